@@ -1,0 +1,140 @@
+"""The counter equals a float64 brute force in every bin. test_targets.py reruns this file."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from brute_force import brute_force
+from lincov import count_pairs
+from lincov.counting import pairs as pairs_module
+from lincov.counting.index import LEAVES
+
+LINEAR = [
+    np.linspace(0, 20, 21),
+    np.linspace(0, 20, 201),
+    np.linspace(5, 13, 5),
+    np.array([3.0, 5]),
+]
+UNEVEN = [np.geomspace(0.01, 20, 21), np.array([0, 1, 2, 3, 5, 5.000001, 13, 20])]
+MU = [np.linspace(0, 1, 11), np.linspace(0, 1, 101), np.linspace(-1, 1, 21), np.linspace(-1, 1, 4)]
+PART_MU = [np.linspace(0.2, 0.8, 4), np.linspace(-0.6, 1, 9), np.linspace(-0.8, 0.8, 9)]
+UNEVEN_MU = [np.array([0, 0.28, 0.6, 0.8, 1]), np.array([-1, -0.6, 0, 0.1, 0.8, 1])]
+PI = [
+    np.linspace(0, 20, 11),
+    np.linspace(-20, 20, 41),
+    np.linspace(-4, 12, 9),
+    np.linspace(2, 6, 3),
+]
+UNEVEN_PI = [np.array([0.0, 1, 4, 20]), np.array([-12.0, -3, 0, 3, 12])]
+
+# One row per compiled variant: mode, line of sight, choices of edges, weighted.
+VARIANTS = {
+    "s": ("s", "axis", LINEAR, None, False),
+    "s-uneven-weighted": ("s", "axis", UNEVEN, None, True),
+    "smu": ("smu", "axis", LINEAR, MU, False),
+    "smu-part-weighted": ("smu", "axis", LINEAR, PART_MU, True),
+    "smu-midpoint": ("smu", "midpoint", LINEAR, MU, False),
+    "smu-midpoint-uneven-weighted": ("smu", "midpoint", UNEVEN, UNEVEN_MU, True),
+    "smu-bisector": ("smu", "bisector", LINEAR, MU, False),
+    "rppi": ("rppi", "axis", LINEAR, PI, False),
+    "rppi-midpoint-weighted": ("rppi", "midpoint", LINEAR, PI, True),
+    "rppi-bisector-uneven": ("rppi", "bisector", UNEVEN, UNEVEN_PI, False),
+}
+
+
+def uniform(random, size):
+    return random.uniform(-20, 20, (size, 3))
+
+
+def lattice(random, size):
+    """Whole numbers: duplicates, s and mu on edges, mu = 1, and points at the observer."""
+    return random.integers(-4, 5, (size, 3)) * random.choice([1.0, 3.0, 5.0, 0.1])
+
+
+def clumps(random, size):
+    widths = 10.0 ** random.uniform(-9, 0, 4)
+    member = random.integers(0, 4, size)
+    return uniform(random, 4)[member] + random.normal(size=(size, 3)) * widths[member, None]
+
+
+def scattered(random, size):
+    """Leaves far wider than the bins, whose float32 coordinates are coarse."""
+    centres = uniform(random, size // 5 + 1) * 10.0 ** random.uniform(1, 8)
+    return centres[random.integers(0, len(centres), size)] + uniform(random, size) / 3
+
+
+def collinear(random, size):
+    """On a line through the observer, so that mu is 1 and a midpoint may vanish."""
+    return random.integers(-12, 13, (size, 1)) * random.choice([0.0, 1.0, 0.7], 3)
+
+
+def near_edges(random, size):
+    """Pairs at 1e-16 to 1e-4 of whole s and round mu: both sides of the float32 error."""
+    nudge = 1 + random.choice([-1, 1], (2, size)) * 10.0 ** random.uniform(-16, -4, (2, size))
+    s = random.integers(1, 21, size) * nudge[0]
+    mu = np.clip(random.integers(-10, 11, size) / 10 * nudge[1], -1, 1)
+    phi = random.uniform(0, 2 * np.pi, size)
+    across = s * np.sqrt(1 - mu**2)
+    steps = np.column_stack([across * np.cos(phi), across * np.sin(phi), s * mu])
+    steps[::7] = 0
+    return steps + uniform(random, 1)
+
+
+def assert_exact(one, two=None, **options):
+    counted = count_pairs(one, two, threads=1, **options)
+    np.testing.assert_array_equal(counted.pairs, brute_force(one, two, **options))
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@settings(max_examples=150)
+@given(seed=st.integers(0, 2**32))
+def test_counts_equal_brute_force(variant, seed):
+    mode, los, firsts, seconds, weighted = VARIANTS[variant]
+    random = np.random.default_rng(seed)
+
+    def pick(choices):
+        return choices[random.integers(len(choices))]
+
+    layout = pick([uniform, lattice, clumps, scattered, collinear, near_edges])
+    points = layout(random, pick([0, 1, 2, 33, 150, 300, 300, 700]))
+    points = points + np.array([0, 0, pick([0, 0, 30, 2000, 1e6])])
+    points = points.astype(pick(["f8", "f8", "f4", ">f8", ">f4"]))
+    cut = pick([None, None, 1, len(points) // 3])
+    one, two = (points, None) if cut is None else (points[:cut], points[cut:])
+    options = {"mode": mode, "edges": (pick(firsts), pick(seconds)) if seconds else pick(firsts)}
+    options["los"] = pick("xyzz") if los == "axis" else los
+    if los == "axis":
+        options["box"] = pick([None, None, 40.0, np.array([40, 55.5, 47])])
+    if weighted:
+        # Multiples of 1/8 add up exactly in any order.
+        options["weights"] = random.integers(-8, 24, len(one)) / 8
+        if two is not None:
+            options["weights2"] = pick([None, random.integers(-8, 24, len(two)) / 8])
+    assert_exact(one, two, **options)
+
+
+@pytest.mark.parametrize("los", ["z", "midpoint", "bisector"])
+@pytest.mark.parametrize("distance", [0, 2000, 1e6])
+def test_a_million_pairs_in_narrow_bins_equal_brute_force(los, distance):
+    """Bins so narrow that plain float32 would misplace hundreds of these pairs."""
+    points = np.random.default_rng(2).uniform(-100, 100, (1500, 3)) + np.array([0, 0, distance])
+    assert_exact(
+        points, mode="smu", los=los, edges=(np.linspace(0, 200, 1501), np.linspace(0, 1, 1501))
+    )
+
+
+def test_a_periodic_lattice_counts_a_pair_at_half_the_side_once():
+    points = np.mgrid[0:8, 0:8, 0:10].reshape(3, -1).T.astype(float)
+    edges = (np.linspace(0, 4, 5), np.linspace(-5, 5, 11))
+    assert_exact(points, mode="rppi", edges=edges, los="z", box=np.array([8.0, 8, 10]))
+
+
+def test_a_bin_holds_more_than_two_to_the_32_pairs(monkeypatch):
+    # As one task, so that a single 32-bit counter would have to hold them all.
+    monkeypatch.setattr(
+        pairs_module, "split_leaves", lambda tree, *_: [np.flatnonzero(tree.nodes[:, LEAVES] == 1)]
+    )
+    cloud = np.random.default_rng(3).random((66_000, 3))
+    counted = count_pairs(cloud, cloud + 10, mode="s", edges=[0, 100])
+    assert counted.pairs[0] == 66_000**2 > 2**32

@@ -1,0 +1,50 @@
+"""Covariance matrices of the galaxy two-point correlation function.
+
+The names in ``__all__`` are the public interface. Submodules are internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from lincov.catalogs.read import read_catalog
+    from lincov.counting.pairs import PairCounts, count_pairs
+    from lincov.covariance.linear import LinearConstruction, linear_construction
+    from lincov.covariance.sample import sample_covariance
+    from lincov.errors import LincovError
+    from lincov.survey.catalog import Catalog
+
+__all__ = [
+    "Catalog",
+    "LincovError",
+    "LinearConstruction",
+    "PairCounts",
+    "count_pairs",
+    "linear_construction",
+    "read_catalog",
+    "sample_covariance",
+]
+
+# Imported on first use, so that the command line and the Snakefile start without numba or scipy.
+_HOMES = {
+    "Catalog": "survey.catalog",
+    "LincovError": "errors",
+    "LinearConstruction": "covariance.linear",
+    "PairCounts": "counting.pairs",
+    "count_pairs": "counting.pairs",
+    "linear_construction": "covariance.linear",
+    "read_catalog": "catalogs.read",
+    "sample_covariance": "covariance.sample",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'lincov' has no attribute {name!r}")
+    return getattr(import_module(f"lincov.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

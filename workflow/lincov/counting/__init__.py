@@ -1,0 +1,1 @@
+"""Binning, spatial index and compiled kernels. Arrays in, counts out."""

@@ -1,0 +1,95 @@
+"""The float64 definition of a pair's bin. The vector code defers to it near every edge."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.counting.index import Tree
+from lincov.counting.jit import helper
+from lincov.counting.plan import AXIS, BISECTOR, RPPI, SMU, Plan
+
+Point = tuple[float, float, float]
+
+
+@helper
+def add_exact_pair(
+    plan: Plan,
+    one: Tree,
+    i: int,
+    two: Tree,
+    j: int,
+    image: int,
+    weight: float,
+    both_orders: bool,
+    totals: NDArray[np.float64],
+) -> None:
+    """Add the pair of point i of ``one`` and point j of ``two``, met through a periodic image."""
+    a, b = _point(one.original, i), _point(two.original, j)
+    d = (b[0] - a[0], b[1] - a[1], b[2] - a[2])
+    if plan.box[0] > 0:
+        d = (_nearest(d[0], plan.box[0]), _nearest(d[1], plan.box[1]), _nearest(d[2], plan.box[2]))
+        for k in range(3):
+            met = two.points[k, j] + plan.images[image, k] - one.points[k, i]
+            if abs(met - d[k]) > plan.box[k] / 2:
+                return  # the pair is counted when its nearest image is met
+    squared = _dot(d, d)
+    pi = d[plan.axes[2]] if plan.sight == AXIS else _along_sight(a, b, d, plan.sight)
+    first, second = math.sqrt(squared), 0.0
+    if plan.mode == SMU and first > 0:
+        second = max(-1.0, min(1.0, pi / first))
+    elif plan.mode == RPPI:
+        p, q = d[plan.axes[0]], d[plan.axes[1]]
+        first = math.sqrt(p * p + q * q if plan.sight == AXIS else max(squared - pi * pi, 0.0))
+        second = pi
+    row = _bin(plan.edges1, first)
+    if 0 <= row < totals.shape[0]:
+        for order in range(1 + both_orders):
+            value = (-second if order else second) if plan.signed else abs(second)
+            column = _bin(plan.edges2, value)
+            if plan.mode == SMU and value == 1 and plan.edges2[-1] == 1:
+                column -= 1
+            if 0 <= column < totals.shape[1]:
+                totals[row, column] += weight
+
+
+@helper
+def _point(columns: NDArray[np.float64], i: int) -> Point:
+    return columns[0, i], columns[1, i], columns[2, i]
+
+
+@helper
+def _dot(a: Point, b: Point) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@helper
+def _nearest(difference: float, side: float) -> float:
+    return float(difference - side * np.rint(difference / side))
+
+
+@helper
+def _unit(a: Point) -> Point:
+    length = math.sqrt(_dot(a, a))
+    return (a[0] / length, a[1] / length, a[2] / length) if length > 0 else (0.0, 0.0, 0.0)
+
+
+@helper
+def _along_sight(a: Point, b: Point, d: Point, sight: int) -> float:
+    """The separation along the line of sight; 0 where that has no direction."""
+    if sight == BISECTOR:
+        a, b = _unit(a), _unit(b)
+    line = (a[0] + b[0], a[1] + b[1], a[2] + b[2])
+    length = math.sqrt(_dot(line, line))
+    return _dot(d, line) / length if length > 0 else 0.0
+
+
+@helper
+def _bin(edges: NDArray[np.float64], value: float) -> int:
+    """The last edge at or below ``value``, or -1."""
+    found, size = -1, len(edges) + 1
+    while size > 1:
+        half = size >> 1
+        found += half * (edges[found + half] <= value)
+        size -= half
+    return found

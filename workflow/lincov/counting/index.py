@@ -1,0 +1,139 @@
+"""A k-d tree over one catalogue, built once and reused for every count it takes part in."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.counting.jit import cached, helper
+
+LEAF_SIZE = 32
+# Vector loads may run this far past the last point.
+PADDING = 16
+# Columns of Tree.nodes.
+START, STOP, LEAVES = 0, 1, 2
+
+
+class Tree(NamedTuple):
+    """Points in tree order, and nodes in pre-order.
+
+    A node with n leaves is followed by its 2n - 2 descendants, so a walk needs no stack.
+    """
+
+    points: NDArray[np.float64]  # (3, N + PADDING), wrapped into the box if there is one
+    original: NDArray[np.float64]  # the same points as the caller gave them
+    weights: NDArray[np.float64]  # (N,), or empty
+    nodes: NDArray[np.int64]  # (nodes, 3): START, STOP, LEAVES
+    bounds: NDArray[np.float64]  # (nodes, 6): lower corner, upper corner
+
+
+def build_tree(
+    positions: NDArray[np.float64],
+    weights: NDArray[np.float64] | None,
+    box: NDArray[np.float64] | None,
+    threads: int,
+) -> Tree:
+    """Index ``positions`` of shape (N, 3). The tree does not depend on ``threads``."""
+    size = len(positions)
+    wrap = box is not None and bool(((positions < 0) | (positions >= box)).any())
+    rows = np.empty((size, 4))
+    rows[:, :3] = np.mod(positions, box) if wrap and box is not None else positions
+    rows[:, 3] = np.arange(size)
+    leaves = max(1, -(-size // LEAF_SIZE))
+    nodes = np.empty((2 * leaves - 1, 3), dtype=np.int64)
+    bounds = np.empty((len(nodes), 6))
+    nodes[0] = 0, size, leaves
+
+    def grow(node: int, whole: bool) -> None:
+        _split_nodes(
+            rows, nodes, bounds, node, node + (2 * nodes[node, LEAVES] - 1 if whole else 1)
+        )
+
+    if threads == 1 or leaves < 256:
+        grow(0, whole=True)
+    else:
+        with ThreadPoolExecutor(threads) as pool:
+            level = [0]
+            while len(level) < min(threads, 64):
+                list(pool.map(lambda node: grow(node, whole=False), level))
+                level = [child for n in level for child in (n + 1, n + 2 * nodes[n + 1, LEAVES])]
+            list(pool.map(lambda node: grow(node, whole=True), level))
+
+    order = rows[:, 3].astype(np.int64)
+    points = _padded_columns(rows)
+    original = _padded_columns(positions[order]) if wrap else points
+    return Tree(points, original, np.empty(0) if weights is None else weights[order], nodes, bounds)
+
+
+def _padded_columns(rows: NDArray[np.float64]) -> NDArray[np.float64]:
+    columns = np.zeros((3, len(rows) + PADDING))
+    columns[:, : len(rows)] = rows[:, :3].T
+    return columns
+
+
+@cached
+def _split_nodes(
+    rows: NDArray[np.float64],
+    nodes: NDArray[np.int64],
+    bounds: NDArray[np.float64],
+    first: int,
+    last: int,
+) -> None:
+    """Bound each node, and share its points between its children along its longest side."""
+    for node in range(first, last):
+        start, stop, leaves = nodes[node, START], nodes[node, STOP], nodes[node, LEAVES]
+        x0 = y0 = z0 = np.inf
+        x1 = y1 = z1 = -np.inf
+        for i in range(np.uint64(start), np.uint64(stop)):
+            x, y, z = rows[i, 0], rows[i, 1], rows[i, 2]
+            x0, y0, z0 = min(x0, x), min(y0, y), min(z0, z)
+            x1, y1, z1 = max(x1, x), max(y1, y), max(z1, z)
+        for column, value in enumerate((x0, y0, z0, x1, y1, z1)):
+            bounds[node, column] = value
+        if leaves > 1:
+            axis = 0 if x1 - x0 >= max(y1 - y0, z1 - z0) else 1 if y1 - y0 >= z1 - z0 else 2
+            half = leaves // 2
+            middle = start + (stop - start) * half // leaves
+            _select(rows, axis, start, stop, middle)
+            left, right = node + 1, node + 2 * half
+            nodes[left, START], nodes[left, STOP], nodes[left, LEAVES] = start, middle, half
+            nodes[right, START], nodes[right, STOP] = middle, stop
+            nodes[right, LEAVES] = leaves - half
+
+
+@helper
+def _select(rows: NDArray[np.float64], axis: int, start: int, stop: int, middle: int) -> None:
+    """Quickselect: no row before ``middle`` is larger along ``axis`` than any row after it."""
+    state = 1
+    while start < middle < stop:
+        # Scattered samples, so that sorted files and lattices cannot make this quadratic.
+        state = state * 48271 % 2147483647
+        size = stop - start
+        a = rows[start + state % size, axis]
+        b = rows[start + (state >> 3) % size, axis]
+        c = rows[start + size // 2, axis]
+        pivot = max(min(a, b), min(max(a, b), c))
+        split = _partition(rows, axis, start, stop, pivot)
+        if split == start:
+            split = _partition(rows, axis, start, stop, np.nextafter(pivot, np.inf))
+            if middle <= split:
+                return
+        if middle < split:
+            stop = split
+        else:
+            start = split
+
+
+@helper
+def _partition(rows: NDArray[np.float64], axis: int, start: int, stop: int, pivot: float) -> int:
+    """Move the rows below ``pivot`` to the front. Always swapping is cheaper than branching."""
+    split = np.uint64(start)
+    for i in range(np.uint64(start), np.uint64(stop)):
+        below = rows[i, np.uint64(axis)] < pivot
+        x, y, z, tag = rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3]
+        p, q, r, other = rows[split, 0], rows[split, 1], rows[split, 2], rows[split, 3]
+        rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3] = p, q, r, other
+        rows[split, 0], rows[split, 1], rows[split, 2], rows[split, 3] = x, y, z, tag
+        split += np.uint64(below)
+    return int(np.int64(split))

@@ -1,0 +1,230 @@
+"""Count the pairs of a run of leaves: walk the tree, sweep, and settle the doubts in float64."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numpy.typing import NDArray
+
+from lincov.counting.exact import add_exact_pair
+from lincov.counting.index import LEAF_SIZE, LEAVES, PADDING, START, STOP, Tree
+from lincov.counting.jit import Compiled, cached, helper
+from lincov.counting.plan import RPPI, Plan, S, Variant
+from lincov.counting.rulers import ROUNDING
+from lincov.counting.sweep import BIN_BITS, CHUNK, ROW, ROWS, TAG, Frame, X, gather, sweep
+
+# How two trees are paired. HALF meets each pair of one tree once. WHOLE meets it in both orders,
+# for signed bins that are not their own mirror image.
+CROSS, HALF, WHOLE = range(3)
+_SPILL_AFTER = 1 << 31  # increments; a 32-bit counter cannot have overflowed before this
+
+
+class Scratch(NamedTuple):
+    """One task's working memory and results."""
+
+    leaf: NDArray[np.float32]  # (ROWS, ROW): the leaf's own points
+    block: NDArray[np.float32]  # (ROWS, ROW): its neighbours
+    block_tags: NDArray[np.uint32]  # the TAG row: places in the tree
+    block_weights: NDArray[np.float64]
+    queue: NDArray[np.uint32]
+    doubts: NDArray[np.int64]
+    tally: NDArray[np.uint32]  # sure pairs without weights, not yet in ``sure``
+    sure: NDArray[np.float64]  # flat, with a spare bin at each end of each axis
+    settled: NDArray[np.float64]  # pairs binned in float64, in both orders under HALF
+
+
+def make_scratch(plan: Plan) -> Scratch:
+    shape = len(plan.edges1) - 1, len(plan.edges2) - 1
+    padded = (shape[0] + 2) * (1 if plan.mode == S else shape[1] + 2)
+    memory = np.zeros(2 * ROWS * ROW + 16, np.float32)
+    aligned = memory[-memory.ctypes.data % 64 // 4 :][: 2 * ROWS * ROW]
+    leaf, block = aligned.reshape(2, ROWS, ROW)
+    return Scratch(
+        leaf=leaf,
+        block=block,
+        block_tags=block[TAG].view(np.uint32),
+        block_weights=np.empty(ROW),
+        queue=np.empty(ROW, np.uint32),
+        doubts=np.empty(ROW, np.int64),
+        tally=np.zeros(padded, np.uint32),
+        sure=np.zeros(padded),
+        settled=np.zeros(shape),
+    )
+
+
+@helper
+def _frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float) -> Frame:
+    """``grain`` bounds the float64 error of a coordinate that was wrapped, shifted or centred."""
+    p, q, r = plan.axes
+    x, y, z = (
+        (bounds[p] + bounds[p + 3]) / 2,
+        (bounds[q] + bounds[q + 3]) / 2,
+        (bounds[r] + bounds[r + 3]) / 2,
+    )
+    half_x, half_y, half_z = bounds[p + 3] - x, bounds[q + 3] - y, bounds[r + 3] - z
+    unit = math.sqrt(half_x * half_x + half_y * half_y + half_z * half_z) + plan.reach + grain
+    blur = 2.1 * ROUNDING + grain / unit
+    spare = blur + 8 * ROUNDING
+    nearest = 0.0 if plan.mode == RPPI else plan.edges1[0] / unit * (1 - 4 * ROUNDING) - blur
+    return Frame(
+        x - plan.images[image, p],
+        y - plan.images[image, q],
+        z - plan.images[image, r],
+        unit,
+        math.sqrt(x * x + y * y + z * z),
+        half_x / unit,
+        half_y / unit,
+        half_z / unit,
+        plan.radius / unit + spare,
+        plan.depth / unit + spare,
+        plan.roundness,
+        max(nearest, 0.0),
+        plan.reach / unit * (1 + 4 * ROUNDING) + blur,
+        blur,
+    )
+
+
+@helper
+def _next_run(plan: Plan, f: Frame, tree: Tree, node: int, after: int) -> tuple[int, int, int]:
+    """From ``node`` on, the next run of points past ``after`` that may be in reach of the leaf.
+
+    Gives the run's start and stop, which are equal at the end of the tree, and the node to resume
+    from. Neighbouring nodes join in one run.
+    """
+    nodes, bounds = tree.nodes, tree.bounds
+    p, q, r = plan.axes
+    half_x, half_y, half_z = f.half_x * f.unit, f.half_y * f.unit, f.half_z * f.unit
+    limit, depth = (f.radius * f.unit) ** 2, f.depth * f.unit
+    start = stop = 0
+    while node < len(nodes):
+        leaves = nodes[node, LEAVES]
+        x = max(bounds[node, p] - f.x - half_x, f.x - half_x - bounds[node, p + 3], 0.0)
+        y = max(bounds[node, q] - f.y - half_y, f.y - half_y - bounds[node, q + 3], 0.0)
+        z = max(bounds[node, r] - f.z - half_z, f.z - half_z - bounds[node, r + 3], 0.0)
+        if nodes[node, STOP] <= after or x * x + y * y + f.roundness * z * z > limit or z > depth:
+            node += 2 * leaves - 1
+            if stop > start:
+                break
+        elif leaves > 4:  # below that, testing every point is cheaper than testing nodes
+            node += 1
+        else:
+            if stop == start:
+                start = max(nodes[node, START], after)
+            stop = nodes[node, STOP]
+            node += 2 * leaves - 1
+    return start, stop, node
+
+
+@helper
+def _spill(scratch: Scratch) -> None:
+    for k in range(len(scratch.tally)):
+        scratch.sure[k] += scratch.tally[k]
+        scratch.tally[k] = 0
+
+
+@helper
+def _add_counts(tally: NDArray[np.uint32], queue: NDArray[np.uint32], size: int) -> None:
+    one = np.uint32(1)
+    for k in range(np.uint64(size)):
+        tally[queue[k]] += one
+
+
+@helper
+def _add_weights(scratch: Scratch, size: int, weight: float) -> None:
+    sure, queue, weights = scratch.sure, scratch.queue, scratch.block_weights
+    shift, low_bits = np.uint64(BIN_BITS), np.uint64((1 << BIN_BITS) - 1)
+    for k in range(np.uint64(size)):
+        entry = np.uint64(queue[k])
+        sure[entry & low_bits] += weight * weights[entry >> shift]
+
+
+@cache
+def compiled_kernel(variant: Variant) -> Compiled:
+    """The counting function of one variant. It compiles, or loads from disk, at its first call."""
+    name, weighted = variant.name, variant.weighted
+
+    def count_leaves(
+        plan: Plan,
+        one: Tree,
+        two: Tree,
+        pairing: int,
+        grain: float,
+        leaves: NDArray[np.int64],
+        scratch: Scratch,
+    ) -> None:
+        p, q, r = plan.axes
+        own_columns = (one.points[p], one.points[q], one.points[r])
+        columns = (two.points[p], two.points[q], two.points[r])
+        increments = 0
+        for leaf in leaves:
+            first, last = one.nodes[leaf, START], one.nodes[leaf, STOP]
+            f = _frame(plan, one.bounds[leaf], 0, grain)
+            own = gather(name, f, own_columns, first, last, scratch.leaf, 0)
+            for image in range(len(plan.images)):
+                f = _frame(plan, one.bounds[leaf], image, grain)
+                # Under HALF a leaf meets later leaves, and itself through half of the images.
+                after = 0 if pairing != HALF else last if image and image % 2 == 0 else first
+                triangle = pairing == HALF and image == 0
+                start, stop, node = _next_run(plan, f, two, 0, after)
+                while stop > start:
+                    size = 0
+                    while stop > start and size < CHUNK - 16:
+                        end = min(stop, start + (CHUNK - size) // 16 * 16)
+                        size = gather(name, f, columns, start, end, scratch.block, size)
+                        start = end
+                        if start == stop:
+                            start, stop, node = _next_run(plan, f, two, node, after)
+                    for k in range(size, size + PADDING):
+                        scratch.block[X, k] = np.nan
+                    if weighted:
+                        for k in range(size):
+                            scratch.block_weights[k] = two.weights[scratch.block_tags[k]]
+                    for i in range(own):
+                        # The first block of a triangle begins with the leaf itself.
+                        queued, doubted = sweep(
+                            name,
+                            f,
+                            (plan.ruler1, plan.ruler2),
+                            plan.signed,
+                            len(plan.edges2) + 1,
+                            scratch.leaf,
+                            i,
+                            scratch.block,
+                            i + 1 if triangle else 0,
+                            size,
+                            scratch.queue,
+                            scratch.doubts,
+                        )
+                        if weighted:
+                            _add_weights(scratch, queued, one.weights[first + i])
+                        else:
+                            _add_counts(scratch.tally, scratch.queue, queued)
+                        if doubted:
+                            _settle(plan, one, first + i, two, image, pairing, scratch, doubted)
+                    triangle = False
+                    increments += LEAF_SIZE * size
+                    if increments > _SPILL_AFTER:
+                        _spill(scratch)
+                        increments = 0
+        _spill(scratch)
+
+    return cached(count_leaves, name)
+
+
+@helper
+def _settle(
+    plan: Plan, one: Tree, i: int, two: Tree, image: int, pairing: int, scratch: Scratch, size: int
+) -> None:
+    for doubt in range(size):
+        offset, lanes = scratch.doubts[doubt] >> 16, scratch.doubts[doubt] & 0xFFFF
+        while lanes:
+            j = np.int64(scratch.block_tags[offset + trailing_zeros(lanes)])
+            lanes &= lanes - 1
+            # A point's pair with itself lies on the edge at 0, so it always comes here.
+            if pairing != WHOLE or i != j:
+                weight = one.weights[i] * two.weights[j] if len(one.weights) else 1.0
+                add_exact_pair(
+                    plan, one, i, two, j, image, weight, pairing == HALF, scratch.settled
+                )

@@ -1,0 +1,107 @@
+"""What one kind of count asks of the kernel: a compile-time variant and run-time numbers."""
+
+from dataclasses import astuple, dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.counting.binning import AXES, Binning
+from lincov.counting.rulers import LINEAR, Ruler, make_ruler
+
+S, SMU, RPPI = range(3)
+AXIS, MIDPOINT, BISECTOR = range(3)
+# Linear bins that cover every possible mu need no range test.
+COVERING = "covering"
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The choices that are compiled in."""
+
+    mode: int
+    sight: int
+    first: str  # the kind of each axis's ruler
+    second: str
+    weighted: bool
+
+    @property
+    def name(self) -> str:
+        return "_".join(map(str, astuple(self)))
+
+    @classmethod
+    def named(cls, name: str) -> "Variant":
+        mode, sight, first, second, weighted = name.split("_")
+        return cls(int(mode), int(sight), first, second, weighted == "True")
+
+
+class Plan(NamedTuple):
+    """The choices that are read at run time."""
+
+    mode: int
+    sight: int
+    axes: tuple[int, int, int]  # an axis line of sight comes last
+    signed: bool
+    edges1: NDArray[np.float64]
+    edges2: NDArray[np.float64]
+    ruler1: Ruler
+    ruler2: Ruler
+    # No pair is counted beyond across^2 + roundness * along^2 = radius^2, or |along| = depth.
+    radius: float
+    depth: float
+    roundness: float
+    reach: float  # the largest separation that can be counted
+    box: NDArray[np.float64]  # zeros without one
+    images: NDArray[np.float64]  # (n, 3) shifts: zero, then each shift followed by its opposite
+
+
+def make_plan(
+    binning: Binning, los: str, box: NDArray[np.float64] | None, weighted: bool
+) -> tuple[Variant, Plan]:
+    mode = {"s": S, "theta": S, "smu": SMU, "rppi": RPPI}[binning.mode]
+    los = "z" if mode == S else los
+    sight = {"midpoint": MIDPOINT, "bisector": BISECTOR}.get(los, AXIS)
+    along = AXES.index(los) if sight == AXIS else 2
+    across = [axis for axis in range(3) if axis != along]
+    edges1 = np.array(binning.edges[0])
+    if binning.mode == "theta":
+        edges1 = 2 * np.sin(np.radians(edges1) / 2)  # chords of the unit sphere
+    edges2 = np.array([0.0, 1.0] if mode == S else binning.edges[1])
+    (first, ruler1), (second, ruler2) = make_ruler(edges1), make_ruler(edges2)
+    if mode != RPPI and second == LINEAR and edges2[0] in (-1, 0) and edges2[-1] == 1:
+        second = COVERING
+
+    radius = depth = reach = float(edges1[-1])
+    roundness = 1.0
+    if mode == RPPI:
+        depth = float(np.abs(edges2).max())
+        reach = float(np.hypot(radius, depth))
+        if sight == AXIS:
+            roundness = 0.0
+        else:
+            radius = depth = reach
+
+    steps = [(0, 0, 0)]
+    if box is not None:
+        for step in product((-1, 0, 1), repeat=3):
+            if step > (0, 0, 0):
+                steps += [(step[0], step[1], step[2]), (-step[0], -step[1], -step[2])]
+    lengths = np.zeros(3) if box is None else box
+    plan = Plan(
+        mode=mode,
+        sight=sight,
+        axes=(across[0], across[1], along),
+        signed=binning.signed,
+        edges1=edges1,
+        edges2=edges2,
+        ruler1=ruler1,
+        ruler2=ruler2,
+        radius=radius,
+        depth=depth,
+        roundness=roundness,
+        reach=reach,
+        box=lengths,
+        images=np.array(steps) * lengths,
+    )
+    return Variant(mode, sight, first, second, weighted), plan
