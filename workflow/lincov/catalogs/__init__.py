@@ -1,0 +1,1 @@
+"""Read catalogue files."""

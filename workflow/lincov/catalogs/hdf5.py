@@ -1,0 +1,42 @@
+"""HDF5 files: a dataset per column, vector datasets, or one compound table, in any group."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
+from lincov.errors import LincovError
+from lincov.files import binary_source
+
+
+@contextmanager
+def open_hdf5(path: Path) -> Iterator[Table]:
+    """Columns are named by their path in the file, such as ``halos/x``."""
+    import h5py
+
+    sources: dict[str, tuple[Any, str | None]] = {}
+    shapes: dict[str, tuple[int, ...]] = {}
+    units: dict[str, str] = {}
+
+    def note(name: str, item: Any) -> None:
+        if not isinstance(item, h5py.Dataset) or not item.shape:
+            return
+        if item.dtype.names:
+            for field, shape in field_shapes(item).items():
+                sources[f"{name}/{field}"], shapes[f"{name}/{field}"] = (item, field), shape
+        else:
+            sources[name], shapes[name] = (item, None), item.shape
+            unit = item.attrs.get("unit", item.attrs.get("units", ""))
+            units[name] = unit.decode(errors="replace") if isinstance(unit, bytes) else str(unit)
+
+    def load(name: str, part: int | None) -> Any:
+        dataset, field = sources[name]
+        return pick(dataset if field is None else dataset[field], part)
+
+    try:
+        with h5py.File(binary_source(path), "r", locking=False) as file:
+            file.visititems(note)
+            yield table_of_arrays(path, "HDF5", shapes, load, units)
+    except OSError as error:
+        raise LincovError(f"{path}: the HDF5 file is truncated or damaged ({error}).") from None

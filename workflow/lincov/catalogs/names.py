@@ -1,0 +1,72 @@
+"""The usual names of columns, and the choice among a file's own."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from lincov.errors import LincovError
+
+_VECTORS = {
+    ("x", "y", "z"): ("pos", "position", "positions", "xyz", "coordinates", "coords"),
+    ("vx", "vy", "vz"): ("vel", "velocity", "velocities", "v"),
+}
+# For each role, names without case or punctuation, in order of preference.
+ALIASES: dict[str, tuple[str, ...]] = {
+    **{
+        role: (
+            role,
+            *(f"{stem}{mark}" for stem in stems for mark in (k, "xyz"[k])),
+            *(f"{'xyz'[k]}{stem}" for stem in stems[:2]),
+        )
+        for roles, stems in _VECTORS.items()
+        for k, role in enumerate(roles)
+    },
+    "weight": ("weight", "weights", "w", "wei", "wt", "individualweight"),
+}
+_KNOWN = {alias for aliases in ALIASES.values() for alias in aliases}
+
+
+def plain(name: str) -> str:
+    """A name without its HDF5 group, case and punctuation."""
+    return re.sub(r"[^a-z0-9]", "", name.rpartition("/")[2].lower())
+
+
+def is_known(name: str) -> bool:
+    return plain(name) in _KNOWN
+
+
+def find_role(path: Path, names: Sequence[str], role: str) -> int | None:
+    """The column that plays ``role`` by its usual name."""
+    for alias in ALIASES[role]:
+        found = [k for k, name in enumerate(names) if plain(name) == alias]
+        if found:
+            return _only(path, names, found, role)
+    return None
+
+
+def find_column(path: Path, names: Sequence[str], wanted: str | int) -> int:
+    """A column by its number from 0, or by its name; case and group matter only in a tie."""
+    if isinstance(wanted, int):
+        found = [wanted] if 0 <= wanted < len(names) else []
+    else:
+        found = [k for k, name in enumerate(names) if name == wanted] or [
+            k
+            for k, name in enumerate(names)
+            if name.lower() == wanted.lower() or name.lower().endswith(f"/{wanted.lower()}")
+        ]
+    if not found:
+        raise LincovError(f"{path}: there is no column {wanted!r}. {listing(names)}")
+    return _only(path, names, found, str(wanted))
+
+
+def listing(names: Sequence[str]) -> str:
+    if not any(names):
+        return f"It has {len(names)} columns without names, numbered from 0."
+    return f"Its columns are {', '.join(names[:60])}{', ...' * (len(names) > 60)}."
+
+
+def _only(path: Path, names: Sequence[str], found: list[int], wanted: str) -> int:
+    if len(found) > 1:
+        rivals = ", ".join(f"{names[k]} (column {k})" for k in found)
+        raise LincovError(f"{path}: {wanted} could be any of {rivals}. Choose with `columns`.")
+    return found[0]

@@ -1,0 +1,72 @@
+""".npy and .npz files."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
+from lincov.errors import LincovError
+from lincov.files import binary_source
+
+
+@contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except LincovError:
+        raise
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        cause = "holds Python objects" if "bject" in str(error) else "is truncated or damaged"
+        raise LincovError(f"{path}: the file {cause} ({error}).") from None
+
+
+@contextmanager
+def open_npy(path: Path) -> Iterator[Table]:
+    source = binary_source(path)
+    with _explained(path):
+        array = np.load(source, mmap_mode=None if isinstance(source, io.BytesIO) else "r")
+    yield _single_array(path, ".npy", array)
+
+
+@contextmanager
+def open_npz(path: Path) -> Iterator[Table]:
+    with _explained(path), zipfile.ZipFile(binary_source(path)) as archive:
+        members = {name[:-4]: name for name in archive.namelist() if name.endswith(".npy")}
+
+        @lru_cache(maxsize=1)
+        def load(name: str) -> Any:
+            with archive.open(members[name]) as stream:
+                return np.lib.format.read_array(stream)
+
+        def shape(name: str) -> tuple[int, ...]:
+            with archive.open(members[name]) as stream:
+                first = np.lib.format.read_magic(stream) == (1, 0)
+                npy = np.lib.format
+                return (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)[
+                    0
+                ]
+
+        if len(members) == 1:
+            yield _single_array(path, ".npz", load(next(iter(members))))
+        else:
+            shapes = {name: shape(name) for name in members}
+            yield table_of_arrays(path, ".npz", shapes, lambda name, k: pick(load(name), k))
+
+
+def _single_array(path: Path, kind: str, array: Any) -> Table:
+    if array.dtype.names:
+        return table_of_arrays(
+            path, kind, field_shapes(array), lambda name, k: pick(array[name], k)
+        )
+    if array.ndim != 2 or array.shape[1] > 1000:
+        raise LincovError(
+            f"{path}: the array has shape {array.shape}. A catalogue has one row per point."
+        )
+    return table_of_arrays(path, kind, {"": array.shape}, lambda _, k: pick(array, k))

@@ -1,0 +1,77 @@
+"""What every file format is reduced to: numbered columns, read on demand."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.errors import LincovError
+
+Column = NDArray[np.float64]
+
+
+def _row_number(row: int) -> str:
+    return f"row {row + 1}"
+
+
+@dataclass(frozen=True)
+class Table:
+    """``read(columns, lenient)`` gives the chosen columns as float64.
+
+    A row that cannot be parsed is an error, or NaN if ``lenient``.
+    """
+
+    kind: str
+    names: tuple[str, ...]  # "" for a column without a name; "pos[0]" for part of a vector
+    read: Callable[[Sequence[int], bool], list[Column]]
+    locate: Callable[[int], str] = _row_number  # a row's place in the file, for messages
+    units: Mapping[str, str] = field(default_factory=dict)  # by name, where the file states them
+
+
+def table_of_arrays(
+    path: Path,
+    kind: str,
+    shapes: Mapping[str, tuple[int, ...]],
+    load: Callable[[str, int | None], Any],
+    units: Mapping[str, str] | None = None,
+) -> Table:
+    """A table of named arrays. ``load(name, k)`` gives column k of one, or a whole 1-D one.
+
+    An array that is alone, or has no name, is a table by itself.
+    """
+    shapes = {name: shape for name, shape in shapes.items() if len(shape) in (1, 2)}
+    parts = [
+        (name, part)
+        for name, shape in shapes.items()
+        for part in ([None] if len(shape) == 1 else range(min(shape[1], 1000)))
+    ]
+    labels = [name if part is None or not name else f"{name}[{part}]" for name, part in parts]
+
+    def read(columns: Sequence[int], lenient: bool) -> list[Column]:
+        lengths = {parts[column][0]: shapes[parts[column][0]][0] for column in columns}
+        if len(set(lengths.values())) > 1:
+            raise LincovError(f"{path}: the columns differ in length: {lengths}.")
+        loaded = []
+        for column in columns:
+            values = load(*parts[column])
+            if values.dtype.kind not in "biuf":
+                raise LincovError(f"{path}: column {labels[column]} does not hold real numbers.")
+            loaded.append(np.ma.filled(values.astype(np.float64), np.nan))
+        return [np.asarray(values) for values in loaded]
+
+    stated = {
+        label: (units or {}).get(name, "") for label, (name, _) in zip(labels, parts, strict=True)
+    }
+    return Table(kind, tuple(labels), read, units=stated)
+
+
+def field_shapes(array: Any) -> dict[str, tuple[int, ...]]:
+    """The shape of each field of a structured array."""
+    return {name: array.shape + array.dtype[name].shape for name in array.dtype.names}
+
+
+def pick(array: Any, part: int | None) -> Any:
+    return array[:] if part is None else array[:, part]

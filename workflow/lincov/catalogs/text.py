@@ -1,0 +1,161 @@
+"""Text tables: whitespace, CSV and their kin.
+
+A block of lines goes to Arrow's parser first. If that objects to anything, the block is parsed
+line by line, which knows more ways to write a number and can name the line at fault.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from lincov.catalogs.table import Column, Table
+from lincov.catalogs.text_layout import Layout, last_decimals, sniff
+from lincov.errors import LincovError
+from lincov.files import text_blocks
+
+_HEAD_LINES = 20_000
+_COMMENT_LINE = re.compile(rb"^[ \t]*(?:[#%!]|//).*$", re.MULTILINE)
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[Table]:
+    layout = sniff(path, head_lines(path))
+    yield text_table(path, "text", layout)
+
+
+def text_table(path: Path, kind: str, layout: Layout) -> Table:
+    read, locate = partial(_read, path, layout), partial(_locate, path, layout)
+    return Table(kind, layout.names, read, locate, layout.units)
+
+
+def head_lines(path: Path) -> list[str]:
+    first = next(filter(None, text_blocks(path)), b"")
+    return [_decode(line) for line in first.split(b"\n", _HEAD_LINES)[:_HEAD_LINES]]
+
+
+def _decode(line: bytes) -> str:
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        return line.decode("latin-1")
+
+
+def _body(path: Path, skip: int) -> Iterator[tuple[int, bytes]]:
+    """Blocks from the first row on, each with the number of its first line."""
+    number = skip + 1
+    for block in filter(None, text_blocks(path)):
+        block, skip = block.split(b"\n", skip)[-1], 0
+        yield number, block
+        number += block.count(b"\n")
+
+
+def _rows(layout: Layout, first: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
+    for number, line in enumerate(block.split(b"\n"), first):
+        if fields := layout.dialect.fields(_decode(line)):
+            yield number, fields
+
+
+def _locate(path: Path, layout: Layout, row: int) -> str:
+    for first, block in _body(path, layout.skip):
+        parsed = _parse_quickly(layout, block, [0])
+        rows = sum(1 for _ in _rows(layout, first, block)) if parsed is None else len(parsed[0])
+        if row < rows:
+            return f"line {next(islice(_rows(layout, first, block), row, None))[0]}"
+        row -= rows
+    raise IndexError(row)
+
+
+def _read(path: Path, layout: Layout, columns: Sequence[int], lenient: bool) -> list[Column]:
+    pieces: list[list[Column]] = [[] for _ in columns]
+    for first, block in _body(path, layout.skip):
+        parsed = _parse_quickly(layout, block, columns)
+        if parsed is None:
+            parsed = _parse_lines(path, layout, first, block, columns, lenient)
+        for piece, values in zip(pieces, parsed, strict=True):
+            piece.append(values)
+    loaded = [np.concatenate(pieces.pop(0)) for _ in columns]
+
+    unfinished = _decode(block.rpartition(b"\n")[2])
+    if layout.dialect.fields(unfinished) and last_decimals(unfinished) < (
+        layout.last_decimals or 0
+    ):
+        if not lenient:
+            line = first + block.count(b"\n")
+            raise LincovError(f"{path}, line {line}: the file is truncated inside a number.")
+        loaded[0][-1] = np.nan
+    if layout.promised not in (None, len(loaded[0])):
+        raise LincovError(
+            f"{path}: a line above the table holds only {layout.promised}, but {len(loaded[0])} "
+            "rows follow. If the file is whole and that is no row count, start the line with #."
+        )
+    return loaded
+
+
+def _parse_quickly(layout: Layout, block: bytes, columns: Sequence[int]) -> list[Column] | None:
+    import pyarrow
+    from pyarrow import csv
+
+    if any(mark in block for mark in (b"#", b"%", b"!", b"/")):
+        block = _COMMENT_LINE.sub(b"", block)
+        if b"#" in block:
+            return None
+    if b"D" in block or b"d" in block:
+        block = block.translate(bytes.maketrans(b"Dd", b"EE"))
+    dialect = layout.dialect
+    names = [str(k) for k in range(len(layout.names))]
+    wanted = list(dict.fromkeys(names[k] for k in columns))
+    try:
+        table = csv.read_csv(
+            pyarrow.py_buffer(block if dialect.delimiter else _single_spaced(block)),
+            read_options=csv.ReadOptions(column_names=names, use_threads=False),
+            parse_options=csv.ParseOptions(delimiter=dialect.delimiter or " "),
+            convert_options=csv.ConvertOptions(
+                include_columns=wanted,
+                column_types=dict.fromkeys(wanted, pyarrow.float64()),
+                null_values=[],
+                decimal_point="," if dialect.decimal_comma else ".",
+            ),
+        )
+    except pyarrow.ArrowInvalid:
+        return None
+    # Through the buffers, since Arrow's own conversion imports pandas.
+    return [
+        np.concatenate([np.empty(0), *map(np.from_dlpack, table[names[k]].chunks)]) for k in columns
+    ]
+
+
+def _single_spaced(block: bytes) -> memoryview:
+    """One space between fields, and none at either end of a line."""
+    codes = np.frombuffer(block.replace(b"\t", b" ") + b"\n", np.uint8)
+    # Of a run of spaces the last is kept, unless it ends the line; then unless it begins one.
+    spare = (codes[:-1] == 32) & (codes[1:] <= 32)
+    if spare.any():
+        codes = codes[np.append(~spare, True)]
+    spare = (codes == 32) & np.append(True, codes[:-1] == 10)
+    return (codes[~spare] if spare.any() else codes).data
+
+
+def _parse_lines(
+    path: Path, layout: Layout, first: int, block: bytes, columns: Sequence[int], lenient: bool
+) -> list[Column]:
+    width, rows = len(layout.names), []
+    for number, fields in _rows(layout, first, block):
+        if len(fields) < width or any(fields[width:]):
+            values, fault = [None], f"{len(fields)} columns, expected {width}"
+        else:
+            values = [layout.dialect.number(fields[k]) for k in columns]  # type: ignore[misc]
+            fault = ""
+        if None in values:
+            if not lenient:
+                column = columns[values.index(None)]
+                label = layout.names[column] or column
+                fault = fault or f"{fields[column]!r} in column {label} is not a number"
+                raise LincovError(f"{path}, line {number}: {fault}.")
+            values = [None] * len(columns)
+        rows.append(values)
+    return list(np.array(rows, dtype=np.float64).reshape(-1, len(columns)).T)

@@ -1,0 +1,148 @@
+"""Work out from a text file's first lines how it is laid out."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lincov.catalogs.names import is_known
+from lincov.errors import LincovError
+
+COMMENT_MARKS = ("#", "%", "!", "//")
+_SAMPLE = 200
+# Fortran writes D for E, and drops the letter before an exponent of three digits.
+_NUMBER = re.compile(
+    r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([-+]?\d+)|(?<=\d{2})([-+]\d{3}))?", re.ASCII
+)
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
+_WITH_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+,\d+([eEdD][-+]?\d+)?")
+_UNIT = re.compile(r"\s*[\[(](?!\d[\])])([^\])]*)[\])]")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str | None  # None for any whitespace
+    decimal_comma: bool
+
+    def fields(self, line: str) -> list[str]:
+        """A line's fields; none for a blank row or a comment."""
+        line = line.strip(" \u00a0\ufeff")
+        if line.lstrip().startswith(COMMENT_MARKS):
+            return []
+        if self.delimiter is None:
+            return re.findall(r'"[^"]*"|\S+', re.split(r"\s#", line)[0])
+        row = next(
+            csv.reader([line.split(" #")[0]], delimiter=self.delimiter, skipinitialspace=True)
+        )
+        fields = [field.strip() for field in row]
+        return fields if any(fields) else []
+
+    def number(self, field: str) -> float | None:
+        field = field.strip('"').replace("\u2212", "-")
+        if self.decimal_comma:
+            field = field.translate({ord(","): ".", ord("."): ","})
+        if match := _NUMBER.fullmatch(field):
+            return float(f"{match[1]}e{match[2] or match[3] or 0}")
+        return float(field) if _NOT_FINITE.fullmatch(field) else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    dialect: Dialect
+    skip: int  # lines before the first row
+    names: tuple[str, ...]
+    units: dict[str, str]
+    promised: int | None  # the number of rows, where a line above them states it
+    last_decimals: int | None  # digits after the point in the last column, if all rows agree
+
+
+def sniff(path: Path, lines: Sequence[str]) -> Layout:
+    content = [
+        line for line in lines if re.search(r"\d", line) and Dialect(None, False).fields(line)
+    ]
+    if not content:
+        raise LincovError(f"{path}: there are no rows of numbers.")
+    content = content[:_SAMPLE]
+    typical = content[len(content) // 2 :]
+    dialect = Counter(map(_dialect_of, reversed(typical))).most_common(1)[0][0]
+    if dialect.delimiter != ",":
+        fields = [field.strip('"') for line in typical for field in dialect.fields(line)]
+        commas = [field for field in fields if _WITH_DECIMAL_COMMA.fullmatch(field)]
+        points = [field for field in fields if "." in field and _NUMBER.fullmatch(field)]
+        if commas and points:
+            raise LincovError(
+                f"{path}: both {commas[0]} and {points[0]} occur, so a comma may be a decimal "
+                "mark or a thousands separator. Save it with one decimal mark and no grouping."
+            )
+        dialect = Dialect(dialect.delimiter, bool(commas))
+
+    def tally(line: str) -> tuple[int, int]:
+        fields = dialect.fields(line)
+        return len(fields), sum(dialect.number(field) is not None for field in fields)
+
+    width, numbers = Counter(map(tally, typical)).most_common(1)[0][0]
+    for skip, line in enumerate(lines):  # noqa: B007
+        length, found = tally(line)
+        # A first row may be short or hold one bad value: it must be refused, not skipped.
+        if found >= min(2, max(numbers, 1)) and length - found <= width - numbers + 1:
+            break
+    else:
+        raise LincovError(f"{path}: there are no rows of numbers.")
+    above = lines[:skip]
+    counts = [int(line) for line in above if re.fullmatch(r"\s*\d+\s*", line)]
+    names, units = _header(above, dialect, width)
+    decimals = {last_decimals(line) for line in content[len(content) // 4 : -1]}
+    agreed = decimals.pop() if len(decimals) == 1 and len(content) > 20 else None
+    return Layout(dialect, skip, names, units, counts[-1] if counts else None, agreed)
+
+
+def last_decimals(line: str) -> int:
+    """The number of characters after the decimal mark of a line's last value."""
+    match = re.search(r"[.,]([\deEdD+-]*)$", line.rstrip())
+    return len(match[1]) if match else 0
+
+
+def _dialect_of(line: str) -> Dialect:
+    line = line.split(" #")[0]
+    for delimiter in ";|":
+        if delimiter in line:
+            return Dialect(delimiter, False)
+    words = line.split()
+    # Tabs delimit only where that matters: around an empty field, or text with a space in it.
+    if "\t" in line.strip() and re.search(r"[^\W\d] [^\W\d]", line):
+        return Dialect("\t", False)
+    commas = [word for word in words if "," in word]
+    decimal = len(words) > 1 and all(_WITH_DECIMAL_COMMA.fullmatch(word) for word in commas)
+    return Dialect("," if commas and not decimal else None, False)
+
+
+def _header(
+    above: Sequence[str], dialect: Dialect, width: int
+) -> tuple[tuple[str, ...], dict[str, str]]:
+    """Of the lines with a word per column, the one with most of the usual names."""
+    best: tuple[tuple[str, ...], dict[str, str]] = ("",) * width, {}
+    most = -1
+    for line in above:
+        text = line.strip().lstrip("#%!/ \t")
+        stated: list[str] = []
+
+        def hold(match: re.Match[str], stated: list[str] = stated) -> str:
+            stated.append(match[1])
+            return f"\x01{len(stated) - 1}"
+
+        text = _UNIT.sub(hold, re.sub(r"(?i)^(columns?|fields?|cols)\s*[:=]\s*", "", text))
+        for words in (dialect.fields(text), re.split(r"[\s,;]+", text.strip())):
+            if len(words) != width:
+                continue
+            parts = [word.strip("\"' ").split("\x01") for word in words]
+            known = sum(is_known(part[0]) for part in parts)
+            if known >= most:
+                units = {
+                    part[0]: stated[int(part[1])]
+                    for part in parts
+                    if part[1:] and part[1].isdigit()
+                }
+                best, most = (tuple(part[0] for part in parts), units), known
+    return best

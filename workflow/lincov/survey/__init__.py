@@ -1,0 +1,1 @@
+"""The catalogue type, cosmology, and geometries that cut a catalogue and draw randoms."""

@@ -1,0 +1,33 @@
+"""A set of points."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True, eq=False)
+class Catalog:
+    """Positions (N, 3) in Mpc/h; weights (N,) or None; velocities (N, 3) in km/s or None.
+
+    ``description`` says what was taken from a file, and ``dropped`` counts its bad rows.
+    """
+
+    positions: NDArray[np.float64]
+    weights: NDArray[np.float64] | None = None
+    velocities: NDArray[np.float64] | None = None
+    description: str = ""
+    dropped: int = 0
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def __getitem__(self, rows: NDArray[Any] | slice) -> "Catalog":
+        """The catalogue of some rows, chosen by mask, indices or slice."""
+        return replace(
+            self,
+            positions=self.positions[rows],
+            weights=None if self.weights is None else self.weights[rows],
+            velocities=None if self.velocities is None else self.velocities[rows],
+        )
