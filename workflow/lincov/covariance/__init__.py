@@ -1,0 +1,1 @@
+"""Covariance estimates, their errors and their use. Plain linear algebra."""

@@ -1,0 +1,32 @@
+"""The covariance of unclustered points, in closed form."""
+
+import numpy as np
+
+from lincov.covariance.linear import LinearConstruction
+from lincov.covariance.sample import Matrix
+
+
+def poisson_construction(
+    pair_fraction: Matrix, weights: Matrix, points: float, sub_size: float, ma: float, mocks: int
+) -> LinearConstruction:
+    """A and B of a data vector, by Eq. 52 of the LC paper.
+
+    pair_fraction: (separations, second axis), the share G of all pairs in each bin.
+    weights: (components, second axis), which make the data vector.
+    sub_size: the size of a random sub-catalogue over that of the data. B = 3A where it is 1.
+
+    Eq. 52 has delta / G for K = delta / G - 2T + 1 (Keihänen et al. 2019), where the triplet
+    ratio T is 1 in a periodic box and close to it elsewhere. Taking T = 1 keeps the form right
+    for bins that hold a good share of all pairs.
+    """
+    separations = len(pair_fraction)
+    blocks = np.einsum("am,bm,sm->asb", weights, weights, 1 / pair_fraction)
+    kernel = (blocks[..., None] * np.eye(separations)[:, None]).reshape(
+        len(weights) * separations, -1
+    )
+    totals = np.repeat(weights.sum(axis=1), separations)
+    kernel -= np.outer(totals, totals)
+    from_randoms = 4 / points**2 + 2 / (points * (sub_size * points - 1))
+    return LinearConstruction(
+        2 / (points * (points - 1)) * kernel, from_randoms * kernel, ma, mocks
+    )

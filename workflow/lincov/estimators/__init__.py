@@ -1,0 +1,1 @@
+"""From pair counts to xi, its rebinnings, multipoles, wedges and wp."""

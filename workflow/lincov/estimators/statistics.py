@@ -1,0 +1,87 @@
+"""Data vectors: linear maps of xi over its second axis, in rebinned separations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Rebinning:
+    """Groups of ``factor`` bins from bin ``first`` on. A part group at the end is left out."""
+
+    first: int
+    factor: int
+    edges: Floats
+
+    def add(self, counts: Floats) -> Floats:
+        """Sum the groups along the first axis."""
+        groups = len(self.edges) - 1
+        kept = counts[self.first : self.first + groups * self.factor]
+        return kept.reshape(groups, self.factor, -1).sum(axis=1)
+
+    def apply(self, terms: Terms) -> Terms:
+        return Terms(*map(self.add, (terms.dd, terms.dr, terms.ss, terms.rr)))
+
+
+def rebinning(edges: Floats, factor: int, low: float, high: float) -> Rebinning:
+    """Rebin the bins that lie wholly within [low, high]."""
+    inside = np.flatnonzero((edges >= low * (1 - 1e-9)) & (edges <= high * (1 + 1e-9)))
+    if len(inside) <= factor:
+        raise LincovError(
+            f"Rebinning by {factor} leaves no bin: {max(len(inside) - 1, 0)} lie between "
+            f"{max(low, edges[0]):g} and {min(high, edges[-1]):g}."
+        )
+    return Rebinning(int(inside[0]), factor, edges[inside[::factor]])
+
+
+@dataclass(frozen=True, eq=False)
+class Statistic:
+    """Rows of ``weights`` turn xi's second axis into components, such as multipoles."""
+
+    name: str
+    labels: tuple[str, ...]
+    weights: Floats  # (components, bins of mu or pi)
+    ells: tuple[int, ...] = ()  # for multipoles
+
+    def vector(self, xi: Floats) -> Floats:
+        """xi of shape (separations, mu or pi) as a vector ordered by component, then separation."""
+        return (self.weights @ xi.T).ravel()
+
+
+def multipoles(mu_edges: Floats, ells: Sequence[int]) -> Statistic:
+    """Each Legendre polynomial is integrated exactly over each mu bin."""
+    span = mu_edges[-1] - mu_edges[0]
+    rows = [(2 * ell + 1) / span * np.diff(Legendre.basis(ell).integ()(mu_edges)) for ell in ells]
+    return Statistic("multipoles", tuple(f"xi{ell}" for ell in ells), np.array(rows), tuple(ells))
+
+
+def wedges(mu_edges: Floats, limits: Sequence[float]) -> Statistic:
+    """The mean of xi between each two ``limits``, which must be edges of mu bins."""
+    for limit in limits:
+        if np.abs(mu_edges - limit).min() > 1e-4:
+            raise LincovError(f"{limit:g} is not an edge of the {len(mu_edges) - 1} mu bins.")
+    centres, widths = (mu_edges[1:] + mu_edges[:-1]) / 2, np.diff(mu_edges)
+    rows = np.array(
+        [widths * ((centres > low) & (centres < high)) for low, high in pairwise(limits)]
+    )
+    if not rows.any(axis=1).all():
+        raise LincovError("the limits of the wedges must increase.")
+    labels = tuple(f"mu{low:g}-{high:g}" for low, high in pairwise(limits))
+    return Statistic("wedges", labels, rows / rows.sum(axis=1, keepdims=True))
+
+
+def projected(pi_edges: Floats) -> Statistic:
+    """wp, in Mpc/h: the integral of xi over pi, on both sides of 0."""
+    sides = 1 if pi_edges[0] < 0 else 2
+    return Statistic("wp", ("wp",), sides * np.diff(pi_edges)[None])
+
+
+def isotropic() -> Statistic:
+    """xi itself, for counts with one axis."""
+    return Statistic("xi", ("xi",), np.ones((1, 1)), (0,))
