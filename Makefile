@@ -1,0 +1,48 @@
+PYTHON ?= python3
+CAMPAIGN ?= config/demo.yaml
+BIN := .venv/bin
+PYTHON_CODE := workflow scripts tests benchmarks
+
+.PHONY: run test test-slurm lint format bench
+
+run: .venv/run.ready
+	$(BIN)/lincov run '$(CAMPAIGN)'
+
+test: .venv/test.ready
+	$(BIN)/pytest -n 2 --dist loadfile
+
+# As root, with slurmctld, slurmd, slurm-client, munge and iproute2 installed.
+test-slurm: .venv/test.ready
+	tests/slurm/isolated $(BIN)/pytest -m slurm tests/slurm
+
+lint: .venv/lint.ready
+	$(BIN)/ruff check $(PYTHON_CODE)
+	$(BIN)/ruff format --check $(PYTHON_CODE)
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile rules
+	$(BIN)/snakemake --lint --configfile config/demo.yaml
+
+format: .venv/lint.ready
+	$(BIN)/ruff check --fix-only $(PYTHON_CODE)
+	$(BIN)/ruff format $(PYTHON_CODE)
+	$(BIN)/snakefmt Snakefile rules
+
+# make bench PEERS="--fcfc FOLDER --corrfunc PYTHON"
+bench: .venv/run.ready
+	$(BIN)/python benchmarks/counter.py $(PEERS)
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "lincov needs Python 3.11 or later: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+extras-run := mpich
+extras-test := mpich,test
+extras-lint := mpich,test,lint
+
+# uv is much the faster, but only pip reads a site's pip.conf.
+.venv/%.ready: pyproject.toml | $(BIN)/uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python -e '.[$(extras-$*)]' \
+		|| $(BIN)/python -m pip install -e '.[$(extras-$*)]'
+	@touch $@

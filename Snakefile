@@ -1,0 +1,49 @@
+"""A linear-construction campaign: snakemake --cores all --configfile CAMPAIGN.yaml"""
+
+import sys
+
+from lincov.campaign.dispatch import Dispatch
+from lincov.campaign.outputs import COVARIANCE
+
+if not config:
+
+    configfile: workflow.source_path("config/demo.yaml")
+
+
+dispatch = Dispatch(
+    config,
+    main=workflow.is_main_process,
+    # Only a remote executor limits the number of jobs, and only its jobs read this file again.
+    slurm=workflow.resource_settings.nodes is not None or not workflow.is_main_process,
+    cores=workflow.resource_settings.cores,
+)
+OUTPUT = dispatch.output
+RUN = OUTPUT / "runs" / "{run}"
+SCRIPTS = Path(workflow.basedir) / "scripts"
+
+
+wildcard_constraints:
+    run=r"\d+",
+    batch=r"\d+-\d+",
+
+
+include: "rules/count.smk"
+include: "rules/covariance.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        OUTPUT / COVARIANCE,
+
+
+onstart:
+    dispatch.start()
+
+
+onsuccess:
+    dispatch.finish(succeeded=True)
+
+
+onerror:
+    dispatch.finish(succeeded=False)

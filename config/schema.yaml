@@ -1,0 +1,179 @@
+$schema: https://json-schema.org/draft/2020-12/schema
+title: A lincov campaign. docs/campaign.md explains every key.
+type: object
+additionalProperties: false
+required: [output, mocks, geometry, binning]
+properties:
+  output: {type: string, minLength: 1}
+  seed: {type: integer, minimum: 0, default: 1}
+  line_of_sight: {enum: [x, y, z, midpoint, bisector]}
+
+  mocks:
+    type: object
+    required: [source]
+    properties:
+      source: {enum: [poisson, lognormal, files]}
+    allOf:
+      - if: {required: [source], properties: {source: {const: poisson}}}
+        then:
+          additionalProperties: false
+          required: [count, density]
+          properties:
+            source: {}
+            count: &count {type: integer, minimum: 2, maximum: 1000000}
+            density: &density {type: number, exclusiveMinimum: 0, maximum: 1000}
+      - if: {required: [source], properties: {source: {const: lognormal}}}
+        then:
+          additionalProperties: false
+          required: [count, density]
+          properties:
+            source: {}
+            count: *count
+            density: *density
+            bias: {type: number, exclusiveMinimum: 0, maximum: 20, default: 1}
+            redshift: {type: number, minimum: 0, maximum: 20, default: 0}
+            redshift_space: {type: boolean, default: true}
+            power_spectrum: &path {type: string, minLength: 1}
+            cell: {type: number, exclusiveMinimum: 0, default: 8}
+            smoothing: {type: number, minimum: 0}
+            box: &lengths
+              type: [number, array]
+              exclusiveMinimum: 0
+              minItems: 3
+              maxItems: 3
+              items: &positive {type: number, exclusiveMinimum: 0}
+      - if: {required: [source], properties: {source: {const: files}}}
+        then:
+          additionalProperties: false
+          required: [path]
+          properties:
+            source: {}
+            path: *path
+            count: *count
+            first_id: {type: integer, minimum: 0, maximum: 1000000000}
+            columns:
+              type: [object, array]
+              items: {type: string}
+              additionalProperties: false
+              properties:
+                x: &column {type: [string, integer], minimum: 0}
+                y: *column
+                z: *column
+                vx: *column
+                vy: *column
+                vz: *column
+                weight: *column
+            box: *lengths
+            redshift_space:
+              type: object
+              additionalProperties: false
+              required: [redshift]
+              properties:
+                redshift: {type: number, minimum: 0, maximum: 20}
+
+  cosmology:
+    type: object
+    additionalProperties: false
+    required: [omega_m]
+    properties:
+      omega_m: {type: number, minimum: 0.01, maximum: 1}
+      omega_k: {type: number, minimum: -0.3, maximum: 0.9}
+      omega_b: {type: number, exclusiveMinimum: 0, maximum: 0.5}
+      h: {type: number, minimum: 0.2, maximum: 1.5}
+      n_s: {type: number, minimum: 0.5, maximum: 1.5}
+      sigma8: {type: number, exclusiveMinimum: 0, maximum: 3}
+
+  geometry:
+    type: object
+    required: [shape]
+    properties:
+      shape: {enum: [box, slab, shell]}
+    allOf:
+      - if: {required: [shape], properties: {shape: {const: box}}}
+        then:
+          additionalProperties: false
+          required: [size]
+          properties: {shape: {}, size: *lengths}
+      - if: {required: [shape], properties: {shape: {const: slab}}}
+        then:
+          additionalProperties: false
+          required: [size]
+          properties:
+            shape: {}
+            size: *lengths
+            observer: &point {type: array, minItems: 3, maxItems: 3, items: {type: number}}
+      - if: {required: [shape], properties: {shape: {const: shell}}}
+        then:
+          additionalProperties: false
+          required: [size, radii]
+          properties:
+            shape: {}
+            size: *lengths
+            observer: *point
+            radii: {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0}}
+
+  binning:
+    type: object
+    additionalProperties: false
+    properties:
+      s: &axis
+        type: object
+        additionalProperties: false
+        properties:
+          min: {type: number, minimum: 0}
+          max: *positive
+          width: *positive
+          bins: &bins {type: integer, minimum: 1, maximum: 60000}
+          scale: {enum: [linear, log]}
+          edges: {type: array, minItems: 2, items: {type: number, minimum: 0}}
+      mu_bins: *bins
+      rp: *axis
+      pi: *axis
+
+  randoms:
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      m: {type: number, exclusiveMinimum: 0, default: 50, infinite: true}
+      ma: {type: number, minimum: 0.01, maximum: 1000, default: 1}
+      full_count: {type: integer, minimum: 0, default: 0}
+
+  analysis:
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      multipoles:
+        type: array
+        minItems: 1
+        uniqueItems: true
+        items: {type: integer, enum: [0, 2, 4, 6, 8, 10]}
+      wedges: {type: array, minItems: 2, items: {type: number, minimum: 0, maximum: 1}}
+      rebin:
+        type: array
+        default: [1]
+        minItems: 1
+        uniqueItems: true
+        items: {type: integer, minimum: 1}
+      s_min: {type: number, minimum: 0}
+      s_max: *positive
+      accuracy: {type: number, exclusiveMinimum: 0, maximum: 1, default: 0.02}
+      derivatives: *path
+
+  cluster:
+    type: object
+    default: {}
+    additionalProperties: false
+    properties:
+      ranks: &many {type: integer, minimum: 1, maximum: 100000}
+      threads: *many
+      batch_size: *many
+      launcher: {type: string, minLength: 1}
+      mpi_library: *path
+      oversubscribe: {type: boolean}
+      partition: {type: string, pattern: "^[\\w.,-]+$"}
+      account: {type: [string, integer], pattern: "^[\\w.@-]+$"}
+      nodes: *many
+      memory_mb: {type: integer, minimum: 100}
+      minutes: *many

@@ -1,0 +1,7 @@
+"""count.py RUN_FOLDER BATCH: count a batch of mocks into the store."""
+
+import sys
+
+from lincov.campaign.job import launch
+
+launch(*sys.argv[1:])

@@ -1,0 +1,8 @@
+"""covariance.py OUTPUT_FOLDER: write covariance.h5 from the stored counts."""
+
+import sys
+
+from lincov.campaign.results_file import build_covariance
+from lincov.campaign.steps import run_step
+
+run_step("covariance", build_covariance, sys.argv[1])

@@ -1,0 +1,98 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import yaml
+
+from campaigns import ROOT, SMALL, settings
+from lincov import LincovError
+from lincov.campaign.config import load_campaign, make_campaign
+
+FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"mocks__densty": 1}, r"mocks.densty: unknown key. Did you mean mocks.density\?"),
+        ({"geometri": 1}, r"Did you mean geometry\?"),
+        ({"full_count": 1}, r"Did you mean randoms.full_count\?"),
+        ({"randoms__zzz": 1}, "The keys here are m, ma, full_count"),
+        ({"mocks__count": 1}, "mocks.count: 1 is not allowed; .*at least 2 and at most 1000000"),
+        ({"mocks__count": 2.5}, "must be a whole number"),
+        ({"mocks__count": True}, "must be a whole number"),
+        (
+            {"mocks__density": -1},
+            "mocks.density: -1.0 is not allowed; it must be a number, above 0",
+        ),
+        ({"mocks__density": float("nan")}, "mocks.density: nan .*finite"),
+        ({"mocks__source": "poison"}, r"one of poisson, lognormal, files.*did you mean poisson"),
+        ({"mocks__density": None}, "mocks.density: this key is missing"),
+        ({"geometry__size": [1, 2]}, "geometry.size: .*a list of 3 values"),
+        ({"geometry__size": [1, 2, 0]}, r"geometry.size\[2\]"),
+        ({"binning__s__width": 7}, "binning.s: a width of 7 gives 4.28571 bins"),
+        ({"binning__s__min": 50}, r"min \(50\) must be below max"),
+        ({"binning__s__scale": "log"}, "needs `bins`"),
+        ({"binning__s": {"edges": [3, 2]}}, "strictly increasing"),
+        ({"binning__pi": {"max": 5, "bins": 1}}, "binning: give s; or s and mu_bins; or rp and pi"),
+        ({"binning__mu_bins": 1}, "2 needs at least 2 mu bins"),
+        ({"analysis__multipoles": [1]}, r"analysis.multipoles\[0\]: .*one of 0, 2, 4"),
+        ({"analysis__rebin": [7]}, "Rebinning by 7 leaves no bin"),
+        ({"analysis__wedges": [0, 0.3, 1]}, "0.3 is not an edge"),
+        ({"randoms__m": 4.5}, "whole multiple"),
+        ({"randoms__m": float("inf")}, "whole multiple"),
+        ({"line_of_sight": "midpoint"}, "needs an observer"),
+        ({"geometry": {"shape": "box", "size": 70}}, "more than half"),
+        ({"mocks": FILES | {"box": 100}}, "does not fit in mocks.box"),
+        ({"mocks": FILES | {"redshift_space": {"redshift": 1}}}, "cosmology.omega_m: .*missing"),
+        ({"mocks": {"source": "files", "path": "m{id}.npy"}}, "mocks.count: this key is missing"),
+        ({"output": "a{b}"}, "output: "),
+    ],
+)
+def test_a_fault_names_its_key_and_what_is_allowed(changes, message):
+    with pytest.raises(LincovError, match=message):
+        make_campaign(settings(**changes))
+
+
+def test_all_faults_are_reported_together():
+    with pytest.raises(LincovError) as caught:
+        make_campaign(settings(seed=-1, randoms__ma=0))
+    assert len(str(caught.value).splitlines()) == 2
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_reads_alike(scratch, encoding):
+    text = "# é\n" + yaml.safe_dump(SMALL).replace("0.001", "1e-3")
+    Path("c.yaml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
+    assert load_campaign(Path("c.yaml")).settings == make_campaign(SMALL).settings
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("seed: 1\nseed: 2\n", "line 2: seed is given twice"),
+        ("mocks:\n\tcount: 2\n", "line 2: YAML allows no tab"),
+        ("mocks: {count: 2\n", "c.yaml, line 2"),
+        ("", "a set of `key: value` lines"),
+    ],
+)
+def test_broken_yaml_names_its_line(scratch, text, message):
+    Path("c.yaml").write_text(text)
+    with pytest.raises(LincovError, match=message):
+        load_campaign(Path("c.yaml"))
+
+
+def test_logarithmic_and_listed_edges():
+    log = make_campaign(settings(binning__s={"min": 1, "max": 16, "bins": 4, "scale": "log"}))
+    listed = make_campaign(settings(binning__s={"edges": [1, 2, 4, 8, 16]}))
+    np.testing.assert_allclose(log.binning.edges[0], listed.binning.edges[0])
+    assert log.identity == listed.identity
+
+
+@pytest.mark.parametrize(
+    "path",
+    [p for p in sorted(ROOT.glob("config/*.yaml")) if p.stem != "schema"],
+    ids=lambda p: p.stem,
+)
+def test_every_shipped_campaign_is_valid(path):
+    assert len(load_campaign(path).source.mocks) > 1

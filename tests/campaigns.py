@@ -1,0 +1,100 @@
+"""Small campaigns for tests, counted in this process or through the command line."""
+
+import copy
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import yaml
+
+from lincov.campaign.config import make_campaign
+from lincov.campaign.measure import Alone, MockCounter
+
+ROOT = Path(__file__).resolve().parents[1]
+LINCOV = [sys.executable, "-m", "lincov"]
+SMALL = {
+    "output": "out",
+    "mocks": {"source": "poisson", "count": 6, "density": 1e-3},
+    "geometry": {"shape": "slab", "size": [80, 120, 120]},
+    "line_of_sight": "x",
+    "binning": {"s": {"min": 10, "max": 40, "width": 5}, "mu_bins": 4},
+    "randoms": {"m": 4, "full_count": 3},
+    "analysis": {"multipoles": [0, 2], "rebin": [1, 2]},
+}
+
+
+def settings(base=SMALL, **changes):
+    """A copy with changes such as mocks__count=3. None removes a key."""
+    changed = copy.deepcopy(base)
+    for path, value in changes.items():
+        *sections, key = path.split("__")
+        section = changed
+        for name in sections:
+            section = section.setdefault(name, {})
+        if value is None:
+            section.pop(key, None)
+        else:
+            section[key] = copy.deepcopy(value)
+    return changed
+
+
+def counted(given, threads=1):
+    campaign = make_campaign(given)
+    counter = MockCounter(campaign, threads, Alone())
+    for mock in campaign.source.mocks:
+        counter.complete(mock)
+    return campaign
+
+
+def write(given, path="campaign.yaml"):
+    Path(path).write_text(yaml.safe_dump(given))
+    return str(path)
+
+
+def lincov(*arguments, ok=True, **options):
+    done = subprocess.run(
+        [*LINCOV, *map(str, arguments)], capture_output=True, text=True, timeout=900, **options
+    )
+    done.text = done.stdout + done.stderr
+    assert (done.returncode == 0) == ok, done.text
+    assert "Traceback" not in done.text, done.text
+    return done
+
+
+def write_mocks(folder, count, points=1200, weighted=False):
+    """Files that fill SMALL's slab. Gives the `mocks` section."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    names = ["x", "y", "z", "weight"][: 3 + weighted]
+    for mock in range(count):
+        values = np.random.default_rng(mock).random((points, 4)) * [80, 120, 120, 1] + [0, 0, 0, 1]
+        table = np.rec.fromarrays(values.T[: len(names)], names=names)
+        np.save(Path(folder) / f"mock_{mock}.npy", table)
+    return {"source": "files", "path": f"{folder}/mock_{{id}}.npy", "count": count}
+
+
+def stored_files(output="out"):
+    """A file that is written again gets another inode and time."""
+    files = sorted(Path(output).glob("counts/*/*.h5"))
+    return {f"{p.parent.name}/{p.name}": (p.stat().st_ino, p.stat().st_mtime_ns) for p in files}
+
+
+def matrices(output="out"):
+    """Everything in covariance.h5 but the timings."""
+    found = {}
+
+    def note(name, item):
+        if isinstance(item, h5py.Dataset) and not name.endswith("_cost"):
+            found[name] = item[()]
+
+    with h5py.File(Path(output) / "covariance.h5") as file:
+        file.visititems(note)
+    return found
+
+
+def assert_same_results(one, other):
+    ours, theirs = matrices(one), matrices(other)
+    assert ours.keys() == theirs.keys()
+    for name in ours:
+        np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)

@@ -1,0 +1,6 @@
+"""python -m lincov"""
+
+from lincov.cli.main import main
+
+if __name__ == "__main__":
+    main()

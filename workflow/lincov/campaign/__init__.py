@@ -1,0 +1,1 @@
+"""Configuration, seeds, the count store, the MPI runner and status."""

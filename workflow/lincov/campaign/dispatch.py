@@ -1,0 +1,193 @@
+"""What the Snakefile asks: which batches are due, with which resources, and are results current.
+
+The store decides what is due, not Snakemake's metadata. Each run has receipts of its own, so it
+schedules exactly the mocks that lack counts, whatever became of `.snakemake`.
+"""
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any
+
+from lincov.campaign.config import make_campaign
+from lincov.campaign.layout import Batch, Layout, choose_layout, make_batches
+from lincov.campaign.outputs import COVARIANCE, results_label, stored_label
+from lincov.campaign.runs import SETUP, Run
+from lincov.campaign.status import take_status, work_left
+from lincov.campaign.store import CountStore, Stock
+from lincov.errors import LincovError
+from lincov.files import CannotWrite, write_atomically
+
+_SHOWN_FAILURES = 10
+
+
+def say(text: str) -> None:
+    print(f"lincov: {text}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _without_traceback() -> Iterator[None]:
+    try:
+        yield
+    except LincovError as error:
+        say(f"error: {error}")
+        raise SystemExit(1) from None
+
+
+class Dispatch:
+    """Every SLURM job makes one too, and must not scan the store: all scanning here is lazy."""
+
+    def __init__(
+        self, config: Mapping[str, Any], main: bool, slurm: bool, cores: int | None
+    ) -> None:
+        with _without_traceback():
+            self.campaign = make_campaign(config)
+        self.output = self.campaign.output
+        self._main, self._slurm, self._cores = main, slurm, cores or os.cpu_count() or 1
+        self._stop = threading.Event()
+        self._shown: set[str] = set()
+
+    @cached_property
+    def run(self) -> Run:
+        return Run.next(self.output)
+
+    @cached_property
+    def _stock(self) -> Stock:
+        assert self.run  # numbered before the scan, so that a run that begins meanwhile is noticed
+        with _without_traceback():
+            return CountStore(self.campaign).take_stock(verify=True)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        with _without_traceback():
+            return choose_layout(self.campaign, self._slurm, self._cores)
+
+    @cached_property
+    def _batches(self) -> dict[str, Batch]:
+        if not self._stock.missing:
+            return {}
+        with _without_traceback():
+            return {
+                b.name: b for b in make_batches(self.campaign, self._layout, self._stock.missing)
+            }
+
+    def receipts(self, _: Any) -> list[str]:
+        return [str(self.run.folder / "receipts" / name) for name in self._batches]
+
+    def counted(self, _: Any) -> list[str]:
+        """A file that does not exist yet, unless the covariance is that of these very counts."""
+        with _without_traceback():
+            current = not self._stock.missing and (
+                stored_label(self.output / COVARIANCE) == results_label(self.campaign, self._stock)
+            )
+        return [] if current else [str(self.run.folder / "counted")]
+
+    def job(self, wildcards: Any) -> tuple[Layout, Batch]:
+        if self._main:
+            return self._layout, self._batches[wildcards.batch]
+        record = Run(self.output / "runs" / wildcards.run).record
+        return Layout(**record["layout"]), Batch(**record["batches"][wildcards.batch])
+
+    def threads(self, wildcards: Any) -> int:
+        """On SLURM the cores of one rank; on this machine those of all."""
+        layout, _ = self.job(wildcards)
+        return layout.threads * (1 if layout.slurm else layout.ranks)
+
+    def resources(self) -> dict[str, Any]:
+        """For SLURM. A retry may follow a time or memory limit, so each attempt asks for more."""
+        if not self._slurm:
+            return {}
+        cluster = self.campaign.settings["cluster"]
+
+        def runtime(wildcards: Any, attempt: int) -> int:
+            return self.job(wildcards)[1].minutes * (1 if "minutes" in cluster else attempt)
+
+        def memory(wildcards: Any, attempt: int) -> int:
+            layout, batch = self.job(wildcards)
+            return -(
+                -batch.memory_mb * (1 if "memory_mb" in cluster else attempt) // layout.threads
+            )
+
+        layout = self._layout
+        resources = {"runtime": runtime, "mem_mb_per_cpu": memory, "cpus_per_task": layout.threads}
+        if layout.ranks > 1:
+            resources |= {"mpi": "lincov", "tasks": layout.ranks}
+        names = {"partition": "slurm_partition", "account": "slurm_account", "nodes": "nodes"}
+        return resources | {name: cluster[key] for key, name in names.items() if key in cluster}
+
+    def start(self) -> None:
+        campaign, stock = self.campaign, self._stock
+        with _without_traceback():
+            record = {
+                "settings": campaign.settings,
+                "listings": campaign.inputs.listings,
+                "store": CountStore(campaign).folder.name,
+                "layout": asdict(self._layout) if self._batches else None,
+                "batches": {name: asdict(batch) for name, batch in self._batches.items()},
+                "work": work_left(campaign, stock),
+            }
+            self.run.begin(record)
+            campaign.inputs.remember_listings()
+        # Snakemake would answer SIGTERM by waiting for its jobs, which a time limit does not allow.
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for path in stock.damaged:
+            say(f"{path} fails its checksum, and is counted again.")
+        if self._batches:
+            layout, stored = self._layout, len(campaign.source.mocks) - len(stock.missing)
+            say(
+                f"{len(stock.missing)} mocks to count, {stored} in the store. Jobs: "
+                f"{len(self._batches)}; ranks a job: {layout.ranks}; "
+                f"threads a rank: {layout.threads}."
+            )
+            threading.Thread(target=self._show_progress, daemon=True).start()
+
+    def finish(self, succeeded: bool) -> None:
+        self._stop.set()
+        self.run.end()
+        if succeeded:
+            return
+        failures = self.run.failures()
+        for subject, reason in list(failures.items())[:_SHOWN_FAILURES]:
+            say(_failure_line(subject, reason))
+        if len(failures) > _SHOWN_FAILURES:
+            say(f"{len(failures) - _SHOWN_FAILURES} more failures: see `lincov status`.")
+        if not failures:
+            try:
+                write_atomically(self.run.folder / "probe", bytes(1 << 16))
+                (self.run.folder / "probe").unlink()
+                say(f"A job was stopped or failed. The logs are in {self.run.folder / 'logs'}.")
+            except CannotWrite as error:
+                say(f"error: {error}")
+        stale = (
+            " Results in the folder are from an earlier run." * (self.output / COVARIANCE).exists()
+        )
+        status = replace(take_status(self.campaign), seconds_left=None)
+        say(f"{status.progress()}. They are kept, and the same command goes on from there.{stale}")
+
+    def _show_progress(self) -> None:
+        started, shown, due = time.monotonic(), None, 0.0
+        while not self._stop.wait(1):
+            failures = self.run.failures()
+            if SETUP in failures:
+                os.kill(os.getpid(), signal.SIGINT)  # cancels the jobs: all would fail alike
+                return
+            for subject in failures.keys() - self._shown:
+                if len(self._shown) < _SHOWN_FAILURES:
+                    say(_failure_line(subject, failures[subject]))
+                self._shown.add(subject)
+            elapsed = time.monotonic() - started
+            if elapsed >= due:
+                due = elapsed + min(max(elapsed / 10, 4), 600)  # a long run is not a long log
+                status = take_status(self.campaign)
+                if shown != (shown := (status.done, status.full_done)):
+                    say(status.progress())
+
+
+def _failure_line(subject: str, reason: str) -> str:
+    return f"mock {subject} failed: {reason}" if subject.isdigit() else f"error: {reason}"

@@ -1,0 +1,126 @@
+"""Mocks that are read from files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from lincov.campaign.geometries import cosmology_from, triple
+from lincov.campaign.paths import fill, is_template
+from lincov.campaign.schema import Settings
+from lincov.campaign.setting import Setting
+from lincov.errors import LincovError, about
+from lincov.survey.catalog import Catalog
+from lincov.survey.geometry import Triple
+from lincov.survey.redshift_space import shift_along_axis, shift_radially, wrap
+
+_BYTES_PER_ROW = 24  # of the leanest usual file; it errs towards more points
+_WHERE = ("path", "count", "first_id")
+
+
+@dataclass(frozen=True)
+class FileSource:
+    section: Settings
+    setting: Setting
+
+    def __post_init__(self) -> None:
+        if is_template(self.section["path"]) and "count" not in self.section:
+            raise LincovError("mocks.count: this key is missing; a path with {id} needs it.")
+        if "first_id" in self.section and not is_template(self.section["path"]):
+            raise LincovError("mocks.first_id needs {id} in mocks.path.")
+        if self._box:
+            self.setting.check_box(self._box)
+
+    @property
+    def _box(self) -> Triple | None:
+        geometry = self.setting.geometry
+        if "box" in self.section:
+            return triple(self.section["box"])
+        return geometry.size if geometry.periodic else None
+
+    @property
+    def _shift(self) -> float | None:
+        """Mpc/h per km/s."""
+        if "redshift_space" not in self.section:
+            return None
+        cosmology = cosmology_from(self.setting.settings, "mocks.redshift_space")
+        return cosmology.displacement_per_velocity(self.section["redshift_space"]["redshift"])
+
+    @property
+    def identity(self) -> Settings:
+        how = {key: value for key, value in self.section.items() if key not in _WHERE}
+        return how | {"box": self._box, "redshift_space": self._shift and f"{self._shift:.12g}"}
+
+    @cached_property
+    def listing(self) -> list[str]:
+        """The files of a glob; none for a template."""
+        pattern = self.section["path"]
+        if is_template(pattern):
+            return []
+        with about("mocks.path"):
+            found = self.setting.inputs.listing(pattern)
+            wanted = self.section.get("count", max(len(found), 2))
+            if len(found) < wanted:
+                raise LincovError(
+                    f"{pattern} matches {len(found)} files, and {wanted} are needed. "
+                    f"Paths are relative to the working directory, {Path.cwd()}."
+                )
+        return found[:wanted]
+
+    @property
+    def mocks(self) -> Sequence[int]:
+        first = self.section.get("first_id", 0)
+        return range(first, first + (len(self.listing) or self.section["count"]))
+
+    @cached_property
+    def _rows(self) -> float:
+        paths = (path for mock in self.mocks[:20] for path in self.inputs(mock))
+        sizes = [
+            path.stat().st_size * (3 if path.suffix == ".gz" else 1)
+            for path in paths
+            if path.exists()
+        ]
+        return max(sizes, default=0) / _BYTES_PER_ROW
+
+    @property
+    def points(self) -> float:
+        return self._rows * (
+            self.setting.geometry.volume / np.prod(self._box) if self._box else 1.0
+        )
+
+    @property
+    def workspace(self) -> float:
+        return 200 * self._rows
+
+    def inputs(self, mock: int) -> list[Path]:
+        return [Path(self.listing[mock]) if self.listing else fill(self.section["path"], mock)]
+
+    def load(self, mock: int, random: np.random.Generator) -> Catalog:
+        from lincov.catalogs.read import read_catalog
+
+        path, box, shift = self.inputs(mock)[0], self._box, self._shift
+        geometry, axis = self.setting.geometry, self.setting.axis
+        catalog = read_catalog(path, columns=self.section.get("columns"), velocities=bool(shift))
+        _check_fill(path, catalog, box or geometry.size, periodic=box is not None)
+        if shift and axis is not None:
+            catalog = shift_along_axis(catalog, shift, axis, box)
+        elif shift:
+            assert geometry.observer is not None
+            catalog = shift_radially(catalog, shift, geometry.observer, box)
+        elif box:
+            catalog = wrap(catalog, box)
+        return geometry.cut(catalog, random)
+
+
+def _check_fill(path: Path, catalog: Catalog, size: Triple, periodic: bool) -> None:
+    """Refuse points that plainly span another box: every xi from them would be wrong."""
+    if len(catalog) < 1000 or not periodic:
+        return
+    spans = np.ptp(catalog.positions, axis=0)
+    if (spans < 0.8 * np.array(size)).any() or (spans > 1.25 * np.array(size)).any():
+        raise LincovError(
+            f"{path}: the points span {' x '.join(f'{s:.4g}' for s in spans)} Mpc/h, but the box "
+            f"is {' x '.join(f'{s:g}' for s in size)}. Check mocks.box and the unit of length."
+        )

@@ -1,0 +1,123 @@
+"""Ranks, threads, batches and SLURM resources, from the campaign and its `cluster` section."""
+
+import math
+import shlex
+import shutil
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lincov.campaign.config import Campaign
+from lincov.counting.cores import usable_cores
+from lincov.errors import LincovError
+
+SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
+SLURM_RANKS = 8
+# Round figures for a slow core. They only size jobs; `lincov plan` measures the real ones.
+_SECONDS_PER_PAIR, _SECONDS_PER_POINT, _SECONDS_PER_BYTE = 3e-9, 1e-6, 1e-9
+_BASE_MB, _BYTES_PER_POINT = 600, 400
+_BATCH_SECONDS, _MOCKS_PER_RANK = 1200, 100
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How each job of a run is started."""
+
+    ranks: int
+    threads: int
+    launcher: list[str]  # empty for one rank without MPI
+    slurm: bool
+
+
+@dataclass(frozen=True)
+class Batch:
+    mocks: list[int]
+    minutes: int
+    memory_mb: int  # per rank
+
+    @property
+    def name(self) -> str:
+        return f"{self.mocks[0]}-{self.mocks[-1]}"
+
+
+def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
+    """``cores`` is what Snakemake may use on this machine."""
+    cluster = campaign.settings["cluster"]
+    threads, template = cluster.get("threads", 1), cluster.get("launcher")
+    if slurm:
+        ranks = cluster.get("ranks", SLURM_RANKS)
+        template = template or (SLURM_LAUNCHER if ranks > 1 else "")
+    else:
+        cores = min(cores, len(usable_cores()))
+        ranks = cluster.get("ranks", max(1, cores // threads))
+        if template is None and (mpiexec := _find_mpiexec(cluster)):
+            template = f"{shlex.quote(mpiexec)} -n {{ranks}}" if ranks > 1 else ""
+        elif template is None:
+            if cluster.get("ranks", 1) > 1:
+                raise LincovError(
+                    "cluster.ranks: no mpiexec was found. Install lincov with its `mpich` extra, "
+                    "load your site's MPI, or set cluster.launcher."
+                )
+            ranks, threads, template = 1, cluster.get("threads", cores), ""
+        if (
+            ranks * threads > cores
+            and "launcher" not in cluster
+            and not cluster.get("oversubscribe")
+        ):
+            raise LincovError(
+                f"cluster: {ranks} ranks of {threads} threads need {ranks * threads} cores, and "
+                f"this run has {cores}. Lower cluster.ranks or cluster.threads, or use "
+                "--profile slurm."
+            )
+    try:
+        words = shlex.split(template)
+    except ValueError as error:
+        raise LincovError(f"cluster.launcher: {error}.") from None
+    words = [w.replace("{ranks}", str(ranks)).replace("{threads}", str(threads)) for w in words]
+    return Layout(ranks, threads, words, slurm)
+
+
+def _find_mpiexec(cluster: dict[str, object]) -> str | None:
+    """The mpich wheel's, as mpi4py would choose, unless the campaign names another library."""
+    beside = (
+        None
+        if "mpi_library" in cluster
+        else shutil.which("mpiexec", path=Path(sys.executable).parent)
+    )
+    return beside or shutil.which("mpiexec")
+
+
+def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> list[Batch]:
+    """Mocks with and without full-M counts differ twentyfold in cost, so they are not mixed."""
+    if not missing:
+        return []
+    cluster, source, randoms = campaign.settings["cluster"], campaign.source, campaign.randoms
+    memory = _BASE_MB + (source.workspace + _BYTES_PER_POINT * source.points) / 1e6
+    batches = []
+    for full in (True, False):
+        mocks = [mock for mock in missing if (mock in campaign.full_mocks) == full]
+        if not mocks:
+            continue
+        units = randoms.lc_cost + (randoms.cost(randoms.m) if full else 0)
+        seconds = units * _seconds_per_count(campaign) / layout.threads
+        seconds += _SECONDS_PER_BYTE * source.workspace
+        # Where one mock outlasts a batch, the ranks share it.
+        per_rank = min(_BATCH_SECONDS / seconds, _MOCKS_PER_RANK)
+        size = int(per_rank) * layout.ranks or max(1, int(per_rank * layout.ranks))
+        size = cluster.get("batch_size", size)
+        for start in range(0, len(mocks), size):
+            part = mocks[start : start + size]
+            rounds = math.ceil(len(part) / layout.ranks) / max(1, layout.ranks // len(part))
+            minutes = cluster.get("minutes", math.ceil(10 + 3 * rounds * seconds / 60))
+            batches.append(Batch(part, minutes, cluster.get("memory_mb", math.ceil(memory))))
+    return batches
+
+
+def _seconds_per_count(campaign: Campaign) -> float:
+    points, edges = max(campaign.source.points, 1), campaign.binning.edges
+    searched = 4 / 3 * math.pi * edges[0][-1] ** 3
+    if campaign.binning.mode == "rppi":
+        searched = 2 * math.pi * edges[0][-1] ** 2 * edges[1][-1]
+    pairs = points**2 / 2 * min(1.0, searched / campaign.geometry.volume)
+    return float(_SECONDS_PER_PAIR * pairs + _SECONDS_PER_POINT * points)

@@ -1,0 +1,65 @@
+"""A campaign's data vectors, from which every covariance follows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.covariance.linear import LinearConstruction, linear_construction
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Vectors:
+    """One statistic at one rebinning. Rows are mocks; columns go by component, then separation."""
+
+    factor: int
+    edges: Floats
+    statistic: Statistic
+    ma: float
+    xi1: Floats  # against each of the two small random catalogues
+    xi2: Floats
+    xi12: Floats  # against both
+    full: Floats  # at full M, for the mocks in ``full_rows``
+    full_rows: NDArray[np.int64]
+    pair_fraction: Floats  # mean normalised RR, (separations, mu or pi)
+
+    @property
+    def centres(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @cached_property
+    def lc(self) -> LinearConstruction:
+        return self.lc_of(slice(None))
+
+    def lc_of(self, rows: NDArray[np.int64] | slice) -> LinearConstruction:
+        return linear_construction(self.xi1[rows], self.xi2[rows], self.xi12[rows], self.ma)
+
+    @cached_property
+    def sample(self) -> Matrix | None:
+        return sample_covariance(self.full) if len(self.full) > 1 else None
+
+    @property
+    def mean(self) -> Floats:
+        """Of each mock's best estimate: that at full M where there is one."""
+        best = self.xi12.copy()
+        best[self.full_rows] = self.full
+        return best.mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    mocks: NDArray[np.int64]  # the numbers of the mocks that were used
+    points: NDArray[np.int64]
+    lc_cost: Floats  # (mocks, 4): the fields of store.Cost
+    full_cost: Floats
+    notes: tuple[str, ...]
+    vectors: tuple[Vectors, ...]  # for each rebinning, each statistic
+
+    @property
+    def main(self) -> list[Vectors]:
+        """The campaign's data vector at each rebinning, finest first."""
+        return [v for v in self.vectors if v.statistic.name == self.vectors[0].statistic.name]

@@ -1,0 +1,87 @@
+"""covariance.h5: written from the store, and read back. docs/outputs.md describes it."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lincov.campaign.aggregate import aggregate
+from lincov.campaign.config import Campaign
+from lincov.campaign.outputs import COVARIANCE, results_label
+from lincov.campaign.results import Results, Vectors
+from lincov.campaign.sealed import sealing, unsealing
+from lincov.campaign.store import CountStore
+from lincov.counting.binning import AXIS_NAMES
+from lincov.estimators.statistics import Statistic
+
+_PER_MOCK = ("mocks", "points", "lc_cost", "full_cost")
+_SAMPLES = ("xi1", "xi2", "xi12", "full", "full_rows")
+
+
+def build_covariance(campaign: Campaign) -> Results:
+    """Write covariance.h5 from whatever counts the store has."""
+    stock = CountStore(campaign).take_stock(verify=True)
+    results = aggregate(campaign, stock)
+    provenance = {"settings": campaign.settings, "identity": campaign.identity}
+    label = results_label(campaign, stock)
+    with sealing(campaign.output / COVARIANCE, provenance, label) as file:
+        file.attrs.update(
+            m=campaign.randoms.m,
+            ma=campaign.randoms.ma,
+            mocks=len(results.mocks),
+            full_mocks=len(results.full_cost),
+            notes=json.dumps(results.notes),
+        )
+        names = []
+        for vectors in results.vectors:
+            extra = "" if vectors in results.main else f"/{vectors.statistic.name}"
+            names.append(f"rebin_{vectors.factor}{extra}")
+            _write_vectors(file.create_group(names[-1]), vectors, campaign)
+        file.attrs["groups"] = json.dumps(names)
+        for name in _PER_MOCK:
+            file[f"per_mock/{name}"] = getattr(results, name)
+    return results
+
+
+def _write_vectors(group: Any, vectors: Vectors, campaign: Campaign) -> None:
+    statistic, axis = vectors.statistic, AXIS_NAMES[campaign.binning.mode][0]
+    group.attrs.update(
+        factor=vectors.factor,
+        statistic=statistic.name,
+        components=json.dumps(statistic.labels),
+        separation=axis,
+        ordering=f"by component ({', '.join(statistic.labels)}), then by {axis}",
+    )
+    group["s_edges"] = vectors.edges
+    group["ells"] = np.array(statistic.ells, dtype=np.int64)
+    group["xi_mean"] = vectors.mean
+    group["A"], group["B"] = vectors.lc.A, vectors.lc.B
+    group["lc"] = vectors.lc.covariance(campaign.randoms.m)
+    if vectors.sample is not None:
+        group["sample"] = vectors.sample
+    group["projection"], group["pair_fraction"] = statistic.weights, vectors.pair_fraction
+    for name in _SAMPLES:
+        group[f"samples/{name}"] = getattr(vectors, name)
+
+
+def load_results(path: Path) -> Results:
+    with unsealing(path) as file:
+        groups = [file[name] for name in json.loads(file.attrs["groups"])]
+        return Results(
+            **{name: file[f"per_mock/{name}"][()] for name in _PER_MOCK},
+            notes=tuple(json.loads(file.attrs["notes"])),
+            vectors=tuple(_read_vectors(group, float(file.attrs["ma"])) for group in groups),
+        )
+
+
+def _read_vectors(group: Any, ma: float) -> Vectors:
+    labels, ells = tuple(json.loads(group.attrs["components"])), tuple(group["ells"][()].tolist())
+    return Vectors(
+        factor=int(group.attrs["factor"]),
+        edges=group["s_edges"][()],
+        statistic=Statistic(group.attrs["statistic"], labels, group["projection"][()], ells),
+        ma=ma,
+        pair_fraction=group["pair_fraction"][()],
+        **{name: group[f"samples/{name}"][()] for name in _SAMPLES},
+    )

@@ -1,0 +1,69 @@
+"""HDF5 files that carry a checksum of themselves and appear whole or not at all.
+
+A file is built in memory and read back from memory, so HDF5 never locks anything on disk. Its
+user block holds one line of JSON with the SHA-256 of the rest; any HDF5 reader skips it.
+"""
+
+import hashlib
+import io
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from lincov import __version__
+from lincov.errors import LincovError
+from lincov.files import write_atomically
+
+FORMAT_VERSION = 1
+_BLOCK = 512
+
+
+class Damaged(LincovError):
+    """A stored file fails its checksum."""
+
+
+@contextmanager
+def sealing(path: Path, provenance: dict[str, Any], label: str = "") -> Iterator[Any]:
+    """An HDF5 file to fill. ``label`` can be read back without HDF5."""
+    import h5py
+
+    memory = io.BytesIO()
+    with h5py.File(memory, "w", userblock_size=_BLOCK, libver=("v110", "v110")) as file:
+        file.attrs["format_version"] = FORMAT_VERSION
+        written = datetime.now(UTC).isoformat(timespec="seconds")
+        file.attrs["provenance"] = json.dumps(
+            {"lincov": __version__, "written": written} | provenance
+        )
+        yield file
+    body = memory.getvalue()[_BLOCK:]
+    seal = {"sha256": hashlib.sha256(body).hexdigest(), "label": label}
+    write_atomically(path, json.dumps(seal).encode().ljust(_BLOCK - 1) + b"\n" + body)
+
+
+def read_seal(path: Path) -> tuple[dict[str, Any], bytes]:
+    """The seal and the whole file, once the checksum has been found right."""
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise LincovError(f"{path}: {error.strerror}.") from None
+    try:
+        seal = json.loads(content[:_BLOCK])
+        intact = seal["sha256"] == hashlib.sha256(memoryview(content)[_BLOCK:]).hexdigest()
+    except (ValueError, KeyError, TypeError):
+        intact = False
+    if not intact:
+        raise Damaged(f"{path} fails its checksum. `lincov run` makes it again.")
+    return seal, content
+
+
+@contextmanager
+def unsealing(path: Path) -> Iterator[Any]:
+    import h5py
+
+    with h5py.File(io.BytesIO(read_seal(path)[1]), "r") as file:
+        if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+            raise LincovError(f"{path} has format version {version}. Upgrade lincov to read it.")
+        yield file

@@ -1,0 +1,18 @@
+"""Random streams that depend on the seed, the mock and their role, and on nothing else."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Role(IntEnum):
+    """The numbers are part of the stored counts' identity."""
+
+    DATA = 0
+    RANDOMS_1 = 1
+    RANDOMS_2 = 2
+    RANDOMS_FULL = 3
+
+
+def stream(seed: int, mock: int, role: Role, part: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(mock, int(role), part)))

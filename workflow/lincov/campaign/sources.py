@@ -1,0 +1,154 @@
+"""The `mocks` section of a campaign: where each mock comes from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from lincov.campaign.file_source import FileSource
+from lincov.campaign.geometries import cosmology_from, triple
+from lincov.campaign.schema import Settings
+from lincov.campaign.setting import Setting
+from lincov.errors import LincovError
+from lincov.mocks.lognormal import PADDING, Clustering, LognormalMocks
+from lincov.mocks.poisson import PoissonMocks
+from lincov.mocks.spectrum import Spectrum, built_in_spectrum, checked_spectrum
+from lincov.survey.catalog import Catalog
+from lincov.survey.cosmology import Cosmology
+from lincov.survey.geometry import Triple
+
+PAPER_OMEGA_M = 0.285
+
+
+class MockSource(Protocol):
+    """Made without touching a file, since every job of the workflow makes one."""
+
+    @property
+    def identity(self) -> Settings:
+        """All that determines a mock, apart from its number, the seed and the files it reads."""
+
+    @property
+    def mocks(self) -> Sequence[int]:
+        """The numbers of the campaign's mocks."""
+
+    @property
+    def points(self) -> float:
+        """A rough number of points in a mock, to size jobs."""
+
+    @property
+    def workspace(self) -> float:
+        """Roughly the bytes needed to make one."""
+
+    def inputs(self, mock: int) -> list[Path]: ...
+
+    def load(self, mock: int, random: np.random.Generator) -> Catalog: ...
+
+
+@dataclass(frozen=True)
+class PoissonSource:
+    section: Settings
+    setting: Setting
+
+    @property
+    def identity(self) -> Settings:
+        return {key: value for key, value in self.section.items() if key != "count"}
+
+    @property
+    def mocks(self) -> Sequence[int]:
+        return range(self.section["count"])
+
+    @property
+    def points(self) -> float:
+        return float(self.section["density"] * self.setting.geometry.volume)
+
+    @property
+    def workspace(self) -> float:
+        return 0.0
+
+    def inputs(self, mock: int) -> list[Path]:
+        return []
+
+    def load(self, mock: int, random: np.random.Generator) -> Catalog:
+        return PoissonMocks(self.setting.geometry, self.section["density"]).generate(random)
+
+
+@dataclass(frozen=True)
+class LognormalSource(PoissonSource):
+    def __post_init__(self) -> None:
+        self.setting.check_box(self._box)
+        if self._cosmology.omega_b >= self._cosmology.omega_m:
+            raise LincovError("cosmology.omega_b must be below cosmology.omega_m.")
+        LognormalMocks.check_grid(self._box, self.section["cell"])
+
+    @property
+    def _cosmology(self) -> Cosmology:
+        settings = {"cosmology": {"omega_m": PAPER_OMEGA_M}} | self.setting.settings
+        return cosmology_from(settings, "a lognormal mock")
+
+    @property
+    def _box(self) -> Triple:
+        geometry = self.setting.geometry
+        padded = [side + (0 if geometry.periodic else PADDING) for side in geometry.size]
+        return triple(self.section.get("box", padded))
+
+    @property
+    def _smoothing(self) -> float:
+        return float(self.section.get("smoothing", self.section["cell"] / 2))
+
+    @property
+    def identity(self) -> Settings:
+        resolved = {"box": self._box, "smoothing": self._smoothing, "power_spectrum": None}
+        return super().identity | resolved | {"cosmology": asdict(self._cosmology)}
+
+    @property
+    def workspace(self) -> float:
+        return 80 * float(np.prod(self._box)) / self.section["cell"] ** 3
+
+    def inputs(self, mock: int) -> list[Path]:
+        table = self.section.get("power_spectrum")
+        return [Path(table).expanduser()] if table else []
+
+    @cached_property
+    def clustering(self) -> Clustering:
+        cosmology, redshift = self._cosmology, self.section["redshift"]
+        tables = self.inputs(0)
+        return Clustering(
+            spectrum=_read_spectrum(tables[0]) if tables else built_in_spectrum(cosmology),
+            bias=self.section["bias"],
+            growth=cosmology.growth(redshift),
+            growth_rate=cosmology.growth_rate(redshift) if self.section["redshift_space"] else 0.0,
+            smoothing=self._smoothing,
+        )
+
+    @cached_property
+    def _generator(self) -> LognormalMocks:
+        geometry, density, cell = (
+            self.setting.geometry,
+            self.section["density"],
+            self.section["cell"],
+        )
+        return LognormalMocks(
+            geometry, density, self.clustering, self._box, cell, self.setting.axis
+        )
+
+    def load(self, mock: int, random: np.random.Generator) -> Catalog:
+        return self._generator.generate(random)
+
+
+def _read_spectrum(path: Path) -> Spectrum:
+    from lincov.catalogs.formats import open_table
+
+    with open_table(path) as table:
+        if len(table.names) < 2:
+            raise LincovError(f"{path}: a power spectrum needs two columns, k and P(k).")
+        return checked_spectrum(path, *table.read([0, 1], False))
+
+
+SOURCES: dict[str, Callable[[Settings, Setting], MockSource]] = {
+    "poisson": PoissonSource,
+    "lognormal": LognormalSource,
+    "files": FileSource,
+}

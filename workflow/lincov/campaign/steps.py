@@ -1,0 +1,22 @@
+"""Run a step of the workflow that follows the counting."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from lincov.campaign.config import Campaign, make_campaign
+from lincov.campaign.runs import Run
+from lincov.errors import LincovError
+
+
+def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None:
+    """Bad input becomes a failure of the run, which its owner shows in the terminal."""
+    run = Run.latest(Path(output))
+    assert run is not None
+    record = run.record
+    try:
+        step(make_campaign(record["settings"], record["listings"]))
+    except LincovError as error:
+        run.note_failure(name, str(error))
+        sys.exit(str(error))
+    run.note_failure(name, None)

@@ -1,0 +1,136 @@
+"""The count store: a file per mock, named by what determines its counts."""
+
+import json
+import os
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.campaign.config import Campaign
+from lincov.campaign.inputs import digest
+from lincov.campaign.sealed import Damaged, read_seal, sealing, unsealing
+from lincov.counting.binning import AXIS_NAMES
+from lincov.errors import LincovError
+
+
+@dataclass(frozen=True, eq=False)
+class Count:
+    pairs: NDArray[Any]
+    norm: float
+
+    def __add__(self, other: "Count") -> "Count":
+        return Count(self.pairs + other.pairs, self.norm + other.norm)
+
+
+@dataclass(frozen=True)
+class Cost:
+    """CPU seconds, summed over threads and ranks."""
+
+    load: float  # reading or generating the mock
+    data: float  # indexing it, and DD
+    randoms: float  # drawing and indexing randoms, DR and RR
+    counting: float  # the part of all this inside the pair counter
+
+    @property
+    def total(self) -> float:
+        return self.load + self.data + self.randoms
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One mock's counts by name, such as D1D1 or randoms_2/D1R1."""
+
+    counts: dict[str, Count]
+    points: int
+    cost: Cost
+    notes: tuple[str, ...] = ()
+
+
+@dataclass
+class Stock:
+    """The stored files of a campaign's mocks, and the mocks that lack one."""
+
+    lc: dict[int, Path] = field(default_factory=dict)
+    full: dict[int, Path] = field(default_factory=dict)
+    missing: list[int] = field(default_factory=list)
+    damaged: list[Path] = field(default_factory=list)
+    checksums: list[str] = field(default_factory=list)
+
+
+class CountStore:
+    def __init__(self, campaign: Campaign) -> None:
+        self.campaign = campaign
+        self.folder = campaign.output / "counts" / digest(campaign.identity)
+
+    def tag(self, mock: int) -> str:
+        """A name for the content of the files that the mock is made from."""
+        return self.campaign.inputs.tag(self.campaign.source.inputs(mock))
+
+    def name(self, mock: int, tag: str, full: bool) -> str:
+        kind = f"m{self.campaign.randoms.m:g}" if full else "lc"
+        return f"{mock:06d}-{tag}.{kind}.h5"
+
+    def take_stock(self, verify: bool) -> Stock:
+        """With ``verify`` every file is read, and one that fails its checksum counts as missing."""
+        names = set(os.listdir(self.folder)) if self.folder.is_dir() else set()
+        begun = {name.partition("-")[0] for name in names}
+        stock, full_mocks = Stock(), self.campaign.full_mocks
+        for mock in self.campaign.source.mocks:
+            wanted = [(False, stock.lc), (True, stock.full)][: 1 + (mock in full_mocks)]
+            tag = ""
+            if f"{mock:06d}" in begun:  # only then is a large file worth hashing here
+                with suppress(LincovError):  # the job that counts it says what is wrong
+                    tag = self.tag(mock)
+            for full, found in wanted:
+                name = self.name(mock, tag, full)
+                if name not in names:
+                    continue
+                path = self.folder / name
+                try:
+                    stock.checksums += [read_seal(path)[0]["sha256"]] if verify else []
+                    found[mock] = path
+                except Damaged:
+                    stock.damaged.append(path)
+            if any(mock not in found for _, found in wanted):
+                stock.missing.append(mock)
+        return stock
+
+    def save(self, path: Path, mock: int, measurement: Measurement) -> None:
+        binning = self.campaign.binning
+        provenance = {
+            "identity": self.campaign.identity,
+            "mock": mock,
+            "inputs": list(map(str, self.campaign.source.inputs(mock))),
+            "points": measurement.points,
+            "cost": asdict(measurement.cost),
+            "notes": measurement.notes,
+        }
+        with sealing(path, provenance) as file:
+            for axis, edges in zip(AXIS_NAMES[binning.mode], binning.edges, strict=True):
+                file[f"{axis}_edges"] = edges
+            file.attrs["counts"] = json.dumps(list(measurement.counts))
+            for name, count in measurement.counts.items():
+                pairs = count.pairs
+                if pairs.dtype.kind in "iu":
+                    pairs = pairs.astype(np.min_scalar_type(pairs.max()))
+                packing = {"chunks": pairs.shape, "shuffle": True, "compression": 1}
+                dataset = file.create_dataset(
+                    name, data=pairs, **packing if pairs.size > 999 else {}
+                )
+                dataset.attrs["norm"] = count.norm
+
+
+def load_measurement(path: Path) -> Measurement:
+    with unsealing(path) as file:
+        record = json.loads(file.attrs["provenance"])
+        counts = {}
+        for name in json.loads(file.attrs["counts"]):
+            dataset = file[name]
+            pairs = dataset[()]
+            widened = pairs.astype(np.int64) if pairs.dtype.kind == "u" else pairs
+            counts[name] = Count(widened, float(dataset.attrs["norm"]))
+    return Measurement(counts, record["points"], Cost(**record["cost"]), tuple(record["notes"]))

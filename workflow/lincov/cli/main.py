@@ -1,0 +1,55 @@
+"""The `lincov` command. A subcommand's module is imported only when it runs."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import NoReturn
+
+from lincov import __version__
+from lincov.errors import LincovError
+
+
+def make_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lincov", description="Covariance matrices of the two-point correlation function."
+    )
+    parser.add_argument("--version", action="version", version=f"lincov {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, summary: str, campaign: bool = True) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if campaign:
+            command.add_argument("campaign", type=Path, metavar="CAMPAIGN.yaml")
+        return command
+
+    init = add("init", "write a commented campaign file to start from", campaign=False)
+    init.add_argument("folder", type=Path, metavar="FOLDER")
+
+    run = add("run", "count what is missing, and build the covariances and the report")
+    run.epilog = "Other options, such as --cores N and --dry-run, go to Snakemake."
+    run.add_argument(
+        "--profile", default="local", help="local (the default), slurm, or a Snakemake profile"
+    )
+    run.add_argument(
+        "--unlock", action="store_true", help="declare that a run on another machine is gone"
+    )
+
+    status = add("status", "show the mocks that are done, running and failed, and the time left")
+    status.add_argument("--json", action="store_true", help="print one JSON object")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> NoReturn:
+    parser = make_parser()
+    options, rest = parser.parse_known_args(argv)
+    if rest and options.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    options.rest = rest
+    try:
+        sys.exit(import_module(f"lincov.cli.{options.command}").main(options))
+    except LincovError as error:
+        sys.exit("\n".join(f"lincov: error: {line}" for line in str(error).splitlines()))
+    except KeyboardInterrupt:
+        sys.exit(130)
