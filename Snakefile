@@ -3,7 +3,7 @@
 import sys
 
 from lincov.campaign.dispatch import Dispatch
-from lincov.campaign.outputs import COVARIANCE
+from lincov.campaign.outputs import COVARIANCE, FIGURES, REPORT, VALIDATION
 
 if not config:
 
@@ -29,12 +29,14 @@ wildcard_constraints:
 
 include: "rules/count.smk"
 include: "rules/covariance.smk"
+include: "rules/report.smk"
 
 
 rule all:
     default_target: True
     input:
         OUTPUT / COVARIANCE,
+        rules.report.output,
 
 
 onstart:

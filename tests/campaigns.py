@@ -1,8 +1,10 @@
 """Small campaigns for tests, counted in this process or through the command line."""
 
 import copy
+import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import h5py
@@ -14,6 +16,7 @@ from lincov.campaign.measure import Alone, MockCounter
 
 ROOT = Path(__file__).resolve().parents[1]
 LINCOV = [sys.executable, "-m", "lincov"]
+UNTIL_COVARIANCE = ["--until", "covariance"]  # the report takes seconds
 SMALL = {
     "output": "out",
     "mocks": {"source": "poisson", "count": 6, "density": 1e-3},
@@ -98,3 +101,23 @@ def assert_same_results(one, other):
     assert ours.keys() == theirs.keys()
     for name in ours:
         np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
+
+
+def start(*arguments):
+    """The command in the background, in a process group of its own as in a terminal."""
+    with open("terminal.log", "ab") as log:
+        return subprocess.Popen(
+            [*LINCOV, *map(str, arguments)],
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        )
+
+
+def wait_until(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, Path("terminal.log").read_text()
+        time.sleep(0.02)
+    return result

@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# Tests run in several processes, whose BLAS threads would only spin against each other.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import HealthCheck, settings
 

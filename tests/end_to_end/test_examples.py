@@ -1,5 +1,7 @@
 """The example campaigns, as they stand, against closed forms and another code's results."""
 
+import json
+
 import numpy as np
 import pytest
 import yaml
@@ -86,3 +88,19 @@ def test_pinocchio_lc_agrees_with_the_sample_covariance(pinocchio):
 
     assert p_value(lc) > 1e-3
     assert p_value(a + b / 2) < 1e-9
+
+
+def test_pinocchio_is_indefinite_at_its_finest_binning_and_says_so(pinocchio):
+    output, done = pinocchio
+    validation = json.loads((output / "validation.json").read_text())
+    failed = [check["name"] for check in validation["checks"] if check["status"] == "fail"]
+    assert failed == ["rebin_1/positive_definite"]
+    assert "FAILED rebin_1/positive_definite" in done.text
+    assert validation["verdict"]["safe_rebin"] == 3
+    assert done.stdout.rstrip().endswith("results/pinocchio/report.html")
+    found = matrices(output)
+    assert "rebin_1/precision" not in found
+    assert "rebin_3/precision" in found
+    row = next(r for r in validation["efficiency"] if (r["m"], r["rebin"]) == (50, 1))
+    # A separate implementation gave these. Other randoms move LC's value by some per cent.
+    assert (row["sample_variance"], row["lc_variance"]) == pytest.approx((1.10, 2.34), rel=0.08)

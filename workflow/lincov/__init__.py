@@ -11,24 +11,40 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from lincov.catalogs.read import read_catalog
     from lincov.counting.pairs import PairCounts, count_pairs
+    from lincov.covariance.errors import CovarianceErrors, sample_errors
     from lincov.covariance.linear import LinearConstruction, linear_construction
+    from lincov.covariance.precision import (
+        eigenspectrum,
+        sample_parameter_covariance,
+        sample_precision,
+    )
     from lincov.covariance.sample import sample_covariance
     from lincov.errors import LincovError
     from lincov.survey.catalog import Catalog
 
 __all__ = [
     "Catalog",
+    "CovarianceErrors",
     "LincovError",
     "LinearConstruction",
     "PairCounts",
     "count_pairs",
+    "eigenspectrum",
     "linear_construction",
     "read_catalog",
     "sample_covariance",
+    "sample_errors",
+    "sample_parameter_covariance",
+    "sample_precision",
 ]
 
 # Imported on first use, so that the command line and the Snakefile start without numba or scipy.
 _HOMES = {
+    "CovarianceErrors": "covariance.errors",
+    "sample_errors": "covariance.errors",
+    "sample_precision": "covariance.precision",
+    "sample_parameter_covariance": "covariance.precision",
+    "eigenspectrum": "covariance.precision",
     "Catalog": "survey.catalog",
     "LincovError": "errors",
     "LinearConstruction": "covariance.linear",

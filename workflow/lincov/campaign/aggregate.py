@@ -83,8 +83,9 @@ def aggregate(campaign: Campaign, stock: Stock) -> Results:
     said = tuple(
         f"{note} ({n} of {len(mocks)} mocks)" for note, n in notes.most_common(_SHOWN_NOTES)
     )
+    preview = load_measurement(stock.lc[mocks[0]]).preview
     costs = np.array(lc_cost), np.array(full_cost).reshape(-1, 4)
-    return Results(np.array(mocks), np.array(points), *costs, said, vectors)
+    return Results(np.array(mocks), np.array(points), *costs, preview, said, vectors)
 
 
 class _EmptyBins:

@@ -15,6 +15,7 @@ from lincov.campaign.setting import Setting
 from lincov.campaign.sources import SOURCES, MockSource
 from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.errors import LincovError, about
+from lincov.estimators.statistics import Rebinning
 from lincov.survey.geometry import Geometry, Triple
 
 # Raise this when the same settings come to give other counts, so that old and new never mix.
@@ -74,6 +75,9 @@ class Campaign:
     @property
     def full_mocks(self) -> Sequence[int]:
         return self.source.mocks[: self.randoms.full_count]
+
+    def vector_length(self, bins: Rebinning) -> int:
+        return len(self.analysis.statistics[0].labels) * (len(bins.edges) - 1)
 
     @cached_property
     def identity(self) -> Settings:

@@ -7,23 +7,27 @@ schedules exactly the mocks that lack counts, whatever became of `.snakemake`.
 import os
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import Any
+from typing import IO, Any
 
 from lincov.campaign.config import make_campaign
+from lincov.campaign.derivatives import load_derivatives
 from lincov.campaign.layout import Batch, Layout, choose_layout, make_batches
 from lincov.campaign.outputs import COVARIANCE, results_label, stored_label
 from lincov.campaign.runs import SETUP, Run
 from lincov.campaign.status import take_status, work_left
 from lincov.campaign.store import CountStore, Stock
+from lincov.campaign.summary import summary
 from lincov.errors import LincovError
 from lincov.files import CannotWrite, write_atomically
 
+SUMMARY_FOLLOWS = "LINCOV_SUMMARY_FOLLOWS"  # set by `lincov run`, which prints it last
 _SHOWN_FAILURES = 10
 
 
@@ -81,12 +85,24 @@ class Dispatch:
         return [str(self.run.folder / "receipts" / name) for name in self._batches]
 
     def counted(self, _: Any) -> list[str]:
-        """A file that does not exist yet, unless the covariance is that of these very counts."""
+        """The inputs of covariance.h5: none if it is that of these very counts and settings."""
+        covariance = self.output / COVARIANCE
         with _without_traceback():
-            current = not self._stock.missing and (
-                stored_label(self.output / COVARIANCE) == results_label(self.campaign, self._stock)
-            )
-        return [] if current else [str(self.run.folder / "counted")]
+            if not self._stock.missing and stored_label(covariance) == results_label(
+                self.campaign, self._stock
+            ):
+                return []
+        inputs = [str(self.run.folder / "counted")]
+        if covariance.exists():
+            # Snakemake lets an output stand while an input is missing, but not while one is newer.
+            newer = covariance.stat().st_mtime + 0.01
+            os.utime(self._reminder.name, (newer, newer))
+            inputs.append(self._reminder.name)
+        return inputs
+
+    @cached_property
+    def _reminder(self) -> IO[bytes]:
+        return tempfile.NamedTemporaryFile(prefix="lincov-results-are-outdated-")
 
     def job(self, wildcards: Any) -> tuple[Layout, Batch]:
         if self._main:
@@ -124,6 +140,7 @@ class Dispatch:
     def start(self) -> None:
         campaign, stock = self.campaign, self._stock
         with _without_traceback():
+            load_derivatives(campaign)  # better refused now than after the counting
             record = {
                 "settings": campaign.settings,
                 "listings": campaign.inputs.listings,
@@ -151,6 +168,8 @@ class Dispatch:
         self._stop.set()
         self.run.end()
         if succeeded:
+            if SUMMARY_FOLLOWS not in os.environ and (self.output / COVARIANCE).exists():
+                print(summary(self.output))
             return
         failures = self.run.failures()
         for subject, reason in list(failures.items())[:_SHOWN_FAILURES]:

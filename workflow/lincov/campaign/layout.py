@@ -100,7 +100,7 @@ def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> 
         if not mocks:
             continue
         units = randoms.lc_cost + (randoms.cost(randoms.m) if full else 0)
-        seconds = units * _seconds_per_count(campaign) / layout.threads
+        seconds = units * seconds_per_count(campaign) / layout.threads
         seconds += _SECONDS_PER_BYTE * source.workspace
         # Where one mock outlasts a batch, the ranks share it.
         per_rank = min(_BATCH_SECONDS / seconds, _MOCKS_PER_RANK)
@@ -114,10 +114,11 @@ def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> 
     return batches
 
 
-def _seconds_per_count(campaign: Campaign) -> float:
+def seconds_per_count(campaign: Campaign, indexing: bool = True) -> float:
+    """A rough figure for DD."""
     points, edges = max(campaign.source.points, 1), campaign.binning.edges
     searched = 4 / 3 * math.pi * edges[0][-1] ** 3
     if campaign.binning.mode == "rppi":
         searched = 2 * math.pi * edges[0][-1] ** 2 * edges[1][-1]
     pairs = points**2 / 2 * min(1.0, searched / campaign.geometry.volume)
-    return float(_SECONDS_PER_PAIR * pairs + _SECONDS_PER_POINT * points)
+    return float(_SECONDS_PER_PAIR * pairs + _SECONDS_PER_POINT * points * indexing)

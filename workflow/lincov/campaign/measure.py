@@ -2,10 +2,11 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from lincov.campaign.config import Campaign
@@ -17,6 +18,7 @@ from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
 
 T = TypeVar("T")
+_PREVIEW_POINTS = 4000
 
 
 class Team(Protocol):
@@ -50,6 +52,16 @@ class Alone:
     leader = everyone
 
 
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """A mock that is indexed. The catalogue itself is no longer held."""
+
+    data: Indexed
+    cost: Cost
+    notes: tuple[str, ...]
+    preview: NDArray[np.float32]
+
+
 class MockCounter:
     def __init__(self, campaign: Campaign, threads: int, team: Team) -> None:
         self.campaign, self.team, self.store = campaign, team, CountStore(campaign)
@@ -67,27 +79,35 @@ class MockCounter:
         )
         if lc and not needs_full:
             return []
-        start = self._clock()
-        catalog = team.everyone(lambda: self.load(mock))
+        prepared = self.prepare(mock)
         if team.leader(lambda: store.tag(mock)) != tag:
             raise LincovError(f"{self.campaign.source.inputs(mock)[0]} changed while it was read.")
-        loading = self._clock() - start
-        self.counter.warm_up(weighted=catalog.weights is not None)
-        start = self._clock()
-        data = self.counter.index(catalog.positions, catalog.weights)
-        indexing = self._clock() - start
         costs = []
         if lc is None:
-            lc = small = self.small_counts(mock, catalog, data, Cost(loading, indexing, 0, 0))
+            lc = small = self.small_counts(mock, prepared)
             team.leader(lambda: store.save(lc_path, mock, small))
             costs.append(lc.cost)
         if needs_full:
-            full = self.full_counts(mock, data, lc)
+            full = self.full_counts(mock, prepared.data, lc)
             team.leader(lambda: store.save(full_path, mock, full))
             costs.append(replace(full.cost, load=0, data=0))
         return costs
 
-    def load(self, mock: int) -> Catalog:
+    def prepare(self, mock: int) -> Prepared:
+        start = self._clock()
+        catalog = self.team.everyone(lambda: self._load(mock))
+        loading = self._clock() - start
+        self.counter.warm_up(weighted=catalog.weights is not None)
+        start = self._clock()
+        data = self.counter.index(catalog.positions, catalog.weights)
+        # The report shows the first mock, even where the mock files are not at hand.
+        shown = min(len(catalog), _PREVIEW_POINTS) if mock == self.campaign.source.mocks[0] else 0
+        rows = np.random.default_rng(0).choice(len(catalog), shown, replace=False)
+        notes = tuple(filter(None, [catalog.description]))
+        cost = Cost(loading, self._clock() - start, 0, 0)
+        return Prepared(data, cost, notes, catalog.positions[rows].astype(np.float32))
+
+    def _load(self, mock: int) -> Catalog:
         campaign = self.campaign
         catalog = campaign.source.load(mock, stream(campaign.settings["seed"], mock, Role.DATA))
         weights = catalog.weights
@@ -101,7 +121,8 @@ class MockCounter:
             )
         return catalog
 
-    def small_counts(self, mock: int, catalog: Catalog, data: Indexed, spent: Cost) -> Measurement:
+    def small_counts(self, mock: int, prepared: Prepared) -> Measurement:
+        data, spent = prepared.data, prepared.cost
         start, self._counting = self._clock(), 0.0
         counts = {"D1D1": self._count(data)}
         middle = self._clock()
@@ -110,7 +131,7 @@ class MockCounter:
                 name, mock, data, role, self.campaign.randoms.small_parts
             )
         cost = Cost(spent.load, spent.data + middle - start, self._clock() - middle, self._counting)
-        return Measurement(counts, len(catalog), cost, tuple(filter(None, [catalog.description])))
+        return Measurement(counts, data.size, cost, prepared.notes, prepared.preview)
 
     def full_counts(self, mock: int, data: Indexed, small: Measurement) -> Measurement:
         """The cost includes that of the mock and its DD, as if they were made for this alone."""

@@ -56,6 +56,7 @@ class Results:
     points: NDArray[np.int64]
     lc_cost: Floats  # (mocks, 4): the fields of store.Cost
     full_cost: Floats
+    preview: Floats  # (points, 3): some of the first mock, if that was used
     notes: tuple[str, ...]
     vectors: tuple[Vectors, ...]  # for each rebinning, each statistic
 

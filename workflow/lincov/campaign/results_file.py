@@ -1,6 +1,7 @@
 """covariance.h5: written from the store, and read back. docs/outputs.md describes it."""
 
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from lincov.campaign.results import Results, Vectors
 from lincov.campaign.sealed import sealing, unsealing
 from lincov.campaign.store import CountStore
 from lincov.counting.binning import AXIS_NAMES
+from lincov.covariance.precision import sample_precision
+from lincov.errors import LincovError
 from lincov.estimators.statistics import Statistic
 
-_PER_MOCK = ("mocks", "points", "lc_cost", "full_cost")
+_CAMPAIGN = ("mocks", "points", "lc_cost", "full_cost", "preview")
 _SAMPLES = ("xi1", "xi2", "xi12", "full", "full_rows")
 
 
@@ -39,8 +42,8 @@ def build_covariance(campaign: Campaign) -> Results:
             names.append(f"rebin_{vectors.factor}{extra}")
             _write_vectors(file.create_group(names[-1]), vectors, campaign)
         file.attrs["groups"] = json.dumps(names)
-        for name in _PER_MOCK:
-            file[f"per_mock/{name}"] = getattr(results, name)
+        for name in _CAMPAIGN:
+            file[f"campaign/{name}"] = getattr(results, name)
     return results
 
 
@@ -60,6 +63,12 @@ def _write_vectors(group: Any, vectors: Vectors, campaign: Campaign) -> None:
     group["lc"] = vectors.lc.covariance(campaign.randoms.m)
     if vectors.sample is not None:
         group["sample"] = vectors.sample
+    # A matrix that cannot be inverted safely has no inverse in the file; the report says why.
+    with suppress(LincovError):
+        group["precision"] = vectors.lc.precision(campaign.randoms.m)
+    if vectors.sample is not None:
+        with suppress(LincovError):
+            group["sample_precision"] = sample_precision(vectors.sample, len(vectors.full))
     group["projection"], group["pair_fraction"] = statistic.weights, vectors.pair_fraction
     for name in _SAMPLES:
         group[f"samples/{name}"] = getattr(vectors, name)
@@ -69,7 +78,7 @@ def load_results(path: Path) -> Results:
     with unsealing(path) as file:
         groups = [file[name] for name in json.loads(file.attrs["groups"])]
         return Results(
-            **{name: file[f"per_mock/{name}"][()] for name in _PER_MOCK},
+            **{name: file[f"campaign/{name}"][()] for name in _CAMPAIGN},
             notes=tuple(json.loads(file.attrs["notes"])),
             vectors=tuple(_read_vectors(group, float(file.attrs["ma"])) for group in groups),
         )

@@ -95,7 +95,9 @@ def _completed(value: Any, rule: Settings, key: str, faults: list[str]) -> Any:
         }
         return {
             name: _completed(item, known.get(name, {}), f"{key}.{name}".lstrip("."), faults)
-            for name, item in (defaults | present).items()
+            for name, item in (
+                present | {k: v for k, v in defaults.items() if k not in present}
+            ).items()
         }
     if isinstance(value, list):
         return [_completed(item, rule.get("items", {}), key, faults) for item in value]

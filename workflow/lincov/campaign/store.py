@@ -48,6 +48,7 @@ class Measurement:
     points: int
     cost: Cost
     notes: tuple[str, ...] = ()
+    preview: NDArray[Any] = field(default_factory=lambda: np.empty((0, 3)))  # some of the points
 
 
 @dataclass
@@ -112,6 +113,8 @@ class CountStore:
         with sealing(path, provenance) as file:
             for axis, edges in zip(AXIS_NAMES[binning.mode], binning.edges, strict=True):
                 file[f"{axis}_edges"] = edges
+            if len(measurement.preview):
+                file["preview"] = measurement.preview
             file.attrs["counts"] = json.dumps(list(measurement.counts))
             for name, count in measurement.counts.items():
                 pairs = count.pairs
@@ -133,4 +136,6 @@ def load_measurement(path: Path) -> Measurement:
             pairs = dataset[()]
             widened = pairs.astype(np.int64) if pairs.dtype.kind == "u" else pairs
             counts[name] = Count(widened, float(dataset.attrs["norm"]))
-    return Measurement(counts, record["points"], Cost(**record["cost"]), tuple(record["notes"]))
+        preview = file["preview"][()] if "preview" in file else np.empty((0, 3))
+    cost, notes = Cost(**record["cost"]), tuple(record["notes"])
+    return Measurement(counts, record["points"], cost, notes, preview)

@@ -36,6 +36,16 @@ def make_parser() -> argparse.ArgumentParser:
         "--unlock", action="store_true", help="declare that a run on another machine is gone"
     )
 
+    add(
+        "report", "rebuild the covariances and the report from stored counts, even of a partial run"
+    )
+
+    plan = add("plan", "time a small pilot, and forecast core-hours, memory and disk")
+    plan.add_argument(
+        "--profile", default="local", choices=["local", "slurm"], help="lay jobs out for this"
+    )
+    plan.add_argument("--json", action="store_true", help="print one JSON object")
+
     status = add("status", "show the mocks that are done, running and failed, and the time left")
     status.add_argument("--json", action="store_true", help="print one JSON object")
     return parser

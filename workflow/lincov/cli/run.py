@@ -7,9 +7,11 @@ from pathlib import Path
 
 from lincov.campaign.bundled import ROOT
 from lincov.campaign.config import load_campaign
+from lincov.campaign.dispatch import SUMMARY_FOLLOWS
 from lincov.campaign.inputs import digest
 from lincov.campaign.outputs import COVARIANCE
 from lincov.campaign.runs import Run
+from lincov.campaign.summary import summary
 from lincov.errors import LincovError
 from lincov.files import write_atomically
 
@@ -44,8 +46,8 @@ def main(options: Namespace) -> int:
     if not looking and not flags & {"-q", "--quiet", "--verbose", "-p", "--printshellcmds"}:
         arguments += ["--quiet", "all"]
     code = _snakemake([*map(str, arguments), "--configfile", str(settings)])
-    if code == 0 and not looking:
-        print(f"Results: {campaign.output / COVARIANCE}")
+    if code == 0 and not looking and (campaign.output / COVARIANCE).exists():
+        print(summary(campaign.output))
     return code
 
 
@@ -53,7 +55,7 @@ def _snakemake(arguments: list[str]) -> int:
     """In this process, so that a signal to lincov is a signal to Snakemake."""
     from snakemake.cli import main as snakemake_main
 
-    os.environ["LINCOV_RUN"] = "1"
+    os.environ[SUMMARY_FOLLOWS] = "1"
     try:
         snakemake_main(arguments)
     except SystemExit as done:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.precision import corrected_precision, fitted_parameter_covariance
 from lincov.covariance.sample import Matrix, checked_samples, sample_covariance
 from lincov.errors import LincovError
 
@@ -37,6 +38,20 @@ class LinearConstruction:
     def covcov_diagonal(self, m: float) -> Matrix:
         """The covariance matrix of the diagonal of ``covariance(m)``."""
         return self.errors(m).covcov_diagonal()
+
+    def precision(self, m: float) -> Matrix:
+        """The inverse of ``covariance(m)``, less its second-order bias (Eqs. 42 and 48).
+
+        A matrix that is indefinite, or too noisy for the correction, raises LincovError.
+        """
+        return corrected_precision(self.covariance(m), self.errors(m))
+
+    def parameter_covariance(self, m: float, derivatives: ArrayLike) -> Matrix:
+        """The scatter of parameters that are fitted with ``covariance(m)`` (Eq. 49).
+
+        derivatives: (bins, parameters), of the model's data vector.
+        """
+        return fitted_parameter_covariance(self.covariance(m), self.errors(m), derivatives)
 
 
 def linear_construction(

@@ -1,0 +1,149 @@
+"""Calibration and power of the checks, on synthetic campaigns."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from campaigns import settings
+from gaussian import draw, simulate, truth
+from lincov.campaign.config import make_campaign
+from lincov.campaign.results import Results, Vectors
+from lincov.covariance import gaussianity
+from lincov.estimators.statistics import isotropic
+from lincov.report.assessment import Assessment
+from lincov.report.checks import LEVEL, SPARSE_BIAS, run_checks
+from lincov.report.validation import validate
+
+FILES = {"source": "files", "path": "m{id}.npy", "count": 400}
+POINTS, FRACTION = 3000, 1e-3
+
+
+def synthetic(random, mocks, full, bins=16, correlation=0.7, wrong=1.0, poisson=False):
+    """``wrong`` scales the covariance that LC sees, and leaves the reference right."""
+    a, b = truth(bins, correlation)
+    if poisson:
+        a = 2 / (POINTS * (POINTS - 1)) * (np.eye(bins) / FRACTION - 1)
+        b = 3 * a
+    xi1, xi2, whole = simulate(random, a, b, 1, 50, mocks)
+    xi1, xi2 = xi1 * np.sqrt(wrong), xi2 * np.sqrt(wrong)
+    vectors = Vectors(
+        1,
+        np.arange(bins + 1.0),
+        isotropic(),
+        1,
+        xi1,
+        xi2,
+        (xi1 + xi2) / 2,
+        whole[:full],
+        np.arange(full),
+        np.full((bins, 1), FRACTION),
+    )
+    costs = np.tile([0.0, 1, 6, 7], (mocks, 1)), np.tile([0.0, 1, 150, 150], (full, 1))
+    results = Results(
+        np.arange(mocks), np.full(mocks, POINTS), *costs, np.empty((0, 3)), (), (vectors,)
+    )
+    return CAMPAIGNS[poisson], results
+
+
+CAMPAIGNS = [make_campaign(settings(randoms__m=50, **mocks)) for mocks in ({"mocks": FILES}, {})]
+
+
+def checks_of(campaign, results):
+    found = run_checks(Assessment(campaign, results, results.vectors[0]))
+    return {check.name.partition("/")[2]: check for check in found}
+
+
+@pytest.mark.parametrize(
+    "size",
+    [
+        {"mocks": 400, "full": 400},
+        {"mocks": 600, "full": 50, "correlation": 0.9},
+        {"mocks": 400, "full": 0, "poisson": True},
+    ],
+    ids=["balanced", "small reference", "poisson"],
+)
+def test_five_per_cent_of_healthy_campaigns_fall_below_p_of_005(size):
+    random, trials = np.random.default_rng(1), 400
+    runs = [checks_of(*synthetic(random, **size)) for _ in range(trials)]
+    names = [name for name, check in runs[0].items() if check.p_value is not None]
+    assert len(names) >= 5
+    low, high = stats.binom.interval(1 - 1e-3 / len(names), trials, 0.05)
+    for name in names:
+        assert low <= sum(run[name].p_value < 0.05 for run in runs) <= high, name
+
+
+@pytest.mark.parametrize("wrong", [0.8, 1.2])
+def test_a_covariance_that_is_wrong_by_20_per_cent_fails(wrong):
+    random = np.random.default_rng(1)
+    for _ in range(10):
+        example = validate(*synthetic(random, 400, 400, bins=36, wrong=wrong))
+        assert example.verdict.status == "fail"
+        assert "Do not use" in example.verdict.summary
+        large = checks_of(*synthetic(random, 4000, 2000, bins=36, wrong=wrong))
+        assert large["lc_vs_reference"].status == "fail"
+
+
+def test_a_healthy_campaign_passes_and_its_table_has_the_theoretical_costs():
+    validation = validate(*synthetic(np.random.default_rng(1), 2000, 500))
+    assert (validation.verdict.status, validation.verdict.safe_rebin) == ("pass", 1)
+    assert [(r.m, r.sample_cost, r.lc_cost) for r in validation.efficiency] == [
+        (m, 1 + 3 * m, 7) for m in (10, 20, 50, 100)
+    ]
+    for row in validation.efficiency:
+        assert row.measured_efficiency_ratio == pytest.approx(row.efficiency_ratio)
+
+
+def test_so_many_more_mocks_do_reach_the_accuracy():
+    random = np.random.default_rng(1)
+    needed = 1000 + validate(*synthetic(random, 1000, 0)).outlooks[0].more_mocks
+    a, b = truth(16, 0.7)
+    c = a + b / 50
+    squares = [
+        np.mean(
+            (synthetic(random, needed, 0)[1].vectors[0].lc.covariance(50) - c) ** 2
+            / np.outer(*[np.diag(c)] * 2)
+        )
+        for _ in range(100)
+    ]
+    assert np.sqrt(np.mean(squares)) == pytest.approx(
+        0.02, rel=0.06
+    )  # 1% here, 1.5% in the forecast
+
+
+def test_without_full_mocks_the_rest_runs_and_the_setting_is_named():
+    campaign, results = synthetic(np.random.default_rng(1), 2000, 0)
+    checks = checks_of(campaign, results)
+    skipped = {name for name, check in checks.items() if check.status == "not run"}
+    assert skipped == {"lc_vs_reference", "lc_vs_sample"}
+    assert all("randoms.full_count" in checks[name].reason for name in skipped)
+    assert validate(campaign, results).verdict.status == "caution"
+
+
+def test_a_reference_too_small_to_find_an_error_gives_no_clean_pass():
+    verdict = validate(*synthetic(np.random.default_rng(1), 2000, 20)).verdict
+    assert verdict.status == "caution"
+    assert "randoms.full_count" in verdict.details[-1]
+
+
+def test_heavy_tails_and_skew_fail_and_gaussians_pass():
+    random = np.random.default_rng(1)
+    normal = draw(random, truth(12)[0], 400)
+    for measure, other in (
+        (gaussianity.mean_kurtosis, random.standard_t(6, (400, 12))),
+        (gaussianity.largest_skewness, np.exp(normal / 3)),
+    ):
+        healthy, sick = measure(normal, LEVEL), measure(other, LEVEL)
+        assert healthy.value < healthy.limit
+        assert sick.value > sick.limit
+
+
+def test_sparse_bins_bias_a_as_the_rr_check_assumes():
+    """Poisson counts in one bin, with n pairs each in DD and RR and 2n in DR."""
+    random, n, size = np.random.default_rng(1), 100, 4_000_000
+    dd, dr, rr = (
+        random.poisson(n, size),
+        random.poisson(2 * n, (2, size)),
+        random.poisson(n, (2, size)),
+    )
+    a = 2 * np.var((dd - dr.mean(axis=0)) / rr.mean(axis=0)) - np.var((dd - dr) / rr)
+    assert (1 - a * n) * n == pytest.approx(SPARSE_BIAS, rel=0.2)  # the next order is 10/n of it

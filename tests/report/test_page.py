@@ -1,0 +1,97 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from campaigns import counted, lincov, matrices, settings, stored_files, write, write_mocks
+from lincov.campaign.results_file import build_covariance
+from lincov.report.build import build_report
+
+pytestmark = pytest.mark.usefixtures("scratch")
+MARKUP = "<img src=x onerror=alert(1)> & <b>"
+
+
+def page_of(campaign):
+    build_covariance(campaign)
+    build_report(campaign)
+    return (campaign.output / "report.html").read_text()
+
+
+def test_the_page_is_whole_self_contained_and_keeps_text_as_text():
+    Path("d.txt").write_text("<i>amplitude\n1\n2\n3\n1\n1\n0\n")
+    given = settings(
+        output=MARKUP, mocks__count=300, randoms__full_count=150, analysis__derivatives="d.txt"
+    )
+    page = page_of(counted(given))
+    assert (
+        len(re.findall(r'<img alt="[^"]+" src="data:image/png', page)) == page.count("<img") == 12
+    )
+    assert not re.search(r"<(script|link|iframe|i>)|href=|url\(", page)
+    assert "&lt;img src=x onerror=alert(1)&gt; &amp; &lt;b&gt;" in page
+    assert page.index('class="verdict') < page.index("<figure") < page.index("Provenance")
+    for kind, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
+        assert [p.read_bytes()[:4] for p in Path(MARKUP).glob(f"figures/*.{kind}")] == [magic] * 12
+    validation = json.loads(Path(MARKUP, "validation.json").read_text())
+    assert all(f'title="{check["name"]}"' in page for check in validation["checks"])
+    found, beta = matrices(MARKUP), np.array([1, 2, 3, 1, 1, 0])
+    plain = 1 / (beta @ np.linalg.solve(found["rebin_2/sample"], beta))
+    assert 1 < validation["parameter_covariance"]["sample"][0][0] / plain < 1.1
+
+    if browser := shutil.which("chromium"):
+        flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--no-first-run"]
+        flags += ["--disable-component-update", "--disable-sync", "--disable-quic"]
+        flags += ["--no-sandbox"] * (os.geteuid() == 0) + [
+            f"--user-data-dir={Path('browser').resolve()}"
+        ]
+        address = Path(MARKUP, "report.html").resolve().as_uri()
+        shown = subprocess.run(
+            [browser, *flags, "--dump-dom", address], capture_output=True, text=True, timeout=120
+        )
+        assert shown.stdout.count("<img") == 12
+
+
+def test_a_partial_campaign_is_reported_on_a_laptop_without_counting():
+    given = settings(mocks=write_mocks("m", 5))
+    counted(given)
+    shutil.rmtree("m")
+    before = stored_files()
+    done = lincov("report", write(settings(given, mocks__count=9)))
+    assert "5 of 9 mocks used" in done.text
+    assert "uses 5 of 9 mocks" in Path("out/report.html").read_text()
+    assert "FAILED rebin_1/positive_definite" in done.text
+    assert stored_files() == before
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"mocks__count": 2, "randoms__full_count": 1},
+        {"randoms": {"m": float("inf")}, "analysis": None, "binning": {"s": {"edges": [10, 30]}}},
+        {
+            "binning": {
+                "rp": {"min": 4, "max": 40, "bins": 5, "scale": "log"},
+                "pi": {"max": 20, "bins": 2},
+            },
+            "analysis": None,
+            "geometry": {"shape": "shell", "size": 160, "radii": [30, 80]},
+            "line_of_sight": "bisector",
+        },
+    ],
+    ids=["two mocks", "one bin and infinite M", "wp in a shell"],
+)
+def test_unusual_campaigns_get_a_report(changes):
+    page = page_of(counted(settings(**{"mocks__count": 40} | changes)))
+    assert not re.search(r"\b(nan|None)\b", re.sub(r'src="[^"]*"', "", page))
+    assert page.count("<figure") == 12
+
+
+def test_derivatives_of_the_wrong_length_are_refused_before_any_counting():
+    Path("d.txt").write_text("1 2\n3 4\n")
+    done = lincov("run", write(settings(analysis__derivatives="d.txt")), ok=False)
+    assert "d.txt has 2 rows. It needs 6 (rebin 2) or 12 (rebin 1)" in done.text
+    assert not stored_files()

@@ -1,0 +1,112 @@
+"""Campaigns on a real two-node SLURM."""
+
+import json
+import os
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from campaigns import (
+    UNTIL_COVARIANCE,
+    assert_same_results,
+    counted,
+    lincov,
+    settings,
+    start,
+    stored_files,
+    wait_until,
+    write,
+)
+from lincov.campaign.results_file import build_covariance
+
+pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("cluster", "scratch")]
+QUICK = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "1"]
+RUN = ["run", "campaign.yaml", "--profile", "slurm", *QUICK]
+TWO_NODES = {
+    "ranks": 2,
+    "threads": 2,
+    "nodes": 2,
+    "partition": "debug",
+    "account": "survey",
+    "batch_size": 100,
+}
+BUSY = settings(
+    mocks__count=200, mocks__density=3e-3, randoms={"m": 20, "full_count": 100}, cluster=TWO_NODES
+)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    sandbox = Path(__file__).with_name("slurm-sandbox")
+    with (
+        tempfile.TemporaryDirectory(prefix="slurm") as folder,
+        pytest.MonkeyPatch.context() as patch,
+    ):
+        os.chmod(folder, 0o755)
+        subprocess.run([sandbox, "start", folder], check=True, stdout=subprocess.DEVNULL)
+        patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
+        patch.setenv("PATH", f"{folder}/bin", prepend=os.pathsep)
+        yield
+        subprocess.run([sandbox, "stop", folder], check=True)
+
+
+def squeue(*options):
+    return subprocess.check_output(["squeue", "--noheader", *options], text=True).split()
+
+
+def assert_undisturbed(given):
+    build_covariance(counted(settings(given, output="undisturbed"), threads=2))
+    assert_same_results(given["output"], "undisturbed")
+
+
+def test_a_cancelled_job_is_retried_and_the_campaign_finishes():
+    awkward = "a b'c\"d $HOME"
+    Path(awkward).mkdir()
+    os.chdir(awkward)
+    given = settings(BUSY, output=f"out {awkward}")
+    write(given)
+    running = start(*RUN)
+    wait_until(lambda: stored_files(given["output"]))
+    job, nodes, cpus, account = squeue("--states=RUNNING", "--format=%A %N %C %a")
+    assert (nodes, cpus, account) == ("n[1-2]", "4", "survey")
+    subprocess.run(["scancel", job], check=True)
+    kept = stored_files(given["output"])
+    assert running.wait(400) == 0, Path("terminal.log").read_text()
+    assert squeue("--states=CANCELLED", "--format=%A") == [job]
+    assert kept.items() < stored_files(given["output"]).items()
+    assert Path(given["output"], "report.html").exists()
+    assert_undisturbed(given)
+
+
+def test_jobs_that_outlive_snakemake_hold_the_lock_until_they_are_gone():
+    given = settings(BUSY, mocks__count=100)
+    write(given)
+    running = start(*RUN, *UNTIL_COVARIANCE)
+    wait_until(stored_files)
+    (job,) = squeue("--format=%A")
+    subprocess.run(["scancel", "--signal=STOP", job], check=True)
+    running.kill()
+    running.wait()
+    assert f"scancel {job}" in lincov(*RUN, ok=False).text
+    assert json.loads(lincov("status", "campaign.yaml", "--json").stdout)["state"] == "running"
+    subprocess.run(["scancel", job], check=True)
+    kept = stored_files()
+    lincov(*RUN, *UNTIL_COVARIANCE)
+    assert kept.items() < stored_files().items()
+    assert_undisturbed(given)
+
+
+def test_plain_srun_is_reported_at_once_and_leaves_no_job():
+    write(settings(BUSY, cluster__launcher="srun -n {ranks} -c {threads}"))
+    assert "started an MPI world of 1, not 2" in lincov(*RUN, ok=False).text
+    assert not stored_files()
+    wait_until(lambda: not squeue("--states=PENDING,RUNNING"))
+
+
+def test_one_rank_needs_no_mpi():
+    given = settings(cluster={"ranks": 1, "threads": 2}, randoms__full_count=0)
+    write(given)
+    lincov(*RUN, *UNTIL_COVARIANCE)
+    assert_undisturbed(given)

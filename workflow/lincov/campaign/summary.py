@@ -1,0 +1,34 @@
+"""What a finished run says in the terminal."""
+
+from pathlib import Path
+
+from lincov.campaign.outputs import COVARIANCE, FIGURES, REPORT, VALIDATION
+from lincov.files import read_json
+
+
+def summary(output: Path) -> str:
+    """The failed checks, the verdict, and the names of the results."""
+    validation, lines = read_json(output / VALIDATION), []
+    current = (
+        validation
+        and (output / VALIDATION).stat().st_mtime >= (output / COVARIANCE).stat().st_mtime
+    )
+    if current:
+        checks, verdict = validation["checks"], validation["verdict"]
+        tally = {
+            word: sum(c["status"] == word for c in checks) for word in ("pass", "fail", "not run")
+        }
+        lines.append(
+            f"{validation['mocks']} of {validation['mocks_planned']} mocks used. Checks: "
+            f"{tally['pass']} passed, {tally['fail']} failed, {tally['not run']} not run."
+        )
+        lines += [f"  {note}" for note in validation["notes"]]
+        lines += [
+            f"  FAILED {c['name']}: {c['value']:.3g}, expected {c['expected']}"
+            for c in checks
+            if c["status"] == "fail"
+        ]
+        lines += [f"{verdict['status'].upper()}: {verdict['summary']}"]
+        lines += [f"  {detail}" for detail in verdict["details"]]
+    names = (COVARIANCE, VALIDATION, FIGURES, REPORT) if current else (COVARIANCE,)
+    return "\n".join(["", *lines, "Results:", *(f"  {output / name}" for name in names)])

@@ -1,0 +1,158 @@
+"""Compare the diagonal of a covariance with a reference, in units of their errors.
+
+COVCOV depends on the true covariance. It is evaluated at the best estimate under the hypothesis
+that both sides agree, since each side's own noise would otherwise count against it.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.linear import LinearConstruction
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+
+_TRIALS = 200
+_MAX_SIMULATED_BINS = 700
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    estimate: Matrix  # the two diagonals
+    reference: Matrix
+    covcov: Matrix  # of their difference
+    whitened: Matrix  # white noise of unit variance, if they agree
+    p_value: float
+    excess: float  # the mean over bins of (estimate - reference) / variance
+    excess_error: float
+
+    @property
+    def chi2_per_bin(self) -> float:
+        return float(np.mean(self.whitened**2))
+
+    @property
+    def excess_p_value(self) -> float:
+        return float(2 * stats.norm.sf(abs(self.excess) / self.excess_error))
+
+
+def compare(
+    estimate: Matrix, reference: Matrix, errors: CovarianceErrors, scale: Matrix
+) -> Comparison:
+    """Whiten with the symmetric inverse root of COVCOV (LC paper, Eq. 59).
+
+    ``errors`` are those of the difference, and the diagonal of ``scale`` is the unit of the excess.
+    """
+    difference, covcov = np.diag(estimate - reference), errors.covcov_diagonal()
+    variances, units = np.diag(covcov), np.diag(scale)
+    if (variances > 0).all() and (units > 0).all():
+        sigma = np.sqrt(variances)
+        values, vectors = np.linalg.eigh(covcov / np.outer(sigma, sigma))
+        if values[0] > 1e-10:
+            whitened = vectors @ (vectors.T @ (difference / sigma) / np.sqrt(values))
+            p_value = float(stats.chi2.sf(whitened @ whitened, len(whitened)))
+            weights = 1 / (units * len(units))
+            excess, error = float(weights @ difference), float(np.sqrt(weights @ covcov @ weights))
+            return Comparison(
+                np.diag(estimate), np.diag(reference), covcov, whitened, p_value, excess, error
+            )
+    raise LincovError("there are too few mocks to estimate COVCOV for so many bins")
+
+
+def against_sample(
+    test: LinearConstruction,
+    m: float,
+    reference: Matrix,
+    mocks: int,
+    everything: LinearConstruction,
+) -> Comparison:
+    """LC against the sample covariance of ``mocks`` other mocks. ``everything`` is LC of both sets.
+
+    Where bins are many and correlated and the reference is small, the noise of COVCOV itself
+    inflates chi-squared. The p-value is therefore taken from simulated campaigns of this size.
+    """
+    errors, pooled = _null_errors(test, m, reference, mocks, everything)
+    comparison = compare(test.covariance(m), reference, errors, pooled)
+    if len(reference) > _MAX_SIMULATED_BINS:
+        return comparison
+    simulated = _simulated_chi2(test, m, mocks, pooled, everything.B)
+    # Its cube root is close to normal, as that of any chi-squared is.
+    roots = np.cbrt(simulated)
+    spread = roots.std(ddof=1) * np.sqrt(1 + 1 / len(roots))
+    pull = (np.cbrt(comparison.chi2_per_bin) - roots.mean()) / spread
+    return replace(comparison, p_value=float(stats.t.sf(pull, len(roots) - 1)))
+
+
+def _null_errors(
+    test: LinearConstruction,
+    m: float,
+    reference: Matrix,
+    mocks: int,
+    everything: LinearConstruction,
+) -> tuple[CovarianceErrors, Matrix]:
+    """The errors of the difference, and the two estimates' mean weighted by their precision."""
+    lc_errors = replace(everything, mocks=test.mocks).errors(m)
+    squares = np.diag(reference) ** 2
+    lc_noise = np.mean(sum(2 * w * np.diag(u) ** 2 for w, u in lc_errors.terms) / squares)
+    share = lc_noise / (lc_noise + 2 / (mocks - 1))
+    pooled = share * reference + (1 - share) * test.covariance(m)
+    return lc_errors + sample_errors(pooled, mocks), pooled
+
+
+def _simulated_chi2(
+    test: LinearConstruction, m: float, mocks: int, truth: Matrix, b: Matrix
+) -> Matrix:
+    random, bins = np.random.default_rng(0), len(truth)
+    epsilon = 1 / (2 * test.ma) - 1 / m
+    root_c, root_b = _root(truth), _root(b)
+    root_d = _root(root_c @ root_c.T + epsilon * root_b @ root_b.T)
+
+    def estimate(root: Matrix, size: int) -> Matrix:
+        """A sample covariance, by Bartlett's decomposition of the Wishart distribution."""
+        rank = min(size - 1, bins)
+        factor = np.tril(random.standard_normal((bins, rank)), -1)
+        np.fill_diagonal(factor, np.sqrt(random.chisquare(size - 1 - np.arange(rank))))
+        factor = root @ factor
+        return factor @ factor.T / (size - 1)
+
+    chi2 = []
+    for _ in range(_TRIALS):
+        d, b = estimate(root_d, test.mocks), estimate(root_b, test.mocks)
+        lc = replace(test, A=d - b / (2 * test.ma), B=b)
+        reference = estimate(root_c, mocks)
+        errors, _ = _null_errors(lc, m, reference, mocks, lc)
+        difference = np.diag(lc.covariance(m) - reference)
+        chi2.append(difference @ np.linalg.solve(errors.covcov_diagonal(), difference) / bins)
+    return np.array(chi2)
+
+
+def _root(matrix: Matrix) -> Matrix:
+    """Of the nearest matrix that can be simulated. No result is ever made from it."""
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def against_same_mocks(
+    lc: LinearConstruction, m: float, sample: Matrix, everything: LinearConstruction
+) -> Comparison:
+    """LC against the sample covariance of the same mocks with other randoms.
+
+    The noise of the data is common to both and cancels, so this finds a much smaller bias.
+    """
+    share = lc.mocks / everything.mocks / 2
+    a = share * (sample - everything.B / m) + (1 - share) * everything.A
+    null = replace(everything, A=a, mocks=lc.mocks)
+    shared = CovarianceErrors(((-2 / (lc.mocks - 1), null.A),))
+    errors = null.errors(m) + sample_errors(null.covariance(m), lc.mocks) + shared
+    return compare(lc.covariance(m), sample, errors, sample)
+
+
+def against_other_half(
+    one: LinearConstruction, other: LinearConstruction, m: float, everything: LinearConstruction
+) -> Comparison:
+    """Two LC estimates from different mocks. This tests COVCOV, and cannot find a bias of LC."""
+    errors = [replace(everything, mocks=half.mocks).errors(m) for half in (one, other)]
+    scale = everything.covariance(2 * everything.ma)
+    return compare(one.covariance(m), other.covariance(m), errors[0] + errors[1], scale)

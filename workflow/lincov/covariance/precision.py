@@ -1,0 +1,142 @@
+"""Invert a covariance estimate, and carry its noise into parameters.
+
+Nothing here repairs a matrix. One that cannot be inverted safely is refused.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lincov.covariance.errors import CovarianceErrors, checked_matrix
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+
+# The expansion of the inverse in the estimate's noise is trusted up to this relative size.
+MAX_PRECISION_BIAS = 0.5
+
+
+def eigenspectrum(covariance: ArrayLike) -> Matrix:
+    """Increasing eigenvalues of the matrix scaled to a unit diagonal, which keeps their signs."""
+    matrix = checked_matrix(covariance)
+    scale = np.sqrt(np.abs(np.diag(matrix)))
+    scale[scale == 0] = 1
+    return np.linalg.eigvalsh(matrix / np.outer(scale, scale))
+
+
+def is_positive_definite(spectrum: Matrix) -> bool:
+    """Beyond rounding error, which lifts the zeros of a singular matrix."""
+    return bool(spectrum[0] > len(spectrum) * np.finfo(float).eps * spectrum[-1])
+
+
+def _whitener(covariance: Matrix) -> Matrix:
+    """W with W C W^T = 1, so that W^T W is the inverse."""
+    spectrum = eigenspectrum(covariance)
+    if not is_positive_definite(spectrum):
+        raise LincovError(
+            f"The covariance is not positive definite: the smallest eigenvalue of its correlation "
+            f"matrix is {spectrum[0]:.3g}. Use wider or fewer bins, or more mocks."
+        )
+    return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)), dtype=np.float64)
+
+
+def _bias(covariance: Matrix, errors: CovarianceErrors) -> tuple[Matrix, Matrix]:
+    """W, and the K with which the mean of the inverse is W^T (1 + K) W (LC paper, Eqs. 42, 48)."""
+    w = _whitener(covariance)
+    return w, w @ errors.sandwich(w.T @ w) @ w.T
+
+
+def precision_bias(covariance: Matrix, errors: CovarianceErrors) -> float:
+    """The relative bias of the plain inverse, in the direction where it is largest."""
+    return float(np.linalg.eigvalsh(_bias(covariance, errors)[1])[-1])
+
+
+def _trusted_bias(covariance: Matrix, errors: CovarianceErrors) -> tuple[Matrix, Matrix]:
+    w, bias = _bias(covariance, errors)
+    if (largest := np.linalg.eigvalsh(bias)[-1]) > MAX_PRECISION_BIAS:
+        raise LincovError(
+            f"The covariance is too noisy to invert: its inverse is biased by up to {largest:.0%}, "
+            f"and the correction holds to {MAX_PRECISION_BIAS:.0%}. Use wider or fewer bins, or "
+            "more mocks."
+        )
+    return w, bias
+
+
+def corrected_precision(covariance: Matrix, errors: CovarianceErrors) -> Matrix:
+    """The inverse, with its second-order bias divided out.
+
+    Subtracting the bias is the same to that order, but overshoots: K comes from the noisy matrix.
+    """
+    w, bias = _trusted_bias(covariance, errors)
+    precision = w.T @ np.linalg.solve(np.eye(len(w)) + bias, w)
+    return (precision + precision.T) / 2
+
+
+def sample_precision(covariance: ArrayLike, mocks: int) -> Matrix:
+    """The unbiased inverse of a sample covariance of ``mocks`` mocks (Hartlap et al. 2007)."""
+    matrix = checked_matrix(covariance)
+    _require_mocks(mocks, len(matrix), 2)
+    w = _whitener(matrix)
+    return (mocks - len(matrix) - 2) / (mocks - 1) * w.T @ w
+
+
+def sample_parameter_covariance(
+    covariance: ArrayLike, mocks: int, derivatives: ArrayLike
+) -> Matrix:
+    """The scatter of parameters fitted with a sample covariance (Dodelson & Schneider 2013).
+
+    derivatives: (bins, parameters), of the model's data vector.
+    """
+    precision = sample_precision(covariance, mocks)
+    _require_mocks(mocks, len(precision), 4)
+    beta = _checked_derivatives(derivatives, precision)
+    bins, parameters = beta.shape
+    # Hartlap's factor is right for the Fisher matrix; its inverse needs (N - 1) / (N - 1 - n + p).
+    plain = np.linalg.inv(beta.T @ precision @ beta) * (mocks - bins - 2) / (mocks - 1)
+    ideal = plain * (mocks - 1) / (mocks - 1 - bins + parameters)
+    spare = mocks - bins
+    return ideal * (1 + (spare - 2) / ((spare - 1) * (spare - 4)) * (bins - parameters))
+
+
+def fitted_parameter_covariance(
+    covariance: Matrix, errors: CovarianceErrors, derivatives: ArrayLike
+) -> Matrix:
+    """The scatter of parameters fitted with a noisy ``covariance``, estimated from that matrix.
+
+    Eq. 49 of the LC paper is 1/F + excess, for the true Fisher matrix F. The estimate's own 1/F
+    falls short of the true one by the same excess, so it is added twice.
+    """
+    w, _ = _trusted_bias(covariance, errors)
+    ideal, excess = parameter_terms(w.T @ w, errors, derivatives)
+    return ideal + 2 * excess
+
+
+def parameter_terms(
+    precision: Matrix, errors: CovarianceErrors, derivatives: ArrayLike
+) -> tuple[Matrix, Matrix]:
+    """1/F, and the excess scatter from the noise of a covariance estimate (Eqs. 45, 48 and 49)."""
+    beta = _checked_derivatives(derivatives, precision)
+    weighted = precision @ beta
+    ideal = np.asarray(np.linalg.inv(beta.T @ weighted), dtype=np.float64)
+    fit = ideal @ weighted.T
+    return ideal, fit @ errors.sandwich(precision - weighted @ fit) @ fit.T
+
+
+def _checked_derivatives(derivatives: ArrayLike, precision: Matrix) -> Matrix:
+    beta = np.asarray(derivatives, dtype=np.float64)
+    beta = beta[:, None] if beta.ndim == 1 else beta
+    if beta.ndim != 2 or len(beta) != len(precision) or not np.isfinite(beta).all():
+        raise LincovError(
+            f"The derivatives have shape {beta.shape}; they must be finite, with a row for each "
+            f"of the {len(precision)} bins and a column for each parameter."
+        )
+    if not is_positive_definite(eigenspectrum(beta.T @ precision @ beta)):
+        raise LincovError(
+            "The derivatives are linearly dependent, so the parameters are degenerate."
+        )
+    return beta
+
+
+def _require_mocks(mocks: int, bins: int, spare: int) -> None:
+    if mocks <= bins + spare:
+        raise LincovError(
+            f"{bins} bins need more than {bins + spare} mocks, and there are {mocks}."
+        )

@@ -1,0 +1,147 @@
+"""All that can be said of one rebinning's covariance, as numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.campaign.config import Campaign
+from lincov.campaign.results import Results, Vectors
+from lincov.covariance import comparison, precision
+from lincov.covariance.comparison import Comparison
+from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.linear import LinearConstruction
+from lincov.covariance.poisson import poisson_construction
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.errors import LincovError
+
+MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
+Outcome = Comparison | str  # or the reason why there is none
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """What LC is measured against in the figures, and the mocks that are independent of it."""
+
+    name: str
+    matrix: Matrix
+    errors: CovarianceErrors
+    test_rows: NDArray[np.int64]
+    outcome: Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    campaign: Campaign
+    results: Results
+    vectors: Vectors
+
+    @property
+    def m(self) -> float:
+        return self.campaign.randoms.m
+
+    @property
+    def lc(self) -> LinearConstruction:
+        return self.vectors.lc
+
+    @cached_property
+    def covariance(self) -> Matrix:
+        return self.lc.covariance(self.m)
+
+    @cached_property
+    def variances(self) -> Matrix:
+        """The unit of errors. With few mocks LC's own diagonal may not be positive."""
+        diagonal = np.diag(self.covariance)
+        return diagonal if (diagonal > 0).all() else np.diag(self.lc.covariance(2 * self.lc.ma))
+
+    @cached_property
+    def spectrum(self) -> Matrix:
+        return precision.eigenspectrum(self.covariance)
+
+    @cached_property
+    def precision_bias(self) -> float | None:
+        """None if the matrix is not positive definite."""
+        if not precision.is_positive_definite(self.spectrum):
+            return None
+        return precision.precision_bias(self.covariance, self.lc.errors(self.m))
+
+    @property
+    def invertible(self) -> bool:
+        bias = self.precision_bias
+        return bias is not None and bias <= precision.MAX_PRECISION_BIAS
+
+    @cached_property
+    def shot_noise(self) -> LinearConstruction:
+        """The covariance that so many points would have if they were unclustered."""
+        vectors, size = self.vectors, self.campaign.randoms.part_size
+        points = float(self.results.points.mean())
+        weights = vectors.statistic.weights
+        return poisson_construction(
+            vectors.pair_fraction, weights, points, size, self.lc.ma, self.lc.mocks
+        )
+
+    @property
+    def has_closed_form(self) -> bool:
+        return bool(self.campaign.settings["mocks"]["source"] == "poisson")
+
+    def against_closed_form(
+        self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int
+    ) -> Outcome:
+        if mocks < MIN_MOCKS:
+            return f"needs {MIN_MOCKS} mocks: raise mocks.count and randoms.full_count"
+        return _attempt(lambda: comparison.compare(estimate, truth, errors, truth))
+
+    @cached_property
+    def independent(self) -> Reference | str:
+        """The sample covariance of the first full-M mocks, against LC of all others."""
+        vectors = self.vectors
+        size = min(len(vectors.full), self.lc.mocks // 2)
+        if size < MIN_MOCKS:
+            return f"set randoms.full_count to {MIN_MOCKS} or more, and mocks.count to twice that"
+        matrix = sample_covariance(vectors.full[:size])
+        rows = np.setdiff1d(np.arange(self.lc.mocks), vectors.full_rows[:size])
+        outcome = _attempt(
+            lambda: comparison.against_sample(vectors.lc_of(rows), self.m, matrix, size, self.lc)
+        )
+        name = f"sample covariance of {size} other mocks"
+        return Reference(name, matrix, sample_errors(matrix, size), rows, outcome)
+
+    @cached_property
+    def paired(self) -> Outcome:
+        vectors, sample = self.vectors, self.vectors.sample
+        if sample is None or len(vectors.full) < MIN_MOCKS:
+            return f"set randoms.full_count to {MIN_MOCKS} or more"
+        lc = vectors.lc_of(vectors.full_rows)
+        return _attempt(lambda: comparison.against_same_mocks(lc, self.m, sample, self.lc))
+
+    @cached_property
+    def halves(self) -> Reference | str:
+        half = self.lc.mocks // 2
+        if half < MIN_MOCKS:
+            return f"set mocks.count to {2 * MIN_MOCKS} or more"
+        rows = np.arange(half, self.lc.mocks)
+        one, other = self.vectors.lc_of(rows), self.vectors.lc_of(slice(half))
+        outcome = _attempt(lambda: comparison.against_other_half(one, other, self.m, self.lc))
+        errors = replace(self.lc, mocks=half).errors(self.m)
+        return Reference(
+            f"LC of {half} other mocks", other.covariance(self.m), errors, rows, outcome
+        )
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """The best that the campaign has."""
+        if self.has_closed_form:
+            truth, errors = self.shot_noise.covariance(self.m), self.shot_noise.errors(self.m)
+            outcome = self.against_closed_form(self.covariance, truth, errors, self.lc.mocks)
+            exact = CovarianceErrors(((0.0, truth),))
+            return Reference("closed form", truth, exact, np.arange(self.lc.mocks), outcome)
+        return next((r for r in (self.independent, self.halves) if not isinstance(r, str)), None)
+
+
+def _attempt(compare: Callable[[], Comparison]) -> Outcome:
+    try:
+        return compare()
+    except LincovError as error:
+        return f"{error}: raise mocks.count and randoms.full_count, or analysis.rebin"

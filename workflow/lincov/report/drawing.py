@@ -1,0 +1,129 @@
+"""The look that all figures share."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lincov.campaign.results import Vectors
+from lincov.covariance.sample import Matrix
+
+# Okabe and Ito's colours, which stay apart for every common kind of colour blindness.
+LC, SAMPLE, LIMIT, EXTRA, REFERENCE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#222222"
+CYCLE = (LC, SAMPLE, LIMIT, EXTRA, "#CC79A7", "#56B4E9")
+STYLE: Any = {
+    "font.size": 11,
+    "axes.titlesize": 11,
+    "legend.fontsize": 9.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": True,
+    "pdf.fonttype": 42,
+}
+LENGTH = r"$h^{-1}$Mpc"
+
+
+@dataclass(frozen=True)
+class Drawing:
+    figure: Figure
+    caption: str
+
+
+def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(10, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def legend_above(figure: Figure, *axes: Axes) -> None:
+    entries = {
+        label: handle
+        for ax in axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    columns = len(entries) if len(entries) < 4 else (len(entries) + 1) // 2
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The axes and labels of one data vector."""
+
+    vectors: Vectors
+
+    @property
+    def projected(self) -> bool:
+        return self.vectors.statistic.name == "wp"
+
+    @property
+    def s(self) -> Matrix:
+        return self.vectors.centres
+
+    @property
+    def symbol(self) -> str:
+        return "r_p" if self.projected else "s"
+
+    @property
+    def names(self) -> list[str]:
+        """Of the components, for use between dollar signs."""
+        return [_tex(label) for label in self.vectors.statistic.labels]
+
+    def block(self, component: int) -> slice:
+        return slice(component * len(self.s), (component + 1) * len(self.s))
+
+    def blocks(self, most: int = 3) -> Iterator[tuple[str, slice]]:
+        return ((name, self.block(k)) for k, name in enumerate(self.names[:most]))
+
+    def unit(self, power: int) -> str:
+        return "" if not power else f" [{LENGTH}]" if power == 1 else f" [({LENGTH})$^{power}$]"
+
+    @property
+    def power(self) -> int:
+        """Of the separation, that flattens the signal and gives it a unit of length squared."""
+        return 1 if self.projected else 2
+
+    def scaled(self, quantity: str) -> str:
+        """The label of a variance that is multiplied by the separation squared."""
+        return rf"${self.symbol}^2\,{quantity}${self.unit(4 if self.projected else 2)}"
+
+    def label_x(self, axes: Sequence[Axes]) -> None:
+        widths = np.diff(self.vectors.edges)
+        for ax in axes:
+            ax.set_xlabel(f"${self.symbol}$ [{LENGTH}]")
+            if widths[-1] > 5 * widths[0]:
+                ax.set_xscale("log")
+
+    def image(self, ax: Axes, matrix: Matrix, title: str, limit: float | None = None) -> None:
+        """The block of one component against separation, or a whole matrix by component."""
+        limit = limit or float(np.abs(matrix).max()) or 1.0
+        size, edges = len(self.s), self.vectors.edges
+        look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
+        if len(matrix) == size:
+            mesh = ax.pcolormesh(edges, edges, matrix, **look)
+            self.label_x([ax])
+            first = ax is ax.figure.axes[0]
+            ax.set(ylabel=ax.get_xlabel() if first else "", yscale=ax.get_xscale())
+        else:
+            mesh = ax.pcolormesh(matrix, **look)
+            ticks = (np.arange(len(self.names)) + 0.5) * size, [f"${n}$" for n in self.names]
+            ax.set_xticks(*ticks)
+            ax.set_yticks(*ticks)
+            ax.set_xlabel(f"each block: ${self.symbol}$ = {edges[0]:g} to {edges[-1]:g} {LENGTH}")
+            for border in range(size, len(matrix), size):
+                ax.axhline(border, color="0.4", linewidth=0.5)
+                ax.axvline(border, color="0.4", linewidth=0.5)
+        ax.set(title=title, box_aspect=1)
+        ax.figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
+
+
+def _tex(label: str) -> str:
+    component, _, tracers = label.partition("_")
+    base = "w_p" if component == "wp" else rf"\xi_{{{component[2:]}}}" if component[2:] else r"\xi"
+    return f"{base}^{{{tracers}}}" if tracers else base
+
+
+def normalised(matrix: Matrix, variances: Matrix) -> Matrix:
+    return matrix / np.sqrt(np.outer(variances, variances))
