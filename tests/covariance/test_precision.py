@@ -57,6 +57,10 @@ def test_dodelson_schneider_gives_the_scatter_of_parameters(samples):
     actual = np.array([scatter(s) for s in samples])
     assert pull(stated - actual, 0) < 4
     assert pull(actual, 1) > 20
+    many, spare = 1000, BINS - 2
+    published = 1 + (many - BINS - 2) / ((many - BINS - 1) * (many - BINS - 4)) * spare
+    ours = np.diag(sample_parameter_covariance(C, many, BETA)) / IDEAL * (1 - spare / (many - 1))
+    np.testing.assert_allclose(ours - 1, published - 1, rtol=BINS / many)
 
 
 def test_the_lc_correction_removes_the_bias_to_second_order(constructions):

@@ -53,9 +53,15 @@ def start_counting():
 
 def helpers(running):
     """The launcher's process, and the ranks'."""
-    family = psutil.Process(running.pid).children(recursive=True)
-    counting = [p for p in family if "lincov.campaign.job" in p.cmdline()]
-    return counting[0], counting[1:]
+
+    def counting():
+        with suppress(psutil.NoSuchProcess):
+            family = psutil.Process(running.pid).children(recursive=True)
+            found = [p for p in family if "lincov.campaign.job" in p.cmdline()]
+            return len(found) == 3 and found
+
+    launcher, *ranks = wait_until(counting)
+    return launcher, ranks
 
 
 def status():

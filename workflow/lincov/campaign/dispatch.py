@@ -151,8 +151,8 @@ class Dispatch:
             }
             self.run.begin(record)
             campaign.inputs.remember_listings()
-        # Snakemake would answer SIGTERM by waiting for its jobs, which a time limit does not allow.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, self._interrupt)
         for path in stock.damaged:
             say(f"{path} fails its checksum, and is counted again.")
         if self._batches:
@@ -163,6 +163,11 @@ class Dispatch:
                 f"threads a rank: {layout.threads}."
             )
             threading.Thread(target=self._show_progress, daemon=True).start()
+
+    def _interrupt(self, *_: object) -> None:
+        """Left alone, Snakemake waits for its local jobs, which a time limit does not allow."""
+        self.run.call_off()
+        raise KeyboardInterrupt
 
     def finish(self, succeeded: bool) -> None:
         self._stop.set()
@@ -180,7 +185,8 @@ class Dispatch:
             try:
                 write_atomically(self.run.folder / "probe", bytes(1 << 16))
                 (self.run.folder / "probe").unlink()
-                say(f"A job was stopped or failed. The logs are in {self.run.folder / 'logs'}.")
+                logs = f"{self.run.folder / 'logs'} and {self.output / 'logs'}"
+                say("Stopped." if self.run.called_off else f"A job ended early. See {logs}.")
             except CannotWrite as error:
                 say(f"error: {error}")
         stale = (

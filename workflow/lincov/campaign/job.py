@@ -133,7 +133,7 @@ def _check_world(layout: Layout, oversubscribe: bool) -> None:
 def _leave_when_orphaned(run: Run, layout: Layout) -> None:
     """A local rank ends with its Snakemake. A SLURM job counts on until a new run takes over."""
     owner = None if layout.slurm else Process(**run.record["owner"])
-    while not run.superseded and not (owner and Liveness()(owner) is False):
+    while not run.called_off and not (owner and Liveness()(owner) is False):
         time.sleep(5 if layout.slurm else 0.25)
     os._exit(1)
 

@@ -49,8 +49,14 @@ class Run:
         return Process(**owner) if owner else None
 
     @property
-    def superseded(self) -> bool:
-        return self.folder.with_name(str(int(self.folder.name) + 1)).exists()
+    def called_off(self) -> bool:
+        """Its ranks should leave: it was interrupted, or another run has taken over."""
+        successor = self.folder.with_name(str(int(self.folder.name) + 1))
+        return successor.exists() or (self.folder / "interrupted").exists()
+
+    def call_off(self) -> None:
+        with suppress(OSError):
+            (self.folder / "interrupted").touch()
 
     def begin(self, record: dict[str, Any]) -> None:
         """Take the campaign over, or explain who has it."""

@@ -1,7 +1,9 @@
 """lincov run"""
 
 import json
+import logging
 import os
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -26,6 +28,12 @@ _LOOKING = {
     "--summary",
     "--report",
 }
+_SAID_BY_LINCOV = (
+    "CalledProcessError in file",
+    "Error in rule",
+    "Exiting because a job execution failed",
+    "At least one job did not complete",
+)
 
 
 def main(options: Namespace) -> int:
@@ -45,10 +53,20 @@ def main(options: Namespace) -> int:
     arguments = [*options.rest, "--snakefile", ROOT / "Snakefile", "--profile", profile]
     if not looking and not flags & {"-q", "--quiet", "--verbose", "-p", "--printshellcmds"}:
         arguments += ["--quiet", "all"]
+        logging.getLogger("snakemake.logging").addFilter(_show_error)
     code = _snakemake([*map(str, arguments), "--configfile", str(settings)])
     if code == 0 and not looking and (campaign.output / COVARIANCE).exists():
         print(summary(campaign.output))
     return code
+
+
+def _show_error(record: logging.LogRecord) -> bool:
+    """lincov shows progress and failed mocks itself. Of Snakemake's words only errors are let by."""
+    if record.levelno >= logging.ERROR:
+        text = str(getattr(record, "rule_msg", None) or record.getMessage()).strip()
+        if not any(phrase in text for phrase in _SAID_BY_LINCOV):
+            print(text, file=sys.stderr, flush=True)
+    return True
 
 
 def _snakemake(arguments: list[str]) -> int:

@@ -76,7 +76,9 @@ def against_sample(
     comparison = compare(test.covariance(m), reference, errors, pooled)
     if len(reference) > _MAX_SIMULATED_BINS:
         return comparison
-    simulated = _simulated_chi2(test, m, mocks, pooled, everything.B)
+    simulated = _simulated_chi2(
+        test, m, mocks, _plausible(pooled, reference, test.covariance(m)), everything.B
+    )
     # Its cube root is close to normal, as that of any chi-squared is.
     roots = np.cbrt(simulated)
     spread = roots.std(ddof=1) * np.sqrt(1 + 1 / len(roots))
@@ -125,6 +127,19 @@ def _simulated_chi2(
         difference = np.diag(lc.covariance(m) - reference)
         chi2.append(difference @ np.linalg.solve(errors.covcov_diagonal(), difference) / bins)
     return np.array(chi2)
+
+
+def _plausible(pooled: Matrix, reference: Matrix, lc: Matrix) -> Matrix:
+    """A true covariance that could have given these estimates, to simulate from.
+
+    Noise spreads the pooled estimate's eigenvalues too far. The reference's variances along LC's
+    eigenvectors, which are independent of it, spread too little. Their mean is about right.
+    """
+    scale = np.outer(*[np.sqrt(np.abs(np.diag(pooled)))] * 2)
+    _, vectors = np.linalg.eigh(lc / scale)
+    along = (vectors * (reference / scale @ vectors)).sum(axis=0)
+    root = _root(pooled)
+    return (root @ root.T + scale * (vectors * along @ vectors.T)) / 2
 
 
 def _root(matrix: Matrix) -> Matrix:

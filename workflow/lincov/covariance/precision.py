@@ -73,7 +73,7 @@ def corrected_precision(covariance: Matrix, errors: CovarianceErrors) -> Matrix:
 def sample_precision(covariance: ArrayLike, mocks: int) -> Matrix:
     """The unbiased inverse of a sample covariance of ``mocks`` mocks (Hartlap et al. 2007)."""
     matrix = checked_matrix(covariance)
-    _require_mocks(mocks, len(matrix), 2)
+    _require_mocks(mocks, len(matrix))
     w = _whitener(matrix)
     return (mocks - len(matrix) - 2) / (mocks - 1) * w.T @ w
 
@@ -84,16 +84,18 @@ def sample_parameter_covariance(
     """The scatter of parameters fitted with a sample covariance (Dodelson & Schneider 2013).
 
     derivatives: (bins, parameters), of the model's data vector.
+
+    With d = bins - parameters, their factor 1 + d/N + ... is taken in its exact form for a Wishart
+    matrix, 1 + d / (N - d - 2). Their own is too large where N is a few times the bins.
     """
-    precision = sample_precision(covariance, mocks)
-    _require_mocks(mocks, len(precision), 4)
-    beta = _checked_derivatives(derivatives, precision)
-    bins, parameters = beta.shape
-    # Hartlap's factor is right for the Fisher matrix; its inverse needs (N - 1) / (N - 1 - n + p).
-    plain = np.linalg.inv(beta.T @ precision @ beta) * (mocks - bins - 2) / (mocks - 1)
-    ideal = plain * (mocks - 1) / (mocks - 1 - bins + parameters)
-    spare = mocks - bins
-    return ideal * (1 + (spare - 2) / ((spare - 1) * (spare - 4)) * (bins - parameters))
+    matrix = checked_matrix(covariance)
+    _require_mocks(mocks, len(matrix))
+    w = _whitener(matrix)
+    beta = _checked_derivatives(derivatives, w.T @ w)
+    spare = beta.shape[0] - beta.shape[1]
+    # The estimate's own 1/F falls short of the true one.
+    ideal = np.linalg.inv(beta.T @ w.T @ w @ beta) * (mocks - 1) / (mocks - 1 - spare)
+    return ideal * (1 + spare / (mocks - spare - 2))
 
 
 def fitted_parameter_covariance(
@@ -135,8 +137,6 @@ def _checked_derivatives(derivatives: ArrayLike, precision: Matrix) -> Matrix:
     return beta
 
 
-def _require_mocks(mocks: int, bins: int, spare: int) -> None:
-    if mocks <= bins + spare:
-        raise LincovError(
-            f"{bins} bins need more than {bins + spare} mocks, and there are {mocks}."
-        )
+def _require_mocks(mocks: int, bins: int) -> None:
+    if mocks <= bins + 2:
+        raise LincovError(f"{bins} bins need more than {bins + 2} mocks, and there are {mocks}.")
