@@ -1,27 +1,60 @@
 """Recognise a file's format by its content."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
+from lincov.catalogs import ecsv, pinocchio
+from lincov.catalogs.fits import open_fits
 from lincov.catalogs.hdf5 import open_hdf5
 from lincov.catalogs.numpy_files import open_npy, open_npz
+from lincov.catalogs.parquet import open_parquet
+from lincov.catalogs.parts import joined, parts_of
 from lincov.catalogs.table import Table
-from lincov.catalogs.text import open_text
+from lincov.catalogs.text import head_lines, text_table
+from lincov.catalogs.text_layout import sniff
+from lincov.errors import LincovError
 from lincov.files import reading
 
 Opener = Callable[[Path], AbstractContextManager[Table]]
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+@contextmanager
+def _open_text(path: Path) -> Iterator[Table]:
+    lines = head_lines(path)
+    if pinocchio.is_pinocchio_text(lines):
+        yield text_table(path, "PINOCCHIO ASCII", pinocchio.pinocchio_layout(lines))
+    elif ecsv.is_ecsv(lines):
+        layout = ecsv.ecsv_layout(path, lines)
+        yield text_table(path, "ECSV", layout) if layout else ecsv.vector_ecsv_table(path)
+    else:
+        yield text_table(path, "text", sniff(path, lines))
+
+
 # The first entry whose test passes on the file's first bytes reads it.
 FORMATS: tuple[tuple[Callable[[bytes], bool], Opener], ...] = (
     (lambda start: start.startswith(b"\x93NUMPY"), open_npy),
     (lambda start: start.startswith(b"PK\x03\x04"), open_npz),
+    (lambda start: start.startswith(b"SIMPLE  ="), open_fits),
+    (lambda start: start.startswith(b"PAR1"), open_parquet),
     (lambda start: any(start.startswith(_HDF5, at) for at in (0, 512, 1024, 2048)), open_hdf5),
-    (lambda start: True, open_text),
+    (pinocchio.is_pinocchio_binary, pinocchio.open_pinocchio_binary),
+    (lambda start: True, _open_text),
 )
 
 
-def open_table(path: Path) -> AbstractContextManager[Table]:
-    with reading(path) as stream:
-        start = stream.read(4096)
-    return next(opener for fits, opener in FORMATS if fits(start))(path)
+@contextmanager
+def open_table(path: Path) -> Iterator[Table]:
+    with ExitStack() as stack:
+        tables, parts = {}, parts_of(path)
+        for part in parts:
+            with reading(part) as stream:
+                start = stream.read(4096)
+            if start:  # a part may have no halos, and then no bytes
+                opener = next(opener for fits, opener in FORMATS if fits(start))
+                tables[part] = stack.enter_context(opener(part))
+        tables = {part: table for part, table in tables.items() if table.names}
+        if not tables:
+            raise LincovError(f"{path}: the file is empty, or has no columns of numbers.")
+        yield tables[path] if parts == [path] else joined(tables)

@@ -21,6 +21,20 @@ ALIASES: dict[str, tuple[str, ...]] = {
         for roles, stems in _VECTORS.items()
         for k, role in enumerate(roles)
     },
+    "ra": ("ra", "radeg", "raj2000", "rightascension", "ragal", "alphaj2000", "alpha"),
+    "dec": (
+        "dec",
+        "decdeg",
+        "decj2000",
+        "dej2000",
+        "declination",
+        "decl",
+        "de",
+        "decgal",
+        "deltaj2000",
+    ),
+    "redshift": ("redshift", "zobs", "obsz", "observedredshift", "zspec", "zrsd", "z"),
+    "mass": ("mass", "halomass", "mhalo", "mvir", "m"),
     "weight": ("weight", "weights", "w", "wei", "wt", "individualweight"),
 }
 _KNOWN = {alias for aliases in ALIASES.values() for alias in aliases}

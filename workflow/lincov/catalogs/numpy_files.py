@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
+from lincov.catalogs.table import MAX_COLUMNS, Table, field_shapes, pick, table_of_arrays
 from lincov.errors import LincovError
 from lincov.files import binary_source
 
@@ -65,7 +65,7 @@ def _single_array(path: Path, kind: str, array: Any) -> Table:
         return table_of_arrays(
             path, kind, field_shapes(array), lambda name, k: pick(array[name], k)
         )
-    if array.ndim != 2 or array.shape[1] > 1000:
+    if array.ndim not in (1, 2) or array.shape[1:] > (MAX_COLUMNS,):
         raise LincovError(
             f"{path}: the array has shape {array.shape}. A catalogue has one row per point."
         )

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lincov.errors import LincovError
 
 Column = NDArray[np.float64]
+MAX_COLUMNS = 10_000
 
 
 def _row_number(row: int) -> str:
@@ -46,7 +47,7 @@ def table_of_arrays(
     parts = [
         (name, part)
         for name, shape in shapes.items()
-        for part in ([None] if len(shape) == 1 else range(min(shape[1], 1000)))
+        for part in ([None] if len(shape) == 1 else range(min(shape[1], MAX_COLUMNS)))
     ]
     labels = [name if part is None or not name else f"{name}[{part}]" for name, part in parts]
 

@@ -6,7 +6,6 @@ line by line, which knows more ways to write a number and can name the line at f
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -14,18 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from lincov.catalogs.table import Column, Table
-from lincov.catalogs.text_layout import Layout, last_decimals, sniff
+from lincov.catalogs.text_layout import Layout, last_decimals
 from lincov.errors import LincovError
 from lincov.files import text_blocks
 
 _HEAD_LINES = 20_000
 _COMMENT_LINE = re.compile(rb"^[ \t]*(?:[#%!]|//).*$", re.MULTILINE)
-
-
-@contextmanager
-def open_text(path: Path) -> Iterator[Table]:
-    layout = sniff(path, head_lines(path))
-    yield text_table(path, "text", layout)
 
 
 def text_table(path: Path, kind: str, layout: Layout) -> Table:
@@ -49,7 +42,7 @@ def _body(path: Path, skip: int) -> Iterator[tuple[int, bytes]]:
     """Blocks from the first row on, each with the number of its first line."""
     number = skip + 1
     for block in filter(None, text_blocks(path)):
-        block, skip = block.split(b"\n", skip)[-1], 0
+        block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
         yield number, block
         number += block.count(b"\n")
 
@@ -72,13 +65,14 @@ def _locate(path: Path, layout: Layout, row: int) -> str:
 
 def _read(path: Path, layout: Layout, columns: Sequence[int], lenient: bool) -> list[Column]:
     pieces: list[list[Column]] = [[] for _ in columns]
+    first, block = 0, b""
     for first, block in _body(path, layout.skip):
         parsed = _parse_quickly(layout, block, columns)
         if parsed is None:
             parsed = _parse_lines(path, layout, first, block, columns, lenient)
         for piece, values in zip(pieces, parsed, strict=True):
             piece.append(values)
-    loaded = [np.concatenate(pieces.pop(0)) for _ in columns]
+    loaded = [np.concatenate([np.empty(0), *pieces.pop(0)]) for _ in columns]
 
     unfinished = _decode(block.rpartition(b"\n")[2])
     if layout.dialect.fields(unfinished) and last_decimals(unfinished) < (

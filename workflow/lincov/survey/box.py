@@ -18,6 +18,10 @@ class Slab:
     periodic = False
 
     @property
+    def has_observer(self) -> bool:
+        return self.observer is not None
+
+    @property
     def volume(self) -> float:
         return math.prod(self.size)
 

@@ -23,6 +23,9 @@ class Geometry(Protocol):
         """In the box's coordinates. None where only an axis can be the line of sight."""
 
     @property
+    def has_observer(self) -> bool: ...
+
+    @property
     def periodic(self) -> bool: ...
 
     @property

@@ -22,6 +22,7 @@ class Shell:
     observer: Triple
     radii: tuple[float, float]
     periodic = False
+    has_observer = True
 
     def __post_init__(self) -> None:
         low, high = -np.array(self.observer), np.subtract(self.size, self.observer)

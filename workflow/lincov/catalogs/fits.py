@@ -1,0 +1,56 @@
+"""FITS tables."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from lincov.catalogs.pinocchio import FITS_CONE_NAMES
+from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
+from lincov.errors import LincovError
+from lincov.files import binary_source
+
+
+@contextmanager
+def first_fits_table(path: Path) -> Iterator[Any]:
+    """The file's first table, checked to be whole."""
+    from astropy.io import fits
+    from astropy.utils.exceptions import AstropyWarning
+
+    source = binary_source(path)
+    size = source.stat().st_size if isinstance(source, Path) else source.getbuffer().nbytes
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AstropyWarning)
+        try:
+            units = fits.open(source)
+        except OSError as error:
+            raise LincovError(f"{path}: the FITS file is truncated or damaged ({error}).") from None
+        with units:
+            table = next(
+                (u for u in units if isinstance(u, fits.BinTableHDU | fits.TableHDU)), None
+            )
+            if table is None:
+                raise LincovError(f"{path}: the FITS file has no table, or is truncated before it.")
+            rows, width = table.header["NAXIS2"], table.header["NAXIS1"]
+            present = (size - table.fileinfo()["datLoc"]) // max(width, 1)
+            if present < rows:
+                raise LincovError(
+                    f"{path}, row {present + 1}: the file is truncated; it should have {rows} rows."
+                )
+            yield table
+
+
+@contextmanager
+def open_fits(path: Path) -> Iterator[Table]:
+    with first_fits_table(path) as table:
+        renamed = FITS_CONE_NAMES if table.name == "PLC" else {}
+        own = {renamed.get(name, name): name for name in table.data.dtype.names}
+        shapes = field_shapes(table.data)
+        yield table_of_arrays(
+            path,
+            "FITS",
+            {name: shapes[original] for name, original in own.items()},
+            lambda name, part: pick(table.data[own[name]], part),
+            {name: table.columns[original].unit or "" for name, original in own.items()},
+        )

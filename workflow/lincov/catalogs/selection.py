@@ -1,0 +1,86 @@
+"""Choose the columns of a table that make a catalogue."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lincov.catalogs.expression import PATCHY_COLUMNS
+from lincov.catalogs.names import ALIASES, find_column, find_role, is_known, listing, plain
+from lincov.errors import LincovError
+
+Columns = Mapping[str, str | int] | Sequence[str]
+POSITION, VELOCITY, SKY = ("x", "y", "z"), ("vx", "vy", "vz"), ("ra", "dec", "redshift")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """A file's column names, and the roles that its user gave to some."""
+
+    path: Path
+    names: Sequence[str]
+    given: Mapping[str, str | int]
+
+    def find(self, role: str) -> int | None:
+        if role in self.given:
+            return find_column(self.path, self.names, self.given[role])
+        found = find_role(self.path, self.names, role)
+        # Beside x and y, z is a coordinate.
+        if role == "redshift" and found is not None and plain(self.names[found]) == "z":
+            return None if {"x", "y"} <= set(map(plain, self.names)) else found
+        return found
+
+    def require(self, roles: Sequence[str]) -> dict[str, int]:
+        found = {role: column for role in roles if (column := self.find(role)) is not None}
+        if missing := [role for role in roles if role not in found]:
+            raise LincovError(
+                f"{self.path}: no column for {', '.join(missing)}. {listing(self.names)} "
+                "Name or number them with `columns`."
+            )
+        if len(set(found.values())) < len(found):
+            raise LincovError(f"{self.path}: two of {', '.join(roles)} are the same column.")
+        return found
+
+    def named(self, name: str) -> int:
+        """For weights and cuts: a column's own name, a role, or col0, col1 and so on."""
+        own = name.lower() in (column.lower().rpartition("/")[2] for column in self.names)
+        if name in self.given or (not own and name.lower() in ALIASES):
+            return self.require([name.lower()])[name.lower()]
+        if not own and re.fullmatch(r"col\d{1,6}", name):
+            return find_column(self.path, self.names, int(name[3:]))
+        return find_column(self.path, self.names, name)
+
+    def coordinates(self, prefer_sky: bool, angular: bool) -> dict[str, int]:
+        """x, y and z; or RA and Dec, with the redshift unless only angles are needed."""
+        sky = SKY[:2] if angular else SKY
+        if self.given.keys() & POSITION:
+            return self.require(POSITION)
+        if self.given.keys() & SKY[:2]:
+            return self.require(sky)
+        has_sky = [self.find(role) is not None for role in sky]
+        if (all(has_sky) and prefer_sky) or (any(has_sky[:2]) and self.find("x") is None):
+            return self.require(sky)
+        return self.require(POSITION)
+
+
+def select(
+    path: Path, names: Sequence[str], columns: Columns | None, weight: str | None, sky: bool
+) -> Selection:
+    """``sky`` says that a cosmology was given, so three nameless columns need not be x, y and z."""
+    if isinstance(columns, str):
+        raise LincovError(f"columns is {columns!r}; give a list of names, or a mapping from roles.")
+    if columns is not None and not isinstance(columns, Mapping):
+        if len(columns) > len(names):
+            raise LincovError(
+                f"{path}: {len(columns)} names were given for its {len(names)} columns."
+            )
+        return Selection(path, [*columns, *[""] * (len(names) - len(columns))], {})
+    if unknown := set(columns or ()) - set(ALIASES):
+        raise LincovError(f"columns: {min(unknown)} is not one of the roles {', '.join(ALIASES)}.")
+    # A comment line that happens to have a word for each column is no header.
+    if not any(map(is_known, names)) and not columns:
+        if (weight or "").lower() == "patchy" and len(names) in PATCHY_COLUMNS:
+            names = PATCHY_COLUMNS[len(names)]
+        elif len(names) == 3 and not sky:
+            names = POSITION
+    return Selection(path, names, columns or {})
