@@ -2,7 +2,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 title: A lincov campaign. docs/campaign.md explains every key.
 type: object
 additionalProperties: false
-required: [output, mocks, geometry, binning]
+required: [output, mocks, binning]
 properties:
   output: {type: string, minLength: 1}
   seed: {type: integer, minimum: 0, default: 1}
@@ -12,12 +12,12 @@ properties:
     type: object
     required: [source]
     properties:
-      source: {enum: [poisson, lognormal, files]}
+      source: {enum: [poisson, lognormal, files, pycorr, xi_tables]}
     allOf:
       - if: {required: [source], properties: {source: {const: poisson}}}
         then:
           additionalProperties: false
-          required: [count, density]
+          required: [count]
           properties:
             source: {}
             count: &count {type: integer, minimum: 2, maximum: 1000000}
@@ -25,7 +25,7 @@ properties:
       - if: {required: [source], properties: {source: {const: lognormal}}}
         then:
           additionalProperties: false
-          required: [count, density]
+          required: [count]
           properties:
             source: {}
             count: *count
@@ -50,8 +50,8 @@ properties:
             source: {}
             path: *path
             count: *count
-            first_id: {type: integer, minimum: 0, maximum: 1000000000}
-            columns:
+            first_id: &first {type: integer, minimum: 0, maximum: 1000000000}
+            columns: &columns
               type: [object, array]
               items: {type: string}
               additionalProperties: false
@@ -62,7 +62,19 @@ properties:
                 vx: *column
                 vy: *column
                 vz: *column
+                ra: *column
+                dec: *column
+                redshift: *column
+                mass: *column
                 weight: *column
+            weight: &weight {type: string, minLength: 1, maxLength: 2000}
+            cuts: &cuts
+              type: object
+              additionalProperties:
+                {type: array, minItems: 2, maxItems: 2, items: {type: [number, "null"]}}
+            length_unit: &unit {enum: [Mpc/h, kpc/h, Gpc/h, Mpc, kpc, Gpc]}
+            drop_bad_rows: {type: boolean}
+            centred: {type: boolean}
             box: *lengths
             redshift_space:
               type: object
@@ -70,6 +82,32 @@ properties:
               required: [redshift]
               properties:
                 redshift: {type: number, minimum: 0, maximum: 20}
+      - if: {required: [source], properties: {source: {const: pycorr}}}
+        then:
+          additionalProperties: false
+          required: [path]
+          properties:
+            {source: {}, path: *path, path2: *path, full_path: *path, count: *count, first_id: *first}
+      - if: {required: [source], properties: {source: {const: xi_tables}}}
+        then:
+          additionalProperties: false
+          required: [path]
+          properties: {source: {}, path: *path, count: *count, first_id: *first}
+
+  tracer2:
+    type: object
+    additionalProperties: false
+    properties:
+      path: *path
+      columns: *columns
+      weight: *weight
+      cuts: *cuts
+      density: *density
+      bias: *positive
+      randoms:
+        type: object
+        additionalProperties: false
+        properties: {path: *path, shifted: *path, columns: *columns, weight: *weight}
 
   cosmology:
     type: object
@@ -87,7 +125,7 @@ properties:
     type: object
     required: [shape]
     properties:
-      shape: {enum: [box, slab, shell]}
+      shape: {enum: [box, slab, shell, survey]}
     allOf:
       - if: {required: [shape], properties: {shape: {const: box}}}
         then:
@@ -111,6 +149,17 @@ properties:
             size: *lengths
             observer: *point
             radii: {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0}}
+      - if: {required: [shape], properties: {shape: {const: survey}}}
+        then:
+          additionalProperties: false
+          properties:
+            shape: {}
+            redshift_range: &two
+              {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0, maximum: 30}}
+            footprint: *path
+            ordering: {enum: [ring, nested]}
+            nz: {type: [string, array], minItems: 2, items: *two}
+            fkp_power: {type: number, minimum: 0}
 
   binning:
     type: object
@@ -129,6 +178,7 @@ properties:
       mu_bins: *bins
       rp: *axis
       pi: *axis
+      theta: *axis
 
   randoms:
     type: object
@@ -138,6 +188,12 @@ properties:
       m: {type: number, exclusiveMinimum: 0, default: 50, infinite: true}
       ma: {type: number, minimum: 0.01, maximum: 1000, default: 1}
       full_count: {type: integer, minimum: 0, default: 0}
+      path: *path
+      shifted: *path
+      columns: *columns
+      weight: *weight
+      length_unit: *unit
+      drop_bad_rows: {type: boolean}
 
   analysis:
     type: object

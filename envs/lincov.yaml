@@ -9,6 +9,7 @@ dependencies:
   - pip
   - mpich>=4.3
   - astropy>=6.1
+  - astropy-healpix>=1.0
   - h5py>=3.11
   - jinja2>=3.1
   - jsonschema>=4.21

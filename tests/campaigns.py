@@ -12,7 +12,9 @@ import numpy as np
 import yaml
 
 from lincov.campaign.config import make_campaign
-from lincov.campaign.measure import Alone, MockCounter
+from lincov.campaign.measure import MockCounter
+from lincov.campaign.team import Alone
+from lincov.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]
 LINCOV = [sys.executable, "-m", "lincov"]
@@ -25,6 +27,13 @@ SMALL = {
     "binning": {"s": {"min": 10, "max": 40, "width": 5}, "mu_bins": 4},
     "randoms": {"m": 4, "full_count": 3},
     "analysis": {"multipoles": [0, 2], "rebin": [1, 2]},
+}
+SURVEY = {
+    "output": "out",
+    "mocks": {"source": "poisson", "count": 6},
+    "cosmology": {"omega_m": 0.3},
+    "geometry": {"shape": "survey", "nz": [[0.03, 1e-3], [0.04, 8e-4], [0.06, 2e-4]]},
+    "binning": {"s": {"min": 15, "max": 45, "width": 10}, "mu_bins": 2},
 }
 
 
@@ -121,3 +130,12 @@ def wait_until(condition, seconds=180):
         assert time.monotonic() < deadline, Path("terminal.log").read_text()
         time.sleep(0.02)
     return result
+
+
+def call(*arguments):
+    """The command line, in this process. An error is a SystemExit with its message."""
+    try:
+        main(list(map(str, arguments)))
+    except SystemExit as done:
+        if done.code:
+            raise

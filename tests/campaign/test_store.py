@@ -34,7 +34,7 @@ def stock_of(given):
 def test_xi_equals_a_brute_force_landy_szalay(ma, parts, size):
     campaign = counted(settings(mocks__count=2, mocks__density=5e-4, randoms__ma=ma, randoms__m=3))
     vectors = build_covariance(campaign).vectors[1]
-    data = campaign.source.load(1, stream(1, 1, Role.DATA)).positions
+    data = campaign.source.load(1, None, stream(1, 1, Role.SAMPLING)).positions
     options = {"mode": "smu", "edges": (np.arange(10, 41, 10), np.linspace(0, 1, 5)), "los": "x"}
 
     def monopole(draws):
@@ -65,7 +65,7 @@ def test_only_one_random_sub_catalogue_exists_at_a_time(monkeypatch):
 
     monkeypatch.setattr(Slab, "randoms", watched)
     counted(settings(mocks=write_mocks("m", 2)))
-    assert len(alive) == 2 * (2 + 4)
+    assert len(alive) == 2 * (1 + 2 + 4)  # one to compare coverage, two for LC, four at full M
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ def box_multipoles(source, mocks):
     shells = 4 / 3 * np.pi * np.diff(EDGES[0] ** 3)[:, None] / 40
     rows = []
     for mock in range(mocks):
-        points = source.load(mock, np.random.default_rng(mock)).positions
+        points = source.load(mock, *np.random.default_rng(mock).spawn(2)).positions
         counts = count_pairs(points, edges=EDGES, los="z", box=SIDE, threads=1)
         rows.append(MULTIPOLES.vector(counts.pairs / counts.norm * SIDE**3 / shells - 1))
     return np.array(rows)
@@ -74,7 +74,7 @@ def test_radial_velocities_give_the_linear_quadrupole_on_large_scales():
 
     rows = []
     for mock in range(200):
-        data = campaign.source.load(mock, random).positions
+        data = campaign.source.load(mock, random, random).positions
         randoms = campaign.geometry.randoms(len(data), random).positions
         xi = (normalised(data) - 2 * normalised(data, randoms)) / normalised(randoms) + 1
         rows.append(MULTIPOLES.vector(xi))
@@ -110,4 +110,4 @@ def test_a_spectrum_out_of_order_is_refused(scratch):
     np.savetxt("pk.txt", [[1e-3, 5], [0.1, 5], [0.05, 5], [1, 5]])
     source = make_campaign(settings(BASE, mocks__power_spectrum="pk.txt")).source
     with pytest.raises(LincovError, match=r"pk\.txt, row 3: k must be positive and increasing"):
-        source.load(0, np.random.default_rng(1))
+        source.load(0, *np.random.default_rng(1).spawn(2))

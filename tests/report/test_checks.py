@@ -36,11 +36,11 @@ def synthetic(random, mocks, full, bins=16, correlation=0.7, wrong=1.0, poisson=
         (xi1 + xi2) / 2,
         whole[:full],
         np.arange(full),
-        np.full((bins, 1), FRACTION),
+        np.full((1, bins, 1), FRACTION),
     )
     costs = np.tile([0.0, 1, 6, 7], (mocks, 1)), np.tile([0.0, 1, 150, 150], (full, 1))
     results = Results(
-        np.arange(mocks), np.full(mocks, POINTS), *costs, np.empty((0, 3)), (), (vectors,)
+        np.arange(mocks), np.full((mocks, 1), POINTS), *costs, np.empty((0, 3)), (), (vectors,)
     )
     return CAMPAIGNS[poisson], results
 

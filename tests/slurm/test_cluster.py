@@ -33,7 +33,7 @@ TWO_NODES = {
     "batch_size": 100,
 }
 BUSY = settings(
-    mocks__count=200, mocks__density=3e-3, randoms={"m": 20, "full_count": 100}, cluster=TWO_NODES
+    mocks__count=110, mocks__density=3e-3, randoms={"m": 10, "full_count": 100}, cluster=TWO_NODES
 )
 
 
@@ -68,7 +68,7 @@ def test_a_cancelled_job_is_retried_and_the_campaign_finishes():
     given = settings(BUSY, output=f"out {awkward}")
     write(given)
     running = start(*RUN)
-    wait_until(lambda: stored_files(given["output"]))
+    wait_until(lambda: stored_files(given["output"]) or running.poll() is not None)
     job, nodes, cpus, account = squeue("--states=RUNNING", "--format=%A %N %C %a")
     assert (nodes, cpus, account) == ("n[1-2]", "4", "survey")
     subprocess.run(["scancel", job], check=True)
@@ -92,6 +92,7 @@ def test_jobs_that_outlive_snakemake_hold_the_lock_until_they_are_gone():
     assert f"scancel {job}" in lincov(*RUN, ok=False).text
     assert json.loads(lincov("status", "campaign.yaml", "--json").stdout)["state"] == "running"
     subprocess.run(["scancel", job], check=True)
+    wait_until(lambda: not squeue())
     kept = stored_files()
     lincov(*RUN, *UNTIL_COVARIANCE)
     assert kept.items() < stored_files().items()

@@ -13,7 +13,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Rebinning, Statistic
 
 MAX_VECTOR = 10_000
-_MODES = {("s",): "s", ("mu_bins", "s"): "smu", ("pi", "rp"): "rppi"}
+_MODES = {("s",): "s", ("mu_bins", "s"): "smu", ("pi", "rp"): "rppi", ("theta",): "theta"}
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,11 @@ def _statistics(section: Settings, binning: Binning) -> list[Statistic]:
         if "wedges" in section or section.get("multipoles", [0]) != [0]:
             raise LincovError("analysis: multipoles and wedges need binning.s and binning.mu_bins.")
         flat = len(binning.edges) == 1
-        return [statistics.isotropic() if flat else statistics.projected(binning.edges[1])]
+        return [
+            statistics.isotropic(angular=binning.mode == "theta")
+            if flat
+            else statistics.projected(binning.edges[1])
+        ]
     mu = binning.edges[1]
     ells = sorted(section.get("multipoles", [0, 2, 4][: len(mu) - 1]))
     if ells[-1] // 2 >= len(mu) - 1:

@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from lincov.campaign.bins import Analysis, analysis_from, binning_from
-from lincov.campaign.geometries import GEOMETRIES, triple
+from lincov.campaign.geometries import FILE_KEYS, GEOMETRIES, geometry_files, triple
+from lincov.campaign.imported import ImportedSource
 from lincov.campaign.inputs import Inputs, digest
 from lincov.campaign.schema import Settings, checked_settings, read_settings
 from lincov.campaign.setting import Setting
-from lincov.campaign.sources import SOURCES, MockSource
+from lincov.campaign.sources import MockSource
+from lincov.campaign.tracers import Tracer, make_tracers
 from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.errors import LincovError, about
 from lincov.estimators.statistics import Rebinning
@@ -20,6 +22,7 @@ from lincov.survey.geometry import Geometry, Triple
 
 # Raise this when the same settings come to give other counts, so that old and new never mix.
 ALGORITHM_VERSION = 1
+_IMPORTED = ("pycorr", "xi_tables")
 
 
 @dataclass(frozen=True)
@@ -61,12 +64,31 @@ class Campaign:
     settings: Settings
     output: Path
     inputs: Inputs
-    source: MockSource
+    tracers: tuple[Tracer, ...]
     geometry: Geometry
     los: str
     binning: Binning
     randoms: Randoms
     analysis: Analysis
+
+    @property
+    def source(self) -> MockSource:
+        return self.tracers[0].source
+
+    @property
+    def tracer_pairs(self) -> list[tuple[str, str]]:
+        """In the order of the data vector."""
+        return [("1", "1"), ("1", "2"), ("2", "2")][: 2 * len(self.tracers) - 1]
+
+    @property
+    def imported(self) -> bool:
+        """Another code measured the mocks."""
+        return isinstance(self.source, ImportedSource)
+
+    @property
+    def sample_only(self) -> bool:
+        """There is one measurement of each mock, and so no linear construction."""
+        return self.imported and "path2" not in self.settings["mocks"]
 
     @property
     def box(self) -> Triple | None:
@@ -77,7 +99,13 @@ class Campaign:
         return self.source.mocks[: self.randoms.full_count]
 
     def vector_length(self, bins: Rebinning) -> int:
-        return len(self.analysis.statistics[0].labels) * (len(bins.edges) - 1)
+        components = len(self.tracer_pairs) * len(self.analysis.statistics[0].labels)
+        return components * (len(bins.edges) - 1)
+
+    def input_files(self, mock: int) -> list[Path]:
+        """Every file whose content enters the mock's counts."""
+        own = [p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)]
+        return own + geometry_files(self.settings.get("geometry", {}))
 
     @cached_property
     def identity(self) -> Settings:
@@ -85,13 +113,20 @@ class Campaign:
 
         A key that a later release adds must enter only where it is set, or stores would be lost.
         """
-        geometry = dict(self.settings["geometry"])
+        geometry = dict(self.settings.get("geometry", {}))
+        geometry |= {key: "a file" for key in FILE_KEYS if isinstance(geometry.get(key), str)}
         if "size" in geometry:
             geometry["size"] = triple(geometry["size"])
+        if "nz" in geometry:
+            geometry["cosmology"] = [
+                self.settings["cosmology"].get(k, 0.0) for k in ("omega_m", "omega_k")
+            ]
         return {
             "algorithm": ALGORITHM_VERSION,
             "seed": self.settings["seed"],
-            "mocks": self.source.identity,
+            "tracers": [
+                {"mocks": t.source.identity, "randoms": t.randoms.identity} for t in self.tracers
+            ],
             "geometry": geometry,
             "line_of_sight": self.los,
             "mode": self.binning.mode,
@@ -113,17 +148,9 @@ def make_campaign(
     settings = checked_settings(given)
     if {"{", "}"} & set(settings["output"]):
         raise LincovError("output: Snakemake cannot write to a path with { or } in it.")
-    output = Path(settings["output"]).expanduser()
-    geometry = GEOMETRIES[settings["geometry"]["shape"]](settings["geometry"])
-    los = settings.get("line_of_sight", "z" if geometry.observer is None else "midpoint")
-    if los not in AXES and geometry.observer is None:
-        remedy = "" if geometry.periodic else ", or set geometry.observer"
-        raise LincovError(f"line_of_sight: {los} needs an observer. Use x, y or z{remedy}.")
-    binning = binning_from(settings["binning"])
-    if geometry.periodic:
-        with about("binning"):
-            checked_box(geometry.size, binning, los)
-    randoms = Randoms(**settings["randoms"])
+    output, binning = Path(settings["output"]).expanduser(), binning_from(settings["binning"])
+    geometry, los = _geometry_and_sight(settings, binning)
+    randoms = Randoms(*(settings["randoms"][key] for key in ("m", "ma", "full_count")))
     parts = randoms.m / randoms.part_size
     if randoms.full_count and not (parts <= 1e5 and math.isclose(parts, round(parts))):
         raise LincovError(
@@ -131,10 +158,32 @@ def make_campaign(
             f"sub-catalogue size {randoms.part_size:g}, up to 100,000 times it."
         )
     inputs = Inputs(output / "inputs", listings or {})
-    source = SOURCES[settings["mocks"]["source"]](
-        settings["mocks"], Setting(settings, geometry, los, inputs)
-    )
+    tracers = make_tracers(Setting(settings, geometry, los, inputs))
     analysis = analysis_from(settings["analysis"], binning)
-    campaign = Campaign(settings, output, inputs, source, geometry, los, binning, randoms, analysis)
-    digest(campaign.identity)  # raises if a key that the source depends on is missing
+    campaign = Campaign(
+        settings, output, inputs, tracers, geometry, los, binning, randoms, analysis
+    )
+    digest(campaign.identity)  # raises if a key that a source depends on is missing
     return campaign
+
+
+def _geometry_and_sight(settings: Settings, binning: Binning) -> tuple[Geometry, str]:
+    if settings["mocks"]["source"] in _IMPORTED:
+        if unused := settings.keys() & {"geometry", "line_of_sight", "tracer2"}:
+            raise LincovError(
+                f"{min(unused)}: these mocks are measured already, so leave this key out."
+            )
+        return GEOMETRIES["survey"]({}, settings), "midpoint"
+    if "geometry" not in settings:
+        raise LincovError("geometry: this key is missing.")
+    section = settings["geometry"]
+    geometry = GEOMETRIES[section["shape"]](section, settings)
+    los = settings.get("line_of_sight", "midpoint" if geometry.has_observer else "z")
+    if (los not in AXES or binning.mode == "theta") and not geometry.has_observer:
+        needy = "binning.theta" if binning.mode == "theta" else f"line_of_sight: {los}"
+        remedy = "A periodic box has none" if geometry.periodic else "Set geometry.observer"
+        raise LincovError(f"{needy} needs an observer. {remedy}.")
+    if geometry.periodic:
+        with about("binning"):
+            checked_box(geometry.size, binning, los)
+    return geometry, los

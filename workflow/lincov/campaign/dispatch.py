@@ -20,6 +20,7 @@ from lincov.campaign.config import make_campaign
 from lincov.campaign.derivatives import load_derivatives
 from lincov.campaign.layout import Batch, Layout, choose_layout, make_batches
 from lincov.campaign.outputs import COVARIANCE, results_label, stored_label
+from lincov.campaign.quoting import quote_job_commands
 from lincov.campaign.runs import SETUP, Run
 from lincov.campaign.status import take_status, work_left
 from lincov.campaign.store import CountStore, Stock
@@ -52,6 +53,8 @@ class Dispatch:
     ) -> None:
         with _without_traceback():
             self.campaign = make_campaign(config)
+            if slurm:
+                quote_job_commands()
         self.output = self.campaign.output
         self._main, self._slurm, self._cores = main, slurm, cores or os.cpu_count() or 1
         self._stop = threading.Event()
@@ -197,6 +200,7 @@ class Dispatch:
 
     def _show_progress(self) -> None:
         started, shown, due = time.monotonic(), None, 0.0
+        warned: set[str] = set()
         while not self._stop.wait(1):
             failures = self.run.failures()
             if SETUP in failures:
@@ -206,6 +210,9 @@ class Dispatch:
                 if len(self._shown) < _SHOWN_FAILURES:
                     say(_failure_line(subject, failures[subject]))
                 self._shown.add(subject)
+            for warning in set(self.run.warnings()) - warned:
+                say(warning)
+                warned.add(warning)
             elapsed = time.monotonic() - started
             if elapsed >= due:
                 due = elapsed + min(max(elapsed / 10, 4), 600)  # a long run is not a long log

@@ -1,7 +1,8 @@
 """Mocks that are read from files."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -11,13 +12,16 @@ from lincov.campaign.geometries import cosmology_from, triple
 from lincov.campaign.paths import fill, is_template
 from lincov.campaign.schema import Settings
 from lincov.campaign.setting import Setting
+from lincov.catalogs.parts import parts_of
 from lincov.errors import LincovError, about
+from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
+from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
 from lincov.survey.redshift_space import shift_along_axis, shift_radially, wrap
 
 _BYTES_PER_ROW = 24  # of the leanest usual file; it errs towards more points
-_WHERE = ("path", "count", "first_id")
+_OF_A_BOX = {"box", "centred", "redshift_space"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class FileSource:
             raise LincovError("mocks.count: this key is missing; a path with {id} needs it.")
         if "first_id" in self.section and not is_template(self.section["path"]):
             raise LincovError("mocks.first_id needs {id} in mocks.path.")
+        if self.setting.on_sky and (boxed := self.section.keys() & _OF_A_BOX):
+            raise LincovError(f"mocks.{min(boxed)}: a survey's files are light cones, not boxes.")
         if self._box:
             self.setting.check_box(self._box)
 
@@ -50,7 +56,8 @@ class FileSource:
 
     @property
     def identity(self) -> Settings:
-        how = {key: value for key, value in self.section.items() if key not in _WHERE}
+        how = {"source": "files", "centred": self.section.get("centred", False)}
+        how |= self.setting.reading_options(self.section)
         return how | {"box": self._box, "redshift_space": self._shift and f"{self._shift:.12g}"}
 
     @cached_property
@@ -76,12 +83,12 @@ class FileSource:
 
     @cached_property
     def _rows(self) -> float:
-        paths = (path for mock in self.mocks[:20] for path in self.inputs(mock))
-        sizes = [
-            path.stat().st_size * (3 if path.suffix == ".gz" else 1)
-            for path in paths
-            if path.exists()
-        ]
+        sizes = []
+        for mock in self.mocks[:20]:
+            with suppress(OSError, LincovError):
+                path = self.inputs(mock)[0]
+                size = sum(part.stat().st_size for part in parts_of(path))
+                sizes.append(size * (3 if path.suffix == ".gz" else 1))
         return max(sizes, default=0) / _BYTES_PER_ROW
 
     @property
@@ -97,13 +104,18 @@ class FileSource:
     def inputs(self, mock: int) -> list[Path]:
         return [Path(self.listing[mock]) if self.listing else fill(self.section["path"], mock)]
 
-    def load(self, mock: int, random: np.random.Generator) -> Catalog:
-        from lincov.catalogs.read import read_catalog
-
+    def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift
         geometry, axis = self.setting.geometry, self.setting.axis
-        catalog = read_catalog(path, columns=self.section.get("columns"), velocities=bool(shift))
-        _check_fill(path, catalog, box or geometry.size, periodic=box is not None)
+        catalog = self.setting.read(path, self.section, velocities=bool(shift))
+        if isinstance(geometry, Footprint):
+            return geometry.weighted(catalog)
+        if self.section.get("centred"):
+            catalog = replace(
+                catalog, positions=catalog.positions + np.divide(box or geometry.size, 2)
+            )
+        if box:
+            _check_span(path, catalog, box, "mocks.box and mocks.length_unit")
         if shift and axis is not None:
             catalog = shift_along_axis(catalog, shift, axis, box)
         elif shift:
@@ -111,16 +123,19 @@ class FileSource:
             catalog = shift_radially(catalog, shift, geometry.observer, box)
         elif box:
             catalog = wrap(catalog, box)
-        return geometry.cut(catalog, random)
+        catalog = geometry.cut(catalog, sampling)
+        if isinstance(geometry, Slab) and not box:
+            _check_span(
+                path, catalog, geometry.size, "geometry.size, mocks.centred and mocks.length_unit"
+            )
+        return catalog
 
 
-def _check_fill(path: Path, catalog: Catalog, size: Triple, periodic: bool) -> None:
+def _check_span(path: Path, catalog: Catalog, size: Triple, keys: str) -> None:
     """Refuse points that plainly span another box: every xi from them would be wrong."""
-    if len(catalog) < 1000 or not periodic:
-        return
-    spans = np.ptp(catalog.positions, axis=0)
+    spans = np.ptp(catalog.positions, axis=0) if len(catalog) >= 200 else np.array(size)
     if (spans < 0.8 * np.array(size)).any() or (spans > 1.25 * np.array(size)).any():
         raise LincovError(
-            f"{path}: the points span {' x '.join(f'{s:.4g}' for s in spans)} Mpc/h, but the box "
-            f"is {' x '.join(f'{s:g}' for s in size)}. Check mocks.box and the unit of length."
+            f"{path}: the points span {' x '.join(f'{s:.4g}' for s in spans)} Mpc/h of a box of "
+            f"{' x '.join(f'{s:g}' for s in size)}. Check {keys}."
         )

@@ -5,7 +5,7 @@ import resource
 import sys
 import tempfile
 import time
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +14,11 @@ from numpy.typing import NDArray
 
 from lincov.campaign.config import Campaign
 from lincov.campaign.layout import Layout, make_batches, seconds_per_count
-from lincov.campaign.measure import Alone, MockCounter
-from lincov.campaign.store import Count, CountStore, Measurement
+from lincov.campaign.measure import MockCounter
+from lincov.campaign.measurement import Count, Measurement
+from lincov.campaign.store import CountStore
+from lincov.campaign.team import Alone
+from lincov.errors import LincovError
 
 _PILOT_SECONDS = 4.0
 _PILOT_MOCKS = 20
@@ -56,6 +59,7 @@ class Forecast:
     remaining: Need  # of that, what the store lacks
     jobs: int
     layout: Layout
+    notes: tuple[str, ...]  # what was taken from the files, and warnings
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class _Pilot:
     randoms: float  # for each random point per galaxy
     lc_bytes: float
     full_bytes: float
+    notes: tuple[str, ...]
 
 
 def _pilot(counter: MockCounter, mock: int, folder: Path) -> _Pilot:
@@ -90,11 +95,20 @@ def _pilot(counter: MockCounter, mock: int, folder: Path) -> _Pilot:
     randoms = counting + max(cost.randoms - counting, 0) / shares
     data = cost.counting + serial / shares - randoms + storing
     sizes = [(folder / name).stat().st_size for name in ("lc.h5", "full.h5")]
-    return _Pilot(small.points, data, randoms / (2 * campaign.randoms.ma), *sizes)
+    return _Pilot(
+        sum(small.points),
+        data,
+        randoms / (2 * campaign.randoms.ma),
+        sizes[0],
+        sizes[1],
+        small.notes,
+    )
 
 
 def forecast(campaign: Campaign, layout: Layout) -> Forecast:
     """Nothing is stored. A large mock is read whole, and a share of its pairs is counted."""
+    if campaign.imported:
+        raise LincovError("These mocks were measured by another code: there is nothing to count.")
     randoms, mocks = campaign.randoms, campaign.source.mocks
     shares = math.ceil(
         randoms.lc_cost * seconds_per_count(campaign, indexing=False) / _PILOT_SECONDS
@@ -111,7 +125,7 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
         ):
             pilots.append(_pilot(counter, mocks[len(pilots)], Path(folder)))
     points, data, per_m, lc_bytes, full_bytes = np.mean(
-        [list(vars(p).values()) for p in pilots[1:]], axis=0
+        [astuple(p)[:-1] for p in pilots[1:]], axis=0
     )
     startup += max(pilots[0].data - data, 0)
     lc_seconds, full_seconds = data + 2 * randoms.ma * per_m, randoms.m * per_m
@@ -147,4 +161,5 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
         remaining=replace(remaining, mocks=len(stock.missing)),
         jobs=left,
         layout=layout,
+        notes=pilots[0].notes,
     )

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from lincov.campaign.paths import matches
+from lincov.catalogs.parts import parts_of
 from lincov.errors import LincovError
 from lincov.files import CannotWrite, read_json, write_atomically
 
@@ -37,12 +38,15 @@ class Inputs:
         entry = f"{self.folder}/{digest(str(path))}.json"
         known = read_json(entry)
         try:
-            status = os.stat(path)
-            stamp = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
+            parts = parts_of(path)
+            stamp = [[s.st_size, s.st_mtime_ns, s.st_ctime_ns] for s in map(os.stat, parts)]
             if known and known["stamp"] == stamp:
                 return str(known["sha256"])
-            with open(path, "rb") as stream:
-                sha256 = hashlib.file_digest(stream, "sha256").hexdigest()
+            running = hashlib.sha256()
+            for part in parts:
+                with open(part, "rb") as stream:
+                    hashlib.file_digest(stream, lambda: running)
+            sha256 = running.hexdigest()
         except OSError as error:
             if known and isinstance(error, FileNotFoundError):
                 return str(known["sha256"])

@@ -57,7 +57,8 @@ def work(run: Run, batch: str) -> int:
         _give_up(run, str(error))
 
     from lincov.campaign.config import make_campaign
-    from lincov.campaign.measure import Alone, MockCounter, Team
+    from lincov.campaign.measure import MockCounter
+    from lincov.campaign.team import Alone, Team
 
     campaign = make_campaign(record["settings"], record["listings"])
     team: Team = Alone()
@@ -75,9 +76,10 @@ def work(run: Run, batch: str) -> int:
     for mock in queue:
         if disk_full:
             continue
+        start = time.process_time()
         try:
             with run.marked("counting", mock) if team.rank == 0 else nullcontext():
-                costs = counter.complete(mock)
+                made = counter.complete(mock)
         except Exception as error:
             expected = isinstance(error, LincovError)
             reason = str(error) if expected else f"{type(error).__name__}: {error}"
@@ -89,12 +91,11 @@ def work(run: Run, batch: str) -> int:
                 raise  # the team may be waiting for this rank
         else:
             run.note_failure(mock, None)
-            counting += sum(cost.counting for cost in costs) / team.size
-            _log(
-                f"mock {mock}: {sum(cost.total for cost in costs):.3f} CPU s"
-                if costs
-                else f"mock {mock}: in the store"
-            )
+            counting += sum(m.cost.counting for m in made) / team.size
+            for note in (note for m in made for note in m.notes if note.startswith("Warning")):
+                run.note_warning(note)
+            spent = time.process_time() - start
+            _log(f"mock {mock}: {spent:.3f} CPU s" if made else f"mock {mock}: in the store")
     failures = mpi.total(failures) if layout.ranks > 1 else failures
     _log(f"rank done: {time.process_time():.2f} CPU s, {counting:.2f} in pair counting")
     return failures

@@ -16,6 +16,7 @@ SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
 SLURM_RANKS = 8
 # Round figures for a slow core. They only size jobs; `lincov plan` measures the real ones.
 _SECONDS_PER_PAIR, _SECONDS_PER_POINT, _SECONDS_PER_BYTE = 3e-9, 1e-6, 1e-9
+_SKY_FRACTION, _DENSITY = 0.1, 5e-4
 _BASE_MB, _BYTES_PER_POINT = 600, 400
 _BATCH_SECONDS, _MOCKS_PER_RANK = 1200, 100
 
@@ -45,6 +46,8 @@ def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
     """``cores`` is what Snakemake may use on this machine."""
     cluster = campaign.settings["cluster"]
     threads, template = cluster.get("threads", 1), cluster.get("launcher")
+    if campaign.imported:
+        return Layout(1, 1, [], slurm)
     if slurm:
         ranks = cluster.get("ranks", SLURM_RANKS)
         template = template or (SLURM_LAUNCHER if ranks > 1 else "")
@@ -93,7 +96,10 @@ def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> 
     if not missing:
         return []
     cluster, source, randoms = campaign.settings["cluster"], campaign.source, campaign.randoms
-    memory = _BASE_MB + (source.workspace + _BYTES_PER_POINT * source.points) / 1e6
+    needs = [t.source.workspace + _BYTES_PER_POINT * t.source.points for t in campaign.tracers]
+    files = [p for t in campaign.tracers for p in t.randoms.inputs(missing[0]) if p.exists()]
+    needs += [(12 if p.suffix == ".gz" else 5) * p.stat().st_size for p in files]
+    memory = _BASE_MB + sum(needs) / 1e6
     batches = []
     for full in (True, False):
         mocks = [mock for mock in missing if (mock in campaign.full_mocks) == full]
@@ -103,7 +109,9 @@ def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> 
         seconds = units * seconds_per_count(campaign) / layout.threads
         seconds += _SECONDS_PER_BYTE * source.workspace
         # Where one mock outlasts a batch, the ranks share it.
-        per_rank = min(_BATCH_SECONDS / seconds, _MOCKS_PER_RANK)
+        per_rank = (
+            len(mocks) if campaign.imported else min(_BATCH_SECONDS / seconds, _MOCKS_PER_RANK)
+        )
         size = int(per_rank) * layout.ranks or max(1, int(per_rank * layout.ranks))
         size = cluster.get("batch_size", size)
         for start in range(0, len(mocks), size):
@@ -116,9 +124,19 @@ def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> 
 
 def seconds_per_count(campaign: Campaign, indexing: bool = True) -> float:
     """A rough figure for DD."""
-    points, edges = max(campaign.source.points, 1), campaign.binning.edges
-    searched = 4 / 3 * math.pi * edges[0][-1] ** 3
-    if campaign.binning.mode == "rppi":
-        searched = 2 * math.pi * edges[0][-1] ** 2 * edges[1][-1]
-    pairs = points**2 / 2 * min(1.0, searched / campaign.geometry.volume)
+    points = max(sum(tracer.source.points for tracer in campaign.tracers), 1)
+    edges, mode = campaign.binning.edges, campaign.binning.mode
+    if mode == "theta":
+        share = (1 - math.cos(math.radians(edges[0][-1]))) / 2 / _SKY_FRACTION
+    else:
+        length = 2 * edges[1][-1] if mode == "rppi" else 4 / 3 * edges[0][-1]
+        # Only its files know the volume of a survey without n(z).
+        known = "size" in (section := campaign.settings.get("geometry", {})) or "nz" in section
+        share = (
+            math.pi
+            * edges[0][-1] ** 2
+            * length
+            / (campaign.geometry.volume if known else points / _DENSITY)
+        )
+    pairs = points**2 / 2 * min(1.0, share)
     return float(_SECONDS_PER_PAIR * pairs + _SECONDS_PER_POINT * points * indexing)

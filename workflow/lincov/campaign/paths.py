@@ -13,6 +13,10 @@ def is_template(pattern: str) -> bool:
     return bool(_ID.search(pattern))
 
 
+def is_glob(pattern: str) -> bool:
+    return not is_template(pattern) and bool(re.search(r"[*?\[]", pattern))
+
+
 def fill(pattern: str, mock: int) -> Path:
     """Put the mock's number in place of {id} or {id:04d}. Other braces are ordinary characters."""
     return Path(_ID.sub(lambda match: format(mock, f"{match[1] or ''}d"), pattern)).expanduser()
@@ -20,7 +24,7 @@ def fill(pattern: str, mock: int) -> Path:
 
 def matches(pattern: str) -> list[str]:
     """The glob's files, with the numbers in their names in numerical order."""
-    if not re.search(r"[*?\[]", pattern):
+    if not is_glob(pattern):
         raise LincovError(
             f"{pattern} names one file. Put {{id}} or {{id:04d}} where the mock's number goes, "
             "or use a glob."
@@ -29,4 +33,7 @@ def matches(pattern: str) -> list[str]:
     def natural(name: str) -> list[str | int]:
         return [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", name))]
 
-    return sorted(glob.glob(str(Path(pattern).expanduser())), key=natural)
+    whole = str(Path(pattern).expanduser())
+    # A catalogue in parts, NAME.0, NAME.1 and so on, goes by NAME.
+    found = glob.glob(whole) or [name[:-2] for name in glob.glob(f"{whole}.0")]
+    return sorted(found, key=natural)

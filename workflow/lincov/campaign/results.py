@@ -25,7 +25,7 @@ class Vectors:
     xi12: Floats  # against both
     full: Floats  # at full M, for the mocks in ``full_rows``
     full_rows: NDArray[np.int64]
-    pair_fraction: Floats  # mean normalised RR, (separations, mu or pi)
+    pair_fraction: Floats  # mean normalised RR, (pairs of tracers, separations, mu or pi)
 
     @property
     def centres(self) -> Floats:
@@ -38,22 +38,30 @@ class Vectors:
     def lc_of(self, rows: NDArray[np.int64] | slice) -> LinearConstruction:
         return linear_construction(self.xi1[rows], self.xi2[rows], self.xi12[rows], self.ma)
 
+    @property
+    def unit(self) -> str:
+        return "degrees" if self.statistic.name == "w" else "Mpc/h"
+
     @cached_property
     def sample(self) -> Matrix | None:
         return sample_covariance(self.full) if len(self.full) > 1 else None
 
     @property
-    def mean(self) -> Floats:
-        """Of each mock's best estimate: that at full M where there is one."""
+    def best(self) -> Floats:
+        """Each mock's best estimate: that at full M where there is one."""
         best = self.xi12.copy()
         best[self.full_rows] = self.full
-        return best.mean(axis=0)
+        return best
+
+    @property
+    def mean(self) -> Floats:
+        return self.best.mean(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
     mocks: NDArray[np.int64]  # the numbers of the mocks that were used
-    points: NDArray[np.int64]
+    points: NDArray[np.int64]  # (mocks, tracers)
     lc_cost: Floats  # (mocks, 4): the fields of store.Cost
     full_cost: Floats
     preview: Floats  # (points, 3): some of the first mock, if that was used

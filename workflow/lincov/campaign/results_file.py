@@ -33,7 +33,7 @@ def build_covariance(campaign: Campaign) -> Results:
             m=campaign.randoms.m,
             ma=campaign.randoms.ma,
             mocks=len(results.mocks),
-            full_mocks=len(results.full_cost),
+            full_mocks=len(results.main[0].full),
             notes=json.dumps(results.notes),
         )
         names = []
@@ -54,18 +54,20 @@ def _write_vectors(group: Any, vectors: Vectors, campaign: Campaign) -> None:
         statistic=statistic.name,
         components=json.dumps(statistic.labels),
         separation=axis,
+        unit=vectors.unit,
         ordering=f"by component ({', '.join(statistic.labels)}), then by {axis}",
     )
     group["s_edges"] = vectors.edges
     group["ells"] = np.array(statistic.ells, dtype=np.int64)
     group["xi_mean"] = vectors.mean
-    group["A"], group["B"] = vectors.lc.A, vectors.lc.B
-    group["lc"] = vectors.lc.covariance(campaign.randoms.m)
     if vectors.sample is not None:
         group["sample"] = vectors.sample
     # A matrix that cannot be inverted safely has no inverse in the file; the report says why.
-    with suppress(LincovError):
-        group["precision"] = vectors.lc.precision(campaign.randoms.m)
+    if not campaign.sample_only:
+        group["A"], group["B"] = vectors.lc.A, vectors.lc.B
+        group["lc"] = vectors.lc.covariance(campaign.randoms.m)
+        with suppress(LincovError):
+            group["precision"] = vectors.lc.precision(campaign.randoms.m)
     if vectors.sample is not None:
         with suppress(LincovError):
             group["sample_precision"] = sample_precision(vectors.sample, len(vectors.full))

@@ -16,6 +16,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from lincov.campaign.inputs import digest
 from lincov.campaign.processes import Liveness, Process
 from lincov.errors import LincovError
 from lincov.files import CannotWrite, read_json, write_atomically
@@ -133,6 +134,15 @@ class Run:
         path = self.folder / "failures" / str(subject)
         with suppress(CannotWrite, OSError):  # a full disk is reported by the run's owner
             write_atomically(path, json.dumps(reason)) if reason else path.unlink(missing_ok=True)
+
+    def warnings(self) -> list[str]:
+        return list(self._read("warnings").values())
+
+    def note_warning(self, text: str) -> None:
+        path = self.folder / "warnings" / digest(text)
+        if not path.exists():
+            with suppress(CannotWrite):
+                write_atomically(path, json.dumps(text), durable=False)
 
     @contextmanager
     def marked(self, kind: str, name: object) -> Iterator[None]:

@@ -22,6 +22,7 @@ _TYPES = {
     "integer": "a whole number",
     "string": "text",
     "boolean": "true or false",
+    "null": "null",
     "array": "a list",
     "object": "a section of keys",
 }
@@ -87,6 +88,7 @@ def _completed(value: Any, rule: Settings, key: str, faults: list[str]) -> Any:
     kinds = _kinds(rule)
     if isinstance(value, Mapping):
         known = _properties(rule, value)
+        others = rule.get("additionalProperties") or {}
         defaults = {name: sub["default"] for name, sub in known.items() if "default" in sub}
         present = {
             str(name): item
@@ -94,7 +96,7 @@ def _completed(value: Any, rule: Settings, key: str, faults: list[str]) -> Any:
             if item is not None or name not in defaults
         }
         return {
-            name: _completed(item, known.get(name, {}), f"{key}.{name}".lstrip("."), faults)
+            name: _completed(item, known.get(name, others), f"{key}.{name}".lstrip("."), faults)
             for name, item in (
                 present | {k: v for k, v in defaults.items() if k not in present}
             ).items()

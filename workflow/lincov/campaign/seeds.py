@@ -8,11 +8,14 @@ import numpy as np
 class Role(IntEnum):
     """The numbers are part of the stored counts' identity."""
 
-    DATA = 0
+    DATA = 0  # the density field
     RANDOMS_1 = 1
     RANDOMS_2 = 2
     RANDOMS_FULL = 3
+    SAMPLING = 4
 
 
-def stream(seed: int, mock: int, role: Role, part: int = 0) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(mock, int(role), part)))
+def stream(seed: int, mock: int, role: Role, part: int = 0, tracer: int = 0) -> np.random.Generator:
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(mock, int(role), part, tracer))
+    )

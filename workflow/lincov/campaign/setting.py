@@ -1,14 +1,21 @@
-"""What a mock source needs to know of its campaign."""
+"""What a source of mocks or of randoms needs to know of its campaign."""
 
 from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from lincov.campaign.geometries import cosmology_from
 from lincov.campaign.inputs import Inputs
 from lincov.campaign.schema import Settings
 from lincov.counting.binning import AXES
 from lincov.errors import LincovError
+from lincov.survey.catalog import Catalog
+from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Geometry, Triple
+
+_READING_KEYS = ("columns", "weight", "length_unit", "drop_bad_rows")
 
 
 @dataclass(frozen=True)
@@ -22,6 +29,11 @@ class Setting:
     def axis(self) -> int | None:
         return AXES.index(self.los) if self.los in AXES else None
 
+    @property
+    def on_sky(self) -> bool:
+        """Files are then seen from the origin as they are, and not cut from a box."""
+        return isinstance(self.geometry, Footprint)
+
     def check_box(self, box: Triple) -> None:
         """Mocks in this periodic box must fill the geometry."""
         size = self.geometry.size
@@ -32,3 +44,28 @@ class Setting:
             )
         if np.greater(size, box).any():
             raise LincovError(f"geometry.size: {size} does not fit in mocks.box {box}.")
+
+    def reading_options(self, section: Settings) -> dict[str, Any]:
+        """For read_catalog, as plain data: they are part of the counts' identity."""
+        options = {key: section[key] for key in _READING_KEYS if key in section}
+        cuts = dict(section.get("cuts", {}))
+        if "h" in self.settings.get("cosmology", {}):
+            options["h"] = self.settings["cosmology"]["h"]
+        if self.on_sky:
+            if "redshift_range" in self.settings["geometry"]:
+                cuts = {"redshift": self.settings["geometry"]["redshift_range"]} | cuts
+            if "theta" in self.settings["binning"] and "fkp_power" not in self.settings["geometry"]:
+                options["angular"] = True
+            else:
+                cosmology = cosmology_from(self.settings, "a survey")
+                options["cosmology"] = [cosmology.omega_m, cosmology.omega_k]
+        return options | ({"cuts": cuts} if cuts else {})
+
+    def read(self, path: Path, section: Settings, velocities: bool = False) -> Catalog:
+        from lincov.catalogs.read import read_catalog
+        from lincov.survey.cosmology import Cosmology
+
+        options = self.reading_options(section)
+        if "cosmology" in options:
+            options["cosmology"] = Cosmology(*options["cosmology"])
+        return read_catalog(path, velocities=velocities, **options)

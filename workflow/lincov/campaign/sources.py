@@ -1,6 +1,6 @@
 """The `mocks` section of a campaign: where each mock comes from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,7 +8,6 @@ from typing import Protocol
 
 import numpy as np
 
-from lincov.campaign.file_source import FileSource
 from lincov.campaign.geometries import cosmology_from, triple
 from lincov.campaign.schema import Settings
 from lincov.campaign.setting import Setting
@@ -18,6 +17,7 @@ from lincov.mocks.poisson import PoissonMocks
 from lincov.mocks.spectrum import Spectrum, built_in_spectrum, checked_spectrum
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import Cosmology
+from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
 
 PAPER_OMEGA_M = 0.285
@@ -44,13 +44,26 @@ class MockSource(Protocol):
 
     def inputs(self, mock: int) -> list[Path]: ...
 
-    def load(self, mock: int, random: np.random.Generator) -> Catalog: ...
+    def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
+        """``field`` is the same stream for all tracers of a mock, and ``sampling`` is their own."""
 
 
 @dataclass(frozen=True)
 class PoissonSource:
     section: Settings
     setting: Setting
+
+    def __post_init__(self) -> None:
+        if "density" not in self.section and not self.setting.on_sky:
+            raise LincovError("mocks.density: this key is missing.")
+
+    @property
+    def density(self) -> float:
+        """In a survey, at the peak of n(z)."""
+        geometry = self.setting.geometry
+        if isinstance(geometry, Footprint) and "density" not in self.section:
+            return geometry.peak_density
+        return float(self.section["density"])
 
     @property
     def identity(self) -> Settings:
@@ -62,7 +75,7 @@ class PoissonSource:
 
     @property
     def points(self) -> float:
-        return float(self.section["density"] * self.setting.geometry.volume)
+        return self.density * self.setting.geometry.volume
 
     @property
     def workspace(self) -> float:
@@ -71,17 +84,18 @@ class PoissonSource:
     def inputs(self, mock: int) -> list[Path]:
         return []
 
-    def load(self, mock: int, random: np.random.Generator) -> Catalog:
-        return PoissonMocks(self.setting.geometry, self.section["density"]).generate(random)
+    def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
+        return PoissonMocks(self.setting.geometry, self.density).generate(sampling)
 
 
 @dataclass(frozen=True)
 class LognormalSource(PoissonSource):
     def __post_init__(self) -> None:
-        self.setting.check_box(self._box)
+        super().__post_init__()
         if self._cosmology.omega_b >= self._cosmology.omega_m:
             raise LincovError("cosmology.omega_b must be below cosmology.omega_m.")
-        LognormalMocks.check_grid(self._box, self.section["cell"])
+        if not self.setting.on_sky:  # a survey's size is known only once its map has been read
+            assert self._box
 
     @property
     def _cosmology(self) -> Cosmology:
@@ -92,7 +106,9 @@ class LognormalSource(PoissonSource):
     def _box(self) -> Triple:
         geometry = self.setting.geometry
         padded = [side + (0 if geometry.periodic else PADDING) for side in geometry.size]
-        return triple(self.section.get("box", padded))
+        self.setting.check_box(box := triple(self.section.get("box", padded)))
+        LognormalMocks.check_grid(box, self.section["cell"])
+        return box
 
     @property
     def _smoothing(self) -> float:
@@ -100,7 +116,8 @@ class LognormalSource(PoissonSource):
 
     @property
     def identity(self) -> Settings:
-        resolved = {"box": self._box, "smoothing": self._smoothing, "power_spectrum": None}
+        resolved: Settings = {"smoothing": self._smoothing, "power_spectrum": None}
+        resolved |= {"box": triple(self.section["box"])} if "box" in self.section else {}
         return super().identity | resolved | {"cosmology": asdict(self._cosmology)}
 
     @property
@@ -127,15 +144,15 @@ class LognormalSource(PoissonSource):
     def _generator(self) -> LognormalMocks:
         geometry, density, cell = (
             self.setting.geometry,
-            self.section["density"],
+            self.density,
             self.section["cell"],
         )
         return LognormalMocks(
             geometry, density, self.clustering, self._box, cell, self.setting.axis
         )
 
-    def load(self, mock: int, random: np.random.Generator) -> Catalog:
-        return self._generator.generate(random)
+    def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
+        return self._generator.generate(field, sampling)
 
 
 def _read_spectrum(path: Path) -> Spectrum:
@@ -145,10 +162,3 @@ def _read_spectrum(path: Path) -> Spectrum:
         if len(table.names) < 2:
             raise LincovError(f"{path}: a power spectrum needs two columns, k and P(k).")
         return checked_spectrum(path, *table.read([0, 1], False))
-
-
-SOURCES: dict[str, Callable[[Settings, Setting], MockSource]] = {
-    "poisson": PoissonSource,
-    "lognormal": LognormalSource,
-    "files": FileSource,
-}

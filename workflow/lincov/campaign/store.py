@@ -8,47 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.campaign.config import Campaign
+from lincov.campaign.imported import ImportedSource
 from lincov.campaign.inputs import digest
+from lincov.campaign.measurement import Cost, Count, Measurement
 from lincov.campaign.sealed import Damaged, read_seal, sealing, unsealing
-from lincov.counting.binning import AXIS_NAMES
+from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError
-
-
-@dataclass(frozen=True, eq=False)
-class Count:
-    pairs: NDArray[Any]
-    norm: float
-
-    def __add__(self, other: "Count") -> "Count":
-        return Count(self.pairs + other.pairs, self.norm + other.norm)
-
-
-@dataclass(frozen=True)
-class Cost:
-    """CPU seconds, summed over threads and ranks."""
-
-    load: float  # reading or generating the mock
-    data: float  # indexing it, and DD
-    randoms: float  # drawing and indexing randoms, DR and RR
-    counting: float  # the part of all this inside the pair counter
-
-    @property
-    def total(self) -> float:
-        return self.load + self.data + self.randoms
-
-
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    """One mock's counts by name, such as D1D1 or randoms_2/D1R1."""
-
-    counts: dict[str, Count]
-    points: int
-    cost: Cost
-    notes: tuple[str, ...] = ()
-    preview: NDArray[Any] = field(default_factory=lambda: np.empty((0, 3)))  # some of the points
 
 
 @dataclass
@@ -69,7 +36,7 @@ class CountStore:
 
     def tag(self, mock: int) -> str:
         """A name for the content of the files that the mock is made from."""
-        return self.campaign.inputs.tag(self.campaign.source.inputs(mock))
+        return self.campaign.inputs.tag(self.campaign.input_files(mock))
 
     def name(self, mock: int, tag: str, full: bool) -> str:
         kind = f"m{self.campaign.randoms.m:g}" if full else "lc"
@@ -100,31 +67,42 @@ class CountStore:
                 stock.missing.append(mock)
         return stock
 
+    def adopt(self, mock: int) -> list[Measurement]:
+        """Copy in what another code measured."""
+        source, tag, made = self.campaign.source, self.tag(mock), []
+        assert isinstance(source, ImportedSource)
+        for full in (False, True)[: 1 + (mock in self.campaign.full_mocks)]:
+            made.append(source.measurement(mock, full))
+            self.save(self.folder / self.name(mock, tag, full), mock, made[-1])
+        return made
+
     def save(self, path: Path, mock: int, measurement: Measurement) -> None:
-        binning = self.campaign.binning
         provenance = {
             "identity": self.campaign.identity,
             "mock": mock,
-            "inputs": list(map(str, self.campaign.source.inputs(mock))),
+            "inputs": list(map(str, self.campaign.input_files(mock))),
             "points": measurement.points,
             "cost": asdict(measurement.cost),
             "notes": measurement.notes,
+            "dropped": measurement.dropped,
         }
         with sealing(path, provenance) as file:
-            for axis, edges in zip(AXIS_NAMES[binning.mode], binning.edges, strict=True):
-                file[f"{axis}_edges"] = edges
+            write_counts(file, self.campaign.binning, measurement.counts)
             if len(measurement.preview):
                 file["preview"] = measurement.preview
-            file.attrs["counts"] = json.dumps(list(measurement.counts))
-            for name, count in measurement.counts.items():
-                pairs = count.pairs
-                if pairs.dtype.kind in "iu":
-                    pairs = pairs.astype(np.min_scalar_type(pairs.max()))
-                packing = {"chunks": pairs.shape, "shuffle": True, "compression": 1}
-                dataset = file.create_dataset(
-                    name, data=pairs, **packing if pairs.size > 999 else {}
-                )
-                dataset.attrs["norm"] = count.norm
+
+
+def write_counts(file: Any, binning: Binning, counts: dict[str, Count]) -> None:
+    for axis, edges in zip(AXIS_NAMES[binning.mode], binning.edges, strict=True):
+        file[f"{axis}_edges"] = edges
+    file.attrs["counts"] = json.dumps(list(counts))
+    for name, count in counts.items():
+        pairs = count.pairs
+        if pairs.dtype.kind in "iu":
+            pairs = pairs.astype(np.min_scalar_type(pairs.max()))
+        packing = {"chunks": pairs.shape, "shuffle": True, "compression": 1}
+        dataset = file.create_dataset(name, data=pairs, **packing if pairs.size > 999 else {})
+        dataset.attrs["norm"] = count.norm
 
 
 def load_measurement(path: Path) -> Measurement:
@@ -138,4 +116,11 @@ def load_measurement(path: Path) -> Measurement:
             counts[name] = Count(widened, float(dataset.attrs["norm"]))
         preview = file["preview"][()] if "preview" in file else np.empty((0, 3))
     cost, notes = Cost(**record["cost"]), tuple(record["notes"])
-    return Measurement(counts, record["points"], cost, notes, preview)
+    return Measurement(counts, tuple(record["points"]), cost, notes, record["dropped"], preview)
+
+
+def load_if_intact(path: Path) -> Measurement | None:
+    try:
+        return load_measurement(path) if path.exists() else None
+    except Damaged:
+        return None

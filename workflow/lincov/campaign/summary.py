@@ -22,7 +22,7 @@ def summary(output: Path) -> str:
             f"{validation['mocks']} of {validation['mocks_planned']} mocks used. Checks: "
             f"{tally['pass']} passed, {tally['fail']} failed, {tally['not run']} not run."
         )
-        lines += [f"  {note}" for note in validation["notes"]]
+        lines += [f"  {note}" for note in validation["notes"] if note not in verdict["details"]]
         lines += [
             f"  FAILED {c['name']}: {c['value']:.3g}, expected {c['expected']}"
             for c in checks

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from lincov import __version__
+from lincov.cli.xi_arguments import add_xi_arguments
 from lincov.errors import LincovError
 
 
@@ -48,6 +49,18 @@ def make_parser() -> argparse.ArgumentParser:
 
     status = add("status", "show the mocks that are done, running and failed, and the time left")
     status.add_argument("--json", action="store_true", help="print one JSON object")
+
+    export = add("export", "write a covariance and its data vector as text, .npy, FITS and CSV")
+    export.add_argument("--estimate", choices=["lc", "sample", "A", "B"], help="default: lc")
+    export.add_argument("--m", type=float, help="randoms per galaxy, or inf; default: randoms.m")
+    export.add_argument("--rebin", type=int, metavar="K", help="any factor; default: the finest")
+    export.add_argument("--statistic", choices=["multipoles", "wedges"])
+    export.add_argument(
+        "--pycorr", action="store_true", help="write each mock's counts for pycorr instead"
+    )
+    export.add_argument("--output", type=Path, metavar="FOLDER", help="default: in the campaign's")
+
+    add_xi_arguments(add("xi", "measure one correlation function", campaign=False))
     return parser
 
 

@@ -23,6 +23,8 @@ def main(options: Namespace) -> None:
         return
     share = "" if ahead.pilot_share == 1 else f", counting {ahead.pilot_share:.2%} of their pairs"
     print(f"Pilot on this machine: {ahead.pilot_mocks} mocks of {ahead.points:,} points{share}.")
+    for note in ahead.notes:
+        print(f"  {note}")
     table = Table("", box=box.SIMPLE)
     for heading in ("Mocks", "Core-hours", "Disk"):
         table.add_column(heading, justify="right")

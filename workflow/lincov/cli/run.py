@@ -61,7 +61,7 @@ def main(options: Namespace) -> int:
 
 
 def _show_error(record: logging.LogRecord) -> bool:
-    """lincov shows progress and failed mocks itself. Of Snakemake's words only errors are let by."""
+    """lincov shows progress and failed mocks itself, so only Snakemake's errors are let by."""
     if record.levelno >= logging.ERROR:
         text = str(getattr(record, "rule_msg", None) or record.getMessage()).strip()
         if not any(phrase in text for phrase in _SAID_BY_LINCOV):

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from lincov.covariance.linear import LinearConstruction
 from lincov.covariance.sample import Matrix
 
 
-def poisson_construction(
-    pair_fraction: Matrix, weights: Matrix, points: float, sub_size: float, ma: float, mocks: int
-) -> LinearConstruction:
+def poisson_terms(
+    pair_fraction: Matrix, weights: Matrix, points: tuple[float, float] | float, sub_size: float
+) -> tuple[Matrix, Matrix]:
     """A and B of a data vector, by Eq. 52 of the LC paper.
 
     pair_fraction: (separations, second axis), the share G of all pairs in each bin.
     weights: (components, second axis), which make the data vector.
+    points: of one tracer, or of both in a cross-correlation.
     sub_size: the size of a random sub-catalogue over that of the data. B = 3A where it is 1.
 
     Eq. 52 has delta / G for K = delta / G - 2T + 1 (Keihänen et al. 2019), where the triplet
@@ -26,7 +26,8 @@ def poisson_construction(
     )
     totals = np.repeat(weights.sum(axis=1), separations)
     kernel -= np.outer(totals, totals)
+    if isinstance(points, tuple):
+        a = kernel / (points[0] * points[1])
+        return a, (2 + 1 / sub_size) * a
     from_randoms = 4 / points**2 + 2 / (points * (sub_size * points - 1))
-    return LinearConstruction(
-        2 / (points * (points - 1)) * kernel, from_randoms * kernel, ma, mocks
-    )
+    return 2 / (points * (points - 1)) * kernel, from_randoms * kernel

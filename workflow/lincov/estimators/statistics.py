@@ -82,6 +82,8 @@ def projected(pi_edges: Floats) -> Statistic:
     return Statistic("wp", ("wp",), sides * np.diff(pi_edges)[None])
 
 
-def isotropic() -> Statistic:
-    """xi itself, for counts with one axis."""
+def isotropic(angular: bool = False) -> Statistic:
+    """xi(s) or w(theta) itself, for counts with one axis."""
+    if angular:
+        return Statistic("w", ("w",), np.ones((1, 1)))
     return Statistic("xi", ("xi",), np.ones((1, 1)), (0,))

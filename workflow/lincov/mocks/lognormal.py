@@ -117,11 +117,12 @@ class LognormalMocks:
         gaussian = np.maximum(fft.rfftn(np.log1p(xi)).real, 0)
         return np.sqrt(gaussian), float(fft.irfftn(gaussian, self.shape)[0, 0, 0])
 
-    def generate(self, random: np.random.Generator) -> Catalog:
+    def generate(self, field: np.random.Generator, random: np.random.Generator) -> Catalog:
+        """G comes from ``field``, so tracers that are given equal streams share their structure."""
         from scipy import fft
 
         amplitudes, variance = self._filter
-        modes = fft.rfftn(random.standard_normal(self.shape))
+        modes = fft.rfftn(field.standard_normal(self.shape))
         modes *= amplitudes
         moving = self.axis is None and self.clustering.growth_rate != 0
         # Only the cells that the survey can see are sampled.

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import block_diag
 
 from lincov.campaign.config import Campaign
 from lincov.campaign.results import Results, Vectors
@@ -13,7 +14,7 @@ from lincov.covariance import comparison, precision
 from lincov.covariance.comparison import Comparison
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.linear import LinearConstruction
-from lincov.covariance.poisson import poisson_construction
+from lincov.covariance.poisson import poisson_terms
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 
@@ -76,15 +77,27 @@ class Assessment:
     def shot_noise(self) -> LinearConstruction:
         """The covariance that so many points would have if they were unclustered."""
         vectors, size = self.vectors, self.campaign.randoms.part_size
-        points = float(self.results.points.mean())
-        weights = vectors.statistic.weights
-        return poisson_construction(
-            vectors.pair_fraction, weights, points, size, self.lc.ma, self.lc.mocks
-        )
+        n = self.results.points.mean(axis=0)
+        pairs = [n[0], (n[0], n[-1]), n[-1]]
+        terms = [
+            poisson_terms(fraction, vectors.statistic.weights, points, size)
+            for fraction, points in zip(vectors.pair_fraction, pairs, strict=False)
+        ]
+        a, b = (block_diag(*blocks) for blocks in zip(*terms, strict=True))
+        return replace(self.lc, A=a, B=b)
 
     @property
     def has_closed_form(self) -> bool:
-        return bool(self.campaign.settings["mocks"]["source"] == "poisson")
+        """It holds for unweighted points against independent, unweighted randoms."""
+        campaign = self.campaign
+        plain = not any(tracer.randoms.section for tracer in campaign.tracers)
+        poisson = campaign.settings["mocks"]["source"] == "poisson"
+        return poisson and plain and not campaign.settings["geometry"].get("fkp_power")
+
+    @property
+    def method(self) -> str:
+        """Where it is "sample", ``lc`` holds the sample covariance as A, and B is 0."""
+        return "sample" if self.campaign.sample_only else "LC"
 
     def against_closed_form(
         self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int
@@ -126,7 +139,11 @@ class Assessment:
         outcome = _attempt(lambda: comparison.against_other_half(one, other, self.m, self.lc))
         errors = replace(self.lc, mocks=half).errors(self.m)
         return Reference(
-            f"LC of {half} other mocks", other.covariance(self.m), errors, rows, outcome
+            f"{self.method} covariance of {half} other mocks",
+            other.covariance(self.m),
+            errors,
+            rows,
+            outcome,
         )
 
     @cached_property
@@ -137,7 +154,8 @@ class Assessment:
             outcome = self.against_closed_form(self.covariance, truth, errors, self.lc.mocks)
             exact = CovarianceErrors(((0.0, truth),))
             return Reference("closed form", truth, exact, np.arange(self.lc.mocks), outcome)
-        return next((r for r in (self.independent, self.halves) if not isinstance(r, str)), None)
+        choices = [self.halves] if self.campaign.sample_only else [self.independent, self.halves]
+        return next((r for r in choices if not isinstance(r, str)), None)
 
 
 def _attempt(compare: Callable[[], Comparison]) -> Outcome:

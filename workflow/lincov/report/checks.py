@@ -42,7 +42,7 @@ class Check:
 
 def run_checks(assessment: Assessment) -> list[Check]:
     factor = assessment.vectors.factor
-    groups = (_agreement, _closed_form, _gaussianity, _inversion)
+    groups = (_agreement, _closed_form, _gaussianity, _sparseness, _inversion)
     return [
         replace(check, name=f"rebin_{factor}/{check.name}", rebin=factor)
         for group in groups
@@ -76,6 +76,11 @@ def _compared(
 
 
 def _agreement(a: Assessment) -> Iterator[Check]:
+    if a.campaign.sample_only:
+        yield from _compared(
+            "sample_vs_other_half", "One half of the mocks against the other", a.halves
+        )
+        return
     yield from _compared(
         "lc_vs_reference", "LC against the sample covariance of other mocks", a.independent
     )
@@ -152,16 +157,26 @@ def _gaussianity(a: Assessment) -> Iterator[Check]:
         )
 
 
-def _inversion(a: Assessment) -> Iterator[Check]:
-    randoms, topic = a.campaign.randoms, Topic.INVERSION
-    size = a.results.points.mean() * randoms.part_size
+def _sparseness(a: Assessment) -> Iterator[Check]:
+    if a.campaign.sample_only:
+        return
+    randoms = a.campaign.randoms
+    size = a.results.points.mean(axis=0).min() * randoms.part_size
     fewest = float(a.vectors.pair_fraction.min() * size * (size - 1) / 2 * randoms.small_parts)
     needed = SPARSE_BIAS / np.sqrt(2 / (a.lc.mocks - 1))
     title = "RR pairs of a small random catalogue in the emptiest bin"
     yield Check(
-        "rr_pairs", fewest, f"at least {needed:.0f}", _status(fewest >= needed), topic, title
+        "rr_pairs",
+        fewest,
+        f"at least {needed:.0f}",
+        _status(fewest >= needed),
+        Topic.INVERSION,
+        title,
     )
 
+
+def _inversion(a: Assessment) -> Iterator[Check]:
+    topic = Topic.INVERSION
     bias, title = (
         a.precision_bias,
         "Positive definite: smallest eigenvalue of the correlation matrix",

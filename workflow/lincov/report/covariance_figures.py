@@ -22,12 +22,15 @@ from lincov.report.drawing import (
 )
 from lincov.report.validation import Validation
 
+_NO_LC = "A and B need counts against two small random catalogues"
 NO_REFERENCE = f"it needs a reference: set mocks.count to {2 * MIN_MOCKS} or more"
 
 
-def shot_noise(validation: Validation) -> Drawing:
+def shot_noise(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
-    frame, theory = Frame(a.vectors), a.shot_noise
+    if a.campaign.sample_only:
+        return _NO_LC
+    frame, theory = Frame.of(a.vectors), a.shot_noise
     block, name = frame.block(0), frame.names[0]
     figure, axes = panels(2, 2, 5.6, sharex=True, height_ratios=(3, 2))
     errors = a.lc.errors(np.inf), sample_errors(a.lc.B, a.lc.mocks)
@@ -62,7 +65,7 @@ def shot_noise(validation: Validation) -> Drawing:
         "These mocks are unclustered, so both ratios should scatter about 1 by the width of the "
         "band."
         if a.has_closed_form
-        else "Clustering lifts A far above it, and B by less. A ratio well below 1 is a warning."
+        else "Clustering and weights lift A far above it, and B by less. Below 1 is a warning."
     )
     return Drawing(figure, f"The diagonals of A and B against pure shot noise. {look}")
 
@@ -71,12 +74,12 @@ def diagonal(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
     if (reference := a.reference) is None:
         return NO_REFERENCE
-    frame, vectors = Frame(a.vectors), a.vectors
+    frame, vectors = Frame.of(a.vectors), a.vectors
     block, s = frame.block(0), frame.s
     test = vectors.lc_of(reference.test_rows)
     curves = [
         (
-            f"LC, {test.mocks} mocks",
+            f"{a.method}, {test.mocks} mocks",
             LC,
             test.covariance(a.m),
             replace(a.lc, mocks=test.mocks).errors(a.m),
@@ -94,7 +97,8 @@ def diagonal(validation: Validation) -> Drawing | str:
         top.plot(s, s**2 * measured, ".-", color=colour, label=label)
         bottom.plot(s, 100 * (measured - expected) / unit, ".-", color=colour)
         bottom.fill_between(s, -sigma, sigma, color=colour, alpha=0.15, linewidth=0)
-    top.plot(s, s**2 * np.diag(test.A)[block], ":", color=LIMIT, label=r"LC, $M=\infty$")
+    if not a.campaign.sample_only:
+        top.plot(s, s**2 * np.diag(test.A)[block], ":", color=LIMIT, label=r"LC, $M=\infty$")
     top.set_ylabel(frame.scaled(rf"\mathrm{{var}}\,{frame.names[0]}"))
     bottom.axhline(0, color=REFERENCE, linewidth=0.8)
     bottom.set_ylabel("less the reference [%]")
@@ -118,41 +122,49 @@ def _test_sample(a: Assessment) -> tuple[np.ndarray, int] | None:
     """The sample covariance of the full-M mocks that are not in the reference."""
     assert a.reference is not None
     full = a.vectors.full[np.isin(a.vectors.full_rows, a.reference.test_rows)]
-    return (np.atleast_2d(np.cov(full.T)), len(full)) if len(full) >= MIN_MOCKS else None
+    return (
+        (np.atleast_2d(np.cov(full.T)), len(full))
+        if len(full) >= MIN_MOCKS and not a.campaign.sample_only
+        else None
+    )
 
 
 def matrices(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame, vectors = Frame(a.vectors), a.vectors
+    frame, vectors = Frame.of(a.vectors), a.vectors
     block = frame.block(0)
     differences = {}
     if a.reference is not None:
-        differences["LC − reference"] = (
+        differences[f"{a.method} − reference"] = (
             vectors.lc_of(a.reference.test_rows).covariance(a.m) - a.reference.matrix
         )
-    if vectors.sample is not None:
+    if vectors.sample is not None and not a.campaign.sample_only:
         differences["LC − sample, same mocks"] = (
             vectors.lc_of(vectors.full_rows).covariance(a.m) - vectors.sample
         )
     shown = {title: normalised(d, _unit(a))[block, block] for title, d in differences.items()}
     figure, axes = panels(1, 1 + len(shown), 3.2 if len(shown) > 1 else 4.2)
     frame.image(
-        axes[0, 0], normalised(a.covariance, _unit(a))[block, block], f"LC, ${frame.names[0]}$"
+        axes[0, 0],
+        normalised(a.covariance, _unit(a))[block, block],
+        f"{a.method}, ${frame.names[0]}$",
     )
     limit = max((float(np.abs(d).max()) for d in shown.values()), default=None)
     for ax, (title, difference) in zip(axes[0, 1:], shown.items(), strict=True):
         frame.image(ax, difference, title, limit)
     return Drawing(
         figure,
-        "The first block of the LC covariance, and its differences from other estimates, in "
+        "The first block of the covariance, and its differences from other estimates, in "
         "units of the reference's variances. Neither red nor blue should rule throughout. Broad "
         "patches are normal against other mocks, and should fade against the same mocks.",
     )
 
 
-def components(validation: Validation) -> Drawing:
+def components(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
-    frame = Frame(a.vectors)
+    if a.campaign.sample_only:
+        return _NO_LC
+    frame = Frame.of(a.vectors)
     figure, axes = panels(1, 2, 4.4)
     frame.image(axes[0, 0], normalised(a.lc.A, _unit(a)), "$A$: from the galaxies")
     frame.image(axes[0, 1], normalised(a.lc.B, _unit(a)), "$B$: from the randoms")
@@ -168,7 +180,7 @@ def components(validation: Validation) -> Drawing:
 def block_diagonals(validation: Validation) -> Drawing:
     wide = [a for a in validation.assessments if len(a.vectors.centres) >= 10]
     a = wide[-1] if wide else validation.assessments[0]
-    frame, reference = Frame(a.vectors), a.reference
+    frame, reference = Frame.of(a.vectors), a.reference
     blocks, s = list(frame.blocks()), frame.s
     groups = [[(b, b) for b in blocks], list(combinations(blocks, 2))][: 1 + (len(blocks) > 1)]
     rows = 1 + (reference is not None)
@@ -176,7 +188,7 @@ def block_diagonals(validation: Validation) -> Drawing:
         rows * len(groups), len(blocks), 0.6 + 2.1 * rows * len(groups), sharex=True
     )
     test = a.lc if reference is None else a.vectors.lc_of(reference.test_rows)
-    curves = [("LC", LC, test.covariance(a.m))]
+    curves = [(a.method, LC, test.covariance(a.m))]
     if reference is not None and (sample := _test_sample(a)) is not None:
         curves.append(("sample", SAMPLE, sample[0]))
     for g, pairs in enumerate(groups):
@@ -210,7 +222,7 @@ def block_diagonals(validation: Validation) -> Drawing:
         + (
             "."
             if reference is None
-            else ", and below it the difference from the reference, with LC's 1σ shaded."
+            else ", and below it the difference from the reference, with its 1σ shaded."
         )
         + " The estimates should follow each other in every block, the mixed ones included.",
     )
@@ -228,9 +240,13 @@ def eigenvalues(validation: Validation) -> Drawing:
             "os^vDP"[k % 6] + "-",
             markersize=4,
             color=colour,
-            label=f"LC, {label}",
+            label=f"{a.method}, {label}",
         )
-        if a.vectors.sample is not None and len(a.vectors.full) > len(ranks):
+        if (
+            a.vectors.sample is not None
+            and len(a.vectors.full) > len(ranks)
+            and not a.campaign.sample_only
+        ):
             ax.plot(
                 ranks,
                 eigenspectrum(a.vectors.sample)[::-1],

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from lincov.campaign.results import Vectors
 from lincov.covariance.sample import Matrix
+from lincov.estimators.statistics import Statistic
 
 # Okabe and Ito's colours, which stay apart for every common kind of colour blindness.
 LC, SAMPLE, LIMIT, EXTRA, REFERENCE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#222222"
@@ -52,24 +53,34 @@ def legend_above(figure: Figure, *axes: Axes) -> None:
 class Frame:
     """The axes and labels of one data vector."""
 
-    vectors: Vectors
+    edges: Matrix
+    statistic: Statistic
 
-    @property
-    def projected(self) -> bool:
-        return self.vectors.statistic.name == "wp"
+    @classmethod
+    def of(cls, vectors: Vectors) -> "Frame":
+        return cls(vectors.edges, vectors.statistic)
 
     @property
     def s(self) -> Matrix:
-        return self.vectors.centres
+        return (self.edges[1:] + self.edges[:-1]) / 2
 
     @property
     def symbol(self) -> str:
-        return "r_p" if self.projected else "s"
+        return {"wp": "r_p", "w": r"\theta"}.get(self.statistic.name, "s")
+
+    @property
+    def length(self) -> str:
+        return "deg" if self.statistic.name == "w" else LENGTH
+
+    @property
+    def dimension(self) -> int:
+        """The power of length in the statistic itself."""
+        return int(self.statistic.name == "wp")
 
     @property
     def names(self) -> list[str]:
         """Of the components, for use between dollar signs."""
-        return [_tex(label) for label in self.vectors.statistic.labels]
+        return [_tex(label) for label in self.statistic.labels]
 
     def block(self, component: int) -> slice:
         return slice(component * len(self.s), (component + 1) * len(self.s))
@@ -78,28 +89,33 @@ class Frame:
         return ((name, self.block(k)) for k, name in enumerate(self.names[:most]))
 
     def unit(self, power: int) -> str:
-        return "" if not power else f" [{LENGTH}]" if power == 1 else f" [({LENGTH})$^{power}$]"
+        return {0: "", 1: f" [{self.length}]"}.get(power, f" [({self.length})$^{power}$]")
 
     @property
     def power(self) -> int:
-        """Of the separation, that flattens the signal and gives it a unit of length squared."""
-        return 1 if self.projected else 2
+        """Of the separation, that flattens the signal."""
+        return 1 if self.statistic.name in ("wp", "w") else 2
+
+    def signal(self, name: str) -> str:
+        """The label of a component that is multiplied by that power."""
+        factor = self.symbol + "^2" * (self.power == 2)
+        return rf"${factor}\,{name}${self.unit(self.power + self.dimension)}"
 
     def scaled(self, quantity: str) -> str:
         """The label of a variance that is multiplied by the separation squared."""
-        return rf"${self.symbol}^2\,{quantity}${self.unit(4 if self.projected else 2)}"
+        return rf"${self.symbol}^2\,{quantity}${self.unit(2 + 2 * self.dimension)}"
 
     def label_x(self, axes: Sequence[Axes]) -> None:
-        widths = np.diff(self.vectors.edges)
+        widths = np.diff(self.edges)
         for ax in axes:
-            ax.set_xlabel(f"${self.symbol}$ [{LENGTH}]")
+            ax.set_xlabel(f"${self.symbol}$ [{self.length}]")
             if widths[-1] > 5 * widths[0]:
                 ax.set_xscale("log")
 
     def image(self, ax: Axes, matrix: Matrix, title: str, limit: float | None = None) -> None:
         """The block of one component against separation, or a whole matrix by component."""
         limit = limit or float(np.abs(matrix).max()) or 1.0
-        size, edges = len(self.s), self.vectors.edges
+        size, edges = len(self.s), self.edges
         look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
         if len(matrix) == size:
             mesh = ax.pcolormesh(edges, edges, matrix, **look)
@@ -111,7 +127,9 @@ class Frame:
             ticks = (np.arange(len(self.names)) + 0.5) * size, [f"${n}$" for n in self.names]
             ax.set_xticks(*ticks)
             ax.set_yticks(*ticks)
-            ax.set_xlabel(f"each block: ${self.symbol}$ = {edges[0]:g} to {edges[-1]:g} {LENGTH}")
+            ax.set_xlabel(
+                f"each block: ${self.symbol}$ = {edges[0]:g} to {edges[-1]:g} {self.length}"
+            )
             for border in range(size, len(matrix), size):
                 ax.axhline(border, color="0.4", linewidth=0.5)
                 ax.axvline(border, color="0.4", linewidth=0.5)
@@ -121,7 +139,7 @@ class Frame:
 
 def _tex(label: str) -> str:
     component, _, tracers = label.partition("_")
-    base = "w_p" if component == "wp" else rf"\xi_{{{component[2:]}}}" if component[2:] else r"\xi"
+    base = {"wp": "w_p", "w": "w", "xi": r"\xi"}.get(component, rf"\xi_{{{component[2:]}}}")
     return f"{base}^{{{tracers}}}" if tracers else base
 
 

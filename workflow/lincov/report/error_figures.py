@@ -71,9 +71,15 @@ def convergence(validation: Validation) -> Drawing | str:
                 )
 
     lc_errors = replace(a.lc, mocks=2).errors(a.m)
-    draw(
-        "LC", LC, timing.lc, lc_errors, a.lc.mocks, lambda rows: vectors.lc_of(rows).covariance(a.m)
-    )
+    if not a.campaign.sample_only:
+        draw(
+            "LC",
+            LC,
+            timing.lc,
+            lc_errors,
+            a.lc.mocks,
+            lambda rows: vectors.lc_of(rows).covariance(a.m),
+        )
     if np.isfinite(a.m):
         errors, full = sample_errors(a.covariance, 2), vectors.full
         draw(
@@ -91,7 +97,7 @@ def convergence(validation: Validation) -> Drawing | str:
         major_formatter=StrMethodFormatter("{x:g}"),
         minor_formatter=NullFormatter(),
     )
-    right.set_xlabel("CPU time [s]")
+    right.set_xlabel("CPU time [s]" if timing.in_seconds else "cost [counts of DD]")
     legend_above(figure, left)
     return Drawing(
         figure,
@@ -103,15 +109,15 @@ def convergence(validation: Validation) -> Drawing | str:
 
 def covcov(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame = Frame(a.vectors)
+    frame = Frame.of(a.vectors)
     block = frame.block(0)
     sample, lc = (
         normalised(errors.covcov_diagonal(), a.variances**2)[block, block]
         for errors in (sample_errors(a.covariance, a.lc.mocks), a.lc.errors(a.m))
     )
-    figure, axes = panels(1, 3, 3.2)
+    figure, axes = panels(1, 1, 4) if a.campaign.sample_only else panels(1, 3, 3.2)
     for ax, matrix, title in zip(
-        axes[0], (sample, lc, lc - sample), ("sample", "LC", "LC − sample"), strict=True
+        axes[0], (sample, lc, lc - sample), ("sample", "LC", "LC − sample"), strict=False
     ):
         frame.image(ax, 100 * matrix, f"{title} [$10^{{-2}}$]", 100 * float(lc.max()))
     return Drawing(
@@ -128,7 +134,7 @@ def whitened(validation: Validation) -> Drawing | str:
         return NO_REFERENCE
     if isinstance(outcome := a.reference.outcome, str):
         return outcome
-    frame = Frame(a.vectors)
+    frame = Frame.of(a.vectors)
     blocks = list(frame.blocks())
     noise = np.random.default_rng(0).standard_normal(len(outcome.whitened))
     figure, axes = panels(1, len(blocks), 3.4, sharey=True)
@@ -142,15 +148,21 @@ def whitened(validation: Validation) -> Drawing | str:
             linewidth=0.9,
             label="Gaussian white noise",
         )
-        ax.plot(frame.s, outcome.whitened[block], ".-", color=LC, label="LC − reference, whitened")
+        ax.plot(
+            frame.s,
+            outcome.whitened[block],
+            ".-",
+            color=LC,
+            label=f"{a.method} − reference, whitened",
+        )
         ax.set_title(f"variance of ${name}$")
     axes[0, 0].set_ylabel(r"whitened difference [$\sigma$]")
     frame.label_x(axes[0])
     legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
-        f"LC less the reference ({a.reference.name}), times the inverse square root of their "
-        "summed COVCOVs. It should look like the white noise behind it. χ² per bin is "
+        f"The estimate less the reference ({a.reference.name}), times the inverse square root of "
+        "their summed COVCOVs. It should look like the white noise behind it. χ² per bin is "
         f"{outcome.chi2_per_bin:.2f} over {len(outcome.whitened)} bins, with p = "
         f"{outcome.p_value:.2g}.",
     )

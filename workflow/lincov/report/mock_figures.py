@@ -21,7 +21,7 @@ from lincov.report.validation import Validation
 def geometry(validation: Validation) -> Drawing | str:
     points = validation.assessments[0].results.preview
     if not len(points):
-        return "the campaign's first mock has not been counted"
+        return "the store holds no points of the campaign's first mock"
     figure, axes = panels(1, 3, 3.6)
     for ax, (p, q) in zip(axes[0], ((0, 1), (0, 2), (1, 2)), strict=True):
         ax.scatter(points[:, p], points[:, q], s=2, color=LC, linewidths=0, rasterized=True)
@@ -38,7 +38,7 @@ def geometry(validation: Validation) -> Drawing | str:
 
 def signal(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame, vectors = Frame(a.vectors), a.vectors
+    frame, vectors = Frame.of(a.vectors), a.vectors
     blocks = list(frame.blocks(most=9))
     rows = -(-len(blocks) // 3)
     figure, axes = panels(rows, min(len(blocks), 3), 0.6 + 3 * rows, sharex=True)
@@ -62,18 +62,18 @@ def signal(validation: Validation) -> Drawing:
             linewidth=2,
             label=f"mean of {a.lc.mocks} mocks",
         )
-        if theory:
+        if k < len(theory):
             ax.plot(
                 frame.s, factor * theory[k], "--", color=REFERENCE, label="input, linear theory"
             )
         ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
-        ax.set_ylabel(rf"${frame.symbol}{'^2' * (frame.power == 2)}\,{name}${frame.unit(2)}")
+        ax.set_ylabel(frame.signal(name))
     for ax in axes.flat[len(blocks) :]:
         ax.set_visible(False)
     frame.label_x(axes[-1])
     legend_above(figure, axes[0, 0])
     caption = (
-        "The mean over the mocks, and a single mock with the errors of the LC covariance. The "
+        "The mean over the mocks, and a single mock with the errors of the covariance. The "
         "mean should look like the clustering you expect, and lie inside the band in about two "
         "bins of three."
     )
@@ -94,7 +94,7 @@ def _input_multipoles(a: Assessment) -> list[np.ndarray]:
 
 def histograms(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame, vectors = Frame(a.vectors), a.vectors
+    frame, vectors = Frame.of(a.vectors), a.vectors
     at_full = len(vectors.full) >= min(a.lc.mocks, 1000)
     samples, m = (vectors.full, a.m) if at_full else (vectors.xi12, 2 * a.lc.ma)
     places = sorted({len(frame.s) // 20, len(frame.s) * 3 // 5})
@@ -115,8 +115,10 @@ def histograms(validation: Validation) -> Drawing:
             ax.plot(
                 x, curve * len(values) * (edges[1] - edges[0]), color=REFERENCE, label="Gaussian"
             )
-            unit = frame.unit(1 if frame.projected else 0)
-            ax.set_xlabel(f"${name}${unit} at ${frame.symbol}$ = {frame.s[place]:.3g} {LENGTH}")
+            unit = frame.unit(frame.dimension)
+            ax.set_xlabel(
+                f"${name}${unit} at ${frame.symbol}$ = {frame.s[place]:.3g} {frame.length}"
+            )
             ax.locator_params(axis="x", nbins=4)
         row[0].set_ylabel("mocks")
     legend_above(figure, axes[0, 0])

@@ -17,23 +17,30 @@ _SIZES = (10.0, 20.0, 50.0, 100.0)
 
 @dataclass(frozen=True)
 class Timing:
-    """Median CPU seconds per mock."""
+    """Median CPU seconds per mock; or where another code did the counting, costs in DD counts."""
 
     load: float
     data: float
     lc_randoms: float
     per_m: float  # for each random point per galaxy
     measured_at: float | None  # the M at which ``per_m`` was measured; None if from LC's randoms
+    in_seconds: bool = True
 
     @property
     def lc(self) -> float:
         return self.load + self.data + self.lc_randoms
+
+    def measured(self, value: float) -> float | None:
+        return value if self.in_seconds else None
 
     def sample(self, m: float) -> float:
         return self.load + self.data + m * self.per_m
 
 
 def timing_of(campaign: Campaign, results: Results) -> Timing:
+    if campaign.imported:
+        sizes = campaign.randoms
+        return Timing(0, 1, sizes.lc_cost - 1, sizes.cost(1), None, in_seconds=False)
     load, data, randoms, _ = map(float, np.median(results.lc_cost, axis=0))
     m = campaign.randoms.m
     if len(results.full_cost):
@@ -52,9 +59,9 @@ class Row:
     sample_variance: float
     lc_variance: float
     efficiency_ratio: float
-    sample_seconds: float
-    lc_seconds: float
-    measured_efficiency_ratio: float
+    sample_seconds: float | None
+    lc_seconds: float | None
+    measured_efficiency_ratio: float | None
 
 
 def efficiency_table(assessments: Sequence[Assessment], timing: Timing) -> list[Row]:
@@ -73,9 +80,9 @@ def efficiency_table(assessments: Sequence[Assessment], timing: Timing) -> list[
                     sample_variance=sample,
                     lc_variance=lc,
                     efficiency_ratio=cost * sample / (randoms.lc_cost * lc),
-                    sample_seconds=seconds,
-                    lc_seconds=timing.lc,
-                    measured_efficiency_ratio=seconds * sample / (timing.lc * lc),
+                    sample_seconds=timing.measured(seconds),
+                    lc_seconds=timing.measured(timing.lc),
+                    measured_efficiency_ratio=timing.measured(seconds * sample / (timing.lc * lc)),
                 )
             )
     return rows
@@ -89,11 +96,13 @@ class Outlook:
     accuracy: float
     wanted_accuracy: float
     more_mocks: int
-    more_cpu_hours: float
+    more_cpu_hours: float | None
 
 
 def outlook(a: Assessment, timing: Timing) -> Outlook:
     wanted, mocks = a.campaign.settings["analysis"]["accuracy"], a.lc.mocks
     square = expected_mean_square(a.lc.errors(a.m), a.variances)
     more = max(0, mocks_for_accuracy(square * (mocks - 1), wanted) - mocks)
-    return Outlook(a.vectors.factor, math.sqrt(square), wanted, more, more * timing.lc / 3600)
+    return Outlook(
+        a.vectors.factor, math.sqrt(square), wanted, more, timing.measured(more * timing.lc / 3600)
+    )

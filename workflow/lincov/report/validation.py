@@ -18,7 +18,11 @@ from lincov.report.checks import FAIL, PASS, Check, Topic, run_checks
 from lincov.report.planning import Outlook, Row, Timing, efficiency_table, outlook, timing_of
 
 CAUTION = "caution"
-_VALIDATING = ("lc_vs_reference_amplitude", "lc_vs_closed_form_amplitude")
+_VALIDATING = (
+    "lc_vs_reference_amplitude",
+    "lc_vs_closed_form_amplitude",
+    "sample_vs_other_half_amplitude",
+)
 _USEFUL_ERROR = 0.08  # a reference that is noisier than this would pass a matrix wrong by a quarter
 
 
@@ -77,15 +81,15 @@ def validate(campaign: Campaign, results: Results) -> Validation:
     return Validation(
         assessments,
         checks,
-        verdict_of(checks),
+        verdict_of(checks, [note for note in results.notes if note.startswith("Warning")]),
         timing,
-        efficiency_table(assessments, timing),
+        [] if campaign.sample_only else efficiency_table(assessments, timing),
         [outlook(a, timing) for a in assessments],
         _parameters(assessments),
     )
 
 
-def verdict_of(checks: Sequence[Check]) -> Verdict:
+def verdict_of(checks: Sequence[Check], warnings: Sequence[str]) -> Verdict:
     failed = {
         topic: [c for c in checks if c.status == FAIL and c.topic == topic] for topic in Topic
     }
@@ -95,6 +99,7 @@ def verdict_of(checks: Sequence[Check]) -> Verdict:
     details = [
         f"rebin_{factor} {_why_unsafe(factor, failed[Topic.INVERSION])}." for factor in unsafe
     ]
+    details += warnings
     if failed[Topic.GAUSSIANITY]:
         details.append(
             "The data vectors are not Gaussian. The covariance is still unbiased, but its errors "
@@ -122,7 +127,7 @@ def verdict_of(checks: Sequence[Check]) -> Verdict:
         agrees = "It agrees with its reference, but it" if errors else "It"
         summary = f"Do not invert this covariance yet. {agrees} needs wider bins or more mocks."
         return Verdict(FAIL, summary, details, None)
-    if validated and not failed[Topic.GAUSSIANITY]:
+    if validated and not failed[Topic.GAUSSIANITY] and not warnings:
         return Verdict(
             PASS, f"The covariance in rebin_{safe} can go into a likelihood.", details, safe
         )
@@ -145,10 +150,11 @@ def _parameters(assessments: Sequence[Assessment]) -> Parameters | None:
     if derivatives is None:
         return None
     a = next(a for a in assessments if a.vectors.factor == derivatives.factor)
-    lc: Matrix | str
+    lc: Matrix | str = "These mocks have no small random catalogues."
     sample: Matrix | str = "No mocks were counted at full M."
     try:
-        lc = a.lc.parameter_covariance(a.m, derivatives.values)
+        if not a.campaign.sample_only:
+            lc = a.lc.parameter_covariance(a.m, derivatives.values)
     except LincovError as error:
         lc = str(error)
     if a.vectors.sample is not None:

@@ -1,0 +1,46 @@
+"""Run the command line, and measure it."""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+LINCOV = [sys.executable, "-m", "lincov"]
+MPIEXEC = str(Path(sys.executable).with_name("mpiexec"))
+UNTIL_COVARIANCE = ["--until", "covariance"]
+PAPER = Path(__file__).resolve().parents[1] / "config" / "paper.yaml"
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    peak_bytes: int  # of the largest process
+    output: str
+
+
+def run(command: list[str], folder: Path) -> Usage:
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    )
+    assert process.stdout is not None
+    output = process.stdout.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(output)
+    return Usage(time.perf_counter() - start, usage.ru_maxrss * 1024, output)
+
+
+def standard_campaign(folder: Path, count: int, full_count: int = 0, **more: Any) -> dict[str, Any]:
+    """Write campaign.yaml: Poisson mocks with the paper's slab, density and bins."""
+    settings = yaml.safe_load(PAPER.read_text()) | {"output": "out"} | more
+    settings["mocks"] = {"source": "poisson", "count": count, "density": 2.3e-4}
+    settings["randoms"]["full_count"] = full_count
+    folder.mkdir(exist_ok=True)
+    (folder / "campaign.yaml").write_text(yaml.safe_dump(settings))
+    return dict(settings)

@@ -1,0 +1,200 @@
+"""Campaigns with randoms from files, two tracers, shifted randoms and angles."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from astropy.table import Table
+
+from brute_force import brute_force
+from campaigns import SURVEY, counted, settings, write_mocks
+from lincov import LincovError, read_catalog
+from lincov.campaign.config import make_campaign
+from lincov.campaign.random_sources import draws
+from lincov.campaign.results_file import build_covariance
+from lincov.campaign.seeds import Role
+from lincov.campaign.store import CountStore
+from lincov.report.build import build_report
+from lincov.report.validation import validate
+
+pytestmark = pytest.mark.usefixtures("scratch")
+SMALL_PARTS = [(Role.RANDOMS_1, 0), (Role.RANDOMS_2, 0)]
+
+
+def write_sky(name, size, seed, ra=60):
+    """Sorted by redshift, as files often are."""
+    random = np.random.default_rng(seed)
+    columns = {
+        "RA": random.uniform(0, ra, size),
+        "DEC": random.uniform(0, 40, size),
+        "Z": np.sort(random.uniform(0.02, 0.07, size)),
+    }
+    weights = {
+        f"WEIGHT_{kind}": random.uniform(1, 1.2, size) for kind in ("FKP", "CP", "NOZ", "SYSTOT")
+    }
+    Table(columns | weights).write(name, overwrite=True)
+
+
+def sky_campaign(**changes):
+    for mock in range(3):
+        for seed, (kind, size) in enumerate({"a": 700, "b": 500, "s": 6000}.items()):
+            write_sky(f"{kind}{mock}.fits", size, [seed, mock])
+    write_sky("randoms.fits", 6000, 99)
+    given = settings(
+        SURVEY,
+        mocks={"source": "files", "path": "a{id}.fits", "count": 3, "weight": "boss"},
+        geometry={"shape": "survey", "redshift_range": [0.03, 0.06]},
+        randoms={"m": 3, "full_count": 2, "path": "randoms.fits"},
+        binning={"s": {"min": 10, "max": 40, "bins": 3}},
+        analysis=None,
+    )
+    return settings(given, **changes)
+
+
+def drawn(campaign, mock, sizes):
+    return list(draws([tracer.randoms for tracer in campaign.tracers], sizes, mock, SMALL_PARTS))
+
+
+def test_sub_catalogues_are_disjoint_random_subsets_with_the_randoms_own_weight():
+    campaign = make_campaign(sky_campaign(tracer2={"path": "b{id}.fits"}))
+    pool = read_catalog("randoms.fits", omega_m=0.3, weight="WEIGHT_FKP", cuts={"z": (0.03, 0.06)})
+    subsets = [draw.randoms for part in drawn(campaign, 0, [900, 700]) for draw in part]
+    weights = np.concatenate([subset.weights for subset in subsets])
+    assert len(set(weights)) == 3200
+    assert set(weights) <= set(pool.weights)
+    distances = np.linalg.norm(pool.positions, axis=1)
+    for subset in subsets:
+        offset = np.linalg.norm(subset.positions, axis=1).mean() - distances.mean()
+        assert abs(offset) < 4 * distances.std() / np.sqrt(len(subset))
+    assert set(drawn(campaign, 1, [900, 700])[0][0].randoms.weights) != set(subsets[0].weights)
+
+
+def normalised(one, two=None):
+    options = {"mode": "s", "edges": np.linspace(10, 40, 4), "weights": one.weights}
+    if two is None:
+        return brute_force(one.positions, **options) / (
+            one.weights.sum() ** 2 - one.weights @ one.weights
+        )
+    return brute_force(one.positions, two.positions, weights2=two.weights, **options) / (
+        one.weights.sum() * two.weights.sum()
+    )
+
+
+@pytest.mark.parametrize("shifted", [False, True])
+def test_both_autos_and_the_cross_equal_a_brute_force(shifted):
+    given = sky_campaign(
+        tracer2={"path": "b{id}.fits"}, randoms__shifted="s{id}.fits" if shifted else None
+    )
+    campaign = counted(given)
+    vectors = build_covariance(campaign).main[0]
+    d = [
+        read_catalog(f"{t}2.fits", omega_m=0.3, weight="boss", cuts={"z": (0.03, 0.06)})
+        for t in "ab"
+    ]
+    part = drawn(campaign, 2, list(map(len, d)))[1]
+    r, s = [draw.randoms for draw in part], [draw.shifted or draw.randoms for draw in part]
+    expected = []
+    for a, b in ((0, 0), (0, 1), (1, 1)):
+        dd, ss, rr = (normalised(x[a], None if a == b else x[b]) for x in (d, s, r))
+        expected.append((dd - normalised(d[a], s[b]) - normalised(s[a], d[b]) + ss) / rr)
+    np.testing.assert_allclose(vectors.xi2[2], np.concatenate(expected), atol=1e-11)
+    assert vectors.statistic.labels == ("xi_11", "xi_12", "xi_22")
+    assert (s[0] is not r[0]) == shifted
+
+
+def test_too_few_randoms_is_a_clear_error_and_lc_counts_are_kept():
+    given = sky_campaign(randoms__m=50)
+    with pytest.raises(
+        LincovError, match=r"randoms\.fits has 3,\d+ randoms .* 50 disjoint.*lower randoms\.m"
+    ):
+        counted(given)
+    assert list(CountStore(make_campaign(given)).take_stock(verify=True).lc) == [0]
+
+
+def test_other_randoms_are_other_counts_and_a_mismatch_reaches_the_verdict():
+    given = sky_campaign()
+    counted(given)
+    write_sky("randoms.fits", 6000, 99, ra=120)
+    assert CountStore(make_campaign(given)).take_stock(verify=True).lc == {}
+    campaign = counted(given)
+    details = validate(campaign, build_covariance(campaign)).verdict.details
+    assert any("cover different regions" in detail for detail in details)
+
+
+def test_dropped_rows_are_counted():
+    given = settings(mocks=write_mocks("m", 3), mocks__drop_bad_rows=True)
+    table = np.load("m/mock_1.npy")
+    table["x"][:2] = np.nan
+    np.save("m/mock_1.npy", table)
+    assert "2 bad rows of the mocks were dropped." in build_covariance(counted(given)).notes
+
+
+def test_a_centred_box_needs_saying_and_then_gives_the_same_counts():
+    given = settings(mocks=write_mocks("m", 2, points=2400), randoms__full_count=0)
+    expected = build_covariance(counted(given)).main[0].xi12
+    for path in Path("m").iterdir():
+        table = np.load(path)
+        np.save(path, np.column_stack([table[axis] for axis in "xyz"]) - [40, 60, 60])
+    with pytest.raises(LincovError, match=r"mocks\.centred"):
+        counted(given)
+    np.testing.assert_array_equal(
+        build_covariance(counted(settings(given, mocks__centred=True))).main[0].xi12, expected
+    )
+
+
+def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():
+    campaign = counted(settings(SURVEY, mocks__count=400, tracer2={"density": 5e-4}))
+    validation = validate(campaign, build_covariance(campaign))
+    compared = [check for check in validation.checks if "closed_form" in check.name]
+    assert len(compared) == 6
+    assert {check.status for check in compared} == {"pass"}
+    build_report(campaign)
+    assert len(list(Path("out/figures").glob("*.png"))) == 12
+
+
+def test_two_lognormal_tracers_share_their_field():
+    mocks = {
+        "source": "lognormal",
+        "count": 30,
+        "density": 1e-3,
+        "redshift_space": False,
+        "cell": 6,
+        "smoothing": 6,
+    }
+    given = settings(
+        mocks=mocks,
+        geometry={"shape": "box", "size": 200},
+        tracer2={"bias": 1.5},
+        randoms=None,
+        analysis__multipoles=[0],
+    )
+    first, cross, second = (
+        build_covariance(counted(given)).main[0].xi12.reshape(30, 3, -1)[:, :, 0].T
+    )
+    for measured, ratio in ((cross, 1.5), (second, 1.5**2)):
+        residual = measured - ratio * first
+        assert abs(residual.mean()) < 4 * residual.std() / np.sqrt(30) < 0.5 * measured.mean()
+
+
+def test_an_angular_campaign_needs_no_cosmology():
+    campaign = counted(
+        sky_campaign(binning={"theta": {"min": 2, "max": 12, "bins": 5}}, cosmology=None)
+    )
+    vectors = build_covariance(campaign).main[0]
+    assert (vectors.unit, vectors.full.shape) == ("degrees", (2, 5))
+    assert (
+        np.abs(vectors.full).max()
+        < 4
+        * np.sqrt(
+            np.diag(
+                validate(campaign, build_covariance(campaign))
+                .assessments[0]
+                .shot_noise.covariance(3)
+            )
+        ).max()
+    )
+    build_report(campaign)
+    assert (
+        "Mpc"
+        not in Path("out/report.html").read_text().replace("data:image", "").split("<h2>Checks")[0]
+    )

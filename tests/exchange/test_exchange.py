@@ -1,0 +1,147 @@
+import os
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas
+import pytest
+from astropy.io import fits
+
+from campaigns import call, counted, lincov, matrices, settings, write
+from lincov import LincovError
+from lincov.campaign.pycorr_files import read_state
+from lincov.campaign.results_file import build_covariance
+from lincov.report.build import build_report
+
+pytestmark = pytest.mark.usefixtures("scratch")
+GIVEN = settings(mocks__count=50, randoms__full_count=45)
+IMPORTED = settings(GIVEN, output="again", geometry=None, line_of_sight=None, randoms__full_count=0)
+
+
+@pytest.fixture
+def campaign():
+    build_covariance(counted(GIVEN))
+    return write(GIVEN)
+
+
+def test_any_m_and_rebinning_in_every_format(campaign):
+    call("export", campaign, "--m", 7, "--rebin", 3, "--output", "e")
+    build_covariance(counted(settings(GIVEN, analysis__rebin=[3])))
+    found = matrices()
+    expected = found["rebin_3/A"] + found["rebin_3/B"] / 7
+    for matrix in (
+        np.loadtxt("e/covariance.txt"),
+        np.load("e/covariance.npy"),
+        fits.getdata("e/covariance.fits"),
+    ):
+        np.testing.assert_array_equal(matrix, expected)
+    assert "by component (xi0, xi2)" in fits.getheader("e/covariance.fits")["ORDERING"]
+    table = pandas.read_csv("e/xi.csv", float_precision="round_trip")
+    assert (list(table["component"]), list(table["s_low"])) == (
+        ["xi0", "xi0", "xi2", "xi2"],
+        [10, 25, 10, 25],
+    )
+    per_mock = pandas.read_csv("e/xi_mocks.csv").groupby(["component", "s"])["xi"].mean()
+    for mean in (
+        table["xi"],
+        np.loadtxt("e/data_vector.txt")[:, 3],
+        fits.getdata("e/covariance.fits", 1)["xi"],
+        per_mock,
+    ):
+        np.testing.assert_allclose(mean, found["rebin_3/xi_mean"])
+
+
+def test_a_matrix_that_cannot_be_inverted_gets_no_precision_file(campaign, capsys):
+    call("export", campaign, "--estimate", "sample", "--output", "e")
+    np.testing.assert_array_equal(
+        np.load("e/precision.npy"), matrices()["rebin_1/sample_precision"]
+    )
+    call("export", campaign, "--m", "inf", "--output", "e")
+    assert "No precision matrix is written" in capsys.readouterr().out
+    assert not list(Path("e").glob("precision*"))
+    with pytest.raises(SystemExit, match="exists only at M = 4"):
+        call("export", campaign, "--estimate", "sample", "--m", 9)
+
+
+def test_counts_survive_the_way_through_pycorrs_format(campaign):
+    call("export", campaign, "--pycorr", "--output", "p")
+    files = {
+        key: f"p/mock_{{id:06d}}_{kind}.npy"
+        for key, kind in (("path", "randoms_1"), ("path2", "randoms_2"), ("full_path", "full"))
+    }
+    given = settings(
+        IMPORTED, mocks={"source": "pycorr", "count": 50, **files}, randoms__full_count=45
+    )
+    lincov("run", write(given, "again.yaml"))
+    for name in ("A", "B", "sample", "xi_mean"):
+        np.testing.assert_allclose(
+            matrices("again")[f"rebin_2/{name}"], matrices()[f"rebin_2/{name}"], rtol=1e-8
+        )
+
+    coarser = {"s": {"min": 10, "max": 40, "width": 10}, "mu_bins": 4}
+    alone = settings(IMPORTED, mocks={"source": "pycorr", "path": "p/*_full.npy"}, binning=coarser)
+    build_covariance(counted(alone))
+    np.testing.assert_allclose(
+        matrices("again")["rebin_1/sample"], matrices()["rebin_2/sample"], rtol=1e-8
+    )
+    assert "rebin_1/lc" not in matrices("again")
+    with pytest.raises(
+        LincovError, match="8 mu bins from -1 to 1 do not add up to the campaign's 3"
+    ):
+        counted(settings(alone, binning__mu_bins=3))
+    os.replace("p/mock_000001_randoms_2.npy", "p/mock_000000_randoms_2.npy")
+    with pytest.raises(LincovError, match="different DD"):
+        counted(given)
+
+
+@pytest.mark.parametrize("layout", ["named", "pycorr", "nameless", "one file"])
+def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
+    xi, s = np.random.default_rng(1).normal(size=(300, 2, 6)), np.arange(12.5, 40, 5)
+    header = {"named": "xi2 s xi0", "pycorr": "smid savg corr0(s) corr2(s)"}.get(layout, "")
+    for mock, (zero, two) in enumerate(xi):
+        columns = [two, s, zero] if layout == "named" else [s, s, zero, two]
+        np.savetxt(f"xi_{mock}.txt", np.column_stack(columns), header=header)
+    np.save("all.npy", xi.reshape(300, -1))
+    mocks = {"path": "all.npy", "count": 300} if layout == "one file" else {"path": "xi_*.txt"}
+    given = settings(
+        IMPORTED,
+        mocks={"source": "xi_tables", **mocks},
+        analysis={"multipoles": [0, 2], "s_min": 15},
+    )
+    campaign = counted(given)
+    build_covariance(campaign)
+    np.testing.assert_allclose(
+        matrices("again")["rebin_1/sample"], np.cov(xi[:, :, 1:].reshape(300, -1).T)
+    )
+    if layout == "named":
+        build_report(campaign)
+        page = Path("again/report.html").read_text()
+        assert "can go into a likelihood" in page
+        assert "rebin_1/sample_precision" in page
+        with pytest.raises(LincovError, match="are not the campaign's 3 bins"):
+            counted(settings(given, binning__s__width=10))
+
+
+class Touch:
+    def __reduce__(self):
+        return Path.touch, (Path("ran"),)
+
+
+class ObjectsFromBytes:
+    def __reduce__(self):
+        return np.ndarray, ((1,), np.dtype("O"), bytes(8))
+
+
+@pytest.mark.parametrize(
+    ("payload", "message"),
+    [(Touch(), "Only plain data"), (ObjectsFromBytes(), "not a whole pycorr file")],
+)
+def test_a_pickle_can_hold_only_plain_data_and_arrays(payload, message):
+    with open("x.npy", "wb") as stream:
+        np.lib.format.write_array_header_1_0(
+            stream, {"descr": "|O", "fortran_order": False, "shape": ()}
+        )
+        pickle.dump(payload, stream)
+    with pytest.raises(LincovError, match=message):
+        read_state(Path("x.npy"))
+    assert not Path("ran").exists()

@@ -1,0 +1,59 @@
+"""One mock's counts."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.estimators.landy_szalay import Floats, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Count:
+    pairs: NDArray[Any]
+    norm: float
+
+    def __add__(self, other: "Count") -> "Count":
+        return Count(self.pairs + other.pairs, self.norm + other.norm)
+
+    @property
+    def normalised(self) -> Floats:
+        """As (separations, mu or pi)."""
+        return self.pairs.reshape(len(self.pairs), -1) / self.norm
+
+
+@dataclass(frozen=True)
+class Cost:
+    """CPU seconds, summed over threads and ranks."""
+
+    load: float  # reading or generating the mock
+    data: float  # indexing it, and DD
+    randoms: float  # drawing and indexing randoms, DR and RR
+    counting: float  # the part of all this inside the pair counter
+
+    @property
+    def total(self) -> float:
+        return self.load + self.data + self.randoms
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """Counts by name, such as D1D1 or randoms_2/D1R1."""
+
+    counts: dict[str, Count]
+    points: tuple[int, ...]  # of each tracer
+    cost: Cost
+    notes: tuple[str, ...] = ()
+    dropped: int = 0  # bad rows
+    preview: NDArray[Any] = field(default_factory=lambda: np.empty((0, 3)))  # some of the points
+
+    def terms(self, group: str, a: str = "1", b: str = "1") -> Terms:
+        """For tracers ``a`` and ``b``, against the randoms of ``group``."""
+        counts = self.counts
+        r = "S" if f"{group}/S{a}S{b}" in counts else "R"
+        dr, rr = counts[f"{group}/D{a}{r}{b}"].normalised, counts[f"{group}/R{a}R{b}"].normalised
+        if a != b:
+            dr = (dr + counts[f"{group}/{r}{a}D{b}"].normalised) / 2
+        ss = rr if r == "R" else counts[f"{group}/S{a}S{b}"].normalised
+        return Terms(counts[f"D{a}D{b}"].normalised, dr, ss, rr)

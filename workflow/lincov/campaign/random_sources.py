@@ -1,0 +1,132 @@
+"""Where a mock's random sub-catalogues come from: the geometry, or files."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from lincov.campaign.paths import fill, is_template
+from lincov.campaign.schema import Settings
+from lincov.campaign.seeds import Role, stream
+from lincov.campaign.setting import Setting
+from lincov.catalogs.expression import for_randoms
+from lincov.errors import LincovError
+from lincov.survey.catalog import Catalog
+from lincov.survey.footprint import Footprint
+
+FILE_KEYS = ("path", "shifted")
+KEYS = (*FILE_KEYS, "columns", "weight", "length_unit", "drop_bad_rows")
+
+
+@dataclass(frozen=True)
+class RandomSource:
+    """One tracer's. ``section`` is empty where the geometry draws them."""
+
+    section: Settings
+    setting: Setting
+    _last_read: dict[str, tuple[Path, Catalog]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, randoms: Settings, mocks: Settings, setting: Setting) -> "RandomSource":
+        section = {key: randoms[key] for key in KEYS if key in randoms}
+        if not section.keys() & FILE_KEYS:
+            if section:
+                raise LincovError(f"randoms.{next(iter(section))} needs randoms.path.")
+            return cls({}, setting)
+        if "shifted" in section and not is_template(section["shifted"]):
+            raise LincovError(
+                "randoms.shifted: each mock has its own. Put {id} where its number goes."
+            )
+        # What is done to the galaxies is done to the randoms, where that has a meaning for them.
+        if preset := for_randoms(mocks.get("weight")):
+            section.setdefault("weight", preset)
+        if "redshift" in mocks.get("cuts", {}):
+            section["cuts"] = {"redshift": mocks["cuts"]["redshift"]}
+        return cls(section, setting)
+
+    @property
+    def identity(self) -> Settings:
+        files = [key for key in FILE_KEYS if key in self.section]
+        return {"files": files, **self.setting.reading_options(self.section)} if files else {}
+
+    def inputs(self, mock: int) -> list[Path]:
+        return [fill(self.section[key], mock) for key in FILE_KEYS if key in self.section]
+
+    def pool(self, key: str, mock: int) -> Catalog | None:
+        """The whole file. One that all mocks share is read once by each rank."""
+        if key not in self.section:
+            return None
+        path, geometry = fill(self.section[key], mock), self.setting.geometry
+        if key not in self._last_read or self._last_read[key][0] != path:
+            self._last_read.pop(key, None)
+            catalog = self.setting.read(path, self.section)
+            if isinstance(geometry, Footprint):
+                catalog = geometry.weighted(catalog)
+            else:
+                catalog = geometry.cut(catalog, np.random.default_rng(0))
+            self._last_read[key] = path, catalog
+        return self._last_read[key][1]
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """One tracer's sub-catalogue, and its shifted counterpart for a reconstructed mock."""
+
+    randoms: Catalog
+    shifted: Catalog | None
+
+
+def draws(
+    sources: Sequence[RandomSource],
+    sizes: Sequence[int],
+    mock: int,
+    parts: Sequence[tuple[Role, int]],
+) -> Iterator[list[Draw]]:
+    """For each of ``parts`` in turn, a draw for every tracer.
+
+    Subsets of a file are random, since files are often sorted, and no row is used twice, even by
+    two tracers that share the file. Randoms and shifted randoms of equal length give up the same
+    rows.
+    """
+    setting = sources[0].setting
+    seed = setting.settings["seed"]
+    rows = {}
+    for key in FILE_KEYS:
+        for tracer, source in enumerate(sources):
+            if (pool := source.pool(key, mock)) is None or (key, tracer) in rows:
+                continue
+            sharing = [
+                t
+                for t, s in enumerate(sources)
+                if s.section.get(key) == source.section[key] and s.identity == source.identity
+            ]
+            needed = len(parts) * sum(sizes[t] for t in sharing)
+            if needed > len(pool):
+                raise LincovError(
+                    f"{fill(source.section[key], mock)} has {len(pool):,} randoms after its cuts, "
+                    f"and {needed:,} are needed for {len(parts)} disjoint sub-catalogues. Use "
+                    "more randoms, or lower "
+                    f"randoms.{'m' if parts[0][0] == Role.RANDOMS_FULL else 'ma'}."
+                )
+            order = stream(seed, mock, parts[0][0], 0, tracer).choice(
+                len(pool), needed, replace=False
+            )
+            cuts = np.cumsum([len(parts) * sizes[t] for t in sharing])[:-1]
+            for t, own in zip(sharing, np.split(order, cuts), strict=True):
+                rows[key, t] = own.reshape(len(parts), -1)
+
+    def subset(key: str, tracer: int, place: int) -> Catalog | None:
+        pool = sources[tracer].pool(key, mock)
+        return None if pool is None else pool[np.sort(rows[key, tracer][place])]
+
+    def draw(tracer: int, place: int) -> Draw:
+        randoms = subset("path", tracer, place)
+        if randoms is None:
+            randoms = setting.geometry.randoms(
+                sizes[tracer], stream(seed, mock, *parts[place], tracer)
+            )
+        return Draw(randoms, subset("shifted", tracer, place))
+
+    for place in range(len(parts)):
+        yield [draw(tracer, place) for tracer in range(len(sources))]

@@ -1,0 +1,24 @@
+"""lincov export"""
+
+from argparse import Namespace
+
+from lincov.campaign.config import load_campaign
+from lincov.errors import LincovError
+from lincov.exchange.export import export_counts, export_covariance
+
+
+def main(options: Namespace) -> None:
+    campaign = load_campaign(options.campaign)
+    if options.pycorr:
+        folder = options.output or campaign.output / "export" / "pycorr"
+        print(f"Wrote {export_counts(campaign, folder)} files to {folder}")
+        return
+    m = campaign.randoms.m if options.m is None else options.m
+    factor = campaign.analysis.rebinnings[0].factor if options.rebin is None else options.rebin
+    if not m > 0 or factor < 1:
+        raise LincovError("--m must be above 0, and --rebin at least 1.")
+    estimate = options.estimate or ("sample" if campaign.sample_only else "lc")
+    name = "_".join(filter(None, [estimate, options.statistic, f"m{m:g}", f"rebin{factor}"]))
+    folder = options.output or campaign.output / "export" / name
+    exported = export_covariance(campaign, estimate, m, factor, options.statistic, folder)
+    print(*exported.notes, *(f"  {path}" for path in exported.paths), sep="\n")

@@ -1,0 +1,116 @@
+"""A campaign's covariance at any M and rebinning, from its stored counts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lincov import __version__
+from lincov.campaign.aggregate import aggregate
+from lincov.campaign.config import Campaign, make_campaign
+from lincov.campaign.results import Vectors
+from lincov.campaign.store import CountStore, load_measurement
+from lincov.covariance.precision import sample_precision
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+from lincov.exchange.pycorr import single_of, write_pycorr
+from lincov.exchange.tables import ordering, write_csv, write_matrix, write_text
+
+
+@dataclass(frozen=True)
+class Exported:
+    paths: list[Path]
+    notes: list[str]
+
+
+def export_covariance(
+    campaign: Campaign, estimate: str, m: float, factor: int, statistic: str | None, folder: Path
+) -> Exported:
+    if campaign.sample_only and estimate != "sample":
+        raise LincovError(
+            "This campaign has one measurement of each mock, and so only --estimate sample."
+        )
+    if estimate == "sample" and m != campaign.randoms.m:
+        raise LincovError(
+            f"The sample covariance exists only at M = {campaign.randoms.m:g}. LC gives any M."
+        )
+    analysis = campaign.settings["analysis"] | {"rebin": [factor]}
+    campaign = make_campaign(campaign.settings | {"analysis": analysis})
+    results = aggregate(campaign, CountStore(campaign).take_stock(verify=True))
+    offered = {vectors.statistic.name: vectors for vectors in results.vectors}
+    if statistic not in (None, *offered):
+        raise LincovError(f"This campaign has no {statistic}. It has {', '.join(offered)}.")
+    vectors = offered[statistic] if statistic else results.vectors[0]
+    matrix, inverse = _matrices(vectors, estimate, m)
+    mocks = len(vectors.full) if estimate == "sample" else len(results.mocks)
+    facts = {
+        "lincov": __version__,
+        "estimate": estimate,
+        "m": m,
+        "mocks": mocks,
+        "rebin": factor,
+        "unit": vectors.unit,
+        "ordering": f"by component ({', '.join(vectors.statistic.labels)}), then by separation",
+    }
+    paths = write_matrix(folder, "covariance", matrix, vectors, facts)
+    notes = [
+        f"{estimate} from {mocks} of {len(campaign.source.mocks)} mocks, ordered "
+        f"{facts['ordering']}."
+    ]
+    if isinstance(inverse, str):
+        notes.append(f"No precision matrix is written. {inverse}")
+        for path in paths:
+            path.with_stem("precision").unlink(missing_ok=True)
+    elif inverse is not None:
+        paths += write_matrix(folder, "precision", inverse, vectors, facts)
+
+    order, variances = ordering(vectors), np.diag(matrix)
+    sigma = np.sqrt(np.where(variances >= 0, variances, np.nan))
+    paths += [folder / name for name in ("data_vector.txt", "xi.csv", "xi_mocks.csv")]
+    place = np.arange(len(matrix)) // len(vectors.centres)
+    legend = ", ".join(f"{k} = {label}" for k, label in enumerate(vectors.statistic.labels))
+    table = np.column_stack([place, order["s_low"], order["s_high"], vectors.mean])
+    write_text(paths[-3], table, [f"components: {legend}", "component s_low s_high xi"])
+    write_csv(paths[-2], order | {"xi": vectors.mean, "sigma": sigma})
+    at_full = np.isin(np.arange(len(results.mocks)), vectors.full_rows)
+    sizes = np.where(at_full, campaign.randoms.m, 2 * campaign.randoms.ma)
+    per_mock = {"mock": np.repeat(results.mocks, len(matrix)), "m": np.repeat(sizes, len(matrix))}
+    tiled = {key: np.tile(column, len(results.mocks)) for key, column in order.items()}
+    write_csv(paths[-1], per_mock | tiled | {"xi": vectors.best.ravel()})
+    return Exported(paths, notes)
+
+
+def _matrices(vectors: Vectors, estimate: str, m: float) -> tuple[Matrix, Matrix | str | None]:
+    """The matrix; and its corrected inverse, or why it has none. A and B get None."""
+    if estimate in ("A", "B"):
+        return getattr(vectors.lc, estimate), None
+    matrix = vectors.lc.covariance(m) if estimate == "lc" else vectors.sample
+    if matrix is None:
+        raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
+    try:
+        return matrix, vectors.lc.precision(m) if estimate == "lc" else sample_precision(
+            matrix, len(vectors.full)
+        )
+    except LincovError as error:
+        return matrix, str(error)
+
+
+def export_counts(campaign: Campaign, folder: Path) -> int:
+    """A pycorr file for each mock, random catalogue and pair of tracers. Gives their number."""
+    if campaign.imported:
+        raise LincovError("This campaign's counts came from another code's files. Use those.")
+    stock, randoms, written = CountStore(campaign).take_stock(verify=True), campaign.randoms, 0
+    for paths, groups, m in (
+        (stock.lc, ("randoms_1", "randoms_2"), randoms.ma),
+        (stock.full, ("randoms",), randoms.m),
+    ):
+        for mock, path in paths.items():
+            measurement = load_measurement(path)
+            for group in groups:
+                for a, b in campaign.tracer_pairs:
+                    tracers = f"_tracers{a}{b}" * (len(campaign.tracers) > 1)
+                    name = f"mock_{mock:06d}_{'full' if group == 'randoms' else group}{tracers}.npy"
+                    single = single_of(measurement, group, a, b, campaign.binning, m)
+                    write_pycorr(folder / name, single, campaign.los, campaign.box)
+                    written += 1
+    return written
