@@ -84,6 +84,7 @@ BAD_ROWS = {
     "short first row": (with_line(2, "1 2"), "line 2: 2 columns, expected 4"),
     "long": (with_line(30, "1 2 3 4 5"), "line 30: 5 columns, expected 4"),
     "word": (with_line(2, "1 two 3 4"), "line 2: 'two' in column y is not a number"),
+    "spreadsheet error": (with_line(2, "#DIV/0! 2 3 4"), "line 2: '#DIV/0!' in column x"),
     "nan": (with_line(33, "1 2 NaN 4"), "line 33: z is nan"),
     "infinite": (with_line(41, "1 2 3 1e999"), "line 41: weight is inf"),
     "empty field": (with_line(9, "1  3 4").replace(" ", ","), "line 9: '' in column y"),

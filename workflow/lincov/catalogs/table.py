@@ -12,6 +12,7 @@ from lincov.errors import LincovError
 
 Column = NDArray[np.float64]
 MAX_COLUMNS = 10_000
+DROP_ADVICE = "A catalogue's bad rows can be left out with drop_bad_rows (--drop-bad-rows)."
 
 
 def _row_number(row: int) -> str:

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.catalogs.table import Column, Table
-from lincov.catalogs.text_layout import Layout, last_decimals
+from lincov.catalogs.table import DROP_ADVICE, Column, Table
+from lincov.catalogs.text_layout import COMMENT, Layout, last_decimals
 from lincov.errors import LincovError
 from lincov.files import text_blocks
 
 _HEAD_LINES = 20_000
-_COMMENT_LINE = re.compile(rb"^[ \t]*(?:[#%!]|//).*$", re.MULTILINE)
+_COMMENT_LINE = re.compile(f"^{COMMENT}.*$".encode(), re.MULTILINE)
 
 
 def text_table(path: Path, kind: str, layout: Layout) -> Table:
@@ -149,7 +149,7 @@ def _parse_lines(
                 column = columns[values.index(None)]
                 label = layout.names[column] or column
                 fault = fault or f"{fields[column]!r} in column {label} is not a number"
-                raise LincovError(f"{path}, line {number}: {fault}.")
+                raise LincovError(f"{path}, line {number}: {fault}. {DROP_ADVICE}")
             values = [None] * len(columns)
         rows.append(values)
     return list(np.array(rows, dtype=np.float64).reshape(-1, len(columns)).T)

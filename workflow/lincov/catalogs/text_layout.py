@@ -10,7 +10,8 @@ from pathlib import Path
 from lincov.catalogs.names import is_known
 from lincov.errors import LincovError
 
-COMMENT_MARKS = ("#", "%", "!", "//")
+# A spreadsheet's #N/A or #DIV/0! at the start of a row is a bad value, not a comment.
+COMMENT = r"[ \t]*(?:#(?!N/A|[A-Z/0]{3,7}[!?])|[%!]|//)"
 _SAMPLE = 200
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(
@@ -29,7 +30,7 @@ class Dialect:
     def fields(self, line: str) -> list[str]:
         """A line's fields; none for a blank row or a comment."""
         line = line.strip(" \u00a0\ufeff")
-        if line.lstrip().startswith(COMMENT_MARKS):
+        if re.match(COMMENT, line):
             return []
         if self.delimiter is None:
             return re.findall(r'"[^"]*"|\S+', re.split(r"\s#", line)[0])
