@@ -1,4 +1,4 @@
-"""A linear-construction campaign: snakemake --cores all --configfile CAMPAIGN.yaml"""
+# A linear-construction campaign: snakemake --cores all --configfile CAMPAIGN.yaml
 
 import sys
 

@@ -1,4 +1,7 @@
-"""Reading a large text catalogue, against pandas' C reader on the same columns."""
+"""Reading a large text catalogue, against pandas' C reader on the same columns.
+
+lincov parses in two threads, and pandas in one.
+"""
 
 import argparse
 import io

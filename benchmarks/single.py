@@ -45,11 +45,12 @@ def main() -> None:
         )
         side = (points / DENSITY) ** (1 / 3)
         np.save(folder / "points.npy", random.uniform(0, side, (points, 3)))
-        seconds, _, peak = measure(folder, 2, side)
+        one, (seconds, whole, peak) = measure(folder, 1, side), measure(folder, 2, side)
         pairs = points * DENSITY * 4 / 3 * np.pi * 200**3 / 2
         print(
             f"{points:,} points in a periodic box, two ranks: {seconds:.0f} s, "
-            f"{2e9 * seconds / pairs:.2f} core-ns a pair, {peak / 1e6:.0f} MB a rank"
+            f"{2e9 * seconds / pairs:.2f} core-ns a pair, {peak / 1e6:.0f} MB a rank, "
+            f"{one[1] / whole:.2f}x one rank for the whole command"
         )
 
 

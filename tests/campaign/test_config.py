@@ -47,6 +47,16 @@ FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
         ({"mocks": FILES | {"redshift_space": {"redshift": 1}}}, "cosmology.omega_m: .*missing"),
         ({"mocks": {"source": "files", "path": "m{id}.npy"}}, "mocks.count: this key is missing"),
         ({"output": "a{b}"}, "output: "),
+        ({"geometry": None}, "geometry: this key is missing"),
+        (
+            {"geometry": {"shape": "survey"}, "line_of_sight": None},
+            "geometry.nz: this key is missing",
+        ),
+        ({"mocks": FILES | {"weight": "a b"}}, "mocks.weight: .*not arithmetic"),
+        ({"tracer2": {"bias": 2}}, "tracer2: mocks.bias: unknown key"),
+        ({"randoms__shifted": "s.fits"}, "each mock has its own"),
+        ({"binning": {"theta": {"max": 5, "bins": 5}}, "analysis": None}, "needs an observer"),
+        ({"binning__s": {"max": 40, "bins": 6000}}, "12,000 elements; the limit is 10,000"),
     ],
 )
 def test_a_fault_names_its_key_and_what_is_allowed(changes, message):

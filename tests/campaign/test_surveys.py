@@ -142,6 +142,14 @@ def test_a_centred_box_needs_saying_and_then_gives_the_same_counts():
     )
 
 
+def test_cuts_on_coordinates_apply_to_the_randoms_too():
+    campaign = make_campaign(sky_campaign(mocks__cuts={"RA": [0, 30], "WEIGHT_CP": [1.1, None]}))
+    expected = read_catalog("randoms.fits", omega_m=0.3, cuts={"ra": (0, 30), "z": (0.03, 0.06)})
+    np.testing.assert_array_equal(
+        campaign.tracers[0].randoms.pool("path", 0).positions, expected.positions
+    )
+
+
 def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():
     campaign = counted(settings(SURVEY, mocks__count=400, tracer2={"density": 5e-4}))
     validation = validate(campaign, build_covariance(campaign))

@@ -14,7 +14,8 @@ from typing import IO, Any, cast
 
 from lincov.errors import LincovError
 
-_BLOCK = 1 << 22
+_BLOCK = 1 << 20
+_LONGEST_LINE = 1 << 24
 
 
 @contextmanager
@@ -58,7 +59,7 @@ def text_blocks(path: Path) -> Iterator[bytes]:
             # A final \r may be half of a \r\n.
             end = max(block.rfind(b"\n"), block.rfind(b"\r", 0, -1)) + 1 if data else len(block)
             block, rest = block[:end], block[end:]
-            if b"\0" in block or len(rest) > 4 * _BLOCK:
+            if b"\0" in block or len(rest) > _LONGEST_LINE:
                 raise LincovError(f"{path}: this is neither text nor a format that lincov knows.")
             if b"\r" in block:
                 block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")

@@ -57,7 +57,8 @@ def _edges(axis: Settings) -> Floats:
     return np.linspace(low, high, round(bins) + 1)
 
 
-def analysis_from(section: Settings, binning: Binning) -> Analysis:
+def analysis_from(section: Settings, binning: Binning, pairs: int = 1) -> Analysis:
+    """``pairs`` is the number of pairs of tracers."""
     limits = section.get("s_min", 0.0), section.get("s_max", math.inf)
     with about("analysis.rebin, s_min and s_max"):
         rebinnings = [
@@ -65,7 +66,7 @@ def analysis_from(section: Settings, binning: Binning) -> Analysis:
             for factor in sorted(section["rebin"])
         ]
     chosen = _statistics(section, binning)
-    length = max(len(s.labels) for s in chosen) * (len(rebinnings[0].edges) - 1)
+    length = pairs * max(len(s.labels) for s in chosen) * (len(rebinnings[0].edges) - 1)
     if length > MAX_VECTOR:
         raise LincovError(
             f"analysis.rebin: the data vector has {length:,} elements; the limit is {MAX_VECTOR:,}."

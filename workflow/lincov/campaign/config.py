@@ -159,7 +159,7 @@ def make_campaign(
         )
     inputs = Inputs(output / "inputs", listings or {})
     tracers = make_tracers(Setting(settings, geometry, los, inputs))
-    analysis = analysis_from(settings["analysis"], binning)
+    analysis = analysis_from(settings["analysis"], binning, 2 * len(tracers) - 1)
     campaign = Campaign(
         settings, output, inputs, tracers, geometry, los, binning, randoms, analysis
     )

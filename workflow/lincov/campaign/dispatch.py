@@ -19,7 +19,7 @@ from typing import IO, Any
 from lincov.campaign.config import make_campaign
 from lincov.campaign.derivatives import load_derivatives
 from lincov.campaign.layout import Batch, Layout, choose_layout, make_batches
-from lincov.campaign.outputs import COVARIANCE, results_label, stored_label
+from lincov.campaign.outputs import COVARIANCE, REPORT, results_label, stored_label
 from lincov.campaign.quoting import quote_job_commands
 from lincov.campaign.runs import SETUP, Run
 from lincov.campaign.status import take_status, work_left
@@ -192,9 +192,8 @@ class Dispatch:
                 say("Stopped." if self.run.called_off else f"A job ended early. See {logs}.")
             except CannotWrite as error:
                 say(f"error: {error}")
-        stale = (
-            " Results in the folder are from an earlier run." * (self.output / COVARIANCE).exists()
-        )
+        older = any((self.output / name).exists() for name in (COVARIANCE, REPORT))
+        stale = " Results in the folder may be from an earlier run." if older else ""
         status = replace(take_status(self.campaign), seconds_left=None)
         say(f"{status.progress()}. They are kept, and the same command goes on from there.{stale}")
 

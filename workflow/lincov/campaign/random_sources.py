@@ -1,16 +1,18 @@
 """Where a mock's random sub-catalogues come from: the geometry, or files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from lincov.campaign.geometries import triple
 from lincov.campaign.paths import fill, is_template
 from lincov.campaign.schema import Settings
 from lincov.campaign.seeds import Role, stream
 from lincov.campaign.setting import Setting
 from lincov.catalogs.expression import for_randoms
+from lincov.catalogs.selection import cuts_for_randoms
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
 from lincov.survey.footprint import Footprint
@@ -41,14 +43,21 @@ class RandomSource:
         # What is done to the galaxies is done to the randoms, where that has a meaning for them.
         if preset := for_randoms(mocks.get("weight")):
             section.setdefault("weight", preset)
-        if "redshift" in mocks.get("cuts", {}):
-            section["cuts"] = {"redshift": mocks["cuts"]["redshift"]}
+        if cuts := cuts_for_randoms(mocks.get("cuts", {})):
+            section["cuts"] = cuts
+        if mocks.get("centred"):
+            section["offset"] = [
+                side / 2 for side in triple(mocks.get("box", list(setting.geometry.size)))
+            ]
         return cls(section, setting)
 
     @property
     def identity(self) -> Settings:
         files = [key for key in FILE_KEYS if key in self.section]
-        return {"files": files, **self.setting.reading_options(self.section)} if files else {}
+        if not files:
+            return {}
+        how = self.setting.reading_options(self.section)
+        return {"files": files, "offset": self.section.get("offset"), **how}
 
     def inputs(self, mock: int) -> list[Path]:
         return [fill(self.section[key], mock) for key in FILE_KEYS if key in self.section]
@@ -64,6 +73,9 @@ class RandomSource:
             if isinstance(geometry, Footprint):
                 catalog = geometry.weighted(catalog)
             else:
+                catalog = replace(
+                    catalog, positions=catalog.positions + self.section.get("offset", 0)
+                )
                 catalog = geometry.cut(catalog, np.random.default_rng(0))
             self._last_read[key] = path, catalog
         return self._last_read[key][1]

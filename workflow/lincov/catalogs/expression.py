@@ -56,7 +56,8 @@ class Expression:
     def __call__(self, columns: Mapping[str, Column], rows: int) -> Column:
         """Where the arithmetic fails the result is not finite, for the caller to name the row."""
         with np.errstate(all="ignore"):
-            return np.array(np.broadcast_to(self._compute(columns), rows), dtype=np.float64)
+            result = self._compute(columns)
+        return result if np.ndim(result) else np.full(rows, result)
 
 
 def parse_weight(text: str) -> Expression:

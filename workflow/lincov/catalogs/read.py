@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lincov.catalogs.expression import Expression, parse_weight
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.selection import POSITION, VELOCITY, Columns, Selection, select
-from lincov.catalogs.table import Column, Table
+from lincov.catalogs.table import DROP_ADVICE, Column, Table
 from lincov.catalogs.units import angle_factor, length_factor
 from lincov.errors import LincovError, about
 from lincov.survey.catalog import Catalog
@@ -153,10 +153,11 @@ def _convert_units(
 ) -> None:
     for role, column in roles.items():
         stated = table.units.get(table.names[column], "")
+        factor = angle_factor(stated) if role in ("ra", "dec") else 1.0
         if role in POSITION:
-            values[column] *= length_factor(unit or stated, h, strict=unit is not None)
-        elif role in ("ra", "dec"):
-            values[column] *= angle_factor(stated)
+            factor = length_factor(unit or stated, h, strict=unit is not None)
+        if factor != 1:
+            values[column] *= factor
 
 
 def _good_rows(
@@ -187,8 +188,7 @@ def _good_rows(
     more = f"{others} more rows are bad. " if others else ""
     raise LincovError(
         f"{chosen.path}, {table.locate(row)}: {label} is {value:g}, which {fault}. "
-        f"{more}To leave such rows out, set "
-        "drop_bad_rows."
+        f"{more}{DROP_ADVICE}"
     )
 
 

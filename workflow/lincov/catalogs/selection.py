@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from lincov.catalogs.expression import PATCHY_COLUMNS
 from lincov.catalogs.names import ALIASES, find_column, find_role, is_known, listing, plain
@@ -11,6 +12,12 @@ from lincov.errors import LincovError
 
 Columns = Mapping[str, str | int] | Sequence[str]
 POSITION, VELOCITY, SKY = ("x", "y", "z"), ("vx", "vy", "vz"), ("ra", "dec", "redshift")
+
+
+def cuts_for_randoms(cuts: Mapping[str, Any]) -> dict[str, Any]:
+    """The cuts on coordinates, which shape the survey. Those on mass and the like do not."""
+    coordinates = {alias for role in (*POSITION, *SKY) for alias in ALIASES[role]}
+    return {name: cut for name, cut in cuts.items() if plain(name) in coordinates}
 
 
 @dataclass(frozen=True)

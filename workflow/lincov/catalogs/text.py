@@ -5,7 +5,9 @@ line by line, which knows more ways to write a number and can name the line at f
 """
 
 import re
+from collections import deque
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -42,9 +44,10 @@ def _body(path: Path, skip: int) -> Iterator[tuple[int, bytes]]:
     """Blocks from the first row on, each with the number of its first line."""
     number = skip + 1
     for block in filter(None, text_blocks(path)):
-        block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
+        if skip:
+            block, skip = b"".join(block.split(b"\n", skip)[skip:]), 0
         yield number, block
-        number += block.count(b"\n")
+        number += int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # faster than count()
 
 
 def _rows(layout: Layout, first: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
@@ -63,16 +66,34 @@ def _locate(path: Path, layout: Layout, row: int) -> str:
     raise IndexError(row)
 
 
+def _parsed_ahead(
+    path: Path, layout: Layout, columns: Sequence[int]
+) -> Iterator[tuple[int, bytes, Future[list[Column] | None]]]:
+    """Blocks in order, with two threads parsing the next ones while the file is read."""
+    ahead: deque[tuple[int, bytes, Future[list[Column] | None]]] = deque()
+    with ThreadPoolExecutor(2) as pool:
+        for first, block in _body(path, layout.skip):
+            ahead.append((first, block, pool.submit(_parse_quickly, layout, block, columns)))
+            if len(ahead) > 3:
+                yield ahead.popleft()
+        yield from ahead
+
+
 def _read(path: Path, layout: Layout, columns: Sequence[int], lenient: bool) -> list[Column]:
-    pieces: list[list[Column]] = [[] for _ in columns]
+    loaded, rows = [np.empty(0) for _ in columns], 0
     first, block = 0, b""
-    for first, block in _body(path, layout.skip):
-        parsed = _parse_quickly(layout, block, columns)
+    for first, block, quick in _parsed_ahead(path, layout, columns):
+        parsed = quick.result()
         if parsed is None:
             parsed = _parse_lines(path, layout, first, block, columns, lenient)
-        for piece, values in zip(pieces, parsed, strict=True):
-            piece.append(values)
-    loaded = [np.concatenate([np.empty(0), *pieces.pop(0)]) for _ in columns]
+        end = rows + len(parsed[0])
+        for column, values in zip(loaded, parsed, strict=True):
+            if end > len(column):  # in place: a large array's pages are remapped, not copied
+                column.resize(end + end // 8, refcheck=False)
+            column[rows:end] = values
+        rows = end
+    for column in loaded:
+        column.resize(rows, refcheck=False)
 
     unfinished = _decode(block.rpartition(b"\n")[2])
     if layout.dialect.fields(unfinished) and last_decimals(unfinished) < (
@@ -125,13 +146,17 @@ def _parse_quickly(layout: Layout, block: bytes, columns: Sequence[int]) -> list
 
 def _single_spaced(block: bytes) -> memoryview:
     """One space between fields, and none at either end of a line."""
-    codes = np.frombuffer(block.replace(b"\t", b" ") + b"\n", np.uint8)
+    codes = np.frombuffer(block.replace(b"\t", b" ").strip(b" "), np.uint8)
+    blank = codes <= 32
+    if not (blank[1:] & blank[:-1]).any():
+        return codes.data
     # Of a run of spaces the last is kept, unless it ends the line; then unless it begins one.
-    spare = (codes[:-1] == 32) & (codes[1:] <= 32)
-    if spare.any():
-        codes = codes[np.append(~spare, True)]
-    spare = (codes == 32) & np.append(True, codes[:-1] == 10)
-    return (codes[~spare] if spare.any() else codes).data
+    keep = codes != 32
+    keep[:-1] |= ~blank[1:]
+    codes = codes[keep]
+    keep = codes != 32
+    keep[1:] |= codes[:-1] != 10
+    return (codes if keep.all() else codes[keep]).data
 
 
 def _parse_lines(

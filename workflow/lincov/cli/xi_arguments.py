@@ -42,7 +42,7 @@ def add_xi_arguments(parser: ArgumentParser) -> None:
         nargs=3,
         action="append",
         metavar=("NAME", "LOW", "HIGH"),
-        help="keep LOW <= NAME < HIGH; a redshift cut applies to randoms too",
+        help="keep LOW <= NAME < HIGH; a cut on a coordinate applies to randoms too",
     )
     add("--length-unit", help="of x, y and z: Mpc/h, kpc/h, Gpc/h, Mpc, kpc or Gpc")
     add("--h", type=float, dest="hubble", metavar="H", help="for lengths in Mpc")

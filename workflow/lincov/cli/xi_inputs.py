@@ -9,7 +9,7 @@ import numpy as np
 from lincov.campaign.single import Sample
 from lincov.catalogs.expression import for_randoms
 from lincov.catalogs.read import read_catalog
-from lincov.catalogs.selection import Columns
+from lincov.catalogs.selection import Columns, cuts_for_randoms
 from lincov.counting.binning import MAX_BINS_PER_AXIS, Binning, make_binning
 from lincov.errors import LincovError
 from lincov.estimators import statistics
@@ -74,11 +74,7 @@ def read_samples(options: Namespace) -> tuple[list[Sample], list[str]]:
     of_randoms = common | {
         "columns": _columns(options.random_columns or options.columns),
         "weight": options.random_weight or for_randoms(options.weight),
-        "cuts": {
-            name: cut
-            for name, cut in cuts.items()
-            if name.lower() in ("redshift", "z", "x", "y", "ra", "dec")
-        },
+        "cuts": cuts_for_randoms(cuts),
     }
     notes: list[str] = []
 

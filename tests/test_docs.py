@@ -1,0 +1,88 @@
+"""The manual's keys, links and examples."""
+
+import re
+import shlex
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import yaml
+from astropy.table import Table
+from scipy import stats
+
+import lincov
+from campaigns import ROOT, call, counted, settings
+from lincov.campaign.config import make_campaign
+from lincov.campaign.results_file import build_covariance, load_results
+from lincov.campaign.schema import schema_keys
+from lincov.report.validation import validate
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def test_the_manual_names_every_key_and_no_other():
+    text = "".join((ROOT / "docs" / page).read_text() for page in ("campaign.md", "clusters.md"))
+    keys = set(schema_keys())
+    assert [key for key in keys if key.count(".") < 2 and f"`{key}`" not in text] == []
+    sections = "|".join(key for key in keys if "." not in key)
+    assert set(re.findall(rf"`((?:{sections})\.[a-z_.0-9]+)`", text)) <= keys
+
+
+def test_the_manual_names_every_public_name():
+    text = (ROOT / "docs/python.md").read_text()
+    assert [name for name in lincov.__all__ if name not in text or not getattr(lincov, name)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_whole_campaigns_are_valid(page):
+    text = page.read_text()
+    assert [
+        link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()
+    ] == []
+    for block in re.findall(r"```yaml\n(output:.*?)```", text, re.DOTALL):
+        make_campaign(yaml.safe_load(block))
+
+
+def test_the_python_example_runs(scratch):
+    names = {}
+    exec(blocks("python.md", "python")[0], names)
+    np.testing.assert_allclose(names["precision"] @ names["covariance"], np.eye(10), atol=0.1)
+
+
+def test_the_way_from_fits_mocks_to_a_likelihood(scratch):
+    """The page's own campaign, command and code, on a few small mocks."""
+    random, mocks = np.random.default_rng(1), 3
+    Path("mocks").mkdir()
+    names = [f"mocks/galaxies_{k + 1:04d}.fits" for k in range(mocks)]
+    for name, size in {
+        **dict.fromkeys([*names, "galaxies.fits"], 2000),
+        "mocks/randoms.fits": 80_000,
+    }.items():
+        columns = dict(
+            zip(
+                ["RA", "DEC", "Z"],
+                random.uniform([0, 0, 0.5], [10, 10, 0.62], (size, 3)).T,
+                strict=True,
+            )
+        )
+        Table(
+            columns | {f"WEIGHT_{w}": np.ones(size) for w in ("FKP", "CP", "NOZ", "SYSTOT")}
+        ).write(name)
+    given = settings(yaml.safe_load(blocks("surveys.md", "yaml")[0]), mocks__count=mocks)
+    vectors = build_covariance(counted(given)).main[1]
+    call(*shlex.split(blocks("surveys.md", "sh")[-1])[1:])
+    np.testing.assert_allclose(np.loadtxt("data/xi.txt")[:, 0], vectors.edges[:-1])
+
+    code = blocks("surveys.md", "python")[0]
+    with pytest.raises(KeyError):  # three mocks give no precision matrix, so lend it shot noise
+        exec(code, {})
+    noise = validate(make_campaign(given), load_results(Path("results/cmass/covariance.h5")))
+    with h5py.File("results/cmass/covariance.h5", "a") as file:
+        file["rebin_2/precision"] = np.linalg.inv(noise.assessments[1].shot_noise.covariance(40))
+    exec(code, found := {})
+    assert 1e-3 < stats.chi2.sf(-2 * found["log_likelihood"] / (1 + 1 / mocks), 44) < 1 - 1e-3
