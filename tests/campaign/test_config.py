@@ -47,6 +47,12 @@ FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
         ({"mocks": FILES | {"redshift_space": {"redshift": 1}}}, "cosmology.omega_m: .*missing"),
         ({"mocks": {"source": "files", "path": "m{id}.npy"}}, "mocks.count: this key is missing"),
         ({"output": "a{b}"}, "output: "),
+        (
+            {"mocks": FILES | {"path": "m*.npy"}, "randoms__shifted": "s{id}"},
+            "so that files pair up",
+        ),
+        ({"mocks": FILES | {"cuts": {"x": [0, 9]}}}, "would not reach randoms that are drawn"),
+        ({"output": __file__ + "/out"}, "is a file, not a folder"),
         ({"geometry": None}, "geometry: this key is missing"),
         (
             {"geometry": {"shape": "survey"}, "line_of_sight": None},

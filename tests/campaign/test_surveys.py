@@ -7,8 +7,8 @@ import pytest
 from astropy.table import Table
 
 from brute_force import brute_force
-from campaigns import SURVEY, counted, settings, write_mocks
-from lincov import LincovError, read_catalog
+from campaigns import SURVEY, call, counted, settings, write, write_mocks
+from lincov import Catalog, LincovError, read_catalog
 from lincov.campaign.config import make_campaign
 from lincov.campaign.random_sources import draws
 from lincov.campaign.results_file import build_covariance
@@ -104,6 +104,8 @@ def test_both_autos_and_the_cross_equal_a_brute_force(shifted):
 
 def test_too_few_randoms_is_a_clear_error_and_lc_counts_are_kept():
     given = sky_campaign(randoms__m=50)
+    with pytest.raises(SystemExit, match="50 disjoint"):
+        call("plan", write(given))
     with pytest.raises(
         LincovError, match=r"randoms\.fits has 3,\d+ randoms .* 50 disjoint.*lower randoms\.m"
     ):
@@ -148,6 +150,29 @@ def test_cuts_on_coordinates_apply_to_the_randoms_too():
     np.testing.assert_array_equal(
         campaign.tracers[0].randoms.pool("path", 0).positions, expected.positions
     )
+
+
+def test_fkp_weights_reach_both_sides_or_the_user_is_told():
+    drawn_randoms = sky_campaign(randoms__path=None, geometry__nz=SURVEY["geometry"]["nz"])
+    assert any(
+        "only one has FKP" in note for note in build_covariance(counted(drawn_randoms)).notes
+    )
+    with pytest.raises(LincovError, match="would apply them again"):
+        make_campaign(settings(drawn_randoms, geometry__fkp_power=1e4))
+    both = make_campaign(
+        settings(drawn_randoms, geometry__fkp_power=1e4, mocks__weight="WEIGHT_CP")
+    )
+    plain = read_catalog("a0.fits", omega_m=0.3, weight="WEIGHT_CP", cuts={"z": (0.03, 0.06)})
+    fkp = both.geometry.weighted(Catalog(plain.positions)).weights
+    assert fkp.max() < 0.34
+    np.testing.assert_allclose(both.source.load(0, None, None).weights, plain.weights * fkp)
+
+
+def test_randoms_must_fill_the_periodic_box():
+    np.save("r.npy", np.random.default_rng(1).random((5000, 3)) * [80, 120, 110])
+    given = settings(mocks=write_mocks("m", 2), geometry__shape="box", randoms__path="r.npy")
+    with pytest.raises(LincovError, match=r"r\.npy: the points span .* 110 Mpc/h of a box"):
+        counted(given)
 
 
 def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():

@@ -102,6 +102,30 @@ def test_a_plain_array_takes_names_or_numbers_and_says_what_was_taken():
     assert by_name.description == ".npy: x, y, z from column 1, column 2, column 3; weight column 0"
 
 
+def test_a_list_of_names_cannot_contradict_the_header_and_a_transposed_array_is_refused():
+    with pytest.raises(LincovError, match="x is column 1, not 0"):
+        read_catalog(table_file({"mass": W} | SCALARS), columns=["x", "y", "z"])
+    np.save("a.npy", XYZ.T)
+    with pytest.raises(LincovError, match="transpose"):
+        read_catalog("a.npy", columns=["x", "y", "z"])
+
+
+def test_a_missing_integer_is_refused():
+    with pytest.raises(LincovError, match="row 42: w is nan"):
+        read_catalog(
+            table_file({"pos": XYZ, "w": MaskedColumn([1] * 500, mask=np.arange(500) == 41)})
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("t.parquet", {}), ("t.h5", {"path": "t", "serialize_meta": True}), ("t.ecsv", {})],
+)
+def test_units_that_astropy_stores_are_used(name, options):
+    Table(XYZ, names=list("xyz"), units=["kpc"] * 3).write(name, **options)
+    np.testing.assert_allclose(read_catalog(name, h=0.5).positions, XYZ / 2000)
+
+
 def test_pickled_objects_are_not_loaded():
     np.save("a.npy", np.array({"x": 1}, dtype=object))
     with pytest.raises(LincovError, match="holds Python objects"):

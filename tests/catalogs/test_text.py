@@ -75,6 +75,17 @@ def test_any_numbers_read_back_bit_for_bit(tmp_path_factory, rows, delimiter):
     )
 
 
+def test_a_numbered_header_is_no_point_and_a_remark_is_no_header(tmp_path):
+    rows = "".join(",".join(map(str, row[:3])) + "\n" for row in VALUES)
+    for above in ("0,1,2\n", "# my halo catalogue\n"):
+        np.testing.assert_array_equal(
+            read_catalog(saved(tmp_path, above + rows)).positions, VALUES[:, :3]
+        )
+    for above in ("Lon,Lat,Dist\n", "# Z_MPC Y_MPC X_MPC\n"):
+        with pytest.raises(LincovError, match="no column for x, y, z"):
+            read_catalog(saved(tmp_path, above + rows))
+
+
 def with_line(number, text):
     return "".join([*LINES[: number - 1], text + "\n", *LINES[number:]])
 

@@ -78,6 +78,9 @@ def test_counts_survive_the_way_through_pycorrs_format(campaign):
             matrices("again")[f"rebin_2/{name}"], matrices()[f"rebin_2/{name}"], rtol=1e-8
         )
 
+    doubled = build_covariance(counted(settings(given, output="other", randoms__ma=2)))
+    assert doubled.notes[0].startswith("Warning: randoms.ma is 2")
+
     coarser = {"s": {"min": 10, "max": 40, "width": 10}, "mu_bins": 4}
     alone = settings(IMPORTED, mocks={"source": "pycorr", "path": "p/*_full.npy"}, binning=coarser)
     build_covariance(counted(alone))
@@ -113,6 +116,11 @@ def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
     np.testing.assert_allclose(
         matrices("again")["rebin_1/sample"], np.cov(xi[:, :, 1:].reshape(300, -1).T)
     )
+    if layout == "nameless":
+        for mock, pair in enumerate(xi):
+            np.savetxt(f"xi_{mock}.txt", np.column_stack([s, *pair]))
+        with pytest.raises(LincovError, match="exactly the multipoles of the campaign"):
+            counted(settings(given, analysis__multipoles=[0]))
     if layout == "named":
         build_report(campaign)
         page = Path("again/report.html").read_text()

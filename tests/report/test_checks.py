@@ -122,7 +122,7 @@ def test_without_full_mocks_the_rest_runs_and_the_setting_is_named():
 def test_a_reference_too_small_to_find_an_error_gives_no_clean_pass():
     verdict = validate(*synthetic(np.random.default_rng(1), 2000, 20)).verdict
     assert verdict.status == "caution"
-    assert "randoms.full_count" in verdict.details[-1]
+    assert "more mocks at full M" in verdict.details[-1]
 
 
 def test_heavy_tails_and_skew_fail_and_gaussians_pass():

@@ -149,6 +149,8 @@ def make_campaign(
     if {"{", "}"} & set(settings["output"]):
         raise LincovError("output: Snakemake cannot write to a path with { or } in it.")
     output, binning = Path(settings["output"]).expanduser(), binning_from(settings["binning"])
+    if blocked := next((p for p in (output, *output.parents) if p.is_file()), None):
+        raise LincovError(f"output: {blocked} is a file, not a folder.")
     geometry, los = _geometry_and_sight(settings, binning)
     randoms = Randoms(*(settings["randoms"][key] for key in ("m", "ma", "full_count")))
     parts = randoms.m / randoms.part_size

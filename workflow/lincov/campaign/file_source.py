@@ -16,6 +16,7 @@ from lincov.catalogs.parts import parts_of
 from lincov.errors import LincovError, about
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
+from lincov.survey.coverage import require_span
 from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
 from lincov.survey.redshift_space import shift_along_axis, shift_radially, wrap
@@ -33,7 +34,9 @@ class FileSource:
         if is_template(self.section["path"]) and "count" not in self.section:
             raise LincovError("mocks.count: this key is missing; a path with {id} needs it.")
         if "first_id" in self.section and not is_template(self.section["path"]):
-            raise LincovError("mocks.first_id needs {id} in mocks.path.")
+            raise LincovError(
+                "mocks.first_id needs {id}, or a form such as {id:04d}, in mocks.path."
+            )
         if self.setting.on_sky and (boxed := self.section.keys() & _OF_A_BOX):
             raise LincovError(f"mocks.{min(boxed)}: a survey's files are light cones, not boxes.")
         if self._box:
@@ -115,7 +118,8 @@ class FileSource:
                 catalog, positions=catalog.positions + np.divide(box or geometry.size, 2)
             )
         if box:
-            _check_span(path, catalog, box, "mocks.box and mocks.length_unit")
+            with about(path):
+                require_span(catalog, box, "mocks.box and mocks.length_unit")
         if shift and axis is not None:
             catalog = shift_along_axis(catalog, shift, axis, box)
         elif shift:
@@ -125,17 +129,8 @@ class FileSource:
             catalog = wrap(catalog, box)
         catalog = geometry.cut(catalog, sampling)
         if isinstance(geometry, Slab) and not box:
-            _check_span(
-                path, catalog, geometry.size, "geometry.size, mocks.centred and mocks.length_unit"
-            )
+            with about(path):
+                require_span(
+                    catalog, geometry.size, "geometry.size, mocks.centred and mocks.length_unit"
+                )
         return catalog
-
-
-def _check_span(path: Path, catalog: Catalog, size: Triple, keys: str) -> None:
-    """Refuse points that plainly span another box: every xi from them would be wrong."""
-    spans = np.ptp(catalog.positions, axis=0) if len(catalog) >= 200 else np.array(size)
-    if (spans < 0.8 * np.array(size)).any() or (spans > 1.25 * np.array(size)).any():
-        raise LincovError(
-            f"{path}: the points span {' x '.join(f'{s:.4g}' for s in spans)} Mpc/h of a box of "
-            f"{' x '.join(f'{s:g}' for s in size)}. Check {keys}."
-        )

@@ -78,6 +78,8 @@ def _pilot(counter: MockCounter, mock: int, folder: Path) -> _Pilot:
     campaign, shares = counter.campaign, counter.team.size
     prepared = counter.prepare(mock)
     small = counter.small_counts(mock, prepared)
+    if mock in campaign.full_mocks:  # refuses a file with too few randoms
+        next(counter.draws(mock, prepared.data, counter.full_parts))
     start = time.process_time()
     counter.store.save(folder / "lc.h5", mock, replace(small, preview=np.empty((0, 3))))
     storing = time.process_time() - start

@@ -1,5 +1,6 @@
 """Campaigns whose mocks were measured by another code. Their results are copied into the store."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -78,8 +79,15 @@ class PycorrSource(ImportedSource):
         if "path2" in self.section and not full:
             files = {"randoms_1": paths[0], "randoms_2": paths[1]}
         counts: dict[str, Count] = {}
+        notes = ["Mocks: counts from pycorr"]
         for group, path in files.items():
-            terms, points = read_terms(path, binning)
+            terms, points, ratio = read_terms(path, binning)
+            ma = self.setting.settings["randoms"]["ma"]
+            if group != "randoms" and not 0.8 < ratio / ma < 1.25:
+                notes[1:] = [
+                    f"Warning: randoms.ma is {ma:g}, but the files have about {ratio:.2g} randoms "
+                    "per galaxy."
+                ]
             if not np.allclose(
                 counts.setdefault("D1D1", Count(terms.dd, 1.0)).pairs, terms.dd, rtol=1e-6, atol=0
             ):
@@ -93,7 +101,7 @@ class PycorrSource(ImportedSource):
                 "R1R1": terms.rr,
             }.items():
                 counts[f"{group}/{name}"] = Count(values, 1.0)
-        return Measurement(counts, (points,), _FREE, ("Mocks: counts from pycorr",))
+        return Measurement(counts, (points,), _FREE, tuple(notes))
 
 
 @dataclass(frozen=True)
@@ -147,33 +155,38 @@ class TableSource(ImportedSource):
         return values.reshape(len(values), len(labels), -1)
 
     def measurement(self, mock: int, full: bool) -> Measurement:
-        xi = self._all_mocks[mock] if self._single else self._read_one(self.inputs(mock)[0])
-        return Measurement({"xi": Count(xi.T, 1.0)}, (0,), _FREE, ("Mocks: tables of xi",))
+        if self._single:
+            xi, taken = self._all_mocks[mock], "a row for each mock"
+        else:
+            xi, taken = self._read_one(self.inputs(mock)[0])
+        return Measurement(
+            {"xi": Count(xi.T, 1.0)}, (0,), _FREE, (f"Mocks: tables of xi, {taken}",)
+        )
 
-    def _read_one(self, path: Path) -> Floats:
+    def _read_one(self, path: Path) -> tuple[Floats, str]:
         labels, edges = self._layout
         with open_table(path) as table:
-            names = [plain(name).replace("corr", "xi") for name in table.names]
+            names = [re.sub(r"^corr(\d*)", r"xi\1", plain(name)) for name in table.names]
+            spare = len(names) - len(labels)
             if all(label in names for label in labels):
                 columns = [names.index(label) for label in labels]
-            elif not any(name.startswith("xi") for name in names) and len(names) - len(labels) in (
-                1,
-                2,
-            ):
-                columns = list(range(len(names) - len(labels), len(names)))
+                leading = [next((k for k, name in enumerate(names) if name in _SEPARATIONS), 0)]
+            elif not any(name.startswith("xi") for name in names) and spare in (1, 2):
+                columns, leading = list(range(spare, len(names))), list(range(spare))
             else:
                 raise LincovError(
                     f"{path}: it needs the columns {', '.join(labels)}: by those names, or without "
                     "names after one or two columns of separations."
                 )
-            first = next((k for k, name in enumerate(names) if name in _SEPARATIONS), 0)
-            s, *xi = table.read([first, *columns], False)
-        if (
-            len(s) != len(edges) - 1
-            or not ((s >= edges[:-1] - 1e-9) & (s <= edges[1:] + 1e-9)).all()
-        ):
-            raise LincovError(
-                f"{path}: its {len(s)} separations from {s[0]:g} to {s[-1]:g} are not the "
-                f"campaign's {len(edges) - 1} bins from {edges[0]:g} to {edges[-1]:g}."
-            )
-        return np.array(xi)
+            values = table.read([*leading, *columns], False)
+        for column, s in zip(leading, values, strict=False):
+            # A mean separation is NaN in an empty bin.
+            if len(s) != len(edges) - 1 or ((s < edges[:-1] - 1e-9) | (s > edges[1:] + 1e-9)).any():
+                raise LincovError(
+                    f"{path}: the {len(s)} values of column {column}, {s[0]:g} to {s[-1]:g}, are "
+                    f"not the campaign's {len(edges) - 1} bins from {edges[0]:g} to "
+                    f"{edges[-1]:g}. A table without names must hold exactly the multipoles of "
+                    "the campaign."
+                )
+        taken = f"{', '.join(labels)} from columns {', '.join(map(str, columns))}"
+        return np.array(values[len(leading) :]), taken

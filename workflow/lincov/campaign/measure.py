@@ -1,7 +1,7 @@
 """Count one mock, and put what was missing into the store."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
 
@@ -127,18 +127,25 @@ class MockCounter:
         """The cost includes that of the mock and its DD, as if they were made for this alone."""
         start, self._counting = self._clock(), 0.0
         counts = {name: count for name, count in small.counts.items() if "/" not in name}
-        parts = [(Role.RANDOMS_FULL, k) for k in range(self.campaign.randoms.full_parts)]
-        counts |= self._against_randoms(mock, data, parts)
+        counts |= self._against_randoms(mock, data, self.full_parts)
         cost = replace(small.cost, randoms=self._clock() - start, counting=self._counting)
         return Measurement(counts, small.points, cost)
+
+    @property
+    def full_parts(self) -> list[tuple[Role, int]]:
+        return [(Role.RANDOMS_FULL, k) for k in range(self.campaign.randoms.full_parts)]
+
+    def draws(
+        self, mock: int, data: list[Indexed], parts: Sequence[tuple[Role, int]]
+    ) -> Iterator[list[Draw]]:
+        sizes = [round(tracer.size * self.campaign.randoms.part_size) for tracer in data]
+        return draws([tracer.randoms for tracer in self.campaign.tracers], sizes, mock, parts)
 
     def _against_randoms(
         self, mock: int, data: list[Indexed], parts: Sequence[tuple[Role, int]]
     ) -> dict[str, Count]:
         """Summed over sub-catalogues, of which only one for each tracer exists at a time."""
-        campaign, totals = self.campaign, dict[str, Count]()
-        sizes = [round(tracer.size * campaign.randoms.part_size) for tracer in data]
-        drawn = draws([tracer.randoms for tracer in campaign.tracers], sizes, mock, parts)
+        totals, drawn = dict[str, Count](), self.draws(mock, data, parts)
         for role, _ in parts:
             for name, count in self._count_part(data, next(drawn)).items():
                 key = f"{_GROUPS[role]}/{name}"

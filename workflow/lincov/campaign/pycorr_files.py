@@ -67,8 +67,11 @@ def read_state(path: Path) -> dict[str, Any]:
     return state
 
 
-def read_terms(path: Path, binning: Binning) -> tuple[Terms, int]:
-    """Normalised counts in ``binning``, whose edges must be among the file's; and N of data."""
+def read_terms(path: Path, binning: Binning) -> tuple[Terms, int, float]:
+    """Normalised counts in ``binning``, whose edges must be among the file's.
+
+    With them come the number of galaxies, and of randoms per galaxy.
+    """
     state = read_state(path)
     r = "S" if "S1S2" in state else "R"
     with about(path):
@@ -79,7 +82,8 @@ def read_terms(path: Path, binning: Binning) -> tuple[Terms, int]:
                 _rebinned(state.get(name, state[f"D1{r}2"]), binning)
                 for name in ("D1D2", f"D1{r}2", f"{r}1D2", f"{r}1{r}2", "R1R2")
             )
-            return Terms(dd, (dr + rd) / 2, ss, rr), int(state["D1D2"]["size1"])
+            points = int(state["D1D2"]["size1"])
+            return Terms(dd, (dr + rd) / 2, ss, rr), points, state["R1R2"]["size1"] / max(points, 1)
         except LincovError:
             raise
         except (KeyError, TypeError, ValueError, IndexError) as error:

@@ -7,14 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from lincov.campaign.geometries import triple
-from lincov.campaign.paths import fill, is_template
+from lincov.campaign.paths import fill, is_glob, is_template
 from lincov.campaign.schema import Settings
 from lincov.campaign.seeds import Role, stream
 from lincov.campaign.setting import Setting
 from lincov.catalogs.expression import for_randoms
 from lincov.catalogs.selection import cuts_for_randoms
-from lincov.errors import LincovError
+from lincov.errors import LincovError, about
+from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
+from lincov.survey.coverage import require_span
 from lincov.survey.footprint import Footprint
 
 FILE_KEYS = ("path", "shifted")
@@ -32,6 +34,16 @@ class RandomSource:
     @classmethod
     def of(cls, randoms: Settings, mocks: Settings, setting: Setting) -> "RandomSource":
         section = {key: randoms[key] for key in KEYS if key in randoms}
+        if (cuts := cuts_for_randoms(mocks.get("cuts", {}))) and "path" not in section:
+            raise LincovError(
+                f"mocks.cuts: a cut on {min(cuts)} would not reach randoms that are drawn. "
+                "Shape the survey in `geometry`, or give randoms.path."
+            )
+        own = [key for key in FILE_KEYS if is_template(section.get(key, ""))]
+        if own and is_glob(mocks.get("path", "")):
+            raise LincovError(
+                f"mocks.path needs {{id}} as randoms.{own[0]} has, so that files pair up."
+            )
         if not section.keys() & FILE_KEYS:
             if section:
                 raise LincovError(f"randoms.{next(iter(section))} needs randoms.path.")
@@ -43,8 +55,10 @@ class RandomSource:
         # What is done to the galaxies is done to the randoms, where that has a meaning for them.
         if preset := for_randoms(mocks.get("weight")):
             section.setdefault("weight", preset)
-        if cuts := cuts_for_randoms(mocks.get("cuts", {})):
+        if cuts:
             section["cuts"] = cuts
+        if "length_unit" in mocks:
+            section.setdefault("length_unit", mocks["length_unit"])
         if mocks.get("centred"):
             section["offset"] = [
                 side / 2 for side in triple(mocks.get("box", list(setting.geometry.size)))
@@ -77,6 +91,11 @@ class RandomSource:
                     catalog, positions=catalog.positions + self.section.get("offset", 0)
                 )
                 catalog = geometry.cut(catalog, np.random.default_rng(0))
+                if isinstance(geometry, Slab):
+                    with about(path):
+                        require_span(
+                            catalog, geometry.size, "geometry.size and randoms.length_unit"
+                        )
             self._last_read[key] = path, catalog
         return self._last_read[key][1]
 

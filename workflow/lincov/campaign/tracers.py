@@ -1,5 +1,6 @@
 """A campaign's one or two tracers, each with its mocks and its randoms."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,6 +14,7 @@ from lincov.campaign.setting import Setting
 from lincov.campaign.sources import LognormalSource, MockSource, PoissonSource
 from lincov.catalogs.expression import parse_weight
 from lincov.errors import LincovError, about
+from lincov.survey.coverage import FKP_NAMES
 
 SOURCES: dict[str, Callable[[Settings, Setting], MockSource]] = {
     "poisson": PoissonSource,
@@ -58,7 +60,12 @@ def _tracer(mocks: Settings, randoms: Settings, setting: Setting) -> Tracer:
     for key, section in (("mocks", mocks), ("randoms", randoms)):
         if "weight" in section:
             with about(f"{key}.weight"):
-                parse_weight(section["weight"])
+                formula = parse_weight(section["weight"]).text
+                if "fkp_power" in (geometry or {}) and re.search(FKP_NAMES, formula):
+                    raise LincovError(
+                        f"{formula} has FKP weights, and geometry.fkp_power would apply them "
+                        "again. Write the weight without them."
+                    )
     if geometry is None and (unused := randoms.keys() & KEYS):
         raise LincovError(
             f"randoms.{min(unused)}: these mocks are measured already, so leave it out."

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lincov.catalogs.pinocchio import FITS_CONE_NAMES
 from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
 from lincov.errors import LincovError
@@ -47,10 +49,15 @@ def open_fits(path: Path) -> Iterator[Table]:
         renamed = FITS_CONE_NAMES if table.name == "PLC" else {}
         own = {renamed.get(name, name): name for name in table.data.dtype.names}
         shapes = field_shapes(table.data)
+
+        def load(name: str, part: int | None) -> Any:
+            values, null = pick(table.data[own[name]], part), table.columns[own[name]].null
+            return np.ma.masked_equal(values, null) if isinstance(null, int) else values
+
         yield table_of_arrays(
             path,
             "FITS",
             {name: shapes[original] for name, original in own.items()},
-            lambda name, part: pick(table.data[own[name]], part),
+            load,
             {name: table.columns[original].unit or "" for name, original in own.items()},
         )

@@ -6,8 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
+from lincov.catalogs.units import astropy_units
 from lincov.errors import LincovError
 from lincov.files import binary_source
+
+_ASTROPY_META = ".__table_column_meta__"
 
 
 @contextmanager
@@ -22,7 +25,10 @@ def open_hdf5(path: Path) -> Iterator[Table]:
     def note(name: str, item: Any) -> None:
         if not isinstance(item, h5py.Dataset) or not item.shape:
             return
-        if item.dtype.names:
+        if name.endswith(_ASTROPY_META):
+            stated = astropy_units(b"\n".join(item[()]))
+            units.update({f"{name.removesuffix(_ASTROPY_META)}/{c}": u for c, u in stated.items()})
+        elif item.dtype.names:
             for field, shape in field_shapes(item).items():
                 sources[f"{name}/{field}"], shapes[f"{name}/{field}"] = (item, field), shape
         else:

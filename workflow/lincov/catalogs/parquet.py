@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lincov.catalogs.table import Table, pick, table_of_arrays
+from lincov.catalogs.units import astropy_units
 from lincov.errors import LincovError
 from lincov.files import binary_source
 
@@ -27,6 +28,8 @@ def open_parquet(path: Path) -> Iterator[Table]:
                     first = next(file.iter_batches(1, columns=[field.name]))[0][0]
                     shapes[field.name] = (rows, len(first.as_py() or ()))
 
+            units = astropy_units((file.schema_arrow.metadata or {}).get(b"table_meta_yaml", b""))
+
             @lru_cache(maxsize=1)
             def load(name: str) -> Any:
                 column = file.read([name], use_threads=False)[0].combine_chunks()
@@ -41,6 +44,8 @@ def open_parquet(path: Path) -> Iterator[Table]:
                     column = column.flatten()
                 return column.to_numpy(zero_copy_only=False).reshape(shapes[name])
 
-            yield table_of_arrays(path, "Parquet", shapes, lambda name, k: pick(load(name), k))
+            yield table_of_arrays(
+                path, "Parquet", shapes, lambda name, k: pick(load(name), k), units
+            )
     except (pyarrow.ArrowException, OSError) as error:
         raise LincovError(f"{path}: the Parquet file is truncated or damaged ({error}).") from None

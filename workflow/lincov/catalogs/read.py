@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -60,9 +61,11 @@ def read_catalog(
     box: wrap the points into a periodic box of these sides.
     drop_bad_rows: leave out and count the rows that would be refused.
     """
+    if not isinstance(weight, str | None):
+        raise LincovError(f'weight is {weight!r}; give text, such as "WEIGHT_FKP" or "col3".')
     path, distances = Path(path), _distances(omega_m, cosmology)
     with open_table(path) as table:
-        chosen = select(path, table.names, columns, weight, sky=bool(distances or angular))
+        chosen = select(path, table, columns, weight, sky=bool(distances or angular))
         roles = chosen.coordinates(prefer_sky=bool(distances or angular), angular=angular)
         if "redshift" in roles and distances is None:
             raise LincovError(
@@ -76,6 +79,11 @@ def read_catalog(
         with about(path):
             _convert_units(table, roles, values, length_unit, h)
         rows = len(values[wanted[0]])
+        if len(table.names) > max(rows, 50) and not any(table.names):
+            raise LincovError(
+                f"{path}: it has {rows} rows of {len(table.names)} columns. A catalogue has one "
+                "row per point: transpose it."
+            )
         weights = formula({name: values[k] for name, k in terms.items()}, rows) if formula else None
         good = _good_rows(chosen, table, roles, values, weights, drop_bad_rows)
 
@@ -116,8 +124,8 @@ def _distances(omega_m: float | None, cosmology: Any) -> Distances | None:
 def _checked_cut(name: str, cut: Sequence[float | None]) -> tuple[float, float]:
     if isinstance(cut, Sequence | np.ndarray) and len(cut) == 2:
         low, high = -np.inf if cut[0] is None else cut[0], np.inf if cut[1] is None else cut[1]
-        if low < high:
-            return low, high
+        if isinstance(low, Real) and isinstance(high, Real) and low < high:
+            return float(low), float(high)
     raise LincovError(f"The cut on {name} is {cut}; give a lower and a higher limit.")
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from lincov.catalogs.expression import PATCHY_COLUMNS
-from lincov.catalogs.names import ALIASES, find_column, find_role, is_known, listing, plain
+from lincov.catalogs.names import ALIASES, find_column, find_role, listing, plain
+from lincov.catalogs.table import Table
 from lincov.errors import LincovError
 
 Columns = Mapping[str, str | int] | Sequence[str]
@@ -71,9 +72,10 @@ class Selection:
 
 
 def select(
-    path: Path, names: Sequence[str], columns: Columns | None, weight: str | None, sky: bool
+    path: Path, table: Table, columns: Columns | None, weight: str | None, sky: bool
 ) -> Selection:
     """``sky`` says that a cosmology was given, so three nameless columns need not be x, y and z."""
+    names: Sequence[str] = table.names
     if isinstance(columns, str):
         raise LincovError(f"columns is {columns!r}; give a list of names, or a mapping from roles.")
     if columns is not None and not isinstance(columns, Mapping):
@@ -81,11 +83,18 @@ def select(
             raise LincovError(
                 f"{path}: {len(columns)} names were given for its {len(names)} columns."
             )
+        own = [name.lower() for name in names]
+        for place, name in enumerate(columns):
+            if name and name.lower() in own and own[place] != name.lower():
+                raise LincovError(
+                    f"{path}: a list of columns names them all in order, but {name} is column "
+                    f"{own.index(name.lower())}, not {place}. To choose columns, map roles to "
+                    "names."
+                )
         return Selection(path, [*columns, *[""] * (len(names) - len(columns))], {})
     if unknown := set(columns or ()) - set(ALIASES):
         raise LincovError(f"columns: {min(unknown)} is not one of the roles {', '.join(ALIASES)}.")
-    # A comment line that happens to have a word for each column is no header.
-    if not any(map(is_known, names)) and not columns:
+    if not columns and (table.names_are_prose or not any(names)):
         if (weight or "").lower() == "patchy" and len(names) in PATCHY_COLUMNS:
             names = PATCHY_COLUMNS[len(names)]
         elif len(names) == 3 and not sky:

@@ -31,6 +31,7 @@ class Table:
     read: Callable[[Sequence[int], bool], list[Column]]
     locate: Callable[[int], str] = _row_number  # a row's place in the file, for messages
     units: Mapping[str, str] = field(default_factory=dict)  # by name, where the file states them
+    names_are_prose: bool = False  # a comment that only happens to have a word for each column
 
 
 def table_of_arrays(

@@ -57,6 +57,7 @@ class Layout:
     units: dict[str, str]
     promised: int | None  # the number of rows, where a line above them states it
     last_decimals: int | None  # digits after the point in the last column, if all rows agree
+    names_are_prose: bool = False
 
 
 def sniff(path: Path, lines: Sequence[str]) -> Layout:
@@ -91,12 +92,19 @@ def sniff(path: Path, lines: Sequence[str]) -> Layout:
             break
     else:
         raise LincovError(f"{path}: there are no rows of numbers.")
+    # pandas heads the columns of a plain array with their numbers.
+    numbered = dialect.fields(line) == list(map(str, range(width))) and width > 2
+    skip += numbered and any(
+        mark in typical[-1].replace(dialect.delimiter or " ", "") for mark in ".,"
+    )
     above = lines[:skip]
     counts = [int(line) for line in above if re.fullmatch(r"\s*\d+\s*", line)]
     names, units = _header(above, dialect, width)
     decimals = {last_decimals(line) for line in content[len(content) // 4 : -1]}
     agreed = decimals.pop() if len(decimals) == 1 and len(content) > 20 else None
-    return Layout(dialect, skip, names, units, counts[-1] if counts else None, agreed)
+    prose = all(name.isalpha() and not is_known(name) for name in names)
+    prose &= not any(map(dialect.fields, above))
+    return Layout(dialect, skip, names, units, counts[-1] if counts else None, agreed, prose)
 
 
 def last_decimals(line: str) -> int:
@@ -135,7 +143,7 @@ def _header(
 
         text = _UNIT.sub(hold, re.sub(r"(?i)^(columns?|fields?|cols)\s*[:=]\s*", "", text))
         for words in (dialect.fields(text), re.split(r"[\s,;]+", text.strip())):
-            if len(words) != width:
+            if len(words) != width or all(word.isdigit() for word in words):
                 continue
             parts = [word.strip("\"' ").split("\x01") for word in words]
             known = sum(is_known(part[0]) for part in parts)

@@ -3,6 +3,8 @@
 import math
 import re
 
+import yaml
+
 from lincov.errors import LincovError
 
 _PARSECS = {"pc": 1e-6, "kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
@@ -37,6 +39,15 @@ def length_factor(unit: str, h: float | None, strict: bool) -> float:
             "are not."
         )
     return _PARSECS[match[2]] * h
+
+
+def astropy_units(description: bytes) -> dict[str, str]:
+    """By column, from the YAML that astropy stores beside a table in HDF5 and Parquet."""
+    try:
+        columns = yaml.load(description, yaml.BaseLoader)["datatype"]
+        return {column["name"]: column.get("unit", "") for column in columns}
+    except (yaml.YAMLError, KeyError, TypeError):
+        return {}
 
 
 def angle_factor(unit: str) -> float:

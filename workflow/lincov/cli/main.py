@@ -1,6 +1,7 @@
 """The `lincov` command. A subcommand's module is imported only when it runs."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -74,5 +75,8 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         sys.exit(import_module(f"lincov.cli.{options.command}").main(options))
     except LincovError as error:
         sys.exit("\n".join(f"lincov: error: {line}" for line in str(error).splitlines()))
+    except BrokenPipeError:  # the reader, such as head, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -104,7 +104,7 @@ def _write(
             "random pairs, and are nan. Use wider bins, fewer of mu or pi, or another range."
         )
         print(notes[-1], file=sys.stderr)
-    folder = options.output or Path(f"xi_{options.data.name.partition('.')[0]}")
+    folder = options.output or Path(f"xi_{Path(options.data.name.removesuffix('.gz')).stem}")
     paths = write_single(folder, single, xi, statistic, notes, vars(options))
     paths += [folder / "pycorr.npy", folder / "xi.png"]
     write_pycorr(paths[-2], single, counter.los, counter.box, options.estimator)

@@ -11,11 +11,11 @@ from lincov.catalogs.expression import for_randoms
 from lincov.catalogs.read import read_catalog
 from lincov.catalogs.selection import Columns, cuts_for_randoms
 from lincov.counting.binning import MAX_BINS_PER_AXIS, Binning, make_binning
-from lincov.errors import LincovError
+from lincov.errors import LincovError, about
 from lincov.estimators import statistics
 from lincov.estimators.landy_szalay import Floats
 from lincov.survey.catalog import Catalog
-from lincov.survey.coverage import coverage_warnings
+from lincov.survey.coverage import coverage_warnings, require_span
 
 
 def binning_of(options: Namespace) -> Binning:
@@ -59,6 +59,10 @@ def read_samples(options: Namespace) -> tuple[list[Sample], list[str]]:
         cuts = {name: (float(low), float(high)) for name, low, high in options.cut or ()}
     except ValueError as error:
         raise LincovError(f"--cut takes a name and two numbers ({error}).") from None
+    if options.box and cuts_for_randoms(cuts):
+        raise LincovError(
+            "A cut on a coordinate leaves no periodic box. Give randoms, and no --box."
+        )
     common: dict[str, Any] = {
         "omega_m": options.omega_m,
         "angular": options.mode == "theta",
@@ -93,6 +97,7 @@ def read_samples(options: Namespace) -> tuple[list[Sample], list[str]]:
         return Catalog(
             np.concatenate([part.positions for part in parts]),
             np.concatenate(weights) if weights else None,
+            description=parts[0].description,
         )
 
     samples = []
@@ -109,13 +114,15 @@ def read_samples(options: Namespace) -> tuple[list[Sample], list[str]]:
             samples.append(sample)
             if sample.randoms is not None and not options.box:
                 notes += coverage_warnings(sample.data, sample.randoms)
-            elif options.box and len(sample.data) >= 200:
-                filled = np.ptp(sample.data.positions, axis=0) / options.box
-                if not ((filled > 0.8) & (filled < 1.25)).all():
-                    raise LincovError(
-                        f"{data}: the points span {filled.round(2)} of the box's sides. Check "
-                        "--box and --length-unit."
-                    )
+            elif options.box:
+                sides = np.broadcast_to(options.box, 3).tolist()
+                files = [[data], randoms, shifted]
+                for paths, catalog in zip(
+                    files, (sample.data, sample.randoms, sample.shifted), strict=True
+                ):
+                    if catalog is not None:
+                        with about(paths[0]):
+                            require_span(catalog, sides, "--box and --length-unit")
     return samples, notes
 
 

@@ -1,10 +1,12 @@
 """Linear construction (Keihänen et al. 2022, the LC paper)."""
 
+import math
 from dataclasses import dataclass
+from numbers import Real
 
 from numpy.typing import ArrayLike
 
-from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.errors import CovarianceErrors, checked_matrix
 from lincov.covariance.precision import corrected_precision, fitted_parameter_covariance
 from lincov.covariance.sample import Matrix, checked_samples, sample_covariance
 from lincov.errors import LincovError
@@ -18,6 +20,16 @@ class LinearConstruction:
     B: Matrix
     ma: float
     mocks: int
+
+    def __post_init__(self) -> None:
+        for name in ("A", "B"):
+            object.__setattr__(self, name, checked_matrix(getattr(self, name)))
+        if (
+            self.A.shape != self.B.shape
+            or not _positive("ma", self.ma) < math.inf
+            or self.mocks < 2
+        ):
+            raise LincovError("A and B need one shape, ma must be finite, and mocks at least 2.")
 
     def covariance(self, m: float) -> Matrix:
         """Eq. 26. The result need not be positive definite."""
@@ -69,7 +81,7 @@ def linear_construction(
     for name, other in (("xi2", second), ("xi12", pooled)):
         if other is not None and other.shape != first.shape:
             raise LincovError(f"{name} has shape {other.shape}, but xi1 has {first.shape}.")
-    if _positive("ma", ma) == float("inf"):
+    if _positive("ma", ma) == math.inf:
         raise LincovError("ma must be finite.")
     single = (sample_covariance(first) + sample_covariance(second)) / 2
     double = sample_covariance((first + second) / 2 if pooled is None else pooled)
@@ -77,6 +89,8 @@ def linear_construction(
 
 
 def _positive(name: str, value: float) -> float:
-    if not value > 0:
-        raise LincovError(f"{name} is {value}; the number of randoms per galaxy must be positive.")
+    if not (isinstance(value, Real) and value > 0):
+        raise LincovError(
+            f"{name} is {value!r}; the number of randoms per galaxy must be positive."
+        )
     return value

@@ -72,7 +72,7 @@ def _plate(stem: Path, title: str, drawing: Drawing | str) -> Plate:
     for kind in ("png", "pdf"):
         memory = io.BytesIO()
         drawing.figure.savefig(memory, format=kind, dpi=130)
-        drawing.figure.set_layout_engine("none")  # laying out again would only take time
+        drawing.figure.set_layout_engine(None)  # laying out again would only take time
         images[kind] = memory.getvalue()
         write_atomically(stem.with_suffix(f".{kind}"), images[kind])
     return Plate(title, drawing.caption, base64.b64encode(images["png"]).decode())

@@ -22,7 +22,6 @@ STYLE: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.4,
     "axes.formatter.limits": (-3, 5),
-    "axes.formatter.use_mathtext": True,
     "pdf.fonttype": 42,
 }
 LENGTH = r"$h^{-1}$Mpc"

@@ -120,8 +120,8 @@ def verdict_of(checks: Sequence[Check], warnings: Sequence[str]) -> Verdict:
         )
     elif not validated:
         details.append(
-            f"The reference pins its variances down to {min(errors):.0%} only. Raise "
-            "randoms.full_count and mocks.count for a sharper test."
+            f"The reference pins its variances down to {min(errors):.1%} only. A sharper test "
+            "needs more mocks at full M."
         )
     if safe is None:
         agrees = "It agrees with its reference, but it" if errors else "It"

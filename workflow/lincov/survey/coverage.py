@@ -1,14 +1,37 @@
 """Notice when data and randoms plainly do not describe the same survey."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
 from lincov.survey.sky import Floats
 
+FKP_NAMES = "FKP|fkp|NBAR|nbar"  # in a weight's formula
 _MOST_POINTS = 200_000
 _STRAY_SHARE = 0.05  # of one catalogue, where the other has under a fifth of its share
 _RADIAL_GAP = 0.15  # between the cumulative distributions; clustering gives a few per cent
+
+
+def require_span(catalog: Catalog, size: Sequence[float], advice: str) -> None:
+    """Refuse points that plainly fill another box than this: every xi from them would be wrong."""
+    if len(catalog) < 200:
+        return
+    spans = np.ptp(catalog.positions, axis=0)
+    # A few points may lie outside, as after a redshift-space shift that was not wrapped.
+    bulk = np.ptp(
+        np.quantile(catalog.positions[:: 1 + len(catalog) // _MOST_POINTS], [0.02, 0.98], axis=0),
+        axis=0,
+    )
+    least = 0.95 if len(catalog) >= 1000 else 0.8
+    if (spans < np.multiply(size, least)).any() or (bulk > np.multiply(size, 1.05)).any():
+        raise LincovError(
+            f"the points span {' x '.join(f'{s:.4g}' for s in spans)} Mpc/h of a box of "
+            f"{' x '.join(f'{s:g}' for s in size)}. Check {advice}."
+        )
 
 
 def coverage_warnings(data: Catalog, randoms: Catalog) -> list[str]:
@@ -23,6 +46,8 @@ def coverage_warnings(data: Catalog, randoms: Catalog) -> list[str]:
         for c, d in zip(samples, distances, strict=True)
     ]
     found = []
+    if len({bool(re.search(f"; weight .*({FKP_NAMES})", c.description)) for c in samples}) > 1:
+        found.append("Warning: of data and randoms, only one has FKP weights.")
     # A fine grid finds narrow gaps, and a coarse one has enough points in a small catalogue.
     if any(_stray(_shares(unit, weights, n), samples) > _STRAY_SHARE for n in (3, 6, 12)):
         found.append("Warning: data and randoms cover different regions of the sky, or of the box.")

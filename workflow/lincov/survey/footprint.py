@@ -156,8 +156,9 @@ class Footprint:
         )
 
     def weighted(self, catalog: Catalog) -> Catalog:
-        """With FKP weights, if they are asked for and the catalogue has no weights of its own."""
-        if self.fkp_power is None or catalog.weights is not None:
+        """With its weights multiplied by FKP's, if those are asked for."""
+        if self.fkp_power is None:
             return catalog
         density = self.radial.at(np.linalg.norm(catalog.positions, axis=1))
-        return replace(catalog, weights=1 / (1 + density * self.fkp_power))
+        own = 1 if catalog.weights is None else catalog.weights
+        return replace(catalog, weights=own / (1 + density * self.fkp_power))
