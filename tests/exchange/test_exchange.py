@@ -36,7 +36,7 @@ def test_any_m_and_rebinning_in_every_format(campaign):
     ):
         np.testing.assert_array_equal(matrix, expected)
     assert "by component (xi0, xi2)" in fits.getheader("e/covariance.fits")["ORDERING"]
-    table = pandas.read_csv("e/xi.csv", float_precision="round_trip")
+    table = pandas.read_csv("e/xi.csv")
     assert (list(table["component"]), list(table["s_low"])) == (
         ["xi0", "xi0", "xi2", "xi2"],
         [10, 25, 10, 25],

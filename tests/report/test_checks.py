@@ -6,9 +6,10 @@ from scipy import stats
 
 from campaigns import settings
 from gaussian import draw, simulate, truth
+from lincov import linear_construction
 from lincov.campaign.config import make_campaign
 from lincov.campaign.results import Results, Vectors
-from lincov.covariance import gaussianity
+from lincov.covariance import comparison, gaussianity
 from lincov.estimators.statistics import isotropic
 from lincov.report.assessment import Assessment
 from lincov.report.checks import LEVEL, SPARSE_BIAS, run_checks
@@ -123,6 +124,23 @@ def test_a_reference_too_small_to_find_an_error_gives_no_clean_pass():
     verdict = validate(*synthetic(np.random.default_rng(1), 2000, 20)).verdict
     assert verdict.status == "caution"
     assert "more mocks at full M" in verdict.details[-1]
+
+
+def test_the_error_of_the_amplitude_allows_for_mocks_of_unequal_variance():
+    random, (a, b), pulls = np.random.default_rng(1), truth(24), []
+    for _ in range(600):
+        data = draw(random, a, 400) * np.exp(random.normal(0, 0.2, (400, 1)))
+        xi1, xi2 = data + draw(random, b, 2, 400)
+        halves = [
+            linear_construction(xi1[rows], xi2[rows]) for rows in (slice(200), slice(200, 400))
+        ]
+        whole = linear_construction(xi1, xi2)
+        plain = comparison.against_other_half(*halves, 2, whole)
+        scale = np.diag(whole.covariance(2))
+        wide = comparison.allowing_for_tails(plain, (xi1 + xi2) / 2, scale, (200, 200))
+        pulls.append([c.excess / c.excess_error for c in (plain, wide)])
+    gaussian, allowed = np.abs(np.std(pulls, axis=0) - 1) * np.sqrt(2 * len(pulls))
+    assert allowed < 3 < gaussian
 
 
 def test_heavy_tails_and_skew_fail_and_gaussians_pass():

@@ -11,7 +11,7 @@ from scipy import stats
 
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.linear import LinearConstruction
-from lincov.covariance.sample import Matrix
+from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 
 _TRIALS = 200
@@ -58,6 +58,21 @@ def compare(
                 np.diag(estimate), np.diag(reference), covcov, whitened, p_value, excess, error
             )
     raise LincovError("there are too few mocks to estimate COVCOV for so many bins")
+
+
+def allowing_for_tails(
+    comparison: Comparison, samples: Matrix, scale: Matrix, sizes: tuple[int, int]
+) -> Comparison:
+    """Add to the error of the excess what the mocks' measured fourth moments add to it.
+
+    A mock that is more clustered than the rest scatters more in every bin. That is slight in one
+    bin, but does not average out over bins. ``sizes`` are those of the two disjoint sets.
+    """
+    weights = 1 / (scale * len(scale))
+    measured = np.var((samples - samples.mean(axis=0)) ** 2 @ weights, ddof=1)
+    extra = max(measured - 2 * weights @ sample_covariance(samples) ** 2 @ weights, 0)
+    variance = comparison.excess_error**2 + extra * sum(1 / size for size in sizes)
+    return replace(comparison, excess_error=float(np.sqrt(variance)))
 
 
 def against_sample(

@@ -118,6 +118,7 @@ class Assessment:
         outcome = _attempt(
             lambda: comparison.against_sample(vectors.lc_of(rows), self.m, matrix, size, self.lc)
         )
+        outcome = self._with_tails(outcome, size)
         name = f"sample covariance of {size} other mocks"
         return Reference(name, matrix, sample_errors(matrix, size), rows, outcome)
 
@@ -137,6 +138,7 @@ class Assessment:
         rows = np.arange(half, self.lc.mocks)
         one, other = self.vectors.lc_of(rows), self.vectors.lc_of(slice(half))
         outcome = _attempt(lambda: comparison.against_other_half(one, other, self.m, self.lc))
+        outcome = self._with_tails(outcome, half)
         errors = replace(self.lc, mocks=half).errors(self.m)
         return Reference(
             f"{self.method} covariance of {half} other mocks",
@@ -145,6 +147,12 @@ class Assessment:
             rows,
             outcome,
         )
+
+    def _with_tails(self, outcome: Outcome, size: int) -> Outcome:
+        if isinstance(outcome, str):
+            return outcome
+        sizes = size, self.lc.mocks - size
+        return comparison.allowing_for_tails(outcome, self.vectors.xi12, self.variances, sizes)
 
     @cached_property
     def reference(self) -> Reference | None:
