@@ -34,10 +34,9 @@ class Timing:
 
 
 def run_fcfc(folder: Path, work: Workload) -> Timing:
-    """Time FCFC's tree build and count. The time to read its input file is left out.
+    """Time FCFC's count, less a second run with one tiny bin.
 
-    The reading time is that of a second run with one tiny bin, less that run's own tree build,
-    which cannot be told apart: FCFC is credited with it.
+    That takes off the time to read its file, and in its favour the time to build its tree.
     """
     with tempfile.TemporaryDirectory() as scratch:
         here = Path(scratch)

@@ -46,13 +46,13 @@ def hotelling(samples, mean):
 
 @pytest.mark.parametrize("tabulated", [False, True], ids=["built-in", "tabulated"])
 def test_mean_multipoles_match_the_input(tabulated, scratch):
-    given = settings(BASE, mocks__cell=10)
+    given = settings(BASE, mocks__cell=10, mocks__density=3e-4)
     if tabulated:
         k = np.geomspace(1e-3, 5, 200)
-        np.savetxt("pk.txt", np.column_stack([k, 9e5 * k / (1 + (k / 0.03) ** 2) ** 1.5]))
+        np.savetxt("pk.txt", np.column_stack([k, 2e6 * k / (1 + (k / 0.03) ** 2) ** 1.5]))
         given["mocks"]["power_spectrum"] = "pk.txt"
     source = make_campaign(given).source
-    measured, theory = box_multipoles(source, 150), expected(source.clustering)
+    measured, theory = box_multipoles(source, 250), expected(source.clustering)
     assert hotelling(measured, theory) > LEVEL
     assert hotelling(measured, theory * np.repeat([1.1, 1, 1], 6)) < LEVEL
     assert hotelling(measured, theory * np.repeat([1, 1.1, 1], 6)) < LEVEL

@@ -154,9 +154,9 @@ def matrices(validation: Validation) -> Drawing:
         frame.image(ax, difference, title, limit)
     return Drawing(
         figure,
-        "The first block of the covariance, and its differences from other estimates, in "
-        "units of the reference's variances. Neither red nor blue should rule throughout. Broad "
-        "patches are normal against other mocks, and should fade against the same mocks.",
+        "The first block of the covariance, and its differences from other estimates, in units of "
+        "the reference's variances. Against other mocks, broad patches of one colour are normal, "
+        "since bins err together. Against the same mocks they should fade: one that stays is a bias.",
     )
 
 
