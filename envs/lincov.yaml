@@ -8,19 +8,19 @@ dependencies:
   - python>=3.11
   - pip
   - mpich>=4.3
-  - astropy>=6.1
-  - astropy-healpix>=1.0
+  - astropy>=7.2
+  - astropy-healpix>=1.1
   - h5py>=3.11
   - jinja2>=3.1
   - jsonschema>=4.21
-  - matplotlib>=3.9
+  - matplotlib>=3.10
   - mpi4py>=4.1
-  - numba>=0.61
-  - numpy>=2.0
-  - pandas>=2.2
+  - numba>=0.64
+  - numpy>=2.4
+  - pandas>=2.3
   - pyarrow>=17
   - pyyaml>=6.0
   - rich>=13.7
-  - scipy>=1.13
+  - scipy>=1.16
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.8,<3
