@@ -154,9 +154,10 @@ def matrices(validation: Validation) -> Drawing:
         frame.image(ax, difference, title, limit)
     return Drawing(
         figure,
-        "The first block of the covariance, and its differences from other estimates, in units of "
-        "the reference's variances. Against other mocks, broad patches of one colour are normal, "
-        "since bins err together. Against the same mocks they should fade: one that stays is a bias.",
+        "The first block of the covariance, and its differences from other estimates, in units "
+        "of the reference's variances. Against other mocks, broad patches of one colour are "
+        "normal, since bins err together. Against the same mocks they should fade: one that "
+        "stays is a bias.",
     )
 
 
