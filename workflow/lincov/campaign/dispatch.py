@@ -4,6 +4,7 @@ The store decides what is due, not Snakemake's metadata. Each run has receipts o
 schedules exactly the mocks that lack counts, whatever became of `.snakemake`.
 """
 
+import atexit
 import os
 import signal
 import sys
@@ -154,6 +155,8 @@ class Dispatch:
             }
             self.run.begin(record)
             campaign.inputs.remember_listings()
+        # An interrupt that lands outside Snakemake's scheduler skips its `onerror`.
+        atexit.register(self.finish, succeeded=False)
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, self._interrupt)
         for path in stock.damaged:
@@ -173,6 +176,8 @@ class Dispatch:
         raise KeyboardInterrupt
 
     def finish(self, succeeded: bool) -> None:
+        if self._stop.is_set():
+            return
         self._stop.set()
         self.run.end()
         if succeeded:
@@ -181,7 +186,8 @@ class Dispatch:
             return
         failures = self.run.failures()
         for subject, reason in list(failures.items())[:_SHOWN_FAILURES]:
-            say(_failure_line(subject, reason))
+            if subject != SETUP or SETUP not in self._shown:
+                say(_failure_line(subject, reason))
         if len(failures) > _SHOWN_FAILURES:
             say(f"{len(failures) - _SHOWN_FAILURES} more failures: see `lincov status`.")
         if not failures:
@@ -203,7 +209,10 @@ class Dispatch:
         while not self._stop.wait(1):
             failures = self.run.failures()
             if SETUP in failures:
-                os.kill(os.getpid(), signal.SIGINT)  # cancels the jobs: all would fail alike
+                say(_failure_line(SETUP, failures[SETUP]))
+                self._shown.add(SETUP)
+                if not self._stop.is_set():
+                    os.kill(os.getpid(), signal.SIGINT)  # cancels the jobs: all would fail alike
                 return
             for subject in failures.keys() - self._shown:
                 if len(self._shown) < _SHOWN_FAILURES:
