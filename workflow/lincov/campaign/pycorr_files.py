@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lincov.catalogs.numpy_files import read_npy_header
 from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats, Terms
@@ -54,9 +55,7 @@ class _PlainUnpickler(pickle.Unpickler):
 def read_state(path: Path) -> dict[str, Any]:
     with reading(path) as stream, about(path):
         try:
-            npy = np.lib.format
-            first = npy.read_magic(stream) == (1, 0)
-            dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)[2]
+            _, dtype = read_npy_header(stream)
             state = _PlainUnpickler(stream).load().item() if dtype.hasobject else None
         except LincovError:
             raise

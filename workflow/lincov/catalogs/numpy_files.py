@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -25,6 +25,14 @@ def _explained(path: Path) -> Iterator[None]:
     except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         cause = "holds Python objects" if "bject" in str(error) else "is truncated or damaged"
         raise LincovError(f"{path}: the file {cause} ({error}).") from None
+
+
+def read_npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    """The array's shape and type. The stream is left at its data."""
+    npy = np.lib.format
+    first = npy.read_magic(stream) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)
+    return shape, dtype
 
 
 @contextmanager
@@ -47,11 +55,7 @@ def open_npz(path: Path) -> Iterator[Table]:
 
         def shape(name: str) -> tuple[int, ...]:
             with archive.open(members[name]) as stream:
-                first = np.lib.format.read_magic(stream) == (1, 0)
-                npy = np.lib.format
-                return (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(stream)[
-                    0
-                ]
+                return read_npy_header(stream)[0]
 
         if len(members) == 1:
             yield _single_array(path, ".npz", load(next(iter(members))))
