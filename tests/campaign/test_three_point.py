@@ -5,9 +5,10 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import pandas
 import pytest
 
-from campaigns import DATA, TRIPLETS, counted, lincov, matrices, settings, stored_files, write
+from campaigns import DATA, TRIPLETS, call, counted, lincov, matrices, settings, stored_files, write
 from lincov import LincovError
 from lincov.campaign.config import make_campaign
 from lincov.campaign.results_file import build_covariance
@@ -29,6 +30,36 @@ def test_triplets_are_added_to_a_counted_campaign_and_reported():
     joint = np.hstack([found["rebin_1/samples/xi12"], found["three_point/samples/zeta"]])
     np.testing.assert_allclose(found["three_point/joint_sample"], np.cov(joint.T))
     np.testing.assert_array_equal(found["three_point/joint"][:6, :6], found["rebin_1/lc"])
+
+
+def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
+    given = settings(TRIPLETS, mocks__count=40, three_point__ell_max=1, integrals__fit=1)
+    build_covariance(counted(given))
+    found, export = matrices(), ["export", write(given), "--statistic", "zeta"]
+    for estimate, m, inverse in (
+        ("lc", 50, None),  # too noisy to invert
+        ("sample", 4, "sample_precision"),
+        ("semi_analytic", 50, "precision"),
+    ):
+        call(*export, "--estimate", estimate)
+        folder = Path(f"out/export/{estimate}_zeta_m{m}")
+        stored = [found[f"three_point/{name}"] for name in (estimate, inverse) if name]
+        np.testing.assert_allclose([np.load(path) for path in sorted(folder.glob("*.npy"))], stored)
+    table = pandas.read_csv(folder / "zeta_mocks.csv")
+    np.testing.assert_allclose(table.zeta, found["three_point/samples/zeta"].ravel())
+    call(*export, "--m", "inf", "--output", "e")
+    np.testing.assert_allclose(np.load("e/covariance.npy"), found["three_point/A"])
+    for changes, flags, message in (
+        ({}, ["--estimate", "sample", "--m", 50], "only at M = 4"),
+        ({}, ["--estimate", "infinite"], "--m inf"),
+        ({}, ["--rebin", 2], "cannot be rebinned"),
+        ({"integrals": None}, ["--estimate", "semi_analytic"], "no integrals"),
+        ({"integrals": None, "three_point": None}, [], "has no zeta"),
+        ({"three_point__ell_max": 2}, [], "Fewer than two mocks"),
+    ):
+        write(settings(given, **changes))
+        with pytest.raises(SystemExit, match=message):
+            call(*export, *flags)
 
 
 def test_poisson_mocks_agree_with_the_theory_at_a_rescaling_of_one():

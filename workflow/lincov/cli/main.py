@@ -54,12 +54,12 @@ def make_parser() -> argparse.ArgumentParser:
     export = add("export", "write a covariance and its data vector as text, .npy, FITS and CSV")
     export.add_argument(
         "--estimate",
-        choices=["lc", "infinite", "sample", "A", "B"],
+        choices=["lc", "infinite", "sample", "A", "B", "semi_analytic"],
         help="default: the campaign's method",
     )
     export.add_argument("--m", type=float, help="randoms per galaxy, or inf; default: randoms.m")
     export.add_argument("--rebin", type=int, metavar="K", help="any factor; default: the finest")
-    export.add_argument("--statistic", choices=["multipoles", "wedges"])
+    export.add_argument("--statistic", choices=["multipoles", "wedges", "zeta"])
     export.add_argument(
         "--pycorr", action="store_true", help="write each mock's counts for pycorr instead"
     )

@@ -1,28 +1,20 @@
 """A campaign's covariance at any M and rebinning, from its stored counts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from lincov import __version__
 from lincov.campaign.aggregate import aggregate
 from lincov.campaign.config import Campaign, make_campaign
 from lincov.campaign.methods import Kind
-from lincov.campaign.results import Vectors
 from lincov.campaign.store import CountStore, load_measurement
+from lincov.covariance.estimate import Estimate
 from lincov.covariance.precision import sample_precision
-from lincov.covariance.sample import Matrix
+from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.exchange.pycorr import single_of, write_pycorr
-from lincov.exchange.tables import Axes, ordering, write_csv, write_matrix, write_text
-
-
-@dataclass(frozen=True)
-class Exported:
-    paths: list[Path]
-    notes: list[str]
+from lincov.exchange.tables import Axes, Exported, Matrices, write_mocks, write_set
 
 
 def export_covariance(
@@ -34,7 +26,7 @@ def export_covariance(
         )
     if campaign.treatments:
         raise LincovError("A split study's matrices are in its covariance.h5, by estimator.")
-    if estimate in ("lc", "infinite") and estimate != campaign.method:
+    if estimate in ("lc", "infinite", "semi_analytic") and estimate != campaign.method:
         raise LincovError(f"This campaign's method is {campaign.method}, and not {estimate}.")
     if estimate == "sample" and m != campaign.randoms.m:
         raise LincovError(
@@ -47,30 +39,23 @@ def export_covariance(
     if statistic not in (None, *offered):
         raise LincovError(f"This campaign has no {statistic}. It has {', '.join(offered)}.")
     vectors = offered[statistic] if statistic else results.vectors[0]
-    matrix, inverse = _matrices(vectors, estimate, m)
+    matrices = (
+        sampled(vectors.full)
+        if estimate == "sample"
+        else constructed(vectors.estimate, estimate, m)
+    )
     mocks = len(vectors.full) if estimate == "sample" else len(results.mocks)
-    facts = {
-        "lincov": __version__,
-        "estimate": estimate,
-        "m": m,
-        "mocks": mocks,
-        "rebin": factor,
-        "unit": vectors.unit,
-        "ordering": f"by component ({', '.join(vectors.statistic.labels)}), then by separation",
-    }
-    planned = len(campaign.source.mocks)
-    note = f"{estimate} from {mocks} of {planned} mocks, ordered {facts['ordering']}."
+    facts = {"estimate": estimate, "m": m, "mocks": mocks, "rebin": factor, "unit": vectors.unit}
+    source = f"{estimate} from {mocks} of {len(campaign.source.mocks)} mocks"
     axes = Axes(vectors.edges, vectors.statistic, vectors.mean)
-    exported, order = _write_set(folder, (matrix, inverse), axes, facts, note), ordering(axes)
-    paths, notes = [*exported.paths, folder / "xi_mocks.csv"], exported.notes
-    notes += ["The three-point function is in covariance.h5 only."] * bool(campaign.triplets)
+    exported = write_set(folder, matrices, axes, facts, source)
     at_full = np.isin(np.arange(len(results.mocks)), vectors.full_rows)
     sizes = np.where(at_full, campaign.randoms.m, 2 * campaign.randoms.ma)
     sizes = sizes if vectors.exact is None else np.full(len(sizes), np.inf)
-    per_mock = {"mock": np.repeat(results.mocks, len(matrix)), "m": np.repeat(sizes, len(matrix))}
-    tiled = {key: np.tile(column, len(results.mocks)) for key, column in order.items()}
-    write_csv(paths[-1], per_mock | tiled | {"xi": vectors.best.ravel()})
-    return Exported(paths, notes)
+    exported.paths.append(write_mocks(folder, axes, results.mocks, sizes, vectors.best))
+    if campaign.triplets:
+        exported.notes.append("--statistic zeta exports the three-point function.")
+    return exported
 
 
 def export_survey(
@@ -83,14 +68,7 @@ def export_survey(
     fit, basis = SurveyFit(campaign), "bins" if statistic == "wedges" else "multipoles"
     measured = replace(fit.measured, m=m or fit.measured.m)
     axes = Axes(fit.bases[basis][0].edges, fit.statistic(basis), fit.unrestricted[basis].xi)
-    order = f"by component ({', '.join(axes.statistic.labels)}), then by separation"
-    facts = {
-        "lincov": __version__,
-        "estimate": "semi_analytic",
-        "m": measured.m,
-        "unit": "Mpc/h",
-        "ordering": order,
-    }
+    facts = {"estimate": "semi_analytic", "m": measured.m, "unit": "Mpc/h"}
     inverse = (
         invert(fit.models[basis].samples(fit.alphas, measured)) if fit.trusted(basis) else None
     )
@@ -98,51 +76,29 @@ def export_survey(
         fit.covariance(basis, measured),
         inverse.precision if inverse else "The integrals have not converged, or the fit failed.",
     )
-    exported = _write_set(folder, matrices, axes, facts, f"semi_analytic, ordered {order}.")
+    exported = write_set(folder, matrices, axes, facts, "semi_analytic")
     if (n_eff := fit.history[-1].n_eff) < fit.integrals.n_eff:
         exported.notes.append(f"Warning: the integrals have not converged; n_eff is {n_eff:,.0f}.")
     exported.notes.extend(fit.warnings)
     return exported
 
 
-def _write_set(
-    folder: Path,
-    matrices: tuple[Matrix, Matrix | str | None],
-    axes: Axes,
-    facts: dict[str, Any],
-    note: str,
-) -> Exported:
-    """The covariance, its inverse or why it has none, and the data vector."""
-    (matrix, inverse), notes = matrices, [note]
-    paths = write_matrix(folder, "covariance", matrix, axes, facts)
-    if isinstance(inverse, str):
-        notes.append(f"No precision matrix is written. {inverse}")
-        for path in paths:
-            path.with_stem("precision").unlink(missing_ok=True)
-    elif inverse is not None:
-        paths += write_matrix(folder, "precision", inverse, axes, facts)
-    order, variances = ordering(axes), np.diag(matrix)
-    sigma = np.sqrt(np.where(variances >= 0, variances, np.nan))
-    paths += [folder / "data_vector.txt", folder / "xi.csv"]
-    place = np.arange(len(matrix)) // (len(axes.edges) - 1)
-    legend = ", ".join(f"{k} = {label}" for k, label in enumerate(axes.statistic.labels))
-    table = np.column_stack([place, order["s_low"], order["s_high"], axes.xi])
-    write_text(paths[-2], table, [f"components: {legend}", "component s_low s_high xi"])
-    write_csv(paths[-1], order | {"xi": axes.xi, "sigma": sigma})
-    return Exported(paths, notes)
-
-
-def _matrices(vectors: Vectors, estimate: str, m: float) -> tuple[Matrix, Matrix | str | None]:
-    """The matrix; and its corrected inverse, or why it has none. A and B get None."""
+def constructed(construction: Estimate, estimate: str, m: float) -> Matrices:
     if estimate in ("A", "B"):
-        return getattr(vectors.estimate, estimate), None
-    matrix = vectors.estimate.covariance(m) if estimate != "sample" else vectors.sample
-    if matrix is None:
-        raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
+        return getattr(construction, estimate), None
     try:
-        return matrix, vectors.estimate.precision(m) if estimate != "sample" else sample_precision(
-            matrix, len(vectors.full)
-        )
+        inverse: Matrix | str = construction.precision(m)
+    except LincovError as error:
+        inverse = str(error)
+    return construction.covariance(m), inverse
+
+
+def sampled(vectors: Matrix) -> Matrices:
+    if len(vectors) < 2:
+        raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
+    matrix = sample_covariance(vectors)
+    try:
+        return matrix, sample_precision(matrix, len(vectors))
     except LincovError as error:
         return matrix, str(error)
 

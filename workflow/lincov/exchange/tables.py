@@ -7,10 +7,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from lincov import __version__
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Statistic
 from lincov.files import write_atomically
+
+# A covariance; and its corrected inverse, or why it has none. A and B have None.
+Matrices = tuple[Matrix, Matrix | str | None]
 
 
 def write_text(path: Path, values: Matrix, comments: Sequence[str]) -> None:
@@ -32,7 +37,14 @@ class Axes:
 
     edges: Matrix
     statistic: Statistic
-    xi: Matrix
+    values: Matrix
+    name: str = "xi"
+
+
+@dataclass(frozen=True)
+class Exported:
+    paths: list[Path]
+    notes: list[str]
 
 
 def ordering(axes: Axes) -> dict[str, Any]:
@@ -60,7 +72,45 @@ def write_matrix(
     primary = fits.PrimaryHDU(matrix)
     for key, value in facts.items():
         primary.header[key.upper()] = value if value != float("inf") else "inf"
-    table = fits.BinTableHDU(Table(ordering(axes) | {"xi": axes.xi}), name="DATA_VECTOR")
+    table = fits.BinTableHDU(Table(ordering(axes) | {axes.name: axes.values}), name="DATA_VECTOR")
     fits.HDUList([primary, table]).writeto(memory := io.BytesIO())
     write_atomically(paths[2], memory.getvalue())
     return paths
+
+
+def write_set(
+    folder: Path,
+    matrices: Matrices,
+    axes: Axes,
+    facts: Mapping[str, Any],
+    source: str,
+) -> Exported:
+    """The matrices and the data vector. ``source`` says where they come from."""
+    rule = f"by component ({', '.join(axes.statistic.labels)}), then by separation"
+    facts = {"lincov": __version__, **facts, "ordering": rule}
+    (matrix, inverse), notes = matrices, [f"{source}, ordered {rule}."]
+    paths = write_matrix(folder, "covariance", matrix, axes, facts)
+    if isinstance(inverse, str):
+        notes.append(f"No precision matrix is written. {inverse}")
+        for path in paths:
+            path.with_stem("precision").unlink(missing_ok=True)
+    elif inverse is not None:
+        paths += write_matrix(folder, "precision", inverse, axes, facts)
+    order, variances = ordering(axes), np.diag(matrix)
+    sigma = np.sqrt(np.where(variances >= 0, variances, np.nan))
+    paths += [folder / "data_vector.txt", folder / f"{axes.name}.csv"]
+    place = np.arange(len(matrix)) // (len(axes.edges) - 1)
+    legend = ", ".join(f"{k} = {label}" for k, label in enumerate(axes.statistic.labels))
+    table = np.column_stack([place, order["s_low"], order["s_high"], axes.values])
+    write_text(paths[-2], table, [f"components: {legend}", f"component s_low s_high {axes.name}"])
+    write_csv(paths[-1], order | {axes.name: axes.values, "sigma": sigma})
+    return Exported(paths, notes)
+
+
+def write_mocks(folder: Path, axes: Axes, mocks: ArrayLike, m: ArrayLike, vectors: Matrix) -> Path:
+    """A row for each element of each mock's data vector, which was measured at ``m``."""
+    path, (count, size) = folder / f"{axes.name}_mocks.csv", vectors.shape
+    per_mock = {"mock": np.repeat(mocks, size), "m": np.repeat(np.broadcast_to(m, count), size)}
+    tiled = {key: np.tile(column, count) for key, column in ordering(axes).items()}
+    write_csv(path, per_mock | tiled | {axes.name: vectors.ravel()})
+    return path
