@@ -176,6 +176,7 @@ def test_randoms_must_fill_the_periodic_box():
         counted(given)
 
 
+@pytest.mark.slow
 def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():
     campaign = counted(settings(SURVEY, mocks__count=400, tracer2={"density": 5e-4}))
     validation = validate(campaign, build_covariance(campaign))

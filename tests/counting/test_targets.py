@@ -16,7 +16,9 @@ TARGETS = {
 }
 
 
-@pytest.mark.parametrize("width", TARGETS, ids=["avx512", "avx2", "generic"])
+@pytest.mark.parametrize(
+    "width", [16, 8, pytest.param(4, marks=pytest.mark.slow)], ids=["avx512", "avx2", "generic"]
+)
 def test_every_target_is_exact(width):
     name, features = TARGETS[width]
     if width == vector_width():

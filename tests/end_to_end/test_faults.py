@@ -70,11 +70,12 @@ def status():
     return json.loads(lincov("status", "campaign.yaml", "--json").stdout)
 
 
-def test_twenty_kills_at_random_moments():
+@pytest.mark.parametrize("kills", [6, pytest.param(20, marks=pytest.mark.slow)])
+def test_kills_at_random_moments(kills):
     given = settings(BUSY, mocks__count=400, randoms__full_count=400)
     write(given)
     random, kept = np.random.default_rng(1), {}
-    for kill in range(20):
+    for kill in range(kills):
         if kill % 6 == 5:  # while Snakemake starts up or takes the lock
             running = start(*RUN)
             time.sleep(random.uniform(0, 2))

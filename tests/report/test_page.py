@@ -81,8 +81,9 @@ def test_a_partial_campaign_is_reported_on_a_laptop_without_counting():
             "geometry": {"shape": "shell", "size": 160, "radii": [30, 80]},
             "line_of_sight": "bisector",
         },
+        {"tracer2": {"density": 5e-4}, "analysis__multipoles": [0]},
     ],
-    ids=["two mocks", "one bin and infinite M", "wp in a shell"],
+    ids=["two mocks", "one bin and infinite M", "wp in a shell", "two tracers"],
 )
 def test_unusual_campaigns_get_a_report(changes):
     page = page_of(counted(settings(**{"mocks__count": 40} | changes)))
