@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from astropy.cosmology import FlatLambdaCDM, LambdaCDM, w0waCDM
-from scipy import integrate, stats
+from scipy import integrate, interpolate, stats
 
 from campaigns import ROOT
 from lincov import Catalog, Factorised, LincovError, count_pairs, exact_randoms, factorise
 from lincov.estimators.statistics import multipoles
+from lincov.factorised.discs import disc_radii, ring_densities
 from lincov.interface.arguments import as_geometry
 
 S, MU = np.linspace(0, 60, 7), np.linspace(0, 1, 5)
@@ -280,3 +281,12 @@ def test_histograms_stored_by_a_release_open_whole():
 def test_what_cannot_be_integrated_is_refused(distant, arguments, message):
     with pytest.raises(LincovError, match=message):
         distant[0].correlation(**arguments)
+
+
+@pytest.mark.parametrize("largest", [0.002, 0.5])
+def test_rings_are_the_derivative_of_a_cubic_spline_through_the_discs(largest):
+    radii = disc_radii(0.001, largest)
+    discs, angles = np.random.default_rng(1).random(len(radii)), np.linspace(0, radii[-1], 300)
+    spline = interpolate.CubicSpline(radii, discs, bc_type=("natural", "not-a-knot"))
+    expected = spline(angles) + spline(angles, 1) * np.tan(angles / 2)
+    np.testing.assert_allclose(ring_densities(radii, discs, angles), expected, atol=1e-10)

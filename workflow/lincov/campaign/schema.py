@@ -68,7 +68,8 @@ def read_settings(path: Path) -> Settings:
 
 @cache
 def schema() -> Settings:
-    return yaml.load((ROOT / "config" / "schema.yaml").read_text(), yaml.SafeLoader)
+    loader = yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader
+    return yaml.load((ROOT / "config" / "schema.yaml").read_text(), loader)
 
 
 def checked_settings(given: Mapping[str, Any]) -> Settings:

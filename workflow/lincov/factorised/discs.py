@@ -37,11 +37,29 @@ def solid_angles(radii: Floats) -> Floats:
 
 def ring_densities(radii: Floats, discs: Floats, angles: Floats) -> Floats:
     """From mean densities within ``radii``, on the last axis, to those on rings at ``angles``."""
-    from scipy.interpolate import CubicSpline
-
-    spline = CubicSpline(radii, np.eye(len(radii)), bc_type=("natural", "not-a-knot"))
     angles = np.minimum(angles, min(radii[-1], 0.99 * np.pi))
-    return discs @ (spline(angles) + spline(angles, 1) * np.tan(angles / 2)[:, None]).T
+    values, slopes = _spline(radii, angles)
+    return discs @ (values + slopes * np.tan(angles / 2)[:, None]).T
+
+
+def _spline(knots: Floats, x: Floats) -> tuple[Floats, Floats]:
+    """What each knot adds to a cubic spline at ``x``, and to its slope.
+
+    It is natural at the first knot, and not-a-knot at the last. SciPy's would take as long to
+    import as another cosmology takes to integrate.
+    """
+    h, unit = np.diff(knots)[:, None], np.eye(len(knots))
+    chords, ends = np.diff(unit, axis=0) / h, np.zeros((1, len(knots)))
+    inner = h[:-1] * unit[:-2] + 2 * (h[:-1] + h[1:]) * unit[1:-1] + h[1:] * unit[2:]
+    bends = np.linalg.solve(
+        np.vstack([unit[0], inner, chords[-1] - chords[-2]]),
+        np.vstack([ends, 6 * np.diff(chords, axis=0), ends]),
+    )
+    k = np.clip(np.searchsorted(knots, x) - 1, 0, len(h) - 1)
+    t, third = (x - knots[k])[:, None], (bends[k + 1] - bends[k]) / h[k]
+    first = chords[k] - h[k] * (2 * bends[k] + bends[k + 1]) / 6
+    values = unit[k] + t * (first + t * (bends[k] / 2 + t * third / 6))
+    return values, first + t * (bends[k] + t * third / 2)
 
 
 class Discs:

@@ -1,7 +1,6 @@
 """Test whether a random catalogue is an angular map times a radial profile."""
 
 import numpy as np
-from scipy.special import chdtrc
 
 from lincov.factorised.grid import Grid, Window
 from lincov.factorised.selection import distances_of
@@ -15,6 +14,8 @@ _LEAST_POINTS = 100  # in a patch, for its counts to be Gaussian
 
 def factorisation_warnings(randoms: Catalog) -> list[str]:
     """A chi-squared test of the weight in patches of sky and shells of distance, at two scales."""
+    from scipy.special import chdtrc
+
     if len(randoms) > _MOST_POINTS:
         randoms = randoms[
             np.random.default_rng(0).random(len(randoms)) * len(randoms) < _MOST_POINTS
