@@ -29,7 +29,8 @@ from lincov.campaign.survey_fit import SurveyFit
 from lincov.campaign.team import Alone
 from lincov.report.survey import divergences, survey_record
 
-pytestmark = pytest.mark.usefixtures("scratch")
+# In one process, since two would compile the same kernels side by side.
+pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]
 
 
 def epochs(output="out"):

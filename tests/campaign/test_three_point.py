@@ -15,7 +15,8 @@ from lincov.campaign.results_file import build_covariance
 from lincov.covariance.divergence import divergence
 from lincov.report.three_point import add_three_point
 
-pytestmark = pytest.mark.usefixtures("scratch")
+# In one process, since two would compile the same kernels side by side.
+pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("triplets")]
 
 
 def test_triplets_are_added_to_a_counted_campaign_and_reported():
@@ -62,6 +63,7 @@ def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
             call(*export, *flags)
 
 
+@pytest.mark.slow
 def test_poisson_mocks_agree_with_the_theory_at_a_rescaling_of_one():
     campaign = counted(settings(TRIPLETS, mocks__count=500, integrals={"n_eff": 5000, "fit": 1}))
     record = {"checks": [], "verdict": {"details": []}}

@@ -95,7 +95,9 @@ def test_kills_at_random_moments(kills):
     finish_and_compare(given, kept)
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "SIGTERM to all", "SIGTERM to lincov"])
+@pytest.mark.parametrize(
+    "how", ["ctrl-c", pytest.param("SIGTERM to all", marks=pytest.mark.slow), "SIGTERM to lincov"]
+)
 def test_a_signal_stops_the_run_and_its_ranks(how):
     write(BUSY)
     running = start_counting()
