@@ -42,27 +42,6 @@ def record_of(given):
     return survey_record(fit, divergences(fit))
 
 
-def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads():
-    few = settings(DATA, binning__s={"max": 15, "width": 5})
-    done = lincov("run", write(settings(few, integrals__n_eff=1, cluster__ranks=2)))
-    assert "The shot noise is rescaled by" in done.text
-    page, first = Path("out/report.html").read_text(), epochs()
-    assert (page.count("<img"), len(first)) == (7, 10)
-
-    longer = settings(few, integrals={"n_eff": 1e12, "max_epochs": 20})
-    damaged = next(Path("out").glob("counts/*/epochs/*/00003.h5"))
-    damaged.write_bytes(damaged.read_bytes()[:-5])
-    lincov("run", write(settings(longer, cluster__ranks=2)), *UNTIL_COVARIANCE)
-    assert "have not converged" in record_of(longer)["verdict"]["summary"]
-    assert [name for name, time in first.items() if epochs()[name] != time] == ["00003.h5"]
-    assert "counted\nThe survey is counted, and 20 epochs" in lincov("status", "campaign.yaml").text
-
-    build_results(counted(settings(longer, output="threads"), threads=2))
-    ours, theirs = matrices(), matrices("threads")
-    for name in ours:
-        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-9, err_msg=name)
-
-
 def test_two_poisson_tracers_have_a_rescaling_of_one_and_the_mocks_covariance():
     tracers = {"tracer2": {"density": 6e-4}, "binning__s": {"min": 5, "max": 20, "width": 5}}
     Path("zero.txt").write_text("1 0\n50 0\n")
@@ -97,6 +76,27 @@ def test_a_table_that_is_not_the_surveys_xi_is_refused_or_warned_of():
     Path("xi.txt").write_text("1 0.2\n20 0.2\n")
     details = record_of(settings(DATA, integrals__xi="xi.txt"))["verdict"]["details"]
     assert "differs from the survey's own" in "".join(details)
+
+
+def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads():
+    few = settings(DATA, binning__s={"max": 15, "width": 5})
+    done = lincov("run", write(settings(few, integrals__n_eff=1, cluster__ranks=2)))
+    assert "The shot noise is rescaled by" in done.text
+    page, first = Path("out/report.html").read_text(), epochs()
+    assert (page.count("<img"), len(first)) == (7, 10)
+
+    longer = settings(few, integrals={"n_eff": 1e12, "max_epochs": 20})
+    damaged = next(Path("out").glob("counts/*/epochs/*/00003.h5"))
+    damaged.write_bytes(damaged.read_bytes()[:-5])
+    lincov("run", write(settings(longer, cluster__ranks=2)), *UNTIL_COVARIANCE)
+    assert "have not converged" in record_of(longer)["verdict"]["summary"]
+    assert [name for name, time in first.items() if epochs()[name] != time] == ["00003.h5"]
+    assert "counted\nThe survey is counted, and 20 epochs" in lincov("status", "campaign.yaml").text
+
+    build_results(counted(settings(longer, output="threads"), threads=2))
+    ours, theirs = matrices(), matrices("threads")
+    for name in ours:
+        np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-9, err_msg=name)
 
 
 def test_the_reference_can_give_the_input_xi():

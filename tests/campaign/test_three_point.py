@@ -19,20 +19,6 @@ from lincov.report.three_point import add_three_point
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("triplets")]
 
 
-def test_triplets_are_added_to_a_counted_campaign_and_reported():
-    counted(settings(TRIPLETS, three_point=None, integrals=None))
-    pairs = stored_files()
-    done = lincov("run", write(settings(TRIPLETS, cluster__ranks=2)))
-    assert pairs.items() < stored_files().items()
-    assert "The three-point function (" in done.text
-    assert len(list(Path("out/figures").glob("*zeta*.png"))) == 6
-    assert json.loads(Path("out/validation.json").read_text())["three_point"]["mocks"] == 30
-    found = matrices()
-    joint = np.hstack([found["rebin_1/samples/xi12"], found["three_point/samples/zeta"]])
-    np.testing.assert_allclose(found["three_point/joint_sample"], np.cov(joint.T))
-    np.testing.assert_array_equal(found["three_point/joint"][:6, :6], found["rebin_1/lc"])
-
-
 def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
     given = settings(TRIPLETS, mocks__count=40, three_point__ell_max=1, integrals__fit=1)
     build_covariance(counted(given))
@@ -61,6 +47,20 @@ def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
         write(settings(given, **changes))
         with pytest.raises(SystemExit, match=message):
             call(*export, *flags)
+
+
+def test_triplets_are_added_to_a_counted_campaign_and_reported():
+    counted(settings(TRIPLETS, three_point=None, integrals=None))
+    pairs = stored_files()
+    done = lincov("run", write(settings(TRIPLETS, cluster__ranks=2)))
+    assert pairs.items() < stored_files().items()
+    assert "The three-point function (" in done.text
+    assert len(list(Path("out/figures").glob("*zeta*.png"))) == 6
+    assert json.loads(Path("out/validation.json").read_text())["three_point"]["mocks"] == 30
+    found = matrices()
+    joint = np.hstack([found["rebin_1/samples/xi12"], found["three_point/samples/zeta"]])
+    np.testing.assert_allclose(found["three_point/joint_sample"], np.cov(joint.T))
+    np.testing.assert_array_equal(found["three_point/joint"][:6, :6], found["rebin_1/lc"])
 
 
 @pytest.mark.slow
