@@ -1,7 +1,6 @@
 """The files of one measurement."""
 
 import json
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,7 @@ from lincov.campaign.store import write_counts
 from lincov.counting.binning import AXIS_NAMES
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
-from lincov.exchange.tables import write_text
-from lincov.files import write_atomically
+from lincov.exchange.tables import write_csv, write_text
 
 
 def write_single(
@@ -48,8 +46,5 @@ def write_single(
         ):
             grid |= {f"{name}_low": axis[places.ravel()], f"{name}_high": axis[places.ravel() + 1]}
         paths.append(folder / "xi_2d.csv")
-        # Importing pandas for this would take longer than another cosmology of factorised randoms.
-        rows = np.column_stack([*grid.values(), xi.ravel()]).tolist()
-        lines = [",".join("" if math.isnan(x) else repr(x) for x in row) for row in rows]
-        write_atomically(paths[-1], "\n".join([",".join([*grid, "xi"]), *lines, ""]))
+        write_csv(paths[-1], grid | {"xi": xi.ravel()})
     return paths

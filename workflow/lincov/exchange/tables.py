@@ -1,5 +1,6 @@
 """Data vectors and matrices as text, .npy, FITS and CSV."""
 
+import csv
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -26,9 +27,13 @@ def write_text(path: Path, values: Matrix, comments: Sequence[str]) -> None:
 
 
 def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
-    import pandas
-
-    write_atomically(path, pandas.DataFrame(columns).to_csv(index=False))
+    """NaN is an empty field. Without pandas, whose import would slow `lincov integrate`."""
+    text, arrays = io.StringIO(), map(np.asarray, columns.values())
+    fields = [["" if x != x else x for x in array.tolist()] for array in arrays]
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(columns)
+    writer.writerows(zip(*fields, strict=True))
+    write_atomically(path, text.getvalue())
 
 
 @dataclass(frozen=True, eq=False)
