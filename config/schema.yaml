@@ -22,6 +22,7 @@ properties:
           properties:
             source: {}
             count: &count {type: integer, minimum: 2, maximum: 1000000}
+            exclude: &exclude {type: array, items: {type: [integer, string], minimum: 0, minLength: 1}}
             density: &density {type: number, exclusiveMinimum: 0, maximum: 1000}
       - if: {required: [source], properties: {source: {const: lognormal}}}
         then:
@@ -30,6 +31,7 @@ properties:
           properties:
             source: {}
             count: *count
+            exclude: *exclude
             density: *density
             bias: {type: number, exclusiveMinimum: 0, maximum: 20, default: 1}
             redshift: {type: number, minimum: 0, maximum: 20, default: 0}
@@ -52,6 +54,7 @@ properties:
             path: *path
             count: *count
             first_id: &first {type: integer, minimum: 0, maximum: 1000000000}
+            exclude: *exclude
             columns: &columns
               type: [object, array]
               items: {type: string}
@@ -88,12 +91,18 @@ properties:
           additionalProperties: false
           required: [path]
           properties:
-            {source: {}, path: *path, path2: *path, full_path: *path, count: *count, first_id: *first}
+            source: {}
+            path: *path
+            path2: *path
+            full_path: *path
+            count: *count
+            first_id: *first
+            exclude: *exclude
       - if: {required: [source], properties: {source: {const: xi_tables}}}
         then:
           additionalProperties: false
           required: [path]
-          properties: {source: {}, path: *path, count: *count, first_id: *first}
+          properties: {source: {}, path: *path, count: *count, first_id: *first, exclude: *exclude}
 
   # Its keys are checked as those of `mocks` are.
   data:

@@ -2,6 +2,6 @@
 
 import sys
 
-from lincov.campaign.job import launch
+from lincov.campaign.launching import launch
 
 launch(*sys.argv[1:])

@@ -77,7 +77,7 @@ def settings(base=SMALL, **changes):
 def counted(given, threads=1):
     campaign = make_campaign(given)
     counter = MockCounter(campaign, threads, Alone())
-    for mock in campaign.source.mocks:
+    for mock in campaign.mocks:
         counter.complete(mock)
     if campaign.integrals:
         integrate(campaign, threads, Alone(), print)

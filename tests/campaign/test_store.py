@@ -197,7 +197,7 @@ def test_a_campaign_stored_by_a_release_opens_whole(folder):
     released, campaign = matrices(), load_campaign(Path("campaign.yaml"))
     if "mocks" in campaign.settings:
         load = load_study if campaign.treatments else load_results
-        assert len(load(Path("out/covariance.h5")).mocks) == len(campaign.source.mocks)
+        assert len(load(Path("out/covariance.h5")).mocks) == len(campaign.mocks)
     assert epoch_progress(campaign, verify=True)[1]
     assert CountStore(campaign).take_stock(verify=True).missing == []
     build_results(campaign)

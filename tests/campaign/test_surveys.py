@@ -10,8 +10,8 @@ from brute_force import brute_force
 from campaigns import SURVEY, call, counted, settings, write, write_mocks
 from lincov import Catalog, LincovError, read_catalog
 from lincov.campaign.config import make_campaign
+from lincov.campaign.drawing_randoms import draws
 from lincov.campaign.methods import Kind
-from lincov.campaign.random_sources import draws
 from lincov.campaign.results_file import build_covariance
 from lincov.campaign.seeds import Role
 from lincov.campaign.store import CountStore

@@ -9,6 +9,7 @@ from typing import Any
 from lincov.campaign.bins import Analysis, analysis_from, binning_from
 from lincov.campaign.data_section import of_data, with_data_as_mock
 from lincov.campaign.exact_randoms import obstacle
+from lincov.campaign.exclusion import excluded_mocks
 from lincov.campaign.geometries import FILE_KEYS, GEOMETRIES, geometry_files, triple
 from lincov.campaign.imported import ImportedSource
 from lincov.campaign.inputs import Inputs, digest
@@ -87,9 +88,25 @@ class Campaign:
     def box(self) -> Triple | None:
         return self.geometry.size if self.geometry.periodic else None
 
-    @property
+    @cached_property
+    def excluded(self) -> frozenset[int]:
+        entries = self.settings.get("mocks", {}).get("exclude", [])
+        with about("mocks.exclude"):
+            return (
+                excluded_mocks(entries, [t.source for t in self.tracers])
+                if entries
+                else frozenset()
+            )
+
+    @cached_property
+    def mocks(self) -> Sequence[int]:
+        """The numbers of those in use: all of the source's, less the excluded ones."""
+        return [mock for mock in self.source.mocks if mock not in self.excluded]
+
+    @cached_property
     def full_mocks(self) -> Sequence[int]:
-        return self.source.mocks[: self.randoms.full_count]
+        """An excluded mock is not replaced by the next, so that nothing is counted for it."""
+        return [m for m in self.source.mocks[: self.randoms.full_count] if m not in self.excluded]
 
     def kinds(self, mock: int) -> list[Kind]:
         """The files that the mock needs, in the order of counting. All mocks need the first."""

@@ -22,8 +22,8 @@ from lincov.campaign.derivatives import load_derivatives
 from lincov.campaign.epochs import epoch_progress
 from lincov.campaign.layout import EPOCHS, Batch, Layout, choose_layout, epochs_batch, make_batches
 from lincov.campaign.outputs import COVARIANCE, REPORT, results_label, stored_label
-from lincov.campaign.quoting import quote_job_commands
 from lincov.campaign.runs import SETUP, Run
+from lincov.campaign.slurm import adapt_executor, slurm_resources
 from lincov.campaign.status import take_status, work_left
 from lincov.campaign.store import CountStore, Stock
 from lincov.campaign.summary import summary
@@ -56,7 +56,7 @@ class Dispatch:
         with _without_traceback():
             self.campaign = make_campaign(config)
             if slurm:
-                quote_job_commands()
+                adapt_executor()
         self.output = self.campaign.output
         self._main, self._slurm, self._cores = main, slurm, cores or os.cpu_count() or 1
         self._stop = threading.Event()
@@ -125,26 +125,9 @@ class Dispatch:
         return layout.threads * (1 if layout.slurm else layout.ranks)
 
     def resources(self) -> dict[str, Any]:
-        """For SLURM. A retry may follow a time or memory limit, so each attempt asks for more."""
         if not self._slurm:
             return {}
-        cluster = self.campaign.settings["cluster"]
-
-        def runtime(wildcards: Any, attempt: int) -> int:
-            return self.job(wildcards)[1].minutes * (1 if "minutes" in cluster else attempt)
-
-        def memory(wildcards: Any, attempt: int) -> int:
-            layout, batch = self.job(wildcards)
-            return -(
-                -batch.memory_mb * (1 if "memory_mb" in cluster else attempt) // layout.threads
-            )
-
-        layout = self._layout
-        resources = {"runtime": runtime, "mem_mb_per_cpu": memory, "cpus_per_task": layout.threads}
-        if layout.ranks > 1:
-            resources |= {"mpi": "lincov", "tasks": layout.ranks}
-        names = {"partition": "slurm_partition", "account": "slurm_account", "nodes": "nodes"}
-        return resources | {name: cluster[key] for key, name in names.items() if key in cluster}
+        return slurm_resources(self.campaign.settings["cluster"], self._layout, self.job)
 
     def start(self) -> None:
         campaign, stock = self.campaign, self._stock
@@ -169,7 +152,7 @@ class Dispatch:
         for path in stock.damaged:
             say(f"{path} fails its checksum, and is counted again.")
         if self._batches:
-            layout, stored = self._layout, len(campaign.source.mocks) - len(stock.missing)
+            layout, stored = self._layout, len(campaign.mocks) - len(stock.missing)
             work = f"{len(stock.missing)} mocks to count, {stored} in the store"
             if campaign.method == "semi_analytic":
                 work = "The survey is counted already" if stored else "The survey is to be counted"

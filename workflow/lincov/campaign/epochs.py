@@ -65,7 +65,7 @@ class EpochStore:
             "sampler": SAMPLER_VERSION,
             "counts": [
                 counts.name(mock, counts.tag(mock), kind)
-                for mock in campaign.source.mocks[:MEAN_OF]
+                for mock in campaign.mocks[:MEAN_OF]
                 for kind in campaign.kinds(mock)
                 if kind in (MAIN_KIND[campaign.method], Kind.TRIPLETS)
             ],

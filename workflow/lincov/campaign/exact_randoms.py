@@ -105,7 +105,7 @@ def _survey_table(
             table = SurveyTable(Grid(**grid), Shells(**shells), *(file[n][()] for n in arrays))
             return table, tuple(file.attrs["warnings"].splitlines())
     assert isinstance(campaign.geometry, Footprint)
-    pool = campaign.tracers[0].randoms.pool("path", campaign.source.mocks[0])
+    pool = campaign.tracers[0].randoms.pool("path", campaign.mocks[0])
     selection = FromMap(campaign.geometry) if pool is None else FromRandoms(pool)
     warnings = () if pool is None else tuple(factorisation_warnings(pool))
     table = tabulate(selection, campaign.binning, campaign.los, threads)

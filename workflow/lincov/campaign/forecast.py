@@ -133,7 +133,7 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
     """Nothing is stored. A large mock is read whole, and a share of its pairs is counted."""
     if campaign.imported:
         raise LincovError("These mocks were measured by another code: there is nothing to count.")
-    randoms, mocks = campaign.randoms, campaign.source.mocks
+    randoms, mocks = campaign.randoms, campaign.mocks
     shares = math.ceil(
         randoms.lc_cost * seconds_per_count(campaign, indexing=False) / _PILOT_SECONDS
     )

@@ -56,7 +56,7 @@ class TwoPointIntegrand:
     def xi(self) -> list[XiTable]:
         if self.integrals.xi:
             return read_tables(self.integrals.xi, self.bins.edges[-1])
-        whole, sizes, mocks = self.whole, self.points, min(len(self.campaign.source.mocks), MEAN_OF)
+        whole, sizes, mocks = self.whole, self.points, min(len(self.campaign.mocks), MEAN_OF)
         if self.integrals.xi_of_reference:
             whole, sizes, mocks = reference_counts(self.campaign)
         pairs = [sizes[0] ** 2 / 2, sizes[0] * sizes[-1], sizes[-1] ** 2 / 2]
@@ -166,7 +166,7 @@ def bins_basis(campaign: Campaign) -> tuple[Rebinning, Statistic]:
 
 
 def survey_counts(campaign: Campaign) -> Measurement:
-    store, mock = CountStore(campaign), campaign.source.mocks[0]
+    store, mock = CountStore(campaign), campaign.mocks[0]
     path = store.folder / store.name(mock, store.tag(mock), Kind.REGIONS)
     if not path.exists():
         raise LincovError(

@@ -1,21 +1,19 @@
-"""One batch of mocks: start its ranks, and be one of them."""
+"""One rank's part of a batch of mocks."""
 
 import os
 import sys
-import threading
 import time
 import traceback
 import uuid
 from collections.abc import Iterable
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING
 
 from lincov.campaign.data_section import of_data
+from lincov.campaign.launching import join_job
 from lincov.campaign.layout import EPOCHS, Layout
-from lincov.campaign.processes import Liveness, Process
-from lincov.campaign.runs import SETUP, Run
-from lincov.counting.cores import usable_cores
+from lincov.campaign.runs import Run
 from lincov.errors import LincovError, warnings_in
 from lincov.files import CannotWrite
 
@@ -24,43 +22,13 @@ if TYPE_CHECKING:
     from lincov.campaign.team import Team
 
 _SURVEY = "data"
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
-
-
-def launch(folder: str, batch: str) -> NoReturn:
-    """Become the launcher. Its words go to it as they are, past no shell."""
-    run = Run(Path(folder))
-    record = run.record
-    launcher = Layout(**record["layout"]).launcher
-    # The counter has its own threads. Those of other libraries would only crowd the ranks.
-    environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
-    if library := record["settings"]["cluster"].get("mpi_library"):
-        environment["MPI4PY_LIBMPI"] = library
-    # `-m mpi4py` ends all ranks when one has an uncaught exception.
-    python = [sys.executable, "-P", *(["-m", "mpi4py"] if launcher else [])]
-    command = [*launcher, *python, "-m", "lincov.campaign.job", os.path.abspath(folder), batch]
-    try:
-        os.execvpe(command[0], command, environment)
-    except OSError as error:
-        _give_up(run, f"cluster.launcher: cannot start {command[0]}: {error.strerror}.")
-
-
-def _give_up(run: Run, reason: str) -> NoReturn:
-    run.note_failure(SETUP, reason)
-    sys.exit(reason)
 
 
 def work(run: Run, batch: str) -> int:
     """Count this rank's part of the batch. Gives the number of failures in the whole batch."""
     record = run.record
     layout, mocks = Layout(**record["layout"]), record["batches"][batch]["mocks"]
-    if SETUP in run.failures():
-        sys.exit("Another job of this run found its set-up wrong.")
-    threading.Thread(target=_leave_when_orphaned, args=(run, layout), daemon=True).start()
-    try:
-        _check_world(layout, record["settings"]["cluster"].get("oversubscribe", False))
-    except LincovError as error:
-        _give_up(run, str(error))
+    join_job(run, layout)
 
     from lincov.campaign.config import make_campaign
     from lincov.campaign.measure import MockCounter
@@ -130,39 +98,6 @@ def _integrate(run: Run, campaign: "Campaign", threads: int, team: "Team") -> in
 def _log(line: str) -> None:
     with suppress(OSError):  # the log may be on the disk that is full
         os.write(1, f"{line}\n".encode())
-
-
-def _check_world(layout: Layout, oversubscribe: bool) -> None:
-    own = usable_cores()
-    neighbours, cores = 1, len(own)
-    if layout.launcher:
-        try:
-            from lincov.campaign import mpi
-        except (ImportError, RuntimeError, OSError) as error:
-            raise LincovError(
-                f"MPI did not load: {' '.join(str(error).split())}. Check cluster.mpi_library."
-            ) from None
-        if mpi.WORLD.size != layout.ranks:
-            raise LincovError(
-                f"`{' '.join(layout.launcher)}` started an MPI world of {mpi.WORLD.size}, not "
-                f"{layout.ranks}. The launcher must belong to the MPI library in use, and srun "
-                "needs its --mpi option. Set cluster.launcher and cluster.mpi_library."
-            )
-        neighbours, cores = mpi.cores_of_node(own)
-    if not oversubscribe and (len(own) < layout.threads or cores < neighbours * layout.threads):
-        raise LincovError(
-            f"{neighbours} ranks of {layout.threads} threads share {cores} cores on "
-            f"{Process.current().host}, and one is bound to {len(own)}. Lower cluster.threads or "
-            "cluster.ranks, or have cluster.launcher give each rank its own cores."
-        )
-
-
-def _leave_when_orphaned(run: Run, layout: Layout) -> None:
-    """A local rank ends with its Snakemake. A SLURM job counts on until a new run takes over."""
-    owner = None if layout.slurm else Process(**run.record["owner"])
-    while not run.called_off and not (owner and Liveness()(owner) is False):
-        time.sleep(5 if layout.slurm else 0.25)
-    os._exit(1)
 
 
 if __name__ == "__main__":

@@ -99,9 +99,9 @@ def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> 
         return []
     cluster, source = campaign.settings["cluster"], campaign.source
     memory = memory_mb(campaign, missing[0])
-    batches = []
+    batches, at_full_m = [], set(campaign.full_mocks)
     for full in (True, False):
-        mocks = [mock for mock in missing if (mock in campaign.full_mocks) == full]
+        mocks = [mock for mock in missing if (mock in at_full_m) == full]
         if not mocks:
             continue
         units = sum(campaign.cost(k) for mock in mocks for k in campaign.kinds(mock)) / len(mocks)
@@ -123,7 +123,7 @@ def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> 
 
 def epochs_batch(campaign: Campaign) -> Batch:
     """If its time runs out, the next attempt goes on from the stored epochs."""
-    cluster, memory = campaign.settings["cluster"], memory_mb(campaign, campaign.source.mocks[0])
+    cluster, memory = campaign.settings["cluster"], memory_mb(campaign, campaign.mocks[0])
     return Batch(
         [], cluster.get("minutes", 60), cluster.get("memory_mb", math.ceil(memory + _EPOCHS_MB))
     )

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.campaign.config import Campaign
+from lincov.campaign.drawing_randoms import Draw, draws
 from lincov.campaign.exact_randoms import ExactRandoms, exact_randoms
 from lincov.campaign.loading import load_checked
 from lincov.campaign.measurement import Cost, Count, Measurement, count_names
 from lincov.campaign.methods import Kind
-from lincov.campaign.random_sources import Draw, draws
 from lincov.campaign.region_counts import count_by_region
 from lincov.campaign.seeds import Role, stream
 from lincov.campaign.store import CountStore, load_if_intact
@@ -97,7 +97,7 @@ class MockCounter:
         data = [self._index(catalog) for catalog in catalogs]
         # The report shows the first mock, even where the mock files are not at hand.
         first = catalogs[0]
-        shown = min(len(first), _PREVIEW_POINTS) if mock == self.campaign.source.mocks[0] else 0
+        shown = min(len(first), _PREVIEW_POINTS) if mock == self.campaign.mocks[0] else 0
         preview = first.positions[np.random.default_rng(0).choice(len(first), shown, replace=False)]
         cost, dropped = Cost(loading, self._clock() - start, 0, 0), sum(c.dropped for c in catalogs)
         return Prepared(data, cost, notes, dropped, preview.astype(np.float32))

@@ -47,7 +47,7 @@ def _rough_terms(campaign: Campaign, pilots: Sequence[Measurement]) -> tuple[Mat
     if (terms.rr <= 0).any():
         raise LincovError("the pilot found bins without random pairs")
     points = float(np.mean([m.points[0] for m in pilots]))
-    mocks = affordable_mocks(campaign, campaign.source.mocks, _MOCKS)
+    mocks = affordable_mocks(campaign, campaign.mocks, _MOCKS)
     theory = predict(campaign, mocks, terms.rr, statistic.vector(terms.xi()), points, _CENTRES)
     size = campaign.randoms.part_size
     shot = theory.terms(size).p

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from lincov.campaign.config import Campaign
+from lincov.campaign.drawing_randoms import draws
 from lincov.campaign.measurement import Count, Measurement, count_names
-from lincov.campaign.random_sources import draws
 from lincov.campaign.seeds import Role, stream
 from lincov.campaign.team import Team
 from lincov.counting.pairs import PairCounter
@@ -25,7 +25,7 @@ _MOST_VALUES = 3e7
 def some_randoms(campaign: Campaign, tracer: int, size: int, role: Role) -> Catalog:
     """At most ``size`` of them, and always the same."""
     random = stream(campaign.settings["seed"], 0, role, 0, tracer)
-    pool = campaign.tracers[tracer].randoms.pool("path", campaign.source.mocks[0])
+    pool = campaign.tracers[tracer].randoms.pool("path", campaign.mocks[0])
     if pool is None:
         return campaign.geometry.randoms(size, random)
     return pool[np.sort(random.choice(len(pool), min(size, len(pool)), replace=False))]
@@ -84,9 +84,7 @@ def count_by_region(
     sizes = [round(len(catalog) * campaign.randoms.part_size) for catalog in data]
     parts = min(campaign.randoms.full_parts, *_available_parts(campaign, sizes))
     roles = [(Role.RANDOMS_FULL, part) for part in range(parts)]
-    for drawn in draws(
-        [t.randoms for t in campaign.tracers], sizes, campaign.source.mocks[0], roles
-    ):
+    for drawn in draws([t.randoms for t in campaign.tracers], sizes, campaign.mocks[0], roles):
         indexed |= {f"R{k + 1}": index(draw.randoms) for k, draw in enumerate(drawn)}
         add(count_names(campaign.tracer_pairs, shifted=False))
     totals = {
@@ -99,7 +97,7 @@ def count_by_region(
 def _available_parts(campaign: Campaign, sizes: list[int]) -> Iterator[int]:
     sources = [tracer.randoms for tracer in campaign.tracers]
     for source in sources:
-        pool = source.pool("path", campaign.source.mocks[0])
+        pool = source.pool("path", campaign.mocks[0])
         needed = sum(
             size
             for size, other in zip(sizes, sources, strict=True)

@@ -21,6 +21,7 @@ from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
 
 PAPER_OMEGA_M = 0.285
+_OF_THE_SET = ("count", "exclude")  # these keys choose the mocks, and change none of them
 
 
 class MockSource(Protocol):
@@ -67,7 +68,7 @@ class PoissonSource:
 
     @property
     def identity(self) -> Settings:
-        return {key: value for key, value in self.section.items() if key != "count"}
+        return {key: value for key, value in self.section.items() if key not in _OF_THE_SET}
 
     @property
     def mocks(self) -> Sequence[int]:

@@ -69,7 +69,7 @@ def take_status(campaign: Campaign) -> Status:
             pace = elapsed / (record["work"] - left)
             seconds_left = max(left * pace - since, left * pace / 2) if elapsed > 0 else None
     counts = (
-        len(campaign.source.mocks),
+        len(campaign.mocks),
         sum(
             all(mock in stock.files[k] for k in campaign.kinds(mock) if k != Kind.FULL)
             for mock in done

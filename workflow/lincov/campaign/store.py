@@ -66,7 +66,7 @@ class CountStore:
         names = set(os.listdir(self.folder)) if self.folder.is_dir() else set()
         begun = {name.partition("-")[0] for name in names}
         stock = Stock()
-        for mock in self.campaign.source.mocks:
+        for mock in self.campaign.mocks:
             kinds, tag = self.campaign.kinds(mock), ""
             if f"{mock:06d}" in begun:  # only then is a large file worth hashing here
                 with suppress(LincovError):  # the job that counts it says what is wrong

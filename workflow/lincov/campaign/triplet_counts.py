@@ -7,11 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lincov.campaign.config import Campaign
+from lincov.campaign.drawing_randoms import draws
 from lincov.campaign.integrals import MEAN_OF
 from lincov.campaign.layout import seconds_per_count
 from lincov.campaign.measurement import Count
 from lincov.campaign.methods import Kind
-from lincov.campaign.random_sources import draws
 from lincov.campaign.seeds import Role
 from lincov.campaign.store import Stock, load_measurement
 from lincov.campaign.team import Team
@@ -66,7 +66,7 @@ def time_triplets(campaign: Campaign, seconds: float, other_bytes: float) -> tup
     if (triplets := campaign.triplets) is None:
         return 0, 0
     mock, counter = (
-        campaign.source.mocks[0],
+        campaign.mocks[0],
         TripletCounter(triplets.edges, triplets.ell_max, campaign.box, 1),
     )
     data, times = campaign.load(mock, 0), []

@@ -46,7 +46,7 @@ def export_covariance(
     )
     mocks = len(vectors.full) if estimate == "sample" else len(results.mocks)
     facts = {"estimate": estimate, "m": m, "mocks": mocks, "rebin": factor, "unit": vectors.unit}
-    source = f"{estimate} from {mocks} of {len(campaign.source.mocks)} mocks"
+    source = f"{estimate} from {mocks} of {len(campaign.mocks)} mocks"
     axes = Axes(vectors.edges, vectors.statistic, vectors.mean)
     exported = write_set(folder, matrices, axes, facts, source)
     at_full = np.isin(np.arange(len(results.mocks)), vectors.full_rows)

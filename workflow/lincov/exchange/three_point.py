@@ -35,7 +35,7 @@ def export_three_point(campaign: Campaign, estimate: str, m: float, folder: Path
         matrices = constructed(mocks.lc, estimate, m)
     axes = Axes(triplets.compression.edges, triplets.statistic, mocks.zeta.mean(axis=0), "zeta")
     facts = {"estimate": estimate, "m": m, "mocks": len(mocks.mocks), "unit": "Mpc/h"}
-    source = f"{estimate} from {len(mocks.mocks)} of {len(campaign.source.mocks)} mocks"
+    source = f"{estimate} from {len(mocks.mocks)} of {len(campaign.mocks)} mocks"
     exported = write_set(folder, matrices, axes, facts, source)
     exported.paths.append(write_mocks(folder, axes, mocks.mocks, triplets.m, mocks.zeta))
     exported.notes.extend(warnings)

@@ -182,7 +182,7 @@ class Study:
             "format_version": FORMAT_VERSION,
             "verdict": asdict(self.verdict),
             "mocks": len(self.results.mocks),
-            "mocks_planned": len(self.campaign.source.mocks),
+            "mocks_planned": len(self.campaign.mocks),
             "notes": self.results.notes,
             "checks": list(map(asdict, self.checks)),
             "estimators": [

@@ -87,7 +87,7 @@ class Validation:
             "format_version": FORMAT_VERSION,
             "verdict": asdict(self.verdict),
             "mocks": first.estimate.mocks,
-            "mocks_planned": len(first.campaign.source.mocks),
+            "mocks_planned": len(first.campaign.mocks),
             "full_mocks": len(first.vectors.full),
             "notes": first.results.notes,
             "checks": list(map(asdict, self.checks)),
