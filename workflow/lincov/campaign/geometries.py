@@ -89,6 +89,11 @@ def _radial(section: Settings, settings: Settings) -> Radial:
     return Radial(Distances(cosmology_from(settings, "a survey"))(grid), sampled)
 
 
+def geometry_revision(section: Settings) -> str:
+    """Empty, unless the first release read this geometry's files otherwise and accepted them."""
+    return ""
+
+
 def geometry_files(section: Settings) -> list[Path]:
     return [
         Path(section[key]).expanduser() for key in FILE_KEYS if isinstance(section.get(key), str)

@@ -43,6 +43,9 @@ class ImportedSource(FileSource, ABC):
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         raise LincovError("These mocks were measured by another code: there is nothing to count.")
 
+    def revision(self, mock: int) -> str:
+        return ""
+
     @abstractmethod
     def measurement(self, mock: int, full: bool) -> Measurement: ...
 

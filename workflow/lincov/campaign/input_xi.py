@@ -50,6 +50,11 @@ def read_tables(paths: Sequence[Path], largest: float) -> list[XiTable]:
     return tables
 
 
+def xi_table_revision(path: Path) -> str:
+    """Empty, unless the first release read this table otherwise and accepted it."""
+    return ""
+
+
 def read_xi(path: Path) -> XiTable:
     """Multipoles at points or averaged over bins, or xi in bins of (s, mu)."""
     with open_table(path) as table:

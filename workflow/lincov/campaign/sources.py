@@ -45,6 +45,9 @@ class MockSource(Protocol):
 
     def inputs(self, mock: int) -> list[Path]: ...
 
+    def revision(self, mock: int) -> str:
+        """Empty, unless the first release read this mock's files otherwise and accepted them."""
+
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         """``field`` is the same stream for all tracers of a mock, and ``sampling`` is their own."""
 
@@ -84,6 +87,9 @@ class PoissonSource:
 
     def inputs(self, mock: int) -> list[Path]:
         return []
+
+    def revision(self, mock: int) -> str:
+        return ""
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         return PoissonMocks(self.setting.geometry, self.density).generate(sampling)
