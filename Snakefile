@@ -10,13 +10,7 @@ if not config:
     configfile: workflow.source_path("config/demo.yaml")
 
 
-dispatch = Dispatch(
-    config,
-    main=workflow.is_main_process,
-    # Only a remote executor limits the number of jobs, and only its jobs read this file again.
-    slurm=workflow.resource_settings.nodes is not None or not workflow.is_main_process,
-    cores=workflow.resource_settings.cores,
-)
+dispatch = Dispatch(config, workflow)
 OUTPUT = dispatch.output
 RUN = OUTPUT / "runs" / "{run}"
 SCRIPTS = Path(workflow.basedir) / "scripts"

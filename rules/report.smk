@@ -1,6 +1,6 @@
 rule report:
     input:
-        OUTPUT / COVARIANCE,
+        dispatch.covariance,
     output:
         page=report(OUTPUT / REPORT, category="Validation"),
         checks=report(OUTPUT / VALIDATION, category="Validation"),

@@ -5,6 +5,7 @@ import gzip
 import io
 import json
 import os
+import re
 import uuid
 import zlib
 from collections.abc import Iterator
@@ -103,6 +104,16 @@ def write_atomically(path: Path, content: bytes | str, durable: bool = True) -> 
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise CannotWrite(f"Cannot write {path}: {error.strerror or error}.") from None
+
+
+def remove_files(folder: Path, names: str) -> None:
+    """Those whose whole name matches this expression, so that none outlasts its companions."""
+    try:
+        for path in list(folder.iterdir()) if folder.is_dir() else []:
+            if re.fullmatch(names, path.name):
+                path.unlink(missing_ok=True)
+    except OSError as error:
+        raise CannotWrite(f"Cannot replace {error.filename}: {error.strerror}.") from None
 
 
 class CannotWrite(LincovError):

@@ -1,27 +1,35 @@
 """What the Snakefile asks: which batches are due, with which resources, and are results current.
 
-The store decides what is due, not Snakemake's metadata. Each run has receipts of its own, so it
-schedules exactly the mocks that lack counts, whatever became of `.snakemake`.
+The store decides what is due, and neither Snakemake's metadata nor the times of files. Each run has
+receipts of its own, so it schedules exactly the mocks that lack counts, whatever became of
+`.snakemake`.
 """
 
 import atexit
 import os
 import signal
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from functools import cached_property
-from typing import IO, Any
+from typing import Any, ClassVar
 
-from lincov.campaign.config import Campaign, make_campaign
-from lincov.campaign.derivatives import load_derivatives
+from lincov.campaign.absent import absent_mocks, how_to_go_without, in_words
+from lincov.campaign.config import make_campaign
 from lincov.campaign.epochs import epoch_progress
+from lincov.campaign.failures import FailureLines
 from lincov.campaign.layout import EPOCHS, Batch, Layout, choose_layout, epochs_batch, make_batches
-from lincov.campaign.outputs import COVARIANCE, REPORT, results_label, stored_label
+from lincov.campaign.outputs import (
+    COVARIANCE,
+    REPORT,
+    results_are_reported,
+    results_label,
+    stored_label,
+)
+from lincov.campaign.preflight import check_before_counting
 from lincov.campaign.runs import SETUP, Run
 from lincov.campaign.slurm import adapt_executor, slurm_resources
 from lincov.campaign.status import take_status, work_left
@@ -29,9 +37,6 @@ from lincov.campaign.store import CountStore, Stock
 from lincov.campaign.summary import summary
 from lincov.errors import LincovError
 from lincov.files import CannotWrite, write_atomically
-
-SUMMARY_FOLLOWS = "LINCOV_SUMMARY_FOLLOWS"  # set by `lincov run`, which prints it last
-_SHOWN_FAILURES = 10
 
 
 def say(text: str) -> None:
@@ -50,18 +55,28 @@ def _without_traceback() -> Iterator[None]:
 class Dispatch:
     """Every SLURM job makes one too, and must not scan the store: all scanning here is lazy."""
 
-    def __init__(
-        self, config: Mapping[str, Any], main: bool, slurm: bool, cores: int | None
-    ) -> None:
+    # `lincov run` puts a list here, to be handed the one that its Snakefile makes.
+    watchers: ClassVar[list["Dispatch"] | None] = None
+
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        """``workflow`` is Snakemake's."""
+        self._workflow, self._main = workflow, workflow.is_main_process
+        # Only the jobs of a remote executor read the Snakefile again.
+        self._slurm = not self._main or _submits_jobs(workflow)
+        self._cores = workflow.resource_settings.cores or os.cpu_count() or 1
         with _without_traceback():
             self.campaign = make_campaign(config)
-            if slurm:
+            if self._slurm:
                 adapt_executor()
         self.output = self.campaign.output
-        self._main, self._slurm, self._cores = main, slurm, cores or os.cpu_count() or 1
         self._stop = threading.Event()
-        self._shown: set[str] = set()
+        self._failures, self._saying = FailureLines(), threading.Lock()
         self._interrupted = float("-inf")
+        self._outdated: str | None = None  # the label of results that this run is to replace
+        self._lacking: list[int] = []  # the mocks that the finished results are without
+        self._succeeded, self.began = True, False
+        if self.watchers is not None:
+            self.watchers.append(self)
 
     @cached_property
     def run(self) -> Run:
@@ -79,11 +94,17 @@ class Dispatch:
             return choose_layout(self.campaign, self._slurm, self._cores)
 
     @cached_property
+    def _absent(self) -> dict[int, str]:
+        with _without_traceback():
+            return absent_mocks(self.campaign, self._stock.missing)
+
+    @cached_property
     def _batches(self) -> dict[str, Batch]:
         with _without_traceback():
-            missing = self._stock.missing
-            batches = make_batches(self.campaign, self._layout, missing) if missing else []
-            if not epoch_progress(self.campaign, verify=True)[1]:
+            due = [mock for mock in self._stock.missing if mock not in self._absent]
+            batches = make_batches(self.campaign, self._layout, due) if due else []
+            # New counts may change the xi that the integrals take.
+            if self.campaign.integrals and (due or not epoch_progress(self.campaign, True)[1]):
                 batches.append(epochs_batch(self.campaign))
         return {batch.name: batch for batch in batches}
 
@@ -94,24 +115,28 @@ class Dispatch:
 
     def counted(self, _: Any) -> list[str]:
         """The inputs of covariance.h5: none if it is that of these very counts and settings."""
-        covariance = self.output / COVARIANCE
+        label = stored_label(self.output / COVARIANCE)
         with _without_traceback():
-            if not self._batches and stored_label(covariance) == results_label(
-                self.campaign, self._stock
-            ):
+            if self._batches or label != results_label(self.campaign, self._stock):
+                self._outdated = label
+            elif not self._absent:  # or else the run must begin, to name them and to fail
                 return []
+        self._force("covariance", "report")
         last = f"integrated/{EPOCHS}" if EPOCHS in self._batches else "counted"
-        inputs = [str(self.run.folder / last)]
-        if covariance.exists():
-            # Snakemake lets an output stand while an input is missing, but not while one is newer.
-            newer = covariance.stat().st_mtime + 0.01
-            os.utime(self._reminder.name, (newer, newer))
-            inputs.append(self._reminder.name)
-        return inputs
+        return [str(self.run.folder / last)]
 
-    @cached_property
-    def _reminder(self) -> IO[bytes]:
-        return tempfile.NamedTemporaryFile(prefix="lincov-results-are-outdated-")
+    def covariance(self, _: Any) -> Any:
+        """The input of the report. Snakemake is told to take no notice of its time."""
+        from snakemake.io import ancient
+
+        asked_for = self._workflow.dag_settings.forcerun
+        if asked_for or not results_are_reported(self.output):
+            self._force("report")
+        return ancient(str(self.output / COVARIANCE))
+
+    def _force(self, *rules: str) -> None:
+        """Left alone, Snakemake lets an output stand while its input is missing or no newer."""
+        self._workflow.dag.forcerules.update(map(self._workflow.get_rule, rules))
 
     def job(self, wildcards: Any) -> tuple[Layout, Batch]:
         if self._main:
@@ -132,9 +157,7 @@ class Dispatch:
     def start(self) -> None:
         campaign, stock = self.campaign, self._stock
         with _without_traceback():
-            load_derivatives(campaign)  # better refused now than after the counting
-            if campaign.integrals:
-                _check_inputs_of_integrals(campaign)
+            check_before_counting(campaign)
             record = {
                 "settings": campaign.settings,
                 "listings": campaign.inputs.listings,
@@ -144,6 +167,7 @@ class Dispatch:
                 "work": work_left(campaign, stock),
             }
             self.run.begin(record)
+            self.began = True
             campaign.inputs.remember_listings()
         # An interrupt that lands outside Snakemake's scheduler skips its `onerror`.
         atexit.register(self.finish, succeeded=False)
@@ -151,9 +175,12 @@ class Dispatch:
             signal.signal(stop, self._interrupt)
         for path in stock.damaged:
             say(f"{path} fails its checksum, and is counted again.")
+        for mock, reason in self._absent.items():
+            self.run.note_failure(mock, reason)
+        self._say_failures()
         if self._batches:
             layout, stored = self._layout, len(campaign.mocks) - len(stock.missing)
-            work = f"{len(stock.missing)} mocks to count, {stored} in the store"
+            work = f"{len(stock.missing) - len(self._absent)} mocks to count, {stored} in the store"
             if campaign.method == "semi_analytic":
                 work = "The survey is counted already" if stored else "The survey is to be counted"
             say(
@@ -176,17 +203,19 @@ class Dispatch:
             return
         self._stop.set()
         self.run.end()
+        self._succeeded = succeeded
+        failures = self._say_failures()
+        for line in self._failures.rest():
+            say(line)
         if succeeded:
-            if SUMMARY_FOLLOWS not in os.environ and (self.output / COVARIANCE).exists():
-                print(summary(self.output))
+            self._lacking = CountStore(self.campaign).take_stock(verify=False).missing
+            if self.watchers is None:
+                self.conclude()
+            if self._lacking:
+                raise SystemExit(1)
             return
-        failures = self.run.failures()
-        for subject, reason in list(failures.items())[:_SHOWN_FAILURES]:
-            if subject != SETUP or SETUP not in self._shown:
-                say(_failure_line(subject, reason))
-        if len(failures) > _SHOWN_FAILURES:
-            say(f"{len(failures) - _SHOWN_FAILURES} more failures: see `lincov status`.")
-        if not failures:
+        # Beside the failures of mocks, a job may have ended without a word.
+        if all(subject.isdigit() for subject in failures):
             try:
                 write_atomically(self.run.folder / "probe", bytes(1 << 16))
                 (self.run.folder / "probe").unlink()
@@ -202,21 +231,46 @@ class Dispatch:
             f"there.{stale}"
         )
 
+    def conclude(self) -> None:
+        """The last words of a run: its results, and the mocks that they are without."""
+        label = stored_label(self.output / COVARIANCE)
+        if not self._succeeded or label is None:
+            return
+        if label == self._outdated and not self._built:
+            say(f"The results in {self.output} are of other counts or settings, and were left.")
+            return
+        print(summary(self.output), flush=True)
+        failed = {int(subject) for subject in self.run.failures() if subject.isdigit()}
+        if changed := set(self._lacking) - failed:
+            say(
+                f"error: the results are without {in_words(changed)}, since a file changed after "
+                "they were counted. The same command counts them again."
+            )
+        if failed := failed.intersection(self._lacking):
+            say(
+                f"error: the results lack counts of {in_words(failed)}, for the reasons above. "
+                f"Mend that and run again, or {how_to_go_without(self.campaign, failed)}."
+            )
+
+    @property
+    def _built(self) -> bool:
+        return (self.run.folder / "done" / "covariance").exists()
+
+    def _say_failures(self) -> dict[str, str]:
+        failures = self.run.failures()
+        with self._saying:
+            for line in self._failures.new(failures):
+                say(line)
+        return failures
+
     def _show_progress(self) -> None:
         started, shown, due = time.monotonic(), None, 0.0
         warned: set[str] = set()
         while not self._stop.wait(1):
-            failures = self.run.failures()
-            if SETUP in failures:
-                say(_failure_line(SETUP, failures[SETUP]))
-                self._shown.add(SETUP)
+            if SETUP in self._say_failures():
                 if not self._stop.is_set():
                     os.kill(os.getpid(), signal.SIGINT)  # cancels the jobs: all would fail alike
                 return
-            for subject in failures.keys() - self._shown:
-                if len(self._shown) < _SHOWN_FAILURES:
-                    say(_failure_line(subject, failures[subject]))
-                self._shown.add(subject)
             for warning in set(self.run.warnings()) - warned:
                 say(warning)
                 warned.add(warning)
@@ -228,14 +282,10 @@ class Dispatch:
                     say(status.progress())
 
 
-def _check_inputs_of_integrals(campaign: Campaign) -> None:
-    from lincov.campaign.input_xi import read_tables
-    from lincov.campaign.reference import reference_campaign
+def _submits_jobs(workflow: Any) -> bool:
+    """Snakemake reads the Snakefile before it tells the workflow of its executor."""
+    if workflow.resource_settings.nodes is None:  # every remote executor needs --jobs
+        return False
+    from snakemake.cli import parse_args
 
-    assert campaign.integrals is not None
-    reference_campaign(campaign)
-    read_tables(campaign.integrals.xi, campaign.analysis.rebinnings[0].edges[-1])
-
-
-def _failure_line(subject: str, reason: str) -> str:
-    return f"mock {subject} failed: {reason}" if subject.isdigit() else f"error: {reason}"
+    return parse_args(sys.argv[1:])[1].executor not in (None, "local", "dryrun", "touch")

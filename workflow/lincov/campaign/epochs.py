@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.campaign.config import Campaign
+from lincov.campaign.drawing_randoms import share_a_file
 from lincov.campaign.inputs import digest
 from lincov.campaign.integrals import MEAN_OF
 from lincov.campaign.methods import MAIN_KIND, Kind
@@ -63,17 +64,14 @@ class EpochStore:
         assert integrals is not None
         self._identity = {
             "sampler": SAMPLER_VERSION,
-            "counts": [
-                counts.name(mock, counts.tag(mock), kind)
-                for mock in campaign.mocks[:MEAN_OF]
-                for kind in campaign.kinds(mock)
-                if kind in (MAIN_KIND[campaign.method], Kind.TRIPLETS)
-            ],
+            "counts": _counts_in_use(campaign, counts),
             "edges": [f"{edge:.12g}" for edge in analysis.rebinnings[0].edges],
             "ells": analysis.statistics[0].ells,
             "mu_bins": integrals.mu_bins,
             "xi": campaign.inputs.tag(integrals.xi),
         }
+        if share_a_file([tracer.randoms for tracer in campaign.tracers], "path", campaign.mocks[0]):
+            self._identity["tracers"] = "apart"
         if campaign.triplets:
             self._identity["compression"] = digest(
                 (campaign.triplets.compression.weights > 0).tolist()
@@ -131,6 +129,17 @@ class EpochStore:
             self.add_round(subsamples)
             rounds.append(Round(subsamples.epochs, subsamples.seconds, n_eff(subsamples)))
         return subsamples, rounds
+
+
+def _counts_in_use(campaign: Campaign, store: CountStore) -> list[str]:
+    """The names of the files that give the integrals their xi and RRR."""
+    files = store.take_stock(verify=False).files
+    names = [
+        (mock, place, path.name)
+        for place, kind in enumerate((MAIN_KIND[campaign.method], Kind.TRIPLETS))
+        for mock, path in list(files[kind].items())[:MEAN_OF]
+    ]
+    return [name for _, _, name in sorted(names)]
 
 
 def epoch_progress(campaign: Campaign, verify: bool) -> tuple[int, bool]:

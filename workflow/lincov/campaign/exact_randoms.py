@@ -1,5 +1,6 @@
 """A campaign's infinite randoms: analytic in a box or slab, and tabulated once for a survey."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
@@ -76,19 +77,22 @@ def in_box(geometry: Slab, binning: Binning, los: str) -> ExactRandoms:
 
 
 def exact_randoms(
-    campaign: "Campaign", table: Path | None, threads: int, team: Team
+    campaign: "Campaign", table: Path | None, threads: int, team: Team, check: Callable[[], None]
 ) -> tuple[ExactRandoms, tuple[str, ...]]:
-    """With any warnings. A survey's table is read from, or written to, ``table``."""
+    """With any warnings. A survey's table is read from, or written to, ``table``.
+
+    ``check`` is called before the writing, and raises if the table is not to be kept.
+    """
     if isinstance(campaign.geometry, Slab):
         return in_box(campaign.geometry, campaign.binning, campaign.los), ()
     from lincov.factorised.table import SurveyRandoms
 
-    made, warnings = team.everyone(lambda: _survey_table(campaign, table, threads))
+    made, warnings = team.everyone(lambda: _survey_table(campaign, table, threads, check))
     return SurveyRandoms(made, campaign.binning, campaign.los), warnings
 
 
 def _survey_table(
-    campaign: "Campaign", path: Path | None, threads: int
+    campaign: "Campaign", path: Path | None, threads: int, check: Callable[[], None]
 ) -> tuple["SurveyTable", tuple[str, ...]]:
     """Ranks that start together each make it. All get the same bits, so any may write last."""
     from lincov.factorised.grid import Grid
@@ -110,6 +114,7 @@ def _survey_table(
     warnings = () if pool is None else tuple(factorisation_warnings(pool))
     table = tabulate(selection, campaign.binning, campaign.los, threads)
     if path is not None:
+        check()
         with sealing(path, {"identity": campaign.identity}) as file:
             file.attrs["warnings"] = "\n".join(warnings)
             file.create_group("grid").attrs.update(asdict(table.grid))

@@ -107,6 +107,9 @@ class FileSource:
     def inputs(self, mock: int) -> list[Path]:
         return [Path(self.listing[mock]) if self.listing else fill(self.section["path"], mock)]
 
+    def revision(self, mock: int) -> str:
+        return ""
+
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift
         geometry, axis = self.setting.geometry, self.setting.axis

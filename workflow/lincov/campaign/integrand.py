@@ -14,7 +14,7 @@ from lincov.campaign.integrals import MEAN_OF
 from lincov.campaign.measurement import Measurement
 from lincov.campaign.methods import Kind
 from lincov.campaign.reference import reference_counts
-from lincov.campaign.region_counts import region_terms, regions_of, some_randoms
+from lincov.campaign.region_counts import randoms_of_tracers, region_terms, regions_of
 from lincov.campaign.seeds import Role, stream
 from lincov.campaign.store import CountStore, load_measurement
 from lincov.covariance.model import Measured, Model, Term, invert
@@ -75,9 +75,9 @@ class TwoPointIntegrand:
         """For kernels out to ``reach``. With it, the anchors of a first epoch."""
         campaign, edges = self.campaign, self.bins.edges
         regions, tracers = regions_of(campaign) if len(self.shares) else None, []
-        for number, points in enumerate(self.points):
-            size = int(np.clip(_RANDOMS * points, _LEAST_RANDOMS, _MOST_RANDOMS / len(self.points)))
-            randoms = some_randoms(campaign, number, size, Role.INTEGRALS)
+        most = _MOST_RANDOMS / len(self.points)
+        sizes = [int(np.clip(_RANDOMS * points, _LEAST_RANDOMS, most)) for points in self.points]
+        for number, randoms in enumerate(randoms_of_tracers(campaign, sizes, Role.INTEGRALS)):
             if len(randoms) < 30:
                 raise LincovError("The integrals need at least 30 randoms.")
             labels = regions.of(randoms.positions) if regions else np.zeros(len(randoms), np.int64)

@@ -25,7 +25,11 @@ _SURVEY = "data"
 
 
 def work(run: Run, batch: str) -> int:
-    """Count this rank's part of the batch. Gives the number of failures in the whole batch."""
+    """Count this rank's part of the batch. Gives the number of failures in the whole batch.
+
+    A mock whose files are bad is noted but is not among them: a retry would not cure it, and the
+    results are built from the other mocks.
+    """
     record = run.record
     layout, mocks = Layout(**record["layout"]), record["batches"][batch]["mocks"]
     join_job(run, layout)
@@ -62,7 +66,8 @@ def work(run: Run, batch: str) -> int:
             expected = isinstance(error, LincovError)
             reason = str(error) if expected else f"{type(error).__name__}: {error}"
             disk_full = isinstance(error, CannotWrite)
-            failures += 1
+            if disk_full or not expected or "data" in campaign.settings:
+                failures += 1
             if "data" in campaign.settings:
                 run.note_failure(_SURVEY, of_data(reason))
             else:

@@ -3,6 +3,7 @@
 import re
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations_with_replacement
@@ -11,9 +12,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.campaign.config import Campaign
+from lincov.campaign.config import Campaign, make_campaign
 from lincov.campaign.drawing_randoms import Draw, draws
 from lincov.campaign.exact_randoms import ExactRandoms, exact_randoms
+from lincov.campaign.imported import ImportedSource
 from lincov.campaign.loading import load_checked
 from lincov.campaign.measurement import Cost, Count, Measurement, count_names
 from lincov.campaign.methods import Kind
@@ -27,8 +29,12 @@ from lincov.counting.pairs import Indexed, PairCounter
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
 
-_PREVIEW_POINTS = 4000
+_PREVIEW_POINTS, _ATTEMPTS = 4000, 3
 _GROUPS = {Role.RANDOMS_1: "randoms_1", Role.RANDOMS_2: "randoms_2", Role.RANDOMS_FULL: "randoms"}
+
+
+class FilesChanged(LincovError):
+    """An input file was replaced while a mock was counted."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,38 +59,71 @@ class MockCounter:
         self.counter = PairCounter(campaign.binning, campaign.los, campaign.box, threads)
         self._pairs = list(combinations_with_replacement(range(len(campaign.tracers)), 2))
         self._counting = 0.0
+        self._fingerprints: dict[Path, str] = {}  # of the files of the mock in hand
         self._exact: dict[Path | None, tuple[ExactRandoms, tuple[str, ...]]] = {}
 
     def complete(self, mock: int) -> list[Measurement]:
         """Count and store what the mock lacks. Gives those measurements."""
+        for _ in range(_ATTEMPTS):
+            with suppress(FilesChanged):
+                self._forget_replaced_files(mock)
+                return self._complete(mock)
+        raise LincovError("One of its files keeps changing while it is counted.")
+
+    def _forget_replaced_files(self, mock: int) -> None:
+        """A campaign holds on to the files that its mocks share, such as a map or a spectrum."""
+        campaign, before = self.campaign, self._fingerprints
+        self._fingerprints = self.team.leader(
+            lambda: {path: campaign.inputs.fingerprint(path) for path in campaign.input_files(mock)}
+        )
+        if any(before.get(path, now) != now for path, now in self._fingerprints.items()):
+            self.campaign = make_campaign(campaign.settings, campaign.inputs.listings)
+            self.store, self._exact = CountStore(self.campaign), {}
+
+    def _require_same_files(self) -> None:
+        """Counts are named by their files' content, which must not have changed since the start."""
+        inputs = self.campaign.inputs
+        if any(inputs.fingerprint(path) != was for path, was in self._fingerprints.items()):
+            raise FilesChanged
+
+    def _complete(self, mock: int) -> list[Measurement]:
         store, team = self.store, self.team
-        if self.campaign.imported:
-            return team.leader(lambda: store.adopt(mock))
         tag, kinds = team.leader(lambda: store.tag(mock)), self.campaign.kinds(mock)
         paths = {kind: store.folder / store.name(mock, tag, kind) for kind in Kind}
         stored = team.leader(lambda: {kind: load_if_intact(path) for kind, path in paths.items()})
-        if all(stored[kind] for kind in kinds):
+        due = [kind for kind in kinds if not stored[kind]]
+        if not due:
             return []
-        prepared = self.prepare(mock)
-        if Kind.EXACT in kinds and not stored[Kind.EXACT]:
-            self.exact_randoms(team.leader(lambda: store.table))
-        if team.leader(lambda: store.tag(mock)) != tag:
-            raise LincovError("One of its files changed while it was read.")
         # A file of any kind holds DD, even one that another method left.
         earlier = next(filter(None, stored.values()), None)
-        base, made = self.data_counts(prepared, earlier), list[Measurement]()
-        for kind in (kind for kind in kinds if not stored[kind]):
-            made.append(self.random_counts(kind, mock, prepared.data, base))
-            team.leader(partial(store.save, paths[kind], mock, made[-1]))
-            base = replace(base, cost=replace(base.cost, counting=0))
+        made = []
+        for kind, measurement in zip(due, self._measure(mock, due, earlier), strict=True):
+            team.leader(self._require_same_files)
+            team.leader(partial(store.save, paths[kind], mock, measurement))
+            made.append(measurement)
         return made
+
+    def _measure(
+        self, mock: int, kinds: list[Kind], earlier: Measurement | None
+    ) -> Iterator[Measurement]:
+        source = self.campaign.source
+        if isinstance(source, ImportedSource):
+            for kind in kinds:
+                yield source.measurement(mock, kind == Kind.FULL)
+            return
+        prepared = self.prepare(mock)
+        if Kind.EXACT in kinds:
+            self.exact_randoms(self.team.leader(lambda: self.store.table))
+        base = self.data_counts(prepared, earlier)
+        for kind in kinds:
+            yield self.random_counts(kind, mock, prepared.data, base)
+            base = replace(base, cost=replace(base.cost, counting=0))
 
     def exact_randoms(self, table: Path | None) -> tuple[str, ...]:
         """Make them ready, and give any warnings. Without ``table`` nothing is stored."""
         if table not in self._exact:
-            self._exact = {
-                table: exact_randoms(self.campaign, table, self.counter.threads, self.team)
-            }
+            threads, check = self.counter.threads, self._require_same_files
+            self._exact = {table: exact_randoms(self.campaign, table, threads, self.team, check)}
             self._exact[table][0].dr(Catalog(np.ones((1, 3))))  # loads the compiled code
         return self._exact[table][1]
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lincov.campaign.geometries import triple
 from lincov.campaign.paths import fill, is_glob, is_template
@@ -73,6 +74,14 @@ class RandomSource:
 
     def inputs(self, mock: int) -> list[Path]:
         return [fill(self.section[key], mock) for key in FILE_KEYS if key in self.section]
+
+    def revision(self, mock: int) -> str:
+        """Empty, unless the first release read this mock's random files otherwise."""
+        return ""
+
+    def file_rows(self, key: str, mock: int) -> NDArray[np.int64]:
+        """For each point of the pool, its row in the file."""
+        raise NotImplementedError
 
     def pool(self, key: str, mock: int) -> Catalog | None:
         """The whole file. One that all mocks share is read once by each rank."""

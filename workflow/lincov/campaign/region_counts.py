@@ -1,12 +1,11 @@
 """Count a survey by regions for the jackknife, and read those counts back."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from lincov.campaign.config import Campaign
-from lincov.campaign.drawing_randoms import draws
+from lincov.campaign.drawing_randoms import apart, draws, share_available, share_points
 from lincov.campaign.measurement import Count, Measurement, count_names
 from lincov.campaign.seeds import Role, stream
 from lincov.campaign.team import Team
@@ -29,6 +28,18 @@ def some_randoms(campaign: Campaign, tracer: int, size: int, role: Role) -> Cata
     if pool is None:
         return campaign.geometry.randoms(size, random)
     return pool[np.sort(random.choice(len(pool), min(size, len(pool)), replace=False))]
+
+
+def randoms_of_tracers(campaign: Campaign, sizes: list[int], role: Role) -> list[Catalog]:
+    """As some_randoms, for each tracer. No point is among those of both."""
+    sources, mock = [tracer.randoms for tracer in campaign.tracers], campaign.mocks[0]
+    if not share_points(sources, "path", mock):
+        return [some_randoms(campaign, tracer, size, role) for tracer, size in enumerate(sizes)]
+    share = min(share_available(sources, mock, sizes), 1)
+    needs = [int(share * size) for size in sizes]
+    chosen = apart(sources, "path", mock, needs, stream(campaign.settings["seed"], 0, role))
+    pools = [source.pool("path", mock) for source in sources]
+    return [pool[np.sort(rows)] for pool, rows in zip(pools, chosen, strict=True) if pool]
 
 
 def regions_of(campaign: Campaign) -> Regions:
@@ -82,7 +93,7 @@ def count_by_region(
     if np.count_nonzero(indexed["D1"].totals[1]) < 3:
         raise LincovError("jackknife: fewer than 3 regions have galaxies. Use more regions.")
     sizes = [round(len(catalog) * campaign.randoms.part_size) for catalog in data]
-    parts = min(campaign.randoms.full_parts, *_available_parts(campaign, sizes))
+    parts = _available_parts(campaign, sizes)
     roles = [(Role.RANDOMS_FULL, part) for part in range(parts)]
     for drawn in draws([t.randoms for t in campaign.tracers], sizes, campaign.mocks[0], roles):
         indexed |= {f"R{k + 1}": index(draw.randoms) for k, draw in enumerate(drawn)}
@@ -94,22 +105,16 @@ def count_by_region(
     return totals | {"regions/m": Count(np.array([parts * campaign.randoms.part_size]), 1)}
 
 
-def _available_parts(campaign: Campaign, sizes: list[int]) -> Iterator[int]:
+def _available_parts(campaign: Campaign, sizes: list[int]) -> int:
     sources = [tracer.randoms for tracer in campaign.tracers]
-    for source in sources:
-        pool = source.pool("path", campaign.mocks[0])
-        needed = sum(
-            size
-            for size, other in zip(sizes, sources, strict=True)
-            if other.section == source.section
+    available = share_available(sources, campaign.mocks[0], sizes)
+    if available < 1:
+        raise LincovError(
+            f"randoms.path: there are randoms for {available:.2g} of one sub-catalogue of "
+            f"{sum(sizes):,}, fewer than one. Use more, or make the sub-catalogues smaller with a "
+            "randoms.ma below 1."
         )
-        if pool is not None and len(pool) < needed:
-            raise LincovError(
-                f"randoms.path: {len(pool):,} randoms are fewer than one sub-catalogue of "
-                f"{needed:,}. Use more, or make the sub-catalogues smaller with a randoms.ma "
-                "below 1."
-            )
-        yield campaign.randoms.full_parts if pool is None else len(pool) // needed
+    return int(min(campaign.randoms.full_parts, available + 1e-9))
 
 
 def region_terms(campaign: Campaign, measurement: Measurement, occupied: bool) -> list[RegionTerms]:

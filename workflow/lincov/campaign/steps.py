@@ -7,6 +7,7 @@ from pathlib import Path
 from lincov.campaign.config import Campaign, make_campaign
 from lincov.campaign.runs import Run
 from lincov.errors import LincovError
+from lincov.files import write_atomically
 
 
 def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None:
@@ -17,6 +18,11 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
     try:
         step(make_campaign(record["settings"], record["listings"]))
     except LincovError as error:
-        run.note_failure(name, str(error))
-        sys.exit(str(error))
+        reason = str(error)
+        # "`lincov run` counts them" is no advice where it has just failed to.
+        if "`lincov run`" in reason and any(map(str.isdigit, run.failures())):
+            reason = "Too few mocks could be counted for a result."
+        run.note_failure(name, reason)
+        sys.exit(reason)
     run.note_failure(name, None)
+    write_atomically(run.folder / "done" / name, "", durable=False)

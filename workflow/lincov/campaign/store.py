@@ -12,10 +12,10 @@ import numpy as np
 
 from lincov.campaign.config import Campaign
 from lincov.campaign.geometries import geometry_files
-from lincov.campaign.imported import ImportedSource
 from lincov.campaign.inputs import digest
 from lincov.campaign.measurement import Cost, Count, Measurement
 from lincov.campaign.methods import Kind
+from lincov.campaign.revisions import mock_revisions, selection_revisions
 from lincov.campaign.sealed import Damaged, read_seal, sealing, unsealing
 from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError
@@ -47,7 +47,8 @@ class CountStore:
 
     def tag(self, mock: int) -> str:
         """A name for the content of the files that the mock is made from."""
-        return self.campaign.inputs.tag(self.campaign.input_files(mock))
+        tag = self.campaign.inputs.tag(self.campaign.input_files(mock))
+        return _revised(tag, mock_revisions(self.campaign, mock))
 
     def name(self, mock: int, tag: str, kind: Kind) -> str:
         return f"{mock:06d}-{tag}.{self._endings.get(kind, kind)}.h5"
@@ -56,10 +57,10 @@ class CountStore:
     def table(self) -> Path:
         """Where a survey's exact randoms are kept."""
         campaign = self.campaign
-        files = geometry_files(campaign.settings["geometry"]) + campaign.tracers[0].randoms.inputs(
-            0
-        )
-        return self.folder / "tables" / f"{campaign.inputs.tag(files)}.h5"
+        files = geometry_files(campaign.settings["geometry"])
+        files += campaign.tracers[0].randoms.inputs(0)
+        tag = _revised(campaign.inputs.tag(files), selection_revisions(campaign, campaign.mocks[0]))
+        return self.folder / "tables" / f"{tag}.h5"
 
     def take_stock(self, verify: bool) -> Stock:
         """With ``verify`` every file is read, and one that fails its checksum counts as missing."""
@@ -86,15 +87,6 @@ class CountStore:
                 stock.missing.append(mock)
         return stock
 
-    def adopt(self, mock: int) -> list[Measurement]:
-        """Copy in what another code measured."""
-        source, tag, made = self.campaign.source, self.tag(mock), []
-        assert isinstance(source, ImportedSource)
-        for kind in self.campaign.kinds(mock):
-            made.append(source.measurement(mock, kind == Kind.FULL))
-            self.save(self.folder / self.name(mock, tag, kind), mock, made[-1])
-        return made
-
     def save(self, path: Path, mock: int, measurement: Measurement) -> None:
         provenance = {
             "identity": self.campaign.identity,
@@ -109,6 +101,11 @@ class CountStore:
             write_counts(file, self.campaign.binning, measurement.counts)
             if len(measurement.preview):
                 file["preview"] = measurement.preview
+
+
+def _revised(tag: str, revisions: list[str]) -> str:
+    """Counts that no correction has touched keep the name that they always had."""
+    return digest([tag, revisions]) if any(revisions) else tag
 
 
 def write_counts(file: Any, binning: Binning, counts: dict[str, Count]) -> None:

@@ -2,17 +2,14 @@
 
 from pathlib import Path
 
-from lincov.campaign.outputs import COVARIANCE, FIGURES, REPORT, VALIDATION
+from lincov.campaign.outputs import COVARIANCE, FIGURES, REPORT, VALIDATION, results_are_reported
 from lincov.files import read_json
 
 
 def summary(output: Path) -> str:
     """The failed checks, the verdict, and the names of the results."""
     validation, lines = read_json(output / VALIDATION), []
-    current = (
-        validation
-        and (output / VALIDATION).stat().st_mtime >= (output / COVARIANCE).stat().st_mtime
-    )
+    current = results_are_reported(output)
     if current:
         checks, verdict = validation["checks"], validation["verdict"]
         tally = {

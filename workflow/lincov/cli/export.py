@@ -18,6 +18,8 @@ def main(options: Namespace) -> None:
     )
     if verdict.get("status") == "fail" and not options.pycorr:
         print(f"Warning: the last report's verdict is: {verdict['summary']}")
+    for flag in _without_effect(options):
+        print(f"Warning: {flag}.")
     if options.pycorr:
         folder = options.output or campaign.output / "export" / "pycorr"
         print(f"Wrote {export_counts(campaign, folder)} files to {folder}")
@@ -43,6 +45,15 @@ def main(options: Namespace) -> None:
     name = "_".join(filter(None, [estimate, options.statistic, f"m{m:g}", f"rebin{factor}"]))
     folder = options.output or campaign.output / "export" / name
     _say(export_covariance(campaign, estimate, m, factor, options.statistic, folder))
+
+
+def _without_effect(options: Namespace) -> list[str]:
+    if options.pycorr:
+        given = [k for k in ("estimate", "m", "rebin", "statistic") if getattr(options, k)]
+        return [f"--{k} has no effect with --pycorr, which writes counts" for k in given]
+    if options.estimate in ("A", "B") and options.m is not None:
+        return [f"--m has no effect on {options.estimate}: the covariance is A + B/M"]
+    return []
 
 
 def _three_point(campaign: Campaign, options: Namespace) -> Exported:

@@ -2,18 +2,16 @@
 
 import json
 import logging
-import os
+import re
 import sys
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from lincov.campaign.bundled import ROOT
 from lincov.campaign.config import load_campaign
-from lincov.campaign.dispatch import SUMMARY_FOLLOWS
+from lincov.campaign.dispatch import Dispatch
 from lincov.campaign.inputs import digest
-from lincov.campaign.outputs import COVARIANCE
 from lincov.campaign.runs import Run
-from lincov.campaign.summary import summary
 from lincov.errors import LincovError
 from lincov.files import write_atomically
 
@@ -38,7 +36,7 @@ _SAID_BY_LINCOV = (
 
 def main(options: Namespace) -> int:
     campaign = load_campaign(options.campaign)
-    flags = {word.partition("=")[0] for word in options.rest}
+    flags = _flags(options.rest)
     if flags & {"-d", "--directory", "--configfile", "--configfiles"}:
         raise LincovError("A campaign is one file, and its paths start from the working directory.")
     looking = bool(flags & _LOOKING)
@@ -51,13 +49,41 @@ def main(options: Namespace) -> int:
     bundled = options.profile in ("local", "slurm")
     profile = ROOT / "profiles" / options.profile if bundled else options.profile
     arguments = [*options.rest, "--snakefile", ROOT / "Snakefile", "--profile", profile]
+    if options.profile == "local":
+        arguments += _cores_for_jobs(options.rest)
     if not looking and not flags & {"-q", "--quiet", "--verbose", "-p", "--printshellcmds"}:
         arguments += ["--quiet", "all"]
         logging.getLogger("snakemake.logging").addFilter(_show_error)
-    code = _snakemake([*map(str, arguments), "--configfile", str(settings)])
-    if code == 0 and not looking and (campaign.output / COVARIANCE).exists():
-        print(summary(campaign.output))
+    Dispatch.watchers = dispatches = []
+    try:
+        code = _snakemake([*map(str, arguments), "--configfile", str(settings)])
+    finally:
+        Dispatch.watchers = None
+    if dispatches and not looking and (code == 0 or dispatches[0].began):
+        dispatches[0].conclude()
     return code
+
+
+def _flags(words: list[str]) -> set[str]:
+    """Without their values. Short ones may be joined, as in -np."""
+    flags = set()
+    for word in words:
+        if re.fullmatch(r"-[npFfk]+", word):
+            flags |= {f"-{letter}" for letter in word[1:]}
+        else:
+            flags.add(word.partition("=")[0])
+    return flags
+
+
+def _cores_for_jobs(words: list[str]) -> list[str]:
+    """On one machine Snakemake takes -j for --cores, but not beside the profile's own cores."""
+    parser = ArgumentParser(add_help=False, allow_abbrev=False)
+    for names in (("-j", "--jobs"), ("-c", "--cores"), ("-e", "--executor")):
+        parser.add_argument(*names, nargs="?")
+    given = parser.parse_known_args(words)[0]
+    if given.jobs is None or given.cores or given.executor not in (None, "local"):
+        return []
+    return ["--cores", "all" if given.jobs == "unlimited" else given.jobs]
 
 
 def _show_error(record: logging.LogRecord) -> bool:
@@ -73,9 +99,12 @@ def _snakemake(arguments: list[str]) -> int:
     """In this process, so that a signal to lincov is a signal to Snakemake."""
     from snakemake.cli import main as snakemake_main
 
-    os.environ[SUMMARY_FOLLOWS] = "1"
+    # The Snakefile looks there for the executor, as it does under plain `snakemake`.
+    own, sys.argv = sys.argv, ["snakemake", *arguments]
     try:
         snakemake_main(arguments)
     except SystemExit as done:
         return int(done.code or 0)
+    finally:
+        sys.argv = own
     return 0

@@ -15,6 +15,7 @@ from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.exchange.pycorr import single_of, write_pycorr
 from lincov.exchange.tables import Axes, Exported, Matrices, write_mocks, write_set
+from lincov.files import remove_files
 
 
 def export_covariance(
@@ -33,7 +34,7 @@ def export_covariance(
             f"The sample covariance exists only at M = {campaign.randoms.m:g}. A + B/M gives any M."
         )
     analysis = campaign.settings["analysis"] | {"rebin": [factor]}
-    campaign = make_campaign(campaign.settings | {"analysis": analysis})
+    campaign = make_campaign(campaign.settings | {"analysis": analysis}, campaign.inputs.listings)
     results = aggregate(campaign, CountStore(campaign).take_stock(verify=True))
     offered = {vectors.statistic.name: vectors for vectors in results.vectors}
     if statistic not in (None, *offered):
@@ -110,6 +111,11 @@ def export_counts(campaign: Campaign, folder: Path) -> int:
     if campaign.method not in ("lc", "infinite"):
         raise LincovError("Only the counts of lc and infinite campaigns can be exported.")
     stock, randoms, written = CountStore(campaign).take_stock(verify=True), campaign.randoms, 0
+    if not any(stock.files.values()):
+        raise LincovError(
+            f"{campaign.output} has no counts for these settings. `lincov run` counts them."
+        )
+    remove_files(folder, r"mock_\d{6,}_(randoms_[12]|full|exact)(_tracers\d\d)?\.npy")
     for paths, groups, m in (
         (stock.files[Kind.LC], ("randoms_1", "randoms_2"), randoms.ma),
         (stock.files[Kind.FULL], ("randoms",), randoms.m),

@@ -13,10 +13,11 @@ from numpy.typing import ArrayLike
 from lincov import __version__
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Statistic
-from lincov.files import write_atomically
+from lincov.files import remove_files, write_atomically
 
 # A covariance; and its corrected inverse, or why it has none. A and B have None.
 Matrices = tuple[Matrix, Matrix | str | None]
+_SET_FILES = r"(covariance|precision)\.(txt|npy|fits)|data_vector\.txt|(xi|zeta)(_mocks)?\.csv"
 
 
 def write_text(path: Path, values: Matrix, comments: Sequence[str]) -> None:
@@ -94,11 +95,10 @@ def write_set(
     rule = f"by component ({', '.join(axes.statistic.labels)}), then by separation"
     facts = {"lincov": __version__, **facts, "ordering": rule}
     (matrix, inverse), notes = matrices, [f"{source}, ordered {rule}."]
+    remove_files(folder, _SET_FILES)
     paths = write_matrix(folder, "covariance", matrix, axes, facts)
     if isinstance(inverse, str):
         notes.append(f"No precision matrix is written. {inverse}")
-        for path in paths:
-            path.with_stem("precision").unlink(missing_ok=True)
     elif inverse is not None:
         paths += write_matrix(folder, "precision", inverse, axes, facts)
     order, variances = ordering(axes), np.diag(matrix)

@@ -19,7 +19,7 @@ import yaml
 from lincov import __version__
 from lincov.campaign.config import Campaign
 from lincov.campaign.inputs import digest
-from lincov.campaign.outputs import FIGURES, REPORT, VALIDATION
+from lincov.campaign.outputs import FIGURES, REPORT, VALIDATION, results_checksum
 from lincov.files import write_atomically
 from lincov.report.drawing import STYLE, Drawing
 
@@ -43,6 +43,8 @@ def write_report(
     **values: Any,
 ) -> None:
     """``record`` becomes validation.json. The page comes last: it is there only if all is."""
+    (campaign.output / REPORT).unlink(missing_ok=True)
+    record = record | {"covariance_sha256": results_checksum(campaign.output)}
     write_atomically(campaign.output / VALIDATION, json.dumps(record, indent=1, allow_nan=False))
     folder, entries = campaign.output / FIGURES, list(figures)
     with matplotlib.rc_context(STYLE):
