@@ -29,6 +29,7 @@ class RandomSource:
     section: Settings
     setting: Setting
     _last_read: dict[str, tuple[str, Catalog]] = field(default_factory=dict)
+    _last_rows: dict[str, tuple[str, NDArray[np.int64]]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, randoms: Settings, mocks: Settings, setting: Setting) -> "RandomSource":
@@ -81,28 +82,43 @@ class RandomSource:
 
     def file_rows(self, key: str, mock: int) -> NDArray[np.int64]:
         """For each point of the pool, its row in the file."""
-        raise NotImplementedError
+        path = fill(self.section[key], mock)
+        tag = self.setting.inputs.tag([path])
+        if key not in self._last_rows or self._last_rows[key][0] != tag:
+            self._read(key, path, tag, numbered=True)
+        return self._last_rows[key][1]
 
     def pool(self, key: str, mock: int) -> Catalog | None:
         """The whole file. One that all mocks share is read once by each rank."""
         if key not in self.section:
             return None
-        path, geometry = fill(self.section[key], mock), self.setting.geometry
+        path = fill(self.section[key], mock)
         tag = self.setting.inputs.tag([path])  # a file that is replaced must not live on here
         if key not in self._last_read or self._last_read[key][0] != tag:
-            self._last_read.pop(key, None)
-            catalog = self.setting.read(path, self.section)
-            if isinstance(geometry, Footprint):
-                catalog = geometry.weighted(catalog)
-            else:
-                catalog = replace(
-                    catalog, positions=catalog.positions + self.section.get("offset", 0)
-                )
-                catalog = geometry.cut(catalog, np.random.default_rng(0))
-                if isinstance(geometry, Slab):
-                    with about(path):
-                        require_span(
-                            catalog, geometry.size, "geometry.size and randoms.length_unit"
-                        )
-            self._last_read[key] = tag, catalog
+            self._read(key, path, tag, numbered="tracer2" in self.setting.settings)
         return self._last_read[key][1]
+
+    def _read(self, key: str, path: Path, tag: str, numbered: bool) -> None:
+        """Only two tracers need the rows' numbers, so one does not hold them in memory."""
+        self._last_read.pop(key, None)
+        self._last_rows.pop(key, None)
+        geometry = self.setting.geometry
+        catalog, kept = self.setting.read_with_mask(path, self.section)
+        rows = np.flatnonzero(kept) if numbered else None
+        if isinstance(geometry, Footprint):
+            catalog = geometry.weighted(catalog)
+        else:
+            catalog = replace(catalog, positions=catalog.positions + self.section.get("offset", 0))
+            if rows is not None:
+                # The numbers pass through the geometry's cut in the place of weights.
+                labelled = Catalog(catalog.positions, rows.astype(np.float64))
+                rows = np.asarray(
+                    geometry.cut(labelled, np.random.default_rng(0)).weights, np.int64
+                )
+            catalog = geometry.cut(catalog, np.random.default_rng(0))
+            if isinstance(geometry, Slab):
+                with about(path):
+                    require_span(catalog, geometry.size, "geometry.size and randoms.length_unit")
+        self._last_read[key] = tag, catalog
+        if rows is not None:
+            self._last_rows[key] = tag, rows

@@ -62,10 +62,15 @@ class Setting:
         return options | ({"cuts": cuts} if cuts else {})
 
     def read(self, path: Path, section: Settings, velocities: bool = False) -> Catalog:
-        from lincov.catalogs.read import read_catalog
+        return self.read_with_mask(path, section, velocities)[0]
+
+    def read_with_mask(
+        self, path: Path, section: Settings, velocities: bool = False
+    ) -> tuple[Catalog, Any]:
+        from lincov.catalogs.read import read_with_mask
         from lincov.survey.cosmology import Cosmology
 
         options = self.reading_options(section)
         if "cosmology" in options:
             options["cosmology"] = Cosmology(*options["cosmology"])
-        return read_catalog(path, velocities=velocities, **options)
+        return read_with_mask(path, velocities=velocities, **options)

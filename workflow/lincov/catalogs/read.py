@@ -61,6 +61,38 @@ def read_catalog(
     box: wrap the points into a periodic box of these sides.
     drop_bad_rows: leave out and count the rows that would be refused.
     """
+    return read_with_mask(
+        path,
+        columns=columns,
+        weight=weight,
+        cuts=cuts,
+        omega_m=omega_m,
+        cosmology=cosmology,
+        angular=angular,
+        velocities=velocities,
+        length_unit=length_unit,
+        h=h,
+        box=box,
+        drop_bad_rows=drop_bad_rows,
+    )[0]
+
+
+def read_with_mask(
+    path: str | os.PathLike[str],
+    *,
+    columns: Columns | None = None,
+    weight: str | None = None,
+    cuts: Cuts | None = None,
+    omega_m: float | None = None,
+    cosmology: Any = None,
+    angular: bool = False,
+    velocities: bool = False,
+    length_unit: str | None = None,
+    h: float | None = None,
+    box: float | Sequence[float] | None = None,
+    drop_bad_rows: bool = False,
+) -> tuple[Catalog, NDArray[np.bool_]]:
+    """The catalogue, and for each row of the file whether it is in it."""
     if not isinstance(weight, str | None):
         raise LincovError(f'weight is {weight!r}; give text, such as "WEIGHT_FKP" or "col3".')
     path, distances = Path(path), _distances(omega_m, cosmology)
@@ -108,7 +140,7 @@ def read_catalog(
         _description(table, chosen, roles, formula),
         rows - int(good.sum()),
     )
-    return catalog if box is None else wrap(catalog, _checked_sides(box))
+    return catalog if box is None else wrap(catalog, _checked_sides(box)), keep
 
 
 def _distances(omega_m: float | None, cosmology: Any) -> Distances | None:
