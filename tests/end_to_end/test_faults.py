@@ -19,6 +19,7 @@ from campaigns import (
     assert_same_results,
     counted,
     lincov,
+    matrices,
     settings,
     start,
     stored_files,
@@ -160,6 +161,9 @@ def test_missing_and_unreadable_mocks_are_named_and_the_others_finish():
     text = lincov(*RUN, ok=False).text
     assert "mock 1 failed: m/mock_1.npy: No such file" in text
     assert "mock 6 failed: m/mock_6.npy: the file is truncated" in text
+    assert "the results lack counts of mocks 1, 6" in text
+    assert "set mocks.exclude to [1, 6]" in text
+    assert matrices()["campaign/mocks"].tolist() == [0, 2, 3, 4, 5, 7]
     assert (status()["done"], list(status()["failed"])) == (6, ["1", "6"])
     assert "mock 1: m/mock_1.npy" in lincov("status", "campaign.yaml").stdout
     write_mocks("m", 8)

@@ -5,6 +5,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 import tomllib
 from pathlib import Path
 
@@ -106,7 +107,10 @@ def test_the_covariance_is_never_stale_and_nothing_is_recounted():
     before = stored_files()
     shutil.copy("m/mock_0.npy", "m/mock_7.npy")
     Path("out/validation.json").write_text("{}")
-    assert "1 mocks to count, 7 in the store" in run(given).text
+    future = time.time() + 3600  # no decision rests on the times of files
+    os.utime("out/covariance.h5", (future, future))
+    said = run(given, "-j", "1").text
+    assert "1 mocks to count, 7 in the store. Jobs: 1; ranks a job: 1" in said
     assert not Path("out/validation.json").exists()  # no old verdict stands by a new matrix
     assert before.items() < stored_files().items()
     build_covariance(counted(settings(given, output="fresh")))

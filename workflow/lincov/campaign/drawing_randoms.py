@@ -121,7 +121,7 @@ def apart(
         for sign, rows, need in zip((1, -1), in_file, needs, strict=True)
     ]
     taken = [rows[own] for rows, own in zip(in_file, chosen, strict=True)]
-    if list(map(len, taken)) != list(needs) or len(np.intersect1d(*taken)):
+    if list(map(len, taken)) != list(needs) or len(np.intersect1d(taken[0], taken[1])):
         raise _TooFew(
             f"{fill(sources[0].section[key], mock)} has {len(in_file[0]):,} and "
             f"{len(in_file[1]):,} randoms after the cuts of the two tracers, which may share "

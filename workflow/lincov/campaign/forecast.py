@@ -6,20 +6,25 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import astuple, dataclass, replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.campaign.absent import absent_mocks
 from lincov.campaign.choice import Choice, Seconds
 from lincov.campaign.config import Campaign
+from lincov.campaign.empty_bins import EmptyBins
 from lincov.campaign.exact_randoms import obstacle
 from lincov.campaign.layout import Layout, make_batches, memory_mb, seconds_per_count
-from lincov.campaign.measure import MockCounter
+from lincov.campaign.measure import MockCounter, Prepared
 from lincov.campaign.measurement import Count, Measurement
 from lincov.campaign.methods import Kind
+from lincov.campaign.preflight import advice_on_length, check_before_counting
 from lincov.campaign.recommendation import recommend
 from lincov.campaign.store import CountStore
 from lincov.campaign.team import Alone
@@ -29,6 +34,7 @@ from lincov.errors import LincovError
 
 _PILOT_SECONDS = 4.0
 _PILOT_MOCKS = 20
+_MOST_UNREADABLE = 5  # so many, and none that can be read, are no accident
 
 
 class _Share(Alone):
@@ -71,6 +77,7 @@ class Forecast:
     jobs: int
     layout: Layout
     notes: tuple[str, ...]  # what was taken from the files, and warnings
+    unusable_mocks: dict[int, str]  # missing ones, and those that the pilot could not read
 
 
 @dataclass(frozen=True)
@@ -88,10 +95,9 @@ class _Pilot:
 
 
 def _pilot(
-    counter: MockCounter, mock: int, folder: Path, exact: bool
+    counter: MockCounter, mock: int, prepared: Prepared, folder: Path, exact: bool
 ) -> tuple[_Pilot, Measurement]:
     campaign, shares = counter.campaign, counter.team.size
-    prepared = counter.prepare(mock)
     base = replace(counter.data_counts(prepared), preview=np.empty((0, 3)))
     small = counter.random_counts(Kind.LC, mock, prepared.data, base)
     if mock in campaign.full_mocks:  # refuses a file with too few randoms
@@ -129,10 +135,50 @@ def _pilot(
     return pilot, small
 
 
+def _readable_mocks(
+    counter: MockCounter, unusable: dict[int, str]
+) -> Iterator[tuple[int, Prepared]]:
+    """The mocks in turn, over and over. One that cannot be read is added to ``unusable``."""
+    mocks, errors, any_read = counter.campaign.mocks, [], False
+    for mock in cycle(mocks):
+        if mock in unusable:
+            continue
+        try:
+            prepared = counter.prepare(mock)
+        except LincovError as error:
+            unusable[mock] = str(error)
+            errors.append(error)
+            hopeless = len(errors) >= _MOST_UNREADABLE and not any_read
+            if hopeless or len(mocks) - len(unusable) < min(2, len(mocks)):
+                raise errors[0] from None
+        else:
+            any_read = True
+            yield mock, prepared
+            del prepared
+
+
+def _refuse_empty_bins(campaign: Campaign, mock: int, small: Measurement, shares: int) -> None:
+    """The pilot's random pairs are the run's own, unless it counted a share or another kind."""
+    empty, finest = EmptyBins(campaign), campaign.analysis.rebinnings[0]
+    groups = ("randoms_1", "randoms_2")
+    rrs = [small.terms(group, *pair).rr for group in groups for pair in campaign.tracer_pairs]
+    certain = shares == 1 and Kind.LC in campaign.kinds(mock)
+    # More randoms would fill the smallest bins, but not those beyond the survey's size.
+    out_of_reach = not any((finest.add(rr)[-1] > 0).all() for rr in rrs)
+    if certain or out_of_reach:
+        empty.look_at(rrs)
+        empty.refuse(1)
+
+
 def forecast(campaign: Campaign, layout: Layout) -> Forecast:
     """Nothing is stored. A large mock is read whole, and a share of its pairs is counted."""
+    check_before_counting(campaign)
+    unusable = absent_mocks(campaign, campaign.mocks)
     if campaign.imported:
-        raise LincovError("These mocks were measured by another code: there is nothing to count.")
+        lines = [f"mock {mock}: {reason}" for mock, reason in list(unusable.items())[:_PILOT_MOCKS]]
+        lines.append("These mocks were measured by another code: there is nothing to count.")
+        raise LincovError("\n".join(lines))
+    advice = advice_on_length(campaign)
     randoms, mocks = campaign.randoms, campaign.mocks
     shares = math.ceil(
         randoms.lc_cost * seconds_per_count(campaign, indexing=False) / _PILOT_SECONDS
@@ -145,24 +191,23 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
     pilots: list[tuple[_Pilot, Measurement]] = []
     if campaign.method == "infinite":
         counter.exact_randoms(None)
+    readable = _readable_mocks(counter, unusable)
     with tempfile.TemporaryDirectory() as folder:
         deadline = time.monotonic() + _PILOT_SECONDS
         while len(pilots) < min(_PILOT_MOCKS, max(len(mocks), 2)) and (
             len(pilots) < 2 or time.monotonic() < deadline
         ):
+            mock, prepared = next(readable)
             pilots.append(
-                _pilot(
-                    counter,
-                    mocks[len(pilots) % len(mocks)],
-                    Path(folder),
-                    campaign.method == "infinite",
-                )
+                _pilot(counter, mock, prepared, Path(folder), campaign.method == "infinite")
             )
+            _refuse_empty_bins(campaign, mock, pilots[-1][1], shares)
+            del prepared  # or two mocks would be in memory at once
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         mean = _Pilot(*np.mean([astuple(pilot) for pilot, _ in pilots[1:]], axis=0).tolist())
         if not hindrance and campaign.method != "infinite":  # apart, so that its memory is too
             hindrance = "; ".join(counter.exact_randoms(None))
-            last, _ = _pilot(counter, mocks[0], Path(folder), exact=True)
+            last, _ = _pilot(counter, mock, counter.prepare(mock), Path(folder), exact=True)
             mean = replace(mean, exact=last.exact, exact_bytes=last.exact_bytes)
     startup += max(pilots[0][0].data - mean.data, 0)
     spent = {
@@ -194,7 +239,9 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
     seconds = Seconds(mean.load, mean.data - mean.load, spent[Kind.LC][0], mean.randoms, exact)
     methods, recommended, reason = list[Choice](), campaign.method, ""
     if campaign.method in ("lc", "infinite"):
-        methods, recommended, reason = recommend(campaign, [m for _, m in pilots], seconds)
+        methods, recommended, reason = recommend(
+            campaign, [m for m in mocks if m not in unusable], [m for _, m in pilots], seconds
+        )
     return Forecast(
         points=round(mean.points),
         pilot_mocks=len(pilots),
@@ -202,7 +249,7 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
         memory_mb=math.ceil(
             max(
                 peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
-                memory_mb(campaign, mocks[0]) * bool(campaign.treatments),
+                memory_mb(campaign, mock) * bool(campaign.treatments),
             )
         ),
         lc=whole("lc", 0),
@@ -217,5 +264,6 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
         reason=reason + f" Infinite randoms cannot be used: {hindrance}." * bool(hindrance),
         jobs=left,
         layout=layout,
-        notes=pilots[0][1].notes,
+        notes=pilots[0][1].notes + advice,
+        unusable_mocks={mock: unusable[mock] for mock in stock.missing if mock in unusable},
     )

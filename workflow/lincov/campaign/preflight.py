@@ -11,6 +11,8 @@ from lincov.errors import LincovError
 from lincov.survey.box import Slab
 from lincov.survey.shell import Shell
 
+_LONG_VECTOR = 2000
+
 
 def check_before_counting(campaign: Campaign) -> None:
     """It reads only small files, and counts nothing."""
@@ -22,6 +24,23 @@ def check_before_counting(campaign: Campaign) -> None:
 
         reference_campaign(campaign)
         read_tables(campaign.integrals.xi, campaign.analysis.rebinnings[0].edges[-1])
+
+
+def advice_on_length(campaign: Campaign) -> tuple[str, ...]:
+    """A warning if no rebinning can be inverted. Raises if it is far beyond any use, too."""
+    if campaign.method not in ("lc", "infinite"):
+        return ()
+    length, mocks = campaign.vector_length(campaign.analysis.rebinnings[-1]), len(campaign.mocks)
+    if length + 2 < mocks:
+        return ()
+    text = (
+        f"the data vector has {length:,} elements at the widest analysis.rebin, and {mocks:,} "
+        "mocks give no inverse of such a matrix. Rebin by more, narrow analysis.s_min and "
+        "analysis.s_max, or use more mocks."
+    )
+    if length > _LONG_VECTOR:
+        raise LincovError(f"analysis: {text}")
+    return (f"Warning: {text}",)
 
 
 def _check_reach(campaign: Campaign) -> None:

@@ -14,14 +14,18 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import pool
 
 _CENTRES, _MOCKS = 600, 2
+_MOST_ELEMENTS = 1000  # the prediction's time grows as their cube
 
 
 def recommend(
-    campaign: Campaign, pilots: Sequence[Measurement], seconds: Seconds
+    campaign: Campaign, mocks: Sequence[int], pilots: Sequence[Measurement], seconds: Seconds
 ) -> tuple[list[Choice], str, str]:
-    """The methods at equal accuracy, the one that takes least time, and why."""
+    """The methods at equal accuracy, the one that takes least time, and why.
+
+    ``mocks`` are those that can be read.
+    """
     try:
-        a, b = _rough_terms(campaign, pilots)
+        a, b = _rough_terms(campaign, mocks, pilots)
     except LincovError as error:
         method = "lc" if seconds.exact is None else "infinite"
         return (
@@ -40,14 +44,18 @@ def recommend(
     return choices, best.method, f"With the making of the mocks, {slower}." * bool(others)
 
 
-def _rough_terms(campaign: Campaign, pilots: Sequence[Measurement]) -> tuple[Matrix, Matrix]:
+def _rough_terms(
+    campaign: Campaign, mocks: Sequence[int], pilots: Sequence[Measurement]
+) -> tuple[Matrix, Matrix]:
     """A and B of the first tracer, by split-random theory."""
     bins, statistic = campaign.analysis.rebinnings[0], campaign.analysis.statistics[0]
+    if len(statistic.labels) * (len(bins.edges) - 1) > _MOST_ELEMENTS:
+        raise LincovError(f"that takes too long for over {_MOST_ELEMENTS:,} elements")
     terms = bins.apply(pool([m.terms(f"randoms_{k}") for m in pilots for k in (1, 2)]))
     if (terms.rr <= 0).any():
         raise LincovError("the pilot found bins without random pairs")
     points = float(np.mean([m.points[0] for m in pilots]))
-    mocks = affordable_mocks(campaign, campaign.mocks, _MOCKS)
+    mocks = affordable_mocks(campaign, mocks, _MOCKS)
     theory = predict(campaign, mocks, terms.rr, statistic.vector(terms.xi()), points, _CENTRES)
     size = campaign.randoms.part_size
     shot = theory.terms(size).p

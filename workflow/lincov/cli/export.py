@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from lincov.campaign.config import Campaign, load_campaign
-from lincov.campaign.outputs import VALIDATION
+from lincov.campaign.outputs import VALIDATION, results_are_reported
 from lincov.errors import LincovError
 from lincov.exchange.export import export_counts, export_covariance, export_survey
 from lincov.exchange.tables import Exported
@@ -12,7 +12,8 @@ from lincov.files import read_json
 
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
-    record = read_json(campaign.output / VALIDATION) or {}
+    reported = results_are_reported(campaign.output)
+    record = read_json(campaign.output / VALIDATION) if reported else {}
     verdict = (record.get("three_point", {}) if options.statistic == "zeta" else record).get(
         "verdict", {}
     )

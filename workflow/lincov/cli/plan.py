@@ -8,12 +8,14 @@ from rich import box, filesize
 from rich.console import Console
 from rich.table import Table
 
+from lincov.campaign.absent import how_to_go_without, in_words
 from lincov.campaign.choice import TITLES
-from lincov.campaign.config import load_campaign
+from lincov.campaign.config import Campaign, load_campaign
 from lincov.campaign.forecast import forecast
 from lincov.campaign.layout import choose_layout
 from lincov.counting.cores import usable_cores
 
+_SHOWN = 10
 _HOW = {
     "sample": "the sample covariance, with randoms.full_count equal to mocks.count",
     "lc": "`method: lc`",
@@ -24,6 +26,8 @@ _HOW = {
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     layout = choose_layout(campaign, options.profile == "slurm", len(usable_cores()))
+    if not options.json and not campaign.imported:
+        print("Timing a pilot, which takes some seconds.", flush=True)
     ahead = forecast(campaign, layout)
     if options.json:
         print(json.dumps(asdict(ahead)))
@@ -33,6 +37,7 @@ def main(options: Namespace) -> None:
     print(f"Pilot on this machine: {counted} of {ahead.points:,} points{share}.")
     for note in ahead.notes:
         print(f"  {note}")
+    _say_unusable(campaign, ahead.unusable_mocks)
     if campaign.method == "semi_analytic":
         print(
             f"Counting the survey: {_hours(ahead.campaign.core_hours)} core-hours, of which "
@@ -82,6 +87,18 @@ def main(options: Namespace) -> None:
             )
         Console().print(table)
     print(f"Recommended: {_HOW[ahead.recommended]}. {ahead.reason}")
+
+
+def _say_unusable(campaign: Campaign, reasons: dict[int, str]) -> None:
+    if not reasons:
+        return
+    print(f"Warning: {in_words(reasons)} cannot be counted:")
+    for mock, reason in list(reasons.items())[:_SHOWN]:
+        print(f"  mock {mock}: {reason}")
+    print(
+        "A run builds its results from the others, and ends with an error. Mend the files, or "
+        f"{how_to_go_without(campaign, reasons)}."
+    )
 
 
 def _hours(hours: float) -> str:

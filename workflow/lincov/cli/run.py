@@ -54,7 +54,8 @@ def main(options: Namespace) -> int:
     if not looking and not flags & {"-q", "--quiet", "--verbose", "-p", "--printshellcmds"}:
         arguments += ["--quiet", "all"]
         logging.getLogger("snakemake.logging").addFilter(_show_error)
-    Dispatch.watchers = dispatches = []
+    dispatches: list[Dispatch] = []
+    Dispatch.watchers = dispatches
     try:
         code = _snakemake([*map(str, arguments), "--configfile", str(settings)])
     finally:

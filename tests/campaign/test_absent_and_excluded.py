@@ -1,0 +1,82 @@
+"""Mocks that are missing, unreadable or left out."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from campaigns import call, counted, matrices, settings, stored_files, write, write_mocks
+from lincov import LincovError
+from lincov.campaign.absent import absent_mocks
+from lincov.campaign.config import make_campaign
+from lincov.campaign.failures import FailureLines
+from lincov.campaign.results_file import build_covariance
+
+pytestmark = pytest.mark.usefixtures("scratch")
+
+
+@pytest.mark.parametrize("entries", [[1, 4], ["mock_1.npy", "m/mock_4.npy"], ["0001", 4, 4]])
+def test_excluded_mocks_leave_the_others_as_they_were(entries):
+    given = settings(mocks=write_mocks("m", 6))
+    build_covariance(counted(given))
+    whole, before = matrices(), stored_files()
+    build_covariance(counted(settings(given, mocks__exclude=entries)))
+    found = matrices()
+    assert stored_files() == before
+    assert found["campaign/mocks"].tolist() == [0, 2, 3, 5]
+    xi12 = "rebin_1/samples/xi12"
+    np.testing.assert_array_equal(found[xi12], whole[xi12][[0, 2, 3, 5]])
+    full = whole["rebin_1/samples/full"][[0, 2]]
+    np.testing.assert_allclose(found["rebin_1/sample"], np.cov(full.T), rtol=1e-12)
+
+
+def test_an_excluded_mock_needs_no_file():
+    given = settings(mocks=write_mocks("m", 4), mocks__exclude=["mock_0.npy"])
+    Path("m/mock_0.npy").unlink()
+    campaign = counted(given)
+    assert absent_mocks(campaign, campaign.mocks) == {}
+    assert len(build_covariance(campaign).preview) > 0
+
+
+@pytest.mark.parametrize(
+    ("entries", "message"),
+    [
+        ([6], "no mock 6. The numbers run from 0 to 5"),
+        (["mock_9.npy"], "mock_9.npy is no file of any mock"),
+        (["k_1.npy"], "k_1.npy is no file of any mock"),
+        ([0, 1, 2, 3, 4], "fewer than the 2 mocks"),
+    ],
+)
+def test_an_exclusion_that_names_no_mock_is_refused(entries, message):
+    with pytest.raises(LincovError, match=f"mocks.exclude: .*{message}"):
+        counted(settings(mocks=write_mocks("m", 6), mocks__exclude=entries))
+
+
+def test_a_path_that_is_wrong_for_all_mocks_is_one_error():
+    campaign = make_campaign(settings(mocks=write_mocks("m", 5), mocks__path="n/mock_{id}.npy"))
+    with pytest.raises(LincovError, match="5 of the 5 mocks are missing") as caught:
+        absent_mocks(campaign, campaign.mocks)
+    assert str(caught.value).count("n/mock_") == 1
+
+
+def test_many_failures_of_one_kind_take_few_lines():
+    lines = FailureLines()
+    failures = {str(mock): f"m/mock_{mock}.npy: no column x." for mock in range(50)}
+    assert len(lines.new(failures)) == 3
+    assert lines.new(failures) == []
+    assert lines.rest() == ["mocks 3 to 49 failed likewise."]
+
+
+def test_plan_names_missing_and_unreadable_mocks_and_forecasts_the_rest(capsys):
+    write(settings(mocks=write_mocks("m", 30, points=600), mocks__exclude=[7]))
+    Path("m/mock_0.npy").write_bytes(b"")
+    Path("m/mock_28.npy").unlink()
+    call("plan", "campaign.yaml", "--json")
+    ahead = json.loads(capsys.readouterr().out)
+    assert list(ahead["unusable_mocks"]) == ["0", "28"]
+    assert ahead["points"] == 600
+    call("plan", "campaign.yaml")
+    said = capsys.readouterr().out
+    assert "mock 28: m/mock_28.npy: No such file" in said
+    assert "mocks.exclude to [0, 7, 28]" in said
