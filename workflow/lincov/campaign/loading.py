@@ -1,17 +1,34 @@
 """Load one mock, and check it against its randoms."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from lincov.campaign.config import Campaign
 from lincov.campaign.random_sources import FILE_KEYS
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
-from lincov.survey.coverage import coverage_warnings
+from lincov.survey.coverage import Coverage, compare_coverage
+from lincov.survey.profile import Profile, views_of
+
+_DRAWN = 20_000  # randoms, to compare a mock with the geometry
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    catalogs: list[Catalog]  # of each tracer
+    profiles: tuple[Profile, ...]
+    notes: tuple[str, ...]  # on how they were read, and how they fit their randoms
 
 
 def load_checked(campaign: Campaign, mock: int) -> tuple[list[Catalog], tuple[str, ...]]:
-    """Each tracer's catalogue, and notes on how it was read and how it fits its randoms."""
-    catalogs, notes = [], []
+    """Each tracer's catalogue, and the notes."""
+    loaded = load_mock(campaign, mock)
+    return loaded.catalogs, loaded.notes
+
+
+def load_mock(campaign: Campaign, mock: int) -> Loaded:
+    catalogs, profiles, notes = [], [], []
     for number, tracer in enumerate(campaign.tracers):
         catalogs.append(catalog := campaign.load(mock, number))
         weights, files = catalog.weights, tracer.source.inputs(mock)
@@ -22,20 +39,32 @@ def load_checked(campaign: Campaign, mock: int) -> tuple[list[Catalog], tuple[st
                 f"{next(iter(files), 'The generated mock')} has {len(catalog)} points after "
                 "the cuts and in the geometry: too few, or of no weight, to count pairs."
             )
-        notes += [
-            f"{'Data' if 'data' in campaign.settings else 'Mocks'}: {catalog.description}"
-        ] * bool(catalog.description)
+        if catalog.description:
+            notes.append(
+                f"{'Data' if 'data' in campaign.settings else 'Mocks'}: {catalog.description}"
+            )
         pools = [p for key in FILE_KEYS if (p := tracer.randoms.pool(key, mock)) is not None]
         for pool in pools:
-            notes.append(
-                f"Randoms: {pool.description}"
-                + f"; {pool.dropped} bad rows dropped" * bool(pool.dropped)
-            )
+            dropped = f"; {pool.dropped} bad rows dropped" if pool.dropped else ""
+            notes.append(f"Randoms: {pool.description}{dropped}")
+        coverage = Coverage([])
         if (pools or catalog.description) and not campaign.geometry.periodic:
             plain = tracer.randoms.pool("path", mock)
             if plain is None:
-                plain = campaign.geometry.randoms(
-                    min(len(catalog), 20_000), np.random.default_rng(0)
-                )
-            notes += coverage_warnings(catalog, plain)
-    return catalogs, tuple(dict.fromkeys(notes))
+                size = min(4 * len(catalog), _DRAWN)
+                plain = campaign.geometry.randoms(size, np.random.default_rng([mock, number, size]))
+            coverage = compare_coverage(catalog, plain)
+        notes += coverage.warnings
+        profiles.append(_profile(campaign, catalog, coverage))
+    return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)))
+
+
+def _profile(campaign: Campaign, catalog: Catalog, coverage: Coverage) -> Profile:
+    weights, contrast = catalog.weights, coverage.contrast
+    return Profile(
+        weight=float(len(catalog) if weights is None else weights.sum()),
+        weight_scatter=0.0 if weights is None else float(weights.std()),
+        views=views_of(catalog, campaign.geometry, campaign.on_sky),
+        contrast=np.r_[contrast.along(0), contrast.along(1)].round(4).tolist() if contrast else [],
+        randoms_noise=coverage.randoms_noise,
+    )

@@ -16,7 +16,7 @@ from lincov.campaign.config import Campaign, make_campaign
 from lincov.campaign.drawing_randoms import Draw, draws
 from lincov.campaign.exact_randoms import ExactRandoms, exact_randoms
 from lincov.campaign.imported import ImportedSource
-from lincov.campaign.loading import load_checked
+from lincov.campaign.loading import load_mock
 from lincov.campaign.measurement import Cost, Count, Measurement, count_names
 from lincov.campaign.methods import Kind
 from lincov.campaign.region_counts import count_by_region
@@ -28,6 +28,7 @@ from lincov.campaign.triplet_counts import count_for_three_point
 from lincov.counting.pairs import Indexed, PairCounter
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
+from lincov.survey.profile import Profile
 
 _PREVIEW_POINTS, _ATTEMPTS = 4000, 3
 _GROUPS = {Role.RANDOMS_1: "randoms_1", Role.RANDOMS_2: "randoms_2", Role.RANDOMS_FULL: "randoms"}
@@ -46,6 +47,7 @@ class Prepared:
     notes: tuple[str, ...]
     dropped: int
     preview: NDArray[np.float32]
+    profiles: tuple[Profile, ...]
 
 
 def _catalog(indexed: Indexed) -> Catalog:
@@ -129,7 +131,8 @@ class MockCounter:
 
     def prepare(self, mock: int) -> Prepared:
         start = self._clock()
-        catalogs, notes = self.team.everyone(lambda: load_checked(self.campaign, mock))
+        loaded = self.team.everyone(lambda: load_mock(self.campaign, mock))
+        catalogs = loaded.catalogs
         loading = self._clock() - start
         self.counter.warm_up(weighted=any(c.weights is not None for c in catalogs))
         start = self._clock()
@@ -139,7 +142,9 @@ class MockCounter:
         shown = min(len(first), _PREVIEW_POINTS) if mock == self.campaign.mocks[0] else 0
         preview = first.positions[np.random.default_rng(0).choice(len(first), shown, replace=False)]
         cost, dropped = Cost(loading, self._clock() - start, 0, 0), sum(c.dropped for c in catalogs)
-        return Prepared(data, cost, notes, dropped, preview.astype(np.float32))
+        return Prepared(
+            data, cost, loaded.notes, dropped, preview.astype(np.float32), loaded.profiles
+        )
 
     def data_counts(self, prepared: Prepared, earlier: Measurement | None = None) -> Measurement:
         """DD alone. If it is taken from an ``earlier`` measurement, so is its cost."""
@@ -156,7 +161,10 @@ class MockCounter:
             counts = {f"D{a + 1}D{b + 1}": self._count(data[a], data[b]) for a, b in self._pairs}
             cost = Cost(spent.load, spent.data + self._clock() - start, 0, self._counting)
         points = tuple(tracer.size for tracer in data)
-        return Measurement(counts, points, cost, prepared.notes, prepared.dropped, prepared.preview)
+        notes, dropped, preview = prepared.notes, prepared.dropped, prepared.preview
+        return Measurement(
+            counts, points, cost, notes, dropped, preview, profiles=prepared.profiles
+        )
 
     def random_counts(
         self, kind: Kind, mock: int, data: list[Indexed], base: Measurement

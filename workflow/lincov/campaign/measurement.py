@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.survey.profile import Profile
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +58,7 @@ class Measurement:
     dropped: int = 0  # bad rows
     preview: NDArray[Any] = field(default_factory=lambda: np.empty((0, 3)))  # some of the points
     seconds: dict[str, float] = field(default_factory=dict)  # of the randoms, by group, in a study
+    profiles: tuple[Profile, ...] = ()  # of each tracer; the first release stored none
 
     def terms(self, group: str, a: str = "1", b: str = "1") -> Terms:
         """For tracers ``a`` and ``b``, against the randoms of ``group``."""

@@ -19,6 +19,7 @@ from lincov.campaign.revisions import mock_revisions, selection_revisions
 from lincov.campaign.sealed import Damaged, read_seal, sealing, unsealing
 from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError
+from lincov.survey.profile import Profile
 
 
 @dataclass
@@ -97,6 +98,8 @@ class CountStore:
             "notes": measurement.notes,
             "dropped": measurement.dropped,
         } | ({"seconds": measurement.seconds} if measurement.seconds else {})
+        if measurement.profiles:
+            provenance["profiles"] = list(map(asdict, measurement.profiles))
         with sealing(path, provenance) as file:
             write_counts(file, self.campaign.binning, measurement.counts)
             if len(measurement.preview):
@@ -140,6 +143,7 @@ def load_measurement(path: Path) -> Measurement:
         record["dropped"],
         preview,
         record.get("seconds", {}),
+        tuple(map(Profile.from_json, record.get("profiles", []))),
     )
 
 

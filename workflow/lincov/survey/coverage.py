@@ -2,18 +2,37 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
+from lincov.survey.contrast import Contrast, Sample, contrast_of
 from lincov.survey.sky import Floats
 
 FKP_NAMES = "FKP|fkp|NBAR|nbar"  # in a weight's formula
 _MOST_POINTS = 200_000
-_STRAY_SHARE = 0.05  # of one catalogue, where the other has under a fifth of its share
-_RADIAL_GAP = 0.15  # between the cumulative distributions; clustering gives a few per cent
+_FEWEST_POINTS = 200
+_STRAY_SHARE = 0.05  # of one catalogue, where the other has next to nothing
+
+# Stored counts hold these texts, and are judged by them. They have no numbers, so they can be merged.
+OTHER_SKY = "Warning: data and randoms cover different regions of the sky, or of the box."
+OTHER_DISTANCES = (
+    "Warning: data and randoms cover different redshifts or distances, or are weighted differently."
+)
+OTHER_SKY_WEIGHTS = (
+    "Warning: data and randoms are spread or weighted differently over the sky, or over the box."
+)
+MISMATCHES = (OTHER_SKY, OTHER_DISTANCES, OTHER_SKY_WEIGHTS)
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    warnings: list[str]
+    contrast: Contrast | None = None  # None with too few points
+    randoms_noise: float = 0.0  # one over their effective number
 
 
 def require_span(catalog: Catalog, size: Sequence[float], advice: str) -> None:
@@ -35,31 +54,44 @@ def require_span(catalog: Catalog, size: Sequence[float], advice: str) -> None:
 
 
 def coverage_warnings(data: Catalog, randoms: Catalog) -> list[str]:
-    """The catalogues are seen from the origin. The texts hold no numbers, so they can be merged."""
-    samples = [c[:: 1 + len(c) // _MOST_POINTS] for c in (data, randoms)]
-    weights = [np.ones(len(c)) if c.weights is None else np.abs(c.weights) for c in samples]
-    distances = [np.linalg.norm(c.positions, axis=1) for c in samples]
-    if min(map(len, samples)) < 200 or not all(w.any() for w in weights):
-        return []
-    unit = [
-        c.positions / np.maximum(d, 1e-300)[:, None]
-        for c, d in zip(samples, distances, strict=True)
-    ]
+    """The catalogues are seen from the origin."""
+    return compare_coverage(data, randoms).warnings
+
+
+def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
+    samples = [_sample(data), _sample(randoms)]
+    if min(len(sample.weights) for sample in samples) < _FEWEST_POINTS:
+        return Coverage([])
+    contrast, weights = contrast_of(*samples), [sample.weights for sample in samples]
+
+    def strays(points: list[Floats], cells: int) -> bool:
+        return _stray(_shares(points, weights, cells), samples, contrast.dispersion) > _STRAY_SHARE
+
     found = []
-    if len({bool(re.search(f"; weight .*({FKP_NAMES})", c.description)) for c in samples}) > 1:
+    if (
+        len({bool(re.search(f"; weight .*({FKP_NAMES})", c.description)) for c in (data, randoms)})
+        > 1
+    ):
         found.append("Warning: of data and randoms, only one has FKP weights.")
     # A fine grid finds narrow gaps, and a coarse one has enough points in a small catalogue.
-    if any(_stray(_shares(unit, weights, n), samples) > _STRAY_SHARE for n in (3, 6, 12)):
-        found.append("Warning: data and randoms cover different regions of the sky, or of the box.")
-    if max(map(np.ptp, distances)) > 1e-9:
-        shares = _shares([d[:, None] for d in distances], weights, 20)
-        gap = np.abs(np.cumsum(shares[0] - shares[1])).max() - 2 / np.sqrt(min(map(len, samples)))
-        if _stray(shares, samples) > _STRAY_SHARE or gap > _RADIAL_GAP:
-            found.append(
-                "Warning: data and randoms cover different redshifts or distances, or are "
-                "weighted differently."
-            )
-    return found
+    if any(strays([sample.directions for sample in samples], cells) for cells in (3, 6, 12)):
+        found.append(OTHER_SKY)
+    elif contrast.differs(axis=1):
+        found.append(OTHER_SKY_WEIGHTS)
+    distances = [sample.distances[:, None] for sample in samples]
+    if max(map(np.ptp, distances)) > 1e-9 and (strays(distances, 20) or contrast.differs(axis=0)):
+        found.append(OTHER_DISTANCES)
+    return Coverage(found, contrast, samples[1].shot_noise)
+
+
+def _sample(catalog: Catalog) -> Sample:
+    if len(catalog) > _MOST_POINTS:  # at random, since a file may be in any regular order
+        catalog = catalog[np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)]
+    weights = np.ones(len(catalog)) if catalog.weights is None else np.abs(catalog.weights)
+    positions, weights = catalog.positions[weights > 0], weights[weights > 0]
+    distances = np.linalg.norm(positions, axis=1)
+    directions = positions / np.maximum(distances, 1e-300)[:, None]
+    return Sample(directions, distances, weights / weights.sum())
 
 
 def _shares(points: list[Floats], weights: list[Floats], cells: int) -> NDArray[np.float64]:
@@ -77,9 +109,14 @@ def _shares(points: list[Floats], weights: list[Floats], cells: int) -> NDArray[
     )
 
 
-def _stray(shares: NDArray[np.float64], samples: list[Catalog]) -> float:
-    """Only cells count in which the other catalogue should have had 30 points."""
-    return max(
-        float(own[(other < own / 5) & (own * len(sample) >= 30)].sum())
-        for own, other, sample in zip(shares, shares[::-1], samples[::-1], strict=True)
-    )
+def _stray(shares: NDArray[np.float64], samples: list[Sample], dispersion: float) -> float:
+    """The larger share of one catalogue that lies where the other has next to nothing.
+
+    Only cells count in which the other should have had 30 points. Clustered data leave voids, and
+    need more: the chance of an empty cell is that of a negative binomial distribution.
+    """
+    data, randoms = shares
+    clumping = (dispersion - 1) / np.log(dispersion) if dispersion > 1 else 1.0
+    no_randoms = (randoms < data / 30) & (data >= 30 * samples[1].shot_noise)
+    no_data = (data < randoms / 10) & (randoms >= 30 * clumping * samples[0].shot_noise)
+    return float(max(data[no_randoms].sum(), randoms[no_data].sum()))

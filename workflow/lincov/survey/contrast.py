@@ -1,0 +1,125 @@
+"""The weighted distribution of data over that of their randoms, in distance and on the sky."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import chdtri
+
+from lincov.survey.sky import Floats
+
+SHELLS, _HALVINGS = 6, 4
+PATCHES = 2**_HALVINGS
+PLAIN_CONTRAST = 0.05  # rms; it adds its square, 0.0025, to xi
+# A survey's largest modes have up to this much more power than those between neighbouring cells.
+_MORE_POWER = 4
+_LEVEL = 1e-6
+_WEIGHTS_TO_BLAME = 16  # in chi-squared: 4 sigma against weights that correct the data
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Points seen from the origin. The weights are positive and add up to 1."""
+
+    directions: Floats
+    distances: Floats
+    weights: Floats
+
+    @property
+    def shot_noise(self) -> float:
+        """One over the effective number of points."""
+        return float(self.weights @ self.weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """Shares of the weight in cells of (shell, patch), which divide the randoms evenly."""
+
+    data: Floats
+    randoms: Floats
+    unweighted_data: Floats
+    unweighted_randoms: Floats
+    shot_noise: float  # of both together
+    dispersion: float  # the variance between cells over shot noise; above 1 by clustering
+
+    def along(self, axis: int) -> Floats:
+        """Data over randoms, less 1, for each shell (axis 0) or patch (axis 1)."""
+        data, randoms = self.data.sum(axis=1 - axis), self.randoms.sum(axis=1 - axis)
+        return np.divide(data - randoms, randoms, out=np.zeros(len(data)), where=randoms > 0)
+
+    def differs(self, axis: int) -> bool:
+        """By more than shot noise and this catalogue's own clustering explain."""
+        noise = self.shot_noise * (1 + _MORE_POWER * (self.dispersion - 1))
+        freedom = self.data.shape[axis] - 1
+        square = _mean_square(self.data, self.randoms, axis)
+        if square - freedom * noise < PLAIN_CONTRAST**2:
+            return False
+        # Clustering is in both, so a difference that comes with the weights shows sooner.
+        added = square - _mean_square(self.unweighted_data, self.unweighted_randoms, axis)
+        by_weights = added > max(_WEIGHTS_TO_BLAME * noise, PLAIN_CONTRAST**2)
+        return by_weights or bool(square > chdtri(freedom, _LEVEL) * noise)
+
+
+def contrast_of(data: Sample, randoms: Sample) -> Contrast:
+    walls = np.quantile(randoms.distances, np.arange(1, SHELLS) / SHELLS)
+    if np.ptp(randoms.distances) <= 1e-6 * walls[-1]:  # directions alone
+        walls = walls[:0]
+    weighted, unweighted = [], []
+    for sample, patches in zip((data, randoms), _patches(data, randoms), strict=True):
+        cells = np.searchsorted(walls, sample.distances) * PATCHES + patches
+        weighted.append(np.bincount(cells, sample.weights, SHELLS * PATCHES).reshape(SHELLS, -1))
+        counts = np.bincount(cells, minlength=SHELLS * PATCHES).reshape(SHELLS, -1)
+        unweighted.append(counts / len(cells))
+    noise = data.shot_noise + randoms.shot_noise
+    if len(walls):
+        dispersion = _dispersion(weighted[0], weighted[1], noise)
+    else:
+        dispersion = _dispersion_of_neighbours(weighted[0][0], weighted[1][0], noise)
+    return Contrast(weighted[0], weighted[1], unweighted[0], unweighted[1], noise, dispersion)
+
+
+def _patches(data: Sample, randoms: Sample) -> list[NDArray[np.int64]]:
+    """Each point's patch. The sky is halved again and again, across its longest side."""
+    samples = data, randoms
+    labels = [np.zeros(len(sample.weights), dtype=np.int64) for sample in samples]
+    for halving in range(_HALVINGS):
+        axes, walls = np.zeros(2**halving, dtype=np.int64), np.zeros(2**halving)
+        for patch in range(2**halving):
+            inside = randoms.directions[labels[1] == patch]
+            if len(inside):
+                # Unequal factors, so that the mocks of a symmetric survey are all cut alike.
+                axes[patch] = np.argmax(inside.std(axis=0) * [1, 1.13, 1.29])
+                walls[patch] = np.median(inside[:, axes[patch]])
+        labels = [
+            2 * own + (sample.directions[np.arange(len(own)), axes[own]] > walls[own])
+            for own, sample in zip(labels, samples, strict=True)
+        ]
+    return labels
+
+
+def _mean_square(data: Floats, randoms: Floats, axis: int) -> float:
+    data, randoms = data.sum(axis=1 - axis), randoms.sum(axis=1 - axis)
+    filled = randoms > 0
+    return float(((data - randoms)[filled] ** 2 / randoms[filled]).sum())
+
+
+def _dispersion(data: Floats, randoms: Floats, shot_noise: float) -> float:
+    """From what is left after a free factor for each shell and each patch.
+
+    A wrong selection or weight is mostly such a product, and clustering is not.
+    """
+    model = randoms.copy()
+    for axis in (0, 1) * 10:
+        sums = model.sum(axis=axis, keepdims=True)
+        model *= data.sum(axis=axis, keepdims=True) / np.where(sums > 0, sums, 1)
+    filled = model > 0
+    freedom = filled.sum() - filled.any(axis=0).sum() - filled.any(axis=1).sum() + 1
+    squares = ((data - model)[filled] ** 2 / model[filled]).sum()
+    return max(float(squares / (max(freedom, 1) * shot_noise)), 1.0)
+
+
+def _dispersion_of_neighbours(data: Floats, randoms: Floats, shot_noise: float) -> float:
+    """Without distances: from the differences between the two halves of the last halving."""
+    ratios = np.divide(data, randoms, out=np.ones(PATCHES), where=randoms > 0)
+    variance = np.mean((ratios[::2] - ratios[1::2]) ** 2) / 2
+    return max(float(variance / (PATCHES * shot_noise)), 1.0)
