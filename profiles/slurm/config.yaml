@@ -4,7 +4,7 @@ jobs: 100
 retries: 2
 latency-wait: 60
 keep-going: true
-# With sacct, Snakemake hangs where there is no accounting, and after scancel where there is.
+# sacct is then asked only about jobs that squeue no longer lists.
 slurm-status-command: squeue
 # Otherwise the job's command passes through a shell in double quotes, which expands a `$` in a path.
 slurm-pass-command-as-script: true

@@ -2,13 +2,16 @@
 
 import json
 import os
+import shlex
 import subprocess
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from campaigns import (
+    LINCOV,
     TRIPLETS,
     UNTIL_COVARIANCE,
     assert_same_results,
@@ -48,7 +51,6 @@ def cluster():
         os.chmod(folder, 0o755)
         subprocess.run([sandbox, "start", folder], check=True, stdout=subprocess.DEVNULL)
         patch.setenv("SLURM_CONF", f"{folder}/slurm.conf")
-        patch.setenv("PATH", f"{folder}/bin", prepend=os.pathsep)
         yield
         subprocess.run([sandbox, "stop", folder], check=True)
 
@@ -79,6 +81,54 @@ def test_a_cancelled_job_is_retried_and_the_campaign_finishes():
     assert kept.items() < stored_files(given["output"]).items()
     assert Path(given["output"], "report.html").exists()
     assert_undisturbed(given)
+
+
+@pytest.mark.parametrize("requeued", [False, True], ids=["ended", "requeued"])
+def test_a_preempted_job_runs_again_once_and_asks_for_no_more(requeued):
+    given = settings(BUSY, mocks__count=100)
+    write(given)
+    before = set(squeue("--states=all", "--format=%A"))
+    running = start(*RUN, *UNTIL_COVARIANCE, *([] if requeued else ["--slurm-no-requeue"]))
+    wait_until(lambda: stored_files() or running.poll() is not None)
+    (job,) = squeue("--format=%A")
+    subprocess.run(["scancel", "--signal=STOP", job], check=True)  # so that it cannot finish first
+    subprocess.run(["srun", "--partition=urgent", "--nodes=2", "true"], check=True, timeout=120)
+    kept = stored_files()
+    if requeued:
+        wait_until(lambda: squeue("--states=PENDING", "--format=%A") == [job])
+        # SLURM would hold it back for two minutes.
+        subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
+    assert running.wait(400) == 0, Path("terminal.log").read_text()
+    listed = squeue("--states=all", "--partition=debug", "--sort=i", "--format=%A,%T,%l,%m")
+    jobs = [line.split(",") for line in listed if line.split(",")[0] not in before]
+    assert [state for _, state, *_ in jobs] == (
+        ["COMPLETED"] if requeued else ["PREEMPTED", "COMPLETED"]
+    )
+    assert jobs[0][2:] == jobs[-1][2:]
+    assert Path("terminal.log").read_text().count("was preempted") == (0 if requeued else 1)
+    assert kept.items() < stored_files().items()
+    assert_undisturbed(given)
+
+
+def test_a_partition_that_does_not_exist_is_one_error():
+    write(settings(BUSY, cluster__partition="absent"))
+    said = lincov(*RUN, ok=False).text
+    assert said.count("invalid partition specified: absent") == 1
+    assert "cluster.partition" in said
+
+
+def test_xi_runs_alone_in_an_interactive_step_and_not_as_unconnected_copies():
+    np.save("box.npy", np.random.default_rng(0).uniform(0, 100, (300, 3)))
+    xi = [*LINCOV, *shlex.split("xi box.npy --box 100 --mode s --bins 5 15 2 --threads 1")]
+    copies = subprocess.run(["srun", "-n", "2", *xi], capture_output=True, text=True, timeout=300)
+    assert "each is an MPI world of 1" in copies.stderr
+    keyboard, terminal = os.openpty()
+    os.write(keyboard, f"{shlex.join(xi)} --output typed >said 2>&1; exit\n".encode())
+    shell = ["srun", "-n", "4", "--pty", "bash", "--norc"]
+    subprocess.run(shell, stdin=terminal, stdout=terminal, stderr=terminal, timeout=300)
+    os.close(keyboard)
+    os.close(terminal)
+    assert any(Path().glob("typed/*")), Path("said").read_text()
 
 
 def test_jobs_that_outlive_snakemake_hold_the_lock_until_they_are_gone():

@@ -76,8 +76,19 @@ def _check_world(layout: Layout, oversubscribe: bool) -> None:
 
 
 def _leave_when_orphaned(run: Run, layout: Layout) -> None:
+    wait_until_orphaned(run, layout)
+    os._exit(1)
+
+
+def wait_until_orphaned(run: Run, layout: Layout) -> None:
     """A local rank ends with its Snakemake. A SLURM job counts on until a new run takes over."""
     owner = None if layout.slurm else Process(**run.record["owner"])
-    while not run.called_off and not (owner and Liveness()(owner) is False):
-        time.sleep(5 if layout.slurm else 0.25)
-    os._exit(1)
+    # From another node a look at the owner can be a call of squeue, by every rank.
+    pause, between_looks = (0.25, 0.0) if owner and owner.is_here else (5.0, 300.0)
+    looked = time.monotonic()
+    while not run.called_off:
+        if owner and time.monotonic() - looked >= between_looks:
+            if Liveness()(owner) is False:
+                return
+            looked = time.monotonic()
+        time.sleep(pause)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lincov.campaign.config import Campaign
+from lincov.campaign.processes import output_of
 from lincov.counting.cores import usable_cores
 from lincov.errors import LincovError
 from lincov.survey.footprint import Footprint
@@ -16,6 +17,7 @@ from lincov.survey.footprint import Footprint
 SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
 SLURM_RANKS = 8
 EPOCHS = "epochs"
+_OPEN_MPI_OPTIONS = ["--use-hwthread-cpus", "--oversubscribe", "--bind-to", "none"]
 # Round figures for a slow core. They only size jobs; `lincov plan` measures the real ones.
 _SECONDS_PER_PAIR, _SECONDS_PER_POINT, _SECONDS_PER_BYTE = 3e-9, 1e-6, 1e-9
 _SKY_FRACTION, _DENSITY = 0.1, 5e-4
@@ -57,7 +59,7 @@ def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
         cores = min(cores, len(usable_cores()))
         ranks = cluster.get("ranks", max(1, cores // threads))
         if template is None and (mpiexec := _find_mpiexec(cluster)):
-            template = f"{shlex.quote(mpiexec)} -n {{ranks}}" if ranks > 1 else ""
+            template = _local_launcher(mpiexec) if ranks > 1 else ""
         elif template is None:
             if cluster.get("ranks", 1) > 1:
                 raise LincovError(
@@ -91,6 +93,15 @@ def _find_mpiexec(cluster: dict[str, object]) -> str | None:
         else shutil.which("mpiexec", path=Path(sys.executable).parent)
     )
     return beside or shutil.which("mpiexec")
+
+
+def _local_launcher(mpiexec: str) -> str:
+    """Open MPI has a slot for each physical core, or for each task of an allocation, and may bind
+    a rank to one core. lincov counts hardware threads, and checks itself that its ranks fit them.
+    """
+    version = output_of([mpiexec, "--version"]) or ""
+    options = _OPEN_MPI_OPTIONS if "Open MPI" in version or "OpenRTE" in version else []
+    return shlex.join([mpiexec, *options]) + " -n {ranks}"
 
 
 def make_batches(campaign: Campaign, layout: Layout, missing: Sequence[int]) -> list[Batch]:

@@ -39,7 +39,8 @@ class Liveness:
         """True if it runs, False if it is provably gone, None if that cannot be told from here."""
         if process.is_here:
             return _born(process.pid) == process.born
-        if not process.slurm_job:
+        # That this very allocation lasts says nothing about a process on another of its nodes.
+        if process.slurm_job in ("", os.environ.get("SLURM_JOB_ID")):
             return None
         if not self._asked:
             self._asked, self._jobs = True, _queued_jobs()
@@ -49,7 +50,7 @@ class Liveness:
 def _born(pid: int) -> str | None:
     """None for a process that has ended."""
     if not Path("/proc/self/stat").exists():
-        listed = _output(["ps", "-o", "lstart=", "-p", str(pid)])
+        listed = output_of(["ps", "-o", "lstart=", "-p", str(pid)])
         return listed and listed.strip()
     try:
         fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
@@ -59,14 +60,17 @@ def _born(pid: int) -> str | None:
 
 
 def _queued_jobs() -> set[str] | None:
-    listed = _output(["squeue", "--all", "--noheader", "--format=%A"])
+    listed = output_of(["squeue", "--all", "--noheader", "--format=%A"])
     return None if listed is None else set(listed.split())
 
 
-def _output(command: list[str]) -> str | None:
+def output_of(command: list[str]) -> str | None:
+    """None if it fails. A user's defaults for squeue, or a hidden partition, hide no job."""
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("SQUEUE_")}
+    environment |= {"SQUEUE_ALL": "1", "SQUEUE_ARRAY": "1"}
     try:
         return subprocess.run(
-            command, capture_output=True, text=True, check=True, timeout=30
+            command, capture_output=True, text=True, check=True, timeout=30, env=environment
         ).stdout
     except (OSError, subprocess.SubprocessError):
         return None

@@ -100,7 +100,7 @@ class Run:
                     f"The last run of {output} is gone, but {len(left)} of its ranks are still "
                     f"counting. Their counts are kept. Wait for them, or stop them with: {stop}"
                 )
-            time.sleep(0.5)
+            time.sleep(0.5 if all(rank.is_here for rank in left) else 3)  # each look is an squeue
 
     def unlock(self) -> None:
         """The user's word for what cannot be told from here. What provably runs stays locked."""

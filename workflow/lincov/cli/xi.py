@@ -1,13 +1,12 @@
 """lincov xi"""
 
-import os
 import time
 import traceback
 from argparse import Namespace
 from pathlib import Path
 
 from lincov.campaign.single import Method, Sample, measure
-from lincov.campaign.team import Alone, Team
+from lincov.campaign.team import Alone, Team, launched_ranks
 from lincov.cli import xi_factorised, xi_theory
 from lincov.cli.xi_inputs import binning_of, read_samples
 from lincov.cli.xi_outputs import write_measurement
@@ -15,8 +14,6 @@ from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.interface.arguments import statistic_for
-
-_WORLD_SIZES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
 def main(options: Namespace) -> int:
@@ -38,9 +35,7 @@ def main(options: Namespace) -> int:
 
 
 def _team() -> Team:
-    launched = max(
-        (int(os.environ[name]) for name in _WORLD_SIZES if name in os.environ), default=1
-    )
+    launched = launched_ranks()
     if launched == 1:
         return Alone()
     from lincov.campaign.mpi import WORLD, MpiTeam
