@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from lincov.campaign.config import Campaign
 from lincov.campaign.drawing_randoms import share_a_file
+from lincov.campaign.input_xi import xi_table_revision
 from lincov.campaign.inputs import digest
 from lincov.campaign.integrals import MEAN_OF
 from lincov.campaign.methods import MAIN_KIND, Kind
@@ -72,6 +74,12 @@ class EpochStore:
         }
         if share_a_file([tracer.randoms for tracer in campaign.tracers], "path", campaign.mocks[0]):
             self._identity["tracers"] = "apart"
+        revisions = [
+            campaign.inputs.revision("integrals.xi", [table], partial(xi_table_revision, table))
+            for table in integrals.xi
+        ]
+        if any(revisions):
+            self._identity["xi_revisions"] = revisions
         if campaign.triplets:
             self._identity["compression"] = digest(
                 (campaign.triplets.compression.weights > 0).tolist()

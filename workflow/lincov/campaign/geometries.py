@@ -59,30 +59,26 @@ def _sky_map(section: Settings) -> SkyMap:
 
 
 def _radial(section: Settings, settings: Settings) -> Radial:
-    from lincov.catalogs.formats import open_table
+    from lincov.catalogs.curves import read_density
 
     with about("geometry.nz"):
+        limits = None
         if isinstance(section["nz"], str):
-            with open_table(Path(section["nz"]).expanduser()) as table:
-                if len(table.names) != 2:
-                    raise LincovError(
-                        f"it has {len(table.names)} columns, and needs two: z and n(z)."
-                    )
-                z, density = table.read([0, 1], False)
+            curve = read_density(Path(section["nz"]).expanduser())
+            z, density, limits = curve.x, curve.y, curve.limits
         else:
             z, density = np.array(section["nz"], dtype=np.float64).T
         if not ((np.diff(z) > 0).all() and z[0] >= 0 and z[-1] <= MAX_REDSHIFT):
             raise LincovError(f"the redshifts must increase, from 0 to at most {MAX_REDSHIFT:g}.")
         if not ((density >= 0) & (density < 10)).all():
             raise LincovError("n(z) is a comoving density in (h/Mpc)^3, from 0 to below 10.")
-        low, high = section.get("redshift_range", z[[0, -1]])
-        # A table often gives the centres of its bins, so it may stop half a step short.
-        if (
-            len(z) < 2
-            or low < 1.5 * z[0] - z[1] / 2 - 1e-9
-            or high > 1.5 * z[-1] - z[-2] / 2 + 1e-9
-        ):
-            raise LincovError(f"it covers z = {z[0]:g} to {z[-1]:g}, not {low:g} to {high:g}.")
+        first, last = limits or z[[0, -1]]
+        low, high = section.get("redshift_range", (first, last))
+        # A table often gives only the centres of its bins, so it may stop half a step short.
+        below, above = (0, 0) if limits or len(z) < 2 else np.diff(z)[[0, -1]] / 2
+        slack = 1e-6 if limits else 1e-9  # edges may be in single precision
+        if first >= last or low < first - below - slack or high > last + above + slack:
+            raise LincovError(f"it covers z = {first:g} to {last:g}, not {low:g} to {high:g}.")
         grid = np.linspace(low, high, _RADIAL_STEPS)
         if not (sampled := np.interp(grid, z, density)).any():
             raise LincovError(f"n(z) is 0 from z = {low:g} to {high:g}.")
@@ -91,7 +87,19 @@ def _radial(section: Settings, settings: Settings) -> Radial:
 
 def geometry_revision(section: Settings) -> str:
     """Empty, unless the first release read this geometry's files otherwise and accepted them."""
-    return ""
+    from lincov.catalogs.curves import read_density
+    from lincov.catalogs.healpix import sky_map_revision
+
+    found = []
+    if "footprint" in section:
+        path = Path(section["footprint"]).expanduser()
+        found.append(sky_map_revision(path, section.get("ordering")))
+    # It took tables of two columns only, and z from the first.
+    if isinstance(table := section.get("nz"), str) and read_density(
+        Path(table).expanduser()
+    ).columns == (1, 0):
+        found.append("n(z) by name")
+    return ", ".join(filter(None, found))
 
 
 def geometry_files(section: Settings) -> list[Path]:

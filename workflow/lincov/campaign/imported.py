@@ -1,8 +1,6 @@
 """Campaigns whose mocks were measured by another code. Their results are copied into the store."""
 
-import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -14,14 +12,13 @@ from lincov.campaign.file_source import FileSource
 from lincov.campaign.measurement import Cost, Count, Measurement
 from lincov.campaign.paths import fill, is_glob, is_template
 from lincov.campaign.schema import Settings
-from lincov.catalogs.formats import open_table
-from lincov.catalogs.names import plain
+from lincov.campaign.xi_tables import Imported, read_all_mocks, read_one_mock
+from lincov.counting.binning import Binning
 from lincov.errors import LincovError
-from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Statistic
 from lincov.survey.catalog import Catalog
 
 _FREE = Cost(0, 0, 0, 0)
-_SEPARATIONS = ("s", "r", "smid", "rp", "rpmid", "theta", "thetamid")
 
 
 @dataclass(frozen=True)
@@ -43,8 +40,9 @@ class ImportedSource(FileSource, ABC):
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         raise LincovError("These mocks were measured by another code: there is nothing to count.")
 
-    def revision(self, mock: int) -> str:
-        return ""
+    @cached_property
+    def _binning(self) -> Binning:
+        return binning_from(self.setting.settings["binning"])
 
     @abstractmethod
     def measurement(self, mock: int, full: bool) -> Measurement: ...
@@ -74,20 +72,30 @@ class PycorrSource(ImportedSource):
             fill(self.section[k], mock) for k in keys if k in self.section
         ]
 
-    def measurement(self, mock: int, full: bool) -> Measurement:
-        from lincov.campaign.pycorr_files import read_terms
+    def revision(self, mock: int) -> str:
+        from lincov.campaign.pycorr_files import pycorr_revision
 
-        binning, paths = binning_from(self.setting.settings["binning"]), self.inputs(mock)
+        return max(pycorr_revision(path, self._binning) for path in self.inputs(mock))
+
+    def measurement(self, mock: int, full: bool) -> Measurement:
+        from lincov.campaign.pycorr_files import read_pycorr
+
+        paths, ma = self.inputs(mock), self.setting.settings["randoms"]["ma"]
         files = {"randoms": paths[-1]}
         if "path2" in self.section and not full:
             files = {"randoms_1": paths[0], "randoms_2": paths[1]}
         counts: dict[str, Count] = {}
-        notes = ["Mocks: counts from pycorr"]
+        warnings = []
         for group, path in files.items():
-            terms, points, ratio = read_terms(path, binning)
-            ma = self.setting.settings["randoms"]["ma"]
-            if group != "randoms" and not 0.8 < ratio / ma < 1.25:
-                notes[1:] = [
+            saved = read_pycorr(path, self._binning)
+            terms, ratio = saved.terms, saved.randoms_per_galaxy
+            if "path2" in self.section and saved.estimator != "landyszalay":
+                raise LincovError(
+                    f"{path}: its estimator is {saved.estimator}, and the linear construction is "
+                    "for landyszalay. Give mocks.path alone, for the sample covariance."
+                )
+            if group != "randoms" and ratio and not 0.8 < ratio / ma < 1.25:
+                warnings = [
                     f"Warning: randoms.ma is {ma:g}, but the files have about {ratio:.2g} randoms "
                     "per galaxy."
                 ]
@@ -104,7 +112,10 @@ class PycorrSource(ImportedSource):
                 "R1R1": terms.rr,
             }.items():
                 counts[f"{group}/{name}"] = Count(values, 1.0)
-        return Measurement(counts, (points,), _FREE, tuple(notes))
+        note = "Mocks: counts from pycorr"
+        if saved.estimator != "landyszalay":
+            note += f", with its {saved.estimator} estimator"
+        return Measurement(counts, (saved.points,), _FREE, (note, *warnings))
 
 
 @dataclass(frozen=True)
@@ -124,6 +135,11 @@ class TableSource(ImportedSource):
             )
         if not is_glob(self.section["path"]) and "count" not in self.section:
             raise LincovError("mocks.count: this key is missing; only a glob can do without it.")
+        if self.section.get("first_id") and not is_template(self.section["path"]):
+            raise LincovError(
+                "mocks.first_id needs {id}, or a form such as {id:04d}, in mocks.path. The files "
+                "of a glob and the rows of one table are numbered from 0: leave it out for those."
+            )
 
     @property
     def _single(self) -> bool:
@@ -131,65 +147,37 @@ class TableSource(ImportedSource):
 
     @cached_property
     def listing(self) -> list[str]:
-        return [self.section["path"]] * self.section["count"] if self._single else super().listing
+        if self._single:
+            return [str(Path(self.section["path"]).expanduser())] * int(self.section["count"])
+        return super().listing
 
     @cached_property
-    def _layout(self) -> tuple[Sequence[str], Floats]:
-        binning = binning_from(self.setting.settings["binning"])
-        return analysis_from(self.setting.settings["analysis"], binning).statistics[
-            0
-        ].labels, binning.edges[0]
+    def _statistic(self) -> Statistic:
+        return analysis_from(self.setting.settings["analysis"], self._binning).statistics[0]
 
     @property
     def identity(self) -> Settings:
-        return super().identity | {"components": self._layout[0]}
+        return super().identity | {"components": self._statistic.labels}
 
     @cached_property
-    def _all_mocks(self) -> Floats:
-        (labels, edges), path = self._layout, self.inputs(0)[0]
-        with open_table(path) as table:
-            values = np.column_stack(table.read(range(len(table.names)), False))
-        if values.shape[1] != len(labels) * (len(edges) - 1) or len(values) < len(self.mocks):
-            raise LincovError(
-                f"{path} has {len(values)} rows of {values.shape[1]}. It needs a row for each of "
-                f"{len(self.mocks)} mocks, with {len(edges) - 1} bins of each of "
-                f"{', '.join(labels)}."
-            )
-        return values.reshape(len(values), len(labels), -1)
+    def _all_mocks(self) -> Imported:
+        return read_all_mocks(self.inputs(0)[0], self._binning, self._statistic, len(self.mocks))
+
+    def _read(self, mock: int) -> Imported:
+        if self._single:
+            return self._all_mocks
+        return read_one_mock(self.inputs(mock)[0], self._binning, self._statistic)
+
+    def revision(self, mock: int) -> str:
+        return self._read(mock).revision
 
     def measurement(self, mock: int, full: bool) -> Measurement:
+        table = self._read(mock)
         if self._single:
-            xi, taken = self._all_mocks[mock], "a row for each mock"
+            xi, taken = table.xi[mock], "a row for each mock"
         else:
-            xi, taken = self._read_one(self.inputs(mock)[0])
+            columns = ", ".join(map(str, table.columns))
+            xi, taken = table.xi, f"{', '.join(self._statistic.labels)} from columns {columns}"
         return Measurement(
             {"xi": Count(xi.T, 1.0)}, (0,), _FREE, (f"Mocks: tables of xi, {taken}",)
         )
-
-    def _read_one(self, path: Path) -> tuple[Floats, str]:
-        labels, edges = self._layout
-        with open_table(path) as table:
-            names = [re.sub(r"^corr(\d*)", r"xi\1", plain(name)) for name in table.names]
-            spare = len(names) - len(labels)
-            if all(label in names for label in labels):
-                columns = [names.index(label) for label in labels]
-                leading = [next((k for k, name in enumerate(names) if name in _SEPARATIONS), 0)]
-            elif not any(name.startswith("xi") for name in names) and spare in (1, 2):
-                columns, leading = list(range(spare, len(names))), list(range(spare))
-            else:
-                raise LincovError(
-                    f"{path}: it needs the columns {', '.join(labels)}: by those names, or without "
-                    "names after one or two columns of separations."
-                )
-            values = table.read([*leading, *columns], False)
-        for column, s in zip(leading, values, strict=False):
-            # A mean separation is NaN in an empty bin.
-            if len(s) != len(edges) - 1 or ((s < edges[:-1] - 1e-9) | (s > edges[1:] + 1e-9)).any():
-                raise LincovError(
-                    f"{path}: the {len(s)} values of column {column}, {s[0]:g} to {s[-1]:g}, are "
-                    f"not the campaign's {len(edges) - 1} bins from {edges[0]:g} to "
-                    f"{edges[-1]:g}. A table without names must hold exactly the multipoles of "
-                    "the campaign."
-                )
-        taken = f"{', '.join(labels)} from columns {', '.join(map(str, columns))}"
-        return np.array(values[len(leading) :]), taken

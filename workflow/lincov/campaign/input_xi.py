@@ -2,18 +2,30 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from lincov.campaign.integrals import wedge_count
+from lincov.campaign.xi_columns import (
+    as_grid,
+    axis_columns,
+    axis_of,
+    edges_of,
+    folded,
+    multipole_columns,
+    refuse_hidden_errors,
+    require_all_mu,
+    xi_role,
+)
 from lincov.catalogs.formats import open_table
+from lincov.catalogs.headings import Headings, read_headings
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
-from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.landy_szalay import Terms
 from lincov.semianalytic.correlation import XiTable, from_bins, from_multipoles
 
-_COLUMNS = r"s|(s|mu)_(low|high)|xi(\d*[02468])?"  # others are ignored
 _LEAST_PAIRS = 50  # of galaxies, that a bin would hold without clustering
 _LEAST_WIDTH = 1 / 30  # over the separation
 
@@ -50,68 +62,75 @@ def read_tables(paths: Sequence[Path], largest: float) -> list[XiTable]:
     return tables
 
 
+@dataclass(frozen=True)
+class _Columns:
+    s: list[int]  # the edges of the bins, or the points
+    mu: list[int]  # likewise; none in a table of multipoles
+    xi: dict[int, int]  # by l
+
+
 def xi_table_revision(path: Path) -> str:
     """Empty, unless the first release read this table otherwise and accepted it."""
-    return ""
+    with open_table(path) as table, about(path):
+        now = _columns(read_headings(path, table, xi_role))
+        before = _first_releases_columns(table.names)
+    return "" if before in (None, now) else "xi by name"
 
 
 def read_xi(path: Path) -> XiTable:
     """Multipoles at points or averaged over bins, or xi in bins of (s, mu)."""
+    path = path.expanduser()
     with open_table(path) as table:
-        names = [(name or "").lower() for name in table.names]
-        if not any(names):
-            names = ["s", *(f"xi{2 * k}" for k in range(len(names) - 1))]
-        names = [re.sub(r"^r$", "s", re.sub(r"^xi_", "xi", name)) for name in names]
-        used = [k for k, name in enumerate(names) if re.fullmatch(_COLUMNS, name)]
-        columns = table.read(used, False) if used else []
+        headings = read_headings(path, table, xi_role)
+        with about(path):
+            columns = _columns(headings)
+        used = [*columns.s, *columns.mu, *columns.xi.values()]
+        read = dict(zip(used, table.read(used, False), strict=True))
     with about(path):
-        named = dict(zip((names[k] for k in used), columns, strict=True))
-        if len(named) < len(used):
-            raise LincovError(f"two of its columns have one name: {', '.join(names)}.")
-        if any(len(column) < 2 or not np.isfinite(column).all() for column in columns):
+        if any(len(column) < 2 or not np.isfinite(column).all() for column in read.values()):
             raise LincovError("it needs at least 2 rows, and only finite values.")
-        if {"s_low", "s_high", "mu_low", "mu_high", "xi"} <= named.keys():
-            return _from_grid(named)
-        ells = {
-            int(m[1] or 0): m[0] for name in named if (m := re.fullmatch(r"xi(\d*[02468])?", name))
-        }
-        if 0 not in ells or not ({"s_low", "s_high"} <= named.keys() or "s" in named):
-            raise LincovError(
-                f"its columns are {', '.join(names)}. It needs s, or s_low and s_high, with xi0 "
-                "and any of xi2, xi4 and so on; or with mu_low, mu_high and xi."
-            )
-        s = _edges(named["s_low"], named["s_high"], "s") if "s_high" in named else named["s"]
+        first = [read[k] for k in columns.s]
+        if columns.mu:
+            grid = as_grid(first, [read[k] for k in columns.mu], read[columns.xi[0]], "mu")
+            s, (mu, values) = edges_of(grid.first, "s"), folded(grid, "mu")
+            require_all_mu(mu)
+        else:
+            s = edges_of(first, "s") if len(first) == 2 else first[0]
+            values = np.column_stack([read[k] for k in columns.xi.values()])
         if s[0] < 0 or (np.diff(s) <= 0).any():
             raise LincovError("s must increase, and not be negative.")
-        values = np.column_stack([named[name] for name in ells.values()])
+        if columns.mu:
+            return from_bins(s, mu, values)
         start = int(s[0] == 0 and len(s) == len(values))  # s^2 xi is interpolated
-        return from_multipoles(s[start:], list(ells), values[start:])
+        return from_multipoles(s[start:], list(columns.xi), values[start:])
 
 
-def _from_grid(named: dict[str, Floats]) -> XiTable:
-    (s, rows), (mu, columns) = (
-        np.unique(named[f"{axis}_low"], return_inverse=True) for axis in ("s", "mu")
-    )
-    s_edges, mu_edges = (
-        _edges(low, np.unique(named[f"{axis}_high"]), axis) for low, axis in ((s, "s"), (mu, "mu"))
-    )
-    grid = np.full((len(s), len(mu)), np.nan)
-    grid[rows, columns] = named["xi"]
-    if (
-        grid.size != len(rows)
-        or np.isnan(grid).any()
-        or s[0] < 0
-        or not np.allclose(mu_edges[[0, -1]], [0, 1])
-    ):
-        raise LincovError("it needs one row for each bin of s and mu, with mu from 0 to 1.")
-    return from_bins(s_edges, mu_edges, grid)
+def _columns(headings: Headings) -> _Columns:
+    if not headings.named and len(headings.columns) > 1:
+        refuse_hidden_errors(headings)
+        return _Columns([0], [], {2 * k: k + 1 for k in range(len(headings.columns) - 1)})
+    s, mu = axis_columns(headings, "s"), axis_columns(headings, "mu")
+    xi = {ell: k for ell, k in multipole_columns(headings).items() if ell % 2 == 0}
+    if not s or 0 not in xi or "pi" in map(axis_of, headings.roles):
+        raise LincovError(
+            f"{headings.listing}. It needs s, or s_low and s_high, with xi0 and any of xi2, xi4 "
+            "and so on; or with mu_low, mu_high and xi."
+        )
+    for column in s:
+        headings.require_h_units(column, "Mpc/h")
+    return _Columns(s, mu, xi)
 
 
-def _edges(low: Floats, high: Floats, axis: str) -> Floats:
-    if (
-        len(low) != len(high)
-        or not np.allclose(low[1:], high[:-1], rtol=1e-4)
-        or (high <= low).any()
-    ):
-        raise LincovError(f"each bin of {axis} must begin where the one before it ends.")
-    return np.append(low, high[-1])
+def _first_releases_columns(stated: Sequence[str]) -> _Columns | None:
+    """It knew fewer names, and passed over all others. None for a table that it refused."""
+    names = [re.sub(r"^r$", "s", re.sub(r"^xi_", "xi", name.lower())) for name in stated]
+    if not any(names):
+        names = ["s", *(f"xi{2 * k}" for k in range(len(names) - 1))]
+    places = {name: k for k, name in enumerate(names)}
+    s, mu = ([places.get(f"{axis}_{end}", -1) for end in ("low", "high")] for axis in ("s", "mu"))
+    if -1 not in s + mu and "xi" in places:
+        return _Columns(s, mu, {0: places["xi"]})
+    xi = {int(n[2:] or 0): k for n, k in places.items() if re.fullmatch(r"xi(\d*[02468])?", n)}
+    if -1 in s:
+        s = [places.get("s", -1)]
+    return _Columns(s, [], xi) if 0 in xi and -1 not in s else None

@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable
+from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -61,32 +62,78 @@ def read_state(path: Path) -> dict[str, Any]:
             raise
         except Exception as error:  # a damaged pickle can raise anything
             raise LincovError(f"this is not a whole pycorr file ({error}).") from None
-        if not isinstance(state, dict) or "D1D2" not in state:
+        if not isinstance(state, dict) or not state.keys() & {"D1D2", "D1R2"}:
             raise LincovError("this is not a correlation function saved by pycorr.")
     return state
 
 
-def read_terms(path: Path, binning: Binning) -> tuple[Terms, int, float]:
-    """Normalised counts in ``binning``, whose edges must be among the file's.
+# The counts that stand for dr, ss and rr in (dd - 2 dr + ss) / rr, so that this is the estimator.
+# dr is the mean of the first two. Without shifted randoms, S is R.
+_TERMS = {
+    "landyszalay": ("D1S2", "S1D2", "S1S2", "R1R2"),
+    "natural": ("S1S2", "S1S2", "S1S2", "R1R2"),  # (DD - SS) / RR
+    "davispeebles": ("D1S2", "D1S2", "D1S2", "D1R2"),  # (DD - DS) / DR
+}
 
-    With them come the number of galaxies, and of randoms per galaxy.
-    """
+
+@dataclass(frozen=True, eq=False)
+class Saved:
+    terms: Terms  # their xi is pycorr's, once that is wrapped and rebinned alike
+    estimator: str
+    points: int  # 0 in a sum of files, which states no sizes
+    randoms_per_galaxy: float  # 0 if that is not known
+
+
+def read_pycorr(path: Path, binning: Binning) -> Saved:
+    """Normalised counts in ``binning``, whose edges must be among the file's."""
     state = read_state(path)
-    r = "S" if "S1S2" in state else "R"
     with about(path):
-        if missing := [name for name in (f"D1{r}2", "R1R2") if name not in state]:
-            raise LincovError(f"it has no {missing[0]} counts, which Landy-Szalay needs.")
-        try:
-            dd, dr, rd, ss, rr = (
-                _rebinned(state.get(name, state[f"D1{r}2"]), binning)
-                for name in ("D1D2", f"D1{r}2", f"{r}1D2", f"{r}1{r}2", "R1R2")
-            )
-            points = int(state["D1D2"]["size1"])
-            return Terms(dd, (dr + rd) / 2, ss, rr), points, state["R1R2"]["size1"] / max(points, 1)
-        except LincovError:
-            raise
-        except (KeyError, TypeError, ValueError, IndexError) as error:
-            raise LincovError(f"its counts are not laid out as pycorr's ({error!r}).") from None
+        return _saved(state, _estimator(state), binning)
+
+
+def pycorr_revision(path: Path, binning: Binning) -> str:
+    """Empty, unless the first release, for which every file was Landy-Szalay, had other terms."""
+    state = read_state(path)
+    with about(path):
+        estimator = _estimator(state)
+        if estimator == "landyszalay":
+            return ""
+        now = _saved(state, estimator, binning).terms
+    try:
+        before = _saved(state, "landyszalay", binning).terms
+    except LincovError:
+        return ""
+    same = np.allclose(astuple(now), astuple(before), rtol=1e-13, atol=0)
+    return "" if same else "pycorr's estimator"
+
+
+def _estimator(state: dict[str, Any]) -> str:
+    """A jackknife file holds the whole catalogue's counts where any other does."""
+    name = str(state.get("name", "landyszalay")).lower().removeprefix("jackknife-")
+    if name not in _TERMS:
+        raise LincovError(
+            f"its estimator is {name}, which lincov does not take for a correlation function. "
+            f"Save it with one of {', '.join(_TERMS)}."
+        )
+    return name
+
+
+def _saved(state: dict[str, Any], estimator: str, binning: Binning) -> Saved:
+    r = "S" if state.keys() & {"S1S2", "D1S2", "S1D2"} else "R"
+    names = ["D1D2", *(name.replace("S", r) for name in _TERMS[estimator])]
+    if names[2] == f"{r}1D2" and names[2] not in state:
+        names[2] = names[1]  # its mirror image, which is the same once the signs are folded
+    if missing := [name for name in names if name not in state]:
+        raise LincovError(f"it has no {missing[0]} counts, which its estimator {estimator} needs.")
+    try:
+        dd, dr, rd, ss, rr = (_rebinned(state[name], binning) for name in names)
+        points, randoms = int(state["D1D2"]["size1"]), state[names[3]]["size1"]
+        ratio = float(randoms / points) if points else 0.0
+    except LincovError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise LincovError(f"its counts are not laid out as pycorr's ({error!r}).") from None
+    return Saved(Terms(dd, (dr + rd) / 2, ss, rr), estimator, points, ratio)
 
 
 def _rebinned(count: dict[str, Any], binning: Binning) -> Floats:
@@ -94,7 +141,10 @@ def _rebinned(count: dict[str, Any], binning: Binning) -> Floats:
         raise LincovError(
             f"its mode is {count['mode']}, but the campaign's binning is {binning.mode}."
         )
-    values = np.asarray(count["wcounts"], dtype=np.float64) / np.asarray(count["wnorm"])
+    pairs = np.asarray(count["wcounts"], dtype=np.float64)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # A norm for each bin may be 0 where there are no pairs.
+        values = np.where(pairs == 0, 0.0, pairs / np.asarray(count["wnorm"]))
     if not np.isfinite(values).all():
         raise LincovError("some of its counts or norms are not finite.")
     for axis, (name, wanted) in enumerate(

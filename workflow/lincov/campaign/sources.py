@@ -135,6 +135,13 @@ class LognormalSource(PoissonSource):
         table = self.section.get("power_spectrum")
         return [Path(table).expanduser()] if table else []
 
+    def revision(self, mock: int) -> str:
+        """The first release took k and P(k) from the first two columns."""
+        from lincov.catalogs.curves import read_power
+
+        moved = any(read_power(table).columns != (0, 1) for table in self.inputs(mock))
+        return "P(k) by name" if moved else ""
+
     @cached_property
     def clustering(self) -> Clustering:
         cosmology, redshift = self._cosmology, self.section["redshift"]
@@ -163,9 +170,7 @@ class LognormalSource(PoissonSource):
 
 
 def _read_spectrum(path: Path) -> Spectrum:
-    from lincov.catalogs.formats import open_table
+    from lincov.catalogs.curves import read_power
 
-    with open_table(path) as table:
-        if len(table.names) < 2:
-            raise LincovError(f"{path}: a power spectrum needs two columns, k and P(k).")
-        return checked_spectrum(path, *table.read([0, 1], False))
+    curve = read_power(path)
+    return checked_spectrum(path, curve.x, curve.y)

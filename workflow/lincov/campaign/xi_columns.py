@@ -1,0 +1,149 @@
+"""What the columns of a table of xi are, by the names that other codes give them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from lincov.catalogs.headings import ERROR_NAMES, HIGH, LOW, MEAN, MIDDLE, Headings, key_of
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+
+_AXES = {
+    "s": "(s|r|sep|separation|radius|dist|distance)",
+    "rp": "(rp|sperp|rperp)",
+    "theta": "(theta|angle)",
+    "mu": "mu",
+    "pi": "(pi|spar|rpar)",
+}
+_PARTS = {"": f"{MIDDLE}?", "_mean": MEAN, "_low": LOW, "_high": HIGH}
+_XI = "(?:xi|corr|cf)"
+_POLES = {"mono(pole)?": 0, "dipole": 1, "quad(r[ua]pole)?": 2, "octupole": 3}
+_POLES |= {"hex(a|adeca|adecapole)?": 4}
+# Pair counts, xi times a power of s, and the like.
+_NO_XI = (
+    r"[drs][12]?[drs][12]?|.*(pair|count|weight|norm|wedge).*|n|(s|r|rp)\d?(xi|wp|mono|quad).*"
+    rf"|{ERROR_NAMES}"
+)
+
+
+def xi_role(key: str) -> str:
+    """Such as s, s_low, mu_high, xi2, xi, wp or w; "other" for what is certainly no xi.
+
+    >>> [xi_role(key) for key in ("scen", "sperpmin", "corr2", "monopole", "std0", "note")]
+    ['s', 'rp_low', 'xi2', 'xi0', 'other', '']
+    """
+    for axis, stem in _AXES.items():
+        for part, mark in _PARTS.items():
+            if re.fullmatch(f"{stem}{mark}|{mark}{stem}", key):
+                return axis + part
+    if match := re.fullmatch(rf"(?:{_XI}(?:l|ell)?|l|ell|pole)(\d+)s?", key):
+        return f"xi{int(match[1])}"
+    for word, ell in _POLES.items():
+        if re.fullmatch(f"{_XI}?{word}", key):
+            return f"xi{ell}"
+    plain = {rf"{_XI}(iso|s|r)?": "xi", "wp(rp)?": "wp", "w(theta)?": "w", _NO_XI: "other"}
+    return next((role for pattern, role in plain.items() if re.fullmatch(pattern, key)), "")
+
+
+def axis_of(role: str) -> str:
+    """Empty for a column that is no coordinate."""
+    axis = role.partition("_")[0]
+    return axis if axis in _AXES else ""
+
+
+def axis_columns(headings: Headings, axis: str) -> list[int]:
+    """The lower and the upper edges of the bins; or a column of values within them; or none."""
+    low, high = headings.find(f"{axis}_low"), headings.find(f"{axis}_high")
+    if low is not None and high is not None:
+        return [low, high]
+    for role in (axis, f"{axis}_mean"):
+        if role in headings.roles:
+            return [headings.roles.index(role)]
+    return []
+
+
+def refuse_hidden_errors(headings: Headings) -> None:
+    """For a table that is read by places, since no line has exactly a name for each column."""
+    for line in headings.remarks:
+        first, *others = map(key_of, re.findall(r"[^\s,;]+", line) or [""])
+        errors = [key for key in others if re.fullmatch(r"err(or)?s?|std|sigma", key)]
+        if errors and axis_of(xi_role(first)):
+            raise LincovError(
+                f"its header, {line.strip()!r}, speaks of errors, but does not have one word for "
+                f"each of the {len(headings.columns)} columns. Name them, such as s xi0 err0."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """xi in bins of two axes."""
+
+    first: list[Floats]  # the bins' lower and upper edges, or their centres
+    second_edges: Floats  # of mu or pi
+    xi: Floats
+
+
+def as_grid(first: list[Floats], second: list[Floats], xi: Floats, name: str) -> Grid:
+    """From rows in any order. Each axis is as from axis_columns; the second is called ``name``."""
+    (_, one_each, rows), (_, other_each, columns) = (
+        np.unique(axis[0], return_index=True, return_inverse=True) for axis in (first, second)
+    )
+    shape = len(one_each), len(other_each)
+    if len(xi) != shape[0] * shape[1] or len(np.unique(rows * shape[1] + columns)) != len(xi):
+        raise LincovError(f"it needs one row for each bin of the separation and {name}.")
+    grid = np.empty(shape)
+    grid[rows, columns] = xi
+    edges = edges_of([column[other_each] for column in second], name)
+    return Grid([column[one_each] for column in first], edges, grid)
+
+
+def edges_of(axis: list[Floats], name: str) -> Floats:
+    """From the bins' lower and upper edges, or from the centres of equal bins."""
+    if len(axis) == 1:
+        steps = np.diff(axis[0])
+        if not len(steps) or not np.allclose(steps, steps.mean(), rtol=1e-2, atol=0):
+            raise LincovError(
+                f"its bins of {name} are not equally wide. Give their edges, as {name}_low and "
+                f"{name}_high."
+            )
+        half = steps.mean() / 2
+        edges = np.linspace(axis[0][0] - half, axis[0][-1] + half, len(steps) + 2)
+        return np.where(np.abs(edges) < 1e-2 * half, 0.0, edges)
+    low, high = axis
+    if not np.allclose(low[1:], high[:-1], rtol=1e-4) or (high <= low).any():
+        raise LincovError(f"each bin of {name} must begin where the one before it ends.")
+    return np.append(low, high[-1])
+
+
+def folded(grid: Grid, name: str) -> tuple[Floats, Floats]:
+    """Edges of |mu| or |pi|, and xi. The two signs are averaged, as in even multipoles and wp."""
+    edges, half = grid.second_edges, len(grid.second_edges) // 2
+    if edges[0] >= 0:
+        return edges, grid.xi
+    if not np.allclose(edges, -edges[::-1], atol=1e-4 * edges[-1]):
+        raise LincovError(f"its bins of {name} must begin at 0, or be the same on both sides of 0.")
+    mean = (grid.xi + grid.xi[:, ::-1]) / 2
+    if len(edges) % 2:
+        return np.append(0.0, edges[half + 1 :]), mean[:, half:]
+    return np.append(0.0, edges[half:]), mean[:, half - 1 :]  # a bin lies across 0
+
+
+def require_all_mu(edges: Floats) -> None:
+    if not np.allclose(edges[[0, -1]], [0, 1], atol=1e-3):
+        raise LincovError(
+            f"its |mu| runs from {edges[0]:g} to {edges[-1]:g}. It needs mu from 0 to 1, or from "
+            "-1 to 1."
+        )
+
+
+def multipole_columns(headings: Headings) -> Mapping[int, int]:
+    """By l, in the table's order. A plain xi is the monopole, unless there is an xi0."""
+    found = {}
+    for role in headings.roles:
+        if role == "xi" and "xi0" in headings.roles:
+            continue
+        if re.fullmatch(r"xi\d*", role) and (column := headings.find(role)) is not None:
+            found[int(role[2:] or 0)] = column
+    return found

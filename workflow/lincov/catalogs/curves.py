@@ -1,0 +1,107 @@
+"""Tables of n(z) and of P(k), whose columns are chosen by name where they have names."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.headings import (
+    ERROR_NAMES,
+    HIGH,
+    LOW,
+    MEAN,
+    MIDDLE,
+    Headings,
+    by_patterns,
+    read_headings,
+)
+from lincov.catalogs.table import Column
+from lincov.errors import LincovError, about
+
+_Z = "(z|redshift)"
+_OF_DENSITY = by_patterns(
+    {
+        "redshift": rf"{_Z}{MIDDLE}?|{MIDDLE}{_Z}",
+        "mean redshift": rf"{_Z}{MEAN}|{MEAN}{_Z}",
+        "lower edge": rf"{_Z}{LOW}|{LOW}{_Z}",
+        "upper edge": rf"{_Z}{HIGH}|{HIGH}{_Z}",
+        "density": r"nbar(z|ofz)?|nz|nofz|nx|(comoving)?(n|num|number)?dens(ity)?",
+        "number density": r"n",
+        "other": r"dn.*|n(bin|gals?|obj|tot)|.*(count|weight|fkp|vol).*|pdf|pz|hist|chi|r"
+        rf"|(comoving)?dist(ance)?|(log|ln).*|{ERROR_NAMES}",
+    }
+)
+_P = "(p|pk|power|powerspectrum)(m|mm|matter|tot|total)?"
+_OF_POWER = by_patterns(
+    {
+        "wavenumber": rf"k{MIDDLE}?|kh|koverh|wavenumber",
+        "mean wavenumber": rf"k{MEAN}",
+        "linear power": rf"{_P}(l|lin|linear)(z?0+)?|lin(ear)?{_P}",
+        "power": rf"{_P}(z?0+)?",
+        "other": rf"(log|ln|delta|k3|transfer).*|tk?|n?modes|k{LOW}|k{HIGH}|{ERROR_NAMES}",
+    }
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    x: Column
+    y: Column
+    columns: tuple[int, ...]  # those that were read, y last
+    limits: tuple[float, float] | None = None  # of x, where the table gives its bins' edges
+
+
+def read_density(path: Path) -> Curve:
+    """z, and the comoving density in (h/Mpc)^3."""
+    with open_table(path) as table:
+        headings = read_headings(path, table, _OF_DENSITY)
+        with about(path):
+            z = headings.find("redshift", "mean redshift")
+            low, high = headings.find("lower edge"), headings.find("upper edge")
+            density = headings.find("density", "number density")
+            z, density = _completed(headings, z, density)
+            edges = [] if low is None or high is None else [low, high]
+            if density is None or (z is None and not edges):
+                raise LincovError(
+                    f"{headings.listing}. It needs two, z and the comoving density n(z), or "
+                    "among more the names z (or zlow and zhigh) and nbar."
+                )
+            headings.require_h_units(density, "(h/Mpc)^3")
+        columns = (*edges, density) if z is None else (z, *edges, density)
+        values = dict(zip(columns, table.read(columns, False), strict=True))
+    if not len(values[density]):
+        raise LincovError(f"{path}: the table has no rows.")
+    centres = (values[edges[0]] + values[edges[1]]) / 2 if z is None else values[z]
+    limits = (float(values[edges[0]][0]), float(values[edges[1]][-1])) if edges else None
+    return Curve(centres, values[density], columns, limits)
+
+
+def read_power(path: Path) -> Curve:
+    """k in h/Mpc, and P(k) in (Mpc/h)^3."""
+    with open_table(path) as table:
+        headings = read_headings(path, table, _OF_POWER)
+        with about(path):
+            k = headings.find("wavenumber", "mean wavenumber")
+            k, power = _completed(headings, k, headings.find("linear power", "power"))
+            if len(headings.columns) > 2 and not any(headings.roles):
+                k, power = 0, 1
+            if k is None or power is None:
+                raise LincovError(
+                    f"{headings.listing}. A power spectrum needs two columns, k and the linear "
+                    "P(k), or among more the names k and P."
+                )
+            headings.require_h_units(k, "h/Mpc")
+            headings.require_h_units(power, "(Mpc/h)^3")
+        x, y = table.read([k, power], False)
+    return Curve(x, y, (k, power))
+
+
+def _completed(headings: Headings, x: int | None, y: int | None) -> tuple[int | None, int | None]:
+    """Of just two columns, one whose name says nothing is that which is still wanted."""
+    if len(headings.columns) != 2:
+        return x, y
+    spare = [k for k, role in enumerate(headings.roles) if not role]
+    if x is None and spare:
+        x = spare.pop(0)
+    if y is None and spare:
+        y = spare.pop(0)
+    return x, y
