@@ -69,6 +69,8 @@ properties:
                 ra: *column
                 dec: *column
                 redshift: *column
+                cz: *column
+                distance: *column
                 mass: *column
                 weight: *column
             weight: &weight {type: string, minLength: 1, maxLength: 2000}
@@ -77,6 +79,7 @@ properties:
               additionalProperties:
                 {type: array, minItems: 2, maxItems: 2, items: {type: [number, "null"]}}
             length_unit: &unit {enum: [Mpc/h, kpc/h, Gpc/h, Mpc, kpc, Gpc]}
+            angle_unit: &angle {enum: [deg, rad, hour, arcmin, arcsec]}
             drop_bad_rows: {type: boolean}
             centred: {type: boolean}
             box: *lengths
@@ -115,6 +118,7 @@ properties:
       weight: {}
       cuts: {}
       length_unit: {}
+      angle_unit: {}
       drop_bad_rows: {}
       centred: {}
       box: {}
@@ -261,6 +265,7 @@ properties:
       columns: *columns
       weight: *weight
       length_unit: *unit
+      angle_unit: *angle
       drop_bad_rows: {type: boolean}
 
   study:

@@ -1,5 +1,6 @@
 """The `data` section: one survey, which the rest of a campaign treats as its only mock."""
 
+import os
 import re
 
 from lincov.campaign.paths import is_glob, is_template
@@ -54,6 +55,6 @@ def with_data_as_mock(settings: Settings, listings: dict[str, list[str]]) -> Set
         ):
             raise LincovError(f"{path}: with data, a path names one file.")
         if path and section is not randoms:
-            listings[path] = [path]
+            listings[path] = [os.path.expanduser(path)]
     checked["mocks"]["count"] = 1
     return checked

@@ -12,7 +12,9 @@ from lincov.campaign.geometries import cosmology_from, triple
 from lincov.campaign.paths import fill, is_template
 from lincov.campaign.schema import Settings
 from lincov.campaign.setting import Setting
+from lincov.catalogs.first_release import reads_otherwise
 from lincov.catalogs.parts import parts_of
+from lincov.catalogs.read import header_of, take
 from lincov.errors import LincovError, about
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
@@ -108,12 +110,24 @@ class FileSource:
         return [Path(self.listing[mock]) if self.listing else fill(self.section["path"], mock)]
 
     def revision(self, mock: int) -> str:
-        return ""
+        """Empty, unless the first release read this mock's file otherwise."""
+        how = self.setting.reading(self.section, velocities=bool(self._shift))
+        return "reread" if reads_otherwise(self.inputs(mock)[0], how, how, None) else ""
+
+    @cached_property
+    def header(self) -> tuple[str, ...]:
+        """The names of the columns, in the first file that can be opened."""
+        for mock in self.mocks:
+            with suppress(LincovError):
+                return header_of(self.inputs(mock)[0])
+        return ()
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift
         geometry, axis = self.setting.geometry, self.setting.axis
-        catalog = self.setting.read(path, self.section, velocities=bool(shift))
+        catalog = take(path, self.setting.reading(self.section, velocities=bool(shift))).catalog
+        if catalog.weights is not None and "path" not in self.setting.settings["randoms"]:
+            catalog = replace(catalog, description=f"{catalog.description} (not on drawn randoms)")
         if isinstance(geometry, Footprint):
             return geometry.weighted(catalog)
         if self.section.get("centred"):

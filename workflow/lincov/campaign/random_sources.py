@@ -1,5 +1,7 @@
 """Where a mock's random sub-catalogues come from: the geometry, or files."""
 
+import json
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -10,8 +12,13 @@ from lincov.campaign.geometries import triple
 from lincov.campaign.paths import fill, is_glob, is_template
 from lincov.campaign.schema import Settings
 from lincov.campaign.setting import Setting
+from lincov.catalogs.cuts import checked_cuts, coordinate_role, has_usual_coordinate_name
 from lincov.catalogs.expression import for_randoms
-from lincov.catalogs.selection import cuts_for_randoms
+from lincov.catalogs.first_release import reads_otherwise
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.inheritance import Galaxies, inherit
+from lincov.catalogs.plan import Reading, make_plan
+from lincov.catalogs.read import take
 from lincov.errors import LincovError, about
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
@@ -19,24 +26,38 @@ from lincov.survey.coverage import require_span
 from lincov.survey.footprint import Footprint
 
 FILE_KEYS = ("path", "shifted")
-KEYS = (*FILE_KEYS, "columns", "weight", "length_unit", "drop_bad_rows")
+KEYS = (*FILE_KEYS, "columns", "weight", "length_unit", "angle_unit", "drop_bad_rows")
 
 
 @dataclass(frozen=True)
 class RandomSource:
-    """One tracer's. ``section`` is empty where the geometry draws them."""
+    """One tracer's. ``section`` is empty where the geometry draws them.
+
+    It holds what the settings alone show. What else the randoms take over from the ``galaxies``
+    depends on their files' columns.
+    """
 
     section: Settings
     setting: Setting
+    galaxies: Galaxies | None = None
     _last_read: dict[str, tuple[str, Catalog]] = field(default_factory=dict)
     _last_rows: dict[str, tuple[str, NDArray[np.int64]]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, randoms: Settings, mocks: Settings, setting: Setting) -> "RandomSource":
+    def of(
+        cls,
+        randoms: Settings,
+        mocks: Settings,
+        setting: Setting,
+        header: Callable[[], tuple[str, ...]],
+    ) -> "RandomSource":
+        """``header`` gives the names of the columns in the mocks' files."""
         section = {key: randoms[key] for key in KEYS if key in randoms}
-        if (cuts := cuts_for_randoms(mocks.get("cuts", {}))) and "path" not in section:
+        cuts, columns = mocks.get("cuts", {}), mocks.get("columns")
+        shaping = [name for name in cuts if _shapes_the_survey(name, mocks, setting)]
+        if shaping and "path" not in section:
             raise LincovError(
-                f"mocks.cuts: a cut on {min(cuts)} would not reach randoms that are drawn. "
+                f"mocks.cuts: a cut on {min(shaping)} would not reach randoms that are drawn. "
                 "Shape the survey in `geometry`, or give randoms.path."
             )
         own = [key for key in FILE_KEYS if is_template(section.get(key, ""))]
@@ -55,15 +76,20 @@ class RandomSource:
         # What is done to the galaxies is done to the randoms, where that has a meaning for them.
         if preset := for_randoms(mocks.get("weight")):
             section.setdefault("weight", preset)
-        if cuts:
-            section["cuts"] = cuts
+        if usual := {name: cut for name, cut in cuts.items() if has_usual_coordinate_name(name)}:
+            section["cuts"] = usual
         if "length_unit" in mocks:
             section.setdefault("length_unit", mocks["length_unit"])
         if mocks.get("centred"):
             section["offset"] = [
                 side / 2 for side in triple(mocks.get("box", list(setting.geometry.size)))
             ]
-        return cls(section, setting)
+        with about("mocks.cuts"):
+            checked = checked_cuts(cuts)
+        galaxies = Galaxies(
+            columns, mocks.get("weight"), checked, mocks.get("angle_unit"), header, "randoms.weight"
+        )
+        return cls(section, setting, galaxies)
 
     @property
     def identity(self) -> Settings:
@@ -71,6 +97,8 @@ class RandomSource:
         if not files:
             return {}
         how = self.setting.reading_options(self.section)
+        if "inherited" in self.section:
+            how["inherited"] = self.section["inherited"]
         return {"files": files, "offset": self.section.get("offset"), **how}
 
     def inputs(self, mock: int) -> list[Path]:
@@ -78,7 +106,57 @@ class RandomSource:
 
     def revision(self, mock: int) -> str:
         """Empty, unless the first release read this mock's random files otherwise."""
-        return ""
+        first = self.setting.reading(self.section)
+        changed = any(
+            reads_otherwise(path, first, self._own, self.galaxies) for path in self.inputs(mock)
+        )
+        return "reread" if changed else ""
+
+    @property
+    def _own(self) -> Reading:
+        """Without the mocks' cuts, which are inherited."""
+        return self.setting.reading({k: v for k, v in self.section.items() if k != "cuts"})
+
+    def set_apart_from(self, other: "RandomSource", mock: int) -> "RandomSource":
+        """Tracers with equal sections count as having the same randoms.
+
+        That is untrue where their own cuts, columns or weights reach the file, so it is entered.
+        """
+        if not self.section or self.section != other.section or self._told == other._told:
+            return self
+        try:
+            own, others = self._inherited(mock), other._inherited(mock)
+        except LincovError:  # the file is named when a mock is counted
+            return self
+        if own == others:
+            return self
+        return replace(self, section=self.section | {"inherited": own})
+
+    @property
+    def _told(self) -> str:
+        assert self.galaxies is not None
+        told = self.galaxies
+        cuts = [vars(cut) for cut in told.cuts]
+        return json.dumps([told.columns, told.weight, cuts, told.angle_unit], sort_keys=True)
+
+    def _inherited(self, mock: int) -> str:
+        """What is taken from the files, as text. It is remembered for where they are absent."""
+
+        def find() -> str:
+            assert self.galaxies is not None
+            found = []
+            for path in self.inputs(mock):
+                with open_table(path) as table:
+                    plan = make_plan(
+                        path, table, inherit(path, table, self._own, self.galaxies).how
+                    )
+                cuts = sorted({(column, cut.low, cut.high) for column, cut in plan.cuts})
+                formula = plan.formula and plan.formula.text
+                found.append([plan.roles, plan.units, formula, plan.terms, cuts])
+            return json.dumps(found)
+
+        subject = ["inherited", self.identity, self._told]
+        return self.setting.inputs.revision(subject, self.inputs(mock), find)
 
     def file_rows(self, key: str, mock: int) -> NDArray[np.int64]:
         """For each point of the pool, its row in the file."""
@@ -103,8 +181,9 @@ class RandomSource:
         self._last_read.pop(key, None)
         self._last_rows.pop(key, None)
         geometry = self.setting.geometry
-        catalog, kept = self.setting.read_with_mask(path, self.section)
-        rows = np.flatnonzero(kept) if numbered else None
+        taken = take(path, self._own, self.galaxies)
+        catalog, rows = taken.catalog, np.flatnonzero(taken.kept) if numbered else None
+        del taken  # or its positions would outlive their shifted copy
         if isinstance(geometry, Footprint):
             catalog = geometry.weighted(catalog)
         else:
@@ -122,3 +201,9 @@ class RandomSource:
         self._last_read[key] = tag, catalog
         if rows is not None:
             self._last_rows[key] = tag, rows
+
+
+def _shapes_the_survey(name: str, mocks: Settings, setting: Setting) -> bool:
+    """In a box, a column called distance is one more property of the galaxies."""
+    role = coordinate_role(name, mocks.get("columns"))
+    return role is not None and (role != "distance" or setting.on_sky)

@@ -1,7 +1,7 @@
 """What a source of mocks or of randoms needs to know of its campaign."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,16 @@ import numpy as np
 from lincov.campaign.geometries import cosmology_from
 from lincov.campaign.inputs import Inputs
 from lincov.campaign.schema import Settings
+from lincov.catalogs.cuts import checked_cuts
+from lincov.catalogs.plan import Reading
 from lincov.counting.binning import AXES
 from lincov.errors import LincovError
-from lincov.survey.catalog import Catalog
+from lincov.survey.cosmology import Cosmology
 from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Geometry, Triple
+from lincov.survey.sky import Distances
 
-_READING_KEYS = ("columns", "weight", "length_unit", "drop_bad_rows")
+_READING_KEYS = ("columns", "weight", "length_unit", "angle_unit", "drop_bad_rows")
 
 
 @dataclass(frozen=True)
@@ -46,14 +49,15 @@ class Setting:
             raise LincovError(f"geometry.size: {size} does not fit in mocks.box {box}.")
 
     def reading_options(self, section: Settings) -> dict[str, Any]:
-        """For read_catalog, as plain data: they are part of the counts' identity."""
+        """As plain data: they are part of the counts' identity."""
         options = {key: section[key] for key in _READING_KEYS if key in section}
         cuts = dict(section.get("cuts", {}))
         if "h" in self.settings.get("cosmology", {}):
             options["h"] = self.settings["cosmology"]["h"]
         if self.on_sky:
             if "redshift_range" in self.settings["geometry"]:
-                cuts = {"redshift": self.settings["geometry"]["redshift_range"]} | cuts
+                within = self._in_redshift_range(cuts.pop("redshift", (None, None)))
+                cuts = {"redshift": within} | cuts
             if "theta" in self.settings["binning"] and "fkp_power" not in self.settings["geometry"]:
                 options["angular"] = True
             else:
@@ -61,16 +65,22 @@ class Setting:
                 options["cosmology"] = [cosmology.omega_m, cosmology.omega_k]
         return options | ({"cuts": cuts} if cuts else {})
 
-    def read(self, path: Path, section: Settings, velocities: bool = False) -> Catalog:
-        return self.read_with_mask(path, section, velocities)[0]
+    def _in_redshift_range(self, cut: Sequence[float | None]) -> list[float]:
+        low, high = self.settings["geometry"]["redshift_range"]
+        both = [
+            low if cut[0] is None else max(low, cut[0]),
+            high if cut[1] is None else min(high, cut[1]),
+        ]
+        if both[0] >= both[1]:
+            raise LincovError(
+                f"mocks.cuts: the cut on redshift leaves nothing of geometry.redshift_range, "
+                f"{low:g} to {high:g}. Make the two overlap."
+            )
+        return both
 
-    def read_with_mask(
-        self, path: Path, section: Settings, velocities: bool = False
-    ) -> tuple[Catalog, Any]:
-        from lincov.catalogs.read import read_with_mask
-        from lincov.survey.cosmology import Cosmology
-
+    def reading(self, section: Settings, velocities: bool = False) -> Reading:
         options = self.reading_options(section)
+        options["cuts"] = checked_cuts(options.get("cuts"))
         if "cosmology" in options:
-            options["cosmology"] = Cosmology(*options["cosmology"])
-        return read_with_mask(path, velocities=velocities, **options)
+            options["distances"] = Distances(Cosmology(*options.pop("cosmology")))
+        return Reading(velocities=velocities, **options)

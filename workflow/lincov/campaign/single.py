@@ -6,6 +6,7 @@ from functools import partial
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lincov.campaign.measurement import Count
 from lincov.campaign.team import Team, count_together
@@ -58,6 +59,44 @@ class Single:
         return estimate(
             estimator, dd, dr, mirrored if self.auto else self.counts[f"{r}1D2"].normalised, ss, rr
         )
+
+
+def without_shared_randoms(samples: Sequence[Sample], seed: int) -> list[Sample] | None:
+    """Deal out two tracers' randoms, or RR would pair a point with itself. None if they share none.
+
+    Every point goes by lot to one tracer, whether the other has it or not. Dealing only the common
+    ones would thin the randoms where they overlap.
+    """
+    randoms = _halves([sample.randoms for sample in samples], seed)
+    shifted = _halves([sample.shifted for sample in samples], seed)
+    if randoms is None and shifted is None:
+        return None
+    dealt = []
+    for tracer, sample in enumerate(samples):
+        assert sample.randoms is not None
+        plain, moved = sample.randoms, sample.shifted
+        if moved is not None and shifted is not None:
+            moved = moved[shifted[tracer]]
+        elif moved is not None and randoms is not None and len(moved) == len(plain):
+            moved = moved[randoms[tracer]]  # each row is still one point, shifted in two ways
+        if randoms is not None:
+            plain = plain[randoms[tracer]]
+        dealt.append(Sample(sample.data, plain, moved))
+    return dealt
+
+
+def _halves(catalogs: Sequence[Catalog | None], seed: int) -> list[NDArray[np.bool_]] | None:
+    """The points that each of two catalogues keeps, if they have any in common."""
+    one, two = catalogs
+    if one is None or two is None or not np.isin(one.positions[:, 0], two.positions[:, 0]).any():
+        return None
+    both = np.concatenate([one.positions, two.positions])
+    distinct, labels = np.unique(both, axis=0, return_inverse=True)
+    first, second = np.split(labels.ravel(), [len(one)])
+    if not np.isin(first, second).any():
+        return None
+    to_first = np.random.default_rng(seed).permutation(len(distinct)) % 2 == 0
+    return [to_first[first], ~to_first[second]]
 
 
 def measure(samples: Sequence[Sample], counter: PairCounter, method: Method, team: Team) -> Single:

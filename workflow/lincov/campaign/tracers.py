@@ -59,7 +59,9 @@ def make_tracers(setting: Setting) -> tuple[Tracer, ...]:
                 raise LincovError("both paths need {id}, so that the tracers' files pair up.")
         if "shifted" in randoms and "shifted" not in settings["randoms"]:
             raise LincovError("it has shifted randoms, so the first tracer needs them too.")
-        return first, _tracer(mocks, randoms, setting)
+        second = _tracer(mocks, randoms, setting)
+        apart = second.randoms.set_apart_from(first.randoms, mocks.get("first_id", 0))
+        return first, Tracer(second.source, apart)
 
 
 def _tracer(mocks: Settings, randoms: Settings, setting: Setting) -> Tracer:
@@ -87,6 +89,9 @@ def _tracer(mocks: Settings, randoms: Settings, setting: Setting) -> Tracer:
             )
         if "nz" in geometry:
             cosmology_from(setting.settings, "a survey")
-    return Tracer(
-        SOURCES[mocks["source"]](mocks, setting), RandomSource.of(randoms, mocks, setting)
-    )
+    source = SOURCES[mocks["source"]](mocks, setting)
+
+    def header() -> tuple[str, ...]:
+        return source.header if isinstance(source, FileSource) else ()
+
+    return Tracer(source, RandomSource.of(randoms, mocks, setting, header))

@@ -29,7 +29,12 @@ def ecsv_layout(path: Path, lines: list[str]) -> Layout | None:
         return None
     units = {column["name"]: column.get("unit", "") for column in columns}
     return Layout(
-        Dialect("," if comma else None, False), len(comments) + 1, names, units, None, None
+        Dialect("," if comma else None, False, booleans=True),
+        len(comments) + 1,
+        names,
+        units,
+        None,
+        None,
     )
 
 

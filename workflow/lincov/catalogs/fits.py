@@ -49,9 +49,18 @@ def open_fits(path: Path) -> Iterator[Table]:
         renamed = FITS_CONE_NAMES if table.name == "PLC" else {}
         own = {renamed.get(name, name): name for name in table.data.dtype.names}
         shapes = field_shapes(table.data)
+        stored = table.data.view(np.ndarray)
+        # TNULL is compared with what is stored: an integer before its scaling, or text.
+        marked = {
+            name
+            for name, original in own.items()
+            if _is_stored_otherwise(table.columns[original], stored.dtype[original])
+        }
 
         def load(name: str, part: int | None) -> Any:
             values, null = pick(table.data[own[name]], part), table.columns[own[name]].null
+            if name in marked:
+                values = np.ma.masked_where(_is_null(pick(stored[own[name]], part), null), values)
             return np.ma.masked_equal(values, null) if isinstance(null, int) else values
 
         yield table_of_arrays(
@@ -60,4 +69,16 @@ def open_fits(path: Path) -> Iterator[Table]:
             {name: shapes[original] for name, original in own.items()},
             load,
             {name: table.columns[original].unit or "" for name, original in own.items()},
+            marked=marked,
         )
+
+
+def _is_stored_otherwise(column: Any, stored: np.dtype[Any]) -> bool:
+    scaled = column.bzero not in (None, "", 0) or column.bscale not in (None, "", 1)
+    return stored.kind == "S" or (scaled and isinstance(column.null, int))
+
+
+def _is_null(stored: Any, null: int | str | None) -> Any:
+    if stored.dtype.kind == "S":
+        return np.isin(np.char.strip(stored), [b"", str(null).strip().encode()])
+    return stored == null

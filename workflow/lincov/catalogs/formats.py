@@ -7,6 +7,7 @@ from pathlib import Path
 from lincov.catalogs import ecsv, pinocchio
 from lincov.catalogs.fits import open_fits
 from lincov.catalogs.hdf5 import open_hdf5
+from lincov.catalogs.masks import with_masks
 from lincov.catalogs.numpy_files import open_npy, open_npz
 from lincov.catalogs.parquet import open_parquet
 from lincov.catalogs.parts import joined, parts_of
@@ -53,7 +54,7 @@ def open_table(path: Path) -> Iterator[Table]:
                 start = stream.read(4096)
             if start:  # a part may have no halos, and then no bytes
                 opener = next(opener for fits, opener in FORMATS if fits(start))
-                tables[part] = stack.enter_context(opener(part))
+                tables[part] = with_masks(stack.enter_context(opener(part)))
         tables = {part: table for part, table in tables.items() if table.names}
         if not tables:
             raise LincovError(f"{path}: the file is empty, or has no columns of numbers.")

@@ -37,6 +37,32 @@ ALIASES: dict[str, tuple[str, ...]] = {
     "mass": ("mass", "halomass", "mhalo", "mvir", "m"),
     "weight": ("weight", "weights", "w", "wei", "wt", "individualweight"),
 }
+_ANGLE_UNITS = ("rad", "radian", "radians", "hour", "hours", "hr", "hrs", "arcmin", "arcsec")
+# These give way to Cartesian coordinates, and do not mark a line of text as the header.
+RARER_ALIASES: dict[str, tuple[str, ...]] = {
+    "ra": tuple(f"ra{unit}" for unit in (*_ANGLE_UNITS, "degrees")),
+    "dec": tuple(
+        f"{stem}{unit}" for stem in ("dec", "de") for unit in (*_ANGLE_UNITS, "degrees", "deg")
+    ),
+    "redshift": ("cz", "czobs", "czkms", "czcmb", "czhelio", "czhel"),
+    "distance": (
+        "distance",
+        "comovingdistance",
+        "distancecomoving",
+        "comovingdist",
+        "dcomoving",
+        "rcomoving",
+        "dcomov",
+        "rcomov",
+        "dcom",
+        "rcom",
+        "comdist",
+        "dist",
+        "chi",
+        "dc",
+    ),
+}
+ROLES = (*ALIASES, "cz", "distance")
 _KNOWN = {alias for aliases in ALIASES.values() for alias in aliases}
 
 
@@ -49,9 +75,9 @@ def is_known(name: str) -> bool:
     return plain(name) in _KNOWN
 
 
-def find_role(path: Path, names: Sequence[str], role: str) -> int | None:
+def find_role(path: Path, names: Sequence[str], role: str, rarer: bool = False) -> int | None:
     """The column that plays ``role`` by its usual name."""
-    for alias in ALIASES[role]:
+    for alias in (RARER_ALIASES if rarer else ALIASES).get(role, ()):
         found = [k for k, name in enumerate(names) if plain(name) == alias]
         if found:
             return _only(path, names, found, role)

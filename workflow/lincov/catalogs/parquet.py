@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lincov.catalogs.table import Table, pick, table_of_arrays
-from lincov.catalogs.units import astropy_units
+from lincov.catalogs.units import astropy_units, unit_among
 from lincov.errors import LincovError
 from lincov.files import binary_source
 
@@ -25,27 +25,46 @@ def open_parquet(path: Path) -> Iterator[Table]:
             for field in file.schema_arrow:
                 shapes[field.name] = (rows,)
                 if hasattr(field.type, "value_field") and rows:
-                    first = next(file.iter_batches(1, columns=[field.name]))[0][0]
-                    shapes[field.name] = (rows, len(first.as_py() or ()))
+                    shapes[field.name] = (rows, _first_length(file, field.name))
 
             units = astropy_units((file.schema_arrow.metadata or {}).get(b"table_meta_yaml", b""))
+            aside = {field.name: unit_among(field.metadata or {}) for field in file.schema_arrow}
 
             @lru_cache(maxsize=1)
             def load(name: str) -> Any:
                 column = file.read([name], use_threads=False)[0].combine_chunks()
-                if len(shapes[name]) == 2:
-                    odd = np.flatnonzero(
-                        np.asarray(compute.list_value_length(column)) != shapes[name][1]
+                if len(shapes[name]) == 1:
+                    return _numbers(column)
+                lengths = _numbers(compute.list_value_length(column))
+                present = ~np.isnan(lengths)
+                if len(odd := np.flatnonzero(present & (lengths != shapes[name][1]))):
+                    raise LincovError(
+                        f"{path}, row {odd[0] + 1}: {name} has another length than in row 1."
                     )
-                    if len(odd):
-                        raise LincovError(
-                            f"{path}, row {odd[0] + 1}: {name} has another length than in row 1."
-                        )
-                    column = column.flatten()
-                return column.to_numpy(zero_copy_only=False).reshape(shapes[name])
+                values = _numbers(column.flatten()).reshape(-1, shapes[name][1])
+                if present.all():
+                    return values
+                whole = np.ma.masked_all(shapes[name], values.dtype)
+                whole[present] = values
+                return whole
 
             yield table_of_arrays(
-                path, "Parquet", shapes, lambda name, k: pick(load(name), k), units
+                path, "Parquet", shapes, lambda name, k: pick(load(name), k), units, aside
             )
     except (pyarrow.ArrowException, OSError) as error:
         raise LincovError(f"{path}: the Parquet file is truncated or damaged ({error}).") from None
+
+
+def _first_length(file: Any, name: str) -> int:
+    """Of the first cell of a column of lists that is not null."""
+    for batch in file.iter_batches(1024, columns=[name]):
+        if len(cells := batch[0].drop_null()):
+            return len(cells[0])
+    return 0
+
+
+def _numbers(column: Any) -> Any:
+    """With NaN for null, which Arrow does not give for booleans."""
+    if column.null_count and column.type == "bool":
+        column = column.cast("float64")
+    return column.to_numpy(zero_copy_only=False)

@@ -26,6 +26,8 @@ def joined(tables: dict[Path, Table]) -> Table:
     for path, table in tables.items():
         if table.names != first.names:
             raise LincovError(f"{path}: this part has other columns than the first.")
+        if any(table.unit(k) != first.unit(k) for k in range(len(first.names))):
+            raise LincovError(f"{path}: this part states other units than the first.")
 
     def read(columns: Sequence[int], lenient: bool) -> list[Column]:
         pieces = [table.read(columns, lenient) for table in tables.values()]
@@ -39,4 +41,12 @@ def joined(tables: dict[Path, Table]) -> Table:
             row -= length
         raise IndexError(row)
 
-    return Table(f"{first.kind} in {len(tables)} parts", first.names, read, locate, first.units)
+    return Table(
+        f"{first.kind} in {len(tables)} parts",
+        first.names,
+        read,
+        locate,
+        first.units,
+        units_aside=first.units_aside,
+        marked=frozenset(name for table in tables.values() for name in table.marked),
+    )

@@ -4,21 +4,14 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from lincov.catalogs.expression import PATCHY_COLUMNS
-from lincov.catalogs.names import ALIASES, find_column, find_role, listing, plain
+from lincov.catalogs.names import ALIASES, ROLES, find_column, find_role, listing, plain
 from lincov.catalogs.table import Table
 from lincov.errors import LincovError
 
 Columns = Mapping[str, str | int] | Sequence[str]
 POSITION, VELOCITY, SKY = ("x", "y", "z"), ("vx", "vy", "vz"), ("ra", "dec", "redshift")
-
-
-def cuts_for_randoms(cuts: Mapping[str, Any]) -> dict[str, Any]:
-    """The cuts on coordinates, which shape the survey. Those on mass and the like do not."""
-    coordinates = {alias for role in (*POSITION, *SKY) for alias in ALIASES[role]}
-    return {name: cut for name, cut in cuts.items() if plain(name) in coordinates}
 
 
 @dataclass(frozen=True)
@@ -28,15 +21,22 @@ class Selection:
     path: Path
     names: Sequence[str]
     given: Mapping[str, str | int]
+    cz: bool = False  # the column that is given as the redshift holds cz
 
     def find(self, role: str) -> int | None:
         if role in self.given:
             return find_column(self.path, self.names, self.given[role])
         found = find_role(self.path, self.names, role)
+        if found is None and (self.given.keys() & SKY or not self._is_cartesian):
+            return find_role(self.path, self.names, role, rarer=True)
         # Beside x and y, z is a coordinate.
         if role == "redshift" and found is not None and plain(self.names[found]) == "z":
             return None if {"x", "y"} <= set(map(plain, self.names)) else found
         return found
+
+    @property
+    def _is_cartesian(self) -> bool:
+        return any(plain(name) in ALIASES["x"] for name in self.names)
 
     def require(self, roles: Sequence[str]) -> dict[str, int]:
         found = {role: column for role in roles if (column := self.find(role)) is not None}
@@ -52,18 +52,28 @@ class Selection:
     def named(self, name: str) -> int:
         """For weights and cuts: a column's own name, a role, or col0, col1 and so on."""
         own = name.lower() in (column.lower().rpartition("/")[2] for column in self.names)
-        if name in self.given or (not own and name.lower() in ALIASES):
+        if name in self.given or (not own and name.lower() in (*ALIASES, "distance")):
             return self.require([name.lower()])[name.lower()]
+        if not own and name.lower() == "cz":
+            return self.require(["redshift"])["redshift"]
         if not own and re.fullmatch(r"col\d{1,6}", name):
             return find_column(self.path, self.names, int(name[3:]))
         return find_column(self.path, self.names, name)
 
+    @property
+    def _radial(self) -> str:
+        if "distance" in self.given:
+            return "distance"
+        if self.given.keys() & POSITION or self.find("redshift") is not None:
+            return "redshift"
+        return "redshift" if self.find("distance") is None else "distance"
+
     def coordinates(self, prefer_sky: bool, angular: bool) -> dict[str, int]:
-        """x, y and z; or RA and Dec, with the redshift unless only angles are needed."""
-        sky = SKY[:2] if angular else SKY
+        """x, y and z; or RA and Dec, with the redshift or distance unless angles are enough."""
+        sky = SKY[:2] if angular else (*SKY[:2], self._radial)
         if self.given.keys() & POSITION:
             return self.require(POSITION)
-        if self.given.keys() & SKY[:2]:
+        if self.given.keys() & {"ra", "dec", "distance"}:
             return self.require(sky)
         has_sky = [self.find(role) is not None for role in sky]
         if (all(has_sky) and prefer_sky) or (any(has_sky[:2]) and self.find("x") is None):
@@ -92,11 +102,16 @@ def select(
                     "names."
                 )
         return Selection(path, [*columns, *[""] * (len(names) - len(columns))], {})
-    if unknown := set(columns or ()) - set(ALIASES):
-        raise LincovError(f"columns: {min(unknown)} is not one of the roles {', '.join(ALIASES)}.")
+    if unknown := set(columns or ()) - set(ROLES):
+        raise LincovError(f"columns: {min(unknown)} is not one of the roles {', '.join(ROLES)}.")
+    given = dict(columns or {})
+    if {"cz", "redshift"} <= given.keys():
+        raise LincovError("columns: give the role cz or redshift, not both.")
+    if "cz" in given:
+        given["redshift"] = given.pop("cz")
     if not columns and (table.names_are_prose or not any(names)):
         if (weight or "").lower() == "patchy" and len(names) in PATCHY_COLUMNS:
             names = PATCHY_COLUMNS[len(names)]
         elif len(names) == 3 and not sky:
             names = POSITION
-    return Selection(path, names, columns or {})
+    return Selection(path, names, given, "cz" in (columns or ()))

@@ -1,6 +1,6 @@
 """What every file format is reduced to: numbered columns, read on demand."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,14 @@ class Table:
     locate: Callable[[int], str] = _row_number  # a row's place in the file, for messages
     units: Mapping[str, str] = field(default_factory=dict)  # by name, where the file states them
     names_are_prose: bool = False  # a comment that only happens to have a word for each column
+    # Units in a row of their own or in loose attributes, and columns whose missing cells are marked
+    # apart from their values. The first release saw neither, which first_release.py must know.
+    units_aside: Mapping[str, str] = field(default_factory=dict)
+    marked: frozenset[str] = frozenset()
+
+    def unit(self, column: int) -> str:
+        name = self.names[column]
+        return self.units.get(name) or self.units_aside.get(name, "")
 
 
 def table_of_arrays(
@@ -40,6 +48,8 @@ def table_of_arrays(
     shapes: Mapping[str, tuple[int, ...]],
     load: Callable[[str, int | None], Any],
     units: Mapping[str, str] | None = None,
+    units_aside: Mapping[str, str] | None = None,
+    marked: Container[str] = (),
 ) -> Table:
     """A table of named arrays. ``load(name, k)`` gives column k of one, or a whole 1-D one.
 
@@ -65,10 +75,15 @@ def table_of_arrays(
             loaded.append(np.ma.filled(values.astype(np.float64), np.nan))
         return [np.asarray(values) for values in loaded]
 
-    stated = {
-        label: (units or {}).get(name, "") for label, (name, _) in zip(labels, parts, strict=True)
-    }
-    return Table(kind, tuple(labels), read, units=stated)
+    arrays = {label: name for label, (name, _) in zip(labels, parts, strict=True)}
+    return Table(
+        kind,
+        tuple(labels),
+        read,
+        units={label: (units or {}).get(name, "") for label, name in arrays.items()},
+        units_aside={label: (units_aside or {}).get(name, "") for label, name in arrays.items()},
+        marked=frozenset(label for label, name in arrays.items() if name in marked),
+    )
 
 
 def field_shapes(array: Any) -> dict[str, tuple[int, ...]]:

@@ -25,7 +25,15 @@ _COMMENT_LINE = re.compile(f"^{COMMENT}.*$".encode(), re.MULTILINE)
 
 def text_table(path: Path, kind: str, layout: Layout) -> Table:
     read, locate = partial(_read, path, layout), partial(_locate, path, layout)
-    return Table(kind, layout.names, read, locate, layout.units, layout.names_are_prose)
+    return Table(
+        kind,
+        layout.names,
+        read,
+        locate,
+        layout.units,
+        layout.names_are_prose,
+        layout.units_aside or {},
+    )
 
 
 def head_lines(path: Path) -> list[str]:

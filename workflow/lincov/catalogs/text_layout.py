@@ -5,9 +5,11 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 from lincov.catalogs.names import is_known
+from lincov.catalogs.units import degrees_in, is_unit
 from lincov.errors import LincovError
 
 # A spreadsheet's #N/A or #DIV/0! at the start of a row is a bad value, not a comment.
@@ -26,6 +28,7 @@ _UNIT = re.compile(r"\s*[\[(](?!\d[\])])([^\])]*)[\])]")
 class Dialect:
     delimiter: str | None  # None for any whitespace
     decimal_comma: bool
+    booleans: bool = False  # True and False are numbers
 
     def fields(self, line: str) -> list[str]:
         """A line's fields; none for a blank row or a comment."""
@@ -42,6 +45,8 @@ class Dialect:
 
     def number(self, field: str) -> float | None:
         field = field.strip('"').replace("\u2212", "-")
+        if self.booleans and field in ("True", "False"):
+            return float(field == "True")
         if self.decimal_comma:
             field = field.translate({ord(","): ".", ord("."): ","})
         if match := _NUMBER.fullmatch(field):
@@ -58,15 +63,14 @@ class Layout:
     promised: int | None  # the number of rows, where a line above them states it
     last_decimals: int | None  # digits after the point in the last column, if all rows agree
     names_are_prose: bool = False
+    units_aside: dict[str, str] | None = None  # from a row of units
 
 
 def sniff(path: Path, lines: Sequence[str]) -> Layout:
-    content = [
-        line for line in lines if re.search(r"\d", line) and Dialect(None, False).fields(line)
-    ]
+    rows = (line for line in lines if re.search(r"\d", line) and Dialect(None, False).fields(line))
+    content = list(islice(rows, _SAMPLE))
     if not content:
         raise LincovError(f"{path}: there are no rows of numbers.")
-    content = content[:_SAMPLE]
     typical = content[len(content) // 2 :]
     dialect = Counter(map(_dialect_of, reversed(typical))).most_common(1)[0][0]
     if dialect.delimiter != ",":
@@ -104,7 +108,24 @@ def sniff(path: Path, lines: Sequence[str]) -> Layout:
     agreed = decimals.pop() if len(decimals) == 1 and len(content) > 20 else None
     prose = all(name.isalpha() and not is_known(name) for name in names)
     prose &= not any(map(dialect.fields, above))
-    return Layout(dialect, skip, names, units, counts[-1] if counts else None, agreed, prose)
+    promised = counts[-1] if counts else None
+    return Layout(
+        dialect, skip, names, units, promised, agreed, prose, _units_row(above, dialect, names)
+    )
+
+
+def _units_row(above: Sequence[str], dialect: Dialect, names: tuple[str, ...]) -> dict[str, str]:
+    """From a line such as `deg deg -`, with a word for each column, or for leading angles alone."""
+    for line in reversed(above if all(names) else ()):
+        text = re.sub(r"(?i)^units?\s*[:=]\s*", "", line.strip(" ").lstrip("#%!/ "))
+        cells = text.split("\t") if "\t" in text else dialect.fields(text)
+        words = [cell.strip(" []()") for cell in cells]
+        if len(words) > len(names) or any(map(is_known, words)) or set(words) & set(names):
+            continue
+        units, only_angles = sum(map(is_unit, words)), all(map(degrees_in, words))
+        if units >= 2 and (len(words) == len(names) or only_angles):
+            return dict(zip(names, words, strict=False))
+    return {}
 
 
 def last_decimals(line: str) -> int:

@@ -6,7 +6,9 @@ from lincov.campaign.histogram_file import load_histograms
 from lincov.cli.xi_factorised import HISTOGRAMS, single_of
 from lincov.cli.xi_inputs import binning_of
 from lincov.cli.xi_outputs import write_measurement
+from lincov.cli.xi_unused import unused_in_binning
 from lincov.counting.binning import Binning, make_binning
+from lincov.errors import LincovError
 from lincov.interface.arguments import checked_cosmology, statistic_for
 from lincov.survey.cosmology import Cosmology
 
@@ -21,11 +23,19 @@ def main(options: Namespace) -> None:
         for omega_m in options.omega_m or [histograms.omega_m]
     ]
     los = options.los or ("bisector" if options.omega_k else histograms.los)
+    if len({f"{c.omega_m:g}" for c in cosmologies}) < len({c.omega_m for c in cosmologies}):
+        raise LincovError("The values of --omega-m name folders, so they must differ in 6 digits.")
+    for warning in unused_in_binning(options, binning.mode):
+        print(warning)
+    if options.los and binning.mode == "s":
+        print("Warning: --los has no effect with --mode s.")
     for cosmology in cosmologies:
         single = single_of(histograms, cosmology, binning, los)
         if cosmology is cosmologies[0]:
             print("Results:")
-        name = f"omega_m_{cosmology.omega_m:g}" + f"_k_{options.omega_k:g}" * bool(options.omega_k)
+        name = f"omega_m_{cosmology.omega_m:g}"
+        if options.omega_k:
+            name += f"_k_{options.omega_k:g}"
         folder = (options.output or path.parent) / f"{name}_{binning.mode}"
         title = f"Omega_m = {cosmology.omega_m:g}, Omega_k = {options.omega_k:g}"
         notes = [f"{options.estimator}, from {path}, {title}, line of sight {los}"]
@@ -37,9 +47,9 @@ def main(options: Namespace) -> None:
 def _binning(options: Namespace, stored: Binning) -> Binning:
     """An axis that is not asked for is the stored one, where that has its meaning."""
     mode = options.mode or stored.mode
-    defaults = {"mode": mode, "mu_bins": options.mu_bins, "pi": options.pi or (80, 40)}
-    defaults["mu_bins"] = 20 if options.mu_bins is None else options.mu_bins
-    edges = list(binning_of(Namespace(**vars(options) | defaults, box=None, signed=False)).edges)
+    edges = list(
+        binning_of(Namespace(**vars(options) | {"mode": mode}, box=None, signed=False)).edges
+    )
     if options.bins is None:
         edges[0] = stored.edges[0]
     if mode == stored.mode != "s" and (options.pi if mode == "rppi" else options.mu_bins) is None:

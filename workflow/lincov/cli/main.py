@@ -5,11 +5,10 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 from typing import NoReturn
 
 from lincov import __version__
-from lincov.cli.xi_arguments import add_integrate_arguments, add_xi_arguments
+from lincov.cli.xi_arguments import add_integrate_arguments, add_xi_arguments, home_path
 from lincov.errors import LincovError
 
 
@@ -23,11 +22,11 @@ def make_parser() -> argparse.ArgumentParser:
     def add(name: str, summary: str, campaign: bool = True) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if campaign:
-            command.add_argument("campaign", type=Path, metavar="CAMPAIGN.yaml")
+            command.add_argument("campaign", type=home_path, metavar="CAMPAIGN.yaml")
         return command
 
     init = add("init", "write a commented campaign file to start from", campaign=False)
-    init.add_argument("folder", type=Path, metavar="FOLDER")
+    init.add_argument("folder", type=home_path, metavar="FOLDER")
 
     run = add("run", "count what is missing, and build the covariances and the report")
     run.epilog = "Other options, such as --cores N and --dry-run, go to Snakemake."
@@ -63,7 +62,9 @@ def make_parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--pycorr", action="store_true", help="write each mock's counts for pycorr instead"
     )
-    export.add_argument("--output", type=Path, metavar="FOLDER", help="default: in the campaign's")
+    export.add_argument(
+        "--output", type=home_path, metavar="FOLDER", help="default: in the campaign's"
+    )
 
     add_xi_arguments(add("xi", "measure one correlation function", campaign=False))
     add_integrate_arguments(

@@ -9,7 +9,8 @@ from lincov.campaign.single import Method, Sample, measure
 from lincov.campaign.team import Alone, Team, launched_ranks
 from lincov.cli import xi_factorised, xi_theory
 from lincov.cli.xi_inputs import binning_of, read_samples
-from lincov.cli.xi_outputs import write_measurement
+from lincov.cli.xi_outputs import clear_folder, write_measurement
+from lincov.cli.xi_unused import unused_in_counting
 from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -49,6 +50,9 @@ def _team() -> Team:
 
 
 def _work(options: Namespace, team: Team) -> None:
+    unused = unused_in_counting(options)
+    if options.seed is None:
+        options.seed = 1
     binning, method = binning_of(options), _method(options)
     statistic, theory = statistic_for(binning, options.multipoles), xi_theory.wants_theory(options)
     factorised = method.name == "factorised"
@@ -58,7 +62,8 @@ def _work(options: Namespace, team: Team) -> None:
     los = options.los or ("z" if box else "midpoint")
     threads = 1 if options.threads is None and team.size > 1 else options.threads
     counter = PairCounter(binning, los, box, threads)
-    samples, notes = team.everyone(lambda: read_samples(options))
+    samples, notes = team.everyone(lambda: read_samples(options, method.seed))
+    notes += unused
     folder = options.output or Path(f"xi_{Path(options.data.name.removesuffix('.gz')).stem}")
 
     def say(lines: list[str]) -> None:
@@ -80,8 +85,7 @@ def _work(options: Namespace, team: Team) -> None:
     notes.append(f"{options.estimator}, {single.description}, line of sight {los}")
     print(f"{notes[-1]}; counted in {time.perf_counter() - start:.2f} s")
     bias: Floats | float = 0
-    for name in xi_theory.FILES:
-        (folder / name).unlink(missing_ok=True)
+    clear_folder(folder, keep_histograms=factorised)
     if theory:
         try:
             predicted, lines = xi_theory.apply_theory(

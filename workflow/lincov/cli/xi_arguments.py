@@ -1,20 +1,26 @@
 """The options of `lincov xi` and `integrate`, apart from their work so that --help is quick."""
 
+import os
 from argparse import ArgumentParser
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 
+def home_path(text: str) -> Path:
+    """A shell leaves the ~ of --output=~/xi, and of a quoted path, as it is."""
+    return Path(os.path.expanduser(text))
+
+
 def add_xi_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("data", type=Path, metavar="DATA")
+    parser.add_argument("data", type=home_path, metavar="DATA")
     parser.add_argument(
-        "--output", type=Path, metavar="FOLDER", help="default: xi_ and the data's name"
+        "--output", type=home_path, metavar="FOLDER", help="default: xi_ and the data's name"
     )
     parser.add_argument("--threads", type=int, help="default: all cores; under mpiexec, one a rank")
 
     add: Callable[..., object] = parser.add_argument_group("catalogues").add_argument
-    add("--randoms", type=Path, nargs="+", metavar="FILE", help="several files are joined")
+    add("--randoms", type=home_path, nargs="+", metavar="FILE", help="several files are joined")
     add(
         "--box",
         type=float,
@@ -24,29 +30,30 @@ def add_xi_arguments(parser: ArgumentParser) -> None:
     )
     add(
         "--shifted",
-        type=Path,
+        type=home_path,
         nargs="+",
         metavar="FILE",
         help="shifted randoms, after reconstruction",
     )
-    add("--data2", type=Path, metavar="FILE", help="a second tracer, to cross-correlate with")
-    add("--randoms2", type=Path, nargs="+", metavar="FILE")
-    add("--shifted2", type=Path, nargs="+", metavar="FILE")
+    add("--data2", type=home_path, metavar="FILE", help="a second tracer, to cross-correlate with")
+    add("--randoms2", type=home_path, nargs="+", metavar="FILE")
+    add("--shifted2", type=home_path, nargs="+", metavar="FILE")
 
     add = parser.add_argument_group("reading").add_argument
     add("--omega-m", type=float, help="flat LCDM, for RA, Dec and redshift")
     add("--columns", help="all names in order, ra,dec,z,w; or roles, x=0,y=1,z=2,weight=W")
     add("--random-columns", help="default: as --columns")
     add("--weight", help="arithmetic on columns; boss, eboss, desi or patchy; or none")
-    add("--random-weight", help="default: the preset's, or a column called weight")
+    add("--random-weight", help="default: as --weight, where the randoms have its columns")
     add(
         "--cut",
         nargs=3,
         action="append",
         metavar=("NAME", "LOW", "HIGH"),
-        help="keep LOW <= NAME < HIGH; a cut on a coordinate applies to randoms too",
+        help="keep LOW <= NAME < HIGH; all apply, also to randoms that have the column",
     )
-    add("--length-unit", help="of x, y and z: Mpc/h, kpc/h, Gpc/h, Mpc, kpc or Gpc")
+    add("--length-unit", help="of x, y, z or the distance: Mpc/h, kpc/h, Gpc/h, Mpc, kpc or Gpc")
+    add("--angle-unit", help="of RA and Dec: deg, rad, hour (RA alone), arcmin or arcsec")
     add("--h", type=float, dest="hubble", metavar="H", help="for lengths in Mpc")
     add(
         "--drop-bad-rows",
@@ -71,12 +78,17 @@ def add_xi_arguments(parser: ArgumentParser) -> None:
     )
     add("--split", type=int, metavar="N", help="sub-catalogues; default: each the size of the data")
     add("--dilution", type=float, metavar="FRACTION", help="of the randoms that diluted RR uses")
-    add("--seed", type=int, default=1, help="for the random subsets")
+    add("--seed", type=int, help="for the random subsets; default: 1")
 
     add = parser.add_argument_group("factorised randoms").add_argument
-    add("--footprint", type=Path, metavar="MAP", help="HEALPix completeness, in place of randoms")
+    add(
+        "--footprint",
+        type=home_path,
+        metavar="MAP",
+        help="HEALPix completeness, in place of randoms",
+    )
     add("--ordering", choices=["ring", "nested"], help="of a map that does not state it")
-    add("--nz", type=Path, metavar="TABLE", help="z and the comoving density, for --footprint")
+    add("--nz", type=home_path, metavar="TABLE", help="z and the comoving density, for --footprint")
     add("--fkp-power", type=float, metavar="P0", help="weight data and map by 1 / (1 + n(z) P0)")
     add("--margin", type=float, help="reach beyond the bins, for other cosmologies; default: 1.2")
 
@@ -91,10 +103,15 @@ def add_xi_arguments(parser: ArgumentParser) -> None:
 
 def add_integrate_arguments(parser: ArgumentParser) -> None:
     add: Callable[..., object] = parser.add_argument
-    add("histograms", type=Path, metavar="HISTOGRAMS", help="histograms.h5, or its folder")
+    add("histograms", type=home_path, metavar="HISTOGRAMS", help="histograms.h5, or its folder")
     add("--omega-m", type=float, nargs="+", help="a result for each; default: the first run's")
     add("--omega-k", type=float, default=0.0, help="default: 0")
-    add("--output", type=Path, metavar="FOLDER", help="for a folder each; default: the histograms'")
+    add(
+        "--output",
+        type=home_path,
+        metavar="FOLDER",
+        help="for a folder each; default: the histograms'",
+    )
     add(
         "--plot", action="store_true", help="draw the figures too, which takes longer than the rest"
     )
@@ -120,9 +137,15 @@ def _add_bins(parser: ArgumentParser, modes: list[str], stored: bool) -> Callabl
     text = "of s, rp or theta; default: 0 200 40, or 0 5 25 degrees"
     option("--bins", None, text, type=float, nargs=3, metavar=("MIN", "MAX", "N"))
     add("--log", action="store_true", help="space them logarithmically")
-    option("--mu-bins", 20, "default: 20", type=int, metavar="N")
-    option("--pi", [80, 40], "default: 80 40", type=float, nargs=2, metavar=("MAX", "N"))
-    add("--multipoles", type=int, nargs="+", metavar="L", help="default: 0 2 4")
+    option("--mu-bins", None, "default: 20", type=int, metavar="N")
+    option("--pi", None, "default: 80 40", type=float, nargs=2, metavar=("MAX", "N"))
+    add(
+        "--multipoles",
+        type=int,
+        nargs="+",
+        metavar="L",
+        help="default: 0 2 4, as far as the mu bins hold them",
+    )
     return add
 
 

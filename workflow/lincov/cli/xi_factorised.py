@@ -1,11 +1,17 @@
 """`lincov xi --method factorised`"""
 
+import math
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 
 from lincov.campaign.histogram_file import save_histograms
 from lincov.campaign.measurement import Count
 from lincov.campaign.single import Sample, Single
+from lincov.catalogs.cuts import coordinate_role
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.selection import select
+from lincov.cli.xi_inputs import columns_of, cuts_of
 from lincov.counting.binning import Binning
 from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
@@ -41,9 +47,8 @@ def measure_factorised(
         geometry = {"shape": "survey"} | {
             k: v for k in keys if (v := getattr(options, k)) is not None
         }
-        for name, *limits in options.cut or ():
-            if name == "redshift":
-                geometry["redshift_range"] = list(map(float, limits))
+        if limits := _redshift_range(options):
+            geometry["redshift_range"] = limits
     bins = counter.binning, counter.los
     margin = MARGIN if options.margin is None else options.margin
     histograms, notes = histograms_of(
@@ -51,6 +56,34 @@ def measure_factorised(
     )
     save_histograms(folder / HISTOGRAMS, histograms)
     return single_of(histograms, Cosmology(options.omega_m), *bins), notes
+
+
+def _redshift_range(options: Namespace) -> list[float] | None:
+    """What the cuts leave of the redshifts. No other cut on a coordinate can reach a map."""
+    ranges = []
+    for cut in cuts_of(options):
+        role = coordinate_role(cut.name, columns_of(options.columns))
+        if role == "z" and not _is_cartesian(options):
+            role = "redshift"
+        if role in ("redshift", "cz"):
+            ranges.append((replace(cut, name="cz") if role == "cz" else cut).on("redshift"))
+        elif role is not None:
+            raise LincovError(
+                f"--cut {cut.name} would not reach the map of --footprint. Cut the map itself, or "
+                "give --randoms in its place."
+            )
+    if not ranges:
+        return None
+    low, high = max(cut.low for cut in ranges), min(cut.high for cut in ranges)
+    if not 0 <= low < high < math.inf:
+        raise LincovError("With --footprint, --cut must give both limits of the redshift, from 0.")
+    return [low, high]
+
+
+def _is_cartesian(options: Namespace) -> bool:
+    with open_table(options.data) as table:
+        chosen = select(options.data, table, columns_of(options.columns), options.weight, sky=True)
+        return "x" in chosen.coordinates(prefer_sky=True, angular=False)
 
 
 def single_of(histograms: Histograms, cosmology: Cosmology, binning: Binning, los: str) -> Single:

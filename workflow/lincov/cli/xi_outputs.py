@@ -1,7 +1,9 @@
 """Write the files of one measurement."""
 
+import re
 import sys
 from argparse import Namespace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,32 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.exchange.pycorr import write_pycorr
 from lincov.exchange.single_files import write_single
+from lincov.files import remove_files
+
+_RESULTS = r"counts\.h5|xi\.(txt|png)|xi_2d\.(csv|png)|pycorr\.npy|randoms_(theory|covariance)\.txt"
+_INTEGRATED = r"omega_m_[-+.\de]+(_k_[-+.\de]+)?_(s|smu|rppi)"
+
+
+def clear_folder(folder: Path, keep_histograms: bool) -> None:
+    """Remove all that an earlier run wrote, and what `lincov integrate` made of its histograms."""
+    remove_files(folder, _RESULTS if keep_histograms else rf"{_RESULTS}|histograms\.h5")
+    for inner in folder.glob("omega_m_*"):
+        if re.fullmatch(_INTEGRATED, inner.name) and _was_integrated_from(inner, folder):
+            remove_files(inner, _RESULTS)
+            with suppress(OSError):  # it holds the user's own files too
+                inner.rmdir()
+
+
+def _was_integrated_from(inner: Path, folder: Path) -> bool:
+    """`lincov integrate --output` may have put the results of other histograms here."""
+    try:
+        source = re.search(r", from (.*), Omega_m = ", (inner / "xi.txt").read_text())
+    except (OSError, ValueError):
+        return False
+    if source is None:
+        return False
+    histograms = Path(source[1])
+    return not histograms.exists() or histograms.resolve().parent == folder.resolve()
 
 
 def write_measurement(
@@ -36,8 +64,9 @@ def write_measurement(
     paths = write_single(folder, single, xi, statistic, notes, vars(options))
     paths.append(folder / "pycorr.npy")
     write_pycorr(paths[-1], single, *frame, options.estimator)
-    for name in ("xi.png", "xi_2d.png"):
-        (folder / name).unlink(missing_ok=True)
+    if options.estimator == "hamilton":
+        print("Warning: pycorr has no Hamilton estimator, so pycorr.npy gives Landy-Szalay's xi.")
+    remove_files(folder, r"xi(_2d)?\.png")
     if title is not None:
         from lincov.report.single_figure import plot_plane, plot_single
 

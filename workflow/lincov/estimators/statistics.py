@@ -69,6 +69,17 @@ def multipoles(mu_edges: Floats, ells: Sequence[int]) -> Statistic:
     return Statistic("multipoles", tuple(f"xi{ell}" for ell in ells), np.array(rows), tuple(ells))
 
 
+def highest_multipole(mu_edges: Floats) -> int:
+    """N bins tell N multipoles apart: the even ones, or with a sign all of them.
+
+    Bins that cover only part of the range of mu give a mean, and nothing higher.
+    """
+    if not (np.isclose(mu_edges[-1], 1) and np.isclose(mu_edges[0], [0, -1]).any()):
+        return 0
+    bins = len(mu_edges) - 1
+    return bins - 1 if mu_edges[0] < -0.5 else 2 * (bins - 1)
+
+
 def wedges(mu_edges: Floats, limits: Sequence[float]) -> Statistic:
     """The mean of xi between each two ``limits``, which must be edges of mu bins."""
     for limit in limits:

@@ -26,6 +26,8 @@ def as_catalog(name: str, points: Points) -> Catalog:
         raise LincovError(f"{name} must be a Catalog or positions, not None.")
     given = points if isinstance(points, Catalog) else Catalog(points)  # type: ignore[arg-type]
     with about(name):
+        if np.ma.is_masked(given.positions) or np.ma.is_masked(given.weights):
+            raise LincovError("it has masked values. Leave out their rows.")
         positions, weights = checked_points(given.positions, given.weights)
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
@@ -63,11 +65,32 @@ def _checked(sections: dict[str, Any]) -> dict[str, Any]:
 
 
 def statistic_for(binning: Binning, multipoles: Sequence[int] | None) -> statistics.Statistic:
+    ells = [] if multipoles is None else list(multipoles)
     if binning.mode == "smu":
-        ells = list(multipoles or [0, 2, 4])
-        if not all(ell in range(21) and (binning.signed or ell % 2 == 0) for ell in ells):
-            raise LincovError("Multipoles run from 0 to 20, and odd ones need signed bins of mu.")
-        return statistics.multipoles(binning.edges[1], ells)
+        return statistics.multipoles(binning.edges[1], _checked_multipoles(binning, ells))
+    if ells and (binning.mode != "s" or ells != [0]):
+        raise LincovError(
+            f"Mode {binning.mode} has no multipoles. Leave them out, or use mode smu."
+        )
     if binning.mode == "rppi":
         return statistics.projected(binning.edges[1])
     return statistics.isotropic(angular=binning.mode == "theta")
+
+
+def _checked_multipoles(binning: Binning, ells: list[int]) -> list[int]:
+    """By default 0, 2 and 4, as far as the bins of mu hold them."""
+    mu = binning.edges[1]
+    highest = statistics.highest_multipole(mu)
+    if not ells:
+        return [ell for ell in (0, 2, 4) if ell <= highest]
+    if not all(ell in range(21) and (binning.signed or ell % 2 == 0) for ell in ells):
+        raise LincovError("Multipoles run from 0 to 20, and odd ones need signed bins of mu.")
+    if len(set(ells)) < len(ells):
+        raise LincovError(f"The multipoles {ells} hold one twice. Give each once.")
+    if max(ells) > highest:
+        raise LincovError(
+            f"Multipole {max(ells)} needs at least {max(ells) // 2 + 1} mu bins from 0 to 1, and "
+            f"as many below 0 if they are signed. There are {len(mu) - 1} from {mu[0]:g} to "
+            f"{mu[-1]:g}. Use more mu bins, or lower multipoles."
+        )
+    return [int(ell) for ell in ells]

@@ -56,6 +56,8 @@ def exact_randoms(
     los: by default "midpoint" for a survey, and else "z".
     """
     binning = make_binning(mode, edges)
+    if omega_m is not None and (geometry is None or geometry.get("shape") != "survey"):
+        warn_of(["omega_m has no effect without a geometry whose shape is survey."])
     shape = None if geometry is None else as_geometry(geometry, omega_m)
     boxed = isinstance(shape, Slab) and randoms is None
     los = los or ("z" if boxed else "midpoint")

@@ -1,5 +1,6 @@
 """Factorised randoms for one catalogue: take its histograms, store them, and integrate them."""
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -75,12 +76,12 @@ class Factorised:
         return Correlation(xi, terms.dd, terms.dr, terms.rr, binning.mode, binning.edges)
 
     def save(self, path: str | PathLike[str]) -> None:
-        save_histograms(Path(path), self._histograms)
+        save_histograms(Path(os.path.expanduser(path)), self._histograms)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Factorised":
         """From ``save``, or from `lincov xi --method factorised`."""
-        return cls(load_histograms(Path(path)))
+        return cls(load_histograms(Path(os.path.expanduser(path))))
 
 
 def factorise(

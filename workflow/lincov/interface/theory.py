@@ -15,8 +15,9 @@ from lincov.covariance.random_theory import RandomTheory
 from lincov.errors import LincovError
 from lincov.estimators.statistics import Statistic, rebinning
 from lincov.estimators.triplets import measure_fractions
-from lincov.interface.arguments import Points, as_catalog, statistic_for
+from lincov.interface.arguments import Points, as_catalog, statistic_for, warn_of
 from lincov.survey.catalog import Catalog
+from lincov.survey.coverage import coverage_warnings
 
 CENTRES = 4000
 
@@ -39,7 +40,7 @@ def random_theory(
     data: a Catalog or positions; or a number of galaxies, which are then taken as unclustered.
     randoms: a Catalog or positions. A few per galaxy suffice, whatever M is asked about later.
     mode, edges, los, box, threads: as in count_pairs. The data vector is ``multipoles`` (by default
-        0, 2 and 4) for "smu", wp for "rppi", and else xi itself.
+        0, 2 and 4, if the mu bins hold them) for "smu", wp for "rppi", and else xi itself.
     centres: the random points about which triplets are counted. The edge and clustering terms are
         uncertain by about 3 / sqrt(centres).
     """
@@ -58,6 +59,8 @@ def random_theory(
         fractions = measure_fractions(counter, bins, statistic, pairs, points, [], centres, random)
         return RandomTheory(bins.edges, int(data), 0 * pairs, fractions)
     galaxies = as_catalog("data", data)
+    if box is None:
+        warn_of(coverage_warnings(galaxies, points))
     single = measure(
         [Sample(galaxies, points, None)], counter, Method("split", None, None, seed), Alone()
     )

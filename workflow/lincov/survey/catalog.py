@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 class Catalog:
     """Positions (N, 3) in Mpc/h; weights (N,) or None; velocities (N, 3) in km/s or None.
 
-    ``description`` says what was taken from a file, and ``dropped`` counts its bad rows.
+    ``description`` says what was taken from a file, ``dropped`` counts its bad rows, and
+    ``warnings`` say where it may have been misread.
     """
 
     positions: NDArray[np.float64]
@@ -19,6 +20,7 @@ class Catalog:
     velocities: NDArray[np.float64] | None = None
     description: str = ""
     dropped: int = 0
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.positions)

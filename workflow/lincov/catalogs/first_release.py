@@ -1,0 +1,79 @@
+"""Whether the first release took other points from a file than are taken now.
+
+Its counts are stored under names that say nothing of this. The rules here are its rules, and so
+they never change.
+"""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.inheritance import Galaxies, inherit
+from lincov.catalogs.plan import Plan, Reading, make_plan
+from lincov.catalogs.selection import POSITION
+from lincov.catalogs.table import Table
+from lincov.errors import LincovError
+
+_ANGLES = dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi) | dict.fromkeys(
+    ("hourangle", "h", "hours"), 15.0
+)
+
+
+def reads_otherwise(path: Path, first: Reading, now: Reading, galaxies: Galaxies | None) -> bool:
+    """``first`` is what that release was told. Only cuts and masks take more than the header."""
+    try:
+        with open_table(path) as table:
+            if galaxies:
+                now = inherit(path, table, now, galaxies).how
+            old, new = make_plan(path, table, first), make_plan(path, table, now)
+            return (
+                old.roles != new.roles
+                or _weight(old) != _weight(new)
+                or _other_units(table, new, first)
+                or _other_rows(table, old, new, now.drop_bad_rows)
+            )
+    except LincovError:  # counts of a file that is refused now must not be used
+        return True
+
+
+def _weight(plan: Plan) -> str:
+    """The formula, with its columns by number."""
+    text = plan.formula.text if plan.formula else ""
+    return re.sub(r"[A-Za-z_]\w*", lambda name: f"<{plan.terms.get(name[0], name[0])}>", text)
+
+
+def _other_units(table: Table, plan: Plan, first: Reading) -> bool:
+    for role, column in (plan.roles | plan.cut_roles).items():
+        stated, factor = table.units.get(table.names[column], ""), 1.0
+        if role in POSITION and (first.length_unit or "pc" in stated.lower()):
+            continue
+        if role in ("ra", "dec") and role in plan.roles:
+            factor = _ANGLES.get(stated.strip().lower(), 1.0)
+        if not math.isclose(factor, plan.factors[column], rel_tol=1e-12):
+            return True
+    return False
+
+
+def _other_rows(table: Table, old: Plan, new: Plan, drop_bad_rows: bool) -> bool:
+    """It kept the last cut on each column, took RA as any other number, and saw few masks."""
+    last = dict(old.cuts)
+    marked = [column for column in new.columns if table.names[column] in table.marked]
+    limits = [{(k, cut.low, cut.high) for k, cut in cuts} for cuts in (last.items(), new.cuts)]
+    if limits[0] == limits[1] and not marked and not any(new.is_ra(k) for k, _ in new.cuts):
+        return False
+    columns = sorted({*marked, *last, *(column for column, _ in new.cuts)})
+    values = new.read(table, columns, lenient=True)
+    rows = len(values[columns[0]])
+    before, masked = np.ones(rows, dtype=bool), np.zeros(rows, dtype=bool)
+    for column, cut in last.items():
+        # What lay under a mask is not known here, so it may have passed.
+        unknown = np.isnan(values[column]) & (column in marked)
+        before &= unknown | ((values[column] >= cut.low) & (values[column] < cut.high))
+    for column in marked:
+        masked |= np.isnan(values[column])
+    if masked.any() and not drop_bad_rows:
+        return True
+    return not np.array_equal(before, new.within_cuts(values, rows) & ~masked)

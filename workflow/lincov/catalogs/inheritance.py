@@ -1,0 +1,162 @@
+"""What is done to the galaxies is done to their randoms, wherever these have the columns."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from lincov.catalogs import units
+from lincov.catalogs.cuts import Cut, coordinate_role, given_role, has_usual_coordinate_name
+from lincov.catalogs.expression import for_randoms, parse_weight
+from lincov.catalogs.names import ALIASES, find_column, plain
+from lincov.catalogs.plan import Reading
+from lincov.catalogs.selection import Columns, Selection
+from lincov.catalogs.table import Table
+from lincov.errors import LincovError
+
+
+@dataclass(frozen=True)
+class Galaxies:
+    """How the galaxies are read, as far as that can bear on their randoms."""
+
+    columns: Columns | None
+    weight: str | None
+    cuts: tuple[Cut, ...]
+    angle_unit: str | None
+    header: Callable[[], tuple[str, ...]]  # their file's own names; asked for only where needed
+    weight_key: str  # the key or flag that gives the randoms a weight of their own
+    # `columns` is meant for both files, so numbers hold unless the header contradicts them.
+    numbers_hold: bool = False
+
+
+@dataclass(frozen=True)
+class Inherited:
+    how: Reading
+    remarks: list[str]  # for the catalogue's description
+    warnings: list[str]
+
+
+def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inherited:
+    """``own`` is what was said of the randoms themselves, and always holds."""
+    how, remarks, warnings = own, [], []
+    if own.columns is None and galaxies.columns:
+        how = replace(how, columns=_columns(path, table, own, galaxies))
+    chosen = how.selection(path, table)
+
+    def has(name: str) -> bool:
+        """Column N of a file with another layout is another column."""
+        numbered = re.fullmatch(r"col\d+", name) and name not in table.names
+        if numbered and galaxies.header() != table.names:
+            return False
+        return _succeeds(lambda: chosen.named(name))
+
+    if own.weight is None:
+        wanted, preset = galaxies.weight, for_randoms(galaxies.weight)
+        if wanted and (preset or all(map(has, parse_weight(wanted).names))):
+            how = replace(how, weight=preset or wanted)
+        elif wanted or (own.columns is None and _loses_weight(galaxies.columns, how.columns)):
+            instead = "no weights" if chosen.find("weight") is None else "their own weight column"
+            remarks.append("not weighted as the galaxies are")
+            warnings.append(
+                f"Warning: the randoms lack the columns of the galaxies' weight "
+                f"{wanted or 'column'}, and have {instead}. Set {galaxies.weight_key} to a formula "
+                "of their columns, or to none."
+            )
+    cuts = list(own.cuts)
+    for cut in galaxies.cuts:
+        if (on_coordinate := _on_coordinate(cut, galaxies.columns, chosen, how, has)) is not None:
+            cuts.append(on_coordinate)
+        elif has(cut.name) and not _is_weight(cut.name):
+            cuts.append(cut)
+        else:
+            remarks.append(f"not cut on {cut.name}")
+    if own.angle_unit is None and not _states_angles(table, chosen):
+        how = replace(how, angle_unit=galaxies.angle_unit)
+    return Inherited(replace(how, cuts=tuple(cuts)), remarks, warnings)
+
+
+def _succeeds(attempt: Callable[[], object]) -> bool:
+    try:
+        attempt()
+    except LincovError:
+        return False
+    return True
+
+
+def _coordinates(path: Path, table: Table, how: Reading) -> dict[str, int] | None:
+    try:
+        return how.selection(path, table).coordinates(how.on_sky, how.angular)
+    except LincovError:
+        return None
+
+
+def _columns(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Columns | None:
+    """Names carry over where the randoms have them, and places where the layouts agree."""
+    wanted = galaxies.columns
+    if not isinstance(wanted, Mapping):
+        return wanted if _places_hold(path, table, own, wanted, galaxies) else None
+
+    def present(column: str | int) -> bool:
+        return _succeeds(lambda: find_column(path, table.names, column))
+
+    found = {role: column for role, column in wanted.items() if present(column)}
+    named = {role: column for role, column in found.items() if isinstance(column, str)}
+    if found != named and _places_hold(path, table, own, found, galaxies):
+        return found
+    if named and _coordinates(path, table, replace(own, columns=named)) is not None:
+        return named
+    # Where nothing gives coordinates, the error should speak of what was asked for.
+    return None if _coordinates(path, table, own) else wanted
+
+
+def _places_hold(
+    path: Path, table: Table, own: Reading, columns: Columns | None, galaxies: Galaxies
+) -> bool:
+    by_place = _coordinates(path, table, replace(own, columns=columns))
+    if by_place is None:
+        return False
+    by_header = _coordinates(path, table, own)
+    if by_header is None or (len(table.names) == 3 and not any(table.names)):
+        return True
+    return (galaxies.numbers_hold and by_place == by_header) or galaxies.header() == table.names
+
+
+def _loses_weight(wanted: Columns | None, kept: Columns | None) -> bool:
+    def weighs(columns: Columns | None) -> bool:
+        return any(plain(name) in ALIASES["weight"] for name in columns or ())
+
+    return isinstance(wanted, Mapping) and weighs(wanted) and not weighs(kept)
+
+
+def _is_weight(name: str) -> bool:
+    """A cut on a weight is not inherited: the randoms' need not mean what the galaxies' does."""
+    return "weight" in name.lower() or plain(name) in ALIASES["weight"]
+
+
+def _on_coordinate(
+    cut: Cut, columns: Columns | None, chosen: Selection, how: Reading, has: Callable[[str], bool]
+) -> Cut | None:
+    """Such a cut shapes the survey, so it must reach the randoms, whatever they call the column."""
+    role = coordinate_role(cut.name, columns)
+    if role is None:
+        return None
+    if role == "cz":
+        return replace(cut, name="cz").on("redshift")
+    given = given_role(cut.name, columns)
+    if given is None and has(cut.name):
+        return cut
+    if role == "z" and "z" not in chosen.coordinates(how.on_sky, how.angular):
+        role = "redshift"
+    if given is None and not has_usual_coordinate_name(cut.name) and not has(role):
+        # A name such as dist may as well be a property of the galaxies.
+        return None if role == "distance" and not how.on_sky else cut
+    return cut.on(role)
+
+
+def _states_angles(table: Table, chosen: Selection) -> bool:
+    try:
+        column = chosen.require(["ra"])["ra"]
+    except LincovError:
+        return False
+    stated = table.unit(column) or units.unit_in_name(table.names[column])
+    return units.degrees_in(stated) is not None

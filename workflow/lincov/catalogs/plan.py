@@ -1,0 +1,172 @@
+"""What will be taken from a table, worked out from its header alone."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.catalogs import units
+from lincov.catalogs.cuts import Cut
+from lincov.catalogs.expression import Expression, parse_weight
+from lincov.catalogs.selection import POSITION, SKY, VELOCITY, Columns, Selection, select
+from lincov.catalogs.table import Column, Table
+from lincov.errors import LincovError, about
+from lincov.survey.sky import MAX_REDSHIFT, Distances
+
+LENGTHS = (*POSITION, "distance")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a file. The fields are those of ``read_catalog``."""
+
+    columns: Columns | None = None
+    weight: str | None = None
+    cuts: tuple[Cut, ...] = ()
+    distances: Distances | None = None
+    angular: bool = False
+    velocities: bool = False
+    length_unit: str | None = None
+    angle_unit: str | None = None
+    h: float | None = None
+    drop_bad_rows: bool = False
+
+    @property
+    def on_sky(self) -> bool:
+        return bool(self.distances or self.angular)
+
+    def selection(self, path: Path, table: Table) -> Selection:
+        return select(path, table, self.columns, self.weight, self.on_sky)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Columns go by their numbers."""
+
+    chosen: Selection
+    roles: dict[str, int]  # the coordinates and velocities
+    cut_roles: dict[str, int]  # RA, Dec and redshift, where they are only cut on
+    units: dict[str, str]  # by role; empty where none is stated
+    factors: dict[int, float]  # to Mpc/h, km/s, degrees and redshifts
+    formula: Expression | None
+    terms: dict[str, int]  # of the formula
+    cuts: list[tuple[int, Cut]]  # their limits are in lincov's units
+
+    @property
+    def columns(self) -> list[int]:
+        return sorted({*self.roles.values(), *self.terms.values(), *(k for k, _ in self.cuts)})
+
+    def read(self, table: Table, columns: list[int], lenient: bool) -> dict[int, Column]:
+        """In lincov's units."""
+        values = dict(zip(columns, table.read(columns, lenient), strict=True))
+        for column in columns:
+            if self.factors.get(column, 1) != 1:
+                values[column] *= self.factors[column]
+        return values
+
+    def weights(self, values: Mapping[int, Column], rows: int) -> Column | None:
+        if self.formula is None:
+            return None
+        terms = {name: values[column] for name, column in self.terms.items()}
+        for name, column in self.terms.items():
+            if self.factors.get(column, 1) != 1 and units.unit_in_name(name):
+                terms[name] = terms[name] / units.factor_in_name(name)
+        return self.formula(terms, rows)
+
+    def is_ra(self, column: int) -> bool:
+        return column == (self.roles | self.cut_roles).get("ra")
+
+    def within_cuts(self, values: Mapping[int, Column], rows: int) -> NDArray[np.bool_]:
+        kept = np.ones(rows, dtype=bool)
+        for column, cut in self.cuts:
+            kept &= cut.keeps(values[column], circular=self.is_ra(column))
+        return kept
+
+
+def make_plan(path: Path, table: Table, how: Reading) -> Plan:
+    chosen = how.selection(path, table)
+    roles = chosen.coordinates(prefer_sky=how.on_sky, angular=how.angular)
+    if "redshift" in roles and how.distances is None:
+        raise LincovError(
+            f"{path}: it has RA, Dec and redshift, so a cosmology is needed. Set omega_m."
+        )
+    if how.velocities:
+        roles |= chosen.require(VELOCITY)
+    formula, terms = _weight_columns(chosen, how.weight)
+    cuts = [_placed(cut, chosen, roles, how.distances) for cut in how.cuts]
+    cut_roles = _cut_roles(chosen, roles, {column for column, _ in cuts})
+    stated, factors = {}, {}
+    for role, column in (roles | cut_roles).items():
+        stated[role] = _unit(role, column, table, chosen, how)
+        with about(f"{path}, column {table.names[column] or column}"):
+            factors[column] = _factor(role, stated[role], how.h)
+    on_sky = {column for role, column in (roles | cut_roles).items() if role in SKY}
+    for place, (column, cut) in enumerate(cuts):
+        if column in on_sky:
+            cuts[place] = column, replace(cut.on("ra"), name=cut.name)
+    return Plan(chosen, roles, cut_roles, stated, factors, formula, terms, cuts)
+
+
+def _weight_columns(
+    chosen: Selection, weight: str | None
+) -> tuple[Expression | None, dict[str, int]]:
+    if weight is None:
+        column = chosen.find("weight")
+        return (None, {}) if column is None else (parse_weight("weight"), {"weight": column})
+    if weight.lower() == "none":
+        return None, {}
+    formula = parse_weight(weight)
+    try:
+        return formula, {name: chosen.named(name) for name in formula.names}
+    except LincovError as error:
+        hint = " For BOSS randoms use boss-randoms." if weight.lower() == "boss" else ""
+        raise LincovError(f"{error} The weight is {formula.text}.{hint}") from None
+
+
+def _placed(
+    cut: Cut, chosen: Selection, roles: dict[str, int], distances: Distances | None
+) -> tuple[int, Cut]:
+    """A file with distances in place of redshifts is cut at the distances of the limits."""
+    by_distance = "distance" in roles and cut.name == "redshift" and chosen.find(cut.name) is None
+    if not by_distance or distances is None:
+        return chosen.named(cut.name), cut
+    low, high = distances(np.clip([cut.low, cut.high], 0, MAX_REDSHIFT)).tolist()
+    return roles["distance"], Cut(cut.name, low, high)
+
+
+def _cut_roles(chosen: Selection, roles: dict[str, int], cut: set[int]) -> dict[str, int]:
+    found = {}
+    for role in SKY:
+        with suppress(LincovError):  # several columns could play it, and none has to
+            if cut and role not in roles and (column := chosen.find(role)) is not None:
+                found[role] = column
+    return {role: k for role, k in found.items() if k in cut and k not in roles.values()}
+
+
+def _unit(role: str, column: int, table: Table, chosen: Selection, how: Reading) -> str:
+    """The user's word, or else the file's, or else that of the column's name."""
+    stated = "" if units.is_blank(table.unit(column)) else table.unit(column)
+    if role in LENGTHS:
+        return how.length_unit or stated
+    if role in VELOCITY:
+        return stated
+    in_name = units.unit_in_name(chosen.names[column]) or units.unit_in_name(table.names[column])
+    if role == "redshift":
+        if chosen.cz or in_name == "km/s":
+            return stated if units.kilometres_per_second_in(stated) else "km/s"
+        return stated
+    # Declinations are not given in hours.
+    if how.angle_unit and (role == "ra" or units.degrees_in(how.angle_unit) != 15):
+        return how.angle_unit
+    return stated or in_name
+
+
+def _factor(role: str, unit: str, h: float | None) -> float:
+    if role in LENGTHS:
+        return units.length_factor(unit, h)
+    if role in VELOCITY:
+        return units.velocity_factor(unit)
+    return units.redshift_factor(unit) if role == "redshift" else units.angle_factor(unit)
