@@ -10,6 +10,7 @@ from lincov.campaign.empty_bins import EmptyBins
 from lincov.campaign.measurement import Measurement
 from lincov.campaign.methods import MAIN_KIND, Kind
 from lincov.campaign.results import Results, Vectors
+from lincov.campaign.screening import Screen
 from lincov.campaign.store import Stock, load_measurement
 from lincov.errors import LincovError, warnings_in
 from lincov.estimators.landy_szalay import Floats, Terms, pool
@@ -44,7 +45,9 @@ class Notes:
         notes, dropped = self._notes, self._dropped
         ranked = sorted(notes, key=lambda note: (not warnings_in([note]), -notes[note]))
         said = [f"{note} ({notes[note]} of {self._mocks} mocks)" for note in ranked[:_SHOWN_NOTES]]
-        return (*said, *[f"{dropped} bad rows of the mocks were dropped."] * bool(dropped))
+        if dropped:
+            said.append(f"{dropped} bad rows of the mocks were dropped.")
+        return tuple(said)
 
 
 def aggregate(campaign: Campaign, stock: Stock) -> Results:
@@ -56,20 +59,20 @@ def aggregate(campaign: Campaign, stock: Stock) -> Results:
     }
     if len(rows[Kind.LC]) < 2:
         raise LincovError("B needs LC counts of at least 2 mocks. `lincov run` counts them.")
-    collector = _Collector(campaign, len(mocks))
+    collector, screen = _Collector(campaign, len(mocks)), Screen(campaign)
     points, notes, costs = [], Notes(), {kind: list[tuple[float, ...]]() for kind in Kind}
     for row, mock in enumerate(mocks):
         found = {
             k: load_measurement(paths[mock]) for k, paths in stock.files.items() if mock in paths
         }
         if "xi" in found[main].counts:
-            collector.add_table(
-                row, found[main].counts["xi"].pairs, campaign.source.inputs(mock)[0]
-            )
+            origin = f"Mock {mock}, {campaign.source.inputs(mock)[0]}"
+            collector.add_table(row, found[main].counts["xi"].pairs, origin)
         else:
             collector.add_counts(row, found)
         points.append(found[main].points)
         notes.add(found[main])
+        screen.add(mock, found[main])
         for kind, measurement in found.items():
             costs[kind].append(astuple(measurement.cost))
     collector.empty.refuse(len(mocks))
@@ -84,6 +87,7 @@ def aggregate(campaign: Campaign, stock: Stock) -> Results:
             rows[Kind.LC], rows[Kind.LC if campaign.sample_only else Kind.FULL]
         ),
         exact_cost=np.array(costs[Kind.EXACT]) if main == Kind.EXACT else None,
+        screening=screen.result(),
     )
 
 
@@ -147,9 +151,13 @@ class _Collector:
             kept = bins.add(xi)
             if not np.isfinite(kept).all():
                 low = bins.edges[np.flatnonzero(~np.isfinite(kept).all(axis=1))[-1] + 1]
-                raise LincovError(
-                    f"{origin}: xi is not finite just below {low:g}. Set analysis.s_min to {low:g}."
-                )
+                cure = "Leave the mock out with mocks.exclude"
+                if low < bins.edges[-1]:
+                    cure += f", or set analysis.s_min to {low:g}"
+                elif np.isfinite(kept[0]).all():
+                    first = np.flatnonzero(~np.isfinite(kept).all(axis=1))[0]
+                    cure += f", or set analysis.s_max to {bins.edges[first]:g}"
+                raise LincovError(f"{origin}: xi is not finite just below {low:g}. {cure}.")
             values[:, row, 0] = kept.T.ravel()
 
     def vectors(self, lc_rows: list[int], full_rows: list[int]) -> tuple[Vectors, ...]:

@@ -21,12 +21,6 @@ class Loaded:
     notes: tuple[str, ...]  # on how they were read, and how they fit their randoms
 
 
-def load_checked(campaign: Campaign, mock: int) -> tuple[list[Catalog], tuple[str, ...]]:
-    """Each tracer's catalogue, and the notes."""
-    loaded = load_mock(campaign, mock)
-    return loaded.catalogs, loaded.notes
-
-
 def load_mock(campaign: Campaign, mock: int) -> Loaded:
     catalogs, profiles, notes = [], [], []
     for number, tracer in enumerate(campaign.tracers):
@@ -62,6 +56,7 @@ def load_mock(campaign: Campaign, mock: int) -> Loaded:
 def _profile(campaign: Campaign, catalog: Catalog, coverage: Coverage) -> Profile:
     weights, contrast = catalog.weights, coverage.contrast
     return Profile(
+        points=len(catalog),
         weight=float(len(catalog) if weights is None else weights.sum()),
         weight_scatter=0.0 if weights is None else float(weights.std()),
         views=views_of(catalog, campaign.geometry, campaign.on_sky),

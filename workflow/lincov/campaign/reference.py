@@ -10,7 +10,7 @@ from lincov.campaign.config import Campaign, load_campaign
 from lincov.campaign.inputs import digest
 from lincov.campaign.mean_counts import mean_counts
 from lincov.campaign.methods import MAIN_KIND
-from lincov.campaign.results import Vectors
+from lincov.campaign.results import Results, Vectors
 from lincov.campaign.store import CountStore
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError, about
@@ -24,6 +24,7 @@ class Mocks:
     m: float  # of the campaign
     part: float
     points: Floats  # of each tracer, in the mean
+    results: Results
 
     @property
     def _best(self) -> tuple[Matrix, float]:
@@ -95,5 +96,9 @@ def reference_mocks(other: Campaign, bins: Rebinning, statistic: Statistic) -> M
     with about("integrals.reference"):
         results = aggregate(rebinned, CountStore(other).take_stock(verify=True))
     return Mocks(
-        results.vectors[0], other.randoms.m, other.randoms.part_size, results.points.mean(axis=0)
+        results.vectors[0],
+        other.randoms.m,
+        other.randoms.part_size,
+        results.points.mean(axis=0),
+        results,
     )

@@ -1,11 +1,12 @@
 """A campaign's data vectors, from which every covariance follows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.campaign.screening import Screening
 from lincov.covariance.estimate import Estimate
 from lincov.covariance.infinite import infinite_construction
 from lincov.covariance.linear import linear_construction
@@ -83,6 +84,7 @@ class Results:
     notes: tuple[str, ...]
     vectors: tuple[Vectors, ...]  # for each rebinning, each statistic
     exact_cost: Floats | None = None
+    screening: Screening = field(default_factory=Screening)
 
     @property
     def main(self) -> list[Vectors]:

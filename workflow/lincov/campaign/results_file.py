@@ -2,6 +2,7 @@
 
 import json
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from lincov.campaign.aggregate import aggregate
 from lincov.campaign.config import Campaign
 from lincov.campaign.outputs import COVARIANCE, results_label
 from lincov.campaign.results import Results, Vectors
+from lincov.campaign.screening import Screening
 from lincov.campaign.sealed import sealing, unsealing
 from lincov.campaign.store import CountStore
 from lincov.counting.binning import AXIS_NAMES
@@ -48,7 +50,12 @@ def build_covariance(campaign: Campaign) -> Results:
         if campaign.triplets:
             from lincov.campaign.three_point_results import write_three_point
 
-            write_three_point(file, campaign, results, stock)
+            findings = (
+                *results.screening.findings,
+                *write_three_point(file, campaign, results, stock),
+            )
+            results = replace(results, screening=replace(results.screening, findings=findings))
+        file.attrs["screening"] = results.screening.to_json()
     return results
 
 
@@ -104,6 +111,7 @@ def load_results(path: Path) -> Results:
             **_read_fields(file["campaign"], _CAMPAIGN),
             notes=tuple(json.loads(file.attrs["notes"])),
             vectors=tuple(_read_vectors(group, float(file.attrs["ma"])) for group in groups),
+            screening=Screening.from_json(file.attrs.get("screening", "{}")),
         )
 
 

@@ -1,7 +1,7 @@
 """A split study's xi by mock and estimator: from the store to covariance.h5, and back."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from lincov.campaign.config import Campaign
 from lincov.campaign.empty_bins import EmptyBins
 from lincov.campaign.methods import Kind
 from lincov.campaign.outputs import COVARIANCE, results_label
+from lincov.campaign.screening import Screen, Screening
 from lincov.campaign.sealed import sealing, unsealing
 from lincov.campaign.store import CountStore, load_measurement
 from lincov.covariance.sample import sample_covariance
@@ -28,6 +29,7 @@ class StudyResults:
     seconds: Floats  # (treatments, mocks): CPU time of DD, DR and RR, with indexing
     pair_fraction: Floats  # (bins, 1)
     notes: tuple[str, ...]
+    screening: Screening = field(default_factory=Screening)
 
 
 def build_study(campaign: Campaign) -> StudyResults:
@@ -35,10 +37,12 @@ def build_study(campaign: Campaign) -> StudyResults:
     mocks, names = mocks_in(campaign, stock), [t.name for t in campaign.treatments]
     bins, empty, notes = campaign.analysis.rebinnings[0], EmptyBins(campaign), Notes()
     xi, seconds, points, rr = [], [], [], []
+    screen = Screen(campaign)
     for mock in mocks:
         counted = load_measurement(stock.files[Kind.STUDY][mock])
         terms = [counted.terms(name) for name in names]
         notes.add(counted)
+        screen.add(mock, counted)
         if not empty.look_at([t.rr for t in terms]):
             xi.append([bins.apply(t).xi()[:, 0] for t in terms])
             seconds.append([counted.cost.data + counted.seconds[name] for name in names])
@@ -52,11 +56,13 @@ def build_study(campaign: Campaign) -> StudyResults:
         np.transpose(seconds),
         np.mean(rr, axis=0),
         notes.said(),
+        screen.result(),
     )
     provenance = {"settings": campaign.settings, "identity": campaign.identity}
     with sealing(campaign.output / COVARIANCE, provenance, results_label(campaign, stock)) as file:
         file.attrs.update(m=campaign.randoms.m, mocks=len(mocks), notes=json.dumps(results.notes))
         file.attrs["estimators"] = json.dumps(names)
+        file.attrs["screening"] = results.screening.to_json()
         file["campaign/mocks"], file["campaign/points"] = results.mocks, results.points
         file["s_edges"], file["pair_fraction"] = bins.edges, results.pair_fraction
         for name, values, spent in zip(names, results.xi, results.seconds, strict=True):
@@ -75,4 +81,5 @@ def load_study(path: Path) -> StudyResults:
             seconds=np.array([file[f"{name}/seconds"][()] for name in names]),
             pair_fraction=file["pair_fraction"][()],
             notes=tuple(json.loads(file.attrs["notes"])),
+            screening=Screening.from_json(file.attrs.get("screening", "{}")),
         )

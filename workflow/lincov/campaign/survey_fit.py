@@ -16,6 +16,7 @@ from lincov.campaign.region_counts import region_terms
 from lincov.campaign.results_file import write_axes
 from lincov.campaign.sealed import sealing
 from lincov.campaign.store import CountStore
+from lincov.campaign.suspects import Suspects, suspects_in
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, invert
 from lincov.covariance.sample import Matrix
@@ -76,9 +77,20 @@ class SurveyFit:
             }
 
     @cached_property
+    def reference(self) -> Campaign | None:
+        return reference_campaign(self.campaign)
+
+    @cached_property
+    def suspects(self) -> Suspects:
+        """Among the reference's mocks."""
+        if self.reference is None:
+            return Suspects()
+        return suspects_in(self.reference, self.mocks["multipoles"].results)
+
+    @cached_property
     def mocks(self) -> dict[str, Mocks]:
         """By basis. Empty without a reference."""
-        other = reference_campaign(self.campaign)
+        other = self.reference
         return (
             {k: reference_mocks(other, *basis) for k, basis in self.bases.items()} if other else {}
         )
@@ -159,6 +171,10 @@ class SurveyFit:
         """Of inputs that do not belong together."""
         found, (bins, statistic) = warnings_in(self.counts.notes), self.bases["bins"]
         if self.mocks:
+            found += [
+                f"Warning: the reference's mocks and randoms disagree, as {cause}."
+                for cause in self.mocks["bins"].results.screening.mismatches
+            ]
             ratios = self.mocks["bins"].points / self.counts.points
             if np.abs(np.log(ratios)).max() > _OTHER_DENSITY:
                 found.append(

@@ -13,7 +13,9 @@ from lincov.campaign.epochs import EpochStore, Round, epoch_progress
 from lincov.campaign.methods import Kind
 from lincov.campaign.results import Results
 from lincov.campaign.results_file import write_axes
+from lincov.campaign.screening import Finding
 from lincov.campaign.store import Stock, load_measurement
+from lincov.campaign.suspects import outliers
 from lincov.campaign.three_point_integrand import ThreePointIntegrand
 from lincov.campaign.triplet_counts import HALVES, mean_triplets
 from lincov.covariance.errors import sample_errors
@@ -125,7 +127,10 @@ def fit_theory(mocks: MockZeta, stock: Stock) -> Theory | None:
     )
 
 
-def write_three_point(file: Any, campaign: Campaign, results: Results, stock: Stock) -> None:
+def write_three_point(
+    file: Any, campaign: Campaign, results: Results, stock: Stock
+) -> list[Finding]:
+    """Gives the mocks whose three-point function is outlying."""
     mocks, group, m = (
         MockZeta(campaign, results, stock),
         file.create_group("three_point"),
@@ -164,3 +169,5 @@ def write_three_point(file: Any, campaign: Campaign, results: Results, stock: St
             for term, values in model.terms.items():
                 group[f"terms/{name}/{term}"] = values.samples.mean(axis=0, dtype=np.float64)
             group[f"terms/{name}"].attrs["alpha"] = theory.alphas[name]
+    rows = np.searchsorted(results.mocks, mocks.mocks)
+    return [(int(rows[k]), reason) for k, reason in outliers(mocks.zeta, "three-point function")]

@@ -17,6 +17,7 @@ from lincov.covariance.estimate import Estimate, measured_covariance
 from lincov.covariance.poisson import poisson_terms
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
+from lincov.report.remedies import Remedies
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
 Outcome = Comparison | str  # or the reason why there is none
@@ -44,6 +45,10 @@ class Assessment:
         return self.campaign.randoms.m
 
     @property
+    def remedies(self) -> Remedies:
+        return Remedies(self.campaign, len(self.results.mocks))
+
+    @property
     def estimate(self) -> Estimate:
         return self.vectors.estimate
 
@@ -55,7 +60,14 @@ class Assessment:
     def variances(self) -> Matrix:
         """The unit of errors. With few mocks LC's own diagonal may not be positive."""
         diagonal = np.diag(self.covariance)
-        return diagonal if (diagonal > 0).all() else np.diag(measured_covariance(self.estimate))
+        if not (diagonal > 0).all():
+            diagonal = np.diag(measured_covariance(self.estimate))
+        return np.where(diagonal > 0, diagonal, 1.0)
+
+    @cached_property
+    def constant(self) -> list[int]:
+        """The elements that are the same in all mocks."""
+        return [int(k) for k in np.flatnonzero(np.ptp(self.vectors.of_all, axis=0) == 0)]
 
     @cached_property
     def spectrum(self) -> Matrix:
@@ -104,11 +116,12 @@ class Assessment:
         return {"lc": "LC", "infinite": "infinite randoms"}.get(self.key, self.key)
 
     def against_closed_form(
-        self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int
+        self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int, cure: str = ""
     ) -> Outcome:
+        """``cure`` gives more ``mocks``, where they are not all of the campaign's."""
         if mocks < MIN_MOCKS:
-            return f"needs {MIN_MOCKS} mocks: raise mocks.count and randoms.full_count"
-        return _attempt(lambda: comparison.compare(estimate, truth, errors, truth))
+            return cure or self.remedies.more_mocks(MIN_MOCKS)
+        return self._attempt(lambda: comparison.compare(estimate, truth, errors, truth))
 
     @cached_property
     def independent(self) -> Reference | str:
@@ -116,10 +129,10 @@ class Assessment:
         vectors = self.vectors
         size = min(len(vectors.full), self.estimate.mocks // 2)
         if size < MIN_MOCKS:
-            return f"set randoms.full_count to {MIN_MOCKS} or more, and mocks.count to twice that"
+            return self.remedies.full_mocks(MIN_MOCKS, 2 * MIN_MOCKS)
         matrix = sample_covariance(vectors.full[:size])
         rows = np.setdiff1d(np.arange(self.estimate.mocks), vectors.full_rows[:size])
-        outcome = _attempt(
+        outcome = self._attempt(
             lambda: comparison.against_sample(
                 vectors.estimate_of(rows), self.m, matrix, size, self.estimate
             )
@@ -132,19 +145,21 @@ class Assessment:
     def paired(self) -> Outcome:
         vectors, sample = self.vectors, self.vectors.sample
         if sample is None or len(vectors.full) < MIN_MOCKS:
-            return f"set randoms.full_count to {MIN_MOCKS} or more"
+            return self.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
         lc = vectors.estimate_of(vectors.full_rows)
-        return _attempt(lambda: comparison.against_same_mocks(lc, self.m, sample, self.estimate))
+        return self._attempt(
+            lambda: comparison.against_same_mocks(lc, self.m, sample, self.estimate)
+        )
 
     @cached_property
     def halves(self) -> Reference | str:
         half = self.estimate.mocks // 2
         if half < MIN_MOCKS:
-            return f"set mocks.count to {2 * MIN_MOCKS} or more"
+            return self.remedies.more_mocks(2 * MIN_MOCKS)
         rows = np.arange(half, self.estimate.mocks)
         one, other = self.vectors.estimate_of(rows), self.vectors.estimate_of(slice(half))
         m = np.inf if self.key == "infinite" else self.m  # its halves share their B
-        outcome = _attempt(lambda: comparison.against_other_half(one, other, m, self.estimate))
+        outcome = self._attempt(lambda: comparison.against_other_half(one, other, m, self.estimate))
         outcome = self._with_tails(outcome, half)
         errors = replace(self.estimate, mocks=half).errors(self.m)
         return Reference(
@@ -161,14 +176,14 @@ class Assessment:
         vectors, mocks = self.vectors, len(self.vectors.xi1)
         assert vectors.exact is not None
         if mocks < MIN_MOCKS:
-            return f"needs LC counts of {MIN_MOCKS} mocks: raise randoms.lc_fraction"
+            return f"needs LC counts of {MIN_MOCKS} mocks: {self.remedies.lc_mocks(MIN_MOCKS)}"
         noise = self.estimate.B / (2 * vectors.ma)
         departure = sample_covariance(
             (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
         )
         pooled = (noise + departure) / 2
         errors = sample_errors(pooled, mocks)
-        return _attempt(lambda: comparison.compare(departure, noise, errors + errors, pooled))
+        return self._attempt(lambda: comparison.compare(departure, noise, errors + errors, pooled))
 
     def _with_tails(self, outcome: Outcome, size: int) -> Outcome:
         if isinstance(outcome, str):
@@ -187,9 +202,10 @@ class Assessment:
         choices = [self.halves] if self.campaign.sample_only else [self.independent, self.halves]
         return next((r for r in choices if not isinstance(r, str)), None)
 
-
-def _attempt(compare: Callable[[], Comparison]) -> Outcome:
-    try:
-        return compare()
-    except LincovError as error:
-        return f"{error}: raise mocks.count and randoms.full_count, or analysis.rebin"
+    def _attempt(self, compare: Callable[[], Comparison]) -> Outcome:
+        if self.constant:
+            return "needs mocks that vary in every element"
+        try:
+            return compare()
+        except LincovError as error:
+            return f"{error}: {self.remedies.shorter_vector()}"

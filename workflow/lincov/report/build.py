@@ -4,11 +4,12 @@ from functools import partial
 
 from lincov.campaign.choice import TITLES
 from lincov.campaign.config import Campaign
+from lincov.campaign.exact_randoms import obstacle
 from lincov.campaign.outputs import COVARIANCE
 from lincov.campaign.results_file import load_results
 from lincov.campaign.study_results import load_study
 from lincov.report import covariance_figures, error_figures, mock_figures, predicted, study_figures
-from lincov.report.page import Entry, sizes_of_mocks, write_report
+from lincov.report.page import Entry, facts_of_mocks, write_report
 from lincov.report.study import Study, measure_theories
 from lincov.report.validation import validate
 
@@ -61,11 +62,12 @@ def _covariance_report(campaign: Campaign) -> None:
         record,
         figures,
         "covariance.html",
-        sizes_of_mocks(results.points),
+        facts_of_mocks(campaign, results.points, results.screening),
         validation=validation,
         chosen=validation.assessments[validation.chosen],
         outlook=validation.outlooks[validation.chosen],
         titles=TITLES,
+        no_infinite=None if campaign.imported else obstacle(campaign),
     )
 
 
@@ -73,7 +75,8 @@ def _study_report(campaign: Campaign) -> None:
     results = load_study(campaign.output / COVARIANCE)
     study = Study(campaign, results, measure_theories(campaign, results))
     figures = [(name, title, partial(draw, study)) for name, title, draw in STUDY_FIGURES]
-    write_report(campaign, study.as_json(), figures, "study.html", sizes_of_mocks(results.points))
+    facts = facts_of_mocks(campaign, results.points, results.screening)
+    write_report(campaign, study.as_json(), figures, "study.html", facts)
 
 
 def _survey_report(campaign: Campaign) -> None:

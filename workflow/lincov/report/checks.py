@@ -18,7 +18,7 @@ LEVEL = 1e-3
 # With n RR pairs in a bin, the terms that linear construction drops are about this over n.
 SPARSE_BIAS = 6.5
 EXACT_TO = 0.1  # of the error of one mock
-PASS, FAIL, NOT_RUN = "pass", "fail", "not run"
+PASS, CAUTION, FAIL, NOT_RUN = "pass", "caution", "fail", "not run"
 
 
 class Topic(StrEnum):
@@ -67,6 +67,9 @@ def _compared(
     if isinstance(outcome, str):
         yield _not_run(name, title, Topic.AGREEMENT, outcome)
         return
+    if not np.isfinite([outcome.p_value, outcome.excess_p_value]).all():
+        yield _not_run(name, title, Topic.AGREEMENT, "needs mocks that vary in every element")
+        return
     p, expected = outcome.p_value, f"about 1, with p > {LEVEL:g}"
     label = f"{title}: whitened χ² per bin"
     yield Check(
@@ -109,7 +112,7 @@ def _exact_mean(a: Assessment) -> Check:
     ):
         departures = vectors.full - vectors.exact[vectors.full_rows]
     if len(departures) < MIN_MOCKS:
-        return _not_run(name, title, Topic.AGREEMENT, "raise randoms.lc_fraction")
+        return _not_run(name, title, Topic.AGREEMENT, a.remedies.lc_mocks(MIN_MOCKS))
     departures = departures / np.sqrt(a.variances)
     chance = stats.t.isf(LEVEL / (2 * departures.shape[1]), len(departures) - 1)
     offsets, limits = np.abs(departures.mean(axis=0)), EXACT_TO + chance * stats.sem(departures)
@@ -139,20 +142,20 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
             len(a.vectors.xi1),
         ),
     ):
-        outcome = a.against_closed_form(estimate, expected, errors, size)
+        cure = a.remedies.lc_mocks(MIN_MOCKS) if name == "B" and a.key == "infinite" else ""
+        outcome = a.against_closed_form(estimate, expected, errors, size, cure)
         yield from _compared(f"{name}_vs_closed_form", f"{name} against the closed form", outcome)
     if a.vectors.sample is not None:
         full = len(a.vectors.full)
-        outcome = a.against_closed_form(a.vectors.sample, truth, sample_errors(truth, full), full)
+        errors, cure = sample_errors(truth, full), a.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
+        outcome = a.against_closed_form(a.vectors.sample, truth, errors, full, cure)
         yield from _compared(
             "sample_vs_closed_form", "Sample covariance against the closed form", outcome
         )
 
     title = f"Scatter of {a.method} about the closed form, over that of a sample covariance"
     if mocks < MIN_MOCKS:
-        yield _not_run(
-            f"{a.key}_scatter", title, Topic.AGREEMENT, f"set mocks.count to {MIN_MOCKS} or more"
-        )
+        yield _not_run(f"{a.key}_scatter", title, Topic.AGREEMENT, a.remedies.more_mocks(MIN_MOCKS))
         return
     variances = np.diag(truth)
     unit = expected_mean_square(sample_errors(truth, mocks), variances)
@@ -178,14 +181,14 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
 
 def _gaussianity(a: Assessment) -> Iterator[Check]:
     sets = [s for s in (a.vectors.of_all, a.vectors.full) if len(s) >= MIN_MOCKS]
+    reason = "needs mocks that differ" if sets else a.remedies.more_mocks(MIN_MOCKS)
+    sets = [s[:, np.ptp(s, axis=0) > 0] for s in sets if np.ptp(s, axis=0).any()]
     for name, title, measure in (
         ("kurtosis", "Gaussianity: mean excess kurtosis", gaussianity.mean_kurtosis),
         ("skewness", "Gaussianity: largest |skewness| of a bin", gaussianity.largest_skewness),
     ):
         if not sets:
-            yield _not_run(
-                name, title, Topic.GAUSSIANITY, f"set mocks.count to {MIN_MOCKS} or more"
-            )
+            yield _not_run(name, title, Topic.GAUSSIANITY, reason)
             continue
         worst = max((measure(samples, LEVEL) for samples in sets), key=lambda m: m.value - m.limit)
         status = status_of(worst.value <= worst.limit)
@@ -230,7 +233,7 @@ def _inversion(a: Assessment) -> Iterator[Check]:
     )
     title = "Largest relative bias of the plain inverse"
     if bias is None:
-        reason = "needs a positive-definite matrix: raise analysis.rebin or mocks.count"
+        reason = f"needs a positive-definite matrix: {a.remedies.shorter_vector()}"
         yield _not_run("precision_bias", title, topic, reason)
     else:
         yield Check(

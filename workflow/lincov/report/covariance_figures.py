@@ -23,7 +23,10 @@ from lincov.report.drawing import (
 from lincov.report.validation import Validation
 
 _NO_LC = "A and B need counts against two small random catalogues"
-NO_REFERENCE = f"it needs a reference: set mocks.count to {2 * MIN_MOCKS} or more"
+
+
+def no_reference(a: Assessment) -> str:
+    return f"it needs a reference: {a.remedies.more_mocks(2 * MIN_MOCKS)}"
 
 
 def shot_noise(validation: Validation) -> Drawing | str:
@@ -75,7 +78,7 @@ def shot_noise(validation: Validation) -> Drawing | str:
 def diagonal(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
     if (reference := a.reference) is None:
-        return NO_REFERENCE
+        return no_reference(a)
     frame, vectors = Frame.of(a.vectors), a.vectors
     block, s = frame.block(0), frame.s
     test = vectors.estimate_of(reference.test_rows)

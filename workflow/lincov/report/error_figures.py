@@ -11,7 +11,7 @@ from lincov.covariance.efficiency import expected_mean_square, mean_square
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.report.assessment import MIN_MOCKS
-from lincov.report.covariance_figures import NO_REFERENCE
+from lincov.report.covariance_figures import no_reference
 from lincov.report.drawing import (
     LC,
     LIMIT,
@@ -33,7 +33,7 @@ def convergence(validation: Validation) -> Drawing | str:
     a, timing = validation.assessments[0], validation.timing
     vectors = a.vectors
     if a.estimate.mocks < 2 * MIN_MOCKS:
-        return NO_REFERENCE
+        return no_reference(a)
     figure, axes = panels(1, 2, 4.2, sharey=True)
 
     def draw(
@@ -139,7 +139,7 @@ def covcov(validation: Validation) -> Drawing:
 def whitened(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
     if a.reference is None:
-        return NO_REFERENCE
+        return no_reference(a)
     if isinstance(outcome := a.reference.outcome, str):
         return outcome
     frame = Frame.of(a.vectors)

@@ -20,6 +20,7 @@ from lincov import __version__
 from lincov.campaign.config import Campaign
 from lincov.campaign.inputs import digest
 from lincov.campaign.outputs import FIGURES, REPORT, VALIDATION, results_checksum
+from lincov.campaign.screening import Screening
 from lincov.files import write_atomically
 from lincov.report.drawing import STYLE, Drawing
 
@@ -83,8 +84,16 @@ def write_report(
     write_atomically(campaign.output / REPORT, page)
 
 
-def sizes_of_mocks(points: np.ndarray) -> dict[str, str]:
-    return {"Points in a mock": f"{points.min():,} to {points.max():,}"}
+def facts_of_mocks(campaign: Campaign, points: np.ndarray, screening: Screening) -> dict[str, str]:
+    facts = {}
+    if points.any():  # tables of xi do not say
+        facts["Points in a mock"] = f"{points.min():,} to {points.max():,}"
+    if not campaign.imported and screening.profiled < len(points):
+        facts["Not searched"] = (
+            f"{len(points) - screening.profiled} mocks were counted by a release that stored too "
+            "little to search them for lost sky or odd weights."
+        )
+    return facts
 
 
 def _plate(stem: Path, title: str, drawing: Drawing | str) -> Plate:

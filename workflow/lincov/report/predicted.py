@@ -80,6 +80,6 @@ def draw_predicted(a: Assessment, b: PredictedB | str) -> Drawing | str:
         figure,
         f"B against split-random theory. The mean ratio is {b.ratio:.2f}. The prediction takes "
         f"the geometry's pair and triplet fractions, and the clustering of {b.mocks} "
-        f"mock{'s' * (b.mocks > 1)} about {_CENTRES:,} random points, so it is itself uncertain by "
-        "5 to 10% in a bin. It falls short in bins with few RR pairs.",
+        f"{'mock' if b.mocks == 1 else 'mocks'} about {_CENTRES:,} random points, so it is itself "
+        "uncertain by 5 to 10% in a bin. It falls short in bins with few RR pairs.",
     )

@@ -15,12 +15,13 @@ from lincov.campaign.methods import Treatment
 from lincov.campaign.prediction import affordable_mocks, predict
 from lincov.campaign.sealed import FORMAT_VERSION
 from lincov.campaign.study_results import StudyResults
+from lincov.campaign.suspects import Suspects, named, odd_sizes, outliers, well_filled
 from lincov.covariance.random_theory import RandomTheory
 from lincov.covariance.sample import Matrix
 from lincov.errors import warnings_in
 from lincov.report.assessment import MIN_MOCKS
-from lincov.report.checks import FAIL, LEVEL, NOT_RUN, PASS, Check, Topic
-from lincov.report.validation import CAUTION, Verdict
+from lincov.report.checks import CAUTION, FAIL, LEVEL, NOT_RUN, PASS, Check, Topic
+from lincov.report.doubts import Verdict, doubts_as_json, with_doubts
 
 _REPEATS, _MOCKS, _CENTRES = 6, 3, 3000  # the theory is measured so often, to learn its own error
 _PAPER_RANGES = np.array([[0, 2], [5, 15], [80, 120], [150, 200]]) / 200
@@ -157,8 +158,20 @@ class Study:
                 error,
             )
 
+    @cached_property
+    def suspects(self) -> Suspects:
+        results = self.results
+        points, xi = results.points[:, None], results.xi[0]
+        filled = well_filled(results.pair_fraction[None], points)
+        findings = [*results.screening.findings, *odd_sizes(points), *outliers(xi[:, filled], "xi")]
+        return named(self.campaign, results.mocks, xi, findings)
+
     @property
     def verdict(self) -> Verdict:
+        screening, mocks = self.results.screening, len(self.results.mocks)
+        return with_doubts(self._of_checks(), self.campaign, screening, self.suspects, mocks)
+
+    def _of_checks(self) -> Verdict:
         statuses = [check.status for check in self.checks]
         details = warnings_in(self.results.notes)
         k = max(range(len(self.treatments)), key=lambda k: self.treatments[k].split)
@@ -172,7 +185,7 @@ class Study:
         if NOT_RUN in statuses:
             return Verdict(CAUTION, "The study is too small to test the theory.", details, None)
         summary = "The estimators differ in bias and variance as split-random theory predicts."
-        return Verdict(PASS, summary, details, None)
+        return Verdict(CAUTION if warnings_in(details) else PASS, summary, details, None)
 
     def as_json(self) -> dict[str, Any]:
         def by_range(values: Matrix) -> dict[str, float]:
@@ -183,6 +196,7 @@ class Study:
             "verdict": asdict(self.verdict),
             "mocks": len(self.results.mocks),
             "mocks_planned": len(self.campaign.mocks),
+            **doubts_as_json(self.campaign, self.suspects),
             "notes": self.results.notes,
             "checks": list(map(asdict, self.checks)),
             "estimators": [

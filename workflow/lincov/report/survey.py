@@ -1,7 +1,7 @@
 """The checks and the verdict of a semi-analytic covariance."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from lincov.campaign.survey_fit import BASES, SurveyFit
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
-from lincov.report.checks import FAIL, LEVEL, NOT_RUN, PASS, Check, Topic, status_of
-from lincov.report.validation import CAUTION, Verdict
+from lincov.report.checks import CAUTION, FAIL, LEVEL, NOT_RUN, PASS, Check, Topic, status_of
+from lincov.report.doubts import Verdict, with_mismatches, with_suspects
+from lincov.survey.coverage import MISMATCHES, cause_of
 
 # The rescaling stands in for a few per cent of non-Gaussian terms, or a few tens at most.
 USUAL_ALPHA = 0.8, 1.5
@@ -88,7 +89,7 @@ def survey_checks(fit: SurveyFit, found: dict[str, Divergence]) -> list[Check]:
         )
     for basis in BASES:
         reason = (
-            "needs converged integrals"
+            "needs converged integrals, and a positive definite model"
             if fit.mocks
             else "set integrals.reference to a campaign of mocks"
         )
@@ -106,11 +107,10 @@ def not_converged(history: Sequence[Round], checks: Sequence[Check]) -> str | No
 
 
 def more_epochs(history: Sequence[Round]) -> str:
-    stuck = history[-1].n_eff == 0 and len(history) > 3
-    return (
-        "The model is not positive definite: check the randoms, regions and input xi. " * stuck
-        + "To go on, raise integrals.max_epochs and run again. Wider bins converge sooner."
-    )
+    cure = "To go on, raise integrals.max_epochs and run again. Wider bins converge sooner."
+    if history[-1].n_eff == 0 and len(history) > 3:
+        return f"The model is not positive definite: check the randoms and the input xi. {cure}"
+    return cure
 
 
 def _remedies(fit: SurveyFit) -> Iterator[str]:
@@ -129,6 +129,17 @@ def _remedies(fit: SurveyFit) -> Iterator[str]:
 
 
 def survey_verdict(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
+    verdict = _of_checks(fit, checks)
+    if fit.reference and fit.suspects.mocks:
+        mocks = len(fit.mocks["multipoles"].results.mocks)
+        verdict = with_suspects(verdict, fit.reference, fit.suspects, mocks)
+        whose = f"The mocks, and their settings, are those of {fit.integrals.reference}."
+        verdict = replace(verdict, details=[whose, *verdict.details])
+    causes = [cause_of(note) for note in fit.counts.notes if note in MISMATCHES]
+    return with_mismatches(verdict, fit.campaign, causes)
+
+
+def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     factor, low, high = fit.bases["bins"][0].factor, *USUAL_ALPHA
     details = list(fit.warnings)
     if summary := not_converged(fit.history, checks):
@@ -155,7 +166,9 @@ def survey_verdict(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
         summary = "Do not use this covariance: it differs from the mocks' by more than their noise."
         details += _remedies(fit)
         return Verdict(FAIL, summary, details, factor)
-    if PASS not in compared:
+    if PASS not in compared and fit.mocks:
+        details.append("It could not be compared with the mocks: the checks say what they need.")
+    elif PASS not in compared:
         details.append("It has not been compared with mocks. For that, set integrals.reference.")
     if doubts or PASS not in compared:
         summary = f"The integrals have converged. rebin_{factor} can be used, with care."
@@ -170,6 +183,7 @@ def survey_record(fit: SurveyFit, found: dict[str, Divergence]) -> dict[str, Any
     return {
         "format_version": FORMAT_VERSION,
         "verdict": asdict(survey_verdict(fit, checks)),
+        "suspect_mocks": list(map(asdict, fit.suspects.mocks)),
         "notes": fit.counts.notes,
         "checks": list(map(asdict, checks)),
         "m": fit.measured.m,

@@ -7,15 +7,17 @@ from typing import Any
 from lincov.campaign.config import Campaign
 from lincov.campaign.results import Results
 from lincov.campaign.store import CountStore
+from lincov.campaign.suspects import suspects_in
 from lincov.campaign.three_point_results import MockZeta, Theory, fit_theory
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.report import survey_figures
 from lincov.report import three_point_figures as drawn
-from lincov.report.checks import FAIL, PASS, Check, Topic, status_of
+from lincov.report.checks import CAUTION, FAIL, NOT_RUN, PASS, Check, Topic, status_of
+from lincov.report.doubts import Verdict, with_mismatches, with_suspects
 from lincov.report.page import Entry
+from lincov.report.remedies import Remedies
 from lincov.report.survey import convergence_check, divergence_checks, more_epochs, not_converged
-from lincov.report.validation import CAUTION, Verdict
 
 
 def divergences(mocks: MockZeta, theory: Theory) -> dict[str, Divergence]:
@@ -47,6 +49,8 @@ def _checks(mocks: MockZeta, theory: Theory | None, found: dict[str, Divergence]
             )
         )
     reason = "needs a section `integrals`"
+    if campaign.binning.mode not in ("s", "smu") or campaign.binning.edges[0][0] > 0:
+        reason += ", and binning.s from 0"
     if campaign.integrals:
         reason = "needs converged integrals, and a positive definite model"
         checks += [convergence_check(theory.history, campaign.integrals.n_eff)] if theory else []
@@ -70,6 +74,8 @@ def _verdict(mocks: MockZeta, theory: Theory | None, checks: list[Check]) -> Ver
             details.append("The integrals have no epochs yet. `lincov run` adds them.")
         summary = "Its covariance comes from the mocks alone, and has been compared with nothing."
         if not usable:
+            more = Remedies(mocks.campaign, len(mocks.mocks)).more_mocks()
+            details.append(f"To invert it, {more}, or use fewer bins in three_point.s.")
             return Verdict(FAIL, "It needs more mocks, or fewer bins.", details, None)
         return Verdict(CAUTION, summary, details, None)
     if summary := not_converged(theory.history, checks) or "":
@@ -85,27 +91,40 @@ def _verdict(mocks: MockZeta, theory: Theory | None, checks: list[Check]) -> Ver
         ),
     )
     agrees = {
-        k: {status.get(f"{k}/kl"), status.get(f"{k}/discriminant")} for k in ("zeta", "joint")
+        k: {status[f"{k}/kl"], status.get(f"{k}/discriminant", NOT_RUN)} for k in ("zeta", "joint")
     }
     if FAIL in agrees["zeta"]:
         summary = "Its semi-analytic covariance differs from the mocks' by more than their noise."
         return Verdict(
             FAIL, summary, [*details, "The model has no terms in zeta itself, or beyond."], None
         )
-    if agrees["zeta"] != {PASS} or agrees["joint"] != {PASS}:
-        summary = (
-            "Its semi-analytic covariance agrees with the mocks, but the joint one with xi does "
-            "not."
-            if agrees["zeta"] == {PASS}
-            else "There are too few mocks for a sharp test of its semi-analytic covariance."
-        )
-        return Verdict(CAUTION, summary, details, None)
+    if caution := what_is_open(agrees["zeta"], agrees["joint"]):
+        return Verdict(CAUTION, caution, details, None)
     return Verdict(
         PASS,
         "Its semi-analytic covariance agrees with the mocks, alone and with xi.",
         details,
         None,
     )
+
+
+def what_is_open(zeta: set[str], joint: set[str]) -> str | None:
+    """From the statuses of the comparisons with the mocks. None of zeta's has failed."""
+    if PASS not in zeta:
+        return "Its semi-analytic covariance could not be compared with the mocks."
+    if FAIL in joint:
+        return (
+            "Its semi-analytic covariance agrees with the mocks, but the joint one with xi does "
+            "not."
+        )
+    if NOT_RUN in zeta:
+        return "There are too few mocks for a sharp test of its semi-analytic covariance."
+    if NOT_RUN in joint:
+        return (
+            "Its semi-analytic covariance agrees with the mocks. The joint one with xi could not "
+            "be fully tested."
+        )
+    return None
 
 
 def add_three_point(
@@ -119,8 +138,11 @@ def add_three_point(
     checks = _checks(mocks, theory, found)
     verdict = _verdict(mocks, theory, checks)
     record["checks"] += [asdict(check) | {"name": f"three_point/{check.name}"} for check in checks]
-    first, *rest = verdict.summary, *verdict.details
-    record["verdict"]["details"] += [f"The three-point function ({verdict.status}): {first}", *rest]
+    own = verdict.details  # the campaign's verdict names the suspects already
+    verdict = with_suspects(verdict, campaign, suspects_in(campaign, results), len(results.mocks))
+    verdict = with_mismatches(verdict, campaign, results.screening.mismatches)
+    headline = f"The three-point function ({verdict.status}): {verdict.summary}"
+    record["verdict"]["details"] += [headline, *own]
     record["three_point"] = {
         "verdict": asdict(verdict),
         "mocks": len(mocks.mocks),

@@ -12,11 +12,13 @@ from lincov.campaign.config import Campaign
 from lincov.campaign.derivatives import load_derivatives
 from lincov.campaign.results import Results
 from lincov.campaign.sealed import FORMAT_VERSION
+from lincov.campaign.suspects import Suspects, suspects_in
 from lincov.covariance.precision import sample_parameter_covariance
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.report.assessment import MIN_MOCKS, Assessment
-from lincov.report.checks import FAIL, PASS, Check, Topic, run_checks
+from lincov.report.checks import CAUTION, FAIL, PASS, Check, Topic, run_checks
+from lincov.report.doubts import Verdict, doubts_as_json, with_doubts
 from lincov.report.planning import (
     Outlook,
     Row,
@@ -26,8 +28,8 @@ from lincov.report.planning import (
     outlook,
     timing_of,
 )
+from lincov.report.remedies import Remedies
 
-CAUTION = "caution"
 _VALIDATING = {
     "sample_vs_other_half_amplitude",
     *(
@@ -37,14 +39,6 @@ _VALIDATING = {
     ),
 }
 _USEFUL_ERROR = 0.08  # a reference that is noisier than this would pass a matrix wrong by a quarter
-
-
-@dataclass(frozen=True)
-class Verdict:
-    status: str  # pass, caution or fail
-    summary: str
-    details: list[str]
-    safe_rebin: int | None  # the finest rebinning that can be inverted
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +60,7 @@ class Validation:
     efficiency: list[Row]
     outlooks: list[Outlook]
     parameters: Parameters | None
+    suspects: Suspects
 
     @property
     def chosen(self) -> int:
@@ -89,6 +84,7 @@ class Validation:
             "mocks": first.estimate.mocks,
             "mocks_planned": len(first.campaign.mocks),
             "full_mocks": len(first.vectors.full),
+            **doubts_as_json(first.campaign, self.suspects),
             "notes": first.results.notes,
             "checks": list(map(asdict, self.checks)),
             "efficiency": list(map(asdict, self.efficiency)),
@@ -101,19 +97,31 @@ class Validation:
 def validate(campaign: Campaign, results: Results) -> Validation:
     assessments = [Assessment(campaign, results, vectors) for vectors in results.main]
     checks = [check for a in assessments for check in run_checks(a)]
-    timing = timing_of(campaign, results)
+    timing, suspects = timing_of(campaign, results), suspects_in(campaign, results)
+    sound = not suspects.mocks and not results.screening.mismatches
+    warnings = warnings_in(results.notes)
+    if constant := assessments[0].constant:
+        warnings.append(
+            f"Warning: all mocks have the same value in {len(constant)} of the elements, first in "
+            f"number {constant[0]}, counted from 0. No number of mocks makes that invertible."
+        )
+    verdict = verdict_of(checks, warnings, assessments[0].remedies, sound)
     return Validation(
         assessments,
         checks,
-        verdict_of(checks, warnings_in(results.notes)),
+        with_doubts(verdict, campaign, results.screening, suspects, len(results.mocks)),
         timing,
         [] if campaign.sample_only else efficiency_table(assessments, timing),
         [outlook(a, timing) for a in assessments],
         _parameters(assessments),
+        suspects,
     )
 
 
-def verdict_of(checks: Sequence[Check], warnings: Sequence[str]) -> Verdict:
+def verdict_of(
+    checks: Sequence[Check], warnings: Sequence[str], remedies: Remedies, sound: bool
+) -> Verdict:
+    """``sound`` says that nothing was found against the mocks."""
     failed = {
         topic: [c for c in checks if c.status == FAIL and c.topic == topic] for topic in Topic
     }
@@ -121,10 +129,13 @@ def verdict_of(checks: Sequence[Check], warnings: Sequence[str]) -> Verdict:
     unsafe = sorted({check.rebin for check in failed[Topic.INVERSION]})
     safe = next((factor for factor in factors if factor not in unsafe), None)
     details = [
-        f"rebin_{factor} {_why_unsafe(factor, failed[Topic.INVERSION])}." for factor in unsafe
+        f"rebin_{factor} {_why_unsafe(factor, failed[Topic.INVERSION], remedies)}."
+        for factor in unsafe
     ]
     details += warnings
-    if failed[Topic.GAUSSIANITY]:
+    if failed[Topic.GAUSSIANITY] and not sound:
+        details.append("The data vectors are not Gaussian, which faulty mocks would explain.")
+    elif failed[Topic.GAUSSIANITY]:
         details.append(
             "The data vectors are not Gaussian. The covariance is still unbiased, but its errors "
             "are larger than stated, and a Gaussian likelihood may be a poor one."
@@ -138,18 +149,20 @@ def verdict_of(checks: Sequence[Check], warnings: Sequence[str]) -> Verdict:
     errors = [c.error for c in checks if c.error and c.name.partition("/")[2] in _VALIDATING]
     validated = min(errors, default=1) <= _USEFUL_ERROR
     if not errors:
-        details.append(
-            "It has not been compared with an independent reference. For that, set "
-            f"randoms.full_count to {MIN_MOCKS} or more; a few hundred make a sharp test."
+        cure = next(
+            (c.reason for c in checks if f"{c.name.partition('/')[2]}_amplitude" in _VALIDATING),
+            remedies.full_mocks(MIN_MOCKS, 2 * MIN_MOCKS),
         )
+        details.append(f"It has not been compared with an independent reference ({cure}).")
     elif not validated:
         details.append(
             f"The reference pins its variances down to {min(errors):.1%} only. A sharper test "
-            "needs more mocks at full M."
+            f"needs {remedies.sharper_reference()}."
         )
     if safe is None:
         agrees = "It agrees with its reference, but it" if errors else "It"
-        summary = f"Do not invert this covariance yet. {agrees} needs wider bins or more mocks."
+        summary = f"Do not invert this covariance yet. {agrees} needs fewer bins or more mocks."
+        details.append(f"To invert it, {remedies.shorter_vector()}.")
         return Verdict(FAIL, summary, details, None)
     if validated and not failed[Topic.GAUSSIANITY] and not warnings:
         return Verdict(
@@ -160,9 +173,9 @@ def verdict_of(checks: Sequence[Check], warnings: Sequence[str]) -> Verdict:
     )
 
 
-def _why_unsafe(factor: int, failures: Sequence[Check]) -> str:
+def _why_unsafe(factor: int, failures: Sequence[Check], remedies: Remedies) -> str:
     reasons = {
-        "rr_pairs": "has too few RR pairs in its smallest bins (raise analysis.s_min)",
+        "rr_pairs": f"has too few RR pairs in its smallest bins ({remedies.fuller_bins()})",
         "positive_definite": "is not positive definite, and must not be inverted",
         "precision_bias": "is too noisy to invert",
     }

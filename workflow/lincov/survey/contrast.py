@@ -14,6 +14,7 @@ PLAIN_CONTRAST = 0.05  # rms; it adds its square, 0.0025, to xi
 # A survey's largest modes have up to this much more power than those between neighbouring cells.
 _MORE_POWER = 4
 _LEVEL = 1e-6
+_ENOUGH = 10_000  # randoms, to place the walls between patches
 _WEIGHTS_TO_BLAME = 16  # in chi-squared: 4 sigma against weights that correct the data
 
 
@@ -82,10 +83,11 @@ def _patches(data: Sample, randoms: Sample) -> list[NDArray[np.int64]]:
     """Each point's patch. The sky is halved again and again, across its longest side."""
     samples = data, randoms
     labels = [np.zeros(len(sample.weights), dtype=np.int64) for sample in samples]
+    some = slice(None, None, 1 + len(randoms.weights) // _ENOUGH)
     for halving in range(_HALVINGS):
         axes, walls = np.zeros(2**halving, dtype=np.int64), np.zeros(2**halving)
         for patch in range(2**halving):
-            inside = randoms.directions[labels[1] == patch]
+            inside = randoms.directions[some][labels[1][some] == patch]
             if len(inside):
                 # Unequal factors, so that the mocks of a symmetric survey are all cut alike.
                 axes[patch] = np.argmax(inside.std(axis=0) * [1, 1.13, 1.29])

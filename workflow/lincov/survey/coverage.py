@@ -17,7 +17,7 @@ _MOST_POINTS = 200_000
 _FEWEST_POINTS = 200
 _STRAY_SHARE = 0.05  # of one catalogue, where the other has next to nothing
 
-# Stored counts hold these texts, and are judged by them. They have no numbers, so they can be merged.
+# Stored counts hold these texts, and are judged by them. Having no numbers, they can be merged.
 OTHER_SKY = "Warning: data and randoms cover different regions of the sky, or of the box."
 OTHER_DISTANCES = (
     "Warning: data and randoms cover different redshifts or distances, or are weighted differently."
@@ -51,6 +51,11 @@ def require_span(catalog: Catalog, size: Sequence[float], advice: str) -> None:
             f"the points span {' x '.join(f'{s:.4g}' for s in spans)} Mpc/h of a box of "
             f"{' x '.join(f'{s:g}' for s in size)}. Check {advice}."
         )
+
+
+def cause_of(warning: str) -> str:
+    """To be quoted within a sentence."""
+    return warning.removeprefix("Warning: ").removesuffix(".")
 
 
 def coverage_warnings(data: Catalog, randoms: Catalog) -> list[str]:

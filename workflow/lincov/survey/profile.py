@@ -31,6 +31,7 @@ class Cells:
 class Profile:
     """Plain numbers, which are stored as JSON with the counts."""
 
+    points: int
     weight: float  # the total
     weight_scatter: float  # the standard deviation of one point's
     views: dict[str, Cells]  # "sky" and "distance"; or "volume", "x", "y" and "z"

@@ -1,0 +1,171 @@
+"""What the stored counts and profiles say against single mocks, or against all of them."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from lincov.campaign.config import Campaign
+from lincov.campaign.measurement import Count, Measurement
+from lincov.covariance.duplicates import exact_copies, near_copies
+from lincov.covariance.holes import Hole, holes
+from lincov.covariance.outliers import mean_offset, odd_values
+from lincov.estimators.landy_szalay import Floats
+from lincov.survey.contrast import PLAIN_CONTRAST, SHELLS
+from lincov.survey.coverage import MISMATCHES, cause_of
+from lincov.survey.profile import FARTHEST, Profile, on_one_grid
+
+_SIGNATURE = 64  # sums of DD, by which a mock is known again
+_SLIGHT_CONTRAST = 0.02
+
+Finding = tuple[int, str]  # a mock's row, and what is wrong with it
+
+
+@dataclass(frozen=True)
+class Screening:
+    findings: tuple[Finding, ...] = ()
+    mismatches: tuple[str, ...] = ()  # how mocks and randoms plainly disagree
+    doubts: tuple[str, ...] = ()  # how they disagree slightly
+    profiled: int = 0  # so many mocks have a profile
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Screening":
+        """Results of the first release have none, which is "{}"."""
+        record = json.loads(text)
+        return cls(
+            tuple((row, reason) for row, reason in record.get("findings", [])),
+            tuple(record.get("mismatches", [])),
+            tuple(record.get("doubts", [])),
+            record.get("profiled", 0),
+        )
+
+
+class Screen:
+    """Takes the mocks in the order of their rows, and keeps little of each."""
+
+    def __init__(self, campaign: Campaign) -> None:
+        self._campaign = campaign
+        self._mocks: list[int] = []
+        self._signatures: list[list[Floats]] = [[] for _ in campaign.tracers]
+        self._profiles: list[dict[int, Profile]] = [{} for _ in campaign.tracers]
+        self._warned: dict[str, list[int]] = {warning: [] for warning in MISMATCHES}
+
+    def add(self, mock: int, measurement: Measurement) -> None:
+        row, counts = len(self._mocks), measurement.counts
+        self._mocks.append(mock)
+        for tracer, signatures in enumerate(self._signatures):
+            signatures.append(_signature(counts.get("xi") or counts[f"D{tracer + 1}D{tracer + 1}"]))
+        for profiles, profile in zip(self._profiles, measurement.profiles, strict=False):
+            profiles[row] = profile
+        for warning in self._warned.keys() & measurement.notes:
+            self._warned[warning].append(row)
+
+    def result(self) -> Screening:
+        findings, mismatches, doubts = list[Finding](), list[str](), list[str]()
+        mocks, warned = len(self._mocks), {k: rows for k, rows in self._warned.items() if rows}
+        for tracer, profiles in enumerate(self._profiles):
+            of = f"tracer {tracer + 1}: " if len(self._profiles) > 1 else ""
+            own = [*self._copies(tracer), *_odd_weights(profiles), *self._holes(profiles)]
+            findings += [(row, of + reason) for row, reason in own]
+            for contrast, text in _mean_contrasts(list(profiles.values())):
+                (mismatches if contrast > PLAIN_CONTRAST else doubts).append(of + text)
+        if 2 * len(set().union(*warned.values())) >= mocks:
+            mismatches[:0] = [
+                f"{cause_of(warning)} ({len(rows)} of {mocks} mocks)"
+                for warning, rows in warned.items()
+            ]
+        if not mismatches:  # or else the fault is the campaign's, and no single mock's
+            findings += [
+                (row, cause_of(warning)) for warning, rows in warned.items() for row in rows
+            ]
+        return Screening(tuple(findings), tuple(mismatches), tuple(doubts), len(self._profiles[0]))
+
+    def _copies(self, tracer: int) -> Iterator[Finding]:
+        signatures, profiles = np.array(self._signatures[tracer]), self._profiles[tracer]
+        exact, near = exact_copies(signatures), near_copies(signatures)
+        if profiles:
+            rows, view = list(profiles), "sky" if self._campaign.on_sky else "volume"
+            cells = on_one_grid([p.views[view] for p in profiles.values()])[0].reshape(
+                len(rows), -1
+            )
+            near |= {rows[copy]: rows[first] for copy, first in near_copies(cells).items()}
+            # The same points with other weights have another DD.
+            seen: dict[tuple[int, ...], int] = {}
+            for row, profile in profiles.items():
+                counts = tuple(profile.views[view].counts)
+                if len(counts) >= 30 and seen.setdefault(counts, row) != row:
+                    exact.setdefault(row, seen[counts])
+        same = "values" if self._campaign.settings["mocks"]["source"] == "xi_tables" else "points"
+        for row, first in (near | exact).items():
+            how = (
+                "a duplicate of mock {}, with the same {}"
+                if row in exact
+                else ("nearly a duplicate of mock {}, with much the same {}")
+            )
+            yield row, "it is " + how.format(self._mocks[first], same)
+
+    def _holes(self, profiles: dict[int, Profile]) -> Iterator[Finding]:
+        rows, worst = list(profiles), dict[int, tuple[Hole, str]]()
+        for view in profiles[rows[0]].views if rows else ():
+            counts, centres = on_one_grid([profile.views[view] for profile in profiles.values()])
+            for k, hole in holes(counts).items():
+                if k not in worst or hole.chance < worst[k][0].chance:
+                    centre = [axis[cell] for axis, cell in zip(centres, hole.centre, strict=True)]
+                    worst[k] = hole, self._place(view, centre)
+        for k, (hole, place) in worst.items():
+            numbers = f"{hole.points:,.0f} points where {hole.expected:,.0f} are usual"
+            yield rows[k], f"it has lost {place}, with {numbers}"
+
+    def _place(self, view: str, centre: list[float]) -> str:
+        if view == "sky":
+            dec = np.degrees(np.arcsin(min(4 * centre[1] - 1, 1)))
+            return f"sky near RA {360 * centre[0]:.0f}, Dec {dec:.0f}"
+        if view == "distance":
+            return f"a range of redshifts near {FARTHEST * centre[0]:.0f} Mpc/h"
+        sides = dict(zip("xyz", self._campaign.geometry.size, strict=True))
+        axes = "xyz" if view == "volume" else view
+        where = (f"{a} = {sides[a] * c:.0f}" for a, c in zip(axes, centre, strict=True))
+        return f"volume near {', '.join(where)}"
+
+
+def _signature(count: Count) -> Floats:
+    values = count.pairs.ravel().astype(np.float64)
+    values[~np.isfinite(values)] = 0  # in a table's bins that are not used
+    return np.bincount(np.arange(len(values)) * min(len(values), _SIGNATURE) // len(values), values)
+
+
+def _odd_weights(profiles: dict[int, Profile]) -> Iterator[Finding]:
+    """By the mean weight, since an odd number of points is named by itself."""
+    if not profiles:
+        return
+    rows = list(profiles)
+    points, totals, scatters = np.array(
+        [(p.points, p.weight, p.weight_scatter) for p in profiles.values()]
+    ).T
+    means = np.abs(totals) / points
+    noise = float(np.median(scatters / np.sqrt(points)) / np.median(means))
+    for k in odd_values(means, max(noise, 0.002)):
+        usual = np.median(means) * points[k]
+        yield (
+            rows[k],
+            f"its total weight is {totals[k]:.4g}, where {usual:.4g} is usual for its points",
+        )
+
+
+def _mean_contrasts(profiles: list[Profile]) -> Iterator[tuple[float, str]]:
+    """Clustering averages out over the mocks, so this finds what no single one can show."""
+    compared = [profile for profile in profiles if profile.contrast]
+    if len(compared) < 5:
+        return
+    contrasts = np.array([profile.contrast for profile in compared])
+    randoms_noise = float(np.median([profile.randoms_noise for profile in compared]))
+    for name, cells in (
+        ("n(z), or radial distribution,", contrasts[:, :SHELLS]),
+        ("sky distribution", contrasts[:, SHELLS:]),
+    ):
+        if (rms := mean_offset(cells, randoms_noise * cells.shape[1])) > _SLIGHT_CONTRAST:
+            yield rms, f"the mocks' weighted {name} differs from the randoms' by {rms:.0%} rms"
