@@ -116,7 +116,11 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         if SUBMISSION not in run.failures():
             run.note_failure(SUBMISSION, f"SLURM did not take {_title(job)}: {reason}. {remedy}")
         job.attempt = max(job.attempt, job.restart_times + 1)
-        self.report_job_error(SubmittedJobInfo(job), msg=f"{reason}. ")
+        self.report_job_error(SubmittedJobInfo(job))
+
+    def print_job_error(self, job_info: SubmittedJobInfo, msg: Any = None, **kwargs: Any) -> None:
+        """Without a message, which would repeat lincov's."""
+        job_info.job.log_error(None, **kwargs)
 
     def report_job_submission(self, job_info: SubmittedJobInfo, register_job: bool = True) -> None:
         self._submitted[job_info.external_jobid] = job_info
@@ -171,8 +175,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         if job.attempt <= job.restart_times:
             sequel = f"It is submitted again (retry {job.attempt} of {job.restart_times})."
         _say(f"SLURM job {info.external_jobid}, {_title(job)}, {FAILURES[end]}. {sequel}")
-        message = f"SLURM job {info.external_jobid} {FAILURES[end]}. "
-        self.report_job_error(info, msg=message, aux_logs=[str(log)])
+        self.report_job_error(info, aux_logs=[str(log)])
 
     async def sleep(self) -> None:
         """Snakemake cannot exit before this returns."""
