@@ -229,7 +229,9 @@ def _description(table: Table, plan: Plan, remarks: list[str]) -> str:
         return table.names[column] if named else f"column {column}"
 
     sources = [
-        label(column) if plan.factors[column] == 1 else f"{label(column)} in {plan.units[role]}"
+        label(column)
+        if plan.factors[column] == 1
+        else f"{label(column)} in {units.spelled_out(plan.units[role])}"
         for role, column in plan.roles.items()
     ]
     if plan.formula is None:

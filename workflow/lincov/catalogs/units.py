@@ -128,6 +128,10 @@ def is_unit(text: str) -> bool:
     return bool(known)
 
 
+def spelled_out(unit: str) -> str:
+    return {"rad": "radians", "h": "hours", "hr": "hours"}.get(unit.strip().lower(), unit)
+
+
 def unit_in_name(name: str) -> str:
     """The unit that a name such as ra_rad or cz states, or none."""
     name = name.rpartition("/")[2].lower()
