@@ -50,6 +50,7 @@ NAMED = [
         [S, S + 1, XI0, XI2, ERROR, ERROR],
     ),
     ("r [Mpc/h]  quadrupole  monopole", [S, XI2, XI0]),
+    ("s xi2 xi0 measured in May", [S, XI2, XI0]),
     ("z = 0.5\ns xi2 xi0", [S, XI2, XI0]),
     (r"s, $\xi_0$, err0, $\xi_2$, err2", [S, XI0, ERROR, XI2, ERROR]),
     ("column 1: s\ncolumn 2: xi_2\ncolumn 3: xi_0", [S, XI2, XI0]),

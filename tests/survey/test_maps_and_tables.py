@@ -165,3 +165,11 @@ def test_a_spectrum_is_read_by_its_names(header, columns, revised):
 def test_a_spectrum_of_something_else_is_refused(header, message):
     with pytest.raises(LincovError, match=message):
         _ = lognormal(header, K, 1 / K, K).clustering
+
+
+def test_first_rows_with_thousands_separators_are_not_taken_for_a_header():
+    source = lognormal("", K, K)
+    rows = "".join(f"{k},9.5,9.5\n" for k in K[1:])
+    Path("pk.txt").write_text(f'k,P_nl,P_lin\n0.001,"3,300","2,100"\n{rows}')
+    with pytest.raises(LincovError, match="line 2: '3,300' is not a number"):
+        _ = source.clustering

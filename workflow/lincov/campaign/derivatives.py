@@ -35,7 +35,10 @@ def load_derivatives(campaign: Campaign) -> Derivatives | None:
     path = Path(campaign.settings["analysis"]["derivatives"]).expanduser()
     with about("analysis.derivatives"), open_table(path) as table:
         headings = read_headings(path, table, _role)
-        values = np.column_stack(table.read(range(len(table.names)), False))
+        width = len(table.names)
+        if width > 1 and not table.names[-1] and np.isnan(table.read([width - 1], True)).all():
+            width -= 1  # each row ends with a separator
+        values = np.column_stack(table.read(range(width), False))
         choices = {campaign.vector_length(b): b for b in reversed(campaign.analysis.rebinnings)}
         if len(values) not in choices or not np.isfinite(values).all():
             lengths = " or ".join(f"{n} (rebin {bins.factor})" for n, bins in choices.items())
@@ -62,7 +65,7 @@ def _labels(
 ) -> dict[int, NDArray[np.int64]]:
     """For each column that describes the rows: the bin, or the component, of each row."""
     labels = {}
-    for k, (heading, column) in enumerate(zip(headings.columns, values.T, strict=True)):
+    for k, (heading, column) in enumerate(zip(headings.columns, values.T, strict=False)):
         if heading.role == "row" or (headings.named and not heading.name):  # as pandas writes it
             if (np.diff(column) == 1).all():
                 labels[k] = np.arange(len(column))

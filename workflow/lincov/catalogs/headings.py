@@ -12,7 +12,7 @@ from pathlib import Path
 from lincov.catalogs.parts import parts_of
 from lincov.catalogs.table import Table
 from lincov.catalogs.text import head_lines
-from lincov.catalogs.text_layout import sniff
+from lincov.catalogs.text_layout import Layout, sniff
 from lincov.errors import LincovError
 
 RoleOf = Callable[[str], str]  # from a name's key; "" for a name that means nothing here
@@ -103,19 +103,25 @@ def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:
     def heading(name: str, unit: str) -> Heading:
         within = _UNIT_IN_A_NAME.search(name)
         role = role_of(key_of(name)) if name else ""
-        return Heading(name, role, unit or (within[1] if within else ""))
+        unit = unit or table.units_aside.get(name, "") or (within[1] if within else "")
+        return Heading(name, role, unit)
 
     if table.kind != "text":
         columns = (heading(n.rpartition("/")[2], table.units.get(n, "")) for n in table.names)
         return Headings(tuple(columns), ())
     first = parts_of(path)[0]
     lines = head_lines(first)
-    above = lines[: sniff(first, lines).skip]
+    layout = sniff(first, lines)
+    _refuse_lost_rows(path, lines, layout)
+    above = lines[: layout.skip]
     remarks = tuple(line.strip(' \u00a0\ufeff"').lstrip("#%!/ ") for line in above)
     best, most = (Heading("", "", ""),) * len(table.names), 0
     for words in _candidates(remarks):
         while len(words) > len(best) and words[-1] == ("", ""):
             words.pop()
+        named = [bool(heading(*word).role) for word in words[: len(best) + 1]]
+        if named == [True] * len(best) + [False]:  # a remark follows the names
+            del words[len(best) :]
         if len(words) != len(best) or any(_OF_A_SENTENCE.fullmatch(name) for name, _ in words):
             continue
         found = tuple(heading(*word) for word in words)
@@ -123,6 +129,20 @@ def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:
         if known >= most and any(column.name for column in found):
             best, most = found, known
     return Headings(best, remarks)
+
+
+def _refuse_lost_rows(path: Path, lines: Sequence[str], layout: Layout) -> None:
+    """First rows with several unreadable values would pass for a header, and be left out."""
+    dialect = layout.dialect
+    for number, line in enumerate(lines[: layout.skip], 1):
+        fields = dialect.fields(line)
+        unread = [field for field in fields if field and dialect.number(field) is None]
+        grouped = all(re.fullmatch(r"[-+]?\d[\d.,'\s]*", field) for field in unread)
+        if unread and grouped and len(fields) == len(layout.names):
+            raise LincovError(
+                f"{path}, line {number}: {unread[0]!r} is not a number. Save the table without "
+                "thousands separators."
+            )
 
 
 def _candidates(remarks: Sequence[str]) -> Iterator[list[tuple[str, str]]]:
