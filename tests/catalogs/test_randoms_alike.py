@@ -110,6 +110,13 @@ def with_columns(**columns):
     return Table(dict(TABLE.columns) | columns)
 
 
+def test_randoms_with_a_placeholder_in_the_column_of_a_cut_are_kept():
+    made = campaign(randoms=with_columns(NTILE=0 * NTILE), mocks__cuts={"NTILE": [2, None]})
+    assert len(pool(made)) == len(TABLE)
+    assert "not cut on NTILE" in pool(made).description
+    assert not any(mock_revisions(made, 0))
+
+
 def in_unit(unit):
     return Table(TABLE, units={"RA": unit})
 

@@ -118,11 +118,14 @@ class RandomSource:
         return self.setting.reading({k: v for k, v in self.section.items() if k != "cuts"})
 
     def set_apart_from(self, other: "RandomSource", mock: int) -> "RandomSource":
-        """Tracers with equal sections count as having the same randoms.
+        """Tracers with one file and equal identities count as having the same randoms.
 
         That is untrue where their own cuts, columns or weights reach the file, so it is entered.
         """
-        if not self.section or self.section != other.section or self._told == other._told:
+        shared = [
+            k for k in FILE_KEYS if k in self.section and self.section[k] == other.section.get(k)
+        ]
+        if not shared or self.identity != other.identity or self._told == other._told:
             return self
         try:
             own, others = self._inherited(mock), other._inherited(mock)
@@ -198,6 +201,8 @@ class RandomSource:
             if isinstance(geometry, Slab):
                 with about(path):
                     require_span(catalog, geometry.size, "geometry.size and randoms.length_unit")
+        if not len(catalog):
+            raise LincovError(f"{path}: no random is left after the cuts and in the geometry.")
         self._last_read[key] = tag, catalog
         if rows is not None:
             self._last_rows[key] = tag, rows

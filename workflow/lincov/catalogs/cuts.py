@@ -26,6 +26,8 @@ class Cut:
     name: str
     low: float
     high: float
+    # Randoms may hold a placeholder for a property of galaxies. A cut that keeps none is then idle.
+    optional: bool = False
 
     def keeps(self, values: Column, circular: bool) -> NDArray[np.bool_]:
         """With ``circular`` the values are degrees of RA, and the range runs east from ``low``."""

@@ -76,4 +76,4 @@ def _other_rows(table: Table, old: Plan, new: Plan, drop_bad_rows: bool) -> bool
         masked |= np.isnan(values[column])
     if masked.any() and not drop_bad_rows:
         return True
-    return not np.array_equal(before, new.within_cuts(values, rows) & ~masked)
+    return not np.array_equal(before, new.within_cuts(values, rows)[0] & ~masked)

@@ -67,7 +67,7 @@ def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inher
         if (on_coordinate := _on_coordinate(cut, galaxies.columns, chosen, how, has)) is not None:
             cuts.append(on_coordinate)
         elif has(cut.name) and not _is_weight(cut.name):
-            cuts.append(cut)
+            cuts.append(replace(cut, optional=True))
         else:
             remarks.append(f"not cut on {cut.name}")
     if own.angle_unit is None and not _states_angles(table, chosen):

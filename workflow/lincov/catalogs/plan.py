@@ -79,11 +79,18 @@ class Plan:
     def is_ra(self, column: int) -> bool:
         return column == (self.roles | self.cut_roles).get("ra")
 
-    def within_cuts(self, values: Mapping[int, Column], rows: int) -> NDArray[np.bool_]:
-        kept = np.ones(rows, dtype=bool)
+    def within_cuts(
+        self, values: Mapping[int, Column], rows: int
+    ) -> tuple[NDArray[np.bool_], list[str]]:
+        """The rows that are kept, and the names of the optional cuts that were left out."""
+        kept, idle = np.ones(rows, dtype=bool), []
         for column, cut in self.cuts:
-            kept &= cut.keeps(values[column], circular=self.is_ra(column))
-        return kept
+            passing = cut.keeps(values[column], circular=self.is_ra(column))
+            if cut.optional and not passing.any():
+                idle.append(cut.name)
+            else:
+                kept &= passing
+        return kept, idle
 
 
 def make_plan(path: Path, table: Table, how: Reading) -> Plan:

@@ -117,7 +117,8 @@ def take(path: Path, how: Reading, galaxies: Galaxies | None = None) -> Taken:
         weights = plan.weights(values, rows)
         good = _good_rows(plan, table, values, weights, how.drop_bad_rows)
 
-    kept = good & plan.within_cuts(values, rows)
+    kept, idle = plan.within_cuts(values, rows)
+    kept &= good
     wanted = slice(None) if kept.all() else kept
 
     def column(role: str) -> Column:
@@ -132,6 +133,9 @@ def take(path: Path, how: Reading, galaxies: Galaxies | None = None) -> Taken:
         elif how.distances and "redshift" in plan.roles:
             positions *= how.distances(column("redshift"))[:, None]
     remarks, notes = list(said.remarks), list(said.warnings)
+    for name in idle:
+        remarks.append(f"not cut on {name}")
+        notes.append(f"Warning: no random passes the cut on {name}, so only the galaxies are cut.")
     if _look_like_radians(plan, values, good):
         remarks.append("angles that look like radians are read as degrees (see angle_unit)")
         notes.append(

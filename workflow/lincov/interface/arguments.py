@@ -26,8 +26,6 @@ def as_catalog(name: str, points: Points) -> Catalog:
         raise LincovError(f"{name} must be a Catalog or positions, not None.")
     given = points if isinstance(points, Catalog) else Catalog(points)  # type: ignore[arg-type]
     with about(name):
-        if np.ma.is_masked(given.positions) or np.ma.is_masked(given.weights):
-            raise LincovError("it has masked values. Leave out their rows.")
         positions, weights = checked_points(given.positions, given.weights)
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
