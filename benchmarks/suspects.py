@@ -16,13 +16,14 @@ import numpy as np
 import yaml
 
 from lincov.campaign.aggregate import aggregate
-from lincov.campaign.config import make_campaign
+from lincov.campaign.config import Campaign, make_campaign
 from lincov.campaign.measure import MockCounter
 from lincov.campaign.methods import Kind
 from lincov.campaign.screening import Screen
 from lincov.campaign.store import CountStore, load_measurement
 from lincov.campaign.suspects import findings_in
 from lincov.campaign.team import Alone
+from lincov.campaign.three_point_results import ZETA_MARGIN, MockZeta
 from lincov.covariance.duplicates import near_copies
 from lincov.covariance.outliers import outlying_vectors
 
@@ -55,12 +56,17 @@ PINOCCHIO:
 Rows = Sequence[int]
 
 
-def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
-    """Gives the test of whether a campaign of some of its rows raises any alarm."""
+def counted(settings: dict[str, Any]) -> Campaign:
     campaign = make_campaign(settings)
     counter = MockCounter(campaign, 1, Alone())
     for mock in campaign.mocks:
         counter.complete(mock)
+    return campaign
+
+
+def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
+    """Gives the test of whether a campaign of some of its rows raises any alarm."""
+    campaign = counted(settings)
     stock = CountStore(campaign).take_stock(verify=False)
     results = aggregate(campaign, stock)
     stored = [load_measurement(stock.files[Kind.LC][mock]) for mock in campaign.mocks]
@@ -89,6 +95,15 @@ def score(name: str, alarm: Callable[[Rows], bool], pool: int, trials: int) -> N
     )
 
 
+def three_point(settings: dict[str, Any], trials: int) -> None:
+    section = {"s": {"min": 10, "max": 34, "width": 6}, "ell_max": 3, "gap": 0, "m": 2}
+    mocks = settings["mocks"] | {"count": 200}
+    campaign = counted(settings | {"three_point": section, "mocks": mocks})
+    stock = CountStore(campaign).take_stock(verify=False)
+    zeta = MockZeta(campaign, aggregate(campaign, stock), stock).zeta
+    score("  its zeta", lambda rows: bool(outlying_vectors(zeta[rows], ZETA_MARGIN)), 200, trials)
+
+
 def patchy(folder: Path, trials: int) -> None:
     z3 = np.load(folder / "z3_monopoles.npy")
     sound = np.delete(z3, [*BROKEN, OFFSET], axis=0)[500:]
@@ -110,7 +125,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--keep", type=Path, help="a folder that keeps the counts")
-    parser.add_argument("--trials", type=int, default=100)
+    parser.add_argument("--trials", type=int, default=50)
     options = parser.parse_args()
     print(f"{'Campaigns with an alarm, by mocks':36}", *(f"{size:6}" for size in SIZES))
     with tempfile.TemporaryDirectory() as scratch:
@@ -118,12 +133,14 @@ def main() -> None:
             settings = yaml.safe_load(COMMON) | pool | {"seed": 2}
             settings["output"] = str(options.keep or scratch)
             mocks = settings["mocks"]
-            mocks.setdefault("count", 500)
+            mocks.setdefault("count", 400)
             if mocks["source"] == "files":
                 if not (options.data / "pinocchio-boxes").is_dir():
                     continue
                 mocks["path"] = f"{options.data}/pinocchio-boxes/halos_{{id:04d}}.npy"
             score(name, counted_pool(settings), mocks["count"], options.trials)
+            if "strongly" in name:
+                three_point(settings, options.trials)
     if (options.data / "patchy-xi").is_dir():
         patchy(options.data / "patchy-xi", options.trials)
 

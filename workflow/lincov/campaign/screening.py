@@ -18,6 +18,7 @@ from lincov.survey.profile import FARTHEST, Profile, on_one_grid
 
 _SIGNATURE = 64  # sums of DD, by which a mock is known again
 _SLIGHT_CONTRAST = 0.02
+_MORE_CONTRAST = 8  # in the mean square
 
 Finding = tuple[int, str]  # a mock's row, and what is wrong with it
 
@@ -79,10 +80,21 @@ class Screen:
                 for warning, rows in warned.items()
             ]
         if not mismatches:  # or else the fault is the campaign's, and no single mock's
-            findings += [
-                (row, cause_of(warning)) for warning, rows in warned.items() for row in rows
-            ]
+            for warning, rows in warned.items():
+                findings += [(row, cause_of(warning)) for row in self._beyond_chance(rows)]
         return Screening(tuple(findings), tuple(mismatches), tuple(doubts), len(self._profiles[0]))
+
+    def _beyond_chance(self, rows: list[int]) -> list[int]:
+        """Of mocks that differ from their randoms, those that do so far more than the others.
+
+        Among many strongly clustered mocks, a sound one may fail the test that it takes alone.
+        """
+        ordinary = set(rows)
+        for profiles in self._profiles:
+            squares = {k: np.mean(np.square(p.contrast)) for k, p in profiles.items() if p.contrast}
+            limit = _MORE_CONTRAST * np.median(list(squares.values()) or [0])
+            ordinary &= {row for row, square in squares.items() if square <= limit}
+        return [row for row in rows if row not in ordinary]
 
     def _copies(self, tracer: int) -> Iterator[Finding]:
         signatures, profiles = np.array(self._signatures[tracer]), self._profiles[tracer]
@@ -110,8 +122,7 @@ class Screen:
 
     def _holes(self, profiles: dict[int, Profile]) -> Iterator[Finding]:
         rows, worst = list(profiles), dict[int, tuple[Hole, str]]()
-        for view in profiles[rows[0]].views if rows else ():
-            counts, centres = on_one_grid([profile.views[view] for profile in profiles.values()])
+        for view, counts, centres in _grids(list(profiles.values())):
             for k, hole in holes(counts).items():
                 if k not in worst or hole.chance < worst[k][0].chance:
                     centre = [axis[cell] for axis, cell in zip(centres, hole.centre, strict=True)]
@@ -130,6 +141,16 @@ class Screen:
         axes = "xyz" if view == "volume" else view
         where = (f"{a} = {sides[a] * c:.0f}" for a, c in zip(axes, centre, strict=True))
         return f"volume near {', '.join(where)}"
+
+
+def _grids(profiles: list[Profile]) -> Iterator[tuple[str, Floats, list[Floats]]]:
+    """Each view's name, counts and cell centres. A volume is also seen along each axis."""
+    for view in profiles[0].views if profiles else ():
+        counts, centres = on_one_grid([profile.views[view] for profile in profiles])
+        yield view, counts, centres
+        if view == "volume":
+            for axis, name in enumerate(("yz", "xz", "xy")):
+                yield name, counts.sum(axis=axis + 1), centres[:axis] + centres[axis + 1 :]
 
 
 def _signature(count: Count) -> Floats:

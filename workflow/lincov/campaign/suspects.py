@@ -52,8 +52,8 @@ def well_filled(pair_fraction: Floats, points: NDArray[np.int64]) -> NDArray[np.
     return np.asarray((pairs >= _FEWEST_PAIRS) | (fewest == 0))
 
 
-def outliers(vectors: Floats, name: str) -> Iterator[Finding]:
-    for row, ratio in outlying_vectors(vectors).items():
+def outliers(vectors: Floats, name: str, margin: float = 1.0) -> Iterator[Finding]:
+    for row, ratio in outlying_vectors(vectors, margin).items():
         yield row, f"its {name} lies {ratio:,.1f} times as far from the others as is usual"
 
 

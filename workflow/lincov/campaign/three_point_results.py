@@ -26,6 +26,8 @@ from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.estimators.three_point import ThreePoint, corrected, edge_correction
 
+ZETA_MARGIN = 4.0  # on outliers: zeta is cubic in the density, so it has longer tails than xi
+
 
 class MockZeta:
     """From the mocks that have both pair and triplet counts. Joint vectors have xi first."""
@@ -170,4 +172,5 @@ def write_three_point(
                 group[f"terms/{name}/{term}"] = values.samples.mean(axis=0, dtype=np.float64)
             group[f"terms/{name}"].attrs["alpha"] = theory.alphas[name]
     rows = np.searchsorted(results.mocks, mocks.mocks)
-    return [(int(rows[k]), reason) for k, reason in outliers(mocks.zeta, "three-point function")]
+    outlying = outliers(mocks.zeta, "three-point function", ZETA_MARGIN)
+    return [(int(rows[k]), reason) for k, reason in outlying]

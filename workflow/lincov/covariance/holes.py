@@ -8,7 +8,7 @@ from scipy import special
 from lincov.covariance.sample import Matrix
 
 FEWEST_MOCKS = 3
-_LEVEL = 1e-4
+_LEVEL = 1e-3
 _MOST_LEFT = 0.5  # of the usual number of points; with more it is no hole
 _WIDTHS = (1, 2, 3, 4, 6, 8, 12)
 

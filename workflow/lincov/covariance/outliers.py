@@ -23,11 +23,12 @@ def robust_spread(values: Matrix) -> Matrix:
     return np.asarray(1.4826 * np.median(np.abs(values - np.median(values, axis=0)), axis=0))
 
 
-def outlying_vectors(vectors: Matrix) -> dict[int, float]:
+def outlying_vectors(vectors: Matrix, margin: float = 1.0) -> dict[int, float]:
     """The outlying rows of (mocks, elements), each with its distance over a typical row's.
 
     Distances are from a core of ordinary rows, so that outliers cannot hide each other, and a row
     of the core is measured against the rest of it. There may be fewer rows than elements.
+    ``margin`` widens the limits on squared distances, for a statistic with longer tails than xi.
     """
     mocks = len(vectors)
     if mocks < FEWEST_MOCKS:
@@ -40,10 +41,10 @@ def outlying_vectors(vectors: Matrix) -> dict[int, float]:
     ratios = np.maximum(_over_median(squares.mean(axis=1)), _over_median(squares.max(axis=1)))
     core = _core(ratios, 6)
     excess, ratios = _against_core(deviations, core)
-    smaller = core & (excess < 0.7)
+    smaller = core & (excess < 0.7 * margin)
     if _least_core(mocks) <= smaller.sum() < core.sum():
         excess, ratios = _against_core(deviations, smaller)
-    return {int(row): float(np.sqrt(ratios[row])) for row in np.flatnonzero(excess > 1)}
+    return {int(row): float(np.sqrt(ratios[row])) for row in np.flatnonzero(excess > margin)}
 
 
 def _deviations(vectors: Matrix) -> Matrix:

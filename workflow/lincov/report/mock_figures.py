@@ -120,7 +120,7 @@ def histograms(validation: Validation) -> Drawing:
                 label="mocks",
             )
             x = np.linspace(edges[0], edges[-1], 200)
-            curve = stats.norm.pdf(x, values.mean(), values.std(ddof=1))
+            curve = stats.norm.pdf(x, values.mean(), values.std(ddof=1) or np.nan)
             ax.plot(
                 x, curve * len(values) * (edges[1] - edges[0]), color=REFERENCE, label="Gaussian"
             )

@@ -15,7 +15,7 @@ PLAIN_CONTRAST = 0.05  # rms; it adds its square, 0.0025, to xi
 _MORE_POWER = 4
 _LEVEL = 1e-6
 _ENOUGH = 10_000  # randoms, to place the walls between patches
-_WEIGHTS_TO_BLAME = 16  # in chi-squared: 4 sigma against weights that correct the data
+_WEIGHTS_TO_BLAME = 9  # in chi-squared: 3 sigma against weights that correct the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,12 +53,24 @@ class Contrast:
         noise = self.shot_noise * (1 + _MORE_POWER * (self.dispersion - 1))
         freedom = self.data.shape[axis] - 1
         square = _mean_square(self.data, self.randoms, axis)
-        if square - freedom * noise < PLAIN_CONTRAST**2:
+        plain = square - freedom * noise > PLAIN_CONTRAST**2
+        return bool(plain and square > chdtri(freedom, _LEVEL) * noise) or self._by_weights(axis)
+
+    def _by_weights(self, axis: int) -> bool:
+        """Whether the data's weights have a trend that the randoms' lack, and it does harm.
+
+        Clustering cancels in the trend. Weights that make up for missing galaxies have one too,
+        but they bring the data closer to the randoms.
+        """
+        square = _mean_square(self.data, self.randoms, axis)
+        harm = square - _mean_square(self.unweighted_data, self.unweighted_randoms, axis)
+        if harm < max(_WEIGHTS_TO_BLAME * self.shot_noise * self.dispersion, PLAIN_CONTRAST**2):
             return False
-        # Clustering is in both, so a difference that comes with the weights shows sooner.
-        added = square - _mean_square(self.unweighted_data, self.unweighted_randoms, axis)
-        by_weights = added > max(_WEIGHTS_TO_BLAME * noise, PLAIN_CONTRAST**2)
-        return by_weights or bool(square > chdtri(freedom, _LEVEL) * noise)
+        alike = self.unweighted_data * self.randoms / np.maximum(self.unweighted_randoms, 1e-300)
+        alike /= alike.sum()
+        noise = _MORE_POWER * _interaction(self.data, alike)
+        limit = chdtri(self.data.shape[axis] - 1, _LEVEL) * noise
+        return bool(_mean_square(self.data, alike, axis) > limit)
 
 
 def contrast_of(data: Sample, randoms: Sample) -> Contrast:
@@ -73,7 +85,7 @@ def contrast_of(data: Sample, randoms: Sample) -> Contrast:
         unweighted.append(counts / len(cells))
     noise = data.shot_noise + randoms.shot_noise
     if len(walls):
-        dispersion = _dispersion(weighted[0], weighted[1], noise)
+        dispersion = max(_interaction(weighted[0], weighted[1]) / noise, 1.0)
     else:
         dispersion = _dispersion_of_neighbours(weighted[0][0], weighted[1][0], noise)
     return Contrast(weighted[0], weighted[1], unweighted[0], unweighted[1], noise, dispersion)
@@ -105,8 +117,8 @@ def _mean_square(data: Floats, randoms: Floats, axis: int) -> float:
     return float(((data - randoms)[filled] ** 2 / randoms[filled]).sum())
 
 
-def _dispersion(data: Floats, randoms: Floats, shot_noise: float) -> float:
-    """From what is left after a free factor for each shell and each patch.
+def _interaction(data: Floats, randoms: Floats) -> float:
+    """The mean square, per degree of freedom, left by a free factor for each shell and patch.
 
     A wrong selection or weight is mostly such a product, and clustering is not.
     """
@@ -117,7 +129,7 @@ def _dispersion(data: Floats, randoms: Floats, shot_noise: float) -> float:
     filled = model > 0
     freedom = filled.sum() - filled.any(axis=0).sum() - filled.any(axis=1).sum() + 1
     squares = ((data - model)[filled] ** 2 / model[filled]).sum()
-    return max(float(squares / (max(freedom, 1) * shot_noise)), 1.0)
+    return float(squares / max(freedom, 1))
 
 
 def _dispersion_of_neighbours(data: Floats, randoms: Floats, shot_noise: float) -> float:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import betainc
 
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
@@ -70,7 +71,7 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
     contrast, weights = contrast_of(*samples), [sample.weights for sample in samples]
 
     def strays(points: list[Floats], cells: int) -> bool:
-        return _stray(_shares(points, weights, cells), samples, contrast.dispersion) > _STRAY_SHARE
+        return _stray(_shares(points, weights, cells), samples) > _STRAY_SHARE
 
     found = []
     if (
@@ -86,6 +87,9 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
     distances = [sample.distances[:, None] for sample in samples]
     if max(map(np.ptp, distances)) > 1e-9 and (strays(distances, 20) or contrast.differs(axis=0)):
         found.append(OTHER_DISTANCES)
+    positions = [sample.directions * sample.distances[:, None] for sample in samples]
+    if not set(found) & set(MISMATCHES) and any(strays(positions, cells) for cells in (4, 7)):
+        found.append(OTHER_SKY)
     return Coverage(found, contrast, samples[1].shot_noise)
 
 
@@ -114,14 +118,21 @@ def _shares(points: list[Floats], weights: list[Floats], cells: int) -> NDArray[
     )
 
 
-def _stray(shares: NDArray[np.float64], samples: list[Sample], dispersion: float) -> float:
-    """The larger share of one catalogue that lies where the other has next to nothing.
-
-    Only cells count in which the other should have had 30 points. Clustered data leave voids, and
-    need more: the chance of an empty cell is that of a negative binomial distribution.
-    """
+def _stray(shares: NDArray[np.float64], samples: list[Sample]) -> float:
+    """The larger share of one catalogue that lies where the other has next to nothing."""
     data, randoms = shares
-    clumping = (dispersion - 1) / np.log(dispersion) if dispersion > 1 else 1.0
     no_randoms = (randoms < data / 30) & (data >= 30 * samples[1].shot_noise)
-    no_data = (data < randoms / 10) & (randoms >= 30 * clumping * samples[0].shot_noise)
+    points, expected = shares / samples[0].shot_noise
+    no_data = (points < expected / 5) & (expected >= 20)
+    if (filled := ~no_data & (expected >= 5) & (points > 0)).any():
+        # Clustering leaves voids too. Their chance is that of a negative binomial distribution,
+        # as wide as that of the other cells. The median of a squared Gaussian is 0.455.
+        usual = expected[filled] * np.median(points[filled] / expected[filled])
+        squares = (points[filled] - usual) ** 2 / usual
+        excess = max(float(np.median(squares)) / 0.455 - 1, 0) / np.median(usual)
+        shape = 1 / (excess * (1 + 2 / np.sqrt(filled.sum())) + 1e-6)
+        chances = betainc(shape, points + 1, shape / (shape + expected))
+        # Many cells that are each unlikely are no chance either.
+        certain, unlikely = no_data & (chances < 1e-7), no_data & (chances < 1e-3)
+        no_data = unlikely if unlikely.sum() >= max(4, (expected >= 20).sum() / 10) else certain
     return float(max(data[no_randoms].sum(), randoms[no_data].sum()))
