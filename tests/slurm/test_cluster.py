@@ -91,7 +91,6 @@ def test_a_preempted_job_runs_again_once_and_asks_for_no_more(requeued):
     running = start(*RUN, *UNTIL_COVARIANCE, *([] if requeued else ["--slurm-no-requeue"]))
     wait_until(lambda: stored_files() or running.poll() is not None)
     (job,) = squeue("--format=%A")
-    subprocess.run(["scancel", "--signal=STOP", job], check=True)  # so that it cannot finish first
     subprocess.run(["srun", "--partition=urgent", "--nodes=2", "true"], check=True, timeout=120)
     kept = stored_files()
     if requeued:
