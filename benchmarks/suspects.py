@@ -23,9 +23,9 @@ from lincov.campaign.screening import Screen
 from lincov.campaign.store import CountStore, load_measurement
 from lincov.campaign.suspects import findings_in
 from lincov.campaign.team import Alone
-from lincov.campaign.three_point_results import ZETA_MARGIN, MockZeta
+from lincov.campaign.three_point_results import MockZeta
 from lincov.covariance.duplicates import near_copies
-from lincov.covariance.outliers import outlying_vectors
+from lincov.covariance.outliers import outlying_vectors, outlying_zeta
 
 SIZES = (6, 20, 50, 150)
 BROKEN, OFFSET = [419, 594], 541  # rows of z3; the last has their offset, at 6 sigma
@@ -89,7 +89,7 @@ def score(name: str, alarm: Callable[[Rows], bool], pool: int, trials: int) -> N
         sum(alarm(random.choice(pool, size, replace=False).tolist()) for _ in range(trials))
         for size in SIZES
     ]
-    whole = f"{'an' if alarm(list(range(pool))) else 'no'} alarm"
+    whole = "yes" if alarm(list(range(pool))) else "no"
     print(
         f"{name:36}", *(f"{k / trials:6.1%}" for k in alarms), f"  all {pool}: {whole}", flush=True
     )
@@ -98,10 +98,10 @@ def score(name: str, alarm: Callable[[Rows], bool], pool: int, trials: int) -> N
 def three_point(settings: dict[str, Any], trials: int) -> None:
     section = {"s": {"min": 10, "max": 34, "width": 6}, "ell_max": 3, "gap": 0, "m": 2}
     mocks = settings["mocks"] | {"count": 200}
-    campaign = counted(settings | {"three_point": section, "mocks": mocks})
+    campaign = counted(settings | {"three_point": section, "mocks": mocks, "seed": 4})
     stock = CountStore(campaign).take_stock(verify=False)
-    zeta = MockZeta(campaign, aggregate(campaign, stock), stock).zeta
-    score("  its zeta", lambda rows: bool(outlying_vectors(zeta[rows], ZETA_MARGIN)), 200, trials)
+    own = MockZeta(campaign, aggregate(campaign, stock), stock)
+    score("  its zeta", lambda rows: bool(outlying_zeta(own.zeta[rows], own.xi[rows])), 200, trials)
 
 
 def patchy(folder: Path, trials: int) -> None:

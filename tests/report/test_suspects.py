@@ -16,7 +16,7 @@ from lincov.campaign.store import CountStore, load_measurement
 from lincov.campaign.summary import summary
 from lincov.campaign.survey_fit import SurveyFit
 from lincov.covariance.duplicates import exact_copies, near_copies
-from lincov.covariance.outliers import odd_values, outlying_vectors
+from lincov.covariance.outliers import odd_values, outlying_vectors, outlying_zeta
 from lincov.report.page import write_report
 from lincov.report.survey import survey_record
 from lincov.report.validation import validate
@@ -102,6 +102,16 @@ def test_xi_of_the_same_points_with_other_randoms_is_a_near_copy():
     data = draw(random, a, 200)
     data[150] = data[20]
     assert near_copies(data + draw(random, 3 * a / 50, 200)) == {150: 20}
+
+
+def test_a_high_zeta_is_suspect_only_in_a_mock_whose_xi_is_ordinary():
+    random = np.random.default_rng(1)
+    xi, zeta = (
+        random.normal(1, 0.3, (60, 1)) + random.normal(0, 0.1, (60, 8)),
+        random.normal(1, 0.5, (60, 12)),
+    )
+    xi[4], zeta[[4, 9]] = 3.0, 9.0
+    assert outlying_zeta(zeta, xi).keys() == {9}
 
 
 def test_counts_in_one_bin_that_agree_by_chance_are_no_copies():

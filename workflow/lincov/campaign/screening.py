@@ -92,7 +92,7 @@ class Screen:
         ordinary = set(rows)
         for profiles in self._profiles:
             squares = {k: np.mean(np.square(p.contrast)) for k, p in profiles.items() if p.contrast}
-            limit = _MORE_CONTRAST * np.median(list(squares.values()) or [0])
+            limit = _MORE_CONTRAST * np.median(list(squares.values()) or np.zeros(1))
             ordinary &= {row for row, square in squares.items() if square <= limit}
         return [row for row in rows if row not in ordinary]
 
@@ -156,7 +156,8 @@ def _grids(profiles: list[Profile]) -> Iterator[tuple[str, Floats, list[Floats]]
 def _signature(count: Count) -> Floats:
     values = count.pairs.ravel().astype(np.float64)
     values[~np.isfinite(values)] = 0  # in a table's bins that are not used
-    return np.bincount(np.arange(len(values)) * min(len(values), _SIGNATURE) // len(values), values)
+    groups = np.arange(len(values)) * min(len(values), _SIGNATURE) // len(values)
+    return np.bincount(groups, values).astype(np.float64)
 
 
 def _odd_weights(profiles: dict[int, Profile]) -> Iterator[Finding]:

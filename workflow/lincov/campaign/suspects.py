@@ -52,8 +52,12 @@ def well_filled(pair_fraction: Floats, points: NDArray[np.int64]) -> NDArray[np.
     return np.asarray((pairs >= _FEWEST_PAIRS) | (fewest == 0))
 
 
-def outliers(vectors: Floats, name: str, margin: float = 1.0) -> Iterator[Finding]:
-    for row, ratio in outlying_vectors(vectors, margin).items():
+def outliers(vectors: Floats, name: str) -> Iterator[Finding]:
+    return described(outlying_vectors(vectors), name)
+
+
+def described(outlying: dict[int, float], name: str) -> Iterator[Finding]:
+    for row, ratio in outlying.items():
         yield row, f"its {name} lies {ratio:,.1f} times as far from the others as is usual"
 
 

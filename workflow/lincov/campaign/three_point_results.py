@@ -15,18 +15,17 @@ from lincov.campaign.results import Results
 from lincov.campaign.results_file import write_axes
 from lincov.campaign.screening import Finding
 from lincov.campaign.store import Stock, load_measurement
-from lincov.campaign.suspects import outliers
+from lincov.campaign.suspects import described
 from lincov.campaign.three_point_integrand import ThreePointIntegrand
 from lincov.campaign.triplet_counts import HALVES, mean_triplets
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.linear import LinearConstruction, linear_construction
 from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, invert
+from lincov.covariance.outliers import outlying_zeta
 from lincov.covariance.precision import sample_precision
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.estimators.three_point import ThreePoint, corrected, edge_correction
-
-ZETA_MARGIN = 4.0  # on outliers: zeta is cubic in the density, so it has longer tails than xi
 
 
 class MockZeta:
@@ -172,5 +171,5 @@ def write_three_point(
                 group[f"terms/{name}/{term}"] = values.samples.mean(axis=0, dtype=np.float64)
             group[f"terms/{name}"].attrs["alpha"] = theory.alphas[name]
     rows = np.searchsorted(results.mocks, mocks.mocks)
-    outlying = outliers(mocks.zeta, "three-point function", ZETA_MARGIN)
+    outlying = described(outlying_zeta(mocks.zeta, mocks.xi), "three-point function")
     return [(int(rows[k]), reason) for k, reason in outlying]

@@ -15,6 +15,7 @@ Mask = NDArray[np.bool_]
 FEWEST_MOCKS = 5
 LEVEL = 0.005
 _MARGIN_OF_MEAN, _MARGIN_OF_SHAPE, _MARGIN_OF_ELEMENT, _MARGIN_OF_VALUE = 2.0, 2.5, 3.0, 1.3
+_MARGIN_OF_ZETA = 5.0  # on top of those: it has longer tails than xi
 _LEAST_CORE = 0.6  # the share of the mocks that are taken to be sound
 
 
@@ -36,7 +37,8 @@ def outlying_vectors(vectors: Matrix, margin: float = 1.0) -> dict[int, float]:
     varying = robust_spread(vectors) > 1e-12 * np.abs(np.median(vectors, axis=0))
     if not varying.any():
         return {}
-    deviations = _deviations(vectors[:, varying])
+    vectors = vectors[:, varying]
+    deviations = (vectors - np.median(vectors, axis=0)) / _amplitudes(vectors)[:, None]
     squares = (deviations / np.maximum(robust_spread(deviations), 1e-150)) ** 2
     ratios = np.maximum(_over_median(squares.mean(axis=1)), _over_median(squares.max(axis=1)))
     core = _core(ratios, 6)
@@ -47,19 +49,25 @@ def outlying_vectors(vectors: Matrix, margin: float = 1.0) -> dict[int, float]:
     return {int(row): float(np.sqrt(ratios[row])) for row in np.flatnonzero(excess > margin)}
 
 
-def _deviations(vectors: Matrix) -> Matrix:
-    """From the median, and scaled down in a mock that is more clustered than the others.
+def _amplitudes(vectors: Matrix) -> Matrix:
+    """How much more clustered than the median each mock is, from 1 to at most 5.
 
-    A sound mock that holds a rare dense peak has a higher xi, and more scatter, on all scales.
+    A sound mock that holds a rare dense peak has a higher xi, and more scatter, on all scales. Its
+    deviations are scaled down by this.
     """
-    median, spread = np.median(vectors, axis=0), robust_spread(vectors)
+    median, spread = np.median(vectors, axis=0), np.maximum(robust_spread(vectors), 1e-150)
     signal = median / spread
-    signal[np.abs(signal) < 1 + 3 / np.sqrt(len(vectors))] = 0
+    signal[(np.abs(signal) < 1 + 3 / np.sqrt(len(vectors))) | (spread <= 1e-150)] = 0
     if not signal.any():
-        return np.asarray(vectors - median)
+        return np.ones(len(vectors))
     amplitudes = vectors / spread @ signal / (signal @ signal)
-    most = 1 + 10 * min(float(robust_spread(amplitudes)), 0.4)
-    return np.asarray((vectors - median) / np.clip(amplitudes, 1, most)[:, None])
+    return np.asarray(np.clip(amplitudes, 1, 1 + 10 * min(float(robust_spread(amplitudes)), 0.4)))
+
+
+def outlying_zeta(zeta: Matrix, xi: Matrix) -> dict[int, float]:
+    """As outlying_vectors. A dense peak raises zeta as the square of xi, or more."""
+    scaled = (zeta - np.median(zeta, axis=0)) / _amplitudes(xi)[:, None] ** 2
+    return outlying_vectors(scaled, _MARGIN_OF_ZETA)
 
 
 def _over_median(values: Matrix) -> Matrix:

@@ -77,10 +77,11 @@ def contrast_of(data: Sample, randoms: Sample) -> Contrast:
     walls = np.quantile(randoms.distances, np.arange(1, SHELLS) / SHELLS)
     if np.ptp(randoms.distances) <= 1e-6 * walls[-1]:  # directions alone
         walls = walls[:0]
-    weighted, unweighted = [], []
+    weighted, unweighted = list[Floats](), list[Floats]()
     for sample, patches in zip((data, randoms), _patches(data, randoms), strict=True):
         cells = np.searchsorted(walls, sample.distances) * PATCHES + patches
-        weighted.append(np.bincount(cells, sample.weights, SHELLS * PATCHES).reshape(SHELLS, -1))
+        shares = np.bincount(cells, sample.weights, SHELLS * PATCHES).astype(np.float64)
+        weighted.append(shares.reshape(SHELLS, -1))
         counts = np.bincount(cells, minlength=SHELLS * PATCHES).reshape(SHELLS, -1)
         unweighted.append(counts / len(cells))
     noise = data.shot_noise + randoms.shot_noise

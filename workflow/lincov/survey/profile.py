@@ -41,7 +41,8 @@ class Profile:
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Profile":
         views = {name: Cells(**cells) for name, cells in record["views"].items()}
-        return cls(**record | {"views": views})
+        fields: dict[str, Any] = record | {"views": views}
+        return cls(**fields)
 
 
 def views_of(catalog: Catalog, geometry: Geometry, on_sky: bool) -> dict[str, Cells]:
