@@ -41,6 +41,7 @@ def load_mock(campaign: Campaign, mock: int) -> Loaded:
         for pool in pools:
             dropped = f"; {pool.dropped} bad rows dropped" if pool.dropped else ""
             notes.append(f"Randoms: {pool.description}{dropped}")
+        notes += [warning for read in (catalog, *pools) for warning in read.warnings]
         coverage = Coverage([])
         if (pools or catalog.description) and not campaign.geometry.periodic:
             plain = tracer.randoms.pool("path", mock)
