@@ -2,8 +2,8 @@
 
 import sys
 
-from lincov.campaign.dispatch import Dispatch
-from lincov.campaign.outputs import COVARIANCE, FIGURES, REPORT, VALIDATION
+from lincov.running.dispatch import Dispatch
+from lincov.results.folder import COVARIANCE, FIGURES, REPORT, VALIDATION
 
 if not config:
 
@@ -18,7 +18,7 @@ SCRIPTS = Path(workflow.basedir) / "scripts"
 
 wildcard_constraints:
     run=r"\d+",
-    batch=r"\d+-\d+",
+    batch=r"\d+-\d+|data",
 
 
 include: "rules/count.smk"

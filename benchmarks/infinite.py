@@ -9,10 +9,10 @@ import numpy as np
 import yaml
 
 from commands import LINCOV, PAPER, UNTIL_COVARIANCE, run
-from lincov.campaign.choice import compare_methods
-from lincov.campaign.config import make_campaign
-from lincov.campaign.results_file import load_results
-from lincov.report.planning import timing_of
+from lincov.analyses.mocks.choice import compare_methods
+from lincov.sources.sample import make_campaign
+from lincov.analyses.mocks.stored import load_results
+from lincov.analyses.mocks.costs import timing_of
 
 
 def main() -> None:

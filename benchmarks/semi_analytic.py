@@ -11,10 +11,10 @@ import numpy as np
 import yaml
 
 from commands import CMASS_NZ, LINCOV, UNTIL_COVARIANCE, run
-from lincov.campaign.config import Campaign, load_campaign
-from lincov.campaign.region_counts import regions_of, some_randoms
-from lincov.campaign.seeds import Role
-from lincov.campaign.survey_fit import SurveyFit
+from lincov.sources.sample import Campaign, load_campaign
+from lincov.analyses.survey.region_counts import regions_of, some_randoms
+from lincov.sources.seeds import Role
+from lincov.analyses.survey.fit import SurveyFit
 from lincov.counting.pairs import PairCounter
 from lincov.counting.regions import count_regions, index_regions
 from lincov.covariance.model import Measured

@@ -14,16 +14,16 @@ from pathlib import Path
 import numpy as np
 
 from commands import LINCOV, run, standard_campaign
-from lincov.campaign.config import make_campaign
-from lincov.campaign.measure import MockCounter
-from lincov.campaign.measurement import Count
-from lincov.campaign.methods import Kind
-from lincov.campaign.team import Alone
+from lincov.sources.sample import make_campaign
+from lincov.measuring.mock_counter import MockCounter
+from lincov.store.measurement import Count
+from lincov.settings.random_sizes import Kind
+from lincov.measuring.team import Alone
 
 _DISTINCT = 50
 _BUILD = (
-    "from pathlib import Path; from lincov.campaign.config import load_campaign;"
-    "from lincov.campaign.results_file import build_covariance;"
+    "from pathlib import Path; from lincov.sources.sample import load_campaign;"
+    "from lincov.analyses.mocks.stored import build_covariance;"
     "build_covariance(load_campaign(Path('campaign.yaml')))"
 )
 

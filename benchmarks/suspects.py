@@ -15,15 +15,15 @@ from typing import Any
 import numpy as np
 import yaml
 
-from lincov.campaign.aggregate import aggregate
-from lincov.campaign.config import Campaign, make_campaign
-from lincov.campaign.measure import MockCounter
-from lincov.campaign.methods import Kind
-from lincov.campaign.screening import Screen
-from lincov.campaign.store import CountStore, load_measurement
-from lincov.campaign.suspects import findings_in
-from lincov.campaign.team import Alone
-from lincov.campaign.three_point_results import MockZeta
+from lincov.analyses.mocks.aggregate import aggregate
+from lincov.sources.sample import Campaign, make_campaign
+from lincov.measuring.mock_counter import MockCounter
+from lincov.settings.random_sizes import Kind
+from lincov.analyses.suspects.screening import Screen
+from lincov.store.counts import CountStore, load_measurement
+from lincov.analyses.suspects.naming import findings_in
+from lincov.measuring.team import Alone
+from lincov.analyses.three_point.zeta import MockZeta
 from lincov.covariance.duplicates import near_copies
 from lincov.covariance.outliers import outlying_vectors, outlying_zeta
 

@@ -9,30 +9,22 @@ properties:
   method: {enum: [lc, infinite, split_study]}
   line_of_sight: {enum: [x, y, z, midpoint, bisector]}
 
-  mocks:
+  data:
     type: object
-    required: [source]
     properties:
-      source: {enum: [poisson, lognormal, files, pycorr, xi_tables]}
+      source: {enum: [files, lognormal, poisson], default: files}
     allOf:
       - if: {required: [source], properties: {source: {const: poisson}}}
         then:
           additionalProperties: false
-          required: [count]
-          properties:
+          properties: &poisson
             source: {}
-            count: &count {type: integer, minimum: 2, maximum: 1000000}
-            exclude: &exclude {type: array, items: {type: [integer, string], minimum: 0, minLength: 1}}
             density: &density {type: number, exclusiveMinimum: 0, maximum: 1000}
       - if: {required: [source], properties: {source: {const: lognormal}}}
         then:
           additionalProperties: false
-          required: [count]
-          properties:
-            source: {}
-            count: *count
-            exclude: *exclude
-            density: *density
+          properties: &lognormal
+            <<: *poisson
             bias: {type: number, exclusiveMinimum: 0, maximum: 20, default: 1}
             redshift: {type: number, minimum: 0, maximum: 20, default: 0}
             redshift_space: {type: boolean, default: true}
@@ -49,12 +41,9 @@ properties:
         then:
           additionalProperties: false
           required: [path]
-          properties:
+          properties: &files
             source: {}
             path: *path
-            count: *count
-            first_id: &first {type: integer, minimum: 0, maximum: 1000000000}
-            exclude: *exclude
             columns: &columns
               type: [object, array]
               items: {type: string}
@@ -89,6 +78,36 @@ properties:
               required: [redshift]
               properties:
                 redshift: {type: number, minimum: 0, maximum: 20}
+
+  # A mock is described as the data are. The further keys choose the mocks.
+  mocks:
+    type: object
+    required: [source]
+    properties:
+      source: {enum: [poisson, lognormal, files, pycorr, xi_tables]}
+    allOf:
+      - if: {required: [source], properties: {source: {const: poisson}}}
+        then:
+          additionalProperties: false
+          required: [count]
+          properties:
+            <<: *poisson
+            count: &count {type: integer, minimum: 2, maximum: 1000000}
+            exclude: &exclude {type: array, items: {type: [integer, string], minimum: 0, minLength: 1}}
+      - if: {required: [source], properties: {source: {const: lognormal}}}
+        then:
+          additionalProperties: false
+          required: [count]
+          properties: {<<: *lognormal, count: *count, exclude: *exclude}
+      - if: {required: [source], properties: {source: {const: files}}}
+        then:
+          additionalProperties: false
+          required: [path]
+          properties:
+            <<: *files
+            count: *count
+            first_id: &first {type: integer, minimum: 0, maximum: 1000000000}
+            exclude: *exclude
       - if: {required: [source], properties: {source: {const: pycorr}}}
         then:
           additionalProperties: false
@@ -106,29 +125,6 @@ properties:
           additionalProperties: false
           required: [path]
           properties: {source: {}, path: *path, count: *count, first_id: *first, exclude: *exclude}
-
-  # Its keys are checked as those of `mocks` are.
-  data:
-    type: object
-    additionalProperties: false
-    properties:
-      source: {enum: [files, lognormal, poisson]}
-      path: {}
-      columns: {}
-      weight: {}
-      cuts: {}
-      length_unit: {}
-      angle_unit: {}
-      drop_bad_rows: {}
-      centred: {}
-      box: {}
-      redshift_space: {}
-      density: {}
-      bias: {}
-      redshift: {}
-      power_spectrum: {}
-      cell: {}
-      smoothing: {}
 
   jackknife:
     type: object

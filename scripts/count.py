@@ -2,6 +2,6 @@
 
 import sys
 
-from lincov.campaign.launching import launch
+from lincov.running.launching import launch
 
 launch(*sys.argv[1:])

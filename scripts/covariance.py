@@ -2,7 +2,7 @@
 
 import sys
 
-from lincov.campaign.building import build_results
-from lincov.campaign.steps import run_step
+from lincov.analyses.campaign import Campaign
+from lincov.running.steps import run_step
 
-run_step("covariance", build_results, sys.argv[1])
+run_step("covariance", Campaign.build_results, sys.argv[1])

@@ -2,7 +2,7 @@
 
 import sys
 
-from lincov.campaign.steps import run_step
-from lincov.report.build import build_report
+from lincov.analyses.campaign import Campaign
+from lincov.running.steps import run_step
 
-run_step("report", build_report, sys.argv[1])
+run_step("report", Campaign.build_report, sys.argv[1])

@@ -11,10 +11,10 @@ import h5py
 import numpy as np
 import yaml
 
-from lincov.campaign.config import make_campaign
-from lincov.campaign.integration import integrate
-from lincov.campaign.measure import MockCounter
-from lincov.campaign.team import Alone
+from lincov.sources.sample import make_campaign
+from lincov.analyses.semi_analytic.stage import integrate
+from lincov.measuring.mock_counter import MockCounter
+from lincov.measuring.team import Alone
 from lincov.cli.main import main
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -13,11 +13,11 @@ from scipy import stats
 
 import lincov
 from campaigns import ROOT, call, counted, settings
-from lincov.campaign.config import make_campaign
-from lincov.campaign.results_file import build_covariance, load_results
-from lincov.campaign.schema import schema_keys
+from lincov.sources.sample import make_campaign
+from lincov.analyses.mocks.stored import build_covariance, load_results
+from lincov.settings.schema import schema_keys
 from lincov.cli.main import make_parser
-from lincov.report.validation import validate
+from lincov.analyses.mocks.validation import validate
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -8,10 +8,10 @@ import pytest
 
 from campaigns import call, counted, matrices, settings, stored_files, write, write_mocks
 from lincov import LincovError
-from lincov.campaign.absent import absent_mocks
-from lincov.campaign.config import make_campaign
-from lincov.campaign.failures import FailureLines
-from lincov.campaign.results_file import build_covariance
+from lincov.sources.absent import absent_mocks
+from lincov.sources.sample import make_campaign
+from lincov.running.failures import FailureLines
+from lincov.analyses.mocks.stored import build_covariance
 
 pytestmark = pytest.mark.usefixtures("scratch")
 

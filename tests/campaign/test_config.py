@@ -6,7 +6,7 @@ import yaml
 
 from campaigns import ROOT, SMALL, settings
 from lincov import LincovError
-from lincov.campaign.config import load_campaign, make_campaign
+from lincov.sources.sample import load_campaign, make_campaign
 
 FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
 

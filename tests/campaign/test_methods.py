@@ -9,13 +9,13 @@ import pytest
 from brute_force import brute_force
 from campaigns import SMALL, SURVEY, call, counted, matrices, settings, stored_files, write
 from lincov import LincovError
-from lincov.campaign.building import build_results
-from lincov.campaign.config import make_campaign
-from lincov.campaign.methods import Kind
-from lincov.campaign.results_file import build_covariance
-from lincov.campaign.store import CountStore, load_measurement
-from lincov.report.build import build_report
-from lincov.report.validation import validate
+from lincov.analyses.building import build_results
+from lincov.sources.sample import make_campaign
+from lincov.settings.random_sizes import Kind
+from lincov.analyses.mocks.stored import build_covariance
+from lincov.store.counts import CountStore, load_measurement
+from lincov.analyses.mocks.section import build_report
+from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.usefixtures("scratch")
 INFINITE = {

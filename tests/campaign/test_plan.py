@@ -5,8 +5,8 @@ import pytest
 
 from campaigns import SURVEY, call, settings, write
 from lincov import LincovError
-from lincov.campaign.config import make_campaign
-from lincov.campaign.preflight import advice_on_length, check_before_counting
+from lincov.sources.sample import make_campaign
+from lincov.analyses.preflight import advice_on_length, check_before_counting
 
 pytestmark = pytest.mark.usefixtures("scratch")
 

@@ -11,10 +11,10 @@ import pytest
 
 from campaigns import SMALL
 from lincov.campaign import launching, layout
-from lincov.campaign.config import make_campaign
-from lincov.campaign.processes import Process
-from lincov.campaign.runs import Run
-from lincov.campaign.team import launched_ranks
+from lincov.sources.sample import make_campaign
+from lincov.running.processes import Process
+from lincov.running.runs import Run
+from lincov.measuring.team import launched_ranks
 from lincov.errors import LincovError
 from stand_ins import StandIns
 

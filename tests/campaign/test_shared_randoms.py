@@ -7,9 +7,9 @@ import pytest
 
 from campaigns import SURVEY, settings
 from lincov import LincovError
-from lincov.campaign.config import make_campaign
-from lincov.campaign.drawing_randoms import draws, sharing_revision
-from lincov.campaign.seeds import Role
+from lincov.sources.sample import make_campaign
+from lincov.sources.drawing_randoms import draws, sharing_revision
+from lincov.sources.seeds import Role
 
 pytestmark = pytest.mark.usefixtures("scratch")
 PARTS = [(Role.RANDOMS_1, 0), (Role.RANDOMS_2, 0)]

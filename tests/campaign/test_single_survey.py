@@ -19,15 +19,15 @@ from campaigns import (
     write_mocks,
 )
 from lincov import LincovError
-from lincov.campaign.building import build_results
-from lincov.campaign.config import make_campaign
-from lincov.campaign.input_xi import read_xi
-from lincov.campaign.integrand import survey_integrand
-from lincov.campaign.measure import MockCounter
-from lincov.campaign.results_file import build_covariance
-from lincov.campaign.survey_fit import SurveyFit
-from lincov.campaign.team import Alone
-from lincov.report.survey import divergences, survey_record
+from lincov.analyses.building import build_results
+from lincov.sources.sample import make_campaign
+from lincov.analyses.semi_analytic.input_xi import read_xi
+from lincov.analyses.semi_analytic.two_point import survey_integrand
+from lincov.measuring.mock_counter import MockCounter
+from lincov.analyses.mocks.stored import build_covariance
+from lincov.analyses.survey.fit import SurveyFit
+from lincov.measuring.team import Alone
+from lincov.analyses.survey.checks import divergences, survey_record
 
 # In one process, since two would compile the same kernels side by side.
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]

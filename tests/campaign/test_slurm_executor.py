@@ -15,10 +15,10 @@ import pytest
 from snakemake_executor_plugin_slurm import ExecutorSettings
 
 from campaigns import UNTIL_COVARIANCE, settings, start, stored_files, wait_until, write
-from lincov.campaign.layout import Batch, Layout
-from lincov.campaign.runs import Run
-from lincov.campaign.slurm import SUFFICED, keep_site_variables, slurm_resources
-from lincov.campaign.slurm_executor import Executor
+from lincov.running.layout import Batch, Layout
+from lincov.running.runs import Run
+from lincov.running.slurm import SUFFICED, keep_site_variables, slurm_resources
+from lincov.running.slurm_executor import Executor
 from stand_ins import StandIns
 
 POLICY = (

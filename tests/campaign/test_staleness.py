@@ -16,12 +16,12 @@ from campaigns import (
     write_mocks,
 )
 from lincov.campaign import inputs
-from lincov.campaign.building import build_results
-from lincov.campaign.config import make_campaign
-from lincov.campaign.measure import MockCounter
-from lincov.campaign.outputs import results_are_reported, results_checksum, results_label
-from lincov.campaign.store import CountStore
-from lincov.campaign.team import Alone
+from lincov.analyses.building import build_results
+from lincov.sources.sample import make_campaign
+from lincov.measuring.mock_counter import MockCounter
+from lincov.results.folder import results_are_reported, results_checksum, results_label
+from lincov.store.counts import CountStore
+from lincov.measuring.team import Alone
 
 pytestmark = pytest.mark.usefixtures("scratch")
 

@@ -17,14 +17,14 @@ from campaigns import (
     write_mocks,
 )
 from lincov import LincovError
-from lincov.campaign.building import build_results
-from lincov.campaign.config import load_campaign, make_campaign
-from lincov.campaign.epochs import epoch_progress
-from lincov.campaign.methods import Kind
-from lincov.campaign.results_file import build_covariance, load_results
-from lincov.campaign.seeds import Role, stream
-from lincov.campaign.store import CountStore, load_measurement
-from lincov.campaign.study_results import load_study
+from lincov.analyses.building import build_results
+from lincov.sources.sample import load_campaign, make_campaign
+from lincov.analyses.semi_analytic.epochs import epoch_progress
+from lincov.settings.random_sizes import Kind
+from lincov.analyses.mocks.stored import build_covariance, load_results
+from lincov.sources.seeds import Role, stream
+from lincov.store.counts import CountStore, load_measurement
+from lincov.analyses.split_study.measured import load_study
 from lincov.survey.box import Slab
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -157,7 +157,7 @@ def test_a_stored_file_is_plain_hdf5_with_norms():
 
 def test_a_file_from_a_later_format_is_refused_and_kept(monkeypatch):
     with monkeypatch.context() as later:
-        later.setattr("lincov.campaign.sealed.FORMAT_VERSION", 99)
+        later.setattr("lincov.store.sealed.FORMAT_VERSION", 99)
         counted(settings())
     before = stored_files()
     with pytest.raises(LincovError, match=r"format version 99\. Upgrade"):

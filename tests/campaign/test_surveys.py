@@ -9,14 +9,14 @@ from astropy.table import Table
 from brute_force import brute_force
 from campaigns import SURVEY, call, counted, settings, write, write_mocks
 from lincov import Catalog, LincovError, read_catalog
-from lincov.campaign.config import make_campaign
-from lincov.campaign.drawing_randoms import draws
-from lincov.campaign.methods import Kind
-from lincov.campaign.results_file import build_covariance
-from lincov.campaign.seeds import Role
-from lincov.campaign.store import CountStore
-from lincov.report.build import build_report
-from lincov.report.validation import validate
+from lincov.sources.sample import make_campaign
+from lincov.sources.drawing_randoms import draws
+from lincov.settings.random_sizes import Kind
+from lincov.analyses.mocks.stored import build_covariance
+from lincov.sources.seeds import Role
+from lincov.store.counts import CountStore
+from lincov.analyses.mocks.section import build_report
+from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.usefixtures("scratch")
 SMALL_PARTS = [(Role.RANDOMS_1, 0), (Role.RANDOMS_2, 0)]

@@ -10,10 +10,10 @@ import pytest
 
 from campaigns import DATA, TRIPLETS, call, counted, lincov, matrices, settings, stored_files, write
 from lincov import LincovError
-from lincov.campaign.config import make_campaign
-from lincov.campaign.results_file import build_covariance
+from lincov.sources.sample import make_campaign
+from lincov.analyses.mocks.stored import build_covariance
 from lincov.covariance.divergence import divergence
-from lincov.report.three_point import add_three_point
+from lincov.analyses.three_point.checks import add_three_point
 
 # In one process, since two would compile the same kernels side by side.
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("triplets")]

@@ -6,10 +6,10 @@ from astropy.table import MaskedColumn, Table
 
 from campaigns import DATA, SURVEY, settings
 from lincov import LincovError
-from lincov.campaign.config import make_campaign
-from lincov.campaign.drawing_randoms import draws
-from lincov.campaign.revisions import mock_revisions
-from lincov.campaign.seeds import Role
+from lincov.sources.sample import make_campaign
+from lincov.sources.drawing_randoms import draws
+from lincov.sources.revisions import mock_revisions
+from lincov.sources.seeds import Role
 
 pytestmark = pytest.mark.usefixtures("scratch")
 NAMES = ["RA", "DEC", "Z", "Z_COSMO", "NX", "NTILE", "WEIGHT"]

@@ -8,9 +8,9 @@ import pytest
 from campaigns import call
 from lincov import LincovError
 from lincov.cli.main import make_parser
-from lincov.cli.xi_inputs import read_samples
-from lincov.cli.xi_outputs import clear_folder
-from lincov.cli.xi_unused import unused_in_counting
+from lincov.interface.xi.inputs import read_samples
+from lincov.interface.xi.outputs import clear_folder
+from lincov.interface.xi.unused import unused_in_counting
 from lincov.counting.binning import make_binning
 from lincov.interface.arguments import statistic_for
 

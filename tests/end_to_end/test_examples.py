@@ -10,9 +10,9 @@ from scipy import stats
 
 from campaigns import UNTIL_COVARIANCE, counted, lincov, matrices, write
 from lincov import LinearConstruction
-from lincov.campaign.results_file import build_covariance
+from lincov.analyses.mocks.stored import build_covariance
 from lincov.estimators.statistics import multipoles
-from lincov.report.validation import validate
+from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.xdist_group("examples")  # one process runs the PINOCCHIO campaign
 POISSON = """

@@ -27,7 +27,7 @@ from campaigns import (
     write,
     write_mocks,
 )
-from lincov.campaign.results_file import build_covariance
+from lincov.analyses.mocks.stored import build_covariance
 
 pytestmark = pytest.mark.usefixtures("scratch")
 CLUSTER = {"ranks": 2, "oversubscribe": True, "batch_size": 1000}
@@ -60,7 +60,7 @@ def helpers(running):
     def counting():
         with suppress(psutil.NoSuchProcess):
             family = psutil.Process(running.pid).children(recursive=True)
-            found = [p for p in family if "lincov.campaign.job" in p.cmdline()]
+            found = [p for p in family if "lincov.running.job" in p.cmdline()]
             return len(found) == 3 and found
 
     launcher, *ranks = wait_until(counting)

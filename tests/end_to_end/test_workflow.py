@@ -25,7 +25,7 @@ from campaigns import (
     write,
     write_mocks,
 )
-from lincov.campaign.results_file import build_covariance
+from lincov.analyses.mocks.stored import build_covariance
 
 pytestmark = pytest.mark.usefixtures("scratch")
 

@@ -9,9 +9,9 @@ from astropy.io import fits
 
 from campaigns import UNTIL_COVARIANCE, call, counted, lincov, matrices, settings, write
 from lincov import LincovError
-from lincov.campaign.pycorr_files import read_state
-from lincov.campaign.results_file import build_covariance
-from lincov.report.build import build_report
+from lincov.sources.imported.pycorr_files import read_state
+from lincov.analyses.mocks.stored import build_covariance
+from lincov.analyses.mocks.section import build_report
 
 pytestmark = pytest.mark.usefixtures("scratch")
 GIVEN = settings(mocks__count=50, randoms__full_count=45)

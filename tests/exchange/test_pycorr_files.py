@@ -5,8 +5,8 @@ import pytest
 
 from campaigns import settings
 from lincov import LincovError
-from lincov.campaign.config import make_campaign
-from lincov.campaign.pycorr_files import pycorr_revision, read_pycorr
+from lincov.sources.sample import make_campaign
+from lincov.sources.imported.pycorr_files import pycorr_revision, read_pycorr
 from lincov.counting.binning import make_binning
 
 pytestmark = pytest.mark.usefixtures("scratch")

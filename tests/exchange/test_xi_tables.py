@@ -5,11 +5,11 @@ import pytest
 
 from campaigns import DATA, counted, settings
 from lincov import LincovError
-from lincov.campaign.config import make_campaign
-from lincov.campaign.derivatives import load_derivatives
-from lincov.campaign.epochs import EpochStore
-from lincov.campaign.input_xi import read_xi, xi_table_revision
-from lincov.campaign.store import CountStore
+from lincov.sources.sample import make_campaign
+from lincov.analyses.mocks.derivatives import load_derivatives
+from lincov.analyses.semi_analytic.epochs import EpochStore
+from lincov.analyses.semi_analytic.input_xi import read_xi, xi_table_revision
+from lincov.store.counts import CountStore
 
 pytestmark = pytest.mark.usefixtures("scratch")
 EDGES = np.linspace(0, 40, 6)
@@ -183,7 +183,7 @@ def test_only_a_table_that_was_misread_gets_new_epochs(header, revised, monkeypa
     path = save(header, S, XI0, XI2)
     assert bool(xi_table_revision(path)) == revised
     now = EpochStore(make_campaign(settings(DATA, integrals__xi=str(path)))).folder
-    monkeypatch.setattr("lincov.campaign.epochs.xi_table_revision", lambda path: "")
+    monkeypatch.setattr("lincov.analyses.semi_analytic.epochs.xi_table_revision", lambda path: "")
     before = EpochStore(make_campaign(settings(DATA, integrals__xi=str(path), output="b"))).folder
     assert (now.name != before.name) == revised
 

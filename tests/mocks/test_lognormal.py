@@ -4,7 +4,7 @@ from scipy import stats
 
 from campaigns import settings
 from lincov import LincovError, count_pairs
-from lincov.campaign.config import make_campaign
+from lincov.sources.sample import make_campaign
 from lincov.estimators.statistics import multipoles
 from lincov.mocks.lognormal import Clustering
 from lincov.mocks.spectrum import Spectrum, built_in_spectrum

@@ -7,13 +7,13 @@ from scipy import stats
 from campaigns import settings
 from gaussian import draw, simulate, truth
 from lincov import linear_construction
-from lincov.campaign.config import make_campaign
-from lincov.campaign.results import Results, Vectors
+from lincov.sources.sample import make_campaign
+from lincov.analyses.mocks.vectors import Results, Vectors
 from lincov.covariance import comparison, gaussianity
 from lincov.estimators.statistics import isotropic
-from lincov.report.assessment import Assessment
-from lincov.report.checks import LEVEL, SPARSE_BIAS, run_checks
-from lincov.report.validation import validate
+from lincov.analyses.mocks.assessment import Assessment
+from lincov.analyses.mocks.checks import LEVEL, SPARSE_BIAS, run_checks
+from lincov.analyses.mocks.validation import validate
 
 FILES = {"source": "files", "path": "m{id}.npy", "count": 400}
 POINTS, FRACTION = 3000, 1e-3

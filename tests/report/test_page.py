@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from campaigns import counted, lincov, matrices, settings, stored_files, write, write_mocks
-from lincov.campaign.results_file import build_covariance
-from lincov.report.build import build_report
+from lincov.analyses.mocks.stored import build_covariance
+from lincov.analyses.mocks.section import build_report
 
 pytestmark = pytest.mark.usefixtures("scratch")
 MARKUP = "<img src=x onerror=alert(1)> & <b>"

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from campaigns import counted, settings, write_mocks
-from lincov.campaign.config import make_campaign
-from lincov.campaign.results_file import build_covariance
-from lincov.report.remedies import Remedies
-from lincov.report.three_point import what_is_open
-from lincov.report.validation import validate
+from lincov.sources.sample import make_campaign
+from lincov.analyses.mocks.stored import build_covariance
+from lincov.analyses.mocks.remedies import Remedies
+from lincov.analyses.three_point.checks import what_is_open
+from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.usefixtures("scratch")
 

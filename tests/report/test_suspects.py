@@ -10,16 +10,16 @@ import pytest
 
 from campaigns import DATA, ROOT, counted, settings, write_mocks
 from gaussian import draw, truth
-from lincov.campaign.config import load_campaign
-from lincov.campaign.results_file import build_covariance, load_results
-from lincov.campaign.store import CountStore, load_measurement
-from lincov.campaign.summary import summary
-from lincov.campaign.survey_fit import SurveyFit
+from lincov.sources.sample import load_campaign
+from lincov.analyses.mocks.stored import build_covariance, load_results
+from lincov.store.counts import CountStore, load_measurement
+from lincov.report.summary import summary
+from lincov.analyses.survey.fit import SurveyFit
 from lincov.covariance.duplicates import exact_copies, near_copies
 from lincov.covariance.outliers import odd_values, outlying_vectors, outlying_zeta
 from lincov.report.page import write_report
-from lincov.report.survey import survey_record
-from lincov.report.validation import validate
+from lincov.analyses.survey.checks import survey_record
+from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.usefixtures("scratch")
 SKY = {

@@ -23,7 +23,7 @@ from campaigns import (
     wait_until,
     write,
 )
-from lincov.campaign.results_file import build_covariance
+from lincov.analyses.mocks.stored import build_covariance
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("cluster", "scratch")]
 QUICK = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "1"]

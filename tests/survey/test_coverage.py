@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from campaigns import settings
-from lincov.campaign.config import make_campaign
+from lincov.sources.sample import make_campaign
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import OTHER_DISTANCES, OTHER_SKY_WEIGHTS, coverage_warnings
 from lincov.survey.sky import directions

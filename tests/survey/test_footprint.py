@@ -7,7 +7,7 @@ from scipy import stats
 
 from campaigns import SURVEY, settings
 from lincov import Catalog, LincovError, read_catalog
-from lincov.campaign.config import make_campaign
+from lincov.sources.sample import make_campaign
 from lincov.catalogs.healpix import read_sky_map
 from lincov.survey.cosmology import Cosmology
 from lincov.survey.coverage import coverage_warnings

@@ -7,8 +7,8 @@ from astropy.table import MaskedColumn, Table
 
 from campaigns import SMALL, SURVEY, settings
 from lincov import LincovError
-from lincov.campaign.config import make_campaign
-from lincov.campaign.geometries import geometry_revision
+from lincov.sources.sample import make_campaign
+from lincov.settings.geometries import geometry_revision
 from lincov.catalogs.healpix import read_sky_map
 
 pytestmark = pytest.mark.usefixtures("scratch")

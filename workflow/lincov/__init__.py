@@ -25,10 +25,15 @@ if TYPE_CHECKING:
     from lincov.covariance.sample import sample_covariance
     from lincov.errors import LincovError
     from lincov.estimators.three_point import ThreePoint
+    from lincov.interface.correlation import Correlation
+    from lincov.interface.correlation_function import correlation_function
     from lincov.interface.exact import ExactRandoms, exact_randoms
-    from lincov.interface.factorised import Correlation, Factorised, factorise
+    from lincov.interface.factorised import Factorised, factorise
+    from lincov.interface.open_results import open_results
     from lincov.interface.theory import random_theory
     from lincov.interface.three_point import three_point
+    from lincov.results.result import Result
+    from lincov.results.results import Results
     from lincov.survey.catalog import Catalog
 
 __all__ = [
@@ -44,7 +49,10 @@ __all__ = [
     "RandomAdvice",
     "RandomTerms",
     "RandomTheory",
+    "Result",
+    "Results",
     "ThreePoint",
+    "correlation_function",
     "count_pairs",
     "count_triplets",
     "eigenspectrum",
@@ -52,6 +60,7 @@ __all__ = [
     "factorise",
     "infinite_construction",
     "linear_construction",
+    "open_results",
     "random_theory",
     "read_catalog",
     "sample_covariance",
@@ -74,7 +83,11 @@ _HOMES = {
     "random_theory": "interface.theory",
     "factorise": "interface.factorised",
     "Factorised": "interface.factorised",
-    "Correlation": "interface.factorised",
+    "Correlation": "interface.correlation",
+    "correlation_function": "interface.correlation_function",
+    "open_results": "interface.open_results",
+    "Result": "results.result",
+    "Results": "results.results",
     "exact_randoms": "interface.exact",
     "ExactRandoms": "interface.exact",
     "CovarianceErrors": "covariance.errors",

@@ -3,9 +3,9 @@
 import shlex
 from argparse import Namespace
 
-from lincov.campaign.bundled import ROOT
 from lincov.errors import LincovError
 from lincov.files import write_atomically
+from lincov.settings.bundled import ROOT
 
 
 def main(options: Namespace) -> None:

@@ -2,14 +2,13 @@
 
 from argparse import Namespace
 
-from lincov.campaign.histogram_file import load_histograms
-from lincov.cli.xi_factorised import HISTOGRAMS, single_of
-from lincov.cli.xi_inputs import binning_of
-from lincov.cli.xi_outputs import write_measurement
-from lincov.cli.xi_unused import unused_in_binning
+from lincov.cli.xi_options import binning_of, unused_in_binning
 from lincov.counting.binning import Binning, make_binning
 from lincov.errors import LincovError
 from lincov.interface.arguments import checked_cosmology, statistic_for
+from lincov.interface.xi.factorised import HISTOGRAMS, integrated
+from lincov.interface.xi.outputs import write_measurement
+from lincov.store.histogram_file import load_histograms
 from lincov.survey.cosmology import Cosmology
 
 
@@ -30,7 +29,7 @@ def main(options: Namespace) -> None:
     if options.los and binning.mode == "s":
         print("Warning: --los has no effect with --mode s.")
     for cosmology in cosmologies:
-        single = single_of(histograms, cosmology, binning, los)
+        single = integrated(histograms, cosmology, binning, los)
         if cosmology is cosmologies[0]:
             print("Results:")
         name = f"omega_m_{cosmology.omega_m:g}"
@@ -40,7 +39,9 @@ def main(options: Namespace) -> None:
         title = f"Omega_m = {cosmology.omega_m:g}, Omega_k = {options.omega_k:g}"
         notes = [f"{options.estimator}, from {path}, {title}, line of sight {los}"]
         shown = title if options.plot else None
-        paths = write_measurement(folder, options, single, statistic, (los, None), notes, shown)
+        paths = write_measurement(
+            folder, vars(options), single, statistic, (los, None), notes, shown
+        )
         print(*(f"  {path}" for path in paths), sep="\n")
 
 

@@ -8,12 +8,13 @@ from rich import box, filesize
 from rich.console import Console
 from rich.table import Table
 
-from lincov.campaign.absent import how_to_go_without, in_words
-from lincov.campaign.choice import TITLES
-from lincov.campaign.config import Campaign, load_campaign
-from lincov.campaign.forecast import forecast
-from lincov.campaign.layout import choose_layout
+from lincov.analyses.campaign import load_campaign
+from lincov.analyses.mocks.choice import TITLES
 from lincov.counting.cores import usable_cores
+from lincov.planning.forecast import forecast
+from lincov.running.layout import choose_layout
+from lincov.sources.absent import how_to_go_without, in_words
+from lincov.sources.sample import Sample
 
 _SHOWN = 10
 _HOW = {
@@ -26,19 +27,20 @@ _HOW = {
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     layout = choose_layout(campaign, options.profile == "slurm", len(usable_cores()))
-    if not options.json and not campaign.imported:
+    sample, (lead, *others) = campaign.samples[0], campaign.analyses
+    if not options.json and not sample.imported:
         print("Timing a pilot, which takes some seconds.", flush=True)
     ahead = forecast(campaign, layout)
     if options.json:
         print(json.dumps(asdict(ahead)))
         return
     share = "" if ahead.pilot_share == 1 else f", counting {ahead.pilot_share:.2%} of their pairs"
-    counted = "the survey" if "data" in campaign.settings else f"{ahead.pilot_mocks} mocks"
+    counted = "the survey" if sample.observed else f"{ahead.pilot_mocks} mocks"
     print(f"Pilot on this machine: {counted} of {ahead.points:,} points{share}.")
     for note in ahead.notes:
         print(f"  {note}")
-    _say_unusable(campaign, ahead.unusable_mocks)
-    if campaign.method == "semi_analytic":
+    _say_unusable(sample, ahead.unusable_mocks)
+    if sample.observed:
         print(
             f"Counting the survey: {_hours(ahead.campaign.core_hours)} core-hours, of which "
             f"{_hours(ahead.remaining.core_hours)} are still due, and {ahead.memory_mb:,} MB a "
@@ -51,10 +53,10 @@ def main(options: Namespace) -> None:
     for label, need in (
         ("LC alone", ahead.lc),
         ("Infinite randoms alone", ahead.infinite),
-        (f"Sample covariance alone, M = {campaign.randoms.m:g}", ahead.sample),
+        (f"Sample covariance alone, M = {sample.randoms.m:g}", ahead.sample),
         (
-            f"This campaign: {campaign.method}, and {len(campaign.full_mocks):,} at full M"
-            + ", with triplets" * bool(campaign.triplets),
+            f"This campaign: {lead.method}, and {len(sample.full_mocks):,} at full M"
+            + "".join(f", with {kind.name}" for other in others for kind in other.kinds),
             ahead.campaign,
         ),
         ("Of that, still to count", ahead.remaining),
@@ -65,12 +67,12 @@ def main(options: Namespace) -> None:
     Console().print(table)
     print(f"Memory: {ahead.memory_mb:,} MB a rank.")
     print(f"Jobs: {ahead.jobs}; ranks a job: {layout.ranks}; threads a rank: {layout.threads}.")
-    if campaign.treatments:
+    if ahead.recommended not in _HOW:
         return
     if ahead.methods:
         accuracy, factor = (
-            campaign.settings["analysis"]["accuracy"],
-            campaign.analysis.rebinnings[0].factor,
+            campaign.settings.analysis.accuracy,
+            sample.rebinnings[0].factor,
         )
         print(
             f"\nFor an error of {100 * accuracy:g}% in an element of rebin_{factor}, in core-hours:"
@@ -89,7 +91,7 @@ def main(options: Namespace) -> None:
     print(f"Recommended: {_HOW[ahead.recommended]}. {ahead.reason}")
 
 
-def _say_unusable(campaign: Campaign, reasons: dict[int, str]) -> None:
+def _say_unusable(sample: Sample, reasons: dict[int, str]) -> None:
     if not reasons:
         return
     print(f"Warning: {in_words(reasons)} cannot be counted:")
@@ -97,7 +99,7 @@ def _say_unusable(campaign: Campaign, reasons: dict[int, str]) -> None:
         print(f"  mock {mock}: {reason}")
     print(
         "A run builds its results from the others, and ends with an error. Mend the files, or "
-        f"{how_to_go_without(campaign, reasons)}."
+        f"{how_to_go_without(sample, reasons)}."
     )
 
 

@@ -7,13 +7,13 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from lincov.campaign.bundled import ROOT
-from lincov.campaign.config import load_campaign
-from lincov.campaign.dispatch import Dispatch
-from lincov.campaign.inputs import digest
-from lincov.campaign.runs import Run
+from lincov.analyses.campaign import load_campaign
 from lincov.errors import LincovError
 from lincov.files import write_atomically
+from lincov.running.dispatch import Dispatch
+from lincov.running.runs import Run
+from lincov.settings.bundled import ROOT
+from lincov.store.fingerprints import digest
 
 # With one of these Snakemake runs no job, and what it prints is the point.
 _LOOKING = {
@@ -44,8 +44,8 @@ def main(options: Namespace) -> int:
         last.unlock() if options.unlock else last.require_over()
 
     # Snakemake and its jobs get the checked settings, under a name that is safe in any shell.
-    settings = Path(".snakemake", "lincov", f"{digest(campaign.settings)}.json")
-    write_atomically(settings, json.dumps(campaign.settings))
+    settings = Path(".snakemake", "lincov", f"{digest(campaign.settings.plain)}.json")
+    write_atomically(settings, json.dumps(campaign.settings.plain))
     bundled = options.profile in ("local", "slurm")
     profile = ROOT / "profiles" / options.profile if bundled else options.profile
     arguments = [*options.rest, "--snakefile", ROOT / "Snakefile", "--profile", profile]

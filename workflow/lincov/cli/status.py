@@ -4,8 +4,8 @@ import json
 from argparse import Namespace
 from dataclasses import asdict
 
-from lincov.campaign.config import load_campaign
-from lincov.campaign.status import take_status
+from lincov.analyses.campaign import load_campaign
+from lincov.running.status import take_status
 
 _SHOWN = 20
 

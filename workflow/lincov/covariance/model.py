@@ -73,6 +73,10 @@ class Model:
         )
         return np.sum(list(means), axis=0)
 
+    def mean_terms(self, prefix: str = "") -> dict[str, Matrix]:
+        """Each term without any rescaling, under its name after ``prefix``."""
+        return {prefix + k: t.samples.mean(axis=0, dtype=np.float64) for k, t in self.terms.items()}
+
     def of_tracer(self, tracer: int, tracers: int) -> "Model":
         """The block of its auto-correlation."""
         size = next(iter(self.terms.values())).samples.shape[1] // (2 * tracers - 1)

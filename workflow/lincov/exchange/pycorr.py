@@ -1,4 +1,4 @@
-"""Write counts as pycorr saves a correlation function. campaign/pycorr_files.py reads them."""
+"""Write counts as pycorr saves a correlation function. sources/imported reads such files."""
 
 import io
 from pathlib import Path
@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lincov.campaign.measurement import Count, Measurement
-from lincov.campaign.single import Single
 from lincov.counting.binning import Binning
 from lincov.files import write_atomically
+from lincov.measuring.single import Single
+from lincov.store.measurement import Count, Measurement
 
 # pycorr lacks Hamilton's estimator. The counts are the same, so it gets the default.
 _ESTIMATORS = {"natural": "natural", "davis-peebles": "davispeebles"}

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lincov.campaign.sealed import sealing
-from lincov.campaign.single import Single
-from lincov.campaign.store import write_counts
 from lincov.counting.binning import AXIS_NAMES
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.exchange.tables import write_csv, write_text
+from lincov.measuring.single import Single
+from lincov.store.count_file import write_counts
+from lincov.store.sealed import sealing
 
 
 def write_single(

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lincov.campaign.geometries import GEOMETRIES
-from lincov.campaign.schema import checked_settings
 from lincov.counting.binning import Binning
 from lincov.counting.pairs import checked_points
 from lincov.errors import LincovError, about
 from lincov.estimators import statistics
+from lincov.settings.geometries import GEOMETRIES
+from lincov.settings.schema import Plain, checked_section
+from lincov.settings.sections import CosmologySettings, GeometrySettings, typed
 from lincov.survey.catalog import Catalog
 from lincov.survey.geometry import Geometry
 
@@ -40,26 +41,23 @@ def warn_of(notes: Iterable[str]) -> None:
 
 def checked_cosmology(omega_m: float | None, omega_k: float = 0) -> dict[str, float]:
     """As the `cosmology` section of a campaign."""
-    section = {"omega_m": omega_m, "omega_k": omega_k}
-    return dict(_checked({"cosmology": section})["cosmology"])
+    return _checked("cosmology", {"omega_m": omega_m, "omega_k": omega_k})
 
 
-def as_geometry(section: Mapping[str, Any], omega_m: float | None) -> Geometry:
+def as_geometry(keys: Mapping[str, Any], omega_m: float | None) -> Geometry:
     """From the keys of a campaign's `geometry`."""
-    given = {} if omega_m is None else {"cosmology": checked_cosmology(omega_m)}
-    settings = _checked({"geometry": section} | given)
-    shape = settings["geometry"]["shape"]
-    if shape == "survey" and ("nz" not in settings["geometry"] or omega_m is None):
+    cosmology = None if omega_m is None else CosmologySettings(**checked_cosmology(omega_m))
+    section = typed(GeometrySettings, _checked("geometry", keys))
+    if section.shape == "survey" and not (section.nz and cosmology):
         raise LincovError("geometry: a survey needs nz, and omega_m.")
-    return GEOMETRIES[shape](settings["geometry"], settings)
+    return GEOMETRIES[section.shape](section, cosmology)
 
 
-def _checked(sections: dict[str, Any]) -> dict[str, Any]:
+def _checked(name: str, section: Any) -> Plain:
     def plain(value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else np.asarray(value).tolist()
 
-    rest = {"output": ".", "mocks": {"source": "poisson", "count": 2}, "binning": {}}
-    return checked_settings(rest | json.loads(json.dumps(sections, default=plain)))
+    return checked_section(name, json.loads(json.dumps(section, default=plain)))
 
 
 def statistic_for(binning: Binning, multipoles: Sequence[int] | None) -> statistics.Statistic:

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from lincov.campaign import exact_randoms as exact
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
@@ -12,6 +11,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.table import SurveyRandoms, tabulate
 from lincov.interface.arguments import Points, as_catalog, as_geometry, warn_of
 from lincov.interface.factorised import selection_of
+from lincov.measuring import exact_randoms as exact
 from lincov.survey.box import Slab
 from lincov.survey.geometry import Geometry
 

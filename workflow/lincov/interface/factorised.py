@@ -11,34 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from lincov.campaign.histogram_file import load_histograms, save_histograms
 from lincov.counting.binning import Binning, make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
 from lincov.estimators.choices import estimate
-from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.histograms import Histograms, take_histograms
 from lincov.factorised.independence import factorisation_warnings
 from lincov.factorised.selection import FromMap, FromRandoms, Selection
 from lincov.interface.arguments import Points, as_catalog, as_geometry, checked_cosmology, warn_of
+from lincov.interface.correlation import Correlation
+from lincov.store.histogram_file import load_histograms, save_histograms
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import Cosmology
 from lincov.survey.coverage import FKP_NAMES, coverage_warnings
 from lincov.survey.footprint import Footprint
 
 MARGIN = 1.2
-
-
-@dataclass(frozen=True, eq=False)
-class Correlation:
-    """Counts over their norms and the Landy-Szalay xi, each in the shape of the bins."""
-
-    xi: Floats
-    dd: Floats
-    dr: Floats
-    rr: Floats
-    mode: str
-    edges: tuple[Floats, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lincov.campaign.single import Method, Sample, Single, measure
-from lincov.campaign.team import Alone
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.covariance.random_theory import RandomTheory
@@ -16,6 +14,9 @@ from lincov.errors import LincovError
 from lincov.estimators.statistics import Statistic, rebinning
 from lincov.estimators.triplets import measure_fractions
 from lincov.interface.arguments import Points, as_catalog, statistic_for, warn_of
+from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
+from lincov.measuring.team import Alone
+from lincov.measuring.team_counter import TeamCounter
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import coverage_warnings
 
@@ -61,9 +62,8 @@ def random_theory(
     galaxies = as_catalog("data", data)
     if box is None:
         warn_of(coverage_warnings(galaxies, points))
-    single = measure(
-        [Sample(galaxies, points, None)], counter, Method("split", None, None, seed), Alone()
-    )
+    how = RandomPairs("split", None, None, seed)
+    single = measure([Catalogs(galaxies, points, None)], TeamCounter(counter, Alone()), how)
     return theory_of(single, galaxies, points, counter, statistic, 0, centres, seed)
 
 

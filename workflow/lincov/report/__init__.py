@@ -1,1 +1,1 @@
-"""Figures and the HTML report."""
+"""The page of a report, verdicts, and what all figures share."""

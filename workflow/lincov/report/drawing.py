@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from lincov.campaign.results import Vectors
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Statistic
 
@@ -54,10 +53,6 @@ class Frame:
 
     edges: Matrix
     statistic: Statistic
-
-    @classmethod
-    def of(cls, vectors: Vectors) -> "Frame":
-        return cls(vectors.edges, vectors.statistic)
 
     @property
     def s(self) -> Matrix:
@@ -140,9 +135,11 @@ class Frame:
 
 def _tex(label: str) -> str:
     component, _, tracers = label.partition("_")
-    base = {"wp": "w_p", "w": "w", "xi": r"\xi"}.get(component, rf"\xi_{{{component[2:]}}}")
-    if component.startswith("zeta"):
-        base = rf"\zeta_{{{component[4:]}}}"
+    letter = component.rstrip("0123456789")
+    order = component.removeprefix(letter)
+    base = {"wp": "w_p", "w": "w"}.get(
+        component, rf"\{letter}" + (f"_{{{order}}}" if order else "")
+    )
     if component.startswith("mu"):
         base = rf"\mu_{{{component[2:].partition('-')[0]}}}"
     return f"{base}^{{{tracers}}}" if tracers else base
@@ -150,3 +147,13 @@ def _tex(label: str) -> str:
 
 def normalised(matrix: Matrix, variances: Matrix) -> Matrix:
     return matrix / np.sqrt(np.outer(variances, variances))
+
+
+def points_by_axis(points: np.ndarray, colours: str | list[str]) -> Figure:
+    figure, axes = panels(1, 3, 3.6)
+    for ax, (p, q) in zip(axes[0], ((0, 1), (0, 2), (1, 2)), strict=True):
+        ax.scatter(points[:, p], points[:, q], s=2, c=colours, linewidths=0, rasterized=True)
+        ax.set(xlabel=f"${'xyz'[p]}$ [{LENGTH}]", ylabel=f"${'xyz'[q]}$ [{LENGTH}]")
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.locator_params(nbins=4)
+    return figure

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import chdtri
 
 from lincov.survey.sky import Floats
 
@@ -50,6 +49,8 @@ class Contrast:
 
     def differs(self, axis: int) -> bool:
         """By more than shot noise and this catalogue's own clustering explain."""
+        from scipy.special import chdtri  # slow to import
+
         noise = self.shot_noise * (1 + _MORE_POWER * (self.dispersion - 1))
         freedom = self.data.shape[axis] - 1
         square = _mean_square(self.data, self.randoms, axis)
@@ -62,6 +63,8 @@ class Contrast:
         Clustering cancels in the trend. Weights that make up for missing galaxies have one too,
         but they bring the data closer to the randoms.
         """
+        from scipy.special import chdtri  # slow to import
+
         square = _mean_square(self.data, self.randoms, axis)
         harm = square - _mean_square(self.unweighted_data, self.unweighted_randoms, axis)
         if harm < max(_WEIGHTS_TO_BLAME * self.shot_noise * self.dispersion, PLAIN_CONTRAST**2):

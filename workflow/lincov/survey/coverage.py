@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betainc
 
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
@@ -120,6 +119,8 @@ def _shares(points: list[Floats], weights: list[Floats], cells: int) -> NDArray[
 
 def _stray(shares: NDArray[np.float64], samples: list[Sample]) -> float:
     """The larger share of one catalogue that lies where the other has next to nothing."""
+    from scipy.special import betainc  # slow to import
+
     data, randoms = shares
     no_randoms = (randoms < data / 30) & (data >= 30 * samples[1].shot_noise)
     points, expected = shares / samples[0].shot_noise

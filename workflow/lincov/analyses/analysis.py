@@ -1,0 +1,96 @@
+"""What every analysis answers. Nothing outside an analysis asks which one is running."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+
+from lincov.errors import LincovError
+from lincov.measuring.kind import Kind
+from lincov.measuring.team import Team
+from lincov.measuring.workload import Workload
+from lincov.results.results import Results
+from lincov.sources.sample import Sample
+from lincov.store.counts import Stock
+
+if TYPE_CHECKING:
+    from lincov.exchange.export import Export
+    from lincov.measuring.single import Single
+    from lincov.report.section import Section
+
+Stocks = Mapping[Sample, Stock]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options of `lincov export`."""
+
+    estimate: str | None = None
+    m: float | None = None
+    rebin: int | None = None
+    statistic: str | None = None
+
+
+class Stage(Protocol):
+    """Work that follows the counting, in one job. It is stored in steps, called epochs."""
+
+    @property
+    def extra_mb(self) -> float:
+        """The memory of a rank, beyond what counting takes."""
+
+    def progress(self, verify: bool) -> tuple[int, bool]:
+        """The stored epochs, and whether no more are needed."""
+
+    def check(self) -> None:
+        """As Analysis.check."""
+
+    def label(self) -> list[object]:
+        """As Analysis.label."""
+
+    def run(self, threads: int, team: Team, say: Callable[[str], None]) -> None: ...
+
+
+class Analysis(ABC):
+    """Every job of a run makes one, so that must be quick, and import nothing heavy."""
+
+    name: ClassVar[str]  # of its section of the settings, and of validation.json
+    exports: ClassVar[tuple[str, ...]] = ()  # the statistics that it alone exports
+    sample: Sample
+    kinds: tuple[Kind, ...]  # of count, that it needs
+    stage: Stage | None = None
+
+    @classmethod
+    @abstractmethod
+    def of(cls, sample: Sample) -> Self | None:
+        """None if the settings do not ask for it. Raises if they are wrong for it."""
+
+    @abstractmethod
+    def results(self, stocks: Stocks) -> Results:
+        """From whatever counts the store has."""
+
+    @abstractmethod
+    def report(self, results: Results) -> "Section":
+        """``results`` are those of the whole campaign, as covariance.h5 holds them."""
+
+    @property
+    def method(self) -> str:
+        """For messages."""
+        return self.name
+
+    @property
+    def workload(self) -> Workload:
+        return Workload(self.sample, self.kinds)
+
+    def check(self) -> None:  # noqa: B027
+        """Refuse before the counting what would fail after it. It reads only small files."""
+
+    def label(self) -> list[object]:
+        """What the results depend on, beside the settings and the counts."""
+        return []
+
+    def export(self, request: Request, stocks: Stocks) -> "Export":
+        raise LincovError(f"The matrices of {self.method} are in covariance.h5, and not exported.")
+
+    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
+        """Each stored measurement of xi, with a name for its file."""
+        raise LincovError("Only the counts of lc and infinite campaigns can be exported.")

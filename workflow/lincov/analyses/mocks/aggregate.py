@@ -1,0 +1,150 @@
+"""From stored counts to data vectors, one mock at a time."""
+
+from dataclasses import astuple
+
+import numpy as np
+
+from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.vectors import MockVectors, Vectors
+from lincov.analyses.suspects.notes import Notes, mocks_in
+from lincov.analyses.suspects.screening import Screen
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats, Terms, pool
+from lincov.estimators.statistics import for_tracers
+from lincov.measuring.empty_bins import EmptyBins
+from lincov.store.counts import Stock
+from lincov.store.measurement import Measurement
+
+_XI1, _XI2, _XI12, _FULL, _EXACT = range(5)
+_SMALL, _AT_M, _INFINITE = SmallRandoms.name, FullRandoms.name, InfiniteRandoms.name
+
+
+def aggregate(method: Method, stock: Stock) -> MockVectors:
+    """Memory grows with the data vectors only: no two mocks' counts are held at once."""
+    sample, main, names = method.sample, method.kinds[0].name, (_SMALL, _AT_M, _INFINITE)
+    mocks = mocks_in(sample, stock, method.kinds[0])
+    has = {kind.name: stock.files[kind.name] for kind in method.kinds}
+    rows = {k: [row for row, mock in enumerate(mocks) if mock in has.get(k, ())] for k in names}
+    if len(rows[_SMALL]) < 2:
+        raise LincovError("B needs LC counts of at least 2 mocks. `lincov run` counts them.")
+    collector, screen = _Collector(method, len(mocks)), Screen(sample)
+    points, notes, costs = [], Notes(), {kind: list[tuple[float, ...]]() for kind in names}
+    for row, mock in enumerate(mocks):
+        found = {kind: stock.load(kind, mock) for kind in has if mock in has[kind]}
+        if "xi" in found[main].counts:
+            origin = f"Mock {mock}, {sample.source.inputs(mock)[0]}"
+            collector.add_table(row, found[main].counts["xi"].pairs, origin)
+        else:
+            collector.add_counts(row, found)
+        points.append(found[main].points)
+        notes.add(found[main])
+        screen.add(mock, found[main])
+        for kind, measurement in found.items():
+            costs[kind].append(astuple(measurement.cost))
+    collector.empty.refuse(len(mocks))
+    return MockVectors(
+        mocks=np.array(mocks),
+        points=np.array(points),
+        lc_cost=np.array(costs[_SMALL]),
+        full_cost=np.array(costs[_AT_M]).reshape(-1, 4),
+        preview=stock.load(main, mocks[0]).preview,
+        notes=notes.said(),
+        vectors=collector.vectors(rows[_SMALL], rows[_SMALL if method.sample_only else _AT_M]),
+        exact_cost=np.array(costs[_INFINITE]) if main == _INFINITE else None,
+        screening=screen.result(),
+    )
+
+
+class _Collector:
+    """Without small random catalogues, a mock's one xi stands for all three. B is then 0."""
+
+    def __init__(self, method: Method, mocks: int) -> None:
+        sample = self.sample = method.sample
+        self.pairs, self.empty = sample.tracer_pairs, EmptyBins(sample)
+        self.infinite, self.sample_only = method.name == "infinite", method.sample_only
+        self.xi = {
+            (bins, statistic): np.zeros(
+                (
+                    4 + self.infinite,
+                    mocks,
+                    len(self.pairs),
+                    len(statistic.labels) * (len(bins.edges) - 1),
+                )
+            )
+            for bins in sample.rebinnings
+            for statistic in sample.statistics
+        }
+        shape = sample.binning.shape
+        self.mean_rr = np.zeros((len(self.pairs), shape[0], *(shape[1:] or [1])))
+        self.mocks = mocks
+
+    def add_counts(self, row: int, found: dict[str, Measurement]) -> None:
+        small = ["randoms"] * 2 if self.sample_only else ["randoms_1", "randoms_2"]
+        sources = {
+            _XI1: (_SMALL, small[0]),
+            _XI2: (_SMALL, small[1]),
+            _FULL: (_AT_M, "randoms"),
+            _EXACT: (_INFINITE, "exact"),
+        }
+        estimates = [
+            {
+                which: found[k].terms(group, *pair)
+                for which, (k, group) in sources.items()
+                if k in found
+            }
+            for pair in self.pairs
+        ]
+        if self.empty.look_at([terms.rr for of_pair in estimates for terms in of_pair.values()]):
+            return
+        for place, of_pair in enumerate(estimates):
+            rr = [of_pair[which].rr for which in ((_EXACT,) if self.infinite else (_XI1, _XI2))]
+            self.mean_rr[place] += sum(rr) / (len(rr) * self.mocks)
+            self._add_pair(row, place, of_pair)
+
+    def _add_pair(self, row: int, place: int, estimates: dict[int, Terms]) -> None:
+        for bins in self.sample.rebinnings:
+            coarse = {which: bins.apply(terms) for which, terms in estimates.items()}
+            if _XI1 in coarse:
+                coarse[_XI12] = pool([coarse[_XI1], coarse[_XI2]])
+            for which, terms in coarse.items():
+                grid = terms.xi()
+                for statistic in self.sample.statistics:
+                    self.xi[bins, statistic][which, row, place] = statistic.vector(grid)
+
+    def add_table(self, row: int, xi: Floats, origin: object) -> None:
+        for (bins, _), values in self.xi.items():
+            kept = bins.add(xi)
+            if not np.isfinite(kept).all():
+                low = bins.edges[np.flatnonzero(~np.isfinite(kept).all(axis=1))[-1] + 1]
+                cure = "Leave the mock out with mocks.exclude"
+                if low < bins.edges[-1]:
+                    cure += f", or set analysis.s_min to {low:g}"
+                elif np.isfinite(kept[0]).all():
+                    first = np.flatnonzero(~np.isfinite(kept).all(axis=1))[0]
+                    cure += f", or set analysis.s_max to {bins.edges[first]:g}"
+                raise LincovError(f"{origin}: xi is not finite just below {low:g}. {cure}.")
+            values[:, row, 0] = kept.T.ravel()
+
+    def vectors(self, lc_rows: list[int], full_rows: list[int]) -> tuple[Vectors, ...]:
+        full = _XI12 if self.sample_only else _FULL
+        made = []
+        for (bins, statistic), by_pair in self.xi.items():
+            values = by_pair.reshape(len(by_pair), self.mocks, -1)
+            made.append(
+                Vectors(
+                    factor=bins.factor,
+                    edges=bins.edges,
+                    statistic=for_tracers(statistic, self.pairs),
+                    ma=self.sample.randoms.ma,
+                    xi1=values[_XI1, lc_rows],
+                    xi2=values[_XI2, lc_rows],
+                    xi12=values[_XI12, lc_rows],
+                    full=values[full, full_rows],
+                    full_rows=np.array(full_rows, dtype=np.int64),
+                    pair_fraction=np.array([bins.add(rr) for rr in self.mean_rr]),
+                    exact=values[_EXACT] if self.infinite else None,
+                    lc_rows=np.array(lc_rows, dtype=np.int64) if self.infinite else None,
+                )
+            )
+        return tuple(made)

@@ -1,0 +1,221 @@
+"""All that can be said of one rebinning's covariance, as numbers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import block_diag
+
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.remedies import Remedies
+from lincov.analyses.mocks.vectors import MockVectors, Vectors
+from lincov.covariance import comparison, precision
+from lincov.covariance.comparison import Comparison
+from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.estimate import Estimate, measured_covariance
+from lincov.covariance.poisson import poisson_terms
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.errors import LincovError
+from lincov.sources.sample import Sample
+
+MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
+Outcome = Comparison | str  # or the reason why there is none
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """What LC is measured against in the figures, and the mocks that are independent of it."""
+
+    name: str
+    matrix: Matrix
+    errors: CovarianceErrors
+    test_rows: NDArray[np.int64]
+    outcome: Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    how: Method
+    results: MockVectors
+    vectors: Vectors
+
+    @property
+    def sample(self) -> Sample:
+        return self.how.sample
+
+    @property
+    def sample_only(self) -> bool:
+        return self.how.sample_only
+
+    @property
+    def m(self) -> float:
+        return self.sample.randoms.m
+
+    @property
+    def remedies(self) -> Remedies:
+        return Remedies(self.how, len(self.results.mocks))
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.vectors.estimate
+
+    @cached_property
+    def covariance(self) -> Matrix:
+        return self.estimate.covariance(self.m)
+
+    @cached_property
+    def variances(self) -> Matrix:
+        """The unit of errors. With few mocks LC's own diagonal may not be positive."""
+        diagonal = np.diag(self.covariance)
+        if not (diagonal > 0).all():
+            diagonal = np.diag(measured_covariance(self.estimate))
+        return np.where(diagonal > 0, diagonal, 1.0)
+
+    @cached_property
+    def constant(self) -> list[int]:
+        """The elements that are the same in all mocks."""
+        return [int(k) for k in np.flatnonzero(np.ptp(self.vectors.of_all, axis=0) == 0)]
+
+    @cached_property
+    def spectrum(self) -> Matrix:
+        return precision.eigenspectrum(self.covariance)
+
+    @cached_property
+    def precision_bias(self) -> float | None:
+        """None if the matrix is not positive definite."""
+        if not precision.is_positive_definite(self.spectrum):
+            return None
+        return precision.precision_bias(self.covariance, self.estimate.errors(self.m))
+
+    @property
+    def invertible(self) -> bool:
+        bias = self.precision_bias
+        return bias is not None and bias <= precision.MAX_PRECISION_BIAS
+
+    @cached_property
+    def shot_noise(self) -> Estimate:
+        """The covariance that so many points would have if they were unclustered."""
+        vectors, size = self.vectors, self.sample.randoms.part_size
+        n = self.results.points.mean(axis=0)
+        pairs = [n[0], (n[0], n[-1]), n[-1]]
+        terms = [
+            poisson_terms(fraction, vectors.statistic.weights, points, size)
+            for fraction, points in zip(vectors.pair_fraction, pairs, strict=False)
+        ]
+        a, b = (block_diag(*blocks) for blocks in zip(*terms, strict=True))
+        return replace(self.estimate, A=a, B=b)
+
+    @property
+    def has_closed_form(self) -> bool:
+        """It holds for unweighted points against independent, unweighted randoms."""
+        sample = self.sample
+        plain = not any(tracer.randoms.files for tracer in sample.tracers)
+        poisson = sample.settings.catalog.source == "poisson"
+        geometry = sample.settings.geometry
+        return poisson and plain and not (geometry and geometry.fkp_power)
+
+    @property
+    def key(self) -> str:
+        """The matrix's name. For "sample", ``estimate`` has the sample covariance as A."""
+        return self.how.name
+
+    @property
+    def method(self) -> str:
+        return {"lc": "LC", "infinite": "infinite randoms"}.get(self.key, self.key)
+
+    def against_closed_form(
+        self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int, cure: str = ""
+    ) -> Outcome:
+        """``cure`` gives more ``mocks``, where they are not all of the campaign's."""
+        if mocks < MIN_MOCKS:
+            return cure or self.remedies.more_mocks(MIN_MOCKS)
+        return self._attempt(lambda: comparison.compare(estimate, truth, errors, truth))
+
+    @cached_property
+    def independent(self) -> Reference | str:
+        """The sample covariance of the first full-M mocks, against the estimate from all others."""
+        vectors = self.vectors
+        size = min(len(vectors.full), self.estimate.mocks // 2)
+        if size < MIN_MOCKS:
+            return self.remedies.full_mocks(MIN_MOCKS, 2 * MIN_MOCKS)
+        matrix = sample_covariance(vectors.full[:size])
+        rows = np.setdiff1d(np.arange(self.estimate.mocks), vectors.full_rows[:size])
+        outcome = self._attempt(
+            lambda: comparison.against_sample(
+                vectors.estimate_of(rows), self.m, matrix, size, self.estimate
+            )
+        )
+        outcome = self._with_tails(outcome, size)
+        name = f"sample covariance of {size} other mocks"
+        return Reference(name, matrix, sample_errors(matrix, size), rows, outcome)
+
+    @cached_property
+    def paired(self) -> Outcome:
+        vectors, sample = self.vectors, self.vectors.sample
+        if sample is None or len(vectors.full) < MIN_MOCKS:
+            return self.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
+        lc = vectors.estimate_of(vectors.full_rows)
+        return self._attempt(
+            lambda: comparison.against_same_mocks(lc, self.m, sample, self.estimate)
+        )
+
+    @cached_property
+    def halves(self) -> Reference | str:
+        half = self.estimate.mocks // 2
+        if half < MIN_MOCKS:
+            return self.remedies.more_mocks(2 * MIN_MOCKS)
+        rows = np.arange(half, self.estimate.mocks)
+        one, other = self.vectors.estimate_of(rows), self.vectors.estimate_of(slice(half))
+        m = np.inf if self.key == "infinite" else self.m  # its halves share their B
+        outcome = self._attempt(lambda: comparison.against_other_half(one, other, m, self.estimate))
+        outcome = self._with_tails(outcome, half)
+        errors = replace(self.estimate, mocks=half).errors(self.m)
+        return Reference(
+            f"{self.method} covariance of {half} other mocks",
+            other.covariance(self.m),
+            errors,
+            rows,
+            outcome,
+        )
+
+    @cached_property
+    def against_small_randoms(self) -> Outcome:
+        """If DR and RR are exact, xi departs from that of small randoms by their noise alone."""
+        vectors, mocks = self.vectors, len(self.vectors.xi1)
+        assert vectors.exact is not None
+        if mocks < MIN_MOCKS:
+            return f"needs LC counts of {MIN_MOCKS} mocks: {self.remedies.lc_mocks(MIN_MOCKS)}"
+        noise = self.estimate.B / (2 * vectors.ma)
+        departure = sample_covariance(
+            (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
+        )
+        pooled = (noise + departure) / 2
+        errors = sample_errors(pooled, mocks)
+        return self._attempt(lambda: comparison.compare(departure, noise, errors + errors, pooled))
+
+    def _with_tails(self, outcome: Outcome, size: int) -> Outcome:
+        if isinstance(outcome, str):
+            return outcome
+        sizes = size, self.estimate.mocks - size
+        return comparison.allowing_for_tails(outcome, self.vectors.of_all, self.variances, sizes)
+
+    @cached_property
+    def reference(self) -> Reference | None:
+        """The best that the campaign has."""
+        if self.has_closed_form:
+            truth, errors = self.shot_noise.covariance(self.m), self.shot_noise.errors(self.m)
+            outcome = self.against_closed_form(self.covariance, truth, errors, self.estimate.mocks)
+            exact = CovarianceErrors(((0.0, truth),))
+            return Reference("closed form", truth, exact, np.arange(self.estimate.mocks), outcome)
+        choices = [self.halves] if self.sample_only else [self.independent, self.halves]
+        return next((r for r in choices if not isinstance(r, str)), None)
+
+    def _attempt(self, compare: Callable[[], Comparison]) -> Outcome:
+        if self.constant:
+            return "needs mocks that vary in every element"
+        try:
+            return compare()
+        except LincovError as error:
+            return f"{error}: {self.remedies.shorter_vector()}"

@@ -1,0 +1,214 @@
+"""The checks of validation.json. docs/validation.md explains each."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from lincov.analyses.mocks.assessment import MIN_MOCKS, Assessment, Outcome, Reference
+from lincov.covariance import gaussianity
+from lincov.covariance.efficiency import expected_mean_square, mean_square
+from lincov.covariance.errors import sample_errors
+from lincov.covariance.precision import MAX_PRECISION_BIAS
+from lincov.report.verdict import LEVEL, Check, Topic, not_run, status_of
+
+# With n RR pairs in a bin, the terms that linear construction drops are about this over n.
+SPARSE_BIAS = 6.5
+EXACT_TO = 0.1  # of the error of one mock
+
+
+def run_checks(assessment: Assessment) -> list[Check]:
+    factor = assessment.vectors.factor
+    groups = (_agreement, _closed_form, _gaussianity, _sparseness, _inversion)
+    return [
+        replace(check, name=f"rebin_{factor}/{check.name}", rebin=factor)
+        for group in groups
+        for check in group(assessment)
+    ]
+
+
+def _compared(
+    name: str, title: str, outcome: Outcome | Reference, amplitude: bool = True
+) -> Iterator[Check]:
+    outcome = outcome.outcome if isinstance(outcome, Reference) else outcome
+    if isinstance(outcome, str):
+        yield not_run(name, title, Topic.AGREEMENT, outcome)
+        return
+    if not np.isfinite([outcome.p_value, outcome.excess_p_value]).all():
+        yield not_run(name, title, Topic.AGREEMENT, "needs mocks that vary in every element")
+        return
+    p, expected = outcome.p_value, f"about 1, with p > {LEVEL:g}"
+    label = f"{title}: whitened χ² per bin"
+    yield Check(
+        name, outcome.chi2_per_bin, expected, status_of(p > LEVEL), Topic.AGREEMENT, label, p
+    )
+    if amplitude:
+        p, expected = outcome.excess_p_value, f"1 ± {outcome.excess_error:.2g}, with p > {LEVEL:g}"
+        label, ratio = f"{title}: mean ratio of variances", 1 + outcome.excess
+        status, error = status_of(p > LEVEL), outcome.excess_error
+        yield Check(f"{name}_amplitude", ratio, expected, status, Topic.AGREEMENT, label, p, error)
+
+
+def _agreement(a: Assessment) -> Iterator[Check]:
+    if a.sample_only:
+        yield from _compared(
+            "sample_vs_other_half", "One half of the mocks against the other", a.halves
+        )
+        return
+    key, name = a.key, a.method[0].upper() + a.method[1:]
+    against = f"{name} against the sample covariance of"
+    yield from _compared(f"{key}_vs_reference", f"{against} other mocks", a.independent)
+    yield from _compared(f"{key}_vs_sample", f"{against} the same mocks", a.paired)
+    title = f"{name}: one half against the other"
+    yield from _compared(f"{key}_vs_other_half", title, a.halves, amplitude=False)
+    if a.vectors.exact is not None:
+        title = "Scatter of xi with small randoms about xi with exact ones, against B"
+        yield from _compared("exact_vs_small_randoms", title, a.against_small_randoms)
+        yield _exact_mean(a)
+
+
+def _exact_mean(a: Assessment) -> Check:
+    name, vectors = "exact_mean", a.vectors
+    title = "Largest offset of xi with exact randoms from xi with counted ones, in errors of a mock"
+    assert vectors.exact is not None
+    # The small catalogues' bias goes as 1 / M, so this combination has none.
+    departures = 2 * vectors.xi12 - (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
+    if (
+        len(vectors.full) * a.m > len(departures) * 2 * vectors.ma
+        and len(vectors.full) >= MIN_MOCKS
+    ):
+        departures = vectors.full - vectors.exact[vectors.full_rows]
+    if len(departures) < MIN_MOCKS:
+        return not_run(name, title, Topic.AGREEMENT, a.remedies.lc_mocks(MIN_MOCKS))
+    departures = departures / np.sqrt(a.variances)
+    chance = stats.t.isf(LEVEL / (2 * departures.shape[1]), len(departures) - 1)
+    offsets, limits = np.abs(departures.mean(axis=0)), EXACT_TO + chance * stats.sem(departures)
+    worst = np.argmax(offsets - limits)
+    expected, status = (
+        f"0, and at most {limits[worst]:.2f}",
+        status_of(offsets[worst] <= limits[worst]),
+    )
+    return Check(name, float(offsets[worst]), expected, status, Topic.AGREEMENT, title)
+
+
+def _closed_form(a: Assessment) -> Iterator[Check]:
+    if not a.has_closed_form:
+        return
+    assert a.reference is not None
+    theory, truth, mocks = a.shot_noise, a.reference.matrix, a.estimate.mocks
+    yield from _compared(
+        f"{a.key}_vs_closed_form", f"{a.method} against the closed form", a.reference
+    )
+    for name, estimate, expected, errors, size in (
+        ("A", a.estimate.A, theory.A, theory.errors(np.inf), mocks),
+        (
+            "B",
+            a.estimate.B,
+            theory.B,
+            sample_errors(theory.B, len(a.vectors.xi1)),
+            len(a.vectors.xi1),
+        ),
+    ):
+        cure = a.remedies.lc_mocks(MIN_MOCKS) if name == "B" and a.key == "infinite" else ""
+        outcome = a.against_closed_form(estimate, expected, errors, size, cure)
+        yield from _compared(f"{name}_vs_closed_form", f"{name} against the closed form", outcome)
+    if a.vectors.sample is not None:
+        full = len(a.vectors.full)
+        errors, cure = sample_errors(truth, full), a.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
+        outcome = a.against_closed_form(a.vectors.sample, truth, errors, full, cure)
+        yield from _compared(
+            "sample_vs_closed_form", "Sample covariance against the closed form", outcome
+        )
+
+    title = f"Scatter of {a.method} about the closed form, over that of a sample covariance"
+    if mocks < MIN_MOCKS:
+        yield not_run(f"{a.key}_scatter", title, Topic.AGREEMENT, a.remedies.more_mocks(MIN_MOCKS))
+        return
+    variances = np.diag(truth)
+    unit = expected_mean_square(sample_errors(truth, mocks), variances)
+    measured = mean_square(a.covariance - truth, variances) / unit
+    predicted = expected_mean_square(theory.errors(a.m), variances) / unit
+    # Squares of correlated elements add up to nearly a chi-squared with fewer degrees of freedom.
+    bins = len(truth) / (mean_square(truth, variances) * len(truth))
+    freedom = bins * (bins + 1) / 2
+    freedom = 1 / (1 / freedom + 4 / (bins * mocks))  # the elements share their bins' scale
+    below = stats.chi2.cdf(freedom * measured / predicted, freedom)
+    p = float(2 * min(below, 1 - below))
+    expected_text = f"{np.sqrt(predicted):.2f}, with p > {LEVEL:g}"
+    yield Check(
+        f"{a.key}_scatter",
+        float(np.sqrt(measured)),
+        expected_text,
+        status_of(p > LEVEL),
+        Topic.AGREEMENT,
+        title,
+        p,
+    )
+
+
+def _gaussianity(a: Assessment) -> Iterator[Check]:
+    sets = [s for s in (a.vectors.of_all, a.vectors.full) if len(s) >= MIN_MOCKS]
+    reason = "needs mocks that differ" if sets else a.remedies.more_mocks(MIN_MOCKS)
+    sets = [s[:, np.ptp(s, axis=0) > 0] for s in sets if np.ptp(s, axis=0).any()]
+    for name, title, measure in (
+        ("kurtosis", "Gaussianity: mean excess kurtosis", gaussianity.mean_kurtosis),
+        ("skewness", "Gaussianity: largest |skewness| of a bin", gaussianity.largest_skewness),
+    ):
+        if not sets:
+            yield not_run(name, title, Topic.GAUSSIANITY, reason)
+            continue
+        worst = max((measure(samples, LEVEL) for samples in sets), key=lambda m: m.value - m.limit)
+        status = status_of(worst.value <= worst.limit)
+        yield Check(
+            name, worst.value, f"0, and at most {worst.limit:.2f}", status, Topic.GAUSSIANITY, title
+        )
+
+
+def _sparseness(a: Assessment) -> Iterator[Check]:
+    if a.sample_only:
+        return
+    randoms = a.sample.randoms
+    size = a.results.points.mean(axis=0).min() * randoms.part_size
+    fewest = float(a.vectors.pair_fraction.min() * size * (size - 1) / 2 * randoms.small_parts)
+    needed = SPARSE_BIAS / np.sqrt(2 / (a.estimate.mocks - 1))
+    if a.key == "infinite":  # B alone errs, by twice as much, and enters over M
+        needed *= 2 * randoms.ma / a.m
+    title = "RR pairs of a small random catalogue in the emptiest bin"
+    yield Check(
+        "rr_pairs",
+        fewest,
+        f"at least {needed:.0f}",
+        status_of(fewest >= needed),
+        Topic.INVERSION,
+        title,
+    )
+
+
+def _inversion(a: Assessment) -> Iterator[Check]:
+    topic = Topic.INVERSION
+    bias, title = (
+        a.precision_bias,
+        "Positive definite: smallest eigenvalue of the correlation matrix",
+    )
+    yield Check(
+        "positive_definite",
+        float(a.spectrum[0]),
+        "above 0",
+        status_of(bias is not None),
+        topic,
+        title,
+    )
+    title = "Largest relative bias of the plain inverse"
+    if bias is None:
+        reason = f"needs a positive-definite matrix: {a.remedies.shorter_vector()}"
+        yield not_run("precision_bias", title, topic, reason)
+    else:
+        yield Check(
+            "precision_bias",
+            bias,
+            f"at most {MAX_PRECISION_BIAS:g}",
+            status_of(a.invertible),
+            topic,
+            title,
+        )

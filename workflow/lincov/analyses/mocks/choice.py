@@ -1,0 +1,66 @@
+"""The three ways to a covariance side by side, at equal accuracy."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lincov.analyses.mocks.methods import Method
+from lincov.covariance.efficiency import expected_mean_square, mocks_for_accuracy
+from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.linear import LinearConstruction
+from lincov.covariance.sample import Matrix
+
+TITLES = {
+    "sample": "Sample covariance",
+    "lc": "Linear construction",
+    "infinite": "Infinite randoms",
+}
+
+
+@dataclass(frozen=True)
+class Seconds:
+    """CPU time for one mock."""
+
+    load: float  # to read or generate it
+    data: float  # to index it and count DD
+    lc_randoms: float
+    per_m: float  # for each random point per galaxy
+    exact: float | None  # for exact DR; None where the geometry has none
+
+
+@dataclass(frozen=True)
+class Choice:
+    """What one method needs for the wanted accuracy."""
+
+    method: str
+    seconds: float  # to count a mock, on average
+    variance: float  # the mean square error of an element from two mocks
+    mocks: int
+    counting_hours: float
+    loading_hours: float  # to read or generate the mocks
+
+    @property
+    def hours(self) -> float:
+        return self.counting_hours + self.loading_hours
+
+
+def compare_methods(
+    a: Matrix, b: Matrix, variances: Matrix, own: Method, seconds: Seconds
+) -> list[Choice]:
+    """Those that can be used. ``variances`` are the unit of errors."""
+    randoms, accuracy = own.sample.randoms, own.sample.settings.analysis.accuracy
+    m, share = randoms.m, own.lc_fraction
+    options = {"lc": (seconds.lc_randoms, LinearConstruction(a, b, randoms.ma, 2).errors(m))}
+    if math.isfinite(m):
+        options = {"sample": (m * seconds.per_m, sample_errors(a + b / m, 2))} | options
+    if seconds.exact is not None:
+        errors = CovarianceErrors(((1.0, a), (m**-2 / share, b)))
+        options["infinite"] = seconds.exact + share * seconds.lc_randoms, errors
+    choices = []
+    for method, (spent, errors) in options.items():
+        variance, each = expected_mean_square(errors, variances), seconds.data + spent
+        mocks = mocks_for_accuracy(variance, accuracy)
+        hours = np.multiply([each, seconds.load], mocks / 3600).tolist()
+        choices.append(Choice(method, float(each), variance, mocks, *hours))
+    return choices

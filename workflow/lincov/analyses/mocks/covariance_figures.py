@@ -1,0 +1,275 @@
+"""Figures of the covariance (the LC paper's Figures 4 and 6 to 9), and its eigenvalues."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from lincov.analyses.mocks.assessment import MIN_MOCKS, Assessment
+from lincov.analyses.mocks.validation import Validation
+from lincov.covariance.errors import sample_errors
+from lincov.covariance.precision import eigenspectrum
+from lincov.report.drawing import (
+    CYCLE,
+    LC,
+    LIMIT,
+    REFERENCE,
+    SAMPLE,
+    Drawing,
+    Frame,
+    legend_above,
+    normalised,
+    panels,
+)
+
+_NO_LC = "A and B need counts against two small random catalogues"
+
+
+def no_reference(a: Assessment) -> str:
+    return f"it needs a reference: {a.remedies.more_mocks(2 * MIN_MOCKS)}"
+
+
+def shot_noise(validation: Validation) -> Drawing | str:
+    a = validation.assessments[0]
+    if a.sample_only:
+        return _NO_LC
+    frame, theory = Frame(a.vectors.edges, a.vectors.statistic), a.shot_noise
+    block, name = frame.block(0), frame.names[0]
+    figure, axes = panels(2, 2, 5.6, sharex=True, height_ratios=(3, 2))
+    errors = a.estimate.errors(np.inf), sample_errors(a.estimate.B, len(a.vectors.xi1))
+    for k, (symbol, ours, theirs) in enumerate(
+        (("A", a.estimate.A, theory.A), ("B", a.estimate.B, theory.B))
+    ):
+        measured, expected = np.diag(ours)[block], np.diag(theirs)[block]
+        sigma = np.sqrt(np.diag(errors[k].element_variance()))[block]
+        top, bottom = axes[:, k]
+        top.plot(frame.s, frame.s**2 * measured, ".-", color=LC, label=r"measured, $\pm1\sigma$")
+        top.plot(
+            frame.s,
+            frame.s**2 * expected,
+            "--",
+            color=REFERENCE,
+            label="closed form for unclustered points",
+        )
+        top.set(ylabel=frame.scaled(f"{symbol}_{{ii}}"), title=f"${symbol}$ of ${name}$")
+        top.set_ylim(bottom=min(0, 1.05 * (frame.s**2 * measured).min()))
+        bottom.fill_between(
+            frame.s,
+            (measured - sigma) / expected,
+            (measured + sigma) / expected,
+            color=LC,
+            alpha=0.2,
+            linewidth=0,
+        )
+        bottom.plot(frame.s, measured / expected, ".-", color=LC)
+        bottom.axhline(1, color=REFERENCE, linestyle="--")
+        bottom.set_ylabel("over the closed form")
+    frame.label_x(axes[-1])
+    legend_above(figure, axes[0, 0])
+    look = (
+        "These mocks are unclustered, so both ratios should scatter about 1 by the width of the "
+        "band."
+        if a.has_closed_form
+        else "Clustering and weights lift A far above it, and B by less. Below 1 is a warning."
+    )
+    return Drawing(figure, f"The diagonals of A and B against pure shot noise. {look}")
+
+
+def diagonal(validation: Validation) -> Drawing | str:
+    a = validation.assessments[0]
+    if (reference := a.reference) is None:
+        return no_reference(a)
+    frame, vectors = Frame(a.vectors.edges, a.vectors.statistic), a.vectors
+    block, s = frame.block(0), frame.s
+    test = vectors.estimate_of(reference.test_rows)
+    curves = [
+        (
+            f"{a.method}, {test.mocks} mocks",
+            LC,
+            test.covariance(a.m),
+            replace(a.estimate, mocks=test.mocks).errors(a.m),
+        )
+    ]
+    if (sample := _test_sample(a)) is not None:
+        curves.append((f"sample, {sample[1]} mocks", SAMPLE, sample[0], sample_errors(*sample)))
+    figure, axes = panels(2, 1, 5.8, sharex=True, height_ratios=(3, 2))
+    top, bottom = axes[:, 0]
+    expected, unit = np.diag(reference.matrix)[block], _unit(a)[block]
+    top.plot(s, s**2 * expected, color=REFERENCE, label=f"reference: {reference.name}")
+    for label, colour, matrix, errors in curves:
+        measured = np.diag(matrix)[block]
+        sigma = 100 * np.sqrt(np.diag((errors + reference.errors).element_variance()))[block] / unit
+        top.plot(s, s**2 * measured, ".-", color=colour, label=label)
+        bottom.plot(s, 100 * (measured - expected) / unit, ".-", color=colour)
+        bottom.fill_between(s, -sigma, sigma, color=colour, alpha=0.15, linewidth=0)
+    if not a.sample_only:
+        top.plot(s, s**2 * np.diag(test.A)[block], ":", color=LIMIT, label=r"its $A$: $M=\infty$")
+    top.set_ylabel(frame.scaled(rf"\mathrm{{var}}\,{frame.names[0]}"))
+    bottom.axhline(0, color=REFERENCE, linewidth=0.8)
+    bottom.set_ylabel("less the reference [%]")
+    frame.label_x([bottom])
+    legend_above(figure, top)
+    return Drawing(
+        figure,
+        f"Variances at M = {a.m:g} against the reference, with the predicted 1σ of the difference "
+        "shaded. Neighbouring bins err together, so a smooth offset of about the band's width is "
+        "normal; an offset of several widths is not.",
+    )
+
+
+def _unit(a: Assessment) -> np.ndarray:
+    """The reference's variances, where they can serve as a unit."""
+    variances = np.diag(a.covariance if a.reference is None else a.reference.matrix)
+    return variances if (variances > 0).all() else a.variances
+
+
+def _test_sample(a: Assessment) -> tuple[np.ndarray, int] | None:
+    """The sample covariance of the full-M mocks that are not in the reference."""
+    assert a.reference is not None
+    full = a.vectors.full[np.isin(a.vectors.full_rows, a.reference.test_rows)]
+    return (
+        (np.atleast_2d(np.cov(full.T)), len(full))
+        if len(full) >= MIN_MOCKS and not a.sample_only
+        else None
+    )
+
+
+def matrices(validation: Validation) -> Drawing:
+    a = validation.assessments[0]
+    frame, vectors = Frame(a.vectors.edges, a.vectors.statistic), a.vectors
+    block = frame.block(0)
+    differences = {}
+    if a.reference is not None:
+        differences["less the reference"] = (
+            vectors.estimate_of(a.reference.test_rows).covariance(a.m) - a.reference.matrix
+        )
+    if vectors.sample is not None and not a.sample_only:
+        differences["less sample, same mocks"] = (
+            vectors.estimate_of(vectors.full_rows).covariance(a.m) - vectors.sample
+        )
+    shown = {title: normalised(d, _unit(a))[block, block] for title, d in differences.items()}
+    figure, axes = panels(1, 1 + len(shown), 3.2 if len(shown) > 1 else 4.2)
+    frame.image(
+        axes[0, 0],
+        normalised(a.covariance, _unit(a))[block, block],
+        f"{a.method}, ${frame.names[0]}$",
+    )
+    limit = max((float(np.abs(d).max()) for d in shown.values()), default=None)
+    for ax, (title, difference) in zip(axes[0, 1:], shown.items(), strict=True):
+        frame.image(ax, difference, title, limit)
+    return Drawing(
+        figure,
+        "The first block of the covariance, and its differences from other estimates, in units "
+        "of the reference's variances. Against other mocks, broad patches of one colour are "
+        "normal, since bins err together. Against the same mocks they should fade: one that "
+        "stays is a bias.",
+    )
+
+
+def components(validation: Validation) -> Drawing | str:
+    a = validation.assessments[0]
+    if a.sample_only:
+        return _NO_LC
+    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    figure, axes = panels(1, 2, 4.4)
+    frame.image(axes[0, 0], normalised(a.estimate.A, _unit(a)), "$A$: from the galaxies")
+    frame.image(axes[0, 1], normalised(a.estimate.B, _unit(a)), "$B$: from the randoms")
+    share = np.diag(a.estimate.B) / a.m / a.variances
+    return Drawing(
+        figure,
+        "The two parts of the covariance A + B/M, in units of the reference's variances. B "
+        f"should be close to diagonal in each block. At M = {a.m:g} the randoms cause "
+        f"{share.min():.1%} to {share.max():.1%} of the variance.",
+    )
+
+
+def block_diagonals(validation: Validation) -> Drawing:
+    wide = [a for a in validation.assessments if len(a.vectors.centres) >= 10]
+    a = wide[-1] if wide else validation.assessments[0]
+    frame, reference = Frame(a.vectors.edges, a.vectors.statistic), a.reference
+    blocks, s = list(frame.blocks()), frame.s
+    groups = [[(b, b) for b in blocks], list(combinations(blocks, 2))][: 1 + (len(blocks) > 1)]
+    rows = 1 + (reference is not None)
+    figure, axes = panels(
+        rows * len(groups), len(blocks), 0.6 + 2.1 * rows * len(groups), sharex=True
+    )
+    test = a.estimate if reference is None else a.vectors.estimate_of(reference.test_rows)
+    curves = [(a.method, LC, test.covariance(a.m))]
+    if reference is not None and (sample := _test_sample(a)) is not None:
+        curves.append(("sample", SAMPLE, sample[0]))
+    for g, pairs in enumerate(groups):
+        for ax in axes[rows * g : rows * (g + 1), len(pairs) :].flat:
+            ax.set_visible(False)
+        for column, ((name, p), (other, q)) in enumerate(pairs):
+            top = axes[rows * g, column]
+            top.set_title(f"${name}$ with ${other}$")
+            for label, colour, matrix in curves:
+                top.plot(s, s**2 * np.diag(matrix[p, q]), ".-", color=colour, label=label)
+            if reference is not None:
+                below = axes[rows * g + 1, column]
+                top.plot(
+                    s, s**2 * np.diag(reference.matrix[p, q]), color=REFERENCE, label="reference"
+                )
+                errors = replace(a.estimate, mocks=test.mocks).errors(a.m) + reference.errors
+                sigma = s**2 * np.sqrt(np.diag(errors.element_variance()[p, q]))
+                below.fill_between(s, -sigma, sigma, color=LC, alpha=0.15, linewidth=0)
+                for _, colour, matrix in curves:
+                    below.plot(
+                        s, s**2 * np.diag((matrix - reference.matrix)[p, q]), ".-", color=colour
+                    )
+                below.axhline(0, color=REFERENCE, linewidth=0.8)
+        for row, quantity in zip(range(rows), ("C", r"\Delta C"), strict=False):
+            axes[rows * g + row, 0].set_ylabel(frame.scaled(quantity))
+    frame.label_x(axes[-1])
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        f"The diagonal of each block of the covariance, rebinned by {a.vectors.factor}"
+        + (
+            "."
+            if reference is None
+            else ", and below it the difference from the reference, with its 1σ shaded."
+        )
+        + " The estimates should follow each other in every block, the mixed ones included.",
+    )
+
+
+def eigenvalues(validation: Validation) -> Drawing:
+    figure, axes = panels(1, 1, 4.2)
+    ax, negative = axes[0, 0], False
+    for k, a in enumerate(validation.assessments):
+        colour, label = CYCLE[k % len(CYCLE)], f"rebin_{a.vectors.factor}"
+        ranks = np.arange(1, len(a.spectrum) + 1)
+        ax.plot(
+            ranks,
+            a.spectrum[::-1],
+            "os^vDP"[k % 6] + "-",
+            markersize=4,
+            color=colour,
+            label=f"{a.method}, {label}",
+        )
+        if a.vectors.sample is not None and len(a.vectors.full) > len(ranks) and not a.sample_only:
+            ax.plot(
+                ranks,
+                eigenspectrum(a.vectors.sample)[::-1],
+                ":",
+                color=colour,
+                label=f"sample, {label}",
+            )
+        negative |= bool(a.spectrum[0] <= 0)
+    if negative:
+        ax.set_yscale("symlog", linthresh=0.1)
+        ax.axhspan(ax.get_ylim()[0], 0, color="0.88", zorder=0, label="not positive")
+    else:
+        ax.set_yscale("log")
+    ax.set(xlabel="rank", ylabel="eigenvalue of the correlation matrix")
+    ax.xaxis.get_major_locator().set_params(integer=True)
+    legend_above(figure, ax)
+    return Drawing(
+        figure,
+        "Eigenvalues at each rebinning. "
+        + "LC is a difference of two matrices, whose noise can push the smallest below zero. "
+        * (a.key == "lc")
+        + "A tail that plunges marks a matrix that should not "
+        "be inverted.",
+    )

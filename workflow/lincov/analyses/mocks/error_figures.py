@@ -1,0 +1,176 @@
+"""Figures of the covariance's own errors (the LC paper's Figures 5, 10 and 11)."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from numpy.typing import NDArray
+
+from lincov.analyses.mocks.assessment import MIN_MOCKS
+from lincov.analyses.mocks.costs import lc_errors, seconds_a_mock
+from lincov.analyses.mocks.covariance_figures import no_reference
+from lincov.analyses.mocks.validation import Validation
+from lincov.covariance.efficiency import expected_mean_square, mean_square
+from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.report.drawing import (
+    LC,
+    LIMIT,
+    REFERENCE,
+    SAMPLE,
+    Drawing,
+    Frame,
+    legend_above,
+    normalised,
+    panels,
+)
+
+_SPLITS = 10
+
+
+def convergence(validation: Validation) -> Drawing | str:
+    a, timing = validation.assessments[0], validation.timing
+    vectors = a.vectors
+    if a.estimate.mocks < 2 * MIN_MOCKS:
+        return no_reference(a)
+    figure, axes = panels(1, 2, 4.2, sharey=True)
+
+    def draw(
+        label: str,
+        colour: str,
+        seconds: float,
+        errors: CovarianceErrors,
+        mocks: int,
+        estimate: Callable[[NDArray[np.int64]], Matrix],
+    ) -> None:
+        """Two disjoint sets of N mocks differ by twice the mean square error of one."""
+        grid = np.geomspace(5, a.estimate.mocks, 50)
+        predicted = np.sqrt(expected_mean_square(errors, a.variances) / (grid - 1))
+        sizes = (
+            np.unique(np.geomspace(5, mocks // 2, 7).astype(int))
+            if mocks >= MIN_MOCKS
+            else np.empty(0, int)
+        )
+        random = np.random.default_rng(0)
+        squares = [
+            [
+                mean_square(estimate(order[:n]) - estimate(order[-n:]), a.variances) / 2
+                for n in sizes
+            ]
+            for order in (random.permutation(mocks) for _ in range(_SPLITS))
+        ]
+        for ax, unit in zip(axes[0], (1, seconds), strict=True):
+            ax.loglog(unit * grid, predicted, "--", color=colour, label=f"{label}, predicted")
+            if len(sizes):
+                marker = {LC: "o", LIMIT: "^"}.get(colour, "s")
+                ax.loglog(
+                    unit * sizes,
+                    np.sqrt(np.mean(squares, axis=0)),
+                    marker,
+                    color=colour,
+                    label=f"{label}, measured",
+                )
+
+    if a.key == "infinite":
+        # Its sets of mocks share their B, so these points and their line are of A alone.
+        errors = sample_errors(a.estimate.A, 2)
+        seconds = seconds_a_mock(a, timing)
+        draw(a.method, LIMIT, seconds, errors, a.estimate.mocks, lambda r: vectors.estimate_of(r).A)
+    if not a.sample_only:
+        small = replace(vectors, exact=None)
+        draw(
+            "LC",
+            LC,
+            timing.lc,
+            lc_errors(a, a.m),
+            len(small.xi1),
+            lambda rows: small.estimate_of(rows).covariance(a.m),
+        )
+    if np.isfinite(a.m):
+        errors, full = sample_errors(a.covariance, 2), vectors.full
+        draw(
+            "sample",
+            SAMPLE,
+            timing.sample(a.m),
+            errors,
+            len(full),
+            lambda rows: sample_covariance(full[rows]),
+        )
+    left, right = axes[0]
+    left.set(xlabel="mocks", ylabel=r"rms error of $C_{ij}\,/\,\sqrt{C_{ii}C_{jj}}$")
+    left.yaxis.set(
+        major_locator=LogLocator(subs=(1, 2, 5)),
+        major_formatter=StrMethodFormatter("{x:g}"),
+        minor_formatter=NullFormatter(),
+    )
+    right.set_xlabel("CPU time [s]" if timing.in_seconds else "cost [counts of DD]")
+    legend_above(figure, left)
+    return Drawing(
+        figure,
+        "The error of each estimate, from the difference between disjoint sets of mocks, "
+        f"averaged over {_SPLITS} splits. Points should lie on the predicted lines. LC needs more "
+        "mocks than the sample covariance for the same error, and less time. Times include the "
+        "making of the mocks.",
+    )
+
+
+def covcov(validation: Validation) -> Drawing:
+    a = validation.assessments[0]
+    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    block = frame.block(0)
+    sample, lc = (
+        normalised(errors.covcov_diagonal(), a.variances**2)[block, block]
+        for errors in (sample_errors(a.covariance, a.estimate.mocks), a.estimate.errors(a.m))
+    )
+    figure, axes = panels(1, 1, 4) if a.sample_only else panels(1, 3, 3.2)
+    for ax, matrix, title in zip(
+        axes[0], (sample, lc, lc - sample), ("sample", a.method, "difference"), strict=False
+    ):
+        frame.image(ax, 100 * matrix, f"{title} [$10^{{-2}}$]", 100 * float(lc.max()))
+    return Drawing(
+        figure,
+        f"COVCOV: the predicted covariance of the first block's variances from {a.estimate.mocks} "
+        "mocks, relative to those variances. Structure away from the diagonal is common to both "
+        "methods. Their difference should lie close to the diagonal.",
+    )
+
+
+def whitened(validation: Validation) -> Drawing | str:
+    a = validation.assessments[0]
+    if a.reference is None:
+        return no_reference(a)
+    if isinstance(outcome := a.reference.outcome, str):
+        return outcome
+    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    blocks = list(frame.blocks())
+    noise = np.random.default_rng(0).standard_normal(len(outcome.whitened))
+    figure, axes = panels(1, len(blocks), 3.4, sharey=True)
+    for ax, (name, block) in zip(axes[0], blocks, strict=True):
+        ax.axhspan(-1, 1, color="0.92", zorder=0)
+        ax.plot(
+            frame.s,
+            noise[block],
+            color=REFERENCE,
+            alpha=0.45,
+            linewidth=0.9,
+            label="Gaussian white noise",
+        )
+        ax.plot(
+            frame.s,
+            outcome.whitened[block],
+            ".-",
+            color=LC,
+            label=f"{a.method} − reference, whitened",
+        )
+        ax.set_title(f"variance of ${name}$")
+    axes[0, 0].set_ylabel(r"whitened difference [$\sigma$]")
+    frame.label_x(axes[0])
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        f"The estimate less the reference ({a.reference.name}), times the inverse square root of "
+        "their summed COVCOVs. It should look like the white noise behind it. χ² per bin is "
+        f"{outcome.chi2_per_bin:.2f} over {len(outcome.whitened)} bins, with p = "
+        f"{outcome.p_value:.2g}.",
+    )

@@ -1,0 +1,77 @@
+"""The mocks' covariance at any M and rebinning, and their counts, from the store."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from lincov.analyses.analysis import Request
+from lincov.analyses.mocks.aggregate import aggregate
+from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.stored import as_results
+from lincov.errors import LincovError
+from lincov.exchange.export import Export
+from lincov.exchange.pycorr import single_of
+from lincov.measuring.single import Single
+from lincov.sources.sample import Sample
+from lincov.store.counts import Stock
+
+
+def export_covariance(method: Method, request: Request, stock: Stock) -> Export:
+    sample = method.sample
+    estimate, m = request.estimate or method.name, request.m or sample.randoms.m
+    if method.sample_only and estimate != "sample":
+        raise LincovError(
+            "This campaign has one measurement of each mock, and so only --estimate sample."
+        )
+    if estimate in ("lc", "infinite", "semi_analytic") and estimate != method.name:
+        raise LincovError(f"This campaign's method is {method.name}, and not {estimate}.")
+    if estimate == "sample" and m != sample.randoms.m:
+        raise LincovError(
+            f"The sample covariance exists only at M = {sample.randoms.m:g}. A + B/M gives any M."
+        )
+    offered = [statistic.name for statistic in sample.statistics]
+    if request.statistic not in (None, *offered):
+        raise LincovError(f"This campaign has no {request.statistic}. It has {', '.join(offered)}.")
+    factor = request.rebin or sample.rebinnings[0].factor
+    if factor != 1 and sample.settings.catalog.source == "xi_tables":
+        raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
+    method = replace(method, sample=sample.rebinned(factor))
+    found = aggregate(method, stock)
+    vectors = found.vectors[offered.index(request.statistic or offered[0])]
+    if estimate == "sample" and vectors.sample is None:
+        raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
+    result = as_results(method, found, m).select(statistic=request.statistic)
+    mocks = len(vectors.full) if estimate == "sample" else len(found.mocks)
+    sizes = np.full(len(found.mocks), 2 * sample.randoms.ma)
+    sizes[vectors.full_rows] = sample.randoms.m
+    return Export(
+        result,
+        estimate,
+        folder_name="_".join(
+            filter(None, [estimate, request.statistic, f"m{m:g}", f"rebin{factor}"])
+        ),
+        facts={"m": m, "mocks": mocks, "rebin": factor},
+        source=f"{estimate} from {mocks} of {len(sample.mocks)} mocks",
+        m_of_mocks=sizes if vectors.exact is None else np.inf,
+    )
+
+
+def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, Single]]:
+    """For each mock, random catalogue and pair of tracers."""
+    if sample.imported:
+        raise LincovError("This campaign's counts came from another code's files. Use those.")
+    for kind, groups, m in (
+        (SmallRandoms.name, ("randoms_1", "randoms_2"), sample.randoms.ma),
+        (FullRandoms.name, ("randoms",), sample.randoms.m),
+        (InfiniteRandoms.name, ("exact",), 1),
+    ):
+        for mock in stock.files[kind]:
+            measurement = stock.load(kind, mock)
+            for group, (a, b) in product(groups, sample.tracer_pairs):
+                name = f"mock_{mock:06d}_{'full' if group == 'randoms' else group}"
+                if len(sample.tracers) > 1:
+                    name += f"_tracers{a}{b}"
+                yield name, single_of(measurement, group, a, b, sample.binning, m)

@@ -1,0 +1,115 @@
+"""The counts from which the covariance of mocks is built."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from lincov.measuring.exact_randoms import ExactRandoms, exact_randoms
+from lincov.measuring.kind import Kind, Yardstick
+from lincov.measuring.mock import Mock, Parts
+from lincov.sources.imported.sources import ImportedSource
+from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role
+from lincov.store.measurement import Count, Measurement
+from lincov.survey.catalog import Catalog
+
+_TABLE_MB = 800
+_GROUPS = {Role.RANDOMS_1: "randoms_1", Role.RANDOMS_2: "randoms_2", Role.RANDOMS_FULL: "randoms"}
+
+
+class SmallRandoms(Kind):
+    """Against two small random catalogues."""
+
+    name = "lc"
+
+    def __init__(self, sample: Sample, fraction: float = 1.0) -> None:
+        super().__init__(sample)
+        self.fraction = fraction  # of the mocks
+
+    @property
+    def cost(self) -> float:
+        return self.sample.randoms.lc_cost - 1
+
+    def is_wanted(self, place: int) -> bool:
+        """Evenly spread: a partial campaign has its share, and more mocks keep the choice."""
+        passed = [math.floor(k * self.fraction + 1e-9) for k in (place - 1, place)]
+        return place < 2 or passed[1] > passed[0]
+
+    def count(self, mock: Mock) -> dict[str, Count]:
+        parts = range(self.sample.randoms.small_parts)
+        small = [(role, k) for role in (Role.RANDOMS_1, Role.RANDOMS_2) for k in parts]
+        return mock.against_randoms(small, _GROUPS)
+
+    def measure(self, mock: Mock) -> Measurement:
+        if isinstance(source := self.sample.source, ImportedSource):
+            return source.measurement(mock.number, full=False)
+        return super().measure(mock)
+
+
+class FullRandoms(Kind):
+    """Against M randoms per galaxy."""
+
+    name, is_reference, describes_the_mock = "full", True, False
+
+    @property
+    def suffix(self) -> str:
+        return f"m{self.sample.randoms.m:g}"
+
+    @property
+    def cost(self) -> float:
+        return self.sample.randoms.cost(self.sample.randoms.m)
+
+    @property
+    def parts(self) -> Parts:
+        return [(Role.RANDOMS_FULL, k) for k in range(self.sample.randoms.full_parts)]
+
+    def count(self, mock: Mock) -> dict[str, Count]:
+        return mock.against_randoms(self.parts, _GROUPS)
+
+    def measure(self, mock: Mock) -> Measurement:
+        if isinstance(source := self.sample.source, ImportedSource):
+            return source.measurement(mock.number, full=True)
+        return super().measure(mock)
+
+    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+        return super().forecast(yardstick)[0], yardstick.full_bytes
+
+
+class InfiniteRandoms(Kind):
+    """Against infinitely many: DR and RR are integrated, and not counted."""
+
+    name, cost = "exact", 0.0
+    _made: tuple[ExactRandoms, tuple[str, ...]] | None = None
+
+    def prepare(self, mock: Mock) -> tuple[ExactRandoms, tuple[str, ...]]:
+        """What all mocks share, and any warnings."""
+        if self._made is None:
+            threads, team = mock.counter.counter.threads, mock.counter.team
+            self._made = exact_randoms(self.sample, threads, team, mock.require_same_files)
+            self._made[0].dr(Catalog(np.ones((1, 3))))  # loads the compiled code
+        return self._made
+
+    def count(self, mock: Mock) -> dict[str, Count]:
+        """float32 keeps seven digits, where the best-measured xi has an error in the fifth."""
+        randoms, counts = self.prepare(mock)[0], dict[str, Count]()
+        *dr, rr = (
+            Count(x.astype(np.float32), 1.0) for x in (*map(randoms.dr, mock.catalogs), randoms.rr)
+        )
+        for a, b in self.sample.tracer_pairs:
+            counts |= {f"exact/D{a}R{b}": dr[int(a) - 1], f"exact/R{a}R{b}": rr}
+            if a != b:
+                counts[f"exact/R{a}D{b}"] = dr[int(b) - 1]
+        return counts
+
+    def measure(self, mock: Mock) -> Measurement:
+        assert mock.data  # a mock that cannot be read fails before the table is made
+        warnings = self.prepare(mock)[1]
+        measured = super().measure(mock)
+        return replace(measured, notes=measured.notes + warnings)
+
+    def extra_mb(self) -> float:
+        return 0 if self.sample.is_rectangular else _TABLE_MB
+
+    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+        return yardstick.exact_seconds, yardstick.exact_bytes

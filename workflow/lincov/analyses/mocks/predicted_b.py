@@ -1,0 +1,85 @@
+"""B as split-random theory predicts it, beside the B that was measured."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lincov.analyses.mocks.assessment import Assessment
+from lincov.analyses.mocks.prediction import affordable_mocks, predict
+from lincov.covariance.errors import sample_errors
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+from lincov.report.drawing import LC, LIMIT, REFERENCE, Drawing, Frame, legend_above, panels
+
+_CENTRES, _MOCKS = 2000, 8
+
+
+@dataclass(frozen=True, eq=False)
+class PredictedB:
+    """Diagonals, for the first tracer at the finest rebinning."""
+
+    measured: Matrix
+    errors: Matrix
+    predicted: Matrix
+    poisson: Matrix  # the part of the prediction that unclustered galaxies would have
+    mocks: int  # whose clustering entered the prediction
+
+    @property
+    def ratio(self) -> float:
+        return float(np.mean(self.measured / self.predicted))
+
+
+def predicted_b(a: Assessment) -> PredictedB | str:
+    """Or the reason why there is none."""
+    sample, vectors = a.sample, a.vectors
+    size = len(vectors.statistic.weights) * len(vectors.centres)
+    sizes = np.maximum(a.results.points[:, 0], 1)  # tables of xi have none
+    points = float(np.mean(sizes**-2.0) ** -0.5)
+    try:
+        mocks = affordable_mocks(sample, a.results.mocks.tolist(), _MOCKS)
+        pairs, xi = vectors.pair_fraction[0], vectors.mean[:size]
+        theory = predict(sample, mocks, pairs, xi, points, _CENTRES)
+        m = sample.randoms.part_size  # one sub-catalogue
+        predicted, terms = m * np.diag(theory.extra_covariance(m)), theory.terms(m)
+    except LincovError as error:
+        return f"B was not predicted: {str(error).rstrip('.')}"
+    b = a.estimate.B[:size, :size]
+    errors = np.sqrt(np.diag(sample_errors(b, len(vectors.xi1)).element_variance()))
+    poisson = m * np.diag(4 * terms.p_c + terms.p_r)
+    return PredictedB(np.diag(b), errors, predicted, poisson, len(mocks))
+
+
+def as_json(b: PredictedB | str) -> dict[str, Any]:
+    if isinstance(b, str):
+        return {"reason": b}
+    return {"ratio": b.ratio, "measured": b.measured.tolist(), "predicted": b.predicted.tolist()}
+
+
+def draw_predicted(a: Assessment, b: PredictedB | str) -> Drawing | str:
+    if isinstance(b, str):
+        return b
+    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    blocks, s = list(frame.blocks(min(3, len(a.vectors.statistic.weights)))), frame.s
+    figure, axes = panels(2, len(blocks), 5.4, sharex=True, height_ratios=(3, 2))
+    for (top, bottom), (name, block) in zip(axes.T, blocks, strict=True):
+        measured, errors, predicted = b.measured[block], b.errors[block], b.predicted[block]
+        top.plot(s, s**2 * measured, ".-", color=LC, label=r"measured, $\pm1\sigma$")
+        top.plot(s, s**2 * predicted, "--", color=REFERENCE, label="predicted")
+        top.plot(s, s**2 * b.poisson[block], ":", color=LIMIT, label="its Poisson terms")
+        top.set(title=f"$B$ of ${name}$", ylim=(0, None))
+        band = (measured - errors) / predicted, (measured + errors) / predicted
+        bottom.fill_between(s, *band, color=LC, alpha=0.2, linewidth=0)
+        bottom.plot(s, measured / predicted, ".-", color=LC)
+        bottom.axhline(1, color=REFERENCE, linestyle="--")
+    axes[0, 0].set_ylabel(frame.scaled("B_{ii}"))
+    axes[1, 0].set_ylabel("over the prediction")
+    frame.label_x(axes[-1])
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        f"B against split-random theory. The mean ratio is {b.ratio:.2f}. The prediction takes "
+        f"the geometry's pair and triplet fractions, and the clustering of {b.mocks} "
+        f"{'mock' if b.mocks == 1 else 'mocks'} about {_CENTRES:,} random points, so it is itself "
+        "uncertain by 5 to 10% in a bin. It falls short in bins with few RR pairs.",
+    )

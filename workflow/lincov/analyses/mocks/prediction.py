@@ -1,0 +1,53 @@
+"""Split-random theory of a campaign's first tracer, from its geometry and a few of its mocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lincov.counting.pairs import PairCounter
+from lincov.covariance.random_theory import RandomTheory
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.triplets import measure_fractions
+from lincov.measuring.workload import mock_memory_mb
+from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role, stream
+
+_MOST_MB = 3000  # a report is built on a login node
+_MOST_WORK = 6e8  # bytes of all the mocks that are loaded, which stand for their time
+_RANDOMS = 20  # per galaxy
+
+
+def affordable_mocks(sample: Sample, mocks: Sequence[int], most: int) -> Sequence[int]:
+    """The first few of ``mocks``. Raises where no prediction can be made."""
+    tracer = sample.tracers[0]
+    if sample.imported or "shifted" in tracer.randoms.files:
+        raise LincovError("it needs the mocks' own points, and randoms that are not shifted")
+    if mock_memory_mb(sample, mocks[0]) > _MOST_MB:
+        raise LincovError(f"a mock would take over {_MOST_MB:,} MB to load")
+    work = tracer.source.workspace + 400 * tracer.source.points
+    return mocks[: int(np.clip(_MOST_WORK // max(work, 1), 1, most))]
+
+
+def predict(
+    sample: Sample,
+    mocks: Sequence[int],
+    pairs: Floats,
+    xi: Floats,
+    points: float,
+    centres: int,
+) -> RandomTheory:
+    """At the finest rebinning. ``pairs`` is its normalised RR, and ``xi`` its mean data vector."""
+    tracer, seed = sample.tracers[0], sample.settings.seed
+    bins, statistic = sample.rebinnings[0], sample.statistics[0]
+    random = stream(seed, mocks[0], Role.THEORY)
+    randoms = tracer.randoms.pool("path", mocks[0])
+    if randoms is None:
+        size = 3 * centres + round(min(_RANDOMS * points, max(points, 1e6)))
+        randoms = sample.geometry.randoms(size, random)
+    counter = PairCounter(sample.binning, sample.los, sample.box, 1)
+    data = (sample.load(mock, 0) for mock in mocks)
+    fractions = measure_fractions(counter, bins, statistic, pairs, randoms, data, centres, random)
+    # The smoothest xi over mu or pi that has these components.
+    grid = np.linalg.pinv(statistic.weights) @ xi.reshape(len(statistic.weights), -1)
+    return RandomTheory(bins.edges, points, grid.T, fractions)

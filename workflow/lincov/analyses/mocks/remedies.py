@@ -1,0 +1,88 @@
+"""What a user can do about a shortcoming, in the settings that this campaign accepts."""
+
+from dataclasses import dataclass
+
+from lincov.analyses.mocks.methods import Method
+from lincov.settings.paths import fill, is_glob, is_template
+from lincov.sources.sample import Sample
+
+
+@dataclass(frozen=True)
+class Remedies:
+    method: Method
+    counted: int  # mocks
+
+    @property
+    def sample(self) -> Sample:
+        return self.method.sample
+
+    def more_mocks(self, needed: int | None = None) -> str:
+        planned = len(self.sample.mocks)
+        if self.counted < planned and (needed or 0) <= planned:
+            return "count the remaining mocks with `lincov run`"
+        if needed is None:
+            return "raise mocks.count" if self._has_spare(1) else "provide more mocks"
+        if self._has_spare(needed - planned):
+            return f"set mocks.count to {needed + len(self.sample.excluded)} or more"
+        return f"provide {needed} or more mocks"
+
+    def _has_spare(self, more: int) -> bool:
+        """Whether a higher mocks.count would find so many more mocks."""
+        path, mocks = self.sample.settings.catalog.path, self.sample.source.mocks
+        if not path:
+            return True
+        if is_template(path):
+            return fill(path, mocks[-1] + more).exists()
+        return is_glob(path) and len(self.sample.inputs.listing(path)) >= len(mocks) + more
+
+    def full_mocks(self, needed: int, mocks: int) -> str:
+        """For ``needed`` mocks at full M, among ``mocks`` in all."""
+        sample, steps = self.sample, []
+        if not self.method.sample_only and len(sample.full_mocks) < needed:
+            count = needed + len(sample.excluded)
+            steps.append(self._at_full_m(f"set randoms.full_count to {count} or more"))
+        if self.counted < mocks:
+            steps.append(self.more_mocks(mocks))
+        return ", and ".join(steps) or "count the remaining mocks with `lincov run`"
+
+    def sharper_reference(self) -> str:
+        """At most half of the mocks serve as the reference."""
+        if self.method.sample_only or 2 * len(self.sample.full_mocks) >= self.counted:
+            return f"more mocks: {self.more_mocks()}"
+        return f"more mocks at full M: {self._at_full_m('raise randoms.full_count')}"
+
+    def _at_full_m(self, step: str) -> str:
+        """``step``, with what else it takes."""
+        sample, randoms = self.sample, self.sample.randoms
+        if not randoms.m_is_countable:
+            step = f"set randoms.m to a finite multiple of {randoms.part_size:g}, then {step}"
+        if sample.imported:
+            return f"{step}, with those mocks' counts at full M in mocks.full_path"
+        if any(tracer.randoms.files for tracer in sample.tracers) and not randoms.full_count:
+            return f"{step}, with random files of at least M times a mock's points"
+        return step
+
+    def lc_mocks(self, needed: int) -> str:
+        """For ``needed`` mocks with small random catalogues, under `method: infinite`."""
+        if self.counted < needed or self.method.lc_fraction >= 1:
+            more = self.more_mocks(needed)
+            if self.method.lc_fraction >= 1:
+                return more
+            return f"{more}, and raise randoms.lc_fraction"
+        return "raise randoms.lc_fraction"
+
+    def shorter_vector(self) -> str:
+        """For fewer elements per mock."""
+        rebinnings, steps = self.sample.rebinnings, [self.more_mocks()]
+        if len(rebinnings[-1].edges) > 2:
+            if self.sample.settings.catalog.source == "xi_tables":
+                steps.append("keep fewer bins with analysis.s_min and analysis.s_max")
+            else:
+                steps.append("raise analysis.rebin")
+        return ", or ".join(steps)
+
+    def fuller_bins(self) -> str:
+        """For more RR pairs in the emptiest bin."""
+        if len(self.sample.rebinnings[-1].edges) > 2:
+            return "raise analysis.s_min"
+        return "it needs wider bins, or more randoms"

@@ -1,0 +1,92 @@
+"""The mocks' data vectors, from which every covariance follows."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.analyses.suspects.screening import Screening
+from lincov.covariance.estimate import Estimate
+from lincov.covariance.infinite import infinite_construction
+from lincov.covariance.linear import linear_construction
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Vectors:
+    """One statistic at one rebinning. Rows are mocks; columns go by component, then separation."""
+
+    factor: int
+    edges: Floats
+    statistic: Statistic
+    ma: float
+    xi1: Floats  # against each of the two small random catalogues
+    xi2: Floats
+    xi12: Floats  # against both
+    full: Floats  # at full M, for the mocks in ``full_rows``
+    full_rows: NDArray[np.int64]
+    pair_fraction: Floats  # mean normalised RR, (pairs of tracers, separations, mu or pi)
+    # With exact randoms: every mock's xi against them. The first three then hold ``lc_rows`` only.
+    exact: Floats | None = None
+    lc_rows: NDArray[np.int64] | None = None
+
+    @property
+    def centres(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @cached_property
+    def estimate(self) -> Estimate:
+        return self.estimate_of(slice(None))
+
+    def estimate_of(self, rows: NDArray[np.int64] | slice) -> Estimate:
+        """With exact randoms only A depends on ``rows``: B is independent of any mock's xi."""
+        if self.exact is not None:
+            return infinite_construction(self.exact[rows], self.xi1, self.xi2, self.ma)
+        return linear_construction(self.xi1[rows], self.xi2[rows], self.xi12[rows], self.ma)
+
+    @property
+    def unit(self) -> str:
+        return "degrees" if self.statistic.name == "w" else "Mpc/h"
+
+    @cached_property
+    def sample(self) -> Matrix | None:
+        return sample_covariance(self.full) if len(self.full) > 1 else None
+
+    @property
+    def of_all(self) -> Floats:
+        """The best estimate that every mock has."""
+        return self.xi12 if self.exact is None else self.exact
+
+    @property
+    def best(self) -> Floats:
+        """Each mock's own best estimate."""
+        if self.exact is not None:
+            return self.exact
+        best = self.xi12.copy()
+        best[self.full_rows] = self.full
+        return best
+
+    @property
+    def mean(self) -> Floats:
+        return self.best.mean(axis=0)
+
+
+@dataclass(frozen=True, eq=False)
+class MockVectors:
+    mocks: NDArray[np.int64]  # the numbers of the mocks that were used
+    points: NDArray[np.int64]  # (mocks, tracers)
+    lc_cost: Floats  # (mocks with LC counts, 4): the fields of Cost
+    full_cost: Floats
+    preview: Floats  # (points, 3): some of the first mock, if that was used
+    notes: tuple[str, ...]
+    vectors: tuple[Vectors, ...]  # for each rebinning, each statistic
+    exact_cost: Floats | None = None
+    screening: Screening = field(default_factory=Screening)
+
+    @property
+    def main(self) -> list[Vectors]:
+        """The campaign's data vector at each rebinning, finest first."""
+        return [v for v in self.vectors if v.statistic.name == self.vectors[0].statistic.name]

@@ -1,0 +1,1 @@
+"""The covariance integrals, which the survey and three-point analyses share."""

@@ -1,0 +1,46 @@
+"""The campaign of mocks that a semi-analytic covariance is fitted to, or compared with."""
+
+from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import Method, method_of
+from lincov.analyses.semi_analytic.integrals import Integrals
+from lincov.analyses.suspects.notes import mocks_in
+from lincov.errors import LincovError, about
+from lincov.settings.campaign_file import make_settings
+from lincov.settings.schema import read_settings
+from lincov.sources.sample import Sample, make_sample
+from lincov.store.fingerprints import Inputs, digest
+
+
+def reference_method(sample: Sample, integrals: Integrals) -> Method | None:
+    """Its mocks. They are checked against ``sample``, and have counts."""
+    path = integrals.reference
+    if path is None:
+        return None
+    with about("integrals.reference"):
+        if path.is_dir():
+            raise LincovError("give the mocks' campaign file, and not its folder of results.")
+        keys = read_settings(path)
+        with about(path):
+            settings = make_settings(keys)
+            other = make_sample(settings, Inputs(settings.output / "inputs"))
+            method = method_of(other)
+        if method is None or settings.catalog.source == "xi_tables":
+            raise LincovError("it must be a campaign of mocks, with their pair counts.")
+        same = ("mode", "edges") if other.imported else ("mode", "edges", "line_of_sight")
+        alike = all(other.identity[key] == sample.identity[key] for key in same)
+        if not alike or len(other.tracers) != len(sample.tracers):
+            raise LincovError(
+                "its binning, line of sight and number of tracers must be this campaign's."
+            )
+        mocks_in(other, method.take_stock(verify=False), method.kinds[0])
+    return method
+
+
+def reference_label(method: Method | None) -> list[str]:
+    """It changes with the reference's counts, and is part of the name of stored epochs."""
+    if method is None:
+        return []
+    files = method.take_stock(verify=False).files
+    kinds = (SmallRandoms, FullRandoms, InfiniteRandoms)
+    names = [path.name for kind in kinds for path in files[kind.name].values()]
+    return [digest([method.sample.identity, names])]

@@ -1,0 +1,121 @@
+"""The stage after the counting: add epochs to the store until the integrals have converged."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count, islice
+from typing import Protocol
+
+from lincov.analyses.semi_analytic.epochs import ROUND, EpochStore, Subsamples
+from lincov.analyses.semi_analytic.input_xi import read_tables, xi_table_revision
+from lincov.analyses.semi_analytic.integrals import MEAN_OF, Integrals
+from lincov.analyses.semi_analytic.reference import reference_label, reference_method
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.measuring.team import Team
+from lincov.measuring.workload import Workload
+from lincov.settings.campaign_file import what_matters
+from lincov.settings.schema import Plain
+from lincov.sources.drawing_randoms import share_a_file
+
+
+class Integrand(Protocol):
+    def prepare(self) -> None:
+        """Do what all epochs share, so that none is timed with it."""
+
+    def epoch(self, number: int, threads: int) -> dict[str, Floats]: ...
+
+    def n_eff(self, subsamples: Subsamples) -> float: ...
+
+
+@dataclass(frozen=True, eq=False)
+class IntegralStage:
+    workload: Workload  # the counts whose mean enters the integrals
+    integrals: Integrals
+    make_integrand: Callable[[], Integrand]
+    identity: Plain = field(default_factory=dict)  # what else determines the epochs
+    extra_mb: float = 1400
+
+    def store(self) -> EpochStore:
+        sample, integrals = self.workload.sample, self.integrals
+        files = self.workload.take_stock(verify=False).files
+        names = [
+            (mock, place, path.name)
+            for place, kind in enumerate(self.workload.kinds)
+            for mock, path in list(files[kind.name].items())[:MEAN_OF]
+        ]
+        identity: Plain = {"counts": [name for _, _, name in sorted(names)]}
+        identity["xi"] = sample.inputs.tag(integrals.xi)
+        if integrals.xi_of_reference:
+            identity["xi"] = reference_label(reference_method(sample, integrals))
+        if share_a_file(sample.random_sources, "path", sample.mocks[0]):
+            identity["tracers"] = "apart"
+        revisions = [
+            sample.inputs.revision("integrals.xi", [table], partial(xi_table_revision, table))
+            for table in integrals.xi
+        ]
+        if any(revisions):
+            identity["xi_revisions"] = revisions
+        return EpochStore(sample, integrals, identity | self.identity)
+
+    def progress(self, verify: bool) -> tuple[int, bool]:
+        try:
+            return self.store().progress(verify)
+        except LincovError:  # a file is missing; the job that reads it says which
+            return 0, False
+
+    def check(self) -> None:
+        sample = self.workload.sample
+        reference_method(sample, self.integrals)
+        read_tables(self.integrals.xi, sample.rebinnings[0].edges[-1])
+
+    def label(self) -> list[object]:
+        other = reference_method(self.workload.sample, self.integrals)
+        settings = other and what_matters(other.sample.settings.plain)
+        return [self.store().folder.name, self.progress(True), reference_label(other), settings]
+
+    def run(self, threads: int, team: Team, say: Callable[[str], None]) -> None:
+        store, integrand = team.everyone(self.store), team.everyone(self.make_integrand)
+        _add_epochs(store, integrand, self.integrals, threads, team, say)
+
+
+def _add_epochs(
+    store: EpochStore,
+    integrand: Integrand,
+    integrals: Integrals,
+    threads: int,
+    team: Team,
+    say: Callable[[str], None],
+) -> None:
+    """Ranks beyond those that a round needs start on the next."""
+    subsamples = Subsamples()
+    last = -(-integrals.max_epochs // ROUND) * ROUND
+
+    def due() -> list[int]:
+        """Take in every whole round, and give the epochs that come next."""
+        while not (
+            missing := [
+                e for e in range(subsamples.epochs, subsamples.epochs + ROUND) if not store.has(e)
+            ]
+        ):
+            store.add_round(subsamples)
+            n_eff = integrand.n_eff(subsamples)
+            say(f"{subsamples.epochs} epochs: n_eff = {n_eff:,.0f} of {integrals.n_eff:,.0f}")
+            if n_eff >= integrals.n_eff or subsamples.epochs >= last:
+                store.note_enough(subsamples.epochs)
+                return []
+        later = (e for e in count(subsamples.epochs + ROUND) if not store.has(e))
+        return missing + [e for e in islice(later, -len(missing) % team.size) if e < last]
+
+    def work(epochs: list[int]) -> None:
+        for epoch in epochs[team.rank :: team.size]:
+            start = time.process_time()
+            terms = integrand.epoch(epoch, threads)
+            store.save(epoch, terms, time.process_time() - start)
+
+    if epochs := team.leader(due):
+        team.everyone(integrand.prepare)
+    while epochs:
+        team.everyone(lambda: work(epochs))  # noqa: B023
+        epochs = team.leader(due)

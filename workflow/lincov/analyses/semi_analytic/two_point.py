@@ -1,0 +1,155 @@
+"""What the epochs of xi's covariance sample, and the models that their terms make up."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from lincov.analyses.semi_analytic.epochs import Subsamples, epoch_size
+from lincov.analyses.semi_analytic.input_xi import measured_xi, read_tables
+from lincov.analyses.semi_analytic.integrals import MEAN_OF, Integrals
+from lincov.analyses.semi_analytic.reference import reference_method
+from lincov.analyses.semi_analytic.some_randoms import randoms_of_tracers
+from lincov.covariance.model import Measured, Model, Term, invert
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.semianalytic.basis import Basis, make_basis
+from lincov.semianalytic.cells import Kernel, Pool, Tracer
+from lincov.semianalytic.correlation import XiTable
+from lincov.semianalytic.epoch import mean_over_anchors
+from lincov.semianalytic.two_point import disconnected, finish_two_point, sample_two_point
+from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role, stream
+from lincov.survey.regions import Regions
+
+_RANDOMS, _LEAST_RANDOMS, _MOST_RANDOMS = 10, 100_000, 4_000_000  # per galaxy, and in all
+_POINTS_A_CELL = 4
+_POINTS_AN_ANCHOR = 2000  # in a first epoch, which then takes far longer than its set-up
+
+
+class TwoPointIntegrand:
+    """It needs each pair of tracers' counts, and each tracer's size and shot noise."""
+
+    def __init__(
+        self,
+        sample: Sample,
+        integrals: Integrals,
+        whole: list[Terms],
+        points: Floats,
+        shot: Floats,
+        jackknife: tuple[Callable[[], Regions], Floats] | None = None,
+    ) -> None:
+        """``jackknife`` is what draws up the regions, and their shares of each bin's pairs."""
+        self.sample, self.integrals, self.bins = sample, integrals, sample.rebinnings[0]
+        self.whole, self.points, self.shot = whole, points, shot
+        self._regions = jackknife[0] if jackknife else None
+        self.shares = jackknife[1] if jackknife else np.empty((0, len(self.bins.edges) - 1))
+        self.statistic = sample.statistics[0]
+        # Multipoles of the same bins of mu follow from those bins, and need not be sampled.
+        self._projected = self.integrals.mu_bins == whole[0].rr.shape[1]
+
+    @cached_property
+    def xi(self) -> list[XiTable]:
+        if self.integrals.xi:
+            return read_tables(self.integrals.xi, self.bins.edges[-1])
+        whole, sizes, mocks = self.whole, self.points, min(len(self.sample.mocks), MEAN_OF)
+        if self.integrals.xi_of_reference:
+            other = reference_method(self.sample, self.integrals)
+            assert other is not None
+            whole, sizes, mocks = other.mean_counts(other.take_stock(verify=True))
+        pairs = [sizes[0] ** 2 / 2, sizes[0] * sizes[-1], sizes[-1] ** 2 / 2]
+        return [
+            measured_xi(self.sample.binning, terms, count * mocks)
+            for terms, count in zip(whole, pairs, strict=False)
+        ]
+
+    @cached_property
+    def basis(self) -> Basis:
+        rr = [self.bins.add(terms.rr) for terms in self.whole]
+        weights = self.statistic.weights[: 0 if self._projected else None]
+        return make_basis(self.bins.edges, rr, self.integrals.mu_bins, weights, self.shares)
+
+    def make_pool(self, reach: float) -> tuple[Pool, int]:
+        """For kernels out to ``reach``. With it, the anchors of a first epoch."""
+        sample, edges = self.sample, self.bins.edges
+        regions, tracers = self._regions() if self._regions else None, []
+        most = _MOST_RANDOMS / len(self.points)
+        sizes = [int(np.clip(_RANDOMS * points, _LEAST_RANDOMS, most)) for points in self.points]
+        for number, randoms in enumerate(randoms_of_tracers(sample, sizes, Role.INTEGRALS)):
+            if len(randoms) < 30:
+                raise LincovError("The integrals need at least 30 randoms.")
+            labels = regions.of(randoms.positions) if regions else np.zeros(len(randoms), np.int64)
+            tracers.append(Tracer(randoms, labels, float(self.shot[number])))
+        size = sum(len(tracer.randoms) for tracer in tracers)
+        volume = 4 / 3 * np.pi * np.diff(edges**3)[0] / self.bins.add(self.whole[0].rr)[0].sum()
+        cell = min((_POINTS_A_CELL * volume / size) ** (1 / 3), edges[-1] / 4)
+        box = None if sample.box is None else np.array(sample.box)
+        pool = Pool(tracers, self.xi, sample.los, box, (cell, max(edges[0], edges[-1] / 8), reach))
+        return pool, size // _POINTS_AN_ANCHOR + 1
+
+    @cached_property
+    def _sampling(self) -> tuple[Pool, tuple[Kernel, Kernel], int]:
+        near, far = self.bins.edges[[0, -1]]
+        reach = far + max(table.reach for table in self.xi)
+        pool, anchors = self.make_pool(reach)
+        return pool, (pool.leg_kernel(near, far, reach), pool.cloud_kernel()), anchors
+
+    def prepare(self) -> None:
+        """Do what all epochs share, so that none is timed with it."""
+        pool, kernels, _ = self._sampling
+        sample_two_point(
+            pool.dealt(2, np.random.default_rng(0)), self.basis, kernels, np.zeros(1, np.int64), 0
+        )
+
+    def epoch(self, number: int, threads: int, share: float = 1) -> dict[str, Floats]:
+        (pool, kernels, anchors), seed = self._sampling, self.sample.settings.seed
+        random = stream(seed, 0, Role.INTEGRALS, number + 1)
+        space = pool.dealt(2, random)
+        sample = partial(sample_two_point, space, self.basis, kernels)
+        means = mean_over_anchors(
+            space, round(share * anchors * epoch_size(number)) or 1, sample, random, threads
+        )
+        return finish_two_point(means, self.basis)
+
+    def models(self, subsamples: Subsamples) -> dict[str, Model]:
+        """By name: "bins", "multipoles", and where there are regions "jackknife"."""
+        stored, pairs = dict[str, Any](subsamples.terms), len(self.whole)
+        if self._projected:
+            rows = np.kron(
+                np.eye(pairs), np.kron(self.statistic.weights, np.eye(len(self.bins.edges) - 1))
+            )
+            for name in [name for name in stored if name.startswith("bins/")]:
+                stored[name.replace("bins", "multipoles")] = rows @ stored[name] @ rows.T
+        if len(self.shares):
+            stored["jackknife/Cx"] = disconnected(
+                stored["regions/RR"], stored["regions/EE"], self.shares
+            )
+        shared = {
+            "C4": ((),),
+            "Cx": ((),),
+            "C3_1": ((0,),),
+            "C3_2": ((1,),),
+            "C2": ((0, 0), (0, 1), (1, 1))[:pairs],
+        }
+        return {
+            basis: Model(
+                {
+                    k: Term(stored[f"{basis}/{k}"], v)
+                    for k, v in shared.items()
+                    if f"{basis}/{k}" in stored
+                }
+            )
+            for basis in ("multipoles", "bins", "jackknife")[: 2 + bool(len(self.shares))]
+        }
+
+    def n_eff(self, subsamples: Subsamples) -> float:
+        """The lower of the two bases' at a rescaling of 1; 0 if any model cannot be inverted."""
+        found = {
+            name: invert(model.samples([1, 1], Measured()))
+            for name, model in self.models(subsamples).items()
+        }
+        return min(
+            0 if x is None else np.inf if name == "jackknife" else x.n_eff
+            for name, x in found.items()
+        )

@@ -1,0 +1,1 @@
+"""A study of the ways to count RR, against split-random theory."""

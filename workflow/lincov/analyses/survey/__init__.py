@@ -1,0 +1,1 @@
+"""The covariance of one survey without mocks: jackknife and integrals."""

@@ -1,0 +1,130 @@
+"""The checks and the verdict of a semi-analytic covariance."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lincov.analyses.semi_analytic.checks import (
+    convergence_check,
+    divergence_checks,
+    more_epochs,
+    not_converged,
+)
+from lincov.analyses.survey.fit import BASES, SurveyFit
+from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
+from lincov.covariance.divergence import Divergence, divergence
+from lincov.covariance.model import Measured
+from lincov.covariance.precision import eigenspectrum, is_positive_definite
+from lincov.report.verdict import CAUTION, FAIL, LEVEL, PASS, Check, Topic, Verdict, status_of
+from lincov.survey.coverage import MISMATCHES, cause_of
+
+# The rescaling stands in for a few per cent of non-Gaussian terms, or a few tens at most.
+USUAL_ALPHA = 0.8, 1.5
+
+
+def divergences(fit: SurveyFit, alphas: Sequence[float] = ()) -> dict[str, Divergence]:
+    """From the reference's sample covariance, by basis, at the reference's own M."""
+    found = {}
+    for basis, mocks in fit.mocks.items():
+        measured, inverse = Measured(mocks.sample_m, mocks.part), fit.inverses[basis]
+        model = fit.models[basis].covariance(alphas or fit.alphas, measured)
+        if inverse and is_positive_definite(eigenspectrum(model)):
+            found[basis] = divergence(model, inverse.n_eff, mocks.sample, mocks.count)
+    return found
+
+
+def survey_checks(fit: SurveyFit, found: dict[str, Divergence]) -> list[Check]:
+    checks = [convergence_check(fit.history, fit.integrals.n_eff)]
+    for name, model in fit.models.items():
+        two, four = (
+            model.terms[term].samples.mean(axis=0, dtype=np.float64) for term in ("C2", "C4")
+        )
+        # Eq. 4.5 of the paper, with each bin in units of its own shot noise.
+        unit = np.sqrt(np.abs(np.outer(np.diag(two), np.diag(two)))) + 1e-300
+        least, limit = (float(np.linalg.eigvalsh(term / unit)[0]) for term in (four, two))
+        passed = least >= -limit and limit > 0 and fit.inverses[name] is not None
+        title = f"{name}: smallest eigenvalue of C4, in units of C2"
+        checks.append(
+            Check(
+                f"{name}/eigenvalues",
+                least,
+                f"at least {-limit:.2g}",
+                status_of(passed),
+                Topic.CONVERGENCE,
+                title,
+            )
+        )
+    for basis in BASES:
+        reason = (
+            "needs converged integrals, and a positive definite model"
+            if fit.mocks
+            else "set integrals.reference to a campaign of mocks"
+        )
+        checks += divergence_checks(basis, found.get(basis, reason))
+    return checks
+
+
+def _remedies(fit: SurveyFit) -> Iterator[str]:
+    """For a covariance that differs from the mocks'."""
+    if not isinstance(fits := fit.fits["sample"], str):
+        alphas = [own.alpha for own in fits]
+        found = divergences(fit, alphas).values()
+        if all(min(d.rms_p_value, 1 if d.p_value is None else d.p_value) > LEVEL for d in found):
+            values = " and ".join(f"{alpha:.3f}" for alpha in alphas)
+            yield f"It passes with the mocks' own rescaling, {values}: `integrals.fit: sample`."
+    if not (fit.integrals.xi or fit.integrals.xi_of_reference):
+        yield (
+            "It rests on this survey's own xi, which differs from the mocks' mean by its cosmic "
+            "variance. `integrals.xi: reference` takes that out of the comparison."
+        )
+
+
+def survey_verdict(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
+    verdict = _of_checks(fit, checks)
+    if fit.reference and fit.suspects.mocks:
+        mocks = len(fit.mocks["multipoles"].results.mocks)
+        verdict = with_suspects(verdict, fit.reference.sample, fit.suspects, mocks)
+        whose = f"The mocks, and their settings, are those of {fit.integrals.reference}."
+        verdict = replace(verdict, details=[whose, *verdict.details])
+    causes = [cause_of(note) for note in fit.counts.notes if note in MISMATCHES]
+    return with_mismatches(verdict, fit.sample, causes)
+
+
+def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
+    factor, low, high = fit.bases["bins"][0].factor, *USUAL_ALPHA
+    details = list(fit.warnings)
+    if summary := not_converged(fit.history, checks):
+        return Verdict(FAIL, summary, [*details, more_epochs(fit.history)], None)
+    if fit.failure:
+        summary = f"Do not use this covariance: its shot noise has no fit, as {fit.failure}."
+        return Verdict(
+            FAIL, summary, ["The matrices are stored with a rescaling of 1.", *details], None
+        )
+    if not all(low <= alpha <= high for alpha in fit.alphas):
+        details.append(
+            "The rescaling is far from 1, where it is a poor stand-in for non-Gaussian terms. "
+            "Check the weights and the input xi, or raise analysis.s_min."
+        )
+    doubts = bool(details)
+    details.insert(
+        0,
+        "The shot noise is rescaled by "
+        + " and ".join(f"{a:.3f}" for a in fit.alphas)
+        + f", for {fit.measured.m:g} randoms per galaxy.",
+    )
+    compared = [check.status for check in checks if check.topic == Topic.AGREEMENT]
+    if FAIL in compared:
+        summary = "Do not use this covariance: it differs from the mocks' by more than their noise."
+        details += _remedies(fit)
+        return Verdict(FAIL, summary, details, factor)
+    if PASS not in compared and fit.mocks:
+        details.append("It could not be compared with the mocks: the checks say what they need.")
+    elif PASS not in compared:
+        details.append("It has not been compared with mocks. For that, set integrals.reference.")
+    if doubts or PASS not in compared:
+        summary = f"The integrals have converged. rebin_{factor} can be used, with care."
+        return Verdict(CAUTION, summary, details, factor)
+    return Verdict(
+        PASS, f"The covariance in rebin_{factor} can go into a likelihood.", details, factor
+    )

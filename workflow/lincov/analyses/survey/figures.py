@@ -1,0 +1,221 @@
+"""Figures of a semi-analytic covariance."""
+
+import numpy as np
+
+from lincov.analyses.survey.fit import BASES, SurveyFit
+from lincov.covariance.divergence import Divergence
+from lincov.covariance.model import Measured, misfit
+from lincov.covariance.sample import Matrix
+from lincov.estimators.jackknife import delete_one_covariance
+from lincov.report.drawing import (
+    CYCLE,
+    EXTRA,
+    LC,
+    LIMIT,
+    REFERENCE,
+    SAMPLE,
+    Drawing,
+    Frame,
+    legend_above,
+    normalised,
+    panels,
+    points_by_axis,
+)
+
+_SOURCES = {"jackknife": "jackknife", "sample": "mocks: sample covariance", "lc": "mocks: A + B/M"}
+
+
+def _frame(fit: SurveyFit, basis: str) -> Frame:
+    return Frame(fit.bases[basis][0].edges, fit.statistic(basis))
+
+
+def regions(fit: SurveyFit) -> Drawing:
+    labels, shares = (
+        fit.counts.counts["regions/preview"].pairs,
+        fit.unrestricted["bins"].weights.mean(axis=1),
+    )
+    figure = points_by_axis(fit.counts.preview, [CYCLE[k % len(CYCLE)] for k in labels])
+    return Drawing(
+        figure,
+        f"{len(labels):,} galaxies, coloured by their region. The {len(shares)} regions hold "
+        f"{shares.min():.2%} to {shares.max():.2%} of the random pairs each.",
+    )
+
+
+def signal(fit: SurveyFit) -> Drawing:
+    frame, xi = _frame(fit, "multipoles"), fit.unrestricted["multipoles"].xi
+    sigma = np.sqrt(np.abs(np.diag(fit.covariance("multipoles"))))
+    rows, columns = len(fit.sample.tracer_pairs), min(len(frame.statistic.weights), 3)
+    figure, axes = panels(rows, columns, 0.6 + 3 * rows, sharex=True)
+    for pair, table in enumerate(fit.integrand.xi):
+        s, mu = np.linspace(0, table.reach, 400)[1:-1], fit.integrand.statistic.weights.shape[1]
+        curves = frame.statistic.weights @ table.at(s[:, None], (np.arange(mu) + 0.5) / mu).T
+        for k, ax in enumerate(axes[pair]):
+            place = pair * len(frame.statistic.weights) + k
+            block = frame.block(place)
+            ax.plot(
+                s, s**2 * curves[k], color=SAMPLE, linewidth=0.8, label="input of the integrals"
+            )
+            ax.errorbar(
+                frame.s,
+                frame.s**2 * xi[block],
+                frame.s**2 * sigma[block],
+                fmt="o",
+                markersize=3.5,
+                color=LC,
+                label="measured",
+            )
+            ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+            ax.set_ylabel(frame.signal(frame.names[place]))
+    frame.label_x(axes[-1])
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        "The survey's xi with its semi-analytic errors, and the xi that the integrals took. Where "
+        "that is measured it follows the data's noise, and is 0 beyond the last bin.",
+    )
+
+
+def terms(fit: SurveyFit) -> Drawing:
+    frame = _frame(fit, "bins")
+    figure, axes = panels(1, 2, 4.2, sharey=True)
+    wedges = len(frame.statistic.weights)
+
+    def profile(matrix: Matrix) -> Matrix:
+        return frame.s**2 * np.diag(matrix)[: wedges * len(frame.s)].reshape(wedges, -1).mean(
+            axis=0
+        )
+
+    for ax, name in zip(axes[0], ("bins", "jackknife"), strict=True):
+        model = fit.models[name]
+        ax.plot(frame.s, profile(fit.covariance(name)), color=REFERENCE, label="total, rescaled")
+        for term, label, colour in (
+            ("C2", "$C_2$", LIMIT),
+            ("C3_1", "$C_3$", LC),
+            ("C4", "$C_4$", EXTRA),
+            ("Cx", "disconnected", "0.6"),
+        ):
+            if term in model.terms:
+                ax.plot(
+                    frame.s,
+                    profile(model.terms[term].samples.mean(axis=0)),
+                    "--",
+                    color=colour,
+                    label=label,
+                )
+    left, right = axes[0]
+    right.plot(
+        frame.s,
+        profile(fit.unrestricted["bins"].covariance),
+        "o",
+        color=SAMPLE,
+        label="measured jackknife",
+    )
+    left.set(title="the survey's covariance", ylabel=frame.scaled("C_{ii}") + r", in bins of $\mu$")
+    right.set_title("the jackknife's")
+    frame.label_x(axes[0])
+    legend_above(figure, right)
+    return Drawing(
+        figure,
+        "The diagonal of each term for the first tracer, averaged over the bins of mu. The "
+        "measured jackknife should scatter about the total on the right, to which the rescaling "
+        "is fitted.",
+    )
+
+
+def rescaling(fit: SurveyFit) -> Drawing | str:
+    fitted = {name: fits for name, fits in fit.fits.items() if not isinstance(fits, str)}
+    if not fitted:
+        return f"no rescaling was fitted: {fit.fits['jackknife']}"
+    figure, axes = panels(1, fit.tracers, 4)
+    for tracer, ax in enumerate(axes[0]):
+        for (name, fits), colour in zip(fitted.items(), CYCLE, strict=False):
+            target, best = fit.targets[name].of_tracer(tracer, fit.tracers), fits[tracer]
+            function = misfit(target.model, target.matrix, target.measured, fit.tracers)
+            alphas = best.alpha * np.geomspace(0.8, 1.25, 11)
+            values = np.array([function(alpha) for alpha in alphas])
+            values = np.where(values < 1e20, values - function(best.alpha), np.nan) / 2
+            ax.plot(alphas, values, color=colour, label=_SOURCES[name])
+            ax.errorbar(best.alpha, 0, xerr=best.error, fmt="o", color=colour, capsize=4)
+        ax.set(
+            xlabel=r"rescaling $\alpha$" + f" of tracer {tracer + 1}" * (fit.tracers > 1),
+            ylabel="KL divergence above its least",
+        )
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        "The fit of the shot-noise rescaling, with its error. That of the jackknife treats the "
+        "regions as independent, and is rough.",
+    )
+
+
+def variances(fit: SurveyFit) -> Drawing:
+    frame, model = _frame(fit, "multipoles"), np.diag(fit.covariance("multipoles"))
+    blocks, s = list(frame.blocks(len(frame.names))), frame.s
+    blocks = blocks[:3] if fit.tracers == 1 else blocks[:: len(frame.statistic.weights)]
+    figure, axes = panels(1, len(blocks), 3.8)
+    delete_one = np.diag(delete_one_covariance(fit.delete_one["multipoles"]))
+    for ax, (name, block) in zip(axes[0], blocks, strict=True):
+        ax.plot(s, s**2 * model[block], color=REFERENCE, label="semi-analytic")
+        ax.plot(
+            s, s**2 * delete_one[block], "s", markersize=3.5, color=LC, label="delete-one jackknife"
+        )
+        if mocks := fit.mocks.get("multipoles"):
+            # Carried to the survey's M by the model's own dependence on it.
+            there = np.diag(fit.covariance("multipoles", Measured(mocks.sample_m, mocks.part)))
+            sample = s**2 * (np.diag(mocks.sample) * model / there)[block]
+            ax.errorbar(
+                s,
+                sample,
+                sample * np.sqrt(2 / (mocks.count - 1)),
+                fmt="o",
+                markersize=3.5,
+                color=SAMPLE,
+                label=f"{mocks.count} mocks",
+            )
+        ax.set_title(f"variance of ${name}$", loc="right")
+        ax.set_ylim(0, None)
+    axes[0, 0].set_ylabel(frame.scaled("C_{ii}"))
+    frame.label_x(axes[0])
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        "The variances against independent estimates. The delete-one jackknife is noisy, and "
+        "unreliable on scales near the size of a region.",
+    )
+
+
+def matrices(fit: SurveyFit) -> Drawing:
+    frame, covariance = _frame(fit, "multipoles"), fit.covariance("multipoles")
+    inverse = fit.inverses["multipoles"]
+    figure, axes = panels(1, 1 + bool(inverse), 4.4)
+    frame.image(
+        axes[0, 0], normalised(covariance, np.abs(np.diag(covariance)) + 1e-300), "correlation"
+    )
+    if inverse:
+        frame.image(
+            axes[0, 1],
+            normalised(inverse.precision, np.abs(np.diag(inverse.precision))),
+            "precision, over its diagonal",
+        )
+    return Drawing(
+        figure,
+        "The covariance of the multipoles and its inverse. Both should be smooth: speckle is "
+        "noise of the integrals.",
+    )
+
+
+def discriminants(fit: SurveyFit, found: dict[str, Divergence]) -> Drawing | str:
+    if not found:
+        return "it needs converged integrals, and a campaign of mocks in integrals.reference"
+    figure, axes = panels(1, len(found), 4.4)
+    for ax, basis in zip(axes[0], (b for b in BASES if b in found), strict=True):
+        d = found[basis]
+        _frame(fit, basis).image(
+            ax, np.tril(d.discriminant), f"{basis}: rms {d.rms:.3f}, noise {d.expected_rms:.3f}"
+        )
+    return Drawing(
+        figure,
+        "The discriminant matrix: the mocks' covariance, whitened by the model, less 1. It "
+        "should be featureless noise.",
+    )

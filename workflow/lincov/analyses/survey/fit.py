@@ -1,0 +1,262 @@
+"""One survey's semi-analytic covariance: fit its shot noise."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.suspects import suspects_in
+from lincov.analyses.semi_analytic.integrals import Integrals
+from lincov.analyses.semi_analytic.reference import reference_method
+from lincov.analyses.semi_analytic.stage import IntegralStage
+from lincov.analyses.semi_analytic.two_point import TwoPointIntegrand
+from lincov.analyses.survey.mocks import Mocks, reference_mocks
+from lincov.analyses.survey.region_counts import RegionCounts, region_terms
+from lincov.analyses.suspects.naming import Suspects
+from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, invert
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError, warnings_in
+from lincov.estimators import jackknife
+from lincov.estimators.statistics import Rebinning, Statistic, for_tracers, wedge_bins
+from lincov.measuring.empty_bins import require_random_pairs
+from lincov.results.covariances import jackknifed, modelled
+from lincov.results.result import Result, components_of
+from lincov.sources.sample import Sample
+from lincov.store.count_file import load_measurement
+from lincov.store.measurement import Measurement
+
+BASES = ("multipoles", "bins")
+_OTHER_DENSITY, _OTHER_XI = 0.1, 3.0
+_UNTRUSTED = "The integrals have not converged, or the fit failed."
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A covariance in bins of (s, mu) that the rescaling can be fitted to."""
+
+    model: Model
+    matrix: Matrix
+    errors: CovarianceErrors
+    measured: Measured
+
+    def of_tracer(self, tracer: int, tracers: int) -> "Target":
+        size = len(self.matrix) // (2 * tracers - 1)
+        own = (slice(2 * tracer * size, (2 * tracer + 1) * size),) * 2
+        errors = CovarianceErrors(tuple((w, u[own]) for w, u in self.errors.terms))
+        return Target(
+            self.model.of_tracer(tracer, tracers), self.matrix[own], errors, self.measured
+        )
+
+
+def bins_basis(sample: Sample, integrals: Integrals) -> tuple[Rebinning, Statistic]:
+    """What makes the data vector of (s, mu) bins from the counts."""
+    fine, coarse = int(np.prod(sample.binning.shape[1:])), integrals.mu_bins
+    return replace(sample.rebinnings[0], columns=fine // coarse), wedge_bins(coarse)
+
+
+def survey_counts(kind: RegionCounts) -> Measurement:
+    sample = kind.sample
+    path = sample.store.path(0, sample.tag(0), kind.suffix)
+    if not path.exists():
+        raise LincovError(
+            f"{sample.settings.output} has no counts for these settings. `lincov run` counts them."
+        )
+    return load_measurement(path)
+
+
+def survey_integrand(
+    kind: RegionCounts, integrals: Integrals, counts: Measurement
+) -> TwoPointIntegrand:
+    sample, points = kind.sample, np.array(counts.points, float)
+    terms = region_terms(sample, counts, occupied=False)
+    whole, shot = [pair.whole for pair in terms], counts.counts["shot"].pairs
+    require_random_pairs(sample, whole)
+    shares = jackknife.unrestricted(terms, *bins_basis(sample, integrals)).weights
+    return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.regions, shares))
+
+
+class SurveyFit:
+    """All that follows from the stored counts and epochs."""
+
+    def __init__(self, stage: IntegralStage, kind: RegionCounts) -> None:
+        sample = self.sample = kind.sample
+        self.integrals, self.tracers = stage.integrals, len(sample.tracers)
+        self.counts = survey_counts(kind)
+        self.integrand = survey_integrand(kind, self.integrals, self.counts)
+        subsamples, self.history = stage.store().history(self.integrand.n_eff)
+        self.models = self.integrand.models(subsamples)
+        self.measured = Measured(
+            float(self.counts.counts["regions/m"].pairs[0]), sample.randoms.part_size
+        )
+        self.bases: dict[str, tuple[Rebinning, Statistic]] = {
+            "multipoles": (sample.rebinnings[0], sample.statistics[0]),
+            "bins": bins_basis(sample, self.integrals),
+        }
+        terms = region_terms(sample, self.counts, occupied=True)
+        self.unrestricted = {
+            k: jackknife.unrestricted(terms, *basis) for k, basis in self.bases.items()
+        }
+        with np.errstate(invalid="ignore", divide="ignore"):  # a bin's only pairs are in one region
+            self.delete_one = {
+                k: jackknife.delete_one(terms, *basis) for k, basis in self.bases.items()
+            }
+
+    @cached_property
+    def reference(self) -> Method | None:
+        return reference_method(self.sample, self.integrals)
+
+    @cached_property
+    def suspects(self) -> Suspects:
+        """Among the reference's mocks."""
+        if self.reference is None:
+            return Suspects()
+        return suspects_in(self.reference.sample, self.mocks["multipoles"].results)
+
+    @cached_property
+    def mocks(self) -> dict[str, Mocks]:
+        """By basis. Empty without a reference."""
+        other = self.reference
+        return (
+            {k: reference_mocks(other, *basis) for k, basis in self.bases.items()} if other else {}
+        )
+
+    @cached_property
+    def targets(self) -> dict[str, Target]:
+        own, model = self.unrestricted["bins"], self.models["jackknife"]
+        regions = round(float(np.mean(1 / (own.weights**2).sum(axis=0))))  # as if they were equal
+        ideal = model.covariance([1, 1], self.measured)
+        targets = {
+            "jackknife": Target(
+                model, own.covariance, sample_errors(ideal, max(regions, 2)), self.measured
+            )
+        }
+        if self.mocks:
+            mocks, model = self.mocks["bins"], self.models["bins"]
+            measured, estimate = Measured(mocks.sample_m, mocks.part), mocks.vectors.estimate
+            errors = sample_errors(model.covariance([1, 1], measured), mocks.count)
+            targets["sample"] = Target(model, mocks.sample, errors, measured)
+            measured = Measured(mocks.m, mocks.part)
+            a = model.covariance([1, 1], Measured())
+            smooth = replace(estimate, A=a, B=model.covariance([1, 1], Measured(1, mocks.part)) - a)
+            targets["lc"] = Target(
+                model, estimate.covariance(mocks.m), smooth.errors(mocks.m), measured
+            )
+        return targets
+
+    @cached_property
+    def fits(self) -> dict[str, list[Fit] | str]:
+        """For each target, each tracer's rescaling, or why there is none."""
+        fits: dict[str, list[Fit] | str] = {}
+        for name, target in self.targets.items():
+            own = [target.of_tracer(tracer, self.tracers) for tracer in range(self.tracers)]
+            try:
+                fits[name] = [
+                    fit_alpha(t.model, t.matrix, t.errors, t.measured, self.tracers) for t in own
+                ]
+            except LincovError as error:
+                fits[name] = str(error)
+        return fits
+
+    @property
+    def failure(self) -> str | None:
+        """Why the rescaling that was asked for could not be fitted."""
+        fit = self.fits[self.integrals.fit] if isinstance(self.integrals.fit, str) else None
+        return fit if isinstance(fit, str) else None
+
+    @cached_property
+    def alphas(self) -> list[float]:
+        """Those in use. They are 1 where the fit failed."""
+        if not isinstance(self.integrals.fit, str):
+            return [self.integrals.fit] * self.tracers
+        fits = self.fits[self.integrals.fit]
+        return [1.0] * self.tracers if isinstance(fits, str) else [fit.alpha for fit in fits]
+
+    def covariance(self, basis: str, measured: Measured | None = None) -> Matrix:
+        return self.models[basis].covariance(self.alphas, measured or self.measured)
+
+    @cached_property
+    def inverses(self) -> dict[str, Inverse | None]:
+        return {
+            k: invert(model.samples(self.alphas, self.measured)) for k, model in self.models.items()
+        }
+
+    def trusted(self, basis: str) -> Inverse | None:
+        """The correction of the inverse is an expansion in the elements over n_eff."""
+        inverse = self.inverses[basis]
+        if inverse is None or self.failure:
+            return None
+        return (
+            inverse
+            if min(inverse.n_eff, self.history[-1].n_eff) > 2 * len(inverse.precision)
+            else None
+        )
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Of inputs that do not belong together."""
+        found, (bins, statistic) = warnings_in(self.counts.notes), self.bases["bins"]
+        if self.mocks:
+            found += [
+                f"Warning: the reference's mocks and randoms disagree, as {cause}."
+                for cause in self.mocks["bins"].results.screening.mismatches
+            ]
+            ratios = self.mocks["bins"].points / self.counts.points
+            if np.abs(np.log(ratios)).max() > _OTHER_DENSITY:
+                found.append(
+                    "Warning: the reference's mocks have "
+                    f"{' and '.join(f'{r:.2f}' for r in ratios)} times as many points as the data."
+                )
+        if self.integrals.xi or self.integrals.xi_of_reference:
+            mu = np.linspace(0, 1, len(statistic.labels) + 1)
+            given = np.concatenate(
+                [xi.averages(bins.edges, mu).T.ravel() for xi in self.integrand.xi]
+            )
+            pulls = (self.unrestricted["bins"].xi - given) ** 2 / np.diag(self.covariance("bins"))
+            if (rms := np.sqrt(np.abs(pulls).mean())) > _OTHER_XI:
+                found.append(
+                    f"Warning: integrals.xi differs from the survey's own by {rms:.1f} times its "
+                    "error. Check its columns and units against the report's second figure."
+                )
+        return found
+
+    def statistic(self, basis: str) -> Statistic:
+        return for_tracers(self.bases[basis][1], self.sample.tracer_pairs)
+
+    def result(self, basis: str, measured: Measured) -> Result:
+        bins, own, inverse = self.bases[basis][0], self.unrestricted[basis], self.trusted(basis)
+        if inverse and measured != self.measured:
+            inverse = invert(self.models[basis].samples(self.alphas, measured))
+        precision = inverse.precision if inverse else _UNTRUSTED
+        matrix, n_eff = self.covariance(basis, measured), inverse.n_eff if inverse else 0
+        details = self.models[basis].mean_terms() | {
+            "jackknife/unrestricted": own.covariance,
+            "jackknife/unrestricted_xi": own.vectors,
+            "jackknife/weights": own.weights,
+        }
+        if np.isfinite(vectors := self.delete_one[basis]).all():
+            details["jackknife/delete_one"] = jackknife.delete_one_covariance(vectors)
+            details["jackknife/delete_one_xi"] = vectors
+        statistic, group = self.statistic(basis), f"rebin_{bins.factor}"
+        if basis == "bins":
+            group += "/bins"
+            details |= self.models["jackknife"].mean_terms("jackknife/")
+        return Result(
+            statistic=statistic.name,
+            rebin=bins.factor,
+            separation="s",
+            components=components_of(bins.edges, statistic),
+            covariances={
+                "semi_analytic": modelled(matrix, precision, n_eff),
+                "jackknife": jackknifed(details["jackknife/unrestricted"]),
+            },
+            estimate="semi_analytic",
+            mocks=np.empty(0, np.int64),
+            samples=np.empty((0, len(matrix))),
+            mean=None,
+            observed=own.xi,
+            group=group,
+            details=details,
+            facts={"n_eff": n_eff} if inverse else {},
+        )

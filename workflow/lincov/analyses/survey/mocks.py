@@ -1,0 +1,50 @@
+"""The reference's mocks, in the bins of a survey's covariance."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lincov.analyses.mocks.aggregate import aggregate
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.vectors import MockVectors, Vectors
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.errors import about
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Rebinning, Statistic
+
+
+@dataclass(frozen=True, eq=False)
+class Mocks:
+    vectors: Vectors
+    m: float  # of the campaign
+    part: float
+    points: Floats  # of each tracer, in the mean
+    results: MockVectors
+
+    @property
+    def _best(self) -> tuple[Matrix, float]:
+        """The mocks at full M if they are at least half of all; else all of them."""
+        vectors = self.vectors
+        if 2 * len(vectors.full) >= len(vectors.of_all):
+            return vectors.full, self.m
+        return vectors.of_all, 2 * vectors.ma if vectors.exact is None else np.inf
+
+    @property
+    def sample(self) -> Matrix:
+        return sample_covariance(self._best[0])
+
+    @property
+    def count(self) -> int:
+        return len(self._best[0])
+
+    @property
+    def sample_m(self) -> float:
+        return self._best[1]
+
+
+def reference_mocks(method: Method, bins: Rebinning, statistic: Statistic) -> Mocks:
+    sample = replace(method.sample, rebinnings=(bins,), statistics=(statistic,))
+    with about("integrals.reference"):
+        found = aggregate(replace(method, sample=sample), method.take_stock(verify=True))
+    sizes = sample.randoms
+    return Mocks(found.vectors[0], sizes.m, sizes.part_size, found.points.mean(axis=0), found)

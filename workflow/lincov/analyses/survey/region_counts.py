@@ -1,0 +1,162 @@
+"""Count a survey by regions for the jackknife, and read those counts back."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lincov.analyses.semi_analytic.some_randoms import some_randoms
+from lincov.errors import LincovError
+from lincov.estimators.jackknife import RegionCount, RegionTerms
+from lincov.measuring.kind import Kind, Yardstick
+from lincov.measuring.mock import Mock
+from lincov.settings.sections import given
+from lincov.sources.drawing_randoms import share_available
+from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role
+from lincov.store.fingerprints import digest
+from lincov.store.measurement import Count, Measurement, count_names
+from lincov.survey.catalog import Catalog
+from lincov.survey.regions import Boxes, Patches, Pixels, Regions
+
+_SAMPLE = 500_000  # randoms, from which the regions are drawn up
+_MOST_VALUES = 3e7
+
+
+@dataclass(frozen=True)
+class JackknifeSettings:
+    patches: int | None = None
+    nside: int | None = None
+    boxes: int | Sequence[int] | None = None
+
+    def check(self, sample: Sample) -> None:
+        if len(given(self)) > 1:
+            raise LincovError("jackknife: give one of patches, nside and boxes.")
+        if self.nside and sample.geometry.periodic:
+            raise LincovError("jackknife.nside: a periodic box has no sky. Use boxes or patches.")
+        if self.nside and self.nside & (self.nside - 1):
+            raise LincovError(f"jackknife.nside: {self.nside} is not a power of 2.")
+
+
+class RegionCounts(Kind):
+    """The survey against its randoms, by jackknife region."""
+
+    name = "regions"
+
+    def __init__(self, sample: Sample, section: JackknifeSettings) -> None:
+        super().__init__(sample)
+        self.section = section
+
+    @property
+    def suffix(self) -> str:
+        return f"regions-{digest([self.sample.randoms.m, given(self.section)])}"
+
+    @property
+    def cost(self) -> float:
+        return self.sample.randoms.cost(self.sample.randoms.m) + 1
+
+    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+        return super().forecast(yardstick)[0], 100 * yardstick.full_bytes
+
+    def regions(self) -> Regions:
+        return _regions(self.sample, self.section)
+
+    def count(self, mock: Mock) -> dict[str, Count]:
+        shot = np.array([tracer.squares / tracer.total**2 for tracer in mock.data])
+        return _count_by_region(mock, self.regions()) | {"shot": Count(shot, 1)}
+
+
+def _regions(sample: Sample, section: JackknifeSettings) -> Regions:
+    box = None if sample.box is None else np.array(sample.box)
+    drawn = [some_randoms(sample, t, _SAMPLE, Role.REGIONS) for t in range(len(sample.tracers))]
+    if section.nside:
+        return Pixels.over(drawn, section.nside)
+    if section.boxes is None:
+        return Patches.of_randoms(drawn[0], section.patches or 100, not sample.is_rectangular, box)
+    divisions = np.broadcast_to(section.boxes, 3).tolist()
+    positions = np.concatenate([randoms.positions for randoms in drawn])
+    low, sides = positions.min(axis=0), np.ptp(positions, axis=0)
+    if sample.is_rectangular:
+        low, sides = (
+            -np.array(sample.geometry.observer or (0.0,) * 3),
+            np.array(sample.geometry.size),
+        )
+    return Boxes(low, sides, tuple(divisions), box is not None)
+
+
+def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
+    """DD, DR and RR. A file with fewer than randoms.m per galaxy gives the parts that it holds."""
+    from lincov.counting.regions import Regional, count_regions, index_regions
+
+    sample, data, preview = mock.sample, mock.catalogs, mock.dd.preview
+    counter, team = mock.counter.counter, mock.counter.team
+    if regions.count * np.prod(counter.binning.shape) > _MOST_VALUES:
+        raise LincovError(
+            f"jackknife: {regions.count:,} regions of {np.prod(counter.binning.shape):,} bins are "
+            f"more than {_MOST_VALUES:,.0f} values. Use fewer of either."
+        )
+
+    def index(catalog: Catalog) -> Regional:
+        return index_regions(counter, catalog, regions.of(catalog.positions), regions.count)
+
+    indexed = {f"D{k + 1}": index(catalog) for k, catalog in enumerate(data)}
+    totals: dict[str, Count] = {}
+
+    def add(names: list[str]) -> None:
+        for name in names:
+            one, two = indexed[name[:2]], indexed[name[2:]]
+            pairs, norms = count_regions(
+                counter, one, None if two is one else two, (team.rank, team.size)
+            )
+            for key, values in ((f"regions/{name}", pairs), (f"regions/{name}_norms", norms)):
+                totals[key] = totals[key] + Count(values, 0) if key in totals else Count(values, 1)
+
+    add([f"D{a}D{b}" for a, b in sample.tracer_pairs])
+    if np.count_nonzero(indexed["D1"].totals[1]) < 3:
+        raise LincovError("jackknife: fewer than 3 regions have galaxies. Use more regions.")
+    sizes = [round(len(catalog) * sample.randoms.part_size) for catalog in data]
+    parts = _available_parts(sample, sizes)
+    roles = [(Role.RANDOMS_FULL, part) for part in range(parts)]
+    for drawn in mock.draws(roles):
+        indexed |= {f"R{k + 1}": index(draw.randoms) for k, draw in enumerate(drawn)}
+        add(count_names(sample.tracer_pairs, shifted=False))
+    totals = {
+        k: v if k.endswith("norms") else Count(team.add(v.pairs), 1) for k, v in totals.items()
+    }
+    totals["regions/preview"] = Count(regions.of(preview.astype(np.float64)), 1)
+    return totals | {"regions/m": Count(np.array([parts * sample.randoms.part_size]), 1)}
+
+
+def _available_parts(sample: Sample, sizes: list[int]) -> int:
+    sources = sample.random_sources
+    available = share_available(sources, sample.mocks[0], sizes)
+    if available < 1:
+        raise LincovError(
+            f"randoms.path: there are randoms for {available:.2g} of one sub-catalogue of "
+            f"{sum(sizes):,}, fewer than one. Use more, or make the sub-catalogues smaller with a "
+            "randoms.ma below 1."
+        )
+    return int(min(sample.randoms.full_parts, available + 1e-9))
+
+
+def region_terms(sample: Sample, measurement: Measurement, occupied: bool) -> list[RegionTerms]:
+    """For each pair of tracers. With ``occupied``, regions without any point are left out."""
+    counts = measurement.counts
+    norms = [c.pairs for name, c in counts.items() if name.endswith("_norms")]
+    kept = np.any(norms, axis=(0, 1)) | (not occupied)
+
+    def read(a: str, b: str, letters: str) -> RegionCount:
+        name = f"regions/{letters[0]}{a}{letters[1]}{b}"
+        pairs = counts[name].pairs[:, kept].astype(np.float64)
+        return RegionCount(
+            pairs.reshape(*pairs.shape[:3], -1), counts[f"{name}_norms"].pairs[:, kept]
+        )
+
+    terms = []
+    for a, b in sample.tracer_pairs:
+        of = partial(read, a, b)
+        terms.append(
+            RegionTerms(of("DD"), (of("DR"),) if a == b else (of("DR"), of("RD")), of("RR"))
+        )
+    return terms

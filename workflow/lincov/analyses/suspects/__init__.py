@@ -1,0 +1,1 @@
+"""The search for broken mocks, which all analyses of mocks share."""

@@ -1,0 +1,90 @@
+"""What suspect mocks, and data that disagree with their randoms, make of a verdict."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from lincov.analyses.suspects.naming import Suspects
+from lincov.analyses.suspects.screening import Screening
+from lincov.report.verdict import CAUTION, FAIL, PASS, Verdict
+from lincov.sources.absent import how_to_go_without, in_words
+from lincov.sources.sample import Sample
+
+
+def with_doubts(
+    verdict: Verdict, sample: Sample, screening: Screening, suspects: Suspects, mocks: int
+) -> Verdict:
+    """``verdict`` is that of the checks alone, on so many ``mocks``."""
+    details = [*verdict.details, *(f"Warning: {doubt}." for doubt in screening.doubts)]
+    if sample.excluded:
+        details.append(f"mocks.exclude leaves out {in_words(sample.excluded)}.")
+    verdict = replace(verdict, details=details)
+    if screening.doubts and verdict.status == PASS:
+        summary = "It passes its checks, but mocks and randoms differ slightly: use it with care."
+        verdict = replace(verdict, status=CAUTION, summary=summary)
+    verdict = with_suspects(verdict, sample, suspects, mocks)
+    return with_mismatches(verdict, sample, screening.mismatches)
+
+
+def with_suspects(verdict: Verdict, sample: Sample, suspects: Suspects, mocks: int) -> Verdict:
+    """``campaign`` is the one that the suspects belong to."""
+    if not suspects.mocks:
+        return verdict
+    numbers = [suspect.mock for suspect in suspects.mocks]
+    they, them = ("it", "it") if len(numbers) == 1 else ("they", "them")
+    details = [f"Suspect: {in_words(numbers)}."]
+    if suspects.variance_change is not None:
+        details[0] += f" With {them}, a variance changes by up to {suspects.variance_change:+.1%}."
+    if mocks - len(numbers) >= 2:
+        how = how_to_go_without(sample, numbers)
+        details.append(
+            f"No mock was dropped. To leave {them} out, {how}; nothing is counted again."
+        )
+    if suspects.mocks[0].file is None:
+        details.append("A generated mock is a fair draw: without it the variances are too low.")
+    details += verdict.details
+    count = "1 suspect mock" if they == "it" else f"{len(numbers)} suspect mocks"
+    if verdict.status == FAIL:
+        return replace(verdict, summary=f"{verdict.summary} It holds {count}.", details=details)
+    summary = f"Look at {count} before you use these results: {they} may bias the covariance."
+    return replace(verdict, status=CAUTION, summary=summary, details=details)
+
+
+def with_mismatches(verdict: Verdict, sample: Sample, causes: Sequence[str]) -> Verdict:
+    if not causes:
+        return verdict
+    section = "data" if sample.observed else "mocks"
+    if "path" in sample.tracers[0].randoms.files:
+        cure = (
+            f"Check that randoms.path belongs to these catalogues, and that {section}.weight and "
+            "randoms.weight give both the same weighted distribution."
+        )
+    else:
+        cure = (
+            "The randoms are drawn from `geometry`, which must describe the catalogues as they are "
+            "weighted. Correct it, or give their own randoms in randoms.path."
+        )
+    summary = f"Do not use this covariance: {section} and randoms disagree, as {causes[0]}."
+    others = [f"Also, {cause}." for cause in causes[1:]]
+    return Verdict(FAIL, summary, [*others, cure, *verdict.details], verdict.safe_rebin)
+
+
+def doubts_as_json(sample: Sample, suspects: Suspects) -> dict[str, Any]:
+    return {
+        "suspect_mocks": list(map(asdict, suspects.mocks)),
+        "excluded_mocks": sorted(sample.excluded),
+    }
+
+
+def facts_of_mocks(sample: Sample, points: np.ndarray, screening: Screening) -> dict[str, str]:
+    facts = {}
+    if points.any():  # tables of xi do not say
+        facts["Points in a mock"] = f"{points.min():,} to {points.max():,}"
+    if not sample.imported and screening.profiled < len(points):
+        facts["Not searched"] = (
+            f"{len(points) - screening.profiled} mocks were counted by a release that stored too "
+            "little to search them for lost sky or odd weights."
+        )
+    return facts

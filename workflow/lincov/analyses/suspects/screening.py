@@ -1,0 +1,193 @@
+"""What the stored counts and profiles say against single mocks, or against all of them."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from lincov.covariance.duplicates import exact_copies, near_copies
+from lincov.covariance.holes import Hole, holes
+from lincov.covariance.outliers import mean_offset, odd_values
+from lincov.estimators.landy_szalay import Floats
+from lincov.sources.sample import Sample
+from lincov.store.measurement import Count, Measurement
+from lincov.survey.contrast import PLAIN_CONTRAST, SHELLS
+from lincov.survey.coverage import MISMATCHES, cause_of
+from lincov.survey.profile import FARTHEST, Profile, on_one_grid
+
+_SIGNATURE = 64  # sums of DD, by which a mock is known again
+_SLIGHT_CONTRAST = 0.02
+_MORE_CONTRAST = 8  # in the mean square
+
+Finding = tuple[int, str]  # a mock's row, and what is wrong with it
+
+
+@dataclass(frozen=True)
+class Screening:
+    findings: tuple[Finding, ...] = ()
+    mismatches: tuple[str, ...] = ()  # how mocks and randoms plainly disagree
+    doubts: tuple[str, ...] = ()  # how they disagree slightly
+    profiled: int = 0  # so many mocks have a profile
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Screening":
+        """Results of the first release have none, which is "{}"."""
+        record = json.loads(text)
+        return cls(
+            tuple((row, reason) for row, reason in record.get("findings", [])),
+            tuple(record.get("mismatches", [])),
+            tuple(record.get("doubts", [])),
+            record.get("profiled", 0),
+        )
+
+
+class Screen:
+    """Takes the mocks in the order of their rows, and keeps little of each."""
+
+    def __init__(self, sample: Sample) -> None:
+        self._sample = sample
+        self._mocks: list[int] = []
+        self._signatures: list[list[Floats]] = [[] for _ in sample.tracers]
+        self._profiles: list[dict[int, Profile]] = [{} for _ in sample.tracers]
+        self._warned: dict[str, list[int]] = {warning: [] for warning in MISMATCHES}
+
+    def add(self, mock: int, measurement: Measurement) -> None:
+        row, counts = len(self._mocks), measurement.counts
+        self._mocks.append(mock)
+        for tracer, signatures in enumerate(self._signatures):
+            signatures.append(_signature(counts.get("xi") or counts[f"D{tracer + 1}D{tracer + 1}"]))
+        for profiles, profile in zip(self._profiles, measurement.profiles, strict=False):
+            profiles[row] = profile
+        for warning in self._warned.keys() & measurement.notes:
+            self._warned[warning].append(row)
+
+    def result(self) -> Screening:
+        findings, mismatches, doubts = list[Finding](), list[str](), list[str]()
+        mocks, warned = len(self._mocks), {k: rows for k, rows in self._warned.items() if rows}
+        for tracer, profiles in enumerate(self._profiles):
+            of = f"tracer {tracer + 1}: " if len(self._profiles) > 1 else ""
+            own = [*self._copies(tracer), *_odd_weights(profiles), *self._holes(profiles)]
+            findings += [(row, of + reason) for row, reason in own]
+            for contrast, text in _mean_contrasts(list(profiles.values())):
+                (mismatches if contrast > PLAIN_CONTRAST else doubts).append(of + text)
+        if 2 * len(set().union(*warned.values())) >= mocks:
+            mismatches[:0] = [
+                f"{cause_of(warning)} ({len(rows)} of {mocks} mocks)"
+                for warning, rows in warned.items()
+            ]
+        if not mismatches:  # or else the fault is the campaign's, and no single mock's
+            for warning, rows in warned.items():
+                findings += [(row, cause_of(warning)) for row in self._beyond_chance(rows)]
+        return Screening(tuple(findings), tuple(mismatches), tuple(doubts), len(self._profiles[0]))
+
+    def _beyond_chance(self, rows: list[int]) -> list[int]:
+        """Of mocks that differ from their randoms, those that do so far more than the others.
+
+        Among many strongly clustered mocks, a sound one may fail the test that it takes alone.
+        """
+        ordinary = set(rows)
+        for profiles in self._profiles:
+            squares = {k: np.mean(np.square(p.contrast)) for k, p in profiles.items() if p.contrast}
+            limit = _MORE_CONTRAST * np.median(list(squares.values()) or np.zeros(1))
+            ordinary &= {row for row, square in squares.items() if square <= limit}
+        return [row for row in rows if row not in ordinary]
+
+    def _copies(self, tracer: int) -> Iterator[Finding]:
+        signatures, profiles = np.array(self._signatures[tracer]), self._profiles[tracer]
+        exact, near = exact_copies(signatures), near_copies(signatures)
+        if profiles:
+            rows, view = list(profiles), "volume" if self._sample.is_rectangular else "sky"
+            cells = on_one_grid([p.views[view] for p in profiles.values()])[0].reshape(
+                len(rows), -1
+            )
+            near |= {rows[copy]: rows[first] for copy, first in near_copies(cells).items()}
+            # The same points with other weights have another DD.
+            seen: dict[tuple[int, ...], int] = {}
+            for row, profile in profiles.items():
+                counts = tuple(profile.views[view].counts)
+                if len(counts) >= 30 and seen.setdefault(counts, row) != row:
+                    exact.setdefault(row, seen[counts])
+        same = "values" if self._sample.settings.catalog.source == "xi_tables" else "points"
+        for row, first in (near | exact).items():
+            how = (
+                "a duplicate of mock {}, with the same {}"
+                if row in exact
+                else ("nearly a duplicate of mock {}, with much the same {}")
+            )
+            yield row, "it is " + how.format(self._mocks[first], same)
+
+    def _holes(self, profiles: dict[int, Profile]) -> Iterator[Finding]:
+        rows, worst = list(profiles), dict[int, tuple[Hole, str]]()
+        for view, counts, centres in _grids(list(profiles.values())):
+            for k, hole in holes(counts).items():
+                if k not in worst or hole.chance < worst[k][0].chance:
+                    centre = [axis[cell] for axis, cell in zip(centres, hole.centre, strict=True)]
+                    worst[k] = hole, self._place(view, centre)
+        for k, (hole, place) in worst.items():
+            numbers = f"{hole.points:,.0f} points where {hole.expected:,.0f} are usual"
+            yield rows[k], f"it has lost {place}, with {numbers}"
+
+    def _place(self, view: str, centre: list[float]) -> str:
+        if view == "sky":
+            dec = np.degrees(np.arcsin(min(4 * centre[1] - 1, 1)))
+            return f"sky near RA {360 * centre[0]:.0f}, Dec {dec:.0f}"
+        if view == "distance":
+            return f"a range of redshifts near {FARTHEST * centre[0]:.0f} Mpc/h"
+        sides = dict(zip("xyz", self._sample.geometry.size, strict=True))
+        axes = "xyz" if view == "volume" else view
+        where = (f"{a} = {sides[a] * c:.0f}" for a, c in zip(axes, centre, strict=True))
+        return f"volume near {', '.join(where)}"
+
+
+def _grids(profiles: list[Profile]) -> Iterator[tuple[str, Floats, list[Floats]]]:
+    """Each view's name, counts and cell centres. A volume is also seen along each axis."""
+    for view in profiles[0].views if profiles else ():
+        counts, centres = on_one_grid([profile.views[view] for profile in profiles])
+        yield view, counts, centres
+        if view == "volume":
+            for axis, name in enumerate(("yz", "xz", "xy")):
+                yield name, counts.sum(axis=axis + 1), centres[:axis] + centres[axis + 1 :]
+
+
+def _signature(count: Count) -> Floats:
+    values = count.pairs.ravel().astype(np.float64)
+    values[~np.isfinite(values)] = 0  # in a table's bins that are not used
+    groups = np.arange(len(values)) * min(len(values), _SIGNATURE) // len(values)
+    return np.bincount(groups, values).astype(np.float64)
+
+
+def _odd_weights(profiles: dict[int, Profile]) -> Iterator[Finding]:
+    """By the mean weight, since an odd number of points is named by itself."""
+    if not profiles:
+        return
+    rows = list(profiles)
+    points, totals, scatters = np.array(
+        [(p.points, p.weight, p.weight_scatter) for p in profiles.values()]
+    ).T
+    means = np.abs(totals) / points
+    noise = float(np.median(scatters / np.sqrt(points)) / np.median(means))
+    for k in odd_values(means, max(noise, 0.002)):
+        usual = np.median(means) * points[k]
+        yield (
+            rows[k],
+            f"its total weight is {totals[k]:.4g}, where {usual:.4g} is usual for its points",
+        )
+
+
+def _mean_contrasts(profiles: list[Profile]) -> Iterator[tuple[float, str]]:
+    """Clustering averages out over the mocks, so this finds what no single one can show."""
+    compared = [profile for profile in profiles if profile.contrast]
+    if len(compared) < 5:
+        return
+    contrasts = np.array([profile.contrast for profile in compared])
+    randoms_noise = float(np.median([profile.randoms_noise for profile in compared]))
+    for name, cells in (
+        ("n(z), or radial distribution,", contrasts[:, :SHELLS]),
+        ("sky distribution", contrasts[:, SHELLS:]),
+    ):
+        if (rms := mean_offset(cells, randoms_noise * cells.shape[1])) > _SLIGHT_CONTRAST:
+            yield rms, f"the mocks' weighted {name} differs from the randoms' by {rms:.0%} rms"

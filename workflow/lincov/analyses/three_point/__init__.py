@@ -1,0 +1,1 @@
+"""The three-point function of the mocks, and its covariance."""

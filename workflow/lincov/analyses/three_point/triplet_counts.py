@@ -1,0 +1,118 @@
+"""Count a mock's triplets, and read their mean back."""
+
+import math
+import time
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lincov.analyses.semi_analytic.integrals import MEAN_OF
+from lincov.analyses.three_point.triangles import Triplets
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.three_point import count_nnn, count_rrr, edge_correction, periodic_rrr
+from lincov.measuring.kind import Kind, Yardstick
+from lincov.measuring.mock import Mock
+from lincov.measuring.workload import seconds_per_count
+from lincov.sources.drawing_randoms import draws
+from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role
+from lincov.store.count_file import load_measurement
+from lincov.store.counts import Stock
+from lincov.store.fingerprints import digest
+from lincov.store.measurement import Count
+from lincov.survey.catalog import Catalog
+
+if TYPE_CHECKING:
+    from lincov.counting.triplets import TripletCounter
+
+_PILOT_SECONDS = 4.0
+HALVES = ("triplets/NNN_1", "triplets/NNN_2")  # each against half of the parts of the randoms
+
+
+class TripletCounts(Kind):
+    name, describes_the_mock = "triplets", False
+
+    def __init__(self, sample: Sample, triplets: Triplets) -> None:
+        super().__init__(sample)
+        self.triplets = triplets
+
+    @property
+    def suffix(self) -> str:
+        return f"triplets-{digest(self.triplets.identity)}"
+
+    @property
+    def cost(self) -> float:
+        return self.triplets.cost(self.sample.binning)
+
+    def _counter(self, threads: int) -> "TripletCounter":
+        from lincov.counting.triplets import TripletCounter
+
+        return TripletCounter(self.triplets.edges, self.triplets.ell_max, self.sample.box, threads)
+
+    def _parts(self, mock: int, data: Catalog) -> Iterator[Catalog]:
+        size = round(len(data) * self.triplets.part_size)
+        if size < 3:
+            raise LincovError(f"three_point: {size} randoms in a sub-catalogue make no triplet.")
+        roles = [(Role.TRIPLETS, part) for part in range(self.triplets.parts)]
+        return (own.randoms for (own,) in draws(self.sample.random_sources, [size], mock, roles))
+
+    def count(self, mock: Mock) -> dict[str, Count]:
+        """One part gives RRR, which is then averaged over mocks."""
+        triplets, team, box = self.triplets, mock.counter.team, self.sample.box
+        data, share = mock.catalogs[0], (team.rank, team.size)
+        counter, nnn = self._counter(mock.counter.counter.threads), []
+        for randoms in self._parts(mock.number, data):
+            nnn.append(count_nnn(counter, data, randoms, share))
+        counts = {
+            name: Count(team.add(np.sum(nnn[k::2], axis=0)), len(nnn) / 2)
+            for k, name in enumerate(HALVES)
+        }
+        if box:
+            rrr = periodic_rrr(triplets.edges, triplets.ell_max, box)
+        else:
+            rrr = team.add(count_rrr(counter, randoms, share))
+        w = np.ones(len(data)) if data.weights is None else data.weights
+        return counts | {
+            "triplets/RRR": Count(rrr, 1),
+            "triplets/s_edges": Count(triplets.edges, 1),
+            "shot": Count(np.array([w @ w / w.sum() ** 2]), 1),
+        }
+
+    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+        """From a share of one mock's triplets."""
+        sample, triplets, counter = self.sample, self.triplets, self._counter(1)
+        data = sample.load(yardstick.mock, 0)
+        randoms = next(self._parts(yardstick.mock, data))
+        counter.count(np.eye(3), None)
+        one_part = self.cost * seconds_per_count(sample, indexing=False) / triplets.parts
+        shares, times = math.ceil(one_part / _PILOT_SECONDS), []
+        for parts in (len(data) + len(randoms), shares):  # the first times the index alone
+            start = time.process_time()
+            nnn = count_nnn(counter, data, randoms, (0, parts))
+            times.append(time.process_time() - start)
+        rrr = 0 if sample.box else (triplets.part_size / (1 + triplets.part_size)) ** 2
+        seconds = (triplets.parts + rrr) * (times[0] + max(times[1] - times[0], 0) * shares)
+        return seconds, yardstick.small_bytes / 5 + 3 * nnn.nbytes
+
+
+def mean_triplets(triplets: Triplets, stock: Stock) -> tuple[Floats, Floats]:
+    """RRR and the shot noise, over the first mocks. All the triangles that are used have an RRR."""
+    paths = list(stock.files[TripletCounts.name].values())[:MEAN_OF]
+    compression = triplets.compression
+    if len(paths) < 2:
+        raise LincovError(
+            "three_point needs the triplets of at least 2 mocks. `lincov run` counts them."
+        )
+    counts = [load_measurement(path).counts for path in paths]
+    rrr, shot = (
+        np.mean([own[name].pairs for own in counts], axis=0) for name in ("triplets/RRR", "shot")
+    )
+    if np.isnan(lacking := compression(edge_correction(rrr)[..., 0, 0])).any():
+        low = compression.edges[np.flatnonzero(np.isnan(lacking))[0]]
+        raise LincovError(
+            f"three_point: the randoms have too few triangles with a long side of {low:g} for "
+            "an edge correction. Raise three_point.gap, or lower its ell_max or its largest s."
+        )
+    return rrr, shot

@@ -1,1 +1,0 @@
-"""Configuration, seeds, the count store, the MPI runner and status."""

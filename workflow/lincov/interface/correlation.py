@@ -1,0 +1,61 @@
+"""A measured correlation function."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from lincov.counting.binning import AXIS_NAMES, make_binning
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.interface.arguments import statistic_for
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Correlation:
+    """xi and the counts over their norms, each in the shape of the bins.
+
+    For two tracers ``dr`` is the mean of D1R2 and R1D2. After reconstruction it is DS.
+    """
+
+    xi: Floats
+    dd: Floats
+    dr: Floats
+    rr: Floats
+    mode: str
+    edges: tuple[Floats, ...]
+    notes: tuple[str, ...] = ()  # on what was read, and how it was counted
+
+    def multipoles(self, ells: Sequence[int] | None = None) -> Floats:
+        """(ells, s), by default 0, 2 and 4. Raveled, that is a campaign's data vector."""
+        if self.mode not in ("s", "smu"):
+            raise LincovError(f"Mode {self.mode} has no multipoles. Use mode smu.")
+        return self._projected(ells)[1]
+
+    def wp(self) -> Floats:
+        """The integral of xi over pi, in Mpc/h."""
+        if self.mode != "rppi":
+            raise LincovError(f"Mode {self.mode} has no wp. Use mode rppi.")
+        return self._projected(None)[1][0]
+
+    def to_frame(self, ells: Sequence[int] | None = None) -> "pd.DataFrame":
+        """The table that `lincov xi` writes: a row for each separation."""
+        import pandas as pd
+
+        name, edges = AXIS_NAMES[self.mode][0], self.edges[0]
+        columns = {f"{name}_low": edges[:-1], f"{name}_high": edges[1:]}
+        columns[name] = (edges[1:] + edges[:-1]) / 2
+        return pd.DataFrame(columns | dict(zip(*self._projected(ells), strict=True)))
+
+    def _projected(self, ells: Sequence[int] | None) -> tuple[tuple[str, ...], Floats]:
+        statistic = statistic_for(make_binning(self.mode, self.edges), ells)
+        return statistic.labels, statistic.weights @ self.xi.reshape(len(self.xi), -1).T
+
+    def __repr__(self) -> str:
+        axes = [
+            f"{len(edges) - 1} bins of {name} from {edges[0]:g} to {edges[-1]:g}"
+            for name, edges in zip(AXIS_NAMES[self.mode], self.edges, strict=True)
+        ]
+        return "\n  ".join([f"Correlation in {' and '.join(axes)}", *self.notes])

@@ -1,0 +1,142 @@
+"""What `lincov xi` does, from Python."""
+
+import re
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lincov.catalogs.cuts import checked_cuts
+from lincov.counting.binning import make_binning
+from lincov.errors import LincovError, warnings_in
+from lincov.estimators.choices import ESTIMATORS
+from lincov.interface.arguments import Points, as_catalog, warn_of
+from lincov.interface.correlation import Correlation
+from lincov.interface.xi.measurement import count_xi, empty_bins_warning
+from lincov.interface.xi.options import Part, XiOptions
+from lincov.measuring.team import Alone
+from lincov.settings.schema import Plain
+from lincov.store.measurement import normalised_counts
+from lincov.survey.catalog import Catalog
+
+Source = Points | str | PathLike[str] | Sequence[Catalog | str | PathLike[str]]
+_METHODS = ("split", "standard", "diluted", "factorised")
+_READING = ("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows")
+
+
+def correlation_function(
+    data: Source,
+    randoms: Source | None = None,
+    *,
+    mode: str = "smu",
+    edges: Any,
+    los: str | None = None,
+    box: ArrayLike | None = None,
+    shifted: Source | None = None,
+    data2: Source | None = None,
+    randoms2: Source | None = None,
+    shifted2: Source | None = None,
+    estimator: str = "landy-szalay",
+    method: str = "split",
+    split: int | None = None,
+    dilution: float | None = None,
+    seed: int | None = None,
+    threads: int | None = None,
+    omega_m: float | None = None,
+    **reading: Any,
+) -> Correlation:
+    """Measure xi of one catalogue, or between two. A UserWarning says what looks wrong.
+
+    data, randoms: positions as (n, 3), a Catalog, a file, or a list of Catalogs or files, which
+        are joined. A periodic ``box`` needs no randoms.
+    mode, edges, box, threads: as in count_pairs.
+    los: by default "midpoint", and "z" in a box.
+    shifted: the shifted randoms of a reconstructed catalogue.
+    data2, randoms2, shifted2: a second tracer, to cross-correlate with.
+    estimator: "landy-szalay", "natural", "davis-peebles" or "hamilton".
+    method: for RR. "split" counts it within ``split`` sub-catalogues, by default each the size of
+        the data; "standard" between all randoms; "diluted" between the fraction ``dilution`` of
+        them. "factorised" integrates DR and RR, and needs ``omega_m``.
+    omega_m, reading: for files, as in read_catalog: columns, weight, cuts, length_unit,
+        angle_unit, h and drop_bad_rows. They reach the randoms too, unless random_columns or
+        random_weight says otherwise.
+
+    A bin without random pairs is NaN.
+    """
+    for name, value, choices in (
+        ("estimator", estimator, ESTIMATORS),
+        ("method", method, _METHODS),
+    ):
+        if value not in choices:
+            raise LincovError(f"{name} is {value!r}; it must be one of {', '.join(choices)}.")
+    for name, number in (("split", split), ("seed", seed)):
+        if number is not None and not isinstance(number, Integral):
+            raise LincovError(f"{name} is {number!r}; it must be a whole number.")
+    others = {"randoms": randoms, "shifted": shifted, "data2": data2}
+    others |= {"randoms2": randoms2, "shifted2": shifted2}
+    parts: Plain = {
+        name: _parts(name, source) for name, source in others.items() if source is not None
+    }
+    parts["data"] = _parts("data", data)
+    options = XiOptions(
+        **parts | _reading_options(reading, parts),
+        box=None if box is None else np.atleast_1d(box).tolist(),
+        los=los,
+        threads=threads,
+        omega_m=omega_m,
+        estimator=estimator,
+        method=method,
+        split=split,
+        dilution=dilution,
+        seed=seed,
+    )
+    binning, notes = make_binning(mode, edges), list[str]()
+    try:
+        single = count_xi(options, binning, Alone(), notes.extend).single
+    except LincovError as error:
+        raise LincovError(_without_flags(str(error))) from None
+    xi = single.xi(estimator)
+    notes += [f"{estimator}, {single.description}", *empty_bins_warning(xi, binning)]
+    notes = list(dict.fromkeys(map(_without_flags, notes)))
+    warn_of(warnings_in(notes))
+    dd, dr, rd, _, rr = normalised_counts(single.counts, "", "1", "2")
+    xi, dd, dr, rr = (
+        x.reshape(binning.shape) for x in (xi, dd, dr if rd is None else (dr + rd) / 2, rr)
+    )
+    return Correlation(xi, dd, dr, rr, binning.mode, binning.edges, tuple(notes))
+
+
+def _parts(name: str, source: Source) -> list[Part]:
+    kinds = (str, PathLike, Catalog)
+    listed = isinstance(source, list | tuple) and source and isinstance(source[0], kinds)
+    items: list[Any] = list(source) if listed else [source]  # type: ignore[arg-type]
+    return [
+        Path(item).expanduser() if isinstance(item, str | PathLike) else as_catalog(name, item)
+        for item in items
+    ]
+
+
+def _reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
+    """As fields of XiOptions. None may reach only some of the points without a word."""
+    if unknown := reading.keys() - {*_READING, "random_columns", "random_weight"}:
+        raise LincovError(f"{min(unknown)} is no argument of correlation_function.")
+    options = {key: value for key, value in reading.items() if value is not None}
+    at_hand = [name for name, own in parts.items() if any(isinstance(p, Catalog) for p in own)]
+    for key in options.keys() & {"weight", "cuts", "length_unit", "random_weight"}:
+        missed = [name for name in at_hand if key != "random_weight" or "data" not in name]
+        if missed:
+            raise LincovError(
+                f"{key} applies to files, and would not reach {missed[0]}. Give files throughout, "
+                "or read all of them with read_catalog."
+            )
+    options["cuts"], options["hubble"] = checked_cuts(options.get("cuts")), options.pop("h", None)
+    return options
+
+
+def _without_flags(message: str) -> str:
+    """The command's --length-unit is the argument length_unit."""
+    return re.sub(r"(?<![\w-])--([a-z][\w-]*)", lambda flag: flag[1].replace("-", "_"), message)

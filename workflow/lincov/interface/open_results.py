@@ -1,0 +1,49 @@
+"""Open a campaign's results."""
+
+import json
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from lincov.errors import LincovError, about
+from lincov.interface.arguments import warn_of
+from lincov.results.file import read_results
+from lincov.results.folder import COVARIANCE, verdict_on
+from lincov.results.results import Results
+from lincov.settings.campaign_file import make_settings, what_matters
+from lincov.settings.schema import Plain, read_settings
+
+
+def open_results(path: str | PathLike[str]) -> Results:
+    """From an output folder, its covariance.h5, or the campaign file. Only those are read.
+
+    A UserWarning says if the campaign file has changed since its results were built.
+    """
+    if not isinstance(path, str | PathLike):
+        raise LincovError(f"path is {path!r}; it must name a folder of results or a campaign file.")
+    path, keys = Path(path).expanduser(), None
+    if not path.exists():
+        raise LincovError(f"{path}: No such file or directory.")
+    file = path / COVARIANCE if path.is_dir() else path
+    if not path.is_dir() and path.suffix != ".h5":
+        keys = read_settings(path)
+        file = _output_of(path, keys) / COVARIANCE
+    if not file.exists():
+        raise LincovError(f"{file.parent} has no {COVARIANCE}. `lincov run` or `report` builds it.")
+    results = read_results(file)
+    if keys is not None:
+        stored = json.loads(results.facts["provenance"])["settings"]
+        with about(path):
+            then, now = (what_matters(make_settings(own).plain) for own in (stored, keys))
+        if changed := sorted(k for k in then.keys() | now.keys() if then.get(k) != now.get(k)):
+            warn_of([f"{file} was built with other {', '.join(changed)} than {path} has now."])
+    return replace(results, verdict=verdict_on(file))
+
+
+def _output_of(campaign: Path, keys: Plain) -> Path:
+    """It is relative to where the campaign ran: here, or else beside its file."""
+    if not isinstance(keys.get("output"), str):
+        raise LincovError(f"{campaign}: output: this key is missing.")
+    output = Path(keys["output"]).expanduser()
+    beside = campaign.parent / output
+    return beside if beside.exists() and not output.exists() else output

@@ -1,0 +1,1 @@
+"""One measurement of xi, for `lincov xi` and correlation_function."""

@@ -1,0 +1,94 @@
+"""What one measurement is asked for. The fields are named as the options of `lincov xi`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from lincov.catalogs.cuts import Cut, coordinate_role
+from lincov.catalogs.selection import Columns
+from lincov.errors import LincovError
+from lincov.settings.sections import given
+from lincov.survey.catalog import Catalog
+
+Part = Path | Catalog  # a file, or points that are at hand
+
+
+@dataclass(frozen=True)
+class XiOptions:
+    data: Sequence[Part]
+    randoms: Sequence[Part] = ()
+    shifted: Sequence[Part] = ()
+    data2: Sequence[Part] = ()
+    randoms2: Sequence[Part] = ()
+    shifted2: Sequence[Part] = ()
+    box: Sequence[float] | None = None
+    los: str | None = None
+    threads: int | None = None
+    # How files are read.
+    omega_m: float | None = None
+    columns: Columns | None = None
+    random_columns: Columns | None = None
+    weight: str | None = None
+    random_weight: str | None = None
+    cuts: tuple[Cut, ...] = ()
+    length_unit: str | None = None
+    angle_unit: str | None = None
+    hubble: float | None = None
+    drop_bad_rows: bool = False
+    # The estimator, and its randoms.
+    estimator: str = "landy-szalay"
+    method: str = "split"
+    split: int | None = None
+    dilution: float | None = None
+    seed: int | None = None
+    footprint: Path | None = None
+    ordering: str | None = None
+    nz: Path | None = None
+    fkp_power: float | None = None
+    margin: float | None = None
+    theory: bool = False
+    subtract_bias: bool = False
+    accuracy: float | None = None
+    cost: float | None = None
+
+    @property
+    def line_of_sight(self) -> str:
+        return self.los or ("z" if self.box else "midpoint")
+
+    @property
+    def subsets_seed(self) -> int:
+        return 1 if self.seed is None else self.seed
+
+    def check(self) -> None:
+        if self.split is not None and (self.split < 1 or self.method != "split"):
+            raise LincovError("--split takes a number from 1, and goes with --method split.")
+        if self.dilution is not None and (not 0 < self.dilution <= 1 or self.method != "diluted"):
+            raise LincovError(
+                "--dilution takes a fraction up to 1, and goes with --method diluted."
+            )
+        if self.shifted and self.estimator != "landy-szalay":
+            raise LincovError("Shifted randoms need the Landy-Szalay estimator.")
+        mapped = given(self, "footprint", "nz", "ordering", "fkp_power", "margin")
+        if mapped and self.method != "factorised":
+            flag = next(iter(mapped)).replace("_", "-")
+            raise LincovError(f"--{flag} goes with --method factorised.")
+        if self.subsets_seed < 0:
+            raise LincovError("--seed must not be negative.")
+
+    def check_catalogs(self) -> None:
+        if self.box and len(self.box) not in (1, 3):
+            raise LincovError("--box takes one side or three.")
+        if not (self.randoms or self.footprint) and (not self.box or self.shifted):
+            raise LincovError(
+                "Give --randoms; or for a periodic box without shifted randoms, --box."
+            )
+        for name in ("randoms", "shifted"):
+            if bool(getattr(self, f"{name}2")) != bool(self.data2 and getattr(self, name)):
+                raise LincovError(
+                    f"--{name}2 is needed with --data2 and --{name}, and only with both."
+                )
+        roles = {coordinate_role(cut.name, self.columns) for cut in self.cuts}
+        if self.box and roles - {None, "distance"}:
+            raise LincovError(
+                "A cut on a coordinate leaves no periodic box. Give randoms, and no --box."
+            )

@@ -1,0 +1,1 @@
+"""From catalogues to pair counts, for campaigns and single measurements alike."""

@@ -1,0 +1,70 @@
+"""Find bins without RR pairs, and what would cure them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.counting.binning import AXIS_NAMES
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.statistics import Rebinning, rebinning
+from lincov.sources.sample import Sample
+
+
+class EmptyBins:
+    def __init__(self, sample: Sample) -> None:
+        self.asked = sample.rebinnings
+        self.name = AXIS_NAMES[sample.binning.mode][0]
+        edges, finest = sample.binning.edges[0], self.asked[0]
+        high = sample.settings.analysis.s_max
+        widest = min((len(finest.edges) - 1) * finest.factor, 50)
+        factors = {*range(1, widest + 1), *(bins.factor for bins in self.asked)}
+        self.tried = [rebinning(edges, factor, finest.edges[0], high) for factor in sorted(factors)]
+        self.found: dict[int, NDArray[np.bool_]] = {
+            bins.factor: np.zeros(len(bins.edges) - 1, bool) for bins in self.tried
+        }
+        self.mocks = 0
+
+    def look_at(self, rrs: list[Floats]) -> bool:
+        """Whether one of the requested rebinnings has an empty bin in this mock."""
+        holed = [rr for rr in rrs if (rr[self.asked[0].first :] <= 0).any()]
+        affected = False
+        for bins in self.tried if holed else []:
+            rows = np.any([(bins.add(rr) <= 0).any(axis=1) for rr in holed], axis=0)
+            self.found[bins.factor] |= rows
+            affected |= bool(rows.any()) and any(bins.factor == b.factor for b in self.asked)
+        self.mocks += affected
+        return affected
+
+    def refuse(self, mocks: int) -> None:
+        if not self.mocks:
+            return
+        failing = [bins for bins in self.asked if self.found[bins.factor].any()]
+        spans = [self._span(bins) for bins in failing]
+        low, high = min(span[0] for span in spans), max(span[1] for span in spans)
+        cures = []
+        if high < failing[0].edges[-1]:
+            cures.append(f"set analysis.s_min to {high:g}")
+        elif low > failing[0].edges[0]:
+            cures.append(f"set analysis.s_max to {low:g}")
+        clean = [f for f, rows in self.found.items() if f > failing[-1].factor and not rows.any()]
+        cures += [f"rebin by {clean[0]} or more"] if clean else []
+        advice = ", or ".join(cures) + " (no pair is counted again)" if cures else "use fewer bins"
+        who = f"{self.mocks} of {mocks} mocks have" if mocks > 1 else "There are"
+        raise LincovError(
+            f"{who} bins without RR pairs, and so without xi, at "
+            f"{self.name} = {low:g} to {high:g} when rebinned by "
+            f"{', '.join(str(bins.factor) for bins in failing)}. To cure it, {advice}."
+        )
+
+    def _span(self, bins: Rebinning) -> tuple[float, float]:
+        rows = np.flatnonzero(self.found[bins.factor])
+        return float(bins.edges[rows[0]]), float(bins.edges[rows[-1] + 1])
+
+
+def require_random_pairs(sample: Sample, terms: Sequence[Terms]) -> None:
+    """Of one measurement, or of a mean."""
+    empty = EmptyBins(sample)
+    empty.look_at([own.rr for own in terms])
+    empty.refuse(1)

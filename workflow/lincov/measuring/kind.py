@@ -1,0 +1,71 @@
+"""A kind of count. A mock has one stored file of each kind that its analyses want of it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from lincov.measuring.mock import Mock
+from lincov.sources.sample import Sample
+from lincov.store.measurement import Count, Measurement
+
+
+@dataclass(frozen=True)
+class Yardstick:
+    """What a pilot measured of a mock, by which a kind forecasts itself."""
+
+    mock: int  # one that can be read
+    seconds_per_m: float  # of CPU time, for each random point per galaxy
+    small_bytes: float  # of a file of counts against two small random catalogues
+    full_bytes: float  # of one against M randoms per galaxy
+    exact_seconds: float
+    exact_bytes: float
+
+
+class Kind(ABC):
+    name: ClassVar[str]
+    # Only the first randoms.full_count mocks have it, to check the others against.
+    is_reference: ClassVar[bool] = False
+    # Its files hold the mock's notes, profile and preview too.
+    describes_the_mock: ClassVar[bool] = True
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+
+    @property
+    def suffix(self) -> str:
+        """Of its files. It must differ wherever settings beyond the sample's change the counts."""
+        return self.name
+
+    @property
+    @abstractmethod
+    def cost(self) -> float:
+        """Roughly, in counts of DD, and without DD itself."""
+
+    @abstractmethod
+    def count(self, mock: Mock) -> dict[str, Count]:
+        """Its counts by name. DD is added to them."""
+
+    def is_wanted(self, place: int) -> bool:
+        """Of the mock in this place, counted from 0 with the excluded ones."""
+        return not self.is_reference or place < self.sample.randoms.full_count
+
+    def extra_mb(self) -> float:
+        """The memory that it needs beyond a mock and one sub-catalogue of randoms."""
+        return 0.0
+
+    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+        """A mock's CPU seconds and bytes."""
+        m = self.cost / self.sample.randoms.cost(1)
+        return m * yardstick.seconds_per_m, yardstick.small_bytes
+
+    def measure(self, mock: Mock) -> Measurement:
+        """The cost of DD is included, as if it were counted for this kind alone."""
+        base, counter = mock.dd, mock.counter
+        start, before = counter.clock(), counter.seconds
+        counts = base.counts | self.count(mock)
+        counting = base.cost.counting + counter.seconds - before
+        cost = replace(base.cost, randoms=counter.clock() - start, counting=counting)
+        mock.dd = replace(base, cost=replace(base.cost, counting=0))  # the counter ran only once
+        if self.describes_the_mock:
+            return replace(base, counts=counts, cost=cost)
+        return Measurement(counts, base.points, cost)

@@ -1,0 +1,116 @@
+"""One mock while it is counted. What several kinds of count need of it is made once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lincov.measuring.team_counter import TeamCounter
+from lincov.sources.drawing_randoms import Draw, draws
+from lincov.sources.loading import load_mock
+from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role
+from lincov.store.measurement import Cost, Count, Measurement, add_counts, count_names
+from lincov.survey.catalog import Catalog
+
+if TYPE_CHECKING:
+    from lincov.counting.pairs import Indexed
+
+_PREVIEW_POINTS = 4000
+Parts = Sequence[tuple[Role, int]]  # the random stream of each sub-catalogue
+
+
+class Mock:
+    def __init__(
+        self,
+        sample: Sample,
+        number: int,
+        counter: TeamCounter,
+        earlier: Measurement | None = None,
+        require_same_files: Callable[[], None] | None = None,
+    ) -> None:
+        """DD is taken from an ``earlier`` measurement of any kind, and so is its cost.
+
+        ``require_same_files`` is to be called before anything is stored. Without it, nothing is.
+        """
+        self.sample, self.number, self.counter = sample, number, counter
+        self._earlier, self.require_same_files = earlier, require_same_files
+
+    @property
+    def data(self) -> list[Indexed]:
+        """Of each tracer."""
+        return self._prepared[0]
+
+    @property
+    def catalogs(self) -> list[Catalog]:
+        """The same points. They are taken from the index, so that they are held only once."""
+        return [
+            Catalog(d.tree.points[:, : d.size].T, d.tree.weights if d.weighted else None)
+            for d in self.data
+        ]
+
+    @cached_property
+    def _prepared(self) -> tuple[list[Indexed], Measurement]:
+        """The index, and a measurement that lacks only its counts."""
+        counter = self.counter
+        start = counter.clock()
+        loaded = counter.team.everyone(lambda: load_mock(self.sample, self.number))
+        catalogs, loading = loaded.catalogs, counter.clock() - start
+        counter.counter.warm_up(weighted=any(c.weights is not None for c in catalogs))
+        start = counter.clock()
+        data = list(map(counter.index, catalogs))
+        # The report shows the first mock, even where the mock files are not at hand.
+        first = catalogs[0]
+        shown = min(len(first), _PREVIEW_POINTS) if self.number == self.sample.mocks[0] else 0
+        preview = first.positions[np.random.default_rng(0).choice(len(first), shown, replace=False)]
+        return data, Measurement(
+            counts={},
+            points=tuple(tracer.size for tracer in data),
+            cost=Cost(loading, counter.clock() - start, 0, 0),
+            notes=loaded.notes,
+            dropped=sum(catalog.dropped for catalog in catalogs),
+            preview=preview.astype(np.float32),
+            profiles=loaded.profiles,
+        )
+
+    @cached_property
+    def dd(self) -> Measurement:
+        """DD alone, with all that is known of the mock itself."""
+        blank, counter = self._prepared[1], self.counter
+        names = [f"D{a}D{b}" for a, b in self.sample.tracer_pairs]
+        if self._earlier:
+            counts = {name: self._earlier.counts[name] for name in names}
+            return replace(
+                blank, counts=counts, cost=replace(self._earlier.cost, randoms=0, counting=0)
+            )
+        start, before = counter.clock(), counter.seconds
+        counts = counter.count_names(names, self._named_data, {})
+        spent = blank.cost.data + counter.clock() - start
+        cost = replace(blank.cost, data=spent, counting=counter.seconds - before)
+        return replace(blank, counts=counts, cost=cost)
+
+    @property
+    def _named_data(self) -> dict[str, Indexed]:
+        return {f"D{k + 1}": tracer for k, tracer in enumerate(self.data)}
+
+    def draws(self, parts: Parts) -> Iterator[list[Draw]]:
+        sizes = [round(tracer.size * self.sample.randoms.part_size) for tracer in self.data]
+        return draws(self.sample.random_sources, sizes, self.number, parts)
+
+    def against_randoms(self, parts: Parts, groups: Mapping[Role, str]) -> dict[str, Count]:
+        """Summed over sub-catalogues, of which only one for each tracer exists at a time."""
+        totals, drawn = dict[str, Count](), self.draws(parts)
+        for role, _ in parts:
+            counts = self._against_part(next(drawn))
+            add_counts(totals, {f"{groups[role]}/{name}": count for name, count in counts.items()})
+        return totals
+
+    def _against_part(self, drawn: list[Draw]) -> dict[str, Count]:
+        randoms = {f"R{k + 1}": draw.randoms for k, draw in enumerate(drawn)}
+        randoms |= {f"S{k + 1}": d.shifted for k, d in enumerate(drawn) if d.shifted is not None}
+        names = count_names(self.sample.tracer_pairs, shifted="S1" in randoms)
+        return self.counter.count_names(names, self._named_data, randoms)

@@ -1,0 +1,85 @@
+"""Count a sample's mocks, and put what was missing into the store."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from lincov.counting.pairs import PairCounter
+from lincov.errors import LincovError
+from lincov.measuring.mock import Mock
+from lincov.measuring.team import Team
+from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.workload import Workload
+from lincov.store.count_file import load_if_intact, save_measurement
+from lincov.store.measurement import Measurement
+
+_ATTEMPTS = 3
+
+
+class FilesChanged(LincovError):
+    """An input file was replaced while a mock was counted."""
+
+
+class MockCounter:
+    def __init__(self, make_workload: Callable[[], Workload], threads: int, team: Team) -> None:
+        """A workload holds on to the files that its mocks share, such as a map or a spectrum.
+
+        So ``make_workload`` is called anew whenever one of them has been replaced.
+        """
+        self._make_workload, self.workload, self.team = make_workload, make_workload(), team
+        sample = self.workload.sample
+        self.counter = TeamCounter(
+            PairCounter(sample.binning, sample.los, sample.box, threads), team
+        )
+        self._fingerprints: dict[Path, str] = {}  # of the files of the mock in hand
+        self._listing = sample.store.listing()
+
+    def complete(self, mock: int) -> list[Measurement]:
+        """Count and store what the mock lacks. Gives those measurements."""
+        for _ in range(_ATTEMPTS):
+            with suppress(FilesChanged):
+                self._forget_replaced_files(mock)
+                return self._complete(mock)
+        raise LincovError("One of its files keeps changing while it is counted.")
+
+    def _forget_replaced_files(self, mock: int) -> None:
+        sample, before = self.workload.sample, self._fingerprints
+        self._fingerprints = self.team.leader(
+            lambda: {path: sample.inputs.fingerprint(path) for path in sample.input_files(mock)}
+        )
+        if any(before.get(path, now) != now for path, now in self._fingerprints.items()):
+            self.workload = self._make_workload()
+
+    def _require_same_files(self) -> None:
+        """Counts are named by their files' content, which must not have changed since the start."""
+        inputs = self.workload.sample.inputs
+        if any(inputs.fingerprint(path) != was for path, was in self._fingerprints.items()):
+            raise FilesChanged
+
+    def _complete(self, number: int) -> list[Measurement]:
+        sample, team = self.workload.sample, self.team
+        tag = team.leader(lambda: sample.tag(number))
+        paths = {
+            k: sample.store.path(number, tag, k.suffix) for k in self.workload.kinds_of(number)
+        }
+        stored = team.leader(lambda: [load_if_intact(path) for path in paths.values()])
+        due = [kind for kind, found in zip(paths, stored, strict=True) if found is None]
+        if not due:
+            return []
+        earlier = next(filter(None, stored), None) or team.leader(lambda: self._other(number, tag))
+        mock = Mock(sample, number, self.counter, earlier, self._require_same_files)
+        files = list(map(str, sample.input_files(number)))
+        origin = {"identity": sample.identity, "mock": number, "inputs": files}
+        made = []
+        for kind in due:
+            made.append(kind.measure(mock))
+            team.leader(self._require_same_files)
+            team.leader(partial(save_measurement, paths[kind], made[-1], sample.binning, origin))
+        return made
+
+    def _other(self, mock: int, tag: str) -> Measurement | None:
+        """A file of any kind holds DD, even one that other settings left."""
+        folder = self.workload.sample.store.folder
+        names = sorted(name for name in self._listing.get(mock, ()) if f"-{tag}." in name)
+        return next(filter(None, (load_if_intact(folder / name) for name in names)), None)

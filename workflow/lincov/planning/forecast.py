@@ -1,0 +1,111 @@
+"""Forecast what a campaign will need, from a pilot."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from lincov.analyses.campaign import Campaign
+from lincov.analyses.mocks.choice import Choice, Seconds
+from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import method_of
+from lincov.errors import LincovError
+from lincov.measuring.kind import Kind
+from lincov.measuring.workload import Workload
+from lincov.planning.pilot import Pilot
+from lincov.planning.recommendation import advice_on_length, recommend
+from lincov.running.batch import Layout
+from lincov.running.due import Due
+from lincov.running.layout import make_batches
+from lincov.sources.absent import absent_mocks
+
+_SHOWN = 20
+
+
+@dataclass(frozen=True)
+class Need:
+    mocks: int
+    core_hours: float
+    disk_bytes: int
+
+
+@dataclass(frozen=True)
+class Forecast:
+    points: int
+    pilot_mocks: int
+    pilot_share: float  # of each mock's pairs
+    memory_mb: int  # per rank
+    lc: Need  # all mocks by LC alone
+    sample: Need | None  # all mocks at full M alone; None for infinite M
+    infinite: Need | None  # all mocks by infinite randoms alone; None where that cannot be used
+    campaign: Need  # as configured
+    remaining: Need  # of that, what the store lacks
+    methods: list[Choice]  # each for analysis.accuracy, at the finest rebinning
+    recommended: str
+    reason: str
+    jobs: int
+    layout: Layout
+    notes: tuple[str, ...]  # what was taken from the files, and warnings
+    unusable_mocks: dict[int, str]  # missing ones, and those that the pilot could not read
+
+
+def forecast(campaign: Campaign, layout: Layout) -> Forecast:
+    campaign.check()
+    (workload,) = campaign.workloads
+    sample, mocks = workload.sample, workload.sample.mocks
+    if sample.imported:
+        absent = list(absent_mocks(sample, mocks).items())[:_SHOWN]
+        lines = [f"mock {mock}: {reason}" for mock, reason in absent]
+        lines.append("These mocks were measured by another code: there is nothing to count.")
+        raise LincovError("\n".join(lines))
+    method = method_of(sample)
+    advice = advice_on_length(sample) if method else ()
+    pilot, due = Pilot(workload), Due.of(campaign, verify=False)
+    stock, mean = due.stocks[sample], pilot.mean
+    spent = cache(lambda kind: np.array(kind.forecast(pilot.yardstick)))
+
+    def need(count: int, files: Mapping[Kind, int], jobs: int) -> Need:
+        seconds, size = sum((n * spent(kind) for kind, n in files.items() if n), np.zeros(2))
+        seconds += count * mean.data + jobs * layout.ranks * pilot.startup
+        return Need(count, float(seconds) / 3600, int(size))
+
+    def whole(*kinds: Kind) -> Need:
+        work = Workload(sample, kinds)
+        files = Counter(kind for mock in mocks for kind in work.kinds_of(mock))
+        return need(len(mocks), files, len(make_batches([work], layout, mocks)))
+
+    methods, recommended, reason = list[Choice](), campaign.analyses[0].method, ""
+    if method:
+        exact = None if pilot.hindrance else pilot.yardstick.exact_seconds
+        small = 2 * sample.randoms.ma * mean.per_m
+        seconds = Seconds(mean.load, mean.data - mean.load, small, mean.per_m, exact)
+        methods, recommended, reason = recommend(method, pilot.usable, pilot.measurements, seconds)
+    if pilot.hindrance:
+        reason += f" Infinite randoms cannot be used: {pilot.hindrance}."
+    some_small = SmallRandoms(sample, method.lc_fraction if method else 1)
+    all_jobs, jobs = len(make_batches([workload], layout, mocks)), len(due.batches(layout))
+    at_full_m = None
+    if math.isfinite(sample.randoms.m):
+        at_full_m = need(len(mocks), {FullRandoms(sample): len(mocks)}, all_jobs)
+    held = sum(kind.extra_mb() for kind in workload.kinds if not isinstance(kind, InfiniteRandoms))
+    return Forecast(
+        points=round(mean.points),
+        pilot_mocks=len(pilot.measurements),
+        pilot_share=1 / pilot.shares,
+        memory_mb=math.ceil(pilot.peak_mb + held),
+        lc=whole(SmallRandoms(sample)),
+        sample=at_full_m,
+        infinite=None if pilot.hindrance else whole(InfiniteRandoms(sample), some_small),
+        campaign=whole(*workload.kinds),
+        remaining=need(len(stock.missing), {k: stock.due[k.name] for k in workload.kinds}, jobs),
+        methods=methods,
+        recommended=recommended,
+        reason=reason,
+        jobs=jobs,
+        layout=layout,
+        notes=pilot.measurements[0].notes + advice,
+        unusable_mocks={m: pilot.unusable[m] for m in stock.missing if m in pilot.unusable},
+    )

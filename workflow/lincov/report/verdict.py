@@ -1,0 +1,45 @@
+"""Checks, and the verdict that follows from them. docs/validation.md explains both."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+# A report has some twenty statistical checks, so about one healthy campaign in fifty fails one.
+LEVEL = 1e-3
+PASS, CAUTION, FAIL, NOT_RUN = "pass", "caution", "fail", "not run"
+
+
+class Topic(StrEnum):
+    AGREEMENT = "agreement"  # a failure means that the matrix, or its errors, are wrong
+    INVERSION = "inversion"  # a failure rules out this rebinning
+    CONVERGENCE = "convergence"  # a failure means that the integrals need more epochs
+    GAUSSIANITY = "gaussianity"  # a failure means that error bars and p-values are too small
+
+
+@dataclass(frozen=True)
+class Check:
+    name: str
+    value: float | None
+    expected: str
+    status: str
+    topic: Topic
+    title: str
+    p_value: float | None = None
+    error: float | None = None  # of a ratio
+    reason: str = ""  # what would let a check run
+    rebin: int = 0
+
+
+def status_of(passed: bool) -> str:
+    return PASS if passed else FAIL
+
+
+def not_run(name: str, title: str, topic: Topic, reason: str) -> Check:
+    return Check(name, None, "", NOT_RUN, topic, title, reason=reason)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: str  # pass, caution or fail
+    summary: str
+    details: list[str]
+    safe_rebin: int | None  # the finest rebinning that can be inverted

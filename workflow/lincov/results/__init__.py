@@ -1,0 +1,1 @@
+"""Result, and its one reader and writer."""

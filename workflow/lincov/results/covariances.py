@@ -1,0 +1,69 @@
+"""A covariance matrix with its own noise, from which its inverse is corrected."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.estimate import Estimate
+from lincov.covariance.precision import corrected_precision, sample_precision
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+
+PIECED_TOGETHER = "It is pieced together from blocks, and its noise is not known."
+
+
+@dataclass(frozen=True, eq=False)
+class Covariance:
+    matrix: Matrix
+    errors: CovarianceErrors | None = None  # of its elements
+    mocks: int | None = None  # for a sample covariance, whose correction is exact
+    refusal: str = ""  # why no part of it is to be inverted
+    known_precision: Matrix | None = None  # of the whole matrix
+
+    @cached_property
+    def precision(self) -> Matrix | str:
+        """The inverse less its bias, or the reason why there is none."""
+        if self.known_precision is not None:
+            return self.known_precision
+        if self.errors is None or self.refusal:
+            return self.refusal
+        try:
+            if self.mocks:
+                return sample_precision(self.matrix, self.mocks)
+            return corrected_precision(self.matrix, self.errors)
+        except LincovError as error:
+            return str(error)
+
+    def of_elements(self, elements: NDArray[np.int64]) -> "Covariance":
+        block, errors = np.ix_(elements, elements), self.errors
+        if errors is not None:
+            errors = CovarianceErrors(tuple((weight, u[block]) for weight, u in errors.terms))
+        return Covariance(self.matrix[block], errors, self.mocks, self.refusal)
+
+
+def sampled(matrix: Matrix, mocks: int) -> Covariance:
+    return Covariance(matrix, sample_errors(matrix, mocks), mocks)
+
+
+def constructed(estimate: Estimate, name: str, m: float) -> dict[str, Covariance]:
+    """A + B/M under ``name``, and A and B themselves."""
+    refusal = "It is only a term of the covariance, A + B/M."
+    return {
+        name: Covariance(estimate.covariance(m), estimate.errors(m)),
+        "A": Covariance(estimate.A, refusal=refusal),
+        "B": Covariance(estimate.B, refusal=refusal),
+    }
+
+
+def modelled(matrix: Matrix, precision: Matrix | str, n_eff: float) -> Covariance:
+    """Integrals as noisy as ``n_eff`` mocks. A part of the matrix is corrected for that many."""
+    if isinstance(precision, str):
+        return Covariance(matrix, refusal=precision)
+    return Covariance(matrix, CovarianceErrors(((1 / (n_eff - 1), matrix),)), None, "", precision)
+
+
+def jackknifed(matrix: Matrix) -> Covariance:
+    return Covariance(matrix, refusal="A jackknife is too noisy. It only sets the shot noise.")

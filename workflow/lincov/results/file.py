@@ -1,0 +1,136 @@
+"""covariance.h5: its one writer and its one reader. docs/outputs.md describes it.
+
+The attribute `results` says, as JSON, which datasets make up each Result.
+"""
+
+import json
+import posixpath
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lincov.covariance.errors import CovarianceErrors
+from lincov.results.covariances import Covariance
+from lincov.results.first_release import first_release_results
+from lincov.results.result import Component, Result
+from lincov.results.results import Results
+from lincov.settings.schema import Plain
+from lincov.settings.sections import given
+from lincov.store.sealed import sealing, unsealing
+
+Arrays = dict[str, Any]  # by their paths in the file
+
+
+def write_results(path: Path, results: Results, provenance: Plain, label: str) -> None:
+    arrays = dict(results.details)
+    for result in results:
+        arrays |= {
+            posixpath.join(result.group, k).lstrip("/"): v for k, v in result.details.items()
+        }
+    entries = [_describe(result, arrays) for result in results]
+    with sealing(path, provenance, label) as file:
+        file.update(arrays)
+        file.attrs.update(results.facts, results=json.dumps(entries))
+        file.attrs["odd_mocks"] = json.dumps(results.odd_mocks)
+        for result in results:
+            for key, value in (_axes(result) | dict(result.facts)).items():
+                where, name = posixpath.split(posixpath.join(result.group, key))
+                file[where].attrs[name] = value
+
+
+def _axes(result: Result) -> Plain:
+    return {
+        "factor": result.rebin,
+        "statistic": result.statistic,
+        "components": json.dumps(result.labels),
+        "separation": result.separation,
+        "unit": result.unit,
+        "ordering": f"by component ({', '.join(result.labels)}), then by {result.separation}",
+    }
+
+
+def _describe(result: Result, arrays: Arrays) -> Plain:
+    """Add the result's own arrays. One that its details hold already keeps the name given there."""
+    known = {id(v): posixpath.join(result.group, k).lstrip("/") for k, v in result.details.items()}
+
+    def add(name: str, values: Any) -> str | None:
+        if values is None or isinstance(values, str):
+            return None
+        if id(values) not in known:
+            known[id(values)] = f"{result.group}/{name}"
+            arrays[known[id(values)]] = values
+        return known[id(values)]
+
+    arrays[f"{result.group}/ells"] = np.array(result.ells, dtype=np.int64)
+    add("s_edges", result.components[0].edges)
+    covariances: Plain = {}
+    for name, own in result.covariances.items():
+        inverse = "precision" if name == result.estimate else f"{name}_precision"
+        covariances[name] = {
+            "matrix": add(name, own.matrix),
+            "precision": add(inverse, own.precision),
+            "mocks": own.mocks,
+            "refusal": own.refusal,
+        }
+    for name, own in result.covariances.items():
+        terms = enumerate(own.errors.terms if own.errors else ())
+        covariances[name]["errors"] = [(w, add(f"errors/{name}_{k}", u)) for k, (w, u) in terms]
+    return given(result, "statistic", "rebin", "separation", "estimate", "quantity", "group") | {
+        "components": [
+            (c.label, c.ell, add(f"edges/{c.label}", c.edges)) for c in result.components
+        ],
+        "covariances": covariances,
+        "mocks": result.mocks.tolist(),
+        "samples": add("samples/best", result.samples),
+        "mean": add(f"{result.quantity}_mean", result.mean),
+        "observed": add(result.quantity, result.observed),
+    }
+
+
+def read_results(path: Path) -> Results:
+    import h5py
+
+    arrays: Arrays = {}
+    attributes: dict[str, Plain] = {}
+
+    def take(name: str, item: Any) -> None:
+        if isinstance(item, h5py.Dataset):
+            arrays[name] = item[()]
+        else:
+            attributes[name] = dict(item.attrs)
+
+    with unsealing(path) as file:
+        file.visititems(take)
+        facts = dict(file.attrs)
+    if "results" in facts:
+        items = [_result(entry, arrays) for entry in json.loads(facts.pop("results"))]
+    else:
+        items = first_release_results(path, arrays, attributes, facts)
+    whole = [
+        replace(item, details=_within(item.group, arrays), facts=attributes.get(item.group, {}))
+        for item in items
+    ]
+    odd_mocks = tuple(map(tuple, json.loads(facts.pop("odd_mocks", "[]"))))
+    return Results(tuple(whole), None, arrays, facts, odd_mocks)
+
+
+def _within(group: str, arrays: Arrays) -> Arrays:
+    prefix = f"{group}/"
+    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+
+
+def _result(entry: Plain, arrays: Arrays) -> Result:
+    def covariance(own: Plain) -> Covariance:
+        terms = tuple((weight, arrays[path]) for weight, path in own["errors"])
+        errors, precision = CovarianceErrors(terms) if terms else None, arrays.get(own["precision"])
+        return Covariance(arrays[own["matrix"]], errors, own["mocks"], own["refusal"], precision)
+
+    read: Plain = {key: arrays.get(entry[key]) for key in ("samples", "mean", "observed")}
+    read |= {
+        "components": tuple(Component(k, ell, arrays[at]) for k, ell, at in entry["components"]),
+        "covariances": {name: covariance(own) for name, own in entry["covariances"].items()},
+        "mocks": np.array(entry["mocks"], dtype=np.int64),
+    }
+    return Result(**entry | read)

@@ -1,0 +1,194 @@
+"""One data vector with its covariances."""
+
+import html
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Statistic
+from lincov.results.covariances import Covariance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """A run of the data vector: a multipole, a wedge or wp, in bins of the separation."""
+
+    label: str
+    ell: int | None
+    edges: Floats
+
+
+def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
+    """Two tracers have labels for three pairs, and the same multipoles in each."""
+    ells = statistic.ells or (None,)
+    return tuple(
+        Component(label, ells[k % len(ells)], edges) for k, label in enumerate(statistic.labels)
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """A data vector of n elements, ordered by component and then by separation.
+
+    samples: (mocks, n), each mock as well as it was measured. ``mocks`` has their numbers.
+    mean: (n,), over the mocks; None without any.
+    observed: (n,), of the survey itself; None without one.
+    estimate: the name of the campaign's own covariance, among ``estimates``.
+    """
+
+    statistic: str
+    rebin: int
+    separation: str  # s, rp or theta
+    components: tuple[Component, ...]
+    covariances: Mapping[str, Covariance]
+    estimate: str
+    mocks: NDArray[np.int64]
+    samples: Floats
+    mean: Floats | None
+    observed: Floats | None = None
+    quantity: str = "xi"
+    # For covariance.h5: its group there, and the further datasets and attributes of that group.
+    group: str = ""
+    details: Mapping[str, Any] = field(default_factory=dict)
+    facts: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def s_edges(self) -> Floats:
+        """Of the bins of s, rp or theta."""
+        first = self.components[0].edges
+        if not all(np.array_equal(first, other.edges) for other in self.components):
+            raise LincovError("The components have different bins. to_frame() lists them.")
+        return first
+
+    @property
+    def ells(self) -> tuple[int, ...]:
+        """The multipoles. It is empty for wedges, wp and w(theta)."""
+        return tuple(dict.fromkeys(c.ell for c in self.components if c.ell is not None))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(component.label for component in self.components)
+
+    @property
+    def estimates(self) -> tuple[str, ...]:
+        return tuple(self.covariances)
+
+    @property
+    def unit(self) -> str:
+        return "degrees" if self.separation == "theta" else "Mpc/h"
+
+    def covariance(self, estimate: str | None = None) -> Matrix:
+        """(n, n): the campaign's own estimate, or one by name."""
+        return self.named(estimate).matrix.copy()
+
+    def precision(self, estimate: str | None = None) -> Matrix:
+        """Its inverse, corrected for the estimate's noise in these very bins.
+
+        A matrix that cannot be inverted safely raises LincovError, and is never repaired.
+        """
+        precision = self.named(estimate).precision
+        if isinstance(precision, str):
+            raise LincovError(f"{estimate or self.estimate} has no precision matrix. {precision}")
+        return precision.copy()
+
+    def named(self, estimate: str | None) -> Covariance:
+        if estimate not in (None, *self.covariances):
+            raise LincovError(
+                f"There is no estimate {estimate}. There are {', '.join(self.estimates)}."
+            )
+        return self.covariances[estimate or self.estimate]
+
+    def elements(self) -> dict[str, Any]:
+        """What each element is, as columns."""
+        low = np.concatenate([component.edges[:-1] for component in self.components])
+        high = np.concatenate([component.edges[1:] for component in self.components])
+        labels = np.repeat(self.labels, [len(c.edges) - 1 for c in self.components])
+        return {"component": labels, "s_low": low, "s_high": high, "s": (high + low) / 2}
+
+    def sigma(self, estimate: str | None = None) -> Floats:
+        """NaN where a noisy estimate has a negative variance."""
+        variances = np.diag(self.named(estimate).matrix)
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    def to_frame(self, estimate: str | None = None) -> "pd.DataFrame":
+        """A row for each element: what it is, its mean and observed value, and its error."""
+        import pandas as pd
+
+        values = {"mean": self.mean, "observed": self.observed, "sigma": self.sigma(estimate)}
+        return pd.DataFrame(self.elements() | {k: v for k, v in values.items() if v is not None})
+
+    def select(
+        self, *, s_range: Sequence[float | None] | None = None, ells: Sequence[int] | None = None
+    ) -> "Result":
+        """Keep the bins that lie wholly within ``s_range``, of the multipoles ``ells``."""
+        low, high = _checked_range(s_range)
+        wanted = self.ells if ells is None else self._checked_ells(ells)
+        components, elements, start = [], [], 0
+        for component in self.components:
+            edges = component.edges
+            inside = np.flatnonzero((edges >= low * (1 - 1e-9)) & (edges <= high * (1 + 1e-9)))
+            if len(inside) > 1 and (component.ell is None or component.ell in wanted):
+                components.append(replace(component, edges=edges[inside]))
+                elements.append(start + inside[:-1])
+            start += len(edges) - 1
+        if not components:
+            raise LincovError(f"No bin lies wholly between {low:g} and {high:g}: {self._bins}.")
+        kept = np.concatenate(elements)
+        if len(kept) == start:
+            return self
+        return replace(
+            self,
+            components=tuple(components),
+            covariances={name: own.of_elements(kept) for name, own in self.covariances.items()},
+            samples=self.samples[:, kept],
+            mean=None if self.mean is None else self.mean[kept],
+            observed=None if self.observed is None else self.observed[kept],
+            details={},
+        )
+
+    def _checked_ells(self, ells: Sequence[int]) -> list[int]:
+        wanted = np.atleast_1d(ells).tolist()
+        if not wanted or [ell for ell in self.ells if ell in wanted] != wanted:
+            have = f"from {self.ells}, in that order" if self.ells else f"none for {self.statistic}"
+            raise LincovError(f"ells is {ells!r}. Choose {have}.")
+        return wanted
+
+    @property
+    def _bins(self) -> str:
+        elements = self.elements()
+        return (
+            f"{len(elements['s'])} elements of {', '.join(self.labels)} at {self.separation} = "
+            f"{elements['s_low'].min():g} to {elements['s_high'].max():g} {self.unit}"
+        )
+
+    def __repr__(self) -> str:
+        sources = [f"{len(self.mocks):,} mocks"] if len(self.mocks) else []
+        if self.observed is not None:
+            sources.append("the survey")
+        others = [name for name in self.estimates if name != self.estimate]
+        return (
+            f"Result: {self.statistic}, rebin {self.rebin}, of {' and '.join(sources)}\n"
+            f"  {self._bins}\n"
+            f"  covariance: {self.estimate}" + (f"; also {', '.join(others)}" if others else "")
+        )
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(repr(self))}</pre>{self.to_frame().to_html(max_rows=12)}"
+
+
+def _checked_range(s_range: Sequence[float | None] | None) -> tuple[float, float]:
+    try:
+        low, high = (None, None) if s_range is None else s_range
+        return 0.0 if low is None else float(low), math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise LincovError(f"s_range is {s_range!r}; it must be a pair (low, high).") from None

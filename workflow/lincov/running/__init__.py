@@ -1,0 +1,1 @@
+"""Batches, locks, MPI, SLURM and status."""

@@ -1,0 +1,23 @@
+"""The jobs of a run, as its record holds them."""
+
+from dataclasses import dataclass
+
+DATA, EPOCHS = "data", "epochs"  # the batches of the observed samples, and of the stages
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How each job of a run is started."""
+
+    ranks: int
+    threads: int
+    launcher: list[str]  # empty for one rank without MPI
+    slurm: bool
+
+
+@dataclass(frozen=True)
+class Batch:
+    name: str
+    mocks: list[int]
+    minutes: int
+    memory_mb: int  # per rank

@@ -1,0 +1,297 @@
+"""What the Snakefile asks: which batches are due, with which resources, and are results current.
+
+The store decides what is due, and neither Snakemake's metadata nor the times of files. Each run has
+receipts of its own, so it schedules exactly the mocks that lack counts, whatever became of
+`.snakemake`.
+"""
+
+import atexit
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+from lincov.analyses.campaign import make_campaign
+from lincov.errors import LincovError
+from lincov.files import CannotWrite, write_atomically
+from lincov.report.summary import summary
+from lincov.results.folder import COVARIANCE, REPORT, results_are_reported, stored_label
+from lincov.running.batch import DATA, EPOCHS, Batch, Layout
+from lincov.running.due import Due
+from lincov.running.failures import FailureLines
+from lincov.running.layout import choose_layout, epochs_batch
+from lincov.running.runs import SETUP, Run
+from lincov.running.slurm import adapt_executor, slurm_resources
+from lincov.running.status import take_status
+from lincov.sources.absent import how_to_go_without, in_words
+
+
+def say(text: str) -> None:
+    print(f"lincov: {text}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _without_traceback() -> Iterator[None]:
+    try:
+        yield
+    except LincovError as error:
+        say(f"error: {error}")
+        raise SystemExit(1) from None
+
+
+class Dispatch:
+    """Every SLURM job makes one too, and must not scan the store: all scanning here is lazy."""
+
+    # `lincov run` puts a list here, to be handed the one that its Snakefile makes.
+    watchers: ClassVar[list["Dispatch"] | None] = None
+
+    def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
+        """``workflow`` is Snakemake's."""
+        self._workflow, self._main = workflow, workflow.is_main_process
+        # Only the jobs of a remote executor read the Snakefile again.
+        self._slurm = not self._main or _submits_jobs(workflow)
+        self._cores = workflow.resource_settings.cores or os.cpu_count() or 1
+        with _without_traceback():
+            self.campaign = make_campaign(config)
+            if self._slurm:
+                adapt_executor()
+        self.output = self.campaign.output
+        self._stop = threading.Event()
+        self._failures, self._saying = FailureLines(), threading.Lock()
+        self._interrupted = float("-inf")
+        self._outdated: str | None = None  # the label of results that this run is to replace
+        self._lacking: list[int] = []  # the mocks that the finished results are without
+        self._succeeded, self.began = True, False
+        if self.watchers is not None:
+            self.watchers.append(self)
+
+    @cached_property
+    def run(self) -> Run:
+        return Run.next(self.output)
+
+    @cached_property
+    def _due(self) -> Due:
+        assert self.run  # numbered before the scan, so that a run that begins meanwhile is noticed
+        with _without_traceback():
+            return Due.of(self.campaign, verify=True)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        with _without_traceback():
+            return choose_layout(self.campaign, self._slurm, self._cores)
+
+    @cached_property
+    def _absent(self) -> dict[int, str]:
+        with _without_traceback():
+            return self._due.absent()
+
+    @cached_property
+    def _batches(self) -> dict[str, Batch]:
+        with _without_traceback():
+            countable = set(self._due.missing(observed=False)) - set(self._absent)
+            batches = []
+            if countable or self._due.missing(observed=True):
+                batches = self._due.batches(self._layout, self._absent)
+            # New counts may change what the stages take.
+            stages = self.campaign.stages
+            if stages and (batches or not all(stage.progress(True)[1] for stage in stages)):
+                batches.append(epochs_batch(self.campaign))
+        return {batch.name: batch for batch in batches}
+
+    def receipts(self, _: Any) -> list[str]:
+        return [
+            str(self.run.folder / "receipts" / name) for name in self._batches if name != EPOCHS
+        ]
+
+    def counted(self, _: Any) -> list[str]:
+        """The inputs of covariance.h5: none if it is that of these very counts and settings."""
+        label = stored_label(self.output / COVARIANCE)
+        with _without_traceback():
+            if self._batches or label != self.campaign.label(self._due.stocks):
+                self._outdated = label
+            elif not self._absent:  # or else the run must begin, to name them and to fail
+                return []
+        self._force("covariance", "report")
+        last = f"integrated/{EPOCHS}" if EPOCHS in self._batches else "counted"
+        return [str(self.run.folder / last)]
+
+    def covariance(self, _: Any) -> Any:
+        """The input of the report. Snakemake is told to take no notice of its time."""
+        from snakemake.io import ancient
+
+        asked_for = self._workflow.dag_settings.forcerun
+        if asked_for or not results_are_reported(self.output):
+            self._force("report")
+        return ancient(str(self.output / COVARIANCE))
+
+    def _force(self, *rules: str) -> None:
+        """Left alone, Snakemake lets an output stand while its input is missing or no newer."""
+        self._workflow.dag.forcerules.update(map(self._workflow.get_rule, rules))
+
+    def job(self, wildcards: Any) -> tuple[Layout, Batch]:
+        if self._main:
+            return self._layout, self._batches[wildcards.batch]
+        record = Run(self.output / "runs" / wildcards.run).record
+        return Layout(**record["layout"]), Batch(**record["batches"][wildcards.batch])
+
+    def threads(self, wildcards: Any) -> int:
+        """On SLURM the cores of one rank; on this machine those of all."""
+        layout, _ = self.job(wildcards)
+        return layout.threads * (1 if layout.slurm else layout.ranks)
+
+    def resources(self) -> dict[str, Any]:
+        if not self._slurm:
+            return {}
+        return slurm_resources(self.campaign.settings.cluster, self._layout, self.job)
+
+    def start(self) -> None:
+        campaign, due = self.campaign, self._due
+        with _without_traceback():
+            campaign.check()
+            record = {
+                "settings": campaign.settings.plain,
+                "listings": campaign.inputs.listings,
+                "store": campaign.stores,
+                "layout": asdict(self._layout) if self._batches else None,
+                "batches": {name: asdict(batch) for name, batch in self._batches.items()},
+                "work": due.work,
+            }
+            self.run.begin(record)
+            self.began = True
+            campaign.inputs.remember_listings()
+        # An interrupt that lands outside Snakemake's scheduler skips its `onerror`.
+        atexit.register(self.finish, succeeded=False)
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, self._interrupt)
+        for path in (path for stock in due.stocks.values() for path in stock.damaged):
+            say(f"{path} fails its checksum, and is counted again.")
+        for mock, reason in self._absent.items():
+            self.run.note_failure(mock, reason)
+        self._say_failures()
+        if self._batches:
+            layout = self._layout
+            say(
+                f"{self._work_in_words()}. Jobs: {len(self._batches)}; ranks a job: "
+                f"{layout.ranks}; threads a rank: {layout.threads}."
+            )
+            threading.Thread(target=self._show_progress, daemon=True).start()
+
+    def _work_in_words(self) -> str:
+        due, parts = self._due, []
+        if workloads := due.workloads(observed=False):
+            missing = len(due.missing(observed=False))
+            stored = len(workloads[0].sample.mocks) - missing
+            parts.append(f"{missing - len(self._absent)} mocks to count, {stored} in the store")
+        if due.workloads(observed=True):
+            state = "to be counted" if DATA in self._batches else "counted already"
+            parts.append(f"{'the' if parts else 'The'} survey is {state}")
+        if EPOCHS in self._batches:
+            parts.append("then the integrals")
+        return "; ".join(parts)
+
+    def _interrupt(self, *_: object) -> None:
+        """Left alone, Snakemake waits for its local jobs, which a time limit does not allow."""
+        # A signal to the whole group can come twice, and the second would break the clean-up.
+        previous, self._interrupted = self._interrupted, time.monotonic()
+        if self._interrupted - previous > 1:
+            self.run.call_off()
+            raise KeyboardInterrupt
+
+    def finish(self, succeeded: bool) -> None:
+        if self._stop.is_set():
+            return
+        self._stop.set()
+        self.run.end()
+        self._succeeded = succeeded
+        failures = self._say_failures()
+        for line in self._failures.rest():
+            say(line)
+        if succeeded:
+            self._lacking = Due.of(self.campaign, verify=False).missing(observed=False)
+            if self.watchers is None:
+                self.conclude()
+            if self._lacking:
+                raise SystemExit(1)
+            return
+        # Beside the failures of mocks, a job may have ended without a word.
+        if all(subject.isdigit() for subject in failures):
+            try:
+                write_atomically(self.run.folder / "probe", bytes(1 << 16))
+                (self.run.folder / "probe").unlink()
+                logs = f"{self.run.folder / 'logs'} and {self.output / 'logs'}"
+                say("Stopped." if self.run.called_off else f"A job ended early. See {logs}.")
+            except CannotWrite as error:
+                say(f"error: {error}")
+        older = any((self.output / name).exists() for name in (COVARIANCE, REPORT))
+        stale = " Results in the folder may be from an earlier run." if older else ""
+        status = replace(take_status(self.campaign), seconds_left=None)
+        say(
+            f"{status.progress()}. What is stored is kept, and the same command goes on from "
+            f"there.{stale}"
+        )
+
+    def conclude(self) -> None:
+        """The last words of a run: its results, and the mocks that they are without."""
+        label = stored_label(self.output / COVARIANCE)
+        if not self._succeeded or label is None:
+            return
+        if label == self._outdated and not self._built:
+            say(f"The results in {self.output} are of other counts or settings, and were left.")
+            return
+        print(summary(self.output), flush=True)
+        failed = {int(subject) for subject in self.run.failures() if subject.isdigit()}
+        if changed := set(self._lacking) - failed:
+            say(
+                f"error: the results are without {in_words(changed)}, since a file changed after "
+                "they were counted. The same command counts them again."
+            )
+        if failed := failed.intersection(self._lacking):
+            cure = how_to_go_without(self.campaign.samples[0], failed)
+            say(
+                f"error: the results lack counts of {in_words(failed)}, for the reasons above. "
+                f"Mend that and run again, or {cure}."
+            )
+
+    @property
+    def _built(self) -> bool:
+        return (self.run.folder / "done" / "covariance").exists()
+
+    def _say_failures(self) -> dict[str, str]:
+        failures = self.run.failures()
+        with self._saying:
+            for line in self._failures.new(failures):
+                say(line)
+        return failures
+
+    def _show_progress(self) -> None:
+        started, shown, due = time.monotonic(), None, 0.0
+        warned: set[str] = set()
+        while not self._stop.wait(1):
+            if SETUP in self._say_failures():
+                if not self._stop.is_set():
+                    os.kill(os.getpid(), signal.SIGINT)  # cancels the jobs: all would fail alike
+                return
+            for warning in set(self.run.warnings()) - warned:
+                say(warning)
+                warned.add(warning)
+            elapsed = time.monotonic() - started
+            if elapsed >= due:
+                due = elapsed + min(max(elapsed / 10, 4), 600)  # a long run is not a long log
+                status = take_status(self.campaign)
+                if shown != (shown := (status.done, status.full_done, status.epochs)):
+                    say(status.progress())
+
+
+def _submits_jobs(workflow: Any) -> bool:
+    """Snakemake reads the Snakefile before it tells the workflow of its executor."""
+    if workflow.resource_settings.nodes is None:  # every remote executor needs --jobs
+        return False
+    from snakemake.cli import parse_args
+
+    return parse_args(sys.argv[1:])[1].executor not in (None, "local", "dryrun", "touch")

@@ -1,0 +1,51 @@
+"""What a campaign's stores lack, over all its samples."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Self
+
+from lincov.analyses.analysis import Stocks
+from lincov.analyses.campaign import Campaign
+from lincov.measuring.workload import Workload
+from lincov.running.batch import Batch, Layout
+from lincov.running.layout import make_batches
+from lincov.sources.absent import absent_mocks
+
+
+@dataclass(frozen=True, eq=False)
+class Due:
+    campaign: Campaign
+    stocks: Stocks
+
+    @classmethod
+    def of(cls, campaign: Campaign, verify: bool) -> Self:
+        return cls(campaign, campaign.take_stock(verify))
+
+    def workloads(self, observed: bool) -> list[Workload]:
+        return [work for work in self.campaign.workloads if work.sample.observed == observed]
+
+    def missing(self, observed: bool) -> list[int]:
+        """The mocks that lack a file in any sample. For the observed ones, [0] if any does."""
+        stocks = [self.stocks[work.sample] for work in self.workloads(observed)]
+        return sorted({mock for stock in stocks for mock in stock.missing})
+
+    @property
+    def anything(self) -> bool:
+        return any(stock.missing for stock in self.stocks.values())
+
+    @property
+    def work(self) -> float:
+        """In counts of DD."""
+        return sum(work.work_left(self.stocks[work.sample]) for work in self.campaign.workloads)
+
+    def absent(self) -> dict[int, str]:
+        """The missing mocks whose files are not there. Raises if the observed ones are not."""
+        found: dict[int, str] = {}
+        for sample, stock in self.stocks.items():
+            found = absent_mocks(sample, stock.missing) | found
+        return dict(sorted(found.items()))
+
+    def batches(self, layout: Layout, without: Collection[int] = ()) -> list[Batch]:
+        mocks = [mock for mock in self.missing(observed=False) if mock not in without]
+        batches = make_batches(self.workloads(observed=False), layout, mocks)
+        return batches + make_batches(self.workloads(True), layout, self.missing(observed=True))

@@ -1,0 +1,110 @@
+"""One rank's part of a batch of mocks."""
+
+import os
+import sys
+import time
+import traceback
+import uuid
+from collections.abc import Iterable
+from contextlib import nullcontext, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from lincov.errors import LincovError, warnings_in
+from lincov.files import CannotWrite
+from lincov.running.batch import DATA, EPOCHS, Layout
+from lincov.running.launching import join_job
+from lincov.running.runs import Run
+
+if TYPE_CHECKING:
+    from lincov.analyses.campaign import Campaign
+    from lincov.measuring.team import Team
+
+
+def work(run: Run, batch: str) -> int:
+    """Count this rank's part of the batch. Gives the number of failures in the whole batch.
+
+    A mock whose files are bad is noted but is not among them: a retry would not cure it, and the
+    results are built from the other mocks.
+    """
+    record = run.record
+    layout, mocks = Layout(**record["layout"]), record["batches"][batch]["mocks"]
+    join_job(run, layout)
+
+    from lincov.analyses.campaign import make_campaign
+    from lincov.measuring.team import Alone
+    from lincov.sources.sample import of_data
+
+    campaign = make_campaign(record["settings"], record["listings"])
+    team: Team = Alone()
+    queue: Iterable[int] = mocks
+    if layout.ranks > 1:
+        from lincov.measuring import mpi
+
+        if batch == EPOCHS:
+            team = mpi.MpiTeam(mpi.WORLD)
+        elif layout.ranks > len(mocks):
+            team, mock = mpi.team_for(mocks)
+            queue = [mock]
+        else:
+            queue = mpi.dealt(mocks)
+    if batch == EPOCHS:
+        return _run_stages(run, campaign, layout.threads, team)
+    observed = batch == DATA
+    places = [k for k, sample in enumerate(campaign.samples) if sample.observed == observed]
+    counters = [campaign.counter(place, layout.threads, team) for place in places]
+    failures, counting, disk_full = 0, 0.0, False
+    for mock in queue:
+        if disk_full:
+            continue
+        start = time.process_time()
+        try:
+            with run.marked("counting", mock) if team.rank == 0 else nullcontext():
+                made = [one for counter in counters for one in counter.complete(mock)]
+        except Exception as error:
+            expected = isinstance(error, LincovError)
+            reason = str(error) if expected else f"{type(error).__name__}: {error}"
+            disk_full = isinstance(error, CannotWrite)
+            if disk_full or not expected or observed:
+                failures += 1
+            if observed:
+                run.note_failure(DATA, of_data(reason))
+            else:
+                run.note_failure(mock, reason)
+            _log(f"mock {mock} failed: {reason if expected else traceback.format_exc()}")
+            if team.size > 1 and (disk_full or not expected):
+                raise  # the team may be waiting for this rank
+        else:
+            run.note_failure(DATA if observed else mock, None)
+            counting += sum(m.cost.counting for m in made) / team.size
+            for note in warnings_in(note for m in made for note in m.notes):
+                run.note_warning(note)
+            spent = time.process_time() - start
+            _log(f"mock {mock}: {spent:.3f} CPU s" if made else f"mock {mock}: in the store")
+    failures = mpi.total(failures) if layout.ranks > 1 else failures
+    _log(f"rank done: {time.process_time():.2f} CPU s, {counting:.2f} in pair counting")
+    return failures
+
+
+def _run_stages(run: Run, campaign: "Campaign", threads: int, team: "Team") -> int:
+    try:
+        for stage in campaign.stages:
+            stage.run(threads, team, _log)
+    except LincovError as error:
+        run.note_failure(EPOCHS, str(error))
+        _log(str(error))
+        return 1
+    run.note_failure(EPOCHS, None)
+    return 0
+
+
+def _log(line: str) -> None:
+    with suppress(OSError):  # the log may be on the disk that is full
+        os.write(1, f"{line}\n".encode())
+
+
+if __name__ == "__main__":
+    this_run = Run(Path(sys.argv[1]))
+    with this_run.marked("ranks", uuid.uuid4().hex):
+        failed = work(this_run, sys.argv[2])
+    sys.exit(1 if failed else 0)

@@ -1,0 +1,112 @@
+"""Ranks, threads, batches and SLURM resources, from the campaign and its `cluster` section."""
+
+import math
+import shlex
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from lincov.analyses.campaign import Campaign
+from lincov.counting.cores import usable_cores
+from lincov.errors import LincovError
+from lincov.measuring.workload import Workload
+from lincov.running.batch import DATA, EPOCHS, Batch, Layout
+from lincov.running.processes import output_of
+from lincov.settings.sections import ClusterSettings
+
+SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
+SLURM_RANKS = 8
+_OPEN_MPI_OPTIONS = ["--use-hwthread-cpus", "--oversubscribe", "--bind-to", "none"]
+_BATCH_SECONDS, _MOCKS_PER_RANK = 1200, 100
+
+
+def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
+    """``cores`` is what Snakemake may use on this machine."""
+    cluster = campaign.settings.cluster
+    threads, template = (cluster.threads or 1), cluster.launcher
+    if all(sample.imported for sample in campaign.samples):
+        return Layout(1, 1, [], slurm)
+    if slurm:
+        ranks = cluster.ranks or SLURM_RANKS
+        template = template or (SLURM_LAUNCHER if ranks > 1 else "")
+    else:
+        cores = min(cores, len(usable_cores()))
+        ranks = cluster.ranks or max(1, cores // threads)
+        if template is None and (mpiexec := _find_mpiexec(cluster)):
+            template = _local_launcher(mpiexec) if ranks > 1 else ""
+        elif template is None:
+            if (cluster.ranks or 1) > 1:
+                raise LincovError(
+                    "cluster.ranks: no mpiexec was found. Install lincov with its `mpich` extra, "
+                    "load your site's MPI, or set cluster.launcher."
+                )
+            ranks, threads, template = 1, (cluster.threads or cores), ""
+        if ranks * threads > cores and cluster.launcher is None and not cluster.oversubscribe:
+            raise LincovError(
+                f"cluster: {ranks} ranks of {threads} threads need {ranks * threads} cores, and "
+                f"this run has {cores}. Lower cluster.ranks or cluster.threads, or use "
+                "--profile slurm."
+            )
+    try:
+        words = shlex.split(template)
+    except ValueError as error:
+        raise LincovError(f"cluster.launcher: {error}.") from None
+    words = [w.replace("{ranks}", str(ranks)).replace("{threads}", str(threads)) for w in words]
+    return Layout(ranks, threads, words, slurm)
+
+
+def _find_mpiexec(cluster: ClusterSettings) -> str | None:
+    """The mpich wheel's, as mpi4py would choose, unless the campaign names another library."""
+    beside = (
+        None if cluster.mpi_library else shutil.which("mpiexec", path=Path(sys.executable).parent)
+    )
+    return beside or shutil.which("mpiexec")
+
+
+def _local_launcher(mpiexec: str) -> str:
+    """Open MPI has a slot for each physical core, or for each task of an allocation, and may bind
+    a rank to one core. lincov counts hardware threads, and checks itself that its ranks fit them.
+    """
+    version = output_of([mpiexec, "--version"]) or ""
+    options = _OPEN_MPI_OPTIONS if "Open MPI" in version or "OpenRTE" in version else []
+    return shlex.join([mpiexec, *options]) + " -n {ranks}"
+
+
+def make_batches(
+    workloads: Sequence[Workload], layout: Layout, mocks: Sequence[int]
+) -> list[Batch]:
+    """Each mock is counted in all these samples by one job.
+
+    Mocks with and without the reference's counts differ twentyfold in cost, and are not mixed.
+    """
+    if not mocks:
+        return []
+    sample = workloads[0].sample
+    cluster, at_full_m, batches = sample.settings.cluster, set(sample.full_mocks), []
+    memory = cluster.memory_mb or math.ceil(max(work.memory_mb(mocks[0]) for work in workloads))
+    for full in (True, False):
+        alike = [mock for mock in mocks if (mock in at_full_m) == full]
+        if not alike:
+            continue
+        seconds = sum(work.seconds(alike, layout.threads) for work in workloads)
+        per_rank = len(alike) if sample.imported else min(_BATCH_SECONDS / seconds, _MOCKS_PER_RANK)
+        # Where one mock outlasts a batch, the ranks share it.
+        size = (
+            cluster.batch_size or int(per_rank) * layout.ranks or int(per_rank * layout.ranks) or 1
+        )
+        for start in range(0, len(alike), size):
+            part = alike[start : start + size]
+            rounds = math.ceil(len(part) / layout.ranks) / max(1, layout.ranks // len(part))
+            minutes = cluster.minutes or math.ceil(10 + 3 * rounds * seconds / 60)
+            name = DATA if sample.observed else f"{part[0]}-{part[-1]}"
+            batches.append(Batch(name, part, minutes, memory))
+    return batches
+
+
+def epochs_batch(campaign: Campaign) -> Batch:
+    """If its time runs out, the next attempt goes on from the stored epochs."""
+    cluster = campaign.settings.cluster
+    memory = max(work.memory_mb(work.sample.mocks[0]) for work in campaign.workloads)
+    memory += max(stage.extra_mb for stage in campaign.stages)
+    return Batch(EPOCHS, [], cluster.minutes or 60, cluster.memory_mb or math.ceil(memory))

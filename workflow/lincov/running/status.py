@@ -1,0 +1,84 @@
+"""How far a campaign has come. Only names and small records are read, so this is quick."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from lincov.analyses.campaign import Campaign
+from lincov.running.due import Due
+from lincov.running.processes import Liveness
+from lincov.running.runs import Run
+
+
+@dataclass(frozen=True)
+class Status:
+    state: str  # not started, running, stopped or counted
+    mocks: int
+    done: int
+    full_mocks: int
+    full_done: int
+    running: list[int]
+    failed: dict[str, str]  # the reason, by mock number or by the step that failed
+    seconds_left: float | None  # at the pace of the current run, or of the last
+    epochs: int | None = None  # of the stages, where there are any
+
+    def progress(self) -> str:
+        text = f"{self.done} of {self.mocks} mocks counted"
+        if self.mocks == 1:
+            text = f"The survey is {'' if self.done else 'not yet '}counted"
+        if self.epochs is not None and not self.mocks - self.done:
+            text += f", and {self.epochs} epochs are stored"
+        if self.full_mocks:
+            text += f", {self.full_done} of {self.full_mocks} at full M"
+        return text + (f", about {duration(self.seconds_left)} left" if self.seconds_left else "")
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def take_status(campaign: Campaign) -> Status:
+    due, run = Due.of(campaign, verify=False), Run.latest(campaign.output)
+    record, sample = run.record if run else {}, campaign.samples[0]
+    begun = any(paths for stock in due.stocks.values() for paths in stock.files.values())
+    progress = [stage.progress(verify=False) for stage in campaign.stages]
+    enough = all(enough for _, enough in progress)
+    state = "counted" if enough and not due.anything else "stopped" if begun else "not started"
+    running, failed, seconds_left = [], {}, None
+    if run and record.get("store") == campaign.stores:
+        running, owner = run.in_flight(), run.owner
+        if running or (owner and Liveness()(owner) is not False):
+            state = "running"
+        elif due.anything or not enough:
+            state = "stopped"
+        missing = set(due.missing(observed=False)) - set(running)
+        failed = {k: v for k, v in run.failures().items() if not k.isdigit() or int(k) in missing}
+        left = due.work
+        if 0 < left < record["work"]:
+            # The store's folder was last changed by the last mock to finish.
+            folders = [s.store.folder for s in campaign.samples if s.store.folder.exists()]
+            elapsed = max(folder.stat().st_mtime for folder in folders) - record["started"]
+            since = time.time() - record["started"] - elapsed if state == "running" else 0
+            pace = elapsed / (record["work"] - left)
+            seconds_left = max(left * pace - since, left * pace / 2) if elapsed > 0 else None
+    done = _count(due, sample.mocks, reference=False)
+    full_done = _count(due, sample.full_mocks, reference=True)
+    epochs = sum(epochs for epochs, _ in progress) if progress else None
+    counts = len(sample.mocks), done, len(sample.full_mocks), full_done
+    return Status(state, *counts, running, failed, seconds_left, epochs)
+
+
+def _count(due: Due, mocks: Sequence[int], reference: bool) -> int:
+    """How many of the ``mocks`` have all the files of the reference, or all the others."""
+    workloads = due.workloads(due.campaign.samples[0].observed)
+    return sum(
+        all(
+            mock in due.stocks[work.sample].files[kind.name]
+            for work in workloads
+            for kind in work.kinds_of(mock)
+            if kind.is_reference == reference
+        )
+        for mock in mocks
+    )

@@ -1,0 +1,28 @@
+"""Run a step of the workflow that follows the counting."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from lincov.analyses.campaign import Campaign, make_campaign
+from lincov.errors import LincovError
+from lincov.files import write_atomically
+from lincov.running.runs import Run
+
+
+def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None:
+    """Bad input becomes a failure of the run, which its owner shows in the terminal."""
+    run = Run.latest(Path(output))
+    assert run is not None
+    record = run.record
+    try:
+        step(make_campaign(record["settings"], record["listings"]))
+    except LincovError as error:
+        reason = str(error)
+        # "`lincov run` counts them" is no advice where it has just failed to.
+        if "`lincov run`" in reason and any(map(str.isdigit, run.failures())):
+            reason = "Too few mocks could be counted for a result."
+        run.note_failure(name, reason)
+        sys.exit(reason)
+    run.note_failure(name, None)
+    write_atomically(run.folder / "done" / name, "", durable=False)

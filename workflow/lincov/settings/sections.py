@@ -1,0 +1,142 @@
+"""The sections of a campaign file that all analyses share. None stands for a key that is not set.
+
+docs/campaign.md explains the keys, and config/schema.yaml holds their limits and defaults.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, is_dataclass
+from typing import Any, TypeVar, get_args, get_type_hints
+
+from lincov.settings.schema import Plain
+
+Lengths = float | Sequence[float]  # one side of a box, or three
+Section = TypeVar("Section")
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    """How a catalogue's file is read."""
+
+    columns: Mapping[str, str | int] | Sequence[str] | None = None
+    weight: str | None = None
+    length_unit: str | None = None
+    angle_unit: str | None = None
+    drop_bad_rows: bool | None = None
+
+
+@dataclass(frozen=True)
+class CatalogSettings(FileOptions):
+    """`mocks` or `data`, for one tracer."""
+
+    source: str = "files"
+    path: str = ""
+    path2: str | None = None
+    full_path: str | None = None
+    count: int | None = None
+    first_id: int | None = None
+    exclude: Sequence[int | str] = ()
+    cuts: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
+    centred: bool | None = None
+    box: Lengths | None = None
+    redshift_space: bool | Mapping[str, float] | None = None
+    density: float | None = None
+    bias: float = 1.0
+    redshift: float = 0.0
+    power_spectrum: str | None = None
+    cell: float = 8.0
+    smoothing: float | None = None
+
+
+@dataclass(frozen=True)
+class RandomSettings(FileOptions):
+    m: float = 50.0
+    ma: float = 1.0
+    full_count: int = 0
+    lc_fraction: float | None = None
+    path: str | None = None
+    shifted: str | None = None
+
+
+@dataclass(frozen=True)
+class GeometrySettings:
+    shape: str
+    size: Lengths | None = None
+    observer: Sequence[float] | None = None
+    radii: Sequence[float] | None = None
+    redshift_range: Sequence[float] | None = None
+    footprint: str | None = None
+    ordering: str | None = None
+    nz: str | Sequence[Sequence[float]] | None = None
+    fkp_power: float | None = None
+
+
+@dataclass(frozen=True)
+class CosmologySettings:
+    omega_m: float
+    omega_k: float | None = None
+    omega_b: float | None = None
+    h: float | None = None
+    n_s: float | None = None
+    sigma8: float | None = None
+
+
+@dataclass(frozen=True)
+class AxisSettings:
+    min: float | None = None
+    max: float | None = None
+    width: float | None = None
+    bins: int | None = None
+    scale: str | None = None
+    edges: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class BinningSettings:
+    s: AxisSettings | None = None
+    mu_bins: int | None = None
+    rp: AxisSettings | None = None
+    pi: AxisSettings | None = None
+    theta: AxisSettings | None = None
+
+
+@dataclass(frozen=True)
+class AnalysisSettings:
+    rebin: Sequence[int]
+    accuracy: float
+    multipoles: Sequence[int] | None = None
+    wedges: Sequence[float] | None = None
+    s_min: float = 0.0
+    s_max: float = math.inf
+    derivatives: str | None = None
+
+
+@dataclass(frozen=True)
+class ClusterSettings:
+    ranks: int | None = None
+    threads: int | None = None
+    batch_size: int | None = None
+    launcher: str | None = None
+    mpi_library: str | None = None
+    oversubscribe: bool = False
+    partition: str | None = None
+    account: str | int | None = None
+    nodes: int | None = None
+    memory_mb: int | None = None
+    minutes: int | None = None
+
+
+def typed(kind: type[Section], section: Mapping[str, Any]) -> Section:
+    """A checked section as its dataclass. A field that is one itself is filled likewise."""
+    values = dict(section)
+    for name, hint in get_type_hints(kind).items():
+        for inner in (hint, *get_args(hint)):
+            if name in values and isinstance(inner, type) and is_dataclass(inner):
+                values[name] = typed(inner, values[name])
+    return kind(**values)
+
+
+def given(section: Any, *keys: str) -> Plain:
+    """Those of a section's ``keys`` that are set. By default, of all its keys."""
+    values = {key: getattr(section, key) for key in keys or vars(section)}
+    return {key: value for key, value in values.items() if value is not None}

@@ -1,0 +1,1 @@
+"""The catalogues, randoms or imported results of one realisation."""

@@ -1,0 +1,165 @@
+"""Mocks that are read from files."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from lincov.catalogs.first_release import reads_otherwise
+from lincov.catalogs.parts import parts_of
+from lincov.catalogs.plan import Reading
+from lincov.catalogs.read import header_of, take
+from lincov.errors import LincovError, about
+from lincov.settings.geometries import cosmology_from, triple
+from lincov.settings.paths import fill, is_glob, is_template
+from lincov.settings.schema import Plain
+from lincov.settings.sections import CatalogSettings, given
+from lincov.sources.context import Context
+from lincov.survey.box import Slab
+from lincov.survey.catalog import Catalog
+from lincov.survey.coverage import require_span
+from lincov.survey.footprint import Footprint
+from lincov.survey.geometry import Triple
+from lincov.survey.redshift_space import shift_along_axis, shift_radially, wrap
+
+_BYTES_PER_ROW = 24  # of the leanest usual file; it errs towards more points
+_OF_A_BOX = ("box", "centred", "redshift_space")
+
+
+@dataclass(frozen=True)
+class FileSource:
+    section: CatalogSettings
+    context: Context
+
+    def __post_init__(self) -> None:
+        path = self.section.path
+        if self.context.settings.observed and (is_template(path) or is_glob(path)):
+            raise LincovError(f"{path}: with data, a path names one file.")
+        if is_template(self.section.path) and self.section.count is None:
+            raise LincovError("mocks.count: this key is missing; a path with {id} needs it.")
+        if self.section.first_id is not None and not is_template(self.section.path):
+            raise LincovError(
+                "mocks.first_id needs {id}, or a form such as {id:04d}, in mocks.path."
+            )
+        if self.context.light_cone and (boxed := given(self.section, *_OF_A_BOX)):
+            raise LincovError(f"mocks.{min(boxed)}: a survey's files are light cones, not boxes.")
+        if self._box:
+            self.context.check_box(self._box)
+
+    @property
+    def _box(self) -> Triple | None:
+        geometry = self.context.geometry
+        if self.section.box is not None:
+            return triple(self.section.box)
+        return geometry.size if geometry.periodic else None
+
+    @property
+    def _shift(self) -> float | None:
+        """Mpc/h per km/s."""
+        if not isinstance(self.section.redshift_space, Mapping):
+            return None
+        cosmology = cosmology_from(self.context.settings.cosmology, "mocks.redshift_space")
+        return cosmology.displacement_per_velocity(self.section.redshift_space["redshift"])
+
+    @property
+    def identity(self) -> Plain:
+        how: Plain = {"source": "files", "centred": bool(self.section.centred)}
+        how |= self.context.reading_options(self.section, self.section.cuts)
+        return how | {"box": self._box, "redshift_space": self._shift and f"{self._shift:.12g}"}
+
+    @cached_property
+    def listing(self) -> list[str]:
+        """The files of a glob; none for a template."""
+        pattern = self.section.path
+        if is_template(pattern):
+            return []
+        if self.context.settings.observed:
+            return [os.path.expanduser(pattern)]
+        with about("mocks.path"):
+            found = self.context.inputs.listing(pattern)
+            wanted = self.section.count or max(len(found), 2)
+            if len(found) < wanted:
+                raise LincovError(
+                    f"{pattern} matches {len(found)} files, and {wanted} are needed. "
+                    f"Paths are relative to the working directory, {Path.cwd()}."
+                )
+        return found[:wanted]
+
+    @property
+    def mocks(self) -> Sequence[int]:
+        first = self.section.first_id or 0
+        return range(first, first + (len(self.listing) or self.section.count or 0))
+
+    @cached_property
+    def _rows(self) -> float:
+        sizes = []
+        for mock in self.mocks[:20]:
+            with suppress(OSError, LincovError):
+                path = self.inputs(mock)[0]
+                size = sum(part.stat().st_size for part in parts_of(path))
+                sizes.append(size * (3 if path.suffix == ".gz" else 1))
+        return max(sizes, default=0) / _BYTES_PER_ROW
+
+    @property
+    def points(self) -> float:
+        return self._rows * (
+            self.context.geometry.volume / np.prod(self._box) if self._box else 1.0
+        )
+
+    @property
+    def workspace(self) -> float:
+        return 200 * self._rows
+
+    def inputs(self, mock: int) -> list[Path]:
+        return [Path(self.listing[mock]) if self.listing else fill(self.section.path, mock)]
+
+    @property
+    def _reading(self) -> Reading:
+        return self.context.reading(self.section, self.section.cuts, bool(self._shift))
+
+    def revision(self, mock: int) -> str:
+        """Empty, unless the first release read this mock's file otherwise."""
+        how = self._reading
+        return "reread" if reads_otherwise(self.inputs(mock)[0], how, how, None) else ""
+
+    @cached_property
+    def header(self) -> tuple[str, ...]:
+        """The names of the columns, in the first file that can be opened."""
+        for mock in self.mocks:
+            with suppress(LincovError):
+                return header_of(self.inputs(mock)[0])
+        return ()
+
+    def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
+        path, box, shift = self.inputs(mock)[0], self._box, self._shift
+        geometry, axis = self.context.geometry, self.context.axis
+        catalog = take(path, self._reading).catalog
+        if catalog.weights is not None and not self.context.settings.randoms.path:
+            catalog = replace(catalog, description=f"{catalog.description} (not on drawn randoms)")
+        if isinstance(geometry, Footprint):
+            return geometry.weighted(catalog)
+        if self.section.centred:
+            catalog = replace(
+                catalog, positions=catalog.positions + np.divide(box or geometry.size, 2)
+            )
+        if box:
+            with about(path):
+                require_span(catalog, box, "mocks.box and mocks.length_unit")
+        if shift and axis is not None:
+            catalog = shift_along_axis(catalog, shift, axis, box)
+        elif shift:
+            assert geometry.observer is not None
+            catalog = shift_radially(catalog, shift, geometry.observer, box)
+        elif box:
+            catalog = wrap(catalog, box)
+        catalog = geometry.cut(catalog, sampling)
+        if isinstance(geometry, Slab) and not box:
+            with about(path):
+                require_span(
+                    catalog, geometry.size, "geometry.size, mocks.centred and mocks.length_unit"
+                )
+        return catalog

@@ -1,0 +1,1 @@
+"""Mocks that another code has measured."""

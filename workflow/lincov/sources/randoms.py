@@ -1,0 +1,216 @@
+"""Where a mock's random sub-catalogues come from: the geometry, or files."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.catalogs.cuts import checked_cuts, coordinate_role, has_usual_coordinate_name
+from lincov.catalogs.expression import for_randoms
+from lincov.catalogs.first_release import reads_otherwise
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.inheritance import Galaxies, inherit
+from lincov.catalogs.plan import Reading, make_plan
+from lincov.catalogs.read import take
+from lincov.errors import LincovError, about
+from lincov.settings.campaign_file import TracerSettings
+from lincov.settings.geometries import triple
+from lincov.settings.paths import fill, is_glob, is_template
+from lincov.settings.schema import Plain
+from lincov.settings.sections import CatalogSettings, FileOptions, given
+from lincov.sources.context import READING_KEYS, Context, Cuts
+from lincov.survey.box import Slab
+from lincov.survey.catalog import Catalog
+from lincov.survey.coverage import require_span
+from lincov.survey.footprint import Footprint
+
+FILE_KEYS = ("path", "shifted")
+
+
+@dataclass(frozen=True)
+class RandomSource:
+    """One tracer's. It has no ``files`` where the geometry draws them.
+
+    It holds what the settings alone show. What else the randoms take over from the ``galaxies``
+    depends on their files' columns.
+    """
+
+    context: Context
+    files: Mapping[str, str] = field(default_factory=dict)  # templates, by FILE_KEYS
+    options: FileOptions = field(default_factory=FileOptions)
+    cuts: Cuts = field(
+        default_factory=dict
+    )  # those of the galaxies that are plainly on coordinates
+    offset: list[float] | None = None  # for a box that is centred on zero
+    galaxies: Galaxies | None = None
+    inherited: str | None = None  # see set_apart_from
+    _last_read: dict[str, tuple[str, Catalog]] = field(default_factory=dict)
+    _last_rows: dict[str, tuple[str, NDArray[np.int64]]] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, tracer: TracerSettings, context: Context, header: Callable[[], tuple[str, ...]]
+    ) -> "RandomSource":
+        """``header`` gives the names of the columns in the mocks' files."""
+        mocks, randoms = tracer.catalog, tracer.randoms
+        files = given(randoms, *FILE_KEYS)
+        _check_files(tracer, files, context)
+        if not files:
+            return cls(context)
+        # What is done to the galaxies is done to the randoms, where that has a meaning for them.
+        options = replace(
+            FileOptions(**given(randoms, *READING_KEYS)),
+            weight=randoms.weight or for_randoms(mocks.weight) or None,
+            length_unit=randoms.length_unit or mocks.length_unit,
+        )
+        usual = {name: cut for name, cut in mocks.cuts.items() if has_usual_coordinate_name(name)}
+        offset = None
+        if mocks.centred:
+            offset = [side / 2 for side in triple(mocks.box or context.geometry.size)]
+        with about("mocks.cuts"):
+            cuts = checked_cuts(mocks.cuts)
+        galaxies = Galaxies(
+            mocks.columns, mocks.weight, cuts, mocks.angle_unit, header, "randoms.weight"
+        )
+        return cls(context, files, options, usual, offset, galaxies)
+
+    @property
+    def identity(self) -> Plain:
+        if not self.files:
+            return {}
+        how = self.context.reading_options(self.options, self.cuts)
+        if self.inherited is not None:
+            how["inherited"] = self.inherited
+        return {"files": list(self.files), "offset": self.offset, **how}
+
+    def inputs(self, mock: int) -> list[Path]:
+        return [fill(template, mock) for template in self.files.values()]
+
+    def revision(self, mock: int) -> str:
+        """Empty, unless the first release read this mock's random files otherwise."""
+        first = self.context.reading(self.options, self.cuts)
+        changed = any(
+            reads_otherwise(path, first, self._own, self.galaxies) for path in self.inputs(mock)
+        )
+        return "reread" if changed else ""
+
+    @property
+    def _own(self) -> Reading:
+        """Without the mocks' cuts, which are inherited."""
+        return self.context.reading(self.options, {})
+
+    def set_apart_from(self, other: "RandomSource", mock: int) -> "RandomSource":
+        """Tracers with one file and equal identities count as having the same randoms.
+
+        That is untrue where their own cuts, columns or weights reach the file, so it is entered.
+        """
+        shared = any(other.files.get(key) == name for key, name in self.files.items())
+        if not shared or self.identity != other.identity or self._told == other._told:
+            return self
+        try:
+            own, others = self._inherited(mock), other._inherited(mock)
+        except LincovError:  # the file is named when a mock is counted
+            return self
+        return self if own == others else replace(self, inherited=own)
+
+    @property
+    def _told(self) -> str:
+        assert self.galaxies is not None
+        told = self.galaxies
+        cuts = [vars(cut) for cut in told.cuts]
+        return json.dumps([told.columns, told.weight, cuts, told.angle_unit], sort_keys=True)
+
+    def _inherited(self, mock: int) -> str:
+        """What is taken from the files, as text. It is remembered for where they are absent."""
+
+        def find() -> str:
+            assert self.galaxies is not None
+            found = []
+            for path in self.inputs(mock):
+                with open_table(path) as table:
+                    plan = make_plan(
+                        path, table, inherit(path, table, self._own, self.galaxies).how
+                    )
+                cuts = sorted({(column, cut.low, cut.high) for column, cut in plan.cuts})
+                formula = plan.formula and plan.formula.text
+                found.append([plan.roles, plan.units, formula, plan.terms, cuts])
+            return json.dumps(found)
+
+        subject = ["inherited", self.identity, self._told]
+        return self.context.inputs.revision(subject, self.inputs(mock), find)
+
+    def file_rows(self, key: str, mock: int) -> NDArray[np.int64]:
+        """For each point of the pool, its row in the file."""
+        path = fill(self.files[key], mock)
+        tag = self.context.inputs.tag([path])
+        if key not in self._last_rows or self._last_rows[key][0] != tag:
+            self._read(key, path, tag, numbered=True)
+        return self._last_rows[key][1]
+
+    def pool(self, key: str, mock: int) -> Catalog | None:
+        """The whole file. One that all mocks share is read once by each rank."""
+        if key not in self.files:
+            return None
+        path = fill(self.files[key], mock)
+        tag = self.context.inputs.tag([path])  # a file that is replaced must not live on here
+        if key not in self._last_read or self._last_read[key][0] != tag:
+            self._read(key, path, tag, numbered=len(self.context.settings.tracers) > 1)
+        return self._last_read[key][1]
+
+    def _read(self, key: str, path: Path, tag: str, numbered: bool) -> None:
+        """Only two tracers need the rows' numbers, so one does not hold them in memory."""
+        self._last_read.pop(key, None)
+        self._last_rows.pop(key, None)
+        geometry = self.context.geometry
+        taken = take(path, self._own, self.galaxies)
+        catalog, rows = taken.catalog, np.flatnonzero(taken.kept) if numbered else None
+        del taken  # or its positions would outlive their shifted copy
+        if isinstance(geometry, Footprint):
+            catalog = geometry.weighted(catalog)
+        else:
+            catalog = replace(catalog, positions=catalog.positions + (self.offset or 0))
+            if rows is not None:
+                # The numbers pass through the geometry's cut in the place of weights.
+                labelled = Catalog(catalog.positions, rows.astype(np.float64))
+                rows = np.asarray(
+                    geometry.cut(labelled, np.random.default_rng(0)).weights, np.int64
+                )
+            catalog = geometry.cut(catalog, np.random.default_rng(0))
+            if isinstance(geometry, Slab):
+                with about(path):
+                    require_span(catalog, geometry.size, "geometry.size and randoms.length_unit")
+        if not len(catalog):
+            raise LincovError(f"{path}: no random is left after the cuts and in the geometry.")
+        self._last_read[key] = tag, catalog
+        if rows is not None:
+            self._last_rows[key] = tag, rows
+
+
+def _check_files(tracer: TracerSettings, files: Mapping[str, str], context: Context) -> None:
+    mocks = tracer.catalog
+    shaping = [name for name in mocks.cuts if _shapes_the_survey(name, mocks, context)]
+    if shaping and "path" not in files:
+        raise LincovError(
+            f"mocks.cuts: a cut on {min(shaping)} would not reach randoms that are drawn. "
+            "Shape the survey in `geometry`, or give randoms.path."
+        )
+    own = [key for key, name in files.items() if is_template(name)]
+    if context.settings.observed and "path" in own:
+        raise LincovError(f"{files['path']}: with data, a path names one file.")
+    if own and is_glob(mocks.path):
+        raise LincovError(
+            f"mocks.path needs {{id}} as randoms.{own[0]} has, so that files pair up."
+        )
+    if not files and (options := given(tracer.randoms, *READING_KEYS)):
+        raise LincovError(f"randoms.{next(iter(options))} needs randoms.path.")
+    if "shifted" in files and "shifted" not in own and not context.settings.observed:
+        raise LincovError("randoms.shifted: each mock has its own. Put {id} where its number goes.")
+
+
+def _shapes_the_survey(name: str, mocks: CatalogSettings, context: Context) -> bool:
+    """In a box, a column called distance is one more property of the galaxies."""
+    role = coordinate_role(name, mocks.columns)
+    return role is not None and (role != "distance" or context.light_cone)

@@ -1,0 +1,206 @@
+"""A sample: one set of catalogues with its tracers, geometry, randoms and bins."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from lincov.counting.binning import AXES, Binning, checked_box
+from lincov.errors import LincovError, about
+from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.settings.bins import binning_from, rebinnings_from, statistics_from
+from lincov.settings.campaign_file import IMPORTED, Settings
+from lincov.settings.geometries import GEOMETRIES, geometry_files, geometry_identity
+from lincov.settings.random_sizes import RandomSizes, random_sizes
+from lincov.settings.schema import Plain
+from lincov.settings.sections import GeometrySettings, given
+from lincov.sources.context import Context
+from lincov.sources.exclusion import excluded_mocks
+from lincov.sources.imported.sources import ImportedSource
+from lincov.sources.randoms import RandomSource
+from lincov.sources.revisions import mock_revisions, revised, selection_revisions
+from lincov.sources.seeds import Role, stream
+from lincov.sources.source import MockSource
+from lincov.sources.tracers import Tracer, make_tracers
+from lincov.store.counts import CountStore
+from lincov.store.fingerprints import Inputs, digest
+from lincov.survey.box import Slab
+from lincov.survey.catalog import Catalog
+from lincov.survey.geometry import Geometry, Triple
+
+# Raise this when the same settings come to give other counts, so that old and new never mix.
+ALGORITHM_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Its realisations are called mocks. An observed sample has one, with the number 0."""
+
+    context: Context
+    tracers: tuple[Tracer, ...]
+    binning: Binning
+    randoms: RandomSizes
+    rebinnings: tuple[Rebinning, ...]  # finest first
+    statistics: tuple[Statistic, ...]  # the first is the data vector
+
+    @property
+    def settings(self) -> Settings:
+        return self.context.settings
+
+    @property
+    def geometry(self) -> Geometry:
+        return self.context.geometry
+
+    @property
+    def los(self) -> str:
+        return self.context.los
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.context.inputs
+
+    @property
+    def observed(self) -> bool:
+        return self.settings.observed
+
+    @property
+    def is_rectangular(self) -> bool:
+        """It is a box or slab. A survey or shell is divided by angle and distance instead."""
+        return isinstance(self.geometry, Slab)
+
+    @property
+    def source(self) -> MockSource:
+        return self.tracers[0].source
+
+    @property
+    def random_sources(self) -> list[RandomSource]:
+        return [tracer.randoms for tracer in self.tracers]
+
+    @property
+    def tracer_pairs(self) -> list[tuple[str, str]]:
+        """In the order of the data vector."""
+        return [("1", "1"), ("1", "2"), ("2", "2")][: 2 * len(self.tracers) - 1]
+
+    @property
+    def imported(self) -> bool:
+        """Another code measured the mocks."""
+        return isinstance(self.source, ImportedSource)
+
+    @property
+    def box(self) -> Triple | None:
+        return self.geometry.size if self.geometry.periodic else None
+
+    @cached_property
+    def excluded(self) -> frozenset[int]:
+        if not (entries := self.settings.catalog.exclude):
+            return frozenset()
+        with about("mocks.exclude"):
+            return excluded_mocks(entries, [tracer.source for tracer in self.tracers])
+
+    @cached_property
+    def mocks(self) -> Sequence[int]:
+        """The numbers of those in use: all of the source's, less the excluded ones."""
+        return [mock for mock in self.source.mocks if mock not in self.excluded]
+
+    @cached_property
+    def full_mocks(self) -> Sequence[int]:
+        """An excluded mock is not replaced by the next, so that nothing is counted for it."""
+        return [m for m in self.source.mocks[: self.randoms.full_count] if m not in self.excluded]
+
+    def load(self, mock: int, tracer: int) -> Catalog:
+        """Tracers share the stream of their density field, and are sampled from it apart."""
+        seed = self.settings.seed
+        streams = stream(seed, mock, Role.DATA), stream(seed, mock, Role.SAMPLING, 0, tracer)
+        return self.tracers[tracer].source.load(mock, *streams)
+
+    def vector_length(self, bins: Rebinning) -> int:
+        return len(self.tracer_pairs) * len(self.statistics[0].labels) * (len(bins.edges) - 1)
+
+    def rebinned(self, factor: int) -> "Sample":
+        """With this one rebinning in place of its own."""
+        section = replace(self.settings.analysis, rebin=[factor])
+        components = len(self.tracer_pairs) * max(len(s.labels) for s in self.statistics)
+        return replace(self, rebinnings=rebinnings_from(section, self.binning, components))
+
+    def input_files(self, mock: int) -> list[Path]:
+        """Every file whose content enters the mock's counts."""
+        own = [p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)]
+        return own + self._geometry_files
+
+    @property
+    def _geometry_files(self) -> list[Path]:
+        return geometry_files(self.settings.geometry) if self.settings.geometry else []
+
+    def tag(self, mock: int) -> str:
+        """A name for the content of the files that the mock is made from."""
+        tag = self.inputs.tag(self.input_files(mock))
+        return revised(tag, mock_revisions(self.context, self.tracers, mock))
+
+    def selection_tag(self) -> str:
+        """Likewise for the geometry and the randoms, where all mocks share them."""
+        tag = self.inputs.tag(self._geometry_files + self.tracers[0].randoms.inputs(0))
+        return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]))
+
+    @cached_property
+    def identity(self) -> Plain:
+        """All that determines the counts, apart from the content of input files.
+
+        A key that a later release adds must enter only where it is set, or stores would be lost.
+        """
+        geometry = self.settings.geometry
+        return {
+            "algorithm": ALGORITHM_VERSION,
+            "seed": self.settings.seed,
+            "tracers": [
+                {"mocks": t.source.identity, "randoms": t.randoms.identity} for t in self.tracers
+            ],
+            "geometry": geometry_identity(geometry, self.settings.cosmology) if geometry else {},
+            "line_of_sight": self.los,
+            "mode": self.binning.mode,
+            "edges": digest([[f"{edge:.12g}" for edge in axis] for axis in self.binning.edges]),
+            "ma": self.randoms.ma,
+        }
+
+    @cached_property
+    def store(self) -> CountStore:
+        return CountStore(self.settings.output / "counts" / digest(self.identity), self.tag)
+
+
+def make_sample(settings: Settings, inputs: Inputs) -> Sample:
+    """Check everything that can be checked without opening another file."""
+    binning = binning_from(settings.binning)
+    geometry, los = _geometry_and_sight(settings, binning)
+    context, sizes = Context(settings, geometry, los, inputs), random_sizes(settings.randoms)
+    tracers, statistics = make_tracers(context), statistics_from(settings.analysis, binning)
+    components = (2 * len(tracers) - 1) * max(len(statistic.labels) for statistic in statistics)
+    rebinnings = rebinnings_from(settings.analysis, binning, components)
+    sample = Sample(context, tracers, binning, sizes, rebinnings, statistics)
+    digest(sample.identity)  # raises if a key that a source depends on is missing
+    return sample
+
+
+def of_data(message: str) -> str:
+    """A message about `mocks`, with the keys that an observed sample has."""
+    return re.sub(r"(?<![\w/.-])mocks\.(?=[a-z_]+\b[^.]|[a-z_]+\.$)", "data.", message)
+
+
+def _geometry_and_sight(settings: Settings, binning: Binning) -> tuple[Geometry, str]:
+    if settings.catalog.source in IMPORTED:
+        if unused := given(settings, "geometry", "line_of_sight"):
+            raise LincovError(
+                f"{min(unused)}: these mocks are measured already, so leave this key out."
+            )
+        return GEOMETRIES["survey"](GeometrySettings("survey"), None), "midpoint"
+    if settings.geometry is None:
+        raise LincovError("geometry: this key is missing.")
+    geometry = GEOMETRIES[settings.geometry.shape](settings.geometry, settings.cosmology)
+    los = settings.line_of_sight or ("midpoint" if geometry.has_observer else "z")
+    if (los not in AXES or binning.mode == "theta") and not geometry.has_observer:
+        needy = "binning.theta" if binning.mode == "theta" else f"line_of_sight: {los}"
+        remedy = "A periodic box has none" if geometry.periodic else "Set geometry.observer"
+        raise LincovError(f"{needy} needs an observer. {remedy}.")
+    if geometry.periodic:
+        with about("binning"):
+            checked_box(geometry.size, binning, los)
+    return geometry, los

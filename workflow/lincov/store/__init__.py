@@ -1,0 +1,1 @@
+"""Counts on disk: their names, checksums, and the fingerprints of their inputs."""

@@ -1,0 +1,75 @@
+"""One mock's file of counts. docs/outputs.md describes it."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lincov.counting.binning import AXIS_NAMES, Binning
+from lincov.settings.schema import Plain
+from lincov.store.measurement import Cost, Count, Measurement
+from lincov.store.sealed import Damaged, sealing, unsealing
+from lincov.survey.profile import Profile
+
+
+def save_measurement(path: Path, measurement: Measurement, binning: Binning, origin: Plain) -> None:
+    """``origin`` says what was counted."""
+    provenance = origin | {
+        "points": measurement.points,
+        "cost": asdict(measurement.cost),
+        "notes": measurement.notes,
+        "dropped": measurement.dropped,
+    }
+    if measurement.seconds:
+        provenance["seconds"] = measurement.seconds
+    if measurement.profiles:
+        provenance["profiles"] = list(map(asdict, measurement.profiles))
+    with sealing(path, provenance) as file:
+        write_counts(file, binning, measurement.counts)
+        if len(measurement.preview):
+            file["preview"] = measurement.preview
+
+
+def write_counts(file: Any, binning: Binning, counts: dict[str, Count]) -> None:
+    for axis, edges in zip(AXIS_NAMES[binning.mode], binning.edges, strict=True):
+        file[f"{axis}_edges"] = edges
+    file.attrs["counts"] = json.dumps(list(counts))
+    for name, count in counts.items():
+        pairs = count.pairs
+        if pairs.dtype.kind in "iu":
+            pairs = pairs.astype(np.min_scalar_type(pairs.max()))
+        packing = {"chunks": pairs.shape, "shuffle": True, "compression": 1}
+        dataset = file.create_dataset(name, data=pairs, **packing if pairs.size > 999 else {})
+        dataset.attrs["norm"] = count.norm
+
+
+def load_measurement(path: Path) -> Measurement:
+    with unsealing(path) as file:
+        record = json.loads(file.attrs["provenance"])
+        counts = {}
+        for name in json.loads(file.attrs["counts"]):
+            dataset = file[name]
+            pairs = dataset[()]
+            widened = pairs.astype(np.int64 if pairs.dtype.kind == "u" else np.float64)
+            counts[name] = Count(widened, float(dataset.attrs["norm"]))
+        preview = file["preview"][()] if "preview" in file else np.empty((0, 3))
+    cost, notes = Cost(**record["cost"]), tuple(record["notes"])
+    return Measurement(
+        counts,
+        tuple(record["points"]),
+        cost,
+        notes,
+        record["dropped"],
+        preview,
+        record.get("seconds", {}),
+        tuple(map(Profile.from_json, record.get("profiles", []))),
+    )
+
+
+def load_if_intact(path: Path) -> Measurement | None:
+    try:
+        return load_measurement(path) if path.exists() else None
+    except Damaged:
+        return None

@@ -1,0 +1,72 @@
+"""The count store: a file for each mock and kind of count, named by what determines its counts."""
+
+import os
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from lincov.errors import LincovError
+from lincov.store.count_file import load_measurement
+from lincov.store.measurement import Measurement
+from lincov.store.sealed import Damaged, read_seal
+
+
+@dataclass
+class Stock:
+    """The stored files of a sample's mocks, and the mocks that lack one. Kinds go by name."""
+
+    files: dict[str, dict[int, Path]] = field(default_factory=lambda: defaultdict(dict))
+    due: Counter[str] = field(default_factory=Counter)
+    missing: list[int] = field(default_factory=list)
+    damaged: list[Path] = field(default_factory=list)
+    checksums: list[str] = field(default_factory=list)
+
+    def load(self, kind: str, mock: int) -> Measurement:
+        return load_measurement(self.files[kind][mock])
+
+
+@dataclass(frozen=True)
+class CountStore:
+    """One sample's. A mock's tag is a name for the content of the files that it is made from."""
+
+    folder: Path
+    tag: Callable[[int], str]
+
+    def path(self, mock: int, tag: str, suffix: str) -> Path:
+        return self.folder / f"{mock:06d}-{tag}.{suffix}.h5"
+
+    def listing(self) -> dict[int, set[str]]:
+        """The names of each mock's files, of any tag and kind."""
+        names = defaultdict(set)
+        for name in os.listdir(self.folder) if self.folder.is_dir() else ():
+            if (number := name.partition("-")[0]).isdigit() and name.endswith(".h5"):
+                names[int(number)].add(name)
+        return names
+
+    def take_stock(self, wanted: Mapping[int, Mapping[str, str]], verify: bool) -> Stock:
+        """``wanted`` has the suffix of each kind that a mock needs.
+
+        With ``verify`` every file is read, and one that fails its checksum counts as missing.
+        """
+        stored, stock = self.listing(), Stock()
+        for mock, suffixes in wanted.items():
+            tag = ""
+            if mock in stored:  # only then is a large file worth hashing here
+                with suppress(LincovError):  # the job that counts it says what is wrong
+                    tag = self.tag(mock)
+            for kind, suffix in suffixes.items():
+                path = self.path(mock, tag, suffix)
+                if path.name not in stored.get(mock, ()):
+                    continue
+                try:
+                    if verify:
+                        stock.checksums.append(read_seal(path)[0]["sha256"])
+                    stock.files[kind][mock] = path
+                except Damaged:
+                    stock.damaged.append(path)
+            if due := [kind for kind in suffixes if mock not in stock.files[kind]]:
+                stock.due.update(due)
+                stock.missing.append(mock)
+        return stock
