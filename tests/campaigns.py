@@ -11,11 +11,13 @@ import h5py
 import numpy as np
 import yaml
 
-from lincov.sources.sample import make_campaign
-from lincov.analyses.semi_analytic.stage import integrate
-from lincov.measuring.mock_counter import MockCounter
-from lincov.measuring.team import Alone
+from lincov.analyses.campaign import make_campaign
+from lincov.analyses.mocks.analysis import MocksAnalysis
+from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.validation import validate
 from lincov.cli.main import main
+from lincov.measuring.team import Alone
+from lincov.report.page import validation_record
 
 ROOT = Path(__file__).resolve().parents[1]
 LINCOV = [sys.executable, "-m", "lincov"]
@@ -75,13 +77,54 @@ def settings(base=SMALL, **changes):
 
 
 def counted(given, threads=1):
+    """The Campaign, with all samples counted and all stages run."""
     campaign = make_campaign(given)
-    counter = MockCounter(campaign, threads, Alone())
-    for mock in campaign.mocks:
-        counter.complete(mock)
-    if campaign.integrals:
-        integrate(campaign, threads, Alone(), print)
+    for place, sample in enumerate(campaign.samples):
+        counter = campaign.counter(place, threads, Alone())
+        for mock in sample.mocks:
+            counter.complete(mock)
+    for stage in campaign.stages:
+        stage.run(threads, Alone(), print)
     return campaign
+
+
+def sample_of(campaign):
+    """Of a campaign that has only one."""
+    (sample,) = campaign.samples
+    return sample
+
+
+def sample_from(given):
+    return sample_of(make_campaign(given))
+
+
+def stock_of(campaign, verify=True):
+    return campaign.take_stock(verify)[sample_of(campaign)]
+
+
+def analysis_of(campaign, kind):
+    (analysis,) = (analysis for analysis in campaign.analyses if isinstance(analysis, kind))
+    return analysis
+
+
+def method_of(campaign):
+    return analysis_of(campaign, MocksAnalysis).how
+
+
+def built_vectors(campaign):
+    """Write covariance.h5, and give the mocks' data vectors."""
+    return vectors_in(campaign.build_results())
+
+
+def validated(campaign):
+    """Write covariance.h5, and check the mocks' covariance."""
+    return validate(method_of(campaign), built_vectors(campaign))
+
+
+def record_of(campaign):
+    """Write covariance.h5, and give what validation.json would hold. No figure is drawn."""
+    campaign.build_results()
+    return validation_record(campaign.sections())
 
 
 def write(given, path="campaign.yaml"):
