@@ -9,10 +9,11 @@ import numpy as np
 import yaml
 
 from commands import LINCOV, PAPER, UNTIL_COVARIANCE, run
+from lincov import open_results
+from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.choice import compare_methods
-from lincov.sources.sample import make_campaign
-from lincov.analyses.mocks.stored import load_results
 from lincov.analyses.mocks.costs import timing_of
+from lincov.analyses.mocks.stored import vectors_in
 
 
 def main() -> None:
@@ -25,10 +26,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "campaign.yaml").write_text(yaml.safe_dump(settings))
         run([*LINCOV, "run", "campaign.yaml", *UNTIL_COVARIANCE], Path(scratch))
-        results = load_results(Path(scratch, "out/covariance.h5"))
+        results = vectors_in(open_results(Path(scratch, "out")))
         size = np.mean([p.stat().st_size for p in Path(scratch).glob("out/counts/*/*.exact.h5")])
-    campaign = make_campaign(settings)
-    timing, randoms = timing_of(campaign, results), replace(campaign.randoms, lc_fraction=0.1)
+    (own,) = make_campaign(settings).samples
+    timing, randoms = timing_of(own, results), replace(own.randoms, lc_fraction=0.1)
     print(
         f"CPU seconds a mock: {timing.load:.2f} to make it, {timing.data:.2f} for DD, "
         f"{timing.exact:.3f} for exact DR. On disk: {size / 1e3:.0f} kB."

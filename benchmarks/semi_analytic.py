@@ -11,16 +11,18 @@ import numpy as np
 import yaml
 
 from commands import CMASS_NZ, LINCOV, UNTIL_COVARIANCE, run
-from lincov.sources.sample import Campaign, load_campaign
-from lincov.analyses.survey.region_counts import regions_of, some_randoms
-from lincov.sources.seeds import Role
+from lincov.analyses.campaign import Campaign, load_campaign
+from lincov.analyses.semi_analytic.some_randoms import some_randoms
+from lincov.analyses.survey.analysis import SurveyAnalysis
 from lincov.analyses.survey.fit import SurveyFit
 from lincov.counting.pairs import PairCounter
 from lincov.counting.regions import count_regions, index_regions
 from lincov.covariance.model import Measured
 from lincov.mocks.lognormal import Clustering
 from lincov.mocks.spectrum import built_in_spectrum
+from lincov.sources.seeds import Role
 from lincov.survey.cosmology import Cosmology
+from lincov.survey.regions import Regions
 
 XI_EDGES, XI_MU = np.linspace(0, 180, 91), np.linspace(0, 1, 21)
 
@@ -57,9 +59,10 @@ def scatter_n_eff(samples: np.ndarray, smooth: np.ndarray) -> float:
     return (len(smooth) + 1) / np.exp(np.linalg.slogdet(bias)[1] / len(smooth))
 
 
-def by_regions_over_plain(campaign: Campaign) -> float:
-    data, regions = campaign.load(0, 0), regions_of(campaign)
-    counter = PairCounter(campaign.binning, campaign.los, None, 1)
+def by_regions_over_plain(survey: SurveyAnalysis) -> float:
+    sample = survey.sample
+    data, regions = sample.load(0, 0), survey.kind.regions()
+    counter = PairCounter(sample.binning, sample.los, None, 1)
     counter.warm_up(weighted=True)
     start = time.process_time()
     counter.count(counter.index(data.positions, data.weights))
@@ -70,10 +73,12 @@ def by_regions_over_plain(campaign: Campaign) -> float:
     return (time.process_time() - middle) / (middle - start)
 
 
-def rascalc(fit: SurveyFit, options: argparse.Namespace) -> tuple[dict[str, np.ndarray], float]:
+def rascalc(
+    fit: SurveyFit, regions: Regions, options: argparse.Namespace
+) -> tuple[dict[str, np.ndarray], float]:
     """Its subsamples of each term in lincov's order, and the seconds of its loops alone."""
-    randoms = some_randoms(fit.campaign, 0, options.randoms, Role.THEORY)
-    labels = regions_of(fit.campaign).of(randoms.positions)
+    randoms = some_randoms(fit.sample, 0, options.randoms, Role.THEORY)
+    labels = regions.of(randoms.positions)
     weights, table = randoms.weights / randoms.weights.sum(), fit.integrand.xi[0]
     np.savetxt("randoms.txt", np.column_stack([randoms.positions, weights, labels]), fmt="%.9g")
     edges = fit.bases["bins"][0].edges
@@ -121,13 +126,14 @@ def main() -> None:
         os.chdir(scratch)
         campaign = write_campaign(options.footprint, options.n_eff)
         usage = run([*LINCOV, "run", "campaign.yaml", *UNTIL_COVARIANCE], Path.cwd())
-        fit = SurveyFit(campaign)
+        (survey,) = campaign.analyses
+        fit = survey.fit()
         last, model = fit.history[-1], fit.models["bins"]
         smooth = model.covariance([1], Measured())
         rate = scatter_n_eff(model.samples([1], Measured()), smooth) / last.seconds
         print(
             f"Counting by {len(fit.delete_one['bins'])} regions over a plain count: "
-            f"{by_regions_over_plain(campaign):.2f}"
+            f"{by_regions_over_plain(survey):.2f}"
         )
         print(
             f"lincov: n_eff {rate * last.seconds:,.0f} in {last.seconds:.0f} CPU s of "
@@ -135,7 +141,7 @@ def main() -> None:
             f"{usage.peak_bytes / 1e9:.2f} GB"
         )
         if options.rascalc:
-            terms, seconds = rascalc(fit, options)
+            terms, seconds = rascalc(fit, survey.kind.regions(), options)
             n_eff = scatter_n_eff(sum(v for k, v in terms.items() if k.startswith("bins")), smooth)
             print(
                 f"RascalC: n_eff {n_eff:,.0f} in {seconds:.0f} s; lincov is "

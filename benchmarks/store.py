@@ -14,17 +14,16 @@ from pathlib import Path
 import numpy as np
 
 from commands import LINCOV, run, standard_campaign
-from lincov.sources.sample import make_campaign
-from lincov.measuring.mock_counter import MockCounter
-from lincov.store.measurement import Count
-from lincov.settings.random_sizes import Kind
+from lincov.analyses.campaign import make_campaign
+from lincov.analyses.mocks.kinds import SmallRandoms
 from lincov.measuring.team import Alone
+from lincov.store.count_file import save_measurement
+from lincov.store.measurement import Count
 
 _DISTINCT = 50
 _BUILD = (
-    "from pathlib import Path; from lincov.sources.sample import load_campaign;"
-    "from lincov.analyses.mocks.stored import build_covariance;"
-    "build_covariance(load_campaign(Path('campaign.yaml')))"
+    "from pathlib import Path; from lincov.analyses.campaign import load_campaign;"
+    "load_campaign(Path('campaign.yaml')).build_results()"
 )
 
 
@@ -35,14 +34,14 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         settings = standard_campaign(folder, mocks, output=str(folder / "out"))
-        counter = MockCounter(make_campaign(settings), 2, Alone())
-        store, (real,), random = counter.store, counter.complete(1), np.random.default_rng(1)
-        paths = [store.folder / store.name(k, store.tag(k), Kind.LC) for k in range(2 * mocks)]
+        campaign, random = make_campaign(settings), np.random.default_rng(1)
+        (sample,), (real,) = campaign.samples, campaign.counter(0, 2, Alone()).complete(1)
+        paths = [sample.store.path(k, sample.tag(k), SmallRandoms.name) for k in range(2 * mocks)]
         for mock, path in enumerate(paths[:_DISTINCT]):
             counts = {
                 n: Count(2 * random.poisson(c.pairs / 2), c.norm) for n, c in real.counts.items()
             }
-            store.save(path, mock, replace(real, counts=counts))
+            save_measurement(path, replace(real, counts=counts), sample.binning, {"mock": mock})
         for mock, path in enumerate(paths[_DISTINCT:]):
             os.link(paths[mock % _DISTINCT], path)
         start = time.perf_counter()

@@ -15,17 +15,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from lincov.analyses.mocks.aggregate import aggregate
-from lincov.sources.sample import Campaign, make_campaign
-from lincov.measuring.mock_counter import MockCounter
-from lincov.settings.random_sizes import Kind
+from lincov.analyses.campaign import Campaign, make_campaign
+from lincov.analyses.mocks.kinds import SmallRandoms
+from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.suspects import findings_in
 from lincov.analyses.suspects.screening import Screen
-from lincov.store.counts import CountStore, load_measurement
-from lincov.analyses.suspects.naming import findings_in
-from lincov.measuring.team import Alone
-from lincov.analyses.three_point.zeta import MockZeta
 from lincov.covariance.duplicates import near_copies
 from lincov.covariance.outliers import outlying_vectors, outlying_zeta
+from lincov.measuring.team import Alone
 
 SIZES = (6, 20, 50, 150)
 BROKEN, OFFSET = [419, 594], 541  # rows of z3; the last has their offset, at 6 sigma
@@ -58,8 +55,8 @@ Rows = Sequence[int]
 
 def counted(settings: dict[str, Any]) -> Campaign:
     campaign = make_campaign(settings)
-    counter = MockCounter(campaign, 1, Alone())
-    for mock in campaign.mocks:
+    counter = campaign.counter(0, 1, Alone())
+    for mock in campaign.samples[0].mocks:
         counter.complete(mock)
     return campaign
 
@@ -67,14 +64,14 @@ def counted(settings: dict[str, Any]) -> Campaign:
 def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
     """Gives the test of whether a campaign of some of its rows raises any alarm."""
     campaign = counted(settings)
-    stock = CountStore(campaign).take_stock(verify=False)
-    results = aggregate(campaign, stock)
-    stored = [load_measurement(stock.files[Kind.LC][mock]) for mock in campaign.mocks]
+    ((sample, stock),) = campaign.take_stock(verify=False).items()
+    results = vectors_in(campaign.build_results())
+    stored = [stock.load(SmallRandoms.name, mock) for mock in sample.mocks]
 
     def alarm(rows: Rows) -> bool:
-        screen = Screen(campaign)
+        screen = Screen(sample)
         for row in rows:
-            screen.add(campaign.mocks[row], stored[row])
+            screen.add(sample.mocks[row], stored[row])
         found = screen.result()
         vectors = tuple(replace(v, xi12=v.xi12[rows]) for v in results.vectors)
         part = replace(results, points=results.points[rows], vectors=vectors, screening=found)
@@ -99,9 +96,9 @@ def three_point(settings: dict[str, Any], trials: int) -> None:
     section = {"s": {"min": 10, "max": 34, "width": 6}, "ell_max": 3, "gap": 0, "m": 2}
     mocks = settings["mocks"] | {"count": 200}
     campaign = counted(settings | {"three_point": section, "mocks": mocks, "seed": 4})
-    stock = CountStore(campaign).take_stock(verify=False)
-    own = MockZeta(campaign, aggregate(campaign, stock), stock)
-    score("  its zeta", lambda rows: bool(outlying_zeta(own.zeta[rows], own.xi[rows])), 200, trials)
+    results = campaign.build_results()
+    xi, zeta = vectors_in(results).main[0].of_all, results.select(statistic="zeta").samples
+    score("  its zeta", lambda rows: bool(outlying_zeta(zeta[rows], xi[rows])), 200, trials)
 
 
 def patchy(folder: Path, trials: int) -> None:

@@ -12,12 +12,10 @@ from astropy.table import Table
 from scipy import stats
 
 import lincov
-from campaigns import ROOT, call, counted, settings
-from lincov.sources.sample import make_campaign
-from lincov.analyses.mocks.stored import build_covariance, load_results
-from lincov.settings.schema import schema_keys
+from campaigns import ROOT, built_vectors, call, counted, settings, validated
+from lincov.analyses.campaign import make_campaign
 from lincov.cli.main import make_parser
-from lincov.analyses.mocks.validation import validate
+from lincov.settings.schema import schema_keys
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -90,14 +88,14 @@ def test_the_way_from_fits_mocks_to_a_likelihood(scratch):
             columns | {f"WEIGHT_{w}": np.ones(size) for w in ("FKP", "CP", "NOZ", "SYSTOT")}
         ).write(name)
     given = settings(yaml.safe_load(blocks("surveys.md", "yaml")[0]), mocks__count=mocks)
-    vectors = build_covariance(counted(given)).main[1]
+    vectors = built_vectors(counted(given)).main[1]
     call(*shlex.split(blocks("surveys.md", "sh")[-1])[1:])
     np.testing.assert_allclose(np.loadtxt("data/xi.txt")[:, 0], vectors.edges[:-1])
 
     code = blocks("surveys.md", "python")[0]
     with pytest.raises(KeyError):  # three mocks give no precision matrix, so lend it shot noise
         exec(code, {})
-    noise = validate(make_campaign(given), load_results(Path("results/cmass/covariance.h5")))
+    noise = validated(make_campaign(given))
     with h5py.File("results/cmass/covariance.h5", "a") as file:
         file["rebin_2/precision"] = np.linalg.inv(noise.assessments[1].shot_noise.covariance(40))
     exec(code, found := {})

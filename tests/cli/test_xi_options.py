@@ -8,11 +8,12 @@ import pytest
 from campaigns import call
 from lincov import LincovError
 from lincov.cli.main import make_parser
-from lincov.interface.xi.inputs import read_samples
-from lincov.interface.xi.outputs import clear_folder
-from lincov.interface.xi.unused import unused_in_counting
+from lincov.cli.xi_options import binning_of, unused_in_binning, xi_options
 from lincov.counting.binning import make_binning
 from lincov.interface.arguments import statistic_for
+from lincov.interface.xi.inputs import read_tracers
+from lincov.interface.xi.outputs import clear_folder
+from lincov.interface.xi.unused import unused_in_counting
 
 pytestmark = pytest.mark.usefixtures("scratch")
 VALUES = np.random.default_rng(1).uniform([0, 0, 0.05, 0], [40, 20, 0.08, 1], (400, 4))
@@ -27,7 +28,7 @@ def read(line):
     for name in ("d.txt", "r.txt", "copy.txt"):
         np.savetxt(name, VALUES, header="RA DEC Z_COSMO NX")
     common = "d.txt --randoms r.txt --omega-m 0.3 --columns redshift=Z_COSMO"
-    return read_samples(parsed(f"{common} {line}"), 1)
+    return read_tracers(xi_options(parsed(f"{common} {line}")), angular=False)
 
 
 def test_all_cuts_and_the_formula_reach_data_and_randoms():
@@ -58,7 +59,10 @@ def test_two_tracers_divide_the_randoms_that_they_share(second):
     ],
 )
 def test_a_flag_without_effect_is_named(line):
-    (warning,) = unused_in_counting(parsed(f"d.npy --box 100 {line}"))
+    words = parsed(f"d.npy --box 100 {line}")
+    binning = binning_of(words)
+    unused = unused_in_binning(words, binning.mode)
+    (warning,) = unused + unused_in_counting(xi_options(words), binning)
     assert f"{line.split()[0]} has no effect" in warning
 
 

@@ -8,11 +8,9 @@ import pytest
 import yaml
 from scipy import stats
 
-from campaigns import UNTIL_COVARIANCE, counted, lincov, matrices, write
+from campaigns import UNTIL_COVARIANCE, counted, lincov, matrices, validated, write
 from lincov import LinearConstruction
-from lincov.analyses.mocks.stored import build_covariance
 from lincov.estimators.statistics import multipoles
-from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.xdist_group("examples")  # one process runs the PINOCCHIO campaign
 POISSON = """
@@ -115,6 +113,6 @@ def test_pinocchio_at_infinite_randoms_is_unbiased_and_definite(pinocchio, share
     given = yaml.safe_load((shared_data.parent / "examples/pinocchio.yaml").read_text())
     given["mocks"]["path"] = str(shared_data / "pinocchio-boxes/halos_{id:04d}.npy")
     campaign = counted(given | {"output": "out", "method": "infinite"})
-    checks = {check.name: check for check in validate(campaign, build_covariance(campaign)).checks}
+    checks = {check.name: check for check in validated(campaign).checks}
     assert {check.status for check in checks.values()} == {"pass"}
     assert checks["rebin_1/infinite_vs_sample_amplitude"].error < 0.005

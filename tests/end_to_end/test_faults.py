@@ -27,7 +27,6 @@ from campaigns import (
     write,
     write_mocks,
 )
-from lincov.analyses.mocks.stored import build_covariance
 
 pytestmark = pytest.mark.usefixtures("scratch")
 CLUSTER = {"ranks": 2, "oversubscribe": True, "batch_size": 1000}
@@ -42,7 +41,7 @@ def finish_and_compare(given, kept=None):
     assert (kept or {}).items() <= stored_files().items()
     # Tests with the same mocks share the undisturbed counts.
     undisturbed = str(Path.cwd().parent / "undisturbed")
-    build_covariance(counted(settings(given, output=undisturbed)))
+    counted(settings(given, output=undisturbed)).build_results()
     assert_same_results("out", undisturbed)
 
 

@@ -25,7 +25,6 @@ from campaigns import (
     write,
     write_mocks,
 )
-from lincov.analyses.mocks.stored import build_covariance
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
@@ -64,7 +63,7 @@ def test_plain_snakemake_does_the_same_and_can_report():
     ]
     done = subprocess.run([*command, "--cores", "2"], capture_output=True, text=True, check=True)
     assert "out/report.html" in done.stdout
-    build_covariance(counted(settings(output="serial")))
+    counted(settings(output="serial")).build_results()
     assert_same_results("out", "serial")
     subprocess.run([*command, "--report", "workflow.html"], capture_output=True, check=True)
     assert "02_correlation" in Path("workflow.html").read_text()
@@ -79,7 +78,7 @@ def test_plain_snakemake_does_the_same_and_can_report():
 def test_results_do_not_depend_on_ranks_threads_or_batches(cluster, weighted):
     given = settings(mocks=write_mocks("m", 5, weighted=weighted), randoms__full_count=5)
     run(settings(given, cluster=cluster | {"oversubscribe": True}))
-    build_covariance(counted(settings(given, output="serial")))
+    counted(settings(given, output="serial")).build_results()
     if weighted:
         for name, values in matrices("serial").items():
             np.testing.assert_allclose(
@@ -100,7 +99,7 @@ def test_the_covariance_is_never_stale_and_nothing_is_recounted():
     ):
         shutil.rmtree(".snakemake")
         run(settings(given, **changes))
-        build_covariance(counted(settings(given, output="fresh", **changes)))
+        counted(settings(given, output="fresh", **changes)).build_results()
         assert_same_results("out", "fresh")
     assert first.items() < stored_files().items()
 
@@ -113,7 +112,7 @@ def test_the_covariance_is_never_stale_and_nothing_is_recounted():
     assert "1 mocks to count, 7 in the store. Jobs: 1; ranks a job: 1" in said
     assert not Path("out/validation.json").exists()  # no old verdict stands by a new matrix
     assert before.items() < stored_files().items()
-    build_covariance(counted(settings(given, output="fresh")))
+    counted(settings(given, output="fresh")).build_results()
     assert_same_results("out", "fresh")
 
 

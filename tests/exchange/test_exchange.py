@@ -7,11 +7,18 @@ import pandas
 import pytest
 from astropy.io import fits
 
-from campaigns import UNTIL_COVARIANCE, call, counted, lincov, matrices, settings, write
+from campaigns import (
+    UNTIL_COVARIANCE,
+    built_vectors,
+    call,
+    counted,
+    lincov,
+    matrices,
+    settings,
+    write,
+)
 from lincov import LincovError
 from lincov.sources.imported.pycorr_files import read_state
-from lincov.analyses.mocks.stored import build_covariance
-from lincov.analyses.mocks.section import build_report
 
 pytestmark = pytest.mark.usefixtures("scratch")
 GIVEN = settings(mocks__count=50, randoms__full_count=45)
@@ -20,13 +27,13 @@ IMPORTED = settings(GIVEN, output="again", geometry=None, line_of_sight=None, ra
 
 @pytest.fixture
 def campaign():
-    build_covariance(counted(GIVEN))
+    counted(GIVEN).build_results()
     return write(GIVEN)
 
 
 def test_any_m_and_rebinning_in_every_format(campaign):
     call("export", campaign, "--m", 7, "--rebin", 3, "--output", "e")
-    build_covariance(counted(settings(GIVEN, analysis__rebin=[3])))
+    counted(settings(GIVEN, analysis__rebin=[3])).build_results()
     found = matrices()
     expected = found["rebin_3/A"] + found["rebin_3/B"] / 7
     for matrix in (
@@ -78,12 +85,12 @@ def test_counts_survive_the_way_through_pycorrs_format(campaign):
             matrices("again")[f"rebin_2/{name}"], matrices()[f"rebin_2/{name}"], rtol=1e-8
         )
 
-    doubled = build_covariance(counted(settings(given, output="other", randoms__ma=2)))
+    doubled = built_vectors(counted(settings(given, output="other", randoms__ma=2)))
     assert doubled.notes[0].startswith("Warning: randoms.ma is 2")
 
     coarser = {"s": {"min": 10, "max": 40, "width": 10}, "mu_bins": 4}
     alone = settings(IMPORTED, mocks={"source": "pycorr", "path": "p/*_full.npy"}, binning=coarser)
-    build_covariance(counted(alone))
+    counted(alone).build_results()
     np.testing.assert_allclose(
         matrices("again")["rebin_1/sample"], matrices()["rebin_2/sample"], rtol=1e-8
     )
@@ -112,7 +119,7 @@ def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
         analysis={"multipoles": [0, 2], "s_min": 15},
     )
     campaign = counted(given)
-    build_covariance(campaign)
+    campaign.build_results()
     np.testing.assert_allclose(
         matrices("again")["rebin_1/sample"], np.cov(xi[:, :, 1:].reshape(300, -1).T)
     )
@@ -122,7 +129,7 @@ def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
         with pytest.raises(LincovError, match="exactly the multipoles of the campaign"):
             counted(settings(given, analysis__multipoles=[0]))
     if layout == "named":
-        build_report(campaign)
+        campaign.build_report()
         page = Path("again/report.html").read_text()
         assert "can go into a likelihood" in page
         assert "rebin_1/sample_precision" in page

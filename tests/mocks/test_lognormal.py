@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from campaigns import settings
+from campaigns import sample_from, settings
 from lincov import LincovError, count_pairs
-from lincov.sources.sample import make_campaign
 from lincov.estimators.statistics import multipoles
 from lincov.mocks.lognormal import Clustering
 from lincov.mocks.spectrum import Spectrum, built_in_spectrum
@@ -53,7 +52,7 @@ def test_mean_multipoles_match_the_input(tabulated, scratch):
         k = np.geomspace(1e-3, 5, 200)
         np.savetxt("pk.txt", np.column_stack([k, 2e6 * k / (1 + (k / 0.03) ** 2) ** 1.5]))
         given["mocks"]["power_spectrum"] = "pk.txt"
-    source = make_campaign(given).source
+    source = sample_from(given).source
     measured, theory = box_multipoles(source, 250), expected(source.clustering)
     assert hotelling(measured, theory) > LEVEL
     assert hotelling(measured, theory * np.repeat([1.1, 1, 1], 6)) < LEVEL
@@ -68,7 +67,7 @@ def test_radial_velocities_give_the_linear_quadrupole_on_large_scales():
         mocks__box=SIDE + 120,
         geometry={"shape": "slab", "size": SIDE, "observer": [240, 240, -1e6]},
     )
-    campaign = make_campaign(given)
+    sample = sample_from(given)
     random = np.random.default_rng(1)
 
     def normalised(*points):
@@ -77,12 +76,12 @@ def test_radial_velocities_give_the_linear_quadrupole_on_large_scales():
 
     rows = []
     for mock in range(200):
-        data = campaign.source.load(mock, random, random).positions
-        randoms = campaign.geometry.randoms(len(data), random).positions
+        data = sample.source.load(mock, random, random).positions
+        randoms = sample.geometry.randoms(len(data), random).positions
         xi = (normalised(data) - 2 * normalised(data, randoms)) / normalised(randoms) + 1
         rows.append(MULTIPOLES.vector(xi))
     beyond_60 = slice(8, 12)
-    measured, theory = np.array(rows)[:, beyond_60], expected(campaign.source.clustering)[beyond_60]
+    measured, theory = np.array(rows)[:, beyond_60], expected(sample.source.clustering)[beyond_60]
     assert hotelling(measured, theory) > LEVEL
     assert hotelling(measured, theory / 2) < LEVEL
 
@@ -111,6 +110,6 @@ def test_the_built_in_spectrum_follows_camb(shared_data):
 
 def test_a_spectrum_out_of_order_is_refused(scratch):
     np.savetxt("pk.txt", [[1e-3, 5], [0.1, 5], [0.05, 5], [1, 5]])
-    source = make_campaign(settings(BASE, mocks__power_spectrum="pk.txt")).source
+    source = sample_from(settings(BASE, mocks__power_spectrum="pk.txt")).source
     with pytest.raises(LincovError, match=r"pk\.txt, row 3: k must be positive and increasing"):
         source.load(0, *np.random.default_rng(1).spawn(2))

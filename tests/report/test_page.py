@@ -9,16 +9,14 @@ import numpy as np
 import pytest
 
 from campaigns import counted, lincov, matrices, settings, stored_files, write, write_mocks
-from lincov.analyses.mocks.stored import build_covariance
-from lincov.analyses.mocks.section import build_report
 
 pytestmark = pytest.mark.usefixtures("scratch")
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
 
 
 def page_of(campaign):
-    build_covariance(campaign)
-    build_report(campaign)
+    campaign.build_results()
+    campaign.build_report()
     return (campaign.output / "report.html").read_text()
 
 

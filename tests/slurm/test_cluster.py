@@ -23,7 +23,6 @@ from campaigns import (
     wait_until,
     write,
 )
-from lincov.analyses.mocks.stored import build_covariance
 
 pytestmark = [pytest.mark.slurm, pytest.mark.usefixtures("cluster", "scratch")]
 QUICK = ["--slurm-init-seconds-before-status-checks", "2", "--seconds-between-status-checks", "1"]
@@ -60,7 +59,7 @@ def squeue(*options):
 
 
 def assert_undisturbed(given):
-    build_covariance(counted(settings(given, output="undisturbed"), threads=2))
+    counted(settings(given, output="undisturbed"), threads=2).build_results()
     assert_same_results(given["output"], "undisturbed")
 
 

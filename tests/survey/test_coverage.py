@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from campaigns import settings
-from lincov.sources.sample import make_campaign
+from campaigns import sample_from, settings
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import OTHER_DISTANCES, OTHER_SKY_WEIGHTS, coverage_warnings
 from lincov.survey.sky import directions
@@ -38,6 +37,6 @@ def test_weights_that_make_up_for_missing_galaxies_raise_no_warning():
 
 def test_dense_and_strongly_clustered_mocks_raise_no_warning():
     mocks = {"source": "lognormal", "count": 20, "density": 5e-3, "bias": 2, "redshift": 0}
-    campaign = make_campaign(settings(mocks=mocks | {"cell": 8, "box": 192}))
-    randoms = campaign.geometry.randoms(20_000, np.random.default_rng(1))
-    assert not any(coverage_warnings(campaign.load(mock, 0), randoms) for mock in campaign.mocks)
+    sample = sample_from(settings(mocks=mocks | {"cell": 8, "box": 192}))
+    randoms = sample.geometry.randoms(20_000, np.random.default_rng(1))
+    assert not any(coverage_warnings(sample.load(mock, 0), randoms) for mock in sample.mocks)

@@ -5,9 +5,8 @@ from astropy.table import Table
 from astropy_healpix import HEALPix
 from scipy import stats
 
-from campaigns import SURVEY, settings
+from campaigns import SURVEY, sample_from, settings
 from lincov import Catalog, LincovError, read_catalog
-from lincov.sources.sample import make_campaign
 from lincov.catalogs.healpix import read_sky_map
 from lincov.survey.cosmology import Cosmology
 from lincov.survey.coverage import coverage_warnings
@@ -24,7 +23,7 @@ def write_map(name, columns, **header):
 
 
 def footprint(**changes):
-    return make_campaign(settings(SURVEY, **changes)).geometry
+    return sample_from(settings(SURVEY, **changes)).geometry
 
 
 @pytest.mark.parametrize("way", ["randoms", "cut"])

@@ -5,11 +5,10 @@ import pytest
 from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
-from campaigns import SMALL, SURVEY, settings
+from campaigns import SMALL, SURVEY, sample_from, settings
 from lincov import LincovError
-from lincov.sources.sample import make_campaign
-from lincov.settings.geometries import geometry_revision
 from lincov.catalogs.healpix import read_sky_map
+from lincov.settings.geometries import geometry_revision
 
 pytestmark = pytest.mark.usefixtures("scratch")
 PIXELS = np.arange(192)
@@ -85,7 +84,7 @@ def test_a_map_that_leaves_a_doubt_is_refused(columns, header, message):
 
 def radial(nz, limits=(0.03, 0.06)):
     given = settings(SURVEY, geometry__nz=nz, geometry__redshift_range=limits and list(limits))
-    return make_campaign(given).geometry.radial
+    return sample_from(given).geometry.radial
 
 
 @pytest.mark.parametrize(
@@ -137,7 +136,7 @@ def test_a_density_table_that_leaves_a_doubt_is_refused(header, width, message):
 
 def lognormal(header, *columns):
     np.savetxt("pk.txt", np.column_stack(columns), header=header)
-    return make_campaign(
+    return sample_from(
         settings(SMALL, mocks__source="lognormal", mocks__power_spectrum="pk.txt")
     ).source
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from campaigns import SURVEY, call, settings, write
+from campaigns import SURVEY, call, sample_from, settings, write
 from lincov import LincovError
-from lincov.sources.sample import make_campaign
-from lincov.analyses.preflight import advice_on_length, check_before_counting
+from lincov.analyses.campaign import make_campaign
+from lincov.planning.recommendation import advice_on_length
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
@@ -19,9 +19,9 @@ def refusal(given):
 
 def test_bins_beyond_a_slab_are_refused_without_a_count():
     # Along the line of sight the slab measures 80, so mu from 3/4 to 1 ends at s = 106.7.
-    check_before_counting(make_campaign(settings(binning__s={"max": 100, "width": 10})))
+    make_campaign(settings(binning__s={"max": 100, "width": 10})).check()
     with pytest.raises(LincovError, match="from s = 110 on, bins lie beyond the geometry"):
-        check_before_counting(make_campaign(settings(binning__s={"max": 200, "width": 10})))
+        make_campaign(settings(binning__s={"max": 200, "width": 10})).check()
 
 
 @pytest.mark.parametrize("method", ["lc", "infinite"])
@@ -41,8 +41,8 @@ def test_a_vector_that_is_far_too_long_is_refused():
 
 
 def test_a_vector_that_is_longer_than_the_mocks_are_many_gets_a_warning():
-    assert "6 elements" in advice_on_length(make_campaign(settings(mocks__count=8)))[0]
-    assert advice_on_length(make_campaign(settings(mocks__count=9))) == ()
+    assert "6 elements" in advice_on_length(sample_from(settings(mocks__count=8)))[0]
+    assert advice_on_length(sample_from(settings(mocks__count=9))) == ()
 
 
 def test_derivatives_of_the_wrong_length_are_refused():

@@ -12,16 +12,15 @@ from campaigns import (
     call,
     counted,
     settings,
+    stock_of,
     write,
     write_mocks,
 )
-from lincov.campaign import inputs
-from lincov.analyses.building import build_results
-from lincov.sources.sample import make_campaign
-from lincov.measuring.mock_counter import MockCounter
-from lincov.results.folder import results_are_reported, results_checksum, results_label
-from lincov.store.counts import CountStore
+from lincov.analyses.campaign import make_campaign
+from lincov.measuring.mock import Mock
 from lincov.measuring.team import Alone
+from lincov.results.folder import results_are_reported, results_checksum
+from lincov.store.fingerprints import Inputs
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
@@ -32,7 +31,7 @@ def write_randoms(path, seed):
 
 @pytest.mark.parametrize("place", [0, 5000, 99_999])
 def test_a_file_that_changes_within_one_tick_of_the_clock_is_noticed(monkeypatch, place):
-    path, known = Path("a.bin"), inputs.Inputs(Path("inputs"))
+    path, known = Path("a.bin"), Inputs(Path("inputs"))
     content = bytearray(100_000)
     path.write_bytes(content)
     frozen, stat = os.stat(path), os.stat
@@ -47,30 +46,29 @@ def test_a_file_that_changes_within_one_tick_of_the_clock_is_noticed(monkeypatch
 def test_a_random_file_that_is_replaced_in_a_job_gives_the_new_files_counts(monkeypatch, moment):
     given = settings(mocks=write_mocks("m", 3), randoms__path="r.npy")
     write_randoms("r.npy", seed=1)
-    counter = MockCounter(make_campaign(given), 1, Alone())
+    counter = make_campaign(given).counter(0, 1, Alone())
     counter.complete(0)
     if moment == "between mocks":
         write_randoms("r.npy", seed=2)
     else:
-        prepare = MockCounter.prepare
+        against_randoms = Mock.against_randoms
 
-        def replacing(self, mock):
-            monkeypatch.setattr(MockCounter, "prepare", prepare)
-            prepared = prepare(self, mock)
+        def replacing(*arguments):
+            monkeypatch.setattr(Mock, "against_randoms", against_randoms)
             write_randoms("r.npy", seed=2)
-            return prepared
+            return against_randoms(*arguments)
 
-        monkeypatch.setattr(MockCounter, "prepare", replacing)
+        monkeypatch.setattr(Mock, "against_randoms", replacing)
     counter.complete(1)
-    assert CountStore(make_campaign(given)).take_stock(verify=True).missing == [0, 2]
-    build_results(counted(given))
-    build_results(counted(settings(given, output="fresh")))
+    assert stock_of(make_campaign(given)).missing == [0, 2]
+    counted(given).build_results()
+    counted(settings(given, output="fresh")).build_results()
     assert_same_results("out", "fresh")
 
     # Nothing of the new file was stored under the old one's name.
     write_randoms("r.npy", seed=1)
-    build_results(counted(given))
-    build_results(counted(settings(given, output="fresh")))
+    counted(given).build_results()
+    counted(settings(given, output="fresh")).build_results()
     assert_same_results("out", "fresh")
 
 
@@ -82,16 +80,16 @@ def test_results_are_outdated_by_the_m_of_their_reference():
     for m in (5, 20):
         write(settings(mocks, randoms__m=m), "mocks.yaml")
         campaign = make_campaign(settings(DATA, integrals__reference="mocks.yaml"))
-        labels.add(results_label(campaign, CountStore(campaign).take_stock(verify=True)))
+        labels.add(campaign.label(campaign.take_stock(verify=True)))
     assert len(labels) == 2
 
 
 def test_a_verdict_counts_only_beside_the_matrices_that_it_is_on():
-    build_results(counted(settings()))
+    counted(settings()).build_results()
     verdict = f'{{"covariance_sha256": "{results_checksum(Path("out"))}"}}'
     Path("out/validation.json").write_text(verdict)
     assert results_are_reported(Path("out"))
-    build_results(counted(settings(mocks__count=5)))
+    counted(settings(mocks__count=5)).build_results()
     Path("out/validation.json").write_text(verdict)
     assert not results_are_reported(Path("out"))
 

@@ -10,24 +10,22 @@ import pytest
 from campaigns import (
     DATA,
     UNTIL_COVARIANCE,
+    analysis_of,
+    built_vectors,
     call,
     counted,
     lincov,
     matrices,
+    record_of,
     settings,
     write,
     write_mocks,
 )
 from lincov import LincovError
-from lincov.analyses.building import build_results
-from lincov.sources.sample import make_campaign
+from lincov.analyses.campaign import make_campaign
 from lincov.analyses.semi_analytic.input_xi import read_xi
-from lincov.analyses.semi_analytic.two_point import survey_integrand
-from lincov.measuring.mock_counter import MockCounter
-from lincov.analyses.mocks.stored import build_covariance
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.survey.analysis import SurveyAnalysis
 from lincov.measuring.team import Alone
-from lincov.analyses.survey.checks import divergences, survey_record
 
 # In one process, since two would compile the same kernels side by side.
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]
@@ -37,9 +35,8 @@ def epochs(output="out"):
     return {p.name: p.stat().st_mtime_ns for p in Path(output).glob("counts/*/epochs/*/*.h5")}
 
 
-def record_of(given):
-    fit = SurveyFit(counted(given))
-    return survey_record(fit, divergences(fit))
+def fit_of(given):
+    return analysis_of(counted(given), SurveyAnalysis).fit()
 
 
 def test_two_poisson_tracers_have_a_rescaling_of_one_and_the_mocks_covariance():
@@ -58,13 +55,13 @@ def test_two_poisson_tracers_have_a_rescaling_of_one_and_the_mocks_covariance():
     mocks["mocks"] = {"source": "poisson", "count": 200, "density": 1e-3}
     counted(mocks)
     integrals = {"xi": ["zero.txt"] * 3, "n_eff": 2e4, "reference": write(mocks, "mocks.yaml")}
-    record = record_of(settings(DATA, integrals=integrals | {"fit": "sample"}, **tracers))
+    record = record_of(counted(settings(DATA, integrals=integrals | {"fit": "sample"}, **tracers)))
     assert record["verdict"]["status"] == "pass"
     assert {check["status"] for check in record["checks"]} == {"pass"}
     for source in ("jackknife", "sample", "lc"):
         for fit in record["fits"][source]:
             assert abs(fit["alpha"] - 1) < 3.5 * fit["error"] < 0.3
-    wrong = record_of(settings(DATA, integrals=integrals | {"fit": 1.25}, **tracers))
+    wrong = record_of(counted(settings(DATA, integrals=integrals | {"fit": 1.25}, **tracers)))
     assert "differs from the mocks'" in wrong["verdict"]["summary"]
     assert "It passes with the mocks' own rescaling" in wrong["verdict"]["details"][-1]
 
@@ -74,7 +71,7 @@ def test_a_table_that_is_not_the_surveys_xi_is_refused_or_warned_of():
     with pytest.raises(LincovError, match="must be in Mpc/h"):
         counted(settings(DATA, integrals__xi="xi.txt"))
     Path("xi.txt").write_text("1 0.2\n20 0.2\n")
-    details = record_of(settings(DATA, integrals__xi="xi.txt"))["verdict"]["details"]
+    details = record_of(counted(settings(DATA, integrals__xi="xi.txt")))["verdict"]["details"]
     assert "differs from the survey's own" in "".join(details)
 
 
@@ -89,11 +86,11 @@ def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads():
     damaged = next(Path("out").glob("counts/*/epochs/*/00003.h5"))
     damaged.write_bytes(damaged.read_bytes()[:-5])
     lincov("run", write(settings(longer, cluster__ranks=2)), *UNTIL_COVARIANCE)
-    assert "have not converged" in record_of(longer)["verdict"]["summary"]
+    assert "have not converged" in record_of(counted(longer))["verdict"]["summary"]
     assert [name for name, time in first.items() if epochs()[name] != time] == ["00003.h5"]
     assert "counted\nThe survey is counted, and 20 epochs" in lincov("status", "campaign.yaml").text
 
-    build_results(counted(settings(longer, output="threads"), threads=2))
+    counted(settings(longer, output="threads"), threads=2).build_results()
     ours, theirs = matrices(), matrices("threads")
     for name in ours:
         np.testing.assert_allclose(ours[name], theirs[name], rtol=1e-9, err_msg=name)
@@ -102,11 +99,11 @@ def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads():
 def test_the_reference_can_give_the_input_xi():
     source = {"source": "lognormal", "density": 1e-3, "cell": 10, "box": 200}
     mocks = settings(DATA, data=None, jackknife=None, integrals=None, output="mocks")
-    mean = build_covariance(counted(mocks | {"mocks": source | {"count": 6}})).main[0].mean
+    mean = built_vectors(counted(mocks | {"mocks": source | {"count": 6}})).main[0].mean
     integrals = {"xi": "reference", "reference": write(mocks | {"mocks": source | {"count": 6}})}
     campaign = make_campaign(settings(DATA, integrals=integrals))
-    (measurement,) = MockCounter(campaign, 1, Alone()).complete(0)
-    (table,) = survey_integrand(campaign, measurement).xi
+    campaign.counter(0, 1, Alone()).complete(0)
+    (table,) = analysis_of(campaign, SurveyAnalysis).stage.make_integrand().xi
     found = table.averages(np.arange(5.0, 21, 5), np.array([0.0, 1]))[:, 0]
     np.testing.assert_allclose(found, mean[:3], rtol=0.02)
     assert found.min() > 0.1  # the survey itself is unclustered
@@ -117,7 +114,7 @@ def test_a_file_with_fewer_randoms_than_m_gives_its_whole_parts_and_is_exported(
     write_mocks("r", 1, points=4000, weighted=True)
     files = {"data": {"path": "d/mock_0.npy"}, "randoms": {"path": "r/mock_0.npy"}}
     given = settings(DATA, **files, geometry__size=[80, 120, 120], jackknife={"boxes": [1, 5, 5]})
-    build_results(counted(given))
+    counted(given).build_results()
     shutil.rmtree("d")  # the counts and epochs are enough
     call("export", write(given), "--statistic", "wedges", "--output", "e")
     with h5py.File("out/covariance.h5") as file:
@@ -131,9 +128,7 @@ def test_a_file_with_fewer_randoms_than_m_gives_its_whole_parts_and_is_exported(
 
 def test_multipoles_of_fine_bins_are_sampled_as_they_are_projected():
     sampled, projected = (
-        SurveyFit(counted(settings(DATA, integrals__mu_bins=n, integrals__fit=1))).covariance(
-            "multipoles"
-        )
+        fit_of(settings(DATA, integrals__mu_bins=n, integrals__fit=1)).covariance("multipoles")
         for n in (2, 4)
     )
     np.testing.assert_allclose(sampled, projected, rtol=1e-4, atol=1e-6 * projected.max())

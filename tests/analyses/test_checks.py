@@ -4,16 +4,17 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from campaigns import settings
+from campaigns import method_of, settings
 from gaussian import draw, simulate, truth
 from lincov import linear_construction
-from lincov.sources.sample import make_campaign
-from lincov.analyses.mocks.vectors import Results, Vectors
+from lincov.analyses.campaign import make_campaign
+from lincov.analyses.mocks.assessment import Assessment
+from lincov.analyses.mocks.checks import SPARSE_BIAS, run_checks
+from lincov.analyses.mocks.validation import validate
+from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.covariance import comparison, gaussianity
 from lincov.estimators.statistics import isotropic
-from lincov.analyses.mocks.assessment import Assessment
-from lincov.analyses.mocks.checks import LEVEL, SPARSE_BIAS, run_checks
-from lincov.analyses.mocks.validation import validate
+from lincov.report.verdict import LEVEL
 
 FILES = {"source": "files", "path": "m{id}.npy", "count": 400}
 POINTS, FRACTION = 3000, 1e-3
@@ -49,20 +50,20 @@ def synthetic(random, mocks, full, bins=16, correlation=0.7, wrong=1.0, poisson=
         **infinite,
     )
     costs = np.tile([0.0, 1, 6, 7], (mocks, 1)), np.tile([0.0, 1, 150, 150], (full, 1))
-    results = Results(
+    results = MockVectors(
         np.arange(mocks), np.full((mocks, 1), POINTS), *costs, np.empty((0, 3)), (), (vectors,)
     )
-    return CAMPAIGNS[2 if small else poisson], results
+    return METHODS[2 if small else poisson], results
 
 
-CAMPAIGNS = [
-    make_campaign(settings(randoms__m=50, **mocks))
+METHODS = [
+    method_of(make_campaign(settings(randoms__m=50, **mocks)))
     for mocks in ({"mocks": FILES}, {}, {"mocks": FILES, "method": "infinite"})
 ]
 
 
-def checks_of(campaign, results):
-    found = run_checks(Assessment(campaign, results, results.vectors[0]))
+def checks_of(method, results):
+    found = run_checks(Assessment(method, results, results.vectors[0]))
     return {check.name.partition("/")[2]: check for check in found}
 
 
@@ -125,12 +126,12 @@ def test_so_many_more_mocks_do_reach_the_accuracy():
 
 
 def test_without_full_mocks_the_rest_runs_and_the_setting_is_named():
-    campaign, results = synthetic(np.random.default_rng(1), 2000, 0)
-    checks = checks_of(campaign, results)
+    method, results = synthetic(np.random.default_rng(1), 2000, 0)
+    checks = checks_of(method, results)
     skipped = {name for name, check in checks.items() if check.status == "not run"}
     assert skipped == {"lc_vs_reference", "lc_vs_sample"}
     assert all("randoms.full_count" in checks[name].reason for name in skipped)
-    assert validate(campaign, results).verdict.status == "caution"
+    assert validate(method, results).verdict.status == "caution"
 
 
 def test_a_reference_too_small_to_find_an_error_gives_no_clean_pass():

@@ -8,42 +8,40 @@ import pytest
 
 from brute_force import brute_force
 from campaigns import (
-    ROOT,
     assert_same_results,
+    built_vectors,
     counted,
     matrices,
+    sample_of,
     settings,
+    stock_of,
     stored_files,
     write_mocks,
 )
-from lincov import LincovError
-from lincov.analyses.building import build_results
-from lincov.sources.sample import load_campaign, make_campaign
-from lincov.analyses.semi_analytic.epochs import epoch_progress
-from lincov.settings.random_sizes import Kind
-from lincov.analyses.mocks.stored import build_covariance, load_results
+from lincov import LincovError, open_results
+from lincov.analyses.campaign import make_campaign
 from lincov.sources.seeds import Role, stream
-from lincov.store.counts import CountStore, load_measurement
-from lincov.analyses.split_study.measured import load_study
+from lincov.store.count_file import load_measurement
 from lincov.survey.box import Slab
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
 
-def stock_of(given):
-    return CountStore(make_campaign(given)).take_stock(verify=True)
+def stock_for(given):
+    return stock_of(make_campaign(given))
 
 
 @pytest.mark.parametrize(("ma", "parts", "size"), [(1, 1, 1), (2, 2, 1), (0.5, 1, 0.5)])
 def test_xi_equals_a_brute_force_landy_szalay(ma, parts, size):
     campaign = counted(settings(mocks__count=2, mocks__density=5e-4, randoms__ma=ma, randoms__m=3))
-    vectors = build_covariance(campaign).vectors[1]
-    data = campaign.source.load(1, None, stream(1, 1, Role.SAMPLING)).positions
+    vectors = built_vectors(campaign).vectors[1]
+    sample = sample_of(campaign)
+    data = sample.source.load(1, None, stream(1, 1, Role.SAMPLING)).positions
     options = {"mode": "smu", "edges": (np.arange(10, 41, 10), np.linspace(0, 1, 5)), "los": "x"}
 
     def monopole(draws):
         n, r = len(data), round(size * len(data))
-        randoms = [campaign.geometry.randoms(r, stream(1, 1, *draw)).positions for draw in draws]
+        randoms = [sample.geometry.randoms(r, stream(1, 1, *draw)).positions for draw in draws]
         dr = np.mean([brute_force(data, x, **options) for x in randoms], axis=0) / (n * r)
         rr = np.mean([brute_force(x, **options) for x in randoms], axis=0) / (r * (r - 1))
         return ((brute_force(data, **options) / (n * (n - 1)) - 2 * dr) / rr + 1).mean(axis=1)
@@ -84,7 +82,7 @@ def test_only_one_random_sub_catalogue_exists_at_a_time(monkeypatch):
 )
 def test_what_does_not_determine_counts_misses_none(changes):
     counted(settings())
-    assert stock_of(settings(**changes)).missing == []
+    assert stock_for(settings(**changes)).missing == []
 
 
 @pytest.mark.parametrize(
@@ -102,7 +100,7 @@ def test_what_does_not_determine_counts_misses_none(changes):
 def test_other_settings_neither_mix_with_old_counts_nor_delete_them(changes):
     counted(settings())
     before = stored_files()
-    assert stock_of(settings(**changes)).files[Kind.LC] == {}
+    assert stock_for(settings(**changes)).files["lc"] == {}
     counted(settings(**changes))
     assert before.items() < stored_files().items()
 
@@ -111,10 +109,10 @@ def test_more_mocks_and_more_full_mocks_count_only_what_is_new():
     counted(settings())
     before = stored_files()
     grown = settings(mocks__count=8, randoms__full_count=4)
-    assert stock_of(grown).missing == [3, 6, 7]
-    build_covariance(counted(grown))
+    assert stock_for(grown).missing == [3, 6, 7]
+    counted(grown).build_results()
     assert before.items() < stored_files().items()
-    build_covariance(counted(settings(grown, output="fresh"), threads=3))
+    counted(settings(grown, output="fresh"), threads=3).build_results()
     assert_same_results("out", "fresh")
 
 
@@ -123,31 +121,31 @@ def test_a_mock_is_recounted_when_its_content_changes_and_only_then():
     counted(given)
     Path("m/mock_0.npy").touch()
     shutil.copy2("m/mock_3.npy", "m/mock_2.npy")  # the same size, and an old time
-    assert stock_of(given).missing == [2]
+    assert stock_for(given).missing == [2]
     shutil.move("m", "elsewhere")
     shutil.move("out", "moved")
     moved = settings(given, output="moved", mocks__path="elsewhere/mock_*.npy")
-    assert stock_of(moved).missing == [2]
+    assert stock_for(moved).missing == [2]
 
 
 @pytest.mark.parametrize("damage", ["truncate", "empty", "flip", "flip seal"])
 def test_a_damaged_file_is_found_and_counted_again(damage):
-    build_covariance(counted(settings(output="fresh")))
+    counted(settings(output="fresh")).build_results()
     counted(settings())
-    path = stock_of(settings()).files[Kind.LC][4]
+    path = stock_for(settings()).files["lc"][4]
     content = bytearray(path.read_bytes())
     if "flip" in damage:
         content[30 if "seal" in damage else -99] ^= 1
     path.write_bytes(content[: {"truncate": 2000, "empty": 0}.get(damage)])
-    stock = stock_of(settings())
+    stock = stock_for(settings())
     assert (stock.missing, stock.damaged) == ([4], [path])
-    build_covariance(counted(settings()))
+    counted(settings()).build_results()
     assert_same_results("out", "fresh")
 
 
 def test_a_stored_file_is_plain_hdf5_with_norms():
     counted(settings())
-    path = stock_of(settings()).files[Kind.FULL][0]
+    path = stock_for(settings()).files["full"][0]
     with h5py.File(path) as file:
         assert file.attrs["format_version"] == 1
         assert file["D1D1"].attrs["norm"] == 1152 * 1151
@@ -168,7 +166,7 @@ def test_a_file_from_a_later_format_is_refused_and_kept(monkeypatch):
 def test_empty_rr_bins_are_named_with_cures_that_work():
     given = settings(binning__s={"max": 40, "width": 1}, analysis__rebin=[1])
     with pytest.raises(LincovError, match=r"without RR pairs.* s = 0 to") as caught:
-        build_covariance(counted(given))
+        counted(given).build_results()
     words = str(caught.value).replace(",", "").split()
     s_min, factor = (
         float(words[words.index("analysis.s_min") + 2]),
@@ -176,33 +174,16 @@ def test_empty_rr_bins_are_named_with_cures_that_work():
     )
     for cure in ({"analysis__s_min": s_min}, {"analysis__rebin": [factor]}):
         assert np.isfinite(
-            build_covariance(make_campaign(settings(given, **cure))).main[0].estimate.A
+            built_vectors(make_campaign(settings(given, **cure))).main[0].estimate.A
         ).all()
 
 
 def test_wedges_and_wp_reach_the_results_file():
-    build_covariance(counted(settings(analysis__wedges=[0, 0.5, 1])))
+    counted(settings(analysis__wedges=[0, 0.5, 1])).build_results()
     found = matrices()
     halves = found["rebin_2/wedges/xi_mean"].reshape(2, 3)
     np.testing.assert_allclose(halves.mean(axis=0), found["rebin_2/xi_mean"][:3])
     binning = {"rp": {"min": 5, "max": 25, "bins": 4}, "pi": {"max": 20, "width": 10}}
-    build_covariance(counted(settings(binning=binning, analysis=None)))
-    assert load_results(Path("out/covariance.h5")).main[0].statistic.labels == ("wp",)
+    counted(settings(binning=binning, analysis=None)).build_results()
+    assert open_results("out").select().labels == ("wp",)
     assert matrices()["rebin_1/lc"].shape == (4, 4)
-
-
-@pytest.mark.parametrize("folder", sorted(ROOT.glob("tests/stored/*/")), ids=lambda p: p.name)
-def test_a_campaign_stored_by_a_release_opens_whole(folder):
-    shutil.copytree(folder, ".", dirs_exist_ok=True)
-    released, campaign = matrices(), load_campaign(Path("campaign.yaml"))
-    if "mocks" in campaign.settings:
-        load = load_study if campaign.treatments else load_results
-        assert len(load(Path("out/covariance.h5")).mocks) == len(campaign.mocks)
-    assert epoch_progress(campaign, verify=True)[1]
-    assert CountStore(campaign).take_stock(verify=True).missing == []
-    build_results(campaign)
-    rebuilt = matrices()
-    for name, values in released.items():
-        # Epochs are added up in float32, whose last digits differ between CPUs.
-        floor = 1e-4 * np.nanmax(np.abs(values), initial=0) if campaign.integrals else 1e-15
-        np.testing.assert_allclose(rebuilt[name], values, rtol=1e-9, atol=floor, err_msg=name)

@@ -3,11 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import settings
+from campaigns import sample_from, settings
 from lincov import LincovError
-from lincov.sources.sample import make_campaign
-from lincov.sources.imported.pycorr_files import pycorr_revision, read_pycorr
 from lincov.counting.binning import make_binning
+from lincov.sources.imported.pycorr_files import pycorr_revision, read_pycorr
 
 pytestmark = pytest.mark.usefixtures("scratch")
 EDGES = [np.array([0.0, 10, 20]), np.array([-1.0, 0, 1])]
@@ -69,12 +68,12 @@ def test_a_box_whose_dr_is_its_rr_keeps_its_counts():
 def test_what_gives_no_linear_construction_is_refused(estimator, names, message):
     save(estimator, names)
     with pytest.raises(LincovError, match=message):
-        make_campaign(LC).source.measurement(0, False)
+        sample_from(LC).source.measurement(0, False)
 
 
 def test_a_sum_of_files_has_no_sizes_to_warn_of():
     save("landyszalay", "D1D2 D1R2 R1R2", size=0)
-    measured = make_campaign(settings(LC, randoms__ma=2)).source.measurement(0, False)
+    measured = sample_from(settings(LC, randoms__ma=2)).source.measurement(0, False)
     assert measured.notes == ("Mocks: counts from pycorr",)
 
 

@@ -8,18 +8,24 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import DATA, ROOT, counted, settings, write_mocks
+from campaigns import (
+    DATA,
+    ROOT,
+    counted,
+    record_of,
+    sample_of,
+    settings,
+    stock_of,
+    validated,
+    write_mocks,
+)
 from gaussian import draw, truth
-from lincov.sources.sample import load_campaign
-from lincov.analyses.mocks.stored import build_covariance, load_results
-from lincov.store.counts import CountStore, load_measurement
-from lincov.report.summary import summary
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.campaign import load_campaign
 from lincov.covariance.duplicates import exact_copies, near_copies
 from lincov.covariance.outliers import odd_values, outlying_vectors, outlying_zeta
-from lincov.report.page import write_report
-from lincov.analyses.survey.checks import survey_record
-from lincov.analyses.mocks.validation import validate
+from lincov.report.page import validation_record, write_report
+from lincov.report.summary import summary
+from lincov.store.count_file import load_measurement, save_measurement
 
 pytestmark = pytest.mark.usefixtures("scratch")
 SKY = {
@@ -49,11 +55,6 @@ def survey(change, count=24, **changes):
     for mock in range(count):
         save(f"m{mock}.npy", change(mock, sky(random, random.poisson(2000))))
     return counted(settings(SKY, mocks__count=count, **changes))
-
-
-def validated(campaign):
-    build_covariance(campaign)
-    return validate(campaign, load_results(Path("out/covariance.h5")))
 
 
 def reasons(validation):
@@ -150,13 +151,14 @@ def test_each_kind_of_broken_mock_is_named_and_can_be_left_out():
     assert record["suspect_mocks"][2]["file"] == "m9.npy"
     assert abs(record["suspect_mocks"][2]["variance_change"]) == pytest.approx(abs(changes).max())
 
-    write_report(campaign, record, [], "page.html", {})
+    sections = {name: replace(own, figures=()) for name, own in campaign.sections().items()}
+    write_report(campaign.settings, sections, campaign.stores)
     for text in (summary(campaign.output), Path("out/report.html").read_text()):
         assert "m9.npy" in text
         assert "set mocks.exclude to [3, 6, 9, 12, 15]" in text
         assert "unbiased" not in text
 
-    record = validated(counted(settings(SKY, mocks__exclude=list(found)))).as_json()
+    record = record_of(counted(settings(SKY, mocks__exclude=list(found))))
     assert (record["suspect_mocks"], record["excluded_mocks"]) == ([], [3, 6, 9, 12, 15])
     assert "mocks.exclude leaves out mocks 3, 6, 9, 12, 15." in record["verdict"]["details"]
 
@@ -164,10 +166,11 @@ def test_each_kind_of_broken_mock_is_named_and_can_be_left_out():
 def test_counts_without_profiles_still_show_duplicates_and_odd_sizes():
     campaign = survey(lambda mock, table: table[:1000] if mock == 2 else table, count=8)
     shutil.copy("m1.npy", "m5.npy")
-    store = CountStore(campaign := counted(campaign.settings))
-    for paths in store.take_stock(verify=True).files.values():
-        for mock, path in paths.items():
-            store.save(path, mock, replace(load_measurement(path), profiles=()))
+    campaign = counted(campaign.settings.plain)
+    binning = sample_of(campaign).binning
+    for paths in stock_of(campaign).files.values():
+        for path in paths.values():
+            save_measurement(path, replace(load_measurement(path), profiles=()), binning, {})
     found = reasons(validated(campaign))
     assert found.keys() == {2, 5}
     assert "duplicate of mock 1" in found[5]
@@ -176,7 +179,7 @@ def test_counts_without_profiles_still_show_duplicates_and_odd_sizes():
 def test_results_stored_by_the_first_release_get_a_verdict():
     shutil.copytree(ROOT / "tests/stored/format-1", ".", dirs_exist_ok=True)
     campaign = load_campaign(Path("campaign.yaml"))
-    record = validate(campaign, load_results(Path("out/covariance.h5"))).as_json()
+    record = validation_record(campaign.sections())
     assert json.loads(json.dumps(record))["suspect_mocks"] == []
 
 
@@ -208,6 +211,6 @@ def test_a_survey_that_disagrees_with_its_randoms_fails():
         geometry__size=[80, 120, 120],
         integrals={"n_eff": 100, "max_epochs": 10},
     )
-    verdict = survey_record(SurveyFit(counted(given)), {})["verdict"]
+    verdict = record_of(counted(given))["verdict"]
     assert verdict["status"] == "fail"
     assert "data and randoms disagree" in verdict["summary"]

@@ -8,12 +8,21 @@ import numpy as np
 import pandas
 import pytest
 
-from campaigns import DATA, TRIPLETS, call, counted, lincov, matrices, settings, stored_files, write
+from campaigns import (
+    DATA,
+    TRIPLETS,
+    call,
+    counted,
+    lincov,
+    matrices,
+    record_of,
+    settings,
+    stored_files,
+    write,
+)
 from lincov import LincovError
-from lincov.sources.sample import make_campaign
-from lincov.analyses.mocks.stored import build_covariance
+from lincov.analyses.campaign import make_campaign
 from lincov.covariance.divergence import divergence
-from lincov.analyses.three_point.checks import add_three_point
 
 # In one process, since two would compile the same kernels side by side.
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("triplets")]
@@ -21,7 +30,7 @@ pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("tripl
 
 def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
     given = settings(TRIPLETS, mocks__count=40, three_point__ell_max=1, integrals__fit=1)
-    build_covariance(counted(given))
+    counted(given).build_results()
     found, export = matrices(), ["export", write(given), "--statistic", "zeta"]
     for estimate, m, inverse in (
         ("lc", 50, None),  # too noisy to invert
@@ -66,8 +75,7 @@ def test_triplets_are_added_to_a_counted_campaign_and_reported():
 @pytest.mark.slow
 def test_poisson_mocks_agree_with_the_theory_at_a_rescaling_of_one():
     campaign = counted(settings(TRIPLETS, mocks__count=500, integrals={"n_eff": 5000, "fit": 1}))
-    record = {"checks": [], "verdict": {"details": []}}
-    add_three_point(campaign, build_covariance(campaign), record, [])
+    record = record_of(campaign)
     assert record["three_point"]["verdict"]["status"] == "pass"
     fit = record["three_point"]["fits"]["zeta"]
     assert abs(fit["alpha"] - 1) < 3.5 * fit["error"] < 0.08
@@ -106,4 +114,4 @@ def test_triangles_that_do_not_fit_the_survey_are_named():
         TRIPLETS, mocks__count=2, integrals=None, three_point__s={"edges": [10, 20, 190, 200]}
     )
     with pytest.raises(LincovError, match="too few triangles with a long side of 190"):
-        build_covariance(counted(given))
+        counted(given).build_results()

@@ -6,12 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import counted, settings, write_mocks
-from lincov.sources.sample import make_campaign
-from lincov.analyses.mocks.stored import build_covariance
+from campaigns import counted, method_of, record_of, settings, write_mocks
+from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.remedies import Remedies
 from lincov.analyses.three_point.checks import what_is_open
-from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
@@ -25,7 +23,7 @@ def record_of_tables(rows):
             "binning": {"s": {"max": rows.shape[1], "width": 1}},
         }
     )
-    return validate(campaign, build_covariance(campaign)).as_json()
+    return record_of(campaign)
 
 
 @pytest.mark.parametrize("mocks", [4, 45])
@@ -47,7 +45,7 @@ def test_an_element_that_never_varies_is_no_disagreement():
 def test_a_higher_count_is_advised_only_where_the_files_are_there():
     given = settings(mocks=write_mocks("m", 8, points=10), mocks__count=5, mocks__exclude=[1])
     for path in ("m/mock_{id}.npy", "m/mock_*.npy"):
-        remedies = Remedies(make_campaign(settings(given, mocks__path=path)), 4)
+        remedies = Remedies(method_of(make_campaign(settings(given, mocks__path=path))), 4)
         assert remedies.more_mocks(7) == "set mocks.count to 8 or more"
         assert remedies.more_mocks(8) == "provide 8 or more mocks"
     assert not Path("m/mock_8.npy").exists()
@@ -55,7 +53,9 @@ def test_a_higher_count_is_advised_only_where_the_files_are_there():
 
 def test_with_infinite_m_the_advice_begins_with_a_finite_one():
     campaign = make_campaign(settings(mocks__count=50, randoms={"m": float("inf")}))
-    assert Remedies(campaign, 50).full_mocks(20, 40).startswith("set randoms.m to a finite")
+    assert (
+        Remedies(method_of(campaign), 50).full_mocks(20, 40).startswith("set randoms.m to a finite")
+    )
 
 
 def test_a_joint_covariance_that_was_not_tested_is_not_said_to_disagree():

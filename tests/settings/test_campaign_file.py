@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import yaml
 
-from campaigns import ROOT, SMALL, settings
+from campaigns import ROOT, SMALL, sample_from, settings
 from lincov import LincovError
-from lincov.sources.sample import load_campaign, make_campaign
+from lincov.analyses.campaign import load_campaign, make_campaign
 
 FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
 
@@ -99,8 +99,8 @@ def test_broken_yaml_names_its_line(scratch, text, message):
 
 
 def test_logarithmic_and_listed_edges():
-    log = make_campaign(settings(binning__s={"min": 1, "max": 16, "bins": 4, "scale": "log"}))
-    listed = make_campaign(settings(binning__s={"edges": [1, 2, 4, 8, 16]}))
+    log = sample_from(settings(binning__s={"min": 1, "max": 16, "bins": 4, "scale": "log"}))
+    listed = sample_from(settings(binning__s={"edges": [1, 2, 4, 8, 16]}))
     np.testing.assert_allclose(log.binning.edges[0], listed.binning.edges[0])
     assert log.identity == listed.identity
 
@@ -111,4 +111,5 @@ def test_logarithmic_and_listed_edges():
     ids=lambda p: p.stem,
 )
 def test_every_shipped_campaign_is_valid(path):
-    assert len(load_campaign(path).source.mocks) > (path.stem != "single-survey")
+    for sample in load_campaign(path).samples:
+        assert len(sample.source.mocks) > (path.stem != "single-survey")

@@ -6,12 +6,21 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import call, counted, matrices, settings, stored_files, write, write_mocks
+from campaigns import (
+    built_vectors,
+    call,
+    counted,
+    matrices,
+    sample_from,
+    sample_of,
+    settings,
+    stored_files,
+    write,
+    write_mocks,
+)
 from lincov import LincovError
-from lincov.sources.absent import absent_mocks
-from lincov.sources.sample import make_campaign
 from lincov.running.failures import FailureLines
-from lincov.analyses.mocks.stored import build_covariance
+from lincov.sources.absent import absent_mocks
 
 pytestmark = pytest.mark.usefixtures("scratch")
 
@@ -19,9 +28,9 @@ pytestmark = pytest.mark.usefixtures("scratch")
 @pytest.mark.parametrize("entries", [[1, 4], ["mock_1.npy", "m/mock_4.npy"], ["0001", 4, 4]])
 def test_excluded_mocks_leave_the_others_as_they_were(entries):
     given = settings(mocks=write_mocks("m", 6))
-    build_covariance(counted(given))
+    counted(given).build_results()
     whole, before = matrices(), stored_files()
-    build_covariance(counted(settings(given, mocks__exclude=entries)))
+    counted(settings(given, mocks__exclude=entries)).build_results()
     found = matrices()
     assert stored_files() == before
     assert found["campaign/mocks"].tolist() == [0, 2, 3, 5]
@@ -35,8 +44,8 @@ def test_an_excluded_mock_needs_no_file():
     given = settings(mocks=write_mocks("m", 4), mocks__exclude=["mock_0.npy"])
     Path("m/mock_0.npy").unlink()
     campaign = counted(given)
-    assert absent_mocks(campaign, campaign.mocks) == {}
-    assert len(build_covariance(campaign).preview) > 0
+    assert absent_mocks(sample_of(campaign), sample_of(campaign).mocks) == {}
+    assert len(built_vectors(campaign).preview) > 0
 
 
 @pytest.mark.parametrize(
@@ -54,9 +63,9 @@ def test_an_exclusion_that_names_no_mock_is_refused(entries, message):
 
 
 def test_a_path_that_is_wrong_for_all_mocks_is_one_error():
-    campaign = make_campaign(settings(mocks=write_mocks("m", 5), mocks__path="n/mock_{id}.npy"))
+    sample = sample_from(settings(mocks=write_mocks("m", 5), mocks__path="n/mock_{id}.npy"))
     with pytest.raises(LincovError, match="5 of the 5 mocks are missing") as caught:
-        absent_mocks(campaign, campaign.mocks)
+        absent_mocks(sample, sample.mocks)
     assert str(caught.value).count("n/mock_") == 1
 
 

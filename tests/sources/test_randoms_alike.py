@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from astropy.table import MaskedColumn, Table
 
-from campaigns import DATA, SURVEY, settings
+from campaigns import DATA, SURVEY, sample_from, settings
 from lincov import LincovError
-from lincov.sources.sample import make_campaign
+from lincov.analyses.campaign import make_campaign
 from lincov.sources.drawing_randoms import draws
 from lincov.sources.revisions import mock_revisions
 from lincov.sources.seeds import Role
@@ -20,7 +20,7 @@ RA, DEC, Z, Z_COSMO, NX, NTILE, WEIGHT = VALUES.T
 TABLE = Table(VALUES, names=NAMES)
 
 
-def campaign(mock=TABLE, randoms=TABLE, **changes):
+def sample(mock=TABLE, randoms=TABLE, **changes):
     mock.write("m0.parquet", overwrite=True)
     randoms.write("r.fits", overwrite=True)
     given = settings(
@@ -29,7 +29,7 @@ def campaign(mock=TABLE, randoms=TABLE, **changes):
         geometry={"shape": "survey"},
         randoms={"path": "r.fits"},
     )
-    return make_campaign(settings(given, **changes))
+    return sample_from(settings(given, **changes))
 
 
 def pool(made, key="path"):
@@ -38,20 +38,20 @@ def pool(made, key="path"):
 
 def test_a_formula_reaches_randoms_and_shifted_randoms():
     TABLE.write("s0.fits")
-    made = campaign(mocks__weight="WEIGHT / (1 + NX)", randoms__shifted="s{id}.fits")
+    made = sample(mocks__weight="WEIGHT / (1 + NX)", randoms__shifted="s{id}.fits")
     for key in ("path", "shifted"):
         np.testing.assert_allclose(pool(made, key).weights, WEIGHT / (1 + NX))
 
 
 def test_randoms_without_the_formulas_columns_say_so():
-    found = pool(campaign(randoms=TABLE["RA", "DEC", "Z"], mocks__weight="1 / (1 + NX)"))
+    found = pool(sample(randoms=TABLE["RA", "DEC", "Z"], mocks__weight="1 / (1 + NX)"))
     assert found.weights is None
     assert "randoms.weight" in found.warnings[0]
 
 
 def test_column_numbers_do_not_carry_over_to_another_layout():
     randoms = TABLE["RA", "DEC", "Z", "NX", "NTILE"]
-    found = pool(campaign(randoms=randoms, mocks__weight="col4", mocks__columns={"redshift": 3}))
+    found = pool(sample(randoms=randoms, mocks__weight="col4", mocks__columns={"redshift": 3}))
     assert found.weights is None
     assert "from RA, DEC, Z;" in found.description
 
@@ -74,7 +74,7 @@ def test_column_numbers_do_not_carry_over_to_another_layout():
     ids=["own name", "number", "no coordinate", "across RA 0", "beside the range"],
 )
 def test_cuts_keep_the_same_rows_of_mocks_and_randoms(changes, kept):
-    made = campaign(**changes)
+    made = sample(**changes)
     np.testing.assert_array_equal(made.load(0, 0).weights, WEIGHT[kept])
     np.testing.assert_array_equal(pool(made).positions, made.load(0, 0).positions)
     np.testing.assert_array_equal(
@@ -89,7 +89,7 @@ def test_a_cut_by_a_coordinates_own_name_is_refused_where_randoms_are_drawn():
 
 
 def test_tracers_with_their_own_cuts_on_one_random_file_draw_from_their_own_rows():
-    made = campaign(mocks__cuts={"NTILE": [0, 3]}, tracer2={"cuts": {"NTILE": [1, 4]}})
+    made = sample(mocks__cuts={"NTILE": [0, 3]}, tracer2={"cuts": {"NTILE": [1, 4]}})
     sources = [tracer.randoms for tracer in made.tracers]
     one, two = (d.randoms.weights for d in next(draws(sources, [90, 90], 0, [(Role.RANDOMS_1, 0)])))
     assert set(one) <= set(WEIGHT[NTILE < 3])
@@ -98,7 +98,7 @@ def test_tracers_with_their_own_cuts_on_one_random_file_draw_from_their_own_rows
 
 
 def test_tracers_whose_cuts_do_not_reach_the_randoms_still_read_them_alike():
-    made = campaign(
+    made = sample(
         randoms=TABLE["RA", "DEC", "Z"],
         mocks__cuts={"NTILE": [0, 3]},
         tracer2={"cuts": {"NTILE": [1, 4]}},
@@ -111,7 +111,7 @@ def with_columns(**columns):
 
 
 def test_randoms_with_a_placeholder_in_the_column_of_a_cut_are_kept():
-    made = campaign(randoms=with_columns(NTILE=0 * NTILE), mocks__cuts={"NTILE": [2, None]})
+    made = sample(randoms=with_columns(NTILE=0 * NTILE), mocks__cuts={"NTILE": [2, None]})
     assert len(pool(made)) == len(TABLE)
     assert "not cut on NTILE" in pool(made).description
     assert not any(mock_revisions(made, 0))
@@ -146,10 +146,10 @@ def in_unit(unit):
     ids=range(18),
 )
 def test_a_mock_is_counted_again_only_if_its_points_are_others_than_at_first(changes, again):
-    assert any(mock_revisions(campaign(**changes), 0)) == again
+    assert any(mock_revisions(sample(**changes), 0)) == again
 
 
 def test_the_data_may_lie_in_the_home_folder(scratch, monkeypatch):
     monkeypatch.setenv("HOME", str(scratch))
-    made = make_campaign(settings(DATA, data={"path": "~/d.npy"}))
+    made = sample_from(settings(DATA, data={"path": "~/d.npy"}))
     assert made.source.inputs(0) == [scratch / "d.npy"]

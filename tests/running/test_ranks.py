@@ -10,12 +10,12 @@ from types import SimpleNamespace
 import pytest
 
 from campaigns import SMALL
-from lincov.campaign import launching, layout
-from lincov.sources.sample import make_campaign
+from lincov.analyses.campaign import make_campaign
+from lincov.errors import LincovError
+from lincov.measuring.team import launched_ranks
+from lincov.running import launching, layout
 from lincov.running.processes import Process
 from lincov.running.runs import Run
-from lincov.measuring.team import launched_ranks
-from lincov.errors import LincovError
 from stand_ins import StandIns
 
 STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}

@@ -7,16 +7,23 @@ import pytest
 from astropy.table import Table
 
 from brute_force import brute_force
-from campaigns import SURVEY, call, counted, settings, write, write_mocks
+from campaigns import (
+    SURVEY,
+    built_vectors,
+    call,
+    counted,
+    sample_from,
+    sample_of,
+    settings,
+    stock_of,
+    validated,
+    write,
+    write_mocks,
+)
 from lincov import Catalog, LincovError, read_catalog
-from lincov.sources.sample import make_campaign
+from lincov.analyses.campaign import make_campaign
 from lincov.sources.drawing_randoms import draws
-from lincov.settings.random_sizes import Kind
-from lincov.analyses.mocks.stored import build_covariance
 from lincov.sources.seeds import Role
-from lincov.store.counts import CountStore
-from lincov.analyses.mocks.section import build_report
-from lincov.analyses.mocks.validation import validate
 
 pytestmark = pytest.mark.usefixtures("scratch")
 SMALL_PARTS = [(Role.RANDOMS_1, 0), (Role.RANDOMS_2, 0)]
@@ -53,7 +60,7 @@ def sky_campaign(**changes):
 
 
 def drawn(campaign, mock, sizes):
-    return list(draws([tracer.randoms for tracer in campaign.tracers], sizes, mock, SMALL_PARTS))
+    return list(draws(sample_of(campaign).random_sources, sizes, mock, SMALL_PARTS))
 
 
 def test_sub_catalogues_are_disjoint_random_subsets_with_the_randoms_own_weight():
@@ -87,7 +94,7 @@ def test_both_autos_and_the_cross_equal_a_brute_force(shifted):
         tracer2={"path": "b{id}.fits"}, randoms__shifted="s{id}.fits" if shifted else None
     )
     campaign = counted(given)
-    vectors = build_covariance(campaign).main[0]
+    vectors = built_vectors(campaign).main[0]
     d = [
         read_catalog(f"{t}2.fits", omega_m=0.3, weight="boss", cuts={"z": (0.03, 0.06)})
         for t in "ab"
@@ -111,16 +118,16 @@ def test_too_few_randoms_is_a_clear_error_and_lc_counts_are_kept():
         LincovError, match=r"randoms\.fits has 3,\d+ randoms .* 50 disjoint.*lower randoms\.m"
     ):
         counted(given)
-    assert list(CountStore(make_campaign(given)).take_stock(verify=True).files[Kind.LC]) == [0]
+    assert list(stock_of(make_campaign(given)).files["lc"]) == [0]
 
 
 def test_other_randoms_are_other_counts_and_a_mismatch_reaches_the_verdict():
     given = sky_campaign()
     counted(given)
     write_sky("randoms.fits", 6000, 99, ra=120)
-    assert CountStore(make_campaign(given)).take_stock(verify=True).files[Kind.LC] == {}
+    assert stock_of(make_campaign(given)).files["lc"] == {}
     campaign = counted(given)
-    details = validate(campaign, build_covariance(campaign)).verdict.details
+    details = validated(campaign).verdict.details
     assert any("cover different regions" in detail for detail in details)
 
 
@@ -129,19 +136,19 @@ def test_dropped_rows_are_counted():
     table = np.load("m/mock_1.npy")
     table["x"][:2] = np.nan
     np.save("m/mock_1.npy", table)
-    assert "2 bad rows of the mocks were dropped." in build_covariance(counted(given)).notes
+    assert "2 bad rows of the mocks were dropped." in built_vectors(counted(given)).notes
 
 
 def test_a_centred_box_needs_saying_and_then_gives_the_same_counts():
     given = settings(mocks=write_mocks("m", 2, points=2400), randoms__full_count=0)
-    expected = build_covariance(counted(given)).main[0].xi12
+    expected = built_vectors(counted(given)).main[0].xi12
     for path in Path("m").iterdir():
         table = np.load(path)
         np.save(path, np.column_stack([table[axis] for axis in "xyz"]) - [40, 60, 60])
     with pytest.raises(LincovError, match=r"mocks\.centred"):
         counted(given)
     np.testing.assert_array_equal(
-        build_covariance(counted(settings(given, mocks__centred=True))).main[0].xi12, expected
+        built_vectors(counted(settings(given, mocks__centred=True))).main[0].xi12, expected
     )
 
 
@@ -149,20 +156,16 @@ def test_cuts_on_coordinates_apply_to_the_randoms_too():
     campaign = make_campaign(sky_campaign(mocks__cuts={"RA": [0, 30], "WEIGHT_CP": [1.1, None]}))
     expected = read_catalog("randoms.fits", omega_m=0.3, cuts={"ra": (0, 30), "z": (0.03, 0.06)})
     np.testing.assert_array_equal(
-        campaign.tracers[0].randoms.pool("path", 0).positions, expected.positions
+        sample_of(campaign).tracers[0].randoms.pool("path", 0).positions, expected.positions
     )
 
 
 def test_fkp_weights_reach_both_sides_or_the_user_is_told():
     drawn_randoms = sky_campaign(randoms__path=None, geometry__nz=SURVEY["geometry"]["nz"])
-    assert any(
-        "only one has FKP" in note for note in build_covariance(counted(drawn_randoms)).notes
-    )
+    assert any("only one has FKP" in note for note in built_vectors(counted(drawn_randoms)).notes)
     with pytest.raises(LincovError, match="would apply them again"):
         make_campaign(settings(drawn_randoms, geometry__fkp_power=1e4))
-    both = make_campaign(
-        settings(drawn_randoms, geometry__fkp_power=1e4, mocks__weight="WEIGHT_CP")
-    )
+    both = sample_from(settings(drawn_randoms, geometry__fkp_power=1e4, mocks__weight="WEIGHT_CP"))
     plain = read_catalog("a0.fits", omega_m=0.3, weight="WEIGHT_CP", cuts={"z": (0.03, 0.06)})
     fkp = both.geometry.weighted(Catalog(plain.positions)).weights
     assert fkp.max() < 0.34
@@ -179,11 +182,11 @@ def test_randoms_must_fill_the_periodic_box():
 @pytest.mark.slow
 def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():
     campaign = counted(settings(SURVEY, mocks__count=400, tracer2={"density": 5e-4}))
-    validation = validate(campaign, build_covariance(campaign))
+    validation = validated(campaign)
     compared = [check for check in validation.checks if "closed_form" in check.name]
     assert len(compared) == 6
     assert {check.status for check in compared} == {"pass"}
-    build_report(campaign)
+    campaign.build_report()
     assert len(list(Path("out/figures").glob("*.png"))) == 13
 
 
@@ -203,9 +206,7 @@ def test_two_lognormal_tracers_share_their_field():
         randoms=None,
         analysis__multipoles=[0],
     )
-    first, cross, second = (
-        build_covariance(counted(given)).main[0].xi12.reshape(30, 3, -1)[:, :, 0].T
-    )
+    first, cross, second = built_vectors(counted(given)).main[0].xi12.reshape(30, 3, -1)[:, :, 0].T
     for measured, ratio in ((cross, 1.5), (second, 1.5**2)):
         residual = measured - ratio * first
         assert abs(residual.mean()) < 4 * residual.std() / np.sqrt(30) < 0.5 * measured.mean()
@@ -215,20 +216,13 @@ def test_an_angular_campaign_needs_no_cosmology():
     campaign = counted(
         sky_campaign(binning={"theta": {"min": 2, "max": 12, "bins": 5}}, cosmology=None)
     )
-    vectors = build_covariance(campaign).main[0]
+    vectors = built_vectors(campaign).main[0]
     assert (vectors.unit, vectors.full.shape) == ("degrees", (2, 5))
     assert (
         np.abs(vectors.full).max()
-        < 4
-        * np.sqrt(
-            np.diag(
-                validate(campaign, build_covariance(campaign))
-                .assessments[0]
-                .shot_noise.covariance(3)
-            )
-        ).max()
+        < 4 * np.sqrt(np.diag(validated(campaign).assessments[0].shot_noise.covariance(3))).max()
     )
-    build_report(campaign)
+    campaign.build_report()
     assert (
         "Mpc"
         not in Path("out/report.html").read_text().replace("data:image", "").split("<h2>Checks")[0]

@@ -7,15 +7,23 @@ import numpy as np
 import pytest
 
 from brute_force import brute_force
-from campaigns import SMALL, SURVEY, call, counted, matrices, settings, stored_files, write
+from campaigns import (
+    SMALL,
+    SURVEY,
+    call,
+    counted,
+    matrices,
+    sample_from,
+    sample_of,
+    settings,
+    stock_of,
+    stored_files,
+    validated,
+    write,
+)
 from lincov import LincovError
-from lincov.analyses.building import build_results
-from lincov.sources.sample import make_campaign
-from lincov.settings.random_sizes import Kind
-from lincov.analyses.mocks.stored import build_covariance
-from lincov.store.counts import CountStore, load_measurement
-from lincov.analyses.mocks.section import build_report
-from lincov.analyses.mocks.validation import validate
+from lincov.analyses.campaign import make_campaign
+from lincov.store.count_file import load_measurement
 
 pytestmark = pytest.mark.usefixtures("scratch")
 INFINITE = {
@@ -34,7 +42,7 @@ STUDY = settings(
 
 
 def survey_with_a_random_file():
-    randoms = make_campaign(SURVEY).geometry.randoms(300_000, np.random.default_rng(1))
+    randoms = sample_from(SURVEY).geometry.randoms(300_000, np.random.default_rng(1))
     np.save("randoms.npy", randoms.positions)
     return settings(SURVEY, **INFINITE, randoms__path="randoms.npy", randoms__columns=list("xyz"))
 
@@ -51,7 +59,7 @@ def survey_with_a_random_file():
 )
 def test_infinite_randoms_agree_with_counted_ones(make):
     campaign = counted(make())
-    checks = validate(campaign, build_covariance(campaign)).checks
+    checks = validated(campaign).checks
     statuses = {c.name.partition("/")[2]: c.status for c in checks if c.rebin == 1}
     assert [c.name for c in checks if c.topic == "agreement" and c.status == "fail"] == []
     for name in ("infinite_vs_sample", "exact_vs_small_randoms", "exact_mean", "positive_definite"):
@@ -68,21 +76,19 @@ def test_a_wrong_exact_dr_fails_its_checks(monkeypatch):
 
     monkeypatch.setattr(SlabRandoms, "dr", lambda self, _: 0.97 * self.rr)
     campaign = counted(settings(**INFINITE))
-    failed = {
-        c.name for c in validate(campaign, build_covariance(campaign)).checks if c.status == "fail"
-    }
+    failed = {c.name for c in validated(campaign).checks if c.status == "fail"}
     assert {"rebin_1/exact_mean", "rebin_1/exact_vs_small_randoms"} <= failed
 
 
 def test_a_tenth_of_the_mocks_give_b_and_a_change_of_method_keeps_what_is_counted():
     given = settings(method="infinite", mocks__count=25, randoms__full_count=0)
-    stock = CountStore(counted(given)).take_stock(verify=True)
-    assert (len(stock.files[Kind.EXACT]), list(stock.files[Kind.LC])) == (25, [0, 1, 10, 20])
+    stock = stock_of(counted(given))
+    assert (len(stock.files["exact"]), list(stock.files["lc"])) == (25, [0, 1, 10, 20])
     before = stored_files()
     lc = counted(settings(given, method=None))
     assert stored_files().items() > before.items()
-    build_covariance(lc)
-    build_covariance(counted(settings(given, method=None, output="alone")))
+    lc.build_results()
+    counted(settings(given, method=None, output="alone")).build_results()
     np.testing.assert_array_equal(matrices()["rebin_1/lc"], matrices("alone")["rebin_1/lc"])
 
 
@@ -94,8 +100,8 @@ def test_a_surveys_table_is_made_once_and_again_if_damaged():
     counted(settings(given, mocks__count=4))
     assert (table.stat().st_ino, table.stat().st_mtime_ns) == made
     table.write_bytes(table.read_bytes()[:-9])
-    build_covariance(counted(settings(given, mocks__count=5)))
-    build_covariance(counted(settings(given, mocks__count=5, output="fresh")))
+    counted(settings(given, mocks__count=5)).build_results()
+    counted(settings(given, mocks__count=5, output="fresh")).build_results()
     np.testing.assert_array_equal(matrices()["rebin_1/A"], matrices("fresh")["rebin_1/A"])
 
 
@@ -119,8 +125,8 @@ def test_plan_report_and_export_of_infinite_randoms(capsys):
 
 def test_a_split_study_agrees_with_theory_and_tells_dilution_from_splitting():
     campaign = counted(STUDY)
-    build_results(campaign)
-    build_report(campaign)
+    campaign.build_results()
+    campaign.build_report()
     record = json.loads(Path("out/validation.json").read_text())
     assert record["verdict"]["status"] == "pass"
     assert len(list(Path("out/figures").glob("*.png"))) == 6
@@ -129,9 +135,10 @@ def test_a_split_study_agrees_with_theory_and_tells_dilution_from_splitting():
     assert rows["diluted_0.35"]["cost"] == pytest.approx(rows["split_8"]["cost"], rel=0.01)
     assert rows["diluted_0.35"]["excess"]["50–70"] > 5 * rows["split_8"]["excess"]["50–70"]
 
-    stored = load_measurement(CountStore(campaign).take_stock(verify=True).files[Kind.STUDY][0])
-    data, n = campaign.load(0, 0).positions, stored.points[0]
-    expected = brute_force(data, None, mode="s", edges=campaign.binning.edges[0])
+    stored = load_measurement(stock_of(campaign).files["study"][0])
+    sample = sample_of(campaign)
+    data, n = sample.load(0, 0).positions, stored.points[0]
+    expected = brute_force(data, None, mode="s", edges=sample.binning.edges[0])
     np.testing.assert_array_equal(stored.counts["D1D1"].pairs, expected)
     assert stored.counts["split_8/R1R1"].norm == 8 * n * (n - 1)
 

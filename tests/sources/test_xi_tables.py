@@ -3,13 +3,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import DATA, counted, settings
+from campaigns import DATA, counted, sample_from, sample_of, settings, stock_of
 from lincov import LincovError
-from lincov.sources.sample import make_campaign
+from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.derivatives import load_derivatives
-from lincov.analyses.semi_analytic.epochs import EpochStore
 from lincov.analyses.semi_analytic.input_xi import read_xi, xi_table_revision
-from lincov.store.counts import CountStore
 
 pytestmark = pytest.mark.usefixtures("scratch")
 EDGES = np.linspace(0, 40, 6)
@@ -33,7 +31,7 @@ def save(header, *columns):
 
 
 def imported(mock=0, **changes):
-    source = make_campaign(settings(TABLES, **changes)).source
+    source = sample_from(settings(TABLES, **changes)).source
     return source.measurement(mock, False).counts["xi"].pairs.T
 
 
@@ -128,7 +126,7 @@ def test_rows_of_mocks_are_matched_by_name_and_found_under_home(scratch, monkeyp
     monkeypatch.setenv("HOME", str(scratch))
     np.savez("all.npz", xi2=[XI2, 2 * XI2], xi0=[XI0, 2 * XI0])
     np.testing.assert_array_equal(imported(1, mocks__path="~/all.npz"), [2 * XI0, 2 * XI2])
-    assert make_campaign(settings(TABLES, mocks__path="all.npz")).source.revision(0)
+    assert sample_from(settings(TABLES, mocks__path="all.npz")).source.revision(0)
     np.savez("all.npz", xi=[XI0, XI0], error=[ERROR, ERROR])
     with pytest.raises(LincovError, match="5 bins of each of xi0, xi2"):
         imported(mocks__path="all.npz")
@@ -146,18 +144,18 @@ def test_a_first_id_needs_a_place_in_the_path(source, path):
     [("s xi2 xi0", False), ("", False), ("s mono quad", False), ("s quadrupole monopole", True)],
 )
 def test_only_tables_that_were_misread_get_new_counts(header, revised):
-    path, campaign = save(header, S, XI2, XI0), make_campaign(TABLES)
-    assert (CountStore(campaign).tag(0) != campaign.inputs.tag([path])) == revised
+    path, sample = save(header, S, XI2, XI0), sample_from(TABLES)
+    assert (sample.tag(0) != sample.inputs.tag([path])) == revised
 
 
 def test_stored_counts_do_not_stand_for_a_table_that_is_refused():
     save("s xi0 xi2", S, XI0, XI2)
-    store = CountStore(counted(TABLES))
-    old_name = store.tag(0)
+    sample = sample_of(counted(TABLES))
+    old_name = sample.tag(0)
     path = save("s monopole error", S, XI0, ERROR)
-    for stored in list(store.folder.glob("*.h5")):
-        stored.rename(str(stored).replace(old_name, store.campaign.inputs.tag([path])))
-    assert CountStore(make_campaign(TABLES)).take_stock(verify=False).missing == [0, 1]
+    for stored in list(sample.store.folder.glob("*.h5")):
+        stored.rename(str(stored).replace(old_name, sample.inputs.tag([path])))
+    assert stock_of(make_campaign(TABLES), verify=False).missing == [0, 1]
 
 
 @pytest.mark.parametrize(("header", "columns"), NAMED[:-1])
@@ -168,6 +166,11 @@ def test_the_integrals_read_the_same_names(header, columns):
     else:
         plain = save("", S, XI0, XI2)
     np.testing.assert_allclose(found, read_xi(plain).at(S[:-1], np.linspace(0, 1, 4)))
+
+
+def epochs_folder(given):
+    (stage,) = make_campaign(given).stages
+    return stage.store().folder
 
 
 def test_the_integrals_refuse_separations_in_mpc():
@@ -182,15 +185,15 @@ def test_the_integrals_refuse_separations_in_mpc():
 def test_only_a_table_that_was_misread_gets_new_epochs(header, revised, monkeypatch):
     path = save(header, S, XI0, XI2)
     assert bool(xi_table_revision(path)) == revised
-    now = EpochStore(make_campaign(settings(DATA, integrals__xi=str(path)))).folder
-    monkeypatch.setattr("lincov.analyses.semi_analytic.epochs.xi_table_revision", lambda path: "")
-    before = EpochStore(make_campaign(settings(DATA, integrals__xi=str(path), output="b"))).folder
+    now = epochs_folder(settings(DATA, integrals__xi=str(path)))
+    monkeypatch.setattr("lincov.analyses.semi_analytic.stage.xi_table_revision", lambda path: "")
+    before = epochs_folder(settings(DATA, integrals__xi=str(path), output="b"))
     assert (now.name != before.name) == revised
 
 
 def derivatives(header, *columns):
     given = settings(TABLES, analysis__derivatives=str(save(header, *columns)))
-    return load_derivatives(make_campaign(given))
+    return load_derivatives(sample_from(given))
 
 
 def test_the_columns_s_and_ell_order_the_derivatives():
