@@ -35,6 +35,10 @@ class Stage(Protocol):
     """Work that follows the counting, in one job. It is stored in steps, called epochs."""
 
     @property
+    def title(self) -> str:
+        """For messages, as in "then the integrals"."""
+
+    @property
     def extra_mb(self) -> float:
         """The memory of a rank, beyond what counting takes."""
 
@@ -55,6 +59,7 @@ class Analysis(ABC):
 
     name: ClassVar[str]  # of its section of the settings, and of validation.json
     exports: ClassVar[tuple[str, ...]] = ()  # the statistics that it alone exports
+    subject: ClassVar[str] = "mock"  # what messages call one of its sample's catalogues
     sample: Sample
     kinds: tuple[Kind, ...]  # of count, that it needs
     stage: Stage | None = None

@@ -48,9 +48,8 @@ def main(options: Namespace) -> None:
 def _binning(options: Namespace, stored: Binning) -> Binning:
     """An axis that is not asked for is the stored one, where that has its meaning."""
     mode = options.mode or stored.mode
-    edges = list(
-        binning_of(Namespace(**vars(options) | {"mode": mode}, box=None, signed=False)).edges
-    )
+    as_for_xi = Namespace(**vars(options) | {"mode": mode}, box=None, signed=False)
+    edges = list(binning_of(as_for_xi).edges)
     if options.bins is None:
         edges[0] = stored.edges[0]
     if mode == stored.mode != "s" and (options.pi if mode == "rppi" else options.mu_bins) is None:

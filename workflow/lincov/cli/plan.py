@@ -47,9 +47,7 @@ def main(options: Namespace) -> None:
             "rank.\nThe integrals are not forecast. They take minutes, and up to 2 GB a rank."
         )
         return
-    table = Table("", box=box.SIMPLE)
-    for heading in ("Mocks", "Core-hours", "Disk"):
-        table.add_column(heading, justify="right")
+    table = _table("Mocks", "Core-hours", "Disk")
     for label, need in (
         ("LC alone", ahead.lc),
         ("Infinite randoms alone", ahead.infinite),
@@ -70,16 +68,12 @@ def main(options: Namespace) -> None:
     if ahead.recommended not in _HOW:
         return
     if ahead.methods:
-        accuracy, factor = (
-            campaign.settings.analysis.accuracy,
-            sample.rebinnings[0].factor,
-        )
+        accuracy = campaign.settings.analysis.accuracy
+        factor = sample.rebinnings[0].factor
         print(
             f"\nFor an error of {100 * accuracy:g}% in an element of rebin_{factor}, in core-hours:"
         )
-        table = Table("", box=box.SIMPLE)
-        for heading in ("Mocks", "Counting", "Making the mocks"):
-            table.add_column(heading, justify="right")
+        table = _table("Mocks", "Counting", "Making the mocks")
         for row in ahead.methods:
             table.add_row(
                 TITLES[row.method],
@@ -89,6 +83,14 @@ def main(options: Namespace) -> None:
             )
         Console().print(table)
     print(f"Recommended: {_HOW[ahead.recommended]}. {ahead.reason}")
+
+
+def _table(*headings: str) -> Table:
+    """A column of labels, and one of numbers for each heading."""
+    table = Table("", box=box.SIMPLE)
+    for heading in headings:
+        table.add_column(heading, justify="right")
+    return table
 
 
 def _say_unusable(sample: Sample, reasons: dict[int, str]) -> None:

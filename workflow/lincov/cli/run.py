@@ -41,7 +41,10 @@ def main(options: Namespace) -> int:
         raise LincovError("A campaign is one file, and its paths start from the working directory.")
     looking = bool(flags & _LOOKING)
     if (last := Run.latest(campaign.output)) and not looking:
-        last.unlock() if options.unlock else last.require_over()
+        if options.unlock:
+            last.unlock()
+        else:
+            last.require_over()
 
     # Snakemake and its jobs get the checked settings, under a name that is safe in any shell.
     settings = Path(".snakemake", "lincov", f"{digest(campaign.settings.plain)}.json")

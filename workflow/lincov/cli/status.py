@@ -14,16 +14,18 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     status = take_status(campaign)
     if options.json:
-        print(json.dumps(asdict(status)))
+        record = asdict(status)
+        del record["subject"]  # it only words the progress
+        print(json.dumps(record))
         return
     print(f"{campaign.output}: {status.state}\n{status.progress()}")
     if status.running:
-        more = ", ..." * (len(status.running) > _SHOWN)
-        print(
-            f"{len(status.running)} running: {', '.join(map(str, status.running[:_SHOWN]))}{more}"
-        )
+        shown = ", ".join(map(str, status.running[:_SHOWN]))
+        more = ", ..." if len(status.running) > _SHOWN else ""
+        print(f"{len(status.running)} running: {shown}{more}")
     if status.failed:
-        more = "; --json lists them all" * (len(status.failed) > _SHOWN)
+        more = "; --json lists them all" if len(status.failed) > _SHOWN else ""
         print(f"{len(status.failed)} failed{more}:")
     for subject, reason in list(status.failed.items())[:_SHOWN]:
-        print(f"  {'mock ' * subject.isdigit()}{subject}: {reason}")
+        name = f"mock {subject}" if subject.isdigit() else subject
+        print(f"  {name}: {reason}")

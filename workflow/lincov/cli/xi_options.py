@@ -26,11 +26,8 @@ def binning_of(options: Namespace) -> Binning:
         if options.mode == "rppi":
             name, (top, size) = "--pi", options.pi or _PI
         else:
-            name, top, size = (
-                "--mu-bins",
-                1,
-                _MU_BINS if options.mu_bins is None else options.mu_bins,
-            )
+            name, top = "--mu-bins", 1
+            size = _MU_BINS if options.mu_bins is None else options.mu_bins
         half: Floats = np.linspace(0, top, _count(name, size) + 1)
         edges.append(np.concatenate([-half[:0:-1], half]) if options.signed else half)
     return make_binning(options.mode, edges)

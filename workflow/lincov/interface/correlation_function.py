@@ -104,9 +104,9 @@ def correlation_function(
     notes = list(dict.fromkeys(map(_without_flags, notes)))
     warn_of(warnings_in(notes))
     dd, dr, rd, _, rr = normalised_counts(single.counts, "", "1", "2")
-    xi, dd, dr, rr = (
-        x.reshape(binning.shape) for x in (xi, dd, dr if rd is None else (dr + rd) / 2, rr)
-    )
+    if rd is not None:
+        dr = (dr + rd) / 2
+    xi, dd, dr, rr = (x.reshape(binning.shape) for x in (xi, dd, dr, rr))
     return Correlation(xi, dd, dr, rr, binning.mode, binning.edges, tuple(notes))
 
 

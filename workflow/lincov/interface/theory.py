@@ -78,10 +78,8 @@ def theory_of(
     seed: int,
 ) -> RandomTheory:
     """At the xi and RR that ``single`` has measured."""
-    bins, random = (
-        rebinning(counter.binning.edges[0], 1, s_min, np.inf),
-        np.random.default_rng(seed),
-    )
+    bins = rebinning(counter.binning.edges[0], 1, s_min, np.inf)
+    random = np.random.default_rng(seed)
     pairs = bins.add(single.counts["R1R2"].normalised)
     fractions = measure_fractions(counter, bins, statistic, pairs, randoms, [data], centres, random)
     return RandomTheory(bins.edges, len(data), bins.add(single.xi("landy-szalay")), fractions)

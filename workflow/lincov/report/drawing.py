@@ -92,7 +92,7 @@ class Frame:
 
     def signal(self, name: str) -> str:
         """The label of a component that is multiplied by that power."""
-        factor = self.symbol + "^2" * (self.power == 2)
+        factor = f"{self.symbol}^2" if self.power == 2 else self.symbol
         return rf"${factor}\,{name}${self.unit(self.power + self.dimension)}"
 
     def scaled(self, quantity: str) -> str:
@@ -118,11 +118,11 @@ class Frame:
             ax.set(ylabel=ax.get_xlabel() if first else "", yscale=ax.get_xscale())
         else:
             mesh = ax.pcolormesh(matrix, **look)
-            ticks = (np.arange(len(self.names)) + 0.5) * size, [f"${n}$" for n in self.names]
             step = 1 + len(self.names) // 10
-            ticks = ticks[0][::step], ticks[1][::step]
-            ax.set_xticks(*ticks, rotation=90 * (len(max(ticks[1], key=len)) > 16))
-            ax.set_yticks(*ticks)
+            places = (np.arange(0, len(self.names), step) + 0.5) * size
+            labels = [f"${name}$" for name in self.names[::step]]
+            ax.set_xticks(places, labels, rotation=90 if max(map(len, labels)) > 16 else 0)
+            ax.set_yticks(places, labels)
             ax.set_xlabel(
                 f"each block: ${self.symbol}$ = {edges[0]:g} to {edges[-1]:g} {self.length}"
             )
@@ -137,16 +137,22 @@ def _tex(label: str) -> str:
     component, _, tracers = label.partition("_")
     letter = component.rstrip("0123456789")
     order = component.removeprefix(letter)
-    base = {"wp": "w_p", "w": "w"}.get(
-        component, rf"\{letter}" + (f"_{{{order}}}" if order else "")
-    )
     if component.startswith("mu"):
         base = rf"\mu_{{{component[2:].partition('-')[0]}}}"
+    elif component in ("wp", "w"):
+        base = "w_p" if component == "wp" else "w"
+    else:
+        base = rf"\{letter}_{{{order}}}" if order else rf"\{letter}"
     return f"{base}^{{{tracers}}}" if tracers else base
 
 
 def normalised(matrix: Matrix, variances: Matrix) -> Matrix:
     return matrix / np.sqrt(np.outer(variances, variances))
+
+
+def correlation(matrix: Matrix) -> Matrix:
+    """It can be drawn even if a variance is not positive."""
+    return normalised(matrix, np.abs(np.diag(matrix)) + 1e-300)
 
 
 def points_by_axis(points: np.ndarray, colours: str | list[str]) -> Figure:

@@ -11,7 +11,7 @@ PASS, CAUTION, FAIL, NOT_RUN = "pass", "caution", "fail", "not run"
 class Topic(StrEnum):
     AGREEMENT = "agreement"  # a failure means that the matrix, or its errors, are wrong
     INVERSION = "inversion"  # a failure rules out this rebinning
-    CONVERGENCE = "convergence"  # a failure means that the integrals need more epochs
+    CONVERGENCE = "convergence"  # a failure means that a stage needs more epochs
     GAUSSIANITY = "gaussianity"  # a failure means that error bars and p-values are too small
 
 

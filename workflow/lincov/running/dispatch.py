@@ -24,16 +24,12 @@ from lincov.report.summary import summary
 from lincov.results.folder import COVARIANCE, REPORT, results_are_reported, stored_label
 from lincov.running.batch import DATA, EPOCHS, Batch, Layout
 from lincov.running.due import Due
-from lincov.running.failures import FailureLines
+from lincov.running.failures import FailureLines, say
 from lincov.running.layout import choose_layout, epochs_batch
 from lincov.running.runs import SETUP, Run
-from lincov.running.slurm import adapt_executor, slurm_resources
+from lincov.running.slurm import slurm_resources
 from lincov.running.status import take_status
 from lincov.sources.absent import how_to_go_without, in_words
-
-
-def say(text: str) -> None:
-    print(f"lincov: {text}", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -60,6 +56,8 @@ class Dispatch:
         with _without_traceback():
             self.campaign = make_campaign(config)
             if self._slurm:
+                from lincov.running.slurm_executor import adapt_executor
+
                 adapt_executor()
         self.output = self.campaign.output
         self._stop = threading.Event()
@@ -190,9 +188,10 @@ class Dispatch:
             parts.append(f"{missing - len(self._absent)} mocks to count, {stored} in the store")
         if due.workloads(observed=True):
             state = "to be counted" if DATA in self._batches else "counted already"
-            parts.append(f"{'the' if parts else 'The'} survey is {state}")
+            subject = next(a.subject for a in self.campaign.analyses if a.sample.observed)
+            parts.append(f"{'the' if parts else 'The'} {subject} is {state}")
         if EPOCHS in self._batches:
-            parts.append("then the integrals")
+            parts += [f"then {stage.title}" for stage in self.campaign.stages]
         return "; ".join(parts)
 
     def _interrupt(self, *_: object) -> None:
@@ -284,7 +283,8 @@ class Dispatch:
             if elapsed >= due:
                 due = elapsed + min(max(elapsed / 10, 4), 600)  # a long run is not a long log
                 status = take_status(self.campaign)
-                if shown != (shown := (status.done, status.full_done, status.epochs)):
+                if (reached := (status.done, status.full_done, status.epochs)) != shown:
+                    shown = reached
                     say(status.progress())
 
 

@@ -1,6 +1,7 @@
 """Tell the user of a run's failures, each once, and those that are alike in few lines."""
 
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Mapping
 
@@ -9,13 +10,17 @@ from lincov.sources.absent import in_words
 _OF_A_KIND, _IN_ALL = 3, 10
 
 
+def say(text: str) -> None:
+    print(f"lincov: {text}", file=sys.stderr, flush=True)
+
+
 class FailureLines:
     """Failures are given as Run.failures gives them: a reason by mock number or by step."""
 
     def __init__(self) -> None:
         self._seen: set[str] = set()
         self._shown: list[str] = []  # reasons
-        self._held_back: dict[bool, list[int]] = defaultdict(list)
+        self._held_back: dict[bool, list[int]] = defaultdict(list)  # True: like a shown one
 
     def new(self, failures: Mapping[str, str]) -> list[str]:
         lines = []

@@ -58,10 +58,8 @@ def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
 
 def _find_mpiexec(cluster: ClusterSettings) -> str | None:
     """The mpich wheel's, as mpi4py would choose, unless the campaign names another library."""
-    beside = (
-        None if cluster.mpi_library else shutil.which("mpiexec", path=Path(sys.executable).parent)
-    )
-    return beside or shutil.which("mpiexec")
+    wheels = shutil.which("mpiexec", path=Path(sys.executable).parent)
+    return wheels if wheels and not cluster.mpi_library else shutil.which("mpiexec")
 
 
 def _local_launcher(mpiexec: str) -> str:
@@ -92,9 +90,8 @@ def make_batches(
         seconds = sum(work.seconds(alike, layout.threads) for work in workloads)
         per_rank = len(alike) if sample.imported else min(_BATCH_SECONDS / seconds, _MOCKS_PER_RANK)
         # Where one mock outlasts a batch, the ranks share it.
-        size = (
-            cluster.batch_size or int(per_rank) * layout.ranks or int(per_rank * layout.ranks) or 1
-        )
+        size = int(per_rank) * layout.ranks or int(per_rank * layout.ranks) or 1
+        size = cluster.batch_size or size
         for start in range(0, len(alike), size):
             part = alike[start : start + size]
             rounds = math.ceil(len(part) / layout.ranks) / max(1, layout.ranks // len(part))

@@ -6,24 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from lincov.running.batch import Batch, Layout
-from lincov.running.quoting import quote_job_commands
 from lincov.settings.sections import ClusterSettings, given
 
 # By batch, and "minutes" or "memory_mb": the attempts that ended early, but not for lack of that.
 SUFFICED: Counter[tuple[str, str]] = Counter()
 _SITE_VARIABLES = ("SLURM_CONF", "SLURM_CONF_SERVER")
-
-
-def adapt_executor() -> None:
-    """Called as the Snakefile is read, by the run and by each of its jobs."""
-    from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
-
-    from lincov.running.slurm_executor import Executor
-
-    quote_job_commands()
-    keep_site_variables()
-    SUFFICED.clear()
-    ExecutorPluginRegistry().get_plugin("slurm").executor = Executor
 
 
 def keep_site_variables() -> None:

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import sys
 import threading
 import time
 from collections.abc import AsyncIterator
@@ -15,6 +14,8 @@ from snakemake_executor_plugin_slurm import job_status_query
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from lincov.running.batch import EPOCHS
+from lincov.running.failures import say
+from lincov.running.quoting import quote_job_commands
 from lincov.running.runs import Run
 from lincov.running.slurm import SUFFICED, keep_site_variables
 from lincov.running.slurm_queue import (
@@ -150,7 +151,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         answered = self._queue.answers
         ends = self._queue.poll(jobs, squeue, sacct, self.get_status_command() == "sacct")
         if answered and not self._queue.answers:
-            _say("squeue does not answer. The jobs are taken to go on, and it is asked again.")
+            say("squeue does not answer. The jobs are taken to go on, and it is asked again.")
         return ends
 
     def _conclude(self, info: SubmittedJobInfo, end: str) -> None:
@@ -174,7 +175,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         sequel = f"No retry is left. Its log is {log}."
         if job.attempt <= job.restart_times:
             sequel = f"It is submitted again (retry {job.attempt} of {job.restart_times})."
-        _say(f"SLURM job {info.external_jobid}, {_title(job)}, {FAILURES[end]}. {sequel}")
+        say(f"SLURM job {info.external_jobid}, {_title(job)}, {FAILURES[end]}. {sequel}")
         self.report_job_error(info, aux_logs=[str(log)])
 
     async def sleep(self) -> None:
@@ -204,11 +205,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
     def _say_once(self, subject: object, text: str) -> None:
         if subject not in self._said:
             self._said.add(subject)
-            _say(text)
-
-
-def _say(text: str) -> None:
-    print(f"lincov: {text}", file=sys.stderr, flush=True)
+            say(text)
 
 
 def _receipt(job: Any) -> Path:
@@ -218,4 +215,14 @@ def _receipt(job: Any) -> Path:
 
 def _title(job: Any) -> str:
     batch = _receipt(job).name
-    return "the job of the integrals" if batch == EPOCHS else f"batch {batch}"
+    return "the job of the epochs" if batch == EPOCHS else f"batch {batch}"
+
+
+def adapt_executor() -> None:
+    """Called as the Snakefile is read, by the run and by each of its jobs."""
+    from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
+
+    quote_job_commands()
+    keep_site_variables()
+    SUFFICED.clear()
+    ExecutorPluginRegistry().get_plugin("slurm").executor = Executor

@@ -21,12 +21,13 @@ class Status:
     failed: dict[str, str]  # the reason, by mock number or by the step that failed
     seconds_left: float | None  # at the pace of the current run, or of the last
     epochs: int | None = None  # of the stages, where there are any
+    subject: str = "mock"  # as Analysis.subject
 
     def progress(self) -> str:
         text = f"{self.done} of {self.mocks} mocks counted"
         if self.mocks == 1:
-            text = f"The survey is {'' if self.done else 'not yet '}counted"
-        if self.epochs is not None and not self.mocks - self.done:
+            text = f"The {self.subject} is {'' if self.done else 'not yet '}counted"
+        if self.epochs is not None and self.done == self.mocks:
             text += f", and {self.epochs} epochs are stored"
         if self.full_mocks:
             text += f", {self.full_done} of {self.full_mocks} at full M"
@@ -45,7 +46,9 @@ def take_status(campaign: Campaign) -> Status:
     begun = any(paths for stock in due.stocks.values() for paths in stock.files.values())
     progress = [stage.progress(verify=False) for stage in campaign.stages]
     enough = all(enough for _, enough in progress)
-    state = "counted" if enough and not due.anything else "stopped" if begun else "not started"
+    state = "stopped" if begun else "not started"
+    if enough and not due.anything:
+        state = "counted"
     running, failed, seconds_left = [], {}, None
     if run and record.get("store") == campaign.stores:
         running, owner = run.in_flight(), run.owner
@@ -67,7 +70,9 @@ def take_status(campaign: Campaign) -> Status:
     full_done = _count(due, sample.full_mocks, reference=True)
     epochs = sum(epochs for epochs, _ in progress) if progress else None
     counts = len(sample.mocks), done, len(sample.full_mocks), full_done
-    return Status(state, *counts, running, failed, seconds_left, epochs)
+    return Status(
+        state, *counts, running, failed, seconds_left, epochs, campaign.analyses[0].subject
+    )
 
 
 def _count(due: Due, mocks: Sequence[int], reference: bool) -> int:

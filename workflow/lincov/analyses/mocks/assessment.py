@@ -128,7 +128,7 @@ class Assessment:
     def against_closed_form(
         self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int, cure: str = ""
     ) -> Outcome:
-        """``cure`` gives more ``mocks``, where they are not all of the campaign's."""
+        """``cure`` gives more ``mocks``, where they are not all of the sample's."""
         if mocks < MIN_MOCKS:
             return cure or self.remedies.more_mocks(MIN_MOCKS)
         return self._attempt(lambda: comparison.compare(estimate, truth, errors, truth))

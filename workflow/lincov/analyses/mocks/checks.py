@@ -85,10 +85,8 @@ def _exact_mean(a: Assessment) -> Check:
     chance = stats.t.isf(LEVEL / (2 * departures.shape[1]), len(departures) - 1)
     offsets, limits = np.abs(departures.mean(axis=0)), EXACT_TO + chance * stats.sem(departures)
     worst = np.argmax(offsets - limits)
-    expected, status = (
-        f"0, and at most {limits[worst]:.2f}",
-        status_of(offsets[worst] <= limits[worst]),
-    )
+    expected = f"0, and at most {limits[worst]:.2f}"
+    status = status_of(offsets[worst] <= limits[worst])
     return Check(name, float(offsets[worst]), expected, status, Topic.AGREEMENT, title)
 
 
@@ -100,15 +98,10 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
     yield from _compared(
         f"{a.key}_vs_closed_form", f"{a.method} against the closed form", a.reference
     )
+    small = len(a.vectors.xi1)
     for name, estimate, expected, errors, size in (
         ("A", a.estimate.A, theory.A, theory.errors(np.inf), mocks),
-        (
-            "B",
-            a.estimate.B,
-            theory.B,
-            sample_errors(theory.B, len(a.vectors.xi1)),
-            len(a.vectors.xi1),
-        ),
+        ("B", a.estimate.B, theory.B, sample_errors(theory.B, small), small),
     ):
         cure = a.remedies.lc_mocks(MIN_MOCKS) if name == "B" and a.key == "infinite" else ""
         outcome = a.against_closed_form(estimate, expected, errors, size, cure)
@@ -175,40 +168,19 @@ def _sparseness(a: Assessment) -> Iterator[Check]:
     if a.key == "infinite":  # B alone errs, by twice as much, and enters over M
         needed *= 2 * randoms.ma / a.m
     title = "RR pairs of a small random catalogue in the emptiest bin"
-    yield Check(
-        "rr_pairs",
-        fewest,
-        f"at least {needed:.0f}",
-        status_of(fewest >= needed),
-        Topic.INVERSION,
-        title,
-    )
+    status = status_of(fewest >= needed)
+    yield Check("rr_pairs", fewest, f"at least {needed:.0f}", status, Topic.INVERSION, title)
 
 
 def _inversion(a: Assessment) -> Iterator[Check]:
-    topic = Topic.INVERSION
-    bias, title = (
-        a.precision_bias,
-        "Positive definite: smallest eigenvalue of the correlation matrix",
-    )
-    yield Check(
-        "positive_definite",
-        float(a.spectrum[0]),
-        "above 0",
-        status_of(bias is not None),
-        topic,
-        title,
-    )
+    topic, bias = Topic.INVERSION, a.precision_bias
+    title = "Positive definite: smallest eigenvalue of the correlation matrix"
+    status = status_of(bias is not None)
+    yield Check("positive_definite", float(a.spectrum[0]), "above 0", status, topic, title)
     title = "Largest relative bias of the plain inverse"
     if bias is None:
         reason = f"needs a positive-definite matrix: {a.remedies.shorter_vector()}"
         yield not_run("precision_bias", title, topic, reason)
     else:
-        yield Check(
-            "precision_bias",
-            bias,
-            f"at most {MAX_PRECISION_BIAS:g}",
-            status_of(a.invertible),
-            topic,
-            title,
-        )
+        expected = f"at most {MAX_PRECISION_BIAS:g}"
+        yield Check("precision_bias", bias, expected, status_of(a.invertible), topic, title)

@@ -82,14 +82,8 @@ def diagonal(validation: Validation) -> Drawing | str:
     frame, vectors = Frame(a.vectors.edges, a.vectors.statistic), a.vectors
     block, s = frame.block(0), frame.s
     test = vectors.estimate_of(reference.test_rows)
-    curves = [
-        (
-            f"{a.method}, {test.mocks} mocks",
-            LC,
-            test.covariance(a.m),
-            replace(a.estimate, mocks=test.mocks).errors(a.m),
-        )
-    ]
+    errors = replace(a.estimate, mocks=test.mocks).errors(a.m)
+    curves = [(f"{a.method}, {test.mocks} mocks", LC, test.covariance(a.m), errors)]
     if (sample := _test_sample(a)) is not None:
         curves.append((f"sample, {sample[1]} mocks", SAMPLE, sample[0], sample_errors(*sample)))
     figure, axes = panels(2, 1, 5.8, sharex=True, height_ratios=(3, 2))
@@ -127,11 +121,9 @@ def _test_sample(a: Assessment) -> tuple[np.ndarray, int] | None:
     """The sample covariance of the full-M mocks that are not in the reference."""
     assert a.reference is not None
     full = a.vectors.full[np.isin(a.vectors.full_rows, a.reference.test_rows)]
-    return (
-        (np.atleast_2d(np.cov(full.T)), len(full))
-        if len(full) >= MIN_MOCKS and not a.sample_only
-        else None
-    )
+    if len(full) < MIN_MOCKS or a.sample_only:
+        return None
+    return np.atleast_2d(np.cov(full.T)), len(full)
 
 
 def matrices(validation: Validation) -> Drawing:
@@ -188,8 +180,10 @@ def block_diagonals(validation: Validation) -> Drawing:
     a = wide[-1] if wide else validation.assessments[0]
     frame, reference = Frame(a.vectors.edges, a.vectors.statistic), a.reference
     blocks, s = list(frame.blocks()), frame.s
-    groups = [[(b, b) for b in blocks], list(combinations(blocks, 2))][: 1 + (len(blocks) > 1)]
-    rows = 1 + (reference is not None)
+    groups = [[(b, b) for b in blocks]]
+    if len(blocks) > 1:
+        groups.append(list(combinations(blocks, 2)))
+    rows = 1 if reference is None else 2
     figure, axes = panels(
         rows * len(groups), len(blocks), 0.6 + 2.1 * rows * len(groups), sharex=True
     )
@@ -222,16 +216,11 @@ def block_diagonals(validation: Validation) -> Drawing:
             axes[rows * g + row, 0].set_ylabel(frame.scaled(quantity))
     frame.label_x(axes[-1])
     legend_above(figure, axes[0, 0])
-    return Drawing(
-        figure,
-        f"The diagonal of each block of the covariance, rebinned by {a.vectors.factor}"
-        + (
-            "."
-            if reference is None
-            else ", and below it the difference from the reference, with its 1σ shaded."
-        )
-        + " The estimates should follow each other in every block, the mixed ones included.",
-    )
+    caption = f"The diagonal of each block of the covariance, rebinned by {a.vectors.factor}"
+    if reference is not None:
+        caption += ", and below it the difference from the reference, with its 1σ shaded"
+    caption += ". The estimates should follow each other in every block, the mixed ones included."
+    return Drawing(figure, caption)
 
 
 def eigenvalues(validation: Validation) -> Drawing:
@@ -265,11 +254,9 @@ def eigenvalues(validation: Validation) -> Drawing:
     ax.set(xlabel="rank", ylabel="eigenvalue of the correlation matrix")
     ax.xaxis.get_major_locator().set_params(integer=True)
     legend_above(figure, ax)
-    return Drawing(
-        figure,
-        "Eigenvalues at each rebinning. "
-        + "LC is a difference of two matrices, whose noise can push the smallest below zero. "
-        * (a.key == "lc")
-        + "A tail that plunges marks a matrix that should not "
-        "be inverted.",
-    )
+    caption = "Eigenvalues at each rebinning. "
+    if a.key == "lc":
+        caption += "LC is a difference of two matrices, "
+        caption += "whose noise can push the smallest below zero. "
+    caption += "A tail that plunges marks a matrix that should not be inverted."
+    return Drawing(figure, caption)

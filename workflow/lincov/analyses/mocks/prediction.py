@@ -1,4 +1,4 @@
-"""Split-random theory of a campaign's first tracer, from its geometry and a few of its mocks."""
+"""Split-random theory of a sample's first tracer, from its geometry and a few of its mocks."""
 
 from collections.abc import Sequence
 

@@ -64,11 +64,10 @@ class Remedies:
 
     def lc_mocks(self, needed: int) -> str:
         """For ``needed`` mocks with small random catalogues, under `method: infinite`."""
-        if self.counted < needed or self.method.lc_fraction >= 1:
-            more = self.more_mocks(needed)
-            if self.method.lc_fraction >= 1:
-                return more
-            return f"{more}, and raise randoms.lc_fraction"
+        if self.method.lc_fraction >= 1:
+            return self.more_mocks(needed)
+        if self.counted < needed:
+            return f"{self.more_mocks(needed)}, and raise randoms.lc_fraction"
         return "raise randoms.lc_fraction"
 
     def shorter_vector(self) -> str:

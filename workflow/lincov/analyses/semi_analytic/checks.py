@@ -7,41 +7,33 @@ import numpy as np
 from lincov.analyses.semi_analytic.epochs import Round
 from lincov.covariance.divergence import Divergence
 from lincov.report.drawing import LC, REFERENCE, Drawing, legend_above, panels
-from lincov.report.verdict import LEVEL, NOT_RUN, PASS, Check, Topic, status_of
+from lincov.report.verdict import LEVEL, PASS, Check, Topic, not_run, status_of
 
 
 def convergence_check(history: Sequence[Round], wanted: float) -> Check:
     n_eff, title = history[-1].n_eff, "n_eff: so many mocks would be as noisy as the integrals"
-    return Check(
-        "n_eff",
-        n_eff,
-        f"at least {wanted:,.0f}",
-        status_of(n_eff >= wanted),
-        Topic.CONVERGENCE,
-        title,
-    )
+    status = status_of(n_eff >= wanted)
+    return Check("n_eff", n_eff, f"at least {wanted:,.0f}", status, Topic.CONVERGENCE, title)
 
 
 def divergence_checks(name: str, found: Divergence | str) -> Iterator[Check]:
     """``found`` may be the reason why there is none."""
     topic = Topic.AGREEMENT
-    titles = (
-        f"{name}: KL divergence of the mocks' covariance",
-        f"{name}: rms of the discriminant matrix",
-    )
+    title = f"{name}: KL divergence of the mocks' covariance"
     if isinstance(found, str) or found.p_value is None:
         reason = found if isinstance(found, str) else "needs more mocks than elements"
-        yield Check(f"{name}/kl", None, "", NOT_RUN, topic, titles[0], reason=reason)
+        yield not_run(f"{name}/kl", title, topic, reason)
     else:
         expected = f"{found.expected:.3g} ± {found.error:.2g}, with p > {LEVEL:g}"
         status = status_of(found.p_value > LEVEL)
         yield Check(
-            f"{name}/kl", found.kl, expected, status, topic, titles[0], found.p_value, found.error
+            f"{name}/kl", found.kl, expected, status, topic, title, found.p_value, found.error
         )
     if not isinstance(found, str):
+        title = f"{name}: rms of the discriminant matrix"
         expected, p = f"{found.expected_rms:.3g}, with p > {LEVEL:g}", found.rms_p_value
         yield Check(
-            f"{name}/discriminant", found.rms, expected, status_of(p > LEVEL), topic, titles[1], p
+            f"{name}/discriminant", found.rms, expected, status_of(p > LEVEL), topic, title, p
         )
 
 

@@ -1,4 +1,4 @@
-"""The store of a campaign's epochs. They come in rounds of ten, and grow from round to round.
+"""The store of the integrals' epochs. They come in rounds of ten, and grow from round to round.
 
 Whether to go on is decided after each round, so the result is the same on any number of ranks.
 """
@@ -27,7 +27,7 @@ _GROWTH, _LARGEST = 1.5, 64
 
 
 def epoch_size(epoch: int) -> float:
-    """Over that of the first."""
+    """The number of points that an epoch samples, relative to the first epoch."""
     return float(min(_GROWTH ** min(epoch // ROUND, 99), _LARGEST))
 
 
@@ -103,7 +103,7 @@ class EpochStore:
         write_atomically(self._verdict, json.dumps(epochs))
 
     def progress(self, verify: bool) -> tuple[int, bool]:
-        """The epochs of all whole rounds, and whether the campaign needs no more."""
+        """The epochs of all whole rounds, and whether no more are needed."""
         enough, epochs = read_json(self._verdict), 0
         while epochs != enough and self.has(epochs, verify):
             epochs += 1

@@ -36,6 +36,7 @@ class IntegralStage:
     make_integrand: Callable[[], Integrand]
     identity: Plain = field(default_factory=dict)  # what else determines the epochs
     extra_mb: float = 1400
+    title: str = "the integrals"
 
     def store(self) -> EpochStore:
         sample, integrals = self.workload.sample, self.integrals
@@ -92,13 +93,13 @@ def _add_epochs(
     subsamples = Subsamples()
     last = -(-integrals.max_epochs // ROUND) * ROUND
 
+    def lacking() -> list[int]:
+        """Of the next round."""
+        return [e for e in range(subsamples.epochs, subsamples.epochs + ROUND) if not store.has(e)]
+
     def due() -> list[int]:
         """Take in every whole round, and give the epochs that come next."""
-        while not (
-            missing := [
-                e for e in range(subsamples.epochs, subsamples.epochs + ROUND) if not store.has(e)
-            ]
-        ):
+        while not (missing := lacking()):
             store.add_round(subsamples)
             n_eff = integrand.n_eff(subsamples)
             say(f"{subsamples.epochs} epochs: n_eff = {n_eff:,.0f} of {integrals.n_eff:,.0f}")
@@ -117,5 +118,5 @@ def _add_epochs(
     if epochs := team.leader(due):
         team.everyone(integrand.prepare)
     while epochs:
-        team.everyone(lambda: work(epochs))  # noqa: B023
+        team.everyone(partial(work, epochs))
         epochs = team.leader(due)

@@ -132,24 +132,23 @@ class TwoPointIntegrand:
             "C3_2": ((1,),),
             "C2": ((0, 0), (0, 1), (1, 1))[:pairs],
         }
-        return {
-            basis: Model(
-                {
-                    k: Term(stored[f"{basis}/{k}"], v)
-                    for k, v in shared.items()
-                    if f"{basis}/{k}" in stored
-                }
-            )
-            for basis in ("multipoles", "bins", "jackknife")[: 2 + bool(len(self.shares))]
-        }
+
+        def model(basis: str) -> Model:
+            keys = [k for k in shared if f"{basis}/{k}" in stored]
+            return Model({k: Term(stored[f"{basis}/{k}"], shared[k]) for k in keys})
+
+        models = {"multipoles": model("multipoles"), "bins": model("bins")}
+        if len(self.shares):
+            models["jackknife"] = model("jackknife")
+        return models
 
     def n_eff(self, subsamples: Subsamples) -> float:
         """The lower of the two bases' at a rescaling of 1; 0 if any model cannot be inverted."""
-        found = {
-            name: invert(model.samples([1, 1], Measured()))
-            for name, model in self.models(subsamples).items()
-        }
-        return min(
-            0 if x is None else np.inf if name == "jackknife" else x.n_eff
-            for name, x in found.items()
-        )
+        lowest = np.inf
+        for name, model in self.models(subsamples).items():
+            inverse = invert(model.samples([1, 1], Measured()))
+            if inverse is None:
+                return 0
+            if name != "jackknife":
+                lowest = min(lowest, inverse.n_eff)
+        return lowest

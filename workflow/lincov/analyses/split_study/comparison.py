@@ -19,7 +19,17 @@ from lincov.analyses.suspects.naming import Suspects, named, odd_sizes, outliers
 from lincov.covariance.random_theory import RandomTheory
 from lincov.covariance.sample import Matrix
 from lincov.errors import warnings_in
-from lincov.report.verdict import CAUTION, FAIL, LEVEL, NOT_RUN, PASS, Check, Topic, Verdict
+from lincov.report.verdict import (
+    CAUTION,
+    FAIL,
+    LEVEL,
+    NOT_RUN,
+    PASS,
+    Check,
+    Topic,
+    Verdict,
+    not_run,
+)
 from lincov.sources.sample import Sample
 
 _REPEATS, _MOCKS, _CENTRES = 6, 3, 3000  # the theory is measured so often, to learn its own error
@@ -114,15 +124,7 @@ class Study:
         if mocks < MIN_MOCKS or not bins.any():
             reason = f"needs {MIN_MOCKS} mocks, and bins with a small xi and many RR pairs"
             for name, title in titles.items():
-                yield Check(
-                    f"{t.name}/{name}",
-                    None,
-                    "",
-                    NOT_RUN,
-                    Topic.AGREEMENT,
-                    f"{t.name}: {title}",
-                    reason=reason,
-                )
+                yield not_run(f"{t.name}/{name}", f"{t.name}: {title}", Topic.AGREEMENT, reason)
             return
         unit = self.predicted(t)[bins]
         repeats = ((self.extra(t) - self.extra(self.treatments[0]))[:, bins] / unit).mean(axis=1)

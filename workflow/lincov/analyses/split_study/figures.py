@@ -115,10 +115,8 @@ def variance_differences(study: Study) -> Drawing:
     s, shown = frame.s, study.compared if study.compared.any() else slice(None)
     figure, ((direct, paired),) = panels(1, 2, 5.6)
     for k, t, look in _looks(study):
-        for ax, values in (
-            (direct, study.differences(k, False)),
-            (paired, study.differences(k, True)),
-        ):
+        for ax in (direct, paired):
+            values = study.differences(k, paired=ax is paired)
             rows = shown if ax is direct else slice(None)
             mean, error, theory = (
                 (s**2 * v)[rows]

@@ -20,7 +20,7 @@ from lincov.store.counts import Stock
 
 @dataclass(frozen=True, eq=False)
 class StudyResults:
-    """The first axis of ``xi`` and ``seconds`` is that of the campaign's treatments."""
+    """The first axis of ``xi`` and ``seconds`` is that of the treatments."""
 
     mocks: NDArray[np.int64]
     points: NDArray[np.int64]

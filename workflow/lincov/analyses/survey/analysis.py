@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 class SurveyAnalysis(Analysis):
     name = "semi_analytic"
+    subject = "survey"
     stage: IntegralStage
 
     def __init__(self, sample: Sample, jackknife: JackknifeSettings, integrals: Integrals) -> None:

@@ -45,16 +45,8 @@ def survey_checks(fit: SurveyFit, found: dict[str, Divergence]) -> list[Check]:
         least, limit = (float(np.linalg.eigvalsh(term / unit)[0]) for term in (four, two))
         passed = least >= -limit and limit > 0 and fit.inverses[name] is not None
         title = f"{name}: smallest eigenvalue of C4, in units of C2"
-        checks.append(
-            Check(
-                f"{name}/eigenvalues",
-                least,
-                f"at least {-limit:.2g}",
-                status_of(passed),
-                Topic.CONVERGENCE,
-                title,
-            )
-        )
+        key, expected = f"{name}/eigenvalues", f"at least {-limit:.2g}"
+        checks.append(Check(key, least, expected, status_of(passed), Topic.CONVERGENCE, title))
     for basis in BASES:
         reason = (
             "needs converged integrals, and a positive definite model"
@@ -107,12 +99,8 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
             "Check the weights and the input xi, or raise analysis.s_min."
         )
     doubts = bool(details)
-    details.insert(
-        0,
-        "The shot noise is rescaled by "
-        + " and ".join(f"{a:.3f}" for a in fit.alphas)
-        + f", for {fit.measured.m:g} randoms per galaxy.",
-    )
+    alphas, m = " and ".join(f"{alpha:.3f}" for alpha in fit.alphas), fit.measured.m
+    details.insert(0, f"The shot noise is rescaled by {alphas}, for {m:g} randoms per galaxy.")
     compared = [check.status for check in checks if check.topic == Topic.AGREEMENT]
     if FAIL in compared:
         summary = "Do not use this covariance: it differs from the mocks' by more than their noise."

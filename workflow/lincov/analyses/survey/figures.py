@@ -16,8 +16,8 @@ from lincov.report.drawing import (
     SAMPLE,
     Drawing,
     Frame,
+    correlation,
     legend_above,
-    normalised,
     panels,
     points_by_axis,
 )
@@ -30,10 +30,8 @@ def _frame(fit: SurveyFit, basis: str) -> Frame:
 
 
 def regions(fit: SurveyFit) -> Drawing:
-    labels, shares = (
-        fit.counts.counts["regions/preview"].pairs,
-        fit.unrestricted["bins"].weights.mean(axis=1),
-    )
+    labels = fit.counts.counts["regions/preview"].pairs
+    shares = fit.unrestricted["bins"].weights.mean(axis=1)
     figure = points_by_axis(fit.counts.preview, [CYCLE[k % len(CYCLE)] for k in labels])
     return Drawing(
         figure,
@@ -82,9 +80,8 @@ def terms(fit: SurveyFit) -> Drawing:
     wedges = len(frame.statistic.weights)
 
     def profile(matrix: Matrix) -> Matrix:
-        return frame.s**2 * np.diag(matrix)[: wedges * len(frame.s)].reshape(wedges, -1).mean(
-            axis=0
-        )
+        first_tracer = np.diag(matrix)[: wedges * len(frame.s)]
+        return frame.s**2 * first_tracer.reshape(wedges, -1).mean(axis=0)
 
     for ax, name in zip(axes[0], ("bins", "jackknife"), strict=True):
         model = fit.models[name]
@@ -137,10 +134,8 @@ def rescaling(fit: SurveyFit) -> Drawing | str:
             values = np.where(values < 1e20, values - function(best.alpha), np.nan) / 2
             ax.plot(alphas, values, color=colour, label=_SOURCES[name])
             ax.errorbar(best.alpha, 0, xerr=best.error, fmt="o", color=colour, capsize=4)
-        ax.set(
-            xlabel=r"rescaling $\alpha$" + f" of tracer {tracer + 1}" * (fit.tracers > 1),
-            ylabel="KL divergence above its least",
-        )
+        whose = f" of tracer {tracer + 1}" if fit.tracers > 1 else ""
+        ax.set(xlabel=rf"rescaling $\alpha${whose}", ylabel="KL divergence above its least")
     legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
@@ -188,14 +183,12 @@ def variances(fit: SurveyFit) -> Drawing:
 def matrices(fit: SurveyFit) -> Drawing:
     frame, covariance = _frame(fit, "multipoles"), fit.covariance("multipoles")
     inverse = fit.inverses["multipoles"]
-    figure, axes = panels(1, 1 + bool(inverse), 4.4)
-    frame.image(
-        axes[0, 0], normalised(covariance, np.abs(np.diag(covariance)) + 1e-300), "correlation"
-    )
+    figure, axes = panels(1, 2 if inverse else 1, 4.4)
+    frame.image(axes[0, 0], correlation(covariance), "correlation")
     if inverse:
         frame.image(
             axes[0, 1],
-            normalised(inverse.precision, np.abs(np.diag(inverse.precision))),
+            correlation(inverse.precision),
             "precision, over its diagonal",
         )
     return Drawing(

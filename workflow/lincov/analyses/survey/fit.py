@@ -117,10 +117,9 @@ class SurveyFit:
     @cached_property
     def mocks(self) -> dict[str, Mocks]:
         """By basis. Empty without a reference."""
-        other = self.reference
-        return (
-            {k: reference_mocks(other, *basis) for k, basis in self.bases.items()} if other else {}
-        )
+        if self.reference is None:
+            return {}
+        return {k: reference_mocks(self.reference, *basis) for k, basis in self.bases.items()}
 
     @cached_property
     def targets(self) -> dict[str, Target]:
@@ -187,11 +186,8 @@ class SurveyFit:
         inverse = self.inverses[basis]
         if inverse is None or self.failure:
             return None
-        return (
-            inverse
-            if min(inverse.n_eff, self.history[-1].n_eff) > 2 * len(inverse.precision)
-            else None
-        )
+        n_eff = min(inverse.n_eff, self.history[-1].n_eff)
+        return inverse if n_eff > 2 * len(inverse.precision) else None
 
     @cached_property
     def warnings(self) -> list[str]:

@@ -16,8 +16,8 @@ from lincov.estimators.statistics import Rebinning, Statistic
 @dataclass(frozen=True, eq=False)
 class Mocks:
     vectors: Vectors
-    m: float  # of the campaign
-    part: float
+    m: float  # randoms per galaxy
+    part: float  # the same, in one sub-catalogue
     points: Floats  # of each tracer, in the mean
     results: MockVectors
 

@@ -78,10 +78,8 @@ def _regions(sample: Sample, section: JackknifeSettings) -> Regions:
     positions = np.concatenate([randoms.positions for randoms in drawn])
     low, sides = positions.min(axis=0), np.ptp(positions, axis=0)
     if sample.is_rectangular:
-        low, sides = (
-            -np.array(sample.geometry.observer or (0.0,) * 3),
-            np.array(sample.geometry.size),
-        )
+        low = -np.array(sample.geometry.observer or (0.0,) * 3)
+        sides = np.array(sample.geometry.size)
     return Boxes(low, sides, tuple(divisions), box is not None)
 
 

@@ -16,7 +16,7 @@ from lincov.sources.sample import Sample
 def with_doubts(
     verdict: Verdict, sample: Sample, screening: Screening, suspects: Suspects, mocks: int
 ) -> Verdict:
-    """``verdict`` is that of the checks alone, on so many ``mocks``."""
+    """``verdict`` is that of the checks alone, and ``mocks`` the number that were counted."""
     details = [*verdict.details, *(f"Warning: {doubt}." for doubt in screening.doubts)]
     if sample.excluded:
         details.append(f"mocks.exclude leaves out {in_words(sample.excluded)}.")
@@ -29,7 +29,7 @@ def with_doubts(
 
 
 def with_suspects(verdict: Verdict, sample: Sample, suspects: Suspects, mocks: int) -> Verdict:
-    """``campaign`` is the one that the suspects belong to."""
+    """``sample`` is the one that the suspects belong to."""
     if not suspects.mocks:
         return verdict
     numbers = [suspect.mock for suspect in suspects.mocks]

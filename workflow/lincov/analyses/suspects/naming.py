@@ -1,4 +1,4 @@
-"""The mocks of a campaign that look broken, each with the reason and its effect."""
+"""The mocks of a sample that look broken, each with the reason and its effect."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

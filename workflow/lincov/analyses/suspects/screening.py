@@ -28,7 +28,7 @@ class Screening:
     findings: tuple[Finding, ...] = ()
     mismatches: tuple[str, ...] = ()  # how mocks and randoms plainly disagree
     doubts: tuple[str, ...] = ()  # how they disagree slightly
-    profiled: int = 0  # so many mocks have a profile
+    profiled: int = 0  # the number of mocks that have a profile
 
     def to_json(self) -> str:
         return json.dumps(asdict(self))
@@ -79,7 +79,7 @@ class Screen:
                 f"{cause_of(warning)} ({len(rows)} of {mocks} mocks)"
                 for warning, rows in warned.items()
             ]
-        if not mismatches:  # or else the fault is the campaign's, and no single mock's
+        if not mismatches:  # or else the fault is the whole sample's, and no single mock's
             for warning, rows in warned.items():
                 findings += [(row, cause_of(warning)) for row in self._beyond_chance(rows)]
         return Screening(tuple(findings), tuple(mismatches), tuple(doubts), len(self._profiles[0]))
@@ -101,9 +101,8 @@ class Screen:
         exact, near = exact_copies(signatures), near_copies(signatures)
         if profiles:
             rows, view = list(profiles), "volume" if self._sample.is_rectangular else "sky"
-            cells = on_one_grid([p.views[view] for p in profiles.values()])[0].reshape(
-                len(rows), -1
-            )
+            grids, _ = on_one_grid([p.views[view] for p in profiles.values()])
+            cells = grids.reshape(len(rows), -1)
             near |= {rows[copy]: rows[first] for copy, first in near_copies(cells).items()}
             # The same points with other weights have another DD.
             seen: dict[tuple[int, ...], int] = {}
@@ -113,12 +112,9 @@ class Screen:
                     exact.setdefault(row, seen[counts])
         same = "values" if self._sample.settings.catalog.source == "xi_tables" else "points"
         for row, first in (near | exact).items():
-            how = (
-                "a duplicate of mock {}, with the same {}"
-                if row in exact
-                else ("nearly a duplicate of mock {}, with much the same {}")
-            )
-            yield row, "it is " + how.format(self._mocks[first], same)
+            nearly, much = ("", "") if row in exact else ("nearly ", "much ")
+            original = self._mocks[first]
+            yield row, f"it is {nearly}a duplicate of mock {original}, with {much}the same {same}"
 
     def _holes(self, profiles: dict[int, Profile]) -> Iterator[Finding]:
         rows, worst = list(profiles), dict[int, tuple[Hole, str]]()

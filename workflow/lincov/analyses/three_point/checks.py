@@ -41,27 +41,18 @@ def _checks(
 ) -> list[Check]:
     sample, checks = mocks.method.sample, []
     for name, matrix in (("sample", mocks.sample), ("lc", mocks.lc.covariance(sample.randoms.m))):
-        spectrum, title = (
-            eigenspectrum(matrix),
-            f"{name}: smallest eigenvalue of the correlation matrix",
-        )
-        status = status_of(is_positive_definite(spectrum))
-        checks.append(
-            Check(
-                f"{name}/positive_definite",
-                float(spectrum[0]),
-                "above 0",
-                status,
-                Topic.INVERSION,
-                title,
-            )
-        )
+        spectrum = eigenspectrum(matrix)
+        title = f"{name}: smallest eigenvalue of the correlation matrix"
+        least, status = float(spectrum[0]), status_of(is_positive_definite(spectrum))
+        key = f"{name}/positive_definite"
+        checks.append(Check(key, least, "above 0", status, Topic.INVERSION, title))
     reason = "needs a section `integrals`"
     if sample.binning.mode not in ("s", "smu") or sample.binning.edges[0][0] > 0:
         reason += ", and binning.s from 0"
     if integrated:
         reason = "needs converged integrals, and a positive definite model"
-        checks += [convergence_check(theory.history, theory.wanted_n_eff)] if theory else []
+        if theory:
+            checks.append(convergence_check(theory.history, theory.wanted_n_eff))
     for name in ("zeta", "joint"):
         checks += divergence_checks(name, found.get(name, reason))
     return checks
@@ -88,34 +79,24 @@ def _verdict(
             details.append(f"To invert it, {more}, or use fewer bins in three_point.s.")
             return Verdict(FAIL, "It needs more mocks, or fewer bins.", details, None)
         return Verdict(CAUTION, summary, details, None)
-    if summary := not_converged(theory.history, checks) or "":
-        return Verdict(FAIL, summary, [more_epochs(theory.history), *details], None)
+    if unconverged := not_converged(theory.history, checks):
+        return Verdict(FAIL, unconverged, [more_epochs(theory.history), *details], None)
     if theory.failure:
-        return Verdict(
-            FAIL, f"Do not use its semi-analytic covariance: {theory.failure}.", details, None
-        )
-    details.insert(
-        0,
-        "The shot noise is rescaled by {zeta:.3f} for zeta, and by {xi:.3f} for xi.".format_map(
-            theory.alphas
-        ),
-    )
+        summary = f"Do not use its semi-analytic covariance: {theory.failure}."
+        return Verdict(FAIL, summary, details, None)
+    zeta, xi = theory.alphas["zeta"], theory.alphas["xi"]
+    details.insert(0, f"The shot noise is rescaled by {zeta:.3f} for zeta, and by {xi:.3f} for xi.")
     agrees = {
         k: {status[f"{k}/kl"], status.get(f"{k}/discriminant", NOT_RUN)} for k in ("zeta", "joint")
     }
     if FAIL in agrees["zeta"]:
         summary = "Its semi-analytic covariance differs from the mocks' by more than their noise."
-        return Verdict(
-            FAIL, summary, [*details, "The model has no terms in zeta itself, or beyond."], None
-        )
+        details.append("The model has no terms in zeta itself, or beyond.")
+        return Verdict(FAIL, summary, details, None)
     if caution := what_is_open(agrees["zeta"], agrees["joint"]):
         return Verdict(CAUTION, caution, details, None)
-    return Verdict(
-        PASS,
-        "Its semi-analytic covariance agrees with the mocks, alone and with xi.",
-        details,
-        None,
-    )
+    summary = "Its semi-analytic covariance agrees with the mocks, alone and with xi."
+    return Verdict(PASS, summary, details, None)
 
 
 def what_is_open(zeta: set[str], joint: set[str]) -> str | None:

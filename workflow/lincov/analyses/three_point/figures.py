@@ -9,7 +9,6 @@ import numpy as np
 from lincov.analyses.three_point.zeta import MockZeta, Theory
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.precision import sample_precision
-from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.report.drawing import (
     CYCLE,
@@ -21,6 +20,7 @@ from lincov.report.drawing import (
     SAMPLE,
     Drawing,
     Frame,
+    correlation,
     legend_above,
     normalised,
     panels,
@@ -72,17 +72,14 @@ def multipoles(mocks: MockZeta) -> Drawing:
 
 
 def survey_correction(mocks: MockZeta) -> Drawing:
-    compression, edges, chi = (
-        mocks.triplets.compression,
-        mocks.triplets.edges,
-        np.linspace(-1, 1, 101),
-    )
+    compression = mocks.triplets.compression
+    edges = mocks.triplets.edges
+    chi = np.linspace(-1, 1, 101)
     places, short = np.nonzero(compression.weights)
     long, phi = places + len(edges) - len(compression.edges), mocks.mean.survey_correction(chi)
     figure, ((ax,),) = panels(1, 1, 3.8)
-    for k, colour in zip(
-        np.unique(np.linspace(0, len(long) - 1, 4).astype(int)), CYCLE, strict=False
-    ):
+    shown = np.unique(np.linspace(0, len(long) - 1, 4).astype(int))
+    for k, colour in zip(shown, CYCLE, strict=False):
         sides = " and ".join(
             f"{edges[n]:g}\N{EN DASH}{edges[n + 1]:g}" for n in (long[k], short[k])
         )
@@ -107,12 +104,9 @@ def variances(mocks: MockZeta, theory: Theory | None) -> Drawing:
     if theory:
         for points, colour in zip("3456", (LIMIT, LC, EXTRA, CYCLE[4]), strict=True):
             model = theory.models["zeta"]
-            own = replace(
-                model, terms={k: term for k, term in model.terms.items() if k[1] == points}
-            )
-            curves[f"$C_{points}$", colour, "--"] = np.diag(
-                own.covariance([theory.alphas["zeta"]], mocks.measured[1])
-            )
+            terms = {k: term for k, term in model.terms.items() if k[1] == points}
+            own = replace(model, terms=terms).covariance([theory.alphas["zeta"]], mocks.measured[1])
+            curves[f"$C_{points}$", colour, "--"] = np.diag(own)
         curves["semi-analytic", REFERENCE, "-"] = sum(curves.values(), 0 * sample)
     (figure, blocks), scale = _by_multipole(frame), frame.s**4
     for ax, name, block in blocks:
@@ -136,23 +130,17 @@ def variances(mocks: MockZeta, theory: Theory | None) -> Drawing:
     )
 
 
-def _correlation(matrix: Matrix) -> Matrix:
-    return normalised(matrix, np.abs(np.diag(matrix)) + 1e-300)
-
-
 def correlations(mocks: MockZeta, theory: Theory | None) -> Drawing:
     frame, matrices = _frame(mocks), {"mocks": mocks.joint_sample}
     if theory:
         matrices["semi-analytic"] = theory.samples("joint", *mocks.measured).mean(axis=0)
     (figure, axes), size = panels(2, len(matrices), 7.2, height_ratios=(2, 1)), mocks.xi.shape[1]
-    pairs, limit = (
-        Frame(mocks.vectors.edges, mocks.vectors.statistic),
-        np.abs(_correlation(mocks.joint_sample)[:size, size:]).max(),
-    )
+    pairs = Frame(mocks.vectors.edges, mocks.vectors.statistic)
+    limit = np.abs(correlation(mocks.joint_sample)[:size, size:]).max()
     for (top, bottom), (title, matrix) in zip(axes.T, matrices.items(), strict=True):
-        frame.image(top, _correlation(matrix)[size:, size:], title, 1)
+        frame.image(top, correlation(matrix)[size:, size:], title, 1)
         mesh = bottom.pcolormesh(
-            _correlation(matrix)[:size, size:],
+            correlation(matrix)[:size, size:],
             cmap="RdBu_r",
             vmin=-limit,
             vmax=limit,
@@ -195,7 +183,8 @@ def precisions(mocks: MockZeta, theory: Theory | None) -> Drawing | str:
 def discriminant(mocks: MockZeta, found: dict[str, Divergence]) -> Drawing | str:
     if "zeta" not in found:
         return "it needs converged integrals"
-    d, (figure, ((ax,),)) = found["zeta"], panels(1, 1, 4.8)
+    d = found["zeta"]
+    figure, ((ax,),) = panels(1, 1, 4.8)
     _frame(mocks).image(ax, np.tril(d.discriminant), f"rms {d.rms:.3f}, noise {d.expected_rms:.3f}")
     return Drawing(
         figure,

@@ -1,4 +1,4 @@
-"""What the epochs of a campaign with a three-point function sample."""
+"""The covariance integrals of the three-point function, an epoch at a time."""
 
 from functools import cached_property, partial
 from typing import Any
@@ -52,10 +52,8 @@ class ThreePointIntegrand:
         basis = make_basis(
             two.bins.edges, [two.bins.add(two.whole[0].rr)], 1, two.statistic.weights, two.shares
         )
-        short, long = (
-            triplets.edges[1:][triplets.compression.weights.any(axis=0)],
-            triplets.edges[-1],
-        )
+        short = triplets.edges[1:][triplets.compression.weights.any(axis=0)]
+        long = triplets.edges[-1]
         reach = max(long + short[-1], two.bins.edges[-1]) + two.xi[0].reach
         pool, anchors = two.make_pool(reach)
         kernels = pool.leg_kernel(short[0], long + short[-1] / 3, reach), pool.cloud_kernel()
@@ -80,26 +78,20 @@ class ThreePointIntegrand:
         assert len(self._mean_h)
 
     def epoch(self, number: int, threads: int) -> dict[str, Floats]:
-        terms = self._mean(
-            number + 1, round(self._sampling[3] * epoch_size(number)), self._mean_h, threads
-        )
+        *_, first_groups = self._sampling
+        groups = round(first_groups * epoch_size(number))
+        terms = self._mean(number + 1, groups, self._mean_h, threads)
         return terms | self.two_point.epoch(number, threads, _TWO_POINT_SHARE)
 
     def models(self, subsamples: Subsamples) -> dict[str, Model]:
         """By name: "zeta", "xi", and "cross" with a row for each element of zeta."""
         stored = dict[str, Any](subsamples.terms)
-        return {
-            "zeta": Model(
-                {
-                    k: Term(stored[f"zeta/{k}"], ((0,) * n,), own)
-                    for k, (n, own) in AUTO_TERMS.items()
-                }
-            ),
-            "cross": Model(
-                {k: Term(stored[f"cross/{k}"], ((),), own) for k, own in CROSS_TERMS.items()}
-            ),
-            "xi": self.two_point.models(subsamples)["multipoles"],
+        zeta = {
+            k: Term(stored[f"zeta/{k}"], ((0,) * n,), own) for k, (n, own) in AUTO_TERMS.items()
         }
+        cross = {k: Term(stored[f"cross/{k}"], ((),), own) for k, own in CROSS_TERMS.items()}
+        xi = self.two_point.models(subsamples)["multipoles"]
+        return {"zeta": Model(zeta), "cross": Model(cross), "xi": xi}
 
     def n_eff(self, subsamples: Subsamples) -> float:
         """The lower of zeta's and xi's at a rescaling of 1; 0 if either cannot be inverted."""

@@ -1,4 +1,4 @@
-"""The three-point function of a campaign's mocks, and its covariances from them and in theory."""
+"""The three-point function of the mocks, and its covariances from them and in theory."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -31,11 +31,9 @@ class MockZeta:
         self.method, self.triplets, self.vectors = method, triplets, results.main[0]
         rrr, paths = mean_triplets(triplets, stock)[0], stock.files[TripletCounts.name]
         rows = [row for row, mock in enumerate(results.mocks) if mock in paths]
-        correction, self.mocks, self.xi = (
-            edge_correction(rrr),
-            results.mocks[rows],
-            self.vectors.of_all[rows],
-        )
+        correction = edge_correction(rrr)
+        self.mocks = results.mocks[rows]
+        self.xi = self.vectors.of_all[rows]
         self.uncompressed = np.empty((len(rows), *rrr.shape), np.float32)
         halves, total = [], np.zeros(rrr.shape)
         for row, mock in enumerate(self.mocks):
@@ -44,10 +42,8 @@ class MockZeta:
             both = np.array([corrected(half, correction) for half in nnn])
             halves.append(self.triplets.compression(both).reshape(2, -1))
             self.uncompressed[row], total = both.mean(axis=0), total + nnn.mean(axis=0)
-        self.halves, self.mean = (
-            np.swapaxes(halves, 0, 1),
-            ThreePoint(self.triplets.edges, total / len(rows), rrr),
-        )
+        self.halves = np.swapaxes(halves, 0, 1)
+        self.mean = ThreePoint(self.triplets.edges, total / len(rows), rrr)
         self.zeta = self.halves.mean(axis=0)
         self.sample = sample_covariance(self.zeta)
         self.joint_sample = sample_covariance(np.hstack([self.xi, self.zeta]))
@@ -59,20 +55,16 @@ class MockZeta:
 
     @property
     def measured(self) -> tuple[Measured, Measured]:
-        """How the mocks' xi and zeta were."""
-        part, m = (
-            self.triplets.part_size,
-            2 * self.vectors.ma if self.vectors.exact is None else np.inf,
-        )
+        """The randoms that the mocks' xi, and their zeta, were measured with."""
+        part = self.triplets.part_size
+        m = 2 * self.vectors.ma if self.vectors.exact is None else np.inf
         return Measured(m, part), Measured(self.triplets.m, part)
 
     def joint(self, m: float) -> Matrix:
         """xi and zeta have other randoms, so the block between them does not depend on M."""
         size, joint = self.xi.shape[1], self.joint_sample.copy()
-        joint[:size, :size], joint[size:, size:] = (
-            self.vectors.estimate.covariance(m),
-            self.lc.covariance(m),
-        )
+        joint[:size, :size] = self.vectors.estimate.covariance(m)
+        joint[size:, size:] = self.lc.covariance(m)
         return joint
 
 
@@ -106,9 +98,8 @@ def fit_theory(mocks: MockZeta, stage: IntegralStage | None, stock: Stock) -> Th
     integrand = ThreePointIntegrand(mocks.method, mocks.triplets, stage.integrals, stock)
     subsamples, history = stage.store().history(integrand.n_eff)
     models, given, fits = integrand.models(subsamples), stage.integrals.fit, dict[str, Fit | str]()
-    for name, values, measured in zip(
-        ("xi", "zeta"), (mocks.xi, mocks.zeta), mocks.measured, strict=True
-    ):
+    vectors = {"xi": mocks.xi, "zeta": mocks.zeta}
+    for (name, values), measured in zip(vectors.items(), mocks.measured, strict=True):
         errors = sample_errors(models[name].covariance([1], measured), len(values))
         try:
             fits[name] = fit_alpha(models[name], sample_covariance(values), errors, measured)
