@@ -1,7 +1,9 @@
 """A Result's covariance and data vector as text, .npy, FITS and CSV."""
 
 import io
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,7 @@ from lincov.exchange.tables import write_csv, write_text
 from lincov.files import remove_files, write_atomically
 from lincov.results.result import Result
 
-_FILES = r"(covariance|precision)\.(txt|npy|fits)|data_vector\.txt|(xi|zeta)(_mocks)?\.csv"
+_FILES = r"(covariance|precision)\.(txt|npy|fits)|data_vector\.txt"
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ def write_export(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     notes = [f"{export.source}, ordered {rule}."]
     values = result.observed if result.mean is None else result.mean
     vector: dict[str, Any] = result.elements() | {result.quantity: values}
-    remove_files(folder, _FILES)
+    _clear(folder)
     paths = _write_matrix(folder, "covariance", own.matrix, vector, facts)
     if isinstance(own.precision, str):
         notes.append(f"No precision matrix is written. {own.precision}")
@@ -57,6 +59,15 @@ def write_export(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     if len(result.mocks):
         paths.append(_write_mocks(folder, result, export.m_of_mocks))
     return [*notes, *export.notes], paths
+
+
+def _clear(folder: Path) -> None:
+    """Of an earlier export. Its tables are named as the last column of its data vector."""
+    with suppress(OSError, ValueError):
+        header = re.search(r"s_high (\w+)", (folder / "data_vector.txt").read_text())
+        if header:
+            remove_files(folder, rf"{header[1]}(_mocks)?\.csv")
+    remove_files(folder, _FILES)
 
 
 def _write_matrix(

@@ -1,0 +1,37 @@
+"""The shape of the package. lint-imports holds the order of its layers."""
+
+import ast
+import re
+from graphlib import TopologicalSorter
+
+import pytest
+
+from campaigns import ROOT
+
+PACKAGE = ROOT / "workflow" / "lincov"
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
+    if path.name != "__init__.py"
+}
+
+
+def imports_of(path):
+    """Those inside functions, and those for type checkers, too."""
+    found = set()
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            found |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return found & MODULES.keys()
+
+
+def test_no_module_imports_itself_by_any_path():
+    graph = {name: imports_of(path) for name, path in MODULES.items()}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+@pytest.mark.parametrize("layer", ["running", "store", "report", "exchange"])
+def test_shared_layers_name_no_analysis(layer):
+    names = r"three.point|zeta|triplet|split.study|semi.analytic|jackknife|analyses\.(mocks|survey)"
+    naming = [p.name for p in (PACKAGE / layer).glob("*.py") if re.search(names, p.read_text())]
+    assert naming == []
