@@ -3,16 +3,20 @@ CAMPAIGN ?= config/demo.yaml
 BIN := .venv/bin
 PYTHON_CODE := workflow scripts tests benchmarks
 
-.PHONY: run test test-slow test-slurm lint format bench bench-all
+.PHONY: run test test-slow test-slurm bytecode lint format bench bench-all
 
 run: .venv/run.ready
 	$(BIN)/lincov run '$(CAMPAIGN)'
 
-test: .venv/test.ready
+test: .venv/test.ready bytecode
 	$(BIN)/pytest -n 2 --dist loadgroup
 
-test-slow: .venv/test.ready
-	$(BIN)/pytest -n 2 -m slow
+test-slow: .venv/test.ready bytecode
+	$(BIN)/pytest -n 2 --dist loadgroup -m slow
+
+# The tests start many interpreters, which must not each compile what was edited.
+bytecode: .venv/test.ready
+	@$(BIN)/python -m compileall -q workflow
 
 # As root, with slurmctld, slurmd, slurm-client, munge and iproute2 installed.
 test-slurm: .venv/test.ready
