@@ -1,14 +1,17 @@
 """Small campaigns for tests, counted in this process or through the command line."""
 
 import copy
+import io
 import signal
 import subprocess
 import sys
 import time
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import h5py
 import numpy as np
+import pytest
 import yaml
 
 from lincov.analyses.campaign import make_campaign
@@ -59,6 +62,8 @@ TRIPLETS = {
     "three_point": {"s": {"min": 10, "max": 40, "width": 10}, "ell_max": 4, "gap": 0},
     "integrals": {"n_eff": 100},
 }
+# Every job and every rank is a new interpreter, so a run is quickest with one of each.
+ONE_JOB = {"cluster__ranks": 1, "randoms__full_count": 0}
 
 
 def settings(base=SMALL, **changes):
@@ -197,6 +202,18 @@ def wait_until(condition, seconds=180):
         assert time.monotonic() < deadline, Path("terminal.log").read_text()
         time.sleep(0.02)
     return result
+
+
+def printed(*arguments):
+    """What the command line prints, in this process."""
+    with redirect_stdout(io.StringIO()) as text:
+        call(*arguments)
+    return text.getvalue()
+
+
+def slow(*values, **options):
+    """A further case of a parametrised test, for `make test-slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow, **options)
 
 
 def call(*arguments):

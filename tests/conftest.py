@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 # Tests run in several processes, whose BLAS threads would only spin against each other.
@@ -31,3 +32,16 @@ def scratch(tmp_path, monkeypatch):
     """An empty working directory."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Reports that are made in this process have no figures, each of which takes a second."""
+    from lincov.analyses.campaign import Campaign
+
+    sections = Campaign.sections
+
+    def without_figures(campaign):
+        return {name: replace(own, figures=()) for name, own in sections(campaign).items()}
+
+    monkeypatch.setattr(Campaign, "sections", without_figures)
