@@ -164,7 +164,12 @@ properties:
       randoms:
         type: object
         additionalProperties: false
-        properties: {path: *path, shifted: *path, columns: *columns, weight: *weight}
+        properties:
+          path: &files_of_randoms
+            {type: [string, array], minLength: 1, minItems: 1, items: *path}
+          shifted: *files_of_randoms
+          columns: *columns
+          weight: *weight
 
   cosmology:
     type: object
@@ -256,8 +261,8 @@ properties:
       ma: {type: number, minimum: 0.01, maximum: 1000, default: 1}
       full_count: {type: integer, minimum: 0, default: 0}
       lc_fraction: {type: number, exclusiveMinimum: 0, maximum: 1}
-      path: *path
-      shifted: *path
+      path: *files_of_randoms
+      shifted: *files_of_randoms
       columns: *columns
       weight: *weight
       length_unit: *unit

@@ -54,8 +54,8 @@ class RandomSettings(FileOptions):
     ma: float = 1.0
     full_count: int = 0
     lc_fraction: float | None = None
-    path: str | None = None
-    shifted: str | None = None
+    path: str | Sequence[str] | None = None
+    shifted: str | Sequence[str] | None = None
 
 
 @dataclass(frozen=True)
