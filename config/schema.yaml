@@ -6,78 +6,101 @@ required: [output, binning]
 properties:
   output: {type: string, minLength: 1}
   seed: {type: integer, minimum: 0, default: 1}
-  method: {enum: [lc, infinite, split_study]}
+  method: {enum: [lc, infinite, sample, split_study]}
   line_of_sight: {enum: [x, y, z, midpoint, bisector]}
+
+  # A list of names; or for each name, what differs there. That is checked once it is merged.
+  regions:
+    type: [array, object]
+    minItems: 1
+    uniqueItems: true
+    items: {type: string}
+    additionalProperties: {type: [object, "null"]}
+  redshift_bins:
+    type: object
+    additionalProperties:
+      {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0, maximum: 30}}
 
   data:
     type: object
     properties:
       source: {enum: [files, lognormal, poisson], default: files}
+      randoms: {type: object}  # what differs from `randoms`, and is checked as that is
+      tracer2: {type: object}
     allOf:
       - if: {required: [source], properties: {source: {const: poisson}}}
         then:
           additionalProperties: false
-          properties: &poisson
-            source: {}
-            density: &density {type: number, exclusiveMinimum: 0, maximum: 1000}
+          properties:
+            <<: &poisson
+              source: {}
+              density: &density {type: number, exclusiveMinimum: 0, maximum: 1000}
+            randoms: {}
+            tracer2: {}
       - if: {required: [source], properties: {source: {const: lognormal}}}
         then:
           additionalProperties: false
-          properties: &lognormal
-            <<: *poisson
-            bias: {type: number, exclusiveMinimum: 0, maximum: 20, default: 1}
-            redshift: {type: number, minimum: 0, maximum: 20, default: 0}
-            redshift_space: {type: boolean, default: true}
-            power_spectrum: &path {type: string, minLength: 1}
-            cell: {type: number, exclusiveMinimum: 0, default: 8}
-            smoothing: {type: number, minimum: 0}
-            box: &lengths
-              type: [number, array]
-              exclusiveMinimum: 0
-              minItems: 3
-              maxItems: 3
-              items: &positive {type: number, exclusiveMinimum: 0}
+          properties:
+            <<: &lognormal
+              <<: *poisson
+              bias: {type: number, exclusiveMinimum: 0, maximum: 20, default: 1}
+              redshift: {type: number, minimum: 0, maximum: 20, default: 0}
+              redshift_space: {type: boolean, default: true}
+              power_spectrum: &path {type: string, minLength: 1}
+              cell: {type: number, exclusiveMinimum: 0, default: 8}
+              smoothing: {type: number, minimum: 0}
+              box: &lengths
+                type: [number, array]
+                exclusiveMinimum: 0
+                minItems: 3
+                maxItems: 3
+                items: &positive {type: number, exclusiveMinimum: 0}
+            randoms: {}
+            tracer2: {}
       - if: {required: [source], properties: {source: {const: files}}}
         then:
           additionalProperties: false
           required: [path]
-          properties: &files
-            source: {}
-            path: *path
-            columns: &columns
-              type: [object, array]
-              items: {type: string}
-              additionalProperties: false
-              properties:
-                x: &column {type: [string, integer], minimum: 0}
-                y: *column
-                z: *column
-                vx: *column
-                vy: *column
-                vz: *column
-                ra: *column
-                dec: *column
-                redshift: *column
-                cz: *column
-                distance: *column
-                mass: *column
-                weight: *column
-            weight: &weight {type: string, minLength: 1, maxLength: 2000}
-            cuts: &cuts
-              type: object
-              additionalProperties:
-                {type: array, minItems: 2, maxItems: 2, items: {type: [number, "null"]}}
-            length_unit: &unit {enum: [Mpc/h, kpc/h, Gpc/h, Mpc, kpc, Gpc]}
-            angle_unit: &angle {enum: [deg, rad, hour, arcmin, arcsec]}
-            drop_bad_rows: {type: boolean}
-            centred: {type: boolean}
-            box: *lengths
-            redshift_space:
-              type: object
-              additionalProperties: false
-              required: [redshift]
-              properties:
-                redshift: {type: number, minimum: 0, maximum: 20}
+          properties:
+            <<: &files
+              source: {}
+              path: *path
+              columns: &columns
+                type: [object, array]
+                items: {type: string}
+                additionalProperties: false
+                properties:
+                  x: &column {type: [string, integer], minimum: 0}
+                  y: *column
+                  z: *column
+                  vx: *column
+                  vy: *column
+                  vz: *column
+                  ra: *column
+                  dec: *column
+                  redshift: *column
+                  cz: *column
+                  distance: *column
+                  mass: *column
+                  weight: *column
+              weight: &weight {type: string, minLength: 1, maxLength: 2000}
+              cuts: &cuts
+                type: object
+                additionalProperties:
+                  {type: array, minItems: 2, maxItems: 2, items: {type: [number, "null"]}}
+              length_unit: &unit {enum: [Mpc/h, kpc/h, Gpc/h, Mpc, kpc, Gpc]}
+              angle_unit: &angle {enum: [deg, rad, hour, arcmin, arcsec]}
+              drop_bad_rows: {type: boolean}
+              centred: {type: boolean}
+              box: *lengths
+              redshift_space:
+                type: object
+                additionalProperties: false
+                required: [redshift]
+                properties:
+                  redshift: {type: number, minimum: 0, maximum: 20}
+            randoms: {}
+            tracer2: {}
 
   # A mock is described as the data are. The further keys choose the mocks.
   mocks:
@@ -303,6 +326,7 @@ properties:
       s_max: *positive
       accuracy: {type: number, exclusiveMinimum: 0, maximum: 1, default: 0.02}
       derivatives: *path
+      joint_bins: {type: boolean}
 
   cluster:
     type: object

@@ -1,15 +1,17 @@
 """What every analysis answers. Nothing outside an analysis asks which one is running."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeVar
 
 from lincov.errors import LincovError
 from lincov.measuring.kind import Kind
 from lincov.measuring.team import Team
 from lincov.measuring.workload import Workload
 from lincov.results.results import Results
+from lincov.settings.places import Place
 from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
 
@@ -29,6 +31,8 @@ class Request:
     m: float | None = None
     rebin: int | None = None
     statistic: str | None = None
+    redshift_bin: str | None = None
+    region: str | None = None
 
 
 class Stage(Protocol):
@@ -69,13 +73,23 @@ class Analysis(ABC):
     def of(cls, sample: Sample) -> Self | None:
         """None if the settings do not ask for it. Raises if they are wrong for it."""
 
+    @classmethod
+    def across(cls, parts: Sequence[Self]) -> Sequence["Analysis"]:
+        """Further analyses that join those of a campaign's samples. They count nothing."""
+        key = "regions" if parts[0].place.region else "redshift_bins"
+        raise LincovError(f"{key}: {parts[0].method} takes one sample. Give each its own campaign.")
+
     @abstractmethod
     def results(self, stocks: Stocks) -> Results:
         """From whatever counts the store has."""
 
     @abstractmethod
     def report(self, results: Results) -> "Section":
-        """``results`` are those of the whole campaign, as covariance.h5 holds them."""
+        """``results`` are those of all analyses of its place, as covariance.h5 holds them."""
+
+    @property
+    def place(self) -> Place:
+        return self.sample.place
 
     @property
     def method(self) -> str:
@@ -96,6 +110,22 @@ class Analysis(ABC):
     def export(self, request: Request, stocks: Stocks) -> "Export":
         raise LincovError(f"The matrices of {self.method} are in covariance.h5, and not exported.")
 
+    def add_to(self, export: "Export", request: Request, stocks: Stocks) -> "Export":
+        """To what another analysis of the same place exports."""
+        return export
+
     def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
         """Each stored measurement of xi, with a name for its file."""
         raise LincovError("Only the counts of lc and infinite campaigns can be exported.")
+
+
+Part = TypeVar("Part", bound=Analysis)
+
+
+def by_redshift_bin(parts: Sequence[Part]) -> list[list[Part]]:
+    """The analyses of each bin's regions. There are none in a campaign without regions."""
+    bins = defaultdict(list)
+    for part in parts:
+        if part.place.region is not None:
+            bins[part.place.redshift_bin].append(part)
+    return list(bins.values())

@@ -1,6 +1,7 @@
 """A campaign: its samples, and the analyses that are made of them."""
 
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,14 +16,15 @@ from lincov.measuring.team import Team
 from lincov.measuring.workload import Workload
 from lincov.results.folder import COVARIANCE, REPORT, VALIDATION
 from lincov.results.results import Results
-from lincov.settings.campaign_file import Settings, make_settings, what_matters
+from lincov.settings.campaign_file import CampaignSettings, make_settings, what_matters
+from lincov.settings.places import Place
 from lincov.settings.schema import read_settings
-from lincov.sources.sample import Sample, make_sample, of_data
+from lincov.sources.sample import Sample, in_its_words, make_samples
 from lincov.store.fingerprints import Inputs, digest
 
 if TYPE_CHECKING:
     from lincov.measuring.mock_counter import MockCounter
-    from lincov.report.section import Section
+    from lincov.report.section import Chapter
 
 # Raise this when the same counts come to give other results, so that they are built again.
 _RESULTS_REVISION = 3
@@ -30,7 +32,7 @@ _RESULTS_REVISION = 3
 
 @dataclass(frozen=True, eq=False)
 class Campaign:
-    settings: Settings
+    settings: CampaignSettings
     inputs: Inputs
     samples: tuple[Sample, ...]
     analyses: tuple[Analysis, ...]
@@ -48,6 +50,16 @@ class Campaign:
         ]
 
     @property
+    def places(self) -> list[Place]:
+        """By redshift bin: first all its regions together, and then each."""
+        places = dict.fromkeys(analysis.place for analysis in self.analyses)
+        bins = list(dict.fromkeys(place.redshift_bin for place in places))
+        return sorted(places, key=lambda p: (bins.index(p.redshift_bin), p.region is not None))
+
+    def at(self, place: Place) -> list[Analysis]:
+        return [analysis for analysis in self.analyses if analysis.place == place]
+
+    @property
     def stages(self) -> list[Stage]:
         return [analysis.stage for analysis in self.analyses if analysis.stage]
 
@@ -57,17 +69,21 @@ class Campaign:
 
     @property
     def stores(self) -> str:
-        return ", ".join(f"counts/{sample.store.folder.name}" for sample in self.samples)
+        return ", ".join(dict.fromkeys(f"counts/{s.store.folder.name}" for s in self.samples))
 
     def take_stock(self, verify: bool) -> Stocks:
         return {work.sample: work.take_stock(verify) for work in self.workloads}
 
-    def counter(self, place: int, threads: int, team: Team) -> "MockCounter":
-        """For the sample in this place."""
+    def counter(self, number: int, threads: int, team: Team) -> "MockCounter":
+        """For the sample with this number."""
         from lincov.measuring.mock_counter import MockCounter
 
+        unused = [self.workloads[number]]
+
         def fresh() -> Workload:
-            return campaign_of(self.settings, self.inputs.listings).workloads[place]
+            if unused:
+                return unused.pop()
+            return campaign_of(self.settings, self.inputs.listings).workloads[number]
 
         return MockCounter(fresh, threads, team)
 
@@ -91,7 +107,7 @@ class Campaign:
 
         stocks = self.take_stock(verify=True)
         label = self.label(stocks)
-        first, *others = (analysis.results(stocks) for analysis in self.analyses)
+        first, *others = (_results_of(analysis, stocks) for analysis in self.analyses)
         results = sum(others, first)
         provenance = {"settings": self.settings.plain, "identity": self.samples[0].identity}
         write_results(self.output / COVARIANCE, results, provenance, label)
@@ -99,17 +115,23 @@ class Campaign:
             (self.output / name).unlink(missing_ok=True)
         return results
 
-    def sections(self) -> dict[str, "Section"]:
+    def chapters(self) -> list["Chapter"]:
+        """Of the report. Several regions or bins get an overview first."""
+        from lincov.analyses.overview import overview
+        from lincov.report.section import Chapter
         from lincov.results.file import read_results
 
-        results = read_results(self.output / COVARIANCE)
-        return {analysis.name: analysis.report(results) for analysis in self.analyses}
+        results, chapters = read_results(self.output / COVARIANCE), []
+        for place in self.places:
+            part = results.part_at(place)
+            chapters.append(Chapter({a.name: a.report(part) for a in self.at(place)}, place))
+        return [overview(chapters, results), *chapters] if self.samples[0].place.names else chapters
 
     def build_report(self) -> None:
         """Write validation.json, the figures and report.html, from covariance.h5."""
         from lincov.report.page import write_report
 
-        write_report(self.settings, self.sections(), self.stores)
+        write_report(self.settings, self.chapters(), self.stores)
 
 
 def load_campaign(path: Path) -> Campaign:
@@ -125,11 +147,24 @@ def make_campaign(
     return campaign_of(make_settings(keys), listings or {})
 
 
-def campaign_of(settings: Settings, listings: dict[str, list[str]]) -> Campaign:
+def campaign_of(settings: CampaignSettings, listings: dict[str, list[str]]) -> Campaign:
     inputs = Inputs(settings.output / "inputs", listings)
-    try:
-        samples = (make_sample(settings, inputs),)
-        analyses = [kind.of(sample) for sample in samples for kind in ANALYSES]
-    except LincovError as error:
-        raise LincovError(of_data(str(error)) if settings.observed else str(error)) from None
-    return Campaign(settings, inputs, samples, tuple(filter(None, analyses)))
+    samples = make_samples(settings, inputs)
+    analyses: list[Analysis] = []
+    for kind in ANALYSES:
+        parts = []
+        for sample in samples:
+            try:
+                parts.append(kind.of(sample))
+            except LincovError as error:
+                raise LincovError(in_its_words(sample.settings, str(error))) from None
+        analyses += (asked := [part for part in parts if part])
+        if asked and samples[0].place.names:
+            analyses += kind.across(asked)
+    return Campaign(settings, inputs, samples, tuple(analyses))
+
+
+def _results_of(analysis: Analysis, stocks: Stocks) -> Results:
+    place = analysis.place
+    with about(place.title) if place.names else nullcontext():
+        return analysis.results(stocks).put_at(place)

@@ -2,13 +2,15 @@
 
 from lincov.analyses.analysis import Analysis
 from lincov.analyses.mocks.analysis import MocksAnalysis
+from lincov.analyses.observed.analysis import ObservedAnalysis
 from lincov.analyses.split_study.analysis import SplitStudyAnalysis
 from lincov.analyses.survey.analysis import SurveyAnalysis
 from lincov.analyses.three_point.analysis import ThreePointAnalysis
 
 ANALYSES: list[type[Analysis]] = [
-    SurveyAnalysis,
     SplitStudyAnalysis,
     MocksAnalysis,
     ThreePointAnalysis,
+    ObservedAnalysis,
+    SurveyAnalysis,
 ]

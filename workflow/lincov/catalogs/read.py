@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -102,9 +103,14 @@ def read_catalog(
     return taken.catalog if box is None else wrap(taken.catalog, _checked_sides(box))
 
 
-def take(path: Path, how: Reading, galaxies: Galaxies | None = None) -> Taken:
+def take(
+    path: Path,
+    how: Reading,
+    galaxies: Galaxies | None = None,
+    opener: Callable[[Path], AbstractContextManager[Table]] = open_table,
+) -> Taken:
     """With ``galaxies``, the file holds their randoms."""
-    with open_table(path) as table:
+    with opener(path) as table:
         said = inherit(path, table, how, galaxies) if galaxies else Inherited(how, [], [])
         plan = make_plan(path, table, said.how)
         values = plan.read(table, plan.columns, how.drop_bad_rows)

@@ -1,6 +1,7 @@
 """lincov export"""
 
 from argparse import Namespace
+from dataclasses import fields
 
 from lincov.analyses.analysis import Request
 from lincov.analyses.campaign import load_campaign
@@ -11,11 +12,11 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     for flag in _without_effect(options):
         print(f"Warning: {flag}.")
+    request = Request(**{field.name: getattr(options, field.name) for field in fields(Request)})
     if options.pycorr:
         folder = options.output or campaign.output / "export" / "pycorr"
-        print(f"Wrote {export_counts(campaign, folder)} files to {folder}")
+        print(f"Wrote {export_counts(campaign, request, folder)} files to {folder}")
     else:
-        request = Request(options.estimate, options.m, options.rebin, options.statistic)
         print(*export_covariance(campaign, request, options.output), sep="\n")
 
 

@@ -58,6 +58,8 @@ def make_parser() -> argparse.ArgumentParser:
     )
     export.add_argument("--m", type=float, help="randoms per galaxy, or inf; default: randoms.m")
     export.add_argument("--rebin", type=int, metavar="K", help="any factor; default: the finest")
+    export.add_argument("--redshift-bin", metavar="NAME", help="default: each, in its own folder")
+    export.add_argument("--region", metavar="NAME", help="default: all regions combined")
     export.add_argument("--statistic", choices=["multipoles", "wedges", "zeta"])
     export.add_argument(
         "--pycorr", action="store_true", help="write each mock's counts for pycorr instead"

@@ -18,7 +18,7 @@ from lincov.sources.sample import Sample
 
 _SHOWN = 10
 _HOW = {
-    "sample": "the sample covariance, with randoms.full_count equal to mocks.count",
+    "sample": "`method: sample`",
     "lc": "`method: lc`",
     "infinite": "`method: infinite`",
 }
@@ -27,7 +27,10 @@ _HOW = {
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     layout = choose_layout(campaign, options.profile == "slurm", len(usable_cores()))
-    sample, (lead, *others) = campaign.samples[0], campaign.analyses
+    sample, lead = campaign.samples[0], campaign.analyses[0]
+    further = [k.name for own in campaign.analyses[1:] if own.sample is sample for k in own.kinds]
+    if any(own.its_mocks for own in campaign.samples):
+        further.append("the data")
     if not options.json and not sample.imported:
         print("Timing a pilot, which takes some seconds.", flush=True)
     ahead = forecast(campaign, layout)
@@ -37,6 +40,10 @@ def main(options: Namespace) -> None:
     share = "" if ahead.pilot_share == 1 else f", counting {ahead.pilot_share:.2%} of their pairs"
     counted = "the survey" if sample.observed else f"{ahead.pilot_mocks} mocks"
     print(f"Pilot on this machine: {counted} of {ahead.points:,} points{share}.")
+    if sample.place.names:
+        print(
+            f"That is over all regions and bins. The methods are compared in {sample.place.title}."
+        )
     for note in ahead.notes:
         print(f"  {note}")
     _say_unusable(sample, ahead.unusable_mocks)
@@ -54,7 +61,7 @@ def main(options: Namespace) -> None:
         (f"Sample covariance alone, M = {sample.randoms.m:g}", ahead.sample),
         (
             f"This campaign: {lead.method}, and {len(sample.full_mocks):,} at full M"
-            + "".join(f", with {kind.name}" for other in others for kind in other.kinds),
+            + "".join(f", with {name}" for name in further),
             ahead.campaign,
         ),
         ("Of that, still to count", ahead.remaining),
@@ -68,7 +75,7 @@ def main(options: Namespace) -> None:
     if ahead.recommended not in _HOW:
         return
     if ahead.methods:
-        accuracy = campaign.settings.analysis.accuracy
+        accuracy = sample.settings.analysis.accuracy
         factor = sample.rebinnings[0].factor
         print(
             f"\nFor an error of {100 * accuracy:g}% in an element of rebin_{factor}, in core-hours:"

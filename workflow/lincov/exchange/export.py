@@ -17,7 +17,7 @@ from lincov.exchange.tables import write_csv, write_text
 from lincov.files import remove_files, write_atomically
 from lincov.results.result import Result
 
-_FILES = r"(covariance|precision)\.(txt|npy|fits)|data_vector\.txt"
+_FILES = r"(covariance|precision)\.(txt|npy|fits)|(data_vector|observed)\.txt"
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,10 +38,15 @@ def write_export(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     result, own = export.result, export.result.named(export.estimate)
     rule = f"by component ({', '.join(result.labels)}), then by separation"
     facts = {"lincov": __version__, "estimate": export.estimate, **export.facts}
+    if result.effective_redshift is not None:
+        facts["z_eff"] = round(result.effective_redshift, 5)
     facts |= {"unit": result.unit, "ordering": rule}
     notes = [f"{export.source}, ordered {rule}."]
     values = result.observed if result.mean is None else result.mean
     vector: dict[str, Any] = result.elements() | {result.quantity: values}
+    beside_mocks = result.mean is not None and result.observed is not None
+    if beside_mocks:
+        vector["observed"] = result.observed
     _clear(folder)
     paths = _write_matrix(folder, "covariance", own.matrix, vector, facts)
     if isinstance(own.precision, str):
@@ -56,6 +61,10 @@ def write_export(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
         paths[-2], table, [f"components: {legend}", f"component s_low s_high {result.quantity}"]
     )
     write_csv(paths[-1], vector | {"sigma": result.sigma(export.estimate)})
+    if beside_mocks:
+        paths.append(folder / "observed.txt")
+        table[:, -1] = vector["observed"]
+        write_text(paths[-1], table, [f"components: {legend}", "component s_low s_high observed"])
     if len(result.mocks):
         paths.append(_write_mocks(folder, result, export.m_of_mocks))
     return [*notes, *export.notes], paths
@@ -83,8 +92,11 @@ def _write_matrix(
     write_atomically(paths[1], memory.getvalue())
     primary = fits.PrimaryHDU(matrix)
     for key, value in facts.items():
+        if isinstance(value, str):  # FITS holds only ASCII
+            value = value.encode("ascii", "backslashreplace").decode()
         primary.header[key.upper()] = value if value != float("inf") else "inf"
-    table = fits.BinTableHDU(Table(vector), name="DATA_VECTOR")
+    labels = np.char.encode(vector["component"], "ascii", "backslashreplace")
+    table = fits.BinTableHDU(Table({**vector, "component": labels}), name="DATA_VECTOR")
     fits.HDUList([primary, table]).writeto(memory := io.BytesIO())
     write_atomically(paths[2], memory.getvalue())
     return paths

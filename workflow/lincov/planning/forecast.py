@@ -1,10 +1,11 @@
 """Forecast what a campaign will need, from a pilot."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections import ChainMap, Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from lincov.running.batch import Layout
 from lincov.running.due import Due
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks
+from lincov.sources.sample import in_its_words
 
 _SHOWN = 20
+_PILOT_SECONDS = 4.0
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,42 @@ class Forecast:
 
 
 def forecast(campaign: Campaign, layout: Layout) -> Forecast:
+    """Over all samples. The methods are compared in the first."""
     campaign.check()
-    (workload,) = campaign.workloads
+    due, parts = Due.of(campaign, verify=False), list[Forecast]()
+    for workload in campaign.workloads:
+        seconds = max(_PILOT_SECONDS / len(campaign.samples), 0.5)
+        try:
+            parts.append(_of_sample(workload, due, layout, seconds, advise=not parts))
+        except LincovError as error:
+            raise LincovError(in_its_words(workload.sample.settings, str(error))) from None
+    first = parts[0]
+    alike = [
+        p
+        for p, s in zip(parts, campaign.samples, strict=True)
+        if s.observed == campaign.samples[0].observed
+    ]
+    return replace(
+        first,
+        points=sum(part.points for part in alike),
+        memory_mb=max(part.memory_mb for part in parts),
+        **{key: _total(alike, key) for key in ("lc", "sample", "infinite")},
+        **{key: _total(parts, key) for key in ("campaign", "remaining")},
+        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        unusable_mocks=dict(sorted(ChainMap(*(part.unusable_mocks for part in alike)).items())),
+    )
+
+
+def _total(parts: Sequence[Forecast], key: str) -> Any:
+    """The samples share their mocks."""
+    needs = [getattr(part, key) for part in parts]
+    if None in needs:
+        return None
+    hours, size = sum(need.core_hours for need in needs), sum(need.disk_bytes for need in needs)
+    return Need(max(need.mocks for need in needs), hours, size)
+
+
+def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise: bool) -> Forecast:
     sample, mocks = workload.sample, workload.sample.mocks
     if sample.imported:
         absent = list(absent_mocks(sample, mocks).items())[:_SHOWN]
@@ -63,13 +100,13 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
         raise LincovError("\n".join(lines))
     method = method_of(sample)
     advice = advice_on_length(sample) if method else ()
-    pilot, due = Pilot(workload), Due.of(campaign, verify=False)
+    pilot = Pilot(workload, time)
     stock, mean = due.stocks[sample], pilot.mean
     spent = cache(lambda kind: np.array(kind.forecast(pilot.yardstick)))
 
     def need(count: int, files: Mapping[Kind, int], jobs: int) -> Need:
         seconds, size = sum((n * spent(kind) for kind, n in files.items() if n), np.zeros(2))
-        seconds += count * mean.data + jobs * layout.ranks * pilot.startup
+        seconds += count * mean.data + jobs * layout.ranks * pilot.startup / len(due.stocks)
         return Need(count, float(seconds) / 3600, int(size))
 
     def whole(*kinds: Kind) -> Need:
@@ -77,8 +114,8 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
         files = Counter(kind for mock in mocks for kind in work.kinds_of(mock))
         return need(len(mocks), files, len(make_batches([work], layout, mocks)))
 
-    methods, recommended, reason = list[Choice](), campaign.analyses[0].method, ""
-    if method:
+    methods, recommended, reason = list[Choice](), due.campaign.analyses[0].method, ""
+    if method and advise:
         exact = None if pilot.hindrance else pilot.yardstick.exact_seconds
         small = 2 * sample.randoms.ma * mean.per_m
         seconds = Seconds(mean.load, mean.data - mean.load, small, mean.per_m, exact)

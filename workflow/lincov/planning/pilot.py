@@ -28,7 +28,7 @@ from lincov.sources.absent import absent_mocks
 from lincov.store.count_file import save_measurement
 from lincov.store.measurement import Count, Measurement
 
-_SECONDS, _MOST_MOCKS = 4.0, 20
+_MOST_MOCKS = 20
 _MOST_UNREADABLE = 5  # so many, and none that can be read, are no accident
 
 
@@ -63,18 +63,18 @@ class Timed:
 class Pilot:
     """A large mock is read whole, and a share of its pairs is counted."""
 
-    def __init__(self, workload: Workload) -> None:
+    def __init__(self, workload: Workload, seconds: float) -> None:
         sample = self.sample = workload.sample
         self.workload, self.unusable = workload, absent_mocks(sample, sample.mocks)
         whole = sample.randoms.lc_cost * seconds_per_count(sample, indexing=False)
-        self.shares = math.ceil(whole / _SECONDS)
+        self.shares = math.ceil(whole / seconds)
         counter = PairCounter(sample.binning, sample.los, sample.box, 1)
         counter.warm_up(weighted=False)
         self._counter = TeamCounter(counter, _Share(self.shares))
         self.startup = min(time.process_time(), 3.0)  # of a rank
         self.measurements: list[Measurement] = []
         timings, readable = list[Timed](), self._readable_mocks()
-        deadline, most = time.monotonic() + _SECONDS, min(_MOST_MOCKS, len(sample.mocks))
+        deadline, most = time.monotonic() + seconds, min(_MOST_MOCKS, len(sample.mocks))
         while len(timings) < 2 or (len(timings) < most and time.monotonic() < deadline):
             timings.append(self._time(next(readable)))
         # The first mock pays for what a rank does only once, such as setting up a lognormal grid.
@@ -111,7 +111,8 @@ class Pilot:
         small = replace(SmallRandoms(self.sample).measure(mock), preview=np.empty((0, 3)))
         self.measurements.append(small)
         self._refuse_empty_bins(mock.number, small)
-        if mock.number in self.sample.full_mocks:  # refuses a file with too few randoms
+        kinds = self.workload.kinds_of(mock.number)
+        if any(isinstance(kind, FullRandoms) for kind in kinds):  # refuses too few randoms
             next(mock.draws(FullRandoms(self.sample).parts))
         start = time.process_time()
         small_bytes = self._size_of(small)

@@ -4,11 +4,12 @@ import base64
 import io
 import json
 import platform
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import jinja2
 import matplotlib
@@ -18,11 +19,9 @@ import yaml
 from lincov import __version__
 from lincov.files import write_atomically
 from lincov.report.drawing import STYLE, Drawing
-from lincov.report.section import Section
+from lincov.report.section import Chapter
 from lincov.results.folder import FIGURES, REPORT, VALIDATION, results_checksum
-from lincov.settings.campaign_file import Settings
-from lincov.settings.schema import Plain
-from lincov.store.sealed import FORMAT_VERSION
+from lincov.settings.campaign_file import CampaignSettings
 
 
 @dataclass(frozen=True)
@@ -33,53 +32,33 @@ class Plate:
     png: str  # base64; empty for a figure that was not drawn
 
 
-def validation_record(sections: Mapping[str, Section]) -> Plain:
-    """validation.json. Each section after the first has its own key, and adds to the checks."""
-    (_, first), *others = sections.items()
-    record: Plain = {
-        "format_version": FORMAT_VERSION,
-        "verdict": asdict(first.verdict),
-        "notes": [],
-    }
-    record |= {**first.record, "checks": list(map(asdict, first.checks))}
-    for name, section in others:
-        verdict = section.verdict
-        record["checks"] += [asdict(c) | {"name": f"{name}/{c.name}"} for c in section.checks]
-        details = record["verdict"]["details"]
-        details.append(f"{section.title} ({verdict.status}): {verdict.summary}")
-        details += [detail for detail in verdict.details if detail not in details]
-        record[name] = {"verdict": asdict(verdict), **section.record}
-    return record
-
-
-def write_report(settings: Settings, sections: Mapping[str, Section], counts: str) -> None:
-    """The page comes last: it is there only if all is. ``counts`` names the stores."""
+def write_report(settings: CampaignSettings, chapters: Sequence[Chapter], counts: str) -> None:
+    """The first chapter gives the verdict. The page comes last: it is there only if all is."""
     output = settings.output
     (output / REPORT).unlink(missing_ok=True)
-    record = validation_record(sections) | {"covariance_sha256": results_checksum(output)}
+    record = chapters[0].record | {"covariance_sha256": results_checksum(output)}
     write_atomically(output / VALIDATION, json.dumps(record, indent=1, allow_nan=False))
-    pages, bodies, facts, drawn = _environment(), [], dict[str, str](), set()
-    for section in sections.values():
-        with matplotlib.rc_context(STYLE):
-            plates = {
-                n: _plate(output / FIGURES / n, title, draw()) for n, title, draw in section.figures
-            }
-        drawn |= {name for name, plate in plates.items() if plate.png}
-        values = {"record": record, "section": section, "plates": plates.values(), **section.values}
-        bodies.append(pages.from_string(section.template.read_text("utf-8")).make_module(values))
-        facts |= section.facts
+    pages, drawn = _environment(), set[Path]()
+    bodies = [[] if c.is_brief else _bodies(c, pages, output / FIGURES, drawn) for c in chapters]
     for kind in ("png", "pdf"):
-        for path in (output / FIGURES).glob(f"[0-9][0-9]_*.{kind}"):
-            if path.stem not in drawn:  # from other settings
+        for path in (output / FIGURES).rglob(f"[0-9][0-9]_*.{kind}"):
+            if path.with_suffix("") not in drawn:  # from other settings
                 path.unlink()
+    facts = {
+        ", ".join([*chapter.place.names, label]): text
+        for chapter in chapters
+        for section in chapter.sections.values()
+        for label, text in section.facts.items()
+    }
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "numba", "scipy", "snakemake")
     )
     page = pages.get_template("page.html").render(
-        title=next(iter(sections.values())).title,
+        title=next(iter(chapters[0].sections.values())).title,
         output=output,
         record=record,
-        bodies=bodies,
+        bodies=bodies[0],
+        chapters=list(zip(chapters, bodies, strict=True))[1:],
         provenance={
             "Written": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
             "Software": f"lincov {__version__}, Python {platform.python_version()}, {libraries}",
@@ -91,6 +70,24 @@ def write_report(settings: Settings, sections: Mapping[str, Section], counts: st
         ),
     )
     write_atomically(output / REPORT, page)
+
+
+def _bodies(
+    chapter: Chapter, pages: jinja2.Environment, figures: Path, drawn: set[Path]
+) -> list[Any]:
+    """Draw the chapter's figures, note them in ``drawn``, and fill in its sections' templates."""
+    folder, bodies = figures.joinpath(*chapter.place.names), []
+    for section in chapter.sections.values():
+        plates = []
+        with matplotlib.rc_context(STYLE):
+            for name, title, draw in section.figures:
+                plates.append(_plate(folder / name, title, draw()))
+                if plates[-1].png:
+                    drawn.add(folder / name)
+        values = {"record": chapter.record, "section": section, "plates": plates, **section.values}
+        values["top"] = chapter.place.group
+        bodies.append(pages.from_string(section.template.read_text("utf-8")).make_module(values))
+    return bodies
 
 
 def _environment() -> jinja2.Environment:

@@ -1,11 +1,15 @@
 """What an analysis adds to the report."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lincov.report.verdict import Check, Verdict
+from lincov.report.verdict import Check, Verdict, worst
+from lincov.settings.places import Place
+from lincov.settings.schema import Plain
+from lincov.store.sealed import FORMAT_VERSION
 
 if TYPE_CHECKING:
     from lincov.report.drawing import Drawing
@@ -27,3 +31,36 @@ class Section:
     record: Mapping[str, Any] = field(default_factory=dict)  # for validation.json
     values: Mapping[str, Any] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)  # for the table of provenance
+    binding: bool = False  # a worse verdict here becomes that of the first section
+
+
+@dataclass(frozen=True, eq=False)
+class Chapter:
+    """The sections on one region and redshift bin, by the names of their analyses."""
+
+    sections: Mapping[str, Section]
+    place: Place = field(default_factory=Place)
+
+    @property
+    def is_brief(self) -> bool:
+        """A single region has its verdicts and checks, and no figures."""
+        return self.place.region is not None
+
+    @cached_property
+    def record(self) -> Plain:
+        """For validation.json. Each section after the first has its own key, and adds checks."""
+        (_, first), *others = self.sections.items()
+        verdict = asdict(first.verdict)
+        record: Plain = {"format_version": FORMAT_VERSION, "verdict": verdict, "notes": []}
+        record |= {**first.record, "checks": list(map(asdict, first.checks))}
+        for name, section in others:
+            own = section.verdict
+            record["checks"] += [asdict(c) | {"name": f"{name}/{c.name}"} for c in section.checks]
+            record[name] = {"verdict": asdict(own), **section.record}
+            line = f"{section.title} ({own.status}): {own.summary}"
+            if section.binding and worst([own.status, verdict["status"]]) != verdict["status"]:
+                line = f"{first.title} ({verdict['status']}): {verdict['summary']}"
+                verdict |= {"status": own.status, "summary": own.summary}
+            details = dict.fromkeys([*verdict["details"], line, *own.details])
+            verdict["details"] = list(details)
+        return record

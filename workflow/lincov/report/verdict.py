@@ -1,5 +1,6 @@
 """Checks, and the verdict that follows from them. docs/validation.md explains both."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -43,3 +44,7 @@ class Verdict:
     summary: str
     details: list[str]
     safe_rebin: int | None  # the finest rebinning that can be inverted
+
+
+def worst(statuses: Iterable[str]) -> str:
+    return max(statuses, key=(PASS, CAUTION, FAIL).index)

@@ -15,12 +15,21 @@ from lincov.covariance.errors import CovarianceErrors
 from lincov.results.covariances import Covariance
 from lincov.results.first_release import first_release_results
 from lincov.results.result import Component, Result
-from lincov.results.results import Results
+from lincov.results.results import Results, within
 from lincov.settings.schema import Plain
 from lincov.settings.sections import given
 from lincov.store.sealed import sealing, unsealing
 
 Arrays = dict[str, Any]  # by their paths in the file
+_PLAIN_FIELDS: tuple[str, ...] = (
+    "statistic",
+    "rebin",
+    "separation",
+    "estimate",
+    "quantity",
+    "group",
+)
+_PLAIN_FIELDS += ("redshift_bin", "region", "effective_redshift")
 
 
 def write_results(path: Path, results: Results, provenance: Plain, label: str) -> None:
@@ -32,16 +41,19 @@ def write_results(path: Path, results: Results, provenance: Plain, label: str) -
     entries = [_describe(result, arrays) for result in results]
     with sealing(path, provenance, label) as file:
         file.update(arrays)
-        file.attrs.update(results.facts, results=json.dumps(entries))
-        file.attrs["odd_mocks"] = json.dumps(results.odd_mocks)
+        facts = {**results.facts, "results": json.dumps(entries)}
+        facts["odd_mocks"] = json.dumps(results.odd_mocks)
         for result in results:
-            for key, value in (_axes(result) | dict(result.facts)).items():
-                where, name = posixpath.split(posixpath.join(result.group, key))
-                file[where].attrs[name] = value
+            facts |= {
+                f"{result.group}/{k}": v for k, v in (_axes(result) | dict(result.facts)).items()
+            }
+        for key, value in facts.items():
+            where, name = posixpath.split(key)
+            file.require_group(where or "/").attrs[name] = value
 
 
 def _axes(result: Result) -> Plain:
-    return {
+    return given(result, "effective_redshift") | {
         "factor": result.rebin,
         "statistic": result.statistic,
         "components": json.dumps(result.labels),
@@ -77,7 +89,7 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
     for name, own in result.covariances.items():
         terms = enumerate(own.errors.terms if own.errors else ())
         covariances[name]["errors"] = [(w, add(f"errors/{name}_{k}", u)) for k, (w, u) in terms]
-    return given(result, "statistic", "rebin", "separation", "estimate", "quantity", "group") | {
+    return given(result, *_PLAIN_FIELDS) | {
         "components": [
             (c.label, c.ell, add(f"edges/{c.label}", c.edges)) for c in result.components
         ],
@@ -109,16 +121,14 @@ def read_results(path: Path) -> Results:
     else:
         items = first_release_results(path, arrays, attributes, facts)
     whole = [
-        replace(item, details=_within(item.group, arrays), facts=attributes.get(item.group, {}))
+        replace(
+            item, details=within(f"{item.group}/", arrays), facts=attributes.get(item.group, {})
+        )
         for item in items
     ]
     odd_mocks = tuple(map(tuple, json.loads(facts.pop("odd_mocks", "[]"))))
+    facts |= {f"{group}/{k}": v for group, own in attributes.items() for k, v in own.items()}
     return Results(tuple(whole), None, arrays, facts, odd_mocks)
-
-
-def _within(group: str, arrays: Arrays) -> Arrays:
-    prefix = f"{group}/"
-    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
 
 
 def _result(entry: Plain, arrays: Arrays) -> Result:

@@ -14,6 +14,7 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.results.covariances import Covariance
+from lincov.settings.places import Place
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,10 +58,17 @@ class Result:
     mean: Floats | None
     observed: Floats | None = None
     quantity: str = "xi"
+    redshift_bin: str | None = None
+    region: str | None = None  # None is all regions together
+    effective_redshift: float | None = None
     # For covariance.h5: its group there, and the further datasets and attributes of that group.
     group: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
     facts: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def place(self) -> Place:
+        return Place(self.redshift_bin, self.region)
 
     @property
     def s_edges(self) -> Floats:
@@ -176,8 +184,9 @@ class Result:
         if self.observed is not None:
             sources.append("the survey")
         others = [name for name in self.estimates if name != self.estimate]
+        names = ", ".join([*self.place.names, self.statistic])
         return (
-            f"Result: {self.statistic}, rebin {self.rebin}, of {' and '.join(sources)}\n"
+            f"Result: {names}, rebin {self.rebin}, of {' and '.join(sources)}\n"
             f"  {self._bins}\n"
             f"  covariance: {self.estimate}" + (f"; also {', '.join(others)}" if others else "")
         )

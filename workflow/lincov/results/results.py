@@ -2,11 +2,12 @@
 
 import html
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from lincov.errors import LincovError
 from lincov.results.result import Result
+from lincov.settings.places import Place
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -18,7 +19,7 @@ class Results:
 
     items: tuple[Result, ...]
     verdict: Mapping[str, Any] | None = None
-    # Of covariance.h5: the datasets outside the items' groups, and the file's attributes.
+    # Of covariance.h5, by path: the datasets outside the items' groups, and the attributes.
     details: Mapping[str, Any] = field(default_factory=dict)
     facts: Mapping[str, Any] = field(default_factory=dict)
     odd_mocks: tuple[tuple[int, str], ...] = ()  # that an analysis found, each with the reason
@@ -27,16 +28,44 @@ class Results:
         return iter(self.items)
 
     def __add__(self, other: "Results") -> "Results":
+        """Two results for one group become one. The first keeps all that it has."""
+        items = {result.group: result for result in self.items}
+        for result in other.items:
+            known = items.get(result.group)
+            items[result.group] = result if known is None else _completed(known, result)
         return Results(
-            self.items + other.items,
-            details={**self.details, **other.details},
-            facts={**self.facts, **other.facts},
+            tuple(items.values()),
+            details={**other.details, **self.details},
+            facts={**other.facts, **self.facts},
             odd_mocks=self.odd_mocks + other.odd_mocks,
+        )
+
+    def put_at(self, place: Place) -> "Results":
+        """As a part of a campaign's results."""
+        top = place.group
+        return replace(
+            self,
+            items=tuple(replace(r, group=top + r.group, **vars(place)) for r in self.items),
+            details={top + path: values for path, values in self.details.items()},
+            facts={top + path: value for path, value in self.facts.items()},
+        )
+
+    def part_at(self, place: Place) -> "Results":
+        """The reverse of put_at."""
+        top = place.group
+        items = [replace(r, group=r.group.removeprefix(top)) for r in self if r.place == place]
+        return replace(
+            self,
+            items=tuple(items),
+            details=within(top, self.details),
+            facts=within(top, self.facts),
         )
 
     def select(
         self,
         *,
+        redshift_bin: str | None = None,
+        region: str | None = None,
         statistic: str | None = None,
         rebin: int | None = None,
         s_range: Sequence[float | None] | None = None,
@@ -44,25 +73,32 @@ class Results:
     ) -> Result:
         """One result, cut to the bins wholly within ``s_range`` and to the multipoles ``ells``.
 
+        redshift_bin: by default the first. "joint" is all together, with analysis.joint_bins.
+        region: by default all regions combined.
         statistic: by default the campaign's data vector. to_frame() lists the others.
         rebin: one of analysis.rebin, by default the finest.
         """
-        choices = self.items
-        for key, wanted in (("statistic", statistic), ("rebin", rebin)):
+        choices = tuple(sorted(self.items, key=lambda result: result.region is not None))
+        asked = {"redshift_bin": redshift_bin, "region": region}
+        for key, wanted in (asked | {"statistic": statistic, "rebin": rebin}).items():
             offered = list(dict.fromkeys(getattr(result, key) for result in choices))
             if wanted is not None and wanted not in offered:
+                names = ", ".join(str(name) for name in offered if name is not None) or "none"
                 cure = " To add one, list it in analysis.rebin and run `lincov report`."
                 raise LincovError(
-                    f"There is no {key} {wanted!r}. These results have "
-                    f"{', '.join(map(str, offered))}.{cure if key == 'rebin' else ''}"
+                    f"There is no {key} {wanted!r}. These results have {names}."
+                    + (cure if key == "rebin" else "")
                 )
             chosen = offered[0] if wanted is None else wanted
             choices = tuple(result for result in choices if getattr(result, key) == chosen)
         return choices[0].select(s_range=s_range, ells=ells)
 
     def _rows(self) -> list[dict[str, Any]]:
+        keys = ("redshift_bin", "region", "effective_redshift")
+        placed = [key for key in keys if any(getattr(r, key) is not None for r in self.items)]
         return [
-            {
+            {key: getattr(result, key) for key in placed}
+            | {
                 "statistic": result.statistic,
                 "rebin": result.rebin,
                 "elements": result.samples.shape[1],
@@ -85,8 +121,26 @@ class Results:
         return f"Results. {self.verdict['status'].upper()}: {self.verdict['summary']}"
 
     def __repr__(self) -> str:
-        line = "  {statistic}, rebin {rebin}: {elements} elements, {mocks} mocks; {estimates}"
-        return "\n".join([self._heading, *map(line.format_map, self._rows())])
+        line = "{statistic}, rebin {rebin}: {elements} elements, {mocks} mocks; {estimates}"
+        lines = [
+            "  " + ", ".join([*result.place.names, line.format_map(row)])
+            for result, row in zip(self.items, self._rows(), strict=True)
+        ]
+        return "\n".join([self._heading, *lines])
 
     def _repr_html_(self) -> str:
         return f"<p>{html.escape(self._heading)}</p>{self.to_frame().to_html(index=False)}"
+
+
+def within(top: str, by_path: Mapping[str, Any]) -> dict[str, Any]:
+    return {path.removeprefix(top): v for path, v in by_path.items() if path.startswith(top)}
+
+
+def _completed(first: Result, second: Result) -> Result:
+    return replace(
+        first,
+        covariances={**first.covariances, **second.covariances},
+        observed=second.observed if first.observed is None else first.observed,
+        details={**second.details, **first.details},
+        facts={**second.facts, **first.facts},
+    )

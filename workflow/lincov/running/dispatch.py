@@ -191,7 +191,7 @@ class Dispatch:
             subject = next(a.subject for a in self.campaign.analyses if a.sample.observed)
             parts.append(f"{'the' if parts else 'The'} {subject} is {state}")
         if EPOCHS in self._batches:
-            parts += [f"then {stage.title}" for stage in self.campaign.stages]
+            parts += dict.fromkeys(f"then {stage.title}" for stage in self.campaign.stages)
         return "; ".join(parts)
 
     def _interrupt(self, *_: object) -> None:

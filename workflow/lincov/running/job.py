@@ -18,7 +18,9 @@ from lincov.running.runs import Run
 
 if TYPE_CHECKING:
     from lincov.analyses.campaign import Campaign
+    from lincov.measuring.mock_counter import MockCounter
     from lincov.measuring.team import Team
+    from lincov.store.measurement import Measurement
 
 
 def work(run: Run, batch: str) -> int:
@@ -33,7 +35,6 @@ def work(run: Run, batch: str) -> int:
 
     from lincov.analyses.campaign import make_campaign
     from lincov.measuring.team import Alone
-    from lincov.sources.sample import of_data
 
     campaign = make_campaign(record["settings"], record["listings"])
     team: Team = Alone()
@@ -60,7 +61,7 @@ def work(run: Run, batch: str) -> int:
         start = time.process_time()
         try:
             with run.marked("counting", mock) if team.rank == 0 else nullcontext():
-                made = [one for counter in counters for one in counter.complete(mock)]
+                made = [one for counter in counters for one in _complete(counter, mock)]
         except Exception as error:
             expected = isinstance(error, LincovError)
             reason = str(error) if expected else f"{type(error).__name__}: {error}"
@@ -68,7 +69,7 @@ def work(run: Run, batch: str) -> int:
             if disk_full or not expected or observed:
                 failures += 1
             if observed:
-                run.note_failure(DATA, of_data(reason))
+                run.note_failure(DATA, reason)
             else:
                 run.note_failure(mock, reason)
             _log(f"mock {mock} failed: {reason if expected else traceback.format_exc()}")
@@ -84,6 +85,15 @@ def work(run: Run, batch: str) -> int:
     failures = mpi.total(failures) if layout.ranks > 1 else failures
     _log(f"rank done: {time.process_time():.2f} CPU s, {counting:.2f} in pair counting")
     return failures
+
+
+def _complete(counter: "MockCounter", mock: int) -> list["Measurement"]:
+    from lincov.sources.sample import in_its_words
+
+    try:
+        return counter.complete(mock)
+    except LincovError as error:
+        raise type(error)(in_its_words(counter.workload.sample.settings, str(error))) from None
 
 
 def _run_stages(run: Run, campaign: "Campaign", threads: int, team: "Team") -> int:

@@ -1,12 +1,17 @@
-"""A whole campaign file, checked and typed."""
+"""A whole campaign file, checked and typed: the settings of each of its samples."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from lincov.errors import LincovError, about
-from lincov.settings.paths import is_template
+from lincov.settings.paths import is_glob, is_template
+from lincov.settings.places import Place, merged, redshift_bins_in, regions_in
 from lincov.settings.schema import Plain, checked_section, checked_settings
 from lincov.settings.sections import (
     AnalysisSettings,
@@ -21,6 +26,7 @@ from lincov.settings.sections import (
 )
 
 IMPORTED = ("pycorr", "xi_tables")  # the sources of mocks that another code has measured
+_READ_ALIKE = {"columns", "weight", "cuts", "length_unit", "angle_unit", "drop_bad_rows"}
 
 
 @dataclass(frozen=True)
@@ -31,14 +37,19 @@ class TracerSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    plain: Plain  # the same as plain data, for the records of runs and results
+    """Of one sample."""
+
+    plain: Plain  # the same as plain data
+    place: Place
     output: Path
-    seed: int
+    seed: int  # of its randoms
+    mock_seed: int  # of generated mocks, which all redshift bins share
     method: str | None
     line_of_sight: str | None
     observed: bool  # its catalogue is `data`, and not `mocks`
     tracers: tuple[TracerSettings, ...]
-    geometry: GeometrySettings | None
+    geometry: GeometrySettings | None  # cut to its redshift bin
+    whole_geometry: GeometrySettings | None
     cosmology: CosmologySettings | None
     binning: BinningSettings
     analysis: AnalysisSettings
@@ -57,32 +68,154 @@ class Settings:
         return _section(self.plain, name, kind)
 
 
-def make_settings(keys: Mapping[str, Any]) -> Settings:
-    plain = checked_settings(keys)
-    observed = "data" in plain
-    if observed:
-        plain = {"geometry": {"shape": "survey"}} | plain
-        if unwanted := plain.keys() & {"mocks", "method", "study"}:
+@dataclass(frozen=True)
+class CampaignSettings:
+    plain: Plain  # for the records of runs and results
+    samples: tuple[Settings, ...]  # the mocks' before the data's; by region, and then by bin
+
+    @property
+    def output(self) -> Path:
+        return self.samples[0].output
+
+    @property
+    def cluster(self) -> ClusterSettings:
+        return self.samples[0].cluster
+
+
+def make_settings(keys: Mapping[str, Any]) -> CampaignSettings:
+    regions, samples = regions_in(keys), list[Settings]()
+    own_keys = isinstance(keys.get("regions"), Mapping)
+    for region, section in regions.items():
+        with about(f"In region {region}") if own_keys else nullcontext():
+            plain = checked_settings(_with_defaults_of_data(section))
+            for (name, limits), part in product(redshift_bins_in(plain).items(), _parts(plain)):
+                samples.append(_sample(part, Place(name, region), limits, "mocks" in plain))
+    samples.sort(key=lambda sample: sample.observed)
+    _check_together(samples)
+    # With keys of their own in the regions, those outside need not be whole by themselves.
+    whole = dict(keys) if own_keys else checked_settings(_with_defaults_of_data(keys))
+    return CampaignSettings(whole, tuple(samples))
+
+
+def _with_defaults_of_data(keys: Mapping[str, Any]) -> Plain:
+    """The data are read, or generated, as the mocks are, unless they say otherwise."""
+    data, mocks = keys.get("data"), keys.get("mocks")
+    if not isinstance(data, Mapping):
+        return dict(keys)
+    if not isinstance(mocks, Mapping):
+        return {"geometry": {"shape": "survey"}} | dict(keys)
+    source = data.get("source", "files")
+    if source != mocks.get("source"):
+        return dict(keys)
+    shared = (
+        mocks.keys() & _READ_ALIKE if source == "files" else mocks.keys() - {"count", "exclude"}
+    )
+    return dict(keys) | {"data": {key: mocks[key] for key in mocks if key in shared} | dict(data)}
+
+
+def _parts(plain: Plain) -> list[Plain]:
+    """One with `mocks` and one with `data`, as far as the campaign has them."""
+    if "data" not in plain:
+        if "mocks" not in plain:
             raise LincovError(
-                f"{min(unwanted)}: a campaign with data has none. To compare with mocks, give them "
-                "a campaign of their own and name it in integrals.reference."
+                "mocks: this key is missing. For one survey without mocks, give data."
             )
-    elif "mocks" not in plain:
-        raise LincovError("mocks: this key is missing. For one survey without mocks, give data.")
+        return [plain]
+    if "mocks" not in plain:
+        if unwanted := plain.keys() & {"method", "study"}:
+            raise LincovError(f"{min(unwanted)}: a campaign with data and no mocks has none.")
+        return [_of_data(plain)]
+    if plain["mocks"]["source"] in IMPORTED or plain.get("method") == "split_study":
+        raise LincovError(
+            "data: it is measured as the mocks are, so they must be catalogues, and no split study."
+        )
+    of_data = {"data", "jackknife"} | (set() if "three_point" in plain else {"integrals"})
+    of_mocks = {"mocks", "three_point"} | ({"integrals"} - of_data)
+    mocks, data = ({k: v for k, v in plain.items() if k not in out} for out in (of_data, of_mocks))
+    return [mocks, _of_data(data | {"randoms": data["randoms"] | {"full_count": 0}})]
+
+
+def _of_data(plain: Plain) -> Plain:
+    """With what differs for the data put in its place."""
+    data, result = dict(plain["data"]), dict(plain)
+    for name in data.keys() & {"randoms", "tracer2"}:
+        changes = data.pop(name)
+        if changes.keys() & {"m", "ma", "full_count", "lc_fraction"}:
+            raise LincovError("data.randoms: the data are measured with the campaign's m and ma.")
+        if name not in plain:
+            raise LincovError(f"data.{name}: it holds what differs from {name}, which is missing.")
+        with about("data"):
+            result[name] = checked_section(name, merged(plain[name], changes))
+    second = result.get("tracer2", {})
+    patterns = {f"randoms.{k}": result["randoms"].get(k) for k in ("path", "shifted")}
+    patterns |= {
+        f"tracer2.randoms.{k}": second.get("randoms", {}).get(k) for k in ("path", "shifted")
+    }
+    for key, pattern in (patterns | {"tracer2.path": second.get("path")}).items():
+        if is_template(str(pattern)):
+            raise LincovError(
+                f"{key} has {{id}}, and the data have no number. With data, a path names one file: "
+                f"give theirs in data.{key}."
+            )
+    return result | {"data": data}
+
+
+def _sample(plain: Plain, place: Place, limits: list[float] | None, has_mocks: bool) -> Settings:
+    observed = "data" in plain
+    tracers = _tracers(plain, "data" if observed else "mocks")
+    whole = _section(plain, "geometry", GeometrySettings)
+    # Generated points must differ between samples. Those from files do, and keep their store.
+    generated = tracers[0].catalog.source in ("poisson", "lognormal")
+    realisation = [place.region, generated and observed and has_mocks]
+    drawn = generated or not all(tracer.randoms.path for tracer in tracers)
     return Settings(
         plain=plain,
+        place=place,
         output=_output(plain["output"]),
-        seed=plain["seed"],
+        seed=_varied(plain["seed"], [*realisation, limits]) if drawn else plain["seed"],
+        mock_seed=_varied(plain["seed"], realisation),
         method=plain.get("method"),
         line_of_sight=plain.get("line_of_sight"),
         observed=observed,
-        tracers=_tracers(plain, "data" if observed else "mocks"),
-        geometry=_section(plain, "geometry", GeometrySettings),
+        tracers=tracers,
+        geometry=replace(whole, redshift_range=limits) if whole and limits else whole,
+        whole_geometry=whole,
         cosmology=_section(plain, "cosmology", CosmologySettings),
         binning=typed(BinningSettings, plain["binning"]),
         analysis=typed(AnalysisSettings, plain["analysis"]),
         cluster=typed(ClusterSettings, plain["cluster"]),
     )
+
+
+def _varied(seed: int, marks: list[Any]) -> int:
+    """Another seed for each sample. A campaign of one sample keeps its own."""
+    if not any(marks):
+        return seed
+    return int(hashlib.sha256(json.dumps([seed, marks]).encode()).hexdigest()[:15], 16)
+
+
+def _check_together(samples: Sequence[Settings]) -> None:
+    first = samples[0]
+    if first.analysis.joint_bins and (first.observed or first.place.redshift_bin is None):
+        raise LincovError("analysis.joint_bins: it needs mocks, and redshift_bins.")
+    if not first.place.names:
+        return
+    key = "regions" if first.place.region else "redshift_bins"
+    if first.catalog.source in IMPORTED:
+        raise LincovError(f"{key}: these mocks are measured already. Give each its own campaign.")
+    seen: dict[str, Settings] = {}
+    for sample in samples:
+        if sample.catalog.source != "files" or sample.place.region is None:
+            continue
+        section = "data" if sample.observed else "mocks"
+        if is_glob(sample.catalog.path) and not sample.observed:
+            raise LincovError("mocks.path needs {id} with regions, so that their files pair up.")
+        mark = repr([section, sample.place.redshift_bin, sample.catalog.path, sample.catalog.cuts])
+        if (other := seen.setdefault(mark, sample)) is not sample:
+            raise LincovError(
+                f"regions: {other.place.region} and {sample.place.region} have the same "
+                f"{section}.path and cuts. Put {{region}} into the path, or give each its own."
+            )
 
 
 def what_matters(plain: Plain) -> Plain:

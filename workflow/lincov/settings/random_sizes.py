@@ -46,11 +46,12 @@ class RandomSizes:
         return parts <= 1e5 and math.isclose(parts, round(parts))
 
 
-def random_sizes(section: RandomSettings) -> RandomSizes:
-    sizes = RandomSizes(section.m, section.ma, section.full_count)
-    if sizes.full_count and not sizes.m_is_countable:
+def random_sizes(section: RandomSettings, all_at_m: bool) -> RandomSizes:
+    """Where ``all_at_m``, no mocks are set apart as a reference."""
+    sizes = RandomSizes(section.m, section.ma, 0 if all_at_m else section.full_count)
+    if (sizes.full_count or all_at_m) and not sizes.m_is_countable:
         raise LincovError(
-            f"randoms.m: with a full_count, m ({sizes.m:g}) must be a whole multiple of the "
+            f"randoms.m: to be counted, m ({sizes.m:g}) must be a whole multiple of the "
             f"sub-catalogue size {sizes.part_size:g}, up to 100,000 times it."
         )
     return sizes

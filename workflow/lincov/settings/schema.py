@@ -34,13 +34,23 @@ class _Loader(yaml.SafeLoader):
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
-        for key, _ in node.value:
+        for key, value in node.value:
             if str(key.value) in seen:
                 raise yaml.MarkedYAMLError(
                     None, None, f"{key.value} is given twice", key.start_mark
                 )
             seen.add(str(key.value))
+            if key.value in ("regions", "redshift_bins"):
+                _keep_names_as_text(value)
         return super().construct_mapping(node, deep)
+
+
+def _keep_names_as_text(node: yaml.Node) -> None:
+    """YAML would make 1 of the name 01, and false of the name NO."""
+    for item in node.value if isinstance(node, yaml.CollectionNode) else ():
+        name = item[0] if isinstance(node, yaml.MappingNode) else item
+        if isinstance(name, yaml.ScalarNode):
+            name.tag = "tag:yaml.org,2002:str"
 
 
 def read_settings(path: Path) -> Plain:

@@ -19,6 +19,7 @@ from lincov.settings.paths import fill, is_glob, is_template
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, given
 from lincov.sources.context import Context
+from lincov.sources.recent import opener
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import require_span
@@ -137,7 +138,7 @@ class FileSource:
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift
         geometry, axis = self.context.geometry, self.context.axis
-        catalog = take(path, self._reading).catalog
+        catalog = take(path, self._reading, opener=opener(self.context, mock)).catalog
         if catalog.weights is not None and not self.context.settings.randoms.path:
             catalog = replace(catalog, description=f"{catalog.description} (not on drawn randoms)")
         if isinstance(geometry, Footprint):

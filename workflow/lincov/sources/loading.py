@@ -10,6 +10,7 @@ from lincov.sources.sample import Sample
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import Coverage, compare_coverage
 from lincov.survey.profile import Profile, views_of
+from lincov.survey.redshift_counts import redshift_counts
 
 _DRAWN = 20_000  # randoms, to compare a mock with the geometry
 
@@ -61,4 +62,5 @@ def _profile(sample: Sample, catalog: Catalog, coverage: Coverage) -> Profile:
         views=views_of(catalog, sample.geometry, not sample.is_rectangular),
         contrast=np.r_[contrast.along(0), contrast.along(1)].round(4).tolist() if contrast else [],
         randoms_noise=coverage.randoms_noise,
+        redshifts=redshift_counts(catalog, fiducial) if (fiducial := sample.fiducial) else [],
     )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -10,8 +10,9 @@ from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.errors import LincovError, about
 from lincov.estimators.statistics import Rebinning, Statistic
 from lincov.settings.bins import binning_from, rebinnings_from, statistics_from
-from lincov.settings.campaign_file import IMPORTED, Settings
-from lincov.settings.geometries import GEOMETRIES, geometry_files, geometry_identity
+from lincov.settings.campaign_file import IMPORTED, CampaignSettings, Settings
+from lincov.settings.geometries import GEOMETRIES, cosmology_from, geometry_files, geometry_identity
+from lincov.settings.places import Place
 from lincov.settings.random_sizes import RandomSizes, random_sizes
 from lincov.settings.schema import Plain
 from lincov.settings.sections import GeometrySettings, given
@@ -27,6 +28,7 @@ from lincov.store.counts import CountStore
 from lincov.store.fingerprints import Inputs, digest
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
+from lincov.survey.cosmology import Cosmology
 from lincov.survey.geometry import Geometry, Triple
 
 # Raise this when the same settings come to give other counts, so that old and new never mix.
@@ -43,6 +45,8 @@ class Sample:
     randoms: RandomSizes
     rebinnings: tuple[Rebinning, ...]  # finest first
     statistics: tuple[Statistic, ...]  # the first is the data vector
+    its_mocks: "Sample | None" = None  # of an observed sample, where the campaign has mocks too
+    siblings: list["Sample"] = field(default_factory=list, repr=False)  # with the same mocks
 
     @property
     def settings(self) -> Settings:
@@ -59,6 +63,10 @@ class Sample:
     @property
     def inputs(self) -> Inputs:
         return self.context.inputs
+
+    @property
+    def place(self) -> Place:
+        return self.settings.place
 
     @property
     def observed(self) -> bool:
@@ -88,6 +96,14 @@ class Sample:
         return isinstance(self.source, ImportedSource)
 
     @property
+    def fiducial(self) -> Cosmology | None:
+        """The cosmology in which its points have redshifts. None for a box, or angles alone."""
+        settings = self.settings
+        if not self.context.light_cone or not settings.cosmology or self.binning.mode == "theta":
+            return None
+        return cosmology_from(settings.cosmology, "a survey")
+
+    @property
     def box(self) -> Triple | None:
         return self.geometry.size if self.geometry.periodic else None
 
@@ -96,7 +112,8 @@ class Sample:
         if not (entries := self.settings.catalog.exclude):
             return frozenset()
         with about("mocks.exclude"):
-            return excluded_mocks(entries, [tracer.source for tracer in self.tracers])
+            sources = [t.source for sample in self.siblings or [self] for t in sample.tracers]
+            return excluded_mocks(entries, sources)
 
     @cached_property
     def mocks(self) -> Sequence[int]:
@@ -110,7 +127,7 @@ class Sample:
 
     def load(self, mock: int, tracer: int) -> Catalog:
         """Tracers share the stream of their density field, and are sampled from it apart."""
-        seed = self.settings.seed
+        seed = self.settings.mock_seed
         streams = stream(seed, mock, Role.DATA), stream(seed, mock, Role.SAMPLING, 0, tracer)
         return self.tracers[tracer].source.load(mock, *streams)
 
@@ -167,11 +184,30 @@ class Sample:
         return CountStore(self.settings.output / "counts" / digest(self.identity), self.tag)
 
 
+def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ...]:
+    samples: list[Sample] = []
+    for own in settings.samples:
+        try:
+            sample = make_sample(own, inputs)
+        except LincovError as error:
+            raise LincovError(in_its_words(own, str(error))) from None
+        mocks = next((other for other in samples if other.place == own.place), None)
+        samples.append(replace(sample, its_mocks=mocks))
+    # A file that mocks.exclude names belongs to one region, and its mock is left out of all.
+    of_mocks = [sample for sample in samples if not sample.observed]
+    for sample in of_mocks:
+        sample.siblings.extend(of_mocks)
+    return tuple(samples)
+
+
 def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     """Check everything that can be checked without opening another file."""
     binning = binning_from(settings.binning)
     geometry, los = _geometry_and_sight(settings, binning)
-    context, sizes = Context(settings, geometry, los, inputs), random_sizes(settings.randoms)
+    context, sizes = (
+        Context(settings, geometry, los, inputs),
+        random_sizes(settings.randoms, settings.method == "sample"),
+    )
     tracers, statistics = make_tracers(context), statistics_from(settings.analysis, binning)
     components = (2 * len(tracers) - 1) * max(len(statistic.labels) for statistic in statistics)
     rebinnings = rebinnings_from(settings.analysis, binning, components)
@@ -180,9 +216,11 @@ def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     return sample
 
 
-def of_data(message: str) -> str:
-    """A message about `mocks`, with the keys that an observed sample has."""
-    return re.sub(r"(?<![\w/.-])mocks\.(?=[a-z_]+\b[^.]|[a-z_]+\.$)", "data.", message)
+def in_its_words(settings: Settings, message: str) -> str:
+    """A message about a sample, with its place and with the keys that it has."""
+    if settings.observed:
+        message = re.sub(r"(?<![\w/.-])mocks\.(?=[a-z_]+\b[^.]|[a-z_]+\.$)", "data.", message)
+    return f"{settings.place.title}: {message}" if settings.place.names else message
 
 
 def _geometry_and_sight(settings: Settings, binning: Binning) -> tuple[Geometry, str]:

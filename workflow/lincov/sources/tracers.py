@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from lincov.catalogs.expression import parse_weight
 from lincov.errors import LincovError, about
@@ -14,6 +15,7 @@ from lincov.sources.files import FileSource
 from lincov.sources.generated import LognormalSource, PoissonSource
 from lincov.sources.imported.sources import PycorrSource, TableSource
 from lincov.sources.randoms import FILE_KEYS, RandomSource
+from lincov.sources.redshift_bin import InRedshiftBin
 from lincov.sources.source import MockSource
 from lincov.survey.coverage import FKP_NAMES
 
@@ -69,7 +71,9 @@ def _tracer(tracer: TracerSettings, context: Context) -> Tracer:
                 "draw points and for FKP weights; with catalogue files and randoms.path it needs "
                 "neither n(z) nor a footprint."
             )
-    source = SOURCES[mocks.source](mocks, context)
+    make = partial(SOURCES[mocks.source], mocks)
+    cut_from_whole = mocks.source != "files" and context.settings.place.redshift_bin is not None
+    source = InRedshiftBin(make, context) if cut_from_whole else make(context)
 
     def header() -> tuple[str, ...]:
         return source.header if isinstance(source, FileSource) else ()

@@ -1,7 +1,7 @@
 """A catalogue in a few hundred numbers, by which the mocks of a campaign are compared."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,7 @@ class Profile:
     views: dict[str, Cells]  # "sky" and "distance"; or "volume", "x", "y" and "z"
     contrast: list[float]  # data over randoms, less 1, by shell and then by patch; or none
     randoms_noise: float  # one over the effective number of those randoms
+    redshifts: list[float] = field(default_factory=list)  # see redshift_counts.py; of a light cone
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Profile":

@@ -6,9 +6,10 @@ import numpy as np
 
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.redshifts import Redshifts
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.analyses.suspects.notes import Notes, mocks_in
-from lincov.analyses.suspects.screening import Screen
+from lincov.analyses.suspects.screening import Screen, Screening
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms, pool
 from lincov.estimators.statistics import for_tracers
@@ -20,16 +21,18 @@ _XI1, _XI2, _XI12, _FULL, _EXACT = range(5)
 _SMALL, _AT_M, _INFINITE = SmallRandoms.name, FullRandoms.name, InfiniteRandoms.name
 
 
-def aggregate(method: Method, stock: Stock) -> MockVectors:
+def aggregate(method: Method, stock: Stock, screened: bool = True) -> MockVectors:
     """Memory grows with the data vectors only: no two mocks' counts are held at once."""
     sample, main, names = method.sample, method.kinds[0].name, (_SMALL, _AT_M, _INFINITE)
     mocks = mocks_in(sample, stock, method.kinds[0])
     has = {kind.name: stock.files[kind.name] for kind in method.kinds}
     rows = {k: [row for row, mock in enumerate(mocks) if mock in has.get(k, ())] for k in names}
-    if len(rows[_SMALL]) < 2:
+    small = main if method.sample_only else _SMALL
+    if len(rows[small]) < 2:
         raise LincovError("B needs LC counts of at least 2 mocks. `lincov run` counts them.")
     collector, screen = _Collector(method, len(mocks)), Screen(sample)
     points, notes, costs = [], Notes(), {kind: list[tuple[float, ...]]() for kind in names}
+    redshifts: list[list[float]] = []
     for row, mock in enumerate(mocks):
         found = {kind: stock.load(kind, mock) for kind in has if mock in has[kind]}
         if "xi" in found[main].counts:
@@ -39,20 +42,25 @@ def aggregate(method: Method, stock: Stock) -> MockVectors:
             collector.add_counts(row, found)
         points.append(found[main].points)
         notes.add(found[main])
-        screen.add(mock, found[main])
+        if screened:
+            screen.add(mock, found[main])
+        redshifts += [profile.redshifts for profile in found[main].profiles[:1]]
         for kind, measurement in found.items():
             costs[kind].append(astuple(measurement.cost))
     collector.empty.refuse(len(mocks))
+    nz = Redshifts.of(redshifts, sample.fiducial)
     return MockVectors(
         mocks=np.array(mocks),
         points=np.array(points),
-        lc_cost=np.array(costs[_SMALL]),
+        lc_cost=np.array(costs[small]),
         full_cost=np.array(costs[_AT_M]).reshape(-1, 4),
         preview=stock.load(main, mocks[0]).preview,
         notes=notes.said(),
-        vectors=collector.vectors(rows[_SMALL], rows[_SMALL if method.sample_only else _AT_M]),
+        vectors=collector.vectors(rows[small], rows[small if method.sample_only else _AT_M]),
         exact_cost=np.array(costs[_INFINITE]) if main == _INFINITE else None,
-        screening=screen.result(),
+        screening=screen.result() if screened else Screening(),
+        redshifts=nz,
+        effective_redshift=nz.effective if nz else None,
     )
 
 
@@ -81,9 +89,10 @@ class _Collector:
 
     def add_counts(self, row: int, found: dict[str, Measurement]) -> None:
         small = ["randoms"] * 2 if self.sample_only else ["randoms_1", "randoms_2"]
+        kind = next(iter(found)) if self.sample_only else _SMALL
         sources = {
-            _XI1: (_SMALL, small[0]),
-            _XI2: (_SMALL, small[1]),
+            _XI1: (kind, small[0]),
+            _XI2: (kind, small[1]),
             _FULL: (_AT_M, "randoms"),
             _EXACT: (_INFINITE, "exact"),
         }

@@ -98,7 +98,7 @@ class Assessment:
     def shot_noise(self) -> Estimate:
         """The covariance that so many points would have if they were unclustered."""
         vectors, size = self.vectors, self.sample.randoms.part_size
-        n = self.results.points.mean(axis=0)
+        n = self.results.paired_points.mean(axis=0)
         pairs = [n[0], (n[0], n[-1]), n[-1]]
         terms = [
             poisson_terms(fraction, vectors.statistic.weights, points, size)
@@ -114,7 +114,9 @@ class Assessment:
         plain = not any(tracer.randoms.files for tracer in sample.tracers)
         poisson = sample.settings.catalog.source == "poisson"
         geometry = sample.settings.geometry
-        return poisson and plain and not (geometry and geometry.fkp_power)
+        return (
+            poisson and plain and self.results.paired == 1 and not (geometry and geometry.fkp_power)
+        )
 
     @property
     def key(self) -> str:

@@ -162,7 +162,7 @@ def _sparseness(a: Assessment) -> Iterator[Check]:
     if a.sample_only:
         return
     randoms = a.sample.randoms
-    size = a.results.points.mean(axis=0).min() * randoms.part_size
+    size = a.results.paired_points.mean(axis=0).min() * randoms.part_size
     fewest = float(a.vectors.pair_fraction.min() * size * (size - 1) / 2 * randoms.small_parts)
     needed = SPARSE_BIAS / np.sqrt(2 / (a.estimate.mocks - 1))
     if a.key == "infinite":  # B alone errs, by twice as much, and enters over M

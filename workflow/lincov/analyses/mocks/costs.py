@@ -41,6 +41,10 @@ def timing_of(sample: Sample, results: MockVectors) -> Timing:
     if sample.imported:
         return Timing(0, 1, sizes.lc_cost - 1, sizes.cost(1), None, None, in_seconds=False)
     load, data, randoms, _ = map(float, np.median(results.lc_cost, axis=0))
+    if sample.settings.method == "sample":
+        return Timing(
+            load, data, randoms * 2 * sizes.ma / sizes.m, randoms / sizes.m, None, sizes.m
+        )
     exact = None if obstacle(sample) else 0.0
     if results.exact_cost is not None:
         load, data, exact, _ = map(float, np.median(results.exact_cost, axis=0))
@@ -51,7 +55,7 @@ def timing_of(sample: Sample, results: MockVectors) -> Timing:
 
 
 def method_table(a: Assessment, timing: Timing) -> dict[str, Choice]:
-    if not timing.in_seconds:
+    if a.sample_only or not timing.in_seconds:
         return {}
     rows = compare_methods(a.estimate.A, a.estimate.B, a.variances, a.how, timing)
     return {row.method: row for row in rows}
@@ -59,6 +63,8 @@ def method_table(a: Assessment, timing: Timing) -> dict[str, Choice]:
 
 def seconds_a_mock(a: Assessment, timing: Timing) -> float:
     """By the campaign's own method."""
+    if a.sample_only and timing.in_seconds:
+        return timing.sample(a.m)
     if a.key != "infinite":
         return timing.lc
     return timing.load + method_table(a, timing)[a.key].seconds

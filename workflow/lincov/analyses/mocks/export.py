@@ -1,16 +1,15 @@
 """The mocks' covariance at any M and rebinning, and their counts, from the store."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
 from itertools import product
 
 import numpy as np
 
 from lincov.analyses.analysis import Request
-from lincov.analyses.mocks.aggregate import aggregate
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.stored import as_results
+from lincov.analyses.mocks.vectors import MockVectors
 from lincov.errors import LincovError
 from lincov.exchange.export import Export
 from lincov.exchange.pycorr import single_of
@@ -19,7 +18,10 @@ from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
 
 
-def export_covariance(method: Method, request: Request, stock: Stock) -> Export:
+def export_covariance(
+    method: Method, request: Request, rebinned: Callable[[int], MockVectors]
+) -> Export:
+    """``rebinned`` gives the vectors for any factor."""
     sample = method.sample
     estimate, m = request.estimate or method.name, request.m or sample.randoms.m
     if method.sample_only and estimate != "sample":
@@ -38,8 +40,7 @@ def export_covariance(method: Method, request: Request, stock: Stock) -> Export:
     factor = request.rebin or sample.rebinnings[0].factor
     if factor != 1 and sample.settings.catalog.source == "xi_tables":
         raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
-    method = replace(method, sample=sample.rebinned(factor))
-    found = aggregate(method, stock)
+    found = rebinned(factor)
     vectors = found.vectors[offered.index(request.statistic or offered[0])]
     if estimate == "sample" and vectors.sample is None:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")

@@ -50,7 +50,8 @@ class SmallRandoms(Kind):
 class FullRandoms(Kind):
     """Against M randoms per galaxy."""
 
-    name, is_reference, describes_the_mock = "full", True, False
+    name = "full"
+    is_reference = True
 
     @property
     def suffix(self) -> str:
@@ -74,6 +75,12 @@ class FullRandoms(Kind):
 
     def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
         return super().forecast(yardstick)[0], yardstick.full_bytes
+
+
+class AllAtFullM(FullRandoms):
+    """The same files, of every mock."""
+
+    is_reference = False
 
 
 class InfiniteRandoms(Kind):

@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.kinds import AllAtFullM, FullRandoms, InfiniteRandoms, SmallRandoms
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms, pool
 from lincov.measuring.exact_randoms import obstacle
@@ -65,9 +65,18 @@ def _infinite_randoms(sample: Sample) -> Method:
     return Method(sample, "infinite", kinds, ("exact",))
 
 
+def _sample_covariance(sample: Sample) -> Method:
+    if not sample.imported:
+        return Method(sample, "sample", (AllAtFullM(sample),), ("randoms",))
+    if sample.settings.catalog.path2:
+        raise LincovError("method: sample takes one file of each mock, so leave mocks.path2 out.")
+    return _linear_construction(sample)
+
+
 METHODS: dict[str, Callable[[Sample], Method]] = {
     "lc": _linear_construction,
     "infinite": _infinite_randoms,
+    "sample": _sample_covariance,
 }
 
 

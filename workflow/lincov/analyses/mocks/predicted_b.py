@@ -32,6 +32,10 @@ class PredictedB:
 
 def predicted_b(a: Assessment) -> PredictedB | str:
     """Or the reason why there is none."""
+    if a.results.paired < 1 or a.sample.place.region:
+        return "B is predicted only in a campaign without regions"
+    if a.sample_only and not a.sample.imported:
+        return "the method sample measures no B"
     sample, vectors = a.sample, a.vectors
     size = len(vectors.statistic.weights) * len(vectors.centres)
     sizes = np.maximum(a.results.points[:, 0], 1)  # tables of xi have none

@@ -3,6 +3,8 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from lincov.analyses.mocks import covariance_figures, error_figures, mock_figures
 from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.methods import Method
@@ -10,8 +12,13 @@ from lincov.analyses.mocks.predicted_b import as_json, draw_predicted, predicted
 from lincov.analyses.mocks.validation import validate
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import facts_of_mocks
+from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
+from lincov.report.drawing import Drawing, normalised, panels
 from lincov.report.section import Entry, Section
+from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
+from lincov.results.result import Result
+from lincov.results.results import Results
 
 # Numbered as in the LC paper. A figure that cannot be drawn gives the reason.
 FIGURE_TABLE = (
@@ -54,3 +61,41 @@ def mocks_section(method: Method, found: MockVectors) -> Section:
         },
         facts=facts_of_mocks(sample, found.points, found.screening),
     )
+
+
+def joint_section(results: Results) -> Section:
+    """The bins have been checked one by one. What is left is whether the whole can be inverted."""
+    main = [result for result in results if result.statistic == results.items[0].statistic]
+    checks, details, safe = [], [], None
+    for result in main:
+        own = result.named(None)
+        least, fails = float(eigenspectrum(own.matrix)[0]), isinstance(own.precision, str)
+        name, title = (
+            f"rebin_{result.rebin}/invertible",
+            f"rebin_{result.rebin}: smallest eigenvalue",
+        )
+        expected = "above 0, and an inverse whose bias can be corrected"
+        checks.append(Check(name, least, expected, status_of(not fails), Topic.INVERSION, title))
+        if fails:
+            details.append(f"rebin_{result.rebin}: {own.precision}")
+        else:
+            safe = safe or result.rebin
+    verdict = Verdict(PASS, f"The joint covariance can be inverted in rebin_{safe}.", details, safe)
+    if safe is None:
+        verdict = Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
+    figure = "01_matrix", "The joint correlation matrix", partial(joint_matrix, main[0])
+    template = Path(__file__).with_name("joint.html")
+    return Section("All redshift bins", verdict, checks, template, [figure])
+
+
+def joint_matrix(result: Result) -> Drawing:
+    figure, ((ax,),) = panels(1, 1, 6)
+    sigma = np.nan_to_num(result.sigma(), nan=1.0)
+    unit = np.where(sigma > 0, sigma, 1) ** 2
+    mesh = ax.pcolormesh(normalised(result.covariance(), unit), cmap="RdBu_r", vmin=-1, vmax=1)
+    middles = (np.arange(len(result.labels)) + 0.5) * (len(result.s_edges) - 1)
+    ax.set_xticks(middles, result.labels, rotation=90, parse_math=False)
+    ax.set_yticks(middles, result.labels, parse_math=False)
+    ax.set_box_aspect(1)
+    figure.colorbar(mesh, label="correlation")
+    return Drawing(figure, "Bins that overlap share galaxies, and so are strongly correlated.")

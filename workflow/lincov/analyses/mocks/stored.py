@@ -33,6 +33,7 @@ def as_results(method: Method, found: MockVectors, m: float) -> Results:
         "notes": json.dumps(found.notes),
         "groups": json.dumps([result.group for result in items]),
         "screening": found.screening.to_json(),
+        "paired": found.paired,
     }
     details = {f"campaign/{name}": values for name, values in given(found, *_CAMPAIGN).items()}
     return Results(items, details=details, facts=facts)
@@ -58,6 +59,7 @@ def _as_result(method: Method, found: MockVectors, vectors: Vectors, m: float) -
         mean=vectors.mean,
         group=f"rebin_{vectors.factor}" + ("" if vectors in found.main else f"/{statistic.name}"),
         details=details,
+        effective_redshift=found.effective_redshift,
     )
 
 
@@ -71,6 +73,7 @@ def vectors_in(results: Results) -> MockVectors:
         **own,
         notes=tuple(json.loads(facts["notes"])),
         vectors=tuple(_vectors(r, float(facts["ma"])) for r in results if r.group in groups),
+        paired=float(facts.get("paired", 1)),
         screening=replace(screening, findings=(*screening.findings, *further)),
     )
 

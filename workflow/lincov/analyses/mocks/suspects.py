@@ -15,7 +15,7 @@ def suspects_in(sample: Sample, results: MockVectors) -> Suspects:
 def findings_in(results: MockVectors) -> list[Finding]:
     outlying: dict[int, str] = {}
     for vectors in results.main:
-        filled = well_filled(vectors.pair_fraction, results.points)
+        filled = well_filled(vectors.pair_fraction, results.paired_points)
         columns = np.tile(filled, vectors.of_all.shape[1] // len(filled))
         outlying = dict(outliers(vectors.of_all[:, columns], "xi")) | outlying
         for k, reason in outliers(vectors.full[:, columns], "xi at full M"):

@@ -26,7 +26,7 @@ from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import doubts_as_json, with_doubts
 from lincov.analyses.suspects.naming import Suspects
-from lincov.covariance.precision import sample_parameter_covariance
+from lincov.covariance.precision import MAX_PRECISION_BIAS, sample_parameter_covariance
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict
@@ -105,6 +105,7 @@ def validate(method: Method, results: MockVectors) -> Validation:
             f"number {constant[0]}, counted from 0. No number of mocks makes that invertible."
         )
     verdict = verdict_of(checks, warnings, assessments[0].remedies, sound)
+    verdict.details.extend(_sample_in_its_place(assessments, verdict.safe_rebin))
     return Validation(
         assessments,
         checks,
@@ -170,6 +171,26 @@ def verdict_of(
     return Verdict(
         CAUTION, f"The covariance in rebin_{safe} can be used, with care.", details, safe
     )
+
+
+def _sample_in_its_place(assessments: Sequence[Assessment], safe: int | None) -> list[str]:
+    """Where a sample covariance can be inverted in finer bins than the campaign's own estimate."""
+    for a in assessments:
+        factor, elements = a.vectors.factor, len(a.covariance)
+        if a.sample_only or factor == safe or a.constant:
+            break
+        needed = 1 + (elements + 1) / MAX_PRECISION_BIAS
+        if len(a.vectors.full) >= needed:
+            return [
+                f"The sample covariance of the {len(a.vectors.full)} mocks at full M can be "
+                f"inverted in rebin_{factor}: take its estimate `sample`, with `sample_precision`."
+            ]
+        if a.estimate.mocks >= needed and a.sample.randoms.m_is_countable and not a.sample.imported:
+            return [
+                f"A sample covariance of these {a.estimate.mocks} mocks could be inverted in "
+                f"rebin_{factor}. `method: sample` counts them all at full M."
+            ]
+    return []
 
 
 def _why_unsafe(factor: int, failures: Sequence[Check], remedies: Remedies) -> str:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.analyses.mocks.redshifts import Redshifts
 from lincov.analyses.suspects.screening import Screening
 from lincov.covariance.estimate import Estimate
 from lincov.covariance.infinite import infinite_construction
@@ -85,6 +86,15 @@ class MockVectors:
     vectors: tuple[Vectors, ...]  # for each rebinning, each statistic
     exact_cost: Floats | None = None
     screening: Screening = field(default_factory=Screening)
+    redshifts: Redshifts | None = None  # it is not kept in covariance.h5
+    effective_redshift: float | None = None
+    # Of all pairs of points, the share that lies within one region, and so can be counted.
+    paired: float = 1.0
+
+    @property
+    def paired_points(self) -> Floats:
+        """(mocks, tracers): so many points in one region would make as many pairs."""
+        return self.points * self.paired**0.5
 
     @property
     def main(self) -> list[Vectors]:

@@ -7,7 +7,7 @@ from lincov.analyses.suspects.notes import mocks_in
 from lincov.errors import LincovError, about
 from lincov.settings.campaign_file import make_settings
 from lincov.settings.schema import read_settings
-from lincov.sources.sample import Sample, make_sample
+from lincov.sources.sample import Sample, make_samples
 from lincov.store.fingerprints import Inputs, digest
 
 
@@ -22,9 +22,12 @@ def reference_method(sample: Sample, integrals: Integrals) -> Method | None:
         keys = read_settings(path)
         with about(path):
             settings = make_settings(keys)
-            other = make_sample(settings, Inputs(settings.output / "inputs"))
+            samples = make_samples(settings, Inputs(settings.output / "inputs"))
+            other = next((own for own in samples if own.place == sample.place), None)
+            if other is None:
+                raise LincovError("its regions and redshift bins must be this campaign's.")
             method = method_of(other)
-        if method is None or settings.catalog.source == "xi_tables":
+        if method is None or other.settings.catalog.source == "xi_tables":
             raise LincovError("it must be a campaign of mocks, with their pair counts.")
         same = ("mode", "edges") if other.imported else ("mode", "edges", "line_of_sight")
         alike = all(other.identity[key] == sample.identity[key] for key in same)

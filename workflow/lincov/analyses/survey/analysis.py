@@ -36,6 +36,10 @@ class SurveyAnalysis(Analysis):
             if jackknife:
                 raise LincovError("jackknife: this section goes with data.")
             return None
+        if sample.its_mocks and "integrals" not in sample.settings.plain:
+            if jackknife:
+                raise LincovError("jackknife: beside mocks, this section goes with integrals.")
+            return None
         _check_sample(sample)
         jackknife = jackknife or JackknifeSettings()
         jackknife.check(sample)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +30,7 @@ class Suspects:
     variance_change: float | None = None  # that they make together
 
 
-def well_filled(pair_fraction: Floats, points: NDArray[np.int64]) -> NDArray[np.bool_]:
+def well_filled(pair_fraction: Floats, points: NDArray[Any]) -> NDArray[np.bool_]:
     """The separations that hold enough pairs. Tables of xi do not say, so all of theirs."""
     fewest = float(np.median(points, axis=0).min())
     pairs = pair_fraction.sum(axis=2).min(axis=0) * fewest**2 / 2

@@ -54,7 +54,13 @@ class ThreePointAnalysis(Analysis):
                 raise LincovError("integrals: this section goes with data, or with three_point.")
             return None
         pairs = method_of(sample)
-        if not pairs or sample.imported or len(sample.tracers) > 1 or settings.randoms.shifted:
+        if (
+            not pairs
+            or pairs.sample_only
+            or sample.imported
+            or len(sample.tracers) > 1
+            or settings.randoms.shifted
+        ):
             raise LincovError(
                 "three_point: it needs catalogues of mocks with one tracer, the method lc or "
                 "infinite, and no shifted randoms."

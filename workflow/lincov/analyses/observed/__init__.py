@@ -1,0 +1,1 @@
+"""The observed catalogue, measured as its mocks are and set against them."""

@@ -1,0 +1,75 @@
+"""Figures of the data against their mocks."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Statistic
+from lincov.report.drawing import LC, REFERENCE, SAMPLE, Drawing, Frame, legend_above, panels
+from lincov.results.result import Result
+
+
+def signal(result: Result) -> Drawing:
+    assert result.observed is not None
+    assert result.mean is not None
+    statistic = Statistic(
+        result.statistic, result.labels, result.details["projection"], result.ells
+    )
+    frame, sigma = Frame(result.s_edges, statistic), result.sigma()
+    blocks, factor = list(frame.blocks(most=4)), frame.s**frame.power
+    figure, axes = panels(2, len(blocks), 5.4, sharex=True, height_ratios=(3, 1.6))
+    for (top, bottom), (name, block) in zip(axes.T, blocks, strict=True):
+        observed, mean, error = result.observed[block], result.mean[block], sigma[block]
+        top.plot(frame.s, factor * mean, color=LC, label=f"mean of {len(result.mocks)} mocks")
+        top.errorbar(
+            frame.s, factor * observed, factor * error, fmt="o", color=REFERENCE, ms=4, label="data"
+        )
+        top.set_ylabel(frame.signal(name))
+        bottom.axhspan(-2, 2, color=LC, alpha=0.12, linewidth=0)
+        bottom.axhline(0, color=LC)
+        bottom.plot(frame.s, (observed - mean) / error, "o", color=REFERENCE, ms=4)
+    axes[1, 0].set_ylabel("difference / error")
+    frame.label_x(axes[-1])
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        f"The data in rebin_{result.rebin}, with the errors of the covariance. Neighbouring bins "
+        "are correlated, so a run of points on one side of the mean is no surprise.",
+    )
+
+
+def rank(distances: Floats) -> Drawing:
+    figure, ((ax,),) = panels(1, 1, 3)
+    bins = int(np.clip(len(distances) ** 0.5 * 1.5, 4, 40))
+    ax.hist(distances[1:], bins=bins, color=LC, alpha=0.55, label="mocks")
+    ax.axvline(distances[0], color=SAMPLE, linewidth=2, label="data")
+    ax.set(xlabel=r"$\chi^2$ from the mean", ylabel="mocks")
+    legend_above(figure, ax)
+    return Drawing(
+        figure,
+        "For this, the data are measured with the mocks' number of randoms, and join the mean and "
+        "covariance as one more of them. Data that are like the mocks then have any rank alike.",
+    )
+
+
+def redshifts(regions: Mapping[str, tuple[Floats, Floats] | None]) -> Drawing | str:
+    known = {name: shape for name, shape in regions.items() if shape}
+    if not known:
+        return "the stored counts hold no redshifts"
+    columns = min(len(known), 3)
+    rows = -(-len(known) // columns)
+    figure, axes = panels(rows, columns, 0.6 + 2.8 * rows)
+    for ax, (name, (edges, shares)) in zip(axes.flat, known.items(), strict=False):
+        density = shares / np.diff(edges)
+        mean, scatter = density[1:].mean(axis=0), density[1:].std(axis=0, ddof=1)
+        band = {"baseline": mean - scatter, "fill": True, "alpha": 0.3, "color": LC}
+        ax.stairs(mean + scatter, edges, label=r"mocks, $\pm1\sigma$", **band)
+        ax.plot((edges[1:] + edges[:-1]) / 2, density[0], "o", color=REFERENCE, ms=4, label="data")
+        ax.use_sticky_edges = False
+        ax.set(xlabel="redshift", ylabel="share of the weight per unit redshift")
+        ax.set_title(name, parse_math=False)
+    for ax in axes.flat[len(known) :]:
+        ax.set_visible(False)
+    legend_above(figure, axes[0, 0])
+    return Drawing(figure, "The weighted n(z) of the data, and its scatter among the mocks.")

@@ -1,0 +1,70 @@
+"""What was last read or generated, so that a mock's redshift bins need it only once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, TypeVar
+
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.table import Column, Table
+from lincov.sources.context import Context
+
+T = TypeVar("T")
+
+
+class Recent:
+    """It holds things of one mock in one region."""
+
+    def __init__(self) -> None:
+        self._owner: object = None
+        self._kept: dict[object, Any] = {}
+
+    def get(self, context: Context, mock: int, key: object, make: Callable[[], T]) -> T:
+        settings = context.settings
+        if (
+            owner := (settings.output, settings.observed, settings.place.region, mock)
+        ) != self._owner:
+            self._owner, self._kept = owner, {}
+        if key not in self._kept:
+            self._kept[key] = make()
+        return self._kept[key]  # type: ignore[no-any-return, unused-ignore]
+
+
+RECENT = Recent()
+
+
+def opener(context: Context, mock: int) -> Callable[[Path], AbstractContextManager[Table]]:
+    """As open_table, for the files of one mock."""
+    if context.settings.place.redshift_bin is None:
+        return open_table
+
+    def open_recent(path: Path) -> AbstractContextManager[Table]:
+        key = path, context.inputs.fingerprint(path)
+        return RECENT.get(context, mock, key, partial(_KeptTable, path)).open()
+
+    return open_recent
+
+
+class _KeptTable:
+    """The header of a file, and the columns that have been read of it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._header: Table | None = None
+        self._columns: dict[tuple[int, bool], Column] = {}
+
+    @contextmanager
+    def open(self) -> Iterator[Table]:
+        with ExitStack() as stack:
+            file = cache(lambda: stack.enter_context(open_table(self._path)))
+
+            def read(columns: Sequence[int], lenient: bool) -> list[Column]:
+                if new := [k for k in columns if (k, lenient) not in self._columns]:
+                    values = file().read(new, lenient)
+                    self._columns |= {(k, lenient): v for k, v in zip(new, values, strict=True)}
+                return [self._columns[k, lenient].copy() for k in columns]
+
+            self._header = self._header or file()
+            yield replace(self._header, read=read, locate=lambda row: file().locate(row))
