@@ -28,7 +28,7 @@ def overview(chapters: Sequence[Chapter], results: Results) -> Chapter:
     ]
     record: Plain = {key: first[key] for key in ("mocks_planned", "excluded_mocks") if key in first}
     if "mocks" in first:
-        record["mocks"] = min(chapter.record.get("mocks", first["mocks"]) for chapter in main)
+        record["mocks"] = min(c.record["mocks"] for c in main if "mocks" in c.record)
     regions = [chapter for chapter in chapters if chapter.is_brief]
     record["notes"] = _merged({c.place.title: c.record["notes"] for c in regions or main})
     record["suspect_mocks"] = _suspects([*regions, *main])
