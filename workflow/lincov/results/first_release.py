@@ -123,4 +123,5 @@ def _of_three_point(group: _Group, xi: Result, m: float) -> list[Result]:
     }
     joint = group.result(covariances, mocks, np.hstack([group["samples/xi"], samples]))
     components = xi.components + zeta.components
-    return [zeta, replace(joint, statistic="joint", components=components, group="joint")]
+    joint = replace(joint, statistic="joint", quantity="vector", group="joint")
+    return [zeta, replace(joint, components=components)]
