@@ -1,3 +1,4 @@
+import gc
 import os
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +19,12 @@ settings.register_profile(
 settings.load_profile("lincov")
 
 
+def pytest_collection_finish():
+    """Compiling and drawing make many objects. Each sweep would visit all imported modules too."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -36,7 +43,7 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """Reports that are made in this process have no figures, each of which takes a second."""
+    """Reports and `lincov xi` draw no figures in this process. Each takes half a second."""
     from lincov.analyses.campaign import Campaign
 
     sections = Campaign.sections
@@ -45,3 +52,5 @@ def undrawn(monkeypatch):
         return {name: replace(own, figures=()) for name, own in sections(campaign).items()}
 
     monkeypatch.setattr(Campaign, "sections", without_figures)
+    for name in ("plot_single", "plot_plane"):
+        monkeypatch.setattr(f"lincov.report.single_figure.{name}", lambda *_: None)

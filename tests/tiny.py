@@ -22,12 +22,22 @@ def pair_geometry(points, los, box=None):
     )
 
 
-def assert_unbiased(samples, truth, name, sharpness=0.06):
-    """No element is off by 4.5 errors, nor the amplitude by 4; its error is below sharpness."""
+def assert_unbiased(samples, truth, name, scatter):
+    """No element is off by 4.5 errors, nor the amplitude by 4.
+
+    ``scatter`` bounds that of one sample's amplitude. A term that is off by 7 errors must fail.
+    """
     samples = np.array(samples)
     assert (np.abs(samples.mean(axis=0) - truth) <= 4.5 * stats.sem(samples)).all(), name
     amplitude = samples.reshape(len(samples), -1) @ truth.ravel() / np.sum(truth**2)
-    assert abs(amplitude.mean() - 1) < 4 * stats.sem(amplitude) < 4 * sharpness, name
+
+    def agrees(values):
+        return abs(values.mean() - 1) < 4 * stats.sem(values)
+
+    caught = 7 * scatter / np.sqrt(len(samples))
+    assert agrees(amplitude), name
+    assert not agrees(amplitude * (1 - caught)), name
+    assert not agrees(amplitude * (1 + caught)), name
 
 
 def triplet_sums(points, weights, edges, ell_max, box=None):

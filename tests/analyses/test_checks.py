@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from campaigns import method_of, settings
+from campaigns import method_of, settings, slow
 from gaussian import draw, simulate, truth
 from lincov import linear_construction
 from lincov.analyses.campaign import make_campaign
@@ -68,17 +68,17 @@ def checks_of(method, results):
 
 
 @pytest.mark.parametrize(
-    "size",
+    ("size", "trials"),
     [
-        {"mocks": 400, "full": 400},
-        pytest.param({"mocks": 600, "full": 50, "correlation": 0.9}, marks=pytest.mark.slow),
-        {"mocks": 400, "full": 0, "poisson": True},
-        pytest.param({"mocks": 600, "full": 200, "small": 60, "bins": 8}, marks=pytest.mark.slow),
+        pytest.param({"mocks": 400, "full": 400}, 100, id="balanced"),
+        slow({"mocks": 400, "full": 400}, 400, id="balanced, more trials"),
+        slow({"mocks": 600, "full": 50, "correlation": 0.9}, 400, id="small reference"),
+        pytest.param({"mocks": 400, "full": 0, "poisson": True}, 400, id="poisson"),
+        slow({"mocks": 600, "full": 200, "small": 60, "bins": 8}, 400, id="infinite randoms"),
     ],
-    ids=["balanced", "small reference", "poisson", "infinite randoms"],
 )
-def test_five_per_cent_of_healthy_campaigns_fall_below_p_of_005(size):
-    random, trials = np.random.default_rng(1), 400
+def test_five_per_cent_of_healthy_campaigns_fall_below_p_of_005(size, trials):
+    random = np.random.default_rng(1)
     runs = [checks_of(*synthetic(random, **size)) for _ in range(trials)]
     names = [name for name, check in runs[0].items() if check.p_value is not None]
     assert len(names) >= 5

@@ -16,6 +16,7 @@ from campaigns import (
     sample_from,
     sample_of,
     settings,
+    slow,
     stock_of,
     stored_files,
     validated,
@@ -53,7 +54,7 @@ def survey_with_a_random_file():
         lambda: settings(**INFINITE, geometry={"shape": "box", "size": 90}),
         lambda: settings(**INFINITE, tracer2={"density": 5e-4}),
         lambda: settings(SURVEY, **INFINITE, geometry__fkp_power=3000),
-        survey_with_a_random_file,
+        slow(survey_with_a_random_file),
     ],
     ids=["box", "two tracers in a slab", "weighted survey", "survey from randoms"],
 )
@@ -105,8 +106,10 @@ def test_a_surveys_table_is_made_once_and_again_if_damaged():
     np.testing.assert_array_equal(matrices()["rebin_1/A"], matrices("fresh")["rebin_1/A"])
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_plan_report_and_export_of_infinite_randoms(capsys):
-    given = settings(**INFINITE | {"randoms": {"m": 50, "lc_fraction": 0.5}})
+    more = {"mocks__count": 160, "randoms": {"m": 50, "lc_fraction": 0.75}}
+    given = settings(**INFINITE | more, binning__s__width=2)
     call("plan", write(given), "--json")
     plan = json.loads(capsys.readouterr().out)
     variances = {row["method"]: row["variance"] for row in plan["methods"]}
@@ -116,7 +119,9 @@ def test_plan_report_and_export_of_infinite_randoms(capsys):
     call("report", "campaign.yaml")
     record = json.loads(Path("out/validation.json").read_text())
     assert [row["method"] for row in record["methods"]] == ["sample", "lc", "infinite"]
-    assert record["predicted_B"]["ratio"] == pytest.approx(1, abs=3.5 * np.sqrt(2 / 40 / 12))
+    # B has 30 variances from 120 mocks. One that is off by 15% would fail.
+    ratio, tolerance = record["predicted_B"]["ratio"], 3.5 * np.sqrt(2 / 119 / 30)
+    assert abs(ratio - 1) < tolerance < min(abs(0.85 * ratio - 1), abs(1.15 * ratio - 1))
     call("export", "campaign.yaml", "--output", "e")
     np.testing.assert_array_equal(np.load("e/covariance.npy"), matrices()["rebin_1/infinite"])
     with pytest.raises(SystemExit, match="method is infinite, and not lc"):

@@ -16,8 +16,10 @@ from campaigns import (
     counted,
     lincov,
     matrices,
+    printed,
     record_of,
     settings,
+    slow,
     write,
     write_mocks,
 )
@@ -50,18 +52,31 @@ def test_two_poisson_tracers_have_a_rescaling_of_one_and_the_mocks_covariance():
         seed=2,
         output="mocks",
         method="infinite",
+        randoms__lc_fraction=0.5,
         **tracers,
     )
     mocks["mocks"] = {"source": "poisson", "count": 200, "density": 1e-3}
     counted(mocks)
     integrals = {"xi": ["zero.txt"] * 3, "n_eff": 2e4, "reference": write(mocks, "mocks.yaml")}
-    record = record_of(counted(settings(DATA, integrals=integrals | {"fit": "sample"}, **tracers)))
+    given = settings(DATA, integrals=integrals, jackknife__patches=100, **tracers)
+    record = record_of(counted(settings(given, integrals__fit="sample")))
     assert record["verdict"]["status"] == "pass"
     assert {check["status"] for check in record["checks"]} == {"pass"}
-    for source in ("jackknife", "sample", "lc"):
+    # A tracer has 12 variances, which go as alpha^2 + (2 alpha + 1) / M. LC takes A from all 200
+    # mocks and B from 100, and these errors add.
+    slope = 2 + 2 / 5
+    scatters = {
+        "jackknife": np.sqrt(2 / 100 / 12) * (1 + 3 / 5) / slope,
+        "sample": np.sqrt(2 / 200 / 12) / 2,
+        "lc": np.hypot(np.sqrt(2 / 200 / 12), 3 / 5 * np.sqrt(2 / 100 / 12)) / slope,
+    }
+    for source, scatter in scatters.items():
         for fit in record["fits"][source]:
-            assert abs(fit["alpha"] - 1) < 3.5 * fit["error"] < 0.3
-    wrong = record_of(counted(settings(DATA, integrals=integrals | {"fit": 1.25}, **tracers)))
+            assert fit["error"] == pytest.approx(scatter, rel=0.1)
+            assert abs(fit["alpha"] - 1) < 3.5 * fit["error"] < 0.1
+            off = 0.15 if source == "jackknife" else 0.1  # an alpha that is so wrong would fail
+            assert min(abs(fit["alpha"] * (1 + x) - 1) for x in (-off, off)) > 3.5 * fit["error"]
+    wrong = record_of(counted(settings(given, integrals__fit=1.1)))
     assert "differs from the mocks'" in wrong["verdict"]["summary"]
     assert "It passes with the mocks' own rescaling" in wrong["verdict"]["details"][-1]
 
@@ -75,20 +90,25 @@ def test_a_table_that_is_not_the_surveys_xi_is_refused_or_warned_of():
     assert "differs from the survey's own" in "".join(details)
 
 
-def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads():
+@pytest.mark.parametrize("again", ["in this process", slow("on two ranks")])
+def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads(again):
     few = settings(DATA, binning__s={"max": 15, "width": 5})
-    done = lincov("run", write(settings(few, integrals__n_eff=1, cluster__ranks=2)))
-    assert "The shot noise is rescaled by" in done.text
-    page, first = Path("out/report.html").read_text(), epochs()
-    assert (page.count("<img"), len(first)) == (7, 10)
+    lincov("run", write(settings(few, integrals__n_eff=1, cluster__ranks=2)), *UNTIL_COVARIANCE)
+    first = epochs()
+    assert "The shot noise is rescaled by" in printed("report", "campaign.yaml")
+    assert (Path("out/report.html").read_text().count("<img"), len(first)) == (7, 10)
 
     longer = settings(few, integrals={"n_eff": 1e12, "max_epochs": 20})
     damaged = next(Path("out").glob("counts/*/epochs/*/00003.h5"))
     damaged.write_bytes(damaged.read_bytes()[:-5])
-    lincov("run", write(settings(longer, cluster__ranks=2)), *UNTIL_COVARIANCE)
-    assert "have not converged" in record_of(counted(longer))["verdict"]["summary"]
+    write(settings(longer, cluster__ranks=2))
+    if again == "on two ranks":
+        lincov("run", "campaign.yaml", *UNTIL_COVARIANCE)
+    else:
+        counted(longer)
+    assert "have not converged" in record_of(make_campaign(longer))["verdict"]["summary"]
     assert [name for name, time in first.items() if epochs()[name] != time] == ["00003.h5"]
-    assert "counted\nThe survey is counted, and 20 epochs" in lincov("status", "campaign.yaml").text
+    assert "counted\nThe survey is counted, and 20 epochs" in printed("status", "campaign.yaml")
 
     counted(settings(longer, output="threads"), threads=2).build_results()
     ours, theirs = matrices(), matrices("threads")

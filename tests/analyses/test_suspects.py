@@ -23,7 +23,7 @@ from gaussian import draw, truth
 from lincov.analyses.campaign import load_campaign
 from lincov.covariance.duplicates import exact_copies, near_copies
 from lincov.covariance.outliers import odd_values, outlying_vectors, outlying_zeta
-from lincov.report.page import validation_record, write_report
+from lincov.report.page import validation_record
 from lincov.report.summary import summary
 from lincov.store.count_file import load_measurement, save_measurement
 
@@ -121,6 +121,7 @@ def test_counts_in_one_bin_that_agree_by_chance_are_no_copies():
     assert exact_copies(counts) == near_copies(counts) == {}
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_each_kind_of_broken_mock_is_named_and_can_be_left_out():
     kept = {}
 
@@ -151,8 +152,7 @@ def test_each_kind_of_broken_mock_is_named_and_can_be_left_out():
     assert record["suspect_mocks"][2]["file"] == "m9.npy"
     assert abs(record["suspect_mocks"][2]["variance_change"]) == pytest.approx(abs(changes).max())
 
-    sections = {name: replace(own, figures=()) for name, own in campaign.sections().items()}
-    write_report(campaign.settings, sections, campaign.stores)
+    campaign.build_report()
     for text in (summary(campaign.output), Path("out/report.html").read_text()):
         assert "m9.npy" in text
         assert "set mocks.exclude to [3, 6, 9, 12, 15]" in text

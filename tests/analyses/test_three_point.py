@@ -1,6 +1,7 @@
 """Campaigns with a three-point function."""
 
 import json
+import shutil
 from pathlib import Path
 
 import h5py
@@ -15,6 +16,7 @@ from campaigns import (
     counted,
     lincov,
     matrices,
+    printed,
     record_of,
     settings,
     stored_files,
@@ -22,16 +24,30 @@ from campaigns import (
 )
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
+from lincov.analyses.mocks import section
 from lincov.covariance.divergence import divergence
 
 # In one process, since two would compile the same kernels side by side.
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("triplets")]
 
 
-def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
-    given = settings(TRIPLETS, mocks__count=40, three_point__ell_max=1, integrals__fit=1)
-    counted(given).build_results()
-    found, export = matrices(), ["export", write(given), "--statistic", "zeta"]
+SHORT = settings(TRIPLETS, mocks__count=40, three_point__ell_max=1, integrals__fit=1)
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """The folder of SHORT, and the files that it had before its triplets were counted."""
+    given = settings(SHORT, output=str(tmp_path_factory.mktemp("triplets")))
+    counted(settings(given, three_point=None, integrals=None))
+    pairs = stored_files(given["output"])
+    counted(given)
+    return given["output"], pairs
+
+
+def test_the_export_of_zeta_has_the_matrices_of_the_results_file(stored):
+    shutil.copytree(stored[0], "out")
+    make_campaign(SHORT).build_results()
+    found, export = matrices(), ["export", write(SHORT), "--statistic", "zeta"]
     for estimate, m, inverse in (
         ("lc", 50, None),  # too noisy to invert
         ("sample", 4, "sample_precision"),
@@ -39,8 +55,8 @@ def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
     ):
         call(*export, "--estimate", estimate)
         folder = Path(f"out/export/{estimate}_zeta_m{m}")
-        stored = [found[f"three_point/{name}"] for name in (estimate, inverse) if name]
-        np.testing.assert_allclose([np.load(path) for path in sorted(folder.glob("*.npy"))], stored)
+        own = [found[f"three_point/{name}"] for name in (estimate, inverse) if name]
+        np.testing.assert_allclose([np.load(path) for path in sorted(folder.glob("*.npy"))], own)
     table = pandas.read_csv(folder / "zeta_mocks.csv")
     np.testing.assert_allclose(table.zeta, found["three_point/samples/zeta"].ravel())
     call(*export, "--m", "inf", "--output", "e")
@@ -53,19 +69,32 @@ def test_the_export_of_zeta_has_the_matrices_of_the_results_file():
         ({"integrals": None, "three_point": None}, [], "has no zeta"),
         ({"three_point__ell_max": 2}, [], "Fewer than two mocks"),
     ):
-        write(settings(given, **changes))
+        write(settings(SHORT, **changes))
         with pytest.raises(SystemExit, match=message):
             call(*export, *flags)
 
 
-def test_triplets_are_added_to_a_counted_campaign_and_reported():
+def test_triplets_are_added_to_a_counted_campaign_and_reported(stored, monkeypatch):
+    folder, pairs = stored
+    assert pairs.items() < stored_files(folder).items()
+    shutil.copytree(folder, "out")
+    monkeypatch.setattr(section, "FIGURE_TABLE", ())  # those of xi have their own tests
+    assert_reported(printed("report", write(SHORT)), mocks=40)
+
+
+@pytest.mark.slow
+def test_a_run_on_two_ranks_adds_triplets_and_reports_them():
     counted(settings(TRIPLETS, three_point=None, integrals=None))
     pairs = stored_files()
     done = lincov("run", write(settings(TRIPLETS, cluster__ranks=2)))
     assert pairs.items() < stored_files().items()
-    assert "The three-point function (" in done.text
+    assert_reported(done.text, mocks=30)
+
+
+def assert_reported(said, mocks):
+    assert "The three-point function (" in said
     assert len(list(Path("out/figures").glob("*zeta*.png"))) == 6
-    assert json.loads(Path("out/validation.json").read_text())["three_point"]["mocks"] == 30
+    assert json.loads(Path("out/validation.json").read_text())["three_point"]["mocks"] == mocks
     found = matrices()
     joint = np.hstack([found["rebin_1/samples/xi12"], found["three_point/samples/zeta"]])
     np.testing.assert_allclose(found["three_point/joint_sample"], np.cov(joint.T))

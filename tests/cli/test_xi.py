@@ -56,6 +56,7 @@ def test_estimators_equal_their_formulas(points, estimator):
     assert Path("o/xi.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_shifted_randoms_enter_the_numerator_only(points):
     call("xi", "d.npy", "--randoms", "r.npy", "--shifted", "s.npy", "--method", "standard", *BINS)
     expected = (
@@ -64,6 +65,7 @@ def test_shifted_randoms_enter_the_numerator_only(points):
     np.testing.assert_allclose(np.loadtxt("o/xi.txt")[:, 3], expected, atol=1e-13)
 
 
+@pytest.mark.usefixtures("undrawn")
 @pytest.mark.parametrize(
     ("method", "norm"),
     [
@@ -97,6 +99,7 @@ def test_analytic_rr_is_what_uniform_points_give(mode):
     assert rr.min() > 1e5  # so that is under 2 per cent
 
 
+@pytest.mark.usefixtures("undrawn")
 @pytest.mark.parametrize("mode", ["s", "smu", "rppi", "theta"])
 @pytest.mark.parametrize("weighting", ["no_weights", "individual_weights"])
 @pytest.mark.parametrize("kind", ["auto1", "cross"])

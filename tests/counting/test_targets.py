@@ -6,6 +6,7 @@ from pathlib import Path
 import llvmlite.binding
 import pytest
 
+from campaigns import slow
 from lincov.counting.vector import vector_width
 
 AVX2 = "+sse4.2,+popcnt,+avx,+avx2,+fma,+bmi,+bmi2"
@@ -14,12 +15,19 @@ TARGETS = {
     8: ("haswell", AVX2),
     4: ("generic", ""),
 }
+ALL, ONE = "not two_to_the_32", "smu-midpoint-uneven-weighted"
 
 
 @pytest.mark.parametrize(
-    "width", [16, 8, pytest.param(4, marks=pytest.mark.slow)], ids=["avx512", "avx2", "generic"]
+    ("width", "tests"),
+    [
+        pytest.param(8, ONE, id="avx2, one variant"),
+        slow(16, ALL, id="avx512"),
+        slow(8, ALL, id="avx2"),
+        slow(4, ALL, id="generic"),
+    ],
 )
-def test_every_target_is_exact(width):
+def test_every_target_is_exact(width, tests):
     name, features = TARGETS[width]
     if width == vector_width():
         pytest.skip("test_exact.py runs this target directly")
@@ -28,7 +36,7 @@ def test_every_target_is_exact(width):
         pytest.skip(f"this CPU cannot run {name} code")
     program = (
         "import sys, pytest; from lincov.counting.vector import vector_width;assert "
-        f"vector_width() == {width}; sys.exit(pytest.main(['-q', '-k', 'not two_to_the_32', "
+        f"vector_width() == {width}; sys.exit(pytest.main(['-q', '-k', {tests!r}, "
         "sys.argv[1]]))"
     )
     done = subprocess.run(

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.spatial.distance import cdist
 
+from campaigns import slow
 from lincov import Catalog, LincovError, random_theory
 
 EDGES, SIZE, N, M = np.array([0.2, 0.35, 0.5, 0.7]), np.array([1.0, 1.0, 0.3]), 60, 4
@@ -51,7 +52,7 @@ def theory_of(data, weighted, seed=2):
     return random_theory(data, randoms, mode="s", edges=EDGES, centres=4000, seed=seed)
 
 
-@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("weighted", [slow(False), True])
 def test_bias_and_covariance_of_each_estimator_are_those_of_poisson_mocks(weighted):
     trials = 1500
     xi, theory = simulate(points, weighted, trials), theory_of(N, weighted)

@@ -8,11 +8,11 @@ import pytest
 import yaml
 from scipy import stats
 
-from campaigns import UNTIL_COVARIANCE, counted, lincov, matrices, validated, write
+from campaigns import counted, lincov, matrices, record_of, validated
 from lincov import LinearConstruction
 from lincov.estimators.statistics import multipoles
 
-pytestmark = pytest.mark.xdist_group("examples")  # one process runs the PINOCCHIO campaign
+PINOCCHIO = pytest.mark.xdist_group("examples")  # one process runs that campaign
 POISSON = """
 output: results/poisson
 seed: 1
@@ -39,7 +39,7 @@ def slab_pair_fraction(s_edges, mu_edges, x, y, z):
 
 
 def test_poisson_mocks_give_the_closed_form(scratch):
-    lincov("run", write(yaml.safe_load(POISSON)), *UNTIL_COVARIANCE)
+    record = record_of(counted(yaml.safe_load(POISSON)))
     found, mu = matrices("results/poisson"), np.linspace(0, 1, 11)
     fraction = slab_pair_fraction(found["rebin_1/s_edges"], mu, 150, 300, 300)
     w = multipoles(mu, [0, 2, 4]).weights
@@ -60,6 +60,10 @@ def test_poisson_mocks_give_the_closed_form(scratch):
     wrong = np.diag((found["rebin_1/B"] - 2 * a) / np.sqrt(variances["B"]))
     assert wrong.mean() > 3.3 / 6
 
+    # The report's prediction of B is held against 36 variances from 400 mocks.
+    ratio, tolerance = record["predicted_B"]["ratio"], 3.5 * np.sqrt(2 / 399 / 36)
+    assert abs(ratio - 1) < tolerance < min(abs(ratio / 0.9 - 1), abs(ratio / 1.1 - 1))
+
 
 @pytest.fixture(scope="module")
 def pinocchio(shared_data, tmp_path_factory):
@@ -70,6 +74,8 @@ def pinocchio(shared_data, tmp_path_factory):
     return folder / "project/results/pinocchio", done
 
 
+@pytest.mark.slow
+@PINOCCHIO
 def test_pinocchio_equals_an_independent_measurement(pinocchio, shared_data):
     found = matrices(pinocchio[0])
     _, _, mean, sigma = np.loadtxt(shared_data / "pinocchio-boxes/expected.txt").T
@@ -78,6 +84,8 @@ def test_pinocchio_equals_an_independent_measurement(pinocchio, shared_data):
     assert np.abs(np.sqrt(np.diag(found["rebin_1/sample"])) / sigma - 1).max() < 4 * 0.01
 
 
+@pytest.mark.slow
+@PINOCCHIO
 def test_pinocchio_lc_agrees_with_the_sample_covariance(pinocchio):
     found = matrices(pinocchio[0])
     a, b, lc, sample = (found[f"rebin_1/{name}"] for name in ("A", "B", "lc", "sample"))
@@ -92,6 +100,8 @@ def test_pinocchio_lc_agrees_with_the_sample_covariance(pinocchio):
     assert p_value(a + b / 2) < 1e-9
 
 
+@pytest.mark.slow
+@PINOCCHIO
 def test_pinocchio_is_indefinite_at_its_finest_binning_and_says_so(pinocchio):
     output, done = pinocchio
     validation = json.loads((output / "validation.json").read_text())
@@ -108,6 +118,8 @@ def test_pinocchio_is_indefinite_at_its_finest_binning_and_says_so(pinocchio):
     assert (row["sample_variance"], row["lc_variance"]) == pytest.approx((1.10, 2.34), rel=0.08)
 
 
+@pytest.mark.slow
+@PINOCCHIO
 def test_pinocchio_at_infinite_randoms_is_unbiased_and_definite(pinocchio, shared_data, scratch):
     shutil.copytree(pinocchio[0], "out")
     given = yaml.safe_load((shared_data.parent / "examples/pinocchio.yaml").read_text())

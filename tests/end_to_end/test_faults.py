@@ -15,12 +15,15 @@ import pytest
 
 from campaigns import (
     LINCOV,
+    ONE_JOB,
     UNTIL_COVARIANCE,
     assert_same_results,
     counted,
     lincov,
     matrices,
+    printed,
     settings,
+    slow,
     start,
     stored_files,
     wait_until,
@@ -38,6 +41,10 @@ RUN = ["run", "campaign.yaml", *UNTIL_COVARIANCE]
 
 def finish_and_compare(given, kept=None):
     lincov(*RUN)
+    compare(given, kept)
+
+
+def compare(given, kept=None):
     assert (kept or {}).items() <= stored_files().items()
     # Tests with the same mocks share the undisturbed counts.
     undisturbed = str(Path.cwd().parent / "undisturbed")
@@ -67,10 +74,10 @@ def helpers(running):
 
 
 def status():
-    return json.loads(lincov("status", "campaign.yaml", "--json").stdout)
+    return json.loads(printed("status", "campaign.yaml", "--json"))
 
 
-@pytest.mark.parametrize("kills", [6, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [3, slow(20)])
 def test_kills_at_random_moments(kills):
     given = settings(BUSY, mocks__count=400, randoms__full_count=400)
     write(given)
@@ -95,9 +102,7 @@ def test_kills_at_random_moments(kills):
     finish_and_compare(given, kept)
 
 
-@pytest.mark.parametrize(
-    "how", ["ctrl-c", pytest.param("SIGTERM to all", marks=pytest.mark.slow), "SIGTERM to lincov"]
-)
+@pytest.mark.parametrize("how", ["ctrl-c", slow("SIGTERM to all"), slow("SIGTERM to lincov")])
 def test_a_signal_stops_the_run_and_its_ranks(how):
     write(BUSY)
     running = start_counting()
@@ -129,9 +134,10 @@ def test_a_second_run_at_once_is_turned_away():
     for rank in ranks:
         rank.resume()
     assert first.wait(120) == 0
-    finish_and_compare(BUSY, stored_files())
+    compare(BUSY)
 
 
+@pytest.mark.slow
 def test_of_two_runs_started_together_no_mock_is_counted_twice():
     write(BUSY)
     assert 0 in [running.wait(120) for running in (start(*RUN), start(*RUN))]
@@ -141,7 +147,9 @@ def test_of_two_runs_started_together_no_mock_is_counted_twice():
 
 
 def test_a_lock_from_another_machine_is_explained_until_the_user_clears_it():
-    write(settings())
+    given = settings()
+    write(given)
+    counted(given)
     Path("out/runs/1").mkdir(parents=True)
     owner = {"host": "login7", "pid": 4242, "born": "1", "slurm_job": ""}
     Path("out/runs/1/run.json").write_text(json.dumps({"owner": owner}))
@@ -149,11 +157,12 @@ def test_a_lock_from_another_machine_is_explained_until_the_user_clears_it():
     assert "process 4242 on login7" in refusal
     assert "--unlock" in refusal
     lincov(*RUN, "--unlock")
-    finish_and_compare(settings())
+    compare(given)
+    assert status()["state"] == "counted"
 
 
 def test_missing_and_unreadable_mocks_are_named_and_the_others_finish():
-    given = settings(mocks=write_mocks("m", 8), cluster=CLUSTER)
+    given = settings(mocks=write_mocks("m", 8), cluster=CLUSTER, randoms__full_count=8)
     write(given)
     Path("m/mock_1.npy").unlink()
     Path("m/mock_6.npy").write_bytes(Path("m/mock_6.npy").read_bytes()[:500])
@@ -164,7 +173,7 @@ def test_missing_and_unreadable_mocks_are_named_and_the_others_finish():
     assert "set mocks.exclude to [1, 6]" in text
     assert matrices()["campaign/mocks"].tolist() == [0, 2, 3, 4, 5, 7]
     assert (status()["done"], list(status()["failed"])) == (6, ["1", "6"])
-    assert "mock 1: m/mock_1.npy" in lincov("status", "campaign.yaml").stdout
+    assert "mock 1: m/mock_1.npy" in printed("status", "campaign.yaml")
     write_mocks("m", 8)
     finish_and_compare(given, stored_files())
 
@@ -182,7 +191,7 @@ if os.environ.get("PMI_RANK") == "1":
 """
 
 
-@pytest.mark.parametrize("batch_size", [1, 1000], ids=["shared mock", "own mocks"])
+@pytest.mark.parametrize("batch_size", [1, slow(1000)], ids=["shared mock", "own mocks"])
 def test_an_exception_on_one_rank_hangs_nothing(batch_size):
     given = settings(
         BUSY, mocks__count=2 if batch_size == 1 else 60, cluster__batch_size=batch_size
@@ -195,22 +204,25 @@ def test_an_exception_on_one_rank_hangs_nothing(batch_size):
 
 
 def test_damaged_counts_and_results_are_made_again():
-    write(settings())
-    lincov(*RUN)
+    given = settings(**ONE_JOB)
+    write(given)
+    counted(given).build_results()
     first, second = sorted(Path("out").glob("counts/*/*.h5"))[:2]
     first.write_bytes(first.read_bytes()[:3000])
     second.write_bytes(second.read_bytes()[:-1] + b"\xff")
     assert lincov(*RUN).text.count("fails its checksum") == 2
     Path("out/covariance.h5").write_bytes(b"")
-    finish_and_compare(settings(), stored_files())
+    finish_and_compare(given, stored_files())
 
 
-def test_a_full_disk_is_named_and_loses_nothing():
+@pytest.mark.parametrize("ranks", [1, slow(2)])
+def test_a_full_disk_is_named_and_loses_nothing(ranks):
     """On a real file system of 300 kB, mounted where only this command can see it."""
     private = ["unshare", "--user", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.run([*private, "true"]).returncode:
         pytest.skip("this system lets no user mount a small file system")
-    write(BUSY)
+    given = settings(mocks__count=60, randoms__full_count=60, cluster__ranks=ranks)
+    write(given)
     Path("out").mkdir()
     script = (
         'mount -t tmpfs -o size=300k none out || exit 99; "$@"; code=$?; cp -r out kept; exit $code'
@@ -226,4 +238,4 @@ def test_a_full_disk_is_named_and_loses_nothing():
     assert "Traceback" not in done.stderr
     shutil.copytree("kept", "out", dirs_exist_ok=True)
     assert 0 < len(stored_files()) < 120
-    finish_and_compare(BUSY, stored_files())
+    finish_and_compare(given, stored_files())

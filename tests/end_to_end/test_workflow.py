@@ -14,13 +14,16 @@ import pytest
 import yaml
 
 from campaigns import (
+    ONE_JOB,
     ROOT,
     UNTIL_COVARIANCE,
     assert_same_results,
     counted,
     lincov,
     matrices,
+    printed,
     settings,
+    slow,
     stored_files,
     write,
     write_mocks,
@@ -38,6 +41,7 @@ def test_awkward_paths_reach_no_shell_and_a_second_run_does_nothing():
     Path(awkward).mkdir()
     os.chdir(awkward)
     given = settings(output=f"out {awkward}", mocks=write_mocks(f"in {awkward}", 4))
+    given = settings(given, randoms__full_count=4)
     first = lincov("run", write(given, f"{awkward}.yaml"))
     assert first.stdout.rstrip().endswith(f"out {awkward}/report.html")
     assert sorted(os.listdir()) == [
@@ -52,6 +56,7 @@ def test_awkward_paths_reach_no_shell_and_a_second_run_does_nothing():
 
 
 def test_plain_snakemake_does_the_same_and_can_report():
+    given = settings(**ONE_JOB)
     command = [
         sys.executable,
         "-m",
@@ -59,21 +64,30 @@ def test_plain_snakemake_does_the_same_and_can_report():
         "-s",
         ROOT / "Snakefile",
         "--configfile",
-        write(settings()),
+        write(given),
     ]
     done = subprocess.run([*command, "--cores", "2"], capture_output=True, text=True, check=True)
     assert "out/report.html" in done.stdout
-    counted(settings(output="serial")).build_results()
+    counted(settings(given, output="serial")).build_results()
     assert_same_results("out", "serial")
     subprocess.run([*command, "--report", "workflow.html"], capture_output=True, check=True)
     assert "02_correlation" in Path("workflow.html").read_text()
 
 
-@pytest.mark.parametrize("weighted", [False, True])
+DEALT, TEAMS = {"ranks": 3, "batch_size": 4}, {"ranks": 3, "batch_size": 2}
+THREADS = {"ranks": 1, "threads": 2}
+
+
 @pytest.mark.parametrize(
-    "cluster",
-    [{"ranks": 3, "batch_size": 4}, {"ranks": 3, "batch_size": 2}, {"ranks": 1, "threads": 2}],
-    ids=["dealt, then shared", "teams", "threads"],
+    ("cluster", "weighted"),
+    [
+        pytest.param(DEALT, False, id="dealt, then shared"),
+        slow(DEALT, True, id="dealt, then shared, weighted"),
+        slow(TEAMS, False, id="teams"),
+        slow(TEAMS, True, id="teams, weighted"),
+        slow(THREADS, False, id="threads"),
+        pytest.param(THREADS, True, id="threads, weighted"),
+    ],
 )
 def test_results_do_not_depend_on_ranks_threads_or_batches(cluster, weighted):
     given = settings(mocks=write_mocks("m", 5, weighted=weighted), randoms__full_count=5)
@@ -89,16 +103,16 @@ def test_results_do_not_depend_on_ranks_threads_or_batches(cluster, weighted):
 
 
 def test_the_covariance_is_never_stale_and_nothing_is_recounted():
-    given = settings(mocks=write_mocks("m", 8))
-    run(settings(given, mocks__count=5))
+    given = settings(mocks=write_mocks("m", 8), cluster__ranks=1)
+    counted(settings(given, mocks__count=5)).build_results()
     first = stored_files()
     for changes in (
         {},
         {"mocks__count": 5},
         {"analysis__multipoles": [0], "cluster__batch_size": 1},
     ):
-        shutil.rmtree(".snakemake")
         run(settings(given, **changes))
+        shutil.rmtree(".snakemake")
         counted(settings(given, output="fresh", **changes)).build_results()
         assert_same_results("out", "fresh")
     assert first.items() < stored_files().items()
@@ -108,7 +122,7 @@ def test_the_covariance_is_never_stale_and_nothing_is_recounted():
     Path("out/validation.json").write_text("{}")
     future = time.time() + 3600  # no decision rests on the times of files
     os.utime("out/covariance.h5", (future, future))
-    said = run(given, "-j", "1").text
+    said = run(settings(given, cluster=None), "-j", "1").text
     assert "1 mocks to count, 7 in the store. Jobs: 1; ranks a job: 1" in said
     assert not Path("out/validation.json").exists()  # no old verdict stands by a new matrix
     assert before.items() < stored_files().items()
@@ -117,7 +131,7 @@ def test_the_covariance_is_never_stale_and_nothing_is_recounted():
 
 
 def test_a_moved_campaign_runs_without_its_mock_files():
-    given = settings(mocks=write_mocks("m", 4), mocks__path="m/*.npy", mocks__count=None)
+    given = settings(mocks=write_mocks("m", 4), mocks__path="m/*.npy", mocks__count=None, **ONE_JOB)
     run(given)
     Path("laptop").mkdir()
     shutil.copytree("out", "laptop/out")
@@ -132,19 +146,23 @@ def test_a_moved_campaign_runs_without_its_mock_files():
     ("cluster", "message"),
     [
         ({"ranks": 2, "launcher": "env"}, "started an MPI world of 1, not 2"),
-        ({"ranks": 2, "launcher": "no-such-launcher -n {ranks}"}, "cannot start no-such-launcher"),
+        slow(
+            {"ranks": 2, "launcher": "no-such-launcher -n {ranks}"}, "cannot start no-such-launcher"
+        ),
         ({"ranks": 1, "threads": 4096}, "need 4096 cores"),
-        ({"ranks": 1, "threads": 4096, "launcher": "env"}, "1 ranks of 4096 threads share"),
-        ({"ranks": 1, "launcher": "env", "mpi_library": "/no/libmpi.so"}, "MPI did not load"),
+        slow({"ranks": 1, "threads": 4096, "launcher": "env"}, "1 ranks of 4096 threads share"),
+        slow({"ranks": 1, "launcher": "env", "mpi_library": "/no/libmpi.so"}, "MPI did not load"),
     ],
 )
 def test_a_wrong_set_up_is_reported_before_any_counting(cluster, message):
-    assert message in run(settings(cluster=cluster), ok=False).text
+    assert message in run(settings(cluster=cluster, randoms__full_count=0), ok=False).text
     assert not stored_files()
 
 
 def test_an_error_after_the_counting_reaches_the_terminal():
-    done = run(settings(binning__s={"max": 40, "width": 1}), ok=False)
+    given = settings(binning__s={"max": 40, "width": 1})
+    counted(given)
+    done = run(given, ok=False)
     assert "without RR pairs" in done.text
 
 
@@ -162,15 +180,15 @@ def test_init_writes_a_campaign_that_plan_and_status_take():
     lincov("init", "new")
     assert "is left as it is" in lincov("init", "new", ok=False).text
     os.chdir("new")
-    status = json.loads(lincov("status", "campaign.yaml", "--json").stdout)
+    status = json.loads(printed("status", "campaign.yaml", "--json"))
     assert (status["state"], status["mocks"], status["done"]) == ("not started", 400, 0)
-    ahead = json.loads(lincov("plan", "campaign.yaml", "--json").stdout)
+    ahead = json.loads(printed("plan", "campaign.yaml", "--json"))
     assert (ahead["points"], ahead["remaining"]["mocks"]) == (3105, 400)
     assert os.listdir() == ["campaign.yaml"]
     counted(settings(yaml.safe_load(Path("campaign.yaml").read_text()), mocks__count=9))
     size = np.median([p.stat().st_size for p in Path("results").glob("counts/*/*")])
     assert ahead["lc"]["disk_bytes"] == pytest.approx(400 * size, rel=0.05)
-    assert "Core-hours" in lincov("plan", "campaign.yaml").stdout
+    assert "Core-hours" in printed("plan", "campaign.yaml")
 
 
 def test_the_conda_environment_matches_pyproject():

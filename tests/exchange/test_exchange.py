@@ -104,6 +104,7 @@ def test_counts_survive_the_way_through_pycorrs_format(campaign):
         counted(given)
 
 
+@pytest.mark.usefixtures("undrawn")
 @pytest.mark.parametrize("layout", ["named", "pycorr", "nameless", "one file"])
 def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
     xi, s = np.random.default_rng(1).normal(size=(300, 2, 6)), np.arange(12.5, 40, 5)
@@ -160,3 +161,14 @@ def test_a_pickle_can_hold_only_plain_data_and_arrays(payload, message):
     with pytest.raises(LincovError, match=message):
         read_state(Path("x.npy"))
     assert not Path("ran").exists()
+
+
+@pytest.mark.slow
+def test_plain_tables_get_their_figures():
+    np.save("all.npy", np.random.default_rng(1).normal(size=(300, 12)))
+    mocks = {"source": "xi_tables", "path": "all.npy", "count": 300}
+    counted(given := settings(IMPORTED, mocks=mocks, analysis__rebin=[1]))
+    call("report", write(given))
+    drawn = {path.stem for path in Path("again/figures").glob("*.png")}
+    assert {"02_correlation", "06_diagonal", "07_matrix"} <= drawn
+    assert "01_geometry" not in drawn

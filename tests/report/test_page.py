@@ -8,7 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import counted, lincov, matrices, settings, stored_files, write, write_mocks
+from campaigns import (
+    counted,
+    lincov,
+    matrices,
+    printed,
+    settings,
+    slow,
+    stored_files,
+    write,
+    write_mocks,
+)
 
 pytestmark = pytest.mark.usefixtures("scratch")
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
@@ -53,40 +63,49 @@ def test_the_page_is_whole_self_contained_and_keeps_text_as_text():
         assert shown.stdout.count("<img") == 13
 
 
+@pytest.mark.usefixtures("undrawn")
 def test_a_partial_campaign_is_reported_on_a_laptop_without_counting():
     given = settings(mocks=write_mocks("m", 5))
     counted(given)
     shutil.rmtree("m")
     before = stored_files()
-    done = lincov("report", write(settings(given, mocks__count=9)))
-    assert "5 of 9 mocks used" in done.text
+    said = printed("report", write(settings(given, mocks__count=9)))
+    assert "5 of 9 mocks used" in said
     assert "uses 5 of 9 mocks" in Path("out/report.html").read_text()
-    assert "FAILED rebin_1/positive_definite" in done.text
+    assert "FAILED rebin_1/positive_definite" in said
     assert stored_files() == before
 
 
+ONE_BIN = {"randoms": {"m": float("inf")}, "analysis": None, "binning": {"s": {"edges": [10, 30]}}}
+WP_IN_A_SHELL = {
+    "binning": {
+        "rp": {"min": 4, "max": 40, "bins": 5, "scale": "log"},
+        "pi": {"max": 20, "bins": 2},
+    },
+    "analysis": None,
+    "geometry": {"shape": "shell", "size": 160, "radii": [30, 80]},
+    "line_of_sight": "bisector",
+}
+
+
 @pytest.mark.parametrize(
-    "changes",
+    ("changes", "left_out"),
     [
-        {"mocks__count": 2, "randoms__full_count": 1},
-        {"randoms": {"m": float("inf")}, "analysis": None, "binning": {"s": {"edges": [10, 30]}}},
-        {
-            "binning": {
-                "rp": {"min": 4, "max": 40, "bins": 5, "scale": "log"},
-                "pi": {"max": 20, "bins": 2},
-            },
-            "analysis": None,
-            "geometry": {"shape": "shell", "size": 160, "radii": [30, 80]},
-            "line_of_sight": "bisector",
-        },
-        {"tracer2": {"density": 5e-4}, "analysis__multipoles": [0]},
+        # Convergence needs 40 mocks, and the whitened difference 20.
+        pytest.param({"mocks__count": 2, "randoms__full_count": 1}, [5, 11], id="two mocks"),
+        slow(ONE_BIN, [], id="one bin and infinite M"),
+        slow(WP_IN_A_SHELL, [], id="wp in a shell"),
+        slow({"tracer2": {"density": 5e-4}, "analysis__multipoles": [0]}, [], id="two tracers"),
+        slow({"method": "infinite", "randoms__lc_fraction": 0.5}, [], id="infinite randoms"),
     ],
-    ids=["two mocks", "one bin and infinite M", "wp in a shell", "two tracers"],
 )
-def test_unusual_campaigns_get_a_report(changes):
+def test_unusual_campaigns_get_a_report(changes, left_out):
     page = page_of(counted(settings(**{"mocks__count": 40} | changes)))
     assert not re.search(r"\b(nan|None)\b", re.sub(r'src="[^"]*"', "", page))
-    assert page.count("<figure") == 13
+    figures = re.findall(r"<figure>.*?</figure>", page, re.DOTALL)
+    assert len(figures) == 13
+    assert [k for k, figure in enumerate(figures, 1) if "<img" not in figure] == left_out
+    assert page.count("Not drawn: ") == len(left_out)
 
 
 def test_derivatives_of_the_wrong_length_are_refused_before_any_counting():

@@ -41,7 +41,7 @@ class Job:
     threads, wildcards, wildcards_dict = 1, (), {}
 
     def __init__(self, first=0):
-        self.batch, self.attempt = Batch([first, first + 4], 10, 1000), 1
+        self.batch, self.attempt = Batch(f"{first}-{first + 4}", [first, first + 4], 10, 1000), 1
         self.output = [str(RUN.folder / "receipts" / self.batch.name)]
         self.log, self.rule = [f"count-{self.batch.name}.log"], self
         self.register, self.log_error = MagicMock(), MagicMock()

@@ -7,6 +7,7 @@ import pytest
 from numpy.polynomial import legendre
 from scipy import stats
 
+from campaigns import slow
 from lincov import Catalog
 from lincov.estimators.three_point import Compression, edge_correction, periodic_rrr, shell_volumes
 from lincov.semianalytic.basis import make_basis
@@ -98,7 +99,8 @@ def brute_force(randoms, table, los, box, edges, correction, compression, mean_h
 @pytest.mark.parametrize(
     ("los", "box", "centred"), [("midpoint", None, 0), ("y", np.full(3, 40.0), 1)]
 )
-def test_every_term_equals_a_brute_force_sum(los, box, centred):
+@pytest.mark.parametrize("count", [1500, slow(6000)])
+def test_every_term_equals_a_brute_force_sum(los, box, centred, count):
     random, edges = np.random.default_rng(1), np.array([2.0, 9, 14, 20])
     positions = random.random((12, 3)) * 20 + ([30, 0, 10] if box is None else -10)
     randoms, compression = (
@@ -110,10 +112,10 @@ def test_every_term_equals_a_brute_force_sum(los, box, centred):
     mean_h = centred * random.uniform(-0.3, 0.3, 6)
     expected = brute_force(randoms, table, los, box, edges, correction, compression, mean_h)
     pool = Pool([Tracer(randoms, np.zeros(12, int), 1 / 12)], [table], los, box, (7, 7, 40))
-    found = list(epochs(pool, make_shapes(edges, correction, compression), mean_h, 40, 16, 1500))
+    found = list(epochs(pool, make_shapes(edges, correction, compression), mean_h, 40, 64, count))
     assert found[0].keys() == expected.keys()
     for name, truth in expected.items():
-        assert_unbiased([epoch[name] for epoch in found], truth, name)
+        assert_unbiased([epoch[name] for epoch in found], truth, name, scatter=0.8)
 
 
 def test_the_three_point_term_of_a_periodic_box_has_its_closed_form():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from campaigns import slow
 from lincov import Catalog
 from lincov.counting.binning import make_binning
 from lincov.estimators.choices import periodic_pair_fraction
@@ -107,7 +108,8 @@ def brute_force(tracers, tables, los, box):
     ],
     ids=["one tracer", "two tracers", "periodic"],
 )
-def test_every_term_equals_a_brute_force_sum(sizes, los, box, cell):
+@pytest.mark.parametrize("count", [1000, slow(4000)])
+def test_every_term_equals_a_brute_force_sum(sizes, los, box, cell, count):
     random, tracers = np.random.default_rng(1), []
     for size in sizes:
         positions = random.random((size, 3)) * 24 + ([30, 0, 10] if box is None else -12)
@@ -120,12 +122,13 @@ def test_every_term_equals_a_brute_force_sum(sizes, los, box, cell):
             Pool(tracers, tables, los, box, (cell, 2.5 * cell if box is None else 10, 46)),
             basis,
             46,
-            24,
-            1000,
+            64,
+            count,
         )
     )
     for name, truth in expected.items():
-        assert_unbiased([epoch[name] for epoch in found], truth, name)
+        scatter = 1.0 if name.startswith("jackknife") else 0.6
+        assert_unbiased([epoch[name] for epoch in found], truth, name, scatter)
 
 
 def test_the_total_is_the_gaussian_covariance_of_a_periodic_box():

@@ -32,6 +32,10 @@ def sample(mock=TABLE, randoms=TABLE, **changes):
     return sample_from(settings(given, **changes))
 
 
+def revisions_of(made):
+    return mock_revisions(made.context, made.tracers, 0)
+
+
 def pool(made, key="path"):
     return made.tracers[0].randoms.pool(key, 0)
 
@@ -114,7 +118,7 @@ def test_randoms_with_a_placeholder_in_the_column_of_a_cut_are_kept():
     made = sample(randoms=with_columns(NTILE=0 * NTILE), mocks__cuts={"NTILE": [2, None]})
     assert len(pool(made)) == len(TABLE)
     assert "not cut on NTILE" in pool(made).description
-    assert not any(mock_revisions(made, 0))
+    assert not any(revisions_of(made))
 
 
 def in_unit(unit):
@@ -146,7 +150,7 @@ def in_unit(unit):
     ids=range(18),
 )
 def test_a_mock_is_counted_again_only_if_its_points_are_others_than_at_first(changes, again):
-    assert any(mock_revisions(sample(**changes), 0)) == again
+    assert any(revisions_of(sample(**changes))) == again
 
 
 def test_the_data_may_lie_in_the_home_folder(scratch, monkeypatch):

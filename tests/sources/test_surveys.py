@@ -1,5 +1,6 @@
 """Campaigns with randoms from files, two tracers, shifted randoms and angles."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -212,18 +213,41 @@ def test_two_lognormal_tracers_share_their_field():
         assert abs(residual.mean()) < 4 * residual.std() / np.sqrt(30) < 0.5 * measured.mean()
 
 
-def test_an_angular_campaign_needs_no_cosmology():
-    campaign = counted(
-        sky_campaign(binning={"theta": {"min": 2, "max": 12, "bins": 5}}, cosmology=None)
-    )
-    vectors = built_vectors(campaign).main[0]
+ANGULAR = {"binning": {"theta": {"min": 2, "max": 12, "bins": 5}}, "cosmology": None}
+
+
+def angular_fraction(one, two):
+    ends = [c.positions / np.linalg.norm(c.positions, axis=1, keepdims=True) for c in (one, two)]
+    angles = np.degrees(np.arccos(np.clip(ends[0] @ ends[1].T, -1, 1)))
+    weights = np.outer(one.weights, two.weights)
+    if one is two:
+        np.fill_diagonal(weights, 0)
+    return np.histogram(angles, np.linspace(2, 12, 6), weights=weights)[0] / weights.sum()
+
+
+@pytest.mark.usefixtures("undrawn")
+def test_an_angular_campaign_needs_no_cosmology_and_equals_a_brute_force():
+    campaign = counted(sky_campaign(**ANGULAR))
+    assessment = validated(campaign).assessments[0]
+    vectors = assessment.vectors
     assert (vectors.unit, vectors.full.shape) == ("degrees", (2, 5))
     assert (
-        np.abs(vectors.full).max()
-        < 4 * np.sqrt(np.diag(validated(campaign).assessments[0].shot_noise.covariance(3))).max()
+        np.abs(vectors.full).max() < 4 * np.diag(assessment.shot_noise.covariance(3)).max() ** 0.5
     )
+
+    d = read_catalog("a2.fits", omega_m=0.3, weight="boss", cuts={"z": (0.03, 0.06)})
+    r = drawn(campaign, 2, [len(d)])[1][0].randoms
+    w = (angular_fraction(d, d) - 2 * angular_fraction(d, r)) / angular_fraction(r, r) + 1
+    np.testing.assert_allclose(vectors.xi2[2], w, rtol=0, atol=1e-11)
+    assert np.abs(w).min() > 1e-6  # so w = 0 would fail in every bin
     campaign.build_report()
-    assert (
-        "Mpc"
-        not in Path("out/report.html").read_text().replace("data:image", "").split("<h2>Checks")[0]
-    )
+    assert "Mpc" not in Path("out/report.html").read_text().split("<h2>Checks")[0]
+
+
+@pytest.mark.slow
+def test_the_figures_of_an_angular_campaign_have_no_lengths():
+    counted(given := sky_campaign(**ANGULAR))
+    call("report", write(given))
+    page = Path("out/report.html").read_text()
+    assert 'alt="Correlation function"' in page
+    assert "Mpc" not in re.sub(r'src="[^"]*"', "", page).split("<h2>Checks")[0]

@@ -9,6 +9,7 @@ from campaigns import SMALL, SURVEY, sample_from, settings
 from lincov import LincovError
 from lincov.catalogs.healpix import read_sky_map
 from lincov.settings.geometries import geometry_revision
+from lincov.settings.sections import GeometrySettings
 
 pytestmark = pytest.mark.usefixtures("scratch")
 PIXELS = np.arange(192)
@@ -50,7 +51,10 @@ def assert_is_the_map(sky):
 )
 def test_a_map_is_read_as_it_says_and_counted_again_if_it_was_not(columns, header, revised):
     assert_is_the_map(read_sky_map(write_map(columns, header), None))
-    assert bool(geometry_revision({"footprint": "m.fits", "ordering": "nested"})) == revised
+    assert (
+        bool(geometry_revision(GeometrySettings("survey", footprint="m.fits", ordering="nested")))
+        == revised
+    )
 
 
 @pytest.mark.parametrize("header", ["", "pixel weight"])
@@ -112,7 +116,7 @@ def test_a_density_table_is_read_by_its_names(header, columns, revised):
     np.savetxt("nz.txt", np.column_stack(columns), header=header)
     expected = radial(np.column_stack([Z, NBAR]).tolist())
     np.testing.assert_allclose(radial("nz.txt").density, expected.density)
-    assert bool(geometry_revision({"nz": "nz.txt"})) == revised
+    assert bool(geometry_revision(GeometrySettings("survey", nz="nz.txt"))) == revised
     if "zlow" in header:
         np.testing.assert_allclose(radial("nz.txt", None).distances, expected.distances)
 
