@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
+from lincov.catalogs.cuts import Cut
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.inheritance import Galaxies, inherit
 from lincov.catalogs.plan import Plan, Reading, make_plan
 from lincov.catalogs.selection import POSITION
-from lincov.catalogs.table import Table
+from lincov.catalogs.table import PIECE_ROWS, Column, Table
 from lincov.errors import LincovError
 
 _ANGLES = dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi) | dict.fromkeys(
@@ -65,8 +66,22 @@ def _other_rows(table: Table, old: Plan, new: Plan, drop_bad_rows: bool) -> bool
     if limits[0] == limits[1] and not marked and not any(new.is_ra(k) for k, _ in new.cuts):
         return False
     columns = sorted({*marked, *last, *(column for column, _ in new.cuts)})
-    values = new.read(table, columns, lenient=True)
-    rows = len(values[columns[0]])
+    pieces = table.pieces(columns[0], PIECE_ROWS)
+    new = new.for_pieces(pieces)
+    return any(
+        _differ(new.read(piece, columns, lenient=True), last, marked, new, drop_bad_rows)
+        for piece in pieces
+    )
+
+
+def _differ(
+    values: dict[int, Column],
+    last: dict[int, Cut],
+    marked: list[int],
+    new: Plan,
+    drop_bad_rows: bool,
+) -> bool:
+    rows = len(next(iter(values.values())))
     before, masked = np.ones(rows, dtype=bool), np.zeros(rows, dtype=bool)
     for column, cut in last.items():
         # What lay under a mask is not known here, so it may have passed.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lincov.catalogs.pinocchio import FITS_CONE_NAMES
-from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
+from lincov.catalogs.table import ALL_ROWS, Table, field_shapes, pick, table_of_arrays
 from lincov.errors import LincovError
 from lincov.files import binary_source
 
@@ -57,10 +57,13 @@ def open_fits(path: Path) -> Iterator[Table]:
             if _is_stored_otherwise(table.columns[original], stored.dtype[original])
         }
 
-        def load(name: str, part: int | None) -> Any:
-            values, null = pick(table.data[own[name]], part), table.columns[own[name]].null
+        def load(name: str, part: int | None, rows: slice) -> Any:
+            # The rows are chosen first, since astropy scales all of a column that it is asked for.
+            data = table.data if rows == ALL_ROWS else table.data[rows]
+            values, null = pick(data[own[name]], part), table.columns[own[name]].null
             if name in marked:
-                values = np.ma.masked_where(_is_null(pick(stored[own[name]], part), null), values)
+                missing = _is_null(pick(stored[own[name]], part, rows), null)
+                values = np.ma.masked_where(missing, values)
             return np.ma.masked_equal(values, null) if isinstance(null, int) else values
 
         yield table_of_arrays(
@@ -70,6 +73,7 @@ def open_fits(path: Path) -> Iterator[Table]:
             load,
             {name: table.columns[original].unit or "" for name, original in own.items()},
             marked=marked,
+            in_parts=True,
         )
 
 

@@ -45,9 +45,12 @@ def open_hdf5(path: Path) -> Iterator[Table]:
             if marks := [np.ravel(item.attrs[key]) for key in _MISSING_KEYS if key in item.attrs]:
                 missing[name] = np.concatenate(marks)
 
-    def load(name: str, part: int | None) -> Any:
+    def load(name: str, part: int | None, rows: slice) -> Any:
         dataset, field = sources[name]
-        values = pick(dataset if field is None else dataset[field], part)
+        if field is None:
+            values = pick(dataset, part, rows)
+        else:
+            values = pick(dataset.fields(field)[rows], part)
         if name in missing and {values.dtype.kind, missing[name].dtype.kind} <= set("iuf"):
             return np.ma.masked_where(np.isin(values, missing[name].astype(values.dtype)), values)
         return values
@@ -55,6 +58,8 @@ def open_hdf5(path: Path) -> Iterator[Table]:
     try:
         with h5py.File(binary_source(path), "r", locking=False) as file:
             file.visititems(note)
-            yield table_of_arrays(path, "HDF5", shapes, load, units, units_aside, missing)
+            yield table_of_arrays(
+                path, "HDF5", shapes, load, units, units_aside, missing, in_parts=True
+            )
     except OSError as error:
         raise LincovError(f"{path}: the HDF5 file is truncated or damaged ({error}).") from None

@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from lincov.catalogs.table import Column, Table
+from lincov.catalogs.table import ALL_ROWS, Column, Table
 
 
 def with_masks(table: Table) -> Table:
@@ -21,15 +22,20 @@ def with_masks(table: Table) -> Table:
     if not masks:
         return table
 
-    def read(columns: Sequence[int], lenient: bool) -> list[Column]:
+    def read(rows: slice, columns: Sequence[int], lenient: bool) -> list[Column]:
         wanted = sorted({*columns, *(masks[k] for k in columns if k in masks)})
-        values = dict(zip(wanted, table.read(wanted, lenient), strict=True))
+        values = dict(zip(wanted, table.part(rows).read(wanted, lenient), strict=True))
         return [
             np.where(values[masks[k]] != 0, np.nan, values[k]) if k in masks else values[k]
             for k in columns
         ]
 
-    return replace(table, read=read, marked=table.marked | {table.names[k] for k in masks})
+    return replace(
+        table,
+        read=partial(read, ALL_ROWS),
+        read_rows=read if table.read_rows else None,
+        marked=table.marked | {table.names[k] for k in masks},
+    )
 
 
 def _mask_names(name: str) -> list[str]:

@@ -67,10 +67,16 @@ def open_npz(path: Path) -> Iterator[Table]:
 def _single_array(path: Path, kind: str, array: Any) -> Table:
     if array.dtype.names:
         return table_of_arrays(
-            path, kind, field_shapes(array), lambda name, k: pick(array[name], k)
+            path,
+            kind,
+            field_shapes(array),
+            lambda name, k, rows: pick(array[name], k, rows),
+            in_parts=True,
         )
     if array.ndim not in (1, 2) or array.shape[1:] > (MAX_COLUMNS,):
         raise LincovError(
             f"{path}: the array has shape {array.shape}. A catalogue has one row per point."
         )
-    return table_of_arrays(path, kind, {"": array.shape}, lambda _, k: pick(array, k))
+    return table_of_arrays(
+        path, kind, {"": array.shape}, lambda _, k, rows: pick(array, k, rows), in_parts=True
+    )

@@ -1,6 +1,6 @@
 """What will be taken from a table, worked out from its header alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -78,6 +78,21 @@ class Plan:
 
     def is_ra(self, column: int) -> bool:
         return column == (self.roles | self.cut_roles).get("ra")
+
+    def for_pieces(self, pieces: Sequence[Table]) -> "Plan":
+        """An optional cut that any row of the file passes holds in all of its pieces."""
+        if len(pieces) == 1:
+            return self
+
+        def is_passed(column: int, cut: Cut) -> bool:
+            values = (self.read(piece, [column], lenient=True)[column] for piece in pieces)
+            return any(cut.keeps(own, circular=self.is_ra(column)).any() for own in values)
+
+        cuts = [
+            (column, replace(cut, optional=cut.optional and not is_passed(column, cut)))
+            for column, cut in self.cuts
+        ]
+        return replace(self, cuts=cuts)
 
     def within_cuts(
         self, values: Mapping[int, Column], rows: int

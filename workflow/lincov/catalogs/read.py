@@ -2,130 +2,75 @@
 
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
-
-from lincov.catalogs import units
-from lincov.catalogs.cuts import Cuts, checked_cuts
-from lincov.catalogs.formats import open_table
-from lincov.catalogs.inheritance import Galaxies, Inherited, inherit
-from lincov.catalogs.plan import LENGTHS, Plan, Reading, make_plan
-from lincov.catalogs.selection import POSITION, VELOCITY, Columns
-from lincov.catalogs.table import DROP_ADVICE, Column, Table
-from lincov.errors import LincovError
-from lincov.survey.catalog import Catalog
-from lincov.survey.cosmology import Cosmology
-from lincov.survey.redshift_space import wrap
-from lincov.survey.sky import MAX_REDSHIFT, Distances, directions
-
-_Test = tuple[Callable[[Column], NDArray[np.bool_]], str]
-_LIMITS: dict[str, _Test] = {
-    "ra": (lambda ra: np.abs(ra) <= 720, "is not an angle in degrees"),
-    "dec": (lambda dec: np.abs(dec) <= 90, "is beyond 90 degrees"),
-    "redshift": (
-        lambda z: (z >= 0) & (z <= MAX_REDSHIFT),
-        f"is not between 0 and {MAX_REDSHIFT:g} (for km/s, give the column the role cz)",
-    ),
-    "distance": (lambda distance: distance >= 0, "is negative"),
-}
-_FEWEST_TO_TELL_RADIANS = 10
-
-
-@dataclass(frozen=True, eq=False)
-class Taken:
-    """A catalogue, and how it came from its file."""
-
-    catalog: Catalog
-    kept: NDArray[np.bool_]  # for each row of the file
-    options: frozenset[str]  # those of omega_m, length_unit, angle_unit and h that bear on the file
-
-
-def read_catalog(
-    path: str | os.PathLike[str],
-    *,
-    columns: Columns | None = None,
-    weight: str | None = None,
-    cuts: Cuts | None = None,
-    omega_m: float | None = None,
-    cosmology: Any = None,
-    angular: bool = False,
-    velocities: bool = False,
-    length_unit: str | None = None,
-    h: float | None = None,
-    box: float | Sequence[float] | None = None,
-    drop_bad_rows: bool = False,
-    angle_unit: str | None = None,
-) -> Catalog:
-    """Read positions in Mpc/h, and weights. The result's ``description`` says what was taken.
-
-    columns: the names of the file's columns in order; or a mapping from roles (x, y, z, vx, vy,
-        vz, ra, dec, redshift, cz, distance, mass, weight) to names, or to numbers from 0. By
-        default the usual names are recognised.
-    weight: arithmetic on columns; boss, boss-randoms, eboss, desi or patchy; or "none". By
-        default, a column called weight if there is one.
-    cuts: such as {"redshift": (0.43, 0.7), "mass": (1e13, None)}. Each keeps [low, high).
-        A range of RA may cross 0, as (-10, 10) or (350, 10).
-    omega_m, cosmology: a flat LCDM model, or an astropy cosmology, for RA, Dec and redshift.
-    angular: give unit vectors for RA and Dec, which needs neither redshifts nor a cosmology.
-    length_unit: that of x, y, z or the distance, if it is not Mpc/h or what the file states. Mpc
-        needs ``h``.
-    angle_unit: deg, rad, hour (of RA alone), arcmin or arcsec, in place of what the file states.
-    box: wrap the points into a periodic box of these sides.
-    drop_bad_rows: leave out and count the rows that would be refused.
-    """
-    if not isinstance(weight, str | None):
-        raise LincovError(f'weight is {weight!r}; give text, such as "WEIGHT_FKP" or "col3".')
-    how = Reading(
-        columns,
-        weight,
-        checked_cuts(cuts),
-        distances_for(omega_m, cosmology),
-        angular,
-        velocities,
-        length_unit,
-        angle_unit,
-        h,
-        drop_bad_rows,
-    )
-    taken = take(Path(os.path.expanduser(path)), how)
-    notes = list(taken.catalog.warnings)
-    for option, value in (("length_unit", length_unit), ("angle_unit", angle_unit)):
-        if value is not None and option not in taken.options:
-            notes.append(f"{option} has no effect, since no such column is read.")
-    for note in notes:
-        warnings.warn(f"{path}: {note.removeprefix('Warning: ')}", stacklevel=2)
-    return taken.catalog if box is None else wrap(taken.catalog, _checked_sides(box))
-
-
-def take(
-    path: Path,
-    how: Reading,
-    galaxies: Galaxies | None = None,
-    opener: Callable[[Path], AbstractContextManager[Table]] = open_table,
-) -> Taken:
-    """With ``galaxies``, the file holds their randoms."""
     with opener(path) as table:
-        said = inherit(path, table, how, galaxies) if galaxies else Inherited(how, [], [])
-        plan = make_plan(path, table, said.how)
+        said, plan = planned(path, table, how, galaxies)
+        return next(_taken(plan, said, [table]))
+
+
+def take_in_pieces(
+    path: Path, how: Reading, galaxies: Galaxies | None, size: int
+) -> Iterator[Taken]:
+    """``size`` rows at a time, where the format allows. The last piece describes the whole file."""
+    with open_table(path) as table:
+        said, plan = planned(path, table, how, galaxies)
+        pieces = table.pieces(plan.columns[0], size)
+        yield from _taken(plan.for_pieces(pieces), said, pieces)
+
+
+def take_spaced_rows(
+    path: Path, how: Reading, galaxies: Galaxies | None, rows: int
+) -> Taken | None:
+    """About so many from all over the file, or None if its format cannot skip the others."""
+    with open_table(path) as table:
+        if table.read_rows is None:
+            return None
+        said, plan = planned(path, table, how, galaxies)
+        step = max(table.lengths[plan.columns[0]] // rows, 1)
+        return next(_taken(plan, said, [table.part(slice(0, None, step))]))
+
+
+def planned(
+    path: Path, table: Table, how: Reading, galaxies: Galaxies | None
+) -> tuple[Inherited, Plan]:
+    said = inherit(path, table, how, galaxies) if galaxies else Inherited(how, [], [])
+    return said, make_plan(path, table, said.how)
+
+
+def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Taken]:
+    how, sound, dropped, small_angles = said.how, 0, 0, True
+    for table in pieces:
         values = plan.read(table, plan.columns, how.drop_bad_rows)
         rows = len(values[plan.columns[0]])
-        if len(table.names) > max(rows, 50) and not any(table.names):
+        if len(table.names) > max(sound + dropped + rows, 50) and not any(table.names):
             raise LincovError(
-                f"{path}: it has {rows} rows of {len(table.names)} columns. A catalogue has one "
-                "row per point: transpose it."
+                f"{plan.chosen.path}: it has {rows} rows of {len(table.names)} columns. A "
+                "catalogue has one row per point: transpose it."
             )
         weights = plan.weights(values, rows)
-        good = _good_rows(plan, table, values, weights, how.drop_bad_rows)
+        good = _good_rows(plan, table, values, weights, how.drop_bad_rows, len(pieces) == 1)
+        kept, idle = plan.within_cuts(values, rows)
+        kept &= good
+        wanted = slice(None) if kept.all() else kept
+        sound += int(good.sum())
+        dropped += rows - int(good.sum())
+        small_angles = small_angles and _look_like_radians(plan, values, good)
+        remarks, notes = _remarks(said, idle, small_angles and sound >= _FEWEST_TO_TELL_RADIANS)
+        positions, velocities = _coordinates(plan, how, values, wanted)
+        catalog = Catalog(
+            positions,
+            None if weights is None else weights[wanted],
+            velocities,
+            _description(table, plan, remarks),
+            dropped,
+            tuple(notes),
+        )
+        yield Taken(catalog, kept, _options_that_bear(plan), tuple(idle))
 
-    kept, idle = plan.within_cuts(values, rows)
-    kept &= good
-    wanted = slice(None) if kept.all() else kept
+
+def _coordinates(
+    plan: Plan, how: Reading, values: dict[int, Column], wanted: NDArray[np.bool_] | slice
+) -> tuple[Column, Column | None]:
+    """Positions and velocities."""
 
     def column(role: str) -> Column:
         return values[plan.roles[role]][wanted]
@@ -138,25 +83,24 @@ def take(
             positions *= column("distance")[:, None]
         elif how.distances and "redshift" in plan.roles:
             positions *= how.distances(column("redshift"))[:, None]
+    if not how.velocities:
+        return positions, None
+    return positions, np.column_stack([column(role) for role in VELOCITY])
+
+
+def _remarks(said: Inherited, idle: list[str], radians: bool) -> tuple[list[str], list[str]]:
+    """For the description, and warnings."""
     remarks, notes = list(said.remarks), list(said.warnings)
     for name in idle:
         remarks.append(f"not cut on {name}")
         notes.append(f"Warning: no random passes the cut on {name}, so only the galaxies are cut.")
-    if _look_like_radians(plan, values, good):
+    if radians:
         remarks.append("angles that look like radians are read as degrees (see angle_unit)")
         notes.append(
             "Warning: every RA is within 2 pi and every Dec within pi/2, as in radians, but they "
             "are read as degrees. Set angle_unit (--angle-unit) to rad, or to deg."
         )
-    catalog = Catalog(
-        positions,
-        None if weights is None else weights[wanted],
-        np.column_stack([column(role) for role in VELOCITY]) if how.velocities else None,
-        _description(table, plan, remarks),
-        rows - int(good.sum()),
-        tuple(notes),
-    )
-    return Taken(catalog, kept, _options_that_bear(plan))
+    return remarks, notes
 
 
 def header_of(path: Path) -> tuple[str, ...]:
@@ -165,7 +109,7 @@ def header_of(path: Path) -> tuple[str, ...]:
 
 
 def _look_like_radians(plan: Plan, values: dict[int, Column], good: NDArray[np.bool_]) -> bool:
-    if "ra" not in plan.roles or plan.units["ra"] or good.sum() < _FEWEST_TO_TELL_RADIANS:
+    if "ra" not in plan.roles or plan.units["ra"]:
         return False
     return all(
         np.abs(values[plan.roles[role]]).max(where=good, initial=0) <= limit + 1e-4
@@ -203,9 +147,14 @@ def _checked_sides(box: float | Sequence[float]) -> tuple[float, float, float]:
 
 
 def _good_rows(
-    plan: Plan, table: Table, values: dict[int, Column], weights: Column | None, drop: bool
+    plan: Plan,
+    table: Table,
+    values: dict[int, Column],
+    weights: Column | None,
+    drop: bool,
+    whole: bool,
 ) -> NDArray[np.bool_]:
-    """Without ``drop``, the first bad row is an error."""
+    """Without ``drop``, the first bad row is an error. ``whole``: the table is all of its file."""
     chosen, roles = plan.chosen, plan.roles
     finite: _Test = (np.isfinite, "is not a finite number")
     tests = [(chosen.names[k] or f"column {k}", column, finite) for k, column in values.items()]
@@ -223,7 +172,7 @@ def _good_rows(
         if not passes(column[row : row + 1])[0]
     )
     others = len(good) - int(good.sum()) - 1
-    more = f"{others} more rows are bad. " if others else ""
+    more = f"{'' if whole else 'At least '}{others} more rows are bad. " if others else ""
     raise LincovError(
         f"{chosen.path}, {table.locate(row)}: {label} is {value:g}, which {fault}. "
         f"{more}{DROP_ADVICE}"

@@ -1,7 +1,8 @@
 """What every file format is reduced to: numbered columns, read on demand."""
 
 from collections.abc import Callable, Container, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,8 @@ from lincov.errors import LincovError
 
 Column = NDArray[np.float64]
 MAX_COLUMNS = 10_000
+ALL_ROWS = slice(None)
+PIECE_ROWS = 1 << 18  # of a large file, read at a time
 DROP_ADVICE = "A catalogue's bad rows can be left out with drop_bad_rows (--drop-bad-rows)."
 
 
@@ -36,6 +39,28 @@ class Table:
     # apart from their values. The first release saw neither, which first_release.py must know.
     units_aside: Mapping[str, str] = field(default_factory=dict)
     marked: frozenset[str] = frozenset()
+    # Where the format can give some rows without the others: each column's length, and `read` for
+    # a slice of the rows.
+    lengths: tuple[int, ...] = ()
+    read_rows: Callable[[slice, Sequence[int], bool], list[Column]] | None = None
+
+    def part(self, rows: slice) -> "Table":
+        """Messages still give a row's place in the whole file."""
+        if rows == ALL_ROWS:
+            return self
+        assert self.read_rows is not None
+        return replace(
+            self,
+            read=partial(self.read_rows, rows),
+            locate=lambda row: self.locate(rows.start + row * (rows.step or 1)),
+            read_rows=None,
+        )
+
+    def pieces(self, column: int, size: int) -> list["Table"]:
+        """Of ``size`` rows each, or the whole table if its format has no parts."""
+        if self.read_rows is None or self.lengths[column] <= size:
+            return [self]
+        return [self.part(slice(at, at + size)) for at in range(0, self.lengths[column], size)]
 
     def unit(self, column: int) -> str:
         name = self.names[column]
@@ -46,14 +71,16 @@ def table_of_arrays(
     path: Path,
     kind: str,
     shapes: Mapping[str, tuple[int, ...]],
-    load: Callable[[str, int | None], Any],
+    load: Callable[..., Any],
     units: Mapping[str, str] | None = None,
     units_aside: Mapping[str, str] | None = None,
     marked: Container[str] = (),
+    in_parts: bool = False,
 ) -> Table:
     """A table of named arrays. ``load(name, k)`` gives column k of one, or a whole 1-D one.
 
-    An array that is alone, or has no name, is a table by itself.
+    An array that is alone, or has no name, is a table by itself. With ``in_parts``, ``load`` takes
+    a slice of the rows as well.
     """
     shapes = {name: shape for name, shape in shapes.items() if len(shape) in (1, 2)}
     parts = [
@@ -63,13 +90,13 @@ def table_of_arrays(
     ]
     labels = [name if part is None or not name else f"{name}[{part}]" for name, part in parts]
 
-    def read(columns: Sequence[int], lenient: bool) -> list[Column]:
+    def read(rows: slice, columns: Sequence[int], lenient: bool) -> list[Column]:
         lengths = {parts[column][0]: shapes[parts[column][0]][0] for column in columns}
         if len(set(lengths.values())) > 1:
             raise LincovError(f"{path}: the columns differ in length: {lengths}.")
         loaded = []
         for column in columns:
-            values = load(*parts[column])
+            values = load(*parts[column], rows) if in_parts else load(*parts[column])
             if values.dtype.kind not in "biuf":
                 raise LincovError(f"{path}: column {labels[column]} does not hold real numbers.")
             loaded.append(np.ma.filled(values.astype(np.float64), np.nan))
@@ -79,10 +106,12 @@ def table_of_arrays(
     return Table(
         kind,
         tuple(labels),
-        read,
+        partial(read, ALL_ROWS),
         units={label: (units or {}).get(name, "") for label, name in arrays.items()},
         units_aside={label: (units_aside or {}).get(name, "") for label, name in arrays.items()},
         marked=frozenset(label for label, name in arrays.items() if name in marked),
+        lengths=tuple(shapes[name][0] for name, _ in parts),
+        read_rows=read if in_parts else None,
     )
 
 
@@ -91,5 +120,5 @@ def field_shapes(array: Any) -> dict[str, tuple[int, ...]]:
     return {name: array.shape + array.dtype[name].shape for name in array.dtype.names}
 
 
-def pick(array: Any, part: int | None) -> Any:
-    return array[:] if part is None else array[:, part]
+def pick(array: Any, part: int | None, rows: slice = ALL_ROWS) -> Any:
+    return array[rows] if part is None else array[rows, part]

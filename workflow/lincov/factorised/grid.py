@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import cached
 from lincov.estimators.landy_szalay import Floats
+from lincov.survey.catalog import PIECE
 
 _SECTORS = 1440  # of longitude, to find the gap that a footprint leaves
 
@@ -26,7 +27,8 @@ class Window:
         """The least that holds all ``points``, (N, 3) each, and ``margin`` about them."""
         used, sines = np.zeros(_SECTORS, np.bool_), np.array([1.0, -1.0])
         for part in points:
-            _mark_sectors(np.ascontiguousarray(part), used, sines)
+            for start in range(0, len(part), PIECE):
+                _mark_sectors(np.ascontiguousarray(part[start : start + PIECE]), used, sines)
         south, north = np.clip(np.add(np.arcsin(sines), [-margin, margin]), -np.pi / 2, np.pi / 2)
         sectors = np.flatnonzero(used)
         gaps = np.diff(sectors, append=sectors[0] + _SECTORS)

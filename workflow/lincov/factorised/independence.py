@@ -4,7 +4,7 @@ import numpy as np
 
 from lincov.factorised.grid import Grid, Window
 from lincov.factorised.selection import distances_of
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import PIECE, Catalog
 
 _LEVEL = 1e-4
 _MOST_POINTS = 4_000_000
@@ -17,9 +17,12 @@ def factorisation_warnings(randoms: Catalog) -> list[str]:
     from scipy.special import chdtrc
 
     if len(randoms) > _MOST_POINTS:
-        randoms = randoms[
-            np.random.default_rng(0).random(len(randoms)) * len(randoms) < _MOST_POINTS
+        random, size = np.random.default_rng(0), len(randoms)
+        kept_rows = [
+            start + np.flatnonzero(random.random(min(PIECE, size - start)) * size < _MOST_POINTS)
+            for start in range(0, size, PIECE)
         ]
+        randoms = randoms[np.concatenate(kept_rows)]
     weights = np.ones(len(randoms)) if randoms.weights is None else randoms.weights
     distances = distances_of(randoms)
     walls = np.quantile(

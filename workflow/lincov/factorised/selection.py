@@ -81,17 +81,14 @@ class FromRandoms:
         ):
             raise LincovError("The randoms are too few, or of no weight, to be factorised.")
 
-    @cached_property
-    def _distances(self) -> Floats:
-        return distances_of(self.randoms)
-
     @property
     def outline(self) -> tuple[Floats, float]:
         return self.randoms.positions, 0.0
 
-    @property
+    @cached_property
     def depth(self) -> tuple[float, float]:
-        return float(self._distances.min()), float(self._distances.max())
+        ends = [(own.min(), own.max()) for own in map(distances_of, self.randoms.pieces())]
+        return float(np.min(ends)), float(np.max(ends))
 
     @property
     def self_pairs(self) -> float:
@@ -101,12 +98,16 @@ class FromRandoms:
         return float(weights @ weights / weights.sum() ** 2)
 
     def sky(self, grid: Grid) -> Floats:
-        totals = grid.weigh(self.randoms.positions, self.randoms.weights)
+        totals = np.zeros((grid.rows, grid.columns))
+        for piece in self.randoms.pieces():
+            totals += grid.weigh(piece.positions, piece.weights)
         return totals / totals.sum()
 
     def radial(self, shells: Shells) -> Floats:
-        weights = self.randoms.weights
-        totals = shells.weigh(self._distances, 1.0 if weights is None else weights)
+        totals = np.zeros(shells.count)
+        for piece in self.randoms.pieces():
+            weights = 1.0 if piece.weights is None else piece.weights
+            totals += shells.weigh(distances_of(piece), weights)
         return totals / totals.sum()
 
 

@@ -12,7 +12,6 @@ from lincov.counting.binning import AXES, Binning
 from lincov.estimators.choices import periodic_pair_fraction
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.team import Team
-from lincov.settings.paths import is_template
 from lincov.sources.sample import Sample
 from lincov.store.sealed import Damaged, sealing, unsealing
 from lincov.survey.box import Slab
@@ -47,7 +46,7 @@ def obstacle(sample: Sample) -> str | None:
     files = sources[0].files
     if sample.imported:
         return "these mocks are measured already"
-    if "shifted" in files or is_template(files.get("path", "")):
+    if "shifted" in files or any(own.are_own for own in files.values()):
         return "each mock has randoms of its own"
     if (files, sources[0].identity) != (sources[-1].files, sources[-1].identity):
         return "the tracers have different randoms"

@@ -5,6 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lincov.measuring.kind import Kind
+from lincov.sources.choosing import SPARSE
+from lincov.sources.pools import PoolReader
+from lincov.sources.random_files import unpacked_bytes
 from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
 
@@ -13,6 +16,9 @@ _SECONDS_PER_PAIR, _SECONDS_PER_POINT, _SECONDS_PER_BYTE = 3e-9, 1e-6, 1e-9
 _SKY_FRACTION, _DENSITY = 0.1, 5e-4
 _BASE_MB = 600
 BYTES_PER_POINT = 400
+_BYTES_PER_ROW, _BYTES_IN_POOL = 24, 32  # of a lean file of randoms, and of the pool made of it
+_READ_IN_PIECES = (".fits", ".fit", ".npy", ".h5", ".hdf5")
+_FEW_RANKS = 8  # on a node, where the campaign does not say
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,15 +51,36 @@ class Workload:
         return units * seconds_per_count(self.sample) / threads + loading
 
     def memory_mb(self, mock: int) -> float:
-        """For one rank."""
-        return mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)
+        """For one rank, with its share of the pools that a node's ranks map."""
+        cluster = self.sample.settings.cluster
+        on_a_node = max((cluster.ranks or _FEW_RANKS) // (cluster.nodes or 1), 1)
+        own = mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)
+        return own + mapped_mb(self.sample, mock) / on_a_node
 
 
 def mock_memory_mb(sample: Sample, mock: int) -> float:
+    """What a rank holds by itself."""
     needs = [t.source.workspace + BYTES_PER_POINT * t.source.points for t in sample.tracers]
-    files = [p for source in sample.random_sources for p in source.inputs(mock) if p.exists()]
-    needs += [(12 if p.suffix == ".gz" else 5) * p.stat().st_size for p in files]
+    for tracer in sample.tracers:
+        sizes = sample.randoms
+        drawn = tracer.source.points * (sizes.m if sizes.full_count else 2 * sizes.ma)
+        needs += [_reader_bytes(r, mock, drawn) for r in tracer.randoms.readers.values()]
     return _BASE_MB + sum(needs) / 1e6
+
+
+def mapped_mb(sample: Sample, mock: int) -> float:
+    readers = [reader for source in sample.random_sources for reader in source.readers.values()]
+    size = sum(unpacked_bytes(r.paths(mock)) for r in readers if r.is_mapped(mock))
+    return size / _BYTES_PER_ROW * _BYTES_IN_POOL / 1e6
+
+
+def _reader_bytes(reader: PoolReader, mock: int, drawn: float) -> float:
+    paths = reader.paths(mock)
+    if not reader.is_mapped(mock):  # at worst, all of a mock's own files are read
+        return 5 * unpacked_bytes(paths)
+    whole_files = [unpacked_bytes([path]) for path in paths if path.suffix not in _READ_IN_PIECES]
+    listed = min(unpacked_bytes(paths) / _BYTES_PER_ROW, SPARSE * drawn)  # see choosing.py
+    return max(5 * max(whole_files, default=0), 4 * (listed + min(drawn, listed)))
 
 
 def seconds_per_count(sample: Sample, indexing: bool = True) -> float:

@@ -13,8 +13,12 @@ def is_template(pattern: str) -> bool:
     return bool(_ID.search(pattern))
 
 
+def has_wildcards(name: str) -> bool:
+    return bool(re.search(r"[*?\[]", name))
+
+
 def is_glob(pattern: str) -> bool:
-    return not is_template(pattern) and bool(re.search(r"[*?\[]", pattern))
+    return not is_template(pattern) and has_wildcards(pattern)
 
 
 def fill(pattern: str, mock: int) -> Path:

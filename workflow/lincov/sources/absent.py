@@ -7,6 +7,7 @@ from pathlib import Path
 
 from lincov.catalogs.parts import parts_of
 from lincov.errors import LincovError
+from lincov.settings.paths import has_wildcards
 from lincov.sources.sample import Sample
 
 _LISTED = 30
@@ -45,6 +46,8 @@ def _fault(path: Path) -> str | None:
     except LincovError as error:
         return str(error)
     except OSError as error:
+        if isinstance(error, FileNotFoundError) and has_wildcards(str(path)):
+            return f"{path}: no file matches this pattern."
         return f"{path}: {error.strerror}."
     return f"{path}: Is a directory." if first.is_dir() else None
 

@@ -4,15 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.settings.paths import fill
+from lincov.sources.choosing import Rows, by_lots, choose, have_common_row
 from lincov.sources.randoms import FILE_KEYS, RandomSource
 from lincov.sources.seeds import Role, stream
 from lincov.survey.catalog import Catalog
 
-Rows = NDArray[np.int64]
 _SIZE_KEYS = {Role.RANDOMS_1: "randoms.ma", Role.TRIPLETS: "three_point.m"}
 
 
@@ -38,11 +36,11 @@ def draws(
     context = sources[0].context
     seed = context.settings.seed
     needs = [len(parts) * size for size in sizes]
-    pools = {(key, t): s.pool(key, mock) for key in FILE_KEYS for t, s in enumerate(sources)}
+    pools = {key: pools_for(sources, key, mock, needs, parts[0][0]) for key in FILE_KEYS}
     rows: dict[tuple[str, int], Rows] = {}
     for key in FILE_KEYS:
         try:
-            chosen = _choose(sources, key, mock, needs, parts[0][0], rows)
+            chosen = _choose(sources, pools[key], key, mock, needs, parts[0][0], rows)
         except _TooFew as shortage:
             raise LincovError(
                 f"{shortage} are needed for {len(parts)} disjoint sub-catalogues. Use more "
@@ -51,7 +49,7 @@ def draws(
         rows |= {(key, tracer): own.reshape(len(parts), -1) for tracer, own in chosen.items()}
 
     def subset(key: str, tracer: int, place: int) -> Catalog | None:
-        pool = pools[key, tracer]
+        pool = pools[key][tracer]
         return None if pool is None else pool[np.sort(rows[key, tracer][place])]
 
     def draw(tracer: int, place: int) -> Draw:
@@ -66,12 +64,25 @@ def draws(
         yield [draw(tracer, place) for tracer in range(len(sources))]
 
 
+def pools_for(
+    sources: Sequence[RandomSource], key: str, mock: int, needs: Sequence[int], role: Role
+) -> list[Catalog | None]:
+    """Each tracer's. Tracers that must be kept apart by their rows' numbers read all files."""
+    alike = all(_read_alike(sources, each) for each in FILE_KEYS)
+    if not alike and any(share_a_file(sources, each, mock) for each in FILE_KEYS):
+        return [source.pool(key, mock) for source in sources]
+    if _read_alike(sources, key):
+        return [sources[0].pool_for(key, mock, sum(needs), role)] * len(sources)
+    return [s.pool_for(key, mock, need, role) for s, need in zip(sources, needs, strict=True)]
+
+
 class _TooFew(Exception):
     """Its text is the start of a sentence: what a file has, and the number that is wanted."""
 
 
 def _choose(
     sources: Sequence[RandomSource],
+    pools: Sequence[Catalog | None],
     key: str,
     mock: int,
     needs: Sequence[int],
@@ -88,15 +99,15 @@ def _choose(
     chosen: dict[int, Rows] = {}
     for group in [tracers] if _read_alike(sources, key) else [[tracer] for tracer in tracers]:
         source = sources[group[0]]
-        if (pool := source.pool(key, mock)) is None:
+        if (pool := pools[group[0]]) is None:
             continue
         needed = sum(needs[tracer] for tracer in group)
         if needed > len(pool):
             raise _TooFew(
-                f"{fill(source.files[key], mock)} has {len(pool):,} randoms after its cuts, and "
+                f"{source.files[key].name(mock)} has {len(pool):,} randoms after its cuts, and "
                 f"{needed:,}"
             )
-        order = stream(seed, mock, role, 0, group[0]).choice(len(pool), needed, replace=False)
+        order = choose(stream(seed, mock, role, 0, group[0]), len(pool), needed)
         chosen |= dict(zip(group, np.split(order, [needs[group[0]]]), strict=False))
     return chosen
 
@@ -115,15 +126,11 @@ def apart(
     their cuts overlap.
     """
     in_file = [source.file_rows(key, mock) for source in sources]
-    lots = random.random(max(int(rows.max()) for rows in in_file) + 1)
-    chosen = [
-        np.argsort(sign * lots[rows])[:need]
-        for sign, rows, need in zip((1, -1), in_file, needs, strict=True)
-    ]
+    chosen = by_lots(in_file, needs, random)
     taken = [rows[own] for rows, own in zip(in_file, chosen, strict=True)]
     if list(map(len, taken)) != list(needs) or len(np.intersect1d(taken[0], taken[1])):
         raise _TooFew(
-            f"{fill(sources[0].files[key], mock)} has {len(in_file[0]):,} and "
+            f"{sources[0].files[key].name(mock)} has {len(in_file[0]):,} and "
             f"{len(in_file[1]):,} randoms after the cuts of the two tracers, which may share "
             f"none, and {needs[0]:,} and {needs[1]:,}"
         )
@@ -151,7 +158,12 @@ def share_a_file(sources: Sequence[RandomSource], key: str, mock: int) -> bool:
     if len(sources) < 2 or not all(key in source.files for source in sources):
         return False
     inputs = sources[0].context.inputs
-    one, two = (inputs.fingerprint(fill(source.files[key], mock)) for source in sources)
+    one, two = (list(map(inputs.fingerprint, source.paths(key, mock))) for source in sources)
+    if one != two and set(one) & set(two):
+        raise LincovError(
+            f"tracer2.randoms.{key}: it has only some of the files of randoms.{key}, or has them "
+            "in another order. Give both tracers the same list, or lists with no file in common."
+        )
     return one == two
 
 
@@ -160,7 +172,7 @@ def share_points(sources: Sequence[RandomSource], key: str, mock: int) -> bool:
     if not share_a_file(sources, key, mock):
         return False
     one, two = (source.file_rows(key, mock) for source in sources)
-    return bool(np.isin(one, two, kind="table").any())
+    return have_common_row(one, two)
 
 
 def _read_alike(sources: Sequence[RandomSource], key: str) -> bool:

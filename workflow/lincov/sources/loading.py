@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincov.errors import LincovError
+from lincov.sources.drawing_randoms import pools_for
 from lincov.sources.randoms import FILE_KEYS
 from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import Coverage, compare_coverage
 from lincov.survey.profile import Profile, views_of
@@ -23,34 +25,46 @@ class Loaded:
 
 
 def load_mock(sample: Sample, mock: int) -> Loaded:
-    catalogs, profiles, notes = [], [], []
-    for number, tracer in enumerate(sample.tracers):
-        catalogs.append(catalog := sample.load(mock, number))
-        weights, files = catalog.weights, tracer.source.inputs(mock)
-        if round(len(catalog) * sample.randoms.part_size) < 2 or (
-            weights is not None and weights.sum() ** 2 <= weights @ weights
-        ):
-            raise LincovError(
-                f"{next(iter(files), 'The generated mock')} has {len(catalog)} points after "
-                "the cuts and in the geometry: too few, or of no weight, to count pairs."
-            )
+    catalogs = [_countable(sample, mock, number) for number in range(len(sample.tracers))]
+    # No more files are read than the first draw of randoms will need.
+    needs = [round(len(catalog) * sample.randoms.ma) for catalog in catalogs]
+    plain, shifted = (
+        pools_for(sample.random_sources, key, mock, needs, Role.RANDOMS_1) for key in FILE_KEYS
+    )
+    profiles, notes = [], []
+    for number, catalog in enumerate(catalogs):
         if catalog.description:
             notes.append(f"{'Data' if sample.observed else 'Mocks'}: {catalog.description}")
-        pools = [p for key in FILE_KEYS if (p := tracer.randoms.pool(key, mock)) is not None]
+        pools = [pool for pool in (plain[number], shifted[number]) if pool is not None]
         for pool in pools:
             dropped = f"; {pool.dropped} bad rows dropped" if pool.dropped else ""
             notes.append(f"Randoms: {pool.description}{dropped}")
         notes += [warning for read in (catalog, *pools) for warning in read.warnings]
         coverage = Coverage([])
         if (pools or catalog.description) and not sample.geometry.periodic:
-            plain = tracer.randoms.pool("path", mock)
-            if plain is None:
+            randoms = plain[number]
+            if randoms is None:
                 size = min(4 * len(catalog), _DRAWN)
-                plain = sample.geometry.randoms(size, np.random.default_rng([mock, number, size]))
-            coverage = compare_coverage(catalog, plain)
+                randoms = sample.geometry.randoms(size, np.random.default_rng([mock, number, size]))
+            coverage = compare_coverage(catalog, randoms)
+        if (moved := shifted[number]) is not None and not sample.geometry.periodic:
+            notes += compare_coverage(catalog, moved).warnings
         notes += coverage.warnings
         profiles.append(_profile(sample, catalog, coverage))
     return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)))
+
+
+def _countable(sample: Sample, mock: int, tracer: int) -> Catalog:
+    catalog = sample.load(mock, tracer)
+    weights, files = catalog.weights, sample.tracers[tracer].source.inputs(mock)
+    if round(len(catalog) * sample.randoms.part_size) < 2 or (
+        weights is not None and weights.sum() ** 2 <= weights @ weights
+    ):
+        raise LincovError(
+            f"{next(iter(files), 'The generated mock')} has {len(catalog)} points after "
+            "the cuts and in the geometry: too few, or of no weight, to count pairs."
+        )
+    return catalog
 
 
 def _profile(sample: Sample, catalog: Catalog, coverage: Coverage) -> Profile:
@@ -63,4 +77,5 @@ def _profile(sample: Sample, catalog: Catalog, coverage: Coverage) -> Profile:
         contrast=np.r_[contrast.along(0), contrast.along(1)].round(4).tolist() if contrast else [],
         randoms_noise=coverage.randoms_noise,
         redshifts=redshift_counts(catalog, fiducial) if (fiducial := sample.fiducial) else [],
+        region_ratios=np.round(coverage.region_ratios, 5).tolist(),
     )

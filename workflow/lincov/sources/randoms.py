@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -14,18 +15,17 @@ from lincov.catalogs.first_release import reads_otherwise
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.inheritance import Galaxies, inherit
 from lincov.catalogs.plan import Reading, make_plan
-from lincov.catalogs.read import take
 from lincov.errors import LincovError, about
 from lincov.settings.campaign_file import TracerSettings
 from lincov.settings.geometries import triple
-from lincov.settings.paths import fill, is_glob, is_template
+from lincov.settings.paths import is_glob
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, FileOptions, given
 from lincov.sources.context import READING_KEYS, Context, Cuts
-from lincov.survey.box import Slab
+from lincov.sources.pools import PoolReader
+from lincov.sources.random_files import RandomFiles
+from lincov.sources.seeds import Role, stream
 from lincov.survey.catalog import Catalog
-from lincov.survey.coverage import require_span
-from lincov.survey.footprint import Footprint
 
 FILE_KEYS = ("path", "shifted")
 
@@ -39,7 +39,7 @@ class RandomSource:
     """
 
     context: Context
-    files: Mapping[str, str] = field(default_factory=dict)  # templates, by FILE_KEYS
+    files: Mapping[str, RandomFiles] = field(default_factory=dict)  # by FILE_KEYS
     options: FileOptions = field(default_factory=FileOptions)
     cuts: Cuts = field(
         default_factory=dict
@@ -47,8 +47,6 @@ class RandomSource:
     offset: list[float] | None = None  # for a box that is centred on zero
     galaxies: Galaxies | None = None
     inherited: str | None = None  # see set_apart_from
-    _last_read: dict[str, tuple[str, Catalog]] = field(default_factory=dict)
-    _last_rows: dict[str, tuple[str, NDArray[np.int64]]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -56,7 +54,7 @@ class RandomSource:
     ) -> "RandomSource":
         """``header`` gives the names of the columns in the mocks' files."""
         mocks, randoms = tracer.catalog, tracer.randoms
-        files = given(randoms, *FILE_KEYS)
+        files = {key: RandomFiles.of(key, own) for key, own in given(randoms, *FILE_KEYS).items()}
         _check_files(tracer, files, context)
         if not files:
             return cls(context)
@@ -87,10 +85,15 @@ class RandomSource:
         return {"files": list(self.files), "offset": self.offset, **how}
 
     def inputs(self, mock: int) -> list[Path]:
-        return [fill(template, mock) for template in self.files.values()]
+        return [path for key in self.files for path in self.paths(key, mock)]
+
+    def paths(self, key: str, mock: int) -> list[Path]:
+        return self.files[key].paths(mock, self.context.inputs)
 
     def revision(self, mock: int) -> str:
         """Empty, unless the first release read this mock's random files otherwise."""
+        if len(self.inputs(mock)) > len(self.files):  # it took neither lists nor globs
+            return ""
         first = self.context.reading(self.options, self.cuts)
         changed = any(
             reads_otherwise(path, first, self._own, self.galaxies) for path in self.inputs(mock)
@@ -142,54 +145,39 @@ class RandomSource:
         subject = ["inherited", self.identity, self._told]
         return self.context.inputs.revision(subject, self.inputs(mock), find)
 
+    @cached_property
+    def readers(self) -> dict[str, PoolReader]:
+        return {
+            key: PoolReader(
+                self.context, files, self._own, self.galaxies, self.offset, self.identity
+            )
+            for key, files in self.files.items()
+        }
+
     def file_rows(self, key: str, mock: int) -> NDArray[np.int64]:
-        """For each point of the pool, its row in the file."""
-        path = fill(self.files[key], mock)
-        tag = self.context.inputs.tag([path])
-        if key not in self._last_rows or self._last_rows[key][0] != tag:
-            self._read(key, path, tag, numbered=True)
-        return self._last_rows[key][1]
+        """For each point of the pool, its row, counted through all the files."""
+        rows = self.readers[key].whole(mock, numbered=True).rows
+        assert rows is not None
+        return rows
 
     def pool(self, key: str, mock: int) -> Catalog | None:
-        """The whole file. One that all mocks share is read once by each rank."""
+        """All the files. A large pool is mapped from disk: take rows of it, and never copy it."""
         if key not in self.files:
             return None
-        path = fill(self.files[key], mock)
-        tag = self.context.inputs.tag([path])  # a file that is replaced must not live on here
-        if key not in self._last_read or self._last_read[key][0] != tag:
-            self._read(key, path, tag, numbered=len(self.context.settings.tracers) > 1)
-        return self._last_read[key][1]
+        return self.readers[key].whole(mock, len(self.context.settings.tracers) > 1).catalog
 
-    def _read(self, key: str, path: Path, tag: str, numbered: bool) -> None:
-        """Only two tracers need the rows' numbers, so one does not hold them in memory."""
-        self._last_read.pop(key, None)
-        self._last_rows.pop(key, None)
-        geometry = self.context.geometry
-        taken = take(path, self._own, self.galaxies)
-        catalog, rows = taken.catalog, np.flatnonzero(taken.kept) if numbered else None
-        del taken  # or its positions would outlive their shifted copy
-        if isinstance(geometry, Footprint):
-            catalog = geometry.weighted(catalog)
-        else:
-            catalog = replace(catalog, positions=catalog.positions + (self.offset or 0))
-            if rows is not None:
-                # The numbers pass through the geometry's cut in the place of weights.
-                labelled = Catalog(catalog.positions, rows.astype(np.float64))
-                rows = np.asarray(
-                    geometry.cut(labelled, np.random.default_rng(0)).weights, np.int64
-                )
-            catalog = geometry.cut(catalog, np.random.default_rng(0))
-            if isinstance(geometry, Slab):
-                with about(path):
-                    require_span(catalog, geometry.size, "geometry.size and randoms.length_unit")
-        if not len(catalog):
-            raise LincovError(f"{path}: no random is left after the cuts and in the geometry.")
-        self._last_read[key] = tag, catalog
-        if rows is not None:
-            self._last_rows[key] = tag, rows
+    def pool_for(self, key: str, mock: int, points: int, role: Role) -> Catalog | None:
+        """As `pool`, but of a mock's own files only as many as a draw of so many points needs."""
+        if key not in self.files:
+            return None
+        order = stream(self.context.settings.seed, mock, Role.FILE_ORDER, role)
+        some = self.readers[key].enough(mock, points, order)
+        return self.pool(key, mock) if some is None else some
 
 
-def _check_files(tracer: TracerSettings, files: Mapping[str, str], context: Context) -> None:
+def _check_files(
+    tracer: TracerSettings, files: Mapping[str, RandomFiles], context: Context
+) -> None:
     mocks = tracer.catalog
     shaping = [name for name in mocks.cuts if _shapes_the_survey(name, mocks, context)]
     if shaping and "path" not in files:
@@ -197,9 +185,13 @@ def _check_files(tracer: TracerSettings, files: Mapping[str, str], context: Cont
             f"mocks.cuts: a cut on {min(shaping)} would not reach randoms that are drawn. "
             "Shape the survey in `geometry`, or give randoms.path."
         )
-    own = [key for key, name in files.items() if is_template(name)]
-    if context.settings.observed and "path" in own:
-        raise LincovError(f"{files['path']}: with data, a path names one file.")
+    own = [key for key in files if files[key].are_own]
+    if context.settings.observed and own:
+        raise LincovError(
+            f"{files[own[0]].patterns[0]}: with data, a path names one file or several, without "
+            f"{{id}}. Name the data's own in randoms.{own[0]}, or beside mocks in "
+            f"data.randoms.{own[0]}."
+        )
     if own and is_glob(mocks.path):
         raise LincovError(
             f"mocks.path needs {{id}} as randoms.{own[0]} has, so that files pair up."

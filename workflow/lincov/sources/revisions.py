@@ -52,7 +52,10 @@ def selection_revisions(context: Context, tracers: Sequence[Tracer], mock: int) 
     )
     sources = [tracer.randoms for tracer in tracers]
     files = [path for source in sources for path in source.inputs(mock)]
-    subject = [[t.source.identity, t.randoms.identity, t.randoms.files] for t in tracers]
+    subject = [
+        [t.source.identity, t.randoms.identity, {k: f.setting for k, f in t.randoms.files.items()}]
+        for t in tracers
+    ]
     found.append(
         inputs.revision(
             ["sharing", subject],

@@ -19,6 +19,7 @@ class Role(IntEnum):
     INTEGRALS = 8
     TRIPLETS = 9
     TRIANGLES = 10  # the three-point integrals
+    FILE_ORDER = 20  # in which a mock's own random files are read
 
 
 def stream(seed: int, mock: int, role: Role, part: int = 0, tracer: int = 0) -> np.random.Generator:

@@ -37,6 +37,7 @@ class Inputs:
     # The files of each glob. A run hands them to its jobs, which must number the mocks alike.
     listings: dict[str, list[str]] = field(default_factory=dict)
     _revisions: dict[str, str] = field(default_factory=dict)
+    _own_listings: dict[str, list[str]] = field(default_factory=dict)
 
     def tag(self, paths: Sequence[Path]) -> str:
         """One name for the contents of all ``paths``."""
@@ -94,6 +95,16 @@ class Inputs:
                 matches(pattern) or read_json(self._listing_entry(pattern)) or []
             )
         return self.listings[pattern]
+
+    def own_listing(self, pattern: str) -> list[str]:
+        """Likewise for a glob of one mock. There are too many of those for a run to hand on."""
+        if pattern not in self._own_listings:
+            entry = self._listing_entry(pattern)
+            found, known = matches(pattern), read_json(entry)
+            if found and found != known:
+                _remember(entry, found)
+            self._own_listings[pattern] = found or known or []
+        return self._own_listings[pattern]
 
     def remember_listings(self) -> None:
         for pattern, files in self.listings.items():

@@ -1,10 +1,13 @@
 """A set of points."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+PIECE = 1 << 21
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,3 +36,7 @@ class Catalog:
             weights=None if self.weights is None else self.weights[rows],
             velocities=None if self.velocities is None else self.velocities[rows],
         )
+
+    def pieces(self) -> Iterator["Catalog"]:
+        """For work on a catalogue that is mapped from disk, and too large to be copied."""
+        return (self[start : start + PIECE] for start in range(0, len(self), PIECE))

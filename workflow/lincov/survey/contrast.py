@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.survey.catalog import Catalog
 from lincov.survey.sky import Floats
 
 SHELLS, _HALVINGS = 6, 4
@@ -13,6 +14,7 @@ PLAIN_CONTRAST = 0.05  # rms; it adds its square, 0.0025, to xi
 # A survey's largest modes have up to this much more power than those between neighbouring cells.
 _MORE_POWER = 4
 _LEVEL = 1e-6
+_MOST_POINTS = 200_000
 _ENOUGH = 10_000  # randoms, to place the walls between patches
 _WEIGHTS_TO_BLAME = 9  # in chi-squared: 3 sigma against weights that correct the data
 
@@ -74,6 +76,16 @@ class Contrast:
         noise = _MORE_POWER * _interaction(self.data, alike)
         limit = chdtri(self.data.shape[axis] - 1, _LEVEL) * noise
         return bool(_mean_square(self.data, alike, axis) > limit)
+
+
+def sample_of(catalog: Catalog) -> Sample:
+    if len(catalog) > _MOST_POINTS:  # at random, since a file may be in any regular order
+        catalog = catalog[np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)]
+    weights = np.ones(len(catalog)) if catalog.weights is None else np.abs(catalog.weights)
+    positions, weights = catalog.positions[weights > 0], weights[weights > 0]
+    distances = np.linalg.norm(positions, axis=1)
+    directions = positions / np.maximum(distances, 1e-300)[:, None]
+    return Sample(directions, distances, weights / weights.sum())
 
 
 def contrast_of(data: Sample, randoms: Sample) -> Contrast:

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
-from lincov.survey.contrast import Contrast, Sample, contrast_of
+from lincov.survey.contrast import Contrast, Sample, contrast_of, sample_of
 from lincov.survey.sky import Floats
+from lincov.survey.sky_regions import ratios_differ, region_shares
 
 FKP_NAMES = "FKP|fkp|NBAR|nbar"  # in a weight's formula
 _MOST_POINTS = 200_000
@@ -25,7 +26,11 @@ OTHER_DISTANCES = (
 OTHER_SKY_WEIGHTS = (
     "Warning: data and randoms are spread or weighted differently over the sky, or over the box."
 )
-MISMATCHES = (OTHER_SKY, OTHER_DISTANCES, OTHER_SKY_WEIGHTS)
+TWO_REGIONS = (
+    "Warning: one catalogue holds separate regions of the sky with different ratios of data to "
+    "randoms, which must be measured apart (`regions` in a campaign)."
+)
+MISMATCHES = (OTHER_SKY, OTHER_DISTANCES, OTHER_SKY_WEIGHTS, TWO_REGIONS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +38,7 @@ class Coverage:
     warnings: list[str]
     contrast: Contrast | None = None  # None with too few points
     randoms_noise: float = 0.0  # one over their effective number
+    region_ratios: tuple[float, ...] = ()  # of data to randoms, where the sky has separate regions
 
 
 def require_span(catalog: Catalog, size: Sequence[float], advice: str) -> None:
@@ -64,7 +70,7 @@ def coverage_warnings(data: Catalog, randoms: Catalog) -> list[str]:
 
 
 def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
-    samples = [_sample(data), _sample(randoms)]
+    samples = [sample_of(data), sample_of(randoms)]
     if min(len(sample.weights) for sample in samples) < _FEWEST_POINTS:
         return Coverage([])
     contrast, weights = contrast_of(*samples), [sample.weights for sample in samples]
@@ -72,7 +78,7 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
     def strays(points: list[Floats], cells: int) -> bool:
         return _stray(_shares(points, weights, cells), samples) > _STRAY_SHARE
 
-    found = []
+    found, regions = [], region_shares(*samples)
     if (
         len({bool(re.search(f"; weight .*({FKP_NAMES})", c.description)) for c in (data, randoms)})
         > 1
@@ -81,6 +87,8 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
     # A fine grid finds narrow gaps, and a coarse one has enough points in a small catalogue.
     if any(strays([sample.directions for sample in samples], cells) for cells in (3, 6, 12)):
         found.append(OTHER_SKY)
+    elif ratios_differ(regions, contrast):
+        found.append(TWO_REGIONS)
     elif contrast.differs(axis=1):
         found.append(OTHER_SKY_WEIGHTS)
     distances = [sample.distances[:, None] for sample in samples]
@@ -89,17 +97,7 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
     positions = [sample.directions * sample.distances[:, None] for sample in samples]
     if not set(found) & set(MISMATCHES) and any(strays(positions, cells) for cells in (4, 7)):
         found.append(OTHER_SKY)
-    return Coverage(found, contrast, samples[1].shot_noise)
-
-
-def _sample(catalog: Catalog) -> Sample:
-    if len(catalog) > _MOST_POINTS:  # at random, since a file may be in any regular order
-        catalog = catalog[np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)]
-    weights = np.ones(len(catalog)) if catalog.weights is None else np.abs(catalog.weights)
-    positions, weights = catalog.positions[weights > 0], weights[weights > 0]
-    distances = np.linalg.norm(positions, axis=1)
-    directions = positions / np.maximum(distances, 1e-300)[:, None]
-    return Sample(directions, distances, weights / weights.sum())
+    return Coverage(found, contrast, samples[1].shot_noise, tuple(regions[0] / regions[1]))
 
 
 def _shares(points: list[Floats], weights: list[Floats], cells: int) -> NDArray[np.float64]:

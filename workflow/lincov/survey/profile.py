@@ -38,6 +38,7 @@ class Profile:
     contrast: list[float]  # data over randoms, less 1, by shell and then by patch; or none
     randoms_noise: float  # one over the effective number of those randoms
     redshifts: list[float] = field(default_factory=list)  # see redshift_counts.py; of a light cone
+    region_ratios: Sequence[float] = ()  # of data to randoms, in each separate region of the sky
 
     @classmethod
     def from_json(cls, record: dict[str, Any]) -> "Profile":

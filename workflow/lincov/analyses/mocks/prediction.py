@@ -10,12 +10,14 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.triplets import measure_fractions
 from lincov.measuring.workload import mock_memory_mb
+from lincov.sources.choosing import choose
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
 
 _MOST_MB = 3000  # a report is built on a login node
 _MOST_WORK = 6e8  # bytes of all the mocks that are loaded, which stand for their time
 _RANDOMS = 20  # per galaxy
+_MOST_RANDOMS, _KEPT_RANDOMS = 10_000_000, 3_000_000  # of a large pool; no more would be used
 
 
 def affordable_mocks(sample: Sample, mocks: Sequence[int], most: int) -> Sequence[int]:
@@ -41,10 +43,12 @@ def predict(
     tracer, seed = sample.tracers[0], sample.settings.seed
     bins, statistic = sample.rebinnings[0], sample.statistics[0]
     random = stream(seed, mocks[0], Role.THEORY)
-    randoms = tracer.randoms.pool("path", mocks[0])
+    size = 3 * centres + round(min(_RANDOMS * points, max(points, 1e6)))
+    randoms = tracer.randoms.pool_for("path", mocks[0], size, Role.THEORY)
     if randoms is None:
-        size = 3 * centres + round(min(_RANDOMS * points, max(points, 1e6)))
         randoms = sample.geometry.randoms(size, random)
+    elif len(randoms) > _MOST_RANDOMS:
+        randoms = randoms[np.sort(choose(random, len(randoms), _KEPT_RANDOMS + centres))]
     counter = PairCounter(sample.binning, sample.los, sample.box, 1)
     data = (sample.load(mock, 0) for mock in mocks)
     fractions = measure_fractions(counter, bins, statistic, pairs, randoms, data, centres, random)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lincov.sources.choosing import choose
 from lincov.sources.drawing_randoms import apart, share_available, share_points
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
@@ -14,7 +15,7 @@ def some_randoms(sample: Sample, tracer: int, size: int, role: Role) -> Catalog:
     pool = sample.tracers[tracer].randoms.pool("path", sample.mocks[0])
     if pool is None:
         return sample.geometry.randoms(size, random)
-    return pool[np.sort(random.choice(len(pool), min(size, len(pool)), replace=False))]
+    return pool[np.sort(choose(random, len(pool), min(size, len(pool))))]
 
 
 def randoms_of_tracers(sample: Sample, sizes: list[int], role: Role) -> list[Catalog]:

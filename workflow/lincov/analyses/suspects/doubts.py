@@ -56,7 +56,12 @@ def with_mismatches(verdict: Verdict, sample: Sample, causes: Sequence[str]) -> 
     if not causes:
         return verdict
     section = "data" if sample.observed else "mocks"
-    if "path" in sample.tracers[0].randoms.files:
+    if any("`regions`" in cause for cause in causes):
+        cure = (
+            "Give each region its own files: list their names under `regions`, and put {region} "
+            f"in {section}.path and randoms.path."
+        )
+    elif "path" in sample.tracers[0].randoms.files:
         cure = (
             f"Check that randoms.path belongs to these catalogues, and that {section}.weight and "
             "randoms.weight give both the same weighted distribution."

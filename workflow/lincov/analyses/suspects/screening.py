@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
+from statistics import mode
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from lincov.store.measurement import Count, Measurement
 from lincov.survey.contrast import PLAIN_CONTRAST, SHELLS
 from lincov.survey.coverage import MISMATCHES, cause_of
 from lincov.survey.profile import FARTHEST, Profile, on_one_grid
+from lincov.survey.sky_regions import SLIGHT_DIFFERENCE, mean_difference
 
 _SIGNATURE = 64  # sums of DD, by which a mock is known again
 _SLIGHT_CONTRAST = 0.02
@@ -187,3 +189,17 @@ def _mean_contrasts(profiles: list[Profile]) -> Iterator[tuple[float, str]]:
     ):
         if (rms := mean_offset(cells, randoms_noise * cells.shape[1])) > _SLIGHT_CONTRAST:
             yield rms, f"the mocks' weighted {name} differs from the randoms' by {rms:.0%} rms"
+    yield from _unequal_regions(compared, randoms_noise)
+
+
+def _unequal_regions(profiles: list[Profile], randoms_noise: float) -> Iterator[tuple[float, str]]:
+    regions = mode(len(profile.region_ratios) for profile in profiles)
+    ratios = np.array([p.region_ratios for p in profiles if len(p.region_ratios) == regions])
+    if regions < 2 or len(ratios) < 5:
+        return
+    if (difference := mean_difference(ratios, randoms_noise)) > SLIGHT_DIFFERENCE:
+        yield (
+            difference,
+            f"the mocks hold separate regions of the sky whose ratios of data to randoms differ by "
+            f"{difference:.0%}, which must be measured apart (`regions` in a campaign)",
+        )

@@ -1,0 +1,91 @@
+"""The files that `randoms.path` or `randoms.shifted` names: one, a glob, or a list of either."""
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from lincov.catalogs.parts import parts_of
+from lincov.errors import LincovError
+from lincov.settings.paths import fill, has_wildcards, is_template
+from lincov.store.fingerprints import Inputs
+
+MAX_FILES = 256  # of one key, for one mock
+
+
+@dataclass(frozen=True)
+class RandomFiles:
+    key: str  # path or shifted
+    patterns: tuple[str, ...]
+
+    @classmethod
+    def of(cls, key: str, setting: str | Sequence[str]) -> "RandomFiles":
+        files = cls(key, (setting,) if isinstance(setting, str) else tuple(setting))
+        files._check(files.patterns)
+        if len(set(map(is_template, files.patterns))) > 1:
+            raise LincovError(
+                f"randoms.{key}: some of its files have {{id}} and some have not. List either "
+                "each mock's own files, or files that all mocks share."
+            )
+        return files
+
+    @property
+    def are_own(self) -> bool:
+        """Each mock has its own."""
+        return is_template(self.patterns[0])
+
+    @property
+    def setting(self) -> str | list[str]:
+        return self.patterns[0] if len(self.patterns) == 1 else list(self.patterns)
+
+    def name(self, mock: int) -> str:
+        """For a message, as the subject of a verb in the singular."""
+        first = str(fill(self.patterns[0], mock))
+        return first if len(self.patterns) == 1 else f"randoms.{self.key} ({first}, ...)"
+
+    def paths(self, mock: int, inputs: Inputs) -> list[Path]:
+        """A glob that matches nothing stands for itself, and so is a file that is missing."""
+        listing = inputs.own_listing if self.are_own else inputs.listing
+        found = []
+        for path in (fill(pattern, mock) for pattern in self.patterns):
+            is_glob = has_wildcards(str(path)) and not parts_of(path)[0].exists()
+            matched = listing(str(path)) if is_glob else []
+            found += list(map(Path, matched)) or [path]
+        if len(found) > 1:
+            self._check(found)
+        return found
+
+    def require_distinct(self, paths: Sequence[Path], fingerprints: Sequence[str]) -> None:
+        """Copies and links are known by their content."""
+        for place, fingerprint in enumerate(fingerprints):
+            if (first := fingerprints.index(fingerprint)) < place:
+                raise LincovError(
+                    f"randoms.{self.key}: {paths[place]} has the same content as {paths[first]}, "
+                    "so its points would be drawn twice. List only one of them."
+                )
+
+    def _check(self, names: Sequence[str | Path]) -> None:
+        if len(names) > MAX_FILES:
+            raise LincovError(
+                f"randoms.{self.key}: it names {len(names):,} files, and the limit is {MAX_FILES}. "
+                "Name fewer, or join them into larger ones."
+            )
+        seen = set()
+        for name in names:
+            if (whole := os.path.abspath(name)) in seen:
+                raise LincovError(
+                    f"randoms.{self.key}: {name} is listed twice, so its points would be drawn "
+                    "twice. List it once, and let no two globs match it."
+                )
+            seen.add(whole)
+
+
+def unpacked_bytes(paths: Iterable[Path]) -> int:
+    """Roughly, and of those that are there."""
+    total = 0
+    for path in paths:
+        with suppress(OSError, LincovError):
+            size = sum(part.stat().st_size for part in parts_of(path))
+            total += size * (3 if path.suffix == ".gz" else 1)
+    return total
