@@ -2,6 +2,115 @@
 
 import os
 import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.catalogs import units
+from lincov.catalogs.cuts import Cuts, checked_cuts
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.inheritance import Galaxies, Inherited, inherit
+from lincov.catalogs.plan import LENGTHS, Plan, Reading, make_plan
+from lincov.catalogs.selection import POSITION, VELOCITY, Columns
+from lincov.catalogs.table import DROP_ADVICE, Column, Table
+from lincov.errors import LincovError
+from lincov.survey.catalog import Catalog
+from lincov.survey.cosmology import Cosmology
+from lincov.survey.redshift_space import wrap
+from lincov.survey.sky import MAX_REDSHIFT, Distances, directions
+
+_Test = tuple[Callable[[Column], NDArray[np.bool_]], str]
+_LIMITS: dict[str, _Test] = {
+    "ra": (lambda ra: np.abs(ra) <= 720, "is not an angle in degrees"),
+    "dec": (lambda dec: np.abs(dec) <= 90, "is beyond 90 degrees"),
+    "redshift": (
+        lambda z: (z >= 0) & (z <= MAX_REDSHIFT),
+        f"is not between 0 and {MAX_REDSHIFT:g} (for km/s, give the column the role cz)",
+    ),
+    "distance": (lambda distance: distance >= 0, "is negative"),
+}
+_FEWEST_TO_TELL_RADIANS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Taken:
+    """A catalogue, and how it came from its file."""
+
+    catalog: Catalog
+    kept: NDArray[np.bool_]  # for each row of the file
+    options: frozenset[str]  # those of omega_m, length_unit, angle_unit and h that bear on the file
+    idle: tuple[str, ...] = ()  # the galaxies' cuts that no random passes, and that were left out
+
+
+def read_catalog(
+    path: str | os.PathLike[str],
+    *,
+    columns: Columns | None = None,
+    weight: str | None = None,
+    cuts: Cuts | None = None,
+    omega_m: float | None = None,
+    cosmology: Any = None,
+    angular: bool = False,
+    velocities: bool = False,
+    length_unit: str | None = None,
+    h: float | None = None,
+    box: float | Sequence[float] | None = None,
+    drop_bad_rows: bool = False,
+    angle_unit: str | None = None,
+) -> Catalog:
+    """Read positions in Mpc/h, and weights. The result's ``description`` says what was taken.
+
+    columns: the names of the file's columns in order; or a mapping from roles (x, y, z, vx, vy,
+        vz, ra, dec, redshift, cz, distance, mass, weight) to names, or to numbers from 0. By
+        default the usual names are recognised.
+    weight: arithmetic on columns; boss, boss-randoms, eboss, desi or patchy; or "none". By
+        default, a column called weight if there is one.
+    cuts: such as {"redshift": (0.43, 0.7), "mass": (1e13, None)}. Each keeps [low, high).
+        A range of RA may cross 0, as (-10, 10) or (350, 10).
+    omega_m, cosmology: a flat LCDM model, or an astropy cosmology, for RA, Dec and redshift.
+    angular: give unit vectors for RA and Dec, which needs neither redshifts nor a cosmology.
+    length_unit: that of x, y, z or the distance, if it is not Mpc/h or what the file states. Mpc
+        needs ``h``.
+    angle_unit: deg, rad, hour (of RA alone), arcmin or arcsec, in place of what the file states.
+    box: wrap the points into a periodic box of these sides.
+    drop_bad_rows: leave out and count the rows that would be refused.
+    """
+    if not isinstance(weight, str | None):
+        raise LincovError(f'weight is {weight!r}; give text, such as "WEIGHT_FKP" or "col3".')
+    how = Reading(
+        columns,
+        weight,
+        checked_cuts(cuts),
+        distances_for(omega_m, cosmology),
+        angular,
+        velocities,
+        length_unit,
+        angle_unit,
+        h,
+        drop_bad_rows,
+    )
+    taken = take(Path(os.path.expanduser(path)), how)
+    notes = list(taken.catalog.warnings)
+    for option, value in (("length_unit", length_unit), ("angle_unit", angle_unit)):
+        if value is not None and option not in taken.options:
+            notes.append(f"{option} has no effect, since no such column is read.")
+    for note in notes:
+        warnings.warn(f"{path}: {note.removeprefix('Warning: ')}", stacklevel=2)
+    return taken.catalog if box is None else wrap(taken.catalog, _checked_sides(box))
+
+
+def take(
+    path: Path,
+    how: Reading,
+    galaxies: Galaxies | None = None,
+    opener: Callable[[Path], AbstractContextManager[Table]] = open_table,
+) -> Taken:
+    """With ``galaxies``, the file holds their randoms."""
     with opener(path) as table:
         said, plan = planned(path, table, how, galaxies)
         return next(_taken(plan, said, [table]))
