@@ -1,6 +1,7 @@
 """The weighted distribution of data over that of their randoms, in distance and on the sky."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +28,7 @@ class Sample:
     distances: Floats
     weights: Floats
 
-    @property
+    @cached_property
     def shot_noise(self) -> float:
         """One over the effective number of points."""
         return float(self.weights @ self.weights)
@@ -80,10 +81,11 @@ class Contrast:
 
 def sample_of(catalog: Catalog) -> Sample:
     if len(catalog) > _MOST_POINTS:  # at random, since a file may be in any regular order
-        catalog = catalog[np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)]
+        rows = np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)
+        catalog = catalog[rows]
     weights = np.ones(len(catalog)) if catalog.weights is None else np.abs(catalog.weights)
     positions, weights = catalog.positions[weights > 0], weights[weights > 0]
-    distances = np.linalg.norm(positions, axis=1)
+    distances = np.sqrt(np.einsum("ij,ij->i", positions, positions))
     directions = positions / np.maximum(distances, 1e-300)[:, None]
     return Sample(directions, distances, weights / weights.sum())
 

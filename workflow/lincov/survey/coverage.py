@@ -75,8 +75,9 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
         return Coverage([])
     contrast, weights = contrast_of(*samples), [sample.weights for sample in samples]
 
-    def strays(points: list[Floats], cells: int) -> bool:
-        return _stray(_shares(points, weights, cells), samples) > _STRAY_SHARE
+    def strays(points: list[Floats], *grids: int) -> bool:
+        unit = _in_unit_cube(points)
+        return any(_stray(_shares(unit, weights, n), samples) > _STRAY_SHARE for n in grids)
 
     found, regions = [], region_shares(*samples)
     if (
@@ -85,7 +86,7 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
     ):
         found.append("Warning: of data and randoms, only one has FKP weights.")
     # A fine grid finds narrow gaps, and a coarse one has enough points in a small catalogue.
-    if any(strays([sample.directions for sample in samples], cells) for cells in (3, 6, 12)):
+    if strays([sample.directions for sample in samples], 3, 6, 12):
         found.append(OTHER_SKY)
     elif ratios_differ(regions, contrast):
         found.append(TWO_REGIONS)
@@ -95,24 +96,28 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
     if max(map(np.ptp, distances)) > 1e-9 and (strays(distances, 20) or contrast.differs(axis=0)):
         found.append(OTHER_DISTANCES)
     positions = [sample.directions * sample.distances[:, None] for sample in samples]
-    if not set(found) & set(MISMATCHES) and any(strays(positions, cells) for cells in (4, 7)):
+    if not set(found) & set(MISMATCHES) and strays(positions, 4, 7):
         found.append(OTHER_SKY)
     return Coverage(found, contrast, samples[1].shot_noise, tuple(regions[0] / regions[1]))
 
 
-def _shares(points: list[Floats], weights: list[Floats], cells: int) -> NDArray[np.float64]:
+def _in_unit_cube(points: list[Floats]) -> list[Floats]:
+    """As (dimensions, N), in which numpy finds extremes ten times as fast."""
+    columns = [np.ascontiguousarray(own.T) for own in points]
+    low = np.min([own.min(axis=1) for own in columns], axis=0)
+    high = np.max([own.max(axis=1) for own in columns], axis=0)
+    return [(own - low[:, None]) / max((high - low).max(), 1e-300) for own in columns]
+
+
+def _shares(unit: list[Floats], weights: list[Floats], cells: int) -> NDArray[np.float64]:
     """Each catalogue's share of its weight in the cells of one grid over both."""
-    both = np.concatenate(points)
-    low, side = both.min(axis=0), max(np.ptp(both, axis=0).max(), 1e-300) / (cells - 1e-6)
-    strides = cells ** np.arange(both.shape[1])
-    return np.array(
-        [
-            np.bincount(
-                ((p - low) // side).astype(int) @ strides, w / w.sum(), cells ** both.shape[1]
-            )
-            for p, w in zip(points, weights, strict=True)
-        ]
-    )
+    shares = []
+    for points, own in zip(unit, weights, strict=True):
+        flat = np.zeros(len(own), dtype=np.int64)
+        for axis in points:
+            flat = flat * cells + (axis * (cells - 1e-6)).astype(np.int64)
+        shares.append(np.bincount(flat, own, cells ** len(points)))
+    return np.array(shares)
 
 
 def _stray(shares: NDArray[np.float64], samples: list[Sample]) -> float:

@@ -183,13 +183,13 @@ def _mean_contrasts(profiles: list[Profile]) -> Iterator[tuple[float, str]]:
         return
     contrasts = np.array([profile.contrast for profile in compared])
     randoms_noise = float(np.median([profile.randoms_noise for profile in compared]))
+    yield from _unequal_regions(compared, randoms_noise)
     for name, cells in (
         ("n(z), or radial distribution,", contrasts[:, :SHELLS]),
         ("sky distribution", contrasts[:, SHELLS:]),
     ):
         if (rms := mean_offset(cells, randoms_noise * cells.shape[1])) > _SLIGHT_CONTRAST:
             yield rms, f"the mocks' weighted {name} differs from the randoms' by {rms:.0%} rms"
-    yield from _unequal_regions(compared, randoms_noise)
 
 
 def _unequal_regions(profiles: list[Profile], randoms_noise: float) -> Iterator[tuple[float, str]]:

@@ -1,0 +1,147 @@
+"""A survey release at real size, and at a tenth of it: memory, and where the time goes.
+
+1 million galaxies in two caps, as dense as DESI's LRGs, with 100 million randoms in 18 FITS files.
+The tenth has a tenth of the sky. It needs 8 GB of disk and Linux, whose RssAnon is a process's
+private memory.
+"""
+
+import argparse
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from lincov.analyses.campaign import make_campaign
+from lincov.measuring.team import Alone
+from lincov.sources.drawing_randoms import draws
+from lincov.sources.seeds import Role
+from lincov.survey.cosmology import Cosmology
+from lincov.survey.sky import Distances
+
+GALAXIES, RANDOMS, FILES, DENSITY = 1e6, 1e8, 9, 4e-4  # files of each cap
+CAPS = {"NGC": (180.0, 0.65), "SGC": (0.0, 0.35)}  # central RA, and share of the sky
+REDSHIFTS = np.linspace(0.4, 0.8, 401)
+FULL_M = 50
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # as a rank of a run has
+
+
+def settings(folder: Path) -> dict[str, Any]:
+    return {
+        "output": f"{folder}/out",
+        "regions": list(CAPS),
+        "mocks": {
+            "source": "files",
+            "path": f"{folder}/mock{{id}}_{{region}}.dat.fits",
+            "count": 2,
+            "weight": "desi",
+        },
+        "randoms": {"path": f"{folder}/{{region}}_*.ran.fits"},
+        "cosmology": {"omega_m": 0.315},
+        "geometry": {"shape": "survey", "redshift_range": [0.4, 0.8]},
+        "binning": {"s": {"min": 0, "max": 160, "width": 4}, "mu_bins": 100},
+    }
+
+
+def write_release(folder: Path, scale: float) -> None:
+    random = np.random.default_rng(0)
+    volumes = Distances(Cosmology(0.315))(REDSHIFTS) ** 3 / 3
+    for cap, (centre, share) in CAPS.items():
+        half = np.sqrt(scale * share * GALAXIES / DENSITY / np.ptp(volumes)) / 2
+        sizes = {f"mock{mock}_{cap}.dat.fits": GALAXIES for mock in range(2)}
+        sizes |= {f"{cap}_{number}.ran.fits": RANDOMS / FILES for number in range(FILES)}
+        for name, size in sizes.items():
+            rows = round(scale * share * size)
+            columns = {
+                "RA": (centre + np.degrees(random.uniform(-half, half, rows))) % 360,
+                "DEC": np.degrees(np.arcsin(random.uniform(-half, half, rows))),
+                "Z": np.interp(random.uniform(*volumes[[0, -1]], rows), volumes, REDSHIFTS),
+                "WEIGHT": random.uniform(0.9, 1.3, rows),
+                "WEIGHT_FKP": np.full(rows, 0.2, np.float32),
+            }
+            Table(columns, copy=False).write(folder / name)
+
+
+def prepare(folder: Path) -> dict[str, float]:
+    """The first rank: it hashes, reads, cuts and converts the files, and checks the pools."""
+    samples = make_campaign(settings(folder)).samples
+    start, cpu = time.perf_counter(), time.process_time()
+    for sample in samples:
+        sample.random_sources[0].pool("path", 0)
+    return {"CPU s": time.process_time() - cpu, "wall s": time.perf_counter() - start}
+
+
+def count(folder: Path) -> dict[str, float]:
+    """Any other rank: it checks and maps the pools, and counts two LC mocks in both caps.
+
+    The first also loads libraries and the counter, so the second is timed.
+    """
+    campaign = make_campaign(settings(folder))
+    counters = [campaign.counter(place, 1, Alone()) for place in range(len(campaign.samples))]
+    start = time.process_time()
+    for counter in counters:
+        counter.workload.sample.random_sources[0].pool("path", 0)
+    mapping = time.process_time() - start
+    for counter in counters:
+        counter.complete(0)
+    start = time.process_time()
+    counting = sum(made.cost.counting for counter in counters for made in counter.complete(1))
+    mock = time.process_time() - start
+    return {"CPU s to map": mapping, "CPU s a mock": mock, "% in counter": 100 * counting / mock}
+
+
+def draw_all(folder: Path) -> dict[str, float]:
+    """The randoms of a mock at full M, without their counting."""
+    start = time.process_time()
+    for sample in make_campaign(settings(folder)).samples:
+        parts = [(Role.RANDOMS_FULL, part) for part in range(FULL_M)]
+        for _ in draws(sample.random_sources, [len(sample.load(0, 0))], 0, parts):
+            pass
+    return {"CPU s": time.process_time() - start}
+
+
+STEPS = {"prepare": prepare, "count": count, "draw": draw_all}
+
+
+def watched(step: str, folder: Path) -> dict[str, float]:
+    """In a process of its own, whose memory is read every 10 ms."""
+    command = [sys.executable, __file__, "--step", step, "--folder", str(folder)]
+    peak = 0
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD) as rank:
+        while rank.poll() is None:
+            status = Path(f"/proc/{rank.pid}/status").read_text()
+            peak = max([peak, *map(int, re.findall(r"RssAnon:\s+(\d+)", status))])
+            time.sleep(0.01)
+        figures: dict[str, float] = json.loads(rank.communicate()[0])
+    return figures | {"private MB": peak * 1024 / 1e6}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scales", type=float, nargs="+", default=[0.1, 1])
+    parser.add_argument("--folder", type=Path, help="where the temporary files go")
+    parser.add_argument("--step", choices=STEPS, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.step:
+        print(json.dumps(STEPS[options.step](options.folder)))
+        return
+    for scale in options.scales:
+        print(f"{scale * GALAXIES:,.0f} galaxies, {scale * RANDOMS:,.0f} randoms", flush=True)
+        with tempfile.TemporaryDirectory(dir=options.folder) as scratch:
+            write_release(Path(scratch), scale)
+            time.sleep(2)  # files that have only just changed are hashed at every look
+            for step in STEPS:
+                figures = watched(step, Path(scratch)).items()
+                shown = ", ".join(f"{value:.1f} {name}" for name, value in figures)
+                print(f"  {step:8}{shown}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
