@@ -20,7 +20,6 @@ from lincov.analyses.mocks.stored import vectors_in
 from lincov.analyses.mocks.validation import validate
 from lincov.cli.main import main
 from lincov.measuring.team import Alone
-from lincov.report.page import validation_record
 
 ROOT = Path(__file__).resolve().parents[1]
 LINCOV = [sys.executable, "-m", "lincov"]
@@ -129,7 +128,7 @@ def validated(campaign):
 def record_of(campaign):
     """Write covariance.h5, and give what validation.json would hold. No figure is drawn."""
     campaign.build_results()
-    return validation_record(campaign.sections())
+    return campaign.chapters()[0].record
 
 
 def write(given, path="campaign.yaml"):

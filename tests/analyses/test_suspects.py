@@ -23,7 +23,6 @@ from gaussian import draw, truth
 from lincov.analyses.campaign import load_campaign
 from lincov.covariance.duplicates import exact_copies, near_copies
 from lincov.covariance.outliers import odd_values, outlying_vectors, outlying_zeta
-from lincov.report.page import validation_record
 from lincov.report.summary import summary
 from lincov.store.count_file import load_measurement, save_measurement
 
@@ -179,7 +178,7 @@ def test_counts_without_profiles_still_show_duplicates_and_odd_sizes():
 def test_results_stored_by_the_first_release_get_a_verdict():
     shutil.copytree(ROOT / "tests/stored/format-1", ".", dirs_exist_ok=True)
     campaign = load_campaign(Path("campaign.yaml"))
-    record = validation_record(campaign.sections())
+    record = campaign.chapters()[0].record
     assert json.loads(json.dumps(record))["suspect_mocks"] == []
 
 

@@ -30,7 +30,7 @@ def export_covariance(campaign: Campaign, request: Request, folder: Path | None)
             export = other.add_to(export, request, stocks)
         target = campaign.output.joinpath("export", *place.names, export.folder_name)
         if folder:
-            target = folder.joinpath(*place.names) if len(places) > 1 else folder
+            target = folder / str(place.redshift_bin) if len(places) > 1 else folder
         if place.names:
             export = replace(export, source=f"{place.title}: {export.source}")
         notes, paths = write_export(target, export)
@@ -94,7 +94,7 @@ def export_counts(campaign: Campaign, request: Request, folder: Path) -> int:
         places = [place for place in places if place.redshift_bin in bins]
     for place in places:
         analysis = campaign.at(place)[0]
-        target = folder.joinpath(*place.names) if len(places) > 1 else folder
+        target = folder / str(place.redshift_bin) if len(places) > 1 else folder
         for number, (name, single) in enumerate(analysis.counts(stocks)):
             if number == 0:
                 remove_files(target, r"mock_\d{6,}_(randoms_[12]|full|exact)(_tracers\d\d)?\.npy")

@@ -67,7 +67,7 @@ def redshifts(regions: Mapping[str, tuple[Floats, Floats] | None]) -> Drawing | 
         ax.stairs(mean + scatter, edges, label=r"mocks, $\pm1\sigma$", **band)
         ax.plot((edges[1:] + edges[:-1]) / 2, density[0], "o", color=REFERENCE, ms=4, label="data")
         ax.use_sticky_edges = False
-        ax.set(xlabel="redshift", ylabel="share of the weight per unit redshift")
+        ax.set(xlabel="redshift", ylabel="weighted d$N$/d$z$, normalised")
         ax.set_title(name, parse_math=False)
     for ax in axes.flat[len(known) :]:
         ax.set_visible(False)

@@ -109,9 +109,10 @@ class Screen:
             # The same points with other weights have another DD.
             seen: dict[tuple[int, ...], int] = {}
             for row, profile in profiles.items():
-                counts = tuple(profile.views[view].counts)
-                if len(counts) >= 30 and seen.setdefault(counts, row) != row:
-                    exact.setdefault(row, seen[counts])
+                own = profile.views[view]
+                mark = (*own.places, *own.counts)
+                if len(own.places) >= 30 and seen.setdefault(mark, row) != row:
+                    exact.setdefault(row, seen[mark])
         same = "values" if self._sample.settings.catalog.source == "xi_tables" else "points"
         for row, first in (near | exact).items():
             nearly, much = ("", "") if row in exact else ("nearly ", "much ")
