@@ -13,8 +13,10 @@ from astropy.table import Table
 from campaigns import SURVEY, counted, sample_from, settings, stock_of
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
+from lincov.factorised.grid import Grid, Window
+from lincov.factorised.selection import FromRandoms, Shells
 from lincov.files import CannotWrite
-from lincov.measuring.workload import mock_memory_mb
+from lincov.measuring.workload import mock_memory_mb, rank_memory_mb
 from lincov.sources import choosing, pools
 from lincov.sources.absent import absent_mocks
 from lincov.sources.drawing_randoms import draws
@@ -273,6 +275,28 @@ def test_a_rank_is_not_charged_for_a_whole_mapped_pool():
     with open("r.fits", "wb") as stream:
         stream.truncate(200_000_000 * 32)
     assert mock_memory_mb(sample_from(given("r.fits")), 0) < 1000
+
+
+def test_a_job_asks_for_one_copy_of_each_region_s_pool_on_a_node():
+    for region in "NS":
+        with open(f"{region}.fits", "wb") as stream:
+            stream.truncate(100_000_000 * 32)
+    keys = given("{region}.fits", regions=["N", "S"], cluster__ranks=32)
+    keys["mocks"]["path"] = "{region}_{id}.npy"
+    node = 32 * rank_memory_mb(make_campaign(keys).workloads, 0)
+    assert 6400 <= node - 32 * 600 < 2 * 6400
+
+
+def test_randoms_are_factorised_in_pieces_as_they_are_whole(monkeypatch):
+    write_randoms()
+    pool = sample_from(given()).random_sources[0].pool("path", 0)
+    distances = np.linalg.norm(pool.positions, axis=1)
+    grid, shells = Grid.over(Window.around([pool.positions], 0), 0.1), Shells.over(140, 190, 5)
+    monkeypatch.setattr("lincov.survey.catalog.PIECE", 700)
+    found, total = FromRandoms(pool), pool.weights.sum()
+    np.testing.assert_allclose(found.depth, [distances.min(), distances.max()])
+    np.testing.assert_allclose(found.sky(grid), grid.weigh(pool.positions, pool.weights) / total)
+    np.testing.assert_allclose(found.radial(shells), shells.weigh(distances, pool.weights) / total)
 
 
 @pytest.mark.parametrize("size", [400, 401, 7000, 20_000])

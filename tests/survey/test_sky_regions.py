@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import lincov
-from campaigns import SURVEY, counted, record_of, settings
+from campaigns import SURVEY, counted, record_of, settings, slow
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import TWO_REGIONS, coverage_warnings
 from lincov.survey.sky import directions
@@ -40,7 +40,7 @@ def test_correlation_function_points_to_regions():
 
 
 @pytest.mark.usefixtures("scratch")
-@pytest.mark.parametrize("south", [340, 400])
+@pytest.mark.parametrize("south", [340, slow(400)])
 def test_the_mean_of_the_mocks_shows_what_no_single_one_does(south):
     random = np.random.default_rng(0)
     np.save("r.npy", caps(random, 15_000, 15_000))

@@ -52,10 +52,20 @@ class Workload:
 
     def memory_mb(self, mock: int) -> float:
         """For one rank, with its share of the pools that a node's ranks map."""
-        cluster = self.sample.settings.cluster
-        on_a_node = max((cluster.ranks or _FEW_RANKS) // (cluster.nodes or 1), 1)
         own = mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)
-        return own + mapped_mb(self.sample, mock) / on_a_node
+        return own + _mapped_mb(self.sample, mock)
+
+    def idle_mb(self, mock: int) -> float:
+        """The randoms that a rank keeps while it counts another sample."""
+        readers = [reader for reader in _readers(self.sample) if not reader.is_mapped(mock)]
+        return _pools_mb(readers, mock) + _mapped_mb(self.sample, mock)
+
+
+def rank_memory_mb(workloads: Sequence[Workload], mock: int) -> float:
+    """For a rank that counts these samples in turn."""
+    idle = [work.idle_mb(mock) for work in workloads]
+    busy = [work.memory_mb(mock) - own for work, own in zip(workloads, idle, strict=True)]
+    return max(busy) + sum(idle)
 
 
 def mock_memory_mb(sample: Sample, mock: int) -> float:
@@ -68,10 +78,20 @@ def mock_memory_mb(sample: Sample, mock: int) -> float:
     return _BASE_MB + sum(needs) / 1e6
 
 
-def mapped_mb(sample: Sample, mock: int) -> float:
-    readers = [reader for source in sample.random_sources for reader in source.readers.values()]
-    size = sum(unpacked_bytes(r.paths(mock)) for r in readers if r.is_mapped(mock))
+def _readers(sample: Sample) -> list[PoolReader]:
+    return [reader for source in sample.random_sources for reader in source.readers.values()]
+
+
+def _pools_mb(readers: Sequence[PoolReader], mock: int) -> float:
+    size = sum(unpacked_bytes(reader.paths(mock)) for reader in readers)
     return size / _BYTES_PER_ROW * _BYTES_IN_POOL / 1e6
+
+
+def _mapped_mb(sample: Sample, mock: int) -> float:
+    """One rank's share."""
+    cluster = sample.settings.cluster
+    on_a_node = max((cluster.ranks or _FEW_RANKS) // (cluster.nodes or 1), 1)
+    return _pools_mb([r for r in _readers(sample) if r.is_mapped(mock)], mock) / on_a_node
 
 
 def _reader_bytes(reader: PoolReader, mock: int, drawn: float) -> float:

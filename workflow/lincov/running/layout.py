@@ -10,7 +10,7 @@ from pathlib import Path
 from lincov.analyses.campaign import Campaign
 from lincov.counting.cores import usable_cores
 from lincov.errors import LincovError
-from lincov.measuring.workload import Workload
+from lincov.measuring.workload import Workload, rank_memory_mb
 from lincov.running.batch import DATA, EPOCHS, Batch, Layout
 from lincov.running.processes import output_of
 from lincov.settings.sections import ClusterSettings
@@ -82,7 +82,7 @@ def make_batches(
         return []
     sample = workloads[0].sample
     cluster, at_full_m, batches = sample.settings.cluster, set(sample.full_mocks), []
-    memory = cluster.memory_mb or math.ceil(max(work.memory_mb(mocks[0]) for work in workloads))
+    memory = cluster.memory_mb or math.ceil(rank_memory_mb(workloads, mocks[0]))
     for full in (True, False):
         alike = [mock for mock in mocks if (mock in at_full_m) == full]
         if not alike:
