@@ -12,7 +12,7 @@ import yaml
 
 from commands import CMASS_NZ, LINCOV, UNTIL_COVARIANCE, run
 from lincov.analyses.campaign import Campaign, load_campaign
-from lincov.analyses.semi_analytic.some_randoms import some_randoms
+from lincov.analyses.semi_analytic.some_randoms import randoms_of_tracers
 from lincov.analyses.survey.analysis import SurveyAnalysis
 from lincov.analyses.survey.fit import SurveyFit
 from lincov.counting.pairs import PairCounter
@@ -77,26 +77,29 @@ def rascalc(
     fit: SurveyFit, regions: Regions, options: argparse.Namespace
 ) -> tuple[dict[str, np.ndarray], float]:
     """Its subsamples of each term in lincov's order, and the seconds of its loops alone."""
-    randoms = some_randoms(fit.sample, 0, options.randoms, Role.THEORY)
+    (randoms,) = randoms_of_tracers(fit.sample, [options.randoms], Role.THEORY)
     labels = regions.of(randoms.positions)
-    weights, table = randoms.weights / randoms.weights.sum(), fit.integrand.xi[0]
+    weights = np.ones(len(randoms)) if randoms.weights is None else randoms.weights
+    weights, table = weights / weights.sum(), fit.integrand.xi[0]
     np.savetxt("randoms.txt", np.column_stack([randoms.positions, weights, labels]), fmt="%.9g")
-    edges = fit.bases["bins"][0].edges
-    for name, walls in (("bins.txt", edges), ("xi_bins.txt", np.maximum(XI_EDGES, 1e-4))):
+    bins, wedges = fit.bases["bins"][0], fit.integrals.mu_bins
+    edges, xi_edges = bins.edges, XI_EDGES[: np.searchsorted(XI_EDGES, table.reach) + 1]
+    for name, walls in (("bins.txt", edges), ("xi_bins.txt", np.maximum(xi_edges, 1e-4))):
         np.savetxt(name, np.column_stack([walls[:-1], walls[1:]]), delimiter="\t")
-    s, mu = ((walls[1:] + walls[:-1]) / 2 for walls in (XI_EDGES, XI_MU))
+    s, mu = ((walls[1:] + walls[:-1]) / 2 for walls in (xi_edges, XI_MU))
     header = "\n".join(" ".join(map(str, axis)) for axis in (s, mu))
     np.savetxt("xi_grid.txt", table.at(s[:, None], mu), header=header, comments="")
-    theirs = np.arange(350).reshape(10, 35).T.ravel()  # by s, then by mu
-    np.savetxt("rr.txt", fit.integrand.whole[0].rr.reshape(-1, 1))
+    theirs = np.arange(wedges * (len(edges) - 1)).reshape(wedges, -1).T.ravel()  # by s, then by mu
+    np.savetxt("rr.txt", bins.add(fit.integrand.whole[0].rr).reshape(-1, 1))
     shares = fit.integrand.shares[:, theirs]
     np.savetxt("shares.txt", np.column_stack([np.arange(len(shares)), shares]))
     for folder in ("CovMatricesAll", "CovMatricesJack"):
-        Path("peer", folder).mkdir(parents=True)
+        Path("peer", folder).mkdir(parents=True, exist_ok=True)
     flags = {
         "output": "peer/", "in": "randoms.txt", "cor": "xi_grid.txt", "RRbin": "rr.txt",
-        "jackknife": "shares.txt", "binfile": "bins.txt", "binfile_cf": "xi_bins.txt", "mbin": 10,
-        "mbin_cf": len(mu), "norm": fit.counts.points[0], "nthread": 1, "cf_loops": 0, "xicut": 180,
+        "jackknife": "shares.txt", "binfile": "bins.txt", "binfile_cf": "xi_bins.txt",
+        "mbin": wedges, "mbin_cf": len(mu), "norm": fit.counts.points[0], "nthread": 1,
+        "cf_loops": 0, "xicut": table.reach,
         "nside": int(np.ptp(randoms.positions, axis=0).max() / options.cell) | 1, "seed": 1,
         "maxloops": 10, "loopspersample": 1,
         **dict(zip(("N2", "N3", "N4"), options.draws, strict=True)),
@@ -112,15 +115,33 @@ def rascalc(
     return terms, float(re.findall(r"quads of particles: (\d+) s", output)[0])
 
 
+def print_terms(fit: SurveyFit, terms: dict[str, np.ndarray]) -> None:
+    """RascalC's over lincov's, with the error of RascalC's ten subsamples."""
+    for name, samples in terms.items():
+        basis, term = name.split("/")
+        own = fit.models[basis].terms[term].samples.mean(axis=0)
+        traces = np.trace(samples, axis1=1, axis2=2) / np.trace(own)
+        sums = samples.sum(axis=(1, 2)) / own.sum()
+        print(
+            f"  {name}: its trace over lincov's {traces.mean():.3f} ± {traces.std() / 3:.3f}; "
+            f"its sum {sums.mean():.3f} ± {sums.std() / 3:.3f}"
+        )
+
+
+def add_rascalc_options(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--rascalc", type=os.path.abspath, help="its program for (s, mu) with a jackknife")
+    add("--randoms", type=int, default=2_000_000, help="for RascalC")
+    add("--cell", type=float, default=16, help="for RascalC")
+    add("--draws", type=int, nargs=3, default=[2, 2, 6], help="RascalC's N2, N3 and N4")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--footprint", type=os.path.abspath, help="a HEALPix map in ring order")
     add("--n-eff", type=float, default=1e5)
-    add("--rascalc", type=os.path.abspath, help="its program for (s, mu) with a jackknife")
-    add("--randoms", type=int, default=2_000_000, help="for RascalC")
-    add("--cell", type=float, default=16, help="for RascalC")
-    add("--draws", type=int, nargs=3, default=[2, 2, 6], help="RascalC's N2, N3 and N4")
+    add_rascalc_options(parser)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
@@ -147,14 +168,7 @@ def main() -> None:
                 f"RascalC: n_eff {n_eff:,.0f} in {seconds:.0f} s; lincov is "
                 f"{rate * seconds / n_eff:.0f} times as fast"
             )
-            for name, samples in terms.items():
-                basis, term = name.split("/")
-                own = np.trace(fit.models[basis].terms[term].samples.mean(axis=0))
-                ratios = np.trace(samples, axis1=1, axis2=2) / own
-                print(
-                    f"  {name}: its trace over lincov's {ratios.mean():.3f} ± "
-                    f"{ratios.std() / 3:.3f}"
-                )
+            print_terms(fit, terms)
 
 
 if __name__ == "__main__":

@@ -136,3 +136,20 @@ def test_a_point_outside_the_randoms_pixels_has_a_region_of_its_own():
     pixels = Pixels.over([catalog(1, 5000)], 2)
     assert set(pixels.of(catalog(2, 100).positions)) <= set(range(pixels.count - 1))
     assert pixels.of(np.array([[-1.0, -1, -1]])) == [pixels.count - 1]
+
+
+def test_with_shifted_randoms_the_jackknife_is_theirs_over_the_unshifted_rr(survey):
+    data, shifted, plain = survey
+    rr = by_region(catalog(3, 700), None)
+    terms = jackknife.RegionTerms(plain.dd, plain.dr, rr, shifted=plain.rr)
+    counts = [
+        pairs_of(*pair, los="midpoint")
+        for pair in ((data, None), (data, shifted), (shifted, None), (catalog(3, 700), None))
+    ]
+    dd, ds, ss, unshifted = (own[[0, 2, 4, 1, 3, 5]] / own[-1] for own in counts)
+    found, over_ss = (jackknife.unrestricted([own], *BASIS) for own in (terms, plain))
+    np.testing.assert_allclose(found.xi, (dd - 2 * ds + ss) / unshifted, rtol=1e-8)
+    scale = np.outer(ss / unshifted, ss / unshifted)
+    np.testing.assert_allclose(found.covariance, over_ss.covariance * scale, rtol=1e-8)
+    # Without the empty region, the survey is whole.
+    np.testing.assert_allclose(jackknife.delete_one([terms], *BASIS)[-1], found.xi, rtol=1e-8)

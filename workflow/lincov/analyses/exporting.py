@@ -21,7 +21,9 @@ def export_covariance(campaign: Campaign, request: Request, folder: Path | None)
     if not all(value > 0 for value in (request.m, request.rebin) if value is not None):
         raise LincovError("--m must be above 0, and --rebin at least 1.")
     stocks, places, lines = campaign.take_stock(verify=True), _places(campaign, request), []
-    for place in places:
+    # The joint vector of the redshift bins has only the mocks' estimates.
+    able = [p for p in places if any(own.method == request.estimate for own in campaign.at(p))]
+    for place in able or places:
         analyses = campaign.at(place)
         analysis = _exporter(analyses, request)
         export = analysis.export(request, stocks)

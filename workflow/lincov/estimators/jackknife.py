@@ -31,17 +31,25 @@ class RegionCount:
 
 @dataclass(frozen=True, eq=False)
 class RegionTerms:
-    """Of one pair of tracers. ``dr`` has one count for an auto-correlation, and else two."""
+    """Of one pair of tracers. ``dr`` has one count for an auto-correlation, and else two.
+
+    After reconstruction ``dr`` is against the shifted randoms, whose own pairs are ``shifted``.
+    """
 
     dd: RegionCount
     dr: tuple[RegionCount, ...]
     rr: RegionCount
+    shifted: RegionCount | None = None
+
+    @property
+    def ss(self) -> RegionCount:
+        return self.shifted or self.rr
 
     @property
     def whole(self) -> Terms:
-        rr = self.rr.shares.sum(axis=0)
+        dd, ss, rr = (count.shares.sum(axis=0) for count in (self.dd, self.ss, self.rr))
         dr = np.mean([count.shares.sum(axis=0) for count in self.dr], axis=0)
-        return Terms(self.dd.shares.sum(axis=0), dr, rr, rr)
+        return Terms(dd, dr, ss, rr)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +57,7 @@ class Unrestricted:
     """The jackknife of Philcox et al. (2020). Rows are regions, and columns the data vector."""
 
     xi: Floats
-    weights: Floats  # a region's share of RR
+    weights: Floats  # a region's share of SS, which is RR without shifted randoms
     departures: Floats  # weight times (the region's xi less the survey's)
 
     @property
@@ -65,17 +73,22 @@ class Unrestricted:
 
 
 def unrestricted(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic) -> Unrestricted:
+    """A region is set against its own SS, so that the randoms' shifts add no scatter."""
     parts = []
     for terms in pairs:
         dr = np.mean([count.shares for count in terms.dr], axis=0)
-        excess, rr = (
+        excess, ss, rr = (
             np.array([bins.add(region) for region in shares])
-            for shares in (terms.dd.shares - 2 * dr + terms.rr.shares, terms.rr.shares)
+            for shares in (
+                terms.dd.shares - 2 * dr + terms.ss.shares,
+                terms.ss.shares,
+                terms.rr.shares,
+            )
         )
         xi = excess.sum(axis=0) / rr.sum(axis=0)
-        departures = (excess - rr * xi) / rr.sum(axis=0)
+        departures = (excess - ss * (excess.sum(axis=0) / ss.sum(axis=0))) / rr.sum(axis=0)
         seen = np.abs(statistic.weights) > 0  # the bins that make up each component
-        weights = np.einsum("cm,rsm->rcs", seen, rr).reshape(len(rr), -1)
+        weights = np.einsum("cm,rsm->rcs", seen, ss).reshape(len(ss), -1)
         parts.append(
             (
                 statistic.vector(xi),
@@ -94,9 +107,9 @@ def delete_one(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic) 
     regions = pairs[0].dd.norms.shape[1]
     across, vectors = regions / (2 + math.sqrt(2) * (regions - 1)), []
     for terms in pairs:
-        dd, rr = terms.dd.without_each(across), terms.rr.without_each(across)
+        dd, ss, rr = (count.without_each(across) for count in (terms.dd, terms.ss, terms.rr))
         dr = np.mean([count.without_each(across) for count in terms.dr], axis=0)
-        each = (bins.apply(Terms(a, b, c, c)) for a, b, c in zip(dd, dr, rr, strict=True))
+        each = (bins.apply(Terms(*own)) for own in zip(dd, dr, ss, rr, strict=True))
         vectors.append([statistic.vector(region.xi()) for region in each])
     return np.hstack(vectors)
 

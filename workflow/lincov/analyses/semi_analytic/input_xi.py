@@ -31,21 +31,24 @@ _LEAST_WIDTH = 1 / 30  # over the separation
 
 
 def measured_xi(binning: Binning, terms: Terms, galaxy_pairs: float) -> XiTable:
-    """Bins are joined where they would be noisy: noise in xi adds to the four-point term."""
+    """The estimator's numerator over SS: the clustering about the randoms that are sampled.
+
+    Bins are joined where they would be noisy: noise in xi adds to the four-point term.
+    """
     s_edges, wedges = binning.edges[0], wedge_count(terms.rr.shape[1])
-    excess, rr = (
+    excess, ss = (
         x.reshape(len(x), wedges, -1).sum(axis=2)
-        for x in (terms.dd - 2 * terms.dr + terms.ss, terms.rr)
+        for x in (terms.dd - 2 * terms.dr + terms.ss, terms.ss)
     )
     walls = [0]
     for stop in range(1, len(s_edges)):
-        full = rr[walls[-1] : stop].sum(axis=0).min() * galaxy_pairs >= _LEAST_PAIRS
+        full = ss[walls[-1] : stop].sum(axis=0).min() * galaxy_pairs >= _LEAST_PAIRS
         if full and s_edges[stop] - s_edges[walls[-1]] >= _LEAST_WIDTH * s_edges[stop]:
             walls.append(stop)
     if len(walls) < 2:
         raise LincovError("There are too few pairs to measure xi. Give a table in integrals.xi.")
     walls[-1] = len(s_edges) - 1
-    xi = np.add.reduceat(excess, walls[:-1]) / np.add.reduceat(rr, walls[:-1])
+    xi = np.add.reduceat(excess, walls[:-1]) / np.add.reduceat(ss, walls[:-1])
     return from_bins(s_edges[walls], np.linspace(0, 1, wedges + 1), xi)
 
 

@@ -1,4 +1,4 @@
-"""The campaign of mocks that a semi-analytic covariance is fitted to, or compared with."""
+"""The mocks that a semi-analytic covariance is fitted to, or compared with."""
 
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import Method, method_of
@@ -12,10 +12,10 @@ from lincov.store.fingerprints import Inputs, digest
 
 
 def reference_method(sample: Sample, integrals: Integrals) -> Method | None:
-    """Its mocks. They are checked against ``sample``, and have counts."""
+    """Those of integrals.reference, which are checked and have counts; else the campaign's own."""
     path = integrals.reference
     if path is None:
-        return None
+        return method_of(sample.its_mocks) if sample.its_mocks else None
     with about("integrals.reference"):
         if path.is_dir():
             raise LincovError("give the mocks' campaign file, and not its folder of results.")

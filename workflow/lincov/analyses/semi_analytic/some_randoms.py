@@ -3,7 +3,7 @@
 import numpy as np
 
 from lincov.sources.choosing import choose
-from lincov.sources.drawing_randoms import apart, share_available, share_points
+from lincov.sources.drawing_randoms import apart, draws, share_a_file, share_available, share_points
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
 from lincov.survey.catalog import Catalog
@@ -19,8 +19,12 @@ def some_randoms(sample: Sample, tracer: int, size: int, role: Role) -> Catalog:
 
 
 def randoms_of_tracers(sample: Sample, sizes: list[int], role: Role) -> list[Catalog]:
-    """As some_randoms, for each tracer. No point is among those of both."""
+    """For each tracer, those of the estimator's numerator. No point is among those of both."""
     sources, mock = sample.random_sources, sample.mocks[0]
+    if sample.settings.randoms.shifted:
+        share = min(share_available(sources, mock, sizes), shifted_available(sample, sizes), 1)
+        drawn = next(draws(sources, [int(share * size) for size in sizes], mock, [(role, 0)]))
+        return [draw.shifted for draw in drawn if draw.shifted is not None]
     if not share_points(sources, "path", mock):
         return [some_randoms(sample, tracer, size, role) for tracer, size in enumerate(sizes)]
     share = min(share_available(sources, mock, sizes), 1)
@@ -28,3 +32,18 @@ def randoms_of_tracers(sample: Sample, sizes: list[int], role: Role) -> list[Cat
     chosen = apart(sources, "path", mock, needs, stream(sample.settings.seed, 0, role))
     pools = [source.pool("path", mock) for source in sources]
     return [pool[np.sort(rows)] for pool, rows in zip(pools, chosen, strict=True) if pool]
+
+
+def shifted_available(sample: Sample, needs: list[int]) -> float:
+    """How many times over the shifted randoms can meet these needs. It is infinite without any."""
+    sources, mock = sample.random_sources, sample.mocks[0]
+    pools = [source.pool("shifted", mock) for source in sources]
+    lengths = [len(pool) for pool in pools if pool is not None]
+    if not lengths:
+        return np.inf
+    shares = np.divide(needs, lengths)
+    if not share_a_file(sources, "shifted", mock):
+        return float(1 / shares.max())
+    # Tracers that cut one file differently divide its rows by chance.
+    chance = 0 if lengths[0] == lengths[1] else 5 / np.sqrt(min(lengths))
+    return float(max(1 - chance, 0) / shares.sum())

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import count, islice
@@ -11,7 +12,7 @@ from lincov.analyses.semi_analytic.epochs import ROUND, EpochStore, Subsamples
 from lincov.analyses.semi_analytic.input_xi import read_tables, xi_table_revision
 from lincov.analyses.semi_analytic.integrals import MEAN_OF, Integrals
 from lincov.analyses.semi_analytic.reference import reference_label, reference_method
-from lincov.errors import LincovError
+from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.team import Team
 from lincov.measuring.workload import Workload
@@ -77,8 +78,14 @@ class IntegralStage:
         return [self.store().folder.name, self.progress(True), reference_label(other), settings]
 
     def run(self, threads: int, team: Team, say: Callable[[str], None]) -> None:
-        store, integrand = team.everyone(self.store), team.everyone(self.make_integrand)
-        _add_epochs(store, integrand, self.integrals, threads, team, say)
+        place = self.workload.sample.place
+
+        def say_where(line: str) -> None:
+            say(f"{place.title}: {line}" if place.names else line)
+
+        with about(place.title) if place.names else nullcontext():
+            store, integrand = team.everyone(self.store), team.everyone(self.make_integrand)
+            _add_epochs(store, integrand, self.integrals, threads, team, say_where)
 
 
 def _add_epochs(

@@ -1,32 +1,75 @@
-"""The semi-analytic covariance of one survey, without mocks."""
+"""The semi-analytic covariance of one survey, without mocks or beside them."""
 
 import json
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
-from lincov.analyses.analysis import Analysis, Request, Stocks
-from lincov.analyses.semi_analytic.epochs import convergence_warnings
+from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
 from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings, integrals_from
 from lincov.analyses.semi_analytic.stage import IntegralStage, Integrand
 from lincov.analyses.survey.region_counts import JackknifeSettings, RegionCounts
 from lincov.errors import LincovError
 from lincov.results.results import Results
+from lincov.settings.places import Place
 from lincov.sources.sample import Sample
 
 if TYPE_CHECKING:
+    from lincov.analyses.survey.combination import Combination
+    from lincov.analyses.survey.covariance import SurveyCovariance
     from lincov.analyses.survey.fit import SurveyFit
     from lincov.exchange.export import Export
     from lincov.report.section import Section
 
 
-class SurveyAnalysis(Analysis):
+class _SemiAnalytic(Analysis):
     name = "semi_analytic"
     subject = "survey"
+    regions: Sequence["SurveyAnalysis"]
+
+    @abstractmethod
+    def fit(self) -> "SurveyCovariance": ...
+
+    @property
+    def _is_pending(self) -> bool:
+        """Beside mocks, an unfinished campaign has the mocks' results without these."""
+        return self.sample.its_mocks is not None and not all(
+            region.stage.progress(verify=True)[0] for region in self.regions
+        )
+
+    def export(self, request: Request, stocks: Stocks) -> "Export":
+        """Of the multipoles, or with "wedges" of the bins of (s, mu)."""
+        from lincov.exchange.export import Export
+
+        factor, vector = self.sample.rebinnings[0].factor, self.sample.statistics[0].name
+        if request.estimate not in (None, self.name):
+            raise LincovError(f"A campaign with data alone has one estimate, {self.name}.")
+        if request.rebin not in (None, factor):
+            raise LincovError(
+                f"The semi-analytic covariance exists only at the finest analysis.rebin, {factor}."
+            )
+        if request.statistic not in (None, vector, "multipoles", "wedges"):
+            raise LincovError(f"The semi-analytic covariance has no {request.statistic}.")
+        fit = self.fit()
+        measured = replace(fit.measured, m=request.m) if request.m else None
+        result = fit.result("bins" if request.statistic == "wedges" else "multipoles", measured)
+        name, notes = f"{self.name}_{request.statistic or 'multipoles'}", fit.export_notes()
+        if request.m:
+            name += f"_m{request.m:g}"
+        if request.statistic == "wedges" and self.sample.settings.analysis.wedges:
+            notes.append("These wedges are those of integrals.mu_bins, and not analysis.wedges.")
+        facts = {"m": request.m or fit.measured.m}
+        return Export(result, self.name, name, facts, self.name, notes=notes)
+
+
+class SurveyAnalysis(_SemiAnalytic):
     stage: IntegralStage
+    _last: "tuple[list[object], SurveyFit] | None" = None
 
     def __init__(self, sample: Sample, jackknife: JackknifeSettings, integrals: Integrals) -> None:
         self.kind = RegionCounts(sample, jackknife)
-        self.sample, self.kinds = sample, (self.kind,)
+        self.sample, self.kinds, self.regions = sample, (self.kind,), [self]
         self.stage = IntegralStage(self.workload, integrals, self._integrand)
 
     @classmethod
@@ -45,14 +88,17 @@ class SurveyAnalysis(Analysis):
         jackknife.check(sample)
         section = sample.settings.section("integrals", IntegralSettings) or IntegralSettings()
         integrals = integrals_from(section, sample, n_eff=1e5, fit="jackknife")
-        if not integrals.reference and (
-            integrals.xi_of_reference or section.fit in ("sample", "lc")
-        ):
+        has_mocks = integrals.reference or sample.its_mocks
+        if not has_mocks and (integrals.xi_of_reference or section.fit in ("sample", "lc")):
             needy = "xi: reference" if integrals.xi_of_reference else f"fit: {section.fit}"
             raise LincovError(
                 f"integrals.{needy} needs a campaign of mocks in integrals.reference."
             )
         return cls(sample, jackknife, integrals)
+
+    @classmethod
+    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
+        return [SurveyRegions(regions) for regions in by_redshift_bin(parts)]
 
     def _integrand(self) -> Integrand:
         from lincov.analyses.survey.fit import survey_counts, survey_integrand
@@ -62,46 +108,71 @@ class SurveyAnalysis(Analysis):
     def fit(self) -> "SurveyFit":
         from lincov.analyses.survey.fit import SurveyFit
 
-        return SurveyFit(self.stage, self.kind)
+        label = self.stage.label()  # the combination of regions asks for the same fit again
+        if self._last is None or self._last[0] != label:
+            self._last = label, SurveyFit(self.stage, self.kind)
+        return self._last[1]
 
     def results(self, stocks: Stocks) -> Results:
+        if self._is_pending:
+            return Results(())
         fit = self.fit()
         facts = {"method": self.name, "m": fit.measured.m, "alpha": fit.alphas}
         facts |= {"epochs": fit.history[-1].epochs, "notes": json.dumps(fit.counts.notes)}
-        return Results(tuple(fit.result(basis, fit.measured) for basis in fit.bases), facts=facts)
+        return Results(tuple(map(fit.result, fit.bases)), facts=facts)
 
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.survey.section import survey_section
+        from lincov.analyses.survey.section import pending_section, survey_section
 
-        return survey_section(self.fit())
+        return pending_section() if self._is_pending else survey_section(self.fit())
 
-    def export(self, request: Request, stocks: Stocks) -> "Export":
-        """Of the multipoles, or with "wedges" of the bins of (s, mu)."""
-        from lincov.exchange.export import Export
 
-        own_rebin = request.rebin in (None, self.sample.rebinnings[0].factor)
-        if request.estimate not in (None, self.name) or not own_rebin:
-            raise LincovError("A campaign with data has one estimate, at its analysis.rebin.")
-        fit = self.fit()
-        measured = replace(fit.measured, m=request.m or fit.measured.m)
-        result = fit.result("bins" if request.statistic == "wedges" else "multipoles", measured)
-        name = f"{self.name}_{request.statistic or 'multipoles'}"
-        if request.m:
-            name += f"_m{request.m:g}"
-        notes = convergence_warnings(fit.history, fit.integrals.n_eff) + fit.warnings
-        return Export(result, self.name, name, {"m": measured.m}, self.name, notes=notes)
+class SurveyRegions(_SemiAnalytic):
+    """Combined over the regions of one redshift bin."""
+
+    def __init__(self, regions: Sequence[SurveyAnalysis]) -> None:
+        self.regions, self.sample, self.kinds = regions, regions[0].sample, ()
+
+    @classmethod
+    def of(cls, sample: Sample) -> None:
+        """No single sample asks for it."""
+
+    @property
+    def place(self) -> Place:
+        return Place(self.sample.place.redshift_bin)
+
+    def fit(self) -> "Combination":
+        from lincov.analyses.survey.combination import Combination
+
+        return Combination({str(own.place.region): own.fit() for own in self.regions})
+
+    def results(self, stocks: Stocks) -> Results:
+        if self._is_pending:
+            return Results(())
+        both = self.fit()
+        facts = {"method": self.name, "m": both.measured.m}
+        return Results(tuple(map(both.result, both.bases)), facts=facts)
+
+    def report(self, results: Results) -> "Section":
+        from lincov.analyses.survey.section import combination_section, pending_section
+
+        return pending_section() if self._is_pending else combination_section(self.fit())
 
 
 def _check_sample(sample: Sample) -> None:
     settings, sizes = sample.settings, sample.randoms
     analysis = settings.analysis
-    if not settings.binning.s or len(analysis.rebin) > 1 or analysis.wedges or analysis.derivatives:
+    if not settings.binning.s:
+        raise LincovError("binning: a semi-analytic covariance needs binning.s.")
+    if not sample.its_mocks and (
+        len(analysis.rebin) > 1 or analysis.wedges or analysis.derivatives
+    ):
         raise LincovError(
-            "A campaign with data needs binning.s and one analysis.rebin. It has no "
-            "analysis.wedges (see integrals.mu_bins) and no analysis.derivatives."
+            "A campaign with data and no mocks has one analysis.rebin, no analysis.wedges (see "
+            "integrals.mu_bins) and no analysis.derivatives."
         )
-    if settings.randoms.shifted or sizes.full_count or not 1 <= sizes.m / min(sizes.ma, 1) <= 1e5:
+    if sizes.full_count or not 1 <= sizes.m / min(sizes.ma, 1) <= 1e5:
         raise LincovError(
-            "randoms: a campaign with data needs an m from 1 to 100,000, and has neither shifted "
-            "nor full_count."
+            "randoms: the data's jackknife needs an m from 1 to 100,000. Without mocks there is "
+            "no full_count."
         )

@@ -1,6 +1,6 @@
 """The checks and the verdict of a semi-analytic covariance."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,27 +11,44 @@ from lincov.analyses.semi_analytic.checks import (
     more_epochs,
     not_converged,
 )
-from lincov.analyses.survey.fit import BASES, SurveyFit
+from lincov.analyses.survey.covariance import BASES, SurveyCovariance
+from lincov.analyses.survey.fit import SurveyFit
 from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
+from lincov.covariance.sample import Matrix
 from lincov.report.verdict import CAUTION, FAIL, LEVEL, PASS, Check, Topic, Verdict, status_of
 from lincov.survey.coverage import MISMATCHES, cause_of
 
 # The rescaling stands in for a few per cent of non-Gaussian terms, or a few tens at most.
 USUAL_ALPHA = 0.8, 1.5
+DIFFERS = "Do not use this covariance: it differs from the mocks' by more than their noise."
 
 
-def divergences(fit: SurveyFit, alphas: Sequence[float] = ()) -> dict[str, Divergence]:
-    """From the reference's sample covariance, by basis, at the reference's own M."""
+def divergences(
+    fit: SurveyCovariance, covariance: Callable[[str, Measured], Matrix] | None = None
+) -> dict[str, Divergence]:
+    """From the reference's sample covariance, by basis, at the reference's own M.
+
+    ``covariance`` takes the place of the fit's own.
+    """
     found = {}
     for basis, mocks in fit.mocks.items():
         measured, inverse = Measured(mocks.sample_m, mocks.part), fit.inverses[basis]
-        model = fit.models[basis].covariance(alphas or fit.alphas, measured)
+        model = (covariance or fit.covariance)(basis, measured)
         if inverse and is_positive_definite(eigenspectrum(model)):
             found[basis] = divergence(model, inverse.n_eff, mocks.sample, mocks.count)
     return found
+
+
+def reference_checks(fit: SurveyCovariance, found: dict[str, Divergence]) -> list[Check]:
+    reason = (
+        "needs converged integrals, and a positive definite model"
+        if fit.mocks
+        else "set integrals.reference to a campaign of mocks"
+    )
+    return [check for b in BASES for check in divergence_checks(b, found.get(b, reason))]
 
 
 def survey_checks(fit: SurveyFit, found: dict[str, Divergence]) -> list[Check]:
@@ -47,21 +64,14 @@ def survey_checks(fit: SurveyFit, found: dict[str, Divergence]) -> list[Check]:
         title = f"{name}: smallest eigenvalue of C4, in units of C2"
         key, expected = f"{name}/eigenvalues", f"at least {-limit:.2g}"
         checks.append(Check(key, least, expected, status_of(passed), Topic.CONVERGENCE, title))
-    for basis in BASES:
-        reason = (
-            "needs converged integrals, and a positive definite model"
-            if fit.mocks
-            else "set integrals.reference to a campaign of mocks"
-        )
-        checks += divergence_checks(basis, found.get(basis, reason))
-    return checks
+    return checks + reference_checks(fit, found)
 
 
 def _remedies(fit: SurveyFit) -> Iterator[str]:
     """For a covariance that differs from the mocks'."""
     if not isinstance(fits := fit.fits["sample"], str):
         alphas = [own.alpha for own in fits]
-        found = divergences(fit, alphas).values()
+        found = divergences(fit, lambda b, how: fit.models[b].covariance(alphas, how)).values()
         if all(min(d.rms_p_value, 1 if d.p_value is None else d.p_value) > LEVEL for d in found):
             values = " and ".join(f"{alpha:.3f}" for alpha in alphas)
             yield f"It passes with the mocks' own rescaling, {values}: `integrals.fit: sample`."
@@ -74,9 +84,9 @@ def _remedies(fit: SurveyFit) -> Iterator[str]:
 
 def survey_verdict(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     verdict = _of_checks(fit, checks)
-    if fit.reference and fit.suspects.mocks:
+    if fit.suspects.mocks:
         mocks = len(fit.mocks["multipoles"].results.mocks)
-        verdict = with_suspects(verdict, fit.reference.sample, fit.suspects, mocks)
+        verdict = with_suspects(verdict, fit.references[0].sample, fit.suspects, mocks)
         whose = f"The mocks, and their settings, are those of {fit.integrals.reference}."
         verdict = replace(verdict, details=[whose, *verdict.details])
     causes = [cause_of(note) for note in fit.counts.notes if note in MISMATCHES]
@@ -103,9 +113,8 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     details.insert(0, f"The shot noise is rescaled by {alphas}, for {m:g} randoms per galaxy.")
     compared = [check.status for check in checks if check.topic == Topic.AGREEMENT]
     if FAIL in compared:
-        summary = "Do not use this covariance: it differs from the mocks' by more than their noise."
         details += _remedies(fit)
-        return Verdict(FAIL, summary, details, factor)
+        return Verdict(FAIL, DIFFERS, details, factor)
     if PASS not in compared and fit.mocks:
         details.append("It could not be compared with the mocks: the checks say what they need.")
     elif PASS not in compared:

@@ -1,12 +1,15 @@
 """Figures of a semi-analytic covariance."""
 
+from itertools import cycle
+
 import numpy as np
 
-from lincov.analyses.survey.fit import BASES, SurveyFit
+from lincov.analyses.survey.combination import Combination
+from lincov.analyses.survey.covariance import BASES, SurveyCovariance
+from lincov.analyses.survey.fit import SurveyFit
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.model import Measured, misfit
 from lincov.covariance.sample import Matrix
-from lincov.estimators.jackknife import delete_one_covariance
 from lincov.report.drawing import (
     CYCLE,
     EXTRA,
@@ -25,7 +28,7 @@ from lincov.report.drawing import (
 _SOURCES = {"jackknife": "jackknife", "sample": "mocks: sample covariance", "lc": "mocks: A + B/M"}
 
 
-def _frame(fit: SurveyFit, basis: str) -> Frame:
+def _frame(fit: SurveyCovariance, basis: str) -> Frame:
     return Frame(fit.bases[basis][0].edges, fit.statistic(basis))
 
 
@@ -67,11 +70,57 @@ def signal(fit: SurveyFit) -> Drawing:
             ax.set_ylabel(frame.signal(frame.names[place]))
     frame.label_x(axes[-1])
     legend_above(figure, axes[0, 0])
+    caption = (
+        "The survey's xi with its semi-analytic errors, and the xi that the integrals took. Where "
+        "that is measured it follows the data's noise, and is 0 beyond the last bin."
+    )
+    if fit.sample.settings.randoms.shifted:
+        caption += " The points are normalised by RR, and the line by the shifted randoms' pairs."
+    return Drawing(figure, caption)
+
+
+def signal_of_regions(both: Combination) -> Drawing:
+    frame, parts = _frame(both, "multipoles"), len(both.sample.statistics[0].weights)
+    s, sigma = frame.s, np.sqrt(np.abs(np.diag(both.covariance("multipoles"))))
+    rows = len(both.sample.tracer_pairs)
+    figure, axes = panels(rows, min(parts, 3), 0.6 + 3 * rows, sharex=True)
+    for (pair, k), ax in np.ndenumerate(axes):
+        block = frame.block(pair * parts + k)
+        for (name, fit), colour in zip(both.regions.items(), cycle(CYCLE)):
+            ax.plot(s, s**2 * fit.xi("multipoles")[block], color=colour, lw=0.9, label=_plain(name))
+        xi, errors = s**2 * both.xi("multipoles")[block], s**2 * sigma[block]
+        ax.errorbar(s, xi, errors, fmt="o", markersize=3.5, color=REFERENCE, label="together")
+        ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+        ax.set_ylabel(frame.signal(frame.names[pair * parts + k]))
+    frame.label_x(axes[-1])
+    legend_above(figure, axes[0, 0])
+    return Drawing(figure, "Each region's xi, and that of their combined counts with its errors.")
+
+
+def shares_of_regions(both: Combination) -> Drawing:
+    frame = _frame(both, "multipoles")
+    first, total = frame.block(0), np.diag(both.covariance("multipoles"))
+    figure, ((left, right),) = panels(1, 2, 3.8, sharey=True)
+    for (name, j), colour in zip(both.jacobians["multipoles"].items(), cycle(CYCLE)):
+        variance = np.diag(j @ both.regions[name].covariance("multipoles") @ j.T)
+        left.plot(frame.s, np.diag(j)[first], color=colour, label=_plain(name))
+        right.plot(frame.s, (variance / total)[first], color=colour)
+    left.set(ylabel="share", ylim=(0, 1))
+    left.set_title(f"of ${frame.names[0]}$", loc="right")
+    right.set_title("of its variance", loc="right")
+    frame.label_x([left, right])
+    legend_above(figure, left)
     return Drawing(
         figure,
-        "The survey's xi with its semi-analytic errors, and the xi that the integrals took. Where "
-        "that is measured it follows the data's noise, and is 0 beyond the last bin.",
+        "Each region's weight in the combination, which is its share of the weighted pairs, and "
+        "its part of the variance. A region that is higher on the right adds more noise than "
+        "its weight is worth.",
     )
+
+
+def _plain(name: str) -> str:
+    """matplotlib reads $ as mathematics, and hides a label that begins with _."""
+    return " " + name.replace("$", r"\$")
 
 
 def terms(fit: SurveyFit) -> Drawing:
@@ -144,12 +193,12 @@ def rescaling(fit: SurveyFit) -> Drawing | str:
     )
 
 
-def variances(fit: SurveyFit) -> Drawing:
+def variances(fit: SurveyCovariance) -> Drawing:
     frame, model = _frame(fit, "multipoles"), np.diag(fit.covariance("multipoles"))
     blocks, s = list(frame.blocks(len(frame.names))), frame.s
-    blocks = blocks[:3] if fit.tracers == 1 else blocks[:: len(frame.statistic.weights)]
+    blocks = blocks[:3] if len(fit.sample.tracers) == 1 else blocks[:: len(frame.statistic.weights)]
     figure, axes = panels(1, len(blocks), 3.8)
-    delete_one = np.diag(delete_one_covariance(fit.delete_one["multipoles"]))
+    delete_one = np.diag(fit.delete_one_covariance("multipoles"))
     for ax, (name, block) in zip(axes[0], blocks, strict=True):
         ax.plot(s, s**2 * model[block], color=REFERENCE, label="semi-analytic")
         ax.plot(
@@ -180,7 +229,7 @@ def variances(fit: SurveyFit) -> Drawing:
     )
 
 
-def matrices(fit: SurveyFit) -> Drawing:
+def matrices(fit: SurveyCovariance) -> Drawing:
     frame, covariance = _frame(fit, "multipoles"), fit.covariance("multipoles")
     inverse = fit.inverses["multipoles"]
     figure, axes = panels(1, 2 if inverse else 1, 4.4)
@@ -198,7 +247,7 @@ def matrices(fit: SurveyFit) -> Drawing:
     )
 
 
-def discriminants(fit: SurveyFit, found: dict[str, Divergence]) -> Drawing | str:
+def discriminants(fit: SurveyCovariance, found: dict[str, Divergence]) -> Drawing | str:
     if not found:
         return "it needs converged integrals, and a campaign of mocks in integrals.reference"
     figure, axes = panels(1, len(found), 4.4)

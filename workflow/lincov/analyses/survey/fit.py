@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.redshifts import Redshifts
 from lincov.analyses.mocks.suspects import suspects_in
+from lincov.analyses.semi_analytic.epochs import convergence_warnings
 from lincov.analyses.semi_analytic.integrals import Integrals
 from lincov.analyses.semi_analytic.reference import reference_method
 from lincov.analyses.semi_analytic.stage import IntegralStage
 from lincov.analyses.semi_analytic.two_point import TwoPointIntegrand
-from lincov.analyses.survey.mocks import Mocks, reference_mocks
+from lincov.analyses.survey.covariance import SurveyCovariance
 from lincov.analyses.survey.region_counts import RegionCounts, region_terms
 from lincov.analyses.suspects.naming import Suspects
 from lincov.covariance.errors import CovarianceErrors, sample_errors
@@ -19,17 +21,14 @@ from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, in
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.estimators import jackknife
-from lincov.estimators.statistics import Rebinning, Statistic, for_tracers, wedge_bins
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Rebinning, Statistic, wedge_bins
 from lincov.measuring.empty_bins import require_random_pairs
-from lincov.results.covariances import jackknifed, modelled
-from lincov.results.result import Result, components_of
 from lincov.sources.sample import Sample
 from lincov.store.count_file import load_measurement
 from lincov.store.measurement import Measurement
 
-BASES = ("multipoles", "bins")
 _OTHER_DENSITY, _OTHER_XI = 0.1, 3.0
-_UNTRUSTED = "The integrals have not converged, or the fit failed."
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +72,13 @@ def survey_integrand(
     terms = region_terms(sample, counts, occupied=False)
     whole, shot = [pair.whole for pair in terms], counts.counts["shot"].pairs
     require_random_pairs(sample, whole)
+    if sample.settings.randoms.shifted:
+        require_random_pairs(sample, [replace(pair, rr=pair.ss) for pair in whole])
     shares = jackknife.unrestricted(terms, *bins_basis(sample, integrals)).weights
     return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.regions, shares))
 
 
-class SurveyFit:
+class SurveyFit(SurveyCovariance):
     """All that follows from the stored counts and epochs."""
 
     def __init__(self, stage: IntegralStage, kind: RegionCounts) -> None:
@@ -90,7 +91,7 @@ class SurveyFit:
         self.measured = Measured(
             float(self.counts.counts["regions/m"].pairs[0]), sample.randoms.part_size
         )
-        self.bases: dict[str, tuple[Rebinning, Statistic]] = {
+        self.bases = {
             "multipoles": (sample.rebinnings[0], sample.statistics[0]),
             "bins": bins_basis(sample, self.integrals),
         }
@@ -102,24 +103,18 @@ class SurveyFit:
             self.delete_one = {
                 k: jackknife.delete_one(terms, *basis) for k, basis in self.bases.items()
             }
-
-    @cached_property
-    def reference(self) -> Method | None:
-        return reference_method(self.sample, self.integrals)
+        reference = reference_method(sample, self.integrals)
+        self.references = [reference] if reference else []
+        profiles = [profile.redshifts for profile in self.counts.profiles[:1]]
+        self.redshifts = Redshifts.of(profiles, sample.fiducial)
+        self.effective_redshift = self.redshifts.effective if self.redshifts else None
 
     @cached_property
     def suspects(self) -> Suspects:
-        """Among the reference's mocks."""
-        if self.reference is None:
+        """Among the mocks of integrals.reference. The campaign's own are named in their section."""
+        if self.integrals.reference is None:
             return Suspects()
-        return suspects_in(self.reference.sample, self.mocks["multipoles"].results)
-
-    @cached_property
-    def mocks(self) -> dict[str, Mocks]:
-        """By basis. Empty without a reference."""
-        if self.reference is None:
-            return {}
-        return {k: reference_mocks(self.reference, *basis) for k, basis in self.bases.items()}
+        return suspects_in(self.references[0].sample, self.mocks["multipoles"].results)
 
     @cached_property
     def targets(self) -> dict[str, Target]:
@@ -175,11 +170,19 @@ class SurveyFit:
     def covariance(self, basis: str, measured: Measured | None = None) -> Matrix:
         return self.models[basis].covariance(self.alphas, measured or self.measured)
 
+    def samples(self, basis: str, measured: Measured | None = None) -> Matrix:
+        return self.models[basis].samples(self.alphas, measured or self.measured)
+
+    def xi(self, basis: str) -> Floats:
+        return self.unrestricted[basis].xi
+
+    def delete_one_covariance(self, basis: str) -> Matrix:
+        return jackknife.delete_one_covariance(self.delete_one[basis])
+
     @cached_property
     def inverses(self) -> dict[str, Inverse | None]:
-        return {
-            k: invert(model.samples(self.alphas, self.measured)) for k, model in self.models.items()
-        }
+        """With that of the jackknife's model."""
+        return {name: invert(self.samples(name)) for name in self.models}
 
     def trusted(self, basis: str) -> Inverse | None:
         """The correction of the inverse is an expansion in the elements over n_eff."""
@@ -198,6 +201,13 @@ class SurveyFit:
                 f"Warning: the reference's mocks and randoms disagree, as {cause}."
                 for cause in self.mocks["bins"].results.screening.mismatches
             ]
+            other = self.references[0].sample
+            if self.sample.settings.randoms.shifted and not (
+                other.imported or other.settings.randoms.shifted
+            ):
+                found.append(
+                    "Warning: the data have shifted randoms, and the reference's mocks have none."
+                )
             ratios = self.mocks["bins"].points / self.counts.points
             if np.abs(np.log(ratios)).max() > _OTHER_DENSITY:
                 found.append(
@@ -206,53 +216,31 @@ class SurveyFit:
                 )
         if self.integrals.xi or self.integrals.xi_of_reference:
             mu = np.linspace(0, 1, len(statistic.labels) + 1)
+            tables = zip(self.integrand.xi, map(bins.apply, self.integrand.whole), strict=True)
             given = np.concatenate(
-                [xi.averages(bins.edges, mu).T.ravel() for xi in self.integrand.xi]
+                [(xi.averages(bins.edges, mu) * own.ss / own.rr).T.ravel() for xi, own in tables]
             )
             pulls = (self.unrestricted["bins"].xi - given) ** 2 / np.diag(self.covariance("bins"))
             if (rms := np.sqrt(np.abs(pulls).mean())) > _OTHER_XI:
                 found.append(
                     f"Warning: integrals.xi differs from the survey's own by {rms:.1f} times its "
-                    "error. Check its columns and units against the report's second figure."
+                    "error. Check its columns and units against the report's figure of xi."
                 )
         return found
 
-    def statistic(self, basis: str) -> Statistic:
-        return for_tracers(self.bases[basis][1], self.sample.tracer_pairs)
+    def export_notes(self) -> list[str]:
+        return convergence_warnings(self.history, self.integrals.n_eff) + self.warnings
 
-    def result(self, basis: str, measured: Measured) -> Result:
-        bins, own, inverse = self.bases[basis][0], self.unrestricted[basis], self.trusted(basis)
-        if inverse and measured != self.measured:
-            inverse = invert(self.models[basis].samples(self.alphas, measured))
-        precision = inverse.precision if inverse else _UNTRUSTED
-        matrix, n_eff = self.covariance(basis, measured), inverse.n_eff if inverse else 0
+    def details(self, basis: str) -> dict[str, Any]:
+        own = self.unrestricted[basis]
         details = self.models[basis].mean_terms() | {
             "jackknife/unrestricted": own.covariance,
             "jackknife/unrestricted_xi": own.vectors,
             "jackknife/weights": own.weights,
         }
         if np.isfinite(vectors := self.delete_one[basis]).all():
-            details["jackknife/delete_one"] = jackknife.delete_one_covariance(vectors)
+            details["jackknife/delete_one"] = self.delete_one_covariance(basis)
             details["jackknife/delete_one_xi"] = vectors
-        statistic, group = self.statistic(basis), f"rebin_{bins.factor}"
         if basis == "bins":
-            group += "/bins"
             details |= self.models["jackknife"].mean_terms("jackknife/")
-        return Result(
-            statistic=statistic.name,
-            rebin=bins.factor,
-            separation="s",
-            components=components_of(bins.edges, statistic),
-            covariances={
-                "semi_analytic": modelled(matrix, precision, n_eff),
-                "jackknife": jackknifed(details["jackknife/unrestricted"]),
-            },
-            estimate="semi_analytic",
-            mocks=np.empty(0, np.int64),
-            samples=np.empty((0, len(matrix))),
-            mean=None,
-            observed=own.xi,
-            group=group,
-            details=details,
-            facts={"n_eff": n_eff} if inverse else {},
-        )
+        return details

@@ -1,5 +1,6 @@
 """The reference's mocks, in the bins of a survey's covariance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import about
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.store.combined import CombinedStock
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +44,15 @@ class Mocks:
         return self._best[1]
 
 
-def reference_mocks(method: Method, bins: Rebinning, statistic: Statistic) -> Mocks:
-    sample = replace(method.sample, rebinnings=(bins,), statistics=(statistic,))
+def reference_mocks(regions: Sequence[Method], bins: Rebinning, statistic: Statistic) -> Mocks:
+    """Several regions are combined mock by mock."""
+    sample = replace(regions[0].sample, rebinnings=(bins,), statistics=(statistic,))
+    method = replace(regions[0], sample=sample)
     with about("integrals.reference"):
-        found = aggregate(replace(method, sample=sample), method.take_stock(verify=True))
+        stocks = [region.take_stock(verify=True) for region in regions]
+        if len(stocks) == 1:
+            found = aggregate(method, stocks[0])
+        else:
+            found = aggregate(method, CombinedStock(stocks), screened=False)
     sizes = sample.randoms
     return Mocks(found.vectors[0], sizes.m, sizes.part_size, found.points.mean(axis=0), found)

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from lincov.analyses.semi_analytic.some_randoms import some_randoms
+from lincov.analyses.semi_analytic.some_randoms import shifted_available, some_randoms
 from lincov.errors import LincovError
 from lincov.estimators.jackknife import RegionCount, RegionTerms
 from lincov.measuring.kind import Kind, Yardstick
@@ -84,7 +84,7 @@ def _regions(sample: Sample, section: JackknifeSettings) -> Regions:
 
 
 def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
-    """DD, DR and RR. A file with fewer than randoms.m per galaxy gives the parts that it holds."""
+    """All counts of xi. Files with fewer than randoms.m per galaxy give the parts they hold."""
     from lincov.counting.regions import Regional, count_regions, index_regions
 
     sample, data, preview = mock.sample, mock.catalogs, mock.dd.preview
@@ -118,7 +118,10 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
     roles = [(Role.RANDOMS_FULL, part) for part in range(parts)]
     for drawn in mock.draws(roles):
         indexed |= {f"R{k + 1}": index(draw.randoms) for k, draw in enumerate(drawn)}
-        add(count_names(sample.tracer_pairs, shifted=False))
+        indexed |= {
+            f"S{k + 1}": index(d.shifted) for k, d in enumerate(drawn) if d.shifted is not None
+        }
+        add(count_names(sample.tracer_pairs, shifted="S1" in indexed))
     totals = {
         k: v if k.endswith("norms") else Count(team.add(v.pairs), 1) for k, v in totals.items()
     }
@@ -127,11 +130,13 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
 
 
 def _available_parts(sample: Sample, sizes: list[int]) -> int:
-    sources = sample.random_sources
-    available = share_available(sources, sample.mocks[0], sizes)
+    available, key = min(
+        (share_available(sample.random_sources, sample.mocks[0], sizes), "path"),
+        (shifted_available(sample, sizes), "shifted"),
+    )
     if available < 1:
         raise LincovError(
-            f"randoms.path: there are randoms for {available:.2g} of one sub-catalogue of "
+            f"randoms.{key}: there are randoms for {available:.2g} of one sub-catalogue of "
             f"{sum(sizes):,}, fewer than one. Use more, or make the sub-catalogues smaller with a "
             "randoms.ma below 1."
         )
@@ -151,10 +156,10 @@ def region_terms(sample: Sample, measurement: Measurement, occupied: bool) -> li
             pairs.reshape(*pairs.shape[:3], -1), counts[f"{name}_norms"].pairs[:, kept]
         )
 
-    terms = []
+    terms, shifted = [], "regions/S1S1" in counts
+    r = "S" if shifted else "R"
     for a, b in sample.tracer_pairs:
         of = partial(read, a, b)
-        terms.append(
-            RegionTerms(of("DD"), (of("DR"),) if a == b else (of("DR"), of("RD")), of("RR"))
-        )
+        dr = (of(f"D{r}"),) if a == b else (of(f"D{r}"), of(f"{r}D"))
+        terms.append(RegionTerms(of("DD"), dr, of("RR"), of("SS") if shifted else None))
     return terms

@@ -1,50 +1,120 @@
 """A survey's section of the report."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
 from lincov.analyses.semi_analytic.checks import convergence
 from lincov.analyses.survey import figures
-from lincov.analyses.survey.checks import divergences, survey_checks, survey_verdict
+from lincov.analyses.survey.checks import (
+    DIFFERS,
+    divergences,
+    reference_checks,
+    survey_checks,
+    survey_verdict,
+)
+from lincov.analyses.survey.combination import Combination, in_region
+from lincov.analyses.survey.covariance import SurveyCovariance
 from lincov.analyses.survey.fit import SurveyFit
-from lincov.report.section import Section
+from lincov.report.drawing import Drawing
+from lincov.report.section import Entry, Section
+from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Verdict, worst
+from lincov.settings.schema import Plain
+
+_TITLE, _TEMPLATE = "Semi-analytic covariance", Path(__file__).with_suffix(".html")
+_FIRST_BESIDE_MOCKS = 31  # the figures of the mocks and of the data have the lower numbers
+
+
+def pending_section() -> Section:
+    summary = "Its integrals are not done yet. `lincov run` does them."
+    verdict = Verdict(CAUTION, summary, [], None)
+    return Section(_TITLE, verdict, [], _TEMPLATE.with_name("pending.html"))
 
 
 def survey_section(fit: SurveyFit) -> Section:
     found = divergences(fit)
     checks = survey_checks(fit, found)
     fits = {k: v if isinstance(v, str) else list(map(asdict, v)) for k, v in fit.fits.items()}
-    return Section(
-        title="Semi-analytic covariance",
-        verdict=survey_verdict(fit, checks),
-        checks=checks,
-        template=Path(__file__).with_suffix(".html"),
-        figures=[
-            ("01_regions", "Regions", partial(figures.regions, fit)),
-            ("02_correlation", "Correlation function", partial(figures.signal, fit)),
-            ("03_terms", "The terms", partial(figures.terms, fit)),
-            ("04_rescaling", "The rescaling", partial(figures.rescaling, fit)),
-            ("05_variances", "Variances", partial(figures.variances, fit)),
-            ("06_matrix", "The matrix", partial(figures.matrices, fit)),
-            (
-                "07_convergence",
-                "Convergence",
-                partial(convergence, fit.history, fit.integrals.n_eff),
-            ),
-            ("08_discriminant", "Against mocks", partial(figures.discriminants, fit, found)),
-        ],
-        record={
-            "suspect_mocks": list(map(asdict, fit.suspects.mocks)),
-            "notes": fit.counts.notes,
-            "m": fit.measured.m,
-            "regions": len(fit.delete_one["bins"]),
-            "alpha": fit.alphas,
-            "fits": fits,
-            "n_eff": {k: inverse.n_eff if inverse else 0 for k, inverse in fit.inverses.items()},
-            "rounds": list(map(asdict, fit.history)),
-            "reference_mocks": fit.mocks["bins"].count if fit.mocks else 0,
-        },
-        values={"fitted_to": fit.integrals.fit},
-        facts={"Galaxies": " and ".join(f"{points:,}" for points in fit.counts.points)},
+    drawn = _numbered(
+        fit,
+        ("regions", "Regions", partial(figures.regions, fit)),
+        ("correlation", "Correlation function", partial(figures.signal, fit)),
+        ("terms", "The terms", partial(figures.terms, fit)),
+        ("rescaling", "The rescaling", partial(figures.rescaling, fit)),
+        ("variances", "Variances", partial(figures.variances, fit)),
+        ("matrix", "The matrix", partial(figures.matrices, fit)),
+        ("convergence", "Convergence", partial(convergence, fit.history, fit.integrals.n_eff)),
+        ("discriminant", "Against mocks", partial(figures.discriminants, fit, found)),
     )
+    record = _record(fit) | {
+        "suspect_mocks": list(map(asdict, fit.suspects.mocks)),
+        "notes": fit.counts.notes,
+        "regions": len(fit.delete_one["bins"]),
+        "alpha": fit.alphas,
+        "fits": fits,
+        "rounds": list(map(asdict, fit.history)),
+    }
+    facts = {"Galaxies": " and ".join(f"{points:,}" for points in fit.counts.points)}
+    verdict = survey_verdict(fit, checks)
+    return Section(_TITLE, verdict, checks, _TEMPLATE, drawn, record, _values(fit), facts)
+
+
+def combination_section(both: Combination) -> Section:
+    regions = {name: survey_section(fit) for name, fit in both.regions.items()}
+    found = divergences(both)
+    checks = reference_checks(both, found)
+    verdict = _verdict(both, checks, {name: own.verdict for name, own in regions.items()})
+    drawn = _numbered(
+        both,
+        ("correlation", "Correlation function", partial(figures.signal_of_regions, both)),
+        ("shares", "The regions' shares", partial(figures.shares_of_regions, both)),
+        ("variances", "Variances", partial(figures.variances, both)),
+        ("matrix", "The matrix", partial(figures.matrices, both)),
+        ("discriminant", "Against mocks", partial(figures.discriminants, both, found)),
+    )
+    record = _record(both) | {"shares": {name: both.share(name) for name in regions}}
+    values = _values(both) | {"regions": regions}
+    template = _TEMPLATE.with_name("combination.html")
+    return Section(_TITLE, verdict, checks, template, drawn, record, values)
+
+
+def _verdict(both: Combination, checks: list[Check], regions: Mapping[str, Verdict]) -> Verdict:
+    """It is no better than the worst region's."""
+    factor, status = both.bases["bins"][0].factor, worst(own.status for own in regions.values())
+    lines = {name: [own.summary, *own.details] for name, own in regions.items()}
+    common = set.intersection(*map(set, lines.values()))
+    said = (x if x in common else in_region(name, x) for name, own in lines.items() for x in own)
+    name = next(name for name, own in regions.items() if own.status == status)
+    summary = regions[name].summary
+    if summary not in common:
+        summary = in_region(name, summary)
+    if status != FAIL and any(check.status == FAIL for check in checks):
+        status, summary = FAIL, DIFFERS
+    # What would approve of a region does not hold for the combination.
+    approvals = {own.summary for own in regions.values() if own.status == PASS or status == FAIL}
+    approvals -= {own.summary for own in regions.values() if own.status == FAIL}
+    details = [x for x in dict.fromkeys(said) if x != summary and not x.endswith(tuple(approvals))]
+    usable = all(own.safe_rebin for own in regions.values())
+    return Verdict(status, summary, details, factor if usable else None)
+
+
+def _record(fit: SurveyCovariance) -> Plain:
+    return {
+        "m": fit.measured.m,
+        "n_eff": {k: inverse.n_eff if inverse else 0 for k, inverse in fit.inverses.items()},
+        "reference_mocks": fit.mocks["bins"].count if fit.mocks else 0,
+    }
+
+
+def _values(fit: SurveyCovariance) -> Plain:
+    return {"fitted_to": fit.integrals.fit, "beside_mocks": fit.sample.its_mocks is not None}
+
+
+def _numbered(
+    fit: SurveyCovariance, *entries: tuple[str, str, Callable[[], Drawing | str]]
+) -> list[Entry]:
+    first = _FIRST_BESIDE_MOCKS if fit.sample.its_mocks else 1
+    return [
+        (f"{k:02d}_{name}", title, draw) for k, (name, title, draw) in enumerate(entries, first)
+    ]
