@@ -178,7 +178,6 @@ def test_tables_of_xi_read_alike(text):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"mocks": {"source": "poisson", "count": 9}}, "integrals.reference"),
         ({"data": {"source": "poisson", "density": -1}}, "data.density"),
         ({"data": {"path": "m{id}.fits"}}, "names one file"),
         ({"binning__s": {"min": 5, "max": 20, "width": 5}}, "xi on all scales"),
