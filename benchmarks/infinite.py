@@ -2,7 +2,6 @@
 
 import argparse
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -28,15 +27,16 @@ def main() -> None:
         run([*LINCOV, "run", "campaign.yaml", *UNTIL_COVARIANCE], Path(scratch))
         results = vectors_in(open_results(Path(scratch, "out")))
         size = np.mean([p.stat().st_size for p in Path(scratch).glob("out/counts/*/*.exact.h5")])
-    (own,) = make_campaign(settings).samples
-    timing, randoms = timing_of(own, results), replace(own.randoms, lc_fraction=0.1)
+    settings["randoms"]["lc_fraction"] = 0.1
+    (analysis,) = make_campaign(settings).analyses
+    timing = timing_of(analysis.sample, results)
     print(
         f"CPU seconds a mock: {timing.load:.2f} to make it, {timing.data:.2f} for DD, "
         f"{timing.exact:.3f} for exact DR. On disk: {size / 1e3:.0f} kB."
     )
     for vectors in results.main:
         a, b = vectors.estimate.A, vectors.estimate.B
-        sample, lc, infinite = compare_methods(a, b, np.diag(a + b / 50), randoms, timing, 0.02)
+        sample, lc, infinite = compare_methods(a, b, np.diag(a + b / 50), analysis.how, timing)
         print(f"Bins of {vectors.factor} Mpc/h")
         for row in (sample, lc, infinite):
             print(
