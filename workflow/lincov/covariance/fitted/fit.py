@@ -1,0 +1,149 @@
+"""Fit the smooth model to the mocks, and move it towards them as far as they show it wrong."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from lincov.covariance.fitted.kernels import kernels_of
+from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.model import SmoothModel
+from lincov.covariance.fitted.parameters import Parameters
+from lincov.covariance.fitted.residual import Residual, equivalent_mocks
+from lincov.covariance.fitted.scoring import Solution, information_of, solve, whitener
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.errors import LincovError
+
+FEWEST_MOCKS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The fit to one set of vectors."""
+
+    vectors: Matrix
+    solution: Solution
+
+    @cached_property
+    def sample(self) -> Matrix:
+        return sample_covariance(self.vectors)
+
+    @cached_property
+    def residual(self) -> Residual:
+        own = self.solution
+        fitted = own.freedom * np.sum(own.posterior() * own.information)
+        return Residual.of((self.vectors - self.vectors.mean(axis=0)) @ own.whitener.T, fitted)
+
+    @cached_property
+    def share(self) -> float:
+        """Of the vectors' covariance, that is the model's and not the offset's."""
+        return _size_in(self.solution.matrix, self.solution.whitener)
+
+    @cached_property
+    def misfit(self) -> float:
+        return self.residual.expected(len(self.sample), self.share)
+
+    @cached_property
+    def mixing(self) -> float:
+        """The weight of the mocks' own covariance. It tends to 1 as they grow in number.
+
+        Less an offset, theirs can be indefinite, and is then given less weight.
+        """
+        weight, own = self.misfit / (self.misfit + self.residual.noise), self.solution
+        lowest = linalg.eigvalsh(self.sample - own.offset, own.matrix, subset_by_index=[0, 0])[0]
+        return float(min(weight, 0.5 / (1 - lowest)) if lowest < -1e-6 else weight)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        own = self.solution
+        mixed = (1 - self.mixing) * own.matrix + self.mixing * (self.sample - own.offset)
+        return (mixed + mixed.T) / 2
+
+    def divergence(self, w: Matrix | None = None) -> float:
+        """The expected KL divergence of its errors, in a covariance that ``w`` whitens."""
+        own, mixing = self.solution, self.mixing
+        information = own.information if w is None else information_of(own.slopes(w))
+        gain = 1 if w is None else (_size_in(own.matrix, w) / self.share) ** 2
+        unmodelled = (1 - mixing) ** 2 * self.misfit + mixing**2 * self.residual.noise
+        of_parameters = (1 - mixing**2) * np.sum(own.posterior() * information) / 2
+        return float(of_parameters + gain * unmodelled / 4)
+
+    def variance_errors(self) -> Matrix:
+        """Of each diagonal element, from the parameters and from the mocks' share."""
+        own, steps = self.solution, 1e-4 * np.eye(len(self.solution.values))
+        slopes = np.array(
+            [np.diag(own.model.covariance(own.values + d) - own.matrix) for d in steps]
+        )
+        squares = np.sum(own.posterior() @ slopes * slopes, axis=0) / 1e-8
+        mixed = 2 * (self.mixing * np.diag(own.matrix + own.offset)) ** 2 / own.freedom
+        return np.sqrt((1 - self.mixing**2) * squares + mixed)
+
+
+def _size_in(matrix: Matrix, w: Matrix) -> float:
+    return float(np.sqrt(np.sum((w @ matrix @ w.T) ** 2) / len(w)))
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """``main`` is the covariance itself; or where there is ``randoms``, it is A and that is B."""
+
+    main: Part
+    randoms: Part | None
+    measured_at: float  # the M of the main vectors
+
+    def covariance(self, m: float) -> Matrix:
+        return self.main.matrix + (self.randoms.matrix / m if self.randoms else 0)
+
+    def effective_mocks(self, m: float) -> float:
+        """A sample covariance of so many mocks would be as far from the truth, by KL divergence."""
+        size = len(self.main.matrix)
+        if self.randoms is None or m == self.measured_at:
+            return equivalent_mocks(self.main.divergence(), size)
+        w, lever = whitener(self.covariance(m)), 1 / self.measured_at - 1 / m
+        of_b = self.randoms.divergence() * (lever * _size_in(self.randoms.matrix, w)) ** 2
+        return equivalent_mocks(self.main.divergence(w) + of_b, size)
+
+
+def fit_mocks(
+    layout: Layout,
+    vectors: Matrix,
+    of_randoms: Matrix | None = None,
+    measured_at: float = math.inf,
+    small_scales: bool = True,
+) -> Fit:
+    """``vectors`` are (mocks, elements), each with ``measured_at`` randoms per galaxy.
+
+    ``of_randoms`` are vectors whose covariance is B. Without them A and B are not told apart.
+    """
+    layout.check_size()
+    if len(vectors) < FEWEST_MOCKS:
+        raise LincovError(f"a fit needs {FEWEST_MOCKS} mocks, and there are {len(vectors)}")
+    kernels, mean = kernels_of(layout), vectors.mean(axis=0)
+
+    def part(own: Matrix, offset: Matrix | float, like: Part | None = None) -> Part:
+        sample = sample_covariance(own)
+        if len(constant := np.flatnonzero(np.ptp(own, axis=0) == 0)):
+            raise LincovError(f"all mocks have the same value in element {constant[0]}")
+        model = SmoothModel(layout, kernels, mean, np.diag(sample), small_scales)
+        if like:
+            _borrow_edges(model.parameters, like.solution)
+        return Part(own, solve(model, sample, len(own) - 1, offset))
+
+    if of_randoms is None:
+        return Fit(part(vectors, 0), None, measured_at)
+    if len(of_randoms) < 4:
+        raise LincovError(f"a fit of B needs LC counts of 4 mocks, and there are {len(of_randoms)}")
+    randoms = part(of_randoms, 0)
+    if math.isinf(measured_at):
+        return Fit(part(vectors, 0), randoms, measured_at)
+    return Fit(part(vectors, randoms.matrix / measured_at, randoms), randoms, measured_at)
+
+
+def _borrow_edges(prior: Parameters, of_b: Solution) -> None:
+    """A and B see the same survey. Where A is a small difference, B knows its edges better."""
+    place = prior.places["edges"]
+    slack = np.linalg.inv(prior.precision[place, place]) / 9
+    prior.mean[place] = of_b.values[place]
+    prior.precision[place, place] = np.linalg.inv(of_b.posterior()[place, place] + slack)
