@@ -109,16 +109,13 @@ def test_a_toy_analysis_is_counted_planned_stored_reported_and_opened(capsys, mo
     assert "<h2>Slices: 1152" in Path("out/report.html").read_text()
 
 
-def test_a_toy_estimator_is_stored_and_opened():
+def test_a_toy_estimator_is_stored_and_opened(monkeypatch):
     def diagonal(method, vectors, m):
         matrix = np.diag(vectors.of_all.var(axis=0, ddof=1))
         return {"diagonal": Covariance(matrix, refusal="It is a toy.")}
 
-    ESTIMATORS.append(diagonal)
-    try:
-        counted(settings(randoms__full_count=0)).build_results()
-    finally:
-        ESTIMATORS.remove(diagonal)
+    monkeypatch.setitem(ESTIMATORS, "diagonal", diagonal)
+    counted(settings(randoms__full_count=0)).build_results()
     result = lincov.open_results("out").select(ells=[2])
     expected = np.diag(result.samples.var(axis=0, ddof=1))
     np.testing.assert_allclose(result.covariance("diagonal"), expected)

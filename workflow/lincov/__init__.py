@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from lincov.interface.correlation_function import correlation_function
     from lincov.interface.exact import ExactRandoms, exact_randoms
     from lincov.interface.factorised import Factorised, factorise
+    from lincov.interface.fitted import FittedCovariance, fit_covariance
     from lincov.interface.open_results import open_results
     from lincov.interface.theory import random_theory
     from lincov.interface.three_point import three_point
@@ -42,6 +43,7 @@ __all__ = [
     "CovarianceErrors",
     "ExactRandoms",
     "Factorised",
+    "FittedCovariance",
     "InfiniteConstruction",
     "LincovError",
     "LinearConstruction",
@@ -58,6 +60,7 @@ __all__ = [
     "eigenspectrum",
     "exact_randoms",
     "factorise",
+    "fit_covariance",
     "infinite_construction",
     "linear_construction",
     "open_results",
@@ -85,6 +88,8 @@ _HOMES = {
     "Factorised": "interface.factorised",
     "Correlation": "interface.correlation",
     "correlation_function": "interface.correlation_function",
+    "fit_covariance": "interface.fitted",
+    "FittedCovariance": "interface.fitted",
     "open_results": "interface.open_results",
     "Result": "results.result",
     "Results": "results.results",

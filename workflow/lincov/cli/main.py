@@ -53,8 +53,8 @@ def make_parser() -> argparse.ArgumentParser:
     export = add("export", "write a covariance and its data vector as text, .npy, FITS and CSV")
     export.add_argument(
         "--estimate",
-        choices=["lc", "infinite", "sample", "A", "B", "semi_analytic"],
-        help="default: the campaign's method",
+        choices=["lc", "infinite", "sample", "fitted", "A", "B", "semi_analytic"],
+        help="default: analysis.estimate, or the campaign's method",
     )
     export.add_argument("--m", type=float, help="randoms per galaxy, or inf; default: randoms.m")
     export.add_argument("--rebin", type=int, metavar="K", help="any factor; default: the finest")

@@ -72,12 +72,12 @@ def _rough_terms(
 def advice_on_length(sample: Sample) -> tuple[str, ...]:
     """A warning if no rebinning can be inverted. Raises if it is far beyond any use, too."""
     length, mocks = sample.vector_length(sample.rebinnings[-1]), len(sample.mocks)
-    if length + 2 < mocks:
+    if length + 2 < mocks or sample.settings.analysis.estimate == "fitted":
         return ()
     text = (
         f"the data vector has {length:,} elements at the widest analysis.rebin, and {mocks:,} "
         "mocks give no inverse of such a matrix. Rebin by more, narrow analysis.s_min and "
-        "analysis.s_max, or use more mocks."
+        "analysis.s_max, use more mocks, or set `analysis.estimate: fitted`."
     )
     if length > _LONG_VECTOR:
         raise LincovError(f"analysis: {text}")

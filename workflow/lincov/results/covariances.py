@@ -1,7 +1,9 @@
 """A covariance matrix with its own noise, from which its inverse is corrected."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +24,7 @@ class Covariance:
     mocks: int | None = None  # for a sample covariance, whose correction is exact
     refusal: str = ""  # why no part of it is to be inverted
     known_precision: Matrix | None = None  # of the whole matrix
+    facts: Mapping[str, Any] = field(default_factory=dict)  # plain data, on the whole matrix
 
     @cached_property
     def precision(self) -> Matrix | str:
@@ -41,7 +44,7 @@ class Covariance:
         block, errors = np.ix_(elements, elements), self.errors
         if errors is not None:
             errors = CovarianceErrors(tuple((weight, u[block]) for weight, u in errors.terms))
-        return Covariance(self.matrix[block], errors, self.mocks, self.refusal)
+        return Covariance(self.matrix[block], errors, self.mocks, self.refusal, facts=self.facts)
 
 
 def sampled(matrix: Matrix, mocks: int) -> Covariance:

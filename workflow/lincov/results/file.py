@@ -85,6 +85,7 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
             "precision": add(inverse, own.precision),
             "mocks": own.mocks,
             "refusal": own.refusal,
+            "facts": own.facts,
         }
     for name, own in result.covariances.items():
         terms = enumerate(own.errors.terms if own.errors else ())
@@ -135,7 +136,9 @@ def _result(entry: Plain, arrays: Arrays) -> Result:
     def covariance(own: Plain) -> Covariance:
         terms = tuple((weight, arrays[path]) for weight, path in own["errors"])
         errors, precision = CovarianceErrors(terms) if terms else None, arrays.get(own["precision"])
-        return Covariance(arrays[own["matrix"]], errors, own["mocks"], own["refusal"], precision)
+        return Covariance(
+            arrays[own["matrix"]], errors, own["mocks"], own["refusal"], precision, own["facts"]
+        )
 
     read: Plain = {key: arrays.get(entry[key]) for key in ("samples", "mean", "observed")}
     read |= {

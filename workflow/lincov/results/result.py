@@ -92,6 +92,15 @@ class Result:
         return tuple(self.covariances)
 
     @property
+    def effective_mocks(self) -> float | None:
+        """Of the estimate `fitted`: a sample covariance of so many would be as good."""
+        return (
+            self.covariances["fitted"].facts["effective_mocks"]
+            if "fitted" in self.covariances
+            else None
+        )
+
+    @property
     def unit(self) -> str:
         return "degrees" if self.separation == "theta" else "Mpc/h"
 
@@ -110,11 +119,19 @@ class Result:
         return precision.copy()
 
     def named(self, estimate: str | None) -> Covariance:
-        if estimate not in (None, *self.covariances):
+        name = estimate or self.estimate
+        if name not in self.covariances:
+            why = f", since {self.facts[f'no_{name}']}" if f"no_{name}" in self.facts else ""
             raise LincovError(
-                f"There is no estimate {estimate}. There are {', '.join(self.estimates)}."
+                f"There is no estimate {name}{why}. There are {', '.join(self.estimates)}."
             )
-        return self.covariances[estimate or self.estimate]
+        return self.covariances[name]
+
+    def usable(self) -> "Result":
+        """For a report: if the estimate that was asked for has failed, with the first there is."""
+        return (
+            self if self.estimate in self.covariances else replace(self, estimate=self.estimates[0])
+        )
 
     def elements(self) -> dict[str, Any]:
         """What each element is, as columns."""
@@ -132,7 +149,9 @@ class Result:
         """A row for each element: what it is, its mean and observed value, and its error."""
         import pandas as pd
 
-        values = {"mean": self.mean, "observed": self.observed, "sigma": self.sigma(estimate)}
+        values = {"mean": self.mean, "observed": self.observed}
+        if estimate or self.estimate in self.covariances:
+            values["sigma"] = self.sigma(estimate)
         return pd.DataFrame(self.elements() | {k: v for k, v in values.items() if v is not None})
 
     def select(

@@ -109,6 +109,7 @@ class AnalysisSettings:
     s_min: float = 0.0
     s_max: float = math.inf
     derivatives: str | None = None
+    estimate: str | None = None
     joint_bins: bool = False
 
 

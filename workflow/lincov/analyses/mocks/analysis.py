@@ -31,7 +31,14 @@ class MocksAnalysis(Analysis):
 
     @classmethod
     def of(cls, sample: Sample) -> Self | None:
-        how = method_of(sample)
+        how, estimate = method_of(sample), sample.settings.analysis.estimate
+        if estimate and how is None and not sample.its_mocks:
+            raise LincovError("analysis.estimate: it chooses among the covariances of mocks.")
+        if how and estimate not in (None, "fitted", how.name):
+            raise LincovError(
+                f"analysis.estimate: this campaign's are {how.name} and fitted. For {estimate}, "
+                f"set `method: {estimate}`."
+            )
         return cls(how) if how else None
 
     @property
@@ -39,6 +46,11 @@ class MocksAnalysis(Analysis):
         return self.how.name
 
     def check(self) -> None:
+        if self.sample.settings.analysis.estimate == "fitted":
+            from lincov.analyses.mocks.fitted import obstacle_to_a_fit
+
+            if reason := obstacle_to_a_fit(self.sample, len(self.sample.mocks)):
+                raise LincovError(f"analysis.estimate: {reason}.")
         if self.sample.settings.analysis.derivatives:
             from lincov.analyses.mocks.derivatives import load_derivatives
 
@@ -76,7 +88,7 @@ class MocksAnalysis(Analysis):
         from lincov.analyses.mocks.section import mocks_section
         from lincov.analyses.mocks.stored import vectors_in
 
-        return mocks_section(self.how, vectors_in(results))
+        return mocks_section(self.how, vectors_in(results), results)
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
         from lincov.analyses.mocks.export import export_covariance

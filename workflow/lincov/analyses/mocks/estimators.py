@@ -1,7 +1,11 @@
-"""The covariances that are made of the mocks' vectors. Each gives none where it cannot be had."""
+"""The covariances that are made of the mocks' vectors.
+
+Each gives none where it does not apply, and raises LincovError where it fails.
+"""
 
 from collections.abc import Callable
 
+from lincov.analyses.mocks.fitted import fitted
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import Vectors
 from lincov.results.covariances import Covariance, constructed, sampled
@@ -19,4 +23,8 @@ def _sample(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]
     return {"sample": sampled(vectors.sample, len(vectors.full))}
 
 
-ESTIMATORS: list[Estimator] = [_constructed, _sample]
+ESTIMATORS: dict[str, Estimator] = {
+    "constructed": _constructed,
+    "sample": _sample,
+    "fitted": fitted,
+}

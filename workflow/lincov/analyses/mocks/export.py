@@ -1,6 +1,7 @@
 """The mocks' covariance at any M and rebinning, and their counts, from the store."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -23,14 +24,17 @@ def export_covariance(
 ) -> Export:
     """``rebinned`` gives the vectors for any factor."""
     sample = method.sample
-    estimate, m = request.estimate or method.name, request.m or sample.randoms.m
-    if method.sample_only and estimate != "sample":
+    estimate, m = (
+        request.estimate or sample.settings.analysis.estimate or method.name,
+        request.m or sample.randoms.m,
+    )
+    if method.sample_only and estimate not in ("sample", "fitted"):
         raise LincovError(
-            "This campaign has one measurement of each mock, and so only --estimate sample."
+            "Each mock has one measurement, so there is only --estimate sample, or fitted."
         )
     if estimate in ("lc", "infinite", "semi_analytic") and estimate != method.name:
         raise LincovError(f"This campaign's method is {method.name}, and not {estimate}.")
-    if estimate == "sample" and m != sample.randoms.m:
+    if (estimate == "sample" or method.sample_only) and m != sample.randoms.m:
         raise LincovError(
             f"The sample covariance exists only at M = {sample.randoms.m:g}. A + B/M gives any M."
         )
@@ -44,7 +48,11 @@ def export_covariance(
     vectors = found.vectors[offered.index(request.statistic or offered[0])]
     if estimate == "sample" and vectors.sample is None:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
-    result = as_results(method, found, m).select(statistic=request.statistic)
+    others = () if estimate == "fitted" else ("fitted",)  # a fit takes seconds
+    result = as_results(method, replace(found, vectors=(vectors,)), m, others).select()
+    facts, notes = result.named(estimate).facts, []
+    if facts.get("fault"):
+        notes.append(f"Warning: the fit does not describe the mocks {facts['fault']}")
     mocks = len(vectors.full) if estimate == "sample" else len(found.mocks)
     sizes = np.full(len(found.mocks), 2 * sample.randoms.ma)
     sizes[vectors.full_rows] = sample.randoms.m
@@ -54,7 +62,9 @@ def export_covariance(
         folder_name="_".join(
             filter(None, [estimate, request.statistic, f"m{m:g}", f"rebin{factor}"])
         ),
-        facts={"m": m, "mocks": mocks, "rebin": factor},
+        facts={"m": m, "mocks": mocks, "rebin": factor}
+        | ({"eff_mock": round(facts["effective_mocks"])} if facts else {}),
+        notes=notes,
         source=f"{estimate} from {mocks} of {len(sample.mocks)} mocks",
         m_of_mocks=sizes if vectors.exact is None else np.inf,
     )

@@ -14,7 +14,7 @@ from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import facts_of_mocks
 from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
-from lincov.report.drawing import Drawing, normalised, panels
+from lincov.report.drawing import Drawing, Frame, normalised, panels
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
 from lincov.results.result import Result
@@ -37,14 +37,17 @@ FIGURE_TABLE = (
 )
 
 
-def mocks_section(method: Method, found: MockVectors) -> Section:
-    sample, validation = method.sample, validate(method, found)
+def mocks_section(method: Method, found: MockVectors, results: Results) -> Section:
+    stored = [own for own in results if own.group == f"rebin_{own.rebin}"]
+    sample, validation = method.sample, validate(method, found, stored)
     finest = validation.assessments[0]
     b = predicted_b(finest)
     figures: list[Entry] = [
         (n, title, partial(draw, validation)) for n, title, draw in FIGURE_TABLE
     ]
     figures.append(("13_predicted", "B in theory", partial(draw_predicted, finest, b)))
+    frames = {own.factor: Frame(own.edges, own.statistic) for own in found.main}
+    figures.append(("24_fitted", "The fitted covariance", partial(validation.fits.draw, frames)))
     return Section(
         title="Covariance validation",
         verdict=validation.verdict,
@@ -57,6 +60,7 @@ def mocks_section(method: Method, found: MockVectors) -> Section:
             "chosen": validation.assessments[validation.chosen],
             "outlook": validation.outlooks[validation.chosen],
             "titles": TITLES,
+            "by_fit": sample.settings.analysis.estimate == "fitted",
             "no_infinite": None if sample.imported else obstacle(sample),
         },
         facts=facts_of_mocks(sample, found.points, found.screening),
@@ -65,7 +69,7 @@ def mocks_section(method: Method, found: MockVectors) -> Section:
 
 def joint_section(results: Results) -> Section:
     """The bins have been checked one by one. What is left is whether the whole can be inverted."""
-    main = [result for result in results if result.statistic == results.items[0].statistic]
+    main = [own.usable() for own in results if own.statistic == results.items[0].statistic]
     checks, details, safe = [], [], None
     for result in main:
         own = result.named(None)

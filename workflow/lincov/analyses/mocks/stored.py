@@ -1,6 +1,7 @@
 """The mocks' vectors as Results, and back."""
 
 import json
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.analyses.suspects.screening import Screening
 from lincov.counting.binning import AXIS_NAMES
+from lincov.errors import LincovError
 from lincov.estimators.statistics import Statistic
 from lincov.results.covariances import Covariance
 from lincov.results.result import Result, components_of
@@ -21,9 +23,11 @@ _CAMPAIGN = ("mocks", "points", "lc_cost", "full_cost", "preview", "exact_cost")
 _SAMPLES = ("xi1", "xi2", "xi12", "full", "full_rows", "exact", "lc_rows")
 
 
-def as_results(method: Method, found: MockVectors, m: float) -> Results:
-    """For M randoms per galaxy."""
-    items = tuple(_as_result(method, found, vectors, m) for vectors in found.vectors)
+def as_results(
+    method: Method, found: MockVectors, m: float, without: Collection[str] = ()
+) -> Results:
+    """For M randoms per galaxy, ``without`` these estimators."""
+    items = tuple(_as_result(method, found, vectors, m, without) for vectors in found.vectors)
     facts = {
         "method": method.sample.settings.method or "lc",
         "m": m,
@@ -39,10 +43,17 @@ def as_results(method: Method, found: MockVectors, m: float) -> Results:
     return Results(items, details=details, facts=facts)
 
 
-def _as_result(method: Method, found: MockVectors, vectors: Vectors, m: float) -> Result:
+def _as_result(
+    method: Method, found: MockVectors, vectors: Vectors, m: float, without: Collection[str]
+) -> Result:
     statistic, covariances = vectors.statistic, dict[str, Covariance]()
-    for estimator in ESTIMATORS:
-        covariances |= estimator(method, vectors, m)
+    failures = {}
+    for name, estimator in ESTIMATORS.items():
+        try:
+            covariances |= {} if name in without else estimator(method, vectors, m)
+        except LincovError as error:
+            failures[f"no_{name}"] = str(error)
+    estimate = method.sample.settings.analysis.estimate or method.name
     details = {f"samples/{name}": values for name, values in given(vectors, *_SAMPLES).items()}
     details |= {"projection": statistic.weights, "pair_fraction": vectors.pair_fraction}
     if "sample" in covariances and not isinstance(covariances["sample"].precision, str):
@@ -53,12 +64,13 @@ def _as_result(method: Method, found: MockVectors, vectors: Vectors, m: float) -
         separation=AXIS_NAMES[method.sample.binning.mode][0],
         components=components_of(vectors.edges, statistic),
         covariances=covariances,
-        estimate=method.name,
+        estimate=estimate,
         mocks=found.mocks,
         samples=vectors.best,
         mean=vectors.mean,
         group=f"rebin_{vectors.factor}" + ("" if vectors in found.main else f"/{statistic.name}"),
         details=details,
+        facts=failures,
         effective_redshift=found.effective_redshift,
     )
 

@@ -20,16 +20,22 @@ from lincov.analyses.mocks.costs import (
     timing_of,
 )
 from lincov.analyses.mocks.derivatives import load_derivatives
+from lincov.analyses.mocks.fitted_report import Fits
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.remedies import Remedies
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import doubts_as_json, with_doubts
 from lincov.analyses.suspects.naming import Suspects
-from lincov.covariance.precision import MAX_PRECISION_BIAS, sample_parameter_covariance
+from lincov.covariance.precision import (
+    MAX_PRECISION_BIAS,
+    fitted_parameter_covariance,
+    sample_parameter_covariance,
+)
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict
+from lincov.results.result import Result
 
 _VALIDATING = {
     "sample_vs_other_half_amplitude",
@@ -50,6 +56,7 @@ class Parameters:
     names: tuple[str, ...]
     lc: Matrix | str
     sample: Matrix | str
+    fitted: Matrix | str
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +69,7 @@ class Validation:
     outlooks: list[Outlook]
     parameters: Parameters | None
     suspects: Suspects
+    fits: Fits
 
     @property
     def chosen(self) -> int:
@@ -89,10 +97,12 @@ class Validation:
             "methods": list(map(asdict, self.methods.values())),
             "accuracy": list(map(asdict, self.outlooks)),
             "parameter_covariance": parameters,
+            "fitted": self.fits.as_json(),
         }
 
 
-def validate(method: Method, results: MockVectors) -> Validation:
+def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()) -> Validation:
+    """``stored`` are the Results of the same rebinnings, which hold the fitted covariances."""
     sample = method.sample
     assessments = [Assessment(method, results, vectors) for vectors in results.main]
     checks = [check for a in assessments for check in run_checks(a)]
@@ -104,8 +114,18 @@ def validate(method: Method, results: MockVectors) -> Validation:
             f"Warning: all mocks have the same value in {len(constant)} of the elements, first in "
             f"number {constant[0]}, counted from 0. No number of mocks makes that invertible."
         )
-    verdict = verdict_of(checks, warnings, assessments[0].remedies, sound)
-    verdict.details.extend(_sample_in_its_place(assessments, verdict.safe_rebin))
+    fits, remedies = Fits(stored), assessments[0].remedies
+    sparse = [c for c in checks if c.name.endswith("/rr_pairs") and c.status == FAIL]
+    ruled_out = [check.rebin for check in sparse]
+    if sample.settings.analysis.estimate == "fitted":
+        checks = [c for c in checks if c.topic != Topic.INVERSION or c.name.endswith("/rr_pairs")]
+        verdict = fits.verdict(checks, warnings, ruled_out)
+        verdict.details.extend(f"rebin_{k} {_why_unsafe(k, sparse, remedies)}." for k in ruled_out)
+        checks += fits.checks
+    else:
+        verdict = verdict_of(checks, warnings, remedies, sound)
+        verdict.details.extend(fits.pointer(verdict.safe_rebin, ruled_out))
+        verdict.details.extend(_sample_in_its_place(assessments, verdict.safe_rebin))
     return Validation(
         assessments,
         checks,
@@ -113,8 +133,9 @@ def validate(method: Method, results: MockVectors) -> Validation:
         timing,
         [] if method.sample_only else efficiency_table(assessments, timing),
         [outlook(a, timing) for a in assessments],
-        _parameters(assessments),
+        _parameters(assessments, stored),
         suspects,
+        fits,
     )
 
 
@@ -202,7 +223,7 @@ def _why_unsafe(factor: int, failures: Sequence[Check], remedies: Remedies) -> s
     return ", and ".join(reasons[c.name.partition("/")[2]] for c in failures if c.rebin == factor)
 
 
-def _parameters(assessments: Sequence[Assessment]) -> Parameters | None:
+def _parameters(assessments: Sequence[Assessment], stored: Sequence[Result]) -> Parameters | None:
     derivatives = load_derivatives(assessments[0].sample)
     if derivatives is None:
         return None
@@ -221,4 +242,11 @@ def _parameters(assessments: Sequence[Assessment]) -> Parameters | None:
             )
         except LincovError as error:
             sample = str(error)
-    return Parameters(derivatives.factor, derivatives.names, lc, sample)
+    fitted: Matrix | str = "There is no fit."
+    for result in stored:
+        try:
+            if result.rebin == derivatives.factor and (own := result.named("fitted")).errors:
+                fitted = fitted_parameter_covariance(own.matrix, own.errors, derivatives.values)
+        except LincovError as error:
+            fitted = str(error)
+    return Parameters(derivatives.factor, derivatives.names, lc, sample, fitted)

@@ -68,7 +68,7 @@ class Region:
 def observed_section(results: Results, regions: Sequence[Region]) -> Section:
     """Without ``regions``, only xi is compared."""
     title, template = "The data", Path(__file__).with_name("section.html")
-    main = [result for result in results if "samples/data_as_mock" in result.details]
+    main = [result.usable() for result in results if "samples/data_as_mock" in result.details]
     if not main:
         verdict = Verdict(
             CAUTION, "The data are not counted yet. `lincov run` counts them.", [], None

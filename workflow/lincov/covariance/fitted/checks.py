@@ -106,10 +106,10 @@ def _chi_squared(folds: Sequence[_Fold], layout: Layout) -> list[Finding]:
 
 def _template_fit(layout: Layout, mean: Matrix) -> tuple[dict[str, Matrix], Matrix]:
     """The derivatives of a usual fit with the mocks' mean as its template, and its free terms."""
-    s, grid = layout.centres, mean.reshape(layout.shape)
+    s = layout.centres
     derivatives = {"amplitude": mean}
     if len(s) > 2:
-        derivatives["dilation"] = np.gradient(grid, np.log(s), axis=2).ravel()
+        derivatives["dilation"] = layout.slopes(mean).ravel()
         if layout.shape[1] > 1:
             slopes = layout.on_grid(derivatives["dilation"])
             derivatives["warp"] = layout.of_grid(slopes * layout.legendre(2)).ravel()
@@ -144,7 +144,7 @@ def _whitened(part: Part) -> Matrix:
 
 
 def _scales_of(blame: Matrix, layout: Layout) -> tuple[float, float]:
-    """The separations that hold the larger part of ``blame``, which has a value for each element."""
+    """The separations that hold most of ``blame``, which has a value for each element."""
     by_bin = blame.reshape(-1, layout.shape[2]).sum(axis=0)
     worst = np.flatnonzero(by_bin - np.median(by_bin) >= (by_bin.max() - np.median(by_bin)) / 3)
     return float(layout.edges[worst[0]]), float(layout.edges[worst[-1] + 1])
@@ -178,3 +178,28 @@ def _worst_mode(part: Part, layout: Layout) -> Finding:
     return Finding(
         "worst_mode", title, left, 1, error * 2**0.5, p, passed, _scales_of(blame, layout)
     )
+
+
+def what_is_wrong(findings: Sequence[Finding], layout: Layout, keys: bool = False) -> str:
+    """The scales at fault and the cure, to end a sentence. It is empty if all checks pass.
+
+    With ``keys``, the cure is in the words of a campaign file.
+    """
+    failed = [finding for finding in findings if not finding.passed]
+    if not failed:
+        return ""
+    more = "use more mocks, since the fit moves towards them as they grow in number"
+    placed = [finding.scales for finding in failed if finding.scales]
+    if not placed:
+        names = ", ".join(finding.name.partition("/")[2] for finding in failed)
+        return f"in the error of the {names}. Narrow the range of scales, or {more}."
+    low, high = min(scales[0] for scales in placed), max(scales[1] for scales in placed)
+    first, last = layout.edges[[0, -1]]
+    where = f"from {low:g} to {high:g} {'degrees' if layout.angular else 'Mpc/h'}"
+    if low == first and high == last:
+        return f"{where}. Look for broken mocks, or {more}."
+    if low - first <= last - high:
+        cut = f"Set analysis.s_min to {high:g}" if keys else f"Leave out the bins below {high:g}"
+    else:
+        cut = f"Set analysis.s_max to {low:g}" if keys else f"Leave out the bins above {low:g}"
+    return f"{where}. {cut}, or {more}."

@@ -51,7 +51,7 @@ def _grid(edges: Matrix) -> tuple[Matrix, Matrix]:
 
 
 def _bin_means(layout: Layout, order: int, k: Matrix, steps: Matrix) -> Matrix:
-    """Of i^l j_l(k s), or in a plane of J_0(k s), as (bins, k). It is 0 where steps are too wide."""
+    """Of i^l j_l(k s), or in a plane of J_0(k s), as (bins, k). It is 0 beyond too wide steps."""
     edges, dimensions = layout.edges, layout.dimensions
     followed = np.outer(edges[1:], steps) <= 1
     x = np.outer(edges, k)

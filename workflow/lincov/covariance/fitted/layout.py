@@ -84,6 +84,10 @@ class Layout:
     def of_grid(self, grid: Matrix) -> Matrix:
         return np.swapaxes(grid @ self.weights.T, 1, 2)
 
+    def slopes(self, vector: Matrix) -> Matrix:
+        """Its derivative by ln s, which a dilation adds to it."""
+        return np.asarray(np.gradient(vector.reshape(self.shape), np.log(self.centres), axis=2))
+
     def check_size(self) -> None:
         if np.prod(self.shape) > MAX_ELEMENTS or self.shape[2] > MAX_SEPARATIONS:
             raise LincovError(

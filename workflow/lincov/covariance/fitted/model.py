@@ -103,7 +103,7 @@ class SmoothModel:
         return gaussian.reshape(size, size) * np.outer(scale, scale) + modes.T @ modes
 
     def _spectra(self, p: Mapping[str, Matrix]) -> tuple[Matrix, Matrix]:
-        """Shot noise and clustering, as (tracers, tracers, k, mu), in units that leave no volume."""
+        """Shot noise and clustering, as (tracers, tracers, k, mu)."""
         k, mu, tracers = self._kernels.wavenumbers[:, None], self._mu, self.layout.tracers
         shared = self._log_template[:, None] + np.outer(
             self._of_few @ p["anisotropy"], 1.5 * mu**2 - 0.5
@@ -178,7 +178,7 @@ def _modes(layout: Layout, mean: Matrix, xi: Matrix, variances: Matrix) -> Matri
     if len(mean[0]) > 1:
         shapes.append(layout.of_grid(xi - isotropic))
     if layout.shape[2] > 1:
-        shapes.append(np.gradient(mean, np.log(layout.centres), axis=2))
+        shapes.append(layout.slopes(mean))
     if layout.tracers == 2:  # each tracer's own amplitude
         shapes += [mean * np.array(own)[:, None, None] for own in ([1, 0.5, 0], [0, 0.5, 1])]
     modes = np.reshape(shapes, (len(shapes), -1))

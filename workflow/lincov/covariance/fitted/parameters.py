@@ -26,7 +26,7 @@ class Parameters:
 
 
 def smooth(knots: Matrix, spread: float, length: float, level: float = 0) -> Matrix:
-    """The covariance of a function that varies by ``spread`` over ``length``, about a free level."""
+    """The covariance of a function that varies by ``spread`` over ``length``, about a level."""
     apart = np.abs(knots[:, None] - knots) * 3**0.5 / length
     return spread**2 * ((1 + apart) * np.exp(-apart) + 1e-6 * np.eye(len(knots))) + level**2
 

@@ -16,7 +16,7 @@ _USUAL_MOCKS, _LOG_SPREAD = 7000, 1.1
 
 @dataclass(frozen=True)
 class Residual:
-    """The sum of squares of the true covariance less the unit matrix, after whitening by the fit."""
+    """The sum of squares of the true covariance less the unit matrix, whitened by the fit."""
 
     measured: float  # without bias, and so it may be negative
     error: float  # of that, if it is truly 0

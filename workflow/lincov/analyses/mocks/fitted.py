@@ -1,0 +1,86 @@
+"""The estimate `fitted`, from whichever counts a campaign has."""
+
+import math
+from dataclasses import asdict
+
+import numpy as np
+
+from lincov.analyses.mocks.derivatives import load_derivatives
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.vectors import Vectors
+from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.fitted.checks import check_fit, what_is_wrong
+from lincov.covariance.fitted.fit import FEWEST_MOCKS, Fit, fit_mocks
+from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+from lincov.results.covariances import Covariance
+from lincov.sources.sample import Sample
+
+NAME = "fitted"
+
+
+def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
+    """At the widest rebinning, as far as the settings show."""
+    if mocks < FEWEST_MOCKS:
+        return f"a fit needs {FEWEST_MOCKS} mocks, and there are {mocks}"
+    try:
+        Layout.of(
+            sample.rebinnings[-1].edges, sample.statistics[0], len(sample.tracers)
+        ).check_size()
+    except LincovError as error:
+        return f"{error}: raise analysis.rebin"
+    return None
+
+
+def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
+    """Its facts hold its checks."""
+    sample = method.sample
+    layout = Layout.of(vectors.edges, vectors.statistic, len(sample.tracers))
+    if vectors.of_all.shape[1] != np.prod(layout.shape):
+        raise LincovError("the model is that of one redshift bin")
+    fit = _fit(method, vectors, layout)
+    findings = check_fit(fit, layout, _derivatives(sample, vectors))
+    matrix, mocks = fit.covariance(m), fit.effective_mocks(m)
+    facts = {
+        "effective_mocks": mocks,
+        "mocks": len(fit.main.vectors),
+        "sample_weight": fit.main.mixing,
+        "variance_error": float(np.median(fit.main.variance_errors() / np.diag(matrix))),
+        "checks": list(map(asdict, findings)),
+        "fault": what_is_wrong(findings, layout, keys=True),
+    }
+    found = {NAME: Covariance(matrix, CovarianceErrors(((1 / (mocks - 1), matrix),)), facts=facts)}
+    if fit.randoms:
+        refusal = "It is only a term of the covariance, A + B/M."
+        found["fitted_A"] = Covariance(fit.main.matrix, refusal=refusal)
+        found["fitted_B"] = Covariance(fit.randoms.matrix, refusal=refusal)
+    return found
+
+
+def _fit(method: Method, vectors: Vectors, layout: Layout) -> Fit:
+    """The mocks at full M tell most of A, if they are at least half of all."""
+    if method.sample_only:
+        return fit_mocks(layout, vectors.full)
+    of_randoms = (vectors.xi1 - vectors.xi2) * math.sqrt(vectors.ma / 2)
+    if vectors.exact is not None:
+        # Each pair of small catalogues also departs from the exact xi, independently.
+        departures = (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
+        of_randoms = np.vstack([of_randoms, departures * math.sqrt(2 * vectors.ma)])
+        return fit_mocks(layout, vectors.exact, of_randoms)
+    if len(vectors.full) >= max(len(vectors.xi12) / 2, FEWEST_MOCKS):
+        return fit_mocks(layout, vectors.full, of_randoms, method.sample.randoms.m)
+    return fit_mocks(layout, vectors.xi12, of_randoms, 2 * vectors.ma)
+
+
+def _derivatives(sample: Sample, vectors: Vectors) -> dict[str, Matrix]:
+    own = load_derivatives(sample)
+    if (
+        own is None
+        or own.factor != vectors.factor
+        or vectors.statistic.name != sample.statistics[0].name
+    ):
+        return {}
+    return {
+        f"parameter {name}": values for name, values in zip(own.names, own.values.T, strict=True)
+    }

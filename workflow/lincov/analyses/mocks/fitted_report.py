@@ -1,0 +1,161 @@
+"""The fitted covariance in the report: its checks, its verdict and its figure."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lincov.analyses.mocks.fitted import NAME
+from lincov.report.drawing import (
+    LC,
+    REFERENCE,
+    SAMPLE,
+    Drawing,
+    Frame,
+    correlation,
+    legend_above,
+    normalised,
+    panels,
+)
+from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict, not_run, status_of
+from lincov.results.result import Result
+from lincov.settings.schema import Plain
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """Of the campaign's data vector at each rebinning, finest first."""
+
+    results: Sequence[Result]
+
+    @property
+    def made(self) -> list[Result]:
+        return [result for result in self.results if NAME in result.covariances]
+
+    def _reason(self, result: Result) -> str:
+        return str(result.facts.get(f"no_{NAME}", "it was not made: run `lincov report`"))
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        checks = []
+        for result in self.results:
+            start = f"rebin_{result.rebin}/{NAME}"
+            if NAME not in result.covariances:
+                check = not_run(
+                    start, "The fitted covariance", Topic.INVERSION, self._reason(result)
+                )
+                checks.append(replace(check, rebin=result.rebin))
+                continue
+            for own in result.named(NAME).facts["checks"]:
+                expected = f"{own['expected']:g} ± {own['error']:.2g}"
+                status = status_of(own["passed"])
+                check = Check(
+                    f"{start}/{own['name']}",
+                    own["value"],
+                    expected,
+                    status,
+                    Topic.INVERSION,
+                    own["title"],
+                )
+                checks.append(replace(check, p_value=own["p_value"], rebin=result.rebin))
+        return checks
+
+    def _why_unsafe(self, result: Result) -> str | None:
+        if NAME not in result.covariances:
+            return f"rebin_{result.rebin} has no fitted covariance: {self._reason(result)}."
+        own = result.named(NAME)
+        if own.facts["fault"]:
+            return (
+                f"The fit of rebin_{result.rebin} does not describe the mocks {own.facts['fault']}"
+            )
+        return f"rebin_{result.rebin}: {own.precision}" if isinstance(own.precision, str) else None
+
+    def safe(self, ruled_out: Collection[int]) -> Result | None:
+        """The finest that passes its checks, apart from these rebinnings."""
+        usable = (r for r in self.made if r.rebin not in ruled_out and not self._why_unsafe(r))
+        return next(usable, None)
+
+    def pointer(self, own_safe: int | None, ruled_out: Collection[int]) -> list[str]:
+        """For a verdict on another estimate, which is safe from the rebinning ``own_safe`` on."""
+        safe = self.safe(ruled_out)
+        if safe is None or safe.rebin >= (own_safe or math.inf):
+            return []
+        return [
+            f"The fitted covariance passes its checks in rebin_{safe.rebin}, and is about as "
+            f"good as that of {_about(safe)} mocks. To use it, set `analysis.estimate: fitted`."
+        ]
+
+    def verdict(
+        self, others: Sequence[Check], warnings: Sequence[str], ruled_out: Collection[int]
+    ) -> Verdict:
+        """``others`` are the checks of the mocks' counts, which the fit rests on."""
+        safe = self.safe(ruled_out)
+        details = [*filter(None, map(self._why_unsafe, self.results)), *warnings]
+        failed = {check.topic for check in others if check.status == FAIL}
+        if Topic.AGREEMENT in failed:
+            summary = (
+                "Do not use this covariance: the counts that it is fitted to fail their checks."
+            )
+            return Verdict(FAIL, summary, details, safe.rebin if safe else None)
+        if safe is None:
+            return Verdict(FAIL, "Do not use the fitted covariance yet.", details, None)
+        if Topic.GAUSSIANITY in failed:
+            details.append("The data vectors are not Gaussian, so the fit is noisier than stated.")
+        facts = safe.named(NAME).facts
+        # An error of this size would fail its check in half of all campaigns.
+        unseen = math.expm1(3.6 / math.sqrt(2 * facts["mocks"]))
+        details[:0] = [
+            f"From {facts['mocks']} mocks, it is about as good as a sample covariance of "
+            f"{_about(safe)}. A variance is uncertain by {facts['variance_error']:.0%}.",
+            f"So few mocks could not have shown a parameter's error that is wrong by under "
+            f"{unseen:.0%}, or a fault that is spread thinly over many elements.",
+        ]
+        if warnings or Topic.GAUSSIANITY in failed:
+            summary = f"The fitted covariance in rebin_{safe.rebin} can be used, with care."
+            return Verdict(CAUTION, summary, details, safe.rebin)
+        summary = f"The fitted covariance in rebin_{safe.rebin} can go into a likelihood."
+        return Verdict(PASS, summary, details, safe.rebin)
+
+    def as_json(self) -> list[Plain]:
+        return [
+            {"rebin": result.rebin}
+            | (
+                dict(result.named(NAME).facts)
+                if result in self.made
+                else {"reason": self._reason(result)}
+            )
+            for result in self.results
+        ]
+
+    def draw(self, frame_of: Mapping[int, Frame]) -> Drawing | str:
+        if not self.made:
+            return self._reason(self.results[-1])
+        result = self.made[0]
+        frame, fit = frame_of[result.rebin], result.named(NAME)
+        own = next(result.covariance(name) for name in result.estimates if name != NAME)
+        figure, axes = panels(2, 2, 7.4, height_ratios=(1, 1.5))
+        for (name, block), colour in zip(frame.blocks(), (LC, SAMPLE, REFERENCE), strict=False):
+            smooth, noisy = np.diag(fit.matrix)[block], np.diag(own)[block]
+            axes[0, 0].plot(frame.s, frame.s**2 * smooth, color=colour, label=f"${name}$")
+            axes[0, 0].plot(frame.s, frame.s**2 * noisy, ".", color=colour)
+            axes[0, 1].plot(frame.s, noisy / smooth, ".-", color=colour, linewidth=0.6)
+        scatter = math.sqrt(2 / (len(result.mocks) - 1))
+        axes[0, 1].axhspan(1 - scatter, 1 + scatter, color="0.5", alpha=0.2, linewidth=0)
+        axes[0, 0].set(ylabel=frame.scaled("C_{ii}"), yscale="log")
+        axes[0, 1].set_ylabel("mocks over fit")
+        frame.label_x(axes[0])
+        frame.image(axes[1, 0], correlation(fit.matrix), "fitted", 1)
+        frame.image(axes[1, 1], normalised(own, np.diag(fit.matrix)), "from the mocks alone", 1)
+        legend_above(figure, axes[0, 0])
+        return Drawing(
+            figure,
+            f"rebin_{result.rebin}: the fitted variances (lines) and the mocks' own (points), and "
+            "both correlation matrices. The band is the scatter of a sample variance from so many "
+            "mocks; LC's is wider. Neighbouring points share their noise.",
+        )
+
+
+def _about(result: Result) -> str:
+    return f"{float(f'{result.effective_mocks:.2g}'):,.0f}"

@@ -1,0 +1,148 @@
+"""A covariance from few mocks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lincov.counting.binning import make_binning
+from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.estimate import positive
+from lincov.covariance.fitted.checks import Finding, check_fit, what_is_wrong
+from lincov.covariance.fitted.fit import Fit, fit_mocks
+from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.precision import corrected_precision
+from lincov.covariance.sample import Matrix, checked_samples
+from lincov.errors import LincovError, about
+from lincov.estimators import statistics
+from lincov.estimators.statistics import Statistic
+from lincov.interface.arguments import warn_of
+
+_MU = np.linspace(0, 1, 41)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedCovariance:
+    """``m`` is the number of randoms per galaxy that its methods take by default."""
+
+    _fit: Fit
+    m: float
+    mocks: int
+    checks: tuple[Finding, ...]  # each with name, title, value, p_value, passed and scales
+
+    @cached_property
+    def effective_mocks(self) -> float:
+        """A sample covariance of so many mocks would be as far from the truth."""
+        return self._fit.effective_mocks(self.m)
+
+    def covariance(self, m: float | None = None) -> Matrix:
+        """It is positive definite. Another ``m`` needs a fit with xi2."""
+        return self._fit.covariance(self._checked(m))
+
+    def errors(self, m: float | None = None) -> CovarianceErrors:
+        """Those of a sample covariance of the effective number of mocks."""
+        mocks = self.effective_mocks if m is None else self._fit.effective_mocks(self._checked(m))
+        return CovarianceErrors(((1 / (mocks - 1), self.covariance(m)),))
+
+    def precision(self, m: float | None = None) -> Matrix:
+        """The inverse, less the bias that its errors give it."""
+        return corrected_precision(self.covariance(m), self.errors(m))
+
+    def _checked(self, m: float | None) -> float:
+        if m is not None and self._fit.randoms is None:
+            raise LincovError("m needs a fit that tells A from B. Give xi2 to fit_covariance.")
+        return self.m if m is None else positive("m", m)
+
+    def __repr__(self) -> str:
+        failed = [check.name for check in self.checks if not check.passed]
+        return (
+            f"FittedCovariance of {len(self._fit.main.sample)} elements from {self.mocks} mocks, "
+            f"as good as {self.effective_mocks:,.0f}. Failed checks: {', '.join(failed) or 'none'}"
+        )
+
+
+def fit_covariance(
+    xi: ArrayLike,
+    *,
+    edges: ArrayLike,
+    ells: Sequence[int] | None = None,
+    wedges: Sequence[float] | None = None,
+    pi_max: float | None = None,
+    angular: bool = False,
+    tracers: int = 1,
+    xi2: ArrayLike | None = None,
+    ma: float = 1,
+    m: float = 50,
+) -> FittedCovariance:
+    """Fit a smooth model to 10 or more mocks. A UserWarning says if it fails its checks.
+
+    xi: (mocks, elements), ordered by pair of tracers (11, 12, 22), then by multipole or wedge, then
+        by separation. It is xi itself, and not s^2 xi.
+    edges: of the bins of s or rp in Mpc/h, or of theta in degrees. They may be uneven.
+    ells, wedges, pi_max, angular: give one. They say that the vector holds these multipoles; the
+        wedges between these limits of mu; wp, integrated to this pi; or w(theta). Without any, it
+        is the monopole.
+    xi2: for the linear construction. ``xi`` and ``xi2`` are then each mock against two random
+        catalogues of ``ma`` times its size, and the covariance is for ``m`` randoms per galaxy.
+    """
+    vectors = checked_samples("xi", xi)
+    if tracers not in (1, 2):
+        raise LincovError(f"tracers is {tracers!r}; it must be 1 or 2.")
+    with about("edges"):
+        (checked,) = make_binning("theta" if angular else "s", edges).edges
+    layout = Layout.of(checked, _statistic(ells, wedges, pi_max, angular), int(tracers))
+    if vectors.shape[1] != np.prod(layout.shape):
+        pairs, components, bins = layout.shape
+        raise LincovError(
+            f"xi has {vectors.shape[1]} elements, but {components} components in {bins} bins"
+            f"{' for 3 pairs of tracers' if pairs > 1 else ''} make {np.prod(layout.shape)}."
+        )
+    of_randoms, measured_at = None, math.inf
+    if xi2 is not None:
+        if (second := checked_samples("xi2", xi2)).shape != vectors.shape:
+            raise LincovError(f"xi2 has shape {second.shape}, but xi has {vectors.shape}.")
+        if math.isinf(positive("ma", ma)):
+            raise LincovError("ma must be finite.")
+        of_randoms, measured_at = (vectors - second) * math.sqrt(ma / 2), 2 * ma
+        vectors = (vectors + second) / 2
+    elif (ma, m) != (1, 50):
+        raise LincovError(
+            "ma and m go with xi2. Without it, the covariance is that of xi as it is."
+        )
+    try:
+        fit = fit_mocks(layout, vectors, of_randoms, measured_at)
+    except LincovError as error:
+        raise LincovError(f"There is no fitted covariance: {error}.") from None
+    checks = check_fit(fit, layout, {})
+    if advice := what_is_wrong(checks, layout):
+        warn_of([f"The fit does not describe the mocks {advice}"])
+    return FittedCovariance(fit, positive("m", m), len(vectors), tuple(checks))
+
+
+def _statistic(
+    ells: Sequence[int] | None, wedges: Sequence[float] | None, pi_max: float | None, angular: bool
+) -> Statistic:
+    if sum(value is not None for value in (ells, wedges, pi_max, angular or None)) > 1:
+        raise LincovError("Give one of ells, wedges, pi_max and angular.")
+    if pi_max is not None:
+        if not (isinstance(pi_max, Real) and 0 < float(pi_max) < math.inf):
+            raise LincovError(f"pi_max is {pi_max!r}; it must be a positive length.")
+        return statistics.projected(np.array([0, pi_max], dtype=np.float64))
+    if wedges is not None:
+        limits = np.atleast_1d(wedges)
+        if len(limits) < 2 or not (limits.min() >= 0 and limits.max() <= 1):
+            raise LincovError(f"wedges is {wedges!r}; give two or more limits of mu, from 0 to 1.")
+        with about("wedges"):
+            return statistics.wedges(
+                np.linspace(0, 1, 121), (np.round(120 * limits) / 120).tolist()
+            )
+    if ells is None:
+        return statistics.isotropic(angular)
+    orders = np.atleast_1d(ells).tolist()
+    if not orders or orders != [ell for ell in range(0, 11, 2) if ell in orders]:
+        raise LincovError(f"ells is {ells!r}; give even multipoles up to 10, in increasing order.")
+    return statistics.multipoles(_MU, [int(ell) for ell in orders])
