@@ -1,0 +1,56 @@
+"""The estimate `fitted` in campaigns."""
+
+import numpy as np
+import pytest
+
+import lincov
+from campaigns import call, counted, matrices, record_of, settings, write
+from lincov.analyses.campaign import make_campaign
+
+pytestmark = pytest.mark.usefixtures("scratch")
+FEW = settings(mocks__count=14, randoms={"m": 4}, analysis={"multipoles": [0, 2], "s_min": 15})
+
+
+@pytest.mark.parametrize("method", ["lc", "infinite", "sample"])
+def test_it_gives_the_shot_noise_of_poisson_mocks_where_their_own_estimate_has_no_inverse(method):
+    record = record_of(counted(settings(FEW, method=method)))
+    assert record["verdict"]["status"] == "fail"
+    assert "set `analysis.estimate: fitted`" in " ".join(record["verdict"]["details"])
+    result = lincov.open_results("out").select()
+    assert result.estimate == method
+    pairs = result.details["pair_fraction"][0] * 1152**2 / 2
+    expected = (result.details["projection"] ** 2 @ (1 / pairs).T).ravel() * (1 + 3 / 4)
+    # The mean of 10 variances of 14 mocks has this error. LC's, at Ma = 1, is 1.5 times as large.
+    error = np.sqrt(2 / 13 / 10) * (1.5 if method == "lc" else 1)
+    assert np.log(np.diag(result.covariance("fitted")) / expected).mean() == pytest.approx(
+        0, abs=3 * error
+    )
+
+
+def test_when_it_is_chosen_the_verdict_the_precision_and_the_export_are_its_own():
+    given = settings(FEW, method="infinite", analysis__estimate="fitted")
+    record = record_of(counted(given))
+    assert record["verdict"]["summary"].startswith("The fitted covariance in rebin_1 can go into")
+    assert "could not have shown" in " ".join(record["verdict"]["details"])
+    found, result = matrices(), lincov.open_results("out").select()
+    np.testing.assert_array_equal(result.covariance(), found["rebin_1/fitted"])
+    np.testing.assert_array_equal(result.precision(), found["rebin_1/precision"])
+    call("export", write(given), "--m", 9, "--output", "files")
+    at_9 = found["rebin_1/fitted_A"] + found["rebin_1/fitted_B"] / 9
+    np.testing.assert_allclose(np.loadtxt("files/covariance.txt"), at_9, rtol=1e-12)
+
+
+def test_the_users_parameters_are_checked():
+    np.savetxt("d.txt", np.arange(10.0), header="slope")
+    record = record_of(counted(settings(FEW, analysis__derivatives="d.txt")))
+    assert "errors/parameter slope" in [check["name"] for check in record["fitted"][0]["checks"]]
+
+
+def test_with_too_few_mocks_it_is_absent_with_the_reason():
+    with pytest.raises(lincov.LincovError, match=r"analysis\.estimate: a fit needs 10 mocks"):
+        make_campaign(settings(analysis__estimate="fitted")).check()
+    counted(settings()).build_results()
+    with pytest.raises(lincov.LincovError, match="no estimate fitted, since a fit needs 10 mocks"):
+        lincov.open_results("out").select().covariance("fitted")
+    with pytest.raises(lincov.LincovError, match="For sample, set `method: sample`"):
+        make_campaign(settings(analysis__estimate="sample"))
