@@ -9,9 +9,11 @@ from campaigns import DATA, analysis_of, call, counted, lincov, record_of, setti
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.survey.analysis import SurveyAnalysis
+from lincov.analyses.survey.checks import divergences
 from lincov.analyses.survey.combination import jacobian
 from lincov.estimators.statistics import multipoles
 from lincov.measuring.team import Alone
+from lincov.report.verdict import LEVEL
 from lincov.results.file import read_results
 
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]
@@ -65,6 +67,26 @@ def test_unclustered_galaxies_have_the_shot_noise_of_their_shifted_randoms():
     regions = np.mean(1 / (fit.unrestricted["bins"].weights ** 2).sum(axis=0))
     assert abs(alpha.alpha - 1) < 3.5 * np.sqrt(2 / regions / 12) * (1 + 3 / 5) / (2 + 2 / 5)
     assert np.abs(fit.xi("bins") / np.sqrt(np.diag(fit.covariance("bins")))).max() < 4
+
+
+@pytest.mark.slow
+def test_shifted_mocks_agree_with_the_rule_and_not_with_unshifted_integrals():
+    Path("zero.txt").write_text("1 0\n50 0\n")
+    for mock in range(300):
+        save(f"d{mock}.npy", 2500, [4, mock], 9)
+        save(f"s{mock}.npy", 5000, [5, mock], 9)
+    integrals = {"xi": "zero.txt", "fit": 1, "n_eff": 1e4}
+    plain = shifted_survey(integrals=integrals, randoms__m=2, randoms__shifted=None)
+    mocks = {"source": "files", "path": "d{id}.npy", "count": 300}
+    given = settings(plain, mocks=mocks, method="sample", randoms__shifted="s{id}.npy")
+    given = settings(given, data__randoms={"shifted": "s.npy"})
+    twin = settings(plain, output="twin", integrals__reference=write(given))
+    ours, theirs = (
+        divergences(analysis_of(counted(own), SurveyAnalysis).fit())["bins"]
+        for own in (given, twin)
+    )
+    print(f"KL {ours.kl:.3f}, twin {theirs.kl:.3f}; {ours.expected:.3f} ± {ours.error:.3f}")
+    assert ours.p_value > LEVEL > theirs.p_value
 
 
 def test_the_input_xi_is_the_numerator_over_ss():
