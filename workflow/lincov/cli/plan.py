@@ -3,6 +3,8 @@
 import json
 from argparse import Namespace
 from dataclasses import asdict
+from functools import partial
+from itertools import groupby
 
 from rich import box, filesize
 from rich.console import Console
@@ -10,8 +12,11 @@ from rich.table import Table
 
 from lincov.analyses.campaign import load_campaign
 from lincov.analyses.mocks.choice import TITLES
+from lincov.analyses.mocks.fitted import NAME as FITTED
 from lincov.counting.cores import usable_cores
-from lincov.planning.forecast import forecast
+from lincov.covariance.fitted.fit import FEWEST_MOCKS
+from lincov.planning.forecast import Forecast, forecast
+from lincov.planning.outlook import LIKELY, Outlook, Prospect
 from lincov.running.layout import choose_layout
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.sources.sample import Sample
@@ -36,6 +41,13 @@ def main(options: Namespace) -> None:
     ahead = forecast(campaign, layout)
     if options.json:
         print(json.dumps(asdict(ahead)))
+        return
+    if sample.imported:
+        print(ahead.reason)
+        for note in ahead.notes:
+            print(f"  {note}")
+        _say_unusable(sample, ahead.unusable_mocks)
+        _say_outlooks(sample, ahead)
         return
     share = "" if ahead.pilot_share == 1 else f", counting {ahead.pilot_share:.2%} of their pairs"
     counted = "the survey" if sample.observed else f"{ahead.pilot_mocks} mocks"
@@ -90,6 +102,60 @@ def main(options: Namespace) -> None:
             )
         Console().print(table)
     print(f"Recommended: {_HOW[ahead.recommended]}. {ahead.reason}")
+    _say_outlooks(sample, ahead)
+
+
+def _say_outlooks(sample: Sample, ahead: Forecast) -> None:
+    if not ahead.outlooks:
+        return
+    print(
+        f"\nFrom your {ahead.outlooks[0].mocks:,} mocks. An estimate is worth a sample covariance "
+        "of so many, and has this error in an element:"
+    )
+    table = _table("Method", "Inverts", "Worth", "Error", "Fitted: worth", "Error")
+    for outlook in ahead.outlooks:
+        label = f"rebin_{outlook.rebin} ({outlook.elements:,})"
+        fits = {one.method: one for one in outlook.prospects if one.estimate == FITTED}
+        for own in outlook.prospects:
+            if own.estimate != FITTED:
+                accuracies = *_accuracy(own), *_accuracy(fits.get(own.method))
+                table.add_row(label, own.method, _inverts(own), *accuracies)
+                label = ""
+    Console().print(table)
+    print("In brackets are the elements. A fit always inverts, and a run checks its model.")
+    if not ahead.clustered and any(one.method == "lc" for one in ahead.outlooks[0].prospects):
+        print("These figures are for unclustered points. LC does better on clustered ones.")
+    for text, group in groupby(ahead.outlooks, key=partial(_advice, sample)):
+        print(f"{', '.join(f'rebin_{outlook.rebin}' for outlook in group)}: {text}")
+
+
+def _inverts(prospect: Prospect) -> str:
+    if prospect.chance_to_invert >= LIKELY:
+        return "yes"
+    return "maybe" if prospect.chance_to_invert > 1 - LIKELY else "no"
+
+
+def _accuracy(prospect: Prospect | None) -> tuple[str, str]:
+    if prospect is None:
+        return "", ""
+    mocks = prospect.equivalent_mocks
+    if prospect.estimate != "sample":  # it is a rough figure
+        mocks = float(f"{mocks:.2g}")
+    return f"{mocks:,.0f}", f"{prospect.element_error:.1%}"
+
+
+def _advice(sample: Sample, outlook: Outlook) -> str:
+    best, wanted = outlook.advised, f"an error of {100 * sample.settings.analysis.accuracy:g}%"
+    if best is None:
+        limit = f"{FEWEST_MOCKS} mocks" if outlook.mocks < FEWEST_MOCKS else "fewer bins"
+        return f"nothing is likely to invert. A fit needs {limit}."
+    keys = [] if sample.imported else [_HOW[best.method]]
+    if sample.imported or best.estimate == FITTED:
+        keys.append(f"`analysis.estimate: {best.estimate}`")
+    how = " with ".join(keys)
+    if not outlook.meets_accuracy:
+        return f"take {how}. Nothing gives {wanted} from so few mocks."
+    return f"{how} {'gives' if sample.imported else 'is the cheapest way to'} {wanted}."
 
 
 def _table(*headings: str) -> Table:

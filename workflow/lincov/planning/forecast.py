@@ -16,15 +16,17 @@ from lincov.analyses.mocks.methods import method_of
 from lincov.errors import LincovError
 from lincov.measuring.kind import Kind
 from lincov.measuring.workload import Workload
+from lincov.planning.outlook import Outlook, outlooks
 from lincov.planning.pilot import Pilot
-from lincov.planning.recommendation import advice_on_length, recommend
+from lincov.planning.recommendation import Advice, advice_on_length, recommend
 from lincov.running.batch import Layout
 from lincov.running.due import Due
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks
-from lincov.sources.sample import in_its_words
+from lincov.sources.imported.sources import ImportedSource
+from lincov.sources.sample import Sample, in_its_words
 
-_SHOWN = 20
+_TRIED = 5  # imported files. If none of them can be read, the settings are at fault.
 _PILOT_SECONDS = 4.0
 
 
@@ -49,6 +51,8 @@ class Forecast:
     methods: list[Choice]  # each for analysis.accuracy, at the finest rebinning
     recommended: str
     reason: str
+    outlooks: list[Outlook]  # for the campaign's own mocks, at each rebinning
+    clustered: bool  # the outlooks allow for the mocks' clustering
     jobs: int
     layout: Layout
     notes: tuple[str, ...]  # what was taken from the files, and warnings
@@ -94,12 +98,9 @@ def _total(parts: Sequence[Forecast], key: str) -> Any:
 def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise: bool) -> Forecast:
     sample, mocks = workload.sample, workload.sample.mocks
     if sample.imported:
-        absent = list(absent_mocks(sample, mocks).items())[:_SHOWN]
-        lines = [f"mock {mock}: {reason}" for mock, reason in absent]
-        lines.append("These mocks were measured by another code: there is nothing to count.")
-        raise LincovError("\n".join(lines))
+        return _of_imported(sample, due, layout, advise)
     method = method_of(sample)
-    advice = advice_on_length(sample) if method else ()
+    warnings = advice_on_length(sample) if method else ()
     pilot = Pilot(workload, time)
     stock, mean = due.stocks[sample], pilot.mean
     spent = cache(lambda kind: np.array(kind.forecast(pilot.yardstick)))
@@ -114,12 +115,13 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
         files = Counter(kind for mock in mocks for kind in work.kinds_of(mock))
         return need(len(mocks), files, len(make_batches([work], layout, mocks)))
 
-    methods, recommended, reason = list[Choice](), due.campaign.analyses[0].method, ""
+    advice = Advice([], due.campaign.analyses[0].method, "", [], False)
     if method and advise:
         exact = None if pilot.hindrance else pilot.yardstick.exact_seconds
         small = 2 * sample.randoms.ma * mean.per_m
         seconds = Seconds(mean.load, mean.data - mean.load, small, mean.per_m, exact)
-        methods, recommended, reason = recommend(method, pilot.usable, pilot.measurements, seconds)
+        advice = recommend(method, pilot, seconds)
+    reason = advice.reason
     if pilot.hindrance:
         reason += f" Infinite randoms cannot be used: {pilot.hindrance}."
     some_small = SmallRandoms(sample, method.lc_fraction if method else 1)
@@ -138,11 +140,51 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
         infinite=None if pilot.hindrance else whole(InfiniteRandoms(sample), some_small),
         campaign=whole(*workload.kinds),
         remaining=need(len(stock.missing), {k: stock.due[k.name] for k in workload.kinds}, jobs),
-        methods=methods,
-        recommended=recommended,
+        methods=advice.methods,
+        recommended=advice.recommended,
         reason=reason,
+        outlooks=advice.outlooks,
+        clustered=advice.clustered,
         jobs=jobs,
         layout=layout,
-        notes=pilot.measurements[0].notes + advice,
+        notes=pilot.measurements[0].notes + warnings,
         unusable_mocks={m: pilot.unusable[m] for m in stock.missing if m in pilot.unusable},
+    )
+
+
+def _of_imported(sample: Sample, due: Due, layout: Layout, advise: bool) -> Forecast:
+    """One mock is read, to refuse files that the settings do not describe."""
+    source, method = sample.source, method_of(sample)
+    assert isinstance(source, ImportedSource)
+    unusable = absent_mocks(sample, sample.mocks)
+    present, errors = [mock for mock in sample.mocks if mock not in unusable], []
+    for mock in present[:_TRIED]:
+        try:
+            first = source.measurement(mock, full=False)
+            break
+        except LincovError as error:
+            unusable[mock] = str(error)
+            errors.append(error)
+    else:
+        raise errors[0]
+    nothing = Need(len(sample.mocks), 0.0, 0)
+    return Forecast(
+        points=sum(first.points),
+        pilot_mocks=0,
+        pilot_share=0.0,
+        memory_mb=0,
+        lc=nothing,
+        sample=None,
+        infinite=None,
+        campaign=nothing,
+        remaining=Need(len(due.stocks[sample].missing), 0.0, 0),
+        methods=[],
+        recommended=due.campaign.analyses[0].method,
+        reason="These mocks were measured by another code: there is nothing to count.",
+        outlooks=outlooks(method, len(present), 0, None) if method and advise else [],
+        clustered=False,
+        jobs=len(due.batches(layout)),
+        layout=layout,
+        notes=first.notes,
+        unusable_mocks=dict(sorted(unusable.items())),
     )

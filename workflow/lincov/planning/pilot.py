@@ -66,6 +66,7 @@ class Pilot:
     def __init__(self, workload: Workload, seconds: float) -> None:
         sample = self.sample = workload.sample
         self.workload, self.unusable = workload, absent_mocks(sample, sample.mocks)
+        self.present = len(sample.mocks) - len(self.unusable)  # whose files are there
         whole = sample.randoms.lc_cost * seconds_per_count(sample, indexing=False)
         self.shares = math.ceil(whole / seconds)
         counter = PairCounter(sample.binning, sample.los, sample.box, 1)

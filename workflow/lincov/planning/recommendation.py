@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +12,11 @@ from lincov.analyses.mocks.prediction import affordable_mocks, predict
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import pool
+from lincov.estimators.statistics import Rebinning
+from lincov.planning.outlook import Outlook, outlooks
+from lincov.planning.pilot import Pilot
+from lincov.planning.prices import priced
+from lincov.planning.sketch import amplitude_for
 from lincov.sources.sample import Sample
 from lincov.store.measurement import Measurement
 
@@ -19,40 +25,51 @@ _LONG_VECTOR = 2000
 _MOST_ELEMENTS = 1000  # the prediction's time grows as their cube
 
 
-def recommend(
-    own: Method, mocks: Sequence[int], pilots: Sequence[Measurement], seconds: Seconds
-) -> tuple[list[Choice], str, str]:
-    """The methods at equal accuracy, the one that takes least time, and why.
+@dataclass(frozen=True)
+class Advice:
+    methods: list[Choice]  # at equal accuracy, in measured time
+    recommended: str
+    reason: str
+    outlooks: list[Outlook]
+    clustered: bool  # the outlooks allow for the mocks' clustering
 
-    ``mocks`` are those that can be read.
-    """
-    sample = own.sample
+
+def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
+    """No timing enters a choice, nor a mock that the pilot reaches only if it has the time."""
+    sample, pilots = own.sample, pilot.measurements[:_MOCKS]
+    prices = priced(sample, pilots, timed.exact is not None)
+    cheapest = "lc" if timed.exact is None else "infinite"
     try:
-        a, b = _rough_terms(sample, mocks, pilots)
+        bins = _finest_affordable(sample)
+        a, b, excess = _rough_terms(replace(sample, rebinnings=(bins,)), pilot.usable, pilots)
     except LincovError as error:
-        method = "lc" if seconds.exact is None else "infinite"
-        return (
-            [],
-            method,
-            f"It counts least. Its noise was not predicted: {str(error).rstrip('.')}.",
-        )
+        reason = f"It counts least. Its noise was not predicted: {str(error).rstrip('.')}."
+        return Advice([], cheapest, reason, outlooks(own, pilot.present, 0, prices), False)
+    ahead = outlooks(own, pilot.present, amplitude_for(sample, bins, excess), prices)
+    if bins is not sample.rebinnings[0]:
+        return Advice([], cheapest, "It counts least.", ahead, True)
     variances = np.diag(a + b / sample.randoms.m)
-    choices = compare_methods(a, b, variances, own, seconds)
-    best, *others = sorted(choices, key=lambda choice: choice.hours)
+    best, *others = sorted(compare_methods(a, b, variances, own, prices), key=lambda c: c.hours)
     slower = " and ".join(
-        f"{TITLES[other.method].lower()} takes {other.hours / best.hours:.1f} times as long"
+        f"{TITLES[other.method].lower()} costs {other.hours / best.hours:.1f} times as much"
         for other in others
     )
-    return choices, best.method, f"With the making of the mocks, {slower}." if others else ""
+    reason = f"By the pairs to count, with the making of the mocks, {slower}." if others else ""
+    return Advice(compare_methods(a, b, variances, own, timed), best.method, reason, ahead, True)
+
+
+def _finest_affordable(sample: Sample) -> Rebinning:
+    for bins in sample.rebinnings:
+        if len(sample.statistics[0].labels) * (len(bins.edges) - 1) <= _MOST_ELEMENTS:
+            return bins
+    raise LincovError(f"that takes too long for over {_MOST_ELEMENTS:,} elements")
 
 
 def _rough_terms(
     sample: Sample, mocks: Sequence[int], pilots: Sequence[Measurement]
-) -> tuple[Matrix, Matrix]:
-    """A and B of the first tracer, by split-random theory."""
+) -> tuple[Matrix, Matrix, float]:
+    """A and B of the first tracer by split-random theory, and clustering's excess of variance."""
     bins, statistic = sample.rebinnings[0], sample.statistics[0]
-    if len(statistic.labels) * (len(bins.edges) - 1) > _MOST_ELEMENTS:
-        raise LincovError(f"that takes too long for over {_MOST_ELEMENTS:,} elements")
     terms = bins.apply(pool([m.terms(f"randoms_{k}") for m in pilots for k in (1, 2)]))
     if (terms.rr <= 0).any():
         raise LincovError("the pilot found bins without random pairs")
@@ -66,7 +83,8 @@ def _rough_terms(
     lift = np.sqrt(1 + np.maximum(np.diag(clustering), 0) / (4 * np.diag(shot)))
     a = shot + clustering * np.outer(lift, lift)
     np.fill_diagonal(a, np.maximum(np.diag(a), np.diag(shot)))
-    return a, size * theory.extra_covariance(size)
+    excess = float(np.mean(np.diag(clustering) / np.diag(shot)))
+    return a, size * theory.extra_covariance(size), excess
 
 
 def advice_on_length(sample: Sample) -> tuple[str, ...]:
