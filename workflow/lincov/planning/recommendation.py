@@ -9,14 +9,13 @@ import numpy as np
 from lincov.analyses.mocks.choice import TITLES, Choice, Seconds, compare_methods
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.prediction import affordable_mocks, predict
-from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import pool
 from lincov.estimators.statistics import Rebinning
 from lincov.planning.outlook import Outlook, outlooks
 from lincov.planning.pilot import Pilot
 from lincov.planning.prices import priced
-from lincov.planning.sketch import amplitude_for
+from lincov.planning.sketch import amplitude_for, sketch
 from lincov.sources.sample import Sample
 from lincov.store.measurement import Measurement
 
@@ -38,16 +37,13 @@ def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
     """No timing enters a choice, nor a mock that the pilot reaches only if it has the time."""
     sample, pilots = own.sample, pilot.measurements[:_MOCKS]
     prices = priced(sample, pilots, timed.exact is not None)
-    cheapest = "lc" if timed.exact is None else "infinite"
     try:
-        bins = _finest_affordable(sample)
-        a, b, excess = _rough_terms(replace(sample, rebinnings=(bins,)), pilot.usable, pilots)
+        amplitude, caveat = _amplitude(sample, pilot.usable, pilots), ""
     except LincovError as error:
-        reason = f"It counts least. Its noise was not predicted: {str(error).rstrip('.')}."
-        return Advice([], cheapest, reason, outlooks(own, pilot.present, 0, prices), False)
-    ahead = outlooks(own, pilot.present, amplitude_for(sample, bins, excess), prices)
-    if bins is not sample.rebinnings[0]:
-        return Advice([], cheapest, "It counts least.", ahead, True)
+        amplitude, caveat = 0.0, f" Clustering was not predicted: {str(error).rstrip('.')}."
+    drawn = sketch(sample, sample.rebinnings[0], amplitude)
+    copies = np.eye(min(round(drawn.copies), _MOST_ELEMENTS // len(drawn.a)))
+    a, b = np.kron(copies, drawn.a), np.kron(copies, drawn.b)
     variances = np.diag(a + b / sample.randoms.m)
     best, *others = sorted(compare_methods(a, b, variances, own, prices), key=lambda c: c.hours)
     slower = " and ".join(
@@ -55,7 +51,13 @@ def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
         for other in others
     )
     reason = f"By the pairs to count, with the making of the mocks, {slower}." if others else ""
-    return Advice(compare_methods(a, b, variances, own, timed), best.method, reason, ahead, True)
+    return Advice(
+        methods=compare_methods(a, b, variances, own, timed),
+        recommended=best.method,
+        reason=reason + caveat,
+        outlooks=outlooks(own, pilot.present, amplitude, prices),
+        clustered=not caveat,
+    )
 
 
 def _finest_affordable(sample: Sample) -> Rebinning:
@@ -65,26 +67,22 @@ def _finest_affordable(sample: Sample) -> Rebinning:
     raise LincovError(f"that takes too long for over {_MOST_ELEMENTS:,} elements")
 
 
-def _rough_terms(
-    sample: Sample, mocks: Sequence[int], pilots: Sequence[Measurement]
-) -> tuple[Matrix, Matrix, float]:
-    """A and B of the first tracer by split-random theory, and clustering's excess of variance."""
-    bins, statistic = sample.rebinnings[0], sample.statistics[0]
+def _amplitude(sample: Sample, mocks: Sequence[int], pilots: Sequence[Measurement]) -> float:
+    """Of the first tracer's clustering, by split-random theory.
+
+    Its matrices are too noisy from so few centres, but the mean of their diagonal is not.
+    """
+    bins, statistic = _finest_affordable(sample), sample.statistics[0]
+    sample = replace(sample, rebinnings=(bins,))
     terms = bins.apply(pool([m.terms(f"randoms_{k}") for m in pilots for k in (1, 2)]))
     if (terms.rr <= 0).any():
         raise LincovError("the pilot found bins without random pairs")
     points = float(np.mean([m.points[0] for m in pilots]))
     mocks = affordable_mocks(sample, mocks, _MOCKS)
     theory = predict(sample, mocks, terms.rr, statistic.vector(terms.xi()), points, _CENTRES)
-    size = sample.randoms.part_size
-    shot = theory.terms(size).p
-    clustering = theory.covariance(math.inf) - shot
-    # The theory has the 2 P/n of (P + 1/n)^2. This adds P^2, as if P had one value in each bin.
-    lift = np.sqrt(1 + np.maximum(np.diag(clustering), 0) / (4 * np.diag(shot)))
-    a = shot + clustering * np.outer(lift, lift)
-    np.fill_diagonal(a, np.maximum(np.diag(a), np.diag(shot)))
-    excess = float(np.mean(np.diag(clustering) / np.diag(shot)))
-    return a, size * theory.extra_covariance(size), excess
+    shot = np.diag(theory.terms(sample.randoms.part_size).p)
+    excess = float(np.mean(np.diag(theory.covariance(math.inf)) / shot)) - 1
+    return amplitude_for(sample, bins, excess)
 
 
 def advice_on_length(sample: Sample) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Rebinning
 from lincov.mocks.spectrum import built_in_spectrum
+from lincov.sources.generated import LognormalSource
 from lincov.sources.sample import Sample
 from lincov.survey.cosmology import Cosmology
 
@@ -57,6 +58,8 @@ def _powers(sample: Sample, edges: Matrix) -> tuple[Matrix, Matrix]:
     kernels, size = kernels_of(layout), len(edges) - 1
     k = kernels.wavenumbers
     power = k**-1.2 if layout.angular else built_in_spectrum(_STANDARD)(k)
+    if isinstance(sample.source, LognormalSource) and not layout.angular:
+        power = power * np.exp(-((k * sample.source.clustering.smoothing) ** 2))
     unit = np.sqrt(np.outer(layout.volumes, layout.volumes))
     bands = kernels.blocks[0, 0]
     return unit * (power @ bands).reshape(size, size), unit * (power**2 @ bands).reshape(size, size)
