@@ -122,7 +122,10 @@ def _say_outlooks(sample: Sample, ahead: Forecast) -> None:
                 table.add_row(label, own.method, _inverts(own), *accuracies)
                 label = ""
     Console().print(table)
-    print("In brackets are the elements. A fit always inverts, and a run checks its model.")
+    print(
+        "In brackets are the elements. A fit always inverts. Its figures hold if its model suits "
+        "these mocks, which a run checks."
+    )
     if not ahead.clustered and any(one.method == "lc" for one in ahead.outlooks[0].prospects):
         print("These figures are for unclustered points. LC does better on clustered ones.")
     for text, group in groupby(ahead.outlooks, key=partial(_advice, sample)):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from lincov.analyses.mocks.choice import TITLES, Choice, Seconds, compare_methods
 from lincov.analyses.mocks.methods import Method
@@ -42,8 +43,8 @@ def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
     except LincovError as error:
         amplitude, caveat = 0.0, f" Clustering was not predicted: {str(error).rstrip('.')}."
     drawn = sketch(sample, sample.rebinnings[0], amplitude)
-    copies = np.eye(min(round(drawn.copies), _MOST_ELEMENTS // len(drawn.a)))
-    a, b = np.kron(copies, drawn.a), np.kron(copies, drawn.b)
+    copies = min(round(drawn.copies), _MOST_ELEMENTS // len(drawn.a))
+    a, b = (block_diag(*[term] * copies) for term in (drawn.a, drawn.b))
     variances = np.diag(a + b / sample.randoms.m)
     best, *others = sorted(compare_methods(a, b, variances, own, prices), key=lambda c: c.hours)
     slower = " and ".join(
