@@ -28,7 +28,7 @@ MU = np.linspace(0, 1, 41)
 SLAB = {"shape": "slab", "size": [150, 300, 300]}
 POLES = {"binning": {"s": {"max": 60, "width": 4}, "mu_bins": 10}}
 POLES["analysis"] = {"multipoles": [0, 2, 4], "s_min": 12, "wedges": [0, 0.3, 0.7, 1]}
-LOGARITHMIC = {"min": 3, "max": 60, "bins": 14, "scale": "log"}
+LOGARITHMIC = {"min": 7, "max": 60, "bins": 10, "scale": "log"}
 OTHER_BINS = {
     "logarithmic bins": {
         "binning": {"s": LOGARITHMIC, "mu_bins": 10},

@@ -11,7 +11,7 @@ from commands import LINCOV, PAPER, UNTIL_COVARIANCE, run
 from lincov import open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.choice import compare_methods
-from lincov.analyses.mocks.costs import timing_of
+from lincov.analyses.mocks.report.costs import timing_of
 from lincov.analyses.mocks.stored import vectors_in
 
 

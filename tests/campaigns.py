@@ -16,8 +16,8 @@ import yaml
 
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.analysis import MocksAnalysis
+from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.stored import vectors_in
-from lincov.analyses.mocks.validation import validate
 from lincov.cli.main import main
 from lincov.measuring.team import Alone
 

@@ -46,11 +46,16 @@ def undrawn(monkeypatch):
     """Reports and `lincov xi` draw no figures in this process. Each takes half a second."""
     from lincov.analyses.campaign import Campaign
 
-    sections = Campaign.sections
+    chapters = Campaign.chapters
 
     def without_figures(campaign):
-        return {name: replace(own, figures=()) for name, own in sections(campaign).items()}
+        return [
+            replace(
+                chapter, sections={k: replace(s, figures=()) for k, s in chapter.sections.items()}
+            )
+            for chapter in chapters(campaign)
+        ]
 
-    monkeypatch.setattr(Campaign, "sections", without_figures)
+    monkeypatch.setattr(Campaign, "chapters", without_figures)
     for name in ("plot_single", "plot_plane"):
         monkeypatch.setattr(f"lincov.report.single_figure.{name}", lambda *_: None)

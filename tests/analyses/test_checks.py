@@ -8,9 +8,9 @@ from campaigns import method_of, settings, slow
 from gaussian import draw, simulate, truth
 from lincov import linear_construction
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.assessment import Assessment
-from lincov.analyses.mocks.checks import SPARSE_BIAS, run_checks
-from lincov.analyses.mocks.validation import validate
+from lincov.analyses.mocks.report.assessment import Assessment
+from lincov.analyses.mocks.report.checks import SPARSE_BIAS, run_checks
+from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.covariance import comparison, gaussianity
 from lincov.estimators.statistics import isotropic

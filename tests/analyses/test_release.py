@@ -206,7 +206,9 @@ def test_exports_go_by_bin_and_hold_the_observed_vector(release):
 
 
 def test_names_stay_text(release, monkeypatch):
-    monkeypatch.setattr("lincov.analyses.mocks.section.FIGURE_TABLE", ())  # they take seconds
+    monkeypatch.setattr(
+        "lincov.analyses.mocks.report.section.FIGURE_TABLE", ()
+    )  # they take seconds
     names = {"N": "01", "S": "<b>$x_ & é'"}
     for path in list(Path().glob("[NS]_*.npy")):
         path.rename(names[path.name[0]] + path.name[1:])

@@ -8,7 +8,7 @@ import pytest
 
 from campaigns import counted, method_of, record_of, settings, write_mocks
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.remedies import Remedies
+from lincov.analyses.mocks.report.remedies import Remedies
 from lincov.analyses.three_point.checks import what_is_open
 
 pytestmark = pytest.mark.usefixtures("scratch")

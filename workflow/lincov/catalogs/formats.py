@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from pathlib import Path
 
-from lincov.catalogs import ecsv, pinocchio
-from lincov.catalogs.fits import open_fits
-from lincov.catalogs.hdf5 import open_hdf5
 from lincov.catalogs.masks import with_masks
-from lincov.catalogs.numpy_files import open_npy, open_npz
-from lincov.catalogs.parquet import open_parquet
 from lincov.catalogs.parts import joined, parts_of
+from lincov.catalogs.readers import ecsv, pinocchio
+from lincov.catalogs.readers.fits import open_fits
+from lincov.catalogs.readers.hdf5 import open_hdf5
+from lincov.catalogs.readers.numpy_files import open_npy, open_npz
+from lincov.catalogs.readers.parquet import open_parquet
+from lincov.catalogs.readers.text import head_lines, text_table
+from lincov.catalogs.readers.text_layout import sniff
 from lincov.catalogs.table import Table
-from lincov.catalogs.text import head_lines, text_table
-from lincov.catalogs.text_layout import sniff
 from lincov.errors import LincovError
 from lincov.files import reading
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lincov.catalogs.parts import parts_of
+from lincov.catalogs.readers.text import head_lines
+from lincov.catalogs.readers.text_layout import Layout, sniff
 from lincov.catalogs.table import Table
-from lincov.catalogs.text import head_lines
-from lincov.catalogs.text_layout import Layout, sniff
 from lincov.errors import LincovError
 
 RoleOf = Callable[[str], str]  # from a name's key; "" for a name that means nothing here

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from lincov.catalogs.fits import first_fits_table
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.headings import (
     ERROR_NAMES,
@@ -19,6 +18,7 @@ from lincov.catalogs.headings import (
     key_of,
     read_headings,
 )
+from lincov.catalogs.readers.fits import first_fits_table
 from lincov.catalogs.table import Column
 from lincov.errors import LincovError, about
 from lincov.files import binary_source, reading

@@ -85,7 +85,7 @@ class MocksAnalysis(Analysis):
         return as_results(self.how, self.vectors(stocks), self.sample.randoms.m)
 
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.mocks.section import mocks_section
+        from lincov.analyses.mocks.report.section import mocks_section
         from lincov.analyses.mocks.stored import vectors_in
 
         return mocks_section(self.how, vectors_in(results), results)
@@ -152,7 +152,7 @@ class BinsTogether(MocksAnalysis):
         )
 
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.mocks.section import joint_section
+        from lincov.analyses.mocks.report.section import joint_section
 
         return joint_section(results)
 

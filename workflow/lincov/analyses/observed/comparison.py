@@ -75,7 +75,10 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
         )
         return Section(title, verdict, [], template)
     main = [result for result in main if result.statistic == main[0].statistic]
-    result = next((r for r in main if not isinstance(r.named(None).precision, str)), main[-1])
+    # A chi-squared needs an inverse. If the campaign's own estimate has none, another may.
+    others = [replace(r, estimate=name) for r in main for name in r.estimates]
+    choices = (r for r in [*main, *others] if not isinstance(r.named(None).precision, str))
+    result = next(choices, main[-1])
     vectors = result.details.get("samples/exact", result.details["samples/xi12"])
     distances = distances_among(np.vstack([result.details["samples/data_as_mock"], vectors]))
     record = _chi_squared(result, distances)
@@ -102,6 +105,7 @@ def _chi_squared(result: Result, distances: Floats) -> Plain:
     residual, precision = result.observed - result.mean, result.named(None).precision
     return {
         "rebin": result.rebin,
+        "estimate": result.estimate,
         "elements": len(residual),
         "chi2": None if isinstance(precision, str) else float(residual @ precision @ residual),
         "rank": int(np.sum(distances >= distances[0])),  # 1 is the farthest from the mean
@@ -172,7 +176,9 @@ def _sizes(region: Region) -> Plain:
 def _verdict(record: Plain, checks: Sequence[Check], regions: Sequence[Region]) -> Verdict:
     chi2, rank = record["chi2"], f"rank {record['rank']} of {record['mocks'] + 1} from the farthest"
     fit = (
-        "" if chi2 is None else f"chi-squared is {chi2:.1f} for {record['elements']} elements, and "
+        ""
+        if chi2 is None
+        else f"chi-squared is {chi2:.1f} for {record['elements']} elements ({record['estimate']}), and "
     )
     details = [f"Against the mocks' mean in rebin_{record['rebin']}, {fit}the data have {rank}."]
     warnings = [note for note in warnings_in(record["notes"]) if note not in MISMATCHES]

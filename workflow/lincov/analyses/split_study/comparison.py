@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from lincov.analyses.mocks.assessment import MIN_MOCKS
 from lincov.analyses.mocks.prediction import affordable_mocks, predict
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.analyses.split_study.measured import StudyResults
 from lincov.analyses.split_study.treatments import Treatment
 from lincov.analyses.suspects.doubts import doubts_as_json, with_doubts

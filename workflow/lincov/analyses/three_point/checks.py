@@ -4,7 +4,7 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
-from lincov.analyses.mocks.remedies import Remedies
+from lincov.analyses.mocks.report.remedies import Remedies
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.semi_analytic.checks import (

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lincov.catalogs.numpy_files import read_npy_header
+from lincov.catalogs.readers.numpy_files import read_npy_header
 from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats, Terms

@@ -14,8 +14,8 @@ from pathlib import Path
 
 import numpy as np
 
+from lincov.catalogs.readers.text_layout import COMMENT, Layout, last_decimals
 from lincov.catalogs.table import DROP_ADVICE, Column, Table
-from lincov.catalogs.text_layout import COMMENT, Layout, last_decimals
 from lincov.errors import LincovError
 from lincov.files import text_blocks
 

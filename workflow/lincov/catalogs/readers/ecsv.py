@@ -6,8 +6,8 @@ from pathlib import Path
 
 import yaml
 
+from lincov.catalogs.readers.text_layout import Dialect, Layout
 from lincov.catalogs.table import Table, pick, table_of_arrays
-from lincov.catalogs.text_layout import Dialect, Layout
 from lincov.errors import LincovError
 from lincov.files import text_blocks
 

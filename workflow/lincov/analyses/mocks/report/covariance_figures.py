@@ -5,8 +5,8 @@ from itertools import combinations
 
 import numpy as np
 
-from lincov.analyses.mocks.assessment import MIN_MOCKS, Assessment
-from lincov.analyses.mocks.validation import Validation
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS, Assessment
+from lincov.analyses.mocks.report.validation import Validation
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.precision import eigenspectrum
 from lincov.report.drawing import (

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lincov.analyses.mocks.assessment import MIN_MOCKS, Assessment
-from lincov.analyses.mocks.checks import run_checks
 from lincov.analyses.mocks.choice import Choice
-from lincov.analyses.mocks.costs import (
+from lincov.analyses.mocks.derivatives import load_derivatives
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS, Assessment
+from lincov.analyses.mocks.report.checks import run_checks
+from lincov.analyses.mocks.report.costs import (
     Outlook,
     Row,
     Timing,
@@ -19,10 +21,8 @@ from lincov.analyses.mocks.costs import (
     outlook,
     timing_of,
 )
-from lincov.analyses.mocks.derivatives import load_derivatives
-from lincov.analyses.mocks.fitted_report import Fits
-from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.remedies import Remedies
+from lincov.analyses.mocks.report.fits import Fits
+from lincov.analyses.mocks.report.remedies import Remedies
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import doubts_as_json, with_doubts

@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
-from lincov.analyses.mocks.assessment import MIN_MOCKS
-from lincov.analyses.mocks.costs import lc_errors, seconds_a_mock
-from lincov.analyses.mocks.covariance_figures import no_reference
-from lincov.analyses.mocks.validation import Validation
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS
+from lincov.analyses.mocks.report.costs import lc_errors, seconds_a_mock
+from lincov.analyses.mocks.report.covariance_figures import no_reference
+from lincov.analyses.mocks.report.validation import Validation
 from lincov.covariance.efficiency import expected_mean_square, mean_square
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.sample import Matrix, sample_covariance

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lincov.catalogs.pinocchio import FITS_CONE_NAMES
+from lincov.catalogs.readers.pinocchio import FITS_CONE_NAMES
 from lincov.catalogs.table import ALL_ROWS, Table, field_shapes, pick, table_of_arrays
 from lincov.errors import LincovError
 from lincov.files import binary_source

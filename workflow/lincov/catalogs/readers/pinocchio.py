@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from lincov.catalogs.readers.text_layout import Dialect, Layout
 from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
-from lincov.catalogs.text_layout import Dialect, Layout
 from lincov.errors import LincovError
 from lincov.files import binary_source, reading
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincov.analyses.mocks.assessment import Assessment
 from lincov.analyses.mocks.choice import Choice, Seconds, compare_methods
+from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.covariance.efficiency import expected_mean_square, mocks_for_accuracy
 from lincov.covariance.errors import CovarianceErrors, sample_errors

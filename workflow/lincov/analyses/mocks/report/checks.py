@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from lincov.analyses.mocks.assessment import MIN_MOCKS, Assessment, Outcome, Reference
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS, Assessment, Outcome, Reference
 from lincov.covariance import gaussianity
 from lincov.covariance.efficiency import expected_mean_square, mean_square
 from lincov.covariance.errors import sample_errors

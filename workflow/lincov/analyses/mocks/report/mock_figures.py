@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import stats
 
-from lincov.analyses.mocks.assessment import Assessment
-from lincov.analyses.mocks.validation import Validation
+from lincov.analyses.mocks.report.assessment import Assessment
+from lincov.analyses.mocks.report.validation import Validation
 from lincov.report.drawing import (
     LC,
     REFERENCE,

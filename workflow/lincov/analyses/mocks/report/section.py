@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.analyses.mocks import covariance_figures, error_figures, mock_figures
 from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.predicted_b import as_json, draw_predicted, predicted_b
-from lincov.analyses.mocks.validation import validate
+from lincov.analyses.mocks.report import covariance_figures, error_figures, mock_figures
+from lincov.analyses.mocks.report.predicted_b import as_json, draw_predicted, predicted_b
+from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import facts_of_mocks
 from lincov.covariance.precision import eigenspectrum

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.remedies import Remedies
+from lincov.analyses.mocks.report.remedies import Remedies
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.covariance import comparison, precision
 from lincov.covariance.comparison import Comparison

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from lincov.analyses.mocks.assessment import Assessment
 from lincov.analyses.mocks.prediction import affordable_mocks, predict
+from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError

@@ -1,0 +1,1 @@
+"""The mocks' checks, verdict and figures."""
