@@ -59,3 +59,13 @@ def undrawn(monkeypatch):
     monkeypatch.setattr(Campaign, "chapters", without_figures)
     for name in ("plot_single", "plot_plane"):
         monkeypatch.setattr(f"lincov.report.single_figure.{name}", lambda *_: None)
+
+
+@pytest.fixture(scope="module")
+def unfitted():
+    """Results have no fitted covariance in this process. Each takes a third of a second."""
+    from lincov.analyses.mocks.estimators import ESTIMATORS
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delitem(ESTIMATORS, "fitted")
+        yield

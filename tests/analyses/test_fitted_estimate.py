@@ -1,10 +1,12 @@
 """The estimate `fitted` in campaigns."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import lincov
-from campaigns import call, counted, matrices, record_of, settings, write
+from campaigns import SURVEY, call, counted, matrices, record_of, settings, write
 from lincov.analyses.campaign import make_campaign
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -54,3 +56,33 @@ def test_with_too_few_mocks_it_is_absent_with_the_reason():
         lincov.open_results("out").select().covariance("fitted")
     with pytest.raises(lincov.LincovError, match="For sample, set `method: sample`"):
         make_campaign(settings(analysis__estimate="sample"))
+
+
+def test_tables_of_xi_give_what_fit_covariance_gives():
+    edges = np.linspace(20, 70, 6)
+    xi = (
+        np.random.default_rng(1).normal(size=(12, 10))
+        * np.repeat([1, 5**0.5], 5)
+        / np.tile(edges[1:], 2)
+        / 99
+    )
+    np.save("xi.npy", xi)
+    given = {"output": "out", "mocks": {"source": "xi_tables", "path": "xi.npy", "count": 12}}
+    given["binning"] = {"s": {"edges": edges.tolist()}, "mu_bins": 2}
+    counted(given).build_results()
+    expected = lincov.fit_covariance(xi, edges=edges, ells=(0, 2)).covariance()
+    np.testing.assert_allclose(lincov.open_results("out").select().covariance("fitted"), expected)
+
+
+def test_the_joint_covariance_of_redshift_bins_stays_the_mocks_own():
+    bins = {"a": [0.03, 0.045], "b": [0.04, 0.06]}
+    analysis = {"multipoles": [0], "estimate": "fitted", "joint_bins": True}
+    given = settings(SURVEY, mocks__count=10, redshift_bins=bins, analysis=analysis)
+    counted(given).build_results()
+    results = lincov.open_results("out")
+    assert [results.select(redshift_bin=name).estimate for name in ("a", "joint")] == [
+        "fitted",
+        "lc",
+    ]
+    call("export", write(given), "--output", "files")
+    assert "estimate: lc" in Path("files/joint/covariance.txt").read_text()

@@ -17,6 +17,7 @@ from lincov.sources.imported.pycorr_files import read_state
 from lincov.survey.cosmology import Cosmology
 from lincov.survey.sky import Distances
 
+pytestmark = [pytest.mark.usefixtures("unfitted"), pytest.mark.xdist_group("release")]
 MOCKS = 24
 CAPS = {"N": ((100, 130), 900, 4000), "S": ((-10, 10), 500, 3000)}  # RA, galaxies and randoms
 BINS = {"near": [0.05, 0.07], "far": [0.06, 0.08]}
@@ -42,7 +43,7 @@ def write_cap(path, cap, size, seed, z=(0.05, 0.08)):
 
 
 @pytest.fixture(scope="module")
-def counted_release(tmp_path_factory):
+def counted_release(tmp_path_factory, unfitted):
     folder = tmp_path_factory.mktemp("release")
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)

@@ -24,7 +24,7 @@ from campaigns import (
 )
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks import section
+from lincov.analyses.mocks.report import section
 from lincov.covariance.divergence import divergence
 
 # In one process, since two would compile the same kernels side by side.

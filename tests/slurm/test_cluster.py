@@ -12,11 +12,13 @@ import pytest
 
 from campaigns import (
     LINCOV,
+    SURVEY,
     TRIPLETS,
     UNTIL_COVARIANCE,
     assert_same_results,
     counted,
     lincov,
+    matrices,
     settings,
     start,
     stored_files,
@@ -160,4 +162,19 @@ def test_one_rank_needs_no_mpi():
     given = settings(TRIPLETS, cluster={"ranks": 1, "threads": 2}, mocks__count=6)
     write(given)
     lincov(*RUN, *UNTIL_COVARIANCE)
+    assert_undisturbed(given)
+
+
+def test_regions_redshift_bins_and_the_data_are_counted_by_teams_and_by_single_ranks():
+    given = settings(
+        SURVEY,
+        regions=["N", "S"],
+        redshift_bins={"near": [0.03, 0.045], "far": [0.04, 0.06]},
+        data={"source": "poisson"},
+        randoms={"m": 3},
+        cluster=TWO_NODES,
+    )
+    write(given)
+    lincov(*RUN, *UNTIL_COVARIANCE)
+    assert "redshift_bins/far/regions/S/rebin_1/xi" in matrices()
     assert_undisturbed(given)

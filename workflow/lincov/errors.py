@@ -1,5 +1,6 @@
 """What is said to a user: the exception for all that they can put right, and warnings."""
 
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -21,3 +22,9 @@ def about(subject: object) -> Iterator[None]:
     except LincovError as error:
         lines = (f"{subject}: {line}" for line in str(error).splitlines())
         raise type(error)("\n".join(lines)) from None
+
+
+def warn_of(notes: Iterable[str]) -> None:
+    """At the line that called the public function."""
+    for note in notes:
+        warnings.warn(note.removeprefix("Warning: "), stacklevel=3)

@@ -2,8 +2,7 @@
 
 import json
 import os
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,12 +30,6 @@ def as_catalog(name: str, points: Points) -> Catalog:
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
     return Catalog(positions, weights, description=given.description)
-
-
-def warn_of(notes: Iterable[str]) -> None:
-    """At the line that called the public function."""
-    for note in notes:
-        warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
 
 
 def checked_cosmology(omega_m: float | None, omega_k: float = 0) -> dict[str, float]:

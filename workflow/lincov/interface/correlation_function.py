@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 
 from lincov.catalogs.cuts import checked_cuts
 from lincov.counting.binning import make_binning
-from lincov.errors import LincovError, warnings_in
+from lincov.errors import LincovError, warn_of, warnings_in
 from lincov.estimators.choices import ESTIMATORS
-from lincov.interface.arguments import Points, as_catalog, warn_of
+from lincov.interface.arguments import Points, as_catalog
 from lincov.interface.correlation import Correlation
 from lincov.interface.xi.measurement import count_xi, empty_bins_warning
 from lincov.interface.xi.options import Part, XiOptions

@@ -6,10 +6,10 @@ from typing import Any
 
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warn_of
 from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.table import SurveyRandoms, tabulate
-from lincov.interface.arguments import Points, as_catalog, as_geometry, warn_of
+from lincov.interface.arguments import Points, as_catalog, as_geometry
 from lincov.interface.factorised import selection_of
 from lincov.measuring import exact_randoms as exact
 from lincov.survey.box import Slab

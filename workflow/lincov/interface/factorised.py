@@ -13,12 +13,12 @@ import numpy as np
 
 from lincov.counting.binning import Binning, make_binning
 from lincov.counting.pairs import PairCounter
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warn_of
 from lincov.estimators.choices import estimate
 from lincov.factorised.histograms import Histograms, take_histograms
 from lincov.factorised.independence import factorisation_warnings
 from lincov.factorised.selection import FromMap, FromRandoms, Selection
-from lincov.interface.arguments import Points, as_catalog, as_geometry, checked_cosmology, warn_of
+from lincov.interface.arguments import Points, as_catalog, as_geometry, checked_cosmology
 from lincov.interface.correlation import Correlation
 from lincov.store.histogram_file import load_histograms, save_histograms
 from lincov.survey.catalog import Catalog

@@ -17,10 +17,9 @@ from lincov.covariance.fitted.fit import Fit, fit_mocks
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.precision import corrected_precision
 from lincov.covariance.sample import Matrix, checked_samples
-from lincov.errors import LincovError, about
+from lincov.errors import LincovError, about, warn_of
 from lincov.estimators import statistics
 from lincov.estimators.statistics import Statistic
-from lincov.interface.arguments import warn_of
 
 _MU = np.linspace(0, 1, 41)
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
-from lincov.errors import LincovError, about
-from lincov.interface.arguments import warn_of
+from lincov.errors import LincovError, about, warn_of
 from lincov.results.file import read_results
 from lincov.results.folder import COVARIANCE, verdict_on
 from lincov.results.results import Results

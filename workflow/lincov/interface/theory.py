@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.covariance.random_theory import RandomTheory
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warn_of
 from lincov.estimators.statistics import Statistic, rebinning
 from lincov.estimators.triplets import measure_fractions
-from lincov.interface.arguments import Points, as_catalog, statistic_for, warn_of
+from lincov.interface.arguments import Points, as_catalog, statistic_for
 from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
 from lincov.measuring.team import Alone
 from lincov.measuring.team_counter import TeamCounter

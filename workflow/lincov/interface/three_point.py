@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lincov.counting.triplets import TripletCounter
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warn_of
 from lincov.estimators.three_point import ThreePoint, count_nnn, count_rrr, periodic_rrr
-from lincov.interface.arguments import Points, as_catalog, warn_of
+from lincov.interface.arguments import Points, as_catalog
 from lincov.survey.coverage import coverage_warnings
 
 

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 class MocksAnalysis(Analysis):
     name = "mocks"
+    without: tuple[str, ...] = ()  # the estimators that do not apply
     _last: "tuple[Stocks, int | None, MockVectors] | None" = None
 
     def __init__(self, how: Method) -> None:
@@ -82,7 +83,7 @@ class MocksAnalysis(Analysis):
     def results(self, stocks: Stocks) -> Results:
         from lincov.analyses.mocks.stored import as_results
 
-        return as_results(self.how, self.vectors(stocks), self.sample.randoms.m)
+        return as_results(self.how, self.vectors(stocks), self.sample.randoms.m, self.without)
 
     def report(self, results: Results) -> "Section":
         from lincov.analyses.mocks.report.section import mocks_section
@@ -93,6 +94,8 @@ class MocksAnalysis(Analysis):
     def export(self, request: Request, stocks: Stocks) -> "Export":
         from lincov.analyses.mocks.export import export_covariance
 
+        if (request.estimate or self.sample.settings.analysis.estimate) in self.without:
+            request = replace(request, estimate=self.method)
         return export_covariance(self.how, request, partial(self.vectors, stocks))
 
     def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
@@ -129,6 +132,8 @@ class RegionsTogether(MocksAnalysis):
 
 class BinsTogether(MocksAnalysis):
     """The vectors of all redshift bins side by side, for their joint covariance."""
+
+    without = ("fitted",)  # its model is that of one bin
 
     def __init__(self, bins: Sequence[MocksAnalysis]) -> None:
         super().__init__(bins[0].how)

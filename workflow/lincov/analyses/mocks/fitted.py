@@ -14,6 +14,7 @@ from lincov.covariance.fitted.fit import FEWEST_MOCKS, Fit, fit_mocks
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
+from lincov.estimators.statistics import multipoles
 from lincov.results.covariances import Covariance
 from lincov.sources.sample import Sample
 
@@ -36,9 +37,11 @@ def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
 def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
     """Its facts hold its checks."""
     sample = method.sample
-    layout = Layout.of(vectors.edges, vectors.statistic, len(sample.tracers))
-    if vectors.of_all.shape[1] != np.prod(layout.shape):
-        raise LincovError("the model is that of one redshift bin")
+    statistic = vectors.statistic
+    if sample.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
+        # The other code took them from its own bins of mu, which are not the campaign's few.
+        statistic = multipoles(np.linspace(0, 1, 41), statistic.ells)
+    layout = Layout.of(vectors.edges, statistic, len(sample.tracers))
     fit = _fit(method, vectors, layout)
     findings = check_fit(fit, layout, _derivatives(sample, vectors))
     matrix, mocks = fit.covariance(m), fit.effective_mocks(m)

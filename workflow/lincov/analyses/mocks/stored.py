@@ -53,7 +53,9 @@ def _as_result(
             covariances |= {} if name in without else estimator(method, vectors, m)
         except LincovError as error:
             failures[f"no_{name}"] = str(error)
-    estimate = method.sample.settings.analysis.estimate or method.name
+    estimate = method.name
+    if (chosen := method.sample.settings.analysis.estimate) and chosen not in without:
+        estimate = chosen
     details = {f"samples/{name}": values for name, values in given(vectors, *_SAMPLES).items()}
     details |= {"projection": statistic.weights, "pair_fraction": vectors.pair_fraction}
     if "sample" in covariances and not isinstance(covariances["sample"].precision, str):

@@ -175,11 +175,10 @@ def _sizes(region: Region) -> Plain:
 
 def _verdict(record: Plain, checks: Sequence[Check], regions: Sequence[Region]) -> Verdict:
     chi2, rank = record["chi2"], f"rank {record['rank']} of {record['mocks'] + 1} from the farthest"
-    fit = (
-        ""
-        if chi2 is None
-        else f"chi-squared is {chi2:.1f} for {record['elements']} elements ({record['estimate']}), and "
-    )
+    fit = ""
+    if chi2 is not None:
+        fit = f"chi-squared is {chi2:.1f} for {record['elements']} elements"
+        fit += f" with the estimate {record['estimate']}, and "
     details = [f"Against the mocks' mean in rebin_{record['rebin']}, {fit}the data have {rank}."]
     warnings = [note for note in warnings_in(record["notes"]) if note not in MISMATCHES]
     details += [note.replace("Warning: ", "Warning: of the data, ", 1) for note in warnings]
