@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.estimate import Estimate
+from lincov.covariance.likelihood import mocks_as_noisy
 from lincov.covariance.precision import corrected_precision, sample_precision
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
@@ -39,6 +40,15 @@ class Covariance:
             return corrected_precision(self.matrix, self.errors)
         except LincovError as error:
             return str(error)
+
+    @cached_property
+    def plain_inverse(self) -> Matrix:
+        return np.asarray(np.linalg.inv(self.matrix), dtype=np.float64)
+
+    @cached_property
+    def mocks_as_noisy(self) -> float:
+        assert self.errors is not None
+        return self.mocks or mocks_as_noisy(self.matrix, self.errors)
 
     def of_elements(self, elements: NDArray[np.int64]) -> "Covariance":
         block, errors = np.ix_(elements, elements), self.errors

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from lincov.covariance.likelihood import log_likelihood
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -113,10 +114,60 @@ class Result:
 
         A matrix that cannot be inverted safely raises LincovError, and is never repaired.
         """
+        return self._checked_precision(estimate).copy()
+
+    def _checked_precision(self, estimate: str | None) -> Matrix:
         precision = self.named(estimate).precision
         if isinstance(precision, str):
             raise LincovError(f"{estimate or self.estimate} has no precision matrix. {precision}")
-        return precision.copy()
+        return precision
+
+    def chi2(
+        self, model: ArrayLike, *, observed: ArrayLike | None = None, estimate: str | None = None
+    ) -> Any:
+        """Of the observed vector from ``model``, with the corrected precision matrix.
+
+        model: (n,), or (models, n) for a value each.
+        observed: in place of the survey's own, such as a mock that is not among ``mocks``.
+        """
+        residual = self._residual(model, observed)
+        return np.sum(residual @ self._checked_precision(estimate) * residual, axis=-1)
+
+    def log_likelihood(
+        self,
+        model: ArrayLike,
+        parameters: int | None = None,
+        *,
+        observed: ArrayLike | None = None,
+        estimate: str | None = None,
+    ) -> Any:
+        """Up to a constant, with the noise of the covariance allowed for. Apply no further factor.
+
+        parameters: how many are fitted. With it, credible intervals hold the truth as often as they
+            say. Without it they are too narrow where the mocks are few.
+        """
+        residual, size = self._residual(model, observed), self.samples.shape[1]
+        if parameters is not None and parameters not in range(size + 1):
+            raise LincovError(
+                f"parameters is {parameters!r}; it must be a number from 0 to {size}."
+            )
+        self._checked_precision(estimate)
+        own = self.named(estimate)
+        chi2 = np.sum(residual @ own.plain_inverse * residual, axis=-1)
+        return log_likelihood(chi2, own.mocks_as_noisy, size, parameters)
+
+    def _residual(self, model: ArrayLike, observed: ArrayLike | None) -> Floats:
+        if observed is None and self.observed is None:
+            raise LincovError("This campaign has no `data`. Give the vector as observed=...")
+        vectors = {"observed": self.observed if observed is None else observed, "model": model}
+        checked = []
+        for name, values in vectors.items():
+            checked.append(own := np.asarray(values, dtype=np.float64))
+            if own.shape[-1:] != self.samples.shape[1:] or not np.isfinite(own).all():
+                raise LincovError(
+                    f"{name} has shape {own.shape}. It must be finite, with {self._bins}."
+                )
+        return checked[0] - checked[1]
 
     def named(self, estimate: str | None) -> Covariance:
         name = estimate or self.estimate
