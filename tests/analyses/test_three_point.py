@@ -22,7 +22,7 @@ from campaigns import (
     stored_files,
     write,
 )
-from lincov import LincovError
+from lincov import LincovError, open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report import section
 from lincov.covariance.divergence import divergence
@@ -144,3 +144,28 @@ def test_triangles_that_do_not_fit_the_survey_are_named():
     )
     with pytest.raises(LincovError, match="too few triangles with a long side of 190"):
         counted(given).build_results()
+
+
+def test_the_fitted_covariance_is_stored_exported_and_inverted_after_a_cut(stored):
+    shutil.copytree(stored[0], "out")
+    make_campaign(SHORT).build_results()
+    assert open_results("out").select(statistic="joint").estimate == "semi_analytic"
+    chosen = settings(SHORT, analysis__estimate="fitted")
+    make_campaign(chosen).build_results()
+    joint, zeta = (open_results("out").select(statistic=name) for name in ("joint", "zeta"))
+    assert joint.estimate == zeta.estimate == "fitted"
+    np.testing.assert_array_equal(joint.covariance()[6:, 6:], zeta.covariance())
+    cut = joint.select(s_range=(20, 40), ells=[0])
+    hartlap = 1 - (len(cut.mean) + 1) / (joint.effective_mocks - 1)
+    product = cut.precision() @ cut.covariance()
+    np.testing.assert_allclose(product, hartlap * np.eye(len(product)), atol=(1 - hartlap) / 4)
+    call("export", write(chosen), "--statistic", "zeta")
+    exported = np.load("out/export/fitted_zeta_m50/covariance.npy")
+    np.testing.assert_allclose(exported, zeta.covariance())
+
+
+def test_without_integrals_the_results_say_why_there_is_no_fit(stored):
+    shutil.copytree(stored[0], "out")
+    make_campaign(settings(SHORT, integrals=None)).build_results()
+    with pytest.raises(LincovError, match="no estimate fitted, since it needs the integrals"):
+        open_results("out").select(statistic="joint").covariance("fitted")

@@ -82,6 +82,7 @@ class ThreePointAnalysis(Analysis):
 
     def results(self, stocks: Stocks) -> Results:
         from lincov.analyses.suspects.naming import described
+        from lincov.analyses.three_point.fitted import fitted_at
         from lincov.analyses.three_point.stored import joint_result, zeta_result
         from lincov.analyses.three_point.zeta import fit_theory
         from lincov.covariance.outliers import outlying_zeta
@@ -89,10 +90,11 @@ class ThreePointAnalysis(Analysis):
         stock, m = stocks[self.sample], self.sample.randoms.m
         mocks = self.zeta(stock)
         theory = fit_theory(mocks, self.stage, stock)
-        zeta = zeta_result(mocks, theory, m)
+        fitted = fitted_at(mocks, theory, m)
+        zeta = zeta_result(mocks, theory, fitted, m)
         outlying = described(outlying_zeta(mocks.zeta, mocks.xi), "three-point function")
         odd_mocks = tuple((int(mocks.mocks[row]), reason) for row, reason in outlying)
-        return Results((zeta, joint_result(mocks, theory, zeta, m)), odd_mocks=odd_mocks)
+        return Results((zeta, joint_result(mocks, theory, fitted, zeta, m)), odd_mocks=odd_mocks)
 
     def report(self, results: Results) -> "Section":
         from lincov.analyses.mocks.stored import vectors_in
@@ -104,11 +106,14 @@ class ThreePointAnalysis(Analysis):
         return three_point_section(mocks, found, self.stage, stock)
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
+        from lincov.analyses.three_point.fitted import NAME, Fitted, fitted_at
         from lincov.analyses.three_point.stored import zeta_result
         from lincov.analyses.three_point.zeta import fit_theory
         from lincov.exchange.export import Export
 
-        stock, estimate, own_m = stocks[self.sample], request.estimate or "lc", self.triplets.m
+        chosen = self.stage is not None and self.sample.settings.analysis.estimate == NAME
+        estimate = request.estimate or (NAME if chosen else "lc")
+        stock, own_m = stocks[self.sample], self.triplets.m
         m = request.m or (own_m if estimate == "sample" else self.sample.randoms.m)
         if request.rebin not in (None, 1):
             raise LincovError("zeta cannot be rebinned. Its bins are those of three_point.s.")
@@ -124,14 +129,19 @@ class ThreePointAnalysis(Analysis):
         if len(stock.files[TripletCounts.name]) < 2:
             raise LincovError("Fewer than two mocks have their triplets. `lincov run` counts them.")
         mocks, theory, notes = self.zeta(stock), None, []
-        if estimate == "semi_analytic":
+        if estimate in ("semi_analytic", NAME):
             if (theory := fit_theory(mocks, self.stage, stock)) is None:
                 raise LincovError(
                     "There are no integrals. Add a section `integrals`, and run again."
                 )
             notes = convergence_warnings(theory.history, theory.wanted_n_eff)
+        fitted: Fitted = "it was not asked for"
+        if estimate == NAME and isinstance(fitted := fitted_at(mocks, theory, m), str):
+            raise LincovError(
+                f"zeta has no fitted covariance: {fitted}. --estimate lc needs no fit."
+            )
         return Export(
-            zeta_result(mocks, theory, m),
+            zeta_result(mocks, theory, fitted, m),
             estimate,
             folder_name=f"{estimate}_zeta_m{m:g}",
             facts={"m": m, "mocks": len(mocks.mocks)},

@@ -17,6 +17,8 @@ from lincov.analyses.semi_analytic.checks import (
 from lincov.analyses.semi_analytic.stage import IntegralStage
 from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
 from lincov.analyses.three_point import figures as drawn
+from lincov.analyses.three_point.fitted import NAME, is_chosen
+from lincov.analyses.three_point.fitted_report import FitReport
 from lincov.analyses.three_point.zeta import MockZeta, Theory, fit_theory
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
@@ -125,17 +127,22 @@ def three_point_section(
     found = divergences(mocks, theory) if theory else {}
     checks = _checks(mocks, theory, found, stage is not None)
     verdict = _verdict(mocks, theory, checks, stage is not None)
+    fit = FitReport.of(mocks, theory)
+    if theory and not not_converged(theory.history, checks):
+        verdict = fit.verdict(verdict, is_chosen(mocks))
+    if stage:
+        checks += fit.checks
     verdict = with_suspects(verdict, sample, suspects_in(sample, pairs), len(pairs.mocks))
     verdict = with_mismatches(verdict, sample, pairs.screening.mismatches)
-    record: Plain = {"mocks": len(mocks.mocks), "m": mocks.triplets.m}
+    record: Plain = {"mocks": len(mocks.mocks), "m": mocks.triplets.m, NAME: fit.record}
     figures: list[Entry] = [
         ("14_zeta", "The three-point function", partial(drawn.multipoles, mocks)),
         ("15_survey_correction", "Its survey correction", partial(drawn.survey_correction, mocks)),
-        ("16_zeta_variances", "Its variances", partial(drawn.variances, mocks, theory)),
+        ("16_zeta_variances", "Its variances", partial(drawn.variances, mocks, theory, fit.matrix)),
         (
             "17_zeta_correlation",
             "Its correlation matrix",
-            partial(drawn.correlations, mocks, theory),
+            partial(drawn.correlations, mocks, theory, fit.matrix),
         ),
         ("18_zeta_precision", "Its precision matrix", partial(drawn.precisions, mocks, theory)),
         (

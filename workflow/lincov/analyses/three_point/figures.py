@@ -9,6 +9,7 @@ import numpy as np
 from lincov.analyses.three_point.zeta import MockZeta, Theory
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.precision import sample_precision
+from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.report.drawing import (
     CYCLE,
@@ -99,7 +100,7 @@ def survey_correction(mocks: MockZeta) -> Drawing:
     )
 
 
-def variances(mocks: MockZeta, theory: Theory | None) -> Drawing:
+def variances(mocks: MockZeta, theory: Theory | None, fitted: Matrix | None) -> Drawing:
     frame, sample, curves = _frame(mocks), np.diag(mocks.sample), {}
     if theory:
         for points, colour in zip("3456", (LIMIT, LC, EXTRA, CYCLE[4]), strict=True):
@@ -108,6 +109,8 @@ def variances(mocks: MockZeta, theory: Theory | None) -> Drawing:
             own = replace(model, terms=terms).covariance([theory.alphas["zeta"]], mocks.measured[1])
             curves[f"$C_{points}$", colour, "--"] = np.diag(own)
         curves["semi-analytic", REFERENCE, "-"] = sum(curves.values(), 0 * sample)
+    if fitted is not None:
+        curves["fitted", SAMPLE, "-"] = np.diag(fitted)[-len(sample) :]
     (figure, blocks), scale = _by_multipole(frame), frame.s**4
     for ax, name, block in blocks:
         for (label, colour, style), values in curves.items():
@@ -130,11 +133,14 @@ def variances(mocks: MockZeta, theory: Theory | None) -> Drawing:
     )
 
 
-def correlations(mocks: MockZeta, theory: Theory | None) -> Drawing:
+def correlations(mocks: MockZeta, theory: Theory | None, fitted: Matrix | None) -> Drawing:
     frame, matrices = _frame(mocks), {"mocks": mocks.joint_sample}
     if theory:
         matrices["semi-analytic"] = theory.samples("joint", *mocks.measured).mean(axis=0)
-    (figure, axes), size = panels(2, len(matrices), 7.2, height_ratios=(2, 1)), mocks.xi.shape[1]
+    if fitted is not None:
+        matrices["fitted"] = fitted
+    height, size = 7.2 if fitted is None else 5.0, mocks.xi.shape[1]
+    figure, axes = panels(2, len(matrices), height, height_ratios=(2, 1))
     pairs = Frame(mocks.vectors.edges, mocks.vectors.statistic)
     limit = np.abs(correlation(mocks.joint_sample)[:size, size:]).max()
     for (top, bottom), (title, matrix) in zip(axes.T, matrices.items(), strict=True):
@@ -154,7 +160,7 @@ def correlations(mocks: MockZeta, theory: Theory | None) -> Drawing:
     return Drawing(
         figure,
         "Above, the correlation matrix, as in the paper's Figure 6. Below, its correlation with "
-        "xi, whose Gaussian terms all come from shot noise.",
+        "xi, whose Gaussian terms all come from shot noise. The fit adds zeta's response to xi.",
     )
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lincov.analyses.three_point.fitted import NAME, Fitted, is_chosen
 from lincov.analyses.three_point.zeta import MockZeta, Theory
 from lincov.covariance.model import Measured
 from lincov.results.covariances import PIECED_TOGETHER, Covariance, constructed, modelled, sampled
@@ -12,8 +13,8 @@ from lincov.results.result import Result, components_of
 from lincov.settings.schema import Plain
 
 
-def zeta_result(mocks: MockZeta, theory: Theory | None, m: float) -> Result:
-    """The constructed and semi-analytic covariances are for M randoms per galaxy."""
+def zeta_result(mocks: MockZeta, theory: Theory | None, fitted: Fitted, m: float) -> Result:
+    """All but the sample covariance are for M randoms per galaxy."""
     triplets = mocks.triplets
     covariances = _in_theory(theory, "zeta", Measured(m, triplets.part_size))
     covariances |= constructed(mocks.lc, "lc", m)
@@ -31,6 +32,10 @@ def zeta_result(mocks: MockZeta, theory: Theory | None, m: float) -> Result:
         details["lc_precision"] = covariances["lc"].precision
     joined = json.dumps([f"rebin_{mocks.vectors.factor}", "three_point"])
     facts: Plain = {"m": triplets.m, "joint": joined}
+    if isinstance(fitted, str):
+        facts[f"no_{NAME}"] = fitted
+    else:
+        covariances[NAME] = fitted["zeta"]
     if theory:
         measured = Measured(m, triplets.part_size)
         for name, model in theory.models.items():
@@ -45,7 +50,7 @@ def zeta_result(mocks: MockZeta, theory: Theory | None, m: float) -> Result:
         separation="s",
         components=components_of(triplets.compression.edges, triplets.statistic),
         covariances=covariances,
-        estimate=next(iter(covariances)),
+        estimate=_own_estimate(mocks, covariances),
         mocks=mocks.mocks,
         samples=mocks.zeta,
         mean=mocks.zeta.mean(axis=0),
@@ -56,7 +61,9 @@ def zeta_result(mocks: MockZeta, theory: Theory | None, m: float) -> Result:
     )
 
 
-def joint_result(mocks: MockZeta, theory: Theory | None, zeta: Result, m: float) -> Result:
+def joint_result(
+    mocks: MockZeta, theory: Theory | None, fitted: Fitted, zeta: Result, m: float
+) -> Result:
     """xi at its finest rebinning, and then zeta. Its matrices lie in the group of zeta."""
     count, samples = len(mocks.mocks), np.hstack([mocks.xi, mocks.zeta])
     covariances = _in_theory(theory, "joint", Measured(m, mocks.triplets.part_size))
@@ -68,19 +75,28 @@ def joint_result(mocks: MockZeta, theory: Theory | None, zeta: Result, m: float)
         details["/three_point/joint_semi_analytic"] = own.matrix
         if not isinstance(own.precision, str):
             details["/three_point/joint_precision"] = own.precision
+    facts = {}
+    if isinstance(fitted, str):
+        facts[f"no_{NAME}"] = fitted
+    else:
+        covariances[NAME] = fitted["joint"]
     return replace(
         zeta,
         statistic="joint",
         components=components_of(mocks.vectors.edges, mocks.vectors.statistic) + zeta.components,
         covariances=covariances,
-        estimate=next(iter(covariances)),
+        estimate=_own_estimate(mocks, covariances),
         samples=samples,
         mean=samples.mean(axis=0),
         quantity="vector",
         group="joint",
         details=details,
-        facts={},
+        facts=facts,
     )
+
+
+def _own_estimate(mocks: MockZeta, covariances: dict[str, Covariance]) -> str:
+    return NAME if is_chosen(mocks) and NAME in covariances else next(iter(covariances))
 
 
 def _in_theory(theory: Theory | None, name: str, measured: Measured) -> dict[str, Covariance]:

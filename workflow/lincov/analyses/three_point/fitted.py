@@ -1,0 +1,112 @@
+"""The estimate `fitted` of the joint covariance of xi and zeta, and of zeta's alone."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import linalg
+
+from lincov.analyses.three_point.left_out import folds_of, left_out_divergence
+from lincov.analyses.three_point.response import responses
+from lincov.analyses.three_point.zeta import MockZeta, Theory
+from lincov.covariance.divergence import Divergence
+from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.fitted.residual import equivalent_mocks
+from lincov.covariance.fitted.scoring import whitener
+from lincov.covariance.joint import JointModel, Randoms, fit_joint
+from lincov.covariance.model import Measured, Model
+from lincov.covariance.precision import eigenspectrum, is_positive_definite
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+from lincov.results.covariances import Covariance
+
+NAME = "fitted"
+FEWEST_MOCKS = 20
+MAX_ELEMENTS = 300  # the time of a fit grows as their cube
+Fitted = dict[str, Covariance] | str  # of "zeta" and "joint", or the reason why there is none
+
+
+class JointFit:
+    """It raises LincovError, with the reason, where no fit can be made."""
+
+    def __init__(self, mocks: MockZeta, theory: Theory | None) -> None:
+        if theory is None:
+            raise LincovError("it needs the integrals of a section `integrals`")
+        if (count := len(mocks.mocks)) < FEWEST_MOCKS:
+            raise LincovError(f"it needs {FEWEST_MOCKS} mocks, and there are {count}")
+        if (size := len(mocks.joint_sample)) > MAX_ELEMENTS:
+            raise LincovError(
+                f"it takes up to {MAX_ELEMENTS} elements of xi and zeta, and there are {size}: "
+                "raise analysis.rebin, or lower three_point.ell_max"
+            )
+        inverse = theory.inverse("joint", *mocks.measured)
+        if inverse is None:
+            raise LincovError("the integrals are too noisy: raise integrals.n_eff")
+        self._mocks, self._n_eff = mocks, inverse.n_eff
+        self._gaussian = partial(_gaussian, {k: _averaged(m) for k, m in theory.models.items()})
+        self._vectors = np.hstack([mocks.xi, mocks.zeta])
+        self._responses = responses(mocks.triplets, mocks.vectors.centres)
+        self._elements = {"zeta": slice(mocks.xi.shape[1], None), "joint": slice(None)}
+        self._model = self._model_of(self._vectors)
+        self.part = fit_joint(self._model, self._vectors)
+
+    def _model_of(self, vectors: Matrix) -> JointModel:
+        monopole = np.linalg.pinv(self._mocks.vectors.statistic.weights).mean(axis=0)
+        measured, mean = self._mocks.measured, vectors.mean(axis=0)
+        try:
+            return JointModel(self._gaussian, measured, self._responses, monopole, mean)
+        except linalg.LinAlgError:
+            raise LincovError("the integrals are too noisy: raise integrals.n_eff") from None
+
+    def covariances(self, m: float) -> dict[str, Covariance]:
+        """Of "zeta" and "joint", for M randoms per galaxy."""
+        measured = Measured(m, self._mocks.triplets.part_size)
+        model = self._model.covariance(self.part.solution.values, (measured, measured))
+        if not is_positive_definite(eigenspectrum(model)):
+            raise LincovError(f"the integrals are too noisy for M = {m:g}: raise integrals.n_eff")
+        own, weight = self._mocks.joint(m), self.part.mixing
+        # Carried to another M, the mocks' own can be indefinite, and is then given less weight.
+        if (lowest := linalg.eigvalsh(own, model)[0]) < -1e-6:
+            weight = min(weight, 0.5 / (1 - lowest))
+        matrix, found = (1 - weight) * model + weight * own, {}
+        # The errors are those at the mocks' M, and weigh more in a matrix with less noise.
+        size = len(matrix)
+        mocks = equivalent_mocks(self.part.divergence(whitener(matrix)), size)
+        facts = {"effective_mocks": mocks, "mocks": len(self._vectors), "sample_weight": weight}
+        for name, elements in self._elements.items():
+            block = matrix[elements, elements]
+            errors = CovarianceErrors(((1 / (mocks - 1), block),))
+            found[name] = Covariance(block, errors, facts=facts)
+        return found
+
+    def divergences(self) -> dict[str, Divergence]:
+        """Of "zeta" and "joint", at the mocks' own M. Each fold is fitted anew."""
+        folds = folds_of(self._vectors, lambda kept: fit_joint(self._model_of(kept), kept))
+        return {
+            name: left_out_divergence(self._vectors, folds, self._n_eff, elements)
+            for name, elements in self._elements.items()
+        }
+
+
+def fitted_at(mocks: MockZeta, theory: Theory | None, m: float) -> Fitted:
+    try:
+        return JointFit(mocks, theory).covariances(m)
+    except LincovError as error:
+        return str(error)
+
+
+def is_chosen(mocks: MockZeta) -> bool:
+    return mocks.method.sample.settings.analysis.estimate == NAME
+
+
+def _averaged(model: Model) -> Model:
+    """Without its subsamples, which makes the search quicker."""
+    means = model.mean_terms()
+    return Model({k: replace(term, samples=means[k][None]) for k, term in model.terms.items()})
+
+
+def _gaussian(models: dict[str, Model], alphas: Matrix, randoms: Randoms) -> Matrix:
+    xi = models["xi"].samples([alphas[0]], randoms[0])[0]
+    zeta = models["zeta"].samples([alphas[1]], randoms[1])[0]
+    cross = models["cross"].samples([np.sqrt(alphas.prod())], Measured())[0]
+    return np.block([[xi, cross.T], [cross, zeta]])

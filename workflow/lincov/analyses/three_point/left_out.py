@@ -1,0 +1,88 @@
+"""Compare a fitted covariance with mocks that the fit has not seen."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+
+from lincov.covariance.divergence import Divergence, divergence
+from lincov.covariance.fitted.fit import Part
+from lincov.covariance.fitted.scoring import information_of, whitener
+from lincov.covariance.sample import Matrix, sample_covariance
+
+FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    rows: slice  # of the mocks that were left out
+    fit: Part  # to all the others
+
+
+def folds_of(vectors: Matrix, fit: Callable[[Matrix], Part]) -> list[Fold]:
+    parts = [slice(first, None, FOLDS) for first in range(FOLDS)]
+    return [Fold(rows, fit(np.delete(vectors, rows, axis=0))) for rows in parts]
+
+
+def own_noise(fit: Part, elements: slice) -> float:
+    """The mean KL divergence of these elements' fit from the truth, if the model were right.
+
+    What the model misses is left out of this, or a check that allows for it could not fail.
+    """
+    solution, total = fit.solution, fit.solution.matrix
+    w = whitener(total[elements, elements]) @ np.eye(len(total))[elements]
+    posterior = solution.posterior()
+    scatter = posterior @ (solution.freedom * solution.information) @ posterior
+    of_parameters = (1 - fit.mixing) ** 2 * scatter + 2 * fit.mixing * (1 - fit.mixing) * posterior
+    of_sample = fit.mixing**2 * len(w) * (len(w) + 1) / (4 * solution.freedom)
+    return float(np.sum(of_parameters * information_of(solution.slopes(w))) / 2 + of_sample)
+
+
+def left_out_divergence(
+    vectors: Matrix, folds: Sequence[Fold], n_eff: float, elements: slice
+) -> Divergence:
+    """Each mock is scored by the fit that left it out. ``n_eff`` is that of the integrals.
+
+    Where all folds have one matrix, the values are those of ``divergence``. Pooling the whitened
+    mocks would not do: each fold's fit follows the other folds' noise, which then cancels.
+    """
+    vectors = vectors[:, elements]
+    mocks, size = vectors.shape
+    sample = sample_covariance(vectors)
+    deviations = (vectors - vectors.mean(axis=0)) * np.sqrt(mocks / (mocks - 1))
+    matrices = [fold.fit.matrix[elements, elements] for fold in folds]
+    common = np.mean(matrices, axis=0)
+    w = whitener(common)
+    score, squares, noise = -_score(common, sample), 0.0, 0.0
+    for fold, matrix in zip(folds, matrices, strict=True):
+        own = deviations[fold.rows]
+        share, unseen = len(own) / mocks, own.T @ own / len(own)
+        score += share * _score(matrix, unseen)
+        apart, scatter = (np.sum((w @ (unseen - x) @ w.T) ** 2) for x in (matrix, sample))
+        squares += share * (apart - scatter)
+        noise += share * own_noise(fold.fit, elements)
+    seen = divergence(common, n_eff, sample, mocks)
+    # A KL divergence is a quarter of the discriminant's sum of squares.
+    fixed = (size * seen.expected_rms) ** 2
+    n = 1 / (1 / (mocks - 1) + 1 / n_eff)
+    spread = 4 * size * (size + 1) / n**2 + (8 * size**3 + 20 * size**2 + 20 * size) / n**3
+    found = replace(
+        seen,
+        discriminant=seen.discriminant * np.sqrt(max(squares, 0)) / (size * seen.rms),
+        expected_rms=float(np.sqrt(fixed + 4 * noise) / size),
+        rms_p_value=_tail(squares, fixed + 4 * noise, spread),
+    )
+    if seen.kl is None or seen.expected is None or seen.error is None:
+        return found
+    kl, expected = seen.kl + score, seen.expected + noise
+    return replace(found, kl=kl, expected=expected, p_value=_tail(kl, expected, seen.error**2))
+
+
+def _score(model: Matrix, sample: Matrix) -> float:
+    """Minus ln of the likelihood of one mock, but for a constant."""
+    return float(np.trace(np.linalg.solve(model, sample)) + np.linalg.slogdet(model)[1]) / 2
+
+
+def _tail(value: float, mean: float, variance: float) -> float:
+    return float(stats.gamma.sf(value, mean**2 / variance, scale=variance / mean))
