@@ -1,5 +1,5 @@
 # The three-point function of 300 lognormal mocks: its sample covariance, that with xi, and both in
-# theory. About five minutes on two cores.
+# theory and fitted. About five minutes on two cores.
 output: results/three-point
 seed: 1
 method: infinite
@@ -8,7 +8,7 @@ geometry: {shape: slab, size: [500, 500, 250]}
 binning:
   s: {min: 0, max: 120, width: 5}   # from 0, since the integrals take their xi from these counts
   mu_bins: 10
-analysis: {multipoles: [0, 2], rebin: [3], s_min: 30, s_max: 105}
+analysis: {multipoles: [0, 2], rebin: [3], s_min: 30, s_max: 105, estimate: fitted}
 three_point:
   s: {min: 20, max: 100, width: 10}
   ell_max: 4
