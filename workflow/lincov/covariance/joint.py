@@ -34,17 +34,22 @@ class JointModel:
         responses: Matrix,
         monopole: Matrix,
         mean: Matrix,
+        ells: tuple[int, ...] = (),
     ) -> None:
         """``mean`` is the mocks' mean vector, and ``measured`` the randoms that they have.
 
         responses: (shapes, multipoles, long sides, separations), of zeta to xi's monopole.
         monopole: the weight of each component of xi in that.
+        ells: of xi's components, where they are multipoles.
         """
         self._gaussian, self._measured = gaussian, measured
         _, multipoles, sides, separations = responses.shape
         self._split = split = len(monopole) * separations
         start = gaussian(np.ones(2), measured)
-        self._responses = _scaled_responses(responses, monopole, start)
+        self._responses = _scaled_responses(responses, monopole, ells, start)
+        # One term alone gives a correlation of about its amplitude. Variants are held closer.
+        spreads = np.full(len(self._responses), 0.5)
+        spreads[len(responses) : len(responses) * (1 + multipoles + len(monopole))] = 0.1
         self._modes = _scaled_modes(responses, mean, start, split)
         lengths = [separations] * len(monopole) + [sides] * multipoles
         self._components = np.repeat(np.arange(len(lengths)), lengths)
@@ -54,14 +59,8 @@ class JointModel:
         own.add("shot_noise", 0, [0.3, 0.3])
         own.add("components", 0, np.full(len(lengths), 0.02))
         own.add("small_scales", 0, np.full(len(lengths), 0.05))
-        own.add("responses", 0, self._response_spreads(responses.shape, len(monopole)))
+        own.add("responses", 0, spreads)
         own.add("modes", -2, np.full(len(self._modes), 2))
-
-    @staticmethod
-    def _response_spreads(shape: tuple[int, ...], components: int) -> Matrix:
-        """In the order of _scaled_responses. One alone gives a correlation of about its size."""
-        shapes, multipoles = shape[:2]
-        return np.repeat([0.5, 0.1], [shapes, shapes * (multipoles + components)])
 
     def covariance(self, values: Matrix, randoms: Randoms | None = None) -> Matrix:
         """By default, of vectors that are measured as the mocks are."""
@@ -79,10 +78,13 @@ class JointModel:
         return (total + total.T) / 2
 
 
-def _scaled_responses(responses: Matrix, monopole: Matrix, covariance: Matrix) -> Matrix:
+def _scaled_responses(
+    responses: Matrix, monopole: Matrix, ells: tuple[int, ...], covariance: Matrix
+) -> Matrix:
     """Terms of G, each of which adds 1 to zeta's chi^2.
 
     First each shape as it is; then in one multipole of zeta; then for one component of xi.
+    Last, xi_l of the long side times xi_l of the short one adds to zeta_l, over all orientations.
     """
     multipoles, sides, separations = responses.shape[1:]
     uses = [(np.ones(multipoles), monopole)]
@@ -90,6 +92,11 @@ def _scaled_responses(responses: Matrix, monopole: Matrix, covariance: Matrix) -
     uses += [(np.ones(multipoles), only) for only in np.eye(len(monopole))]
     split = len(monopole) * separations
     terms = np.concatenate([np.einsum("klab,l,c->klacb", responses, *use) for use in uses])
+    for component, ell in enumerate(ells):
+        if 0 < ell < multipoles:
+            term = np.zeros_like(terms[:1])
+            term[0, ell, :, component] = responses[0, 0]
+            terms = np.concatenate([terms, term])
     terms = terms.reshape(-1, multipoles * sides, split)
     whitened = whitener(covariance[split:, split:]) @ terms
     squares = np.sum(whitened @ covariance[:split, :split] * whitened, axis=(1, 2))

@@ -51,10 +51,13 @@ class JointFit:
         self.part = fit_joint(self._model, self._vectors)
 
     def _model_of(self, vectors: Matrix) -> JointModel:
-        monopole = np.linalg.pinv(self._mocks.vectors.statistic.weights).mean(axis=0)
+        statistic = self._mocks.vectors.statistic
+        monopole = np.linalg.pinv(statistic.weights).mean(axis=0)
         measured, mean = self._mocks.measured, vectors.mean(axis=0)
         try:
-            return JointModel(self._gaussian, measured, self._responses, monopole, mean)
+            return JointModel(
+                self._gaussian, measured, self._responses, monopole, mean, statistic.ells
+            )
         except linalg.LinAlgError:
             raise LincovError("the integrals are too noisy: raise integrals.n_eff") from None
 
