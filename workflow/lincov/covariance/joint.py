@@ -10,12 +10,10 @@ positive definite wherever S is. Joint vectors have xi first.
 """
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
 from lincov.covariance.fitted.fit import Part
-from lincov.covariance.fitted.model import SmoothModel
 from lincov.covariance.fitted.parameters import Parameters
 from lincov.covariance.fitted.scoring import solve, whitener
 from lincov.covariance.model import Measured
@@ -118,6 +116,4 @@ def _scaled_modes(responses: Matrix, mean: Matrix, covariance: Matrix, split: in
 
 
 def fit_joint(model: JointModel, vectors: Matrix) -> Part:
-    # The search needs only ``parameters`` and ``covariance``, which both models have.
-    searched = cast(SmoothModel, model)
-    return Part(vectors, solve(searched, sample_covariance(vectors), len(vectors) - 1))
+    return Part(vectors, solve(model, sample_covariance(vectors), len(vectors) - 1))

@@ -3,18 +3,25 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
-from lincov.covariance.fitted.model import SmoothModel
+from lincov.covariance.fitted.parameters import Parameters
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
 _MOST_STEPS = 60
 _ENOUGH = 0.02  # a smaller gain in ln of the posterior ends the search
 _STEP = 1e-5
+
+
+class Model(Protocol):
+    parameters: Parameters
+
+    def covariance(self, values: Matrix) -> Matrix: ...
 
 
 def whitener(covariance: Matrix) -> Matrix:
@@ -38,7 +45,7 @@ def _upper(size: int) -> tuple[NDArray[np.bool_], Matrix]:
 class Solution:
     """The vectors' covariance is the model's plus ``offset``."""
 
-    model: SmoothModel
+    model: Model
     offset: Matrix | float
     values: Matrix
     freedom: int  # of the sample covariance
@@ -104,7 +111,7 @@ def information_of(slopes: NDArray[np.float32]) -> Matrix:
     return total
 
 
-def solve(model: SmoothModel, sample: Matrix, freedom: int, offset: Matrix | float = 0) -> Solution:
+def solve(model: Model, sample: Matrix, freedom: int, offset: Matrix | float = 0) -> Solution:
     """By Fisher scoring. A step that fails is shortened, most of all where the data say least."""
     prior = model.parameters
     best = Solution(model, offset, prior.mean, freedom)
