@@ -94,7 +94,7 @@ def test_the_input_xi_is_the_numerator_over_ss():
     campaign.counter(0, 1, Alone()).complete(0)
     integrand = analysis_of(campaign, SurveyAnalysis).stage.make_integrand()
     terms = integrand.whole[0]
-    found = integrand.xi[0].averages(np.arange(5.0, 16, 5), np.linspace(0, 1, 5))
+    found = integrand.measured[0].table().averages(np.arange(5.0, 16, 5), np.linspace(0, 1, 5))
     np.testing.assert_allclose(found, (terms.xi() * terms.rr / terms.ss)[1:3], atol=2e-3)
     assert np.abs(found - terms.xi()[1:3]).max() > 0.02
 

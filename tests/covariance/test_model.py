@@ -78,3 +78,18 @@ def test_five_per_cent_of_right_models_fall_below_p_of_005(mocks):
         assert low <= sum(d.p_value < 0.05 for d in found) <= high
     if mocks == 500:
         assert divergence(1.25 * C3, np.inf, samples[0], mocks).p_value < 1e-3
+
+
+def test_a_model_that_is_off_by_its_own_error_passes_and_one_that_is_further_off_fails():
+    random, mocks, error = np.random.default_rng(2), 2000, 0.05 * C3
+    samples = [sample_covariance(x) for x in draw(random, C3, 400, mocks)]
+    pairs = [(C3 + random.standard_normal() * error, sample) for sample in samples]
+    found = [divergence(model, np.inf, sample, mocks, [error]) for model, sample in pairs]
+    rigid = [divergence(model, np.inf, sample, mocks) for model, sample in pairs]
+    low, high = stats.binom.interval(1 - 2e-4, 400, 0.05)
+    assert low <= sum(d.p_value < 0.05 for d in found) <= high
+    assert low <= sum(d.rms_p_value < 0.05 for d in found) <= high
+    assert sum(d.p_value < 0.05 for d in rigid) > high
+    for wrong in (C3 + 12 * error, np.diag(np.diag(C3))):
+        d = divergence(wrong, np.inf, samples[0], mocks, [error])
+        assert max(d.p_value, d.rms_p_value) < 1e-3

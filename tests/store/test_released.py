@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 import yaml
 
-from campaigns import ROOT, counted, matrices
+from campaigns import ROOT, counted, matrices, printed
 from lincov import open_results
 from lincov.analyses.campaign import load_campaign
+from lincov.measuring.team import Alone
 
 pytestmark = pytest.mark.usefixtures("scratch")
 FOLDERS = sorted(ROOT.glob("tests/stored/*/"))
@@ -50,10 +51,14 @@ def test_a_campaign_stored_by_a_release_opens_whole_and_is_not_counted_again(fol
     (sample,) = campaign.samples
     if not sample.observed:
         assert opened.select().mocks.tolist() == list(sample.mocks)
-    assert all(stage.progress(verify=True)[1] for stage in campaign.stages)
+    assert all(stage.for_results().progress(verify=True)[1] for stage in campaign.stages)
     assert campaign.take_stock(verify=True)[sample].missing == []
 
-    counted(yaml.safe_load(Path("campaign.yaml").read_text())).build_results()
+    for mock in sample.mocks:
+        campaign.counter(0, 1, Alone()).complete(mock)
+    for stage in campaign.stages:
+        stage.for_results().run(1, Alone(), print)
+    campaign.build_results()
     assert counts_and_epochs() == stored
     rebuilt, has_epochs = matrices(), bool(campaign.stages)
     for name, values in datasets.items():
@@ -63,3 +68,17 @@ def test_a_campaign_stored_by_a_release_opens_whole_and_is_not_counted_again(fol
         assert numbers(ours).keys() == numbers(theirs).keys()
         for name, values in numbers(theirs).items():
             assert_close(numbers(ours)[name], values, has_epochs, f"{ours.group}: {name}")
+
+
+def test_epochs_of_an_unsmoothed_xi_are_warned_of_until_a_run_adds_better_ones_beside_them():
+    shutil.copytree(ROOT / "tests/stored/format-1-data", ".", dirs_exist_ok=True)
+    stored, export = counts_and_epochs(), ("export", "campaign.yaml", "--output", "e")
+    assert "`lincov run` improves them" in printed(*export)
+    (stage,) = load_campaign(Path("campaign.yaml")).stages
+    assert stage.progress(verify=True) == (0, False)  # so a run has work to do
+
+    counted(yaml.safe_load(Path("campaign.yaml").read_text())).build_results()
+    now = counts_and_epochs()
+    assert stored.items() < now.items()
+    assert {path.parent.name for path in now.keys() - stored.keys()} == {stage.store().folder.name}
+    assert "improves them" not in printed(*export)

@@ -14,6 +14,7 @@ from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Terms
 from lincov.semianalytic.correlation import XiTable, from_bins, from_multipoles
+from lincov.semianalytic.smoothing import BinnedXi
 from lincov.sources.imported.xi_columns import (
     as_grid,
     axis_columns,
@@ -30,7 +31,7 @@ _LEAST_PAIRS = 50  # of galaxies, that a bin would hold without clustering
 _LEAST_WIDTH = 1 / 30  # over the separation
 
 
-def measured_xi(binning: Binning, terms: Terms, galaxy_pairs: float) -> XiTable:
+def measured_xi(binning: Binning, terms: Terms, galaxy_pairs: float) -> BinnedXi:
     """The estimator's numerator over SS: the clustering about the randoms that are sampled.
 
     Bins are joined where they would be noisy: noise in xi adds to the four-point term.
@@ -48,8 +49,8 @@ def measured_xi(binning: Binning, terms: Terms, galaxy_pairs: float) -> XiTable:
     if len(walls) < 2:
         raise LincovError("There are too few pairs to measure xi. Give a table in integrals.xi.")
     walls[-1] = len(s_edges) - 1
-    xi = np.add.reduceat(excess, walls[:-1]) / np.add.reduceat(ss, walls[:-1])
-    return from_bins(s_edges[walls], np.linspace(0, 1, wedges + 1), xi)
+    pairs = np.add.reduceat(ss, walls[:-1])
+    return BinnedXi(s_edges[walls], np.add.reduceat(excess, walls[:-1]) / pairs, pairs)
 
 
 def read_tables(paths: Sequence[Path], largest: float) -> list[XiTable]:

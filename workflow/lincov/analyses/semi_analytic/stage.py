@@ -38,6 +38,14 @@ class IntegralStage:
     identity: Plain = field(default_factory=dict)  # what else determines the epochs
     extra_mb: float = 1400
     title: str = "the integrals"
+    earlier: "IntegralStage | None" = None  # as a past release ran it; it is only read
+
+    def for_results(self) -> "IntegralStage":
+        """The earlier one, as long as its epochs are further on."""
+        if self.earlier is None:
+            return self
+        (epochs, enough), (before, was_enough) = self.progress(True), self.earlier.progress(True)
+        return self.earlier if (was_enough, before > 0) > (enough, epochs > 0) else self
 
     def store(self) -> EpochStore:
         sample, integrals = self.workload.sample, self.integrals
@@ -75,7 +83,8 @@ class IntegralStage:
     def label(self) -> list[object]:
         other = reference_method(self.workload.sample, self.integrals)
         settings = other and what_matters(other.sample.settings.plain)
-        return [self.store().folder.name, self.progress(True), reference_label(other), settings]
+        used = self.for_results()
+        return [used.store().folder.name, used.progress(True), reference_label(other), settings]
 
     def run(self, threads: int, team: Team, say: Callable[[str], None]) -> None:
         place = self.workload.sample.place

@@ -18,6 +18,7 @@ from lincov.semianalytic.basis import Basis, make_basis
 from lincov.semianalytic.cells import Kernel, Pool, Tracer
 from lincov.semianalytic.correlation import XiTable
 from lincov.semianalytic.epoch import mean_over_anchors
+from lincov.semianalytic.smoothing import BinnedXi, SmoothedXi, smooth_xi
 from lincov.semianalytic.two_point import disconnected, finish_two_point, sample_two_point
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
@@ -39,8 +40,13 @@ class TwoPointIntegrand:
         points: Floats,
         shot: Floats,
         jackknife: tuple[Callable[[], Regions], Floats] | None = None,
+        smooth: bool = False,
     ) -> None:
-        """``jackknife`` is what draws up the regions, and their shares of each bin's pairs."""
+        """``jackknife`` is what draws up the regions, and their shares of each bin's pairs.
+
+        ``smooth`` is for counts of one survey, whose xi is noisy.
+        """
+        self._smooth = smooth
         self.sample, self.integrals, self.bins = sample, integrals, sample.rebinnings[0]
         self.whole, self.points, self.shot = whole, points, shot
         self._regions = jackknife[0] if jackknife else None
@@ -53,6 +59,19 @@ class TwoPointIntegrand:
     def xi(self) -> list[XiTable]:
         if self.integrals.xi:
             return read_tables(self.integrals.xi, self.bins.edges[-1])
+        return [own.table for own in self.smoothed] or [own.table() for own in self.measured]
+
+    @cached_property
+    def smoothed(self) -> list[SmoothedXi]:
+        """Empty if xi is taken as it is."""
+        if not self._smooth:
+            return []
+        one, two = float(self.shot[0]), float(self.shot[-1])
+        kinds = ((one, one), True), ((one, two), False), ((two, two), True)
+        return [smooth_xi(own, *kind) for own, kind in zip(self.measured, kinds, strict=False)]
+
+    @cached_property
+    def measured(self) -> list[BinnedXi]:
         whole, sizes, mocks = self.whole, self.points, min(len(self.sample.mocks), MEAN_OF)
         if self.integrals.xi_of_reference:
             other = reference_method(self.sample, self.integrals)

@@ -4,6 +4,7 @@ import json
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from lincov.exchange.export import Export
     from lincov.report.section import Section
 
+_SMOOTHING_VERSION = 1  # raise this when the same counts come to give another input xi
+
 
 class _SemiAnalytic(Analysis):
     name = "semi_analytic"
@@ -35,7 +38,7 @@ class _SemiAnalytic(Analysis):
     def _is_pending(self) -> bool:
         """Beside mocks, an unfinished campaign has the mocks' results without these."""
         return self.sample.its_mocks is not None and not all(
-            region.stage.progress(verify=True)[0] for region in self.regions
+            region.stage.for_results().progress(verify=True)[0] for region in self.regions
         )
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
@@ -70,7 +73,14 @@ class SurveyAnalysis(_SemiAnalytic):
     def __init__(self, sample: Sample, jackknife: JackknifeSettings, integrals: Integrals) -> None:
         self.kind = RegionCounts(sample, jackknife)
         self.sample, self.kinds, self.regions = sample, (self.kind,), [self]
-        self.stage = IntegralStage(self.workload, integrals, self._integrand)
+        self.stage = IntegralStage(self.workload, integrals, partial(self._integrand, False))
+        if not (integrals.xi or integrals.xi_of_reference):
+            self.stage = replace(
+                self.stage,
+                make_integrand=partial(self._integrand, True),
+                identity={"smoothing": _SMOOTHING_VERSION},
+                earlier=self.stage,
+            )
 
     @classmethod
     def of(cls, sample: Sample) -> Self | None:
@@ -100,10 +110,10 @@ class SurveyAnalysis(_SemiAnalytic):
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
         return [SurveyRegions(regions) for regions in by_redshift_bin(parts)]
 
-    def _integrand(self) -> Integrand:
+    def _integrand(self, smooth: bool) -> Integrand:
         from lincov.analyses.survey.fit import survey_counts, survey_integrand
 
-        return survey_integrand(self.kind, self.stage.integrals, survey_counts(self.kind))
+        return survey_integrand(self.kind, self.stage.integrals, survey_counts(self.kind), smooth)
 
     def fit(self) -> "SurveyFit":
         from lincov.analyses.survey.fit import SurveyFit

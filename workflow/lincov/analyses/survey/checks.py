@@ -31,14 +31,15 @@ def divergences(
 ) -> dict[str, Divergence]:
     """From the reference's sample covariance, by basis, at the reference's own M.
 
-    ``covariance`` takes the place of the fit's own.
+    ``covariance`` takes the place of the fit's own, and has no errors to allow for.
     """
     found = {}
     for basis, mocks in fit.mocks.items():
         measured, inverse = Measured(mocks.sample_m, mocks.part), fit.inverses[basis]
         model = (covariance or fit.covariance)(basis, measured)
         if inverse and is_positive_definite(eigenspectrum(model)):
-            found[basis] = divergence(model, inverse.n_eff, mocks.sample, mocks.count)
+            errors = [] if covariance else fit.fit_errors(basis, measured)
+            found[basis] = divergence(model, inverse.n_eff, mocks.sample, mocks.count, errors)
     return found
 
 
@@ -82,6 +83,17 @@ def _remedies(fit: SurveyFit) -> Iterator[str]:
         )
 
 
+def _allowances(fit: SurveyFit) -> Iterator[str]:
+    """What the comparison with the mocks could not have shown."""
+    errors = []
+    if fit.alpha_errors:
+        errors.append(f"{max(fit.alpha_errors):.3f} in the rescaling")
+    if fit.amplitude_error:
+        errors.append(f"{fit.amplitude_error:.0%} in the amplitude of the input xi")
+    if errors:
+        yield f"The comparison with the mocks allows for an error of {' and of '.join(errors)}."
+
+
 def survey_verdict(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     verdict = _of_checks(fit, checks)
     if fit.suspects.mocks:
@@ -112,6 +124,8 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     alphas, m = " and ".join(f"{alpha:.3f}" for alpha in fit.alphas), fit.measured.m
     details.insert(0, f"The shot noise is rescaled by {alphas}, for {m:g} randoms per galaxy.")
     compared = [check.status for check in checks if check.topic == Topic.AGREEMENT]
+    if PASS in compared or FAIL in compared:
+        details += _allowances(fit)
     if FAIL in compared:
         details += _remedies(fit)
         return Verdict(FAIL, DIFFERS, details, factor)

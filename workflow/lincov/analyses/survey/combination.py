@@ -75,6 +75,13 @@ class Combination(SurveyCovariance):
     def samples(self, basis: str, measured: Measured | None = None) -> Matrix:
         return self._sum(basis, lambda fit: fit.samples(basis, measured))
 
+    def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
+        return [
+            j @ change @ j.T
+            for name, j in self.jacobians[basis].items()
+            for change in self.regions[name].fit_errors(basis, measured)
+        ]
+
     def delete_one_covariance(self, basis: str) -> Matrix:
         return self._sum(basis, lambda fit: fit.delete_one_covariance(basis))
 

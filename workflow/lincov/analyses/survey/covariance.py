@@ -43,6 +43,10 @@ class SurveyCovariance(ABC):
         """The same from each of the independent subsamples of the epochs."""
 
     @abstractmethod
+    def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
+        """The change of the covariance with one standard error of each fitted number."""
+
+    @abstractmethod
     def delete_one_covariance(self, basis: str) -> Matrix: ...
 
     @abstractmethod

@@ -72,7 +72,7 @@ def signal(fit: SurveyFit) -> Drawing:
     legend_above(figure, axes[0, 0])
     caption = (
         "The survey's xi with its semi-analytic errors, and the xi that the integrals took. Where "
-        "that is measured it follows the data's noise, and is 0 beyond the last bin."
+        "that is the survey's own it is smoothed, and freed of the integral constraint."
     )
     if fit.sample.settings.randoms.shifted:
         caption += " The points are normalised by RR, and the line by the shifted randoms' pairs."

@@ -66,7 +66,7 @@ def survey_counts(kind: RegionCounts) -> Measurement:
 
 
 def survey_integrand(
-    kind: RegionCounts, integrals: Integrals, counts: Measurement
+    kind: RegionCounts, integrals: Integrals, counts: Measurement, smooth: bool
 ) -> TwoPointIntegrand:
     sample, points = kind.sample, np.array(counts.points, float)
     terms = region_terms(sample, counts, occupied=False)
@@ -75,7 +75,7 @@ def survey_integrand(
     if sample.settings.randoms.shifted:
         require_random_pairs(sample, [replace(pair, rr=pair.ss) for pair in whole])
     shares = jackknife.unrestricted(terms, *bins_basis(sample, integrals)).weights
-    return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.regions, shares))
+    return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.regions, shares), smooth)
 
 
 class SurveyFit(SurveyCovariance):
@@ -85,8 +85,10 @@ class SurveyFit(SurveyCovariance):
         sample = self.sample = kind.sample
         self.integrals, self.tracers = stage.integrals, len(sample.tracers)
         self.counts = survey_counts(kind)
-        self.integrand = survey_integrand(kind, self.integrals, self.counts)
-        subsamples, self.history = stage.store().history(self.integrand.n_eff)
+        used = stage.for_results()
+        self._outdated, smooth = used is not stage, used.earlier is not None
+        self.integrand = survey_integrand(kind, self.integrals, self.counts, smooth)
+        subsamples, self.history = used.store().history(self.integrand.n_eff)
         self.models = self.integrand.models(subsamples)
         self.measured = Measured(
             float(self.counts.counts["regions/m"].pairs[0]), sample.randoms.part_size
@@ -173,6 +175,38 @@ class SurveyFit(SurveyCovariance):
     def samples(self, basis: str, measured: Measured | None = None) -> Matrix:
         return self.models[basis].samples(self.alphas, measured or self.measured)
 
+    @property
+    def alpha_errors(self) -> list[float]:
+        """Empty unless it is the jackknife's: a rescaling is otherwise given, or the mocks' own."""
+        fits = self.fits["jackknife"]
+        if self.integrals.fit != "jackknife" or isinstance(fits, str):
+            return []
+        return [fit.error for fit in fits]
+
+    @property
+    def amplitude_error(self) -> float:
+        """Of the smoothed xi, relative. Tracers share their structure, and so this error."""
+        return min((own.amplitude_error for own in self.integrand.smoothed), default=0.0)
+
+    def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
+        model, alphas = self.models[basis], np.array(self.alphas)
+        changes = []
+        for error, step in zip(self.alpha_errors, np.eye(self.tracers), strict=False):
+            up, down = (
+                model.covariance(list(alphas + x * step), measured) for x in (error, -error)
+            )
+            changes.append((up - down) / 2)
+        if self.amplitude_error:
+            # C4 has xi twice, and C3 once.
+            powers = {"C4": 2, "C3_1": 1, "C3_2": 1}
+            parts = [
+                powers[name] * Model({name: term}).covariance(self.alphas, measured)
+                for name, term in model.terms.items()
+                if name in powers
+            ]
+            changes.append(self.amplitude_error * np.sum(parts, axis=0))
+        return changes
+
     def xi(self, basis: str) -> Floats:
         return self.unrestricted[basis].xi
 
@@ -196,6 +230,11 @@ class SurveyFit(SurveyCovariance):
     def warnings(self) -> list[str]:
         """Of inputs that do not belong together."""
         found, (bins, statistic) = warnings_in(self.counts.notes), self.bases["bins"]
+        if self._outdated:
+            found.append(
+                "Warning: these integrals took the survey's xi with its noise, as an earlier "
+                "release did. `lincov run` improves them, and counts no pair again."
+            )
         if self.mocks:
             found += [
                 f"Warning: the reference's mocks and randoms disagree, as {cause}."
