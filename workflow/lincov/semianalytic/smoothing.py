@@ -151,5 +151,5 @@ def _normalised(logs: Floats) -> Floats:
 
 def _amplitude_error(smooth: Floats, noise: Floats, prior: Floats) -> float:
     """That of a fit of the amplitude alone, with the correction as further noise."""
-    information = smooth @ np.linalg.solve(noise + prior, smooth)
-    return float(max(information, 1) ** -0.5)
+    information = float(smooth @ np.linalg.solve(noise + prior, smooth))
+    return float(1 / np.sqrt(max(information, 1)))
