@@ -5,12 +5,14 @@ The surveys and the mocks are those of config/single-survey.yaml, with its first
 """
 
 import argparse
+from copy import copy
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import yaml
+from scipy.optimize import minimize
 
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.semi_analytic.epochs import Subsamples
@@ -21,7 +23,7 @@ from lincov.analyses.survey.checks import divergences
 from lincov.analyses.survey.covariance import BASES
 from lincov.analyses.survey.fit import SurveyFit
 from lincov.covariance.divergence import Divergence, divergence
-from lincov.covariance.model import Measured
+from lincov.covariance.model import Measured, Model, misfit
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.team import Alone
 from lincov.report.verdict import LEVEL
@@ -107,6 +109,24 @@ def score(fit: SurveyFit, ideal: SurveyFit, basis: str) -> dict[str, float]:
     }
 
 
+def with_amplitude(fit: SurveyFit) -> SurveyFit:
+    """The amplitude of xi is fitted to the jackknife too, which lincov does not do."""
+
+    def scaled(model: Model, amplitude: float) -> Model:
+        factors = {"C4": amplitude**2, "Cx": amplitude**2, "C3_1": amplitude, "C2": 1}
+        terms = model.terms.items()
+        return Model({k: replace(t, samples=t.samples * factors[k]) for k, t in terms})
+
+    def at(x: Floats) -> float:
+        return misfit(scaled(target.model, x[1]), target.matrix, target.measured, 1)(x[0])
+
+    target, other = fit.targets["jackknife"], copy(fit)
+    alpha, amplitude = minimize(at, [1, 1], method="Nelder-Mead", tol=1e-3).x
+    other.alphas = [alpha]
+    other.models = {name: scaled(model, amplitude) for name, model in fit.models.items()}
+    return other
+
+
 def excess(found: Divergence) -> float:
     assert found.kl is not None
     assert found.expected is not None
@@ -120,7 +140,7 @@ def fails(found: Divergence) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--mocks", type=int, default=500)
+    parser.add_argument("--mocks", type=int, default=200)
     parser.add_argument("--surveys", type=int, default=16)
     options = parser.parse_args()
     reference = str(count_mocks(options.folder, options.mocks))
@@ -129,9 +149,12 @@ def main() -> None:
     rows = {(basis, "ideal"): [score(ideal, ideal, basis)] for basis in BASES}
     for seed in range(101, 101 + options.surveys):
         analysis = counted_survey(options.folder, seed, reference=reference)
+        fits = {}
         for name, stage in (("as measured", analysis.stage.earlier), ("smoothed", analysis.stage)):
-            fit = fitted(analysis, stage, SHARE)
-            fit.mocks = ideal.mocks  # they are read once
+            fits[name] = fitted(analysis, stage, SHARE)
+            fits[name].mocks = ideal.mocks  # they are read once
+        fits["with the jackknife's amplitude"] = with_amplitude(fits["smoothed"])
+        for name, fit in fits.items():
             for basis in BASES:
                 rows.setdefault((basis, name), []).append(score(fit, ideal, basis))
     for (basis, name), table in sorted(rows.items()):
