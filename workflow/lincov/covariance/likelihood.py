@@ -13,7 +13,7 @@ def mocks_as_noisy(covariance: Matrix, errors: CovarianceErrors) -> float:
     To second order that bias is (n + 1) / (N - 1), and it is what widens the scatter of fitted
     parameters. So a rule for sample covariances carries over with this N.
     """
-    precision, size = np.linalg.inv(covariance), len(covariance)
+    precision, size = np.linalg.inv(covariance).astype(np.float64), len(covariance)
     return 1 + size * (size + 1) / float(np.sum(errors.sandwich(precision) * precision))
 
 
