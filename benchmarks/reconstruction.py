@@ -112,7 +112,7 @@ def print_divergences(title: str, fits: dict[str, SurveyFit]) -> None:
     for name, fit in each.items():
         found = [
             f"{basis} {d.kl:.3f} (expected {d.expected:.3f} ± {d.error:.3f})"
-            for basis, d in divergences(fit).items()
+            for basis, d in divergences(fit, fit.covariance).items()
         ]
         print(f"  {name}: KL of the " + "; ".join(found), flush=True)
 
