@@ -41,6 +41,7 @@ def fit_of(given):
     return analysis_of(counted(given), SurveyAnalysis).fit()
 
 
+@pytest.mark.slow
 def test_two_poisson_tracers_have_a_rescaling_of_one_and_the_mocks_covariance():
     tracers = {"tracer2": {"density": 6e-4}, "binning__s": {"min": 5, "max": 20, "width": 5}}
     Path("zero.txt").write_text("1 0\n50 0\n")

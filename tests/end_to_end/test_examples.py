@@ -38,6 +38,7 @@ def slab_pair_fraction(s_edges, mu_edges, x, y, z):
     return np.pi * areas * (s**2 * overlap @ weights @ weights) / (x * y * z) ** 2
 
 
+@pytest.mark.slow
 def test_poisson_mocks_give_the_closed_form(scratch):
     record = record_of(counted(yaml.safe_load(POISSON)))
     found, mu = matrices("results/poisson"), np.linspace(0, 1, 11)

@@ -121,6 +121,7 @@ def test_a_signal_stops_the_run_and_its_ranks(how):
     finish_and_compare(BUSY, stored_files())
 
 
+@pytest.mark.slow
 def test_a_second_run_at_once_is_turned_away():
     write(BUSY)
     first = start_counting()
@@ -146,6 +147,7 @@ def test_of_two_runs_started_together_no_mock_is_counted_twice():
     finish_and_compare(BUSY, stored_files())
 
 
+@pytest.mark.slow
 def test_a_lock_from_another_machine_is_explained_until_the_user_clears_it():
     given = settings()
     write(given)

@@ -55,6 +55,7 @@ def test_awkward_paths_reach_no_shell_and_a_second_run_does_nothing():
     assert times == {p: p.stat().st_mtime_ns for p in Path(given["output"]).rglob("*")}
 
 
+@pytest.mark.slow
 def test_plain_snakemake_does_the_same_and_can_report():
     given = settings(**ONE_JOB)
     command = [

@@ -37,13 +37,13 @@ def test_the_page_is_whole_self_contained_and_keeps_text_as_text():
     )
     page = page_of(counted(given))
     assert (
-        len(re.findall(r'<img alt="[^"]+" src="data:image/png', page)) == page.count("<img") == 13
+        len(re.findall(r'<img alt="[^"]+" src="data:image/png', page)) == page.count("<img") == 14
     )
     assert not re.search(r"<(script|link|iframe|i>)|href=|url\(", page)
     assert "&lt;img src=x onerror=alert(1)&gt; &amp; &lt;b&gt;" in page
     assert page.index('class="verdict') < page.index("<figure") < page.index("Provenance")
     for kind, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
-        assert [p.read_bytes()[:4] for p in Path(MARKUP).glob(f"figures/*.{kind}")] == [magic] * 13
+        assert [p.read_bytes()[:4] for p in Path(MARKUP).glob(f"figures/*.{kind}")] == [magic] * 14
     validation = json.loads(Path(MARKUP, "validation.json").read_text())
     assert all(f'title="{check["name"]}"' in page for check in validation["checks"])
     found, beta = matrices(MARKUP), np.array([1, 2, 3, 1, 1, 0])
@@ -60,7 +60,7 @@ def test_the_page_is_whole_self_contained_and_keeps_text_as_text():
         shown = subprocess.run(
             [browser, *flags, "--dump-dom", address], capture_output=True, text=True, timeout=120
         )
-        assert shown.stdout.count("<img") == 13
+        assert shown.stdout.count("<img") == 14
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -91,8 +91,8 @@ WP_IN_A_SHELL = {
 @pytest.mark.parametrize(
     ("changes", "left_out"),
     [
-        # Convergence needs 40 mocks, and the whitened difference 20.
-        pytest.param({"mocks__count": 2, "randoms__full_count": 1}, [5, 11], id="two mocks"),
+        # Convergence needs 40 mocks, the whitened difference 20, and the fit 10.
+        pytest.param({"mocks__count": 2, "randoms__full_count": 1}, [5, 11, 14], id="two mocks"),
         slow(ONE_BIN, [], id="one bin and infinite M"),
         slow(WP_IN_A_SHELL, [], id="wp in a shell"),
         slow({"tracer2": {"density": 5e-4}, "analysis__multipoles": [0]}, [], id="two tracers"),
@@ -103,7 +103,7 @@ def test_unusual_campaigns_get_a_report(changes, left_out):
     page = page_of(counted(settings(**{"mocks__count": 40} | changes)))
     assert not re.search(r"\b(nan|None)\b", re.sub(r'src="[^"]*"', "", page))
     figures = re.findall(r"<figure>.*?</figure>", page, re.DOTALL)
-    assert len(figures) == 13
+    assert len(figures) == 14
     assert [k for k, figure in enumerate(figures, 1) if "<img" not in figure] == left_out
     assert page.count("Not drawn: ") == len(left_out)
 
