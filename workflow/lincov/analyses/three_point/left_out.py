@@ -67,9 +67,11 @@ def left_out_divergence(
     fixed = (size * seen.expected_rms) ** 2
     n = 1 / (1 / (mocks - 1) + 1 / n_eff)
     spread = 4 * size * (size + 1) / n**2 + (8 * size**3 + 20 * size**2 + 20 * size) / n**3
+    rms = float(np.sqrt(max(squares, 0)) / size)
     found = replace(
         seen,
-        discriminant=seen.discriminant * np.sqrt(max(squares, 0)) / (size * seen.rms),
+        discriminant=seen.discriminant * rms / seen.rms,
+        rms=rms,
         expected_rms=float(np.sqrt(fixed + 4 * noise) / size),
         rms_p_value=_tail(squares, fixed + 4 * noise, spread),
     )
