@@ -188,7 +188,7 @@ def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():
     assert len(compared) == 6
     assert {check.status for check in compared} == {"pass"}
     campaign.build_report()
-    assert len(list(Path("out/figures").glob("*.png"))) == 13
+    assert len(list(Path("out/figures").glob("*.png"))) == 14
 
 
 def test_two_lognormal_tracers_share_their_field():
