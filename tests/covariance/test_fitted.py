@@ -2,37 +2,13 @@
 
 import numpy as np
 import pytest
-from scipy import special
 
 import lincov
+from gaussian import EDGES, MEAN, box_covariance
 from lincov.covariance.fitted.kernels import kernels_of
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.fitted.residual import Residual, equivalent_mocks, log_determinant_bias
 from lincov.estimators.statistics import multipoles
-
-EDGES = np.linspace(20, 120, 13)
-S = (EDGES[1:] + EDGES[:-1]) / 2
-MEAN = np.r_[80 / S**2, -40 / S**2]
-
-
-def box_covariance(noise=3000.0):
-    """Of l = 0 and 2 in a periodic box, with a spectrum that is not the model's template."""
-    k, (nodes, weights) = np.arange(0.001, 3, 0.002), np.polynomial.legendre.leggauss(12)
-    s = S[:, None] + np.diff(EDGES)[:, None] / 2 * nodes
-    means = [
-        sign
-        * np.einsum("sn,snk->sk", s**2 * weights, special.spherical_jn(ell, s[..., None] * k))
-        / (s**2 @ weights)[:, None]
-        for ell, sign in ((0, 1), (2, -1))
-    ]
-    power = 6e6 * k[:, None] / (1 + (k[:, None] / 0.025) ** 2) ** 1.35 * (1 + 0.4 * nodes**2) ** 2
-    shapes = [np.ones(12), 5 * special.eval_legendre(2, nodes)]
-    variance = (power**2 + 2 * power * noise) * weights / 2 * (k**2 * 0.002 / np.pi**2)[:, None]
-    pairs = list(zip(means, shapes, strict=True))
-    clustering = np.block([[j * (variance @ (a * b)) @ i.T for i, b in pairs] for j, a in pairs])
-    shot = 2 * noise**2 / (4 * np.pi / 3 * np.diff(EDGES**3))
-    return (clustering + np.diag(np.r_[shot, 5 * shot])) / 1e9
-
 
 TRUTH = box_covariance()
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.estimate import Estimate
-from lincov.covariance.likelihood import mocks_as_noisy
+from lincov.covariance.likelihood import Noise, Student
 from lincov.covariance.precision import corrected_precision, sample_precision
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
@@ -42,13 +42,21 @@ class Covariance:
             return str(error)
 
     @cached_property
-    def plain_inverse(self) -> Matrix:
-        return np.asarray(np.linalg.inv(self.matrix), dtype=np.float64)
+    def noise(self) -> Noise:
+        """Of a matrix that has a precision."""
+        if self.mocks:
+            return Noise.of_sample(self.matrix, self.mocks)
+        return Noise.of(self.matrix, self.errors or CovarianceErrors(((0, self.matrix),)))
 
     @cached_property
-    def mocks_as_noisy(self) -> float:
-        assert self.errors is not None
-        return self.mocks or mocks_as_noisy(self.matrix, self.errors)
+    def _likelihoods(self) -> dict[int | None, Student]:
+        return {}
+
+    def likelihood(self, parameters: int | None) -> Student:
+        """It is kept, since a chain asks for it at every step."""
+        if parameters not in self._likelihoods:
+            self._likelihoods[parameters] = self.noise.student(parameters)
+        return self._likelihoods[parameters]
 
     def of_elements(self, elements: NDArray[np.int64]) -> "Covariance":
         block, errors = np.ix_(elements, elements), self.errors

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lincov.covariance.likelihood import log_likelihood
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -146,15 +145,30 @@ class Result:
         parameters: how many are fitted. With it, credible intervals hold the truth as often as they
             say. Without it they are too narrow where the mocks are few.
         """
-        residual, size = self._residual(model, observed), self.samples.shape[1]
-        if parameters is not None and parameters not in range(size + 1):
-            raise LincovError(
-                f"parameters is {parameters!r}; it must be a number from 0 to {size}."
-            )
+        residual = self._residual(model, observed)
         self._checked_precision(estimate)
-        own = self.named(estimate)
-        chi2 = np.sum(residual @ own.plain_inverse * residual, axis=-1)
-        return log_likelihood(chi2, own.mocks_as_noisy, size, parameters)
+        count = None if parameters is None else self._checked_parameters(parameters)
+        return self.named(estimate).likelihood(count)(residual)
+
+    def corrected_covariance(self, parameters: int, estimate: str | None = None) -> Matrix:
+        """(n, n): the covariance for a code that inverts it and uses a Gaussian likelihood.
+
+        It is enlarged for its own noise, so that intervals have the right width. Apply no further
+        factor, and cut scales first with ``select``: the correction is for these very bins.
+
+        parameters: how many are fitted, nuisance parameters included.
+        """
+        self._checked_precision(estimate)
+        return self.named(estimate).noise.corrected(self._checked_parameters(parameters))
+
+    def _checked_parameters(self, parameters: int) -> int:
+        size = self.samples.shape[1]
+        if np.ndim(parameters) or parameters not in range(size + 1):
+            raise LincovError(
+                f"parameters is {parameters!r}; it must be the number of fitted parameters, from 0 "
+                f"to the {size} elements."
+            )
+        return int(parameters)
 
     def _residual(self, model: ArrayLike, observed: ArrayLike | None) -> Floats:
         if observed is None and self.observed is None:
