@@ -11,7 +11,7 @@ import numpy as np
 
 from lincov.measuring.team_counter import TeamCounter
 from lincov.sources.drawing_randoms import Draw, draws
-from lincov.sources.loading import load_mock
+from lincov.sources.loading import load_mock, sky_maps
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
 from lincov.store.measurement import Cost, Count, Measurement, add_counts, count_names
@@ -60,12 +60,14 @@ class Mock:
         start = counter.clock()
         loaded = counter.team.everyone(lambda: load_mock(self.sample, self.number))
         catalogs, loading = loaded.catalogs, counter.clock() - start
+        # The report shows the first mock, even where the mock files are not at hand.
+        is_first = self.number == self.sample.mocks[0]
+        maps = sky_maps(self.sample, loaded) if is_first and self.require_same_files else ()
         counter.counter.warm_up(weighted=any(c.weights is not None for c in catalogs))
         start = counter.clock()
         data = list(map(counter.index, catalogs))
-        # The report shows the first mock, even where the mock files are not at hand.
         first = catalogs[0]
-        shown = min(len(first), _PREVIEW_POINTS) if self.number == self.sample.mocks[0] else 0
+        shown = min(len(first), _PREVIEW_POINTS) if is_first else 0
         preview = first.positions[np.random.default_rng(0).choice(len(first), shown, replace=False)]
         return data, Measurement(
             counts={},
@@ -75,6 +77,7 @@ class Mock:
             dropped=sum(catalog.dropped for catalog in catalogs),
             preview=preview.astype(np.float32),
             profiles=loaded.profiles,
+            maps=maps,
         )
 
     @cached_property

@@ -1,5 +1,6 @@
 """Load one mock, and check it against its randoms."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,10 @@ from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import Coverage, compare_coverage
 from lincov.survey.profile import Profile, views_of
 from lincov.survey.redshift_counts import redshift_counts
+from lincov.survey.sky_map import SkyMap, sky_map
 
 _DRAWN = 20_000  # randoms, to compare a mock with the geometry
+_MAPPED_A_GALAXY, _MOST_MAPPED, _PART = 20, 2_000_000, 100_000  # randoms, for a map of the sky
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Loaded:
     catalogs: list[Catalog]  # of each tracer
     profiles: tuple[Profile, ...]
     notes: tuple[str, ...]  # on how they were read, and how they fit their randoms
+    randoms: list[Catalog | None]  # of each tracer, where they come from files
 
 
 def load_mock(sample: Sample, mock: int) -> Loaded:
@@ -51,7 +55,34 @@ def load_mock(sample: Sample, mock: int) -> Loaded:
             notes += compare_coverage(catalog, moved).warnings
         notes += coverage.warnings
         profiles.append(_profile(sample, catalog, coverage))
-    return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)))
+    return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)), plain)
+
+
+def sky_maps(sample: Sample, loaded: Loaded) -> tuple[SkyMap, ...]:
+    """Of each tracer against its randoms. Only a survey has any."""
+    if not sample.context.light_cone:
+        return ()
+    return tuple(
+        sky_map(catalog, _mapped_randoms(sample, pool, len(catalog)), sample.fiducial)
+        for catalog, pool in zip(loaded.catalogs, loaded.randoms, strict=True)
+    )
+
+
+def _mapped_randoms(sample: Sample, pool: Catalog | None, galaxies: int) -> Iterator[Catalog]:
+    """In parts. Of a large pool, rows are picked at random, since it may be in any order."""
+    random, wanted = np.random.default_rng(0), min(_MAPPED_A_GALAXY * galaxies, _MOST_MAPPED)
+    if pool is None:
+        for start in range(0, wanted, _PART):
+            yield sample.geometry.randoms(min(_PART, wanted - start), random)
+        return
+    size = len(pool)
+    rows = (
+        np.arange(size)
+        if size <= _MOST_MAPPED
+        else np.sort(random.integers(size, size=_MOST_MAPPED))
+    )
+    for start in range(0, len(rows), _PART):
+        yield pool[rows[start : start + _PART]]
 
 
 def _countable(sample: Sample, mock: int, tracer: int) -> Catalog:

@@ -12,6 +12,7 @@ from lincov.settings.schema import Plain
 from lincov.store.measurement import Cost, Count, Measurement
 from lincov.store.sealed import Damaged, sealing, unsealing
 from lincov.survey.profile import Profile
+from lincov.survey.sky_map import SkyMap
 
 
 def save_measurement(path: Path, measurement: Measurement, binning: Binning, origin: Plain) -> None:
@@ -30,6 +31,9 @@ def save_measurement(path: Path, measurement: Measurement, binning: Binning, ori
         write_counts(file, binning, measurement.counts)
         if len(measurement.preview):
             file["preview"] = measurement.preview
+        for tracer, own in enumerate(measurement.maps, 1):
+            for name, values in vars(own).items():
+                file[f"maps/{tracer}/{name}"] = values
 
 
 def write_counts(file: Any, binning: Binning, counts: dict[str, Count]) -> None:
@@ -55,6 +59,8 @@ def load_measurement(path: Path) -> Measurement:
             widened = pairs.astype(np.int64 if pairs.dtype.kind == "u" else np.float64)
             counts[name] = Count(widened, float(dataset.attrs["norm"]))
         preview = file["preview"][()] if "preview" in file else np.empty((0, 3))
+        groups = file["maps"].values() if "maps" in file else ()
+        maps = tuple(SkyMap(**{name: own[name][()] for name in own}) for own in groups)
     cost, notes = Cost(**record["cost"]), tuple(record["notes"])
     return Measurement(
         counts,
@@ -65,6 +71,7 @@ def load_measurement(path: Path) -> Measurement:
         preview,
         record.get("seconds", {}),
         tuple(map(Profile.from_json, record.get("profiles", []))),
+        maps,
     )
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.survey.profile import Profile
+from lincov.survey.sky_map import SkyMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,7 @@ class Measurement:
     preview: NDArray[Any] = field(default_factory=lambda: np.empty((0, 3)))  # some of the points
     seconds: dict[str, float] = field(default_factory=dict)  # of the randoms, by group, if timed
     profiles: tuple[Profile, ...] = ()  # of each tracer; the first release stored none
+    maps: tuple[SkyMap, ...] = ()  # of each tracer, for a survey's first catalogue alone
 
     def terms(self, group: str, a: str = "1", b: str = "1") -> Terms:
         """For tracers ``a`` and ``b``, against the randoms of ``group``."""
