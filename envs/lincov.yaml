@@ -13,11 +13,13 @@ dependencies:
   - h5py>=3.11
   - jinja2>=3.1
   - jsonschema>=4.21
+  - markupsafe>=2.1
   - matplotlib>=3.10
   - mpi4py>=4.1
   - numba>=0.64
   - numpy>=2.4
   - pandas>=2.3
+  - pillow>=10
   - pyarrow>=17
   - pyyaml>=6.0
   - rich>=13.7

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Statistic
+from lincov.report.lettering import lettered
 
 # Okabe and Ito's colours, which stay apart for every common kind of colour blindness.
 LC, SAMPLE, LIMIT, EXTRA, REFERENCE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#222222"
@@ -20,10 +22,12 @@ STYLE: Any = {
     "legend.fontsize": 9.5,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
-    "axes.formatter.limits": (-3, 5),
-    "pdf.fonttype": 42,
+    "axes.titley": 1.0,  # or else it is sought anew at each drawing
+    "mathtext.default": "regular",  # as the labels that need no TeX
+    "pdf.fonttype": 3,  # to embed TrueType takes as long as all the rest of a figure
 }
 LENGTH = r"$h^{-1}$Mpc"
+_WIDTH, _DPI = 10, 130
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,13 @@ class Drawing:
     caption: str
 
 
+def blank(height: float) -> Figure:
+    """In inches. report/layout.py arranges it when it is saved."""
+    return FigureCanvasAgg(Figure(figsize=(_WIDTH, height), dpi=_DPI)).figure
+
+
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(10, height), layout="constrained")
+    figure = blank(height)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
@@ -43,8 +52,16 @@ def legend_above(figure: Figure, *axes: Axes) -> None:
         for ax in axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    columns = len(entries) if len(entries) < 4 else min((len(entries) + 1) // 2, 4)
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
+    widths = np.array([0.6 + 0.075 * len(lettered(label)) for label in entries])  # inches
+    for rows in range(1, len(entries) + 1):
+        columns = -(-len(entries) // rows)
+        if sum(own.max() for own in np.array_split(widths, columns)) < figure.get_figwidth():
+            break
+    figure.legend(entries.values(), entries.keys(), loc="upper center", ncols=columns)
+
+
+def colour_bar(ax: Axes, mesh: Any, label: str = "") -> None:
+    ax.figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
 
 
 @dataclass(frozen=True)
@@ -130,7 +147,7 @@ class Frame:
                 ax.axhline(border, color="0.4", linewidth=0.5)
                 ax.axvline(border, color="0.4", linewidth=0.5)
         ax.set(title=title, box_aspect=1)
-        ax.figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.05, 1)))
+        colour_bar(ax, mesh)
 
 
 def _tex(label: str) -> str:

@@ -1,7 +1,6 @@
 """Write a report's figures and its page."""
 
 import base64
-import io
 import json
 import platform
 from collections.abc import Sequence
@@ -19,6 +18,7 @@ import yaml
 from lincov import __version__
 from lincov.files import write_atomically
 from lincov.report.drawing import STYLE, Drawing
+from lincov.report.images import as_pdf, as_png
 from lincov.report.section import Chapter
 from lincov.results.folder import FIGURES, REPORT, VALIDATION, results_checksum
 from lincov.settings.campaign_file import CampaignSettings
@@ -107,11 +107,7 @@ def _plate(stem: Path, title: str, drawing: Drawing | str) -> Plate:
     number = int(stem.name.partition("_")[0])
     if isinstance(drawing, str):
         return Plate(number, title, drawing, "")
-    images = {}
-    for kind in ("png", "pdf"):
-        memory = io.BytesIO()
-        drawing.figure.savefig(memory, format=kind, dpi=130)
-        drawing.figure.set_layout_engine(None)  # laying out again would only take time
-        images[kind] = memory.getvalue()
-        write_atomically(stem.with_suffix(f".{kind}"), images[kind])
-    return Plate(number, title, drawing.caption, base64.b64encode(images["png"]).decode())
+    png = as_png(drawing.figure)
+    write_atomically(stem.with_suffix(".png"), png)
+    write_atomically(stem.with_suffix(".pdf"), as_pdf(drawing.figure))
+    return Plate(number, title, drawing.caption, base64.b64encode(png).decode())

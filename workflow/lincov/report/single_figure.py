@@ -1,18 +1,17 @@
 """The plots of one measurement."""
 
-import io
 from itertools import product
 from pathlib import Path
 
 import matplotlib
 import numpy as np
-from matplotlib.figure import Figure
 
 from lincov.counting.binning import Binning
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.files import write_atomically
-from lincov.report.drawing import CYCLE, LENGTH, STYLE, Frame, panels
+from lincov.report.drawing import CYCLE, LENGTH, STYLE, Frame, colour_bar, panels
+from lincov.report.images import as_png
 
 
 def plot_single(path: Path, edges: Floats, statistic: Statistic, xi: Floats, title: str) -> None:
@@ -35,7 +34,7 @@ def plot_single(path: Path, edges: Floats, statistic: Statistic, xi: Floats, tit
         ax.set_title(title, parse_math=False)
         ax.legend()
         frame.label_x([ax])
-        _save(path, figure)
+        write_atomically(path, as_png(figure))
 
 
 def plot_plane(path: Path, binning: Binning, xi: Floats, title: str) -> None:
@@ -55,10 +54,5 @@ def plot_plane(path: Path, binning: Binning, xi: Floats, title: str) -> None:
             )
         ax.set(xlabel=f"$r_p$ [{LENGTH}]", ylabel=rf"$\pi$ [{LENGTH}]", aspect="equal")
         ax.set_title(title, parse_math=False)
-        figure.colorbar(mesh, label=rf"$s^2\,\xi$ [({LENGTH})$^2$]", shrink=0.8)
-        _save(path, figure)
-
-
-def _save(path: Path, figure: Figure) -> None:
-    figure.savefig(memory := io.BytesIO(), format="png", dpi=130)
-    write_atomically(path, memory.getvalue())
+        colour_bar(ax, mesh, rf"$s^2\,\xi$ [({LENGTH})$^2$]")
+        write_atomically(path, as_png(figure))

@@ -21,6 +21,7 @@ from lincov.report.drawing import (
     SAMPLE,
     Drawing,
     Frame,
+    colour_bar,
     correlation,
     legend_above,
     normalised,
@@ -156,7 +157,7 @@ def correlations(mocks: MockZeta, theory: Theory | None, fitted: Matrix | None) 
             axis.set_ticks(
                 (np.arange(len(own.names)) + 0.5) * len(own.s), [f"${n}$" for n in own.names]
             )
-        figure.colorbar(mesh, cax=bottom.inset_axes((1.04, 0, 0.05, 1)))
+        colour_bar(bottom, mesh)
     return Drawing(
         figure,
         "Above, the correlation matrix, as in the paper's Figure 6. Below, its correlation with "

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import NDArray
 
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
@@ -99,11 +98,6 @@ def convergence(validation: Validation) -> Drawing | str:
         )
     left, right = axes[0]
     left.set(xlabel="mocks", ylabel=r"rms error of $C_{ij}\,/\,\sqrt{C_{ii}C_{jj}}$")
-    left.yaxis.set(
-        major_locator=LogLocator(subs=(1, 2, 5)),
-        major_formatter=StrMethodFormatter("{x:g}"),
-        minor_formatter=NullFormatter(),
-    )
     right.set_xlabel("CPU time [s]" if timing.in_seconds else "cost [counts of DD]")
     legend_above(figure, left)
     return Drawing(

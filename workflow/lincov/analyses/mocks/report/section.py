@@ -14,7 +14,7 @@ from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import facts_of_mocks
 from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
-from lincov.report.drawing import Drawing, Frame, normalised, panels
+from lincov.report.drawing import Drawing, Frame, colour_bar, normalised, panels
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
 from lincov.results.result import Result
@@ -101,5 +101,5 @@ def joint_matrix(result: Result) -> Drawing:
     ax.set_xticks(middles, result.labels, rotation=90, parse_math=False)
     ax.set_yticks(middles, result.labels, parse_math=False)
     ax.set_box_aspect(1)
-    figure.colorbar(mesh, label="correlation")
+    colour_bar(ax, mesh, "correlation")
     return Drawing(figure, "Bins that overlap share galaxies, and so are strongly correlated.")
