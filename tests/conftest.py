@@ -25,6 +25,14 @@ def pytest_collection_finish():
     gc.set_threshold(50_000)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def unsynced():
+    """No test cuts the power, so this process need not wait for the disk after every file."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "fsync", lambda _: None)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     default = Path(__file__).resolve().parents[2] / "shared" / "data"

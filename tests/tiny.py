@@ -25,7 +25,7 @@ def pair_geometry(points, los, box=None):
 def assert_unbiased(samples, truth, name, scatter):
     """No element is off by 4.5 errors, nor the amplitude by 4.
 
-    ``scatter`` bounds that of one sample's amplitude. A term that is off by 7 errors must fail.
+    ``scatter`` bounds that of one sample's amplitude. A mean that is 7 such errors off must fail.
     """
     samples = np.array(samples)
     assert (np.abs(samples.mean(axis=0) - truth) <= 4.5 * stats.sem(samples)).all(), name
@@ -36,8 +36,10 @@ def assert_unbiased(samples, truth, name, scatter):
 
     caught = 7 * scatter / np.sqrt(len(samples))
     assert agrees(amplitude), name
-    assert not agrees(amplitude * (1 - caught)), name
-    assert not agrees(amplitude * (1 + caught)), name
+    # Around 1, or a mean that is 3 errors low by chance would hide most of a fault upwards.
+    centred = amplitude / amplitude.mean()
+    assert not agrees(centred * (1 - caught)), name
+    assert not agrees(centred * (1 + caught)), name
 
 
 def triplet_sums(points, weights, edges, ell_max, box=None):
