@@ -1,10 +1,13 @@
 """The fitted covariance, on Gaussian vectors whose true covariance is integrated here."""
 
+import json
+
 import numpy as np
 import pytest
 
 import lincov
 from gaussian import EDGES, MEAN, box_covariance
+from lincov.covariance.fitted.fit import fit_mocks
 from lincov.covariance.fitted.kernels import kernels_of
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.fitted.residual import Residual, equivalent_mocks, log_determinant_bias
@@ -87,6 +90,27 @@ def test_a_and_b_are_told_apart_for_any_m():
     for m in (1, 50, np.inf):
         assert equivalent_mocks(divergence(fit.covariance(m), TRUTH + b / m), 24) > 1000
     assert equivalent_mocks(divergence(fit.covariance(2), TRUTH), 24) < 1000
+
+
+def test_a_mean_of_zero_is_taken_for_shot_noise_only_if_the_covariance_agrees():
+    def variance_of_an_offset(matrix):
+        return 1 / np.linalg.inv(matrix)[:12, :12].sum()
+
+    shot_noise = np.diag(np.r_[1, 5].repeat(12) / np.tile(np.diff(EDGES**3), 2))
+    for truth, error in ((shot_noise, np.sqrt(2 / 24 / 12)), (TRUTH, np.sqrt(2 / 24))):
+        fits = [
+            lincov.fit_covariance(draw(truth, 25, k), edges=EDGES, ells=(0, 2)) for k in range(3)
+        ]
+        found = np.mean([variance_of_an_offset(fit.covariance()) for fit in fits])
+        assert found / variance_of_an_offset(truth) == pytest.approx(1, abs=3 * error / 3**0.5)
+
+
+def test_a_fit_is_made_again_from_its_recipes():
+    layout = Layout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
+    given = layout, draw(TRUTH, 20, 1, MEAN), draw(TRUTH, 20, 2), 10
+    fit = fit_mocks(*given)
+    again = fit_mocks(*given, recipes=json.loads(json.dumps(fit.recipes())))
+    np.testing.assert_allclose(again.covariance(50), fit.covariance(50), rtol=1e-9)
 
 
 UNEVEN = np.geomspace(1, 60, 9)

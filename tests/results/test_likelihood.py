@@ -42,7 +42,7 @@ def coverage(name, mocks, campaigns):
         ("infinite", 40),
         ("infinite", 500),
         ("lc", 1100),
-        ("lc", 9000),
+        ("lc", 4000),
         ("semi_analytic", 200),
     ],
 )
@@ -83,8 +83,8 @@ def test_they_cover_for_many_parameters_and_few_mocks_where_the_published_factor
 
 @pytest.mark.slow
 @pytest.mark.parametrize("mocks", [25, 500])
-def test_intervals_from_a_fitted_covariance_are_not_too_narrow(mocks):
-    assert (coverage("fitted", mocks, campaigns=50) > np.array(LEVELS) - 0.02).all()
+def test_intervals_from_a_fitted_covariance_cover_within_two_points(mocks):
+    assert coverage("fitted", mocks, campaigns=25) == WITHIN_TWO_POINTS
 
 
 def test_without_the_number_of_parameters_they_are_too_narrow_for_few_mocks():

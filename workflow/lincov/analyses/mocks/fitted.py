@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.statistics import multipoles
 from lincov.results.covariances import Covariance
+from lincov.settings.schema import Plain
 from lincov.sources.sample import Sample
 
 NAME = "fitted"
@@ -36,14 +38,9 @@ def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
 
 def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
     """Its facts hold its checks."""
-    sample = method.sample
-    statistic = vectors.statistic
-    if sample.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
-        # The other code took them from its own bins of mu, which are not the campaign's few.
-        statistic = multipoles(np.linspace(0, 1, 41), statistic.ells)
-    layout = Layout.of(vectors.edges, statistic, len(sample.tracers))
-    fit = _fit(method, vectors, layout)
-    findings = check_fit(fit, layout, _derivatives(sample, vectors))
+    layout = layout_of(method, vectors)
+    fit = fit_of(method, vectors, layout)
+    findings = check_fit(fit, layout, _derivatives(method.sample, vectors))
     matrix, mocks = fit.covariance(m), fit.effective_mocks(m)
     facts = {
         "effective_mocks": mocks,
@@ -52,6 +49,7 @@ def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
         "variance_error": float(np.median(fit.main.variance_errors() / np.diag(matrix))),
         "checks": list(map(asdict, findings)),
         "fault": what_is_wrong(findings, layout, keys=True),
+        "recipes": fit.recipes(),
     }
     found = {NAME: Covariance(matrix, CovarianceErrors(((1 / (mocks - 1), matrix),)), facts=facts)}
     if fit.randoms:
@@ -61,19 +59,28 @@ def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
     return found
 
 
-def _fit(method: Method, vectors: Vectors, layout: Layout) -> Fit:
+def layout_of(method: Method, vectors: Vectors) -> Layout:
+    sample, statistic = method.sample, vectors.statistic
+    if sample.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
+        # The other code took them from its own bins of mu, which are not the campaign's few.
+        statistic = multipoles(np.linspace(0, 1, 41), statistic.ells)
+    return Layout.of(vectors.edges, statistic, len(sample.tracers))
+
+
+def fit_of(method: Method, vectors: Vectors, layout: Layout, recipes: Plain | None = None) -> Fit:
     """The mocks at full M tell most of A, if they are at least half of all."""
+    fit = partial(fit_mocks, layout, recipes=recipes)
     if method.sample_only:
-        return fit_mocks(layout, vectors.full)
+        return fit(vectors.full)
     of_randoms = (vectors.xi1 - vectors.xi2) * math.sqrt(vectors.ma / 2)
     if vectors.exact is not None:
         # Each pair of small catalogues also departs from the exact xi, independently.
         departures = (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
         of_randoms = np.vstack([of_randoms, departures * math.sqrt(2 * vectors.ma)])
-        return fit_mocks(layout, vectors.exact, of_randoms)
+        return fit(vectors.exact, of_randoms)
     if len(vectors.full) >= max(len(vectors.xi12) / 2, FEWEST_MOCKS):
-        return fit_mocks(layout, vectors.full, of_randoms, method.sample.randoms.m)
-    return fit_mocks(layout, vectors.xi12, of_randoms, 2 * vectors.ma)
+        return fit(vectors.full, of_randoms, method.sample.randoms.m)
+    return fit(vectors.xi12, of_randoms, 2 * vectors.ma)
 
 
 def _derivatives(sample: Sample, vectors: Vectors) -> dict[str, Matrix]:

@@ -10,7 +10,7 @@ from scipy import linalg, special
 
 from lincov.covariance.fitted.fit import Fit, Part
 from lincov.covariance.fitted.layout import Layout
-from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.covariance.sample import Matrix
 
 LEVEL = 1e-3  # for each of the four kinds of check, over all its cases
 _FOLDS = 5
@@ -51,16 +51,12 @@ def check_fit(fit: Fit, layout: Layout, derivatives: Mapping[str, Matrix]) -> li
 
 
 def _folds(part: Part) -> list[_Fold]:
-    """The parameters of a fold are one step of the search away from those of all mocks."""
-    own, folds = part.solution, []
+    folds = []
     for fold in range(_FOLDS):
         left_out = np.arange(len(part.vectors)) % _FOLDS == fold
         kept = part.vectors[~left_out]
-        sample, freedom = sample_covariance(kept), len(kept) - 1
-        step = own.posterior(freedom) @ own.gradient(sample, freedom)
-        model = own.model.covariance(own.values + step) + own.offset
         deviations = (part.vectors[left_out] - kept.mean(axis=0)) / math.sqrt(1 + 1 / len(kept))
-        folds.append(_Fold((1 - part.mixing) * model + part.mixing * sample, deviations))
+        folds.append(_Fold(part.from_only(~left_out) + part.solution.offset, deviations))
     return folds
 
 

@@ -1,10 +1,13 @@
 """Fit the smooth model to the mocks, and move it towards them as far as they show it wrong."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg
 
 from lincov.covariance.fitted.kernels import kernels_of
@@ -17,6 +20,10 @@ from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 
 FEWEST_MOCKS = 10
+# Shot noise alone is tried if the mean's square is at most this share of a mock's variance, beyond
+# its own noise. Random catalogues that all mocks share leave about as much.
+_NO_SIGNAL = 0.1
+_LOG_ODDS = 3  # in favour of shot noise alone, for such a mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +32,12 @@ class Part:
 
     vectors: Matrix
     solution: Solution
+
+    def recipe(self) -> dict[str, Any]:
+        """Plain data, from which ``fit_mocks`` makes it again without a search."""
+        model = self.solution.model
+        assert isinstance(model, SmoothModel)
+        return {"clustered": model.clustered, "values": self.solution.values.tolist()}
 
     @cached_property
     def sample(self) -> Matrix:
@@ -61,6 +74,14 @@ class Part:
         mixed = (1 - self.mixing) * own.matrix + self.mixing * (self.sample - own.offset)
         return (mixed + mixed.T) / 2
 
+    def from_only(self, kept: NDArray[np.bool_]) -> Matrix:
+        """``matrix`` for some of the vectors. Their fit is one step of the search from this one."""
+        own, vectors = self.solution, self.vectors[kept]
+        sample, freedom = sample_covariance(vectors), len(vectors) - 1
+        step = own.posterior(freedom) @ own.gradient(sample, freedom)
+        model = own.model.covariance(own.values + step)
+        return (1 - self.mixing) * model + self.mixing * (sample - own.offset)
+
     def divergence(self, w: Matrix | None = None) -> float:
         """The expected KL divergence of its errors, in a covariance that ``w`` whitens."""
         own, mixing = self.solution, self.mixing
@@ -96,6 +117,10 @@ class Fit:
     def covariance(self, m: float) -> Matrix:
         return self.main.matrix + (self.randoms.matrix / m if self.randoms else 0)
 
+    def recipes(self) -> dict[str, Any]:
+        parts = {"main": self.main, "randoms": self.randoms}
+        return {name: part.recipe() for name, part in parts.items() if part}
+
     def effective_mocks(self, m: float) -> float:
         """A sample covariance of so many mocks would be as far from the truth, by KL divergence."""
         size = len(self.main.matrix)
@@ -112,33 +137,55 @@ def fit_mocks(
     of_randoms: Matrix | None = None,
     measured_at: float = math.inf,
     small_scales: bool = True,
+    recipes: Mapping[str, Any] | None = None,
 ) -> Fit:
     """``vectors`` are (mocks, elements), each with ``measured_at`` randoms per galaxy.
 
     ``of_randoms`` are vectors whose covariance is B. Without them A and B are not told apart.
+    ``recipes`` are those of an earlier fit to the same vectors.
     """
     layout.check_size()
     if len(vectors) < FEWEST_MOCKS:
         raise LincovError(f"a fit needs {FEWEST_MOCKS} mocks, and there are {len(vectors)}")
     kernels, mean = kernels_of(layout), vectors.mean(axis=0)
 
-    def part(own: Matrix, offset: Matrix | float, like: Part | None = None) -> Part:
-        sample = sample_covariance(own)
+    def part(name: str, own: Matrix, offset: Matrix | float, like: Part | None = None) -> Part:
+        sample, freedom = sample_covariance(own), len(own) - 1
         if len(constant := np.flatnonzero(np.ptp(own, axis=0) == 0)):
             raise LincovError(f"all mocks have the same value in element {constant[0]}")
-        model = SmoothModel(layout, kernels, mean, np.diag(sample), small_scales)
-        if like:
-            _borrow_edges(model.parameters, like.solution)
-        return Part(own, solve(model, sample, len(own) - 1, offset))
+
+        def model(clustered: bool) -> SmoothModel:
+            made = SmoothModel(layout, kernels, mean, np.diag(sample), small_scales, clustered)
+            if like:
+                _borrow_edges(made.parameters, like.solution)
+            return made
+
+        if recipes:
+            known = model(recipes[name]["clustered"])
+            return Part(own, Solution(known, offset, np.array(recipes[name]["values"]), freedom))
+        best = solve(model(clustered=True), sample, freedom, offset)
+        if not _shows_clustering(vectors):
+            plain = solve(model(clustered=False), sample, freedom, offset)
+            if plain.log_evidence(sample) + _LOG_ODDS > best.log_evidence(sample):
+                best = plain
+        return Part(own, best)
 
     if of_randoms is None:
-        return Fit(part(vectors, 0), None, measured_at)
+        return Fit(part("main", vectors, 0), None, measured_at)
     if len(of_randoms) < 4:
         raise LincovError(f"a fit of B needs LC counts of 4 mocks, and there are {len(of_randoms)}")
-    randoms = part(of_randoms, 0)
+    randoms = part("randoms", of_randoms, 0)
     if math.isinf(measured_at):
-        return Fit(part(vectors, 0), randoms, measured_at)
-    return Fit(part(vectors, randoms.matrix / measured_at, randoms), randoms, measured_at)
+        return Fit(part("main", vectors, 0), randoms, measured_at)
+    return Fit(part("main", vectors, randoms.matrix / measured_at, randoms), randoms, measured_at)
+
+
+def _shows_clustering(vectors: Matrix) -> bool:
+    """In their mean. Where it does not, it may have been subtracted, or the scales may be large."""
+    mocks, size = vectors.shape
+    squares = vectors.mean(axis=0) ** 2 / np.maximum(vectors.var(axis=0, ddof=1), 1e-300)
+    by_chance = (1 + 4 * math.sqrt(2 / size)) / (mocks - 3)
+    return bool(squares.mean() > _NO_SIGNAL + by_chance)
 
 
 def _borrow_edges(prior: Parameters, of_b: Solution) -> None:

@@ -1,7 +1,8 @@
 """The smooth model: Gaussian terms of a free spectrum, a survey's edges, and small-scale terms.
 
 It is positive definite for any values of its parameters. Their priors are those of galaxy surveys
-in general, and wide enough for a periodic box or unclustered points.
+in general, and wide enough for a periodic box. Amplitudes are fitted as logarithms, which never
+reach zero, so unclustered points have a model of their own.
 """
 
 from collections.abc import Mapping
@@ -29,18 +30,25 @@ def _template() -> Spectrum:
 
 class SmoothModel:
     def __init__(
-        self, layout: Layout, kernels: Kernels, mean: Matrix, variances: Matrix, small_scales: bool
+        self,
+        layout: Layout,
+        kernels: Kernels,
+        mean: Matrix,
+        variances: Matrix,
+        small_scales: bool,
+        clustered: bool = True,
     ) -> None:
         """``mean`` is the mocks' mean vector. ``variances`` are rough ones, which set the units.
 
-        Without ``small_scales`` the model is Gaussian, which serves to test the checks.
+        Without ``small_scales`` the model is Gaussian, which serves to test the checks. If it is
+        not ``clustered``, it is shot noise alone.
         """
-        self.layout, self._kernels = layout, kernels
+        self.layout, self._kernels, self.clustered = layout, kernels, clustered
         xi = np.maximum(layout.on_grid(mean), -0.5)
         self._log_pairs = np.log1p(xi) if small_scales else np.zeros(xi.shape)
-        self._modes = (
-            _modes(layout, mean, xi, variances) if small_scales else np.zeros((1, len(mean)))
-        )
+        self._modes = np.zeros((1, len(mean)))
+        if small_scales and clustered:
+            self._modes = _modes(layout, mean, xi, variances)
         nodes, weights = legendre.leggauss(24)
         self._mu, self._mu_weights = nodes[12:], weights[12:]
         if layout.dimensions == 2:
@@ -90,7 +98,10 @@ class SmoothModel:
         weights, separations = self.layout.weights, np.arange(self.layout.shape[2])
         for one, other in combinations_with_replacement(range(len(self.layout.pairs)), 2):
             total, noise = (self._of_pairs(own, one, other) for own in (white + clustering, white))
-            block = self._clustering(total - noise, of_clustering[one], of_clustering[other])
+            if self.clustered:
+                block = self._clustering(total - noise, of_clustering[one], of_clustering[other])
+            else:
+                block = np.zeros(self.layout.shape[1:] * 2)
             density = noise * weights.shape[1] * of_white[one] * of_white[other]
             density /= self.layout.volumes[:, None]
             block[:, separations, :, separations] += np.einsum(

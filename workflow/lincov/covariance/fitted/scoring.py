@@ -101,6 +101,11 @@ class Solution:
         misfit = np.sum(w @ sample * w) / 2 - np.log(np.diag(w)).sum()
         return float(self.freedom * misfit + apart @ prior.precision @ apart / 2)
 
+    def log_evidence(self, sample: Matrix) -> float:
+        """Of the model, with its parameters integrated out, up to a constant (Laplace's method)."""
+        narrowing = self.posterior() @ self.model.parameters.precision
+        return float(np.linalg.slogdet(narrowing)[1] / 2 - self.cost(sample))
+
 
 def information_of(slopes: NDArray[np.float32]) -> Matrix:
     """Summed in double precision, a part at a time, so that it stays positive semi-definite."""

@@ -122,7 +122,7 @@ class Fits:
         return [
             {"rebin": result.rebin}
             | (
-                dict(result.named(NAME).facts)
+                {k: v for k, v in result.named(NAME).facts.items() if k != "recipes"}
                 if result in self.made
                 else {"reason": self._reason(result)}
             )
