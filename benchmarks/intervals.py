@@ -15,7 +15,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 
-from gaussian import EDGES, S, box_covariance, draw
+from gaussian import EDGES, PEAKED, box_covariance, draw
 from lincov.covariance.fitted.fit import fit_mocks
 from lincov.covariance.fitted.layout import Layout
 from lincov.estimators.statistics import isotropic, multipoles
@@ -57,12 +57,10 @@ def shot_noise() -> Truth:
 
 def clustered_box() -> Truth:
     a, layout = box_covariance(), Layout.of(EDGES, POLES, 1)
-    peak = 0.004 * np.exp(-(((S - 100) / 9) ** 2) / 2)
-    mean = np.r_[80 / S**2 * np.exp(-((S / 70) ** 2)) + peak, -40 / S**2 - peak / 2]
     mocks = {"sample": (40, 1000), "lc": (600, 4000), "infinite": (70, 1000), "fitted": (25, 500)}
     mocks["semi_analytic"] = (400, 5000)
     b = 2 * (a - box_covariance(noise=0))
-    return Truth("Clustered box", layout, a, b, mean, template(layout, mean), mocks)
+    return Truth("Clustered box", layout, a, b, PEAKED, template(layout, PEAKED), mocks)
 
 
 def print_row(truth: str, name: str, mocks: int, found: list, floor: np.ndarray) -> None:

@@ -6,6 +6,8 @@ from scipy import special
 EDGES = np.linspace(20, 120, 13)
 S = (EDGES[1:] + EDGES[:-1]) / 2
 MEAN = np.r_[80 / S**2, -40 / S**2]
+_PEAK = 0.004 * np.exp(-(((S - 100) / 9) ** 2) / 2)
+PEAKED = np.r_[80 / S**2 * np.exp(-((S / 70) ** 2)) + _PEAK, -40 / S**2 - _PEAK / 2]
 
 
 def truth(bins, correlation=0.6, noise=1.0):

@@ -103,7 +103,8 @@ def test_unusual_campaigns_get_a_report(changes, left_out):
     page = page_of(counted(settings(**{"mocks__count": 40} | changes)))
     assert not re.search(r"\b(nan|None)\b", re.sub(r'src="[^"]*"', "", page))
     figures = re.findall(r"<figure>.*?</figure>", page, re.DOTALL)
-    assert len(figures) == 14
+    assert len(figures) == 15
+    left_out = [*left_out, 15]  # unclustered points have no template
     assert [k for k, figure in enumerate(figures, 1) if "<img" not in figure] == left_out
     assert page.count("Not drawn: ") == len(left_out)
 

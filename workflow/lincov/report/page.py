@@ -92,7 +92,10 @@ def _bodies(
 
 def _environment() -> jinja2.Environment:
     pages = jinja2.Environment(
-        loader=jinja2.PackageLoader("lincov.report", "."),
+        # An analysis names its own macros by their path in the package.
+        loader=jinja2.ChoiceLoader(
+            [jinja2.PackageLoader(package, ".") for package in ("lincov.report", "lincov")]
+        ),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -9,6 +9,8 @@ from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report import covariance_figures, error_figures, mock_figures
 from lincov.analyses.mocks.report.predicted_b import as_json, draw_predicted, predicted_b
+from lincov.analyses.mocks.report.pulls import TITLE as PULLS
+from lincov.analyses.mocks.report.pulls_figure import draw_pulls
 from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import facts_of_mocks
@@ -48,6 +50,7 @@ def mocks_section(method: Method, found: MockVectors, results: Results) -> Secti
     figures.append(("13_predicted", "B in theory", partial(draw_predicted, finest, b)))
     frames = {own.factor: Frame(own.edges, own.statistic) for own in found.main}
     figures.append(("24_fitted", "The fitted covariance", partial(validation.fits.draw, frames)))
+    figures.append(("25_pulls", PULLS, partial(draw_pulls, validation.template_fits)))
     return Section(
         title="Covariance validation",
         verdict=validation.verdict,

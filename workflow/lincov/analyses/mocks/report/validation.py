@@ -22,6 +22,7 @@ from lincov.analyses.mocks.report.costs import (
     timing_of,
 )
 from lincov.analyses.mocks.report.fits import Fits
+from lincov.analyses.mocks.report.pulls import TemplateFits, fit_templates
 from lincov.analyses.mocks.report.remedies import Remedies
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.mocks.vectors import MockVectors
@@ -70,6 +71,7 @@ class Validation:
     parameters: Parameters | None
     suspects: Suspects
     fits: Fits
+    template_fits: TemplateFits
 
     @property
     def chosen(self) -> int:
@@ -98,6 +100,7 @@ class Validation:
             "accuracy": list(map(asdict, self.outlooks)),
             "parameter_covariance": parameters,
             "fitted": self.fits.as_json(),
+            "template_fits": self.template_fits.as_json(),
         }
 
 
@@ -126,6 +129,9 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()
         verdict = verdict_of(checks, warnings, remedies, sound)
         verdict.details.extend(fits.pointer(verdict.safe_rebin, ruled_out))
         verdict.details.extend(_sample_in_its_place(assessments, verdict.safe_rebin))
+    template_fits = fit_templates(method, results, stored, verdict.safe_rebin)
+    checks += template_fits.checks
+    verdict = template_fits.applied_to(verdict)
     return Validation(
         assessments,
         checks,
@@ -136,6 +142,7 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()
         _parameters(assessments, stored),
         suspects,
         fits,
+        template_fits,
     )
 
 

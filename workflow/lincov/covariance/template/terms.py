@@ -1,0 +1,142 @@
+"""The linear model that is fitted to every mock: their mean, dilated, with broad-band terms."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import Legendre
+from scipy import special
+from scipy.interpolate import CubicSpline
+
+from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.precision import eigenspectrum
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.errors import LincovError
+
+ALONG, ACROSS, DILATION, AMPLITUDE = "dilation along", "dilation across", "dilation", "amplitude"
+_CHOICES = (ALONG, ACROSS, AMPLITUDE), (DILATION, AMPLITUDE), (AMPLITUDE,)
+_BROAD_BAND = 0, -1, -2  # powers of the separation
+_FEWEST_SEPARATIONS = 4  # for a slope
+# A parameter is left out if more of its information than this is the noise of the mean.
+_MOST_NOISE = 0.25
+_LARGEST_DILATION = 0.2  # a larger error is beyond a linear model
+_NOISE_MOCKS = 100  # so many are enough to measure that noise
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    names: tuple[str, ...]
+    basis: Matrix  # (terms, elements): the derivative by each named parameter, then the others
+    powers: tuple[int, ...]  # of the separation, that are free in each component
+
+
+def template_of(layout: Layout, vectors: Matrix, precision: Matrix) -> Template:
+    """The fullest model that these mocks determine, with at most half as many terms as elements.
+
+    Without a feature such as the acoustic peak, broad-band terms mimic a dilation, and what is
+    left to fit is the noise of the mean. Then they are dropped in turn, and so are the dilations.
+    """
+    (mocks, size), mean = vectors.shape, vectors.mean(axis=0)
+    if mocks * mean @ precision @ mean < 2 * special.chdtri(size, 1e-3):
+        raise LincovError("the mocks' mean shows no clustering to make a template of")
+    noise = (vectors[:_NOISE_MOCKS] - mean) / np.sqrt(mocks - 1)
+    derivatives = _derivatives(layout, _smoothers(layout, vectors), np.vstack([mean, noise]))
+    for names, powers in _models(layout):
+        if set(names) <= derivatives.keys():
+            own = np.array([derivatives[name] for name in names])
+            template = Template(names, np.vstack([own[:, 0], _broad_band(layout, powers)]), powers)
+            if _is_determined(template, own[:, 1:], precision):
+                return template
+    raise LincovError("the mocks' mean is too noisy to be a template: use more mocks")
+
+
+def _models(layout: Layout) -> Iterator[tuple[tuple[str, ...], tuple[int, ...]]]:
+    pairs, components, separations = layout.shape
+    for names in _CHOICES:
+        for count in range(len(_BROAD_BAND), -1, -1):
+            terms = len(names) + count * pairs * components
+            if terms <= max(pairs * components * separations // 2, 1):
+                yield names, _BROAD_BAND[:count]
+
+
+def _broad_band(layout: Layout, powers: tuple[int, ...]) -> Matrix:
+    shapes = (layout.centres / layout.centres.mean()) ** np.reshape(powers, (-1, 1))
+    return np.kron(np.eye(layout.shape[0] * layout.shape[1]), shapes)
+
+
+def _is_determined(template: Template, noise: Matrix, precision: Matrix) -> bool:
+    """``noise`` is (named parameters, draws, elements): what the mean's noise adds to the basis."""
+    fisher, count = template.basis @ precision @ template.basis.T, len(template.names)
+    if eigenspectrum(fisher)[0] < 1e-10:
+        return False
+    inverse = np.linalg.inv(fisher)
+    for k, name in enumerate(template.names):
+        # What the others cannot mimic of this parameter is this sum of the terms.
+        draws = np.tensordot(inverse[k, :count] / inverse[k, k], noise, 1)
+        from_noise = np.mean(np.sum(draws @ precision * draws, axis=1))
+        if from_noise * inverse[k, k] > _MOST_NOISE:
+            return False
+        if name != AMPLITUDE and inverse[k, k] > _LARGEST_DILATION**2:
+            return False
+    return True
+
+
+def _flattening(layout: Layout) -> Matrix:
+    return layout.centres ** (layout.dimensions - 1)
+
+
+def _smoothers(layout: Layout, vectors: Matrix) -> Matrix:
+    """(components, separations, separations): each smooths a component of the mean.
+
+    It penalises third differences of s^2 xi, by as much as gives the least expected error for the
+    mean's own noise (Stein's estimate of the risk). So the mean of many mocks is hardly changed.
+    """
+    size, flat = layout.shape[2], _flattening(layout)
+    differences, smoothers = np.diff(np.eye(size), 3, axis=0), []
+    for own in np.swapaxes(vectors.reshape(len(vectors), -1, size), 0, 1):
+        sigma = own.std(axis=0, ddof=1) / np.sqrt(len(own))
+        roughness = differences * flat * sigma
+        penalties, axes = np.linalg.eigh(roughness.T @ roughness)
+        penalties = np.maximum(penalties / max(penalties[-1], 1e-300), 0)
+        modes = own / sigma @ axes
+        signal, noise = modes.mean(axis=0), np.diag(sample_covariance(modes)) / len(own)
+        kept = 1 / (1 + np.outer(np.geomspace(1e-2, 1e10, 49), penalties))
+        risks = (1 - kept) ** 2 @ signal**2 + 2 * kept @ noise
+        smoothers.append((sigma[:, None] * axes * kept[np.argmin(risks)]) @ (axes.T / sigma))
+    return np.array(smoothers)
+
+
+def _derivatives(layout: Layout, smoothers: Matrix, vectors: Matrix) -> dict[str, Matrix]:
+    """Of each vector as a template, by each parameter that its bins allow. All are linear in it."""
+    count, size = len(vectors), layout.shape[2]
+    smooth = smoothers @ vectors.reshape(count, -1, size).transpose(1, 2, 0)
+    xi = smooth.transpose(2, 0, 1).reshape(count, *layout.shape)
+    found = {AMPLITUDE: xi}
+    if size >= _FEWEST_SEPARATIONS:
+        flat, log_s = _flattening(layout), np.log(layout.centres)
+        of_flat = CubicSpline(log_s, np.eye(size))(log_s, 1)
+        slope = (xi * flat) @ of_flat.T / flat - (layout.dimensions - 1) * xi
+        found[DILATION] = slope
+        if layout.shape[1] > 1:
+            whole, along, turning = _angular_maps(layout)
+            found[ALONG] = along @ slope + turning @ xi
+            found[ACROSS] = whole @ slope - found[ALONG]
+    return {name: values.reshape(count, -1) for name, values in found.items()}
+
+
+def _angular_maps(layout: Layout) -> tuple[Matrix, Matrix, Matrix]:
+    """From the components of a function f of mu, to those of f, mu^2 f and mu (1 - mu^2) df/dmu.
+
+    Stretching the line of sight changes ln s by mu^2, and mu by mu (1 - mu^2). f is taken to hold
+    the vector's own multipoles, or for wedges the lowest three.
+    """
+    weights = np.repeat(layout.weights, 20, axis=1) / 20
+    mu = (np.arange(weights.shape[1]) + 0.5) / weights.shape[1]
+    poles = [Legendre.basis(ell) for ell in layout.ells or (0, 2, 4)[: len(weights)]]
+    values = np.array([pole(mu) for pole in poles])
+    slopes = np.array([pole.deriv()(mu) for pole in poles])
+    to_poles = np.linalg.pinv(weights @ values.T)
+    whole, along, turning = (
+        weights @ own.T @ to_poles for own in (values, mu**2 * values, mu * (1 - mu**2) * slopes)
+    )
+    return whole, along, turning
