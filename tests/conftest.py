@@ -51,7 +51,7 @@ def scratch(tmp_path, monkeypatch):
 
 @pytest.fixture
 def undrawn(monkeypatch):
-    """Reports and `lincov xi` draw no figures in this process. Each takes half a second."""
+    """Reports and `lincov xi` draw no figures in this process. Each takes 0.2 seconds."""
     from lincov.analyses.campaign import Campaign
 
     chapters = Campaign.chapters
@@ -67,6 +67,21 @@ def undrawn(monkeypatch):
     monkeypatch.setattr(Campaign, "chapters", without_figures)
     for name in ("plot_single", "plot_plane"):
         monkeypatch.setattr(f"lincov.report.single_figure.{name}", lambda *_: None)
+
+
+@pytest.fixture
+def legible(monkeypatch):
+    """A report of this process fails if one of its figures has labels that collide."""
+    from lincov.report import page
+    from reports import illegible
+
+    as_pdf = page.as_pdf
+
+    def checked(figure):
+        assert illegible(figure) == []
+        return as_pdf(figure)
+
+    monkeypatch.setattr(page, "as_pdf", checked)
 
 
 @pytest.fixture(scope="module")

@@ -25,6 +25,7 @@ from campaigns import (
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.store.count_file import load_measurement
+from reports import LEADING, assert_plain, figures_in, page_in
 
 pytestmark = pytest.mark.usefixtures("scratch")
 INFINITE = {
@@ -128,13 +129,16 @@ def test_plan_report_and_export_of_infinite_randoms(capsys):
         call("export", "campaign.yaml", "--estimate", "lc")
 
 
+@pytest.mark.usefixtures("legible")
 def test_a_split_study_agrees_with_theory_and_tells_dilution_from_splitting():
     campaign = counted(STUDY)
     campaign.build_results()
     campaign.build_report()
     record = json.loads(Path("out/validation.json").read_text())
     assert record["verdict"]["status"] == "pass"
-    assert len(list(Path("out/figures").glob("*.png"))) == 6
+    own = ["01_scatter", "02_terms", "03_variance", "04_widening", "05_mean", "06_cost"]
+    assert figures_in() == LEADING + own
+    assert_plain(page_in())
     rows = {row["name"]: row for row in record["estimators"]}
     assert list(rows) == ["standard_8", "standard_4", "standard_1", "diluted_0.35", "split_8"]
     assert rows["diluted_0.35"]["cost"] == pytest.approx(rows["split_8"]["cost"], rel=0.01)

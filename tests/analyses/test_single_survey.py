@@ -28,6 +28,7 @@ from lincov.analyses.campaign import make_campaign
 from lincov.analyses.semi_analytic.input_xi import read_xi
 from lincov.analyses.survey.analysis import SurveyAnalysis
 from lincov.measuring.team import Alone
+from reports import assert_plain, figures_in, page_in
 
 # In one process, since two would compile the same kernels side by side.
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]
@@ -92,12 +93,18 @@ def test_a_table_that_is_not_the_surveys_xi_is_refused_or_warned_of():
 
 
 @pytest.mark.parametrize("again", ["in this process", slow("on two ranks")])
+@pytest.mark.usefixtures("legible")
 def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads(again):
     few = settings(DATA, binning__s={"max": 15, "width": 5})
     lincov("run", write(settings(few, integrals__n_eff=1, cluster__ranks=2)), *UNTIL_COVARIANCE)
     first = epochs()
     assert "The shot noise is rescaled by" in printed("report", "campaign.yaml")
-    assert (Path("out/report.html").read_text().count("<img"), len(first)) == (7, 10)
+    assert len(first) == 10
+    assert figures_in() == [
+        *("02_correlation", "06_matrix"),
+        *("01_regions", "03_terms", "04_rescaling", "05_variances", "07_convergence"),
+    ]
+    assert_plain(page_in())
 
     longer = settings(few, integrals={"n_eff": 1e12, "max_epochs": 20})
     damaged = next(Path("out").glob("counts/*/epochs/*/00003.h5"))

@@ -15,6 +15,7 @@ from lincov.estimators.statistics import multipoles
 from lincov.measuring.team import Alone
 from lincov.report.verdict import LEVEL
 from lincov.results.file import read_results
+from reports import assert_plain, figures_in, page_in
 
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]
 SIDES = np.array([100.0, 160, 160])
@@ -207,4 +208,6 @@ def test_one_run_does_the_integrals_of_all_regions_and_bins():
     assert len({result.place for result in results}) == 6
     assert 0.02 < results.select().effective_redshift < 0.03
     assert 0.03 < results.select(redshift_bin="z2", region="_s").effective_redshift < 0.04
-    assert Path("out/report.html").read_text().count("<img") == 8
+    names = "01_correlation", "04_matrix", "41_data_sky", "42_data_nz", "02_shares", "03_variances"
+    assert figures_in() == [f"{z}/{name}" for z in ("z1", "z2") for name in names]
+    assert_plain(page_in())

@@ -26,6 +26,7 @@ from lincov import LincovError, open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report import section
 from lincov.covariance.divergence import divergence
+from reports import assert_plain, figures_in, page_in
 
 # In one process, since two would compile the same kernels side by side.
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("triplets")]
@@ -74,6 +75,7 @@ def test_the_export_of_zeta_has_the_matrices_of_the_results_file(stored):
             call(*export, *flags)
 
 
+@pytest.mark.usefixtures("legible")
 def test_triplets_are_added_to_a_counted_campaign_and_reported(stored, monkeypatch):
     folder, pairs = stored
     assert pairs.items() < stored_files(folder).items()
@@ -93,7 +95,11 @@ def test_a_run_on_two_ranks_adds_triplets_and_reports_them():
 
 def assert_reported(said, mocks):
     assert "The three-point function (" in said
-    assert len(list(Path("out/figures").glob("*zeta*.png"))) == 6
+    assert [name for name in figures_in() if "zeta" in name] == [
+        *("14_zeta", "17_zeta_correlation", "43_zeta_mocks", "16_zeta_variances"),
+        *("18_zeta_precision", "19_zeta_discriminant", "20_zeta_convergence"),
+    ]
+    assert_plain(page_in())
     assert json.loads(Path("out/validation.json").read_text())["three_point"]["mocks"] == mocks
     found = matrices()
     joint = np.hstack([found["rebin_1/samples/xi12"], found["three_point/samples/zeta"]])

@@ -19,8 +19,9 @@ from campaigns import (
     write,
     write_mocks,
 )
+from reports import LEADING, OF_THE_METHOD, assert_plain, figures_in, page_in, unfolded
 
-pytestmark = pytest.mark.usefixtures("scratch")
+pytestmark = pytest.mark.usefixtures("scratch", "legible")
 MARKUP = "<img src=x onerror=alert(1)> & <b>"
 
 
@@ -36,16 +37,20 @@ def test_the_page_is_whole_self_contained_and_keeps_text_as_text():
         output=MARKUP, mocks__count=300, randoms__full_count=150, analysis__derivatives="d.txt"
     )
     page = page_of(counted(given))
-    assert (
-        len(re.findall(r'<img alt="[^"]+" src="data:image/png', page)) == page.count("<img") == 14
-    )
+    names = figures_in(MARKUP)
+    assert set(names) >= {*LEADING, *OF_THE_METHOD}
+    assert len(re.findall(r'<img alt="[^"]+" src="data:image/png', page)) == len(names)
     assert not re.search(r"<(script|link|iframe|i>)|href=|url\(", page)
     assert "&lt;img src=x onerror=alert(1)&gt; &amp; &lt;b&gt;" in page
     assert page.index('class="verdict') < page.index("<figure") < page.index("Provenance")
-    for kind, magic in (("png", b"\x89PNG"), ("pdf", b"%PDF")):
-        assert [p.read_bytes()[:4] for p in Path(MARKUP).glob(f"figures/*.{kind}")] == [magic] * 14
+    head = page[: page.index("<h2>Checks")]
+    assert [name for name in names if name in LEADING] == LEADING
+    assert {name for name in names if f"{name}.png" not in head} == set(OF_THE_METHOD)
+    assert_plain(page_in(MARKUP))
     validation = json.loads(Path(MARKUP, "validation.json").read_text())
     assert all(f'title="{check["name"]}"' in page for check in validation["checks"])
+    in_sight = [c["status"] for c in validation["checks"] if f'"{c["name"]}"' in unfolded(page)]
+    assert "pass" not in in_sight
     found, beta = matrices(MARKUP), np.array([1, 2, 3, 1, 1, 0])
     plain = 1 / (beta @ np.linalg.solve(found["rebin_2/sample"], beta))
     assert 1 < validation["parameter_covariance"]["sample"][0][0] / plain < 1.1
@@ -60,7 +65,7 @@ def test_the_page_is_whole_self_contained_and_keeps_text_as_text():
         shown = subprocess.run(
             [browser, *flags, "--dump-dom", address], capture_output=True, text=True, timeout=120
         )
-        assert shown.stdout.count("<img") == 14
+        assert shown.stdout.count("<img") == len(names)
 
 
 @pytest.mark.usefixtures("undrawn")
@@ -73,6 +78,7 @@ def test_a_partial_campaign_is_reported_on_a_laptop_without_counting():
     assert "5 of 9 mocks used" in said
     assert "uses 5 of 9 mocks" in Path("out/report.html").read_text()
     assert "FAILED rebin_1/positive_definite" in said
+    assert 'title="rebin_1/positive_definite"' in unfolded(page_in())
     assert stored_files() == before
 
 
@@ -92,7 +98,11 @@ WP_IN_A_SHELL = {
     ("changes", "left_out"),
     [
         # Convergence needs 40 mocks, the whitened difference 20, and the fit 10.
-        pytest.param({"mocks__count": 2, "randoms__full_count": 1}, [5, 11, 14], id="two mocks"),
+        pytest.param(
+            {"mocks__count": 2, "randoms__full_count": 1},
+            ["05_convergence", "11_whitened", "24_fitted"],
+            id="two mocks",
+        ),
         slow(ONE_BIN, [], id="one bin and infinite M"),
         slow(WP_IN_A_SHELL, [], id="wp in a shell"),
         slow({"tracer2": {"density": 5e-4}, "analysis__multipoles": [0]}, [], id="two tracers"),
@@ -101,12 +111,10 @@ WP_IN_A_SHELL = {
 )
 def test_unusual_campaigns_get_a_report(changes, left_out):
     page = page_of(counted(settings(**{"mocks__count": 40} | changes)))
-    assert not re.search(r"\b(nan|None)\b", re.sub(r'src="[^"]*"', "", page))
-    figures = re.findall(r"<figure>.*?</figure>", page, re.DOTALL)
-    assert len(figures) == 15
-    left_out = [*left_out, 15]  # unclustered points have no template
-    assert [k for k, figure in enumerate(figures, 1) if "<img" not in figure] == left_out
-    assert page.count("Not drawn: ") == len(left_out)
+    assert_plain(page_in())
+    names = figures_in()
+    assert [name for name in LEADING + OF_THE_METHOD if name not in names] == left_out
+    assert page.count("Not drawn: ") == page.count("<figure>") - len(names) >= len(left_out)
 
 
 def test_derivatives_of_the_wrong_length_are_refused_before_any_counting():

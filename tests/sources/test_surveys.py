@@ -25,6 +25,7 @@ from lincov import Catalog, LincovError, read_catalog
 from lincov.analyses.campaign import make_campaign
 from lincov.sources.drawing_randoms import draws
 from lincov.sources.seeds import Role
+from reports import LEADING, OF_THE_METHOD, figures_in
 
 pytestmark = pytest.mark.usefixtures("scratch")
 SMALL_PARTS = [(Role.RANDOMS_1, 0), (Role.RANDOMS_2, 0)]
@@ -181,6 +182,7 @@ def test_randoms_must_fill_the_periodic_box():
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("legible")
 def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():
     campaign = counted(settings(SURVEY, mocks__count=400, tracer2={"density": 5e-4}))
     validation = validated(campaign)
@@ -188,7 +190,7 @@ def test_two_poisson_tracers_in_a_survey_give_the_joint_closed_form():
     assert len(compared) == 6
     assert {check.status for check in compared} == {"pass"}
     campaign.build_report()
-    assert len(list(Path("out/figures").glob("*.png"))) == 14
+    assert set(figures_in()) >= {*LEADING, *OF_THE_METHOD, "29_mock_sky", "30_mock_nz"}
 
 
 def test_two_lognormal_tracers_share_their_field():

@@ -129,9 +129,10 @@ class Campaign:
 
     def build_report(self) -> None:
         """Write validation.json, the figures and report.html, from covariance.h5."""
+        from lincov.analyses.glossary import GLOSSARY
         from lincov.report.page import write_report
 
-        write_report(self.settings, self.chapters(), self.stores)
+        write_report(self.settings, self.chapters(), self.stores, GLOSSARY)
 
 
 def load_campaign(path: Path) -> Campaign:

@@ -2,14 +2,11 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-_SYMBOLS = {
-    **dict(zip(["alpha", "chi", "mu", "pi", "sigma", "theta"], "\u03b1χμπσθ", strict=True)),
-    **dict(zip(["xi", "zeta", "Delta", "Phi", "pm", "infty"], "ξζΔΦ±∞", strict=True)),
-    ",": "\N{THIN SPACE}",
-}
+_SIGNS = {"pm": "±", "infty": "∞", "parallel": "∥", "perp": "⊥", ",": "\N{THIN SPACE}"}
 _SCRIPTS = {
     "^": dict(zip("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻", strict=True)),
     "_": dict(zip("0123456789ijps", "₀₁₂₃₄₅₆₇₈₉ᵢⱼₚₛ", strict=True)),
@@ -37,8 +34,16 @@ def _formula(tex: str) -> str:
 
     tex = re.sub(r"([_^])(?:\{([^{}]+)\}|(\w))", script, tex)
     tex = re.sub(r"(?<![_^])\\mathrm\{(\w+)\}", r"\1", tex)
-    tex = re.sub(r"\\([a-zA-Z]+|,) ?", lambda found: _SYMBOLS.get(found[1], found[0]), tex)
+    tex = re.sub(r"\\([a-zA-Z]+|,) ?", _sign, tex)
     return tex.replace("-", "−").replace("=", " = ").replace("  ", " ")
+
+
+def _sign(command: re.Match[str]) -> str:
+    name = command[1]
+    try:
+        return unicodedata.lookup(f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name}")
+    except KeyError:
+        return _SIGNS.get(name, command[0])
 
 
 def even_numbers(values: Sequence[float]) -> list[str]:

@@ -3,9 +3,11 @@
 import base64
 import json
 import platform
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -14,32 +16,42 @@ import jinja2
 import matplotlib
 import numpy as np
 import yaml
+from markupsafe import Markup, escape
 
 from lincov import __version__
 from lincov.files import write_atomically
 from lincov.report.drawing import STYLE, Drawing
 from lincov.report.images import as_pdf, as_png
+from lincov.report.layout import labels_of
 from lincov.report.section import Chapter
+from lincov.report.terms import Term, explained
+from lincov.report.wording import time_against
 from lincov.results.folder import FIGURES, REPORT, VALIDATION, results_checksum
 from lincov.settings.campaign_file import CampaignSettings
+
+_FOLDER = Path(__file__).parent
 
 
 @dataclass(frozen=True)
 class Plate:
-    number: int
+    name: str
     title: str
     caption: str
-    png: str  # base64; empty for a figure that was not drawn
+    png: str = ""  # base64; empty for a figure that was not drawn
+    file: str = ""  # from the output folder
+    labels: str = ""  # the words in the image
 
 
-def write_report(settings: CampaignSettings, chapters: Sequence[Chapter], counts: str) -> None:
+def write_report(
+    settings: CampaignSettings, chapters: Sequence[Chapter], counts: str, terms: Sequence[Term]
+) -> None:
     """The first chapter gives the verdict. The page comes last: it is there only if all is."""
     output = settings.output
     (output / REPORT).unlink(missing_ok=True)
     record = chapters[0].record | {"covariance_sha256": results_checksum(output)}
     write_atomically(output / VALIDATION, json.dumps(record, indent=1, allow_nan=False))
-    pages, drawn = _environment(), set[Path]()
-    bodies = [[] if c.is_brief else _bodies(c, pages, output / FIGURES, drawn) for c in chapters]
+    drawn = set[Path]()
+    bodies = [[] if c.is_brief else _bodies(c, output, drawn) for c in chapters]
     for kind in ("png", "pdf"):
         for path in (output / FIGURES).rglob(f"[0-9][0-9]_*.{kind}"):
             if path.with_suffix("") not in drawn:  # from other settings
@@ -50,52 +62,61 @@ def write_report(settings: CampaignSettings, chapters: Sequence[Chapter], counts
         for section in chapter.sections.values()
         for label, text in section.facts.items()
     }
+    python = platform.python_version()
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "numba", "scipy", "snakemake")
     )
-    page = pages.get_template("page.html").render(
-        title=next(iter(chapters[0].sections.values())).title,
-        output=output,
-        record=record,
-        bodies=bodies[0],
-        chapters=list(zip(chapters, bodies, strict=True))[1:],
-        provenance={
-            "Written": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
-            "Software": f"lincov {__version__}, Python {platform.python_version()}, {libraries}",
-            "Counts": counts,
-            **facts,
-        },
-        settings=yaml.safe_dump(
-            settings.plain, sort_keys=False, allow_unicode=True, default_flow_style=None
-        ),
+    unused = {key for c in chapters for own in c.sections.values() for key in own.unused_settings}
+    used = {key: value for key, value in settings.plain.items() if key not in unused}
+    page = (
+        _environment(_FOLDER)
+        .get_template("page.html")
+        .render(
+            title=next(iter(chapters[0].sections.values())).title,
+            output=output,
+            chapters=list(zip(chapters, bodies, strict=True)),
+            provenance={
+                "Written": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+                "Software": f"lincov {__version__}, Python {python}, {libraries}",
+                "Counts": counts,
+                **facts,
+            },
+            settings=yaml.safe_dump(
+                used, sort_keys=False, allow_unicode=True, default_flow_style=None
+            ),
+        )
     )
-    write_atomically(output / REPORT, page)
+    write_atomically(output / REPORT, explained(page, terms))
 
 
-def _bodies(
-    chapter: Chapter, pages: jinja2.Environment, figures: Path, drawn: set[Path]
-) -> list[Any]:
+def _bodies(chapter: Chapter, output: Path, drawn: set[Path]) -> list[Any]:
     """Draw the chapter's figures, note them in ``drawn``, and fill in its sections' templates."""
-    folder, bodies = figures.joinpath(*chapter.place.names), []
+    folder, bodies = Path(FIGURES, *chapter.place.names), []
     for section in chapter.sections.values():
-        plates = []
         with matplotlib.rc_context(STYLE):
-            for name, title, draw in section.figures:
-                plates.append(_plate(folder / name, title, draw()))
-                if plates[-1].png:
-                    drawn.add(folder / name)
-        values = {"record": chapter.record, "section": section, "plates": plates, **section.values}
-        values["top"] = chapter.place.group
-        bodies.append(pages.from_string(section.template.read_text("utf-8")).make_module(values))
+            plates = {
+                name: _plate(output, folder / name, title, draw())
+                for name, title, draw in section.figures
+            }
+        drawn |= {output / folder / name for name, plate in plates.items() if plate.png}
+        values = {
+            "record": chapter.record,
+            "section": section,
+            "leading": [plates.pop(name) for name in section.leading if name in plates],
+            "plates": list(plates.values()),
+            "top": chapter.place.group,
+            **section.values,
+        }
+        pages = _environment(section.template.resolve().parent)
+        bodies.append(pages.get_template(section.template.name).make_module(values))
     return bodies
 
 
-def _environment() -> jinja2.Environment:
+@cache
+def _environment(folder: Path) -> jinja2.Environment:
+    """For the templates of this folder, which may use the page's own parts."""
     pages = jinja2.Environment(
-        # An analysis names its own macros by their path in the package.
-        loader=jinja2.ChoiceLoader(
-            [jinja2.PackageLoader(package, ".") for package in ("lincov.report", "lincov")]
-        ),
+        loader=jinja2.FileSystemLoader([folder, _FOLDER]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -103,14 +124,26 @@ def _environment() -> jinja2.Environment:
     )
     pages.filters["number"] = lambda value: "–" if value is None else f"{float(f'{value:.3g}'):g}"
     pages.filters["sigmas"] = lambda matrix: np.sqrt(np.diag(matrix))
+    pages.filters["counted"] = lambda count, noun: f"{count:,} {noun}{'' if count == 1 else 's'}"
+    pages.filters["prose"] = _prose
+    pages.globals["time_against"] = time_against
     return pages
 
 
-def _plate(stem: Path, title: str, drawing: Drawing | str) -> Plate:
-    number = int(stem.name.partition("_")[0])
+def _prose(text: str) -> Markup:
+    """A sentence that was written for a terminal, with its `settings` as code."""
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
+
+
+def _plate(output: Path, stem: Path, title: str, drawing: Drawing | str) -> Plate:
     if isinstance(drawing, str):
-        return Plate(number, title, drawing, "")
-    png = as_png(drawing.figure)
-    write_atomically(stem.with_suffix(".png"), png)
-    write_atomically(stem.with_suffix(".pdf"), as_pdf(drawing.figure))
-    return Plate(number, title, drawing.caption, base64.b64encode(png).decode())
+        return Plate(stem.name, title, drawing)
+    png, file = as_png(drawing.figure), stem.with_suffix(".png")
+    write_atomically(output / file, png)
+    write_atomically(output / stem.with_suffix(".pdf"), as_pdf(drawing.figure))
+    labels = "; ".join(
+        dict.fromkeys(" ".join(t.get_text().split()) for t in labels_of(drawing.figure))
+    )
+    return Plate(
+        stem.name, title, drawing.caption, base64.b64encode(png).decode(), str(file), labels
+    )

@@ -25,13 +25,17 @@ class Section:
     title: str
     verdict: Verdict
     checks: Sequence[Check]
-    # HTML with Jinja. It sees `record`, `plates` and ``values``, and may define a macro `advice`.
+    # HTML with Jinja, which may import files of its own folder. It sees `record`, ``values``, and
+    # the figures as `leading` and `plates`. Its body follows the checks. It may define the macros
+    # `about` (what the report is for), `advice` (for the verdict's list) and `lead` (for the head).
     template: Path
     figures: Sequence[Entry] = ()
     record: Mapping[str, Any] = field(default_factory=dict)  # for validation.json
     values: Mapping[str, Any] = field(default_factory=dict)
     facts: Mapping[str, str] = field(default_factory=dict)  # for the table of provenance
     binding: bool = False  # a worse verdict here becomes that of the first section
+    leading: Sequence[str] = ()  # the names of the figures that a reader decides from
+    unused_settings: Sequence[str] = ()  # sections of them, whose defaults would mislead
 
 
 @dataclass(frozen=True, eq=False)

@@ -29,6 +29,7 @@ class MocksAnalysis(Analysis):
 
     def __init__(self, how: Method) -> None:
         self.how, self.sample, self.kinds = how, how.sample, how.kinds
+        self.regions: Sequence[MocksAnalysis] = [self]
 
     @classmethod
     def of(cls, sample: Sample) -> Self | None:
@@ -89,7 +90,8 @@ class MocksAnalysis(Analysis):
         from lincov.analyses.mocks.report.section import mocks_section
         from lincov.analyses.mocks.stored import vectors_in
 
-        return mocks_section(self.how, vectors_in(results), results)
+        kinds = [region.how.kinds[0] for region in self.regions]
+        return mocks_section(self.how, vectors_in(results), results, kinds)
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
         from lincov.analyses.mocks.export import export_covariance

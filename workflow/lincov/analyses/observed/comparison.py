@@ -12,6 +12,7 @@ from scipy import stats
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.observed import figures
 from lincov.analyses.suspects.doubts import with_mismatches
+from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.covariance.rank import distances_among
 from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
@@ -93,10 +94,24 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
         drawn = [
             ("21_data", "The data's correlation function", partial(figures.signal, result)),
             ("22_data_rank", "Their rank among the mocks", partial(figures.rank, distances)),
-            ("23_data_redshifts", "Their redshifts", partial(figures.redshifts, shapes)),
+            (
+                "23_data_redshifts",
+                "Their redshifts against the mocks'",
+                partial(figures.redshifts, shapes),
+            ),
         ]
+    sky = sky_figures([region.kind for region in regions]) if regions else []
     verdict = _verdict(record, checks, regions)
-    return Section(title, verdict, checks, template, drawn, record, binding=True)
+    return Section(
+        title,
+        verdict,
+        checks,
+        template,
+        drawn + sky,
+        record,
+        binding=True,
+        leading=[name for name, _, _ in sky],
+    )
 
 
 def _chi_squared(result: Result, distances: Floats) -> Plain:

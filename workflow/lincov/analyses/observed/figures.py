@@ -34,8 +34,8 @@ def signal(result: Result) -> Drawing:
     legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
-        f"The data in rebin_{result.rebin}, with the errors of {result.estimate}. Nearby bins "
-        "are correlated, so a run of points on one side of the mean is no surprise.",
+        f"The data in rebin_{result.rebin}, with the errors of the estimate `{result.estimate}`. "
+        "Nearby bins are correlated, so a run of points on one side of the mean is no surprise.",
     )
 
 

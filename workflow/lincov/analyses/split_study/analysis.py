@@ -39,7 +39,7 @@ class SplitStudyAnalysis(Analysis):
 
     def report(self, results: Results) -> "Section":
         from lincov.analyses.split_study.comparison import Study, measure_theories
-        from lincov.analyses.split_study.figures import STUDY_FIGURES
+        from lincov.analyses.split_study.figures import LEADING, STUDY_FIGURES
         from lincov.analyses.split_study.measured import study_in
         from lincov.analyses.suspects.doubts import facts_of_mocks
         from lincov.report.section import Section
@@ -53,6 +53,7 @@ class SplitStudyAnalysis(Analysis):
             checks=study.checks,
             template=Path(__file__).with_name("section.html"),
             figures=[(name, title, partial(draw, study)) for name, title, draw in STUDY_FIGURES],
+            leading=LEADING,
             record=study.as_json(),
             facts=facts_of_mocks(sample, found.points, found.screening),
         )

@@ -30,6 +30,7 @@ from lincov.report.verdict import (
     Verdict,
     not_run,
 )
+from lincov.report.wording import time_against
 from lincov.sources.sample import Sample
 
 _REPEATS, _MOCKS, _CENTRES = 6, 3, 3000  # the theory is measured so often, to learn its own error
@@ -117,9 +118,9 @@ class Study:
     def _checks(self, k: int) -> Iterator[Check]:
         t, bins, mocks = self.treatments[k], self.compared, len(self.results.mocks)
         titles = {
-            "variance": "variance less the reference's, over theory",
+            "variance": "variance minus the reference's, over theory",
             "paired_variance": "variance of its departure from the reference, over theory",
-            "bias": "mean less the reference's and less theory, over its error",
+            "bias": "mean minus the reference's and minus theory, over its error",
         }
         if mocks < MIN_MOCKS or not bins.any():
             reason = f"needs {MIN_MOCKS} mocks, and bins with a small xi and many RR pairs"
@@ -172,10 +173,8 @@ class Study:
         statuses = [check.status for check in self.checks]
         details = warnings_in(self.results.notes)
         k = max(range(len(self.treatments)), key=lambda k: self.treatments[k].split)
-        details.append(
-            f"{self.treatments[k].name} takes {self.seconds[0] / self.seconds[k]:.1f} times less "
-            f"CPU time than {self.treatments[0].name}."
-        )
+        time = " ".join(time_against(self.seconds[k], self.seconds[0]))
+        details.append(f"{self.treatments[k].name} takes {time} {self.treatments[0].name}.")
         if FAIL in statuses:
             summary = f"{statuses.count(FAIL)} of the comparisons with split-random theory fail."
             return Verdict(FAIL, summary, details, None)

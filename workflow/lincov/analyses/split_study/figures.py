@@ -10,6 +10,8 @@ from scipy import stats
 
 from lincov.analyses.split_study.comparison import Study
 from lincov.analyses.split_study.treatments import Treatment
+from lincov.analyses.suspects.every_mock import every_mock
+from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.estimators.statistics import isotropic
 from lincov.report.drawing import (
     EXTRA,
@@ -22,6 +24,7 @@ from lincov.report.drawing import (
     legend_above,
     panels,
 )
+from lincov.report.leading_figures import correlation_matrix, signal_with_errors
 
 _COLOURS = {"standard": REFERENCE, "diluted": SAMPLE, "split": LC}
 _SYMBOLS = {"standard": "M", "diluted": "d", "split": "M_s"}
@@ -79,8 +82,9 @@ def scatter_and_bias(study: Study) -> Drawing:
     return Drawing(
         figure,
         "The mean xi, its measured scatter, and the bias in theory. The scatters of the three "
-        "estimators lie on each other. The theory of the whole scatter leaves out terms of four "
-        "galaxies, and so falls short. The bias is far below the scatter.",
+        "estimators should lie on each other, and far above the bias. The theory of the whole "
+        "scatter leaves out terms of four galaxies, and so falls short. q is its term from pairs "
+        "that share a point.",
     )
 
 
@@ -104,9 +108,11 @@ def terms(study: Study) -> Drawing:
     legend_above(figure, ax)
     return Drawing(
         figure,
-        "The Poisson terms p, the edge terms t, and q: of the data, of DR (c) and of the randoms "
-        "(r). The edge terms grow with separation, and are noisy in the first bins. The q terms "
-        "are large, but enter multiplied by the correlation between a triplet's ends.",
+        "The terms of the variance in theory. p is the shot noise of pairs, t comes from the edges "
+        "of the volume, and q from pairs that share a point. Each is shown for the data, for DR "
+        "(c) and for the randoms (r). The edge terms grow with separation, and are noisy in the "
+        "first bins. The q terms are large, but enter multiplied by the correlation between the "
+        "pairs' other ends.",
     )
 
 
@@ -131,8 +137,8 @@ def variance_differences(study: Study) -> Drawing:
     legend_above(figure, paired)
     return Drawing(
         figure,
-        "Each estimator's variance less that of the reference, with the theory dashed. On the left "
-        "it is measured as in the paper, without the smallest M and the strongly clustered bins. "
+        "Each estimator's variance minus that of the reference, with the theory dashed. On the "
+        "left both are measured apart, without the smallest M and the strongly clustered bins. "
         "On the right it is the variance of the departure from the reference, which is the same "
         "quantity without the galaxies' noise. Dilution rises with separation, since its edge "
         "terms no longer cancel; splitting does not. Near xi = 1 all differences of RR vanish.",
@@ -154,7 +160,7 @@ def widening(study: Study) -> Drawing:
         )
     for level in (0.3, 0.5, 1):
         ax.axhline(level, color="0.6", linestyle=":", linewidth=0.8)
-    ax.set_ylabel(r"scatter over that at $M=\infty$, less 1 [%]")
+    ax.set_ylabel(r"scatter over that at $M=\infty$, minus 1 [%]")
     frame.label_x([ax])
     legend_above(figure, ax)
     return Drawing(
@@ -179,7 +185,7 @@ def mean_differences(study: Study) -> Drawing:
     legend_above(figure, *axes[0])
     return Drawing(
         figure,
-        "The mean of each estimator less that of the reference, with the theory dashed. Dilution "
+        "The mean of each estimator minus that of the reference, with the theory dashed. Dilution "
         "errs alike in neighbouring bins, so a smooth offset of about an error bar is no bias.",
     )
 
@@ -218,7 +224,7 @@ def variance_against_time(study: Study) -> Drawing | str:
     ax.set(
         xscale="log",
         xlabel="CPU time a mock [s]",
-        ylabel=f"variance over the reference's, less 1 [%], at {name}",
+        ylabel=f"variance over the reference's, minus 1 [%], at {name}",
     )
     ax.set_yscale("symlog", linthresh=0.01)
     ax.set_ylim(-0.002, 2 * ax.get_ylim()[1])
@@ -231,6 +237,25 @@ def variance_against_time(study: Study) -> Drawing | str:
     )
 
 
+def _source(study: Study) -> tuple[Matrix, str]:
+    name = f"the sample covariance with {study.treatments[0].name}"
+    return sample_covariance(study.results.xi[0]), name
+
+
+def signal(study: Study) -> Drawing:
+    return signal_with_errors(_frame(study), study.results.xi[0].mean(axis=0), *_source(study))
+
+
+def matrix(study: Study) -> Drawing:
+    return correlation_matrix(_frame(study), *_source(study))
+
+
+def mocks(study: Study) -> Drawing:
+    found = study.results
+    return every_mock(_frame(study), found.mocks, found.xi[0], found.points, study.suspects)
+
+
+LEADING = "26_xi", "27_correlation_matrix", "28_mocks"
 STUDY_FIGURES = (
     ("01_scatter", "Mean, scatter and bias", scatter_and_bias),
     ("02_terms", "The p, t and q terms", terms),
@@ -238,4 +263,7 @@ STUDY_FIGURES = (
     ("04_widening", "Against infinite randoms", widening),
     ("05_mean", "Differences of the mean", mean_differences),
     ("06_cost", "Variance against time", variance_against_time),
+    ("26_xi", "The correlation function, with its errors", signal),
+    ("27_correlation_matrix", "The correlation matrix", matrix),
+    ("28_mocks", "Every mock", mocks),
 )

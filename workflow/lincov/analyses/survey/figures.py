@@ -38,7 +38,7 @@ def regions(fit: SurveyFit) -> Drawing:
     figure = points_by_axis(fit.counts.preview, [CYCLE[k % len(CYCLE)] for k in labels])
     return Drawing(
         figure,
-        f"{len(labels):,} galaxies, coloured by their region. The {len(shares)} regions hold "
+        f"{len(labels):,} galaxies, coloured by their patch. The {len(shares)} patches hold "
         f"{shares.min():.2%} to {shares.max():.2%} of the random pairs each.",
     )
 
@@ -165,7 +165,7 @@ def terms(fit: SurveyFit) -> Drawing:
         figure,
         "The diagonal of each term for the first tracer, averaged over the bins of mu. The "
         "measured jackknife should scatter about the total on the right, to which the rescaling "
-        "is fitted.",
+        "is fitted. The disconnected term arises because each patch is compared with the whole.",
     )
 
 
@@ -189,7 +189,7 @@ def rescaling(fit: SurveyFit) -> Drawing | str:
     return Drawing(
         figure,
         "The fit of the shot-noise rescaling, with its error. That of the jackknife treats the "
-        "regions as independent, and is rough.",
+        "patches as independent, and is rough.",
     )
 
 
@@ -225,7 +225,7 @@ def variances(fit: SurveyCovariance) -> Drawing:
     return Drawing(
         figure,
         "The variances against independent estimates. The delete-one jackknife is noisy, and "
-        "unreliable on scales near the size of a region.",
+        "unreliable on scales near the size of a patch.",
     )
 
 
@@ -233,7 +233,7 @@ def matrices(fit: SurveyCovariance) -> Drawing:
     frame, covariance = _frame(fit, "multipoles"), fit.covariance("multipoles")
     inverse = fit.inverses["multipoles"]
     figure, axes = panels(1, 2 if inverse else 1, 4.4)
-    frame.image(axes[0, 0], correlation(covariance), "correlation")
+    frame.image(axes[0, 0], correlation(covariance), "correlation", 1)
     if inverse:
         frame.image(
             axes[0, 1],
@@ -242,8 +242,8 @@ def matrices(fit: SurveyCovariance) -> Drawing:
         )
     return Drawing(
         figure,
-        "The covariance of the multipoles and its inverse. Both should be smooth: speckle is "
-        "noise of the integrals.",
+        "How the errors of any two bins go together, from −1 (blue) to 1 (red); and the inverse "
+        "matrix, where there is one. Both should be smooth: speckle is noise of the integrals.",
     )
 
 
@@ -258,6 +258,6 @@ def discriminants(fit: SurveyCovariance, found: dict[str, Divergence]) -> Drawin
         )
     return Drawing(
         figure,
-        "The discriminant matrix: the mocks' covariance, whitened by the model, less 1. It "
+        "The discriminant matrix: the mocks' covariance, whitened by the model, minus 1. It "
         "should be featureless noise.",
     )

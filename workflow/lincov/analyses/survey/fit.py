@@ -83,6 +83,7 @@ class SurveyFit(SurveyCovariance):
 
     def __init__(self, stage: IntegralStage, kind: RegionCounts) -> None:
         sample = self.sample = kind.sample
+        self.kind = kind
         self.integrals, self.tracers = stage.integrals, len(sample.tracers)
         self.counts = survey_counts(kind)
         used = stage.for_results()

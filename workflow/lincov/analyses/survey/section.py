@@ -1,6 +1,6 @@
 """A survey's section of the report."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -17,6 +17,7 @@ from lincov.analyses.survey.checks import (
 from lincov.analyses.survey.combination import Combination, in_region
 from lincov.analyses.survey.covariance import SurveyCovariance
 from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.report.drawing import Drawing
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Verdict, worst
@@ -38,13 +39,17 @@ def survey_section(fit: SurveyFit) -> Section:
     fits = {k: v if isinstance(v, str) else list(map(asdict, v)) for k, v in fit.fits.items()}
     drawn = _numbered(
         fit,
-        ("regions", "Regions", partial(figures.regions, fit)),
-        ("correlation", "Correlation function", partial(figures.signal, fit)),
-        ("terms", "The terms", partial(figures.terms, fit)),
+        ("regions", "The patches of the jackknife", partial(figures.regions, fit)),
+        ("correlation", "The correlation function, with its errors", partial(figures.signal, fit)),
+        ("terms", "The terms of the covariance", partial(figures.terms, fit)),
         ("rescaling", "The rescaling", partial(figures.rescaling, fit)),
         ("variances", "Variances", partial(figures.variances, fit)),
-        ("matrix", "The matrix", partial(figures.matrices, fit)),
-        ("convergence", "Convergence", partial(convergence, fit.history, fit.integrals.n_eff)),
+        ("matrix", "The correlation matrix, and the inverse", partial(figures.matrices, fit)),
+        (
+            "convergence",
+            "Convergence of the integrals",
+            partial(convergence, fit.history, fit.integrals.n_eff),
+        ),
         ("discriminant", "Against mocks", partial(figures.discriminants, fit, found)),
     )
     record = _record(fit) | {
@@ -57,7 +62,10 @@ def survey_section(fit: SurveyFit) -> Section:
     }
     facts = {"Galaxies": " and ".join(f"{points:,}" for points in fit.counts.points)}
     verdict = survey_verdict(fit, checks)
-    return Section(_TITLE, verdict, checks, _TEMPLATE, drawn, record, _values(fit), facts)
+    values, (sky, leading) = _values(fit, "one_region.html"), _leading([fit], drawn)
+    return Section(
+        _TITLE, verdict, checks, _TEMPLATE, drawn + sky, record, values, facts, leading=leading
+    )
 
 
 def combination_section(both: Combination) -> Section:
@@ -67,16 +75,29 @@ def combination_section(both: Combination) -> Section:
     verdict = _verdict(both, checks, {name: own.verdict for name, own in regions.items()})
     drawn = _numbered(
         both,
-        ("correlation", "Correlation function", partial(figures.signal_of_regions, both)),
+        (
+            "correlation",
+            "The correlation function, with its errors",
+            partial(figures.signal_of_regions, both),
+        ),
         ("shares", "The regions' shares", partial(figures.shares_of_regions, both)),
         ("variances", "Variances", partial(figures.variances, both)),
-        ("matrix", "The matrix", partial(figures.matrices, both)),
+        ("matrix", "The correlation matrix, and the inverse", partial(figures.matrices, both)),
         ("discriminant", "Against mocks", partial(figures.discriminants, both, found)),
     )
     record = _record(both) | {"shares": {name: both.share(name) for name in regions}}
-    values = _values(both) | {"regions": regions}
-    template = _TEMPLATE.with_name("combination.html")
-    return Section(_TITLE, verdict, checks, template, drawn, record, values)
+    values = _values(both, "combination.html") | {"regions": regions}
+    sky, leading = _leading(list(both.regions.values()), drawn)
+    return Section(_TITLE, verdict, checks, _TEMPLATE, drawn + sky, record, values, leading=leading)
+
+
+def _leading(regions: Sequence[SurveyFit], drawn: list[Entry]) -> tuple[list[Entry], list[str]]:
+    """The maps, and the names of the figures that lead. Beside mocks, other sections have both."""
+    if regions[0].sample.its_mocks:
+        return [], []
+    sky = sky_figures([fit.kind for fit in regions])
+    own = [name for name, _, _ in drawn if name.endswith(("_correlation", "_matrix"))]
+    return sky, own + [name for name, _, _ in sky]
 
 
 def _verdict(both: Combination, checks: list[Check], regions: Mapping[str, Verdict]) -> Verdict:
@@ -107,8 +128,10 @@ def _record(fit: SurveyCovariance) -> Plain:
     }
 
 
-def _values(fit: SurveyCovariance) -> Plain:
-    return {"fitted_to": fit.integrals.fit, "beside_mocks": fit.sample.its_mocks is not None}
+def _values(fit: SurveyCovariance, tables: str) -> Plain:
+    """``tables`` is the part of the template that differs between one region and several."""
+    beside_mocks = fit.sample.its_mocks is not None
+    return {"tables": tables, "fitted_to": fit.integrals.fit, "beside_mocks": beside_mocks}
 
 
 def _numbered(

@@ -132,11 +132,12 @@ def three_point_section(
         verdict = fit.verdict(verdict, is_chosen(mocks))
     if stage:
         checks += fit.checks
-    verdict = with_suspects(verdict, sample, suspects_in(sample, pairs), len(pairs.mocks))
+    suspects = suspects_in(sample, pairs)
+    verdict = with_suspects(verdict, sample, suspects, len(pairs.mocks))
     verdict = with_mismatches(verdict, sample, pairs.screening.mismatches)
     record: Plain = {"mocks": len(mocks.mocks), "m": mocks.triplets.m, NAME: fit.record}
     figures: list[Entry] = [
-        ("14_zeta", "The three-point function", partial(drawn.multipoles, mocks)),
+        ("14_zeta", "Its multipoles, with their errors", partial(drawn.multipoles, mocks)),
         ("15_survey_correction", "Its survey correction", partial(drawn.survey_correction, mocks)),
         ("16_zeta_variances", "Its variances", partial(drawn.variances, mocks, theory, fit.matrix)),
         (
@@ -150,6 +151,11 @@ def three_point_section(
             "Its discriminant matrix",
             partial(drawn.discriminant, mocks, found),
         ),
+        (
+            "43_zeta_mocks",
+            "Every mock's three-point function",
+            partial(drawn.each_mock, mocks, suspects),
+        ),
     ]
     if theory:
         record |= {
@@ -162,4 +168,7 @@ def three_point_section(
         draw = partial(convergence, theory.history, theory.wanted_n_eff)
         figures.append(("20_zeta_convergence", "Convergence of its integrals", draw))
     template = Path(__file__).with_name("section.html")
-    return Section("The three-point function", verdict, checks, template, figures, record)
+    leading = "14_zeta", "17_zeta_correlation", "43_zeta_mocks"
+    return Section(
+        "The three-point function", verdict, checks, template, figures, record, leading=leading
+    )

@@ -1,4 +1,4 @@
-"""Figures of the three-point function. "The paper" is Philcox & Eisenstein (2019)."""
+"""Figures of the three-point function. They follow Philcox & Eisenstein (2019)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from lincov.analyses.suspects.every_mock import every_mock
+from lincov.analyses.suspects.naming import Suspects
 from lincov.analyses.three_point.zeta import MockZeta, Theory
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.precision import sample_precision
@@ -71,6 +73,10 @@ def multipoles(mocks: MockZeta) -> Drawing:
         f"Figure 5 of Philcox & Eisenstein (2019). Each mock has {mocks.triplets.m:g} randoms per "
         "galaxy.",
     )
+
+
+def each_mock(mocks: MockZeta, suspects: Suspects) -> Drawing:
+    return every_mock(_frame(mocks), np.asarray(mocks.mocks), mocks.zeta, np.zeros(1), suspects)
 
 
 def survey_correction(mocks: MockZeta) -> Drawing:
@@ -160,8 +166,9 @@ def correlations(mocks: MockZeta, theory: Theory | None, fitted: Matrix | None) 
         colour_bar(bottom, mesh)
     return Drawing(
         figure,
-        "Above, the correlation matrix, as in the paper's Figure 6. Below, its correlation with "
-        "xi, whose Gaussian terms all come from shot noise. The fit adds zeta's response to xi.",
+        "Above, the correlation matrix of zeta, as in Figure 6 of Philcox & Eisenstein (2019). "
+        "Below, its correlation with xi, whose Gaussian terms all come from shot noise. A "
+        "fitted covariance adds zeta's response to xi.",
     )
 
 
@@ -182,8 +189,8 @@ def precisions(mocks: MockZeta, theory: Theory | None) -> Drawing | str:
         _frame(mocks).image(ax, normalised(matrix, scale), title, 1)
     return Drawing(
         figure,
-        "The bias-corrected inverses over one common diagonal, as in the paper's Figure 8. Their "
-        "difference should be noise.",
+        "The bias-corrected inverses over one common diagonal, as in Figure 8 of Philcox & "
+        "Eisenstein (2019). Their difference should be noise.",
     )
 
 
@@ -195,6 +202,6 @@ def discriminant(mocks: MockZeta, found: dict[str, Divergence]) -> Drawing | str
     _frame(mocks).image(ax, np.tril(d.discriminant), f"rms {d.rms:.3f}, noise {d.expected_rms:.3f}")
     return Drawing(
         figure,
-        "The mocks' covariance, whitened by the model, less 1, as in the paper's Figure 7. It "
-        "should be featureless noise.",
+        "The mocks' covariance, whitened by the model, minus 1, as in Figure 7 of Philcox & "
+        "Eisenstein (2019). It should be featureless noise.",
     )

@@ -22,6 +22,12 @@ from lincov.sources.sample import Sample
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
 Outcome = Comparison | str  # or the reason why there is none
+ESTIMATE_TITLES = {
+    "lc": "the LC covariance",
+    "infinite": "the covariance with infinite randoms",
+    "sample": "the sample covariance",
+    "fitted": "the fitted covariance",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +58,15 @@ class Assessment:
     @property
     def m(self) -> float:
         return self.sample.randoms.m
+
+    @property
+    def states_m(self) -> bool:
+        """One result of each mock from another code does not say how many randoms it took."""
+        return not (self.sample.imported and self.sample_only)
+
+    def at(self, m: float) -> str:
+        """For a caption. It is empty where M is not known."""
+        return f" at M = {m:g}".replace("= inf", "= ∞") if self.states_m else ""
 
     @property
     def remedies(self) -> Remedies:
@@ -126,6 +141,10 @@ class Assessment:
     @property
     def method(self) -> str:
         return {"lc": "LC", "infinite": "infinite randoms"}.get(self.key, self.key)
+
+    @property
+    def title(self) -> str:
+        return ESTIMATE_TITLES[self.key]
 
     def against_closed_form(
         self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int, cure: str = ""

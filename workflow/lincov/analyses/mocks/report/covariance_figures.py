@@ -22,7 +22,7 @@ from lincov.report.drawing import (
     panels,
 )
 
-_NO_LC = "A and B need counts against two small random catalogues"
+_NO_LC = "it needs counts of each mock against two small random catalogues"
 
 
 def no_reference(a: Assessment) -> str:
@@ -33,6 +33,8 @@ def shot_noise(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
     if a.sample_only:
         return _NO_LC
+    if not a.results.points.all():
+        return "the files do not state how many galaxies a mock has"
     frame, theory = Frame(a.vectors.edges, a.vectors.statistic), a.shot_noise
     block, name = frame.block(0), frame.names[0]
     figure, axes = panels(2, 2, 5.6, sharex=True, height_ratios=(3, 2))
@@ -63,7 +65,7 @@ def shot_noise(validation: Validation) -> Drawing | str:
         )
         bottom.plot(frame.s, measured / expected, ".-", color=LC)
         bottom.axhline(1, color=REFERENCE, linestyle="--")
-        bottom.set_ylabel("over the closed form")
+        bottom.set_ylabel("ratio")
     frame.label_x(axes[-1])
     legend_above(figure, axes[0, 0])
     look = (
@@ -100,12 +102,12 @@ def diagonal(validation: Validation) -> Drawing | str:
         top.plot(s, s**2 * np.diag(test.A)[block], ":", color=LIMIT, label=r"its $A$: $M=\infty$")
     top.set_ylabel(frame.scaled(rf"\mathrm{{var}}\,{frame.names[0]}"))
     bottom.axhline(0, color=REFERENCE, linewidth=0.8)
-    bottom.set_ylabel("less the reference [%]")
+    bottom.set_ylabel("minus the reference [%]")
     frame.label_x([bottom])
     legend_above(figure, top)
     return Drawing(
         figure,
-        f"Variances at M = {a.m:g} against the reference, with the predicted 1σ of the difference "
+        f"Variances{a.at(a.m)} against the reference, with the predicted 1σ of the difference "
         "shaded. Neighbouring bins err together, so a smooth offset of about the band's width is "
         "normal; an offset of several widths is not.",
     )
@@ -132,11 +134,11 @@ def matrices(validation: Validation) -> Drawing:
     block = frame.block(0)
     differences = {}
     if a.reference is not None:
-        differences["less the reference"] = (
+        differences["minus the reference"] = (
             vectors.estimate_of(a.reference.test_rows).covariance(a.m) - a.reference.matrix
         )
     if vectors.sample is not None and not a.sample_only:
-        differences["less sample, same mocks"] = (
+        differences["minus sample, same mocks"] = (
             vectors.estimate_of(vectors.full_rows).covariance(a.m) - vectors.sample
         )
     shown = {title: normalised(d, _unit(a))[block, block] for title, d in differences.items()}
@@ -151,8 +153,8 @@ def matrices(validation: Validation) -> Drawing:
         frame.image(ax, difference, title, limit)
     return Drawing(
         figure,
-        "The first block of the covariance, and its differences from other estimates, in units "
-        "of the reference's variances. Against other mocks, broad patches of one colour are "
+        "The covariance of the vector's first part, and its differences from other estimates, in "
+        "units of the reference's variances. Against other mocks, broad patches of one colour are "
         "normal, since bins err together. Against the same mocks they should fade: one that "
         "stays is a bias.",
     )
@@ -170,8 +172,8 @@ def components(validation: Validation) -> Drawing | str:
     return Drawing(
         figure,
         "The two parts of the covariance A + B/M, in units of the reference's variances. B "
-        f"should be close to diagonal in each block. At M = {a.m:g} the randoms cause "
-        f"{share.min():.1%} to {share.max():.1%} of the variance.",
+        f"should be close to diagonal in each block. The randoms cause "
+        f"{share.min():.1%} to {share.max():.1%} of the variance{a.at(a.m)}.",
     )
 
 
@@ -216,7 +218,9 @@ def block_diagonals(validation: Validation) -> Drawing:
             axes[rows * g + row, 0].set_ylabel(frame.scaled(quantity))
     frame.label_x(axes[-1])
     legend_above(figure, axes[0, 0])
-    caption = f"The diagonal of each block of the covariance, rebinned by {a.vectors.factor}"
+    caption = (
+        f"The covariance of two parts of the vector at one separation, in rebin_{a.vectors.factor}"
+    )
     if reference is not None:
         caption += ", and below it the difference from the reference, with its 1σ shaded"
     caption += ". The estimates should follow each other in every block, the mixed ones included."

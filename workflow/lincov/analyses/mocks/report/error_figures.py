@@ -33,7 +33,7 @@ def convergence(validation: Validation) -> Drawing | str:
     vectors = a.vectors
     if a.estimate.mocks < 2 * MIN_MOCKS:
         return no_reference(a)
-    figure, axes = panels(1, 2, 4.2, sharey=True)
+    figure, axes = panels(1, 2 if a.states_m else 1, 4.2, sharey=True)
 
     def draw(
         label: str,
@@ -59,7 +59,7 @@ def convergence(validation: Validation) -> Drawing | str:
             ]
             for order in (random.permutation(mocks) for _ in range(_SPLITS))
         ]
-        for ax, unit in zip(axes[0], (1, seconds), strict=True):
+        for ax, unit in zip(axes[0], (1, seconds), strict=False):
             ax.loglog(unit * grid, predicted, "--", color=colour, label=f"{label}, predicted")
             if len(sizes):
                 marker = {LC: "o", LIMIT: "^"}.get(colour, "s")
@@ -96,17 +96,19 @@ def convergence(validation: Validation) -> Drawing | str:
             len(full),
             lambda rows: sample_covariance(full[rows]),
         )
-    left, right = axes[0]
+    left, *timed = axes[0]
     left.set(xlabel="mocks", ylabel=r"rms error of $C_{ij}\,/\,\sqrt{C_{ii}C_{jj}}$")
-    right.set_xlabel("CPU time [s]" if timing.in_seconds else "cost [counts of DD]")
-    legend_above(figure, left)
-    return Drawing(
-        figure,
+    caption = (
         "The error of each estimate, from the difference between disjoint sets of mocks, "
-        f"averaged over {_SPLITS} splits. Points should lie on the predicted lines. LC needs more "
-        "mocks than the sample covariance for the same error, and less time. Times include the "
-        "making of the mocks.",
+        f"averaged over {_SPLITS} ways to choose them. Points should lie on the predicted lines."
     )
+    for ax in timed:
+        ax.set_xlabel("CPU time [s]" if timing.in_seconds else "cost [counts of DD]")
+        caption += " On the right, the lowest line is the cheapest way to a given error."
+    if timing.in_seconds:
+        caption += " Times include the making of the mocks."
+    legend_above(figure, left)
+    return Drawing(figure, caption)
 
 
 def covcov(validation: Validation) -> Drawing:
@@ -122,12 +124,14 @@ def covcov(validation: Validation) -> Drawing:
         axes[0], (sample, lc, lc - sample), ("sample", a.method, "difference"), strict=False
     ):
         frame.image(ax, 100 * matrix, f"{title} [$10^{{-2}}$]", 100 * float(lc.max()))
-    return Drawing(
-        figure,
-        f"COVCOV: the predicted covariance of the first block's variances from {a.estimate.mocks} "
-        "mocks, relative to those variances. Structure away from the diagonal is common to both "
-        "methods. Their difference should lie close to the diagonal.",
+    caption = (
+        f"How the variances of the vector's first part are expected to err with {a.estimate.mocks} "
+        "mocks, relative to those variances. Structure away from the diagonal means that they err "
+        "together."
     )
+    if not a.sample_only:
+        caption += " The difference between the methods should lie close to the diagonal."
+    return Drawing(figure, caption)
 
 
 def whitened(validation: Validation) -> Drawing | str:
@@ -163,8 +167,8 @@ def whitened(validation: Validation) -> Drawing | str:
     legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
-        f"The estimate less the reference ({a.reference.name}), times the inverse square root of "
-        "their summed COVCOVs. It should look like the white noise behind it. χ² per bin is "
+        f"The variances minus those of the reference ({a.reference.name}), whitened with the "
+        "expected errors of both. It should look like the white noise behind it. χ² per bin is "
         f"{outcome.chi2_per_bin:.2f} over {len(outcome.whitened)} bins, with p = "
         f"{outcome.p_value:.2g}.",
     )

@@ -149,11 +149,12 @@ class Fits:
         frame.image(axes[1, 0], correlation(fit.matrix), "fitted", 1)
         frame.image(axes[1, 1], normalised(own, np.diag(fit.matrix)), "from the mocks alone", 1)
         legend_above(figure, axes[0, 0])
+        wider = "; LC's is wider" if "lc" in result.estimates else ""
         return Drawing(
             figure,
             f"rebin_{result.rebin}: the fitted variances (lines) and the mocks' own (points), and "
             "both correlation matrices. The band is the scatter of a sample variance from so many "
-            "mocks; LC's is wider. Neighbouring points share their noise.",
+            f"mocks{wider}. Neighbouring points share their noise.",
         )
 
 

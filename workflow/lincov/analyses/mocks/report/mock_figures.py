@@ -1,4 +1,4 @@
-"""Figures of the mocks themselves (the LC paper's Figures 1 to 3)."""
+"""Figures of the mocks themselves (Figures 1 to 3 of Keihänen et al. 2022)."""
 
 import numpy as np
 from scipy import stats
@@ -20,6 +20,8 @@ from lincov.sources.generated import LognormalSource
 
 def geometry(validation: Validation) -> Drawing | str:
     points = validation.assessments[0].results.preview
+    if validation.assessments[0].sample.imported:
+        return "another code measured the mocks, so there are no points"
     if not len(points):
         return "the store holds no points of the campaign's first mock"
     figure = points_by_axis(points, LC)
@@ -94,7 +96,6 @@ def histograms(validation: Validation) -> Drawing:
     samples, m = (vectors.full, a.m) if at_full else (vectors.xi12, 2 * vectors.ma)
     if vectors.exact is not None:
         samples, m = vectors.exact, np.inf
-    size = f"{m:g}".replace("inf", "∞")
     places = sorted({len(frame.s) // 20, len(frame.s) * 3 // 5})
     blocks = list(frame.blocks())
     figure, axes = panels(len(places), len(blocks), 0.4 + 2.5 * len(places))
@@ -122,7 +123,7 @@ def histograms(validation: Validation) -> Drawing:
     legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
-        f"Single bins over {len(samples)} mocks at M = {size}, with the Gaussian of the same mean "
-        "and variance. Look for long tails: they leave the covariance unbiased, but make its "
+        f"Single bins over {len(samples)} mocks{a.at(m)}, with the Gaussian of the same mean "
+        "and variance. Look for long tails: they do not shift the covariance, but make its "
         "errors larger than the formulas say.",
     )

@@ -34,8 +34,8 @@ def predicted_b(a: Assessment) -> PredictedB | str:
     """Or the reason why there is none."""
     if a.results.paired < 1 or a.sample.place.region:
         return "B is predicted only in a campaign without regions"
-    if a.sample_only and not a.sample.imported:
-        return "the method sample measures no B"
+    if a.sample_only:
+        return "a sample covariance measures no B"
     sample, vectors = a.sample, a.vectors
     size = len(vectors.statistic.weights) * len(vectors.centres)
     sizes = np.maximum(a.results.points[:, 0], 1)  # tables of xi have none
@@ -82,8 +82,8 @@ def draw_predicted(a: Assessment, b: PredictedB | str) -> Drawing | str:
     legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
-        f"B against split-random theory. The mean ratio is {b.ratio:.2f}. The prediction takes "
-        f"the geometry's pair and triplet fractions, and the clustering of {b.mocks} "
+        f"B against the theory of Keihänen et al. (2019). The mean ratio is {b.ratio:.2f}. The "
+        f"prediction takes the shape of the volume, and the clustering of {b.mocks} "
         f"{'mock' if b.mocks == 1 else 'mocks'} about {_CENTRES:,} random points, so it is itself "
         "uncertain by 5 to 10% in a bin. It falls short in bins with few RR pairs.",
     )

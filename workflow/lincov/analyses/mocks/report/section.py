@@ -1,5 +1,6 @@
 """The mocks' section of the report."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -7,39 +8,48 @@ import numpy as np
 
 from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.report import covariance_figures, error_figures, mock_figures
+from lincov.analyses.mocks.report import covariance_figures, error_figures, leading, mock_figures
 from lincov.analyses.mocks.report.predicted_b import as_json, draw_predicted, predicted_b
 from lincov.analyses.mocks.report.pulls import TITLE as PULLS
 from lincov.analyses.mocks.report.pulls_figure import draw_pulls
 from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.doubts import facts_of_mocks
+from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
+from lincov.measuring.kind import Kind
 from lincov.report.drawing import Drawing, Frame, colour_bar, normalised, panels
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
 from lincov.results.result import Result
 from lincov.results.results import Results
 
-# Numbered as in the LC paper. A figure that cannot be drawn gives the reason.
+# The first eleven are numbered as in Keihänen et al. (2022). One that cannot be drawn says why.
 FIGURE_TABLE = (
-    ("01_geometry", "Geometry", mock_figures.geometry),
+    ("01_geometry", "The points of the first mock", mock_figures.geometry),
     ("02_correlation", "Correlation function", mock_figures.signal),
-    ("03_histograms", "Gaussianity", mock_figures.histograms),
-    ("04_shot_noise", "Against the closed form", covariance_figures.shot_noise),
-    ("05_convergence", "Convergence", error_figures.convergence),
-    ("06_diagonal", "Against the reference", covariance_figures.diagonal),
-    ("07_matrix", "The matrix", covariance_figures.matrices),
-    ("08_components", "A and B", covariance_figures.components),
-    ("09_blocks", "All blocks", covariance_figures.block_diagonals),
+    ("03_histograms", "Are the mocks Gaussian?", mock_figures.histograms),
+    ("04_shot_noise", "A and B against shot noise", covariance_figures.shot_noise),
+    ("05_convergence", "How the error of the matrix falls", error_figures.convergence),
+    ("06_diagonal", "The variances against the reference", covariance_figures.diagonal),
+    ("07_matrix", "The matrix against other estimates", covariance_figures.matrices),
+    ("08_components", "The matrices A and B", covariance_figures.components),
+    ("09_blocks", "The diagonals of all blocks", covariance_figures.block_diagonals),
     ("10_covcov", "Covariance of the covariance", error_figures.covcov),
-    ("11_whitened", "Whitened difference", error_figures.whitened),
+    ("11_whitened", "Is the difference from the reference noise?", error_figures.whitened),
     ("12_eigenvalues", "Eigenvalues", covariance_figures.eigenvalues),
+    ("26_xi", "The correlation function, with its errors", leading.signal),
+    ("27_correlation_matrix", "The correlation matrix", leading.matrix),
+    ("28_mocks", "Every mock", leading.mocks),
 )
+_LEADING = ("26_xi", "27_correlation_matrix", "25_pulls", "28_mocks")
 
 
-def mocks_section(method: Method, found: MockVectors, results: Results) -> Section:
+def mocks_section(
+    method: Method, found: MockVectors, results: Results, regions: Sequence[Kind]
+) -> Section:
+    """``regions`` has the kind of count that all mocks have, for each region."""
     stored = [own for own in results if own.group == f"rebin_{own.rebin}"]
     sample, validation = method.sample, validate(method, found, stored)
     finest = validation.assessments[0]
@@ -47,16 +57,23 @@ def mocks_section(method: Method, found: MockVectors, results: Results) -> Secti
     figures: list[Entry] = [
         (n, title, partial(draw, validation)) for n, title, draw in FIGURE_TABLE
     ]
-    figures.append(("13_predicted", "B in theory", partial(draw_predicted, finest, b)))
+    figures.append(("13_predicted", "B against its prediction", partial(draw_predicted, finest, b)))
     frames = {own.factor: Frame(own.edges, own.statistic) for own in found.main}
-    figures.append(("24_fitted", "The fitted covariance", partial(validation.fits.draw, frames)))
+    figures.append(
+        ("24_fitted", "The fit against the mocks", partial(validation.fits.draw, frames))
+    )
     figures.append(("25_pulls", PULLS, partial(draw_pulls, validation.template_fits)))
+    sky = sky_figures(regions)
+    # The maps of the data lead in their place, where there are data.
+    leading_sky = [name for name, _, _ in sky if stored[0].observed is None]
     return Section(
         title="Covariance validation",
         verdict=validation.verdict,
         checks=validation.checks,
         template=Path(__file__).with_suffix(".html"),
-        figures=figures,
+        figures=figures + sky,
+        leading=[*_LEADING, *leading_sky],
+        unused_settings=() if finest.states_m else ("randoms",),
         record=validation.as_json() | {"predicted_B": as_json(b)},
         values={
             "validation": validation,
@@ -92,17 +109,23 @@ def joint_section(results: Results) -> Section:
         verdict = Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
     figure = "01_matrix", "The joint correlation matrix", partial(joint_matrix, main[0])
     template = Path(__file__).with_name("joint.html")
-    return Section("All redshift bins", verdict, checks, template, [figure])
+    return Section("All redshift bins", verdict, checks, template, [figure], leading=[figure[0]])
 
 
 def joint_matrix(result: Result) -> Drawing:
     figure, ((ax,),) = panels(1, 1, 6)
     sigma = np.nan_to_num(result.sigma(), nan=1.0)
     unit = np.where(sigma > 0, sigma, 1) ** 2
-    mesh = ax.pcolormesh(normalised(result.covariance(), unit), cmap="RdBu_r", vmin=-1, vmax=1)
+    mesh = ax.pcolormesh(
+        normalised(result.covariance(), unit), cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True
+    )
     middles = (np.arange(len(result.labels)) + 0.5) * (len(result.s_edges) - 1)
     ax.set_xticks(middles, result.labels, rotation=90, parse_math=False)
     ax.set_yticks(middles, result.labels, parse_math=False)
     ax.set_box_aspect(1)
     colour_bar(ax, mesh, "correlation")
-    return Drawing(figure, "Bins that overlap share galaxies, and so are strongly correlated.")
+    return Drawing(
+        figure,
+        "The correlations within and between all redshift bins. Bins that overlap share galaxies, "
+        "and so are strongly correlated.",
+    )

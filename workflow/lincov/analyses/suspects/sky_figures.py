@@ -1,0 +1,182 @@
+"""A survey's catalogue against its randoms: on the sky, and in redshift."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.measuring.kind import Kind
+from lincov.measuring.workload import Workload, mock_memory_mb
+from lincov.report.drawing import LC, REFERENCE, Drawing, colour_bar, legend_above, panels
+from lincov.report.section import Entry
+from lincov.sources.loading import load_mock, sky_maps
+from lincov.survey.sky_map import SkyMap
+
+_MOST_MB = 3000  # a report is built on a login node
+_GALAXIES_IN_A_SHELL, _FEWEST_SHELLS, _MOST_SHELLS = 200, 6, 50
+
+
+@dataclass(frozen=True, eq=False)
+class Mapped:
+    """The maps of each region and tracer by their titles, and why any are missing."""
+
+    subject: str  # "data", or a mock by its number
+    maps: dict[str, SkyMap]
+    lacking: list[str]
+
+    @property
+    def note(self) -> str:
+        return "".join(f" Not drawn: {reason}." for reason in self.lacking)
+
+
+def sky_figures(regions: Sequence[Kind]) -> list[Entry]:
+    """Of the first catalogue that has this kind of count in each region. Only a survey has any."""
+    sample = regions[0].sample
+    if sample.imported or not sample.context.light_cone:
+        return []
+    found = cache(lambda: mapped(regions))
+    names, whose = ("29_mock_sky", "30_mock_nz"), "The first mock and its"
+    if sample.observed:
+        names, whose = ("41_data_sky", "42_data_nz"), "The data and their"
+    entries: list[Entry] = [(names[0], f"{whose} randoms on the sky", lambda: sky(found()))]
+    if sample.fiducial:
+        entries.append((names[1], f"{whose} randoms in redshift", lambda: redshifts(found())))
+    return entries
+
+
+def mapped(regions: Sequence[Kind]) -> Mapped:
+    stocks = [Workload(kind.sample, (kind,)).take_stock(verify=False) for kind in regions]
+    files = [stock.files[kind.name] for stock, kind in zip(stocks, regions, strict=True)]
+    mock, maps, lacking = min(set(files[0]).intersection(*files)), {}, []
+    for kind, stock in zip(regions, stocks, strict=True):
+        region = kind.sample.place.region
+        try:
+            own = stock.load(kind.name, mock).maps or _from_catalogues(kind, mock)
+        except LincovError as error:
+            lacking.append(
+                f"the stored counts{f' of {region}' if region else ''} hold no map, and none could "
+                f"be made from the catalogues ({str(error).rstrip('.')}). `lincov report` draws it "
+                "where they can be read, and counts nothing"
+            )
+            continue
+        for tracer, one in enumerate(own, 1):
+            maps[", ".join(filter(None, [region, f"tracer {tracer}" if own[1:] else ""]))] = one
+    return Mapped("data" if regions[0].sample.observed else f"mock {mock}", maps, lacking)
+
+
+def _from_catalogues(kind: Kind, mock: int) -> tuple[SkyMap, ...]:
+    """For counts of an earlier release, and where the mock that holds the maps is left out."""
+    if mock_memory_mb(kind.sample, mock) > _MOST_MB:
+        raise LincovError(f"they would take over {_MOST_MB:,} MB to load")
+    return sky_maps(kind.sample, load_mock(kind.sample, mock))
+
+
+def sky(found: Mapped) -> Drawing | str:
+    if not found.maps:
+        return found.lacking[0]
+    figure, axes = panels(len(found.maps), 3, 0.3 + 2.4 * len(found.maps))
+    for row, (title, own) in zip(axes, found.maps.items(), strict=True):
+        ra, dec, (data, randoms) = on_a_grid(own)
+        top = max(float(np.nanpercentile([data, randoms], 99)), 1.0)
+        limit = max(float(np.nanpercentile(np.abs(data - randoms), 99)), 0.01)
+        density = {"cmap": "viridis", "vmin": 0, "vmax": top}
+        for ax, name, values, look in (
+            (row[0], found.subject, data, density),
+            (row[1], "randoms", randoms, density),
+            (
+                row[2],
+                "difference",
+                data - randoms,
+                {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit},
+            ),
+        ):
+            mesh = ax.pcolormesh(ra, dec, values, rasterized=True, **look)
+            ax.set_title(f"{title}: {name}" if title else name, parse_math=False)
+            _label_sky(ax, ra, first=ax is row[0])
+            if ax is not row[0]:
+                colour_bar(ax, mesh)
+    noise = max(_shot_noise(own) for own in found.maps.values())
+    return Drawing(
+        figure,
+        "The weight of the galaxies and of the randoms in cells of equal area, in units of a "
+        "typical cell. Both should cover the same sky. Their difference should be patchy, from "
+        f"clustering and from a shot noise of about {noise:.2f} a cell. A stripe, a gradient or a "
+        f"rim of one colour points to a wrong mask or weight.{found.note}",
+    )
+
+
+def on_a_grid(own: SkyMap) -> tuple[Floats, Floats, Floats]:
+    """Edges of RA and Dec, and both weights over a typical cell's. RA runs on beyond 360."""
+    rows, columns = np.divmod(own.cells, own.columns)
+    used = np.unique(columns)
+    first = used[np.argmax(np.diff(used, prepend=used[-1] - own.columns))]  # after the widest gap
+    columns = (columns - first) % own.columns
+    grid = np.full((2, np.ptp(rows) + 1, columns.max() + 1), np.nan)
+    grid[:, rows - rows.min(), columns] = own.sky_shares / _typical(own)
+    ra = own.ra_edges(first + np.arange(columns.max() + 2))
+    return ra, own.dec_edges(np.arange(rows.min(), rows.max() + 2)), grid
+
+
+def _typical(own: SkyMap) -> float:
+    """The share of the cell that a random point usually lies in."""
+    return float(own.sky_shares[1] @ own.sky_shares[1]) or 1.0
+
+
+def _shot_noise(own: SkyMap) -> float:
+    return float(np.sqrt(np.sum(1 / own.points) / _typical(own)))
+
+
+def _label_sky(ax: Axes, ra: Floats, first: bool) -> None:
+    """East is on the left, as in the sky."""
+    places = MaxNLocator(4, steps=[1, 2, 3, 6, 10]).tick_values(ra[0], ra[-1])
+    ax.set_xticks(places, [f"{round(place, 6) % 360:g}" for place in places])
+    ax.set(xlim=(ra[-1], ra[0]), xlabel="RA [deg]", ylabel="Dec [deg]" if first else "")
+    ax.set_facecolor("0.85")
+    ax.tick_params(labelleft=first)
+
+
+def redshifts(found: Mapped) -> Drawing | str:
+    if not found.maps:
+        return found.lacking[0]
+    columns = 2 if len(found.maps) == 4 else min(len(found.maps), 3)
+    rows = -(-len(found.maps) // columns)
+    figure, axes = panels(2 * rows, columns, 0.4 + 3.8 * rows, height_ratios=(2, 1) * rows)
+    pairs = list(zip(axes[::2].flat, axes[1::2].flat, strict=True))
+    for (top, bottom), (title, own) in zip(pairs, found.maps.items(), strict=False):
+        edges, (data, randoms) = in_shells(own)
+        z, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+        error = np.sqrt(np.abs(data) * np.sum(1 / own.points))
+        points = partial(Axes.errorbar, fmt="o", markersize=3.5, elinewidth=1, color=REFERENCE)
+        top.stairs(randoms / widths, edges, fill=True, alpha=0.35, color=LC, label="randoms")
+        points(top, z, data / widths, error / widths, label=found.subject)
+        top.set_title(title, parse_math=False)
+        top.tick_params(labelbottom=False)
+        unit = np.where(randoms > 0, randoms, np.nan)
+        bottom.axhline(1, color=LC)
+        points(bottom, z, data / unit, error / unit)
+        bottom.set(xlabel="redshift", xlim=top.get_xlim())
+    for top, bottom in pairs[::columns]:
+        top.set_ylabel("share per unit redshift")
+        bottom.set_ylabel("ratio")
+    for ax in np.ravel(pairs[len(found.maps) :]):
+        ax.set_visible(False)
+    legend_above(figure, axes[0, 0])
+    return Drawing(
+        figure,
+        "n(z), the weighted distribution of redshifts, and below it that of the galaxies over that "
+        "of the randoms. The bars are shot noise alone, and clustering adds to the scatter. A "
+        f"slope or a step in the ratio points to wrong randoms or weights.{found.note}",
+    )
+
+
+def in_shells(own: SkyMap) -> tuple[Floats, Floats]:
+    """Edges of redshift, and both catalogues' shares between them."""
+    steps = len(own.redshift_edges) - 1
+    shells = np.clip(own.points[0] // _GALAXIES_IN_A_SHELL, _FEWEST_SHELLS, _MOST_SHELLS)
+    walls = np.unique(np.linspace(0, steps, shells + 1).round().astype(int))
+    return own.redshift_edges[walls], np.add.reduceat(own.redshift_shares, walls[:-1], axis=1)
