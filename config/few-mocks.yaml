@@ -1,8 +1,8 @@
-# 30 mocks, and a matrix of 60 elements that can go into a likelihood. A sample covariance would need
-# over 120 mocks to be inverted at all, and thousands to be as good.
+# A covariance from only 30 mocks: a smooth model is fitted to them. The data vector has 60 elements,
+# so a sample covariance would need over 120 mocks to be inverted safely, and thousands to be as good.
 output: results/few-mocks
 seed: 1
-method: infinite
+method: infinite     # pairs with randoms are calculated, not counted
 mocks:
   source: lognormal
   count: 30
@@ -18,4 +18,4 @@ binning:
   mu_bins: 10
 analysis:
   multipoles: [0, 2, 4]
-  estimate: fitted
+  estimate: fitted   # the verdict and the exports are about the fitted matrix

@@ -1,5 +1,5 @@
-# The covariance at infinite randoms: each mock needs DD and an analytic DR, and a tenth of them
-# give B. The full-M mocks only validate it. About three minutes on two cores.
+# The cheapest method: only the galaxies' own pairs are counted, and those with randoms are calculated
+# from the geometry, as if there were infinitely many. About three minutes on two cores.
 output: results/infinite-randoms
 seed: 1
 method: infinite
@@ -16,7 +16,10 @@ line_of_sight: x
 binning:
   s: {min: 0, max: 120, width: 5}
   mu_bins: 10
-randoms: {m: 50, lc_fraction: 0.1, full_count: 100}
+randoms:
+  m: 50              # the covariance is wanted for this many randoms per galaxy
+  lc_fraction: 0.1   # these mocks also get two small random catalogues, to measure the randoms' noise
+  full_count: 100    # these mocks are also measured with all 50, as a check
 analysis:
   multipoles: [0, 2, 4]
   rebin: [1, 2]

@@ -1,5 +1,6 @@
-# The campaign of Keihänen et al. (2022), with lognormal mocks in place of their PINOCCHIO boxes.
-# 10,000 mocks, of which 5,000 are the full-M reference: a job for a cluster.
+# The test of the linear construction by Keihänen et al. (2022), with lognormal mocks in place of their
+# PINOCCHIO halo boxes. It needs a cluster: there are 10,000 mocks, and 5,000 of them are also measured
+# with all 50 randoms per galaxy, as a check.
 #
 #   lincov plan config/paper.yaml
 #   lincov run config/paper.yaml --profile slurm
@@ -12,14 +13,14 @@ mocks:
   source: lognormal
   count: 10000
   density: 2.3e-4
-  bias: 2.6        # about that of halos above 8e12 Msun/h at z = 1; the paper gives none
+  bias: 2.6        # about that of halos above 8e12 Msun/h at z = 1; they state none
   redshift: 1.0
   box: 1500
   cell: 8
   smoothing: 6
 cosmology: {omega_m: 0.285, omega_b: 0.044, h: 0.695, n_s: 0.9632, sigma8: 0.828}
 geometry: {shape: slab, size: [300, 1500, 1500]}
-line_of_sight: x   # the paper's observer is 1e6 Mpc/h away along x
+line_of_sight: x   # their observer is 1e6 Mpc/h away along x
 binning:
   s: {min: 0, max: 200, width: 1}
   mu_bins: 100

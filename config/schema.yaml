@@ -1,5 +1,6 @@
 $schema: https://json-schema.org/draft/2020-12/schema
-title: A lincov campaign. docs/campaign.md explains every key.
+title: A lincov campaign
+description: The types, limits and defaults of its keys. docs/campaign.md explains each one.
 type: object
 additionalProperties: false
 required: [output, binning]
@@ -9,19 +10,22 @@ properties:
   method: {enum: [lc, infinite, sample, split_study]}
   line_of_sight: {enum: [x, y, z, midpoint, bisector]}
 
-  # A list of names; or for each name, what differs there. That is checked once it is merged.
+  # A region's own keys are checked once they are merged with the campaign's.
   regions:
+    description: Parts of the sky that are counted apart. A list of names, or each name's own keys.
     type: [array, object]
     minItems: 1
     uniqueItems: true
     items: {type: string}
     additionalProperties: {type: [object, "null"]}
   redshift_bins:
+    description: A range of redshift for each name.
     type: object
     additionalProperties:
       {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0, maximum: 30}}
 
   data:
+    description: The observed catalogue.
     type: object
     properties:
       source: {enum: [files, lognormal, poisson], default: files}
@@ -102,8 +106,8 @@ properties:
             randoms: {}
             tracer2: {}
 
-  # A mock is described as the data are. The further keys choose the mocks.
   mocks:
+    description: The simulated catalogues. They take the keys of `data`, and some that choose among them.
     type: object
     required: [source]
     properties:
@@ -150,6 +154,7 @@ properties:
           properties: {source: {}, path: *path, count: *count, first_id: *first, exclude: *exclude}
 
   jackknife:
+    description: How the survey is divided into patches, for a covariance without mocks.
     type: object
     additionalProperties: false
     properties:
@@ -164,6 +169,7 @@ properties:
         items: {type: integer, minimum: 1, maximum: 64}
 
   integrals:
+    description: The Gaussian covariance, integrated over the survey in batches that are called epochs.
     type: object
     additionalProperties: false
     properties:
@@ -175,6 +181,7 @@ properties:
       reference: *path
 
   tracer2:
+    description: A second population of galaxies. It holds only what differs from the first.
     type: object
     additionalProperties: false
     properties:
@@ -195,6 +202,7 @@ properties:
           weight: *weight
 
   cosmology:
+    description: For distances, velocities and the built-in power spectrum.
     type: object
     additionalProperties: false
     required: [omega_m]
@@ -207,6 +215,7 @@ properties:
       sigma8: {type: number, exclusiveMinimum: 0, maximum: 3}
 
   geometry:
+    description: The volume that the galaxies and the randoms fill.
     type: object
     required: [shape]
     properties:
@@ -247,6 +256,7 @@ properties:
             fkp_power: {type: number, minimum: 0}
 
   binning:
+    description: The bins in which pairs are counted.
     type: object
     additionalProperties: false
     properties:
@@ -266,6 +276,7 @@ properties:
       theta: *axis
 
   three_point:
+    description: Adds the three-point function to a campaign of mocks.
     type: object
     additionalProperties: false
     required: [s]
@@ -276,6 +287,7 @@ properties:
       gap: {type: number, minimum: 0}
 
   randoms:
+    description: The random catalogues. Their sizes, m and ma, are in randoms per galaxy.
     type: object
     default: {}
     additionalProperties: false
@@ -293,6 +305,7 @@ properties:
       drop_bad_rows: {type: boolean}
 
   study:
+    description: The estimators that the method split_study compares.
     type: object
     additionalProperties: false
     properties:
@@ -306,6 +319,7 @@ properties:
         items: {type: array, minItems: 2, maxItems: 2, items: {type: number, minimum: 0}}
 
   analysis:
+    description: How the stored counts become a data vector and its covariance.
     type: object
     default: {}
     additionalProperties: false
@@ -330,6 +344,7 @@ properties:
       joint_bins: {type: boolean}
 
   cluster:
+    description: The MPI processes and SLURM jobs that do the counting.
     type: object
     default: {}
     additionalProperties: false

@@ -1,5 +1,6 @@
-# A covariance from one survey and no mocks: its jackknife, and semi-analytic integrals.
-# The survey is generated, with two tracers. About two minutes on two cores.
+# A covariance from one survey and no mocks. The Gaussian covariance is integrated over the survey, and
+# its shot noise is fitted to a jackknife.
+# Here lincov generates the survey, with two tracers. About two minutes on two cores.
 #
 # For your own, replace `data` and `tracer2`, and keep only the shape of `geometry`:
 #   data: {path: galaxies.fits, weight: boss}
@@ -21,8 +22,8 @@ randoms: {m: 50}
 analysis: {multipoles: [0, 2], rebin: [3], s_min: 30, s_max: 120}
 jackknife: {patches: 100}           # or {nside: 8}, or {boxes: 5}
 integrals:
-  n_eff: 1.0e5
-  mu_bins: 3
+  n_eff: 1.0e5                      # stop when they are as precise as this many mocks
+  mu_bins: 3                        # of the covariance of xi(s, mu), in which the shot noise is fitted
   # To compare with 500 mocks, run their campaign first and add:
   # reference: config/single-survey-mocks.yaml
   # xi: reference                   # their mean xi in place of this survey's own

@@ -1,5 +1,5 @@
-# The three-point function of 300 lognormal mocks: its sample covariance, that with xi, and both in
-# theory and fitted. About five minutes on two cores.
+# The three-point function of 300 lognormal mocks, with its covariance and its joint covariance with xi.
+# Each comes from the mocks, from Gaussian theory, and from a fit. About five minutes on two cores.
 output: results/three-point
 seed: 1
 method: infinite
@@ -10,8 +10,9 @@ binning:
   mu_bins: 10
 analysis: {multipoles: [0, 2], rebin: [3], s_min: 30, s_max: 105, estimate: fitted}
 three_point:
-  s: {min: 20, max: 100, width: 10}
+  s: {min: 20, max: 100, width: 10}   # bins of a triangle's sides
   ell_max: 4
   gap: 20          # the short side begins at 20, and ends 20 below the long one
-  m: 4             # randoms per galaxy; the results are also extrapolated to randoms.m
-integrals: {n_eff: 1.0e4}           # leave this out for the mocks' covariance alone
+  m: 4             # randoms per galaxy; the covariance is also extrapolated to randoms.m, by default 50
+# The theory, as precise as 10,000 mocks. For the mocks' covariance alone, leave out this and `estimate`.
+integrals: {n_eff: 1.0e4}
