@@ -1,4 +1,4 @@
-"""Covariance matrices of the galaxy two-point correlation function.
+"""Covariance matrices of the galaxy two- and three-point correlation functions.
 
 The names in ``__all__`` are the public interface. Submodules are internal and may change.
 """

@@ -63,7 +63,7 @@ def read_catalog(
     drop_bad_rows: bool = False,
     angle_unit: str | None = None,
 ) -> Catalog:
-    """Read positions in Mpc/h, and weights. The result's ``description`` says what was taken.
+    """Read a file of points as a Catalog, whose ``description`` says what was taken.
 
     columns: the names of the file's columns in order; or a mapping from roles (x, y, z, vx, vy,
         vz, ra, dec, redshift, cz, distance, mass, weight) to names, or to numbers from 0. By
@@ -74,6 +74,7 @@ def read_catalog(
         A range of RA may cross 0, as (-10, 10) or (350, 10).
     omega_m, cosmology: a flat LCDM model, or an astropy cosmology, for RA, Dec and redshift.
     angular: give unit vectors for RA and Dec, which needs neither redshifts nor a cosmology.
+    velocities: read vx, vy and vz too.
     length_unit: that of x, y, z or the distance, if it is not Mpc/h or what the file states. Mpc
         needs ``h``.
     angle_unit: deg, rad, hour (of RA alone), arcmin or arcsec, in place of what the file states.

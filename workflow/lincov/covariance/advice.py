@@ -19,10 +19,18 @@ _SPLITS = np.unique(np.geomspace(1, 1e6, 1500).round())[:, None]
 
 @dataclass(frozen=True)
 class RandomAdvice:
+    """How many randoms to use, from ``RandomTheory.advise``.
+
+    m: the number of randoms per galaxy.
+    split: the number of parts within which their own pairs are counted.
+    cost: that of all the counts, over that of the galaxies' own pairs if they were unclustered.
+    accuracy: the largest fraction by which the randoms widen an error bar.
+    """
+
     m: float
     split: int
-    cost: float  # of DD, DR and RR, in counts of DD of unclustered points
-    accuracy: float  # the largest fraction by which the randoms widen an error bar
+    cost: float
+    accuracy: float
 
 
 def advise(

@@ -11,27 +11,29 @@ from lincov.errors import LincovError
 
 @dataclass(frozen=True, eq=False)
 class CovarianceErrors:
-    """cov(C_ij, C_kl) = sum of weight * (U_ik U_jl + U_il U_jk) over the (weight, U) terms.
+    """How the elements of an estimated covariance C scatter from one set of mocks to the next.
 
-    Every estimate here is a sum of independent Wishart matrices, so this form holds for all of
-    them, and the four-index array is never needed.
+    For Gaussian data vectors every estimate is a sum of independent sample covariances. So one form
+    holds for all of them, and the array with four indices is never needed.
+
+    terms: pairs (weight, U). cov(C_ij, C_kl) is the sum of weight * (U_ik U_jl + U_il U_jk).
     """
 
     terms: tuple[tuple[float, Matrix], ...]
 
     def element(self, i: ArrayLike, j: ArrayLike, k: ArrayLike, l: ArrayLike) -> Matrix:  # noqa: E741
-        """cov(C_ij, C_kl). The indices may be arrays that broadcast."""
+        """The covariance of C_ij with C_kl. The indices may be arrays that broadcast."""
         a, b, c, d = map(np.asarray, (i, j, k, l))
         return np.sum([w * (u[a, c] * u[b, d] + u[a, d] * u[b, c]) for w, u in self.terms], axis=0)
 
     def element_variance(self) -> Matrix:
-        """var(C_ij) for all i and j."""
+        """The variance of C_ij, for all i and j."""
         return np.sum(
             [w * (np.outer(np.diag(u), np.diag(u)) + u * u) for w, u in self.terms], axis=0
         )
 
     def covcov_diagonal(self) -> Matrix:
-        """COVCOV: cov(C_ii, C_jj) for all i and j."""
+        """The covariance of the variances C_ii and C_jj, for all i and j."""
         return np.sum([2 * w * u * u for w, u in self.terms], axis=0)
 
     def sandwich(self, x: Matrix) -> Matrix:
@@ -44,7 +46,7 @@ class CovarianceErrors:
 
 
 def sample_errors(covariance: ArrayLike, mocks: int) -> CovarianceErrors:
-    """The errors of a sample covariance from ``mocks`` mocks (LC paper, Eq. 31)."""
+    """The CovarianceErrors of a sample covariance that comes from ``mocks`` mocks."""
     if mocks < 2:
         raise LincovError(f"mocks is {mocks}; a covariance needs at least 2.")
     return CovarianceErrors(((1 / (mocks - 1), checked_matrix(covariance)),))

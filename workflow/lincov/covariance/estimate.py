@@ -37,7 +37,7 @@ class Estimate(ABC):
             raise LincovError("A and B need one shape, ma must be finite, and mocks at least 2.")
 
     def covariance(self, m: float) -> Matrix:
-        """Eq. 26 of the LC paper."""
+        """The covariance A + B/m, for ``m`` randoms per galaxy. ``m`` may be infinite."""
         return self.A + self.B / positive("m", m)
 
     @abstractmethod
@@ -62,14 +62,17 @@ class Estimate(ABC):
         return self.errors(m).covcov_diagonal()
 
     def precision(self, m: float) -> Matrix:
-        """The inverse of ``covariance(m)``, less its second-order bias (LC paper, Eqs. 42, 48).
+        """The inverse of ``covariance(m)``, corrected for its noise to second order.
 
-        A matrix that is indefinite, or too noisy for the correction, raises LincovError.
+        A matrix that is not positive definite, or too noisy for the correction, raises LincovError.
+        The bias is that of Eqs. 42 and 48 of Keihänen et al. (2022).
         """
         return corrected_precision(self.covariance(m), self.errors(m))
 
     def parameter_covariance(self, m: float, derivatives: ArrayLike) -> Matrix:
-        """The scatter of parameters that are fitted with ``covariance(m)`` (LC paper, Eq. 49).
+        """The covariance of parameters that are fitted with ``covariance(m)``.
+
+        It includes the scatter that the matrix's own noise adds (Keihänen et al. 2022, Eq. 49).
 
         derivatives: (bins, parameters), of the model's data vector.
         """

@@ -13,7 +13,12 @@ from lincov.errors import LincovError
 
 @dataclass(frozen=True, eq=False)
 class InfiniteConstruction(Estimate):
-    """A + B/M with A from ``mocks`` mocks and B from ``lc_mocks``. It is never indefinite."""
+    """A covariance A + B/m from ``infinite_construction``. It has no negative eigenvalue.
+
+    A: the covariance with infinitely many randoms, from ``mocks`` mocks.
+    B: what one random per galaxy adds to it, from ``lc_mocks`` mocks.
+    ma: the randoms per galaxy in each of the two small catalogues that gave B.
+    """
 
     lc_mocks: int
 
@@ -23,7 +28,7 @@ class InfiniteConstruction(Estimate):
             raise LincovError(f"lc_mocks is {self.lc_mocks}; B needs at least 2.")
 
     def errors(self, m: float) -> CovarianceErrors:
-        """A and B are independent sample covariances: the randoms' noise knows nothing of xi's."""
+        """The errors of ``covariance(m)``. A and B are independent, so their errors add."""
         share = positive("m", m) ** -2 / (self.lc_mocks - 1)
         return CovarianceErrors(((1 / (self.mocks - 1), self.A), (share, self.B)))
 
@@ -38,9 +43,11 @@ class InfiniteConstruction(Estimate):
 def infinite_construction(
     xi: ArrayLike, xi1: ArrayLike, xi2: ArrayLike, ma: float = 1
 ) -> InfiniteConstruction:
-    """A is the sample covariance of ``xi``, and B is ma / 2 times that of xi1 - xi2.
+    """The covariance of xi for any number of randoms, from mocks measured with exact ones.
 
-    xi: (mocks, bins), each mock measured with exact DR and RR.
+    A is the sample covariance of ``xi``, and B is ma / 2 times that of xi1 - xi2.
+
+    xi: (mocks, bins), each mock measured with the pairs that ``exact_randoms`` calculates.
     xi1, xi2: (fewer mocks, bins), each against two independent random catalogues of ``ma`` times
         its size. These may be some of the same mocks.
     """

@@ -14,10 +14,20 @@ from lincov.errors import LincovError
 
 @dataclass(frozen=True, eq=False)
 class LinearConstruction(Estimate):
-    """A + B/M from two small random catalogues a mock. It need not be positive definite."""
+    """A covariance A + B/m from ``linear_construction``. It need not be positive definite.
+
+    A: the covariance with infinitely many randoms.
+    B: what one random per galaxy adds to it.
+    ma: the randoms per galaxy in each of a mock's two small random catalogues.
+    mocks: the number of mocks.
+    """
 
     def errors(self, m: float) -> CovarianceErrors:
-        """Eq. 38 with D = A + B / (2 Ma). The paper prints A + B / Ma, which simulation refutes."""
+        """The errors of ``covariance(m)``.
+
+        This is Eq. 38 of Keihänen et al. (2022) with D = A + B / (2 ma). They print A + B / ma,
+        which simulation refutes.
+        """
         epsilon = 1 / (2 * self.ma) - 1 / positive("m", m)
         share = 1 / (self.mocks - 1)
         return CovarianceErrors(
@@ -36,12 +46,15 @@ class LinearConstruction(Estimate):
 def linear_construction(
     xi1: ArrayLike, xi2: ArrayLike, xi12: ArrayLike | None = None, ma: float = 1
 ) -> LinearConstruction:
-    """Split the covariance into A + B/M (Eqs. 24 and 25).
+    """The covariance of xi for any number of randoms, from two small random catalogues a mock.
 
-    xi1, xi2: (mocks, bins), each mock measured against two independent random catalogues of
-        ``ma`` times its size.
-    xi12: the same from the pooled counts of both. It defaults to the mean of xi1 and xi2, which
-        is close where RR counts are large.
+    With m randoms per galaxy the covariance is A + B/m. This finds A and B, by Eqs. 24 and 25 of
+    Keihänen et al. (2022).
+
+    xi1, xi2: (mocks, bins), each mock measured against two independent random catalogues of ``ma``
+        times its size.
+    xi12: the same from the pooled counts of both. It defaults to the mean of xi1 and xi2, which is
+        close where the bins hold many random pairs.
     """
     first, second = checked_samples("xi1", xi1), checked_samples("xi2", xi2)
     pooled = None if xi12 is None else checked_samples("xi12", xi12)

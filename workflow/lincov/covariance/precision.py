@@ -15,7 +15,7 @@ MAX_PRECISION_BIAS = 0.5
 
 
 def eigenspectrum(covariance: ArrayLike) -> Matrix:
-    """Increasing eigenvalues of the matrix scaled to a unit diagonal, which keeps their signs."""
+    """The eigenvalues of the correlation matrix, increasing. They keep the covariance's signs."""
     matrix = checked_matrix(covariance)
     scale = np.sqrt(np.abs(np.diag(matrix)))
     scale[scale == 0] = 1
@@ -85,8 +85,9 @@ def sample_parameter_covariance(
 
     derivatives: (bins, parameters), of the model's data vector.
 
-    With d = bins - parameters, their factor 1 + d/N + ... is taken in its exact form for a Wishart
-    matrix, 1 + d / (N - d - 2). Their own is too large where N is a few times the bins.
+    The noise of N mocks raises the parameters' variances by the factor 1 + d / (N - d - 2), where
+    d = bins - parameters. That is exact for Gaussian data vectors. The factor that they print is
+    too large where N is only a few times the bins.
     """
     matrix = checked_matrix(covariance)
     _require_mocks(mocks, len(matrix))

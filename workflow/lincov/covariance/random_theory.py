@@ -16,7 +16,12 @@ from lincov.estimators.triplets import Fractions
 
 @dataclass(frozen=True, eq=False)
 class RandomTerms:
-    """The Poisson (p), edge (t) and q matrices of Eq. 14: of the data, DR (c) and randoms (r)."""
+    """The matrices that make up a RandomTheory (Keihänen et al. 2019, Eq. 14).
+
+    p, p_c, p_r: the Poisson noise of galaxy-galaxy, galaxy-random and random-random pairs.
+    t, t_r: the terms from the survey's edges, for the galaxies and for the randoms.
+    q, q_r: ``triplet_ratio`` over the number of galaxies, and over the number of randoms.
+    """
 
     p: Matrix
     p_c: Matrix
@@ -29,10 +34,14 @@ class RandomTerms:
 
 @dataclass(frozen=True, eq=False)
 class RandomTheory:
-    """For one catalogue and data vector, ordered by component, then by separation.
+    """The bias and covariance that randoms cause in one catalogue's data vector.
 
-    The methods take ``m`` randoms per galaxy. RR comes from all their pairs, from those within
-    each of ``split`` parts, or from the fraction ``dilution`` of them.
+    The methods take ``m`` randoms per galaxy. The randoms' own pairs are counted between all of
+    them, within each of ``split`` parts, or between the fraction ``dilution`` of them. Equation
+    numbers are those of Keihänen et al. (2019).
+
+    edges: those of the bins of separation.
+    points: the number of galaxies.
     """
 
     edges: Matrix  # of the separation
@@ -47,16 +56,17 @@ class RandomTheory:
 
     @property
     def pair_fraction(self) -> Matrix:
-        """G^p: the share of all pairs in each bin, as (separations, mu or pi)."""
+        """The share of all pairs in each bin, as (separations, mu or pi)."""
         return self._fractions.pairs
 
     @property
     def triplet_ratio(self) -> Matrix:
-        """T = G^t / (G^p G^p)."""
+        """The share of all triplets with a side in each of two bins, over both shares of pairs."""
         f = self._fractions
         return f.edge + f.mean_square * np.outer(f.ones, f.ones)
 
     def terms(self, m: float, split: float = 1, dilution: float = 1) -> RandomTerms:
+        """The separate Poisson and edge terms, as RandomTerms."""
         f, n = self._fractions, self._galaxies
         randoms, _, per_pair = self._sizes(m, split, dilution)
         root = np.sqrt(np.maximum(1 + self._level, 1e-9))
@@ -75,7 +85,7 @@ class RandomTheory:
         return self._fractions.statistic.vector(bias_of_bins(self, m, split, dilution))
 
     def extra_covariance(self, m: float, split: float = 1, dilution: float = 1) -> Matrix:
-        """What the randoms add (Eq. 19). This holds however non-Gaussian the galaxies are."""
+        """The covariance that the randoms add (Eq. 19), however non-Gaussian the galaxies are."""
         terms, (randoms, in_rr, _) = self.terms(m, split, dilution), self._sizes(m, split, dilution)
         f, less = self._fractions, 1 - self._level
         clustered = (1 - 1 / self.points) * f.clustering / randoms
@@ -83,7 +93,10 @@ class RandomTheory:
         return 4 * (terms.p_c + clustered + terms.t_r * (1 - np.add.outer(less, less))) + of_rr
 
     def covariance(self, m: float, split: float = 1, dilution: float = 1) -> Matrix:
-        """Eq. 18. It leaves out terms of four galaxies, and so falls short where they cluster."""
+        """The whole covariance, with the galaxies' own noise (Eq. 18).
+
+        It leaves out the terms of four galaxies, and so is too small where they cluster.
+        """
         f, terms, n, xi = self._fractions, self.terms(m), self._galaxies, self.xi
         level, edge = self._level, np.outer(self._level, self._level) * terms.t
         triplets = (f.clustering - f.mean_square * np.outer(xi, xi)) / n - edge
@@ -99,11 +112,12 @@ class RandomTheory:
         s_max: float = math.inf,
         variances: ArrayLike | None = None,
     ) -> RandomAdvice:
-        """The cheapest M and split factor for an ``accuracy``, or the best for a ``cost``.
+        """The cheapest ``m`` and ``split`` for an ``accuracy``, or the best for a ``cost``.
 
         accuracy: the fraction by which the randoms may widen any error bar from s_min to s_max.
-        cost: in counts of DD on those scales, of unclustered points.
-        variances: of the data vector at infinite M. The default, Eq. 18, errs towards more randoms.
+        cost: in units of counting the galaxies' own pairs on those scales, were they unclustered.
+        variances: of the data vector with infinitely many randoms. The default is from
+            ``covariance``, and errs towards more randoms.
         """
         rows = (self.edges[:-1] >= s_min * (1 - 1e-9)) & (self.edges[1:] <= s_max * (1 + 1e-9))
         if not rows.any():

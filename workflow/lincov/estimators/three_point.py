@@ -105,15 +105,26 @@ class Compression:
 
 @dataclass(frozen=True, eq=False)
 class ThreePoint:
-    """Arrays are (l, bin of one side, bin of the other), and symmetric in the bins."""
+    """A measured three-point function, from ``three_point``.
+
+    Its arrays are (multipole, bin of one side, bin of the other), and are symmetric in the bins.
+
+    edges: those of the bins of a triangle's sides.
+    nnn: the triplet counts of the data less the randoms, where the weights of each add up to 1.
+    rrr: the triplet counts of the randoms, over the weight of all their triplets.
+    """
 
     edges: Floats
-    nnn: Floats  # of data less randoms, whose weights each add up to 1
-    rrr: Floats  # over the weight of all triplets
+    nnn: Floats
+    rrr: Floats
 
     @property
     def zeta(self) -> Floats:
-        """zeta(chi) is the sum of zeta_l L_l(chi). NaN where there are too few random triplets."""
+        """The multipoles of the three-point function, corrected for the survey's edges.
+
+        They are the coefficients of Legendre polynomials in the cosine between the two sides. They
+        are NaN where there are too few random triplets.
+        """
         return corrected(self.nnn, edge_correction(self.rrr))
 
     def compressed(self, gap: float | None = None) -> tuple[Floats, Floats]:
@@ -128,7 +139,12 @@ class ThreePoint:
         return compression.edges, zeta
 
     def survey_correction(self, chi: Floats) -> Floats:
-        """(a, b, chi): triplets of uniform points over RRR. In a periodic box it is V^2."""
+        """The triplets of an unbounded uniform field over ``rrr``, as (side, side, chi).
+
+        In a periodic box it is the square of the volume.
+
+        chi: cosines of the angle between the two sides.
+        """
         volumes = shell_volumes(self.edges)
         with np.errstate(divide="ignore"):
             return np.outer(volumes, volumes)[..., None] / (

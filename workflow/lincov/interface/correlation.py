@@ -15,9 +15,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlation:
-    """xi and the counts over their norms, each in the shape of the bins.
+    """A measured two-point correlation function.
 
-    For two tracers ``dr`` is the mean of D1R2 and R1D2. After reconstruction it is DS.
+    xi: the correlation function, in the shape of the bins.
+    dd, dr, rr: the counts of galaxy-galaxy, galaxy-random and random-random pairs, each over the
+        total weight of such pairs. For two tracers ``dr`` is the mean of D1R2 and R1D2. After
+        reconstruction it is counted with the shifted randoms.
+    mode, edges: the bins, as in count_pairs.
+    notes: what was read, and how it was counted.
     """
 
     xi: Floats
@@ -26,22 +31,22 @@ class Correlation:
     rr: Floats
     mode: str
     edges: tuple[Floats, ...]
-    notes: tuple[str, ...] = ()  # on what was read, and how it was counted
+    notes: tuple[str, ...] = ()
 
     def multipoles(self, ells: Sequence[int] | None = None) -> Floats:
-        """(ells, s), by default 0, 2 and 4. Raveled, that is a campaign's data vector."""
+        """The multipoles as (ells, s), by default 0, 2 and 4. Flattened, that is a data vector."""
         if self.mode not in ("s", "smu"):
             raise LincovError(f"Mode {self.mode} has no multipoles. Use mode smu.")
         return self._projected(ells)[1]
 
     def wp(self) -> Floats:
-        """The integral of xi over pi, in Mpc/h."""
+        """The projected correlation function in Mpc/h: the integral of xi over pi, for each rp."""
         if self.mode != "rppi":
             raise LincovError(f"Mode {self.mode} has no wp. Use mode rppi.")
         return self._projected(None)[1][0]
 
     def to_frame(self, ells: Sequence[int] | None = None) -> "pd.DataFrame":
-        """The table that `lincov xi` writes: a row for each separation."""
+        """A pandas table with a row for each separation, as `lincov xi` writes it."""
         import pandas as pd
 
         name, edges = AXIS_NAMES[self.mode][0], self.edges[0]

@@ -49,23 +49,25 @@ def correlation_function(
     omega_m: float | None = None,
     **reading: Any,
 ) -> Correlation:
-    """Measure xi of one catalogue, or between two. A UserWarning says what looks wrong.
+    """Measure the correlation function of one catalogue, or between two, as a Correlation.
 
     data, randoms: positions as (n, 3), a Catalog, a file, or a list of Catalogs or files, which
         are joined. A periodic ``box`` needs no randoms.
     mode, edges, box, threads: as in count_pairs.
-    los: by default "midpoint", and "z" in a box.
+    los: the line of sight. By default "midpoint", and "z" in a box.
     shifted: the shifted randoms of a reconstructed catalogue.
     data2, randoms2, shifted2: a second tracer, to cross-correlate with.
     estimator: "landy-szalay", "natural", "davis-peebles" or "hamilton".
-    method: for RR. "split" counts it within ``split`` sub-catalogues, by default each the size of
-        the data; "standard" between all randoms; "diluted" between the fraction ``dilution`` of
-        them. "factorised" integrates DR and RR, and needs ``omega_m``.
+    method: how the randoms' own pairs are counted. "split" counts them within ``split`` parts, by
+        default each the size of the data; "standard" between all randoms; and "diluted" between
+        the fraction ``dilution`` of them. "factorised" integrates all pairs with randoms instead
+        of counting them, and needs ``omega_m``.
+    seed: for the random choice of those parts or that fraction.
     omega_m, reading: for files, as in read_catalog: columns, weight, cuts, length_unit,
         angle_unit, h and drop_bad_rows. They reach the randoms too, unless random_columns or
         random_weight says otherwise.
 
-    A bin without random pairs is NaN.
+    A bin without random pairs is NaN. A UserWarning says what looks wrong.
     """
     for name, value, choices in (
         ("estimator", estimator, ESTIMATORS),

@@ -18,17 +18,21 @@ from lincov.survey.geometry import Geometry
 
 @dataclass(frozen=True, eq=False)
 class ExactRandoms:
-    """Counts over their norms, in the shape of the bins."""
+    """The pairs with infinitely many randoms, from ``exact_randoms``."""
 
     _randoms: exact.ExactRandoms
     _geometry: Geometry | None
 
     @property
     def rr(self) -> Floats:
+        """The share of all random-random pairs that lies in each bin."""
         return self._randoms.rr
 
     def dr(self, data: Points) -> Floats:
-        """Of a Catalog or positions, with the weights that its DD has."""
+        """The share of all galaxy-random pairs that lies in each bin.
+
+        data: a Catalog or positions, with the same weights as in the count of its own pairs.
+        """
         catalog, slab = as_catalog("data", data), self._geometry
         if isinstance(slab, Slab) and not slab.periodic:
             places = (catalog.positions + (slab.observer or 0)) / slab.size
@@ -47,13 +51,16 @@ def exact_randoms(
     los: str | None = None,
     threads: int | None = None,
 ) -> ExactRandoms:
-    """Prepare DR and RR at infinite M. Each catalogue's DR then costs far less than its DD.
+    """Calculate the pairs with infinitely many randoms, in place of counting them.
 
-    randoms: a Catalog or positions of a survey, seen from the origin. They are factorised.
+    Once this is prepared, a catalogue's pairs with randoms cost far less than its own pairs.
+
+    randoms: a Catalog or positions of a survey, seen from the origin. They are reduced to a map of
+        the sky times a distribution in distance.
     geometry: in place of randoms, the keys of a campaign's `geometry`: a box, a slab, or a survey,
         which needs ``omega_m``.
     mode, edges: "s", "smu" or "rppi", without a sign.
-    los: by default "midpoint" for a survey, and else "z".
+    los: the line of sight. By default "midpoint" for a survey, and else "z".
     """
     binning = make_binning(mode, edges)
     if omega_m is not None and (geometry is None or geometry.get("shape") != "survey"):

@@ -31,7 +31,7 @@ MARGIN = 1.2
 
 @dataclass(frozen=True, eq=False)
 class Factorised:
-    """A catalogue's f(theta), g(theta, z) and u(theta, z1, z2)."""
+    """A catalogue's histograms of pairs by angle and redshift, from ``factorise``."""
 
     _histograms: Histograms
 
@@ -45,7 +45,7 @@ class Factorised:
         edges: Any = None,
         los: str | None = None,
     ) -> Correlation:
-        """Integrate them. What is left out is as it was when they were taken.
+        """The Correlation in some cosmology and bins. The defaults are those of ``factorise``.
 
         cosmology: one of astropy's, in place of omega_m and omega_k.
         los: "midpoint" or "bisector". A curved space has only the second, its default.
@@ -64,11 +64,12 @@ class Factorised:
         return Correlation(xi, terms.dd, terms.dr, terms.rr, binning.mode, binning.edges)
 
     def save(self, path: str | PathLike[str]) -> None:
+        """Write the histograms to an HDF5 file."""
         save_histograms(Path(os.path.expanduser(path)), self._histograms)
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Factorised":
-        """From ``save``, or from `lincov xi --method factorised`."""
+        """Read a file that ``save`` or `lincov xi --method factorised` has written."""
         return cls(load_histograms(Path(os.path.expanduser(path))))
 
 

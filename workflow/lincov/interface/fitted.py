@@ -26,29 +26,36 @@ _MU = np.linspace(0, 1, 41)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedCovariance:
-    """``m`` is the number of randoms per galaxy that its methods take by default."""
+    """A smooth covariance that ``fit_covariance`` has fitted to mocks.
+
+    m: the number of randoms per galaxy that the methods take by default. They take another only if
+        the fit was given ``xi2``.
+    mocks: the number of mocks that it was fitted to.
+    checks: the tests of the fit. Each has a `name`, `title`, `value`, `p_value` and `passed`, and
+        the `scales` at fault if those can be told.
+    """
 
     _fit: Fit
     m: float
     mocks: int
-    checks: tuple[Finding, ...]  # each with name, title, value, p_value, passed and scales
+    checks: tuple[Finding, ...]
 
     @cached_property
     def effective_mocks(self) -> float:
-        """A sample covariance of so many mocks would be as far from the truth."""
+        """How many mocks a sample covariance needs to be as close to the truth."""
         return self._fit.effective_mocks(self.m)
 
     def covariance(self, m: float | None = None) -> Matrix:
-        """It is positive definite. Another ``m`` needs a fit with xi2."""
+        """The covariance matrix, which is always positive definite."""
         return self._fit.covariance(self._checked(m))
 
     def errors(self, m: float | None = None) -> CovarianceErrors:
-        """Those of a sample covariance of the effective number of mocks."""
+        """The errors of its elements, as for a sample covariance of ``effective_mocks`` mocks."""
         mocks = self.effective_mocks if m is None else self._fit.effective_mocks(self._checked(m))
         return CovarianceErrors(((1 / (mocks - 1), self.covariance(m)),))
 
     def precision(self, m: float | None = None) -> Matrix:
-        """The inverse, less the bias that its errors give it."""
+        """The inverse of the covariance, corrected for the bias that its errors cause."""
         return corrected_precision(self.covariance(m), self.errors(m))
 
     def _checked(self, m: float | None) -> float:
@@ -77,7 +84,7 @@ def fit_covariance(
     ma: float = 1,
     m: float = 50,
 ) -> FittedCovariance:
-    """Fit a smooth model to 10 or more mocks. A UserWarning says if it fails its checks.
+    """Fit a smooth covariance to 10 or more mocks. A UserWarning says if it fails its checks.
 
     xi: (mocks, elements), ordered by pair of tracers (11, 12, 22), then by multipole or wedge, then
         by separation. It is xi itself, and not s^2 xi.
@@ -85,6 +92,7 @@ def fit_covariance(
     ells, wedges, pi_max, angular: give one. They say that the vector holds these multipoles; the
         wedges between these limits of mu; wp, integrated to this pi; or w(theta). Without any, it
         is the monopole.
+    tracers: 1, or 2 for a vector that holds both autocorrelations and the cross-correlation.
     xi2: for the linear construction. ``xi`` and ``xi2`` are then each mock against two random
         catalogues of ``ma`` times its size, and the covariance is for ``m`` randoms per galaxy.
     """

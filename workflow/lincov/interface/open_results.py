@@ -14,9 +14,10 @@ from lincov.settings.schema import Plain, read_settings
 
 
 def open_results(path: str | PathLike[str]) -> Results:
-    """From an output folder, its covariance.h5, or the campaign file. Only those are read.
+    """Open the Results of a campaign. Neither its mocks nor their counts are needed.
 
-    A UserWarning says if the campaign file has changed since its results were built.
+    path: the campaign's output folder, the covariance.h5 in it, or the campaign file. With the
+        last, a UserWarning says if the file has changed since the results were built.
     """
     if not isinstance(path, str | PathLike):
         raise LincovError(f"path is {path!r}; it must name a folder of results or a campaign file.")

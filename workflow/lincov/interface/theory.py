@@ -36,10 +36,10 @@ def random_theory(
     seed: int = 1,
     threads: int | None = None,
 ) -> RandomTheory:
-    """Measure what the bias and covariance due to any number of randoms follow from.
+    """Predict the bias and covariance that any number of randoms causes, as a RandomTheory.
 
     data: a Catalog or positions; or a number of galaxies, which are then taken as unclustered.
-    randoms: a Catalog or positions. A few per galaxy suffice, whatever M is asked about later.
+    randoms: a Catalog or positions. A few per galaxy suffice, whatever number you ask about later.
     mode, edges, los, box, threads: as in count_pairs. The data vector is ``multipoles`` (by default
         0, 2 and 4, if the mu bins hold them) for "smu", wp for "rppi", and else xi itself.
     centres: the random points about which triplets are counted. The edge and clustering terms are

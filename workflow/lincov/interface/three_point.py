@@ -23,12 +23,13 @@ def three_point(
     seed: int = 1,
     threads: int | None = None,
 ) -> ThreePoint:
-    """The isotropic multipoles of the three-point function (Szapudi & Szalay 1998).
+    """Measure the isotropic multipoles of the three-point function (Szapudi & Szalay 1998).
 
     data, randoms: a Catalog or positions. A periodic box needs randoms too.
     edges, ell_max, box, threads: as in count_triplets.
     split: the randoms are dealt into so many parts, by default of the size of the data, as in a
-        campaign. NNN and RRR are means over the parts. In a periodic box RRR is exact.
+        campaign. The triplet counts are means over the parts. In a periodic box those of the
+        randoms alone are exact.
     """
     counter = TripletCounter(edges, ell_max, box, threads)
     galaxies, points = as_catalog("data", data), as_catalog("randoms", randoms)

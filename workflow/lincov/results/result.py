@@ -39,12 +39,20 @@ def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """A data vector of n elements, ordered by component and then by separation.
+    """One data vector of n elements, with its covariances. ``Results.select`` gives it.
 
-    samples: (mocks, n), each mock as well as it was measured. ``mocks`` has their numbers.
-    mean: (n,), over the mocks; None without any.
-    observed: (n,), of the survey itself; None without one.
-    estimate: the name of the campaign's own covariance, among ``estimates``.
+    The vector is ordered by component, and then by separation. A component is one multipole, one
+    wedge or wp, for one pair of tracers. Methods that take an ``estimate`` use the campaign's own,
+    unless they are given the name of another.
+
+    observed: (n,), the vector of the observed catalogue, or None if the campaign has none.
+    mean: (n,), the mean of the mocks, or None if there are none.
+    samples: (mocks, n), each mock measured with its largest random catalogue.
+    mocks: the numbers of the mocks in ``samples``.
+    estimate: the name of the campaign's own covariance, which is one of ``estimates``.
+    statistic, rebin, redshift_bin, region: which of the campaign's results this is.
+    separation: what the bins are of, which is "s", "rp" or "theta".
+    effective_redshift: that of a survey's redshift bin, or None.
     """
 
     statistic: str
@@ -68,11 +76,12 @@ class Result:
 
     @property
     def place(self) -> Place:
+        """The redshift bin and the region, as one key."""
         return Place(self.redshift_bin, self.region)
 
     @property
     def s_edges(self) -> Floats:
-        """Of the bins of s, rp or theta."""
+        """The edges of the bins of s, rp or theta."""
         first = self.components[0].edges
         if not all(np.array_equal(first, other.edges) for other in self.components):
             raise LincovError("The components have different bins. to_frame() lists them.")
@@ -80,20 +89,25 @@ class Result:
 
     @property
     def ells(self) -> tuple[int, ...]:
-        """The multipoles. It is empty for wedges, wp and w(theta)."""
+        """The orders of the multipoles. There are none for wedges, wp and w(theta)."""
         return tuple(dict.fromkeys(c.ell for c in self.components if c.ell is not None))
 
     @property
     def labels(self) -> tuple[str, ...]:
+        """The names of the components, in the order of the vector."""
         return tuple(component.label for component in self.components)
 
     @property
     def estimates(self) -> tuple[str, ...]:
+        """The names of all its covariances, such as "lc", "sample" and "fitted"."""
         return tuple(self.covariances)
 
     @property
     def effective_mocks(self) -> float | None:
-        """Of the estimate `fitted`: a sample covariance of so many would be as good."""
+        """How many mocks a sample covariance needs to be as good as the estimate "fitted".
+
+        It is None if there is no such estimate.
+        """
         return (
             self.covariances["fitted"].facts["effective_mocks"]
             if "fitted" in self.covariances
@@ -102,16 +116,18 @@ class Result:
 
     @property
     def unit(self) -> str:
+        """The unit of the separation: "Mpc/h" or "degrees"."""
         return "degrees" if self.separation == "theta" else "Mpc/h"
 
     def covariance(self, estimate: str | None = None) -> Matrix:
-        """(n, n): the campaign's own estimate, or one by name."""
+        """The covariance matrix, as (n, n)."""
         return self.named(estimate).matrix.copy()
 
     def precision(self, estimate: str | None = None) -> Matrix:
-        """Its inverse, corrected for the estimate's noise in these very bins.
+        """The inverse of the covariance, corrected for its noise in these very bins.
 
-        A matrix that cannot be inverted safely raises LincovError, and is never repaired.
+        Cut scales first, with ``select``. A matrix that cannot be inverted safely raises
+        LincovError, and is never repaired.
         """
         return self._checked_precision(estimate).copy()
 
@@ -124,10 +140,11 @@ class Result:
     def chi2(
         self, model: ArrayLike, *, observed: ArrayLike | None = None, estimate: str | None = None
     ) -> Any:
-        """Of the observed vector from ``model``, with the corrected precision matrix.
+        """The chi-squared of the observed vector from ``model``, with ``precision()``.
 
-        model: (n,), or (models, n) for a value each.
-        observed: in place of the survey's own, such as a mock that is not among ``mocks``.
+        model: (n,), or (models, n) to get a value for each.
+        observed: a vector to use in place of the survey's own, such as a mock that is not among
+            ``mocks``.
         """
         residual = self._residual(model, observed)
         return np.sum(residual @ self._checked_precision(estimate) * residual, axis=-1)
@@ -140,10 +157,13 @@ class Result:
         observed: ArrayLike | None = None,
         estimate: str | None = None,
     ) -> Any:
-        """Up to a constant, with the noise of the covariance allowed for. Apply no further factor.
+        """The log-likelihood of ``model``, up to a constant.
 
-        parameters: how many are fitted. With it, credible intervals hold the truth as often as they
-            say. Without it they are too narrow where the mocks are few.
+        It allows for the noise of the covariance, so apply no Hartlap or other factor.
+
+        model, observed: as in ``chi2``.
+        parameters: how many are fitted. If it is given, credible intervals hold the truth as often
+            as they say. Without it they are too narrow where the mocks are few.
         """
         residual = self._residual(model, observed)
         self._checked_precision(estimate)
@@ -184,6 +204,7 @@ class Result:
         return checked[0] - checked[1]
 
     def named(self, estimate: str | None) -> Covariance:
+        """lincov's own record of an estimate. For its matrix, use ``covariance``."""
         name = estimate or self.estimate
         if name not in self.covariances:
             why = f", since {self.facts[f'no_{name}']}" if f"no_{name}" in self.facts else ""
@@ -193,25 +214,25 @@ class Result:
         return self.covariances[name]
 
     def usable(self) -> "Result":
-        """For a report: if the estimate that was asked for has failed, with the first there is."""
+        """This result, or if its own estimate has failed, a copy whose own is the first it has."""
         return (
             self if self.estimate in self.covariances else replace(self, estimate=self.estimates[0])
         )
 
     def elements(self) -> dict[str, Any]:
-        """What each element is, as columns."""
+        """What each element is, as the columns `component`, `s_low`, `s_high` and `s`."""
         low = np.concatenate([component.edges[:-1] for component in self.components])
         high = np.concatenate([component.edges[1:] for component in self.components])
         labels = np.repeat(self.labels, [len(c.edges) - 1 for c in self.components])
         return {"component": labels, "s_low": low, "s_high": high, "s": (high + low) / 2}
 
     def sigma(self, estimate: str | None = None) -> Floats:
-        """NaN where a noisy estimate has a negative variance."""
+        """The error of each element. It is NaN where a noisy estimate has a negative variance."""
         variances = np.diag(self.named(estimate).matrix)
         return np.sqrt(np.where(variances >= 0, variances, np.nan))
 
     def to_frame(self, estimate: str | None = None) -> "pd.DataFrame":
-        """A row for each element: what it is, its mean and observed value, and its error."""
+        """A pandas table with a row for each element: its bin, mean, observed value and error."""
         import pandas as pd
 
         values = {"mean": self.mean, "observed": self.observed}

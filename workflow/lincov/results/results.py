@@ -15,7 +15,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """A Result for each statistic and rebinning. ``verdict`` is that of the report, if any."""
+    """All the results of a campaign, from ``open_results``. Iterating gives each Result.
+
+    verdict: the report's `status` ("pass", "caution" or "fail"), `summary` and `details`, or None
+        if no report has been built for these matrices.
+    """
 
     items: tuple[Result, ...]
     verdict: Mapping[str, Any] | None = None
@@ -71,12 +75,14 @@ class Results:
         s_range: Sequence[float | None] | None = None,
         ells: Sequence[int] | None = None,
     ) -> Result:
-        """One result, cut to the bins wholly within ``s_range`` and to the multipoles ``ells``.
+        """Choose one Result, and cut it to some scales and multipoles.
 
-        redshift_bin: by default the first. "joint" is all together, with analysis.joint_bins.
+        redshift_bin: by default the first. With analysis.joint_bins, "joint" is all together.
         region: by default all regions combined.
-        statistic: by default the campaign's data vector. to_frame() lists the others.
-        rebin: one of analysis.rebin, by default the finest.
+        statistic: by default the campaign's data vector. ``to_frame()`` lists the others.
+        rebin: one of the factors in analysis.rebin, by default the finest.
+        s_range: (low, high), to keep the bins that lie wholly within it. Either may be None.
+        ells: the multipoles to keep, in increasing order.
         """
         choices = tuple(sorted(self.items, key=lambda result: result.region is not None))
         asked = {"redshift_bin": redshift_bin, "region": region}
@@ -109,7 +115,7 @@ class Results:
         ]
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each result."""
+        """A pandas table of what there is to select, with a row for each result."""
         import pandas as pd
 
         return pd.DataFrame(self._rows())

@@ -12,10 +12,14 @@ PIECE = 1 << 21
 
 @dataclass(frozen=True, eq=False)
 class Catalog:
-    """Positions (N, 3) in Mpc/h; weights (N,) or None; velocities (N, 3) in km/s or None.
+    """A set of N points. ``len`` gives N, and indexing gives the catalogue of some rows.
 
-    ``description`` says what was taken from a file, ``dropped`` counts its bad rows, and
-    ``warnings`` say where it may have been misread.
+    positions: (N, 3), in Mpc/h.
+    weights: (N,), or None if all are 1.
+    velocities: (N, 3) in km/s, or None.
+    description: what was taken from the file.
+    dropped: how many bad rows of the file were left out.
+    warnings: where the file may have been misread.
     """
 
     positions: NDArray[np.float64]
