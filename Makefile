@@ -1,9 +1,9 @@
 PYTHON ?= python3
 CAMPAIGN ?= config/demo.yaml
 BIN := .venv/bin
-PYTHON_CODE := workflow scripts tests benchmarks
+PYTHON_CODE := workflow scripts tests benchmarks docs/site
 
-.PHONY: run test test-slow test-slurm bytecode lint format bench bench-all
+.PHONY: run test test-slow test-slurm bytecode lint format docs bench bench-all
 
 run: .venv/run.ready
 	$(BIN)/lincov run '$(CAMPAIGN)'
@@ -35,6 +35,9 @@ format: .venv/lint.ready
 	$(BIN)/ruff format $(PYTHON_CODE)
 	$(BIN)/snakefmt Snakefile rules
 
+docs: .venv/docs.ready
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --nitpicky --conf-dir docs/site docs site
+
 # make bench PEERS="--fcfc FOLDER --python PYTHON"
 bench: .venv/run.ready
 	$(BIN)/python benchmarks/counter.py $(PEERS)
@@ -52,6 +55,7 @@ $(BIN)/uv:
 extras-run := mpich
 extras-test := mpich,test
 extras-lint := mpich,test,lint
+extras-docs := mpich,docs
 
 # uv is much the faster, but only pip reads a site's pip.conf.
 .venv/%.ready: pyproject.toml | $(BIN)/uv

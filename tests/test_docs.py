@@ -4,7 +4,6 @@ import re
 import shlex
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import yaml
@@ -33,8 +32,10 @@ def test_the_manual_names_every_key_and_no_other():
 
 
 def test_the_manual_names_every_public_name():
-    text = (ROOT / "docs/python.md").read_text()
-    assert [name for name in lincov.__all__ if name not in text or not getattr(lincov, name)] == []
+    text = (ROOT / "docs/reference.md").read_text()
+    listed = re.findall(r"^\| `(\w+)` \|", text, re.MULTILINE)
+    assert sorted(listed) == sorted(lincov.__all__)
+    assert all(getattr(lincov, name).__doc__ for name in listed)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -92,11 +93,31 @@ def test_the_way_from_fits_mocks_to_a_likelihood(scratch):
     call(*shlex.split(blocks("surveys.md", "sh")[-1])[1:])
     np.testing.assert_allclose(np.loadtxt("data/xi.txt")[:, 0], vectors.edges[:-1])
 
-    code = blocks("surveys.md", "python")[0]
-    with pytest.raises(KeyError):  # three mocks give no precision matrix, so lend it shot noise
-        exec(code, {})
-    noise = validated(make_campaign(given))
-    with h5py.File("results/cmass/covariance.h5", "a") as file:
-        file["rebin_2/precision"] = np.linalg.inv(noise.assessments[1].shot_noise.covariance(40))
-    exec(code, found := {})
-    assert 1e-3 < stats.chi2.sf(-2 * found["log_likelihood"] / (1 + 1 / mocks), 44) < 1 - 1e-3
+    # Three mocks give no precision matrix, so the residual is held against shot noise.
+    with pytest.raises(lincov.LincovError, match="no precision matrix"):
+        exec(blocks("surveys.md", "python")[0], found := {})
+    shot_noise = validated(make_campaign(given)).assessments[1].shot_noise.covariance(40)
+    for observed in (found["result"].observed, np.loadtxt("data/xi.txt")[:, 3:].T.ravel()):
+        residual = observed - found["model"]
+        chi2 = residual @ np.linalg.solve(shot_noise, residual) / (1 + 1 / mocks)
+        assert 1e-3 < stats.chi2.sf(chi2, 44) < 1 - 1e-3
+
+
+@pytest.mark.parametrize(
+    ("row", "b_over_a"), [("where clustering triples", 1), ("where shot noise is all", 3)]
+)
+def test_lc_inverts_with_the_mocks_that_the_manual_asks_for_and_not_with_half(row, b_over_a):
+    cell = re.search(rf"{row}[^|]*\| ([\d,]+)", (ROOT / "docs/choosing.md").read_text())[1]
+    needed, random = int(cell.replace(",", "")), np.random.default_rng(1)
+
+    def inverts(mocks):
+        xi, *noises = random.normal(size=(3, mocks, 20))
+        try:
+            lincov.linear_construction(*(xi + np.sqrt(b_over_a) * np.array(noises))).precision(50)
+        except lincov.LincovError:
+            return False
+        return True
+
+    fewest = stats.binom.ppf(1e-3, 30, 0.9)
+    assert sum(inverts(needed // 2) for _ in range(30)) < fewest
+    assert sum(inverts(needed) for _ in range(30)) >= fewest
