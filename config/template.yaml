@@ -1,12 +1,14 @@
 # A lincov campaign. It runs as it stands: lincov run campaign.yaml
+# Its mocks are unclustered points, whose covariance is known, so it is a test of your install.
+# For your own catalogues, edit it, or let `lincov init --from FOLDER` draft another.
 # Lengths are Mpc/h. Paths are relative to the working directory.
 output: results
 seed: 1
-method: lc                    # or infinite, which is several times cheaper; see lincov plan
+method: infinite              # exact randoms. With files of randoms: lc, for linear construction
 
 mocks:
   source: poisson             # or lognormal, or files as below
-  count: 400                  # a quick trial; the report will ask for more before it inverts
+  count: 400
   density: 2.3e-4             # points per (Mpc/h)^3
 
 # mocks:
@@ -31,7 +33,7 @@ randoms:
 
 analysis:                     # changing these counts nothing again
   multipoles: [0, 2, 4]
-  rebin: [1, 3]
+  rebin: [2]                  # so many bins of s are joined; a list gives a matrix for each
   s_min: 12
 
 # cluster:                    # for lincov run campaign.yaml --profile slurm

@@ -186,7 +186,9 @@ def test_init_writes_a_campaign_that_plan_and_status_take():
     ahead = json.loads(printed("plan", "campaign.yaml", "--json"))
     assert (ahead["points"], ahead["remaining"]["mocks"]) == (3105, 400)
     assert os.listdir() == ["campaign.yaml"]
-    counted(settings(yaml.safe_load(Path("campaign.yaml").read_text()), mocks__count=9))
+    counted(
+        settings(yaml.safe_load(Path("campaign.yaml").read_text()), mocks__count=9, method="lc")
+    )
     size = np.median([p.stat().st_size for p in Path("results").glob("counts/*/*")])
     assert ahead["lc"]["disk_bytes"] == pytest.approx(400 * size, rel=0.05)
     assert "Core-hours" in printed("plan", "campaign.yaml")
