@@ -1,0 +1,1 @@
+"""Draft a campaign file from a folder of catalogues."""

@@ -1,0 +1,251 @@
+"""The keys that say which files a campaign reads, and how."""
+
+import glob
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+
+from lincov.catalogs.expression import for_randoms
+from lincov.drafting.casting import Cast, Role
+from lincov.drafting.columns import Weights, has_eboss_weights, weights_of
+from lincov.drafting.glance import size_of
+from lincov.drafting.naming import CAP
+from lincov.drafting.series import Cap
+from lincov.drafting.sheet import Sheet
+from lincov.errors import LincovError
+from lincov.settings.paths import fill, has_wildcards, is_template, matches
+from lincov.sources.absent import in_words
+from lincov.sources.random_files import MAX_FILES
+
+_MOST_EXCLUDED = 5000
+_ODD_SIZE = 0.3  # a file that differs so much from the usual size is named
+
+
+@dataclass(frozen=True)
+class FileKeys:
+    sheet: Sheet
+    cast: Cast
+    folder: Path
+    prefix: str  # of every path in the campaign file: the folder, and a /
+    beside: str  # likewise, of the files that are written beside the campaign
+
+    @property
+    def regions(self) -> dict[str | None, Cap]:
+        """One cap needs no region."""
+        caps, series = self.cast.caps, self.cast.lead.series
+        if len(caps) == 1:
+            return {None: caps[0]}
+        return {series.cap_name(cap): cap for cap in caps if cap is not None}
+
+    def put_paths(self) -> None:
+        cast, sheet = self.cast, self.sheet
+        if None not in self.regions:
+            sheet.guess("regions", list(self.regions), "galactic caps, each counted by itself")
+            sheet.found.append(f"Regions: {', '.join(map(str, self.regions))}")
+        if cast.mocks:
+            self._put_mocks(cast.mocks)
+        if cast.data:
+            self._put("data.path", "Data", cast.data, "the observed catalogue")
+        for key, title, role in (
+            ("randoms.path", "Randoms", cast.randoms),
+            ("randoms.shifted", "Shifted randoms", cast.shifted),
+            ("data.randoms.path", "Randoms of the data", cast.data_randoms),
+            ("data.randoms.shifted", "Shifted randoms of the data", cast.data_shifted),
+        ):
+            if role:
+                reason = "each mock has its own" if role.own else "by their names"
+                self._put(key, title, role, reason)
+
+    def _put(self, key: str, title: str, role: Role, reason: str) -> None:
+        values: dict[str | None, object] = {}
+        for name, cap in self.regions.items():
+            caps = [cap] if cap in role.series.caps else role.series.caps
+            paths = [path for own in caps for path in self._patterns(role, own, name)]
+            values[name] = paths[0] if len(paths) == 1 else paths
+        self.sheet.put_by_region(key, values, reason)
+        self.sheet.found.append(f"{title}: {role.series.title}")
+
+    def _patterns(self, role: Role, cap: Cap, region: str | None) -> list[str]:
+        """One, or a list where a glob would take in other files too."""
+        series, files = role.series, role.series.of(cap)
+        if all(counter == role.own for counter in series.counters):
+            return [self._whole(series.pattern(cap, role.own) or "", region)]
+        mock = int(files[0].pieces[role.own[0]]) if role.own else 0
+        if role.own:
+            files = [file for file in files if int(file.pieces[role.own[0]]) == mock]
+        of_mocks = series is self.cast.lead.series
+        wanted = {str(self.folder / file.path) for file in files}
+        for wild in ("*", "[0-9]", "[0-9]*"):
+            pattern = series.pattern(cap, role.own, wild) or ""
+            found = matches(str(fill(os.path.join(glob.escape(str(self.folder)), pattern), mock)))
+            if set(found) == wanted and (len(found) <= MAX_FILES or of_mocks):
+                return [self._whole(pattern, region, is_glob=True)]
+        if of_mocks:
+            raise LincovError(
+                f"{series.title}: no template or glob names just these mocks. Link them into one "
+                "folder, as mock_0, mock_1 and so on."
+            )
+        others = [slot for counter in series.counters if counter != role.own for slot in counter]
+        listed = (part.pattern(cap, role.own) for part in series.split(others) if part.of(cap))
+        return [self._whole(pattern or "", region) for pattern in listed][:MAX_FILES]
+
+    def _whole(self, pattern: str, region: str | None, is_glob: bool = False) -> str:
+        pattern = CAP.sub(lambda found: "{region}" if found[0] == region else found[0], pattern)
+        return (glob.escape(self.prefix) if is_glob else self.prefix) + pattern
+
+    def _put_mocks(self, mocks: Role) -> None:
+        sheet, series = self.sheet, mocks.series
+        sheet.put("mocks.source", "files")
+        sizes = {file: size_of(self.folder / file.path) for file in series.files}
+        present = self._complete(mocks, {file.path for file, size in sizes.items() if not size})
+        if len(present) < 2:
+            raise LincovError(
+                f"{series.title}: fewer than two of these mocks have all their files."
+            )
+        first, count = min(present), max(present) - min(present) + 1
+        paired = len(self.regions) > 1 or any(r.own for r in self.cast.roles if r is not mocks)
+        by_template = len(series.counters) == 1 and all(
+            series.pattern(cap, mocks.own) for cap in self.cast.caps
+        )
+        if by_template and count - len(present) <= (_MOST_EXCLUDED if paired else len(present)):
+            self._put("mocks.path", "Mocks", mocks, "{id} is the mock's number")
+            if first:
+                sheet.guess("mocks.first_id", first, "the lowest number")
+            sheet.guess("mocks.count", count, f"numbers {first} to {max(present)}")
+            if gaps := sorted(set(range(first, first + count)) - present):
+                sheet.guess("mocks.exclude", gaps, "a file of each is missing or empty")
+            if lacking := {*gaps, *series.numbers(mocks.own)} - present:
+                sheet.to_check.append(f"Left out for a missing or empty file: {in_words(lacking)}.")
+        elif paired:
+            raise LincovError(
+                f"{series.title}: their numbers do not run in a row, so the files of one mock "
+                "cannot be paired up. Link them into one folder, with the numbers 0, 1 and so on."
+            )
+        else:
+            (pattern,) = self._patterns(Role(series, mocks.glances), self.cast.caps[0], None)
+            sheet.guess("mocks.path", pattern, "a glob, since the numbers do not run in a row")
+            sheet.found.append(f"Mocks: {series.title}")
+            return
+        usual = {cap: median(sizes[file] for file in series.of(cap)) for cap in self.cast.caps}
+        odd = {
+            int(file.pieces[mocks.own[0]])
+            for file, size in sizes.items()
+            if file.cap in usual and abs(size - usual[file.cap]) > _ODD_SIZE * usual[file.cap]
+        }
+        if odd := odd & present:
+            sheet.to_check.append(
+                f"Far from the usual file size, but kept: {in_words(odd)}. A broken mock belongs "
+                "in mocks.exclude."
+            )
+
+    def _complete(self, mocks: Role, empty: set[str]) -> set[int]:
+        """The numbers of the mocks that have all their files."""
+        present = mocks.series.numbers(mocks.own)
+        for role in self.cast.roles:
+            for cap in self.cast.caps if role.own else ():
+                present &= role.series.numbers(role.own, cap if cap in role.series.caps else "any")
+        hollow = (file for file in mocks.series.files if file.path in empty)
+        return present - {int(f.pieces[mocks.own[0]]) for f in hollow if f.cap in self.cast.caps}
+
+    def put_reading(self, drawn: bool) -> bool:
+        """Columns and weights. Gives whether FKP weights were left to the geometry.
+
+        Randoms that are ``drawn`` have no columns, so the galaxies cannot take theirs from one.
+        """
+        cast, lead = self.cast, "mocks" if self.cast.mocks else "data"
+        weights = self._put_galaxies(lead, cast.lead, cast.randoms, drawn)
+        said = self._put_randoms("randoms", cast.randoms, cast.lead, weights, None)
+        if cast.mocks and cast.data:
+            randoms = cast.data_randoms or cast.randoms
+            own = self._put_galaxies("data", cast.data, randoms, drawn, weights)
+            self._put_randoms("data.randoms", randoms, cast.data, own, said)
+        return drawn and bool(self._weights(cast.lead, None).fkp)
+
+    def _weights(self, role: Role, randoms: Role | None) -> Weights:
+        """Unlike those of BOSS, the randoms of eBOSS have all the weights of its galaxies."""
+        eboss = "eboss" in role.series.example.lower()
+        return weights_of(
+            role.glance.names, eboss or bool(randoms and has_eboss_weights(randoms.glance.names))
+        )
+
+    def _put_galaxies(
+        self, key: str, role: Role, randoms: Role | None, drawn: bool, mocks: Weights | None = None
+    ) -> Weights:
+        """The data take over what is said of the ``mocks``."""
+        sheet, glance, weights = self.sheet, role.glance, self._weights(role, randoms)
+        of_randoms = randoms and self._weights(randoms, randoms)
+        if weights.fkp and (drawn or not (of_randoms and (of_randoms.fkp or of_randoms.own))):
+            weights = Weights(weights.own, "", weights.unused)
+            if not drawn:
+                sheet.to_check.append(
+                    f"The FKP weights of the {key} are not used: the randoms have none."
+                )
+        inherited = self.cast.lead.glance if mocks else None
+        if not inherited or (inherited.names, inherited.columns) != (glance.names, glance.columns):
+            self._put_columns(key, role)
+        if weights != mocks:
+            unused = f"; not used: {', '.join(weights.unused)}" if weights.unused else ""
+            formula = " * ".join(filter(None, (weights.own, weights.fkp)))
+            reason = formula if formula != weights.setting else "by the columns"
+            sheet.guess(f"{key}.weight", weights.setting, (reason or "no column has one") + unused)
+            sheet.found.append(f"Weight of the {key}: {formula or 'none'}{unused}")
+        self._put_flaws(key, role, inherited is not None and inherited.in_radians)
+        return weights
+
+    def _put_randoms(
+        self, key: str, role: Role | None, galaxies: Role, weights: Weights, said: str | None
+    ) -> str | None:
+        """``said`` is the weight that they have from `randoms`. Gives the one that is written."""
+        if role is None:
+            return None
+        own = self._weights(role, role)
+        setting = Weights(own.own, own.fkp if weights.fkp or weights.own else "").setting
+        if not weights.fkp and not own.fkp.startswith("1 / ") and self._weights(galaxies, role).own:
+            setting = Weights(own.own).setting
+        carried = for_randoms(weights.setting) or weights.setting
+        differs = key == "randoms" or role is not self.cast.randoms
+        if differs and (role.glance.columns or key != "randoms"):
+            self._put_columns(key, role)
+        if differs:
+            self._put_flaws(key, role, galaxies.glance.in_radians)
+        if setting == (said or carried.replace("boss-randoms", "WEIGHT_FKP")):
+            return None
+        self.sheet.guess(f"{key}.weight", setting, "by their own columns")
+        return setting
+
+    def _put_columns(self, key: str, role: Role) -> None:
+        glance = role.glance
+        if isinstance(glance.columns, list):
+            reason = "the file names none, so this is by the look of the numbers"
+            self.sheet.guess(f"{key}.columns", glance.columns, reason)
+            self.sheet.to_check.append(
+                f"{role.series.example} names no columns. They are taken for "
+                f"{', '.join(glance.columns)}."
+            )
+            return
+        self.sheet.guess(f"{key}.columns", glance.roles, "by their names")
+        if "randoms" not in key:
+            self.sheet.found.append(f"Columns of the {key}: {', '.join(glance.roles.values())}")
+
+    def _put_flaws(self, key: str, role: Role, radians_inherited: bool) -> None:
+        if role.glance.in_radians:
+            self.sheet.guess(f"{key}.angle_unit", "rad", "all angles are as small as radians")
+            self.sheet.to_check.append(f"The angles of the {key} are taken for radians.")
+        elif radians_inherited:
+            self.sheet.guess(f"{key}.angle_unit", "deg", "by the size of the angles")
+        if bad := next((g for g in role.glances.values() if g.has_bad_rows), None):
+            self.sheet.guess(f"{key}.drop_bad_rows", True, "some rows are no points")
+            self.sheet.to_check.append(
+                f"{bad.path.name} has rows with NaN or an impossible coordinate. Such rows of the "
+                f"{key} are dropped and counted."
+            )
+
+
+def require_plain(prefix: str) -> None:
+    """A campaign file has no way to say that a folder's name is not a pattern."""
+    if has_wildcards(prefix) or is_template(prefix) or "{region}" in prefix:
+        raise LincovError(
+            f"{prefix} has *, ?, [ or a name in braces, which a campaign takes for a pattern. Make "
+            "a link to it with a plainer name, and give that to --from."
+        )

@@ -1,0 +1,159 @@
+"""Open one file, and take from it what a draft needs."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lincov.catalogs import units
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.parts import parts_of
+from lincov.catalogs.plan import Plan, Reading, make_plan
+from lincov.catalogs.read import distances_for
+from lincov.catalogs.selection import POSITION, Columns
+from lincov.catalogs.table import Column, Table
+from lincov.drafting.columns import name_columns, other_redshift
+from lincov.errors import LincovError
+from lincov.survey.sky import MAX_REDSHIFT, Floats, directions
+
+OMEGA_M, H = 0.315, 0.674  # Planck 2018; they stand in for what no catalogue states
+_ROWS = 100_000  # that are looked at, from all over the file
+_TO_NAME = 5000
+_FEWEST = 10
+_MOST_COLUMNS = 24  # without names
+
+
+@dataclass(frozen=True, eq=False)
+class Glance:
+    path: Path
+    names: tuple[str, ...]
+    columns: Columns | None  # the setting, where lincov would not find them by itself
+    roles: dict[str, str]  # the names of the coordinates' columns
+    has_bad_rows: bool
+    needs_h: bool
+    in_radians: bool  # by the look of the angles, whose unit the file does not state
+    has_velocities: bool
+    positions: Floats  # of some rows, in Mpc/h
+    redshifts: Floats | None  # of the same rows. None where the file has x, y and z
+    share: float  # of the sound rows, that those are
+
+    @property
+    def on_sky(self) -> bool:
+        return self.redshifts is not None
+
+    def rows_within(self, limits: tuple[float, float] | None) -> float:
+        if self.redshifts is None or limits is None:
+            return len(self.positions) / self.share
+        return (
+            float(((self.redshifts >= limits[0]) & (self.redshifts < limits[1])).sum()) / self.share
+        )
+
+
+def size_of(path: Path) -> int:
+    """In bytes, and 0 for a link that leads nowhere."""
+    try:
+        return sum(part.stat().st_size for part in parts_of(path))
+    except (OSError, LincovError):
+        return 0
+
+
+def glance_at(path: Path, h: float = H) -> Glance:
+    """Raises if it is no catalogue."""
+    if not size_of(path):  # which also keeps a pipe from being opened
+        raise LincovError(f"{path}: the file is empty, or is not there.")
+    with open_table(path) as table:
+        columns, plan = _plan(path, table, h)
+        step = max(table.lengths[plan.columns[0]] // _ROWS, 1) if table.read_rows else 1
+        part = table.part(slice(0, None, step)) if step > 1 else table
+        values = plan.read(part, plan.columns, lenient=True)
+        rows = table.lengths[plan.columns[0]] if step > 1 else len(values[plan.columns[0]])
+        unit = plan.units.get("x") or plan.units.get("distance") or ""
+    found = {role: values[column] for role, column in plan.roles.items()}
+    sound = np.isfinite(sum(found.values(), np.zeros(1)))
+    for role, low, high in (("redshift", 0, MAX_REDSHIFT), ("dec", -90, 90)):
+        if role in found:
+            sound &= (found[role] >= low) & (found[role] <= high)
+    if sound.sum() < max(_FEWEST, len(sound) / 2):
+        raise LincovError(f"{path}: only {sound.sum()} of its rows are points.")
+    kept = np.flatnonzero(sound)[:: max(int(sound.sum()) // _ROWS, 1)]
+    found = {role: column[kept] for role, column in found.items()}
+    radians = "ra" in found and not plan.units["ra"] and _look_like_radians(found)
+    if radians:
+        found |= {role: np.degrees(found[role]) for role in ("ra", "dec")}
+    names = tuple(plan.chosen.names)
+    return Glance(
+        path,
+        names,
+        columns,
+        {
+            "cz" if role == "redshift" and plan.factors[k] != 1 else role: names[k]
+            for role, k in plan.roles.items()
+        },
+        not sound.all(),
+        units.needs_h(unit),
+        radians,
+        plan.chosen.find("vz") is not None,
+        *_points(found),
+        share=len(kept) / (rows * sound.mean()),
+    )
+
+
+def _plan(path: Path, table: Table, h: float) -> tuple[Columns | None, Plan]:
+    def plan_for(columns: Columns | None) -> Plan:
+        # A model is only needed to say that the sky is preferred, and is never evaluated here.
+        how = Reading(columns, "none", distances=distances_for(OMEGA_M), h=h)
+        return make_plan(path, table, how)
+
+    columns: Columns | None = None
+    if table.names_are_prose or not any(table.names):
+        if (columns := name_columns(_all_columns(table))) is None:
+            raise LincovError(f"{path}: its columns have no names, and look like no coordinates.")
+        return columns, plan_for(columns)
+    try:
+        return None, plan_for(None)
+    except LincovError:
+        if (redshift := other_redshift(table.names)) is None:
+            raise
+        columns = {"redshift": redshift}
+        return columns, plan_for(columns)
+
+
+def _all_columns(table: Table) -> list[Column]:
+    """Of some rows that are numbers throughout."""
+    if not 3 <= len(table.names) <= _MOST_COLUMNS:
+        return []
+    if table.read_rows:
+        table = table.part(slice(0, None, max(table.lengths[0] // _TO_NAME, 1)))
+    values = np.array(table.read(range(len(table.names)), True))
+    values = values[:, np.isfinite(values).all(axis=0)]
+    return list(values[:, :: max(values.shape[1] // _TO_NAME, 1)])
+
+
+def _look_like_radians(found: dict[str, Column]) -> bool:
+    return bool(np.abs(found["ra"]).max() < 6.2833 and np.abs(found["dec"]).max() < 1.5709)
+
+
+def _points(found: dict[str, Column]) -> tuple[Floats, Floats | None]:
+    if "x" in found:
+        return np.column_stack([found[role] for role in POSITION]), None
+    distances = distances_for(OMEGA_M)
+    assert distances is not None
+    if "distance" in found:
+        grid = np.linspace(0, MAX_REDSHIFT, 30_001)
+        radii, redshifts = found["distance"], np.interp(found["distance"], distances(grid), grid)
+    else:
+        radii, redshifts = distances(found["redshift"]), found["redshift"]
+    return directions(found["ra"], found["dec"]) * radii[:, None], redshifts
+
+
+def overlap(one: Glance, other: Glance) -> float:
+    """The share of the first one's points that lie where the other has some, roughly."""
+    low, high = np.quantile(np.r_[one.positions, other.positions], [0.001, 0.999], axis=0)
+    # Cells are wide enough for the sparser catalogue to leave few of its own empty.
+    across = np.clip((len(other.positions) / 30) ** (1 / 3), 2, 12)
+    side = max(float(np.max(high - low)) / across, 1e-9)
+
+    def cells(glance: Glance) -> Floats:
+        return np.floor((glance.positions - low) / side) @ [1, 1e3, 1e6]
+
+    return float(np.isin(cells(one), cells(other)).mean())
