@@ -43,4 +43,4 @@ onsuccess:
 
 
 onerror:
-    dispatch.finish(succeeded=False)
+    dispatch.finish(succeeded=False, logs=log)

@@ -9,6 +9,10 @@ class LincovError(ValueError):
     """Bad input. The message names the file or key, the cause and the remedy."""
 
 
+class WrongOption(LincovError):
+    """The command line is at fault, and the exit code is 2."""
+
+
 def warnings_in(notes: Iterable[str]) -> list[str]:
     """Notes on the input are stored as text, in which a warning is told by its first word."""
     return [note for note in notes if note.startswith("Warning")]

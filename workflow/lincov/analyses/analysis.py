@@ -55,7 +55,14 @@ class Stage(Protocol):
     def label(self) -> list[object]:
         """As Analysis.label."""
 
-    def run(self, threads: int, team: Team, say: Callable[[str], None]) -> None: ...
+    def run(
+        self,
+        threads: int,
+        team: Team,
+        say: Callable[[str], None],
+        reach: Callable[[float, float], None] | None = None,
+    ) -> None:
+        """``reach`` is told the work that is done, and a forecast of the whole, in any unit."""
 
 
 class Analysis(ABC):

@@ -4,12 +4,15 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
+from difflib import get_close_matches
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from lincov import __version__
 from lincov.cli.xi_arguments import add_integrate_arguments, add_xi_arguments, home_path
-from lincov.errors import LincovError
+from lincov.errors import LincovError, WrongOption
+from lincov.running.importing import quick_imports
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -26,10 +29,23 @@ def make_parser() -> argparse.ArgumentParser:
         return command
 
     init = add("init", "write a commented campaign file to start from", campaign=False)
-    init.add_argument("folder", type=home_path, metavar="FOLDER")
+    init.add_argument(
+        "folder", type=home_path, nargs="?", default=".", metavar="FOLDER", help="default: this one"
+    )
+    init.add_argument(
+        "--from",
+        dest="catalogues",
+        type=home_path,
+        metavar="CATALOGUES",
+        help="draft the campaign from the mocks, data and randoms in this folder",
+    )
 
     run = add("run", "count what is missing, and build the covariances and the report")
-    run.epilog = "Other options, such as --cores N and --dry-run, go to Snakemake."
+    run.epilog = (
+        "Other options go to Snakemake. The usual ones are --cores N; --jobs N, the most SLURM "
+        "jobs at once; --until covariance, for no report; --dry-run; and --verbose, which shows "
+        "Snakemake's own lines."
+    )
     run.add_argument(
         "--profile", default="local", help="local (the default), slurm, or a Snakemake profile"
     )
@@ -75,14 +91,46 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(argv: Sequence[str] | None = None) -> NoReturn:
+def _parse(words: list[str]) -> argparse.Namespace:
+    """`rest` holds the words that go to Snakemake."""
     parser = make_parser()
-    options, rest = parser.parse_known_args(argv)
-    if rest and options.command != "run":
-        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    options, rest = parser.parse_known_args(words)
+    if options.command == "run":
+        # In `run --cores 4 campaign.yaml`, the 4 is taken for the campaign.
+        files = [word for word in rest if word.endswith((".yaml", ".yml")) and word[0] != "-"]
+        if (
+            files
+            and options.campaign.suffix not in (".yaml", ".yml")
+            and not options.campaign.is_file()
+        ):
+            words.remove(files[0])
+            options, rest = parser.parse_known_args([words[0], files[0], *words[1:]])
+    elif rest:
+        raise WrongOption(_not_understood(parser, options.command, rest[0]))
     options.rest = rest
+    return options
+
+
+def _not_understood(parser: argparse.ArgumentParser, command: str, word: str) -> str:
+    see = f"`lincov {command} --help` lists what it takes."
+    if not word.startswith("-"):
+        return f"`lincov {command}` has no use for {word}. {see}"
+    commands: Any = next(action.choices for action in parser._actions if action.dest == "command")
+    known = [name for action in commands[command]._actions for name in action.option_strings]
+    flag = word.partition("=")[0]
+    close = "".join(f"Did you mean {name}? " for name in get_close_matches(flag, known, 1, 0.7))
+    return f"`lincov {command}` has no option {flag}. {close}{see}"
+
+
+def main(argv: Sequence[str] | None = None) -> NoReturn:
     try:
-        sys.exit(import_module(f"lincov.cli.{options.command}").main(options))
+        options = _parse(list(sys.argv[1:] if argv is None else argv))
+        with quick_imports() if argv is None else nullcontext():
+            command = import_module(f"lincov.cli.{options.command}")
+        sys.exit(command.main(options))
+    except WrongOption as error:
+        print(f"lincov: error: {error}", file=sys.stderr)
+        sys.exit(2)
     except LincovError as error:
         sys.exit("\n".join(f"lincov: error: {line}" for line in str(error).splitlines()))
     except BrokenPipeError:  # the reader, such as head, has seen enough

@@ -1,114 +1,72 @@
 """lincov run"""
 
 import json
-import logging
-import re
-import sys
-from argparse import ArgumentParser, Namespace
+from argparse import Namespace
 from pathlib import Path
 
-from lincov.analyses.campaign import load_campaign
-from lincov.errors import LincovError
+from lincov.analyses.campaign import Campaign, load_campaign
 from lincov.files import write_atomically
-from lincov.running.dispatch import Dispatch
+from lincov.report.summary import summary
+from lincov.running import snakemake_flags as flags
+from lincov.running.dispatch import Dispatch, Owner
+from lincov.running.display.terminal import say
+from lincov.running.due import nothing_to_do
 from lincov.running.runs import Run
+from lincov.running.snakemake_call import Listener, call_snakemake
 from lincov.settings.bundled import ROOT
 from lincov.store.fingerprints import digest
 
-# With one of these Snakemake runs no job, and what it prints is the point.
-_LOOKING = {
-    "-n",
-    "--dry-run",
-    "--dryrun",
-    "--dag",
-    "--rulegraph",
-    "--lint",
-    "--summary",
-    "--report",
-}
-_SAID_BY_LINCOV = (
-    "CalledProcessError in file",
-    "Error in rule",
-    "Exiting because a job execution failed",
-    "At least one job did not complete",
-)
+_BUNDLED = ("local", "slurm")
 
 
 def main(options: Namespace) -> int:
     campaign = load_campaign(options.campaign)
-    flags = _flags(options.rest)
-    if flags & {"-d", "--directory", "--configfile", "--configfiles"}:
-        raise LincovError("A campaign is one file, and its paths start from the working directory.")
-    looking = bool(flags & _LOOKING)
-    if (last := Run.latest(campaign.output)) and not looking:
-        if options.unlock:
+    flags.refuse_other_settings(options.rest)
+    goal = flags.plain_goal(options.rest) if options.profile in _BUNDLED else None
+    if goal:
+        _require_free(campaign, options.unlock)
+        if nothing_to_do(campaign, with_report=goal == "report"):
+            say(f"Nothing to do: the results in {campaign.output} are up to date.")
+            print(summary(campaign.output))
+            return 0
+
+    # Snakemake and its jobs get the checked settings, under a name that is safe in any shell.
+    settings = Path(".snakemake", "lincov", f"{digest(campaign.settings.plain)}.json")
+    arguments = _arguments(options, settings)
+    parser, given = flags.parse(arguments, options.profile)
+    looking, talking = flags.only_looks(given), flags.asks_for_lines(given)
+    if not goal and not looking:
+        _require_free(campaign, options.unlock)
+    write_atomically(settings, json.dumps(campaign.settings.plain))
+
+    listener = Listener(hide=not talking)
+    owner = Dispatch.owner = Owner(bar=not talking)
+    try:
+        code = call_snakemake(arguments, parser, given, listener)
+    finally:
+        Dispatch.owner = None
+        if owner.dispatch and owner.dispatch.began:
+            owner.dispatch.finish(succeeded=False)  # unless it has finished
+    if code and listener.errors:
+        where = f" Its log is {listener.log}." if listener.log else ""
+        say(f"error: Snakemake stopped: {'. '.join(listener.errors)}.{where}")
+    if owner.dispatch and not looking and (code == 0 or owner.dispatch.began):
+        owner.dispatch.conclude()
+    return code
+
+
+def _require_free(campaign: Campaign, unlock: bool) -> None:
+    if last := Run.latest(campaign.output):
+        if unlock:
             last.unlock()
         else:
             last.require_over()
 
-    # Snakemake and its jobs get the checked settings, under a name that is safe in any shell.
-    settings = Path(".snakemake", "lincov", f"{digest(campaign.settings.plain)}.json")
-    write_atomically(settings, json.dumps(campaign.settings.plain))
-    bundled = options.profile in ("local", "slurm")
+
+def _arguments(options: Namespace, settings: Path) -> list[str]:
+    bundled = options.profile in _BUNDLED
     profile = ROOT / "profiles" / options.profile if bundled else options.profile
     arguments = [*options.rest, "--snakefile", ROOT / "Snakefile", "--profile", profile]
     if options.profile == "local":
-        arguments += _cores_for_jobs(options.rest)
-    if not looking and not flags & {"-q", "--quiet", "--verbose", "-p", "--printshellcmds"}:
-        arguments += ["--quiet", "all"]
-        logging.getLogger("snakemake.logging").addFilter(_show_error)
-    dispatches: list[Dispatch] = []
-    Dispatch.watchers = dispatches
-    try:
-        code = _snakemake([*map(str, arguments), "--configfile", str(settings)])
-    finally:
-        Dispatch.watchers = None
-    if dispatches and not looking and (code == 0 or dispatches[0].began):
-        dispatches[0].conclude()
-    return code
-
-
-def _flags(words: list[str]) -> set[str]:
-    """Without their values. Short ones may be joined, as in -np."""
-    flags = set()
-    for word in words:
-        if re.fullmatch(r"-[npFfk]+", word):
-            flags |= {f"-{letter}" for letter in word[1:]}
-        else:
-            flags.add(word.partition("=")[0])
-    return flags
-
-
-def _cores_for_jobs(words: list[str]) -> list[str]:
-    """On one machine Snakemake takes -j for --cores, but not beside the profile's own cores."""
-    parser = ArgumentParser(add_help=False, allow_abbrev=False)
-    for names in (("-j", "--jobs"), ("-c", "--cores"), ("-e", "--executor")):
-        parser.add_argument(*names, nargs="?")
-    given = parser.parse_known_args(words)[0]
-    if given.jobs is None or given.cores or given.executor not in (None, "local"):
-        return []
-    return ["--cores", "all" if given.jobs == "unlimited" else given.jobs]
-
-
-def _show_error(record: logging.LogRecord) -> bool:
-    """lincov shows progress and failed mocks itself, so only Snakemake's errors are let by."""
-    if record.levelno >= logging.ERROR:
-        text = str(getattr(record, "rule_msg", None) or record.getMessage()).strip()
-        if not any(phrase in text for phrase in _SAID_BY_LINCOV):
-            print(text, file=sys.stderr, flush=True)
-    return True
-
-
-def _snakemake(arguments: list[str]) -> int:
-    """In this process, so that a signal to lincov is a signal to Snakemake."""
-    from snakemake.cli import main as snakemake_main
-
-    # The Snakefile looks there for the executor, as it does under plain `snakemake`.
-    own, sys.argv = sys.argv, ["snakemake", *arguments]
-    try:
-        snakemake_main(arguments)
-    except SystemExit as done:
-        return int(done.code or 0)
-    finally:
-        sys.argv = own
-    return 0
+        arguments += flags.cores_for_jobs(options.rest)
+    return [*map(str, arguments), "--configfile", str(settings)]

@@ -5,7 +5,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from lincov.analyses.campaign import load_campaign
-from lincov.running.status import take_status
+from lincov.running.status import store_folders, take_status, where_it_looked
 
 _SHOWN = 20
 
@@ -16,6 +16,8 @@ def main(options: Namespace) -> None:
     if options.json:
         record = asdict(status)
         del record["subject"]  # it only words the progress
+        record["output"] = str(campaign.output.absolute())
+        record["stores"] = list(map(str, store_folders(campaign)))
         print(json.dumps(record))
         return
     print(f"{campaign.output}: {status.state}\n{status.progress()}")
@@ -29,3 +31,4 @@ def main(options: Namespace) -> None:
     for subject, reason in list(status.failed.items())[:_SHOWN]:
         name = f"mock {subject}" if subject.isdigit() else subject
         print(f"  {name}: {reason}")
+    print(*where_it_looked(campaign, options.campaign), sep="\n")

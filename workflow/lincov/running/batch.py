@@ -21,3 +21,12 @@ class Batch:
     mocks: list[int]
     minutes: int
     memory_mb: int  # per rank
+
+
+@dataclass(frozen=True)
+class Step:
+    """The last news of work that follows the counting."""
+
+    title: str
+    share: float | None = None  # that is done
+    seconds_left: float | None = None

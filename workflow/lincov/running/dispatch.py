@@ -6,14 +6,14 @@ receipts of its own, so it schedules exactly the mocks that lack counts, whateve
 """
 
 import atexit
+import io
 import os
 import signal
 import sys
-import threading
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import asdict, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stderr
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -23,10 +23,11 @@ from lincov.files import CannotWrite, write_atomically
 from lincov.report.summary import summary
 from lincov.results.folder import COVARIANCE, REPORT, results_are_reported, stored_label
 from lincov.running.batch import DATA, EPOCHS, Batch, Layout
+from lincov.running.display.progress import Progress
+from lincov.running.display.terminal import say
 from lincov.running.due import Due
-from lincov.running.failures import FailureLines, say
 from lincov.running.layout import choose_layout, epochs_batch
-from lincov.running.runs import SETUP, Run
+from lincov.running.runs import Run
 from lincov.running.slurm import slurm_resources
 from lincov.running.status import take_status
 from lincov.sources.absent import how_to_go_without, in_words
@@ -41,11 +42,18 @@ def _without_traceback() -> Iterator[None]:
         raise SystemExit(1) from None
 
 
+@dataclass
+class Owner:
+    """`lincov run`, which is handed the Dispatch that its Snakefile makes."""
+
+    bar: bool  # Snakemake is silent, so a terminal's last line is free
+    dispatch: "Dispatch | None" = None
+
+
 class Dispatch:
     """Every SLURM job makes one too, and must not scan the store: all scanning here is lazy."""
 
-    # `lincov run` puts a list here, to be handed the one that its Snakefile makes.
-    watchers: ClassVar[list["Dispatch"] | None] = None
+    owner: ClassVar[Owner | None] = None  # None under plain `snakemake`
 
     def __init__(self, config: Mapping[str, Any], workflow: Any) -> None:
         """``workflow`` is Snakemake's."""
@@ -60,14 +68,13 @@ class Dispatch:
 
                 adapt_executor()
         self.output = self.campaign.output
-        self._stop = threading.Event()
-        self._failures, self._saying = FailureLines(), threading.Lock()
+        self._progress: Progress | None = None  # while the run lasts
         self._interrupted = float("-inf")
         self._outdated: str | None = None  # the label of results that this run is to replace
         self._lacking: list[int] = []  # the mocks that the finished results are without
         self._succeeded, self.began = True, False
-        if self.watchers is not None:
-            self.watchers.append(self)
+        if self.owner:
+            self.owner.dispatch = self
 
     @cached_property
     def run(self) -> Run:
@@ -149,6 +156,8 @@ class Dispatch:
         return slurm_resources(self.campaign.settings.cluster, self._layout, self.job)
 
     def start(self) -> None:
+        if not any(self._workflow.dag.needrun_jobs()):  # --until has left none
+            return
         campaign, due = self.campaign, self._due
         with _without_traceback():
             campaign.check()
@@ -162,6 +171,7 @@ class Dispatch:
             }
             self.run.begin(record)
             self.began = True
+            progress = self._progress = Progress(due, self.run, bool(self.owner and self.owner.bar))
             campaign.inputs.remember_listings()
         # An interrupt that lands outside Snakemake's scheduler skips its `onerror`.
         atexit.register(self.finish, succeeded=False)
@@ -171,14 +181,14 @@ class Dispatch:
             say(f"{path} fails its checksum, and is counted again.")
         for mock, reason in self._absent.items():
             self.run.note_failure(mock, reason)
-        self._say_failures()
+        progress.say_failures()
         if self._batches:
             layout = self._layout
             say(
                 f"{self._work_in_words()}. Jobs: {len(self._batches)}; ranks a job: "
                 f"{layout.ranks}; threads a rank: {layout.threads}."
             )
-            threading.Thread(target=self._show_progress, daemon=True).start()
+        progress.start()
 
     def _work_in_words(self) -> str:
         due, parts = self._due, []
@@ -202,31 +212,26 @@ class Dispatch:
             self.run.call_off()
             raise KeyboardInterrupt
 
-    def finish(self, succeeded: bool) -> None:
-        if self._stop.is_set():
+    def finish(self, succeeded: bool, logs: Sequence[str] = ()) -> None:
+        """``logs`` are Snakemake's own."""
+        progress, self._progress = self._progress, None
+        if progress is None:
             return
-        self._stop.set()
         self.run.end()
         self._succeeded = succeeded
-        failures = self._say_failures()
-        for line in self._failures.rest():
-            say(line)
+        failures = progress.stop()
         if succeeded:
             self._lacking = Due.of(self.campaign, verify=False).missing(observed=False)
-            if self.watchers is None:
+            if self.owner is None:
                 self.conclude()
             if self._lacking:
                 raise SystemExit(1)
             return
         # Beside the failures of mocks, a job may have ended without a word.
-        if all(subject.isdigit() for subject in failures):
-            try:
-                write_atomically(self.run.folder / "probe", bytes(1 << 16))
-                (self.run.folder / "probe").unlink()
-                logs = f"{self.run.folder / 'logs'} and {self.output / 'logs'}"
-                say("Stopped." if self.run.called_off else f"A job ended early. See {logs}.")
-            except CannotWrite as error:
-                say(f"error: {error}")
+        if self.run.called_off and all(map(str.isdigit, failures)):
+            say("Stopped.")
+        elif all(k.isdigit() and "Cannot write" not in text for k, text in failures.items()):
+            say(f"error: {self._why_it_ended(logs)}")
         older = any((self.output / name).exists() for name in (COVARIANCE, REPORT))
         stale = " Results in the folder may be from an earlier run." if older else ""
         status = replace(take_status(self.campaign), seconds_left=None)
@@ -234,6 +239,25 @@ class Dispatch:
             f"{status.progress()}. What is stored is kept, and the same command goes on from "
             f"there.{stale}"
         )
+
+    def _why_it_ended(self, snakemakes: Sequence[str]) -> str:
+        folder = self.run.folder
+        try:
+            write_atomically(folder / "probe", bytes(1 << 16))
+            (folder / "probe").unlink()
+        except CannotWrite as error:
+            return str(error)
+        ended = {
+            path.name for kind in ("receipts", "integrated") for path in folder.glob(f"{kind}/*")
+        }
+        logs = folder.glob("logs/*.log")
+        unfinished = [log for log in logs if log.stem.removeprefix("count-") not in ended]
+        step = self.output / "logs" / ("report.log" if self._built else "covariance.log")
+        own = unfinished[0] if len(unfinished) == 1 else folder / "logs"
+        if not unfinished and (folder / "counted").exists():
+            own = step
+        others = "".join(f", and Snakemake's log {os.path.relpath(log)}" for log in snakemakes)
+        return f"A job ended early. See {own}{others}."
 
     def conclude(self) -> None:
         """The last words of a run: its results, and the mocks that they are without."""
@@ -261,32 +285,6 @@ class Dispatch:
     def _built(self) -> bool:
         return (self.run.folder / "done" / "covariance").exists()
 
-    def _say_failures(self) -> dict[str, str]:
-        failures = self.run.failures()
-        with self._saying:
-            for line in self._failures.new(failures):
-                say(line)
-        return failures
-
-    def _show_progress(self) -> None:
-        started, shown, due = time.monotonic(), None, 0.0
-        warned: set[str] = set()
-        while not self._stop.wait(1):
-            if SETUP in self._say_failures():
-                if not self._stop.is_set():
-                    os.kill(os.getpid(), signal.SIGINT)  # cancels the jobs: all would fail alike
-                return
-            for warning in set(self.run.warnings()) - warned:
-                say(warning)
-                warned.add(warning)
-            elapsed = time.monotonic() - started
-            if elapsed >= due:
-                due = elapsed + min(max(elapsed / 10, 4), 600)  # a long run is not a long log
-                status = take_status(self.campaign)
-                if (reached := (status.done, status.full_done, status.epochs)) != shown:
-                    shown = reached
-                    say(status.progress())
-
 
 def _submits_jobs(workflow: Any) -> bool:
     """Snakemake reads the Snakefile before it tells the workflow of its executor."""
@@ -294,4 +292,5 @@ def _submits_jobs(workflow: Any) -> bool:
         return False
     from snakemake.cli import parse_args
 
-    return parse_args(sys.argv[1:])[1].executor not in (None, "local", "dryrun", "touch")
+    with redirect_stderr(io.StringIO()):  # it names its profiles each time
+        return parse_args(sys.argv[1:])[1].executor not in (None, "local", "dryrun", "touch")

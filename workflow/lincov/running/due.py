@@ -1,5 +1,6 @@
 """What a campaign's stores lack, over all its samples."""
 
+from collections import Counter
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Self
@@ -7,9 +8,11 @@ from typing import Self
 from lincov.analyses.analysis import Stocks
 from lincov.analyses.campaign import Campaign
 from lincov.measuring.workload import Workload
+from lincov.results.folder import COVARIANCE, FIGURES, REPORT, results_are_reported, stored_label
 from lincov.running.batch import Batch, Layout
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks
+from lincov.store.counts import Stock
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,15 @@ class Due:
         """In counts of DD."""
         return sum(work.work_left(self.stocks[work.sample]) for work in self.campaign.workloads)
 
+    @property
+    def whole_work(self) -> float:
+        """The same for an empty store."""
+        total = 0.0
+        for work in self.campaign.workloads:
+            kinds = Counter(kind.name for mock in work.sample.mocks for kind in work.kinds_of(mock))
+            total += work.work_left(Stock(due=kinds))
+        return total
+
     def absent(self) -> dict[int, str]:
         """The missing mocks whose files are not there. Raises if the observed ones are not."""
         found: dict[int, str] = {}
@@ -49,3 +61,16 @@ class Due:
         mocks = [mock for mock in self.missing(observed=False) if mock not in without]
         batches = make_batches(self.workloads(observed=False), layout, mocks)
         return batches + make_batches(self.workloads(True), layout, self.missing(observed=True))
+
+
+def nothing_to_do(campaign: Campaign, with_report: bool) -> bool:
+    """Whether all counts are stored and sound, and the results are those of these very counts."""
+    output = campaign.output
+    label = stored_label(output / COVARIANCE)
+    written = all((output / name).exists() for name in (REPORT, FIGURES))
+    if label is None or (with_report and not (written and results_are_reported(output))):
+        return False
+    due = Due.of(campaign, verify=True)
+    if due.anything or not all(stage.progress(verify=True)[1] for stage in campaign.stages):
+        return False
+    return label == campaign.label(due.stocks)

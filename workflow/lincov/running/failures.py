@@ -1,17 +1,12 @@
 """Tell the user of a run's failures, each once, and those that are alike in few lines."""
 
 import re
-import sys
 from collections import defaultdict
 from collections.abc import Mapping
 
 from lincov.sources.absent import in_words
 
 _OF_A_KIND, _IN_ALL = 3, 10
-
-
-def say(text: str) -> None:
-    print(f"lincov: {text}", file=sys.stderr, flush=True)
 
 
 class FailureLines:
@@ -29,7 +24,11 @@ class FailureLines:
                 continue
             self._seen.add(subject)
             if not subject.isdigit():
-                lines.append(f"error: {reason}")
+                if reason in self._shown:  # as where the data and the mocks share bad randoms
+                    lines.append(f"error: the {subject} failed likewise.")
+                else:
+                    self._shown.append(reason)
+                    lines.append(f"error: {reason}")
                 continue
             alike = sum(_without_numbers(r) == _without_numbers(reason) for r in self._shown)
             if reason in self._shown or alike >= _OF_A_KIND or len(self._shown) >= _IN_ALL:

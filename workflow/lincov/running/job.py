@@ -5,14 +5,15 @@ import sys
 import time
 import traceback
 import uuid
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lincov.errors import LincovError, warnings_in
 from lincov.files import CannotWrite
-from lincov.running.batch import DATA, EPOCHS, Layout
+from lincov.running.batch import DATA, EPOCHS, Layout, Step
+from lincov.running.importing import quick_imports
 from lincov.running.launching import join_job
 from lincov.running.runs import Run
 
@@ -33,8 +34,10 @@ def work(run: Run, batch: str) -> int:
     layout, mocks = Layout(**record["layout"]), record["batches"][batch]["mocks"]
     join_job(run, layout)
 
-    from lincov.analyses.campaign import make_campaign
-    from lincov.measuring.team import Alone
+    with quick_imports():
+        import lincov.measuring.mock_counter  # noqa: F401
+        from lincov.analyses.campaign import make_campaign
+        from lincov.measuring.team import Alone
 
     campaign = make_campaign(record["settings"], record["listings"])
     team: Team = Alone()
@@ -97,15 +100,35 @@ def _complete(counter: "MockCounter", mock: int) -> list["Measurement"]:
 
 
 def _run_stages(run: Run, campaign: "Campaign", threads: int, team: "Team") -> int:
+    stages = campaign.stages
     try:
-        for stage in campaign.stages:
-            stage.run(threads, team, _log)
+        for place, stage in enumerate(stages, 1):
+            title = f"Computing {stage.title}"
+            if len(stages) > 1:
+                title += f", {place} of {len(stages)}"
+            if team.rank == 0:
+                run.note_step(EPOCHS, Step(title))
+            stage.run(threads, team, _log, _reporter(run, title))
     except LincovError as error:
         run.note_failure(EPOCHS, str(error))
         _log(str(error))
         return 1
     run.note_failure(EPOCHS, None)
     return 0
+
+
+def _reporter(run: Run, title: str) -> Callable[[float, float], None]:
+    """It notes how far a stage is. The first piece of work may compile, and sets no pace."""
+    marks: list[tuple[float, float]] = []
+
+    def reach(done: float, whole: float) -> None:
+        if len(marks) < 2:
+            marks.append((time.monotonic(), done))
+        spent, gained = time.monotonic() - marks[-1][0], done - marks[-1][1]
+        left = max(whole - done, 0) * spent / gained if gained > 0 else None
+        run.note_step(EPOCHS, Step(title, min(done / whole, 1), left))
+
+    return reach
 
 
 def _log(line: str) -> None:

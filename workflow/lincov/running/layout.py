@@ -19,6 +19,7 @@ SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
 SLURM_RANKS = 8
 _OPEN_MPI_OPTIONS = ["--use-hwthread-cpus", "--oversubscribe", "--bind-to", "none"]
 _BATCH_SECONDS, _MOCKS_PER_RANK = 1200, 100
+_LOCAL_MOCKS_PER_RANK = 500  # there jobs run in turn, and each further one only costs its start
 
 
 def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
@@ -88,7 +89,8 @@ def make_batches(
         if not alike:
             continue
         seconds = sum(work.seconds(alike, layout.threads) for work in workloads)
-        per_rank = len(alike) if sample.imported else min(_BATCH_SECONDS / seconds, _MOCKS_PER_RANK)
+        most = _MOCKS_PER_RANK if layout.slurm else _LOCAL_MOCKS_PER_RANK
+        per_rank = len(alike) if sample.imported else min(_BATCH_SECONDS / seconds, most)
         # Where one mock outlasts a batch, the ranks share it.
         size = int(per_rank) * layout.ranks or int(per_rank * layout.ranks) or 1
         size = cluster.batch_size or size

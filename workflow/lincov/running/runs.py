@@ -5,6 +5,7 @@ folder to the next number, which only one contender can do. That needs no file l
 lock is never deleted, only succeeded.
 """
 
+import hashlib
 import json
 import os
 import shutil
@@ -18,8 +19,8 @@ from typing import Any
 
 from lincov.errors import LincovError
 from lincov.files import CannotWrite, read_json, write_atomically
+from lincov.running.batch import Step
 from lincov.running.processes import Liveness, Process
-from lincov.store.fingerprints import digest
 
 SETUP = "setup"  # the subject of a failure that no retry can cure
 _GRACE = 15.0  # seconds for the ranks of a run that was just stopped to go
@@ -139,10 +140,23 @@ class Run:
         return list(self._read("warnings").values())
 
     def note_warning(self, text: str) -> None:
-        path = self.folder / "warnings" / digest(text)
+        path = (
+            self.folder
+            / "warnings"
+            / hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
+        )
         if not path.exists():
             with suppress(CannotWrite):
                 write_atomically(path, json.dumps(text), durable=False)
+
+    def step(self, name: str) -> Step | None:
+        """None before it has begun."""
+        news = read_json(self.folder / "steps" / name)
+        return Step(**news) if news else None
+
+    def note_step(self, name: str, step: Step) -> None:
+        with suppress(CannotWrite):
+            write_atomically(self.folder / "steps" / name, json.dumps(asdict(step)), durable=False)
 
     @contextmanager
     def marked(self, kind: str, name: object) -> Iterator[None]:

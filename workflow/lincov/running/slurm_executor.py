@@ -14,7 +14,7 @@ from snakemake_executor_plugin_slurm import job_status_query
 from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from lincov.running.batch import EPOCHS
-from lincov.running.failures import say
+from lincov.running.display.terminal import say
 from lincov.running.quoting import quote_job_commands
 from lincov.running.runs import Run
 from lincov.running.slurm import SUFFICED, keep_site_variables

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from lincov.analyses.campaign import Campaign
 from lincov.running.due import Due
@@ -41,7 +42,12 @@ def duration(seconds: float) -> str:
 
 
 def take_status(campaign: Campaign) -> Status:
-    due, run = Due.of(campaign, verify=False), Run.latest(campaign.output)
+    return status_of(Due.of(campaign, verify=False))
+
+
+def status_of(due: Due) -> Status:
+    campaign = due.campaign
+    run = Run.latest(campaign.output)
     record, sample = run.record if run else {}, campaign.samples[0]
     begun = any(paths for stock in due.stocks.values() for paths in stock.files.values())
     progress = [stage.progress(verify=False) for stage in campaign.stages]
@@ -73,6 +79,31 @@ def take_status(campaign: Campaign) -> Status:
     return Status(
         state, *counts, running, failed, seconds_left, epochs, campaign.analyses[0].subject
     )
+
+
+def store_folders(campaign: Campaign) -> list[Path]:
+    return list(dict.fromkeys(sample.store.folder.absolute() for sample in campaign.samples))
+
+
+def where_it_looked(campaign: Campaign, file: Path) -> list[str]:
+    """In lines, with the likely reason if nothing is there. ``file`` is the campaign's."""
+    output, own = campaign.output, store_folders(campaign)
+    counts = own[0].parent
+    place = own[0] if len(own) == 1 else f"{len(own)} folders of {counts}"
+    lines = [f"Looked for counts in {place}"]
+    if not output.exists():
+        lines.append(f"The folder {output.absolute()} does not exist.")
+        if (beside := file.absolute().parent / output).is_dir():
+            lines.append(
+                f"There is {beside}. Paths start from the working directory, so run lincov in "
+                f"{file.absolute().parent}."
+            )
+    elif not any(folder.exists() for folder in own) and any(counts.glob("*/*.h5")):
+        lines.append(
+            f"{counts} has only counts of other settings, such as another seed, binning or "
+            "geometry. They serve again if the change is undone."
+        )
+    return lines
 
 
 def _count(due: Due, mocks: Sequence[int], reference: bool) -> int:

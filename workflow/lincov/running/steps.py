@@ -7,7 +7,10 @@ from pathlib import Path
 from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.errors import LincovError
 from lincov.files import write_atomically
+from lincov.running.batch import Step
 from lincov.running.runs import Run
+
+TITLES = {"covariance": "Building the covariances", "report": "Writing the report"}
 
 
 def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None:
@@ -15,6 +18,7 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
     run = Run.latest(Path(output))
     assert run is not None
     record = run.record
+    run.note_step(name, Step(TITLES[name]))
     try:
         step(make_campaign(record["settings"], record["listings"]))
     except LincovError as error:
@@ -24,5 +28,9 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
             reason = "Too few mocks could be counted for a result."
         run.note_failure(name, reason)
         sys.exit(reason)
+    except Exception as error:
+        log = Path(output, "logs", f"{name}.log")
+        run.note_failure(name, f"The {name} failed: {type(error).__name__}: {error}. See {log}.")
+        raise
     run.note_failure(name, None)
     write_atomically(run.folder / "done" / name, "", durable=False)

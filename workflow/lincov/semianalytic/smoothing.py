@@ -8,7 +8,6 @@ template is followed as far as it is measured.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from lincov.estimators.landy_szalay import Floats
 from lincov.semianalytic.correlation import XiTable, from_bins
@@ -131,8 +130,10 @@ def _prior(measured: BinnedXi, looseness: float) -> Floats:
 def _fit(
     xi: Floats, expected: Floats, log_prior: Floats, noise: Floats, prior: Floats, constrain: Floats
 ) -> _Posterior:
+    from scipy.linalg import solve_triangular
+
     lower = np.linalg.cholesky(noise + constrain @ prior @ constrain.T)
-    whitener = linalg.solve_triangular(lower, np.eye(len(xi)), lower=True)
+    whitener = solve_triangular(lower, np.eye(len(xi)), lower=True)
     data = whitener @ xi
     shapes = (expected.reshape(-1, len(xi)) @ whitener.T).reshape(expected.shape)
     overlaps = shapes @ data

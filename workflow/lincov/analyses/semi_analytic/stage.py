@@ -5,10 +5,10 @@ from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import count, islice
+from itertools import accumulate, count, islice
 from typing import Protocol
 
-from lincov.analyses.semi_analytic.epochs import ROUND, EpochStore, Subsamples
+from lincov.analyses.semi_analytic.epochs import ROUND, EpochStore, Subsamples, epoch_size
 from lincov.analyses.semi_analytic.input_xi import read_tables, xi_table_revision
 from lincov.analyses.semi_analytic.integrals import MEAN_OF, Integrals
 from lincov.analyses.semi_analytic.reference import reference_label, reference_method
@@ -86,7 +86,13 @@ class IntegralStage:
         used = self.for_results()
         return [used.store().folder.name, used.progress(True), reference_label(other), settings]
 
-    def run(self, threads: int, team: Team, say: Callable[[str], None]) -> None:
+    def run(
+        self,
+        threads: int,
+        team: Team,
+        say: Callable[[str], None],
+        reach: Callable[[float, float], None] | None = None,
+    ) -> None:
         place = self.workload.sample.place
 
         def say_where(line: str) -> None:
@@ -94,7 +100,7 @@ class IntegralStage:
 
         with about(place.title) if place.names else nullcontext():
             store, integrand = team.everyone(self.store), team.everyone(self.make_integrand)
-            _add_epochs(store, integrand, self.integrals, threads, team, say_where)
+            _add_epochs(store, integrand, self.integrals, threads, team, say_where, reach)
 
 
 def _add_epochs(
@@ -104,10 +110,12 @@ def _add_epochs(
     threads: int,
     team: Team,
     say: Callable[[str], None],
+    reach: Callable[[float, float], None] | None,
 ) -> None:
     """Ranks beyond those that a round needs start on the next."""
     subsamples = Subsamples()
     last = -(-integrals.max_epochs // ROUND) * ROUND
+    whole = 0.0  # the work that the last n_eff says is needed, on the leader
 
     def lacking() -> list[int]:
         """Of the next round."""
@@ -115,6 +123,7 @@ def _add_epochs(
 
     def due() -> list[int]:
         """Take in every whole round, and give the epochs that come next."""
+        nonlocal whole
         while not (missing := lacking()):
             store.add_round(subsamples)
             n_eff = integrand.n_eff(subsamples)
@@ -122,6 +131,9 @@ def _add_epochs(
             if n_eff >= integrals.n_eff or subsamples.epochs >= last:
                 store.note_enough(subsamples.epochs)
                 return []
+            whole = _work_needed(subsamples.epochs, n_eff / integrals.n_eff, last)
+        if reach and whole:
+            reach(_work_of(subsamples.epochs), whole)
         later = (e for e in count(subsamples.epochs + ROUND) if not store.has(e))
         return missing + [e for e in islice(later, -len(missing) % team.size) if e < last]
 
@@ -130,9 +142,22 @@ def _add_epochs(
             start = time.process_time()
             terms = integrand.epoch(epoch, threads)
             store.save(epoch, terms, time.process_time() - start)
+            if reach and whole:  # the other ranks are about as far
+                reach(_work_of(min(epoch + team.size, epochs[-1] + 1)), whole)
 
     if epochs := team.leader(due):
         team.everyone(integrand.prepare)
     while epochs:
         team.everyone(partial(work, epochs))
         epochs = team.leader(due)
+
+
+def _work_of(epochs: int) -> float:
+    return sum(map(epoch_size, range(epochs)))
+
+
+def _work_needed(epochs: int, share: float, last: int) -> float:
+    """So many epochs gave this share of the wanted n_eff, which grows as the work does."""
+    done = _work_of(epochs)
+    totals = list(accumulate(map(epoch_size, range(last))))[epochs + ROUND - 1 :: ROUND]
+    return next((total for total in totals if total * share >= done), totals[-1])
