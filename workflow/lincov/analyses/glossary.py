@@ -101,7 +101,7 @@ GLOSSARY = (
     ),
     Term(
         "p",
-        r"\bp [>=]|\bp-value",
+        r"\bp\s[>=]|\bp-value",
         "The chance of so large a departure if all is well. A check fails below 0.001.",
     ),
     Term(
@@ -115,10 +115,9 @@ GLOSSARY = (
         "A mock that looks broken: far from the others, a duplicate, or lacking galaxies.",
     ),
     Term(
-        "Pull",
-        r"\b[Pp]ulls?\b",
-        "A fitted value less the expected one, over its quoted error. Right errors give pulls that "
-        "scatter by 1.",
+        "Dilation",
+        r"\b[Dd]ilations?\b",
+        "A stretch of all separations, by which a fit measures distances from the acoustic peak.",
     ),
     Term(
         "Semi-analytic covariance",
@@ -157,7 +156,7 @@ GLOSSARY = (
     Term(
         "Discriminant matrix",
         r"\b[Dd]iscriminant",
-        "The mocks' covariance in units of a model, less 1. For a right model it is noise alone.",
+        "The mocks' covariance in units of a model, minus 1. For a right model it is noise alone.",
     ),
     Term(
         "ζ, zeta",

@@ -5,8 +5,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-# A passage ends before each of these.
-_BORDER = re.compile(r'(?=<h2|<figure|</?details|<div class="numbers"|</body)')
+# A passage ends before each of these, and after a figure.
+_BORDER = re.compile(r'(?=<h2|<figure|</?details|<div class="numbers"|</body)|(?<=</figure>)')
 _UNREAD = re.compile(r"<(head|pre)>.*?</\1>", re.DOTALL)
 _TAG = re.compile(r'<img [^>]*?data-labels="([^"]*)"[^>]*>|<[^>]*>')
 

@@ -11,8 +11,8 @@ from lincov.survey.cosmology import Cosmology
 from lincov.survey.redshift_counts import on_one_axis, redshift_counts
 from lincov.survey.sky import Floats
 
-_POINTS_IN_A_CELL, _FEWEST_CELLS, _MOST_CELLS = 30, 16, 2000
-_ENOUGH = 20_000  # points, to choose the size of the cells
+_POINTS_IN_A_CELL, _FEWEST_CELLS, _MOST_CELLS = 4, 64, 12_000
+_ENOUGH = 60_000  # points, to choose the size of the cells
 _MOST_COLUMNS = 20_000
 
 
@@ -79,7 +79,7 @@ def _cells(positions: Floats, columns: int) -> NDArray[np.int64]:
 
 
 def _columns_for(data: Catalog) -> int:
-    """As many as leave some tens of galaxies in a cell."""
+    """As many as leave a few galaxies in a cell."""
     most = np.clip(len(data) / _POINTS_IN_A_CELL, _FEWEST_CELLS, _MOST_CELLS)
     some, columns = data.positions[:: 1 + len(data) // _ENOUGH], 8
     while (

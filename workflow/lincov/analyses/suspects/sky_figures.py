@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -83,43 +84,41 @@ def sky(found: Mapped) -> Drawing | str:
     for row, (title, own) in zip(axes, found.maps.items(), strict=True):
         ra, dec, (data, randoms) = on_a_grid(own)
         top = max(float(np.nanpercentile([data, randoms], 99)), 1.0)
+        for ax, values in zip(row, (data, randoms), strict=False):
+            mesh = ax.pcolormesh(ra, dec, values, vmin=0, vmax=top, rasterized=True)
+        colour_bar(row[1], mesh)
+        wide_ra, wide_dec, (data, randoms) = on_a_grid(own, _merged(own))
         limit = max(float(np.nanpercentile(np.abs(data - randoms), 99)), 0.01)
-        density = {"cmap": "viridis", "vmin": 0, "vmax": top}
-        for ax, name, values, look in (
-            (row[0], found.subject, data, density),
-            (row[1], "randoms", randoms, density),
-            (
-                row[2],
-                "difference",
-                data - randoms,
-                {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit},
-            ),
-        ):
-            mesh = ax.pcolormesh(ra, dec, values, rasterized=True, **look)
+        look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
+        colour_bar(row[2], row[2].pcolormesh(wide_ra, wide_dec, data - randoms, **look))
+        for ax, name in zip(row, (found.subject, "randoms", "difference"), strict=True):
             ax.set_title(f"{title}: {name}" if title else name, parse_math=False)
-            _label_sky(ax, ra, first=ax is row[0])
-            if ax is not row[0]:
-                colour_bar(ax, mesh)
-    noise = max(_shot_noise(own) for own in found.maps.values())
+            _label_sky(ax, ra, dec, first=ax is row[0])
+    noise = max(_shot_noise(own) / _merged(own) for own in found.maps.values())
     return Drawing(
         figure,
-        "The weight of the galaxies and of the randoms in cells of equal area, in units of a "
-        "typical cell. Both should cover the same sky. Their difference should be patchy, from "
-        f"clustering and from a shot noise of about {noise:.2f} a cell. A stripe, a gradient or a "
-        f"rim of one colour points to a wrong mask or weight.{found.note}",
+        "The weight of the galaxies and of the randoms in cells of equal area, over that of a "
+        "typical cell. Both should cover the same sky; grey is empty. Their difference, in larger "
+        f"cells, should be patchy, from clustering and from a shot noise of about {noise:.2f}. A "
+        f"stripe, a gradient or a rim of one colour points to a wrong mask or weight.{found.note}",
     )
 
 
-def on_a_grid(own: SkyMap) -> tuple[Floats, Floats, Floats]:
-    """Edges of RA and Dec, and both weights over a typical cell's. RA runs on beyond 360."""
+def on_a_grid(own: SkyMap, merged: int = 1) -> tuple[Floats, Floats, Floats]:
+    """Edges of RA and Dec, and both weights over a typical cell's. RA runs on beyond 360.
+
+    So many cells along each side are ``merged`` into one. An empty cell is NaN.
+    """
     rows, columns = np.divmod(own.cells, own.columns)
     used = np.unique(columns)
     first = used[np.argmax(np.diff(used, prepend=used[-1] - own.columns))]  # after the widest gap
-    columns = (columns - first) % own.columns
-    grid = np.full((2, np.ptp(rows) + 1, columns.max() + 1), np.nan)
-    grid[:, rows - rows.min(), columns] = own.sky_shares / _typical(own)
-    ra = own.ra_edges(first + np.arange(columns.max() + 2))
-    return ra, own.dec_edges(np.arange(rows.min(), rows.max() + 2)), grid
+    y, x = (rows - rows.min()) // merged, (columns - first) % own.columns // merged
+    grid = np.full((2, y.max() + 1, x.max() + 1), np.nan)
+    grid[:, y, x] = 0
+    for plane, shares in zip(grid, own.sky_shares, strict=True):
+        np.add.at(plane, (y, x), shares / (_typical(own) * merged**2))
+    ra = own.ra_edges(first + merged * np.arange(x.max() + 2))
+    return ra, own.dec_edges(rows.min() + merged * np.arange(y.max() + 2)), grid
 
 
 def _typical(own: SkyMap) -> float:
@@ -128,14 +127,21 @@ def _typical(own: SkyMap) -> float:
 
 
 def _shot_noise(own: SkyMap) -> float:
+    """Of the difference in a typical cell."""
     return float(np.sqrt(np.sum(1 / own.points) / _typical(own)))
 
 
-def _label_sky(ax: Axes, ra: Floats, first: bool) -> None:
+def _merged(own: SkyMap) -> int:
+    """Enough to show a fault of some tens of per cent, unless that leaves too few cells."""
+    return int(np.clip(min(_shot_noise(own) / 0.12, len(own.cells) ** 0.5 / 5), 2, 8))
+
+
+def _label_sky(ax: Axes, ra: Floats, dec: Floats, first: bool) -> None:
     """East is on the left, as in the sky."""
     places = MaxNLocator(4, steps=[1, 2, 3, 6, 10]).tick_values(ra[0], ra[-1])
     ax.set_xticks(places, [f"{round(place, 6) % 360:g}" for place in places])
-    ax.set(xlim=(ra[-1], ra[0]), xlabel="RA [deg]", ylabel="Dec [deg]" if first else "")
+    ax.set(xlim=(ra[-1], ra[0]), ylim=(dec[0], dec[-1]))
+    ax.set(xlabel="RA [deg]", ylabel="Dec [deg]" if first else "")
     ax.set_facecolor("0.85")
     ax.tick_params(labelleft=first)
 
