@@ -102,7 +102,7 @@ GLOSSARY = (
     Term(
         "p",
         r"\bp\s[>=]|\bp-value",
-        "The chance of so large a departure if all is well. A check fails below 0.001.",
+        "The chance of so large a departure if all is well. Most checks fail below 0.001.",
     ),
     Term(
         "Kurtosis, skewness",
@@ -125,7 +125,11 @@ GLOSSARY = (
         "A covariance computed from ξ and the shape of the survey, with no need of mocks. Its "
         "integrals are summed over points that are drawn at random.",
     ),
-    Term("Epoch", r"\b[Ee]pochs?\b", "One batch of draws for the integrals, and no cosmic time."),
+    Term(
+        "Epoch",
+        r"\b[Ee]pochs?\b",
+        "One batch of the draws that the integrals are summed over. It is not a cosmic time.",
+    ),
     Term(
         "n_eff",
         r"n_eff|n_\\mathrm\{eff\}",

@@ -23,7 +23,7 @@ from matplotlib.ticker import (
 
 from lincov.report.lettering import even_numbers, lettered, spread_numbers
 
-_GAP = 0.07  # inches, around each panel with its labels
+_GAP = 0.09  # inches, around each panel with its labels
 _USUAL_MARGINS = 0.7, 0.45, 0.1, 0.2  # inches: left, bottom, right, top
 _LABEL_GAP = {"x": 0.08, "y": 0.02}  # inches, between neighbouring tick labels
 

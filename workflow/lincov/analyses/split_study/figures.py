@@ -145,9 +145,12 @@ def variance_differences(study: Study) -> Drawing:
     )
 
 
-def widening(study: Study) -> Drawing:
+def widening(study: Study) -> Drawing | str:
     frame, reference = _frame(study), study.treatments[0]
-    ideal = np.maximum(study.variances[0] - study.extra(reference).mean(axis=0), 1e-300)
+    ideal = study.variances[0] - study.extra(reference).mean(axis=0)
+    if not (ideal > 0).any():
+        return "the mocks are too few to tell the galaxies' share of the variance"
+    ideal = np.where(ideal > 0, ideal, np.nan)  # noise can leave nothing of it
     figure, ((ax,),) = panels(1, 1, 5.4)
     m = round((reference.cost - 1) / 3)
     larger = Treatment(m, m), {"color": LIMIT, "label": f"split, $M = M_s$ = {m}"}

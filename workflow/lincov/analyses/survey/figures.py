@@ -106,8 +106,8 @@ def shares_of_regions(both: Combination) -> Drawing:
         left.plot(frame.s, np.diag(j)[first], color=colour, label=_plain(name))
         right.plot(frame.s, (variance / total)[first], color=colour)
     left.set(ylabel="share", ylim=(0, 1))
-    left.set_title(f"of ${frame.names[0]}$", loc="right")
-    right.set_title("of its variance", loc="right")
+    left.set_title(f"of ${frame.names[0]}$")
+    right.set_title("of its variance")
     frame.label_x([left, right])
     legend_above(figure, left)
     return Drawing(
@@ -217,7 +217,7 @@ def variances(fit: SurveyCovariance) -> Drawing:
                 color=SAMPLE,
                 label=f"{mocks.count} mocks",
             )
-        ax.set_title(f"variance of ${name}$", loc="right")
+        ax.set_title(f"variance of ${name}$")
         ax.set_ylim(0, None)
     axes[0, 0].set_ylabel(frame.scaled("C_{ii}"))
     frame.label_x(axes[0])

@@ -85,7 +85,7 @@ def doubts_as_json(sample: Sample, suspects: Suspects) -> dict[str, Any]:
 
 def facts_of_mocks(sample: Sample, points: np.ndarray, screening: Screening) -> dict[str, str]:
     facts = {}
-    if points.any():  # tables of xi do not say
+    if points.all():  # tables of xi do not say, nor do sums of pycorr files
         facts["Points in a mock"] = f"{points.min():,} to {points.max():,}"
     if not sample.imported and screening.profiled < len(points):
         facts["Not searched"] = (

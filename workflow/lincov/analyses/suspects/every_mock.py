@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
 from lincov.analyses.suspects.naming import Suspects
-from lincov.covariance.outliers import robust_spread
+from lincov.covariance.outliers import FEWEST_MOCKS, robust_spread
 from lincov.estimators.landy_szalay import Floats
 from lincov.report.drawing import CYCLE, REFERENCE, Drawing, Frame, blank, legend_above
 
@@ -95,6 +95,8 @@ def _caption(mocks: int, with_points: bool, suspects: int) -> str:
     )
     if with_points:
         caption += " Beside that is its number of galaxies."
+    if not suspects and mocks < FEWEST_MOCKS:
+        return f"{caption} It takes {FEWEST_MOCKS} mocks to tell whether one lies too far out."
     if not suspects:
         return f"{caption} No mock looks broken."
     return (

@@ -49,9 +49,13 @@ def described(outlying: dict[int, float], name: str) -> Iterator[Finding]:
 def odd_sizes(points: NDArray[np.int64]) -> Iterator[Finding]:
     """``points`` is (mocks, tracers). It is 0 where it is not known."""
     for tracer, sizes in enumerate(points.T):
-        if (usual := float(np.median(sizes))) > 0:
-            of = f"tracer {tracer + 1}: " if points.shape[1] > 1 else ""
-            for row in odd_values(sizes.astype(np.float64), max(usual**-0.5, 0.002)):
+        if len(known := np.flatnonzero(sizes)):
+            usual, of = (
+                float(np.median(sizes[known])),
+                f"tracer {tracer + 1}: " if points.shape[1] > 1 else "",
+            )
+            for k in odd_values(sizes[known].astype(np.float64), max(usual**-0.5, 0.002)):
+                row = int(known[k])
                 yield row, f"{of}it has {sizes[row]:,} points, where {usual:,.0f} are usual"
 
 

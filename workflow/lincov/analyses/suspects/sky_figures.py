@@ -176,7 +176,7 @@ def redshifts(found: Mapped) -> Drawing | str:
         figure,
         "n(z), the weighted distribution of redshifts, and below it that of the galaxies over that "
         "of the randoms. The bars are shot noise alone, and clustering adds to the scatter. A "
-        f"slope or a step in the ratio points to wrong randoms or weights.{found.note}",
+        f"slope or a step beyond that points to wrong randoms or weights.{found.note}",
     )
 
 

@@ -161,13 +161,16 @@ def _gaussianity(a: Assessment) -> Iterator[Check]:
 def _sparseness(a: Assessment) -> Iterator[Check]:
     if a.sample_only:
         return
+    title = "RR pairs of a small random catalogue in the emptiest bin"
+    if not a.results.points.all():
+        yield not_run("rr_pairs", title, Topic.INVERSION, "needs files that state their sizes")
+        return
     randoms = a.sample.randoms
     size = a.results.paired_points.mean(axis=0).min() * randoms.part_size
     fewest = float(a.vectors.pair_fraction.min() * size * (size - 1) / 2 * randoms.small_parts)
     needed = SPARSE_BIAS / np.sqrt(2 / (a.estimate.mocks - 1))
     if a.key == "infinite":  # B alone errs, by twice as much, and enters over M
         needed *= 2 * randoms.ma / a.m
-    title = "RR pairs of a small random catalogue in the emptiest bin"
     status = status_of(fewest >= needed)
     yield Check("rr_pairs", fewest, f"at least {needed:.0f}", status, Topic.INVERSION, title)
 

@@ -38,7 +38,7 @@ def predicted_b(a: Assessment) -> PredictedB | str:
         return "a sample covariance measures no B"
     sample, vectors = a.sample, a.vectors
     size = len(vectors.statistic.weights) * len(vectors.centres)
-    sizes = np.maximum(a.results.points[:, 0], 1)  # tables of xi have none
+    sizes = np.maximum(a.results.points[:, 0], 1)  # another code may not state them
     points = float(np.mean(sizes**-2.0) ** -0.5)
     try:
         mocks = affordable_mocks(sample, a.results.mocks.tolist(), _MOCKS)
