@@ -25,13 +25,16 @@ class Weights:
     unused: tuple[str, ...] = ()  # further columns that look like weights
 
     @property
+    def formula(self) -> str:
+        return " * ".join(filter(None, (self.own, self.fkp)))
+
+    @property
     def setting(self) -> str:
         """A preset where there is one."""
         presets = {frozenset(_factors(PRESETS[name])): name for name in ("boss", "eboss", "desi")}
         if self.fkp.startswith("1 / "):
             return "patchy"
-        formula = " * ".join(filter(None, (self.own, self.fkp)))
-        return presets.get(frozenset(_factors(formula)), formula or "none")
+        return presets.get(frozenset(_factors(self.formula)), self.formula or "none")
 
 
 def _factors(formula: str) -> list[str]:

@@ -4,12 +4,14 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from lincov.covariance.fitted.fit import FEWEST_MOCKS
 from lincov.drafting import naming
 from lincov.drafting.box_keys import fills_a_box, put_box, stated_cosmology
 from lincov.drafting.casting import Cast, Casting
 from lincov.drafting.file_keys import FileKeys, require_plain
 from lincov.drafting.glance import H
 from lincov.drafting.listing import Listing, list_folder
+from lincov.drafting.reading_keys import put_reading
 from lincov.drafting.series import Series, series_of
 from lincov.drafting.sheet import Sheet
 from lincov.drafting.survey_keys import put_cosmology, put_survey
@@ -98,8 +100,8 @@ def _fill(keys: FileKeys, stem: str, stated: dict[str, float]) -> None:
     if is_box and not cast.shifted:
         cast.randoms = cast.data_randoms = None
     keys.put_paths()
-    with_fkp = keys.put_reading(drawn=not cast.randoms)
-    extent = put_box(sheet, cast) if is_box else put_survey(keys, stem, with_fkp)
+    put_reading(sheet, cast)
+    extent = put_box(sheet, cast) if is_box else put_survey(keys, stem)
     if not is_box or glance.needs_h or stated:
         put_cosmology(sheet, stated, stated.get("h", H) if glance.needs_h else None)
     _put_bins(sheet, cast, extent)
@@ -129,7 +131,11 @@ def _put_bins(sheet: Sheet, cast: Cast, extent: float) -> None:
     sheet.put("analysis.multipoles", [0, 2], "changing `analysis` counts no mock again")
     sheet.put("analysis.rebin", [2], "so many bins of s are joined")
     sheet.put("analysis.s_min", lowest or 4 * width)
-    if cast.mocks and len(cast.mocks.series.numbers(cast.mocks.own)) < _MANY_MOCKS:
+    if 0 < sheet.mocks < FEWEST_MOCKS:
+        sheet.to_check.append(
+            f"{sheet.mocks} mocks give no usable covariance. A fit needs {FEWEST_MOCKS}."
+        )
+    elif 0 < sheet.mocks < _MANY_MOCKS:
         sheet.guess(
             "analysis.estimate", "fitted", "a model fitted to the mocks, since they are few"
         )

@@ -1,4 +1,4 @@
-"""The keys that say which files a campaign reads, and how."""
+"""The keys that say which files a campaign reads."""
 
 import glob
 import os
@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from lincov.catalogs.expression import for_randoms
 from lincov.drafting.casting import Cast, Role
-from lincov.drafting.columns import Weights, has_eboss_weights, weights_of
 from lincov.drafting.glance import size_of
 from lincov.drafting.naming import CAP
 from lincov.drafting.series import Cap
@@ -103,6 +101,7 @@ class FileKeys:
             raise LincovError(
                 f"{series.title}: fewer than two of these mocks have all their files."
             )
+        sheet.mocks = len(present)
         first, count = min(present), max(present) - min(present) + 1
         paired = len(self.regions) > 1 or any(r.own for r in self.cast.roles if r is not mocks)
         by_template = len(series.counters) == 1 and all(
@@ -147,99 +146,6 @@ class FileKeys:
                 present &= role.series.numbers(role.own, cap if cap in role.series.caps else "any")
         hollow = (file for file in mocks.series.files if file.path in empty)
         return present - {int(f.pieces[mocks.own[0]]) for f in hollow if f.cap in self.cast.caps}
-
-    def put_reading(self, drawn: bool) -> bool:
-        """Columns and weights. Gives whether FKP weights were left to the geometry.
-
-        Randoms that are ``drawn`` have no columns, so the galaxies cannot take theirs from one.
-        """
-        cast, lead = self.cast, "mocks" if self.cast.mocks else "data"
-        weights = self._put_galaxies(lead, cast.lead, cast.randoms, drawn)
-        said = self._put_randoms("randoms", cast.randoms, cast.lead, weights, None)
-        if cast.mocks and cast.data:
-            randoms = cast.data_randoms or cast.randoms
-            own = self._put_galaxies("data", cast.data, randoms, drawn, weights)
-            self._put_randoms("data.randoms", randoms, cast.data, own, said)
-        return drawn and bool(self._weights(cast.lead, None).fkp)
-
-    def _weights(self, role: Role, randoms: Role | None) -> Weights:
-        """Unlike those of BOSS, the randoms of eBOSS have all the weights of its galaxies."""
-        eboss = "eboss" in role.series.example.lower()
-        return weights_of(
-            role.glance.names, eboss or bool(randoms and has_eboss_weights(randoms.glance.names))
-        )
-
-    def _put_galaxies(
-        self, key: str, role: Role, randoms: Role | None, drawn: bool, mocks: Weights | None = None
-    ) -> Weights:
-        """The data take over what is said of the ``mocks``."""
-        sheet, glance, weights = self.sheet, role.glance, self._weights(role, randoms)
-        of_randoms = randoms and self._weights(randoms, randoms)
-        if weights.fkp and (drawn or not (of_randoms and (of_randoms.fkp or of_randoms.own))):
-            weights = Weights(weights.own, "", weights.unused)
-            if not drawn:
-                sheet.to_check.append(
-                    f"The FKP weights of the {key} are not used: the randoms have none."
-                )
-        inherited = self.cast.lead.glance if mocks else None
-        if not inherited or (inherited.names, inherited.columns) != (glance.names, glance.columns):
-            self._put_columns(key, role)
-        if weights != mocks:
-            unused = f"; not used: {', '.join(weights.unused)}" if weights.unused else ""
-            formula = " * ".join(filter(None, (weights.own, weights.fkp)))
-            reason = formula if formula != weights.setting else "by the columns"
-            sheet.guess(f"{key}.weight", weights.setting, (reason or "no column has one") + unused)
-            sheet.found.append(f"Weight of the {key}: {formula or 'none'}{unused}")
-        self._put_flaws(key, role, inherited is not None and inherited.in_radians)
-        return weights
-
-    def _put_randoms(
-        self, key: str, role: Role | None, galaxies: Role, weights: Weights, said: str | None
-    ) -> str | None:
-        """``said`` is the weight that they have from `randoms`. Gives the one that is written."""
-        if role is None:
-            return None
-        own = self._weights(role, role)
-        setting = Weights(own.own, own.fkp if weights.fkp or weights.own else "").setting
-        if not weights.fkp and not own.fkp.startswith("1 / ") and self._weights(galaxies, role).own:
-            setting = Weights(own.own).setting
-        carried = for_randoms(weights.setting) or weights.setting
-        differs = key == "randoms" or role is not self.cast.randoms
-        if differs and (role.glance.columns or key != "randoms"):
-            self._put_columns(key, role)
-        if differs:
-            self._put_flaws(key, role, galaxies.glance.in_radians)
-        if setting == (said or carried.replace("boss-randoms", "WEIGHT_FKP")):
-            return None
-        self.sheet.guess(f"{key}.weight", setting, "by their own columns")
-        return setting
-
-    def _put_columns(self, key: str, role: Role) -> None:
-        glance = role.glance
-        if isinstance(glance.columns, list):
-            reason = "the file names none, so this is by the look of the numbers"
-            self.sheet.guess(f"{key}.columns", glance.columns, reason)
-            self.sheet.to_check.append(
-                f"{role.series.example} names no columns. They are taken for "
-                f"{', '.join(glance.columns)}."
-            )
-            return
-        self.sheet.guess(f"{key}.columns", glance.roles, "by their names")
-        if "randoms" not in key:
-            self.sheet.found.append(f"Columns of the {key}: {', '.join(glance.roles.values())}")
-
-    def _put_flaws(self, key: str, role: Role, radians_inherited: bool) -> None:
-        if role.glance.in_radians:
-            self.sheet.guess(f"{key}.angle_unit", "rad", "all angles are as small as radians")
-            self.sheet.to_check.append(f"The angles of the {key} are taken for radians.")
-        elif radians_inherited:
-            self.sheet.guess(f"{key}.angle_unit", "deg", "by the size of the angles")
-        if bad := next((g for g in role.glances.values() if g.has_bad_rows), None):
-            self.sheet.guess(f"{key}.drop_bad_rows", True, "some rows are no points")
-            self.sheet.to_check.append(
-                f"{bad.path.name} has rows with NaN or an impossible coordinate. Such rows of the "
-                f"{key} are dropped and counted."
-            )
 
 
 def require_plain(prefix: str) -> None:

@@ -1,7 +1,9 @@
 """Open one file, and take from it what a draft needs."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -14,10 +16,12 @@ from lincov.catalogs.selection import POSITION, Columns
 from lincov.catalogs.table import Column, Table
 from lincov.drafting.columns import name_columns, other_redshift
 from lincov.errors import LincovError
+from lincov.files import text_blocks
 from lincov.survey.sky import MAX_REDSHIFT, Floats, directions
 
 OMEGA_M, H = 0.315, 0.674  # Planck 2018; they stand in for what no catalogue states
 _ROWS = 100_000  # that are looked at, from all over the file
+LARGE_TEXT = 1 << 25  # bytes, from which only some lines are parsed
 _TO_NAME = 5000
 _FEWEST = 10
 _MOST_COLUMNS = 24  # without names
@@ -61,6 +65,27 @@ def glance_at(path: Path, h: float = H) -> Glance:
     """Raises if it is no catalogue."""
     if not size_of(path):  # which also keeps a pipe from being opened
         raise LincovError(f"{path}: the file is empty, or is not there.")
+    if path.is_file() and size_of(path) > LARGE_TEXT:
+        # It fails for a file that is no text, or that states its number of rows.
+        with suppress(LincovError, OSError), TemporaryDirectory() as scratch:
+            share = _thin(path, thinned := Path(scratch, path.name))
+            glance = _glance_at(thinned, h)
+            return replace(glance, path=path, share=glance.share * share)
+    return _glance_at(path, h)
+
+
+def _thin(path: Path, thinned: Path) -> float:
+    """Copy the first lines of each block of a text. Gives the share that they are."""
+    share, whole = LARGE_TEXT / 4 / size_of(path), 0
+    with thinned.open("wb") as copy:
+        for block in text_blocks(path):
+            least = 0 if whole else 1 << 14  # the header
+            copy.write(block[: block.find(b"\n", max(int(share * len(block)), least)) + 1])
+            whole += len(block)
+        return copy.tell() / whole
+
+
+def _glance_at(path: Path, h: float) -> Glance:
     with open_table(path) as table:
         columns, plan = _plan(path, table, h)
         step = max(table.lengths[plan.columns[0]] // _ROWS, 1) if table.read_rows else 1

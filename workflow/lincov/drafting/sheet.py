@@ -36,6 +36,7 @@ class Sheet:
     found: list[str] = field(default_factory=list)  # a line for each thing that was chosen
     to_check: list[str] = field(default_factory=list)  # what the files could not tell
     files: dict[str, bytes] = field(default_factory=dict)  # to be written beside it, by name
+    mocks: int = 0  # that have all their files
     _tree: dict[str, Any] = field(default_factory=dict)
 
     def put(self, key: str, value: object, comment: str = "") -> None:

@@ -9,6 +9,7 @@ from lincov.catalogs.read import distances_for
 from lincov.drafting.casting import Cast, Role
 from lincov.drafting.file_keys import FileKeys
 from lincov.drafting.glance import OMEGA_M, Glance, glance_at, size_of
+from lincov.drafting.reading_keys import has_fkp
 from lincov.drafting.series import Cap
 from lincov.drafting.sheet import Sheet
 from lincov.errors import LincovError
@@ -21,7 +22,7 @@ _FKP_POWER = 10_000
 Limits = tuple[float, float]
 
 
-def put_survey(keys: FileKeys, stem: str, with_fkp: bool) -> float:
+def put_survey(keys: FileKeys, stem: str) -> float:
     """Gives the survey's least extent in Mpc/h. ``stem`` begins the names of further files."""
     sheet, cast = keys.sheet, keys.cast
     sheet.guess("geometry.shape", "survey", "a light cone, seen from the origin")
@@ -34,7 +35,7 @@ def put_survey(keys: FileKeys, stem: str, with_fkp: bool) -> float:
     if cast.randoms:
         _put_sizes(keys, limits)
     elif limits:
-        _put_footprints(keys, limits, stem, with_fkp)
+        _put_footprints(keys, limits, stem)
     else:
         raise LincovError(
             f"{cast.lead.series.title}: the points fill no box, and there are no randoms to show "
@@ -108,7 +109,7 @@ def _points(
     return total
 
 
-def _put_footprints(keys: FileKeys, limits: Limits, stem: str, with_fkp: bool) -> None:
+def _put_footprints(keys: FileKeys, limits: Limits, stem: str) -> None:
     """Without randoms, the galaxies themselves must show where the survey is."""
     sheet, lead = keys.sheet, keys.cast.lead
     maps: dict[str | None, object] = {}
@@ -124,7 +125,7 @@ def _put_footprints(keys: FileKeys, limits: Limits, stem: str, with_fkp: bool) -
         maps[region], curves[region] = f"{name}-footprint.fits", f"{name}-nz.txt"
     sheet.put_by_region("geometry.footprint", maps, "ROUGH: where the galaxies lie; use your mask")
     sheet.put_by_region("geometry.nz", curves, "ROUGH: their mean density; use your own n(z)")
-    if with_fkp:
+    if has_fkp(lead):
         sheet.guess("geometry.fkp_power", _FKP_POWER, "FKP weights, for galaxies and randoms alike")
     sheet.to_check.append(
         "No randoms were found, so they are drawn from a coarse map and n(z) of the galaxies "
