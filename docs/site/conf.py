@@ -24,10 +24,10 @@ release = lincov.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_heading_anchors = 3
 default_role = "literal"
+highlight_language = "text"  # indented blocks hold formulas
 smartquotes = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-python_maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_static_path = ["style.css"]
@@ -78,13 +78,13 @@ def complete_page(app, page, source) -> None:
 
 
 def list_arguments(app, kind, name, thing, options, lines) -> None:
-    """A docstring's lines of `argument: meaning` become a list of definitions."""
+    """A docstring's lines of `argument: meaning` become a list."""
     rewritten, in_list = [], False
     for before, line in zip(["The summary", *lines], lines, strict=False):
         match = ARGUMENT.fullmatch(line) if in_list or not before else None
         if match:
             names = ", ".join(f"``{argument}``" for argument in match[1].split(", "))
-            rewritten += [names, f"    {match[2]}"]
+            rewritten.append(f"-   {names}: {match[2]}")
         else:
             rewritten.append(line)
         in_list = bool(match) or (in_list and line.startswith(" "))

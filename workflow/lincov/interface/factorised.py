@@ -45,7 +45,7 @@ class Factorised:
         edges: Any = None,
         los: str | None = None,
     ) -> Correlation:
-        """The Correlation in some cosmology and bins. The defaults are those of ``factorise``.
+        """The Correlation in a cosmology and bins, by default those given to ``factorise``.
 
         cosmology: one of astropy's, in place of omega_m and omega_k.
         los: "midpoint" or "bisector". A curved space has only the second, its default.
