@@ -28,7 +28,7 @@ properties:
     description: The observed catalogue.
     type: object
     properties:
-      source: {enum: [files, lognormal, poisson], default: files}
+      source: {enum: [files, lognormal, poisson, pycorr, lsstypes, xi_tables], default: files}
       randoms: {type: object}  # what differs from `randoms`, and is checked as that is
       tracer2: {type: object}
     allOf:
@@ -105,13 +105,22 @@ properties:
                   redshift: {type: number, minimum: 0, maximum: 20}
             randoms: {}
             tracer2: {}
+      - if: {required: [source], properties: {source: {const: pycorr}}}
+        then: &measured_data
+          additionalProperties: false
+          required: [path]
+          properties: {source: {}, path: *path}
+      - if: {required: [source], properties: {source: {const: lsstypes}}}
+        then: *measured_data
+      - if: {required: [source], properties: {source: {const: xi_tables}}}
+        then: *measured_data
 
   mocks:
     description: The simulated catalogues. They take the keys of `data`, and some that choose among them.
     type: object
     required: [source]
     properties:
-      source: {enum: [poisson, lognormal, files, pycorr, xi_tables]}
+      source: {enum: [poisson, lognormal, files, pycorr, lsstypes, xi_tables]}
     allOf:
       - if: {required: [source], properties: {source: {const: poisson}}}
         then:
@@ -136,7 +145,7 @@ properties:
             first_id: &first {type: integer, minimum: 0, maximum: 1000000000}
             exclude: *exclude
       - if: {required: [source], properties: {source: {const: pycorr}}}
-        then:
+        then: &counted_mocks
           additionalProperties: false
           required: [path]
           properties:
@@ -147,6 +156,8 @@ properties:
             count: *count
             first_id: *first
             exclude: *exclude
+      - if: {required: [source], properties: {source: {const: lsstypes}}}
+        then: *counted_mocks
       - if: {required: [source], properties: {source: {const: xi_tables}}}
         then:
           additionalProperties: false

@@ -14,6 +14,7 @@ from lincov.settings.paths import is_glob, is_template
 from lincov.settings.places import Place, merged, redshift_bins_in, regions_in
 from lincov.settings.schema import Plain, checked_section, checked_settings
 from lincov.settings.sections import (
+    IMPORTED,
     AnalysisSettings,
     BinningSettings,
     CatalogSettings,
@@ -25,7 +26,6 @@ from lincov.settings.sections import (
     typed,
 )
 
-IMPORTED = ("pycorr", "xi_tables")  # the sources of mocks that another code has measured
 _READ_ALIKE = {"columns", "weight", "cuts", "length_unit", "angle_unit", "drop_bad_rows"}
 
 
@@ -104,6 +104,8 @@ def _with_defaults_of_data(keys: Mapping[str, Any]) -> Plain:
         return dict(keys)
     if not isinstance(mocks, Mapping):
         return {"geometry": {"shape": "survey"}} | dict(keys)
+    if mocks.get("source") in IMPORTED:
+        return dict(keys) | {"data": {"source": mocks["source"]} | dict(data)}
     source = data.get("source", "files")
     if source != mocks.get("source"):
         return dict(keys)
@@ -121,18 +123,33 @@ def _parts(plain: Plain) -> list[Plain]:
                 "mocks: this key is missing. For one survey without mocks, give data."
             )
         return [plain]
+    _check_imported_data(plain)
     if "mocks" not in plain:
         if unwanted := plain.keys() & {"method", "study"}:
             raise LincovError(f"{min(unwanted)}: a campaign with data and no mocks has none.")
         return [_of_data(plain)]
-    if plain["mocks"]["source"] in IMPORTED or plain.get("method") == "split_study":
-        raise LincovError(
-            "data: it is measured as the mocks are, so they must be catalogues, and no split study."
-        )
+    if plain.get("method") == "split_study":
+        raise LincovError("data: it is measured as the mocks are, so they must be no split study.")
     of_data = {"data", "jackknife"} | (set() if "three_point" in plain else {"integrals"})
     of_mocks = {"mocks", "three_point"} | ({"integrals"} - of_data)
     mocks, data = ({k: v for k, v in plain.items() if k not in out} for out in (of_data, of_mocks))
     return [mocks, _of_data(data | {"randoms": data["randoms"] | {"full_count": 0}})]
+
+
+def _check_imported_data(plain: Plain) -> None:
+    data, mocks = plain["data"]["source"], plain.get("mocks", {}).get("source")
+    if data not in IMPORTED and mocks not in IMPORTED:
+        return
+    if mocks is None or plain.keys() & {"integrals", "jackknife"}:
+        raise LincovError(
+            f"data.source: a covariance from the data themselves needs their catalogue. {data} "
+            "goes only beside imported mocks, without `integrals` or `jackknife`."
+        )
+    if data != mocks and {data, mocks} != {"pycorr", "lsstypes"}:
+        raise LincovError(
+            f"data.source is {data}, and mocks.source is {mocks}. The data must be measured as the "
+            "mocks are: both from catalogues, both as pair counts, or both as tables of xi."
+        )
 
 
 def _of_data(plain: Plain) -> Plain:
@@ -200,12 +217,14 @@ def _check_together(samples: Sequence[Settings]) -> None:
         raise LincovError("analysis.joint_bins: it needs mocks, and redshift_bins.")
     if not first.place.names:
         return
-    key = "regions" if first.place.region else "redshift_bins"
-    if first.catalog.source in IMPORTED:
-        raise LincovError(f"{key}: these mocks are measured already. Give each its own campaign.")
+    if first.catalog.source == "xi_tables":
+        raise LincovError(
+            "regions: they are combined by their pair counts, and these mocks are measured "
+            "already, as tables. Give tables of the combined xi, or each region its own campaign."
+        )
     seen: dict[str, Settings] = {}
     for sample in samples:
-        if sample.catalog.source != "files" or sample.place.region is None:
+        if not sample.catalog.path or sample.place.region is None:
             continue
         section = "data" if sample.observed else "mocks"
         if is_glob(sample.catalog.path) and not sample.observed:

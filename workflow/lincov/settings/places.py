@@ -8,6 +8,7 @@ from typing import Any
 
 from lincov.errors import LincovError
 from lincov.settings.schema import Plain, checked_section
+from lincov.settings.sections import IMPORTED
 
 MAX_REGIONS, MAX_BINS = 16, 32
 JOINT = "joint"  # stands for all redshift bins together, where they are asked for
@@ -25,7 +26,7 @@ _SHARED = {
     "lc_fraction",
     "shape",
 }
-_PATHS = {"path", "shifted", "footprint", "nz", "power_spectrum", "xi"}
+_PATHS = {"path", "path2", "full_path", "shifted", "footprint", "nz", "power_spectrum", "xi"}
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,10 @@ def redshift_bins_in(plain: Plain) -> dict[str | None, list[float] | None]:
         return {None: None}
     bins, geometry = plain["redshift_bins"], plain.get("geometry", {})
     _check_names("redshift_bins", bins, MAX_BINS)
+    if plain.get("mocks", {}).get("source") in IMPORTED:
+        raise LincovError(
+            "redshift_bins: these mocks are measured already. Give each bin its own campaign."
+        )
     if geometry.get("shape") != "survey":
         raise LincovError("redshift_bins: they need a geometry whose shape is survey.")
     if JOINT in bins and plain["analysis"].get("joint_bins"):

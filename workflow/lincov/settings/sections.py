@@ -10,6 +10,8 @@ from typing import Any, TypeVar, get_args, get_type_hints
 
 from lincov.settings.schema import Plain
 
+# The sources that another code has measured: as pair counts, or as tables of xi.
+IMPORTED = ("pycorr", "lsstypes", "xi_tables")
 Lengths = float | Sequence[float]  # one side of a box, or three
 Section = TypeVar("Section")
 

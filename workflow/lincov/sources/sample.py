@@ -10,12 +10,12 @@ from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.errors import LincovError, about
 from lincov.estimators.statistics import Rebinning, Statistic
 from lincov.settings.bins import binning_from, rebinnings_from, statistics_from
-from lincov.settings.campaign_file import IMPORTED, CampaignSettings, Settings
+from lincov.settings.campaign_file import CampaignSettings, Settings
 from lincov.settings.geometries import GEOMETRIES, cosmology_from, geometry_files, geometry_identity
 from lincov.settings.places import Place
 from lincov.settings.random_sizes import RandomSizes, random_sizes
 from lincov.settings.schema import Plain
-from lincov.settings.sections import GeometrySettings, given
+from lincov.settings.sections import IMPORTED, GeometrySettings, given
 from lincov.sources.context import Context
 from lincov.sources.exclusion import excluded_mocks
 from lincov.sources.imported.sources import ImportedSource

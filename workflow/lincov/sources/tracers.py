@@ -13,7 +13,7 @@ from lincov.settings.sections import CatalogSettings, given
 from lincov.sources.context import READING_KEYS, Context
 from lincov.sources.files import FileSource
 from lincov.sources.generated import LognormalSource, PoissonSource
-from lincov.sources.imported.sources import PycorrSource, TableSource
+from lincov.sources.imported.sources import LsstypesSource, PycorrSource, TableSource
 from lincov.sources.randoms import FILE_KEYS, RandomSource
 from lincov.sources.redshift_bin import InRedshiftBin
 from lincov.sources.source import MockSource
@@ -24,6 +24,7 @@ SOURCES: dict[str, Callable[[CatalogSettings, Context], MockSource]] = {
     "lognormal": LognormalSource,
     "files": FileSource,
     "pycorr": PycorrSource,
+    "lsstypes": LsstypesSource,
     "xi_tables": TableSource,
 }
 

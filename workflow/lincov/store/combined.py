@@ -6,8 +6,19 @@ from dataclasses import astuple
 
 import numpy as np
 
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
 from lincov.store.counts import Stock
 from lincov.store.measurement import Cost, Count, Measurement
+
+DD_NORMS = "dd_norms"  # of imported counts, which are stored normalised: DD's norm in each bin
+
+
+def weight_of(region: Measurement, a: str, b: str) -> float | Floats:
+    """Its weight among the regions, for tracers ``a`` and ``b``: the norm of its DD."""
+    if DD_NORMS in region.counts:
+        return region.counts[DD_NORMS].pairs
+    return region.counts[f"D{a}D{b}"].norm
 
 
 def combined(regions: Sequence[Measurement]) -> Measurement:
@@ -16,14 +27,23 @@ def combined(regions: Sequence[Measurement]) -> Measurement:
     That equals pycorr's sum of normalised correlation functions.
     """
     counts = {}
+    if len({any(name.endswith("S1S1") for name in region.counts) for region in regions}) > 1:
+        raise LincovError(
+            "regions: some have the counts of shifted randoms, and some do not. Give each its "
+            "files from before reconstruction, or each those from after it."
+        )
     for name in regions[0].counts:
         if found := re.fullmatch(r"(?:\w+/)?[DRS](\d)[DRS](\d)", name):
-            norms = [region.counts[f"D{found[1]}D{found[2]}"].norm for region in regions]
+            norms = [weight_of(region, found[1], found[2]) for region in regions]
             own = [region.counts[name] for region in regions]
             pairs = [
                 c.pairs.astype(np.float64) * (n / c.norm) for c, n in zip(own, norms, strict=True)
             ]
-            counts[name] = Count(np.sum(pairs, axis=0), sum(norms))
+            summed, total = np.sum(pairs, axis=0), sum(norms)
+            if isinstance(total, np.ndarray):  # a bin without a norm has no pairs
+                counts[name] = Count(summed / np.where(total > 0, total, 1), 1.0)
+            else:
+                counts[name] = Count(summed, total)
     return Measurement(
         counts,
         points=tuple(np.sum([region.points for region in regions], axis=0).tolist()),

@@ -38,7 +38,7 @@ def of_regions(
         found,
         screening=Screening(tuple(findings), tuple(mismatches), tuple(doubts), profiled),
         effective_redshift=effective_of_regions([own.redshifts for own in parts], fractions),
-        paired=float(sizes @ sizes / sizes.sum() ** 2),
+        paired=float(sizes @ sizes / sizes.sum() ** 2) if sizes.all() else 1.0,
     )
 
 

@@ -21,6 +21,7 @@ from lincov.measuring.kind import Kind
 from lincov.results.result import Result, components_of
 from lincov.results.results import Results
 from lincov.settings.places import JOINT, Place
+from lincov.sources.imported.sources import ImportedSource
 from lincov.sources.sample import Sample
 from lincov.store.combined import CombinedStock
 from lincov.store.measurement import Measurement
@@ -68,8 +69,13 @@ class ObservedAnalysis(Analysis):
             return [*combined, ObservedBins(combined or parts)]
         return combined
 
+    def check(self) -> None:
+        if self.kinds and isinstance(source := self.sample.source, ImportedSource):
+            source.require_like(self.mocks.sample.source, self.mocks.sample.mocks[0])
+
     def _measurement(self, kind: Kind, stocks: Stocks) -> Measurement:
-        stock = CombinedStock([stocks[region.sample] for region in self.regions])
+        own = [stocks[region.sample] for region in self.regions]
+        stock = own[0] if self.sample.imported and len(own) == 1 else CombinedStock(own)
         if not stock.files[kind.name]:
             raise LincovError("The data are not counted yet. `lincov run` counts them.")
         return stock.load(kind.name, 0)
@@ -80,6 +86,14 @@ class ObservedAnalysis(Analysis):
         kind = self.as_mocks if as_mocks else self.at_m
         groups = self.mocks.groups if as_mocks else ["exact" if kind.name == "exact" else "randoms"]
         found, pairs = self._measurement(kind, stocks), self.sample.tracer_pairs
+        if "xi" in found.counts:  # a table
+            xi = bins.add(found.counts["xi"].pairs)
+            if not np.isfinite(xi).all():
+                raise LincovError(
+                    f"{self.sample.source.inputs(0)[0]}: xi is not finite in every bin. Leave "
+                    "those out with analysis.s_min or analysis.s_max."
+                )
+            return xi.T.ravel()
         terms = [pool([found.terms(group, *pair) for group in groups]) for pair in pairs]
         require_random_pairs(replace(self.sample, rebinnings=(bins,)), terms)
         return np.concatenate([statistic.vector(bins.apply(own).xi()) for own in terms])

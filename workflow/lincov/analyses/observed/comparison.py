@@ -150,6 +150,8 @@ def _named(region: Region, name: str, title: str) -> tuple[str, str]:
 
 def _density_checks(region: Region) -> Iterator[Check]:
     for tracer, sizes in enumerate(region.points.T):
+        if not sizes.all():  # another code's files need not state them
+            continue
         of = f" of tracer {tracer + 1}" if region.points.shape[1] > 1 else ""
         name, title = _named(
             region, f"density{tracer + 1 if of else ''}", f"galaxies{of} over the mocks' mean"

@@ -15,7 +15,11 @@ from lincov.settings.paths import fill, is_glob, is_template
 from lincov.settings.schema import Plain
 from lincov.settings.sections import given
 from lincov.sources.files import FileSource
+from lincov.sources.imported.counts import Saved
+from lincov.sources.imported.lsstypes_files import read_lsstypes
 from lincov.sources.imported.xi_tables import Imported, read_all_mocks, read_one_mock
+from lincov.sources.source import MockSource
+from lincov.store.combined import DD_NORMS
 from lincov.store.measurement import Cost, Count, Measurement
 from lincov.survey.catalog import Catalog
 
@@ -48,9 +52,12 @@ class ImportedSource(FileSource, ABC):
     @abstractmethod
     def measurement(self, mock: int, full: bool) -> Measurement: ...
 
+    def require_like(self, mocks: MockSource, mock: int) -> None:
+        """Of the data: refuse them if they are plainly not measured as this mock is."""
+
 
 @dataclass(frozen=True)
-class PycorrSource(ImportedSource):
+class CountsSource(ImportedSource):
     """With ``path2``, the two files are a mock's counts against its two small random catalogues."""
 
     def __post_init__(self) -> None:
@@ -66,56 +73,108 @@ class PycorrSource(ImportedSource):
                 "mocks.full_path and randoms.full_count go together, and need mocks.path2."
             )
 
+    @abstractmethod
+    def read(self, path: Path) -> Saved: ...
+
+    @property
+    def _is_region(self) -> bool:
+        return self.context.settings.place.region is not None
+
+    @property
+    def identity(self) -> Plain:
+        return super().identity | ({"dd_norms": True} if self._is_region else {})
+
     def inputs(self, mock: int) -> list[Path]:
         patterns = [self.section.path2]
         if mock in self.mocks[: self.context.settings.randoms.full_count]:
             patterns.append(self.section.full_path)
         return super().inputs(mock) + [fill(pattern, mock) for pattern in patterns if pattern]
 
+    def _files(self, mock: int, full: bool) -> dict[str, Path]:
+        """By the group of randoms that each stands for."""
+        paths = self.inputs(mock)
+        if self.context.settings.observed and not full:  # its one file, however the mocks are read
+            return dict.fromkeys(("randoms", "randoms_1", "randoms_2"), paths[0])
+        if self.section.path2 is not None and not full:
+            return {"randoms_1": paths[0], "randoms_2": paths[1]}
+        return {"randoms": paths[-1]}
+
+    def measurement(self, mock: int, full: bool) -> Measurement:
+        files = self._files(mock, full)
+        read = {path: self.read(path) for path in dict.fromkeys(files.values())}
+        first = next(iter(read.values()))
+        warnings = self._check_for_lc(mock, read, full) if self.section.path2 else []
+        counts = {"D1D1": Count(first.terms.dd, 1.0), DD_NORMS: Count(first.dd_norms, 1.0)}
+        for group, path in files.items():
+            terms = read[path].terms
+            r = "S" if first.shifted else "R"
+            for name, values in (f"D1{r}1", terms.dr), (f"{r}1{r}1", terms.ss), ("R1R1", terms.rr):
+                counts[f"{group}/{name}"] = Count(values, 1.0)
+        subject = "Data" if self.context.settings.observed else "Mocks"
+        note = f"{subject}: counts from {self.section.source}"
+        if first.estimator != "landyszalay":
+            note += f", with its {first.estimator} estimator"
+        if first.shifted:
+            note += ", after reconstruction"
+        return Measurement(counts, (first.points,), _FREE, (note, *warnings))
+
+    def _check_for_lc(self, mock: int, read: dict[Path, Saved], full: bool) -> list[str]:
+        """Refuses files that are not one mock against different randoms. Gives any warnings."""
+        path, ma, warnings = self.inputs(mock)[0], self.context.settings.randoms.ma, []
+        first = read.get(path) or self.read(path)
+        for other, saved in read.items():
+            if saved.estimator != "landyszalay":
+                raise LincovError(
+                    f"{other}: its estimator is {saved.estimator}, and the linear construction is "
+                    "for landyszalay. Give mocks.path alone, for the sample covariance."
+                )
+            if not np.allclose(first.terms.dd, saved.terms.dd, rtol=1e-6, atol=0):
+                raise LincovError(
+                    f"{other} and {path} have different DD, so they are not one mock."
+                )
+            if saved.shifted != first.shifted:
+                raise LincovError(f"Only one of {other} and {path} has shifted randoms.")
+            ratio = saved.randoms_per_galaxy
+            if not full and ratio and not 0.8 < ratio / ma < 1.25:
+                warnings = [
+                    f"Warning: randoms.ma is {ma:g}, but the files have about {ratio:.2g} randoms "
+                    "per galaxy."
+                ]
+        return warnings
+
+    def require_like(self, mocks: MockSource, mock: int) -> None:
+        assert isinstance(mocks, CountsSource)
+        try:
+            own, theirs = self.read(self.inputs(0)[0]), mocks.read(mocks.inputs(mock)[0])
+        except LincovError:
+            return  # it is told when the file's turn comes, unless its counts are stored
+        if own.shifted != theirs.shifted:
+            raise LincovError(
+                f"data.path: only the {'data' if own.shifted else 'mocks'} have the counts of "
+                "shifted randoms. Give both from before reconstruction, or both from after it."
+            )
+
+
+@dataclass(frozen=True)
+class PycorrSource(CountsSource):
+    def read(self, path: Path) -> Saved:
+        from lincov.sources.imported.pycorr_files import read_pycorr
+
+        return read_pycorr(path, self._binning)
+
     def revision(self, mock: int) -> str:
         from lincov.sources.imported.pycorr_files import pycorr_revision
 
         return max(pycorr_revision(path, self._binning) for path in self.inputs(mock))
 
-    def measurement(self, mock: int, full: bool) -> Measurement:
-        from lincov.sources.imported.pycorr_files import read_pycorr
 
-        paths, ma = self.inputs(mock), self.context.settings.randoms.ma
-        files = {"randoms": paths[-1]}
-        if self.section.path2 is not None and not full:
-            files = {"randoms_1": paths[0], "randoms_2": paths[1]}
-        counts: dict[str, Count] = {}
-        warnings = []
-        for group, path in files.items():
-            saved = read_pycorr(path, self._binning)
-            terms, ratio = saved.terms, saved.randoms_per_galaxy
-            if self.section.path2 is not None and saved.estimator != "landyszalay":
-                raise LincovError(
-                    f"{path}: its estimator is {saved.estimator}, and the linear construction is "
-                    "for landyszalay. Give mocks.path alone, for the sample covariance."
-                )
-            if group != "randoms" and ratio and not 0.8 < ratio / ma < 1.25:
-                warnings = [
-                    f"Warning: randoms.ma is {ma:g}, but the files have about {ratio:.2g} randoms "
-                    "per galaxy."
-                ]
-            if not np.allclose(
-                counts.setdefault("D1D1", Count(terms.dd, 1.0)).pairs, terms.dd, rtol=1e-6, atol=0
-            ):
-                raise LincovError(
-                    f"{path} and {paths[0]} have different DD, so they are not one mock."
-                )
-            r = "R" if np.array_equal(terms.ss, terms.rr) else "S"
-            for name, values in {
-                f"D1{r}1": terms.dr,
-                f"{r}1{r}1": terms.ss,
-                "R1R1": terms.rr,
-            }.items():
-                counts[f"{group}/{name}"] = Count(values, 1.0)
-        note = "Mocks: counts from pycorr"
-        if saved.estimator != "landyszalay":
-            note += f", with its {saved.estimator} estimator"
-        return Measurement(counts, (saved.points,), _FREE, (note, *warnings))
+@dataclass(frozen=True)
+class LsstypesSource(CountsSource):
+    def read(self, path: Path) -> Saved:
+        return read_lsstypes(path, self._binning)
+
+    def revision(self, mock: int) -> str:
+        return ""
 
 
 @dataclass(frozen=True)
@@ -133,7 +192,9 @@ class TableSource(ImportedSource):
                 "Tables of xi have no counts, so no analysis.rebin, analysis.wedges or "
                 "randoms.full_count."
             )
-        if not is_glob(self.section.path) and self.section.count is None:
+        if self.context.settings.observed:
+            super().__post_init__()
+        elif not is_glob(self.section.path) and self.section.count is None:
             raise LincovError("mocks.count: this key is missing; only a glob can do without it.")
         if self.section.first_id and not is_template(self.section.path):
             raise LincovError(
@@ -143,7 +204,9 @@ class TableSource(ImportedSource):
 
     @property
     def _single(self) -> bool:
-        return not is_template(self.section.path) and not is_glob(self.section.path)
+        """One table holds all mocks."""
+        path = self.section.path
+        return not (is_template(path) or is_glob(path) or self.context.settings.observed)
 
     @cached_property
     def listing(self) -> list[str]:
@@ -178,6 +241,5 @@ class TableSource(ImportedSource):
         else:
             columns = ", ".join(map(str, table.columns))
             xi, taken = table.xi, f"{', '.join(self._statistic.labels)} from columns {columns}"
-        return Measurement(
-            {"xi": Count(xi.T, 1.0)}, (0,), _FREE, (f"Mocks: tables of xi, {taken}",)
-        )
+        subject = "Data: a table" if self.context.settings.observed else "Mocks: tables"
+        return Measurement({"xi": Count(xi.T, 1.0)}, (0,), _FREE, (f"{subject} of xi, {taken}",))

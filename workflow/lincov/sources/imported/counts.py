@@ -1,0 +1,109 @@
+"""Another code's pair counts, in the campaign's bins."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lincov.counting.binning import AXIS_NAMES, Binning
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats, Terms
+
+# The counts that stand for dr, ss and rr in (dd - 2 dr + ss) / rr, so that this is the estimator.
+# dr is the mean of the first two. Without shifted randoms, S is R.
+TERMS = {
+    "landyszalay": ("D1S2", "S1D2", "S1S2", "R1R2"),
+    "natural": ("S1S2", "S1S2", "S1S2", "R1R2"),  # (DD - SS) / RR
+    "davispeebles": ("D1S2", "D1S2", "D1S2", "D1R2"),  # (DD - DS) / DR
+}
+
+
+@dataclass(frozen=True, eq=False)
+class FileCount:
+    """One count, in its file's own bins."""
+
+    mode: str
+    edges: Sequence[Floats]
+    normalised: Floats
+    norm: Floats  # one number, or one for each bin
+    size: int  # of its first catalogue; 0 if that is not stated
+
+
+@dataclass(frozen=True, eq=False)
+class Saved:
+    terms: Terms  # their xi is the other code's, once that is folded and rebinned alike
+    estimator: str
+    shifted: bool  # the randoms of the numerator are those of a reconstruction
+    points: int  # 0 in pycorr's sum of files, which states no sizes
+    randoms_per_galaxy: float  # 0 if that is not known
+    dd_norms: Floats  # in each bin: the weight of this region among others
+
+
+def saved_counts(
+    names: Collection[str], read: Callable[[str], FileCount], estimator: str, binning: Binning
+) -> Saved:
+    """``names`` are the file's counts, spelled as D1R2 is, and ``read`` gives one of them."""
+    shifted = any("S" in name for name in names)
+    r = "S" if shifted else "R"
+    wanted = ["D1D2", *(name.replace("S", r) for name in TERMS[estimator])]
+    if wanted[2] == f"{r}1D2" and wanted[2] not in names:
+        wanted[2] = wanted[1]  # its mirror image, which is the same once the signs are folded
+    if missing := [name for name in wanted if name not in names]:
+        raise LincovError(f"it has no {missing[0]} counts, which its estimator {estimator} needs.")
+    counts = {name: read(name) for name in dict.fromkeys(wanted)}
+    added = {name: _added(count, count.normalised, binning) for name, count in counts.items()}
+    dd, dr, rd, ss, rr = (added[name] for name in wanted)
+    data, randoms = counts["D1D2"], counts[wanted[3]]
+    ones = np.ones(data.normalised.shape)
+    return Saved(
+        Terms(dd, (dr + rd) / 2, ss, rr),
+        estimator,
+        shifted,
+        points=data.size,
+        randoms_per_galaxy=randoms.size / data.size if data.size else 0.0,
+        dd_norms=_added(data, data.norm * ones, binning) / _added(data, ones, binning),
+    )
+
+
+def normalised(pairs: Floats, norm: Floats) -> Floats:
+    """A norm for each bin may be 0 where there are no pairs."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(pairs == 0, 0.0, pairs / norm)
+
+
+def _added(count: FileCount, values: Floats, binning: Binning) -> Floats:
+    """The sums of ``values`` over the file's bins in each of the campaign's, of either sign.
+
+    pycorr and lsstypes rebin so too: they add normalised counts, and average the norms.
+    """
+    if count.mode != binning.mode:
+        raise LincovError(
+            f"its mode is {count.mode}, but the campaign's binning is {binning.mode}."
+        )
+    if not np.isfinite(values).all():
+        raise LincovError("some of its counts or norms are not finite.")
+    if values.shape != tuple(len(edges) - 1 for edges in count.edges):
+        raise LincovError(
+            f"its counts have the shape {values.shape}, which is not that of its bins."
+        )
+    axes = zip(AXIS_NAMES[binning.mode], binning.edges, count.edges, strict=True)
+    for axis, (name, wanted, edges) in enumerate(axes):
+        _require_edges(name, wanted, edges)
+        places = np.searchsorted(wanted, np.abs(edges[1:] + edges[:-1]) / 2) - 1
+        members = places[:, None] == np.arange(len(wanted) - 1)
+        values = np.moveaxis(np.tensordot(members, values, (0, axis)), 0, axis)
+    return values
+
+
+def _require_edges(name: str, wanted: Floats, edges: Floats) -> None:
+    signs = (1, -1) if edges[0] < 0 else (1,)
+    gaps = np.abs(np.multiply.outer(signs, wanted)[..., None] - edges).min(axis=-1)
+    # The smallest of logarithmic bins can be narrower than the rounding of the largest edge.
+    widths = np.diff(wanted)
+    allowed = np.minimum(1e-6 * np.abs(edges).max(), 1e-2 * np.append(widths[0], widths))
+    if (gaps > allowed).any():
+        raise LincovError(
+            f"its {len(edges) - 1} {name} bins from {edges[0]:g} to {edges[-1]:g} do not add "
+            f"up to the campaign's {len(wanted) - 1} from {wanted[0]:g} to {wanted[-1]:g}. Every "
+            "edge of `binning` must be one of the file's."
+        )
