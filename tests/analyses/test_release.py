@@ -7,10 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from scipy import integrate
 
 import lincov
-from campaigns import SURVEY, call, counted, record_of, settings, stored_files, write
+import lsstypes_files
+from campaigns import SURVEY, call, counted, printed, record_of, settings, stored_files, write
 from lincov.analyses.campaign import load_campaign, make_campaign
 from lincov.catalogs import formats
 from lincov.sources.imported.pycorr_files import read_state
@@ -204,6 +206,38 @@ def test_exports_go_by_bin_and_hold_the_observed_vector(release):
     np.testing.assert_array_equal(np.loadtxt("files/far/observed.txt")[:, -1], far.observed)
     with pytest.raises(SystemExit, match=r"no region W\. It has N, S"):
         call("export", "campaign.yaml", "--region", "W")
+
+
+def test_lsstypes_holds_the_joint_matrix_and_euclids_files_hold_each_bin(release):
+    Path("campaign.yaml").write_text(json.dumps(RELEASE))  # with the bins in their order
+    flags = ("export", "campaign.yaml", "--output", "files", "--format")
+    call(*flags, "lsstypes")
+    joint, found = (
+        release.select(redshift_bin="joint"),
+        lsstypes_files.load("files/joint/covariance.h5"),
+    )
+    np.testing.assert_array_equal(found["value"], joint.covariance())
+    assert found["observable"]["labels_values"] == [f"correlation2poles-{name}" for name in BINS]
+    observed = lsstypes_files.load("files/joint/xi_observed.h5")
+    np.testing.assert_array_equal(lsstypes_files.vector(observed), joint.observed)
+    norm = 0
+    for cap in CAPS:
+        galaxies = np.load(f"{cap}_data.npy")
+        weights = galaxies["w"][galaxies["z"] >= BINS["far"][0]]
+        norm += weights.sum() ** 2 - weights @ weights
+    np.testing.assert_allclose(observed["correlation2poles-far"]["0"]["norm"], norm)
+
+    assert "not exported: joint: Euclid's files have no place" in printed(*flags, "euclid")
+    for name in BINS:
+        redshift = release.select(redshift_bin=name).effective_redshift
+        header = fits.getheader(f"files/{name}/covariance.fits", 1)
+        assert header["Z_EFF"] == pytest.approx(redshift, abs=1e-5)
+    for more, message in (
+        ("--redshift-bin=joint", "have no place"),
+        ("--z-eff=1", "of one redshift bin"),
+    ):
+        with pytest.raises(SystemExit, match=message):
+            call(*flags, "euclid", more)
 
 
 def test_names_stay_text(release, monkeypatch):

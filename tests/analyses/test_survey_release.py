@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import lsstypes_files
 from campaigns import DATA, analysis_of, call, counted, lincov, record_of, settings, write
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
@@ -143,6 +144,14 @@ def test_regions_combine_as_one_poisson_catalogue_of_their_pairs():
     )
     call("export", write(campaign.settings.plain), "--output", "e")
     np.testing.assert_array_equal(np.load("e/covariance.npy"), poles.covariance())
+    call("export", "campaign.yaml", "--output", "e", "--format", "lsstypes", "--parameters", 2)
+    found = lsstypes_files.load("e/covariance.h5")
+    np.testing.assert_allclose(found["value"], poles.corrected_covariance(2))
+    np.testing.assert_array_equal(lsstypes_files.vector(found["observable"]), poles.observed)
+    own = [fit.bases["multipoles"][0].add(fit.random_pairs[0]).sum(axis=1) for fit in fits]
+    norms = [fit.counts.counts["D1D1"].norm for fit in fits]
+    monopole = lsstypes_files.leaves(found["observable"])[0]
+    np.testing.assert_allclose(monopole["RR0"], np.average(own, axis=0, weights=norms))
 
 
 @pytest.mark.slow

@@ -66,6 +66,8 @@ def test_the_export_of_zeta_has_the_matrices_of_the_results_file(stored):
         ({}, ["--estimate", "sample", "--m", 50], "only at M = 4"),
         ({}, ["--estimate", "infinite"], "--m inf"),
         ({}, ["--rebin", 2], "cannot be rebinned"),
+        ({}, ["--format", "lsstypes"], "no type for zeta"),
+        ({}, ["--format", "euclid"], "only multipoles of xi"),
         ({"integrals": None}, ["--estimate", "semi_analytic"], "no integrals"),
         ({"integrals": None, "three_point": None}, [], "has no zeta"),
         ({"three_point__ell_max": 2}, [], "Fewer than two mocks"),

@@ -1,44 +1,184 @@
 """Export a campaign's covariance, or its counts, from the store."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lincov.analyses.analysis import Analysis, Request
+import numpy as np
+
+from lincov.analyses.analysis import Analysis, Request, Stocks
 from lincov.analyses.campaign import Campaign
 from lincov.analyses.table import ANALYSES
-from lincov.errors import LincovError
-from lincov.exchange.export import write_export
+from lincov.errors import LincovError, about
+from lincov.exchange.export import Background, Export
+from lincov.exchange.formats import FORMATS
 from lincov.exchange.pycorr import write_pycorr
 from lincov.files import read_json, remove_files
-from lincov.results.folder import VALIDATION, results_are_reported
+from lincov.results.folder import COVARIANCE, VALIDATION, results_are_reported
 from lincov.settings.places import Place
 from lincov.settings.sections import given
+from lincov.store.combined import weight_of
 
 
-def export_covariance(campaign: Campaign, request: Request, folder: Path | None) -> list[str]:
-    """Gives the lines that tell the user of it."""
+@dataclass(frozen=True)
+class Delivery:
+    """The options of `lincov export` that apply alike to whatever an analysis hands over."""
+
+    format: str = "plain"
+    s_range: Sequence[float] | None = None
+    multipoles: Sequence[int] | None = None
+    parameters: int | None = None
+    cosmology: Mapping[str, float] | None = None  # what the campaign does not state
+    z_eff: float | None = None
+
+    @property
+    def suffix(self) -> str:
+        """Of the default folder, so that one choice does not replace another."""
+        parts = []
+        if self.s_range:
+            parts.append(f"s{self.s_range[0]:g}-{self.s_range[1]:g}")
+        if self.multipoles:
+            parts.append("l" + "-".join(map(str, self.multipoles)))
+        if self.parameters is not None:
+            parts.append(f"p{self.parameters}")
+        if self.format != "plain":
+            parts.append(self.format)
+        return "".join(f"_{part}" for part in parts)
+
+
+def export_covariance(
+    campaign: Campaign, request: Request, delivery: Delivery, folder: Path | None
+) -> list[str]:
+    """Gives the lines that tell the user of it. What is refused leaves every folder as it was."""
     if not all(value > 0 for value in (request.m, request.rebin) if value is not None):
         raise LincovError("--m must be above 0, and --rebin at least 1.")
-    stocks, places, lines = campaign.take_stock(verify=True), _places(campaign, request), []
+    places, chosen = _places(campaign, request), FORMATS[delivery.format]
+    if delivery.z_eff is not None and len(places) > 1:
+        raise LincovError("--z-eff is that of one redshift bin. Name it with --redshift-bin.")
+    stocks = campaign.take_stock(verify=True)
     # The joint vector of the redshift bins has only the mocks' estimates.
     able = [p for p in places if any(own.method == request.estimate for own in campaign.at(p))]
+    ready, lines, left_out = list[tuple[Path, Export]](), list[str](), list[str]()
     for place in able or places:
-        analyses = campaign.at(place)
-        analysis = _exporter(analyses, request)
-        export = analysis.export(request, stocks)
-        others = [other for other in analyses if other is not analysis]
-        for other in others:
-            export = other.add_to(export, request, stocks)
+        export = _export_at(campaign, place, request, stocks)
+        try:
+            with about(place.title) if place.names else nullcontext():
+                export = _delivered(export, delivery, _background(campaign, place, stocks))
+        except LincovError as error:
+            if not ready or not _is_joint(campaign, place):
+                raise
+            left_out.append(f"Warning: not exported: {error}")
+            continue
         target = campaign.output.joinpath("export", *place.names, export.folder_name)
         if folder:
             target = folder / str(place.redshift_bin) if len(places) > 1 else folder
-        if place.names:
-            export = replace(export, source=f"{place.title}: {export.source}")
-        notes, paths = write_export(target, export)
-        notes += [f"--statistic {n} exports that of {o.name}." for o in others for n in o.exports]
-        lines += [*_failing(campaign, analysis), *notes, *(f"  {path}" for path in paths)]
-    return lines
+        if COVARIANCE in chosen.files and target.resolve() == campaign.output.resolve():
+            raise LincovError(
+                f"{target / COVARIANCE} is the place of the campaign's own results. Choose another "
+                "folder with --output."
+            )
+        chosen.check_folder(target)
+        ready.append((target, export))
+    for target, export in ready:
+        notes, paths = chosen.write(target, export)
+        lines += [f"{export.source}, ordered {export.ordering}.", *notes, *export.notes]
+        lines += [f"  {path}" for path in paths]
+    return lines + left_out
+
+
+def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stocks) -> Export:
+    analyses = campaign.at(place)
+    analysis = _exporter(analyses, request)
+    export = analysis.export(request, stocks)
+    others = [other for other in analyses if other is not analysis]
+    for other in others:
+        export = other.add_to(export, request, stocks)
+    hints = [f"--statistic {n} exports that of {o.name}." for o in others for n in o.exports]
+    return replace(
+        export,
+        source=f"{place.title}: {export.source}" if place.names else export.source,
+        notes=[*export.notes, *_failing(campaign, analysis), *hints],
+    )
+
+
+def _delivered(export: Export, delivery: Delivery, background: Background) -> Export:
+    """Cut to the chosen bins, and only then corrected for its noise."""
+    ells = export.result.ells
+    if not set(delivery.multipoles or ()) <= set(ells):
+        have = " ".join(map(str, ells)) or f"none, since it is {export.result.statistic}"
+        cure = " To add one, list it in analysis.multipoles." if ells else ""
+        raise LincovError(f"--multipoles: this data vector has {have}.{cure}")
+    export = export.select(delivery.s_range, delivery.multipoles)
+    if reason := FORMATS[delivery.format].obstacle(export.result):
+        raise LincovError(reason)
+    for key, value in (delivery.cosmology or {}).items():
+        if background.cosmology.get(key, value) != value:
+            raise LincovError(
+                f"--cosmology: the campaign has {key} = {background.cosmology[key]:g}, and its "
+                "files cannot state another."
+            )
+    redshifts = delivery.z_eff, export.result.effective_redshift, background.redshift
+    background = replace(
+        background,
+        cosmology={**background.cosmology, **(delivery.cosmology or {})},
+        redshift=next((z for z in redshifts if z is not None), None),
+    )
+    notes, edges = list(export.notes), export.result.components[0].edges
+    if delivery.s_range:
+        span = f"from {edges[0]:g} to {edges[-1]:g} {export.result.unit}"
+        notes.insert(0, f"It keeps {len(edges) - 1} bins, {span}.")
+    export = replace(
+        export,
+        folder_name=export.folder_name + delivery.suffix,
+        parameters=delivery.parameters,
+        background=background,
+        notes=notes,
+    )
+    with about("--parameters"):
+        export.matrix  # noqa: B018  (it raises now, before any file is replaced)
+    return export
+
+
+def _background(campaign: Campaign, place: Place, stocks: Stocks) -> Background:
+    sample = campaign.at(place)[0].sample
+    catalog, edges = sample.settings.catalog, sample.binning.edges
+    redshift = None
+    if isinstance(catalog.redshift_space, Mapping):
+        redshift = catalog.redshift_space["redshift"]
+    elif catalog.source == "lognormal" and not sample.context.light_cone:
+        redshift = catalog.redshift
+    return Background(
+        cosmology=given(sample.settings.cosmology) if sample.settings.cosmology else {},
+        redshift=redshift,
+        pi_max=float(edges[1][-1]) if sample.binning.mode == "rppi" and not edges[1][0] else None,
+        norms=_norms(campaign, place, stocks),
+        knows_m=not sample.imported or catalog.path2 is not None,
+    )
+
+
+def _is_joint(campaign: Campaign, place: Place) -> bool:
+    return all(sample.place.redshift_bin != place.redshift_bin for sample in campaign.samples)
+
+
+def _norms(campaign: Campaign, place: Place, stocks: Stocks) -> dict[tuple[str, str], float]:
+    """Of DD, summed over the regions: the survey's own, or else the first mock's."""
+    norms, joint = defaultdict[tuple[str, str], float](float), _is_joint(campaign, place)
+    for own, sample in {sample.place: sample for sample in campaign.samples}.items():
+        if place.region not in (None, own.region):
+            continue
+        if not joint and own.redshift_bin != place.redshift_bin:
+            continue
+        stock = stocks[sample]
+        stored = (stock.load(kind, min(files)) for kind, files in stock.files.items() if files)
+        found = next(stored, None)
+        if found is None or "xi" in found.counts:
+            continue
+        for a, b in sample.tracer_pairs:
+            block = str(own.redshift_bin) if joint else "", a + b
+            norms[block] += float(np.mean(weight_of(found, a, b)))
+    return dict(norms)
 
 
 def _places(campaign: Campaign, request: Request) -> list[Place]:

@@ -1,11 +1,17 @@
 """lincov export"""
 
+import math
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import fields
 
 from lincov.analyses.analysis import Request
 from lincov.analyses.campaign import load_campaign
-from lincov.analyses.exporting import export_counts, export_covariance
+from lincov.analyses.exporting import Delivery, export_counts, export_covariance
+from lincov.errors import LincovError, about
+from lincov.settings.schema import checked_section
+
+_NOT_FOR_COUNTS = ("estimate", "m", "rebin", "statistic", *(f.name for f in fields(Delivery)))
 
 
 def main(options: Namespace) -> None:
@@ -17,13 +23,45 @@ def main(options: Namespace) -> None:
         folder = options.output or campaign.output / "export" / "pycorr"
         print(f"Wrote {export_counts(campaign, request, folder)} files to {folder}")
     else:
-        print(*export_covariance(campaign, request, options.output), sep="\n")
+        print(*export_covariance(campaign, request, _delivery(options), options.output), sep="\n")
+
+
+def _delivery(options: Namespace) -> Delivery:
+    if options.s_range and not options.s_range[0] < options.s_range[1]:
+        raise LincovError("--s-range: give the lower end first, and then the upper one.")
+    if options.z_eff is not None and not 0 <= options.z_eff < math.inf:
+        raise LincovError(f"--z-eff is {options.z_eff:g}. A redshift is a number from 0 up.")
+    return Delivery(
+        format=options.format or "plain",
+        s_range=options.s_range,
+        multipoles=sorted(set(options.multipoles)) if options.multipoles else None,
+        parameters=options.parameters,
+        cosmology=_cosmology(options.cosmology or ()),
+        z_eff=options.z_eff,
+    )
+
+
+def _cosmology(words: Sequence[str]) -> dict[str, float]:
+    """With the keys and limits of a campaign's section."""
+    values = {}
+    with about("--cosmology"):
+        for word in words:
+            key, _, value = word.partition("=")
+            try:
+                values[key] = float(value)
+            except ValueError:
+                raise LincovError(f"{word} is not of the form h=0.67.") from None
+        checked_section("cosmology", {"omega_m": 1.0} | values)  # here omega_m may be left out
+    return values
 
 
 def _without_effect(options: Namespace) -> list[str]:
     if options.pycorr:
-        given = [k for k in ("estimate", "m", "rebin", "statistic") if getattr(options, k)]
+        given = [k.replace("_", "-") for k in _NOT_FOR_COUNTS if getattr(options, k) is not None]
         return [f"--{k} has no effect with --pycorr, which writes counts" for k in given]
+    flags = []
     if options.estimate in ("A", "B") and options.m is not None:
-        return [f"--m has no effect on {options.estimate}: the covariance is A + B/M"]
-    return []
+        flags.append(f"--m has no effect on {options.estimate}: the covariance is A + B/M")
+    if options.cosmology and options.format != "euclid":
+        flags.append("--cosmology has no effect without --format euclid")
+    return flags

@@ -66,7 +66,7 @@ def make_parser() -> argparse.ArgumentParser:
     status = add("status", "show the mocks that are done, running and failed, and the time left")
     status.add_argument("--json", action="store_true", help="print one JSON object")
 
-    export = add("export", "write a covariance and its data vector as text, .npy, FITS and CSV")
+    export = add("export", "write a covariance and its data vector for a fitting code")
     export.add_argument(
         "--estimate",
         choices=["lc", "infinite", "sample", "fitted", "A", "B", "semi_analytic"],
@@ -77,6 +77,32 @@ def make_parser() -> argparse.ArgumentParser:
     export.add_argument("--redshift-bin", metavar="NAME", help="default: each, in its own folder")
     export.add_argument("--region", metavar="NAME", help="default: all regions combined")
     export.add_argument("--statistic", choices=["multipoles", "wedges", "zeta"])
+    export.add_argument(
+        "--format",
+        choices=["plain", "lsstypes", "euclid"],
+        help="default: plain, which is text, .npy, FITS and CSV",
+    )
+    export.add_argument(
+        "--s-range",
+        type=float,
+        nargs=2,
+        metavar=("MIN", "MAX"),
+        help="keep the bins that lie wholly within these separations",
+    )
+    export.add_argument("--multipoles", type=int, nargs="+", metavar="L", help="keep only these")
+    export.add_argument(
+        "--parameters",
+        type=int,
+        metavar="P",
+        help="correct the matrix for its own noise, for a fit of so many parameters",
+    )
+    export.add_argument(
+        "--cosmology",
+        nargs="+",
+        metavar="KEY=VALUE",
+        help="for Euclid's header, what the campaign does not state: h=0.67 omega_b=0.049",
+    )
+    export.add_argument("--z-eff", type=float, metavar="Z", help="default: the effective redshift")
     export.add_argument(
         "--pycorr", action="store_true", help="write each mock's counts for pycorr instead"
     )

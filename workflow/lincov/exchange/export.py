@@ -1,11 +1,8 @@
-"""A Result's covariance and data vector as text, .npy, FITS and CSV."""
+"""What is exported, whatever the format."""
 
-import io
-import re
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,11 +10,21 @@ from numpy.typing import ArrayLike
 
 from lincov import __version__
 from lincov.covariance.sample import Matrix
-from lincov.exchange.tables import write_csv, write_text
-from lincov.files import remove_files, write_atomically
+from lincov.errors import warnings_in
+from lincov.estimators.landy_szalay import Floats
 from lincov.results.result import Result
 
-_FILES = r"(covariance|precision)\.(txt|npy|fits)|(data_vector|observed)\.txt"
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """What other codes' files say of a measurement, beyond its Result."""
+
+    cosmology: Mapping[str, float] = field(default_factory=dict)  # only what the user has stated
+    redshift: float | None = None
+    pi_max: float | None = None  # of wp, if its integral begins at 0
+    # The norm of DD, by redshift bin ("" but for a joint vector) and pair of tracers, such as "12".
+    norms: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    knows_m: bool = True  # another code's measurements do not say how many randoms they had
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,84 +38,77 @@ class Export:
     source: str  # what it comes from, in words
     m_of_mocks: ArrayLike = ()  # the randoms per galaxy that each was measured with
     notes: Sequence[str] = ()
+    random_pairs: Floats | None = None  # normalised RR at each element's separation, over all mu
+    parameters: int | None = None  # the matrix is corrected for its noise in a fit of so many
+    background: Background = field(default_factory=Background)
+
+    def select(self, s_range: Sequence[float] | None, ells: Sequence[int] | None) -> "Export":
+        """As Result.select."""
+        part, pairs = self.result.select(s_range=s_range, ells=ells), self.random_pairs
+        if pairs is not None:
+            kept = set(_names(part))
+            pairs = pairs[[name in kept for name in _names(self.result)]]
+        return replace(self, result=part, random_pairs=pairs)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """Raises if it is to be corrected, and is too noisy for that."""
+        if self.parameters is None:
+            return self.result.covariance(self.estimate)
+        return self.result.corrected_covariance(self.parameters, self.estimate)
+
+    @property
+    def vectors(self) -> dict[str, Floats]:
+        """The mocks' mean and the observed vector, as far as there are any."""
+        both = {"mean": self.result.mean, "observed": self.result.observed}
+        return {name: values for name, values in both.items() if values is not None}
+
+    @property
+    def ordering(self) -> str:
+        return f"by component ({', '.join(self.result.labels)}), then by separation"
+
+    @property
+    def noise(self) -> str:
+        """What a fit has to do about the matrix's own noise."""
+        if self.parameters is not None:
+            return (
+                f"The matrix is corrected for its own noise, for a fit of {self.parameters} "
+                "parameters to exactly these bins. Invert it as it is: no further factor is due."
+            )
+        if isinstance(reason := self.result.named(self.estimate).precision, str):
+            return f"Warning: do not invert this matrix. {reason}"
+        return (
+            "The matrix is not corrected for its own noise, so its plain inverse gives errors that "
+            "are too small. `lincov export --parameters P` corrects it."
+        )
+
+    @property
+    def header(self) -> dict[str, Any]:
+        """Keys have at most 8 characters, as FITS wants them."""
+        facts = {"lincov": __version__, "estimate": self.estimate, **self.facts}
+        if self.background.redshift is not None:
+            facts["z_eff"] = round(self.background.redshift, 5)
+        facts |= {"unit": self.result.unit, "ordering": self.ordering}
+        if self.parameters is not None:
+            facts |= {"n_params": self.parameters, "noise": self.noise}
+        return facts
+
+    @property
+    def full_header(self) -> dict[str, Any]:
+        """For a file that goes to a fitting code by itself, and so must carry the warnings."""
+        facts = self.header | {"noise": self.noise}
+        if not self.background.knows_m:
+            del facts["m"]
+        if warnings := warnings_in(self.notes):
+            facts["warnings"] = " ".join(warnings)
+        return facts
 
 
-def write_export(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
-    """Gives what the user is to be told, and the files."""
-    result, own = export.result, export.result.named(export.estimate)
-    rule = f"by component ({', '.join(result.labels)}), then by separation"
-    facts = {"lincov": __version__, "estimate": export.estimate, **export.facts}
-    if result.effective_redshift is not None:
-        facts["z_eff"] = round(result.effective_redshift, 5)
-    facts |= {"unit": result.unit, "ordering": rule}
-    notes = [f"{export.source}, ordered {rule}."]
-    values = result.observed if result.mean is None else result.mean
-    vector: dict[str, Any] = result.elements() | {result.quantity: values}
-    beside_mocks = result.mean is not None and result.observed is not None
-    if beside_mocks:
-        vector["observed"] = result.observed
-    _clear(folder)
-    paths = _write_matrix(folder, "covariance", own.matrix, vector, facts)
-    if isinstance(own.precision, str):
-        notes.append(f"No precision matrix is written. {own.precision}")
-    else:
-        paths += _write_matrix(folder, "precision", own.precision, vector, facts)
-    paths += [folder / "data_vector.txt", folder / f"{result.quantity}.csv"]
-    place = [result.labels.index(label) for label in vector["component"]]
-    legend = ", ".join(f"{k} = {label}" for k, label in enumerate(result.labels))
-    table = np.column_stack([place, vector["s_low"], vector["s_high"], vector[result.quantity]])
-    write_text(
-        paths[-2], table, [f"components: {legend}", f"component s_low s_high {result.quantity}"]
-    )
-    write_csv(paths[-1], vector | {"sigma": result.sigma(export.estimate)})
-    if beside_mocks:
-        paths.append(folder / "observed.txt")
-        table[:, -1] = vector["observed"]
-        write_text(paths[-1], table, [f"components: {legend}", "component s_low s_high observed"])
-    if len(result.mocks):
-        paths.append(_write_mocks(folder, result, export.m_of_mocks))
-    return [*notes, *export.notes], paths
+def by_element(pairs: ArrayLike, result: Result) -> Floats:
+    """From (pairs of tracers, separations, mu or pi), for Export.random_pairs."""
+    sums = np.asarray(pairs, dtype=np.float64).sum(axis=-1)
+    return np.repeat(sums, len(result.components) // len(sums), axis=0).ravel()
 
 
-def _clear(folder: Path) -> None:
-    """Of an earlier export. Its tables are named as the last column of its data vector."""
-    with suppress(OSError, ValueError):
-        header = re.search(r"s_high (\w+)", (folder / "data_vector.txt").read_text())
-        if header:
-            remove_files(folder, rf"{header[1]}(_mocks)?\.csv")
-    remove_files(folder, _FILES)
-
-
-def _write_matrix(
-    folder: Path, name: str, matrix: Matrix, vector: Mapping[str, Any], facts: Mapping[str, Any]
-) -> list[Path]:
-    """``name`` as .txt, .npy and .fits. The FITS file holds the data vector too."""
-    from astropy.io import fits
-    from astropy.table import Table
-
-    paths = [folder / f"{name}.{kind}" for kind in ("txt", "npy", "fits")]
-    write_text(paths[0], matrix, [f"{key}: {value}" for key, value in facts.items()])
-    np.save(memory := io.BytesIO(), matrix)
-    write_atomically(paths[1], memory.getvalue())
-    primary = fits.PrimaryHDU(matrix)
-    for key, value in facts.items():
-        if isinstance(value, str):  # FITS holds only ASCII
-            value = value.encode("ascii", "backslashreplace").decode()
-        primary.header[key.upper()] = value if value != float("inf") else "inf"
-    labels = np.char.encode(vector["component"], "ascii", "backslashreplace")
-    table = fits.BinTableHDU(Table({**vector, "component": labels}), name="DATA_VECTOR")
-    fits.HDUList([primary, table]).writeto(memory := io.BytesIO())
-    write_atomically(paths[2], memory.getvalue())
-    return paths
-
-
-def _write_mocks(folder: Path, result: Result, m: ArrayLike) -> Path:
-    """A row for each element of each mock's data vector."""
-    path, (count, size) = folder / f"{result.quantity}_mocks.csv", result.samples.shape
-    columns = {
-        "mock": np.repeat(result.mocks, size),
-        "m": np.repeat(np.broadcast_to(m, count), size),
-    }
-    columns |= {key: np.tile(column, count) for key, column in result.elements().items()}
-    write_csv(path, columns | {result.quantity: result.samples.ravel()})
-    return path
+def _names(result: Result) -> list[tuple[str, float]]:
+    return [(own.label, low) for own in result.components for low in own.edges[:-1].tolist()]

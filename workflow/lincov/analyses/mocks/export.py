@@ -12,7 +12,7 @@ from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.stored import as_results
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.errors import LincovError
-from lincov.exchange.export import Export
+from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import single_of
 from lincov.measuring.single import Single
 from lincov.sources.sample import Sample
@@ -42,7 +42,8 @@ def export_covariance(
     if request.statistic not in (None, *offered):
         raise LincovError(f"This campaign has no {request.statistic}. It has {', '.join(offered)}.")
     factor = request.rebin or sample.rebinnings[0].factor
-    if factor != 1 and sample.settings.catalog.source == "xi_tables":
+    counted = sample.settings.catalog.source != "xi_tables"
+    if factor != 1 and not counted:
         raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
     found = rebinned(factor)
     vectors = found.vectors[offered.index(request.statistic or offered[0])]
@@ -67,6 +68,7 @@ def export_covariance(
         notes=notes,
         source=f"{estimate} from {mocks} of {len(sample.mocks)} mocks",
         m_of_mocks=sizes if vectors.exact is None else np.inf,
+        random_pairs=by_element(vectors.pair_fraction, result) if counted else None,
     )
 
 

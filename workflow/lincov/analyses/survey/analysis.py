@@ -43,7 +43,7 @@ class _SemiAnalytic(Analysis):
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
         """Of the multipoles, or with "wedges" of the bins of (s, mu)."""
-        from lincov.exchange.export import Export
+        from lincov.exchange.export import Export, by_element
 
         factor, vector = self.sample.rebinnings[0].factor, self.sample.statistics[0].name
         if request.estimate not in (None, self.name):
@@ -63,7 +63,8 @@ class _SemiAnalytic(Analysis):
         if request.statistic == "wedges" and self.sample.settings.analysis.wedges:
             notes.append("These wedges are those of integrals.mu_bins, and not analysis.wedges.")
         facts = {"m": request.m or fit.measured.m}
-        return Export(result, self.name, name, facts, self.name, notes=notes)
+        pairs = by_element(list(map(self.sample.rebinnings[0].add, fit.random_pairs)), result)
+        return Export(result, self.name, name, facts, self.name, notes=notes, random_pairs=pairs)
 
 
 class SurveyAnalysis(_SemiAnalytic):

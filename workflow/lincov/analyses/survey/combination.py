@@ -69,6 +69,12 @@ class Combination(SurveyCovariance):
         bins, statistic = self.bases[basis]
         return np.concatenate([statistic.vector(bins.apply(own).xi()) for own in self._whole])
 
+    @property
+    def random_pairs(self) -> list[Floats]:
+        fits, pairs = self.regions.values(), self.sample.tracer_pairs
+        norms = [sum(fit.counts.counts[f"D{a}D{b}"].norm for fit in fits) for a, b in pairs]
+        return [own.rr / norm for own, norm in zip(self._whole, norms, strict=True)]
+
     def covariance(self, basis: str, measured: Measured | None = None) -> Matrix:
         return self._sum(basis, lambda fit: fit.covariance(basis, measured))
 

@@ -35,6 +35,11 @@ class SurveyCovariance(ABC):
     def xi(self, basis: str) -> Floats:
         """The survey's data vector."""
 
+    @property
+    @abstractmethod
+    def random_pairs(self) -> list[Floats]:
+        """Normalised RR as it was counted, for each pair of tracers."""
+
     @abstractmethod
     def covariance(self, basis: str, measured: Measured | None = None) -> Matrix: ...
 

@@ -268,6 +268,10 @@ class SurveyFit(SurveyCovariance):
                 )
         return found
 
+    @property
+    def random_pairs(self) -> list[Floats]:
+        return [own.rr for own in self.integrand.whole]
+
     def export_notes(self) -> list[str]:
         return convergence_warnings(self.history, self.integrals.n_eff) + self.warnings
 

@@ -1,0 +1,144 @@
+"""Multipoles and their covariance as Euclid's FITS tables, as euclidlib reads them."""
+
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lincov.estimators.landy_szalay import Floats
+from lincov.exchange.blocks import blocks_of
+from lincov.exchange.export import Background, Export
+from lincov.exchange.fits_files import fill_header, write_fits
+from lincov.results.result import Result
+from lincov.survey.cosmology import Cosmology
+
+FILES = {"covariance": "covariance.fits", "mean": "xi_mean.fits", "observed": "xi_observed.fits"}
+_KEYS = {
+    "h": "H0",
+    "omega_m": "OMEGA_M",
+    "omega_b": "OMEGA_B",
+    "omega_k": "OMEGA_K",
+    "n_s": "INDEX_N",
+    "sigma8": "SIGMA_8",
+}
+_REQUIRED = ("h", "omega_m", "omega_b")
+# A header cannot hold NaN, and euclidlib takes a missing redshift for 0. A word stops any fit.
+_UNKNOWN = "unknown"
+
+
+def obstacle(result: Result) -> str:
+    """Why the format cannot hold this vector; empty if it can."""
+    if result.quantity != "xi" or not result.ells:
+        return (
+            f"Euclid's files hold only multipoles of xi, and this is {result.statistic}. "
+            "Choose another --format."
+        )
+    blocks = blocks_of(result)
+    if any(redshift_bin for redshift_bin, _ in blocks):
+        return (
+            "Euclid's files have no place for the covariance between redshift bins. "
+            "--format lsstypes has."
+        )
+    if len(blocks) > 1:
+        return "Euclid's files have no place for a second tracer. --format lsstypes has."
+    if max(result.ells) > 4:
+        return "Euclid's files end at the multipole 4. Leave the higher ones out with --multipoles."
+    return ""
+
+
+def write_euclid(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
+    """Gives what the user is to be told, and the files."""
+    result, paths = export.result, [folder / FILES["covariance"]]
+    fiducial, remarks = _fiducial(export.background)
+    facts = export.full_header | fiducial
+    corrected = {} if export.parameters is None else {"CORR_FAC": 1.0}
+    _write(paths[0], "COVARIANCE", _rows(export), facts | corrected, remarks)
+
+    remarks.append("XI1 and XI3 are not measured, and hold 0, as lincov's xi is even in mu.")
+    if absent := [f"XI{ell}" for ell in (0, 2, 4) if ell not in result.ells]:
+        remarks.append(f"Not in this data vector, and written as NaN: {', '.join(absent)}.")
+    of_vectors = {k: v for k, v in facts.items() if k not in ("noise", "n_params", "ordering")}
+    for name, vector in export.vectors.items():
+        paths.append(folder / FILES[name])
+        own = of_vectors | {"STAT": "MULTIPOLE"}
+        _write(paths[-1], "CORRELATION", _multipoles(result, vector), own, remarks)
+    return [export.noise, *remarks], paths
+
+
+def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
+    """The header's cosmology and redshift, and a warning for each that the user has not stated."""
+    values, remarks = dict(background.cosmology), []
+    if missing := [key for key in _REQUIRED if key not in values]:
+        names = " and ".join(_KEYS[key] for key in missing)
+        remedy = f"--cosmology {' '.join(f'{key}=...' for key in missing)}"
+        if "omega_m" in values:
+            usual = Cosmology(values["omega_m"])
+            values |= {key: getattr(usual, key) for key in missing}
+            taken = " and ".join(f"{key} = {values[key]:g}" for key in missing)
+            remarks.append(
+                f"Warning: the campaign does not state {names}, so the header has lincov's "
+                f"default, {taken}. Distances in Mpc/h do not depend on that. Give yours with "
+                f"{remedy}"
+            )
+        else:
+            remarks.append(
+                f"Warning: the campaign has no cosmology, so the header has '{_UNKNOWN}' for "
+                f"{names}. Give the one that the distances are in with {remedy}"
+            )
+    header: dict[str, Any] = {_KEYS[key]: _UNKNOWN for key in _REQUIRED}
+    for key, value in values.items():
+        header[_KEYS[key]] = round(100.0 * value, 10) if key == "h" else float(value)
+    if background.redshift is None:
+        header["z_eff"] = _UNKNOWN
+        remarks.append(
+            f"Warning: there is no redshift, so Z_EFF is '{_UNKNOWN}'. Give it with --z-eff."
+        )
+    return header, remarks
+
+
+def _rows(export: Export) -> dict[str, Any]:
+    """A row for each element of the matrix."""
+    result = export.result
+    s = result.elements()["s"]
+    ells = np.repeat(result.ells, len(result.s_edges) - 1).astype(np.int32)
+    i, j = np.indices(export.matrix.shape).reshape(2, -1)
+    return {
+        "SI": s[i],
+        "SJ": s[j],
+        "MULTIPOLE-I": ells[i],
+        "MULTIPOLE-J": ells[j],
+        "COVARIANCE": export.matrix.ravel(),
+    }
+
+
+def _multipoles(result: Result, vector: Floats) -> dict[str, Any]:
+    s = (result.s_edges[1:] + result.s_edges[:-1]) / 2
+    measured = dict(zip(result.ells, vector.reshape(-1, len(s)), strict=True))
+    columns = {"SCALE": s}
+    for ell in range(5):
+        columns[f"XI{ell}"] = measured.get(ell, np.full(len(s), 0.0 if ell % 2 else np.nan))
+    return columns
+
+
+def _write(
+    path: Path,
+    name: str,
+    columns: Mapping[str, Any],
+    facts: Mapping[str, Any],
+    remarks: Sequence[str],
+) -> None:
+    from astropy.io import fits
+    from astropy.table import Table
+
+    with warnings.catch_warnings():  # astropy advises against the hyphen in MULTIPOLE-I
+        warnings.filterwarnings("ignore", "It is strongly recommended that column names")
+        table, primary = fits.BinTableHDU(Table(columns), name=name), fits.PrimaryHDU()
+        fill_header(primary.header, {"lincov": facts["lincov"]})
+        fill_header(table.header, facts)
+        for remark in remarks:
+            for line in textwrap.wrap(remark, 70):
+                table.header.add_comment(line)
+        write_fits(path, primary, table)
