@@ -33,6 +33,14 @@ def unsynced():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def unforked():
+    """Other tests have the other cores, so this process draws all its figures itself."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("lincov.report.forking.MOST_PROCESSES", 1)
+        yield
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -72,16 +80,16 @@ def undrawn(monkeypatch):
 @pytest.fixture
 def legible(monkeypatch):
     """A report of this process fails if one of its figures has labels that collide."""
-    from lincov.report import page
+    from lincov.report import plates
     from reports import illegible
 
-    as_pdf = page.as_pdf
+    as_pdf = plates.as_pdf
 
     def checked(figure):
         assert illegible(figure) == []
         return as_pdf(figure)
 
-    monkeypatch.setattr(page, "as_pdf", checked)
+    monkeypatch.setattr(plates, "as_pdf", checked)
 
 
 @pytest.fixture(scope="module")

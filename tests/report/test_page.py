@@ -82,6 +82,24 @@ def test_a_partial_campaign_is_reported_on_a_laptop_without_counting():
     assert stored_files() == before
 
 
+@pytest.mark.usefixtures("undrawn", "unfitted")
+def test_a_report_makes_the_matrices_again_only_if_they_are_outdated_or_damaged():
+    counted(given := settings(mocks__count=4, randoms__full_count=0))
+    path = Path("out/covariance.h5")
+    printed("report", write(given))
+    first = path.stat().st_ino, path.stat().st_mtime_ns
+    printed("report", "campaign.yaml")
+    assert (path.stat().st_ino, path.stat().st_mtime_ns) == first
+    path.write_bytes(path.read_bytes()[:-9])
+    printed("report", "campaign.yaml")
+    assert len(matrices()["campaign/mocks"]) == 4
+    min(Path("out").glob("counts/*/*.h5")).unlink()
+    printed("report", "campaign.yaml")
+    assert len(matrices()["campaign/mocks"]) == 3
+    printed("report", write(settings(given, analysis__multipoles=[0])))
+    assert matrices()["rebin_1/ells"].tolist() == [0]
+
+
 ONE_BIN = {"randoms": {"m": float("inf")}, "analysis": None, "binning": {"s": {"edges": [10, 30]}}}
 WP_IN_A_SHELL = {
     "binning": {

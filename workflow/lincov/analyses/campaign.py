@@ -14,7 +14,7 @@ from lincov.errors import LincovError, about
 from lincov.measuring.reach import check_reach
 from lincov.measuring.team import Team
 from lincov.measuring.workload import Workload
-from lincov.results.folder import COVARIANCE, REPORT, VALIDATION
+from lincov.results.folder import COVARIANCE, REPORT, VALIDATION, stored_label
 from lincov.results.results import Results
 from lincov.settings.campaign_file import CampaignSettings, make_settings, what_matters
 from lincov.settings.places import Place
@@ -114,6 +114,12 @@ class Campaign:
         for name in (VALIDATION, REPORT):  # their verdict was on another matrix
             (self.output / name).unlink(missing_ok=True)
         return results
+
+    def update_results(self) -> None:
+        """As `build_results`, unless covariance.h5 is that of these very counts and settings."""
+        label = stored_label(self.output / COVARIANCE)
+        if label is None or label != self.label(self.take_stock(verify=True)):
+            self.build_results()
 
     def chapters(self) -> list["Chapter"]:
         """Of the report. Several regions or bins get an overview first."""

@@ -8,6 +8,6 @@ from lincov.report.summary import summary
 
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
-    campaign.build_results()
+    campaign.update_results()
     campaign.build_report()
     print(summary(campaign.output))

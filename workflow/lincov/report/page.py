@@ -1,11 +1,9 @@
 """Write a report's figures and its page."""
 
-import base64
 import json
 import platform
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -13,16 +11,13 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 import numpy as np
 import yaml
 from markupsafe import Markup, escape
 
 from lincov import __version__
 from lincov.files import write_atomically
-from lincov.report.drawing import STYLE, Drawing
-from lincov.report.images import as_pdf, as_png
-from lincov.report.layout import labels_of
+from lincov.report.plates import draw_plates
 from lincov.report.section import Chapter
 from lincov.report.terms import Term, explained
 from lincov.report.wording import time_against
@@ -30,16 +25,6 @@ from lincov.results.folder import FIGURES, REPORT, VALIDATION, results_checksum
 from lincov.settings.campaign_file import CampaignSettings
 
 _FOLDER = Path(__file__).parent
-
-
-@dataclass(frozen=True)
-class Plate:
-    name: str
-    title: str
-    caption: str
-    png: str = ""  # base64; empty for a figure that was not drawn
-    file: str = ""  # from the output folder
-    labels: str = ""  # the words in the image
 
 
 def write_report(
@@ -93,11 +78,7 @@ def _bodies(chapter: Chapter, output: Path, drawn: set[Path]) -> list[Any]:
     """Draw the chapter's figures, note them in ``drawn``, and fill in its sections' templates."""
     folder, bodies = Path(FIGURES, *chapter.place.names), []
     for section in chapter.sections.values():
-        with matplotlib.rc_context(STYLE):
-            plates = {
-                name: _plate(output, folder / name, title, draw())
-                for name, title, draw in section.figures
-            }
+        plates = {plate.name: plate for plate in draw_plates(section.figures, output, folder)}
         drawn |= {output / folder / name for name, plate in plates.items() if plate.png}
         values = {
             "record": chapter.record,
@@ -133,17 +114,3 @@ def _environment(folder: Path) -> jinja2.Environment:
 def _prose(text: str) -> Markup:
     """A sentence that was written for a terminal, with its `settings` as code."""
     return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
-
-
-def _plate(output: Path, stem: Path, title: str, drawing: Drawing | str) -> Plate:
-    if isinstance(drawing, str):
-        return Plate(stem.name, title, drawing)
-    png, file = as_png(drawing.figure), stem.with_suffix(".png")
-    write_atomically(output / file, png)
-    write_atomically(output / stem.with_suffix(".pdf"), as_pdf(drawing.figure))
-    labels = "; ".join(
-        dict.fromkeys(" ".join(t.get_text().split()) for t in labels_of(drawing.figure))
-    )
-    return Plate(
-        stem.name, title, drawing.caption, base64.b64encode(png).decode(), str(file), labels
-    )

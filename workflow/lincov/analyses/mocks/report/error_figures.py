@@ -97,7 +97,7 @@ def convergence(validation: Validation) -> Drawing | str:
             lambda rows: sample_covariance(full[rows]),
         )
     left, *timed = axes[0]
-    left.set(xlabel="mocks", ylabel=r"rms error of $C_{ij}\,/\,\sqrt{C_{ii}C_{jj}}$")
+    left.set(xlabel="mocks", ylabel="rms error of an element, relative")
     caption = (
         "The error of each estimate, from the difference between disjoint sets of mocks, "
         f"averaged over {_SPLITS} ways to choose them. Points should lie on the predicted lines."
