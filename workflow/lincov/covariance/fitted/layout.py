@@ -1,7 +1,7 @@
 """What the elements of a data vector are, as far as the model needs to know."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
@@ -73,8 +73,7 @@ class Layout:
 
     def legendre(self, order: int) -> Matrix:
         """Its mean in each bin of mu."""
-        bins = self.weights.shape[1]
-        return np.diff(Legendre.basis(order).integ()(np.linspace(0, 1, bins + 1))) * bins
+        return _legendre_means(order, self.weights.shape[1]).copy()
 
     def on_grid(self, vector: Matrix) -> Matrix:
         """The smoothest xi, as (pairs, separations, mu), that has these components."""
@@ -94,3 +93,8 @@ class Layout:
                 f"a fit takes up to {MAX_ELEMENTS:,} elements and {MAX_SEPARATIONS} separations, "
                 f"and this vector has {np.prod(self.shape):,} and {self.shape[2]}"
             )
+
+
+@cache
+def _legendre_means(order: int, bins: int) -> Matrix:
+    return np.diff(Legendre.basis(order).integ()(np.linspace(0, 1, bins + 1))) * bins
