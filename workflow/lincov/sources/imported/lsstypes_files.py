@@ -1,6 +1,5 @@
 """Read pair counts from lsstypes' HDF5 files. exchange/lsstypes.py describes their tree."""
 
-import io
 import re
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
-from lincov.files import reading
+from lincov.files import binary_source, reading
 from lincov.sources.imported.counts import FileCount, Saved, normalised, saved_counts
 
 _ESTIMATORS = ("landyszalay", "natural")
@@ -20,13 +19,13 @@ def read_lsstypes(path: Path, binning: Binning) -> Saved:
     """Normalised counts in ``binning``, whose edges must be among the file's."""
     import h5py
 
-    with reading(path) as stream:
-        content = stream.read()  # HDF5 would lock a file that it opens itself
-    with about(path):
-        if content.startswith(b"\x93NUMPY"):
+    source = binary_source(path)
+    # HDF5 gets a stream, since it would lock a file that it opens itself.
+    with reading(path) as stream, about(path):
+        if stream.read(6) == b"\x93NUMPY":
             raise LincovError("this is a .npy file. For pycorr's, set `source: pycorr`.")
         try:
-            with h5py.File(io.BytesIO(content), "r") as file:
+            with h5py.File(stream if source is path else source, "r") as file:
                 return _saved(file, binning)
         except LincovError:
             raise
