@@ -124,7 +124,7 @@ def test_what_the_campaign_does_not_state_is_told_and_marked_in_euclids_header(r
     said = export("--format", "euclid")
     np.testing.assert_array_equal(euclids_matrix(ells=(0, 2, 4))[1], results.select().covariance())
     for text in (said, " ".join(fits.getheader("e/xi_mean.fits", 1)["COMMENT"])):
-        assert "does not state H0 and OMEGA_B" in text
+        assert "does not state H0 or OMEGA_B" in text
         assert "Give it with --z-eff" in text
     own = euclids_vector("mean")
     assert (own.zeff, own.fiducial_cosmology["H0"]) == ("unknown", 69.5)

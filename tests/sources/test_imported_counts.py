@@ -212,6 +212,8 @@ def test_counts_from_before_and_after_reconstruction_are_not_mixed():
         make_campaign(settings(ONE, data={"path": "S_0.h5"})).check()
     with pytest.raises(LincovError, match="some have the counts of shifted randoms"):
         counted(settings(CAMPAIGN, data=None, mocks__count=2)).build_results()
+    with pytest.raises(LincovError, match=r"S_0\.h5 has the counts of shifted .* N_0\.h5 does not"):
+        counted(settings(ONE, mocks__path="*_0.h5")).build_results()
 
 
 def test_a_table_of_the_data_goes_beside_tables_of_mocks():

@@ -72,7 +72,7 @@ def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
     """The header's cosmology and redshift, and a warning for each that the user has not stated."""
     values, remarks = dict(background.cosmology), []
     if missing := [key for key in _REQUIRED if key not in values]:
-        names = " and ".join(_KEYS[key] for key in missing)
+        names = " or ".join(_KEYS[key] for key in missing)
         remedy = f"--cosmology {' '.join(f'{key}=...' for key in missing)}"
         if "omega_m" in values:
             usual = Cosmology(values["omega_m"])
@@ -85,8 +85,8 @@ def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
             )
         else:
             remarks.append(
-                f"Warning: the campaign has no cosmology, so the header has '{_UNKNOWN}' for "
-                f"{names}. Give the one that the distances are in with {remedy}"
+                f"Warning: the campaign has no cosmology, so no {names}. The header says "
+                f"'{_UNKNOWN}'. Give the one that the distances are in with {remedy}"
             )
     header: dict[str, Any] = {_KEYS[key]: _UNKNOWN for key in _REQUIRED}
     for key, value in values.items():

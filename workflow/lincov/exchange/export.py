@@ -98,7 +98,7 @@ class Export:
         """For a file that goes to a fitting code by itself, and so must carry the warnings."""
         facts = self.header | {"noise": self.noise}
         if not self.background.knows_m:
-            del facts["m"]
+            facts.pop("m", None)
         if warnings := warnings_in(self.notes):
             facts["warnings"] = " ".join(warnings)
         return facts

@@ -27,7 +27,7 @@ def combined(regions: Sequence[Measurement]) -> Measurement:
     That equals pycorr's sum of normalised correlation functions.
     """
     counts = {}
-    if len({any(name.endswith("S1S1") for name in region.counts) for region in regions}) > 1:
+    if len({region.shifted for region in regions}) > 1:
         raise LincovError(
             "regions: some have the counts of shifted randoms, and some do not. Give each its "
             "files from before reconstruction, or each those from after it."

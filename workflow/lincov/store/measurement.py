@@ -70,6 +70,11 @@ class Measurement:
     profiles: tuple[Profile, ...] = ()  # of each tracer; the first release stored none
     maps: tuple[SkyMap, ...] = ()  # of each tracer, for a survey's first catalogue alone
 
+    @property
+    def shifted(self) -> bool:
+        """Whether it has the counts of a reconstruction's shifted randoms."""
+        return any(name.endswith("S1S1") for name in self.counts)
+
     def terms(self, group: str, a: str = "1", b: str = "1") -> Terms:
         """For tracers ``a`` and ``b``, against the randoms of ``group``."""
         dd, dr, rd, ss, rr = normalised_counts(self.counts, f"{group}/", a, b)

@@ -33,8 +33,16 @@ def aggregate(method: Method, stock: Stock, screened: bool = True) -> MockVector
     collector, screen = _Collector(method, len(mocks)), Screen(sample)
     points, notes, costs = [], Notes(), {kind: list[tuple[float, ...]]() for kind in names}
     redshifts: list[list[float]] = []
+    first_with: dict[bool, int] = {}  # shifted randoms, and without them
     for row, mock in enumerate(mocks):
         found = {kind: stock.load(kind, mock) for kind in has if mock in has[kind]}
+        first_with.setdefault(found[main].shifted, mock)
+        if len(first_with) > 1:
+            after, before = (sample.source.inputs(first_with[k])[0] for k in (True, False))
+            raise LincovError(
+                f"{after} has the counts of shifted randoms, and {before} does not. Give only "
+                "mocks from before reconstruction, or only those from after it."
+            )
         if "xi" in found[main].counts:
             origin = f"Mock {mock}, {sample.source.inputs(mock)[0]}"
             collector.add_table(row, found[main].counts["xi"].pairs, origin)
