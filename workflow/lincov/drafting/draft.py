@@ -70,7 +70,7 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
 def _casts(listing: Listing, casting: Casting) -> list[Cast]:
     """Before and after reconstruction, as far as the folder has all that they need."""
     before, after = casting.cast(reconstructed=False), casting.cast(reconstructed=True)
-    if before and after and (not after.shifted or (before.mocks and not after.mocks)):
+    if before and after and (not after.shifted or not after.randoms or (before.mocks and not after.mocks)):
         after = None
     if not before and not after:
         raise LincovError(_nothing_found(listing, casting))
@@ -161,7 +161,7 @@ def _why(series: Series, casting: Casting, cast: Cast) -> str:
     if series in casting.faults:
         return casting.faults[series]
     if naming.is_reconstructed(series.example) != naming.is_reconstructed(cast.lead.series.example):
-        return "reconstructed, and without the mocks or shifted randoms that go with it"
+        return "reconstructed, and without all the mocks and randoms that go with it"
     if series in casting.randoms:
         return "a box needs no randoms" if fills_a_box(cast.lead.glance) else "other randoms"
     if not cast.mocks:

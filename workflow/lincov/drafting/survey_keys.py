@@ -32,11 +32,11 @@ def put_survey(keys: FileKeys, stem: str) -> float:
         reason = "what all catalogues cover; `redshift_bins` splits it"
         sheet.guess("geometry.redshift_range", limits, reason)
         sheet.found.append(f"Redshifts: {limits[0]:g} to {limits[1]:g}")
-    if cast.randoms:
+    if cast.randoms or cast.shifted:
         _put_sizes(keys, limits)
-    elif limits:
+    if not cast.randoms and limits:
         _put_footprints(keys, limits, stem)
-    else:
+    elif not cast.randoms:
         raise LincovError(
             f"{cast.lead.series.title}: the points fill no box, and there are no randoms to show "
             "their volume. Put randoms into the folder, with `random` in their names."
