@@ -1,5 +1,8 @@
 """Every pair, in float64, by the textbook formulas. It shares no code with lincov."""
 
+from functools import cache
+from math import comb
+
 import numpy as np
 
 
@@ -15,7 +18,42 @@ def unit(points):
     return ratio(points, np.sqrt(dot(points, points))[..., None])
 
 
-def brute_force(
+def bits_in_common(a, b):
+    return np.bitwise_count(np.asarray(a, np.uint64) & np.asarray(b, np.uint64)).sum(axis=-1)
+
+
+@cache
+def chance_weight(n, k, c1, c2):
+    """The mean of n / x, where x - k is hypergeometric. In whole numbers, until the last step."""
+    ways = {x: comb(c1 - k, x - k) * comb(n - c1, c2 - x) for x in range(k, min(c1, c2) + 1)}
+    return sum(n * own / (x * comb(n - k, c2 - k)) for x, own in ways.items() if x)
+
+
+def bitwise(given, auto):
+    """Each pair's weight, and what it adds to the norm."""
+    n, offset = given.realisations, given.offset
+    both = given.bits, given.bits if auto else given.bits2
+    c = [None if bits is None else offset + bits_in_common(bits, bits).astype(int) for bits in both]
+    u1, u2 = (np.ones(1) if own is None else ratio(n, own) for own in c)
+    individual = u1[:, None] * u2
+    if any(bits is None for bits in both):
+        return individual, individual
+    weight = ratio(n, offset + bits_in_common(both[0][:, None], both[1][None]))
+    always = np.bitwise_and.reduce(np.concatenate(both).astype(np.uint64))
+    k = offset + int(bits_in_common(always, always))
+    (first, rows), (second, columns) = (np.unique(own, return_inverse=True) for own in c)
+    table = [[chance_weight(n, k, p, q) for q in second.tolist()] for p in first.tolist()]
+    g = np.reshape(table, (len(first), len(second)))[np.ix_(rows, columns)]
+    if given.normalisation == "total":
+        return weight, g
+    return weight * ratio(individual, g), individual
+
+
+def brute_force(*catalogues, **options):
+    return all_pairs(*catalogues, **options)[0]
+
+
+def all_pairs(
     positions,
     positions2=None,
     *,
@@ -25,7 +63,11 @@ def brute_force(
     weights2=None,
     los="midpoint",
     box=None,
+    pair_weights=None,
+    theta_min=0,
+    rp_min=0,
 ):
+    """The pairs, their norm, and their mean separation."""
     auto = positions2 is None
     if auto:
         positions2, weights2 = positions, weights
@@ -40,22 +82,36 @@ def brute_force(
         pi = d[..., "xyz".index(los)]
         rp = np.sqrt((np.delete(d, "xyz".index(los), axis=-1) ** 2).sum(axis=-1))
     else:
-        line = a + b if los == "midpoint" else unit(a) + unit(b)
+        line = {"midpoint": a + b, "bisector": unit(a) + unit(b), "firstpoint": a}[los]
         pi = ratio(dot(d, line), np.sqrt(dot(line, line)))
         rp = np.sqrt(np.maximum(squared - pi * pi, 0))
-    values = {"s": [s], "smu": [s, np.clip(ratio(pi, s), -1, 1)], "rppi": [rp, pi]}[mode]
-    edges = [edges] if mode == "s" else edges
-    if mode != "s" and edges[1][0] >= 0:
+    chord = np.sqrt(dot(unit(b) - unit(a), unit(b) - unit(a)))
+    theta = np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
+    mu = np.clip(ratio(pi, s), -1, 1)
+    values = {"s": [s], "smu": [s, mu], "rppi": [rp, pi], "theta": [theta]}[mode]
+    edges = [edges] if len(values) == 1 else edges
+    if len(values) == 2 and edges[1][0] >= 0:
         values[1] = np.abs(values[1])
     bins = [np.searchsorted(e, v, side="right") - 1 for e, v in zip(edges, values, strict=True)]
     if mode == "smu" and edges[1][-1] == 1:
         bins[1] -= values[1] == 1
-    keep = ~np.eye(len(a), dtype=bool) if auto else np.ones(s.shape, dtype=bool)
+    distinct = ~np.eye(len(a), dtype=bool) if auto else np.ones(s.shape, dtype=bool)
+    keep = distinct & (rp >= rp_min) & (chord >= 2 * np.sin(np.radians(theta_min) / 2))
     for axis, found in zip(edges, bins, strict=True):
         keep &= (found >= 0) & (found < len(axis) - 1)
     products = np.ones(s.shape)
     products *= 1 if weights is None else np.asarray(weights, dtype=float)[:, None]
     products *= 1 if weights2 is None else np.asarray(weights2, dtype=float)[None]
-    pairs = np.zeros([len(axis) - 1 for axis in edges])
-    np.add.at(pairs, tuple(found[keep] for found in bins), products[keep])
-    return pairs
+    factors, in_norm = bitwise(pair_weights, auto) if pair_weights else (1, 1)
+    norm, products = (products * in_norm)[distinct].sum(), products * factors
+    if pair_weights and pair_weights.angular is not None:
+        # 1 - cos(theta) is half the squared chord, and keeps its digits at small angles.
+        angles, table = pair_weights.angular
+        knots = 2 * np.sin(np.radians(angles) / 2) ** 2
+        inside = np.interp(chord**2 / 2, knots, table, left=1)
+        products *= np.where(chord**2 / 2 < knots[-1], inside, 1)
+    pairs, lengths = np.zeros((2, *(len(axis) - 1 for axis in edges)))
+    places = tuple(found[keep] for found in bins)
+    np.add.at(pairs, places, products[keep])
+    np.add.at(lengths, places, (products * values[0])[keep])
+    return pairs, norm, np.where(pairs > 0, ratio(lengths, pairs), np.nan)

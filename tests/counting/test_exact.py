@@ -1,12 +1,15 @@
 """The counter equals a float64 brute force in every bin. test_targets.py reruns this file."""
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from brute_force import brute_force
-from lincov import count_pairs
+from brute_force import all_pairs, brute_force
+from lincov import PairWeights, count_pairs
 from lincov.counting import pairs as pairs_module
 from lincov.counting.index import LEAVES
 
@@ -40,6 +43,21 @@ VARIANTS = {
     "rppi": ("rppi", "axis", LINEAR, PI, False),
     "rppi-midpoint-weighted": ("rppi", "midpoint", LINEAR, PI, True),
     "rppi-bisector-uneven": ("rppi", "bisector", UNEVEN, UNEVEN_PI, False),
+    "smu-firstpoint": ("smu", "firstpoint", LINEAR[:2], MU, False),
+}
+# Likewise with a cut on rp.
+CUT_VARIANTS = {
+    "s-bisector": ("s", "bisector", LINEAR[:2], None, False),
+    "smu-weighted": ("smu", "axis", LINEAR[:2], MU, True),
+    "smu-midpoint": ("smu", "midpoint", LINEAR[:2], MU, False),
+    "rppi-firstpoint": ("rppi", "firstpoint", LINEAR, PI, False),
+}
+# And with factors of the pairs themselves. Here the last column says whether rp is cut too.
+PAIRWISE_VARIANTS = {
+    "smu-midpoint": ("smu", "midpoint", LINEAR[2:], MU, False),
+    "rppi-firstpoint-cut": ("rppi", "firstpoint", UNEVEN, PI, True),
+    "rppi": ("rppi", "axis", LINEAR, PI, False),
+    "theta": ("theta", "axis", [np.geomspace(1e-3, 7, 9), np.geomspace(0.3, 179, 7)], None, False),
 }
 
 
@@ -86,18 +104,15 @@ def assert_exact(one, two=None, **options):
     np.testing.assert_array_equal(counted.pairs, brute_force(one, two, **options))
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-@settings(max_examples=150)
-@given(seed=st.integers(0, 2**32))
-def test_counts_equal_brute_force(variant, seed):
-    mode, los, firsts, seconds, weighted = VARIANTS[variant]
-    random = np.random.default_rng(seed)
+def one_of(random, choices):
+    return choices[random.integers(len(choices))]
 
-    def pick(choices):
-        return choices[random.integers(len(choices))]
 
+def any_count(random, mode, los, firsts, seconds, weighted, most=700):
+    """Two catalogues, of which the second may be None, and the options."""
+    pick = partial(one_of, random)
     layout = pick([uniform, lattice, clumps, scattered, collinear, near_edges])
-    points = layout(random, pick([0, 1, 2, 33, 150, 300, 300, 700]))
+    points = layout(random, pick([0, 1, 2, 33, 150, 300, 300, most]))
     points = points + np.array([0, 0, pick([0, 0, 30, 2000, 1e6])])
     points = points.astype(pick(["f8", "f8", "f4", ">f8", ">f4"]))
     cut = pick([None, None, 1, len(points) // 3])
@@ -111,10 +126,74 @@ def test_counts_equal_brute_force(variant, seed):
         options["weights"] = random.integers(-8, 24, len(one)) / 8
         if two is not None:
             options["weights2"] = pick([None, random.integers(-8, 24, len(two)) / 8])
+    return one, two, options
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@settings(max_examples=150)
+@given(seed=st.integers(0, 2**32))
+def test_counts_equal_brute_force(variant, seed):
+    one, two, options = any_count(np.random.default_rng(seed), *VARIANTS[variant])
     assert_exact(one, two, **options)
 
 
-@pytest.mark.parametrize("los", ["z", "midpoint", "bisector"])
+@pytest.mark.parametrize("variant", CUT_VARIANTS)
+@settings(max_examples=80)
+@given(seed=st.integers(0, 2**32))
+def test_counts_with_a_cut_on_rp_equal_brute_force(variant, seed):
+    random = np.random.default_rng(seed)
+    one, two, options = any_count(random, *CUT_VARIANTS[variant], most=300)
+    # On the lattices, many pairs lie exactly at a whole rp.
+    assert_exact(one, two, **options, rp_min=one_of(random, [1e-9, 0.5, 1, 3, 5, 15, 1e9]))
+
+
+def any_pair_weights(random, sizes):
+    """With sparse bits, pairs have none in common. Bits may be set in every galaxy."""
+    pick = partial(one_of, random)
+    words, width, offset = pick([1, 2, 2, 3]), pick([5, 64]), pick([0, 1, 1, 3])
+    shape = sum(sizes), words, width
+    flags = (random.random(shape) < pick([0.03, 0.5, 0.9])) | (np.arange(width) < pick([0, 0, 1]))
+    flags[:1] |= ~flags.any(axis=0)  # as in a survey, every rerun has a galaxy
+    packed = (flags * (np.uint64(1) << np.arange(width, dtype=np.uint64))).sum(axis=-1)
+    bits = [pick([own, own, own, None]) for own in np.split(packed, np.cumsum(sizes)[:-1])]
+    angles = pick([np.geomspace(1e-4, 1, 41), np.array([0, 0.2, 30, 31, 180]), np.array([0.1, 4])])
+    return PairWeights(
+        *bits,
+        realisations=words * width + offset,
+        offset=offset,
+        angular=pick([None, (angles, random.uniform(0.5, 3, len(angles)))]),
+        normalisation=pick(["total", "counter"]),
+    )
+
+
+@pytest.mark.filterwarnings("ignore:bits2? uses")
+@pytest.mark.parametrize("variant", PAIRWISE_VARIANTS)
+@settings(max_examples=80)
+@given(seed=st.integers(0, 2**32))
+def test_pair_weights_angle_cuts_and_mean_separations_equal_brute_force(variant, seed):
+    random = np.random.default_rng(seed)
+    *binning, cuts_rp = PAIRWISE_VARIANTS[variant]
+    one, two, options = any_count(random, *binning, weighted=False, most=300)
+    catalogues = [own[own.any(axis=1)] for own in (one, two) if own is not None]
+    for name, own in zip(["weights", "weights2"], catalogues, strict=False):
+        options[name] = one_of(random, [None, random.uniform(0.5, 2, len(own))])
+    given = any_pair_weights(random, list(map(len, catalogues)))
+    if variant == "theta":
+        options["box"] = None
+    if options.get("box") is None:
+        options["theta_min"] = one_of(random, [0, 1e-7, 0.05, 0.4, 45, 90])
+    else:
+        given = replace(given, angular=None)
+    options |= {"pair_weights": given, "rp_min": 3 * cuts_rp}
+    counted = count_pairs(*catalogues, threads=1, mean_separations=True, **options)
+    pairs, norm, separations = all_pairs(*catalogues, **options)
+    np.testing.assert_allclose(counted.pairs, pairs, rtol=1e-11)
+    assert counted.norm == pytest.approx(norm, rel=1e-11, abs=1e-9)
+    # Near 0, rp is the root of a difference of squares, and the box rounds far points.
+    np.testing.assert_allclose(counted.separations, separations, rtol=1e-9, atol=1e-6)
+
+
+@pytest.mark.parametrize("los", ["z", "midpoint", "bisector", "firstpoint"])
 @pytest.mark.parametrize("distance", [0, 2000, 1e6])
 def test_a_million_pairs_in_narrow_bins_equal_brute_force(los, distance):
     """Bins so narrow that plain float32 would misplace hundreds of these pairs."""

@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from lincov.catalogs.read import read_catalog
-    from lincov.counting.pairs import PairCounts, count_pairs
+    from lincov.counting.pairs import PairCounts
     from lincov.counting.triplets import count_triplets
     from lincov.covariance.advice import RandomAdvice
     from lincov.covariance.errors import CovarianceErrors, sample_errors
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lincov.estimators.three_point import ThreePoint
     from lincov.interface.correlation import Correlation
     from lincov.interface.correlation_function import correlation_function
+    from lincov.interface.count_pairs import PairWeights, count_pairs
     from lincov.interface.exact import ExactRandoms, exact_randoms
     from lincov.interface.factorised import Factorised, factorise
     from lincov.interface.fitted import FittedCovariance, fit_covariance
@@ -48,6 +49,7 @@ __all__ = [
     "LincovError",
     "LinearConstruction",
     "PairCounts",
+    "PairWeights",
     "RandomAdvice",
     "RandomTerms",
     "RandomTheory",
@@ -104,7 +106,8 @@ _HOMES = {
     "LincovError": "errors",
     "LinearConstruction": "covariance.linear",
     "PairCounts": "counting.pairs",
-    "count_pairs": "counting.pairs",
+    "count_pairs": "interface.count_pairs",
+    "PairWeights": "interface.count_pairs",
     "linear_construction": "covariance.linear",
     "read_catalog": "catalogs.read",
     "sample_covariance": "covariance.sample",

@@ -9,7 +9,7 @@ from lincov.errors import LincovError
 
 AXIS_NAMES = {"s": ("s",), "smu": ("s", "mu"), "rppi": ("rp", "pi"), "theta": ("theta",)}
 AXES = ("x", "y", "z")
-LINES_OF_SIGHT = (*AXES, "midpoint", "bisector")
+LINES_OF_SIGHT = (*AXES, "midpoint", "bisector", "firstpoint")
 MAX_BINS_PER_AXIS = 60_000
 MAX_BINS = 3_000_000
 MAX_TRIPLET_BINS = 256

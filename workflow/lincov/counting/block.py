@@ -8,13 +8,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lincov.counting.emitting import Arguments, Emitted, Scalar, dot
-from lincov.counting.plan import AXIS, MIDPOINT, Variant
+from lincov.counting.plan import BISECTOR, FIRSTPOINT, MIDPOINT, Variant
 from lincov.counting.vector import F32, F64, I32, I64, Vector
 
 CHUNK = 1024  # points in a block: with their queue they stay in the L1 cache
 ROW = CHUNK + 80  # room for the last vectors, and rows that do not share cache sets
 X, Y, Z, TAG, RADIAL, UNIT_X, UNIT_Y, UNIT_Z = range(8)
 ROWS = 8
+BIN_BITS = 22  # a weighted queue entry has its point's place in the block above the bin
 
 
 class Frame(NamedTuple):
@@ -34,6 +35,7 @@ class Frame(NamedTuple):
     nearest: float  # the range of separations that can be counted
     farthest: float
     blur: float  # bound on the error of a separation vector
+    rp_min: float
 
 
 def rows_of(read: Arguments, kind: types.Type, block: ir.Value) -> list[ir.Value]:
@@ -74,17 +76,19 @@ def _localise(f: Any, point: list[Vector], sight: int) -> tuple[dict[int, Vector
     per_unit = Scalar(f.unit.simd, F64(1.0)) / f.unit
     offsets = [p - c for p, c in zip(point, centre, strict=True)]
     wide = {row: offset * per_unit.wide for row, offset in zip((X, Y, Z), offsets, strict=True)}
-    if sight != AXIS:
+    if sight in (MIDPOINT, BISECTOR):
         # |point|^2 - |centre|^2, free of cancellation however far away the observer is.
         excess = dot(offsets, [p + c for p, c in zip(point, centre, strict=True)])
-        if sight == MIDPOINT:
-            wide[RADIAL] = excess * (per_unit / ((f.distance + f.unit) * 2)).wide
-        else:
-            length = dot(point, point).sqrt()
-            length = length.where(length > 1e-100, float("nan"))  # no direction: always a doubt
-            wide[RADIAL] = excess * per_unit.wide / (length + f.distance.wide)
-            halved = f.unit.simd.broadcast(F64(0.5)) / length
-            wide |= {UNIT_X + k: p * halved for k, p in enumerate(point)}
+    if sight in (BISECTOR, FIRSTPOINT):
+        length = dot(point, point).sqrt()
+        length = length.where(length > 1e-100, float("nan"))  # no direction: always a doubt
+        # The bisector is the sum of two half unit vectors.
+        scale = f.unit.simd.broadcast(F64(0.5 if sight == BISECTOR else 1.0)) / length
+        wide |= {UNIT_X + k: p * scale for k, p in enumerate(point)}
+    if sight == MIDPOINT:
+        wide[RADIAL] = excess * (per_unit / ((f.distance + f.unit) * 2)).wide
+    elif sight == BISECTOR:
+        wide[RADIAL] = excess * per_unit.wide / (length + f.distance.wide)
     local = {row: vector.cast("fptrunc", F32) for row, vector in wide.items()}
     halves = {X: f.half_x, Y: f.half_y, Z: f.half_z}
     gaps = [(abs(local[row]) - half.narrow).at_least(0.0) for row, half in halves.items()]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from lincov.counting.index import Tree
 from lincov.counting.jit import inlined
-from lincov.counting.plan import AXIS, BISECTOR, RPPI, SMU, Plan
+from lincov.counting.plan import AXIS, BISECTOR, FIRSTPOINT, RPPI, SMU, Plan
 
 Point = tuple[float, float, float]
 
@@ -21,11 +21,15 @@ def add_exact_pair(
     j: int,
     image: int,
     weight: float,
+    by_separation: bool,
     both_orders: bool,
     totals: NDArray[np.float64],
 ) -> None:
-    """Add the pair of point i of ``one`` and point j of ``two``, met through a periodic image."""
-    a, b = _point(one.original, i), _point(two.original, j)
+    """Add the pair of point i of ``one`` and point j of ``two``, met through a periodic image.
+
+    With ``by_separation`` its weight is multiplied by its s, rp or theta.
+    """
+    a, b = point_at(one.original, i), point_at(two.original, j)
     d = (b[0] - a[0], b[1] - a[1], b[2] - a[2])
     if plan.box[0] > 0:
         d = (_nearest(d[0], plan.box[0]), _nearest(d[1], plan.box[1]), _nearest(d[2], plan.box[2]))
@@ -35,13 +39,17 @@ def add_exact_pair(
                 return  # the pair is counted when its nearest image is met
     squared = _dot(d, d)
     pi = d[plan.axes[2]] if plan.sight == AXIS else _along_sight(a, b, d, plan.sight)
+    p, q = d[plan.axes[0]], d[plan.axes[1]]
+    rp_squared = p * p + q * q if plan.sight == AXIS else max(squared - pi * pi, 0.0)
+    if plan.rp_min > 0 and math.sqrt(rp_squared) < plan.rp_min:
+        return
     first, second = math.sqrt(squared), 0.0
     if plan.mode == SMU and first > 0:
         second = max(-1.0, min(1.0, pi / first))
     elif plan.mode == RPPI:
-        p, q = d[plan.axes[0]], d[plan.axes[1]]
-        first = math.sqrt(p * p + q * q if plan.sight == AXIS else max(squared - pi * pi, 0.0))
-        second = pi
+        first, second = math.sqrt(rp_squared), pi
+    if by_separation:
+        weight *= math.degrees(2 * math.asin(min(first / 2, 1.0))) if plan.angles else first
     row = _bin(plan.edges1, first)
     if 0 <= row < totals.shape[0]:
         for order in range(1 + both_orders):
@@ -54,7 +62,25 @@ def add_exact_pair(
 
 
 @inlined
-def _point(columns: NDArray[np.float64], i: int) -> Point:
+def first_coordinate(mode: int, sight: int, a: Point, b: Point) -> float:
+    """s or rp, of points that have an axis line of sight last."""
+    d = (b[0] - a[0], b[1] - a[1], b[2] - a[2])
+    if mode != RPPI:
+        return math.sqrt(_dot(d, d))
+    if sight == AXIS:
+        return math.sqrt(d[0] * d[0] + d[1] * d[1])
+    pi = _along_sight(a, b, d, sight)
+    return math.sqrt(max(_dot(d, d) - pi * pi, 0.0))
+
+
+@inlined
+def squared_distance(a: Point, b: Point) -> float:
+    d = (b[0] - a[0], b[1] - a[1], b[2] - a[2])
+    return _dot(d, d)
+
+
+@inlined
+def point_at(columns: NDArray[np.float64], i: int) -> Point:
     return columns[0, i], columns[1, i], columns[2, i]
 
 
@@ -69,7 +95,7 @@ def _nearest(difference: float, side: float) -> float:
 
 
 @inlined
-def _unit(a: Point) -> Point:
+def unit(a: Point) -> Point:
     length = math.sqrt(_dot(a, a))
     return (a[0] / length, a[1] / length, a[2] / length) if length > 0 else (0.0, 0.0, 0.0)
 
@@ -78,8 +104,8 @@ def _unit(a: Point) -> Point:
 def _along_sight(a: Point, b: Point, d: Point, sight: int) -> float:
     """The separation along the line of sight; 0 where that has no direction."""
     if sight == BISECTOR:
-        a, b = _unit(a), _unit(b)
-    line = (a[0] + b[0], a[1] + b[1], a[2] + b[2])
+        a, b = unit(a), unit(b)
+    line = a if sight == FIRSTPOINT else (a[0] + b[0], a[1] + b[1], a[2] + b[2])
     length = math.sqrt(_dot(line, line))
     return _dot(d, line) / length if length > 0 else 0.0
 

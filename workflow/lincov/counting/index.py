@@ -27,6 +27,7 @@ class Tree(NamedTuple):
     weights: NDArray[np.float64]  # (N,), or empty
     nodes: NDArray[np.int64]  # (nodes, 3): START, STOP, LEAVES
     bounds: NDArray[np.float64]  # (nodes, 6): lower corner, upper corner
+    bits: NDArray[np.uint64]  # (N, words) with at least two words, or empty
 
 
 def build_tree(
@@ -35,6 +36,7 @@ def build_tree(
     box: NDArray[np.float64] | None,
     threads: int,
     regions: NDArray[np.int64] | None = None,
+    bits: NDArray[np.uint64] | None = None,
 ) -> Tree:
     """Index ``positions`` of shape (N, 3). The tree does not depend on ``threads``.
 
@@ -74,7 +76,12 @@ def build_tree(
     order = rows[:, 3].astype(np.int64)
     points = _padded_columns(rows)
     original = _padded_columns(positions[order]) if wrap else points
-    return Tree(points, original, np.empty(0) if weights is None else weights[order], nodes, bounds)
+    words = np.empty((0, 0), np.uint64)
+    if bits is not None:
+        words = np.zeros((size, max(bits.shape[1], 2)), np.uint64)
+        words[:, : bits.shape[1]] = bits[order]
+    ordered_weights = np.empty(0) if weights is None else weights[order]
+    return Tree(points, original, ordered_weights, nodes, bounds, words)
 
 
 def forest(sizes: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:

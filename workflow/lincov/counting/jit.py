@@ -27,7 +27,7 @@ def target_features() -> set[str]:
 @cache
 def _build_tag(folder: Path) -> str:
     digest = hashlib.sha256(repr(cpu_target.target_context.codegen().magic_tuple()).encode())
-    for source in sorted({*Path(__file__).parent.glob("*.py"), *folder.glob("*.py")}):
+    for source in sorted({*Path(__file__).parent.rglob("*.py"), *folder.glob("*.py")}):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:12]
 

@@ -8,16 +8,25 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from lincov.counting.block import CHUNK, ROW, ROWS, TAG, Frame, X, gather
+from lincov.counting.block import BIN_BITS, CHUNK, ROW, ROWS, TAG, Frame, X, gather
 from lincov.counting.exact import add_exact_pair
 from lincov.counting.index import LEAF_SIZE, LEAVES, PADDING, START, STOP, Tree
 from lincov.counting.jit import Compiled, cached, helper, inlined
-from lincov.counting.plan import RPPI, Plan, S, Variant
+from lincov.counting.pairwise.factors import (
+    Factors,
+    add_bitwise,
+    list_close,
+    load_block,
+    pair_factor,
+    weigh_by_angle,
+    weigh_by_separation,
+)
+from lincov.counting.plan import PAIRWISE, PRODUCT, RPPI, Plan, S, Variant
 from lincov.counting.rulers import ROUNDING
-from lincov.counting.sweep import BIN_BITS, sweep
+from lincov.counting.sweep import sweep
 
 # How two trees are paired. HALF meets each pair of one tree once. WHOLE meets it in both orders,
-# for signed bins that are not their own mirror image.
+# for the first point's line of sight and for signed bins that are not their own mirror image.
 CROSS, HALF, WHOLE = range(3)
 _COPIED_BINS = 2048
 _WRAP = 1 << 16  # 16-bit counters keep more of the bins in the L1 cache
@@ -90,6 +99,7 @@ def leaf_frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float
         max(nearest, 0.0),
         plan.reach / unit * (1 + 4 * ROUNDING) + blur,
         blur,
+        plan.rp_min / unit,
     )
 
 
@@ -160,10 +170,39 @@ def _add_weights(scratch: Scratch, sure: NDArray[np.float64], size: int, weight:
         sure[entry & low_bits] += weight * weights[entry >> shift]
 
 
+@inlined
+def _add_pairwise(
+    mode: int,
+    sight: int,
+    plan: Plan,
+    factors: Factors,
+    one: Tree,
+    i: int,
+    sizes: tuple[int, int, int],
+    scratch: Scratch,
+    sure: NDArray[np.float64],
+) -> None:
+    """``sizes`` are those of the block, of its points that are close on the sky, and of the queue."""
+    size, close, queued = sizes
+    weights, plain = scratch.block_weights, factors.weights
+    if factors.by_separation:
+        weigh_by_separation(mode, sight, plan, factors, one, i, size, weights)
+    else:
+        for k in range(np.uint64(size)):
+            weights[k] = plain[k]
+    if close:
+        weigh_by_angle(plan, factors, one, i, close, weights)
+    if len(factors.by_common_bits):
+        add_bitwise(factors, one, i, scratch.queue, queued, weights, sure)
+    else:
+        _add_weights(scratch, sure, queued, one.weights[i])
+
+
 @cache
 def compiled_kernel(variant: Variant) -> Compiled:
     """The counting function of one variant. It compiles, or loads from disk, at its first call."""
-    name, weighted = variant.name, variant.weighted
+    name, mode, sight = variant.name, variant.mode, variant.sight
+    product, pairwise = variant.weighting == PRODUCT, variant.weighting == PAIRWISE
 
     def count_leaves(
         plan: Plan,
@@ -174,6 +213,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
         leaves: NDArray[np.int64],
         roots: NDArray[np.int64],
         scratch: Scratch,
+        factors: Factors,  # None but for the PAIRWISE variants
     ) -> None:
         p, q, r = plan.axes
         own_columns = (one.points[p], one.points[q], one.points[r])
@@ -203,9 +243,13 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             start, stop, node = next_run(plan, f, two, node, top, after)
                     for k in range(size, size + PADDING):
                         scratch.block[X, k] = np.nan
-                    if weighted:
+                    tags = scratch.block_tags
+                    if product:
                         for k in range(size):
-                            scratch.block_weights[k] = two.weights[scratch.block_tags[k]]
+                            scratch.block_weights[k] = two.weights[tags[k]]
+                    if pairwise:
+                        load_block(plan, factors, two, image, tags, size)
+                        close = list_close(plan, factors, one, first, last, two, tags, size)
                     doubted = 0
                     for i in range(own):
                         # The first block of a triangle begins with the leaf itself.
@@ -225,12 +269,28 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             doubted,
                             scratch.copies,
                         )
-                        if weighted:
+                        if pairwise:
+                            sizes = size, close, queued
+                            _add_pairwise(
+                                mode, sight, plan, factors, one, first + i, sizes, scratch, sure
+                            )
+                        elif product:
                             _add_weights(scratch, sure, queued, one.weights[first + i])
                         else:
                             _add_counts(scratch.tally, sure, scratch.queue, queued)
                     if doubted:
-                        _settle(plan, one, first, two, image, pairing, scratch, doubted, settled)
+                        _settle(
+                            plan,
+                            factors,
+                            one,
+                            first,
+                            two,
+                            image,
+                            pairing,
+                            scratch,
+                            doubted,
+                            settled,
+                        )
                     triangle = False
             if (turn + 1) % len(leaves) == 0:
                 _spill(scratch.tally, sure)
@@ -241,6 +301,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
 @helper
 def _settle(
     plan: Plan,
+    factors: Factors | None,
     one: Tree,
     first: int,
     two: Tree,
@@ -259,4 +320,10 @@ def _settle(
             # A point's pair with itself lies on the edge at 0, so it always comes here.
             if pairing != WHOLE or i != j:
                 weight = one.weights[i] * two.weights[j] if len(one.weights) else 1.0
-                add_exact_pair(plan, one, i, two, j, image, weight, pairing == HALF, settled)
+                by_separation = False
+                if factors is not None:
+                    weight *= pair_factor(plan, factors, one, i, two, j)
+                    by_separation = factors.by_separation
+                add_exact_pair(
+                    plan, one, i, two, j, image, weight, by_separation, pairing == HALF, settled
+                )

@@ -3,17 +3,23 @@
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lincov.counting.binning import LINES_OF_SIGHT, MAX_LENGTH, Binning, checked_box, make_binning
+from lincov.counting.binning import LINES_OF_SIGHT, MAX_LENGTH, Binning, checked_box
 from lincov.counting.cores import usable_cores
 from lincov.counting.index import LEAVES, Tree, build_tree, separate_points
 from lincov.counting.kernel import CROSS, HALF, WHOLE, compiled_kernel, make_scratch
-from lincov.counting.plan import make_plan
+from lincov.counting.pairwise.angular import AngularWeights, make_curve
+from lincov.counting.pairwise.bitwise import Words, set_bits
+from lincov.counting.pairwise.factors import Factors, make_factors
+from lincov.counting.pairwise.norms import Totals, norms, reruns_of_all, totals_of
+from lincov.counting.pairwise.rules import NO_ANGLES, PairRules
+from lincov.counting.plan import FIRSTPOINT, PAIRWISE, PRODUCT, UNWEIGHTED, make_plan
 from lincov.errors import LincovError
 
 MAX_POINTS = 2**31 - 64  # the vector code numbers points in 32 bits
@@ -27,13 +33,17 @@ class PairCounts:
     """Pairs per bin: int64 without weights, float64 sums of w1 * w2 with them.
 
     An auto count holds each pair twice and no self pairs, and its norm is (sum w)^2 - sum w^2.
-    A cross count's norm is sum w1 * sum w2.
+    A cross count's norm is sum w1 * sum w2. Bitwise weights have norms of their own; cuts and
+    angular weights change none.
+
+    separations: on request, the weighted mean s, rp or theta in each bin. NaN in an empty one.
     """
 
     pairs: NDArray[Any]
     norm: float
     mode: str
     edges: tuple[NDArray[np.float64], ...]
+    separations: NDArray[np.float64] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +56,16 @@ class Indexed:
     total: float  # sum w
     squares: float  # sum w^2
     extent: float  # the largest |coordinate|
+    by_bits: Totals | None = None  # with bitwise weights
+
+    @property
+    def totals(self) -> Totals:
+        plain = np.array([[[self.total]], [[self.squares]]], np.float64)
+        return self.by_bits or Totals(plain[0], plain[1], np.zeros(1, np.int64), None)
 
 
 class PairCounter:
-    """Counts with one binning, line of sight and box.
+    """Counts with one binning, line of sight, box and set of rules for pairs.
 
     Bins of (rp, pi) are whole only where they lie within ``reach``.
     """
@@ -61,18 +77,18 @@ class PairCounter:
         box: ArrayLike | None = None,
         threads: int | None = None,
         reach: float = np.inf,
+        rules: PairRules | None = None,
     ) -> None:
         if los not in LINES_OF_SIGHT:
             raise LincovError(f"los is {los!r}; use one of {', '.join(LINES_OF_SIGHT)}.")
         if threads is not None and (not isinstance(threads, Integral) or threads < 1):
             raise LincovError(f"threads is {threads!r}; use a whole number from 1, or None.")
-        self.binning, self.los = binning, los
+        self.binning, self.los, self.rules = binning, los, rules or PairRules()
+        self.rules.require_possible(binning.mode, los, periodic=box is not None)
         self.box = None if box is None else checked_box(box, binning, los)
         self.threads = threads or len(usable_cores())
-        self._plans = [
-            make_plan(binning, los, self.box, weighted, reach) for weighted in (False, True)
-        ]
-        self.reach = self._plans[0][1].reach
+        self._variant, self._plan = make_plan(binning, los, self.box, reach, self.rules.rp_min)
+        self.reach = self._plan.reach
 
     def index(
         self,
@@ -80,38 +96,50 @@ class PairCounter:
         weights: ArrayLike | None,
         suffix: str = "",
         regions: NDArray[np.int64] | None = None,
+        bits: Words | None = None,
     ) -> Indexed:
         """Check and index a catalogue. ``suffix`` completes the arguments' names in messages.
 
-        With ``regions`` the result is for regions.count_regions alone.
+        With ``regions`` the result is for regions.count_regions alone. ``bits`` are as
+        bitwise.checked_bits gives them.
         """
         points, w = checked_points(positions, weights, suffix)
         extent = float(max(-points.min(initial=0), points.max(initial=0)))
         if self.binning.mode == "theta":
             points, extent = _directions(f"positions{suffix}", points), 1.0
-        size = len(points)
-        tree = build_tree(points, w, self.box, self.threads, regions)
+        size, by_bits = len(points), None
+        if bits is not None:
+            self.rules.bitwise.check(f"bits{suffix}", bits)
+            by_bits = totals_of(size, w, bits, self.rules.bitwise)
+        tree = build_tree(points, w, self.box, self.threads, regions, bits)
         if w is None:
-            return Indexed(tree, size, False, size, size, extent)
-        return Indexed(tree, size, True, float(w.sum()), float((w * w).sum()), extent)
+            return Indexed(tree, size, False, size, size, extent, by_bits)
+        return Indexed(tree, size, True, float(w.sum()), float((w * w).sum()), extent, by_bits)
 
     def count(
-        self, one: Indexed, two: Indexed | None = None, share: tuple[int, int] = (0, 1)
+        self,
+        one: Indexed,
+        two: Indexed | None = None,
+        share: tuple[int, int] = (0, 1),
+        angular: AngularWeights | None = None,
+        by_separation: bool = False,
     ) -> PairCounts:
         """The auto count of ``one``, or its cross count with ``two``.
 
         ``share`` = (k, n) counts the k-th of n equal shares of the pairs. The norm stays whole.
+        ``by_separation`` multiplies each pair's weight by its s, rp or theta.
         """
         other = one if two is None else two
-        weighted = one.weighted or other.weighted
-        pairs = np.zeros(self.binning.shape, np.float64 if weighted else np.int64)
+        pairs = np.zeros(self.binning.shape, kind_of_sums(one, other, angular, by_separation))
         if one.size and other.size:
-            count_task = self.task(one, two)
+            count_task = self.task(one, two, angular, by_separation)
             for part in self.in_threads(
                 lambda leaves: count_task(leaves, _ROOT), split_leaves(one.tree, *share)
             ):
                 pairs += part[0]
         norm = one.total * other.total - (one.squares if two is None else 0)
+        if one.size and other.size and (one.by_bits or other.by_bits):
+            norm = norms(one.totals, two and two.totals, self.rules.bitwise)[0].item()
         return PairCounts(pairs, float(norm), self.binning.mode, self.binning.edges)
 
     def around(self, centres: Indexed, two: Indexed) -> Iterator[NDArray[Any]]:
@@ -127,11 +155,20 @@ class PairCounter:
             with ThreadPoolExecutor(self.threads) as pool:
                 yield from pool.map(work, tasks)
 
-    def warm_up(self, weighted: bool) -> None:
-        """Compile or load the kernel now, so that no later timing includes that."""
-        self.count(self.index(np.ones((2, 3)), np.ones(2) if weighted else None))
+    def warm_up(self, weighted: bool, pairwise: bool = False) -> None:
+        """Compile or load the kernel now, so that no later timing includes that.
 
-    def _auto_pairing(self) -> int:
+        ``pairwise`` adds the one for bitwise and angular weights, and for mean separations.
+        """
+        points = self.index(np.ones((2, 3)), np.ones(2) if weighted else None)
+        self.count(points)
+        if pairwise:
+            self.count(points, by_separation=True)
+
+    @property
+    def auto_pairing(self) -> int:
+        if self._plan.sight == FIRSTPOINT:
+            return WHOLE
         if not self.binning.signed:
             return HALF
         edges = self.binning.edges[1]
@@ -139,23 +176,26 @@ class PairCounter:
         return HALF if np.abs(edges + edges[::-1]).max() <= 1e-13 * abs(edges[0]) else WHOLE
 
     def task(
-        self, one: Indexed, two: Indexed | None
+        self,
+        one: Indexed,
+        two: Indexed | None,
+        angular: AngularWeights | None = None,
+        by_separation: bool = False,
     ) -> Callable[[NDArray[np.int64], NDArray[np.int64]], NDArray[Any]]:
         """The function that counts some leaves of ``one`` against each of some roots of ``two``."""
-        pairing, two = (self._auto_pairing(), one) if two is None else (CROSS, two)
-        weighted = one.weighted or two.weighted
-        variant, plan = self._plans[weighted]
-        kernel = compiled_kernel(variant)
-        trees = [
-            c.tree._replace(weights=np.ones(c.size)) if weighted and not c.weighted else c.tree
-            for c in (one, two)
-        ]
-        shape, kind = self.binning.shape, np.float64 if weighted else np.int64
+        pairing, two = (self.auto_pairing, one) if two is None else (CROSS, two)
+        shape, kind = self.binning.shape, kind_of_sums(one, two, angular, by_separation)
+        plan, new_factors = self._plan, self._factors(one, two, angular, by_separation)
+        weighting = PAIRWISE if new_factors else PRODUCT if kind == np.float64 else UNWEIGHTED
+        kernel = compiled_kernel(replace(self._variant, weighting=weighting))
+        trees = [one.tree, two.tree]
+        if weighting != UNWEIGHTED:
+            trees = [self._with_weights(one, two), self._with_weights(two, one)]
         grain = 16 * np.finfo(float).eps * (max(one.extent, two.extent) + plan.box.max())
 
         def count_task(leaves: NDArray[np.int64], roots: NDArray[np.int64]) -> NDArray[Any]:
-            scratch = make_scratch(plan, len(roots))
-            kernel(plan, *trees, pairing, grain, leaves, roots, scratch)
+            scratch, factors = make_scratch(plan, len(roots)), new_factors and new_factors()
+            kernel(plan, *trees, pairing, grain, leaves, roots, scratch, factors)
             sure = scratch.sure.reshape(len(roots), -1, *(n + 2 for n in shape)).sum(axis=1)
             sure = sure[:, *(slice(1, -1),) * len(shape)]
             if pairing == HALF:
@@ -163,6 +203,43 @@ class PairCounter:
             return (sure + scratch.settled.reshape(sure.shape)).astype(kind, copy=False)
 
         return count_task
+
+    def _with_weights(self, own: Indexed, partner: Indexed) -> Tree:
+        """Against points without bits, such as randoms, a galaxy's bits give it a plain weight."""
+        weights = own.tree.weights if own.weighted else np.ones(own.size)
+        if own.by_bits and not partner.by_bits:
+            weights = weights * self.rules.bitwise.inverse_probabilities()[set_bits(own.tree.bits)]
+        return own.tree._replace(weights=weights)
+
+    def _factors(
+        self, one: Indexed, two: Indexed, angular: AngularWeights | None, by_separation: bool
+    ) -> Callable[[], Factors] | None:
+        """What makes them for a task, if pairs have factors of their own."""
+        if angular and self.box is not None:
+            raise LincovError(f"{NO_ANGLES} angular weights.")
+        curve, scheme = make_curve(angular, self.rules.theta_min), self.rules.bitwise
+        if curve.limit:
+            for own in (one, two):
+                if not own.tree.points[:, : own.size].any(axis=0).all():
+                    raise LincovError(
+                        "A point lies at the observer, so it has no angle for theta_min or "
+                        "angular weights. Remove it."
+                    )
+        if one.by_bits and two.by_bits:
+            always, words = reruns_of_all(one.by_bits, two.by_bits), one.tree.bits.shape[1]
+            tables = scheme.inverse_probabilities(), scheme.corrections(one.totals.classes, always)
+            return partial(make_factors, *tables, words, curve, by_separation)
+        if curve.limit or by_separation:
+            return partial(make_factors, np.empty(0), np.empty((0, 0)), 0, curve, by_separation)
+        return None
+
+
+def kind_of_sums(
+    one: Indexed, two: Indexed, angular: AngularWeights | None, by_separation: bool = False
+) -> type:
+    """Whole numbers, unless anything gives pairs a weight."""
+    weighted = one.weighted or two.weighted or one.by_bits or two.by_bits
+    return np.float64 if weighted or angular or by_separation else np.int64
 
 
 def split_leaves(tree: Tree, share: int, shares: int) -> list[NDArray[np.int64]]:
@@ -174,40 +251,6 @@ def split_leaves(tree: Tree, share: int, shares: int) -> list[NDArray[np.int64]]
     leaves = np.flatnonzero(tree.nodes[:, LEAVES] == 1)[share::shares].copy()
     size = int(np.clip(len(leaves) // 64, 32, 512))
     return [leaves[start : start + size] for start in range(0, len(leaves), size)]
-
-
-def count_pairs(
-    positions: ArrayLike,
-    positions2: ArrayLike | None = None,
-    *,
-    mode: str = "smu",
-    edges: Any,
-    weights: ArrayLike | None = None,
-    weights2: ArrayLike | None = None,
-    los: str = "midpoint",
-    box: ArrayLike | None = None,
-    threads: int | None = None,
-) -> PairCounts:
-    """Count pairs within ``positions``, or between it and ``positions2``, exactly as float64 would.
-
-    positions: (N, 3), in Mpc/h, with the observer at the origin.
-    mode: "s", "smu", "rppi", or "theta" for the angle in degrees seen from the origin.
-    edges: one increasing array, or a pair for the 2-D modes. Bins are [low, high), but a mu bin
-        that ends at 1 includes 1. Edges of mu or pi that start below 0 keep the sign of
-        x2 - x1 along the line of sight; otherwise the absolute value is binned.
-    los: "x", "y", "z", "midpoint" or "bisector". Modes "s" and "theta" ignore it.
-    box: periodic lengths, one number or three. Points may lie outside it.
-    threads: by default, every core that this process may use.
-
-    >>> count_pairs([[0, 0, 0], [3, 4, 0], [0, 0, 1]], mode="s", edges=[0, 5, 10]).pairs
-    array([2, 4])
-    """
-    counter = PairCounter(make_binning(mode, edges), los, box, threads)
-    if positions2 is None and weights2 is not None:
-        raise LincovError("weights2 was given without positions2.")
-    one = counter.index(positions, weights)
-    two = None if positions2 is None else counter.index(positions2, weights2, "2")
-    return counter.count(one, two)
 
 
 def checked_points(

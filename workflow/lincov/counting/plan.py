@@ -8,10 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.counting.binning import AXES, Binning
+from lincov.counting.pairwise.angular import chord_of
 from lincov.counting.rulers import LINEAR, Ruler, make_ruler
 
 S, SMU, RPPI = range(3)
-AXIS, MIDPOINT, BISECTOR = range(3)
+AXIS, MIDPOINT, BISECTOR, FIRSTPOINT = range(4)
+_SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR, "firstpoint": FIRSTPOINT}
+# No weights; the product of the points' weights; that times factors of the pair itself.
+UNWEIGHTED, PRODUCT, PAIRWISE = range(3)
 # Linear bins of s from 0, or of every possible mu, spare a test of their range.
 COVERING = "covering"
 
@@ -24,7 +28,8 @@ class Variant:
     sight: int
     first: str  # the kind of each axis's ruler
     second: str
-    weighted: bool
+    weighting: int
+    cuts_rp: bool
 
     @property
     def name(self) -> str:
@@ -32,8 +37,8 @@ class Variant:
 
     @classmethod
     def named(cls, name: str) -> "Variant":
-        mode, sight, first, second, weighted = name.split("_")
-        return cls(int(mode), int(sight), first, second, weighted == "True")
+        mode, sight, first, second, weighting, cuts_rp = name.split("_")
+        return cls(int(mode), int(sight), first, second, int(weighting), cuts_rp == "True")
 
 
 class Plan(NamedTuple):
@@ -43,6 +48,8 @@ class Plan(NamedTuple):
     sight: int
     axes: tuple[int, int, int]  # an axis line of sight comes last
     signed: bool
+    angles: bool  # the points are unit vectors, and s is the chord between them
+    rp_min: float
     edges1: NDArray[np.float64]
     edges2: NDArray[np.float64]
     ruler1: Ruler
@@ -60,18 +67,18 @@ def make_plan(
     binning: Binning,
     los: str,
     box: NDArray[np.float64] | None,
-    weighted: bool,
     limit: float = np.inf,
+    rp_min: float = 0.0,
 ) -> tuple[Variant, Plan]:
-    """Pairs farther apart than ``limit`` may be left out of bins of (rp, pi)."""
+    """The variant has no weights. Pairs beyond ``limit`` may be left out of bins of (rp, pi)."""
     mode = {"s": S, "theta": S, "smu": SMU, "rppi": RPPI}[binning.mode]
-    los = "z" if mode == S else los
-    sight = {"midpoint": MIDPOINT, "bisector": BISECTOR}.get(los, AXIS)
+    los = "z" if mode == S and not rp_min else los
+    sight = _SIGHTS.get(los, AXIS)
     along = AXES.index(los) if sight == AXIS else 2
     across = [axis for axis in range(3) if axis != along]
     edges1 = np.array(binning.edges[0])
     if binning.mode == "theta":
-        edges1 = 2 * np.sin(np.radians(edges1) / 2)  # chords of the unit sphere
+        edges1 = chord_of(edges1)
     edges2 = np.array([0.0, 1.0] if mode == S else binning.edges[1])
     (first, ruler1), (second, ruler2) = make_ruler(edges1), make_ruler(edges2)
     if mode != RPPI and second == LINEAR and edges2[0] in (-1, 0) and edges2[-1] == 1:
@@ -100,6 +107,8 @@ def make_plan(
         sight=sight,
         axes=(across[0], across[1], along),
         signed=binning.signed,
+        angles=binning.mode == "theta",
+        rp_min=float(rp_min),
         edges1=edges1,
         edges2=edges2,
         ruler1=ruler1,
@@ -111,4 +120,4 @@ def make_plan(
         box=lengths,
         images=np.array(steps) * lengths,
     )
-    return Variant(mode, sight, first, second, weighted), plan
+    return Variant(mode, sight, first, second, UNWEIGHTED, bool(rp_min)), plan

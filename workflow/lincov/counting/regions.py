@@ -7,7 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.counting.index import LEAVES, forest
-from lincov.counting.pairs import Indexed, PairCounter
+from lincov.counting.kernel import WHOLE
+from lincov.counting.pairs import Indexed, PairCounter, kind_of_sums
+from lincov.counting.pairwise.angular import AngularWeights
+from lincov.counting.pairwise.norms import Totals, norms, totals_of
 from lincov.survey.catalog import Catalog
 
 _LEAVES_A_TASK = 512
@@ -20,22 +23,25 @@ class Regional:
     indexed: Indexed
     present: NDArray[np.int64]  # those regions
     roots: NDArray[np.int64]
-    totals: NDArray[np.float64]  # sum w and sum w^2 of every region, as (2, regions)
+    totals: Totals  # of every region
 
 
 def index_regions(
     counter: PairCounter, catalog: Catalog, labels: NDArray[np.int64], regions: int
 ) -> Regional:
-    indexed = counter.index(catalog.positions, catalog.weights, regions=labels)
+    indexed = counter.index(catalog.positions, catalog.weights, regions=labels, bits=catalog.bits)
     sizes = np.bincount(labels, minlength=regions)
-    totals = np.array([sizes, sizes], np.float64)
-    if catalog.weights is not None:
-        totals = np.array([np.bincount(labels, catalog.weights**k, regions) for k in (1, 2)])
+    scheme = counter.rules.bitwise
+    totals = totals_of(len(catalog), catalog.weights, catalog.bits, scheme, labels, regions)
     return Regional(indexed, np.flatnonzero(sizes), forest(sizes[sizes > 0])[1], totals)
 
 
 def count_regions(
-    counter: PairCounter, one: Regional, two: Regional | None, share: tuple[int, int] = (0, 1)
+    counter: PairCounter,
+    one: Regional,
+    two: Regional | None,
+    share: tuple[int, int] = (0, 1),
+    angular: AngularWeights | None = None,
 ) -> tuple[NDArray[Any], NDArray[np.float64]]:
     """The pairs as (2, regions, bins), and their norms as (2, regions).
 
@@ -43,15 +49,16 @@ def count_regions(
     border so appears for two regions. The bins must not be signed.
     """
     other = one if two is None else two
-    weighted, regions = one.indexed.weighted or other.indexed.weighted, one.totals.shape[1]
-    pairs = np.zeros((2, regions, *counter.binning.shape), np.float64 if weighted else np.int64)
-    count_task = counter.task(one.indexed, None if two is None else two.indexed)
+    kind = kind_of_sums(one.indexed, other.indexed, angular)
+    pairs = np.zeros((2, len(one.totals.sums), *counter.binning.shape), kind)
+    count_task = counter.task(one.indexed, None if two is None else two.indexed, angular)
+    both_orders = two is not None or counter.auto_pairing == WHOLE
     nodes, near = one.indexed.tree.nodes, _within_reach(counter, one, other)
     leaves = np.flatnonzero(nodes[:, LEAVES] == 1)[share[0] :: share[1]]
     tasks = [
         (tree, own[start : start + _LEAVES_A_TASK].copy(), np.flatnonzero(partners))
         for tree, own in enumerate(np.split(leaves, np.searchsorted(leaves, one.roots[1:])))
-        if (partners := near[tree] & (two is not None or other.present >= one.present[tree])).any()
+        if (partners := near[tree] & (both_orders | (other.present >= one.present[tree]))).any()
         for start in range(0, len(own), _LEAVES_A_TASK)
     ]
     parts = counter.in_threads(lambda task: count_task(task[1], other.roots[task[2]]), tasks)
@@ -62,11 +69,7 @@ def count_regions(
         part[same] = 0
         pairs[1, region] += part.sum(axis=0)
         pairs[1, met] += part
-    first, second = one.totals[0], other.totals[0]
-    inside = first * second - (one.totals[1] if two is None else 0)
-    return pairs, np.array(
-        [inside, first * (second.sum() - second) + second * (first.sum() - first)]
-    )
+    return pairs, np.array(norms(one.totals, two and two.totals, counter.rules.bitwise))
 
 
 def _within_reach(counter: PairCounter, one: Regional, two: Regional) -> NDArray[np.bool_]:

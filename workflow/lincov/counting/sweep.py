@@ -12,14 +12,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lincov.counting.block import Frame, rows_of
+from lincov.counting.block import BIN_BITS, Frame, rows_of
 from lincov.counting.coordinates import Measured, lag_of, measure
 from lincov.counting.emitting import Arguments, Emitted, Scalar
-from lincov.counting.plan import COVERING, RPPI, SMU, Variant
+from lincov.counting.plan import COVERING, RPPI, SMU, UNWEIGHTED, Variant
 from lincov.counting.rulers import ROUNDING, TABLE
 from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
-
-BIN_BITS = 22  # a weighted queue entry has its point's place in the block above the bin
 
 
 def _read_ruler(
@@ -54,6 +52,7 @@ def _classify(
     fold: Vector,
     squared: Vector,
     coordinates: list[Measured],
+    beyond_cut: Measured | None,
 ) -> tuple[list[tuple[Vector, Vector]], Vector, Vector]:
     """Each axis's bin as _read_ruler has it, the pairs that may count, and the sure ones."""
     low, high = ((limit * limit).narrow for limit in (f.nearest, f.farthest))
@@ -72,7 +71,12 @@ def _classify(
         whole, unrounded, sure = _read_ruler(kind, rulers[axis], unit, measured)
         bins.append((whole, unrounded))
         verdicts.append(sure)
-    return bins, near, near & verdicts[0] & verdicts[-1]
+    sure = verdicts[0] & verdicts[-1]
+    if beyond_cut is not None:
+        error = beyond_cut.bound(Scalar(fold.simd, F64(1.0)), Scalar(fold.simd, F64(0.0)))
+        near &= ~(beyond_cut.value < -error)
+        sure &= beyond_cut.value > error
+    return bins, near, near & sure
 
 
 @intrinsic(prefer_literal=True)
@@ -127,7 +131,7 @@ def sweep(
             entry = bins[-1][1] + rounder
             if len(bins) == 2:
                 entry = bins[0][0].times_plus(row_length, entry)
-            if variant.weighted:
+            if variant.weighting != UNWEIGHTED:
                 entry = entry.bits() + simd.read(places)
                 builder.store((simd.read(places) + (simd.width << BIN_BITS)).value, places)
             else:

@@ -23,7 +23,7 @@ class TripletCounter:
         if len(self.edges) > MAX_TRIPLET_BINS + 1:
             raise LincovError(f"Triplets can be counted in up to {MAX_TRIPLET_BINS} bins.")
         self._plan, self._shells = (
-            make_plan(self.pairs.binning, "z", self.pairs.box, True)[1],
+            make_plan(self.pairs.binning, "z", self.pairs.box)[1],
             make_shells(self.edges),
         )
 

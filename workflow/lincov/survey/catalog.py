@@ -20,6 +20,7 @@ class Catalog:
     description: what was taken from the file.
     dropped: how many bad rows of the file were left out.
     warnings: where the file may have been misread.
+    bits: bitwise weights as integers of shape (N, words), or None. See PairWeights.
     """
 
     positions: NDArray[np.float64]
@@ -28,6 +29,7 @@ class Catalog:
     description: str = ""
     dropped: int = 0
     warnings: tuple[str, ...] = ()
+    bits: NDArray[np.uint64] | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -39,6 +41,7 @@ class Catalog:
             positions=self.positions[rows],
             weights=None if self.weights is None else self.weights[rows],
             velocities=None if self.velocities is None else self.velocities[rows],
+            bits=None if self.bits is None else self.bits[rows],
         )
 
     def pieces(self) -> Iterator["Catalog"]:

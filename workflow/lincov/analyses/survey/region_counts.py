@@ -111,7 +111,7 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
                 totals[key] = totals[key] + Count(values, 0) if key in totals else Count(values, 1)
 
     add([f"D{a}D{b}" for a, b in sample.tracer_pairs])
-    if np.count_nonzero(indexed["D1"].totals[1]) < 3:
+    if np.count_nonzero(indexed["D1"].totals.squares.sum(axis=1)) < 3:
         raise LincovError("jackknife: fewer than 3 regions have galaxies. Use more regions.")
     sizes = [round(len(catalog) * sample.randoms.part_size) for catalog in data]
     parts = _available_parts(sample, sizes)
