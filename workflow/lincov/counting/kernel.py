@@ -14,11 +14,12 @@ from lincov.counting.index import LEAF_SIZE, LEAVES, PADDING, START, STOP, Tree
 from lincov.counting.jit import Compiled, cached, helper, inlined
 from lincov.counting.pairwise.factors import (
     Factors,
-    add_bitwise,
+    add_corrected,
     list_close,
     load_block,
     pair_factor,
     weigh_by_angle,
+    weigh_by_bits,
     weigh_by_separation,
 )
 from lincov.counting.plan import PAIRWISE, PRODUCT, RPPI, Plan, S, Variant
@@ -182,18 +183,16 @@ def _add_pairwise(
     scratch: Scratch,
     sure: NDArray[np.float64],
 ) -> None:
-    """``sizes`` are those of the block, of its points that are close on the sky, and of the queue."""
+    """``sizes`` are those of the block, of its list of close points, and of the queue."""
     size, close, queued = sizes
-    weights, plain = scratch.block_weights, factors.weights
+    weights = scratch.block_weights
+    weigh_by_bits(factors, one, i, size, weights)
     if factors.by_separation:
         weigh_by_separation(mode, sight, plan, factors, one, i, size, weights)
-    else:
-        for k in range(np.uint64(size)):
-            weights[k] = plain[k]
     if close:
         weigh_by_angle(plan, factors, one, i, close, weights)
-    if len(factors.by_common_bits):
-        add_bitwise(factors, one, i, scratch.queue, queued, weights, sure)
+    if len(factors.by_own_bits):
+        add_corrected(factors, one, i, scratch.queue, queued, weights, sure)
     else:
         _add_weights(scratch, sure, queued, one.weights[i])
 

@@ -227,10 +227,10 @@ class PairCounter:
                     )
         if one.by_bits and two.by_bits:
             always, words = reruns_of_all(one.by_bits, two.by_bits), one.tree.bits.shape[1]
-            tables = scheme.inverse_probabilities(), scheme.corrections(one.totals.classes, always)
-            return partial(make_factors, *tables, words, curve, by_separation)
+            corrections = scheme.corrections(one.by_bits.classes, always)
+            return partial(make_factors, scheme, words, corrections, curve, by_separation)
         if curve.limit or by_separation:
-            return partial(make_factors, np.empty(0), np.empty((0, 0)), 0, curve, by_separation)
+            return partial(make_factors, scheme, 0, np.empty((0, 0)), curve, by_separation)
         return None
 
 

@@ -92,7 +92,7 @@ def make_curve(table: AngularWeights | None, theta_min: float) -> Curve:
 
 
 def _least_square(chord: float) -> float:
-    """The least float whose root is ``chord`` or more, so that a cut is as sharp as a bin's edge."""
+    """The least float whose root is ``chord`` or more, which makes a cut as sharp as an edge."""
     square = chord * chord
     while np.sqrt(square) < chord:
         square = np.nextafter(square, np.inf)

@@ -17,6 +17,7 @@ from lincov.counting.exact import Point, first_coordinate, point_at, squared_dis
 from lincov.counting.index import Tree
 from lincov.counting.jit import helper, inlined
 from lincov.counting.pairwise.angular import Curve
+from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.counting.plan import Plan
 
 Floats = NDArray[np.float64]
@@ -25,37 +26,42 @@ Floats = NDArray[np.float64]
 class Factors(NamedTuple):
     """What multiplies the product of two points' weights, and one task's memory for that."""
 
-    by_common_bits: Floats  # empty without bitwise weights
+    realisations: float
+    offset: int
     by_own_bits: Floats  # (bits of one, bits of the other), or empty
     curve: Curve
     by_separation: bool  # the sums are then those behind mean separations
     # A column for each point of the block.
+    spare: Floats
+    common: NDArray[np.uint64]  # the bits shared with one point of the leaf
     weights: Floats
     points: Floats  # (3, ROW), shifted to the periodic image, with an axis line of sight last
-    bits: NDArray[np.uint64]  # (words, ROW)
+    bits: NDArray[np.uint64]  # (words, ROW), and so empty without bitwise weights
     own_bits: NDArray[np.uint32]
     # A column for each point that is close to the leaf on the sky.
     places: NDArray[np.uint32]  # in the block
     directions: Floats
-    chords: Floats  # squared, to one point of the leaf
     hits: NDArray[np.uint32]  # those within the curve's limit
 
 
 def make_factors(
-    by_common_bits: Floats, by_own_bits: Floats, words: int, curve: Curve, by_separation: bool
+    scheme: Bitwise, words: int, by_own_bits: Floats, curve: Curve, by_separation: bool
 ) -> Factors:
+    """Without bitwise weights, ``words`` is 0."""
     return Factors(
-        by_common_bits,
+        float(scheme.realisations),
+        int(scheme.offset),
         by_own_bits,
         curve,
         by_separation,
+        spare=np.empty(ROW),
+        common=np.empty(ROW, np.uint64),
         weights=np.empty(ROW),
         points=np.empty((3, ROW)),
         bits=np.empty((words, ROW), np.uint64),
         own_bits=np.empty(ROW, np.uint32),
         places=np.empty(ROW, np.uint32),
         directions=np.empty((3, ROW)),
-        chords=np.empty(ROW),
         hits=np.empty(ROW, np.uint32),
     )
 
@@ -72,6 +78,13 @@ def _common_bits(one: Tree, i: int, two: Tree, j: int) -> np.uint64:
     for word in range(one.bits.shape[1]):
         common += _ones(one.bits[i, word] & two.bits[j, word])
     return common
+
+
+@inlined
+def _inverse(factors: Factors, common: np.uint64) -> float:
+    """A division, which is vectorised where looking up a table is not."""
+    seen = np.int32(factors.offset + np.int64(common))
+    return factors.realisations / float(seen) if seen else 0.0
 
 
 @inlined
@@ -94,8 +107,8 @@ def _weight_on(curve: Curve, x: float) -> float:
 def pair_factor(plan: Plan, factors: Factors, one: Tree, i: int, two: Tree, j: int) -> float:
     """Of one pair by itself, and without its separation."""
     factor = 1.0
-    if len(factors.by_common_bits):
-        factor = factors.by_common_bits[_common_bits(one, i, two, j)]
+    if len(factors.bits):
+        factor = _inverse(factors, _common_bits(one, i, two, j))
     if len(factors.by_own_bits):
         factor *= factors.by_own_bits[_common_bits(one, i, one, i), _common_bits(two, j, two, j)]
     if factors.curve.limit > 0:
@@ -111,7 +124,7 @@ def load_block(
 ) -> None:
     for k in range(np.uint64(size)):
         factors.weights[k] = two.weights[tags[k]]
-    if len(factors.by_common_bits):
+    if len(factors.bits):
         for k in range(np.uint64(size)):
             ones = np.uint64(0)
             for word in range(np.uint64(len(factors.bits))):
@@ -150,7 +163,7 @@ def list_close(
     reach = math.sqrt(spread) + math.sqrt(factors.curve.limit)
     cosine = 1 - reach * reach / 2 - 1e-12 if spread < 0.5 else -2.0
     p, q, r = plan.axes
-    xs, ys, zs, margins = factors.points[0], factors.points[1], factors.points[2], factors.chords
+    xs, ys, zs, margins = factors.points[0], factors.points[1], factors.points[2], factors.spare
     for k in range(np.uint64(size)):
         along = xs[k] * centre[p] + ys[k] * centre[q] + zs[k] * centre[r]
         length = xs[k] * xs[k] + ys[k] * ys[k] + zs[k] * zs[k]
@@ -166,20 +179,44 @@ def list_close(
     return int(np.int64(close))
 
 
+@helper
+def weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) -> None:
+    """Set ``out`` to the block's weights, times their bitwise weights with point i."""
+    weights, bits, common = factors.weights, factors.bits, factors.common
+    if not len(bits):
+        for k in range(np.uint64(size)):
+            out[k] = weights[k]
+        return
+    own, lows, highs = one.bits[i], bits[0], bits[1]
+    if len(own) == 2:  # all that DESI has, in one pass
+        low, high = own[0], own[1]
+        for k in range(np.uint64(size)):
+            out[k] = _inverse(factors, _ones(low & lows[k]) + _ones(high & highs[k])) * weights[k]
+        return
+    for k in range(np.uint64(size)):
+        common[k] = 0
+    for word in range(len(own)):
+        mine, theirs = own[word], bits[word]
+        for k in range(np.uint64(size)):
+            common[k] += _ones(mine & theirs[k])
+    for k in range(np.uint64(size)):
+        out[k] = _inverse(factors, common[k]) * weights[k]
+
+
 @inlined
 def weigh_by_separation(
     mode: int, sight: int, plan: Plan, factors: Factors, one: Tree, i: int, size: int, out: Floats
 ) -> None:
-    """The block's weights times its s, rp or theta from point i."""
+    """Multiply the block's weights by their s, rp or theta from point i."""
     p, q, r = plan.axes
     own = one.points[p, i], one.points[q, i], one.points[r, i]
-    xs, ys, zs, weights = factors.points[0], factors.points[1], factors.points[2], factors.weights
+    xs, ys, zs, lengths = factors.points[0], factors.points[1], factors.points[2], factors.spare
     for k in range(np.uint64(size)):
-        out[k] = first_coordinate(mode, sight, own, (xs[k], ys[k], zs[k]))
+        lengths[k] = first_coordinate(mode, sight, own, (xs[k], ys[k], zs[k]))
     if plan.angles:
-        _chords_to_degrees(out, size, plan.reach)
+        _chords_to_degrees(lengths, size, plan.reach)
     for k in range(np.uint64(size)):
-        out[k] *= weights[k]
+        out[k] *= lengths[k]
 
 
 @helper
@@ -200,7 +237,7 @@ def weigh_by_angle(
     plan: Plan, factors: Factors, one: Tree, i: int, close: int, out: Floats
 ) -> None:
     """Multiply the block's weights by the curve's at their angle from point i."""
-    own, curve, chords, hits = _direction(plan, one, i), factors.curve, factors.chords, factors.hits
+    own, curve, chords, hits = _direction(plan, one, i), factors.curve, factors.spare, factors.hits
     xs, ys, zs = factors.directions[0], factors.directions[1], factors.directions[2]
     for k in range(np.uint64(close)):
         chords[k] = squared_distance(own, (xs[k], ys[k], zs[k]))
@@ -213,7 +250,7 @@ def weigh_by_angle(
 
 
 @inlined
-def add_bitwise(
+def add_corrected(
     factors: Factors,
     one: Tree,
     i: int,
@@ -222,30 +259,10 @@ def add_bitwise(
     weights: Floats,
     sure: Floats,
 ) -> None:
-    """Add the queued pairs of point i. The first two words, all that DESI has, need no loop."""
+    """Add the queued pairs of point i, each with the factor for its two numbers of bits."""
     shift, low_bits = np.uint64(BIN_BITS), np.uint64((1 << BIN_BITS) - 1)
-    own, bits, weight = one.bits[i], factors.bits, one.weights[i]
-    low, high, lows, highs, table = own[0], own[1], bits[0], bits[1], factors.by_common_bits
-    corrected = len(factors.by_own_bits) > 0
-    corrections = factors.by_own_bits[_common_bits(one, i, one, i)] if corrected else table
-    if len(own) == 2 and not corrected:
-        for k in range(np.uint64(size)):
-            entry = np.uint64(queue[k])
-            j = entry >> shift
-            common = _ones(low & lows[j]) + _ones(high & highs[j])
-            sure[entry & low_bits] += weight * weights[j] * table[common]
-    elif len(own) == 2:
-        for k in range(np.uint64(size)):
-            entry = np.uint64(queue[k])
-            j = entry >> shift
-            common = _ones(low & lows[j]) + _ones(high & highs[j])
-            factor = table[common] * corrections[factors.own_bits[j]]
-            sure[entry & low_bits] += weight * weights[j] * factor
-    else:
-        for k in range(np.uint64(size)):
-            entry = np.uint64(queue[k])
-            j, common = entry >> shift, np.uint64(0)
-            for word in range(np.uint64(len(own))):
-                common += _ones(own[word] & bits[word, j])
-            factor = table[common] * (corrections[factors.own_bits[j]] if corrected else 1.0)
-            sure[entry & low_bits] += weight * weights[j] * factor
+    weight, corrections = one.weights[i], factors.by_own_bits[_common_bits(one, i, one, i)]
+    for k in range(np.uint64(size)):
+        entry = np.uint64(queue[k])
+        j = entry >> shift
+        sure[entry & low_bits] += weight * weights[j] * corrections[factors.own_bits[j]]

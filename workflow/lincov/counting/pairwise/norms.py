@@ -1,4 +1,4 @@
-"""The norm of a count: the weight that all its pairs would have, without cuts or angular weights."""
+"""The norm of a count: the weight of all its pairs, without cuts or angular weights."""
 
 from dataclasses import dataclass
 
