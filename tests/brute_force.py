@@ -105,11 +105,9 @@ def all_pairs(
     factors, in_norm = bitwise(pair_weights, auto) if pair_weights else (1, 1)
     norm, products = (products * in_norm)[distinct].sum(), products * factors
     if pair_weights and pair_weights.angular is not None:
-        # 1 - cos(theta) is half the squared chord, and keeps its digits at small angles.
         angles, table = pair_weights.angular
-        knots = 2 * np.sin(np.radians(angles) / 2) ** 2
-        inside = np.interp(chord**2 / 2, knots, table, left=1)
-        products *= np.where(chord**2 / 2 < knots[-1], inside, 1)
+        knots, x = 1 - np.cos(np.radians(angles)), np.maximum(1 - dot(unit(a), unit(b)), 0)
+        products *= np.where(x < knots[-1], np.interp(x, knots, table, left=1), 1)
     pairs, lengths = np.zeros((2, *(len(axis) - 1 for axis in edges)))
     places = tuple(found[keep] for found in bins)
     np.add.at(pairs, places, products[keep])

@@ -37,7 +37,7 @@ def add_exact_pair(
             met = two.points[k, j] + plan.images[image, k] - one.points[k, i]
             if abs(met - d[k]) > plan.box[k] / 2:
                 return  # the pair is counted when its nearest image is met
-    squared = _dot(d, d)
+    squared = dot(d, d)
     pi = d[plan.axes[2]] if plan.sight == AXIS else _along_sight(a, b, d, plan.sight)
     p, q = d[plan.axes[0]], d[plan.axes[1]]
     rp_squared = p * p + q * q if plan.sight == AXIS else max(squared - pi * pi, 0.0)
@@ -66,17 +66,17 @@ def first_coordinate(mode: int, sight: int, a: Point, b: Point) -> float:
     """s or rp, of points that have an axis line of sight last."""
     d = (b[0] - a[0], b[1] - a[1], b[2] - a[2])
     if mode != RPPI:
-        return math.sqrt(_dot(d, d))
+        return math.sqrt(dot(d, d))
     if sight == AXIS:
         return math.sqrt(d[0] * d[0] + d[1] * d[1])
     pi = _along_sight(a, b, d, sight)
-    return math.sqrt(max(_dot(d, d) - pi * pi, 0.0))
+    return math.sqrt(max(dot(d, d) - pi * pi, 0.0))
 
 
 @inlined
 def squared_distance(a: Point, b: Point) -> float:
     d = (b[0] - a[0], b[1] - a[1], b[2] - a[2])
-    return _dot(d, d)
+    return dot(d, d)
 
 
 @inlined
@@ -85,7 +85,7 @@ def point_at(columns: NDArray[np.float64], i: int) -> Point:
 
 
 @inlined
-def _dot(a: Point, b: Point) -> float:
+def dot(a: Point, b: Point) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
@@ -96,7 +96,7 @@ def _nearest(difference: float, side: float) -> float:
 
 @inlined
 def unit(a: Point) -> Point:
-    length = math.sqrt(_dot(a, a))
+    length = math.sqrt(dot(a, a))
     return (a[0] / length, a[1] / length, a[2] / length) if length > 0 else (0.0, 0.0, 0.0)
 
 
@@ -106,8 +106,8 @@ def _along_sight(a: Point, b: Point, d: Point, sight: int) -> float:
     if sight == BISECTOR:
         a, b = unit(a), unit(b)
     line = a if sight == FIRSTPOINT else (a[0] + b[0], a[1] + b[1], a[2] + b[2])
-    length = math.sqrt(_dot(line, line))
-    return _dot(d, line) / length if length > 0 else 0.0
+    length = math.sqrt(dot(line, line))
+    return dot(d, line) / length if length > 0 else 0.0
 
 
 @inlined

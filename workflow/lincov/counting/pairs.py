@@ -139,7 +139,9 @@ class PairCounter:
                 pairs += part[0]
         norm = one.total * other.total - (one.squares if two is None else 0)
         if one.size and other.size and (one.by_bits or other.by_bits):
-            norm = norms(one.totals, two and two.totals, self.rules.bitwise)[0].item()
+            norm = norms(one.totals, None if two is None else two.totals, self.rules.bitwise)[
+                0
+            ].item()
         return PairCounts(pairs, float(norm), self.binning.mode, self.binning.edges)
 
     def around(self, centres: Indexed, two: Indexed) -> Iterator[NDArray[Any]]:
@@ -236,7 +238,7 @@ class PairCounter:
 
 def kind_of_sums(
     one: Indexed, two: Indexed, angular: AngularWeights | None, by_separation: bool = False
-) -> type:
+) -> type[np.float64] | type[np.int64]:
     """Whole numbers, unless anything gives pairs a weight."""
     weighted = one.weighted or two.weighted or one.by_bits or two.by_bits
     return np.float64 if weighted or angular or by_separation else np.int64

@@ -69,7 +69,8 @@ def count_regions(
         part[same] = 0
         pairs[1, region] += part.sum(axis=0)
         pairs[1, met] += part
-    return pairs, np.array(norms(one.totals, two and two.totals, counter.rules.bitwise))
+    partner = None if two is None else two.totals
+    return pairs, np.array(norms(one.totals, partner, counter.rules.bitwise))
 
 
 def _within_reach(counter: PairCounter, one: Regional, two: Regional) -> NDArray[np.bool_]:

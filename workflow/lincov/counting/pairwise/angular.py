@@ -11,7 +11,7 @@ from lincov.errors import LincovError
 
 Floats = NDArray[np.float64]
 _CELLS = 2048
-_SMALLEST = 1e-24  # squared chord, below which one cell serves for all
+_ROUNDINGS = 1e-14  # more than 2 - 2 cos(theta) can differ from the squared chord
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ def checked_angular(name: str, table: Any) -> AngularWeights:
             "finite and not negative."
         )
     order = np.argsort(theta)
-    if len(twice := np.flatnonzero(np.diff(chord_of(theta[order]) ** 2) <= 0)):
+    if len(twice := np.flatnonzero(np.diff(theta[order]) == 0)):
         raise LincovError(f"{name} has two weights at {theta[order][twice[0]]:g} degrees.")
     return AngularWeights(theta[order], weights[order])
 
@@ -52,13 +52,17 @@ def chord_of(degrees: Any) -> Any:
 
 
 class Curve(NamedTuple):
-    """Straight pieces in x, the squared chord. That is 2 - 2 cos(theta), without the rounding.
+    """A pair's weight: 0 below the cut, and otherwise straight pieces in x = 2 - 2 cos(theta).
 
     Piece k has the weight values[k] + slopes[k] (x - starts[k]). The search for it begins at
     pieces[cell], where the cell is x's leading bits less ``first_cell``.
+
+    The cut is on the squared chord, which is x without the rounding of the cosine. The table keeps
+    that rounding, as pycorr does: it moves the weight of a pair at one arcsecond by 1e-6.
     """
 
-    limit: float  # from here on the weight is 1
+    cut: float
+    limit: float  # the squared chord from which on the weight is 1
     starts: Floats  # from 0, and ending with infinity
     values: Floats
     slopes: Floats
@@ -69,26 +73,24 @@ class Curve(NamedTuple):
 
 @lru_cache(maxsize=16)
 def make_curve(table: AngularWeights | None, theta_min: float) -> Curve:
-    """The table's weight, and 0 for the pairs closer than ``theta_min``."""
-    cut = _least_square(float(chord_of(theta_min)))
-    knots = np.empty(0) if table is None else chord_of(table.theta) ** 2
-    starts = np.unique([0.0, cut, *knots])
-    values, slopes = np.ones(len(starts)), np.zeros(len(starts))
+    cut = limit = _least_square(float(chord_of(theta_min)))
+    starts, values, slopes = np.zeros(1), np.ones(1), np.zeros(1)
     if table is not None:
-        inside = (starts >= knots[0]) & (starts < knots[-1])
-        values[inside] = np.interp(starts[inside], knots, table.weights)
-        between = np.searchsorted(knots, starts[inside], side="right") - 1
-        slopes[inside] = (np.diff(table.weights) / np.diff(knots))[between]
-    values[starts < cut] = slopes[starts < cut] = 0
+        knots = 2 - 2 * np.cos(np.radians(table.theta))
+        distinct = np.diff(knots, append=np.inf) > 0  # the tiniest angles share one cosine
+        knots, weights = knots[distinct], table.weights[distinct]
+        starts = np.concatenate([[0], knots])
+        values = np.concatenate([[1], weights[:-1], [1]])
+        slopes = np.concatenate([[0], np.diff(weights) / np.diff(knots), [0]])
+        limit = max(cut, float(knots[-1]) + _ROUNDINGS)
 
-    limit = float(starts[-1])
-    ends = np.maximum([starts[starts > 0].min(initial=limit) / 2, limit], _SMALLEST)
+    ends = np.maximum([starts[starts > 0].min(initial=limit) / 2, limit], _ROUNDINGS / 100)
     low, high = ends.view(np.int64).tolist()
     shift = ((high - low) // _CELLS).bit_length()
     walls = (np.arange(low >> shift, (high >> shift) + 1) << shift).view(np.float64)
     pieces = (np.searchsorted(starts, walls, side="right") - 1).astype(np.uint32)
     pieces[0] = 0  # it takes all that is smaller too
-    return Curve(limit, np.append(starts, np.inf), values, slopes, shift, low >> shift, pieces)
+    return Curve(cut, limit, np.append(starts, np.inf), values, slopes, shift, low >> shift, pieces)
 
 
 def _least_square(chord: float) -> float:

@@ -66,7 +66,7 @@ class Bitwise:
     def __post_init__(self) -> None:
         for name, lowest in (("realisations", 1), ("offset", 0)):
             value = getattr(self, name)
-            if not isinstance(value, Integral) or not lowest <= value <= _MOST_REALISATIONS:
+            if not isinstance(value, Integral) or not lowest <= int(value) <= _MOST_REALISATIONS:
                 raise LincovError(
                     f"{name} is {value!r}; it must be a whole number from {lowest} to "
                     f"{_MOST_REALISATIONS:,}."

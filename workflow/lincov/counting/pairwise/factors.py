@@ -13,7 +13,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lincov.counting.block import BIN_BITS, ROW
-from lincov.counting.exact import Point, first_coordinate, point_at, squared_distance, unit
+from lincov.counting.exact import Point, dot, first_coordinate, point_at, squared_distance, unit
 from lincov.counting.index import Tree
 from lincov.counting.jit import helper, inlined
 from lincov.counting.pairwise.angular import Curve
@@ -94,9 +94,13 @@ def _direction(plan: Plan, tree: Tree, i: int) -> Point:
 
 
 @inlined
-def _weight_on(curve: Curve, x: float) -> float:
-    """For x below the curve's limit."""
-    cell = max((np.float64(x).view(np.int64) >> curve.shift) - curve.first_cell, 0)
+def _weight_on(curve: Curve, a: Point, b: Point) -> float:
+    """Of two directions within the curve's limit."""
+    if squared_distance(a, b) < curve.cut:
+        return 0.0
+    x = min(max(2 - 2 * dot(a, b), 0.0), curve.limit)
+    leading = int(np.float64(x).view(np.int64)) >> curve.shift
+    cell = max(leading - curve.first_cell, 0)
     k = np.uint64(curve.pieces[np.uint64(cell)])
     while x >= curve.starts[k + np.uint64(1)]:
         k += np.uint64(1)
@@ -110,11 +114,12 @@ def pair_factor(plan: Plan, factors: Factors, one: Tree, i: int, two: Tree, j: i
     if len(factors.bits):
         factor = _inverse(factors, _common_bits(one, i, two, j))
     if len(factors.by_own_bits):
-        factor *= factors.by_own_bits[_common_bits(one, i, one, i), _common_bits(two, j, two, j)]
+        row, column = _common_bits(one, i, one, i), _common_bits(two, j, two, j)
+        factor *= float(factors.by_own_bits[row, column])
     if factors.curve.limit > 0:
-        x = squared_distance(_direction(plan, one, i), _direction(plan, two, j))
-        if x < factors.curve.limit:
-            factor *= _weight_on(factors.curve, x)
+        a, b = _direction(plan, one, i), _direction(plan, two, j)
+        if squared_distance(a, b) < factors.curve.limit:
+            factor *= _weight_on(factors.curve, a, b)
     return factor
 
 
@@ -245,8 +250,9 @@ def weigh_by_angle(
     for k in range(np.uint64(close)):
         hits[found] = k
         found += np.uint64(chords[k] < curve.limit)
-    for k in range(found):
-        out[factors.places[hits[k]]] *= _weight_on(curve, chords[hits[k]])
+    for hit in range(found):
+        j = hits[hit]
+        out[factors.places[j]] *= _weight_on(curve, own, (xs[j], ys[j], zs[j]))
 
 
 @inlined

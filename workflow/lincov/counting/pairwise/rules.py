@@ -25,7 +25,8 @@ class PairRules:
     def __post_init__(self) -> None:
         for name, unit, highest in (("theta_min", "degrees", 180), ("rp_min", "Mpc/h", MAX_LENGTH)):
             value = getattr(self, name)
-            if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value < highest:
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (is_number and 0 <= value < highest):
                 raise LincovError(
                     f"{name} is {value!r}; it must be in {unit}, from 0 and below {highest:g}."
                 )
