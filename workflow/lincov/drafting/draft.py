@@ -70,7 +70,11 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
 def _casts(listing: Listing, casting: Casting) -> list[Cast]:
     """Before and after reconstruction, as far as the folder has all that they need."""
     before, after = casting.cast(reconstructed=False), casting.cast(reconstructed=True)
-    if before and after and (not after.shifted or not after.randoms or (before.mocks and not after.mocks)):
+    if (
+        before
+        and after
+        and (not after.shifted or not after.randoms or (before.mocks and not after.mocks))
+    ):
         after = None
     if not before and not after:
         raise LincovError(_nothing_found(listing, casting))
@@ -101,10 +105,11 @@ def _fill(keys: FileKeys, stem: str, stated: dict[str, float]) -> None:
         cast.randoms = cast.data_randoms = None
     keys.put_paths()
     put_reading(sheet, cast)
-    extent = put_box(sheet, cast) if is_box else put_survey(keys, stem)
+    # Bins that reach half of a periodic box can keep the semi-analytic integrals from converging.
+    farthest = put_box(sheet, cast) / 3 if is_box else put_survey(keys, stem) / 2
     if not is_box or glance.needs_h or stated:
         put_cosmology(sheet, stated, stated.get("h", H) if glance.needs_h else None)
-    _put_bins(sheet, cast, extent)
+    _put_bins(sheet, farthest)
     series = cast.lead.series
     if lacking := [cap for cap in series.caps if cap is not None and cap not in cast.caps]:
         sheet.to_check.append(
@@ -122,11 +127,11 @@ def _fill(keys: FileKeys, stem: str, stated: dict[str, float]) -> None:
         )
 
 
-def _put_bins(sheet: Sheet, cast: Cast, extent: float) -> None:
-    reach = next((reach for reach in _BINS if reach <= extent / 2), None)
-    width, lowest = _BINS[reach] if reach else (float(f"{extent / 50:.1g}"), None)
+def _put_bins(sheet: Sheet, farthest: float) -> None:
+    reach = next((reach for reach in _BINS if reach <= farthest), None)
+    width, lowest = _BINS[reach] if reach else (float(f"{farthest / 25:.1g}"), None)
     axis = {"min": 0, "max": reach or 20 * width, "width": width}
-    sheet.guess("binning.s", axis, "at most half of the volume's extent")
+    sheet.guess("binning.s", axis, "well within the volume")
     sheet.put("binning.mu_bins", 10)
     sheet.put("analysis.multipoles", [0, 2], "changing `analysis` counts no mock again")
     sheet.put("analysis.rebin", [2], "so many bins of s are joined")
