@@ -6,16 +6,19 @@ PINOCCHIO boxes in several ways, which takes about five minutes the first time.
 
 import argparse
 import os
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
 
 import lincov
+from gaussian import box_covariance, draw
 from lincov.analyses.campaign import make_campaign
 from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.fit import Fit, fit_mocks
@@ -121,14 +124,14 @@ def of_result(result: lincov.Result, tracers: int = 1) -> Mocks:
 
 
 def timings() -> None:
+    """Of a fit to 100 Gaussian mocks of a periodic box."""
     for bins, ells in ((50, (0, 2)), (200, (0, 2, 4))):
         edges = np.linspace(20, 220, bins + 1)
-        random, s = np.random.default_rng(1), np.tile(edges[1:], len(ells))
-        noise = random.normal(size=(100, len(s)))
-        xi = (noise + np.roll(noise, 1, axis=1) / 2) / s / 10 + 50 / s**2
+        mean = np.kron([80, -40, 5][: len(ells)], edges[1:] ** -2)
+        xi = mean + draw(np.random.default_rng(1), box_covariance(edges=edges, ells=ells), 100)
         start = time.process_time()
         lincov.fit_covariance(xi, edges=edges, ells=ells)
-        print(f"{len(s)} elements, with the checks: {time.process_time() - start:.1f} CPU s")
+        print(f"{len(mean)} elements, with the checks: {time.process_time() - start:.1f} CPU s")
 
 
 def main() -> None:

@@ -1,6 +1,6 @@
 """How often 68% and 95% intervals hold the truth, for each estimate from few mocks and from many.
 
-python benchmarks/intervals.py DATA, where DATA holds patchy-xi/. It takes about three CPU minutes.
+python benchmarks/intervals.py DATA, where DATA holds patchy-xi/. It takes about two CPU minutes.
 (A file named coverage.py here would hide the package of that name, which numba imports.)
 """
 

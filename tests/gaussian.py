@@ -26,20 +26,20 @@ def simulate(random, a, b, ma, m, *shape):
     return [data + draw(random, b / size, *shape) for size in (ma, ma, m)]
 
 
-def box_covariance(noise=3000.0):
-    """Of l = 0 and 2 in a periodic box, with a spectrum that is not the model's template."""
+def box_covariance(noise=3000.0, edges=EDGES, ells=(0, 2)):
+    """Of multipoles in a periodic box, with a spectrum that is not the fitted model's template."""
     k, (nodes, weights) = np.arange(0.001, 3, 0.002), np.polynomial.legendre.leggauss(12)
-    s = S[:, None] + np.diff(EDGES)[:, None] / 2 * nodes
+    s = edges[:-1, None] + np.diff(edges)[:, None] * (1 + nodes) / 2
     means = [
-        sign
+        (-1) ** (ell // 2)
         * np.einsum("sn,snk->sk", s**2 * weights, special.spherical_jn(ell, s[..., None] * k))
         / (s**2 @ weights)[:, None]
-        for ell, sign in ((0, 1), (2, -1))
+        for ell in ells
     ]
     power = 6e6 * k[:, None] / (1 + (k[:, None] / 0.025) ** 2) ** 1.35 * (1 + 0.4 * nodes**2) ** 2
-    shapes = [np.ones(12), 5 * special.eval_legendre(2, nodes)]
+    shapes = [(2 * ell + 1) * special.eval_legendre(ell, nodes) for ell in ells]
     variance = (power**2 + 2 * power * noise) * weights / 2 * (k**2 * 0.002 / np.pi**2)[:, None]
     pairs = list(zip(means, shapes, strict=True))
     clustering = np.block([[j * (variance @ (a * b)) @ i.T for i, b in pairs] for j, a in pairs])
-    shot = 2 * noise**2 / (4 * np.pi / 3 * np.diff(EDGES**3))
-    return (clustering + np.diag(np.r_[shot, 5 * shot])) / 1e9
+    shot = 2 * noise**2 / (4 * np.pi / 3 * np.diff(edges**3))
+    return (clustering + np.diag(np.kron(2 * np.array(ells) + 1, shot))) / 1e9

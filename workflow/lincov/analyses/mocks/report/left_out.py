@@ -12,6 +12,7 @@ from lincov.analyses.mocks.fitted import fit_of, layout_of
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import Vectors
 from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.fitted.scoring import whitener
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.covariance.template.pulls import Fold
 from lincov.errors import LincovError
@@ -125,17 +126,18 @@ class LeftOut:
 
     @cached_property
     def _matrices(self) -> list[Matrix]:
-        """The stored matrix itself is tested: only what a fold's mocks add to it is taken out."""
-        labels, matrices = self._fold_of_mock, []
-        shift = self.stored.matrix - self._remade.of_mocks(labels >= 0).matrix
-        for fold in range(labels.max() + 1):
-            own = self._remade.of_mocks(labels != fold)
-            try:
-                noise = Covariance(own.matrix + shift, own.errors, own.mocks).noise
-            except (np.linalg.LinAlgError, LincovError):
-                raise LincovError("it cannot be inverted without some of its mocks") from None
-            matrices.append(noise.corrected(self.parameters))
-        return matrices
+        """For each fold, the estimate from the other mocks, corrected for its noise."""
+        labels = self._fold_of_mock
+        whole, *others = (
+            self._remade.of_mocks(labels != fold) for fold in range(-1, labels.max() + 1)
+        )
+        try:
+            # It is the stored matrix that is tested. If the mocks give another, so do the folds.
+            to_stored = np.linalg.cholesky(self.stored.matrix) @ whitener(whole.matrix)
+            corrected = [own.noise.corrected(self.parameters) for own in others]
+        except (np.linalg.LinAlgError, LincovError):
+            raise LincovError("it cannot be inverted without some of its mocks") from None
+        return [to_stored @ own @ to_stored.T for own in corrected]
 
     def sets(self) -> list[Measured]:
         """What can be fitted with it: the mocks at full M, and all mocks if these are more."""
