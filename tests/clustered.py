@@ -51,5 +51,6 @@ def synthetic(random, method, mocks, full=0, fitted=False, mean=PEAKED):
 def with_wrong_matrix(how, found, stored, change):
     (result,) = stored
     own = result.named(None)
-    wrong = {result.estimate: replace(own, matrix=change(own.matrix))}
+    matrix = change(own.matrix)
+    wrong = {result.estimate: replace(own, matrix=matrix, known_precision=np.linalg.inv(matrix))}
     return how, found, [replace(result, covariances={**result.covariances, **wrong})]

@@ -90,7 +90,8 @@ def fit_folds(
             of_randoms[fold.rows] = _variances(fold.of_randoms, weights)
         for share, term in errors.terms if errors else ():
             further[fold.rows] += 2 * share * (_variances(term, weights) / at_m[fold.rows]) ** 2
-    variances = at_m + of_randoms.mean(axis=0)
+    # Only a wrong matrix quotes less than its randoms' share. It is to fail, and not to give NaN.
+    variances = np.maximum(at_m + of_randoms.mean(axis=0), at_m / 100)
     return [
         Pulls(
             name,
