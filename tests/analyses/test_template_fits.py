@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from campaigns import counted, record_of, slow
+from campaigns import ROOT, counted, record_of, slow
 from clustered import WRONG, A, B, M, synthetic, with_wrong_matrix
 from lincov.analyses.mocks.report.pulls import fit_templates
 from lincov.analyses.mocks.report.pulls_figure import draw_pulls
@@ -85,8 +85,8 @@ def test_every_estimate_is_in_the_table_the_figure_and_the_record():
         ("lc", None, None),
         ("sample", "full", 60),
     ]
-    macros = _environment().get_template("analyses/mocks/report/pulls.html").module
-    table = macros.pulls_table(fits)
+    macros = _environment(ROOT / "workflow/lincov/analyses/mocks/report").get_template("pulls.html")
+    table = macros.module.pulls_table(fits)
     assert "Not fitted: it cannot be inverted in rebin_1." in table
     assert table.count("dilation along</td>") == 3
     assert f"<td>{record['fits'][3]['parameters']['amplitude']['scatter']:#.3g}</td>" in table

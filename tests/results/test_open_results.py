@@ -134,3 +134,7 @@ def test_the_manuals_example_runs(output, scratch):
     Path("results/demo").symlink_to(output)
     exec(code, names := {})
     assert 0 < names["chi2"] < 30
+    page = (ROOT / "docs/likelihood.md").read_text()
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names := {})
+    assert names["log_likelihoods"].shape == (5,)
+    assert (np.diag(names["matrix"]) > np.diag(names["result"].covariance())).all()
