@@ -24,6 +24,7 @@ FEWEST_MOCKS = 10
 # its own noise. Random catalogues that all mocks share leave about as much.
 _NO_SIGNAL = 0.1
 _LOG_ODDS = 3  # in favour of shot noise alone, for such a mean
+_HINT = 1  # in standard deviations. So small an excess of variance cannot beat those odds
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,12 +164,10 @@ def fit_mocks(
         if recipes:
             known = model(recipes[name]["clustered"])
             return Part(own, Solution(known, offset, np.array(recipes[name]["values"]), freedom))
-        best = solve(model(clustered=True), sample, freedom, offset)
-        if not _shows_clustering(vectors):
-            plain = solve(model(clustered=False), sample, freedom, offset)
-            if plain.log_evidence(sample) + _LOG_ODDS > best.log_evidence(sample):
-                best = plain
-        return Part(own, best)
+        if _shows_clustering(vectors):
+            return Part(own, solve(model(clustered=True), sample, freedom, offset))
+        plain = solve(model(clustered=False), sample, freedom, offset)
+        return Part(own, _likelier(plain, model(clustered=True), sample))
 
     if of_randoms is None:
         return Fit(part("main", vectors, 0), None, measured_at)
@@ -186,6 +185,17 @@ def _shows_clustering(vectors: Matrix) -> bool:
     squares = vectors.mean(axis=0) ** 2 / np.maximum(vectors.var(axis=0, ddof=1), 1e-300)
     by_chance = (1 + 4 * math.sqrt(2 / size)) / (mocks - 3)
     return bool(squares.mean() > _NO_SIGNAL + by_chance)
+
+
+def _likelier(plain: Solution, clustered: SmoothModel, sample: Matrix) -> Solution:
+    """The fit of shot noise, or one with clustering, which is made only if there is a hint."""
+    w = plain.whitener
+    usual = [own.covariance(own.parameters.mean) for own in (clustered, plain.model)]
+    clustering, excess = w @ (usual[0] - usual[1]) @ w.T, w @ sample @ w.T - np.eye(len(w))
+    if np.sum(clustering * excess) < _HINT * np.sqrt(2 * np.sum(clustering**2) / plain.freedom):
+        return plain
+    whole = solve(clustered, sample, plain.freedom, plain.offset)
+    return plain if plain.log_evidence(sample) + _LOG_ODDS > whole.log_evidence(sample) else whole
 
 
 def _borrow_edges(prior: Parameters, of_b: Solution) -> None:
