@@ -75,6 +75,7 @@ def all_said_of(campaign):
     for section in chapters[0].sections.values():
         for _, title, draw in section.figures:
             if isinstance(drawing := draw(), str):
+                said += [title, drawing]
                 continue
             said += [title, drawing.caption, *(t.get_text() for t in labels_of(drawing.figure))]
     bare = {name: replace(own, figures=()) for name, own in chapters[0].sections.items()}
@@ -90,7 +91,8 @@ def test_tables_state_no_randoms_no_points_and_no_time():
     said = all_said_of(counted(settings(IMPORTED, mocks=mocks)))
     assert "Single bins over 40 mocks," in said
     assert (
-        re.findall(r"\bM\b|\bma?:|\bLC\b|\d points|CPU|counts of DD|number of galaxies", said) == []
+        re.findall(r"\b[BM]\b|\bma?:|\bLC\b|\d points|CPU|counts of DD|number of galaxies", said)
+        == []
     )
 
 

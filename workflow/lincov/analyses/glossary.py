@@ -24,6 +24,11 @@ GLOSSARY = (
         r"¹¹|\b(xi\d?|wp?)_11\b",
         "Pairs within the first tracer, between the two, and within the second.",
     ),
+    Term(
+        "μ with a subscript",
+        r"μ₀|\\mu_\{|\bmu\d",
+        "ξ in the wedge that begins at that μ, the cosine of the angle to the line of sight.",
+    ),
     Term("wp", r"\bwp\b|wₚ", "ξ integrated along the line of sight, at the distance rp across it."),
     Term(
         "Randoms",

@@ -58,7 +58,7 @@ def labels_of(figure: Figure) -> Iterator[Text]:
 
 
 def _with_insets(ax: Axes) -> list[Any]:
-    return [ax, *ax.child_axes]  # type: ignore[attr-defined]
+    return [ax, *ax.child_axes]
 
 
 def _place(figure: Figure, panels: Sequence[Axes], margins: Sequence[np.ndarray]) -> None:
@@ -123,7 +123,7 @@ def _log_ticks(low: float, high: float) -> list[float]:
 
 def _fit_labels(ax: Axes) -> None:
     """One that is longer than its panel is broken in two, and then made smaller."""
-    width, height = ax.get_position(original=True).size * ax.figure.bbox.size
+    width, height = np.multiply(ax.get_position(original=True).size, ax.figure.bbox.size)
     for text, room, side in (
         (ax.title, width, 0),
         (ax.xaxis.label, width, 0),

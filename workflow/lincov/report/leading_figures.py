@@ -21,7 +21,8 @@ def signal_with_errors(
 ) -> Drawing:
     """``source`` names the covariance. The errors go with the observed vector, if there is one."""
     blocks, variances = list(frame.blocks(_MOST_PANELS)), np.diag(covariance)
-    columns = 2 if len(blocks) == 4 else min(len(blocks), 3)
+    # A row for each pair of tracers, where that fills it.
+    columns = 2 if len(frame.statistic.weights) in (2, 4) else min(len(blocks), 3)
     rows = -(-len(blocks) // columns)
     figure, axes = panels(rows, columns, 1 + 2.6 * rows)
     s, factor = frame.s, frame.s**frame.power

@@ -27,6 +27,11 @@ def lettered(label: str) -> str:
     return label if re.search(r"[\\^_{}]", "".join(parts[1::2])) else "".join(parts)
 
 
+def literal(name: str) -> str:
+    """A user's name as a label. matplotlib reads $ as TeX, and hides one that begins with _."""
+    return " " + name.replace("$", r"\$")
+
+
 def _formula(tex: str) -> str:
     def script(found: re.Match[str]) -> str:
         signs, letters = _SCRIPTS[found[1]], found[2] or found[3]

@@ -32,7 +32,7 @@ class SkyMap:
 
     def ra_edges(self, columns: NDArray[np.int64]) -> Floats:
         """In degrees, where these columns of cells begin."""
-        return columns * (360 / self.columns)
+        return columns.astype(np.float64) * (360 / self.columns)
 
     def dec_edges(self, rows: NDArray[np.int64]) -> Floats:
         return np.degrees(np.arcsin(np.minimum(rows * (2 * np.pi / self.columns) - 1, 1)))

@@ -24,6 +24,7 @@ from lincov.report.drawing import (
     panels,
     points_by_axis,
 )
+from lincov.report.lettering import literal
 
 _SOURCES = {"jackknife": "jackknife", "sample": "mocks: sample covariance", "lc": "mocks: A + B/M"}
 
@@ -87,7 +88,9 @@ def signal_of_regions(both: Combination) -> Drawing:
     for (pair, k), ax in np.ndenumerate(axes):
         block = frame.block(pair * parts + k)
         for (name, fit), colour in zip(both.regions.items(), cycle(CYCLE)):
-            ax.plot(s, s**2 * fit.xi("multipoles")[block], color=colour, lw=0.9, label=_plain(name))
+            ax.plot(
+                s, s**2 * fit.xi("multipoles")[block], color=colour, lw=0.9, label=literal(name)
+            )
         xi, errors = s**2 * both.xi("multipoles")[block], s**2 * sigma[block]
         ax.errorbar(s, xi, errors, fmt="o", markersize=3.5, color=REFERENCE, label="together")
         ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
@@ -103,7 +106,7 @@ def shares_of_regions(both: Combination) -> Drawing:
     figure, ((left, right),) = panels(1, 2, 3.8, sharey=True)
     for (name, j), colour in zip(both.jacobians["multipoles"].items(), cycle(CYCLE)):
         variance = np.diag(j @ both.regions[name].covariance("multipoles") @ j.T)
-        left.plot(frame.s, np.diag(j)[first], color=colour, label=_plain(name))
+        left.plot(frame.s, np.diag(j)[first], color=colour, label=literal(name))
         right.plot(frame.s, (variance / total)[first], color=colour)
     left.set(ylabel="share", ylim=(0, 1))
     left.set_title(f"of ${frame.names[0]}$")
@@ -116,11 +119,6 @@ def shares_of_regions(both: Combination) -> Drawing:
         "its part of the variance. A region that is higher on the right adds more noise than "
         "its weight is worth.",
     )
-
-
-def _plain(name: str) -> str:
-    """matplotlib reads $ as mathematics, and hides a label that begins with _."""
-    return " " + name.replace("$", r"\$")
 
 
 def terms(fit: SurveyFit) -> Drawing:

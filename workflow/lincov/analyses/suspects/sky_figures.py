@@ -80,8 +80,12 @@ def _from_catalogues(kind: Kind, mock: int) -> tuple[SkyMap, ...]:
 def sky(found: Mapped) -> Drawing | str:
     if not found.maps:
         return found.lacking[0]
-    figure, axes = panels(len(found.maps), 3, 0.3 + 2.4 * len(found.maps))
-    for row, (title, own) in zip(axes, found.maps.items(), strict=True):
+    count = len(found.maps)
+    stripes = count <= 2 and all(map(_is_a_stripe, found.maps.values()))  # they get the full width
+    figure, axes = panels(
+        *(3 * count, 1, 5.7 * count) if stripes else (count, 3, 0.3 + 2.4 * count)
+    )
+    for row, (title, own) in zip(axes.reshape(count, 3), found.maps.items(), strict=True):
         ra, dec, (data, randoms) = on_a_grid(own)
         top = max(float(np.nanpercentile([data, randoms], 99)), 1.0)
         for ax, values in zip(row, (data, randoms), strict=False):
@@ -93,7 +97,7 @@ def sky(found: Mapped) -> Drawing | str:
         colour_bar(row[2], row[2].pcolormesh(wide_ra, wide_dec, data - randoms, **look))
         for ax, name in zip(row, (found.subject, "randoms", "difference"), strict=True):
             ax.set_title(f"{title}: {name}" if title else name, parse_math=False)
-            _label_sky(ax, ra, dec, first=ax is row[0])
+            _label_sky(ax, ra, dec, first=stripes or ax is row[0])
     noise = max(_shot_noise(own) / _merged(own) for own in found.maps.values())
     return Drawing(
         figure,
@@ -119,6 +123,11 @@ def on_a_grid(own: SkyMap, merged: int = 1) -> tuple[Floats, Floats, Floats]:
         np.add.at(plane, (y, x), shares / (_typical(own) * merged**2))
     ra = own.ra_edges(first + merged * np.arange(x.max() + 2))
     return ra, own.dec_edges(rows.min() + merged * np.arange(y.max() + 2)), grid
+
+
+def _is_a_stripe(own: SkyMap) -> bool:
+    ra, dec, _ = on_a_grid(own)
+    return bool(np.ptp(ra) > 3.5 * np.ptp(dec))
 
 
 def _typical(own: SkyMap) -> float:

@@ -22,8 +22,6 @@ from lincov.report.drawing import (
     panels,
 )
 
-_NO_LC = "it needs counts of each mock against two small random catalogues"
-
 
 def no_reference(a: Assessment) -> str:
     return f"it needs a reference: {a.remedies.more_mocks(2 * MIN_MOCKS)}"
@@ -31,8 +29,6 @@ def no_reference(a: Assessment) -> str:
 
 def shot_noise(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
-    if a.sample_only:
-        return _NO_LC
     if not a.results.points.all():
         return "the files do not state how many galaxies a mock has"
     frame, theory = Frame(a.vectors.edges, a.vectors.statistic), a.shot_noise
@@ -160,10 +156,8 @@ def matrices(validation: Validation) -> Drawing:
     )
 
 
-def components(validation: Validation) -> Drawing | str:
+def components(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    if a.sample_only:
-        return _NO_LC
     frame = Frame(a.vectors.edges, a.vectors.statistic)
     figure, axes = panels(1, 2, 4.4)
     frame.image(axes[0, 0], normalised(a.estimate.A, _unit(a)), "$A$: from the galaxies")

@@ -20,6 +20,7 @@ from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.kind import Kind
 from lincov.report.drawing import Drawing, Frame, colour_bar, normalised, panels
+from lincov.report.lettering import literal
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
 from lincov.results.result import Result
@@ -43,6 +44,7 @@ FIGURE_TABLE = (
     ("27_correlation_matrix", "The correlation matrix", leading.matrix),
     ("28_mocks", "Every mock", leading.mocks),
 )
+_OF_A_AND_B = ("04_shot_noise", "08_components", "13_predicted")  # a sample covariance has none
 _LEADING = ("26_xi", "27_correlation_matrix", "25_pulls", "28_mocks")
 
 
@@ -63,6 +65,7 @@ def mocks_section(
         ("24_fitted", "The fit against the mocks", partial(validation.fits.draw, frames))
     )
     figures.append(("25_pulls", PULLS, partial(draw_pulls, validation.template_fits)))
+    figures = [own for own in figures if not (finest.sample_only and own[0] in _OF_A_AND_B)]
     sky = sky_figures(regions)
     # The maps of the data lead in their place, where there are data.
     leading_sky = [name for name, _, _ in sky if stored[0].observed is None]
@@ -119,13 +122,19 @@ def joint_matrix(result: Result) -> Drawing:
     mesh = ax.pcolormesh(
         normalised(result.covariance(), unit), cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True
     )
-    middles = (np.arange(len(result.labels)) + 0.5) * (len(result.s_edges) - 1)
-    ax.set_xticks(middles, result.labels, rotation=90, parse_math=False)
-    ax.set_yticks(middles, result.labels, parse_math=False)
+    names = list(dict.fromkeys(label.rpartition(":")[0] for label in result.labels))
+    size = len(sigma) / len(names)
+    middles = (np.arange(len(names)) + 0.5) * size
+    labels = [literal(name if len(name) <= 24 else f"{name[:12]}…{name[-11:]}") for name in names]
+    ax.set_xticks(middles, labels, rotation=90 if len("".join(labels)) > 30 else 0)
+    ax.set_yticks(middles, labels)
+    for border in middles[1:] - size / 2:
+        ax.axhline(border, color="0.2", linewidth=0.8)
+        ax.axvline(border, color="0.2", linewidth=0.8)
     ax.set_box_aspect(1)
     colour_bar(ax, mesh, "correlation")
     return Drawing(
         figure,
-        "The correlations within and between all redshift bins. Bins that overlap share galaxies, "
-        "and so are strongly correlated.",
+        "The correlations within and between the redshift bins, each with its whole data vector. "
+        "Bins that overlap share galaxies, and so are strongly correlated.",
     )
