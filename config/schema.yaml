@@ -31,6 +31,7 @@ properties:
       source: {enum: [files, lognormal, poisson, pycorr, lsstypes, xi_tables], default: files}
       randoms: {type: object}  # what differs from `randoms`, and is checked as that is
       tracer2: {type: object}
+      pairs: {type: object}
     allOf:
       - if: {required: [source], properties: {source: {const: poisson}}}
         then:
@@ -41,6 +42,7 @@ properties:
               density: &density {type: number, exclusiveMinimum: 0, maximum: 1000}
             randoms: {}
             tracer2: {}
+            pairs: {}
       - if: {required: [source], properties: {source: {const: lognormal}}}
         then:
           additionalProperties: false
@@ -61,6 +63,7 @@ properties:
                 items: &positive {type: number, exclusiveMinimum: 0}
             randoms: {}
             tracer2: {}
+            pairs: {}
       - if: {required: [source], properties: {source: {const: files}}}
         then:
           additionalProperties: false
@@ -105,6 +108,7 @@ properties:
                   redshift: {type: number, minimum: 0, maximum: 20}
             randoms: {}
             tracer2: {}
+            pairs: {}
       - if: {required: [source], properties: {source: {const: pycorr}}}
         then: &measured_data
           additionalProperties: false
@@ -202,6 +206,9 @@ properties:
       cuts: *cuts
       density: *density
       bias: *positive
+      bits: &bits
+        {type: [string, array, "null"], minLength: 1, minItems: 1, uniqueItems: true, items: *path}
+      parent: &path_or_none {type: [string, "null"], minLength: 1}
       randoms:
         type: object
         additionalProperties: false
@@ -211,6 +218,21 @@ properties:
           shifted: *files_of_randoms
           columns: *columns
           weight: *weight
+
+  pairs:
+    description: Cuts on pairs, the weights that correct for fibre assignment, and mean separations.
+    type: object
+    additionalProperties: false
+    properties:
+      theta_min: {type: number, minimum: 0, maximum: 180}
+      rp_min: {type: number, minimum: 0}
+      bits: *bits
+      realisations: {type: integer, minimum: 1, maximum: 100000}
+      offset: {type: integer, minimum: 0, maximum: 100000}
+      normalisation: {enum: [total, counter]}
+      angular_weights: *path_or_none
+      parent: *path_or_none
+      mean_separations: {type: boolean}
 
   cosmology:
     description: For distances, velocities and the built-in power spectrum.

@@ -5,7 +5,6 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
-from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
 from lincov.measuring.mock import Mock
 from lincov.measuring.team import Team
@@ -29,9 +28,7 @@ class MockCounter:
         """
         self._make_workload, self.workload, self.team = make_workload, make_workload(), team
         sample = self.workload.sample
-        self.counter = TeamCounter(
-            PairCounter(sample.binning, sample.los, sample.box, threads), team
-        )
+        self.counter = TeamCounter(sample.pair_counter(threads), team)
         self._fingerprints: dict[Path, str] = {}  # of the files of the mock in hand
         self._listing = sample.store.listing()
 

@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
-from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.measuring.exact_randoms import obstacle
@@ -69,7 +68,7 @@ class Pilot:
         self.present = len(sample.mocks) - len(self.unusable)  # whose files are there
         whole = sample.randoms.lc_cost * seconds_per_count(sample, indexing=False)
         self.shares = math.ceil(whole / seconds)
-        counter = PairCounter(sample.binning, sample.los, sample.box, 1)
+        counter = sample.pair_counter(1)
         counter.warm_up(weighted=False)
         self._counter = TeamCounter(counter, _Share(self.shares))
         self.startup = min(time.process_time(), 3.0)  # of a rank

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lincov.errors import LincovError, about
+from lincov.settings.pairs import SCHEME_KEYS, SHARED_KEYS, TRACER_KEYS, with_pair_keys
 from lincov.settings.paths import is_glob, is_template
 from lincov.settings.places import Place, merged, redshift_bins_in, regions_in
 from lincov.settings.schema import Plain, checked_section, checked_settings
@@ -21,8 +22,10 @@ from lincov.settings.sections import (
     ClusterSettings,
     CosmologySettings,
     GeometrySettings,
+    PairSettings,
     RandomSettings,
     Section,
+    given,
     typed,
 )
 
@@ -52,6 +55,7 @@ class Settings:
     whole_geometry: GeometrySettings | None
     cosmology: CosmologySettings | None
     binning: BinningSettings
+    pairs: PairSettings  # for `bits` and `parent`, see each tracer's catalogue
     analysis: AnalysisSettings
     cluster: ClusterSettings
 
@@ -155,6 +159,13 @@ def _check_imported_data(plain: Plain) -> None:
 def _of_data(plain: Plain) -> Plain:
     """With what differs for the data put in its place."""
     data, result = dict(plain["data"]), dict(plain)
+    if changes := data.pop("pairs", None):
+        if shared := changes.keys() & SHARED_KEYS:
+            raise LincovError(
+                f"data.pairs.{min(shared)}: the data and the mocks share it. Give it in `pairs`."
+            )
+        with about("data"):
+            result["pairs"] = checked_section("pairs", plain.get("pairs", {}) | changes)
     for name in data.keys() & {"randoms", "tracer2"}:
         changes = data.pop(name)
         if changes.keys() & {"m", "ma", "full_count", "lc_fraction"}:
@@ -199,6 +210,7 @@ def _sample(plain: Plain, place: Place, limits: list[float] | None, has_mocks: b
         whole_geometry=whole,
         cosmology=_section(plain, "cosmology", CosmologySettings),
         binning=typed(BinningSettings, plain["binning"]),
+        pairs=typed(PairSettings, plain.get("pairs", {})),
         analysis=typed(AnalysisSettings, plain["analysis"]),
         cluster=typed(ClusterSettings, plain["cluster"]),
     )
@@ -215,6 +227,10 @@ def _check_together(samples: Sequence[Settings]) -> None:
     first = samples[0]
     if first.analysis.joint_bins and (first.observed or first.place.redshift_bin is None):
         raise LincovError("analysis.joint_bins: it needs mocks, and redshift_bins.")
+    if not any(tracer.catalog.bits for sample in samples for tracer in sample.tracers):
+        for sample in samples:
+            if unused := given(sample.pairs, *SCHEME_KEYS):
+                raise LincovError(f"pairs.{min(unused)} needs pairs.bits, the column of the bits.")
     if not first.place.names:
         return
     if first.catalog.source == "xi_tables":
@@ -257,8 +273,10 @@ def _output(name: str) -> Path:
 
 def _tracers(plain: Plain, key: str) -> tuple[TracerSettings, ...]:
     """`tracer2` holds what differs from the first tracer's catalogue and randoms."""
+    pairs = plain.get("pairs", {})
     first = TracerSettings(
-        typed(CatalogSettings, plain[key]), typed(RandomSettings, plain["randoms"])
+        with_pair_keys(typed(CatalogSettings, plain[key]), pairs),
+        typed(RandomSettings, plain["randoms"]),
     )
     if "tracer2" not in plain:
         return (first,)
@@ -267,7 +285,9 @@ def _tracers(plain: Plain, key: str) -> tuple[TracerSettings, ...]:
     with about("tracer2"):
         changes = dict(plain["tracer2"])
         randoms = typed(RandomSettings, plain["randoms"] | changes.pop("randoms", {}))
+        pairs = pairs | {name: changes.pop(name) for name in TRACER_KEYS if name in changes}
         catalog = typed(CatalogSettings, checked_section(key, plain[key] | changes))
+        catalog = with_pair_keys(catalog, pairs)
         if catalog.source == "files" and not changes.keys() & {"path", "cuts", "columns"}:
             raise LincovError("give the path, cuts or columns that set it apart from the first.")
         paired = key == "data" or (is_template(catalog.path) and is_template(first.catalog.path))

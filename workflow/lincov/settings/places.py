@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lincov.errors import LincovError
+from lincov.settings.pairs import SHARED_KEYS
 from lincov.settings.schema import Plain, checked_section
 from lincov.settings.sections import IMPORTED
 
@@ -14,7 +15,7 @@ MAX_REGIONS, MAX_BINS = 16, 32
 JOINT = "joint"  # stands for all redshift bins together, where they are asked for
 _NOT_IN_A_NAME = re.compile(r"[/\\*?\[\]{}\x00-\x1f]|^[.\s]|\s$|^$")
 # What all regions must share, for their mocks to be combined one by one.
-_OWN_SECTIONS = ("geometry", "mocks", "data", "randoms", "tracer2", "jackknife")
+_OWN_SECTIONS = ("geometry", "mocks", "data", "randoms", "tracer2", "pairs", "jackknife")
 _SHARED = {
     "source",
     "count",
@@ -25,8 +26,10 @@ _SHARED = {
     "full_count",
     "lc_fraction",
     "shape",
+    *SHARED_KEYS,
 }
 _PATHS = {"path", "path2", "full_path", "shifted", "footprint", "nz", "power_spectrum", "xi"}
+_PATHS |= {"angular_weights", "parent"}
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,21 @@ class CatalogSettings(FileOptions):
     power_spectrum: str | None = None
     cell: float = 8.0
     smoothing: float | None = None
+    bits: Sequence[str] | None = None  # these two are from `pairs`, or from `tracer2`
+    parent: str | None = None
+
+
+@dataclass(frozen=True)
+class PairSettings:
+    theta_min: float | None = None
+    rp_min: float | None = None
+    bits: str | Sequence[str] | None = None
+    realisations: int | None = None
+    offset: int | None = None
+    normalisation: str | None = None
+    angular_weights: str | None = None
+    parent: str | None = None
+    mean_separations: bool | None = None
 
 
 @dataclass(frozen=True)

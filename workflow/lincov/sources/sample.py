@@ -5,13 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from lincov.counting.binning import AXES, Binning, checked_box
+from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError, about
 from lincov.estimators.statistics import Rebinning, Statistic
 from lincov.settings.bins import binning_from, rebinnings_from, statistics_from
 from lincov.settings.campaign_file import CampaignSettings, Settings
 from lincov.settings.geometries import GEOMETRIES, cosmology_from, geometry_files, geometry_identity
+from lincov.settings.pairs import CUTS, check_pairs, rules_from
+from lincov.settings.paths import fill
 from lincov.settings.places import Place
 from lincov.settings.random_sizes import RandomSizes, random_sizes
 from lincov.settings.schema import Plain
@@ -30,6 +34,9 @@ from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import Cosmology
 from lincov.survey.geometry import Geometry, Triple
+
+if TYPE_CHECKING:
+    from lincov.counting.pairs import PairCounter
 
 # Raise this when the same settings come to give other counts, so that old and new never mix.
 ALGORITHM_VERSION = 1
@@ -108,6 +115,34 @@ class Sample:
         return self.geometry.size if self.geometry.periodic else None
 
     @cached_property
+    def rules(self) -> PairRules:
+        """The cuts on pairs, and how bits become weights."""
+        return rules_from(self.settings.pairs, self.has_bits)
+
+    @property
+    def has_cuts(self) -> bool:
+        return bool(self.rules.theta_min or self.rules.rp_min)
+
+    @property
+    def has_bits(self) -> bool:
+        return any(tracer.catalog.bits for tracer in self.settings.tracers)
+
+    @property
+    def has_angular_weights(self) -> bool:
+        return bool(self.settings.pairs.angular_weights or self.settings.catalog.parent)
+
+    @property
+    def has_pair_weights(self) -> bool:
+        """Bitwise or angular weights: a pair's weight is not the product of its points'."""
+        return self.has_bits or self.has_angular_weights
+
+    def pair_counter(self, threads: int | None) -> "PairCounter":
+        """With the sample's bins, line of sight, box and rules."""
+        from lincov.counting.pairs import PairCounter
+
+        return PairCounter(self.binning, self.los, self.box, threads, rules=self.rules)
+
+    @cached_property
     def excluded(self) -> frozenset[int]:
         if not (entries := self.settings.catalog.exclude):
             return frozenset()
@@ -143,7 +178,13 @@ class Sample:
     def input_files(self, mock: int) -> list[Path]:
         """Every file whose content enters the mock's counts."""
         own = [p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)]
-        return own + self._geometry_files
+        return own + self._geometry_files + self._angular_files(mock)
+
+    def _angular_files(self, mock: int) -> list[Path]:
+        parents = [tracer.catalog.parent for tracer in self.settings.tracers]
+        return [
+            fill(path, mock) for path in (self.settings.pairs.angular_weights, *parents) if path
+        ]
 
     @property
     def _geometry_files(self) -> list[Path]:
@@ -177,7 +218,18 @@ class Sample:
             "mode": self.binning.mode,
             "edges": digest([[f"{edge:.12g}" for edge in axis] for axis in self.binning.edges]),
             "ma": self.randoms.ma,
-        }
+        } | ({"pairs": self.pair_keys} if self.pair_keys else {})
+
+    @property
+    def pair_keys(self) -> Plain:
+        """The cuts and weights that are in force. It is empty without any."""
+        keys: Plain = {cut: limit for cut in CUTS if (limit := getattr(self.rules, cut))}
+        if self.has_bits:
+            keys["bits"] = [list(tracer.catalog.bits or ()) for tracer in self.settings.tracers]
+            keys |= vars(self.rules.bitwise)
+        if self.has_angular_weights:
+            keys["angular_weights"] = "parent" if self.settings.catalog.parent else "table"
+        return keys
 
     @cached_property
     def store(self) -> CountStore:
@@ -203,6 +255,7 @@ def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ..
 def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     """Check everything that can be checked without opening another file."""
     binning = binning_from(settings.binning)
+    check_pairs(settings.pairs, [tracer.catalog for tracer in settings.tracers], settings.observed)
     geometry, los = _geometry_and_sight(settings, binning)
     context, sizes = (
         Context(settings, geometry, los, inputs),
@@ -212,8 +265,22 @@ def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     components = (2 * len(tracers) - 1) * max(len(statistic.labels) for statistic in statistics)
     rebinnings = rebinnings_from(settings.analysis, binning, components)
     sample = Sample(context, tracers, binning, sizes, rebinnings, statistics)
+    _require_possible_pairs(sample)
     digest(sample.identity)  # raises if a key that a source depends on is missing
     return sample
+
+
+def _require_possible_pairs(sample: Sample) -> None:
+    rules, geometry = sample.rules, sample.geometry
+    with about("pairs"):
+        rules.require_possible(sample.binning.mode, sample.los, geometry.periodic)
+    if (rules.theta_min or sample.has_angular_weights) and not geometry.has_observer:
+        table = "angular_weights" if sample.settings.pairs.angular_weights else "parent"
+        remedy = "A periodic box has none" if geometry.periodic else "Set geometry.observer"
+        raise LincovError(
+            f"pairs.{'theta_min' if rules.theta_min else table} needs an observer, to see the "
+            f"angles from. {remedy}."
+        )
 
 
 def in_its_words(settings: Settings, message: str) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lincov.counting.pairs import PairCounter
 from lincov.covariance.random_theory import RandomTheory
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -49,7 +48,7 @@ def predict(
         randoms = sample.geometry.randoms(size, random)
     elif len(randoms) > _MOST_RANDOMS:
         randoms = randoms[np.sort(choose(random, len(randoms), _KEPT_RANDOMS + centres))]
-    counter = PairCounter(sample.binning, sample.los, sample.box, 1)
+    counter = sample.pair_counter(1)
     data = (sample.load(mock, 0) for mock in mocks)
     fractions = measure_fractions(counter, bins, statistic, pairs, randoms, data, centres, random)
     # The smoothest xi over mu or pi that has these components.
