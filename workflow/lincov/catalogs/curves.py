@@ -1,5 +1,6 @@
-"""Tables of n(z) and of P(k), whose columns are chosen by name where they have names."""
+"""Tables of n(z), P(k) and angular weights. Columns are chosen by name where they have names."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from lincov.catalogs.headings import (
     read_headings,
 )
 from lincov.catalogs.table import Column
+from lincov.catalogs.units import angle_factor
 from lincov.errors import LincovError, about
 
 _Z = "(z|redshift)"
@@ -38,6 +40,17 @@ _OF_POWER = by_patterns(
         "linear power": rf"{_P}(l|lin|linear)(z?0+)?|lin(ear)?{_P}",
         "power": rf"{_P}(z?0+)?",
         "other": rf"(log|ln|delta|k3|transfer).*|tk?|n?modes|k{LOW}|k{HIGH}|{ERROR_NAMES}",
+    }
+)
+_ANGLE = "(theta|angle|ang|sep|separation)"
+_IN_UNIT = "(deg|degrees?|rad|radians?|arcmin|arcsec)?"
+_OF_ANGULAR = by_patterns(
+    {
+        "angle": rf"{_ANGLE}{_IN_UNIT}",
+        "mean angle": rf"({_ANGLE}{MEAN}|{MEAN}{_ANGLE}){_IN_UNIT}",
+        "central angle": rf"{_ANGLE}{MIDDLE}{_IN_UNIT}",
+        "weight": r"(ang|angular)?(up)?(w|weights?)(ang|theta)?|corr(theta)?",
+        "other": rf"{_ANGLE}({LOW}|{HIGH}){_IN_UNIT}|(log|ln|cos).*|.*(pairs|counts)|{ERROR_NAMES}",
     }
 )
 
@@ -93,6 +106,29 @@ def read_power(path: Path) -> Curve:
             headings.require_h_units(power, "(Mpc/h)^3")
         x, y = table.read([k, power], False)
     return Curve(x, y, (k, power))
+
+
+def read_angular_curve(path: Path) -> Curve:
+    """Theta in degrees, and the weight of a pair at that angle."""
+    with open_table(path) as table:
+        headings = read_headings(path, table, _OF_ANGULAR)
+        with about(path):
+            theta = headings.find("mean angle", "angle", "central angle")
+            theta, weight = _completed(headings, theta, headings.find("weight"))
+            if len(headings.columns) == 4 and not any(headings.roles):
+                low, high, middle = table.read([0, 1, 2], False)
+                if ((low <= middle) & (middle <= high)).all():  # as pycorr's reference has them
+                    theta, weight = 2, 3
+            if theta is None or weight is None:
+                raise LincovError(
+                    f"{headings.listing}. Angular weights need two columns, theta in degrees and "
+                    "the weight, or among more the names theta and weight."
+                )
+            heading = headings.columns[theta]
+            stated = re.search("rad|arcmin|arcsec", f"{heading.unit} {heading.name}".lower())
+            factor = angle_factor(stated[0] if stated else "deg")
+        x, y = table.read([theta, weight], False)
+    return Curve(x * factor, y, (theta, weight))
 
 
 def _completed(headings: Headings, x: int | None, y: int | None) -> tuple[int | None, int | None]:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from lincov.catalogs.table import ALL_ROWS, Column, Table
+from lincov.catalogs.table import ALL_ROWS, Column, Table, Word
 
 
 def with_masks(table: Table) -> Table:
@@ -30,9 +30,17 @@ def with_masks(table: Table) -> Table:
             for k in columns
         ]
 
+    def read_words(columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS) -> list[Word]:
+        part = table.part(rows)
+        return [
+            np.ma.masked_where(part.read([masks[k]], lenient)[0] != 0, word) if k in masks else word
+            for k, word in zip(columns, part.read_words(columns, lenient), strict=True)
+        ]
+
     return replace(
         table,
         read=partial(read, ALL_ROWS),
+        read_words=read_words,
         read_rows=read if table.read_rows else None,
         marked=table.marked | {table.names[k] for k in masks},
     )

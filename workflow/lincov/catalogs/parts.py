@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.catalogs.table import Column, Table
+from lincov.catalogs.table import ALL_ROWS, Column, Table, Word
 from lincov.errors import LincovError
 
 
@@ -34,6 +34,15 @@ def joined(tables: dict[Path, Table]) -> Table:
         lengths.update(zip(tables, (len(piece[0]) for piece in pieces), strict=True))
         return [np.concatenate(column) for column in zip(*pieces, strict=True)]
 
+    def read_words(columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS) -> list[Word]:
+        pieces = [table.read_words(columns, lenient) for table in tables.values()]
+        # Joined as they are, signed and unsigned words would become floats.
+        unsigned = [
+            [word if word.dtype.kind == "b" else word.astype(f"u{word.itemsize}") for word in piece]
+            for piece in pieces
+        ]
+        return [np.ma.concatenate(column)[rows] for column in zip(*unsigned, strict=True)]
+
     def locate(row: int) -> str:
         for path, length in lengths.items():
             if row < length:
@@ -45,6 +54,7 @@ def joined(tables: dict[Path, Table]) -> Table:
         f"{first.kind} in {len(tables)} parts",
         first.names,
         read,
+        read_words,
         locate,
         first.units,
         units_aside=first.units_aside,

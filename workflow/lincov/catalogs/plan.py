@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.catalogs import units
+from lincov.catalogs.bits import BitColumns, bit_columns
 from lincov.catalogs.cuts import Cut
 from lincov.catalogs.expression import Expression, parse_weight
 from lincov.catalogs.selection import POSITION, SKY, VELOCITY, Columns, Selection, select
@@ -33,6 +34,7 @@ class Reading:
     angle_unit: str | None = None
     h: float | None = None
     drop_bad_rows: bool = False
+    bits: BitColumns | None = None
 
     @property
     def on_sky(self) -> bool:
@@ -54,6 +56,7 @@ class Plan:
     formula: Expression | None
     terms: dict[str, int]  # of the formula
     cuts: list[tuple[int, Cut]]  # their limits are in lincov's units
+    bits: list[int]  # the words of the bitwise weights
 
     @property
     def columns(self) -> list[int]:
@@ -129,7 +132,9 @@ def make_plan(path: Path, table: Table, how: Reading) -> Plan:
     for place, (column, cut) in enumerate(cuts):
         if column in on_sky:
             cuts[place] = column, replace(cut.on("ra"), name=cut.name)
-    return Plan(chosen, roles, cut_roles, stated, factors, formula, terms, cuts)
+    in_use = [*roles.values(), *terms.values()]
+    bits = [] if how.bits is None else bit_columns(chosen, how.bits, in_use)
+    return Plan(chosen, roles, cut_roles, stated, factors, formula, terms, cuts, bits)
 
 
 def _weight_columns(

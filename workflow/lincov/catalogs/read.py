@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.catalogs import units
+from lincov.catalogs.bits import BitColumns, read_bits
 from lincov.catalogs.cuts import Cuts, checked_cuts
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.inheritance import Galaxies, Inherited, inherit
@@ -62,6 +63,7 @@ def read_catalog(
     box: float | Sequence[float] | None = None,
     drop_bad_rows: bool = False,
     angle_unit: str | None = None,
+    bits: BitColumns | None = None,
 ) -> Catalog:
     """Read a file of points as a Catalog, whose ``description`` says what was taken.
 
@@ -80,6 +82,8 @@ def read_catalog(
     angle_unit: deg, rad, hour (of RA alone), arcmin or arcsec, in place of what the file states.
     box: wrap the points into a periodic box of these sides.
     drop_bad_rows: leave out and count the rows that would be refused.
+    bits: the column of bitwise weights, such as "BITWEIGHTS", or a list of names or numbers with
+        one for each word. See PairWeights.
     """
     if not isinstance(weight, str | None):
         raise LincovError(f'weight is {weight!r}; give text, such as "WEIGHT_FKP" or "col3".')
@@ -94,6 +98,7 @@ def read_catalog(
         angle_unit,
         h,
         drop_bad_rows,
+        bits,
     )
     taken = take(Path(os.path.expanduser(path)), how)
     notes = list(taken.catalog.warnings)
@@ -158,6 +163,10 @@ def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Tak
             )
         weights = plan.weights(values, rows)
         good = _good_rows(plan, table, values, weights, how.drop_bad_rows, len(pieces) == 1)
+        bits = None
+        if plan.bits:
+            bits, whole = read_bits(plan.chosen, table, plan.bits, rows, how.drop_bad_rows)
+            good &= whole
         kept, idle = plan.within_cuts(values, rows)
         kept &= good
         wanted = slice(None) if kept.all() else kept
@@ -173,6 +182,7 @@ def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Tak
             _description(table, plan, remarks),
             dropped,
             tuple(notes),
+            None if bits is None else bits[wanted],
         )
         yield Taken(catalog, kept, _options_that_bear(plan), tuple(idle))
 
@@ -304,11 +314,17 @@ def _description(table: Table, plan: Plan, remarks: list[str]) -> str:
         for role, column in plan.roles.items()
     ]
     if plan.formula is None:
-        unused = [name for name in chosen.names if "weight" in name.lower()]
+        unused = [
+            name
+            for column, name in enumerate(chosen.names)
+            if "weight" in name.lower() and column not in plan.bits
+        ]
         weight = f"no weights (unused: {', '.join(unused)})" if unused else "no weights"
     elif plan.formula.text == "weight":
         weight = f"weight {label(plan.terms['weight'])}"
     else:
         weight = f"weight {plan.formula.text}"
     coordinates = f"{table.kind}: {', '.join(plan.roles)} from {', '.join(sources)}"
-    return "; ".join([coordinates, *remarks, weight])
+    words = dict.fromkeys(label(column).partition("[")[0] for column in plan.bits)
+    bits = [f"bits from {', '.join(words)}"] if words else []
+    return "; ".join([coordinates, *remarks, *bits, weight])

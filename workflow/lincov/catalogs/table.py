@@ -1,10 +1,10 @@
 """What every file format is reduced to: numbered columns, read on demand."""
 
-from collections.abc import Callable, Container, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from lincov.errors import LincovError
 
 Column = NDArray[np.float64]
+Word = NDArray[Any]  # integers or booleans as they are stored, masked where a cell is missing
 MAX_COLUMNS = 10_000
 ALL_ROWS = slice(None)
 PIECE_ROWS = 1 << 18  # of a large file, read at a time
@@ -22,16 +23,22 @@ def _row_number(row: int) -> str:
     return f"row {row + 1}"
 
 
+class WordReader(Protocol):
+    def __call__(self, columns: Sequence[int], lenient: bool, rows: slice = ...) -> list[Word]: ...
+
+
 @dataclass(frozen=True)
 class Table:
     """``read(columns, lenient)`` gives the chosen columns as float64.
 
-    A row that cannot be parsed is an error, or NaN if ``lenient``.
+    A row that cannot be parsed is an error, or NaN if ``lenient``. ``read_words`` gives columns
+    of integers without rounding them.
     """
 
     kind: str
     names: tuple[str, ...]  # "" for a column without a name; "pos[0]" for part of a vector
     read: Callable[[Sequence[int], bool], list[Column]]
+    read_words: WordReader
     locate: Callable[[int], str] = _row_number  # a row's place in the file, for messages
     units: Mapping[str, str] = field(default_factory=dict)  # by name, where the file states them
     names_are_prose: bool = False  # a comment that only happens to have a word for each column
@@ -52,6 +59,7 @@ class Table:
         return replace(
             self,
             read=partial(self.read_rows, rows),
+            read_words=partial(self.read_words, rows=rows),
             locate=lambda row: self.locate(rows.start + row * (rows.step or 1)),
             read_rows=None,
         )
@@ -76,11 +84,12 @@ def table_of_arrays(
     units_aside: Mapping[str, str] | None = None,
     marked: Container[str] = (),
     in_parts: bool = False,
+    load_word: Callable[..., Any] | None = None,
 ) -> Table:
     """A table of named arrays. ``load(name, k)`` gives column k of one, or a whole 1-D one.
 
     An array that is alone, or has no name, is a table by itself. With ``in_parts``, ``load`` takes
-    a slice of the rows as well.
+    a slice of the rows as well. ``load_word`` takes its place for bitwise weights.
     """
     shapes = {name: shape for name, shape in shapes.items() if len(shape) in (1, 2)}
     parts = [
@@ -90,13 +99,26 @@ def table_of_arrays(
     ]
     labels = [name if part is None or not name else f"{name}[{part}]" for name, part in parts]
 
-    def read(rows: slice, columns: Sequence[int], lenient: bool) -> list[Column]:
+    def stored(loader: Callable[..., Any], rows: slice, columns: Sequence[int]) -> Iterator[Any]:
         lengths = {parts[column][0]: shapes[parts[column][0]][0] for column in columns}
         if len(set(lengths.values())) > 1:
             raise LincovError(f"{path}: the columns differ in length: {lengths}.")
+        return (loader(*parts[k], rows) if in_parts else loader(*parts[k]) for k in columns)
+
+    def read_words(columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS) -> list[Word]:
+        words = list(stored(load_word or load, rows, columns))
+        for column, word in zip(columns, words, strict=True):
+            if word.dtype.kind not in "biu":
+                raise LincovError(
+                    f"{path}: column {labels[column] or column} holds {word.dtype.name}, and "
+                    "bitwise weights must be integers. A float keeps only 53 bits, so save them "
+                    "as integers from the start."
+                )
+        return words
+
+    def read(rows: slice, columns: Sequence[int], lenient: bool) -> list[Column]:
         loaded = []
-        for column in columns:
-            values = load(*parts[column], rows) if in_parts else load(*parts[column])
+        for column, values in zip(columns, stored(load, rows, columns), strict=True):
             if values.dtype.kind not in "biuf":
                 raise LincovError(f"{path}: column {labels[column]} does not hold real numbers.")
             loaded.append(np.ma.filled(values.astype(np.float64), np.nan))
@@ -107,6 +129,7 @@ def table_of_arrays(
         kind,
         tuple(labels),
         partial(read, ALL_ROWS),
+        read_words,
         units={label: (units or {}).get(name, "") for label, name in arrays.items()},
         units_aside={label: (units_aside or {}).get(name, "") for label, name in arrays.items()},
         marked=frozenset(label for label, name in arrays.items() if name in marked),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from lincov.counting.binning import Binning
 from lincov.counting.pairs import checked_points
+from lincov.counting.pairwise.bitwise import checked_bits
 from lincov.errors import LincovError, about
 from lincov.estimators import statistics
 from lincov.settings.geometries import GEOMETRIES
@@ -29,7 +30,8 @@ def as_catalog(name: str, points: Points) -> Catalog:
         positions, weights = checked_points(given.positions, given.weights)
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
-    return Catalog(positions, weights, description=given.description)
+    bits = None if given.bits is None else checked_bits(f"{name}.bits", given.bits, len(positions))
+    return Catalog(positions, weights, description=given.description, bits=bits)
 
 
 def checked_cosmology(omega_m: float | None, omega_k: float = 0) -> dict[str, float]:

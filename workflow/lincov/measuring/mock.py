@@ -49,7 +49,11 @@ class Mock:
     def catalogs(self) -> list[Catalog]:
         """The same points. They are taken from the index, so that they are held only once."""
         return [
-            Catalog(d.tree.points[:, : d.size].T, d.tree.weights if d.weighted else None)
+            Catalog(
+                d.tree.points[:, : d.size].T,
+                d.tree.weights if d.weighted else None,
+                bits=d.tree.bits if d.by_bits else None,
+            )
             for d in self.data
         ]
 

@@ -12,6 +12,7 @@ from lincov.survey.catalog import Catalog
 
 if TYPE_CHECKING:
     from lincov.counting.pairs import Indexed, PairCounter
+    from lincov.counting.pairwise.angular import AngularWeights
 
 
 class TeamCounter:
@@ -26,21 +27,52 @@ class TeamCounter:
         return time.process_time() * self.team.size
 
     def index(self, catalog: Catalog) -> Indexed:
-        return self.counter.index(catalog.positions, catalog.weights)
+        return self.counter.index(catalog.positions, catalog.weights, bits=catalog.bits)
 
-    def count(self, one: Indexed, two: Indexed) -> Count:
-        """An auto count if ``two`` is ``one``."""
+    def count(
+        self,
+        one: Indexed,
+        two: Indexed,
+        angular: AngularWeights | None = None,
+        by_separation: bool = False,
+    ) -> Count:
+        """An auto count if ``two`` is ``one``. The rest is as in PairCounter.count."""
         start, share = self.clock(), (self.team.rank, self.team.size)
-        counted = self.counter.count(one, None if two is one else two, share)
+        counted = self.counter.count(
+            one, None if two is one else two, share, angular, by_separation
+        )
         pairs = self.team.add(counted.pairs)
         self.seconds += self.clock() - start
         return Count(pairs, counted.norm)
 
     def count_names(
-        self, names: Iterable[str], data: Mapping[str, Indexed], randoms: Mapping[str, Catalog]
+        self,
+        names: Iterable[str],
+        data: Mapping[str, Indexed],
+        randoms: Mapping[str, Catalog],
+        angular: Mapping[str, AngularWeights] | None = None,
+        by_separation: bool = False,
     ) -> dict[str, Count]:
-        """A name such as D1R2 pairs two catalogues, which may go by two names: R1 may be R2."""
+        """A name such as D1R2 pairs two catalogues, which may go by two names: R1 may be R2.
+
+        ``angular`` has the tables by the kind of count: DD, DR and RD.
+        """
         once = {id(catalog): catalog for catalog in randoms.values()}
         made = {key: self.index(catalog) for key, catalog in once.items()}
         indexed = {**data, **{name: made[id(catalog)] for name, catalog in randoms.items()}}
-        return {name: self.count(indexed[name[:2]], indexed[name[2:]]) for name in names}
+        tables = angular or {}
+        return {
+            name: self.count(
+                indexed[name[:2]], indexed[name[2:]], tables.get(kind_of(name)), by_separation
+            )
+            for name in names
+        }
+
+
+def kind_of(name: str) -> str:
+    """Shifted randoms are randoms.
+
+    >>> kind_of("D1S2")
+    'DR'
+    """
+    return (name[0] + name[2]).replace("S", "R")

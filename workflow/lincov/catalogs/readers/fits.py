@@ -66,6 +66,11 @@ def open_fits(path: Path) -> Iterator[Table]:
                 values = np.ma.masked_where(missing, values)
             return np.ma.masked_equal(values, null) if isinstance(null, int) else values
 
+        def load_word(name: str, part: int | None, rows: slice) -> Any:
+            if table.columns[own[name]].format.endswith("X"):  # bits, eight to each of its columns
+                return pick(stored[own[name]], part, rows)
+            return load(name, part, rows)
+
         yield table_of_arrays(
             path,
             "FITS",
@@ -74,6 +79,7 @@ def open_fits(path: Path) -> Iterator[Table]:
             {name: table.columns[original].unit or "" for name, original in own.items()},
             marked=marked,
             in_parts=True,
+            load_word=load_word,
         )
 
 

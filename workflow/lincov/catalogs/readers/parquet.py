@@ -35,7 +35,7 @@ def open_parquet(path: Path) -> Iterator[Table]:
                 column = file.read([name], use_threads=False)[0].combine_chunks()
                 if len(shapes[name]) == 1:
                     return _numbers(column)
-                lengths = _numbers(compute.list_value_length(column))
+                lengths = compute.list_value_length(column).to_numpy(zero_copy_only=False)
                 present = ~np.isnan(lengths)
                 if len(odd := np.flatnonzero(present & (lengths != shapes[name][1]))):
                     raise LincovError(
@@ -64,7 +64,10 @@ def _first_length(file: Any, name: str) -> int:
 
 
 def _numbers(column: Any) -> Any:
-    """With NaN for null, which Arrow does not give for booleans."""
-    if column.null_count and column.type == "bool":
-        column = column.cast("float64")
+    """Null is NaN among floats. Integers and booleans keep their type, and are masked there."""
+    from pyarrow import scalar, types
+
+    if column.null_count and (types.is_integer(column.type) or types.is_boolean(column.type)):
+        filled = column.fill_null(scalar(0).cast(column.type))
+        return np.ma.masked_array(_numbers(filled), _numbers(column.is_null()))
     return column.to_numpy(zero_copy_only=False)

@@ -11,16 +11,20 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from lincov.catalogs.readers.text_layout import COMMENT, Layout, last_decimals
-from lincov.catalogs.table import DROP_ADVICE, Column, Table
+from lincov.catalogs.table import ALL_ROWS, DROP_ADVICE, Column, Table, Word
 from lincov.errors import LincovError
 from lincov.files import text_blocks
 
 _HEAD_LINES = 20_000
 _COMMENT_LINE = re.compile(f"^{COMMENT}.*$".encode(), re.MULTILINE)
+_INTEGER = re.compile(r"[-+]?\d{1,20}|0[xX][\da-fA-F]{1,16}", re.ASCII)
+# With so many different words, 33 reruns cannot all agree by chance.
+_ENOUGH_WORDS = 20
 
 
 def text_table(path: Path, kind: str, layout: Layout) -> Table:
@@ -29,6 +33,7 @@ def text_table(path: Path, kind: str, layout: Layout) -> Table:
         kind,
         layout.names,
         read,
+        partial(_read_words, path, layout),
         locate,
         layout.units,
         layout.names_are_prose,
@@ -119,7 +124,57 @@ def _read(path: Path, layout: Layout, columns: Sequence[int], lenient: bool) -> 
     return loaded
 
 
-def _parse_quickly(layout: Layout, block: bytes, columns: Sequence[int]) -> list[Column] | None:
+def _read_words(
+    path: Path, layout: Layout, columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS
+) -> list[Word]:
+    blocks = [np.ma.zeros((len(columns), 0), np.uint64)]
+    for first, block in _body(path, layout.skip):
+        quick = _parse_quickly(layout, block, columns, "int64")
+        quick = quick or _parse_quickly(layout, block, columns, "uint64")
+        if quick is None:
+            blocks.append(_parse_words(path, layout, first, block, columns, lenient))
+        else:
+            blocks.append(np.ma.array(quick).astype(np.uint64))
+    words = np.ma.concatenate(blocks, axis=1)
+    # Text does not say how wide a word is, and so how many bits a minus sign stands for.
+    signed = words.compressed().view(np.int64)
+    if (signed == signed.astype(np.int32)).all() and len(np.unique(signed)) >= _ENOUGH_WORDS:
+        words = words.astype(np.uint32)
+    return list(words[:, rows])
+
+
+def _parse_words(
+    path: Path, layout: Layout, first: int, block: bytes, columns: Sequence[int], lenient: bool
+) -> Any:
+    """As (columns, rows). A line of the wrong length is left to the reading of its other fields."""
+    cells: list[int | None] = []
+    for number, fields in _rows(layout, first, block):
+        for column in columns:
+            field = fields[column].strip('"') if column < len(fields) else ""
+            cells.append(_integer(field.replace("\u2212", "-"), layout.dialect.booleans))
+            if cells[-1] is None and not lenient:
+                raise LincovError(
+                    f"{path}, line {number}: {field!r} in column {layout.names[column] or column} "
+                    "is not an integer of 64 bits, as a bitwise weight must be. A float keeps "
+                    "only 53 bits, so save them as integers from the start."
+                )
+    words = np.array([cell or 0 for cell in cells], np.uint64)
+    return np.ma.array(words, mask=[cell is None for cell in cells]).reshape(-1, len(columns)).T
+
+
+def _integer(field: str, booleans: bool) -> int | None:
+    """The 64 bits of a signed or an unsigned one."""
+    if booleans and field in ("True", "False"):
+        return int(field == "True")
+    if not _INTEGER.fullmatch(field):
+        return None
+    value = int(field, 16 if "x" in field.lower() else 10)
+    return value % 2**64 if -(2**63) <= value < 2**64 else None
+
+
+def _parse_quickly(
+    layout: Layout, block: bytes, columns: Sequence[int], kind: str = "float64"
+) -> list[Column] | None:
     import pyarrow
     from pyarrow import csv
 
@@ -127,7 +182,7 @@ def _parse_quickly(layout: Layout, block: bytes, columns: Sequence[int]) -> list
         block = _COMMENT_LINE.sub(b"", block)
         if b"#" in block:
             return None
-    if b"D" in block or b"d" in block:
+    if kind == "float64" and (b"D" in block or b"d" in block):
         block = block.translate(bytes.maketrans(b"Dd", b"EE"))
     dialect = layout.dialect
     names = [str(k) for k in range(len(layout.names))]
@@ -139,7 +194,7 @@ def _parse_quickly(layout: Layout, block: bytes, columns: Sequence[int]) -> list
             parse_options=csv.ParseOptions(delimiter=dialect.delimiter or " "),
             convert_options=csv.ConvertOptions(
                 include_columns=wanted,
-                column_types=dict.fromkeys(wanted, pyarrow.float64()),
+                column_types=dict.fromkeys(wanted, pyarrow.type_for_alias(kind)),
                 null_values=[],
                 decimal_point="," if dialect.decimal_comma else ".",
             ),
@@ -148,7 +203,8 @@ def _parse_quickly(layout: Layout, block: bytes, columns: Sequence[int]) -> list
         return None
     # Through the buffers, since Arrow's own conversion imports pandas.
     return [
-        np.concatenate([np.empty(0), *map(np.from_dlpack, table[names[k]].chunks)]) for k in columns
+        np.concatenate([np.empty(0, kind), *map(np.from_dlpack, table[names[k]].chunks)])
+        for k in columns
     ]
 
 
