@@ -14,7 +14,7 @@ import lincov
 
 README = Path(__file__).resolve().parents[2] / "README.md"
 # Classes that users make themselves. The others come from functions, and show no signature.
-CONSTRUCTED = ("Catalog", "LinearConstruction", "InfiniteConstruction")
+CONSTRUCTED = ("Catalog", "PairWeights", "LinearConstruction", "InfiniteConstruction")
 INTERNAL = {"Catalog": "pieces", "Results": "put_at, part_at", "CovarianceErrors": "sandwich"}
 NAME_IN_A_TABLE = re.compile(r"^\| `(\w+)` \|", re.MULTILINE)
 ARGUMENT = re.compile(r"(\w+(?:, \w+)*): (.+)")
