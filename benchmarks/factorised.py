@@ -40,7 +40,9 @@ def against(data: Any, randoms: Catalog) -> np.ndarray:
 
 def dr_and_rr(data: Catalog, randoms: Catalog) -> None:
     sums = take_sums(FromRandoms(randoms), data, resolution(BINNING), 240, 1)
-    integral = Integral(BINNING, "midpoint", Space.unchanged(2500), sums.shells, sums.radii)
+    integral = Integral(
+        BINNING, "midpoint", Space.unchanged(2500), sums.shells, sums.radii, COUNTER.rules
+    )
     integral(sums.profile, sums.f, sums.g)
 
 

@@ -7,6 +7,7 @@ from scipy import special, stats
 from campaigns import slow
 from lincov import Catalog
 from lincov.counting.binning import make_binning
+from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.choices import periodic_pair_fraction
 from lincov.estimators.statistics import multipoles
 from lincov.semianalytic.basis import make_basis
@@ -37,7 +38,7 @@ def epochs(pool, basis, reach, anchors, count):
         yield finish_two_point(mean_over_anchors(space, anchors, sample, random, 1), basis)
 
 
-def brute_force(tracers, tables, los, box):
+def brute_force(tracers, tables, los, box, cuts):
     """Eqs. 2.5, 2.13 and 6.5 of the paper as means over all distinct points, and the tables."""
     points = np.concatenate([t.randoms.positions for t in tracers])
     kinds = np.repeat(np.arange(len(tracers)), [len(t.randoms) for t in tracers])
@@ -49,7 +50,10 @@ def brute_force(tracers, tables, los, box):
     s, mu = pair_geometry(points, los, box)
     pair, blocks = kinds[:, None] + kinds, 2 * len(tracers) - 1
     xi = np.choose(pair, [t.at(s, mu) for t in tables])
-    inside = (
+    units = points / np.linalg.norm(points, axis=1, keepdims=True)
+    theta = np.degrees(np.arccos(np.minimum(units @ units.T, 1)))
+    kept = (theta >= cuts.theta_min) & (s * np.sqrt(1 - mu**2) >= cuts.rp_min)
+    inside = kept[..., None, None, None] & (
         (pair[..., None, None, None] == np.arange(blocks)[:, None, None])
         & (np.digitize(s, EDGES)[..., None, None, None] - 1 == np.arange(2)[:, None])
         & ((mu * FINE).astype(int)[..., None, None, None] == np.arange(FINE))
@@ -96,27 +100,28 @@ def brute_force(tracers, tables, los, box):
         terms[f"{name}/C4"] = 2 * total(
             "ijkl,ijar,klbr", one_of(4) * np.einsum("ik,jl->ijkl", linked, linked), k, k
         )
-    return terms, make_basis(EDGES, list(rr), COARSE, WEIGHTS, shares)
+    return terms, make_basis(EDGES, list(rr), COARSE, WEIGHTS, shares, cuts)
 
 
 @pytest.mark.parametrize(
-    ("sizes", "los", "box", "cell"),
+    ("sizes", "los", "box", "cell", "cuts"),
     [
-        ((22,), "midpoint", None, 7),
-        ((12, 10), "bisector", None, 6),
-        ((12, 10), "y", np.array([48.0, 50, 52]), 9),
+        ((22,), "midpoint", None, 7, PairRules()),
+        ((12, 10), "bisector", None, 6, PairRules()),
+        ((12, 10), "y", np.array([48.0, 50, 52]), 9, PairRules()),
+        ((22,), "midpoint", None, 7, PairRules(theta_min=9, rp_min=7)),
     ],
-    ids=["one tracer", "two tracers", "periodic"],
+    ids=["one tracer", "two tracers", "periodic", "cuts"],
 )
 @pytest.mark.parametrize("count", [1000, slow(4000)])
-def test_every_term_equals_a_brute_force_sum(sizes, los, box, cell, count):
+def test_every_term_equals_a_brute_force_sum(sizes, los, box, cell, cuts, count):
     random, tracers = np.random.default_rng(1), []
     for size in sizes:
         positions = random.random((size, 3)) * 24 + ([30, 0, 10] if box is None else -12)
         randoms = Catalog(positions, random.uniform(0.5, 1.5, size))
         tracers.append(Tracer(randoms, random.integers(3, size=size), 1 / size))
     tables = [table(amplitude) for amplitude in (1, 0.7, 0.4)[: 2 * len(sizes) - 1]]
-    expected, basis = brute_force(tracers, tables, los, box)
+    expected, basis = brute_force(tracers, tables, los, box, cuts)
     found = list(
         epochs(
             Pool(tracers, tables, los, box, (cell, 2.5 * cell if box is None else 10, 46)),

@@ -13,6 +13,7 @@ from lincov.counting.binning import Binning
 from lincov.counting.jit import cached
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.quadrature import bin_nodes, narrowest, reach_of
+from lincov.estimators.signs import from_sides, unsigned
 from lincov.survey.catalog import Catalog
 from lincov.survey.geometry import Triple
 
@@ -22,7 +23,10 @@ _AZIMUTHS = 256
 class SlabRandoms:
     """``corner`` is where the slab begins, and ``axis`` is the line of sight."""
 
-    def __init__(self, binning: Binning, corner: Floats, size: Triple, axis: int) -> None:
+    def __init__(
+        self, binning: Binning, corner: Floats, size: Triple, axis: int, rp_min: float = 0
+    ) -> None:
+        self._binning, binning = binning, unsigned(binning)
         self._axes = np.array([*(k for k in range(3) if k != axis), axis])
         self._corner, self._sides = corner[self._axes], np.array(size)[self._axes]
         self._shape, volume = binning.shape, self._sides.prod()
@@ -31,10 +35,11 @@ class SlabRandoms:
         cells = int(np.clip(2 * reach_of(binning) / narrowest(binning), 24, 64))
         self._steps = np.minimum(reach, self._sides) / cells
 
-        nodes = bin_nodes(binning, min(reach_of(binning), *self._sides) / 48, order=3)
+        nodes = bin_nodes(binning, min(reach_of(binning), *self._sides) / 48, 3, [rp_min])
         inside = _inside_across(nodes.across, *self._sides[:2])
         inside *= np.maximum(1 - nodes.along / self._sides[2], 0)
-        self.rr = nodes.integrate(inside) / volume
+        half = nodes.integrate(inside) / volume / 2
+        self.rr = from_sides(self._binning, half, half)
 
         # A running sum from node k > 0 is the mean of N over the cell below that node.
         places = np.maximum(np.arange(cells + 2) - 0.5, 0)
@@ -51,24 +56,40 @@ class SlabRandoms:
             (np.outer(radii, np.sin(azimuths)).ravel(), places * self._steps[1]),
             np.repeat(np.arange(len(radii)), _AZIMUTHS),
             np.full(len(radii) * _AZIMUTHS, 1 / _AZIMUTHS),
+            len(radii),
         )
-        nodes = bin_nodes(binning, min(float(self._steps.max()), 4 * float(self._steps.min())))
+        step = min(float(self._steps.max()), 4 * float(self._steps.min()))
+        nodes = bin_nodes(binning, step, walls=[rp_min])
         self._over_bins = _bilinear(
             (nodes.across, radii),
             (nodes.along, places * self._steps[2]),
             nodes.bins,
             nodes.volumes / volume,
+            half.size,
         )
 
     def dr(self, catalog: Catalog) -> Floats:
         """Over its norm, as ``rr`` is."""
         weights = np.ones(len(catalog)) if catalog.weights is None else catalog.weights
         points = np.ascontiguousarray(catalog.positions[:, self._axes] - self._corner)
-        staying = np.zeros(self._uniform.shape)
-        _count_staying(points, np.ascontiguousarray(weights), self._sides, self._steps, staying)
-        excess = staying / (8 * weights.sum()) - self._uniform
+        weights = np.ascontiguousarray(weights)
+        if not self._binning.signed:
+            return self.rr + self._excess(points, weights, range(8))
+        below, above = (self._excess(points, weights, own) for own in (range(4), range(4, 8)))
+        return self.rr + from_sides(self._binning, above / 2, below / 2)
+
+    def rd(self, catalog: Catalog) -> Floats:
+        """The same pairs, from the random point to the galaxy."""
+        dr = self.dr(catalog)
+        return dr[:, ::-1] if self._binning.signed else dr
+
+    def _excess(self, points: Floats, weights: Floats, corners: range) -> Floats:
+        """DR - RR in the unsigned bins, were all moves like those towards these corners."""
+        staying, chosen = np.zeros(self._uniform.shape), (corners.start, corners.stop)
+        _count_staying(points, weights, self._sides, self._steps, chosen, staying)
+        excess = staying / (len(corners) * weights.sum()) - self._uniform
         by_radius = self._around @ excess.reshape(-1, len(excess))
-        return self.rr + (self._over_bins @ by_radius.ravel()).reshape(self._shape)
+        return np.asarray((self._over_bins @ by_radius.ravel()).reshape(self._shape))
 
 
 def _inside_across(radii: Floats, a: float, b: float) -> Floats:
@@ -83,7 +104,11 @@ def _inside_across(radii: Floats, a: float, b: float) -> Floats:
 
 
 def _bilinear(
-    first: tuple[Floats, Floats], second: tuple[Floats, Floats], rows: np.ndarray, weights: Floats
+    first: tuple[Floats, Floats],
+    second: tuple[Floats, Floats],
+    rows: np.ndarray,
+    weights: Floats,
+    size: int,
 ) -> sparse.csr_array:
     """Weighted sums, by row, of a flattened table read at points. Each axis is (points, grid)."""
     sides = []
@@ -91,7 +116,7 @@ def _bilinear(
         place = np.interp(points, grid, np.arange(len(grid)))
         below = np.minimum(place.astype(int), len(grid) - 2)
         sides.append([(below, 1 + below - place), (below + 1, place - below)])
-    shape = rows.max() + 1, len(first[1]) * len(second[1])
+    shape = size, len(first[1]) * len(second[1])
     parts = [
         sparse.csr_array((weights * p * q, (rows, i * len(second[1]) + j)), shape)
         for i, p in sides[0]
@@ -102,15 +127,21 @@ def _bilinear(
 
 @cached
 def _count_staying(
-    points: Floats, weights: Floats, sides: Floats, steps: Floats, grid: Floats
+    points: Floats,
+    weights: Floats,
+    sides: Floats,
+    steps: Floats,
+    corners: tuple[int, int],
+    grid: Floats,
 ) -> None:
-    """Spread each point linearly over its distances to three faces, for all eight corners.
+    """Spread each point linearly over its distances to three faces, for a range of corners.
 
-    Then sum the grid from its far end along each axis.
+    The last four of the eight are at the far end of the line of sight. Then sum the grid from
+    its far end along each axis.
     """
     last = len(grid) - 1
     for n in range(len(points)):
-        for corner in range(8):
+        for corner in range(corners[0], corners[1]):
             x = (sides[0] - points[n, 0] if corner & 1 else points[n, 0]) / steps[0]
             y = (sides[1] - points[n, 1] if corner & 2 else points[n, 1]) / steps[1]
             z = (sides[2] - points[n, 2] if corner & 4 else points[n, 2]) / steps[2]

@@ -9,6 +9,7 @@ from numpy.polynomial import Legendre
 
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.signs import folded
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,14 @@ class Statistic:
     labels: tuple[str, ...]
     weights: Floats  # (components, bins of mu or pi)
     ells: tuple[int, ...] = ()  # for multipoles
+
+    @property
+    def has_odd(self) -> bool:
+        return any(ell % 2 for ell in self.ells)
+
+    def without_sign(self) -> "Statistic":
+        """One of signed bins that has no odd multipoles, for the bins of |mu| or |pi|."""
+        return replace(self, weights=folded(self.weights))
 
     def vector(self, xi: Floats) -> Floats:
         """xi of shape (separations, mu or pi) as a vector ordered by component, then separation."""

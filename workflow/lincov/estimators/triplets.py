@@ -14,6 +14,7 @@ import numpy as np
 from lincov.counting.pairs import Indexed, PairCounter
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.signs import follows_first_point, unsigned
 from lincov.estimators.statistics import Rebinning, Statistic, of_independent_bins
 from lincov.survey.catalog import Catalog
 
@@ -52,6 +53,22 @@ class Fractions:
     def poisson_of_bins(self) -> Floats:
         shot = self.lumpiness[:, None] * (1 / self.pairs - 2)
         return shot + self.mean_square**2 - 2 * self.edge_of_bins
+
+
+def for_theory(counter: PairCounter, statistic: Statistic) -> tuple[PairCounter, Statistic]:
+    """Without the sign of mu or pi. The theory needs a pair and its reverse to share a bin."""
+    if follows_first_point(counter.binning, counter.los, counter.rules.rp_min):
+        raise LincovError(
+            "The theory of randoms puts a pair and its reverse into one bin, which the line of "
+            "sight firstpoint does not. Use midpoint, whose randoms add nearly the same noise."
+        )
+    if not counter.binning.signed:
+        return counter, statistic
+    if statistic.has_odd:
+        raise LincovError("The theory of randoms is for one tracer, which has no odd multipoles.")
+    binning = unsigned(counter.binning)
+    plain = PairCounter(binning, counter.los, counter.box, counter.threads, rules=counter.rules)
+    return plain, statistic.without_sign()
 
 
 def measure_fractions(

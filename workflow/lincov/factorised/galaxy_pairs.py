@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lincov.counting.binning import Binning, make_binning
 from lincov.counting.jit import cached, helper
 from lincov.counting.pairs import Indexed, PairCounter
+from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.selection import distances_of
 from lincov.factorised.space import Space
@@ -46,11 +47,13 @@ class GalaxyPairs:
         return totals.reshape(binning.shape)
 
 
-def count_galaxy_pairs(data: Catalog, cell: float, reach: float, threads: int) -> GalaxyPairs:
+def count_galaxy_pairs(
+    data: Catalog, cell: float, reach: float, threads: int, cuts: PairRules
+) -> GalaxyPairs:
     cell = max(cell, reach / _MAX_CELLS)
     edges = cell * np.arange(math.ceil(reach / cell) + 3)
     binning = make_binning("rppi", (edges, edges))
-    counter = PairCounter(binning, "bisector", None, threads, reach=float(edges[-1]))
+    counter = PairCounter(binning, "bisector", None, threads, float(edges[-1]), cuts)
     distances = distances_of(data)
     order = np.argsort(distances, kind="stable")
     data, distances = data[order], distances[order]

@@ -5,30 +5,44 @@ volume and over the pair's distance instead, so no cell straddles an edge.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from lincov.counting.binning import Binning
 from lincov.counting.jit import cached, helper
+from lincov.counting.pairwise.rules import PairRules
+from lincov.counting.plan import BISECTOR, FIRSTPOINT, MIDPOINT
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.quadrature import bin_nodes, reach_of, require_plain
+from lincov.estimators.quadrature import bin_nodes, reach_of, require_lengths
+from lincov.estimators.signs import from_sides, unsigned
 from lincov.factorised.discs import ring_densities
 from lincov.factorised.selection import Shells
 from lincov.factorised.space import Space
 
 _RINGS = 512
+_SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR, "firstpoint": FIRSTPOINT}
+_TUBES = 16  # into which the values of rp are divided that a cut in theta can have
 
 
-def checked_sight(binning: Binning, los: str, curvature: float) -> str:
+class WithRandoms(NamedTuple):
+    """Counts over their norms. In ``dr`` a pair's first point is the galaxy."""
+
+    dr: Floats
+    rd: Floats
+    rr: Floats
+
+
+def checked_sight(binning: Binning, los: str, curvature: float, rp_min: float = 0) -> str:
     """The line of sight to integrate with. Raises for bins that cannot be integrated."""
-    require_plain(binning)
-    if binning.mode == "s":
+    require_lengths(unsigned(binning))
+    if binning.mode == "s" and not rp_min:
         return "bisector" if curvature else "midpoint"
-    if los not in ("midpoint", "bisector") or (curvature and los == "midpoint"):
+    if los not in _SIGHTS or (curvature and los != "bisector"):
         raise LincovError(
-            f"The line of sight is {los}. Factorised randoms need midpoint or bisector, and in a "
-            "curved space bisector."
+            f"The line of sight is {los}. Factorised randoms need one from the observer, such as "
+            "midpoint or bisector, and in a curved space bisector."
         )
     return los
 
@@ -37,16 +51,18 @@ class Integral:
     """For one binning and cosmology, and any g on these ``shells`` and ``radii``."""
 
     def __init__(
-        self, binning: Binning, los: str, space: Space, shells: Shells, radii: Floats
+        self,
+        binning: Binning,
+        los: str,
+        space: Space,
+        shells: Shells,
+        radii: Floats,
+        cuts: PairRules,
     ) -> None:
-        los = checked_sight(binning, los, space.curvature)
-        self._midpoint, self._curvature, self._step = (
-            los == "midpoint",
-            space.curvature,
-            shells.step,
-        )
-        reach = reach_of(binning)
-        self._nodes = bin_nodes(binning, max(8 * shells.step, reach / 100))
+        self._sight = _SIGHTS[checked_sight(binning, los, space.curvature, cuts.rp_min)]
+        self._binning, self._curvature, self._step = binning, space.curvature, shells.step
+        reach, theta = reach_of(binning), math.radians(cuts.theta_min)
+        self._least_sine = math.sin(theta / 2)
         top = math.sin(radii[-1] / 2)
         angles = 2 * np.arcsin(np.linspace(0, top, _RINGS))
         self._to_rings = ring_densities(radii, np.eye(len(radii)), angles)
@@ -58,23 +74,36 @@ class Integral:
         ) / shells.step
         self._per_length = 1 / radial[1]
         near, far = np.interp(shells.distances[[0, -1]], space.fiducial, space.radial)
-        if self._midpoint:
+        # A cut in theta is one in rp that grows with distance, so the integrand is steep there.
+        steep = np.linspace(near * math.sin(theta), far * theta, _TUBES + 1)
+        walls = [cuts.rp_min, *steep[steep > cuts.rp_min]]
+        self._nodes = bin_nodes(binning, max(8 * shells.step, reach / 100), walls=walls)
+        if self._sight == MIDPOINT:
             near = math.sqrt(max(near**2 - reach**2 / 4, 0))
         self._centres = np.arange(near + shells.step / 2, far, shells.step)
 
-    def __call__(self, profile: Floats, f: Floats, g: Floats) -> tuple[Floats, Floats]:
-        """DR and RR over their norms. The arguments are those of Sums."""
+    def __call__(self, profile: Floats, f: Floats, g: Floats) -> WithRandoms:
+        """The arguments are those of Sums."""
+        rings = f @ self._to_rings, g @ self._to_rings
+        away = self._one_side(1, profile, *rings)
+        towards = WithRandoms(away.rd, away.dr, away.rr)
+        if self._sight == FIRSTPOINT:
+            towards = self._one_side(-1, profile, *rings)
+        sides = zip(away, towards, strict=True)
+        return WithRandoms(*(from_sides(self._binning, *both) for both in sides))
+
+    def _one_side(self, sign: int, profile: Floats, f: Floats, g: Floats) -> WithRandoms:
+        """The pairs whose separation along the line of sight has this sign."""
         nodes = self._nodes
-        dr, rr = np.zeros((2, len(nodes.bins)))
+        sums = np.zeros((3, len(nodes.bins)))
         _integrate(
-            (nodes.across, nodes.along, self._centres),
-            (self._midpoint, self._curvature, self._per_length, self._per_sine),
-            (self._places, profile, f @ self._to_rings),
-            g @ self._to_rings,
-            dr,
-            rr,
+            (nodes.across, sign * nodes.along, self._centres),
+            (self._sight, self._curvature, self._per_length, self._per_sine, self._least_sine),
+            (self._places, profile, f),
+            g,
+            sums,
         )
-        return nodes.integrate(dr * self._step), nodes.integrate(rr * self._step)
+        return WithRandoms(*(nodes.integrate(own * self._step / 2) for own in sums))
 
 
 @helper
@@ -85,6 +114,15 @@ def _from_midpoint(centre: float, across: float, along: float) -> tuple[float, f
     per_product = 1 / max(one * two, 1e-2)
     sine = math.sqrt(max((across**2 + along**2 - (two - one) ** 2) * per_product, 0.0)) / 2
     return one, two, sine, (centre * per_product) ** 2
+
+
+@helper
+def _from_first(one: float, across: float, along: float) -> tuple[float, float, float, float]:
+    """The same, where the first point stands for the centre."""
+    two = math.sqrt((one + along) ** 2 + across * across)
+    per_two = 1 / max(two, 1e-1)
+    sine = math.sqrt(max((across**2 + along**2 - (two - one) ** 2) * per_two / one, 0.0)) / 2
+    return one, two, sine, per_two * per_two
 
 
 @helper
@@ -110,14 +148,14 @@ def _from_bisector(
 @cached
 def _integrate(
     points: tuple[Floats, Floats, Floats],
-    numbers: tuple[bool, float, float, float],
+    numbers: tuple[int, float, float, float, float],
     tables: tuple[Floats, Floats, Floats],
     g: Floats,
-    dr: Floats,
-    rr: Floats,
+    sums: Floats,
 ) -> None:
     across, along, centres = points
-    midpoint, curvature, per_length, per_sine = numbers
+    sight, curvature, per_length, per_sine, least_sine = numbers
+    dr, rd, rr = sums[0], sums[1], sums[2]
     places, profile, f = tables
     root, last = math.sqrt(abs(curvature)), len(profile) - 1
     for centre in centres:
@@ -127,28 +165,31 @@ def _integrate(
                 math.sinh(root * centre) if curvature > 0 else math.sin(root * centre)
             ) / root
         for n in range(len(across)):
-            if midpoint:
+            if sight == MIDPOINT:
                 one, two, sine, jacobian = _from_midpoint(centre, across[n], along[n])
+            elif sight == FIRSTPOINT:
+                one, two, sine, jacobian = _from_first(centre, across[n], along[n])
             else:
                 one, two, sine, jacobian = _from_bisector(
                     centre, transverse, across[n], along[n], curvature
                 )
             one, two = one * per_length, two * per_length
-            if not (one >= 0 and two < len(places) - 1):
+            if sine < least_sine or not (one >= 0 and max(one, two) < len(places) - 1):
                 continue
             i, j = int(one), int(two)
             slope1, slope2 = places[i + 1] - places[i], places[j + 1] - places[j]
             one, two = places[i] + (one - i) * slope1, places[j] + (two - j) * slope2
-            if one < 0 or two >= last:
+            if min(one, two) < 0 or max(one, two) >= last:
                 continue
             jacobian *= slope1 * slope2 * per_length * per_length
             ring = min(sine * per_sine, len(f) - 1.000001)
             i, j, k = int(one), int(two), int(ring)
             p, q, t = one - i, two - j, ring - k
-            near = profile[i] + p * (profile[i + 1] - profile[i])
-            far = profile[j] + q * (profile[j + 1] - profile[j])
-            rr[n] += jacobian * near * far * (f[k] + t * (f[k + 1] - f[k]))
-            dr[n] += jacobian * (far * _read(g, i, p, k, t) + near * _read(g, j, q, k, t)) / 2
+            first = profile[i] + p * (profile[i + 1] - profile[i])
+            second = profile[j] + q * (profile[j + 1] - profile[j])
+            rr[n] += jacobian * first * second * (f[k] + t * (f[k + 1] - f[k]))
+            dr[n] += jacobian * second * _read(g, i, p, k, t)
+            rd[n] += jacobian * first * _read(g, j, q, k, t)
 
 
 @helper

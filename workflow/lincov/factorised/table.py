@@ -6,11 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.counting.binning import Binning
+from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.quadrature import reach_of
 from lincov.factorised.discs import Discs
 from lincov.factorised.grid import Grid
-from lincov.factorised.integration import Integral, checked_sight
+from lincov.factorised.integration import Integral, WithRandoms, checked_sight
 from lincov.factorised.selection import Selection, Shells
 from lincov.factorised.space import Space
 from lincov.factorised.sums import (
@@ -39,11 +40,13 @@ class SurveyTable:
     rr: Floats  # at full resolution
 
 
-def tabulate(selection: Selection, binning: Binning, los: str, threads: int) -> SurveyTable:
+def tabulate(
+    selection: Selection, binning: Binning, los: str, threads: int, cuts: PairRules
+) -> SurveyTable:
     length, reach = resolution(binning), reach_of(binning)
-    checked_sight(binning, los, 0)
+    checked_sight(binning, los, 0, cuts.rp_min)
     fine = take_sums(selection, None, length, reach, threads)
-    _, rr = _integral(binning, los, fine.shells, fine.radii)(fine.profile, fine.f, fine.g)
+    rr = _integral(binning, los, fine.shells, fine.radii, cuts)(fine.profile, fine.f, fine.g).rr
 
     coarse = max(length, reach / 25)
     grid, radii, _ = lay_out(selection, None, length, reach, _CELLS)
@@ -57,20 +60,30 @@ def tabulate(selection: Selection, binning: Binning, los: str, threads: int) -> 
     return SurveyTable(grid, shells, radii, means, selection.radial(shells), f, rr)
 
 
-def _integral(binning: Binning, los: str, shells: Shells, radii: Floats) -> Integral:
-    return Integral(binning, los, Space.unchanged(shells.distances[-1] + 1), shells, radii)
+def _integral(
+    binning: Binning, los: str, shells: Shells, radii: Floats, cuts: PairRules
+) -> Integral:
+    return Integral(binning, los, Space.unchanged(shells.distances[-1] + 1), shells, radii, cuts)
 
 
 class SurveyRandoms:
     """DR and RR against infinitely many randoms, over their norms."""
 
-    def __init__(self, table: SurveyTable, binning: Binning, los: str) -> None:
+    def __init__(self, table: SurveyTable, binning: Binning, los: str, cuts: PairRules) -> None:
         self._table, self.rr = table, table.rr
-        self._integral = _integral(binning, los, table.shells, table.radii)
+        self._integral = _integral(binning, los, table.shells, table.radii, cuts)
 
     def dr(self, catalog: Catalog) -> Floats:
+        coarse = self._coarse(catalog)
+        return self.rr + (coarse.dr - coarse.rr)
+
+    def rd(self, catalog: Catalog) -> Floats:
+        """The same pairs, with the random point first."""
+        coarse = self._coarse(catalog)
+        return self.rr + (coarse.rd - coarse.rr)
+
+    def _coarse(self, catalog: Catalog) -> WithRandoms:
         table = self._table
         g = np.zeros((table.shells.count, len(table.radii)))
         add_rows(table.means, *located(table.grid, table.shells, catalog), g)
-        dr, rr = self._integral(table.profile, table.f, g)
-        return self.rr + (dr - rr)
+        return self._integral(table.profile, table.f, g)

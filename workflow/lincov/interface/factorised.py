@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from lincov.counting.binning import Binning, make_binning
+from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
+from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError, warn_of
 from lincov.estimators.choices import estimate
 from lincov.factorised.histograms import Histograms, take_histograms
@@ -84,6 +85,7 @@ def factorise(
     los: str = "midpoint",
     margin: float = MARGIN,
     threads: int | None = None,
+    theta_min: float | None = None,
 ) -> Factorised:
     """Take the histograms from which xi follows in any cosmology (Demina et al. 2018).
 
@@ -93,11 +95,13 @@ def factorise(
     omega_m: of the flat cosmology that the positions are in, as given to read_catalog.
     mode, edges: "s", "smu" or "rppi", without a sign. They set the resolution.
     margin: the factor by which the histograms reach beyond the bins, to serve other cosmologies.
+    theta_min: leave out the pairs that are closer than this angle in degrees, in every cosmology.
     """
-    binning = make_binning(mode, edges)
+    cuts = PairRules(theta_min or 0.0)
+    counter = PairCounter(make_binning(mode, edges), los, None, threads, rules=cuts)
     catalog = None if randoms is None else as_catalog("randoms", randoms)
     histograms, notes = histograms_of(
-        as_catalog("data", data), catalog, geometry, omega_m, (binning, los), margin, threads
+        as_catalog("data", data), catalog, geometry, omega_m, counter, margin
     )
     warn_of(notes)
     return Factorised(histograms)
@@ -120,11 +124,10 @@ def histograms_of(
     randoms: Catalog | None,
     geometry: Mapping[str, Any] | None,
     omega_m: float,
-    bins: tuple[Binning, str],
+    counter: PairCounter,
     margin: float,
-    threads: int | None,
 ) -> tuple[Histograms, list[str]]:
-    """With any warnings. ``bins`` are the binning and the line of sight."""
+    """With any warnings. ``counter`` has the bins, the line of sight and the cuts."""
     omega_m = checked_cosmology(omega_m)["omega_m"]
     if not (isinstance(margin, Real) and 1 <= margin <= 3):
         raise LincovError(f"margin is {margin!r}; it must be from 1 to 3.")
@@ -140,5 +143,4 @@ def histograms_of(
         randoms = footprint.randoms(100_000, np.random.default_rng(0))
     assert randoms is not None
     notes += coverage_warnings(data, randoms)
-    counter = PairCounter(*bins, None, threads)
     return take_histograms(data, selection, counter, omega_m, margin), notes

@@ -11,8 +11,9 @@ from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.covariance.random_theory import RandomTheory
 from lincov.errors import LincovError, warn_of
+from lincov.estimators.signs import folded
 from lincov.estimators.statistics import Statistic, rebinning
-from lincov.estimators.triplets import measure_fractions
+from lincov.estimators.triplets import for_theory, measure_fractions
 from lincov.interface.arguments import Points, as_catalog, statistic_for
 from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
 from lincov.measuring.team import Alone
@@ -41,12 +42,14 @@ def random_theory(
     data: a Catalog or positions; or a number of galaxies, which are then taken as unclustered.
     randoms: a Catalog or positions. A few per galaxy suffice, whatever number you ask about later.
     mode, edges, los, box, threads: as in count_pairs. The data vector is ``multipoles`` (by default
-        0, 2 and 4, if the mu bins hold them) for "smu", wp for "rppi", and else xi itself.
+        0, 2 and 4, if the mu bins hold them) for "smu", wp for "rppi", and else xi itself. Signed
+        bins are folded, and "firstpoint" is refused.
     centres: the random points about which triplets are counted. The edge and clustering terms are
         uncertain by about 3 / sqrt(centres).
     """
     counter = PairCounter(make_binning(mode, edges), los, box, threads)
     statistic, points = statistic_for(counter.binning, multipoles), as_catalog("randoms", randoms)
+    counter, statistic = for_theory(counter, statistic)
     if not all(isinstance(value, Integral) and value >= 0 for value in (centres, seed)):
         raise LincovError("centres and seed must be whole numbers, not negative.")
     if isinstance(data, Integral) and int(data) < 3:
@@ -81,5 +84,9 @@ def theory_of(
     bins = rebinning(counter.binning.edges[0], 1, s_min, np.inf)
     random = np.random.default_rng(seed)
     pairs = bins.add(single.counts["R1R2"].normalised)
+    xi = bins.add(single.xi("landy-szalay"))
+    counter, statistic = for_theory(counter, statistic)
+    if single.binning.signed:
+        pairs, xi = folded(pairs), folded(xi) / 2
     fractions = measure_fractions(counter, bins, statistic, pairs, randoms, [data], centres, random)
-    return RandomTheory(bins.edges, len(data), bins.add(single.xi("landy-szalay")), fractions)
+    return RandomTheory(bins.edges, len(data), xi, fractions)

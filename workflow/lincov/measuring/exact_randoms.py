@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from lincov.counting.binning import AXES, Binning
+from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.choices import periodic_pair_fraction
 from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.volumes import volumes_beyond
 from lincov.measuring.team import Team
 from lincov.sources.sample import Sample
 from lincov.store.sealed import Damaged, sealing, unsealing
@@ -24,12 +26,14 @@ if TYPE_CHECKING:
 
 
 class ExactRandoms(Protocol):
-    """Counts over their norms."""
+    """Counts over their norms. In ``dr`` a pair's first point is the galaxy."""
 
     @property
     def rr(self) -> Floats: ...
 
     def dr(self, catalog: Catalog) -> Floats: ...
+
+    def rd(self, catalog: Catalog) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,9 @@ class _Periodic:
     rr: Floats
 
     def dr(self, catalog: Catalog) -> Floats:
+        return self.rr
+
+    def rd(self, catalog: Catalog) -> Floats:
         return self.rr
 
 
@@ -52,28 +59,36 @@ def obstacle(sample: Sample) -> str | None:
         return "the tracers have different randoms"
     if files and isinstance(sample.geometry, Slab):
         return "a box or slab must be uniform, without randoms.path"
-    return geometry_obstacle(sample.geometry, sample.binning.mode, sample.los)
+    if sample.has_angular_weights:
+        return "the integrals over the randoms take no angular weights"
+    return geometry_obstacle(sample.geometry, sample.binning.mode, sample.los, sample.rules)
 
 
-def geometry_obstacle(geometry: Geometry, mode: str, los: str) -> str | None:
+def geometry_obstacle(geometry: Geometry, mode: str, los: str, cuts: PairRules) -> str | None:
     survey = isinstance(geometry, Footprint)
     if mode == "theta":
         return "the bins must be of s or rp"
     if not (survey or isinstance(geometry, Slab)):
         return "a shell that a box cuts does not factorise (an uncut one is `shape: survey`)"
-    if mode != "s" and survey == (los in AXES):
-        needs = "a survey needs midpoint or bisector" if survey else "a slab needs x, y or z"
-        return f"{needs} as the line of sight"
+    if (mode != "s" or cuts.rp_min) and survey == (los in AXES):
+        if survey:
+            return "a survey needs firstpoint, midpoint or bisector as the line of sight"
+        return "a slab needs x, y or z as the line of sight"
+    if cuts.theta_min and not survey:
+        return "a slab's pairs are integrated without an observer, so with rp_min and no theta_min"
     return None
 
 
-def in_box(geometry: Slab, binning: Binning, los: str) -> ExactRandoms:
+def in_box(geometry: Slab, binning: Binning, los: str, cuts: PairRules) -> ExactRandoms:
+    if geometry.periodic and cuts.rp_min:
+        return _Periodic(volumes_beyond(binning, cuts.rp_min) / geometry.volume)
     if geometry.periodic:
         return _Periodic(periodic_pair_fraction(binning, geometry.volume))
     from lincov.estimators.slab import SlabRandoms
 
     corner = -np.array(geometry.observer or (0.0, 0.0, 0.0))
-    return SlabRandoms(binning, corner, geometry.size, AXES.index(los) if los in AXES else 2)
+    axis = AXES.index(los) if los in AXES else 2
+    return SlabRandoms(binning, corner, geometry.size, axis, cuts.rp_min)
 
 
 def exact_randoms(
@@ -84,14 +99,14 @@ def exact_randoms(
     ``check`` is called before the writing, and raises if the table is not to be kept.
     """
     if isinstance(sample.geometry, Slab):
-        return in_box(sample.geometry, sample.binning, sample.los), ()
+        return in_box(sample.geometry, sample.binning, sample.los, sample.rules), ()
     from lincov.factorised.table import SurveyRandoms
 
     table = None
     if check is not None:
         table = sample.store.folder / "tables" / f"{team.leader(sample.selection_tag)}.h5"
     made, warnings = team.everyone(lambda: _survey_table(sample, table, threads, check))
-    return SurveyRandoms(made, sample.binning, sample.los), warnings
+    return SurveyRandoms(made, sample.binning, sample.los, sample.rules), warnings
 
 
 def _survey_table(
@@ -115,7 +130,7 @@ def _survey_table(
     pool = sample.tracers[0].randoms.pool("path", sample.mocks[0])
     selection = FromMap(sample.geometry) if pool is None else FromRandoms(pool)
     warnings = () if pool is None else tuple(factorisation_warnings(pool))
-    table = tabulate(selection, sample.binning, sample.los, threads)
+    table = tabulate(selection, sample.binning, sample.los, threads, sample.rules)
     if path is not None and check is not None:
         check()
         with sealing(path, {"identity": sample.identity}) as file:

@@ -1,5 +1,6 @@
 """What a pair of points adds to the data vectors, as tables for compiled code."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.counting.jit import inlined
+from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 
 _RULER = 8192
@@ -33,6 +35,8 @@ class Basis(NamedTuple):
     # (pairs of tracers, s, fine mu, multipoles): (2l + 1) L_l(mu) Phi(s, mu) over the shell's pairs
     legendre: NDArray[np.float32]
     shares: NDArray[np.float32]  # (regions, first vector) of RR; no rows without a jackknife
+    rp_min: float  # no bin holds a pair that is closer than this, or than theta_min
+    least_haversine: float  # sin^2(theta_min / 2)
 
 
 def make_ruler(edges: Floats) -> Ruler:
@@ -52,12 +56,18 @@ def row_of(ruler: Ruler, s: float) -> int:
 
 
 def make_basis(
-    edges: Floats, rr: Sequence[Floats], coarse: int, weights: Floats, shares: Floats
+    edges: Floats,
+    rr: Sequence[Floats],
+    coarse: int,
+    weights: Floats,
+    shares: Floats,
+    cuts: PairRules | None = None,
 ) -> Basis:
     """``rr`` is each pair of tracers' normalised RR in fine bins, and ``weights`` make multipoles.
 
     A cross pair is met in both orders, and counts half in each.
     """
+    cuts = cuts or PairRules()
     pairs = np.array(rr) * np.array([1, 2, 1])[: len(rr), None, None]
     joined = pairs.reshape(*pairs.shape[:2], coarse, -1).sum(axis=3)
     return Basis(
@@ -67,4 +77,6 @@ def make_basis(
         per_rr=(1 / joined).transpose(0, 2, 1).astype(np.float32).ravel(),
         legendre=np.ascontiguousarray(weights.T / pairs[..., None], np.float32),
         shares=np.ascontiguousarray(shares, np.float32),
+        rp_min=float(cuts.rp_min),
+        least_haversine=math.sin(math.radians(cuts.theta_min) / 2) ** 2,
     )

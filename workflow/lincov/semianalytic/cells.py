@@ -15,6 +15,7 @@ from lincov.survey.catalog import Catalog
 
 X, Y, Z, WEIGHT, SHOT, TRACER, REGION = range(7)  # columns of Space.points
 OUTSIDE = -(1 << 40)
+_SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR} | dict.fromkeys(AXES, AXIS)
 _MOST_CELLS = 1.5e7
 _MOST_STEPS = 50  # of a kernel along an axis
 
@@ -114,7 +115,7 @@ class Pool:
             origin,
             self.cell,
             np.zeros(3, np.float32) if box is None else box.astype(np.float32),
-            {"midpoint": MIDPOINT, "bisector": BISECTOR}.get(los, AXIS),
+            _SIGHTS[los],
             AXES.index(los) if los in AXES else 2,
             np.array([table.values for table in xi], np.float32),
             np.array([table.reach for table in xi]),

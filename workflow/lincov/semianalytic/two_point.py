@@ -10,6 +10,7 @@ A cloud serves many partners, and the outer products of many pairs are one matri
 C2 a centre stands in for one cloud, or for both. docs/single-survey.md has the jackknife's weights.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,7 @@ from lincov.semianalytic.sampler import (
     KIND,
     VALUE,
     State,
+    Triple,
     draw,
     fill_cloud,
     less,
@@ -175,6 +177,19 @@ def _sample(
 
 
 @helper
+def _is_cut(basis: Basis, start: Triple, d: Triple, s: float, mu: float) -> bool:
+    """Whether the pair from ``start`` to ``start`` + ``d`` is left out of every bin."""
+    if s * s * (1.0 - mu) * (1.0 + mu) < basis.rp_min**2:
+        return True
+    if not basis.least_haversine:
+        return False
+    x, y, z = np.float64(start[0]), np.float64(start[1]), np.float64(start[2])
+    u, v, w = x + d[0], y + d[1], z + d[2]
+    lengths = math.sqrt((x * x + y * y + z * z) * (u * u + v * v + w * w))
+    return bool(x * u + y * v + z * w > lengths * (1 - 2 * basis.least_haversine))
+
+
+@helper
 def _histogram(
     space: Space,
     basis: Basis,
@@ -199,6 +214,15 @@ def _histogram(
     for k in range(size):
         d = wrapped(x[k] + shift[0], p), wrapped(y[k] + shift[1], q), wrapped(z[k] + shift[2], r)
         lengths[k], cosines[k] = s_and_mu(sight, axis, start, d)
+    for k in range(size if basis.rp_min or basis.least_haversine else 0):
+        if _is_cut(
+            basis,
+            start,
+            (x[k] + shift[0], y[k] + shift[1], z[k] + shift[2]),
+            lengths[k],
+            cosines[k],
+        ):
+            lengths[k] = basis.ruler.edges[-2]  # which is beyond the last bin
 
     vector, home = work.rows[side, row], work.home[side, row]
     vector[:], home[:] = 0, 0
@@ -237,7 +261,7 @@ def _add_pair(
     d = less(space, position(space, blue), start)
     s, mu = s_and_mu(space.sight, space.axis, start, d)
     place = row_of(basis.ruler, s) - 1
-    if 0 <= place < basis.legendre.shape[1]:
+    if 0 <= place < basis.legendre.shape[1] and not _is_cut(basis, start, d, s, mu):
         xi = xi_of(space, int(ends[0][TRACER] + ends[1][TRACER]), start, d)
         _add_shot_terms(basis, work, row, ends, (place, mu, xi), weight)
 

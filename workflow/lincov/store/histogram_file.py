@@ -19,6 +19,8 @@ def save_histograms(path: Path, histograms: Histograms) -> None:
     with sealing(path, {}) as file:
         file.attrs.update({name: getattr(histograms, name) for name in _NUMBERS})
         file.attrs.update(los=histograms.los, mode=binning.mode)
+        if histograms.theta_min:
+            file.attrs["theta_min"] = histograms.theta_min
         for name, edges in zip(AXIS_NAMES[binning.mode], binning.edges, strict=True):
             file[f"{name}_edges"] = edges
         file.update(theta=sums.radii, profile=sums.profile, f=sums.f, g=sums.g)
@@ -47,6 +49,7 @@ def load_histograms(path: Path) -> Histograms:
                 ),
                 los=file.attrs["los"],
                 dd=file["DD"][()],
+                theta_min=float(file.attrs.get("theta_min", 0)),
                 **{name: file.attrs[name].item() for name in _NUMBERS},
             )
     except Damaged:

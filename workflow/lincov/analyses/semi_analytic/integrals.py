@@ -41,8 +41,28 @@ def wedge_count(fine: int, most: int = 10) -> int:
     return max(n for n in range(1, most + 1) if fine % n == 0)
 
 
+def _require_plain_pairs(sample: Sample) -> None:
+    instead = "or take the covariance from `mocks`, without the section `integrals`"
+    if sample.los == "firstpoint":
+        raise LincovError(
+            "line_of_sight: the integrals put a pair and its reverse into one bin, which "
+            f"firstpoint does not. Use midpoint or bisector, {instead}."
+        )
+    if sample.binning.signed:
+        raise LincovError(
+            "analysis.multipoles: the integrals keep no sign of mu, and so have no odd multipoles. "
+            f"Leave those out, {instead}."
+        )
+    if sample.has_pair_weights:
+        raise LincovError(
+            "pairs: the integrals weigh a pair by the product of its points' weights, which "
+            f"bitwise and angular weights are not. Use weights of single galaxies, {instead}."
+        )
+
+
 def integrals_from(section: IntegralSettings, sample: Sample, n_eff: float, fit: str) -> Integrals:
     """``n_eff`` and ``fit`` are the analysis's defaults."""
+    _require_plain_pairs(sample)
     binning, pairs = sample.binning, len(sample.tracer_pairs)
     fine = int(np.prod(binning.shape[1:]))
     mu_bins = section.mu_bins or wedge_count(fine)
@@ -65,6 +85,11 @@ def integrals_from(section: IntegralSettings, sample: Sample, n_eff: float, fit:
         raise LincovError(
             "binning.s: the integrals need xi on all scales. Count from 0 and set analysis.s_min, "
             "or give a table in integrals.xi."
+        )
+    if not tables and sample.has_cuts:
+        raise LincovError(
+            "pairs: the integrals need xi of all pairs, and the cut leaves some of it unmeasured. "
+            "Give a table in integrals.xi, such as that of `lincov xi` without the cut."
         )
     if isinstance(section.fit, str) and section.fit not in ("jackknife", "sample", "lc"):
         raise LincovError(

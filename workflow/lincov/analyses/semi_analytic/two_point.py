@@ -87,7 +87,9 @@ class TwoPointIntegrand:
     def basis(self) -> Basis:
         rr = [self.bins.add(terms.rr) for terms in self.whole]
         weights = self.statistic.weights[: 0 if self._projected else None]
-        return make_basis(self.bins.edges, rr, self.integrals.mu_bins, weights, self.shares)
+        return make_basis(
+            self.bins.edges, rr, self.integrals.mu_bins, weights, self.shares, self.sample.rules
+        )
 
     def make_pool(self, reach: float) -> tuple[Pool, int]:
         """For kernels out to ``reach``. With it, the anchors of a first epoch."""

@@ -53,6 +53,11 @@ def treatments_from(section: StudySettings, sample: Sample) -> tuple[Treatment, 
         )
     if sample.imported:
         raise LincovError("method: these mocks are measured already, so leave this key out.")
+    if sample.pair_keys:
+        raise LincovError(
+            "method: a split study counts all pairs, without cuts or pair weights. Leave out the "
+            "section `pairs`."
+        )
     sizes = list(dict.fromkeys([m / 2, 1])) if section.sizes is None else section.sizes
     if max(sizes, default=0) >= m:
         raise LincovError(f"study.sizes: each must be below randoms.m, {m:g}.")

@@ -65,6 +65,11 @@ class ThreePointAnalysis(Analysis):
                 "three_point: it needs catalogues of mocks with one tracer, the method lc or "
                 "infinite, and no shifted randoms."
             )
+        if sample.pair_keys:
+            raise LincovError(
+                "three_point: triplets are counted without cuts on pairs and without pair weights, "
+                "so zeta would not belong to this xi. Measure it in a campaign without `pairs`."
+            )
         checked = integrals_of_mocks(integrals, sample) if integrals else None
         return cls(pairs, triplets_from(section, sample), checked)
 

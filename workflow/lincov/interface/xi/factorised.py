@@ -48,11 +48,8 @@ def take_factorised(
         }
         if limits := _redshift_range(options):
             geometry["redshift_range"] = limits
-    bins = counter.binning, counter.los
     margin = MARGIN if options.margin is None else options.margin
-    return histograms_of(
-        tracer.data, tracer.randoms, geometry, options.omega_m, bins, margin, counter.threads
-    )
+    return histograms_of(tracer.data, tracer.randoms, geometry, options.omega_m, counter, margin)
 
 
 def _redshift_range(options: XiOptions) -> list[float] | None:
