@@ -175,6 +175,7 @@ properties:
     properties:
       patches: {type: integer, minimum: 3, maximum: 4096}
       nside: {type: integer, minimum: 1, maximum: 256}
+      column: {type: string, minLength: 1}
       boxes:
         type: [integer, array]
         minimum: 2

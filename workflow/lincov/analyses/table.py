@@ -1,6 +1,7 @@
 """The analyses. Of those that a campaign asks for, the first leads its report."""
 
 from lincov.analyses.analysis import Analysis
+from lincov.analyses.jackknife.analysis import JackknifeAnalysis
 from lincov.analyses.mocks.analysis import MocksAnalysis
 from lincov.analyses.observed.analysis import ObservedAnalysis
 from lincov.analyses.split_study.analysis import SplitStudyAnalysis
@@ -13,4 +14,5 @@ ANALYSES: list[type[Analysis]] = [
     ThreePointAnalysis,
     ObservedAnalysis,
     SurveyAnalysis,
+    JackknifeAnalysis,
 ]

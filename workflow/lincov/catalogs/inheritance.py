@@ -62,6 +62,8 @@ def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inher
                 f"{wanted or 'column'}, and have {instead}. Set {galaxies.weight_key} to a formula "
                 "of their columns, or to none."
             )
+    if own.patches and not has(own.patches):
+        how = replace(how, patches=None)
     cuts = list(own.cuts)
     for cut in galaxies.cuts:
         if (on_coordinate := _on_coordinate(cut, galaxies.columns, chosen, how, has)) is not None:

@@ -35,6 +35,7 @@ class Reading:
     h: float | None = None
     drop_bad_rows: bool = False
     bits: BitColumns | None = None
+    patches: str | None = None  # the column of the jackknife's labels
 
     @property
     def on_sky(self) -> bool:
@@ -57,6 +58,7 @@ class Plan:
     terms: dict[str, int]  # of the formula
     cuts: list[tuple[int, Cut]]  # their limits are in lincov's units
     bits: list[int]  # the words of the bitwise weights
+    patches: int | None
 
     @property
     def columns(self) -> list[int]:
@@ -134,7 +136,8 @@ def make_plan(path: Path, table: Table, how: Reading) -> Plan:
             cuts[place] = column, replace(cut.on("ra"), name=cut.name)
     in_use = [*roles.values(), *terms.values()]
     bits = [] if how.bits is None else bit_columns(chosen, how.bits, in_use)
-    return Plan(chosen, roles, cut_roles, stated, factors, formula, terms, cuts, bits)
+    patches = None if how.patches is None else chosen.named(how.patches)
+    return Plan(chosen, roles, cut_roles, stated, factors, formula, terms, cuts, bits, patches)
 
 
 def _weight_columns(

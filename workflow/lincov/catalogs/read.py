@@ -183,6 +183,8 @@ def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Tak
             dropped,
             tuple(notes),
             None if bits is None else bits[wanted],
+            # A bad label drops no row: asking for errors must not change what is measured.
+            None if plan.patches is None else table.read([plan.patches], True)[0][wanted],
         )
         yield Taken(catalog, kept, _options_that_bear(plan), tuple(idle))
 

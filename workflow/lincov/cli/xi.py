@@ -69,6 +69,7 @@ def _work(words: Namespace, team: Team) -> None:
     single, counter, extras = counted.single, counted.counter, []
     notes.append(f"{options.estimator}, {single.description}, line of sight {counter.los}")
     print(f"{notes[-1]}; counted in {counted.seconds:.2f} s")
+    say(counted.jackknife.notes() if counted.jackknife else [])
     clear_folder(folder, keep_histograms=counted.histograms is not None)
     if counted.histograms:
         extras.append(folder / HISTOGRAMS)
@@ -89,5 +90,7 @@ def _work(words: Namespace, team: Team) -> None:
                 say(["That bias is subtracted from xi, but not from the counts."])
     title = " x ".join(path.name for path in (words.data, words.data2) if path)
     recorded, frame = vars(words) | {"seed": options.subsets_seed}, (counter.los, counter.box)
-    paths = write_measurement(folder, recorded, single, statistic, frame, notes, title, bias)
+    paths = write_measurement(
+        folder, recorded, single, statistic, frame, notes, title, bias, counted.jackknife
+    )
     print("Results:", *(f"  {path}" for path in paths + extras), sep="\n")

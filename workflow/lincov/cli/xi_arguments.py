@@ -12,6 +12,13 @@ def home_path(text: str) -> Path:
     return Path(os.path.expanduser(text))
 
 
+def _number_or_name(text: str) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text
+
+
 def add_xi_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("data", type=home_path, metavar="DATA")
     parser.add_argument(
@@ -79,6 +86,13 @@ def add_xi_arguments(parser: ArgumentParser) -> None:
     add("--split", type=int, metavar="N", help="sub-catalogues; default: each the size of the data")
     add("--dilution", type=float, metavar="FRACTION", help="of the randoms that diluted RR uses")
     add("--seed", type=int, help="for the random subsets; default: 1")
+
+    parser.add_argument_group("errors").add_argument(
+        "--jackknife",
+        type=_number_or_name,
+        metavar="N|COLUMN",
+        help="error bars and a covariance, from N patches or those that a column labels",
+    )
 
     add = parser.add_argument_group("factorised randoms").add_argument
     add(

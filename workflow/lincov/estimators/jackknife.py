@@ -1,12 +1,33 @@
 """Jackknife estimates of xi and its covariance, from the pairs of each region."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
+from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Rebinning, Statistic
+
+# How much of a pair across a border goes with one of its two regions, of so many in all. The names
+# are TreeCorr's, and "match" is Eq. 27 of Mohammad & Percival (2022).
+BORDERS: dict[str, Callable[[int], float]] = {
+    "match": lambda regions: regions / (2 + math.sqrt(2) * (regions - 1)),
+    "mean": lambda _: 0.5,
+    "simple": lambda _: 1.0,
+}
+_MOST_VALUES = 3e7
+
+
+def require_room(regions: int, shape: tuple[int, ...]) -> None:
+    """For the counts of so many regions in bins of this shape."""
+    if regions * math.prod(shape) > _MOST_VALUES:
+        raise LincovError(
+            f"jackknife: {regions:,} regions of {math.prod(shape):,} bins are more than "
+            f"{_MOST_VALUES:,.0f} values. Use fewer of either."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +42,27 @@ class RegionCount:
         """Each region's part of the normalised count. A pair across a border is half in each."""
         return (self.pairs[0] + self.pairs[1] / 2) / (self.norms[0] + self.norms[1] / 2).sum()
 
+    @property
+    def patch_shares(self) -> Floats:
+        """Each region's part of the norm, which is its part of the points' weight."""
+        own = self.norms[0] + self.norms[1] / 2
+        return own / own.sum()
+
+    def of_regions(self, kept: NDArray[np.bool_]) -> "RegionCount":
+        return RegionCount(self.pairs[:, kept], self.norms[:, kept])
+
     def without_each(self, across: float) -> Floats:
         """Normalised, less a region's own pairs and ``across`` times those over its border."""
-        pairs, norms = (
-            (x[0] + x[1] / 2).sum(axis=0) - x[0] - across * x[1] for x in (self.pairs, self.norms)
-        )
-        return pairs / norms[:, None, None]
+        pairs, norms = (_left(x, across) for x in (self.pairs, self.norms))
+        norms = norms[:, None, None]
+        return np.divide(pairs, norms, out=np.full(pairs.shape, np.nan), where=norms > 0)
+
+
+def _left(values: Floats, across: float) -> Floats:
+    """Where one region holds all, nothing is left, and not an error of rounding."""
+    whole = (values[0] + values[1] / 2).sum(axis=0)
+    left = whole - values[0] - across * values[1]
+    return np.where(np.abs(left) > 1e-12 * np.abs(whole), left, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +86,13 @@ class RegionTerms:
         dd, ss, rr = (count.shares.sum(axis=0) for count in (self.dd, self.ss, self.rr))
         dr = np.mean([count.shares.sum(axis=0) for count in self.dr], axis=0)
         return Terms(dd, dr, ss, rr)
+
+    def without_each(self) -> list[Terms]:
+        """Pairs across the border are removed in part."""
+        across = BORDERS["match"](self.dd.norms.shape[1])
+        dd, ss, rr = (count.without_each(across) for count in (self.dd, self.ss, self.rr))
+        dr = np.mean([count.without_each(across) for count in self.dr], axis=0)
+        return [Terms(*own) for own in zip(dd, dr, ss, rr, strict=True)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,18 +143,13 @@ def unrestricted(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic
 
 
 def delete_one(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic) -> Floats:
-    """The data vector without each region in turn, as (regions, elements).
-
-    Pairs across the border are removed in part, by Eq. 27 of Mohammad & Percival (2022).
-    """
-    regions = pairs[0].dd.norms.shape[1]
-    across, vectors = regions / (2 + math.sqrt(2) * (regions - 1)), []
-    for terms in pairs:
-        dd, ss, rr = (count.without_each(across) for count in (terms.dd, terms.ss, terms.rr))
-        dr = np.mean([count.without_each(across) for count in terms.dr], axis=0)
-        each = (bins.apply(Terms(*own)) for own in zip(dd, dr, ss, rr, strict=True))
-        vectors.append([statistic.vector(region.xi()) for region in each])
-    return np.hstack(vectors)
+    """The data vector without each region in turn, as (regions, elements)."""
+    return np.hstack(
+        [
+            [statistic.vector(bins.apply(own).xi()) for own in terms.without_each()]
+            for terms in pairs
+        ]
+    )
 
 
 def delete_one_covariance(vectors: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The files of one measurement."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +23,9 @@ def write_single(
     statistic: Statistic,
     notes: Sequence[str],
     options: dict[str, Any],
+    errors: Mapping[str, Floats],
 ) -> list[Path]:
-    """counts.h5; xi.txt with the statistic; and for two axes, xi_2d.csv."""
+    """counts.h5; xi.txt with the statistic and any ``errors``; and for two axes, xi_2d.csv."""
     paths = [folder / "counts.h5", folder / "xi.txt"]
     provenance = {
         "options": json.loads(json.dumps(options, default=str)),
@@ -36,8 +37,8 @@ def write_single(
     names, (edges, *second) = AXIS_NAMES[single.binning.mode], single.binning.edges
     columns = [edges[:-1], edges[1:], (edges[1:] + edges[:-1]) / 2]
     values = statistic.vector(xi).reshape(len(statistic.labels), -1)
-    header = " ".join([f"{names[0]}_low", f"{names[0]}_high", names[0], *statistic.labels])
-    write_text(paths[1], np.column_stack([*columns, *values]), [*notes, header])
+    header = " ".join([f"{names[0]}_low", f"{names[0]}_high", names[0], *statistic.labels, *errors])
+    write_text(paths[1], np.column_stack([*columns, *values, *errors.values()]), [*notes, header])
     (folder / "xi_2d.csv").unlink(missing_ok=True)
     if second:
         grid: dict[str, Floats] = {}

@@ -18,6 +18,7 @@ from lincov.settings.schema import Plain, checked_section
 from lincov.settings.sections import CosmologySettings, GeometrySettings, typed
 from lincov.survey.catalog import Catalog
 from lincov.survey.geometry import Geometry
+from lincov.survey.labels import with_labels
 
 Points = Catalog | ArrayLike
 
@@ -31,7 +32,8 @@ def as_catalog(name: str, points: Points) -> Catalog:
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
     bits = None if given.bits is None else checked_bits(f"{name}.bits", given.bits, len(positions))
-    return Catalog(positions, weights, description=given.description, bits=bits)
+    catalog = Catalog(positions, weights, description=given.description, bits=bits)
+    return catalog if given.patches is None else with_labels(catalog, given.patches, name)
 
 
 def checked_cosmology(omega_m: float | None, omega_k: float = 0) -> dict[str, float]:

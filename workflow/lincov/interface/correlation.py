@@ -1,7 +1,7 @@
 """A measured correlation function."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lincov.counting.binning import AXIS_NAMES, make_binning
@@ -11,6 +11,8 @@ from lincov.interface.arguments import statistic_for
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from lincov.interface.xi.jackknife import Jackknife
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +34,7 @@ class Correlation:
     mode: str
     edges: tuple[Floats, ...]
     notes: tuple[str, ...] = ()
+    _jackknife: "Jackknife | None" = field(default=None, kw_only=True)
 
     def multipoles(self, ells: Sequence[int] | None = None) -> Floats:
         """The multipoles as (ells, s), by default 0, 2 and 4. Flattened, that is a data vector."""
@@ -45,6 +48,19 @@ class Correlation:
             raise LincovError(f"Mode {self.mode} has no wp. Use mode rppi.")
         return self._projected(None)[1][0]
 
+    def covariance(self, ells: Sequence[int] | None = None, borders: str = "match") -> Floats:
+        """The jackknife's covariance of the flattened multipoles, or of xi(s), wp or w(theta).
+
+        It is (n, n), and not corrected for its own noise. It needs the argument ``jackknife``.
+
+        borders: how much of a pair between two patches is left out with one of them. "match" is
+            the rule of Mohammad & Percival (2022), "mean" is half, and "simple" is all.
+        """
+        if self._jackknife is None:
+            raise LincovError("There is no covariance. Give correlation_function jackknife=100.")
+        statistic = statistic_for(make_binning(self.mode, self.edges), ells)
+        return self._jackknife.covariance(statistic, borders)
+
     def to_frame(self, ells: Sequence[int] | None = None) -> "pd.DataFrame":
         """A pandas table with a row for each separation, as `lincov xi` writes it."""
         import pandas as pd
@@ -52,7 +68,11 @@ class Correlation:
         name, edges = AXIS_NAMES[self.mode][0], self.edges[0]
         columns = {f"{name}_low": edges[:-1], f"{name}_high": edges[1:]}
         columns[name] = (edges[1:] + edges[:-1]) / 2
-        return pd.DataFrame(columns | dict(zip(*self._projected(ells), strict=True)))
+        columns |= dict(zip(*self._projected(ells), strict=True))
+        if self._jackknife:
+            statistic = statistic_for(make_binning(self.mode, self.edges), ells)
+            columns |= self._jackknife.errors(statistic)
+        return pd.DataFrame(columns)
 
     def _projected(self, ells: Sequence[int] | None) -> tuple[tuple[str, ...], Floats]:
         statistic = statistic_for(make_binning(self.mode, self.edges), ells)

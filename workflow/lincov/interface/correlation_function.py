@@ -47,6 +47,7 @@ def correlation_function(
     seed: int | None = None,
     threads: int | None = None,
     omega_m: float | None = None,
+    jackknife: int | str | ArrayLike | None = None,
     **reading: Any,
 ) -> Correlation:
     """Measure the correlation function of one catalogue, or between two, as a Correlation.
@@ -63,6 +64,9 @@ def correlation_function(
         the fraction ``dilution`` of them. "factorised" integrates all pairs with randoms instead
         of counting them, and needs ``omega_m``.
     seed: for the random choice of those parts or that fraction.
+    jackknife: for errors and ``Correlation.covariance``. A number of patches; the name of the
+        files' column that labels them; a label for each point of ``data``; or True for the
+        Catalogs' own ``patches``. Points without a label take that of the nearest point with one.
     omega_m, reading: for files, as in read_catalog: columns, weight, cuts, length_unit,
         angle_unit, h and drop_bad_rows. They reach the randoms too, unless random_columns or
         random_weight says otherwise.
@@ -85,7 +89,7 @@ def correlation_function(
     }
     parts["data"] = _parts("data", data)
     options = XiOptions(
-        **parts | _reading_options(reading, parts),
+        **parts | _reading_options(reading, parts) | _jackknife_options(jackknife),
         box=None if box is None else np.atleast_1d(box).tolist(),
         los=los,
         threads=threads,
@@ -98,18 +102,22 @@ def correlation_function(
     )
     binning, notes = make_binning(mode, edges), list[str]()
     try:
-        single = count_xi(options, binning, Alone(), notes.extend).single
+        counted = count_xi(options, binning, Alone(), notes.extend)
     except LincovError as error:
         raise LincovError(_without_flags(str(error))) from None
+    single, patches = counted.single, counted.jackknife
     xi = single.xi(estimator)
     notes += [f"{estimator}, {single.description}", *empty_bins_warning(xi, binning)]
+    notes += patches.notes() if patches else []
     notes = list(dict.fromkeys(map(_without_flags, notes)))
     warn_of(warnings_in(notes))
     dd, dr, rd, _, rr = normalised_counts(single.counts, "", "1", "2")
     if rd is not None:
         dr = (dr + rd) / 2
     xi, dd, dr, rr = (x.reshape(binning.shape) for x in (xi, dd, dr, rr))
-    return Correlation(xi, dd, dr, rr, binning.mode, binning.edges, tuple(notes))
+    return Correlation(
+        xi, dd, dr, rr, binning.mode, binning.edges, tuple(notes), _jackknife=patches
+    )
 
 
 def _parts(name: str, source: Source) -> list[Part]:
@@ -137,6 +145,18 @@ def _reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
             )
     options["cuts"], options["hubble"] = checked_cuts(options.get("cuts")), options.pop("h", None)
     return options
+
+
+def _jackknife_options(jackknife: Any) -> Plain:
+    if isinstance(jackknife, bool | np.bool_):
+        return {"labelled": bool(jackknife)}
+    if jackknife is None or isinstance(jackknife, str | Integral):
+        return {"jackknife": int(jackknife) if isinstance(jackknife, Integral) else jackknife}
+    if not np.ndim(jackknife):
+        raise LincovError(
+            f"jackknife is {jackknife!r}; give a whole number, a column's name or labels."
+        )
+    return {"labelled": True, "labels": jackknife}
 
 
 def _without_flags(message: str) -> str:

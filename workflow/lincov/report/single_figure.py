@@ -1,5 +1,6 @@
 """The plots of one measurement."""
 
+from collections.abc import Sequence
 from itertools import product
 from pathlib import Path
 
@@ -14,7 +15,15 @@ from lincov.report.drawing import CYCLE, LENGTH, STYLE, Frame, colour_bar, panel
 from lincov.report.images import as_png
 
 
-def plot_single(path: Path, edges: Floats, statistic: Statistic, xi: Floats, title: str) -> None:
+def plot_single(
+    path: Path,
+    edges: Floats,
+    statistic: Statistic,
+    xi: Floats,
+    title: str,
+    errors: Sequence[Floats] = (),
+) -> None:
+    """``errors`` are those of each component, if there are any."""
     frame, values = Frame(edges, statistic), statistic.vector(xi)
     with matplotlib.rc_context(STYLE):
         figure, axes = panels(1, 1, 5)
@@ -29,6 +38,9 @@ def plot_single(path: Path, edges: Floats, statistic: Statistic, xi: Floats, tit
                 markersize=4,
                 label=f"${name}$",
             )
+            if errors:
+                scaled = frame.s**frame.power * np.array([values[block], errors[k]])
+                ax.errorbar(frame.s, *scaled, fmt="none", color=CYCLE[k])
         ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
         ax.set_ylabel(frame.signal(frame.names[0] if len(frame.names) == 1 else r"\xi_\ell"))
         ax.set_title(title, parse_math=False)

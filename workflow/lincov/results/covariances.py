@@ -39,7 +39,8 @@ class Covariance:
                 return sample_precision(self.matrix, self.mocks)
             return corrected_precision(self.matrix, self.errors)
         except LincovError as error:
-            return str(error)
+            # Each patch of a jackknife stands for a mock.
+            return str(error).replace("mocks", "patches") if "patches" in self.facts else str(error)
 
     @cached_property
     def noise(self) -> Noise:
@@ -84,6 +85,11 @@ def modelled(matrix: Matrix, precision: Matrix | str, n_eff: float) -> Covarianc
     if isinstance(precision, str):
         return Covariance(matrix, refusal=precision)
     return Covariance(matrix, CovarianceErrors(((1 / (n_eff - 1), matrix),)), None, "", precision)
+
+
+def of_patches(matrix: Matrix, patches: int) -> Covariance:
+    """A delete-one jackknife is as noisy as a sample covariance of so many mocks."""
+    return Covariance(matrix, sample_errors(matrix, patches), patches, facts={"patches": patches})
 
 
 def jackknifed(matrix: Matrix) -> Covariance:

@@ -35,6 +35,7 @@ _OF_A_BOX = ("box", "centred", "redshift_space")
 class FileSource:
     section: CatalogSettings
     context: Context
+    patches: str | None = None  # a column of labels to read as well
 
     def __post_init__(self) -> None:
         path = self.section.path
@@ -138,7 +139,8 @@ class FileSource:
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift
         geometry, axis = self.context.geometry, self.context.axis
-        catalog = take(path, self._reading, opener=opener(self.context, mock)).catalog
+        how = replace(self._reading, patches=self.patches)
+        catalog = take(path, how, opener=opener(self.context, mock)).catalog
         if catalog.weights is not None and not self.context.settings.randoms.path:
             catalog = replace(catalog, description=f"{catalog.description} (not on drawn randoms)")
         if isinstance(geometry, Footprint):

@@ -129,7 +129,7 @@ class PoolReader:
             taken = take_spaced_rows(path, self.how, self.galaxies, _SPACED_ROWS)
             if taken is None:
                 return False
-            catalogs.append(self._placed(taken, None).catalog)
+            catalogs.append(self.placed(taken, None).catalog)
             readings.add((taken.catalog.weights is None, taken.idle))
         return len(readings) == 1 and are_alike(catalogs)
 
@@ -170,7 +170,7 @@ class PoolReader:
             for taken in take_in_pieces(path, self.how, self.galaxies, PIECE_ROWS):
                 first = first or taken
                 _require_same_reading(paths[0], first, path, taken)
-                piece = self._placed(taken, start if numbered else None)
+                piece = self.placed(taken, start if numbered else None)
                 catalog = _after(earlier, piece.catalog)
                 start += len(taken.kept)
                 points += len(catalog)
@@ -180,7 +180,7 @@ class PoolReader:
             name = paths[0] if len(paths) == 1 else self.files.name(mock)
             raise LincovError(f"{name}: no random is left after the cuts and in the geometry.")
 
-    def _placed(self, taken: Taken, first_row: int | None) -> Pool:
+    def placed(self, taken: Taken, first_row: int | None) -> Pool:
         """In the geometry. Only two tracers need the rows' numbers."""
         geometry, catalog = self.context.geometry, taken.catalog
         rows = None if first_row is None else first_row + np.flatnonzero(taken.kept)

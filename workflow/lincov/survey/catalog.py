@@ -21,6 +21,7 @@ class Catalog:
     dropped: how many bad rows of the file were left out.
     warnings: where the file may have been misread.
     bits: bitwise weights as integers of shape (N, words), or None. See PairWeights.
+    patches: (N,), the label of each point's jackknife patch, or None.
     """
 
     positions: NDArray[np.float64]
@@ -30,6 +31,7 @@ class Catalog:
     dropped: int = 0
     warnings: tuple[str, ...] = ()
     bits: NDArray[np.uint64] | None = None
+    patches: NDArray[Any] | None = None
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -42,6 +44,7 @@ class Catalog:
             weights=None if self.weights is None else self.weights[rows],
             velocities=None if self.velocities is None else self.velocities[rows],
             bits=None if self.bits is None else self.bits[rows],
+            patches=None if self.patches is None else self.patches[rows],
         )
 
     def pieces(self) -> Iterator["Catalog"]:

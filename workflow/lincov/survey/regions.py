@@ -107,11 +107,11 @@ class Patches:
             ):
                 cut(points[rows], weights[rows], share)
 
-        cut(_seen(randoms.positions, on_sky, box), weights, count)
+        cut(seen(randoms.positions, on_sky, box), weights, count)
         return cls(count, on_sky, box, np.array(planes))
 
     def of(self, positions: Floats) -> Labels:
-        points = _seen(positions, self.on_sky, self.box)
+        points = seen(positions, self.on_sky, self.box)
         labels, node = np.zeros((2, len(points)), np.int64)
         parts = np.full(len(points), self.count)
         for _ in range((self.count - 1).bit_length()):
@@ -127,7 +127,7 @@ def _along(points: Floats, normal: Floats) -> Floats:
     return points[:, 0] * normal[0] + points[:, 1] * normal[1] + points[:, 2] * normal[2]
 
 
-def _seen(positions: Floats, on_sky: bool, box: Floats | None) -> Floats:
+def seen(positions: Floats, on_sky: bool, box: Floats | None) -> Floats:
     if on_sky:
         return positions / np.maximum(np.linalg.norm(positions, axis=1, keepdims=True), 1e-300)
     return positions if box is None else np.mod(positions, box)

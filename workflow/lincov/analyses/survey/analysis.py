@@ -90,9 +90,8 @@ class SurveyAnalysis(_SemiAnalytic):
             if jackknife:
                 raise LincovError("jackknife: this section goes with data.")
             return None
-        if sample.its_mocks and "integrals" not in sample.settings.plain:
-            if jackknife:
-                raise LincovError("jackknife: beside mocks, this section goes with integrals.")
+        by_default = sample.settings.binning.s and not sample.its_mocks
+        if not (by_default or "integrals" in sample.settings.plain):
             return None
         _check_sample(sample)
         jackknife = jackknife or JackknifeSettings()
@@ -112,9 +111,9 @@ class SurveyAnalysis(_SemiAnalytic):
         return [SurveyRegions(regions) for regions in by_redshift_bin(parts)]
 
     def _integrand(self, smooth: bool) -> Integrand:
-        from lincov.analyses.survey.fit import survey_counts, survey_integrand
+        from lincov.analyses.survey.fit import survey_integrand
 
-        return survey_integrand(self.kind, self.stage.integrals, survey_counts(self.kind), smooth)
+        return survey_integrand(self.kind, self.stage.integrals, self.kind.stored(), smooth)
 
     def fit(self) -> "SurveyFit":
         from lincov.analyses.survey.fit import SurveyFit
@@ -171,19 +170,16 @@ class SurveyRegions(_SemiAnalytic):
 
 
 def _check_sample(sample: Sample) -> None:
-    settings, sizes = sample.settings, sample.randoms
-    analysis = settings.analysis
+    settings, analysis = sample.settings, sample.settings.analysis
     if not settings.binning.s:
-        raise LincovError("binning: a semi-analytic covariance needs binning.s.")
+        raise LincovError(
+            "integrals: a semi-analytic covariance needs binning.s. Without this section, the "
+            "covariance of wp or w(theta) is the jackknife's."
+        )
     if not sample.its_mocks and (
         len(analysis.rebin) > 1 or analysis.wedges or analysis.derivatives
     ):
         raise LincovError(
             "A campaign with data and no mocks has one analysis.rebin, no analysis.wedges (see "
             "integrals.mu_bins) and no analysis.derivatives."
-        )
-    if sizes.full_count or not 1 <= sizes.m / min(sizes.ma, 1) <= 1e5:
-        raise LincovError(
-            "randoms: the data's jackknife needs an m from 1 to 100,000. Without mocks there is "
-            "no full_count."
         )

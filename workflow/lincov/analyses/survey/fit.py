@@ -25,7 +25,6 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Rebinning, Statistic, wedge_bins
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.sources.sample import Sample
-from lincov.store.count_file import load_measurement
 from lincov.store.measurement import Measurement
 
 _OTHER_DENSITY, _OTHER_XI = 0.1, 3.0
@@ -55,16 +54,6 @@ def bins_basis(sample: Sample, integrals: Integrals) -> tuple[Rebinning, Statist
     return replace(sample.rebinnings[0], columns=fine // coarse), wedge_bins(coarse)
 
 
-def survey_counts(kind: RegionCounts) -> Measurement:
-    sample = kind.sample
-    path = sample.store.path(0, sample.tag(0), kind.suffix)
-    if not path.exists():
-        raise LincovError(
-            f"{sample.settings.output} has no counts for these settings. `lincov run` counts them."
-        )
-    return load_measurement(path)
-
-
 def survey_integrand(
     kind: RegionCounts, integrals: Integrals, counts: Measurement, smooth: bool
 ) -> TwoPointIntegrand:
@@ -85,7 +74,7 @@ class SurveyFit(SurveyCovariance):
         sample = self.sample = kind.sample
         self.kind = kind
         self.integrals, self.tracers = stage.integrals, len(sample.tracers)
-        self.counts = survey_counts(kind)
+        self.counts = kind.stored()
         used = stage.for_results()
         self._outdated, smooth = used is not stage, used.earlier is not None
         self.integrand = survey_integrand(kind, self.integrals, self.counts, smooth)

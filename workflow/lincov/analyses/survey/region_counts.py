@@ -3,25 +3,26 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from lincov.analyses.semi_analytic.some_randoms import shifted_available, some_randoms
 from lincov.errors import LincovError
-from lincov.estimators.jackknife import RegionCount, RegionTerms
+from lincov.estimators.jackknife import RegionCount, RegionTerms, require_room
 from lincov.measuring.kind import Kind, Yardstick
 from lincov.measuring.mock import Mock
 from lincov.settings.sections import given
 from lincov.sources.drawing_randoms import share_available
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
+from lincov.store.count_file import load_measurement
 from lincov.store.fingerprints import digest
 from lincov.store.measurement import Count, Measurement, count_names
 from lincov.survey.catalog import Catalog
 from lincov.survey.regions import Boxes, Patches, Pixels, Regions
 
 _SAMPLE = 500_000  # randoms, from which the regions are drawn up
-_MOST_VALUES = 3e7
 
 
 @dataclass(frozen=True)
@@ -29,14 +30,25 @@ class JackknifeSettings:
     patches: int | None = None
     nside: int | None = None
     boxes: int | Sequence[int] | None = None
+    column: str | None = None
 
     def check(self, sample: Sample) -> None:
         if len(given(self)) > 1:
-            raise LincovError("jackknife: give one of patches, nside and boxes.")
+            raise LincovError("jackknife: give one of patches, nside, boxes and column.")
         if self.nside and sample.geometry.periodic:
             raise LincovError("jackknife.nside: a periodic box has no sky. Use boxes or patches.")
         if self.nside and self.nside & (self.nside - 1):
             raise LincovError(f"jackknife.nside: {self.nside} is not a power of 2.")
+        if self.boxes and sample.binning.mode == "theta":
+            raise LincovError("jackknife.boxes: bins of theta use no distances. Use patches.")
+        if self.column and sample.settings.catalog.source != "files":
+            raise LincovError("jackknife.column: generated data have no columns. Use patches.")
+        sizes = sample.randoms
+        if sizes.full_count or not 1 <= sizes.m / min(sizes.ma, 1) <= 1e5:
+            raise LincovError(
+                "randoms: the data's jackknife needs an m from 1 to 100,000. Without mocks there "
+                "is no full_count."
+            )
 
 
 class RegionCounts(Kind):
@@ -59,21 +71,39 @@ class RegionCounts(Kind):
     def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
         return super().forecast(yardstick)[0], 100 * yardstick.full_bytes
 
+    @property
+    def path(self) -> Path:
+        return self.sample.store.path(0, self.sample.tag(0), self.suffix)
+
+    def stored(self) -> Measurement:
+        if not self.path.exists():
+            raise LincovError(
+                f"{self.sample.settings.output} has no counts for these settings. `lincov run` "
+                "counts them."
+            )
+        return load_measurement(self.path)
+
     def regions(self) -> Regions:
         return _regions(self.sample, self.section)
 
     def count(self, mock: Mock) -> dict[str, Count]:
         shot = np.array([tracer.squares / tracer.total**2 for tracer in mock.data])
-        return _count_by_region(mock, self.regions()) | {"shot": Count(shot, 1)}
+        regions = mock.counter.team.everyone(self.regions)
+        return _count_by_region(mock, regions) | {"shot": Count(shot, 1)}
 
 
 def _regions(sample: Sample, section: JackknifeSettings) -> Regions:
+    if section.column:
+        from lincov.analyses.survey.from_column import patches_from_column
+
+        return patches_from_column(sample, section.column)
     box = None if sample.box is None else np.array(sample.box)
     drawn = [some_randoms(sample, t, _SAMPLE, Role.REGIONS) for t in range(len(sample.tracers))]
     if section.nside:
         return Pixels.over(drawn, section.nside)
     if section.boxes is None:
-        return Patches.of_randoms(drawn[0], section.patches or 100, not sample.is_rectangular, box)
+        on_sky = sample.binning.mode == "theta" or not sample.is_rectangular
+        return Patches.of_randoms(drawn[0], section.patches or 100, on_sky, box)
     divisions = np.broadcast_to(section.boxes, 3).tolist()
     positions = np.concatenate([randoms.positions for randoms in drawn])
     low, sides = positions.min(axis=0), np.ptp(positions, axis=0)
@@ -89,11 +119,7 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
 
     sample, data, preview = mock.sample, mock.catalogs, mock.dd.preview
     counter, team = mock.counter.counter, mock.counter.team
-    if regions.count * np.prod(counter.binning.shape) > _MOST_VALUES:
-        raise LincovError(
-            f"jackknife: {regions.count:,} regions of {np.prod(counter.binning.shape):,} bins are "
-            f"more than {_MOST_VALUES:,.0f} values. Use fewer of either."
-        )
+    require_room(regions.count, counter.binning.shape)
 
     def index(catalog: Catalog) -> Regional:
         return index_regions(counter, catalog, regions.of(catalog.positions), regions.count)

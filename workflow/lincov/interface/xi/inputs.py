@@ -17,6 +17,7 @@ from lincov.interface.xi.unused import unused_in_reading
 from lincov.measuring.single import Catalogs, without_shared_randoms
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import coverage_warnings, require_span
+from lincov.survey.labels import labels_of_parts, with_labels
 
 
 def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], list[str]]:
@@ -29,6 +30,7 @@ def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], lis
         length_unit=options.length_unit,
         h=options.hubble,
         drop_bad_rows=options.drop_bad_rows,
+        patches=options.jackknife if isinstance(options.jackknife, str) else None,
     )
     of_data = replace(
         common, columns=columns, weight=options.weight, cuts=cuts, angle_unit=options.angle_unit
@@ -55,6 +57,8 @@ def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], lis
             reader.read(randoms, of_randoms, galaxies) if randoms else None,
             reader.read(shifted, of_randoms, galaxies) if shifted else None,
         )
+        if options.labels is not None and not tracers:
+            tracer = replace(tracer, data=with_labels(tracer.data, options.labels, "data"))
         tracers.append(tracer)
         if options.footprint and tracer.data.weights is not None:
             reader.notes.append("The data's weights do not apply to the map of --footprint.")
@@ -94,6 +98,7 @@ class _Reader:
                 np.concatenate([part.positions for part in parts]),
                 np.concatenate(weights) if weights else None,
                 description=parts[0].description,
+                patches=labels_of_parts(parts),
             )
         if self.box:
             with about(name):

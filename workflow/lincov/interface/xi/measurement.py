@@ -12,6 +12,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.histograms import Histograms
 from lincov.interface.xi.factorised import check_factorised, integrated, take_factorised
 from lincov.interface.xi.inputs import read_tracers
+from lincov.interface.xi.jackknife import Jackknife, check_jackknife, patch_counter
 from lincov.interface.xi.options import XiOptions
 from lincov.interface.xi.unused import unused_in_counting
 from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
@@ -27,6 +28,7 @@ class Counted:
     counter: PairCounter
     seconds: float
     histograms: Histograms | None  # with factorised randoms
+    jackknife: Jackknife | None
 
 
 def count_xi(
@@ -34,6 +36,7 @@ def count_xi(
 ) -> Counted:
     """``say`` gets the lines on what was read, and the warnings, as soon as they are known."""
     options.check()
+    check_jackknife(options)
     if options.method == "factorised":
         check_factorised(options, binning, team.size)
     box = options.box and (options.box[0] if len(options.box) == 1 else options.box)
@@ -49,8 +52,13 @@ def count_xi(
         say(warnings)
     else:
         how = RandomPairs(options.method, options.split, options.dilution, options.subsets_seed)
-        single = measure(tracers, TeamCounter(counter, team), how)
-    return Counted(single, tracers[0], counter, time.perf_counter() - start, histograms)
+        shared = TeamCounter(counter, team)
+        if options.jackknife is not None or options.labelled:
+            shared, lines = team.everyone(lambda: patch_counter(options, tracers, counter, team))
+            say(lines)
+        single = measure(tracers, shared, how)
+    seconds, jackknife = time.perf_counter() - start, Jackknife.of(single, options.estimator)
+    return Counted(single, tracers[0], counter, seconds, histograms, jackknife)
 
 
 def empty_bins_warning(xi: Floats, binning: Binning) -> list[str]:

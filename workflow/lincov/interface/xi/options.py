@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from lincov.catalogs.cuts import Cut, coordinate_role
 from lincov.catalogs.selection import Columns
 from lincov.errors import LincovError
@@ -50,6 +52,10 @@ class XiOptions:
     subtract_bias: bool = False
     accuracy: float | None = None
     cost: float | None = None
+    # A number of patches, or the column of their labels; or else the catalogues have the labels.
+    jackknife: int | str | None = None
+    labelled: bool = False
+    labels: ArrayLike | None = None  # of the data, in place of their own
 
     @property
     def line_of_sight(self) -> str:

@@ -11,11 +11,13 @@ from lincov.estimators.statistics import Statistic
 from lincov.exchange.pycorr import write_pycorr
 from lincov.exchange.single_files import write_single
 from lincov.files import remove_files
+from lincov.interface.xi.jackknife import Jackknife
 from lincov.interface.xi.measurement import empty_bins_warning
 from lincov.measuring.single import Single
 from lincov.settings.schema import Plain
 
 _RESULTS = r"counts\.h5|xi\.(txt|png)|xi_2d\.(csv|png)|pycorr\.npy|randoms_(theory|covariance)\.txt"
+_RESULTS += r"|jackknife_(covariance|xi)\.txt"
 _INTEGRATED = r"omega_m_[-+.\de]+(_k_[-+.\de]+)?_(s|smu|rppi)"
 
 
@@ -50,6 +52,7 @@ def write_measurement(
     notes: list[str],
     title: str | None,
     bias: Floats | float = 0,
+    jackknife: Jackknife | None = None,
 ) -> list[Path]:
     """``options`` are recorded. ``frame`` is the line of sight and the box.
 
@@ -60,7 +63,9 @@ def write_measurement(
     for warning in empty_bins_warning(xi, single.binning):
         print(warning, file=sys.stderr)
         notes = [*notes, warning]
-    paths = write_single(folder, single, xi, statistic, notes, options)
+    errors = jackknife.errors(statistic) if jackknife else {}
+    paths = write_single(folder, single, xi, statistic, notes, options, errors)
+    paths += jackknife.write(folder, statistic) if jackknife else []
     paths.append(folder / "pycorr.npy")
     write_pycorr(paths[-1], single, *frame, estimator)
     if estimator == "hamilton":
@@ -70,7 +75,7 @@ def write_measurement(
         from lincov.report.single_figure import plot_plane, plot_single
 
         paths.append(folder / "xi.png")
-        plot_single(paths[-1], edges, statistic, xi, title)
+        plot_single(paths[-1], edges, statistic, xi, title, list(errors.values()))
         if len(single.binning.edges) == 2:
             paths.append(folder / "xi_2d.png")
             plot_plane(paths[-1], single.binning, xi, title)

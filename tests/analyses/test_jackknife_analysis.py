@@ -1,0 +1,139 @@
+"""Campaigns whose covariance is the survey's jackknife."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from campaigns import DATA, call, counted, record_of, settings, write
+from lincov import LincovError, correlation_function, open_results
+from lincov.analyses.campaign import make_campaign
+
+RP = {"rp": {"min": 2, "max": 10, "width": 2}, "pi": {"max": 20, "width": 10}}
+THETA = {"theta": {"min": 0.1, "max": 0.5, "width": 0.1}}
+SLAB = settings(DATA, binning=RP, analysis={"rebin": [1, 2]}, integrals=None)
+FILES = {
+    "output": "out",
+    "data": {"path": "data_a.npy"},
+    "randoms": {"path": "randoms_a.npy", "m": 1},
+    "cosmology": {"omega_m": 0.3},
+    "binning": THETA,
+    "jackknife": {"column": "patch"},
+}
+
+
+def write_field(name, seed, size, ra=0, labelled=True):
+    """Twelve patches, numbered from 1."""
+    table = np.random.default_rng(seed).uniform([0, 0, 0.1], [8, 6, 0.14], (size, 3)).T
+    columns = {"ra": table[0] + ra, "dec": table[1], "redshift": table[2], "weight": 9 * table[2]}
+    if labelled:
+        columns["patch"] = (3 * (table[0] // 2) + table[1] // 2 + 1).astype(int)
+    np.save(name, np.rec.fromarrays(list(columns.values()), names=list(columns)))
+
+
+def result_of(given, **choice):
+    counted(given).build_results()
+    return open_results("out").select(**choice)
+
+
+@pytest.mark.parametrize("labelled", [True, False], ids=["both", "galaxies-alone"])
+def test_a_column_gives_the_covariance_of_a_single_measurement(scratch, labelled):
+    write_field("data_a.npy", 1, 1500)
+    write_field("randoms_a.npy", 2, 1500, labelled=labelled)
+    result = result_of(FILES)
+    single = correlation_function(
+        "data_a.npy", "randoms_a.npy", mode="theta", edges=result.s_edges, jackknife="patch"
+    )
+    assert (result.estimate, result.statistic) == ("jackknife", "w")
+    np.testing.assert_allclose(result.observed, single.xi, atol=1e-10)
+    np.testing.assert_allclose(result.covariance(), single.covariance(), rtol=1e-7)
+    # Hartlap's factor for 12 patches, follows a cut of scales.
+    for part, size in ((result, 4), (result.select(s_range=(0.3, None)), 2)):
+        product = part.precision() @ part.covariance()
+        np.testing.assert_allclose(product, np.eye(size) * (12 - size - 2) / 11, atol=1e-9)
+
+
+def test_regions_together_are_weighted_by_their_pairs(scratch, undrawn):
+    """Two regions with the same points have the xi of one, and half its variance."""
+    for name, ra in (("a", 0), ("b", 40)):
+        write_field(f"data_{name}.npy", 1, 1500, ra)
+        write_field(f"randoms_{name}.npy", 2, 1500, ra)
+    paths = {"data__path": "data_{region}.npy", "randoms__path": "randoms_{region}.npy"}
+    given = settings(FILES, regions=["a", "b"], binning=RP, **paths)
+    both, one = result_of(given), open_results("out").select(region="a")
+    np.testing.assert_allclose(both.observed, one.observed, atol=1e-8)
+    # Leaving a patch out changes RR a little, so the two are not exactly in proportion.
+    np.testing.assert_allclose(both.sigma() ** 2, one.sigma() ** 2 / 2, rtol=0.03)
+    assert both.named(None).mocks == 23
+    make_campaign(given).build_report()
+    assert "24 patches" in Path("out/report.html").read_text()
+
+
+def test_wp_of_a_slab_has_its_shot_noise_a_report_and_an_export(scratch, undrawn):
+    result = result_of(SLAB)
+    campaign = make_campaign(SLAB)
+    campaign.build_report()
+    record = json.loads(Path("out/validation.json").read_text())
+    assert (record["verdict"]["status"], record["verdict"]["safe_rebin"]) == ("caution", 1)
+    # Poisson pairs in two bins of pi. The slab's faces take a tenth of them.
+    pairs = 0.9 * 2560 * 1e-3 * np.pi * np.diff(result.s_edges**2) * 20 / 2
+    expected = 2 * 20**2 / pairs * (1 + 3 / 5)
+    assert np.mean(result.sigma() ** 2 / expected) == pytest.approx(1, abs=4 * (2 / 39 / 4) ** 0.5)
+    call("export", write(SLAB), "--rebin", 2, "--parameters", 1, "--output", "export")
+    coarse = open_results("out").select(rebin=2)
+    np.testing.assert_allclose(np.loadtxt("export/covariance.txt"), coarse.corrected_covariance(1))
+    with pytest.raises(SystemExit, match="only as it was counted"):
+        call("export", "campaign.yaml", "--m", 50)
+
+
+@pytest.mark.parametrize(
+    ("jackknife", "failed", "status"),
+    [
+        ({"patches": 4}, ["rebin_1/inverse", "rebin_2/inverse"], "fail"),
+        ({"patches": 6}, ["rebin_1/inverse"], "caution"),
+        ({"boxes": [1, 14, 14]}, ["borders"], "caution"),
+    ],
+)
+def test_too_few_patches_or_too_small_ones_fail_a_check(scratch, jackknife, failed, status):
+    record = record_of(counted(settings(SLAB, jackknife=jackknife)))
+    assert [check["name"] for check in record["checks"] if check["status"] == "fail"] == failed
+    assert record["verdict"]["status"] == status
+    if "rebin_1/inverse" in failed:
+        with pytest.raises(LincovError, match="4 bins need more than 6 patches"):
+            open_results("out").select().precision()
+
+
+@pytest.mark.parametrize(("density", "status"), [(1e-3, "pass"), (2.5e-4, "fail")])
+def test_beside_mocks_it_is_a_further_estimate_that_they_test(scratch, unfitted, density, status):
+    mocks = {"source": "poisson", "count": 20, "density": 1e-3}
+    changes = {"method": "sample", "randoms__m": 2, "data__density": density}
+    record = record_of(counted(settings(SLAB, mocks=mocks, **changes)))
+    result = open_results("out").select()
+    assert (result.estimate, result.estimates[-1]) == ("sample", "jackknife")
+    assert record["jackknife"]["verdict"]["status"] == status
+
+
+def test_the_semi_analytic_covariance_takes_its_patches_from_a_column_too(scratch):
+    write_field("data_a.npy", 1, 1500)
+    write_field("randoms_a.npy", 2, 1500)
+    binning = {"s": {"min": 0, "max": 10, "width": 5}, "mu_bins": 4}
+    campaign = make_campaign(settings(FILES, binning=binning))
+    ((kind,),) = (analysis.kinds for analysis in campaign.analyses)
+    randoms = campaign.samples[0].random_sources[0].pool("path", 0)
+    assert campaign.analyses[0].name == "semi_analytic"
+    assert (kind.regions().of(randoms.positions) == np.load("randoms_a.npy")["patch"] - 1).all()
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (settings(SLAB, integrals={"n_eff": 10}), "Without this section"),
+        (settings(SLAB, jackknife={"column": "patch"}), "generated data have no columns"),
+        (settings(FILES, jackknife__patches=5), "give one of"),
+        (settings(FILES, jackknife={"boxes": 3}), "no distances"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(given, message):
+    with pytest.raises(LincovError, match=message):
+        make_campaign(given)

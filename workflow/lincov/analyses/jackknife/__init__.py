@@ -1,0 +1,1 @@
+"""The covariance of one survey from its jackknife alone."""

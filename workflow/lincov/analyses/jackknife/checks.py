@@ -1,0 +1,110 @@
+"""The checks and the verdict of a jackknife."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import stats
+
+from lincov.estimators.delete_one import LEAST_EVEN, MOST_ACROSS, Layout
+from lincov.report.verdict import (
+    CAUTION,
+    FAIL,
+    LEVEL,
+    PASS,
+    Check,
+    Topic,
+    Verdict,
+    not_run,
+    status_of,
+)
+from lincov.results.result import Result
+
+# The jackknife is an approximation, so its errors may differ from the mocks' by this factor.
+_LEEWAY = 1.15
+_AGAINST_MOCKS = "mocks", "The error that differs most from the mocks', over theirs"
+
+
+def checks_of(results: Sequence[Result], layout: Layout) -> list[Check]:
+    """``results`` go by rebinning, the finest first, and ``layout`` is that of the finest."""
+    even, across = layout.effective / layout.count, float(layout.across.max())
+    lacking = int(np.count_nonzero((layout.shares == 0) & (layout.galaxies > 0)))
+    rows = [
+        ("borders", "The largest share of a bin's pairs that cross a border", across),
+        ("even", "What the patches are worth in equal ones, over their number", even),
+        ("randoms", "Patches with galaxies and no randoms", lacking),
+    ]
+    limits = [
+        (f"at most {MOST_ACROSS:g}", across <= MOST_ACROSS),
+        (f"at least {LEAST_EVEN:g}", even >= LEAST_EVEN),
+        ("none", not lacking),
+    ]
+    checks = [
+        Check(name, value, expected, status_of(passed), Topic.AGREEMENT, title)
+        for (name, title, value), (expected, passed) in zip(rows, limits, strict=True)
+    ]
+    return [*checks, *map(_inversion, results), _against_mocks(results[0])]
+
+
+def _inversion(result: Result) -> Check:
+    own, name = result.named("jackknife"), f"rebin_{result.rebin}/inverse"
+    status = status_of(not isinstance(own.precision, str))
+    title = f"rebin_{result.rebin}: it can be inverted with so many equal patches"
+    expected = f"more than {len(own.matrix) + 2}, and a positive definite matrix"
+    return Check(name, own.mocks, expected, status, Topic.INVERSION, title)
+
+
+def mocks_errors(result: Result) -> np.ndarray | None:
+    """Those of the campaign's own estimate, where that is from mocks."""
+    if len(result.mocks) < 2 or result.usable().estimate == "jackknife":
+        return None
+    errors = result.usable().sigma()
+    return errors if (errors > 0).all() else None
+
+
+def _against_mocks(result: Result) -> Check:
+    """Each ratio of variances follows an F distribution, if the data are like the mocks."""
+    if (theirs := mocks_errors(result)) is None:
+        return not_run(*_AGAINST_MOCKS, Topic.AGREEMENT, "add `mocks` to the campaign")
+    ratios = result.sigma("jackknife") / theirs
+    freedom = (result.named("jackknife").mocks or 2) - 1, len(result.mocks) - 1
+    tail = LEVEL / (2 * len(ratios))
+    low, high = np.sqrt(stats.f.ppf([tail, 1 - tail], *freedom)) * [1 / _LEEWAY, _LEEWAY]
+    worst = ratios[np.argmax(np.maximum(ratios / high, low / np.maximum(ratios, 1e-300)))]
+    name, title = _AGAINST_MOCKS
+    status = status_of(bool(low <= worst <= high))
+    return Check(name, float(worst), f"{low:.2f} to {high:.2f}", status, Topic.AGREEMENT, title)
+
+
+def verdict_of(
+    results: Sequence[Result], layout: Layout, checks: Sequence[Check], warnings: Sequence[str]
+) -> Verdict:
+    """``warnings`` are those of the input."""
+    finest, status = results[0], {check.name: check.status for check in checks}
+    safe = next((r.rebin for r in results if status[f"rebin_{r.rebin}/inverse"] == PASS), None)
+    doubts = [*layout.warnings(finest.s_edges, finest.separation), *warnings]
+    details = [f"Each error bar is itself uncertain by {layout.error_of_errors:.0%}.", *doubts]
+    if status["mocks"] == FAIL:
+        summary = "Do not use the jackknife: its errors differ from the mocks' beyond their noise."
+        cure = (
+            "Either the patches are too small for these scales, or the mocks are unlike the data."
+        )
+        return Verdict(FAIL, summary, [cure, *details], safe)
+    if safe is None:
+        own = results[-1].named("jackknife")
+        summary = "The jackknife gives error bars, but its matrix must not be inverted whole."
+        cure = "Fit fewer bins, with analysis.rebin or a cut of scales, or use more patches."
+        return Verdict(FAIL, summary, [str(own.precision), cure, *details], None)
+    if status["mocks"] != PASS:
+        details.append("It has not been compared with mocks. For that, add `mocks`.")
+    if (limit := layout.trusted_below(finest.s_edges)) is not None:
+        where = f"{finest.separation} = {limit:.3g} {finest.unit}"
+        if limit == finest.s_edges[0]:
+            summary = f"Do not use the jackknife: its patches are too small already at {where}."
+            return Verdict(FAIL, summary, details, None)
+        summary = f"The jackknife in rebin_{safe} can be used below {where}, with care."
+        return Verdict(CAUTION, summary, details, safe)
+    if doubts or status["mocks"] != PASS:
+        return Verdict(
+            CAUTION, f"The jackknife in rebin_{safe} can be used, with care.", details, safe
+        )
+    return Verdict(PASS, f"The jackknife in rebin_{safe} can go into a likelihood.", details, safe)

@@ -1,0 +1,70 @@
+"""A counter that keeps the pairs of each jackknife patch beside their sum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from lincov.counting.pairs import Indexed, PairCounter
+from lincov.counting.pairwise.angular import AngularWeights
+from lincov.counting.regions import Regional, count_regions, index_regions
+from lincov.estimators.jackknife import RegionCount, require_room
+from lincov.measuring.team import Team
+from lincov.measuring.team_counter import TeamCounter
+from lincov.store.measurement import Count
+from lincov.survey.catalog import Catalog
+from lincov.survey.regions import Labels
+
+
+@dataclass(frozen=True, eq=False)
+class PatchCount(Count):
+    patches: RegionCount
+
+    def __add__(self, other: Count) -> "PatchCount":
+        assert isinstance(other, PatchCount)
+        one, two = self.patches, other.patches
+        both = RegionCount(one.pairs + two.pairs, one.norms + two.norms)
+        return PatchCount(self.pairs + other.pairs, self.norm + other.norm, both)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ByPatch(Indexed):
+    regional: Regional
+    catalog: Catalog
+
+
+class PatchCounter(TeamCounter):
+    """Its counts are PatchCounts. ``labels_of`` numbers a catalogue's points below ``patches``."""
+
+    def __init__(
+        self, counter: PairCounter, team: Team, labels_of: Callable[[Catalog], Labels], patches: int
+    ) -> None:
+        require_room(patches, counter.binning.shape)
+        super().__init__(counter, team)
+        self._labels_of, self._patches = labels_of, patches
+
+    def index(self, catalog: Catalog) -> Indexed:
+        regional = index_regions(self.counter, catalog, self._labels_of(catalog), self._patches)
+        return _ByPatch(**vars(regional.indexed), regional=regional, catalog=catalog)
+
+    def count(
+        self,
+        one: Indexed,
+        two: Indexed,
+        angular: AngularWeights | None = None,
+        by_separation: bool = False,
+    ) -> Count:
+        assert isinstance(one, _ByPatch)
+        assert isinstance(two, _ByPatch)
+        if by_separation:  # mean separations are those of the whole survey
+            first = super().index(one.catalog)
+            second = first if two is one else super().index(two.catalog)
+            return super().count(first, second, angular, by_separation)
+        start, share = self.clock(), (self.team.rank, self.team.size)
+        partner = None if two is one else two.regional
+        pairs, norms = count_regions(self.counter, one.regional, partner, share, angular)
+        pairs = self.team.add(pairs)
+        self.seconds += self.clock() - start
+        inside, across = pairs.sum(axis=1)
+        # A pair across a border is there for both of its patches.
+        whole = inside + (across // 2 if pairs.dtype.kind == "i" else across / 2)
+        patches = RegionCount(pairs.reshape(*pairs.shape[:3], -1), norms)
+        return PatchCount(whole, float(norms[0].sum() + norms[1].sum() / 2), patches)
