@@ -1,6 +1,6 @@
 """How long the report of a finished campaign takes, and its figures against matplotlib's own way.
 
-    python benchmarks/report.py config/demo.yaml    # after `lincov run config/demo.yaml`
+python benchmarks/report.py config/demo.yaml    # after `lincov run config/demo.yaml`
 """
 
 import io
