@@ -69,6 +69,12 @@ def test_the_python_example_runs(scratch):
     np.testing.assert_allclose(names["precision"] @ names["covariance"], np.eye(10), atol=0.1)
 
 
+def test_the_examples_of_pair_weights_run():
+    exec("".join(blocks("pair-weights.md", "python")), names := {})
+    assert np.abs(names["measured"].multipoles([0])).max() < 0.1  # the points are unclustered
+    assert (names["table"]["s_mean"] > names["table"]["s"]).all()
+
+
 def test_the_way_from_fits_mocks_to_a_likelihood(scratch):
     """The page's own campaign, command and code, on a few small mocks."""
     random, mocks = np.random.default_rng(1), 3

@@ -61,7 +61,8 @@ def _work(words: Namespace, team: Team) -> None:
                 print(line, flush=True)
 
     say(unused_in_binning(words, binning.mode))
-    if not words.data2 and any(ell % 2 for ell in words.multipoles or ()):
+    symmetric = not words.data2 and words.los != "firstpoint"
+    if symmetric and any(ell % 2 for ell in words.multipoles or ()):
         say(["Warning: the odd --multipoles of one tracer are 0 by symmetry. Give --data2."])
     counted = count_xi(options, binning, team, say)
     if team.rank:

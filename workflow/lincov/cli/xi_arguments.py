@@ -72,9 +72,11 @@ def add_xi_arguments(parser: ArgumentParser) -> None:
     add("--signed", action="store_true", help="keep the sign of mu or pi, with N bins on each side")
     add(
         "--los",
-        choices=["x", "y", "z", "midpoint", "bisector"],
+        choices=["x", "y", "z", "midpoint", "bisector", "firstpoint"],
         help="default: midpoint; z in a box",
     )
+    add("--mean-separations", action="store_true", help="give the pairs' mean beside each centre")
+    _add_pair_weights(parser)
 
     add = _add_estimator(parser)
     add(
@@ -161,6 +163,27 @@ def _add_bins(parser: ArgumentParser, modes: list[str], stored: bool) -> Callabl
         help="default: 0 2 4, as far as the mu bins hold them",
     )
     return add
+
+
+def _add_pair_weights(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("fibre assignment").add_argument
+    add("--theta-min", type=float, metavar="DEGREES", help="leave closer pairs out of every count")
+    add("--rp-min", type=float, metavar="RP", help="likewise across the line of sight, in Mpc/h")
+    add("--bits", nargs="*", metavar="COLUMN", help="bitwise weights; default column: BITWEIGHTS")
+    add("--realisations", type=int, metavar="N", help="the bits plus the offset; default: 129")
+    add("--offset", type=int, metavar="N", help="0 if a bit is the real assignment; default: 1")
+    add("--normalisation", choices=["total", "counter"], help="default: total; DESI's is counter")
+    add(
+        "--angular-weights",
+        type=home_path,
+        nargs="+",
+        metavar="FILE",
+        help="theta in degrees and weight: one table, or those of DD, DR and (two tracers) RD",
+    )
+    add("--parent", type=home_path, metavar="FILE", help="all targets, to measure angular weights")
+    add("--fibred", type=home_path, metavar="FILE", help="those with a fibre; default: the data")
+    add("--parent2", type=home_path, metavar="FILE")
+    add("--fibred2", type=home_path, metavar="FILE")
 
 
 def _add_estimator(parser: ArgumentParser) -> Callable[..., object]:

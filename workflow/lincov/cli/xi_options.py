@@ -14,6 +14,7 @@ from lincov.interface.xi.options import XiOptions
 from lincov.settings.sections import given
 
 _MU_BINS, _PI = 20, (80, 40)
+_BITS = "BITWEIGHTS"
 
 
 def binning_of(options: Namespace) -> Binning:
@@ -44,7 +45,10 @@ def _count(option: str, value: float) -> int:
 def xi_options(words: Namespace) -> XiOptions:
     names = {field.name for field in fields(XiOptions)}
     values = {key: value for key, value in given(words).items() if key in names}
-    values |= {key: [values[key]] for key in ("data", "data2") if key in values}
+    single_files = ("data", "data2", "parent", "parent2", "fibred", "fibred2")
+    values |= {key: [values[key]] for key in single_files if key in values}
+    if words.bits is not None:
+        values["bits"] = [int(name) if name.isdigit() else name for name in words.bits] or _BITS
     values |= {key: _columns(values[key]) for key in ("columns", "random_columns") if key in values}
     return XiOptions(**values, cuts=_cuts(words))
 

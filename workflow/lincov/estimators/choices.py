@@ -6,6 +6,7 @@ import numpy as np
 
 from lincov.counting.binning import Binning
 from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.volumes import volumes_beyond
 
 # From the normalised terms, and the product of D1R2 and R1D2: a numerator and a denominator.
 _Ratio = Callable[[Terms, Floats], tuple[Floats, Floats]]
@@ -23,8 +24,12 @@ def estimate(name: str, dd: Floats, dr: Floats, rd: Floats, ss: Floats, rr: Floa
     return np.divide(above, below, out=np.full(below.shape, np.nan), where=below > 0)
 
 
-def periodic_pair_fraction(binning: Binning, volume: float) -> Floats:
+def periodic_pair_fraction(binning: Binning, volume: float, rp_min: float = 0) -> Floats:
     """The share of all pairs in each bin, for uniform points in a periodic box: analytic RR."""
+    if rp_min:
+        shares = volumes_beyond(binning, rp_min) / volume
+        # Where the cut only touches a bin, rounding would leave it a volume, and xi would be -1.
+        return np.where(shares > 1e-12 * periodic_pair_fraction(binning, volume), shares, 0)
     first = binning.edges[0]
     if binning.mode == "s":
         return 4 / 3 * np.pi * np.diff(first**3) / volume

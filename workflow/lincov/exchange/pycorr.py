@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from lincov.counting.binning import Binning
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.signs import follows_first_point
 from lincov.files import write_atomically
 from lincov.measuring.single import Single
+from lincov.measuring.team_counter import kind_of
 from lincov.store.measurement import Count, Measurement
 
 # pycorr lacks Hamilton's estimator. The counts are the same, so it gets the default.
@@ -18,39 +21,68 @@ _ESTIMATORS = {"natural": "natural", "davis-peebles": "davispeebles"}
 def write_pycorr(path: Path, single: Single, los: str, box: Any, estimator: str = "") -> None:
     state: dict[str, Any] = {"name": _ESTIMATORS.get(estimator, "landyszalay")}
     for name, count in single.counts.items():
-        state[name] = _count_state(count, single.binning) | {
-            "autocorr": single.auto and name[0] == name[2],
-            "size1": single.sizes[name[:2]],
-            "size2": single.sizes[name[2:]],
-            "los_type": "midpoint" if los == "bisector" else los,
-            "boxsize": None if box is None else np.array(box, dtype=np.float64),
-            "attrs": {"line_of_sight": los, "randoms": single.description},
-        }
+        means = single.means_of(name) if name in single.by_separation else None
+        auto = single.auto and name[0] == name[2]
+        state[name] = (
+            _count_state(count, single.binning, means)
+            | _pair_state(single, name)
+            | {
+                "autocorr": auto,
+                "is_reversible": auto or not follows_first_point(single.binning, los),
+                "size1": single.sizes[name[:2]],
+                "size2": single.sizes[name[2:]],
+                "los_type": "midpoint" if los == "bisector" else los,
+                "boxsize": None if box is None else np.array(box, dtype=np.float64),
+                "attrs": {"line_of_sight": los, "randoms": single.description},
+            }
+        )
     memory = io.BytesIO()
     np.save(memory, np.array(state, dtype=object))
     write_atomically(path, memory.getvalue())
 
 
-def _count_state(count: Count, binning: Binning) -> dict[str, Any]:
+def _pair_state(single: Single, name: str) -> dict[str, Any]:
+    """The cuts and weights of one count. They are a record: pycorr does not apply them again."""
+    rules, scheme = single.rules, single.rules.bitwise
+    cuts = {"theta": (float(rules.theta_min), 180.0), "rp": (float(rules.rp_min), np.inf)}
+    weights, curve = {}, None
+    if single.with_bits & {name[:2], name[2:]}:
+        weights = {
+            "nrealizations": int(scheme.realisations),
+            "noffset": int(scheme.offset),
+            "nalways": single.always,
+            "default_value": 0.0,
+            "normalization": scheme.normalisation,
+            "correction": None,
+        }
+    if table := single.angular.get(kind_of(name)):
+        curve = np.cos(np.radians(table.theta[::-1])), table.weights[::-1].copy()
+    return {
+        "weight_attrs": weights,
+        "selection_attrs": {axis: limits for axis, limits in cuts.items() if limits[0]},
+        "cos_twopoint_weights": curve,
+    }
+
+
+def _count_state(count: Count, binning: Binning, means: Floats | None) -> dict[str, Any]:
     edges, pairs = [np.array(axis) for axis in binning.edges], count.pairs.astype(np.float64)
     if len(edges) == 2 and not binning.signed:
         # pycorr's mu and pi are signed. Half of each count goes to either side.
         inner = np.zeros((len(pairs), int(edges[1][0] > 0)))
         edges[1] = np.concatenate([-edges[1][: None if inner.size else 0 : -1], edges[1]])
         pairs = np.hstack([pairs[:, ::-1], inner, pairs]) / 2
+        if means is not None:
+            means = np.hstack([means[:, ::-1], inner + np.nan, means])
+    centres = list(np.meshgrid(*((axis[1:] + axis[:-1]) / 2 for axis in edges), indexing="ij"))
     return {
         "name": "base",  # any other engine's name would make pycorr import that engine
         "mode": binning.mode,
         "edges": edges,
-        "seps": list(np.meshgrid(*((axis[1:] + axis[:-1]) / 2 for axis in edges), indexing="ij")),
+        "seps": centres if means is None else [means, *centres[1:]],
         "wcounts": pairs,
         "wnorm": count.norm,
         "bin_type": "custom",
-        "is_reversible": True,
-        "compute_sepsavg": [False] * len(edges),
-        "weight_attrs": {},
-        "selection_attrs": {},
-        "cos_twopoint_weights": None,
+        "compute_sepsavg": [means is not None, False][: len(edges)],
         "dtype": np.dtype("f8"),
     }
 

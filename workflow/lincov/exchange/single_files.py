@@ -11,6 +11,7 @@ from lincov.counting.binning import AXIS_NAMES
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.exchange.tables import write_csv, write_text
+from lincov.measuring.angular_weights import write_angular_table
 from lincov.measuring.single import Single
 from lincov.store.count_file import write_counts
 from lincov.store.sealed import sealing
@@ -25,7 +26,7 @@ def write_single(
     options: dict[str, Any],
     errors: Mapping[str, Floats],
 ) -> list[Path]:
-    """counts.h5; xi.txt with the statistic and any ``errors``; and for two axes, xi_2d.csv."""
+    """counts.h5; xi.txt with any ``errors``; for two axes, xi_2d.csv; and angular weights."""
     paths = [folder / "counts.h5", folder / "xi.txt"]
     provenance = {
         "options": json.loads(json.dumps(options, default=str)),
@@ -34,11 +35,18 @@ def write_single(
     }
     with sealing(paths[0], provenance) as file:
         write_counts(file, single.binning, single.counts)
+        for name in single.by_separation:
+            file[f"mean_separations/{name}"] = single.means_of(name)
     names, (edges, *second) = AXIS_NAMES[single.binning.mode], single.binning.edges
-    columns = [edges[:-1], edges[1:], (edges[1:] + edges[:-1]) / 2]
+    columns = {f"{names[0]}_low": edges[:-1], f"{names[0]}_high": edges[1:]}
+    columns[names[0]] = (edges[1:] + edges[:-1]) / 2
+    if (means := single.mean_separations(options["estimator"], joined=True)) is not None:
+        columns[f"{names[0]}_mean"] = means
     values = statistic.vector(xi).reshape(len(statistic.labels), -1)
-    header = " ".join([f"{names[0]}_low", f"{names[0]}_high", names[0], *statistic.labels, *errors])
-    write_text(paths[1], np.column_stack([*columns, *values, *errors.values()]), [*notes, header])
+    header = " ".join([*columns, *statistic.labels, *errors])
+    write_text(
+        paths[1], np.column_stack([*columns.values(), *values, *errors.values()]), [*notes, header]
+    )
     (folder / "xi_2d.csv").unlink(missing_ok=True)
     if second:
         grid: dict[str, Floats] = {}
@@ -46,6 +54,12 @@ def write_single(
             names, single.binning.edges, np.indices(xi.shape), strict=True
         ):
             grid |= {f"{name}_low": axis[places.ravel()], f"{name}_high": axis[places.ravel() + 1]}
+        if (means := single.mean_separations(options["estimator"])) is not None:
+            grid[f"{names[0]}_mean"] = means.ravel()
         paths.append(folder / "xi_2d.csv")
         write_csv(paths[-1], grid | {"xi": xi.ravel()})
+    for kind, table in single.angular.items():
+        if kind != "RD" or not single.auto:
+            paths.append(folder / f"angular_weights_{kind}.txt")
+            write_angular_table(paths[-1], table)
     return paths

@@ -1,6 +1,6 @@
 """A measured correlation function."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -25,6 +25,10 @@ class Correlation:
         reconstruction it is counted with the shifted randoms.
     mode, edges: the bins, as in count_pairs.
     notes: what was read, and how it was counted.
+    separations: on request, the mean s, rp or theta of the pairs in each bin. They are the random
+        pairs, or the galaxies' for a box without randoms and for "davis-peebles".
+    mean_separations: the same over all of mu or pi, with one value for each separation.
+    angular_weights: the tables that were used, as (theta, weight), under "DD", "DR" and "RD".
     """
 
     xi: Floats
@@ -34,6 +38,9 @@ class Correlation:
     mode: str
     edges: tuple[Floats, ...]
     notes: tuple[str, ...] = ()
+    separations: Floats | None = None
+    mean_separations: Floats | None = None
+    angular_weights: Mapping[str, tuple[Floats, Floats]] = field(default_factory=dict)
     _jackknife: "Jackknife | None" = field(default=None, kw_only=True)
 
     def multipoles(self, ells: Sequence[int] | None = None) -> Floats:
@@ -68,6 +75,8 @@ class Correlation:
         name, edges = AXIS_NAMES[self.mode][0], self.edges[0]
         columns = {f"{name}_low": edges[:-1], f"{name}_high": edges[1:]}
         columns[name] = (edges[1:] + edges[:-1]) / 2
+        if self.mean_separations is not None:
+            columns[f"{name}_mean"] = self.mean_separations
         columns |= dict(zip(*self._projected(ells), strict=True))
         if self._jackknife:
             statistic = statistic_for(make_binning(self.mode, self.edges), ells)

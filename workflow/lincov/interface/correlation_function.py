@@ -16,8 +16,10 @@ from lincov.errors import LincovError, warn_of, warnings_in
 from lincov.estimators.choices import ESTIMATORS
 from lincov.interface.arguments import Points, as_catalog
 from lincov.interface.correlation import Correlation
+from lincov.interface.count_pairs import PairWeights
 from lincov.interface.xi.measurement import count_xi, empty_bins_warning
 from lincov.interface.xi.options import Part, XiOptions
+from lincov.interface.xi.pair_arguments import pair_options
 from lincov.measuring.team import Alone
 from lincov.settings.schema import Plain
 from lincov.store.measurement import normalised_counts
@@ -25,7 +27,14 @@ from lincov.survey.catalog import Catalog
 
 Source = Points | str | PathLike[str] | Sequence[Catalog | str | PathLike[str]]
 _METHODS = ("split", "standard", "diluted", "factorised")
-_READING = ("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows")
+_READING = ("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows", "bits")
+
+# The catalogues that an option is for, where those are not all.
+_REACHED = {
+    "random_weight": ("randoms", "shifted"),
+    "weight": ("data", "randoms", "shifted"),
+    "bits": ("data", "fibred"),
+}
 
 
 def correlation_function(
@@ -48,6 +57,15 @@ def correlation_function(
     threads: int | None = None,
     omega_m: float | None = None,
     jackknife: int | str | ArrayLike | None = None,
+    theta_min: float | None = None,
+    rp_min: float | None = None,
+    pair_weights: PairWeights | None = None,
+    angular_weights: Any = None,
+    parent: Source | None = None,
+    parent2: Source | None = None,
+    fibred: Source | None = None,
+    fibred2: Source | None = None,
+    mean_separations: bool = False,
     **reading: Any,
 ) -> Correlation:
     """Measure the correlation function of one catalogue, or between two, as a Correlation.
@@ -68,8 +86,16 @@ def correlation_function(
         files' column that labels them; a label for each point of ``data``; or True for the
         Catalogs' own ``patches``. Points without a label take that of the nearest point with one.
     omega_m, reading: for files, as in read_catalog: columns, weight, cuts, length_unit,
-        angle_unit, h and drop_bad_rows. They reach the randoms too, unless random_columns or
-        random_weight says otherwise.
+        angle_unit, h, drop_bad_rows and bits. All but bits reach the randoms too, unless
+        random_columns or random_weight says otherwise.
+    theta_min, rp_min: leave the closer pairs out of every count, as in count_pairs.
+    pair_weights: bitwise weights for the data, and one angular table for DD and DR. Bits that come
+        with a Catalog or from a file take their realisations, offset and normalisation from here.
+    angular_weights: in place of that table, a file, a list of files for DD, DR and (two tracers)
+        RD, or the ``angular_weights`` of an earlier Correlation.
+    parent, parent2: all targets, with a fibre or not. Angular weights are measured from them.
+    fibred, fibred2: the targets that got a fibre, where the data are only a selection of those.
+    mean_separations: also give the mean s, rp or theta in each bin. DD and RR are counted twice.
 
     A bin without random pairs is NaN. A UserWarning says what looks wrong.
     """
@@ -84,12 +110,20 @@ def correlation_function(
             raise LincovError(f"{name} is {number!r}; it must be a whole number.")
     others = {"randoms": randoms, "shifted": shifted, "data2": data2}
     others |= {"randoms2": randoms2, "shifted2": shifted2}
+    others |= {"parent": parent, "parent2": parent2, "fibred": fibred, "fibred2": fibred2}
     parts: Plain = {
         name: _parts(name, source) for name, source in others.items() if source is not None
     }
     parts["data"] = _parts("data", data)
+    of_files = _reading_options(reading, parts)
     options = XiOptions(
-        **parts | _reading_options(reading, parts) | _jackknife_options(jackknife),
+        **parts
+        | of_files
+        | pair_options(pair_weights, angular_weights, parts)
+        | _jackknife_options(jackknife),
+        theta_min=theta_min,
+        rp_min=rp_min,
+        mean_separations=mean_separations,
         box=None if box is None else np.atleast_1d(box).tolist(),
         los=los,
         threads=threads,
@@ -107,7 +141,7 @@ def correlation_function(
         raise LincovError(_without_flags(str(error))) from None
     single, patches = counted.single, counted.jackknife
     xi = single.xi(estimator)
-    notes += [f"{estimator}, {single.description}", *empty_bins_warning(xi, binning)]
+    notes += [f"{estimator}, {single.description}", *empty_bins_warning(xi, single)]
     notes += patches.notes() if patches else []
     notes = list(dict.fromkeys(map(_without_flags, notes)))
     warn_of(warnings_in(notes))
@@ -116,7 +150,17 @@ def correlation_function(
         dr = (dr + rd) / 2
     xi, dd, dr, rr = (x.reshape(binning.shape) for x in (xi, dd, dr, rr))
     return Correlation(
-        xi, dd, dr, rr, binning.mode, binning.edges, tuple(notes), _jackknife=patches
+        xi,
+        dd,
+        dr,
+        rr,
+        binning.mode,
+        binning.edges,
+        tuple(notes),
+        separations=single.mean_separations(estimator),
+        mean_separations=single.mean_separations(estimator, joined=True),
+        angular_weights={kind: (own.theta, own.weights) for kind, own in single.angular.items()},
+        _jackknife=patches,
     )
 
 
@@ -136,9 +180,8 @@ def _reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
         raise LincovError(f"{min(unknown)} is no argument of correlation_function.")
     options = {key: value for key, value in reading.items() if value is not None}
     at_hand = [name for name, own in parts.items() if any(isinstance(p, Catalog) for p in own)]
-    for key in options.keys() & {"weight", "cuts", "length_unit", "random_weight"}:
-        missed = [name for name in at_hand if key != "random_weight" or "data" not in name]
-        if missed:
+    for key in options.keys() & {"weight", "cuts", "length_unit", "random_weight", "bits"}:
+        if missed := [name for name in at_hand if name.startswith(_REACHED.get(key, ""))]:
             raise LincovError(
                 f"{key} applies to files, and would not reach {missed[0]}. Give files throughout, "
                 "or read all of them with read_catalog."

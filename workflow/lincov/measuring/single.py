@@ -1,16 +1,20 @@
 """One measurement of xi: of a catalogue, or of two, with any way of counting the randoms."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lincov.counting.binning import Binning
+from lincov.counting.pairwise.angular import AngularWeights
+from lincov.counting.pairwise.norms import reruns_of_all
+from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError
 from lincov.estimators.choices import estimate, periodic_pair_fraction
 from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.signs import follows_first_point
 from lincov.measuring.team_counter import TeamCounter
 from lincov.store.measurement import Count, add_counts, normalised_counts
 from lincov.survey.catalog import Catalog
@@ -46,6 +50,12 @@ class Single:
     description: str  # of the method
     parts: int = 1  # of the randoms, within which RR was counted
     fraction: float = 1.0  # of the randoms, that RR used
+    rules: PairRules = field(default_factory=PairRules)
+    angular: Mapping[str, AngularWeights] = field(default_factory=dict)  # for DD, DR and RD
+    with_bits: frozenset[str] = frozenset()  # those of D1 and D2 that have bitwise weights
+    always: int = 0  # the reruns in which all their galaxies got a fibre
+    # On request, the sums over pairs of weight times separation: for D1D2, and a counted R1R2.
+    by_separation: Mapping[str, Count] = field(default_factory=dict)
 
     def xi(self, estimator: str) -> Floats:
         """As (separations, mu or pi)."""
@@ -53,6 +63,20 @@ class Single:
         if rd is None:
             rd = dr[:, ::-1] if self.binning.signed else dr
         return estimate(estimator, dd, dr, rd, ss, rr)
+
+    def means_of(self, name: str, joined: bool = False) -> Floats:
+        """A count's mean s, rp or theta in each bin, or ``joined`` over mu or pi. NaN if empty."""
+        sums, pairs = self.by_separation[name].pairs, self.counts[name].pairs
+        if joined:
+            sums, pairs = (own.reshape(len(own), -1).sum(axis=1) for own in (sums, pairs))
+        return np.divide(sums, pairs, out=np.full(sums.shape, np.nan), where=pairs != 0)
+
+    def mean_separations(self, estimator: str, joined: bool = False) -> Floats | None:
+        """As in pycorr: those of RR where it is counted and the estimator has it, else of DD."""
+        if not self.by_separation:
+            return None
+        of_randoms = "R1R2" in self.by_separation and estimator != "davis-peebles"
+        return self.means_of("R1R2" if of_randoms else "D1D2", joined)
 
 
 def without_shared_randoms(tracers: Sequence[Catalogs], seed: int) -> list[Catalogs] | None:
@@ -93,17 +117,29 @@ def _halves(catalogs: Sequence[Catalog | None], seed: int) -> list[NDArray[np.bo
     return [to_first[first], ~to_first[second]]
 
 
-def measure(tracers: Sequence[Catalogs], counter: TeamCounter, method: RandomPairs) -> Single:
+def measure(
+    tracers: Sequence[Catalogs],
+    counter: TeamCounter,
+    method: RandomPairs,
+    angular: Mapping[str, AngularWeights] | None = None,
+    mean_separations: bool = False,
+) -> Single:
+    """``angular`` has the tables by the kind of count: DD, DR and RD."""
     auto, binning, box = len(tracers) == 1, counter.counter.binning, counter.counter.box
+    rules, angular = counter.counter.rules, angular or {}
+    mirrored = auto and not follows_first_point(binning, counter.counter.los, rules.rp_min)
     data = [counter.index(tracer.data) for tracer in tracers]
     named = {"D1": data[0], "D2": data[-1]}
-    counts = counter.count_names(["D1D2"], named, {})
+    counts = counter.count_names(["D1D2"], named, {}, angular)
+    sums = counter.count_names(["D1D2"], named, {}, angular, True) if mean_separations else {}
     sizes = {name: indexed.size for name, indexed in named.items()}
     description, parts, fraction = "analytic RR", 1, 1.0
     if tracers[0].randoms is None:
         assert box is not None
         norm = counts["D1D2"].norm
-        uniform = Count(norm * periodic_pair_fraction(binning, float(box.prod())), norm)
+        uniform = Count(
+            norm * periodic_pair_fraction(binning, float(box.prod()), rules.rp_min), norm
+        )
         counts |= dict.fromkeys(["D1R2", "R1R2"] if auto else ["D1R2", "R1R2", "R1D2"], uniform)
         sizes |= {"R1": sizes["D1"], "R2": sizes["D2"]}
 
@@ -115,7 +151,7 @@ def measure(tracers: Sequence[Catalogs], counter: TeamCounter, method: RandomPai
         sizes |= {f"{r}1": len(catalogs[0]), f"{r}2": len(catalogs[-1])}
         with_data = []
         if r == list(present)[-1]:  # the shifted randoms, where there are any
-            with_data = [f"D1{r}2"] if auto else [f"D1{r}2", f"{r}1D2"]
+            with_data = [f"D1{r}2"] if mirrored else [f"D1{r}2", f"{r}1D2"]
         ratio = min(
             len(catalog) / tracer.size for catalog, tracer in zip(catalogs, data, strict=True)
         )
@@ -124,15 +160,31 @@ def measure(tracers: Sequence[Catalogs], counter: TeamCounter, method: RandomPai
         for subset in subsets:
             part = [catalog[rows] for catalog, rows in zip(catalogs, subset, strict=True)]
             names = [f"{r}1{r}2"] if method.name == "diluted" else [f"{r}1{r}2", *with_data]
-            add_counts(
-                counts, counter.count_names(names, named, {f"{r}1": part[0], f"{r}2": part[-1]})
-            )
+            randoms = {f"{r}1": part[0], f"{r}2": part[-1]}
+            add_counts(counts, counter.count_names(names, named, randoms, angular))
+            if mean_separations and r == "R":
+                add_counts(sums, counter.count_names(["R1R2"], {}, randoms, by_separation=True))
         if with_data and method.name == "diluted":
             whole = {f"{r}1": catalogs[0], f"{r}2": catalogs[-1]}
-            add_counts(counts, counter.count_names(with_data, named, whole))
+            add_counts(counts, counter.count_names(with_data, named, whole, angular))
     if empty := [name for name, counted in counts.items() if not counted.norm > 0]:
         raise LincovError(f"The norm of {empty[0]} is not positive. Check the weights.")
-    return Single(counts, sizes, binning, auto, description, parts, fraction)
+    totals = {name: own.by_bits for name, own in named.items() if own.by_bits}
+    always = reruns_of_all(totals["D1"], totals["D2"]) if len(totals) == 2 else 0
+    return Single(
+        counts,
+        sizes,
+        binning,
+        auto,
+        description,
+        parts,
+        fraction,
+        rules=rules,
+        angular=angular,
+        with_bits=frozenset(totals),
+        always=always,
+        by_separation=sums,
+    )
 
 
 def _subsets(

@@ -127,7 +127,7 @@ def _read(path: Path, layout: Layout, columns: Sequence[int], lenient: bool) -> 
 def _read_words(
     path: Path, layout: Layout, columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS
 ) -> list[Word]:
-    blocks = [np.ma.zeros((len(columns), 0), np.uint64)]
+    blocks: list[Any] = [np.ma.zeros((len(columns), 0), np.uint64)]
     for first, block in _body(path, layout.skip):
         quick = _parse_quickly(layout, block, columns, "int64")
         quick = quick or _parse_quickly(layout, block, columns, "uint64")

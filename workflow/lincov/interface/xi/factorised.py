@@ -13,6 +13,7 @@ from lincov.errors import LincovError
 from lincov.factorised.histograms import Histograms
 from lincov.interface.factorised import MARGIN, histograms_of
 from lincov.interface.xi.options import XiOptions
+from lincov.interface.xi.pair_weights import weighted_pairs
 from lincov.measuring.single import Catalogs, Single
 from lincov.store.measurement import Count
 from lincov.survey.cosmology import Cosmology
@@ -26,6 +27,18 @@ def check_factorised(options: XiOptions, binning: Binning, ranks: int) -> None:
             "--method factorised is for one tracer on the sky: it does not go with --box, --data2, "
             "--shifted, --signed or --mode theta."
         )
+    if flags := weighted_pairs(options):
+        raise LincovError(
+            f"--method factorised does not go with {flags[0]}: its histograms hold products of the "
+            "galaxies' weights, and no weights of pairs. Use --method split."
+        )
+    if options.mean_separations:
+        raise LincovError(
+            "--mean-separations are those of counted random pairs, and --method factorised counts "
+            "none. Use --method split."
+        )
+    if options.theta_min or options.rp_min or options.los == "firstpoint":
+        raise LincovError("--method factorised takes no cut on pairs, and not --los firstpoint.")
     if options.omega_m is None:
         raise LincovError("--method factorised needs --omega-m, even for x, y and z.")
     mapped = [options.footprint, options.nz, options.ordering, options.fkp_power]

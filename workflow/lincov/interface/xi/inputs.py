@@ -13,6 +13,7 @@ from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import distances_for, header_of, take
 from lincov.errors import LincovError, about
 from lincov.interface.xi.options import Part, XiOptions
+from lincov.interface.xi.pair_weights import bits_warnings, individually_weighted
 from lincov.interface.xi.unused import unused_in_reading
 from lincov.measuring.single import Catalogs, without_shared_randoms
 from lincov.survey.catalog import Catalog
@@ -23,6 +24,46 @@ from lincov.survey.labels import labels_of_parts, with_labels
 def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], list[str]]:
     """With a line on what was taken from each file, and any warnings."""
     options.check_catalogs()
+    reader, tracers, scheme = Reader(options.box), [], options.rules.bitwise
+    for data, randoms, shifted in (
+        (options.data, options.randoms, options.shifted),
+        (options.data2, options.randoms2, options.shifted2),
+    ):
+        if not data:
+            continue
+        of_data, of_randoms, galaxies = readings(options, data, angular)
+        tracer = Catalogs(
+            reader.read(data, of_data, None),
+            reader.read(randoms, of_randoms, galaxies) if randoms else None,
+            reader.read(shifted, of_randoms, galaxies) if shifted else None,
+        )
+        if options.labels is not None and not tracers:
+            tracer = replace(tracer, data=with_labels(tracer.data, options.labels, "data"))
+        tracers.append(tracer)
+        if any(
+            own is not None and own.bits is not None for own in (tracer.randoms, tracer.shifted)
+        ):
+            raise LincovError("Randoms get no fibres, and so can have no bits. Leave them out.")
+        if tracer.data.bits is not None:
+            name = str(data[0]) if isinstance(data[0], Path) else "the data"
+            reader.notes += bits_warnings(name, tracer.data, galaxies.header(), scheme)
+        if options.footprint and tracer.data.weights is not None:
+            reader.notes.append("The data's weights do not apply to the map of --footprint.")
+        if tracer.randoms is not None and not options.box:
+            reader.notes += coverage_warnings(
+                individually_weighted(tracer.data, scheme), tracer.randoms
+            )
+    notes = reader.notes + unused_in_reading(options, reader.options)
+    if len(tracers) == 2 and (apart := without_shared_randoms(tracers, options.subsets_seed)):
+        tracers = apart
+        notes.append("The tracers' randoms have points in common, so each gets a random half.")
+    return tracers, notes
+
+
+def readings(
+    options: XiOptions, data: Sequence[Part], angular: bool
+) -> tuple[Reading, Reading, Galaxies]:
+    """How the data are read; how their randoms are; and what these take from the data."""
     columns, cuts = options.columns, options.cuts
     common = Reading(
         distances=distances_for(options.omega_m),
@@ -36,43 +77,20 @@ def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], lis
         common, columns=columns, weight=options.weight, cuts=cuts, angle_unit=options.angle_unit
     )
     of_randoms = replace(common, columns=options.random_columns, weight=options.random_weight)
-    reader, tracers = _Reader(options.box), []
-    for data, randoms, shifted in (
-        (options.data, options.randoms, options.shifted),
-        (options.data2, options.randoms2, options.shifted2),
-    ):
-        if not data:
-            continue
-        galaxies = Galaxies(
-            columns,
-            options.weight,
-            cuts,
-            options.angle_unit,
-            partial(_header, data[0]),
-            "--random-weight",
-            numbers_hold=True,
-        )
-        tracer = Catalogs(
-            reader.read(data, of_data, None),
-            reader.read(randoms, of_randoms, galaxies) if randoms else None,
-            reader.read(shifted, of_randoms, galaxies) if shifted else None,
-        )
-        if options.labels is not None and not tracers:
-            tracer = replace(tracer, data=with_labels(tracer.data, options.labels, "data"))
-        tracers.append(tracer)
-        if options.footprint and tracer.data.weights is not None:
-            reader.notes.append("The data's weights do not apply to the map of --footprint.")
-        if tracer.randoms is not None and not options.box:
-            reader.notes += coverage_warnings(tracer.data, tracer.randoms)
-    notes = reader.notes + unused_in_reading(options, reader.options)
-    if len(tracers) == 2 and (apart := without_shared_randoms(tracers, options.subsets_seed)):
-        tracers = apart
-        notes.append("The tracers' randoms have points in common, so each gets a random half.")
-    return tracers, notes
+    galaxies = Galaxies(
+        columns,
+        options.weight,
+        cuts,
+        options.angle_unit,
+        partial(_header, data[0]),
+        "--random-weight",
+        numbers_hold=True,
+    )
+    return replace(of_data, bits=options.bits), of_randoms, galaxies
 
 
 @dataclass
-class _Reader:
+class Reader:
     box: Sequence[float] | None
     notes: list[str] = field(default_factory=list)
     options: set[str] = field(default_factory=set)  # that bore on some file
@@ -92,12 +110,16 @@ class _Reader:
             raise LincovError(
                 f"Only some of {', '.join(map(str, paths)) or 'the parts'} have weights."
             )
+        bits = [part.bits for part in parts if part.bits is not None]
+        if bits and (len(bits) < len(parts) or len({own.shape[1] for own in bits}) > 1):
+            raise LincovError(f"{name}: its parts must all have bits, and as many words of them.")
         whole = parts[0]
         if len(parts) > 1:
             whole = Catalog(
                 np.concatenate([part.positions for part in parts]),
                 np.concatenate(weights) if weights else None,
                 description=parts[0].description,
+                bits=np.concatenate(bits) if bits else None,
                 patches=labels_of_parts(parts),
             )
         if self.box:

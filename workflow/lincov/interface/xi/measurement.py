@@ -14,7 +14,16 @@ from lincov.interface.xi.factorised import check_factorised, integrated, take_fa
 from lincov.interface.xi.inputs import read_tracers
 from lincov.interface.xi.jackknife import Jackknife, check_jackknife, patch_counter
 from lincov.interface.xi.options import XiOptions
+from lincov.interface.xi.pair_weights import (
+    check_pair_options,
+    cuts_in_words,
+    given_tables,
+    pair_notes,
+    weighted_pairs,
+)
+from lincov.interface.xi.parents import read_targets
 from lincov.interface.xi.unused import unused_in_counting
+from lincov.measuring.angular_weights import measure_angular_weights
 from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
 from lincov.measuring.team import Team
 from lincov.measuring.team_counter import TeamCounter
@@ -37,14 +46,26 @@ def count_xi(
     """``say`` gets the lines on what was read, and the warnings, as soon as they are known."""
     options.check()
     check_jackknife(options)
+    check_pair_options(options)
     if options.method == "factorised":
         check_factorised(options, binning, team.size)
     box = options.box and (options.box[0] if len(options.box) == 1 else options.box)
     threads = 1 if options.threads is None and team.size > 1 else options.threads
-    counter = PairCounter(binning, options.line_of_sight, box, threads)
+    counter = PairCounter(binning, options.line_of_sight, box, threads, rules=options.rules)
+    tables = team.everyone(lambda: given_tables(options))
     tracers, notes = team.everyone(lambda: read_tracers(options, binning.mode == "theta"))
-    say(notes + unused_in_counting(options, binning))
-    counter.warm_up(weighted=any(tracer.data.weights is not None for tracer in tracers))
+    say(notes + unused_in_counting(options, binning) + pair_notes(options, counter.rules, tracers))
+    if options.parent:
+        targets, notes = team.everyone(
+            lambda: read_targets(options, tracers, binning.mode == "theta")
+        )
+        say(notes)
+        tables, notes = measure_angular_weights(targets, counter.rules.bitwise, team, threads)
+        say(notes)
+    counter.warm_up(
+        weighted=any(tracer.data.weights is not None for tracer in tracers),
+        pairwise=bool(weighted_pairs(options)) or options.mean_separations,
+    )
     start, histograms = time.perf_counter(), None
     if options.method == "factorised":
         histograms, warnings = take_factorised(options, tracers[0], counter)
@@ -56,16 +77,29 @@ def count_xi(
         if options.jackknife is not None or options.labelled:
             shared, lines = team.everyone(lambda: patch_counter(options, tracers, counter, team))
             say(lines)
-        single = measure(tracers, shared, how)
+        single = measure(tracers, shared, how, tables, options.mean_separations)
     seconds, jackknife = time.perf_counter() - start, Jackknife.of(single, options.estimator)
     return Counted(single, tracers[0], counter, seconds, histograms, jackknife)
 
 
-def empty_bins_warning(xi: Floats, binning: Binning) -> list[str]:
+def empty_bins_warning(xi: Floats, single: Single) -> list[str]:
+    binning, cuts = single.binning, " and ".join(cuts_in_words(single.rules))
     edges, empty = binning.edges[0], np.flatnonzero(np.isnan(xi).any(axis=1))
     if not len(empty):
         return []
+    end, advice = edges[empty[-1] + 1], "Use wider bins, fewer of mu or pi, or another range."
+    # A cut empties the first bins, and of mu those next to 1. Other empty bins are not its doing.
+    if cuts and empty[0] == 0 and end < edges[-1]:
+        advice = f"The cut {cuts} leaves none in the smallest bins. Start the bins at {end:g}."
+        if binning.mode == "smu":
+            advice = (
+                f"At small s the cut {cuts} leaves none near mu = 1, and a multipole needs every "
+                f"bin of mu. Start the bins at {end:g}, use fewer bins of mu, or use xi(s, mu) "
+                "where it is not nan."
+            )
+    elif cuts:
+        advice += f" The cut {cuts} removes the pairs close to the line of sight."
     return [
-        f"Warning: {len(empty)} bins from {edges[empty[0]]:g} to {edges[empty[-1] + 1]:g} lack "
-        "random pairs, and are nan. Use wider bins, fewer of mu or pi, or another range."
+        f"Warning: {len(empty)} bins from {edges[empty[0]]:g} to {end:g} lack random pairs, and "
+        f"are nan. {advice}"
     ]

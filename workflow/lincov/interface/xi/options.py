@@ -6,8 +6,12 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.bits import BitColumns
 from lincov.catalogs.cuts import Cut, coordinate_role
 from lincov.catalogs.selection import Columns
+from lincov.counting.pairwise.angular import AngularWeights
+from lincov.counting.pairwise.bitwise import Bitwise
+from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError
 from lincov.settings.sections import given
 from lincov.survey.catalog import Catalog
@@ -37,6 +41,19 @@ class XiOptions:
     angle_unit: str | None = None
     hubble: float | None = None
     drop_bad_rows: bool = False
+    # Cuts on pairs, and their weights.
+    theta_min: float | None = None
+    rp_min: float | None = None
+    bits: BitColumns | None = None
+    realisations: int | None = None
+    offset: int | None = None
+    normalisation: str | None = None
+    angular_weights: Sequence[Path | AngularWeights] = ()
+    parent: Sequence[Part] = ()
+    parent2: Sequence[Part] = ()
+    fibred: Sequence[Part] = ()
+    fibred2: Sequence[Part] = ()
+    mean_separations: bool = False
     # The estimator, and its randoms.
     estimator: str = "landy-szalay"
     method: str = "split"
@@ -60,6 +77,11 @@ class XiOptions:
     @property
     def line_of_sight(self) -> str:
         return self.los or ("z" if self.box else "midpoint")
+
+    @property
+    def rules(self) -> PairRules:
+        bitwise = Bitwise(**given(self, "realisations", "offset", "normalisation"))
+        return PairRules(**given(self, "theta_min", "rp_min"), bitwise=bitwise)
 
     @property
     def subsets_seed(self) -> int:

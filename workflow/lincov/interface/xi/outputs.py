@@ -18,6 +18,7 @@ from lincov.settings.schema import Plain
 
 _RESULTS = r"counts\.h5|xi\.(txt|png)|xi_2d\.(csv|png)|pycorr\.npy|randoms_(theory|covariance)\.txt"
 _RESULTS += r"|jackknife_(covariance|xi)\.txt"
+_RESULTS += r"|angular_weights_(DD|DR|RD)\.txt"
 _INTEGRATED = r"omega_m_[-+.\de]+(_k_[-+.\de]+)?_(s|smu|rppi)"
 
 
@@ -60,7 +61,7 @@ def write_measurement(
     """
     estimator, edges = options["estimator"], single.binning.edges[0]
     xi = single.xi(estimator) - bias
-    for warning in empty_bins_warning(xi, single.binning):
+    for warning in empty_bins_warning(xi, single):
         print(warning, file=sys.stderr)
         notes = [*notes, warning]
     errors = jackknife.errors(statistic) if jackknife else {}
@@ -70,6 +71,8 @@ def write_measurement(
     write_pycorr(paths[-1], single, *frame, estimator)
     if estimator == "hamilton":
         print("Warning: pycorr has no Hamilton estimator, so pycorr.npy gives Landy-Szalay's xi.")
+    if estimator == "davis-peebles" and (single.binning.signed or "R1D2" in single.counts):
+        print("Warning: pycorr's Davis-Peebles xi has DR alone, and xi.txt the mean of DR and RD.")
     remove_files(folder, r"xi(_2d)?\.png")
     if title is not None:
         from lincov.report.single_figure import plot_plane, plot_single

@@ -13,6 +13,7 @@ from lincov.estimators.statistics import Statistic
 from lincov.exchange.tables import write_text
 from lincov.interface.theory import CENTRES, theory_of
 from lincov.interface.xi.options import XiOptions
+from lincov.interface.xi.pair_weights import weighted_pairs
 from lincov.measuring.single import Catalogs, Single
 
 FILES = ("randoms_theory.txt", "randoms_covariance.txt")
@@ -29,6 +30,16 @@ def wants_theory(options: XiOptions) -> bool:
         raise LincovError(
             "The theory of randoms is that of Landy-Szalay for one tracer, with counted randoms "
             "(--randoms) that are not shifted."
+        )
+    if flags := weighted_pairs(options):
+        raise LincovError(
+            f"The theory of randoms does not go with {flags[0]}: in it a pair weighs the product "
+            "of its points' weights. For advice on M, run it once without."
+        )
+    if options.theta_min or options.rp_min or options.los == "firstpoint":
+        raise LincovError(
+            "The theory of randoms is for all pairs, with a line of sight that treats both points "
+            "alike. For advice on M, run it once without --theta-min, --rp-min and firstpoint."
         )
     if len(limits) > 1 or not all(0 < value < math.inf for value in limits):
         raise LincovError("Give --accuracy or --cost, as a positive number.")

@@ -4,6 +4,8 @@ from collections.abc import Set
 
 from lincov.counting.binning import Binning
 from lincov.interface.xi.options import XiOptions
+from lincov.interface.xi.pair_weights import weighted_pairs
+from lincov.settings.sections import given
 
 
 def _warnings(unused: dict[str, tuple[object, str]]) -> list[str]:
@@ -19,13 +21,25 @@ def unused_in_counting(options: XiOptions, binning: Binning) -> list[str]:
     unseeded = options.seed is not None and not (subsets or theory or options.randoms2)
     return _warnings(
         {
-            "--los": (options.los and one_axis and not factorised, mode),
+            "--los": (options.los and one_axis and not factorised and not options.rp_min, mode),
             "--random-weight": (options.random_weight and not options.randoms, bare),
             "--random-columns": (options.random_columns and not options.randoms, bare),
             "--split": (options.split and not options.randoms, bare),
             "--dilution": (options.dilution and not options.randoms, bare),
             "--method": (options.method in ("standard", "diluted") and not options.randoms, bare),
             "--seed": (unseeded, "where no subsets of the randoms are drawn"),
+            "--theta-min": (
+                binning.mode == "theta" and 0 < (options.theta_min or 0) <= binning.edges[0][0],
+                "below the first bin",
+            ),
+            "--rp-min": (
+                binning.mode == "rppi" and 0 < (options.rp_min or 0) <= binning.edges[0][0],
+                "below the first bin",
+            ),
+        }
+        | {
+            f"--{name}": ("--bits" not in weighted_pairs(options), "without --bits")
+            for name in given(options, "realisations", "offset", "normalisation")
         }
     )
 

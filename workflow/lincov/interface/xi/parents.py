@@ -1,0 +1,112 @@
+"""Read the catalogues from which one measurement's angular weights are measured."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lincov.catalogs.cuts import coordinate_role
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.inheritance import Galaxies
+from lincov.catalogs.plan import Reading
+from lincov.catalogs.read import planned
+from lincov.counting.pairwise.bitwise import Bitwise, set_bits
+from lincov.errors import LincovError
+from lincov.interface.xi.inputs import Reader, readings
+from lincov.interface.xi.options import Part, XiOptions
+from lincov.measuring.angular_weights import EDGES, Targets
+from lincov.measuring.single import Catalogs
+from lincov.survey.catalog import Catalog
+from lincov.survey.coverage import FKP_NAMES
+
+_STRAYS = 0.01  # the share of the fibred galaxies that the parent may lack
+_SIZES = 0.2  # by which the parent's size may differ from what the bits give
+
+
+def read_targets(
+    options: XiOptions, tracers: Sequence[Catalogs], angular: bool
+) -> tuple[list[Targets], list[str]]:
+    """With a line on each file, and any warnings.
+
+    A target without a fibre has no redshift. So only cuts on RA and Dec apply, to both catalogues.
+    """
+    reader, found = Reader(None), []
+    cuts = tuple(
+        cut for cut in options.cuts if coordinate_role(cut.name, options.columns) in ("ra", "dec")
+    )
+    for tracer, data, parents, observed in zip(
+        tracers,
+        (options.data, options.data2),
+        (options.parent, options.parent2),
+        (options.fibred, options.fibred2),
+        strict=False,
+    ):
+        assert tracer.randoms is not None
+        of_data, of_others, galaxies = readings(replace(options, cuts=cuts), data, angular)
+        of_others, fibred = replace(of_others, columns=None, weight="none"), tracer.data
+        parent = reader.read(parents, _for_angles(parents, of_others, galaxies), galaxies)
+        if observed:
+            own = options.weight if tracer.data.bits is None else "none"
+            how = replace(of_others, bits=options.bits, weight=own)
+            fibred = reader.read(observed, _for_angles(observed, how, galaxies), galaxies)
+        elif cuts != options.cuts:
+            fibred = reader.read(data, of_data, None)
+            reader.notes.append("The angular weights are measured before cuts on all but the sky.")
+        if (fibred.bits is None) != (tracer.data.bits is None):
+            raise LincovError("Of the data and --fibred, only one has bits. Give both their bits.")
+        found.append(Targets(parent, fibred, tracer.randoms))
+        reader.notes += _warnings(found[-1], options.rules.bitwise)
+    return found, reader.notes
+
+
+def _for_angles(parts: Sequence[Part], how: Reading, galaxies: Galaxies) -> Reading:
+    """RA and Dec are enough, unless the file has x, y and z and the galaxies are read so."""
+    if isinstance(parts[0], Path) and not how.on_sky:
+        with open_table(parts[0]) as table:
+            try:
+                if "x" in planned(parts[0], table, how, galaxies)[1].roles:
+                    return how
+            except LincovError:
+                pass
+    return replace(how, angular=True)
+
+
+def _warnings(targets: Targets, scheme: Bitwise) -> list[str]:
+    parent, fibred, notes = targets.parent, targets.fibred, []
+    if (strays := _share_without_partner(fibred, parent)) > _STRAYS:
+        notes.append(
+            f"Warning: {strays:.0%} of the fibred galaxies are not in the parent catalogue, so the "
+            "angular weights are wrong. The parent holds all targets, with a fibre or not."
+        )
+    if fibred.bits is not None:
+        notes += scheme.check("The fibred catalogue", fibred.bits)
+        expected = scheme.inverse_probabilities()[set_bits(fibred.bits)].sum()
+        if abs(expected / len(parent) - 1) > _SIZES:
+            notes.append(
+                f"Warning: by their bits the fibred galaxies stand for {expected:,.0f} targets, "
+                f"and the parent catalogue has {len(parent):,}. If they are another selection, "
+                "such as a range of redshift, the angular weights are wrong. Give all targets "
+                "that got a fibre as --fibred."
+            )
+    elif parent.weights is None and re.search(f"; weight .*({FKP_NAMES})", fibred.description):
+        notes.append(
+            "Warning: the fibred galaxies have FKP weights and the parent catalogue has none, so "
+            "the angular weights undo their effect too. Measure the tables in a run without "
+            "them, and give those as --angular-weights."
+        )
+    return notes
+
+
+def _share_without_partner(fibred: Catalog, parent: Catalog) -> float:
+    """A partner is closer than the first bin of angle begins."""
+    from scipy.spatial import KDTree  # slow to import
+
+    def directions(catalog: Catalog) -> np.ndarray:
+        lengths = np.linalg.norm(catalog.positions, axis=1, keepdims=True)
+        return np.asarray(catalog.positions / np.maximum(lengths, 1e-300))
+
+    tree = KDTree(directions(parent), balanced_tree=False)
+    chords, _ = tree.query(directions(fibred[:: 1 + len(fibred) // 10_000]))
+    return float(np.mean(chords > np.radians(EDGES[0])))
