@@ -6,6 +6,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
@@ -27,7 +28,8 @@ Runner = Callable[[Workload], Timing]
 
 
 def run_lincov(work: Workload, threads: int = 1) -> Timing:
-    return timed(lincov_counter(work, threads), work.calls)
+    clock = time.process_time if threads == 1 else time.perf_counter
+    return timed(lincov_counter(work, threads), work.calls, clock)
 
 
 @numba.njit
@@ -59,6 +61,8 @@ def peers_of(options: argparse.Namespace) -> dict[str, Runner]:
             [options.python, "-c", f"import {package}"], capture_output=True
         ).returncode:
             peers[name] = partial(run_package, package, options.python)
+    if options.desi:
+        peers["DESI's Corrfunc"] = partial(run_package, "pycorr", options.desi)
     return peers
 
 
@@ -130,6 +134,7 @@ def main() -> None:
         default=Path(sys.executable),
         help="an interpreter with Corrfunc or TreeCorr",
     )
+    add("--desi", type=Path, help="an interpreter with pycorr and DESI's fork of Corrfunc")
     add("--avx2", action="store_true", help="also time lincov as compiled for AVX2")
     add("--only", nargs="+", choices=WORKLOADS, metavar="WORKLOAD")
     add("--repeats", type=int, default=3)

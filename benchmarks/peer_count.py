@@ -37,6 +37,39 @@ def corrfunc_counter(work: Workload) -> Callable[[], np.ndarray]:
     return count
 
 
+def pycorr_counter(work: Workload) -> Callable[[], np.ndarray]:
+    """DESI's fork of Corrfunc, called as DESI does. Its bins of mu and pi are always signed."""
+    from pycorr import TwoPointCounter
+
+    edges = [work.edges[0], *(np.concatenate([-axis[:0:-1], axis]) for axis in work.edges[1:])]
+    weights = [] if work.bits is None else list(np.ascontiguousarray(work.bits.T))
+    if work.weights is not None:
+        weights.append(work.weights)
+    ranges = {"theta_min": 180.0, "rp_min": 1e9}
+
+    def count() -> np.ndarray:
+        counter = TwoPointCounter(
+            work.mode,
+            edges,
+            work.positions,
+            weights1=weights or None,
+            position_type="pos",
+            los=work.los,
+            boxsize=work.box,
+            weight_attrs={"normalization": work.normalisation},
+            twopoint_weights=None if work.angular is None else tuple(work.angular),
+            selection_attrs={k.removesuffix("_min"): (v, ranges[k]) for k, v in work.cuts.items()},
+            compute_sepsavg=False,
+            nthreads=1,
+        )
+        pairs = counter.wcounts if work.bits is None else counter.wcounts / counter.wnorm
+        if len(edges) == 1:
+            return pairs
+        return pairs[:, work.shape[1] :] + pairs[:, work.shape[1] - 1 :: -1]
+
+    return count
+
+
 def treecorr_counter(work: Workload) -> Callable[[], np.ndarray]:
     import treecorr
 
@@ -53,7 +86,12 @@ def treecorr_counter(work: Workload) -> Callable[[], np.ndarray]:
 
 
 given = Workload.load(Path("in.pickle"))
-counters = {"Corrfunc": corrfunc_counter, "treecorr": treecorr_counter, "lincov": lincov_counter}
+counters = {
+    "Corrfunc": corrfunc_counter,
+    "pycorr": pycorr_counter,
+    "treecorr": treecorr_counter,
+    "lincov": lincov_counter,
+}
 timing = timed(counters[sys.argv[1]](given), given.calls)
 print("seconds", timing.seconds)
 np.save("out.npy", timing.pairs)

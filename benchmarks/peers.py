@@ -1,9 +1,9 @@
 """Run other pair counters on a workload. Each gives seconds and ordered pair counts."""
 
 import re
+import resource
 import subprocess
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
@@ -61,13 +61,18 @@ def _call_fcfc(folder: Path, here: Path, work: Workload, edges: np.ndarray) -> f
         # Only the periodic program has an axis line of sight. In so large a box nothing wraps.
         program, settings["BOX_SIZE"] = "FCFC_2PT_BOX", work.box or 2 * work.positions.max()
     (here / "run.conf").write_text("".join(f"{k} = {v}\n" for k, v in settings.items()))
-    start = time.perf_counter()
+    start = _seconds_of_children()
     run_alone([str(folder.resolve() / program), "-c", "run.conf"], here)
-    return time.perf_counter() - start
+    return _seconds_of_children() - start
+
+
+def _seconds_of_children() -> float:
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
 def run_package(package: str, python: Path, work: Workload, **environment: str) -> Timing:
-    """Time "Corrfunc", "treecorr" or "lincov" in an interpreter that has it."""
+    """Time "Corrfunc", "pycorr", "treecorr" or "lincov" in an interpreter that has it."""
     with tempfile.TemporaryDirectory() as scratch:
         here, script = Path(scratch), Path(__file__).with_name("peer_count.py").resolve()
         work.save(here / "in.pickle")

@@ -4,6 +4,7 @@ import argparse
 import os
 import re
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,8 @@ def main() -> None:
         f"{ours.seconds / (2 * pairs.seconds):.1f}x the (s, mu) counter's time for a pair"
     )
     print(f"l <= 10: {timed(lambda: count(None, 10)).seconds / ours.seconds:.1f}x the time")
-    print(f"Two threads gain {ours.seconds / timed(lambda: count(None, 6, 2), 3).seconds:.2f}x")
+    shared = timed(lambda: count(None, 6, 2), 3, time.perf_counter)
+    print(f"Two threads gain {ours.seconds / shared.seconds:.2f}x")
     if options.encore:
         theirs = min(
             (run_encore(Path(options.encore), work, n) for n in options.cells),

@@ -3,7 +3,7 @@
 import pickle
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +16,7 @@ STANDARD_EDGES = np.linspace(0, 200, 201), np.linspace(0, 1, 101)
 @dataclass(frozen=True)
 class Timing:
     seconds: float
-    pairs: np.ndarray
+    pairs: np.ndarray  # with bitwise weights, over their norm
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,10 @@ class Workload:
     mode: str = "smu"
     edges: tuple[np.ndarray, ...] = STANDARD_EDGES
     box: float | None = None
+    cuts: dict[str, float] = field(default_factory=dict)  # theta_min and rp_min
+    bits: np.ndarray | None = None  # (points, 2) of int64: DESI's 128 reruns
+    normalisation: str = "total"
+    angular: np.ndarray | None = None  # (2, angles)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -113,15 +117,26 @@ def lincov_counter(work: Workload, threads: int = 1) -> Callable[[], np.ndarray]
         los=work.los,
         box=work.box,
         threads=threads,
+        **work.cuts,
     )
-    count(work.positions[:99], weights=None if work.weights is None else work.weights[:99])
-    return lambda: count(work.positions, weights=work.weights).pairs
+
+    def of_first(points: int | None) -> np.ndarray:
+        weights, bits = (None if x is None else x[:points] for x in (work.weights, work.bits))
+        pair = lincov.PairWeights(bits, angular=work.angular, normalisation=work.normalisation)
+        counted = count(work.positions[:points], weights=weights, pair_weights=pair)
+        return counted.pairs if bits is None else counted.pairs / counted.norm
+
+    of_first(99)
+    return partial(of_first, None)
 
 
-def timed(count: Callable[[], np.ndarray], calls: int = 1) -> Timing:
+def timed(
+    count: Callable[[], np.ndarray], calls: int = 1, clock: Callable[[], float] = time.process_time
+) -> Timing:
+    """By default in CPU seconds, which other work on the machine changes least."""
     seconds = []
     for _ in range(calls):
-        start = time.perf_counter()
+        start = clock()
         pairs = count()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return Timing(min(seconds), pairs)
