@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lincov import __version__
 from lincov.analyses.analysis import Analysis, Stage, Stocks
+from lincov.analyses.pairs import check_angular_table, kinds_for_pairs, pairs_in_words, with_pairs
 from lincov.analyses.table import ANALYSES
 from lincov.errors import LincovError, about
 from lincov.measuring.reach import check_reach
@@ -44,10 +45,11 @@ class Campaign:
     @cached_property
     def workloads(self) -> list[Workload]:
         """For each sample, what all its analyses need."""
-        return [
-            Workload(sample, tuple(k for a in self.analyses if a.sample is sample for k in a.kinds))
-            for sample in self.samples
-        ]
+        workloads = []
+        for sample in self.samples:
+            kinds = [kind for own in self.analyses if own.sample is sample for kind in own.kinds]
+            workloads.append(Workload(sample, (*kinds, *kinds_for_pairs(sample))))
+        return workloads
 
     @property
     def places(self) -> list[Place]:
@@ -91,6 +93,7 @@ class Campaign:
         """Refuse before the counting what would otherwise fail after it."""
         for sample in self.samples:
             check_reach(sample)
+            check_angular_table(sample)
         for part in self._parts:
             part.check()
 
@@ -109,6 +112,7 @@ class Campaign:
         label = self.label(stocks)
         first, *others = (_results_of(analysis, stocks) for analysis in self.analyses)
         results = sum(others, first)
+        results = replace(results, items=tuple(with_pairs(r, r.place, stocks) for r in results))
         provenance = {"settings": self.settings.plain, "identity": self.samples[0].identity}
         write_results(self.output / COVARIANCE, results, provenance, label)
         for name in (VALIDATION, REPORT):  # their verdict was on another matrix
@@ -138,7 +142,8 @@ class Campaign:
         from lincov.analyses.glossary import GLOSSARY
         from lincov.report.page import write_report
 
-        write_report(self.settings, self.chapters(), self.stores, GLOSSARY)
+        pairs = pairs_in_words(self.samples)
+        write_report(self.settings, self.chapters(), self.stores, GLOSSARY, pairs)
 
 
 def load_campaign(path: Path) -> Campaign:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lincov.analyses.analysis import Analysis, Request, Stocks
 from lincov.analyses.campaign import Campaign
+from lincov.analyses.pairs import lacks_separations, with_pairs
 from lincov.analyses.table import ANALYSES
 from lincov.errors import LincovError, about
 from lincov.exchange.export import Background, Export
@@ -96,8 +97,17 @@ def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stock
     for other in others:
         export = other.add_to(export, request, stocks)
     hints = [f"--statistic {n} exports that of {o.name}." for o in others for n in o.exports]
+    result = with_pairs(export.result, place, stocks)
+    if result.pairs:
+        hints.insert(0, result.pairs)
+    if lacks_separations(result, campaign.samples):
+        hints.append(
+            "Warning: the mean separations are not counted yet, so these files have only the "
+            "centres of the bins. `lincov run` counts them."
+        )
     return replace(
         export,
+        result=result,
         source=f"{place.title}: {export.source}" if place.names else export.source,
         notes=[*export.notes, *_failing(campaign, analysis), *hints],
     )

@@ -36,6 +36,8 @@ def main(options: Namespace) -> None:
     further = [k.name for own in campaign.analyses[1:] if own.sample is sample for k in own.kinds]
     if any(own.its_mocks for own in campaign.samples):
         further.append("the data")
+    if sample.settings.pairs.mean_separations:
+        further.append("mean separations")
     if not options.json and not sample.imported:
         print("Timing a pilot, which takes some seconds.", flush=True)
     ahead = forecast(campaign, layout)

@@ -64,7 +64,7 @@ def write_euclid(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     for name, vector in export.vectors.items():
         paths.append(folder / FILES[name])
         own = of_vectors | {"STAT": "MULTIPOLE"}
-        _write(paths[-1], "CORRELATION", _multipoles(result, vector), own, remarks)
+        _write(paths[-1], "CORRELATION", _multipoles(export, vector), own, remarks)
     return [export.noise, *remarks], paths
 
 
@@ -102,7 +102,7 @@ def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
 def _rows(export: Export) -> dict[str, Any]:
     """A row for each element of the matrix."""
     result = export.result
-    s = result.elements()["s"]
+    s = export.separations
     ells = np.repeat(result.ells, len(result.s_edges) - 1).astype(np.int32)
     i, j = np.indices(export.matrix.shape).reshape(2, -1)
     return {
@@ -114,12 +114,15 @@ def _rows(export: Export) -> dict[str, Any]:
     }
 
 
-def _multipoles(result: Result, vector: Floats) -> dict[str, Any]:
-    s = (result.s_edges[1:] + result.s_edges[:-1]) / 2
+def _multipoles(export: Export, vector: Floats) -> dict[str, Any]:
+    result = export.result
+    s = export.separations[: len(result.s_edges) - 1]
     measured = dict(zip(result.ells, vector.reshape(-1, len(s)), strict=True))
     columns = {"SCALE": s}
     for ell in range(5):
         columns[f"XI{ell}"] = measured.get(ell, np.full(len(s), 0.0 if ell % 2 else np.nan))
+    if result.mean_separations is not None:  # the centres then no longer show the bins
+        columns |= {"SCALE_LOW": result.s_edges[:-1], "SCALE_HIGH": result.s_edges[1:]}
     return columns
 
 

@@ -64,6 +64,12 @@ class Export:
         return {name: values for name, values in both.items() if values is not None}
 
     @property
+    def separations(self) -> Floats:
+        """Of each element, for a format with one coordinate: the mean if known, else the centre."""
+        elements = self.result.elements()
+        return np.asarray(elements.get("s_mean", elements["s"]))
+
+    @property
     def ordering(self) -> str:
         return f"by component ({', '.join(self.result.labels)}), then by separation"
 
@@ -89,6 +95,8 @@ class Export:
         if self.background.redshift is not None:
             facts["z_eff"] = round(self.background.redshift, 5)
         facts |= {"unit": self.result.unit, "ordering": self.ordering}
+        if self.result.pairs:
+            facts["pairs"] = self.result.pairs
         if self.parameters is not None:
             facts |= {"n_params": self.parameters, "noise": self.noise}
         return facts
@@ -99,6 +107,8 @@ class Export:
         facts = self.header | {"noise": self.noise}
         if not self.background.knows_m:
             facts.pop("m", None)
+        if self.result.mean_separations is not None:
+            facts["coords"] = "the mean separation of the random pairs in each bin"
         if warnings := warnings_in(self.notes):
             facts["warnings"] = " ".join(warnings)
         return facts

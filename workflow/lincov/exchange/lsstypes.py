@@ -152,7 +152,7 @@ def _leaf(export: Export, run: Run, vector: Floats, norm: float) -> Node:
         "value": vector[run.elements],
         "RR0": pairs,
         "norm": np.full(len(pairs), norm),
-        axis: (edges[1:] + edges[:-1]) / 2,
+        axis: export.separations[run.elements],
         f"{axis}_edges": _low_and_high(edges),
     }
 

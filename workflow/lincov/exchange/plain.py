@@ -44,15 +44,18 @@ def write_plain(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     paths += [folder / "data_vector.txt", folder / f"{result.quantity}.csv"]
     place = [result.labels.index(label) for label in vector["component"]]
     legend = ", ".join(f"{k} = {label}" for k, label in enumerate(result.labels))
-    table = np.column_stack([place, vector["s_low"], vector["s_high"], vector[result.quantity]])
-    write_text(
-        paths[-2], table, [f"components: {legend}", f"component s_low s_high {result.quantity}"]
-    )
+
+    def write_vector(path: Path, name: str) -> None:
+        """Any mean separations come last, so that the other columns keep their places."""
+        names = [key for key in ("s_low", "s_high", name, "s_mean") if key in vector]
+        table = np.column_stack([place, *(vector[key] for key in names)])
+        write_text(path, table, [f"components: {legend}", " ".join(["component", *names])])
+
+    write_vector(paths[-2], result.quantity)
     write_csv(paths[-1], vector | {"sigma": sigma})
     if beside_mocks:
         paths.append(folder / "observed.txt")
-        table[:, -1] = vector["observed"]
-        write_text(paths[-1], table, [f"components: {legend}", "component s_low s_high observed"])
+        write_vector(paths[-1], "observed")
     if len(result.mocks):
         paths.append(_write_mocks(folder, result, export.m_of_mocks))
     return notes, paths

@@ -74,25 +74,16 @@ def measure_angular_weights(
     Each is the parent's normalised pairs over the fibred ones, at the mean angle of the former.
     As in pycorr, a bin without pairs has the weight 1 at its centre.
     """
-    rules = PairRules(bitwise=bitwise)
-    pairs = PairCounter(make_binning("theta", edges), "midpoint", None, threads, rules=rules)
-    counter, notes = TeamCounter(pairs, team or Alone()), list[str]()
+    counter, notes = angular_counter(bitwise, team or Alone(), threads, edges), list[str]()
     alike = [tracer.weighted_alike() for tracer in tracers]
     parents = [counter.index(replace(tracer.parent, bits=None)) for tracer in alike]
     fibred = [counter.index(tracer.fibred) for tracer in alike]
     randoms = [counter.index(replace(tracer.randoms, bits=None)) for tracer in alike]
 
     def table(kind: str, whole: Sequence[Indexed], part: Sequence[Indexed]) -> AngularWeights:
-        above, below = counter.count(whole[0], whole[1]), counter.count(part[0], part[1])
-        angles = counter.count(whole[0], whole[1], by_separation=True).pairs
-        wanted, seen = above.pairs > 0, below.pairs > 0
-        theta = np.divide(angles, above.pairs, out=(edges[1:] + edges[:-1]) / 2, where=wanted)
-        ratio = np.ones(len(theta))
-        np.divide(above.pairs / above.norm, below.pairs / below.norm, ratio, where=wanted & seen)
-        points = whole[0].size * whole[1].size / (2 if whole[0] is whole[1] else 1)
-        lost = ~seen & (above.pairs / above.norm * points >= _MANY_PAIRS)
-        notes.extend(_warnings(kind, edges, lost, seen & ~wanted))
-        return checked_angular(f"The measured angular weights of {kind}", (theta, ratio))
+        found, warnings = angular_table(counter, kind, whole, part)
+        notes.extend(warnings)
+        return found
 
     tables = {
         "DD": table("DD", [parents[0], parents[-1]], [fibred[0], fibred[-1]]),
@@ -101,6 +92,35 @@ def measure_angular_weights(
     if len(tracers) == 1:
         return tables | {"RD": tables["DR"]}, notes
     return tables | {"RD": table("RD", [randoms[0], parents[1]], [randoms[0], fibred[1]])}, notes
+
+
+def angular_counter(
+    bitwise: Bitwise, team: Team, threads: int | None, edges: Floats = EDGES
+) -> TeamCounter:
+    rules = PairRules(bitwise=bitwise)
+    pairs = PairCounter(make_binning("theta", edges), "midpoint", None, threads, rules=rules)
+    return TeamCounter(pairs, team)
+
+
+def angular_table(
+    counter: TeamCounter,
+    kind: str,
+    whole: Sequence[Indexed],
+    part: Sequence[Indexed],
+    theta_min: float = 0.0,
+) -> tuple[AngularWeights, list[str]]:
+    """From the parent's two catalogues and the fibred two. Warnings ignore what a cut removes."""
+    edges = counter.counter.binning.edges[0]
+    above, below = counter.count(whole[0], whole[1]), counter.count(part[0], part[1])
+    angles = counter.count(whole[0], whole[1], by_separation=True).pairs
+    wanted, seen = above.pairs > 0, below.pairs > 0
+    theta = np.divide(angles, above.pairs, out=(edges[1:] + edges[:-1]) / 2, where=wanted)
+    ratio = np.ones(len(theta))
+    np.divide(above.pairs / above.norm, below.pairs / below.norm, ratio, where=wanted & seen)
+    points = whole[0].size * whole[1].size / (2 if whole[0] is whole[1] else 1)
+    lost = ~seen & (above.pairs / above.norm * points >= _MANY_PAIRS)
+    notes = _warnings(kind, edges, lost & (edges[1:] > theta_min), seen & ~wanted)
+    return checked_angular(f"The measured angular weights of {kind}", (theta, ratio)), notes
 
 
 def _warnings(kind: str, edges: Floats, lost: np.ndarray, foreign: np.ndarray) -> list[str]:

@@ -1,6 +1,7 @@
 """Find bins without RR pairs, and what would cure them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,8 @@ from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Rebinning, rebinning
+from lincov.settings.bins import binning_from, statistics_from
+from lincov.settings.pairs import CUTS
 from lincov.sources.sample import Sample
 
 
@@ -25,6 +28,10 @@ class EmptyBins:
             bins.factor: np.zeros(len(bins.edges) - 1, bool) for bins in self.tried
         }
         self.mocks = 0
+        self.cuts = [f"pairs.{k} = {v:g}" for k in CUTS if (v := getattr(sample.rules, k))]
+        # By how many bins of mu they join: the values of binning.mu_bins that have no empty bin.
+        self.fewer_mu_bins = _fewer_mu_bins(sample) if self.cuts else {}
+        self.has_mu = sample.binning.mode == "smu"
 
     def look_at(self, rrs: list[Floats]) -> bool:
         """Whether one of the requested rebinnings has an empty bin in this mock."""
@@ -34,6 +41,10 @@ class EmptyBins:
             rows = np.any([(bins.add(rr) <= 0).any(axis=1) for rr in holed], axis=0)
             self.found[bins.factor] |= rows
             affected |= bool(rows.any()) and any(bins.factor == b.factor for b in self.asked)
+        for columns in list(self.fewer_mu_bins):
+            joined = (replace(bins, columns=columns) for bins in self.asked)
+            if any((bins.add(rr) <= 0).any() for bins in joined for rr in holed):
+                del self.fewer_mu_bins[columns]
         self.mocks += affected
         return affected
 
@@ -51,16 +62,40 @@ class EmptyBins:
         clean = [f for f, rows in self.found.items() if f > failing[-1].factor and not rows.any()]
         cures += [f"rebin by {clean[0]} or more"] if clean else []
         advice = ", or ".join(cures) + " (no pair is counted again)" if cures else "use fewer bins"
+        cause = ""
+        if self.cuts and low == failing[0].edges[0]:
+            where = "near mu = 1 at small s" if self.has_mu else f"at small {self.name}"
+            cause = f"The cut {' and '.join(self.cuts)} leaves no pairs {where}. "
+            if self.fewer_mu_bins:
+                fewer = f"set binning.mu_bins to {max(self.fewer_mu_bins.values())} and count again"
+                advice = f"{advice}, or {fewer}" if cures else fewer
+            elif not cures:
+                advice = f"count to a larger {self.name}, or lower the cut"
         who = f"{self.mocks} of {mocks} mocks have" if mocks > 1 else "There are"
         raise LincovError(
             f"{who} bins without RR pairs, and so without xi, at "
             f"{self.name} = {low:g} to {high:g} when rebinned by "
-            f"{', '.join(str(bins.factor) for bins in failing)}. To cure it, {advice}."
+            f"{', '.join(str(bins.factor) for bins in failing)}. {cause}To cure it, {advice}."
         )
 
     def _span(self, bins: Rebinning) -> tuple[float, float]:
         rows = np.flatnonzero(self.found[bins.factor])
         return float(bins.edges[rows[0]]), float(bins.edges[rows[-1] + 1])
+
+
+def _fewer_mu_bins(sample: Sample) -> dict[int, int]:
+    """Those that divide binning.mu_bins and still give the campaign's statistics."""
+    settings, choices = sample.settings, {}
+    now = settings.binning.mu_bins or 1
+    for count in (count for count in range(1, now) if now % count == 0):
+        try:
+            binning = binning_from(replace(settings.binning, mu_bins=count))
+            statistics = statistics_from(settings.analysis, binning)
+        except LincovError:
+            continue
+        if statistics[0].labels == sample.statistics[0].labels:
+            choices[now // count] = count
+    return choices
 
 
 def require_random_pairs(sample: Sample, terms: Sequence[Terms]) -> None:

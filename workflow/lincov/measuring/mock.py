@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lincov.measuring.team_counter import TeamCounter
+from lincov.settings.paths import fill
 from lincov.sources.drawing_randoms import Draw, draws
 from lincov.sources.loading import load_mock, sky_maps
 from lincov.sources.sample import Sample
@@ -19,6 +20,8 @@ from lincov.survey.catalog import Catalog
 
 if TYPE_CHECKING:
     from lincov.counting.pairs import Indexed
+    from lincov.counting.pairwise.angular import AngularWeights
+    from lincov.measuring.parents import Parents
 
 _PREVIEW_POINTS = 4000
 Parts = Sequence[tuple[Role, int]]  # the random stream of each sub-catalogue
@@ -58,8 +61,8 @@ class Mock:
         ]
 
     @cached_property
-    def _prepared(self) -> tuple[list[Indexed], Measurement]:
-        """The index, and a measurement that lacks only its counts."""
+    def _prepared(self) -> tuple[list[Indexed], Measurement, list[Catalog]]:
+        """The index, a measurement that lacks only its counts, and any parent catalogues."""
         counter = self.counter
         start = counter.clock()
         loaded = counter.team.everyone(lambda: load_mock(self.sample, self.number))
@@ -67,13 +70,14 @@ class Mock:
         # The report shows the first mock, even where the mock files are not at hand.
         is_first = self.number == self.sample.mocks[0]
         maps = sky_maps(self.sample, loaded) if is_first and self.require_same_files else ()
-        counter.counter.warm_up(weighted=any(c.weights is not None for c in catalogs))
+        weighted = self.sample.has_bits or any(c.weights is not None for c in catalogs)
+        counter.counter.warm_up(weighted, pairwise=self.sample.has_pair_weights)
         start = counter.clock()
         data = list(map(counter.index, catalogs))
         first = catalogs[0]
         shown = min(len(first), _PREVIEW_POINTS) if is_first else 0
         preview = first.positions[np.random.default_rng(0).choice(len(first), shown, replace=False)]
-        return data, Measurement(
+        blank = Measurement(
             counts={},
             points=tuple(tracer.size for tracer in data),
             cost=Cost(loading, counter.clock() - start, 0, 0),
@@ -83,6 +87,35 @@ class Mock:
             profiles=loaded.profiles,
             maps=maps,
         )
+        return data, blank, loaded.parents
+
+    @cached_property
+    def _parents(self) -> Parents | None:
+        from lincov.measuring.parents import Parents
+
+        parents = self._prepared[2]
+        return Parents(parents, self.catalogs, self.counter) if parents else None
+
+    @cached_property
+    def _table(self) -> AngularWeights | None:
+        from lincov.measuring.angular_weights import read_angular_table
+
+        path = self.sample.settings.pairs.angular_weights
+        return self.counter.team.leader(lambda: read_angular_table(fill(path, 0))) if path else None
+
+    def angular_weights(
+        self, names: Sequence[str], randoms: Mapping[str, Catalog]
+    ) -> tuple[dict[str, AngularWeights], list[str]]:
+        """The table of each of these counts that has one, by its name; and warnings."""
+        if self._parents:
+            return self._parents.tables(names, randoms)
+        return {name: self._table for name in names if self._table and "D" in name}, []
+
+    def _count(
+        self, names: Sequence[str], randoms: Mapping[str, Catalog]
+    ) -> tuple[dict[str, Count], list[str]]:
+        tables, warnings = self.angular_weights(names, randoms)
+        return self.counter.count_names(names, self._named_data, randoms, tables), warnings
 
     @cached_property
     def dd(self) -> Measurement:
@@ -91,22 +124,28 @@ class Mock:
         names = [f"D{a}D{b}" for a, b in self.sample.tracer_pairs]
         if self._earlier:
             counts = {name: self._earlier.counts[name] for name in names}
-            return replace(
-                blank, counts=counts, cost=replace(self._earlier.cost, randoms=0, counting=0)
-            )
+            cost = replace(self._earlier.cost, randoms=0, counting=0)
+            # Warnings on angular weights arise only as DD is counted.
+            earlier = self._earlier.notes if self.sample.has_angular_weights else ()
+            notes = tuple(dict.fromkeys(blank.notes + earlier))
+            return replace(blank, counts=counts, cost=cost, notes=notes)
         start, before = counter.clock(), counter.seconds
-        counts = counter.count_names(names, self._named_data, {})
+        counts, warnings = self._count(names, {})
         spent = blank.cost.data + counter.clock() - start
         cost = replace(blank.cost, data=spent, counting=counter.seconds - before)
-        return replace(blank, counts=counts, cost=cost)
+        return replace(blank, counts=counts, cost=cost, notes=(*blank.notes, *warnings))
 
     @property
     def _named_data(self) -> dict[str, Indexed]:
         return {f"D{k + 1}": tracer for k, tracer in enumerate(self.data)}
 
+    @property
+    def part_sizes(self) -> list[int]:
+        """Of one sub-catalogue of randoms, for each tracer."""
+        return [round(tracer.size * self.sample.randoms.part_size) for tracer in self.data]
+
     def draws(self, parts: Parts) -> Iterator[list[Draw]]:
-        sizes = [round(tracer.size * self.sample.randoms.part_size) for tracer in self.data]
-        return draws(self.sample.random_sources, sizes, self.number, parts)
+        return draws(self.sample.random_sources, self.part_sizes, self.number, parts)
 
     def against_randoms(self, parts: Parts, groups: Mapping[Role, str]) -> dict[str, Count]:
         """Summed over sub-catalogues, of which only one for each tracer exists at a time."""
@@ -120,4 +159,4 @@ class Mock:
         randoms = {f"R{k + 1}": draw.randoms for k, draw in enumerate(drawn)}
         randoms |= {f"S{k + 1}": d.shifted for k, d in enumerate(drawn) if d.shifted is not None}
         names = count_names(self.sample.tracer_pairs, shifted="S1" in randoms)
-        return self.counter.count_names(names, self._named_data, randoms)
+        return self._count(names, randoms)[0]  # warnings from so few randoms would be of noise

@@ -55,17 +55,16 @@ class TeamCounter:
     ) -> dict[str, Count]:
         """A name such as D1R2 pairs two catalogues, which may go by two names: R1 may be R2.
 
-        ``angular`` has the tables by the kind of count: DD, DR and RD.
+        ``angular`` has the tables by the kind of count: DD, DR and RD; or by these names.
         """
         once = {id(catalog): catalog for catalog in randoms.values()}
         made = {key: self.index(catalog) for key, catalog in once.items()}
         indexed = {**data, **{name: made[id(catalog)] for name, catalog in randoms.items()}}
-        tables = angular or {}
+        given = angular or {}
+        tables = {name: given.get(name) or given.get(kind_of(name)) for name in names}
         return {
-            name: self.count(
-                indexed[name[:2]], indexed[name[2:]], tables.get(kind_of(name)), by_separation
-            )
-            for name in names
+            name: self.count(indexed[name[:2]], indexed[name[2:]], tables[name], by_separation)
+            for name in tables
         }
 
 

@@ -14,6 +14,7 @@ from lincov.store.counts import Stock
 # Round figures for a slow core. They only size jobs; `lincov plan` measures the real ones.
 _SECONDS_PER_PAIR, _SECONDS_PER_POINT, _SECONDS_PER_BYTE = 3e-9, 1e-6, 1e-9
 _SKY_FRACTION, _DENSITY = 0.1, 5e-4
+_BITS_COST, _PARENT_COST = 1.2, 2.0  # of a mock's counts, over those without
 _BASE_MB = 600
 BYTES_PER_POINT = 400
 _BYTES_PER_ROW, _BYTES_IN_POOL = 24, 32  # of a lean file of randoms, and of the pool made of it
@@ -48,6 +49,8 @@ class Workload:
         costs = {kind: kind.cost for kind in self.kinds}
         units = 1 + sum(costs[kind] for mock in mocks for kind in self.kinds_of(mock)) / len(mocks)
         loading = _SECONDS_PER_BYTE * self.sample.source.workspace
+        if self.sample.has_pair_weights:
+            units *= _PARENT_COST if self.sample.settings.catalog.parent else _BITS_COST
         return units * seconds_per_count(self.sample) / threads + loading
 
     def memory_mb(self, mock: int) -> float:
@@ -71,6 +74,8 @@ def rank_memory_mb(workloads: Sequence[Workload], mock: int) -> float:
 def mock_memory_mb(sample: Sample, mock: int) -> float:
     """What a rank holds by itself."""
     needs = [t.source.workspace + BYTES_PER_POINT * t.source.points for t in sample.tracers]
+    if sample.settings.catalog.parent:  # the parent, and a second index of the mock
+        needs += [2 * BYTES_PER_POINT * tracer.source.points for tracer in sample.tracers]
     for tracer in sample.tracers:
         sizes = sample.randoms
         drawn = tracer.source.points * (sizes.m if sizes.full_count else 2 * sizes.ma)

@@ -108,6 +108,7 @@ class Pilot:
 
     def _time(self, mock: Mock) -> Timed:
         sizes, shares = self.sample.randoms, self.shares
+        of_dd = mock.dd.cost.counting
         small = replace(SmallRandoms(self.sample).measure(mock), preview=np.empty((0, 3)))
         self.measurements.append(small)
         self._refuse_empty_bins(mock.number, small)
@@ -126,6 +127,8 @@ class Pilot:
         # The team's clock multiplies all work by its size, but only the counting is shared out.
         cost = small.cost
         counting = cost.counting * (1 - 1 / sizes.lc_cost)
+        if self.sample.has_pair_weights:  # a pair of galaxies then costs more than one of randoms
+            counting = cost.counting - of_dd
         randoms = counting + max(cost.randoms - counting, 0) / shares
         return Timed(
             points=sum(small.points),

@@ -28,12 +28,21 @@ _FOLDER = Path(__file__).parent
 
 
 def write_report(
-    settings: CampaignSettings, chapters: Sequence[Chapter], counts: str, terms: Sequence[Term]
+    settings: CampaignSettings,
+    chapters: Sequence[Chapter],
+    counts: str,
+    terms: Sequence[Term],
+    pairs: str | None = None,
 ) -> None:
-    """The first chapter gives the verdict. The page comes last: it is there only if all is."""
+    """The first chapter gives the verdict. The page comes last: it is there only if all is.
+
+    ``pairs`` says which cuts and weights the pairs have.
+    """
     output = settings.output
     (output / REPORT).unlink(missing_ok=True)
     record = chapters[0].record | {"covariance_sha256": results_checksum(output)}
+    if pairs:
+        record["pairs"] = pairs
     write_atomically(output / VALIDATION, json.dumps(record, indent=1, allow_nan=False))
     drawn = set[Path]()
     bodies = [[] if c.is_brief else _bodies(c, output, drawn) for c in chapters]
@@ -59,6 +68,7 @@ def write_report(
         .render(
             title=next(iter(chapters[0].sections.values())).title,
             output=output,
+            pairs=pairs,
             chapters=list(zip(chapters, bodies, strict=True)),
             provenance={
                 "Written": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),

@@ -27,6 +27,8 @@ def summary(output: Path) -> str:
             f"{used}Checks: "
             f"{tally['pass']} passed, {tally['fail']} failed, {tally['not run']} not run."
         )
+        if "pairs" in validation:
+            lines.append(f"  {validation['pairs']}")
         lines += [f"  {note}" for note in validation["notes"] if note not in verdict["details"]]
         lines += [
             f"  FAILED {c['name']}: {c['value']:.3g}, expected {c['expected']}"

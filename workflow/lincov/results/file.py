@@ -29,7 +29,7 @@ _PLAIN_FIELDS: tuple[str, ...] = (
     "quantity",
     "group",
 )
-_PLAIN_FIELDS += ("redshift_bin", "region", "effective_redshift")
+_PLAIN_FIELDS += ("redshift_bin", "region", "effective_redshift", "pairs")
 
 
 def write_results(path: Path, results: Results, provenance: Plain, label: str) -> None:
@@ -53,7 +53,7 @@ def write_results(path: Path, results: Results, provenance: Plain, label: str) -
 
 
 def _axes(result: Result) -> Plain:
-    return given(result, "effective_redshift") | {
+    return given(result, "effective_redshift", "pairs") | {
         "factor": result.rebin,
         "statistic": result.statistic,
         "components": json.dumps(result.labels),
@@ -90,7 +90,10 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
     for name, own in result.covariances.items():
         terms = enumerate(own.errors.terms if own.errors else ())
         covariances[name]["errors"] = [(w, add(f"errors/{name}_{k}", u)) for k, (w, u) in terms]
-    return given(result, *_PLAIN_FIELDS) | {
+    entry = given(result, *_PLAIN_FIELDS)
+    if result.mean_separations is not None:
+        entry["mean_separations"] = add("s_mean", result.mean_separations)
+    return entry | {
         "components": [
             (c.label, c.ell, add(f"edges/{c.label}", c.edges)) for c in result.components
         ],
@@ -140,7 +143,8 @@ def _result(entry: Plain, arrays: Arrays) -> Result:
             arrays[own["matrix"]], errors, own["mocks"], own["refusal"], precision, own["facts"]
         )
 
-    read: Plain = {key: arrays.get(entry[key]) for key in ("samples", "mean", "observed")}
+    vectors = entry.keys() & {"samples", "mean", "observed", "mean_separations"}
+    read: Plain = {key: arrays.get(entry[key]) for key in vectors}
     read |= {
         "components": tuple(Component(k, ell, arrays[at]) for k, ell, at in entry["components"]),
         "covariances": {name: covariance(own) for name, own in entry["covariances"].items()},

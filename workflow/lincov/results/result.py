@@ -53,6 +53,9 @@ class Result:
     statistic, rebin, redshift_bin, region: which of the campaign's results this is.
     separation: what the bins are of, which is "s", "rp" or "theta".
     effective_redshift: that of a survey's redshift bin, or None.
+    mean_separations: (n,), the mean s, rp or theta of the random pairs in each element's bin, or
+        None without the campaign key pairs.mean_separations.
+    pairs: the cuts on pairs and the pair weights that were used, in words, or None.
     """
 
     statistic: str
@@ -73,6 +76,8 @@ class Result:
     group: str = ""
     details: Mapping[str, Any] = field(default_factory=dict)
     facts: Mapping[str, Any] = field(default_factory=dict)
+    mean_separations: Floats | None = None
+    pairs: str | None = None
 
     @property
     def place(self) -> Place:
@@ -220,11 +225,16 @@ class Result:
         )
 
     def elements(self) -> dict[str, Any]:
-        """What each element is, as the columns `component`, `s_low`, `s_high` and `s`."""
+        """What each element is, as the columns `component`, `s_low`, `s_high` and `s`.
+
+        `s` is the centre of the bin. Where there are mean separations, they follow as `s_mean`.
+        """
         low = np.concatenate([component.edges[:-1] for component in self.components])
         high = np.concatenate([component.edges[1:] for component in self.components])
         labels = np.repeat(self.labels, [len(c.edges) - 1 for c in self.components])
-        return {"component": labels, "s_low": low, "s_high": high, "s": (high + low) / 2}
+        columns = {"component": labels, "s_low": low, "s_high": high, "s": (high + low) / 2}
+        means = self.mean_separations
+        return columns if means is None else columns | {"s_mean": means}
 
     def sigma(self, estimate: str | None = None) -> Floats:
         """The error of each element. It is NaN where a noisy estimate has a negative variance."""
@@ -259,8 +269,10 @@ class Result:
         kept = np.concatenate(elements)
         if len(kept) == start:
             return self
+        means = self.mean_separations
         return replace(
             self,
+            mean_separations=None if means is None else means[kept],
             components=tuple(components),
             covariances={name: own.of_elements(kept) for name, own in self.covariances.items()},
             samples=self.samples[:, kept],
@@ -293,7 +305,9 @@ class Result:
         return (
             f"Result: {names}, rebin {self.rebin}, of {' and '.join(sources)}\n"
             f"  {self._bins}\n"
-            f"  covariance: {self.estimate}" + (f"; also {', '.join(others)}" if others else "")
+            f"  covariance: {self.estimate}"
+            + (f"; also {', '.join(others)}" if others else "")
+            + (f"\n  {self.pairs}" if self.pairs else "")
         )
 
     def _repr_html_(self) -> str:

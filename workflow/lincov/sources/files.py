@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lincov.catalogs.expression import parse_weight
 from lincov.catalogs.first_release import reads_otherwise
 from lincov.catalogs.parts import parts_of
 from lincov.catalogs.plan import Reading
@@ -121,10 +122,29 @@ class FileSource:
 
     @property
     def _reading(self) -> Reading:
-        return self.context.reading(self.section, self.section.cuts, bool(self._shift))
+        how = self.context.reading(self.section, self.section.cuts, bool(self._shift))
+        return replace(how, bits=self.section.bits)
+
+    def parent(self, mock: int) -> "FileSource":
+        """It is read and cut alike. If it lacks the columns of the weight, it has no weights."""
+        section = replace(self.section, path=str(self.section.parent), bits=None, parent=None)
+        parent = FileSource(section, self.context)
+        if not section.weight or section.weight.lower() == "none":
+            return parent
+        path = parent.inputs(mock)[0]
+        with opener(self.context, mock)(path) as table:
+            chosen = replace(parent._reading, weight=None).selection(path, table)
+        try:
+            for name in parse_weight(section.weight).names:
+                chosen.named(name)
+        except LincovError:
+            return FileSource(replace(section, weight="none"), self.context)
+        return parent
 
     def revision(self, mock: int) -> str:
         """Empty, unless the first release read this mock's file otherwise."""
+        if self.section.bits:  # it read none
+            return ""
         how = self._reading
         return "reread" if reads_otherwise(self.inputs(mock)[0], how, how, None) else ""
 

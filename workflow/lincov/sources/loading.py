@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincov.errors import LincovError
+from lincov.errors import LincovError, about
 from lincov.sources.drawing_randoms import pools_for
+from lincov.sources.fibres import completeness_warnings, require_parent, with_individual_weights
+from lincov.sources.files import FileSource
 from lincov.sources.randoms import FILE_KEYS
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
@@ -26,6 +28,7 @@ class Loaded:
     profiles: tuple[Profile, ...]
     notes: tuple[str, ...]  # on how they were read, and how they fit their randoms
     randoms: list[Catalog | None]  # of each tracer, where they come from files
+    parents: list[Catalog]  # of each tracer, where angular weights are measured from them
 
 
 def load_mock(sample: Sample, mock: int) -> Loaded:
@@ -35,10 +38,14 @@ def load_mock(sample: Sample, mock: int) -> Loaded:
     plain, shifted = (
         pools_for(sample.random_sources, key, mock, needs, Role.RANDOMS_1) for key in FILE_KEYS
     )
-    profiles, notes = [], []
-    for number, catalog in enumerate(catalogs):
+    parents = _parents(sample, mock, catalogs)
+    profiles, notes = [], [f"Parent: {parent.description}" for parent in parents]
+    notes += [f"{warning} This is the parent." for own in parents for warning in own.warnings]
+    for number, with_bits in enumerate(catalogs):
+        catalog = with_individual_weights(with_bits, sample.rules.bitwise)
         if catalog.description:
             notes.append(f"{'Data' if sample.observed else 'Mocks'}: {catalog.description}")
+        notes += _warnings_on_bits(sample, number, with_bits)
         pools = [pool for pool in (plain[number], shifted[number]) if pool is not None]
         for pool in pools:
             dropped = f"; {pool.dropped} bad rows dropped" if pool.dropped else ""
@@ -55,16 +62,36 @@ def load_mock(sample: Sample, mock: int) -> Loaded:
             notes += compare_coverage(catalog, moved).warnings
         notes += coverage.warnings
         profiles.append(_profile(sample, catalog, coverage))
-    return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)), plain)
+    return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)), plain, parents)
+
+
+def _parents(sample: Sample, mock: int, catalogs: list[Catalog]) -> list[Catalog]:
+    parents = []
+    for number, (tracer, fibred) in enumerate(zip(sample.tracers, catalogs, strict=True)):
+        if isinstance(tracer.source, FileSource) and tracer.source.section.parent:
+            source = tracer.source.parent(mock)
+            parents.append(sample.load(mock, number, source))
+            with about(source.inputs(mock)[0]):
+                require_parent(parents[-1], fibred, sample.rules.bitwise)
+    return parents
+
+
+def _warnings_on_bits(sample: Sample, tracer: int, catalog: Catalog) -> list[str]:
+    source, scheme = sample.tracers[tracer].source, sample.rules.bitwise
+    if catalog.bits is None or not isinstance(source, FileSource):
+        return []
+    too_few = scheme.check("pairs.bits", catalog.bits)
+    return too_few + completeness_warnings(catalog, source.header, scheme)
 
 
 def sky_maps(sample: Sample, loaded: Loaded) -> tuple[SkyMap, ...]:
     """Of each tracer against its randoms. Only a survey has any."""
     if not sample.context.light_cone:
         return ()
+    catalogs = (with_individual_weights(own, sample.rules.bitwise) for own in loaded.catalogs)
     return tuple(
         sky_map(catalog, _mapped_randoms(sample, pool, len(catalog)), sample.fiducial)
-        for catalog, pool in zip(loaded.catalogs, loaded.randoms, strict=True)
+        for catalog, pool in zip(catalogs, loaded.randoms, strict=True)
     )
 
 
@@ -87,7 +114,11 @@ def _mapped_randoms(sample: Sample, pool: Catalog | None, galaxies: int) -> Iter
 
 def _countable(sample: Sample, mock: int, tracer: int) -> Catalog:
     catalog = sample.load(mock, tracer)
-    weights, files = catalog.weights, sample.tracers[tracer].source.inputs(mock)
+    files, scheme = sample.tracers[tracer].source.inputs(mock), sample.rules.bitwise
+    if catalog.bits is not None:
+        with about(files[0]):
+            scheme.check("pairs.bits", catalog.bits)
+    weights = with_individual_weights(catalog, scheme).weights
     if round(len(catalog) * sample.randoms.part_size) < 2 or (
         weights is not None and weights.sum() ** 2 <= weights @ weights
     ):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from lincov.catalogs.formats import open_table
-from lincov.catalogs.table import Column, Table
+from lincov.catalogs.table import ALL_ROWS, Column, Table, Word
 from lincov.sources.context import Context
 
 T = TypeVar("T")
@@ -54,6 +54,7 @@ class _KeptTable:
         self._path = path
         self._header: Table | None = None
         self._columns: dict[tuple[int, bool], Column] = {}
+        self._words: dict[tuple[int, ...], list[Word]] = {}
 
     @contextmanager
     def open(self) -> Iterator[Table]:
@@ -66,5 +67,17 @@ class _KeptTable:
                     self._columns |= {(k, lenient): v for k, v in zip(new, values, strict=True)}
                 return [self._columns[k, lenient].copy() for k in columns]
 
+            def read_words(
+                columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS
+            ) -> list[Word]:
+                if (key := (*columns, lenient)) not in self._words:
+                    self._words[key] = file().read_words(columns, lenient)
+                return [word[rows].copy() for word in self._words[key]]
+
             self._header = self._header or file()
-            yield replace(self._header, read=read, locate=lambda row: file().locate(row))
+            yield replace(
+                self._header,
+                read=read,
+                read_words=read_words,
+                locate=lambda row: file().locate(row),
+            )

@@ -160,11 +160,11 @@ class Sample:
         """An excluded mock is not replaced by the next, so that nothing is counted for it."""
         return [m for m in self.source.mocks[: self.randoms.full_count] if m not in self.excluded]
 
-    def load(self, mock: int, tracer: int) -> Catalog:
+    def load(self, mock: int, tracer: int, source: MockSource | None = None) -> Catalog:
         """Tracers share the stream of their density field, and are sampled from it apart."""
         seed = self.settings.mock_seed
         streams = stream(seed, mock, Role.DATA), stream(seed, mock, Role.SAMPLING, 0, tracer)
-        return self.tracers[tracer].source.load(mock, *streams)
+        return (source or self.tracers[tracer].source).load(mock, *streams)
 
     def vector_length(self, bins: Rebinning) -> int:
         return len(self.tracer_pairs) * len(self.statistics[0].labels) * (len(bins.edges) - 1)

@@ -19,6 +19,7 @@ class Role(IntEnum):
     INTEGRALS = 8
     TRIPLETS = 9
     TRIANGLES = 10  # the three-point integrals
+    SEPARATIONS = 15  # the randoms whose pairs give the mean separations
     FILE_ORDER = 20  # in which a mock's own random files are read
 
 

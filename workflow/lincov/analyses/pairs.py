@@ -1,0 +1,99 @@
+"""What the section `pairs` adds to the results of any analysis: its words, and mean separations."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lincov.analyses.analysis import Stocks
+from lincov.errors import about
+from lincov.exchange.blocks import blocks_of
+from lincov.measuring.kind import Kind
+from lincov.measuring.separations import SeparationCounts, mean_separations
+from lincov.results.result import Result
+from lincov.settings.paths import fill
+from lincov.settings.places import Place
+from lincov.sources.sample import Sample
+from lincov.store.combined import CombinedStock
+from lincov.store.measurement import Measurement
+
+
+def kinds_for_pairs(sample: Sample) -> tuple[Kind, ...]:
+    """The data beside mocks share the mocks' vector, and so their mean separations."""
+    wanted = sample.settings.pairs.mean_separations and not sample.its_mocks
+    return (SeparationCounts(sample),) if wanted else ()
+
+
+def check_angular_table(sample: Sample) -> None:
+    """One that is absent is named where a mock needs it."""
+    if (table := sample.settings.pairs.angular_weights) and fill(table, 0).is_file():
+        from lincov.measuring.angular_weights import read_angular_table
+
+        with about("pairs.angular_weights"):
+            read_angular_table(fill(table, 0))
+
+
+def with_pairs(result: Result, place: Place, stocks: Stocks) -> Result:
+    """Mean separations are left out as long as they are not counted."""
+    in_region = [sample for sample in stocks if place.region in (None, sample.place.region)]
+    result = replace(result, pairs=pairs_in_words(in_region))
+    counted = [sample for sample in in_region if kinds_for_pairs(sample)]
+    if not counted or result.quantity != "xi":
+        return result
+    means, edges = [], counted[0].binning.edges[0]
+    for (joined_bin, tracers), runs in blocks_of(result).items():
+        regions = [s for s in counted if s.place.redshift_bin == (joined_bin or place.redshift_bin)]
+        if not (found := _separation_counts(regions, stocks)):
+            return result
+        means += [mean_separations(found, tracers, edges, run.component.edges) for run in runs]
+    return replace(result, mean_separations=np.concatenate(means))
+
+
+def lacks_separations(result: Result, samples: Iterable[Sample]) -> bool:
+    asked = any(map(kinds_for_pairs, samples)) and result.quantity == "xi"
+    return asked and result.mean_separations is None
+
+
+def _separation_counts(regions: Sequence[Sample], stocks: Stocks) -> list[Measurement]:
+    stock, kind = CombinedStock([stocks[region] for region in regions]), SeparationCounts.name
+    return [stock.load(kind, mock) for mock in stock.files[kind]]
+
+
+def pairs_in_words(samples: Sequence[Sample]) -> str | None:
+    """The cuts and weights of these samples. None if they have none."""
+    rules, sentences = samples[0].rules, []
+    cuts = [f"{rules.theta_min:g} degrees on the sky"] if rules.theta_min else []
+    if rules.rp_min:
+        cuts.append(f"{rules.rp_min:g} Mpc/h across the line of sight")
+    if cuts:
+        sentences.append(f"Pairs closer than {' or '.join(cuts)} are left out.")
+    for role, observed in (("mocks", False), ("data", True)):
+        regions = defaultdict[str, dict[str, None]](dict)  # that have these weights, in order
+        for sample in samples:
+            if sample.observed == observed:
+                regions[_weights_in_words(sample)][str(sample.place.region)] = None
+        for weights, names in regions.items():
+            where = f" of {' and '.join(names)}" if len(regions) > 1 else ""
+            if any(sample.has_pair_weights for sample in samples):
+                sentences.append(f"The {role}{where} have {weights}.")
+    return " ".join(sentences) or None
+
+
+def _weights_in_words(sample: Sample) -> str:
+    tracers, scheme, parts = sample.settings.tracers, sample.rules.bitwise, []
+    columns = [", ".join(tracer.catalog.bits or ()) for tracer in tracers]
+    if sample.has_bits:
+        origin = columns[0]
+        if len(set(columns)) > 1:
+            named = (f"{own} for tracer {k}" for k, own in enumerate(columns, 1) if own)
+            origin = " and ".join(named)
+        parts.append(
+            f"bitwise weights from {origin} ({scheme.realisations} realisations, offset "
+            f"{scheme.offset}, normalisation {scheme.normalisation})"
+        )
+    if table := sample.settings.pairs.angular_weights:
+        parts.append(f"angular weights from {table}")
+    elif sample.has_angular_weights:
+        parts.append("angular weights measured from the parent catalogue")
+    return " and ".join(parts) or "no pair weights"

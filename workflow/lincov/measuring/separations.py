@@ -1,0 +1,67 @@
+"""The mean separation of the random pairs in each bin, which pycorr's estimator has too."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lincov.estimators.landy_szalay import Floats
+from lincov.measuring.kind import Kind
+from lincov.measuring.mock import Mock
+from lincov.sources.drawing_randoms import share_available
+from lincov.sources.seeds import Role
+from lincov.store.measurement import Count, Measurement, add_counts
+
+_MOCKS = 3  # so that one whose file is missing does no harm
+_PARTS = 24  # sub-catalogues of randoms, over all those mocks
+_PLAIN, _TIMES_SEPARATION = "pairs", "by_separation"
+
+
+class SeparationCounts(Kind):
+    """RR of the first mocks, and the same with each pair multiplied by its s, rp or theta."""
+
+    name = "separations"
+    describes_the_mock = False
+
+    @property
+    def _most_parts(self) -> int:
+        return _PARTS if self.sample.observed else _PARTS // _MOCKS
+
+    @property
+    def cost(self) -> float:
+        return 3 * self._most_parts * self.sample.randoms.part_size**2
+
+    def is_wanted(self, place: int) -> bool:
+        """An excluded mock is replaced only if none of them is left."""
+        first_in_use = self.sample.mocks[0] - self.sample.source.mocks[0]
+        return place < _MOCKS or place == first_in_use
+
+    def count(self, mock: Mock) -> dict[str, Count]:
+        """Files of few randoms give the sub-catalogues that they hold."""
+        sample, counter, totals = self.sample, mock.counter, dict[str, Count]()
+        available = share_available(sample.random_sources, mock.number, mock.part_sizes)
+        parts = max(int(min(available, self._most_parts)), 1)
+        names = [f"R{a}R{b}" for a, b in sample.tracer_pairs]
+        for drawn in mock.draws([(Role.SEPARATIONS, part) for part in range(parts)]):
+            indexed = {f"R{k + 1}": counter.index(draw.randoms) for k, draw in enumerate(drawn)}
+            for group in (_PLAIN, _TIMES_SEPARATION):
+                counts = counter.count_names(names, indexed, {}, None, group == _TIMES_SEPARATION)
+                add_counts(totals, {f"{group}/{name}": count for name, count in counts.items()})
+        return totals
+
+
+def mean_separations(
+    found: Sequence[Measurement], tracers: str, counted_edges: Floats, edges: Floats
+) -> Floats:
+    """Between ``edges``, which are some of the counted ones, for a pair of tracers such as "12".
+
+    It is over all mu or pi. A bin without a pair has its centre.
+    """
+    walls = np.abs(counted_edges - edges[:, None]).argmin(axis=1)
+
+    def in_bins(group: str) -> Floats:
+        name = f"{group}/R{tracers[0]}R{tracers[1]}"
+        sums = np.sum([own.counts[name].normalised.sum(axis=1) for own in found], axis=0)
+        return np.add.reduceat(sums[: walls[-1]], walls[:-1])
+
+    pairs, centres = in_bins(_PLAIN), (edges[1:] + edges[:-1]) / 2
+    return np.divide(in_bins(_TIMES_SEPARATION), pairs, out=centres, where=pairs > 0)
