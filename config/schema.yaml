@@ -8,7 +8,7 @@ properties:
   output: {type: string, minLength: 1}
   seed: {type: integer, minimum: 0, default: 1}
   method: {enum: [lc, infinite, sample, split_study]}
-  line_of_sight: {enum: [x, y, z, midpoint, bisector]}
+  line_of_sight: {enum: [x, y, z, midpoint, bisector, firstpoint]}
 
   # A region's own keys are checked once they are merged with the campaign's.
   regions:
@@ -362,7 +362,7 @@ properties:
         type: array
         minItems: 1
         uniqueItems: true
-        items: {type: integer, enum: [0, 2, 4, 6, 8, 10]}
+        items: {type: integer, minimum: 0, maximum: 10}
       wedges: {type: array, minItems: 2, items: {type: number, minimum: 0, maximum: 1}}
       rebin:
         type: array

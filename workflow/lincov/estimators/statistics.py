@@ -55,6 +55,18 @@ class Statistic:
     def has_odd(self) -> bool:
         return any(ell % 2 for ell in self.ells)
 
+    def even_part(self) -> "Statistic":
+        """Without its odd multipoles."""
+        if not self.has_odd:
+            return self
+        rows = [k for k, ell in enumerate(self.ells) if ell % 2 == 0]
+        ells = tuple(self.ells[k] for k in rows)
+        return Statistic(self.name, tuple(f"xi{ell}" for ell in ells), self.weights[rows], ells)
+
+    def by_pair(self, pairs: int) -> list["Statistic"]:
+        """That of each pair of tracers. Of the three pairs 11, 12 and 22, only 12 has odd ones."""
+        return [self] if pairs == 1 else [self.even_part(), self, self.even_part()]
+
     def without_sign(self) -> "Statistic":
         """One of signed bins that has no odd multipoles, for the bins of |mu| or |pi|."""
         return replace(self, weights=folded(self.weights))
@@ -116,7 +128,8 @@ def for_tracers(statistic: Statistic, pairs: Sequence[tuple[str, str]]) -> Stati
     """With labels for the joint vector of these pairs of tracers."""
     if len(pairs) == 1:
         return statistic
-    labels = tuple(f"{label}_{a}{b}" for a, b in pairs for label in statistic.labels)
+    each = zip(pairs, statistic.by_pair(len(pairs)), strict=True)
+    labels = tuple(f"{label}_{a}{b}" for (a, b), own in each for label in own.labels)
     return replace(statistic, labels=labels)
 
 

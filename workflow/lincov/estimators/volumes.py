@@ -19,5 +19,7 @@ def volumes_beyond(binning: Binning, rp_min: float) -> Floats:
         running = 2 * np.pi / 3 * mu * (first**3 - rp_min**3 / sine)
     else:
         running = 2 * np.pi / 3 * first**3 * second
-    volumes = np.diff(np.diff(running, axis=1), axis=0) * (1 if binning.signed else 2)
-    return np.maximum(volumes, 0).reshape(binning.shape)
+    volumes = np.diff(np.diff(running, axis=1), axis=0)
+    # Where the cut only touches a bin, rounding must not leave it a volume.
+    volumes[volumes < 1e-14 * np.abs(running[1:]).max(axis=1, keepdims=True)] = 0
+    return volumes.reshape(binning.shape) * (1 if binning.signed else 2)

@@ -42,7 +42,7 @@ def obstacle(result: Result) -> str:
             "Euclid's files have no place for the covariance between redshift bins. "
             "--format lsstypes has."
         )
-    if len(blocks) > 1:
+    if any(tracers != "11" for _, tracers in blocks):
         return "Euclid's files have no place for a second tracer. --format lsstypes has."
     if max(result.ells) > 4:
         return "Euclid's files end at the multipole 4. Leave the higher ones out with --multipoles."
@@ -57,8 +57,9 @@ def write_euclid(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     corrected = {} if export.parameters is None else {"CORR_FAC": 1.0}
     _write(paths[0], "COVARIANCE", _rows(export), facts | corrected, remarks)
 
-    remarks.append("XI1 and XI3 are not measured, and hold 0, as lincov's xi is even in mu.")
-    if absent := [f"XI{ell}" for ell in (0, 2, 4) if ell not in result.ells]:
+    if not any(ell % 2 for ell in result.ells):
+        remarks.append("XI1 and XI3 are not measured, and hold 0, as this xi is even in mu.")
+    if absent := [f"XI{ell}" for ell in range(5) if np.isnan(_stand_in(result, ell))]:
         remarks.append(f"Not in this data vector, and written as NaN: {', '.join(absent)}.")
     of_vectors = {k: v for k, v in facts.items() if k not in ("noise", "n_params", "ordering")}
     for name, vector in export.vectors.items():
@@ -120,10 +121,16 @@ def _multipoles(export: Export, vector: Floats) -> dict[str, Any]:
     measured = dict(zip(result.ells, vector.reshape(-1, len(s)), strict=True))
     columns = {"SCALE": s}
     for ell in range(5):
-        columns[f"XI{ell}"] = measured.get(ell, np.full(len(s), 0.0 if ell % 2 else np.nan))
+        columns[f"XI{ell}"] = measured.get(ell, np.full(len(s), _stand_in(result, ell)))
     if result.mean_separations is not None:  # the centres then no longer show the bins
         columns |= {"SCALE_LOW": result.s_edges[:-1], "SCALE_HIGH": result.s_edges[1:]}
     return columns
+
+
+def _stand_in(result: Result, ell: int) -> float:
+    """NaN for a multipole that the vector lacks, unless it is odd and the vector has none such."""
+    vanishes = ell % 2 and not any(own % 2 for own in result.ells)
+    return 0.0 if vanishes or ell in result.ells else np.nan
 
 
 def _write(

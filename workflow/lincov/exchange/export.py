@@ -12,6 +12,7 @@ from lincov import __version__
 from lincov.covariance.sample import Matrix
 from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
+from lincov.exchange.blocks import blocks_of
 from lincov.results.result import Result
 
 
@@ -117,7 +118,7 @@ class Export:
 def by_element(pairs: ArrayLike, result: Result) -> Floats:
     """From (pairs of tracers, separations, mu or pi), for Export.random_pairs."""
     sums = np.asarray(pairs, dtype=np.float64).sum(axis=-1)
-    return np.repeat(sums, len(result.components) // len(sums), axis=0).ravel()
+    return np.repeat(sums, [len(runs) for runs in blocks_of(result).values()], axis=0).ravel()
 
 
 def _names(result: Result) -> list[tuple[str, float]]:

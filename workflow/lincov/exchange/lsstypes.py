@@ -113,11 +113,12 @@ def _block(export: Export, runs: Sequence[Run], leaves: Sequence[Node]) -> Node:
     """Of one pair of tracers in one redshift bin."""
     result = export.result
     if result.ells:
+        ells = [run.component.ell for run in runs]
         poles = [
             leaf | {"name": "count2_correlation_pole", "meta": {"ell": ell}}
-            for leaf, ell in zip(leaves, result.ells, strict=True)
+            for leaf, ell in zip(leaves, ells, strict=True)
         ]
-        return _tree("count2_correlation_poles", {"ells": result.ells}, poles)
+        return _tree("count2_correlation_poles", {"ells": ells}, poles)
     if result.separation == "s":
         wedges = [
             leaf | {"name": "count2_correlation_wedge", "meta": {"mu_edges": limits}}

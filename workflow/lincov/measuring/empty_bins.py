@@ -89,7 +89,7 @@ def _fewer_mu_bins(sample: Sample) -> dict[int, int]:
     now = settings.binning.mu_bins or 1
     for count in (count for count in range(1, now) if now % count == 0):
         try:
-            binning = binning_from(replace(settings.binning, mu_bins=count))
+            binning = binning_from(replace(settings.binning, mu_bins=count), settings.analysis)
             statistics = statistics_from(settings.analysis, binning)
         except LincovError:
             continue

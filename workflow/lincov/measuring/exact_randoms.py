@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from lincov.counting.binning import AXES, Binning
+from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.choices import periodic_pair_fraction
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.volumes import volumes_beyond
 from lincov.measuring.team import Team
 from lincov.sources.sample import Sample
 from lincov.store.sealed import Damaged, sealing, unsealing
@@ -22,6 +22,7 @@ from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Geometry
 
 if TYPE_CHECKING:
+    from lincov.counting.pairs import Indexed
     from lincov.factorised.table import SurveyTable
 
 
@@ -80,15 +81,22 @@ def geometry_obstacle(geometry: Geometry, mode: str, los: str, cuts: PairRules) 
 
 
 def in_box(geometry: Slab, binning: Binning, los: str, cuts: PairRules) -> ExactRandoms:
-    if geometry.periodic and cuts.rp_min:
-        return _Periodic(volumes_beyond(binning, cuts.rp_min) / geometry.volume)
     if geometry.periodic:
-        return _Periodic(periodic_pair_fraction(binning, geometry.volume))
+        return _Periodic(periodic_pair_fraction(binning, geometry.volume, cuts.rp_min))
     from lincov.estimators.slab import SlabRandoms
 
     corner = -np.array(geometry.observer or (0.0, 0.0, 0.0))
     axis = AXES.index(los) if los in AXES else 2
     return SlabRandoms(binning, corner, geometry.size, axis, cuts.rp_min)
+
+
+def as_against_randoms(data: "Indexed", scheme: Bitwise) -> Catalog:
+    """Randoms have no bits, so against them a galaxy's bits give it a weight of its own."""
+    weights = data.tree.weights if data.weighted else None
+    if data.by_bits:
+        own = scheme.inverse_probabilities()[set_bits(data.tree.bits)]
+        weights = own if weights is None else weights * own
+    return Catalog(data.tree.points[:, : data.size].T, weights)
 
 
 def exact_randoms(

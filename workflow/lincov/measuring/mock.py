@@ -158,5 +158,6 @@ class Mock:
     def _against_part(self, drawn: list[Draw]) -> dict[str, Count]:
         randoms = {f"R{k + 1}": draw.randoms for k, draw in enumerate(drawn)}
         randoms |= {f"S{k + 1}": d.shifted for k, d in enumerate(drawn) if d.shifted is not None}
-        names = count_names(self.sample.tracer_pairs, shifted="S1" in randoms)
+        pairs, with_rd = self.sample.tracer_pairs, self.sample.follows_first_point
+        names = count_names(pairs, "S1" in randoms, with_rd)
         return self._count(names, randoms)[0]  # warnings from so few randoms would be of noise

@@ -6,6 +6,7 @@ import numpy as np
 
 from lincov.counting.binning import AXES, AXIS_NAMES
 from lincov.errors import LincovError
+from lincov.estimators.signs import unsigned
 from lincov.sources.sample import Sample
 from lincov.survey.box import Slab
 from lincov.survey.shell import Shell
@@ -13,7 +14,7 @@ from lincov.survey.shell import Shell
 
 def check_reach(sample: Sample) -> None:
     """Every bin of the data vector must hold a pair of points that fits into the geometry's box."""
-    geometry, binning = sample.geometry, sample.binning
+    geometry, binning = sample.geometry, unsigned(sample.binning)
     if not isinstance(geometry, Slab | Shell) or geometry.periodic or binning.mode == "theta":
         return
     along = across = longest = math.hypot(*geometry.size)

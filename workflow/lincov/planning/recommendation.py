@@ -73,7 +73,7 @@ def _amplitude(sample: Sample, mocks: Sequence[int], pilots: Sequence[Measuremen
 
     Its matrices are too noisy from so few centres, but the mean of their diagonal is not.
     """
-    bins, statistic = _finest_affordable(sample), sample.statistics[0]
+    bins, statistic = _finest_affordable(sample), sample.statistics[0].even_part()
     sample = replace(sample, rebinnings=(bins,))
     terms = bins.apply(pool([m.terms(f"randoms_{k}") for m in pilots for k in (1, 2)]))
     if (terms.rr <= 0).any():

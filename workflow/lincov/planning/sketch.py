@@ -5,14 +5,14 @@ the size c add B = 2 (1 + P) + 1/c. P has a standard shape here, and one free am
 components of the vector are taken to be alike and independent, so the sketch is of one of them.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from lincov.covariance.fitted.kernels import kernels_of
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.sample import Matrix
-from lincov.estimators.statistics import Rebinning
+from lincov.estimators.statistics import Rebinning, isotropic
 from lincov.mocks.spectrum import built_in_spectrum
 from lincov.sources.generated import LognormalSource
 from lincov.sources.sample import Sample
@@ -54,7 +54,8 @@ def _middle(edges: Matrix) -> Matrix:
 
 def _powers(sample: Sample, edges: Matrix) -> tuple[Matrix, Matrix]:
     """The covariances of the standard P and of its square, over shot noise."""
-    layout = replace(Layout.of(edges, sample.statistics[0], 1), ells=(0,))
+    statistic = sample.statistics[0]
+    layout = Layout.of(edges, isotropic() if statistic.ells else statistic, 1)
     kernels, size = kernels_of(layout), len(edges) - 1
     k = kernels.wavenumbers
     power = k**-1.2 if layout.angular else built_in_spectrum(_STANDARD)(k)

@@ -30,8 +30,10 @@ class Component:
 
 
 def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
-    """Two tracers have labels for three pairs, and the same multipoles in each."""
+    """Two tracers have labels for three pairs, and the same even multipoles in each."""
     ells = statistic.ells or (None,)
+    if statistic.has_odd and statistic.labels[0].endswith("_11"):
+        ells = tuple(ell for own in statistic.by_pair(3) for ell in own.ells)
     return tuple(
         Component(label, ells[k % len(ells)], edges) for k, label in enumerate(statistic.labels)
     )
@@ -95,7 +97,8 @@ class Result:
     @property
     def ells(self) -> tuple[int, ...]:
         """The orders of the multipoles. There are none for wedges, wp and w(theta)."""
-        return tuple(dict.fromkeys(c.ell for c in self.components if c.ell is not None))
+        ells = dict.fromkeys(c.ell for c in self.components if c.ell is not None)
+        return tuple(sorted(ells) if self.quantity == "xi" else ells)
 
     @property
     def labels(self) -> tuple[str, ...]:

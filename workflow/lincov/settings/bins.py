@@ -1,6 +1,7 @@
 """The `binning` and `analysis` sections of a campaign."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from lincov.counting.binning import AXIS_NAMES, MAX_BINS_PER_AXIS, Binning, make
 from lincov.errors import LincovError, about
 from lincov.estimators import statistics
 from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.signs import unsigned
 from lincov.estimators.statistics import Rebinning, Statistic
 from lincov.settings.sections import AnalysisSettings, AxisSettings, BinningSettings, given
 
@@ -15,7 +17,8 @@ MAX_VECTOR = 10_000
 _MODES = {("s",): "s", ("mu_bins", "s"): "smu", ("pi", "rp"): "rppi", ("theta",): "theta"}
 
 
-def binning_from(section: BinningSettings) -> Binning:
+def binning_from(section: BinningSettings, analysis: AnalysisSettings) -> Binning:
+    """mu keeps its sign only for odd multipoles, and then has `mu_bins` on each side."""
     axes = given(section)
     mode = _MODES.get(tuple(sorted(axes)))
     if mode is None:
@@ -26,6 +29,8 @@ def binning_from(section: BinningSettings) -> Binning:
         with about(f"binning.{name}"):
             mu = name == "mu"
             edges.append(np.linspace(0, 1, axes["mu_bins"] + 1) if mu else axis_edges(axes[name]))
+    if mode == "smu" and any(ell % 2 for ell in analysis.multipoles or ()):
+        edges[1] = np.concatenate([-edges[1][:0:-1], edges[1]])
     with about("binning"):
         return make_binning(mode, edges)
 
@@ -76,13 +81,37 @@ def statistics_from(section: AnalysisSettings, binning: Binning) -> tuple[Statis
         if binning.mode == "rppi":
             return (statistics.projected(binning.edges[1]),)
         return (statistics.isotropic(angular=binning.mode == "theta"),)
-    mu = binning.edges[1]
+    mu = unsigned(binning).edges[1]
     ells = sorted(section.multipoles or [0, 2, 4][: len(mu) - 1])
     if ells[-1] // 2 >= len(mu) - 1:
         raise LincovError(
             f"analysis.multipoles: {ells[-1]} needs at least {ells[-1] // 2 + 1} mu bins."
         )
+    multipoles = statistics.multipoles(binning.edges[1], ells)
     if not section.wedges:
-        return (statistics.multipoles(mu, ells),)
+        return (multipoles,)
     with about("analysis.wedges"):
-        return statistics.multipoles(mu, ells), statistics.wedges(mu, section.wedges)
+        wedges = statistics.wedges(mu, section.wedges)
+    if binning.signed:  # they stay wedges of |mu|
+        wedges = replace(wedges, weights=np.hstack([wedges.weights[:, ::-1], wedges.weights]) / 2)
+    return multipoles, wedges
+
+
+def check_odd_multipoles(statistic: Statistic, tracers: int) -> None:
+    """Of a campaign that counts its own pairs."""
+    if statistic.has_odd and tracers == 1:
+        raise LincovError(
+            "analysis.multipoles: odd ones are those of a cross-correlation, and need `tracer2`. "
+            "One tracer's vanish, or with firstpoint follow from its even ones, so a covariance "
+            "with them has no usable inverse. `lincov xi --signed` measures them."
+        )
+    if statistic.has_odd and not statistic.even_part().ells:
+        raise LincovError(
+            "analysis.multipoles: add an even one, such as 0, for the two autocorrelations. "
+            "`select(ells=...)` and `lincov export --multipoles` then take the odd ones alone."
+        )
+
+
+def components_in(statistic: Statistic, pairs: int) -> int:
+    """Of the data vector of so many pairs of tracers."""
+    return sum(len(own.labels) for own in statistic.by_pair(pairs))

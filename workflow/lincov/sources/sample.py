@@ -10,8 +10,15 @@ from typing import TYPE_CHECKING
 from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError, about
+from lincov.estimators.signs import follows_first_point
 from lincov.estimators.statistics import Rebinning, Statistic
-from lincov.settings.bins import binning_from, rebinnings_from, statistics_from
+from lincov.settings.bins import (
+    binning_from,
+    check_odd_multipoles,
+    components_in,
+    rebinnings_from,
+    statistics_from,
+)
 from lincov.settings.campaign_file import CampaignSettings, Settings
 from lincov.settings.geometries import GEOMETRIES, cosmology_from, geometry_files, geometry_identity
 from lincov.settings.pairs import CUTS, check_pairs, rules_from
@@ -120,6 +127,11 @@ class Sample:
         return rules_from(self.settings.pairs, self.has_bits)
 
     @property
+    def follows_first_point(self) -> bool:
+        """A pair and its reverse can lie in different bins, so even one tracer needs RD."""
+        return follows_first_point(self.binning, self.los, self.rules.rp_min)
+
+    @property
     def has_cuts(self) -> bool:
         return bool(self.rules.theta_min or self.rules.rp_min)
 
@@ -167,12 +179,12 @@ class Sample:
         return (source or self.tracers[tracer].source).load(mock, *streams)
 
     def vector_length(self, bins: Rebinning) -> int:
-        return len(self.tracer_pairs) * len(self.statistics[0].labels) * (len(bins.edges) - 1)
+        return components_in(self.statistics[0], len(self.tracer_pairs)) * (len(bins.edges) - 1)
 
     def rebinned(self, factor: int) -> "Sample":
         """With this one rebinning in place of its own."""
         section = replace(self.settings.analysis, rebin=[factor])
-        components = len(self.tracer_pairs) * max(len(s.labels) for s in self.statistics)
+        components = max(components_in(own, len(self.tracer_pairs)) for own in self.statistics)
         return replace(self, rebinnings=rebinnings_from(section, self.binning, components))
 
     def input_files(self, mock: int) -> list[Path]:
@@ -254,7 +266,7 @@ def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ..
 
 def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     """Check everything that can be checked without opening another file."""
-    binning = binning_from(settings.binning)
+    binning = binning_from(settings.binning, settings.analysis)
     check_pairs(settings.pairs, [tracer.catalog for tracer in settings.tracers], settings.observed)
     geometry, los = _geometry_and_sight(settings, binning)
     context, sizes = (
@@ -262,7 +274,9 @@ def make_sample(settings: Settings, inputs: Inputs) -> Sample:
         random_sizes(settings.randoms, settings.method == "sample"),
     )
     tracers, statistics = make_tracers(context), statistics_from(settings.analysis, binning)
-    components = (2 * len(tracers) - 1) * max(len(statistic.labels) for statistic in statistics)
+    if settings.catalog.source not in IMPORTED:
+        check_odd_multipoles(statistics[0], len(tracers))
+    components = max(components_in(own, 2 * len(tracers) - 1) for own in statistics)
     rebinnings = rebinnings_from(settings.analysis, binning, components)
     sample = Sample(context, tracers, binning, sizes, rebinnings, statistics)
     _require_possible_pairs(sample)

@@ -31,12 +31,17 @@ def add_counts(totals: dict[str, Count], more: Mapping[str, Count]) -> None:
         totals[name] = totals[name] + count if name in totals else count
 
 
-def count_names(pairs: Sequence[tuple[str, str]], shifted: bool) -> list[str]:
-    """Of the counts against randoms that these pairs of tracers need."""
+def count_names(
+    pairs: Sequence[tuple[str, str]], shifted: bool, with_rd: bool = False
+) -> list[str]:
+    """Of the counts against randoms that these pairs of tracers need.
+
+    ``with_rd`` gives RD to an autocorrelation too. Otherwise its even part is that of DR.
+    """
     r, names = "S" if shifted else "R", []
     for a, b in pairs:
         names.append(f"D{a}{r}{b}")
-        if a != b:
+        if a != b or with_rd:
             names.append(f"{r}{a}D{b}")
         names += [f"{r}{a}{r}{b}", f"R{a}R{b}"]
     return list(dict.fromkeys(names))
@@ -84,12 +89,12 @@ class Measurement:
 def normalised_counts(
     counts: Mapping[str, Count], prefix: str, a: str, b: str
 ) -> tuple[Floats, Floats, Floats | None, Floats, Floats]:
-    """DD, DR, RD, SS and RR. RD is None for one tracer, which counts only DR.
+    """DD, DR, RD, SS and RR. RD is None where only DR was counted.
 
     Where there are shifted randoms they stand in DR and RD. Where there are none, SS is RR.
     """
     r = "S" if f"{prefix}S{a}S{b}" in counts else "R"
     names = (f"D{a}{r}{b}", f"{r}{a}{r}{b}", f"R{a}R{b}")
     dr, ss, rr = (counts[prefix + name].normalised for name in names)
-    rd = counts.get(f"{prefix}{r}{a}D{b}") if a != b else None
+    rd = counts.get(f"{prefix}{r}{a}D{b}")
     return counts[f"D{a}D{b}"].normalised, dr, None if rd is None else rd.normalised, ss, rr

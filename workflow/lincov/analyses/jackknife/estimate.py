@@ -56,11 +56,14 @@ class DeleteOne:
         found = []
         for terms, weights, wholes in zip(self._terms, self._weights, self._wholes, strict=True):
             blocks = []
-            for own, weight, part, whole in zip(terms, weights, wholes, self._whole, strict=True):
+            pairs = zip(
+                statistic.by_pair(len(terms)), terms, weights, wholes, self._whole, strict=True
+            )
+            for of_pair, own, weight, part, whole in pairs:
                 others = whole - weight * part
                 left = (Terms(*(others + weight * _stacked(t))) for t in own.without_each())
                 with np.errstate(invalid="ignore", divide="ignore"):
-                    blocks.append([statistic.vector(bins.apply(each).xi()) for each in left])
+                    blocks.append([of_pair.vector(bins.apply(each).xi()) for each in left])
             found.append(np.hstack(blocks))
         return found
 
@@ -75,6 +78,7 @@ class DeleteOne:
             group += f"/{statistic.name}"
         # Each region's own mean is taken out, which costs it one patch.
         worth = round(layout.effective) - (len(self.regions) - 1)
+        each = zip(statistic.by_pair(len(self.whole)), self.whole, strict=True)
         return Result(
             statistic=statistic.name,
             rebin=bins.factor,
@@ -85,7 +89,7 @@ class DeleteOne:
             mocks=np.empty(0, np.int64),
             samples=np.empty((0, len(matrix))),
             mean=None,
-            observed=np.concatenate([statistic.vector(bins.apply(t).xi()) for t in self.whole]),
+            observed=np.concatenate([own.vector(bins.apply(t).xi()) for own, t in each]),
             effective_redshift=self._effective_redshift(bins),
             group=group,
             details={

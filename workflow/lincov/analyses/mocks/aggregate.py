@@ -80,14 +80,10 @@ class _Collector:
         self.pairs, self.empty = sample.tracer_pairs, EmptyBins(sample)
         self.infinite, self.sample_only = method.name == "infinite", method.sample_only
         self.xi = {
-            (bins, statistic): np.zeros(
-                (
-                    4 + self.infinite,
-                    mocks,
-                    len(self.pairs),
-                    len(statistic.labels) * (len(bins.edges) - 1),
-                )
-            )
+            (bins, statistic): [
+                np.zeros((4 + self.infinite, mocks, len(own.labels) * (len(bins.edges) - 1)))
+                for own in statistic.by_pair(len(self.pairs))
+            ]
             for bins in sample.rebinnings
             for statistic in sample.statistics
         }
@@ -127,7 +123,8 @@ class _Collector:
             for which, terms in coarse.items():
                 grid = terms.xi()
                 for statistic in self.sample.statistics:
-                    self.xi[bins, statistic][which, row, place] = statistic.vector(grid)
+                    own = statistic.by_pair(len(self.pairs))[place]
+                    self.xi[bins, statistic][place][which, row] = own.vector(grid)
 
     def add_table(self, row: int, xi: Floats, origin: object) -> None:
         for (bins, _), values in self.xi.items():
@@ -141,13 +138,13 @@ class _Collector:
                     first = np.flatnonzero(~np.isfinite(kept).all(axis=1))[0]
                     cure += f", or set analysis.s_max to {bins.edges[first]:g}"
                 raise LincovError(f"{origin}: xi is not finite just below {low:g}. {cure}.")
-            values[:, row, 0] = kept.T.ravel()
+            values[0][:, row] = kept.T.ravel()
 
     def vectors(self, lc_rows: list[int], full_rows: list[int]) -> tuple[Vectors, ...]:
         full = _XI12 if self.sample_only else _FULL
         made = []
         for (bins, statistic), by_pair in self.xi.items():
-            values = by_pair.reshape(len(by_pair), self.mocks, -1)
+            values = np.concatenate(by_pair, axis=2) if len(by_pair) > 1 else by_pair[0]
             made.append(
                 Vectors(
                     factor=bins.factor,

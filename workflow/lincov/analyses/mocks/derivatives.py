@@ -101,12 +101,15 @@ def _order(
     length: int,
 ) -> NDArray[np.int64]:
     """The table's row for each element. What no column states is as in the data vector."""
-    rows, per_pair = np.arange(length), len(sample.statistics[0].labels)
+    rows, ells = np.arange(length), sample.statistics[0].ells
     component, separation = np.divmod(rows, bins)
+    statistics = sample.statistics[0].by_pair(len(sample.tracer_pairs))
+    named = [(pair, ell) for pair, own in enumerate(statistics) for ell in own.ells]
     for column, places in labels.items():
         role = headings.roles[column]
         if role == "multipole":
-            component = component // per_pair * per_pair + places
+            stated = [(named[k][0], ells[n]) for k, n in zip(component, places, strict=True)]
+            component = np.array([named.index(own) if own in named else -1 for own in stated])
         elif role == "component":
             component = places
         elif axis_of(role):

@@ -1,7 +1,7 @@
 """The estimate `fitted`, from whichever counts a campaign has."""
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from lincov.covariance.fitted.fit import FEWEST_MOCKS, Fit, fit_mocks
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
+from lincov.estimators.signs import folded
 from lincov.estimators.statistics import multipoles
 from lincov.results.covariances import Covariance
 from lincov.settings.schema import Plain
@@ -27,6 +28,8 @@ def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
     """At the widest rebinning, as far as the settings show."""
     if mocks < FEWEST_MOCKS:
         return f"a fit needs {FEWEST_MOCKS} mocks, and there are {mocks}"
+    if sample.statistics[0].has_odd:
+        return "the model has no odd multipoles: leave them out of analysis.multipoles"
     try:
         Layout.of(
             sample.rebinnings[-1].edges, sample.statistics[0], len(sample.tracers)
@@ -60,11 +63,27 @@ def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
 
 
 def layout_of(method: Method, vectors: Vectors) -> Layout:
-    sample, statistic = method.sample, vectors.statistic
+    sample, statistic, pairs = method.sample, vectors.statistic, vectors.pair_fraction[0]
+    if sample.binning.signed and not statistic.has_odd:  # wedges
+        statistic, pairs = statistic.without_sign(), folded(pairs)
     if sample.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
         # The other code took them from its own bins of mu, which are not the campaign's few.
         statistic = multipoles(np.linspace(0, 1, 41), statistic.ells)
-    return Layout.of(vectors.edges, statistic, len(sample.tracers))
+    layout = Layout.of(vectors.edges, statistic, len(sample.tracers))
+    if not sample.has_cuts:
+        return layout
+    if layout.depth is None:
+        return replace(layout, kept=_kept(pairs / layout.volumes[:, None]))
+    # The bins of pi add their variances, each in proportion to its width.
+    widths = statistic.weights / statistic.weights.sum()
+    kept = _kept(pairs / layout.volumes[:, None] / widths)
+    return replace(layout, kept=1 / (widths / kept).sum(axis=1, keepdims=True))
+
+
+def _kept(density: Matrix) -> Matrix:
+    """From RR per volume in each bin. A cut lowers it at small separations, and edges at large."""
+    uncut = np.maximum.accumulate(density.max(axis=1)[::-1])[::-1]
+    return density / uncut[:, None]
 
 
 def fit_of(method: Method, vectors: Vectors, layout: Layout, recipes: Plain | None = None) -> Fit:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincov.measuring.exact_randoms import ExactRandoms, exact_randoms
+from lincov.measuring.exact_randoms import ExactRandoms, as_against_randoms, exact_randoms
 from lincov.measuring.kind import Kind, Yardstick
 from lincov.measuring.mock import Mock, Parts
 from lincov.sources.imported.sources import ImportedSource
@@ -99,15 +99,18 @@ class InfiniteRandoms(Kind):
 
     def count(self, mock: Mock) -> dict[str, Count]:
         """float32 keeps seven digits, where the best-measured xi has an error in the fifth."""
-        randoms, counts = self.prepare(mock)[0], dict[str, Count]()
-        *dr, rr = (
-            Count(x.astype(np.float32), 1.0) for x in (*map(randoms.dr, mock.catalogs), randoms.rr)
-        )
-        for a, b in self.sample.tracer_pairs:
-            counts |= {f"exact/D{a}R{b}": dr[int(a) - 1], f"exact/R{a}R{b}": rr}
-            if a != b:
-                counts[f"exact/R{a}D{b}"] = dr[int(b) - 1]
-        return counts
+        sample, randoms, found = self.sample, self.prepare(mock)[0], {}
+        catalogs = [as_against_randoms(data, sample.rules.bitwise) for data in mock.data]
+        dr = rd = list(map(randoms.dr, catalogs))
+        if sample.follows_first_point:
+            rd = list(map(randoms.rd, catalogs))
+        elif sample.binning.signed:
+            rd = [own[:, ::-1] for own in dr]
+        for a, b in sample.tracer_pairs:
+            found |= {f"D{a}R{b}": dr[int(a) - 1], f"R{a}R{b}": randoms.rr}
+            if a != b or sample.follows_first_point:
+                found[f"R{a}D{b}"] = rd[int(b) - 1]
+        return {f"exact/{name}": Count(x.astype(np.float32), 1.0) for name, x in found.items()}
 
     def measure(self, mock: Mock) -> Measurement:
         assert mock.data  # a mock that cannot be read fails before the table is made

@@ -7,7 +7,8 @@ import numpy as np
 from lincov.covariance.random_theory import RandomTheory
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.triplets import measure_fractions
+from lincov.estimators.signs import folded
+from lincov.estimators.triplets import for_theory, measure_fractions
 from lincov.measuring.workload import mock_memory_mb
 from lincov.sources.choosing import choose
 from lincov.sources.sample import Sample
@@ -24,6 +25,10 @@ def affordable_mocks(sample: Sample, mocks: Sequence[int], most: int) -> Sequenc
     tracer = sample.tracers[0]
     if sample.imported or "shifted" in tracer.randoms.files:
         raise LincovError("it needs the mocks' own points, and randoms that are not shifted")
+    if sample.has_pair_weights:
+        raise LincovError("the theory takes weights of single points, and none of pairs")
+    if sample.follows_first_point:
+        raise LincovError("the theory puts a pair and its reverse into one bin, unlike firstpoint")
     if mock_memory_mb(sample, mocks[0]) > _MOST_MB:
         raise LincovError(f"a mock would take over {_MOST_MB:,} MB to load")
     work = tracer.source.workspace + 400 * tracer.source.points
@@ -40,7 +45,8 @@ def predict(
 ) -> RandomTheory:
     """At the finest rebinning. ``pairs`` is its normalised RR, and ``xi`` its mean data vector."""
     tracer, seed = sample.tracers[0], sample.settings.seed
-    bins, statistic = sample.rebinnings[0], sample.statistics[0]
+    counter, statistic = for_theory(sample.pair_counter(1), sample.statistics[0].even_part())
+    bins, pairs = sample.rebinnings[0], folded(pairs) if sample.binning.signed else pairs
     random = stream(seed, mocks[0], Role.THEORY)
     size = 3 * centres + round(min(_RANDOMS * points, max(points, 1e6)))
     randoms = tracer.randoms.pool_for("path", mocks[0], size, Role.THEORY)
@@ -48,7 +54,6 @@ def predict(
         randoms = sample.geometry.randoms(size, random)
     elif len(randoms) > _MOST_RANDOMS:
         randoms = randoms[np.sort(choose(random, len(randoms), _KEPT_RANDOMS + centres))]
-    counter = sample.pair_counter(1)
     data = (sample.load(mock, 0) for mock in mocks)
     fractions = measure_fractions(counter, bins, statistic, pairs, randoms, data, centres, random)
     # The smoothest xi over mu or pi that has these components.

@@ -96,7 +96,8 @@ class ObservedAnalysis(Analysis):
             return xi.T.ravel()
         terms = [pool([found.terms(group, *pair) for group in groups]) for pair in pairs]
         require_random_pairs(replace(self.sample, rebinnings=(bins,)), terms)
-        return np.concatenate([statistic.vector(bins.apply(own).xi()) for own in terms])
+        each = zip(statistic.by_pair(len(pairs)), terms, strict=True)
+        return np.concatenate([own.vector(bins.apply(counts).xi()) for own, counts in each])
 
     def results(self, stocks: Stocks) -> Results:
         """They hold the observed vectors alone, and complete those of the mocks."""

@@ -147,7 +147,7 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
         indexed |= {
             f"S{k + 1}": index(d.shifted) for k, d in enumerate(drawn) if d.shifted is not None
         }
-        add(count_names(sample.tracer_pairs, shifted="S1" in indexed))
+        add(count_names(sample.tracer_pairs, "S1" in indexed, sample.follows_first_point))
     totals = {
         k: v if k.endswith("norms") else Count(team.add(v.pairs), 1) for k, v in totals.items()
     }
@@ -186,6 +186,6 @@ def region_terms(sample: Sample, measurement: Measurement, occupied: bool) -> li
     r = "S" if shifted else "R"
     for a, b in sample.tracer_pairs:
         of = partial(read, a, b)
-        dr = (of(f"D{r}"),) if a == b else (of(f"D{r}"), of(f"{r}D"))
+        dr = (of(f"D{r}"), of(f"{r}D")) if f"regions/{r}{a}D{b}" in counts else (of(f"D{r}"),)
         terms.append(RegionTerms(of("DD"), dr, of("RR"), of("SS") if shifted else None))
     return terms

@@ -27,9 +27,14 @@ class Layout:
     # wp and w(theta) are in a plane. For wp, this is the length over which xi is integrated.
     depth: float | None = None
     angular: bool = False
+    kept: Matrix | float = 1.0  # (separations, mu): the share of a bin's pairs that cuts leave
 
     @classmethod
     def of(cls, edges: Matrix, statistic: Statistic, tracers: int) -> Self:
+        if statistic.has_odd:
+            raise LincovError(
+                "the model's xi and spectra are even in mu, so it has no odd multipoles"
+            )
         labels = statistic.labels[: len(statistic.weights)]
         if tracers > 1:
             labels = tuple(label.removesuffix("_11") for label in labels)

@@ -103,7 +103,7 @@ class SmoothModel:
             else:
                 block = np.zeros(self.layout.shape[1:] * 2)
             density = noise * weights.shape[1] * of_white[one] * of_white[other]
-            density /= self.layout.volumes[:, None]
+            density /= self.layout.volumes[:, None] * self.layout.kept
             block[:, separations, :, separations] += np.einsum(
                 "cm,dm,sm->scd", weights, weights, density
             )

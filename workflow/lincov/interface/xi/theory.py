@@ -96,7 +96,8 @@ def apply_theory(
         "its error."
     ]
     bias = np.zeros(rr.shape)
-    bias[first:] = bias_of_bins(theory, *used)
+    found = bias_of_bins(theory, *used)
+    bias[first:] = np.hstack([found[:, ::-1], found]) if counter.binning.signed else found
     return bias, said + _advice(options, theory, single.xi("landy-szalay")[first:].mean(axis=1))
 
 

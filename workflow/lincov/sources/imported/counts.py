@@ -46,13 +46,19 @@ def saved_counts(
     shifted = any("S" in name for name in names)
     r = "S" if shifted else "R"
     wanted = ["D1D2", *(name.replace("S", r) for name in TERMS[estimator])]
-    if wanted[2] == f"{r}1D2" and wanted[2] not in names:
+    lacks_rd = wanted[2] == f"{r}1D2" and wanted[2] not in names
+    if lacks_rd:
         wanted[2] = wanted[1]  # its mirror image, which is the same once the signs are folded
     if missing := [name for name in wanted if name not in names]:
         raise LincovError(f"it has no {missing[0]} counts, which its estimator {estimator} needs.")
     counts = {name: read(name) for name in dict.fromkeys(wanted)}
     added = {name: _added(count, count.normalised, binning) for name, count in counts.items()}
     dd, dr, rd, ss, rr = (added[name] for name in wanted)
+    if binning.signed and (lacks_rd or np.allclose(dd, dd[:, ::-1], rtol=1e-5, atol=0)):
+        raise LincovError(
+            "its counts are the same for both signs of mu, as one tracer's are, so it has no odd "
+            "multipoles. Leave them out of analysis.multipoles."
+        )
     data, randoms = counts["D1D2"], counts[wanted[3]]
     ones = np.ones(data.normalised.shape)
     return Saved(
@@ -74,6 +80,7 @@ def normalised(pairs: Floats, norm: Floats) -> Floats:
 def _added(count: FileCount, values: Floats, binning: Binning) -> Floats:
     """The sums of ``values`` over the file's bins in each of the campaign's, of either sign.
 
+    Where the campaign's bins have a sign, each takes its own.
     pycorr and lsstypes rebin so too: they add normalised counts, and average the norms.
     """
     if count.mode != binning.mode:
@@ -89,13 +96,19 @@ def _added(count: FileCount, values: Floats, binning: Binning) -> Floats:
     axes = zip(AXIS_NAMES[binning.mode], binning.edges, count.edges, strict=True)
     for axis, (name, wanted, edges) in enumerate(axes):
         _require_edges(name, wanted, edges)
-        places = np.searchsorted(wanted, np.abs(edges[1:] + edges[:-1]) / 2) - 1
+        centres = (edges[1:] + edges[:-1]) / 2
+        places = np.searchsorted(wanted, centres if wanted[0] < 0 else np.abs(centres)) - 1
         members = places[:, None] == np.arange(len(wanted) - 1)
         values = np.moveaxis(np.tensordot(members, values, (0, axis)), 0, axis)
     return values
 
 
 def _require_edges(name: str, wanted: Floats, edges: Floats) -> None:
+    if wanted[0] < 0 <= edges[0]:
+        raise LincovError(
+            f"its bins of {name} have no sign, so it has no odd multipoles. Leave them out of "
+            "analysis.multipoles."
+        )
     signs = (1, -1) if edges[0] < 0 else (1,)
     gaps = np.abs(np.multiply.outer(signs, wanted)[..., None] - edges).min(axis=-1)
     # The smallest of logarithmic bins can be narrower than the rounding of the largest edge.

@@ -47,7 +47,7 @@ class ImportedSource(FileSource, ABC):
 
     @cached_property
     def _binning(self) -> Binning:
-        return binning_from(self.context.settings.binning)
+        return binning_from(self.context.settings.binning, self.context.settings.analysis)
 
     @abstractmethod
     def measurement(self, mock: int, full: bool) -> Measurement: ...

@@ -184,6 +184,11 @@ def _integrated(grid: Grid, binning: Binning, statistic: Statistic) -> Floats:
                 f"{limits[0]:g} and {limits[1]:g}. Set binning.pi to its bins."
             )
         return projected(edges[start : stop + 1]).weights @ xi[:, start:stop].T
+    if statistic.has_odd:
+        raise LincovError(
+            "a table of xi(s, mu) is folded to |mu|, which leaves no odd multipoles. Give a table "
+            "of the multipoles, or the pair counts."
+        )
     edges, xi = folded(grid, "mu")
     require_all_mu(edges)
     if max(statistic.ells) // 2 >= len(edges) - 1:

@@ -115,17 +115,23 @@ class Assessment:
         vectors, size = self.vectors, self.sample.randoms.part_size
         n = self.results.paired_points.mean(axis=0)
         pairs = [n[0], (n[0], n[-1]), n[-1]]
+        statistics = vectors.statistic.by_pair(len(self.sample.tracer_pairs))
         terms = [
-            poisson_terms(fraction, vectors.statistic.weights, points, size)
-            for fraction, points in zip(vectors.pair_fraction, pairs, strict=False)
+            poisson_terms(fraction, own.weights, points, size)
+            for fraction, own, points in zip(vectors.pair_fraction, statistics, pairs, strict=False)
         ]
         a, b = (block_diag(*blocks) for blocks in zip(*terms, strict=True))
         return replace(self.estimate, A=a, B=b)
 
     @property
     def has_closed_form(self) -> bool:
-        """It holds for unweighted points against independent, unweighted randoms."""
+        """It holds for unweighted points against independent, unweighted randoms.
+
+        A pair and its reverse must lie in one bin, but for the sign.
+        """
         sample = self.sample
+        if sample.has_pair_weights or sample.follows_first_point:
+            return False
         plain = not any(tracer.randoms.files for tracer in sample.tracers)
         poisson = sample.settings.catalog.source == "poisson"
         geometry = sample.settings.geometry

@@ -86,7 +86,8 @@ def _input_multipoles(a: Assessment) -> list[np.ndarray]:
     source = a.sample.source
     if not isinstance(source, LognormalSource) or not all(p.exists() for p in source.inputs(0)):
         return []
-    return [source.clustering.multipole(ell, a.vectors.edges) for ell in a.vectors.statistic.ells]
+    ells = a.vectors.statistic.even_part().ells
+    return [source.clustering.multipole(ell, a.vectors.edges) for ell in ells]
 
 
 def histograms(validation: Validation) -> Drawing:

@@ -37,7 +37,7 @@ def predicted_b(a: Assessment) -> PredictedB | str:
     if a.sample_only:
         return "a sample covariance measures no B"
     sample, vectors = a.sample, a.vectors
-    size = len(vectors.statistic.weights) * len(vectors.centres)
+    size = len(vectors.statistic.even_part().weights) * len(vectors.centres)
     sizes = np.maximum(a.results.points[:, 0], 1)  # another code may not state them
     points = float(np.mean(sizes**-2.0) ** -0.5)
     try:
@@ -64,7 +64,7 @@ def draw_predicted(a: Assessment, b: PredictedB | str) -> Drawing | str:
     if isinstance(b, str):
         return b
     frame = Frame(a.vectors.edges, a.vectors.statistic)
-    blocks, s = list(frame.blocks(min(3, len(a.vectors.statistic.weights)))), frame.s
+    blocks, s = list(frame.blocks(min(3, len(b.predicted) // len(frame.s)))), frame.s
     figure, axes = panels(2, len(blocks), 5.4, sharex=True, height_ratios=(3, 2))
     for (top, bottom), (name, block) in zip(axes.T, blocks, strict=True):
         measured, errors, predicted = b.measured[block], b.errors[block], b.predicted[block]
