@@ -209,7 +209,7 @@ properties:
       bias: *positive
       bits: &bits
         {type: [string, array, "null"], minLength: 1, minItems: 1, uniqueItems: true, items: *path}
-      parent: &path_or_none {type: [string, "null"], minLength: 1}
+      parent: &parent {type: [string, "null"], minLength: 1}
       randoms:
         type: object
         additionalProperties: false
@@ -231,8 +231,9 @@ properties:
       realisations: {type: integer, minimum: 1, maximum: 100000}
       offset: {type: integer, minimum: 0, maximum: 100000}
       normalisation: {enum: [total, counter]}
-      angular_weights: *path_or_none
-      parent: *path_or_none
+      angular_weights:
+        {type: [string, array, "null"], minLength: 1, minItems: 1, maxItems: 2, items: *path}
+      parent: *parent
       mean_separations: {type: boolean}
 
   cosmology:

@@ -89,7 +89,8 @@ def assert_is_brute_force(count, sample, one, two=None, angular=None, scheme=Non
 
 def test_every_count_has_the_cuts_and_those_of_galaxies_the_weights():
     cuts, scheme = {"theta_min": 0.1, "rp_min": 1.0}, {"normalisation": "counter"}
-    keys = BITS | cuts | scheme | {"angular_weights": "table.txt"}
+    keys = BITS | cuts | scheme | {"angular_weights": ["table.txt", "dr.txt"]}
+    np.savetxt("dr.txt", of_dr := TABLE * [1, 0.7])
     given = fibred_campaign(pairs=keys, mocks__weight="SYS", randoms__weight="none")
     campaign = counted(settings(given, method="sample"))
     (sample,) = campaign.samples
@@ -100,7 +101,7 @@ def test_every_count_has_the_cuts_and_those_of_galaxies_the_weights():
     counts = stored(campaign := counted(given), campaign.samples[0]).counts
     randoms = first_draw(sample, [galaxies])[0].randoms
     assert_is_brute_force(counts["D1D1"], sample, galaxies, None, TABLE.T, scheme, **cuts)
-    assert_is_brute_force(counts["randoms_1/D1R1"], sample, galaxies, randoms, TABLE.T, **cuts)
+    assert_is_brute_force(counts["randoms_1/D1R1"], sample, galaxies, randoms, of_dr.T, **cuts)
     assert_is_brute_force(counts["randoms_1/R1R1"], sample, randoms, **cuts)
 
 
@@ -196,9 +197,8 @@ def test_the_checks_of_a_mock_see_the_weights_from_its_bits():
 @pytest.mark.parametrize(
     ("columns", "weight", "warning"),
     [
-        ({"SYS": "WEIGHT", "COMP": "WEIGHT_COMP"}, None, "the column WEIGHT holds WEIGHT_COMP"),
-        ({"SYS": "WEIGHT_CP"}, "WEIGHT_CP", "seem to correct for completeness"),
-        ({}, "SYS * COMP", "seem to correct for completeness"),
+        ({"SYS": "WEIGHT", "COMP": "WEIGHT_COMP"}, None, "WEIGHT holds WEIGHT_COMP"),
+        ({}, "SYS * COMP", "fewer bits have larger weights"),
         ({"COMP": "WEIGHT", "ALSO": "WEIGHT_COMP"}, "WEIGHT / WEIGHT_COMP * SYS", None),
         ({"SYS": "WEIGHT"}, None, None),
     ],
@@ -228,13 +228,18 @@ def test_a_parent_without_the_columns_of_the_weight_has_none():
     ("keys", "message"),
     [
         (BITS | {"parent": "a{id}.fits"}, "a0.fits: as a parent it must hold the galaxies without"),
+        ({"parent": "parent_b{id}.fits"}, "b0.fits: 100% of the fibred galaxies are not in this"),
+        ({"parent": "angles{id}.fits"}, "If it has no redshifts, measure tables"),
         (BITS | {"realisations": 65}, "a0.fits: pairs.bits uses 128 bits"),
         ({"bits": "COMP"}, "bitwise weights must be integers"),
     ],
 )
 def test_files_that_do_not_fit_the_keys_are_refused(keys, message):
+    given = fibred_campaign(pairs=keys)
+    write_fibred("b0", 7)
+    Table.read("parent_a0.fits")["RA", "DEC"].write("angles0.fits")
     with pytest.raises(LincovError, match=message):
-        load_mock(sample_from(fibred_campaign(pairs=keys)), 0)
+        load_mock(sample_from(given), 0)
 
 
 @pytest.mark.parametrize(
@@ -320,3 +325,10 @@ def test_mean_separations_come_later_without_another_count_and_reach_every_expor
     found += [fits.getdata("euclid/xi_mean.fits")["SCALE"], matrix["SI"][:8:4], matrix["SJ"][:2]]
     found += [np.loadtxt("plain/data_vector.txt")[:2, -1], pd.read_csv("plain/xi.csv").s_mean[2:]]
     np.testing.assert_allclose(found, [expected] * len(found))
+
+    call("export", path, "--pycorr", "--region", "N", "--output", "counts")
+    rr = np.load("counts/mock_000000_randoms_1.npy", allow_pickle=True)[()]["R1R2"]
+    assert rr["selection_attrs"] == {"rp": (3, np.inf)}
+    assert rr["compute_sepsavg"][0]
+    # Within a bin of s, the cut leaves the pairs near mu = 1 only the larger separations.
+    assert 4 < rr["seps"][0][0, 2] < rr["seps"][0][0, 3] < 8

@@ -10,13 +10,11 @@ from lincov.analyses.analysis import Stocks
 from lincov.errors import about
 from lincov.exchange.blocks import blocks_of
 from lincov.measuring.kind import Kind
-from lincov.measuring.separations import SeparationCounts, mean_separations
+from lincov.measuring.separations import SeparationCounts, mean_separations, separation_counts
 from lincov.results.result import Result
-from lincov.settings.paths import fill
 from lincov.settings.places import Place
 from lincov.sources.sample import Sample
 from lincov.store.combined import CombinedStock
-from lincov.store.measurement import Measurement
 
 
 def kinds_for_pairs(sample: Sample) -> tuple[Kind, ...]:
@@ -27,11 +25,11 @@ def kinds_for_pairs(sample: Sample) -> tuple[Kind, ...]:
 
 def check_angular_table(sample: Sample) -> None:
     """One that is absent is named where a mock needs it."""
-    if (table := sample.settings.pairs.angular_weights) and fill(table, 0).is_file():
-        from lincov.measuring.angular_weights import read_angular_table
+    if paths := [path for path in sample.angular_tables if path.is_file()]:
+        from lincov.measuring.angular_weights import read_angular_tables
 
         with about("pairs.angular_weights"):
-            read_angular_table(fill(table, 0))
+            read_angular_tables(paths)
 
 
 def with_pairs(result: Result, place: Place, stocks: Stocks) -> Result:
@@ -44,7 +42,7 @@ def with_pairs(result: Result, place: Place, stocks: Stocks) -> Result:
     means, edges = [], counted[0].binning.edges[0]
     for (joined_bin, tracers), runs in blocks_of(result).items():
         regions = [s for s in counted if s.place.redshift_bin == (joined_bin or place.redshift_bin)]
-        if not (found := _separation_counts(regions, stocks)):
+        if not (found := separation_counts(CombinedStock([stocks[s] for s in regions]))):
             return result
         means += [mean_separations(found, tracers, edges, run.component.edges) for run in runs]
     return replace(result, mean_separations=np.concatenate(means))
@@ -53,11 +51,6 @@ def with_pairs(result: Result, place: Place, stocks: Stocks) -> Result:
 def lacks_separations(result: Result, samples: Iterable[Sample]) -> bool:
     asked = any(map(kinds_for_pairs, samples)) and result.quantity == "xi"
     return asked and result.mean_separations is None
-
-
-def _separation_counts(regions: Sequence[Sample], stocks: Stocks) -> list[Measurement]:
-    stock, kind = CombinedStock([stocks[region] for region in regions]), SeparationCounts.name
-    return [stock.load(kind, mock) for mock in stock.files[kind]]
 
 
 def pairs_in_words(samples: Sequence[Sample]) -> str | None:
@@ -92,8 +85,8 @@ def _weights_in_words(sample: Sample) -> str:
             f"bitwise weights from {origin} ({scheme.realisations} realisations, offset "
             f"{scheme.offset}, normalisation {scheme.normalisation})"
         )
-    if table := sample.settings.pairs.angular_weights:
-        parts.append(f"angular weights from {table}")
+    if tables := sample.settings.pairs.tables:
+        parts.append(f"angular weights from {' and '.join(tables)}")
     elif sample.has_angular_weights:
         parts.append("angular weights measured from the parent catalogue")
     return " and ".join(parts) or "no pair weights"

@@ -33,6 +33,14 @@ def read_angular_table(path: Path) -> AngularWeights:
     return checked_angular(str(path), (curve.x, curve.y))
 
 
+def read_angular_tables(given: Sequence[Path | AngularWeights]) -> dict[str, AngularWeights]:
+    """One for every count; or those of DD, of DR and, if it differs, of RD."""
+    tables = [own if isinstance(own, AngularWeights) else read_angular_table(own) for own in given]
+    if len(tables) == 1:
+        return for_every_count(tables[0])
+    return {"DD": tables[0], "DR": tables[1], "RD": tables[-1]} if tables else {}
+
+
 def write_angular_table(path: Path, table: AngularWeights) -> None:
     rows = zip(table.theta.tolist(), table.weights.tolist(), strict=True)
     write_atomically(path, "# theta[deg] weight\n" + "".join(f"{t!r} {w!r}\n" for t, w in rows))

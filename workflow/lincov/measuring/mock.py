@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lincov.measuring.team_counter import TeamCounter
-from lincov.settings.paths import fill
+from lincov.measuring.team_counter import TeamCounter, kind_of
 from lincov.sources.drawing_randoms import Draw, draws
 from lincov.sources.loading import load_mock, sky_maps
 from lincov.sources.sample import Sample
@@ -97,11 +96,13 @@ class Mock:
         return Parents(parents, self.catalogs, self.counter) if parents else None
 
     @cached_property
-    def _table(self) -> AngularWeights | None:
-        from lincov.measuring.angular_weights import read_angular_table
+    def _tables(self) -> dict[str, AngularWeights]:
+        """The campaign's own, by the kind of count."""
+        if not (paths := self.sample.angular_tables):
+            return {}
+        from lincov.measuring.angular_weights import read_angular_tables
 
-        path = self.sample.settings.pairs.angular_weights
-        return self.counter.team.leader(lambda: read_angular_table(fill(path, 0))) if path else None
+        return self.counter.team.leader(lambda: read_angular_tables(paths))
 
     def angular_weights(
         self, names: Sequence[str], randoms: Mapping[str, Catalog]
@@ -109,7 +110,7 @@ class Mock:
         """The table of each of these counts that has one, by its name; and warnings."""
         if self._parents:
             return self._parents.tables(names, randoms)
-        return {name: self._table for name in names if self._table and "D" in name}, []
+        return {n: self._tables[kind_of(n)] for n in names if kind_of(n) in self._tables}, []
 
     def _count(
         self, names: Sequence[str], randoms: Mapping[str, Catalog]

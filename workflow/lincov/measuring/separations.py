@@ -9,6 +9,7 @@ from lincov.measuring.kind import Kind
 from lincov.measuring.mock import Mock
 from lincov.sources.drawing_randoms import share_available
 from lincov.sources.seeds import Role
+from lincov.store.counts import Stock
 from lincov.store.measurement import Count, Measurement, add_counts
 
 _MOCKS = 3  # so that one whose file is missing does no harm
@@ -49,6 +50,24 @@ class SeparationCounts(Kind):
         return totals
 
 
+def separation_counts(stock: Stock) -> list[Measurement]:
+    kind = SeparationCounts.name
+    return [stock.load(kind, mock) for mock in stock.files[kind]]
+
+
+def by_separation(found: Sequence[Measurement], tracers: str, rr: Count, edges: Floats) -> Count:
+    """The pairs of another RR, each at the mean separation of its bin of s and mu, or rp and pi."""
+    pairs, sums = (_summed(found, group, tracers) for group in (_PLAIN, _TIMES_SEPARATION))
+    centres = np.broadcast_to((edges[1:] + edges[:-1])[:, None] / 2, pairs.shape)
+    means = np.divide(sums, pairs, out=centres.copy(), where=pairs > 0)
+    return Count(rr.pairs * means.reshape(rr.pairs.shape), rr.norm)
+
+
+def _summed(found: Sequence[Measurement], group: str, tracers: str) -> Floats:
+    name = f"{group}/R{tracers[0]}R{tracers[1]}"
+    return np.sum([own.counts[name].normalised for own in found], axis=0)
+
+
 def mean_separations(
     found: Sequence[Measurement], tracers: str, counted_edges: Floats, edges: Floats
 ) -> Floats:
@@ -59,8 +78,7 @@ def mean_separations(
     walls = np.abs(counted_edges - edges[:, None]).argmin(axis=1)
 
     def in_bins(group: str) -> Floats:
-        name = f"{group}/R{tracers[0]}R{tracers[1]}"
-        sums = np.sum([own.counts[name].normalised.sum(axis=1) for own in found], axis=0)
+        sums = _summed(found, group, tracers).sum(axis=1)
         return np.add.reduceat(sums[: walls[-1]], walls[:-1])
 
     pairs, centres = in_bins(_PLAIN), (edges[1:] + edges[:-1]) / 2

@@ -53,7 +53,7 @@ class Single:
     rules: PairRules = field(default_factory=PairRules)
     angular: Mapping[str, AngularWeights] = field(default_factory=dict)  # for DD, DR and RD
     with_bits: frozenset[str] = frozenset()  # those of D1 and D2 that have bitwise weights
-    always: int = 0  # the reruns in which all their galaxies got a fibre
+    always: int | None = 0  # the reruns in which all their galaxies got a fibre, if known
     # On request, the sums over pairs of weight times separation: for D1D2, and a counted R1R2.
     by_separation: Mapping[str, Count] = field(default_factory=dict)
 

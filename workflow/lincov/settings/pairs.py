@@ -75,7 +75,7 @@ def _check_angular_weights(pairs: PairSettings, catalogs: Sequence[CatalogSettin
             "pairs.angular_weights: give this table, or pairs.parent to measure one from, not "
             "both. In data.pairs or a region, null turns either off."
         )
-    if pairs.angular_weights and is_template(pairs.angular_weights):
+    if any(map(is_template, pairs.tables)):
         raise LincovError(
             "pairs.angular_weights: all mocks share this table, so it has no {id}. For weights of "
             "each mock's own, give pairs.parent."

@@ -60,9 +60,15 @@ class PairSettings:
     realisations: int | None = None
     offset: int | None = None
     normalisation: str | None = None
-    angular_weights: str | None = None
+    angular_weights: str | Sequence[str] | None = None
     parent: str | None = None
     mean_separations: bool | None = None
+
+    @property
+    def tables(self) -> list[str]:
+        """Of angular weights: one for all counts, or that of DD and that of DR; or none."""
+        paths = self.angular_weights or ()
+        return [paths] if isinstance(paths, str) else list(paths)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Load one mock, and check it against its randoms."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,17 +8,26 @@ import numpy as np
 
 from lincov.errors import LincovError, about
 from lincov.sources.drawing_randoms import pools_for
-from lincov.sources.fibres import completeness_warnings, require_parent, with_individual_weights
+from lincov.sources.fibres import (
+    ANGLES_HAVE_MOVED,
+    bits_warnings,
+    individually_weighted,
+    require_parent,
+)
 from lincov.sources.files import FileSource
 from lincov.sources.randoms import FILE_KEYS
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
 from lincov.survey.catalog import Catalog
-from lincov.survey.coverage import Coverage, compare_coverage
+from lincov.survey.coverage import FKP_NAMES, Coverage, compare_coverage
 from lincov.survey.profile import Profile, views_of
 from lincov.survey.redshift_counts import redshift_counts
 from lincov.survey.sky_map import SkyMap, sky_map
 
+_PARENT_IS_READ_ALIKE = (
+    "This parent is read and cut as the galaxies are. If it has no redshifts, measure tables with "
+    "`lincov xi --parent`, and give those as pairs.angular_weights."
+)
 _DRAWN = 20_000  # randoms, to compare a mock with the geometry
 _MAPPED_A_GALAXY, _MOST_MAPPED, _PART = 20, 2_000_000, 100_000  # randoms, for a map of the sky
 
@@ -39,10 +49,9 @@ def load_mock(sample: Sample, mock: int) -> Loaded:
         pools_for(sample.random_sources, key, mock, needs, Role.RANDOMS_1) for key in FILE_KEYS
     )
     parents = _parents(sample, mock, catalogs)
-    profiles, notes = [], [f"Parent: {parent.description}" for parent in parents]
-    notes += [f"{warning} This is the parent." for own in parents for warning in own.warnings]
+    profiles, notes = [], _notes_on_angles(sample, catalogs, parents)
     for number, with_bits in enumerate(catalogs):
-        catalog = with_individual_weights(with_bits, sample.rules.bitwise)
+        catalog = individually_weighted(with_bits, sample.rules.bitwise)
         if catalog.description:
             notes.append(f"{'Data' if sample.observed else 'Mocks'}: {catalog.description}")
         notes += _warnings_on_bits(sample, number, with_bits)
@@ -70,25 +79,44 @@ def _parents(sample: Sample, mock: int, catalogs: list[Catalog]) -> list[Catalog
     for number, (tracer, fibred) in enumerate(zip(sample.tracers, catalogs, strict=True)):
         if isinstance(tracer.source, FileSource) and tracer.source.section.parent:
             source = tracer.source.parent(mock)
-            parents.append(sample.load(mock, number, source))
+            try:
+                parents.append(sample.load(mock, number, source))
+            except LincovError as error:
+                raise LincovError(f"{error} {_PARENT_IS_READ_ALIKE}") from None
             with about(source.inputs(mock)[0]):
                 require_parent(parents[-1], fibred, sample.rules.bitwise)
     return parents
+
+
+def _notes_on_angles(sample: Sample, catalogs: list[Catalog], parents: list[Catalog]) -> list[str]:
+    notes = [f"Parent: {parent.description}" for parent in parents]
+    for fibred, parent in zip(catalogs, parents, strict=False):
+        notes += [own.replace("Warning: ", "Warning: in the parent, ") for own in parent.warnings]
+        has_fkp = re.search(f"; weight .*({FKP_NAMES})", fibred.description)
+        if has_fkp and fibred.bits is None and parent.weights is None:
+            notes.append(
+                "Warning: the galaxies have FKP weights and their parent has none, so the angular "
+                "weights undo their effect too. Give the parent the columns of the weight."
+            )
+    if sample.settings.randoms.shifted and (sample.has_angular_weights or sample.rules.theta_min):
+        notes.append(ANGLES_HAVE_MOVED)
+    return notes
 
 
 def _warnings_on_bits(sample: Sample, tracer: int, catalog: Catalog) -> list[str]:
     source, scheme = sample.tracers[tracer].source, sample.rules.bitwise
     if catalog.bits is None or not isinstance(source, FileSource):
         return []
-    too_few = scheme.check("pairs.bits", catalog.bits)
-    return too_few + completeness_warnings(catalog, source.header, scheme)
+    key = "tracer2" if tracer else "data" if sample.observed else "mocks"
+    keys = f"{key}.weight:", "tracer2.randoms.weight:" if tracer else "randoms.weight:"
+    return bits_warnings("pairs.bits", catalog, source.header, scheme, keys)
 
 
 def sky_maps(sample: Sample, loaded: Loaded) -> tuple[SkyMap, ...]:
     """Of each tracer against its randoms. Only a survey has any."""
     if not sample.context.light_cone:
         return ()
-    catalogs = (with_individual_weights(own, sample.rules.bitwise) for own in loaded.catalogs)
+    catalogs = (individually_weighted(own, sample.rules.bitwise) for own in loaded.catalogs)
     return tuple(
         sky_map(catalog, _mapped_randoms(sample, pool, len(catalog)), sample.fiducial)
         for catalog, pool in zip(catalogs, loaded.randoms, strict=True)
@@ -118,7 +146,7 @@ def _countable(sample: Sample, mock: int, tracer: int) -> Catalog:
     if catalog.bits is not None:
         with about(files[0]):
             scheme.check("pairs.bits", catalog.bits)
-    weights = with_individual_weights(catalog, scheme).weights
+    weights = individually_weighted(catalog, scheme).weights
     if round(len(catalog) * sample.randoms.part_size) < 2 or (
         weights is not None and weights.sum() ** 2 <= weights @ weights
     ):

@@ -148,6 +148,10 @@ class Sample:
         """Bitwise or angular weights: a pair's weight is not the product of its points'."""
         return self.has_bits or self.has_angular_weights
 
+    @property
+    def angular_tables(self) -> list[Path]:
+        return [Path(path).expanduser() for path in self.settings.pairs.tables]
+
     def pair_counter(self, threads: int | None) -> "PairCounter":
         """With the sample's bins, line of sight, box and rules."""
         from lincov.counting.pairs import PairCounter
@@ -190,13 +194,8 @@ class Sample:
     def input_files(self, mock: int) -> list[Path]:
         """Every file whose content enters the mock's counts."""
         own = [p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)]
-        return own + self._geometry_files + self._angular_files(mock)
-
-    def _angular_files(self, mock: int) -> list[Path]:
-        parents = [tracer.catalog.parent for tracer in self.settings.tracers]
-        return [
-            fill(path, mock) for path in (self.settings.pairs.angular_weights, *parents) if path
-        ]
+        parents = [fill(t.catalog.parent, mock) for t in self.settings.tracers if t.catalog.parent]
+        return own + self._geometry_files + self.angular_tables + parents
 
     @property
     def _geometry_files(self) -> list[Path]:

@@ -1,6 +1,6 @@
 """The mocks' covariance at any M and rebinning, and their counts, from the store."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -14,9 +14,11 @@ from lincov.analyses.mocks.vectors import MockVectors
 from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import single_of
+from lincov.measuring.separations import by_separation, separation_counts
 from lincov.measuring.single import Single
 from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
+from lincov.store.measurement import Measurement
 
 
 def export_covariance(
@@ -76,6 +78,7 @@ def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, Single]]:
     """For each mock, random catalogue and pair of tracers."""
     if sample.imported:
         raise LincovError("This campaign's counts came from another code's files. Use those.")
+    separations = separation_counts(stock)
     for kind, groups, m in (
         (SmallRandoms.name, ("randoms_1", "randoms_2"), sample.randoms.ma),
         (FullRandoms.name, ("randoms",), sample.randoms.m),
@@ -87,4 +90,20 @@ def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, Single]]:
                 name = f"mock_{mock:06d}_{'full' if group == 'randoms' else group}"
                 if len(sample.tracers) > 1:
                     name += f"_tracers{a}{b}"
-                yield name, single_of(measurement, group, a, b, sample.binning, m)
+                single = single_of(measurement, group, a, b, sample.binning, m)
+                yield name, _with_pairs(single, sample, a + b, separations)
+
+
+def _with_pairs(
+    single: Single, sample: Sample, tracers: str, separations: Sequence[Measurement]
+) -> Single:
+    """With the record of its cuts and weights, and any mean separations."""
+    catalogs = [sample.settings.tracers[int(tracer) - 1].catalog for tracer in tracers]
+    with_bits = frozenset(f"D{k}" for k, catalog in enumerate(catalogs, 1) if catalog.bits)
+    single = replace(single, rules=sample.rules, with_bits=with_bits, always=None)
+    if sample.has_angular_weights:  # the store keeps no tables
+        single = replace(single, description=f"{single.description}, with angular weights")
+    if separations:
+        sums = by_separation(separations, tracers, single.counts["R1R2"], sample.binning.edges[0])
+        single = replace(single, by_separation={"R1R2": sums})
+    return single

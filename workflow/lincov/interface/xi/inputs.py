@@ -13,9 +13,9 @@ from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import distances_for, header_of, take
 from lincov.errors import LincovError, about
 from lincov.interface.xi.options import Part, XiOptions
-from lincov.interface.xi.pair_weights import bits_warnings, individually_weighted
 from lincov.interface.xi.unused import unused_in_reading
 from lincov.measuring.single import Catalogs, without_shared_randoms
+from lincov.sources.fibres import bits_warnings, individually_weighted
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import coverage_warnings, require_span
 from lincov.survey.labels import labels_of_parts, with_labels
@@ -46,7 +46,9 @@ def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], lis
             raise LincovError("Randoms get no fibres, and so can have no bits. Leave them out.")
         if tracer.data.bits is not None:
             name = str(data[0]) if isinstance(data[0], Path) else "the data"
-            reader.notes += bits_warnings(name, tracer.data, galaxies.header(), scheme)
+            reader.notes += bits_warnings(
+                name, tracer.data, galaxies.header(), scheme, ("--weight", "--random-weight")
+            )
         if options.footprint and tracer.data.weights is not None:
             reader.notes.append("The data's weights do not apply to the map of --footprint.")
         if tracer.randoms is not None and not options.box:

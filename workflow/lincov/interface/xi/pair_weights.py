@@ -1,25 +1,15 @@
 """Cuts on pairs, and bitwise and angular weights, in one measurement."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from lincov.catalogs.expression import parse_weight
-from lincov.counting.pairwise.angular import AngularWeights
-from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.counting.pairwise.rules import NO_ANGLES, PairRules
 from lincov.errors import LincovError
 from lincov.interface.xi.options import XiOptions
-from lincov.measuring.angular_weights import Tables, for_every_count, read_angular_table
+from lincov.measuring.angular_weights import Tables, read_angular_tables
 from lincov.measuring.single import Catalogs
+from lincov.sources.fibres import ANGLES_HAVE_MOVED
 from lincov.survey.catalog import Catalog
-
-_TWICE = "Bitwise weights replace the completeness weight, so this corrects twice."
-# Of ln(weight) against ln(inverse probability). It is 1 for a weight that undoes the losses alone.
-_TELLING_SLOPE = 0.25
 
 
 def check_pair_options(options: XiOptions) -> None:
@@ -59,74 +49,7 @@ def weighted_pairs(options: XiOptions) -> list[str]:
 
 
 def given_tables(options: XiOptions) -> Tables:
-    tables = [
-        table if isinstance(table, AngularWeights) else read_angular_table(table)
-        for table in options.angular_weights
-    ]
-    if len(tables) == 1:
-        return for_every_count(tables[0])
-    return {"DD": tables[0], "DR": tables[1], "RD": tables[-1]} if tables else {}
-
-
-def individually_weighted(data: Catalog, scheme: Bitwise) -> Catalog:
-    """As the galaxies stand against randoms."""
-    if data.bits is None:
-        return data
-    weights = scheme.inverse_probabilities()[set_bits(data.bits)]
-    return replace(data, weights=weights * (1 if data.weights is None else data.weights), bits=None)
-
-
-def bits_warnings(name: str, data: Catalog, header: Sequence[str], scheme: Bitwise) -> list[str]:
-    """Refuses more bits than there are reruns. ``header`` has the columns of the data's file."""
-    if data.bits is None:
-        return []
-    notes = scheme.check(name, data.bits)
-    inverse = scheme.inverse_probabilities()[set_bits(data.bits)]
-    if unseen := int((inverse == 0).sum()):
-        notes.append(
-            f"Warning: {unseen:,} galaxies of {name} have no bit set, and so no weight. If the "
-            "real assignment is not one of the bits, the offset is 1."
-        )
-    if _has_desi_weight(data.description, header):
-        notes.append(
-            f"Warning: {name}: DESI's WEIGHT holds WEIGHT_COMP. {_TWICE} Use --weight "
-            '"WEIGHT / WEIGHT_COMP * WEIGHT_FKP" and --random-weight desi.'
-        )
-    elif data.weights is not None and _rises_with(data.weights, inverse):
-        notes.append(
-            f"Warning: {name}: the galaxies with fewer bits have larger weights, as if these held "
-            f"a completeness weight. {_TWICE} Take it out of the weights."
-        )
-    return notes
-
-
-def _has_desi_weight(description: str, header: Sequence[str]) -> bool:
-    def bare(names: Sequence[str]) -> set[str]:
-        return {name.rpartition("/")[2].upper() for name in names}
-
-    formula = re.search(r"; weight (.*)$", description)
-    if formula is None or "WEIGHT_COMP" not in bare(header):
-        return False
-    used = bare([formula[1]] if formula[1] in header else _names_in(formula[1]))
-    return "WEIGHT" in used and not used & {"WEIGHT_COMP", "PROB_OBS"}
-
-
-def _names_in(formula: str) -> Sequence[str]:
-    try:
-        return parse_weight(formula).names
-    except LincovError:  # such as "column 3"
-        return ()
-
-
-def _rises_with(weights: np.ndarray, inverse: np.ndarray) -> bool:
-    """Steeply, and by more than five times the error of the slope."""
-    positive = (weights > 0) & (inverse > 0)
-    x, y = np.log(inverse[positive]), np.log(weights[positive])
-    if len(x) < 3 or not np.ptp(x):
-        return False
-    x, y = x - x.mean(), y - y.mean()
-    slope = x @ y / (x @ x)
-    return bool(slope > max(_TELLING_SLOPE, 5 * np.std(y - slope * x) / np.sqrt(x @ x)))
+    return read_angular_tables(options.angular_weights)
 
 
 def pair_notes(options: XiOptions, rules: PairRules, tracers: Sequence[Catalogs]) -> list[str]:
@@ -145,10 +68,7 @@ def pair_notes(options: XiOptions, rules: PairRules, tracers: Sequence[Catalogs]
         done.append(f"angular weights from {', '.join(paths) or 'a table'}")
     notes = [f"Pairs: {'; '.join(done)}"] if done else []
     if options.shifted and (options.parent or options.angular_weights or rules.theta_min):
-        notes.append(
-            "Warning: angular weights and a cut on theta act on the angles after reconstruction, "
-            "while fibres collided at the angles before it. They correct only roughly."
-        )
+        notes.append(ANGLES_HAVE_MOVED)
     return notes
 
 

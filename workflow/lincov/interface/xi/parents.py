@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from lincov.catalogs.cuts import coordinate_role
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.inheritance import Galaxies
@@ -16,12 +14,11 @@ from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.errors import LincovError
 from lincov.interface.xi.inputs import Reader, readings
 from lincov.interface.xi.options import Part, XiOptions
-from lincov.measuring.angular_weights import EDGES, Targets
+from lincov.measuring.angular_weights import Targets
 from lincov.measuring.single import Catalogs
-from lincov.survey.catalog import Catalog
+from lincov.sources.fibres import STRAYS, share_without_partner
 from lincov.survey.coverage import FKP_NAMES
 
-_STRAYS = 0.01  # the share of the fibred galaxies that the parent may lack
 _SIZES = 0.2  # by which the parent's size may differ from what the bits give
 
 
@@ -75,7 +72,7 @@ def _for_angles(parts: Sequence[Part], how: Reading, galaxies: Galaxies) -> Read
 
 def _warnings(targets: Targets, scheme: Bitwise) -> list[str]:
     parent, fibred, notes = targets.parent, targets.fibred, []
-    if (strays := _share_without_partner(fibred, parent)) > _STRAYS:
+    if (strays := share_without_partner(fibred, parent)) > STRAYS:
         notes.append(
             f"Warning: {strays:.0%} of the fibred galaxies are not in the parent catalogue, so the "
             "angular weights are wrong. The parent holds all targets, with a fibre or not."
@@ -97,16 +94,3 @@ def _warnings(targets: Targets, scheme: Bitwise) -> list[str]:
             "them, and give those as --angular-weights."
         )
     return notes
-
-
-def _share_without_partner(fibred: Catalog, parent: Catalog) -> float:
-    """A partner is closer than the first bin of angle begins."""
-    from scipy.spatial import KDTree  # slow to import
-
-    def directions(catalog: Catalog) -> np.ndarray:
-        lengths = np.linalg.norm(catalog.positions, axis=1, keepdims=True)
-        return np.asarray(catalog.positions / np.maximum(lengths, 1e-300))
-
-    tree = KDTree(directions(parent), balanced_tree=False)
-    chords, _ = tree.query(directions(fibred[:: 1 + len(fibred) // 10_000]))
-    return float(np.mean(chords > np.radians(EDGES[0])))
