@@ -43,7 +43,7 @@ def place(name):
     return path
 
 
-def draft(*arguments, file="campaign.yaml"):
+def draft(*arguments, file="campaign.yaml", warning=None):
     """The keys and what was said. The first mock and the data of the draft are counted."""
     said = printed("init", *(arguments or ["--from", "in"]))
     campaign = load_campaign(Path(file))
@@ -51,7 +51,9 @@ def draft(*arguments, file="campaign.yaml"):
     for number, sample in enumerate(campaign.samples):
         assert all(path.exists() for m in sample.mocks for path in sample.input_files(m))
         (made, *_) = campaign.counter(number, 1, Alone()).complete(sample.mocks[0])
-        assert [note for note in made.notes if note.startswith("Warning")] == []
+        warned = [note for note in made.notes if note.startswith("Warning")]
+        assert len(warned) == (1 if warning else 0), warned
+        assert all(warning in note for note in warned)
     return yaml.safe_load(Path(file).read_text()), said
 
 
@@ -177,7 +179,13 @@ def test_without_randoms_the_galaxies_give_a_footprint_and_the_draft_says_it_is_
         cone(f"mock{mock}_SGC.npy", rows=2000)
         cone(f"mock{mock}_NGC.npy", rows=2000)
     cone("other/random_NGC.npy", z=(1.0, 1.2))
-    keys, said = draft("new place", "--from", "in", file="new place/campaign.yaml")
+    keys, said = draft(
+        "new place",
+        "--from",
+        "in",
+        file="new place/campaign.yaml",
+        warning="was guessed from the galaxies",
+    )
     assert keys["mocks"]["path"] == f"{scratch}/in/mock{{id}}_{{region}}.npy"
     assert (keys["mocks"]["weight"], keys["geometry"]["fkp_power"]) == ("WEIGHT", 10000)
     assert "for a trial only" in said

@@ -134,6 +134,8 @@ def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
         page = Path("again/report.html").read_text()
         assert "can go into a likelihood" in page
         assert "rebin_1/sample_precision" in page
+        call("export", write(given), "--output", "e")
+        assert "# m: nan" in Path("e/covariance.txt").read_text()  # the tables do not state it
         with pytest.raises(LincovError, match="are not the campaign's 3 bins"):
             counted(settings(given, binning__s__width=10))
 

@@ -13,6 +13,7 @@ from lincov.drafting.reading_keys import has_fkp
 from lincov.drafting.series import Cap
 from lincov.drafting.sheet import Sheet
 from lincov.errors import LincovError
+from lincov.settings.geometries import GUESSED
 from lincov.survey.sky import Floats
 
 _STACKED = 10  # mocks that show a footprint
@@ -118,10 +119,10 @@ def _put_footprints(keys: FileKeys, limits: Limits, stem: str) -> None:
         glances = _several(keys, lead, cap)
         completeness = _sky_map(np.concatenate([glance.positions for glance in glances]))
         area = 4 * np.pi * completeness.mean()
-        name = f"{stem}-guessed" + (f"-{region}" if region else "")
+        name = stem + GUESSED + (f"-{region}" if region else "")
         sheet.files[f"{name}-footprint.fits"] = _as_fits(completeness)
         sheet.files[f"{name}-nz.txt"] = _density_table(glances, limits, area).encode()
-        name = keys.beside + f"{stem}-guessed" + ("-{region}" if region else "")
+        name = keys.beside + stem + GUESSED + ("-{region}" if region else "")
         maps[region], curves[region] = f"{name}-footprint.fits", f"{name}-nz.txt"
     sheet.put_by_region("geometry.footprint", maps, "ROUGH: where the galaxies lie; use your mask")
     sheet.put_by_region("geometry.nz", curves, "ROUGH: their mean density; use your own n(z)")

@@ -10,11 +10,13 @@ from lincov.files import write_atomically
 
 
 def fill_header(header: Any, facts: Mapping[str, Any]) -> None:
-    """FITS holds only ASCII, and no infinity."""
+    """FITS holds only ASCII, and neither infinity nor NaN."""
     for key, value in facts.items():
         if isinstance(value, str):
             value = value.encode("ascii", "backslashreplace").decode().replace("\n", " ")
-        header[key.upper()] = "inf" if value == math.inf else value
+        elif isinstance(value, float) and not math.isfinite(value):
+            value = str(value)
+        header[key.upper()] = value
 
 
 def write_fits(path: Path, *units: Any) -> None:

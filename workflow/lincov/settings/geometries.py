@@ -25,6 +25,9 @@ def triple(value: Lengths | None) -> Triple:
     return x, y, z
 
 
+GUESSED = "-guessed"
+
+
 def cosmology_from(section: CosmologySettings | None, needed_for: str) -> Cosmology:
     if section is None:
         raise LincovError(f"cosmology.omega_m: this key is missing; {needed_for} needs it.")
@@ -102,6 +105,11 @@ def geometry_revision(section: GeometrySettings) -> str:
     ):
         found.append("n(z) by name")
     return ", ".join(filter(None, found))
+
+
+def guessed_files(section: GeometrySettings) -> list[Path]:
+    """The map and n(z) that `lincov init --from` makes of the galaxies, if it finds no randoms."""
+    return [path for path in geometry_files(section) if f"{GUESSED}-" in path.name]
 
 
 def geometry_files(section: GeometrySettings) -> list[Path]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincov.errors import LincovError, about
+from lincov.settings.geometries import guessed_files
 from lincov.sources.drawing_randoms import pools_for
 from lincov.sources.fibres import (
     ANGLES_HAVE_MOVED,
@@ -71,6 +72,11 @@ def load_mock(sample: Sample, mock: int) -> Loaded:
             notes += compare_coverage(catalog, moved).warnings
         notes += coverage.warnings
         profiles.append(_profile(sample, catalog, coverage))
+    if sample.settings.geometry and (guessed := guessed_files(sample.settings.geometry)):
+        notes.append(
+            f"Warning: {guessed[0].name} was guessed from the galaxies. It misses holes and fine "
+            "edges, which biases xi. For a result, give randoms.path, or your own map and n(z)."
+        )
     return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)), plain, parents)
 
 

@@ -58,14 +58,14 @@ def export_covariance(
         notes.append(f"Warning: the fit does not describe the mocks {facts['fault']}")
     mocks = len(vectors.full) if estimate == "sample" else len(found.mocks)
     sizes = np.full(len(found.mocks), 2 * sample.randoms.ma)
-    sizes[vectors.full_rows] = sample.randoms.m
+    sizes[vectors.full_rows] = sample.randoms.m if method.states_m else np.nan
     return Export(
         result,
         estimate,
         folder_name="_".join(
             filter(None, [estimate, request.statistic, f"m{m:g}", f"rebin{factor}"])
         ),
-        facts={"m": m, "mocks": mocks, "rebin": factor}
+        facts={"m": m if method.states_m else np.nan, "mocks": mocks, "rebin": factor}
         | ({"eff_mock": round(facts["effective_mocks"])} if facts else {}),
         notes=notes,
         source=f"{estimate} from {mocks} of {len(sample.mocks)} mocks",

@@ -30,6 +30,11 @@ class Method:
         return self.name == "sample"
 
     @property
+    def states_m(self) -> bool:
+        """One result of each mock from another code does not say how many randoms it took."""
+        return not (self.sample.imported and self.sample_only)
+
+    @property
     def lc_fraction(self) -> float:
         """The share of the mocks that give B, where A comes from exact randoms."""
         return self.sample.settings.randoms.lc_fraction or LC_FRACTION

@@ -145,7 +145,7 @@ class ObservedAnalysis(Analysis):
             return export
         observed = self.vector(stocks, self.sample.rebinned(result.rebin).rebinnings[0], statistic)
         notes = list(export.notes)
-        if export.facts["m"] != m:
+        if export.facts["m"] != m and not np.isnan(export.facts["m"]):
             notes.append(f"Warning: the observed vector is measured at M = {m:g}.")
         return replace(export, result=replace(result, observed=observed), notes=notes)
 

@@ -61,8 +61,7 @@ class Assessment:
 
     @property
     def states_m(self) -> bool:
-        """One result of each mock from another code does not say how many randoms it took."""
-        return not (self.sample.imported and self.sample_only)
+        return self.how.states_m
 
     def at(self, m: float) -> str:
         """For a caption. It is empty where M is not known."""
