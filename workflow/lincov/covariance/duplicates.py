@@ -22,17 +22,24 @@ def exact_copies(rows: Matrix) -> dict[int, int]:
     return {row: int(first) for row, first in enumerate(firsts[groups.ravel()]) if first != row}
 
 
+def ranks(rows: Matrix) -> Matrix:
+    """Within each column, from 1. Ties share their mean. scipy.stats is slow to import."""
+    twice = [
+        np.searchsorted(ordered, column, "left") + np.searchsorted(ordered, column, "right") + 1
+        for column, ordered in zip(rows.T, np.sort(rows.T), strict=True)
+    ]
+    return np.transpose(twice) / 2
+
+
 def near_copies(rows: Matrix) -> dict[int, int]:
     """For each row that is far closer to an earlier one than chance allows, that one."""
-    from scipy.stats import rankdata
-
     mocks = len(rows)
     rows = rows[:, (rows != np.median(rows, axis=0)).mean(axis=0) > 0.5]
     rows = rows[:, :: 1 + rows.shape[1] // _MOST_COLUMNS]
     if mocks < _FEWEST_MOCKS or rows.shape[1] < 3:
         return {}
     # Ranks make each column Gaussian, whatever its tails and outliers.
-    scores = special.ndtri(rankdata(rows, axis=0) / (mocks + 1))
+    scores = special.ndtri(ranks(rows) / (mocks + 1))
     left, singular, _ = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
     # Only the leading modes are known well enough to be whitened.
     singular = np.minimum(singular, singular[min(mocks // 8, len(singular) // 2)])
