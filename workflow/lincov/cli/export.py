@@ -10,10 +10,12 @@ from lincov.analyses.campaign import load_campaign
 from lincov.analyses.exporting import Delivery, export_counts, export_covariance
 from lincov.errors import LincovError, about
 from lincov.settings.schema import checked_section
+from lincov.store.verified import VERIFIED
 
 _NOT_FOR_COUNTS = ("estimate", "m", "rebin", "statistic", *(f.name for f in fields(Delivery)))
 
 
+@VERIFIED.during()
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     for flag in _without_effect(options):

@@ -4,8 +4,10 @@ from argparse import Namespace
 
 from lincov.analyses.campaign import load_campaign
 from lincov.report.summary import summary
+from lincov.store.verified import VERIFIED
 
 
+@VERIFIED.during()
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     campaign.update_results()

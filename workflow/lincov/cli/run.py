@@ -15,10 +15,12 @@ from lincov.running.runs import Run
 from lincov.running.snakemake_call import Listener, call_snakemake
 from lincov.settings.bundled import ROOT
 from lincov.store.fingerprints import digest
+from lincov.store.verified import VERIFIED
 
 _BUNDLED = ("local", "slurm")
 
 
+@VERIFIED.during()
 def main(options: Namespace) -> int:
     campaign = load_campaign(options.campaign)
     flags.refuse_other_settings(options.rest)

@@ -5,7 +5,7 @@ from pathlib import Path
 from lincov.errors import LincovError
 from lincov.files import read_json
 from lincov.settings.schema import Plain
-from lincov.store.sealed import read_seal
+from lincov.store.sealed import seal_of
 
 COVARIANCE = "covariance.h5"
 VALIDATION = "validation.json"
@@ -16,7 +16,7 @@ FIGURES = "figures"
 def results_checksum(output: Path) -> str | None:
     """Of covariance.h5. validation.json repeats it, to say which matrices its verdict is on."""
     try:
-        return str(read_seal(output / COVARIANCE)[0]["sha256"])
+        return str(seal_of(output / COVARIANCE)["sha256"])
     except LincovError:
         return None
 
@@ -41,6 +41,6 @@ def verdict_on(path: Path) -> Plain | None:
 
 def stored_label(path: Path) -> str | None:
     try:
-        return str(read_seal(path)[0]["label"])
+        return str(seal_of(path)["label"])
     except LincovError:
         return None

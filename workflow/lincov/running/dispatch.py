@@ -31,6 +31,7 @@ from lincov.running.runs import Run
 from lincov.running.slurm import slurm_resources
 from lincov.running.status import take_status
 from lincov.sources.absent import how_to_go_without, in_words
+from lincov.store.verified import VERIFIED
 
 
 @contextmanager
@@ -61,6 +62,8 @@ class Dispatch:
         # Only the jobs of a remote executor read the Snakefile again.
         self._slurm = not self._main or _submits_jobs(workflow)
         self._cores = workflow.resource_settings.cores or os.cpu_count() or 1
+        if self._main:
+            VERIFIED.begin()
         with _without_traceback():
             self.campaign = make_campaign(config)
             if self._slurm:
@@ -171,6 +174,7 @@ class Dispatch:
             }
             self.run.begin(record)
             self.began = True
+            VERIFIED.hand_on(self.run.verified)
             progress = self._progress = Progress(due, self.run, bool(self.owner and self.owner.bar))
             campaign.inputs.remember_listings()
         # An interrupt that lands outside Snakemake's scheduler skips its `onerror`.
@@ -217,6 +221,7 @@ class Dispatch:
         progress, self._progress = self._progress, None
         if progress is None:
             return
+        VERIFIED.take_over(self.run.verified)
         self.run.end()
         self._succeeded = succeeded
         failures = progress.stop()

@@ -16,6 +16,7 @@ from lincov.running.batch import DATA, EPOCHS, Layout, Step
 from lincov.running.importing import quick_imports
 from lincov.running.launching import join_job
 from lincov.running.runs import Run
+from lincov.store.verified import VERIFIED
 
 if TYPE_CHECKING:
     from lincov.analyses.campaign import Campaign
@@ -113,6 +114,8 @@ def _run_stages(run: Run, campaign: "Campaign", threads: int, team: "Team") -> i
         run.note_failure(EPOCHS, str(error))
         _log(str(error))
         return 1
+    if team.rank == 0:
+        VERIFIED.hand_on(run.verified)
     run.note_failure(EPOCHS, None)
     return 0
 
@@ -138,6 +141,7 @@ def _log(line: str) -> None:
 
 if __name__ == "__main__":
     this_run = Run(Path(sys.argv[1]))
-    with this_run.marked("ranks", uuid.uuid4().hex):
+    with this_run.marked("ranks", uuid.uuid4().hex), VERIFIED.during():
+        VERIFIED.take_over(this_run.verified)
         failed = work(this_run, sys.argv[2])
     sys.exit(1 if failed else 0)

@@ -45,6 +45,11 @@ class Run:
         return read_json(self.folder / "run.json") or {}
 
     @property
+    def verified(self) -> Path:
+        """The list of the stored files that this run has found sound. It goes as the run ends."""
+        return self.folder / "verified.json"
+
+    @property
     def owner(self) -> Process | None:
         """None once the run has ended in good order."""
         owner = None if (self.folder / "ended").exists() else self.record.get("owner")
@@ -78,6 +83,8 @@ class Run:
     def end(self) -> None:
         with suppress(OSError):
             (self.folder / "ended").touch()
+        with suppress(OSError):
+            self.verified.unlink()
 
     def require_over(self) -> None:
         """Raise unless the run's owner and all its ranks are provably gone."""

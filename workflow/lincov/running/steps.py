@@ -9,6 +9,7 @@ from lincov.errors import LincovError
 from lincov.files import write_atomically
 from lincov.running.batch import Step
 from lincov.running.runs import Run
+from lincov.store.verified import VERIFIED
 
 TITLES = {"covariance": "Building the covariances", "report": "Writing the report"}
 
@@ -20,7 +21,10 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
     record = run.record
     run.note_step(name, Step(TITLES[name]))
     try:
-        step(make_campaign(record["settings"], record["listings"]))
+        with VERIFIED.during():
+            VERIFIED.take_over(run.verified)
+            step(make_campaign(record["settings"], record["listings"]))
+            VERIFIED.hand_on(run.verified)
     except LincovError as error:
         reason = str(error)
         # "`lincov run` counts them" is no advice where it has just failed to.

@@ -10,7 +10,7 @@ from pathlib import Path
 from lincov.errors import LincovError
 from lincov.store.count_file import load_measurement
 from lincov.store.measurement import Measurement
-from lincov.store.sealed import Damaged, read_seal
+from lincov.store.sealed import Damaged, seal_of
 
 
 @dataclass
@@ -62,7 +62,7 @@ class CountStore:
                     continue
                 try:
                     if verify:
-                        stock.checksums.append(read_seal(path)[0]["sha256"])
+                        stock.checksums.append(seal_of(path)["sha256"])
                     stock.files[kind][mock] = path
                 except Damaged:
                     stock.damaged.append(path)

@@ -23,7 +23,7 @@ from lincov.files import CannotWrite, read_json, write_atomically
 from lincov.settings.paths import matches
 
 _BLOCKS, _BLOCK = 8, 4096
-_CLOCK_GRAIN = 2.0  # seconds; a second change that follows so soon may leave the same times
+CLOCK_GRAIN = 2.0  # seconds; a second change that follows so soon may leave the same times
 
 
 def digest(value: Any) -> str:
@@ -53,7 +53,7 @@ class Inputs:
             if known and seen.items() <= known.items():
                 return str(known["sha256"])
             seen["at_rest"] = all(
-                abs(time.time() - changed / 1e9) > _CLOCK_GRAIN for _, _, changed in stamp
+                abs(time.time() - changed / 1e9) > CLOCK_GRAIN for _, _, changed in stamp
             )
             running = hashlib.sha256()
             for part in parts:

@@ -7,8 +7,10 @@ user block holds one line of JSON with the SHA-256 of the rest; any HDF5 reader 
 import hashlib
 import io
 import json
+import os
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from typing import Any
 from lincov import __version__
 from lincov.errors import LincovError
 from lincov.files import write_atomically
+from lincov.store.verified import VERIFIED, Seal
 
 FORMAT_VERSION = 1
 _BLOCK = 512
@@ -43,12 +46,18 @@ def sealing(path: Path, provenance: dict[str, Any], label: str = "") -> Iterator
     write_atomically(path, json.dumps(seal).encode().ljust(_BLOCK - 1) + b"\n" + body)
 
 
-def read_seal(path: Path) -> tuple[dict[str, Any], bytes]:
+def read_seal(path: Path) -> tuple[Seal, bytes]:
     """The seal and the whole file, once the checksum has been found right."""
+    opened = time.time()
     try:
-        content = path.read_bytes()
+        with open(path, "rb", buffering=0) as stream:
+            before = os.fstat(stream.fileno())
+            content = stream.read()
+            known = VERIFIED.seal(path, os.fstat(stream.fileno()))
     except OSError as error:
         raise LincovError(f"{path}: {error.strerror}.") from None
+    if known:
+        return known, content
     try:
         seal = json.loads(content[:_BLOCK])
         intact = seal["sha256"] == hashlib.sha256(memoryview(content)[_BLOCK:]).hexdigest()
@@ -56,7 +65,16 @@ def read_seal(path: Path) -> tuple[dict[str, Any], bytes]:
         intact = False
     if not intact:
         raise Damaged(f"{path} fails its checksum. `lincov run` makes it again.")
+    VERIFIED.note(path, before, seal, opened)
     return seal, content
+
+
+def seal_of(path: Path) -> Seal:
+    """As `read_seal`. A file that this run has found sound is not read again."""
+    with suppress(OSError):
+        if known := VERIFIED.seal(path, os.stat(path)):
+            return known
+    return read_seal(path)[0]
 
 
 @contextmanager

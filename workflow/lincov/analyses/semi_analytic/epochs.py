@@ -19,7 +19,7 @@ from lincov.files import read_json, write_atomically
 from lincov.settings.schema import Plain
 from lincov.sources.sample import Sample
 from lincov.store.fingerprints import digest
-from lincov.store.sealed import Damaged, read_seal, sealing, unsealing
+from lincov.store.sealed import Damaged, seal_of, sealing, unsealing
 
 ROUND = 10  # each of a round's epochs goes to one of so many independent subsamples
 SAMPLER_VERSION = 1  # raise this when the same settings come to give other epochs
@@ -96,7 +96,7 @@ class EpochStore:
 
     def has(self, epoch: int, verify: bool = True) -> bool:
         with suppress(Damaged):
-            return self.path(epoch).exists() and (not verify or bool(read_seal(self.path(epoch))))
+            return self.path(epoch).exists() and (not verify or bool(seal_of(self.path(epoch))))
         return False
 
     def note_enough(self, epochs: int) -> None:
