@@ -157,8 +157,13 @@ class Mock:
         return totals
 
     def _against_part(self, drawn: list[Draw]) -> dict[str, Count]:
-        randoms = {f"R{k + 1}": draw.randoms for k, draw in enumerate(drawn)}
-        randoms |= {f"S{k + 1}": d.shifted for k, d in enumerate(drawn) if d.shifted is not None}
+        randoms = named_randoms(drawn)
         pairs, with_rd = self.sample.tracer_pairs, self.sample.follows_first_point
         names = count_names(pairs, "S1" in randoms, with_rd)
         return self._count(names, randoms)[0]  # warnings from so few randoms would be of noise
+
+
+def named_randoms(drawn: Sequence[Draw]) -> dict[str, Catalog]:
+    """One sub-catalogue of each tracer, as R1 and R2, and any shifted ones as S1 and S2."""
+    plain = {f"R{k}": draw.randoms for k, draw in enumerate(drawn, 1)}
+    return plain | {f"S{k}": d.shifted for k, d in enumerate(drawn, 1) if d.shifted is not None}

@@ -11,7 +11,7 @@ from lincov.analyses.semi_analytic.some_randoms import shifted_available, some_r
 from lincov.errors import LincovError
 from lincov.estimators.jackknife import RegionCount, RegionTerms, require_room
 from lincov.measuring.kind import Kind, Yardstick
-from lincov.measuring.mock import Mock
+from lincov.measuring.mock import Mock, named_randoms
 from lincov.settings.sections import given
 from lincov.sources.drawing_randoms import share_available
 from lincov.sources.sample import Sample
@@ -127,27 +127,25 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
     indexed = {f"D{k + 1}": index(catalog) for k, catalog in enumerate(data)}
     totals: dict[str, Count] = {}
 
-    def add(names: list[str]) -> None:
+    def add(names: list[str], randoms: dict[str, Catalog]) -> None:
+        indexed.update({name: index(catalog) for name, catalog in randoms.items()})
+        tables, share = mock.angular_weights(names, randoms)[0], (team.rank, team.size)
         for name in names:
             one, two = indexed[name[:2]], indexed[name[2:]]
-            pairs, norms = count_regions(
-                counter, one, None if two is one else two, (team.rank, team.size)
-            )
+            partner = None if two is one else two
+            pairs, norms = count_regions(counter, one, partner, share, tables.get(name))
             for key, values in ((f"regions/{name}", pairs), (f"regions/{name}_norms", norms)):
                 totals[key] = totals[key] + Count(values, 0) if key in totals else Count(values, 1)
 
-    add([f"D{a}D{b}" for a, b in sample.tracer_pairs])
+    add([f"D{a}D{b}" for a, b in sample.tracer_pairs], {})
     if np.count_nonzero(indexed["D1"].totals.squares.sum(axis=1)) < 3:
         raise LincovError("jackknife: fewer than 3 regions have galaxies. Use more regions.")
     sizes = [round(len(catalog) * sample.randoms.part_size) for catalog in data]
     parts = _available_parts(sample, sizes)
     roles = [(Role.RANDOMS_FULL, part) for part in range(parts)]
     for drawn in mock.draws(roles):
-        indexed |= {f"R{k + 1}": index(draw.randoms) for k, draw in enumerate(drawn)}
-        indexed |= {
-            f"S{k + 1}": index(d.shifted) for k, d in enumerate(drawn) if d.shifted is not None
-        }
-        add(count_names(sample.tracer_pairs, "S1" in indexed, sample.follows_first_point))
+        randoms = named_randoms(drawn)
+        add(count_names(sample.tracer_pairs, "S1" in randoms, sample.follows_first_point), randoms)
     totals = {
         k: v if k.endswith("norms") else Count(team.add(v.pairs), 1) for k, v in totals.items()
     }
