@@ -55,6 +55,9 @@ def test_pairs_that_no_weight_can_restore_are_warned_of():
     [
         "0.5 3\n1 2\n",
         "1 2\n0.5 3\n",
+        "Table 1\n0.5 3\n1 2\n",
+        "2\n0.5 3\n1 2\n",
+        "theta,weight\ndeg,1\n0.5,3\n1,2\n",
         "weight,theta\n3,0.5\n2,1\n",
         "# theta [arcmin]  w\n30 3\n60 2\n",
         "theta_arcsec weight error\n1800 3 0.1\n3600 2 0.1\n",
@@ -76,6 +79,10 @@ def test_a_table_is_read_in_any_layout(tmp_path, text):
         ("cos_theta weight\n0.5 3\n1 2\n", "need two columns"),
         ("0.5 3\n1 nan\n", "at 1 degrees is nan"),
         ("0.5 3\n", "at least two"),
+        ("n/a 4\n0.5 3\n1 2\n2 1\n", "line 1: 'n/a' in column 0 is not a number"),
+        ("theta,weight\n0.1,\n0.2,\n0.5,3\n1,2\n2,1\n", "line 2: '' in column weight"),
+        ("theta weight\n0.1\n0.5 3\n1 2\n2 1\n", "line 2: 1 columns, expected 2"),
+        ("theta,weight\nabout 0.1,4\n0.5,3\n1,2\n", "line 2: 'about 0.1' in column theta"),
     ],
 )
 def test_a_table_in_doubt_is_refused(tmp_path, text, message):

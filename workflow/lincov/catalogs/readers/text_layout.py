@@ -21,6 +21,9 @@ _NUMBER = re.compile(
 )
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _WITH_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+,\d+([eEdD][-+]?\d+)?")
+# Above the rows: their number, or the header that pandas gives a column without a name.
+_COUNT_OR_SERIES = re.compile(r"\s*(\d+|[,;]?0)\s*")
+_NO_VALUE = re.compile(r"|-+|\?|n/?a|null|none|#.*|\W*\d.*", re.IGNORECASE)
 _UNIT = re.compile(r"\s*[\[(](?!\d[\])])([^\])]*)[\])]")
 
 
@@ -96,6 +99,8 @@ def sniff(path: Path, lines: Sequence[str]) -> Layout:
             break
     else:
         raise LincovError(f"{path}: there are no rows of numbers.")
+    while width == 2 and skip and _is_spoilt_pair(lines[skip - 1], lines[: skip - 1], dialect):
+        skip -= 1
     # pandas heads the columns of a plain array with their numbers.
     numbered = dialect.fields(line) == list(map(str, range(width))) and width > 2
     skip += numbered and any(
@@ -112,6 +117,19 @@ def sniff(path: Path, lines: Sequence[str]) -> Layout:
     return Layout(
         dialect, skip, names, units, promised, agreed, prose, _units_row(above, dialect, names)
     )
+
+
+def _is_spoilt_pair(line: str, above: Sequence[str], dialect: Dialect) -> bool:
+    """Whether a line with one number is a bad row of two columns, and no title like `Table 1`."""
+    fields = dialect.fields(line)
+    words = [field for field in fields if dialect.number(field) is None]
+    if len(fields) > 2 or len(fields) - len(words) != 1 or _COUNT_OR_SERIES.fullmatch(line):
+        return False
+    if not words or _NO_VALUE.fullmatch(words[0]):
+        return True
+    is_named = any(map(is_known, _header(above, dialect, 2)[0]))
+    is_named |= any(len(dialect.fields(other)) == 2 for other in above)
+    return is_named and not is_unit(words[0].strip("[]()"))
 
 
 def _units_row(above: Sequence[str], dialect: Dialect, names: tuple[str, ...]) -> dict[str, str]:
