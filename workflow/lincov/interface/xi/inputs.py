@@ -24,7 +24,7 @@ from lincov.survey.labels import labels_of_parts, with_labels
 def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], list[str]]:
     """With a line on what was taken from each file, and any warnings."""
     options.check_catalogs()
-    reader, tracers, scheme = Reader(options.box), [], options.rules.bitwise
+    reader, tracers, scheme = Reader(options.box), list[Catalogs](), options.rules.bitwise
     for data, randoms, shifted in (
         (options.data, options.randoms, options.shifted),
         (options.data2, options.randoms2, options.shifted2),
