@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import DATA, call, counted, record_of, settings, write
+from campaigns import DATA, call, counted, printed, record_of, settings, write
 from lincov import LincovError, correlation_function, open_results
 from lincov.analyses.campaign import make_campaign
 
@@ -71,6 +71,7 @@ def test_regions_together_are_weighted_by_their_pairs(scratch, undrawn):
 
 
 def test_wp_of_a_slab_has_its_shot_noise_a_report_and_an_export(scratch, undrawn):
+    assert "integrals" not in printed("plan", write(SLAB))
     result = result_of(SLAB)
     campaign = make_campaign(SLAB)
     campaign.build_report()

@@ -65,8 +65,10 @@ def main(options: Namespace) -> None:
         print(
             f"Counting the survey: {_hours(ahead.campaign.core_hours)} core-hours, of which "
             f"{_hours(ahead.remaining.core_hours)} are still due, and {ahead.memory_mb:,} MB a "
-            "rank.\nThe integrals are not forecast. They take minutes, and up to 2 GB a rank."
+            "rank."
         )
+        if campaign.stages:
+            print("The integrals are not forecast. They take minutes, and up to 2 GB a rank.")
         return
     table = _table("Mocks", "Core-hours", "Disk")
     for label, need in (

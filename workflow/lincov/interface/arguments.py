@@ -77,7 +77,10 @@ def _checked_multipoles(binning: Binning, ells: list[int]) -> list[int]:
     if not ells:
         return [ell for ell in (0, 2, 4) if ell <= highest]
     if not all(ell in range(21) and (binning.signed or ell % 2 == 0) for ell in ells):
-        raise LincovError("Multipoles run from 0 to 20, and odd ones need signed bins of mu.")
+        raise LincovError(
+            "Multipoles run from 0 to 20, and odd ones need signed bins of mu: edges from -1 to "
+            "1, which the command makes with --signed."
+        )
     if len(set(ells)) < len(ells):
         raise LincovError(f"The multipoles {ells} hold one twice. Give each once.")
     if max(ells) > highest:
