@@ -113,6 +113,7 @@ def test_a_row_without_bits_is_refused_or_dropped(tmp_path, suffix):
         (SIGNED, ["BITWEIGHTS", 3], "given twice"),
         (SIGNED, "x", "also as a coordinate"),
         (SIGNED, SIGNED, "must name columns"),
+        (SIGNED, True, "must name columns"),
     ],
 )
 def test_bad_bits_are_named(tmp_path, words, bits, message):

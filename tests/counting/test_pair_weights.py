@@ -111,6 +111,7 @@ def test_too_few_bits_for_the_realisations_are_warned_of():
         ({}, {"theta_min": 0.05, "box": 50, "los": "z"}, "no angles for theta_min"),
         ({}, {"theta_min": 0.05, "positions2": [[0, 0, 0]]}, "lies at the observer"),
         ({}, {"theta_min": -1}, "theta_min is -1"),
+        ({}, {"theta_min": np.array([0.05, 180])}, "theta_min is array"),
         ({}, {"rp_min": np.nan}, "rp_min is nan"),
         ({}, {"rp_min": 1, "mode": "theta", "edges": [0, 1]}, "there is no rp"),
         ({}, {"rp_min": 1, "mode": "s", "edges": [0, 1], "box": 50}, "needs a line of sight"),

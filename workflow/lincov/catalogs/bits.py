@@ -18,7 +18,8 @@ BitColumns = str | int | Sequence[str | int]
 def bit_columns(chosen: Selection, wanted: BitColumns, taken: Sequence[int]) -> list[int]:
     """The name of an array stands for all its words. ``taken`` are those with another use."""
     items = list(wanted) if isinstance(wanted, list | tuple | range) else [wanted]
-    if not items or not all(isinstance(item, str | Integral) for item in items):
+    is_column = [isinstance(item, str | Integral) and not isinstance(item, bool) for item in items]
+    if not items or not all(is_column):
         raise LincovError(
             "bits must name columns of the file, such as BITWEIGHTS, or number them from 0."
         )

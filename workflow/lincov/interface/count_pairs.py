@@ -90,7 +90,8 @@ def count_pairs(
     if not isinstance(pair_weights, PairWeights | None):
         raise LincovError(f"pair_weights must be a PairWeights, not {type(pair_weights).__name__}.")
     given = pair_weights or PairWeights()
-    rules = PairRules(theta_min or 0.0, rp_min or 0.0, scheme_of(given))
+    cuts = [0.0 if cut is None else cut for cut in (theta_min, rp_min)]
+    rules = PairRules(cuts[0], cuts[1], scheme_of(given))
     angular = angular_of(given)
     counter = PairCounter(make_binning(mode, edges), los, box, threads, rules=rules)
     for name, value in (("weights2", weights2), ("bits2", given.bits2)):
