@@ -129,14 +129,16 @@ class Dispatch:
         last = f"integrated/{EPOCHS}" if EPOCHS in self._batches else "counted"
         return [str(self.run.folder / last)]
 
-    def covariance(self, _: Any) -> Any:
-        """The input of the report. Snakemake is told to take no notice of its time."""
+    def covariance(self, wildcards: Any) -> Any:
+        """The input of the report. While the report is current, its time is of no account."""
         from snakemake.io import ancient
 
-        asked_for = self._workflow.dag_settings.forcerun
-        if asked_for or not results_are_reported(self.output):
-            self._force("report")
-        return ancient(str(self.output / COVARIANCE))
+        path, asked_for = str(self.output / COVARIANCE), self._workflow.dag_settings.forcerun
+        if not asked_for and results_are_reported(self.output) and not self.counted(wildcards):
+            return ancient(path)
+        # Snakemake would skip even a forced job, if an ancient input of it is made again.
+        self._force("report")
+        return path
 
     def _force(self, *rules: str) -> None:
         """Left alone, Snakemake lets an output stand while its input is missing or no newer."""
