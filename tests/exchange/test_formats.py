@@ -1,5 +1,6 @@
 """`lincov export` for fitting codes. euclidlib itself reads Euclid's files."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from euclidlib.le3 import twopcf_gc
 import lincov
 import lsstypes_files as files
 from campaigns import call, counted, matrices, printed, settings, write
+from lincov.results.folder import results_checksum
 
 pytestmark = [pytest.mark.usefixtures("unfitted"), pytest.mark.xdist_group("formats")]
 MOCKS = 30
@@ -273,3 +275,13 @@ def test_euclids_files_end_at_the_hexadecapole(results):
     write(settings(GIVEN, analysis__multipoles=[0, 6]))
     with pytest.raises(SystemExit, match="Leave the higher ones out with --multipoles"):
         export("--format", "euclid")
+
+
+@pytest.mark.parametrize("status", ["pass", "caution", "fail"])
+def test_a_verdict_that_is_no_pass_goes_with_the_matrix(results, status):
+    verdict = {"status": status, "summary": "Mock 3 is odd."}
+    record = {"verdict": verdict, "covariance_sha256": results_checksum(Path("out"))}
+    Path("out/validation.json").write_text(json.dumps(record))
+    said = export("--format", "lsstypes", *CUT)
+    stated = str(files.load("e/covariance.h5")["attrs"])
+    assert ("Mock 3 is odd." in said) == ("Mock 3 is odd." in stated) == (status != "pass")

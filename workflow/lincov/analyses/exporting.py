@@ -17,6 +17,7 @@ from lincov.exchange.export import Background, Export
 from lincov.exchange.formats import FORMATS
 from lincov.exchange.pycorr import write_pycorr
 from lincov.files import read_json, remove_files
+from lincov.report.verdict import PASS
 from lincov.results.folder import COVARIANCE, VALIDATION, results_are_reported
 from lincov.settings.places import Place
 from lincov.settings.sections import given
@@ -109,7 +110,7 @@ def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stock
         export,
         result=result,
         source=f"{place.title}: {export.source}" if place.names else export.source,
-        notes=[*export.notes, *_failing(campaign, analysis), *hints],
+        notes=[*export.notes, *_doubts(campaign, analysis), *hints],
     )
 
 
@@ -222,7 +223,7 @@ def _exporter(analyses: Sequence[Analysis], request: Request) -> Analysis:
     return next((own for own in analyses if own.method == request.estimate), analyses[0])
 
 
-def _failing(campaign: Campaign, analysis: Analysis) -> list[str]:
+def _doubts(campaign: Campaign, analysis: Analysis) -> list[str]:
     if not results_are_reported(campaign.output):
         return []
     record, place = read_json(campaign.output / VALIDATION), vars(analysis.place)
@@ -232,7 +233,7 @@ def _failing(campaign: Campaign, analysis: Analysis) -> list[str]:
     verdict = (record if analysis is campaign.at(analysis.place)[0] else record[analysis.name])[
         "verdict"
     ]
-    if verdict["status"] != "fail":
+    if verdict["status"] == PASS:
         return []
     return [f"Warning: the last report's verdict is: {verdict['summary']}"]
 
