@@ -68,6 +68,7 @@ def test_a_reason_that_the_mocks_and_the_data_share_is_given_once():
     ("words", "message"),
     [
         ("status --jsno", "`lincov status` has no option --jsno. Did you mean --json?"),
+        ("export --format hdf", "--format: invalid choice: 'hdf'"),
         ("report more", "`lincov report` has no use for more."),
         ("run --corse=2", "`lincov run` has no option --corse. Did you mean --cores?"),
         ("run --threads 2", "Set `cluster.threads` in the campaign file."),

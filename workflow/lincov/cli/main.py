@@ -15,8 +15,14 @@ from lincov.errors import LincovError, WrongOption
 from lincov.running.importing import quick_imports
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """One line, where argparse would put a screen of usage above it."""
+        raise WrongOption(f"{message.removeprefix('argument ')}. See `{self.prog} --help`.")
+
+
 def make_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="lincov", description="Covariance matrices of the two-point correlation function."
     )
     parser.add_argument("--version", action="version", version=f"lincov {__version__}")
