@@ -171,6 +171,7 @@ def test_a_mock_that_is_broken_in_one_region_is_named_with_that_file(release):
     assert (suspect["mock"], suspect["file"]) == (7, "S_7.npy")
     assert suspect["reason"].startswith("in near, S, it has")
     assert "set mocks.exclude to [7]" in " ".join(record["verdict"]["details"])
+    assert f"up to {suspect['variance_change']:+.1%}." in " ".join(record["verdict"]["details"])
 
 
 @pytest.mark.parametrize(
@@ -307,3 +308,10 @@ def test_plan_adds_up_the_samples(release, capsys):
     ahead = json.loads(capsys.readouterr().out)
     assert ahead["points"] == pytest.approx(2 * 1400 * 2 / 3, rel=0.1)
     assert ahead["remaining"]["core_hours"] == 0 < ahead["lc"]["core_hours"]
+
+
+def test_with_nothing_counted_the_whole_campaign_remains(release, capsys):
+    given = settings(RELEASE, output="new", mocks__count=2, analysis={}, redshift_bins=None)
+    call("plan", write(given), "--json")
+    ahead = json.loads(capsys.readouterr().out)
+    assert ahead["remaining"] == pytest.approx(ahead["campaign"])

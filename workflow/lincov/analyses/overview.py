@@ -64,9 +64,13 @@ def _placed(line: str, names: str) -> str:
 
 
 def _suspects(chapters: Sequence[Chapter]) -> list[Plain]:
-    """Each mock once. A combination repeats what its regions found, so they come first."""
+    """Each mock once. A combination repeats what its regions found, so they come first.
+
+    The change of a variance is that in the combinations, as in the verdict.
+    """
     found: dict[int, Plain] = {}
     in_regions = set()
+    changes = defaultdict(list)
     for chapter in chapters:
         for suspect in chapter.record.get("suspect_mocks", []):
             mock, reason = suspect["mock"], suspect["reason"]
@@ -78,6 +82,8 @@ def _suspects(chapters: Sequence[Chapter]) -> list[Plain]:
                 found[mock] = suspect | {"reason": reason}
             elif chapter.is_brief or mock not in in_regions:
                 found[mock]["reason"] += f"; {reason}"
-            changes = [own["variance_change"] or 0 for own in (found[mock], suspect)]
-            found[mock]["variance_change"] = max(changes, key=abs) or None
+            changes[mock, chapter.is_brief].append(suspect["variance_change"] or 0)
+    for mock, suspect in found.items():
+        own = changes[mock, False] or changes[mock, True]
+        suspect["variance_change"] = max(own, key=abs) or None
     return [found[mock] for mock in sorted(found)]

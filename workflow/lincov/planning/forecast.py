@@ -19,7 +19,7 @@ from lincov.measuring.workload import Workload
 from lincov.planning.outlook import Outlook, outlooks
 from lincov.planning.pilot import Pilot
 from lincov.planning.recommendation import Advice, advice_on_length, recommend
-from lincov.running.batch import Layout
+from lincov.running.batch import DATA, Layout
 from lincov.running.due import Due
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks
@@ -105,9 +105,12 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
     stock, mean = due.stocks[sample], pilot.mean
     spent = cache(lambda kind: np.array(kind.forecast(pilot.yardstick)))
 
+    # One job counts all regions and bins of its mocks, and another those of the data.
+    sharing = len(due.workloads(sample.observed))
+
     def need(count: int, files: Mapping[Kind, int], jobs: int) -> Need:
         seconds, size = sum((n * spent(kind) for kind, n in files.items() if n), np.zeros(2))
-        seconds += count * mean.data + jobs * layout.ranks * pilot.startup / len(due.stocks)
+        seconds += count * mean.data + jobs * layout.ranks * pilot.startup / sharing
         return Need(count, float(seconds) / 3600, int(size))
 
     def whole(*kinds: Kind) -> Need:
@@ -125,7 +128,9 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
     if pilot.hindrance:
         reason += f" Infinite randoms cannot be used: {pilot.hindrance}."
     some_small = SmallRandoms(sample, method.lc_fraction if method else 1)
-    all_jobs, jobs = len(make_batches([workload], layout, mocks)), len(due.batches(layout))
+    all_jobs, batches = len(make_batches([workload], layout, mocks)), due.batches(layout)
+    own_jobs = sum((batch.name == DATA) == sample.observed for batch in batches)
+    files_due = {kind: stock.due[kind.name] for kind in workload.kinds}
     at_full_m = None
     if math.isfinite(sample.randoms.m):
         at_full_m = need(len(mocks), {FullRandoms(sample): len(mocks)}, all_jobs)
@@ -139,13 +144,13 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
         sample=at_full_m,
         infinite=None if pilot.hindrance else whole(InfiniteRandoms(sample), some_small),
         campaign=whole(*workload.kinds),
-        remaining=need(len(stock.missing), {k: stock.due[k.name] for k in workload.kinds}, jobs),
+        remaining=need(len(stock.missing), files_due, own_jobs),
         methods=advice.methods,
         recommended=advice.recommended,
         reason=reason,
         outlooks=advice.outlooks,
         clustered=advice.clustered,
-        jobs=jobs,
+        jobs=len(batches),
         layout=layout,
         notes=pilot.measurements[0].notes + warnings,
         unusable_mocks={m: pilot.unusable[m] for m in stock.missing if m in pilot.unusable},

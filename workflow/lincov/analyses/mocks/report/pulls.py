@@ -42,7 +42,8 @@ class Trial:
     def fitted_to(self) -> str:
         mocks = f"{len(self.pulls[0].values):,} mocks"
         if self.randoms is None:
-            return mocks
+            has_others = self.cases > len(self.pulls)
+            return f"{mocks} at full M" if has_others and self.vectors == "full" else mocks
         if math.isinf(self.randoms):
             return f"{mocks} with exact randoms"
         return f"{mocks} with M = {self.randoms:g}"
