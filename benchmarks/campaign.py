@@ -1,4 +1,7 @@
-"""A campaign on the standard workload: overhead, the gain of LC, ranks, and the forecast."""
+"""A campaign on the standard workload: overhead, the gain of LC, ranks, and the forecast.
+
+It needs two idle cores, and takes about 25 minutes.
+"""
 
 import argparse
 import json
@@ -15,7 +18,7 @@ RUN = [*LINCOV, "run", "campaign.yaml", *UNTIL_COVARIANCE]
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--mocks", type=int, default=20)
+    parser.add_argument("--mocks", type=int, default=200)
     mocks = parser.parse_args().mocks
     with tempfile.TemporaryDirectory() as scratch:
         one, two = Path(scratch, "one"), Path(scratch, "two")
@@ -28,6 +31,12 @@ def main() -> None:
         print(
             f"Two ranks over one, {mocks} mocks, whole command: "
             f"{serial.seconds / parallel.seconds:.2f}x"
+        )
+        alone = ranks_cpu(one)[0]
+        print(
+            f"One rank takes {serial.seconds:.0f} s, of which {serial.seconds - alone:.1f} s are "
+            f"outside its CPU time. Two take {parallel.seconds:.0f} s, and {whole / alone:.3f} "
+            "times its CPU time"
         )
         print(f"CPU time of the batch inside pair counting: {counting / whole:.1%}")
         print(f"On disk: {size / 1e3:.0f} kB a mock")

@@ -24,19 +24,26 @@ class Usage:
     seconds: float
     peak_bytes: int  # of the largest process
     output: str
+    cpu_seconds: float  # of all its processes
 
 
-def run(command: list[str], folder: Path) -> Usage:
+def run(command: list[str], folder: Path, environment: dict[str, str] | None = None) -> Usage:
     start = time.perf_counter()
     process = subprocess.Popen(
-        command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        command,
+        cwd=folder,
+        env=environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
     )
     assert process.stdout is not None
     output = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         raise SystemExit(output)
-    return Usage(time.perf_counter() - start, usage.ru_maxrss * 1024, output)
+    cpu_seconds = usage.ru_utime + usage.ru_stime
+    return Usage(time.perf_counter() - start, usage.ru_maxrss * 1024, output, cpu_seconds)
 
 
 def ranks_cpu(folder: Path) -> tuple[float, float]:
