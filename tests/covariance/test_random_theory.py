@@ -23,25 +23,42 @@ def clumps(random, size, weighted):
     return seeds[np.repeat(np.arange(size // 2), 2)]
 
 
-def fraction(one, two, parts=1):
-    weights = np.outer(*(np.ones(len(c)) if c.weights is None else c.weights for c in (one, two)))
-    if one is two:
-        group = np.arange(len(one)) * parts // len(one)
-        weights *= (group[:, None] == group) & ~np.eye(len(one), dtype=bool)
-    bins = np.searchsorted(EDGES, cdist(one.positions, two.positions)).ravel()
-    return np.bincount(bins, weights.ravel(), 5)[1:4] / weights.sum()
+def weights_of(catalog):
+    return np.float32(np.ones(len(catalog)) if catalog.weights is None else catalog.weights)
+
+
+def nearer(one, two):
+    """(edge, i, j): whether the pair is within that edge."""
+    squares = cdist(one.positions, two.positions, "sqeuclidean")
+    return (squares <= EDGES[:, None, None] ** 2).astype(np.float32)
+
+
+def cross_fraction(one, two):
+    w, v = weights_of(one), weights_of(two)
+    return np.diff(nearer(one, two) @ v @ w) / (w.sum() * v.sum())
+
+
+def fractions(catalog, *choices):
+    """For each choice of slices, the fraction of the pairs within those slices."""
+    near, w = nearer(catalog, catalog), weights_of(catalog)
+    return [
+        np.diff(sum(near[:, k, k] @ w[k] @ w[k] for k in parts))
+        / sum(w[k].sum() ** 2 - w[k] @ w[k] for k in parts)
+        for parts in choices
+    ]
 
 
 def simulate(make, weighted, trials):
     """xi for each treatment, and last with infinite randoms but for the noise of the data."""
     random, xi = np.random.default_rng(1), []
+    whole, few = [slice(None)], [slice(round(0.4 * M * N))]
+    split = [slice(k * N, (k + 1) * N) for k in range(M)]
     for _ in range(trials):
         data = make(random, N, weighted)
-        dd, twice = fraction(data, data), []
+        (dd,), twice = fractions(data, whole), []
         for _ in range(2):
             randoms = points(random, M * N, weighted)
-            dr, few = fraction(data, randoms), randoms[: round(0.4 * M * N)]
-            rr = fraction(randoms, randoms), fraction(randoms, randoms, 4), fraction(few, few)
+            dr, rr = cross_fraction(data, randoms), fractions(randoms, whole, split, few)
             twice.append([(dd - 2 * dr + r) / r for r in rr])
         xi.append(twice)
     return np.moveaxis(xi, 0, 2)  # (2, treatments, trials, bins)
