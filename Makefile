@@ -43,7 +43,7 @@ bench: .venv/run.ready
 	$(BIN)/python benchmarks/counter.py $(PEERS)
 
 bench-all: bench
-	for name in pair_weights startup campaign store single reading infinite factorised semi_analytic reconstruction triplets suspects release; do \
+	for name in pair_weights startup campaign store single reading infinite factorised randoms/counted_table randoms/shifted_randoms semi_analytic reconstruction triplets suspects release; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

@@ -331,6 +331,7 @@ properties:
       ma: {type: number, minimum: 0.01, maximum: 1000, default: 1}
       full_count: {type: integer, minimum: 0, default: 0}
       lc_fraction: {type: number, exclusiveMinimum: 0, maximum: 1}
+      table: {enum: [factorised, counted]}
       path: *files_of_randoms
       shifted: *files_of_randoms
       columns: *columns

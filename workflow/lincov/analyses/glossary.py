@@ -60,7 +60,7 @@ GLOSSARY = (
     Term(
         "Infinite randoms",
         r"\b([Ii]nfinite|exact)[ -]randoms|/infinite\b",
-        "The pairs with randoms are computed from the shape of the volume, and so have no noise.",
+        "The pairs with randoms are computed or tabulated once, and add no noise to the matrix.",
     ),
     Term(
         "Sample covariance",

@@ -18,9 +18,11 @@ class InfiniteConstruction(Estimate):
     A: the covariance with infinitely many randoms, from ``mocks`` mocks.
     B: what one random per galaxy adds to it, from ``lc_mocks`` mocks.
     ma: the randoms per galaxy in each of the two small catalogues that gave B.
+    table_noise: in a campaign with a counted table, what that added and was taken out of A.
     """
 
     lc_mocks: int
+    table_noise: Matrix | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -30,7 +32,10 @@ class InfiniteConstruction(Estimate):
     def errors(self, m: float) -> CovarianceErrors:
         """The errors of ``covariance(m)``. A and B are independent, so their errors add."""
         share = positive("m", m) ** -2 / (self.lc_mocks - 1)
-        return CovarianceErrors(((1 / (self.mocks - 1), self.A), (share, self.B)))
+        measured = [self.A]
+        if self.table_noise is not None:
+            measured = [self.A + self.table_noise, self.table_noise]
+        return CovarianceErrors((*((1 / (self.mocks - 1), u) for u in measured), (share, self.B)))
 
     @property
     def _measured_at(self) -> float:
@@ -59,3 +64,13 @@ def infinite_construction(
         )
     b = positive("ma", ma) / 2 * sample_covariance(first - second)
     return InfiniteConstruction(sample_covariance(exact), b, ma, len(exact), len(first))
+
+
+def without_table_noise(estimate: InfiniteConstruction, noise: Matrix) -> InfiniteConstruction:
+    """For xi from a counted table. ``noise`` is xi from one half of its randoms, less that xi.
+
+    A becomes the cross covariance of the two halves' xi, whose noises are independent. It can then
+    have negative eigenvalues, though only with hardly more mocks than bins.
+    """
+    added = sample_covariance(noise)
+    return replace(estimate, A=estimate.A - added, table_noise=added)

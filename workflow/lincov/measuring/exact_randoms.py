@@ -58,11 +58,31 @@ def obstacle(sample: Sample) -> str | None:
         return "each mock has randoms of its own"
     if (files, sources[0].identity) != (sources[-1].files, sources[-1].identity):
         return "the tracers have different randoms"
-    if files and isinstance(sample.geometry, Slab):
-        return "a box or slab must be uniform, without randoms.path"
     if sample.has_angular_weights:
         return "the integrals over the randoms take no angular weights"
+    return _OBSTACLES[sample.settings.randoms.table](sample)
+
+
+def _obstacle_to_factorising(sample: Sample) -> str | None:
+    if sample.random_sources[0].files and isinstance(sample.geometry, Slab):
+        cure = "" if sample.geometry.periodic else ", or have `randoms.table: counted`"
+        return f"a box or slab must be uniform, without randoms.path{cure}"
     return geometry_obstacle(sample.geometry, sample.binning.mode, sample.los, sample.rules)
+
+
+def _obstacle_to_counting(sample: Sample) -> str | None:
+    if not sample.random_sources[0].files:
+        return "`randoms.table: counted` needs the random files of randoms.path"
+    if sample.geometry.periodic:
+        return "a periodic box needs neither randoms.path nor randoms.table"
+    if sample.binning.mode == "theta":
+        return "the bins must be of s or rp"
+    if sample.follows_first_point:
+        return "a counted table holds DR and no RD, which `line_of_sight: firstpoint` needs"
+    return None
+
+
+_OBSTACLES = {"factorised": _obstacle_to_factorising, "counted": _obstacle_to_counting}
 
 
 def geometry_obstacle(geometry: Geometry, mode: str, los: str, cuts: PairRules) -> str | None:
@@ -137,7 +157,10 @@ def _survey_table(
     assert isinstance(sample.geometry, Footprint)
     pool = sample.tracers[0].randoms.pool("path", sample.mocks[0])
     selection = FromMap(sample.geometry) if pool is None else FromRandoms(pool)
-    warnings = () if pool is None else tuple(factorisation_warnings(pool))
+    found = [] if pool is None else factorisation_warnings(pool)
+    warnings = tuple(
+        f"{text} `randoms.table: counted` does that once for all mocks." for text in found
+    )
     table = tabulate(selection, sample.binning, sample.los, threads, sample.rules)
     if path is not None and check is not None:
         check()

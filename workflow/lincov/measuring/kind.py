@@ -41,6 +41,11 @@ class Kind(ABC):
     def cost(self) -> float:
         """Roughly, in counts of DD, and without DD itself."""
 
+    @property
+    def shared_cost(self) -> float:
+        """Likewise, of what is made once for all mocks."""
+        return 0.0
+
     @abstractmethod
     def count(self, mock: Mock) -> dict[str, Count]:
         """Its counts by name. DD is added to them."""
@@ -57,6 +62,10 @@ class Kind(ABC):
         """A mock's CPU seconds and bytes."""
         m = self.cost / self.sample.randoms.cost(1)
         return m * yardstick.seconds_per_m, yardstick.small_bytes
+
+    def shared_forecast(self, yardstick: Yardstick, if_due: bool) -> tuple[float, float]:
+        """Likewise, of what is made once. ``if_due`` gives nothing where the store has it."""
+        return 0.0, 0.0
 
     def measure(self, mock: Mock) -> Measurement:
         """The cost of DD is included, as if it were counted for this kind alone."""

@@ -53,6 +53,11 @@ class Workload:
             units *= _PARENT_COST if self.sample.settings.catalog.parent else _BITS_COST
         return units * seconds_per_count(self.sample) / threads + loading
 
+    def shared_seconds(self, threads: int) -> float:
+        """For what is made once, by whichever jobs come first."""
+        units = sum(kind.shared_cost for kind in self.kinds)
+        return units * seconds_per_count(self.sample) / threads
+
     def memory_mb(self, mock: int) -> float:
         """For one rank, with its share of the pools that a node's ranks map."""
         own = mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)

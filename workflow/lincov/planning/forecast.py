@@ -11,8 +11,8 @@ import numpy as np
 
 from lincov.analyses.campaign import Campaign
 from lincov.analyses.mocks.choice import Choice, Seconds
-from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
-from lincov.analyses.mocks.methods import method_of
+from lincov.analyses.mocks.kinds import FullRandoms, IntegratedRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import infinite_kind, method_of
 from lincov.errors import LincovError
 from lincov.measuring.kind import Kind
 from lincov.measuring.workload import Workload
@@ -108,8 +108,10 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
     # One job counts all regions and bins of its mocks, and another those of the data.
     sharing = len(due.workloads(sample.observed))
 
-    def need(count: int, files: Mapping[Kind, int], jobs: int) -> Need:
-        seconds, size = sum((n * spent(kind) for kind, n in files.items() if n), np.zeros(2))
+    def need(count: int, files: Mapping[Kind, int], jobs: int, if_due: bool = False) -> Need:
+        needed = [kind for kind, n in files.items() if n]
+        once = sum((kind.shared_forecast(pilot.yardstick, if_due) for kind in needed), np.zeros(2))
+        seconds, size = sum((files[kind] * spent(kind) for kind in needed), once)
         seconds += count * mean.data + jobs * layout.ranks * pilot.startup / sharing
         return Need(count, float(seconds) / 3600, int(size))
 
@@ -134,7 +136,9 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
     at_full_m = None
     if math.isfinite(sample.randoms.m):
         at_full_m = need(len(mocks), {FullRandoms(sample): len(mocks)}, all_jobs)
-    held = sum(kind.extra_mb() for kind in workload.kinds if not isinstance(kind, InfiniteRandoms))
+    held = sum(
+        kind.extra_mb() for kind in workload.kinds if not isinstance(kind, IntegratedRandoms)
+    )
     return Forecast(
         points=round(mean.points),
         pilot_mocks=len(pilot.measurements),
@@ -142,9 +146,9 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
         memory_mb=math.ceil(pilot.peak_mb + held),
         lc=whole(SmallRandoms(sample)),
         sample=at_full_m,
-        infinite=None if pilot.hindrance else whole(InfiniteRandoms(sample), some_small),
+        infinite=None if pilot.hindrance else whole(infinite_kind(sample), some_small),
         campaign=whole(*workload.kinds),
-        remaining=need(len(stock.missing), files_due, own_jobs),
+        remaining=need(len(stock.missing), files_due, own_jobs, if_due=True),
         methods=advice.methods,
         recommended=advice.recommended,
         reason=reason,

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import infinite_kind
 from lincov.errors import LincovError
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.measuring.exact_randoms import obstacle
@@ -162,12 +163,19 @@ class Pilot:
         """Infinite randoms are timed last, so that their memory is apart from the others'."""
         mean, seconds, size = self.mean, 0.0, 0
         mock = Mock(self.sample, self.usable[0], self._counter, self.measurements[0])
+        wanted = any(isinstance(own, InfiniteRandoms) for own in self.workload.kinds)
         if not self.hindrance:
-            kind = InfiniteRandoms(self.sample)
-            exact = replace(kind.measure(mock), preview=np.empty((0, 3)))
-            seconds, size = exact.cost.randoms / self.shares, self._size_of(exact)
-            self.hindrance = "; ".join(kind.prepare(mock)[1])
-            if any(isinstance(own, InfiniteRandoms) for own in self.workload.kinds):
+            try:
+                exact, warnings = infinite_kind(self.sample).rehearse(mock)
+            except LincovError as error:
+                if wanted:
+                    raise
+                warnings = (str(error).rstrip("."),)
+            else:
+                exact = replace(exact, preview=np.empty((0, 3)))
+                seconds, size = exact.cost.randoms / self.shares, self._size_of(exact)
+            self.hindrance = "; ".join(warnings)
+            if wanted:
                 self.peak_mb, self.hindrance = _peak_mb(), None
         return Yardstick(mock.number, mean.per_m, mean.small_bytes, mean.full_bytes, seconds, size)
 

@@ -19,6 +19,7 @@ SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
 SLURM_RANKS = 8
 _OPEN_MPI_OPTIONS = ["--use-hwthread-cpus", "--oversubscribe", "--bind-to", "none"]
 _BATCH_SECONDS, _MOCKS_PER_RANK = 1200, 100
+_SHARING_RANKS = 8  # what is made once for all mocks may have no more pieces
 _LOCAL_MOCKS_PER_RANK = 500  # there jobs run in turn, and each further one only costs its start
 
 
@@ -84,6 +85,8 @@ def make_batches(
     sample = workloads[0].sample
     cluster, at_full_m, batches = sample.settings.cluster, set(sample.full_mocks), []
     memory = cluster.memory_mb or math.ceil(rank_memory_mb(workloads, mocks[0]))
+    shared = sum(work.shared_seconds(layout.threads) for work in workloads)
+    shared /= min(layout.ranks, _SHARING_RANKS)
     for full in (True, False):
         alike = [mock for mock in mocks if (mock in at_full_m) == full]
         if not alike:
@@ -97,7 +100,7 @@ def make_batches(
         for start in range(0, len(alike), size):
             part = alike[start : start + size]
             rounds = math.ceil(len(part) / layout.ranks) / max(1, layout.ranks // len(part))
-            minutes = cluster.minutes or math.ceil(10 + 3 * rounds * seconds / 60)
+            minutes = cluster.minutes or math.ceil(10 + 3 * (rounds * seconds + shared) / 60)
             name = DATA if sample.observed else f"{part[0]}-{part[-1]}"
             batches.append(Batch(name, part, minutes, memory))
     return batches

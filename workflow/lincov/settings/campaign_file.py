@@ -170,6 +170,8 @@ def _of_data(plain: Plain) -> Plain:
         changes = data.pop(name)
         if changes.keys() & {"m", "ma", "full_count", "lc_fraction"}:
             raise LincovError("data.randoms: the data are measured with the campaign's m and ma.")
+        if "table" in changes:
+            raise LincovError("data.randoms.table: the data share it. Give it in `randoms`.")
         if name not in plain:
             raise LincovError(f"data.{name}: it holds what differs from {name}, which is missing.")
         with about("data"):

@@ -25,6 +25,7 @@ _SHARED = {
     "ma",
     "full_count",
     "lc_fraction",
+    "table",
     "shape",
     *SHARED_KEYS,
 }

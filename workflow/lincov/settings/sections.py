@@ -77,6 +77,7 @@ class RandomSettings(FileOptions):
     ma: float = 1.0
     full_count: int = 0
     lc_fraction: float | None = None
+    table: str = "factorised"
     path: str | Sequence[str] | None = None
     shifted: str | Sequence[str] | None = None
 

@@ -21,6 +21,7 @@ class Role(IntEnum):
     TRIANGLES = 10  # the three-point integrals
     SEPARATIONS = 15  # the randoms whose pairs give the mean separations
     FILE_ORDER = 20  # in which a mock's own random files are read
+    TABLE = 30  # how the randoms of a counted table are dealt
 
 
 def stream(seed: int, mock: int, role: Role, part: int = 0, tracer: int = 0) -> np.random.Generator:

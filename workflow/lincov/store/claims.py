@@ -20,9 +20,12 @@ _BEATS, _LOOKS = 30, 150  # in that time
 
 
 @contextmanager
-def turn_to_make(target: Path) -> Iterator[bool]:
-    """Gives True with the claim held, or False once another process has let go of its claim."""
-    number = _claim(target)
+def turn_to_make(target: Path, wait: bool = True) -> Iterator[bool]:
+    """Gives True with the claim held, or False once another process has let go of its claim.
+
+    Without ``wait``, it gives False at once where there is such a claim.
+    """
+    number = _claim(target, wait)
     if number is None:
         yield False
         return
@@ -43,7 +46,7 @@ def _claim_file(target: Path, number: int) -> Path:
     return target.with_name(f"{target.name}.claim{number}")
 
 
-def _claim(target: Path) -> int | None:
+def _claim(target: Path, wait: bool) -> int | None:
     target.parent.mkdir(parents=True, exist_ok=True)
     claims = re.compile(rf"{re.escape(target.name)}\.claim(\d+)")
     found = filter(None, map(claims.fullmatch, os.listdir(target.parent)))
@@ -52,7 +55,7 @@ def _claim(target: Path) -> int | None:
         try:
             _claim_file(target, number).touch(exist_ok=False)
         except FileExistsError:
-            if _is_given_up(_claim_file(target, number)):
+            if not wait or _is_given_up(_claim_file(target, number)):
                 return None
             number += 1
         else:

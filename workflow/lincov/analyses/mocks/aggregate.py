@@ -17,7 +17,7 @@ from lincov.measuring.empty_bins import EmptyBins
 from lincov.store.counts import Stock
 from lincov.store.measurement import Measurement
 
-_XI1, _XI2, _XI12, _FULL, _EXACT = range(5)
+_XI1, _XI2, _XI12, _FULL, _EXACT, _HALF = range(6)
 _SMALL, _AT_M, _INFINITE = SmallRandoms.name, FullRandoms.name, InfiniteRandoms.name
 
 
@@ -79,9 +79,12 @@ class _Collector:
         sample = self.sample = method.sample
         self.pairs, self.empty = sample.tracer_pairs, EmptyBins(sample)
         self.infinite, self.sample_only = method.name == "infinite", method.sample_only
+        first = method.kinds[0]
+        self.noise_group = first.noise_group if isinstance(first, InfiniteRandoms) else None
+        layers = 4 + self.infinite + bool(self.noise_group)
         self.xi = {
             (bins, statistic): [
-                np.zeros((4 + self.infinite, mocks, len(own.labels) * (len(bins.edges) - 1)))
+                np.zeros((layers, mocks, len(own.labels) * (len(bins.edges) - 1)))
                 for own in statistic.by_pair(len(self.pairs))
             ]
             for bins in sample.rebinnings
@@ -100,6 +103,8 @@ class _Collector:
             _FULL: (_AT_M, "randoms"),
             _EXACT: (_INFINITE, "exact"),
         }
+        if self.noise_group:
+            sources[_HALF] = _INFINITE, self.noise_group
         estimates = [
             {
                 which: found[k].terms(group, *pair)
@@ -159,6 +164,7 @@ class _Collector:
                     pair_fraction=np.array([bins.add(rr) for rr in self.mean_rr]),
                     exact=values[_EXACT] if self.infinite else None,
                     lc_rows=np.array(lc_rows, dtype=np.int64) if self.infinite else None,
+                    table_noise=values[_HALF] - values[_EXACT] if self.noise_group else None,
                 )
             )
         return tuple(made)

@@ -69,7 +69,7 @@ def export_covariance(
         | ({"eff_mock": round(facts["effective_mocks"])} if facts else {}),
         notes=notes,
         source=f"{estimate} from {mocks} of {len(sample.mocks)} mocks",
-        m_of_mocks=sizes if vectors.exact is None else np.inf,
+        m_of_mocks=sizes if vectors.exact is None else vectors.m_of_all,
         random_pairs=by_element(vectors.pair_fraction, result) if counted else None,
     )
 

@@ -96,7 +96,7 @@ def fit_of(method: Method, vectors: Vectors, layout: Layout, recipes: Plain | No
         # Each pair of small catalogues also departs from the exact xi, independently.
         departures = (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
         of_randoms = np.vstack([of_randoms, departures * math.sqrt(2 * vectors.ma)])
-        return fit(vectors.exact, of_randoms)
+        return fit(vectors.exact, of_randoms, vectors.m_of_all)
     if len(vectors.full) >= max(len(vectors.xi12) / 2, FEWEST_MOCKS):
         return fit(vectors.full, of_randoms, method.sample.randoms.m)
     return fit(vectors.xi12, of_randoms, 2 * vectors.ma)

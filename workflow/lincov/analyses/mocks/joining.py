@@ -84,4 +84,5 @@ def _joined(bins: Mapping[str, MockVectors], k: int, mocks: NDArray[np.int64]) -
         pair_fraction=np.concatenate([own.pair_fraction for _, own in parts]),
         exact=side_by_side("exact", None)[0] if small else None,
         lc_rows=lc_rows if small else None,
+        table_noise=None if first.table_noise is None else side_by_side("table_noise", None)[0],
     )

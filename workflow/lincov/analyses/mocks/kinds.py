@@ -1,10 +1,14 @@
 """The counts from which the covariance of mocks is built."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
+from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.exact_randoms import ExactRandoms, as_against_randoms, exact_randoms
 from lincov.measuring.kind import Kind, Yardstick
 from lincov.measuring.mock import Mock, Parts
@@ -84,9 +88,23 @@ class AllAtFullM(FullRandoms):
 
 
 class InfiniteRandoms(Kind):
-    """Against infinitely many: DR and RR are integrated, and not counted."""
+    """Against infinitely many: no mock's DR and RR are counted."""
 
     name, cost = "exact", 0.0
+    # Where DR and RR have a noise, the group of counts that departs from "exact" by as much.
+    noise_group: ClassVar[str | None] = None
+
+    @abstractmethod
+    def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:
+        """For a pilot: a measurement with the cost and size of a real one, and any warnings."""
+
+    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+        return yardstick.exact_seconds, yardstick.exact_bytes
+
+
+class IntegratedRandoms(InfiniteRandoms):
+    """DR and RR are integrals over a box, or over a map times n(z)."""
+
     _made: tuple[ExactRandoms, tuple[str, ...]] | None = None
 
     def prepare(self, mock: Mock) -> tuple[ExactRandoms, tuple[str, ...]]:
@@ -98,19 +116,13 @@ class InfiniteRandoms(Kind):
         return self._made
 
     def count(self, mock: Mock) -> dict[str, Count]:
-        """float32 keeps seven digits, where the best-measured xi has an error in the fifth."""
-        sample, randoms, found = self.sample, self.prepare(mock)[0], {}
+        sample, randoms = self.sample, self.prepare(mock)[0]
         catalogs = [as_against_randoms(data, sample.rules.bitwise) for data in mock.data]
-        dr = rd = list(map(randoms.dr, catalogs))
-        if sample.follows_first_point:
-            rd = list(map(randoms.rd, catalogs))
-        elif sample.binning.signed:
-            rd = [own[:, ::-1] for own in dr]
-        for a, b in sample.tracer_pairs:
-            found |= {f"D{a}R{b}": dr[int(a) - 1], f"R{a}R{b}": randoms.rr}
-            if a != b or sample.follows_first_point:
-                found[f"R{a}D{b}"] = rd[int(b) - 1]
-        return {f"exact/{name}": Count(x.astype(np.float32), 1.0) for name, x in found.items()}
+        rd = list(map(randoms.rd, catalogs)) if sample.follows_first_point else None
+        return exact_counts(sample, "exact", randoms.rr, list(map(randoms.dr, catalogs)), rd)
+
+    def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:
+        return self.measure(mock), self.prepare(mock)[1]
 
     def measure(self, mock: Mock) -> Measurement:
         assert mock.data  # a mock that cannot be read fails before the table is made
@@ -121,5 +133,18 @@ class InfiniteRandoms(Kind):
     def extra_mb(self) -> float:
         return 0 if self.sample.is_rectangular else _TABLE_MB
 
-    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
-        return yardstick.exact_seconds, yardstick.exact_bytes
+
+def exact_counts(
+    sample: Sample, group: str, rr: Floats, dr: Sequence[Floats], rd: Sequence[Floats] | None = None
+) -> dict[str, Count]:
+    """From each tracer's DR, and its RD where that is more than DR's mirror image.
+
+    float32 keeps seven digits, where the best-measured xi has an error in the fifth.
+    """
+    found: dict[str, Floats] = {}
+    rd = rd or [own[:, ::-1] if sample.binning.signed else own for own in dr]
+    for a, b in sample.tracer_pairs:
+        found |= {f"D{a}R{b}": dr[int(a) - 1], f"R{a}R{b}": rr}
+        if a != b or sample.follows_first_point:
+            found[f"R{a}D{b}"] = rd[int(b) - 1]
+    return {f"{group}/{name}": Count(x.astype(np.float32), 1.0) for name, x in found.items()}

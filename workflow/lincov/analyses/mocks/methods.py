@@ -5,7 +5,14 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from lincov.analyses.mocks.kinds import AllAtFullM, FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.counted import TabulatedRandoms
+from lincov.analyses.mocks.kinds import (
+    AllAtFullM,
+    FullRandoms,
+    InfiniteRandoms,
+    IntegratedRandoms,
+    SmallRandoms,
+)
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms, pool
 from lincov.measuring.exact_randoms import obstacle
@@ -15,6 +22,10 @@ from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
 
 LC_FRACTION = 0.1
+_TABLES: dict[str, Callable[[Sample], InfiniteRandoms]] = {
+    "factorised": IntegratedRandoms,
+    "counted": TabulatedRandoms,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +66,10 @@ class Method:
         return means, np.mean(points, axis=0), len(points)
 
 
+def infinite_kind(sample: Sample) -> InfiniteRandoms:
+    return _TABLES[sample.settings.randoms.table](sample)
+
+
 def _linear_construction(sample: Sample) -> Method:
     if sample.imported and not sample.settings.catalog.path2:
         return Method(sample, "sample", (SmallRandoms(sample),), ("randoms",))
@@ -66,7 +81,7 @@ def _infinite_randoms(sample: Sample) -> Method:
     if reason := obstacle(sample):
         raise LincovError(f"method: infinite cannot be used, since {reason}. Use `method: lc`.")
     small = SmallRandoms(sample, sample.settings.randoms.lc_fraction or LC_FRACTION)
-    kinds = InfiniteRandoms(sample), small, FullRandoms(sample)
+    kinds = infinite_kind(sample), small, FullRandoms(sample)
     return Method(sample, "infinite", kinds, ("exact",))
 
 

@@ -20,7 +20,7 @@ from lincov.settings.schema import Plain
 from lincov.settings.sections import given
 
 _CAMPAIGN = ("mocks", "points", "lc_cost", "full_cost", "preview", "exact_cost")
-_SAMPLES = ("xi1", "xi2", "xi12", "full", "full_rows", "exact", "lc_rows")
+_SAMPLES = ("xi1", "xi2", "xi12", "full", "full_rows", "exact", "lc_rows", "table_noise")
 
 
 def as_results(

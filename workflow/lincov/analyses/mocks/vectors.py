@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from lincov.analyses.mocks.redshifts import Redshifts
 from lincov.analyses.suspects.screening import Screening
 from lincov.covariance.estimate import Estimate
-from lincov.covariance.infinite import infinite_construction
+from lincov.covariance.infinite import infinite_construction, without_table_noise
 from lincov.covariance.linear import linear_construction
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.estimators.landy_szalay import Floats
@@ -33,6 +33,7 @@ class Vectors:
     # With exact randoms: every mock's xi against them. The first three then hold ``lc_rows`` only.
     exact: Floats | None = None
     lc_rows: NDArray[np.int64] | None = None
+    table_noise: Floats | None = None  # xi from half of a counted table's randoms, less ``exact``
 
     @property
     def centres(self) -> Floats:
@@ -44,9 +45,12 @@ class Vectors:
 
     def estimate_of(self, rows: NDArray[np.int64] | slice) -> Estimate:
         """With exact randoms only A depends on ``rows``: B is independent of any mock's xi."""
-        if self.exact is not None:
-            return infinite_construction(self.exact[rows], self.xi1, self.xi2, self.ma)
-        return linear_construction(self.xi1[rows], self.xi2[rows], self.xi12[rows], self.ma)
+        if self.exact is None:
+            return linear_construction(self.xi1[rows], self.xi2[rows], self.xi12[rows], self.ma)
+        found = infinite_construction(self.exact[rows], self.xi1, self.xi2, self.ma)
+        if self.table_noise is None:
+            return found
+        return without_table_noise(found, self.table_noise[rows])
 
     @property
     def unit(self) -> str:
@@ -60,6 +64,18 @@ class Vectors:
     def of_all(self) -> Floats:
         """The best estimate that every mock has."""
         return self.xi12 if self.exact is None else self.exact
+
+    @cached_property
+    def m_of_all(self) -> float:
+        """Its randoms per galaxy. For a counted table, as many as would add the table's noise."""
+        if self.exact is None:
+            return 2 * self.ma
+        if self.table_noise is None:
+            return np.inf
+        variances = self.exact.var(axis=0)
+        weights = np.divide(1, variances, np.zeros_like(variances), where=variances > 0)
+        noise = self.table_noise.var(axis=0, ddof=1) @ weights
+        return float(np.diag(self.estimate.B) @ weights / noise) if noise else np.inf
 
     @property
     def best(self) -> Floats:

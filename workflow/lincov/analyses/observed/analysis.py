@@ -10,7 +10,7 @@ import numpy as np
 
 from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
 from lincov.analyses.mocks.kinds import AllAtFullM, InfiniteRandoms
-from lincov.analyses.mocks.methods import Method, method_of
+from lincov.analyses.mocks.methods import Method, infinite_kind, method_of
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, pool
@@ -43,7 +43,7 @@ class ObservedAnalysis(Analysis):
         self.as_mocks = type(mocks.kinds[0])(sample)
         self.at_m: Kind = AllAtFullM(sample)
         if math.isinf(sample.randoms.m):
-            self.at_m = InfiniteRandoms(sample)
+            self.at_m = infinite_kind(sample)
         elif not sample.randoms.m_is_countable:
             raise LincovError(
                 f"randoms.m: the data are counted with so many randoms, so {sample.randoms.m:g} "

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from lincov.analyses.mocks.aggregate import aggregate
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
@@ -29,7 +27,7 @@ class Mocks:
         vectors = self.vectors
         if 2 * len(vectors.full) >= len(vectors.of_all):
             return vectors.full, self.m
-        return vectors.of_all, 2 * vectors.ma if vectors.exact is None else np.inf
+        return vectors.of_all, vectors.m_of_all
 
     @property
     def sample(self) -> Matrix:

@@ -57,8 +57,7 @@ class MockZeta:
     def measured(self) -> tuple[Measured, Measured]:
         """The randoms that the mocks' xi, and their zeta, were measured with."""
         part = self.triplets.part_size
-        m = 2 * self.vectors.ma if self.vectors.exact is None else np.inf
-        return Measured(m, part), Measured(self.triplets.m, part)
+        return Measured(self.vectors.m_of_all, part), Measured(self.triplets.m, part)
 
     def joint(self, m: float) -> Matrix:
         """xi and zeta have other randoms, so the block between them does not depend on M."""

@@ -21,6 +21,7 @@ from lincov.errors import LincovError
 from lincov.sources.sample import Sample
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
+_TABLE_NOISES = -3, 1
 Outcome = Comparison | str  # or the reason why there is none
 ESTIMATE_TITLES = {
     "lc": "the LC covariance",
@@ -217,6 +218,11 @@ class Assessment:
         departure = sample_covariance(
             (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
         )
+        if vectors.table_noise is not None:
+            # A counted table adds its noise, but shares some with randoms from the same files.
+            table, scale = sample_covariance(vectors.table_noise), 1 / self.variances
+            times = np.diag(departure - noise) @ scale / (np.diag(table) @ scale)
+            noise = noise + np.clip(times, *_TABLE_NOISES) * table
         pooled = (noise + departure) / 2
         errors = sample_errors(pooled, mocks)
         return self._attempt(lambda: comparison.compare(departure, noise, errors + errors, pooled))

@@ -84,6 +84,12 @@ def _exact_mean(a: Assessment) -> Check:
     departures = departures / np.sqrt(a.variances)
     chance = stats.t.isf(LEVEL / (2 * departures.shape[1]), len(departures) - 1)
     offsets, limits = np.abs(departures.mean(axis=0)), EXACT_TO + chance * stats.sem(departures)
+    if vectors.table_noise is not None:
+        # A counted table has one error for all mocks. Its halves show that of RR, and the pairs
+        # between them add at most as much.
+        shape = np.sqrt(np.diag(a.estimate.B))
+        size = np.sqrt(2 * np.mean((vectors.table_noise.mean(axis=0) / shape) ** 2))
+        limits += chance * size * shape / np.sqrt(a.variances)
     worst = np.argmax(offsets - limits)
     expected = f"0, and at most {limits[worst]:.2f}"
     status = status_of(offsets[worst] <= limits[worst])

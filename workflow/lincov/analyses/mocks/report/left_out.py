@@ -50,7 +50,7 @@ def at_full_m(method: Method, vectors: Vectors) -> Measured:
 def of_all_mocks(method: Method, vectors: Vectors) -> Measured:
     if method.sample_only:
         return at_full_m(method, vectors)
-    name, m = ("small", 2 * vectors.ma) if vectors.exact is None else ("exact", math.inf)
+    name, m = "small" if vectors.exact is None else "exact", vectors.m_of_all
     return Measured(name, vectors.of_all, np.arange(len(vectors.of_all)), m)
 
 

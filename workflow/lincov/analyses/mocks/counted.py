@@ -1,0 +1,102 @@
+"""Infinite randoms from a table that is counted against the random files."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lincov.analyses.mocks.kinds import InfiniteRandoms, exact_counts
+from lincov.estimators.landy_szalay import Floats
+from lincov.measuring.exact_randoms import as_against_randoms
+from lincov.measuring.kind import Yardstick
+from lincov.measuring.mock import Mock
+from lincov.store.measurement import Count, Measurement
+from lincov.tabulated import sizes
+
+if TYPE_CHECKING:
+    from lincov.tabulated.table import CountedTable
+
+# In CPU seconds of the machine of docs/performance.md, to look up a galaxy and to read a byte.
+_GALAXY, _BYTE = 1e-7, 2.5e-10
+_BUILDING_MB, _MB_A_GALAXY = 900, 6e-4
+_MOST_STRAYS = 0.002  # of a mock's galaxies
+_STRAYS = (
+    f"Warning: over {_MOST_STRAYS:.1%} of the galaxies lie where the counted table has no randoms, "
+    "so their DR is not known. Give randoms that cover the mocks, with the same cuts."
+)
+
+
+class TabulatedRandoms(InfiniteRandoms):
+    """DR is looked up in a table, and RR is counted with it."""
+
+    noise_group = "half_table"
+    _made: "tuple[CountedTable, tuple[str, ...]] | None" = None
+    _has_strays = False  # of the mock in hand
+
+    @property
+    def suffix(self) -> str:
+        return sizes.table_name(self.sample.randoms.m)
+
+    @property
+    def shared_cost(self) -> float:
+        return sizes.cost_of_table(sizes.randoms_wanted(self.sample.randoms.m))
+
+    def _table(self, mock: Mock) -> "tuple[CountedTable, tuple[str, ...]]":
+        """With notes on it."""
+        from lincov.measuring.counted_table import counted_table
+
+        if self._made is None:
+            counter, team, check = mock.counter.counter, mock.counter.team, mock.require_same_files
+            assert check is not None  # a pilot only rehearses
+            tag = team.leader(self.sample.selection_tag)
+            self._made = team.everyone(lambda: counted_table(self.sample, tag, counter, check))
+        return self._made
+
+    def count(self, mock: Mock) -> dict[str, Count]:
+        table, scheme = self._table(mock)[0], self.sample.rules.bitwise
+        found = [table.look_up(as_against_randoms(data, scheme)) for data in mock.data]
+        pairs = zip(found, mock.data, strict=True)
+        self._has_strays = any(own.strays > _MOST_STRAYS * data.size for own, data in pairs)
+        return self._counts(table.rr, [own.dr for own in found])
+
+    def _counts(self, rr: Floats, dr: list[Floats]) -> dict[str, Count]:
+        """Each array is of the two halves. A half's RR enters only the numerator of its xi."""
+        whole = rr.mean(axis=0)
+        half = [own[0] + (whole - rr[0]) / 2 for own in dr]
+        counts = exact_counts(self.sample, "exact", whole, [own.mean(axis=0) for own in dr])
+        return counts | exact_counts(self.sample, self.noise_group, whole, half)
+
+    def measure(self, mock: Mock) -> Measurement:
+        assert mock.data  # a mock that cannot be read fails before the table is made
+        notes = self._table(mock)[1]
+        measured = super().measure(mock)
+        if self._has_strays:
+            notes += (_STRAYS,)
+        return replace(measured, notes=measured.notes + notes)
+
+    def extra_mb(self) -> float:
+        return _BUILDING_MB + _MB_A_GALAXY * max(t.source.points for t in self.sample.tracers)
+
+    @cached_property
+    def _foreseen(self) -> tuple[float, float]:
+        from lincov.measuring.counted_table import foreseen
+
+        return foreseen(self.sample)
+
+    def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:
+        """The table takes too long for a pilot. So the time is priced, and the counts are noise."""
+        base, tracers = mock.dd, len(mock.data)
+        seconds = _GALAXY * sum(base.points) + _BYTE * self._foreseen[1] * tracers
+        rr, *dr = 1 + np.random.default_rng(0).random((1 + tracers, 2, *self.sample.binning.shape))
+        cost = replace(base.cost, randoms=seconds * mock.counter.team.size)
+        return replace(base, counts=base.counts | self._counts(rr, dr), cost=cost), ()
+
+    def shared_forecast(self, yardstick: Yardstick, if_due: bool) -> tuple[float, float]:
+        from lincov.measuring.counted_table import is_complete
+
+        if if_due and is_complete(self.sample):
+            return 0.0, 0.0
+        randoms, size = self._foreseen
+        m = sizes.cost_of_table(randoms) / self.sample.randoms.cost(1)
+        return m * yardstick.seconds_per_m, size

@@ -1,0 +1,131 @@
+"""A sample's table of counted randoms, built once by all the processes that come to need it."""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from lincov.counting.pairs import PairCounter
+from lincov.errors import LincovError
+from lincov.sources.sample import Sample
+from lincov.sources.seeds import Role, stream
+from lincov.store.piece_file import Piece, make_together
+from lincov.survey.catalog import Catalog
+from lincov.tabulated.coarse_bins import coarse_binning
+from lincov.tabulated.dealing import Deal
+from lincov.tabulated.lattice import lattice_around
+from lincov.tabulated.layout import Layout, lay_out
+from lincov.tabulated.pieces import Block, Part, count_block, count_part
+from lincov.tabulated.resolution import Unresolved, unresolved
+from lincov.tabulated.sizes import NODES_A_GALAXY, randoms_used, randoms_wanted, table_name
+from lincov.tabulated.table import CountedTable
+
+T = TypeVar("T")
+_SIZED_BY = 3  # mocks
+_SKETCH = 4  # randoms for each galaxy, that show the spacing of the nodes in a forecast
+_BYTES_A_NODE = 28  # of the layout
+_MOST_UNRESOLVED = 0.05  # of the variance of shot noise
+
+
+def _folder(sample: Sample, tag: str) -> Path:
+    return sample.store.folder / "tables" / f"{tag}-{table_name(sample.randoms.m)}"
+
+
+def is_complete(sample: Sample) -> bool:
+    return any(_folder(sample, sample.selection_tag()).glob("*/unresolved.h5"))
+
+
+def counted_table(
+    sample: Sample, tag: str, counter: PairCounter, check: Callable[[], None]
+) -> tuple[CountedTable, tuple[str, ...]]:
+    """With notes on it.
+
+    ``tag`` is the sample's selection_tag, and ``check`` raises if the files are no longer its own.
+    """
+
+    def piece(path: Path, kind: type[T], make: Callable[[], T]) -> Piece[T]:
+        def checked() -> T:
+            made = make()
+            check()
+            return made
+
+        return Piece(path, kind, checked)
+
+    streams = partial(stream, sample.settings.seed, 0, Role.TABLE)
+    wanted = randoms_wanted(sample.randoms.m)
+    layout = piece(
+        _folder(sample, tag) / "layout.h5",
+        Layout,
+        lambda: lay_out(_pool(sample), _typical_size(sample), wanted, counter.reach, streams),
+    ).get()
+    # Should the layout be lost and come out otherwise, the old one's pieces must not be taken.
+    mark = hashlib.sha256(layout.cells.tobytes() + layout.totals.tobytes()).hexdigest()[:16]
+    folder = _folder(sample, tag) / mark
+    deal = cache(lambda: Deal(_pool(sample), layout.share, layout.parts, streams))
+
+    def block(k: int) -> Piece[Block]:
+        return piece(
+            folder / f"nodes_{k}.h5", Block, lambda: count_block(counter, deal(), layout, k)
+        )
+
+    def part(k: int) -> Piece[Part]:
+        return piece(folder / f"rr_{k}.h5", Part, lambda: count_part(counter, deal(), k))
+
+    blocks, parts = list(map(block, range(layout.blocks))), list(map(part, range(layout.parts)))
+    make_together([*blocks, *parts])
+    table = CountedTable(
+        sample.binning, layout, [own.get() for own in parts], lambda k: blocks[k].get()
+    )
+    missed = piece(folder / "unresolved.h5", Unresolved, lambda: unresolved(table)).get()
+    return table, _notes(sample, layout, missed)
+
+
+def foreseen(sample: Sample) -> tuple[float, float]:
+    """The randoms per galaxy that the table will take, and its bytes. Nothing is counted."""
+    pool, galaxies = _pool(sample), _typical_size(sample)
+    used = randoms_used(randoms_wanted(sample.randoms.m), len(pool), galaxies)
+    some = pool.positions[:: max(round(len(pool) / (_SKETCH * galaxies)), 1)]
+    lattice = lattice_around(np.asarray(some), NODES_A_GALAXY * galaxies)
+    bins = np.prod(coarse_binning(sample.binning, lattice.spacing).shape)
+    return used, float(len(lattice) * (2 * bins + _BYTES_A_NODE))
+
+
+def _pool(sample: Sample) -> Catalog:
+    pool = sample.tracers[0].randoms.pool("path", sample.mocks[0])
+    assert pool is not None
+    return pool
+
+
+def _typical_size(sample: Sample) -> float:
+    """Of the larger tracer in the first mocks. It is rounded, so that others would give it too."""
+    sizes: list[int] = []
+    for mock in sample.mocks:
+        with suppress(LincovError):
+            sizes.append(max(len(sample.load(mock, k)) for k in range(len(sample.tracers))))
+        if len(sizes) == _SIZED_BY:
+            break
+    if not sizes:
+        raise LincovError("randoms.table: no mock can be read, to set the size of the table.")
+    return float(2 ** (np.floor(4 * np.log2(max(np.median(sizes), 1))) / 4))
+
+
+def _notes(sample: Sample, layout: Layout, missed: Unresolved) -> tuple[str, ...]:
+    """The first names wedges in any case, since a campaign can ask for them after counting."""
+    note = (
+        f"Counted table: {len(layout.cells):,} nodes, {layout.spacing:.3g} Mpc/h apart. What they "
+        f"do not resolve adds {missed.in_multipoles:.1%} of shot noise to the variance of xi"
+    )
+    if sample.binning.mode == "smu":
+        note += f", and {missed.in_wedges:.1%} in narrow wedges"
+    has_wedges = any(statistic.name == "wedges" for statistic in sample.statistics)
+    excess = max(missed.in_multipoles, missed.in_wedges if has_wedges else 0)
+    if excess <= _MOST_UNRESOLVED:
+        return (note,)
+    return note, (
+        "Warning: the counted table does not resolve these randoms, and the variance of xi is too "
+        f"high by up to {excess:.0%} of shot noise. Use `method: lc`, or a thicker sample."
+    )

@@ -1,0 +1,1 @@
+"""DR and RR from a table that is counted against a random catalogue, whatever its shape."""

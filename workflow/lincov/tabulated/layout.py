@@ -1,0 +1,92 @@
+"""What is decided before a table is counted: its randoms, its nodes and its pieces."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.estimators.landy_szalay import Floats
+from lincov.survey.catalog import Catalog
+from lincov.tabulated.dealing import Deal, Streams, joined, weights_of
+from lincov.tabulated.lattice import Lattice, in_blocks, lattice_around
+from lincov.tabulated.sizes import NODES_A_GALAXY, PART_SIZE, randoms_used
+
+_OUTLINE = 12  # randoms for each galaxy that outline the survey
+_MOST_OUTLINE = 20_000_000
+_GALAXIES_A_PROBE, _PROBES = 30, (300, 3000)
+_BLOCKS, BLOCK_NODES = 32, (1 << 13, 1 << 17)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    galaxies: float  # of a typical mock
+    share: float  # of the pool that is used
+    parts: int  # within which RR is counted
+    spacing: float
+    cells: NDArray[np.int32]
+    walls: NDArray[np.int64]  # between the blocks of nodes
+    totals: Floats  # the weight of each half of the randoms
+    spread: Floats  # (halves, nodes): the share of that weight which each node gets
+    probes: Floats  # (probes, 3): randoms at which the table is tested, block after block
+    probe_weights: Floats
+    probe_walls: NDArray[np.int64]
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        return Lattice(self.spacing, self.cells)
+
+    @property
+    def blocks(self) -> int:
+        return len(self.walls) - 1
+
+    def nodes_of(self, block: int) -> slice:
+        return slice(self.walls[block], self.walls[block + 1])
+
+    def probes_of(self, block: int) -> Floats:
+        return self.probes[self.probe_walls[block] : self.probe_walls[block + 1]]
+
+
+def lay_out(pool: Catalog, galaxies: float, wanted: float, reach: float, stream: Streams) -> Layout:
+    """For mocks of so many ``galaxies``, with at most ``wanted`` randoms for each."""
+    used = randoms_used(wanted, len(pool), galaxies)
+    deal = Deal(pool, used * galaxies / len(pool), 2 * round(used / PART_SIZE / 2), stream)
+    # The last part gives the probes. It is no part of the outline, as the galaxies are not.
+    share = min(_OUTLINE, _MOST_OUTLINE / galaxies) / used
+    outlining = min(math.ceil(deal.parts * share), deal.parts - 1)
+    outline = joined([run for run, _ in deal.runs(lambda _, parts: parts < outlining)])
+    return on_lattice(
+        lattice_around(outline.positions, NODES_A_GALAXY * galaxies), deal, galaxies, reach
+    )
+
+
+def on_lattice(lattice: Lattice, deal: Deal, galaxies: float, reach: float) -> Layout:
+    # A block sorts all randoms within reach of it, so it should be wider than that reach.
+    size = np.clip(max((2 * reach / lattice.spacing) ** 3, len(lattice) / _BLOCKS), *BLOCK_NODES)
+    lattice, walls = in_blocks(lattice, int(size))
+
+    totals, spread = np.zeros(2), np.zeros((2, len(lattice)))
+    for run, parts in deal.runs():
+        for half in range(2):
+            own = run[np.flatnonzero(parts % 2 == half)]
+            totals[half] += weights_of(own).sum()
+            spread[half] += lattice.spread(own)[0]
+
+    probes = deal.part(deal.parts - 1)
+    probes = probes[:: max(round(len(probes) / np.clip(galaxies / _GALAXIES_A_PROBE, *_PROBES)), 1)]
+    blocks = np.searchsorted(walls, lattice.corners(probes.positions)[0][:, 0], side="right") - 1
+    probes = probes[np.argsort(blocks, kind="stable")]
+    return Layout(
+        galaxies=galaxies,
+        share=deal.share,
+        parts=deal.parts,
+        spacing=lattice.spacing,
+        cells=lattice.cells,
+        walls=walls,
+        totals=totals,
+        spread=spread / totals[:, None],
+        probes=probes.positions,
+        probe_weights=weights_of(probes),
+        probe_walls=np.searchsorted(np.sort(blocks), np.arange(len(walls))),
+    )

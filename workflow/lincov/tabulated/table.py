@@ -1,0 +1,74 @@
+"""A counted table in use: DR of any mock from its galaxies' places on the lattice."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.counting.binning import Binning
+from lincov.counting.jit import cached
+from lincov.estimators.landy_szalay import Floats
+from lincov.survey.catalog import Catalog
+from lincov.tabulated.coarse_bins import Refinement, as_grid, coarse_binning
+from lincov.tabulated.dealing import weights_of
+from lincov.tabulated.layout import Layout
+from lincov.tabulated.pieces import Block, Part
+
+
+@dataclass(frozen=True, eq=False)
+class LookedUp:
+    dr: Floats  # (halves, *bins), over its norm
+    strays: int  # galaxies that have no node about them
+
+
+class CountedTable:
+    """It is two tables with independent noise, one for each half of the randoms."""
+
+    def __init__(
+        self, binning: Binning, layout: Layout, parts: Sequence[Part], block: Callable[[int], Block]
+    ) -> None:
+        """``block`` gives one by its number. Only one is held at a time."""
+        self.binning, self.layout, self.block = binning, layout, block
+        self.coarse = coarse_binning(binning, layout.spacing)
+        halves = parts[::2], parts[1::2]
+        grids = np.array([sum(p.pairs for p in own) / sum(p.norm for p in own) for own in halves])
+        self.rr: Floats = grids.reshape(2, *binning.shape)
+        self._refine = Refinement(binning, self.coarse, grids.mean(axis=0))
+
+    def look_up(self, catalog: Catalog) -> LookedUp:
+        """Only DR - RR comes from the nodes: the galaxies' excess over one half of the randoms,
+        against the other half. Against itself, a half would pair each point with its own image.
+        """
+        layout = self.layout
+        galaxies, strays = layout.lattice.spread(catalog)
+        galaxies /= weights_of(catalog).sum()
+        excess = layout.lattice.sharpening.T @ (galaxies - layout.spread[::-1]).T
+        sums = np.zeros((2, np.prod(self.coarse.shape)))
+        for number in range(layout.blocks):
+            block, own = self.block(number), np.ascontiguousarray(excess[layout.nodes_of(number)])
+            levels = np.zeros_like(sums)
+            _add_levels(own, block.levels, levels)
+            sums += block.low * own.sum(axis=0)[:, None] + block.step * levels
+        departures = self._refine(sums[::-1].reshape(2, *as_grid(self.coarse)))
+        return LookedUp(self.rr + departures.reshape(self.rr.shape), strays)
+
+    def about(self, positions: Floats) -> Floats:
+        """The share of the randoms about each of a few points, as (points, halves, wide bins)."""
+        matrix = self.layout.lattice.interpolation(positions).tocsc()
+        found = np.zeros((len(positions), 2 * np.prod(self.coarse.shape)))
+        for number in range(self.layout.blocks):
+            block, own = self.block(number), matrix[:, self.layout.nodes_of(number)]
+            used = np.flatnonzero(np.diff(own.indptr))
+            values = block.low + block.step * block.levels[used]
+            found += own[:, used] @ values.reshape(len(used), found.shape[1])
+        return found.reshape(len(positions), 2, *as_grid(self.coarse))
+
+
+@cached
+def _add_levels(weights: Floats, levels: NDArray[np.uint8], sums: Floats) -> None:
+    for node in range(len(levels)):
+        for half in range(2):
+            weight = weights[node, half]
+            for place in range(levels.shape[2]):
+                sums[half, place] += weight * levels[node, half, place]
