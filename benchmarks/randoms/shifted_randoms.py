@@ -160,7 +160,8 @@ def departure(m: float, mock: Mock) -> Twice:
     """(D - R - E)^2, with E = S - R on a mesh. E is drawn as m signed points for each galaxy."""
     once, size, found = mock.once, mock.size(m), []
     for half, own in enumerate(mock.shifted):
-        change = painted(once.mesh, own) - once.on_mesh[half]
+        # A half's DR is counted against the other half. With the same here, their noise cancels.
+        change = painted(once.mesh, own) - once.on_mesh[1 - half]
         # Independent draws, so that the pairs among them are unbiased.
         cells = mock.random.choice(len(change), size, p=np.abs(change) / np.abs(change).sum())
         places = (once.mesh.cells[cells] + mock.random.random((size, 3))) * SPACING
@@ -190,9 +191,9 @@ SCHEMES: dict[str, tuple[float, Callable[[Mock], Twice]]] = {
     "LC, Ma = 2": (13, partial(lc, 2)),
     "LC, Ma = 0.5": (counts(0.5), partial(small_lc, 0.5)),
     "The same points, shifted and not": (13, same_points),
+    "Even, 2 x 0.75": (counts(0.75), partial(even_lc, 0.75)),
     "Even, 2 x 1": (counts(1), partial(even_lc, 1)),
     "Even, 4 x 0.5": (1 + 8 * 0.5 + 4 * 0.5**2, partial(stratified, 0.5)),
-    "Even, 4 x 0.75": (1 + 8 * 0.75 + 4 * 0.75**2, partial(stratified, 0.75)),
     "Departure, 0.25": (counts(0.25), partial(departure, 0.25)),
     "Departure, 0.5": (counts(0.5), partial(departure, 0.5)),
     "The shifts ignored": (1, ignoring_shifts),

@@ -101,7 +101,8 @@ def measured(tmp_path_factory, unfitted):
 
     others = [index(survey(15, seed)) for seed in (1001, 1002)]
     rr, xi = list(map(pairs, others)), []
-    mapped = exact_randoms(survey(10, 1000), edges=edges)
+    with pytest.warns(UserWarning, match="do not factorise"):
+        mapped = exact_randoms(survey(10, 1000), edges=edges)
     for mock in (survey(1, number) for number in range(MOCKS)):
         dd = pairs(data := index(mock))
         grids = [(dd - 2 * pairs(data, r)) / own + 1 for r, own in zip(others, rr, strict=True)]
@@ -131,7 +132,6 @@ def offset_is_chance(measured, xi):
     return stats.f.sf(chi2 / xi.shape[1], xi.shape[1], MOCKS - 1) > LEVEL
 
 
-@pytest.mark.filterwarnings("ignore:.*do not factorise")
 def test_it_is_unbiased_where_n_of_z_varies_and_the_mask_has_holes(measured):
     vectors, limit = measured.vectors, stats.norm.isf(LEVEL)
     assert offset_is_chance(measured, vectors.exact)
