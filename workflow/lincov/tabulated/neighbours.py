@@ -21,9 +21,10 @@ from lincov.tabulated.dealing import weights_of
 
 Singles = NDArray[np.float32]
 _STEPS = 2048  # at least, along an axis of bins
-_COLUMNS_IN_REACH, _MOST_COLUMNS = 6, 1024  # the last is along one side
+_COLUMNS_IN_REACH, _MOST_COLUMNS = 5, 1024  # the last is along one side
 _RUN = 1024  # randoms that are binned at a time
 _COPIES = 4  # of the bins, since successive additions to one wait for each other
+_TOGETHER = 16  # centres that meet a column while it is in the cache
 _CENTRES_A_TASK = 256
 
 
@@ -197,39 +198,55 @@ def _bin_run(
         steps[k] = _step(first, rules.first) << np.uint32(16) | _step(second, rules.second)
 
 
+@inlined
+def _add_column(
+    rules: _Rules,
+    randoms: _Columns,
+    i: int,
+    j: int,
+    centre: Floats,
+    steps: NDArray[np.uint32],
+    sums: Floats,
+) -> None:
+    """``sums`` are the centre's, as (copies, bins)."""
+    corner, side, starts = randoms.corner, randoms.side, randoms.starts
+    gap_x = max(abs(centre[0] - corner[0] - (i + 0.5) * side) - side / 2, 0)
+    gap_y = max(abs(centre[1] - corner[1] - (j + 0.5) * side) - side / 2, 0)
+    left = rules.reach * rules.reach - gap_x * gap_x - gap_y * gap_y
+    if left <= 0:
+        return
+    z, rows, columns = centre[2] - corner[2], rules.first.places, rules.second.places
+    low = _first_above(randoms.z, starts[i, j], starts[i, j + 1], z - math.sqrt(left))
+    high = _first_above(randoms.z, low, starts[i, j + 1], z + math.sqrt(left))
+    for start in range(low, high, _RUN):
+        size = min(high - start, _RUN)
+        _bin_run(rules, randoms, centre, start, size, steps)
+        for k in range(np.uint64(size)):
+            place = rows[steps[k] >> np.uint32(16)] + columns[steps[k] & np.uint32(0xFFFF)]
+            sums[k & np.uint64(_COPIES - 1), place] += randoms.weights[np.uint64(start) + k]
+
+
+@inlined
+def _span(values: Floats, corner: float, reach: float, side: float, size: int) -> tuple[int, int]:
+    """Of the columns along one axis that are within reach of any of these values."""
+    low = high = values[0]
+    for value in values:
+        low, high = min(low, value), max(high, value)
+    return max(int((low - corner - reach) / side), 0), min(
+        int((high - corner + reach) / side) + 1, size
+    )
+
+
 @cached
 def _add_neighbours(
     rules: _Rules, randoms: _Columns, centres: Floats, steps: NDArray[np.uint32], sums: Floats
 ) -> None:
-    reach, side, starts = rules.reach, randoms.side, randoms.starts
-    rows, columns = rules.first.places, rules.second.places
-    for number in range(len(centres)):
-        centre, found = centres[number], sums[number]
-        x, y, z = (
-            centre[0] - randoms.corner[0],
-            centre[1] - randoms.corner[1],
-            centre[2] - randoms.corner[2],
-        )
-        for i in range(
-            max(int((x - reach) / side), 0), min(int((x + reach) / side) + 1, starts.shape[0])
-        ):
-            for j in range(
-                max(int((y - reach) / side), 0),
-                min(int((y + reach) / side) + 1, starts.shape[1] - 1),
-            ):
-                gap_x = max(abs(x - (i + 0.5) * side) - side / 2, 0)
-                gap_y = max(abs(y - (j + 0.5) * side) - side / 2, 0)
-                left = reach * reach - gap_x * gap_x - gap_y * gap_y
-                if left <= 0:
-                    continue
-                low = _first_above(randoms.z, starts[i, j], starts[i, j + 1], z - math.sqrt(left))
-                high = _first_above(randoms.z, low, starts[i, j + 1], z + math.sqrt(left))
-                for start in range(low, high, _RUN):
-                    size = min(high - start, _RUN)
-                    _bin_run(rules, randoms, centre, start, size, steps)
-                    for k in range(np.uint64(size)):
-                        both = steps[k]
-                        place = rows[both >> np.uint32(16)] + columns[both & np.uint32(0xFFFF)]
-                        found[k & np.uint64(_COPIES - 1), place] += randoms.weights[
-                            np.uint64(start) + k
-                        ]
+    corner, side, shape = randoms.corner, randoms.side, randoms.starts.shape
+    for first in range(0, len(centres), _TOGETHER):
+        last = min(first + _TOGETHER, len(centres))
+        across = _span(centres[first:last, 0], corner[0], rules.reach, side, shape[0])
+        along = _span(centres[first:last, 1], corner[1], rules.reach, side, shape[1] - 1)
+        for i in range(across[0], across[1]):
+            for j in range(along[0], along[1]):
+                for number in range(first, last):
+                    _add_column(rules, randoms, i, j, centres[number], steps, sums[number])
