@@ -84,7 +84,7 @@ def compare(options: argparse.Namespace) -> None:
     for title in options.only or WORKLOADS:
         work = WORKLOADS[title]()
         runners = {
-            k: run for k, run in (own | peers).items() if k != "TreeCorr" or work.mode == "s"
+            k: run for k, run in (own | peers).items() if k != "TreeCorr" or len(work.edges) == 1
         }
         # Rounds of all runners in turn, so that a busy spell slows them alike. Slow ones run once.
         runs = {name: [run(work)] for name, run in runners.items()}
@@ -137,7 +137,7 @@ def main() -> None:
     add("--desi", type=Path, help="an interpreter with pycorr and DESI's fork of Corrfunc")
     add("--avx2", action="store_true", help="also time lincov as compiled for AVX2")
     add("--only", nargs="+", choices=WORKLOADS, metavar="WORKLOAD")
-    add("--repeats", type=int, default=3)
+    add("--repeats", type=int, default=5)
     options = parser.parse_args()
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         memory = pool.submit(bytes_per_point).result()

@@ -24,6 +24,8 @@ def corrfunc_counter(work: Workload) -> Callable[[], np.ndarray]:
     def count() -> np.ndarray:
         if work.mode == "s":
             found = theory.DD(1, 1, edges, x, y, z, **box, **options)
+        elif work.mode == "theta":
+            found = mocks.DDtheta_mocks(1, 1, edges, *sky[:2], **options)
         elif work.mode == "rppi":  # its bins of pi are 1 wide
             found = theory.DDrppi(1, 1, work.edges[1][-1], edges, x, y, z, **box, **options)
         elif work.los == "z":
@@ -73,6 +75,7 @@ def pycorr_counter(work: Workload) -> Callable[[], np.ndarray]:
 def treecorr_counter(work: Workload) -> Callable[[], np.ndarray]:
     import treecorr
 
+    work = work.as_chords()
     edges, (x, y, z) = work.edges[0], np.ascontiguousarray(work.positions.T)
     options = {"metric": "Periodic", "period": work.box} if work.box else {}
     options |= {"bin_type": "Log" if work.logarithmic else "Linear", "nbins": len(edges) - 1}

@@ -4,6 +4,7 @@ import re
 import resource
 import subprocess
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ def run_fcfc(folder: Path, work: Workload) -> Timing:
 
     That takes off the time to read its file, and in its favour the time to build its tree.
     """
+    if work.mode == "theta":
+        work = replace(work.as_chords(), los="midpoint")  # the program for surveys, without a box
     with tempfile.TemporaryDirectory() as scratch:
         here = Path(scratch)
         weights = np.ones(len(work.positions)) if work.weights is None else work.weights

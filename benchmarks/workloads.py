@@ -47,6 +47,12 @@ class Workload:
         """A count of milliseconds is timed as the best of many."""
         return 30 if len(self.positions) < 10_000 else 1
 
+    def as_chords(self) -> "Workload":
+        """For peers without angles: the same counts, as distances between unit vectors."""
+        if self.mode != "theta":
+            return self
+        return replace(self, mode="s", edges=(2 * np.sin(np.radians(self.edges[0]) / 2),))
+
     def save(self, path: Path) -> None:
         """As lists, which any version of numpy reads."""
         plain = {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(self).items()}
@@ -86,6 +92,23 @@ def clustered() -> Workload:
     )
 
 
+def dense() -> Workload:
+    """Ten times the standard density in a cube, with the bins of most surveys."""
+    random = np.random.default_rng(1)
+    positions = (1500 * 1500 * 30) ** (1 / 3) * random.random((POINTS, 3)) + [0, 0, 2000]
+    edges = np.linspace(0, 200, 51), np.linspace(0, 1, 21)
+    return Workload(positions, random.uniform(0.5, 1.5, POINTS), "midpoint", edges=edges)
+
+
+def angular() -> Workload:
+    """500,000 directions in a field of 60 by 40 degrees, with 20 log bins to 2 degrees."""
+    random = np.random.default_rng(1)
+    ra, height = np.radians(60 * random.random(500_000)), random.uniform(-0.342, 0.342, 500_000)
+    across = np.sqrt(1 - height**2)
+    positions = np.column_stack([across * np.cos(ra), across * np.sin(ra), height])
+    return Workload(positions, mode="theta", edges=(np.geomspace(0.01, 2, 21),))
+
+
 def uniform(points: int, side: float, periodic: bool) -> Workload:
     return Workload(
         side * np.random.default_rng(1).random((points, 3)), box=side if periodic else None
@@ -102,6 +125,8 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
         standard(), mode="rppi", edges=(np.linspace(0, 150, 151), np.linspace(0, 100, 101))
     ),
     "Clustered, log bins": clustered,
+    "Dense, 50 x 20 bins": dense,
+    "Theta": angular,
     "Periodic, 1M points": partial(uniform, 1_000_000, 1630.0, True),
     "2,000 points": partial(uniform, 2000, 205.0, False),
 }
