@@ -12,6 +12,8 @@ from brute_force import all_pairs, brute_force
 from lincov import PairWeights, count_pairs
 from lincov.counting import pairs as pairs_module
 from lincov.counting.index import LEAVES
+from lincov.counting.rulers import make_ruler
+from lincov.counting.vector import LOG2_ERROR, log2_polynomial
 
 LINEAR = [
     np.linspace(0, 20, 21),
@@ -19,7 +21,15 @@ LINEAR = [
     np.linspace(5, 13, 5),
     np.array([3.0, 5]),
 ]
-UNEVEN = [np.geomspace(0.01, 20, 21), np.array([0, 1, 2, 3, 5, 5.000001, 13, 20])]
+UNEVEN = [np.append(0, np.geomspace(0.01, 20, 21)), np.array([0, 1, 2, 3, 5, 5.000001, 13, 20])]
+# Whole numbers are edges, where the lattices have pairs. Bins are from 1/50 to 16 octaves.
+LOGARITHMIC = [
+    np.geomspace(0.01, 20, 21),
+    2.0 ** np.arange(-30, 5),
+    2.0 ** (np.arange(-50, 201) / 50),
+    np.array([2e-9, 2e-4, 20]),
+    np.array([1, 2.001, 4, 7.997, 16]),
+]
 MU = [np.linspace(0, 1, 11), np.linspace(0, 1, 101), np.linspace(-1, 1, 21), np.linspace(-1, 1, 4)]
 PART_MU = [np.linspace(0.2, 0.8, 4), np.linspace(-0.6, 1, 9), np.linspace(-0.8, 0.8, 9)]
 UNEVEN_MU = [np.array([0, 0.28, 0.6, 0.8, 1]), np.array([-1, -0.6, 0, 0.1, 0.8, 1])]
@@ -35,6 +45,7 @@ UNEVEN_PI = [np.array([0.0, 1, 4, 20]), np.array([-12.0, -3, 0, 3, 12])]
 VARIANTS = {
     "s": ("s", "axis", LINEAR, None, False),
     "s-uneven-weighted": ("s", "axis", UNEVEN, None, True),
+    "s-log": ("s", "axis", LOGARITHMIC, None, False),
     "smu": ("smu", "axis", LINEAR, MU, False),
     "smu-part-weighted": ("smu", "axis", LINEAR, PART_MU, True),
     "smu-midpoint": ("smu", "midpoint", LINEAR, MU, False),
@@ -43,6 +54,7 @@ VARIANTS = {
     "rppi": ("rppi", "axis", LINEAR, PI, False),
     "rppi-midpoint-weighted": ("rppi", "midpoint", LINEAR, PI, True),
     "rppi-bisector-uneven": ("rppi", "bisector", UNEVEN, UNEVEN_PI, False),
+    "rppi-midpoint-log-weighted": ("rppi", "midpoint", LOGARITHMIC, LOGARITHMIC, True),
     "smu-firstpoint": ("smu", "firstpoint", LINEAR[:2], MU, False),
 }
 # Likewise with a cut on rp.
@@ -55,7 +67,7 @@ CUT_VARIANTS = {
 # And with factors of the pairs themselves. Here the last column says whether rp is cut too.
 PAIRWISE_VARIANTS = {
     "smu-midpoint": ("smu", "midpoint", LINEAR[2:], MU, False),
-    "rppi-firstpoint-cut": ("rppi", "firstpoint", UNEVEN, PI, True),
+    "rppi-firstpoint-cut": ("rppi", "firstpoint", LOGARITHMIC, PI, True),
     "rppi": ("rppi", "axis", LINEAR, PI, False),
     "theta": ("theta", "axis", [np.geomspace(1e-3, 7, 9), np.geomspace(0.3, 179, 7)], None, False),
 }
@@ -201,6 +213,29 @@ def test_a_million_pairs_in_narrow_bins_equal_brute_force(los, distance):
     assert_exact(
         points, mode="smu", los=los, edges=(np.linspace(0, 200, 1501), np.linspace(0, 1, 1501))
     )
+
+
+def test_a_million_pairs_in_narrow_logarithmic_bins_equal_brute_force():
+    """Without its margin, the polynomial for the logarithm would misplace many of these."""
+    points, edges = (
+        np.random.default_rng(2).uniform(-100, 100, (1500, 3)),
+        np.geomspace(9, 300, 700),
+    )
+    assert make_ruler(edges)[0] == "logarithmic"
+    assert_exact(points, mode="s", edges=edges)
+
+
+def test_the_logarithmic_edges_above_get_their_own_ruler_and_the_uneven_ones_a_table():
+    assert {make_ruler(edges)[0] for edges in LOGARITHMIC} == {"logarithmic"}
+    assert {make_ruler(edges)[0] for edges in UNEVEN} == {"table"}
+
+
+def test_the_polynomial_logarithm_keeps_its_bound_for_every_mantissa():
+    mantissas = (np.arange(2**23, dtype=np.uint32) + 0x3F800000).view(np.float32)
+    found = np.polyval(np.array(log2_polynomial()[::-1], np.float32), mantissas - np.float32(1.5))
+    assert found.dtype == np.float32
+    # 1e-6 is left for fused operations, which round otherwise.
+    assert np.abs(found - np.log2(mantissas.astype(float))).max() < LOG2_ERROR - 1e-6
 
 
 def test_a_periodic_lattice_counts_a_pair_at_half_the_side_once():

@@ -15,7 +15,6 @@ CHUNK = 1024  # points in a block: with their queue they stay in the L1 cache
 ROW = CHUNK + 80  # room for the last vectors, and rows that do not share cache sets
 X, Y, Z, TAG, RADIAL, UNIT_X, UNIT_Y, UNIT_Z = range(8)
 ROWS = 8
-BIN_BITS = 22  # a weighted queue entry has its point's place in the block above the bin
 
 
 class Frame(NamedTuple):
@@ -41,6 +40,12 @@ class Frame(NamedTuple):
 def rows_of(read: Arguments, kind: types.Type, block: ir.Value) -> list[ir.Value]:
     start = read.data(kind, block)
     return [read.builder.gep(start, [I64(row * ROW)]) for row in range(ROWS)]
+
+
+def point_of(read: Arguments, kind: types.Type, block: ir.Value, place: ir.Value) -> list[Vector]:
+    """The rows of one point, in every lane."""
+    builder, rows = read.builder, rows_of(read, kind, block)
+    return [read.simd.broadcast(builder.load(builder.gep(row, [place]))) for row in rows]
 
 
 @intrinsic(prefer_literal=True)

@@ -7,11 +7,12 @@ the bounds.
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lincov.counting.block import RADIAL, UNIT_X, UNIT_Y, UNIT_Z, X, Y, Z
-from lincov.counting.emitting import Scalar, dot
+from lincov.counting.block import RADIAL
+from lincov.counting.emitting import Scalar
+from lincov.counting.near import ACROSS, ALONG, MEAN, SQUARED
 from lincov.counting.plan import AXIS, BISECTOR, FIRSTPOINT, MIDPOINT, SMU, S, Variant
 from lincov.counting.rulers import ROUNDING
-from lincov.counting.vector import F32, F64, Simd, Vector
+from lincov.counting.vector import F32, F64, Vector
 
 _ROOT_ERROR = 9 * ROUNDING  # relative, of a length taken from three components
 _SIGHT_ERROR = {  # of pi, over s
@@ -53,27 +54,13 @@ class _Pair:
     gain: Vector | None
 
 
-def lag_of(simd: Simd) -> int:
-    """Turns of the loop from loading a pair to binning it. A third stage needs 32 registers."""
-    return 2 if simd.width == 16 else 1
-
-
 def measure(
-    variant: Variant, f: Any, own: list[Vector], other: list[Vector]
-) -> tuple[Vector, list[Measured], Measured | None]:
-    """Of the pairs that ``other`` gave lag_of turns ago: s^2, the coordinates, rp^2 - rp_min^2."""
-    d = [other[row] - own[row] for row in (X, Y, Z)]
-    across = dot(d[:2], d[:2])
-    squared = d[2].times_plus(d[2], across)
-    early = (across, squared, *_toward_sight(variant.sight, f, own, other, d, squared))
-    across, squared, *sight = (vector.delayed() for vector in early)
-    pair = _Pair(across, squared, *_along_sight(variant.sight, *sight))
-    coordinates = _coordinates(variant, f, pair)
-    beyond_cut = _beyond_cut(variant.sight, f, pair) if variant.cuts_rp else None
-    if lag_of(squared.simd) == 1:
-        return squared, coordinates, beyond_cut
-    later = [measured.delayed() for measured in coordinates]
-    return squared.delayed(), later, beyond_cut and beyond_cut.delayed()
+    variant: Variant, f: Any, own: list[Vector], rows: list[Vector]
+) -> tuple[list[Measured], Measured | None]:
+    """Of the pairs that ``rows`` had a turn ago: the coordinates, and rp^2 - rp_min^2."""
+    pair = _Pair(rows[ACROSS], rows[SQUARED], *_along_sight(variant.sight, f, own, rows))
+    coordinates = [measured.delayed() for measured in _coordinates(variant, f, pair)]
+    return coordinates, _beyond_cut(variant.sight, f, pair).delayed() if variant.cuts_rp else None
 
 
 def _coordinates(variant: Variant, f: Any, pair: _Pair) -> list[Measured]:
@@ -133,35 +120,24 @@ def _beyond_cut(sight: int, f: Any, pair: _Pair) -> Measured:
     return Measured(rp_squared - limit.narrow, 1.0, roundings, Scalar(limit.simd, F64(1.0)), spread)
 
 
-def _toward_sight(
-    sight: int, f: Any, own: list[Vector], other: list[Vector], d: list[Vector], squared: Vector
-) -> list[Vector]:
-    """What _along_sight takes: a length along the line of sight, and the square of its scale."""
-    if sight == AXIS:
-        return [d[2]]
-    if sight == FIRSTPOINT:
-        return [dot(d, [own[row] for row in (UNIT_X, UNIT_Y, UNIT_Z)])]
-    radial = other[RADIAL] - own[RADIAL]
-    if sight == MIDPOINT:
-        # d.(a + b) = |b|^2 - |a|^2 and |a + b|^2 = 2|a|^2 + 2|b|^2 - s^2.
-        span = f.distance + f.unit
-        base, slope = f.distance / span, f.unit / span
-        line = own[RADIAL].times_plus(slope.narrow, (base * base).narrow)
-        line = other[RADIAL].times_plus(slope.narrow, line)
-        return [radial, squared.times_plus((slope * slope * -0.25).narrow, line)]
-    # pi = (|b| - |a|) cos(angle / 2), and the cosine is the length of the mean unit vector.
-    mean = [own[row] + other[row] for row in (UNIT_X, UNIT_Y, UNIT_Z)]
-    return [radial, dot(mean, mean)]
-
-
-def _along_sight(sight: int, length: Vector, *squared: Vector) -> tuple[Vector, Vector | None]:
+def _along_sight(
+    sight: int, f: Any, own: list[Vector], rows: list[Vector]
+) -> tuple[Vector, Vector | None]:
     """pi; but for the midpoint or bisector 2 pi, and 4 times the factor by which its error grows.
 
     That factor is large where the observer is between the points.
     """
     if sight in (AXIS, FIRSTPOINT):
-        return length, None
-    root, inverse = squared[0].roots()
-    if sight == MIDPOINT:
-        return length * inverse, inverse * inverse
-    return length * root, root.simd.broadcast(F32(4.0)).where(root > 2e-3, float("inf"))
+        return rows[ALONG], None
+    radial = rows[ALONG] - own[RADIAL]
+    if sight == BISECTOR:
+        # pi = (|b| - |a|) cos(angle / 2), and the cosine is the length of the mean unit vector.
+        root = rows[MEAN].roots()[0]
+        return radial * root, root.simd.broadcast(F32(4.0)).where(root > 2e-3, float("inf"))
+    # d.(a + b) = |b|^2 - |a|^2 and |a + b|^2 = 2|a|^2 + 2|b|^2 - s^2.
+    span = f.distance + f.unit
+    base, slope = f.distance / span, f.unit / span
+    line = own[RADIAL].times_plus(slope.narrow, (base * base).narrow)
+    line = rows[ALONG].times_plus(slope.narrow, line)
+    inverse = rows[SQUARED].times_plus((slope * slope * -0.25).narrow, line).roots()[1]
+    return radial * inverse, inverse * inverse

@@ -1,4 +1,4 @@
-"""The vector loops of the triplet counter: a point's neighbours, their harmonics, and the power.
+"""The vector loops of the triplet counter: the harmonics of a point's neighbours, and the power.
 
 A real spherical harmonic is a polynomial in z times the real or imaginary part of (x + iy)^m. The
 loops sum plain powers of z, and take the polynomials' combinations once at the end. All is float64.
@@ -10,19 +10,17 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.polynomial import legendre
 
 from lincov.counting.emitting import Arguments, Emitted
-from lincov.counting.vector import F64, I32, I64, Vector, vector_width
+from lincov.counting.vector import F64, I64, Vector, vector_width
 
 BUCKET = 128  # neighbours that wait in a bin
 BUCKET_ROW = BUCKET + 8  # room to fill up the last vector
 # Rows of a bucket. It is given the first four: a separation, and a weight.
 X, Y, Z, WEIGHT, REAL, IMAGINARY = range(6)
 BUCKET_ROWS = 6
-SQUARED = 4  # the last row of the points near a leaf, after those four
 
 
 def _polynomials(order: int, m: int) -> list[list[float]]:
@@ -32,39 +30,6 @@ def _polynomials(order: int, m: int) -> list[list[float]]:
         scale = math.sqrt((2 - (m == 0)) * math.factorial(ell - m) / math.factorial(ell + m))
         found.append((scale * legendre.leg2poly(legendre.legder(np.eye(ell + 1)[ell], m))).tolist())
     return found
-
-
-@intrinsic
-def select_near(
-    typing: Any, near: Any, size: Any, centre: Any, limits: Any, chosen: Any
-) -> Emitted:
-    """List the points of near[:, :size] with limits[0] <= s^2 < limits[1]. Gives their number.
-
-    Every point's s^2 goes to the row SQUARED.
-    """
-
-    def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
-        read = Arguments(context, builder)
-        simd, start, length = (
-            read.simd,
-            read.data(near, values[0]),
-            read.row_length(near, values[0]),
-        )
-        rows = [builder.gep(start, [builder.mul(I64(row), length)]) for row in (X, Y, Z, SQUARED)]
-        own = [simd.broadcast(value) for value in cgutils.unpack_tuple(builder, values[2])]
-        low, high = map(simd.broadcast, cgutils.unpack_tuple(builder, values[3]))
-        end = simd.broadcast(builder.trunc(values[1], I32))
-        target, filled = read.data(chosen, values[4]), simd.variable(I64(0))
-        with simd.steps(I64(0), values[1]) as (offset, places):
-            x, y, z = (simd.load(rows[k], offset, F64) - own[k] for k in range(3))
-            squared = x * x + y * y + z * z
-            simd.store(rows[3], offset, squared)
-            keep = (squared < high) & ~(squared < low) & (places < end)
-            simd.append(target, builder.load(filled), places, keep)
-            simd.advance(filled, keep)
-        return builder.load(filled)
-
-    return types.int64(near, types.int64, centre, limits, chosen), emit
 
 
 @intrinsic(prefer_literal=True)
@@ -84,7 +49,7 @@ def add_harmonics(
         read = Arguments(context, builder, vector_width() // 2)
         simd, start, table = read.simd, read.data(bucket, values[1]), read.data(sums, values[3])
         rows = [builder.gep(start, [I64(row * BUCKET_ROW)]) for row in range(BUCKET_ROWS)]
-        stride, zero = read.row_length(sums, values[3]), simd.broadcast(F64(0.0))
+        stride, zero = read.length(sums, values[3], 1), simd.broadcast(F64(0.0))
 
         def add(row: int, lanes: Vector) -> None:
             address = builder.gep(table, [builder.add(builder.mul(I64(row), stride), values[4])])
@@ -146,7 +111,7 @@ def add_power(
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder, vector_width() // 2)
         simd, table, target = read.simd, read.data(sums, values[1]), read.data(power, values[4])
-        stride = read.row_length(sums, values[1])
+        stride = read.length(sums, values[1], 1)
         first = builder.mul(values[2], I64(top + 1))
         with simd.steps(I64(0), builder.add(values[2], I64(1))) as (offset, _):
             for ell in range(top + 1):

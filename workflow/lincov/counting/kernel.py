@@ -5,32 +5,28 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from lincov.counting.block import BIN_BITS, CHUNK, ROW, ROWS, TAG, Frame, X, gather
+from lincov.counting.block import CHUNK, ROW, ROWS, TAG, Frame, X, gather
 from lincov.counting.exact import add_exact_pair
+from lincov.counting.histogram import Histogram, make_histogram, spill
 from lincov.counting.index import LEAF_SIZE, LEAVES, PADDING, START, STOP, Tree
-from lincov.counting.jit import Compiled, cached, helper, inlined
+from lincov.counting.jit import Compiled, cached, helper
+from lincov.counting.near import pack_near
 from lincov.counting.pairwise.factors import (
     Factors,
-    add_corrected,
     list_close,
     load_block,
     pair_factor,
-    weigh_by_angle,
-    weigh_by_bits,
-    weigh_by_separation,
+    weigh_block,
 )
-from lincov.counting.plan import PAIRWISE, PRODUCT, RPPI, Plan, S, Variant
+from lincov.counting.plan import PAIRWISE, PRODUCT, RPPI, Plan, Variant
 from lincov.counting.rulers import ROUNDING
 from lincov.counting.sweep import sweep
 
 # How two trees are paired. HALF meets each pair of one tree once. WHOLE meets it in both orders,
 # for the first point's line of sight and for signed bins that are not their own mirror image.
 CROSS, HALF, WHOLE = range(3)
-_COPIED_BINS = 2048
-_WRAP = 1 << 16  # 16-bit counters keep more of the bins in the L1 cache
 
 
 class Scratch(NamedTuple):
@@ -39,35 +35,28 @@ class Scratch(NamedTuple):
     leaf: NDArray[np.float32]  # (ROWS, ROW): the leaf's own points
     block: NDArray[np.float32]  # (ROWS, ROW): its neighbours
     block_tags: NDArray[np.uint32]  # the TAG row: places in the tree
-    block_weights: NDArray[np.float64]
-    queue: NDArray[np.uint32]
-    doubts: NDArray[np.int64]
-    copies: NDArray[np.float32]  # the start of each lane's copy of the bins
-    tally: NDArray[np.uint16]  # sure pairs without weights, not yet in ``sure``
+    near: NDArray[np.float32]  # (ROWS, ROW): the pairs of one point
+    doubts: NDArray[np.uint32]
+    histogram: Histogram
     # The last two have a row for each tree of the second catalogue that is visited.
-    sure: NDArray[np.float64]  # flat copies, with a spare bin at each end of each axis
+    sure: NDArray[np.float64]  # the histogram's flat sums
     settled: NDArray[np.float64]  # pairs binned in float64, in both orders under HALF
 
 
-def make_scratch(plan: Plan, trees: int) -> Scratch:
-    shape = len(plan.edges1) - 1, len(plan.edges2) - 1
-    padded = (shape[0] + 2) * (1 if plan.mode == S else shape[1] + 2)
-    # Successive increments of one counter wait for each other, so a few bins are kept many times.
-    copies = int(np.clip(_COPIED_BINS // padded, 1, 16))
-    memory = np.zeros(2 * ROWS * ROW + 16, np.float32)
-    aligned = memory[-memory.ctypes.data % 64 // 4 :][: 2 * ROWS * ROW]
-    leaf, block = aligned.reshape(2, ROWS, ROW)
+def make_scratch(shape: tuple[int, ...], trees: int) -> Scratch:
+    memory = np.zeros(3 * ROWS * ROW + 16, np.float32)
+    aligned = memory[-memory.ctypes.data % 64 // 4 :][: 3 * ROWS * ROW]
+    leaf, block, near = aligned.reshape(3, ROWS, ROW)
+    histogram = make_histogram(shape)
     return Scratch(
         leaf=leaf,
         block=block,
         block_tags=block[TAG].view(np.uint32),
-        block_weights=np.empty(ROW),
-        queue=np.empty(ROW, np.uint32),
-        doubts=np.empty(LEAF_SIZE * ROW // 4, np.int64),
-        copies=np.arange(16, dtype=np.float32) % copies * padded,
-        tally=np.zeros(copies * padded, np.uint16),
-        sure=np.zeros((trees, copies * padded)),
-        settled=np.zeros((trees, *shape)),
+        near=near,
+        doubts=np.empty(LEAF_SIZE * ROW, np.uint32),
+        histogram=histogram,
+        sure=np.zeros((trees, len(histogram.counts))),
+        settled=np.zeros((trees, shape[0], math.prod(shape[1:]))),
     )
 
 
@@ -137,66 +126,6 @@ def next_run(
     return start, stop, node
 
 
-@helper
-def _spill(tally: NDArray[np.uint16], sure: NDArray[np.float64]) -> None:
-    for k in range(len(tally)):
-        sure[k] += tally[k]
-        tally[k] = 0
-
-
-@inlined
-def _add_count(tally: NDArray[np.uint16], sure: NDArray[np.float64], place: int) -> None:
-    tally[place] += np.uint16(1)
-    if tally[place] == 0:
-        sure[place] += _WRAP
-
-
-@inlined
-def _add_counts(
-    tally: NDArray[np.uint16], sure: NDArray[np.float64], queue: NDArray[np.uint32], size: int
-) -> None:
-    for k in range(np.uint64(size) >> np.uint64(3)):  # in eights, which the compiler unrolls
-        for lane in range(np.uint64(8)):
-            _add_count(tally, sure, queue[k * np.uint64(8) + lane])
-    for k in range(np.uint64(size & ~7), np.uint64(size)):
-        _add_count(tally, sure, queue[k])
-
-
-@inlined
-def _add_weights(scratch: Scratch, sure: NDArray[np.float64], size: int, weight: float) -> None:
-    queue, weights = scratch.queue, scratch.block_weights
-    shift, low_bits = np.uint64(BIN_BITS), np.uint64((1 << BIN_BITS) - 1)
-    for k in range(np.uint64(size)):
-        entry = np.uint64(queue[k])
-        sure[entry & low_bits] += weight * weights[entry >> shift]
-
-
-@inlined
-def _add_pairwise(
-    mode: int,
-    sight: int,
-    plan: Plan,
-    factors: Factors,
-    one: Tree,
-    i: int,
-    sizes: tuple[int, int, int],
-    scratch: Scratch,
-    sure: NDArray[np.float64],
-) -> None:
-    """``sizes`` are those of the block, of its list of close points, and of the queue."""
-    size, close, queued = sizes
-    weights = scratch.block_weights
-    weigh_by_bits(factors, one, i, size, weights)
-    if factors.by_separation:
-        weigh_by_separation(mode, sight, plan, factors, one, i, size, weights)
-    if close:
-        weigh_by_angle(plan, factors, one, i, close, weights)
-    if len(factors.by_own_bits):
-        add_corrected(factors, one, i, scratch.queue, queued, weights, sure)
-    else:
-        _add_weights(scratch, sure, queued, one.weights[i])
-
-
 @cache
 def compiled_kernel(variant: Variant) -> Compiled:
     """The counting function of one variant. It compiles, or loads from disk, at its first call."""
@@ -217,6 +146,8 @@ def compiled_kernel(variant: Variant) -> Compiled:
         p, q, r = plan.axes
         own_columns = (one.points[p], one.points[q], one.points[r])
         columns = (two.points[p], two.points[q], two.points[r])
+        own_rows, near, tags = scratch.leaf, scratch.near, scratch.block_tags
+        block, histogram = scratch.block, scratch.histogram
         for turn in range(len(roots) * len(leaves)):
             place, leaf = turn // len(leaves), leaves[turn % len(leaves)]
             root, sure, settled = roots[place], scratch.sure[place], scratch.settled[place]
@@ -231,52 +162,48 @@ def compiled_kernel(variant: Variant) -> Compiled:
                 start, stop, node = next_run(plan, f, two, root, top, after)
                 if stop > start and not own:
                     home = leaf_frame(plan, one.bounds[leaf], 0, grain)
-                    own = gather(name, home, own_columns, first, last, scratch.leaf, 0)
+                    own = gather(name, home, own_columns, first, last, own_rows, 0)
                 while stop > start:
                     size = 0
                     while stop > start and size < CHUNK - 16:
                         end = min(stop, start + (CHUNK - size) // 16 * 16)
-                        size = gather(name, f, columns, start, end, scratch.block, size)
+                        size = gather(name, f, columns, start, end, block, size)
                         start = end
                         if start == stop:
                             start, stop, node = next_run(plan, f, two, node, top, after)
-                    for k in range(size, size + PADDING):
-                        scratch.block[X, k] = np.nan
-                    tags = scratch.block_tags
+                    for k in range(np.uint64(size), np.uint64(size + PADDING)):
+                        block[X, k] = np.nan
                     if product:
-                        for k in range(size):
-                            scratch.block_weights[k] = two.weights[tags[k]]
+                        for k in range(np.uint64(size)):
+                            histogram.weights[k] = two.weights[tags[k]]
                     if pairwise:
                         load_block(plan, factors, two, image, tags, size)
-                        close = list_close(plan, factors, one, first, last, two, tags, size)
+                        close = list_close(factors, first, last, tags, size)
                     doubted = 0
                     for i in range(own):
+                        if pairwise:
+                            out = histogram.weights
+                            weigh_block(
+                                mode, sight, plan, factors, one, first + i, size, close, out
+                            )
                         # The first block of a triangle begins with the leaf itself.
-                        queued, doubted = sweep(
+                        skipped = i + 1 if triangle else 0
+                        pairs = pack_near(name, f, own_rows, i, block, skipped, size, near)
+                        doubted = sweep(
                             name,
                             f,
                             (plan.ruler1, plan.ruler2),
                             plan.signed,
-                            len(plan.edges2) + 1,
-                            scratch.leaf,
+                            own_rows,
                             i,
-                            scratch.block,
-                            i + 1 if triangle else 0,
-                            size,
-                            scratch.queue,
+                            near,
+                            pairs,
+                            one.weights[first + i] if product or pairwise else 1.0,
+                            histogram,
+                            sure,
                             scratch.doubts,
                             doubted,
-                            scratch.copies,
                         )
-                        if pairwise:
-                            sizes = size, close, queued
-                            _add_pairwise(
-                                mode, sight, plan, factors, one, first + i, sizes, scratch, sure
-                            )
-                        elif product:
-                            _add_weights(scratch, sure, queued, one.weights[first + i])
-                        else:
-                            _add_counts(scratch.tally, sure, scratch.queue, queued)
                     if doubted:
                         _settle(
                             plan,
@@ -292,7 +219,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
                         )
                     triangle = False
             if (turn + 1) % len(leaves) == 0:
-                _spill(scratch.tally, sure)
+                spill(histogram.counts, sure)
 
     return cached(count_leaves, name)
 
@@ -311,18 +238,15 @@ def _settle(
     settled: NDArray[np.float64],
 ) -> None:
     for doubt in range(size):
-        entry = scratch.doubts[doubt]
-        i, offset, lanes = first + (entry >> 32), entry >> 16 & 0xFFFF, entry & 0xFFFF
-        while lanes:
-            j = np.int64(scratch.block_tags[offset + trailing_zeros(lanes)])
-            lanes &= lanes - 1
-            # A point's pair with itself lies on the edge at 0, so it always comes here.
-            if pairing != WHOLE or i != j:
-                weight = one.weights[i] * two.weights[j] if len(one.weights) else 1.0
-                by_separation = False
-                if factors is not None:
-                    weight *= pair_factor(plan, factors, one, i, two, j)
-                    by_separation = factors.by_separation
-                add_exact_pair(
-                    plan, one, i, two, j, image, weight, by_separation, pairing == HALF, settled
-                )
+        entry = np.int64(scratch.doubts[doubt])
+        i, j = first + (entry >> 16), np.int64(scratch.block_tags[entry & 0xFFFF])
+        # A point's pair with itself lies on the edge at 0, so it always comes here.
+        if pairing != WHOLE or i != j:
+            weight = one.weights[i] * two.weights[j] if len(one.weights) else 1.0
+            by_separation = False
+            if factors is not None:
+                weight *= pair_factor(factors, one, i, two, j)
+                by_separation = factors.by_separation
+            add_exact_pair(
+                plan, one, i, two, j, image, weight, by_separation, pairing == HALF, settled
+            )

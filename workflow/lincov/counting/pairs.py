@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from lincov.counting.binning import LINES_OF_SIGHT, MAX_LENGTH, Binning, checked_box
 from lincov.counting.cores import usable_cores
+from lincov.counting.histogram import unflattened
 from lincov.counting.index import LEAVES, Tree, build_tree, separate_points
 from lincov.counting.kernel import CROSS, HALF, WHOLE, compiled_kernel, make_scratch
 from lincov.counting.pairwise.angular import AngularWeights, make_curve
@@ -196,10 +197,10 @@ class PairCounter:
         grain = 16 * np.finfo(float).eps * (max(one.extent, two.extent) + plan.box.max())
 
         def count_task(leaves: NDArray[np.int64], roots: NDArray[np.int64]) -> NDArray[Any]:
-            scratch, factors = make_scratch(plan, len(roots)), new_factors and new_factors()
+            scratch = make_scratch(shape, len(roots))
+            factors = new_factors and new_factors()
             kernel(plan, *trees, pairing, grain, leaves, roots, scratch, factors)
-            sure = scratch.sure.reshape(len(roots), -1, *(n + 2 for n in shape)).sum(axis=1)
-            sure = sure[:, *(slice(1, -1),) * len(shape)]
+            sure = unflattened(scratch.sure, shape)
             if pairing == HALF:
                 sure = sure + (sure[..., ::-1] if plan.signed else sure)
             return (sure + scratch.settled.reshape(sure.shape)).astype(kind, copy=False)
@@ -220,20 +221,30 @@ class PairCounter:
         if angular and self.box is not None:
             raise LincovError(f"{NO_ANGLES} angular weights.")
         curve, scheme = make_curve(angular, self.rules.theta_min), self.rules.bitwise
-        if curve.limit:
-            for own in (one, two):
-                if not own.tree.points[:, : own.size].any(axis=0).all():
-                    raise LincovError(
-                        "A point lies at the observer, so it has no angle for theta_min or "
-                        "angular weights. Remove it."
-                    )
+        words, corrections = 0, np.empty((0, 0))
         if one.by_bits and two.by_bits:
             always, words = reruns_of_all(one.by_bits, two.by_bits), one.tree.bits.shape[1]
             corrections = scheme.corrections(one.by_bits.classes, always)
-            return partial(make_factors, scheme, words, corrections, curve, by_separation)
-        if curve.limit or by_separation:
-            return partial(make_factors, scheme, 0, np.empty((0, 0)), curve, by_separation)
-        return None
+        if not (words or curve.limit or by_separation):
+            return None
+        own = others = np.empty((3, 0))
+        if curve.limit:
+            own = self._on_sky(one)
+            others = own if two is one else self._on_sky(two)
+        return partial(
+            make_factors, scheme, words, corrections, curve, (own, others), by_separation
+        )
+
+    def _on_sky(self, catalogue: Indexed) -> NDArray[np.float64]:
+        """The unit vectors as (3, N)."""
+        x, y, z = points = catalogue.tree.points[:, : catalogue.size]
+        lengths = np.sqrt(x * x + y * y + z * z)
+        if not lengths.all():
+            raise LincovError(
+                "A point lies at the observer, so it has no angle for theta_min or "
+                "angular weights. Remove it."
+            )
+        return np.ascontiguousarray(points if self._plan.angles else points / lengths)
 
 
 def kind_of_sums(

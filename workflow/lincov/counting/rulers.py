@@ -5,8 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.counting.vector import LOG2_ERROR
+
 ROUNDING = 2.0**-24  # the largest relative error of one float32 operation
-LINEAR, TABLE = "linear", "table"
+LINEAR, LOGARITHMIC, TABLE = "linear", "logarithmic", "table"
+# Past this share of a bin, the pairs left to float64 cost more than a table.
+_MOST_LOG_ERROR = 0.004
 _CELLS_PER_BIN = 256
 _MAX_CELLS = 1 << 16
 
@@ -15,7 +19,8 @@ class Ruler(NamedTuple):
     """Bins are numbered from 1; 0 and n + 1 catch what falls outside.
 
     With t = value * scale + offset, a linear ruler's bin is t rounded, which is sure if t is
-    within ``margin`` of that whole number.
+    within ``margin`` of that whole number. A logarithmic ruler is read likewise, with
+    log2(value / low) in place of the value.
 
     A table ruler cuts t into cells by its leading float32 bits, so that they widen in proportion
     to t and suit linear, logarithmic and mixed edges alike. A cell's entry has the bin in its low
@@ -27,8 +32,8 @@ class Ruler(NamedTuple):
     scale: float
     offset: float
     margin: float
-    floor: float  # t of the first cell
-    ceiling: float  # t of the last cell
+    floor: float  # the least t, of the first cell or spare bin
+    ceiling: float  # and of the last
     shift: int  # bits of t below the cell number
     table: NDArray[np.uint32]
 
@@ -39,12 +44,28 @@ def make_ruler(edges: NDArray[np.float64]) -> tuple[str, Ruler]:
     scale = bins / (high - low)
     unevenness = float(np.abs((edges - low) * scale - np.arange(bins + 1)).max())
     if unevenness > 1e-5:
-        return TABLE, _table_ruler(edges)
+        logarithmic = _logarithmic_ruler(edges)
+        return (LOGARITHMIC, logarithmic) if logarithmic else (TABLE, _table_ruler(edges))
     offset = 0.5 - low * scale
     # Roundings of scale and the product, of offset, of the sum, and of the comparison itself.
     slack = ROUNDING * (2 * (max(-low, high) * scale + 1) + abs(offset) + bins + 4)
     margin = 0.5 - unevenness - slack
     return LINEAR, Ruler(low, high, scale, offset, margin, 0.0, 0.0, 0, np.zeros(1, np.uint32))
+
+
+def _logarithmic_ruler(edges: NDArray[np.float64]) -> Ruler | None:
+    """If the edges are nearly even in their logarithm, as are the chords of small angles."""
+    bins, low, high = len(edges) - 1, float(edges[0]), float(edges[-1])
+    if not high * 1e-12 < low < high * 0.999:
+        return None
+    octaves = np.log2(edges / low)
+    scale = bins / float(octaves[-1])
+    unevenness = float(np.abs(octaves * scale - np.arange(bins + 1)).max())
+    # Roundings of value / low; then of the logarithm, scale, t and the comparison.
+    error = unevenness + scale * (LOG2_ERROR + 4 * ROUNDING) + ROUNDING * (4 * bins + 16)
+    if error > _MOST_LOG_ERROR:
+        return None
+    return Ruler(low, high, scale, 0.5, 0.5 - error, 0.0, bins + 1.0, 0, np.zeros(1, np.uint32))
 
 
 def _table_ruler(edges: NDArray[np.float64]) -> Ruler:

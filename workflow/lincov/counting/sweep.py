@@ -1,10 +1,12 @@
-"""The vector loop that bins one point against a block.
+"""The second vector loop: bin the near pairs of one point, and add them to the histogram.
 
 A pair is binned here only if the whole interval of each of its coordinates lies in one bin. The
 others are listed as doubts.
 """
 
+import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -12,28 +14,56 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lincov.counting.block import BIN_BITS, Frame, rows_of
-from lincov.counting.coordinates import Measured, lag_of, measure
+from lincov.counting.block import Frame, point_of, rows_of
+from lincov.counting.coordinates import Measured, measure
 from lincov.counting.emitting import Arguments, Emitted, Scalar
-from lincov.counting.plan import COVERING, RPPI, SMU, UNWEIGHTED, Variant
-from lincov.counting.rulers import ROUNDING, TABLE
+from lincov.counting.histogram import Histogram, add_queued
+from lincov.counting.near import PLACE
+from lincov.counting.plan import AXIS, COVERING, RPPI, SMU, UNWEIGHTED, Variant
+from lincov.counting.rulers import LINEAR, LOGARITHMIC, ROUNDING, TABLE
 from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
 
+# Pairs from the binning of one to its increment. The vector and scalar units then work side by
+# side, and neither waits for the other.
+_QUEUE_LAG = 128
 
-def _read_ruler(
-    kind: str, ruler: dict[str, Any], unit: Scalar, measured: Measured
-) -> tuple[Vector, Vector, Vector]:
-    """The bin; a number that rounds to it; and whether it is sure."""
+Reading = tuple[Vector, Vector, Vector]  # the bin; a number that rounds to it; whether it is sure
+
+
+def _read_linear(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
     scale = ruler["scale"] * unit
     t = measured.value.times_plus((scale * measured.factor).narrow, ruler["offset"].narrow)
-    if kind != TABLE:
-        fraction = t.fraction()
-        return t - fraction, t, abs(fraction) < measured.bound(scale * -1.0, ruler["margin"])
-    floor, shift = ruler["floor"].narrow, ruler["shift"]
+    fraction = t.fraction()
+    return t - fraction, t, abs(fraction) < measured.bound(scale * -1.0, ruler["margin"])
+
+
+def _read_logarithmic(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
+    octaves = (measured.value * (unit * measured.factor / ruler["low"]).narrow).log2()
+    t = octaves.times_plus(ruler["scale"].narrow, ruler["offset"].narrow)
+    t = t.at_least(ruler["floor"].narrow).at_most(ruler["ceiling"].narrow)
+    fraction = t.fraction()
+    # An error of up to a third of the value moves its logarithm by at most 1.5 times that share.
+    # With the 1 that is added to the scale, a larger error is never sure.
+    slope = (ruler["scale"] + 1.0) * (1.5 / math.log(2) / measured.factor)
+    room = (ruler["margin"].narrow - abs(fraction)) * measured.value
+    return t - fraction, t, measured.bound(slope, Scalar(t.simd, F64(0.0))) < room
+
+
+def _read_table(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
+    scale, floor = ruler["scale"] * unit, ruler["floor"].narrow
+    t = measured.value.times_plus((scale * measured.factor).narrow, ruler["offset"].narrow)
     t = t.at_least(floor).at_most(ruler["ceiling"].narrow)
-    entry = t.simd.lookup(ruler["table"], (t.bits() - floor.bits()) >> shift)
+    entry = t.simd.lookup(ruler["table"], (t.bits() - floor.bits()) >> ruler["shift"])
     clearance, found = (entry >> 16 << 16).as_float(), (entry & 0xFFFF).cast("sitofp", F32)
     return found, found, measured.bound(scale, Scalar(t.simd, F64(0.0))) < clearance
+
+
+_READERS = {
+    LINEAR: _read_linear,
+    COVERING: _read_linear,
+    LOGARITHMIC: _read_logarithmic,
+    TABLE: _read_table,
+}
 
 
 def _may_be_inside(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Vector:
@@ -50,16 +80,11 @@ def _classify(
     f: Any,
     rulers: list[dict[str, Any]],
     fold: Vector,
-    squared: Vector,
+    near: Vector,
     coordinates: list[Measured],
     beyond_cut: Measured | None,
 ) -> tuple[list[tuple[Vector, Vector]], Vector, Vector]:
-    """Each axis's bin as _read_ruler has it, the pairs that may count, and the sure ones."""
-    low, high = ((limit * limit).narrow for limit in (f.nearest, f.farthest))
-    if variant.mode == RPPI or variant.first == COVERING:
-        near = squared < high  # padding is NaN, and so fails
-    else:  # floats from 0 up are ordered as their bits are, with NaN above them all
-        near = squared.bits() - low.bits() < high.bits() - low.bits()
+    """Each axis's bin and what rounds to it; the pairs that may count; and the sure ones."""
     bins, verdicts = [], []
     for axis, measured in enumerate(coordinates):
         kind = variant.second if axis else variant.first
@@ -68,7 +93,7 @@ def _classify(
             measured = replace(measured, value=(measured.value.bits() & fold).as_float())
         if variant.mode == RPPI or (axis and kind != COVERING):
             near &= _may_be_inside(rulers[axis], unit, measured)
-        whole, unrounded, sure = _read_ruler(kind, rulers[axis], unit, measured)
+        whole, unrounded, sure = _READERS[kind](rulers[axis], unit, measured)
         bins.append((whole, unrounded))
         verdicts.append(sure)
     sure = verdicts[0] & verdicts[-1]
@@ -86,65 +111,77 @@ def sweep(
     frame: Any,
     rulers: Any,
     signed: Any,
-    stride: Any,
     leaf: Any,
     i: Any,
-    block: Any,
-    start: Any,
-    stop: Any,
-    queue: Any,
+    near: Any,
+    size: Any,
+    weight: Any,
+    histogram: Any,
+    sums: Any,
     doubts: Any,
     listed: Any,
-    copies: Any,
 ) -> Emitted | None:
-    """Bin point i of ``leaf`` against block[:, start:stop], which NaN must follow.
+    """Add the sure pairs in near[:, :size], which are those of point i of ``leaf``.
 
-    The flat bins of the sure pairs go to ``queue``, each plus its lane's entry of ``copies``. A
-    vector with unsure pairs adds i, its offset and their lanes, in 16 bits each, to ``doubts``,
-    which has ``listed`` already. Gives the number of entries in each.
+    Each unsure pair adds its PLACE, and i in the upper 16 bits, to ``doubts``, which has ``listed``
+    entries already. Gives the number of entries that it has then.
     """
     if not isinstance(name, types.StringLiteral):
         return None
-    variant = Variant.named(name.literal_value)
-    result, whole = types.UniTuple(types.int64, 2), types.int64
+    variant, whole = Variant.named(name.literal_value), types.int64
+    # These near pairs fill a sphere, of which the bins' cylinder may be a small part. So the
+    # sure ones are packed again, and added after the loop.
+    sparse = variant.mode == RPPI and variant.sight != AXIS
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder)
         simd, f = read.simd, Frame(**read.fields(frame, values[1]))
         scales = [read.fields(rulers[0], r) for r in cgutils.unpack_tuple(builder, values[2])]
         fold = simd.broadcast(builder.select(values[3], I32(-1), I32(0x7FFFFFFF)))
-        row_length = simd.broadcast(builder.sitofp(values[4], F32))
-        own = [
-            simd.broadcast(builder.load(builder.gep(row, [values[6]])))
-            for row in rows_of(read, leaf, values[5])
-        ]
-        rows, lag = rows_of(read, block, values[7]), lag_of(simd) * simd.width
-        queue_data, doubt_data = read.data(queue, values[10]), read.data(doubts, values[11])
-        queued, doubted = simd.variable(I64(0)), simd.variable(values[12])
-        origin = builder.sub(builder.shl(values[6], I64(16)), I64(lag))
-        rounder = simd.load(read.data(copies, values[13]), I64(0), F32) + WHOLE
-        first = simd.broadcast(builder.trunc(values[8], I32)) + simd.lanes() - lag
-        places = simd.variable(((first << BIN_BITS) - WHOLE_BITS).value)
-        with simd.steps(values[8], builder.add(values[9], I64(lag))) as (offset, _):
-            pairs = measure(variant, f, own, [simd.load(row, offset, F32) for row in rows])
-            bins, near, sure = _classify(variant, f, scales, fold, *pairs)
-            entry = bins[-1][1] + rounder
-            if len(bins) == 2:
-                entry = bins[0][0].times_plus(row_length, entry)
-            if variant.weighting != UNWEIGHTED:
-                entry = entry.bits() + simd.read(places)
-                builder.store((simd.read(places) + (simd.width << BIN_BITS)).value, places)
-            else:
-                entry = entry.bits() - WHOLE_BITS
-            simd.append(queue_data, builder.load(queued), entry, sure)
-            simd.advance(queued, sure)
-            unsure = builder.sub(near.mask(), sure.mask())
-            with builder.if_then(builder.icmp_unsigned("!=", unsure, I64(0)), likely=False):
-                size = builder.load(doubted)
-                doubt = builder.or_(builder.shl(builder.add(offset, origin), I64(16)), unsure)
-                builder.store(doubt, builder.gep(doubt_data, [size]))
-                builder.store(builder.add(size, I64(1)), doubted)
-        return context.make_tuple(builder, result, [builder.load(queued), builder.load(doubted)])
+        own, rows = point_of(read, leaf, values[4], values[5]), rows_of(read, near, values[6])
+        point, end = (simd.broadcast(builder.trunc(values[k], I32)) for k in (5, 7))
+        h: Any = Histogram(**read.fields(histogram, values[9]))
+        sum_data, doubt_data = read.data(sums, values[10]), read.data(doubts, values[11])
+        queued, added, doubted = (simd.variable(start) for start in (I64(0), I64(0), values[12]))
+        idle, rounder = h.idle + simd.lanes(), simd.load(h.copies, I64(0), F32) + WHOLE
 
-    arguments = (frame, rulers, types.boolean, whole, leaf, whole, block, whole, whole)
-    return result(name, *arguments, queue, doubts, whole, copies), emit
+        own_weight = None if variant.weighting == UNWEIGHTED else values[8]
+        add = partial(add_queued, simd, h, sum_data, rows[PLACE], own_weight)
+
+        # A turn measures the next vector and bins its own, so the first turn only measures.
+        with simd.steps(I64(-simd.width), values[7]) as (offset, places):
+            ahead = [simd.load(row, builder.add(offset, I64(simd.width)), F32) for row in rows]
+            pairs = measure(variant, f, own, ahead)
+            bins, possible, sure = _classify(variant, f, scales, fold, places < end, *pairs)
+            flat = bins[-1][1] + rounder
+            if len(bins) == 2:
+                flat = bins[0][0].times_plus(h.row_length.cast("sitofp", F32), flat)
+            with builder.if_then(builder.icmp_signed(">=", offset, I64(0)), likely=True):
+                entry, other = flat.bits() - WHOLE_BITS, simd.load(rows[PLACE], offset, I32)
+                if sparse:
+                    simd.append(h.queue, builder.load(queued), entry, sure)
+                    if own_weight is not None:
+                        simd.append(rows[PLACE], builder.load(queued), other, sure)
+                    simd.advance(queued, sure)
+                else:
+                    simd.store(h.queue, offset, entry.where(sure, idle))
+                unsure = builder.icmp_unsigned("!=", possible.mask(), sure.mask())
+                with builder.if_then(unsure, likely=False):
+                    pair = other + (point << 16)
+                    simd.append(doubt_data, builder.load(doubted), pair, possible & ~sure)
+                    simd.advance(doubted, possible & ~sure)
+            if not sparse:
+                due = builder.sub(offset, I64(_QUEUE_LAG))
+                with builder.if_then(builder.icmp_signed(">=", due, I64(0)), likely=True):
+                    add(due)
+                    builder.store(builder.add(due, I64(simd.width)), added)
+
+        last = builder.load(queued) if sparse else values[7]
+        if sparse:
+            simd.store(h.queue, last, idle)
+        with simd.steps(builder.load(added), last) as (offset, _):
+            add(offset)
+        return builder.load(doubted)
+
+    arguments = (frame, rulers, types.boolean, leaf, whole, near, whole, types.float64)
+    return whole(name, *arguments, histogram, sums, doubts, whole), emit

@@ -10,18 +10,17 @@ from lincov.counting.harmonics import (
     BUCKET,
     BUCKET_ROW,
     BUCKET_ROWS,
-    SQUARED,
     WEIGHT,
     X,
     Y,
     Z,
     add_harmonics,
     add_power,
-    select_near,
 )
 from lincov.counting.index import PADDING, START, STOP, Tree
 from lincov.counting.jit import Compiled, cached, helper
 from lincov.counting.kernel import leaf_frame, next_run
+from lincov.counting.near import WIDE_SQUARED, select_near
 from lincov.counting.plan import Plan
 
 _CELLS, _BUCKET_SIZE = 4096, BUCKET_ROWS * BUCKET_ROW
@@ -174,7 +173,7 @@ def compiled_triplets(order: int) -> Compiled:
             for i in range(tree.nodes[leaf, START], tree.nodes[leaf, STOP]):
                 centre = tree.points[0, i], tree.points[1, i], tree.points[2, i]
                 count = select_near(near, size, centre, (shells.walls[0], shells.walls[-1]), chosen)
-                _find_bins(shells, near[SQUARED], chosen, count, rows)
+                _find_bins(shells, near[WIDE_SQUARED], chosen, count, rows)
                 sums[:], full = 0, _fill_buckets(scratch, centre, np.int64(0), count)
                 while full < count:
                     _empty_bucket(order, scratch, np.int64(rows[full]))

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
@@ -19,11 +20,18 @@ F32, F64 = ir.FloatType(), ir.DoubleType()
 I8, I32, I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 WHOLE = 1.5 * 2**23  # adding this rounds a float32 to a whole number, held in its low bits
 WHOLE_BITS = 0x4B400000
+LOG2_ERROR = 2e-5
 
 
 def vector_width() -> int:
     features = target_features()
     return 16 if "avx512f" in features else 8 if "avx2" in features else 4
+
+
+def log2_polynomial() -> list[float]:
+    """The terms in rising powers of x that give log2(1.5 + x) from -0.5 to 0.5."""
+    nodes = np.cos(np.pi * (np.arange(6) + 0.5) / 6) / 2  # Chebyshev's
+    return [float(term) for term in np.polyfit(nodes, np.log2(1.5 + nodes), 5)[::-1]]
 
 
 @dataclass(frozen=True)
@@ -121,6 +129,15 @@ class Vector:
         newton = (-root).times_plus(guess, 3.0)
         return root * newton, guess * newton
 
+    def log2(self) -> Vector:
+        """Of a positive, normal float32: within LOG2_ERROR and one rounding of the result."""
+        exponent = ((self.bits() >> 23) - 127).cast("sitofp", F32)
+        mantissa = ((self.bits() & 0x007FFFFF) + 0x3F800000).as_float() - 1.5
+        *lower, result = (self.simd.broadcast(F32(term)) for term in log2_polynomial())
+        for term in reversed(lower):
+            result = result.times_plus(mantissa, term)
+        return result + exponent
+
     def fraction(self) -> Vector:
         """A float32 less the nearest whole number, exactly, if it is below 2^22."""
         if self.simd.width == 16 and "avx512dq" in target_features():
@@ -212,6 +229,12 @@ class Simd:
 
     def store(self, array: ir.Value, offset: ir.Value, values: Vector) -> None:
         self.builder.store(values.value, self._address(array, offset, values.element), align=1)
+
+    def index(self, array: ir.Value, offset: ir.Value) -> ir.Value:
+        """One 32-bit entry, widened so that it can index another array."""
+        builder = self.builder
+        array = builder.bitcast(array, I32.as_pointer())
+        return builder.zext(builder.load(builder.gep(array, [offset])), I64)
 
     def lookup(self, table: ir.Value, cells: Vector) -> Vector:
         """table[cells] for a table of 32-bit integers."""

@@ -12,10 +12,11 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from lincov.counting.block import BIN_BITS, ROW
-from lincov.counting.exact import Point, dot, first_coordinate, point_at, squared_distance, unit
+from lincov.counting.block import ROW
+from lincov.counting.exact import dot, first_coordinate, point_at, squared_distance
 from lincov.counting.index import Tree
 from lincov.counting.jit import helper, inlined
+from lincov.counting.near import WIDE_SQUARED, select_near
 from lincov.counting.pairwise.angular import Curve
 from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.counting.plan import Plan
@@ -30,6 +31,7 @@ class Factors(NamedTuple):
     offset: int
     by_own_bits: Floats  # (bits of one, bits of the other), or empty
     curve: Curve
+    directions: tuple[Floats, Floats]  # of both trees' points as (3, N), where the curve needs them
     by_separation: bool  # the sums are then those behind mean separations
     # A column for each point of the block.
     spare: Floats
@@ -38,14 +40,20 @@ class Factors(NamedTuple):
     points: Floats  # (3, ROW), shifted to the periodic image, with an axis line of sight last
     bits: NDArray[np.uint64]  # (words, ROW), and so empty without bitwise weights
     own_bits: NDArray[np.uint32]
+    on_sky: Floats  # directions, in the rows of select_near
     # A column for each point that is close to the leaf on the sky.
     places: NDArray[np.uint32]  # in the block
-    directions: Floats
-    hits: NDArray[np.uint32]  # those within the curve's limit
+    close: Floats  # their directions, likewise
+    hits: NDArray[np.uint32]  # those within the curve's limit of one point of the leaf
 
 
 def make_factors(
-    scheme: Bitwise, words: int, by_own_bits: Floats, curve: Curve, by_separation: bool
+    scheme: Bitwise,
+    words: int,
+    by_own_bits: Floats,
+    curve: Curve,
+    directions: tuple[Floats, Floats],
+    by_separation: bool,
 ) -> Factors:
     """Without bitwise weights, ``words`` is 0."""
     return Factors(
@@ -53,6 +61,7 @@ def make_factors(
         int(scheme.offset),
         by_own_bits,
         curve,
+        directions,
         by_separation,
         spare=np.empty(ROW),
         common=np.empty(ROW, np.uint64),
@@ -60,8 +69,9 @@ def make_factors(
         points=np.empty((3, ROW)),
         bits=np.empty((words, ROW), np.uint64),
         own_bits=np.empty(ROW, np.uint32),
+        on_sky=np.zeros((WIDE_SQUARED + 1, ROW)),
         places=np.empty(ROW, np.uint32),
-        directions=np.empty((3, ROW)),
+        close=np.zeros((WIDE_SQUARED + 1, ROW)),
         hits=np.empty(ROW, np.uint32),
     )
 
@@ -88,27 +98,20 @@ def _inverse(factors: Factors, common: np.uint64) -> float:
 
 
 @inlined
-def _direction(plan: Plan, tree: Tree, i: int) -> Point:
-    point = point_at(tree.points, i)
-    return point if plan.angles else unit(point)
-
-
-@inlined
-def _weight_on(curve: Curve, a: Point, b: Point) -> float:
+def _weight_on(curve: Curve, squared_chord: float, cosine: float) -> float:
     """Of two directions within the curve's limit."""
-    if squared_distance(a, b) < curve.cut:
-        return 0.0
-    x = min(max(2 - 2 * dot(a, b), 0.0), curve.limit)
+    x = min(max(2 - 2 * cosine, 0.0), curve.limit)
     leading = int(np.float64(x).view(np.int64)) >> curve.shift
     cell = max(leading - curve.first_cell, 0)
     k = np.uint64(curve.pieces[np.uint64(cell)])
     while x >= curve.starts[k + np.uint64(1)]:
         k += np.uint64(1)
-    return float(curve.values[k] + curve.slopes[k] * (x - curve.starts[k]))
+    weight = float(curve.values[k] + curve.slopes[k] * (x - curve.starts[k]))
+    return 0.0 if squared_chord < curve.cut else weight
 
 
 @helper
-def pair_factor(plan: Plan, factors: Factors, one: Tree, i: int, two: Tree, j: int) -> float:
+def pair_factor(factors: Factors, one: Tree, i: int, two: Tree, j: int) -> float:
     """Of one pair by itself, and without its separation."""
     factor = 1.0
     if len(factors.bits):
@@ -117,26 +120,29 @@ def pair_factor(plan: Plan, factors: Factors, one: Tree, i: int, two: Tree, j: i
         row, column = _common_bits(one, i, one, i), _common_bits(two, j, two, j)
         factor *= float(factors.by_own_bits[row, column])
     if factors.curve.limit > 0:
-        a, b = _direction(plan, one, i), _direction(plan, two, j)
+        a, b = point_at(factors.directions[0], i), point_at(factors.directions[1], j)
         if squared_distance(a, b) < factors.curve.limit:
-            factor *= _weight_on(factors.curve, a, b)
+            factor *= _weight_on(factors.curve, squared_distance(a, b), dot(a, b))
     return factor
+
+
+@inlined
+def _take(source: NDArray[Any], places: NDArray[np.uint32], size: int, out: NDArray[Any]) -> None:
+    for k in range(np.uint64(size)):
+        out[k] = source[places[k]]
 
 
 @helper
 def load_block(
     plan: Plan, factors: Factors, two: Tree, image: int, tags: NDArray[np.uint32], size: int
 ) -> None:
-    for k in range(np.uint64(size)):
-        factors.weights[k] = two.weights[tags[k]]
-    if len(factors.bits):
+    _take(two.weights, tags, size, factors.weights)
+    for word in range(len(factors.bits)):
+        _take(two.bits[:, word], tags, size, factors.bits[word])
+    if len(factors.by_own_bits):
         for k in range(np.uint64(size)):
-            ones = np.uint64(0)
-            for word in range(np.uint64(len(factors.bits))):
-                factors.bits[word, k] = two.bits[tags[k], word]
-                ones += _ones(factors.bits[word, k])
-            factors.own_bits[k] = ones
-    if factors.by_separation or factors.curve.limit > 0:
+            factors.own_bits[k] = _common_bits(two, tags[k], two, tags[k])
+    if factors.by_separation:
         for row, axis in enumerate(plan.axes):
             source, target, shift = two.points[axis], factors.points[row], plan.images[image, axis]
             for k in range(np.uint64(size)):
@@ -144,48 +150,28 @@ def load_block(
 
 
 @helper
-def list_close(
-    plan: Plan,
-    factors: Factors,
-    one: Tree,
-    first: int,
-    last: int,
-    two: Tree,
-    tags: NDArray[np.uint32],
-    size: int,
-) -> int:
+def list_close(factors: Factors, first: int, last: int, tags: NDArray[np.uint32], size: int) -> int:
     """List the block's points that may be within the curve's limit of the leaf. Gives how many."""
     if factors.curve.limit == 0:
         return 0
+    own, others = factors.directions
     x = y = z = spread = 0.0
     for i in range(first, last):
-        own = _direction(plan, one, i)
-        x, y, z = x + own[0], y + own[1], z + own[2]
-    centre = unit((x, y, z))
+        x, y, z = x + own[0, i], y + own[1, i], z + own[2, i]
+    centre = x / (last - first), y / (last - first), z / (last - first)
     for i in range(first, last):
-        spread = max(spread, squared_distance(_direction(plan, one, i), centre))
-    # The least cosine from the centre. A leaf all around the observer has none.
-    reach = math.sqrt(spread) + math.sqrt(factors.curve.limit)
-    cosine = 1 - reach * reach / 2 - 1e-12 if spread < 0.5 else -2.0
-    p, q, r = plan.axes
-    xs, ys, zs, margins = factors.points[0], factors.points[1], factors.points[2], factors.spare
-    for k in range(np.uint64(size)):
-        along = xs[k] * centre[p] + ys[k] * centre[q] + zs[k] * centre[r]
-        length = xs[k] * xs[k] + ys[k] * ys[k] + zs[k] * zs[k]
-        margins[k] = along * abs(along) - cosine * abs(cosine) * length
-    close = np.uint64(0)
-    for k in range(np.uint64(size)):
-        factors.places[close] = k
-        close += np.uint64(margins[k] >= 0)
-    for k in range(close):
-        direction = _direction(plan, two, tags[factors.places[k]])
-        for axis in range(3):
-            factors.directions[axis, k] = direction[axis]
-    return int(np.int64(close))
+        spread = max(spread, squared_distance(point_at(own, i), centre))
+    reach = math.sqrt(spread) + math.sqrt(factors.curve.limit) + 1e-12
+    for axis in range(3):
+        _take(others[axis], tags, size, factors.on_sky[axis])
+    close: int = select_near(factors.on_sky, size, centre, (0.0, reach * reach), factors.places)
+    for axis in range(3):
+        _take(factors.on_sky[axis], factors.places, close, factors.close[axis])
+    return close
 
 
 @helper
-def weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) -> None:
+def _weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) -> None:
     """Set ``out`` to the block's weights, times their bitwise weights with point i."""
     weights, bits, common = factors.weights, factors.bits, factors.common
     if not len(bits):
@@ -209,7 +195,7 @@ def weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) -
 
 
 @inlined
-def weigh_by_separation(
+def _weigh_by_separation(
     mode: int, sight: int, plan: Plan, factors: Factors, one: Tree, i: int, size: int, out: Floats
 ) -> None:
     """Multiply the block's weights by their s, rp or theta from point i."""
@@ -237,38 +223,37 @@ def _chords_to_degrees(chords: Floats, size: int, longest: float) -> None:
         )
 
 
-@inlined
-def weigh_by_angle(
-    plan: Plan, factors: Factors, one: Tree, i: int, close: int, out: Floats
-) -> None:
+@helper
+def _weigh_by_angle(factors: Factors, i: int, close: int, out: Floats) -> None:
     """Multiply the block's weights by the curve's at their angle from point i."""
-    own, curve, chords, hits = _direction(plan, one, i), factors.curve, factors.spare, factors.hits
-    xs, ys, zs = factors.directions[0], factors.directions[1], factors.directions[2]
-    for k in range(np.uint64(close)):
-        chords[k] = squared_distance(own, (xs[k], ys[k], zs[k]))
-    found = np.uint64(0)
-    for k in range(np.uint64(close)):
-        hits[found] = k
-        found += np.uint64(chords[k] < curve.limit)
-    for hit in range(found):
+    own, curve, hits = point_at(factors.directions[0], i), factors.curve, factors.hits
+    found = select_near(factors.close, close, own, (0.0, curve.limit), hits)
+    xs, ys, zs = factors.close[0], factors.close[1], factors.close[2]
+    chords = factors.close[WIDE_SQUARED]
+    for hit in range(np.uint64(found)):
         j = hits[hit]
-        out[factors.places[j]] *= _weight_on(curve, own, (xs[j], ys[j], zs[j]))
+        out[factors.places[j]] *= _weight_on(curve, chords[j], dot(own, (xs[j], ys[j], zs[j])))
 
 
 @inlined
-def add_corrected(
+def weigh_block(
+    mode: int,
+    sight: int,
+    plan: Plan,
     factors: Factors,
     one: Tree,
     i: int,
-    queue: NDArray[np.uint32],
     size: int,
-    weights: Floats,
-    sure: Floats,
+    close: int,
+    out: Floats,
 ) -> None:
-    """Add the queued pairs of point i, each with the factor for its two numbers of bits."""
-    shift, low_bits = np.uint64(BIN_BITS), np.uint64((1 << BIN_BITS) - 1)
-    weight, corrections = one.weights[i], factors.by_own_bits[_common_bits(one, i, one, i)]
-    for k in range(np.uint64(size)):
-        entry = np.uint64(queue[k])
-        j = entry >> shift
-        sure[entry & low_bits] += weight * weights[j] * corrections[factors.own_bits[j]]
+    """Set ``out`` to the block's weights, times all factors of their pairs with point i."""
+    _weigh_by_bits(factors, one, i, size, out)
+    if len(factors.by_own_bits):
+        corrections = factors.by_own_bits[_common_bits(one, i, one, i)]
+        for k in range(np.uint64(size)):
+            out[k] *= corrections[factors.own_bits[k]]
+    if factors.by_separation:
+        _weigh_by_separation(mode, sight, plan, factors, one, i, size, out)
+    if close:
+        _weigh_by_angle(factors, i, close, out)
