@@ -81,7 +81,7 @@ class Pool:
             low, sides = low - cell / 100, sides + cell / 50
         self.block = int(np.clip(block / cell, 1, 4))
         self.counts = self.block * np.ceil(sides / (cell * self.block)).astype(np.int64)
-        self.cell = np.full(3, cell) if box is None else box / self.counts
+        self.cell = np.full(3, float(cell)) if box is None else box / self.counts
         self.periodic, self.xi = box is not None, xi
         # Places run on past the grid, so that an offset never leaves the table.
         margin = 127 + self.block
