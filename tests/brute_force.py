@@ -49,6 +49,17 @@ def bitwise(given, auto):
     return weight * ratio(individual, g), individual
 
 
+def across_and_along(a, b, d, squared, los):
+    """rp and pi of the pairs from a to b. d is their separation, and ``squared`` its square."""
+    if los in "xyz":
+        p, q = (d[..., k] for k in range(3) if k != "xyz".index(los))
+        return np.sqrt(p * p + q * q), d[..., "xyz".index(los)]
+    ends = {"midpoint": (a, b), "bisector": (unit(a), unit(b)), "firstpoint": (a, 0)}[los]
+    line = ends[0] + ends[1]
+    pi = ratio(dot(d, line), np.sqrt(dot(line, line)))
+    return np.sqrt(np.maximum(squared - pi * pi, 0)), pi
+
+
 def brute_force(*catalogues, **options):
     return all_pairs(*catalogues, **options)[0]
 
@@ -71,34 +82,38 @@ def all_pairs(
     auto = positions2 is None
     if auto:
         positions2, weights2 = positions, weights
-    a = np.asarray(positions, dtype=float)[:, None]
-    b = np.asarray(positions2, dtype=float)[None]
+    # In this order numpy runs along whole columns, and not along three numbers at a time.
+    a = np.asfortranarray(positions, dtype=float)[:, None]
+    b = np.asfortranarray(positions2, dtype=float)[None]
     d = b - a
     if box is not None:
         d -= box * np.rint(d / box)
     squared = dot(d, d)
     s = np.sqrt(squared)
-    if los in "xyz":
-        pi = d[..., "xyz".index(los)]
-        rp = np.sqrt((np.delete(d, "xyz".index(los), axis=-1) ** 2).sum(axis=-1))
+    distinct = ~np.eye(len(a), dtype=bool) if auto else np.ones(s.shape, dtype=bool)
+    keep = distinct.copy()
+    if mode in ("smu", "rppi") or rp_min:
+        rp, pi = across_and_along(a, b, d, squared, los)
+        keep &= rp >= rp_min
+    if mode == "theta" or theta_min:
+        between = unit(b) - unit(a)
+        chord = np.sqrt(dot(between, between))
+        keep &= chord >= 2 * np.sin(np.radians(theta_min) / 2)
+    if mode == "smu":
+        values = [s, np.clip(ratio(pi, s), -1, 1)]
+    elif mode == "rppi":
+        values = [rp, pi]
+    elif mode == "theta":
+        values = [np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))]
     else:
-        line = {"midpoint": a + b, "bisector": unit(a) + unit(b), "firstpoint": a}[los]
-        pi = ratio(dot(d, line), np.sqrt(dot(line, line)))
-        rp = np.sqrt(np.maximum(squared - pi * pi, 0))
-    chord = np.sqrt(dot(unit(b) - unit(a), unit(b) - unit(a)))
-    theta = np.degrees(2 * np.arcsin(np.minimum(chord / 2, 1)))
-    mu = np.clip(ratio(pi, s), -1, 1)
-    values = {"s": [s], "smu": [s, mu], "rppi": [rp, pi], "theta": [theta]}[mode]
+        values = [s]
     edges = [edges] if len(values) == 1 else edges
     if len(values) == 2 and edges[1][0] >= 0:
         values[1] = np.abs(values[1])
-    bins = [np.searchsorted(e, v, side="right") - 1 for e, v in zip(edges, values, strict=True)]
-    if mode == "smu" and edges[1][-1] == 1:
-        bins[1] -= values[1] == 1
-    distinct = ~np.eye(len(a), dtype=bool) if auto else np.ones(s.shape, dtype=bool)
-    keep = distinct & (rp >= rp_min) & (chord >= 2 * np.sin(np.radians(theta_min) / 2))
-    for axis, found in zip(edges, bins, strict=True):
-        keep &= (found >= 0) & (found < len(axis) - 1)
+    if mode == "smu" and edges[1][-1] == 1:  # the last bin holds mu = 1 too
+        edges = [edges[0], [*edges[1][:-1], np.inf]]
+    for axis, own in zip(edges, values, strict=True):
+        keep &= (own >= axis[0]) & (own < axis[-1])
     products = np.ones(s.shape)
     products *= 1 if weights is None else np.asarray(weights, dtype=float)[:, None]
     products *= 1 if weights2 is None else np.asarray(weights2, dtype=float)[None]
@@ -109,7 +124,10 @@ def all_pairs(
         knots, x = 1 - np.cos(np.radians(angles)), np.maximum(1 - dot(unit(a), unit(b)), 0)
         products *= np.where(x < knots[-1], np.interp(x, knots, table, left=1), 1)
     pairs, lengths = np.zeros((2, *(len(axis) - 1 for axis in edges)))
-    places = tuple(found[keep] for found in bins)
+    places = tuple(
+        np.searchsorted(axis, own[keep], side="right") - 1
+        for axis, own in zip(edges, values, strict=True)
+    )
     np.add.at(pairs, places, products[keep])
     np.add.at(lengths, places, (products * values[0])[keep])
     return pairs, norm, np.where(pairs > 0, ratio(lengths, pairs), np.nan)
