@@ -12,6 +12,7 @@ import pytest
 from campaigns import (
     DATA,
     TRIPLETS,
+    analysis_of,
     call,
     counted,
     lincov,
@@ -19,13 +20,17 @@ from campaigns import (
     printed,
     record_of,
     settings,
+    stock_of,
     stored_files,
     write,
 )
 from lincov import LincovError, open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report import section
+from lincov.analyses.three_point.analysis import ThreePointAnalysis
+from lincov.analyses.three_point.zeta import fit_theory
 from lincov.covariance.divergence import divergence
+from lincov.covariance.errors import sample_errors
 from reports import assert_plain, figures_in, page_in
 
 # In one process, since two would compile the same kernels side by side.
@@ -118,11 +123,27 @@ def test_poisson_mocks_agree_with_the_theory_at_a_rescaling_of_one():
     assert abs(fit["alpha"] - 1) < 3.5 * fit["error"] < 0.08
     with h5py.File("out/covariance.h5") as file:
         group = {name: file["three_point"][name][()] for name in ("sample", "lc", "semi_analytic")}
+    analysis, stock = analysis_of(campaign, ThreePointAnalysis), stock_of(campaign)
+    mocks = analysis.zeta(stock)
+    at_4 = fit_theory(mocks, analysis.stage, stock).samples("zeta", *mocks.measured).mean(axis=0)
+
+    # The mocks measure B far better than its difference from their covariance, which A is.
+    b = (at_4 - group["semi_analytic"]) / (1 / 4 - 1 / 50)
+    ratio, tolerance = mean_ratio(mocks.lc.B, b, sample_errors(b, 500))
+    assert abs(ratio - 1) < tolerance < min(abs(0.9 * ratio - 1), abs(1.1 * ratio - 1))
+    ratio, tolerance = mean_ratio(group["sample"], at_4, sample_errors(at_4, 500))
+    assert abs(ratio - 1) < tolerance < 0.08
     # At M = 50 the two extrapolations agree, and neither is the sample covariance at M = 4.
-    assert np.mean(np.diag(group["lc"]) / np.diag(group["semi_analytic"])) == pytest.approx(
-        1, abs=0.25
-    )
+    ratio, tolerance = mean_ratio(group["lc"], group["semi_analytic"], mocks.lc.errors(50))
+    assert abs(ratio - 1) < tolerance < 0.25
     assert divergence(group["semi_analytic"], 5000, group["sample"], 500).p_value < 1e-9
+
+
+def mean_ratio(measured, theory, errors):
+    """Of the variances; and 3.5 times its error, from the mocks and the integrals."""
+    weights = 1 / (len(theory) * np.diag(theory))
+    covcov = (errors + sample_errors(theory, 5000)).covcov_diagonal()
+    return weights @ np.diag(measured), 3.5 * np.sqrt(weights @ covcov @ weights)
 
 
 @pytest.mark.parametrize(
