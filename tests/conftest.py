@@ -41,6 +41,13 @@ def unforked():
         yield
 
 
+@pytest.fixture(autouse=True)
+def rough_prediction(request, monkeypatch):
+    """A report predicts B from few centres, which spares a second, unless the test needs it."""
+    if not request.node.get_closest_marker("full_prediction"):
+        monkeypatch.setattr("lincov.analyses.mocks.report.predicted_b._CENTRES", 100)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -83,13 +90,14 @@ def legible(monkeypatch):
     from lincov.report import plates
     from reports import illegible
 
-    as_pdf = plates.as_pdf
+    as_png = plates.as_png
 
     def checked(figure):
-        assert illegible(figure) == []
-        return as_pdf(figure)
+        images = []
+        assert illegible(figure, lambda: images.append(as_png(figure))) == []
+        return images[0]
 
-    monkeypatch.setattr(plates, "as_pdf", checked)
+    monkeypatch.setattr(plates, "as_png", checked)
 
 
 @pytest.fixture(scope="module")

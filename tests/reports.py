@@ -78,8 +78,8 @@ def assert_plain(page):
                 assert f"<dt>{entry}" in read, f"{word} is not explained in: {text_of(first)}"
 
 
-def illegible(figure):
-    """Draw it, and give the labels that touch another or leave the image."""
+def illegible(figure, render=None):
+    """Draw it, or call ``render`` to, and give the labels that touch another or leave the image."""
     drawn, draw = [], Text.draw
 
     def noting(text, renderer):
@@ -89,7 +89,7 @@ def illegible(figure):
 
     Text.draw = noting
     try:
-        figure.canvas.draw()
+        (render or figure.canvas.draw)()
     finally:
         Text.draw = draw
     assert drawn

@@ -108,6 +108,7 @@ def test_a_surveys_table_is_made_once_and_again_if_damaged():
 
 
 @pytest.mark.usefixtures("undrawn")
+@pytest.mark.full_prediction
 def test_plan_report_and_export_of_infinite_randoms(capsys):
     more = {"mocks__count": 160, "randoms": {"m": 50, "lc_fraction": 0.75}}
     given = settings(**INFINITE | more, binning__s__width=2)

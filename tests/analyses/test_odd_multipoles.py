@@ -175,7 +175,7 @@ def test_with_the_first_point_exact_randoms_agree_with_counted_ones(unfitted):
     statuses = {check["name"].partition("/")[2]: check["status"] for check in record["checks"]}
     assert statuses["exact_vs_small_randoms"] == statuses["exact_mean"] == "pass"
     assert "A_vs_closed_form" not in statuses
-    assert "firstpoint" in record["predicted_b"]["reason"]
+    assert "firstpoint" in record["predicted_B"]["reason"]
 
 
 def test_derivatives_are_put_in_order_by_their_multipoles():

@@ -8,7 +8,7 @@ import pytest
 import yaml
 from scipy import stats
 
-from campaigns import counted, lincov, matrices, record_of, validated
+from campaigns import counted, lincov, matrices, record_of
 from lincov import LinearConstruction
 from lincov.estimators.statistics import multipoles
 
@@ -39,6 +39,7 @@ def slab_pair_fraction(s_edges, mu_edges, x, y, z):
 
 
 @pytest.mark.slow
+@pytest.mark.full_prediction
 def test_poisson_mocks_give_the_closed_form(scratch):
     record = record_of(counted(yaml.safe_load(POISSON)))
     found, mu = matrices("results/poisson"), np.linspace(0, 1, 11)
@@ -126,6 +127,6 @@ def test_pinocchio_at_infinite_randoms_is_unbiased_and_definite(pinocchio, share
     given = yaml.safe_load((shared_data.parent / "examples/pinocchio.yaml").read_text())
     given["mocks"]["path"] = str(shared_data / "pinocchio-boxes/halos_{id:04d}.npy")
     campaign = counted(given | {"output": "out", "method": "infinite"})
-    checks = {check.name: check for check in validated(campaign).checks}
-    assert {check.status for check in checks.values()} == {"pass"}
-    assert checks["rebin_1/infinite_vs_sample_amplitude"].error < 0.005
+    checks = {check["name"]: check for check in record_of(campaign)["checks"]}
+    assert {check["status"] for check in checks.values()} == {"pass"}
+    assert checks["rebin_1/infinite_vs_sample_amplitude"]["error"] < 0.005

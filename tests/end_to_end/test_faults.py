@@ -77,12 +77,12 @@ def status():
     return json.loads(printed("status", "campaign.yaml", "--json"))
 
 
-@pytest.mark.parametrize("kills", [3, slow(20)])
-def test_kills_at_random_moments(kills):
+@pytest.mark.slow
+def test_kills_at_random_moments():
     given = settings(BUSY, mocks__count=400, randoms__full_count=400)
     write(given)
     random, kept = np.random.default_rng(1), {}
-    for kill in range(kills):
+    for kill in range(20):
         if kill % 6 == 5:  # while Snakemake starts up or takes the lock
             running = start(*RUN)
             time.sleep(random.uniform(0, 2))

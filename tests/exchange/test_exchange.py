@@ -1,5 +1,7 @@
 import os
 import pickle
+import shutil
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
@@ -20,14 +22,22 @@ from campaigns import (
 from lincov import LincovError
 from lincov.sources.imported.pycorr_files import read_state
 
-pytestmark = pytest.mark.usefixtures("scratch")
+pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("exchange")]
 GIVEN = settings(mocks__count=50, randoms__full_count=45)
 IMPORTED = settings(GIVEN, output="again", geometry=None, line_of_sight=None, randoms__full_count=0)
 
 
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("exchange")
+    with chdir(folder):
+        counted(GIVEN).build_results()
+    return folder
+
+
 @pytest.fixture
-def campaign():
-    counted(GIVEN).build_results()
+def campaign(finished, scratch):
+    shutil.copytree(finished, ".", dirs_exist_ok=True)
     return write(GIVEN)
 
 
@@ -107,13 +117,14 @@ def test_counts_survive_the_way_through_pycorrs_format(campaign):
 @pytest.mark.usefixtures("undrawn")
 @pytest.mark.parametrize("layout", ["named", "pycorr", "nameless", "one file"])
 def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
-    xi, s = np.random.default_rng(1).normal(size=(300, 2, 6)), np.arange(12.5, 40, 5)
+    count = 300 if layout == "named" else 30  # a covariance for a likelihood takes hundreds
+    xi, s = np.random.default_rng(1).normal(size=(count, 2, 6)), np.arange(12.5, 40, 5)
     header = {"named": "xi2 s xi0", "pycorr": "smid savg corr0(s) corr2(s)"}.get(layout, "")
     for mock, (zero, two) in enumerate(xi):
         columns = [two, s, zero] if layout == "named" else [s, s, zero, two]
         np.savetxt(f"xi_{mock}.txt", np.column_stack(columns), header=header)
-    np.save("all.npy", xi.reshape(300, -1))
-    mocks = {"path": "all.npy", "count": 300} if layout == "one file" else {"path": "xi_*.txt"}
+    np.save("all.npy", xi.reshape(count, -1))
+    mocks = {"path": "all.npy", "count": count} if layout == "one file" else {"path": "xi_*.txt"}
     given = settings(
         IMPORTED,
         mocks={"source": "xi_tables", **mocks},
@@ -122,7 +133,7 @@ def test_plain_tables_give_the_sample_covariance_and_its_checks(layout):
     campaign = counted(given)
     campaign.build_results()
     np.testing.assert_allclose(
-        matrices("again")["rebin_1/sample"], np.cov(xi[:, :, 1:].reshape(300, -1).T)
+        matrices("again")["rebin_1/sample"], np.cov(xi[:, :, 1:].reshape(count, -1).T)
     )
     if layout == "nameless":
         for mock, pair in enumerate(xi):

@@ -10,6 +10,7 @@ import pytest
 import lincov
 from campaigns import ROOT, counted, matrices, settings, write, write_mocks
 
+pytestmark = pytest.mark.xdist_group("results")
 GIVEN = settings(
     mocks__count=300,
     mocks__density=4e-4,

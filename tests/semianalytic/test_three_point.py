@@ -97,9 +97,13 @@ def brute_force(randoms, table, los, box, edges, correction, compression, mean_h
 
 
 @pytest.mark.parametrize(
-    ("los", "box", "centred"), [("midpoint", None, 0), ("y", np.full(3, 40.0), 1)]
+    ("los", "box", "centred", "count"),
+    [
+        ("y", np.full(3, 40.0), 1, 1500),
+        slow("y", np.full(3, 40.0), 1, 6000),
+        slow("midpoint", None, 0, 6000),
+    ],
 )
-@pytest.mark.parametrize("count", [1500, slow(6000)])
 def test_every_term_equals_a_brute_force_sum(los, box, centred, count):
     random, edges = np.random.default_rng(1), np.array([2.0, 9, 14, 20])
     positions = random.random((12, 3)) * 20 + ([30, 0, 10] if box is None else -10)

@@ -103,18 +103,20 @@ def brute_force(tracers, tables, los, box, cuts):
     return terms, make_basis(EDGES, list(rr), COARSE, WEIGHTS, shares, cuts)
 
 
+CASES = {
+    "one tracer": ((22,), "midpoint", None, 7, PairRules()),
+    "two tracers": ((12, 10), "bisector", None, 6, PairRules()),
+    "periodic": ((12, 10), "y", np.array([48.0, 50, 52]), 9, PairRules()),
+    "cuts": ((22,), "midpoint", None, 7, PairRules(theta_min=9, rp_min=7)),
+}
+
+
 @pytest.mark.parametrize(
-    ("sizes", "los", "box", "cell", "cuts"),
-    [
-        ((22,), "midpoint", None, 7, PairRules()),
-        ((12, 10), "bisector", None, 6, PairRules()),
-        ((12, 10), "y", np.array([48.0, 50, 52]), 9, PairRules()),
-        ((22,), "midpoint", None, 7, PairRules(theta_min=9, rp_min=7)),
-    ],
-    ids=["one tracer", "two tracers", "periodic", "cuts"],
+    ("case", "count"),
+    [("two tracers", 1000), ("cuts", 1000), *(slow(case, 4000) for case in CASES)],
 )
-@pytest.mark.parametrize("count", [1000, slow(4000)])
-def test_every_term_equals_a_brute_force_sum(sizes, los, box, cell, cuts, count):
+def test_every_term_equals_a_brute_force_sum(case, count):
+    sizes, los, box, cell, cuts = CASES[case]
     random, tracers = np.random.default_rng(1), []
     for size in sizes:
         positions = random.random((size, 3)) * 24 + ([30, 0, 10] if box is None else -12)
