@@ -4,6 +4,7 @@ import os
 import sys
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -82,6 +83,8 @@ def _check_world(layout: Layout, oversubscribe: bool) -> None:
 
 def _leave_when_orphaned(run: Run, layout: Layout) -> None:
     wait_until_orphaned(run, layout)
+    with suppress(OSError):
+        os.write(2, b"This rank stops: its run has ended, or another has taken over.\n")
     os._exit(1)
 
 

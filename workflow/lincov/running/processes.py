@@ -53,7 +53,8 @@ def _born(pid: int) -> str | None:
         listed = output_of(["ps", "-o", "lstart=", "-p", str(pid)])
         return listed and listed.strip()
     try:
-        fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+        # The main thread's file, since an emulator makes up a process's own /proc/PID/stat.
+        fields = Path(f"/proc/{pid}/task/{pid}/stat").read_text().rpartition(")")[2].split()
     except OSError:
         return None
     return None if fields[0] in "ZX" else fields[19]
