@@ -10,6 +10,7 @@ from lincov.covariance.sample import Matrix
 FEWEST_MOCKS = 3
 _LEVEL = 1e-3
 _MOST_LEFT = 0.5  # of the usual number of points; with more it is no hole
+_FEWEST_EXPECTED = 10  # points in a window
 _WIDTHS = (1, 2, 3, 4, 6, 8, 12)
 
 
@@ -32,11 +33,15 @@ def holes(counts: Matrix) -> dict[int, Hole]:
         return found
     totals = np.maximum(counts.reshape(mocks, -1).sum(axis=1, keepdims=True), 1)
     widths = [width for width in _WIDTHS if 2 * width <= max(counts.shape[1:])]
+    mean_shares = np.tensordot(1 / (mocks * totals.T), counts, 1)
     for width in widths:
+        # A median is at most twice the mean. Few points on a fine grid would take long in vain.
+        if 2 * _window_sums(mean_shares, width).max() * totals.max() < _FEWEST_EXPECTED:
+            continue
         sums = _window_sums(counts, width)
         points = sums.reshape(mocks, -1)
         expected = np.median(points / totals, axis=0) * totals
-        rows, windows = np.nonzero((points < _MOST_LEFT * expected) & (expected > 10))
+        rows, windows = np.nonzero((points < _MOST_LEFT * expected) & (expected > _FEWEST_EXPECTED))
         if not len(rows):
             continue
         shape = 1 / _clustering(points, expected)[windows]
