@@ -90,11 +90,11 @@ class Patches:
             normal = (
                 np.linalg.eigh(np.cov(points.T))[1][:, -1]
                 if on_sky
-                else np.eye(3)[np.argmax(np.ptp(points, axis=0))]
+                else np.eye(3)[np.argmax([np.ptp(column) for column in points.T])]
             )
             # Rounded, so that the last bits of another linear algebra library move no point.
             normal = np.round(normal * np.sign(normal[np.argmax(np.abs(normal))]), 4)
-            order = np.argsort(along := _along(points, normal), kind="stable")
+            order = _stable_order(along := _along(points, normal))
             running = np.cumsum(weights[order])
             middle = int(
                 np.clip(
@@ -105,7 +105,7 @@ class Patches:
             for rows, share in zip(
                 np.split(order, [middle]), (parts // 2, parts - parts // 2), strict=True
             ):
-                cut(points[rows], weights[rows], share)
+                cut(points.take(rows, axis=0), weights[rows], share)
 
         cut(seen(randoms.positions, on_sky, box), weights, count)
         return cls(count, on_sky, box, np.array(planes))
@@ -121,6 +121,12 @@ class Patches:
             node += np.where(beyond, half, 1)
             parts = np.where(beyond, parts - half, half)
         return labels
+
+
+def _stable_order(values: Floats) -> Labels:
+    """Only ties need the stable sort, which is several times as slow."""
+    order = np.argsort(values)
+    return order if np.diff(values[order]).all() else np.argsort(values, kind="stable")
 
 
 def _along(points: Floats, normal: Floats) -> Floats:
