@@ -70,8 +70,7 @@ def checks_of(method, results):
 @pytest.mark.parametrize(
     ("size", "trials"),
     [
-        pytest.param({"mocks": 400, "full": 400}, 100, id="balanced"),
-        slow({"mocks": 400, "full": 400}, 400, id="balanced, more trials"),
+        slow({"mocks": 400, "full": 400}, 400, id="balanced"),
         slow({"mocks": 600, "full": 50, "correlation": 0.9}, 400, id="small reference"),
         pytest.param({"mocks": 400, "full": 0, "poisson": True}, 400, id="poisson"),
         slow({"mocks": 600, "full": 200, "small": 60, "bins": 8}, 400, id="infinite randoms"),

@@ -31,7 +31,7 @@ from lincov.measuring.team import Alone
 from reports import assert_plain, figures_in, page_in
 
 # In one process, since two would compile the same kernels side by side.
-pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]
+pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("integrals")]
 
 
 def epochs(output="out"):
@@ -92,11 +92,18 @@ def test_a_table_that_is_not_the_surveys_xi_is_refused_or_warned_of():
     assert "differs from the survey's own" in "".join(details)
 
 
-@pytest.mark.parametrize("again", ["in this process", slow("on two ranks")])
+@pytest.mark.parametrize("where", ["in this process", slow("on two ranks")])
 @pytest.mark.usefixtures("legible")
-def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads(again):
+def test_integrals_are_extended_repaired_and_equal_to_those_on_threads(where):
+    def run(given):
+        path = write(settings(given, cluster__ranks=2))
+        if where == "on two ranks":
+            lincov("run", path, *UNTIL_COVARIANCE)
+        else:
+            counted(given)
+
     few = settings(DATA, binning__s={"max": 15, "width": 5})
-    lincov("run", write(settings(few, integrals__n_eff=1, cluster__ranks=2)), *UNTIL_COVARIANCE)
+    run(settings(few, integrals__n_eff=1))
     first = epochs()
     assert "The shot noise is rescaled by" in printed("report", "campaign.yaml")
     assert len(first) == 10
@@ -109,11 +116,7 @@ def test_a_run_on_two_ranks_is_extended_repaired_and_equal_to_one_on_threads(aga
     longer = settings(few, integrals={"n_eff": 1e12, "max_epochs": 20})
     damaged = next(Path("out").glob("counts/*/epochs/*/00003.h5"))
     damaged.write_bytes(damaged.read_bytes()[:-5])
-    write(settings(longer, cluster__ranks=2))
-    if again == "on two ranks":
-        lincov("run", "campaign.yaml", *UNTIL_COVARIANCE)
-    else:
-        counted(longer)
+    run(longer)
     assert "have not converged" in record_of(make_campaign(longer))["verdict"]["summary"]
     assert [name for name, time in first.items() if epochs()[name] != time] == ["00003.h5"]
     assert "counted\nThe survey is counted, and 20 epochs" in printed("status", "campaign.yaml")

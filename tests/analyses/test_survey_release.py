@@ -18,7 +18,7 @@ from lincov.report.verdict import LEVEL
 from lincov.results.file import read_results
 from reports import assert_plain, figures_in, page_in
 
-pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("survey")]
+pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("integrals")]
 SIDES = np.array([100.0, 160, 160])
 QUICK = {"integrals": {"n_eff": 300}, "jackknife": {"patches": 20}}
 

@@ -34,7 +34,7 @@ from lincov.covariance.errors import sample_errors
 from reports import assert_plain, figures_in, page_in
 
 # In one process, since two would compile the same kernels side by side.
-pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("triplets")]
+pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("integrals")]
 
 
 SHORT = settings(TRIPLETS, mocks__count=40, three_point__ell_max=1, integrals__fit=1)

@@ -205,6 +205,7 @@ def test_an_exception_on_one_rank_hangs_nothing(batch_size):
     finish_and_compare(given, stored_files())
 
 
+@pytest.mark.slow
 def test_damaged_counts_and_results_are_made_again():
     given = settings(**ONE_JOB)
     write(given)

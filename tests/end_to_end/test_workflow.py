@@ -87,7 +87,7 @@ THREADS = {"ranks": 1, "threads": 2}
         slow(TEAMS, False, id="teams"),
         slow(TEAMS, True, id="teams, weighted"),
         slow(THREADS, False, id="threads"),
-        pytest.param(THREADS, True, id="threads, weighted"),
+        slow(THREADS, True, id="threads, weighted"),
     ],
 )
 def test_results_do_not_depend_on_ranks_threads_or_batches(cluster, weighted):
@@ -131,6 +131,7 @@ def test_the_covariance_is_never_stale_and_nothing_is_recounted():
     assert_same_results("out", "fresh")
 
 
+@pytest.mark.slow
 def test_a_moved_campaign_runs_without_its_mock_files():
     given = settings(mocks=write_mocks("m", 4), mocks__path="m/*.npy", mocks__count=None, **ONE_JOB)
     run(given)

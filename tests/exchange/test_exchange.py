@@ -89,7 +89,7 @@ def test_counts_survive_the_way_through_pycorrs_format(campaign):
     given = settings(
         IMPORTED, mocks={"source": "pycorr", "count": 50, **files}, randoms__full_count=45
     )
-    lincov("run", write(given, "again.yaml"), *UNTIL_COVARIANCE)
+    lincov("run", write(settings(given, cluster__ranks=1), "again.yaml"), *UNTIL_COVARIANCE)
     for name in ("A", "B", "sample", "xi_mean"):
         np.testing.assert_allclose(
             matrices("again")[f"rebin_2/{name}"], matrices()[f"rebin_2/{name}"], rtol=1e-8

@@ -115,6 +115,7 @@ def test_poisson_mocks_have_no_bias_and_the_table_gives_the_same_xi():
     assert np.abs((multipoles(MU, [0, 2]).vector(whole) - xi[-1]) / np.std(xi, axis=0)).max() < 0.1
 
 
+@pytest.mark.slow
 def test_xi_on_the_boss_footprint_is_that_of_counted_randoms(shared_data):
     (path,) = shared_data.glob("boss-footprint/*.fits*")
     geometry, edges = SURVEY | {"footprint": path, "ordering": "ring"}, S

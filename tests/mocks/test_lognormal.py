@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from campaigns import sample_from, settings
+from campaigns import sample_from, settings, slow
 from lincov import LincovError, count_pairs
 from lincov.estimators.statistics import multipoles
 from lincov.mocks.lognormal import Clustering
@@ -44,19 +44,24 @@ def hotelling(samples, mean):
 
 
 @pytest.mark.parametrize(
-    "tabulated", [False, pytest.param(True, marks=pytest.mark.slow)], ids=["built-in", "tabulated"]
+    ("tabulated", "mocks", "wrong"),
+    [
+        pytest.param(False, 60, 1.25, id="built-in, few"),
+        slow(False, 250, 1.1, id="built-in"),
+        slow(True, 250, 1.1, id="tabulated"),
+    ],
 )
-def test_mean_multipoles_match_the_input(tabulated, scratch):
+def test_mean_multipoles_match_the_input(tabulated, mocks, wrong, scratch):
     given = settings(BASE, mocks__cell=10, mocks__density=3e-4)
     if tabulated:
         k = np.geomspace(1e-3, 5, 200)
         np.savetxt("pk.txt", np.column_stack([k, 2e6 * k / (1 + (k / 0.03) ** 2) ** 1.5]))
         given["mocks"]["power_spectrum"] = "pk.txt"
     source = sample_from(given).source
-    measured, theory = box_multipoles(source, 250), expected(source.clustering)
+    measured, theory = box_multipoles(source, mocks), expected(source.clustering)
     assert hotelling(measured, theory) > LEVEL
-    assert hotelling(measured, theory * np.repeat([1.1, 1, 1], 6)) < LEVEL
-    assert hotelling(measured, theory * np.repeat([1, 1.1, 1], 6)) < LEVEL
+    assert hotelling(measured, theory * np.repeat([wrong, 1, 1], 6)) < LEVEL
+    assert hotelling(measured, theory * np.repeat([1, wrong, 1], 6)) < LEVEL
 
 
 @pytest.mark.slow
