@@ -40,10 +40,10 @@ docs: .venv/docs.ready
 
 # make bench PEERS="--fcfc FOLDER --python PYTHON"
 bench: .venv/run.ready
-	$(BIN)/python benchmarks/counter.py $(PEERS)
+	$(BIN)/python benchmarks/counting/counter.py $(PEERS)
 
 bench-all: bench
-	for name in pair_weights startup campaign store single reading infinite factorised randoms/counted_table randoms/shifted_randoms semi_analytic reconstruction triplets suspects release; do \
+	for name in counting/pair_weights startup campaign store single reading infinite factorised randoms/counted_table randoms/shifted_randoms semi_analytic reconstruction counting/triplets suspects release; do \
 		$(BIN)/python benchmarks/$$name.py || exit; \
 	done
 

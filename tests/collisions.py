@@ -1,4 +1,4 @@
-"""Clustered mocks that lose galaxies to fibre collisions. benchmarks/fibres.py uses them too."""
+"""Clustered mocks that lose galaxies to fibre collisions. A benchmark uses them too."""
 
 from dataclasses import dataclass
 

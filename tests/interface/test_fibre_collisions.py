@@ -1,4 +1,4 @@
-"""Weights against simulated fibre collisions. benchmarks/fibres.py has more mocks, and LC."""
+"""Weights against simulated fibre collisions. benchmarks/counting/fibres.py adds LC."""
 
 import numpy as np
 import pytest

@@ -48,10 +48,14 @@ class Workload:
         return 30 if len(self.positions) < 10_000 else 1
 
     def as_chords(self) -> "Workload":
-        """For peers without angles: the same counts, as distances between unit vectors."""
+        """For peers without angles: the same counts, as distances on a sphere.
+
+        Its radius is 1,000, since FCFC cannot make its table for edges far below 1.
+        """
         if self.mode != "theta":
             return self
-        return replace(self, mode="s", edges=(2 * np.sin(np.radians(self.edges[0]) / 2),))
+        chords = 2000 * np.sin(np.radians(self.edges[0]) / 2)
+        return replace(self, positions=1000 * self.positions, mode="s", edges=(chords,))
 
     def save(self, path: Path) -> None:
         """As lists, which any version of numpy reads."""

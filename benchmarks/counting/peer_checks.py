@@ -1,7 +1,7 @@
 """Confirm results with the other codes themselves. Run it in an environment that has them.
 
     lincov xi DATA --randoms RANDOMS --method standard --output FOLDER
-    PYTHON benchmarks/peer_checks.py FOLDER
+    PYTHON benchmarks/counting/peer_checks.py FOLDER
 
 pycorr must load FOLDER/pycorr.npy and find lincov's xi and multipoles. Corrfunc's estimator must
 find the same xi from those counts.
