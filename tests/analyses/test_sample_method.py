@@ -35,3 +35,10 @@ def test_a_verdict_points_to_a_sample_covariance_that_can_be_inverted(full_count
     verdict = record_of(counted(settings(given, analysis__rebin=[1])))["verdict"]
     assert verdict["safe_rebin"] is None
     assert words in " ".join(verdict["details"])
+
+
+@pytest.mark.parametrize("method", ["sample", "lc", "infinite"])
+def test_a_cpu_clock_that_never_ticks_gives_a_report_without_times(method, monkeypatch):
+    monkeypatch.setattr("time.process_time", lambda: 1.0)
+    record = record_of(counted(settings(method=method)))
+    assert {row["more_cpu_hours"] for row in record["accuracy"]} == {None}

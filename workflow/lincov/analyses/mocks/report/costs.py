@@ -20,7 +20,7 @@ _SIZES = (10.0, 20.0, 50.0, 100.0)
 
 @dataclass(frozen=True)
 class Timing(Seconds):
-    """Medians over the mocks; or where another code did the counting, costs in DD counts."""
+    """Medians over the mocks; or where the counting was not timed, costs in DD counts."""
 
     measured_at: float | None  # the M at which ``per_m`` was measured; None if from LC's randoms
     in_seconds: bool = True
@@ -38,9 +38,12 @@ class Timing(Seconds):
 
 def timing_of(sample: Sample, results: MockVectors) -> Timing:
     sizes = sample.randoms
+    untimed = Timing(0, 1, sizes.lc_cost - 1, sizes.cost(1), None, None, in_seconds=False)
     if sample.imported:
-        return Timing(0, 1, sizes.lc_cost - 1, sizes.cost(1), None, None, in_seconds=False)
+        return untimed
     load, data, randoms, _ = map(float, np.median(results.lc_cost, axis=0))
+    if not randoms:  # the mocks take less than a tick of a coarse CPU clock
+        return untimed
     if sample.settings.method == "sample":
         return Timing(
             load, data, randoms * 2 * sizes.ma / sizes.m, randoms / sizes.m, None, sizes.m
@@ -67,6 +70,8 @@ def seconds_a_mock(a: Assessment, timing: Timing) -> float:
         return timing.sample(a.m)
     if a.key != "infinite":
         return timing.lc
+    if not timing.in_seconds:
+        return timing.data + a.how.lc_fraction * timing.lc_randoms
     return timing.load + method_table(a, timing)[a.key].seconds
 
 
