@@ -1,6 +1,6 @@
 """A campaign on the standard workload: overhead, the gain of LC, ranks, and the forecast.
 
-It needs two idle cores, and takes about 25 minutes.
+It needs two idle cores, and takes about 15 minutes.
 """
 
 import argparse
@@ -14,6 +14,7 @@ import numpy as np
 from commands import LINCOV, UNTIL_COVARIANCE, ranks_cpu, run, standard_campaign
 
 RUN = [*LINCOV, "run", "campaign.yaml", *UNTIL_COVARIANCE]
+ON_ONE_CORE = [*LINCOV, "run", "campaign.yaml", "--cores", "1", *UNTIL_COVARIANCE]
 
 
 def main() -> None:
@@ -25,7 +26,8 @@ def main() -> None:
         standard_campaign(one, mocks, cluster={"ranks": 1})
         standard_campaign(two, mocks, cluster={"ranks": 2})
         plan = json.loads(run([*LINCOV, "plan", "campaign.yaml", "--json"], two).output)
-        serial, parallel = run(RUN, one), run(RUN, two)
+        # With both cores, two jobs of one rank would run side by side.
+        serial, parallel = run(ON_ONE_CORE, one), run(RUN, two)
         whole, counting = ranks_cpu(two)
         size = np.mean([path.stat().st_size for path in two.glob("out/counts/*/*")])
         print(
