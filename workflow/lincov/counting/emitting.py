@@ -20,9 +20,9 @@ class Arguments:
     def data(self, kind: types.Type, array: ir.Value) -> ir.Value:
         return self.context.make_array(kind)(self.context, self.builder, array).data
 
-    def length(self, kind: types.Type, array: ir.Value, axis: int) -> ir.Value:
+    def row_length(self, kind: types.Type, array: ir.Value) -> ir.Value:
         return self.builder.extract_value(
-            self.context.make_array(kind)(self.context, self.builder, array).shape, axis
+            self.context.make_array(kind)(self.context, self.builder, array).shape, 1
         )
 
     def fields(self, kind: types.Type, record: ir.Value) -> dict[str, Any]:

@@ -49,7 +49,7 @@ def add_harmonics(
         read = Arguments(context, builder, vector_width() // 2)
         simd, start, table = read.simd, read.data(bucket, values[1]), read.data(sums, values[3])
         rows = [builder.gep(start, [I64(row * BUCKET_ROW)]) for row in range(BUCKET_ROWS)]
-        stride, zero = read.length(sums, values[3], 1), simd.broadcast(F64(0.0))
+        stride, zero = read.row_length(sums, values[3]), simd.broadcast(F64(0.0))
 
         def add(row: int, lanes: Vector) -> None:
             address = builder.gep(table, [builder.add(builder.mul(I64(row), stride), values[4])])
@@ -111,7 +111,7 @@ def add_power(
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder, vector_width() // 2)
         simd, table, target = read.simd, read.data(sums, values[1]), read.data(power, values[4])
-        stride = read.length(sums, values[1], 1)
+        stride = read.row_length(sums, values[1])
         first = builder.mul(values[2], I64(top + 1))
         with simd.steps(I64(0), builder.add(values[2], I64(1))) as (offset, _):
             for ell in range(top + 1):

@@ -87,7 +87,7 @@ def select_near(
         simd, start, length = (
             read.simd,
             read.data(near, values[0]),
-            read.length(near, values[0], 1),
+            read.row_length(near, values[0]),
         )
         rows = [
             builder.gep(start, [builder.mul(I64(row), length)]) for row in (X, Y, Z, WIDE_SQUARED)
