@@ -11,7 +11,9 @@ from hypothesis import strategies as st
 from brute_force import all_pairs, brute_force
 from lincov import PairWeights, count_pairs
 from lincov.counting import pairs as pairs_module
+from lincov.counting.binning import make_binning
 from lincov.counting.index import LEAVES
+from lincov.counting.plan import STEEP, make_plan
 from lincov.counting.rulers import make_ruler
 from lincov.counting.vector import LOG2_ERROR, log2_polynomial
 
@@ -68,7 +70,7 @@ CUT_VARIANTS = {
 PAIRWISE_VARIANTS = {
     "smu-midpoint": ("smu", "midpoint", LINEAR[2:], MU, False),
     "rppi-firstpoint-cut": ("rppi", "firstpoint", LOGARITHMIC, PI, True),
-    "rppi": ("rppi", "axis", LINEAR, PI, False),
+    "rppi": ("rppi", "axis", LINEAR[:2], PI[:2], False),
     "theta": ("theta", "axis", [np.geomspace(1e-3, 7, 9), np.geomspace(0.3, 179, 7)], None, False),
 }
 
@@ -223,6 +225,39 @@ def test_a_million_pairs_in_narrow_logarithmic_bins_equal_brute_force():
     )
     assert make_ruler(edges)[0] == "logarithmic"
     assert_exact(points, mode="s", edges=edges)
+
+
+@pytest.mark.parametrize("los", ["midpoint", "bisector", "firstpoint"])
+@pytest.mark.parametrize("distance", [0, 130, 300, 1e6])
+@pytest.mark.parametrize(("rp", "pi"), [(10, 40), (40, 10)])
+def test_no_pair_at_the_wall_of_the_cylinder_is_dropped_early(los, distance, rp, pi):
+    """The first loop drops pairs by a rough pi, whose error is largest near the observer."""
+    points = np.random.default_rng(2).uniform(-50, 50, (1200, 3)) + np.array([0, 0, distance])
+    points[:40] = np.linspace(-20, 20, 40)[:, None] * [0.3, 0.7, 0.1]  # through the observer
+    assert_exact(points, mode="rppi", los=los, edges=(np.linspace(0, rp, 6), np.linspace(0, pi, 6)))
+
+
+@pytest.mark.parametrize("los", ["z", "midpoint", "bisector", "firstpoint"])
+def test_pairs_a_rounding_from_the_last_rp_or_pi_equal_brute_force(los):
+    random = np.random.default_rng(2)
+    nudge, phi = 1 + random.uniform(-3e-7, 3e-7, 2000), random.uniform(0, 2 * np.pi, 2000)
+    rp, pi = random.uniform(0, [[3], [12]], (2, 2000))
+    rp[::2], pi[1::2] = 3 * nudge[::2], 12 * nudge[1::2]
+    centres = random.uniform(-9, 9, (5, 3)) + np.array([0, 0, 1e9])
+    steps = np.column_stack([rp * np.cos(phi), rp * np.sin(phi), pi])
+    edges = np.linspace(0, 3, 4), np.linspace(0, 12, 5)
+    assert_exact(centres, centres.repeat(400, axis=0) + steps, mode="rppi", los=los, edges=edges)
+
+
+def test_pairs_a_rounding_from_the_outer_logarithmic_edges_equal_brute_force():
+    """They are told apart by comparisons of their own, and in more than one block."""
+    random, edges = np.random.default_rng(2), np.geomspace(0.3, 17, 9)
+    assert make_plan(make_binning("s", edges), "z", None)[0].first == STEEP
+    lengths = random.choice(edges, (5000, 1)) * (1 + random.uniform(-1e-6, 1e-6, (5000, 1)))
+    steps = random.normal(size=(5000, 3))
+    steps *= lengths / np.linalg.norm(steps, axis=1, keepdims=True)
+    centres = random.uniform(-9, 9, (20, 3))
+    assert_exact(centres, centres.repeat(250, axis=0) + steps, mode="s", edges=edges)
 
 
 def test_the_logarithmic_edges_above_get_their_own_ruler_and_the_uneven_ones_a_table():

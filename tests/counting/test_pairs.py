@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from brute_force import unit
+from brute_force import brute_force, unit
 from lincov import LincovError, count_pairs
+from lincov.counting.index import PART
 from pycorr_reference import catalog_path, result
 
 POINTS = np.random.default_rng(1).uniform(0, 100, (20_000, 3))
@@ -35,6 +36,22 @@ def test_angles_equal_those_from_the_arc_cosine():
 def test_threads_do_not_change_a_bit():
     one, three = (count_pairs(POINTS, edges=EDGES, weights=WEIGHTS, threads=n) for n in (1, 3))
     np.testing.assert_array_equal(one.pairs, three.pairs)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+@pytest.mark.parametrize("box", [None, np.array([100, 60, 100.0])])
+def test_a_catalogue_that_is_indexed_in_parts_keeps_each_weight_with_its_point(threads, box):
+    assert len(POINTS) > PART
+    options = {"mode": "smu", "edges": EDGES, "los": "z", "box": box, "weights": WEIGHTS}
+    counted = count_pairs(POINTS, POINTS[:30], threads=threads, **options)
+    np.testing.assert_allclose(counted.pairs, brute_force(POINTS, POINTS[:30], **options), 1e-12)
+
+
+def test_a_point_without_a_direction_is_named_by_its_row():
+    points = POINTS.copy()
+    points[PART + 5] = 0
+    with pytest.raises(LincovError, match=rf"positions\[{PART + 5}\] is at the observer"):
+        count_pairs(points, mode="theta", edges=[0, 1])
 
 
 def test_norms_are_the_sums_over_all_pairs():

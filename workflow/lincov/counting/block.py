@@ -35,6 +35,11 @@ class Frame(NamedTuple):
     farthest: float
     blur: float  # bound on the error of a separation vector
     rp_min: float
+    # For bins of (rp, pi) seen from an observer. With x for the estimate of pi in near.py, no pair
+    # counts whose x^2 is above x_limit, or whose s^2 - x_gain * x^2 is above rp_limit.
+    x_limit: float
+    x_gain: float
+    rp_limit: float
 
 
 def rows_of(read: Arguments, kind: types.Type, block: ir.Value) -> list[ir.Value]:

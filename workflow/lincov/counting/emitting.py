@@ -7,6 +7,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.extending import intrinsic
 
 from lincov.counting.vector import F32, F64, I32, Simd, Vector
 
@@ -66,6 +67,12 @@ class Scalar:
     @property
     def narrow(self) -> Vector:
         return self.simd.broadcast(self.simd.builder.fptrunc(self.value, F32))
+
+
+@intrinsic
+def ones(typing: Any, word: Any) -> Emitted:
+    """The number of bits that are set."""
+    return types.uint64(types.uint64), lambda _, builder, __, values: builder.ctpop(values[0])
 
 
 def dot(a: list[Vector], b: list[Vector]) -> Vector:

@@ -17,7 +17,7 @@ from lincov.counting.jit import helper
 from lincov.counting.vector import F64, I64, Simd
 
 _COPIED_BINS = 2048
-_MOST_LANES = 16
+MOST_LANES = 16
 _WRAP = 1 << 16  # 16-bit counters keep more of the bins in the L1 cache
 
 
@@ -27,27 +27,27 @@ class Histogram(NamedTuple):
     row_length: int
     idle: int  # the first idle bin
     copies: NDArray[np.float32]  # the start of each lane's copy of the bins
-    queue: NDArray[np.uint32]  # bins that wait to be added to
+    queue: NDArray[np.uint32]  # bins that wait to be added to; a vector before it may be written
     counts: NDArray[np.uint16]  # pairs without weights that are not yet in the sums
     weights: NDArray[np.float64]  # of the block's points
 
 
 def make_histogram(shape: tuple[int, ...]) -> Histogram:
     padded = math.prod(bins + 2 for bins in shape)
-    copies = int(np.clip(_COPIED_BINS // padded, 1, _MOST_LANES))
+    copies = int(np.clip(_COPIED_BINS // padded, 1, MOST_LANES))
     return Histogram(
         row_length=shape[-1] + 2,
         idle=copies * padded,
-        copies=np.arange(_MOST_LANES, dtype=np.float32) % copies * padded,
-        queue=np.empty(ROW, np.uint32),
-        counts=np.zeros(copies * padded + _MOST_LANES, np.uint16),
+        copies=np.arange(MOST_LANES, dtype=np.float32) % copies * padded,
+        queue=np.empty(MOST_LANES + ROW, np.uint32)[MOST_LANES:],
+        counts=np.zeros(copies * padded + MOST_LANES, np.uint16),
         weights=np.zeros(ROW),
     )
 
 
 def unflattened(sums: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.float64]:
     """Each row of flat sums in the shape of the bins."""
-    copies = sums[:, :-_MOST_LANES].reshape(len(sums), -1, *(bins + 2 for bins in shape))
+    copies = sums[:, :-MOST_LANES].reshape(len(sums), -1, *(bins + 2 for bins in shape))
     return copies.sum(axis=1)[:, *(slice(1, -1),) * len(shape)]
 
 

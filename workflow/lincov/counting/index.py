@@ -1,5 +1,6 @@
 """A k-d tree over one catalogue, built once and reused for every count it takes part in."""
 
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ LEAF_SIZE = 32
 PADDING = 16
 # Columns of Tree.nodes.
 START, STOP, LEAVES = 0, 1, 2
+PART = 1 << 14  # rows that are copied at a time, so that they stay in the cache
 
 
 class Tree(NamedTuple):
@@ -43,45 +45,69 @@ def build_tree(
     With each point's region, from 0, there is a tree for each region that has points.
     """
     size = len(positions)
-    wrap = box is not None and bool(((positions < 0) | (positions >= box)).any())
+    parts = [slice(start, min(start + PART, size)) for start in range(0, size, PART)]
+    wrapped = _wrapped(positions, box)
     rows = np.empty((size, 4))
-    rows[:, :3] = np.mod(positions, box) if wrap and box is not None else positions
-    rows[:, 3] = np.arange(size)
-    sizes = np.array([size])
+    points = np.zeros((3, size + PADDING))
+    original = points if wrapped is positions else np.zeros_like(points)
+    ordered_weights = np.empty(0 if weights is None else size)
+    words = np.zeros((0, 0) if bits is None else (size, max(bits.shape[1], 2)), np.uint64)
+    by_region, sizes = None, np.array([size])
     if regions is not None and size:
-        rows = rows.take(
-            np.argsort(regions.astype(np.min_scalar_type(regions.max())), kind="stable"), axis=0
-        )
+        by_region = np.argsort(regions.astype(np.min_scalar_type(regions.max())), kind="stable")
         sizes = np.bincount(regions)[np.bincount(regions) > 0]
     leaves, roots = forest(sizes)
     nodes = np.empty((roots[-1] + 2 * leaves[-1] - 1, 3), dtype=np.int64)
     bounds = np.empty((len(nodes), 6))
     nodes[roots] = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes), leaves])
 
-    def grow(node: int, whole: bool) -> None:
-        _split_nodes(
-            rows, nodes, bounds, node, node + (2 * nodes[node, LEAVES] - 1 if whole else 1)
-        )
+    def load(part: slice) -> None:
+        chosen = wrapped[part] if by_region is None else wrapped.take(by_region[part], axis=0)
+        for axis in range(3):
+            rows[part, axis] = chosen[:, axis]
+        rows[part, 3] = np.arange(part.start, part.stop) if by_region is None else by_region[part]
 
-    if threads == 1 or len(nodes) < 512:
-        _split_nodes(rows, nodes, bounds, 0, len(nodes))
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            level = roots.tolist()
-            while len(roots) == 1 and len(level) < min(threads, 64):
-                list(pool.map(lambda node: grow(node, whole=False), level))
-                level = [child for n in level for child in (n + 1, n + 2 * nodes[n + 1, LEAVES])]
-            list(pool.map(lambda node: grow(node, whole=True), level))
+    def split(node: int) -> None:
+        _split_nodes(rows, nodes, bounds, node, node + 1)
 
-    order = rows[:, 3].astype(np.int64)
-    points = _padded_columns(rows)
-    original = _padded_columns(positions[order]) if wrap else points
-    words = np.empty((0, 0), np.uint64)
-    if bits is not None:
-        words = np.zeros((size, max(bits.shape[1], 2)), np.uint64)
-        words[:, : bits.shape[1]] = bits[order]
-    ordered_weights = np.empty(0) if weights is None else weights[order]
+    def grow(node: int) -> None:
+        _split_nodes(rows, nodes, bounds, node, node + 2 * nodes[node, LEAVES] - 1)
+
+    def unload(part: slice) -> None:
+        order = rows[part, 3].astype(np.int64)
+        points[:, part] = rows[part, :3].T
+        if original is not points:
+            original[:, part] = positions[order].T
+        if weights is not None:
+            ordered_weights[part] = weights[order]
+        if bits is not None:
+            words[part, : bits.shape[1]] = bits[order]
+
+    # A pool starts no thread until it has work.
+    with ThreadPoolExecutor(threads) as pool:
+        shared = threads > 1 and len(parts) > 1
+        each: Callable[..., Iterable[None]] = pool.map if shared else map
+        list(each(load, parts))
+        level = roots.tolist()
+        while shared and len(roots) == 1 and len(level) < min(threads, 64):
+            list(each(split, level))
+            level = [child for n in level for child in (n + 1, n + 2 * nodes[n + 1, LEAVES])]
+        list(each(grow, level))
+        list(each(unload, parts))
     return Tree(points, original, ordered_weights, nodes, bounds, words)
+
+
+def _wrapped(
+    positions: NDArray[np.float64], box: NDArray[np.float64] | None
+) -> NDArray[np.float64]:
+    """The same array, if no point lies outside the box."""
+    if box is None:
+        return positions
+    # The first test of the upper side is the faster, and is enough for a cube.
+    inside = positions.min(initial=0) >= 0 and (
+        positions.max(initial=0) < box.min() or (positions < box).all()
+    )
+    return positions if inside else np.mod(positions, box)
 
 
 def forest(sizes: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -96,12 +122,6 @@ def separate_points(tree: Tree) -> Tree:
     nodes = np.column_stack([first, first + 1, np.ones_like(first)])
     corners = np.ascontiguousarray(np.tile(tree.points[:, : len(first)].T, 2))
     return tree._replace(nodes=nodes, bounds=corners)
-
-
-def _padded_columns(rows: NDArray[np.float64]) -> NDArray[np.float64]:
-    columns = np.zeros((3, len(rows) + PADDING))
-    columns[:, : len(rows)] = rows[:, :3].T
-    return columns
 
 
 @cached

@@ -1,4 +1,4 @@
-"""Count the pairs of a run of leaves: walk the tree, sweep, and settle the doubts in float64."""
+"""Count the pairs of a run of leaves: gather blocks, sweep, and settle the doubts in float64."""
 
 import math
 from functools import cache
@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.counting.block import CHUNK, ROW, ROWS, TAG, Frame, X, gather
+from lincov.counting.block import CHUNK, ROW, ROWS, TAG, X, gather
 from lincov.counting.exact import add_exact_pair
-from lincov.counting.histogram import Histogram, make_histogram, spill
+from lincov.counting.histogram import MOST_LANES, Histogram, make_histogram, spill
 from lincov.counting.index import LEAF_SIZE, LEAVES, PADDING, START, STOP, Tree
 from lincov.counting.jit import Compiled, cached, helper
 from lincov.counting.near import pack_near
+from lincov.counting.outer import fence_edges, spill_tallies, tally_outer
 from lincov.counting.pairwise.factors import (
     Factors,
     list_close,
@@ -20,9 +21,18 @@ from lincov.counting.pairwise.factors import (
     pair_factor,
     weigh_block,
 )
-from lincov.counting.plan import PAIRWISE, PRODUCT, RPPI, Plan, Variant
-from lincov.counting.rulers import ROUNDING
+from lincov.counting.places import undo_packing
+from lincov.counting.plan import (
+    OUTER_BINS,
+    PAIRWISE,
+    PRODUCT,
+    STEEP,
+    UNWEIGHTED,
+    Plan,
+    Variant,
+)
 from lincov.counting.sweep import sweep
+from lincov.counting.walk import leaf_frame, next_run
 
 # How two trees are paired. HALF meets each pair of one tree once. WHOLE meets it in both orders,
 # for the first point's line of sight and for signed bins that are not their own mirror image.
@@ -36,8 +46,11 @@ class Scratch(NamedTuple):
     block: NDArray[np.float32]  # (ROWS, ROW): its neighbours
     block_tags: NDArray[np.uint32]  # the TAG row: places in the tree
     near: NDArray[np.float32]  # (ROWS, ROW): the pairs of one point
+    masks: NDArray[np.uint16]  # (2, ROW): the lanes that pack_near and tally_outer kept
     doubts: NDArray[np.uint32]
     histogram: Histogram
+    fences: NDArray[np.float32]
+    tallies: NDArray[np.uint32]
     # The last two have a row for each tree of the second catalogue that is visited.
     sure: NDArray[np.float64]  # the histogram's flat sums
     settled: NDArray[np.float64]  # pairs binned in float64, in both orders under HALF
@@ -53,77 +66,14 @@ def make_scratch(shape: tuple[int, ...], trees: int) -> Scratch:
         block=block,
         block_tags=block[TAG].view(np.uint32),
         near=near,
+        masks=np.zeros((2, ROW), np.uint16),
         doubts=np.empty(LEAF_SIZE * ROW, np.uint32),
         histogram=histogram,
+        fences=np.zeros((2, OUTER_BINS + 1), np.float32),
+        tallies=np.zeros((OUTER_BINS, MOST_LANES), np.uint32),
         sure=np.zeros((trees, len(histogram.counts))),
         settled=np.zeros((trees, shape[0], math.prod(shape[1:]))),
     )
-
-
-@helper
-def leaf_frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float) -> Frame:
-    """``grain`` bounds the float64 error of a coordinate that was wrapped, shifted or centred."""
-    p, q, r = plan.axes
-    x, y, z = (
-        (bounds[p] + bounds[p + 3]) / 2,
-        (bounds[q] + bounds[q + 3]) / 2,
-        (bounds[r] + bounds[r + 3]) / 2,
-    )
-    half_x, half_y, half_z = bounds[p + 3] - x, bounds[q + 3] - y, bounds[r + 3] - z
-    unit = math.sqrt(half_x * half_x + half_y * half_y + half_z * half_z) + plan.reach + grain
-    blur = 2.1 * ROUNDING + grain / unit
-    spare = blur + 8 * ROUNDING
-    nearest = 0.0 if plan.mode == RPPI else plan.edges1[0] / unit * (1 - 4 * ROUNDING) - blur
-    return Frame(
-        x - plan.images[image, p],
-        y - plan.images[image, q],
-        z - plan.images[image, r],
-        unit,
-        math.sqrt(x * x + y * y + z * z),
-        half_x / unit,
-        half_y / unit,
-        half_z / unit,
-        plan.radius / unit + spare,
-        plan.depth / unit + spare,
-        plan.roundness,
-        max(nearest, 0.0),
-        plan.reach / unit * (1 + 4 * ROUNDING) + blur,
-        blur,
-        plan.rp_min / unit,
-    )
-
-
-@helper
-def next_run(
-    plan: Plan, f: Frame, tree: Tree, node: int, end: int, after: int
-) -> tuple[int, int, int]:
-    """From ``node`` to ``end``, the next run of points past ``after`` that may be in reach.
-
-    Gives the run's start and stop, which are equal at the end of the tree, and the node to resume
-    from. Neighbouring nodes join in one run.
-    """
-    nodes, bounds = tree.nodes, tree.bounds
-    p, q, r = plan.axes
-    half_x, half_y, half_z = f.half_x * f.unit, f.half_y * f.unit, f.half_z * f.unit
-    limit, depth = (f.radius * f.unit) ** 2, f.depth * f.unit
-    start = stop = 0
-    while node < end:
-        leaves = nodes[node, LEAVES]
-        x = max(bounds[node, p] - f.x - half_x, f.x - half_x - bounds[node, p + 3], 0.0)
-        y = max(bounds[node, q] - f.y - half_y, f.y - half_y - bounds[node, q + 3], 0.0)
-        z = max(bounds[node, r] - f.z - half_z, f.z - half_z - bounds[node, r + 3], 0.0)
-        if nodes[node, STOP] <= after or x * x + y * y + f.roundness * z * z > limit or z > depth:
-            node += 2 * leaves - 1
-            if stop > start:
-                break
-        elif leaves > 4:  # below that, testing every point is cheaper than testing nodes
-            node += 1
-        else:
-            if stop == start:
-                start = max(nodes[node, START], after)
-            stop = nodes[node, STOP]
-            node += 2 * leaves - 1
-    return start, stop, node
 
 
 @cache
@@ -131,6 +81,8 @@ def compiled_kernel(variant: Variant) -> Compiled:
     """The counting function of one variant. It compiles, or loads from disk, at its first call."""
     name, mode, sight = variant.name, variant.mode, variant.sight
     product, pairwise = variant.weighting == PRODUCT, variant.weighting == PAIRWISE
+    unweighted = variant.weighting == UNWEIGHTED
+    outer = unweighted and variant.first == STEEP
 
     def count_leaves(
         plan: Plan,
@@ -148,6 +100,8 @@ def compiled_kernel(variant: Variant) -> Compiled:
         columns = (two.points[p], two.points[q], two.points[r])
         own_rows, near, tags = scratch.leaf, scratch.near, scratch.block_tags
         block, histogram = scratch.block, scratch.histogram
+        near_masks, outer_masks = scratch.masks[0], scratch.masks[1]
+        fences, tallies, doubts = scratch.fences, scratch.tallies, scratch.doubts
         for turn in range(len(roots) * len(leaves)):
             place, leaf = turn // len(leaves), leaves[turn % len(leaves)]
             root, sure, settled = roots[place], scratch.sure[place], scratch.settled[place]
@@ -179,6 +133,8 @@ def compiled_kernel(variant: Variant) -> Compiled:
                     if pairwise:
                         load_block(plan, factors, two, image, tags, size)
                         close = list_close(factors, first, last, tags, size)
+                    if outer:
+                        fence_edges(plan.edges1, f, fences)
                     doubted = 0
                     for i in range(own):
                         if pairwise:
@@ -188,7 +144,14 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             )
                         # The first block of a triangle begins with the leaf itself.
                         skipped = i + 1 if triangle else 0
-                        pairs = pack_near(name, f, own_rows, i, block, skipped, size, near)
+                        pairs = pack_near(
+                            name, f, own_rows, i, block, skipped, size, near, near_masks
+                        )
+                        if outer:
+                            pairs = tally_outer(fences, near, pairs, outer_masks, tallies)
+                            if not pairs:
+                                continue
+                        earlier = doubted
                         doubted = sweep(
                             name,
                             f,
@@ -201,9 +164,15 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             one.weights[first + i] if product or pairwise else 1.0,
                             histogram,
                             sure,
-                            scratch.doubts,
-                            doubted,
+                            doubts,
+                            earlier,
                         )
+                        if unweighted and doubted > earlier:
+                            if outer:
+                                undo_packing(outer_masks, 0, doubts, earlier, doubted)
+                            undo_packing(near_masks, skipped, doubts, earlier, doubted)
+                    if outer:
+                        spill_tallies(tallies, len(plan.edges1) - 1, sure)
                     if doubted:
                         _settle(
                             plan,

@@ -24,7 +24,7 @@ from lincov.counting.block import (
     rows_of,
 )
 from lincov.counting.emitting import Arguments, Emitted, dot
-from lincov.counting.plan import AXIS, BISECTOR, COVERING, FIRSTPOINT, RPPI, S, Variant
+from lincov.counting.plan import AXIS, BISECTOR, COVERING, FIRSTPOINT, RPPI, UNWEIGHTED, S, Variant
 from lincov.counting.vector import F32, F64, I32, I64, Vector
 
 # The rows of the packed pairs.
@@ -47,10 +47,12 @@ def pack_near(
     start: Any,
     stop: Any,
     near: Any,
+    masks: Any,
 ) -> Emitted | None:
     """Pair point i of ``leaf`` with block[:, start:stop], which NaN must follow.
 
-    Gives the number of pairs that are packed into ``near``.
+    Gives the number of pairs that are packed into ``near``. Without weights they have no PLACE,
+    and ``masks`` notes which were kept.
     """
     if not isinstance(name, types.StringLiteral):
         return None
@@ -64,13 +66,15 @@ def pack_near(
         with simd.steps(values[5], values[6]) as (offset, places):
             pairs = _separate(variant, own, [simd.load(row, offset, F32) for row in others])
             pairs[PLACE] = places
-            keep = _in_reach(variant, f, pairs)
+            keep = _in_reach(variant, f, own, pairs)
             for row in _rows_used(variant):
                 simd.append(packed[row], builder.load(size), pairs[row], keep)
             simd.advance(size, keep)
+            if variant.weighting == UNWEIGHTED:
+                simd.store_mask(read.data(masks, values[8]), offset, keep)
         return builder.load(size)
 
-    return whole(name, frame, leaf, whole, block, whole, whole, near), emit
+    return whole(name, frame, leaf, whole, block, whole, whole, near, masks), emit
 
 
 @intrinsic
@@ -119,12 +123,18 @@ def _separate(variant: Variant, own: list[Vector], other: list[Vector]) -> dict[
     return {ACROSS: across, SQUARED: squared, ALONG: along, MEAN: dot(mean, mean)}
 
 
-def _in_reach(variant: Variant, f: Any, pairs: dict[int, Vector]) -> Vector:
-    """False only for pairs that surely do not count, and for NaN."""
+def _in_reach(variant: Variant, f: Any, own: list[Vector], pairs: dict[int, Vector]) -> Vector:
+    """False only for pairs that surely do not count, and where s is NaN."""
     if variant.mode == RPPI and variant.sight == AXIS:
         return (pairs[ACROSS] < (f.radius * f.radius).narrow) & (abs(pairs[ALONG]) < f.depth.narrow)
     low, high = ((limit * limit).narrow for limit in (f.nearest, f.farthest))
-    if variant.mode == RPPI or variant.first == COVERING:
+    if variant.mode == RPPI:
+        x = pairs[ALONG] if variant.sight == FIRSTPOINT else pairs[ALONG] - own[RADIAL]
+        least_rp = (x * x).times_plus((f.x_gain * -1.0).narrow, pairs[SQUARED])
+        # x is NaN for a point at the observer, whose pairs are kept.
+        beside, beyond = least_rp > f.rp_limit.narrow, x * x > f.x_limit.narrow
+        return (pairs[SQUARED] < high) & ~beside & ~beyond
+    if variant.first == COVERING:
         return pairs[SQUARED] < high
     # Floats from 0 up are ordered as their bits are, with NaN above them all.
     return pairs[SQUARED].bits() - low.bits() < high.bits() - low.bits()
@@ -137,6 +147,6 @@ def _rows_used(variant: Variant) -> list[int]:
         SQUARED: variant.sight != AXIS or variant.mode != RPPI,
         ALONG: variant.sight != AXIS or variant.mode != S,
         MEAN: variant.sight == BISECTOR,
-        PLACE: True,
+        PLACE: variant.weighting != UNWEIGHTED,
     }
     return [row for row, is_used in used.items() if is_used]

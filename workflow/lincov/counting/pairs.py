@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from lincov.counting.binning import LINES_OF_SIGHT, MAX_LENGTH, Binning, checked_box
 from lincov.counting.cores import usable_cores
 from lincov.counting.histogram import unflattened
-from lincov.counting.index import LEAVES, Tree, build_tree, separate_points
+from lincov.counting.index import LEAVES, PART, Tree, build_tree, separate_points
 from lincov.counting.kernel import CROSS, HALF, WHOLE, compiled_kernel, make_scratch
 from lincov.counting.pairwise.angular import AngularWeights, make_curve
 from lincov.counting.pairwise.bitwise import Words, set_bits
@@ -312,7 +312,12 @@ def _require_finite(name: str, values: NDArray[np.float64]) -> None:
 
 
 def _directions(name: str, points: NDArray[np.float64]) -> NDArray[np.float64]:
-    lengths = np.sqrt((points * points).sum(axis=1, keepdims=True))
-    if not lengths.all():
-        raise LincovError(f"{name}[{lengths.argmin()}] is at the observer and has no direction.")
-    return points / lengths
+    directions = np.empty(points.shape, order="F")
+    for start in range(0, len(points), PART):
+        x, y, z = part = points[start : start + PART].T
+        lengths = np.sqrt(x * x + y * y + z * z)
+        if not lengths.all():
+            row = start + lengths.argmin()
+            raise LincovError(f"{name}[{row}] is at the observer and has no direction.")
+        np.divide(part, lengths, out=directions[start : start + PART].T)
+    return directions

@@ -9,15 +9,17 @@ from numpy.typing import NDArray
 
 from lincov.counting.binning import AXES, Binning
 from lincov.counting.pairwise.angular import chord_of
-from lincov.counting.rulers import LINEAR, Ruler, make_ruler
+from lincov.counting.rulers import LINEAR, LOGARITHMIC, Ruler, make_ruler
 
 S, SMU, RPPI = range(3)
 AXIS, MIDPOINT, BISECTOR, FIRSTPOINT = range(4)
 _SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR, "firstpoint": FIRSTPOINT}
 # No weights; the product of the points' weights; that times factors of the pair itself.
 UNWEIGHTED, PRODUCT, PAIRWISE = range(3)
-# Linear bins of s from 0, or of every possible mu, spare a test of their range.
+# Linear bins of every value that a near pair can have, which spare a test of their range.
 COVERING = "covering"
+# Logarithmic bins of s whose last few hold most of the pairs, which outer.py then counts.
+STEEP, OUTER_BINS = "steep", 4
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,15 @@ def make_plan(
         edges1 = chord_of(edges1)
     edges2 = np.array([0.0, 1.0] if mode == S else binning.edges[1])
     (first, ruler1), (second, ruler2) = make_ruler(edges1), make_ruler(edges2)
-    if mode != RPPI and second == LINEAR and edges2[0] in (-1, 0) and edges2[-1] == 1:
+    bounded = mode != RPPI or sight == AXIS
+    top = edges2[-1] if mode == RPPI else 1
+    if bounded and second == LINEAR and edges2[0] in (-top, 0) and edges2[-1] == top:
         second = COVERING
-    if mode != RPPI and first == LINEAR and edges1[0] == 0:
+    if bounded and first == LINEAR and edges1[0] == 0:
         first = COVERING
+    enough = mode == S and not rp_min and len(edges1) > OUTER_BINS
+    if enough and first == LOGARITHMIC and edges1[-1] > 2 * edges1[-1 - OUTER_BINS]:
+        first = STEEP
 
     radius = depth = reach = float(edges1[-1])
     roundness = 1.0

@@ -19,7 +19,7 @@ from lincov.counting.coordinates import Measured, measure
 from lincov.counting.emitting import Arguments, Emitted, Scalar
 from lincov.counting.histogram import Histogram, add_queued
 from lincov.counting.near import PLACE
-from lincov.counting.plan import AXIS, COVERING, RPPI, SMU, UNWEIGHTED, Variant
+from lincov.counting.plan import COVERING, RPPI, SMU, STEEP, UNWEIGHTED, Variant
 from lincov.counting.rulers import LINEAR, LOGARITHMIC, ROUNDING, TABLE
 from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
 
@@ -62,6 +62,7 @@ _READERS = {
     LINEAR: _read_linear,
     COVERING: _read_linear,
     LOGARITHMIC: _read_logarithmic,
+    STEEP: _read_logarithmic,
     TABLE: _read_table,
 }
 
@@ -91,7 +92,7 @@ def _classify(
         unit = Scalar(fold.simd, F64(1.0)) if axis and variant.mode == SMU else f.unit
         if axis:
             measured = replace(measured, value=(measured.value.bits() & fold).as_float())
-        if variant.mode == RPPI or (axis and kind != COVERING):
+        if kind != COVERING and (variant.mode == RPPI or axis):
             near &= _may_be_inside(rulers[axis], unit, measured)
         whole, unrounded, sure = _READERS[kind](rulers[axis], unit, measured)
         bins.append((whole, unrounded))
@@ -124,14 +125,11 @@ def sweep(
     """Add the sure pairs in near[:, :size], which are those of point i of ``leaf``.
 
     Each unsure pair adds its PLACE, and i in the upper 16 bits, to ``doubts``, which has ``listed``
-    entries already. Gives the number of entries that it has then.
+    entries already. Without weights it adds its place in ``near``. Gives the number of entries.
     """
     if not isinstance(name, types.StringLiteral):
         return None
     variant, whole = Variant.named(name.literal_value), types.int64
-    # These near pairs fill a sphere, of which the bins' cylinder may be a small part. So the
-    # sure ones are packed again, and added after the loop.
-    sparse = variant.mode == RPPI and variant.sight != AXIS
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder)
@@ -142,13 +140,13 @@ def sweep(
         point, end = (simd.broadcast(builder.trunc(values[k], I32)) for k in (5, 7))
         h: Any = Histogram(**read.fields(histogram, values[9]))
         sum_data, doubt_data = read.data(sums, values[10]), read.data(doubts, values[11])
-        queued, added, doubted = (simd.variable(start) for start in (I64(0), I64(0), values[12]))
+        added, doubted = simd.variable(I64(0)), simd.variable(values[12])
         idle, rounder = h.idle + simd.lanes(), simd.load(h.copies, I64(0), F32) + WHOLE
 
         own_weight = None if variant.weighting == UNWEIGHTED else values[8]
         add = partial(add_queued, simd, h, sum_data, rows[PLACE], own_weight)
 
-        # A turn measures the next vector and bins its own, so the first turn only measures.
+        # A turn measures the next vector and bins its own, so no lane of the first turn counts.
         with simd.steps(I64(-simd.width), values[7]) as (offset, places):
             ahead = [simd.load(row, builder.add(offset, I64(simd.width)), F32) for row in rows]
             pairs = measure(variant, f, own, ahead)
@@ -156,30 +154,19 @@ def sweep(
             flat = bins[-1][1] + rounder
             if len(bins) == 2:
                 flat = bins[0][0].times_plus(h.row_length.cast("sitofp", F32), flat)
-            with builder.if_then(builder.icmp_signed(">=", offset, I64(0)), likely=True):
-                entry, other = flat.bits() - WHOLE_BITS, simd.load(rows[PLACE], offset, I32)
-                if sparse:
-                    simd.append(h.queue, builder.load(queued), entry, sure)
-                    if own_weight is not None:
-                        simd.append(rows[PLACE], builder.load(queued), other, sure)
-                    simd.advance(queued, sure)
-                else:
-                    simd.store(h.queue, offset, entry.where(sure, idle))
-                unsure = builder.icmp_unsigned("!=", possible.mask(), sure.mask())
-                with builder.if_then(unsure, likely=False):
-                    pair = other + (point << 16)
-                    simd.append(doubt_data, builder.load(doubted), pair, possible & ~sure)
-                    simd.advance(doubted, possible & ~sure)
-            if not sparse:
-                due = builder.sub(offset, I64(_QUEUE_LAG))
-                with builder.if_then(builder.icmp_signed(">=", due, I64(0)), likely=True):
-                    add(due)
-                    builder.store(builder.add(due, I64(simd.width)), added)
+            simd.store(h.queue, offset, (flat.bits() - WHOLE_BITS).where(sure, idle))
+            unsure = builder.xor(possible.mask(), sure.mask())
+            with builder.if_then(builder.icmp_unsigned("!=", unsure, I64(0)), likely=False):
+                other = places if own_weight is None else simd.load(rows[PLACE], offset, I32)
+                lanes = simd.unmasked(unsure)
+                simd.append(doubt_data, builder.load(doubted), other + (point << 16), lanes)
+                simd.advance(doubted, lanes)
+            due = builder.sub(offset, I64(_QUEUE_LAG))
+            with builder.if_then(builder.icmp_signed(">=", due, I64(0)), likely=True):
+                add(due)
+                builder.store(builder.add(due, I64(simd.width)), added)
 
-        last = builder.load(queued) if sparse else values[7]
-        if sparse:
-            simd.store(h.queue, last, idle)
-        with simd.steps(builder.load(added), last) as (offset, _):
+        with simd.steps(builder.load(added), values[7]) as (offset, _):
             add(offset)
         return builder.load(doubted)
 

@@ -214,6 +214,11 @@ class Simd:
         """0, 1, 2, ..."""
         return Vector(self, ir.Constant(ir.VectorType(I32, self.width), list(range(self.width))))
 
+    def unmasked(self, mask: ir.Value) -> Vector:
+        """The comparison that has this mask."""
+        bits = self.builder.trunc(mask, ir.IntType(self.width))
+        return Vector(self, self.builder.bitcast(bits, ir.VectorType(ir.IntType(1), self.width)))
+
     def broadcast(self, scalar: ir.Value) -> Vector:
         empty = ir.Constant(ir.VectorType(scalar.type, self.width), ir.Undefined)
         first = self.builder.insert_element(empty, scalar, I32(0))
@@ -229,6 +234,11 @@ class Simd:
 
     def store(self, array: ir.Value, offset: ir.Value, values: Vector) -> None:
         self.builder.store(values.value, self._address(array, offset, values.element), align=1)
+
+    def store_mask(self, array: ir.Value, offset: ir.Value, keep: Vector) -> None:
+        """As one entry of 16 bits."""
+        builder = self.builder
+        builder.store(builder.trunc(keep.mask(), ir.IntType(16)), builder.gep(array, [offset]))
 
     def index(self, array: ir.Value, offset: ir.Value) -> ir.Value:
         """One 32-bit entry, widened so that it can index another array."""

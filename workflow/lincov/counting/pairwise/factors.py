@@ -8,11 +8,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from lincov.counting.block import ROW
+from lincov.counting.emitting import ones
 from lincov.counting.exact import dot, first_coordinate, point_at, squared_distance
 from lincov.counting.index import Tree
 from lincov.counting.jit import helper, inlined
@@ -76,17 +75,11 @@ def make_factors(
     )
 
 
-@intrinsic
-def _ones(typing: Any, word: Any) -> Any:
-    """The number of bits that are set."""
-    return types.uint64(types.uint64), lambda _, builder, __, values: builder.ctpop(values[0])
-
-
 @inlined
 def _common_bits(one: Tree, i: int, two: Tree, j: int) -> np.uint64:
     common = np.uint64(0)
     for word in range(one.bits.shape[1]):
-        common += _ones(one.bits[i, word] & two.bits[j, word])
+        common += ones(one.bits[i, word] & two.bits[j, word])
     return common
 
 
@@ -182,14 +175,14 @@ def _weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) 
     if len(own) == 2:  # all that DESI has, in one pass
         low, high = own[0], own[1]
         for k in range(np.uint64(size)):
-            out[k] = _inverse(factors, _ones(low & lows[k]) + _ones(high & highs[k])) * weights[k]
+            out[k] = _inverse(factors, ones(low & lows[k]) + ones(high & highs[k])) * weights[k]
         return
     for k in range(np.uint64(size)):
         common[k] = 0
     for word in range(len(own)):
         mine, theirs = own[word], bits[word]
         for k in range(np.uint64(size)):
-            common[k] += _ones(mine & theirs[k])
+            common[k] += ones(mine & theirs[k])
     for k in range(np.uint64(size)):
         out[k] = _inverse(factors, common[k]) * weights[k]
 
