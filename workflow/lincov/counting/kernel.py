@@ -7,13 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.counting.block import CHUNK, ROW, ROWS, TAG, X, gather
 from lincov.counting.exact import add_exact_pair
-from lincov.counting.histogram import MOST_LANES, Histogram, make_histogram, spill
 from lincov.counting.index import LEAF_SIZE, LEAVES, PADDING, START, STOP, Tree
 from lincov.counting.jit import Compiled, cached, helper
-from lincov.counting.near import pack_near
-from lincov.counting.outer import fence_edges, spill_tallies, tally_outer
 from lincov.counting.pairwise.factors import (
     Factors,
     list_close,
@@ -21,7 +17,6 @@ from lincov.counting.pairwise.factors import (
     pair_factor,
     weigh_block,
 )
-from lincov.counting.places import undo_packing
 from lincov.counting.plan import (
     OUTER_BINS,
     PAIRWISE,
@@ -31,8 +26,13 @@ from lincov.counting.plan import (
     Plan,
     Variant,
 )
-from lincov.counting.sweep import sweep
-from lincov.counting.walk import leaf_frame, next_run
+from lincov.counting.steps.block import CHUNK, ROW, ROWS, TAG, X, gather
+from lincov.counting.steps.histogram import MOST_LANES, Histogram, make_histogram, spill
+from lincov.counting.steps.near import pack_near
+from lincov.counting.steps.outer import fence_edges, spill_tallies, tally_outer
+from lincov.counting.steps.places import undo_packing
+from lincov.counting.steps.sweep import sweep
+from lincov.counting.steps.walk import leaf_frame, next_run
 
 # How two trees are paired. HALF meets each pair of one tree once. WHOLE meets it in both orders,
 # for the first point's line of sight and for signed bins that are not their own mirror image.

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from lincov.counting.binning import LINES_OF_SIGHT, MAX_LENGTH, Binning, checked_box
 from lincov.counting.cores import usable_cores
-from lincov.counting.histogram import unflattened
 from lincov.counting.index import LEAVES, PART, Tree, build_tree, separate_points
 from lincov.counting.kernel import CROSS, HALF, WHOLE, compiled_kernel, make_scratch
 from lincov.counting.pairwise.angular import AngularWeights, make_curve
@@ -21,6 +20,7 @@ from lincov.counting.pairwise.factors import Factors, make_factors
 from lincov.counting.pairwise.norms import Totals, norms, reruns_of_all, totals_of
 from lincov.counting.pairwise.rules import NO_ANGLES, PairRules
 from lincov.counting.plan import FIRSTPOINT, PAIRWISE, PRODUCT, UNWEIGHTED, make_plan
+from lincov.counting.steps.histogram import unflattened
 from lincov.errors import LincovError
 
 MAX_POINTS = 2**31 - 64  # the vector code numbers points in 32 bits

@@ -19,9 +19,9 @@ from lincov.counting.harmonics import (
 )
 from lincov.counting.index import PADDING, START, STOP, Tree
 from lincov.counting.jit import Compiled, cached, helper
-from lincov.counting.near import WIDE_SQUARED, select_near
 from lincov.counting.plan import Plan
-from lincov.counting.walk import leaf_frame, next_run
+from lincov.counting.steps.near import WIDE_SQUARED, select_near
+from lincov.counting.steps.walk import leaf_frame, next_run
 
 _CELLS, _BUCKET_SIZE = 4096, BUCKET_ROWS * BUCKET_ROW
 

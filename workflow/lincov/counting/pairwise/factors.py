@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.counting.block import ROW
 from lincov.counting.emitting import ones
 from lincov.counting.exact import dot, first_coordinate, point_at, squared_distance
 from lincov.counting.index import Tree
 from lincov.counting.jit import helper, inlined
-from lincov.counting.near import WIDE_SQUARED, select_near
 from lincov.counting.pairwise.angular import Curve
 from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.counting.plan import Plan
+from lincov.counting.steps.block import ROW
+from lincov.counting.steps.near import WIDE_SQUARED, select_near
 
 Floats = NDArray[np.float64]
 

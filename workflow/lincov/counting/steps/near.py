@@ -11,7 +11,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lincov.counting.block import (
+from lincov.counting.emitting import Arguments, Emitted, dot
+from lincov.counting.plan import AXIS, BISECTOR, COVERING, FIRSTPOINT, RPPI, UNWEIGHTED, S, Variant
+from lincov.counting.steps.block import (
     RADIAL,
     UNIT_X,
     UNIT_Y,
@@ -23,8 +25,6 @@ from lincov.counting.block import (
     point_of,
     rows_of,
 )
-from lincov.counting.emitting import Arguments, Emitted, dot
-from lincov.counting.plan import AXIS, BISECTOR, COVERING, FIRSTPOINT, RPPI, UNWEIGHTED, S, Variant
 from lincov.counting.vector import F32, F64, I32, I64, Vector
 
 # The rows of the packed pairs.

@@ -12,8 +12,8 @@ import numpy as np
 from llvmlite import ir
 from numpy.typing import NDArray
 
-from lincov.counting.block import ROW
 from lincov.counting.jit import helper
+from lincov.counting.steps.block import ROW
 from lincov.counting.vector import F64, I64, Simd
 
 _COPIED_BINS = 2048

@@ -14,13 +14,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from lincov.counting.block import Frame, point_of, rows_of
-from lincov.counting.coordinates import Measured, measure
 from lincov.counting.emitting import Arguments, Emitted, Scalar
-from lincov.counting.histogram import Histogram, add_queued
-from lincov.counting.near import PLACE
 from lincov.counting.plan import COVERING, RPPI, SMU, STEEP, UNWEIGHTED, Variant
 from lincov.counting.rulers import LINEAR, LOGARITHMIC, ROUNDING, TABLE
+from lincov.counting.steps.block import Frame, point_of, rows_of
+from lincov.counting.steps.coordinates import Measured, measure
+from lincov.counting.steps.histogram import Histogram, add_queued
+from lincov.counting.steps.near import PLACE
 from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
 
 # Pairs from the binning of one to its increment. The vector and scalar units then work side by

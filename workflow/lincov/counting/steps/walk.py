@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.counting.block import Frame
 from lincov.counting.index import LEAVES, START, STOP, Tree
 from lincov.counting.jit import helper
 from lincov.counting.plan import BISECTOR, MIDPOINT, RPPI, Plan
 from lincov.counting.rulers import ROUNDING
+from lincov.counting.steps.block import Frame
 
 
 @helper

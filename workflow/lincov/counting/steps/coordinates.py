@@ -7,11 +7,11 @@ the bounds.
 from dataclasses import dataclass, replace
 from typing import Any
 
-from lincov.counting.block import RADIAL
 from lincov.counting.emitting import Scalar
-from lincov.counting.near import ACROSS, ALONG, MEAN, SQUARED
 from lincov.counting.plan import AXIS, BISECTOR, FIRSTPOINT, MIDPOINT, SMU, S, Variant
 from lincov.counting.rulers import ROUNDING
+from lincov.counting.steps.block import RADIAL
+from lincov.counting.steps.near import ACROSS, ALONG, MEAN, SQUARED
 from lincov.counting.vector import F32, F64, Vector
 
 _ROOT_ERROR = 9 * ROUNDING  # relative, of a length taken from three components

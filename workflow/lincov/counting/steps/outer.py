@@ -11,13 +11,13 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from lincov.counting.block import Frame, rows_of
 from lincov.counting.emitting import Arguments, Emitted
-from lincov.counting.histogram import MOST_LANES
 from lincov.counting.jit import helper
-from lincov.counting.near import SQUARED
 from lincov.counting.plan import OUTER_BINS
 from lincov.counting.rulers import ROUNDING
+from lincov.counting.steps.block import Frame, rows_of
+from lincov.counting.steps.histogram import MOST_LANES
+from lincov.counting.steps.near import SQUARED
 from lincov.counting.vector import F32, I32, I64
 
 
