@@ -13,6 +13,7 @@ from dataclasses import replace
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
+from threading import Barrier
 
 import numba
 import numpy as np
@@ -30,6 +31,20 @@ Runner = Callable[[Workload], Timing]
 def run_lincov(work: Workload, threads: int = 1) -> Timing:
     clock = time.process_time if threads == 1 else time.perf_counter
     return timed(lincov_counter(work, threads), work.calls, clock)
+
+
+def run_twice_at_once(pool: ProcessPoolExecutor, work: Workload) -> Timing:
+    """The time for one count while two processes count apart: the most that the machine gives."""
+    with get_context("spawn").Manager() as manager:
+        start = manager.Barrier(2)
+        one, two = pool.map(_count_from, [start] * 2, [work] * 2)
+    return Timing(1 / (1 / one.seconds + 1 / two.seconds), one.pairs)
+
+
+def _count_from(start: Barrier, work: Workload) -> Timing:
+    count = lincov_counter(work)
+    start.wait()
+    return timed(count, work.calls, time.perf_counter)
 
 
 @numba.njit
@@ -66,21 +81,23 @@ def peers_of(options: argparse.Namespace) -> dict[str, Runner]:
     return peers
 
 
-def compare(options: argparse.Namespace) -> None:
-    peers, own = (
-        peers_of(options),
-        {"lincov": run_lincov, "threads": partial(run_lincov, threads=2)},
-    )
+def compare(options: argparse.Namespace, pool: ProcessPoolExecutor) -> None:
+    peers = peers_of(options)
+    own: dict[str, Runner] = {
+        "lincov": run_lincov,
+        "threads": partial(run_lincov, threads=2),
+        "processes": partial(run_twice_at_once, pool),
+    }
     if options.avx2:
         own["AVX2"] = partial(run_package, "lincov", Path(sys.executable), **AVX2)
-    others = [*list(own)[2:], *peers]
+    others = [*list(own)[3:], *peers]
     print("Other columns are times over lincov's on one thread.\n")
     print(
-        "| Workload | lincov, s | Over the limit | Two threads gain |",
+        "| Workload | lincov, s | Over the limit | Two threads gain | Two processes gain |",
         " | ".join(others),
         "| Counts differ by |",
     )
-    print("|---" * (5 + len(others)) + "|")
+    print("|---" * (6 + len(others)) + "|")
     for title in options.only or WORKLOADS:
         work = WORKLOADS[title]()
         runners = {
@@ -99,6 +116,7 @@ def compare(options: argparse.Namespace) -> None:
             f"{ours:.3g}",
             f"{ours / increments_alone(pairs):.1f}",
             f"{ours / seconds['threads']:.2f}",
+            f"{ours / seconds['processes']:.2f}",
         ]
         cells += [f"{seconds[name] / ours:.2f}" if name in seconds else "" for name in others]
         print("|", " | ".join(cells), f"| {gap:.0e} |", flush=True)
@@ -141,7 +159,8 @@ def main() -> None:
     options = parser.parse_args()
     with ProcessPoolExecutor(1, mp_context=get_context("spawn")) as pool:
         memory = pool.submit(bytes_per_point).result()
-    compare(options)
+    with ProcessPoolExecutor(2, mp_context=get_context("spawn")) as pool:
+        compare(options, pool)
     if not options.only:
         scaling(options.repeats)
     print(f"Peak memory with weights, input included: {memory:.0f} bytes a point")

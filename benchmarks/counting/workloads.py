@@ -128,6 +128,11 @@ WORKLOADS: dict[str, Callable[[], Workload]] = {
     "(rp, pi)": lambda: replace(
         standard(), mode="rppi", edges=(np.linspace(0, 150, 151), np.linspace(0, 100, 101))
     ),
+    "Log rp, midpoint, weights": lambda: replace(
+        standard("midpoint", True),
+        mode="rppi",
+        edges=(np.geomspace(0.1, 50, 16), np.linspace(0, 100, 21)),
+    ),
     "Clustered, log bins": clustered,
     "Dense, 50 x 20 bins": dense,
     "Theta": angular,
