@@ -1,6 +1,7 @@
 """A large store: building the covariances from it, and its status.
 
 The counts are Poisson draws around those of one counted mock, which gives files of the real size.
+No two mocks of the covariances are alike, since a fit to repeated ones takes far more steps.
 """
 
 import argparse
@@ -20,7 +21,6 @@ from lincov.measuring.team import Alone
 from lincov.store.count_file import save_measurement
 from lincov.store.measurement import Count
 
-_DISTINCT = 50
 _BUILD = (
     "from pathlib import Path; from lincov.analyses.campaign import load_campaign;"
     "load_campaign(Path('campaign.yaml')).build_results()"
@@ -37,13 +37,13 @@ def main() -> None:
         campaign, random = make_campaign(settings), np.random.default_rng(1)
         (sample,), (real,) = campaign.samples, campaign.counter(0, 2, Alone()).complete(1)
         paths = [sample.store.path(k, sample.tag(k), SmallRandoms.name) for k in range(2 * mocks)]
-        for mock, path in enumerate(paths[:_DISTINCT]):
+        for mock, path in enumerate(paths[:mocks]):
             counts = {
                 n: Count(2 * random.poisson(c.pairs / 2), c.norm) for n, c in real.counts.items()
             }
             save_measurement(path, replace(real, counts=counts), sample.binning, {"mock": mock})
-        for mock, path in enumerate(paths[_DISTINCT:]):
-            os.link(paths[mock % _DISTINCT], path)
+        for stored, further in zip(paths[:mocks], paths[mocks:], strict=True):
+            os.link(stored, further)
         start = time.perf_counter()
         size = sum(len(path.read_bytes()) for path in paths[:mocks])
         reading = time.perf_counter() - start
