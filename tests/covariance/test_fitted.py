@@ -41,6 +41,15 @@ def test_25_mocks_are_as_good_as_they_say_and_far_better_than_their_number():
     np.testing.assert_allclose(fit.precision() @ fit.covariance(), hartlap * np.eye(24), atol=0.003)
 
 
+def test_the_quick_slopes_are_those_of_the_plain_products():
+    layout = Layout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
+    fit = fit_mocks(layout, draw(TRUTH, 25, 0, MEAN), draw(TRUTH, 25, 1), measured_at=2)
+    solution = fit.main.solution
+    plain = solution.slopes(solution.whitener)
+    assert np.abs(plain).max() > 0.1
+    np.testing.assert_allclose(solution.own_slopes, plain, atol=1e-5)
+
+
 def test_equivalent_mocks_are_those_of_simulated_sample_covariances():
     samples = [np.cov(draw(np.eye(6), 40, k).T) for k in range(2000)]
     found = [divergence(sample * 39 / 32, np.eye(6)) for sample in samples]

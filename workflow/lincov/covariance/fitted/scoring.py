@@ -1,6 +1,7 @@
 """Find the most probable parameters of a model, for the sample covariance of Gaussian vectors."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Protocol
@@ -60,16 +61,22 @@ class Solution:
 
     def slopes(self, w: Matrix) -> NDArray[np.float32]:
         """The matrix's derivative by each parameter, whitened by ``w`` and packed."""
-        rows = np.empty((len(self.values), len(w) * (len(w) + 1) // 2), np.float32)
-        for row, step in zip(rows, _STEP * np.eye(len(self.values)), strict=True):
-            row[:] = (
-                packed(w @ (self.model.covariance(self.values + step) - self.matrix) @ w.T) / _STEP
-            )
-        return rows
+        return self._slopes(lambda change: w @ change @ w.T, len(w))
 
     @cached_property
     def own_slopes(self) -> NDArray[np.float32]:
-        return self.slopes(self.whitener)
+        """By its own whitener. LAPACK makes just the packed triangle, in a quarter of the work."""
+        root = np.asfortranarray(linalg.cholesky(self.matrix + self.offset, lower=True))
+        return self._slopes(
+            lambda change: linalg.lapack.dsygst(change.T, root, lower=1)[0].T, len(root)
+        )
+
+    def _slopes(self, whitened: Callable[[Matrix], Matrix], size: int) -> NDArray[np.float32]:
+        rows = np.empty((len(self.values), size * (size + 1) // 2), np.float32)
+        for row, step in zip(rows, _STEP * np.eye(len(self.values)), strict=True):
+            change = self.model.covariance(self.values + step) - self.matrix
+            row[:] = packed(whitened(change)) / _STEP
+        return rows
 
     @cached_property
     def information(self) -> Matrix:
