@@ -1,5 +1,7 @@
 """Calibration and power of the checks, on synthetic campaigns."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -84,6 +86,27 @@ def test_five_per_cent_of_healthy_campaigns_fall_below_p_of_005(size, trials):
     low, high = stats.binom.interval(1 - 1e-3 / len(names), trials, 0.05)
     for name in names:
         assert low <= sum(run[name].p_value < 0.05 for run in runs) <= high, name
+
+
+@pytest.mark.parametrize(("mocks", "small"), [(20, 2), (100, 10), (40, 0)])
+def test_the_same_mocks_agree_however_few_give_b(mocks, small):
+    random, trials, p_values = np.random.default_rng(1), 300, []
+    for _ in range(trials):
+        method, results = synthetic(random, mocks, 20, bins=48, small=small)
+        p_values.append(Assessment(method, results, results.vectors[0]).paired.p_value)
+    for level in (0.05, LEVEL):
+        assert np.sum(np.array(p_values) < level) <= stats.binom.isf(1e-3, trials, level)
+    assert np.sum(np.array(p_values) < 0.5) > trials / 4
+
+
+@pytest.mark.parametrize(("mocks", "small"), [(20, 2), (100, 10), (40, 0)])
+def test_noise_that_the_randoms_cannot_explain_does_not_excuse_itself(mocks, small):
+    random = np.random.default_rng(1)
+    for _ in range(10):
+        method, results = synthetic(random, mocks, 20, bins=48, small=small)
+        (vectors,) = results.vectors
+        noisy = replace(vectors, full=vectors.full + draw(random, 3 * truth(48, 0.7)[0], 20))
+        assert Assessment(method, results, noisy).paired.p_value < LEVEL
 
 
 @pytest.mark.parametrize("wrong", [0.8, 1.2])

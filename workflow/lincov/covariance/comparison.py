@@ -16,6 +16,7 @@ from lincov.errors import LincovError
 
 _TRIALS = 200
 _MAX_SIMULATED_BINS = 700
+_CHANCE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,17 +162,45 @@ def _root(matrix: Matrix) -> Matrix:
     return scale[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
-def against_same_mocks(lc: Estimate, m: float, sample: Matrix, everything: Estimate) -> Comparison:
-    """Against the sample covariance of the same mocks with other randoms.
+def against_same_mocks(
+    test: Estimate, m: float, full: Matrix, measured: Matrix, everything: Estimate
+) -> Comparison:
+    """Against the sample covariance of ``full``: the mocks of ``test``, with ``m`` other randoms.
 
-    The noise of the data is common to both and cancels, so this finds a much smaller bias.
+    ``measured`` is their xi with the randoms of ``test``. The noise of the data is common to both
+    and cancels, so this finds a much smaller bias. What is left is the randoms' noise, alone and
+    times the data's. That product's errors are exact for the noise that these very mocks have.
+    With B in its place, which may come from a handful of mocks, healthy campaigns would fail.
     """
-    share = lc.mocks / everything.mocks / 2
+    sample = sample_covariance(full)
+    expected = everything._own_noise + everything.B / m
+    noise = _within_chance(
+        sample_covariance(full - measured), test.mocks, expected, everything._b_mocks
+    )
+    share = test.mocks / everything.mocks / 2
     a = share * (sample - everything.B / m) + (1 - share) * everything.A
-    null = replace(everything, A=a, mocks=lc.mocks)
-    shared = CovarianceErrors(((-2 / (lc.mocks - 1), null.A),))
-    errors = null.errors(m) + sample_errors(null.covariance(m), lc.mocks) + shared
-    return compare(lc.covariance(m), sample, errors, sample)
+    weight = 1 / (test.mocks - 1)
+    product = CovarianceErrors(((weight, a + noise), (-weight, a), (-weight, noise)))
+    # Where B has fewer mocks than this comparison, their noise makes up for the missing ones.
+    missing = max(1 - everything._b_mocks / test.mocks, 0)
+    b = (1 - missing) * everything.B + missing * noise / (1 / m + 1 / test._measured_at)
+    randoms = replace(everything, A=np.zeros_like(a), B=b, mocks=test.mocks)
+    errors = product + randoms.errors(m) + sample_errors(b / m, test.mocks)
+    return compare(test.covariance(m), sample, errors, sample)
+
+
+def _within_chance(noise: Matrix, mocks: int, expected: Matrix, b_mocks: int) -> Matrix:
+    """Scale down a noise that exceeds the expected one by more than chance. It is a fault itself.
+
+    Left whole, it would widen the very errors by which it is judged.
+    """
+    if not (np.diag(noise) > 0).all():
+        return noise
+    sigma = np.sqrt(np.diag(noise))
+    independent_bins = len(noise) ** 2 / np.sum((noise / np.outer(sigma, sigma)) ** 2)
+    freedoms = independent_bins * (mocks - 1), independent_bins * (b_mocks - 1)
+    allowed = stats.f.isf(_CHANCE, *freedoms) * np.mean(np.diag(expected) / sigma**2)
+    return noise * min(float(allowed), 1.0)
 
 
 def against_other_half(

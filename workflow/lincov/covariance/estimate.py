@@ -49,6 +49,16 @@ class Estimate(ABC):
     def _measured_at(self) -> float:
         """The M at which ``covariance`` is the sample covariance of all mocks."""
 
+    @property
+    def _own_noise(self) -> Matrix:
+        """What the randoms add to the xi that every mock has."""
+        return self.B / self._measured_at
+
+    @property
+    def _b_mocks(self) -> int:
+        """The number of mocks that B comes from."""
+        return self.mocks
+
     @abstractmethod
     def _redrawn(self, measured: Matrix, b: Matrix, wishart: Wishart) -> Self:
         """Another such estimate, from roots of the true covariance at ``_measured_at`` and B."""

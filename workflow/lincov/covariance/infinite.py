@@ -41,6 +41,14 @@ class InfiniteConstruction(Estimate):
     def _measured_at(self) -> float:
         return float("inf")
 
+    @property
+    def _own_noise(self) -> Matrix:
+        return super()._own_noise if self.table_noise is None else self.table_noise
+
+    @property
+    def _b_mocks(self) -> int:
+        return self.lc_mocks
+
     def _redrawn(self, measured: Matrix, b: Matrix, wishart: Wishart) -> Self:
         return replace(self, A=wishart(measured, self.mocks), B=wishart(b, self.lc_mocks))
 

@@ -180,12 +180,12 @@ class Assessment:
 
     @cached_property
     def paired(self) -> Outcome:
-        vectors, sample = self.vectors, self.vectors.sample
-        if sample is None or len(vectors.full) < MIN_MOCKS:
+        vectors = self.vectors
+        if len(vectors.full) < MIN_MOCKS:
             return self.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
-        lc = vectors.estimate_of(vectors.full_rows)
+        lc, measured = vectors.estimate_of(vectors.full_rows), vectors.of_all[vectors.full_rows]
         return self._attempt(
-            lambda: comparison.against_same_mocks(lc, self.m, sample, self.estimate)
+            lambda: comparison.against_same_mocks(lc, self.m, vectors.full, measured, self.estimate)
         )
 
     @cached_property
