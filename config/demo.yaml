@@ -1,4 +1,4 @@
-# A first run, with nothing to download: about three minutes on two cores.
+# A first run, with nothing to download: about two minutes on two cores.
 # lincov generates lognormal mocks in a small slab. The method is the default, the linear construction
 # (LC), which measures each mock with two small random catalogues. docs/campaign.md explains every key.
 output: results/demo

@@ -1,5 +1,5 @@
 # The cheapest method: only the galaxies' own pairs are counted, and those with randoms are calculated
-# from the geometry, as if there were infinitely many. About three minutes on two cores.
+# from the geometry, as if there were infinitely many. About a minute on two cores.
 output: results/infinite-randoms
 seed: 1
 method: infinite

@@ -1,4 +1,4 @@
-# 500 mocks of the survey in single-survey.yaml, to test its covariance against. About five minutes.
+# 500 mocks of the survey in single-survey.yaml, to test its covariance against. About three minutes.
 output: results/single-survey-mocks
 seed: 2
 method: infinite

@@ -1,6 +1,6 @@
 # How the number of randoms, and the way their pairs are counted, change the error of xi. Nine estimators
 # measure each of 200 mocks, which gives Table 1 and Figures 1 to 6 of Keihänen et al. (2019). Their
-# shell is scaled down three- to sixfold, at the same density. About ten minutes on two cores.
+# shell is scaled down three- to sixfold, at the same density. About five minutes on two cores.
 output: results/split-study
 seed: 1
 method: split_study

@@ -1,4 +1,4 @@
-# Lognormal mocks on a survey footprint, with FKP weights: about three minutes on two cores.
+# Lognormal mocks on a survey footprint, with FKP weights: about two minutes on two cores.
 output: results/survey
 seed: 1
 mocks: {source: lognormal, count: 1000, bias: 1.4, redshift: 0.13, cell: 12, smoothing: 8}

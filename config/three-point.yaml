@@ -1,5 +1,5 @@
 # The three-point function of 300 lognormal mocks, with its covariance and its joint covariance with xi.
-# Each comes from the mocks, from Gaussian theory, and from a fit. About five minutes on two cores.
+# Each comes from the mocks, from Gaussian theory, and from a fit. About three minutes on two cores.
 output: results/three-point
 seed: 1
 method: infinite
