@@ -88,7 +88,7 @@ def test_five_per_cent_of_healthy_campaigns_fall_below_p_of_005(size, trials):
         assert low <= sum(run[name].p_value < 0.05 for run in runs) <= high, name
 
 
-@pytest.mark.parametrize(("mocks", "small"), [(20, 2), (100, 10), (40, 0)])
+@pytest.mark.parametrize(("mocks", "small"), [(20, 2), (100, 10), (200, 20)])
 def test_the_same_mocks_agree_however_few_give_b(mocks, small):
     random, trials, p_values = np.random.default_rng(1), 300, []
     for _ in range(trials):

@@ -169,14 +169,14 @@ def against_same_mocks(
 
     ``measured`` is their xi with the randoms of ``test``. The noise of the data is common to both
     and cancels, so this finds a much smaller bias. What is left is the randoms' noise, alone and
-    times the data's. That product's errors are exact for the noise that these very mocks have.
-    With B in its place, which may come from a handful of mocks, healthy campaigns would fail.
+    times the data's. A B that is measured apart may come from a handful of mocks, and would fail
+    healthy campaigns. That product's errors then come from the noise that these very mocks have.
     """
     sample = sample_covariance(full)
-    expected = everything._own_noise + everything.B / m
-    noise = _within_chance(
-        sample_covariance(full - measured), test.mocks, expected, everything._b_mocks
-    )
+    noise = everything._own_noise + everything.B / m
+    if everything._b_is_apart:
+        seen = sample_covariance(full - measured)
+        noise = _within_chance(seen, test.mocks, noise, everything._b_mocks)
     share = test.mocks / everything.mocks / 2
     a = share * (sample - everything.B / m) + (1 - share) * everything.A
     weight = 1 / (test.mocks - 1)

@@ -55,6 +55,11 @@ class Estimate(ABC):
         return self.B / self._measured_at
 
     @property
+    def _b_is_apart(self) -> bool:
+        """Whether B comes from other randoms than those of the xi that every mock has."""
+        return False
+
+    @property
     def _b_mocks(self) -> int:
         """The number of mocks that B comes from."""
         return self.mocks

@@ -46,6 +46,10 @@ class InfiniteConstruction(Estimate):
         return super()._own_noise if self.table_noise is None else self.table_noise
 
     @property
+    def _b_is_apart(self) -> bool:
+        return True
+
+    @property
     def _b_mocks(self) -> int:
         return self.lc_mocks
 
