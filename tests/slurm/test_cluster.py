@@ -96,8 +96,9 @@ def test_a_preempted_job_runs_again_once_and_asks_for_no_more(requeued):
     kept = stored_files()
     if requeued:
         wait_until(lambda: squeue("--states=PENDING", "--format=%A") == [job])
-        # SLURM would hold it back for two minutes.
-        subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now"], check=True)
+        # SLURM would hold it back for two minutes. A start in the very second of the preemption
+        # can fail, since a node refuses credentials that are no newer than their revocation.
+        subprocess.run(["scontrol", "update", f"JobId={job}", "StartTime=now+3"], check=True)
     assert running.wait(400) == 0, Path("terminal.log").read_text()
     listed = squeue("--states=all", "--partition=debug", "--sort=i", "--format=%A,%T,%l,%m")
     jobs = [line.split(",") for line in listed if line.split(",")[0] not in before]
