@@ -169,21 +169,20 @@ def against_same_mocks(
 
     ``measured`` is their xi with the randoms of ``test``. The noise of the data is common to both
     and cancels, so this finds a much smaller bias. What is left is the randoms' noise, alone and
-    times the data's. A B that is measured apart may come from a handful of mocks, and would fail
-    healthy campaigns. That product's errors then come from the noise that these very mocks have.
+    times the data's. A separate B may come from a handful of mocks, and errors from it would fail
+    healthy campaigns. They then come from the noise that these very mocks have.
     """
     sample = sample_covariance(full)
-    noise = everything._own_noise + everything.B / m
-    if everything._b_is_apart:
-        seen = sample_covariance(full - measured)
-        noise = _within_chance(seen, test.mocks, noise, everything._b_mocks)
+    b, noise = everything.B, everything._own_noise + everything.B / m
+    if b_mocks := everything._mocks_of_separate_b:
+        noise = _within_chance(sample_covariance(full - measured), test.mocks, noise, b_mocks)
+        # Where B has fewer mocks than this comparison, their noise makes up for the missing ones.
+        missing = max(1 - b_mocks / test.mocks, 0)
+        b = (1 - missing) * b + missing * noise / (1 / m + 1 / test._measured_at)
     share = test.mocks / everything.mocks / 2
     a = share * (sample - everything.B / m) + (1 - share) * everything.A
     weight = 1 / (test.mocks - 1)
     product = CovarianceErrors(((weight, a + noise), (-weight, a), (-weight, noise)))
-    # Where B has fewer mocks than this comparison, their noise makes up for the missing ones.
-    missing = max(1 - everything._b_mocks / test.mocks, 0)
-    b = (1 - missing) * everything.B + missing * noise / (1 / m + 1 / test._measured_at)
     randoms = replace(everything, A=np.zeros_like(a), B=b, mocks=test.mocks)
     errors = product + randoms.errors(m) + sample_errors(b / m, test.mocks)
     return compare(test.covariance(m), sample, errors, sample)

@@ -55,14 +55,9 @@ class Estimate(ABC):
         return self.B / self._measured_at
 
     @property
-    def _b_is_apart(self) -> bool:
-        """Whether B comes from other randoms than those of the xi that every mock has."""
-        return False
-
-    @property
-    def _b_mocks(self) -> int:
-        """The number of mocks that B comes from."""
-        return self.mocks
+    def _mocks_of_separate_b(self) -> int | None:
+        """The mocks that give B, if its randoms are not those of the xi that every mock has."""
+        return None
 
     @abstractmethod
     def _redrawn(self, measured: Matrix, b: Matrix, wishart: Wishart) -> Self:

@@ -46,11 +46,7 @@ class InfiniteConstruction(Estimate):
         return super()._own_noise if self.table_noise is None else self.table_noise
 
     @property
-    def _b_is_apart(self) -> bool:
-        return True
-
-    @property
-    def _b_mocks(self) -> int:
+    def _mocks_of_separate_b(self) -> int:
         return self.lc_mocks
 
     def _redrawn(self, measured: Matrix, b: Matrix, wishart: Wishart) -> Self:
