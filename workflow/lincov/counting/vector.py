@@ -17,7 +17,7 @@ from numba.core import cgutils
 from lincov.counting.jit import target_features
 
 F32, F64 = ir.FloatType(), ir.DoubleType()
-I8, I32, I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
+I1, I32, I64 = ir.IntType(1), ir.IntType(32), ir.IntType(64)
 WHOLE = 1.5 * 2**23  # adding this rounds a float32 to a whole number, held in its low bits
 WHOLE_BITS = 0x4B400000
 LOG2_ERROR = 2e-5
@@ -138,15 +138,15 @@ class Vector:
             result = result.times_plus(mantissa, term)
         return result + exponent
 
-    def fraction(self) -> Vector:
-        """A float32 less the nearest whole number, exactly, if it is below 2^22."""
+    def split(self) -> tuple[Vector, Vector]:
+        """A float32's nearest whole number and the rest, exactly, if it is below 2^22."""
         if self.simd.width == 16 and "avx512dq" in target_features():
             operands = [self.value, I32(8), self.value, ir.IntType(16)(-1), I32(4)]
-            return Vector(
-                self.simd,
-                self.simd.call("llvm.x86.avx512.mask.reduce.ps.512", self.value.type, operands),
-            )
-        return self - ((self + WHOLE) - WHOLE)
+            name = "llvm.x86.avx512.mask.reduce.ps.512"
+            rest = Vector(self.simd, self.simd.call(name, self.value.type, operands))
+            return self - rest, rest
+        whole = (self + WHOLE) - WHOLE
+        return whole, self - whole
 
     def where(self, condition: Vector, otherwise: Vector | float) -> Vector:
         chosen = self.simd.builder.select(condition.value, self.value, self._like(otherwise))
@@ -180,17 +180,14 @@ class Vector:
         return builder.extract_element(value, I32(0))
 
     def delayed(self) -> Vector:
-        """Its value in the loop's previous turn; NaN in the first turn.
+        """Its value in the loop's previous turn; NaN or false in the first turn.
 
         A CPU looks only some 60 vector operations ahead. Cut into stages by this, one turn's long
         chain of dependent operations becomes several short ones that run side by side.
         """
-        variable = cgutils.alloca_once(self.simd.builder, self.value.type)
-        with self.simd.builder.goto_block(self.simd.before_loop):
-            self.simd.builder.store(self._like(float("nan")), variable)
-        earlier = self.simd.read(variable)
-        self.simd.builder.store(self.value, variable)
-        return earlier
+        if self.element == I1:
+            return self.simd.unmasked(self.simd.previous(self.mask(), I64(0)))
+        return Vector(self.simd, self.simd.previous(self.value, self._like(float("nan"))))
 
     def mask(self) -> ir.Value:
         """A comparison's lanes as the low bits of a 64-bit integer."""
@@ -205,6 +202,11 @@ class Simd:
         """By default as wide as a register of float32."""
         self.builder, self.width = builder, width or vector_width()
 
+    @property
+    def has_masks(self) -> bool:
+        """Whether comparisons have registers of their own, and so cost little to apply."""
+        return self.width == 16
+
     def call(self, name: str, result: ir.Type, operands: list[ir.Value]) -> ir.Value:
         signature = ir.FunctionType(result, [operand.type for operand in operands])
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
@@ -217,7 +219,7 @@ class Simd:
     def unmasked(self, mask: ir.Value) -> Vector:
         """The comparison that has this mask."""
         bits = self.builder.trunc(mask, ir.IntType(self.width))
-        return Vector(self, self.builder.bitcast(bits, ir.VectorType(ir.IntType(1), self.width)))
+        return Vector(self, self.builder.bitcast(bits, ir.VectorType(I1, self.width)))
 
     def broadcast(self, scalar: ir.Value) -> Vector:
         empty = ir.Constant(ir.VectorType(scalar.type, self.width), ir.Undefined)
@@ -264,9 +266,8 @@ class Simd:
             operands = [packed, packed, keep.value]
             packed = self.call("llvm.x86.avx512.mask.compress.v16i32", packed.type, operands)
         elif self.width == 8:
-            order = self.load(self._packing_orders(), builder.mul(keep.mask(), I64(8)), I8)
-            operands = [packed, order.cast("zext", I32).value]
-            packed = self.call("llvm.x86.avx2.permd", packed.type, operands)
+            order = self.load(self._packing_orders(), builder.mul(keep.mask(), I64(8)), I32)
+            packed = self.call("llvm.x86.avx2.permd", packed.type, [packed, order.value])
         else:
             for lane in map(I32, range(self.width)):
                 builder.store(builder.extract_element(packed, lane), builder.gep(array, [size]))
@@ -280,19 +281,29 @@ class Simd:
         """For each 8-bit mask, its set lanes first."""
         module, name = self.builder.module, "lincov_packing_orders"
         if name not in module.globals:
-            orders = bytes(
+            orders = [
                 lane
                 for mask in range(256)
                 for lane in sorted(range(8), key=lambda k: ~mask >> k & 1)
-            )
-            cgutils.global_constant(module, name, cgutils.make_bytearray(orders))
-        return self.builder.bitcast(module.globals[name], I8.as_pointer())
+            ]
+            table = ir.Constant(ir.ArrayType(I32, len(orders)), orders)
+            cgutils.global_constant(module, name, table).align = 32
+        return self.builder.bitcast(module.globals[name], I32.as_pointer())
 
     def variable(self, initial: ir.Value) -> ir.Value:
         return cgutils.alloca_once_value(self.builder, initial)
 
     def read(self, variable: ir.Value) -> Vector:
         return Vector(self, self.builder.load(variable))
+
+    def previous(self, value: ir.Value, first: ir.Value) -> ir.Value:
+        """``value`` as it was in the loop's previous turn, or ``first`` in its first turn."""
+        variable = cgutils.alloca_once(self.builder, value.type)
+        with self.builder.goto_block(self.before_loop):
+            self.builder.store(first, variable)
+        earlier = self.builder.load(variable)
+        self.builder.store(value, variable)
+        return earlier
 
     def advance(self, variable: ir.Value, keep: Vector) -> None:
         """Add the number of kept lanes to a 64-bit variable."""

@@ -63,13 +63,15 @@ def pack_near(
         simd, f = read.simd, Frame(**read.fields(frame, values[1]))
         own, others = point_of(read, leaf, values[2], values[3]), rows_of(read, block, values[4])
         packed, size = rows_of(read, near, values[7]), simd.variable(I64(0))
-        with simd.steps(values[5], values[6]) as (offset, places):
+        # A turn tests one vector and packs the one before it, so the last turn only packs.
+        with simd.steps(values[5], builder.add(values[6], I64(simd.width))) as (offset, places):
             pairs = _separate(variant, own, [simd.load(row, offset, F32) for row in others])
-            pairs[PLACE] = places
             keep = _in_reach(variant, f, own, pairs)
+            kept = keep.delayed()
             for row in _rows_used(variant):
-                simd.append(packed[row], builder.load(size), pairs[row], keep)
-            simd.advance(size, keep)
+                earlier = places - simd.width if row == PLACE else pairs[row].delayed()
+                simd.append(packed[row], builder.load(size), earlier, kept)
+            simd.advance(size, kept)
             if variant.weighting == UNWEIGHTED:
                 simd.store_mask(read.data(masks, values[8]), offset, keep)
         return builder.load(size)

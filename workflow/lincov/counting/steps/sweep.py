@@ -20,7 +20,7 @@ from lincov.counting.rulers import LINEAR, LOGARITHMIC, ROUNDING, TABLE
 from lincov.counting.steps.block import Frame, point_of, rows_of
 from lincov.counting.steps.coordinates import Measured, measure
 from lincov.counting.steps.histogram import Histogram, add_queued
-from lincov.counting.steps.near import PLACE
+from lincov.counting.steps.near import ACROSS, PLACE, SQUARED
 from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
 
 # Pairs from the binning of one to its increment. The vector and scalar units then work side by
@@ -33,20 +33,20 @@ Reading = tuple[Vector, Vector, Vector]  # the bin; a number that rounds to it; 
 def _read_linear(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
     scale = ruler["scale"] * unit
     t = measured.value.times_plus((scale * measured.factor).narrow, ruler["offset"].narrow)
-    fraction = t.fraction()
-    return t - fraction, t, abs(fraction) < measured.bound(scale * -1.0, ruler["margin"])
+    whole, fraction = t.split()
+    return whole, t, abs(fraction) < measured.bound(scale * -1.0, ruler["margin"])
 
 
 def _read_logarithmic(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
     octaves = (measured.value * (unit * measured.factor / ruler["low"]).narrow).log2()
     t = octaves.times_plus(ruler["scale"].narrow, ruler["offset"].narrow)
     t = t.at_least(ruler["floor"].narrow).at_most(ruler["ceiling"].narrow)
-    fraction = t.fraction()
+    whole, fraction = t.split()
     # An error of up to a third of the value moves its logarithm by at most 1.5 times that share.
     # With the 1 that is added to the scale, a larger error is never sure.
     slope = (ruler["scale"] + 1.0) * (1.5 / math.log(2) / measured.factor)
     room = (ruler["margin"].narrow - abs(fraction)) * measured.value
-    return t - fraction, t, measured.bound(slope, Scalar(t.simd, F64(0.0))) < room
+    return whole, t, measured.bound(slope, Scalar(t.simd, F64(0.0))) < room
 
 
 def _read_table(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
@@ -141,24 +141,35 @@ def sweep(
         h: Any = Histogram(**read.fields(histogram, values[9]))
         sum_data, doubt_data = read.data(sums, values[10]), read.data(doubts, values[11])
         added, doubted = simd.variable(I64(0)), simd.variable(values[12])
-        idle, rounder = h.idle + simd.lanes(), simd.load(h.copies, I64(0), F32) + WHOLE
+        idle = h.idle + simd.lanes() + WHOLE_BITS
+        rounder = simd.load(h.copies, I64(0), F32) + WHOLE
 
         own_weight = None if variant.weighting == UNWEIGHTED else values[8]
         add = partial(add_queued, simd, h, sum_data, rows[PLACE], own_weight)
 
+        # Without mask registers, testing each lane's place would slow every turn. So the lanes
+        # outside the pairs are NaN, and are dropped where the doubts are listed.
+        if not simd.has_masks:
+            for row in (ACROSS, SQUARED):
+                simd.store(rows[row], values[7], simd.broadcast(F32(math.nan)))
+
         # A turn measures the next vector and bins its own, so no lane of the first turn counts.
-        with simd.steps(I64(-simd.width), values[7]) as (offset, places):
+        with simd.steps(I64(-simd.width), values[7]) as (offset, running):
+            live = running < end if simd.has_masks else simd.unmasked(I64(-1))
             ahead = [simd.load(row, builder.add(offset, I64(simd.width)), F32) for row in rows]
             pairs = measure(variant, f, own, ahead)
-            bins, possible, sure = _classify(variant, f, scales, fold, places < end, *pairs)
+            bins, possible, sure = _classify(variant, f, scales, fold, live, *pairs)
             flat = bins[-1][1] + rounder
             if len(bins) == 2:
                 flat = bins[0][0].times_plus(h.row_length.cast("sitofp", F32), flat)
-            simd.store(h.queue, offset, (flat.bits() - WHOLE_BITS).where(sure, idle))
+            simd.store(h.queue, offset, flat.bits().where(possible, idle))
             unsure = builder.xor(possible.mask(), sure.mask())
             with builder.if_then(builder.icmp_unsigned("!=", unsure, I64(0)), likely=False):
+                simd.store(h.queue, offset, flat.bits().where(sure, idle))
+                # Made anew, so that the loop need not keep ``running`` for this rare case.
+                places = simd.broadcast(builder.trunc(offset, I32)) + simd.lanes()
                 other = places if own_weight is None else simd.load(rows[PLACE], offset, I32)
-                lanes = simd.unmasked(unsure)
+                lanes = simd.unmasked(unsure) & (places < end)
                 simd.append(doubt_data, builder.load(doubted), other + (point << 16), lanes)
                 simd.advance(doubted, lanes)
             due = builder.sub(offset, I64(_QUEUE_LAG))
