@@ -237,6 +237,21 @@ def test_no_pair_at_the_wall_of_the_cylinder_is_dropped_early(los, distance, rp,
     assert_exact(points, mode="rppi", los=los, edges=(np.linspace(0, rp, 6), np.linspace(0, pi, 6)))
 
 
+@pytest.mark.parametrize("los", ["midpoint", "bisector", "firstpoint"])
+@pytest.mark.parametrize("distance", [60, 130, 1e6])
+@pytest.mark.parametrize(("rp", "pi"), [(10, 40), (40, 10)])
+def test_a_leaf_gathers_every_neighbour_of_its_corners(los, distance, rp, pi):
+    """It gathers within a cylinder about its own line of sight, to which a pair's is tilted."""
+    random = np.random.default_rng(2)
+    corners = np.mgrid[-1:2:2, -1:2:2, -1:2:2].reshape(3, -1).T
+    edges = np.linspace(0, rp, 6), np.linspace(0, pi, 6)
+    for halves in [0, 0, 0], [9, 0, 0], [5, 6, 7], [12, 3, 1]:
+        direction = random.normal(size=3)
+        centre = distance * direction / np.linalg.norm(direction)
+        others = centre + random.uniform(-55, 55, (15_000, 3))
+        assert_exact(centre + corners * halves, others, mode="rppi", los=los, edges=edges)
+
+
 @pytest.mark.parametrize("los", ["z", "midpoint", "bisector", "firstpoint"])
 def test_pairs_a_rounding_from_the_last_rp_or_pi_equal_brute_force(los):
     random = np.random.default_rng(2)

@@ -8,7 +8,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from lincov.counting.emitting import Arguments, Emitted, Scalar, dot
-from lincov.counting.plan import BISECTOR, FIRSTPOINT, MIDPOINT, Variant
+from lincov.counting.plan import AXIS, BISECTOR, FIRSTPOINT, MIDPOINT, RPPI, Variant
 from lincov.counting.vector import F32, F64, I32, I64, Vector
 
 CHUNK = 1024  # points in a block: with their queue they stay in the L1 cache
@@ -40,6 +40,12 @@ class Frame(NamedTuple):
     x_limit: float
     x_gain: float
     rp_limit: float
+    # For those bins too, a cylinder that holds every point that can pair with the leaf.
+    sight_x: float  # its axis: the direction from the observer to the centre
+    sight_y: float
+    sight_z: float
+    along_limit: float  # the square of its half length
+    across_limit: float  # and of its radius
 
 
 def rows_of(read: Arguments, kind: types.Type, block: ir.Value) -> list[ir.Value]:
@@ -60,7 +66,7 @@ def gather(
     """Append to block[:, size:] the points of columns[start:stop] in reach. Gives its size."""
     if not isinstance(name, types.StringLiteral):
         return None
-    sight = Variant.named(name.literal_value).sight
+    variant = Variant.named(name.literal_value)
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder)
@@ -70,8 +76,10 @@ def gather(
         end = simd.broadcast(builder.trunc(values[4], I32))
         with simd.steps(values[3], values[4]) as (offset, tags):
             point = [simd.load(source, offset, F64) for source in sources]
-            local, keep = _localise(f, point, sight)
+            local, keep = _localise(f, point, variant.sight)
             keep &= tags < end
+            if variant.mode == RPPI and variant.sight != AXIS:
+                keep &= _in_cylinder(f, [local[X], local[Y], local[Z]])
             for row, vector in {**local, TAG: tags}.items():
                 simd.append(rows[row], builder.load(filled), vector, keep)
             simd.advance(filled, keep)
@@ -104,3 +112,9 @@ def _localise(f: Any, point: list[Vector], sight: int) -> tuple[dict[int, Vector
     gaps = [(abs(local[row]) - half.narrow).at_least(0.0) for row, half in halves.items()]
     squared = dot(gaps, [*gaps[:2], gaps[2] * f.roundness.narrow])
     return local, (squared < (f.radius * f.radius).narrow) & (gaps[2] < f.depth.narrow)
+
+
+def _in_cylinder(f: Any, offset: list[Vector]) -> Vector:
+    along = dot(offset, [f.sight_x.narrow, f.sight_y.narrow, f.sight_z.narrow])
+    across = dot(offset, offset) - along * along
+    return (along * along < f.along_limit.narrow) & (across < f.across_limit.narrow)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.counting.exact import Point, dot
 from lincov.counting.index import LEAVES, START, STOP, Tree
 from lincov.counting.jit import helper
 from lincov.counting.plan import BISECTOR, MIDPOINT, RPPI, Plan
@@ -30,6 +31,13 @@ def leaf_frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float
     least, most = _pi_over_estimate(plan, distance, unit)
     slack = 500 * blur  # of a square: several times its error, as ``most`` is at most 4
     pi_max, rp_max = max(-plan.edges2[0], plan.edges2[-1]) / unit, plan.edges1[-1] / unit
+    sight = (x / distance, y / distance, z / distance) if distance else (0.0, 0.0, 0.0)
+    along = across = np.inf
+    if distance > 2 * unit:
+        along, across = _extents(sight, (half_x / unit, half_y / unit, half_z / unit))
+        # Each pair's line of sight passes within a unit of the centre, which bounds its tilt.
+        sine = unit / distance
+        along, across = along + pi_max + rp_max * sine, across + rp_max + pi_max * sine
     return Frame(
         x - plan.images[image, p],
         y - plan.images[image, q],
@@ -49,7 +57,21 @@ def leaf_frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float
         (pi_max / least) ** 2 + slack if least else np.inf,
         most * most,
         rp_max * rp_max + slack if most else np.inf,
+        sight[0],
+        sight[1],
+        sight[2],
+        along * along + slack,
+        across * across + slack,
     )
+
+
+@helper
+def _extents(sight: Point, halves: Point) -> tuple[float, float]:
+    """How far a box reaches from its centre along a unit vector, and across it."""
+    a, b, c = abs(sight[0]) * halves[0], abs(sight[1]) * halves[1], abs(sight[2]) * halves[2]
+    # All corners are equally far, so the one that is least far along is the farthest across.
+    least = min(abs(a + b - c), abs(a - b + c), abs(b + c - a))
+    return a + b + c, math.sqrt(max(dot(halves, halves) - least * least, 0.0))
 
 
 @helper
