@@ -109,6 +109,20 @@ def test_noise_that_the_randoms_cannot_explain_does_not_excuse_itself(mocks, sma
         assert Assessment(method, results, noisy).paired.p_value < LEVEL
 
 
+def test_the_band_about_the_reference_is_as_wide_where_it_is_low_as_where_it_is_high():
+    """With errors from the reference alone, one in 30 variances lies three widths above it."""
+    random, pulls = np.random.default_rng(1), []
+    for _ in range(25):
+        method, results = synthetic(random, 1000, 20, bins=40, correlation=0)
+        assessment = Assessment(method, results, results.vectors[0])
+        reference = assessment.independent
+        test = assessment.vectors.estimate_of(reference.test_rows)
+        variance = (test.errors(50) + reference.errors).element_variance()
+        pulls += list(np.diag(test.covariance(50) - reference.matrix) / np.diag(variance) ** 0.5)
+    assert np.std(pulls) == pytest.approx(1, abs=4 / np.sqrt(2 * len(pulls)))
+    assert np.sum(np.array(pulls) > 3) <= stats.binom.isf(1e-3, len(pulls), stats.norm.sf(3))
+
+
 @pytest.mark.parametrize("wrong", [0.8, 1.2])
 def test_a_covariance_that_is_wrong_by_20_per_cent_fails(wrong):
     random = np.random.default_rng(1)

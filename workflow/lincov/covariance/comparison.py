@@ -88,7 +88,7 @@ def against_sample(
     Where bins are many and correlated and the reference is small, the noise of COVCOV itself
     inflates chi-squared. The p-value is therefore taken from simulated campaigns of this size.
     """
-    errors, pooled = _null_errors(test, m, reference, mocks, everything)
+    errors, pooled = null_errors(test, m, reference, mocks, everything)
     comparison = compare(test.covariance(m), reference, errors, pooled)
     if len(reference) > _MAX_SIMULATED_BINS:
         return comparison
@@ -102,7 +102,7 @@ def against_sample(
     return replace(comparison, p_value=float(stats.t.sf(pull, len(roots) - 1)))
 
 
-def _null_errors(
+def null_errors(
     test: Estimate,
     m: float,
     reference: Matrix,
@@ -136,7 +136,7 @@ def _simulated_chi2(test: Estimate, m: float, mocks: int, truth: Matrix, b: Matr
     for _ in range(_TRIALS):
         lc = test._redrawn(root_d, root_b, estimate)
         reference = estimate(root_c, mocks)
-        errors, _ = _null_errors(lc, m, reference, mocks, lc)
+        errors, _ = null_errors(lc, m, reference, mocks, lc)
         difference = np.diag(lc.covariance(m) - reference)
         chi2.append(difference @ np.linalg.solve(errors.covcov_diagonal(), difference) / bins)
     return np.array(chi2)

@@ -169,14 +169,12 @@ class Assessment:
             return self.remedies.full_mocks(MIN_MOCKS, 2 * MIN_MOCKS)
         matrix = sample_covariance(vectors.full[:size])
         rows = np.setdiff1d(np.arange(self.estimate.mocks), vectors.full_rows[:size])
-        outcome = self._attempt(
-            lambda: comparison.against_sample(
-                vectors.estimate_of(rows), self.m, matrix, size, self.estimate
-            )
-        )
-        outcome = self._with_tails(outcome, size)
+        sets = vectors.estimate_of(rows), self.m, matrix, size, self.estimate
+        outcome = self._with_tails(self._attempt(lambda: comparison.against_sample(*sets)), size)
+        # Errors from the reference alone would be too small wherever it is low by chance.
+        pooled = matrix if isinstance(outcome, str) else comparison.null_errors(*sets)[1]
         name = f"sample covariance of {size} other mocks"
-        return Reference(name, matrix, sample_errors(matrix, size), rows, outcome)
+        return Reference(name, matrix, sample_errors(pooled, size), rows, outcome)
 
     @cached_property
     def paired(self) -> Outcome:
