@@ -105,8 +105,9 @@ def compare(options: argparse.Namespace, pool: ProcessPoolExecutor) -> None:
         }
         # Rounds of all runners in turn, so that a busy spell slows them alike. Slow ones run once.
         runs = {name: [run(work)] for name, run in runners.items()}
+        slow = max(8, 6 * runs["lincov"][0].seconds)
         for _ in range(options.repeats - 1):
-            for name in (name for name, done in runs.items() if done[0].seconds < 8):
+            for name in (name for name, done in runs.items() if done[0].seconds < slow):
                 runs[name].append(runners[name](work))
         seconds = {name: statistics.median(t.seconds for t in done) for name, done in runs.items()}
         ours, pairs = seconds["lincov"], runs["lincov"][0].pairs
