@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from lincov.counting.exact import Point, dot
 from lincov.counting.index import LEAVES, START, STOP, Tree
 from lincov.counting.jit import helper
-from lincov.counting.plan import BISECTOR, MIDPOINT, RPPI, Plan
+from lincov.counting.plan import AXIS, BISECTOR, MIDPOINT, RPPI, Plan
 from lincov.counting.rulers import ROUNDING
 from lincov.counting.steps.block import Frame
 
@@ -31,9 +31,10 @@ def leaf_frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float
     least, most = _pi_over_estimate(plan, distance, unit)
     slack = 500 * blur  # of a square: several times its error, as ``most`` is at most 4
     pi_max, rp_max = max(-plan.edges2[0], plan.edges2[-1]) / unit, plan.edges1[-1] / unit
-    sight = (x / distance, y / distance, z / distance) if distance else (0.0, 0.0, 0.0)
+    sight = (0.0, 0.0, 0.0)
     along = across = np.inf
-    if distance > 2 * unit:
+    if plan.mode == RPPI and plan.sight != AXIS and distance > 2 * unit:
+        sight = (x / distance, y / distance, z / distance)
         along, across = _extents(sight, (half_x / unit, half_y / unit, half_z / unit))
         # Each pair's line of sight passes within a unit of the centre, which bounds its tilt.
         sine = unit / distance
