@@ -98,6 +98,7 @@ properties:
               length_unit: &unit {enum: [Mpc/h, kpc/h, Gpc/h, Mpc, kpc, Gpc]}
               angle_unit: &angle {enum: [deg, rad, hour, arcmin, arcsec]}
               drop_bad_rows: {type: boolean}
+              hdu: &hdu {type: [string, integer], minimum: 0, minLength: 1}
               centred: {type: boolean}
               box: *lengths
               redshift_space:
@@ -339,6 +340,13 @@ properties:
       length_unit: *unit
       angle_unit: *angle
       drop_bad_rows: {type: boolean}
+      hdu: *hdu
+      coordinates_from:
+        description: For random files that hold only TARGETID and TARGETID_DATA, as DESI archives them.
+        type: object
+        additionalProperties: false
+        required: [randoms]
+        properties: {randoms: *files_of_randoms, galaxies: *files_of_randoms}
 
   study:
     description: The estimators that the method split_study compares.

@@ -11,6 +11,7 @@ dependencies:
   - astropy>=7.2
   - astropy-healpix>=1.1
   - h5py>=3.11
+  - hdf5plugin>=5.0
   - jinja2>=3.1
   - jsonschema>=4.21
   - markupsafe>=2.1

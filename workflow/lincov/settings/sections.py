@@ -25,6 +25,7 @@ class FileOptions:
     length_unit: str | None = None
     angle_unit: str | None = None
     drop_bad_rows: bool | None = None
+    hdu: str | int | None = None
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ class RandomSettings(FileOptions):
     table: str = "factorised"
     path: str | Sequence[str] | None = None
     shifted: str | Sequence[str] | None = None
+    coordinates_from: Mapping[str, str | Sequence[str]] | None = None
 
 
 @dataclass(frozen=True)
