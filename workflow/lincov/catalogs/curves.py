@@ -1,11 +1,11 @@
 """Tables of n(z), P(k) and angular weights. Columns are chosen by name where they have names."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.headings import (
+    DERIVED,
     ERROR_NAMES,
     HIGH,
     LOW,
@@ -16,7 +16,6 @@ from lincov.catalogs.headings import (
     read_headings,
 )
 from lincov.catalogs.table import Column
-from lincov.catalogs.units import angle_factor
 from lincov.errors import LincovError, about
 
 _Z = "(z|redshift)"
@@ -29,7 +28,7 @@ _OF_DENSITY = by_patterns(
         "density": r"nbar(z|ofz)?|nz|nofz|nx|(comoving)?(n|num|number)?dens(ity)?",
         "number density": r"n",
         "other": r"dn.*|n(bin|gals?|obj|tot)|.*(count|weight|fkp|vol).*|pdf|pz|hist|chi|r"
-        rf"|(comoving)?dist(ance)?|(log|ln).*|{ERROR_NAMES}",
+        rf"|(comoving)?dist(ance)?|{DERIVED}|{ERROR_NAMES}",
     }
 )
 _P = "(p|pk|power|powerspectrum)(m|mm|matter|tot|total)?"
@@ -39,7 +38,7 @@ _OF_POWER = by_patterns(
         "mean wavenumber": rf"k{MEAN}",
         "linear power": rf"{_P}(l|lin|linear)(z?0+)?|lin(ear)?{_P}",
         "power": rf"{_P}(z?0+)?",
-        "other": rf"(log|ln|delta|k3|transfer).*|tk?|n?modes|k{LOW}|k{HIGH}|{ERROR_NAMES}",
+        "other": rf"(delta|k3|transfer).*|tk?|n?modes|k{LOW}|k{HIGH}|{DERIVED}|{ERROR_NAMES}",
     }
 )
 _ANGLE = "(theta|angle|ang|sep|separation)"
@@ -50,7 +49,8 @@ _OF_ANGULAR = by_patterns(
         "mean angle": rf"({_ANGLE}{MEAN}|{MEAN}{_ANGLE}){_IN_UNIT}",
         "central angle": rf"{_ANGLE}{MIDDLE}{_IN_UNIT}",
         "weight": r"(ang|angular)?(up)?(w|weights?)(ang|theta)?|corr(theta)?",
-        "other": rf"{_ANGLE}({LOW}|{HIGH}){_IN_UNIT}|(log|ln|cos).*|.*(pairs|counts)|{ERROR_NAMES}",
+        "other": rf"{_ANGLE}({LOW}|{HIGH}){_IN_UNIT}|cos.*|.*(pairs|counts)|{DERIVED}"
+        rf"|{ERROR_NAMES}",
     }
 )
 
@@ -124,9 +124,7 @@ def read_angular_curve(path: Path) -> Curve:
                     f"{headings.listing}. Angular weights need two columns, theta in degrees and "
                     "the weight, or among more the names theta and weight."
                 )
-            heading = headings.columns[theta]
-            stated = re.search("rad|arcmin|arcsec", f"{heading.unit} {heading.name}".lower())
-            factor = angle_factor(stated[0] if stated else "deg")
+            factor = headings.degrees_per_unit(theta)
         x, y = table.read([theta, weight], False)
     return Curve(x * factor, y, (theta, weight))
 

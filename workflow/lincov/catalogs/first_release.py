@@ -1,42 +1,69 @@
-"""Whether the first release took other points from a file than are taken now.
+"""Whether an earlier release took other points from a file than are taken now.
 
-Its counts are stored under names that say nothing of this. The rules here are its rules, and so
-they never change.
+Its counts are stored under names that say nothing of this. The rules here are the first release's,
+and so they never change. Those of later ones are in former.py.
 """
 
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from lincov.catalogs.cuts import Cut
-from lincov.catalogs.formats import open_table
-from lincov.catalogs.inheritance import Galaxies, inherit
+from lincov.catalogs.former import former_table
+from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Plan, Reading, make_plan
+from lincov.catalogs.read import open_catalog, planned
 from lincov.catalogs.selection import POSITION
 from lincov.catalogs.table import PIECE_ROWS, Column, Table
 from lincov.errors import LincovError
 
+_AGAIN = "reread again"  # it sorts after "reread", so of several files the largest answer holds
 _ANGLES = dict.fromkeys(("rad", "radian", "radians"), 180 / math.pi) | dict.fromkeys(
     ("hourangle", "h", "hours"), 15.0
 )
 
 
-def reads_otherwise(path: Path, first: Reading, now: Reading, galaxies: Galaxies | None) -> bool:
-    """``first`` is what that release was told. Only cuts and masks take more than the header."""
+def reads_otherwise(
+    path: Path, first: Reading | None, now: Reading, galaxies: Galaxies | None
+) -> str:
+    """Empty if all releases read the file alike, and else the revision of its counts.
+
+    ``first`` is what the first release was told, or None if it could not be asked for this. Only
+    cuts and masks take more than the header.
+    """
     try:
-        with open_table(path) as table:
-            if galaxies:
-                now = inherit(path, table, now, galaxies).how
-            old, new = make_plan(path, table, first), make_plan(path, table, now)
-            return (
-                old.roles != new.roles
-                or _weight(old) != _weight(new)
-                or _other_units(table, new, first)
-                or _other_rows(table, old, new, now.drop_bad_rows)
+        with open_catalog(path, now, galaxies) as table:
+            new, former = planned(path, table, now, galaxies)[1], former_table(path, table)
+            if table.read_rows:  # which refuses a virtual dataset that lacks a part
+                table.read_rows(slice(0, 0), new.columns, True)
+            said, then = planned(
+                path, former, now, galaxies and replace(galaxies, length_unit=None)
             )
+            if _taken(then) != _taken(new):
+                return _AGAIN
+            return "reread" if first and _first_differs(former, first, then, said.how) else ""
     except LincovError:  # counts of a file that is refused now must not be used
+        return _AGAIN
+
+
+def _taken(plan: Plan) -> tuple[object, ...]:
+    cuts = {(column, cut.low, cut.high) for column, cut in plan.cuts}
+    return plan.roles, plan.factors, _weight(plan), cuts, plan.bits
+
+
+def _first_differs(table: Table, first: Reading, new: Plan, now: Reading) -> bool:
+    try:
+        old = make_plan(new.chosen.path, table, first)
+        return (
+            old.roles != new.roles
+            or _weight(old) != _weight(new)
+            or _other_units(table, new, first)
+            or _other_rows(table, old, new, now.drop_bad_rows)
+        )
+    except LincovError:
         return True
 
 

@@ -2,23 +2,30 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 
 from lincov.catalogs.masks import with_masks
-from lincov.catalogs.parts import joined, parts_of
+from lincov.catalogs.parts import joined, parts_of, require_all_parts
 from lincov.catalogs.readers import ecsv, pinocchio
-from lincov.catalogs.readers.fits import open_fits
+from lincov.catalogs.readers.fits import Hdu, open_fits
 from lincov.catalogs.readers.hdf5 import open_hdf5
+from lincov.catalogs.readers.hdf5_links import is_hdf5
 from lincov.catalogs.readers.numpy_files import open_npy, open_npz
 from lincov.catalogs.readers.parquet import open_parquet
 from lincov.catalogs.readers.text import head_lines, text_table
-from lincov.catalogs.readers.text_layout import sniff
+from lincov.catalogs.readers.text_layout import Layout, sniff
 from lincov.catalogs.table import Table
 from lincov.errors import LincovError
 from lincov.files import reading
 
 Opener = Callable[[Path], AbstractContextManager[Table]]
-_HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def text_layout(path: Path) -> Layout:
+    """Of a plain text table, or of its first part."""
+    first = next(part for part in parts_of(path) if part.stat().st_size)
+    return sniff(first, head_lines(first))
 
 
 @contextmanager
@@ -39,14 +46,17 @@ FORMATS: tuple[tuple[Callable[[bytes], bool], Opener], ...] = (
     (lambda start: start.startswith(b"PK\x03\x04"), open_npz),
     (lambda start: start.startswith(b"SIMPLE  ="), open_fits),
     (lambda start: start.startswith(b"PAR1"), open_parquet),
-    (lambda start: any(start.startswith(_HDF5, at) for at in (0, 512, 1024, 2048)), open_hdf5),
+    (is_hdf5, open_hdf5),
     (pinocchio.is_pinocchio_binary, pinocchio.open_pinocchio_binary),
     (lambda start: True, _open_text),
 )
 
 
 @contextmanager
-def open_table(path: Path) -> Iterator[Table]:
+def open_table(
+    path: Path, hdu: Hdu | None = None, suits: Callable[[Table], bool] | None = None
+) -> Iterator[Table]:
+    """Of a FITS file's tables: that of ``hdu``, or the one that ``suits``, or else the first."""
     with ExitStack() as stack:
         tables, parts = {}, parts_of(path)
         for part in parts:
@@ -54,8 +64,13 @@ def open_table(path: Path) -> Iterator[Table]:
                 start = stream.read(4096)
             if start:  # a part may have no halos, and then no bytes
                 opener = next(opener for fits, opener in FORMATS if fits(start))
+                if opener is open_fits:
+                    opener = partial(open_fits, hdu=hdu, suits=suits)
+                elif hdu is not None:
+                    raise LincovError(f"{part}: it is no FITS file, so leave out hdu (--hdu).")
                 tables[part] = with_masks(stack.enter_context(opener(part)))
         tables = {part: table for part, table in tables.items() if table.names}
         if not tables:
             raise LincovError(f"{path}: the file is empty, or has no columns of numbers.")
+        require_all_parts(path, parts, max(table.files for table in tables.values()))
         yield tables[path] if parts == [path] else joined(tables)

@@ -5,40 +5,51 @@ Which comment of a text file names the columns depends on the words that its rea
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from lincov.catalogs.parts import parts_of
-from lincov.catalogs.readers.text import head_lines
-from lincov.catalogs.readers.text_layout import Layout, sniff
+from lincov.catalogs.formats import text_layout
+from lincov.catalogs.names import is_derived
+from lincov.catalogs.readers.header import remark
+from lincov.catalogs.readers.text_layout import Layout
 from lincov.catalogs.table import Table
+from lincov.catalogs.units import degrees_in, is_blank
 from lincov.errors import LincovError
 
 RoleOf = Callable[[str], str]  # from a name's key; "" for a name that means nothing here
 ERROR_NAMES = (
-    r".*(err|sigma|std|uncert|variance|scatter|noise).*"
+    r".*(err|sigma|std|uncert|variance|scatter|noise|deviation).*"
     r"|(xi\d*)?(sig|var|unc|rms|sd|sem|cov)(xi|wp?|p|n)?\d*|(d|e|delta)(xi|wp?)\d*|e\d*"
 )
 LOW, HIGH = "(lo|low|lower|min|left)", "(hi|high|up|upp|upper|max|right)"
 MIDDLE, MEAN = "(mid|middle|c|cen|cent|center|centre|bin|nom)", "(avg|ave|average|mean|eff)"
-_BRACKETS = re.compile(r"\s*([\[(](?:[^\[\]()]|[\[(][^\[\]()]*[\])])*[\])](?:\^\S+)?)")
-_OF_A_SENTENCE = re.compile(r"and|of|the|for|in|at|with|from|is|=|[-+]?[\d.]+(e[-+]?\d+)?")
-_A_LINE_EACH = re.compile(r"(?i)(?:col(?:umn)?\s*)?(\d+)\s*[:.)=]?\s*([^\W\d].*)")
-_UNIT_IN_A_NAME = re.compile(r"(?i)(?<=.)[_/ ]+((h3?_?)?mpc.*)")
+DERIVED = "derived"  # the key of every name that is a formula, such as 1+xi or log10(k)
+_UNIT_IN_A_NAME = re.compile(
+    r"(?i)(?<=.)[_/ ]+(?:in[_ ])?((h(3|inv|\^?-1)?[_ ]?)?c?[kmg]pc.*"
+    r"|(deg(rees?)?|rad(ians?)?|arcmin|arcsec)$)"
+)
+# In brackets, these are no unit: what the column is a function of, and a remark in plain words.
+_ARGUMENTS = re.compile(r"(?i)\((,?\s*(s|r|r_?p|pi|mu|theta|k|z(\s*=\s*[\d.]+)?|θ|μ))+\)")
+_IN_WORDS = re.compile(
+    r"(?i)\((?!.*(pc|parsec|arc|rad|deg|log|times|multipl|scaled|divided|err|percent|pole|year"
+    r"|pixel|met(er|re)|minus|plus))([a-z][a-z ,-]{3,}|mid|avg|min|max|low|ls)\)"
+)
 
 
 @dataclass(frozen=True)
 class Heading:
     name: str  # "" where the column has none
     role: str
-    unit: str  # all that stands in brackets after the name
+    unit: str  # what stands in brackets after the name, without arguments and remarks
 
 
 @dataclass(frozen=True)
 class Headings:
     columns: tuple[Heading, ...]
     remarks: tuple[str, ...]  # the lines above a text table
+    new_style: bool = False  # see Header
+    commented: bool = False  # all of those lines are comments, so unknown names may be a title
 
     @property
     def roles(self) -> list[str]:
@@ -69,24 +80,38 @@ class Headings:
         return None
 
     def require_h_units(self, column: int, wanted: str) -> None:
-        """Refuse a stated unit that lacks h, is not made of Mpc, or has a power of ten in front."""
+        """Refuse a stated unit that lacks h, is not made of Mpc, or has a factor in front."""
         heading = self.columns[column]
         unit = heading.unit.lower()
-        lengths = re.findall(r"[kmg]?pc|deg|arcmin|\bsr\b", unit)
-        if lengths and (set(lengths) != {"mpc"} or "h" not in unit or re.search("10|1e", unit)):
+        rest = re.sub(r"c?mpc|little|inv|over|per|comoving|h|[-⁻]?[13¹³](?![\de])|[\W_]", "", unit)
+        if unit and (rest or "mpc" not in unit or "h" not in unit):
             raise LincovError(
                 f"its column {heading.name} is in {heading.unit}. Convert it to {wanted}, and say "
                 "so in the file."
             )
 
+    def degrees_per_unit(self, column: int, otherwise: str = "deg") -> float:
+        heading = self.columns[column]
+        in_name = re.search("(deg|rad|arcmin|arcsec)[a-z]*$", heading.name.lower())
+        unit = heading.unit or (in_name[0] if in_name else otherwise)
+        if (factor := degrees_in(unit)) is None:
+            raise LincovError(
+                f"its column {heading.name or column} is in {unit}, which is no angle. Give it in "
+                "degrees, radians, arcmin or arcsec, and say so in the file."
+            )
+        return factor
+
 
 def key_of(name: str) -> str:
     """A name without case, punctuation or a unit at its end.
 
-    >>> key_of("$ξ_{0}$"), key_of("s_Mpc_h"), key_of("dN/dz")
-    ('xi0', 's', 'dndz')
+    >>> key_of("$ξ_{0}$"), key_of("s_Mpc_h"), key_of("1+xi")
+    ('xi0', 's', 'derived')
     """
-    name = unicodedata.normalize("NFKC", _UNIT_IN_A_NAME.sub("", name)).lower()
+    name = _UNIT_IN_A_NAME.sub("", name)
+    if is_derived(name):
+        return DERIVED
+    name = unicodedata.normalize("NFKC", name).lower()
     for letter, spelt in {"ξ": "xi", "\u03c3": "sigma", "μ": "mu", "θ": "theta"}.items():
         name = name.replace(letter, spelt)
     return re.sub(r"[^a-z0-9]", "", name)
@@ -100,41 +125,38 @@ def by_patterns(patterns: Mapping[str, str]) -> RoleOf:
 
 
 def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:
-    def heading(name: str, unit: str) -> Heading:
-        within = _UNIT_IN_A_NAME.search(name)
-        role = role_of(key_of(name)) if name else ""
-        unit = unit or table.units_aside.get(name, "") or (within[1] if within else "")
-        return Heading(name, role, unit)
+    def heading(name: str, *brackets: str) -> Heading:
+        key, within = key_of(name), _UNIT_IN_A_NAME.search(name)
+        if key == DERIVED:
+            return Heading(name + "".join(brackets), role_of(key), "")
+        unit = " ".join(filter(_may_be_a_unit, brackets)) or (within[1] if within else "")
+        return Heading(name, role_of(key) if name else "", unit)
 
-    if table.kind != "text":
-        columns = (heading(n.rpartition("/")[2], table.units.get(n, "")) for n in table.names)
-        return Headings(tuple(columns), ())
-    first = parts_of(path)[0]
-    lines = head_lines(first)
-    layout = sniff(first, lines)
-    _refuse_lost_rows(path, lines, layout)
-    above = lines[: layout.skip]
-    remarks = tuple(line.strip(' \u00a0\ufeff"').lstrip("#%!/ ") for line in above)
-    best, most = (Heading("", "", ""),) * len(table.names), 0
-    for words in _candidates(remarks):
-        while len(words) > len(best) and words[-1] == ("", ""):
-            words.pop()
-        named = [bool(heading(*word).role) for word in words[: len(best) + 1]]
-        if named == [True] * len(best) + [False]:  # a remark follows the names
-            del words[len(best) :]
-        if len(words) != len(best) or any(_OF_A_SENTENCE.fullmatch(name) for name, _ in words):
-            continue
-        found = tuple(heading(*word) for word in words)
-        known = sum(bool(column.role) for column in found)
-        if known >= most and any(column.name for column in found):
-            best, most = found, known
-    return Headings(best, remarks)
+    if not table.kind.startswith("text"):
+        names = [name.rpartition("/")[2] if table.origins else name for name in table.names]
+        return Headings(tuple(heading(name, table.unit(k)) for k, name in enumerate(names)), ())
+    layout = text_layout(path)
+    _refuse_lost_rows(path, layout)
+    header = layout.header(lambda name: bool(heading(name).role))
+    aside = header.units_aside or ("",) * len(header.words)
+    columns = (heading(n, *own, unit) for (n, own), unit in zip(header.words, aside, strict=True))
+    remarks = tuple(map(remark, layout.above))
+    return Headings(
+        tuple(columns), remarks, header.new_style, not any(map(layout.dialect.fields, layout.above))
+    )
 
 
-def _refuse_lost_rows(path: Path, lines: Sequence[str], layout: Layout) -> None:
+def _may_be_a_unit(text: str) -> bool:
+    """A factor, such as [1000], counts as one."""
+    bare = re.sub(r"[$\\{}]", "", text)
+    blank = is_blank(bare) and not re.fullmatch(r"\W*10\W*\d*\W*", bare)
+    return not (blank or _ARGUMENTS.fullmatch(bare) or _IN_WORDS.fullmatch(bare))
+
+
+def _refuse_lost_rows(path: Path, layout: Layout) -> None:
     """First rows with several unreadable values would pass for a header, and be left out."""
     dialect = layout.dialect
-    for number, line in enumerate(lines[: layout.skip], 1):
+    for number, line in enumerate(layout.above, 1):
         fields = dialect.fields(line)
         unread = [field for field in fields if field and dialect.number(field) is None]
         grouped = all(re.fullmatch(r"[-+]?\d[\d.,'\s]*", field) for field in unread)
@@ -143,32 +165,3 @@ def _refuse_lost_rows(path: Path, lines: Sequence[str], layout: Layout) -> None:
                 f"{path}, line {number}: {unread[0]!r} is not a number. Save the table without "
                 "thousands separators."
             )
-
-
-def _candidates(remarks: Sequence[str]) -> Iterator[list[tuple[str, str]]]:
-    """Each way to read the lines as a list of names, each with its unit."""
-    numbered = [match for line in remarks if (match := _A_LINE_EACH.fullmatch(line.strip()))]
-    numbers = [int(match[1]) for match in numbered]
-    if len(numbers) > 1 and numbers in ([*range(len(numbers))], [*range(1, len(numbers) + 1)]):
-        yield [_split(match[2], r"[\s,;]+")[0] for match in numbered]
-    for line in remarks:
-        text = re.sub(r"(?i)^\s*(columns?|fields?|cols)\s*[:=]\s*", "", line)
-        for separator in (r"\s{2,}", r"[,;|\t]"):
-            yield _split(text.strip(" "), separator)
-        yield _split(text.strip(" \t,;|"), r"[\s,;|]+")
-
-
-def _split(text: str, separator: str) -> list[tuple[str, str]]:
-    """What stands in brackets stays with the name before it, whatever it holds."""
-    held: list[str] = []
-
-    def hold(match: re.Match[str]) -> str:
-        held.append(match[1])
-        return f"\x01{len(held) - 1}\x02"
-
-    words = []
-    for word in re.split(separator, _BRACKETS.sub(hold, text)):
-        unit = " ".join(held[int(k)] for k in re.findall(r"\x01(\d+)\x02", word))
-        name = re.sub(r"\x01\d+\x02", "", word).strip("\"' \t\u00a0")
-        words.append((re.sub(r"^\d+:\s*", "", name), unit))
-    return words

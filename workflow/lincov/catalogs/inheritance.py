@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -27,6 +28,9 @@ class Galaxies:
     weight_key: str  # the key or flag that gives the randoms a weight of their own
     # `columns` is meant for both files, so numbers hold unless the header contradicts them.
     numbers_hold: bool = False
+    # Set only if the randoms were given none of their own; and the units that it stands in for.
+    length_unit: str | None = None
+    stated_units: Callable[[], set[str]] = set
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,11 @@ def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inher
             remarks.append(f"not cut on {cut.name}")
     if own.angle_unit is None and not _states_angles(table, chosen):
         how = replace(how, angle_unit=galaxies.angle_unit)
+    if galaxies.length_unit:
+        # A unit that both files state, and that the user has corrected, is wrong in both.
+        stated = _stated_length(table, chosen)
+        holds = stated and stated not in galaxies.stated_units()
+        how = replace(how, length_unit=None if holds else galaxies.length_unit)
     return Inherited(replace(how, cuts=tuple(cuts)), remarks, warnings)
 
 
@@ -85,7 +94,7 @@ def _succeeds(attempt: Callable[[], object]) -> bool:
     return True
 
 
-def _coordinates(path: Path, table: Table, how: Reading) -> dict[str, int] | None:
+def coordinates_of(path: Path, table: Table, how: Reading) -> dict[str, int] | None:
     try:
         return how.selection(path, table).coordinates(how.on_sky, how.angular)
     except LincovError:
@@ -105,19 +114,19 @@ def _columns(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Colu
     named = {role: column for role, column in found.items() if isinstance(column, str)}
     if found != named and _places_hold(path, table, own, found, galaxies):
         return found
-    if named and _coordinates(path, table, replace(own, columns=named)) is not None:
+    if named and coordinates_of(path, table, replace(own, columns=named)) is not None:
         return named
     # Where nothing gives coordinates, the error should speak of what was asked for.
-    return None if _coordinates(path, table, own) else wanted
+    return None if coordinates_of(path, table, own) else wanted
 
 
 def _places_hold(
     path: Path, table: Table, own: Reading, columns: Columns | None, galaxies: Galaxies
 ) -> bool:
-    by_place = _coordinates(path, table, replace(own, columns=columns))
+    by_place = coordinates_of(path, table, replace(own, columns=columns))
     if by_place is None:
         return False
-    by_header = _coordinates(path, table, own)
+    by_header = coordinates_of(path, table, own)
     if by_header is None or (len(table.names) == 3 and not any(table.names)):
         return True
     return (galaxies.numbers_hold and by_place == by_header) or galaxies.header() == table.names
@@ -153,6 +162,14 @@ def _on_coordinate(
         # A name such as dist may as well be a property of the galaxies.
         return None if role == "distance" and not how.on_sky else cut
     return cut.on(role)
+
+
+def _stated_length(table: Table, chosen: Selection) -> str:
+    with suppress(LincovError):
+        for column in map(chosen.find, ("x", "distance")):
+            if column is not None and not units.is_blank(table.unit(column)):
+                return table.unit(column)
+    return ""
 
 
 def _states_angles(table: Table, chosen: Selection) -> bool:

@@ -64,6 +64,10 @@ RARER_ALIASES: dict[str, tuple[str, ...]] = {
 }
 ROLES = (*ALIASES, "cz", "distance")
 _KNOWN = {alias for aliases in ALIASES.values() for alias in aliases}
+_FORMULA = re.compile(
+    r"(?i)[+*^\u00d7·÷²³]|/(?!h?$)|^[-\u2212]|[-\u2212] ?1$|^(?!2pcf)[\d.]+(e-?\d+)?[_ ]?[a-df-z]"
+    r"|^(log|ln)|^(abs|sqrt|exp|a(rc)?sinh)(?![a-z])|times|multiplied|divided|scaled|plus|minus"
+)
 
 
 def plain(name: str) -> str:
@@ -73,6 +77,21 @@ def plain(name: str) -> str:
 
 def is_known(name: str) -> bool:
     return plain(name) in _KNOWN
+
+
+def is_in_rows(name: str, shape: tuple[int, ...]) -> bool:
+    """Whether this is a vector for each point, stored as (3, N) as Fortran and Julia do."""
+    is_vector = any(plain(name) in stems for stems in _VECTORS.values())
+    return is_vector and len(shape) == 2 and shape[0] == 3 < shape[1]
+
+
+def is_derived(name: str) -> bool:
+    """Whether a name is a formula, such as 1+xi, xi*s or log10(k).
+
+    >>> [is_derived(name) for name in ("-xi", "xi/s", "ln_xi", "k/h", "xi-2", "2pcf")]
+    [True, True, True, False, False, False]
+    """
+    return bool(_FORMULA.search(re.sub(r"[$\\{}]", "", name)))
 
 
 def find_role(path: Path, names: Sequence[str], role: str, rarer: bool = False) -> int | None:
@@ -94,6 +113,9 @@ def find_column(path: Path, names: Sequence[str], wanted: str | int) -> int:
             for k, name in enumerate(names)
             if name.lower() == wanted.lower() or name.lower().endswith(f"/{wanted.lower()}")
         ]
+        # As it stands in a header that numbers its names.
+        bare = re.sub(r"^\d+:|\(\d+\)$", "", wanted)
+        found = found or [k for k, name in enumerate(names) if name == bare]
     if not found:
         raise LincovError(f"{path}: there is no column {wanted!r}. {listing(names)}")
     return _only(path, names, found, str(wanted))
@@ -102,6 +124,7 @@ def find_column(path: Path, names: Sequence[str], wanted: str | int) -> int:
 def listing(names: Sequence[str]) -> str:
     if not any(names):
         return f"It has {len(names)} columns without names, numbered from 0."
+    names = [name for name in names if name]
     return f"Its columns are {', '.join(names[:60])}{', ...' * (len(names) > 60)}."
 
 

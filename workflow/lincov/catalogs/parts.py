@@ -1,11 +1,15 @@
-"""A catalogue that is split into NAME.0, NAME.1 and so on, as PINOCCHIO writes them."""
+"""A catalogue that is split into NAME.0, NAME.1 and so on, or that rests on other files."""
 
 import glob
+import re
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from lincov.catalogs.readers.hdf5_links import is_hdf5, linked_files
 from lincov.catalogs.table import ALL_ROWS, Column, Table, Word
 from lincov.errors import LincovError
 
@@ -14,11 +18,49 @@ def parts_of(path: Path) -> list[Path]:
     """The file itself, or if it does not exist, its parts. A missing last part cannot be seen."""
     if path.exists():
         return [path]
-    found = (name.rpartition(".")[2] for name in glob.glob(f"{glob.escape(str(path))}.[0-9]*"))
-    numbers = sorted(int(suffix) for suffix in found if suffix.isdigit())
+    # Gadget puts the number before the suffix. So do many who number their mocks, but then the
+    # file that lacks it is refused when it is opened.
+    end = path.suffix if path.suffix in (".hdf5", ".h5") else ""
+    stem = str(path).removesuffix(end)
+    if end and not Path(f"{stem}.0{end}").exists():
+        stem, end = str(path), ""
+    found = (name[len(stem) + 1 :] for name in glob.glob(f"{glob.escape(stem)}.[0-9]*{end}"))
+    numbers = sorted(int(n) for name in found if (n := name.removesuffix(end)).isdigit())
     if missing := set(range(len(numbers))) - set(numbers):
         raise LincovError(f"{path}: part {min(missing)} of its {numbers[-1] + 1} parts is missing.")
-    return [path.with_name(f"{path.name}.{number}") for number in numbers] or [path]
+    return [Path(f"{stem}.{number}{end}") for number in numbers] or [path]
+
+
+def files_behind(path: Path) -> list[Path]:
+    """The other files, of those that are there, whose content an HDF5 catalogue depends on.
+
+    They are the sources of virtual datasets, the targets of external links and external raw
+    storage, and in turn what those depend on. A file that cannot be read has none.
+    """
+    seen: dict[Path, Path] = {}
+    with suppress(LincovError):
+        seen = {part.resolve(): part for part in parts_of(path)}
+    own, due = set(seen), list(seen.values())
+    for file in due:
+        with suppress(OSError, RuntimeError, ValueError, KeyError), file.open("rb") as stream:
+            for other in linked_files(file) if is_hdf5(stream.read(4096)) else ():
+                if other.resolve() not in seen:
+                    seen[other.resolve()] = other
+                    due.append(other)
+    return sorted(file for whole, file in seen.items() if whole not in own)
+
+
+def require_all_parts(path: Path, parts: Sequence[Path], stated: int) -> None:
+    """``stated`` is the number of parts that one of them gives, or 1."""
+    if stated > len(parts):
+        whole = re.sub(r"\.\d+(?=(\.\w+)?$)", "", path.name)
+        remedy = f"Give {whole} to read all." if parts == [path] else "Put the others back."
+        raise LincovError(
+            f"{path}: this is only {len(parts)} of the {stated} files of a snapshot, as its header "
+            f"says. {remedy}"
+        )
+    if stated == 1 and parts[0].name != f"{path.name}.0" and parts != [path]:
+        raise LincovError(f"{path}: No such file, and {parts[0].name} is no part of a snapshot.")
 
 
 def joined(tables: dict[Path, Table]) -> Table:
@@ -46,17 +88,19 @@ def joined(tables: dict[Path, Table]) -> Table:
     def locate(row: int) -> str:
         for path, length in lengths.items():
             if row < length:
-                return f"part {path.suffix[1:]}, {tables[path].locate(row)}"
+                number = [suffix[1:] for suffix in path.suffixes if suffix[1:].isdigit()][-1]
+                return f"part {number}, {tables[path].locate(row)}"
             row -= length
         raise IndexError(row)
 
-    return Table(
-        f"{first.kind} in {len(tables)} parts",
-        first.names,
-        read,
-        read_words,
-        locate,
-        first.units,
-        units_aside=first.units_aside,
+    return replace(
+        first,
+        kind=f"{first.kind} in {len(tables)} parts",
+        read=read,
+        read_words=read_words,
+        locate=locate,
+        names_are_prose=False,
         marked=frozenset(name for table in tables.values() for name in table.marked),
+        lengths=(),
+        read_rows=None,
     )

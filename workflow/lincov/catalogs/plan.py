@@ -12,6 +12,7 @@ from lincov.catalogs import units
 from lincov.catalogs.bits import BitColumns, bit_columns
 from lincov.catalogs.cuts import Cut
 from lincov.catalogs.expression import Expression, parse_weight
+from lincov.catalogs.mistakes import refuse_look_alikes, refuse_rows_of_points
 from lincov.catalogs.selection import POSITION, SKY, VELOCITY, Columns, Selection, select
 from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError, about
@@ -36,6 +37,7 @@ class Reading:
     drop_bad_rows: bool = False
     bits: BitColumns | None = None
     patches: str | None = None  # the column of the jackknife's labels
+    hdu: str | int | None = None
 
     @property
     def on_sky(self) -> bool:
@@ -115,6 +117,7 @@ class Plan:
 
 def make_plan(path: Path, table: Table, how: Reading) -> Plan:
     chosen = how.selection(path, table)
+    refuse_rows_of_points(chosen, table)
     roles = chosen.coordinates(prefer_sky=how.on_sky, angular=how.angular)
     if "redshift" in roles and how.distances is None:
         raise LincovError(
@@ -134,6 +137,9 @@ def make_plan(path: Path, table: Table, how: Reading) -> Plan:
     for place, (column, cut) in enumerate(cuts):
         if column in on_sky:
             cuts[place] = column, replace(cut.on("ra"), name=cut.name)
+    by_redshift = {cut.name: column for column, cut in cuts if cut.name == "redshift"}
+    weight = terms if how.weight is None else {}
+    refuse_look_alikes(chosen, table, by_redshift | roles | weight)
     in_use = [*roles.values(), *terms.values()]
     bits = [] if how.bits is None else bit_columns(chosen, how.bits, in_use)
     patches = None if how.patches is None else chosen.named(how.patches)

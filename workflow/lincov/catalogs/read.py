@@ -1,10 +1,9 @@
 """From a file to a catalogue."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,19 @@ from lincov.catalogs import units
 from lincov.catalogs.bits import BitColumns, read_bits
 from lincov.catalogs.cuts import Cuts, checked_cuts
 from lincov.catalogs.formats import open_table
-from lincov.catalogs.inheritance import Galaxies, Inherited, inherit
+from lincov.catalogs.inheritance import Galaxies, Inherited, coordinates_of, inherit
+from lincov.catalogs.mistakes import likely_mistakes, magnitude_warnings
 from lincov.catalogs.plan import LENGTHS, Plan, Reading, make_plan
+from lincov.catalogs.quantities import plain_numbers
 from lincov.catalogs.selection import POSITION, VELOCITY, Columns
 from lincov.catalogs.table import DROP_ADVICE, Column, Table
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warn_of
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import Cosmology
 from lincov.survey.redshift_space import wrap
 from lincov.survey.sky import MAX_REDSHIFT, Distances, directions
 
+Opener = Callable[[Path, Reading, Galaxies | None], AbstractContextManager[Table]]
 _Test = tuple[Callable[[Column], NDArray[np.bool_]], str]
 _LIMITS: dict[str, _Test] = {
     "ra": (lambda ra: np.abs(ra) <= 720, "is not an angle in degrees"),
@@ -48,6 +50,7 @@ class Taken:
     idle: tuple[str, ...] = ()  # the galaxies' cuts that no random passes, and that were left out
 
 
+@plain_numbers
 def read_catalog(
     path: str | os.PathLike[str],
     *,
@@ -64,6 +67,7 @@ def read_catalog(
     drop_bad_rows: bool = False,
     angle_unit: str | None = None,
     bits: BitColumns | None = None,
+    hdu: str | int | None = None,
 ) -> Catalog:
     """Read a file of points as a Catalog, whose ``description`` says what was taken.
 
@@ -84,6 +88,7 @@ def read_catalog(
     drop_bad_rows: leave out and count the rows that would be refused.
     bits: the column of bitwise weights, such as "BITWEIGHTS", or a list of names or numbers with
         one for each word. See PairWeights.
+    hdu: the name or number of a FITS file's table. By default, the one that has coordinates.
     """
     if not isinstance(weight, str | None):
         raise LincovError(f'weight is {weight!r}; give text, such as "WEIGHT_FKP" or "col3".')
@@ -99,25 +104,35 @@ def read_catalog(
         h,
         drop_bad_rows,
         bits,
+        hdu=hdu,
     )
     taken = take(Path(os.path.expanduser(path)), how)
     notes = list(taken.catalog.warnings)
     for option, value in (("length_unit", length_unit), ("angle_unit", angle_unit)):
         if value is not None and option not in taken.options:
             notes.append(f"{option} has no effect, since no such column is read.")
-    for note in notes:
-        warnings.warn(f"{path}: {note.removeprefix('Warning: ')}", stacklevel=2)
+    warn_of(f"{path}: {note.removeprefix('Warning: ')}" for note in notes)
     return taken.catalog if box is None else wrap(taken.catalog, _checked_sides(box))
+
+
+def open_catalog(
+    path: Path, how: Reading, galaxies: Galaxies | None = None
+) -> AbstractContextManager[Table]:
+    """Of several tables in a FITS file, that of ``how.hdu`` or the one with coordinates."""
+    readings = [how, replace(how, columns=how.columns or galaxies.columns)] if galaxies else [how]
+    return open_table(
+        path, how.hdu, lambda table: any(coordinates_of(path, table, own) for own in readings)
+    )
 
 
 def take(
     path: Path,
     how: Reading,
     galaxies: Galaxies | None = None,
-    opener: Callable[[Path], AbstractContextManager[Table]] = open_table,
+    opener: Opener = open_catalog,
 ) -> Taken:
     """With ``galaxies``, the file holds their randoms."""
-    with opener(path) as table:
+    with opener(path, how, galaxies) as table:
         said, plan = planned(path, table, how, galaxies)
         return next(_taken(plan, said, [table]))
 
@@ -126,7 +141,7 @@ def take_in_pieces(
     path: Path, how: Reading, galaxies: Galaxies | None, size: int
 ) -> Iterator[Taken]:
     """``size`` rows at a time, where the format allows. The last piece describes the whole file."""
-    with open_table(path) as table:
+    with open_catalog(path, how, galaxies) as table:
         said, plan = planned(path, table, how, galaxies)
         pieces = table.pieces(plan.columns[0], size)
         yield from _taken(plan.for_pieces(pieces), said, pieces)
@@ -136,7 +151,7 @@ def take_spaced_rows(
     path: Path, how: Reading, galaxies: Galaxies | None, rows: int
 ) -> Taken | None:
     """About so many from all over the file, or None if its format cannot skip the others."""
-    with open_table(path) as table:
+    with open_catalog(path, how, galaxies) as table:
         if table.read_rows is None:
             return None
         said, plan = planned(path, table, how, galaxies)
@@ -174,6 +189,10 @@ def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Tak
         dropped += rows - int(good.sum())
         small_angles = small_angles and _look_like_radians(plan, values, good)
         remarks, notes = _remarks(said, idle, small_angles and sound >= _FEWEST_TO_TELL_RADIANS)
+        used = {*plan.roles.values(), *plan.terms.values()}
+        notes += likely_mistakes(plan.chosen, table, used, how.weight is None and not plan.formula)
+        if "redshift" in plan.roles and "redshift" not in plan.chosen.given:
+            notes += magnitude_warnings(values[plan.roles["redshift"]][good])
         positions, velocities = _coordinates(plan, how, values, wanted)
         catalog = Catalog(
             positions,
@@ -225,9 +244,10 @@ def _remarks(said: Inherited, idle: list[str], radians: bool) -> tuple[list[str]
     return remarks, notes
 
 
-def header_of(path: Path) -> tuple[str, ...]:
-    with open_table(path) as table:
-        return table.names
+def header_of(path: Path, how: Reading) -> tuple[tuple[str, ...], set[str]]:
+    """The names of the columns, and the units that the file states."""
+    with open_catalog(path, how) as table:
+        return table.names, set(map(table.unit, range(len(table.names))))
 
 
 def _look_like_radians(plan: Plan, values: dict[int, Column], good: NDArray[np.bool_]) -> bool:
@@ -318,7 +338,7 @@ def _description(table: Table, plan: Plan, remarks: list[str]) -> str:
     if plan.formula is None:
         unused = [
             name
-            for column, name in enumerate(chosen.names)
+            for column, name in enumerate(chosen.near)
             if "weight" in name.lower() and column not in plan.bits
         ]
         weight = f"no weights (unused: {', '.join(unused)})" if unused else "no weights"

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lincov.catalogs.expression import PATCHY_COLUMNS
+from lincov.catalogs.groups import own_names
 from lincov.catalogs.names import ALIASES, ROLES, find_column, find_role, listing, plain
 from lincov.catalogs.table import Table
 from lincov.errors import LincovError
@@ -22,21 +23,32 @@ class Selection:
     names: Sequence[str]
     given: Mapping[str, str | int]
     cz: bool = False  # the column that is given as the redshift holds cz
+    own: Sequence[str] | None = None  # the names without those of other catalogues in the file
+
+    @property
+    def near(self) -> Sequence[str]:
+        return self.own or self.names
+
+    def _column(self, wanted: str | int) -> int:
+        """A number or a whole path reaches any column."""
+        whole = isinstance(wanted, int) or "/" in wanted
+        whole = whole or (wanted in self.names and wanted in self.given.values())
+        return find_column(self.path, self.names if whole else self.near, wanted)
 
     def find(self, role: str) -> int | None:
         if role in self.given:
-            return find_column(self.path, self.names, self.given[role])
-        found = find_role(self.path, self.names, role)
+            return self._column(self.given[role])
+        found = find_role(self.path, self.near, role)
         if found is None and (self.given.keys() & SKY or not self._is_cartesian):
-            return find_role(self.path, self.names, role, rarer=True)
+            return find_role(self.path, self.near, role, rarer=True)
         # Beside x and y, z is a coordinate.
         if role == "redshift" and found is not None and plain(self.names[found]) == "z":
-            return None if {"x", "y"} <= set(map(plain, self.names)) else found
+            return None if {"x", "y"} <= set(map(plain, self.near)) else found
         return found
 
     @property
     def _is_cartesian(self) -> bool:
-        return any(plain(name) in ALIASES["x"] for name in self.names)
+        return any(plain(name) in ALIASES["x"] for name in self.near)
 
     def require(self, roles: Sequence[str]) -> dict[str, int]:
         found = {role: column for role in roles if (column := self.find(role)) is not None}
@@ -51,14 +63,14 @@ class Selection:
 
     def named(self, name: str) -> int:
         """For weights and cuts: a column's own name, a role, or col0, col1 and so on."""
-        own = name.lower() in (column.lower().rpartition("/")[2] for column in self.names)
+        own = name.lower() in (column.lower().rpartition("/")[2] for column in self.near)
         if name in self.given or (not own and name.lower() in (*ALIASES, "distance")):
             return self.require([name.lower()])[name.lower()]
         if not own and name.lower() == "cz":
             return self.require(["redshift"])["redshift"]
         if not own and re.fullmatch(r"col\d{1,6}", name):
             return find_column(self.path, self.names, int(name[3:]))
-        return find_column(self.path, self.names, name)
+        return self._column(name)
 
     @property
     def _radial(self) -> str:
@@ -114,4 +126,5 @@ def select(
             names = PATCHY_COLUMNS[len(names)]
         elif len(names) == 3 and not sky:
             names = POSITION
-    return Selection(path, names, given, "cz" in (columns or ()))
+    own_columns = None if table.origins is None else own_names(path, table, given)
+    return Selection(path, names, given, "cz" in (columns or ()), own_columns)

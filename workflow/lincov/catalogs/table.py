@@ -50,6 +50,11 @@ class Table:
     # a slice of the rows.
     lengths: tuple[int, ...] = ()
     read_rows: Callable[[slice, Sequence[int], bool], list[Column]] | None = None
+    # Where names are paths in groups: for a link's column, the first name of the same numbers.
+    origins: Mapping[str, str] | None = None
+    files: int = 1  # of how many the file says that it is one
+    warnings: tuple[str, ...] = ()
+    former_columns: int | None = None  # how many former.py may show, if not all
 
     def part(self, rows: slice) -> "Table":
         """Messages still give a row's place in the whole file."""

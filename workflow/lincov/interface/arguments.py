@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from lincov.counting.binning import Binning
 from lincov.counting.pairs import checked_points
 from lincov.counting.pairwise.bitwise import checked_bits
-from lincov.errors import LincovError, about
+from lincov.errors import LincovError, about, warn_of
 from lincov.estimators import statistics
 from lincov.settings.geometries import GEOMETRIES
 from lincov.settings.schema import Plain, checked_section
@@ -31,9 +31,18 @@ def as_catalog(name: str, points: Points) -> Catalog:
         positions, weights = checked_points(given.positions, given.weights)
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
+    if not isinstance(points, Catalog) and look_like_sky(positions):
+        warn_of([f"{name} looks like RA, Dec and redshift, but is taken for x, y and z in Mpc/h."])
     bits = None if given.bits is None else checked_bits(f"{name}.bits", given.bits, len(positions))
     catalog = Catalog(positions, weights, description=given.description, bits=bits)
     return catalog if given.patches is None else with_labels(catalog, given.patches, name)
+
+
+def look_like_sky(positions: NDArray[np.float64]) -> bool:
+    """As RA, Dec and redshift, they would lie in a wide sheet that is a few Mpc/h thick."""
+    low, high = positions.min(axis=0), positions.max(axis=0)
+    within = (low >= [-180, -90, 0]).all() and (high <= [360, 90, 7]).all()
+    return bool(within and 0 < 5 * (high - low)[2] < (high - low)[:2].min())
 
 
 def checked_cosmology(omega_m: float | None, omega_k: float = 0) -> dict[str, float]:

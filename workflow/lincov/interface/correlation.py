@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import AXIS_NAMES, make_binning
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from lincov.interface.xi.jackknife import Jackknife
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False, repr=False)
 class Correlation:
     """A measured two-point correlation function.

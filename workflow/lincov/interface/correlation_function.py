@@ -4,19 +4,20 @@ import re
 from collections.abc import Mapping, Sequence
 from numbers import Integral
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lincov.catalogs.cuts import checked_cuts
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.errors import LincovError, warn_of, warnings_in
 from lincov.estimators.choices import ESTIMATORS
-from lincov.interface.arguments import Points, as_catalog
+from lincov.interface.arguments import Points
 from lincov.interface.correlation import Correlation
 from lincov.interface.count_pairs import PairWeights
+from lincov.interface.xi.arrays import parts_of_all
 from lincov.interface.xi.measurement import count_xi, empty_bins_warning
 from lincov.interface.xi.options import Part, XiOptions
 from lincov.interface.xi.pair_arguments import pair_options
@@ -28,6 +29,7 @@ from lincov.survey.catalog import Catalog
 Source = Points | str | PathLike[str] | Sequence[Catalog | str | PathLike[str]]
 _METHODS = ("split", "standard", "diluted", "factorised")
 _READING = ("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows", "bits")
+_READING += ("hdu", "random_columns", "random_weight", "random_hdu")
 
 # The catalogues that an option is for, where those are not all.
 _REACHED = {
@@ -37,6 +39,7 @@ _REACHED = {
 }
 
 
+@plain_numbers
 def correlation_function(
     data: Source,
     randoms: Source | None = None,
@@ -86,8 +89,9 @@ def correlation_function(
         files' column that labels them; a label for each point of ``data``; or True for the
         Catalogs' own ``patches``. Points without a label take that of the nearest point with one.
     omega_m, reading: for files, as in read_catalog: columns, weight, cuts, length_unit,
-        angle_unit, h, drop_bad_rows and bits. All but bits reach the randoms too, unless
-        random_columns or random_weight says otherwise.
+        angle_unit, h, drop_bad_rows, bits and hdu. All but bits and hdu reach the randoms too,
+        unless random_columns or random_weight says otherwise. Their own table is random_hdu.
+        With ``columns``, an array is read as a file would be, so it may hold RA, Dec and redshift.
     theta_min, rp_min: leave the closer pairs out of every count, as in count_pairs.
     pair_weights: bitwise weights for the data, and one angular table for DD and DR. Bits that come
         with a Catalog or from a file take their realisations, offset and normalisation from here.
@@ -111,13 +115,11 @@ def correlation_function(
     others = {"randoms": randoms, "shifted": shifted, "data2": data2}
     others |= {"randoms2": randoms2, "shifted2": shifted2}
     others |= {"parent": parent, "parent2": parent2, "fibred": fibred, "fibred2": fibred2}
-    parts: Plain = {
-        name: _parts(name, source) for name, source in others.items() if source is not None
-    }
-    parts["data"] = _parts("data", data)
+    sources = {"data": data} | {name: own for name, own in others.items() if own is not None}
+    parts, bearing = parts_of_all(sources, reading, omega_m, mode == "theta")
     of_files = _reading_options(reading, parts)
     options = XiOptions(
-        **parts
+        **dict[str, Any](parts)
         | of_files
         | pair_options(pair_weights, angular_weights, parts)
         | _jackknife_options(jackknife),
@@ -144,6 +146,7 @@ def correlation_function(
     notes += [f"{estimator}, {single.description}", *empty_bins_warning(xi, single)]
     notes += patches.notes() if patches else []
     notes = list(dict.fromkeys(map(_without_flags, notes)))
+    notes = [n for n in notes if not any(f": {key} has no effect" in n for key in bearing)]
     warn_of(warnings_in(notes))
     dd, dr, rd, _, rr = normalised_counts(single.counts, "", "1", "2")
     if rd is not None:
@@ -164,19 +167,9 @@ def correlation_function(
     )
 
 
-def _parts(name: str, source: Source) -> list[Part]:
-    kinds = (str, PathLike, Catalog)
-    listed = isinstance(source, list | tuple) and source and isinstance(source[0], kinds)
-    items: list[Any] = list(source) if listed else [source]  # type: ignore[arg-type]
-    return [
-        Path(item).expanduser() if isinstance(item, str | PathLike) else as_catalog(name, item)
-        for item in items
-    ]
-
-
 def _reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
     """As fields of XiOptions. None may reach only some of the points without a word."""
-    if unknown := reading.keys() - {*_READING, "random_columns", "random_weight"}:
+    if unknown := reading.keys() - set(_READING):
         raise LincovError(f"{min(unknown)} is no argument of correlation_function.")
     options = {key: value for key, value in reading.items() if value is not None}
     at_hand = [name for name, own in parts.items() if any(isinstance(p, Catalog) for p in own)]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import Indexed, PairCounter, PairCounts, checked_points
 from lincov.counting.pairwise.angular import AngularWeights, checked_angular
@@ -14,6 +15,7 @@ from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError, warn_of
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
 class PairWeights:
     """Weights that correct pairs for fibre assignment. They multiply the points' own weights.
@@ -52,6 +54,7 @@ def angular_of(weights: PairWeights) -> AngularWeights | None:
     return None if weights.angular is None else checked_angular("angular", weights.angular)
 
 
+@plain_numbers
 def count_pairs(
     positions: ArrayLike,
     positions2: ArrayLike | None = None,

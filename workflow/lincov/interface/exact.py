@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.counting.pairwise.rules import PairRules
@@ -18,6 +19,7 @@ from lincov.survey.catalog import Catalog
 from lincov.survey.geometry import Geometry
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
 class ExactRandoms:
     """The pairs with infinitely many randoms, from ``exact_randoms``."""
@@ -53,6 +55,7 @@ class ExactRandoms:
         return catalog
 
 
+@plain_numbers
 def exact_randoms(
     randoms: Points | None = None,
     *,

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.counting.pairwise.rules import PairRules
@@ -30,6 +31,7 @@ from lincov.survey.footprint import Footprint
 MARGIN = 1.2
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
 class Factorised:
     """A catalogue's histograms of pairs by angle and redshift, from ``factorise``."""
@@ -74,6 +76,7 @@ class Factorised:
         return cls(load_histograms(Path(os.path.expanduser(path))))
 
 
+@plain_numbers
 def factorise(
     data: Points,
     randoms: Points | None = None,

@@ -9,6 +9,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.estimate import positive
@@ -24,6 +25,7 @@ from lincov.estimators.statistics import Statistic
 _MU = np.linspace(0, 1, 41)
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedCovariance:
     """A smooth covariance that ``fit_covariance`` has fitted to mocks.
@@ -71,6 +73,7 @@ class FittedCovariance:
         )
 
 
+@plain_numbers
 def fit_covariance(
     xi: ArrayLike,
     *,

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.covariance.random_theory import RandomTheory
@@ -24,6 +25,7 @@ from lincov.survey.coverage import coverage_warnings
 CENTRES = 4000
 
 
+@plain_numbers
 def random_theory(
     data: Points | int,
     randoms: Points,

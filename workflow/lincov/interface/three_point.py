@@ -5,6 +5,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.triplets import TripletCounter
 from lincov.errors import LincovError, warn_of
 from lincov.estimators.three_point import ThreePoint, count_nnn, count_rrr, periodic_rrr
@@ -12,6 +13,7 @@ from lincov.interface.arguments import Points, as_catalog
 from lincov.survey.coverage import coverage_warnings
 
 
+@plain_numbers
 def three_point(
     data: Points,
     randoms: Points,

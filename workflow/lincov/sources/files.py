@@ -132,7 +132,7 @@ class FileSource:
         if not section.weight or section.weight.lower() == "none":
             return parent
         path = parent.inputs(mock)[0]
-        with opener(self.context, mock)(path) as table:
+        with opener(self.context, mock)(path, parent._reading, None) as table:
             chosen = replace(parent._reading, weight=None).selection(path, table)
         try:
             for name in parse_weight(section.weight).names:
@@ -142,19 +142,26 @@ class FileSource:
         return parent
 
     def revision(self, mock: int) -> str:
-        """Empty, unless the first release read this mock's file otherwise."""
-        if self.section.bits:  # it read none
-            return ""
+        """Empty, unless an earlier release read this mock's file otherwise."""
         how = self._reading
-        return "reread" if reads_otherwise(self.inputs(mock)[0], how, how, None) else ""
+        first = None if self.section.bits else how  # the first release read no bits
+        return reads_otherwise(self.inputs(mock)[0], first, how, None)
 
     @cached_property
-    def header(self) -> tuple[str, ...]:
-        """The names of the columns, in the first file that can be opened."""
+    def _header(self) -> tuple[tuple[str, ...], set[str]]:
+        """Of the first file that can be opened."""
         for mock in self.mocks:
             with suppress(LincovError):
-                return header_of(self.inputs(mock)[0])
-        return ()
+                return header_of(self.inputs(mock)[0], self._reading)
+        return (), set()
+
+    @property
+    def header(self) -> tuple[str, ...]:
+        """The names of the columns."""
+        return self._header[0]
+
+    def stated_units(self) -> set[str]:
+        return self._header[1]
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift

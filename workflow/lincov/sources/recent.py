@@ -7,7 +7,9 @@ from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lincov.catalogs.formats import open_table
+from lincov.catalogs.inheritance import Galaxies
+from lincov.catalogs.plan import Reading
+from lincov.catalogs.read import Opener, open_catalog
 from lincov.catalogs.table import ALL_ROWS, Column, Table, Word
 from lincov.sources.context import Context
 
@@ -35,14 +37,17 @@ class Recent:
 RECENT = Recent()
 
 
-def opener(context: Context, mock: int) -> Callable[[Path], AbstractContextManager[Table]]:
-    """As open_table, for the files of one mock."""
+def opener(context: Context, mock: int) -> Opener:
+    """As open_catalog, for the files of one mock."""
     if context.settings.place.redshift_bin is None:
-        return open_table
+        return open_catalog
 
-    def open_recent(path: Path) -> AbstractContextManager[Table]:
-        key = path, context.inputs.fingerprint(path)
-        return RECENT.get(context, mock, key, partial(_KeptTable, path)).open()
+    def open_recent(
+        path: Path, how: Reading, galaxies: Galaxies | None
+    ) -> AbstractContextManager[Table]:
+        key = path, context.inputs.fingerprint(path), repr((how.hdu, how.columns))
+        kept = partial(_KeptTable, partial(open_catalog, path, how, galaxies))
+        return RECENT.get(context, mock, key, kept).open()
 
     return open_recent
 
@@ -50,8 +55,8 @@ def opener(context: Context, mock: int) -> Callable[[Path], AbstractContextManag
 class _KeptTable:
     """The header of a file, and the columns that have been read of it."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, open_file: Callable[[], AbstractContextManager[Table]]) -> None:
+        self._open_file = open_file
         self._header: Table | None = None
         self._columns: dict[tuple[int, bool], Column] = {}
         self._words: dict[tuple[int, ...], list[Word]] = {}
@@ -59,7 +64,7 @@ class _KeptTable:
     @contextmanager
     def open(self) -> Iterator[Table]:
         with ExitStack() as stack:
-            file = cache(lambda: stack.enter_context(open_table(self._path)))
+            file = cache(lambda: stack.enter_context(self._open_file()))
 
             def read(columns: Sequence[int], lenient: bool) -> list[Column]:
                 if new := [k for k in columns if (k, lenient) not in self._columns]:

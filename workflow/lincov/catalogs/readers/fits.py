@@ -1,8 +1,11 @@
 """FITS tables."""
 
+import mmap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,74 +16,127 @@ from lincov.catalogs.table import ALL_ROWS, Table, field_shapes, pick, table_of_
 from lincov.errors import LincovError
 from lincov.files import binary_source
 
+Hdu = str | int  # an extension's name, or its number with 0 for the primary header
+
 
 @contextmanager
-def first_fits_table(path: Path) -> Iterator[Any]:
-    """The file's first table, checked to be whole."""
+def _fits_tables(path: Path) -> Iterator[Iterator[tuple[int, Any]]]:
+    """The file's tables with their numbers. Each is checked to be whole when its turn comes."""
     from astropy.io import fits
     from astropy.utils.exceptions import AstropyWarning
 
     source = binary_source(path)
     size = source.stat().st_size if isinstance(source, Path) else source.getbuffer().nbytes
+
+    def tables(units: Any) -> Iterator[tuple[int, Any]]:
+        found = False
+        for number, table in enumerate(units):
+            if isinstance(table, fits.BinTableHDU | fits.TableHDU):
+                rows, width = table.header["NAXIS2"], table.header["NAXIS1"]
+                present = (size - table.fileinfo()["datLoc"]) // max(width, 1)
+                if width and present < rows:
+                    raise LincovError(
+                        f"{path}, row {present + 1}: the file is truncated; it should have "
+                        f"{rows} rows."
+                    )
+                found = True
+                yield number, table
+        if not found:
+            raise LincovError(f"{path}: the FITS file has no table, or is truncated before it.")
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AstropyWarning)
         try:
-            units = fits.open(source)
+            units = fits.open(source, memmap=None if _can_be_mapped(path) else False)
         except OSError as error:
             raise LincovError(f"{path}: the FITS file is truncated or damaged ({error}).") from None
         with units:
-            table = next(
-                (u for u in units if isinstance(u, fits.BinTableHDU | fits.TableHDU)), None
-            )
-            if table is None:
-                raise LincovError(f"{path}: the FITS file has no table, or is truncated before it.")
-            rows, width = table.header["NAXIS2"], table.header["NAXIS1"]
-            present = (size - table.fileinfo()["datLoc"]) // max(width, 1)
-            if present < rows:
-                raise LincovError(
-                    f"{path}, row {present + 1}: the file is truncated; it should have {rows} rows."
-                )
-            yield table
+            yield tables(units)
+
+
+def _can_be_mapped(path: Path) -> bool:
+    """Some file systems refuse it, and astropy finds that out only when it reads the rows."""
+    try:
+        with path.open("rb") as stream, mmap.mmap(stream.fileno(), 1, access=mmap.ACCESS_COPY):
+            return True
+    except OSError:
+        return False
 
 
 @contextmanager
-def open_fits(path: Path) -> Iterator[Table]:
-    with first_fits_table(path) as table:
-        renamed = FITS_CONE_NAMES if table.name == "PLC" else {}
-        own = {renamed.get(name, name): name for name in table.data.dtype.names}
-        shapes = field_shapes(table.data)
-        stored = table.data.view(np.ndarray)
-        # TNULL is compared with what is stored: an integer before its scaling, or text.
-        marked = {
-            name
-            for name, original in own.items()
-            if _is_stored_otherwise(table.columns[original], stored.dtype[original])
-        }
+def first_fits_table(path: Path) -> Iterator[Any]:
+    with _fits_tables(path) as tables:
+        yield next(tables)[1]
 
-        def load(name: str, part: int | None, rows: slice) -> Any:
-            # The rows are chosen first, since astropy scales all of a column that it is asked for.
-            data = table.data if rows == ALL_ROWS else table.data[rows]
-            values, null = pick(data[own[name]], part), table.columns[own[name]].null
-            if name in marked:
-                missing = _is_null(pick(stored[own[name]], part, rows), null)
-                values = np.ma.masked_where(missing, values)
-            return np.ma.masked_equal(values, null) if isinstance(null, int) else values
 
-        def load_word(name: str, part: int | None, rows: slice) -> Any:
-            if table.columns[own[name]].format.endswith("X"):  # bits, eight to each of its columns
-                return pick(stored[own[name]], part, rows)
-            return load(name, part, rows)
-
-        yield table_of_arrays(
-            path,
-            "FITS",
-            {name: shapes[original] for name, original in own.items()},
-            load,
-            {name: table.columns[original].unit or "" for name, original in own.items()},
-            marked=marked,
-            in_parts=True,
-            load_word=load_word,
+@contextmanager
+def open_fits(
+    path: Path, hdu: Hdu | None = None, suits: Callable[[Table], bool] | None = None
+) -> Iterator[Table]:
+    with _fits_tables(path) as found:
+        units = dict(found if suits or hdu is not None else islice(found, 1))
+        first = min(units)
+        listed = ", ".join(f"{k} ({unit.name or 'no name'})" for k, unit in units.items())
+        advice = f"Its tables are {listed}. Choose one with hdu (--hdu)."
+        if hdu is not None:
+            chosen = [
+                k for k, own in units.items() if hdu == k or str(hdu).upper() == own.name.upper()
+            ]
+            if len(chosen) != 1:
+                raise LincovError(f"{path}: hdu is {hdu!r}, which is not one table. {advice}")
+        elif suits and len(units) > 1:
+            chosen = [k for k, unit in units.items() if suits(_table(path, unit))]
+            if len(chosen) != 1 and first not in chosen:
+                raise LincovError(
+                    f"{path}: {'several' if chosen else 'none'} of its tables have coordinates. "
+                    f"{advice}"
+                )
+        else:
+            chosen = [first]
+        doubt = f"Warning: several tables have coordinates, and the first is read. {advice}"
+        yield replace(
+            _table(path, units[chosen[0]]),
+            warnings=(doubt,) if len(chosen) > 1 else (),
+            former_columns=None if chosen[0] == first else 0,
         )
+
+
+def _table(path: Path, table: Any) -> Table:
+    renamed = FITS_CONE_NAMES if table.name == "PLC" else {}
+    own = {renamed.get(name, name): name for name in table.data.dtype.names}
+    shapes = field_shapes(table.data)
+    stored = table.data.view(np.ndarray)
+    # TNULL is compared with what is stored: an integer before its scaling, or text.
+    marked = {
+        name
+        for name, original in own.items()
+        if _is_stored_otherwise(table.columns[original], stored.dtype[original])
+    }
+
+    def load(name: str, part: int | None, rows: slice) -> Any:
+        # The rows are chosen first, since astropy scales all of a column that it is asked for.
+        data = table.data if rows == ALL_ROWS else table.data[rows]
+        values, null = pick(data[own[name]], part), table.columns[own[name]].null
+        if name in marked:
+            missing = _is_null(pick(stored[own[name]], part, rows), null)
+            values = np.ma.masked_where(missing, values)
+        return np.ma.masked_equal(values, null) if isinstance(null, int) else values
+
+    def load_word(name: str, part: int | None, rows: slice) -> Any:
+        if table.columns[own[name]].format.endswith("X"):  # bits, eight to each of its columns
+            return pick(stored[own[name]], part, rows)
+        return load(name, part, rows)
+
+    return table_of_arrays(
+        path,
+        "FITS",
+        {name: shapes[original] for name, original in own.items()},
+        load,
+        {name: table.columns[original].unit or "" for name, original in own.items()},
+        marked=marked,
+        in_parts=True,
+        load_word=load_word,
+    )
 
 
 def _is_stored_otherwise(column: Any, stored: np.dtype[Any]) -> bool:

@@ -5,12 +5,14 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
+from lincov.catalogs.names import is_in_rows
 from lincov.catalogs.table import MAX_COLUMNS, Table, field_shapes, pick, table_of_arrays
 from lincov.errors import LincovError
 from lincov.files import binary_source
@@ -39,8 +41,11 @@ def read_npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
 def open_npy(path: Path) -> Iterator[Table]:
     source = binary_source(path)
     with _explained(path):
-        array = np.load(source, mmap_mode=None if isinstance(source, io.BytesIO) else "r")
-    yield _single_array(path, ".npy", array)
+        try:
+            array = np.load(source, mmap_mode=None if isinstance(source, io.BytesIO) else "r")
+        except OSError:  # some file systems cannot map a file
+            array = np.load(source)
+    yield array_table(path, ".npy", array)
 
 
 @contextmanager
@@ -51,20 +56,23 @@ def open_npz(path: Path) -> Iterator[Table]:
         @lru_cache(maxsize=1)
         def load(name: str) -> Any:
             with archive.open(members[name]) as stream:
-                return np.lib.format.read_array(stream)
+                array = np.lib.format.read_array(stream)
+            return array.T if is_in_rows(name, array.shape) else array
 
         def shape(name: str) -> tuple[int, ...]:
             with archive.open(members[name]) as stream:
                 return read_npy_header(stream)[0]
 
+        shapes = {name: shape(name) for name in members}
+        turned = {name: own[::-1] for name, own in shapes.items() if is_in_rows(name, own)}
         if len(members) == 1:
-            yield _single_array(path, ".npz", load(next(iter(members))))
+            table = array_table(path, ".npz", load(next(iter(members))))
         else:
-            shapes = {name: shape(name) for name in members}
-            yield table_of_arrays(path, ".npz", shapes, lambda name, k: pick(load(name), k))
+            table = table_of_arrays(path, ".npz", shapes | turned, lambda n, k: pick(load(n), k))
+        yield replace(table, former_columns=0) if turned else table
 
 
-def _single_array(path: Path, kind: str, array: Any) -> Table:
+def array_table(path: Path, kind: str, array: Any) -> Table:
     if array.dtype.names:
         return table_of_arrays(
             path,

@@ -90,9 +90,12 @@ class _Records:
 
     def __init__(self, path: Path, kind: str, order: str) -> None:
         source = binary_source(path)
-        self.data: Any = (
-            np.memmap(source, mode="r") if isinstance(source, Path) else source.getvalue()
-        )
+        try:
+            self.data: Any = (
+                np.memmap(source, mode="r") if isinstance(source, Path) else source.getvalue()
+            )
+        except OSError:  # some file systems cannot map a file
+            self.data = path.read_bytes()
         self.path, self.kind, self.order, self.at, self.halos = path, kind, order, 0, 0
 
     @property

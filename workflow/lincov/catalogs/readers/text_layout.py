@@ -3,13 +3,14 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from lincov.catalogs.names import is_known
-from lincov.catalogs.units import degrees_in, is_unit
+from lincov.catalogs.readers.header import Header, find_header
+from lincov.catalogs.units import is_unit
 from lincov.errors import LincovError
 
 # A spreadsheet's #N/A or #DIV/0! at the start of a row is a bad value, not a comment.
@@ -24,7 +25,6 @@ _WITH_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+,\d+([eEdD][-+]?\d+)?")
 # Above the rows: their number, or the header that pandas gives a column without a name.
 _COUNT_OR_SERIES = re.compile(r"\s*(\d+|[,;]?0)\s*")
 _NO_VALUE = re.compile(r"|-+|\?|n/?a|null|none|#.*|\W*\d.*", re.IGNORECASE)
-_UNIT = re.compile(r"\s*[\[(](?!\d[\])])([^\])]*)[\])]")
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,12 @@ class Layout:
     last_decimals: int | None  # digits after the point in the last column, if all rows agree
     names_are_prose: bool = False
     units_aside: dict[str, str] | None = None  # from a row of units
+    above: tuple[str, ...] = ()  # the lines before the first row
+    first_numbers: int = 0  # the place among them of a line of totals, or else their number
+    indexed: bool = False  # the first column holds increasing whole numbers
+
+    def header(self, knows: Callable[[str], bool]) -> Header:
+        return find_header(self.above, len(self.names), knows, self.indexed)
 
 
 def sniff(path: Path, lines: Sequence[str]) -> Layout:
@@ -106,17 +112,47 @@ def sniff(path: Path, lines: Sequence[str]) -> Layout:
     skip += numbered and any(
         mark in typical[-1].replace(dialect.delimiter or " ", "") for mark in ".,"
     )
-    above = lines[:skip]
+    first_numbers, skip = skip, _below_totals(path, lines, skip, dialect, width)
+    above = tuple(lines[:skip])
     counts = [int(line) for line in above if re.fullmatch(r"\s*\d+\s*", line)]
-    names, units = _header(above, dialect, width)
+    firsts = [row[0].strip('"') for row in map(dialect.fields, typical) if row]
+    indexed = all(map(str.isdecimal, firsts)) and all(int(a) < int(b) for a, b in pairwise(firsts))
+    header = find_header(above, width, is_known, indexed)
+    names = header.names
+    # Of several brackets, one is the unit and the others are remarks.
+    units = {name: max(own, key=is_unit).strip("[]()") for name, own in header.words if own}
     decimals = {last_decimals(line) for line in content[len(content) // 4 : -1]}
     agreed = decimals.pop() if len(decimals) == 1 and len(content) > 20 else None
     prose = all(name.isalpha() and not is_known(name) for name in names)
     prose &= not any(map(dialect.fields, above))
     promised = counts[-1] if counts else None
+    aside = dict(zip(names, header.units_aside, strict=False))
     return Layout(
-        dialect, skip, names, units, promised, agreed, prose, _units_row(above, dialect, names)
+        dialect, skip, names, units, promised, agreed, prose, aside, above, first_numbers, indexed
     )
+
+
+def _below_totals(path: Path, lines: Sequence[str], skip: int, dialect: Dialect, width: int) -> int:
+    """The first row's place. Numbers above the names, such as sums of weights, are no row."""
+
+    def knows(name: str) -> bool:
+        return is_known(name) or name.lower().startswith("xi")
+
+    rows = (
+        place
+        for place, fields in enumerate(map(dialect.fields, lines[skip : skip + _SAMPLE]), skip)
+        if len(fields) == width and any(dialect.number(field) is not None for field in fields)
+    )
+    first, second = next(rows, skip), next(rows, skip)
+    before = find_header(lines[:skip], width, knows)
+    if first > skip:
+        return skip if find_header(lines[:first], width, knows) == before else first
+    if not before.known and find_header(lines[first + 1 : second], width, knows).known:
+        raise LincovError(
+            f"{path}, line {first + 1}: these numbers stand above the header. If they are no row "
+            "of the table, start the line with #."
+        )
+    return skip
 
 
 def _is_spoilt_pair(line: str, above: Sequence[str], dialect: Dialect) -> bool:
@@ -127,23 +163,9 @@ def _is_spoilt_pair(line: str, above: Sequence[str], dialect: Dialect) -> bool:
         return False
     if not words or _NO_VALUE.fullmatch(words[0]):
         return True
-    is_named = any(map(is_known, _header(above, dialect, 2)[0]))
+    is_named = any(map(is_known, find_header(above, 2, is_known).names))
     is_named |= any(len(dialect.fields(other)) == 2 for other in above)
     return is_named and not is_unit(words[0].strip("[]()"))
-
-
-def _units_row(above: Sequence[str], dialect: Dialect, names: tuple[str, ...]) -> dict[str, str]:
-    """From a line such as `deg deg -`, with a word for each column, or for leading angles alone."""
-    for line in reversed(above if all(names) else ()):
-        text = re.sub(r"(?i)^units?\s*[:=]\s*", "", line.strip(" ").lstrip("#%!/ "))
-        cells = text.split("\t") if "\t" in text else dialect.fields(text)
-        words = [cell.strip(" []()") for cell in cells]
-        if len(words) > len(names) or any(map(is_known, words)) or set(words) & set(names):
-            continue
-        units, only_angles = sum(map(is_unit, words)), all(map(degrees_in, words))
-        if units >= 2 and (len(words) == len(names) or only_angles):
-            return dict(zip(names, words, strict=False))
-    return {}
 
 
 def last_decimals(line: str) -> int:
@@ -164,33 +186,3 @@ def _dialect_of(line: str) -> Dialect:
     commas = [word for word in words if "," in word]
     decimal = len(words) > 1 and all(_WITH_DECIMAL_COMMA.fullmatch(word) for word in commas)
     return Dialect("," if commas and not decimal else None, False)
-
-
-def _header(
-    above: Sequence[str], dialect: Dialect, width: int
-) -> tuple[tuple[str, ...], dict[str, str]]:
-    """Of the lines with a word per column, the one with most of the usual names."""
-    best: tuple[tuple[str, ...], dict[str, str]] = ("",) * width, {}
-    most = -1
-    for line in above:
-        text = line.strip().lstrip("#%!/ \t")
-        stated: list[str] = []
-
-        def hold(match: re.Match[str], stated: list[str] = stated) -> str:
-            stated.append(match[1])
-            return f"\x01{len(stated) - 1}"
-
-        text = _UNIT.sub(hold, re.sub(r"(?i)^(columns?|fields?|cols)\s*[:=]\s*", "", text))
-        for words in (dialect.fields(text), re.split(r"[\s,;]+", text.strip())):
-            if len(words) != width or all(word.isdigit() for word in words):
-                continue
-            parts = [word.strip("\"' ").split("\x01") for word in words]
-            known = sum(is_known(part[0]) for part in parts)
-            if known >= most:
-                units = {
-                    part[0]: stated[int(part[1])]
-                    for part in parts
-                    if part[1:] and part[1].isdigit()
-                }
-                best, most = (tuple(part[0] for part in parts), units), known
-    return best

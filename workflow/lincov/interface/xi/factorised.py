@@ -5,7 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from lincov.catalogs.cuts import coordinate_role
-from lincov.catalogs.formats import open_table
+from lincov.catalogs.plan import Reading
+from lincov.catalogs.read import open_catalog
 from lincov.catalogs.selection import select
 from lincov.counting.binning import Binning
 from lincov.counting.pairs import PairCounter
@@ -90,7 +91,7 @@ def _redshift_range(options: XiOptions) -> list[float] | None:
 def _is_cartesian(options: XiOptions) -> bool:
     path = options.data[0]
     assert isinstance(path, Path)  # only files are cut
-    with open_table(path) as table:
+    with open_catalog(path, Reading(options.columns, hdu=options.hdu)) as table:
         chosen = select(path, table, options.columns, options.weight, sky=True)
         return "x" in chosen.coordinates(prefer_sky=True, angular=False)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -70,7 +69,6 @@ def readings(
     common = Reading(
         distances=distances_for(options.omega_m),
         angular=angular,
-        length_unit=options.length_unit,
         h=options.hubble,
         drop_bad_rows=options.drop_bad_rows,
         patches=options.jackknife if isinstance(options.jackknife, str) else None,
@@ -78,15 +76,20 @@ def readings(
     of_data = replace(
         common, columns=columns, weight=options.weight, cuts=cuts, angle_unit=options.angle_unit
     )
-    of_randoms = replace(common, columns=options.random_columns, weight=options.random_weight)
+    of_data = replace(of_data, length_unit=options.length_unit, hdu=options.hdu)
+    of_randoms = replace(
+        common, columns=options.random_columns, weight=options.random_weight, hdu=options.random_hdu
+    )
     galaxies = Galaxies(
         columns,
         options.weight,
         cuts,
         options.angle_unit,
-        partial(_header, data[0]),
+        lambda: _header(data[0], of_data)[0],
         "--random-weight",
         numbers_hold=True,
+        length_unit=options.length_unit,
+        stated_units=lambda: _header(data[0], of_data)[1],
     )
     return replace(of_data, bits=options.bits), of_randoms, galaxies
 
@@ -141,5 +144,5 @@ class Reader:
         return part
 
 
-def _header(data: Part) -> tuple[str, ...]:
-    return header_of(data) if isinstance(data, Path) else ()
+def _header(data: Part, how: Reading) -> tuple[tuple[str, ...], set[str]]:
+    return header_of(data, how) if isinstance(data, Path) else ((), set())

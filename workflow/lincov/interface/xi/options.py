@@ -36,6 +36,8 @@ class XiOptions:
     random_columns: Columns | None = None
     weight: str | None = None
     random_weight: str | None = None
+    hdu: str | int | None = None
+    random_hdu: str | int | None = None
     cuts: tuple[Cut, ...] = ()
     length_unit: str | None = None
     angle_unit: str | None = None

@@ -6,10 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from lincov.catalogs.cuts import coordinate_role
-from lincov.catalogs.formats import open_table
 from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import planned
+from lincov.catalogs.read import open_catalog, planned
 from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.errors import LincovError
 from lincov.interface.xi.inputs import Reader, readings
@@ -42,7 +41,7 @@ def read_targets(
     ):
         assert tracer.randoms is not None
         of_data, of_others, galaxies = readings(replace(options, cuts=cuts), data, angular)
-        of_others, fibred = replace(of_others, columns=None, weight="none"), tracer.data
+        of_others, fibred = replace(of_others, columns=None, weight="none", hdu=None), tracer.data
         parent = reader.read(parents, _for_angles(parents, of_others, galaxies), galaxies)
         if observed:
             own = options.weight if tracer.data.bits is None else "none"
@@ -61,7 +60,7 @@ def read_targets(
 def _for_angles(parts: Sequence[Part], how: Reading, galaxies: Galaxies) -> Reading:
     """RA and Dec are enough, unless the file has x, y and z and the galaxies are read so."""
     if isinstance(parts[0], Path) and not how.on_sky:
-        with open_table(parts[0]) as table:
+        with open_catalog(parts[0], how, galaxies) as table:
             try:
                 if "x" in planned(parts[0], table, how, galaxies)[1].roles:
                     return how

@@ -24,6 +24,7 @@ def unused_in_counting(options: XiOptions, binning: Binning) -> list[str]:
             "--los": (options.los and one_axis and not factorised and not options.rp_min, mode),
             "--random-weight": (options.random_weight and not options.randoms, bare),
             "--random-columns": (options.random_columns and not options.randoms, bare),
+            "--random-hdu": (options.random_hdu is not None and not options.randoms, bare),
             "--split": (options.split and not options.randoms, bare),
             "--dilution": (options.dilution and not options.randoms, bare),
             "--method": (options.method in ("standard", "diluted") and not options.randoms, bare),

@@ -17,7 +17,8 @@ from lincov.settings.sections import given
 from lincov.sources.files import FileSource
 from lincov.sources.imported.counts import Saved
 from lincov.sources.imported.lsstypes_files import read_lsstypes
-from lincov.sources.imported.xi_tables import Imported, read_all_mocks, read_one_mock
+from lincov.sources.imported.xi_rows import read_all_mocks
+from lincov.sources.imported.xi_tables import Imported, read_one_mock
 from lincov.sources.source import MockSource
 from lincov.store.combined import DD_NORMS
 from lincov.store.measurement import Cost, Count, Measurement

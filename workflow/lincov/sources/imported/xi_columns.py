@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincov.catalogs.headings import ERROR_NAMES, HIGH, LOW, MEAN, MIDDLE, Headings, key_of
+from lincov.catalogs.headings import DERIVED, ERROR_NAMES, HIGH, LOW, MEAN, MIDDLE, Headings, key_of
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 
@@ -24,7 +24,20 @@ _POLES |= {"hex(a|adeca|adecapole)?": 4}
 # Pair counts, xi times a power of s, and the like.
 _NO_XI = (
     r"[drs][12]?[drs][12]?|.*(pair|count|weight|norm|wedge).*|n|(s|r|rp)\d?(xi|wp|mono|quad).*"
-    rf"|{ERROR_NAMES}"
+    rf"|{DERIVED}|{ERROR_NAMES}"
+)
+# What a header may say in a sentence: that some column is an error, or that xi is transformed.
+_OF_ERRORS = re.compile(
+    r"(?i)\b(\w*err(or)?s?(bars?)?(_?xi\w*|_?[024])?|(std(dev)?|sigma|sig|var|rms)(_?xi\w*|_?[024])?"
+    r"|xi\d?_?(std|sigma|sig|var|rms)|(d|e|delta)_?xi\d?|uncertaint\w+|variances?|deviations?)\b"
+    r"(?!\s*[=:]\s*[\d.])"
+)
+_OF_A_FACTOR = r"\b(multiplied|scaled|divided|times)( by| with)? (s|r|r_?p)\d?\b"
+_XI_IN_PROSE = r"\\?(xi|ξ|wp|corr|monopole)[\w{}]*(\([^)]*\))?"
+_OF_A_FORMULA = re.compile(
+    rf"(?i){_OF_A_FACTOR}|\b{_XI_IN_PROSE}\s*([*^/\u00d7]|[-+]\s*1\b)"
+    rf"|(\b(s|r|r_?p)(\^\{{?\d\}}?|\*\*\d|[2²])|[*\u00d7]|\b1\s*\+|\b(log\d*|ln|logarithm of)"
+    rf"|(?<![\w-])-(?!\s))[\s(_]*{_XI_IN_PROSE}"
 )
 
 
@@ -43,7 +56,8 @@ def xi_role(key: str) -> str:
     for word, ell in _POLES.items():
         if re.fullmatch(f"{_XI}?{word}", key):
             return f"xi{ell}"
-    plain = {rf"{_XI}(iso|s|r)?": "xi", "wp(rp)?": "wp", "w(theta)?": "w", _NO_XI: "other"}
+    plain = {"l|ell|pole|multipole|order": "ell", f"{_XI}(l|ell)s?": "xiell"}
+    plain |= {rf"{_XI}(iso|s|r)?": "xi", "wp(rp)?": "wp", "w(theta)?": "w", _NO_XI: "other"}
     return next((role for pattern, role in plain.items() if re.fullmatch(pattern, key)), "")
 
 
@@ -65,15 +79,42 @@ def axis_columns(headings: Headings, axis: str) -> list[int]:
 
 
 def refuse_hidden_errors(headings: Headings) -> None:
-    """For a table that is read by places, since no line has exactly a name for each column."""
+    """For a table that is read by places, since no line has a known name for each column.
+
+    Its header may still speak of errors, of a formula, or of the multipoles in another order.
+    """
     for line in headings.remarks:
-        first, *others = map(key_of, re.findall(r"[^\s,;]+", line) or [""])
-        errors = [key for key in others if re.fullmatch(r"err(or)?s?|std|sigma", key)]
-        if errors and axis_of(xi_role(first)):
+        words = map(key_of, re.findall(r"\w+", line))
+        ells = [int(role[2:]) for role in map(xi_role, words) if re.fullmatch(r"xi\d+", role)]
+        ells = list(dict.fromkeys(ells))
+        faults = {
+            "errors": len(headings.columns) > 2 and _OF_ERRORS.search(line),
+            "a scaled xi": _OF_A_FORMULA.search(line),
+            "other multipoles than 0, 2, ... in turn": ells[1:]
+            and ells != [0, 2, 4, 6][: len(ells)],
+        }
+        for fault in filter(faults.get, faults):
             raise LincovError(
-                f"its header, {line.strip()!r}, speaks of errors, but does not have one word for "
-                f"each of the {len(headings.columns)} columns. Name them, such as s xi0 err0."
+                f"its header, {line.strip()!r}, speaks of {fault}, but does not have one known "
+                f"name for each of the {len(headings.columns)} columns. Name them, such as "
+                "s xi0 err0."
             )
+
+
+def require_plain_xi(headings: Headings, column: int, label: str) -> None:
+    """xi has no unit and no factor, and wp is in Mpc/h."""
+    heading = headings.columns[column]
+    if re.match(r"\(s,\s*\[", heading.unit):
+        raise LincovError("it holds wedges, as pycorr writes them. Save multipoles, with `ells`.")
+    if label == "wp":
+        headings.require_h_units(column, "Mpc/h")
+    elif heading.unit and xi_role(key_of(heading.unit)) != label:
+        raise LincovError(
+            f"its column {heading.name} is marked {heading.unit}, so it may be scaled or another "
+            f"multipole. Save {label} itself, under that name alone."
+        )
+    for line in filter(re.compile(_OF_A_FACTOR).search, headings.remarks):
+        raise LincovError(f"its header, {line.strip()!r}, speaks of a scaled xi. Save xi itself.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,9 +182,12 @@ def require_all_mu(edges: Floats) -> None:
 def multipole_columns(headings: Headings) -> Mapping[int, int]:
     """By l, in the table's order. A plain xi is the monopole, unless there is an xi0."""
     found = {}
+    if "ell" in headings.roles:
+        raise LincovError("it has a row for each multipole. Give each a column, as xi0 and xi2.")
     for role in headings.roles:
         if role == "xi" and "xi0" in headings.roles:
             continue
         if re.fullmatch(r"xi\d*", role) and (column := headings.find(role)) is not None:
+            require_plain_xi(headings, column, f"xi{role[2:] or 0}")
             found[int(role[2:] or 0)] = column
     return found

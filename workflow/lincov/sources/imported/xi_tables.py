@@ -1,20 +1,23 @@
-"""Read the data vectors that another code measured, from tables of xi."""
+"""Read the data vector that another code measured, from one mock's table of xi."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lincov.catalogs.formats import open_table
+from lincov.catalogs.former import former_table
 from lincov.catalogs.headings import Headings, key_of, read_headings
 from lincov.catalogs.names import plain
+from lincov.catalogs.units import degrees_in
 from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic, multipoles, projected
+from lincov.sources.imported.xi_bins import require_bins, stated_unit
 from lincov.sources.imported.xi_columns import (
     Grid,
     as_grid,
@@ -23,75 +26,69 @@ from lincov.sources.imported.xi_columns import (
     folded,
     refuse_hidden_errors,
     require_all_mu,
+    require_plain_xi,
     xi_role,
 )
 
-_ROUNDING = 0.02  # of a bin's width: how far a printed edge may be from the campaign's
+# Names that say no more than a column's place.
+_PLACEHOLDER = re.compile(
+    r"first|second|third|one|two|three|(col|column|c|f|y|arr|val|values?|v|field|unnamed)?\d*|[ab]"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Imported:
     xi: Floats  # (components, separations); with a row for each mock, (mocks, ...)
     columns: list[int]  # those that hold xi
-    revision: str  # empty, unless the first release accepted the table and took other columns
+    revision: str  # empty, unless an earlier release accepted the table and took other numbers
 
 
 def read_one_mock(path: Path, binning: Binning, statistic: Statistic) -> Imported:
-    """A table with a row for each separation, or for each bin of (s, mu) or (rp, pi)."""
+    """A table with a row for each separation, or for each bin of (s, mu), (rp, pi) or (l, s)."""
     with open_table(path) as table:
         headings = read_headings(path, table, xi_role)
         with about(path):
             first = _separation_columns(headings, binning)
             name = "pi" if binning.mode == "rppi" else "mu"
             second = axis_columns(headings, name)
-            columns = _named_columns(headings, ["xi"] if second else statistic.labels, bool(second))
+            ell = None if second else headings.find("ell")
+            stacked = bool(second) or ell is not None
+            columns = _named_columns(headings, ["xi"] if stacked else statistic.labels, stacked)
             if columns is None:
                 columns = _placed_columns(headings, statistic.labels)
                 first = list(range(columns[0]))
             first = first or [0]
-        used = [*first, *second, *columns]
+        used = [*first, *second, *columns, *([] if ell is None else [ell])]
         values = dict(zip(used, table.read(used, False), strict=True))
-        before = _first_releases_columns(table.names, statistic.labels)
+        before = _first_releases_columns(former_table(path, table).names, statistic.labels)
     with about(path):
         separations, xi = [values[k] for k in first], np.array([values[k] for k in columns])
         if second:
             grid = as_grid(separations, [values[k] for k in second], xi[0], name)
             separations, xi = grid.first, _integrated(grid, binning, statistic)
+        elif ell is not None:
+            rows = _rows_of_multipoles(values[ell], separations[0], statistic)
+            separations, xi = [s[rows[0]] for s in separations], xi[0][rows]
         for column, s in zip(first, separations, strict=True):
-            _require_bins(headings, column, s, binning.edges[0])
+            require_bins(headings, column, s, binning)
+    width = len(headings.columns)
+    if headings.new_style and columns != list(range(width - len(columns), width)):
+        return Imported(xi, columns, "xi by numbered name")
     changed = before is not None and (before != columns or bool(second))
     return Imported(xi, columns, "xi by name" if changed else "")
 
 
-def read_all_mocks(path: Path, binning: Binning, statistic: Statistic, mocks: int) -> Imported:
-    """A table with a row for each mock. Names such as xi2_0 or xi2[0] give a column's multipole."""
-    labels, bins = statistic.labels, len(binning.edges[0]) - 1
-    with open_table(path) as table:
-        headings = read_headings(path, table, lambda key: "")
-        columns = _columns_of_a_row(headings, labels, bins)
-        everything = list(range(len(table.names)))
-        values = np.column_stack(table.read(columns or everything, False))
-    if len(columns) != len(labels) * bins or len(values) < mocks:
+def _rows_of_multipoles(ell: Floats, s: Floats, statistic: Statistic) -> NDArray[np.intp]:
+    """As (multipoles, separations)."""
+    wanted = [int(label[2:] or 0) for label in statistic.labels if re.fullmatch(r"xi\d*", label)]
+    rows = [np.flatnonzero(ell == own) for own in wanted]
+    if not rows or not all(len(own) and np.array_equal(s[own], s[rows[0]]) for own in rows):
         raise LincovError(
-            f"{path} has {len(values)} rows of {len(everything)}, and {headings.listing}. It needs "
-            f"a row for each of {mocks} mocks, with {bins} bins of each of {', '.join(labels)}."
+            f"its column of multipoles holds {', '.join(f'{own:g}' for own in np.unique(ell)[:9])}"
+            f". It needs a row for each bin of each of {', '.join(statistic.labels)}, with the "
+            "same separations."
         )
-    changed = len(columns) == len(everything) and columns != everything
-    xi = values.reshape(len(values), len(labels), bins)
-    return Imported(xi, columns, "xi by name" if changed else "")
-
-
-def _columns_of_a_row(headings: Headings, labels: Sequence[str], bins: int) -> list[int]:
-    names = [column.name for column in headings.columns]
-    repeated = len(set(names)) < len(names)
-    stems = names if repeated else [re.sub(r"(\[\d+\]|_[sr]?[\d.]+)$", "", n) for n in names]
-    roles = [xi_role(key_of(stem)) for stem in stems]
-    if any(count == bins and role[2:].isdecimal() for role, count in Counter(roles).items()):
-        return [k for label in labels for k, role in enumerate(roles) if role == label]
-    for statistic in ("xi", "wp", "w"):
-        if roles.count(statistic) >= bins:
-            return [k for k, role in enumerate(roles) if role == statistic]
-    return list(range(len(roles)))
+    return np.array(rows)
 
 
 def _separation_columns(headings: Headings, binning: Binning) -> list[int]:
@@ -110,19 +107,22 @@ def _separation_columns(headings: Headings, binning: Binning) -> list[int]:
 def _named_columns(headings: Headings, labels: Sequence[str], grid: bool) -> list[int] | None:
     """None where the names do not say that any column is xi."""
     axes = {axis_of(role) for role in headings.roles}
-    stand_ins = {"xi0": ["xi"], "xi": ["xi0"]}
+    stand_ins = {"xi0": ["xi"], "xi": ["xi0", "xiell"] if grid else ["xi0"]}
     # pycorr calls every statistic corr.
     if "rp" in axes and any(key_of(column.name) == "corr" for column in headings.columns):
         stand_ins["wp"] = ["xi"]
-    if "theta" in axes:
+    # TreeCorr calls every separation r, and w(theta) xi.
+    keys = {key_of(column.name) for column in headings.columns}
+    angles = [stated_unit(headings, k) for k, role in enumerate(headings.roles) if axis_of(role)]
+    if "theta" in axes or "rnom" in keys or any(map(degrees_in, angles)):
         stand_ins["w"] = ["xi"]
     if "wp" in labels:
         stand_ins["wp"] = [*stand_ins.get("wp", []), "w"]
     found = [headings.find(label, *stand_ins.get(label, [])) for label in labels]
     columns = [column for column in found if column is not None]
-    if any(re.match(r"\(s,\s*\[", headings.columns[k].unit) for k in columns):
-        raise LincovError("it holds wedges, as pycorr writes them. Save multipoles, with `ells`.")
     if len(columns) == len(labels):
+        for column, label in zip(columns, labels, strict=True):
+            require_plain_xi(headings, column, label if label != "xi" or grid else "xi0")
         return columns
     if grid or any(
         role.startswith(("xi", "w")) or key_of(column.name).startswith(("xi", "corr"))
@@ -139,6 +139,16 @@ def _placed_columns(headings: Headings, labels: Sequence[str]) -> list[int]:
     if spare not in (1, 2) or any(headings.roles[spare:]) or "other" in headings.roles:
         raise _without(headings, labels)
     refuse_hidden_errors(headings)
+    unknown = [
+        own for own in headings.columns[spare:] if not _PLACEHOLDER.fullmatch(key_of(own.name))
+    ]
+    if unknown and (any(headings.roles) or not headings.commented):
+        raise LincovError(
+            f"its column {unknown[0].name} has no known name, so it may be no xi. Name the "
+            f"columns {', '.join(labels)}, or leave out the header."
+        )
+    for column, label in enumerate(labels, spare):
+        require_plain_xi(headings, column, label)
     return list(range(spare, len(headings.columns)))
 
 
@@ -150,26 +160,6 @@ def _without(headings: Headings, labels: Sequence[str]) -> LincovError:
         f"{headings.listing}.{cause} It needs the columns {', '.join(labels)}: by those names, or "
         f"without names after one or two columns of separations.{fewer}"
     )
-
-
-def _require_bins(headings: Headings, column: int, s: Floats, edges: Floats) -> None:
-    low, high = edges[:-1], edges[1:]
-    if len(s) != len(low):
-        fits = False
-    elif (role := headings.roles[column]).endswith(("_low", "_high")):
-        edge = low if role.endswith("_low") else high
-        fits = bool((np.abs(s - edge) <= _ROUNDING * (high - low)).all())
-    else:  # a mean separation is NaN in an empty bin
-        fits = not ((s < low - 1e-9) | (s > high + 1e-9)).any()
-    if not fits:
-        span = f", {s[0]:g} to {s[-1]:g}," if len(s) else ""
-        advice = "Set binning to the table's bins."
-        if not any(headings.roles):
-            advice += " A table without names must hold exactly the multipoles of the campaign."
-        raise LincovError(
-            f"the {len(s)} values of column {headings.columns[column].name or column}{span} are "
-            f"not the campaign's {len(low)} bins from {edges[0]:g} to {edges[-1]:g}. {advice}"
-        )
 
 
 def _integrated(grid: Grid, binning: Binning, statistic: Statistic) -> Floats:

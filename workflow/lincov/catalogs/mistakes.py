@@ -1,0 +1,78 @@
+"""Columns that pass for others by their names, and files that may hold other points than meant."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Set
+
+import numpy as np
+
+from lincov.catalogs.groups import group_of
+from lincov.catalogs.names import ALIASES, is_derived, plain
+from lincov.catalogs.selection import Selection
+from lincov.catalogs.table import Column, Table
+from lincov.errors import LincovError
+
+_BRIGHTEST = 10  # galaxies are fainter than this magnitude, and nearer than this redshift
+
+
+def refuse_rows_of_points(chosen: Selection, table: Table) -> None:
+    """An array with few rows and many columns, where the file has nothing longer."""
+    if table.lengths and max(table.lengths) <= 8:
+        arrays = Counter(name.partition("[")[0] for name in table.names)
+        for name, width in arrays.most_common(1):
+            if width > 20 and not any(plain(own) in ALIASES["dec"] for own in table.names):
+                raise LincovError(
+                    f"{chosen.path}: {name or 'its array'} has the shape ({max(table.lengths)}, "
+                    f"{width}). A catalogue has one row per point: transpose it."
+                )
+
+
+def refuse_look_alikes(chosen: Selection, table: Table, roles: Mapping[str, int]) -> None:
+    """Of the columns that were found by their usual names."""
+    for role, column in roles.items():
+        name = chosen.names[column]
+        if role in chosen.given or name != table.names[column]:
+            continue
+        if table.kind.startswith("text") and is_derived(name):
+            raise LincovError(
+                f"{chosen.path}: its column {name} is a formula, and not the {role} itself. Save "
+                f"the {role}, or if that is what it holds, choose it with `columns`."
+            )
+        if role == "redshift" and plain(name) == "z":
+            letters = "UGRI" if "Z" in name.rpartition("/")[2] else "ugri"
+            bands = {own.rpartition("/")[2] for own in chosen.near} & set(letters)
+            if len(bands) > 1 or re.search("(?i)mag|jy", table.unit(column)):
+                raise LincovError(
+                    f"{chosen.path}: by its unit or the bands beside it, column {name} is a "
+                    "magnitude or flux, and no redshift. Choose the redshift with `columns`."
+                )
+
+
+def likely_mistakes(chosen: Selection, table: Table, used: Set[int], unweighted: bool) -> list[str]:
+    """Warnings. ``unweighted`` says that no weight was asked for, and none was found."""
+    notes = list(table.warnings)
+    named = {chosen.find(role) for role in chosen.given}
+    groups = sorted({group_of(table.names[k]) for k in used} if table.origins else (), key=len)
+    if not used <= named and any(not group.startswith(groups[0]) for group in groups):
+        notes.append(
+            f"Warning: its columns are taken from different groups, {' and '.join(groups)}. If "
+            "those hold the same points, name the columns in `columns`. Else set weight to none."
+        )
+    arrays = [name for name in chosen.near if name.endswith("[0]") and unweighted]
+    notes += [
+        f"Warning: {name[:-3]} is an array, and is not used. Set weight to {name}, or to none."
+        for name in arrays
+        if plain(name[:-3]) in ALIASES["weight"]
+    ]
+    if re.search(r"\.out\.\d+$", chosen.path.name) and table.kind.startswith("PINOCCHIO"):
+        notes.append(f"Warning: this is one part of a catalogue. Give {chosen.path.stem} for all.")
+    return notes
+
+
+def magnitude_warnings(redshifts: Column) -> list[str]:
+    if not len(redshifts) or np.mean(redshifts > _BRIGHTEST) < 0.5:
+        return []
+    return [
+        f"Warning: most redshifts are above {_BRIGHTEST}, as z-band magnitudes would be. Choose "
+        "the redshift with `columns`."
+    ]

@@ -1,0 +1,68 @@
+"""The catalogues that are given to correlation_function: files, Catalogs and bare arrays."""
+
+from collections.abc import Mapping
+from contextlib import nullcontext
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lincov.catalogs.plan import Reading
+from lincov.catalogs.read import distances_for, take
+from lincov.catalogs.readers.numpy_files import array_table
+from lincov.errors import LincovError, warn_of
+from lincov.interface.arguments import as_catalog, look_like_sky
+from lincov.interface.xi.options import Part
+from lincov.survey.catalog import Catalog
+
+_PARTS = (str, PathLike, Catalog)
+
+
+def parts_of_all(
+    sources: Mapping[str, Any], reading: Mapping[str, Any], omega_m: float | None, angular: bool
+) -> tuple[dict[str, list[Part]], set[str]]:
+    """With the options that bore on an array, which is read by ``columns`` if those are given."""
+    items = {
+        name: list(own)
+        if isinstance(own, list | tuple) and own and isinstance(own[0], _PARTS)
+        else [own]
+        for name, own in sources.items()
+    }
+    columns, bearing = reading.get("columns"), set[str]()
+    if columns and all(isinstance(item, Catalog) for own in items.values() for item in own):
+        raise LincovError("columns applies to files and arrays. A Catalog holds x, y and z.")
+    of_files = any(isinstance(item, str | PathLike) for own in items.values() for item in own)
+
+    def part(name: str, item: Any) -> Part:
+        if isinstance(item, str | PathLike):
+            return Path(item).expanduser()
+        own = reading.get("random_columns") if name.startswith(("randoms", "shifted")) else None
+        own = own or (None if of_files else columns)  # beside files, those are the files' columns
+        if item is None or isinstance(item, Catalog) or not own:
+            catalog = as_catalog(name, item)
+            if (
+                (omega_m or columns)
+                and not isinstance(item, Catalog)
+                and look_like_sky(catalog.positions)
+            ):
+                raise LincovError(
+                    f"{name} looks like RA, Dec and redshift, but an array holds x, y and z. Give "
+                    'arrays throughout, with columns=["ra", "dec", "redshift"].'
+                )
+            return catalog
+        array = item.to_records(index=False) if hasattr(item, "to_records") else np.asarray(item)
+        how = Reading(
+            own,
+            distances=distances_for(omega_m),
+            angular=angular,
+            angle_unit=reading.get("angle_unit"),
+            drop_bad_rows=bool(reading.get("drop_bad_rows")),
+        )
+        table = array_table(Path(name), "array", array)
+        taken = take(Path(name), how, opener=lambda *_: nullcontext(table))
+        warn_of(taken.catalog.warnings)
+        bearing.update(taken.options)
+        return as_catalog(name, taken.catalog)
+
+    return {name: [part(name, item) for item in own] for name, own in items.items()}, bearing

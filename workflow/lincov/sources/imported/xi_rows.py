@@ -1,0 +1,136 @@
+"""Read the data vectors of all mocks from one table, which has a row for each."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from lincov.catalogs.formats import open_table
+from lincov.catalogs.headings import Headings, key_of, read_headings
+from lincov.counting.binning import Binning
+from lincov.errors import LincovError, about
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Statistic
+from lincov.sources.imported.xi_bins import are_bins
+from lincov.sources.imported.xi_columns import xi_role
+from lincov.sources.imported.xi_tables import Imported
+
+_BIN = r"(\[\d+\]|\(\d+\)|(_|_?bin_?|_(s|r|rp|theta)_?)[\d.]+)$"
+_FORMER_BIN = r"(\[\d+\]|_[sr]?[\d.]+)$"  # all that earlier releases knew
+_NUMBER = r"(\d+(?:\.\d+)?)"
+
+
+def read_all_mocks(path: Path, binning: Binning, statistic: Statistic, mocks: int) -> Imported:
+    """Names such as xi2_0 or xi2[0] give a column's multipole, and its place among the bins."""
+    labels, edges = statistic.labels, binning.edges[0]
+    bins = len(edges) - 1
+    with open_table(path) as table:
+        headings = read_headings(path, table, lambda key: "")
+        everything = list(range(len(table.names)))
+        names = table.names if table.origins else [column.name for column in headings.columns]
+        with about(path):
+            columns = _in_order(names, _columns(headings, labels, bins, _BIN))
+            _require_xi(headings, columns, labels)
+        values = np.column_stack(table.read(columns or everything, False))
+    heading = 0
+    if len(columns) == len(labels) * bins:
+        with about(path):
+            heading = _heading_rows(values, edges, statistic)
+    if len(columns) != len(labels) * bins or len(values) - heading < mocks:
+        below = " below its header of separations" if heading else ""
+        raise LincovError(
+            f"{path} has {len(values) - heading} rows of {len(everything)}{below}, and "
+            f"{headings.listing}. It needs a row for each of {mocks} mocks, with {bins} bins of "
+            f"each of {', '.join(labels)}."
+        )
+    revision = "xi by name" if len(columns) == len(everything) and columns != everything else ""
+    if heading or columns != _columns(headings, labels, bins, _FORMER_BIN):
+        revision = "rows and bins by name"
+    return Imported(values[heading:].reshape(-1, len(labels), bins), columns, revision)
+
+
+def _roles(headings: Headings, suffix: str) -> list[str]:
+    names = [column.name for column in headings.columns]
+    repeated = len(set(names)) < len(names)
+    return [xi_role(key_of(name if repeated else re.sub(suffix, "", name))) for name in names]
+
+
+def _columns(headings: Headings, labels: Sequence[str], bins: int, suffix: str) -> list[int]:
+    roles = _roles(headings, suffix)
+    if any(count == bins and role[2:].isdecimal() for role, count in Counter(roles).items()):
+        return [k for label in labels for k, role in enumerate(roles) if role == label]
+    for statistic in ("xi", "wp", "w"):
+        if roles.count(statistic) >= bins:
+            return [k for k, role in enumerate(roles) if role == statistic]
+    return list(range(len(roles)))
+
+
+def _require_xi(headings: Headings, columns: Sequence[int], labels: Sequence[str]) -> None:
+    roles = _roles(headings, _BIN)
+    wrong = {"other", *(("wp", "w") if labels[0].startswith("xi") else ())}
+    for column in columns:
+        heading = headings.columns[column]
+        scaled = heading.unit and not re.fullmatch(r"\W+[\d.]+\W+", heading.unit)
+        if roles[column] in wrong or (scaled and labels[0] != "wp"):
+            raise LincovError(
+                f"its column {heading.name}{heading.unit} is an error, a count, a scaled xi or "
+                f"another statistic. It needs {', '.join(labels)} itself."
+            )
+
+
+def _in_order(names: Sequence[str], columns: list[int]) -> list[int]:
+    """Names that differ only in their last number follow it. HDF5 lists xi0_10 before xi0_2."""
+
+    def split(column: int) -> list[str | float]:
+        parts = re.split(_NUMBER, names[column])
+        return [float(part) if k % 2 else part for k, part in enumerate(parts)]
+
+    stems = {column: (*split(column)[:-2], split(column)[-1]) for column in columns}
+    alike: dict[object, list[int]] = {}
+    for column in sorted(columns, key=split, reverse=True):
+        alike.setdefault(stems[column], []).append(column)
+    given = [names[column] for column in columns]
+    if len(set(given)) < len(given):
+        return columns
+    ordered = [alike[stems[column]].pop() for column in columns]
+    if given == sorted(given) and ordered != sorted(columns, key=split):
+        raise LincovError(
+            f"its columns {', '.join(given[:3])}, ... are in alphabetical order, which is not that "
+            "of their numbers. Name them by multipole and then bin, as xi0_0, xi0_1 and so on."
+        )
+    return ordered
+
+
+def _heading_rows(values: Floats, edges: Floats, statistic: Statistic) -> int:
+    """How many of the first rows hold separations, multipoles or the columns' numbers."""
+    bins, width = len(edges) - 1, values.shape[1]
+    labels = [np.arange(width), np.arange(1, width + 1)]
+    if len(statistic.ells) > 1:
+        labels += [np.repeat(statistic.ells, bins), np.tile(np.arange(bins), len(statistic.ells))]
+    if len(values) == width > 2 and are_bins(values[1:bins, 0], edges[1:]):
+        raise LincovError("its first column holds the separations. Save a row for each mock.")
+
+    def is_heading(row: Floats) -> bool:
+        """Fewer than three values of xi may lie in their bins by chance."""
+        parts = row.reshape(-1, bins)
+        if bins < 3:
+            return np.allclose(parts, (edges[1:] + edges[:-1]) / 2)
+        return any((row == own).all() for own in labels) or all(are_bins(s, edges) for s in parts)
+
+    rows = len(list(takewhile(is_heading, values[:-1])))
+    rising = [_are_separations(row.reshape(-1, bins)) for row in values[:20]]
+    if bins > 4 and not rows and rising[0] and not any(rising[1:]):
+        raise LincovError(
+            f"its first row, {values[0, 0]:g} to {values[0, -1]:g}, is a header of separations, "
+            f"but not the campaign's bins from {edges[0]:g} to {edges[-1]:g}. Set binning to the "
+            "table's bins."
+        )
+    return rows
+
+
+def _are_separations(parts: Floats) -> bool:
+    """They rise from 0 or above, alike for each multipole."""
+    return bool(parts.min() >= 0 and (np.diff(parts) > 0).all() and (parts == parts[0]).all())
