@@ -168,7 +168,7 @@ def matrices(output="out"):
     found = {}
 
     def note(name, item):
-        if isinstance(item, h5py.Dataset) and not name.endswith("_cost"):
+        if isinstance(item, h5py.Dataset) and not name.endswith(("_cost", "/seconds")):
             found[name] = item[()]
 
     with h5py.File(Path(output) / "covariance.h5") as file:

@@ -12,7 +12,7 @@ from campaigns import ONE_JOB, call, counted, printed, settings, write
 from lincov.analyses.campaign import make_campaign
 from lincov.running.display.countdown import Countdown
 from lincov.running.display.terminal import say, show_below, with_bar
-from lincov.running.due import Due, nothing_to_do
+from lincov.running.due import Due, finished
 from lincov.running.failures import FailureLines
 from lincov.running.snakemake_flags import plain_goal
 
@@ -105,23 +105,23 @@ def test_a_run_with_nothing_to_do_needs_no_snakemake_and_writes_nothing(monkeypa
     monkeypatch.setitem(sys.modules, "snakemake.cli", None)
     given = settings(**ONE_JOB)
     campaign = counted(given)
-    assert not nothing_to_do(campaign, with_report=False)
+    assert not finished(campaign, with_report=False)
     campaign.build_results()
     write(given)
     before = set(Path().rglob("*"))
     assert "out/covariance.h5" in printed("run", "--until", "covariance", "campaign.yaml")
     assert "Nothing to do" in capsys.readouterr().err
     assert set(Path().rglob("*")) == before
-    assert not nothing_to_do(campaign, with_report=True)
+    assert not finished(campaign, with_report=True)
     campaign.build_report()
     Path("out/figures").mkdir(exist_ok=True)
     assert "out/report.html" in printed("run", "campaign.yaml")
     for change in ({"mocks__count": 7}, {"mocks__count": 5}, {"analysis__rebin": [3]}):
-        assert not nothing_to_do(make_campaign(settings(given, **change)), with_report=False)
+        assert not finished(make_campaign(settings(given, **change)), with_report=False)
     Path("out/report.html").unlink()
-    assert not nothing_to_do(campaign, with_report=True)
+    assert not finished(campaign, with_report=True)
     next(Path("out").glob("counts/*/*.h5")).write_bytes(b"damaged")
-    assert not nothing_to_do(campaign, with_report=False)
+    assert not finished(campaign, with_report=False)
 
 
 def test_status_says_where_it_looked_and_why_nothing_may_be_there(scratch):

@@ -1,6 +1,7 @@
 """Mocks that are missing, unreadable or left out."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,13 @@ from campaigns import (
     sample_from,
     sample_of,
     settings,
+    stock_of,
     stored_files,
     write,
     write_mocks,
 )
 from lincov import LincovError
+from lincov.running.due import Due
 from lincov.running.failures import FailureLines
 from lincov.sources.absent import absent_mocks
 
@@ -89,3 +92,42 @@ def test_plan_names_missing_and_unreadable_mocks_and_forecasts_the_rest(capsys):
     said = capsys.readouterr().out
     assert "mock 28: m/mock_28.npy: No such file" in said
     assert "mocks.exclude to [0, 7, 28]" in said
+
+
+def test_a_mock_whose_file_is_deleted_stays_and_is_named_with_the_setting_that_drops_it(capsys):
+    given = settings(mocks=write_mocks("m", 6), mocks__exclude=[1])
+    counted(given).build_results()
+    call("run", write(given), "--until", "covariance")
+    assert "absent" not in capsys.readouterr().err
+    Path("m/mock_4.npy").unlink()
+    for command in (["run", "--until", "covariance"], ["status"], ["status", "--json"]):
+        call(*command, "campaign.yaml")
+        said = "".join(capsys.readouterr())
+        assert "files of mock 4 are absent (m/mock_4.npy)" in said
+        assert "set mocks.exclude to [1, 4]" in said
+    assert matrices()["campaign/mocks"].tolist() == [0, 2, 3, 4, 5]
+
+
+def test_no_exclusion_is_advised_where_all_files_are_absent():
+    campaign = counted(settings(mocks=write_mocks("m", 7)))
+    shutil.rmtree("m")
+    (warning,) = Due.of(campaign, verify=False).warnings()
+    assert "mocks 0 to 6 are absent (m/mock_0.npy, " in warning
+    assert "exclude" not in warning
+
+
+@pytest.mark.parametrize("command", ["run", "status", "plan"])
+def test_a_count_far_beyond_the_files_is_one_error_and_writes_nothing(command, capsys):
+    write(settings(mocks=write_mocks("m", 14, points=10), mocks__count=1_000_000))
+    with pytest.raises(SystemExit) as caught:
+        call(command, "campaign.yaml")
+    said = f"{caught.value}{capsys.readouterr().err}"
+    assert "mocks.count is 1,000,000, but 14 files match m/mock_{id}.npy" in said
+    assert not Path("out").exists()
+
+
+def test_exclusions_leave_two_mocks_for_b():
+    given = settings(method="infinite", mocks__count=12, randoms__full_count=0)
+    for excluded, with_lc in ([], [0, 1, 10]), ([0], [1, 10]), ([0, 1, 3], [2, 10]):
+        stock = stock_of(counted(settings(given, mocks__exclude=excluded)))
+        assert list(stock.files["lc"]) == with_lc

@@ -315,3 +315,16 @@ def test_lots_drawn_in_blocks_are_those_drawn_at_once(monkeypatch):
     low, high = choosing.by_lots([one, two], [50, 70], np.random.default_rng(0))
     np.testing.assert_array_equal(low, np.argsort(lots[one])[:50])
     np.testing.assert_array_equal(high, np.argsort(-lots[two])[:70])
+
+
+def test_a_file_system_without_mmap_gives_the_same_draws_and_is_named(mapped, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENODEV, "No such device")
+
+    write_randoms()
+    expected = drawn(sample_from(given()))
+    mapped()
+    monkeypatch.setattr("mmap.mmap", refuse)
+    sample = sample_from(given())
+    np.testing.assert_array_equal(drawn(sample), expected)
+    assert any("refuses mmap (No such device)" in note for note in load_mock(sample, 0).notes)

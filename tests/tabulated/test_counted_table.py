@@ -198,7 +198,7 @@ def test_jobs_share_the_work_and_only_lost_pieces_are_counted_again(scratch, mon
     blocks = [path for path in whole if path.name.startswith("nodes")]
     blocks[0].unlink()
     blocks[1].write_bytes(blocks[1].read_bytes()[:-1] + b"?")
-    for path in Path("out").glob("counts/*/*.counted10.h5"):
+    for path in Path("out").glob("counts/*/*.counted10-*.h5"):
         path.unlink()
     made, count_block = [], counted_table.count_block
     monkeypatch.setattr(

@@ -10,7 +10,7 @@ from lincov.report.summary import summary
 from lincov.running import snakemake_flags as flags
 from lincov.running.dispatch import Dispatch, Owner
 from lincov.running.display.terminal import say
-from lincov.running.due import nothing_to_do
+from lincov.running.due import BYTES_BEFORE_JOBS, finished
 from lincov.running.runs import Run
 from lincov.running.snakemake_call import Listener, call_snakemake
 from lincov.settings.bundled import ROOT
@@ -27,9 +27,12 @@ def main(options: Namespace) -> int:
     goal = flags.plain_goal(options.rest) if options.profile in _BUNDLED else None
     if goal:
         _require_free(campaign, options.unlock)
-        if nothing_to_do(campaign, with_report=goal == "report"):
+        campaign.inputs.most_bytes = BYTES_BEFORE_JOBS
+        if due := finished(campaign, with_report=goal == "report"):
             say(f"Nothing to do: the results in {campaign.output} are up to date.")
-            print(summary(campaign.output))
+            print(summary(campaign.output), flush=True)
+            for warning in due.warnings():
+                say(warning)
             return 0
 
     # Snakemake and its jobs get the checked settings, under a name that is safe in any shell.

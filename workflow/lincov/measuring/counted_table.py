@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 from typing import TypeVar
@@ -10,7 +9,6 @@ from typing import TypeVar
 import numpy as np
 
 from lincov.counting.pairs import PairCounter
-from lincov.errors import LincovError
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
 from lincov.store.piece_file import Piece, make_together
@@ -21,30 +19,21 @@ from lincov.tabulated.lattice import lattice_around
 from lincov.tabulated.layout import Layout, lay_out
 from lincov.tabulated.pieces import Block, Part, count_block, count_part
 from lincov.tabulated.resolution import Unresolved, unresolved
-from lincov.tabulated.sizes import NODES_A_GALAXY, randoms_used, randoms_wanted, table_name
+from lincov.tabulated.sizes import NODES_A_GALAXY, randoms_used, randoms_wanted
 from lincov.tabulated.table import CountedTable
 
 T = TypeVar("T")
-_SIZED_BY = 3  # mocks
 _SKETCH = 4  # randoms for each galaxy, that show the spacing of the nodes in a forecast
 _BYTES_A_NODE = 28  # of the layout
 _MOST_UNRESOLVED = 0.05  # of the variance of shot noise
 
 
-def _folder(sample: Sample, tag: str) -> Path:
-    return sample.store.folder / "tables" / f"{tag}-{table_name(sample.randoms.m)}"
-
-
-def is_complete(sample: Sample) -> bool:
-    return any(_folder(sample, sample.selection_tag()).glob("*/unresolved.h5"))
-
-
 def counted_table(
-    sample: Sample, tag: str, counter: PairCounter, check: Callable[[], None]
+    sample: Sample, home: Path, galaxies: float, counter: PairCounter, check: Callable[[], None]
 ) -> tuple[CountedTable, tuple[str, ...]]:
-    """With notes on it.
+    """In the folder ``home``, for mocks of so many ``galaxies``; with notes on it.
 
-    ``tag`` is the sample's selection_tag, and ``check`` raises if the files are no longer its own.
+    ``check`` raises if the sample's files have changed.
     """
 
     def piece(path: Path, kind: type[T], make: Callable[[], T]) -> Piece[T]:
@@ -58,13 +47,13 @@ def counted_table(
     streams = partial(stream, sample.settings.seed, 0, Role.TABLE)
     wanted = randoms_wanted(sample.randoms.m)
     layout = piece(
-        _folder(sample, tag) / "layout.h5",
+        home / "layout.h5",
         Layout,
-        lambda: lay_out(_pool(sample), _typical_size(sample), wanted, counter.reach, streams),
+        lambda: lay_out(_pool(sample), galaxies, wanted, counter.reach, streams),
     ).get()
     # Should the layout be lost and come out otherwise, the old one's pieces must not be taken.
     mark = hashlib.sha256(layout.cells.tobytes() + layout.totals.tobytes()).hexdigest()[:16]
-    folder = _folder(sample, tag) / mark
+    folder = home / mark
     deal = cache(lambda: Deal(_pool(sample), layout.share, layout.parts, streams))
 
     def block(k: int) -> Piece[Block]:
@@ -84,9 +73,9 @@ def counted_table(
     return table, _notes(sample, layout, missed)
 
 
-def foreseen(sample: Sample) -> tuple[float, float]:
+def foreseen(sample: Sample, galaxies: float) -> tuple[float, float]:
     """The randoms per galaxy that the table will take, and its bytes. Nothing is counted."""
-    pool, galaxies = _pool(sample), _typical_size(sample)
+    pool = _pool(sample)
     used = randoms_used(randoms_wanted(sample.randoms.m), len(pool), galaxies)
     some = pool.positions[:: max(round(len(pool) / (_SKETCH * galaxies)), 1)]
     lattice = lattice_around(np.asarray(some), NODES_A_GALAXY * galaxies)
@@ -98,19 +87,6 @@ def _pool(sample: Sample) -> Catalog:
     pool = sample.tracers[0].randoms.pool("path", sample.mocks[0])
     assert pool is not None
     return pool
-
-
-def _typical_size(sample: Sample) -> float:
-    """Of the larger tracer in the first mocks. It is rounded, so that others would give it too."""
-    sizes: list[int] = []
-    for mock in sample.mocks:
-        with suppress(LincovError):
-            sizes.append(max(len(sample.load(mock, k)) for k in range(len(sample.tracers))))
-        if len(sizes) == _SIZED_BY:
-            break
-    if not sizes:
-        raise LincovError("randoms.table: no mock can be read, to set the size of the table.")
-    return float(2 ** (np.floor(4 * np.log2(max(np.median(sizes), 1))) / 4))
 
 
 def _notes(sample: Sample, layout: Layout, missed: Unresolved) -> tuple[str, ...]:

@@ -40,18 +40,19 @@ class MockCounter:
                 return self._complete(mock)
         raise LincovError("One of its files keeps changing while it is counted.")
 
+    def _fingerprints_of(self, mock: int) -> dict[Path, str]:
+        groups = self.workload.sample.fingerprints(mock)
+        return {path: fingerprint for group in groups for path, fingerprint in group.items()}
+
     def _forget_replaced_files(self, mock: int) -> None:
-        sample, before = self.workload.sample, self._fingerprints
-        self._fingerprints = self.team.leader(
-            lambda: {path: sample.inputs.fingerprint(path) for path in sample.input_files(mock)}
-        )
+        before = self._fingerprints
+        self._fingerprints = self.team.leader(lambda: self._fingerprints_of(mock))
         if any(before.get(path, now) != now for path, now in self._fingerprints.items()):
             self.workload = self._make_workload()
 
-    def _require_same_files(self) -> None:
+    def _require_same_files(self, mock: int) -> None:
         """Counts are named by their files' content, which must not have changed since the start."""
-        inputs = self.workload.sample.inputs
-        if any(inputs.fingerprint(path) != was for path, was in self._fingerprints.items()):
+        if self._fingerprints_of(mock) != self._fingerprints:
             raise FilesChanged
 
     def _complete(self, number: int) -> list[Measurement]:
@@ -65,13 +66,14 @@ class MockCounter:
         if not due:
             return []
         earlier = next(filter(None, stored), None) or team.leader(lambda: self._other(number, tag))
-        mock = Mock(sample, number, self.counter, earlier, self._require_same_files)
+        require_same_files = partial(self._require_same_files, number)
+        mock = Mock(sample, number, self.counter, earlier, require_same_files)
         files = list(map(str, sample.input_files(number)))
         origin = {"identity": sample.identity, "mock": number, "inputs": files}
         made = []
         for kind in due:
             made.append(kind.measure(mock))
-            team.leader(self._require_same_files)
+            team.leader(require_same_files)
             team.leader(partial(save_measurement, paths[kind], made[-1], sample.binning, origin))
         return made
 

@@ -32,7 +32,8 @@ class Workload:
         return [kind for kind in self.kinds if kind.is_wanted(place)]
 
     def take_stock(self, verify: bool) -> Stock:
-        suffixes = {kind: kind.suffix for kind in self.kinds}
+        is_begun = self.sample.store.folder.exists()  # a suffix can take a look into the mocks
+        suffixes = {kind: kind.suffix if is_begun else "" for kind in self.kinds}
         wanted = {
             mock: {kind.name: suffixes[kind] for kind in self.kinds_of(mock)}
             for mock in self.sample.mocks

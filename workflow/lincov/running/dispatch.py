@@ -7,6 +7,7 @@ receipts of its own, so it schedules exactly the mocks that lack counts, whateve
 
 import atexit
 import io
+import math
 import os
 import signal
 import sys
@@ -25,7 +26,7 @@ from lincov.results.folder import COVARIANCE, REPORT, results_are_reported, stor
 from lincov.running.batch import DATA, EPOCHS, Batch, Layout
 from lincov.running.display.progress import Progress
 from lincov.running.display.terminal import say
-from lincov.running.due import Due
+from lincov.running.due import BYTES_BEFORE_JOBS, Due
 from lincov.running.layout import choose_layout, epochs_batch
 from lincov.running.runs import Run
 from lincov.running.slurm import slurm_resources
@@ -70,6 +71,7 @@ class Dispatch:
                 from lincov.running.slurm_executor import adapt_executor
 
                 adapt_executor()
+        self.campaign.inputs.most_bytes = BYTES_BEFORE_JOBS
         self.output = self.campaign.output
         self._progress: Progress | None = None  # while the run lasts
         self._interrupted = float("-inf")
@@ -184,9 +186,8 @@ class Dispatch:
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, self._interrupt)
         for path in (path for stock in due.stocks.values() for path in stock.damaged):
-            say(f"{path} fails its checksum, and is counted again.")
-        for mock, reason in self._absent.items():
-            self.run.note_failure(mock, reason)
+            say(f"{path} fails its checksum or is a copy of another file, and is counted again.")
+        self.run.note_absent(self._absent)
         progress.say_failures()
         if self._batches:
             layout = self._layout
@@ -201,7 +202,11 @@ class Dispatch:
         if workloads := due.workloads(observed=False):
             missing = len(due.missing(observed=False))
             stored = len(workloads[0].sample.mocks) - missing
-            parts.append(f"{missing - len(self._absent)} mocks to count, {stored} in the store")
+            unchecked = len(due.unchecked - self._absent.keys())
+            text = f"{missing - len(self._absent) - unchecked} mocks to count, "
+            if unchecked:
+                text += f"{unchecked} to check, since their files have new times, "
+            parts.append(f"{text}{stored} in the store")
         if due.workloads(observed=True):
             state = "to be counted" if DATA in self._batches else "counted already"
             subject = next(a.subject for a in self.campaign.analyses if a.sample.observed)
@@ -228,6 +233,7 @@ class Dispatch:
         self._succeeded = succeeded
         failures = progress.stop()
         if succeeded:
+            self.campaign.inputs.most_bytes = math.inf
             self._lacking = Due.of(self.campaign, verify=False).missing(observed=False)
             if self.owner is None:
                 self.conclude()
@@ -275,6 +281,8 @@ class Dispatch:
             say(f"The results in {self.output} are of other counts or settings, and were left.")
             return
         print(summary(self.output), flush=True)
+        for warning in self._due.warnings():
+            say(warning)
         failed = {int(subject) for subject in self.run.failures() if subject.isdigit()}
         if changed := set(self._lacking) - failed:
             say(

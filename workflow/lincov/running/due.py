@@ -11,8 +11,10 @@ from lincov.measuring.workload import Workload
 from lincov.results.folder import COVARIANCE, FIGURES, REPORT, results_are_reported, stored_label
 from lincov.running.batch import Batch, Layout
 from lincov.running.layout import make_batches
-from lincov.sources.absent import absent_mocks
+from lincov.sources.absent import absent_mocks, warning_on_absent_files
 from lincov.store.counts import Stock
+
+BYTES_BEFORE_JOBS = 1e9  # that a run hashes by itself. Its jobs hash the rest, side by side
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,12 @@ class Due:
         """The mocks that lack a file in any sample. For the observed ones, [0] if any does."""
         stocks = [self.stocks[work.sample] for work in self.workloads(observed)]
         return sorted({mock for stock in stocks for mock in stock.missing})
+
+    @property
+    def unchecked(self) -> set[int]:
+        """Of the missing mocks, those that have counts, which may well be of their files."""
+        stocks = [self.stocks[work.sample] for work in self.workloads(observed=False)]
+        return {mock for stock in stocks for mock in stock.unchecked}
 
     @property
     def anything(self) -> bool:
@@ -57,20 +65,26 @@ class Due:
             found = absent_mocks(sample, stock.missing) | found
         return dict(sorted(found.items()))
 
+    def warnings(self) -> list[str]:
+        """On stored counts whose input files are gone."""
+        roles = [[work.sample for work in self.workloads(observed)] for observed in (False, True)]
+        found = (warning_on_absent_files({s: self.stocks[s] for s in own}) for own in roles)
+        return list(filter(None, found))
+
     def batches(self, layout: Layout, without: Collection[int] = ()) -> list[Batch]:
         mocks = [mock for mock in self.missing(observed=False) if mock not in without]
         batches = make_batches(self.workloads(observed=False), layout, mocks)
         return batches + make_batches(self.workloads(True), layout, self.missing(observed=True))
 
 
-def nothing_to_do(campaign: Campaign, with_report: bool) -> bool:
-    """Whether all counts are stored and sound, and the results are those of these very counts."""
+def finished(campaign: Campaign, with_report: bool) -> Due | None:
+    """None unless all counts are stored and sound, and the results are of these very counts."""
     output = campaign.output
     label = stored_label(output / COVARIANCE)
     written = all((output / name).exists() for name in (REPORT, FIGURES))
     if label is None or (with_report and not (written and results_are_reported(output))):
-        return False
+        return None
     due = Due.of(campaign, verify=True)
     if due.anything or not all(stage.progress(verify=True)[1] for stage in campaign.stages):
-        return False
-    return label == campaign.label(due.stocks)
+        return None
+    return due if label == campaign.label(due.stocks) else None

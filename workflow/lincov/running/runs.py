@@ -135,7 +135,13 @@ class Run:
 
     def failures(self) -> dict[str, str]:
         """The reasons, by mock number or by the part of the workflow that failed."""
-        return dict(sorted(self._read("failures").items(), key=lambda item: item[0].zfill(12)))
+        reasons = (read_json(self.folder / "absent.json") or {}) | self._read("failures")
+        return dict(sorted(reasons.items(), key=lambda item: item[0].zfill(12)))
+
+    def note_absent(self, reasons: dict[int, str]) -> None:
+        """The mocks that fail since a file of theirs is not there. They can be thousands."""
+        with suppress(CannotWrite):
+            write_atomically(self.folder / "absent.json", json.dumps(reasons), durable=False)
 
     def note_failure(self, subject: int | str, reason: str | None) -> None:
         """A reason of None withdraws the failure."""

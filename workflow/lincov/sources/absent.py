@@ -1,7 +1,10 @@
-"""Mocks that cannot be counted, since one of their files is not there."""
+"""Mocks of which a file is not there. They cannot be counted, but their stored counts serve."""
 
+import os
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 
@@ -9,8 +12,10 @@ from lincov.catalogs.parts import parts_of
 from lincov.errors import LincovError
 from lincov.settings.paths import has_wildcards
 from lincov.sources.sample import Sample
+from lincov.store.counts import Stock
 
 _LISTED = 30
+_NAMED = 5
 
 
 def absent_mocks(sample: Sample, due: Sequence[int]) -> dict[int, str]:
@@ -18,14 +23,7 @@ def absent_mocks(sample: Sample, due: Sequence[int]) -> dict[int, str]:
 
     Raises where too few would be left for a result, as when a path is wrong for all of them.
     """
-    faults: dict[Path, str | None] = {}
-    lacking: dict[int, Path] = {}
-    for mock in due:
-        for path in sample.input_files(mock):
-            if path not in faults:
-                faults[path] = _fault(path)
-            if faults[path]:
-                lacking.setdefault(mock, path)
+    lacking = _lacking(sample, due)
     left = len(sample.mocks) - len(lacking)
     if lacking and left < min(2, len(sample.mocks)):
         path, needed_by = Counter(lacking.values()).most_common(1)[0]
@@ -33,23 +31,59 @@ def absent_mocks(sample: Sample, due: Sequence[int]) -> dict[int, str]:
         if needed_by < len(lacking):
             extent = f" Files of {len(lacking)} of the {len(sample.mocks)} mocks are missing."
         raise LincovError(
-            f"{faults[path]}{extent} Check the path in the campaign file. A relative one starts "
+            f"{_fault(path)}{extent} Check the path in the campaign file. A relative one starts "
             f"from the working directory, {Path.cwd()}."
         )
-    return {mock: str(faults[path]) for mock, path in lacking.items()}
+    return {mock: _fault(path, thorough=len(lacking) <= _LISTED) for mock, path in lacking.items()}
 
 
-def _fault(path: Path) -> str | None:
+def warning_on_absent_files(stocks: Mapping[Sample, Stock]) -> str | None:
+    """Of the samples of the mocks, or those of the data."""
+    lacking: dict[int, Path] = {}
+    for sample, stock in stocks.items():
+        lacking = _lacking(sample, sorted(set(sample.mocks) - set(stock.missing))) | lacking
+    if not lacking:
+        return None
+    sample, paths = next(iter(stocks)), list(dict.fromkeys(map(str, lacking.values())))
+    names = ", ".join(paths[:_NAMED]) + (", ..." if len(paths) > _NAMED else "")
+    whose = "the data" if sample.observed else in_words(lacking)
+    text = f"Warning: files of {whose} are absent ({names}). The stored counts stay in the results."
+    if len(sample.mocks) - len(lacking) < 2:
+        return text
+    return f"{text} To leave them out, {how_to_go_without(sample, lacking)}."
+
+
+def _lacking(sample: Sample, mocks: Iterable[int]) -> dict[int, Path]:
+    """The first absent file of each mock that has one."""
+    is_there, lacking = cache(_is_there), {}
+    for mock in mocks:
+        if path := next((p for p in sample.input_files(mock) if not is_there(p)), None):
+            lacking[mock] = path
+    return lacking
+
+
+def _is_there(path: Path) -> bool:
+    """Whole, or in parts. A folder with many files takes long to search for each of them."""
+    if os.path.exists(path):
+        return not os.path.isdir(path)
+    with suppress(LincovError):
+        return os.path.exists(f"{path}.0") and bool(parts_of(path))
+    return False
+
+
+def _fault(path: Path, thorough: bool = True) -> str:
+    """Only a ``thorough`` look tells a catalogue that lacks its first part from an absent one."""
     try:
-        first = parts_of(path)[0]
-        first.stat()
+        if thorough or os.path.exists(f"{path}.0"):
+            parts_of(path)
+        path.stat()
     except LincovError as error:
         return str(error)
     except OSError as error:
         if isinstance(error, FileNotFoundError) and has_wildcards(str(path)):
             return f"{path}: no file matches this pattern."
         return f"{path}: {error.strerror}."
-    return f"{path}: Is a directory." if first.is_dir() else None
+    return f"{path}: Is a directory."
 
 
 def in_words(mocks: Iterable[int]) -> str:

@@ -157,8 +157,9 @@ def share_a_file(sources: Sequence[RandomSource], key: str, mock: int) -> bool:
     """It is known by its content, so another path to it, or a copy, is the same file."""
     if len(sources) < 2 or not all(key in source.files for source in sources):
         return False
-    inputs = sources[0].context.inputs
-    one, two = (list(map(inputs.fingerprint, source.paths(key, mock))) for source in sources)
+    first, second = (source.paths(key, mock) for source in sources)
+    contents = sources[0].context.inputs.contents(first + second)
+    one, two = contents[: len(first)], contents[len(first) :]
     if one != two and set(one) & set(two):
         raise LincovError(
             f"tracer2.randoms.{key}: it has only some of the files of randoms.{key}, or has them "

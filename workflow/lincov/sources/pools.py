@@ -70,7 +70,7 @@ class PoolReader:
     def whole(self, mock: int, numbered: bool) -> Pool:
         """Of all the files. ``numbered`` asks for the points' rows too."""
         paths = self.paths(mock)
-        held = self._current(paths)
+        held = self._current(mock)
         if held.fault:
             raise LincovError(held.fault)
         intact = held.file is None or stamp_of(held.file) == held.stamp
@@ -87,7 +87,7 @@ class PoolReader:
                 f"{self.files.name(mock)} changed while it was read. Run again when it is whole."
             ) from None
         except LincovError as error:
-            if not isinstance(error, CannotWrite) and self._current(paths) is held:
+            if not isinstance(error, CannotWrite) and self._current(mock) is held:
                 held.fault = str(error)
             raise
         return held.whole
@@ -101,7 +101,7 @@ class PoolReader:
         paths = self.paths(mock)
         if len(paths) == 1 or not self.files.are_own:
             return None
-        held = self._current(paths)
+        held = self._current(mock)
         if held.alike is None:
             held.alike = self._are_alike(paths)
         if not held.alike:
@@ -114,12 +114,15 @@ class PoolReader:
         held.single = chosen
         return self._checked(_joined(_with_all_notes(chosen.values())), mock).catalog
 
-    def _current(self, paths: Sequence[Path]) -> _Held:
+    def _current(self, mock: int) -> _Held:
         """A file that is replaced must not live on here."""
-        fingerprints = list(map(self.context.inputs.fingerprint, paths))
-        if digest(fingerprints) != self._held.tag:
-            self.files.require_distinct(paths, fingerprints)
-            self._held = _Held(digest(fingerprints))
+        inputs = self.context.inputs
+        fingerprints = self.files.fingerprints(mock, inputs)
+        # A sampled fingerprint stands for a content only within one mock.
+        owner = mock if self.files.are_read_as_needed(mock, inputs) else None
+        if (tag := digest([owner, list(fingerprints.values())])) != self._held.tag:
+            self.files.require_distinct(list(fingerprints), inputs)
+            self._held = _Held(tag)
         return self._held
 
     def _are_alike(self, paths: Sequence[Path]) -> bool:
@@ -138,7 +141,7 @@ class PoolReader:
         assert settings.geometry is not None
         content = partial(self.context.inputs.tag, [*paths, *geometry_files(settings.geometry)])
         tag = content()
-        if self._current(paths) is not held:
+        if self._current(mock) is not held:
             raise _Replaced
 
         def pieces() -> Iterator[Pool]:
@@ -167,6 +170,8 @@ class PoolReader:
         start, points, first = 0, 0, None
         earlier = Catalog(np.empty((0, 3)))
         for path in paths:
+            if self.files.are_read_as_needed(mock, self.context.inputs):
+                self.context.inputs.note_reading(path, mock)
             for taken in take_in_pieces(path, self.how, self.galaxies, PIECE_ROWS):
                 first = first or taken
                 _require_same_reading(paths[0], first, path, taken)

@@ -56,8 +56,19 @@ class RandomFiles:
             self._check(found)
         return found
 
-    def require_distinct(self, paths: Sequence[Path], fingerprints: Sequence[str]) -> None:
+    def are_read_as_needed(self, mock: int, inputs: Inputs) -> bool:
+        """Of several files of its own, a mock may read only some."""
+        return self.are_own and len(self.paths(mock, inputs)) > 1
+
+    def fingerprints(self, mock: int, inputs: Inputs) -> dict[Path, str]:
+        paths = self.paths(mock, inputs)
+        if self.are_read_as_needed(mock, inputs):
+            return {path: inputs.fingerprint_if_read(path, mock) for path in paths}
+        return {path: inputs.fingerprint(path) for path in paths}
+
+    def require_distinct(self, paths: Sequence[Path], inputs: Inputs) -> None:
         """Copies and links are known by their content."""
+        fingerprints = inputs.contents(paths)
         for place, fingerprint in enumerate(fingerprints):
             if (first := fingerprints.index(fingerprint)) < place:
                 raise LincovError(

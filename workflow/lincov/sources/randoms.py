@@ -87,12 +87,16 @@ class RandomSource:
     def inputs(self, mock: int) -> list[Path]:
         return [path for key in self.files for path in self.paths(key, mock)]
 
+    def has_lists(self, mock: int) -> bool:
+        """Whether any key names several files."""
+        return len(self.inputs(mock)) > len(self.files)
+
     def paths(self, key: str, mock: int) -> list[Path]:
         return self.files[key].paths(mock, self.context.inputs)
 
     def revision(self, mock: int) -> str:
         """Empty, unless the first release read this mock's random files otherwise."""
-        if len(self.inputs(mock)) > len(self.files):  # it took neither lists nor globs
+        if self.has_lists(mock):  # it took neither lists nor globs
             return ""
         first = self.context.reading(self.options, self.cuts)
         changed = any(

@@ -21,14 +21,16 @@ def revised(tag: str, revisions: list[str]) -> str:
 
 
 def mock_revisions(context: Context, tracers: Sequence[Tracer], mock: int) -> list[str]:
-    sources = [tracer.source for tracer in tracers]
-    found = [
+    return source_revisions(context, tracers, mock) + selection_revisions(context, tracers, mock)
+
+
+def source_revisions(context: Context, tracers: Sequence[Tracer], mock: int) -> list[str]:
+    return [
         context.inputs.revision(
             ["mocks", source.identity], source.inputs(mock), partial(source.revision, mock)
         )
-        for source in sources
+        for source in (tracer.source for tracer in tracers)
     ]
-    return found + selection_revisions(context, tracers, mock)
 
 
 def selection_revisions(context: Context, tracers: Sequence[Tracer], mock: int) -> list[str]:

@@ -1,5 +1,6 @@
 """A sample: one set of catalogues with its tracers, geometry, randoms and bins."""
 
+import glob
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -22,16 +23,17 @@ from lincov.settings.bins import (
 from lincov.settings.campaign_file import CampaignSettings, Settings
 from lincov.settings.geometries import GEOMETRIES, cosmology_from, geometry_files, geometry_identity
 from lincov.settings.pairs import CUTS, check_pairs, rules_from
-from lincov.settings.paths import fill
+from lincov.settings.paths import fill, is_template, matches
 from lincov.settings.places import Place
 from lincov.settings.random_sizes import RandomSizes, random_sizes
 from lincov.settings.schema import Plain
 from lincov.settings.sections import IMPORTED, GeometrySettings, given
 from lincov.sources.context import Context
+from lincov.sources.earlier_lists import EarlierLists
 from lincov.sources.exclusion import excluded_mocks
 from lincov.sources.imported.sources import ImportedSource
 from lincov.sources.randoms import RandomSource
-from lincov.sources.revisions import mock_revisions, revised, selection_revisions
+from lincov.sources.revisions import mock_revisions, revised, selection_revisions, source_revisions
 from lincov.sources.seeds import Role, stream
 from lincov.sources.source import MockSource
 from lincov.sources.tracers import Tracer, make_tracers
@@ -47,6 +49,8 @@ if TYPE_CHECKING:
 
 # Raise this when the same settings come to give other counts, so that old and new never mix.
 ALGORITHM_VERSION = 1
+_MANY_MOCKS = 10_000
+_OF_LISTS = "L"  # ends the tag of a mock whose randoms are lists of files
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +173,20 @@ class Sample:
     @cached_property
     def mocks(self) -> Sequence[int]:
         """The numbers of those in use: all of the source's, less the excluded ones."""
+        if len(self.source.mocks) > _MANY_MOCKS and is_template(self.settings.catalog.path):
+            self._require_plausible_count()
         return [mock for mock in self.source.mocks if mock not in self.excluded]
+
+    def _require_plausible_count(self) -> None:
+        """A campaign may begin before all its mocks are made, but not with a hundredth of them."""
+        pattern, count = self.settings.catalog.path, len(self.source.mocks)
+        files = matches(re.sub(r"\{id[^}]*\}", "*", glob.escape(pattern)))
+        at_hand = max(len(files), len(self.store.listing()))
+        if 100 * at_hand < count:
+            raise LincovError(
+                f"mocks.count is {count:,}, but {at_hand:,} files match {pattern}. Lower the "
+                "count, or correct the path."
+            )
 
     @cached_property
     def full_mocks(self) -> Sequence[int]:
@@ -194,17 +211,58 @@ class Sample:
     def input_files(self, mock: int) -> list[Path]:
         """Every file whose content enters the mock's counts."""
         own = [p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)]
+        return own + self._other_files(mock)
+
+    def _other_files(self, mock: int) -> list[Path]:
         parents = [fill(t.catalog.parent, mock) for t in self.settings.tracers if t.catalog.parent]
-        return own + self._geometry_files + self.angular_tables + parents
+        return self._geometry_files + self.angular_tables + parents
 
     @property
     def _geometry_files(self) -> list[Path]:
         return geometry_files(self.settings.geometry) if self.settings.geometry else []
 
+    def fingerprints(self, mock: int) -> list[dict[Path, str]]:
+        """Of the input files: those of each key of the randoms, and last all the others."""
+        lists = [files for t in self.tracers for files in t.randoms.files.values()]
+        others = [p for t in self.tracers for p in t.source.inputs(mock)] + self._other_files(mock)
+        of_randoms = [files.fingerprints(mock, self.inputs) for files in lists]
+        return [*of_randoms, {path: self.inputs.fingerprint(path) for path in others}]
+
     def tag(self, mock: int) -> str:
-        """A name for the content of the files that the mock is made from."""
+        """A name for the content of the files that the mock is made from, and for their roles."""
+        if not any(source.has_lists(mock) for source in self.random_sources):
+            return self._flat_tag(mock)
+        # Earlier releases gave lists a flat tag too, and their counts serve where they are right.
+        stored = self._stored_tags.get(mock, set())
+        flat = {tag for tag in stored if not tag.endswith(_OF_LISTS)}
+        may_be_flat = flat == stored or self._tag_of_lists(mock) not in stored
+        if flat and may_be_flat and not self._earlier_lists.were_divided_otherwise(mock):
+            tag = self._flat_tag(mock)
+            if tag in flat:
+                return tag
+        return self._tag_of_lists(mock)
+
+    def _flat_tag(self, mock: int) -> str:
+        """Where each key names one file, a file's place among them all gives its role."""
         tag = self.inputs.tag(self.input_files(mock))
         return revised(tag, mock_revisions(self.context, self.tracers, mock))
+
+    def _tag_of_lists(self, mock: int) -> str:
+        contents = [list(group.values()) for group in self.fingerprints(mock)]
+        # The draws depend on whether the mocks, and the tracers, share the files of a key.
+        first, last = self.random_sources[0].files, self.random_sources[-1].files
+        sharing = [(files.are_own, files == first.get(key)) for key, files in last.items()]
+        revisions = source_revisions(self.context, self.tracers, mock)
+        return revised(digest([contents, sharing]), revisions) + _OF_LISTS
+
+    @cached_property
+    def _stored_tags(self) -> dict[int, set[str]]:
+        names = self.store.listing().items()
+        return {mock: {re.split("[-.]", name)[1] for name in own} for mock, own in names}
+
+    @cached_property
+    def _earlier_lists(self) -> EarlierLists:
+        return EarlierLists(self.settings, self.inputs)
 
     def selection_tag(self) -> str:
         """Likewise for the geometry and the randoms, where all mocks share them."""

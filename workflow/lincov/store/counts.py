@@ -3,12 +3,12 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lincov.errors import LincovError
 from lincov.store.count_file import load_measurement
+from lincov.store.fingerprints import HashingPostponed
 from lincov.store.measurement import Measurement
 from lincov.store.sealed import Damaged, seal_of
 
@@ -20,6 +20,7 @@ class Stock:
     files: dict[str, dict[int, Path]] = field(default_factory=lambda: defaultdict(dict))
     due: Counter[str] = field(default_factory=Counter)
     missing: list[int] = field(default_factory=list)
+    unchecked: list[int] = field(default_factory=list)  # missing until their files are hashed
     damaged: list[Path] = field(default_factory=list)
     checksums: list[str] = field(default_factory=list)
 
@@ -54,8 +55,12 @@ class CountStore:
         for mock, suffixes in wanted.items():
             tag = ""
             if mock in stored:  # only then is a large file worth hashing here
-                with suppress(LincovError):  # the job that counts it says what is wrong
+                try:
                     tag = self.tag(mock)
+                except HashingPostponed:
+                    stock.unchecked.append(mock)
+                except LincovError:
+                    pass  # the job that counts it says what is wrong
             for kind, suffix in suffixes.items():
                 path = self.path(mock, tag, suffix)
                 if path.name not in stored.get(mock, ()):

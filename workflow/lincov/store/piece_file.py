@@ -45,7 +45,10 @@ class Piece(Generic[T]):
                 if mine and not self._verify():
                     self._write()
         assert self._found is not None
-        content = np.memmap(self.path, mode="r")
+        try:
+            content = np.asarray(np.memmap(self.path, mode="r"))
+        except OSError:  # some file systems refuse mmap
+            content = np.fromfile(self.path, np.uint8)
         return self._kind(
             **{
                 name: np.ndarray(own.shape, own.dtype, content, own.offset)

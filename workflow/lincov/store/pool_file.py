@@ -126,7 +126,16 @@ def _open(path: Path) -> Pool | None:
         points, (weighted, numbered), description, dropped, warnings = json.loads(
             stream.read(length)
         )
-        records = np.asarray(np.memmap(stream, _record(weighted, numbered), "r", shape=points))
+        record = _record(weighted, numbered)
+        try:
+            records = np.asarray(np.memmap(stream, record, "r", shape=points))
+        except OSError as error:
+            records = np.fromfile(path, record, points)
+            warnings.append(
+                f"Warning: the file system of {path.parent} refuses mmap ({error.strerror}), so "
+                f"each rank holds its own {records.nbytes / 1e6:,.0f} MB of randoms. To share "
+                "them, put `output` on another."
+            )
         weights = records["weight"] if weighted else None
         catalog = Catalog(records["position"], weights, None, description, dropped, tuple(warnings))
         return Pool(catalog, records["row"] if numbered else None)

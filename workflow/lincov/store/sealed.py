@@ -1,13 +1,15 @@
 """HDF5 files that carry a checksum of themselves and appear whole or not at all.
 
 A file is built in memory and read back from memory, so HDF5 never locks anything on disk. Its
-user block holds one line of JSON with the SHA-256 of the rest; any HDF5 reader skips it.
+user block holds one line of JSON with the SHA-256 of the rest; any HDF5 reader skips it. In a store
+that line has the file's name too, since the name says what was counted.
 """
 
 import hashlib
 import io
 import json
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -18,14 +20,16 @@ from typing import Any
 from lincov import __version__
 from lincov.errors import LincovError
 from lincov.files import write_atomically
+from lincov.store.fingerprints import digest
 from lincov.store.verified import VERIFIED, Seal
 
 FORMAT_VERSION = 1
 _BLOCK = 512
+_IN_STORE = re.compile(r".*\bcounts/([0-9a-f]{16}/(?:(?:epochs|tables)/.*|\d+-[^/]*))")
 
 
 class Damaged(LincovError):
-    """A stored file fails its checksum."""
+    """A stored file fails its checksum, or is another file than its name says."""
 
 
 @contextmanager
@@ -43,6 +47,8 @@ def sealing(path: Path, provenance: dict[str, Any], label: str = "") -> Iterator
         yield file
     body = memory.getvalue()[_BLOCK:]
     seal = {"sha256": hashlib.sha256(body).hexdigest(), "label": label}
+    if name := _name_in_store(path):
+        seal["name"] = name
     write_atomically(path, json.dumps(seal).encode().ljust(_BLOCK - 1) + b"\n" + body)
 
 
@@ -65,8 +71,30 @@ def read_seal(path: Path) -> tuple[Seal, bytes]:
         intact = False
     if not intact:
         raise Damaged(f"{path} fails its checksum. `lincov run` makes it again.")
+    if not _is_in_its_place(path, seal, content):
+        raise Damaged(f"{path} is a copy of another stored file. `lincov run` makes it again.")
     VERIFIED.note(path, before, seal, opened)
     return seal, content
+
+
+def _name_in_store(path: Path) -> str | None:
+    found = _IN_STORE.fullmatch(path.as_posix())
+    return found[1] if found else None
+
+
+def _is_in_its_place(path: Path, seal: Seal, content: bytes) -> bool:
+    """The files of earlier releases have no name, but say which mock or epoch they hold."""
+    name = _name_in_store(path)
+    if name is None or "name" in seal:
+        return name in (None, seal.get("name"))
+    import h5py
+
+    with h5py.File(io.BytesIO(content), "r") as file:
+        origin = json.loads(file.attrs["provenance"])
+    if "identity" in origin and not name.startswith(digest(origin["identity"])):
+        return False
+    number = origin.get("mock", origin.get("epoch"))
+    return number is None or re.match(rf"0*{number}[-.]", path.name) is not None
 
 
 def seal_of(path: Path) -> Seal:

@@ -2,15 +2,18 @@
 
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lincov.analyses.mocks.kinds import InfiniteRandoms, exact_counts
+from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.exact_randoms import as_against_randoms
 from lincov.measuring.kind import Yardstick
 from lincov.measuring.mock import Mock
+from lincov.measuring.table_size import table_folder, typical_size
 from lincov.store.measurement import Count, Measurement
 from lincov.tabulated import sizes
 
@@ -34,9 +37,20 @@ class TabulatedRandoms(InfiniteRandoms):
     _made: "tuple[CountedTable, tuple[str, ...]] | None" = None
     _has_strays = False  # of the mock in hand
 
+    @cached_property
+    def _galaxies(self) -> float:
+        return typical_size(self.sample)
+
+    @cached_property
+    def _folder(self) -> Path:
+        return table_folder(self.sample, self._galaxies)
+
     @property
     def suffix(self) -> str:
-        return sizes.table_name(self.sample.randoms.m)
+        try:
+            return self._folder.name.partition("-")[2]
+        except LincovError:  # no file has this suffix, and the job that counts says what is wrong
+            return "counted"
 
     @property
     def shared_cost(self) -> float:
@@ -49,8 +63,9 @@ class TabulatedRandoms(InfiniteRandoms):
         if self._made is None:
             counter, team, check = mock.counter.counter, mock.counter.team, mock.require_same_files
             assert check is not None  # a pilot only rehearses
-            tag = team.leader(self.sample.selection_tag)
-            self._made = team.everyone(lambda: counted_table(self.sample, tag, counter, check))
+            self._made = team.everyone(
+                lambda: counted_table(self.sample, self._folder, self._galaxies, counter, check)
+            )
         return self._made
 
     def count(self, mock: Mock) -> dict[str, Count]:
@@ -82,7 +97,7 @@ class TabulatedRandoms(InfiniteRandoms):
     def _foreseen(self) -> tuple[float, float]:
         from lincov.measuring.counted_table import foreseen
 
-        return foreseen(self.sample)
+        return foreseen(self.sample, self._galaxies)
 
     def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:
         """The table takes too long for a pilot. So the time is priced, and the counts are noise."""
@@ -93,9 +108,7 @@ class TabulatedRandoms(InfiniteRandoms):
         return replace(base, counts=base.counts | self._counts(rr, dr), cost=cost), ()
 
     def shared_forecast(self, yardstick: Yardstick, if_due: bool) -> tuple[float, float]:
-        from lincov.measuring.counted_table import is_complete
-
-        if if_due and is_complete(self.sample):
+        if if_due and any(self._folder.glob("*/unresolved.h5")):  # the last of its pieces
             return 0.0, 0.0
         randoms, size = self._foreseen
         m = sizes.cost_of_table(randoms) / self.sample.randoms.cost(1)

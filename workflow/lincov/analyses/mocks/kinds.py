@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -36,6 +37,16 @@ class SmallRandoms(Kind):
         return self.sample.randoms.lc_cost - 1
 
     def is_wanted(self, place: int) -> bool:
+        return self._is_chosen(place) or place in self._replacements
+
+    @cached_property
+    def _replacements(self) -> list[int]:
+        """The places of the first mocks in use, where exclusions leave B fewer than two."""
+        places = [mock - self.sample.source.mocks[0] for mock in self.sample.mocks]
+        lacking = max(2 - sum(map(self._is_chosen, places)), 0)
+        return [place for place in places if not self._is_chosen(place)][:lacking]
+
+    def _is_chosen(self, place: int) -> bool:
         """Evenly spread: a partial campaign has its share, and more mocks keep the choice."""
         passed = [math.floor(k * self.fraction + 1e-9) for k in (place - 1, place)]
         return place < 2 or passed[1] > passed[0]

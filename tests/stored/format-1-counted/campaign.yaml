@@ -1,0 +1,27 @@
+analysis:
+  multipoles:
+  - 0
+  - 2
+  s_min: 8
+binning:
+  mu_bins: 2
+  s:
+    max: 32
+    min: 0
+    width: 8
+cosmology:
+  omega_m: 0.3
+geometry:
+  shape: survey
+method: infinite
+mocks:
+  count: 3
+  path: mock_{id}.npy
+  source: files
+output: out
+randoms:
+  m: 2
+  path:
+  - shared_0.npy
+  - shared_1.npy
+  table: counted
