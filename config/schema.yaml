@@ -206,6 +206,7 @@ properties:
       columns: *columns
       weight: *weight
       cuts: *cuts
+      hdu: *hdu
       density: *density
       bias: *positive
       bits: &bits
@@ -220,6 +221,13 @@ properties:
           shifted: *files_of_randoms
           columns: *columns
           weight: *weight
+          hdu: *hdu
+          coordinates_from: &coordinates_from
+            description: For random files that hold only TARGETID and TARGETID_DATA, as DESI archives them.
+            type: object
+            additionalProperties: false
+            required: [randoms]
+            properties: {randoms: *files_of_randoms, galaxies: *files_of_randoms}
 
   pairs:
     description: Cuts on pairs, the weights that correct for fibre assignment, and mean separations.
@@ -341,12 +349,7 @@ properties:
       angle_unit: *angle
       drop_bad_rows: {type: boolean}
       hdu: *hdu
-      coordinates_from:
-        description: For random files that hold only TARGETID and TARGETID_DATA, as DESI archives them.
-        type: object
-        additionalProperties: false
-        required: [randoms]
-        properties: {randoms: *files_of_randoms, galaxies: *files_of_randoms}
+      coordinates_from: *coordinates_from
 
   study:
     description: The estimators that the method split_study compares.

@@ -7,6 +7,7 @@ import yaml
 from campaigns import ROOT, SMALL, sample_from, settings
 from lincov import LincovError
 from lincov.analyses.campaign import load_campaign, make_campaign
+from lincov.settings.campaign_file import make_settings
 
 FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
 
@@ -114,3 +115,29 @@ def test_logarithmic_and_listed_edges():
 def test_every_shipped_campaign_is_valid(path):
     for sample in load_campaign(path).samples:
         assert len(sample.source.mocks) > (path.stem != "single-survey")
+
+
+def test_coordinates_from_goes_with_the_random_files_that_it_completes():
+    parents = {"randoms": ["dark_{region}.h5"], "galaxies": "all{id}_{region}.h5"}
+    keys = settings(
+        regions=["N"],
+        mocks=FILES,
+        randoms={"path": "r{id}.h5", "coordinates_from": parents},
+        tracer2={"hdu": 2, "randoms": {"path": "other{id}.h5"}},
+        data={
+            "path": "d.h5",
+            "randoms": {"path": "r.h5"},
+            "tracer2": {"randoms": {"path": "o.h5"}},
+        },
+    )
+    found = [t.randoms.coordinates_from for s in make_settings(keys).samples for t in s.tracers]
+    assert found == [{"randoms": ["dark_N.h5"], "galaxies": "all{id}_N.h5"}, None, None, None]
+
+    keys = settings(mocks=FILES, data={"path": "d.h5"}, randoms__coordinates_from={"randoms": "p"})
+    with pytest.raises(LincovError, match="coordinates_from needs randoms.path"):
+        make_settings(keys)
+    keys["randoms"]["path"] = "r.h5"
+    assert make_settings(keys).samples[1].randoms.coordinates_from == {"randoms": "p"}
+    keys["randoms"]["coordinates_from"] = parents
+    with pytest.raises(LincovError, match="give theirs in data.randoms.coordinates_from"):
+        make_settings(keys)

@@ -29,7 +29,7 @@ from lincov.settings.sections import (
     typed,
 )
 
-_READ_ALIKE = {"columns", "weight", "cuts", "length_unit", "angle_unit", "drop_bad_rows"}
+_READ_ALIKE = {"columns", "weight", "cuts", "length_unit", "angle_unit", "drop_bad_rows", "hdu"}
 
 
 @dataclass(frozen=True)
@@ -175,11 +175,15 @@ def _of_data(plain: Plain) -> Plain:
         if name not in plain:
             raise LincovError(f"data.{name}: it holds what differs from {name}, which is missing.")
         with about("data"):
-            result[name] = checked_section(name, merged(plain[name], changes))
+            result[name] = checked_section(name, merged(_passed_on(plain[name], changes), changes))
     second = result.get("tracer2", {})
-    patterns = {f"randoms.{k}": result["randoms"].get(k) for k in ("path", "shifted")}
-    patterns |= {
-        f"tracer2.randoms.{k}": second.get("randoms", {}).get(k) for k in ("path", "shifted")
+    patterns = {
+        f"{name}.{key}": randoms.get(key)
+        for name, randoms in (
+            ("randoms", result["randoms"]),
+            ("tracer2.randoms", second.get("randoms", {})),
+        )
+        for key in ("path", "shifted", "coordinates_from")
     }
     for key, pattern in (patterns | {"tracer2.path": second.get("path")}).items():
         if is_template(str(pattern)):
@@ -190,9 +194,20 @@ def _of_data(plain: Plain) -> Plain:
     return result | {"data": data}
 
 
+def _passed_on(section: Plain, changes: Plain) -> Plain:
+    """Of `randoms` or `tracer2`. `coordinates_from` does not hold for other random files."""
+    if "randoms" in section and isinstance(changes.get("randoms"), Mapping):
+        return section | {"randoms": _passed_on(section["randoms"], changes["randoms"])}
+    return {k: v for k, v in section.items() if k != "coordinates_from" or "path" not in changes}
+
+
 def _sample(plain: Plain, place: Place, limits: list[float] | None, has_mocks: bool) -> Settings:
     observed = "data" in plain
     tracers = _tracers(plain, "data" if observed else "mocks")
+    if any(tracer.randoms.coordinates_from and not tracer.randoms.path for tracer in tracers):
+        raise LincovError(
+            "randoms.coordinates_from needs randoms.path, the files that it completes."
+        )
     whole = _section(plain, "geometry", GeometrySettings)
     # Generated points must differ between samples. Those from files do, and keep their store.
     generated = tracers[0].catalog.source in ("poisson", "lognormal")
@@ -286,11 +301,12 @@ def _tracers(plain: Plain, key: str) -> tuple[TracerSettings, ...]:
         raise LincovError("tracer2: these mocks are measured already, so leave this key out.")
     with about("tracer2"):
         changes = dict(plain["tracer2"])
-        randoms = typed(RandomSettings, plain["randoms"] | changes.pop("randoms", {}))
+        differing = changes.pop("randoms", {})
+        randoms = typed(RandomSettings, _passed_on(plain["randoms"], differing) | differing)
         pairs = pairs | {name: changes.pop(name) for name in TRACER_KEYS if name in changes}
         catalog = typed(CatalogSettings, checked_section(key, plain[key] | changes))
         catalog = with_pair_keys(catalog, pairs)
-        if catalog.source == "files" and not changes.keys() & {"path", "cuts", "columns"}:
+        if catalog.source == "files" and not changes.keys() & {"path", "cuts", "columns", "hdu"}:
             raise LincovError("give the path, cuts or columns that set it apart from the first.")
         paired = key == "data" or (is_template(catalog.path) and is_template(first.catalog.path))
         if "path" in changes and not paired:

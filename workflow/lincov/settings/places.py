@@ -30,7 +30,7 @@ _SHARED = {
     *SHARED_KEYS,
 }
 _PATHS = {"path", "path2", "full_path", "shifted", "footprint", "nz", "power_spectrum", "xi"}
-_PATHS |= {"angular_weights", "parent"}
+_PATHS |= {"angular_weights", "parent", "randoms", "galaxies"}  # these two of coordinates_from
 
 
 @dataclass(frozen=True)
