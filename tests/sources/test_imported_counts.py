@@ -216,6 +216,33 @@ def test_counts_from_before_and_after_reconstruction_are_not_mixed():
         counted(settings(ONE, mocks__path="*_0.h5")).build_results()
 
 
+def as_desi_saves(counts):
+    """Counts from before reconstruction, with S for R, and RR once more as SS."""
+    return {name.replace("R", "S"): count for name, count in counts.items()} | {"RR": counts["RR"]}
+
+
+@pytest.mark.parametrize(("source", "save"), [("lsstypes", save_lsstypes), ("pycorr", save_pycorr)])
+def test_counts_whose_ss_is_their_rr_are_from_before_reconstruction(source, save):
+    save("N_0.h5", as_desi_saves(made_up(0)))
+    save("N_1.h5", made_up(1))
+    save("data.h5", as_desi_saves(made_up(2)))
+    given = settings(ONE, mocks__source=source, data={"path": "data.h5"})
+    campaign = counted(given)
+    campaign.check()
+    result = campaign.build_results().select()
+    expected = [poles_of(made_up(k)) for k in range(3)]
+    np.testing.assert_allclose([*result.samples, result.observed], expected)
+    assert campaign.samples[0].source.measurement(0, False).notes == (
+        f"Mocks: counts from {source}",
+    )
+
+    save("N_1.h5", made_up(1, RECONSTRUCTED))
+    with pytest.raises(LincovError, match=r"N_1\.h5 has the counts of shifted .* N_0\.h5 does not"):
+        counted(given).build_results()
+    with pytest.raises(LincovError, match="only the data have the counts of shifted randoms"):
+        make_campaign(settings(given, data={"path": "N_1.h5"})).check()
+
+
 def test_a_table_of_the_data_goes_beside_tables_of_mocks():
     xi = np.random.default_rng(1).normal(size=(31, 6))
     np.save("mocks.npy", xi[1:])

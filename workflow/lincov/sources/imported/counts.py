@@ -37,14 +37,14 @@ class Saved:
     points: int  # 0 in pycorr's sum of files, which states no sizes
     randoms_per_galaxy: float  # 0 if that is not known
     dd_norms: Floats  # in each bin: the weight of this region among others
+    revision: str  # for sources/revisions.py: empty, unless earlier releases took it for shifted
 
 
 def saved_counts(
     names: Collection[str], read: Callable[[str], FileCount], estimator: str, binning: Binning
 ) -> Saved:
     """``names`` are the file's counts, spelled as D1R2 is, and ``read`` gives one of them."""
-    shifted = any("S" in name for name in names)
-    r = "S" if shifted else "R"
+    r = "S" if any("S" in name for name in names) else "R"
     wanted = ["D1D2", *(name.replace("S", r) for name in TERMS[estimator])]
     lacks_rd = wanted[2] == f"{r}1D2" and wanted[2] not in names
     if lacks_rd:
@@ -60,15 +60,24 @@ def saved_counts(
             "multipoles. Leave them out of analysis.multipoles."
         )
     data, randoms = counts["D1D2"], counts[wanted[3]]
+    # DESI's files always name their randoms S. Before reconstruction, their SS is a copy of RR.
+    copied = r == "S" and _are_equal(randoms, counts[wanted[4]])
     ones = np.ones(data.normalised.shape)
     return Saved(
         Terms(dd, (dr + rd) / 2, ss, rr),
         estimator,
-        shifted,
+        shifted=r == "S" and not copied,
         points=data.size,
         randoms_per_galaxy=randoms.size / data.size if data.size else 0.0,
         dd_norms=_added(data, data.norm * ones, binning) / _added(data, ones, binning),
+        revision="SS is RR" if copied else "",
     )
+
+
+def _are_equal(one: FileCount, other: FileCount) -> bool:
+    """In all the file's bins. The same pairs may have been added up in another order."""
+    same_shape = one.normalised.shape == other.normalised.shape
+    return same_shape and np.allclose(one.normalised, other.normalised, rtol=1e-6, atol=0)
 
 
 def normalised(pairs: Floats, norm: Floats) -> Floats:
