@@ -58,8 +58,10 @@ def euclids_matrix(folder="e", ells=(0, 2)):
     (own,) = twopcf_gc.twopoint_correlation_multipole_covariance(
         f"{folder}/covariance.fits"
     ).values()
-    assert len(own.covariance) == len(ells) ** 2
-    return own, np.block([[own.covariance[f"{a}-{b}"] for b in ells] for a in ells])
+    whole = np.block([[own.covariance[f"{a}-{b}"] for b in (0, 2, 4)] for a in (0, 2, 4)])
+    kept = np.repeat(np.isin((0, 2, 4), ells), len(own.s))
+    np.testing.assert_array_equal(np.isnan(whole), ~np.outer(kept, kept))
+    return own, whole[np.ix_(kept, kept)]
 
 
 def euclids_vector(name):
@@ -67,13 +69,13 @@ def euclids_vector(name):
     return own
 
 
-def imported(axes, binning):
+def imported(axes, binning, path="{id}.h5"):
     """A campaign of three made-up mocks. Gives its Result."""
     random, shape = np.random.default_rng(1), [len(edges) - 1 for edges in axes.values()]
     for mock in range(3):
         nodes = {k: files.count(random.uniform(1, 2, shape), 7, axes) for k in ("DD", "RR")}
-        files.save(f"{mock}.h5", files.correlation(nodes, "natural"))
-    mocks = {"source": "lsstypes", "path": "{id}.h5", "count": 3}
+        files.save(path.format(id=mock), files.correlation(nodes, "natural"))
+    mocks = {"source": "lsstypes", "path": path, "count": 3}
     write(given := {"output": "out", "mocks": mocks, "binning": binning})
     return counted(given).build_results().select()
 
@@ -84,6 +86,7 @@ def test_lsstypes_has_the_chosen_bins_where_desilike_looks_for_them(results):
     found = files.load("e/covariance.h5")
     assert (found["name"], found["attrs"]["nobs"]) == ("covariance_matrix", MOCKS)
     assert "not corrected" in found["attrs"]["noise"]
+    assert f"correct_covariance=dict(nobs={MOCKS}," in found["attrs"]["desilike"]
     np.testing.assert_array_equal(found["value"], matrix)
     assert found["observable"]["labels_names"] == "observables"
     poles = found["observable"]["correlation2poles"]
@@ -103,10 +106,11 @@ def test_lsstypes_has_the_chosen_bins_where_desilike_looks_for_them(results):
 
 
 def test_euclidlib_reads_the_matrix_and_both_vectors(results):
-    said = export(
-        "--format", "euclid", *CUT, "--z-eff", 1.1, "--cosmology", "h=0.67", "omega_b=.05"
-    )
-    assert "Warning" not in said
+    cosmology = ("--cosmology", "h=0.67", "omega_b=.05", "n_s=0.96")
+    said = export("--format", "euclid", *CUT, "--z-eff", 1.1, *cosmology)
+    assert said.count("Warning") == 1
+    assert "give ell4 scale cuts that keep no bin" in said
+    assert f"num_mocks={MOCKS}" in said
     assert "written as NaN: XI4" in said
     matrix, *vectors = cut(results)
     covariance, found = euclids_matrix()
@@ -118,15 +122,31 @@ def test_euclidlib_reads_the_matrix_and_both_vectors(results):
         np.testing.assert_array_equal(own.s, covariance.s)
         assert not own.multipoles[[1, 3]].any()
         assert np.isnan(own.multipoles[4]).all()
-        stated = [own.fiducial_cosmology[key] for key in ("H0", "Omega_m0", "Omega_b0")]
-        assert (own.zeff, stated) == (1.1, [67, 0.31, 0.05])
+        stated = [own.fiducial_cosmology[key] for key in ("H0", "Omega_m0", "Omega_b0", "ns")]
+        assert (own.zeff, stated) == (1.1, [67, 0.31, 0.05, 0.96])
+
+
+def test_euclids_files_get_the_hexadecapole_from_the_counts_where_they_can(results):
+    write(settings(GIVEN, analysis__multipoles=[0, 2]))
+    said = export("--format", "euclid", "--parameters", 2)
+    assert "has checked only 0 2" in said
+    assert "num_mocks" not in said
+    found = euclids_matrix(ells=(0, 2, 4))[1]
+    np.testing.assert_array_equal(found, results.select().corrected_covariance(2))
+    np.testing.assert_array_equal(
+        euclids_vector("mean").multipoles[::2].ravel(), results.select().mean
+    )
+
+    write(settings(GIVEN, analysis__multipoles=[0, 2], mocks__count=19))  # too few for 18 elements
+    assert "cannot all be exported" in export("--format", "euclid", "--parameters", 2)
+    assert euclids_matrix()[1].shape == (12, 12)
 
 
 def test_what_the_campaign_does_not_state_is_told_and_marked_in_euclids_header(results):
     said = export("--format", "euclid")
     np.testing.assert_array_equal(euclids_matrix(ells=(0, 2, 4))[1], results.select().covariance())
     for text in (said, " ".join(fits.getheader("e/xi_mean.fits", 1)["COMMENT"])):
-        assert "does not state H0 or OMEGA_B" in text
+        assert "does not state H0 or OMEGA_B or INDEX_N" in text
         assert "Give it with --z-eff" in text
     own = euclids_vector("mean")
     assert (own.zeff, own.fiducial_cosmology["H0"]) == ("unknown", 69.5)
@@ -233,6 +253,29 @@ def test_a_statistic_of_one_component_has_its_own_type(axis, kind):
 
 
 @pytest.mark.usefixtures("scratch")
+def test_the_labels_are_those_that_desis_pipeline_matches():
+    axes = {"s": np.array([1.0, 2, 4])}
+    imported(axes, {"s": {"edges": [1, 2, 4]}}, "ELG_LOPnotqso_{id}.h5")
+    for flags, label in (
+        ([], "correlation2poles-ELG_ELG"),
+        (["--tracers", "QSO", "--observable", "correlation2"], "correlation2-QSO_QSO"),
+    ):
+        export("--format", "lsstypes", *flags)
+        tree = files.load("e/covariance.h5")["observable"]
+        assert (tree["labels_names"], tree["labels_values"]) == ("observables-tracers", [label])
+
+
+@pytest.mark.usefixtures("scratch")
+def test_hartlaps_factor_for_nobs_removes_the_mean_bias_of_another_estimate():
+    given = settings(mocks__count=40, randoms__full_count=0, randoms__m=2, analysis__rebin=[3])
+    result = counted(given).build_results().select()
+    write(given)
+    export("--format", "lsstypes")
+    # At m = 2 ma, the linear construction is the sample covariance of the mocks' xi.
+    assert (result.estimate, files.load("e/covariance.h5")["attrs"]["nobs"]) == ("lc", 40)
+
+
+@pytest.mark.usefixtures("scratch")
 def test_two_tracers_are_labelled_in_lsstypes_and_refused_by_euclid():
     given = settings(mocks__count=3, randoms__full_count=0, tracer2={"density": 5e-4})
     result = counted(given).build_results().select(ells=[2])
@@ -246,7 +289,13 @@ def test_two_tracers_are_labelled_in_lsstypes_and_refused_by_euclid():
     np.testing.assert_array_equal(files.vector(tree), result.mean)
     first, cross, second = (leaf["norm"][0] for leaf in files.leaves(tree))
     assert cross == pytest.approx((first * second) ** 0.5, rel=0.01)
-    assert "nobs" not in found["attrs"]  # a sample covariance's factors do not hold for LC
+    assert "nobs" not in found["attrs"]  # three mocks give no inverse
+    export("--format", "lsstypes", "--tracers", "LRG", "ELG")
+    assert [row[1] for row in files.load("e/covariance.h5")["observable"]["labels_reprs"]] == [
+        "('LRG', 'LRG')",
+        "('LRG', 'ELG')",
+        "('ELG', 'ELG')",
+    ]
     with pytest.raises(SystemExit, match="no place for a second tracer"):
         export("--format", "euclid")
 
@@ -259,6 +308,8 @@ def test_two_tracers_are_labelled_in_lsstypes_and_refused_by_euclid():
         (["--multipoles", 0, 6], "this data vector has 0 2 4"),
         (["--statistic", "wedges", "--multipoles", 0], "none, since it is wedges"),
         (["--parameters", -1], "--parameters: parameters is -1"),
+        (["--tracers", "LRG", "ELG"], "This campaign has 1"),
+        (["--tracers", "BGS-21"], "cannot be a label"),
         (["--z-eff", "nan"], "A redshift is a number"),
         (["--cosmology", "h", "0.7"], "not of the form h=0.67"),
         (["--cosmology", "h=67"], "at most 1.5"),

@@ -1,5 +1,6 @@
 """Export a campaign's covariance, or its counts, from the store."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -9,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from lincov.analyses.analysis import Analysis, Request, Stocks
-from lincov.analyses.campaign import Campaign
+from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.analyses.pairs import lacks_separations, with_pairs
 from lincov.analyses.table import ANALYSES
 from lincov.errors import LincovError, about
+from lincov.exchange.euclid import ELLS
 from lincov.exchange.export import Background, Export
 from lincov.exchange.formats import FORMATS
 from lincov.exchange.pycorr import write_pycorr
@@ -34,6 +36,8 @@ class Delivery:
     parameters: int | None = None
     cosmology: Mapping[str, float] | None = None  # what the campaign does not state
     z_eff: float | None = None
+    tracers: Sequence[str] | None = None
+    observable: str | None = None
 
     @property
     def suffix(self) -> str:
@@ -59,6 +63,9 @@ def export_covariance(
     places, chosen = _places(campaign, request), FORMATS[delivery.format]
     if delivery.z_eff is not None and len(places) > 1:
         raise LincovError("--z-eff is that of one redshift bin. Name it with --redshift-bin.")
+    tracers = len(campaign.samples[0].tracers)
+    if delivery.tracers and not len(set(delivery.tracers)) == len(delivery.tracers) == tracers:
+        raise LincovError(f"--tracers: give each tracer its own name. This campaign has {tracers}.")
     stocks = campaign.take_stock(verify=True)
     # The joint vector of the redshift bins has only the mocks' estimates.
     able = [p for p in places if any(own.method == request.estimate for own in campaign.at(p))]
@@ -88,6 +95,29 @@ def export_covariance(
         lines += [f"{export.source}, ordered {export.ordering}.", *notes, *export.notes]
         lines += [f"  {path}" for path in paths]
     return lines + left_out
+
+
+def export_for_cloelike(
+    campaign: Campaign, request: Request, delivery: Delivery, folder: Path | None
+) -> list[str]:
+    """With the multipoles 0, 2 and 4 if the stored counts give them, and else with its own."""
+    own, keys = campaign.samples[0].statistics[0].ells, campaign.settings.plain
+    if delivery.multipoles or not own or not set(own) < set(ELLS):
+        return export_covariance(campaign, request, delivery, folder)
+    try:
+        analysis = keys.get("analysis", {}) | {"multipoles": list(ELLS)}
+        lines = export_covariance(
+            make_campaign(keys | {"analysis": analysis}), request, delivery, folder
+        )
+    except LincovError as error:
+        lines = export_covariance(campaign, request, delivery, folder)
+        return [f"Warning: the multipoles 0, 2 and 4 cannot all be exported. {error}", *lines]
+    ells = " ".join(map(str, own))
+    return [
+        f"cloelike takes the multipoles 0, 2 and 4, so all are exported. The report has checked "
+        f"only {ells}, which --multipoles {ells} exports alone.",
+        *lines,
+    ]
 
 
 def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stocks) -> Export:
@@ -135,6 +165,8 @@ def _delivered(export: Export, delivery: Delivery, background: Background) -> Ex
         background,
         cosmology={**background.cosmology, **(delivery.cosmology or {})},
         redshift=next((z for z in redshifts if z is not None), None),
+        tracers=delivery.tracers or background.tracers,
+        observable=delivery.observable,
     )
     notes, edges = list(export.notes), export.result.components[0].edges
     if delivery.s_range:
@@ -166,7 +198,14 @@ def _background(campaign: Campaign, place: Place, stocks: Stocks) -> Background:
         pi_max=float(edges[1][-1]) if sample.binning.mode == "rppi" and not edges[1][0] else None,
         norms=_norms(campaign, place, stocks),
         knows_m=not sample.imported or catalog.path2 is not None,
+        tracers=_desi_tracer(catalog.path) if len(sample.tracers) == 1 else (),
     )
+
+
+def _desi_tracer(path: str) -> list[str]:
+    """As DESI's pipeline calls it, if the file's name has just one. ELG_LOPnotqso is ELG."""
+    names = set(re.findall(r"(?<![A-Z])(?:LRG\+ELG|BGS|LRG|ELG|QSO)", Path(path).name))
+    return list(names) if len(names) == 1 else []
 
 
 def _is_joint(campaign: Campaign, place: Place) -> bool:

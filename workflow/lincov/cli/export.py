@@ -1,13 +1,19 @@
 """lincov export"""
 
 import math
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import fields
 
 from lincov.analyses.analysis import Request
 from lincov.analyses.campaign import load_campaign
-from lincov.analyses.exporting import Delivery, export_counts, export_covariance
+from lincov.analyses.exporting import (
+    Delivery,
+    export_counts,
+    export_covariance,
+    export_for_cloelike,
+)
 from lincov.errors import LincovError, about
 from lincov.settings.schema import checked_section
 from lincov.store.verified import VERIFIED
@@ -25,7 +31,8 @@ def main(options: Namespace) -> None:
         folder = options.output or campaign.output / "export" / "pycorr"
         print(f"Wrote {export_counts(campaign, request, folder)} files to {folder}")
     else:
-        print(*export_covariance(campaign, request, _delivery(options), options.output), sep="\n")
+        export = export_for_cloelike if options.format == "euclid" else export_covariance
+        print(*export(campaign, request, _delivery(options), options.output), sep="\n")
 
 
 def _delivery(options: Namespace) -> Delivery:
@@ -33,6 +40,9 @@ def _delivery(options: Namespace) -> Delivery:
         raise LincovError("--s-range: give the lower end first, and then the upper one.")
     if options.z_eff is not None and not 0 <= options.z_eff < math.inf:
         raise LincovError(f"--z-eff is {options.z_eff:g}. A redshift is a number from 0 up.")
+    for label in filter(None, [*(options.tracers or ()), options.observable]):
+        if not re.fullmatch(r"[\w+.]+", label):
+            raise LincovError(f"{label!r} cannot be a label. Use letters, digits, _, + and dots.")
     return Delivery(
         format=options.format or "plain",
         s_range=options.s_range,
@@ -40,6 +50,8 @@ def _delivery(options: Namespace) -> Delivery:
         parameters=options.parameters,
         cosmology=_cosmology(options.cosmology or ()),
         z_eff=options.z_eff,
+        tracers=options.tracers,
+        observable=options.observable,
     )
 
 
@@ -64,6 +76,11 @@ def _without_effect(options: Namespace) -> list[str]:
     flags = []
     if options.estimate in ("A", "B") and options.m is not None:
         flags.append(f"--m has no effect on {options.estimate}: the covariance is A + B/M")
-    if options.cosmology and options.format != "euclid":
-        flags.append("--cosmology has no effect without --format euclid")
+    for flag, name in (
+        ("cosmology", "euclid"),
+        ("tracers", "lsstypes"),
+        ("observable", "lsstypes"),
+    ):
+        if getattr(options, flag) and options.format != name:
+            flags.append(f"--{flag} has no effect without --format {name}")
     return flags

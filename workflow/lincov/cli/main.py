@@ -106,7 +106,18 @@ def make_parser() -> argparse.ArgumentParser:
         "--cosmology",
         nargs="+",
         metavar="KEY=VALUE",
-        help="for Euclid's header, what the campaign does not state: h=0.67 omega_b=0.049",
+        help="for Euclid's header, what the campaign does not state: h=0.67 omega_b=0.049 n_s=0.96",
+    )
+    export.add_argument(
+        "--tracers",
+        nargs="+",
+        metavar="NAME",
+        help="for lsstypes' labels; default: BGS, LRG, ELG or QSO, if the files are named so",
+    )
+    export.add_argument(
+        "--observable",
+        metavar="LABEL",
+        help="for lsstypes' labels; DESI's pipeline wants correlation2 or correlation2recon",
     )
     export.add_argument("--z-eff", type=float, metavar="Z", help="default: the effective redshift")
     export.add_argument(

@@ -24,7 +24,8 @@ _KEYS = {
     "n_s": "INDEX_N",
     "sigma8": "SIGMA_8",
 }
-_REQUIRED = ("h", "omega_m", "omega_b")
+_REQUIRED = ("h", "omega_m", "omega_b", "n_s")
+ELLS = (0, 2, 4)  # cloelike takes the blocks of all of these, before it cuts any
 # A header cannot hold NaN, and euclidlib takes a missing redshift for 0. A word stops any fit.
 _UNKNOWN = "unknown"
 
@@ -54,6 +55,13 @@ def write_euclid(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     result, paths = export.result, [folder / FILES["covariance"]]
     fiducial, remarks = _fiducial(export.background)
     facts = export.full_header | fiducial
+    if lacking := " and ".join(f"ell{ell}" for ell in ELLS if ell not in result.ells):
+        remarks.append(
+            f"Warning: the blocks of {lacking} are not in this covariance, and hold NaN. In "
+            f"cloelike, give {lacking} scale cuts that keep no bin, such as [0, 0]."
+        )
+    if mocks := export.hartlap_mocks:
+        remarks.append(f"For Hartlap's factor alone, give cloelike num_mocks={mocks}.")
     corrected = {} if export.parameters is None else {"CORR_FAC": 1.0}
     _write(paths[0], "COVARIANCE", _rows(export), facts | corrected, remarks)
 
@@ -101,17 +109,19 @@ def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
 
 
 def _rows(export: Export) -> dict[str, Any]:
-    """A row for each element of the matrix."""
-    result = export.result
-    s = export.separations
-    ells = np.repeat(result.ells, len(result.s_edges) - 1).astype(np.int32)
-    i, j = np.indices(export.matrix.shape).reshape(2, -1)
+    """A row for each element of the matrix, which is NaN in the blocks that the vector lacks."""
+    result, size = export.result, len(export.result.s_edges) - 1
+    every = [*result.ells, *(ell for ell in ELLS if ell not in result.ells)]
+    s = np.resize(export.separations, size * len(every))
+    ells = np.repeat(every, size).astype(np.int32)
+    matrix = np.pad(export.matrix, (0, len(s) - len(export.matrix)), constant_values=np.nan)
+    i, j = np.indices(matrix.shape).reshape(2, -1)
     return {
         "SI": s[i],
         "SJ": s[j],
         "MULTIPOLE-I": ells[i],
         "MULTIPOLE-J": ells[j],
-        "COVARIANCE": export.matrix.ravel(),
+        "COVARIANCE": matrix.ravel(),
     }
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lincov import __version__
 from lincov.covariance.sample import Matrix
-from lincov.errors import warnings_in
+from lincov.errors import LincovError, warnings_in
 from lincov.estimators.landy_szalay import Floats
 from lincov.exchange.blocks import blocks_of
 from lincov.results.result import Result
@@ -26,6 +26,8 @@ class Background:
     # The norm of DD, by redshift bin ("" but for a joint vector) and pair of tracers, such as "12".
     norms: Mapping[tuple[str, str], float] = field(default_factory=dict)
     knows_m: bool = True  # another code's measurements do not say how many randoms they had
+    tracers: Sequence[str] = ()  # their names, such as LRG
+    observable: str | None = None  # lsstypes' label, where it is not to be the usual one
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +59,22 @@ class Export:
         if self.parameters is None:
             return self.result.covariance(self.estimate)
         return self.result.corrected_covariance(self.parameters, self.estimate)
+
+    @property
+    def hartlap_mocks(self) -> int | None:
+        """The number of mocks for which Hartlap's factor removes the mean bias of the inverse.
+
+        None if the matrix is corrected already, or is too noisy for any such number.
+        """
+        covariance = self.result.named(self.estimate)
+        if self.parameters is not None:
+            return None
+        if covariance.mocks or isinstance(covariance.precision, str):
+            return covariance.mocks
+        try:
+            return round(covariance.noise.mean_mocks)
+        except LincovError:
+            return None
 
     @property
     def vectors(self) -> dict[str, Floats]:

@@ -6,7 +6,7 @@ separation. Any other group holds branches, each under a label.
 
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -54,13 +54,20 @@ def write_lsstypes(folder: Path, export: Export) -> tuple[list[str], list[Path]]
     if export.random_pairs is None:
         notes.append("There are no pair counts, so RR0 holds the volume of each bin, and norm 1.")
     blocks = {name: _blocks(export, vector) for name, vector in export.vectors.items()}
-    observable = _observable(export, next(iter(blocks.values())))
+    labels, for_the_fit = _labels(export, blocks_of(export.result)), _for_the_fit(export)
+    notes.append(
+        f"Its labels are {', '.join(f'{key}={values[0]!r}' for key, values in labels.items())}. "
+        "DESI's pipeline matches them: set them with --observable and --tracers."
+    )
+    if "desilike" in for_the_fit:
+        notes.append(for_the_fit["desilike"])
+    observable = _tree("tree_base", labels, next(iter(blocks.values())))
     matrix = {"name": "covariance_matrix", "value": export.matrix, "observable": observable}
-    _write(paths[0], matrix, facts | _nobs(export))
+    _write(paths[0], matrix, facts | for_the_fit)
     of_vectors = {key: value for key, value in facts.items() if key not in ("noise", "n_params")}
     for name, own in blocks.items():
         # desilike takes one block's multipoles as they are, with no tree above them.
-        node = _observable(export, own) if len(own) > 1 else next(iter(own.values()))
+        node = _tree("tree_base", labels, own) if len(own) > 1 else own[0]
         paths.append(folder / FILES[name])
         _write(paths[-1], node, of_vectors)
     return notes, paths
@@ -77,35 +84,43 @@ def is_exported_h5(path: Path) -> bool:
         return False
 
 
-def _nobs(export: Export) -> dict[str, int]:
-    """DESI's fits apply the factors of a sample covariance of `nobs` mocks, and none for -1.
+def _for_the_fit(export: Export) -> dict[str, Any]:
+    """DESI's pipeline applies the factors for `nobs` mocks, and none for -1.
 
-    Those factors are wrong for any other estimate, which therefore states no number.
+    desilike looks for `nobs` where no file of lsstypes can put it, so its user has to pass it on.
     """
     if export.parameters is not None:
         return {"nobs": -1}
-    if export.estimate == "sample" and (mocks := export.result.named("sample").mocks):
-        return {"nobs": mocks}
-    return {}
-
-
-def _observable(export: Export, blocks: Mapping[tuple[str, str], Node]) -> Node:
-    """Labelled with the tracers and the redshift bin only where there are several."""
-    labels: dict[str, list[Any]] = {
-        "observables": [_OBSERVABLES[export.result.statistic]] * len(blocks)
+    if not (mocks := export.hartlap_mocks):
+        return {}
+    return {
+        "nobs": mocks,
+        "desilike": "Warning: desilike takes no number of mocks from a file, and then applies no "
+        "Hartlap factor. Export with --parameters, or give its ObservablesGaussianLikelihood "
+        f"correct_covariance=dict(nobs={mocks}, correction='hartlap-percival2014').",
     }
-    if any(tracers != "11" for _, tracers in blocks):
-        labels["tracers"] = [tuple(map(int, tracers)) for _, tracers in blocks]
+
+
+def _labels(export: Export, blocks: Collection[tuple[str, str]]) -> dict[str, list[Any]]:
+    """Tracers without names are labelled only if there are two, and then by their numbers."""
+    names, kind = export.background.tracers, _OBSERVABLES[export.result.statistic]
+    labels: dict[str, list[Any]] = {
+        "observables": [export.background.observable or kind] * len(blocks)
+    }
+    if names or any(pair != "11" for _, pair in blocks):
+        labels["tracers"] = [
+            tuple((names or (1, 2))[int(k) - 1] for k in pair) for _, pair in blocks
+        ]
     if any(redshift_bin for redshift_bin, _ in blocks):
         labels["redshift_bins"] = [_label_of(redshift_bin) for redshift_bin, _ in blocks]
-    return _tree("tree_base", labels, list(blocks.values()))
+    return labels
 
 
-def _blocks(export: Export, vector: Floats) -> dict[tuple[str, str], Node]:
-    nodes = {}
+def _blocks(export: Export, vector: Floats) -> list[Node]:
+    nodes = []
     for block, runs in blocks_of(export.result).items():
         norm = export.background.norms.get(block, 1.0)
-        nodes[block] = _block(export, runs, [_leaf(export, run, vector, norm) for run in runs])
+        nodes.append(_block(export, runs, [_leaf(export, run, vector, norm) for run in runs]))
     return nodes
 
 
@@ -167,7 +182,7 @@ def _tree(kind: str, labels: Mapping[str, Sequence[Any]], branches: Sequence[Nod
     rows = list(zip(*labels.values(), strict=True))
     keys = ["-".join(map(_as_key, row)) for row in rows]
     node: Node = {"name": kind, "labels_names": "-".join(labels), "labels_values": keys}
-    if "redshift_bins" in labels:  # or else lsstypes reads a name such as z_1 as a tuple
+    if len(labels) > 1:  # or else lsstypes reads a name such as z_1 as a tuple
         node["labels_reprs"] = [list(map(repr, row)) for row in rows]
     return node | dict(zip(keys, branches, strict=True))
 
