@@ -2,8 +2,10 @@
 
 import os
 import shutil
+from itertools import product
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import yaml
@@ -96,6 +98,90 @@ def test_a_desi_release_with_two_tracers_reconstruction_and_a_gap():
     assert after["randoms"]["shifted"] == f"in/mocks/mock{{id}}/{shifted}"
     assert after["data"]["randoms"] == {"shifted": f"in/data/{shifted}"}
     assert after["randoms"]["path"] == keys["randoms"]["path"]
+
+
+def drafted(file="campaign.yaml"):
+    """The keys and what was said, of a draft that is not counted."""
+    said = printed("init", "--from", "in")
+    return yaml.safe_load(Path(file).read_text()), said
+
+
+@pytest.mark.parametrize(("shifted", "taken"), [(["iso", "sym"], "sym"), (["iso"], "iso")])
+def test_both_drafts_have_one_tracer_and_recsym_where_it_is_whole(shifted, taken):
+    for mock in range(2):
+        for tracer in ("LRG", "LRG_ffa", "LRG+ELG", "ELG"):
+            for kind in ("iso", "sym"):
+                cone(f"mock{mock}/{tracer}_NGC.rec{kind}.dat.npy")
+            for kind in shifted if tracer == "LRG" else ["sym"]:
+                cone(f"mock{mock}/{tracer}_NGC.rec{kind}.ran.npy")
+        cone(f"mock{mock}/LRG_NGC.dat.npy")
+    cone("LRG_NGC.ran.npy")
+    cone("ELG_NGC.ran.npy")
+    keys, said = drafted("campaign-reconstructed.yaml")
+    assert keys["mocks"]["path"] == f"in/mock{{id}}/LRG_NGC.rec{taken}.dat.npy"
+    assert keys["randoms"]["shifted"] == f"in/mock{{id}}/LRG_NGC.rec{taken}.ran.npy"
+    reasons = {
+        "sym": "LRG_NGC.reciso.dat.npy (2 files): RecIso. The draft takes RecSym",
+        "iso": "LRG_NGC.recsym.dat.npy (2 files): reconstructed, and without all",
+    }
+    assert reasons[taken] in said
+
+
+def test_the_randoms_of_one_tracer_do_not_serve_a_joint_sample():
+    for name in ("LRG+ELG_1", "LRG+ELG_2", "LRG_ran"):
+        cone(f"{name}.npy")
+    assert "randoms" not in drafted()[0]
+
+
+@pytest.mark.parametrize(("z", "reach"), [((0.55, 0.65), 150), ((0.3, 0.4), 60)])
+def test_s_passes_the_bao_peak_or_the_draft_says_that_it_does_not(z, reach):
+    for name in ("m1.npy", "m2.npy", "ran.npy"):  # 8 degrees wide: 215 and 135 Mpc/h
+        cone(name, z=z)
+    keys, said = drafted()
+    assert keys["binning"]["s"]["max"] == reach
+    assert ("BAO peak" in said) == (reach < 150)
+
+
+def archive(name, **columns):
+    with h5py.File(place(name), "w") as file:
+        file.create_group("LSS").update(columns)
+
+
+@pytest.mark.parametrize("with_parents", [True, False])
+def test_desis_archived_mocks_whose_randoms_have_no_coordinates(with_parents):
+    folder, survey = "mocks/altmtl{id}/loa-v1/mock{id}/LSScats", "survey/DA2/LSScats/v2"
+    ids, ones = np.arange(3000), np.ones(3000)
+    for cap in ("NGC", "SGC"):
+        for mock, tracer in product((201, 202), ("ELG_LOPnotqso", "ELG_LOPnotqso_complete")):
+            stem, nx = f"{folder.format(id=mock)}/{tracer}_{cap}", RANDOM.uniform(1e-4, 5e-4, 500)
+            ra, dec, z = points(cap, 500)
+            weights = {"WEIGHT": ones[:500], "NX": nx, "WEIGHT_FKP": 1 / (1 + 4000 * nx)}
+            archive(f"{stem}_clustering.dat.h5", TARGETID=ids[:500], RA=ra, DEC=dec, Z=z, **weights)
+            for k in range(2):
+                own = {"TARGETID": ids, "TARGETID_DATA": ids % 500, "NX": ones, "WEIGHT": ones}
+                archive(f"{stem}_{k}_clustering.ran.h5", **own)
+        cone(f"{survey}/nonKP/ELG_LOPnotqso_{cap}_clustering.dat.fits")
+        cone(f"{survey}/nonKP/ELG_LOPnotqso_{cap}_0_clustering.ran.fits", rows=6000)
+    for name, k in product(("bright", "dark") if with_parents else ["bright"], range(2)):
+        archive(f"{survey}/{name}_{k}_full_noveto.ran.h5", TARGETID=ids, RA=ones, DEC=ones)
+    keys, said = drafted()
+    stem = f"in/{folder}/ELG_LOPnotqso"
+    assert keys["mocks"]["path"] == stem + "_{region}_clustering.dat.h5"
+    assert keys["randoms"] == {
+        "path": stem + "_{region}_*_clustering.ran.h5",
+        "coordinates_from": {
+            "randoms": (f"in/{survey}" if with_parents else "FILL-IN")
+            + "/dark_*_full_noveto.ran.h5",
+            "galaxies": [f"{stem}_{cap}_clustering.dat.h5" for cap in ("NGC", "SGC")],
+        },
+        "weight": "WEIGHT * 1 / (1 + 4000 * NX)",
+        "m": 9,
+    }
+    assert ("Fill in randoms.coordinates_from.randoms" in said) != with_parents
+    of_mocks, *_, of_data = load_campaign(Path("campaign.yaml")).samples
+    assert len(of_mocks.load(201, 0).positions) > 490
+    assert of_data.settings.randoms.coordinates_from is None
+    assert of_data.settings.randoms.weight == "desi"
 
 
 def test_boss_data_beside_patchy_mocks_that_name_the_caps_otherwise():

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from lincov.drafting import naming
+from lincov.drafting.archived import could_be_parent, glance_at_archived
 from lincov.drafting.glance import Glance, H, glance_at, overlap, size_of
 from lincov.drafting.series import Cap, Series, mock_counter, realisations
 from lincov.errors import LincovError
@@ -34,6 +35,7 @@ class Cast:
     shifted: Role | None = None
     data_randoms: Role | None = None
     data_shifted: Role | None = None
+    parents: Role | None = None  # of archived randoms. They have no redshifts, so no glances
     caps: list[Cap] = field(default_factory=list)
 
     @property
@@ -64,9 +66,17 @@ class Casting:
         self.faults: dict[Series, str] = {}  # why a series is no catalogue, or does not fit
         self._glances: dict[Series, dict[Cap, Glance] | None] = {}
 
-    def cast(self, reconstructed: bool) -> Cast | None:
-        """None if there are no galaxies of that kind."""
-        galaxies = [s for s in self.galaxies if naming.is_reconstructed(s.example) == reconstructed]
+    def cast(self, convention: str = "", before: Cast | None = None) -> Cast | None:
+        """Before reconstruction, or after one of this ``convention`` of the galaxies ``before``.
+
+        None if there are no galaxies of that kind.
+        """
+        galaxies = [s for s in self.galaxies if _is_of(s, convention)]
+        if before:
+            lead = before.lead.series
+            leads = [s for s in galaxies if bool(s.counters) == bool(lead.counters)]
+            others = [s for s in leads if naming.are_other_selections(s.example, lead.example)]
+            galaxies = [s for s in galaxies if s not in others and not self._of_another(s, lead)]
         singles = [series for series in galaxies if not series.counters]
         cast = Cast(self._first(sorted((s for s in galaxies if s.counters), key=_as_mocks)))
         if cast.mocks:
@@ -80,16 +90,18 @@ class Casting:
             cast.data = self._first(sorted(singles, key=self._as_data))
         if not cast.mocks and not cast.data:
             return None
-        self._add_randoms(cast, reconstructed)
+        self._add_randoms(cast, convention)
+        if any(role.glance.is_archived for role in cast.roles):
+            cast.parents = self._parents(cast.lead.series)
         cast.caps = cast.lead.series.caps
         for role in (cast.randoms, cast.shifted):
             if role and None not in (*cast.caps, *role.series.caps):
                 cast.caps = [cap for cap in cast.caps if cap in role.series.caps]
         return cast
 
-    def _add_randoms(self, cast: Cast, reconstructed: bool) -> None:
-        plain = [s for s in self.randoms if not naming.is_reconstructed(s.example)]
-        moved = [s for s in self.randoms if reconstructed and s not in plain]
+    def _add_randoms(self, cast: Cast, convention: str) -> None:
+        plain = [s for s in self.randoms if _is_of(s, "")]
+        moved = [s for s in self.randoms if convention and _is_of(s, convention)]
         mocks, data = cast.mocks, cast.data
 
         def shared(among: list[Series]) -> list[Series]:
@@ -111,6 +123,14 @@ class Casting:
             cast.data = cast.data_randoms = cast.data_shifted = None
         elif cast.randoms and cast.data_randoms and cast.data_randoms.series is cast.randoms.series:
             cast.data_randoms = None
+
+    def _parents(self, lead: Series) -> Role | None:
+        wrong = "dark" if naming.programme(lead.example) == "bright" else "bright"
+        named = [s for s in self.randoms if wrong not in naming.words(Path(s.example).name)]
+        named = [s for s in named if not self._of_another(s, lead) and _is_of(s, "")]
+        named.sort(key=lambda s: ("noveto" not in s.example, -len(s.files), s.example))
+        found = (s for s in named[:_MOST_TRIED] if could_be_parent(self.folder / s.example))
+        return next((Role(series, {}) for series in found), None)
 
     def _as_data(self, series: Series) -> tuple[object, ...]:
         size = sum(size_of(self.folder / file.path) for file in series.files)
@@ -143,7 +163,7 @@ class Casting:
 
         fitting = [series for series in among if not self._of_another(series, lead.series)]
         for series in sorted(fitting, key=unlikeness)[:_MOST_TRIED]:
-            if not (glances := self._open(series)):
+            if not (glances := self._open(series) or self._open_archived(series, lead)):
                 continue
             role = Role(series, glances, _own_slots(series, lead) if lead.own else ())
             if not (misfit := _misfit(role, lead, whole)):
@@ -154,9 +174,11 @@ class Casting:
     def _of_another(self, series: Series, lead: Series) -> bool:
         """Whether it is named for another tracer, or for a sibling of the lead."""
         ours, theirs = naming.tracers(lead.example), naming.tracers(series.example)
+        beside = Path(series.example).parent == Path(lead.example).parent
+        if beside and naming.are_other_selections(series.example, lead.example):
+            return True
         if ours and theirs:
-            # The randoms of LRG serve LRG2, and those of LRG1 do not.
-            return not theirs <= ours | {tracer.rstrip("0123456789") for tracer in ours}
+            return naming.are_other_tracers(ours, theirs)
         own, named = set(naming.words(lead.example)), set(naming.words(series.example))
         for sibling in self.galaxies:
             other = set(naming.words(sibling.example))
@@ -177,6 +199,20 @@ class Casting:
                 self.faults[series] = reason.partition(": ")[2].partition(". ")[0].rstrip(".")
         return self._glances[series]
 
+    def _open_archived(self, series: Series, lead: Role) -> dict[Cap, Glance] | None:
+        """They go with the galaxies beside them, whose TARGETID they name."""
+        beside = Path(series.example).parent == Path(lead.series.example).parent
+        goes_with_them = _own_slots(series, lead) if lead.own else beside
+        if not goes_with_them or not _is_of(series, "") or not _is_of(lead.series, ""):
+            return None
+        found = {
+            cap: glance_at_archived(self.folder / series.of(cap)[0].path, galaxies)
+            for cap, galaxies in lead.glances.items()
+            if cap in series.caps
+        }
+        glances = {cap: glance for cap, glance in found.items() if glance}
+        return glances if len(glances) == len(series.caps) else None
+
     def _one_of(self, series: Series, cap: Cap) -> Glance:
         files = series.of(cap)
         tried = files[:: max(len(files) // _TRIES, 1)][:_TRIES]
@@ -186,6 +222,13 @@ class Casting:
             except LincovError:
                 continue
         return glance_at(self.folder / tried[-1].path, self._h)
+
+
+def _is_of(series: Series, convention: str) -> bool:
+    """From before reconstruction for "". A series that names no convention may be of either."""
+    if not naming.is_reconstructed(series.example):
+        return not convention
+    return bool(convention) and naming.convention(series.example) in ("", convention)
 
 
 def _as_mocks(series: Series) -> tuple[object, ...]:

@@ -32,7 +32,7 @@ class Weights:
     def setting(self) -> str:
         """A preset where there is one."""
         presets = {frozenset(_factors(PRESETS[name])): name for name in ("boss", "eboss", "desi")}
-        if self.fkp.startswith("1 / "):
+        if self.fkp.endswith("NBAR)"):
             return "patchy"
         return presets.get(frozenset(_factors(self.formula)), self.formula or "none")
 

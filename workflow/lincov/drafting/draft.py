@@ -28,6 +28,7 @@ _BINS = {
     20: (1, 4),
     10: (0.5, 2),
 }
+_PAST_BAO = 150  # Mpc/h; the peak is at 105
 _MANY_MOCKS = 500  # with fewer, the mocks' own estimate can seldom be inverted
 
 
@@ -62,6 +63,7 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
             to_check = sheet.to_check
         else:
             new = [line for line in sheet.found if f"  {line}" not in lines]
+            to_check += [f"In {stem}.yaml: {n}" for n in sheet.to_check if n not in to_check]
             lines += _section(f"After reconstruction, in {stem}.yaml:", new)
     lines += _section("Left out:", _left_out(listing, casting, casts))
     return Draft(files, "\n".join(lines + _section("To check:", list(dict.fromkeys(to_check)))))
@@ -69,13 +71,14 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
 
 def _casts(listing: Listing, casting: Casting) -> list[Cast]:
     """Before and after reconstruction, as far as the folder has all that they need."""
-    before, after = casting.cast(reconstructed=False), casting.cast(reconstructed=True)
-    if (
-        before
-        and after
-        and (not after.shifted or not after.randoms or (before.mocks and not after.mocks))
-    ):
-        after = None
+    before, after = casting.cast(), None
+    for convention in ("RecSym", "RecIso"):  # the first is that of DESI's analyses
+        cast = casting.cast(convention, before)
+        if cast and cast.shifted and cast.randoms and (cast.mocks or not (before and before.mocks)):
+            after = cast
+            break
+        if not before:
+            after = after or cast
     if not before and not after:
         raise LincovError(_nothing_found(listing, casting))
     return [cast for cast in (before, after) if cast]
@@ -106,10 +109,15 @@ def _fill(keys: FileKeys, stem: str, stated: dict[str, float]) -> None:
     keys.put_paths()
     put_reading(sheet, cast)
     # Bins that reach half of a periodic box can keep the semi-analytic integrals from converging.
-    farthest = put_box(sheet, cast) / 3 if is_box else put_survey(keys, stem) / 2
+    if is_box:
+        side = put_box(sheet, cast)
+        usual, most = side / 3, side * (0.45 if cast.mocks else 1 / 3)
+    else:
+        extent = put_survey(keys, stem)
+        usual, most = extent / 2, extent * 0.75
     if not is_box or glance.needs_h or stated:
         put_cosmology(sheet, stated, stated.get("h", H) if glance.needs_h else None)
-    _put_bins(sheet, farthest)
+    _put_bins(sheet, max(usual, _PAST_BAO) if most >= _PAST_BAO else usual)
     series = cast.lead.series
     if lacking := [cap for cap in series.caps if cap is not None and cap not in cast.caps]:
         sheet.to_check.append(
@@ -131,7 +139,12 @@ def _put_bins(sheet: Sheet, farthest: float) -> None:
     reach = next((reach for reach in _BINS if reach <= farthest), None)
     width, lowest = _BINS[reach] if reach else (float(f"{farthest / 25:.1g}"), None)
     axis = {"min": 0, "max": reach or 20 * width, "width": width}
-    sheet.guess("binning.s", axis, "well within the volume")
+    sheet.guess("binning.s", axis, "within the volume")
+    if axis["max"] < _PAST_BAO:
+        sheet.to_check.append(
+            f"The volume is small, so s ends at {axis['max']:g} Mpc/h. A fit of the BAO peak needs "
+            f"about {_PAST_BAO}: raise binning.s.max, and `lincov plan` says if such pairs exist."
+        )
     sheet.put("binning.mu_bins", 10)
     sheet.put("analysis.multipoles", [0, 2], "changing `analysis` counts no mock again")
     sheet.put("analysis.rebin", [2], "so many bins of s are joined")
@@ -150,7 +163,7 @@ def _left_out(listing: Listing, casting: Casting, casts: list[Cast]) -> list[str
     used = {role.series for cast in casts for role in cast.roles}
     rest = [series for series in casting.galaxies + casting.randoms if series not in used]
     rest.sort(key=lambda series: -len(series.files))
-    lines = [f"{one.title}: {_why(one, casting, casts[0])}" for one in rest[:_SHOWN]]
+    lines = [f"{one.title}: {_why(one, casting, casts)}" for one in rest[:_SHOWN]]
     if more := sum(len(series.files) for series in rest[_SHOWN:]):
         lines.append(f"{more:,} more files")
     if others := listing.others:
@@ -159,13 +172,21 @@ def _left_out(listing: Listing, casting: Casting, casts: list[Cast]) -> list[str
     return lines + [f"{name}: this folder cannot be read" for name in listing.closed[:_SHOWN]]
 
 
-def _why(series: Series, casting: Casting, cast: Cast) -> str:
-    ours, theirs = naming.tracers(cast.lead.series.example), naming.tracers(series.example)
-    if ours and theirs and ours != theirs:
+def _why(series: Series, casting: Casting, casts: list[Cast]) -> str:
+    reconstructed = naming.is_reconstructed(series.example)
+    cast = casts[-1] if reconstructed else casts[0]
+    lead = cast.lead.series.example
+    ours, theirs = naming.tracers(lead), naming.tracers(series.example)
+    if (ours and theirs and ours != theirs) or naming.are_other_selections(lead, series.example):
         return "another tracer. Change the paths to use it, or add it as `tracer2`"
+    taken = {naming.convention(role.series.example) for role in cast.roles}
+    if "RecSym" in taken and naming.convention(series.example) == "RecIso":
+        return "RecIso. The draft takes RecSym, as DESI's analyses do"
     if series in casting.faults:
         return casting.faults[series]
-    if naming.is_reconstructed(series.example) != naming.is_reconstructed(cast.lead.series.example):
+    if reconstructed and (
+        not naming.is_reconstructed(lead) or naming.convention(series.example) not in taken
+    ):
         return "reconstructed, and without all the mocks and randoms that go with it"
     if series in casting.randoms:
         return "a box needs no randoms" if fills_a_box(cast.lead.glance) else "other randoms"

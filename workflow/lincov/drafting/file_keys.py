@@ -8,7 +8,7 @@ from statistics import median
 
 from lincov.drafting.casting import Cast, Role
 from lincov.drafting.glance import size_of
-from lincov.drafting.naming import CAP
+from lincov.drafting.naming import CAP, programme
 from lincov.drafting.series import Cap
 from lincov.drafting.sheet import Sheet
 from lincov.errors import LincovError
@@ -54,6 +54,29 @@ class FileKeys:
             if role:
                 reason = "each mock has its own" if role.own else "by their names"
                 self._put(key, title, role, reason)
+        for key, randoms, galaxies in (
+            ("randoms.coordinates_from", cast.randoms, cast.lead),
+            ("data.randoms.coordinates_from", cast.data_randoms, cast.data),
+        ):
+            if randoms and galaxies and randoms.glance.is_archived:
+                self._put_coordinates(key, galaxies)
+
+    def _put_coordinates(self, key: str, galaxies: Role) -> None:
+        sheet, series = self.sheet, galaxies.series
+        if parents := self.cast.parents:
+            self._put(f"{key}.randoms", "Parent randoms", parents, "RA and Dec, by TARGETID")
+        else:
+            name = f"{programme(series.example)}_*_full_noveto.ran.h5"
+            sheet.put(f"{key}.randoms", f"FILL-IN/{name}", "NOT FOUND: RA and Dec, by TARGETID")
+            sheet.to_check.append(
+                f"The randoms have no coordinates, and their parent randoms are not here. Fill in "
+                f"{key}.randoms. DESI keeps them with the observed catalogues, as {name}."
+            )
+        if len(series.caps) > 1:
+            both = [
+                self._whole(series.pattern(cap, galaxies.own) or "", None) for cap in series.caps
+            ]
+            sheet.guess(f"{key}.galaxies", both, "the redshifts, by TARGETID_DATA, from either cap")
 
     def _put(self, key: str, title: str, role: Role, reason: str) -> None:
         values: dict[str | None, object] = {}

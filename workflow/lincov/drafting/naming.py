@@ -75,9 +75,37 @@ def is_called_data(path: str) -> bool:
 
 
 def tracers(path: str) -> set[str]:
-    """The kinds of galaxy that it names, such as lrg, or lrg2 for a numbered one."""
-    named = re.findall(r"([a-z]+)(\d?)", CAP.sub(" ", path).lower())
-    return {word + digit for word, digit in named if word in _TRACERS}
+    """The kinds of galaxy, such as lrg or lrg2, in the last part of the path that names any."""
+    for part in reversed(CAP.sub(" ", path).lower().split("/")):
+        named = re.findall(r"([a-z]+)(\d?)", part)
+        if found := {word + digit for word, digit in named if word in _TRACERS}:
+            return found
+    return set()
+
+
+def are_other_tracers(ours: set[str], theirs: set[str]) -> bool:
+    """The randoms of LRG serve LRG2. Those of LRG1 do not, nor do those of LRG serve LRG+ELG."""
+    unnumbered = {tracer.rstrip("0123456789") for tracer in ours}
+    return bool(ours and theirs) and theirs not in (ours, unnumbered)
+
+
+def are_other_selections(one: str, other: str) -> bool:
+    """DESI's names give the whole selection before the cap, as BGS_BRIGHT-21.5_NGC does."""
+    found = [
+        re.match(r"(BGS|LRG|ELG|QSO).*?(?=_[NS]GC)", p.rpartition("/")[2]) for p in (one, other)
+    ]
+    return len({name[0] for name in found if name and not is_reconstructed(name[0])}) == 2
+
+
+def programme(path: str) -> str:
+    """DESI's name for the parent randoms of this tracer."""
+    return "bright" if any(tracer.startswith("bgs") for tracer in tracers(path)) else "dark"
+
+
+def convention(path: str) -> str:
+    """Of a reconstruction: RecSym, RecIso, or "" if the path does not say."""
+    found = re.findall(r"rec(?:on)?[-_.]?(sym|iso)", path.lower())
+    return f"Rec{found[-1].title()}" if found else ""
 
 
 def _any(pattern: re.Pattern[str], among: Iterable[str]) -> bool:

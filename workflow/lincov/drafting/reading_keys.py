@@ -45,7 +45,8 @@ def _weights(role: Role, randoms: Role | None) -> Weights:
     """Unlike those of BOSS, the randoms of eBOSS have all the weights of its galaxies."""
     by_name = "eboss" in role.series.example.lower()
     by_randoms = randoms is not None and has_eboss_weights(randoms.glance.names)
-    return weights_of(role.glance.names, by_name or by_randoms)
+    weights = weights_of(role.glance.names, by_name or by_randoms)
+    return replace(weights, fkp=role.glance.fkp or weights.fkp)
 
 
 def _galaxy_weights(sheet: Sheet, key: str, role: Role, randoms: Role | None) -> Weights:
@@ -94,9 +95,12 @@ def _put_columns(sheet: Sheet, key: str, role: Role) -> None:
             f"{', '.join(glance.columns)}."
         )
         return
-    sheet.guess(f"{key}.columns", glance.roles, "by their names")
+    roles = glance.roles
+    if all(name.startswith("LSS/") for name in glance.names):  # DESI's FITS files have no group
+        roles = {role: name.removeprefix("LSS/") for role, name in roles.items()}
+    sheet.guess(f"{key}.columns", roles, "by their names")
     if "randoms" not in key:
-        sheet.found.append(f"Columns of the {key}: {', '.join(glance.roles.values())}")
+        sheet.found.append(f"Columns of the {key}: {', '.join(roles.values())}")
 
 
 def _put_flaws(sheet: Sheet, key: str, role: Role, radians: bool) -> None:

@@ -1,0 +1,64 @@
+"""The randoms of DESI's archived mocks. They hold no coordinates, only the numbers of others.
+
+TARGETID is that of a point in the survey's parent randoms, and TARGETID_DATA that of the galaxy
+whose redshift it has.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from lincov.catalogs.formats import open_table
+from lincov.drafting.glance import Glance, size_of
+from lincov.errors import LincovError
+
+
+def _rows_by_column(path: Path) -> dict[str, int]:
+    """By name, without the group. Empty if the file is no table with a length."""
+    if not size_of(path):
+        return {}
+    try:
+        with open_table(path) as table:
+            return dict(zip(_bare(table.names), table.lengths, strict=False))
+    except LincovError:
+        return {}
+
+
+def _bare(names: tuple[str, ...]) -> list[str]:
+    return [name.rpartition("/")[2].upper() for name in names]
+
+
+def could_be_parent(path: Path) -> bool:
+    """Randoms with redshifts have been cut to one catalogue's footprint."""
+    names = _rows_by_column(path).keys()
+    return names >= {"TARGETID", "RA", "DEC"} and "Z" not in names
+
+
+def glance_at_archived(path: Path, galaxies: Glance) -> Glance | None:
+    """The galaxies stand for these randoms' volume and n(z). None for any other kind of file."""
+    rows = _rows_by_column(path)
+    if "RA" in rows or not rows.keys() >= {"TARGETID", "TARGETID_DATA"} or not galaxies.on_sky:
+        return None
+    return replace(
+        galaxies,
+        path=path,
+        names=tuple(dict.fromkeys([*rows, *_bare(galaxies.names)])),
+        columns=None,
+        has_bad_rows=False,
+        share=len(galaxies.positions) / max(rows["TARGETID"], 1),
+        is_archived=True,
+        fkp=_fkp_formula(galaxies) if "NX" in rows else "",
+    )
+
+
+def _fkp_formula(galaxies: Glance) -> str:
+    """With the galaxies' P0. A random point has its own density NX, and so its own FKP weight."""
+    names = _bare(galaxies.names)
+    if not {"NX", "WEIGHT_FKP"} <= set(names):
+        return ""
+    with open_table(galaxies.path) as table:
+        density, weight = table.read([names.index("NX"), names.index("WEIGHT_FKP")], True)
+    sound = (density > 0) & (weight > 0)
+    power = np.median((1 / weight[sound] - 1) / density[sound]) if sound.any() else 0
+    return f"1 / (1 + {power:.0f} * NX)"
