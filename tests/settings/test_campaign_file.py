@@ -1,15 +1,23 @@
+import resource
 from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 
-from campaigns import ROOT, SMALL, sample_from, settings
+from campaigns import ROOT, SMALL, SURVEY, sample_from, settings
 from lincov import LincovError
 from lincov.analyses.campaign import load_campaign, make_campaign
 from lincov.settings.campaign_file import make_settings
+from lincov.settings.yaml_file import as_written, read_settings
 
 FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
+
+
+def nested(form):
+    """Each anchor holds the one before it nine times."""
+    lines = (f"a{k + 1}: &a{k + 1} " + form % ", ".join([f"*a{k}"] * 9) for k in range(9))
+    return "\n".join(["a0: &a0 {x: 1}", *lines])
 
 
 @pytest.mark.parametrize(
@@ -49,6 +57,10 @@ FILES = {"source": "files", "path": "m{id}.npy", "count": 3}
         ({"mocks": FILES | {"redshift_space": {"redshift": 1}}}, "cosmology.omega_m: .*missing"),
         ({"mocks": {"source": "files", "path": "m{id}.npy"}}, "mocks.count: this key is missing"),
         ({"output": "a{b}"}, "output: "),
+        ({"output": "out<i>"}, "output: Snakemake cannot write to a path with '<i>'"),
+        ({"output": "a\0"}, "output: .*a character that no name can have"),
+        ({"mocks": FILES | {"path": "~no-one/{id}"}}, "mocks.path: .*no such home folder"),
+        ({"seed": 10**400}, "seed: .*finite"),
         (
             {"mocks": FILES | {"path": "m*.npy"}, "randoms__shifted": "s{id}"},
             "so that files pair up",
@@ -92,12 +104,64 @@ def test_a_file_saved_on_windows_reads_alike(scratch, encoding):
         ("mocks:\n\tcount: 2\n", "line 2: YAML allows no tab"),
         ("mocks: {count: 2\n", "c.yaml, line 2"),
         ("", "a set of `key: value` lines"),
+        ("seed: !!bool x", "does not fit its tag"),
+        ("[a]: 1", "line 1: a key must be text"),
+        ("seed: &a [*a]", "line 1: .*an anchor holds itself"),
+        ("mocks: &a {<<: *a}", "line 1: .*an anchor holds itself"),
+        pytest.param("seed: " + "[" * 1000 + "]" * 1000, "nest more than 20 deep", id="brackets"),
+        pytest.param(nested("[%s]"), "repeat more than 100,000 values", id="anchors"),
+        pytest.param(nested("{<<: [%s]}"), "repeat more than 100,000 values", id="merges"),
     ],
 )
 def test_broken_yaml_names_its_line(scratch, text, message):
     Path("c.yaml").write_text(text)
     with pytest.raises(LincovError, match=message):
         load_campaign(Path("c.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("exclude: [0012, 0098, -010, '0012']", {"exclude": [12, 98, -10, "0012"]}),
+        ("a: [1_000, 0x10, 010.5, true, ~]", {"a": [1000, 16, 10.5, True, None]}),
+        ("a: [1:30, 1:30.5, 2026-01-02, =]", {"a": ["1:30", "1:30.5", "2026-01-02", "="]}),
+        ("columns: [NO, on, y]", {"columns": ["NO", "on", "y"]}),
+        ("cuts: {OFF: 1, 01: 2, null: 3}", {"cuts": {"OFF": 1, "01": 2, "null": 3}}),
+        ("regions: [NO, 01, true]", {"regions": ["NO", "01", "true"]}),
+        ("{output: 0.10, account: 0012}", {"output": "0.10", "account": "0012"}),
+        ("{a: &a {x: 1, y: 2}, b: {<<: *a, y: 3}}", {"a": {"x": 1, "y": 2}, "b": {"x": 1, "y": 3}}),
+    ],
+)
+def test_a_value_means_what_it_says(scratch, text, keys):
+    Path("c.yaml").write_text(text)
+    assert read_settings(Path("c.yaml")) == keys
+
+
+def test_yes_and_no_are_truth_values_only_where_a_key_takes_one():
+    mocks = FILES | {"centred": "Yes", "drop_bad_rows": "off", "weight": "NO", "count": "1e1"}
+    catalog = make_settings(settings(mocks=mocks)).samples[0].catalog
+    assert (catalog.centred, catalog.drop_bad_rows) == (True, False)
+    assert (catalog.weight, catalog.count) == ("NO", 10)
+
+
+def test_what_snakemake_has_read_as_octal_is_read_again(scratch):
+    Path("c.yaml").write_text("seed: 010\nmocks: {first_id: 0010, count: 020}")
+    config = {"seed": 8, "mocks": {"first_id": 8, "count": 5}}  # --config has set the count
+    assert as_written(config, ["c.yaml"]) == {"seed": 10, "mocks": {"first_id": 10, "count": 5}}
+
+
+def test_mocks_that_cannot_fit_into_memory_are_refused(scratch, monkeypatch):
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (4 << 30, 4 << 30))
+    with pytest.raises(LincovError, match=r"mocks.density: 100 .* 1.15e\+08 points"):
+        make_campaign(settings(mocks__density=100))
+    with pytest.raises(LincovError, match=r"mocks.cell: 0.4 .* 4.48e\+08 cells"):
+        make_campaign(settings(mocks__source="lognormal", mocks__cell=0.4))
+    with pytest.raises(LincovError, match=r"mocks.density: 100"):
+        sample_from(settings(SURVEY, mocks__density=100)).load(0, 0)
+    for_larger_nodes = sample_from(settings(mocks__density=100, cluster__memory_mb=60_000))
+    Path("out/counts").mkdir(parents=True)
+    counted_elsewhere = sample_from(settings(mocks__density=100))
+    assert for_larger_nodes.source.points == counted_elsewhere.source.points == 1.152e8
 
 
 def test_logarithmic_and_listed_edges():
@@ -134,10 +198,10 @@ def test_coordinates_from_goes_with_the_random_files_that_it_completes():
     assert found == [{"randoms": ["dark_N.h5"], "galaxies": "all{id}_N.h5"}, None, None, None]
 
     keys = settings(mocks=FILES, data={"path": "d.h5"}, randoms__coordinates_from={"randoms": "p"})
-    with pytest.raises(LincovError, match="coordinates_from needs randoms.path"):
+    with pytest.raises(LincovError, match=r"coordinates_from needs randoms.path"):
         make_settings(keys)
     keys["randoms"]["path"] = "r.h5"
     assert make_settings(keys).samples[1].randoms.coordinates_from == {"randoms": "p"}
     keys["randoms"]["coordinates_from"] = parents
-    with pytest.raises(LincovError, match="give theirs in data.randoms.coordinates_from"):
+    with pytest.raises(LincovError, match=r"give theirs in data.randoms.coordinates_from"):
         make_settings(keys)

@@ -176,8 +176,12 @@ def main(argv: Sequence[str] | None = None) -> NoReturn:
         sys.exit(2)
     except LincovError as error:
         sys.exit("\n".join(f"lincov: error: {line}" for line in str(error).splitlines()))
+    except MemoryError as error:
+        sys.exit(f"lincov: error: out of memory. {error} Try fewer points, bins or patches.")
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(141)
+    except OSError as error:
+        sys.exit(f"lincov: error: {error}")
     except KeyboardInterrupt:
         sys.exit(130)

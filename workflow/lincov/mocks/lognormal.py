@@ -1,5 +1,6 @@
 """Lognormal mocks: a Poisson sample of exp(G), for a Gaussian field G on a grid."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -63,7 +64,7 @@ class LognormalMocks:
 
     @staticmethod
     def check_grid(box: Triple, cell: float) -> None:
-        cells = np.prod(np.array(box) / cell)
+        cells = math.prod(side / cell for side in box)
         if cells > MAX_CELLS or cell > min(box) / 4:
             raise LincovError(
                 f"mocks.cell: {cell:g} Mpc/h gives {cells:.3g} cells in the box {box}. "

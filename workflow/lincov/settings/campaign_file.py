@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import os
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -280,10 +282,10 @@ def _section(plain: Plain, name: str, kind: type[Section]) -> Section | None:
 
 
 def _output(name: str) -> Path:
-    if {"{", "}"} & set(name):
-        raise LincovError("output: Snakemake cannot write to a path with { or } in it.")
-    output = Path(name).expanduser()
-    if blocked := next((path for path in (output, *output.parents) if path.is_file()), None):
+    output = Path(os.path.expanduser(name))
+    if odd := re.search(r"[{}\n\r]|<[a-z][a-z0-9_]*>", str(output)):
+        raise LincovError(f"output: Snakemake cannot write to a path with {odd[0]!r} in it.")
+    if blocked := next(filter(os.path.isfile, (output, *output.parents)), None):
         raise LincovError(f"output: {blocked} is a file, not a folder.")
     return output
 

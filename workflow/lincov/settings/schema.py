@@ -1,22 +1,24 @@
-"""Read a campaign file, and check it against config/schema.yaml."""
+"""Check the keys of a campaign against config/schema.yaml."""
 
 import difflib
 import math
+import os
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import yaml
 
 from lincov.errors import LincovError
-from lincov.files import text_blocks
 from lincov.settings.bundled import ROOT
+from lincov.settings.yaml_file import read_settings as read_settings
 
 Plain = dict[str, Any]  # as YAML and JSON hold it
 # YAML 1.1 reads 1e-4 and inf as text.
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf(inity)?", re.IGNORECASE)
+_TRUTH = {"yes": True, "on": True, "true": True, "no": False, "off": False, "false": False}
 _TYPES = {
     "number": "a number",
     "integer": "a whole number",
@@ -27,53 +29,6 @@ _TYPES = {
     "object": "a section of keys",
 }
 _BOUNDS = {"minimum": "at least", "exclusiveMinimum": "above", "maximum": "at most"}
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, of which YAML would keep the last without a word."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        seen = set()
-        for key, value in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value} is given twice", key.start_mark
-                )
-            seen.add(str(key.value))
-            if key.value in ("regions", "redshift_bins"):
-                _keep_names_as_text(value)
-        return super().construct_mapping(node, deep)
-
-
-def _keep_names_as_text(node: yaml.Node) -> None:
-    """YAML would make 1 of the name 01, and false of the name NO."""
-    for item in node.value if isinstance(node, yaml.CollectionNode) else ():
-        name = item[0] if isinstance(node, yaml.MappingNode) else item
-        if isinstance(name, yaml.ScalarNode):
-            name.tag = "tag:yaml.org,2002:str"
-
-
-def read_settings(path: Path) -> Plain:
-    """The file's keys, unchecked."""
-    content = b"".join(text_blocks(path))
-    try:
-        settings = yaml.load(content.decode().replace("\u00a0", " "), _Loader)
-    except UnicodeDecodeError as error:
-        line = content.count(b"\n", 0, error.start) + 1
-        raise LincovError(
-            f"{path}, line {line}: this is not UTF-8. Save the file as UTF-8."
-        ) from None
-    except yaml.MarkedYAMLError as error:
-        where = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        cause = "YAML allows no tab here; use spaces" if "'\\t'" in str(error) else error.problem
-        raise LincovError(f"{path}{where}: {cause}.") from None
-    except (yaml.YAMLError, ValueError) as error:
-        raise LincovError(f"{path}: {error}") from None
-    if not isinstance(settings, dict):
-        raise LincovError(
-            f"{path}: a campaign file is a set of `key: value` lines. Try `lincov init`."
-        )
-    return settings
 
 
 @cache
@@ -125,10 +80,16 @@ def _completed(value: Any, rule: Plain, key: str, faults: list[str]) -> Any:
         return [_completed(item, rule.get("items", {}), key, faults) for item in value]
     if isinstance(value, str) and "string" not in kinds and _NUMBER.fullmatch(value):
         value = float(value)
+    if isinstance(value, str) and "boolean" in kinds:
+        return _TRUTH.get(value.lower(), value)
+    if isinstance(value, str) and re.search("[\0\ud800-\udbff]", value):
+        faults.append(f"{key}: {value!r:.80} has a character that no name can have.")
+    if isinstance(value, str) and value.startswith("~") and os.path.expanduser(value) == value:
+        faults.append(f"{key}: {value:.80} begins with ~, but there is no such home folder.")
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
-    if not math.isfinite(value) and not (rule.get("infinite") and value > 0):
-        faults.append(f"{key}: {value} is not allowed; it must be a finite number.")
+    if not abs(value) <= sys.float_info.max and not (rule.get("infinite") and value == math.inf):
+        faults.append(f"{key}: {value!s:.80} is not allowed; it must be a finite number.")
     elif "number" in kinds:
         return float(value)
     elif "integer" in kinds and value == int(value):

@@ -1,5 +1,6 @@
 """Mocks that lincov generates itself."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from lincov.mocks.lognormal import PADDING, Clustering, LognormalMocks
 from lincov.mocks.poisson import PoissonMocks
 from lincov.mocks.spectrum import Spectrum, built_in_spectrum, checked_spectrum
 from lincov.settings.geometries import cosmology_from, triple
+from lincov.settings.memory import require_memory
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, CosmologySettings, given
 from lincov.sources.context import Context
@@ -21,6 +23,7 @@ from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
 
 PAPER_OMEGA_M = 0.285
+_LEAST_PER_POINT, _LEAST_PER_CELL = 100, 40  # bytes
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class PoissonSource:
     def __post_init__(self) -> None:
         if self.section.density is None and not self.context.light_cone:
             raise LincovError("mocks.density: this key is missing.")
+        # A survey's size is known only once its map has been read. Stored counts need no memory.
+        if not self.context.light_cone and not os.path.isdir(
+            self.context.settings.output / "counts"
+        ):
+            self.require_memory()
 
     @property
     def density(self) -> float:
@@ -52,6 +60,10 @@ class PoissonSource:
     def points(self) -> float:
         return self.density * self.context.geometry.volume
 
+    def require_memory(self) -> None:
+        cause = f"mocks.density: {self.density:g} (h/Mpc)^3 gives {self.points:.3g} points"
+        require_memory(cause, _LEAST_PER_POINT * self.points, self.context.settings.cluster)
+
     @property
     def workspace(self) -> float:
         return 0.0
@@ -63,6 +75,7 @@ class PoissonSource:
         return ""
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
+        self.require_memory()
         return PoissonMocks(self.context.geometry, self.density).generate(sampling)
 
 
@@ -72,7 +85,7 @@ class LognormalSource(PoissonSource):
         super().__post_init__()
         if self._cosmology.omega_b >= self._cosmology.omega_m:
             raise LincovError("cosmology.omega_b must be below cosmology.omega_m.")
-        if not self.context.light_cone:  # a survey's size is known only once its map has been read
+        if not self.context.light_cone:
             assert self._box
 
     @property
@@ -87,6 +100,12 @@ class LognormalSource(PoissonSource):
         self.context.check_box(box := triple(self.section.box or padded))
         LognormalMocks.check_grid(box, self.section.cell)
         return box
+
+    def require_memory(self) -> None:
+        super().require_memory()
+        cells = float(np.prod(self._box)) / self.section.cell**3
+        cause = f"mocks.cell: {self.section.cell:g} Mpc/h gives {cells:.3g} cells"
+        require_memory(cause, _LEAST_PER_CELL * cells, self.context.settings.cluster)
 
     @property
     def _smoothing(self) -> float:
@@ -138,6 +157,7 @@ class LognormalSource(PoissonSource):
         )
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
+        self.require_memory()
         return self._generator.generate(field, sampling)
 
 
