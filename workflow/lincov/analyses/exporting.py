@@ -111,7 +111,11 @@ def export_for_cloelike(
         )
     except LincovError as error:
         lines = export_covariance(campaign, request, delivery, folder)
-        return [f"Warning: the multipoles 0, 2 and 4 cannot all be exported. {error}", *lines]
+        return [
+            "Warning: the multipoles 0, 2 and 4 cannot all be exported. For that, list them in "
+            f"analysis.multipoles, and then mend this: {error}",
+            *lines,
+        ]
     ells = " ".join(map(str, own))
     return [
         f"cloelike takes the multipoles 0, 2 and 4, so all are exported. The report has checked "

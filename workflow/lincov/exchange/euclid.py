@@ -109,19 +109,19 @@ def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
 
 
 def _rows(export: Export) -> dict[str, Any]:
-    """A row for each element of the matrix, which is NaN in the blocks that the vector lacks."""
+    """A row for each element of the matrix, and then NaN for the blocks that the vector lacks."""
     result, size = export.result, len(export.result.s_edges) - 1
     every = [*result.ells, *(ell for ell in ELLS if ell not in result.ells)]
     s = np.resize(export.separations, size * len(every))
     ells = np.repeat(every, size).astype(np.int32)
     matrix = np.pad(export.matrix, (0, len(s) - len(export.matrix)), constant_values=np.nan)
-    i, j = np.indices(matrix.shape).reshape(2, -1)
+    i, j = np.unravel_index(np.argsort(np.isnan(matrix), axis=None, kind="stable"), matrix.shape)
     return {
         "SI": s[i],
         "SJ": s[j],
         "MULTIPOLE-I": ells[i],
         "MULTIPOLE-J": ells[j],
-        "COVARIANCE": matrix.ravel(),
+        "COVARIANCE": matrix[i, j],
     }
 
 
