@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.covariance.copies import HandsOutCopies
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
 
 @dataclass(frozen=True, eq=False)
-class CovarianceErrors:
+class CovarianceErrors(HandsOutCopies):
     """How the elements of an estimated covariance C scatter from one set of mocks to the next.
 
     For Gaussian data vectors every estimate is a sum of independent sample covariances. So one form
@@ -53,7 +54,7 @@ def sample_errors(covariance: ArrayLike, mocks: int) -> CovarianceErrors:
 
 
 def checked_matrix(covariance: ArrayLike) -> Matrix:
-    matrix = np.asarray(covariance, dtype=np.float64)
+    matrix = np.array(covariance, dtype=np.float64)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not np.isfinite(matrix).all():
         raise LincovError(f"A covariance must be square and finite; this has shape {matrix.shape}.")
     return matrix

@@ -8,6 +8,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from lincov.covariance.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors, checked_matrix
 from lincov.covariance.precision import corrected_precision, fitted_parameter_covariance
 from lincov.covariance.sample import Matrix
@@ -18,7 +19,7 @@ Wishart = Callable[[Matrix, int], Matrix]
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate(ABC):
+class Estimate(HandsOutCopies, ABC):
     """The covariance A + B/M of xi measured with M randoms per galaxy. M may be infinite."""
 
     A: Matrix

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from lincov.covariance.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
@@ -58,19 +59,19 @@ def student_power(mocks: float, size: int, parameters: int) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Student:
-    """ln L = -(power / 2) ln[1 + chi^2 / (mocks - 1)], with chi^2 from ``inverse``."""
+    """ln L = -(power / 2) ln[1 + chi^2 / (mocks - 1)], with chi^2 from this inverse."""
 
-    inverse: Matrix
+    _inverse: Matrix
     mocks: float
     power: float
 
     def __call__(self, residual: Matrix) -> Matrix:
-        chi2 = np.sum(residual @ self.inverse * residual, axis=-1)
+        chi2 = np.sum(residual @ self._inverse * residual, axis=-1)
         return np.asarray(-self.power / 2 * np.log1p(chi2 / (self.mocks - 1)))[()]
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class Noise(HandsOutCopies):
     """A covariance as ``modes @ modes.T``, each mode as noisy as a sample covariance of ``mocks``.
 
     To second order the inverse of a sample covariance of N mocks is too large by (n + 1) / (N - 1),

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lincov.covariance.advice import RandomAdvice, advise
+from lincov.covariance.copies import HandsOutCopies
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.triplets import Fractions
 
 
 @dataclass(frozen=True, eq=False)
-class RandomTerms:
+class RandomTerms(HandsOutCopies):
     """The matrices that make up a RandomTheory (Keihänen et al. 2019, Eq. 14).
 
     p, p_c, p_r: the Poisson noise of galaxy-galaxy, galaxy-random and random-random pairs.
@@ -33,7 +34,7 @@ class RandomTerms:
 
 
 @dataclass(frozen=True, eq=False)
-class RandomTheory:
+class RandomTheory(HandsOutCopies):
     """The bias and covariance that randoms cause in one catalogue's data vector.
 
     The methods take ``m`` randoms per galaxy. The randoms' own pairs are counted between all of

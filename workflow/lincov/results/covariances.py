@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.covariance.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.estimate import Estimate
 from lincov.covariance.likelihood import Noise, Student
@@ -19,7 +20,7 @@ PIECED_TOGETHER = "It is pieced together from blocks, and its noise is not known
 
 
 @dataclass(frozen=True, eq=False)
-class Covariance:
+class Covariance(HandsOutCopies):
     matrix: Matrix
     errors: CovarianceErrors | None = None  # of its elements
     mocks: int | None = None  # for a sample covariance, whose correction is exact

@@ -5,12 +5,14 @@ The attribute `results` says, as JSON, which datasets make up each Result.
 
 import json
 import posixpath
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lincov.covariance.copies import Datasets
 from lincov.covariance.errors import CovarianceErrors
 from lincov.results.covariances import Covariance
 from lincov.results.first_release import first_release_results
@@ -64,16 +66,18 @@ def _axes(result: Result) -> Plain:
 
 
 def _describe(result: Result, arrays: Arrays) -> Plain:
-    """Add the result's own arrays. One that its details hold already keeps the name given there."""
-    known = {id(v): posixpath.join(result.group, k).lstrip("/") for k, v in result.details.items()}
+    """Add the result's own arrays. One that equals a dataset in ``unless`` is not stored again."""
+    details = [posixpath.join(result.group, name).lstrip("/") for name in result.details]
+    added = list(details)
 
-    def add(name: str, values: Any) -> str | None:
+    def add(name: str, values: Any, unless: Sequence[str] = ()) -> str | None:
         if values is None or isinstance(values, str):
             return None
-        if id(values) not in known:
-            known[id(values)] = f"{result.group}/{name}"
-            arrays[known[id(values)]] = values
-        return known[id(values)]
+        if known := next((path for path in unless if np.array_equal(arrays[path], values)), None):
+            return known
+        added.append(f"{result.group}/{name}")
+        arrays[added[-1]] = values
+        return added[-1]
 
     arrays[f"{result.group}/ells"] = np.array(result.ells, dtype=np.int64)
     add("s_edges", result.components[0].edges)
@@ -81,21 +85,23 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
     for name, own in result.covariances.items():
         inverse = "precision" if name == result.estimate else f"{name}_precision"
         covariances[name] = {
-            "matrix": add(name, own.matrix),
-            "precision": add(inverse, own.precision),
+            "matrix": add(name, own.matrix, details),
+            "precision": add(inverse, own.precision, details),
             "mocks": own.mocks,
             "refusal": own.refusal,
             "facts": own.facts,
         }
     for name, own in result.covariances.items():
         terms = enumerate(own.errors.terms if own.errors else ())
-        covariances[name]["errors"] = [(w, add(f"errors/{name}_{k}", u)) for k, (w, u) in terms]
+        covariances[name]["errors"] = [
+            (weight, add(f"errors/{name}_{k}", u, added)) for k, (weight, u) in terms
+        ]
     entry = given(result, *_PLAIN_FIELDS)
     if result.mean_separations is not None:
         entry["mean_separations"] = add("s_mean", result.mean_separations)
     return entry | {
         "components": [
-            (c.label, c.ell, add(f"edges/{c.label}", c.edges)) for c in result.components
+            (c.label, c.ell, add(f"edges/{c.label}", c.edges, added)) for c in result.components
         ],
         "covariances": covariances,
         "mocks": result.mocks.tolist(),
@@ -126,13 +132,15 @@ def read_results(path: Path) -> Results:
         items = first_release_results(path, arrays, attributes, facts)
     whole = [
         replace(
-            item, details=within(f"{item.group}/", arrays), facts=attributes.get(item.group, {})
+            item,
+            details=Datasets(within(f"{item.group}/", arrays)),
+            facts=attributes.get(item.group, {}),
         )
         for item in items
     ]
     odd_mocks = tuple(map(tuple, json.loads(facts.pop("odd_mocks", "[]"))))
     facts |= {f"{group}/{k}": v for group, own in attributes.items() for k, v in own.items()}
-    return Results(tuple(whole), None, arrays, facts, odd_mocks)
+    return Results(tuple(whole), None, Datasets(arrays), facts, odd_mocks)
 
 
 def _result(entry: Plain, arrays: Arrays) -> Result:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lincov.covariance.copies import HandsOutCopies
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Component:
+class Component(HandsOutCopies):
     """A run of the data vector: a multipole, a wedge or wp, in bins of the separation."""
 
     label: str
@@ -40,12 +41,13 @@ def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(HandsOutCopies):
     """One data vector of n elements, with its covariances. ``Results.select`` gives it.
 
     The vector is ordered by component, and then by separation. A component is one multipole, one
     wedge or wp, for one pair of tracers. Methods that take an ``estimate`` use the campaign's own,
-    unless they are given the name of another.
+    unless they are given the name of another. Every array that it gives is a copy, which is yours
+    to change.
 
     observed: (n,), the vector of the observed catalogue, or None if the campaign has none.
     mean: (n,), the mean of the mocks, or None if there are none.
@@ -129,7 +131,7 @@ class Result:
 
     def covariance(self, estimate: str | None = None) -> Matrix:
         """The covariance matrix, as (n, n)."""
-        return self.named(estimate).matrix.copy()
+        return self.named(estimate).matrix
 
     def precision(self, estimate: str | None = None) -> Matrix:
         """The inverse of the covariance, corrected for its noise in these very bins.
@@ -137,9 +139,6 @@ class Result:
         Cut scales first, with ``select``. A matrix that cannot be inverted safely raises
         LincovError, and is never repaired.
         """
-        return self._checked_precision(estimate).copy()
-
-    def _checked_precision(self, estimate: str | None) -> Matrix:
         precision = self.named(estimate).precision
         if isinstance(precision, str):
             raise LincovError(f"{estimate or self.estimate} has no precision matrix. {precision}")
@@ -155,7 +154,7 @@ class Result:
             ``mocks``.
         """
         residual = self._residual(model, observed)
-        return np.sum(residual @ self._checked_precision(estimate) * residual, axis=-1)
+        return np.sum(residual @ self.precision(estimate) * residual, axis=-1)
 
     def log_likelihood(
         self,
@@ -174,7 +173,7 @@ class Result:
             as they say. Without it they are too narrow where the mocks are few.
         """
         residual = self._residual(model, observed)
-        self._checked_precision(estimate)
+        self.precision(estimate)
         count = None if parameters is None else self._checked_parameters(parameters)
         return self.named(estimate).likelihood(count)(residual)
 
@@ -186,11 +185,11 @@ class Result:
 
         parameters: how many are fitted, nuisance parameters included.
         """
-        self._checked_precision(estimate)
+        self.precision(estimate)
         return self.named(estimate).noise.corrected(self._checked_parameters(parameters))
 
     def _checked_parameters(self, parameters: int) -> int:
-        size = self.samples.shape[1]
+        size = self._size
         if np.ndim(parameters) or parameters not in range(size + 1):
             raise LincovError(
                 f"parameters is {parameters!r}; it must be the number of fitted parameters, from 0 "
@@ -205,7 +204,7 @@ class Result:
         checked = []
         for name, values in vectors.items():
             checked.append(own := np.asarray(values, dtype=np.float64))
-            if own.shape[-1:] != self.samples.shape[1:] or not np.isfinite(own).all():
+            if own.shape[-1:] != (self._size,) or not np.isfinite(own).all():
                 raise LincovError(
                     f"{name} has shape {own.shape}. It must be finite, with {self._bins}."
                 )
@@ -290,6 +289,10 @@ class Result:
             have = f"from {self.ells}, in that order" if self.ells else f"none for {self.statistic}"
             raise LincovError(f"ells is {ells!r}. Choose {have}.")
         return wanted
+
+    @property
+    def _size(self) -> int:
+        return sum(len(component.edges) - 1 for component in self.components)
 
     @property
     def _bins(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from lincov.covariance.copies import Datasets, HandsOutCopies
 from lincov.errors import LincovError
 from lincov.results.result import Result
 from lincov.settings.places import Place
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Results:
+class Results(HandsOutCopies):
     """All the results of a campaign, from ``open_results``. Iterating gives each Result.
 
     verdict: the report's `status` ("pass", "caution" or "fail"), `summary` and `details`, or None
@@ -61,7 +62,7 @@ class Results:
         return replace(
             self,
             items=tuple(items),
-            details=within(top, self.details),
+            details=Datasets(within(top, self.details)),
             facts=within(top, self.facts),
         )
 
@@ -139,7 +140,7 @@ class Results:
 
 
 def within(top: str, by_path: Mapping[str, Any]) -> dict[str, Any]:
-    return {path.removeprefix(top): v for path, v in by_path.items() if path.startswith(top)}
+    return {path.removeprefix(top): by_path[path] for path in by_path if path.startswith(top)}
 
 
 def _completed(first: Result, second: Result) -> Result:
