@@ -1,6 +1,7 @@
 """What `lincov plan` foresees for the mocks that a campaign has."""
 
 import json
+import re
 import time
 from itertools import accumulate, count
 from pathlib import Path
@@ -11,12 +12,10 @@ import pytest
 from campaigns import call, counted, method_of, printed, settings, write
 from lincov import LincovError, linear_construction
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.choice import Seconds
+from lincov.analyses.mocks.choice import TITLES, Seconds
 from lincov.analyses.mocks.fitted import fitted
 from lincov.analyses.mocks.stored import vectors_in
 from lincov.planning.outlook import outlooks
-from lincov.planning.pilot import Pilot
-from lincov.planning.prices import priced
 
 pytestmark = pytest.mark.usefixtures("scratch")
 PRICES = Seconds(load=0, data=1, lc_randoms=6, per_m=3, exact=0.1)
@@ -35,36 +34,25 @@ def foreseen(mocks, prices=PRICES, **changes):
     return outlook, {(one.method, one.estimate): one for one in outlook.prospects}
 
 
-def test_advice_is_the_same_again_and_under_an_erratic_clock(monkeypatch):
+@pytest.mark.parametrize("seed", range(3))
+def test_the_advice_has_the_ratios_and_the_order_of_the_table_whatever_the_clock(monkeypatch, seed):
     path = write(settings(mocks__count=10, mocks__density=4e-4, randoms={"m": 2}))
-    plans = [json.loads(printed("plan", path, "--json")) for _ in range(2)]
-    for seed in range(2):
-        random = np.random.default_rng(seed)
-        ticks = accumulate(random.lognormal(0, 3) for _ in count())
-        with monkeypatch.context() as patched:
-            for clock in ("process_time", "monotonic"):
-                patched.setattr(time, clock, ticks.__next__)
-            plans.append(json.loads(printed("plan", path, "--json")))
-    assert len({plan["lc"]["core_hours"] for plan in plans}) == 4
-    assert plans[0]["pilot_mocks"] > plans[-1]["pilot_mocks"]
-    for key in ("recommended", "reason", "outlooks"):
-        assert all(plan[key] == plans[0][key] for plan in plans)
-
-
-@pytest.mark.parametrize("ma", [0.5, 2])
-def test_prices_follow_the_pairs_that_were_counted(monkeypatch, ma):
-    monkeypatch.setattr("lincov.planning.prices._PAIR", 1)
-    monkeypatch.setattr("lincov.planning.prices._POINT", 0)
-    (workload,) = make_campaign(settings(mocks__count=2, randoms={"ma": ma})).workloads
-    pilot = Pilot(workload, 10).measurements[0]
-    prices, pairs = priced(workload.sample, [pilot], True), pilot.counts
-    dd, dr, rr = (
-        sum(own.pairs.sum() for name, own in pairs.items() if name.endswith(kind))
-        for kind in ("D1D1", "D1R1", "R1R1")
-    )
-    # An auto count holds each pair twice, and finds it once.
-    assert prices.data == pytest.approx(dd / 2, rel=0.01)
-    assert prices.lc_randoms == pytest.approx(dr + rr / 2, rel=0.01)
+    random = np.random.default_rng(seed)
+    ticks = accumulate(random.lognormal(0, 3) for _ in count())
+    with monkeypatch.context() as patched:
+        for clock in ("process_time", "monotonic"):
+            patched.setattr(time, clock, ticks.__next__)
+        table, _, advice = printed("plan", path).partition("In all")[2].partition("Recommended")
+    rows = re.findall(r"([A-Z][a-z]+ [a-z]+) .* (\S+) *\n", table)
+    hours = np.array([float(total.replace(",", "")) for _, total in rows])
+    dearer = re.findall(r"(\w+ \w+) costs (\S+) times", advice)
+    assert f"`method: {next(k for k in TITLES if TITLES[k] == rows[0][0])}`" in advice[:25]
+    assert [name for name, _ in dearer] == [name.lower() for name, _ in rows[1:]]
+    assert len(rows) == 3
+    assert (np.diff(hours) >= 0).all()
+    # The table has three digits, and the advice one decimal.
+    ratios = [float(ratio) for _, ratio in dearer]
+    np.testing.assert_allclose(ratios, hours[1:] / hours[0], rtol=0.01, atol=0.05)
 
 
 def test_a_sample_covariance_of_12_elements_inverts_from_27_mocks():

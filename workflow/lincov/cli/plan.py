@@ -96,13 +96,14 @@ def main(options: Namespace) -> None:
         print(
             f"\nFor an error of {100 * accuracy:g}% in an element of rebin_{factor}, in core-hours:"
         )
-        table = _table("Mocks", "Counting", "Making the mocks")
+        table = _table("Mocks", "Counting", "Making the mocks", "In all")
         for row in ahead.methods:
             table.add_row(
                 TITLES[row.method],
                 f"{row.mocks:,}",
                 _hours(row.counting_hours),
                 _hours(row.loading_hours),
+                _hours(row.hours),
             )
         Console().print(table)
     print(f"Recommended: {_HOW[ahead.recommended]}. {ahead.reason}")

@@ -43,10 +43,10 @@ class Outlook:
     meets_accuracy: bool
 
 
-def outlooks(own: Method, mocks: int, amplitude: float, prices: Seconds | None) -> list[Outlook]:
-    """``amplitude`` is that of a sketch. Without ``prices`` the counts exist, by one method."""
+def outlooks(own: Method, mocks: int, amplitude: float, timed: Seconds | None) -> list[Outlook]:
+    """``amplitude`` is that of a sketch. Without ``timed`` the counts exist, by one method."""
     sample, found = own.sample, []
-    costs = seconds_by_method(own, prices) if prices else {own.name: 0.0}
+    costs = seconds_by_method(own, timed) if timed else {own.name: 0.0}
     for bins in sample.rebinnings:
         prospects = list(_prospects(own, list(costs), mocks, bins, amplitude))
         usable = [one for one in prospects if one.chance_to_invert >= LIKELY]

@@ -15,19 +15,19 @@ from lincov.estimators.landy_szalay import pool
 from lincov.estimators.statistics import Rebinning
 from lincov.planning.outlook import Outlook, outlooks
 from lincov.planning.pilot import Pilot
-from lincov.planning.prices import priced
 from lincov.planning.sketch import amplitude_for, sketch
 from lincov.sources.sample import Sample
 from lincov.store.measurement import Measurement
 
 _CENTRES, _MOCKS = 600, 2
 _LONG_VECTOR = 2000
+_TIMING_NOISE = 1.3  # a smaller ratio of two times may be reversed in the next pilot
 _MOST_ELEMENTS = 1000  # the prediction's time grows as their cube
 
 
 @dataclass(frozen=True)
 class Advice:
-    methods: list[Choice]  # at equal accuracy, in measured time
+    methods: list[Choice]  # at equal accuracy, in measured time, the cheapest first
     recommended: str
     reason: str
     outlooks: list[Outlook]
@@ -35,9 +35,8 @@ class Advice:
 
 
 def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
-    """No timing enters a choice, nor a mock that the pilot reaches only if it has the time."""
+    """Every cost, in the table of methods and in the advice, comes from ``timed``."""
     sample, pilots = own.sample, pilot.measurements[:_MOCKS]
-    prices = priced(sample, pilots, timed.exact is not None)
     try:
         amplitude, caveat = _amplitude(sample, pilot.usable, pilots), ""
     except LincovError as error:
@@ -46,17 +45,19 @@ def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
     copies = min(round(drawn.copies), _MOST_ELEMENTS // len(drawn.a))
     a, b = (block_diag(*[term] * copies) for term in (drawn.a, drawn.b))
     variances = np.diag(a + b / sample.randoms.m)
-    best, *others = sorted(compare_methods(a, b, variances, own, prices), key=lambda c: c.hours)
+    best, *others = sorted(compare_methods(a, b, variances, own, timed), key=lambda c: c.hours)
     slower = " and ".join(
         f"{TITLES[other.method].lower()} costs {other.hours / best.hours:.1f} times as much"
         for other in others
     )
-    reason = f"By the pairs to count, with the making of the mocks, {slower}." if others else ""
+    reason = f"In all, {slower}." if others else ""
+    if others and others[0].hours < _TIMING_NOISE * best.hours:
+        reason += " The first two differ by no more than timings vary, so take either."
     return Advice(
-        methods=compare_methods(a, b, variances, own, timed),
+        methods=[best, *others],
         recommended=best.method,
         reason=reason + caveat,
-        outlooks=outlooks(own, pilot.present, amplitude, prices),
+        outlooks=outlooks(own, pilot.present, amplitude, timed),
         clustered=not caveat,
     )
 
