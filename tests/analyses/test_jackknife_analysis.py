@@ -112,6 +112,8 @@ def test_beside_mocks_it_is_a_further_estimate_that_they_test(scratch, unfitted,
     record = record_of(counted(settings(SLAB, mocks=mocks, **changes)))
     result = open_results("out").select()
     assert (result.estimate, result.estimates[-1]) == ("sample", "jackknife")
+    assert result.named("jackknife_delete_one") is result.named("jackknife")
+    assert "jackknife_unrestricted" not in result.estimates
     assert record["jackknife"]["verdict"]["status"] == status
 
 

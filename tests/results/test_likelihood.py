@@ -131,7 +131,7 @@ def test_a_matrix_without_noise_has_the_gaussian_likelihood(n_eff):
         (sampled(SHOT_NOISE, 30), 1.5, "parameters is 1.5"),
         (sampled(SHOT_NOISE, 30), None, "parameters is None"),
         (sampled(SHOT_NOISE, 14), 2, "need more than 14 mocks"),
-        (jackknifed(SHOT_NOISE), 2, "A jackknife is too noisy"),
+        (jackknifed(SHOT_NOISE), 2, "is not the survey's covariance"),
         (modelled(SHOT_NOISE, np.eye(SIZE), 9), 2, "as noisy as that of 9 mocks"),
     ],
 )

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lincov
-from campaigns import ROOT, counted, matrices, settings, write, write_mocks
+from campaigns import ROOT, call, counted, matrices, settings, write, write_mocks
 
 pytestmark = pytest.mark.xdist_group("results")
 GIVEN = settings(
@@ -139,3 +139,22 @@ def test_the_manuals_example_runs(output, scratch):
     exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], names := {})
     assert names["log_likelihoods"].shape == (5,)
     assert (np.diag(names["matrix"]) > np.diag(names["result"].covariance())).all()
+
+
+@pytest.mark.parametrize("stored", ["format-1-example-single-survey", "format-1-data"])
+def test_beside_integrals_each_jackknife_has_a_name_and_the_short_one_warns(scratch, stored):
+    shutil.copytree(ROOT / "tests/stored" / stored, ".", dirs_exist_ok=True)
+    output = Path("out")
+    result, found = lincov.open_results(output).select(ells=[0]), matrices(output)
+    kept = np.flatnonzero(
+        lincov.open_results(output).select().to_frame()["component"].str[2] == "0"
+    )
+    for name in ("unrestricted", "delete_one"):
+        whole = found[f"rebin_{result.rebin}/jackknife/{name}"]
+        np.testing.assert_array_equal(result.covariance(f"jackknife_{name}"), whole[kept][:, kept])
+    with pytest.warns(UserWarning, match="not the survey's covariance") as caught:
+        short = result.covariance("jackknife")
+    assert caught[0].filename == __file__
+    np.testing.assert_array_equal(short, result.covariance("jackknife_unrestricted"))
+    with pytest.raises(SystemExit, match="not the survey's covariance"):
+        call("export", output.with_name("campaign.yaml"), "--estimate", "jackknife")

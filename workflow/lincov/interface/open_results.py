@@ -8,6 +8,7 @@ from pathlib import Path
 from lincov.errors import LincovError, about, warn_of
 from lincov.results.file import read_results
 from lincov.results.folder import COVARIANCE, verdict_on
+from lincov.results.jackknives import with_jackknife_names
 from lincov.results.results import Results
 from lincov.settings.campaign_file import make_settings, what_matters
 from lincov.settings.schema import Plain, read_settings
@@ -37,7 +38,10 @@ def open_results(path: str | PathLike[str]) -> Results:
             then, now = (what_matters(make_settings(own).plain) for own in (stored, keys))
         if changed := sorted(k for k in then.keys() | now.keys() if then.get(k) != now.get(k)):
             warn_of([f"{file} was built with other {', '.join(changed)} than {path} has now."])
-    return replace(results, verdict=verdict_on(file))
+    items = [
+        replace(r, covariances=with_jackknife_names(r.covariances, r.details)) for r in results
+    ]
+    return replace(results, items=tuple(items), verdict=verdict_on(file))
 
 
 def _output_of(campaign: Path, keys: Plain) -> Path:

@@ -94,4 +94,6 @@ def of_patches(matrix: Matrix, patches: int) -> Covariance:
 
 
 def jackknifed(matrix: Matrix) -> Covariance:
-    return Covariance(matrix, refusal="A jackknife is too noisy. It only sets the shot noise.")
+    """The unrestricted jackknife."""
+    refusal = "It only sets the integrals' shot noise, and is not the survey's covariance."
+    return Covariance(matrix, refusal=refusal)

@@ -2,6 +2,7 @@
 
 import html
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -15,6 +16,7 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.results.covariances import Covariance
+from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
 from lincov.settings.places import Place
 
 if TYPE_CHECKING:
@@ -130,7 +132,11 @@ class Result(HandsOutCopies):
         return "degrees" if self.separation == "theta" else "Mpc/h"
 
     def covariance(self, estimate: str | None = None) -> Matrix:
-        """The covariance matrix, as (n, n)."""
+        """The covariance matrix, as (n, n).
+
+        estimate: "jackknife" is short for "jackknife_delete_one". But beside integrals it is
+            "jackknife_unrestricted", which is not the survey's covariance, and gives a UserWarning.
+        """
         return self.named(estimate).matrix
 
     def precision(self, estimate: str | None = None) -> Matrix:
@@ -218,6 +224,8 @@ class Result(HandsOutCopies):
             raise LincovError(
                 f"There is no estimate {name}{why}. There are {', '.join(self.estimates)}."
             )
+        if name == "jackknife" and UNRESTRICTED in self.covariances:
+            warnings.warn(NOT_THE_COVARIANCE, stacklevel=3)
         return self.covariances[name]
 
     def usable(self) -> "Result":

@@ -88,7 +88,7 @@ class JackknifeAnalysis(Analysis):
             self.name,
             folder_name="_".join(filter(None, [self.name, request.statistic, f"rebin{factor}"])),
             facts={"m": found.m, "patches": layout.count, "rebin": factor},
-            source=f"{self.name} of {layout.count} patches",
+            source=f"delete-one {self.name} of {layout.count} patches",
             notes=layout.warnings(bins.edges, result.separation),
             random_pairs=by_element([bins.add(terms.rr) for terms in found.whole], result),
         )

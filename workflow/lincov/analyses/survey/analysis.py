@@ -12,6 +12,7 @@ from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings,
 from lincov.analyses.semi_analytic.stage import IntegralStage, Integrand
 from lincov.analyses.survey.region_counts import JackknifeSettings, RegionCounts
 from lincov.errors import LincovError
+from lincov.results.jackknives import NOT_THE_COVARIANCE
 from lincov.results.results import Results
 from lincov.settings.places import Place
 from lincov.sources.sample import Sample
@@ -47,7 +48,8 @@ class _SemiAnalytic(Analysis):
 
         factor, vector = self.sample.rebinnings[0].factor, self.sample.statistics[0].name
         if request.estimate not in (None, self.name):
-            raise LincovError(f"A campaign with data alone has one estimate, {self.name}.")
+            why = f" {NOT_THE_COVARIANCE}" if "jackknife" in str(request.estimate) else ""
+            raise LincovError(f"A campaign with data alone has one estimate, {self.name}.{why}")
         if request.rebin not in (None, factor):
             raise LincovError(
                 f"The semi-analytic covariance exists only at the finest analysis.rebin, {factor}."
