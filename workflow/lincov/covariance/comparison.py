@@ -17,6 +17,7 @@ from lincov.errors import LincovError
 _TRIALS = 200
 _MAX_SIMULATED_BINS = 700
 _CHANCE = 0.01
+_PLAIN = 1e-4  # a p-value so small adds next to nothing to a check's false alarms
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,10 +68,14 @@ def allowing_for_tails(
     """Add to the error of the excess what the mocks' measured fourth moments add to it.
 
     A mock that is more clustered than the rest scatters more in every bin. That is slight in one
-    bin, but does not average out over bins. ``sizes`` are those of the two disjoint sets.
+    bin, but does not average out over bins. ``sizes`` are those of the two disjoint sets,
+    which follow each other in ``samples``. Each is taken over its own level, or else a difference
+    between them would widen the very error by which it is judged.
     """
     weights = 1 / (scale * len(scale))
-    measured = np.var((samples - samples.mean(axis=0)) ** 2 @ weights, ddof=1)
+    sets = [(own - own.mean(axis=0)) ** 2 @ weights for own in np.split(samples, sizes[:1])]
+    relative = np.concatenate([own / max(own.mean(), 1e-300) for own in sets])
+    measured = relative.var(ddof=1) * (samples.var(axis=0, ddof=1) @ weights) ** 2
     extra = max(measured - 2 * weights @ sample_covariance(samples) ** 2 @ weights, 0)
     variance = comparison.excess_error**2 + extra * sum(1 / size for size in sizes)
     return replace(comparison, excess_error=float(np.sqrt(variance)))
@@ -89,7 +94,9 @@ def against_sample(
     inflates chi-squared. The p-value is therefore taken from simulated campaigns of this size.
     """
     errors, pooled = null_errors(test, m, reference, mocks, everything)
-    comparison = compare(test.covariance(m), reference, errors, pooled)
+    # A reference that is far too large has no weight in the pool. That must not stop the test.
+    scale = pooled if (np.diag(pooled) > 0).all() else reference
+    comparison = compare(test.covariance(m), reference, errors, scale)
     if len(reference) > _MAX_SIMULATED_BINS:
         return comparison
     simulated = _simulated_chi2(
@@ -205,7 +212,16 @@ def _within_chance(noise: Matrix, mocks: int, expected: Matrix, b_mocks: int) ->
 def against_other_half(
     one: Estimate, other: Estimate, m: float, everything: Estimate
 ) -> Comparison:
-    """Two estimates from different mocks. This tests COVCOV, and cannot find a bias."""
-    errors = [replace(everything, mocks=half.mocks).errors(m) for half in (one, other)]
-    scale = measured_covariance(everything)
-    return compare(one.covariance(m), other.covariance(m), errors[0] + errors[1], scale)
+    """Two estimates from different mocks. This tests COVCOV, and cannot find a bias.
+
+    LC's errors from few mocks are larger than any difference can be. So where the halves plainly
+    differ at the M at which they were measured, that comparison is given.
+    """
+
+    def at(m: float) -> Comparison:
+        errors = [replace(everything, mocks=half.mocks).errors(m) for half in (one, other)]
+        scale = measured_covariance(everything)
+        return compare(one.covariance(m), other.covariance(m), errors[0] + errors[1], scale)
+
+    wanted, measured = at(m), at(everything._measured_at)
+    return measured if measured.p_value < min(_PLAIN, wanted.p_value) else wanted

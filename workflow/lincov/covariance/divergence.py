@@ -9,6 +9,9 @@ from scipy import special, stats
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.covariance.sample import Matrix
 
+# Long tails leave the variance of few mocks below the truth more often than Gaussian ones do.
+LEAST_RATIO = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Divergence:
@@ -22,6 +25,8 @@ class Divergence:
     rms: float  # of its elements
     expected_rms: float
     rms_p_value: float
+    ratio: float  # the mean of the whitened variances
+    ratio_p_value: float  # of one that low. Without KL nothing else shows a model that is too large
 
 
 def divergence(
@@ -46,17 +51,18 @@ def divergence(
     spread = 4 * size * (size + 1) / n**2 + (8 * size**3 + 20 * size**2 + 20 * size) / n**3
     squares = float(np.sum(discriminant**2)) + 2 * chi_squared / n
     found_rms, rms_p = squares**0.5 / size, _tail(squares, (size * rms) ** 2, spread)
+    ratio = float(np.trace(whitened)) / size
+    ratio_p = float(stats.chi2.cdf(n * size * ratio / LEAST_RATIO, n * size))
+    without_kl = discriminant, found_rms, rms, rms_p, ratio, ratio_p
     if freedom < size:
-        return Divergence(None, None, None, None, discriminant, found_rms, rms, rms_p)
+        return Divergence(None, None, None, None, *without_kl)
     kl = float(np.trace(discriminant) - np.linalg.slogdet(whitened)[1] + chi_squared / n) / 2
     halves = (freedom - np.arange(size)) / 2
     mean = -float(np.sum(special.digamma(halves) - np.log(freedom / 2))) / 2
     variance = float(np.sum(special.polygamma(1, halves)) - 2 * size / freedom) / 4
     both = 1 + freedom / n_eff  # the model's own noise adds as that of n_eff mocks would
     mean, variance = mean + size * (size + 1) / (4 * n_eff), variance * both**2
-    return Divergence(
-        kl, mean, variance**0.5, _tail(kl, mean, variance), discriminant, found_rms, rms, rms_p
-    )
+    return Divergence(kl, mean, variance**0.5, _tail(kl, mean, variance), *without_kl)
 
 
 def _moved(

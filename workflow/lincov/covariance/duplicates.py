@@ -8,7 +8,8 @@ from lincov.covariance.sample import Matrix
 
 _LEVEL = 1e-4
 _NEAR = 0.25  # of the usual squared distance between two mocks
-_FEWEST_MOCKS, _MOST_COLUMNS, _BLOCK = 8, 256, 500
+FEWEST_MOCKS = 8
+_MOST_COLUMNS, _MOST_KNOTS, _BLOCK = 256, 20, 500
 
 
 def exact_copies(rows: Matrix) -> dict[int, int]:
@@ -22,13 +23,19 @@ def exact_copies(rows: Matrix) -> dict[int, int]:
     return {row: int(first) for row, first in enumerate(firsts[groups.ravel()]) if first != row}
 
 
-def ranks(rows: Matrix) -> Matrix:
-    """Within each column, from 1. Ties share their mean. scipy.stats is slow to import."""
-    twice = [
-        np.searchsorted(ordered, column, "left") + np.searchsorted(ordered, column, "right") + 1
-        for column, ordered in zip(rows.T, np.sort(rows.T), strict=True)
-    ]
-    return np.transpose(twice) / 2
+def gaussian_scores(rows: Matrix) -> Matrix:
+    """Each column made Gaussian, whatever its tails and outliers, by a line through its quantiles.
+
+    Plain ranks would keep any two rows one rank apart, which among few mocks is not close.
+    """
+    knots = min(len(rows) // 4 + 2, _MOST_KNOTS)
+    ends = special.ndtri(len(rows) / (len(rows) + 1))
+    scores = np.linspace(-ends, ends, knots)
+    levels = (special.ndtr(scores) * (len(rows) + 1) - 1) / (len(rows) - 1)
+    quantiles = np.quantile(rows, levels.clip(0, 1), axis=0)
+    return np.transpose(
+        [np.interp(x, at, scores) for x, at in zip(rows.T, quantiles.T, strict=True)]
+    )
 
 
 def near_copies(rows: Matrix) -> dict[int, int]:
@@ -36,10 +43,9 @@ def near_copies(rows: Matrix) -> dict[int, int]:
     mocks = len(rows)
     rows = rows[:, (rows != np.median(rows, axis=0)).mean(axis=0) > 0.5]
     rows = rows[:, :: 1 + rows.shape[1] // _MOST_COLUMNS]
-    if mocks < _FEWEST_MOCKS or rows.shape[1] < 3:
+    if mocks < FEWEST_MOCKS or rows.shape[1] < 3:
         return {}
-    # Ranks make each column Gaussian, whatever its tails and outliers.
-    scores = special.ndtri(ranks(rows) / (mocks + 1))
+    scores = gaussian_scores(rows)
     left, singular, _ = np.linalg.svd(scores - scores.mean(axis=0), full_matrices=False)
     # Only the leading modes are known well enough to be whitened.
     singular = np.minimum(singular, singular[min(mocks // 8, len(singular) // 2)])
@@ -55,7 +61,7 @@ def near_copies(rows: Matrix) -> dict[int, int]:
         block = slice(start, start + _BLOCK)
         close = norms[block, None] + norms - 2 * points[block] @ points.T < limit
         for row, first in enumerate(close.argmax(axis=1), start):
-            # Two far outliers have neighbouring ranks, but not the same values.
+            # Two far outliers have neighbouring scores, but not the same values.
             if first >= row or not close[row - start, first]:
                 continue
             if np.median(np.abs(rows[row] - rows[first]) / spread) < _NEAR**0.5:

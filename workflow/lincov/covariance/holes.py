@@ -7,7 +7,7 @@ from scipy import special
 
 from lincov.covariance.sample import Matrix
 
-FEWEST_MOCKS = 3
+FEWEST_MOCKS = 4  # among 3, a hole would set the very scatter that it is judged by
 _LEVEL = 1e-3
 _MOST_LEFT = 0.5  # of the usual number of points; with more it is no hole
 _FEWEST_EXPECTED = 10  # points in a window

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import stats
 
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.estimators.delete_one import LEAST_EVEN, MOST_ACROSS, Layout
 from lincov.report.verdict import (
     CAUTION,
@@ -65,6 +66,8 @@ def _against_mocks(result: Result) -> Check:
     """Each ratio of variances follows an F distribution, if the data are like the mocks."""
     if (theirs := mocks_errors(result)) is None:
         return not_run(*_AGAINST_MOCKS, Topic.AGREEMENT, "add `mocks` to the campaign")
+    if len(result.mocks) < MIN_MOCKS:  # two would allow errors that are 10,000 times too large
+        return not_run(*_AGAINST_MOCKS, Topic.AGREEMENT, f"needs {MIN_MOCKS} mocks")
     ratios = result.sigma("jackknife") / theirs
     freedom = (result.named("jackknife").mocks or 2) - 1, len(result.mocks) - 1
     tail = LEVEL / (2 * len(ratios))
@@ -95,7 +98,7 @@ def verdict_of(
         cure = "Fit fewer bins, with analysis.rebin or a cut of scales, or use more patches."
         return Verdict(FAIL, summary, [str(own.precision), cure, *details], None)
     if status["mocks"] != PASS:
-        details.append("It has not been compared with mocks. For that, add `mocks`.")
+        details.append(f"It has not been compared with mocks. For that, add {MIN_MOCKS} `mocks`.")
     if (limit := layout.trusted_below(finest.s_edges)) is not None:
         where = f"{finest.separation} = {limit:.3g} {finest.unit}"
         if limit == finest.s_edges[0]:

@@ -13,13 +13,25 @@ from lincov.analyses.mocks.methods import Method
 from lincov.analyses.observed import figures
 from lincov.analyses.suspects.doubts import with_mismatches
 from lincov.analyses.suspects.sky_figures import sky_figures
+from lincov.covariance.chance import chi2_chance, element_chance
 from lincov.covariance.rank import distances_among
 from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import Kind
 from lincov.measuring.workload import Workload
 from lincov.report.section import Entry, Section
-from lincov.report.verdict import CAUTION, FAIL, LEVEL, PASS, Check, Topic, Verdict, status_of
+from lincov.report.verdict import (
+    CAUTION,
+    FAIL,
+    LEVEL,
+    NOT_RUN,
+    PASS,
+    Check,
+    Topic,
+    Verdict,
+    not_run,
+    status_of,
+)
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
@@ -28,6 +40,8 @@ from lincov.survey.coverage import MISMATCHES, cause_of
 from lincov.survey.redshift_counts import on_one_axis
 
 _MOST_MOCKS = 200  # whose sizes and n(z) the data are compared with
+FEWEST_MOCKS = 5  # with fewer, chance explains a departure of 13 standard deviations, or far more
+_OF_MOCKS = ("lc", "infinite", "sample", "fitted")  # other estimates are of the data themselves
 _SHELLS = 8
 _PLAIN = 0.03  # a smaller difference of the density changes no variance by much
 
@@ -75,17 +89,15 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
             CAUTION, "The data are not counted yet. `lincov run` counts them.", [], None
         )
         return Section(title, verdict, [], template)
-    main = [result for result in main if result.statistic == main[0].statistic]
-    # A chi-squared needs an inverse. If the campaign's own estimate has none, another may.
-    others = [replace(r, estimate=name) for r in main for name in r.estimates]
-    choices = (r for r in [*main, *others] if not isinstance(r.named(None).precision, str))
-    result = next(choices, main[-1])
+    result = _steadiest([result for result in main if result.statistic == main[0].statistic])
     vectors = result.details.get("samples/exact", result.details["samples/xi12"])
     distances = distances_among(np.vstack([result.details["samples/data_as_mock"], vectors]))
-    record = _chi_squared(result, distances)
-    checks = [_xi_check(record)]
+    record, of_xi = _xi_check(result, vectors)
+    record["rank"] = int(np.sum(distances >= distances[0]))  # 1 is the farthest from the mean
+    checks = _if_enough([of_xi], len(vectors))
     for region in regions:
-        checks += [*_density_checks(region), *_redshift_checks(region)]
+        own = [*_density_checks(region), *_redshift_checks(region)]
+        checks += _if_enough(own, len(region.points) - 1)
     record["regions"] = [_sizes(region) for region in regions]
     record["notes"] = list(dict.fromkeys(n for own in regions for n in own.catalogs[0].notes))
     drawn: list[Entry] = []
@@ -114,34 +126,53 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
     )
 
 
-def _chi_squared(result: Result, distances: Floats) -> Plain:
+def _steadiest(results: Sequence[Result]) -> Result:
+    """With the campaign's own estimate if that can judge the data, or else with another."""
+    others = [
+        replace(r, estimate=name) for r in results for name in _OF_MOCKS if name in r.estimates
+    ]
+    usable = [r for r in [*results, *others] if not isinstance(r.named(None).precision, str)]
+    return next(filter(_can_judge, usable), usable[0] if usable else results[-1])
+
+
+def _can_judge(result: Result) -> bool:
+    """A fit that fails its checks would blame the data, and a very noisy inverse excuse them."""
+    own = result.named(None)
+    if isinstance(own.precision, str) or own.facts.get("fault"):
+        return False
+    return not own.mocks or own.mocks >= 2 * len(own.matrix) + 2
+
+
+def _xi_check(result: Result, vectors: Floats) -> tuple[Plain, Check]:
+    """``vectors`` are those of all mocks, measured alike."""
     assert result.observed is not None
     assert result.mean is not None
-    residual, precision = result.observed - result.mean, result.named(None).precision
-    return {
-        "rebin": result.rebin,
-        "estimate": result.estimate,
-        "elements": len(residual),
-        "chi2": None if isinstance(precision, str) else float(residual @ precision @ residual),
-        "rank": int(np.sum(distances >= distances[0])),  # 1 is the farthest from the mean
-        "mocks": len(distances) - 1,
-        "p_value": _chance(distances, len(residual)),
-    }
+    residual, own = result.observed - result.mean, result.named(None)
+    chi2 = None if isinstance(own.precision, str) else float(result.chi2(result.mean))
+    if chi2 is not None and _can_judge(result):
+        p = chi2_chance(residual, vectors, result.precision(), own.noise.mean_mocks)
+        value, title = chi2 / len(residual), "xi: χ² per element from the mocks' mean"
+        expected = f"about 1, with p > {LEVEL:g}"
+    else:
+        # The data's randoms may be more than the mocks', or fewer.
+        scatter = np.fmax(vectors.std(axis=0, ddof=1), np.fmax(result.sigma(), 1e-150))
+        p = element_chance(residual, vectors - vectors.mean(axis=0), scatter)
+        value, expected = float(np.max(np.abs(residual) / scatter)), f"p > {LEVEL:g}"
+        title = "xi: largest departure of an element from the mocks' mean, over their scatter"
+    record = {"rebin": result.rebin, "estimate": result.estimate, "elements": len(residual)}
+    record |= {"chi2": chi2, "mocks": len(vectors), "p_value": p}
+    return record, Check("xi", value, expected, status_of(p > LEVEL), Topic.AGREEMENT, title, p)
 
 
-def _chance(distances: Floats, elements: int) -> float:
-    """From the rank. Beyond all mocks, from the distribution that Gaussian vectors would have."""
-    rows, by_rank = len(distances), float(np.mean(distances >= distances[0]))
-    if by_rank > 1 / rows or rows < 2 * elements + 2:
-        return by_rank
-    share = distances[0] * rows / (rows - 1) ** 2
-    return min(by_rank, float(stats.beta.sf(share, elements / 2, (rows - elements - 1) / 2)))
-
-
-def _xi_check(record: Plain) -> Check:
-    p, title = record["p_value"], "xi: the data's rank among the mocks, from the farthest"
-    expected = f"any from 1 to {record['mocks'] + 1}, with p > {LEVEL:g}"
-    return Check("xi", record["rank"], expected, status_of(p > LEVEL), Topic.AGREEMENT, title, p)
+def _if_enough(checks: Sequence[Check], mocks: int) -> list[Check]:
+    """A failure counts with any number of mocks. A pass with very few would mean nothing."""
+    reason = f"needs {FEWEST_MOCKS} mocks"
+    return [
+        own
+        if mocks >= FEWEST_MOCKS or own.status == FAIL
+        else not_run(own.name, own.title, own.topic, reason)
+        for own in checks
+    ]
 
 
 def _named(region: Region, name: str, title: str) -> tuple[str, str]:
@@ -172,7 +203,8 @@ def _redshift_checks(region: Region) -> Iterator[Check]:
     shares = region.redshifts[1]
     mean = shares[1:].mean(axis=0)
     departure = float(np.sqrt(np.sum((shares[0] - mean)[mean > 0] ** 2 / mean[mean > 0])))
-    p = _chance(distances_among(shares[:, :-1]), shares.shape[1] - 1) if shares.shape[1] > 1 else 1
+    shot_noise = np.sqrt(np.maximum(np.maximum(mean, shares[0]), 1e-9) / region.points[0, 0])
+    p = element_chance(shares[0], shares[1:], shot_noise)
     expected, status = (
         f"p > {LEVEL:g}, or within {_PLAIN:.0%}",
         status_of(p > LEVEL or departure < _PLAIN),
@@ -203,6 +235,9 @@ def _verdict(record: Plain, checks: Sequence[Check], regions: Sequence[Region]) 
     if failed := [check for check in checks if check.status == FAIL]:
         details += [f"Unlike the mocks: {check.title} is {check.value:.3g}." for check in failed]
         summary = "The data are unlike their mocks, whose covariance may then not be theirs."
+        verdict = Verdict(CAUTION, summary, details, None)
+    elif any(check.status == NOT_RUN for check in checks):
+        summary = f"It takes {FEWEST_MOCKS} mocks to tell whether the data are like them."
         verdict = Verdict(CAUTION, summary, details, None)
     elif warnings:
         verdict = Verdict(CAUTION, "Look at the warnings on the data.", details, None)

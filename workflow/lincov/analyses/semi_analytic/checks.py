@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lincov.analyses.semi_analytic.epochs import Round
-from lincov.covariance.divergence import Divergence
+from lincov.covariance.divergence import LEAST_RATIO, Divergence
 from lincov.report.drawing import LC, REFERENCE, Drawing, legend_above, panels
 from lincov.report.verdict import LEVEL, PASS, Check, Topic, not_run, status_of
 
@@ -34,6 +34,11 @@ def divergence_checks(name: str, found: Divergence | str) -> Iterator[Check]:
         expected, p = f"{found.expected_rms:.3g}, with p > {LEVEL:g}", found.rms_p_value
         yield Check(
             f"{name}/discriminant", found.rms, expected, status_of(p > LEVEL), topic, title, p
+        )
+        title, p = f"{name}: the mocks' mean variance over the model's", found.ratio_p_value
+        expected = f"at least {LEAST_RATIO:g}, or p > {LEVEL:g}"
+        yield Check(
+            f"{name}/amplitude", found.ratio, expected, status_of(p > LEVEL), topic, title, p
         )
 
 

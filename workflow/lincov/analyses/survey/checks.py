@@ -73,7 +73,10 @@ def _remedies(fit: SurveyFit) -> Iterator[str]:
     if not isinstance(fits := fit.fits["sample"], str):
         alphas = [own.alpha for own in fits]
         found = divergences(fit, lambda b, how: fit.models[b].covariance(alphas, how)).values()
-        if all(min(d.rms_p_value, 1 if d.p_value is None else d.p_value) > LEVEL for d in found):
+        if all(
+            min(d.rms_p_value, d.ratio_p_value, 1 if d.p_value is None else d.p_value) > LEVEL
+            for d in found
+        ):
             values = " and ".join(f"{alpha:.3f}" for alpha in alphas)
             yield f"It passes with the mocks' own rescaling, {values}: `integrals.fit: sample`."
     if not (fit.integrals.xi or fit.integrals.xi_of_reference):

@@ -89,7 +89,8 @@ def _verdict(
     zeta, xi = theory.alphas["zeta"], theory.alphas["xi"]
     details.insert(0, f"The shot noise is rescaled by {zeta:.3f} for zeta, and by {xi:.3f} for xi.")
     agrees = {
-        k: {status[f"{k}/kl"], status.get(f"{k}/discriminant", NOT_RUN)} for k in ("zeta", "joint")
+        k: {own for name, own in status.items() if name.startswith(f"{k}/")}
+        for k in ("zeta", "joint")
     }
     if FAIL in agrees["zeta"]:
         summary = "Its semi-analytic covariance differs from the mocks' by more than their noise."

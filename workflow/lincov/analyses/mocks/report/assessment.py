@@ -170,7 +170,7 @@ class Assessment:
         matrix = sample_covariance(vectors.full[:size])
         rows = np.setdiff1d(np.arange(self.estimate.mocks), vectors.full_rows[:size])
         sets = vectors.estimate_of(rows), self.m, matrix, size, self.estimate
-        outcome = self._with_tails(self._attempt(lambda: comparison.against_sample(*sets)), size)
+        outcome = self._with_tails(self._attempt(lambda: comparison.against_sample(*sets)), rows)
         # Errors from the reference alone would be too small wherever it is low by chance.
         pooled = matrix if isinstance(outcome, str) else comparison.null_errors(*sets)[1]
         name = f"sample covariance of {size} other mocks"
@@ -195,7 +195,7 @@ class Assessment:
         one, other = self.vectors.estimate_of(rows), self.vectors.estimate_of(slice(half))
         m = np.inf if self.key == "infinite" else self.m  # its halves share their B
         outcome = self._attempt(lambda: comparison.against_other_half(one, other, m, self.estimate))
-        outcome = self._with_tails(outcome, half)
+        outcome = self._with_tails(outcome, rows)
         errors = replace(self.estimate, mocks=half).errors(self.m)
         return Reference(
             f"{self.method} covariance of {half} other mocks",
@@ -225,11 +225,13 @@ class Assessment:
         errors = sample_errors(pooled, mocks)
         return self._attempt(lambda: comparison.compare(departure, noise, errors + errors, pooled))
 
-    def _with_tails(self, outcome: Outcome, size: int) -> Outcome:
+    def _with_tails(self, outcome: Outcome, rows: NDArray[np.int64]) -> Outcome:
+        """``rows`` are one side of the comparison, and all other mocks the other."""
         if isinstance(outcome, str):
             return outcome
-        sizes = size, self.estimate.mocks - size
-        return comparison.allowing_for_tails(outcome, self.vectors.of_all, self.variances, sizes)
+        one, other = self.vectors.of_all[rows], np.delete(self.vectors.of_all, rows, axis=0)
+        samples, sizes = np.vstack([one, other]), (len(one), len(other))
+        return comparison.allowing_for_tails(outcome, samples, self.variances, sizes)
 
     @cached_property
     def reference(self) -> Reference | None:
