@@ -50,7 +50,7 @@ def divergence(
     # The exact variance of the sum of its squares.
     spread = 4 * size * (size + 1) / n**2 + (8 * size**3 + 20 * size**2 + 20 * size) / n**3
     squares = float(np.sum(discriminant**2)) + 2 * chi_squared / n
-    found_rms, rms_p = squares**0.5 / size, _tail(squares, (size * rms) ** 2, spread)
+    found_rms, rms_p = squares**0.5 / size, gamma_tail(squares, (size * rms) ** 2, spread)
     ratio = float(np.trace(whitened)) / size
     ratio_p = float(stats.chi2.cdf(n * size * ratio / LEAST_RATIO, n * size))
     without_kl = discriminant, found_rms, rms, rms_p, ratio, ratio_p
@@ -62,7 +62,7 @@ def divergence(
     variance = float(np.sum(special.polygamma(1, halves)) - 2 * size / freedom) / 4
     both = 1 + freedom / n_eff  # the model's own noise adds as that of n_eff mocks would
     mean, variance = mean + size * (size + 1) / (4 * n_eff), variance * both**2
-    return Divergence(kl, mean, variance**0.5, _tail(kl, mean, variance), *without_kl)
+    return Divergence(kl, mean, variance**0.5, gamma_tail(kl, mean, variance), *without_kl)
 
 
 def _moved(
@@ -81,5 +81,5 @@ def _moved(
     return moved, float(steps @ steps)
 
 
-def _tail(value: float, mean: float, variance: float) -> float:
+def gamma_tail(value: float, mean: float, variance: float) -> float:
     return float(stats.gamma.sf(value, mean**2 / variance, scale=variance / mean))

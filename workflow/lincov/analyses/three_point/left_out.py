@@ -4,9 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
 
-from lincov.covariance.divergence import Divergence, divergence
+from lincov.covariance.divergence import Divergence, divergence, gamma_tail
 from lincov.covariance.fitted.fit import Part
 from lincov.covariance.fitted.scoring import information_of, whitener
 from lincov.covariance.sample import Matrix, sample_covariance
@@ -73,18 +72,14 @@ def left_out_divergence(
         discriminant=seen.discriminant * rms / seen.rms,
         rms=rms,
         expected_rms=float(np.sqrt(fixed + 4 * noise) / size),
-        rms_p_value=_tail(squares, fixed + 4 * noise, spread),
+        rms_p_value=gamma_tail(squares, fixed + 4 * noise, spread),
     )
     if seen.kl is None or seen.expected is None or seen.error is None:
         return found
     kl, expected = seen.kl + score, seen.expected + noise
-    return replace(found, kl=kl, expected=expected, p_value=_tail(kl, expected, seen.error**2))
+    return replace(found, kl=kl, expected=expected, p_value=gamma_tail(kl, expected, seen.error**2))
 
 
 def _score(model: Matrix, sample: Matrix) -> float:
     """Minus ln of the likelihood of one mock, but for a constant."""
     return float(np.trace(np.linalg.solve(model, sample)) + np.linalg.slogdet(model)[1]) / 2
-
-
-def _tail(value: float, mean: float, variance: float) -> float:
-    return float(stats.gamma.sf(value, mean**2 / variance, scale=variance / mean))
