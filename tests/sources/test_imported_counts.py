@@ -243,6 +243,17 @@ def test_counts_whose_ss_is_their_rr_are_from_before_reconstruction(source, save
         make_campaign(settings(given, data={"path": "N_1.h5"})).check()
 
 
+@pytest.mark.parametrize(("source", "save"), [("lsstypes", save_lsstypes), ("pycorr", save_pycorr)])
+def test_only_counts_that_were_taken_for_shifted_are_read_again(source, save):
+    for mock, counts in enumerate(
+        [as_desi_saves(made_up(0)), made_up(1), made_up(2, RECONSTRUCTED)]
+    ):
+        save(f"N_{mock}.h5", counts)
+    (sample,) = make_campaign(settings(ONE, mocks__source=source, mocks__count=3)).samples
+    kept = [sample.tag(mock) == sample.inputs.tag(sample.input_files(mock)) for mock in range(3)]
+    assert kept == [False, True, True]
+
+
 def test_a_table_of_the_data_goes_beside_tables_of_mocks():
     xi = np.random.default_rng(1).normal(size=(31, 6))
     np.save("mocks.npy", xi[1:])

@@ -31,6 +31,7 @@ from lincov.running.layout import choose_layout, epochs_batch
 from lincov.running.runs import Run
 from lincov.running.slurm import slurm_resources
 from lincov.running.status import take_status
+from lincov.settings.yaml_file import as_written
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.store.verified import VERIFIED
 
@@ -66,7 +67,7 @@ class Dispatch:
         if self._main:
             VERIFIED.begin()
         with _without_traceback():
-            self.campaign = make_campaign(config)
+            self.campaign = make_campaign(as_written(config, workflow.configfiles))
             if self._slurm:
                 from lincov.running.slurm_executor import adapt_executor
 

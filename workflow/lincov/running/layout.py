@@ -14,6 +14,7 @@ from lincov.measuring.workload import Workload, rank_memory_mb
 from lincov.running.batch import DATA, EPOCHS, Batch, Layout
 from lincov.running.processes import output_of
 from lincov.settings.sections import ClusterSettings
+from lincov.sources.generated import PoissonSource
 
 SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
 SLURM_RANKS = 8
@@ -82,6 +83,9 @@ def make_batches(
     """
     if not mocks:
         return []
+    for tracer in (tracer for work in workloads for tracer in work.sample.tracers):
+        if isinstance(tracer.source, PoissonSource):
+            tracer.source.require_memory()
     sample = workloads[0].sample
     cluster, at_full_m, batches = sample.settings.cluster, set(sample.full_mocks), []
     memory = cluster.memory_mb or math.ceil(rank_memory_mb(workloads, mocks[0]))

@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from lincov import __version__
-from lincov.catalogs.formats import open_table
 from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import Taken, planned, take_in_pieces, take_spaced_rows
+from lincov.catalogs.read import Taken, open_catalog, planned, take_in_pieces, take_spaced_rows
 from lincov.catalogs.table import PIECE_ROWS
 from lincov.errors import LincovError, about
 from lincov.files import CannotWrite
 from lincov.settings.geometries import geometry_files, geometry_identity
 from lincov.settings.schema import Plain
 from lincov.sources.context import Context
+from lincov.sources.coordinate_files import CoordinateFiles
 from lincov.sources.random_files import RandomFiles, unpacked_bytes
 from lincov.store.fingerprints import digest
 from lincov.store.pool_file import Pool, mapped_pool, stamp_of
@@ -59,10 +59,27 @@ class PoolReader:
     galaxies: Galaxies | None
     offset: list[float] | None
     identity: Plain  # of the reading
+    coordinates: CoordinateFiles | None = None
     _held: _Held = field(default_factory=lambda: _Held(""))
 
     def paths(self, mock: int) -> list[Path]:
         return self.files.paths(mock, self.context.inputs)
+
+    @property
+    def lists(self) -> list[RandomFiles]:
+        """Its own files, and any that give their coordinates."""
+        more = self.coordinates
+        return [self.files, more.parents, more.galaxies] if more else [self.files]
+
+    def inputs(self, mock: int) -> list[Path]:
+        return [path for files in self.lists for path in files.paths(mock, self.context.inputs)]
+
+    def reading(self, mock: int, spaced: bool = False) -> Reading:
+        """See Coordinates.complete for ``spaced``."""
+        if self.coordinates is None:
+            return self.how
+        coordinates = self.coordinates.of_mock(mock, self.context.inputs)
+        return replace(self.how, complete=partial(coordinates.complete, spaced=spaced))
 
     def is_mapped(self, mock: int) -> bool:
         return not self.files.are_own and unpacked_bytes(self.paths(mock)) > LARGE_BYTES
@@ -103,7 +120,7 @@ class PoolReader:
             return None
         held = self._current(mock)
         if held.alike is None:
-            held.alike = self._are_alike(paths)
+            held.alike = self._are_alike(paths, self.reading(mock, spaced=True))
         if not held.alike:
             return None
         chosen: dict[Path, Pool] = {}
@@ -117,19 +134,19 @@ class PoolReader:
     def _current(self, mock: int) -> _Held:
         """A file that is replaced must not live on here."""
         inputs = self.context.inputs
-        fingerprints = self.files.fingerprints(mock, inputs)
+        fingerprints = [list(files.fingerprints(mock, inputs).values()) for files in self.lists]
         # A sampled fingerprint stands for a content only within one mock.
-        owner = mock if self.files.are_read_as_needed(mock, inputs) else None
-        if (tag := digest([owner, list(fingerprints.values())])) != self._held.tag:
-            self.files.require_distinct(list(fingerprints), inputs)
+        owner = mock if self.files.are_own else None
+        if (tag := digest([owner, fingerprints])) != self._held.tag:
+            self.files.require_distinct(self.paths(mock), inputs)
             self._held = _Held(tag)
         return self._held
 
-    def _are_alike(self, paths: Sequence[Path]) -> bool:
+    def _are_alike(self, paths: Sequence[Path], how: Reading) -> bool:
         """Whether each file covers the whole survey, as far as some rows of each show."""
         catalogs, readings = [], set()
         for path in paths:
-            taken = take_spaced_rows(path, self.how, self.galaxies, _SPACED_ROWS)
+            taken = take_spaced_rows(path, how, self.galaxies, _SPACED_ROWS)
             if taken is None:
                 return False
             catalogs.append(self.placed(taken, None).catalog)
@@ -139,7 +156,8 @@ class PoolReader:
     def _mapped(self, held: _Held, mock: int, numbered: bool) -> Pool:
         paths, settings = self.paths(mock), self.context.settings
         assert settings.geometry is not None
-        content = partial(self.context.inputs.tag, [*paths, *geometry_files(settings.geometry)])
+        files = self.inputs(mock) + geometry_files(settings.geometry)
+        content = partial(self.context.inputs.tag, files)
         tag = content()
         if self._current(mock) is not held:
             raise _Replaced
@@ -150,17 +168,17 @@ class PoolReader:
                 raise _Replaced
 
         geometry = geometry_identity(settings.geometry, settings.cosmology)
-        plans = sorted(set(map(self._plan_of, paths)))
+        plans = sorted({self._plan_of(path, self.reading(mock)) for path in paths})
         kind = digest([self.files.patterns, self.identity, geometry, plans, numbered])
         held.file = settings.output / "pools" / f"{kind}-{digest([tag, __version__])}.pool"
         pool = mapped_pool(held.file, pieces)
         held.stamp = stamp_of(held.file)
         return pool
 
-    def _plan_of(self, path: Path) -> str:
+    def _plan_of(self, path: Path, how: Reading) -> str:
         """With all that is inherited from the galaxies, which the identity does not show."""
-        with open_table(path) as table:
-            said, plan = planned(path, table, self.how, self.galaxies)
+        with open_catalog(path, how, self.galaxies) as table:
+            said, plan = planned(path, table, how, self.galaxies)
         cuts = [(column, vars(cut)) for column, cut in plan.cuts]
         formula = plan.formula and plan.formula.text
         return json.dumps([plan.roles, plan.units, formula, plan.terms, cuts, said.warnings])
@@ -170,9 +188,8 @@ class PoolReader:
         start, points, first = 0, 0, None
         earlier = Catalog(np.empty((0, 3)))
         for path in paths:
-            if self.files.are_read_as_needed(mock, self.context.inputs):
-                self.context.inputs.note_reading(path, mock)
-            for taken in take_in_pieces(path, self.how, self.galaxies, PIECE_ROWS):
+            self.files.note_reading(path, mock, self.context.inputs)
+            for taken in take_in_pieces(path, self.reading(mock), self.galaxies, PIECE_ROWS):
                 first = first or taken
                 _require_same_reading(paths[0], first, path, taken)
                 piece = self.placed(taken, start if numbered else None)

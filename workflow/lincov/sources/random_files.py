@@ -16,8 +16,9 @@ MAX_FILES = 256  # of one key, for one mock
 
 @dataclass(frozen=True)
 class RandomFiles:
-    key: str  # path or shifted
+    key: str  # path, shifted, or one of coordinates_from
     patterns: tuple[str, ...]
+    as_needed: bool = False  # a mock reads only some of them, even if all mocks share them
 
     @classmethod
     def of(cls, key: str, setting: str | Sequence[str]) -> "RandomFiles":
@@ -58,7 +59,11 @@ class RandomFiles:
 
     def are_read_as_needed(self, mock: int, inputs: Inputs) -> bool:
         """Of several files of its own, a mock may read only some."""
-        return self.are_own and len(self.paths(mock, inputs)) > 1
+        return (self.are_own or self.as_needed) and len(self.paths(mock, inputs)) > 1
+
+    def note_reading(self, path: Path, mock: int, inputs: Inputs) -> None:
+        if self.are_read_as_needed(mock, inputs):
+            inputs.note_reading(path, mock)
 
     def fingerprints(self, mock: int, inputs: Inputs) -> dict[Path, str]:
         paths = self.paths(mock, inputs)

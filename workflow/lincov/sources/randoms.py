@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from lincov.catalogs.cuts import checked_cuts, coordinate_role, has_usual_coordinate_name
 from lincov.catalogs.expression import for_randoms
 from lincov.catalogs.first_release import reads_otherwise
-from lincov.catalogs.formats import open_table
-from lincov.catalogs.inheritance import Galaxies, inherit
-from lincov.catalogs.plan import Reading, make_plan
+from lincov.catalogs.inheritance import Galaxies
+from lincov.catalogs.plan import Reading
+from lincov.catalogs.read import open_catalog, planned
 from lincov.errors import LincovError, about
 from lincov.settings.campaign_file import TracerSettings
 from lincov.settings.geometries import triple
@@ -22,6 +22,7 @@ from lincov.settings.paths import is_glob
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, FileOptions, given
 from lincov.sources.context import READING_KEYS, Context, Cuts
+from lincov.sources.coordinate_files import CoordinateFiles
 from lincov.sources.pools import PoolReader
 from lincov.sources.random_files import RandomFiles
 from lincov.sources.seeds import Role, stream
@@ -47,6 +48,7 @@ class RandomSource:
     offset: list[float] | None = None  # for a box that is centred on zero
     galaxies: Galaxies | None = None
     inherited: str | None = None  # see set_apart_from
+    coordinates: CoordinateFiles | None = None  # of the files of `path`
 
     @classmethod
     def of(
@@ -73,7 +75,8 @@ class RandomSource:
         galaxies = Galaxies(
             mocks.columns, mocks.weight, cuts, mocks.angle_unit, header, "randoms.weight"
         )
-        return cls(context, files, options, usual, offset, galaxies)
+        joined = CoordinateFiles.of(tracer, files["path"]) if randoms.coordinates_from else None
+        return cls(context, files, options, usual, offset, galaxies, coordinates=joined)
 
     @property
     def identity(self) -> Plain:
@@ -85,10 +88,10 @@ class RandomSource:
         return {"files": list(self.files), "offset": self.offset, **how}
 
     def inputs(self, mock: int) -> list[Path]:
-        return [path for key in self.files for path in self.paths(key, mock)]
+        return [path for reader in self.readers.values() for path in reader.inputs(mock)]
 
     def has_lists(self, mock: int) -> bool:
-        """Whether any key names several files."""
+        """Whether the randoms of any key come from several files."""
         return len(self.inputs(mock)) > len(self.files)
 
     def paths(self, key: str, mock: int) -> list[Path]:
@@ -136,11 +139,10 @@ class RandomSource:
         def find() -> str:
             assert self.galaxies is not None
             found = []
-            for path in self.inputs(mock):
-                with open_table(path) as table:
-                    plan = make_plan(
-                        path, table, inherit(path, table, self._own, self.galaxies).how
-                    )
+            readers = self.readers.values()
+            for path, how in ((p, r.reading(mock)) for r in readers for p in r.paths(mock)):
+                with open_catalog(path, how, self.galaxies) as table:
+                    plan = planned(path, table, how, self.galaxies)[1]
                 cuts = sorted({(column, cut.low, cut.high) for column, cut in plan.cuts})
                 formula = plan.formula and plan.formula.text
                 found.append([plan.roles, plan.units, formula, plan.terms, cuts])
@@ -153,7 +155,7 @@ class RandomSource:
     def readers(self) -> dict[str, PoolReader]:
         return {
             key: PoolReader(
-                self.context, files, self._own, self.galaxies, self.offset, self.identity
+                self.context, files, self._own, self.galaxies, self.offset, self.identity, self.coordinates if key == "path" else None
             )
             for key, files in self.files.items()
         }

@@ -223,7 +223,8 @@ class Sample:
 
     def fingerprints(self, mock: int) -> list[dict[Path, str]]:
         """Of the input files: those of each key of the randoms, and last all the others."""
-        lists = [files for t in self.tracers for files in t.randoms.files.values()]
+        readers = [reader for t in self.tracers for reader in t.randoms.readers.values()]
+        lists = [files for reader in readers for files in reader.lists]
         others = [p for t in self.tracers for p in t.source.inputs(mock)] + self._other_files(mock)
         of_randoms = [files.fingerprints(mock, self.inputs) for files in lists]
         return [*of_randoms, {path: self.inputs.fingerprint(path) for path in others}]

@@ -43,6 +43,8 @@ class JackknifeSettings:
             raise LincovError("jackknife.boxes: bins of theta use no distances. Use patches.")
         if self.column and sample.settings.catalog.source != "files":
             raise LincovError("jackknife.column: generated data have no columns. Use patches.")
+        boxes = int(np.prod(np.broadcast_to(self.boxes or 1, 3)))
+        require_room(self.patches or (boxes if sample.is_rectangular else 1), sample.binning.shape)
         sizes = sample.randoms
         if sizes.full_count or not 1 <= sizes.m / min(sizes.ma, 1) <= 1e5:
             raise LincovError(
