@@ -39,14 +39,21 @@ def reads_otherwise(
             new, former = planned(path, table, now, galaxies)[1], former_table(path, table)
             if table.read_rows:  # which refuses a virtual dataset that lacks a part
                 table.read_rows(slice(0, 0), new.columns, True)
-            said, then = planned(
-                path, former, now, galaxies and replace(galaxies, length_unit=None)
-            )
+            said, then = planned(path, former, now, galaxies and _formerly(galaxies))
             if _taken(then) != _taken(new):
                 return _AGAIN
             return "reread" if first and _first_differs(former, first, then, said.how) else ""
     except LincovError:  # counts of a file that is refused now must not be used
         return _AGAIN
+
+
+def _formerly(galaxies: Galaxies) -> Galaxies:
+    """Their length_unit counted as one of the randoms' own options, which still hold it."""
+
+    def header() -> tuple[str, ...]:
+        return getattr(galaxies.header(), "former", galaxies.header())
+
+    return replace(galaxies, header=header, length_unit=None)
 
 
 def _taken(plan: Plan) -> tuple[object, ...]:

@@ -17,9 +17,12 @@ def own_names(path: Path, table: Table, given: Mapping[str, str | int]) -> list[
     """The table's names, with "" for the columns of other catalogues and for a link's double."""
     origins = dict(zip(table.names, table.names, strict=True)) | dict(table.origins or {})
 
+    homes: list[str] = []  # the groups that have coordinates, the chosen one first
+
     def without_doubles(names: list[str]) -> list[str]:
-        last = {(name.rpartition("/")[2], origins[name]): name for name in names if name}
-        kept = set(last.values())
+        ranks = {group: rank for rank, group in enumerate(dict.fromkeys(homes))}
+        by_rank = sorted(filter(None, names), key=lambda n: ranks.get(group_of(n), len(ranks)))
+        kept = set({(n.rpartition("/")[2], origins[n]): n for n in reversed(by_rank)}.values())
         return [name if name in kept else "" for name in names]
 
     names = list(table.names)
@@ -29,12 +32,14 @@ def own_names(path: Path, table: Table, given: Mapping[str, str | int]) -> list[
         for name in names:
             if plain(name) in ALIASES[role] and group_of(name) in paired:
                 holders.setdefault(group_of(name), set()).add(origins[name])
+        homes += holders
         if role in given:
             wanted = given[role]
             whole = isinstance(wanted, int) or "/" in wanted or wanted in names
             among = table.names if whole else without_doubles(names)
             chosen = table.names[find_column(path, among, wanted)]
             home = group_of(chosen)
+            homes.insert(0, home)
             others = [g for g, own in holders.items() if g != home and origins[chosen] not in own]
             names = ["" if _nearest(name, [home, *others]) in others else name for name in names]
         elif holders and not given.keys() & {"x", "ra"} and not set.intersection(*holders.values()):

@@ -128,7 +128,10 @@ def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:
     def heading(name: str, *brackets: str) -> Heading:
         key, within = key_of(name), _UNIT_IN_A_NAME.search(name)
         if key == DERIVED:
-            return Heading(name + "".join(brackets), role_of(key), "")
+            # A date or a path in a title is no formula.
+            name += "".join(brackets)
+            terms = re.findall(r"[^\W\d_]+", re.sub(r"(?i)^(log|ln)", "", name))
+            return Heading(name, role_of(key) if any(role_of(key_of(t)) for t in terms) else "", "")
         unit = " ".join(filter(_may_be_a_unit, brackets)) or (within[1] if within else "")
         return Heading(name, role_of(key) if name else "", unit)
 

@@ -16,6 +16,13 @@ from lincov.catalogs.table import Table
 from lincov.errors import LincovError
 
 
+class Names(tuple[str, ...]):
+    """Those of a file's columns, with what else its header says."""
+
+    units: set[str]
+    former: tuple[str, ...]  # see former.py
+
+
 @dataclass(frozen=True)
 class Galaxies:
     """How the galaxies are read, as far as that can bear on their randoms."""
@@ -28,9 +35,7 @@ class Galaxies:
     weight_key: str  # the key or flag that gives the randoms a weight of their own
     # `columns` is meant for both files, so numbers hold unless the header contradicts them.
     numbers_hold: bool = False
-    # Set only if the randoms were given none of their own; and the units that it stands in for.
-    length_unit: str | None = None
-    stated_units: Callable[[], set[str]] = set
+    length_unit: str | None = None  # only if the randoms were given none of their own
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inher
     if galaxies.length_unit:
         # A unit that both files state, and that the user has corrected, is wrong in both.
         stated = _stated_length(table, chosen)
-        holds = stated and stated not in galaxies.stated_units()
+        holds = stated and stated not in getattr(galaxies.header(), "units", ())
         how = replace(how, length_unit=None if holds else galaxies.length_unit)
     return Inherited(replace(how, cuts=tuple(cuts)), remarks, warnings)
 

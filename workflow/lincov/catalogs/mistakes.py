@@ -13,6 +13,13 @@ from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError
 
 _BRIGHTEST = 10  # galaxies are fainter than this magnitude, and nearer than this redshift
+_IN = r"(?i)\b(?:in|units?|units of)\W+(?:comoving )?"
+_OTHER_LENGTH = r"((?:h\S+ ?)?c?[kg]pc\S*|c?mpc(?! ?/? ?h|_h))", "Mpc/h", "length_unit"
+_OTHER_UNITS = {
+    "x": _OTHER_LENGTH,
+    "distance": _OTHER_LENGTH,
+    "ra": (r"(rad(?:ians)?\b|hours|arcmin|arcsec)", "degrees", "angle_unit"),
+}
 
 
 def refuse_rows_of_points(chosen: Selection, table: Table) -> None:
@@ -67,6 +74,16 @@ def likely_mistakes(chosen: Selection, table: Table, used: Set[int], unweighted:
     if re.search(r"\.out\.\d+$", chosen.path.name) and table.kind.startswith("PINOCCHIO"):
         notes.append(f"Warning: this is one part of a catalogue. Give {chosen.path.stem} for all.")
     return notes
+
+
+def unit_warnings(table: Table, without_unit: Set[str]) -> list[str]:
+    """For the roles without a unit, about one that a sentence of the header gives."""
+    text = "\n".join(table.remarks)
+    return [
+        f"Warning: its header speaks of {said[1]}, but {role} is read in {default}. Set {key}."
+        for role, (pattern, default, key) in _OTHER_UNITS.items()
+        if role in without_unit and (said := re.search(_IN + pattern, text))
+    ]
 
 
 def magnitude_warnings(redshifts: Column) -> list[str]:

@@ -65,7 +65,7 @@ RARER_ALIASES: dict[str, tuple[str, ...]] = {
 ROLES = (*ALIASES, "cz", "distance")
 _KNOWN = {alias for aliases in ALIASES.values() for alias in aliases}
 _FORMULA = re.compile(
-    r"(?i)[+*^\u00d7·÷²³]|/(?!h?$)|^[-\u2212]|[-\u2212] ?1$|^(?!2pcf)[\d.]+(e-?\d+)?[_ ]?[a-df-z]"
+    r"(?i)[+*^\u00d7·÷²³]|/(?!h?$)|^[-\u2212]\w|[-\u2212] ?1$|^(?!2pcf)[\d.]+(e-?\d+)?[_ ]?[a-df-z]"
     r"|^(log|ln)|^(abs|sqrt|exp|a(rc)?sinh)(?![a-z])|times|multiplied|divided|scaled|plus|minus"
 )
 

@@ -14,8 +14,9 @@ from lincov.catalogs import units
 from lincov.catalogs.bits import BitColumns, read_bits
 from lincov.catalogs.cuts import Cuts, checked_cuts
 from lincov.catalogs.formats import open_table
-from lincov.catalogs.inheritance import Galaxies, Inherited, coordinates_of, inherit
-from lincov.catalogs.mistakes import likely_mistakes, magnitude_warnings
+from lincov.catalogs.former import former_table
+from lincov.catalogs.inheritance import Galaxies, Inherited, Names, coordinates_of, inherit
+from lincov.catalogs.mistakes import likely_mistakes, magnitude_warnings, unit_warnings
 from lincov.catalogs.plan import LENGTHS, Plan, Reading, make_plan
 from lincov.catalogs.quantities import plain_numbers
 from lincov.catalogs.selection import POSITION, VELOCITY, Columns
@@ -191,6 +192,7 @@ def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Tak
         remarks, notes = _remarks(said, idle, small_angles and sound >= _FEWEST_TO_TELL_RADIANS)
         used = {*plan.roles.values(), *plan.terms.values()}
         notes += likely_mistakes(plan.chosen, table, used, how.weight is None and not plan.formula)
+        notes += unit_warnings(table, {role for role, unit in plan.units.items() if not unit})
         if "redshift" in plan.roles and "redshift" not in plan.chosen.given:
             notes += magnitude_warnings(values[plan.roles["redshift"]][good])
         positions, velocities = _coordinates(plan, how, values, wanted)
@@ -244,10 +246,12 @@ def _remarks(said: Inherited, idle: list[str], radians: bool) -> tuple[list[str]
     return remarks, notes
 
 
-def header_of(path: Path, how: Reading) -> tuple[tuple[str, ...], set[str]]:
-    """The names of the columns, and the units that the file states."""
+def header_of(path: Path, how: Reading) -> Names:
     with open_catalog(path, how) as table:
-        return table.names, set(map(table.unit, range(len(table.names))))
+        names = Names(table.names)
+        names.units = set(map(table.unit, range(len(names))))
+        names.former = former_table(path, table).names
+        return names
 
 
 def _look_like_radians(plan: Plan, values: dict[int, Column], good: NDArray[np.bool_]) -> bool:

@@ -53,6 +53,7 @@ class Table:
     # Where names are paths in groups: for a link's column, the first name of the same numbers.
     origins: Mapping[str, str] | None = None
     files: int = 1  # of how many the file says that it is one
+    remarks: tuple[str, ...] = ()  # the lines above a text table
     warnings: tuple[str, ...] = ()
     former_columns: int | None = None  # how many former.py may show, if not all
 

@@ -50,7 +50,7 @@ def add_xi_arguments(parser: ArgumentParser) -> None:
     add("--omega-m", type=float, help="flat LCDM, for RA, Dec and redshift")
     add("--columns", help="all names in order, ra,dec,z,w; or roles, x=0,y=1,z=2,weight=W")
     add("--random-columns", help="default: as --columns")
-    table = {"type": _number_or_name, "metavar": "NAME|N"}
+    table: dict[str, Any] = {"type": _number_or_name, "metavar": "NAME|N"}
     add("--hdu", help="a FITS file's table; default: the one with coordinates", **table)
     add("--random-hdu", help="likewise for the randoms", **table)
     add("--weight", help="arithmetic on columns; boss, eboss, desi or patchy; or none")

@@ -23,7 +23,7 @@ from lincov.survey.labels import with_labels
 Points = Catalog | ArrayLike
 
 
-def as_catalog(name: str, points: Points) -> Catalog:
+def as_catalog(name: str, points: Points, sky_is_refused: bool = False) -> Catalog:
     if points is None:
         raise LincovError(f"{name} must be a Catalog or positions, not None.")
     given = points if isinstance(points, Catalog) else Catalog(points)  # type: ignore[arg-type]
@@ -31,14 +31,21 @@ def as_catalog(name: str, points: Points) -> Catalog:
         positions, weights = checked_points(given.positions, given.weights)
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
-    if not isinstance(points, Catalog) and look_like_sky(positions):
-        warn_of([f"{name} looks like RA, Dec and redshift, but is taken for x, y and z in Mpc/h."])
+    if not isinstance(points, Catalog) and _look_like_sky(positions):
+        doubt = (
+            f"{name} looks like RA, Dec and redshift, but an array holds x, y and z. Give "
+            'correlation_function arrays alone, and columns=["ra", "dec", "redshift"]; or, if '
+            "they are positions, a Catalog."
+        )
+        if sky_is_refused:
+            raise LincovError(doubt)
+        warn_of([doubt])
     bits = None if given.bits is None else checked_bits(f"{name}.bits", given.bits, len(positions))
     catalog = Catalog(positions, weights, description=given.description, bits=bits)
     return catalog if given.patches is None else with_labels(catalog, given.patches, name)
 
 
-def look_like_sky(positions: NDArray[np.float64]) -> bool:
+def _look_like_sky(positions: NDArray[np.float64]) -> bool:
     """As RA, Dec and redshift, they would lie in a wide sheet that is a few Mpc/h thick."""
     low, high = positions.min(axis=0), positions.max(axis=0)
     within = (low >= [-180, -90, 0]).all() and (high <= [360, 90, 7]).all()

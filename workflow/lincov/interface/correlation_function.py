@@ -28,8 +28,10 @@ from lincov.survey.catalog import Catalog
 
 Source = Points | str | PathLike[str] | Sequence[Catalog | str | PathLike[str]]
 _METHODS = ("split", "standard", "diluted", "factorised")
-_READING = ("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows", "bits")
-_READING += ("hdu", "random_columns", "random_weight", "random_hdu")
+_READING = (
+    *("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows", "bits"),
+    *("hdu", "random_columns", "random_weight", "random_hdu"),
+)
 
 # The catalogues that an option is for, where those are not all.
 _REACHED = {

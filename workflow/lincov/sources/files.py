@@ -148,20 +148,12 @@ class FileSource:
         return reads_otherwise(self.inputs(mock)[0], first, how, None)
 
     @cached_property
-    def _header(self) -> tuple[tuple[str, ...], set[str]]:
-        """Of the first file that can be opened."""
+    def header(self) -> tuple[str, ...]:
+        """The names of the columns, in the first file that can be opened."""
         for mock in self.mocks:
             with suppress(LincovError):
                 return header_of(self.inputs(mock)[0], self._reading)
-        return (), set()
-
-    @property
-    def header(self) -> tuple[str, ...]:
-        """The names of the columns."""
-        return self._header[0]
-
-    def stated_units(self) -> set[str]:
-        return self._header[1]
+        return ()
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift

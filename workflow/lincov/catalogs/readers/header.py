@@ -13,7 +13,9 @@ from lincov.catalogs.units import degrees_in, is_blank, is_unit
 Word = tuple[str, tuple[str, ...]]  # a name, and what stands in brackets after it
 _BRACKETS = re.compile(r"\s*([\[(](?:[^\[\]()]|[\[(][^\[\]()]*[\])])*[\])](?:\^\S+)?)")
 _OF_A_SENTENCE = re.compile(r"and|of|the|for|in|at|with|from|is|=|[-+]?[\d.]+(e[-+]?\d+)?")
-_A_LINE_EACH = re.compile(r"(?i)(?:col(?:umn)?\s*)?([\[(])?(\d+)\s*[\]:.)=]*\s*([-+$\\(]*\w.*)")
+_A_LINE_EACH = re.compile(
+    r"(?i)(?:col(?:umn)?\s*)?([\[(])?(\d+)(?!\d|\.\d)\s*[\]:.)=]*\s*((?=\S*[^\W\d]).+)"
+)
 _NUMBER_IN_FRONT = re.compile(r"(?:^|(?<=[\s,;]))[\[(]?(\d+)[\]):.=]\s*(?=[^\W\d])")
 # After a name, these words are part of it: `xi times s` is no xi with a remark.
 _QUALIFIER = re.compile(
@@ -145,7 +147,9 @@ def _units_row(
             words = [cell.strip(' []()"') for cell in cells]
             while len(words) > len(names) and not words[-1]:
                 words.pop()
-            if len(words) > len(names) or any(w and (knows(w) or w in names) for w in words):
+            if len(words) > len(names) or any(
+                w and (w in names or (knows(w) and not is_unit(w))) for w in words
+            ):
                 continue
             units = sum(map(is_unit, words))
             plain = units >= 2 or all(is_unit(word) or is_blank(word) for word in words)

@@ -38,6 +38,7 @@ def text_table(path: Path, kind: str, layout: Layout) -> Table:
         layout.units,
         layout.names_are_prose,
         layout.units_aside or {},
+        remarks=layout.above,
     )
 
 

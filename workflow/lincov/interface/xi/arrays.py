@@ -12,7 +12,7 @@ from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import distances_for, take
 from lincov.catalogs.readers.numpy_files import array_table
 from lincov.errors import LincovError, warn_of
-from lincov.interface.arguments import as_catalog, look_like_sky
+from lincov.interface.arguments import as_catalog
 from lincov.interface.xi.options import Part
 from lincov.survey.catalog import Catalog
 
@@ -40,17 +40,7 @@ def parts_of_all(
         own = reading.get("random_columns") if name.startswith(("randoms", "shifted")) else None
         own = own or (None if of_files else columns)  # beside files, those are the files' columns
         if item is None or isinstance(item, Catalog) or not own:
-            catalog = as_catalog(name, item)
-            if (
-                (omega_m or columns)
-                and not isinstance(item, Catalog)
-                and look_like_sky(catalog.positions)
-            ):
-                raise LincovError(
-                    f"{name} looks like RA, Dec and redshift, but an array holds x, y and z. Give "
-                    'arrays throughout, with columns=["ra", "dec", "redshift"].'
-                )
-            return catalog
+            return as_catalog(name, item, sky_is_refused=bool(omega_m or columns))
         array = item.to_records(index=False) if hasattr(item, "to_records") else np.asarray(item)
         how = Reading(
             own,

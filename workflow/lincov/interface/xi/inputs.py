@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 
@@ -85,11 +86,10 @@ def readings(
         options.weight,
         cuts,
         options.angle_unit,
-        lambda: _header(data[0], of_data)[0],
+        partial(_header, data[0], of_data),
         "--random-weight",
         numbers_hold=True,
         length_unit=options.length_unit,
-        stated_units=lambda: _header(data[0], of_data)[1],
     )
     return replace(of_data, bits=options.bits), of_randoms, galaxies
 
@@ -144,5 +144,5 @@ class Reader:
         return part
 
 
-def _header(data: Part, how: Reading) -> tuple[tuple[str, ...], set[str]]:
-    return header_of(data, how) if isinstance(data, Path) else ((), set())
+def _header(data: Part, how: Reading) -> tuple[str, ...]:
+    return header_of(data, how) if isinstance(data, Path) else ()

@@ -18,7 +18,7 @@ _AXES = {
     "pi": "(pi|spar|rpar)",
 }
 _PARTS = {"": f"{MIDDLE}?", "_mean": MEAN, "_low": LOW, "_high": HIGH}
-_XI = "(?:xi|corr|cf)"
+_XI = "(?:xi|corr|cf|2pcf)"
 _POLES = {"mono(pole)?": 0, "dipole": 1, "quad(r[ua]pole)?": 2, "octupole": 3}
 _POLES |= {"hex(a|adeca|adecapole)?": 4}
 # Pair counts, xi times a power of s, and the like.
@@ -35,7 +35,7 @@ _OF_ERRORS = re.compile(
 _OF_A_FACTOR = r"\b(multiplied|scaled|divided|times)( by| with)? (s|r|r_?p)\d?\b"
 _XI_IN_PROSE = r"\\?(xi|ξ|wp|corr|monopole)[\w{}]*(\([^)]*\))?"
 _OF_A_FORMULA = re.compile(
-    rf"(?i){_OF_A_FACTOR}|\b{_XI_IN_PROSE}\s*([*^/\u00d7]|[-+]\s*1\b)"
+    rf"(?i){_OF_A_FACTOR}|\b{_XI_IN_PROSE}\s*([*^/\u00d7]|[-+]\s*1\b|(x )?[sr](\^|\*\*))"
     rf"|(\b(s|r|r_?p)(\^\{{?\d\}}?|\*\*\d|[2²])|[*\u00d7]|\b1\s*\+|\b(log\d*|ln|logarithm of)"
     rf"|(?<![\w-])-(?!\s))[\s(_]*{_XI_IN_PROSE}"
 )
@@ -88,7 +88,8 @@ def refuse_hidden_errors(headings: Headings) -> None:
         ells = [int(role[2:]) for role in map(xi_role, words) if re.fullmatch(r"xi\d+", role)]
         ells = list(dict.fromkeys(ells))
         faults = {
-            "errors": len(headings.columns) > 2 and _OF_ERRORS.search(line),
+            "errors": _OF_ERRORS.search(line)
+            and (len(headings.columns) > 2 or re.search(r"xi\d? (err|std|sig)", line)),
             "a scaled xi": _OF_A_FORMULA.search(line),
             "other multipoles than 0, 2, ... in turn": ells[1:]
             and ells != [0, 2, 4, 6][: len(ells)],
