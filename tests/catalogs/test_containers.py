@@ -59,7 +59,7 @@ def test_a_link_is_a_column_like_any_other(case):
     written("sub/b.h5", {"halos/pos": XYZ, "halos/weight": W})
     assert_read(path := written("sub/a.h5", LINKED[case]), W)
     assert bool(revision(path)) == case.startswith(("soft", "external"))
-    assert files_behind(path) == [Path("sub/b.h5")] * case.startswith("external")
+    assert files_behind(path) == [Path("sub/b.h5").resolve()] * case.startswith("external")
 
 
 def test_a_second_hard_link_is_a_column_too():
@@ -96,7 +96,7 @@ def test_a_virtual_dataset_needs_all_its_parts(fault):
     parts = [written(f"sub/p{k}.h5", {"pos": own}) for k, own in enumerate(np.split(XYZ, 2))]
     inner, outer = virtual("sub/inner.h5", ["p0.h5", "p1.h5"]), virtual("sub/a.h5", ["inner.h5"])
     assert_read(outer)
-    assert (files_behind(outer), revision(outer)) == ([inner, *parts], "")
+    assert (files_behind(outer), revision(outer)) == ([own.resolve() for own in (inner, *parts)], "")
     if fault == "file":
         parts[1].unlink()
     elif fault == "gap":
@@ -113,7 +113,7 @@ def test_raw_storage_is_behind_a_file_and_must_be_whole():
     with h5py.File("a.h5", "w") as file:
         file.create_dataset("pos", XYZ.shape, "f8", external=[("raw", 0, XYZ.nbytes)])
     assert_read("a.h5")
-    assert files_behind(Path("a.h5")) == [Path("raw")]
+    assert files_behind(Path("a.h5")) == [Path("raw").resolve()]
     os.truncate("raw", 800)
     with pytest.raises(LincovError, match="raw is missing or truncated"):
         read_catalog("a.h5")

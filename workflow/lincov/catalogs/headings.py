@@ -26,7 +26,7 @@ LOW, HIGH = "(lo|low|lower|min|left)", "(hi|high|up|upp|upper|max|right)"
 MIDDLE, MEAN = "(mid|middle|c|cen|cent|center|centre|bin|nom)", "(avg|ave|average|mean|eff)"
 DERIVED = "derived"  # the key of every name that is a formula, such as 1+xi or log10(k)
 _UNIT_IN_A_NAME = re.compile(
-    r"(?i)(?<=.)[_/ ]+(?:in[_ ])?((h(3|inv|\^?-1)?[_ ]?)?c?[kmg]pc.*"
+    r"(?i)(?<=.)[_/ ]+(?:in[_ ])?((h(3|inv|\^?-1)?[_ /]?)?c?[kmg]pc.*"
     r"|(deg(rees?)?|rad(ians?)?|arcmin|arcsec)$)"
 )
 # In brackets, these are no unit: what the column is a function of, and a remark in plain words.

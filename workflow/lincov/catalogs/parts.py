@@ -37,17 +37,15 @@ def files_behind(path: Path) -> list[Path]:
     They are the sources of virtual datasets, the targets of external links and external raw
     storage, and in turn what those depend on. A file that cannot be read has none.
     """
-    seen: dict[Path, Path] = {}
+    own: list[Path] = []
     with suppress(LincovError):
-        seen = {part.resolve(): part for part in parts_of(path)}
-    own, due = set(seen), list(seen.values())
-    for file in due:
+        own = parts_of(path)
+    files = list(own)
+    for file in files:
         with suppress(OSError, RuntimeError, ValueError, KeyError), file.open("rb") as stream:
-            for other in linked_files(file) if is_hdf5(stream.read(4096)) else ():
-                if other.resolve() not in seen:
-                    seen[other.resolve()] = other
-                    due.append(other)
-    return sorted(file for whole, file in seen.items() if whole not in own)
+            if is_hdf5(stream.read(4096)):
+                files += set(map(Path.resolve, linked_files(file))) - set(map(Path.resolve, files))
+    return sorted(files[len(own) :])
 
 
 def require_all_parts(path: Path, parts: Sequence[Path], stated: int) -> None:

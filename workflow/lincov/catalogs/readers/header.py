@@ -29,7 +29,7 @@ class Header:
     words: tuple[Word, ...]
     units_aside: tuple[str, ...]  # from a row of units; none if there is no such row
     known: int  # how many of the names the reader knows
-    new_style: bool  # numbered in front, as `(1) s (2) xi`, which earlier releases passed over
+    new_style: bool  # such as `(1) s (2) xi` or `[s, xi]`, which earlier releases passed over
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -38,7 +38,8 @@ class Header:
 
 def remark(line: str) -> str:
     """A line without its comment mark. A tab in front stays, since it may end an empty name."""
-    return re.sub(r'^"?(?:[#%!/]+\s*)+|^"(?=[^"]*"$)', "", line.strip(" \u00a0\ufeff"))
+    text = re.sub(r'^("?)(?:[#%!/]+\s*)+', r"\1", line.strip(" \u00a0\ufeff"))
+    return re.sub(r'^"([^"]*)"$', r"\1", text)
 
 
 def find_header(
@@ -76,6 +77,8 @@ def _readings(above: Sequence[str]) -> Iterator[tuple[list[Word], bool, bool]]:
     for line in above:
         text = re.sub(r"(?i)^\s*(columns?|fields?|cols)\s*[:=]\s*", "", remark(line))
         commented, new_style = line.lstrip(' \t\ufeff"').startswith(("#", "%", "!", "/")), False
+        if " #" in text or _BRACKETS.fullmatch(text):  # a remark follows, or it is a printed list
+            text, new_style = text.split(" #")[0] if " #" in text else text.strip()[1:-1], True
         if _NUMBER_IN_FRONT.match(text) and _count_up(_NUMBER_IN_FRONT.findall(text)):
             text, new_style = _NUMBER_IN_FRONT.sub("", text), not re.match(r"\d+:\S", text)
         if not text.startswith("|"):
