@@ -96,7 +96,10 @@ def test_a_virtual_dataset_needs_all_its_parts(fault):
     parts = [written(f"sub/p{k}.h5", {"pos": own}) for k, own in enumerate(np.split(XYZ, 2))]
     inner, outer = virtual("sub/inner.h5", ["p0.h5", "p1.h5"]), virtual("sub/a.h5", ["inner.h5"])
     assert_read(outer)
-    assert (files_behind(outer), revision(outer)) == ([own.resolve() for own in (inner, *parts)], "")
+    assert (files_behind(outer), revision(outer)) == (
+        [own.resolve() for own in (inner, *parts)],
+        "",
+    )
     if fault == "file":
         parts[1].unlink()
     elif fault == "gap":
@@ -106,6 +109,16 @@ def test_a_virtual_dataset_needs_all_its_parts(fault):
     with pytest.raises(LincovError, match="virtual"):
         read_catalog(outer)
     assert revision(outer)
+
+
+def test_a_virtual_dataset_may_grow_with_its_part():
+    with h5py.File("part.h5", "w") as file:
+        file.create_dataset("pos", data=XYZ, maxshape=(None, 3))
+    layout, end = h5py.VirtualLayout(XYZ.shape, "f8", maxshape=(None, 3)), h5py.h5s.UNLIMITED
+    layout[:end] = h5py.VirtualSource("part.h5", "pos", XYZ.shape, maxshape=(None, 3))[:end]
+    with h5py.File("a.h5", "w") as file:
+        file.create_virtual_dataset("pos", layout)
+    assert_read("a.h5")
 
 
 def test_raw_storage_is_behind_a_file_and_must_be_whole():

@@ -108,6 +108,11 @@ def test_a_unit_in_a_sentence_is_warned_of(tmp_path, header):
     np.testing.assert_array_equal(read_catalog(path, length_unit="Mpc/h").positions, VALUES[:, :3])
 
 
+def test_sky_coordinates_in_a_sentence_are_warned_of(tmp_path):
+    with pytest.warns(UserWarning, match="speaks of RA and Dec"):
+        read_catalog(saved(tmp_path, "# the RA and Dec of galaxies", VALUES[:, :3]))
+
+
 def test_a_z_band_is_no_redshift(tmp_path):
     rows = np.c_[VALUES[:, :2], 15 + VALUES / 10, VALUES[:, 0] / 100]
     path = saved(tmp_path, "ra dec g r i z photoz", rows)

@@ -180,6 +180,11 @@ def test_a_header_of_numbers_is_no_mock(above):
         read_all_mocks(Path("a.csv"), *POLES, 5)
 
 
+def test_rows_of_the_monopole_are_an_isotropic_xi():
+    path = saved("a.npz", {"xi0": XI[:, 0], "xi2": XI[:, 1]})
+    np.testing.assert_array_equal(read_all_mocks(path, *ISOTROPIC, 4).xi, XI[:, :1])
+
+
 def test_a_header_of_other_separations_is_refused():
     np.savetxt("a.txt", [2 * S, *XI[:, 0]])
     with pytest.raises(LincovError, match="header of separations"):

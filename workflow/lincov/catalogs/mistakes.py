@@ -8,7 +8,7 @@ import numpy as np
 
 from lincov.catalogs.groups import group_of
 from lincov.catalogs.names import ALIASES, is_derived, plain
-from lincov.catalogs.selection import Selection
+from lincov.catalogs.selection import POSITION, Selection
 from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError
 
@@ -71,6 +71,12 @@ def likely_mistakes(chosen: Selection, table: Table, used: Set[int], unweighted:
         for name in arrays
         if plain(name[:-3]) in ALIASES["weight"]
     ]
+    on_sky = re.search(r"(?i)\bra\b.*\bdec\b", " ".join(table.remarks))
+    if on_sky and chosen.names is POSITION:
+        notes.append(
+            "Warning: its header speaks of RA and Dec, but its columns are read as x, y and z. "
+            "Name them with `columns`."
+        )
     if re.search(r"\.out\.\d+$", chosen.path.name) and table.kind.startswith("PINOCCHIO"):
         notes.append(f"Warning: this is one part of a catalogue. Give {chosen.path.stem} for all.")
     return notes

@@ -5,9 +5,10 @@ numpy drops a unit or a mask without a word, so every public function looks for 
 
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
+from operator import is_
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -48,11 +49,13 @@ def _plain(name: str, value: Any, angles: str) -> Any:
     if isinstance(value, Catalog):
         positions = _plain(name, value.positions, angles)
         return replace(value, positions=positions, weights=_plain("weights", value.weights, angles))
-    if type(value) in (list, tuple):
-        return type(value)(v if type(v) is float else _plain(name, v, angles) for v in value)
-    if type(value) is dict:
-        return {key: _plain(name, own, angles) for key, own in value.items()}
-    unit = None if isinstance(value, Mapping) else getattr(value, "units", None)
+    if type(value) in (list, tuple, dict):
+        items = list(value.values()) if type(value) is dict else value
+        plain = [own if type(own) is float else _plain(name, own, angles) for own in items]
+        if all(map(is_, plain, items)):
+            return value
+        return dict(zip(value, plain, strict=True)) if type(value) is dict else type(value)(plain)
+    unit = getattr(value, "units", None)
     if isinstance(value, np.ndarray):
         if np.ma.is_masked(value):
             raise LincovError(f"{name} has masked entries. Remove or fill those rows.")

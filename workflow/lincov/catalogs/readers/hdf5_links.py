@@ -67,8 +67,13 @@ def stored_parts(dataset: Any, depth: int = 0) -> Iterator[Any]:
         if depth > _DEEPEST or not h5py.is_hdf5(path) or dataset.file.driver == "fileobj":
             raise gone
         with h5py.File(path, "r", locking=False) as file:
-            part, wanted = file.get(source.dset_name), source.vspace.get_select_npoints()
-            if not isinstance(part, h5py.Dataset) or part.size < wanted:
+            part = file.get(source.dset_name)
+            if not isinstance(part, h5py.Dataset):
+                raise gone
+            wanted = part.size
+            with suppress(RuntimeError):  # a place without an end takes all of its part
+                wanted = source.vspace.get_select_npoints()
+            if part.size < wanted:
                 raise gone
             yield from stored_parts(part, depth + 1)
         mapped += wanted

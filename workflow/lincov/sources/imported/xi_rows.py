@@ -61,7 +61,8 @@ def _roles(headings: Headings, suffix: str) -> list[str]:
 def _columns(headings: Headings, labels: Sequence[str], bins: int, suffix: str) -> list[int]:
     roles = _roles(headings, suffix)
     if any(count == bins and role[2:].isdecimal() for role, count in Counter(roles).items()):
-        return [k for label in labels for k, role in enumerate(roles) if role == label]
+        wanted = ["xi0" if label == "xi" else label for label in labels]
+        return [k for label in wanted for k, role in enumerate(roles) if role == label]
     for statistic in ("xi", "wp", "w"):
         if roles.count(statistic) >= bins:
             return [k for k, role in enumerate(roles) if role == statistic]

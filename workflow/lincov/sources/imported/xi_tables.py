@@ -51,6 +51,8 @@ def read_one_mock(path: Path, binning: Binning, statistic: Statistic) -> Importe
             first = _separation_columns(headings, binning)
             name = "pi" if binning.mode == "rppi" else "mu"
             second = axis_columns(headings, name)
+            for column in second if name == "pi" else ():
+                headings.require_h_units(column, "Mpc/h")
             ell = None if second else headings.find("ell")
             stacked = bool(second) or ell is not None
             columns = _named_columns(headings, ["xi"] if stacked else statistic.labels, stacked)
