@@ -26,7 +26,7 @@ LOW, HIGH = "(lo|low|lower|min|left)", "(hi|high|up|upp|upper|max|right)"
 MIDDLE, MEAN = "(mid|middle|c|cen|cent|center|centre|bin|nom)", "(avg|ave|average|mean|eff)"
 DERIVED = "derived"  # the key of every name that is a formula, such as 1+xi or log10(k)
 _UNIT_IN_A_NAME = re.compile(
-    r"(?i)(?<=.)[_/ ]+(?:in[_ ])?((h(3|inv|\^?-1)?[_ ]?)?c?[kmg]pc.*"
+    r"(?i)(?<=.)[_/ ]+(?:in[_ ])?((h(3|inv|\^?-1)?[_ /]?)?c?[kmg]pc.*"
     r"|(deg(rees?)?|rad(ians?)?|arcmin|arcsec)$)"
 )
 # In brackets, these are no unit: what the column is a function of, and a remark in plain words.
@@ -128,7 +128,10 @@ def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:
     def heading(name: str, *brackets: str) -> Heading:
         key, within = key_of(name), _UNIT_IN_A_NAME.search(name)
         if key == DERIVED:
-            return Heading(name + "".join(brackets), role_of(key), "")
+            # A date or a path in a title is no formula.
+            name += "".join(brackets)
+            terms = re.findall(r"[^\W\d_]+", re.sub(r"(?i)^(log|ln)", "", name))
+            return Heading(name, role_of(key) if any(role_of(key_of(t)) for t in terms) else "", "")
         unit = " ".join(filter(_may_be_a_unit, brackets)) or (within[1] if within else "")
         return Heading(name, role_of(key) if name else "", unit)
 

@@ -8,11 +8,18 @@ import numpy as np
 
 from lincov.catalogs.groups import group_of
 from lincov.catalogs.names import ALIASES, is_derived, plain
-from lincov.catalogs.selection import Selection
+from lincov.catalogs.selection import POSITION, Selection
 from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError
 
 _BRIGHTEST = 10  # galaxies are fainter than this magnitude, and nearer than this redshift
+_IN = r"(?i)\b(?:in|units?|units of)\W+(?:comoving )?"
+_OTHER_LENGTH = r"((?:h\S+ ?)?c?[kg]pc\S*|c?mpc(?! ?/? ?h|_h))", "Mpc/h", "length_unit"
+_OTHER_UNITS = {
+    "x": _OTHER_LENGTH,
+    "distance": _OTHER_LENGTH,
+    "ra": (r"(rad(?:ians)?\b|hours|arcmin|arcsec)", "degrees", "angle_unit"),
+}
 
 
 def refuse_rows_of_points(chosen: Selection, table: Table) -> None:
@@ -64,9 +71,25 @@ def likely_mistakes(chosen: Selection, table: Table, used: Set[int], unweighted:
         for name in arrays
         if plain(name[:-3]) in ALIASES["weight"]
     ]
+    on_sky = re.search(r"(?i)\bra\b.*\bdec\b", " ".join(table.remarks))
+    if on_sky and chosen.names is POSITION:
+        notes.append(
+            "Warning: its header speaks of RA and Dec, but its columns are read as x, y and z. "
+            "Name them with `columns`."
+        )
     if re.search(r"\.out\.\d+$", chosen.path.name) and table.kind.startswith("PINOCCHIO"):
         notes.append(f"Warning: this is one part of a catalogue. Give {chosen.path.stem} for all.")
     return notes
+
+
+def unit_warnings(table: Table, without_unit: Set[str]) -> list[str]:
+    """For the roles without a unit, about one that a sentence of the header gives."""
+    text = "\n".join(table.remarks)
+    return [
+        f"Warning: its header speaks of {said[1]}, but {role} is read in {default}. Set {key}."
+        for role, (pattern, default, key) in _OTHER_UNITS.items()
+        if role in without_unit and (said := re.search(_IN + pattern, text))
+    ]
 
 
 def magnitude_warnings(redshifts: Column) -> list[str]:

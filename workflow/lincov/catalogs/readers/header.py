@@ -13,7 +13,9 @@ from lincov.catalogs.units import degrees_in, is_blank, is_unit
 Word = tuple[str, tuple[str, ...]]  # a name, and what stands in brackets after it
 _BRACKETS = re.compile(r"\s*([\[(](?:[^\[\]()]|[\[(][^\[\]()]*[\])])*[\])](?:\^\S+)?)")
 _OF_A_SENTENCE = re.compile(r"and|of|the|for|in|at|with|from|is|=|[-+]?[\d.]+(e[-+]?\d+)?")
-_A_LINE_EACH = re.compile(r"(?i)(?:col(?:umn)?\s*)?([\[(])?(\d+)\s*[\]:.)=]*\s*([-+$\\(]*\w.*)")
+_A_LINE_EACH = re.compile(
+    r"(?i)(?:col(?:umn)?\s*)?([\[(])?(\d+)(?!\d|\.\d)\s*[\]:.)=]*\s*((?=\S*[^\W\d]).+)"
+)
 _NUMBER_IN_FRONT = re.compile(r"(?:^|(?<=[\s,;]))[\[(]?(\d+)[\]):.=]\s*(?=[^\W\d])")
 # After a name, these words are part of it: `xi times s` is no xi with a remark.
 _QUALIFIER = re.compile(
@@ -27,7 +29,7 @@ class Header:
     words: tuple[Word, ...]
     units_aside: tuple[str, ...]  # from a row of units; none if there is no such row
     known: int  # how many of the names the reader knows
-    new_style: bool  # numbered in front, as `(1) s (2) xi`, which earlier releases passed over
+    new_style: bool  # such as `(1) s (2) xi` or `[s, xi]`, which earlier releases passed over
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -36,7 +38,8 @@ class Header:
 
 def remark(line: str) -> str:
     """A line without its comment mark. A tab in front stays, since it may end an empty name."""
-    return re.sub(r'^"?(?:[#%!/]+\s*)+|^"(?=[^"]*"$)', "", line.strip(" \u00a0\ufeff"))
+    text = re.sub(r'^("?)(?:[#%!/]+\s*)+', r"\1", line.strip(" \u00a0\ufeff"))
+    return re.sub(r'^"([^"]*)"$', r"\1", text)
 
 
 def find_header(
@@ -74,6 +77,8 @@ def _readings(above: Sequence[str]) -> Iterator[tuple[list[Word], bool, bool]]:
     for line in above:
         text = re.sub(r"(?i)^\s*(columns?|fields?|cols)\s*[:=]\s*", "", remark(line))
         commented, new_style = line.lstrip(' \t\ufeff"').startswith(("#", "%", "!", "/")), False
+        if " #" in text or _BRACKETS.fullmatch(text):  # a remark follows, or it is a printed list
+            text, new_style = text.split(" #")[0] if " #" in text else text.strip()[1:-1], True
         if _NUMBER_IN_FRONT.match(text) and _count_up(_NUMBER_IN_FRONT.findall(text)):
             text, new_style = _NUMBER_IN_FRONT.sub("", text), not re.match(r"\d+:\S", text)
         if not text.startswith("|"):
@@ -145,7 +150,9 @@ def _units_row(
             words = [cell.strip(' []()"') for cell in cells]
             while len(words) > len(names) and not words[-1]:
                 words.pop()
-            if len(words) > len(names) or any(w and (knows(w) or w in names) for w in words):
+            if len(words) > len(names) or any(
+                w and (w in names or (knows(w) and not is_unit(w))) for w in words
+            ):
                 continue
             units = sum(map(is_unit, words))
             plain = units >= 2 or all(is_unit(word) or is_blank(word) for word in words)
