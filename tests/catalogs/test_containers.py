@@ -59,7 +59,8 @@ def test_a_link_is_a_column_like_any_other(case):
     written("sub/b.h5", {"halos/pos": XYZ, "halos/weight": W})
     assert_read(path := written("sub/a.h5", LINKED[case]), W)
     assert bool(revision(path)) == case.startswith(("soft", "external"))
-    assert files_behind(path) == [Path("sub/b.h5").resolve()] * case.startswith("external")
+    behind = {"external": "b", "external group": "b", "idle and broken": "gone"}.get(case)
+    assert files_behind(path) == ([Path(f"sub/{behind}.h5").resolve()] if behind else [])
 
 
 def test_a_second_hard_link_is_a_column_too():

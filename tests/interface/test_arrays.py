@@ -49,10 +49,10 @@ def test_other_units_and_masks_are_refused(call, message):
         call()
 
 
-def test_every_public_function_of_the_interface_looks_for_masks():
+def test_every_public_function_looks_for_masks():
     for name in set(lincov.__all__) - {"open_results"}:
         public = getattr(lincov, name)
-        if inspect.isfunction(public) and ".interface." in public.__module__:
+        if inspect.isfunction(public):
             with pytest.raises(LincovError, match="masked entries"):
                 public(np.ma.masked_less(SKY, 0))
 

@@ -22,7 +22,7 @@ from campaigns import (
 from reports import LEADING, OF_THE_METHOD, assert_plain, figures_in, page_in, unfolded
 
 pytestmark = pytest.mark.usefixtures("scratch", "legible")
-MARKUP = "<img src=x onerror=alert(1)> & <b>"
+MARKUP = "<img src=x onerror=alert(1)> & <b x>"
 
 
 def page_of(campaign):

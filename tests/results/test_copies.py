@@ -10,6 +10,7 @@ from campaigns import ROOT
 from gaussian import EDGES, MEAN, box_covariance, draw
 
 STORED = ROOT / "tests/stored"
+POINTS = np.random.default_rng(1).random((500, 3))
 METHODS = ("covariance", "precision", "sigma", "elements", "errors")
 
 
@@ -50,6 +51,15 @@ SUBJECTS = {
         name: lambda name=name: lincov.open_results(STORED / f"format-1-{name}/out")
         for name in ("example-demo", "example-single-survey", "triplets", "study")
     },
+    "xi": lambda: lincov.correlation_function(
+        POINTS[:99], POINTS, mode="s", edges=[0.1, 0.2], box=1
+    ),
+    "zeta": lambda: lincov.three_point(
+        POINTS[:99], POINTS, edges=[0.1, 0.2, 0.3], ell_max=1, box=1
+    ),
+    "exact": lambda: lincov.exact_randoms(
+        geometry={"shape": "box", "size": 9}, mode="s", edges=[1, 2]
+    ),
     "lc": lambda: lincov.linear_construction(*vectors()),
     "infinite": lambda: lincov.infinite_construction(*vectors()),
     "errors": lambda: lincov.sample_errors(box_covariance(), 40),

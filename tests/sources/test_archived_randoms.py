@@ -110,9 +110,15 @@ def test_mocks_are_counted_again_when_their_coordinates_change(files, column):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"galaxies": None}, r"randoms is no galaxy of m0_N\.h5\. List this mock's galaxies of both"),
+        (
+            {"galaxies": None},
+            r"randoms is no galaxy of m0_N\.h5\. List this mock's galaxies of both",
+        ),
         ({"galaxies": "m?_N.h5"}, "has two values of Z"),
-        ({"randoms": "m1_S.h5"}, "no file of randoms.coordinates_from.randoms has all its TARGETID"),
+        (
+            {"randoms": "m1_S.h5"},
+            "no file of randoms.coordinates_from.randoms has all its TARGETID",
+        ),
     ],
 )
 def test_files_that_are_not_theirs_are_refused(change, message):

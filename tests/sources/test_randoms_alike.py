@@ -157,3 +157,17 @@ def test_the_data_may_lie_in_the_home_folder(scratch, monkeypatch):
     monkeypatch.setenv("HOME", str(scratch))
     made = sample_from(settings(DATA, data={"path": "~/d.npy"}))
     assert made.source.inputs(0) == [scratch / "d.npy"]
+
+
+def test_a_random_files_own_length_unit_beats_the_mocks_but_not_its_key():
+    xyz = np.random.default_rng(1).uniform(0, 100, (50, 3))
+    np.savetxt("m0.txt", 1000 * xyz, header="x y z")
+    np.savetxt("r.txt", xyz, header="x[Mpc/h] y[Mpc/h] z[Mpc/h]")
+    mocks = {"source": "files", "path": "m{id}.txt", "count": 2, "length_unit": "kpc/h"}
+    given = settings(SURVEY, mocks=mocks, geometry={"shape": "survey"}, randoms={"path": "r.txt"})
+    inherited = sample_from(given)
+    np.testing.assert_allclose(pool(inherited).positions, xyz)
+    assert any(revisions_of(inherited))
+    stated = sample_from(settings(given, randoms__length_unit="kpc/h"))
+    np.testing.assert_allclose(pool(stated).positions, xyz / 1000)
+    assert not any(revisions_of(stated))

@@ -1,12 +1,14 @@
 """Which input files are read whole for their hashes, and by whom."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 
-from campaigns import call, settings, stock_of, stored_files, write
+from campaigns import settings, stock_of, stored_files, write
 from histories import OWN, SURVEY, run, write_all
 from lincov.analyses.campaign import make_campaign
 from lincov.sources import pools
@@ -51,20 +53,22 @@ def test_only_the_files_that_are_read_are_hashed_at_first_and_after_a_chmod(hash
     assert sorted(hashed) == sorted(read)
 
 
-def test_a_run_leaves_much_hashing_to_its_jobs_which_count_nothing(hashed, monkeypatch, capfd):
+def test_a_run_leaves_much_hashing_to_its_jobs_which_count_nothing():
     keys = settings(SURVEY, cluster__ranks=1)
     write_all(np.random.default_rng(0))
     run(keys, "out")
     change_modes()
     before = stored_files()
-    hashed.clear()
-    monkeypatch.setattr(fingerprints, "_SMALL_BYTES", 0)
-    for module in ("cli.run", "running.dispatch"):
-        monkeypatch.setattr(f"lincov.{module}.BYTES_BEFORE_JOBS", 0)
-    call("run", write(keys), "--until", "covariance")
-    assert "0 mocks to count, 4 to check" in capfd.readouterr().err
+    as_if_large = (
+        "from lincov.store import fingerprints; fingerprints._SMALL_BYTES = 0\n"
+        "from lincov.running import due; due.BYTES_BEFORE_JOBS = 0\n"
+        "from lincov.cli.main import main; main()"
+    )
+    command = [sys.executable, "-c", as_if_large, "run", write(keys), "--until", "covariance"]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "0 mocks to count, 4 to check" in said
+    assert Path("out/runs/1/logs/count-0-3.log").read_text().count("in the store") == 4
     assert stored_files() == before
-    assert hashed == []
 
 
 def test_long_hashing_gives_news(monkeypatch, caplog):

@@ -62,7 +62,8 @@ def test_a_campaign_stored_by_a_release_opens_whole_and_is_not_counted_again(fol
     assert counts_and_epochs() == stored
     rebuilt, has_epochs = matrices(), bool(campaign.stages)
     for name, values in datasets.items():
-        assert_close(rebuilt[name], values, has_epochs, name)
+        if "/errors/" not in name:  # these may share a dataset with others, and are compared below
+            assert_close(rebuilt[name], values, has_epochs, name)
     for ours, theirs in zip(open_results("out"), opened, strict=True):
         assert description(ours) == description(theirs)
         assert numbers(ours).keys() == numbers(theirs).keys()

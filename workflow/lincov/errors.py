@@ -1,8 +1,11 @@
 """What is said to a user: the exception for all that they can put right, and warnings."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
+from traceback import walk_stack
 
 
 class LincovError(ValueError):
@@ -30,5 +33,7 @@ def about(subject: object) -> Iterator[None]:
 
 def warn_of(notes: Iterable[str]) -> None:
     """At the line that called the public function."""
+    frames = (frame.f_globals.get("__name__", "") for frame, _ in walk_stack(sys._getframe()))
+    level = 1 + len(list(takewhile(lambda module: module.startswith("lincov."), frames)))
     for note in notes:
-        warnings.warn(note.removeprefix("Warning: "), stacklevel=3)
+        warnings.warn(note.removeprefix("Warning: "), stacklevel=level)

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from lincov.report.section import Chapter
 
 # Raise this when the same counts come to give other results, so that they are built again.
-_RESULTS_REVISION = 5
+_RESULTS_REVISION = 6
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,12 +18,7 @@ def parts_of(path: Path) -> list[Path]:
     """The file itself, or if it does not exist, its parts. A missing last part cannot be seen."""
     if path.exists():
         return [path]
-    # Gadget puts the number before the suffix. So do many who number their mocks, but then the
-    # file that lacks it is refused when it is opened.
-    end = path.suffix if path.suffix in (".hdf5", ".h5") else ""
-    stem = str(path).removesuffix(end)
-    if end and not Path(f"{stem}.0{end}").exists():
-        stem, end = str(path), ""
+    stem, end = _around_number(path)
     found = (name[len(stem) + 1 :] for name in glob.glob(f"{glob.escape(stem)}.[0-9]*{end}"))
     numbers = sorted(int(n) for name in found if (n := name.removesuffix(end)).isdigit())
     if missing := set(range(len(numbers))) - set(numbers):
@@ -31,8 +26,22 @@ def parts_of(path: Path) -> list[Path]:
     return [Path(f"{stem}.{number}{end}") for number in numbers] or [path]
 
 
+def has_first_part(path: Path) -> bool:
+    """This is quick in a folder of many files, whereas `parts_of` searches it."""
+    return Path(".0".join(_around_number(path))).exists()
+
+
+def _around_number(path: Path) -> tuple[str, str]:
+    """What stands before and after the number of a part."""
+    # Gadget puts the number before the suffix. So do many who number their mocks, but then the
+    # file that lacks it is refused when it is opened.
+    if path.suffix in (".hdf5", ".h5") and path.with_suffix(f".0{path.suffix}").exists():
+        return str(path.with_suffix("")), path.suffix
+    return str(path), ""
+
+
 def files_behind(path: Path) -> list[Path]:
-    """The other files, of those that are there, whose content an HDF5 catalogue depends on.
+    """The other files, present or not, whose content an HDF5 catalogue depends on.
 
     They are the sources of virtual datasets, the targets of external links and external raw
     storage, and in turn what those depend on. A file that cannot be read has none.

@@ -1,6 +1,6 @@
 """What will be taken from a table, worked out from its header alone."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -38,6 +38,7 @@ class Reading:
     bits: BitColumns | None = None
     patches: str | None = None  # the column of the jackknife's labels
     hdu: str | int | None = None
+    complete: Callable[[Path, Table], Table] | None = None  # adds columns from other files
 
     @property
     def on_sky(self) -> bool:

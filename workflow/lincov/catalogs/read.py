@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -116,14 +116,14 @@ def read_catalog(
     return taken.catalog if box is None else wrap(taken.catalog, _checked_sides(box))
 
 
-def open_catalog(
-    path: Path, how: Reading, galaxies: Galaxies | None = None
-) -> AbstractContextManager[Table]:
+@contextmanager
+def open_catalog(path: Path, how: Reading, galaxies: Galaxies | None = None) -> Iterator[Table]:
     """Of several tables in a FITS file, that of ``how.hdu`` or the one with coordinates."""
     readings = [how, replace(how, columns=how.columns or galaxies.columns)] if galaxies else [how]
-    return open_table(
+    with open_table(
         path, how.hdu, lambda table: any(coordinates_of(path, table, own) for own in readings)
-    )
+    ) as table:
+        yield how.complete(path, table) if how.complete else table
 
 
 def take(

@@ -53,9 +53,13 @@ class Selection:
     def require(self, roles: Sequence[str]) -> dict[str, int]:
         found = {role: column for role in roles if (column := self.find(role)) is not None}
         if missing := [role for role in roles if role not in found]:
+            remedy = "Name or number them with `columns`."
+            if any(name.endswith("TARGETID_DATA") for name in self.names):
+                remedy = (
+                    "A campaign completes DESI's archived randoms: see randoms.coordinates_from."
+                )
             raise LincovError(
-                f"{self.path}: no column for {', '.join(missing)}. {listing(self.names)} "
-                "Name or number them with `columns`."
+                f"{self.path}: no column for {', '.join(missing)}. {listing(self.names)} {remedy}"
             )
         if len(set(found.values())) < len(found):
             raise LincovError(f"{self.path}: two of {', '.join(roles)} are the same column.")

@@ -26,6 +26,8 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     for flag in _without_effect(options):
         print(f"Warning: {flag}.")
+    if options.estimate == "jackknife_delete_one":
+        options.estimate = "jackknife"
     request = Request(**{field.name: getattr(options, field.name) for field in fields(Request)})
     if options.pycorr:
         folder = options.output or campaign.output / "export" / "pycorr"

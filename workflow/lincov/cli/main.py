@@ -75,7 +75,17 @@ def make_parser() -> argparse.ArgumentParser:
     export = add("export", "write a covariance and its data vector for a fitting code")
     export.add_argument(
         "--estimate",
-        choices=["lc", "infinite", "sample", "fitted", "A", "B", "semi_analytic", "jackknife"],
+        choices=[
+            "lc",
+            "infinite",
+            "sample",
+            "fitted",
+            "A",
+            "B",
+            "semi_analytic",
+            "jackknife",
+            "jackknife_delete_one",
+        ],
         help="default: analysis.estimate, or the campaign's method",
     )
     export.add_argument("--m", type=float, help="randoms per galaxy, or inf; default: randoms.m")

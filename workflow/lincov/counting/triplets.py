@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import MAX_TRIPLET_BINS, make_binning
 from lincov.counting.pairs import PairCounter, split_leaves
 from lincov.counting.plan import make_plan
@@ -55,6 +56,7 @@ class TripletCounter:
         return np.tril(lower) + np.tril(lower, -1).transpose(0, 2, 1)
 
 
+@plain_numbers
 def count_triplets(
     positions: ArrayLike,
     *,

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lincov.covariance.copies import HandsOutCopies
+from lincov.catalogs.quantities import plain_numbers
+from lincov.copies import HandsOutCopies
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
 class CovarianceErrors(HandsOutCopies):
     """How the elements of an estimated covariance C scatter from one set of mocks to the next.
@@ -46,6 +48,7 @@ class CovarianceErrors(HandsOutCopies):
         return CovarianceErrors(self.terms + other.terms)
 
 
+@plain_numbers
 def sample_errors(covariance: ArrayLike, mocks: int) -> CovarianceErrors:
     """The CovarianceErrors of a sample covariance that comes from ``mocks`` mocks."""
     if mocks < 2:

@@ -8,7 +8,7 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
-from lincov.covariance.copies import HandsOutCopies
+from lincov.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors, checked_matrix
 from lincov.covariance.precision import corrected_precision, fitted_parameter_covariance
 from lincov.covariance.sample import Matrix

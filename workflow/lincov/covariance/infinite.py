@@ -5,12 +5,14 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.estimate import Estimate, Wishart, positive
 from lincov.covariance.sample import Matrix, checked_samples, sample_covariance
 from lincov.errors import LincovError
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
 class InfiniteConstruction(Estimate):
     """A covariance A + B/m from ``infinite_construction``. It has no negative eigenvalue.
@@ -53,6 +55,7 @@ class InfiniteConstruction(Estimate):
         return replace(self, A=wishart(measured, self.mocks), B=wishart(b, self.lc_mocks))
 
 
+@plain_numbers
 def infinite_construction(
     xi: ArrayLike, xi1: ArrayLike, xi2: ArrayLike, ma: float = 1
 ) -> InfiniteConstruction:

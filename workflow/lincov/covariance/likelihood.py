@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from lincov.covariance.copies import HandsOutCopies
+from lincov.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError

@@ -6,12 +6,14 @@ from typing import Self
 
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.estimate import Estimate, Wishart, positive
 from lincov.covariance.sample import Matrix, checked_samples, sample_covariance
 from lincov.errors import LincovError
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
 class LinearConstruction(Estimate):
     """A covariance A + B/m from ``linear_construction``. It need not be positive definite.
@@ -43,6 +45,7 @@ class LinearConstruction(Estimate):
         return replace(self, A=measured - b / (2 * self.ma), B=b)
 
 
+@plain_numbers
 def linear_construction(
     xi1: ArrayLike, xi2: ArrayLike, xi12: ArrayLike | None = None, ma: float = 1
 ) -> LinearConstruction:

@@ -6,6 +6,7 @@ Nothing here repairs a matrix. One that cannot be inverted safely is refused.
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.covariance.errors import CovarianceErrors, checked_matrix
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
@@ -14,6 +15,7 @@ from lincov.errors import LincovError
 MAX_PRECISION_BIAS = 0.5
 
 
+@plain_numbers
 def eigenspectrum(covariance: ArrayLike) -> Matrix:
     """The eigenvalues of the correlation matrix, increasing. They keep the covariance's signs."""
     matrix = checked_matrix(covariance)
@@ -70,6 +72,7 @@ def corrected_precision(covariance: Matrix, errors: CovarianceErrors) -> Matrix:
     return (precision + precision.T) / 2
 
 
+@plain_numbers
 def sample_precision(covariance: ArrayLike, mocks: int) -> Matrix:
     """The unbiased inverse of a sample covariance of ``mocks`` mocks (Hartlap et al. 2007)."""
     matrix = checked_matrix(covariance)
@@ -78,6 +81,7 @@ def sample_precision(covariance: ArrayLike, mocks: int) -> Matrix:
     return (mocks - len(matrix) - 2) / (mocks - 1) * w.T @ w
 
 
+@plain_numbers
 def sample_parameter_covariance(
     covariance: ArrayLike, mocks: int, derivatives: ArrayLike
 ) -> Matrix:

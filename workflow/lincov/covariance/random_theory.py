@@ -8,8 +8,9 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.catalogs.quantities import plain_numbers
+from lincov.copies import HandsOutCopies
 from lincov.covariance.advice import RandomAdvice, advise
-from lincov.covariance.copies import HandsOutCopies
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.triplets import Fractions
@@ -33,6 +34,7 @@ class RandomTerms(HandsOutCopies):
     q_r: Matrix
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
 class RandomTheory(HandsOutCopies):
     """The bias and covariance that randoms cause in one catalogue's data vector.

@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lincov.catalogs.quantities import plain_numbers
 from lincov.errors import LincovError
 
 Matrix = NDArray[np.float64]
 
 
+@plain_numbers
 def sample_covariance(xi: ArrayLike) -> Matrix:
     """The unbiased covariance of the rows of ``xi``, which has shape (mocks, bins).
 

@@ -8,10 +8,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from lincov.catalogs import units
-from lincov.catalogs.formats import open_table
 from lincov.catalogs.parts import parts_of
 from lincov.catalogs.plan import Plan, Reading, make_plan
-from lincov.catalogs.read import distances_for
+from lincov.catalogs.read import distances_for, open_catalog
 from lincov.catalogs.selection import POSITION, Columns
 from lincov.catalogs.table import Column, Table
 from lincov.drafting.columns import name_columns, other_redshift
@@ -88,7 +87,7 @@ def _thin(path: Path, thinned: Path) -> float:
 
 
 def _glance_at(path: Path, h: float) -> Glance:
-    with open_table(path) as table:
+    with open_catalog(path, Reading()) as table:
         columns, plan = _plan(path, table, h)
         step = max(table.lengths[plan.columns[0]] // _ROWS, 1) if table.read_rows else 1
         part = table.part(slice(0, None, step)) if step > 1 else table

@@ -1,6 +1,5 @@
 """The multipoles of the three-point function, from counts of triplets."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -8,7 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.polynomial import legendre
 
-from lincov.errors import LincovError
+from lincov.catalogs.quantities import plain_numbers
+from lincov.copies import HandsOutCopies
+from lincov.errors import LincovError, warn_of
 from lincov.estimators.landy_szalay import Floats
 from lincov.survey.catalog import Catalog
 
@@ -103,8 +104,9 @@ class Compression:
         return np.sum(np.where(self.weights > 0, long, 0) * self.weights, axis=-1)
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False)
-class ThreePoint:
+class ThreePoint(HandsOutCopies):
     """A measured three-point function, from ``three_point``.
 
     Its arrays are (multipole, bin of one side, bin of the other), and are symmetric in the bins.
@@ -135,7 +137,7 @@ class ThreePoint:
         """
         compression = Compression.of(self.edges, gap)
         if np.isnan(zeta := compression(self.zeta)).any():
-            warnings.warn("Too few random triplets leave NaN in zeta.", stacklevel=2)
+            warn_of(["Too few random triplets leave NaN in zeta."])
         return compression.edges, zeta
 
     def survey_correction(self, chi: Floats) -> Floats:

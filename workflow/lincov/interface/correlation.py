@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from lincov.catalogs.quantities import plain_numbers
+from lincov.copies import HandsOutCopies
 from lincov.counting.binning import AXIS_NAMES, make_binning
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 @plain_numbers
 @dataclass(frozen=True, eq=False, repr=False)
-class Correlation:
+class Correlation(HandsOutCopies):
     """A measured two-point correlation function.
 
     xi: the correlation function, in the shape of the bins.

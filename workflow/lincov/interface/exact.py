@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lincov.catalogs.quantities import plain_numbers
+from lincov.copies import HandsOutCopies
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.counting.pairwise.rules import PairRules
@@ -21,7 +22,7 @@ from lincov.survey.geometry import Geometry
 
 @plain_numbers
 @dataclass(frozen=True, eq=False)
-class ExactRandoms:
+class ExactRandoms(HandsOutCopies):
     """The pairs with infinitely many randoms, from ``exact_randoms``."""
 
     _randoms: exact.ExactRandoms
@@ -37,14 +38,14 @@ class ExactRandoms:
 
         data: a Catalog or positions, with the same weights as in the count of its own pairs.
         """
-        return self._randoms.dr(self._inside(data))
+        return self._randoms.dr(self._inside(data)).copy()
 
     def rd(self, data: Points) -> Floats:
         """The same with the random point first. It differs for signed bins, and for "firstpoint".
 
         The estimator is then (dd - dr - rd + rr) / rr.
         """
-        return self._randoms.rd(self._inside(data))
+        return self._randoms.rd(self._inside(data)).copy()
 
     def _inside(self, data: Points) -> Catalog:
         catalog, slab = as_catalog("data", data), self._geometry

@@ -11,7 +11,7 @@ import numpy as np
 
 from lincov.measuring.team_counter import TeamCounter, kind_of
 from lincov.sources.drawing_randoms import Draw, draws
-from lincov.sources.loading import load_mock, sky_maps
+from lincov.sources.loading import load_mock, preview_of, sky_maps
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
 from lincov.store.measurement import Cost, Count, Measurement, add_counts, count_names
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from lincov.counting.pairwise.angular import AngularWeights
     from lincov.measuring.parents import Parents
 
-_PREVIEW_POINTS = 4000
 Parts = Sequence[tuple[Role, int]]  # the random stream of each sub-catalogue
 
 
@@ -73,16 +72,13 @@ class Mock:
         counter.counter.warm_up(weighted, pairwise=self.sample.has_pair_weights)
         start = counter.clock()
         data = list(map(counter.index, catalogs))
-        first = catalogs[0]
-        shown = min(len(first), _PREVIEW_POINTS) if is_first else 0
-        preview = first.positions[np.random.default_rng(0).choice(len(first), shown, replace=False)]
         blank = Measurement(
             counts={},
             points=tuple(tracer.size for tracer in data),
             cost=Cost(loading, counter.clock() - start, 0, 0),
             notes=loaded.notes,
             dropped=sum(catalog.dropped for catalog in catalogs),
-            preview=preview.astype(np.float32),
+            preview=preview_of(catalogs[0]) if is_first else np.empty((0, 3)),
             profiles=loaded.profiles,
             maps=maps,
         )

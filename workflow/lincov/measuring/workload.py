@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from lincov.errors import LincovError
 from lincov.measuring.kind import Kind
 from lincov.sources.choosing import SPARSE
 from lincov.sources.pools import PoolReader
@@ -16,6 +17,7 @@ _SECONDS_PER_PAIR, _SECONDS_PER_POINT, _SECONDS_PER_BYTE = 3e-9, 1e-6, 1e-9
 _SKY_FRACTION, _DENSITY = 0.1, 5e-4
 _BITS_COST, _PARENT_COST = 1.2, 2.0  # of a mock's counts, over those without
 _BASE_MB = 600
+_MOST_MB_OUTSIDE_JOBS = 3000
 BYTES_PER_POINT = 400
 _BYTES_PER_ROW, _BYTES_IN_POOL = 24, 32  # of a lean file of randoms, and of the pool made of it
 _READ_IN_PIECES = (".fits", ".fit", ".npy", ".h5", ".hdf5")
@@ -87,6 +89,12 @@ def mock_memory_mb(sample: Sample, mock: int) -> float:
         drawn = tracer.source.points * (sizes.m if sizes.full_count else 2 * sizes.ma)
         needs += [_reader_bytes(r, mock, drawn) for r in tracer.randoms.readers.values()]
     return _BASE_MB + sum(needs) / 1e6
+
+
+def require_small_mock(sample: Sample, mock: int) -> None:
+    """Before it is loaded for the report, which is built on a login node."""
+    if mock_memory_mb(sample, mock) > _MOST_MB_OUTSIDE_JOBS:
+        raise LincovError(f"a mock would take over {_MOST_MB_OUTSIDE_JOBS:,} MB to load")
 
 
 def _readers(sample: Sample) -> list[PoolReader]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.covariance.copies import HandsOutCopies
+from lincov.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.estimate import Estimate
 from lincov.covariance.likelihood import Noise, Student

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lincov.covariance.copies import Datasets
+from lincov.copies import Datasets
 from lincov.covariance.errors import CovarianceErrors
 from lincov.results.covariances import Covariance
 from lincov.results.first_release import first_release_results

@@ -2,7 +2,6 @@
 
 import html
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
@@ -10,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lincov.covariance.copies import HandsOutCopies
+from lincov.catalogs.quantities import plain_numbers
+from lincov.copies import HandsOutCopies
 from lincov.covariance.sample import Matrix
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warn_of
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.results.covariances import Covariance
@@ -42,6 +42,7 @@ def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
     )
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(HandsOutCopies):
     """One data vector of n elements, with its covariances. ``Results.select`` gives it.
@@ -225,7 +226,7 @@ class Result(HandsOutCopies):
                 f"There is no estimate {name}{why}. There are {', '.join(self.estimates)}."
             )
         if name == "jackknife" and UNRESTRICTED in self.covariances:
-            warnings.warn(NOT_THE_COVARIANCE, stacklevel=3)
+            warn_of([NOT_THE_COVARIANCE])
         return self.covariances[name]
 
     def usable(self) -> "Result":

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from lincov.covariance.copies import Datasets, HandsOutCopies
+from lincov.catalogs.quantities import plain_numbers
+from lincov.copies import Datasets, HandsOutCopies
 from lincov.errors import LincovError
 from lincov.results.result import Result
 from lincov.settings.places import Place
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+@plain_numbers
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(HandsOutCopies):
     """All the results of a campaign, from ``open_results``. Iterating gives each Result.

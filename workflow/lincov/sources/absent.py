@@ -8,7 +8,7 @@ from functools import cache
 from itertools import groupby
 from pathlib import Path
 
-from lincov.catalogs.parts import parts_of
+from lincov.catalogs.parts import has_first_part, parts_of
 from lincov.errors import LincovError
 from lincov.settings.paths import has_wildcards
 from lincov.sources.sample import Sample
@@ -63,18 +63,18 @@ def _lacking(sample: Sample, mocks: Iterable[int]) -> dict[int, Path]:
 
 
 def _is_there(path: Path) -> bool:
-    """Whole, or in parts. A folder with many files takes long to search for each of them."""
+    """Whole, or in parts."""
     if os.path.exists(path):
         return not os.path.isdir(path)
-    with suppress(LincovError):
-        return os.path.exists(f"{path}.0") and bool(parts_of(path))
+    with suppress(LincovError, OSError):
+        return has_first_part(path) and bool(parts_of(path))
     return False
 
 
 def _fault(path: Path, thorough: bool = True) -> str:
     """Only a ``thorough`` look tells a catalogue that lacks its first part from an absent one."""
     try:
-        if thorough or os.path.exists(f"{path}.0"):
+        if thorough or has_first_part(path):
             parts_of(path)
         path.stat()
     except LincovError as error:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lincov.errors import LincovError, about
 from lincov.settings.geometries import guessed_files
@@ -29,6 +30,7 @@ _PARENT_IS_READ_ALIKE = (
     "This parent is read and cut as the galaxies are. If it has no redshifts, measure tables with "
     "`lincov xi --parent`, and give those as pairs.angular_weights."
 )
+_SHOWN = 4000  # points
 _DRAWN = 20_000  # randoms, to compare a mock with the geometry
 _MAPPED_A_GALAXY, _MOST_MAPPED, _PART = 20, 2_000_000, 100_000  # randoms, for a map of the sky
 
@@ -116,6 +118,12 @@ def _warnings_on_bits(sample: Sample, tracer: int, catalog: Catalog) -> list[str
     key = "tracer2" if tracer else "data" if sample.observed else "mocks"
     keys = f"{key}.weight:", "tracer2.randoms.weight:" if tracer else "randoms.weight:"
     return bits_warnings("pairs.bits", catalog, source.header, scheme, keys)
+
+
+def preview_of(catalog: Catalog) -> NDArray[np.float32]:
+    """Some of its points, for the report."""
+    rows = np.random.default_rng(0).choice(len(catalog), min(len(catalog), _SHOWN), replace=False)
+    return catalog.positions[rows].astype(np.float32)
 
 
 def sky_maps(sample: Sample, loaded: Loaded) -> tuple[SkyMap, ...]:

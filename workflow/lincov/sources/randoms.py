@@ -75,6 +75,8 @@ class RandomSource:
         galaxies = Galaxies(
             mocks.columns, mocks.weight, cuts, mocks.angle_unit, header, "randoms.weight"
         )
+        if not randoms.length_unit:
+            galaxies = replace(galaxies, length_unit=mocks.length_unit)
         joined = CoordinateFiles.of(tracer, files["path"]) if randoms.coordinates_from else None
         return cls(context, files, options, usual, offset, galaxies, coordinates=joined)
 
@@ -87,6 +89,11 @@ class RandomSource:
             how["inherited"] = self.inherited
         return {"files": list(self.files), "offset": self.offset, **how}
 
+    @property
+    def inherited_unit(self) -> list[str]:
+        """The identity does not tell it from one of their own, but the revision depends on it."""
+        return [self.galaxies.length_unit] if self.galaxies and self.galaxies.length_unit else []
+
     def inputs(self, mock: int) -> list[Path]:
         return [path for reader in self.readers.values() for path in reader.inputs(mock)]
 
@@ -98,14 +105,11 @@ class RandomSource:
         return self.files[key].paths(mock, self.context.inputs)
 
     def revision(self, mock: int) -> str:
-        """Empty, unless the first release read this mock's random files otherwise."""
-        if self.has_lists(mock):  # it took neither lists nor globs
-            return ""
-        first = self.context.reading(self.options, self.cuts)
-        changed = any(
-            reads_otherwise(path, first, self._own, self.galaxies) for path in self.inputs(mock)
-        )
-        return "reread" if changed else ""
+        """Empty, unless an earlier release read this mock's random files otherwise."""
+        # The first release took neither lists nor globs.
+        first = None if self.has_lists(mock) else self.context.reading(self.options, self.cuts)
+        found = (reads_otherwise(p, first, self._own, self.galaxies) for p in self.inputs(mock))
+        return max(found, default="")
 
     @property
     def _own(self) -> Reading:
@@ -155,7 +159,13 @@ class RandomSource:
     def readers(self) -> dict[str, PoolReader]:
         return {
             key: PoolReader(
-                self.context, files, self._own, self.galaxies, self.offset, self.identity, self.coordinates if key == "path" else None
+                self.context,
+                files,
+                self._own,
+                self.galaxies,
+                self.offset,
+                self.identity,
+                self.coordinates if key == "path" else None,
             )
             for key, files in self.files.items()
         }

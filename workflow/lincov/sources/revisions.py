@@ -38,7 +38,12 @@ def selection_revisions(context: Context, tracers: Sequence[Tracer], mock: int) 
     inputs, geometry = context.inputs, context.settings.geometry
     found = [
         inputs.revision(
-            ["randoms", tracer.source.identity, tracer.randoms.identity],
+            [
+                "randoms",
+                tracer.source.identity,
+                tracer.randoms.identity,
+                *tracer.randoms.inherited_unit,
+            ],
             tracer.randoms.inputs(mock),
             partial(tracer.randoms.revision, mock),
         )

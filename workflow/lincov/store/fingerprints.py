@@ -148,11 +148,11 @@ class Inputs:
             return ""
         key = digest([subject, self.tag(paths)])
         if key not in self._revisions:
-            entry = self.folder / f"revision-{key}.json"
+            entry = self.folder / f"revision-2-{key}.json"  # earlier releases knew fewer faults
             found = read_json(entry)
             if found is None:
                 if not all(parts_of(path)[0].exists() for path in paths):
-                    return ""
+                    return read_json(self.folder / f"revision-{key}.json") or ""
                 found = find()
                 _remember(entry, found)
             self._revisions[key] = found
@@ -185,7 +185,7 @@ class Inputs:
 
 
 def _files_of(path: Path, behind: Sequence[str]) -> list[Path]:
-    return parts_of(path) + [Path(name) for name in behind if os.path.exists(name)]
+    return parts_of(path) + [Path(name) for name in behind if os.path.isfile(name)]
 
 
 def _state(path: Path, behind: list[str] | None) -> Plain:

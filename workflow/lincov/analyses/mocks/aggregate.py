@@ -1,5 +1,6 @@
 """From stored counts to data vectors, one mock at a time."""
 
+from contextlib import suppress
 from dataclasses import astuple
 
 import numpy as np
@@ -14,6 +15,9 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms, pool
 from lincov.estimators.statistics import for_tracers
 from lincov.measuring.empty_bins import EmptyBins
+from lincov.measuring.workload import require_small_mock
+from lincov.sources.loading import preview_of
+from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
 from lincov.store.measurement import Measurement
 
@@ -62,7 +66,7 @@ def aggregate(method: Method, stock: Stock, screened: bool = True) -> MockVector
         points=np.array(points),
         lc_cost=np.array(costs[small]),
         full_cost=np.array(costs[_AT_M]).reshape(-1, 4),
-        preview=stock.load(main, mocks[0]).preview,
+        preview=_preview(sample, mocks[0], stock.load(main, mocks[0])),
         notes=notes.said(),
         vectors=collector.vectors(rows[small], rows[small if method.sample_only else _AT_M]),
         exact_cost=np.array(costs[_INFINITE]) if main == _INFINITE else None,
@@ -70,6 +74,15 @@ def aggregate(method: Method, stock: Stock, screened: bool = True) -> MockVector
         redshifts=nz,
         effective_redshift=nz.effective if nz else None,
     )
+
+
+def _preview(sample: Sample, mock: int, counts: Measurement) -> Floats:
+    """A mock that was not the first when it was counted has stored none of its points."""
+    if not len(counts.preview) and mock == sample.mocks[0]:
+        with suppress(LincovError):
+            require_small_mock(sample, mock)
+            return preview_of(sample.load(mock, 0)).astype(np.float64)
+    return counts.preview
 
 
 class _Collector:

@@ -9,12 +9,11 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import folded
 from lincov.estimators.triplets import for_theory, measure_fractions
-from lincov.measuring.workload import mock_memory_mb
+from lincov.measuring.workload import require_small_mock
 from lincov.sources.choosing import choose
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
 
-_MOST_MB = 3000  # a report is built on a login node
 _MOST_WORK = 6e8  # bytes of all the mocks that are loaded, which stand for their time
 _RANDOMS = 20  # per galaxy
 _MOST_RANDOMS, _KEPT_RANDOMS = 10_000_000, 3_000_000  # of a large pool; no more would be used
@@ -29,8 +28,7 @@ def affordable_mocks(sample: Sample, mocks: Sequence[int], most: int) -> Sequenc
         raise LincovError("the theory takes weights of single points, and none of pairs")
     if sample.follows_first_point:
         raise LincovError("the theory puts a pair and its reverse into one bin, unlike firstpoint")
-    if mock_memory_mb(sample, mocks[0]) > _MOST_MB:
-        raise LincovError(f"a mock would take over {_MOST_MB:,} MB to load")
+    require_small_mock(sample, mocks[0])
     work = tracer.source.workspace + 400 * tracer.source.points
     return mocks[: int(np.clip(_MOST_WORK // max(work, 1), 1, most))]
 

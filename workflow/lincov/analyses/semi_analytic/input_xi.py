@@ -9,6 +9,7 @@ import numpy as np
 
 from lincov.analyses.semi_analytic.integrals import wedge_count
 from lincov.catalogs.formats import open_table
+from lincov.catalogs.former import former_table
 from lincov.catalogs.headings import Headings, read_headings
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
@@ -77,7 +78,7 @@ def xi_table_revision(path: Path) -> str:
     """Empty, unless the first release read this table otherwise and accepted it."""
     with open_table(path) as table, about(path):
         now = _columns(read_headings(path, table, xi_role))
-        before = _first_releases_columns(table.names)
+        before = _first_releases_columns(former_table(path, table).names)
     return "" if before in (None, now) else "xi by name"
 
 

@@ -12,13 +12,12 @@ from matplotlib.ticker import MaxNLocator
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import Kind
-from lincov.measuring.workload import Workload, mock_memory_mb
+from lincov.measuring.workload import Workload, require_small_mock
 from lincov.report.drawing import LC, REFERENCE, Drawing, colour_bar, legend_above, panels
 from lincov.report.section import Entry
 from lincov.sources.loading import load_mock, sky_maps
 from lincov.survey.sky_map import SkyMap
 
-_MOST_MB = 3000  # a report is built on a login node
 _GALAXIES_IN_A_SHELL, _FEWEST_SHELLS, _MOST_SHELLS = 200, 6, 50
 
 
@@ -72,8 +71,7 @@ def mapped(regions: Sequence[Kind]) -> Mapped:
 
 def _from_catalogues(kind: Kind, mock: int) -> tuple[SkyMap, ...]:
     """For counts of an earlier release, and where the mock that holds the maps is left out."""
-    if mock_memory_mb(kind.sample, mock) > _MOST_MB:
-        raise LincovError(f"they would take over {_MOST_MB:,} MB to load")
+    require_small_mock(kind.sample, mock)
     return sky_maps(kind.sample, load_mock(kind.sample, mock))
 
 

@@ -31,7 +31,7 @@ def members(group: Any, above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any,
 
 
 def linked_files(path: Path) -> set[Path]:
-    """Those that the file names, and that are there."""
+    """Those that the file names."""
     import h5py
 
     found = set()
@@ -44,7 +44,7 @@ def linked_files(path: Path) -> set[Path]:
             if isinstance(item, h5py.Dataset):
                 found |= {_raw_file(name, item) for name, _, _ in item.external or ()}
                 found |= {own for own, _ in _sources(item)}
-    return {own for own in found if own.is_file()}
+    return found
 
 
 def stored_parts(dataset: Any, depth: int = 0) -> Iterator[Any]:

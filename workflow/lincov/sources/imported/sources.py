@@ -77,6 +77,9 @@ class CountsSource(ImportedSource):
     @abstractmethod
     def read(self, path: Path) -> Saved: ...
 
+    def revision(self, mock: int) -> str:
+        return max(self.read(path).revision for path in self.inputs(mock))
+
     @property
     def _is_region(self) -> bool:
         return self.context.settings.place.region is not None
@@ -166,16 +169,14 @@ class PycorrSource(CountsSource):
     def revision(self, mock: int) -> str:
         from lincov.sources.imported.pycorr_files import pycorr_revision
 
-        return max(pycorr_revision(path, self._binning) for path in self.inputs(mock))
+        own = max(pycorr_revision(path, self._binning) for path in self.inputs(mock))
+        return own + super().revision(mock)
 
 
 @dataclass(frozen=True)
 class LsstypesSource(CountsSource):
     def read(self, path: Path) -> Saved:
         return read_lsstypes(path, self._binning)
-
-    def revision(self, mock: int) -> str:
-        return ""
 
 
 @dataclass(frozen=True)
