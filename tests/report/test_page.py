@@ -41,7 +41,7 @@ def test_the_page_is_whole_self_contained_and_keeps_text_as_text():
     assert set(names) >= {*LEADING, *OF_THE_METHOD}
     assert len(re.findall(r'<img alt="[^"]+" src="data:image/png', page)) == len(names)
     assert not re.search(r"<(script|link|iframe|i>)|href=|url\(", page)
-    assert "&lt;img src=x onerror=alert(1)&gt; &amp; &lt;b&gt;" in page
+    assert "&lt;img src=x onerror=alert(1)&gt; &amp; &lt;b x&gt;" in page
     assert page.index('class="verdict') < page.index("<figure") < page.index("Provenance")
     head = page[: page.index("<h2>Checks")]
     assert [name for name in names if name in LEADING] == LEADING
