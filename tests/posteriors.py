@@ -8,8 +8,9 @@ from gaussian import draw
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.fitted.fit import fit_mocks
 from lincov.covariance.model import invert
+from lincov.results.components import Component
 from lincov.results.covariances import Covariance, constructed, modelled, sampled
-from lincov.results.result import Component, Result
+from lincov.results.result import Result
 
 LEVELS = 0.6827, 0.9545
 M, LC_MOCKS = 50, 9  # randoms per galaxy; the mocks that measure B for infinite randoms

@@ -15,8 +15,9 @@ from lincov.analyses.table import ANALYSES
 from lincov.measuring.kind import Kind
 from lincov.report.section import Section
 from lincov.report.verdict import PASS, Check, Topic, Verdict
+from lincov.results.components import Component
 from lincov.results.covariances import Covariance, sampled
-from lincov.results.result import Component, Result
+from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import schema
 from lincov.store.measurement import Count

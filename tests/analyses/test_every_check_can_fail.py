@@ -42,8 +42,9 @@ from lincov.covariance.fitted.layout import Layout
 from lincov.estimators import delete_one
 from lincov.estimators.statistics import multipoles
 from lincov.report.verdict import FAIL, NOT_RUN, Check
+from lincov.results.components import Component
 from lincov.results.covariances import Covariance, of_patches, sampled
-from lincov.results.result import Component, Result
+from lincov.results.result import Result
 from lincov.results.results import Results
 from synthetic import synthetic
 

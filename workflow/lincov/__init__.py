@@ -34,11 +34,14 @@ if TYPE_CHECKING:
     from lincov.interface.open_results import open_results
     from lincov.interface.theory import random_theory
     from lincov.interface.three_point import three_point
+    from lincov.results.block import Block
+    from lincov.results.joining import join
     from lincov.results.result import Result
     from lincov.results.results import Results
     from lincov.survey.catalog import Catalog
 
 __all__ = [
+    "Block",
     "Catalog",
     "Correlation",
     "CovarianceErrors",
@@ -64,6 +67,7 @@ __all__ = [
     "factorise",
     "fit_covariance",
     "infinite_construction",
+    "join",
     "linear_construction",
     "open_results",
     "random_theory",
@@ -93,6 +97,8 @@ _HOMES = {
     "fit_covariance": "interface.fitted",
     "FittedCovariance": "interface.fitted",
     "open_results": "interface.open_results",
+    "Block": "results.block",
+    "join": "results.joining",
     "Result": "results.result",
     "Results": "results.results",
     "exact_randoms": "interface.exact",

@@ -3,7 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from lincov.results.result import Component, Result
+from lincov.results.components import Component
+from lincov.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)

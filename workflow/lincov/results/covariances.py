@@ -1,21 +1,31 @@
 """A covariance matrix with its own noise, from which its inverse is corrected."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.estimate import Estimate
 from lincov.covariance.likelihood import Noise, Student
-from lincov.covariance.precision import corrected_precision, sample_precision
+from lincov.covariance.precision import (
+    corrected_precision,
+    eigenspectrum,
+    is_positive_definite,
+    sample_precision,
+)
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
+if TYPE_CHECKING:
+    from lincov.covariance.fitted.checks import Finding
+    from lincov.covariance.fitted.fit import Fit
+    from lincov.covariance.fitted.layout import Layout
+
+A_TERM = "It is only a term of the covariance, A + B/M."
 PIECED_TOGETHER = "It is pieced together from blocks, and its noise is not known."
 
 
@@ -38,6 +48,8 @@ class Covariance(HandsOutCopies):
         try:
             if self.mocks:
                 return sample_precision(self.matrix, self.mocks)
+            if mocks := self.facts.get("mocks_beside_systematics"):
+                return _precision_beside_known(self.matrix, self.errors.terms[0][1], mocks)
             return corrected_precision(self.matrix, self.errors)
         except LincovError as error:
             # Each patch of a jackknife stands for a mock.
@@ -60,11 +72,45 @@ class Covariance(HandsOutCopies):
             self._likelihoods[parameters] = self.noise.student(parameters)
         return self._likelihoods[parameters]
 
-    def of_elements(self, elements: NDArray[np.int64]) -> "Covariance":
-        block, errors = np.ix_(elements, elements), self.errors
+    def mapped(self, change: Callable[[Matrix], Matrix]) -> "Covariance":
+        """That of a linear map of the vector. ``change`` applies the map to an array's last axis.
+
+        A sample covariance stays one of as many mocks, and so does each term of the errors.
+        """
+
+        def on_both_sides(matrix: Matrix) -> Matrix:
+            changed = change(change(matrix).T)
+            return (changed + changed.T) / 2
+
+        errors = self.errors
         if errors is not None:
-            errors = CovarianceErrors(tuple((weight, u[block]) for weight, u in errors.terms))
-        return Covariance(self.matrix[block], errors, self.mocks, self.refusal, facts=self.facts)
+            errors = CovarianceErrors(tuple((w, on_both_sides(u)) for w, u in errors.terms))
+        matrix = on_both_sides(self.matrix)
+        return Covariance(matrix, errors, self.mocks, self.refusal, facts=self.facts)
+
+    def plus(self, known: Matrix) -> "Covariance":
+        """The sum has the same errors, but is no sample covariance."""
+        facts = {**self.facts, "mocks_beside_systematics": self.mocks} if self.mocks else self.facts
+        return Covariance(self.matrix + known, self.errors, None, self.refusal, facts=facts)
+
+
+def _precision_beside_known(total: Matrix, sample: Matrix, mocks: int) -> Matrix:
+    """For a sample covariance plus a known one. Only the first is enlarged before inverting.
+
+    The factor is Hartlap's, with the sample covariance's share of each mode summed in place of the
+    number of elements. The shares depend on the factor, so it is found by iteration.
+    """
+    from scipy.linalg import eigh
+
+    if not is_positive_definite(eigenspectrum(total)):
+        raise LincovError("The covariance is not positive definite. Use fewer bins, or more mocks.")
+    plain, factor = eigh(sample, total, eigvals_only=True), 1.0
+    for _ in range(100):
+        shares = factor * plain / (1 + (factor - 1) * plain)
+        if (left := mocks - 1 - shares.sum() - shares @ shares / shares.sum()) < 1:
+            raise LincovError(f"{mocks} mocks are too few for it. Use fewer bins, or more mocks.")
+        factor = (mocks - 1) / left
+    return np.asarray(np.linalg.inv(total + (factor - 1) * sample), dtype=np.float64)
 
 
 def sampled(matrix: Matrix, mocks: int) -> Covariance:
@@ -73,12 +119,35 @@ def sampled(matrix: Matrix, mocks: int) -> Covariance:
 
 def constructed(estimate: Estimate, name: str, m: float) -> dict[str, Covariance]:
     """A + B/M under ``name``, and A and B themselves."""
-    refusal = "It is only a term of the covariance, A + B/M."
     return {
         name: Covariance(estimate.covariance(m), estimate.errors(m)),
-        "A": Covariance(estimate.A, refusal=refusal),
-        "B": Covariance(estimate.B, refusal=refusal),
+        "A": Covariance(estimate.A, refusal=A_TERM),
+        "B": Covariance(estimate.B, refusal=A_TERM),
     }
+
+
+def of_fit(
+    fit: "Fit", layout: "Layout", findings: "Sequence[Finding]", m: float, keys: bool
+) -> dict[str, Covariance]:
+    """Its facts hold its checks. With ``keys``, their advice names a campaign's keys."""
+    from lincov.covariance.fitted.checks import what_is_wrong
+
+    matrix, mocks = fit.covariance(m), fit.effective_mocks(m)
+    facts = {
+        "effective_mocks": mocks,
+        "mocks": len(fit.main.vectors),
+        "sample_weight": fit.main.mixing,
+        "variance_error": float(np.median(fit.main.variance_errors() / np.diag(matrix))),
+        "checks": list(map(asdict, findings)),
+        "fault": what_is_wrong(findings, layout, keys=keys),
+        "recipes": fit.recipes(),
+    }
+    errors = CovarianceErrors(((1 / (mocks - 1), matrix),))
+    found = {"fitted": Covariance(matrix, errors, facts=facts)}
+    if fit.randoms:
+        found["fitted_A"] = Covariance(fit.main.matrix, refusal=A_TERM)
+        found["fitted_B"] = Covariance(fit.randoms.matrix, refusal=A_TERM)
+    return found
 
 
 def modelled(matrix: Matrix, precision: Matrix | str, n_eff: float) -> Covariance:

@@ -14,9 +14,12 @@ import numpy as np
 
 from lincov.copies import Datasets
 from lincov.covariance.errors import CovarianceErrors
+from lincov.errors import LincovError
+from lincov.results.components import Component
 from lincov.results.covariances import Covariance
 from lincov.results.first_release import first_release_results
-from lincov.results.result import Component, Result
+from lincov.results.measurements import Measurements, Rows
+from lincov.results.result import Result
 from lincov.results.results import Results, within
 from lincov.settings.schema import Plain
 from lincov.settings.sections import given
@@ -52,6 +55,14 @@ def write_results(path: Path, results: Results, provenance: Plain, label: str) -
         for key, value in facts.items():
             where, name = posixpath.split(key)
             file.require_group(where or "/").attrs[name] = value
+
+
+def write_result(path: Path, result: Result) -> None:
+    """One by itself. Its details and facts were those of a campaign's whole vector."""
+    if path.suffix != ".h5":
+        raise LincovError(f"{path}: the name must end in .h5, by which open_results knows it.")
+    alone = replace(result, group="result", details={}, facts={})
+    write_results(path, Results((alone,)), {}, "")
 
 
 def _axes(result: Result) -> Plain:
@@ -99,9 +110,21 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
     entry = given(result, *_PLAIN_FIELDS)
     if result.mean_separations is not None:
         entry["mean_separations"] = add("s_mean", result.mean_separations)
+    if measured := result.measurements:
+        rows = {
+            name: (r.mocks.tolist(), add(f"samples/{name}", r.values, added))
+            for name, r in measured.rows.items()
+        }
+        entry["measurements"] = {"rows": rows, "m": measured.m, "ma": measured.ma}
     return entry | {
         "components": [
-            (c.label, c.ell, add(f"edges/{c.label}", c.edges, added)) for c in result.components
+            (
+                c.label,
+                c.ell,
+                add(f"edges/{c.label}", c.edges, added),
+                *given(c, "separation").values(),
+            )
+            for c in result.components
         ],
         "covariances": covariances,
         "mocks": result.mocks.tolist(),
@@ -140,6 +163,7 @@ def read_results(path: Path) -> Results:
     ]
     odd_mocks = tuple(map(tuple, json.loads(facts.pop("odd_mocks", "[]"))))
     facts |= {f"{group}/{k}": v for group, own in attributes.items() for k, v in own.items()}
+    whole = [replace(r, measurements=r.measurements or _measurements_in(r, facts)) for r in whole]
     return Results(tuple(whole), None, Datasets(arrays), facts, odd_mocks)
 
 
@@ -154,8 +178,31 @@ def _result(entry: Plain, arrays: Arrays) -> Result:
     vectors = entry.keys() & {"samples", "mean", "observed", "mean_separations"}
     read: Plain = {key: arrays.get(entry[key]) for key in vectors}
     read |= {
-        "components": tuple(Component(k, ell, arrays[at]) for k, ell, at in entry["components"]),
+        "components": tuple(
+            Component(k, ell, arrays[at], *more) for k, ell, at, *more in entry["components"]
+        ),
         "covariances": {name: covariance(own) for name, own in entry["covariances"].items()},
         "mocks": np.array(entry["mocks"], dtype=np.int64),
     }
+    if stored := entry.get("measurements"):
+        rows = {
+            name: Rows(np.array(mocks, dtype=np.int64), arrays[at])
+            for name, (mocks, at) in stored["rows"].items()
+        }
+        read["measurements"] = Measurements(rows, stored["m"], stored["ma"])
     return Result(**entry | read)
+
+
+def _measurements_in(result: Result, facts: Plain) -> Measurements | None:
+    """From the datasets of a campaign of mocks. ``facts`` are the file's attributes."""
+    details, mocks, top = result.details, result.mocks, result.place.group
+    if "samples/full_rows" not in details:
+        return None
+    numbers = {"full": mocks[details["samples/full_rows"]]}
+    if "A" not in result.covariances:
+        return Measurements({"full": Rows(numbers["full"], details["samples/full"])})
+    small = mocks[details["samples/lc_rows"]] if "samples/lc_rows" in details else mocks
+    numbers |= dict.fromkeys(("xi1", "xi2", "xi12"), small)
+    numbers |= {name: mocks for name in ("exact", "table_noise") if f"samples/{name}" in details}
+    rows = {name: Rows(numbers[name], details[f"samples/{name}"]) for name in numbers}
+    return Measurements(rows, float(facts[f"{top}m"]), float(facts[f"{top}ma"]))

@@ -12,6 +12,7 @@ from lincov.covariance.infinite import InfiniteConstruction
 from lincov.covariance.linear import LinearConstruction
 from lincov.errors import LincovError
 from lincov.estimators.statistics import Statistic
+from lincov.results.components import Component, components_of
 from lincov.results.covariances import (
     PIECED_TOGETHER,
     Covariance,
@@ -20,7 +21,7 @@ from lincov.results.covariances import (
     modelled,
     sampled,
 )
-from lincov.results.result import Component, Result, components_of
+from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
 _UNTRUSTED = "The integrals had not converged, or the fit had failed."

@@ -1,9 +1,11 @@
 """One data vector with its covariances."""
 
 import html
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import groupby
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,44 +13,30 @@ from numpy.typing import ArrayLike, NDArray
 
 from lincov.catalogs.quantities import plain_numbers
 from lincov.copies import HandsOutCopies
+from lincov.covariance.precision import eigenspectrum
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warn_of
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
-from lincov.results.covariances import Covariance
+from lincov.results.components import UNITS, Component, Ranges, parameters
+from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
+from lincov.results.measurements import Measurements
+from lincov.results.selection import chosen_components
 from lincov.settings.places import Place
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, eq=False)
-class Component(HandsOutCopies):
-    """A run of the data vector: a multipole, a wedge or wp, in bins of the separation."""
-
-    label: str
-    ell: int | None
-    edges: Floats
-
-
-def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
-    """Two tracers have labels for three pairs, and the same even multipoles in each."""
-    ells = statistic.ells or (None,)
-    if statistic.has_odd and statistic.labels[0].endswith("_11"):
-        ells = tuple(ell for own in statistic.by_pair(3) for ell in own.ells)
-    return tuple(
-        Component(label, ells[k % len(ells)], edges) for k, label in enumerate(statistic.labels)
-    )
-
-
 @plain_numbers
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(HandsOutCopies):
-    """One data vector of n elements, with its covariances. ``Results.select`` gives it.
+    """One data vector of n elements, with its covariances. ``Results.select`` and ``join`` give it.
 
-    The vector is ordered by component, and then by separation. A component is one multipole, one
-    wedge or wp, for one pair of tracers. Methods that take an ``estimate`` use the campaign's own,
+    The vector is ordered by block, then by component, and then by separation. A component is one
+    multipole, one wedge or wp, for one pair of tracers; or one parameter.
+
+    Methods that take an ``estimate`` use the campaign's own,
     unless they are given the name of another. Every array that it gives is a copy, which is yours
     to change.
 
@@ -58,7 +46,8 @@ class Result(HandsOutCopies):
     mocks: the numbers of the mocks in ``samples``.
     estimate: the name of the campaign's own covariance, which is one of ``estimates``.
     statistic, rebin, redshift_bin, region: which of the campaign's results this is.
-    separation: what the bins are of, which is "s", "rp" or "theta".
+    separation: what the bins are of, which is "s", "rp", "theta" or "k". Of joined blocks, the
+        first one's.
     effective_redshift: that of a survey's redshift bin, or None.
     mean_separations: (n,), the mean s, rp or theta of the random pairs in each element's bin, or
         None without the campaign key pairs.mean_separations.
@@ -85,6 +74,7 @@ class Result(HandsOutCopies):
     facts: Mapping[str, Any] = field(default_factory=dict)
     mean_separations: Floats | None = None
     pairs: str | None = None
+    measurements: Measurements | None = None  # from which a joint covariance can be estimated
 
     @property
     def place(self) -> Place:
@@ -111,6 +101,19 @@ class Result(HandsOutCopies):
         return tuple(component.label for component in self.components)
 
     @property
+    def blocks(self) -> tuple[str, ...]:
+        """The names of its blocks. A campaign's are its redshift bins, or else its statistic."""
+        return tuple(dict.fromkeys(map(self.block_of, self.components)))
+
+    def block_of(self, component: Component) -> str:
+        """lincov's own helper. For each element's block, use ``to_frame``."""
+        return component.block or self.redshift_bin or self.statistic
+
+    def separation_of(self, component: Component) -> str:
+        """Likewise, for what an element's bin is of."""
+        return self.separation if component.separation is None else component.separation
+
+    @property
     def estimates(self) -> tuple[str, ...]:
         """The names of all its covariances, such as "lc", "sample" and "fitted"."""
         return tuple(self.covariances)
@@ -129,8 +132,8 @@ class Result(HandsOutCopies):
 
     @property
     def unit(self) -> str:
-        """The unit of the separation: "Mpc/h" or "degrees"."""
-        return "degrees" if self.separation == "theta" else "Mpc/h"
+        """The unit of the separation: "Mpc/h", "degrees" or "h/Mpc"."""
+        return UNITS.get(self.separation, "")
 
     def covariance(self, estimate: str | None = None) -> Matrix:
         """The covariance matrix, as (n, n).
@@ -213,7 +216,7 @@ class Result(HandsOutCopies):
             checked.append(own := np.asarray(values, dtype=np.float64))
             if own.shape[-1:] != (self._size,) or not np.isfinite(own).all():
                 raise LincovError(
-                    f"{name} has shape {own.shape}. It must be finite, with {self._bins}."
+                    f"{name} has shape {own.shape}. It must be finite, with {self.contents}."
                 )
         return checked[0] - checked[1]
 
@@ -253,63 +256,160 @@ class Result(HandsOutCopies):
         return np.sqrt(np.where(variances >= 0, variances, np.nan))
 
     def to_frame(self, estimate: str | None = None) -> "pd.DataFrame":
-        """A pandas table with a row for each element: its bin, mean, observed value and error."""
+        """A pandas table with a row for each element: its bin, mean, observed value and error.
+
+        Where the components name their blocks, `block` and `separation` come first. Bins of k are
+        in the same columns as those of s, and a parameter has NaN there.
+        """
         import pandas as pd
 
         values = {"mean": self.mean, "observed": self.observed}
         if estimate or self.estimate in self.covariances:
             values["sigma"] = self.sigma(estimate)
-        return pd.DataFrame(self.elements() | {k: v for k, v in values.items() if v is not None})
+        columns = self.elements() | {k: v for k, v in values.items() if v is not None}
+        if self.components[0].block:
+            kinds = [(c.block, self.separation_of(c)) for c in self.components for _ in c.edges[1:]]
+            columns = dict(zip(("block", "separation"), np.transpose(kinds), strict=True)) | columns
+        return pd.DataFrame(columns)
 
     def select(
-        self, *, s_range: Sequence[float | None] | None = None, ells: Sequence[int] | None = None
+        self,
+        *,
+        s_range: Ranges | None = None,
+        ells: Sequence[int] | None = None,
+        k_range: Ranges | None = None,
+        blocks: Sequence[str] | None = None,
+        tracers: Sequence[int] | Sequence[Sequence[int]] | None = None,
     ) -> "Result":
-        """Keep the bins that lie wholly within ``s_range``, of the multipoles ``ells``."""
-        low, high = _checked_range(s_range)
-        wanted = self.ells if ells is None else self._checked_ells(ells)
-        components, elements, start = [], [], 0
-        for component in self.components:
-            edges = component.edges
-            inside = np.flatnonzero((edges >= low * (1 - 1e-9)) & (edges <= high * (1 + 1e-9)))
-            if len(inside) > 1 and (component.ell is None or component.ell in wanted):
-                components.append(replace(component, edges=edges[inside]))
-                elements.append(start + inside[:-1])
-            start += len(edges) - 1
-        if not components:
-            raise LincovError(f"No bin lies wholly between {low:g} and {high:g}: {self._bins}.")
-        kept = np.concatenate(elements)
-        if len(kept) == start:
+        """Keep some of the elements, in the order that they have.
+
+        s_range: (low, high), to keep the bins of s, rp or theta that lie wholly within it. Either
+            may be None. A dict has a range for each multipole, or for each block's name. What it
+            does not name is kept whole.
+        k_range: the same for bins of k.
+        ells: the multipoles to keep, in increasing order.
+        blocks: the names of the blocks to keep.
+        tracers: the pair of tracers to keep, such as (1, 2), or a list of pairs.
+        """
+        components, kept = chosen_components(self, s_range, k_range, ells, blocks, tracers)
+        if len(kept) == self._size:
             return self
         means = self.mean_separations
+        part = self._mapped(lambda values: values[..., kept], components)
+        return replace(part, mean_separations=None if means is None else means[kept])
+
+    def transform(self, matrix: ArrayLike, labels: Sequence[str] | None = None) -> "Result":
+        """The Result for ``matrix @ vector``. Its covariances keep the right correction for noise.
+
+        matrix: (new elements, n). It must not have been estimated from these mocks.
+        labels: the names of the new elements, which then form the block "transformed". Without
+            them they are numbered, but those of a square matrix keep the old bins and names.
+        """
+        linear = self._checked_matrix(matrix, square=False)
+        if labels is None and len(linear) == self._size:
+            return self._mapped(lambda values: values @ linear.T, self.components)
+        names = [str(k) for k in range(len(linear))] if labels is None else labels
+        if len(components := parameters("transformed", names)) != len(linear):
+            raise LincovError(f"There are {len(names)} labels for the matrix's {len(linear)} rows.")
         return replace(
-            self,
-            mean_separations=None if means is None else means[kept],
-            components=tuple(components),
-            covariances={name: own.of_elements(kept) for name, own in self.covariances.items()},
-            samples=self.samples[:, kept],
-            mean=None if self.mean is None else self.mean[kept],
-            observed=None if self.observed is None else self.observed[kept],
-            details={},
+            self._mapped(lambda values: values @ linear.T, components),
+            statistic="parameters",
+            quantity="vector",
+            separation="",
+            mean_separations=None,
         )
 
-    def _checked_ells(self, ells: Sequence[int]) -> list[int]:
-        wanted = np.atleast_1d(ells).tolist()
-        if not wanted or [ell for ell in self.ells if ell in wanted] != wanted:
-            have = f"from {self.ells}, in that order" if self.ells else f"none for {self.statistic}"
-            raise LincovError(f"ells is {ells!r}. Choose {have}.")
-        return wanted
+    def with_systematics(self, matrix: ArrayLike) -> "Result":
+        """The Result with a further covariance added to each estimate, such as that of systematics.
+
+        It is taken to be known exactly, so only the rest is corrected for noise.
+
+        matrix: (n, n), symmetric and without a negative eigenvalue.
+        """
+        known = self._checked_matrix(matrix, square=True)
+        scale = np.sqrt(np.abs(np.outer(np.diag(known), np.diag(known))))
+        if (np.abs(known - known.T) > 1e-6 * scale).any() or eigenspectrum(known)[0] < -1e-6:
+            raise LincovError("matrix is no covariance: it is asymmetric, or has a negative mode.")
+        whole = {name: c for name, c in self.covariances.items() if c.refusal != A_TERM}
+        added = {name: c.plus((known + known.T) / 2) for name, c in whole.items()}
+        return replace(self, covariances=added, details={}, measurements=None)
+
+    def _checked_matrix(self, matrix: ArrayLike, square: bool) -> Matrix:
+        try:
+            checked = np.atleast_2d(np.array(matrix, dtype=np.float64))
+        except (TypeError, ValueError) as error:
+            raise LincovError(f"matrix must be an array of numbers: {error}") from None
+        rows = self._size if square else max(len(checked), 1)
+        if checked.shape != (rows, self._size) or not np.isfinite(checked).all():
+            raise LincovError(
+                f"matrix has shape {checked.shape}. It must be finite, of shape "
+                f"{(rows, self._size)}, for the {self.contents}."
+            )
+        return checked
+
+    def _mapped(
+        self, change: Callable[[Floats], Floats], components: Sequence[Component]
+    ) -> "Result":
+        """``change`` is linear, and acts on the last axis."""
+        mean, observed, measurements = self.mean, self.observed, self.measurements
+        return replace(
+            self,
+            components=tuple(components),
+            covariances={name: c.mapped(change) for name, c in self.covariances.items()},
+            samples=change(self.samples),
+            mean=None if mean is None else change(mean),
+            observed=None if observed is None else change(observed),
+            details={},
+            measurements=measurements and measurements.mapped(change),
+        )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it to an HDF5 file, named *.h5. ``open_results(path).select()`` gives it back."""
+        from lincov.results.file import write_result
+
+        write_result(Path(path).expanduser(), self)
+
+    def export(
+        self,
+        folder: str | PathLike[str],
+        format: str = "plain",
+        *,
+        parameters: int | None = None,
+        estimate: str | None = None,
+        z_eff: float | None = None,
+        cosmology: Mapping[str, float] | None = None,
+        tracers: Sequence[str] = (),
+    ) -> list[Path]:
+        """Write it for another code, as `lincov export` does. Gives the files.
+
+        format: "plain", "lsstypes" or "euclid".
+        parameters: how many are fitted. The matrix is then that of ``corrected_covariance``.
+        z_eff, cosmology: for the files' headers, such as {"omega_m": 0.31, "h": 0.68}.
+        tracers: their names for lsstypes, such as ["LRG"].
+        """
+        from lincov.exchange.of_result import export_result
+
+        folder = Path(folder).expanduser()
+        return export_result(self, folder, format, parameters, estimate, z_eff, cosmology, tracers)
 
     @property
     def _size(self) -> int:
         return sum(len(component.edges) - 1 for component in self.components)
 
     @property
-    def _bins(self) -> str:
-        elements = self.elements()
-        return (
-            f"{len(elements['s'])} elements of {', '.join(self.labels)} at {self.separation} = "
-            f"{elements['s_low'].min():g} to {elements['s_high'].max():g} {self.unit}"
-        )
+    def contents(self) -> str:
+        """Its elements, in words."""
+        phrases = []
+        for separation, group in groupby(self.components, self.separation_of):
+            run = list(group)
+            low, high = min(c.edges[0] for c in run), max(c.edges[-1] for c in run)
+            bins = (
+                f" at {separation} = {low:g} to {high:g} {UNITS.get(separation, '')}"
+                if separation
+                else ""
+            )
+            phrases.append(", ".join(c.label for c in run) + bins)
+        return f"{self._size} elements of {'; '.join(phrases)}"
 
     def __repr__(self) -> str:
         sources = [f"{len(self.mocks):,} mocks"] if len(self.mocks) else []
@@ -319,7 +419,7 @@ class Result(HandsOutCopies):
         names = ", ".join([*self.place.names, self.statistic])
         return (
             f"Result: {names}, rebin {self.rebin}, of {' and '.join(sources)}\n"
-            f"  {self._bins}\n"
+            f"  {self.contents}\n"
             f"  covariance: {self.estimate}"
             + (f"; also {', '.join(others)}" if others else "")
             + (f"\n  {self.pairs}" if self.pairs else "")
@@ -327,11 +427,3 @@ class Result(HandsOutCopies):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>{self.to_frame().to_html(max_rows=12)}"
-
-
-def _checked_range(s_range: Sequence[float | None] | None) -> tuple[float, float]:
-    try:
-        low, high = (None, None) if s_range is None else s_range
-        return 0.0 if low is None else float(low), math.inf if high is None else float(high)
-    except (TypeError, ValueError):
-        raise LincovError(f"s_range is {s_range!r}; it must be a pair (low, high).") from None

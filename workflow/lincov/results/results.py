@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from lincov.catalogs.quantities import plain_numbers
 from lincov.copies import Datasets, HandsOutCopies
 from lincov.errors import LincovError
+from lincov.results.components import Ranges
 from lincov.results.result import Result
 from lincov.settings.places import Place
 
@@ -75,7 +76,7 @@ class Results(HandsOutCopies):
         region: str | None = None,
         statistic: str | None = None,
         rebin: int | None = None,
-        s_range: Sequence[float | None] | None = None,
+        s_range: Ranges | None = None,
         ells: Sequence[int] | None = None,
     ) -> Result:
         """Choose one Result, and cut it to some scales and multipoles.
@@ -84,8 +85,7 @@ class Results(HandsOutCopies):
         region: by default all regions combined.
         statistic: by default the campaign's data vector. ``to_frame()`` lists the others.
         rebin: one of the factors in analysis.rebin, by default the finest.
-        s_range: (low, high), to keep the bins that lie wholly within it. Either may be None.
-        ells: the multipoles to keep, in increasing order.
+        s_range, ells: as in ``Result.select``, which has further choices.
         """
         choices = tuple(sorted(self.items, key=lambda result: result.region is not None))
         asked = {"redshift_bin": redshift_bin, "region": region}

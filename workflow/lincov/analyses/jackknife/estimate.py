@@ -15,8 +15,9 @@ from lincov.estimators.jackknife import RegionCount, delete_one_covariance
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Rebinning, Statistic, for_tracers
 from lincov.measuring.empty_bins import require_random_pairs
+from lincov.results.components import components_of
 from lincov.results.covariances import of_patches
-from lincov.results.result import Result, components_of
+from lincov.results.result import Result
 
 
 class DeleteOne:

@@ -1,7 +1,7 @@
 """The estimate `fitted`, from whichever counts a campaign has."""
 
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,15 +9,14 @@ import numpy as np
 from lincov.analyses.mocks.derivatives import load_derivatives
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import Vectors
-from lincov.covariance.errors import CovarianceErrors
-from lincov.covariance.fitted.checks import check_fit, what_is_wrong
+from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.fit import FEWEST_MOCKS, Fit, fit_mocks
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.signs import folded
 from lincov.estimators.statistics import multipoles
-from lincov.results.covariances import Covariance
+from lincov.results.covariances import Covariance, of_fit
 from lincov.settings.schema import Plain
 from lincov.sources.sample import Sample
 
@@ -44,22 +43,7 @@ def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
     layout = layout_of(method, vectors)
     fit = fit_of(method, vectors, layout)
     findings = check_fit(fit, layout, _derivatives(method.sample, vectors))
-    matrix, mocks = fit.covariance(m), fit.effective_mocks(m)
-    facts = {
-        "effective_mocks": mocks,
-        "mocks": len(fit.main.vectors),
-        "sample_weight": fit.main.mixing,
-        "variance_error": float(np.median(fit.main.variance_errors() / np.diag(matrix))),
-        "checks": list(map(asdict, findings)),
-        "fault": what_is_wrong(findings, layout, keys=True),
-        "recipes": fit.recipes(),
-    }
-    found = {NAME: Covariance(matrix, CovarianceErrors(((1 / (mocks - 1), matrix),)), facts=facts)}
-    if fit.randoms:
-        refusal = "It is only a term of the covariance, A + B/M."
-        found["fitted_A"] = Covariance(fit.main.matrix, refusal=refusal)
-        found["fitted_B"] = Covariance(fit.randoms.matrix, refusal=refusal)
-    return found
+    return of_fit(fit, layout, findings, m, keys=True)
 
 
 def layout_of(method: Method, vectors: Vectors) -> Layout:

@@ -13,8 +13,9 @@ from lincov.analyses.suspects.screening import Screening
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.estimators.statistics import Statistic
+from lincov.results.components import components_of
 from lincov.results.covariances import Covariance
-from lincov.results.result import Result, components_of
+from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
 from lincov.settings.sections import given

@@ -18,7 +18,8 @@ from lincov.estimators.statistics import Rebinning, Statistic, for_tracers
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.kind import Kind
-from lincov.results.result import Result, components_of
+from lincov.results.components import components_of
+from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT, Place
 from lincov.sources.imported.sources import ImportedSource

@@ -12,8 +12,9 @@ from lincov.analyses.suspects.screening import Screen, Screening
 from lincov.covariance.sample import sample_covariance
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.empty_bins import EmptyBins
+from lincov.results.components import Component
 from lincov.results.covariances import sampled
-from lincov.results.result import Component, Result
+from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.store.counts import Stock
 

@@ -13,8 +13,9 @@ from lincov.covariance.model import Inverse, Measured, invert
 from lincov.covariance.sample import Matrix
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Rebinning, Statistic, for_tracers
+from lincov.results.components import components_of
 from lincov.results.covariances import jackknifed, modelled
-from lincov.results.result import Result, components_of
+from lincov.results.result import Result
 from lincov.sources.sample import Sample
 
 BASES = ("multipoles", "bins")

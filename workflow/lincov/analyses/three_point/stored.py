@@ -8,8 +8,9 @@ import numpy as np
 from lincov.analyses.three_point.fitted import NAME, Fitted, is_chosen
 from lincov.analyses.three_point.zeta import MockZeta, Theory
 from lincov.covariance.model import Measured
+from lincov.results.components import components_of
 from lincov.results.covariances import PIECED_TOGETHER, Covariance, constructed, modelled, sampled
-from lincov.results.result import Result, components_of
+from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
 

@@ -1,0 +1,83 @@
+"""What the elements of a data vector are, and the choice of some of them."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.copies import HandsOutCopies
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Statistic
+
+Range = Sequence[float | None]
+Ranges = Range | Mapping[int | str, Range]  # one for all, or by multipole or block
+UNITS = {"s": "Mpc/h", "rp": "Mpc/h", "theta": "degrees", "k": "h/Mpc"}
+
+
+@dataclass(frozen=True, eq=False)
+class Component(HandsOutCopies):
+    """A run of the data vector: a multipole, a wedge or wp in bins, or one parameter.
+
+    A label such as z1:xi2_12 names its block and its pair of tracers too.
+    """
+
+    label: str
+    ell: int | None
+    edges: Floats  # of a parameter, two NaN
+    separation: str | None = None  # one of UNITS; "" for a parameter; None for that of its Result
+
+    @property
+    def size(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def block(self) -> str:
+        return self.label.rpartition(":")[0]
+
+    @property
+    def tracers(self) -> tuple[int, int]:
+        found = self.separation != "" and re.search(r"_([1-9])([1-9])$", self.label)
+        return (int(found[1]), int(found[2])) if found else (1, 1)
+
+    def within(self, limits: Range | None) -> tuple["Component", NDArray[np.intp]]:
+        """Cut to the bins that lie wholly within the limits, with their places."""
+        if limits is None:
+            return self, np.arange(self.size)
+        low, high = _checked_range(limits)
+        edges = self.edges
+        inside = np.flatnonzero((edges >= low * (1 - 1e-9)) & (edges <= high * (1 + 1e-9)))
+        return replace(self, edges=edges[inside]), inside[:-1]
+
+
+def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
+    """Two tracers have labels for three pairs, and the same even multipoles in each."""
+    ells = statistic.ells or (None,)
+    if statistic.has_odd and statistic.labels[0].endswith("_11"):
+        ells = tuple(ell for of_pair in statistic.by_pair(3) for ell in of_pair.ells)
+    return tuple(
+        Component(label, ells[k % len(ells)], edges) for k, label in enumerate(statistic.labels)
+    )
+
+
+def parameters(block: str, labels: Sequence[str]) -> tuple[Component, ...]:
+    if isinstance(labels, str) or len(set(map(checked_name, labels))) < len(labels):
+        raise LincovError(f"labels is {labels!r}; give a different name to each element.")
+    return tuple(Component(f"{block}:{label}", None, np.full(2, np.nan), "") for label in labels)
+
+
+def checked_name(name: str) -> str:
+    if not (isinstance(name, str) and re.fullmatch(r"[^:/\n]+", name)) or name == ".":
+        raise LincovError(f"{name!r} cannot be a name. Give text without a colon or a slash.")
+    return name
+
+
+def _checked_range(limits: Range) -> tuple[float, float]:
+    try:
+        low, high = limits
+        return 0.0 if low is None else float(low), math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise LincovError(f"A range is {limits!r}; it must be a pair (low, high).") from None

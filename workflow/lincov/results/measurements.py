@@ -1,0 +1,93 @@
+"""The mocks' data vectors against each of their random catalogues, and the covariances of those."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.copies import HandsOutCopies
+from lincov.covariance.estimate import Estimate
+from lincov.covariance.infinite import infinite_construction, without_table_noise
+from lincov.covariance.linear import linear_construction
+from lincov.covariance.sample import sample_covariance
+from lincov.estimators.landy_szalay import Floats
+from lincov.results.covariances import Covariance, constructed, sampled
+
+Numbers = NDArray[np.int64]
+
+
+@dataclass(frozen=True, eq=False)
+class Rows(HandsOutCopies):
+    mocks: Numbers  # increasing
+    values: Floats  # (mocks, elements)
+
+
+def side_by_side(parts: Sequence[Rows]) -> Rows:
+    """For the mocks that all have."""
+    mocks = reduce(np.intersect1d, [part.mocks for part in parts])
+    return Rows(mocks, np.hstack([part.values[np.isin(part.mocks, mocks)] for part in parts]))
+
+
+@dataclass(frozen=True, eq=False)
+class Measurements(HandsOutCopies):
+    """``rows`` has some of these.
+
+    full: against M randoms per galaxy, or as another code has measured them.
+    xi1, xi2, xi12: against each of two small random catalogues, and against both.
+    exact: against infinite randoms.
+    table_noise: against half of a counted table's randoms, less ``exact``.
+    """
+
+    rows: Mapping[str, Rows]
+    m: float | None = None  # these two go with xi1
+    ma: float | None = None
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> Self:
+        """``change`` is linear, and acts on the last axis."""
+        rows = {name: replace(r, values=change(r.values)) for name, r in self.rows.items()}
+        return replace(self, rows=rows)
+
+    @property
+    def method(self) -> str:
+        return "infinite" if "exact" in self.rows else "lc" if "xi1" in self.rows else "sample"
+
+    def covariances(self) -> dict[str, Covariance]:
+        """Those that need no model."""
+        found, full = {}, self.rows.get("full")
+        if self.m is not None and len(self.rows["xi1"].mocks) > 1:
+            found = constructed(self._construction(), self.method, self.m)
+        if full and len(full.mocks) > 1:
+            found["sample"] = sampled(sample_covariance(full.values), len(full.mocks))
+        return found
+
+    def _construction(self) -> Estimate:
+        values = {name: rows.values for name, rows in self.rows.items()}
+        assert self.ma is not None
+        if "exact" not in values:
+            return linear_construction(values["xi1"], values["xi2"], values["xi12"], self.ma)
+        found = infinite_construction(values["exact"], values["xi1"], values["xi2"], self.ma)
+        noise = values.get("table_noise")
+        return found if noise is None else without_table_noise(found, noise)
+
+
+def joined(parts: Sequence[Measurements]) -> Measurements:
+    """A part that has only `full` stands in with it: no noise of small randoms is in it.
+
+    Parts that were extrapolated in different ways keep only `full`, since their M differ.
+    """
+    extrapolated = [part for part in parts if part.method != "sample"]
+    ways = {(part.method, part.m, part.ma) for part in extrapolated}
+    if len(ways) != 1:
+        return Measurements({"full": side_by_side([part.rows["full"] for part in parts])})
+
+    def rows_of(part: Measurements, name: str) -> Rows:
+        rows = part.rows.get(name) or part.rows.get("exact") or part.rows["full"]
+        is_zero = name == "table_noise" and name not in part.rows
+        return replace(rows, values=0 * rows.values) if is_zero else rows
+
+    names = dict.fromkeys(name for part in extrapolated for name in part.rows)
+    rows = {name: side_by_side([rows_of(part, name) for part in parts]) for name in names}
+    return replace(extrapolated[0], rows=rows)

@@ -1,0 +1,88 @@
+"""Which elements of a Result a choice of scales, multipoles, blocks and tracers keeps."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lincov.errors import LincovError
+from lincov.results.components import UNITS, Component, Range, Ranges
+
+if TYPE_CHECKING:
+    from lincov.results.result import Result
+
+
+def chosen_components(
+    result: "Result",
+    s_range: Ranges | None,
+    k_range: Ranges | None,
+    ells: Sequence[int] | None,
+    blocks: Sequence[str] | None,
+    tracers: Sequence[Any] | None,
+) -> tuple[list[Component], NDArray[np.intp]]:
+    """With the places of their elements. The arguments are those of Result.select."""
+    orders = result.ells if ells is None else _checked_ells(result, ells)
+    names = result.blocks if blocks is None else np.atleast_1d(blocks).tolist()
+    _require_among("block", names, result.blocks)
+    pairs = every_pair = list(dict.fromkeys(component.tracers for component in result.components))
+    if tracers is not None:
+        pairs = [tuple(pair) for pair in np.atleast_2d(tracers).tolist()]
+        _require_among("pair of tracers", pairs, every_pair)
+    _check_ranges(
+        result, "s_range", s_range, set(map(result.separation_of, result.components)) - {"k", ""}
+    )
+    _check_ranges(result, "k_range", k_range, {"k"})
+    components, elements, start = [], [], 0
+    for component in result.components:
+        block, separation = result.block_of(component), result.separation_of(component)
+        limits = {"": None, "k": k_range}.get(separation, s_range)
+        if isinstance(limits, Mapping):
+            by_key: Mapping[Any, Range] = limits
+            limits = by_key.get(block, by_key.get(component.ell))
+        part, places = component.within(limits)
+        is_wanted = block in names and component.tracers in pairs
+        if len(places) and is_wanted and component.ell in (None, *orders):
+            components.append(part)
+            elements.append(start + places)
+        start += component.size
+    if not components:
+        limits = s_range or k_range
+        if isinstance(limits, Sequence):
+            low, high = limits[0] or 0, np.inf if limits[1] is None else limits[1]
+            raise LincovError(
+                f"No bin lies wholly between {low:g} and {high:g}: {result.contents}."
+            )
+        raise LincovError(f"This choice keeps none of the {result.contents}.")
+    return components, np.concatenate(elements)
+
+
+def _checked_ells(result: "Result", ells: Sequence[int]) -> list[int]:
+    wanted, there = np.atleast_1d(ells).tolist(), sorted(result.ells)
+    if not wanted or [ell for ell in there if ell in wanted] != wanted:
+        have = f"from {tuple(there)}, in that order" if there else f"none for {result.statistic}"
+        raise LincovError(f"ells is {ells!r}. Choose {have}.")
+    return wanted
+
+
+def _check_ranges(result: "Result", name: str, ranges: Ranges | None, axes: set[str]) -> None:
+    """A range that would cut nothing, or be taken in two units, is a mistake."""
+    if ranges is None:
+        return
+    binned = [c for c in result.components if result.separation_of(c) in axes]
+    if not binned:
+        raise LincovError(f"{name} applies to none of the {result.contents}.")
+    if isinstance(ranges, Mapping):
+        ells = [component.ell for component in binned if component.ell is not None]
+        _require_among(f"key for {name}", ranges, [*ells, *map(result.block_of, binned)])
+    elif len(set(map(UNITS.get, axes))) > 1:
+        raise LincovError(
+            f"{name}: these blocks differ in unit. Give a dict with a range for each."
+        )
+
+
+def _require_among(what: str, wanted: Collection[Any], offered: Sequence[Any]) -> None:
+    for one in wanted:
+        if one not in offered:
+            listed = ", ".join(map(repr, dict.fromkeys(offered)))
+            raise LincovError(f"There is no {what} {one!r}. There are {listed}.")
