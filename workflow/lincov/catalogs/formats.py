@@ -11,6 +11,7 @@ from lincov.catalogs.readers import ecsv, pinocchio
 from lincov.catalogs.readers.fits import Hdu, open_fits
 from lincov.catalogs.readers.hdf5 import open_hdf5
 from lincov.catalogs.readers.hdf5_links import is_hdf5
+from lincov.catalogs.readers.in_memory import TableInMemory
 from lincov.catalogs.readers.numpy_files import open_npy, open_npz
 from lincov.catalogs.readers.parquet import open_parquet
 from lincov.catalogs.readers.text import head_lines, text_table
@@ -57,6 +58,9 @@ def open_table(
     path: Path, hdu: Hdu | None = None, suits: Callable[[Table], bool] | None = None
 ) -> Iterator[Table]:
     """Of a FITS file's tables: that of ``hdu``, or the one that ``suits``, or else the first."""
+    if isinstance(path, TableInMemory):
+        yield path.table
+        return
     with ExitStack() as stack:
         tables, parts = {}, parts_of(path)
         for part in parts:

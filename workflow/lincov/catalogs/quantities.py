@@ -13,11 +13,13 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from lincov.catalogs.readers.in_memory import has_named_columns
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
 
 Public = TypeVar("Public", bound=Callable[..., Any])
 _ANGLES = "theta_min|angular|angular_weights"
+_TABLES = r"path|(data|randoms|shifted|parent|fibred)2?"
 _LENGTHS = (
     r"(positions|data|randoms|shifted|parent|fibred)2?|edges|box|rp_min|pi_max|s_(range|min|max)"
 )
@@ -46,6 +48,8 @@ def plain_numbers(public: Public) -> Public:
 
 def _plain(name: str, value: Any, angles: str) -> Any:
     """``angles`` matches the names of the arguments that are in degrees."""
+    if re.fullmatch(_TABLES, name) and has_named_columns(value):
+        return value  # its units and masks are read as those of a file are
     if isinstance(value, Catalog):
         positions = _plain(name, value.positions, angles)
         return replace(value, positions=positions, weights=_plain("weights", value.weights, angles))

@@ -19,6 +19,7 @@ from lincov.catalogs.inheritance import Galaxies, Inherited, Names, coordinates_
 from lincov.catalogs.mistakes import likely_mistakes, magnitude_warnings, unit_warnings
 from lincov.catalogs.plan import LENGTHS, Plan, Reading, make_plan
 from lincov.catalogs.quantities import plain_numbers
+from lincov.catalogs.readers.in_memory import in_memory
 from lincov.catalogs.selection import POSITION, VELOCITY, Columns
 from lincov.catalogs.table import DROP_ADVICE, Column, Table
 from lincov.errors import LincovError, warn_of
@@ -53,7 +54,7 @@ class Taken:
 
 @plain_numbers
 def read_catalog(
-    path: str | os.PathLike[str],
+    path: Any,
     *,
     columns: Columns | None = None,
     weight: str | None = None,
@@ -70,8 +71,9 @@ def read_catalog(
     bits: BitColumns | None = None,
     hdu: str | int | None = None,
 ) -> Catalog:
-    """Read a file of points as a Catalog, whose ``description`` says what was taken.
+    """Read a file or a table of points as a Catalog, whose ``description`` says what was taken.
 
+    path: a file's name; or an astropy Table, a pandas frame, a dict of columns or an array.
     columns: the names of the file's columns in order; or a mapping from roles (x, y, z, vx, vy,
         vz, ra, dec, redshift, cz, distance, mass, weight) to names, or to numbers from 0. By
         default the usual names are recognised.
@@ -107,7 +109,9 @@ def read_catalog(
         bits,
         hdu=hdu,
     )
-    taken = take(Path(os.path.expanduser(path)), how)
+    is_file = isinstance(path, str | os.PathLike)
+    path = Path(os.path.expanduser(path)) if is_file else in_memory("the table", path)
+    taken = take(path, how)
     notes = list(taken.catalog.warnings)
     for option, value in (("length_unit", length_unit), ("angle_unit", angle_unit)):
         if value is not None and option not in taken.options:

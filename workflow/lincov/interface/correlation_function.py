@@ -118,7 +118,7 @@ def correlation_function(
     others |= {"randoms2": randoms2, "shifted2": shifted2}
     others |= {"parent": parent, "parent2": parent2, "fibred": fibred, "fibred2": fibred2}
     sources = {"data": data} | {name: own for name, own in others.items() if own is not None}
-    parts, bearing = parts_of_all(sources, reading, omega_m, mode == "theta")
+    parts = parts_of_all(sources, reading, omega_m)
     of_files = _reading_options(reading, parts)
     options = XiOptions(
         **dict[str, Any](parts)
@@ -148,7 +148,6 @@ def correlation_function(
     notes += [f"{estimator}, {single.description}", *empty_bins_warning(xi, single)]
     notes += patches.notes() if patches else []
     notes = list(dict.fromkeys(map(_without_flags, notes)))
-    notes = [n for n in notes if not any(f": {key} has no effect" in n for key in bearing)]
     warn_of(warnings_in(notes))
     dd, dr, rd, _, rr = normalised_counts(single.counts, "", "1", "2")
     if rd is not None:
@@ -178,7 +177,7 @@ def _reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
     for key in options.keys() & {"weight", "cuts", "length_unit", "random_weight", "bits"}:
         if missed := [name for name in at_hand if name.startswith(_REACHED.get(key, ""))]:
             raise LincovError(
-                f"{key} applies to files, and would not reach {missed[0]}. Give files throughout, "
+                f"{key} applies to files, and would not reach {missed[0]}. Give files or tables, "
                 "or read all of them with read_catalog."
             )
     options["cuts"], options["hubble"] = checked_cuts(options.get("cuts")), options.pop("h", None)
