@@ -174,14 +174,13 @@ def test_desis_archived_mocks_whose_randoms_have_no_coordinates(with_parents):
             + "/dark_*_full_noveto.ran.h5",
             "galaxies": [f"{stem}_{cap}_clustering.dat.h5" for cap in ("NGC", "SGC")],
         },
-        "weight": "WEIGHT * 1 / (1 + 4000 * NX)",
         "m": 9,
     }
     assert ("Fill in randoms.coordinates_from.randoms" in said) != with_parents
     of_mocks, *_, of_data = load_campaign(Path("campaign.yaml")).samples
     assert len(of_mocks.load(201, 0).positions) > 490
     assert of_data.settings.randoms.coordinates_from is None
-    assert of_data.settings.randoms.weight == "desi"
+    assert of_data.settings.catalog.weight == "desi"
 
 
 def test_boss_data_beside_patchy_mocks_that_name_the_caps_otherwise():

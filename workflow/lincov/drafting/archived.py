@@ -7,8 +7,6 @@ whose redshift it has.
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from lincov.catalogs.formats import open_table
 from lincov.drafting.glance import Glance, size_of
 from lincov.errors import LincovError
@@ -48,17 +46,4 @@ def glance_at_archived(path: Path, galaxies: Glance) -> Glance | None:
         has_bad_rows=False,
         share=len(galaxies.positions) / max(rows["TARGETID"], 1),
         is_archived=True,
-        fkp=_fkp_formula(galaxies) if "NX" in rows else "",
     )
-
-
-def _fkp_formula(galaxies: Glance) -> str:
-    """With the galaxies' P0. A random point has its own density NX, and so its own FKP weight."""
-    names = _bare(galaxies.names)
-    if not {"NX", "WEIGHT_FKP"} <= set(names):
-        return ""
-    with open_table(galaxies.path) as table:
-        density, weight = table.read([names.index("NX"), names.index("WEIGHT_FKP")], True)
-    sound = (density > 0) & (weight > 0)
-    power = np.median((1 / weight[sound] - 1) / density[sound]) if sound.any() else 0
-    return f"1 / (1 + {power:.0f} * NX)"

@@ -40,7 +40,6 @@ class Glance:
     redshifts: Floats | None  # of the same rows. None where the file has x, y and z
     share: float  # of the sound rows, that those are
     is_archived: bool = False  # randoms without coordinates, as archived.py describes them
-    fkp: str = ""  # the formula of their FKP weight, if it is not their galaxy's
 
     @property
     def on_sky(self) -> bool:

@@ -45,8 +45,7 @@ def _weights(role: Role, randoms: Role | None) -> Weights:
     """Unlike those of BOSS, the randoms of eBOSS have all the weights of its galaxies."""
     by_name = "eboss" in role.series.example.lower()
     by_randoms = randoms is not None and has_eboss_weights(randoms.glance.names)
-    weights = weights_of(role.glance.names, by_name or by_randoms)
-    return replace(weights, fkp=role.glance.fkp or weights.fkp)
+    return weights_of(role.glance.names, by_name or by_randoms)
 
 
 def _galaxy_weights(sheet: Sheet, key: str, role: Role, randoms: Role | None) -> Weights:
