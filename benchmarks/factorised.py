@@ -16,7 +16,7 @@ from lincov.counting.pairs import PairCounter
 from lincov.estimators.statistics import multipoles
 from lincov.factorised.integration import Integral
 from lincov.factorised.selection import FromRandoms
-from lincov.factorised.space import Space
+from lincov.factorised.space import RadialDistances
 from lincov.factorised.sums import resolution, take_sums
 from lincov.interface.arguments import as_geometry
 
@@ -41,7 +41,7 @@ def against(data: Any, randoms: Catalog) -> np.ndarray:
 def dr_and_rr(data: Catalog, randoms: Catalog) -> None:
     sums = take_sums(FromRandoms(randoms), data, resolution(BINNING), 240, 1)
     integral = Integral(
-        BINNING, "midpoint", Space.unchanged(2500), sums.shells, sums.radii, COUNTER.rules
+        BINNING, "midpoint", RadialDistances.unchanged(2500), sums.shells, sums.radii, COUNTER.rules
     )
     integral(sums.profile, sums.f, sums.g)
 

@@ -13,7 +13,7 @@ from astropy.table import Table
 
 from campaigns import call, printed
 from lincov.analyses.campaign import load_campaign
-from lincov.drafting.glance import glance_at
+from lincov.drafting.file_summary import summarise
 from lincov.drafting.naming import is_randoms, is_reconstructed
 from lincov.measuring.team import Alone
 
@@ -367,9 +367,9 @@ def test_words_within_other_words_mean_nothing():
 def test_some_lines_of_a_large_sorted_text_stand_for_all(monkeypatch):
     table = np.transpose(points("", 100_000))
     np.savetxt("ran.txt", table[np.argsort(table[:, 2])], "%.10f", header="ra dec z")
-    monkeypatch.setattr("lincov.drafting.glance.LARGE_TEXT", 1 << 19)
+    monkeypatch.setattr("lincov.drafting.file_summary.LARGE_TEXT", 1 << 19)
     monkeypatch.setattr("lincov.files._BLOCK", 1 << 15)
-    glance = glance_at(Path("ran.txt"))
-    assert len(glance.positions) < 5000
-    assert glance.rows_within(None) == pytest.approx(100_000, rel=0.01)
-    assert np.ptp(glance.redshifts) == pytest.approx(0.1, rel=0.02)
+    summary = summarise(Path("ran.txt"))
+    assert len(summary.positions) < 5000
+    assert summary.rows_within(None) == pytest.approx(100_000, rel=0.01)
+    assert np.ptp(summary.redshifts) == pytest.approx(0.1, rel=0.02)

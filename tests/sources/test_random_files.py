@@ -13,7 +13,7 @@ from astropy.table import Table
 from campaigns import SURVEY, counted, sample_from, settings, stock_of
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
-from lincov.factorised.grid import Grid, Window
+from lincov.factorised.grid import SkyGrid, Window
 from lincov.factorised.selection import FromRandoms, Shells
 from lincov.files import CannotWrite
 from lincov.measuring.workload import mock_memory_mb, rank_memory_mb
@@ -291,7 +291,7 @@ def test_randoms_are_factorised_in_pieces_as_they_are_whole(monkeypatch):
     write_randoms()
     pool = sample_from(given()).random_sources[0].pool("path", 0)
     distances = np.linalg.norm(pool.positions, axis=1)
-    grid, shells = Grid.over(Window.around([pool.positions], 0), 0.1), Shells.over(140, 190, 5)
+    grid, shells = SkyGrid.over(Window.around([pool.positions], 0), 0.1), Shells.over(140, 190, 5)
     monkeypatch.setattr("lincov.survey.catalog.PIECE", 700)
     found, total = FromRandoms(pool), pool.weights.sum()
     np.testing.assert_allclose(found.depth, [distances.min(), distances.max()])

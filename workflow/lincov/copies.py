@@ -12,7 +12,7 @@ def copied(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return value.copy(order="K")
     if type(value) is dict:
-        return {key: copied(own) for key, own in value.items()}
+        return {key: copied(item) for key, item in value.items()}
     return type(value)(map(copied, value)) if type(value) in (list, tuple) else value
 
 

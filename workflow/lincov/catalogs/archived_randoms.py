@@ -24,7 +24,7 @@ Rows = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
+class ColumnsById:
     """Columns of some files, in the order of their TARGETID."""
 
     ids: NDArray[np.int64]
@@ -36,14 +36,14 @@ class Targets:
         return np.where(np.append(self.ids, -1)[rows] == ids, rows, -1)
 
 
-def read_parent(path: Path, spaced: bool = False) -> Targets:
+def read_parent(path: Path, spaced: bool = False) -> ColumnsById:
     """With ``spaced``, only some rows from all over the file."""
     return _read_targets([path], ["RA", "DEC"], [], spaced)
 
 
 def _read_targets(
     paths: Sequence[Path], names: Sequence[str], optional: Sequence[str], spaced: bool = False
-) -> Targets:
+) -> ColumnsById:
     ids, values = [], []
     for path in paths:
         with open_table(path) as table:
@@ -55,7 +55,7 @@ def _read_targets(
             values.append(dict(zip(there, columns, strict=True)))
     order = np.argsort(np.concatenate(ids), kind="stable")
     in_all = [name for name in values[0] if all(name in part for part in values)]
-    targets = Targets(
+    targets = ColumnsById(
         np.concatenate(ids)[order],
         {name: np.concatenate([part[name] for part in values])[order] for name in in_all},
     )
@@ -84,7 +84,7 @@ class Coordinates:
 
     parents: Sequence[Path]
     galaxies: Sequence[Path]
-    read: Callable[[Path, bool], Targets]
+    read: Callable[[Path, bool], ColumnsById]
 
     def complete(self, path: Path, table: Table, spaced: bool = False) -> Table:
         """With RA, DEC, Z and, where the galaxies show its P0, WEIGHT_FKP.
@@ -135,8 +135,10 @@ class Coordinates:
         self, path: Path, ids: NDArray[np.int64], spaced: bool
     ) -> tuple[Rows | slice, dict[str, Column]]:
         """The rows that have a parent, and their RA and DEC."""
-        own = Targets(np.sort(ids), {})
-        shared = {p: np.count_nonzero(own.find(self.read(p, True).ids) >= 0) for p in self.parents}
+        in_file = ColumnsById(np.sort(ids), {})
+        shared = {
+            p: np.count_nonzero(in_file.find(self.read(p, True).ids) >= 0) for p in self.parents
+        }
         likeliest = sorted(shared, key=shared.__getitem__, reverse=True)
         for parent in likeliest:
             targets = self.read(parent, spaced)
@@ -150,7 +152,7 @@ class Coordinates:
         )
 
 
-def _fkp_power(galaxies: Targets) -> float | None:
+def _fkp_power(galaxies: ColumnsById) -> float | None:
     """The P0 for which their WEIGHT_FKP is 1 / (1 + NX P0), if there is one."""
     density, weight = galaxies.columns.get("NX"), galaxies.columns.get("WEIGHT_FKP")
     if density is None or weight is None or not (known := (density > 0) & (weight > 0)).any():

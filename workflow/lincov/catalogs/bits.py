@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.catalogs.names import find_column
-from lincov.catalogs.selection import Selection
+from lincov.catalogs.selection import ColumnSelection
 from lincov.catalogs.table import DROP_ADVICE, Table
 from lincov.errors import LincovError
 
 BitColumns = str | int | Sequence[str | int]
 
 
-def bit_columns(chosen: Selection, wanted: BitColumns, taken: Sequence[int]) -> list[int]:
+def bit_columns(chosen: ColumnSelection, wanted: BitColumns, taken: Sequence[int]) -> list[int]:
     """The name of an array stands for all its words. ``taken`` are those with another use."""
     items = list(wanted) if isinstance(wanted, list | tuple | range) else [wanted]
     is_column = [isinstance(item, str | Integral) and not isinstance(item, bool) for item in items]
@@ -36,7 +36,7 @@ def bit_columns(chosen: Selection, wanted: BitColumns, taken: Sequence[int]) -> 
     return columns
 
 
-def _words_of(chosen: Selection, item: object) -> list[int]:
+def _words_of(chosen: ColumnSelection, item: object) -> list[int]:
     if isinstance(item, Integral):
         return [find_column(chosen.path, chosen.names, int(item))]
     assert isinstance(item, str)
@@ -49,7 +49,7 @@ def _words_of(chosen: Selection, item: object) -> list[int]:
 
 
 def read_bits(
-    chosen: Selection, table: Table, columns: Sequence[int], rows: int, drop: bool
+    chosen: ColumnSelection, table: Table, columns: Sequence[int], rows: int, drop: bool
 ) -> tuple[NDArray[np.uint64], NDArray[np.bool_]]:
     """As (rows, words), and the rows that have them all. Without ``drop``, every row must."""
     words = table.read_words(columns, drop)

@@ -14,7 +14,7 @@ import numpy as np
 from lincov.catalogs.cuts import Cut
 from lincov.catalogs.former import former_table
 from lincov.catalogs.inheritance import Galaxies
-from lincov.catalogs.plan import Plan, Reading, make_plan
+from lincov.catalogs.plan import Reading, ReadingPlan, make_plan
 from lincov.catalogs.read import open_catalog, planned
 from lincov.catalogs.selection import POSITION
 from lincov.catalogs.table import PIECE_ROWS, Column, Table
@@ -56,12 +56,12 @@ def _formerly(galaxies: Galaxies) -> Galaxies:
     return replace(galaxies, header=header, length_unit=None)
 
 
-def _taken(plan: Plan) -> tuple[object, ...]:
+def _taken(plan: ReadingPlan) -> tuple[object, ...]:
     cuts = {(column, cut.low, cut.high) for column, cut in plan.cuts}
     return plan.roles, plan.factors, _weight(plan), cuts, plan.bits
 
 
-def _first_differs(table: Table, first: Reading, new: Plan, now: Reading) -> bool:
+def _first_differs(table: Table, first: Reading, new: ReadingPlan, now: Reading) -> bool:
     try:
         old = make_plan(new.chosen.path, table, first)
         return (
@@ -74,13 +74,13 @@ def _first_differs(table: Table, first: Reading, new: Plan, now: Reading) -> boo
         return True
 
 
-def _weight(plan: Plan) -> str:
+def _weight(plan: ReadingPlan) -> str:
     """The formula, with its columns by number."""
     text = plan.formula.text if plan.formula else ""
     return re.sub(r"[A-Za-z_]\w*", lambda name: f"<{plan.terms.get(name[0], name[0])}>", text)
 
 
-def _other_units(table: Table, plan: Plan, first: Reading) -> bool:
+def _other_units(table: Table, plan: ReadingPlan, first: Reading) -> bool:
     for role, column in (plan.roles | plan.cut_roles).items():
         stated, factor = table.units.get(table.names[column], ""), 1.0
         if role in POSITION and (first.length_unit or "pc" in stated.lower()):
@@ -92,7 +92,7 @@ def _other_units(table: Table, plan: Plan, first: Reading) -> bool:
     return False
 
 
-def _other_rows(table: Table, old: Plan, new: Plan, drop_bad_rows: bool) -> bool:
+def _other_rows(table: Table, old: ReadingPlan, new: ReadingPlan, drop_bad_rows: bool) -> bool:
     """It kept the last cut on each column, took RA as any other number, and saw few masks."""
     last = dict(old.cuts)
     marked = [column for column in new.columns if table.names[column] in table.marked]
@@ -112,7 +112,7 @@ def _differ(
     values: dict[int, Column],
     last: dict[int, Cut],
     marked: list[int],
-    new: Plan,
+    new: ReadingPlan,
     drop_bad_rows: bool,
 ) -> bool:
     rows = len(next(iter(values.values())))

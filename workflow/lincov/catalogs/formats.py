@@ -15,7 +15,7 @@ from lincov.catalogs.readers.in_memory import TableInMemory
 from lincov.catalogs.readers.numpy_files import open_npy, open_npz
 from lincov.catalogs.readers.parquet import open_parquet
 from lincov.catalogs.readers.text import head_lines, text_table
-from lincov.catalogs.readers.text_layout import Layout, sniff
+from lincov.catalogs.readers.text_layout import TextLayout, sniff
 from lincov.catalogs.table import Table
 from lincov.errors import LincovError
 from lincov.files import reading
@@ -23,7 +23,7 @@ from lincov.files import reading
 Opener = Callable[[Path], AbstractContextManager[Table]]
 
 
-def text_layout(path: Path) -> Layout:
+def text_layout(path: Path) -> TextLayout:
     """Of a plain text table, or of its first part."""
     first = next(part for part in parts_of(path) if part.stat().st_size)
     return sniff(first, head_lines(first))

@@ -40,7 +40,7 @@ def own_names(path: Path, table: Table, given: Mapping[str, str | int]) -> list[
             chosen = table.names[find_column(path, among, wanted)]
             home = group_of(chosen)
             homes.insert(0, home)
-            others = [g for g, own in holders.items() if g != home and origins[chosen] not in own]
+            others = [g for g, held in holders.items() if g != home and origins[chosen] not in held]
             names = ["" if _nearest(name, [home, *others]) in others else name for name in names]
         elif holders and not given.keys() & {"x", "ra"} and not set.intersection(*holders.values()):
             raise LincovError(

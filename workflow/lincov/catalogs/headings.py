@@ -12,7 +12,7 @@ from pathlib import Path
 from lincov.catalogs.formats import text_layout
 from lincov.catalogs.names import is_derived
 from lincov.catalogs.readers.header import remark
-from lincov.catalogs.readers.text_layout import Layout
+from lincov.catalogs.readers.text_layout import TextLayout
 from lincov.catalogs.table import Table
 from lincov.catalogs.units import degrees_in, is_blank
 from lincov.errors import LincovError
@@ -142,7 +142,9 @@ def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:
     _refuse_lost_rows(path, layout)
     header = layout.header(lambda name: bool(heading(name).role))
     aside = header.units_aside or ("",) * len(header.words)
-    columns = (heading(n, *own, unit) for (n, own), unit in zip(header.words, aside, strict=True))
+    columns = (
+        heading(n, *brackets, unit) for (n, brackets), unit in zip(header.words, aside, strict=True)
+    )
     remarks = tuple(map(remark, layout.above))
     return Headings(
         tuple(columns), remarks, header.new_style, not any(map(layout.dialect.fields, layout.above))
@@ -156,7 +158,7 @@ def _may_be_a_unit(text: str) -> bool:
     return not (blank or _ARGUMENTS.fullmatch(bare) or _IN_WORDS.fullmatch(bare))
 
 
-def _refuse_lost_rows(path: Path, layout: Layout) -> None:
+def _refuse_lost_rows(path: Path, layout: TextLayout) -> None:
     """First rows with several unreadable values would pass for a header, and be left out."""
     dialect = layout.dialect
     for number, line in enumerate(layout.above, 1):

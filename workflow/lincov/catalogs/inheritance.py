@@ -11,7 +11,7 @@ from lincov.catalogs.cuts import Cut, coordinate_role, given_role, has_usual_coo
 from lincov.catalogs.expression import for_randoms, parse_weight
 from lincov.catalogs.names import ALIASES, find_column, plain
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.selection import Columns, Selection
+from lincov.catalogs.selection import Columns, ColumnSelection
 from lincov.catalogs.table import Table
 from lincov.errors import LincovError
 
@@ -45,11 +45,11 @@ class Inherited:
     warnings: list[str]
 
 
-def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inherited:
-    """``own`` is what was said of the randoms themselves, and always holds."""
-    how, remarks, warnings = own, [], []
-    if own.columns is None and galaxies.columns:
-        how = replace(how, columns=_columns(path, table, own, galaxies))
+def inherit(path: Path, table: Table, of_randoms: Reading, galaxies: Galaxies) -> Inherited:
+    """``of_randoms`` is what was said of the randoms themselves, and always holds."""
+    how, remarks, warnings = of_randoms, [], []
+    if of_randoms.columns is None and galaxies.columns:
+        how = replace(how, columns=_columns(path, table, of_randoms, galaxies))
     chosen = how.selection(path, table)
 
     def has(name: str) -> bool:
@@ -59,11 +59,13 @@ def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inher
             return False
         return _succeeds(lambda: chosen.named(name))
 
-    if own.weight is None:
+    if of_randoms.weight is None:
         wanted, preset = galaxies.weight, for_randoms(galaxies.weight)
         if wanted and (preset or all(map(has, parse_weight(wanted).names))):
             how = replace(how, weight=preset or wanted)
-        elif wanted or (own.columns is None and _loses_weight(galaxies.columns, how.columns)):
+        elif wanted or (
+            of_randoms.columns is None and _loses_weight(galaxies.columns, how.columns)
+        ):
             instead = "no weights" if chosen.find("weight") is None else "their own weight column"
             remarks.append("not weighted as the galaxies are")
             warnings.append(
@@ -71,9 +73,9 @@ def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inher
                 f"{wanted or 'column'}, and have {instead}. Set {galaxies.weight_key} to a formula "
                 "of their columns, or to none."
             )
-    if own.patches and not has(own.patches):
+    if of_randoms.patches and not has(of_randoms.patches):
         how = replace(how, patches=None)
-    cuts = list(own.cuts)
+    cuts = list(of_randoms.cuts)
     for cut in galaxies.cuts:
         if (on_coordinate := _on_coordinate(cut, galaxies.columns, chosen, how, has)) is not None:
             cuts.append(on_coordinate)
@@ -81,7 +83,7 @@ def inherit(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Inher
             cuts.append(replace(cut, optional=True))
         else:
             remarks.append(f"not cut on {cut.name}")
-    if own.angle_unit is None and not _states_angles(table, chosen):
+    if of_randoms.angle_unit is None and not _states_angles(table, chosen):
         how = replace(how, angle_unit=galaxies.angle_unit)
     if galaxies.length_unit:
         # A unit that both files state, and that the user has corrected, is wrong in both.
@@ -106,32 +108,32 @@ def coordinates_of(path: Path, table: Table, how: Reading) -> dict[str, int] | N
         return None
 
 
-def _columns(path: Path, table: Table, own: Reading, galaxies: Galaxies) -> Columns | None:
+def _columns(path: Path, table: Table, of_randoms: Reading, galaxies: Galaxies) -> Columns | None:
     """Names carry over where the randoms have them, and places where the layouts agree."""
     wanted = galaxies.columns
     if not isinstance(wanted, Mapping):
-        return wanted if _places_hold(path, table, own, wanted, galaxies) else None
+        return wanted if _places_hold(path, table, of_randoms, wanted, galaxies) else None
 
     def present(column: str | int) -> bool:
         return _succeeds(lambda: find_column(path, table.names, column))
 
     found = {role: column for role, column in wanted.items() if present(column)}
     named = {role: column for role, column in found.items() if isinstance(column, str)}
-    if found != named and _places_hold(path, table, own, found, galaxies):
+    if found != named and _places_hold(path, table, of_randoms, found, galaxies):
         return found
-    if named and coordinates_of(path, table, replace(own, columns=named)) is not None:
+    if named and coordinates_of(path, table, replace(of_randoms, columns=named)) is not None:
         return named
     # Where nothing gives coordinates, the error should speak of what was asked for.
-    return None if coordinates_of(path, table, own) else wanted
+    return None if coordinates_of(path, table, of_randoms) else wanted
 
 
 def _places_hold(
-    path: Path, table: Table, own: Reading, columns: Columns | None, galaxies: Galaxies
+    path: Path, table: Table, of_randoms: Reading, columns: Columns | None, galaxies: Galaxies
 ) -> bool:
-    by_place = coordinates_of(path, table, replace(own, columns=columns))
+    by_place = coordinates_of(path, table, replace(of_randoms, columns=columns))
     if by_place is None:
         return False
-    by_header = coordinates_of(path, table, own)
+    by_header = coordinates_of(path, table, of_randoms)
     if by_header is None or (len(table.names) == 3 and not any(table.names)):
         return True
     return (galaxies.numbers_hold and by_place == by_header) or galaxies.header() == table.names
@@ -150,7 +152,11 @@ def _is_weight(name: str) -> bool:
 
 
 def _on_coordinate(
-    cut: Cut, columns: Columns | None, chosen: Selection, how: Reading, has: Callable[[str], bool]
+    cut: Cut,
+    columns: Columns | None,
+    chosen: ColumnSelection,
+    how: Reading,
+    has: Callable[[str], bool],
 ) -> Cut | None:
     """Such a cut shapes the survey, so it must reach the randoms, whatever they call the column."""
     role = coordinate_role(cut.name, columns)
@@ -169,7 +175,7 @@ def _on_coordinate(
     return cut.on(role)
 
 
-def _stated_length(table: Table, chosen: Selection) -> str:
+def _stated_length(table: Table, chosen: ColumnSelection) -> str:
     with suppress(LincovError):
         for column in map(chosen.find, ("x", "distance")):
             if column is not None and not units.is_blank(table.unit(column)):
@@ -177,7 +183,7 @@ def _stated_length(table: Table, chosen: Selection) -> str:
     return ""
 
 
-def _states_angles(table: Table, chosen: Selection) -> bool:
+def _states_angles(table: Table, chosen: ColumnSelection) -> bool:
     try:
         column = chosen.require(["ra"])["ra"]
     except LincovError:

@@ -8,7 +8,7 @@ import numpy as np
 
 from lincov.catalogs.groups import group_of
 from lincov.catalogs.names import ALIASES, is_derived, plain
-from lincov.catalogs.selection import POSITION, Selection
+from lincov.catalogs.selection import POSITION, ColumnSelection
 from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError
 
@@ -22,19 +22,21 @@ _OTHER_UNITS = {
 }
 
 
-def refuse_rows_of_points(chosen: Selection, table: Table) -> None:
+def refuse_rows_of_points(chosen: ColumnSelection, table: Table) -> None:
     """An array with few rows and many columns, where the file has nothing longer."""
     if table.lengths and max(table.lengths) <= 8:
         arrays = Counter(name.partition("[")[0] for name in table.names)
         for name, width in arrays.most_common(1):
-            if width > 20 and not any(plain(own) in ALIASES["dec"] for own in table.names):
+            if width > 20 and not any(
+                plain(column_name) in ALIASES["dec"] for column_name in table.names
+            ):
                 raise LincovError(
                     f"{chosen.path}: {name or 'its array'} has the shape ({max(table.lengths)}, "
                     f"{width}). A catalogue has one row per point: transpose it."
                 )
 
 
-def refuse_look_alikes(chosen: Selection, table: Table, roles: Mapping[str, int]) -> None:
+def refuse_look_alikes(chosen: ColumnSelection, table: Table, roles: Mapping[str, int]) -> None:
     """Of the columns that were found by their usual names."""
     for role, column in roles.items():
         name = chosen.names[column]
@@ -47,7 +49,7 @@ def refuse_look_alikes(chosen: Selection, table: Table, roles: Mapping[str, int]
             )
         if role == "redshift" and plain(name) == "z":
             letters = "UGRI" if "Z" in name.rpartition("/")[2] else "ugri"
-            bands = {own.rpartition("/")[2] for own in chosen.near} & set(letters)
+            bands = {column_name.rpartition("/")[2] for column_name in chosen.near} & set(letters)
             if len(bands) > 1 or re.search("(?i)mag|jy", table.unit(column)):
                 raise LincovError(
                     f"{chosen.path}: by its unit or the bands beside it, column {name} is a "
@@ -55,7 +57,9 @@ def refuse_look_alikes(chosen: Selection, table: Table, roles: Mapping[str, int]
                 )
 
 
-def likely_mistakes(chosen: Selection, table: Table, used: Set[int], unweighted: bool) -> list[str]:
+def likely_mistakes(
+    chosen: ColumnSelection, table: Table, used: Set[int], unweighted: bool
+) -> list[str]:
     """Warnings. ``unweighted`` says that no weight was asked for, and none was found."""
     notes = list(table.warnings)
     named = {chosen.find(role) for role in chosen.given}

@@ -46,15 +46,15 @@ def files_behind(path: Path) -> list[Path]:
     They are the sources of virtual datasets, the targets of external links and external raw
     storage, and in turn what those depend on. A file that cannot be read has none.
     """
-    own: list[Path] = []
+    parts: list[Path] = []
     with suppress(LincovError):
-        own = parts_of(path)
-    files = list(own)
+        parts = parts_of(path)
+    files = list(parts)
     for file in files:
         with suppress(OSError, RuntimeError, ValueError, KeyError), file.open("rb") as stream:
             if is_hdf5(stream.read(4096)):
                 files += set(map(Path.resolve, linked_files(file))) - set(map(Path.resolve, files))
-    return sorted(files[len(own) :])
+    return sorted(files[len(parts) :])
 
 
 def require_all_parts(path: Path, parts: Sequence[Path], stated: int) -> None:

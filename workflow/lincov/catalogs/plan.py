@@ -13,7 +13,7 @@ from lincov.catalogs.bits import BitColumns, bit_columns
 from lincov.catalogs.cuts import Cut
 from lincov.catalogs.expression import Expression, parse_weight
 from lincov.catalogs.mistakes import refuse_look_alikes, refuse_rows_of_points
-from lincov.catalogs.selection import POSITION, SKY, VELOCITY, Columns, Selection, select
+from lincov.catalogs.selection import POSITION, SKY, VELOCITY, Columns, ColumnSelection, select
 from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError, about
 from lincov.survey.sky import MAX_REDSHIFT, Distances
@@ -44,15 +44,15 @@ class Reading:
     def on_sky(self) -> bool:
         return bool(self.distances or self.angular)
 
-    def selection(self, path: Path, table: Table) -> Selection:
+    def selection(self, path: Path, table: Table) -> ColumnSelection:
         return select(path, table, self.columns, self.weight, self.on_sky)
 
 
 @dataclass(frozen=True)
-class Plan:
+class ReadingPlan:
     """Columns go by their numbers."""
 
-    chosen: Selection
+    chosen: ColumnSelection
     roles: dict[str, int]  # the coordinates and velocities
     cut_roles: dict[str, int]  # RA, Dec and redshift, where they are only cut on
     units: dict[str, str]  # by role; empty where none is stated
@@ -87,14 +87,14 @@ class Plan:
     def is_ra(self, column: int) -> bool:
         return column == (self.roles | self.cut_roles).get("ra")
 
-    def for_pieces(self, pieces: Sequence[Table]) -> "Plan":
+    def for_pieces(self, pieces: Sequence[Table]) -> "ReadingPlan":
         """An optional cut that any row of the file passes holds in all of its pieces."""
         if len(pieces) == 1:
             return self
 
         def is_passed(column: int, cut: Cut) -> bool:
             values = (self.read(piece, [column], lenient=True)[column] for piece in pieces)
-            return any(cut.keeps(own, circular=self.is_ra(column)).any() for own in values)
+            return any(cut.keeps(piece, circular=self.is_ra(column)).any() for piece in values)
 
         cuts = [
             (column, replace(cut, optional=cut.optional and not is_passed(column, cut)))
@@ -116,7 +116,7 @@ class Plan:
         return kept, idle
 
 
-def make_plan(path: Path, table: Table, how: Reading) -> Plan:
+def make_plan(path: Path, table: Table, how: Reading) -> ReadingPlan:
     chosen = how.selection(path, table)
     refuse_rows_of_points(chosen, table)
     roles = chosen.coordinates(prefer_sky=how.on_sky, angular=how.angular)
@@ -144,11 +144,13 @@ def make_plan(path: Path, table: Table, how: Reading) -> Plan:
     in_use = [*roles.values(), *terms.values()]
     bits = [] if how.bits is None else bit_columns(chosen, how.bits, in_use)
     patches = None if how.patches is None else chosen.named(how.patches)
-    return Plan(chosen, roles, cut_roles, stated, factors, formula, terms, cuts, bits, patches)
+    return ReadingPlan(
+        chosen, roles, cut_roles, stated, factors, formula, terms, cuts, bits, patches
+    )
 
 
 def _weight_columns(
-    chosen: Selection, weight: str | None
+    chosen: ColumnSelection, weight: str | None
 ) -> tuple[Expression | None, dict[str, int]]:
     if weight is None:
         column = chosen.find("weight")
@@ -164,7 +166,7 @@ def _weight_columns(
 
 
 def _placed(
-    cut: Cut, chosen: Selection, roles: dict[str, int], distances: Distances | None
+    cut: Cut, chosen: ColumnSelection, roles: dict[str, int], distances: Distances | None
 ) -> tuple[int, Cut]:
     """A file with distances in place of redshifts is cut at the distances of the limits."""
     by_distance = "distance" in roles and cut.name == "redshift" and chosen.find(cut.name) is None
@@ -174,7 +176,7 @@ def _placed(
     return roles["distance"], Cut(cut.name, low, high)
 
 
-def _cut_roles(chosen: Selection, roles: dict[str, int], cut: set[int]) -> dict[str, int]:
+def _cut_roles(chosen: ColumnSelection, roles: dict[str, int], cut: set[int]) -> dict[str, int]:
     found = {}
     for role in SKY:
         with suppress(LincovError):  # several columns could play it, and none has to
@@ -183,7 +185,7 @@ def _cut_roles(chosen: Selection, roles: dict[str, int], cut: set[int]) -> dict[
     return {role: k for role, k in found.items() if k in cut and k not in roles.values()}
 
 
-def _unit(role: str, column: int, table: Table, chosen: Selection, how: Reading) -> str:
+def _unit(role: str, column: int, table: Table, chosen: ColumnSelection, how: Reading) -> str:
     """The user's word, or else the file's, or else that of the column's name."""
     stated = "" if units.is_blank(table.unit(column)) else table.unit(column)
     if role in LENGTHS:

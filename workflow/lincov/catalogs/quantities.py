@@ -55,7 +55,7 @@ def _plain(name: str, value: Any, angles: str) -> Any:
         return replace(value, positions=positions, weights=_plain("weights", value.weights, angles))
     if type(value) in (list, tuple, dict):
         items = list(value.values()) if type(value) is dict else value
-        plain = [own if type(own) is float else _plain(name, own, angles) for own in items]
+        plain = [item if type(item) is float else _plain(name, item, angles) for item in items]
         if all(map(is_, plain, items)):
             return value
         return dict(zip(value, plain, strict=True)) if type(value) is dict else type(value)(plain)
@@ -83,8 +83,8 @@ def _factor(name: str, unit: Any, angles: str) -> float:
         wanted, words = [units.deg, units.one], "in degrees"
     elif re.fullmatch(_LENGTHS, name):
         wanted, words = [units.Mpc / littleh, units.one], "in Mpc/h, or a Quantity in Mpc/littleh"
-    own = units.one if str(unit) == "dimensionless" else unit
+    stated = units.one if str(unit) == "dimensionless" else unit
     for target in wanted:
-        if isinstance(own, units.UnitBase) and own.is_equivalent(target):
-            return float(own.to(target))
+        if isinstance(stated, units.UnitBase) and stated.is_equivalent(target):
+            return float(stated.to(target))
     raise LincovError(f"{name} has the unit {unit}. Give plain numbers {words}.")

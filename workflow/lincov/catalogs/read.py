@@ -17,7 +17,7 @@ from lincov.catalogs.formats import open_table
 from lincov.catalogs.former import former_table
 from lincov.catalogs.inheritance import Galaxies, Inherited, Names, coordinates_of, inherit
 from lincov.catalogs.mistakes import likely_mistakes, magnitude_warnings, unit_warnings
-from lincov.catalogs.plan import LENGTHS, Plan, Reading, make_plan
+from lincov.catalogs.plan import LENGTHS, Reading, ReadingPlan, make_plan
 from lincov.catalogs.quantities import plain_numbers
 from lincov.catalogs.readers.in_memory import in_memory
 from lincov.catalogs.selection import POSITION, VELOCITY, Columns
@@ -125,7 +125,9 @@ def open_catalog(path: Path, how: Reading, galaxies: Galaxies | None = None) -> 
     """Of several tables in a FITS file, that of ``how.hdu`` or the one with coordinates."""
     readings = [how, replace(how, columns=how.columns or galaxies.columns)] if galaxies else [how]
     with open_table(
-        path, how.hdu, lambda table: any(coordinates_of(path, table, own) for own in readings)
+        path,
+        how.hdu,
+        lambda table: any(coordinates_of(path, table, reading) for reading in readings),
     ) as table:
         yield how.complete(path, table) if how.complete else table
 
@@ -166,12 +168,12 @@ def take_spaced_rows(
 
 def planned(
     path: Path, table: Table, how: Reading, galaxies: Galaxies | None
-) -> tuple[Inherited, Plan]:
+) -> tuple[Inherited, ReadingPlan]:
     said = inherit(path, table, how, galaxies) if galaxies else Inherited(how, [], [])
     return said, make_plan(path, table, said.how)
 
 
-def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Taken]:
+def _taken(plan: ReadingPlan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Taken]:
     how, sound, dropped, small_angles = said.how, 0, 0, True
     for table in pieces:
         values = plan.read(table, plan.columns, how.drop_bad_rows)
@@ -215,7 +217,7 @@ def _taken(plan: Plan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Tak
 
 
 def _coordinates(
-    plan: Plan, how: Reading, values: dict[int, Column], wanted: NDArray[np.bool_] | slice
+    plan: ReadingPlan, how: Reading, values: dict[int, Column], wanted: NDArray[np.bool_] | slice
 ) -> tuple[Column, Column | None]:
     """Positions and velocities."""
 
@@ -258,7 +260,9 @@ def header_of(path: Path, how: Reading) -> Names:
         return names
 
 
-def _look_like_radians(plan: Plan, values: dict[int, Column], good: NDArray[np.bool_]) -> bool:
+def _look_like_radians(
+    plan: ReadingPlan, values: dict[int, Column], good: NDArray[np.bool_]
+) -> bool:
     if "ra" not in plan.roles or plan.units["ra"]:
         return False
     return all(
@@ -267,7 +271,7 @@ def _look_like_radians(plan: Plan, values: dict[int, Column], good: NDArray[np.b
     )
 
 
-def _options_that_bear(plan: Plan) -> frozenset[str]:
+def _options_that_bear(plan: ReadingPlan) -> frozenset[str]:
     lengths = [unit for role, unit in plan.units.items() if role in LENGTHS]
     by_redshift = any(cut.name == "redshift" for _, cut in plan.cuts) and "distance" in plan.roles
     bear = {
@@ -297,7 +301,7 @@ def _checked_sides(box: float | Sequence[float]) -> tuple[float, float, float]:
 
 
 def _good_rows(
-    plan: Plan,
+    plan: ReadingPlan,
     table: Table,
     values: dict[int, Column],
     weights: Column | None,
@@ -329,7 +333,7 @@ def _good_rows(
     )
 
 
-def _description(table: Table, plan: Plan, remarks: list[str]) -> str:
+def _description(table: Table, plan: ReadingPlan, remarks: list[str]) -> str:
     """The weight comes last, since its formula is searched for FKP's names."""
     chosen = plan.chosen
 

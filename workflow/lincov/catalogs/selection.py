@@ -16,18 +16,18 @@ POSITION, VELOCITY, SKY = ("x", "y", "z"), ("vx", "vy", "vz"), ("ra", "dec", "re
 
 
 @dataclass(frozen=True)
-class Selection:
+class ColumnSelection:
     """A file's column names, and the roles that its user gave to some."""
 
     path: Path
     names: Sequence[str]
     given: Mapping[str, str | int]
     cz: bool = False  # the column that is given as the redshift holds cz
-    own: Sequence[str] | None = None  # the names without those of other catalogues in the file
+    in_group: Sequence[str] | None = None  # the names without those of other catalogues in the file
 
     @property
     def near(self) -> Sequence[str]:
-        return self.own or self.names
+        return self.in_group or self.names
 
     def _column(self, wanted: str | int) -> int:
         """A number or a whole path reaches any column."""
@@ -67,12 +67,12 @@ class Selection:
 
     def named(self, name: str) -> int:
         """For weights and cuts: a column's own name, a role, or col0, col1 and so on."""
-        own = name.lower() in (column.lower().rpartition("/")[2] for column in self.near)
-        if name in self.given or (not own and name.lower() in (*ALIASES, "distance")):
+        is_column = name.lower() in (column.lower().rpartition("/")[2] for column in self.near)
+        if name in self.given or (not is_column and name.lower() in (*ALIASES, "distance")):
             return self.require([name.lower()])[name.lower()]
-        if not own and name.lower() == "cz":
+        if not is_column and name.lower() == "cz":
             return self.require(["redshift"])["redshift"]
-        if not own and re.fullmatch(r"col\d{1,6}", name):
+        if not is_column and re.fullmatch(r"col\d{1,6}", name):
             return find_column(self.path, self.names, int(name[3:]))
         return self._column(name)
 
@@ -99,7 +99,7 @@ class Selection:
 
 def select(
     path: Path, table: Table, columns: Columns | None, weight: str | None, sky: bool
-) -> Selection:
+) -> ColumnSelection:
     """``sky`` says that a cosmology was given, so three nameless columns need not be x, y and z."""
     names: Sequence[str] = table.names
     if isinstance(columns, str):
@@ -109,15 +109,15 @@ def select(
             raise LincovError(
                 f"{path}: {len(columns)} names were given for its {len(names)} columns."
             )
-        own = [name.lower() for name in names]
+        lowered = [name.lower() for name in names]
         for place, name in enumerate(columns):
-            if name and name.lower() in own and own[place] != name.lower():
+            if name and name.lower() in lowered and lowered[place] != name.lower():
                 raise LincovError(
                     f"{path}: a list of columns names them all in order, but {name} is column "
-                    f"{own.index(name.lower())}, not {place}. To choose columns, map roles to "
+                    f"{lowered.index(name.lower())}, not {place}. To choose columns, map roles to "
                     "names."
                 )
-        return Selection(path, [*columns, *[""] * (len(names) - len(columns))], {})
+        return ColumnSelection(path, [*columns, *[""] * (len(names) - len(columns))], {})
     if unknown := set(columns or ()) - set(ROLES):
         raise LincovError(f"columns: {min(unknown)} is not one of the roles {', '.join(ROLES)}.")
     given = dict(columns or {})
@@ -131,4 +131,4 @@ def select(
         elif len(names) == 3 and not sky:
             names = POSITION
     own_columns = None if table.origins is None else own_names(path, table, given)
-    return Selection(path, names, given, "cz" in (columns or ()), own_columns)
+    return ColumnSelection(path, names, given, "cz" in (columns or ()), own_columns)

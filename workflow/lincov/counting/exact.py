@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from lincov.counting.index import Tree
 from lincov.counting.jit import inlined
-from lincov.counting.plan import AXIS, BISECTOR, FIRSTPOINT, RPPI, SMU, Plan
+from lincov.counting.plan import AXIS, BISECTOR, FIRSTPOINT, RPPI, SMU, CountingPlan
 
 Point = tuple[float, float, float]
 
 
 @inlined
 def add_exact_pair(
-    plan: Plan,
+    plan: CountingPlan,
     one: Tree,
     i: int,
     two: Tree,

@@ -118,8 +118,8 @@ def add_power(
                 total = simd.broadcast(F64(0.0))
                 for row in range(ell**2, (ell + 1) ** 2):
                     line = builder.gep(table, [builder.mul(I64(row), stride)])
-                    own = simd.broadcast(builder.load(builder.gep(line, [values[2]])))
-                    total = own.times_plus(simd.load(line, offset, F64), total)
+                    broadcast = simd.broadcast(builder.load(builder.gep(line, [values[2]])))
+                    total = broadcast.times_plus(simd.load(line, offset, F64), total)
                 line = builder.gep(target, [builder.mul(builder.add(first, I64(ell)), stride)])
                 simd.store(
                     line,

@@ -23,7 +23,7 @@ from lincov.counting.plan import (
     PRODUCT,
     STEEP,
     UNWEIGHTED,
-    Plan,
+    CountingPlan,
     Variant,
 )
 from lincov.counting.steps.block import CHUNK, ROW, ROWS, TAG, X, gather
@@ -85,7 +85,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
     outer = unweighted and variant.first == STEEP
 
     def count_leaves(
-        plan: Plan,
+        plan: CountingPlan,
         one: Tree,
         two: Tree,
         pairing: int,
@@ -107,16 +107,16 @@ def compiled_kernel(variant: Variant) -> Compiled:
             root, sure, settled = roots[place], scratch.sure[place], scratch.settled[place]
             top = root + 2 * two.nodes[root, LEAVES] - 1
             first, last = one.nodes[leaf, START], one.nodes[leaf, STOP]
-            own = 0
+            gathered = 0
             for image in range(len(plan.images)):
                 f = leaf_frame(plan, one.bounds[leaf], image, grain)
                 # Under HALF a leaf meets later leaves, and itself through half of the images.
                 after = 0 if pairing != HALF else last if image and image % 2 == 0 else first
                 triangle = pairing == HALF and image == 0 and root <= leaf < top
                 start, stop, node = next_run(plan, f, two, root, top, after)
-                if stop > start and not own:
+                if stop > start and not gathered:
                     home = leaf_frame(plan, one.bounds[leaf], 0, grain)
-                    own = gather(name, home, own_columns, first, last, own_rows, 0)
+                    gathered = gather(name, home, own_columns, first, last, own_rows, 0)
                 while stop > start:
                     size = 0
                     while stop > start and size < CHUNK - 16:
@@ -136,7 +136,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
                     if outer:
                         fence_edges(plan.edges1, f, fences)
                     doubted = 0
-                    for i in range(own):
+                    for i in range(gathered):
                         if pairwise:
                             out = histogram.weights
                             weigh_block(
@@ -195,7 +195,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
 
 @helper
 def _settle(
-    plan: Plan,
+    plan: CountingPlan,
     factors: Factors | None,
     one: Tree,
     first: int,

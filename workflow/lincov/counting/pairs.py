@@ -207,12 +207,14 @@ class PairCounter:
 
         return count_task
 
-    def _with_weights(self, own: Indexed, partner: Indexed) -> Tree:
+    def _with_weights(self, indexed: Indexed, partner: Indexed) -> Tree:
         """Against points without bits, such as randoms, a galaxy's bits give it a plain weight."""
-        weights = own.tree.weights if own.weighted else np.ones(own.size)
-        if own.by_bits and not partner.by_bits:
-            weights = weights * self.rules.bitwise.inverse_probabilities()[set_bits(own.tree.bits)]
-        return own.tree._replace(weights=weights)
+        weights = indexed.tree.weights if indexed.weighted else np.ones(indexed.size)
+        if indexed.by_bits and not partner.by_bits:
+            weights = (
+                weights * self.rules.bitwise.inverse_probabilities()[set_bits(indexed.tree.bits)]
+            )
+        return indexed.tree._replace(weights=weights)
 
     def _factors(
         self, one: Indexed, two: Indexed, angular: AngularWeights | None, by_separation: bool
@@ -227,12 +229,12 @@ class PairCounter:
             corrections = scheme.corrections(one.by_bits.classes, always)
         if not (words or curve.limit or by_separation):
             return None
-        own = others = np.empty((3, 0))
+        directions = others = np.empty((3, 0))
         if curve.limit:
-            own = self._on_sky(one)
-            others = own if two is one else self._on_sky(two)
+            directions = self._on_sky(one)
+            others = directions if two is one else self._on_sky(two)
         return partial(
-            make_factors, scheme, words, corrections, curve, (own, others), by_separation
+            make_factors, scheme, words, corrections, curve, (directions, others), by_separation
         )
 
     def _on_sky(self, catalogue: Indexed) -> NDArray[np.float64]:

@@ -43,7 +43,7 @@ class Variant:
         return cls(int(mode), int(sight), first, second, int(weighting), cuts_rp == "True")
 
 
-class Plan(NamedTuple):
+class CountingPlan(NamedTuple):
     """The choices that are read at run time."""
 
     mode: int
@@ -71,7 +71,7 @@ def make_plan(
     box: NDArray[np.float64] | None,
     limit: float = np.inf,
     rp_min: float = 0.0,
-) -> tuple[Variant, Plan]:
+) -> tuple[Variant, CountingPlan]:
     """The variant has no weights. Pairs beyond ``limit`` may be left out of bins of (rp, pi)."""
     mode = {"s": S, "theta": S, "smu": SMU, "rppi": RPPI}[binning.mode]
     los = "z" if mode == S and not rp_min else los
@@ -109,7 +109,7 @@ def make_plan(
             if step > (0, 0, 0):
                 steps += [(step[0], step[1], step[2]), (-step[0], -step[1], -step[2])]
     lengths = np.zeros(3) if box is None else box
-    plan = Plan(
+    plan = CountingPlan(
         mode=mode,
         sight=sight,
         axes=(across[0], across[1], along),

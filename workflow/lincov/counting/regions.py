@@ -56,10 +56,10 @@ def count_regions(
     nodes, near = one.indexed.tree.nodes, _within_reach(counter, one, other)
     leaves = np.flatnonzero(nodes[:, LEAVES] == 1)[share[0] :: share[1]]
     tasks = [
-        (tree, own[start : start + _LEAVES_A_TASK].copy(), np.flatnonzero(partners))
-        for tree, own in enumerate(np.split(leaves, np.searchsorted(leaves, one.roots[1:])))
+        (tree, of_tree[start : start + _LEAVES_A_TASK].copy(), np.flatnonzero(partners))
+        for tree, of_tree in enumerate(np.split(leaves, np.searchsorted(leaves, one.roots[1:])))
         if (partners := near[tree] & (both_orders | (other.present >= one.present[tree]))).any()
-        for start in range(0, len(own), _LEAVES_A_TASK)
+        for start in range(0, len(of_tree), _LEAVES_A_TASK)
     ]
     parts = counter.in_threads(lambda task: count_task(task[1], other.roots[task[2]]), tasks)
     for (tree, _, partners), part in zip(tasks, parts, strict=True):

@@ -19,14 +19,14 @@ from lincov.counting.harmonics import (
 )
 from lincov.counting.index import PADDING, START, STOP, Tree
 from lincov.counting.jit import Compiled, cached, helper
-from lincov.counting.plan import Plan
+from lincov.counting.plan import CountingPlan
 from lincov.counting.steps.near import WIDE_SQUARED, select_near
 from lincov.counting.steps.walk import leaf_frame, next_run
 
 _CELLS, _BUCKET_SIZE = 4096, BUCKET_ROWS * BUCKET_ROW
 
 
-class Shells(NamedTuple):
+class TripletBins(NamedTuple):
     """Bins of s^2. The bin is at or above guesses[s^2 * scale]."""
 
     walls: NDArray[np.float64]
@@ -34,7 +34,7 @@ class Shells(NamedTuple):
     scale: float
 
 
-class Scratch(NamedTuple):
+class TripletScratch(NamedTuple):
     near: NDArray[np.float64]  # (5, capacity): the points in reach of a leaf
     chosen: NDArray[np.uint32]
     rows: NDArray[np.uint8]  # the bin of each chosen point
@@ -44,14 +44,14 @@ class Scratch(NamedTuple):
     power: NDArray[np.float64]  # (bins, multipoles, bins in whole vectors)
 
 
-def make_shells(edges: NDArray[np.float64]) -> Shells:
+def make_shells(edges: NDArray[np.float64]) -> TripletBins:
     """Each wall is the least s^2 whose root reaches the edge. A pair at s = 0 has no direction."""
     walls = np.nextafter(np.nextafter(edges**2, 0), 0)
     for _ in range(4):
         walls = np.where(np.sqrt(walls) < edges, np.nextafter(walls, np.inf), walls)
     walls, scale = np.maximum(walls, 1e-300), _CELLS / edges[-1] ** 2
     guesses = np.searchsorted(walls[1:-1], (np.arange(_CELLS + 2) - 0.01) / scale)
-    return Shells(walls, guesses.astype(np.uint32), scale)
+    return TripletBins(walls, guesses.astype(np.uint32), scale)
 
 
 def aligned(*shape: int) -> NDArray[np.float64]:
@@ -59,10 +59,10 @@ def aligned(*shape: int) -> NDArray[np.float64]:
     return memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(shape)
 
 
-def make_scratch(power: NDArray[np.float64], capacity: int) -> Scratch:
+def make_scratch(power: NDArray[np.float64], capacity: int) -> TripletScratch:
     """For a leaf with up to ``capacity`` points in reach."""
     bins, poles, whole = power.shape
-    return Scratch(
+    return TripletScratch(
         near=aligned(5, capacity + PADDING + 24),
         chosen=np.empty(capacity + PADDING, np.uint32),
         rows=np.empty(capacity, np.uint8),
@@ -74,7 +74,9 @@ def make_scratch(power: NDArray[np.float64], capacity: int) -> Scratch:
 
 
 @helper
-def _gather(plan: Plan, tree: Tree, leaf: int, grain: float, scratch: Scratch) -> int:
+def _gather(
+    plan: CountingPlan, tree: Tree, leaf: int, grain: float, scratch: TripletScratch
+) -> int:
     """The points in reach of a leaf, in every image. Gives their number, or -1 without room."""
     near, points, size = scratch.near, tree.points, 0
     for image in range(len(plan.images)):
@@ -109,7 +111,7 @@ def _gather(plan: Plan, tree: Tree, leaf: int, grain: float, scratch: Scratch) -
 
 @helper
 def _find_bins(
-    shells: Shells,
+    shells: TripletBins,
     squared: NDArray[np.float64],
     chosen: NDArray[np.uint32],
     size: int,
@@ -127,7 +129,7 @@ def _find_bins(
 
 @helper
 def _fill_buckets(
-    scratch: Scratch, centre: tuple[float, float, float], start: int, stop: int
+    scratch: TripletScratch, centre: tuple[float, float, float], start: int, stop: int
 ) -> int:
     """Gives the place in ``chosen`` at which a bucket became full, or ``stop``."""
     near, chosen, rows, buckets, waiting, _, _ = scratch
@@ -146,7 +148,7 @@ def _fill_buckets(
 
 
 @helper
-def _empty_bucket(order: int, scratch: Scratch, row: int) -> None:
+def _empty_bucket(order: int, scratch: TripletScratch, row: int) -> None:
     bucket, size = scratch.buckets[row * _BUCKET_SIZE :], np.int64(scratch.waiting[row])
     for k in range(size, size + 8):
         bucket[X * BUCKET_ROW + k], bucket[WEIGHT * BUCKET_ROW + k] = 1.0, 0.0
@@ -157,12 +159,12 @@ def _empty_bucket(order: int, scratch: Scratch, row: int) -> None:
 @cache
 def compiled_triplets(order: int) -> Compiled:
     def count_leaves(
-        plan: Plan,
-        shells: Shells,
+        plan: CountingPlan,
+        shells: TripletBins,
         tree: Tree,
         grain: float,
         leaves: NDArray[np.int64],
-        scratch: Scratch,
+        scratch: TripletScratch,
     ) -> int:
         """Gives the number of leaves that are done: fewer than all if ``scratch`` is too small."""
         near, chosen, rows, _, waiting, sums, power = scratch

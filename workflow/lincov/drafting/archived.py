@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from lincov.catalogs.formats import open_table
-from lincov.drafting.glance import Glance, size_of
+from lincov.drafting.file_summary import FileSummary, size_of
 from lincov.errors import LincovError
 
 
@@ -33,7 +33,7 @@ def could_be_parent(path: Path) -> bool:
     return names >= {"TARGETID", "RA", "DEC"} and "Z" not in names
 
 
-def glance_at_archived(path: Path, galaxies: Glance) -> Glance | None:
+def summarise_archived(path: Path, galaxies: FileSummary) -> FileSummary | None:
     """The galaxies stand for these randoms' volume and n(z). None for any other kind of file."""
     rows = _rows_by_column(path)
     if "RA" in rows or not rows.keys() >= {"TARGETID", "TARGETID_DATA"} or not galaxies.on_sky:

@@ -6,64 +6,65 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.drafting.casting import Cast
-from lincov.drafting.glance import Glance
+from lincov.drafting.draft_file import DraftFile, roundest
+from lincov.drafting.file_summary import FileSummary
 from lincov.drafting.listing import Listing
-from lincov.drafting.sheet import Sheet, roundest
+from lincov.drafting.roles import Roles
 from lincov.errors import LincovError
 
 _LARGEST = 20_000  # Mpc/h. A larger side is taken for kpc/h
 _SMALLEST = 5
 
 
-def fills_a_box(glance: Glance) -> bool:
+def fills_a_box(summary: FileSummary) -> bool:
     """Its corners are not empty, as those around a light cone are."""
-    if glance.on_sky or not np.ptp(glance.positions, axis=0).all():
+    if summary.on_sky or not np.ptp(summary.positions, axis=0).all():
         return False
-    across = int(np.clip((len(glance.positions) / 30) ** (1 / 3), 2, 5))
-    return bool((np.histogramdd(glance.positions, across)[0] > 0).mean() > 0.95)
+    across = int(np.clip((len(summary.positions) / 30) ** (1 / 3), 2, 5))
+    return bool((np.histogramdd(summary.positions, across)[0] > 0).mean() > 0.95)
 
 
-def put_box(sheet: Sheet, cast: Cast) -> float:
+def put_box(draft_file: DraftFile, by_role: Roles) -> float:
     """Gives the shortest side in Mpc/h."""
-    glance, key = cast.lead.glance, "mocks" if cast.mocks else "data"
-    sections = [key, "data"] if cast.mocks and cast.data else [key]
-    positions = glance.positions
+    summary, key = by_role.lead.summary, "mocks" if by_role.mocks else "data"
+    sections = [key, "data"] if by_role.mocks and by_role.data else [key]
+    positions = summary.positions
     if np.ptp(positions) > _LARGEST:
         positions = positions / 1000
-        sheet.guess(f"{key}.length_unit", "kpc/h", "the box would be too large in Mpc/h")
-        sheet.to_check.append("The lengths are taken for kpc/h.")
+        draft_file.guess(f"{key}.length_unit", "kpc/h", "the box would be too large in Mpc/h")
+        draft_file.to_check.append("The lengths are taken for kpc/h.")
     sides = _sides(positions)
     if min(sides) < _SMALLEST:
         raise LincovError(
-            f"{cast.lead.series.title}: the points span only {min(sides):g}, which cannot be "
+            f"{by_role.lead.series.title}: the points span only {min(sides):g}, which cannot be "
             f"Mpc/h. Start from `lincov init`, and set {key}.length_unit if they are in Gpc/h."
         )
     low = positions.min(axis=0) / sides
     if (np.abs(low + 0.5) < 0.05).all():
         for section in sections:
-            sheet.guess(f"{section}.centred", True, "the coordinates lie around zero")
+            draft_file.guess(f"{section}.centred", True, "the coordinates lie around zero")
     elif len(set(sides)) > 1 and (np.abs(low) > 0.05).any():
         raise LincovError(
-            f"{cast.lead.series.title}: the points fill a slab that neither begins at the origin "
-            "nor is centred on it. Shift them, or give randoms and `geometry: {shape: survey}`."
+            f"{by_role.lead.series.title}: the points fill a slab that neither begins at the "
+            "origin nor is centred on it. Shift them, or give randoms and "
+            "`geometry: {shape: survey}`."
         )
     if len(set(sides)) == 1:
-        sheet.guess("geometry.shape", "box", "periodic; `slab` is a box that is not")
-        sheet.guess("geometry.size", sides[0], "from the span of the points")
-        sheet.found.append(f"Geometry: a periodic box of side {sides[0]:g} Mpc/h")
+        draft_file.guess("geometry.shape", "box", "periodic; `slab` is a box that is not")
+        draft_file.guess("geometry.size", sides[0], "from the span of the points")
+        draft_file.found.append(f"Geometry: a periodic box of side {sides[0]:g} Mpc/h")
     else:
-        sheet.guess("geometry.shape", "slab", "not periodic; `box` is one that is")
-        sheet.guess("geometry.size", sides, "from the span of the points")
-        sheet.found.append(f"Geometry: a slab of {' x '.join(f'{s:g}' for s in sides)} Mpc/h")
-    sheet.guess("line_of_sight", "z", "the axis of any redshift-space distortion")
-    if cast.mocks:
-        sheet.put("method", "infinite", "exact randoms, the cheapest way for a box")
-    sheet.to_check.append(
+        draft_file.guess("geometry.shape", "slab", "not periodic; `box` is one that is")
+        draft_file.guess("geometry.size", sides, "from the span of the points")
+        draft_file.found.append(f"Geometry: a slab of {' x '.join(f'{s:g}' for s in sides)} Mpc/h")
+    draft_file.guess("line_of_sight", "z", "the axis of any redshift-space distortion")
+    if by_role.mocks:
+        draft_file.put("method", "infinite", "exact randoms, the cheapest way for a box")
+    draft_file.to_check.append(
         "The files state neither the size of the box nor whether it is periodic. Check geometry."
     )
-    if glance.has_velocities:
-        sheet.to_check.append(
+    if summary.has_velocities:
+        draft_file.to_check.append(
             f"The velocities are not used. For redshift space, add {key}.redshift_space: "
             "{redshift: Z} with the snapshot's Z, and cosmology.omega_m."
         )

@@ -20,13 +20,13 @@ _REDSHIFTS = ("zcmb", "zgal", "zphot", "photoz", "zred", "zcos", "zcosmo", "ztru
 class Weights:
     """Two formulas, whose product is the weight. Either may be empty."""
 
-    own: str = ""
+    completeness: str = ""
     fkp: str = ""
     unused: tuple[str, ...] = ()  # further columns that look like weights
 
     @property
     def formula(self) -> str:
-        return " * ".join(filter(None, (self.own, self.fkp)))
+        return " * ".join(filter(None, (self.completeness, self.fkp)))
 
     @property
     def setting(self) -> str:
@@ -48,16 +48,16 @@ def weights_of(names: Sequence[str], eboss: bool) -> Weights:
     usable = {plain(name): name.rpartition("/")[2] for name in names}
     usable = {key: name for key, name in usable.items() if name.isidentifier()}
     fkp = next((usable[key] for key in _FKP if key in usable), "")
-    own = next((usable[key] for key in _TOTAL if key in usable), "")
+    completeness = next((usable[key] for key in _TOTAL if key in usable), "")
     systot, close, failed = (usable.get(plain(name), "") for name in _BOSS)
-    if not own:
+    if not completeness:
         parts = [close, failed]
         if close and failed and not eboss:
             parts = [f"({close} + {failed} - 1)"]
-        own = " * ".join(filter(None, [systot, *parts]))
-    used = f"{own} {fkp}".replace("(", " ").split()
+        completeness = " * ".join(filter(None, [systot, *parts]))
+    used = f"{completeness} {fkp}".replace("(", " ").split()
     unused = [name for key, name in usable.items() if "weight" in key and name not in used]
-    return Weights(own, fkp, tuple(unused))
+    return Weights(completeness, fkp, tuple(unused))
 
 
 def has_eboss_weights(names: Sequence[str]) -> bool:

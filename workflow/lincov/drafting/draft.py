@@ -7,13 +7,13 @@ from pathlib import Path
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
 from lincov.drafting import naming
 from lincov.drafting.box_keys import fills_a_box, put_box, stated_cosmology
-from lincov.drafting.casting import Cast, Casting
+from lincov.drafting.draft_file import DraftFile
 from lincov.drafting.file_keys import FileKeys, require_plain
-from lincov.drafting.glance import H
+from lincov.drafting.file_summary import H
 from lincov.drafting.listing import Listing, list_folder
 from lincov.drafting.reading_keys import put_reading
+from lincov.drafting.roles import RoleFinder, Roles
 from lincov.drafting.series import Series, series_of
-from lincov.drafting.sheet import Sheet
 from lincov.drafting.survey_keys import put_cosmology, put_survey
 from lincov.errors import LincovError
 
@@ -43,45 +43,50 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
     folder = Path(os.path.abspath(folder))
     listing = list_folder(folder)
     series = series_of(listing.files)
-    casts = _casts(listing, casting := Casting(folder, series))
-    stated = stated_cosmology(listing, casts[0].lead.glance.path)
-    if "h" in stated and casts[0].lead.glance.needs_h:  # the lengths depend on it
-        casts = _casts(listing, casting := Casting(folder, series, stated["h"]))
+    choices = _choices(listing, finder := RoleFinder(folder, series))
+    stated = stated_cosmology(listing, choices[0].lead.summary.path)
+    if "h" in stated and choices[0].lead.summary.needs_h:  # the lengths depend on it
+        choices = _choices(listing, finder := RoleFinder(folder, series, stated["h"]))
     prefix, beside = _prefixes(folder, home)
     files: dict[str, bytes] = {}
     lines: list[str] = []
-    for cast, stem in zip(casts, ("campaign", "campaign-reconstructed"), strict=False):
-        sheet = Sheet()
-        _fill(FileKeys(sheet, cast, folder, prefix, beside), stem, stated)
+    for by_role, stem in zip(choices, ("campaign", "campaign-reconstructed"), strict=False):
+        draft_file = DraftFile()
+        _fill(FileKeys(draft_file, by_role, folder, prefix, beside), stem, stated)
         heading = (
             f"A lincov campaign, drafted from the files in {folder}. Read each line that is marked "
             "as a guess before you trust a result. Lengths are Mpc/h."
         )
-        files |= {f"{stem}.yaml": sheet.text(heading).encode()} | sheet.files
-        if cast is casts[0]:
-            lines += _section(f"Guessed from {folder}:", sheet.found)
-            to_check = sheet.to_check
+        files |= {f"{stem}.yaml": draft_file.text(heading).encode()} | draft_file.files
+        if by_role is choices[0]:
+            lines += _section(f"Guessed from {folder}:", draft_file.found)
+            to_check = draft_file.to_check
         else:
-            new = [line for line in sheet.found if f"  {line}" not in lines]
-            to_check += [f"In {stem}.yaml: {n}" for n in sheet.to_check if n not in to_check]
+            new = [line for line in draft_file.found if f"  {line}" not in lines]
+            to_check += [f"In {stem}.yaml: {n}" for n in draft_file.to_check if n not in to_check]
             lines += _section(f"After reconstruction, in {stem}.yaml:", new)
-    lines += _section("Left out:", _left_out(listing, casting, casts))
+    lines += _section("Left out:", _left_out(listing, finder, choices))
     return Draft(files, "\n".join(lines + _section("To check:", list(dict.fromkeys(to_check)))))
 
 
-def _casts(listing: Listing, casting: Casting) -> list[Cast]:
+def _choices(listing: Listing, finder: RoleFinder) -> list[Roles]:
     """Before and after reconstruction, as far as the folder has all that they need."""
-    before, after = casting.cast(), None
+    before, after = finder.by_role(), None
     for convention in ("RecSym", "RecIso"):  # the first is that of DESI's analyses
-        cast = casting.cast(convention, before)
-        if cast and cast.shifted and cast.randoms and (cast.mocks or not (before and before.mocks)):
-            after = cast
+        by_role = finder.by_role(convention, before)
+        if (
+            by_role
+            and by_role.shifted
+            and by_role.randoms
+            and (by_role.mocks or not (before and before.mocks))
+        ):
+            after = by_role
             break
         if not before:
-            after = after or cast
+            after = after or by_role
     if not before and not after:
-        raise LincovError(_nothing_found(listing, casting))
-    return [cast for cast in (before, after) if cast]
+        raise LincovError(_nothing_found(listing, finder))
+    return [by_role for by_role in (before, after) if by_role]
 
 
 def _prefixes(folder: Path, home: Path) -> tuple[str, str]:
@@ -98,72 +103,72 @@ def _prefixes(folder: Path, home: Path) -> tuple[str, str]:
 
 
 def _fill(keys: FileKeys, stem: str, stated: dict[str, float]) -> None:
-    sheet, cast = keys.sheet, keys.cast
-    glance = cast.lead.glance
-    sheet.put(
+    draft_file, by_role = keys.draft_file, keys.by_role
+    summary = by_role.lead.summary
+    draft_file.put(
         "output", stem.replace("campaign", "results"), "paths start from the working directory"
     )
-    is_box = fills_a_box(glance)
-    if is_box and not cast.shifted:
-        cast.randoms = cast.data_randoms = None
+    is_box = fills_a_box(summary)
+    if is_box and not by_role.shifted:
+        by_role.randoms = by_role.data_randoms = None
     keys.put_paths()
-    put_reading(sheet, cast)
+    put_reading(draft_file, by_role)
     # Bins that reach half of a periodic box can keep the semi-analytic integrals from converging.
     if is_box:
-        side = put_box(sheet, cast)
-        usual, most = side / 3, side * (0.45 if cast.mocks else 1 / 3)
+        side = put_box(draft_file, by_role)
+        usual, most = side / 3, side * (0.45 if by_role.mocks else 1 / 3)
     else:
         extent = put_survey(keys, stem)
         usual, most = extent / 2, extent * 0.75
-    if not is_box or glance.needs_h or stated:
-        put_cosmology(sheet, stated, stated.get("h", H) if glance.needs_h else None)
-    _put_bins(sheet, max(usual, _PAST_BAO) if most >= _PAST_BAO else usual)
-    series = cast.lead.series
-    if lacking := [cap for cap in series.caps if cap is not None and cap not in cast.caps]:
-        sheet.to_check.append(
+    if not is_box or summary.needs_h or stated:
+        put_cosmology(draft_file, stated, stated.get("h", H) if summary.needs_h else None)
+    _put_bins(draft_file, max(usual, _PAST_BAO) if most >= _PAST_BAO else usual)
+    series = by_role.lead.series
+    if lacking := [cap for cap in series.caps if cap is not None and cap not in by_role.caps]:
+        draft_file.to_check.append(
             f"{series.cap_name(lacking[0])} is left out, since it has no randoms."
         )
-    if naming.is_reconstructed(series.example) and not cast.shifted:
-        sheet.to_check.append(
+    if naming.is_reconstructed(series.example) and not by_role.shifted:
+        draft_file.to_check.append(
             "The catalogues seem to be reconstructed, but no shifted randoms were found. Without "
             "them in randoms.shifted, xi is wrong."
         )
-    if not cast.mocks:
-        sheet.to_check.append(
+    if not by_role.mocks:
+        draft_file.to_check.append(
             "No numbered mocks were found, so the covariance is the semi-analytic one of this one "
             "catalogue."
         )
 
 
-def _put_bins(sheet: Sheet, farthest: float) -> None:
+def _put_bins(draft_file: DraftFile, farthest: float) -> None:
     reach = next((reach for reach in _BINS if reach <= farthest), None)
     width, lowest = _BINS[reach] if reach else (float(f"{farthest / 25:.1g}"), None)
     axis = {"min": 0, "max": reach or 20 * width, "width": width}
-    sheet.guess("binning.s", axis, "within the volume")
+    draft_file.guess("binning.s", axis, "within the volume")
     if axis["max"] < _PAST_BAO:
-        sheet.to_check.append(
+        draft_file.to_check.append(
             f"The volume is small, so s ends at {axis['max']:g} Mpc/h. A fit of the BAO peak needs "
             f"about {_PAST_BAO}: raise binning.s.max, and `lincov plan` says if such pairs exist."
         )
-    sheet.put("binning.mu_bins", 10)
-    sheet.put("analysis.multipoles", [0, 2], "changing `analysis` counts no mock again")
-    sheet.put("analysis.rebin", [2], "so many bins of s are joined")
-    sheet.put("analysis.s_min", lowest or 4 * width)
-    if 0 < sheet.mocks < FEWEST_MOCKS:
-        sheet.to_check.append(
-            f"{sheet.mocks} mocks give no usable covariance. A fit needs {FEWEST_MOCKS}."
+    draft_file.put("binning.mu_bins", 10)
+    draft_file.put("analysis.multipoles", [0, 2], "changing `analysis` counts no mock again")
+    draft_file.put("analysis.rebin", [2], "so many bins of s are joined")
+    draft_file.put("analysis.s_min", lowest or 4 * width)
+    if 0 < draft_file.mocks < FEWEST_MOCKS:
+        draft_file.to_check.append(
+            f"{draft_file.mocks} mocks give no usable covariance. A fit needs {FEWEST_MOCKS}."
         )
-    elif 0 < sheet.mocks < _MANY_MOCKS:
-        sheet.guess(
+    elif 0 < draft_file.mocks < _MANY_MOCKS:
+        draft_file.guess(
             "analysis.estimate", "fitted", "a model fitted to the mocks, since they are few"
         )
 
 
-def _left_out(listing: Listing, casting: Casting, casts: list[Cast]) -> list[str]:
-    used = {role.series for cast in casts for role in cast.roles}
-    rest = [series for series in casting.galaxies + casting.randoms if series not in used]
+def _left_out(listing: Listing, finder: RoleFinder, choices: list[Roles]) -> list[str]:
+    used = {role.series for by_role in choices for role in by_role.roles}
+    rest = [series for series in finder.galaxies + finder.randoms if series not in used]
     rest.sort(key=lambda series: -len(series.files))
-    lines = [f"{one.title}: {_why(one, casting, casts)}" for one in rest[:_SHOWN]]
+    lines = [f"{one.title}: {_why(one, finder, choices)}" for one in rest[:_SHOWN]]
     if more := sum(len(series.files) for series in rest[_SHOWN:]):
         lines.append(f"{more:,} more files")
     if others := listing.others:
@@ -172,38 +177,38 @@ def _left_out(listing: Listing, casting: Casting, casts: list[Cast]) -> list[str
     return lines + [f"{name}: this folder cannot be read" for name in listing.closed[:_SHOWN]]
 
 
-def _why(series: Series, casting: Casting, casts: list[Cast]) -> str:
+def _why(series: Series, finder: RoleFinder, choices: list[Roles]) -> str:
     reconstructed = naming.is_reconstructed(series.example)
-    cast = casts[-1] if reconstructed else casts[0]
-    lead = cast.lead.series.example
+    by_role = choices[-1] if reconstructed else choices[0]
+    lead = by_role.lead.series.example
     ours, theirs = naming.tracers(lead), naming.tracers(series.example)
     if (ours and theirs and ours != theirs) or naming.are_other_selections(lead, series.example):
         return "another tracer. Change the paths to use it, or add it as `tracer2`"
-    taken = {naming.convention(role.series.example) for role in cast.roles}
+    taken = {naming.convention(role.series.example) for role in by_role.roles}
     if "RecSym" in taken and naming.convention(series.example) == "RecIso":
         return "RecIso. The draft takes RecSym, as DESI's analyses do"
-    if series in casting.faults:
-        return casting.faults[series]
+    if series in finder.faults:
+        return finder.faults[series]
     if reconstructed and (
         not naming.is_reconstructed(lead) or naming.convention(series.example) not in taken
     ):
         return "reconstructed, and without all the mocks and randoms that go with it"
-    if series in casting.randoms:
-        return "a box needs no randoms" if fills_a_box(cast.lead.glance) else "other randoms"
-    if not cast.mocks:
+    if series in finder.randoms:
+        return "a box needs no randoms" if fills_a_box(by_role.lead.summary) else "other randoms"
+    if not by_role.mocks:
         return "a campaign has one observed catalogue"
     return (
         "another set, of which a campaign takes one" if series.counters else "not one of the mocks"
     )
 
 
-def _nothing_found(listing: Listing, casting: Casting) -> str:
+def _nothing_found(listing: Listing, finder: RoleFinder) -> str:
     start = "`lincov init` without --from writes a campaign to fill in by hand."
     if not listing.files and not listing.others and not listing.closed:
         return f"{listing.folder} has no files. {start}"
-    if casting.randoms and not casting.galaxies:
+    if finder.randoms and not finder.galaxies:
         return f"{listing.folder} has randoms, but neither mocks nor data. {start}"
-    faults = [f"  {series.title}: {fault}." for series, fault in casting.faults.items()]
+    faults = [f"  {series.title}: {fault}." for series, fault in finder.faults.items()]
     faults += [f"  {name}: this folder cannot be read." for name in listing.closed]
     return "\n".join(
         [

@@ -57,8 +57,8 @@ def is_randoms(path: str) -> bool:
     if _any(_RANDOMS, words(name)):
         return True
     return any(
-        _any(_RANDOMS, own) and "and" not in own and not {"dat", "data"} & set(words(name))
-        for own in map(words, folders)
+        _any(_RANDOMS, folder) and "and" not in folder and not {"dat", "data"} & set(words(name))
+        for folder in map(words, folders)
     )
 
 

@@ -69,18 +69,18 @@ class Series:
             groups[tuple(file.pieces[slot] for slot in slots)].append(file)
         return [Series(tuple(files)) for files in groups.values()]
 
-    def pattern(self, cap: Cap, own: Sequence[int] = (), wild: str = "*") -> str | None:
-        """With {id} in the slots ``own``, and ``wild`` for any other running number.
+    def pattern(self, cap: Cap, mock_slots: Sequence[int] = (), wild: str = "*") -> str | None:
+        """With {id} in the slots ``mock_slots``, and ``wild`` for any other running number.
 
         None if no template gives those numbers, as where only some are padded.
         """
         pieces = list(self.of(cap)[0].pieces)
-        others = [slot for counter in self.counters for slot in counter if slot not in own]
+        others = [slot for counter in self.counters for slot in counter if slot not in mock_slots]
         if others:
             pieces = list(map(glob.escape, pieces))
         for slot in others:
             pieces[slot] = wild
-        for slot in own:
+        for slot in mock_slots:
             written = {file.pieces[slot] for file in self.of(cap)}
             width = min((len(n) for n in written if n[0] == "0" and len(n) > 1), default=0)
             if any(n != f"{int(n):0{width}d}" for n in written):

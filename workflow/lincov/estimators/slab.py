@@ -75,7 +75,9 @@ class SlabRandoms:
         weights = np.ascontiguousarray(weights)
         if not self._binning.signed:
             return self.rr + self._excess(points, weights, range(8))
-        below, above = (self._excess(points, weights, own) for own in (range(4), range(4, 8)))
+        below, above = (
+            self._excess(points, weights, corners) for corners in (range(4), range(4, 8))
+        )
         return self.rr + from_sides(self._binning, above / 2, below / 2)
 
     def rd(self, catalog: Catalog) -> Floats:

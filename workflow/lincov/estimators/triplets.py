@@ -98,16 +98,16 @@ def measure_fractions(
     middle, others = (_index(counter, randoms[part]) for part in np.split(rows, [centres]))
     around = _Surroundings(counter, bins, statistic, pairs, middle)
     smooth, edge_of_bins = around.each(others)
-    own = around.self_pairs(others)
+    self_pairs = around.self_pairs(others)
     mean_square = _mean_square(others)
     plain = bins.add(counter.count(middle, others).pairs).sum(axis=1) / middle.total / others.total
-    squared = (own * pairs**2).sum(axis=1) * others.size
+    squared = (self_pairs * pairs**2).sum(axis=1) * others.size
     lumpiness = np.divide(squared, plain, out=np.full(len(plain), mean_square**2), where=plain > 0)
 
     # A catalogue's size is fixed, which takes this over N out of the scatter of its counts.
     ones = statistic.vector(np.ones(pairs.shape))
     constraint = mean_square**2 * np.outer(ones, ones)
-    noise = of_independent_bins(statistic.weights, own) - constraint / others.size
+    noise = of_independent_bins(statistic.weights, self_pairs) - constraint / others.size
     edge = smooth.T @ smooth / (centres - 1) - noise
     clustering, squares = [], []
     for catalog in data:
@@ -123,7 +123,7 @@ def measure_fractions(
         lumpiness=lumpiness,
         mean_square=mean_square,
         edge=edge,
-        edge_of_bins=edge_of_bins - own + mean_square**2 / others.size,
+        edge_of_bins=edge_of_bins - self_pairs + mean_square**2 / others.size,
         clustering=np.mean(clustering or [0 * edge], axis=0),
         data_square=float(np.mean(squares or [mean_square])),
     )

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import cached
 from lincov.estimators.landy_szalay import Floats
-from lincov.factorised.grid import Grid
+from lincov.factorised.grid import SkyGrid
 
 T = TypeVar("T")
 _GROWTH = 1 / 12  # from one radius to the next, once that exceeds a cell
@@ -65,7 +65,7 @@ def _spline(knots: Floats, x: Floats) -> tuple[Floats, Floats]:
 class Discs:
     """``sky`` is the weight in each cell of ``grid``."""
 
-    def __init__(self, grid: Grid, sky: Floats, radii: Floats) -> None:
+    def __init__(self, grid: SkyGrid, sky: Floats, radii: Floats) -> None:
         self.grid, self.radii = grid, radii
         rows = np.array([grid.first_row, grid.first_row + grid.rows])
         cosine = math.cos(np.abs(rows * grid.step - np.pi / 2).max())

@@ -17,7 +17,7 @@ from lincov.counting.pairs import Indexed, PairCounter
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.selection import distances_of
-from lincov.factorised.space import Space
+from lincov.factorised.space import RadialDistances
 from lincov.survey.catalog import Catalog
 
 _MAX_CELLS, _MAX_SLICES, _SLICE = 640, 48, 16.0
@@ -29,7 +29,7 @@ class GalaxyPairs:
     distances: Floats  # the mean of each slice's galaxies
     cell: float
 
-    def dd(self, binning: Binning, los: str, space: Space) -> Floats:
+    def dd(self, binning: Binning, los: str, space: RadialDistances) -> Floats:
         """The pairs of a cell are taken to fill it evenly."""
         first = np.array(binning.edges[0])
         second = np.array([0.0, 1.0] if binning.mode == "s" else binning.edges[1])
@@ -67,12 +67,14 @@ def count_galaxy_pairs(
 
     u, means = np.empty((len(starts) - 1, *binning.shape), np.float32), np.empty(len(starts) - 1)
     for k in range(len(u)):
-        own = slice(starts[k], starts[k + 1])
-        beyond = slice(own.stop, np.searchsorted(distances, distances[own.stop - 1] + edges[-1]))
-        nearer = index(own)
+        of_slice = slice(starts[k], starts[k + 1])
+        beyond = slice(
+            of_slice.stop, np.searchsorted(distances, distances[of_slice.stop - 1] + edges[-1])
+        )
+        nearer = index(of_slice)
         u[k] = counter.count(nearer).pairs + 2 * counter.count(nearer, index(beyond)).pairs
-        weights = None if data.weights is None else np.abs(data.weights[own]) + 1e-300
-        means[k] = np.average(distances[own], weights=weights)
+        weights = None if data.weights is None else np.abs(data.weights[of_slice]) + 1e-300
+        means[k] = np.average(distances[of_slice], weights=weights)
     return GalaxyPairs(u, means, cell)
 
 

@@ -44,7 +44,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Grid:
+class SkyGrid:
     """A window of the grid that has ``circle`` cells around the equator, and half as many rows."""
 
     circle: int
@@ -54,7 +54,7 @@ class Grid:
     columns: int
 
     @classmethod
-    def over(cls, window: Window, cell: float) -> "Grid":
+    def over(cls, window: Window, cell: float) -> "SkyGrid":
         circle = 2 * max(math.ceil(np.pi / cell), 8)
         step = 2 * np.pi / circle
         low = max(int((window.south + np.pi / 2) / step) - 1, 0)

@@ -14,7 +14,7 @@ from lincov.estimators.signs import follows_first_point
 from lincov.factorised.galaxy_pairs import GalaxyPairs, count_galaxy_pairs
 from lincov.factorised.integration import Integral, checked_sight
 from lincov.factorised.selection import Selection
-from lincov.factorised.space import Space
+from lincov.factorised.space import RadialDistances
 from lincov.factorised.sums import Sums, resolution, take_sums
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import Cosmology
@@ -39,7 +39,7 @@ class Histograms:
         """DD, DR and RR over their norms. ``los`` defaults to the first one, if space is flat."""
         sums, shells = self.sums, self.sums.shells
         fiducial = Cosmology(self.omega_m)
-        space = Space.of(cosmology, fiducial, shells.distances[-1] + 2 * self.reach)
+        space = RadialDistances.of(cosmology, fiducial, shells.distances[-1] + 2 * self.reach)
         los = los or ("bisector" if space.curvature else self.los)
         _require_symmetric(binning, los)
         covered = self.reach * space.least_stretch(*shells.distances[[0, -1]])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lincov.factorised.grid import Grid, Window
+from lincov.factorised.grid import SkyGrid, Window
 from lincov.factorised.selection import distances_of
 from lincov.survey.catalog import PIECE, Catalog
 
@@ -31,7 +31,7 @@ def factorisation_warnings(randoms: Catalog) -> list[str]:
     shells = np.searchsorted(walls, distances)
     window = Window.around([randoms.positions], 1e-4)
     for patches in (12, 400):
-        grid = Grid.over(window, window.finest(patches))
+        grid = SkyGrid.over(window, window.finest(patches))
         cells, size = grid.cells_of(randoms.positions) * _SHELLS + shells, grid.rows * grid.columns
         counts, found, squares = (
             np.bincount(cells, w, size * _SHELLS).reshape(size, _SHELLS)

@@ -19,7 +19,7 @@ from lincov.estimators.quadrature import bin_nodes, reach_of, require_lengths
 from lincov.estimators.signs import from_sides, unsigned
 from lincov.factorised.discs import ring_densities
 from lincov.factorised.selection import Shells
-from lincov.factorised.space import Space
+from lincov.factorised.space import RadialDistances
 
 _RINGS = 512
 _SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR, "firstpoint": FIRSTPOINT}
@@ -54,7 +54,7 @@ class Integral:
         self,
         binning: Binning,
         los: str,
-        space: Space,
+        space: RadialDistances,
         shells: Shells,
         radii: Floats,
         cuts: PairRules,
@@ -103,7 +103,7 @@ class Integral:
             g,
             sums,
         )
-        return WithRandoms(*(nodes.integrate(own * self._step / 2) for own in sums))
+        return WithRandoms(*(nodes.integrate(total * self._step / 2) for total in sums))
 
 
 @helper

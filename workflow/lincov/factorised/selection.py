@@ -9,7 +9,7 @@ import numpy as np
 
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.factorised.grid import Grid
+from lincov.factorised.grid import SkyGrid
 from lincov.survey.catalog import Catalog
 from lincov.survey.footprint import Footprint
 
@@ -57,7 +57,7 @@ class Selection(Protocol):
     def self_pairs(self) -> float:
         """The share of all pairs of the map that are a point with itself."""
 
-    def sky(self, grid: Grid) -> Floats:
+    def sky(self, grid: SkyGrid) -> Floats:
         """The share of the weight in each cell."""
 
     def radial(self, shells: Shells) -> Floats:
@@ -87,7 +87,10 @@ class FromRandoms:
 
     @cached_property
     def depth(self) -> tuple[float, float]:
-        ends = [(own.min(), own.max()) for own in map(distances_of, self.randoms.pieces())]
+        ends = [
+            (distances.min(), distances.max())
+            for distances in map(distances_of, self.randoms.pieces())
+        ]
         return float(np.min(ends)), float(np.max(ends))
 
     @property
@@ -97,7 +100,7 @@ class FromRandoms:
             return 1 / len(self.randoms)
         return float(weights @ weights / weights.sum() ** 2)
 
-    def sky(self, grid: Grid) -> Floats:
+    def sky(self, grid: SkyGrid) -> Floats:
         totals = np.zeros((grid.rows, grid.columns))
         for piece in self.randoms.pieces():
             totals += grid.weigh(piece.positions, piece.weights)
@@ -128,7 +131,7 @@ class FromMap:
         near, far = self.footprint.radial.distances[[0, -1]]
         return float(near), float(far)
 
-    def sky(self, grid: Grid) -> Floats:
+    def sky(self, grid: SkyGrid) -> Floats:
         sky_map = self.footprint.sky_map
         samples = int(np.clip(math.ceil(2 * grid.step * sky_map.nside), 2, 8))  # along a side
 

@@ -15,7 +15,7 @@ _SAMPLES = 8192
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class RadialDistances:
     """Radial distance in Mpc/h at equal steps of the fiducial one, from 0."""
 
     fiducial: Floats
@@ -23,12 +23,12 @@ class Space:
     curvature: float  # Omega_k over the Hubble distance squared
 
     @classmethod
-    def unchanged(cls, far: float) -> "Space":
+    def unchanged(cls, far: float) -> "RadialDistances":
         distances = np.linspace(0, far, _SAMPLES)
         return cls(distances, distances, 0.0)
 
     @classmethod
-    def of(cls, cosmology: Any, fiducial: Cosmology, far: float) -> "Space":
+    def of(cls, cosmology: Any, fiducial: Cosmology, far: float) -> "RadialDistances":
         """``cosmology`` is lincov's or astropy's."""
         if cosmology == fiducial:
             return cls.unchanged(far)

@@ -11,7 +11,7 @@ from lincov.counting.jit import cached
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.quadrature import narrowest, reach_of
 from lincov.factorised.discs import Discs, disc_radii, solid_angles
-from lincov.factorised.grid import Grid, Window
+from lincov.factorised.grid import SkyGrid, Window
 from lincov.factorised.selection import Selection, Shells, distances_of
 from lincov.survey.catalog import Catalog
 
@@ -41,14 +41,14 @@ def resolution(binning: Binning) -> float:
 
 def lay_out(
     selection: Selection, data: Catalog | None, length: float, reach: float, cells: float
-) -> tuple[Grid, Floats, Shells]:
+) -> tuple[SkyGrid, Floats, Shells]:
     """A grid of at most about ``cells``, and discs that hold all pairs within ``reach``."""
     (outline, margin), (near, far) = selection.outline, selection.depth
     if data is not None:
         distances = distances_of(data)
         near, far = min(near, distances.min()), max(far, distances.max())
     window = Window.around([outline] + ([] if data is None else [data.positions]), margin)
-    grid = Grid.over(window, max(length / far, window.finest(cells)))
+    grid = SkyGrid.over(window, max(length / far, window.finest(cells)))
     shells = Shells.over(near, far, max(length / 4, (far - near) / _MAX_SHELLS))
     largest = 2 * math.asin(min(reach / (2 * max(shells.first, 1e-9)), 1))
     return grid, disc_radii(grid.step, largest), shells
@@ -68,16 +68,16 @@ def take_sums(
     wanted.flat[cells] = True
 
     def sum_row(row: int, means: Floats) -> tuple[Floats, Floats]:
-        own = slice(starts[row], starts[row + 1])
-        columns = cells[own] - row * grid.columns
+        of_row = slice(starts[row], starts[row + 1])
+        columns = cells[of_row] - row * grid.columns
         return np.einsum("kc,c->k", means, sky[row]), np.ascontiguousarray(means.T[columns])
 
     f, g = np.zeros(len(radii)), np.zeros((shells.count, len(radii)))
     done = 0
     for of_map, of_galaxies in Discs(grid, sky, radii).by_row(wanted, sum_row, threads):
         f += of_map
-        own = slice(done, done := done + len(of_galaxies))
-        add_rows(of_galaxies, np.arange(len(of_galaxies)), places[own], weights[own], g)
+        of_piece = slice(done, done := done + len(of_galaxies))
+        add_rows(of_galaxies, np.arange(len(of_galaxies)), places[of_piece], weights[of_piece], g)
     f = without_self_pairs(f, radii, selection.self_pairs)
     return Sums(radii, shells, profile, f, np.outer(profile, f) if data is None else g)
 
@@ -87,7 +87,9 @@ def without_self_pairs(f: Floats, radii: Floats, share: float) -> Floats:
     return (f - share / solid_angles(radii)) / (1 - share)
 
 
-def located(grid: Grid, shells: Shells, data: Catalog) -> tuple[NDArray[np.int64], Floats, Floats]:
+def located(
+    grid: SkyGrid, shells: Shells, data: Catalog
+) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Each galaxy's cell, its place among the shells, and its share of the weight."""
     weights = np.ones(len(data)) if data.weights is None else data.weights
     shares = weights / (weights.sum() or 1)

@@ -10,10 +10,10 @@ from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.quadrature import reach_of
 from lincov.factorised.discs import Discs
-from lincov.factorised.grid import Grid
+from lincov.factorised.grid import SkyGrid
 from lincov.factorised.integration import Integral, WithRandoms, checked_sight
 from lincov.factorised.selection import Selection, Shells
-from lincov.factorised.space import Space
+from lincov.factorised.space import RadialDistances
 from lincov.factorised.sums import (
     add_rows,
     lay_out,
@@ -31,7 +31,7 @@ _CELLS = 4e5
 class SurveyTable:
     """Only DR - RR comes from the table. That is small and smooth, so the table can be coarse."""
 
-    grid: Grid
+    grid: SkyGrid
     shells: Shells
     radii: Floats
     means: NDArray[np.float32]  # (cells, radii)
@@ -63,7 +63,9 @@ def tabulate(
 def _integral(
     binning: Binning, los: str, shells: Shells, radii: Floats, cuts: PairRules
 ) -> Integral:
-    return Integral(binning, los, Space.unchanged(shells.distances[-1] + 1), shells, radii, cuts)
+    return Integral(
+        binning, los, RadialDistances.unchanged(shells.distances[-1] + 1), shells, radii, cuts
+    )
 
 
 class SurveyRandoms:

@@ -102,12 +102,14 @@ def count_pairs(
             raise LincovError(f"{name} was given without positions2.")
     notes: list[str] = []
 
-    def index(points: ArrayLike, own: ArrayLike | None, bits: Any, suffix: str) -> Indexed:
+    def index(
+        points: ArrayLike, given_weights: ArrayLike | None, bits: Any, suffix: str
+    ) -> Indexed:
         if bits is not None:
-            points, own = checked_points(points, own, suffix)
+            points, given_weights = checked_points(points, given_weights, suffix)
             bits = checked_bits(f"bits{suffix}", bits, len(points))
             notes.extend(rules.bitwise.check(f"bits{suffix}", bits))
-        return counter.index(points, own, suffix, bits=bits)
+        return counter.index(points, given_weights, suffix, bits=bits)
 
     one = index(positions, weights, given.bits, "")
     two = None if positions2 is None else index(positions2, weights2, given.bits2, "2")

@@ -35,7 +35,7 @@ def open_results(path: str | PathLike[str]) -> Results:
     if keys is not None:
         stored = json.loads(results.facts["provenance"])["settings"]
         with about(path):
-            then, now = (what_matters(make_settings(own).plain) for own in (stored, keys))
+            then, now = (what_matters(make_settings(plain).plain) for plain in (stored, keys))
         if changed := sorted(k for k in then.keys() | now.keys() if then.get(k) != now.get(k)):
             warn_of([f"{file} was built with other {', '.join(changed)} than {path} has now."])
     items = [

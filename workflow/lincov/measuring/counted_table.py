@@ -14,10 +14,10 @@ from lincov.sources.seeds import Role, stream
 from lincov.store.piece_file import Piece, make_together
 from lincov.survey.catalog import Catalog
 from lincov.tabulated.coarse_bins import coarse_binning
-from lincov.tabulated.dealing import Deal
 from lincov.tabulated.lattice import lattice_around
-from lincov.tabulated.layout import Layout, lay_out
-from lincov.tabulated.pieces import Block, Part, count_block, count_part
+from lincov.tabulated.layout import TablePlan, lay_out
+from lincov.tabulated.partition import Partition
+from lincov.tabulated.pieces import NodeBlock, PartCounts, count_block, count_part
 from lincov.tabulated.resolution import Unresolved, unresolved
 from lincov.tabulated.sizes import NODES_A_GALAXY, randoms_used, randoms_wanted
 from lincov.tabulated.table import CountedTable
@@ -48,21 +48,23 @@ def counted_table(
     wanted = randoms_wanted(sample.randoms.m)
     layout = piece(
         home / "layout.h5",
-        Layout,
+        TablePlan,
         lambda: lay_out(_pool(sample), galaxies, wanted, counter.reach, streams),
     ).get()
     # Should the layout be lost and come out otherwise, the old one's pieces must not be taken.
     mark = hashlib.sha256(layout.cells.tobytes() + layout.totals.tobytes()).hexdigest()[:16]
     folder = home / mark
-    deal = cache(lambda: Deal(_pool(sample), layout.share, layout.parts, streams))
+    partition = cache(lambda: Partition(_pool(sample), layout.share, layout.parts, streams))
 
-    def block(k: int) -> Piece[Block]:
+    def block(k: int) -> Piece[NodeBlock]:
         return piece(
-            folder / f"nodes_{k}.h5", Block, lambda: count_block(counter, deal(), layout, k)
+            folder / f"nodes_{k}.h5",
+            NodeBlock,
+            lambda: count_block(counter, partition(), layout, k),
         )
 
-    def part(k: int) -> Piece[Part]:
-        return piece(folder / f"rr_{k}.h5", Part, lambda: count_part(counter, deal(), k))
+    def part(k: int) -> Piece[PartCounts]:
+        return piece(folder / f"rr_{k}.h5", PartCounts, lambda: count_part(counter, partition(), k))
 
     blocks, parts = list(map(block, range(layout.blocks))), list(map(part, range(layout.parts)))
     make_together([*blocks, *parts])
@@ -89,7 +91,7 @@ def _pool(sample: Sample) -> Catalog:
     return pool
 
 
-def _notes(sample: Sample, layout: Layout, missed: Unresolved) -> tuple[str, ...]:
+def _notes(sample: Sample, layout: TablePlan, missed: Unresolved) -> tuple[str, ...]:
     """The first names wedges in any case, since a campaign can ask for them after counting."""
     note = (
         f"Counted table: {len(layout.cells):,} nodes, {layout.spacing:.3g} Mpc/h apart. What they "

@@ -141,7 +141,7 @@ def _survey_table(
     sample: Sample, path: Path | None, threads: int, check: Callable[[], None] | None
 ) -> tuple["SurveyTable", tuple[str, ...]]:
     """Ranks that start together each make it. All get the same bits, so any may write last."""
-    from lincov.factorised.grid import Grid
+    from lincov.factorised.grid import SkyGrid
     from lincov.factorised.independence import factorisation_warnings
     from lincov.factorised.selection import FromMap, FromRandoms, Shells
     from lincov.factorised.table import SurveyTable, tabulate
@@ -152,7 +152,7 @@ def _survey_table(
             grid, shells = (
                 {k: v.item() for k, v in file[g].attrs.items()} for g in ("grid", "shells")
             )
-            table = SurveyTable(Grid(**grid), Shells(**shells), *(file[n][()] for n in arrays))
+            table = SurveyTable(SkyGrid(**grid), Shells(**shells), *(file[n][()] for n in arrays))
             return table, tuple(file.attrs["warnings"].splitlines())
     assert isinstance(sample.geometry, Footprint)
     pool = sample.tracers[0].randoms.pool("path", sample.mocks[0])

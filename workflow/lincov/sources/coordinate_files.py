@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from lincov.catalogs.archived_randoms import Coordinates, Targets, read_parent
+from lincov.catalogs.archived_randoms import ColumnsById, Coordinates, read_parent
 from lincov.errors import LincovError
 from lincov.settings.campaign_file import TracerSettings
 from lincov.sources.random_files import RandomFiles
@@ -15,7 +15,7 @@ from lincov.store.fingerprints import Inputs
 class CoordinateFiles:
     parents: RandomFiles
     galaxies: RandomFiles
-    _spaced: dict[tuple[Path, str], Targets] = field(default_factory=dict, compare=False)
+    _spaced: dict[tuple[Path, str], ColumnsById] = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, tracer: TracerSettings, randoms: RandomFiles) -> "CoordinateFiles":
@@ -42,7 +42,7 @@ class CoordinateFiles:
             self.galaxies.note_reading(path, mock, inputs)
         return Coordinates(parents, galaxies, partial(self._read, mock, inputs))
 
-    def _read(self, mock: int, inputs: Inputs, parent: Path, spaced: bool) -> Targets:
+    def _read(self, mock: int, inputs: Inputs, parent: Path, spaced: bool) -> ColumnsById:
         if not spaced:
             self.parents.note_reading(parent, mock, inputs)
             return read_parent(parent)

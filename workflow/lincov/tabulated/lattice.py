@@ -108,10 +108,10 @@ def lattice_around(positions: Floats, nodes: float) -> Lattice:
 
 
 def _corners_of_cells(positions: Floats, spacing: float) -> Cells:
-    own = np.floor(positions / spacing - 0.5).astype(np.int32)
-    low = own.min(axis=0)
-    held = np.zeros(own.max(axis=0) + 2 - low, np.bool_)
-    held[*(own - low).T] = True
+    corners = np.floor(positions / spacing - 0.5).astype(np.int32)
+    low = corners.min(axis=0)
+    held = np.zeros(corners.max(axis=0) + 2 - low, np.bool_)
+    held[*(corners - low).T] = True
     for axis in range(3):
         held |= np.roll(held, 1, axis)
     return np.asarray(np.argwhere(held) + low, np.int32)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from lincov.estimators.landy_szalay import Floats
 from lincov.survey.catalog import Catalog
-from lincov.tabulated.dealing import Deal, Streams, joined, weights_of
 from lincov.tabulated.lattice import Lattice, in_blocks, lattice_around
+from lincov.tabulated.partition import Partition, Streams, joined, weights_of
 from lincov.tabulated.sizes import NODES_A_GALAXY, PART_SIZE, randoms_used
 
 _OUTLINE = 12  # randoms for each galaxy that outline the survey
@@ -20,7 +20,7 @@ _BLOCKS, BLOCK_NODES = 32, (1 << 13, 1 << 17)
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class TablePlan:
     galaxies: float  # of a typical mock
     share: float  # of the pool that is used
     parts: int  # within which RR is counted
@@ -48,39 +48,43 @@ class Layout:
         return self.probes[self.probe_walls[block] : self.probe_walls[block + 1]]
 
 
-def lay_out(pool: Catalog, galaxies: float, wanted: float, reach: float, stream: Streams) -> Layout:
+def lay_out(
+    pool: Catalog, galaxies: float, wanted: float, reach: float, stream: Streams
+) -> TablePlan:
     """For mocks of so many ``galaxies``, with at most ``wanted`` randoms for each."""
     used = randoms_used(wanted, len(pool), galaxies)
-    deal = Deal(pool, used * galaxies / len(pool), 2 * round(used / PART_SIZE / 2), stream)
+    partition = Partition(
+        pool, used * galaxies / len(pool), 2 * round(used / PART_SIZE / 2), stream
+    )
     # The last part gives the probes. It is no part of the outline, as the galaxies are not.
     share = min(_OUTLINE, _MOST_OUTLINE / galaxies) / used
-    outlining = min(math.ceil(deal.parts * share), deal.parts - 1)
-    outline = joined([run for run, _ in deal.runs(lambda _, parts: parts < outlining)])
+    outlining = min(math.ceil(partition.parts * share), partition.parts - 1)
+    outline = joined([run for run, _ in partition.runs(lambda _, parts: parts < outlining)])
     return on_lattice(
-        lattice_around(outline.positions, NODES_A_GALAXY * galaxies), deal, galaxies, reach
+        lattice_around(outline.positions, NODES_A_GALAXY * galaxies), partition, galaxies, reach
     )
 
 
-def on_lattice(lattice: Lattice, deal: Deal, galaxies: float, reach: float) -> Layout:
+def on_lattice(lattice: Lattice, partition: Partition, galaxies: float, reach: float) -> TablePlan:
     # A block sorts all randoms within reach of it, so it should be wider than that reach.
     size = np.clip(max((2 * reach / lattice.spacing) ** 3, len(lattice) / _BLOCKS), *BLOCK_NODES)
     lattice, walls = in_blocks(lattice, int(size))
 
     totals, spread = np.zeros(2), np.zeros((2, len(lattice)))
-    for run, parts in deal.runs():
+    for run, parts in partition.runs():
         for half in range(2):
-            own = run[np.flatnonzero(parts % 2 == half)]
-            totals[half] += weights_of(own).sum()
-            spread[half] += lattice.spread(own)[0]
+            of_half = run[np.flatnonzero(parts % 2 == half)]
+            totals[half] += weights_of(of_half).sum()
+            spread[half] += lattice.spread(of_half)[0]
 
-    probes = deal.part(deal.parts - 1)
+    probes = partition.part(partition.parts - 1)
     probes = probes[:: max(round(len(probes) / np.clip(galaxies / _GALAXIES_A_PROBE, *_PROBES)), 1)]
     blocks = np.searchsorted(walls, lattice.corners(probes.positions)[0][:, 0], side="right") - 1
     probes = probes[np.argsort(blocks, kind="stable")]
-    return Layout(
+    return TablePlan(
         galaxies=galaxies,
-        share=deal.share,
-        parts=deal.parts,
+        share=partition.share,
+        parts=partition.parts,
         spacing=lattice.spacing,
         cells=lattice.cells,
         walls=walls,

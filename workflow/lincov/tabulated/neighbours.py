@@ -17,7 +17,7 @@ from lincov.counting.pairs import PairCounter
 from lincov.estimators.landy_szalay import Floats
 from lincov.survey.catalog import Catalog
 from lincov.tabulated.coarse_bins import as_grid
-from lincov.tabulated.dealing import weights_of
+from lincov.tabulated.partition import weights_of
 
 Singles = NDArray[np.float32]
 _STEPS = 2048  # at least, along an axis of bins
@@ -51,7 +51,7 @@ class _Rules(NamedTuple):
     chord_squared: np.float32  # likewise, between the two directions
 
 
-class _Columns(NamedTuple):
+class _RandomColumns(NamedTuple):
     """Randoms by square columns along z, and within each by z."""
 
     corner: Floats
@@ -73,11 +73,11 @@ def weight_about(counter: PairCounter, wide: Binning, centres: Floats, randoms: 
     rules, sorted_randoms = _rules(counter, wide), _in_columns(randoms, counter.reach)
 
     def count(start: int) -> None:
-        own = np.ascontiguousarray(centres[start : start + _CENTRES_A_TASK])
-        found = np.zeros((len(own), _COPIES, (rows + 1) * (columns + 1)))
-        _add_neighbours(rules, sorted_randoms, own, np.empty(_RUN, np.uint32), found)
-        grids = found.sum(axis=1).reshape(len(own), rows + 1, columns + 1)[:, :-1, :-1]
-        sums[start : start + len(own)] = grids.reshape(len(own), -1)
+        some_centres = np.ascontiguousarray(centres[start : start + _CENTRES_A_TASK])
+        found = np.zeros((len(some_centres), _COPIES, (rows + 1) * (columns + 1)))
+        _add_neighbours(rules, sorted_randoms, some_centres, np.empty(_RUN, np.uint32), found)
+        grids = found.sum(axis=1).reshape(len(some_centres), rows + 1, columns + 1)[:, :-1, :-1]
+        sums[start : start + len(some_centres)] = grids.reshape(len(some_centres), -1)
 
     list(counter.in_threads(count, range(0, len(centres), _CENTRES_A_TASK)))
     return sums
@@ -122,7 +122,7 @@ def _axis(edges: Floats, fine_bins: int, stride: int, below: int, above: int) ->
     )
 
 
-def _in_columns(randoms: Catalog, reach: float) -> _Columns:
+def _in_columns(randoms: Catalog, reach: float) -> _RandomColumns:
     corner = randoms.positions.min(axis=0)
     local = randoms.positions - corner
     side = max(reach / _COLUMNS_IN_REACH, float(local[:, :2].max()) / _MOST_COLUMNS)
@@ -132,7 +132,9 @@ def _in_columns(randoms: Catalog, reach: float) -> _Columns:
     order = np.argsort(columns + local[:, 2] / (2 * local[:, 2].max() + 1))
     starts = np.searchsorted(columns[order], np.arange(across * along)).reshape(across, along)
     values = *local.T, np.linalg.norm(randoms.positions, axis=1), weights_of(randoms)
-    return _Columns(corner, side, starts, *(own[order].astype(np.float32) for own in values))
+    return _RandomColumns(
+        corner, side, starts, *(column[order].astype(np.float32) for column in values)
+    )
 
 
 @inlined
@@ -158,7 +160,7 @@ def _step(value: np.float32, axis: _Axis) -> np.uint32:
 @inlined
 def _bin_run(
     rules: _Rules,
-    randoms: _Columns,
+    randoms: _RandomColumns,
     centre: Floats,
     start: int,
     size: int,
@@ -173,11 +175,11 @@ def _bin_run(
     )
     cx, cy, cz = single(centre[0]), single(centre[1]), single(centre[2])
     distance = np.sqrt(cx * cx + cy * cy + cz * cz)
-    own, of_random = single(rules.of_centre), single(rules.of_random)
+    of_centre, of_random = single(rules.of_centre), single(rules.of_random)
     ax, ay, az = (
-        single(rules.fixed[0]) + own * cx,
-        single(rules.fixed[1]) + own * cy,
-        single(rules.fixed[2]) + own * cz,
+        single(rules.fixed[0]) + of_centre * cx,
+        single(rules.fixed[1]) + of_centre * cy,
+        single(rules.fixed[2]) + of_centre * cz,
     )
     for k in range(np.uint64(size)):
         row = np.uint64(start) + k
@@ -201,7 +203,7 @@ def _bin_run(
 @inlined
 def _add_column(
     rules: _Rules,
-    randoms: _Columns,
+    randoms: _RandomColumns,
     i: int,
     j: int,
     centre: Floats,
@@ -239,7 +241,7 @@ def _span(values: Floats, corner: float, reach: float, side: float, size: int) -
 
 @cached
 def _add_neighbours(
-    rules: _Rules, randoms: _Columns, centres: Floats, steps: NDArray[np.uint32], sums: Floats
+    rules: _Rules, randoms: _RandomColumns, centres: Floats, steps: NDArray[np.uint32], sums: Floats
 ) -> None:
     corner, side, shape = randoms.corner, randoms.side, randoms.starts.shape
     for first in range(0, len(centres), _TOGETHER):

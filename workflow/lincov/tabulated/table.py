@@ -11,9 +11,9 @@ from lincov.counting.jit import cached
 from lincov.estimators.landy_szalay import Floats
 from lincov.survey.catalog import Catalog
 from lincov.tabulated.coarse_bins import Refinement, as_grid, coarse_binning
-from lincov.tabulated.dealing import weights_of
-from lincov.tabulated.layout import Layout
-from lincov.tabulated.pieces import Block, Part
+from lincov.tabulated.layout import TablePlan
+from lincov.tabulated.partition import weights_of
+from lincov.tabulated.pieces import NodeBlock, PartCounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,13 +26,19 @@ class CountedTable:
     """It is two tables with independent noise, one for each half of the randoms."""
 
     def __init__(
-        self, binning: Binning, layout: Layout, parts: Sequence[Part], block: Callable[[int], Block]
+        self,
+        binning: Binning,
+        layout: TablePlan,
+        parts: Sequence[PartCounts],
+        block: Callable[[int], NodeBlock],
     ) -> None:
         """``block`` gives one by its number. Only one is held at a time."""
         self.binning, self.layout, self.block = binning, layout, block
         self.coarse = coarse_binning(binning, layout.spacing)
         halves = parts[::2], parts[1::2]
-        grids = np.array([sum(p.pairs for p in own) / sum(p.norm for p in own) for own in halves])
+        grids = np.array(
+            [sum(p.pairs for p in half) / sum(p.norm for p in half) for half in halves]
+        )
         self.rr: Floats = grids.reshape(2, *binning.shape)
         self._refine = Refinement(binning, self.coarse, grids.mean(axis=0))
 
@@ -46,10 +52,13 @@ class CountedTable:
         excess = layout.lattice.sharpening.T @ (galaxies - layout.spread[::-1]).T
         sums = np.zeros((2, np.prod(self.coarse.shape)))
         for number in range(layout.blocks):
-            block, own = self.block(number), np.ascontiguousarray(excess[layout.nodes_of(number)])
+            block, of_block = (
+                self.block(number),
+                np.ascontiguousarray(excess[layout.nodes_of(number)]),
+            )
             levels = np.zeros_like(sums)
-            _add_levels(own, block.levels, levels)
-            sums += block.low * own.sum(axis=0)[:, None] + block.step * levels
+            _add_levels(of_block, block.levels, levels)
+            sums += block.low * of_block.sum(axis=0)[:, None] + block.step * levels
         departures = self._refine(sums[::-1].reshape(2, *as_grid(self.coarse)))
         return LookedUp(self.rr + departures.reshape(self.rr.shape), strays)
 
@@ -58,10 +67,10 @@ class CountedTable:
         matrix = self.layout.lattice.interpolation(positions).tocsc()
         found = np.zeros((len(positions), 2 * np.prod(self.coarse.shape)))
         for number in range(self.layout.blocks):
-            block, own = self.block(number), matrix[:, self.layout.nodes_of(number)]
-            used = np.flatnonzero(np.diff(own.indptr))
+            block, of_block = self.block(number), matrix[:, self.layout.nodes_of(number)]
+            used = np.flatnonzero(np.diff(of_block.indptr))
             values = block.low + block.step * block.levels[used]
-            found += own[:, used] @ values.reshape(len(used), found.shape[1])
+            found += of_block[:, used] @ values.reshape(len(used), found.shape[1])
         return found.reshape(len(positions), 2, *as_grid(self.coarse))
 
 

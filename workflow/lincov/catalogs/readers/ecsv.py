@@ -6,7 +6,7 @@ from pathlib import Path
 
 import yaml
 
-from lincov.catalogs.readers.text_layout import Dialect, Layout
+from lincov.catalogs.readers.text_layout import Dialect, TextLayout
 from lincov.catalogs.table import Table, pick, table_of_arrays
 from lincov.errors import LincovError
 from lincov.files import text_blocks
@@ -16,7 +16,7 @@ def is_ecsv(lines: list[str]) -> bool:
     return lines[0].startswith("# %ECSV")
 
 
-def ecsv_layout(path: Path, lines: list[str]) -> Layout | None:
+def ecsv_layout(path: Path, lines: list[str]) -> TextLayout | None:
     """None for a table with vector columns, which only astropy can read."""
     comments = list(takewhile(lambda line: line.startswith("#"), lines))
     try:
@@ -28,7 +28,7 @@ def ecsv_layout(path: Path, lines: list[str]) -> Layout | None:
     if any("subtype" in column for column in columns):
         return None
     units = {column["name"]: column.get("unit", "") for column in columns}
-    return Layout(
+    return TextLayout(
         Dialect("," if comma else None, False, booleans=True),
         len(comments) + 1,
         names,

@@ -80,7 +80,9 @@ def open_fits(
         advice = f"Its tables are {listed}. Choose one with hdu (--hdu)."
         if hdu is not None:
             chosen = [
-                k for k, own in units.items() if hdu == k or str(hdu).upper() == own.name.upper()
+                k
+                for k, extension in units.items()
+                if hdu == k or str(hdu).upper() == extension.name.upper()
             ]
             if len(chosen) != 1:
                 raise LincovError(f"{path}: hdu is {hdu!r}, which is not one table. {advice}")
@@ -103,36 +105,38 @@ def open_fits(
 
 def _table(path: Path, table: Any) -> Table:
     renamed = FITS_CONE_NAMES if table.name == "PLC" else {}
-    own = {renamed.get(name, name): name for name in table.data.dtype.names}
+    stored_names = {renamed.get(name, name): name for name in table.data.dtype.names}
     shapes = field_shapes(table.data)
     stored = table.data.view(np.ndarray)
     # TNULL is compared with what is stored: an integer before its scaling, or text.
     marked = {
         name
-        for name, original in own.items()
+        for name, original in stored_names.items()
         if _is_stored_otherwise(table.columns[original], stored.dtype[original])
     }
 
     def load(name: str, part: int | None, rows: slice) -> Any:
         # The rows are chosen first, since astropy scales all of a column that it is asked for.
         data = table.data if rows == ALL_ROWS else table.data[rows]
-        values, null = pick(data[own[name]], part), table.columns[own[name]].null
+        values, null = pick(data[stored_names[name]], part), table.columns[stored_names[name]].null
         if name in marked:
-            missing = _is_null(pick(stored[own[name]], part, rows), null)
+            missing = _is_null(pick(stored[stored_names[name]], part, rows), null)
             values = np.ma.masked_where(missing, values)
         return np.ma.masked_equal(values, null) if isinstance(null, int) else values
 
     def load_word(name: str, part: int | None, rows: slice) -> Any:
-        if table.columns[own[name]].format.endswith("X"):  # bits, eight to each of its columns
-            return pick(stored[own[name]], part, rows)
+        if table.columns[stored_names[name]].format.endswith(
+            "X"
+        ):  # bits, eight to each of its columns
+            return pick(stored[stored_names[name]], part, rows)
         return load(name, part, rows)
 
     return table_of_arrays(
         path,
         "FITS",
-        {name: shapes[original] for name, original in own.items()},
+        {name: shapes[original] for name, original in stored_names.items()},
         load,
-        {name: table.columns[original].unit or "" for name, original in own.items()},
+        {name: table.columns[original].unit or "" for name, original in stored_names.items()},
         marked=marked,
         in_parts=True,
         load_word=load_word,

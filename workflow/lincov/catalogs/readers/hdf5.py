@@ -61,7 +61,11 @@ def open_hdf5(path: Path) -> Iterator[Table]:
         """By number. It also checks that all parts of the dataset are there."""
         with about(f"{path}, dataset {name}"):
             lists = [part.id.get_create_plist() for part in stored_parts(sources[name][0])]
-        filters = [own.get_filter(k) for own in lists for k in range(own.get_nfilters())]
+        filters = [
+            properties.get_filter(k)
+            for properties in lists
+            for k in range(properties.get_nfilters())
+        ]
         return {number: label.decode(errors="replace") for number, _, _, label in filters}
 
     def load(name: str, part: int | None, rows: slice) -> Any:
@@ -107,7 +111,7 @@ def open_hdf5(path: Path) -> Iterator[Table]:
                 origins[column] = first.setdefault((*sources[name], column[len(name) :]), column)
                 former += name in direct
             turned = any(
-                not field and own.shape != shapes[n] for n, (own, field) in sources.items()
+                not field and dataset.shape != shapes[n] for n, (dataset, field) in sources.items()
             )
             yield replace(
                 table, origins=origins, files=_files(file), former_columns=0 if turned else former

@@ -27,7 +27,9 @@ def members(group: Any, above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any,
                 item = group[name]
         yield name, link, item
         if isinstance(item, h5py.Group) and item not in (*above, group):
-            yield from ((f"{name}/{own}", *rest) for own, *rest in members(item, (*above, group)))  # type: ignore[misc]
+            yield from (
+                (f"{name}/{below}", *rest) for below, *rest in members(item, (*above, group))
+            )  # type: ignore[misc]
 
 
 def linked_files(path: Path) -> set[Path]:
@@ -43,7 +45,7 @@ def linked_files(path: Path) -> set[Path]:
                 found.add(Path(item.file.filename))
             if isinstance(item, h5py.Dataset):
                 found |= {_raw_file(name, item) for name, _, _ in item.external or ()}
-                found |= {own for own, _ in _sources(item)}
+                found |= {source_file for source_file, _ in _sources(item)}
     return found
 
 
@@ -82,10 +84,10 @@ def stored_parts(dataset: Any, depth: int = 0) -> Iterator[Any]:
 
 
 def _sources(dataset: Any) -> Iterator[tuple[Path, Any]]:
-    own = Path(dataset.file.filename)
+    holder = Path(dataset.file.filename)
     for source in dataset.virtual_sources() if dataset.is_virtual else ():
         name = source.file_name
-        yield (own if name == "." else _located(name, own, "HDF5_VDS_PREFIX")), source
+        yield (holder if name == "." else _located(name, holder, "HDF5_VDS_PREFIX")), source
 
 
 def _located(name: str, beside: Path, variable: str) -> Path:

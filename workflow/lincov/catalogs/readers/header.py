@@ -99,7 +99,9 @@ def _described(text: str) -> Word:
     description = " ".join(word for word, _ in rest)
     if _QUALIFIER.match(description):
         return f"{name} {description}", brackets
-    stated = [own for _, later in rest for own in later if own[0] == "[" or is_unit(own)]
+    stated = [
+        bracket for _, later in rest for bracket in later if bracket[0] == "[" or is_unit(bracket)
+    ]
     bare = re.findall(r"(?:^|\bin )((?:h\S*1 )?\S+(?: h\S*1)?)$", description)
     return name, (*brackets, *stated, *filter(is_unit, bare))
 
@@ -134,8 +136,8 @@ def _without_numbers(words: list[Word]) -> list[Word]:
             for (name, _), number in zip(words, numbers, strict=True)
         ]
     return [
-        (name + own, tuple(b for b in brackets if b != number))
-        for (name, brackets), number, own in zip(words, numbers, kept, strict=True)
+        (name + suffix, tuple(b for b in brackets if b != number))
+        for (name, brackets), number, suffix in zip(words, numbers, kept, strict=True)
     ]
 
 

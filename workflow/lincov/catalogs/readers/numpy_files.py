@@ -64,7 +64,7 @@ def open_npz(path: Path) -> Iterator[Table]:
                 return read_npy_header(stream)[0]
 
         shapes = {name: shape(name) for name in members}
-        turned = {name: own[::-1] for name, own in shapes.items() if is_in_rows(name, own)}
+        turned = {name: extent[::-1] for name, extent in shapes.items() if is_in_rows(name, extent)}
         if len(members) == 1:
             table = array_table(path, ".npz", load(next(iter(members))))
         else:

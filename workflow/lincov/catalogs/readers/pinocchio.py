@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lincov.catalogs.readers.text_layout import Dialect, Layout
+from lincov.catalogs.readers.text_layout import Dialect, TextLayout
 from lincov.catalogs.table import Table, field_shapes, pick, table_of_arrays
 from lincov.errors import LincovError
 from lincov.files import binary_source, reading
@@ -54,7 +54,7 @@ def is_pinocchio_text(lines: list[str]) -> bool:
     )
 
 
-def pinocchio_layout(lines: list[str]) -> Layout:
+def pinocchio_layout(lines: list[str]) -> TextLayout:
     """The columns follow from the header, since a part may hold no halo."""
     header = [line for line in lines if line.startswith("#")]
     text = "\n".join(header)
@@ -65,7 +65,7 @@ def pinocchio_layout(lines: list[str]) -> Layout:
         names += [f"{field}[{k}]" for k in range(3)] if field in _VECTORS else [field]
     length = "Mpc" if "(Mpc)" in text else "Mpc/h"
     units = {name: length for name in names if name.startswith(_VECTORS[:3])}
-    return Layout(Dialect(None, False), 0, tuple(names[:width]), units, None, None)
+    return TextLayout(Dialect(None, False), 0, tuple(names[:width]), units, None, None)
 
 
 def _kind(start: bytes) -> tuple[str, str] | None:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from lincov.catalogs.readers.text_layout import COMMENT, Layout, last_decimals
+from lincov.catalogs.readers.text_layout import COMMENT, TextLayout, last_decimals
 from lincov.catalogs.table import ALL_ROWS, DROP_ADVICE, Column, Table, Word
 from lincov.errors import LincovError
 from lincov.files import text_blocks
@@ -27,7 +27,7 @@ _INTEGER = re.compile(r"[-+]?\d{1,20}|0[xX][\da-fA-F]{1,16}", re.ASCII)
 _ENOUGH_WORDS = 20
 
 
-def text_table(path: Path, kind: str, layout: Layout) -> Table:
+def text_table(path: Path, kind: str, layout: TextLayout) -> Table:
     read, locate = partial(_read, path, layout), partial(_locate, path, layout)
     return Table(
         kind,
@@ -64,13 +64,13 @@ def _body(path: Path, skip: int) -> Iterator[tuple[int, bytes]]:
         number += int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))  # faster than count()
 
 
-def _rows(layout: Layout, first: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
+def _rows(layout: TextLayout, first: int, block: bytes) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(block.split(b"\n"), first):
         if fields := layout.dialect.fields(_decode(line)):
             yield number, fields
 
 
-def _locate(path: Path, layout: Layout, row: int) -> str:
+def _locate(path: Path, layout: TextLayout, row: int) -> str:
     for first, block in _body(path, layout.skip):
         parsed = _parse_quickly(layout, block, [0])
         rows = sum(1 for _ in _rows(layout, first, block)) if parsed is None else len(parsed[0])
@@ -81,7 +81,7 @@ def _locate(path: Path, layout: Layout, row: int) -> str:
 
 
 def _parsed_ahead(
-    path: Path, layout: Layout, columns: Sequence[int]
+    path: Path, layout: TextLayout, columns: Sequence[int]
 ) -> Iterator[tuple[int, bytes, Future[list[Column] | None]]]:
     """Blocks in order, with two threads parsing the next ones while the file is read."""
     ahead: deque[tuple[int, bytes, Future[list[Column] | None]]] = deque()
@@ -93,7 +93,7 @@ def _parsed_ahead(
         yield from ahead
 
 
-def _read(path: Path, layout: Layout, columns: Sequence[int], lenient: bool) -> list[Column]:
+def _read(path: Path, layout: TextLayout, columns: Sequence[int], lenient: bool) -> list[Column]:
     loaded, rows = [np.empty(0) for _ in columns], 0
     first, block = 0, b""
     for first, block, quick in _parsed_ahead(path, layout, columns):
@@ -126,7 +126,7 @@ def _read(path: Path, layout: Layout, columns: Sequence[int], lenient: bool) -> 
 
 
 def _read_words(
-    path: Path, layout: Layout, columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS
+    path: Path, layout: TextLayout, columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS
 ) -> list[Word]:
     blocks: list[Any] = [np.ma.zeros((len(columns), 0), np.uint64)]
     for first, block in _body(path, layout.skip):
@@ -145,7 +145,7 @@ def _read_words(
 
 
 def _parse_words(
-    path: Path, layout: Layout, first: int, block: bytes, columns: Sequence[int], lenient: bool
+    path: Path, layout: TextLayout, first: int, block: bytes, columns: Sequence[int], lenient: bool
 ) -> Any:
     """As (columns, rows). A line of the wrong length is left to the reading of its other fields."""
     cells: list[int | None] = []
@@ -174,7 +174,7 @@ def _integer(field: str, booleans: bool) -> int | None:
 
 
 def _parse_quickly(
-    layout: Layout, block: bytes, columns: Sequence[int], kind: str = "float64"
+    layout: TextLayout, block: bytes, columns: Sequence[int], kind: str = "float64"
 ) -> list[Column] | None:
     import pyarrow
     from pyarrow import csv
@@ -225,7 +225,7 @@ def _single_spaced(block: bytes) -> memoryview:
 
 
 def _parse_lines(
-    path: Path, layout: Layout, first: int, block: bytes, columns: Sequence[int], lenient: bool
+    path: Path, layout: TextLayout, first: int, block: bytes, columns: Sequence[int], lenient: bool
 ) -> list[Column]:
     width, rows = len(layout.names), []
     for number, fields in _rows(layout, first, block):

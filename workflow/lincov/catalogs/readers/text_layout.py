@@ -58,7 +58,7 @@ class Dialect:
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     dialect: Dialect
     skip: int  # lines before the first row
     names: tuple[str, ...]
@@ -75,7 +75,7 @@ class Layout:
         return find_header(self.above, len(self.names), knows, self.indexed)
 
 
-def sniff(path: Path, lines: Sequence[str]) -> Layout:
+def sniff(path: Path, lines: Sequence[str]) -> TextLayout:
     rows = (line for line in lines if re.search(r"\d", line) and Dialect(None, False).fields(line))
     content = list(islice(rows, _SAMPLE))
     if not content:
@@ -120,14 +120,18 @@ def sniff(path: Path, lines: Sequence[str]) -> Layout:
     header = find_header(above, width, is_known, indexed)
     names = header.names
     # Of several brackets, one is the unit and the others are remarks.
-    units = {name: max(own, key=is_unit).strip("[]()") for name, own in header.words if own}
+    units = {
+        name: max(brackets, key=is_unit).strip("[]()")
+        for name, brackets in header.words
+        if brackets
+    }
     decimals = {last_decimals(line) for line in content[len(content) // 4 : -1]}
     agreed = decimals.pop() if len(decimals) == 1 and len(content) > 20 else None
     prose = all(name.isalpha() and not is_known(name) for name in names)
     prose &= not any(map(dialect.fields, above))
     promised = counts[-1] if counts else None
     aside = dict(zip(names, header.units_aside, strict=False))
-    return Layout(
+    return TextLayout(
         dialect, skip, names, units, promised, agreed, prose, aside, above, first_numbers, indexed
     )
 

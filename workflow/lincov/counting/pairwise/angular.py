@@ -51,7 +51,7 @@ def chord_of(degrees: Any) -> Any:
     return 2 * np.sin(np.radians(degrees) / 2)
 
 
-class Curve(NamedTuple):
+class AngularCurve(NamedTuple):
     """A pair's weight: 0 below the cut, and otherwise straight pieces in x = 2 - 2 cos(theta).
 
     Piece k has the weight values[k] + slopes[k] (x - starts[k]). The search for it begins at
@@ -72,7 +72,7 @@ class Curve(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def make_curve(table: AngularWeights | None, theta_min: float) -> Curve:
+def make_curve(table: AngularWeights | None, theta_min: float) -> AngularCurve:
     cut = limit = _least_square(float(chord_of(theta_min)))
     starts, values, slopes = np.zeros(1), np.ones(1), np.zeros(1)
     if table is not None:
@@ -90,7 +90,9 @@ def make_curve(table: AngularWeights | None, theta_min: float) -> Curve:
     walls = (np.arange(low >> shift, (high >> shift) + 1) << shift).view(np.float64)
     pieces = (np.searchsorted(starts, walls, side="right") - 1).astype(np.uint32)
     pieces[0] = 0  # it takes all that is smaller too
-    return Curve(cut, limit, np.append(starts, np.inf), values, slopes, shift, low >> shift, pieces)
+    return AngularCurve(
+        cut, limit, np.append(starts, np.inf), values, slopes, shift, low >> shift, pieces
+    )
 
 
 def _least_square(chord: float) -> float:

@@ -118,18 +118,18 @@ class Bitwise:
 
     def _independent(self, rows: NDArray[np.int64], always: int) -> Floats:
         table = np.zeros((self.reruns + 1, self.reruns + 1))
-        for own in rows.tolist():
-            table[own, always:] = _mean_weights(self, always, own)
+        for row_bits in rows.tolist():
+            table[row_bits, always:] = _mean_weights(self, always, row_bits)
         return table
 
 
 @lru_cache(maxsize=4096)
-def _mean_weights(scheme: Bitwise, always: int, own: int) -> Floats:
-    """The mean weight of a galaxy of ``own`` bits with one of ``always``, ``always`` + 1, ... bits.
+def _mean_weights(scheme: Bitwise, always: int, bit_count: int) -> Floats:
+    """The mean weight of a galaxy of so many bits with one of ``always``, ``always`` + 1, ... bits.
 
     Beyond the reruns that hold every galaxy, the bits in common are hypergeometric.
     """
-    free, marked = scheme.reruns - always, own - always
+    free, marked = scheme.reruns - always, bit_count - always
     draws, common = np.arange(free + 1)[:, None], np.arange(marked + 1)
     logs = _log_factorials(free)
 
@@ -139,7 +139,7 @@ def _mean_weights(scheme: Bitwise, always: int, own: int) -> Floats:
 
     ways = log_choices(marked, common) + log_choices(free - marked, draws - common)
     chances = np.exp(ways - log_choices(free, draws))
-    return chances @ scheme.inverse_probabilities()[always : own + 1] / chances.sum(axis=1)
+    return chances @ scheme.inverse_probabilities()[always : bit_count + 1] / chances.sum(axis=1)
 
 
 @lru_cache(maxsize=4)

@@ -14,9 +14,9 @@ from lincov.counting.emitting import ones
 from lincov.counting.exact import dot, first_coordinate, point_at, squared_distance
 from lincov.counting.index import Tree
 from lincov.counting.jit import helper, inlined
-from lincov.counting.pairwise.angular import Curve
+from lincov.counting.pairwise.angular import AngularCurve
 from lincov.counting.pairwise.bitwise import Bitwise
-from lincov.counting.plan import Plan
+from lincov.counting.plan import CountingPlan
 from lincov.counting.steps.block import ROW
 from lincov.counting.steps.near import WIDE_SQUARED, select_near
 
@@ -29,7 +29,7 @@ class Factors(NamedTuple):
     realisations: float
     offset: int
     by_own_bits: Floats  # (bits of one, bits of the other), or empty
-    curve: Curve
+    curve: AngularCurve
     directions: tuple[Floats, Floats]  # of both trees' points as (3, N), where the curve needs them
     by_separation: bool  # the sums are then those behind mean separations
     # A column for each point of the block.
@@ -50,7 +50,7 @@ def make_factors(
     scheme: Bitwise,
     words: int,
     by_own_bits: Floats,
-    curve: Curve,
+    curve: AngularCurve,
     directions: tuple[Floats, Floats],
     by_separation: bool,
 ) -> Factors:
@@ -91,7 +91,7 @@ def _inverse(factors: Factors, common: np.uint64) -> float:
 
 
 @inlined
-def _weight_on(curve: Curve, squared_chord: float, cosine: float) -> float:
+def _weight_on(curve: AngularCurve, squared_chord: float, cosine: float) -> float:
     """Of two directions within the curve's limit."""
     x = min(max(2 - 2 * cosine, 0.0), curve.limit)
     leading = int(np.float64(x).view(np.int64)) >> curve.shift
@@ -127,7 +127,7 @@ def _take(source: NDArray[Any], places: NDArray[np.uint32], size: int, out: NDAr
 
 @helper
 def load_block(
-    plan: Plan, factors: Factors, two: Tree, image: int, tags: NDArray[np.uint32], size: int
+    plan: CountingPlan, factors: Factors, two: Tree, image: int, tags: NDArray[np.uint32], size: int
 ) -> None:
     _take(two.weights, tags, size, factors.weights)
     for word in range(len(factors.bits)):
@@ -147,13 +147,13 @@ def list_close(factors: Factors, first: int, last: int, tags: NDArray[np.uint32]
     """List the block's points that may be within the curve's limit of the leaf. Gives how many."""
     if factors.curve.limit == 0:
         return 0
-    own, others = factors.directions
+    directions, others = factors.directions
     x = y = z = spread = 0.0
     for i in range(first, last):
-        x, y, z = x + own[0, i], y + own[1, i], z + own[2, i]
+        x, y, z = x + directions[0, i], y + directions[1, i], z + directions[2, i]
     centre = x / (last - first), y / (last - first), z / (last - first)
     for i in range(first, last):
-        spread = max(spread, squared_distance(point_at(own, i), centre))
+        spread = max(spread, squared_distance(point_at(directions, i), centre))
     reach = math.sqrt(spread) + math.sqrt(factors.curve.limit) + 1e-12
     for axis in range(3):
         _take(others[axis], tags, size, factors.on_sky[axis])
@@ -171,16 +171,16 @@ def _weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) 
         for k in range(np.uint64(size)):
             out[k] = weights[k]
         return
-    own, lows, highs = one.bits[i], bits[0], bits[1]
-    if len(own) == 2:  # all that DESI has, in one pass
-        low, high = own[0], own[1]
+    point_bits, lows, highs = one.bits[i], bits[0], bits[1]
+    if len(point_bits) == 2:  # all that DESI has, in one pass
+        low, high = point_bits[0], point_bits[1]
         for k in range(np.uint64(size)):
             out[k] = _inverse(factors, ones(low & lows[k]) + ones(high & highs[k])) * weights[k]
         return
     for k in range(np.uint64(size)):
         common[k] = 0
-    for word in range(len(own)):
-        mine, theirs = own[word], bits[word]
+    for word in range(len(point_bits)):
+        mine, theirs = point_bits[word], bits[word]
         for k in range(np.uint64(size)):
             common[k] += ones(mine & theirs[k])
     for k in range(np.uint64(size)):
@@ -189,14 +189,21 @@ def _weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) 
 
 @inlined
 def _weigh_by_separation(
-    mode: int, sight: int, plan: Plan, factors: Factors, one: Tree, i: int, size: int, out: Floats
+    mode: int,
+    sight: int,
+    plan: CountingPlan,
+    factors: Factors,
+    one: Tree,
+    i: int,
+    size: int,
+    out: Floats,
 ) -> None:
     """Multiply the block's weights by their s, rp or theta from point i."""
     p, q, r = plan.axes
-    own = one.points[p, i], one.points[q, i], one.points[r, i]
+    point = one.points[p, i], one.points[q, i], one.points[r, i]
     xs, ys, zs, lengths = factors.points[0], factors.points[1], factors.points[2], factors.spare
     for k in range(np.uint64(size)):
-        lengths[k] = first_coordinate(mode, sight, own, (xs[k], ys[k], zs[k]))
+        lengths[k] = first_coordinate(mode, sight, point, (xs[k], ys[k], zs[k]))
     if plan.angles:
         _chords_to_degrees(lengths, size, plan.reach)
     for k in range(np.uint64(size)):
@@ -219,20 +226,22 @@ def _chords_to_degrees(chords: Floats, size: int, longest: float) -> None:
 @helper
 def _weigh_by_angle(factors: Factors, i: int, close: int, out: Floats) -> None:
     """Multiply the block's weights by the curve's at their angle from point i."""
-    own, curve, hits = point_at(factors.directions[0], i), factors.curve, factors.hits
-    found = select_near(factors.close, close, own, (0.0, curve.limit), hits)
+    direction, curve, hits = point_at(factors.directions[0], i), factors.curve, factors.hits
+    found = select_near(factors.close, close, direction, (0.0, curve.limit), hits)
     xs, ys, zs = factors.close[0], factors.close[1], factors.close[2]
     chords = factors.close[WIDE_SQUARED]
     for hit in range(np.uint64(found)):
         j = hits[hit]
-        out[factors.places[j]] *= _weight_on(curve, chords[j], dot(own, (xs[j], ys[j], zs[j])))
+        out[factors.places[j]] *= _weight_on(
+            curve, chords[j], dot(direction, (xs[j], ys[j], zs[j]))
+        )
 
 
 @inlined
 def weigh_block(
     mode: int,
     sight: int,
-    plan: Plan,
+    plan: CountingPlan,
     factors: Factors,
     one: Tree,
     i: int,

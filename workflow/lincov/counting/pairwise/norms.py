@@ -34,8 +34,8 @@ def totals_of(
     labels = np.zeros(size, np.int64) if regions is None else regions
     classes, width, held_by_all = np.zeros(1, np.int64), 1, None
     if bits is not None:
-        own, width = set_bits(bits), scheme.reruns + 1
-        labels, classes = labels * width + own, np.flatnonzero(np.bincount(own))
+        bit_counts, width = set_bits(bits), scheme.reruns + 1
+        labels, classes = labels * width + bit_counts, np.flatnonzero(np.bincount(bit_counts))
         held_by_all = np.bitwise_and.reduce(bits, axis=0)
     sums, squares = (
         np.bincount(labels, None if weights is None else weights**power, count * width)
@@ -63,8 +63,8 @@ def class_weights(one: Totals, two: Totals, scheme: Bitwise) -> Floats:
     if one.held_by_all is not None and two.held_by_all is not None:
         return scheme.norm_table(one.classes, reruns_of_all(one, two))
     left, right = (
-        np.ones(1) if own.held_by_all is None else scheme.inverse_probabilities()
-        for own in (one, two)
+        np.ones(1) if totals.held_by_all is None else scheme.inverse_probabilities()
+        for totals in (one, two)
     )
     return np.outer(left, right)
 

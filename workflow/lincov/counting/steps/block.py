@@ -17,7 +17,7 @@ X, Y, Z, TAG, RADIAL, UNIT_X, UNIT_Y, UNIT_Z = range(8)
 ROWS = 8
 
 
-class Frame(NamedTuple):
+class LeafFrame(NamedTuple):
     """A leaf's coordinates: from its centre, in a unit that puts every counted point within 1."""
 
     x: float  # the centre, less the periodic image's shift
@@ -70,7 +70,7 @@ def gather(
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder)
-        simd, f = read.simd, Frame(**read.fields(frame, values[1]))
+        simd, f = read.simd, LeafFrame(**read.fields(frame, values[1]))
         sources = [read.data(columns[0], c) for c in cgutils.unpack_tuple(builder, values[2])]
         rows, filled = rows_of(read, block, values[5]), simd.variable(values[6])
         end = simd.broadcast(builder.trunc(values[4], I32))

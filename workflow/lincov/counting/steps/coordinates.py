@@ -24,7 +24,7 @@ _SIGHT_ERROR = {  # of pi, over s
 
 
 @dataclass(frozen=True)
-class Measured:
+class Coordinate:
     """The coordinate is factor * value, within error + slope * varying."""
 
     value: Vector
@@ -33,7 +33,7 @@ class Measured:
     slope: Scalar | None = None
     varying: Vector | None = None
 
-    def delayed(self) -> "Measured":
+    def delayed(self) -> "Coordinate":
         return replace(
             self, value=self.value.delayed(), varying=self.varying and self.varying.delayed()
         )
@@ -55,19 +55,19 @@ class _Pair:
 
 
 def measure(
-    variant: Variant, f: Any, own: list[Vector], rows: list[Vector]
-) -> tuple[list[Measured], Measured | None]:
+    variant: Variant, f: Any, point: list[Vector], rows: list[Vector]
+) -> tuple[list[Coordinate], Coordinate | None]:
     """Of the pairs that ``rows`` had a turn ago: the coordinates, and rp^2 - rp_min^2."""
-    pair = _Pair(rows[ACROSS], rows[SQUARED], *_along_sight(variant.sight, f, own, rows))
+    pair = _Pair(rows[ACROSS], rows[SQUARED], *_along_sight(variant.sight, f, point, rows))
     coordinates = [measured.delayed() for measured in _coordinates(variant, f, pair)]
     return coordinates, _beyond_cut(variant.sight, f, pair).delayed() if variant.cuts_rp else None
 
 
-def _coordinates(variant: Variant, f: Any, pair: _Pair) -> list[Measured]:
+def _coordinates(variant: Variant, f: Any, pair: _Pair) -> list[Coordinate]:
     squared, pi, gain = pair.squared, pair.pi, pair.gain
     length_error, zero = f.blur + f.farthest * _ROOT_ERROR, Scalar(squared.simd, F64(0.0))
     if variant.mode == S:
-        return [Measured(squared.roots()[0], 0.5, length_error)]
+        return [Coordinate(squared.roots()[0], 0.5, length_error)]
 
     if variant.mode == SMU:
         (s, per_s), relative = (
@@ -75,34 +75,34 @@ def _coordinates(variant: Variant, f: Any, pair: _Pair) -> list[Measured]:
             _SIGHT_ERROR[variant.sight] + _ROOT_ERROR + 2 * ROUNDING,
         )
         if gain is None:
-            mu = Measured(pi * per_s, 0.5, zero + relative, f.blur, per_s)
+            mu = Coordinate(pi * per_s, 0.5, zero + relative, f.blur, per_s)
         else:
-            mu = Measured(
+            mu = Coordinate(
                 pi * per_s,
                 0.25,
                 zero,
                 zero + 0.25,
                 per_s.times_plus(f.blur.narrow, relative) * gain,
             )
-        return [Measured(s, 0.5, length_error), mu]
+        return [Coordinate(s, 0.5, length_error), mu]
 
     along = _pi(variant.sight, f, pair)
     if variant.sight == AXIS:
-        return [Measured(pair.across.roots()[0], 0.5, length_error), along]
+        return [Coordinate(pair.across.roots()[0], 0.5, length_error), along]
     rp_squared, spread = _rp_squared(f, squared, along)
     root, per_rp = rp_squared.roots()
-    return [Measured(root, 0.5, f.farthest * _ROOT_ERROR, zero + 0.5, spread * per_rp), along]
+    return [Coordinate(root, 0.5, f.farthest * _ROOT_ERROR, zero + 0.5, spread * per_rp), along]
 
 
-def _pi(sight: int, f: Any, pair: _Pair) -> Measured:
+def _pi(sight: int, f: Any, pair: _Pair) -> Coordinate:
     error = f.blur + f.farthest * _SIGHT_ERROR[sight]
     if pair.gain is None:
-        return Measured(pair.pi, 1.0, error)
+        return Coordinate(pair.pi, 1.0, error)
     zero = Scalar(error.simd, F64(0.0))
-    return Measured(pair.pi * 0.5, 1.0, zero, zero + 1.0, pair.gain * (error * 0.25).narrow)
+    return Coordinate(pair.pi * 0.5, 1.0, zero, zero + 1.0, pair.gain * (error * 0.25).narrow)
 
 
-def _rp_squared(f: Any, squared: Vector, pi: Measured) -> tuple[Vector, Vector]:
+def _rp_squared(f: Any, squared: Vector, pi: Coordinate) -> tuple[Vector, Vector]:
     """s^2 - pi^2, and a bound on its error."""
     error = pi.varying or pi.error.narrow
     from_s = f.blur * (f.farthest * 2 + f.blur) + f.farthest * f.farthest * (6 * ROUNDING)
@@ -110,18 +110,20 @@ def _rp_squared(f: Any, squared: Vector, pi: Measured) -> tuple[Vector, Vector]:
     return (-pi.value).times_plus(pi.value, squared), spread
 
 
-def _beyond_cut(sight: int, f: Any, pair: _Pair) -> Measured:
+def _beyond_cut(sight: int, f: Any, pair: _Pair) -> Coordinate:
     limit = f.rp_min * f.rp_min
     if sight == AXIS:
         error = f.blur + (f.farthest + f.rp_min) * _ROOT_ERROR
-        return Measured(pair.across - limit.narrow, 1.0, error * (f.rp_min * 2 + error))
+        return Coordinate(pair.across - limit.narrow, 1.0, error * (f.rp_min * 2 + error))
     rp_squared, spread = _rp_squared(f, pair.squared, _pi(sight, f, pair))
     roundings = (limit + f.farthest * f.farthest) * (4 * ROUNDING)
-    return Measured(rp_squared - limit.narrow, 1.0, roundings, Scalar(limit.simd, F64(1.0)), spread)
+    return Coordinate(
+        rp_squared - limit.narrow, 1.0, roundings, Scalar(limit.simd, F64(1.0)), spread
+    )
 
 
 def _along_sight(
-    sight: int, f: Any, own: list[Vector], rows: list[Vector]
+    sight: int, f: Any, point: list[Vector], rows: list[Vector]
 ) -> tuple[Vector, Vector | None]:
     """pi; but for the midpoint or bisector 2 pi, and 4 times the factor by which its error grows.
 
@@ -129,7 +131,7 @@ def _along_sight(
     """
     if sight in (AXIS, FIRSTPOINT):
         return rows[ALONG], None
-    radial = rows[ALONG] - own[RADIAL]
+    radial = rows[ALONG] - point[RADIAL]
     if sight == BISECTOR:
         # pi = (|b| - |a|) cos(angle / 2), and the cosine is the length of the mean unit vector.
         root = rows[MEAN].roots()[0]
@@ -137,7 +139,7 @@ def _along_sight(
     # d.(a + b) = |b|^2 - |a|^2 and |a + b|^2 = 2|a|^2 + 2|b|^2 - s^2.
     span = f.distance + f.unit
     base, slope = f.distance / span, f.unit / span
-    line = own[RADIAL].times_plus(slope.narrow, (base * base).narrow)
+    line = point[RADIAL].times_plus(slope.narrow, (base * base).narrow)
     line = rows[ALONG].times_plus(slope.narrow, line)
     inverse = rows[SQUARED].times_plus((slope * slope * -0.25).narrow, line).roots()[1]
     return radial * inverse, inverse * inverse

@@ -18,7 +18,7 @@ from lincov.counting.steps.block import (
     UNIT_X,
     UNIT_Y,
     UNIT_Z,
-    Frame,
+    LeafFrame,
     X,
     Y,
     Z,
@@ -60,13 +60,13 @@ def pack_near(
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder)
-        simd, f = read.simd, Frame(**read.fields(frame, values[1]))
-        own, others = point_of(read, leaf, values[2], values[3]), rows_of(read, block, values[4])
+        simd, f = read.simd, LeafFrame(**read.fields(frame, values[1]))
+        point, others = point_of(read, leaf, values[2], values[3]), rows_of(read, block, values[4])
         packed, size = rows_of(read, near, values[7]), simd.variable(I64(0))
         # A turn tests one vector and packs the one before it, so the last turn only packs.
         with simd.steps(values[5], builder.add(values[6], I64(simd.width))) as (offset, places):
-            pairs = _separate(variant, own, [simd.load(row, offset, F32) for row in others])
-            keep = _in_reach(variant, f, own, pairs)
+            pairs = _separate(variant, point, [simd.load(row, offset, F32) for row in others])
+            keep = _in_reach(variant, f, point, pairs)
             kept = keep.delayed()
             for row in _rows_used(variant):
                 earlier = places - simd.width if row == PLACE else pairs[row].delayed()
@@ -98,12 +98,12 @@ def select_near(
         rows = [
             builder.gep(start, [builder.mul(I64(row), length)]) for row in (X, Y, Z, WIDE_SQUARED)
         ]
-        own = [simd.broadcast(value) for value in cgutils.unpack_tuple(builder, values[2])]
+        point = [simd.broadcast(value) for value in cgutils.unpack_tuple(builder, values[2])]
         low, high = map(simd.broadcast, cgutils.unpack_tuple(builder, values[3]))
         end = simd.broadcast(builder.trunc(values[1], I32))
         target, filled = read.data(chosen, values[4]), simd.variable(I64(0))
         with simd.steps(I64(0), values[1]) as (offset, places):
-            x, y, z = (simd.load(rows[k], offset, F64) - own[k] for k in range(3))
+            x, y, z = (simd.load(rows[k], offset, F64) - point[k] for k in range(3))
             squared = x * x + y * y + z * z
             simd.store(rows[3], offset, squared)
             keep = (squared < high) & ~(squared < low) & (places < end)
@@ -114,24 +114,24 @@ def select_near(
     return types.int64(near, types.int64, centre, limits, chosen), emit
 
 
-def _separate(variant: Variant, own: list[Vector], other: list[Vector]) -> dict[int, Vector]:
-    d = [other[row] - own[row] for row in (X, Y, Z)]
+def _separate(variant: Variant, point: list[Vector], other: list[Vector]) -> dict[int, Vector]:
+    d = [other[row] - point[row] for row in (X, Y, Z)]
     across = dot(d[:2], d[:2])
     along = d[2] if variant.sight == AXIS else other[RADIAL]
     if variant.sight == FIRSTPOINT:
-        along = dot(d, [own[row] for row in (UNIT_X, UNIT_Y, UNIT_Z)])
-    mean = [own[row] + other[row] for row in (UNIT_X, UNIT_Y, UNIT_Z)]
+        along = dot(d, [point[row] for row in (UNIT_X, UNIT_Y, UNIT_Z)])
+    mean = [point[row] + other[row] for row in (UNIT_X, UNIT_Y, UNIT_Z)]
     squared = d[2].times_plus(d[2], across)
     return {ACROSS: across, SQUARED: squared, ALONG: along, MEAN: dot(mean, mean)}
 
 
-def _in_reach(variant: Variant, f: Any, own: list[Vector], pairs: dict[int, Vector]) -> Vector:
+def _in_reach(variant: Variant, f: Any, point: list[Vector], pairs: dict[int, Vector]) -> Vector:
     """False only for pairs that surely do not count, and where s is NaN."""
     if variant.mode == RPPI and variant.sight == AXIS:
         return (pairs[ACROSS] < (f.radius * f.radius).narrow) & (abs(pairs[ALONG]) < f.depth.narrow)
     low, high = ((limit * limit).narrow for limit in (f.nearest, f.farthest))
     if variant.mode == RPPI:
-        x = pairs[ALONG] if variant.sight == FIRSTPOINT else pairs[ALONG] - own[RADIAL]
+        x = pairs[ALONG] if variant.sight == FIRSTPOINT else pairs[ALONG] - point[RADIAL]
         least_rp = (x * x).times_plus((f.x_gain * -1.0).narrow, pairs[SQUARED])
         # x is NaN for a point at the observer, whose pairs are kept.
         beside, beyond = least_rp > f.rp_limit.narrow, x * x > f.x_limit.narrow

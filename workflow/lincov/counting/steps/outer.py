@@ -15,14 +15,14 @@ from lincov.counting.emitting import Arguments, Emitted
 from lincov.counting.jit import helper
 from lincov.counting.plan import OUTER_BINS
 from lincov.counting.rulers import ROUNDING
-from lincov.counting.steps.block import Frame, rows_of
+from lincov.counting.steps.block import LeafFrame, rows_of
 from lincov.counting.steps.histogram import MOST_LANES
 from lincov.counting.steps.near import SQUARED
 from lincov.counting.vector import F32, I32, I64
 
 
 @helper
-def fence_edges(edges: NDArray[np.float64], f: Frame, fences: NDArray[np.float32]) -> None:
+def fence_edges(edges: NDArray[np.float64], f: LeafFrame, fences: NDArray[np.float32]) -> None:
     """For each outer edge, the s^2 that is surely inside it, and the s^2 that is surely outside."""
     for k in range(OUTER_BINS + 1):
         edge = edges[len(edges) - 1 - OUTER_BINS + k] / f.unit

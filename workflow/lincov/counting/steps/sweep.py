@@ -17,8 +17,8 @@ from numba.extending import intrinsic
 from lincov.counting.emitting import Arguments, Emitted, Scalar
 from lincov.counting.plan import COVERING, RPPI, SMU, STEEP, UNWEIGHTED, Variant
 from lincov.counting.rulers import LINEAR, LOGARITHMIC, ROUNDING, TABLE
-from lincov.counting.steps.block import Frame, point_of, rows_of
-from lincov.counting.steps.coordinates import Measured, measure
+from lincov.counting.steps.block import LeafFrame, point_of, rows_of
+from lincov.counting.steps.coordinates import Coordinate, measure
 from lincov.counting.steps.histogram import Histogram, add_queued
 from lincov.counting.steps.near import ACROSS, PLACE, SQUARED
 from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
@@ -30,14 +30,14 @@ _QUEUE_LAG = 128
 Reading = tuple[Vector, Vector, Vector]  # the bin; a number that rounds to it; whether it is sure
 
 
-def _read_linear(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
+def _read_linear(ruler: dict[str, Any], unit: Scalar, measured: Coordinate) -> Reading:
     scale = ruler["scale"] * unit
     t = measured.value.times_plus((scale * measured.factor).narrow, ruler["offset"].narrow)
     whole, fraction = t.split()
     return whole, t, abs(fraction) < measured.bound(scale * -1.0, ruler["margin"])
 
 
-def _read_logarithmic(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
+def _read_logarithmic(ruler: dict[str, Any], unit: Scalar, measured: Coordinate) -> Reading:
     octaves = (measured.value * (unit * measured.factor / ruler["low"]).narrow).log2()
     t = octaves.times_plus(ruler["scale"].narrow, ruler["offset"].narrow)
     t = t.at_least(ruler["floor"].narrow).at_most(ruler["ceiling"].narrow)
@@ -49,7 +49,7 @@ def _read_logarithmic(ruler: dict[str, Any], unit: Scalar, measured: Measured) -
     return whole, t, measured.bound(slope, Scalar(t.simd, F64(0.0))) < room
 
 
-def _read_table(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Reading:
+def _read_table(ruler: dict[str, Any], unit: Scalar, measured: Coordinate) -> Reading:
     scale, floor = ruler["scale"] * unit, ruler["floor"].narrow
     t = measured.value.times_plus((scale * measured.factor).narrow, ruler["offset"].narrow)
     t = t.at_least(floor).at_most(ruler["ceiling"].narrow)
@@ -67,7 +67,7 @@ _READERS = {
 }
 
 
-def _may_be_inside(ruler: dict[str, Any], unit: Scalar, measured: Measured) -> Vector:
+def _may_be_inside(ruler: dict[str, Any], unit: Scalar, measured: Coordinate) -> Vector:
     """False only where the value is surely outside the edges. NaN may be inside."""
     scale = Scalar(unit.simd, F64(1 / measured.factor))
     middle = (ruler["low"] + ruler["high"]) / unit * 0.5 * scale
@@ -82,8 +82,8 @@ def _classify(
     rulers: list[dict[str, Any]],
     fold: Vector,
     near: Vector,
-    coordinates: list[Measured],
-    beyond_cut: Measured | None,
+    coordinates: list[Coordinate],
+    beyond_cut: Coordinate | None,
 ) -> tuple[list[tuple[Vector, Vector]], Vector, Vector]:
     """Each axis's bin and what rounds to it; the pairs that may count; and the sure ones."""
     bins, verdicts = [], []
@@ -133,10 +133,10 @@ def sweep(
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
         read = Arguments(context, builder)
-        simd, f = read.simd, Frame(**read.fields(frame, values[1]))
+        simd, f = read.simd, LeafFrame(**read.fields(frame, values[1]))
         scales = [read.fields(rulers[0], r) for r in cgutils.unpack_tuple(builder, values[2])]
         fold = simd.broadcast(builder.select(values[3], I32(-1), I32(0x7FFFFFFF)))
-        own, rows = point_of(read, leaf, values[4], values[5]), rows_of(read, near, values[6])
+        centre, rows = point_of(read, leaf, values[4], values[5]), rows_of(read, near, values[6])
         point, end = (simd.broadcast(builder.trunc(values[k], I32)) for k in (5, 7))
         h: Any = Histogram(**read.fields(histogram, values[9]))
         sum_data, doubt_data = read.data(sums, values[10]), read.data(doubts, values[11])
@@ -157,7 +157,7 @@ def sweep(
         with simd.steps(I64(-simd.width), values[7]) as (offset, running):
             live = running < end if simd.has_masks else simd.unmasked(I64(-1))
             ahead = [simd.load(row, builder.add(offset, I64(simd.width)), F32) for row in rows]
-            pairs = measure(variant, f, own, ahead)
+            pairs = measure(variant, f, centre, ahead)
             bins, possible, sure = _classify(variant, f, scales, fold, live, *pairs)
             flat = bins[-1][1] + rounder
             if len(bins) == 2:

@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 from lincov.counting.exact import Point, dot
 from lincov.counting.index import LEAVES, START, STOP, Tree
 from lincov.counting.jit import helper
-from lincov.counting.plan import AXIS, BISECTOR, MIDPOINT, RPPI, Plan
+from lincov.counting.plan import AXIS, BISECTOR, MIDPOINT, RPPI, CountingPlan
 from lincov.counting.rulers import ROUNDING
-from lincov.counting.steps.block import Frame
+from lincov.counting.steps.block import LeafFrame
 
 
 @helper
-def leaf_frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float) -> Frame:
+def leaf_frame(
+    plan: CountingPlan, bounds: NDArray[np.float64], image: int, grain: float
+) -> LeafFrame:
     """``grain`` bounds the float64 error of a coordinate that was wrapped, shifted or centred."""
     p, q, r = plan.axes
     x, y, z = (
@@ -39,7 +41,7 @@ def leaf_frame(plan: Plan, bounds: NDArray[np.float64], image: int, grain: float
         # Each pair's line of sight passes within a unit of the centre, which bounds its tilt.
         sine = unit / distance
         along, across = along + pi_max + rp_max * sine, across + rp_max + pi_max * sine
-    return Frame(
+    return LeafFrame(
         x - plan.images[image, p],
         y - plan.images[image, q],
         z - plan.images[image, r],
@@ -76,7 +78,7 @@ def _extents(sight: Point, halves: Point) -> tuple[float, float]:
 
 
 @helper
-def _pi_over_estimate(plan: Plan, distance: float, unit: float) -> tuple[float, float]:
+def _pi_over_estimate(plan: CountingPlan, distance: float, unit: float) -> tuple[float, float]:
     """Its least and largest value for the pairs of a leaf that can count, or 0 for no bound."""
     # Nearer the observer, a line of sight may all but vanish and so have any direction.
     far = distance > 2 * unit
@@ -93,7 +95,7 @@ def _pi_over_estimate(plan: Plan, distance: float, unit: float) -> tuple[float, 
 
 @helper
 def next_run(
-    plan: Plan, f: Frame, tree: Tree, node: int, end: int, after: int
+    plan: CountingPlan, f: LeafFrame, tree: Tree, node: int, end: int, after: int
 ) -> tuple[int, int, int]:
     """From ``node`` to ``end``, the next run of points past ``after`` that may be in reach.
 

@@ -1,4 +1,4 @@
-"""Deal a random catalogue, which may be too large to be copied, into parts and two halves."""
+"""Divide a random catalogue, which may be too large to be copied, into parts and two halves."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from lincov.survey.catalog import Catalog
 
-_ROWS = 1 << 18  # that are dealt at a time
+_ROWS = 1 << 18  # that are divided at a time
 Labels = NDArray[np.int64]
 Streams = Callable[[int], np.random.Generator]
 
 
 @dataclass(frozen=True, eq=False)
-class Deal:
+class Partition:
     """Each row draws its part. Even parts are one half, and odd parts the other."""
 
     pool: Catalog
@@ -67,8 +67,8 @@ def _batches(
 
 
 def joined(catalogs: Sequence[Catalog]) -> Catalog:
-    weights = [own.weights for own in catalogs if own.weights is not None]
-    positions = np.concatenate([own.positions for own in catalogs])
+    weights = [catalog.weights for catalog in catalogs if catalog.weights is not None]
+    positions = np.concatenate([catalog.positions for catalog in catalogs])
     return Catalog(positions, np.concatenate(weights) if weights else None)
 
 

@@ -32,7 +32,7 @@ class _Entry:
 
 
 @dataclass
-class Sheet:
+class DraftFile:
     found: list[str] = field(default_factory=list)  # a line for each thing that was chosen
     to_check: list[str] = field(default_factory=list)  # what the files could not tell
     files: dict[str, bytes] = field(default_factory=dict)  # to be written beside it, by name

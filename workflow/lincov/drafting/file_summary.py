@@ -9,7 +9,7 @@ import numpy as np
 
 from lincov.catalogs import units
 from lincov.catalogs.parts import parts_of
-from lincov.catalogs.plan import Plan, Reading, make_plan
+from lincov.catalogs.plan import Reading, ReadingPlan, make_plan
 from lincov.catalogs.read import distances_for, open_catalog
 from lincov.catalogs.selection import POSITION, Columns
 from lincov.catalogs.table import Column, Table
@@ -27,7 +27,7 @@ _MOST_COLUMNS = 24  # without names
 
 
 @dataclass(frozen=True, eq=False)
-class Glance:
+class FileSummary:
     path: Path
     names: tuple[str, ...]
     columns: Columns | None  # the setting, where lincov would not find them by itself
@@ -61,7 +61,7 @@ def size_of(path: Path) -> int:
         return 0
 
 
-def glance_at(path: Path, h: float = H) -> Glance:
+def summarise(path: Path, h: float = H) -> FileSummary:
     """Raises if it is no catalogue."""
     if not size_of(path):  # which also keeps a pipe from being opened
         raise LincovError(f"{path}: the file is empty, or is not there.")
@@ -69,9 +69,9 @@ def glance_at(path: Path, h: float = H) -> Glance:
         # It fails for a file that is no text, or that states its number of rows.
         with suppress(LincovError, OSError), TemporaryDirectory() as scratch:
             share = _thin(path, thinned := Path(scratch, path.name))
-            glance = _glance_at(thinned, h)
-            return replace(glance, path=path, share=glance.share * share)
-    return _glance_at(path, h)
+            summary = _summarise(thinned, h)
+            return replace(summary, path=path, share=summary.share * share)
+    return _summarise(path, h)
 
 
 def _thin(path: Path, thinned: Path) -> float:
@@ -85,7 +85,7 @@ def _thin(path: Path, thinned: Path) -> float:
         return copy.tell() / whole
 
 
-def _glance_at(path: Path, h: float) -> Glance:
+def _summarise(path: Path, h: float) -> FileSummary:
     with open_catalog(path, Reading()) as table:
         columns, plan = _plan(path, table, h)
         step = max(table.lengths[plan.columns[0]] // _ROWS, 1) if table.read_rows else 1
@@ -106,7 +106,7 @@ def _glance_at(path: Path, h: float) -> Glance:
     if radians:
         found |= {role: np.degrees(found[role]) for role in ("ra", "dec")}
     names = tuple(plan.chosen.names)
-    return Glance(
+    return FileSummary(
         path,
         names,
         columns,
@@ -123,8 +123,8 @@ def _glance_at(path: Path, h: float) -> Glance:
     )
 
 
-def _plan(path: Path, table: Table, h: float) -> tuple[Columns | None, Plan]:
-    def plan_for(columns: Columns | None) -> Plan:
+def _plan(path: Path, table: Table, h: float) -> tuple[Columns | None, ReadingPlan]:
+    def plan_for(columns: Columns | None) -> ReadingPlan:
         # A model is only needed to say that the sky is preferred, and is never evaluated here.
         how = Reading(columns, "none", distances=distances_for(OMEGA_M), h=h)
         return make_plan(path, table, how)
@@ -171,14 +171,14 @@ def _points(found: dict[str, Column]) -> tuple[Floats, Floats | None]:
     return directions(found["ra"], found["dec"]) * radii[:, None], redshifts
 
 
-def overlap(one: Glance, other: Glance) -> float:
+def overlap(one: FileSummary, other: FileSummary) -> float:
     """The share of the first one's points that lie where the other has some, roughly."""
     low, high = np.quantile(np.r_[one.positions, other.positions], [0.001, 0.999], axis=0)
     # Cells are wide enough for the sparser catalogue to leave few of its own empty.
     across = np.clip((len(other.positions) / 30) ** (1 / 3), 2, 12)
     side = max(float(np.max(high - low)) / across, 1e-9)
 
-    def cells(glance: Glance) -> Floats:
-        return np.floor((glance.positions - low) / side) @ [1, 1e3, 1e6]
+    def cells(summary: FileSummary) -> Floats:
+        return np.floor((summary.positions - low) / side) @ [1, 1e3, 1e6]
 
     return float(np.isin(cells(one), cells(other)).mean())
