@@ -2,12 +2,15 @@
 
 The pages are plain Markdown, so all that only a site needs is added here. The README is the front
 page, and its tables of pages are the navigation. The names in reference.md get their docstrings.
+Equations become MathML, which browsers draw themselves, so the site needs no script and no network.
 """
 
 import inspect
 import re
 from pathlib import Path
 
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.util import logging
 
 import lincov
@@ -23,6 +26,8 @@ project = html_title = "lincov"
 release = lincov.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 myst_heading_anchors = 3
+myst_enable_extensions = ["dollarmath"]
+html_math_renderer = "mathml"
 default_role = "literal"
 highlight_language = "text"  # indented blocks hold formulas
 smartquotes = False
@@ -106,7 +111,15 @@ def check_reference(app, env) -> None:
             )
 
 
+def write_mathml(translator, node) -> None:
+    """TeX that docutils does not know raises an error, and so fails the build."""
+    displayed = isinstance(node, nodes.math_block)
+    translator.body.append(tex2mathml(node.astext(), as_block=displayed))
+    raise nodes.SkipNode
+
+
 def setup(app) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", complete_page)
     app.connect("autodoc-process-docstring", list_arguments)
     app.connect("env-check-consistency", check_reference)
