@@ -249,7 +249,6 @@ properties:
     description: For distances, velocities and the built-in power spectrum.
     type: object
     additionalProperties: false
-    required: [omega_m]
     properties:
       omega_m: {type: number, minimum: 0.01, maximum: 1}
       omega_k: {type: number, minimum: -0.3, maximum: 0.9}
@@ -257,6 +256,12 @@ properties:
       h: {type: number, minimum: 0.2, maximum: 1.5}
       n_s: {type: number, minimum: 0.5, maximum: 1.5}
       sigma8: {type: number, exclusiveMinimum: 0, maximum: 3}
+      w0: {type: number, minimum: -3, maximum: 0}
+      wa: {type: number, minimum: -5, maximum: 3}
+      t_cmb: {type: number, exclusiveMinimum: 0, maximum: 5}
+      neff: {type: number, minimum: 0, maximum: 10}
+      m_nu: {type: array, minItems: 1, items: {type: number, minimum: 0, maximum: 5}}
+      distances: *path
 
   geometry:
     description: The volume that the galaxies and the randoms fill.

@@ -36,6 +36,10 @@ def write(path, random, thinned=1):
     if path.suffix == ".txt":
         np.savetxt(path, np.c_[[4, 12, 20, 28], random.normal(size=(4, 2))], header="s xi0 xi2")
         return
+    if path.suffix == ".dat":
+        z = np.linspace(0, 1, 101)
+        np.savetxt(path, np.c_[z, 2997.92458 * z / (1 + random.uniform(0.2, 0.3) * z)])
+        return
     size = GALAXIES // thinned * (1 if path.stem.startswith(("mock", "data")) else 6)
     values = random.uniform([10, -4, 0.2, 1, 0], [18, 4, 0.23, 2, 1], (size, 5))
     np.save(path, np.rec.fromarrays(values.T, names=["ra", "dec", "z", "weight", "mass"]))
@@ -48,6 +52,7 @@ def write_all(random):
         write(Path(f"xi_{mock}.txt"), random)
     for stem in stems:
         write(Path(f"{stem}.npy"), random)
+    write(Path("distances.dat"), random)
 
 
 def run(keys, output):

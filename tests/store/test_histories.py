@@ -18,6 +18,7 @@ CAMPAIGNS = {
     "sample": settings(SURVEY, method="sample", data={"path": "data.npy"}),
     "factorised": settings(SURVEY, method="infinite"),
     "counted": settings(SURVEY, method="infinite", randoms__table="counted"),
+    "distances": settings(SURVEY, cosmology={"distances": "distances.dat"}),
     "two tracers": settings(SURVEY, tracer2={"cuts": {"mass": [0.4, None]}}),
     "redshift bins": settings(SURVEY, redshift_bins={"a": [0.2, 0.217], "b": [0.21, 0.23]}),
     "split study": settings(
@@ -68,6 +69,10 @@ def edit_a_row_of_each_file(keys, random):
             np.save(path, table)
 
 
+def replace_the_distances(keys, random):
+    write(Path("distances.dat"), random)
+
+
 def swap_two_files(keys, random):
     files = in_use(keys)
     one = pick(random, files)
@@ -109,6 +114,12 @@ SETTINGS = {
     "mocks__weight": ["none", "weight", "weight * (1 + mass)"],
     "mocks__cuts": [{}, {"mass": [0.2, None]}],
     "cosmology__omega_m": [0.3, 0.32],
+    "cosmology__w0": [-1, -0.8],
+    "cosmology": [
+        {"omega_m": 0.3, "h": 0.7, "m_nu": [0, 0, 0.3]},
+        {"omega_m": 0.3, "h": 0.6, "m_nu": [0, 0, 0.3]},
+        {"distances": "distances.dat"},
+    ],
     "line_of_sight": ["midpoint", "bisector"],
     "binning__mu_bins": [2, 4],
     "randoms__m": [2, 3],
@@ -139,6 +150,7 @@ def change_a_setting(keys, random):
 CHANGES = [
     replace_a_file,
     edit_a_row_of_each_file,
+    replace_the_distances,
     swap_two_files,
     resize_the_mocks,
     move_a_file_between_lists,
@@ -167,6 +179,7 @@ def test_random_changes_of_files_and_settings_give_the_bits_of_a_fresh_run(name,
     ("name", "change"),
     [
         ("counted", resize_the_mocks),
+        ("distances", replace_the_distances),
         ("reconstructed", move_a_file_between_lists),
         ("reconstructed", edit_a_row_of_each_file),
     ],

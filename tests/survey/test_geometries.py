@@ -6,7 +6,7 @@ from scipy.stats import kstest
 
 from lincov import Catalog, LincovError
 from lincov.survey.box import Slab
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import Cosmology, displacement_per_velocity
 from lincov.survey.redshift_space import shift_along_axis, shift_radially, wrap
 from lincov.survey.shell import Shell
 
@@ -55,7 +55,7 @@ def test_growth_solves_the_growth_equation(omega_k):
     d, rate = solve_ivp(slope, (-14, 0), [1, 1], t_eval=[-np.log(2), 0], rtol=1e-9).y
     assert ours.growth(1) == pytest.approx(d[0] / d[1], rel=1e-6)
     assert ours.growth_rate(1) == pytest.approx(rate[0] / d[0], rel=1e-6)
-    assert ours.displacement_per_velocity(1) == pytest.approx(2 / (100 * theirs.efunc(1)))
+    assert displacement_per_velocity(ours, 1) == pytest.approx(2 / (100 * theirs.efunc(1)))
 
 
 def test_an_axis_shift_wraps_around_the_box():

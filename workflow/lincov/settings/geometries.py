@@ -1,4 +1,4 @@
-"""The `geometry` and `cosmology` sections of a campaign."""
+"""The `geometry` section of a campaign."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from lincov.errors import LincovError, about
+from lincov.settings.fiducial import cosmology_from, distances_identity
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CosmologySettings, GeometrySettings, Lengths, given
 from lincov.survey.box import PeriodicBox, Slab
-from lincov.survey.cosmology import Cosmology
 from lincov.survey.footprint import Footprint, Radial, SkyMap, built_in_sky_map
 from lincov.survey.geometry import Geometry, Triple
 from lincov.survey.shell import Shell
@@ -26,12 +26,6 @@ def triple(value: Lengths | None) -> Triple:
 
 
 GUESSED = "-guessed"
-
-
-def cosmology_from(section: CosmologySettings | None, needed_for: str) -> Cosmology:
-    if section is None:
-        raise LincovError(f"cosmology.omega_m: this key is missing; {needed_for} needs it.")
-    return Cosmology(**given(section))
 
 
 def _slab(section: GeometrySettings, _: CosmologySettings | None) -> Geometry:
@@ -124,8 +118,7 @@ def geometry_identity(section: GeometrySettings, cosmology: CosmologySettings | 
     if section.size:
         identity["size"] = triple(section.size)
     if section.nz:
-        fiducial = cosmology_from(cosmology, "a survey")
-        identity["cosmology"] = [fiducial.omega_m, fiducial.omega_k]
+        identity["cosmology"] = distances_identity(cosmology)
     return identity
 
 

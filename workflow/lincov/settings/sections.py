@@ -8,10 +8,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass
 from typing import Any, TypeVar, get_args, get_type_hints
 
+from lincov.errors import LincovError
 from lincov.settings.schema import Plain
+from lincov.survey.cosmology import Cosmology
 
 # The sources that another code has measured: as pair counts, or as tables of xi.
 IMPORTED = ("pycorr", "lsstypes", "xi_tables")
+DISTANCE_KEYS = ("omega_m", "omega_k", "w0", "wa", "t_cmb", "neff", "m_nu")  # of `cosmology`
 Lengths = float | Sequence[float]  # one side of a box, or three
 Section = TypeVar("Section")
 
@@ -99,12 +102,35 @@ class GeometrySettings:
 
 @dataclass(frozen=True)
 class CosmologySettings:
-    omega_m: float
+    omega_m: float | None = None
     omega_k: float | None = None
     omega_b: float | None = None
     h: float | None = None
     n_s: float | None = None
     sigma8: float | None = None
+    w0: float | None = None
+    wa: float | None = None
+    t_cmb: float | None = None
+    neff: float | None = None
+    m_nu: Sequence[float] | None = None
+    distances: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.distances and (stated := given(self, *DISTANCE_KEYS)):
+            raise LincovError(f"cosmology.{min(stated)}: give parameters or `distances`, not both.")
+        if not self.distances and self.omega_m is None:
+            raise LincovError("cosmology.omega_m: this key is missing, or else `distances`.")
+        if self.h is None and (radiation := given(self, "t_cmb", "neff", "m_nu")):
+            raise LincovError(
+                f"cosmology.h: this key is missing. With {min(radiation)} there are photons and "
+                "neutrinos, whose share of the density depends on it."
+            )
+        species = int(Cosmology.neff if self.neff is None else self.neff)
+        if self.m_nu and len(self.m_nu) != species:
+            raise LincovError(
+                f"cosmology.m_nu: give a mass in eV for each of the {species} species, with 0 for "
+                "a massless one."
+            )
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from lincov.catalogs.plan import Reading
 from lincov.counting.binning import AXES
 from lincov.errors import LincovError
 from lincov.settings.campaign_file import Settings
-from lincov.settings.geometries import cosmology_from
+from lincov.settings.fiducial import cosmology_files, cosmology_from, distances_identity
+from lincov.settings.geometries import geometry_files
 from lincov.settings.schema import Plain
 from lincov.settings.sections import FileOptions, given
 from lincov.store.fingerprints import Inputs
-from lincov.survey.cosmology import Cosmology
 from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Geometry, Triple
 from lincov.survey.sky import Distances
@@ -38,6 +39,16 @@ class Context:
     def light_cone(self) -> bool:
         """Files are then seen from the origin as they are, and not cut from a box."""
         return isinstance(self.geometry, Footprint)
+
+    @property
+    def geometry_files(self) -> list[Path]:
+        """The map, n(z) and the table of distances, as far as they place any point."""
+        settings = self.settings
+        if settings.geometry is None:
+            return []
+        moved = any(isinstance(t.catalog.redshift_space, Mapping) for t in settings.tracers)
+        tables = cosmology_files(settings.cosmology) if self.light_cone or moved else []
+        return geometry_files(settings.geometry) + tables
 
     def check_box(self, box: Triple) -> None:
         """Mocks in this periodic box must fill the geometry."""
@@ -63,15 +74,14 @@ class Context:
             if self.settings.binning.theta and geometry.fkp_power is None:
                 options["angular"] = True
             else:
-                fiducial = cosmology_from(cosmology, "a survey")
-                options["cosmology"] = [fiducial.omega_m, fiducial.omega_k]
+                options["cosmology"] = distances_identity(cosmology)
         return options | ({"cuts": cuts} if cuts else {})
 
     def reading(self, section: FileOptions, cuts: Cuts, velocities: bool = False) -> Reading:
         options = self.reading_options(section, cuts)
         options["cuts"] = checked_cuts(options.get("cuts"))
-        if "cosmology" in options:
-            options["distances"] = Distances(Cosmology(*options.pop("cosmology")))
+        if options.pop("cosmology", None):
+            options["distances"] = Distances(cosmology_from(self.settings.cosmology, "a survey"))
         return Reading(velocities=velocities, **options)
 
 

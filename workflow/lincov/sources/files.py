@@ -15,7 +15,8 @@ from lincov.catalogs.parts import parts_of
 from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import header_of, take
 from lincov.errors import LincovError, about
-from lincov.settings.geometries import cosmology_from, triple
+from lincov.settings.fiducial import cosmology_files, cosmology_from
+from lincov.settings.geometries import triple
 from lincov.settings.paths import fill, is_glob, is_template
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, given
@@ -23,6 +24,7 @@ from lincov.sources.context import Context
 from lincov.sources.recent import opener
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
+from lincov.survey.cosmology import displacement_per_velocity
 from lincov.survey.coverage import require_span
 from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
@@ -66,13 +68,16 @@ class FileSource:
         if not isinstance(self.section.redshift_space, Mapping):
             return None
         cosmology = cosmology_from(self.context.settings.cosmology, "mocks.redshift_space")
-        return cosmology.displacement_per_velocity(self.section.redshift_space["redshift"])
+        return displacement_per_velocity(cosmology, self.section.redshift_space["redshift"])
 
     @property
     def identity(self) -> Plain:
         how: Plain = {"source": "files", "centred": bool(self.section.centred)}
         how |= self.context.reading_options(self.section, self.section.cuts)
-        return how | {"box": self._box, "redshift_space": self._shift and f"{self._shift:.12g}"}
+        how["box"] = self._box
+        if cosmology_files(self.context.settings.cosmology):  # its content is in each mock's tag
+            return how | {"redshift_space": self.section.redshift_space}
+        return how | {"redshift_space": self._shift and f"{self._shift:.12g}"}
 
     @cached_property
     def listing(self) -> list[str]:
@@ -122,7 +127,8 @@ class FileSource:
 
     @property
     def _reading(self) -> Reading:
-        how = self.context.reading(self.section, self.section.cuts, bool(self._shift))
+        moved = bool(self.section.redshift_space)
+        how = self.context.reading(self.section, self.section.cuts, moved)
         return replace(how, bits=self.section.bits)
 
     def parent(self, mock: int) -> "FileSource":

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -12,17 +12,19 @@ from lincov.errors import LincovError
 from lincov.mocks.lognormal import PADDING, Clustering, LognormalMocks
 from lincov.mocks.poisson import PoissonMocks
 from lincov.mocks.spectrum import Spectrum, built_in_spectrum, checked_spectrum
-from lincov.settings.geometries import cosmology_from, triple
+from lincov.settings.fiducial import cosmology_from
+from lincov.settings.geometries import triple
 from lincov.settings.memory import require_memory
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, CosmologySettings, given
 from lincov.sources.context import Context
 from lincov.survey.catalog import Catalog
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import T_CMB, Cosmology
 from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
 
 PAPER_OMEGA_M = 0.285
+_OF_THE_SPECTRUM = ("omega_b", "h", "n_s", "sigma8")
 _LEAST_PER_POINT, _LEAST_PER_CELL = 100, 40  # bytes
 
 
@@ -83,15 +85,35 @@ class PoissonSource:
 class LognormalSource(PoissonSource):
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self._cosmology.omega_b >= self._cosmology.omega_m:
+        cosmology = self._cosmology
+        if cosmology.omega_b >= cosmology.omega_m:
             raise LincovError("cosmology.omega_b must be below cosmology.omega_m.")
+        if cosmology.w0 + cosmology.wa >= 0:
+            raise LincovError(
+                "cosmology.wa: with w0 + wa of 0 or more, matter never dominates, and lognormal "
+                "mocks have no growth factor."
+            )
+        unusual = (
+            abs(cosmology.neff - 3.04) > 0.05 or abs((cosmology.t_cmb or T_CMB) - T_CMB) > 0.01
+        )
+        if (cosmology.m_nu or unusual) and not self.section.power_spectrum:
+            raise LincovError(
+                "mocks.power_spectrum: this key is missing. The built-in spectrum holds only for "
+                f"three massless neutrinos, and a t_cmb of {T_CMB} K."
+            )
         if not self.context.light_cone:
             assert self._box
 
     @property
     def _cosmology(self) -> Cosmology:
         section = self.context.settings.cosmology or CosmologySettings(PAPER_OMEGA_M)
-        return cosmology_from(section, "a lognormal mock")
+        cosmology = cosmology_from(section, "a lognormal mock")
+        if not isinstance(cosmology, Cosmology):
+            raise LincovError(
+                "cosmology.distances: lognormal mocks need the growth of structure, which "
+                "distances do not determine. Give the cosmology's parameters."
+            )
+        return cosmology
 
     @property
     def _box(self) -> Triple:
@@ -116,7 +138,8 @@ class LognormalSource(PoissonSource):
         resolved = given(self.section, "bias", "redshift", "redshift_space", "cell")
         resolved |= {"smoothing": self._smoothing, "power_spectrum": None}
         resolved |= {"box": triple(self.section.box)} if self.section.box is not None else {}
-        return super().identity | resolved | {"cosmology": asdict(self._cosmology)}
+        cosmology = given(self._cosmology, "omega_m", "omega_k", *_OF_THE_SPECTRUM)
+        return super().identity | resolved | {"cosmology": cosmology | self._cosmology.extensions}
 
     @property
     def workspace(self) -> float:

@@ -15,7 +15,7 @@ from lincov.catalogs.read import Taken, open_catalog, planned, take_in_pieces, t
 from lincov.catalogs.table import PIECE_ROWS
 from lincov.errors import LincovError, about
 from lincov.files import CannotWrite
-from lincov.settings.geometries import geometry_files, geometry_identity
+from lincov.settings.geometries import geometry_identity
 from lincov.settings.schema import Plain
 from lincov.sources.context import Context
 from lincov.sources.coordinate_files import CoordinateFiles
@@ -156,7 +156,7 @@ class PoolReader:
     def _mapped(self, held: _Held, mock: int, numbered: bool) -> Pool:
         paths, settings = self.paths(mock), self.context.settings
         assert settings.geometry is not None
-        files = self.inputs(mock) + geometry_files(settings.geometry)
+        files = self.inputs(mock) + self.context.geometry_files
         content = partial(self.context.inputs.tag, files)
         tag = content()
         if self._current(mock) is not held:

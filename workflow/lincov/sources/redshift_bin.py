@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.settings.geometries import GEOMETRIES, geometry_files
+from lincov.settings.geometries import GEOMETRIES
 from lincov.settings.schema import Plain
 from lincov.sources.context import Context
 from lincov.sources.recent import RECENT
@@ -48,7 +48,7 @@ class InRedshiftBin:
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         context = self._context
         assert isinstance(context.geometry, Footprint)
-        files = context.inputs.tag(self.inputs(mock) + geometry_files(self._whole))
+        files = context.inputs.tag(self.inputs(mock) + context.geometry_files)
         key = repr([self.identity, self._whole, context.settings.cosmology, context.los, files])
         make = partial(self._source.load, mock, field, sampling)
         whole = RECENT.get(context, mock, (key, repr(sampling.bit_generator.state)), make)

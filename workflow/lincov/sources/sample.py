@@ -21,7 +21,8 @@ from lincov.settings.bins import (
     statistics_from,
 )
 from lincov.settings.campaign_file import CampaignSettings, Settings
-from lincov.settings.geometries import GEOMETRIES, cosmology_from, geometry_files, geometry_identity
+from lincov.settings.fiducial import cosmology_from
+from lincov.settings.geometries import GEOMETRIES, geometry_identity
 from lincov.settings.pairs import CUTS, check_pairs, rules_from
 from lincov.settings.paths import fill, is_template, matches
 from lincov.settings.places import Place
@@ -41,7 +42,7 @@ from lincov.store.counts import CountStore
 from lincov.store.fingerprints import Inputs, digest
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import Fiducial
 from lincov.survey.geometry import Geometry, Triple
 
 if TYPE_CHECKING:
@@ -113,8 +114,8 @@ class Sample:
         """Another code measured the mocks."""
         return isinstance(self.source, ImportedSource)
 
-    @property
-    def fiducial(self) -> Cosmology | None:
+    @cached_property
+    def fiducial(self) -> Fiducial | None:
         """The cosmology in which its points have redshifts. None for a box, or angles alone."""
         settings = self.settings
         if not self.context.light_cone or not settings.cosmology or self.binning.mode == "theta":
@@ -215,11 +216,7 @@ class Sample:
 
     def _other_files(self, mock: int) -> list[Path]:
         parents = [fill(t.catalog.parent, mock) for t in self.settings.tracers if t.catalog.parent]
-        return self._geometry_files + self.angular_tables + parents
-
-    @property
-    def _geometry_files(self) -> list[Path]:
-        return geometry_files(self.settings.geometry) if self.settings.geometry else []
+        return self.context.geometry_files + self.angular_tables + parents
 
     def fingerprints(self, mock: int) -> list[dict[Path, str]]:
         """Of the input files: those of each key of the randoms, and last all the others."""
@@ -267,7 +264,7 @@ class Sample:
 
     def selection_tag(self) -> str:
         """Likewise for the geometry and the randoms, where all mocks share them."""
-        tag = self.inputs.tag(self._geometry_files + self.tracers[0].randoms.inputs(0))
+        tag = self.inputs.tag(self.context.geometry_files + self.tracers[0].randoms.inputs(0))
         return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]))
 
     @cached_property

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import Cosmology, DistanceTable, Fiducial
 
 Floats = NDArray[np.float64]
 MAX_REDSHIFT = 30.0
@@ -27,20 +27,23 @@ class Distances:
 
     def __init__(self, cosmology: Any) -> None:
         """``cosmology`` is lincov's or astropy's."""
-        if not isinstance(cosmology, Cosmology) and not hasattr(cosmology, "comoving_distance"):
+        if not isinstance(cosmology, Fiducial) and not hasattr(cosmology, "comoving_distance"):
             raise LincovError(f"cosmology is {cosmology!r}; give an astropy cosmology, or omega_m.")
         self._cosmology = cosmology
 
     def __call__(self, redshifts: Floats) -> Floats:
-        own = isinstance(self._cosmology, Cosmology)
-        return (_own_spline if own else _spline)(self._cosmology)(np.log1p(redshifts))
+        if isinstance(cosmology := self._cosmology, DistanceTable):
+            return cosmology.distances(redshifts)
+        spline = _cached_spline if isinstance(cosmology, Cosmology) else _spline
+        return spline(cosmology)(np.log1p(redshifts))
 
 
 @lru_cache(maxsize=4)
-def _own_spline(cosmology: Cosmology) -> Any:
-    from astropy.cosmology import LambdaCDM
-
-    return _spline(LambdaCDM(100, cosmology.omega_m, 1 - cosmology.omega_m - cosmology.omega_k))
+def _cached_spline(cosmology: Cosmology) -> Any:
+    with np.errstate(invalid="ignore"):
+        if not np.isfinite(cosmology.astropy.efunc(np.linspace(0, MAX_REDSHIFT, 3000))).all():
+            raise LincovError("cosmology: this universe has no big bang, and so no distances.")
+    return _spline(cosmology.astropy)
 
 
 def _spline(cosmology: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.survey.catalog import Catalog
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import Fiducial
 from lincov.survey.redshift_counts import on_one_axis, redshift_counts
 from lincov.survey.sky import Floats
 
@@ -38,7 +38,7 @@ class SkyMap:
         return np.degrees(np.arcsin(np.minimum(rows * (2 * np.pi / self.columns) - 1, 1)))
 
 
-def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Cosmology | None) -> SkyMap:
+def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Fiducial | None) -> SkyMap:
     """The randoms come in parts, of which one is held at a time."""
     columns = _columns_for(data)
     cells, weights, redshifts, sizes = [], [], [], []
