@@ -176,11 +176,15 @@ def matrices(output="out"):
     return found
 
 
-def assert_same_results(one, other):
+def assert_same_results(one, other, rounding=0):
     ours, theirs = matrices(one), matrices(other)
     assert ours.keys() == theirs.keys()
     for name in ours:
-        np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
+        if rounding and ours[name].dtype.kind == "f":
+            floor = rounding * np.nanmax(np.abs(theirs[name]), initial=0)
+            np.testing.assert_allclose(ours[name], theirs[name], 0, floor, err_msg=name)
+        else:
+            np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
 
 
 def start(*arguments):

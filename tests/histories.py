@@ -70,7 +70,9 @@ def run(keys, output):
 
 
 def assert_as_if_fresh(keys):
+    """To the bit, unless weights were summed from finer bins, and so in another order."""
     run(keys, "out")
     shutil.rmtree("fresh", ignore_errors=True)
     run(keys, "fresh")
-    assert_same_results("out", "fresh")
+    summed = (b"summed_from" in path.read_bytes() for path in Path("out").glob("counts/*/*.h5"))
+    assert_same_results("out", "fresh", rounding=1e-9 if any(summed) else 0)

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import settings, slow
+from campaigns import assert_same_results, counted, settings, slow
 from histories import OWN, SURVEY, assert_as_if_fresh, run, write, write_all
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
+from lincov.measuring.team_counter import TeamCounter
 
 pytestmark = pytest.mark.usefixtures("scratch", "unfitted")
 CAMPAIGNS = {
@@ -114,6 +115,7 @@ SETTINGS = {
     "mocks__weight": ["none", "weight", "weight * (1 + mass)"],
     "mocks__cuts": [{}, {"mass": [0.2, None]}],
     "cosmology__omega_m": [0.3, 0.32],
+    "cosmology__h": [0.6, 0.7],
     "cosmology__w0": [-1, -0.8],
     "cosmology": [
         {"omega_m": 0.3, "h": 0.7, "m_nu": [0, 0, 0.3]},
@@ -122,6 +124,7 @@ SETTINGS = {
     ],
     "line_of_sight": ["midpoint", "bisector"],
     "binning__mu_bins": [2, 4],
+    "binning__s__width": [4, 8],
     "randoms__m": [2, 3],
     "randoms__ma": [1, 0.5],
     "randoms__weight": ["none", "weight"],
@@ -192,3 +195,59 @@ def test_a_change_that_a_name_could_hide_is_counted_again(name, change):
     change(keys, np.random.default_rng(0))
     assert_as_if_fresh(keys)
     assert len(set(Path("out/counts").glob("*/*.h5"))) == 2 * len(before)
+
+
+def finer(keys):
+    """With narrower bins on each axis, which also reach further."""
+    mu_bins = 6 if "mu_bins" in keys["binning"] else None
+    return settings(keys, binning__s={"max": 36, "width": 4}, binning__mu_bins=mu_bins)
+
+
+def missing(keys):
+    stocks = make_campaign(keys).take_stock(verify=False).values()
+    return {kind for stock in stocks for kind, mocks in stock.due.items() if mocks}
+
+
+@pytest.mark.parametrize("name", [name for name in CAMPAIGNS if name != "tables"])
+def test_wider_bins_are_summed_from_finer_ones_unless_a_table_gives_them(name):
+    keys = CAMPAIGNS[name]
+    write_all(np.random.default_rng(0))
+    run(finer(keys), "out")
+    assert missing(keys) == ({"exact"} if keys.get("method") == "infinite" else set())
+    assert_as_if_fresh(keys)
+
+
+def test_a_job_sums_unweighted_pairs_to_the_bit_and_counts_none(monkeypatch):
+    keys = settings(SURVEY, mocks__weight="none", randoms__weight="none")
+    write_all(np.random.default_rng(0))
+    run(keys, "fresh")
+    run(finer(keys), "out")
+    monkeypatch.delattr(TeamCounter, "count")
+    counted(keys).build_results()
+    assert_same_results("out", "fresh")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"binning__s": {"max": 30, "width": 6}},
+        {"binning__s": {"max": 40, "width": 8}},
+        {"binning__mu_bins": 4},
+        {"analysis__multipoles": [0, 2]},  # the stored bins of mu keep their sign
+        {"seed": 2},
+    ],
+)
+def test_bins_that_do_not_nest_and_other_settings_are_counted(change):
+    keys = settings(CAMPAIGNS["two tracers"], analysis__multipoles=[0, 1])
+    write_all(np.random.default_rng(0))
+    counted(finer(keys))
+    assert missing(settings(keys, **change)) == {"lc"}
+    assert not missing(keys)
+
+
+def test_finer_counts_of_a_file_that_has_changed_are_not_summed():
+    write_all(np.random.default_rng(0))
+    counted(finer(SURVEY))
+    write(Path("mock_2.npy"), np.random.default_rng(1))
+    (stock,) = make_campaign(SURVEY).take_stock(verify=True).values()
+    assert stock.missing == [2]

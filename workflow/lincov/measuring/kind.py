@@ -27,6 +27,9 @@ class Kind(ABC):
     is_reference: ClassVar[bool] = False
     # Its files hold the mock's notes, profile and preview too.
     describes_the_mock: ClassVar[bool] = True
+    # Its counts that have names such as D1R2 are sums over pairs, with the bins as their last axes,
+    # and its others do not depend on `binning`. A table's DR and RR do: its grid follows the bins.
+    adds_over_bins: ClassVar[bool] = False
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample

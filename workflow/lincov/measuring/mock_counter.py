@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from pathlib import Path
 
 from lincov.errors import LincovError
 from lincov.measuring.mock import Mock
@@ -29,7 +28,7 @@ class MockCounter:
         self._make_workload, self.workload, self.team = make_workload, make_workload(), team
         sample = self.workload.sample
         self.counter = TeamCounter(sample.pair_counter(threads), team)
-        self._fingerprints: dict[Path, str] = {}  # of the files of the mock in hand
+        self._fingerprints: dict[str, str] = {}  # of the files of the mock in hand
         self._listing = sample.store.listing()
 
     def complete(self, mock: int) -> list[Measurement]:
@@ -40,19 +39,15 @@ class MockCounter:
                 return self._complete(mock)
         raise LincovError("One of its files keeps changing while it is counted.")
 
-    def _fingerprints_of(self, mock: int) -> dict[Path, str]:
-        groups = self.workload.sample.fingerprints(mock)
-        return {path: fingerprint for group in groups for path, fingerprint in group.items()}
-
     def _forget_replaced_files(self, mock: int) -> None:
         before = self._fingerprints
-        self._fingerprints = self.team.leader(lambda: self._fingerprints_of(mock))
+        self._fingerprints = self.team.leader(lambda: self.workload.sample.contents(mock))
         if any(before.get(path, now) != now for path, now in self._fingerprints.items()):
             self.workload = self._make_workload()
 
     def _require_same_files(self, mock: int) -> None:
         """Counts are named by their files' content, which must not have changed since the start."""
-        if self._fingerprints_of(mock) != self._fingerprints:
+        if self.workload.sample.contents(mock) != self._fingerprints:
             raise FilesChanged
 
     def _complete(self, number: int) -> list[Measurement]:
@@ -61,6 +56,8 @@ class MockCounter:
         paths = {
             k: sample.store.path(number, tag, k.suffix) for k in self.workload.kinds_of(number)
         }
+        lacking = (kind for kind, path in paths.items() if not path.exists())
+        team.leader(lambda: self.workload.finer_stores.supply(number, lacking))
         stored = team.leader(lambda: [load_if_intact(path) for path in paths.values()])
         due = [kind for kind, found in zip(paths, stored, strict=True) if found is None]
         if not due:
@@ -68,8 +65,7 @@ class MockCounter:
         earlier = next(filter(None, stored), None) or team.leader(lambda: self._other(number, tag))
         require_same_files = partial(self._require_same_files, number)
         mock = Mock(sample, number, self.counter, earlier, require_same_files)
-        files = list(map(str, sample.input_files(number)))
-        origin = {"identity": sample.identity, "mock": number, "inputs": files}
+        origin = team.leader(lambda: sample.origin(number))
         made = []
         for kind in due:
             made.append(kind.measure(mock))

@@ -22,6 +22,7 @@ class SeparationCounts(Kind):
 
     name = "separations"
     describes_the_mock = False
+    adds_over_bins = True
 
     @property
     def _most_parts(self) -> int:

@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from lincov.errors import LincovError
 from lincov.measuring.kind import Kind
+from lincov.measuring.wider_bins import FinerStores
 from lincov.sources.choosing import SPARSE
 from lincov.sources.pools import PoolReader
 from lincov.sources.random_files import unpacked_bytes
@@ -33,7 +36,20 @@ class Workload:
         place = mock - self.sample.source.mocks[0]
         return [kind for kind in self.kinds if kind.is_wanted(place)]
 
+    @cached_property
+    def finer_stores(self) -> FinerStores:
+        return FinerStores(self.sample)
+
     def take_stock(self, verify: bool) -> Stock:
+        """What the store lacks, and another has in finer bins, is summed and stored first."""
+        stock, supplied = self._stored(verify), False
+        for mock in stock.missing:
+            lacking = [kind for kind in self.kinds_of(mock) if mock not in stock.files[kind.name]]
+            with suppress(LincovError):  # its job tries again, and says what is wrong
+                supplied |= self.finer_stores.supply(mock, lacking)
+        return self._stored(verify) if supplied else stock
+
+    def _stored(self, verify: bool) -> Stock:
         is_begun = self.sample.store.folder.exists()  # a suffix can take a look into the mocks
         suffixes = {kind: kind.suffix if is_begun else "" for kind in self.kinds}
         wanted = {

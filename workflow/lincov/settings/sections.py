@@ -14,7 +14,9 @@ from lincov.survey.cosmology import Cosmology
 
 # The sources that another code has measured: as pair counts, or as tables of xi.
 IMPORTED = ("pycorr", "lsstypes", "xi_tables")
-DISTANCE_KEYS = ("omega_m", "omega_k", "w0", "wa", "t_cmb", "neff", "m_nu")  # of `cosmology`
+# The keys of `cosmology` that a table of distances replaces, and those that one of P(k) does.
+DISTANCE_KEYS = ("omega_m", "omega_k", "w0", "wa", "t_cmb", "neff", "m_nu")
+SPECTRUM_KEYS = ("omega_b", "h", "n_s", "sigma8")
 Lengths = float | Sequence[float]  # one side of a box, or three
 Section = TypeVar("Section")
 

@@ -30,6 +30,12 @@ class Context:
     geometry: Geometry
     los: str
     inputs: Inputs
+    # Earlier releases named a store by h and the spectrum's parameters, even where none was used.
+    names_unused_keys: bool = False
+
+    @property
+    def h(self) -> float | None:
+        return self.settings.cosmology.h if self.settings.cosmology else None
 
     @property
     def axis(self) -> int | None:
@@ -65,8 +71,8 @@ class Context:
         """As plain data: they are part of the counts' identity."""
         options, cuts = given(section, *READING_KEYS), dict(cuts)
         cosmology, geometry = self.settings.cosmology, self.settings.geometry
-        if cosmology and cosmology.h:
-            options["h"] = cosmology.h
+        if self.h and self.names_unused_keys:  # otherwise see needs_h.py
+            options["h"] = self.h
         if self.light_cone and geometry:
             if geometry.redshift_range:
                 within = _overlap(geometry.redshift_range, cuts.pop("redshift", (None, None)))
@@ -79,6 +85,7 @@ class Context:
 
     def reading(self, section: FileOptions, cuts: Cuts, velocities: bool = False) -> Reading:
         options = self.reading_options(section, cuts)
+        options["h"] = self.h
         options["cuts"] = checked_cuts(options.get("cuts"))
         if options.pop("cosmology", None):
             options["distances"] = Distances(cosmology_from(self.settings.cosmology, "a survey"))

@@ -131,6 +131,10 @@ class FileSource:
         how = self.context.reading(self.section, self.section.cuts, moved)
         return replace(how, bits=self.section.bits)
 
+    def coordinates_reading(self) -> Reading:
+        """Without the weights and bits, which a parent may lack."""
+        return replace(self._reading, weight="none", bits=None)
+
     def parent(self, mock: int) -> "FileSource":
         """It is read and cut alike. If it lacks the columns of the weight, it has no weights."""
         section = replace(self.section, path=str(self.section.parent), bits=None, parent=None)

@@ -16,7 +16,7 @@ from lincov.settings.fiducial import cosmology_from
 from lincov.settings.geometries import triple
 from lincov.settings.memory import require_memory
 from lincov.settings.schema import Plain
-from lincov.settings.sections import CatalogSettings, CosmologySettings, given
+from lincov.settings.sections import SPECTRUM_KEYS, CatalogSettings, CosmologySettings, given
 from lincov.sources.context import Context
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import T_CMB, Cosmology
@@ -24,7 +24,6 @@ from lincov.survey.footprint import Footprint
 from lincov.survey.geometry import Triple
 
 PAPER_OMEGA_M = 0.285
-_OF_THE_SPECTRUM = ("omega_b", "h", "n_s", "sigma8")
 _LEAST_PER_POINT, _LEAST_PER_CELL = 100, 40  # bytes
 
 
@@ -138,7 +137,9 @@ class LognormalSource(PoissonSource):
         resolved = given(self.section, "bias", "redshift", "redshift_space", "cell")
         resolved |= {"smoothing": self._smoothing, "power_spectrum": None}
         resolved |= {"box": triple(self.section.box)} if self.section.box is not None else {}
-        cosmology = given(self._cosmology, "omega_m", "omega_k", *_OF_THE_SPECTRUM)
+        cosmology = given(self._cosmology, "omega_m", "omega_k", *SPECTRUM_KEYS)
+        if self.section.power_spectrum and not self.context.names_unused_keys:
+            cosmology |= given(Cosmology, *SPECTRUM_KEYS)  # their defaults
         return super().identity | resolved | {"cosmology": cosmology | self._cosmology.extensions}
 
     @property

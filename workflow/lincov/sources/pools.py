@@ -13,6 +13,7 @@ from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import Taken, open_catalog, planned, take_in_pieces, take_spaced_rows
 from lincov.catalogs.table import PIECE_ROWS
+from lincov.catalogs.units import needs_h
 from lincov.errors import LincovError, about
 from lincov.files import CannotWrite
 from lincov.settings.geometries import geometry_identity
@@ -181,7 +182,8 @@ class PoolReader:
             said, plan = planned(path, table, how, self.galaxies)
         cuts = [(column, vars(cut)) for column, cut in plan.cuts]
         formula = plan.formula and plan.formula.text
-        return json.dumps([plan.roles, plan.units, formula, plan.terms, cuts, said.warnings])
+        h = [how.h] if any(map(needs_h, plan.units.values())) else []
+        return json.dumps([plan.roles, plan.units, formula, plan.terms, cuts, said.warnings, *h])
 
     def _pieces(self, paths: Sequence[Path], numbered: bool, mock: int) -> Iterator[Pool]:
         """The last describes them all."""

@@ -1,6 +1,7 @@
 """A sample: one set of catalogues with its tracers, geometry, randoms and bins."""
 
 import glob
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -28,11 +29,12 @@ from lincov.settings.paths import fill, is_template, matches
 from lincov.settings.places import Place
 from lincov.settings.random_sizes import RandomSizes, random_sizes
 from lincov.settings.schema import Plain
-from lincov.settings.sections import IMPORTED, GeometrySettings, given
+from lincov.settings.sections import IMPORTED, SPECTRUM_KEYS, GeometrySettings, given
 from lincov.sources.context import Context
 from lincov.sources.earlier_lists import EarlierLists
 from lincov.sources.exclusion import excluded_mocks
 from lincov.sources.imported.sources import ImportedSource
+from lincov.sources.needs_h import h_revisions
 from lincov.sources.randoms import RandomSource
 from lincov.sources.revisions import mock_revisions, revised, selection_revisions, source_revisions
 from lincov.sources.seeds import Role, stream
@@ -226,6 +228,17 @@ class Sample:
         of_randoms = [files.fingerprints(mock, self.inputs) for files in lists]
         return [*of_randoms, {path: self.inputs.fingerprint(path) for path in others}]
 
+    def contents(self, mock: int) -> dict[str, str]:
+        """The same fingerprints, by path."""
+        return {
+            str(p): content for group in self.fingerprints(mock) for p, content in group.items()
+        }
+
+    def origin(self, mock: int) -> Plain:
+        """What a file of this mock's counts records of them."""
+        files = {"inputs": list(map(str, self.input_files(mock))), "contents": self.contents(mock)}
+        return {"identity": self.identity, "mock": mock, "h": self.context.h} | files
+
     def tag(self, mock: int) -> str:
         """A name for the content of the files that the mock is made from, and for their roles."""
         if not any(source.has_lists(mock) for source in self.random_sources):
@@ -243,7 +256,8 @@ class Sample:
     def _flat_tag(self, mock: int) -> str:
         """Where each key names one file, a file's place among them all gives its role."""
         tag = self.inputs.tag(self.input_files(mock))
-        return revised(tag, mock_revisions(self.context, self.tracers, mock))
+        h = h_revisions(self.context, self.tracers, mock, galaxies=True)
+        return revised(tag, mock_revisions(self.context, self.tracers, mock) + h)
 
     def _tag_of_lists(self, mock: int) -> str:
         contents = [list(group.values()) for group in self.fingerprints(mock)]
@@ -251,6 +265,7 @@ class Sample:
         first, last = self.random_sources[0].files, self.random_sources[-1].files
         sharing = [(files.are_own, files == first.get(key)) for key, files in last.items()]
         revisions = source_revisions(self.context, self.tracers, mock)
+        revisions += h_revisions(self.context, self.tracers, mock, galaxies=True)
         return revised(digest([contents, sharing]), revisions) + _OF_LISTS
 
     @cached_property
@@ -265,7 +280,8 @@ class Sample:
     def selection_tag(self) -> str:
         """Likewise for the geometry and the randoms, where all mocks share them."""
         tag = self.inputs.tag(self.context.geometry_files + self.tracers[0].randoms.inputs(0))
-        return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]))
+        h = h_revisions(self.context, self.tracers, self.mocks[0], galaxies=False)
+        return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]) + h)
 
     @cached_property
     def identity(self) -> Plain:
@@ -302,6 +318,19 @@ class Sample:
     def store(self) -> CountStore:
         return CountStore(self.settings.output / "counts" / digest(self.identity), self.tag)
 
+    def in_bins(self, binning: Binning) -> "Sample":
+        """With the store of these bins: the one that an earlier release began, if there is one."""
+
+        def named(unused_keys: bool) -> Sample:
+            context = replace(self.context, names_unused_keys=unused_keys)
+            unchanged = unused_keys == self.context.names_unused_keys
+            tracers = self.tracers if unchanged else make_tracers(context)
+            return replace(self, context=context, tracers=tracers, binning=binning)
+
+        stated = self.settings.cosmology and given(self.settings.cosmology, *SPECTRUM_KEYS)
+        earlier = named(bool(stated))
+        return earlier if os.path.isdir(earlier.store.folder) else named(False)
+
 
 def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ...]:
     samples: list[Sample] = []
@@ -335,8 +364,7 @@ def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     rebinnings = rebinnings_from(settings.analysis, binning, components)
     sample = Sample(context, tracers, binning, sizes, rebinnings, statistics)
     _require_possible_pairs(sample)
-    digest(sample.identity)  # raises if a key that a source depends on is missing
-    return sample
+    return sample.in_bins(binning)  # raises if a key that a source depends on is missing
 
 
 def _require_possible_pairs(sample: Sample) -> None:

@@ -138,15 +138,18 @@ class Inputs:
                 f"{self._hashed_bytes / 1e9:.1f} GB so far, now {file}"
             )
 
-    def revision(self, subject: object, paths: Sequence[Path], find: Callable[[], str]) -> str:
+    def revision(
+        self, subject: object, paths: Sequence[Path], find: Callable[[], str], tag: str = ""
+    ) -> str:
         """What ``find`` says of these files' content: "" unless a correction changes their counts.
 
         ``subject`` is plain data that says how they are read. The answer is remembered, since it
-        takes a look into the files, and must stand where they are absent.
+        takes a look into the files, and must stand where they are absent. ``tag`` names their
+        content, where they are not to be hashed for this.
         """
         if not paths:
             return ""
-        key = digest([subject, self.tag(paths)])
+        key = digest([subject, tag or self.tag(paths)])
         if key not in self._revisions:
             entry = self.folder / f"revision-2-{key}.json"  # earlier releases knew fewer faults
             found = read_json(entry)
