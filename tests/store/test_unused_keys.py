@@ -9,10 +9,12 @@ from astropy.table import Table
 from campaigns import (
     SMALL,
     counted,
+    printed,
     sample_from,
     settings,
     stock_of,
     stored_files,
+    write,
     write_mocks,
 )
 from histories import OWN, SURVEY, assert_as_if_fresh, run, write_all
@@ -68,6 +70,7 @@ def test_the_mocks_that_have_a_file_in_mpc_are_counted_again_for_another_h(
         keys = settings(keys, pairs={"parent": "parent_{id}.fits"}, geometry__observer=[-500, 0, 0])
     run(keys, "out")
     assert missing(settings(keys, cosmology__h=other_h)) == again
+    assert "cosmology.h changed" in printed("status", write(settings(keys, cosmology__h=0.6)))
     assert missing(settings(keys, cosmology=None)) == again
     with pytest.raises(LincovError, match="h is needed"):
         counted(settings(keys, cosmology=None))

@@ -5,6 +5,7 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from lincov.analyses.campaign import load_campaign
+from lincov.running.changes import reasons_to_count_again
 from lincov.running.due import Due
 from lincov.running.status import status_of, store_folders, where_it_looked
 
@@ -15,12 +16,14 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     due = Due.of(campaign, verify=False)
     status = status_of(due)
+    changes = reasons_to_count_again(campaign.workloads, due.stocks)
     if options.json:
         record = asdict(status)
         del record["subject"]  # it only words the progress
         record["output"] = str(campaign.output.absolute())
         record["stores"] = list(map(str, store_folders(campaign)))
         record["warnings"] = due.warnings()
+        record["changes"] = changes
         print(json.dumps(record))
         return
     print(f"{campaign.output}: {status.state}\n{status.progress()}")
@@ -34,4 +37,4 @@ def main(options: Namespace) -> None:
     for subject, reason in list(status.failed.items())[:_SHOWN]:
         name = f"mock {subject}" if subject.isdigit() else subject
         print(f"  {name}: {reason}")
-    print(*due.warnings(), *where_it_looked(campaign, options.campaign), sep="\n")
+    print(*due.warnings(), *where_it_looked(campaign, options.campaign), *changes, sep="\n")

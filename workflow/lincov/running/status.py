@@ -99,10 +99,7 @@ def where_it_looked(campaign: Campaign, file: Path) -> list[str]:
                 f"{file.absolute().parent}."
             )
     elif not any(folder.exists() for folder in own) and any(counts.glob("*/*.h5")):
-        lines.append(
-            f"{counts} has only counts of other settings, such as another seed, binning or "
-            "geometry. They serve again if the change is undone."
-        )
+        lines.append(f"{counts} has only counts of other settings.")
     return lines
 
 
