@@ -6,7 +6,7 @@ import pytest
 from lincov import Catalog, LincovError, read_catalog
 from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.measuring.angular_weights import (
-    Targets,
+    ParentCatalogs,
     measure_angular_weights,
     read_angular_table,
     write_angular_table,
@@ -16,7 +16,7 @@ from lincov.measuring.angular_weights import (
 def test_measured_tables_equal_pycorrs(shared_data, tmp_path):
     folder = shared_data / "pycorr-reference"
     tracers = [
-        Targets(
+        ParentCatalogs(
             read_catalog(folder / f"catalogs/parent_data_{k}.txt"),
             read_catalog(folder / f"catalogs/data_{k}.txt", bits=[3, 4]),
             read_catalog(folder / f"catalogs/randoms_{k}.txt"),
@@ -44,7 +44,9 @@ def test_pairs_that_no_weight_can_restore_are_warned_of():
     lone = np.column_stack([x, y, np.full(100, 1000)])
     parent = Catalog(np.concatenate([lone, lone + np.array([0.1, 0, 0])]))
     randoms = Catalog(lone + np.array([3, 3, 0]))
-    tables, notes = measure_angular_weights([Targets(parent, Catalog(lone), randoms)], Bitwise())
+    tables, notes = measure_angular_weights(
+        [ParentCatalogs(parent, Catalog(lone), randoms)], Bitwise()
+    )
     assert len(notes) == 1
     assert "below 0.00631 degrees have DD pairs in the parent catalogue and none" in notes[0]
     assert (tables["DD"].weights[tables["DD"].theta < 0.1] == 1).all()

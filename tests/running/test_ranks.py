@@ -47,7 +47,7 @@ def seconds_watched(run, monkeypatch):
 
     stand_in = SimpleNamespace(sleep=sleep, monotonic=lambda: clock.now)
     monkeypatch.setattr(launching, "time", stand_in)
-    launching.wait_until_orphaned(run, layout.Layout(8, 1, ["mpiexec"], False))
+    launching.wait_until_orphaned(run, layout.JobLayout(8, 1, ["mpiexec"], False))
     return clock.now
 
 

@@ -15,7 +15,7 @@ import pytest
 from snakemake_executor_plugin_slurm import ExecutorSettings
 
 from campaigns import UNTIL_COVARIANCE, settings, start, stored_files, wait_until, write
-from lincov.running.batch import Batch, Layout
+from lincov.running.batch import Batch, JobLayout
 from lincov.running.runs import Run
 from lincov.running.slurm import SUFFICED, keep_site_variables, slurm_resources
 from lincov.running.slurm_executor import Executor
@@ -51,7 +51,7 @@ class Job:
 
     @property
     def resources(self):
-        layout = Layout(2, 1, ["srun"], True)
+        layout = JobLayout(2, 1, ["srun"], True)
         given = slurm_resources(ClusterSettings(), layout, lambda _: (layout, self.batch))
         return Resources({k: v(None, self.attempt) if callable(v) else v for k, v in given.items()})
 

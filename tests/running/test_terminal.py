@@ -10,9 +10,9 @@ import pytest
 
 from campaigns import ONE_JOB, call, counted, printed, settings, write
 from lincov.analyses.campaign import make_campaign
+from lincov.running.backlog import Backlog, finished
 from lincov.running.display.countdown import Countdown
 from lincov.running.display.terminal import say, show_below, with_bar
-from lincov.running.due import Due, finished
 from lincov.running.failures import FailureLines
 from lincov.running.snakemake_flags import plain_goal
 
@@ -126,7 +126,7 @@ def test_a_run_with_nothing_to_do_needs_no_snakemake_and_writes_nothing(monkeypa
 
 def test_status_says_where_it_looked_and_why_nothing_may_be_there(scratch):
     given = settings(mocks__count=3)
-    empty = Due.of(make_campaign(given), verify=False)
+    empty = Backlog.of(make_campaign(given), verify=False)
     assert empty.whole_work == empty.work
     store = counted(given).samples[0].store.folder.absolute()
     assert f"Looked for counts in {store}\n" in printed("status", write(given))

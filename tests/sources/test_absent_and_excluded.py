@@ -21,7 +21,7 @@ from campaigns import (
     write_mocks,
 )
 from lincov import LincovError
-from lincov.running.due import Due
+from lincov.running.backlog import Backlog
 from lincov.running.failures import FailureLines
 from lincov.sources.absent import absent_mocks
 
@@ -111,7 +111,7 @@ def test_a_mock_whose_file_is_deleted_stays_and_is_named_with_the_setting_that_d
 def test_no_exclusion_is_advised_where_all_files_are_absent():
     campaign = counted(settings(mocks=write_mocks("m", 7)))
     shutil.rmtree("m")
-    (warning,) = Due.of(campaign, verify=False).warnings()
+    (warning,) = Backlog.of(campaign, verify=False).warnings()
     assert "mocks 0 to 6 are absent (m/mock_0.npy, " in warning
     assert "exclude" not in warning
 

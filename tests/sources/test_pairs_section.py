@@ -17,7 +17,7 @@ from campaigns import SMALL, call, counted, printed, sample_from, settings, stor
 from lincov import LincovError, PairWeights
 from lincov.analyses.campaign import make_campaign
 from lincov.counting.pairwise.bitwise import Bitwise
-from lincov.measuring.angular_weights import Targets, measure_angular_weights
+from lincov.measuring.angular_weights import ParentCatalogs, measure_angular_weights
 from lincov.sources.drawing_randoms import draws
 from lincov.sources.loading import load_mock, sky_maps
 from lincov.sources.seeds import Role
@@ -121,7 +121,7 @@ def test_two_tracers_in_a_redshift_bin_have_a_table_for_each_count_from_their_pa
     one, two = (lincov.read_catalog(f"{k}0.fits", bits="BITWEIGHTS", **how) for k in "ab")
     shifted = [draw.shifted for draw in first_draw(sample, [one, two])]
     targets = [
-        Targets(lincov.read_catalog(f"parent_{k}0.fits", **how), own, randoms)
+        ParentCatalogs(lincov.read_catalog(f"parent_{k}0.fits", **how), own, randoms)
         for k, own, randoms in zip("ab", (one, two), shifted, strict=True)
     ]
     cross, second = (measure_angular_weights(own, Bitwise())[0] for own in (targets, targets[1:]))

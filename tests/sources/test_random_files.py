@@ -243,7 +243,7 @@ def test_of_many_that_start_together_after_a_killed_builder_one_builds(mapped):
     def pieces():
         built.append(1)
         threading.Event().wait(2 * claims.PATIENCE)  # only its heartbeat keeps the others off
-        yield pool_file.Pool(Catalog(np.ones((5, 3))))
+        yield pool_file.RandomPool(Catalog(np.ones((5, 3))))
 
     def rank():
         sizes.append(len(pool_file.mapped_pool(path, pieces).catalog))

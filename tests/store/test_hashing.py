@@ -61,7 +61,7 @@ def test_a_run_leaves_much_hashing_to_its_jobs_which_count_nothing():
     before = stored_files()
     as_if_large = (
         "from lincov.store import fingerprints; fingerprints._SMALL_BYTES = 0\n"
-        "from lincov.running import due; due.BYTES_BEFORE_JOBS = 0\n"
+        "from lincov.running import backlog; backlog.BYTES_BEFORE_JOBS = 0\n"
         "from lincov.cli.main import main; main()"
     )
     command = [sys.executable, "-c", as_if_large, "run", write(keys), "--until", "covariance"]

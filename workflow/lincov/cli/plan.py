@@ -16,7 +16,7 @@ from lincov.analyses.mocks.fitted import NAME as FITTED
 from lincov.counting.cores import usable_cores
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
 from lincov.planning.forecast import Forecast, forecast
-from lincov.planning.outlook import LIKELY, Outlook, Prospect
+from lincov.planning.outlook import LIKELY, Prospect, RebinningOutlook
 from lincov.running.layout import choose_layout
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.sources.sample import Sample
@@ -33,8 +33,13 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     layout = choose_layout(campaign, options.profile == "slurm", len(usable_cores()))
     sample, lead = campaign.samples[0], campaign.analyses[0]
-    further = [k.name for own in campaign.analyses[1:] if own.sample is sample for k in own.kinds]
-    if any(own.its_mocks for own in campaign.samples):
+    further = [
+        k.name
+        for analysis in campaign.analyses[1:]
+        if analysis.sample is sample
+        for k in analysis.kinds
+    ]
+    if any(other.its_mocks for other in campaign.samples):
         further.append("the data")
     if sample.settings.pairs.mean_separations:
         further.append("mean separations")
@@ -121,10 +126,10 @@ def _say_outlooks(sample: Sample, ahead: Forecast) -> None:
     for outlook in ahead.outlooks:
         label = f"rebin_{outlook.rebin} ({outlook.elements:,})"
         fits = {one.method: one for one in outlook.prospects if one.estimate == FITTED}
-        for own in outlook.prospects:
-            if own.estimate != FITTED:
-                accuracies = *_accuracy(own), *_accuracy(fits.get(own.method))
-                table.add_row(label, own.method, _inverts(own), *accuracies)
+        for prospect in outlook.prospects:
+            if prospect.estimate != FITTED:
+                accuracies = *_accuracy(prospect), *_accuracy(fits.get(prospect.method))
+                table.add_row(label, prospect.method, _inverts(prospect), *accuracies)
                 label = ""
     Console().print(table)
     print(
@@ -152,7 +157,7 @@ def _accuracy(prospect: Prospect | None) -> tuple[str, str]:
     return f"{mocks:,.0f}", f"{prospect.element_error:.1%}"
 
 
-def _advice(sample: Sample, outlook: Outlook) -> str:
+def _advice(sample: Sample, outlook: RebinningOutlook) -> str:
     best, wanted = outlook.advised, f"an error of {100 * sample.settings.analysis.accuracy:g}%"
     if best is None:
         limit = f"{FEWEST_MOCKS} mocks" if outlook.mocks < FEWEST_MOCKS else "fewer bins"

@@ -8,9 +8,9 @@ from lincov.analyses.campaign import Campaign, load_campaign
 from lincov.files import write_atomically
 from lincov.report.summary import summary
 from lincov.running import snakemake_flags as flags
+from lincov.running.backlog import BYTES_BEFORE_JOBS, finished
 from lincov.running.dispatch import Dispatch, Owner
 from lincov.running.display.terminal import say
-from lincov.running.due import BYTES_BEFORE_JOBS, finished
 from lincov.running.runs import Run
 from lincov.running.snakemake_call import Listener, call_snakemake
 from lincov.settings.bundled import ROOT
@@ -28,10 +28,10 @@ def main(options: Namespace) -> int:
     if goal:
         _require_free(campaign, options.unlock)
         campaign.inputs.most_bytes = BYTES_BEFORE_JOBS
-        if due := finished(campaign, with_report=goal == "report"):
+        if backlog := finished(campaign, with_report=goal == "report"):
             say(f"Nothing to do: the results in {campaign.output} are up to date.")
             print(summary(campaign.output), flush=True)
-            for warning in due.warnings():
+            for warning in backlog.warnings():
                 say(warning)
             return 0
 

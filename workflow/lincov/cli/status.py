@@ -5,8 +5,8 @@ from argparse import Namespace
 from dataclasses import asdict
 
 from lincov.analyses.campaign import load_campaign
+from lincov.running.backlog import Backlog
 from lincov.running.changes import reasons_to_count_again
-from lincov.running.due import Due
 from lincov.running.status import status_of, store_folders, where_it_looked
 
 _SHOWN = 20
@@ -14,15 +14,15 @@ _SHOWN = 20
 
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
-    due = Due.of(campaign, verify=False)
-    status = status_of(due)
-    changes = reasons_to_count_again(campaign.workloads, due.stocks)
+    backlog = Backlog.of(campaign, verify=False)
+    status = status_of(backlog)
+    changes = reasons_to_count_again(campaign.workloads, backlog.stocks)
     if options.json:
         record = asdict(status)
         del record["subject"]  # it only words the progress
         record["output"] = str(campaign.output.absolute())
         record["stores"] = list(map(str, store_folders(campaign)))
-        record["warnings"] = due.warnings()
+        record["warnings"] = backlog.warnings()
         record["changes"] = changes
         print(json.dumps(record))
         return
@@ -37,4 +37,4 @@ def main(options: Namespace) -> None:
     for subject, reason in list(status.failed.items())[:_SHOWN]:
         name = f"mock {subject}" if subject.isdigit() else subject
         print(f"  {name}: {reason}")
-    print(*due.warnings(), *where_it_looked(campaign, options.campaign), *changes, sep="\n")
+    print(*backlog.warnings(), *where_it_looked(campaign, options.campaign), *changes, sep="\n")

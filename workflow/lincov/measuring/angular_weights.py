@@ -35,7 +35,9 @@ def read_angular_table(path: Path) -> AngularWeights:
 
 def read_angular_tables(given: Sequence[Path | AngularWeights]) -> dict[str, AngularWeights]:
     """One for every count; or those of DD, of DR and, if it differs, of RD."""
-    tables = [own if isinstance(own, AngularWeights) else read_angular_table(own) for own in given]
+    tables = [
+        table if isinstance(table, AngularWeights) else read_angular_table(table) for table in given
+    ]
     if len(tables) == 1:
         return for_every_count(tables[0])
     return {"DD": tables[0], "DR": tables[1], "RD": tables[-1]} if tables else {}
@@ -52,14 +54,14 @@ def for_every_count(table: AngularWeights) -> dict[str, AngularWeights]:
 
 
 @dataclass(frozen=True, eq=False)
-class Targets:
+class ParentCatalogs:
     """Those of one tracer. Only their directions matter."""
 
     parent: Catalog
     fibred: Catalog  # those of the parent that got a fibre, with their bits if they have any
     randoms: Catalog
 
-    def weighted_alike(self) -> "Targets":
+    def weighted_alike(self) -> "ParentCatalogs":
         """Weights that the parent lacks, such as FKP's, would be mistaken for lost pairs.
 
         Without bits the fibred galaxies keep theirs, which then correct for completeness.
@@ -67,11 +69,11 @@ class Targets:
         if self.parent.weights is not None or self.fibred.bits is None:
             return self
         fibred, randoms = (replace(c, weights=None) for c in (self.fibred, self.randoms))
-        return Targets(self.parent, fibred, randoms)
+        return ParentCatalogs(self.parent, fibred, randoms)
 
 
 def measure_angular_weights(
-    tracers: Sequence[Targets],
+    tracers: Sequence[ParentCatalogs],
     bitwise: Bitwise,
     team: Team | None = None,
     threads: int | None = None,

@@ -67,7 +67,7 @@ def counted_table(
     blocks, parts = list(map(block, range(layout.blocks))), list(map(part, range(layout.parts)))
     make_together([*blocks, *parts])
     table = CountedTable(
-        sample.binning, layout, [own.get() for own in parts], lambda k: blocks[k].get()
+        sample.binning, layout, [stored.get() for stored in parts], lambda k: blocks[k].get()
     )
     missed = piece(folder / "unresolved.h5", Unresolved, lambda: unresolved(table)).get()
     return table, _notes(sample, layout, missed)

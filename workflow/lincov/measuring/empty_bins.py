@@ -101,5 +101,5 @@ def _fewer_mu_bins(sample: Sample) -> dict[int, int]:
 def require_random_pairs(sample: Sample, terms: Sequence[Terms]) -> None:
     """Of one measurement, or of a mean."""
     empty = EmptyBins(sample)
-    empty.look_at([own.rr for own in terms])
+    empty.look_at([of_pair.rr for of_pair in terms])
     empty.refuse(1)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from lincov.factorised.table import SurveyTable
 
 
-class ExactRandoms(Protocol):
+class PairIntegrals(Protocol):
     """Counts over their norms. In ``dr`` a pair's first point is the galaxy."""
 
     @property
@@ -54,7 +54,7 @@ def obstacle(sample: Sample) -> str | None:
     files = sources[0].files
     if sample.imported:
         return "these mocks are measured already"
-    if "shifted" in files or any(own.are_own for own in files.values()):
+    if "shifted" in files or any(listed.are_own for listed in files.values()):
         return "each mock has randoms of its own"
     if (files, sources[0].identity) != (sources[-1].files, sources[-1].identity):
         return "the tracers have different randoms"
@@ -100,7 +100,7 @@ def geometry_obstacle(geometry: Geometry, mode: str, los: str, cuts: PairRules) 
     return None
 
 
-def in_box(geometry: Slab, binning: Binning, los: str, cuts: PairRules) -> ExactRandoms:
+def in_box(geometry: Slab, binning: Binning, los: str, cuts: PairRules) -> PairIntegrals:
     if geometry.periodic:
         return _Periodic(periodic_pair_fraction(binning, geometry.volume, cuts.rp_min))
     from lincov.estimators.slab import SlabRandoms
@@ -114,14 +114,14 @@ def as_against_randoms(data: "Indexed", scheme: Bitwise) -> Catalog:
     """Randoms have no bits, so against them a galaxy's bits give it a weight of its own."""
     weights = data.tree.weights if data.weighted else None
     if data.by_bits:
-        own = scheme.inverse_probabilities()[set_bits(data.tree.bits)]
-        weights = own if weights is None else weights * own
+        by_bits = scheme.inverse_probabilities()[set_bits(data.tree.bits)]
+        weights = by_bits if weights is None else weights * by_bits
     return Catalog(data.tree.points[:, : data.size].T, weights)
 
 
 def exact_randoms(
     sample: Sample, threads: int, team: Team, check: Callable[[], None] | None
-) -> tuple[ExactRandoms, tuple[str, ...]]:
+) -> tuple[PairIntegrals, tuple[str, ...]]:
     """With any warnings. A survey's table is kept in the store, unless there is no ``check``.
 
     ``check`` is called before the writing, and raises if the table is not to be kept.

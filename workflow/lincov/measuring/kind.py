@@ -10,7 +10,7 @@ from lincov.store.measurement import Count, Measurement
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class PilotCosts:
     """What a pilot measured of a mock, by which a kind forecasts itself."""
 
     mock: int  # one that can be read
@@ -61,12 +61,12 @@ class Kind(ABC):
         """The memory that it needs beyond a mock and one sub-catalogue of randoms."""
         return 0.0
 
-    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+    def forecast(self, costs: PilotCosts) -> tuple[float, float]:
         """A mock's CPU seconds and bytes."""
         m = self.cost / self.sample.randoms.cost(1)
-        return m * yardstick.seconds_per_m, yardstick.small_bytes
+        return m * costs.seconds_per_m, costs.small_bytes
 
-    def shared_forecast(self, yardstick: Yardstick, if_due: bool) -> tuple[float, float]:
+    def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:
         """Likewise, of what is made once. ``if_due`` gives nothing where the store has it."""
         return 0.0, 0.0
 

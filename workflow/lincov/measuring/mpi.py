@@ -104,8 +104,8 @@ def total(value: int) -> int:
     return int(WORLD.allreduce(value))
 
 
-def cores_of_node(own: set[int]) -> tuple[int, int]:
+def cores_of_node(usable: set[int]) -> tuple[int, int]:
     """The number of ranks on this node, and of the cores that they may use between them."""
     node = os.environ.get("SLURMD_NODENAME") or socket.gethostname()
-    neighbours = [cores for name, cores in WORLD.allgather((node, own)) if name == node]
+    neighbours = [cores for name, cores in WORLD.allgather((node, usable)) if name == node]
     return len(neighbours), len(set().union(*neighbours))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lincov.counting.pairs import Indexed
 from lincov.counting.pairwise.angular import AngularWeights
-from lincov.measuring.angular_weights import Targets, angular_counter, angular_table
+from lincov.measuring.angular_weights import ParentCatalogs, angular_counter, angular_table
 from lincov.measuring.team_counter import TeamCounter, kind_of
 from lincov.survey.catalog import Catalog
 
@@ -22,7 +22,10 @@ class Parents:
         """The time of its counts is added to that of the ``main`` counter."""
         self._main, self._rules = main, main.counter.rules
         self._counter = angular_counter(self._rules.bitwise, main.team, main.counter.threads)
-        self._targets = [Targets(*own, own[1]) for own in zip(parents, fibred, strict=True)]
+        self._targets = [
+            ParentCatalogs(*tracer_pair, tracer_pair[1])
+            for tracer_pair in zip(parents, fibred, strict=True)
+        ]
         self._whole: dict[str, Indexed] = {}
         self._fibred: dict[str, Indexed] = {}
         for number, tracer in enumerate(self._targets, 1):
@@ -44,8 +47,8 @@ class Parents:
         tables, warnings = {}, []
         for name in names:
             whole, part = (
-                [(own | indexed)[half] for half in (name[:2], name[2:])]
-                for own in (self._whole, self._fibred)
+                [(galaxies | indexed)[half] for half in (name[:2], name[2:])]
+                for galaxies in (self._whole, self._fibred)
             )
             tables[name], notes = angular_table(
                 counter, kind_of(name), whole, part, self._rules.theta_min

@@ -66,7 +66,7 @@ def by_separation(found: Sequence[Measurement], tracers: str, rr: Count, edges: 
 
 def _summed(found: Sequence[Measurement], group: str, tracers: str) -> Floats:
     name = f"{group}/R{tracers[0]}R{tracers[1]}"
-    return np.sum([own.counts[name].normalised for own in found], axis=0)
+    return np.sum([measured.counts[name].normalised for measured in found], axis=0)
 
 
 def mean_separations(

@@ -79,8 +79,8 @@ class Workload:
 
     def memory_mb(self, mock: int) -> float:
         """For one rank, with its share of the pools that a node's ranks map."""
-        own = mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)
-        return own + _mapped_mb(self.sample, mock)
+        private = mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)
+        return private + _mapped_mb(self.sample, mock)
 
     def idle_mb(self, mock: int) -> float:
         """The randoms that a rank keeps while it counts another sample."""
@@ -91,7 +91,7 @@ class Workload:
 def rank_memory_mb(workloads: Sequence[Workload], mock: int) -> float:
     """For a rank that counts these samples in turn."""
     idle = [work.idle_mb(mock) for work in workloads]
-    busy = [work.memory_mb(mock) - own for work, own in zip(workloads, idle, strict=True)]
+    busy = [work.memory_mb(mock) - kept for work, kept in zip(workloads, idle, strict=True)]
     return max(busy) + sum(idle)
 
 

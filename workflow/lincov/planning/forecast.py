@@ -16,11 +16,11 @@ from lincov.analyses.mocks.methods import infinite_kind, method_of
 from lincov.errors import LincovError
 from lincov.measuring.kind import Kind
 from lincov.measuring.workload import Workload
-from lincov.planning.outlook import Outlook, outlooks
+from lincov.planning.outlook import RebinningOutlook, outlooks
 from lincov.planning.pilot import Pilot
 from lincov.planning.recommendation import Advice, advice_on_length, recommend
-from lincov.running.batch import DATA, Layout
-from lincov.running.due import Due
+from lincov.running.backlog import Backlog
+from lincov.running.batch import DATA, JobLayout
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks
 from lincov.sources.imported.sources import ImportedSource
@@ -51,22 +51,22 @@ class Forecast:
     methods: list[Choice]  # each for analysis.accuracy, at the finest rebinning
     recommended: str
     reason: str
-    outlooks: list[Outlook]  # for the campaign's own mocks, at each rebinning
+    outlooks: list[RebinningOutlook]  # for the campaign's own mocks, at each rebinning
     clustered: bool  # the outlooks allow for the mocks' clustering
     jobs: int
-    layout: Layout
+    layout: JobLayout
     notes: tuple[str, ...]  # what was taken from the files, and warnings
     unusable_mocks: dict[int, str]  # missing ones, and those that the pilot could not read
 
 
-def forecast(campaign: Campaign, layout: Layout) -> Forecast:
+def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
     """Over all samples. The methods are compared in the first."""
     campaign.check()
-    due, parts = Due.of(campaign, verify=False), list[Forecast]()
+    backlog, parts = Backlog.of(campaign, verify=False), list[Forecast]()
     for workload in campaign.workloads:
         seconds = max(_PILOT_SECONDS / len(campaign.samples), 0.5)
         try:
-            parts.append(_of_sample(workload, due, layout, seconds, advise=not parts))
+            parts.append(_of_sample(workload, backlog, layout, seconds, advise=not parts))
         except LincovError as error:
             raise LincovError(in_its_words(workload.sample.settings, str(error))) from None
     first = parts[0]
@@ -95,22 +95,24 @@ def _total(parts: Sequence[Forecast], key: str) -> Any:
     return Need(max(need.mocks for need in needs), hours, size)
 
 
-def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise: bool) -> Forecast:
+def _of_sample(
+    workload: Workload, backlog: Backlog, layout: JobLayout, time: float, advise: bool
+) -> Forecast:
     sample, mocks = workload.sample, workload.sample.mocks
     if sample.imported:
-        return _of_imported(sample, due, layout, advise)
+        return _of_imported(sample, backlog, layout, advise)
     method = method_of(sample)
     warnings = advice_on_length(sample) if method else ()
     pilot = Pilot(workload, time)
-    stock, mean = due.stocks[sample], pilot.mean
-    spent = cache(lambda kind: np.array(kind.forecast(pilot.yardstick)))
+    stock, mean = backlog.stocks[sample], pilot.mean
+    spent = cache(lambda kind: np.array(kind.forecast(pilot.costs)))
 
     # One job counts all regions and bins of its mocks, and another those of the data.
-    sharing = len(due.workloads(sample.observed))
+    sharing = len(backlog.workloads(sample.observed))
 
     def need(count: int, files: Mapping[Kind, int], jobs: int, if_due: bool = False) -> Need:
         needed = [kind for kind, n in files.items() if n]
-        once = sum((kind.shared_forecast(pilot.yardstick, if_due) for kind in needed), np.zeros(2))
+        once = sum((kind.shared_forecast(pilot.costs, if_due) for kind in needed), np.zeros(2))
         seconds, size = sum((files[kind] * spent(kind) for kind in needed), once)
         seconds += count * mean.data + jobs * layout.ranks * pilot.startup / sharing
         return Need(count, float(seconds) / 3600, int(size))
@@ -120,9 +122,9 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
         files = Counter(kind for mock in mocks for kind in work.kinds_of(mock))
         return need(len(mocks), files, len(make_batches([work], layout, mocks)))
 
-    advice = Advice([], due.campaign.analyses[0].method, "", [], False)
+    advice = Advice([], backlog.campaign.analyses[0].method, "", [], False)
     if method and advise:
-        exact = None if pilot.hindrance else pilot.yardstick.exact_seconds
+        exact = None if pilot.hindrance else pilot.costs.exact_seconds
         small = 2 * sample.randoms.ma * mean.per_m
         seconds = Seconds(mean.load, mean.data - mean.load, small, mean.per_m, exact)
         advice = recommend(method, pilot, seconds)
@@ -130,8 +132,8 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
     if pilot.hindrance:
         reason += f" Infinite randoms cannot be used: {pilot.hindrance}."
     some_small = SmallRandoms(sample, method.lc_fraction if method else 1)
-    all_jobs, batches = len(make_batches([workload], layout, mocks)), due.batches(layout)
-    own_jobs = sum((batch.name == DATA) == sample.observed for batch in batches)
+    all_jobs, batches = len(make_batches([workload], layout, mocks)), backlog.batches(layout)
+    its_jobs = sum((batch.name == DATA) == sample.observed for batch in batches)
     files_due = {kind: stock.due[kind.name] for kind in workload.kinds}
     at_full_m = None
     if math.isfinite(sample.randoms.m):
@@ -148,7 +150,7 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
         sample=at_full_m,
         infinite=None if pilot.hindrance else whole(infinite_kind(sample), some_small),
         campaign=whole(*workload.kinds),
-        remaining=need(len(stock.missing), files_due, own_jobs, if_due=True),
+        remaining=need(len(stock.missing), files_due, its_jobs, if_due=True),
         methods=advice.methods,
         recommended=advice.recommended,
         reason=reason,
@@ -161,7 +163,7 @@ def _of_sample(workload: Workload, due: Due, layout: Layout, time: float, advise
     )
 
 
-def _of_imported(sample: Sample, due: Due, layout: Layout, advise: bool) -> Forecast:
+def _of_imported(sample: Sample, backlog: Backlog, layout: JobLayout, advise: bool) -> Forecast:
     """One mock is read, to refuse files that the settings do not describe."""
     source, method = sample.source, method_of(sample)
     assert isinstance(source, ImportedSource)
@@ -186,13 +188,13 @@ def _of_imported(sample: Sample, due: Due, layout: Layout, advise: bool) -> Fore
         sample=None,
         infinite=None,
         campaign=nothing,
-        remaining=Need(len(due.stocks[sample].missing), 0.0, 0),
+        remaining=Need(len(backlog.stocks[sample].missing), 0.0, 0),
         methods=[],
-        recommended=due.campaign.analyses[0].method,
+        recommended=backlog.campaign.analyses[0].method,
         reason="These mocks were measured by another code: there is nothing to count.",
         outlooks=outlooks(method, len(present), 0, None) if method and advise else [],
         clustered=False,
-        jobs=len(due.batches(layout)),
+        jobs=len(backlog.batches(layout)),
         layout=layout,
         notes=first.notes,
         unusable_mocks=dict(sorted(unusable.items())),

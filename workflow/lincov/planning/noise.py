@@ -24,7 +24,7 @@ _PARAMETERS, _WITH_MOCKS, _WITH_ELEMENTS = 9, 0.25, 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class EstimateNoise:
     """``estimate`` holds the true A and B, of which the vector has independent ``copies``."""
 
     estimate: Estimate
@@ -80,18 +80,18 @@ class Noise:
 
     def _trial(self, random: np.random.Generator) -> Estimate:
         """A long vector is shortened, with the same mocks for each element."""
-        own, size = self.estimate, min(self.size, _MOST_MODES)
+        truth, size = self.estimate, min(self.size, _MOST_MODES)
         a = np.quantile(np.diag(self._modes.A), np.linspace(0, 1, size))
 
         def scaled(mocks: int) -> int:
             return max(round((mocks - 1) * (size + 1) / (self.size + 1)), 1) + 1
 
-        xi = np.sqrt(a) * random.normal(size=(scaled(own.mocks), size))
-        if isinstance(own, InfiniteConstruction):
-            one, other = random.normal(size=(2, scaled(own.lc_mocks), size)) / math.sqrt(own.ma)
-            return infinite_construction(xi, one, other, own.ma)
-        one, other = xi + random.normal(size=(2, *xi.shape)) / math.sqrt(own.ma)
-        return linear_construction(one, other, ma=own.ma)
+        xi = np.sqrt(a) * random.normal(size=(scaled(truth.mocks), size))
+        if isinstance(truth, InfiniteConstruction):
+            one, other = random.normal(size=(2, scaled(truth.lc_mocks), size)) / math.sqrt(truth.ma)
+            return infinite_construction(xi, one, other, truth.ma)
+        one, other = xi + random.normal(size=(2, *xi.shape)) / math.sqrt(truth.ma)
+        return linear_construction(one, other, ma=truth.ma)
 
     def _inverts(self, trial: Estimate) -> bool:
         matrix = trial.covariance(self.m)

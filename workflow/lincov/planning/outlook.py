@@ -15,7 +15,7 @@ from lincov.covariance.linear import LinearConstruction
 from lincov.covariance.precision import MAX_PRECISION_BIAS
 from lincov.errors import LincovError
 from lincov.estimators.statistics import Rebinning
-from lincov.planning.noise import Noise, mocks_after_a_fit
+from lincov.planning.noise import EstimateNoise, mocks_after_a_fit
 from lincov.planning.sketch import sketch
 
 LIKELY = 0.9  # a chance to invert from which an estimate is advised
@@ -32,7 +32,7 @@ class Prospect:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class RebinningOutlook:
     """Of one rebinning."""
 
     rebin: int
@@ -43,12 +43,14 @@ class Outlook:
     meets_accuracy: bool
 
 
-def outlooks(own: Method, mocks: int, amplitude: float, timed: Seconds | None) -> list[Outlook]:
+def outlooks(
+    method: Method, mocks: int, amplitude: float, timed: Seconds | None
+) -> list[RebinningOutlook]:
     """``amplitude`` is that of a sketch. Without ``timed`` the counts exist, by one method."""
-    sample, found = own.sample, []
-    costs = seconds_by_method(own, timed) if timed else {own.name: 0.0}
+    sample, found = method.sample, []
+    costs = seconds_by_method(method, timed) if timed else {method.name: 0.0}
     for bins in sample.rebinnings:
-        prospects = list(_prospects(own, list(costs), mocks, bins, amplitude))
+        prospects = list(_prospects(method, list(costs), mocks, bins, amplitude))
         usable = [one for one in prospects if one.chance_to_invert >= LIKELY]
         least = min((one.element_error for one in usable), default=math.inf)
         accuracy = sample.settings.analysis.accuracy
@@ -60,21 +62,25 @@ def outlooks(own: Method, mocks: int, amplitude: float, timed: Seconds | None) -
             default=None,
         )
         size = sample.vector_length(bins)
-        found.append(Outlook(bins.factor, size, mocks, prospects, advised, least <= accuracy))
+        found.append(
+            RebinningOutlook(bins.factor, size, mocks, prospects, advised, least <= accuracy)
+        )
     return found
 
 
 def _prospects(
-    own: Method, methods: Sequence[str], mocks: int, bins: Rebinning, amplitude: float
+    method: Method, methods: Sequence[str], mocks: int, bins: Rebinning, amplitude: float
 ) -> Iterator[Prospect]:
-    sample, drawn = own.sample, sketch(own.sample, bins, amplitude)
+    sample, drawn = method.sample, sketch(method.sample, bins, amplitude)
     m, ma, size = sample.randoms.m, sample.randoms.ma, sample.vector_length(bins)
-    with_lc = sum(map(SmallRandoms(sample, own.lc_fraction).is_wanted, range(mocks)))
+    with_lc = sum(map(SmallRandoms(sample, method.lc_fraction).is_wanted, range(mocks)))
     estimates = {
         "lc": LinearConstruction(drawn.a, drawn.b, ma, mocks),
         "infinite": InfiniteConstruction(drawn.a, drawn.b, ma, mocks, with_lc),
     }
-    noises = {name: Noise(estimate, m, drawn.copies) for name, estimate in estimates.items()}
+    noises = {
+        name: EstimateNoise(estimate, m, drawn.copies) for name, estimate in estimates.items()
+    }
     as_sampled = noises["lc"].element_error_of
     for name in methods:
         if name == "sample":
@@ -85,14 +91,14 @@ def _prospects(
             yield Prospect(name, name, noise.chance_to_invert(), worth, noise.element_error)
         if name == "lc" and 2 * len(sample.full_mocks) >= mocks:  # these are fitted instead
             worth = max(worth, len(sample.full_mocks))
-        if mocks >= FEWEST_MOCKS and _can_be_fitted(own, bins):
+        if mocks >= FEWEST_MOCKS and _can_be_fitted(method, bins):
             worth = mocks_after_a_fit(worth, size)
             yield Prospect(name, FITTED, 1.0, worth, as_sampled(worth))
 
 
-def _can_be_fitted(own: Method, bins: Rebinning) -> bool:
+def _can_be_fitted(method: Method, bins: Rebinning) -> bool:
     try:
-        Layout.of(bins.edges, own.sample.statistics[0], len(own.sample.tracers)).check_size()
+        Layout.of(bins.edges, method.sample.statistics[0], len(method.sample.tracers)).check_size()
     except LincovError:
         return False
     return True

@@ -19,7 +19,7 @@ from lincov.analyses.mocks.methods import infinite_kind
 from lincov.errors import LincovError
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.measuring.exact_randoms import obstacle
-from lincov.measuring.kind import Yardstick
+from lincov.measuring.kind import PilotCosts
 from lincov.measuring.mock import Mock
 from lincov.measuring.team import Alone
 from lincov.measuring.team_counter import TeamCounter
@@ -83,7 +83,7 @@ class Pilot:
         self.startup += max(timings[0].data - self.mean.data, 0)
         self.peak_mb = _peak_mb()
         self.hindrance = "there are no mocks" if sample.observed else obstacle(sample)
-        self.yardstick = self._yardstick()
+        self.costs = self._costs()
 
     @property
     def usable(self) -> list[int]:
@@ -153,17 +153,17 @@ class Pilot:
         """The pilot's random pairs are the run's own, unless it counted a share or another kind."""
         sample, groups = self.sample, ("randoms_1", "randoms_2")
         terms = [small.terms(group, *pair) for group in groups for pair in sample.tracer_pairs]
-        own = any(isinstance(kind, SmallRandoms) for kind in self.workload.kinds_of(mock))
+        has_lc = any(isinstance(kind, SmallRandoms) for kind in self.workload.kinds_of(mock))
         # More randoms would fill the smallest bins, but not those beyond the survey's size.
         out_of_reach = not any((sample.rebinnings[0].add(t.rr)[-1] > 0).all() for t in terms)
-        if (own and self.shares == 1) or out_of_reach:
+        if (has_lc and self.shares == 1) or out_of_reach:
             require_random_pairs(sample, terms)
 
-    def _yardstick(self) -> Yardstick:
+    def _costs(self) -> PilotCosts:
         """Infinite randoms are timed last, so that their memory is apart from the others'."""
         mean, seconds, size = self.mean, 0.0, 0
         mock = Mock(self.sample, self.usable[0], self._counter, self.measurements[0])
-        wanted = any(isinstance(own, InfiniteRandoms) for own in self.workload.kinds)
+        wanted = any(isinstance(other, InfiniteRandoms) for other in self.workload.kinds)
         if not self.hindrance:
             try:
                 exact, warnings = infinite_kind(self.sample).rehearse(mock)
@@ -177,7 +177,7 @@ class Pilot:
             self.hindrance = "; ".join(warnings)
             if wanted:
                 self.peak_mb, self.hindrance = _peak_mb(), None
-        return Yardstick(mock.number, mean.per_m, mean.small_bytes, mean.full_bytes, seconds, size)
+        return PilotCosts(mock.number, mean.per_m, mean.small_bytes, mean.full_bytes, seconds, size)
 
 
 def _peak_mb() -> float:

@@ -13,7 +13,7 @@ from lincov.analyses.mocks.prediction import affordable_mocks, predict
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import pool
 from lincov.estimators.statistics import Rebinning
-from lincov.planning.outlook import Outlook, outlooks
+from lincov.planning.outlook import RebinningOutlook, outlooks
 from lincov.planning.pilot import Pilot
 from lincov.planning.sketch import amplitude_for, sketch
 from lincov.sources.sample import Sample
@@ -30,13 +30,13 @@ class Advice:
     methods: list[Choice]  # at equal accuracy, in measured time, the cheapest first
     recommended: str
     reason: str
-    outlooks: list[Outlook]
+    outlooks: list[RebinningOutlook]
     clustered: bool  # the outlooks allow for the mocks' clustering
 
 
-def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
+def recommend(method: Method, pilot: Pilot, timed: Seconds) -> Advice:
     """Every cost, in the table of methods and in the advice, comes from ``timed``."""
-    sample, pilots = own.sample, pilot.measurements[:_MOCKS]
+    sample, pilots = method.sample, pilot.measurements[:_MOCKS]
     try:
         amplitude, caveat = _amplitude(sample, pilot.usable, pilots), ""
     except LincovError as error:
@@ -45,7 +45,7 @@ def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
     copies = min(round(drawn.copies), _MOST_ELEMENTS // len(drawn.a))
     a, b = (block_diag(*[term] * copies) for term in (drawn.a, drawn.b))
     variances = np.diag(a + b / sample.randoms.m)
-    best, *others = sorted(compare_methods(a, b, variances, own, timed), key=lambda c: c.hours)
+    best, *others = sorted(compare_methods(a, b, variances, method, timed), key=lambda c: c.hours)
     slower = " and ".join(
         f"{TITLES[other.method].lower()} costs {other.hours / best.hours:.1f} times as much"
         for other in others
@@ -57,7 +57,7 @@ def recommend(own: Method, pilot: Pilot, timed: Seconds) -> Advice:
         methods=[best, *others],
         recommended=best.method,
         reason=reason + caveat,
-        outlooks=outlooks(own, pilot.present, amplitude, timed),
+        outlooks=outlooks(method, pilot.present, amplitude, timed),
         clustered=not caveat,
     )
 

@@ -6,7 +6,7 @@ DATA, EPOCHS = "data", "epochs"  # the batches of the observed samples, and of t
 
 
 @dataclass(frozen=True)
-class Layout:
+class JobLayout:
     """How each job of a run is started."""
 
     ranks: int

@@ -23,10 +23,10 @@ from lincov.errors import LincovError
 from lincov.files import CannotWrite, write_atomically
 from lincov.report.summary import summary
 from lincov.results.folder import COVARIANCE, REPORT, results_are_reported, stored_label
-from lincov.running.batch import DATA, EPOCHS, Batch, Layout
+from lincov.running.backlog import BYTES_BEFORE_JOBS, Backlog
+from lincov.running.batch import DATA, EPOCHS, Batch, JobLayout
 from lincov.running.display.progress import Progress
 from lincov.running.display.terminal import say
-from lincov.running.due import BYTES_BEFORE_JOBS, Due
 from lincov.running.layout import choose_layout, epochs_batch
 from lincov.running.runs import Run
 from lincov.running.slurm import slurm_resources
@@ -87,28 +87,28 @@ class Dispatch:
         return Run.next(self.output)
 
     @cached_property
-    def _due(self) -> Due:
+    def _backlog(self) -> Backlog:
         assert self.run  # numbered before the scan, so that a run that begins meanwhile is noticed
         with _without_traceback():
-            return Due.of(self.campaign, verify=True)
+            return Backlog.of(self.campaign, verify=True)
 
     @cached_property
-    def _layout(self) -> Layout:
+    def _layout(self) -> JobLayout:
         with _without_traceback():
             return choose_layout(self.campaign, self._slurm, self._cores)
 
     @cached_property
     def _absent(self) -> dict[int, str]:
         with _without_traceback():
-            return self._due.absent()
+            return self._backlog.absent()
 
     @cached_property
     def _batches(self) -> dict[str, Batch]:
         with _without_traceback():
-            countable = set(self._due.missing(observed=False)) - set(self._absent)
+            countable = set(self._backlog.missing(observed=False)) - set(self._absent)
             batches = []
-            if countable or self._due.missing(observed=True):
-                batches = self._due.batches(self._layout, self._absent)
+            if countable or self._backlog.missing(observed=True):
+                batches = self._backlog.batches(self._layout, self._absent)
             # New counts may change what the stages take.
             stages = self.campaign.stages
             if stages and (batches or not all(stage.progress(True)[1] for stage in stages)):
@@ -124,7 +124,7 @@ class Dispatch:
         """The inputs of covariance.h5: none if it is that of these very counts and settings."""
         label = stored_label(self.output / COVARIANCE)
         with _without_traceback():
-            if self._batches or label != self.campaign.label(self._due.stocks):
+            if self._batches or label != self.campaign.label(self._backlog.stocks):
                 self._outdated = label
             elif not self._absent:  # or else the run must begin, to name them and to fail
                 return []
@@ -147,11 +147,11 @@ class Dispatch:
         """Left alone, Snakemake lets an output stand while its input is missing or no newer."""
         self._workflow.dag.forcerules.update(map(self._workflow.get_rule, rules))
 
-    def job(self, wildcards: Any) -> tuple[Layout, Batch]:
+    def job(self, wildcards: Any) -> tuple[JobLayout, Batch]:
         if self._main:
             return self._layout, self._batches[wildcards.batch]
         record = Run(self.output / "runs" / wildcards.run).record
-        return Layout(**record["layout"]), Batch(**record["batches"][wildcards.batch])
+        return JobLayout(**record["layout"]), Batch(**record["batches"][wildcards.batch])
 
     def threads(self, wildcards: Any) -> int:
         """On SLURM the cores of one rank; on this machine those of all."""
@@ -166,7 +166,7 @@ class Dispatch:
     def start(self) -> None:
         if not any(self._workflow.dag.needrun_jobs()):  # --until has left none
             return
-        campaign, due = self.campaign, self._due
+        campaign, backlog = self.campaign, self._backlog
         with _without_traceback():
             campaign.check()
             record = {
@@ -175,18 +175,20 @@ class Dispatch:
                 "store": campaign.stores,
                 "layout": asdict(self._layout) if self._batches else None,
                 "batches": {name: asdict(batch) for name, batch in self._batches.items()},
-                "work": due.work,
+                "work": backlog.work,
             }
             self.run.begin(record)
             self.began = True
             VERIFIED.hand_on(self.run.verified)
-            progress = self._progress = Progress(due, self.run, bool(self.owner and self.owner.bar))
+            progress = self._progress = Progress(
+                backlog, self.run, bool(self.owner and self.owner.bar)
+            )
             campaign.inputs.remember_listings()
         # An interrupt that lands outside Snakemake's scheduler skips its `onerror`.
         atexit.register(self.finish, succeeded=False)
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, self._interrupt)
-        for path in (path for stock in due.stocks.values() for path in stock.damaged):
+        for path in (path for stock in backlog.stocks.values() for path in stock.damaged):
             say(f"{path} fails its checksum or is a copy of another file, and is counted again.")
         self.run.note_absent(self._absent)
         progress.say_failures()
@@ -199,16 +201,16 @@ class Dispatch:
         progress.start()
 
     def _work_in_words(self) -> str:
-        due, parts = self._due, []
-        if workloads := due.workloads(observed=False):
-            missing = len(due.missing(observed=False))
+        backlog, parts = self._backlog, []
+        if workloads := backlog.workloads(observed=False):
+            missing = len(backlog.missing(observed=False))
             stored = len(workloads[0].sample.mocks) - missing
-            unchecked = len(due.unchecked - self._absent.keys())
+            unchecked = len(backlog.unchecked - self._absent.keys())
             text = f"{missing - len(self._absent) - unchecked} mocks to count, "
             if unchecked:
                 text += f"{unchecked} to check, since their files have new times, "
             parts.append(f"{text}{stored} in the store")
-        if due.workloads(observed=True):
+        if backlog.workloads(observed=True):
             state = "to be counted" if DATA in self._batches else "counted already"
             subject = next(a.subject for a in self.campaign.analyses if a.sample.observed)
             parts.append(f"{'the' if parts else 'The'} {subject} is {state}")
@@ -235,7 +237,7 @@ class Dispatch:
         failures = progress.stop()
         if succeeded:
             self.campaign.inputs.most_bytes = math.inf
-            self._lacking = Due.of(self.campaign, verify=False).missing(observed=False)
+            self._lacking = Backlog.of(self.campaign, verify=False).missing(observed=False)
             if self.owner is None:
                 self.conclude()
             if self._lacking:
@@ -267,11 +269,11 @@ class Dispatch:
         logs = folder.glob("logs/*.log")
         unfinished = [log for log in logs if log.stem.removeprefix("count-") not in ended]
         step = self.output / "logs" / ("report.log" if self._built else "covariance.log")
-        own = unfinished[0] if len(unfinished) == 1 else folder / "logs"
+        culprit = unfinished[0] if len(unfinished) == 1 else folder / "logs"
         if not unfinished and (folder / "counted").exists():
-            own = step
+            culprit = step
         others = "".join(f", and Snakemake's log {os.path.relpath(log)}" for log in snakemakes)
-        return f"A job ended early. See {own}{others}."
+        return f"A job ended early. See {culprit}{others}."
 
     def conclude(self) -> None:
         """The last words of a run: its results, and the mocks that they are without."""
@@ -282,7 +284,7 @@ class Dispatch:
             say(f"The results in {self.output} are of other counts or settings, and were left.")
             return
         print(summary(self.output), flush=True)
-        for warning in self._due.warnings():
+        for warning in self._backlog.warnings():
             say(warning)
         failed = {int(subject) for subject in self.run.failures() if subject.isdigit()}
         if changed := set(self._lacking) - failed:

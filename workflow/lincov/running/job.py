@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from lincov.errors import LincovError, warnings_in
 from lincov.files import CannotWrite
-from lincov.running.batch import DATA, EPOCHS, Layout, Step
+from lincov.running.batch import DATA, EPOCHS, JobLayout, Step
 from lincov.running.importing import quick_imports
 from lincov.running.launching import join_job
 from lincov.running.runs import Run
@@ -32,7 +32,7 @@ def work(run: Run, batch: str) -> int:
     results are built from the other mocks.
     """
     record = run.record
-    layout, mocks = Layout(**record["layout"]), record["batches"][batch]["mocks"]
+    layout, mocks = JobLayout(**record["layout"]), record["batches"][batch]["mocks"]
     join_job(run, layout)
 
     with quick_imports():

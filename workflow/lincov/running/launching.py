@@ -10,7 +10,7 @@ from typing import NoReturn
 
 from lincov.counting.cores import usable_cores
 from lincov.errors import LincovError
-from lincov.running.batch import Layout
+from lincov.running.batch import JobLayout
 from lincov.running.processes import Liveness, Process
 from lincov.running.runs import SETUP, Run
 from lincov.settings.sections import ClusterSettings, typed
@@ -22,7 +22,7 @@ def launch(folder: str, batch: str) -> NoReturn:
     """Become the launcher. Its words go to it as they are, past no shell."""
     run = Run(Path(folder))
     record = run.record
-    launcher = Layout(**record["layout"]).launcher
+    launcher = JobLayout(**record["layout"]).launcher
     # The counter has its own threads. Those of other libraries would only crowd the ranks.
     environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
     if library := _cluster(run).mpi_library:
@@ -45,7 +45,7 @@ def _give_up(run: Run, reason: str) -> NoReturn:
     sys.exit(reason)
 
 
-def join_job(run: Run, layout: Layout) -> None:
+def join_job(run: Run, layout: JobLayout) -> None:
     """What each rank does before it counts. It does not return if the set-up is wrong."""
     if SETUP in run.failures():
         sys.exit("Another job of this run found its set-up wrong.")
@@ -56,9 +56,9 @@ def join_job(run: Run, layout: Layout) -> None:
         _give_up(run, str(error))
 
 
-def _check_world(layout: Layout, oversubscribe: bool) -> None:
-    own = usable_cores()
-    neighbours, cores = 1, len(own)
+def _check_world(layout: JobLayout, oversubscribe: bool) -> None:
+    usable = usable_cores()
+    neighbours, cores = 1, len(usable)
     if layout.launcher:
         try:
             from lincov.measuring import mpi
@@ -72,23 +72,23 @@ def _check_world(layout: Layout, oversubscribe: bool) -> None:
                 f"{layout.ranks}. The launcher must belong to the MPI library in use, and srun "
                 "needs its --mpi option. Set cluster.launcher and cluster.mpi_library."
             )
-        neighbours, cores = mpi.cores_of_node(own)
-    if not oversubscribe and (len(own) < layout.threads or cores < neighbours * layout.threads):
+        neighbours, cores = mpi.cores_of_node(usable)
+    if not oversubscribe and (len(usable) < layout.threads or cores < neighbours * layout.threads):
         raise LincovError(
             f"{neighbours} ranks of {layout.threads} threads share {cores} cores on "
-            f"{Process.current().host}, and one is bound to {len(own)}. Lower cluster.threads or "
-            "cluster.ranks, or have cluster.launcher give each rank its own cores."
+            f"{Process.current().host}, and one is bound to {len(usable)}. Lower cluster.threads "
+            "or cluster.ranks, or have cluster.launcher give each rank its own cores."
         )
 
 
-def _leave_when_orphaned(run: Run, layout: Layout) -> None:
+def _leave_when_orphaned(run: Run, layout: JobLayout) -> None:
     wait_until_orphaned(run, layout)
     with suppress(OSError):
         os.write(2, b"This rank stops: its run has ended, or another has taken over.\n")
     os._exit(1)
 
 
-def wait_until_orphaned(run: Run, layout: Layout) -> None:
+def wait_until_orphaned(run: Run, layout: JobLayout) -> None:
     """A local rank ends with its Snakemake. A SLURM job counts on until a new run takes over."""
     owner = None if layout.slurm else Process(**run.record["owner"])
     # From another node a look at the owner can be a call of squeue, by every rank.

@@ -11,7 +11,7 @@ from lincov.analyses.campaign import Campaign
 from lincov.counting.cores import usable_cores
 from lincov.errors import LincovError
 from lincov.measuring.workload import Workload, rank_memory_mb
-from lincov.running.batch import DATA, EPOCHS, Batch, Layout
+from lincov.running.batch import DATA, EPOCHS, Batch, JobLayout
 from lincov.running.processes import output_of
 from lincov.settings.sections import ClusterSettings
 from lincov.sources.generated import PoissonSource
@@ -24,12 +24,12 @@ _SHARING_RANKS = 8  # what is made once for all mocks may have no more pieces
 _LOCAL_MOCKS_PER_RANK = 500  # there jobs run in turn, and each further one only costs its start
 
 
-def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
+def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> JobLayout:
     """``cores`` is what Snakemake may use on this machine."""
     cluster = campaign.settings.cluster
     threads, template = (cluster.threads or 1), cluster.launcher
     if all(sample.imported for sample in campaign.samples):
-        return Layout(1, 1, [], slurm)
+        return JobLayout(1, 1, [], slurm)
     if slurm:
         ranks = cluster.ranks or SLURM_RANKS
         template = template or (SLURM_LAUNCHER if ranks > 1 else "")
@@ -56,7 +56,7 @@ def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> Layout:
     except ValueError as error:
         raise LincovError(f"cluster.launcher: {error}.") from None
     words = [w.replace("{ranks}", str(ranks)).replace("{threads}", str(threads)) for w in words]
-    return Layout(ranks, threads, words, slurm)
+    return JobLayout(ranks, threads, words, slurm)
 
 
 def _find_mpiexec(cluster: ClusterSettings) -> str | None:
@@ -75,7 +75,7 @@ def _local_launcher(mpiexec: str) -> str:
 
 
 def make_batches(
-    workloads: Sequence[Workload], layout: Layout, mocks: Sequence[int]
+    workloads: Sequence[Workload], layout: JobLayout, mocks: Sequence[int]
 ) -> list[Batch]:
     """Each mock is counted in all these samples by one job.
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
-from lincov.running.batch import Batch, Layout
+from lincov.running.batch import Batch, JobLayout
 from lincov.settings.sections import ClusterSettings, given
 
 # By batch, and "minutes" or "memory_mb": the attempts that ended early, but not for lack of that.
@@ -26,7 +26,7 @@ def keep_site_variables() -> None:
 
 
 def slurm_resources(
-    cluster: ClusterSettings, layout: Layout, job: Callable[[Any], tuple[Layout, Batch]]
+    cluster: ClusterSettings, layout: JobLayout, job: Callable[[Any], tuple[JobLayout, Batch]]
 ) -> dict[str, Any]:
     """A retry asks for more of what the attempt before it may have lacked."""
 

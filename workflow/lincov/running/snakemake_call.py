@@ -52,7 +52,7 @@ def call_snakemake(arguments: list[str], parser: Any, given: Namespace, listener
     logger.addFilter(listener)
     logging.raiseExceptions = False  # on a full disk, each line of the log would be a traceback
     # The Snakefile looks there for the executor, as it does under plain `snakemake`.
-    own, sys.argv = sys.argv, ["snakemake", *arguments]
+    argv, sys.argv = sys.argv, ["snakemake", *arguments]
     try:
         return 0 if args_to_api(given, parser) else 1
     except SystemExit as done:
@@ -61,5 +61,5 @@ def call_snakemake(arguments: list[str], parser: Any, given: Namespace, listener
         listener.note(str(error) or type(error).__name__)
         return 1
     finally:
-        sys.argv, logging.raiseExceptions = own, raising
+        sys.argv, logging.raiseExceptions = argv, raising
         logger.removeFilter(listener)

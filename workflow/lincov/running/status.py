@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lincov.analyses.campaign import Campaign
-from lincov.running.due import Due
+from lincov.running.backlog import Backlog
 from lincov.running.processes import Liveness
 from lincov.running.runs import Run
 
@@ -42,29 +42,29 @@ def duration(seconds: float) -> str:
 
 
 def take_status(campaign: Campaign) -> Status:
-    return status_of(Due.of(campaign, verify=False))
+    return status_of(Backlog.of(campaign, verify=False))
 
 
-def status_of(due: Due) -> Status:
-    campaign = due.campaign
+def status_of(backlog: Backlog) -> Status:
+    campaign = backlog.campaign
     run = Run.latest(campaign.output)
     record, sample = run.record if run else {}, campaign.samples[0]
-    begun = any(paths for stock in due.stocks.values() for paths in stock.files.values())
+    begun = any(paths for stock in backlog.stocks.values() for paths in stock.files.values())
     progress = [stage.progress(verify=False) for stage in campaign.stages]
     enough = all(enough for _, enough in progress)
     state = "stopped" if begun else "not started"
-    if enough and not due.anything:
+    if enough and not backlog.anything:
         state = "counted"
     running, failed, seconds_left = [], {}, None
     if run and record.get("store") == campaign.stores:
         running, owner = run.in_flight(), run.owner
         if running or (owner and Liveness()(owner) is not False):
             state = "running"
-        elif due.anything or not enough:
+        elif backlog.anything or not enough:
             state = "stopped"
-        missing = set(due.missing(observed=False)) - set(running)
+        missing = set(backlog.missing(observed=False)) - set(running)
         failed = {k: v for k, v in run.failures().items() if not k.isdigit() or int(k) in missing}
-        left = due.work
+        left = backlog.work
         if 0 < left < record["work"]:
             # The store's folder was last changed by the last mock to finish.
             folders = [s.store.folder for s in campaign.samples if s.store.folder.exists()]
@@ -72,8 +72,8 @@ def status_of(due: Due) -> Status:
             since = time.time() - record["started"] - elapsed if state == "running" else 0
             pace = elapsed / (record["work"] - left)
             seconds_left = max(left * pace - since, left * pace / 2) if elapsed > 0 else None
-    done = _count(due, sample.mocks, reference=False)
-    full_done = _count(due, sample.full_mocks, reference=True)
+    done = _count(backlog, sample.mocks, reference=False)
+    full_done = _count(backlog, sample.full_mocks, reference=True)
     epochs = sum(epochs for epochs, _ in progress) if progress else None
     counts = len(sample.mocks), done, len(sample.full_mocks), full_done
     return Status(
@@ -87,9 +87,9 @@ def store_folders(campaign: Campaign) -> list[Path]:
 
 def where_it_looked(campaign: Campaign, file: Path) -> list[str]:
     """In lines, with the likely reason if nothing is there. ``file`` is the campaign's."""
-    output, own = campaign.output, store_folders(campaign)
-    counts = own[0].parent
-    place = own[0] if len(own) == 1 else f"{len(own)} folders of {counts}"
+    output, folders = campaign.output, store_folders(campaign)
+    counts = folders[0].parent
+    place = folders[0] if len(folders) == 1 else f"{len(folders)} folders of {counts}"
     lines = [f"Looked for counts in {place}"]
     if not output.exists():
         lines.append(f"The folder {output.absolute()} does not exist.")
@@ -98,17 +98,17 @@ def where_it_looked(campaign: Campaign, file: Path) -> list[str]:
                 f"There is {beside}. Paths start from the working directory, so run lincov in "
                 f"{file.absolute().parent}."
             )
-    elif not any(folder.exists() for folder in own) and any(counts.glob("*/*.h5")):
+    elif not any(folder.exists() for folder in folders) and any(counts.glob("*/*.h5")):
         lines.append(f"{counts} has only counts of other settings.")
     return lines
 
 
-def _count(due: Due, mocks: Sequence[int], reference: bool) -> int:
+def _count(backlog: Backlog, mocks: Sequence[int], reference: bool) -> int:
     """How many of the ``mocks`` have all the files of the reference, or all the others."""
-    workloads = due.workloads(due.campaign.samples[0].observed)
+    workloads = backlog.workloads(backlog.campaign.samples[0].observed)
     return sum(
         all(
-            mock in due.stocks[work.sample].files[kind.name]
+            mock in backlog.stocks[work.sample].files[kind.name]
             for work in workloads
             for kind in work.kinds_of(mock)
             if kind.is_reference == reference

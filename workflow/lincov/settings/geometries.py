@@ -11,7 +11,7 @@ from lincov.settings.fiducial import cosmology_from, distances_identity
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CosmologySettings, GeometrySettings, Lengths, given
 from lincov.survey.box import PeriodicBox, Slab
-from lincov.survey.footprint import Footprint, Radial, SkyMap, built_in_sky_map
+from lincov.survey.footprint import Completeness, Footprint, Radial, built_in_sky_map
 from lincov.survey.geometry import Geometry, Triple
 from lincov.survey.shell import Shell
 from lincov.survey.sky import MAX_REDSHIFT, Distances
@@ -48,7 +48,7 @@ def _survey(section: GeometrySettings, cosmology: CosmologySettings | None) -> G
     )
 
 
-def _sky_map(section: GeometrySettings) -> SkyMap:
+def _sky_map(section: GeometrySettings) -> Completeness:
     from lincov.catalogs.healpix import read_sky_map
 
     if section.footprint is None:

@@ -61,9 +61,9 @@ def by_lots(
 def have_common_row(one: Rows, two: Rows) -> bool:
     """Both are sorted."""
     for start in range(0, len(one), BLOCK):
-        own = one[start : start + BLOCK]
-        low, high = bisect_left(two, own[0]), bisect_left(two, own[-1] + 1)
+        block = one[start : start + BLOCK]
+        low, high = bisect_left(two, block[0]), bisect_left(two, block[-1] + 1)
         for first in range(low, high, BLOCK):
-            if np.isin(own, two[first : first + BLOCK]).any():
+            if np.isin(block, two[first : first + BLOCK]).any():
                 return True
     return False

@@ -46,7 +46,7 @@ def draws(
                 f"{shortage} are needed for {len(parts)} disjoint sub-catalogues. Use more "
                 f"randoms, or lower {_SIZE_KEYS.get(parts[0][0], 'randoms.m')}."
             ) from None
-        rows |= {(key, tracer): own.reshape(len(parts), -1) for tracer, own in chosen.items()}
+        rows |= {(key, tracer): picked.reshape(len(parts), -1) for tracer, picked in chosen.items()}
 
     def subset(key: str, tracer: int, place: int) -> Catalog | None:
         pool = pools[key][tracer]
@@ -127,7 +127,7 @@ def apart(
     """
     in_file = [source.file_rows(key, mock) for source in sources]
     chosen = by_lots(in_file, needs, random)
-    taken = [rows[own] for rows, own in zip(in_file, chosen, strict=True)]
+    taken = [rows[picked] for rows, picked in zip(in_file, chosen, strict=True)]
     if list(map(len, taken)) != list(needs) or len(np.intersect1d(taken[0], taken[1])):
         raise _TooFew(
             f"{sources[0].files[key].name(mock)} has {len(in_file[0]):,} and "

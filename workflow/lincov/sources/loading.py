@@ -99,7 +99,9 @@ def _parents(sample: Sample, mock: int, catalogs: list[Catalog]) -> list[Catalog
 def _notes_on_angles(sample: Sample, catalogs: list[Catalog], parents: list[Catalog]) -> list[str]:
     notes = [f"Parent: {parent.description}" for parent in parents]
     for fibred, parent in zip(catalogs, parents, strict=False):
-        notes += [own.replace("Warning: ", "Warning: in the parent, ") for own in parent.warnings]
+        notes += [
+            warning.replace("Warning: ", "Warning: in the parent, ") for warning in parent.warnings
+        ]
         has_fkp = re.search(f"; weight .*({FKP_NAMES})", fibred.description)
         if has_fkp and fibred.bits is None and parent.weights is None:
             notes.append(
@@ -130,7 +132,9 @@ def sky_maps(sample: Sample, loaded: Loaded) -> tuple[SkyMap, ...]:
     """Of each tracer against its randoms. Only a survey has any."""
     if not sample.context.light_cone:
         return ()
-    catalogs = (individually_weighted(own, sample.rules.bitwise) for own in loaded.catalogs)
+    catalogs = (
+        individually_weighted(galaxies, sample.rules.bitwise) for galaxies in loaded.catalogs
+    )
     return tuple(
         sky_map(catalog, _mapped_randoms(sample, pool, len(catalog)), sample.fiducial)
         for catalog, pool in zip(catalogs, loaded.randoms, strict=True)

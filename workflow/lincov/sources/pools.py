@@ -22,7 +22,7 @@ from lincov.sources.context import Context
 from lincov.sources.coordinate_files import CoordinateFiles
 from lincov.sources.random_files import RandomFiles, unpacked_bytes
 from lincov.store.fingerprints import digest
-from lincov.store.pool_file import Pool, mapped_pool, stamp_of
+from lincov.store.pool_file import RandomPool, mapped_pool, stamp_of
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import require_span
@@ -42,12 +42,12 @@ class _Held:
     """What has been read of files with this content."""
 
     tag: str
-    whole: Pool | None = None
+    whole: RandomPool | None = None
     file: Path | None = None  # where the whole is mapped from
     stamp: tuple[int, ...] = ()
     fault: str | None = None  # so that large files are not read in vain for every mock
     alike: bool | None = None
-    single: dict[Path, Pool] = field(default_factory=dict)
+    single: dict[Path, RandomPool] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -85,7 +85,7 @@ class PoolReader:
     def is_mapped(self, mock: int) -> bool:
         return not self.files.are_own and unpacked_bytes(self.paths(mock)) > LARGE_BYTES
 
-    def whole(self, mock: int, numbered: bool) -> Pool:
+    def whole(self, mock: int, numbered: bool) -> RandomPool:
         """Of all the files. ``numbered`` asks for the points' rows too."""
         paths = self.paths(mock)
         held = self._current(mock)
@@ -124,7 +124,7 @@ class PoolReader:
             held.alike = self._are_alike(paths, self.reading(mock, spaced=True))
         if not held.alike:
             return None
-        chosen: dict[Path, Pool] = {}
+        chosen: dict[Path, RandomPool] = {}
         for path in (paths[place] for place in random.permutation(len(paths))):
             chosen[path] = held.single.get(path) or _joined(self._pieces([path], False, mock))
             if sum(len(pool.catalog) for pool in chosen.values()) >= points:
@@ -154,7 +154,7 @@ class PoolReader:
             readings.add((taken.catalog.weights is None, taken.idle))
         return len(readings) == 1 and are_alike(catalogs)
 
-    def _mapped(self, held: _Held, mock: int, numbered: bool) -> Pool:
+    def _mapped(self, held: _Held, mock: int, numbered: bool) -> RandomPool:
         paths, settings = self.paths(mock), self.context.settings
         assert settings.geometry is not None
         files = self.inputs(mock) + self.context.geometry_files
@@ -163,7 +163,7 @@ class PoolReader:
         if self._current(mock) is not held:
             raise _Replaced
 
-        def pieces() -> Iterator[Pool]:
+        def pieces() -> Iterator[RandomPool]:
             yield from self._pieces(paths, numbered, mock)
             if content() != tag:
                 raise _Replaced
@@ -185,7 +185,7 @@ class PoolReader:
         h = [how.h] if any(map(needs_h, plan.units.values())) else []
         return json.dumps([plan.roles, plan.units, formula, plan.terms, cuts, said.warnings, *h])
 
-    def _pieces(self, paths: Sequence[Path], numbered: bool, mock: int) -> Iterator[Pool]:
+    def _pieces(self, paths: Sequence[Path], numbered: bool, mock: int) -> Iterator[RandomPool]:
         """The last describes them all."""
         start, points, first = 0, 0, None
         earlier = Catalog(np.empty((0, 3)))
@@ -198,26 +198,26 @@ class PoolReader:
                 catalog = _after(earlier, piece.catalog)
                 start += len(taken.kept)
                 points += len(catalog)
-                yield Pool(catalog, piece.rows)
+                yield RandomPool(catalog, piece.rows)
             earlier = catalog
         if not points:
             name = paths[0] if len(paths) == 1 else self.files.name(mock)
             raise LincovError(f"{name}: no random is left after the cuts and in the geometry.")
 
-    def placed(self, taken: Taken, first_row: int | None) -> Pool:
+    def placed(self, taken: Taken, first_row: int | None) -> RandomPool:
         """In the geometry. Only two tracers need the rows' numbers."""
         geometry, catalog = self.context.geometry, taken.catalog
         rows = None if first_row is None else first_row + np.flatnonzero(taken.kept)
         if isinstance(geometry, Footprint):
-            return Pool(geometry.weighted(catalog), rows)
+            return RandomPool(geometry.weighted(catalog), rows)
         catalog = replace(catalog, positions=catalog.positions + (self.offset or 0))
         if rows is not None:
             # The numbers pass through the geometry's cut in the place of weights.
             labelled = Catalog(catalog.positions, rows.astype(np.float64))
             rows = np.asarray(geometry.cut(labelled, np.random.default_rng(0)).weights, np.int64)
-        return Pool(geometry.cut(catalog, np.random.default_rng(0)), rows)
+        return RandomPool(geometry.cut(catalog, np.random.default_rng(0)), rows)
 
-    def _checked(self, pool: Pool, mock: int) -> Pool:
+    def _checked(self, pool: RandomPool, mock: int) -> RandomPool:
         if isinstance(geometry := self.context.geometry, Slab):
             with about(self.files.name(mock)):
                 require_span(pool.catalog, geometry.size, "geometry.size and randoms.length_unit")
@@ -247,14 +247,14 @@ def _after(earlier: Catalog, catalog: Catalog) -> Catalog:
     )
 
 
-def _with_all_notes(pools: Iterable[Pool]) -> Iterator[Pool]:
+def _with_all_notes(pools: Iterable[RandomPool]) -> Iterator[RandomPool]:
     catalog = Catalog(np.empty((0, 3)))
     for pool in pools:
         catalog = _after(catalog, pool.catalog)
-        yield Pool(catalog)
+        yield RandomPool(catalog)
 
 
-def _joined(pieces: Iterable[Pool]) -> Pool:
+def _joined(pieces: Iterable[RandomPool]) -> RandomPool:
     """The last piece's description stands for all."""
     parts = list(pieces)
     if len(parts) == 1:
@@ -266,4 +266,4 @@ def _joined(pieces: Iterable[Pool]) -> Pool:
         positions=np.concatenate([part.catalog.positions for part in parts]),
         weights=np.concatenate(weights) if weights else None,
     )
-    return Pool(catalog, np.concatenate(rows) if rows else None)
+    return RandomPool(catalog, np.concatenate(rows) if rows else None)

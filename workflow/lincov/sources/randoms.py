@@ -56,7 +56,10 @@ class RandomSource:
     ) -> "RandomSource":
         """``header`` gives the names of the columns in the mocks' files."""
         mocks, randoms = tracer.catalog, tracer.randoms
-        files = {key: RandomFiles.of(key, own) for key, own in given(randoms, *FILE_KEYS).items()}
+        files = {
+            key: RandomFiles.of(key, patterns)
+            for key, patterns in given(randoms, *FILE_KEYS).items()
+        }
         _check_files(tracer, files, context)
         if not files:
             return cls(context)
@@ -108,11 +111,11 @@ class RandomSource:
         """Empty, unless an earlier release read this mock's random files otherwise."""
         # The first release took neither lists nor globs.
         first = None if self.has_lists(mock) else self.context.reading(self.options, self.cuts)
-        found = (reads_otherwise(p, first, self._own, self.galaxies) for p in self.inputs(mock))
+        found = (reads_otherwise(p, first, self._reading, self.galaxies) for p in self.inputs(mock))
         return max(found, default="")
 
     @property
-    def _own(self) -> Reading:
+    def _reading(self) -> Reading:
         """Without the mocks' cuts, which are inherited."""
         return self.context.reading(self.options, {})
 
@@ -125,10 +128,10 @@ class RandomSource:
         if not shared or self.identity != other.identity or self._told == other._told:
             return self
         try:
-            own, others = self._inherited(mock), other._inherited(mock)
+            ours, others = self._inherited(mock), other._inherited(mock)
         except LincovError:  # the file is named when a mock is counted
             return self
-        return self if own == others else replace(self, inherited=own)
+        return self if ours == others else replace(self, inherited=ours)
 
     @property
     def _told(self) -> str:
@@ -161,7 +164,7 @@ class RandomSource:
             key: PoolReader(
                 self.context,
                 files,
-                self._own,
+                self._reading,
                 self.galaxies,
                 self.offset,
                 self.identity,
@@ -201,20 +204,20 @@ def _check_files(
             f"mocks.cuts: a cut on {min(shaping)} would not reach randoms that are drawn. "
             "Shape the survey in `geometry`, or give randoms.path."
         )
-    own = [key for key in files if files[key].are_own]
-    if context.settings.observed and own:
+    keys = [key for key in files if files[key].are_own]
+    if context.settings.observed and keys:
         raise LincovError(
-            f"{files[own[0]].patterns[0]}: with data, a path names one file or several, without "
-            f"{{id}}. Name the data's own in randoms.{own[0]}, or beside mocks in "
-            f"data.randoms.{own[0]}."
+            f"{files[keys[0]].patterns[0]}: with data, a path names one file or several, without "
+            f"{{id}}. Name the data's own in randoms.{keys[0]}, or beside mocks in "
+            f"data.randoms.{keys[0]}."
         )
-    if own and is_glob(mocks.path):
+    if keys and is_glob(mocks.path):
         raise LincovError(
-            f"mocks.path needs {{id}} as randoms.{own[0]} has, so that files pair up."
+            f"mocks.path needs {{id}} as randoms.{keys[0]} has, so that files pair up."
         )
     if not files and (options := given(tracer.randoms, *READING_KEYS)):
         raise LincovError(f"randoms.{next(iter(options))} needs randoms.path.")
-    if "shifted" in files and "shifted" not in own and not context.settings.observed:
+    if "shifted" in files and "shifted" not in keys and not context.settings.observed:
         raise LincovError("randoms.shifted: each mock has its own. Put {id} where its number goes.")
 
 

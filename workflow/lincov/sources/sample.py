@@ -208,13 +208,17 @@ class Sample:
     def rebinned(self, factor: int) -> "Sample":
         """With this one rebinning in place of its own."""
         section = replace(self.settings.analysis, rebin=[factor])
-        components = max(components_in(own, len(self.tracer_pairs)) for own in self.statistics)
+        components = max(
+            components_in(statistic, len(self.tracer_pairs)) for statistic in self.statistics
+        )
         return replace(self, rebinnings=rebinnings_from(section, self.binning, components))
 
     def input_files(self, mock: int) -> list[Path]:
         """Every file whose content enters the mock's counts."""
-        own = [p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)]
-        return own + self._other_files(mock)
+        of_tracers = [
+            p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)
+        ]
+        return of_tracers + self._other_files(mock)
 
     def _other_files(self, mock: int) -> list[Path]:
         parents = [fill(t.catalog.parent, mock) for t in self.settings.tracers if t.catalog.parent]
@@ -271,7 +275,7 @@ class Sample:
     @cached_property
     def _stored_tags(self) -> dict[int, set[str]]:
         names = self.store.listing().items()
-        return {mock: {re.split("[-.]", name)[1] for name in own} for mock, own in names}
+        return {mock: {re.split("[-.]", name)[1] for name in files} for mock, files in names}
 
     @cached_property
     def _earlier_lists(self) -> EarlierLists:
@@ -334,12 +338,12 @@ class Sample:
 
 def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ...]:
     samples: list[Sample] = []
-    for own in settings.samples:
+    for of_sample in settings.samples:
         try:
-            sample = make_sample(own, inputs)
+            sample = make_sample(of_sample, inputs)
         except LincovError as error:
-            raise LincovError(in_its_words(own, str(error))) from None
-        mocks = next((other for other in samples if other.place == own.place), None)
+            raise LincovError(in_its_words(of_sample, str(error))) from None
+        mocks = next((other for other in samples if other.place == of_sample.place), None)
         samples.append(replace(sample, its_mocks=mocks))
     # A file that mocks.exclude names belongs to one region, and its mock is left out of all.
     of_mocks = [sample for sample in samples if not sample.observed]
@@ -360,7 +364,7 @@ def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     tracers, statistics = make_tracers(context), statistics_from(settings.analysis, binning)
     if settings.catalog.source not in IMPORTED:
         check_odd_multipoles(statistics[0], len(tracers))
-    components = max(components_in(own, 2 * len(tracers) - 1) for own in statistics)
+    components = max(components_in(statistic, 2 * len(tracers) - 1) for statistic in statistics)
     rebinnings = rebinnings_from(settings.analysis, binning, components)
     sample = Sample(context, tracers, binning, sizes, rebinnings, statistics)
     _require_possible_pairs(sample)

@@ -31,8 +31,8 @@ def save_measurement(path: Path, measurement: Measurement, binning: Binning, ori
         write_counts(file, binning, measurement.counts)
         if len(measurement.preview):
             file["preview"] = measurement.preview
-        for tracer, own in enumerate(measurement.maps, 1):
-            for name, values in vars(own).items():
+        for tracer, sky in enumerate(measurement.maps, 1):
+            for name, values in vars(sky).items():
                 file[f"maps/{tracer}/{name}"] = values
 
 
@@ -60,7 +60,7 @@ def load_measurement(path: Path) -> Measurement:
             counts[name] = Count(widened, float(dataset.attrs["norm"]))
         preview = file["preview"][()] if "preview" in file else np.empty((0, 3))
         groups = file["maps"].values() if "maps" in file else ()
-        maps = tuple(SkyMap(**{name: own[name][()] for name in own}) for own in groups)
+        maps = tuple(SkyMap(**{name: group[name][()] for name in group}) for group in groups)
     cost, notes = Cost(**record["cost"]), tuple(record["notes"])
     return Measurement(
         counts,

@@ -51,10 +51,10 @@ class Piece(Generic[T]):
             content = np.fromfile(self.path, np.uint8)
         return self._kind(
             **{
-                name: np.ndarray(own.shape, own.dtype, content, own.offset)
-                if isinstance(own, _Extent)
-                else own
-                for name, own in self._found.items()
+                name: np.ndarray(item.shape, item.dtype, content, item.offset)
+                if isinstance(item, _Extent)
+                else item
+                for name, item in self._found.items()
             }
         )
 

@@ -29,14 +29,14 @@ _ATTEMPTS = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Pool:
+class RandomPool:
     """Randoms to draw from, or a piece of them."""
 
     catalog: Catalog
     rows: NDArray[np.int64] | None = None  # of each point in its files, counted through them all
 
 
-def mapped_pool(path: Path, pieces: Callable[[], Iterable[Pool]]) -> Pool:
+def mapped_pool(path: Path, pieces: Callable[[], Iterable[RandomPool]]) -> RandomPool:
     """The pool in this file, which one process makes from ``pieces`` if it is absent or damaged.
 
     The last piece's description stands for all.
@@ -78,7 +78,7 @@ def _record(weighted: bool, numbered: bool) -> np.dtype[Any]:
     return np.dtype(fields)
 
 
-def _write(path: Path, pieces: Iterable[Pool]) -> None:
+def _write(path: Path, pieces: Iterable[RandomPool]) -> None:
     kind = re.escape(path.name.partition("-")[0])
     remove_files(path.parent, rf"{kind}-\w+\.pool(\.\w+\.partial)?")
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
@@ -93,7 +93,7 @@ def _write(path: Path, pieces: Iterable[Pool]) -> None:
         partial.unlink(missing_ok=True)
 
 
-def _fill(stream: IO[bytes], pieces: Iterable[Pool]) -> None:
+def _fill(stream: IO[bytes], pieces: Iterable[RandomPool]) -> None:
     checksum, points = 0, 0
     for piece in pieces:
         catalog = piece.catalog
@@ -111,7 +111,7 @@ def _fill(stream: IO[bytes], pieces: Iterable[Pool]) -> None:
     stream.write(text + _END.pack(len(text), zlib.crc32(text, checksum)))
 
 
-def _open(path: Path) -> Pool | None:
+def _open(path: Path) -> RandomPool | None:
     """None unless every byte is as it was written."""
     with suppress(OSError, ValueError, struct.error), path.open("rb") as stream:
         end = stream.seek(-_END.size, os.SEEK_END)
@@ -138,5 +138,5 @@ def _open(path: Path) -> Pool | None:
             )
         weights = records["weight"] if weighted else None
         catalog = Catalog(records["position"], weights, None, description, dropped, tuple(warnings))
-        return Pool(catalog, records["row"] if numbered else None)
+        return RandomPool(catalog, records["row"] if numbered else None)
     return None

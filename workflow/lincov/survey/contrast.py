@@ -21,7 +21,7 @@ _WEIGHTS_TO_BLAME = 9  # in chi-squared: 3 sigma against weights that correct th
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class SeenPoints:
     """Points seen from the origin. The weights are positive and add up to 1."""
 
     directions: Floats
@@ -79,7 +79,7 @@ class Contrast:
         return bool(_mean_square(self.data, alike, axis) > limit)
 
 
-def sample_of(catalog: Catalog) -> Sample:
+def seen_from_origin(catalog: Catalog) -> SeenPoints:
     if len(catalog) > _MOST_POINTS:  # at random, since a file may be in any regular order
         rows = np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)
         catalog = catalog[rows]
@@ -87,10 +87,10 @@ def sample_of(catalog: Catalog) -> Sample:
     positions, weights = catalog.positions[weights > 0], weights[weights > 0]
     distances = np.sqrt(np.einsum("ij,ij->i", positions, positions))
     directions = positions / np.maximum(distances, 1e-300)[:, None]
-    return Sample(directions, distances, weights / weights.sum())
+    return SeenPoints(directions, distances, weights / weights.sum())
 
 
-def contrast_of(data: Sample, randoms: Sample) -> Contrast:
+def contrast_of(data: SeenPoints, randoms: SeenPoints) -> Contrast:
     walls = np.quantile(randoms.distances, np.arange(1, SHELLS) / SHELLS)
     if np.ptp(randoms.distances) <= 1e-6 * walls[-1]:  # directions alone
         walls = walls[:0]
@@ -109,7 +109,7 @@ def contrast_of(data: Sample, randoms: Sample) -> Contrast:
     return Contrast(weighted[0], weighted[1], unweighted[0], unweighted[1], noise, dispersion)
 
 
-def _patches(data: Sample, randoms: Sample) -> list[NDArray[np.int64]]:
+def _patches(data: SeenPoints, randoms: SeenPoints) -> list[NDArray[np.int64]]:
     """Each point's patch. The sky is halved again and again, across its longest side."""
     samples = data, randoms
     labels = [np.zeros(len(sample.weights), dtype=np.int64) for sample in samples]
@@ -123,8 +123,8 @@ def _patches(data: Sample, randoms: Sample) -> list[NDArray[np.int64]]:
                 axes[patch] = np.argmax(inside.std(axis=0) * [1, 1.13, 1.29])
                 walls[patch] = np.median(inside[:, axes[patch]])
         labels = [
-            2 * own + (sample.directions[np.arange(len(own)), axes[own]] > walls[own])
-            for own, sample in zip(labels, samples, strict=True)
+            2 * patch + (sample.directions[np.arange(len(patch)), axes[patch]] > walls[patch])
+            for patch, sample in zip(labels, samples, strict=True)
         ]
     return labels
 

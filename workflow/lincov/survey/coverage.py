@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
-from lincov.survey.contrast import Contrast, Sample, contrast_of, sample_of
+from lincov.survey.contrast import Contrast, SeenPoints, contrast_of, seen_from_origin
 from lincov.survey.sky import Floats
 from lincov.survey.sky_regions import ratios_differ, region_shares
 
@@ -70,7 +70,7 @@ def coverage_warnings(data: Catalog, randoms: Catalog) -> list[str]:
 
 
 def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
-    samples = [sample_of(data), sample_of(randoms)]
+    samples = [seen_from_origin(data), seen_from_origin(randoms)]
     if min(len(sample.weights) for sample in samples) < _FEWEST_POINTS:
         return Coverage([])
     contrast, weights = contrast_of(*samples), [sample.weights for sample in samples]
@@ -103,24 +103,24 @@ def compare_coverage(data: Catalog, randoms: Catalog) -> Coverage:
 
 def _in_unit_cube(points: list[Floats]) -> list[Floats]:
     """As (dimensions, N), in which numpy finds extremes ten times as fast."""
-    columns = [np.ascontiguousarray(own.T) for own in points]
-    low = np.min([own.min(axis=1) for own in columns], axis=0)
-    high = np.max([own.max(axis=1) for own in columns], axis=0)
-    return [(own - low[:, None]) / max((high - low).max(), 1e-300) for own in columns]
+    columns = [np.ascontiguousarray(values.T) for values in points]
+    low = np.min([values.min(axis=1) for values in columns], axis=0)
+    high = np.max([values.max(axis=1) for values in columns], axis=0)
+    return [(values - low[:, None]) / max((high - low).max(), 1e-300) for values in columns]
 
 
 def _shares(unit: list[Floats], weights: list[Floats], cells: int) -> NDArray[np.float64]:
     """Each catalogue's share of its weight in the cells of one grid over both."""
     shares = []
-    for points, own in zip(unit, weights, strict=True):
-        flat = np.zeros(len(own), dtype=np.int64)
+    for points, weight in zip(unit, weights, strict=True):
+        flat = np.zeros(len(weight), dtype=np.int64)
         for axis in points:
             flat = flat * cells + (axis * (cells - 1e-6)).astype(np.int64)
-        shares.append(np.bincount(flat, own, cells ** len(points)))
+        shares.append(np.bincount(flat, weight, cells ** len(points)))
     return np.array(shares)
 
 
-def _stray(shares: NDArray[np.float64], samples: list[Sample]) -> float:
+def _stray(shares: NDArray[np.float64], samples: list[SeenPoints]) -> float:
     """The larger share of one catalogue that lies where the other has next to nothing."""
     from scipy.special import betainc  # slow to import
 

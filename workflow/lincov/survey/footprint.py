@@ -13,7 +13,7 @@ from lincov.survey.sky import Floats, directions
 
 
 @dataclass(frozen=True, eq=False)
-class SkyMap:
+class Completeness:
     """The HEALPix pixels that are observed, in increasing order, and their completeness up to 1."""
 
     nside: int
@@ -48,10 +48,10 @@ class SkyMap:
         return self.vectors(self.pixels[chosen], random.random((2, size)))
 
 
-def built_in_sky_map() -> SkyMap:
+def built_in_sky_map() -> Completeness:
     """An invented cap of about 7,000 square degrees, with a gap and uneven completeness."""
     nside = 64
-    whole = SkyMap(nside, "ring", np.arange(12 * nside**2), np.ones(12 * nside**2))
+    whole = Completeness(nside, "ring", np.arange(12 * nside**2), np.ones(12 * nside**2))
     centres = whole.vectors(whole.pixels, np.full((2, len(whole.pixels)), 0.5))
     ra, dec = (
         np.degrees(np.arctan2(centres[:, 1], centres[:, 0])) % 360,
@@ -65,7 +65,7 @@ def built_in_sky_map() -> SkyMap:
     inside &= (np.abs(ra - 160) > 7) | (np.abs(dec - 22) > 4)
     # In steps, so that no last bit of a sine can change a mock.
     completeness = np.where((dec + 3) // 7.5 % 3 == 1, 0.85, 1.0)
-    return SkyMap(nside, "ring", whole.pixels[inside], completeness[inside])
+    return Completeness(nside, "ring", whole.pixels[inside], completeness[inside])
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,14 +98,14 @@ class Footprint:
     ``volume`` is that which holds as many points at the peak density.
     """
 
-    load_map: Callable[[], SkyMap]
+    load_map: Callable[[], Completeness]
     load_radial: Callable[[], Radial]
     fkp_power: float | None  # P0 of the weights 1 / (1 + n(z) P0)
     periodic = False
     has_observer = True
 
     @cached_property
-    def sky_map(self) -> SkyMap:
+    def sky_map(self) -> Completeness:
         return self.load_map()
 
     @cached_property
@@ -160,5 +160,5 @@ class Footprint:
         if self.fkp_power is None:
             return catalog
         density = self.radial.at(np.linalg.norm(catalog.positions, axis=1))
-        own = 1 if catalog.weights is None else catalog.weights
-        return replace(catalog, weights=own / (1 + density * self.fkp_power))
+        weights = 1 if catalog.weights is None else catalog.weights
+        return replace(catalog, weights=weights / (1 + density * self.fkp_power))

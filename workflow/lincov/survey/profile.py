@@ -97,7 +97,11 @@ def on_one_grid(views: Sequence[Cells]) -> tuple[Floats, list[Floats]]:
         kept.append(rows[2 * mocks >= mocks.max()])
     counts = np.zeros((len(views), *map(len, kept)))
     for grid, index, view in zip(counts, indices, views, strict=True):
-        inside = np.all([np.isin(own, rows) for own, rows in zip(index, kept, strict=True)], axis=0)
-        places = (np.searchsorted(rows, own[inside]) for own, rows in zip(index, kept, strict=True))
+        inside = np.all(
+            [np.isin(cell, rows) for cell, rows in zip(index, kept, strict=True)], axis=0
+        )
+        places = (
+            np.searchsorted(rows, cell[inside]) for cell, rows in zip(index, kept, strict=True)
+        )
         np.add.at(grid, tuple(places), np.array(view.counts)[inside])
     return counts, [(rows + 0.5) / 2**level for rows in kept]

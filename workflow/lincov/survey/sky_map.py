@@ -44,8 +44,8 @@ def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Fiducial | Non
     cells, weights, redshifts, sizes = [], [], [], []
 
     def add(part: Catalog) -> None:
-        own, places = np.unique(_cells(part.positions, columns), return_inverse=True)
-        cells.append(own)
+        filled, places = np.unique(_cells(part.positions, columns), return_inverse=True)
+        cells.append(filled)
         weights.append(np.bincount(places, part.weights))
         sizes.append(len(part))
         if cosmology:
@@ -56,8 +56,8 @@ def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Fiducial | Non
         add(part)
     occupied = np.unique(np.concatenate(cells))
     sky = np.zeros((len(cells), len(occupied)))
-    for row, own, values in zip(sky, cells, weights, strict=True):
-        row[np.searchsorted(occupied, own)] = values
+    for row, filled, values in zip(sky, cells, weights, strict=True):
+        row[np.searchsorted(occupied, filled)] = values
     edges, steps = on_one_axis(redshifts) if cosmology else (np.empty(0), np.empty((2, 0)))
     points = np.array([sizes[0], sum(sizes[1:])])
     return SkyMap(columns, occupied, _shares(sky), edges, _shares(steps), points)

@@ -7,7 +7,7 @@ covariance.
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.contrast import Contrast, Sample
+from lincov.survey.contrast import Contrast, SeenPoints
 from lincov.survey.sky import Floats
 
 SLIGHT_DIFFERENCE = 0.02  # between the highest and the lowest ratio
@@ -18,7 +18,7 @@ _MORE_POWER = 3  # of the modes between regions, over those between neighbouring
 _LEVEL = 1e-4
 
 
-def region_shares(data: Sample, randoms: Sample) -> Floats:
+def region_shares(data: SeenPoints, randoms: SeenPoints) -> Floats:
     """The shares of the data's and the randoms' weight, as (2, regions). One region gives none.
 
     Regions come in an order that depends only on where they lie. Small islands are left out.
@@ -27,8 +27,8 @@ def region_shares(data: Sample, randoms: Sample) -> Floats:
     count = int(labels[1].max()) + 1
     shares = np.array(
         [
-            np.bincount(own, sample.weights, count)[:count]
-            for own, sample in zip(labels, (data, randoms), strict=True)
+            np.bincount(label, sample.weights, count)[:count]
+            for label, sample in zip(labels, (data, randoms), strict=True)
         ]
     )
     large = np.flatnonzero(shares[1] >= _LEAST_SHARE)
@@ -65,7 +65,7 @@ def mean_difference(ratios: Floats, randoms_noise: float) -> float:
     return float(np.ptp(means)) if np.ptp(means) > limit else 0.0
 
 
-def _labels(data: Sample, randoms: Sample) -> list[NDArray[np.int64]]:
+def _labels(data: SeenPoints, randoms: SeenPoints) -> list[NDArray[np.int64]]:
     """Of each point: the group of touching cells with randoms that it lies in, or else 0."""
     from scipy import ndimage
 
@@ -79,4 +79,4 @@ def _labels(data: Sample, randoms: Sample) -> list[NDArray[np.int64]]:
         if len(randoms.weights) >= _POINTS_PER_CELL * filled.sum():
             break
     groups = ndimage.label(filled, np.ones((3, 3, 3)))[0]
-    return [groups[own].astype(np.int64) for own in places]
+    return [groups[place].astype(np.int64) for place in places]

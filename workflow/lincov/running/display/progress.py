@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from lincov.analyses.campaign import Campaign
 from lincov.errors import LincovError
+from lincov.running.backlog import Backlog
 from lincov.running.batch import EPOCHS, Step
 from lincov.running.display.countdown import Clock, Countdown
 from lincov.running.display.terminal import can_redraw, say, show_below, with_bar
-from lincov.running.due import Due
 from lincov.running.failures import FailureLines
 from lincov.running.runs import SETUP, Run
 from lincov.running.status import Status, duration, status_of
@@ -22,15 +22,15 @@ _SETTLED = 120.0  # seconds after which a run's mean pace will do, where there i
 
 
 class Progress:
-    def __init__(self, due: Due, run: Run, bar: bool) -> None:
+    def __init__(self, backlog: Backlog, run: Run, bar: bool) -> None:
         """Without ``bar`` a terminal gets plain lines too, as where Snakemake writes to it."""
-        self._campaign: Campaign = due.campaign
+        self._campaign: Campaign = backlog.campaign
         self._run, self._bar = run, bar
         layout = run.record["layout"]
         self._queued = bool(layout and layout["slurm"])
-        self._countdown = Countdown(len(due.missing(observed=False)))
-        self._whole_work = due.whole_work
-        self._share = 1 - due.work / self._whole_work
+        self._countdown = Countdown(len(backlog.missing(observed=False)))
+        self._whole_work = backlog.whole_work
+        self._share = 1 - backlog.work / self._whole_work
         self._status: Status | None = None
         self._step: Step | None = None  # what follows the counting, once that is over
         self._clock, self._heard = Clock(), 0.0  # of that step, and when its last news came
@@ -109,13 +109,13 @@ class Progress:
 
     def _look(self, elapsed: float) -> None:
         try:
-            due = Due.of(self._campaign, verify=False)
-            status = status_of(due)
+            backlog = Backlog.of(self._campaign, verify=False)
+            status = status_of(backlog)
         except LincovError:  # the job that meets it says what is wrong
             return
-        missing = len(due.missing(observed=False))
+        missing = len(backlog.missing(observed=False))
         left = missing - sum(map(str.isdigit, status.failed))
-        work = due.work * left / missing if missing else due.work
+        work = backlog.work * left / missing if missing else backlog.work
         self._countdown.note(elapsed, work, left, len(status.running))
         self._share = max(self._share, 1 - work / self._whole_work)
         self._queued = self._queued and not status.running and self._share < 1

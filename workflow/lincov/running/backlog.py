@@ -9,7 +9,7 @@ from lincov.analyses.analysis import Stocks
 from lincov.analyses.campaign import Campaign
 from lincov.measuring.workload import Workload
 from lincov.results.folder import COVARIANCE, FIGURES, REPORT, results_are_reported, stored_label
-from lincov.running.batch import Batch, Layout
+from lincov.running.batch import Batch, JobLayout
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks, warning_on_absent_files
 from lincov.store.counts import Stock
@@ -18,7 +18,7 @@ BYTES_BEFORE_JOBS = 1e9  # that a run hashes by itself. Its jobs hash the rest, 
 
 
 @dataclass(frozen=True, eq=False)
-class Due:
+class Backlog:
     campaign: Campaign
     stocks: Stocks
 
@@ -68,23 +68,23 @@ class Due:
     def warnings(self) -> list[str]:
         """On stored counts whose input files are gone."""
         roles = [[work.sample for work in self.workloads(observed)] for observed in (False, True)]
-        found = (warning_on_absent_files({s: self.stocks[s] for s in own}) for own in roles)
+        found = (warning_on_absent_files({s: self.stocks[s] for s in samples}) for samples in roles)
         return list(filter(None, found))
 
-    def batches(self, layout: Layout, without: Collection[int] = ()) -> list[Batch]:
+    def batches(self, layout: JobLayout, without: Collection[int] = ()) -> list[Batch]:
         mocks = [mock for mock in self.missing(observed=False) if mock not in without]
         batches = make_batches(self.workloads(observed=False), layout, mocks)
         return batches + make_batches(self.workloads(True), layout, self.missing(observed=True))
 
 
-def finished(campaign: Campaign, with_report: bool) -> Due | None:
+def finished(campaign: Campaign, with_report: bool) -> Backlog | None:
     """None unless all counts are stored and sound, and the results are of these very counts."""
     output = campaign.output
     label = stored_label(output / COVARIANCE)
     written = all((output / name).exists() for name in (REPORT, FIGURES))
     if label is None or (with_report and not (written and results_are_reported(output))):
         return None
-    due = Due.of(campaign, verify=True)
-    if due.anything or not all(stage.progress(verify=True)[1] for stage in campaign.stages):
+    backlog = Backlog.of(campaign, verify=True)
+    if backlog.anything or not all(stage.progress(verify=True)[1] for stage in campaign.stages):
         return None
-    return due if label == campaign.label(due.stocks) else None
+    return backlog if label == campaign.label(backlog.stocks) else None
