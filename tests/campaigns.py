@@ -2,6 +2,7 @@
 
 import copy
 import io
+import re
 import signal
 import subprocess
 import sys
@@ -212,6 +213,12 @@ def printed(*arguments):
     with redirect_stdout(io.StringIO()) as text:
         call(*arguments)
     return text.getvalue()
+
+
+def on_screen(written):
+    """The lines that a terminal is left with, where some are erased and written anew."""
+    plain = re.sub(r"\r|\x1b\[[\d;?]*[mhl]", "", written).replace("\n\x1b[1A", "")
+    return list(filter(None, (line.rpartition("\x1b[2K")[2] for line in plain.split("\n"))))
 
 
 def slow(*values, **options):

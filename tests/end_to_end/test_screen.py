@@ -16,6 +16,7 @@ from campaigns import (
     UNTIL_COVARIANCE,
     counted,
     lincov,
+    on_screen,
     record_of,
     settings,
     write,
@@ -42,8 +43,7 @@ def test_a_terminal_gets_a_bar_and_keeps_only_lincovs_lines():
             written += piece
     assert running.wait() == 1
     assert re.search(r"% \d of 4 mocks counted", written.decode())
-    left = [line.rpartition("\r\x1b[K")[2] for line in written.decode().split("\r\n")]
-    assert [line[:22] for line in left if line] == [
+    assert [line[:22] for line in on_screen(written.decode())] == [
         "lincov: 4 mocks to cou",
         "lincov: mock 2 failed:",
         "Results:",

@@ -2,17 +2,18 @@
 
 import json
 import os
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from campaigns import ONE_JOB, call, counted, printed, settings, write
+from campaigns import ONE_JOB, call, counted, on_screen, printed, settings, write
 from lincov.analyses.campaign import make_campaign
 from lincov.running.backlog import Backlog, finished
 from lincov.running.display.countdown import Countdown
-from lincov.running.display.terminal import say, show_below, with_bar
+from lincov.running.display.terminal import clear_below, say, show_below
 from lincov.running.failures import FailureLines
 from lincov.running.snakemake_flags import plain_goal
 
@@ -47,15 +48,23 @@ def test_the_time_left_follows_a_slower_pace_and_does_not_run_out_in_a_pause():
     assert shown[true == 100] == pytest.approx(100, rel=0.1)
 
 
-def test_a_message_takes_the_bars_place_and_the_bar_never_wraps(capsys):
-    show_below(with_bar(0.57, "4 of 7"))
-    say("mock 3 failed")
-    show_below("x" * 500)
-    show_below("")
+def test_a_message_takes_the_bars_place_and_the_bar_never_wraps(capsys, monkeypatch):
+    for name, value in {"FORCE_COLOR": "1", "TERM": "xterm", "COLUMNS": "80"}.items():
+        monkeypatch.setenv(name, value)
+    failure = "mock [b]3 failed: " + "because " * 20
+    show_below("4 of 7", 0.57)
+    say(failure)
+    show_below("x" * 500, 0.6)
+    shown = capsys.readouterr().err
+    first, bar = on_screen(shown)
+    assert "57% 4 of 7" in shown
+    assert shown.rindex("\x1b[?25h") > shown.rindex("\x1b[?25l")  # the cursor stays visible
+    assert re.fullmatch(r"\S+ +60% x+…", bar)
+    assert len(bar) == 80
+    clear_below()
     say("done")
-    first, second = (line.split("\r\x1b[K") for line in capsys.readouterr().err.split("\n")[:2])
-    assert first[1:] == ["█████░░░░░  57% 4 of 7", "lincov: mock 3 failed"]
-    assert second == [first[1], "x" * 79, "lincov: done"]
+    assert on_screen(shown + capsys.readouterr().err) == [first, "lincov: done"]
+    assert first == f"lincov: {failure}"
 
 
 def test_a_reason_that_the_mocks_and_the_data_share_is_given_once():

@@ -25,13 +25,13 @@ class FinerStores:
 
     def __init__(self, sample: Sample) -> None:
         self._sample = sample
-        self._found = [] if sample.imported else list(_finer_samples(sample))
+        self.found = [] if sample.imported else list(_finer_samples(sample))
 
     def supply(self, mock: int, kinds: Iterable[Kind]) -> bool:
         """Store the sums for those of these kinds that have any. Gives whether there were."""
         sample, supplied = self._sample, False
         for kind in (kind for kind in kinds if kind.adds_over_bins):
-            for finer, mocks, walls in self._found:
+            for finer, mocks, walls in self.found:
                 if mock not in mocks:
                     continue
                 if fine := load_if_intact(finer.store.path(mock, finer.tag(mock), kind.suffix)):

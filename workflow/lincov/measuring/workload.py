@@ -43,6 +43,8 @@ class Workload:
     def take_stock(self, verify: bool) -> Stock:
         """What the store lacks, and another has in finer bins, is summed and stored first."""
         stock, supplied = self._stored(verify), False
+        if not (stock.missing and self.finer_stores.found):
+            return stock
         for mock in stock.missing:
             lacking = [kind for kind in self.kinds_of(mock) if mock not in stock.files[kind.name]]
             with suppress(LincovError):  # its job tries again, and says what is wrong

@@ -1,6 +1,7 @@
 """The sections of a campaign file that all analyses share. None stands for a key that is not set.
 
-docs/campaign.md explains the keys, and config/schema.yaml holds their limits and defaults.
+docs/campaign.md explains the keys, and config/schema.yaml holds their limits and defaults. A
+default stands here only if the schema has none.
 """
 
 import math
@@ -33,11 +34,11 @@ class FileOptions:
     hdu: str | int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CatalogSettings(FileOptions):
     """`mocks` or `data`, for one tracer."""
 
-    source: str = "files"
+    source: str
     path: str = ""
     path2: str | None = None
     full_path: str | None = None
@@ -49,10 +50,10 @@ class CatalogSettings(FileOptions):
     box: Lengths | None = None
     redshift_space: bool | Mapping[str, float] | None = None
     density: float | None = None
-    bias: float = 1.0
-    redshift: float = 0.0
+    bias: float = math.nan  # these three have a value for lognormal mocks only
+    redshift: float = math.nan
+    cell: float = math.nan
     power_spectrum: str | None = None
-    cell: float = 8.0
     smoothing: float | None = None
     bits: Sequence[str] | None = None  # these two are from `pairs`, or from `tracer2`
     parent: str | None = None
@@ -77,11 +78,11 @@ class PairSettings:
         return [paths] if isinstance(paths, str) else list(paths)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RandomSettings(FileOptions):
-    m: float = 50.0
-    ma: float = 1.0
-    full_count: int = 0
+    m: float
+    ma: float
+    full_count: int
     lc_fraction: float | None = None
     table: str = "factorised"
     path: str | Sequence[str] | None = None

@@ -11,7 +11,7 @@ from lincov.errors import LincovError
 from lincov.running.backlog import Backlog
 from lincov.running.batch import EPOCHS, Step
 from lincov.running.display.countdown import Clock, Countdown
-from lincov.running.display.terminal import can_redraw, say, show_below, with_bar
+from lincov.running.display.terminal import can_redraw, clear_below, say, show_below
 from lincov.running.failures import FailureLines
 from lincov.running.runs import SETUP, Run
 from lincov.running.status import Status, duration, status_of
@@ -47,7 +47,7 @@ class Progress:
         """Take the bar away, and say what is left to say. Gives the run's failures."""
         with self._saying:
             self._stop.set()
-            show_below("")
+            clear_below()
             failures = self.say_failures()
             for line in self._failures.rest():
                 say(line)
@@ -84,8 +84,10 @@ class Progress:
             with self._saying:
                 if self._stop.is_set():
                     return
-                show_below(self._last_line(elapsed) if redraw else "")
-                if not redraw:
+                if redraw:
+                    self._draw(elapsed)
+                else:
+                    clear_below()
                     self._log(elapsed)
 
     def _say_warnings(self) -> None:
@@ -133,11 +135,11 @@ class Progress:
     def _text(self, elapsed: float) -> str:
         return self._after_counting(self._step, elapsed) if self._step else self._counting(elapsed)
 
-    def _last_line(self, elapsed: float) -> str:
+    def _draw(self, elapsed: float) -> None:
         text, share = self._text(elapsed), self._step.share if self._step else self._share
         if not text.endswith(" left"):
             text += f" ({duration(elapsed)} so far)"
-        return text if share is None else with_bar(share, text)
+        show_below(text, share)
 
     def _log(self, elapsed: float) -> None:
         """A line when there is news, ever more seldom: a long run is not a long log."""
