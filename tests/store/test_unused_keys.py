@@ -94,3 +94,12 @@ def test_a_store_that_a_release_named_by_h_is_used_and_gives_wider_bins():
     released.mkdir(parents=True)
     assert counted(keys).samples[0].store.folder == released
     assert missing(settings(keys, binning__s__width=10, analysis__rebin=[1])) == []
+    assert ": seed changed" in printed("status", write(settings(keys, seed=2)))
+
+
+def test_imported_mocks_keep_their_store_for_any_h():
+    write_all(np.random.default_rng(0))
+    mocks = {"source": "xi_tables", "path": "xi_{id}.txt", "count": 4}
+    keys = settings(SURVEY, mocks=mocks, geometry=None, randoms=None)
+    counted(settings(keys, cosmology__h=0.7))
+    assert missing(keys) == []

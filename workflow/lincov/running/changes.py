@@ -80,10 +80,12 @@ def _within_store(work: Workload, stock: Stock, in_use: set[Path]) -> list[str]:
 
 def _of_store(sample: Sample, missing: Collection[int], in_use: Collection[Path]) -> list[str]:
     """How the nearest other store differs, of those that have one of the ``missing`` mocks."""
+    namings = sample.namings()
     found = [
-        (list(dict.fromkeys(_changed_keys(sample, store))), store.path.parent)
+        (list(dict.fromkeys(_changed_keys(named, store))), store.path.parent)
         for store in stores_in(sample.store.folder.parent, besides=in_use)
         if CountStore(store.path.parent, sample.tag).listing().keys() & missing
+        for named in namings
     ]
     if not found:
         return []
@@ -107,8 +109,6 @@ def _changed_keys(sample: Sample, stored: Provenance) -> Iterator[str]:
             continue
         if sample.place.redshift_bin and "geometry.redshift_range" in places and place in _OF_BINS:
             place = "redshift_bins"
-        if place.endswith(".h") and place not in now and then[place] == sample.context.h:
-            continue  # an earlier release's name
         if place in ("mode", "edges"):
             yield from _changed_axes(sample, stored)
             continue

@@ -14,6 +14,7 @@ from lincov.catalogs.read import open_catalog, planned
 from lincov.catalogs.units import needs_h
 from lincov.errors import LincovError
 from lincov.settings.paths import fill
+from lincov.settings.sections import IMPORTED
 from lincov.sources.context import Context
 from lincov.sources.files import FileSource
 from lincov.sources.tracers import Tracer
@@ -33,7 +34,7 @@ def _converted(context: Context, tracer: Tracer, mock: int, galaxies: bool) -> I
     """For each file, "Mpc" or nothing."""
     inputs, source = context.inputs, tracer.source
     subject = ["unit", source.identity, tracer.randoms.identity]
-    if galaxies and isinstance(source, FileSource):
+    if galaxies and isinstance(source, FileSource) and source.section.source not in IMPORTED:
         parents = [fill(source.section.parent, mock)] if source.section.parent else []
         for path in source.inputs(mock) + parents:
             find = partial(_unit, path, source.coordinates_reading, None)

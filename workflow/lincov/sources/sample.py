@@ -324,16 +324,16 @@ class Sample:
 
     def in_bins(self, binning: Binning) -> "Sample":
         """With the store of these bins: the one that an earlier release began, if there is one."""
+        namings = [replace(sample, binning=binning) for sample in self.namings()]
+        return namings[-1] if os.path.isdir(namings[-1].store.folder) else namings[0]
 
-        def named(unused_keys: bool) -> Sample:
-            context = replace(self.context, names_unused_keys=unused_keys)
-            unchanged = unused_keys == self.context.names_unused_keys
-            tracers = self.tracers if unchanged else make_tracers(context)
-            return replace(self, context=context, tracers=tracers, binning=binning)
-
-        stated = self.settings.cosmology and given(self.settings.cosmology, *SPECTRUM_KEYS)
-        earlier = named(bool(stated))
-        return earlier if os.path.isdir(earlier.store.folder) else named(False)
+    def namings(self) -> list["Sample"]:
+        """With its store named as now, and then as by earlier releases, if that may differ."""
+        cosmology = self.settings.cosmology
+        if not (cosmology and given(cosmology, *SPECTRUM_KEYS)):
+            return [self]
+        contexts = [replace(self.context, names_unused_keys=earlier) for earlier in (False, True)]
+        return [replace(self, context=named, tracers=make_tracers(named)) for named in contexts]
 
 
 def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ...]:
