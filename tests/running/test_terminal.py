@@ -59,7 +59,7 @@ def test_a_message_takes_the_bars_place_and_the_bar_never_wraps(capsys, monkeypa
     first, bar = on_screen(shown)
     assert "57% 4 of 7" in shown
     assert shown.rindex("\x1b[?25h") > shown.rindex("\x1b[?25l")  # the cursor stays visible
-    assert re.fullmatch(r"\S+ +60% x+…", bar)
+    assert re.fullmatch(r"\S+ +60% x+", bar)
     assert len(bar) == 80
     clear_below()
     say("done")

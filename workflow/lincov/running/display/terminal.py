@@ -45,7 +45,7 @@ def show_below(text: str, share: float | None = None) -> None:
         bar = [] if share is None else [ProgressBar(1, share, width=10)]
         percent = "" if share is None else f"{int(100 * share + 1e-9):3d}% "
         line = Table.grid(padding=(0, 1))
-        line.add_row(*bar, Text(percent + text, no_wrap=True))
+        line.add_row(*bar, Text(percent + text, no_wrap=True, overflow="crop"))
         _live.update(line, refresh=True)
 
 
