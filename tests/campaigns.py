@@ -2,6 +2,7 @@
 
 import copy
 import io
+import re
 import signal
 import subprocess
 import sys
@@ -176,11 +177,15 @@ def matrices(output="out"):
     return found
 
 
-def assert_same_results(one, other):
+def assert_same_results(one, other, rounding=0):
     ours, theirs = matrices(one), matrices(other)
     assert ours.keys() == theirs.keys()
     for name in ours:
-        np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
+        if rounding and ours[name].dtype.kind == "f":
+            floor = rounding * np.nanmax(np.abs(theirs[name]), initial=0)
+            np.testing.assert_allclose(ours[name], theirs[name], 0, floor, err_msg=name)
+        else:
+            np.testing.assert_array_equal(ours[name], theirs[name], err_msg=name)
 
 
 def start(*arguments):
@@ -208,6 +213,12 @@ def printed(*arguments):
     with redirect_stdout(io.StringIO()) as text:
         call(*arguments)
     return text.getvalue()
+
+
+def on_screen(written):
+    """The lines that a terminal is left with, where some are erased and written anew."""
+    plain = re.sub(r"\r|\x1b\[[\d;?]*[mhl]", "", written).replace("\n\x1b[1A", "")
+    return list(filter(None, (line.rpartition("\x1b[2K")[2] for line in plain.split("\n"))))
 
 
 def slow(*values, **options):

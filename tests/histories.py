@@ -36,6 +36,10 @@ def write(path, random, thinned=1):
     if path.suffix == ".txt":
         np.savetxt(path, np.c_[[4, 12, 20, 28], random.normal(size=(4, 2))], header="s xi0 xi2")
         return
+    if path.suffix == ".dat":
+        z = np.linspace(0, 1, 101)
+        np.savetxt(path, np.c_[z, 2997.92458 * z / (1 + random.uniform(0.2, 0.3) * z)])
+        return
     size = GALAXIES // thinned * (1 if path.stem.startswith(("mock", "data")) else 6)
     values = random.uniform([10, -4, 0.2, 1, 0], [18, 4, 0.23, 2, 1], (size, 5))
     np.save(path, np.rec.fromarrays(values.T, names=["ra", "dec", "z", "weight", "mass"]))
@@ -48,6 +52,7 @@ def write_all(random):
         write(Path(f"xi_{mock}.txt"), random)
     for stem in stems:
         write(Path(f"{stem}.npy"), random)
+    write(Path("distances.dat"), random)
 
 
 def run(keys, output):
@@ -65,7 +70,9 @@ def run(keys, output):
 
 
 def assert_as_if_fresh(keys):
+    """To the bit, unless weights were summed from finer bins, and so in another order."""
     run(keys, "out")
     shutil.rmtree("fresh", ignore_errors=True)
     run(keys, "fresh")
-    assert_same_results("out", "fresh")
+    summed = (b"summed_from" in path.read_bytes() for path in Path("out").glob("counts/*/*.h5"))
+    assert_same_results("out", "fresh", rounding=1e-9 if any(summed) else 0)

@@ -6,10 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import settings, slow
+from campaigns import assert_same_results, counted, settings, slow
 from histories import OWN, SURVEY, assert_as_if_fresh, run, write, write_all
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
+from lincov.measuring.team_counter import TeamCounter
 
 pytestmark = pytest.mark.usefixtures("scratch", "unfitted")
 CAMPAIGNS = {
@@ -18,6 +19,7 @@ CAMPAIGNS = {
     "sample": settings(SURVEY, method="sample", data={"path": "data.npy"}),
     "factorised": settings(SURVEY, method="infinite"),
     "counted": settings(SURVEY, method="infinite", randoms__table="counted"),
+    "distances": settings(SURVEY, cosmology={"distances": "distances.dat"}),
     "two tracers": settings(SURVEY, tracer2={"cuts": {"mass": [0.4, None]}}),
     "redshift bins": settings(SURVEY, redshift_bins={"a": [0.2, 0.217], "b": [0.21, 0.23]}),
     "split study": settings(
@@ -68,6 +70,10 @@ def edit_a_row_of_each_file(keys, random):
             np.save(path, table)
 
 
+def replace_the_distances(keys, random):
+    write(Path("distances.dat"), random)
+
+
 def swap_two_files(keys, random):
     files = in_use(keys)
     one = pick(random, files)
@@ -109,8 +115,16 @@ SETTINGS = {
     "mocks__weight": ["none", "weight", "weight * (1 + mass)"],
     "mocks__cuts": [{}, {"mass": [0.2, None]}],
     "cosmology__omega_m": [0.3, 0.32],
+    "cosmology__h": [0.6, 0.7],
+    "cosmology__w0": [-1, -0.8],
+    "cosmology": [
+        {"omega_m": 0.3, "h": 0.7, "m_nu": [0, 0, 0.3]},
+        {"omega_m": 0.3, "h": 0.6, "m_nu": [0, 0, 0.3]},
+        {"distances": "distances.dat"},
+    ],
     "line_of_sight": ["midpoint", "bisector"],
     "binning__mu_bins": [2, 4],
+    "binning__s__width": [4, 8],
     "randoms__m": [2, 3],
     "randoms__ma": [1, 0.5],
     "randoms__weight": ["none", "weight"],
@@ -139,6 +153,7 @@ def change_a_setting(keys, random):
 CHANGES = [
     replace_a_file,
     edit_a_row_of_each_file,
+    replace_the_distances,
     swap_two_files,
     resize_the_mocks,
     move_a_file_between_lists,
@@ -167,6 +182,7 @@ def test_random_changes_of_files_and_settings_give_the_bits_of_a_fresh_run(name,
     ("name", "change"),
     [
         ("counted", resize_the_mocks),
+        ("distances", replace_the_distances),
         ("reconstructed", move_a_file_between_lists),
         ("reconstructed", edit_a_row_of_each_file),
     ],
@@ -179,3 +195,59 @@ def test_a_change_that_a_name_could_hide_is_counted_again(name, change):
     change(keys, np.random.default_rng(0))
     assert_as_if_fresh(keys)
     assert len(set(Path("out/counts").glob("*/*.h5"))) == 2 * len(before)
+
+
+def finer(keys):
+    """With narrower bins on each axis, which also reach further."""
+    mu_bins = 6 if "mu_bins" in keys["binning"] else None
+    return settings(keys, binning__s={"max": 36, "width": 4}, binning__mu_bins=mu_bins)
+
+
+def missing(keys):
+    stocks = make_campaign(keys).take_stock(verify=False).values()
+    return {kind for stock in stocks for kind, mocks in stock.due.items() if mocks}
+
+
+@pytest.mark.parametrize("name", [name for name in CAMPAIGNS if name != "tables"])
+def test_wider_bins_are_summed_from_finer_ones_unless_a_table_gives_them(name):
+    keys = CAMPAIGNS[name]
+    write_all(np.random.default_rng(0))
+    run(finer(keys), "out")
+    assert missing(keys) == ({"exact"} if keys.get("method") == "infinite" else set())
+    assert_as_if_fresh(keys)
+
+
+def test_a_job_sums_unweighted_pairs_to_the_bit_and_counts_none(monkeypatch):
+    keys = settings(SURVEY, mocks__weight="none", randoms__weight="none")
+    write_all(np.random.default_rng(0))
+    run(keys, "fresh")
+    run(finer(keys), "out")
+    monkeypatch.delattr(TeamCounter, "count")
+    counted(keys).build_results()
+    assert_same_results("out", "fresh")
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"binning__s": {"max": 30, "width": 6}},
+        {"binning__s": {"max": 40, "width": 8}},
+        {"binning__mu_bins": 4},
+        {"analysis__multipoles": [0, 2]},  # the stored bins of mu keep their sign
+        {"seed": 2},
+    ],
+)
+def test_bins_that_do_not_nest_and_other_settings_are_counted(change):
+    keys = settings(CAMPAIGNS["two tracers"], analysis__multipoles=[0, 1])
+    write_all(np.random.default_rng(0))
+    counted(finer(keys))
+    assert missing(settings(keys, **change)) == {"lc"}
+    assert not missing(keys)
+
+
+def test_finer_counts_of_a_file_that_has_changed_are_not_summed():
+    write_all(np.random.default_rng(0))
+    counted(finer(SURVEY))
+    write(Path("mock_2.npy"), np.random.default_rng(1))
+    (stock,) = make_campaign(SURVEY).take_stock(verify=True).values()
+    assert stock.missing == [2]

@@ -10,7 +10,7 @@ from lincov.store.measurement import Count, Measurement
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class PilotCosts:
     """What a pilot measured of a mock, by which a kind forecasts itself."""
 
     mock: int  # one that can be read
@@ -27,6 +27,9 @@ class Kind(ABC):
     is_reference: ClassVar[bool] = False
     # Its files hold the mock's notes, profile and preview too.
     describes_the_mock: ClassVar[bool] = True
+    # Its counts that have names such as D1R2 are sums over pairs, with the bins as their last axes,
+    # and its others do not depend on `binning`. A table's DR and RR do: its grid follows the bins.
+    adds_over_bins: ClassVar[bool] = False
 
     def __init__(self, sample: Sample) -> None:
         self.sample = sample
@@ -58,12 +61,12 @@ class Kind(ABC):
         """The memory that it needs beyond a mock and one sub-catalogue of randoms."""
         return 0.0
 
-    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+    def forecast(self, costs: PilotCosts) -> tuple[float, float]:
         """A mock's CPU seconds and bytes."""
         m = self.cost / self.sample.randoms.cost(1)
-        return m * yardstick.seconds_per_m, yardstick.small_bytes
+        return m * costs.seconds_per_m, costs.small_bytes
 
-    def shared_forecast(self, yardstick: Yardstick, if_due: bool) -> tuple[float, float]:
+    def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:
         """Likewise, of what is made once. ``if_due`` gives nothing where the store has it."""
         return 0.0, 0.0
 

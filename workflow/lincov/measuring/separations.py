@@ -22,6 +22,7 @@ class SeparationCounts(Kind):
 
     name = "separations"
     describes_the_mock = False
+    adds_over_bins = True
 
     @property
     def _most_parts(self) -> int:
@@ -65,7 +66,7 @@ def by_separation(found: Sequence[Measurement], tracers: str, rr: Count, edges: 
 
 def _summed(found: Sequence[Measurement], group: str, tracers: str) -> Floats:
     name = f"{group}/R{tracers[0]}R{tracers[1]}"
-    return np.sum([own.counts[name].normalised for own in found], axis=0)
+    return np.sum([measured.counts[name].normalised for measured in found], axis=0)
 
 
 def mean_separations(

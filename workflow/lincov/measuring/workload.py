@@ -2,10 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 
 from lincov.errors import LincovError
 from lincov.measuring.kind import Kind
+from lincov.measuring.wider_bins import FinerStores
 from lincov.sources.choosing import SPARSE
 from lincov.sources.pools import PoolReader
 from lincov.sources.random_files import unpacked_bytes
@@ -33,7 +36,22 @@ class Workload:
         place = mock - self.sample.source.mocks[0]
         return [kind for kind in self.kinds if kind.is_wanted(place)]
 
+    @cached_property
+    def finer_stores(self) -> FinerStores:
+        return FinerStores(self.sample)
+
     def take_stock(self, verify: bool) -> Stock:
+        """What the store lacks, and another has in finer bins, is summed and stored first."""
+        stock, supplied = self._stored(verify), False
+        if not (stock.missing and self.finer_stores.found):
+            return stock
+        for mock in stock.missing:
+            lacking = [kind for kind in self.kinds_of(mock) if mock not in stock.files[kind.name]]
+            with suppress(LincovError):  # its job tries again, and says what is wrong
+                supplied |= self.finer_stores.supply(mock, lacking)
+        return self._stored(verify) if supplied else stock
+
+    def _stored(self, verify: bool) -> Stock:
         is_begun = self.sample.store.folder.exists()  # a suffix can take a look into the mocks
         suffixes = {kind: kind.suffix if is_begun else "" for kind in self.kinds}
         wanted = {
@@ -63,8 +81,8 @@ class Workload:
 
     def memory_mb(self, mock: int) -> float:
         """For one rank, with its share of the pools that a node's ranks map."""
-        own = mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)
-        return own + _mapped_mb(self.sample, mock)
+        private = mock_memory_mb(self.sample, mock) + sum(kind.extra_mb() for kind in self.kinds)
+        return private + _mapped_mb(self.sample, mock)
 
     def idle_mb(self, mock: int) -> float:
         """The randoms that a rank keeps while it counts another sample."""
@@ -75,7 +93,7 @@ class Workload:
 def rank_memory_mb(workloads: Sequence[Workload], mock: int) -> float:
     """For a rank that counts these samples in turn."""
     idle = [work.idle_mb(mock) for work in workloads]
-    busy = [work.memory_mb(mock) - own for work, own in zip(workloads, idle, strict=True)]
+    busy = [work.memory_mb(mock) - kept for work, kept in zip(workloads, idle, strict=True)]
     return max(busy) + sum(idle)
 
 

@@ -1,6 +1,7 @@
 """The sections of a campaign file that all analyses share. None stands for a key that is not set.
 
-docs/campaign.md explains the keys, and config/schema.yaml holds their limits and defaults.
+docs/campaign.md explains the keys, and config/schema.yaml holds their limits and defaults. A
+default stands here only if the schema has none.
 """
 
 import math
@@ -8,10 +9,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass
 from typing import Any, TypeVar, get_args, get_type_hints
 
+from lincov.errors import LincovError
 from lincov.settings.schema import Plain
+from lincov.survey.cosmology import Cosmology
 
 # The sources that another code has measured: as pair counts, or as tables of xi.
 IMPORTED = ("pycorr", "lsstypes", "xi_tables")
+# The keys of `cosmology` that a table of distances replaces, and those that one of P(k) does.
+DISTANCE_KEYS = ("omega_m", "omega_k", "w0", "wa", "t_cmb", "neff", "m_nu")
+SPECTRUM_KEYS = ("omega_b", "h", "n_s", "sigma8")
 Lengths = float | Sequence[float]  # one side of a box, or three
 Section = TypeVar("Section")
 
@@ -28,11 +34,11 @@ class FileOptions:
     hdu: str | int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CatalogSettings(FileOptions):
     """`mocks` or `data`, for one tracer."""
 
-    source: str = "files"
+    source: str
     path: str = ""
     path2: str | None = None
     full_path: str | None = None
@@ -44,10 +50,10 @@ class CatalogSettings(FileOptions):
     box: Lengths | None = None
     redshift_space: bool | Mapping[str, float] | None = None
     density: float | None = None
-    bias: float = 1.0
-    redshift: float = 0.0
+    bias: float = math.nan  # these three have a value for lognormal mocks only
+    redshift: float = math.nan
+    cell: float = math.nan
     power_spectrum: str | None = None
-    cell: float = 8.0
     smoothing: float | None = None
     bits: Sequence[str] | None = None  # these two are from `pairs`, or from `tracer2`
     parent: str | None = None
@@ -72,11 +78,11 @@ class PairSettings:
         return [paths] if isinstance(paths, str) else list(paths)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RandomSettings(FileOptions):
-    m: float = 50.0
-    ma: float = 1.0
-    full_count: int = 0
+    m: float
+    ma: float
+    full_count: int
     lc_fraction: float | None = None
     table: str = "factorised"
     path: str | Sequence[str] | None = None
@@ -99,12 +105,35 @@ class GeometrySettings:
 
 @dataclass(frozen=True)
 class CosmologySettings:
-    omega_m: float
+    omega_m: float | None = None
     omega_k: float | None = None
     omega_b: float | None = None
     h: float | None = None
     n_s: float | None = None
     sigma8: float | None = None
+    w0: float | None = None
+    wa: float | None = None
+    t_cmb: float | None = None
+    neff: float | None = None
+    m_nu: Sequence[float] | None = None
+    distances: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.distances and (stated := given(self, *DISTANCE_KEYS)):
+            raise LincovError(f"cosmology.{min(stated)}: give parameters or `distances`, not both.")
+        if not self.distances and self.omega_m is None:
+            raise LincovError("cosmology.omega_m: this key is missing, or else `distances`.")
+        if self.h is None and (radiation := given(self, "t_cmb", "neff", "m_nu")):
+            raise LincovError(
+                f"cosmology.h: this key is missing. With {min(radiation)} there are photons and "
+                "neutrinos, whose share of the density depends on it."
+            )
+        species = int(Cosmology.neff if self.neff is None else self.neff)
+        if self.m_nu and len(self.m_nu) != species:
+            raise LincovError(
+                f"cosmology.m_nu: give a mass in eV for each of the {species} species, with 0 for "
+                "a massless one."
+            )
 
 
 @dataclass(frozen=True)

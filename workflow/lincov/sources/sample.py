@@ -1,6 +1,7 @@
 """A sample: one set of catalogues with its tracers, geometry, randoms and bins."""
 
 import glob
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -21,17 +22,19 @@ from lincov.settings.bins import (
     statistics_from,
 )
 from lincov.settings.campaign_file import CampaignSettings, Settings
-from lincov.settings.geometries import GEOMETRIES, cosmology_from, geometry_files, geometry_identity
+from lincov.settings.fiducial import cosmology_from
+from lincov.settings.geometries import GEOMETRIES, geometry_identity
 from lincov.settings.pairs import CUTS, check_pairs, rules_from
 from lincov.settings.paths import fill, is_template, matches
 from lincov.settings.places import Place
 from lincov.settings.random_sizes import RandomSizes, random_sizes
 from lincov.settings.schema import Plain
-from lincov.settings.sections import IMPORTED, GeometrySettings, given
+from lincov.settings.sections import IMPORTED, SPECTRUM_KEYS, GeometrySettings, given
 from lincov.sources.context import Context
 from lincov.sources.earlier_lists import EarlierLists
 from lincov.sources.exclusion import excluded_mocks
 from lincov.sources.imported.sources import ImportedSource
+from lincov.sources.needs_h import h_revisions
 from lincov.sources.randoms import RandomSource
 from lincov.sources.revisions import mock_revisions, revised, selection_revisions, source_revisions
 from lincov.sources.seeds import Role, stream
@@ -41,7 +44,7 @@ from lincov.store.counts import CountStore
 from lincov.store.fingerprints import Inputs, digest
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import Fiducial
 from lincov.survey.geometry import Geometry, Triple
 
 if TYPE_CHECKING:
@@ -113,8 +116,8 @@ class Sample:
         """Another code measured the mocks."""
         return isinstance(self.source, ImportedSource)
 
-    @property
-    def fiducial(self) -> Cosmology | None:
+    @cached_property
+    def fiducial(self) -> Fiducial | None:
         """The cosmology in which its points have redshifts. None for a box, or angles alone."""
         settings = self.settings
         if not self.context.light_cone or not settings.cosmology or self.binning.mode == "theta":
@@ -205,21 +208,21 @@ class Sample:
     def rebinned(self, factor: int) -> "Sample":
         """With this one rebinning in place of its own."""
         section = replace(self.settings.analysis, rebin=[factor])
-        components = max(components_in(own, len(self.tracer_pairs)) for own in self.statistics)
+        components = max(
+            components_in(statistic, len(self.tracer_pairs)) for statistic in self.statistics
+        )
         return replace(self, rebinnings=rebinnings_from(section, self.binning, components))
 
     def input_files(self, mock: int) -> list[Path]:
         """Every file whose content enters the mock's counts."""
-        own = [p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)]
-        return own + self._other_files(mock)
+        of_tracers = [
+            p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)
+        ]
+        return of_tracers + self._other_files(mock)
 
     def _other_files(self, mock: int) -> list[Path]:
         parents = [fill(t.catalog.parent, mock) for t in self.settings.tracers if t.catalog.parent]
-        return self._geometry_files + self.angular_tables + parents
-
-    @property
-    def _geometry_files(self) -> list[Path]:
-        return geometry_files(self.settings.geometry) if self.settings.geometry else []
+        return self.context.geometry_files + self.angular_tables + parents
 
     def fingerprints(self, mock: int) -> list[dict[Path, str]]:
         """Of the input files: those of each key of the randoms, and last all the others."""
@@ -228,6 +231,17 @@ class Sample:
         others = [p for t in self.tracers for p in t.source.inputs(mock)] + self._other_files(mock)
         of_randoms = [files.fingerprints(mock, self.inputs) for files in lists]
         return [*of_randoms, {path: self.inputs.fingerprint(path) for path in others}]
+
+    def contents(self, mock: int) -> dict[str, str]:
+        """The same fingerprints, by path."""
+        return {
+            str(p): content for group in self.fingerprints(mock) for p, content in group.items()
+        }
+
+    def origin(self, mock: int) -> Plain:
+        """What a file of this mock's counts records of them."""
+        files = {"inputs": list(map(str, self.input_files(mock))), "contents": self.contents(mock)}
+        return {"identity": self.identity, "mock": mock, "h": self.context.h} | files
 
     def tag(self, mock: int) -> str:
         """A name for the content of the files that the mock is made from, and for their roles."""
@@ -246,7 +260,8 @@ class Sample:
     def _flat_tag(self, mock: int) -> str:
         """Where each key names one file, a file's place among them all gives its role."""
         tag = self.inputs.tag(self.input_files(mock))
-        return revised(tag, mock_revisions(self.context, self.tracers, mock))
+        h = h_revisions(self.context, self.tracers, mock, galaxies=True)
+        return revised(tag, mock_revisions(self.context, self.tracers, mock) + h)
 
     def _tag_of_lists(self, mock: int) -> str:
         contents = [list(group.values()) for group in self.fingerprints(mock)]
@@ -254,12 +269,13 @@ class Sample:
         first, last = self.random_sources[0].files, self.random_sources[-1].files
         sharing = [(files.are_own, files == first.get(key)) for key, files in last.items()]
         revisions = source_revisions(self.context, self.tracers, mock)
+        revisions += h_revisions(self.context, self.tracers, mock, galaxies=True)
         return revised(digest([contents, sharing]), revisions) + _OF_LISTS
 
     @cached_property
     def _stored_tags(self) -> dict[int, set[str]]:
         names = self.store.listing().items()
-        return {mock: {re.split("[-.]", name)[1] for name in own} for mock, own in names}
+        return {mock: {re.split("[-.]", name)[1] for name in files} for mock, files in names}
 
     @cached_property
     def _earlier_lists(self) -> EarlierLists:
@@ -267,8 +283,9 @@ class Sample:
 
     def selection_tag(self) -> str:
         """Likewise for the geometry and the randoms, where all mocks share them."""
-        tag = self.inputs.tag(self._geometry_files + self.tracers[0].randoms.inputs(0))
-        return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]))
+        tag = self.inputs.tag(self.context.geometry_files + self.tracers[0].randoms.inputs(0))
+        h = h_revisions(self.context, self.tracers, self.mocks[0], galaxies=False)
+        return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]) + h)
 
     @cached_property
     def identity(self) -> Plain:
@@ -305,15 +322,28 @@ class Sample:
     def store(self) -> CountStore:
         return CountStore(self.settings.output / "counts" / digest(self.identity), self.tag)
 
+    def in_bins(self, binning: Binning) -> "Sample":
+        """With the store of these bins: the one that an earlier release began, if there is one."""
+        namings = [replace(sample, binning=binning) for sample in self.namings()]
+        return namings[-1] if os.path.isdir(namings[-1].store.folder) else namings[0]
+
+    def namings(self) -> list["Sample"]:
+        """With its store named as now, and then as by earlier releases, if that may differ."""
+        cosmology = self.settings.cosmology
+        if not (cosmology and given(cosmology, *SPECTRUM_KEYS)):
+            return [self]
+        contexts = [replace(self.context, names_unused_keys=earlier) for earlier in (False, True)]
+        return [replace(self, context=named, tracers=make_tracers(named)) for named in contexts]
+
 
 def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ...]:
     samples: list[Sample] = []
-    for own in settings.samples:
+    for of_sample in settings.samples:
         try:
-            sample = make_sample(own, inputs)
+            sample = make_sample(of_sample, inputs)
         except LincovError as error:
-            raise LincovError(in_its_words(own, str(error))) from None
-        mocks = next((other for other in samples if other.place == own.place), None)
+            raise LincovError(in_its_words(of_sample, str(error))) from None
+        mocks = next((other for other in samples if other.place == of_sample.place), None)
         samples.append(replace(sample, its_mocks=mocks))
     # A file that mocks.exclude names belongs to one region, and its mock is left out of all.
     of_mocks = [sample for sample in samples if not sample.observed]
@@ -334,12 +364,11 @@ def make_sample(settings: Settings, inputs: Inputs) -> Sample:
     tracers, statistics = make_tracers(context), statistics_from(settings.analysis, binning)
     if settings.catalog.source not in IMPORTED:
         check_odd_multipoles(statistics[0], len(tracers))
-    components = max(components_in(own, 2 * len(tracers) - 1) for own in statistics)
+    components = max(components_in(statistic, 2 * len(tracers) - 1) for statistic in statistics)
     rebinnings = rebinnings_from(settings.analysis, binning, components)
     sample = Sample(context, tracers, binning, sizes, rebinnings, statistics)
     _require_possible_pairs(sample)
-    digest(sample.identity)  # raises if a key that a source depends on is missing
-    return sample
+    return sample.in_bins(binning)  # raises if a key that a source depends on is missing
 
 
 def _require_possible_pairs(sample: Sample) -> None:

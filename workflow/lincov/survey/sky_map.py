@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.survey.catalog import Catalog
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import Fiducial
 from lincov.survey.redshift_counts import on_one_axis, redshift_counts
 from lincov.survey.sky import Floats
 
@@ -38,14 +38,14 @@ class SkyMap:
         return np.degrees(np.arcsin(np.minimum(rows * (2 * np.pi / self.columns) - 1, 1)))
 
 
-def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Cosmology | None) -> SkyMap:
+def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Fiducial | None) -> SkyMap:
     """The randoms come in parts, of which one is held at a time."""
     columns = _columns_for(data)
     cells, weights, redshifts, sizes = [], [], [], []
 
     def add(part: Catalog) -> None:
-        own, places = np.unique(_cells(part.positions, columns), return_inverse=True)
-        cells.append(own)
+        filled, places = np.unique(_cells(part.positions, columns), return_inverse=True)
+        cells.append(filled)
         weights.append(np.bincount(places, part.weights))
         sizes.append(len(part))
         if cosmology:
@@ -56,8 +56,8 @@ def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Cosmology | No
         add(part)
     occupied = np.unique(np.concatenate(cells))
     sky = np.zeros((len(cells), len(occupied)))
-    for row, own, values in zip(sky, cells, weights, strict=True):
-        row[np.searchsorted(occupied, own)] = values
+    for row, filled, values in zip(sky, cells, weights, strict=True):
+        row[np.searchsorted(occupied, filled)] = values
     edges, steps = on_one_axis(redshifts) if cosmology else (np.empty(0), np.empty((2, 0)))
     points = np.array([sizes[0], sum(sizes[1:])])
     return SkyMap(columns, occupied, _shares(sky), edges, _shares(steps), points)
