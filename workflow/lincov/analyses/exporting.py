@@ -21,8 +21,10 @@ from lincov.exchange.pycorr import write_pycorr
 from lincov.files import read_json, remove_files
 from lincov.report.verdict import PASS
 from lincov.results.folder import COVARIANCE, VALIDATION, results_are_reported
+from lincov.settings.fiducial import cosmology_from
 from lincov.settings.places import Place
-from lincov.settings.sections import given
+from lincov.settings.schema import Plain
+from lincov.settings.sections import DISTANCE_KEYS, CosmologySettings, given
 from lincov.store.combined import weight_of
 
 
@@ -158,10 +160,13 @@ def _delivered(export: Export, delivery: Delivery, background: Background) -> Ex
     export = export.select(delivery.s_range, delivery.multipoles)
     if reason := FORMATS[delivery.format].obstacle(export.result):
         raise LincovError(reason)
+    fixed: Plain = dict(background.cosmology)
+    if "omega_m" in fixed:  # what is left out has its default in the distances too
+        fixed = given(cosmology_from(CosmologySettings(**fixed), ""), *DISTANCE_KEYS) | fixed
     for key, value in (delivery.cosmology or {}).items():
-        if background.cosmology.get(key, value) != value:
+        if fixed.get(key, value) != value:
             raise LincovError(
-                f"--cosmology: the campaign has {key} = {background.cosmology[key]:g}, and its "
+                f"--cosmology: the campaign has {key} = {fixed[key]:g}, and its "
                 "files cannot state another."
             )
     redshifts = delivery.z_eff, export.result.effective_redshift, background.redshift

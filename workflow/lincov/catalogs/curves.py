@@ -1,4 +1,4 @@
-"""Tables of n(z), P(k) and angular weights. Columns are chosen by name where they have names."""
+"""Tables of n(z), P(k), distances and angular weights. Named columns are chosen by name."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +29,13 @@ _OF_DENSITY = by_patterns(
         "number density": r"n",
         "other": r"dn.*|n(bin|gals?|obj|tot)|.*(count|weight|fkp|vol).*|pdf|pz|hist|chi|r"
         rf"|(comoving)?dist(ance)?|{DERIVED}|{ERROR_NAMES}",
+    }
+)
+_OF_DISTANCES = by_patterns(
+    {
+        "redshift": _Z,
+        "distance": r"chi|r|dc|(comoving)?(radial)?dist(ance)?",
+        "other": r"d[almhv]|(lum|ang|trans).*|[ahe]|[eh]z|efunc",
     }
 )
 _P = "(p|pk|power|powerspectrum)(m|mm|matter|tot|total)?"
@@ -86,6 +93,22 @@ def read_density(path: Path) -> Curve:
     centres = (values[edges[0]] + values[edges[1]]) / 2 if z is None else values[z]
     limits = (float(values[edges[0]][0]), float(values[edges[1]][-1])) if edges else None
     return Curve(centres, values[density], columns, limits)
+
+
+def read_distances(path: Path) -> Curve:
+    """z, and the comoving distance along the line of sight in Mpc/h."""
+    with open_table(path) as table:
+        headings = read_headings(path, table, _OF_DISTANCES)
+        with about(path):
+            z, distance = _completed(headings, headings.find("redshift"), headings.find("distance"))
+            if z is None or distance is None:
+                raise LincovError(
+                    f"{headings.listing}. It needs two, z and the comoving distance, or among "
+                    "more the names z and distance."
+                )
+            headings.require_h_units(distance, "Mpc/h")
+        x, y = table.read([z, distance], False)
+    return Curve(x, y, (z, distance))
 
 
 def read_power(path: Path) -> Curve:

@@ -22,7 +22,7 @@ from lincov.catalogs.readers.fits import first_fits_table
 from lincov.catalogs.table import Column
 from lincov.errors import LincovError, about
 from lincov.files import binary_source, reading
-from lincov.survey.footprint import SkyMap
+from lincov.survey.footprint import Completeness
 
 _UNSEEN = -1e30  # HEALPix marks a pixel without a value by -1.6375e30
 _ORDERINGS = {"RING": "ring", "NESTED": "nested", "NEST": "nested"}
@@ -56,7 +56,7 @@ class _MapFile:
         return self.stated("INDXSCHM") == "EXPLICIT"
 
 
-def read_sky_map(path: Path, ordering: str | None) -> SkyMap:
+def read_sky_map(path: Path, ordering: str | None) -> Completeness:
     """A table with a value per pixel, or with pixel numbers and their values, in RA and Dec."""
     with _open_map(path.expanduser()) as file, about(path):
         return _read(file, ordering)
@@ -110,7 +110,7 @@ def _open_map(path: Path) -> Iterator[_MapFile]:
         yield _MapFile(Headings(named, ()), header, values, nulls)
 
 
-def _read(file: _MapFile, ordering: str | None) -> SkyMap:
+def _read(file: _MapFile, ordering: str | None) -> Completeness:
     system = file.stated("COORDSYS")
     if system.startswith(("G", "E", "S")) and not system.startswith("EQ"):
         raise LincovError(f"the map is in {system} coordinates, not RA and Dec. Rotate it first.")
@@ -215,11 +215,13 @@ def _ordering(file: _MapFile, numbers: int | None, given: str | None) -> str:
     return ordering
 
 
-def _sky_map(nside: int, ordering: str, pixels: Column, values: Column) -> SkyMap:
+def _sky_map(nside: int, ordering: str, pixels: Column, values: Column) -> Completeness:
     seen = values > _UNSEEN
     if (values[seen] < 0).any() or np.isinf(values[seen]).any() or not values[seen].any():
         raise LincovError("completeness must be finite, not negative, and above 0 somewhere.")
     inside = seen & (values > 0)
     numbers = pixels[inside].astype(np.int64)
     order = np.argsort(numbers)
-    return SkyMap(nside, ordering, numbers[order], values[inside][order] / values[inside].max())
+    return Completeness(
+        nside, ordering, numbers[order], values[inside][order] / values[inside].max()
+    )

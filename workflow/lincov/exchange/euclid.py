@@ -23,6 +23,11 @@ _KEYS = {
     "omega_k": "OMEGA_K",
     "n_s": "INDEX_N",
     "sigma8": "SIGMA_8",
+    "w0": "W0",
+    "wa": "WA",
+    "t_cmb": "T_CMB",
+    "neff": "N_EFF",
+    "m_nu": "M_NU",
 }
 _REQUIRED = ("h", "omega_m", "omega_b", "n_s")
 ELLS = (0, 2, 4)  # cloelike takes the blocks of all of these, before it cuts any
@@ -80,6 +85,12 @@ def write_euclid(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
 def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
     """The header's cosmology and redshift, and a warning for each that the user has not stated."""
     values, remarks = dict(background.cosmology), []
+    table = values.pop("distances", None)
+    if beyond := [_KEYS[key] for key in ("w0", "wa", "t_cmb", "neff", "m_nu") if key in values]:
+        remarks.append(
+            f"Warning: the distances depend on the header's {', '.join(beyond)}. Make sure that "
+            "your likelihood's fiducial cosmology has them too."
+        )
     if missing := [key for key in _REQUIRED if key not in values]:
         names = " or ".join(_KEYS[key] for key in missing)
         remedy = f"--cosmology {' '.join(f'{key}=...' for key in missing)}"
@@ -94,12 +105,13 @@ def _fiducial(background: Background) -> tuple[dict[str, Any], list[str]]:
             )
         else:
             remarks.append(
-                f"Warning: the campaign has no cosmology, so no {names}. The header says "
-                f"'{_UNKNOWN}'. Give the one that the distances are in with {remedy}"
+                f"Warning: the campaign has {'a table of distances' if table else 'no cosmology'}, "
+                f"so no {names}. The header says '{_UNKNOWN}'. "
+                f"Give the one that the distances are in with {remedy}"
             )
     header: dict[str, Any] = {_KEYS[key]: _UNKNOWN for key in _REQUIRED}
     for key, value in values.items():
-        header[_KEYS[key]] = round(100.0 * value, 10) if key == "h" else float(value)
+        header[_KEYS[key]] = round(100.0 * value, 10) if key == "h" else float(np.sum(value))
     if background.redshift is None:
         header["z_eff"] = _UNKNOWN
         remarks.append(

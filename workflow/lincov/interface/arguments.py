@@ -52,7 +52,7 @@ def _look_like_sky(positions: NDArray[np.float64]) -> bool:
     return bool(within and 0 < 5 * (high - low)[2] < (high - low)[:2].min())
 
 
-def checked_cosmology(omega_m: float | None, omega_k: float = 0) -> dict[str, float]:
+def checked_cosmology(omega_m: float | None, omega_k: float = 0) -> Plain:
     """As the `cosmology` section of a campaign."""
     return _checked("cosmology", {"omega_m": omega_m, "omega_k": omega_k})
 

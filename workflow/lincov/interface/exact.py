@@ -25,7 +25,7 @@ from lincov.survey.geometry import Geometry
 class ExactRandoms(HandsOutCopies):
     """The pairs with infinitely many randoms, from ``exact_randoms``."""
 
-    _randoms: exact.ExactRandoms
+    _randoms: exact.PairIntegrals
     _geometry: Geometry | None
 
     @property

@@ -11,7 +11,7 @@ from lincov.analyses.mocks.kinds import InfiniteRandoms, exact_counts
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.exact_randoms import as_against_randoms
-from lincov.measuring.kind import Yardstick
+from lincov.measuring.kind import PilotCosts
 from lincov.measuring.mock import Mock
 from lincov.measuring.table_size import table_folder, typical_size
 from lincov.store.measurement import Count, Measurement
@@ -107,9 +107,9 @@ class TabulatedRandoms(InfiniteRandoms):
         cost = replace(base.cost, randoms=seconds * mock.counter.team.size)
         return replace(base, counts=base.counts | self._counts(rr, dr), cost=cost), ()
 
-    def shared_forecast(self, yardstick: Yardstick, if_due: bool) -> tuple[float, float]:
+    def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:
         if if_due and any(self._folder.glob("*/unresolved.h5")):  # the last of its pieces
             return 0.0, 0.0
         randoms, size = self._foreseen
         m = sizes.cost_of_table(randoms) / self.sample.randoms.cost(1)
-        return m * yardstick.seconds_per_m, size
+        return m * costs.seconds_per_m, size

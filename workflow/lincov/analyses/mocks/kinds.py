@@ -10,8 +10,8 @@ from typing import ClassVar
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.exact_randoms import ExactRandoms, as_against_randoms, exact_randoms
-from lincov.measuring.kind import Kind, Yardstick
+from lincov.measuring.exact_randoms import PairIntegrals, as_against_randoms, exact_randoms
+from lincov.measuring.kind import Kind, PilotCosts
 from lincov.measuring.mock import Mock, Parts
 from lincov.sources.imported.sources import ImportedSource
 from lincov.sources.sample import Sample
@@ -27,6 +27,7 @@ class SmallRandoms(Kind):
     """Against two small random catalogues."""
 
     name = "lc"
+    adds_over_bins = True
 
     def __init__(self, sample: Sample, fraction: float = 1.0) -> None:
         super().__init__(sample)
@@ -66,6 +67,7 @@ class FullRandoms(Kind):
     """Against M randoms per galaxy."""
 
     name = "full"
+    adds_over_bins = True
     is_reference = True
 
     @property
@@ -88,8 +90,8 @@ class FullRandoms(Kind):
             return source.measurement(mock.number, full=True)
         return super().measure(mock)
 
-    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
-        return super().forecast(yardstick)[0], yardstick.full_bytes
+    def forecast(self, costs: PilotCosts) -> tuple[float, float]:
+        return super().forecast(costs)[0], costs.full_bytes
 
 
 class AllAtFullM(FullRandoms):
@@ -109,16 +111,16 @@ class InfiniteRandoms(Kind):
     def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:
         """For a pilot: a measurement with the cost and size of a real one, and any warnings."""
 
-    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
-        return yardstick.exact_seconds, yardstick.exact_bytes
+    def forecast(self, costs: PilotCosts) -> tuple[float, float]:
+        return costs.exact_seconds, costs.exact_bytes
 
 
 class IntegratedRandoms(InfiniteRandoms):
     """DR and RR are integrals over a box, or over a map times n(z)."""
 
-    _made: tuple[ExactRandoms, tuple[str, ...]] | None = None
+    _made: tuple[PairIntegrals, tuple[str, ...]] | None = None
 
-    def prepare(self, mock: Mock) -> tuple[ExactRandoms, tuple[str, ...]]:
+    def prepare(self, mock: Mock) -> tuple[PairIntegrals, tuple[str, ...]]:
         """What all mocks share, and any warnings."""
         if self._made is None:
             threads, team = mock.counter.counter.threads, mock.counter.team

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.survey.cosmology import Cosmology
+from lincov.survey.cosmology import Fiducial
 from lincov.survey.redshift_counts import effective_redshift, on_one_axis
 
 
@@ -20,7 +20,7 @@ class Redshifts:
     effective: float
 
     @classmethod
-    def of(cls, counts: Sequence[Sequence[float]], cosmology: Cosmology | None) -> Self | None:
+    def of(cls, counts: Sequence[Sequence[float]], cosmology: Fiducial | None) -> Self | None:
         """From the catalogues' profiles. None where they hold no redshifts."""
         if cosmology is None or not (known := [own for own in counts if own]):
             return None

@@ -31,6 +31,7 @@ class StudyCounts(Kind):
     """Against one catalogue of randoms, which is used in several ways."""
 
     name = "study"
+    adds_over_bins = True
 
     def __init__(self, sample: Sample, treatments: tuple[Treatment, ...]) -> None:
         super().__init__(sample)

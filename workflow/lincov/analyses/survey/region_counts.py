@@ -10,7 +10,7 @@ import numpy as np
 from lincov.analyses.semi_analytic.some_randoms import shifted_available, some_randoms
 from lincov.errors import LincovError
 from lincov.estimators.jackknife import RegionCount, RegionTerms, require_room
-from lincov.measuring.kind import Kind, Yardstick
+from lincov.measuring.kind import Kind, PilotCosts
 from lincov.measuring.mock import Mock, named_randoms
 from lincov.settings.sections import given
 from lincov.sources.drawing_randoms import share_available
@@ -57,6 +57,7 @@ class RegionCounts(Kind):
     """The survey against its randoms, by jackknife region."""
 
     name = "regions"
+    adds_over_bins = True
 
     def __init__(self, sample: Sample, section: JackknifeSettings) -> None:
         super().__init__(sample)
@@ -70,8 +71,8 @@ class RegionCounts(Kind):
     def cost(self) -> float:
         return self.sample.randoms.cost(self.sample.randoms.m) + 1
 
-    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
-        return super().forecast(yardstick)[0], 100 * yardstick.full_bytes
+    def forecast(self, costs: PilotCosts) -> tuple[float, float]:
+        return super().forecast(costs)[0], 100 * costs.full_bytes
 
     @property
     def path(self) -> Path:

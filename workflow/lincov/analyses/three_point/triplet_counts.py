@@ -12,7 +12,7 @@ from lincov.analyses.three_point.triangles import Triplets
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.three_point import count_nnn, count_rrr, edge_correction, periodic_rrr
-from lincov.measuring.kind import Kind, Yardstick
+from lincov.measuring.kind import Kind, PilotCosts
 from lincov.measuring.mock import Mock
 from lincov.measuring.workload import seconds_per_count
 from lincov.sources.drawing_randoms import draws
@@ -33,6 +33,7 @@ HALVES = ("triplets/NNN_1", "triplets/NNN_2")  # each against half of the parts 
 
 class TripletCounts(Kind):
     name, describes_the_mock = "triplets", False
+    adds_over_bins = True
 
     def __init__(self, sample: Sample, triplets: Triplets) -> None:
         super().__init__(sample)
@@ -80,11 +81,11 @@ class TripletCounts(Kind):
             "shot": Count(np.array([w @ w / w.sum() ** 2]), 1),
         }
 
-    def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
+    def forecast(self, costs: PilotCosts) -> tuple[float, float]:
         """From a share of one mock's triplets."""
         sample, triplets, counter = self.sample, self.triplets, self._counter(1)
-        data = sample.load(yardstick.mock, 0)
-        randoms = next(self._parts(yardstick.mock, data))
+        data = sample.load(costs.mock, 0)
+        randoms = next(self._parts(costs.mock, data))
         counter.count(np.eye(3), None)
         one_part = self.cost * seconds_per_count(sample, indexing=False) / triplets.parts
         shares, times = math.ceil(one_part / _PILOT_SECONDS), []
@@ -94,7 +95,7 @@ class TripletCounts(Kind):
             times.append(time.process_time() - start)
         rrr = 0 if sample.box else (triplets.part_size / (1 + triplets.part_size)) ** 2
         seconds = (triplets.parts + rrr) * (times[0] + max(times[1] - times[0], 0) * shares)
-        return seconds, yardstick.small_bytes / 5 + 3 * nnn.nbytes
+        return seconds, costs.small_bytes / 5 + 3 * nnn.nbytes
 
 
 def mean_triplets(triplets: Triplets, stock: Stock) -> tuple[Floats, Floats]:

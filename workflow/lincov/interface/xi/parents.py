@@ -13,7 +13,7 @@ from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.errors import LincovError
 from lincov.interface.xi.inputs import Reader, readings
 from lincov.interface.xi.options import Part, XiOptions
-from lincov.measuring.angular_weights import Targets
+from lincov.measuring.angular_weights import ParentCatalogs
 from lincov.measuring.single import Catalogs
 from lincov.sources.fibres import STRAYS, share_without_partner
 from lincov.survey.coverage import FKP_NAMES
@@ -23,7 +23,7 @@ _SIZES = 0.2  # by which the parent's size may differ from what the bits give
 
 def read_targets(
     options: XiOptions, tracers: Sequence[Catalogs], angular: bool
-) -> tuple[list[Targets], list[str]]:
+) -> tuple[list[ParentCatalogs], list[str]]:
     """With a line on each file, and any warnings.
 
     A target without a fibre has no redshift. So only cuts on RA and Dec apply, to both catalogues.
@@ -52,7 +52,7 @@ def read_targets(
             reader.notes.append("The angular weights are measured before cuts on all but the sky.")
         if (fibred.bits is None) != (tracer.data.bits is None):
             raise LincovError("Of the data and --fibred, only one has bits. Give both their bits.")
-        found.append(Targets(parent, fibred, tracer.randoms))
+        found.append(ParentCatalogs(parent, fibred, tracer.randoms))
         reader.notes += _warnings(found[-1], options.rules.bitwise)
     return found, reader.notes
 
@@ -69,7 +69,7 @@ def _for_angles(parts: Sequence[Part], how: Reading, galaxies: Galaxies) -> Read
     return replace(how, angular=True)
 
 
-def _warnings(targets: Targets, scheme: Bitwise) -> list[str]:
+def _warnings(targets: ParentCatalogs, scheme: Bitwise) -> list[str]:
     parent, fibred, notes = targets.parent, targets.fibred, []
     if (strays := share_without_partner(fibred, parent)) > STRAYS:
         notes.append(
