@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -91,7 +92,7 @@ class Frame:
     @property
     def names(self) -> list[str]:
         """Of the components, for use between dollar signs."""
-        return [_tex(label) for label in self.statistic.labels]
+        return [tex(label) for label in self.statistic.labels]
 
     def block(self, component: int) -> slice:
         return slice(component * len(self.s), (component + 1) * len(self.s))
@@ -125,32 +126,46 @@ class Frame:
 
     def image(self, ax: Axes, matrix: Matrix, title: str, limit: float | None = None) -> None:
         """The block of one component against separation, or a whole matrix by component."""
-        limit = limit or float(np.abs(matrix).max()) or 1.0
         size, edges = len(self.s), self.edges
-        look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
-        if len(matrix) == size:
-            mesh = ax.pcolormesh(edges, edges, matrix, **look)
-            self.label_x([ax])
-            first = ax is ax.figure.axes[0]
-            ax.set(ylabel=ax.get_xlabel() if first else "", yscale=ax.get_xscale())
-        else:
-            mesh = ax.pcolormesh(matrix, **look)
-            step = 1 + len(self.names) // 10
-            places = (np.arange(0, len(self.names), step) + 0.5) * size
-            labels = [f"${name}$" for name in self.names[::step]]
-            ax.set_xticks(places, labels, rotation=90 if max(map(len, labels)) > 16 else 0)
-            ax.set_yticks(places, labels)
+        if len(matrix) > size:
+            ends = [(f"${name}$", block.stop) for name, block in self.blocks(len(self.names))]
+            block_image(ax, matrix, ends, title, limit)
             ax.set_xlabel(
                 f"each block: ${self.symbol}$ = {edges[0]:g} to {edges[-1]:g} {self.length}"
             )
-            for border in range(size, len(matrix), size):
-                ax.axhline(border, color="0.4", linewidth=0.5)
-                ax.axvline(border, color="0.4", linewidth=0.5)
-        ax.set(title=title, box_aspect=1)
-        colour_bar(ax, mesh)
+            return
+        _mesh(ax, (edges, edges), matrix, title, limit)
+        self.label_x([ax])
+        ax.set(ylabel=ax.get_xlabel() if ax is ax.figure.axes[0] else "", yscale=ax.get_xscale())
 
 
-def _tex(label: str) -> str:
+def block_image(
+    ax: Axes, matrix: Matrix, ends: Sequence[tuple[str, int]], title: str, limit: float | None
+) -> None:
+    """``ends`` has each block's label, and the element before which it ends."""
+    _mesh(ax, (), matrix, title, limit)
+    borders, step = np.array([0, *(end for _, end in ends)]), 1 + len(ends) // 10
+    places = (borders[1:] + borders[:-1])[::step] / 2
+    labels = [label for label, _ in ends[::step]]
+    printed = re.sub(r"\\[a-z]+|[$_^{]", "", "".join(labels))  # a brace stands for each symbol
+    ax.set_xticks(places, labels, rotation=90 if len(printed) > 20 else 0)
+    ax.set_yticks(places, labels)
+    for border in borders[1:-1]:
+        ax.axhline(border, color="0.4", linewidth=0.5)
+        ax.axvline(border, color="0.4", linewidth=0.5)
+
+
+def _mesh(
+    ax: Axes, edges: Sequence[Matrix], matrix: Matrix, title: str, limit: float | None
+) -> None:
+    limit = limit or float(np.abs(matrix).max()) or 1.0
+    mesh = ax.pcolormesh(*edges, matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+    ax.set(title=title, box_aspect=1)
+    colour_bar(ax, mesh)
+
+
+def tex(label: str) -> str:
+    """The label of a component, such as xi0_12, for use between dollar signs."""
     component, _, tracers = label.partition("_")
     letter = component.rstrip("0123456789")
     order = component.removeprefix(letter)

@@ -29,6 +29,7 @@ def lettered(label: str) -> str:
 
 def literal(name: str) -> str:
     """A user's name as a label. matplotlib reads $ as TeX, and hides one that begins with _."""
+    name = name if len(name) <= 24 else f"{name[:12]}…{name[-11:]}"
     return " " + name.replace("$", r"\$")
 
 
