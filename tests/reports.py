@@ -12,7 +12,7 @@ LEADING = ["26_xi", "27_correlation_matrix", "28_mocks"]
 OF_THE_METHOD = [
     *("01_geometry", "02_correlation", "03_histograms", "04_shot_noise", "05_convergence"),
     *("06_diagonal", "07_matrix", "08_components", "09_blocks", "10_covcov", "11_whitened"),
-    *("12_eigenvalues", "13_predicted", "24_fitted"),
+    *("12_eigenvalues", "13_predicted", "24_fitted", "24_fitted_matrix"),
 ]
 # Each of these needs an entry that begins so, before the reader has moved on.
 JARGON = {

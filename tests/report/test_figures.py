@@ -59,7 +59,7 @@ def test_the_errors_are_those_of_the_bins_that_the_verdict_names():
     (campaign := counted(given)).build_results()
     assert campaign.chapters()[0].record["verdict"]["safe_rebin"] == 6  # 12 elements are too many
     drawing = drawn(campaign, "27_correlation_matrix")
-    assert "the sample covariance in rebin_6" in drawing.caption
+    assert "the sample covariance in bins of 30 Mpc/h" in drawing.caption
     matrix = matrices()["rebin_6/sample"]
     unit = np.abs(np.diag(matrix)) ** 0.5
     shown = drawing.figure.axes[0].collections[0].get_array()

@@ -118,7 +118,7 @@ WP_IN_A_SHELL = {
         # Convergence needs 40 mocks, the whitened difference 20, and the fit 10.
         pytest.param(
             {"mocks__count": 2, "randoms__full_count": 1},
-            ["05_convergence", "11_whitened", "24_fitted"],
+            ["05_convergence", "11_whitened", "24_fitted", "24_fitted_matrix"],
             id="two mocks",
         ),
         slow(ONE_BIN, [], id="one bin and infinite M"),

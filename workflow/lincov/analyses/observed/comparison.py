@@ -19,6 +19,7 @@ from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import Kind
 from lincov.measuring.workload import Workload
+from lincov.report.result_figures import signal
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import (
     CAUTION,
@@ -104,7 +105,7 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
     if regions:
         shapes = {region.name: region.redshifts for region in regions}
         drawn = [
-            ("21_data", "The data's correlation function", partial(figures.signal, result)),
+            ("21_data", "The data's correlation function", partial(signal, result, residuals=True)),
             ("22_data_rank", "Their rank among the mocks", partial(figures.rank, distances)),
             (
                 "23_data_redshifts",

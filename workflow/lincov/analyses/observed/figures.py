@@ -5,38 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
-from lincov.report.drawing import LC, REFERENCE, SAMPLE, Drawing, Frame, legend_above, panels
-from lincov.results.result import Result
-
-
-def signal(result: Result) -> Drawing:
-    assert result.observed is not None
-    assert result.mean is not None
-    statistic = Statistic(
-        result.statistic, result.labels, result.details["projection"], result.ells
-    )
-    frame, sigma = Frame(result.s_edges, statistic), result.sigma()
-    blocks, factor = list(frame.blocks(most=4)), frame.s**frame.power
-    figure, axes = panels(2, len(blocks), 5.4, sharex=True, height_ratios=(3, 1.6))
-    for (top, bottom), (name, block) in zip(axes.T, blocks, strict=True):
-        observed, mean, error = result.observed[block], result.mean[block], sigma[block]
-        top.plot(frame.s, factor * mean, color=LC, label=f"mean of {len(result.mocks)} mocks")
-        top.errorbar(
-            frame.s, factor * observed, factor * error, fmt="o", color=REFERENCE, ms=4, label="data"
-        )
-        top.set_ylabel(frame.signal(name))
-        bottom.axhspan(-2, 2, color=LC, alpha=0.12, linewidth=0)
-        bottom.axhline(0, color=LC)
-        bottom.plot(frame.s, (observed - mean) / error, "o", color=REFERENCE, ms=4)
-    axes[1, 0].set_ylabel("difference / error")
-    frame.label_x(axes[-1])
-    legend_above(figure, axes[0, 0])
-    return Drawing(
-        figure,
-        f"The data in rebin_{result.rebin}, with the errors of the estimate `{result.estimate}`. "
-        "Nearby bins are correlated, so a run of points on one side of the mean is no surprise.",
-    )
+from lincov.report.drawing import LC, REFERENCE, SAMPLE, Drawing, legend_above, panels
 
 
 def rank(distances: Floats) -> Drawing:

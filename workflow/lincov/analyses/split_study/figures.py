@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from scipy import stats
 from lincov.analyses.split_study.comparison import Study
 from lincov.analyses.split_study.treatments import Treatment
 from lincov.analyses.suspects.every_mock import every_mock
-from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.estimators.statistics import isotropic
+from lincov.report import result_figures
 from lincov.report.drawing import (
     EXTRA,
     LC,
@@ -24,7 +25,8 @@ from lincov.report.drawing import (
     legend_above,
     panels,
 )
-from lincov.report.leading_figures import correlation_matrix, signal_with_errors
+from lincov.report.section import Entry
+from lincov.results.result import Result
 
 _COLOURS = {"standard": REFERENCE, "diluted": SAMPLE, "split": LC}
 _SYMBOLS = {"standard": "M", "diluted": "d", "split": "M_s"}
@@ -240,33 +242,23 @@ def variance_against_time(study: Study) -> Drawing | str:
     )
 
 
-def _source(study: Study) -> tuple[Matrix, str]:
-    name = f"the sample covariance with {study.treatments[0].name}"
-    return sample_covariance(study.results.xi[0]), name
-
-
-def signal(study: Study) -> Drawing:
-    return signal_with_errors(_frame(study), study.results.xi[0].mean(axis=0), *_source(study))
-
-
-def matrix(study: Study) -> Drawing:
-    return correlation_matrix(_frame(study), *_source(study))
-
-
-def mocks(study: Study) -> Drawing:
-    found = study.results
-    return every_mock(_frame(study), found.mocks, found.xi[0], found.points, study.suspects)
+def entries(study: Study, reference: Result) -> list[Entry]:
+    """``reference`` is the Result of the first treatment."""
+    note = f"It is measured with {study.treatments[0].name}."
+    signal = partial(result_figures.signal, reference, note=note)
+    matrix = partial(result_figures.matrix, reference, note=note)
+    mocks = partial(every_mock, reference, study.results.points, study.suspects)
+    return [
+        ("01_scatter", "Mean, scatter and bias", partial(scatter_and_bias, study)),
+        ("02_terms", "The p, t and q terms", partial(terms, study)),
+        ("03_variance", "Differences of the variance", partial(variance_differences, study)),
+        ("04_widening", "Against infinite randoms", partial(widening, study)),
+        ("05_mean", "Differences of the mean", partial(mean_differences, study)),
+        ("06_cost", "Variance against time", partial(variance_against_time, study)),
+        ("26_xi", "The correlation function, with its errors", signal),
+        ("27_correlation_matrix", "The correlation matrix", matrix),
+        ("28_mocks", "Every mock", mocks),
+    ]
 
 
 LEADING = "26_xi", "27_correlation_matrix", "28_mocks"
-STUDY_FIGURES = (
-    ("01_scatter", "Mean, scatter and bias", scatter_and_bias),
-    ("02_terms", "The p, t and q terms", terms),
-    ("03_variance", "Differences of the variance", variance_differences),
-    ("04_widening", "Against infinite randoms", widening),
-    ("05_mean", "Differences of the mean", mean_differences),
-    ("06_cost", "Variance against time", variance_against_time),
-    ("26_xi", "The correlation function, with its errors", signal),
-    ("27_correlation_matrix", "The correlation matrix", matrix),
-    ("28_mocks", "Every mock", mocks),
-)

@@ -11,37 +11,29 @@ from numpy.typing import NDArray
 from lincov.analyses.suspects.naming import Suspects
 from lincov.covariance.outliers import FEWEST_MOCKS, robust_spread
 from lincov.estimators.landy_szalay import Floats
-from lincov.report.drawing import CYCLE, REFERENCE, Drawing, Frame, blank, legend_above
+from lincov.report.drawing import CYCLE, REFERENCE, Drawing, blank, legend_above
+from lincov.report.result_figures import panels_of
+from lincov.results.result import Result
 
 _COLOURS, _MARKERS = (*CYCLE[1:], CYCLE[0]), "os^vDP"
 _SOUND = "0.45"
 Look = tuple[NDArray[np.int64], dict[str, Any]]  # some rows, and how they are drawn
 
 
-def every_mock(
-    frame: Frame,
-    mocks: NDArray[np.int64],
-    vectors: Floats,
-    points: NDArray[Any],
-    suspects: Suspects,
-) -> Drawing:
-    """``vectors`` and ``points`` have a row for each of ``mocks``. Unknown points are 0."""
+def every_mock(result: Result, points: NDArray[Any], suspects: Suspects) -> Drawing:
+    """``points`` has a row for each mock. Where their number is not known, it is 0."""
+    mocks, vectors, shown = result.mocks, result.samples, panels_of(result)
     spread = robust_spread(vectors)
     squares = ((vectors - np.median(vectors, axis=0)) / np.where(spread > 0, spread, np.inf)) ** 2
-    blocks = list(frame.blocks(len(frame.names)))
-    if len(blocks) > 3:  # the first, and those in which some mock strays farthest
-        worst = np.argsort([-squares[:, block].mean(axis=1).max() for _, block in blocks[1:]])
-        blocks = [blocks[k] for k in (0, *sorted(worst[:2] + 1))]
-    figure, columns = blank(6), max(len(blocks), 2)
-    grid, looks = (
-        figure.add_gridspec(2, columns, height_ratios=(4, 3)),
-        list(_looks(mocks, suspects)),
-    )
-    for k, (name, block) in enumerate(blocks):
-        ax = figure.add_subplot(grid[0, k] if len(blocks) > 1 else grid[0, :])
-        _curves(ax, frame.s, frame.s**frame.power * vectors[:, block], looks)
-        ax.set_ylabel(frame.signal(name))
-        frame.label_x([ax])
+    if len(shown) > 3:  # the first, and those in which some mock strays farthest
+        worst = np.argsort([-squares[:, part.elements].mean(axis=1).max() for part in shown[1:]])
+        shown = [shown[k] for k in (0, *sorted(worst[:2] + 1))]
+    figure, looks = blank(6), list(_looks(mocks, suspects))
+    grid = figure.add_gridspec(2, max(len(shown), 2), height_ratios=(4, 3))
+    for k, panel in enumerate(shown):
+        ax = figure.add_subplot(grid[0, k] if len(shown) > 1 else grid[0, :])
+        _curves(ax, panel.x, panel.flattened(vectors), looks)
+        panel.label(ax)
     below = {"distance from the median": np.sqrt(squares.mean(axis=1))}
     if points.all():
         below["galaxies"] = points.reshape(len(mocks), -1).sum(axis=1)

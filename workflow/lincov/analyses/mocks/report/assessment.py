@@ -18,17 +18,12 @@ from lincov.covariance.estimate import Estimate, measured_covariance
 from lincov.covariance.poisson import poisson_terms
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
+from lincov.report.wording import estimate_in_words
 from lincov.sources.sample import Sample
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
 _TABLE_NOISES = -3, 1
 Outcome = Comparison | str  # or the reason why there is none
-ESTIMATE_TITLES = {
-    "lc": "the LC covariance",
-    "infinite": "the covariance with infinite randoms",
-    "sample": "the sample covariance",
-    "fitted": "the fitted covariance",
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +145,7 @@ class Assessment:
 
     @property
     def title(self) -> str:
-        return ESTIMATE_TITLES[self.key]
+        return estimate_in_words(self.key)
 
     def against_closed_form(
         self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int, cure: str = ""

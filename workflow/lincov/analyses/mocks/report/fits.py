@@ -1,23 +1,13 @@
 """The fitted covariance in the report: its checks, its verdict and its figure."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from lincov.analyses.mocks.fitted import NAME
 from lincov.report.drawing import (
-    LC,
-    REFERENCE,
-    SAMPLE,
     Drawing,
-    Frame,
-    correlation,
-    legend_above,
-    normalised,
-    panels,
 )
 from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict, not_run, status_of
 from lincov.results.result import Result
@@ -129,33 +119,12 @@ class Fits:
             for result in self.results
         ]
 
-    def draw(self, frame_of: Mapping[int, Frame]) -> Drawing | str:
+    def draw(self, figure: Callable[[Result, Sequence[str]], Drawing]) -> Drawing | str:
+        """One of ``result_figures``, of the finest fit beside the estimate that it was made of."""
         if not self.made:
             return self._reason(self.results[-1])
-        result = self.made[0]
-        frame, fit = frame_of[result.rebin], result.named(NAME)
-        own = next(result.covariance(name) for name in result.estimates if name != NAME)
-        figure, axes = panels(2, 2, 7.4, height_ratios=(1, 1.5))
-        for (name, block), colour in zip(frame.blocks(), (LC, SAMPLE, REFERENCE), strict=False):
-            smooth, noisy = np.diag(fit.matrix)[block], np.diag(own)[block]
-            axes[0, 0].plot(frame.s, frame.s**2 * smooth, color=colour, label=f"${name}$")
-            axes[0, 0].plot(frame.s, frame.s**2 * noisy, ".", color=colour)
-            axes[0, 1].plot(frame.s, noisy / smooth, ".-", color=colour, linewidth=0.6)
-        scatter = math.sqrt(2 / (len(result.mocks) - 1))
-        axes[0, 1].axhspan(1 - scatter, 1 + scatter, color="0.5", alpha=0.2, linewidth=0)
-        axes[0, 0].set(ylabel=frame.scaled("C_{ii}"), yscale="log")
-        axes[0, 1].set_ylabel("mocks over fit")
-        frame.label_x(axes[0])
-        frame.image(axes[1, 0], correlation(fit.matrix), "fitted", 1)
-        frame.image(axes[1, 1], normalised(own, np.diag(fit.matrix)), "from the mocks alone", 1)
-        legend_above(figure, axes[0, 0])
-        wider = "; LC's is wider" if "lc" in result.estimates else ""
-        return Drawing(
-            figure,
-            f"rebin_{result.rebin}: the fitted variances (lines) and the mocks' own (points), and "
-            "both correlation matrices. The band is the scatter of a sample variance from so many "
-            f"mocks{wider}. Neighbouring points share their noise.",
-        )
+        result = replace(self.made[0], estimate=NAME)
+        return figure(result, [NAME, next(name for name in result.estimates if name != NAME)])
 
 
 def _about(result: Result) -> str:

@@ -1,14 +1,16 @@
 """Figures of the mocks themselves (Figures 1 to 3 of Keihänen et al. 2022)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import stats
 
-from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.analyses.mocks.report.validation import Validation
+from lincov.analyses.suspects.every_mock import every_mock
+from lincov.report import result_figures
 from lincov.report.drawing import (
     LC,
     REFERENCE,
-    SAMPLE,
     Drawing,
     Frame,
     legend_above,
@@ -34,60 +36,34 @@ def geometry(validation: Validation) -> Drawing | str:
 
 
 def signal(validation: Validation) -> Drawing:
+    return result_figures.signal(validation.result_at(validation.chosen))
+
+
+def matrix(validation: Validation) -> Drawing:
+    return result_figures.matrix(validation.result_at(validation.chosen))
+
+
+def mocks(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame, vectors = Frame(a.vectors.edges, a.vectors.statistic), a.vectors
-    blocks = list(frame.blocks(most=9))
-    rows = -(-len(blocks) // 3)
-    figure, axes = panels(rows, min(len(blocks), 3), 0.6 + 3 * rows, sharex=True)
-    factor, sigma = frame.s**frame.power, np.sqrt(a.variances)
-    single = vectors.full[0] if len(vectors.full) else vectors.of_all[0]
-    theory = _input_multipoles(a)
-    for k, (ax, (name, block)) in enumerate(zip(axes.flat, blocks, strict=False)):
-        band = factor * (single - sigma)[block], factor * (single + sigma)[block]
-        ax.fill_between(frame.s, *band, color=SAMPLE, alpha=0.2, linewidth=0)
-        ax.plot(
-            frame.s,
-            factor * single[block],
-            color=SAMPLE,
-            linewidth=1,
-            label=r"one mock, $\pm1\sigma$",
-        )
-        ax.plot(
-            frame.s,
-            factor * vectors.mean[block],
-            color=LC,
-            linewidth=2,
-            label=f"mean of {a.estimate.mocks} mocks",
-        )
-        if k < len(theory):
-            ax.plot(
-                frame.s, factor * theory[k], "--", color=REFERENCE, label="input, linear theory"
-            )
-        ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
-        ax.set_ylabel(frame.signal(name))
-    for ax in axes.flat[len(blocks) :]:
-        ax.set_visible(False)
-    frame.label_x(axes[-1])
-    legend_above(figure, axes[0, 0])
-    caption = (
-        "The mean over the mocks, and a single mock with the errors of the covariance. The "
-        "mean should look like the clustering you expect, and lie inside the band in about two "
-        "bins of three."
-    )
-    if theory:
-        caption += (
-            " It follows the input beyond three grid cells, except that a small survey measures "
-            "its own mean density, which lowers the monopole by a constant."
-        )
-    return Drawing(figure, caption)
+    measured_alike = replace(validation.result_at(0), samples=a.vectors.of_all)
+    return every_mock(measured_alike, a.results.points, validation.suspects)
 
 
-def _input_multipoles(a: Assessment) -> list[np.ndarray]:
+def one_mock(validation: Validation) -> Drawing:
+    a, result = validation.assessments[0], replace(validation.result_at(0), observed=None)
+    curves = {"one mock": a.vectors.full[0] if len(a.vectors.full) else a.vectors.of_all[0]}
+    note = "The single mock should lie within the errors in about two bins of three."
     source = a.sample.source
-    if not isinstance(source, LognormalSource) or not all(p.exists() for p in source.inputs(0)):
-        return []
-    ells = a.vectors.statistic.even_part().ells
-    return [source.clustering.multipole(ell, a.vectors.edges) for ell in ells]
+    if isinstance(source, LognormalSource) and all(p.exists() for p in source.inputs(0)):
+        ells = a.vectors.statistic.even_part().ells
+        curves["input, linear theory"] = theory = np.full(len(a.covariance), np.nan)
+        for ell, panel in zip(ells, result_figures.panels_of(result), strict=False):
+            theory[panel.elements] = source.clustering.multipole(ell, a.vectors.edges)
+        note += (
+            " The mean follows the input beyond three grid cells, except that a small survey "
+            "measures its own mean density, which lowers the monopole by a constant."
+        )
+    return result_figures.signal(result, curves, note)
 
 
 def histograms(validation: Validation) -> Drawing:

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.report import covariance_figures, error_figures, leading, mock_figures
+from lincov.analyses.mocks.report import covariance_figures, error_figures, mock_figures
 from lincov.analyses.mocks.report.predicted_b import as_json, draw_predicted, predicted_b
 from lincov.analyses.mocks.report.pulls import TITLE as PULLS
 from lincov.analyses.mocks.report.pulls_figure import draw_pulls
@@ -19,17 +17,15 @@ from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.kind import Kind
-from lincov.report.drawing import Drawing, Frame, colour_bar, normalised, panels
-from lincov.report.lettering import literal
+from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
-from lincov.results.result import Result
 from lincov.results.results import Results
 
 # The first eleven are numbered as in Keihänen et al. (2022). One that cannot be drawn says why.
 FIGURE_TABLE = (
     ("01_geometry", "The points of the first mock", mock_figures.geometry),
-    ("02_correlation", "Correlation function", mock_figures.signal),
+    ("02_correlation", "Correlation function", mock_figures.one_mock),
     ("03_histograms", "Are the mocks Gaussian?", mock_figures.histograms),
     ("04_shot_noise", "A and B against shot noise", covariance_figures.shot_noise),
     ("05_convergence", "How the error of the matrix falls", error_figures.convergence),
@@ -40,9 +36,9 @@ FIGURE_TABLE = (
     ("10_covcov", "Covariance of the covariance", error_figures.covcov),
     ("11_whitened", "Is the difference from the reference noise?", error_figures.whitened),
     ("12_eigenvalues", "Eigenvalues", covariance_figures.eigenvalues),
-    ("26_xi", "The correlation function, with its errors", leading.signal),
-    ("27_correlation_matrix", "The correlation matrix", leading.matrix),
-    ("28_mocks", "Every mock", leading.mocks),
+    ("26_xi", "The correlation function, with its errors", mock_figures.signal),
+    ("27_correlation_matrix", "The correlation matrix", mock_figures.matrix),
+    ("28_mocks", "Every mock", mock_figures.mocks),
 )
 _OF_A_AND_B = ("04_shot_noise", "08_components", "13_predicted")  # a sample covariance has none
 _LEADING = ("26_xi", "27_correlation_matrix", "25_pulls", "28_mocks")
@@ -60,10 +56,11 @@ def mocks_section(
         (n, title, partial(draw, validation)) for n, title, draw in FIGURE_TABLE
     ]
     figures.append(("13_predicted", "B against its prediction", partial(draw_predicted, finest, b)))
-    frames = {own.factor: Frame(own.edges, own.statistic) for own in found.main}
-    figures.append(
-        ("24_fitted", "The fit against the mocks", partial(validation.fits.draw, frames))
-    )
+    for name, title, draw in (
+        ("24_fitted", "The fit's variances against the mocks'", result_figures.variances),
+        ("24_fitted_matrix", "The fit's correlations against the mocks'", result_figures.matrix),
+    ):
+        figures.append((name, title, partial(validation.fits.draw, draw)))
     figures.append(("25_pulls", PULLS, partial(draw_pulls, validation.template_fits)))
     figures = [own for own in figures if not (finest.sample_only and own[0] in _OF_A_AND_B)]
     sky = sky_figures(regions)
@@ -110,31 +107,8 @@ def joint_section(results: Results) -> Section:
     verdict = Verdict(PASS, f"The joint covariance can be inverted in rebin_{safe}.", details, safe)
     if safe is None:
         verdict = Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
-    figure = "01_matrix", "The joint correlation matrix", partial(joint_matrix, main[0])
+    note = "Redshift bins that overlap share galaxies, and so are strongly correlated."
+    draw = partial(result_figures.matrix, main[0], note=note)
+    figure = "01_matrix", "The joint correlation matrix", draw
     template = Path(__file__).with_name("joint.html")
     return Section("All redshift bins", verdict, checks, template, [figure], leading=[figure[0]])
-
-
-def joint_matrix(result: Result) -> Drawing:
-    figure, ((ax,),) = panels(1, 1, 6)
-    sigma = np.nan_to_num(result.sigma(), nan=1.0)
-    unit = np.where(sigma > 0, sigma, 1) ** 2
-    mesh = ax.pcolormesh(
-        normalised(result.covariance(), unit), cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True
-    )
-    names = list(dict.fromkeys(label.rpartition(":")[0] for label in result.labels))
-    size = len(sigma) / len(names)
-    middles = (np.arange(len(names)) + 0.5) * size
-    labels = [literal(name if len(name) <= 24 else f"{name[:12]}…{name[-11:]}") for name in names]
-    ax.set_xticks(middles, labels, rotation=90 if len("".join(labels)) > 30 else 0)
-    ax.set_yticks(middles, labels)
-    for border in middles[1:] - size / 2:
-        ax.axhline(border, color="0.2", linewidth=0.8)
-        ax.axvline(border, color="0.2", linewidth=0.8)
-    ax.set_box_aspect(1)
-    colour_bar(ax, mesh, "correlation")
-    return Drawing(
-        figure,
-        "The correlations within and between the redshift bins, each with its whole data vector. "
-        "Bins that overlap share galaxies, and so are strongly correlated.",
-    )

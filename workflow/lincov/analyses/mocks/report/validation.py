@@ -79,6 +79,11 @@ class Validation:
         factors = [a.vectors.factor for a in self.assessments]
         return factors.index(self.verdict.safe_rebin or factors[0])
 
+    def result_at(self, place: int) -> Result:
+        """The stored Result of that assessment."""
+        factor = self.assessments[place].vectors.factor
+        return next(result for result in self.fits.results if result.rebin == factor).usable()
+
     @cached_property
     def methods(self) -> dict[str, Choice]:
         return method_table(self.assessments[self.chosen], self.timing)
