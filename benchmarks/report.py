@@ -1,52 +1,27 @@
-"""How long the report of a finished campaign takes, and its figures against matplotlib's own way.
+"""How long the report of a finished campaign takes, and each of its figures.
 
 python benchmarks/report.py config/demo.yaml    # after `lincov run config/demo.yaml`
 """
 
-import io
 import sys
+import tempfile
 import time
-from collections.abc import Callable
 from pathlib import Path
-
-import matplotlib
-from matplotlib.figure import Figure
 
 from commands import LINCOV, run
 from lincov.analyses.campaign import load_campaign
-from lincov.report.drawing import STYLE
-from lincov.report.images import as_pdf, as_png
-
-
-def ours(figure: Figure) -> None:
-    as_png(figure)
-    as_pdf(figure)
-
-
-def baseline(figure: Figure) -> None:
-    """Constrained layout, TeX for every formula, and TrueType fonts in the PDF."""
-    figure.set_layout_engine("constrained")
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        for kind in ("png", "pdf"):
-            figure.savefig(io.BytesIO(), format=kind)
-            figure.set_layout_engine("none")
+from lincov.report.figure_files import save_figure
 
 
 def main(path: Path) -> None:
     waits = [run([*LINCOV, "report", str(path)], Path()).seconds for _ in range(3)]
     print(f"lincov report: {min(waits):.1f} s")
     chapters = [chapter for chapter in load_campaign(path).chapters() if not chapter.is_brief]
-    draws = [draw for c in chapters for own in c.sections.values() for _, _, draw in own.figures]
-    seconds: dict[Callable[[Figure], None], list[float]] = {ours: [], baseline: []}
-    with matplotlib.rc_context(STYLE):
-        for draw in draws:
-            for save, spent in seconds.items():
-                start = time.process_time()
-                if not isinstance(drawing := draw(), str):
-                    save(drawing.figure)
-                    spent.append(time.process_time() - start)
-    own, other = (sum(spent) / len(spent) for spent in seconds.values())
-    print(f"A figure as PNG and PDF: {own:.2f} CPU s, {own / other:.2f} of the baseline's time")
+    entries = [e for c in chapters for section in c.sections.values() for e in section.figures]
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.process_time()
+        drawn = sum(bool(save_figure(entry, Path(folder), Path()).png) for entry in entries)
+    print(f"A figure as PNG and PDF: {(time.process_time() - start) / drawn:.2f} CPU s, of {drawn}")
 
 
 if __name__ == "__main__":

@@ -33,14 +33,6 @@ def unsynced():
         yield
 
 
-@pytest.fixture(scope="session", autouse=True)
-def unforked():
-    """Other tests have the other cores, so this process draws all its figures itself."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("lincov.report.forking.MOST_PROCESSES", 1)
-        yield
-
-
 @pytest.fixture(autouse=True)
 def rough_prediction(request, monkeypatch):
     """A report predicts B from few centres, which spares a second, unless the test needs it."""
@@ -87,17 +79,17 @@ def undrawn(monkeypatch):
 @pytest.fixture
 def legible(monkeypatch):
     """A report of this process fails if one of its figures has labels that collide."""
-    from lincov.report import plates
+    from lincov.report import figure_files
     from reports import illegible
 
-    as_png = plates.as_png
+    as_png = figure_files.as_png
 
     def checked(figure):
         images = []
         assert illegible(figure, lambda: images.append(as_png(figure))) == []
         return images[0]
 
-    monkeypatch.setattr(plates, "as_png", checked)
+    monkeypatch.setattr(figure_files, "as_png", checked)
 
 
 @pytest.fixture(scope="module")

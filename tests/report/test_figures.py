@@ -11,7 +11,7 @@ from astropy.table import Table
 from campaigns import ROOT, SURVEY, counted, matrices, settings, stored_files
 from lincov.analyses.campaign import load_campaign, make_campaign
 from lincov.analyses.suspects.sky_figures import in_shells, mapped, on_a_grid
-from lincov.report.layout import arrange
+from lincov.report.images import arrange
 from lincov.store.count_file import load_measurement, save_measurement
 from reports import illegible
 

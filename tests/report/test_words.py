@@ -12,7 +12,7 @@ from campaigns import call, counted, settings, write
 from lincov.analyses.glossary import GLOSSARY
 from lincov.analyses.mocks.report import costs
 from lincov.analyses.suspects.naming import odd_sizes
-from lincov.report.layout import labels_of
+from lincov.report.lettering import labels_of
 from lincov.report.terms import Term, explained
 from lincov.report.wording import time_against
 from reports import assert_plain, page_in, text_of
@@ -77,7 +77,7 @@ def all_said_of(campaign):
             if isinstance(drawing := draw(), str):
                 said += [title, drawing]
                 continue
-            said += [title, drawing.caption, *(t.get_text() for t in labels_of(drawing.figure))]
+            said += [title, drawing.caption, *labels_of(drawing.figure)]
     bare = {name: replace(own, figures=()) for name, own in chapters[0].sections.items()}
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(type(campaign), "chapters", lambda _: [replace(chapters[0], sections=bare)])

@@ -16,20 +16,22 @@ GLOSSARY = (
     ),
     Term(
         "ξ₀, ξ₂, ξ₄",
-        r"ξ[₀₂₄]|\bxi_?[024]\b",
+        r"\\xi_\{?[024]|ξ[₀₂₄]|\bxi_?[024]\b",
         "Monopole, quadrupole and hexadecapole of ξ about the line of sight, at the separation s.",
     ),
     Term(
         "Superscripts 11, 12, 22",
-        r"¹¹|\b(xi\d?|wp?)_11\b",
+        r"\^\{11\}|\b(xi\d?|wp?)_11\b",
         "Pairs within the first tracer, between the two, and within the second.",
     ),
     Term(
         "μ with a subscript",
-        r"μ₀|\\mu_\{|\bmu\d",
+        r"\\mu_\{|\bmu\d",
         "ξ in the wedge that begins at that μ, the cosine of the angle to the line of sight.",
     ),
-    Term("wp", r"\bwp\b|wₚ", "ξ integrated along the line of sight, at the distance rp across it."),
+    Term(
+        "wp", r"\bwp\b|\bw_p", "ξ integrated along the line of sight, at the distance rp across it."
+    ),
     Term(
         "Randoms",
         r"\b[Rr]andoms\b|\brandom catalogue",
@@ -154,7 +156,7 @@ GLOSSARY = (
     ),
     Term(
         "C2, C3, …",
-        r"\bC[2-6₂-₆]",
+        r"\bC_?[2-6]",
         "The terms of the semi-analytic covariance that come from 2, 3, … points.",
     ),
     Term(
@@ -169,7 +171,7 @@ GLOSSARY = (
     ),
     Term(
         "ζ, zeta",
-        r"ζ|\bzeta\b",
+        r"ζ|\bzeta(\b|_)",
         "The three-point function: the excess of triangles of galaxies. Its subscript is the "
         "multipole of their opening angle. The “joint” vector holds both ξ and ζ.",
     ),

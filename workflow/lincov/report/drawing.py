@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Statistic
-from lincov.report.lettering import lettered
+from lincov.report.lettering import tex
 
 # Okabe and Ito's colours, which stay apart for every common kind of colour blindness.
 LC, SAMPLE, LIMIT, EXTRA, REFERENCE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#222222"
@@ -23,11 +23,14 @@ STYLE: Any = {
     "legend.fontsize": 9.5,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
-    "axes.titley": 1.0,  # or else it is sought anew at each drawing
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "savefig.dpi": "figure",
+    "savefig.bbox": "standard",
     "mathtext.default": "regular",  # as the labels that need no TeX
     "pdf.fonttype": 3,  # to embed TrueType takes as long as all the rest of a figure
 }
-LENGTH = r"$h^{-1}$Mpc"
+LENGTH = "h⁻¹Mpc"
 _WIDTH, _DPI = 10, 130
 
 
@@ -38,8 +41,8 @@ class Drawing:
 
 
 def blank(height: float) -> Figure:
-    """In inches. report/layout.py arranges it when it is saved."""
-    return FigureCanvasAgg(Figure(figsize=(_WIDTH, height), dpi=_DPI)).figure
+    """``height`` is in inches."""
+    return FigureCanvasAgg(Figure((_WIDTH, height), _DPI, layout="constrained")).figure
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
@@ -53,12 +56,10 @@ def legend_above(figure: Figure, *axes: Axes) -> None:
         for ax in axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    widths = np.array([0.6 + 0.075 * len(lettered(label)) for label in entries])  # inches
-    for rows in range(1, len(entries) + 1):
-        columns = -(-len(entries) // rows)
-        if sum(own.max() for own in np.array_split(widths, columns)) < figure.get_figwidth():
-            break
-    figure.legend(entries.values(), entries.keys(), loc="upper center", ncols=columns)
+    longest = 0.6 + 0.08 * max(map(len, entries))  # inches, with its handle
+    rows = -(-len(entries) // max(int(figure.get_figwidth() / longest), 1))
+    columns = -(-len(entries) // rows)
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
 
 def colour_bar(ax: Axes, mesh: Any, label: str = "") -> None:
@@ -162,20 +163,6 @@ def _mesh(
     mesh = ax.pcolormesh(*edges, matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
     ax.set(title=title, box_aspect=1)
     colour_bar(ax, mesh)
-
-
-def tex(label: str) -> str:
-    """The label of a component, such as xi0_12, for use between dollar signs."""
-    component, _, tracers = label.partition("_")
-    letter = component.rstrip("0123456789")
-    order = component.removeprefix(letter)
-    if component.startswith("mu"):
-        base = rf"\mu_{{{component[2:].partition('-')[0]}}}"
-    elif component in ("wp", "w"):
-        base = "w_p" if component == "wp" else "w"
-    else:
-        base = rf"\{letter}_{{{order}}}" if order else rf"\{letter}"
-    return f"{base}^{{{tracers}}}" if tracers else base
 
 
 def normalised(matrix: Matrix, variances: Matrix) -> Matrix:

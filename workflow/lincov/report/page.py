@@ -17,7 +17,7 @@ from markupsafe import Markup, escape
 
 from lincov import __version__
 from lincov.files import write_atomically
-from lincov.report.plates import draw_plates
+from lincov.report.figure_files import save_figure
 from lincov.report.section import Chapter
 from lincov.report.terms import Term, explained
 from lincov.report.wording import time_against
@@ -88,7 +88,7 @@ def _bodies(chapter: Chapter, output: Path, drawn: set[Path]) -> list[Any]:
     """Draw the chapter's figures, note them in ``drawn``, and fill in its sections' templates."""
     folder, bodies = Path(FIGURES, *chapter.place.names), []
     for section in chapter.sections.values():
-        plates = {plate.name: plate for plate in draw_plates(section.figures, output, folder)}
+        plates = {entry[0]: save_figure(entry, output, folder) for entry in section.figures}
         drawn |= {output / folder / name for name, plate in plates.items() if plate.png}
         values = {
             "record": chapter.record,

@@ -25,9 +25,8 @@ from lincov.report.drawing import (
     correlation,
     legend_above,
     panels,
-    tex,
 )
-from lincov.report.lettering import literal
+from lincov.report.lettering import literal, tex
 from lincov.report.wording import bins_in_words, estimate_in_words
 from lincov.results.result import Result
 
