@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Statistic
-from lincov.report.lettering import lettered
+from lincov.report.lettering import tex
 
 # Okabe and Ito's colours, which stay apart for every common kind of colour blindness.
 LC, SAMPLE, LIMIT, EXTRA, REFERENCE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#222222"
@@ -22,11 +23,14 @@ STYLE: Any = {
     "legend.fontsize": 9.5,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
-    "axes.titley": 1.0,  # or else it is sought anew at each drawing
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "savefig.dpi": "figure",
+    "savefig.bbox": "standard",
     "mathtext.default": "regular",  # as the labels that need no TeX
     "pdf.fonttype": 3,  # to embed TrueType takes as long as all the rest of a figure
 }
-LENGTH = r"$h^{-1}$Mpc"
+LENGTH = "h⁻¹Mpc"
 _WIDTH, _DPI = 10, 130
 
 
@@ -37,8 +41,8 @@ class Drawing:
 
 
 def blank(height: float) -> Figure:
-    """In inches. report/layout.py arranges it when it is saved."""
-    return FigureCanvasAgg(Figure(figsize=(_WIDTH, height), dpi=_DPI)).figure
+    """``height`` is in inches."""
+    return FigureCanvasAgg(Figure((_WIDTH, height), _DPI, layout="constrained")).figure
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
@@ -52,12 +56,10 @@ def legend_above(figure: Figure, *axes: Axes) -> None:
         for ax in axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    widths = np.array([0.6 + 0.075 * len(lettered(label)) for label in entries])  # inches
-    for rows in range(1, len(entries) + 1):
-        columns = -(-len(entries) // rows)
-        if sum(own.max() for own in np.array_split(widths, columns)) < figure.get_figwidth():
-            break
-    figure.legend(entries.values(), entries.keys(), loc="upper center", ncols=columns)
+    longest = 0.6 + 0.08 * max(map(len, entries))  # inches, with its handle
+    rows = -(-len(entries) // max(int(figure.get_figwidth() / longest), 1))
+    columns = -(-len(entries) // rows)
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
 
 def colour_bar(ax: Axes, mesh: Any, label: str = "") -> None:
@@ -91,7 +93,7 @@ class Frame:
     @property
     def names(self) -> list[str]:
         """Of the components, for use between dollar signs."""
-        return [_tex(label) for label in self.statistic.labels]
+        return [tex(label) for label in self.statistic.labels]
 
     def block(self, component: int) -> slice:
         return slice(component * len(self.s), (component + 1) * len(self.s))
@@ -125,42 +127,42 @@ class Frame:
 
     def image(self, ax: Axes, matrix: Matrix, title: str, limit: float | None = None) -> None:
         """The block of one component against separation, or a whole matrix by component."""
-        limit = limit or float(np.abs(matrix).max()) or 1.0
         size, edges = len(self.s), self.edges
-        look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
-        if len(matrix) == size:
-            mesh = ax.pcolormesh(edges, edges, matrix, **look)
-            self.label_x([ax])
-            first = ax is ax.figure.axes[0]
-            ax.set(ylabel=ax.get_xlabel() if first else "", yscale=ax.get_xscale())
-        else:
-            mesh = ax.pcolormesh(matrix, **look)
-            step = 1 + len(self.names) // 10
-            places = (np.arange(0, len(self.names), step) + 0.5) * size
-            labels = [f"${name}$" for name in self.names[::step]]
-            ax.set_xticks(places, labels, rotation=90 if max(map(len, labels)) > 16 else 0)
-            ax.set_yticks(places, labels)
+        if len(matrix) > size:
+            ends = [(f"${name}$", block.stop) for name, block in self.blocks(len(self.names))]
+            block_image(ax, matrix, ends, title, limit)
             ax.set_xlabel(
                 f"each block: ${self.symbol}$ = {edges[0]:g} to {edges[-1]:g} {self.length}"
             )
-            for border in range(size, len(matrix), size):
-                ax.axhline(border, color="0.4", linewidth=0.5)
-                ax.axvline(border, color="0.4", linewidth=0.5)
-        ax.set(title=title, box_aspect=1)
-        colour_bar(ax, mesh)
+            return
+        _mesh(ax, (edges, edges), matrix, title, limit)
+        self.label_x([ax])
+        ax.set(ylabel=ax.get_xlabel() if ax is ax.figure.axes[0] else "", yscale=ax.get_xscale())
 
 
-def _tex(label: str) -> str:
-    component, _, tracers = label.partition("_")
-    letter = component.rstrip("0123456789")
-    order = component.removeprefix(letter)
-    if component.startswith("mu"):
-        base = rf"\mu_{{{component[2:].partition('-')[0]}}}"
-    elif component in ("wp", "w"):
-        base = "w_p" if component == "wp" else "w"
-    else:
-        base = rf"\{letter}_{{{order}}}" if order else rf"\{letter}"
-    return f"{base}^{{{tracers}}}" if tracers else base
+def block_image(
+    ax: Axes, matrix: Matrix, ends: Sequence[tuple[str, int]], title: str, limit: float | None
+) -> None:
+    """``ends`` has each block's label, and the element before which it ends."""
+    _mesh(ax, (), matrix, title, limit)
+    borders, step = np.array([0, *(end for _, end in ends)]), 1 + len(ends) // 10
+    places = (borders[1:] + borders[:-1])[::step] / 2
+    labels = [label for label, _ in ends[::step]]
+    printed = re.sub(r"\\[a-z]+|[$_^{]", "", "".join(labels))  # a brace stands for each symbol
+    ax.set_xticks(places, labels, rotation=90 if len(printed) > 20 else 0)
+    ax.set_yticks(places, labels)
+    for border in borders[1:-1]:
+        ax.axhline(border, color="0.4", linewidth=0.5)
+        ax.axvline(border, color="0.4", linewidth=0.5)
+
+
+def _mesh(
+    ax: Axes, edges: Sequence[Matrix], matrix: Matrix, title: str, limit: float | None
+) -> None:
+    limit = limit or float(np.abs(matrix).max()) or 1.0
+    mesh = ax.pcolormesh(*edges, matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+    ax.set(title=title, box_aspect=1)
+    colour_bar(ax, mesh)
 
 
 def normalised(matrix: Matrix, variances: Matrix) -> Matrix:
