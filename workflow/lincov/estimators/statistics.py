@@ -43,7 +43,7 @@ def rebinning(edges: Floats, factor: int, low: float, high: float) -> Rebinning:
 
 
 @dataclass(frozen=True, eq=False)
-class Statistic:
+class Projection:
     """Rows of ``weights`` turn xi's second axis into components, such as multipoles."""
 
     name: str
@@ -55,25 +55,28 @@ class Statistic:
     def has_odd(self) -> bool:
         return any(ell % 2 for ell in self.ells)
 
-    def even_part(self) -> "Statistic":
+    def even_part(self) -> "Projection":
         """Without its odd multipoles."""
         if not self.has_odd:
             return self
         rows = [k for k, ell in enumerate(self.ells) if ell % 2 == 0]
         ells = tuple(self.ells[k] for k in rows)
-        return Statistic(self.name, tuple(f"xi{ell}" for ell in ells), self.weights[rows], ells)
+        return Projection(self.name, tuple(f"xi{ell}" for ell in ells), self.weights[rows], ells)
 
-    def by_pair(self, pairs: int) -> list["Statistic"]:
+    def by_pair(self, pairs: int) -> list["Projection"]:
         """That of each pair of tracers. Of the three pairs 11, 12 and 22, only 12 has odd ones."""
         return [self] if pairs == 1 else [self.even_part(), self, self.even_part()]
 
-    def without_sign(self) -> "Statistic":
+    def without_sign(self) -> "Projection":
         """One of signed bins that has no odd multipoles, for the bins of |mu| or |pi|."""
         return replace(self, weights=folded(self.weights))
 
     def vector(self, xi: Floats) -> Floats:
         """xi of shape (separations, mu or pi) as a vector ordered by component, then separation."""
         return (self.weights @ xi.T).ravel()
+
+
+Statistic = Projection  # as most modules call it
 
 
 def of_independent_bins(weights: Floats, variances: Floats) -> Floats:
@@ -83,11 +86,11 @@ def of_independent_bins(weights: Floats, variances: Floats) -> Floats:
     return (blocks[..., None] * np.eye(size)[:, None]).reshape(len(weights) * size, -1)
 
 
-def multipoles(mu_edges: Floats, ells: Sequence[int]) -> Statistic:
+def multipoles(mu_edges: Floats, ells: Sequence[int]) -> Projection:
     """Each Legendre polynomial is integrated exactly over each mu bin."""
     span = mu_edges[-1] - mu_edges[0]
     rows = [(2 * ell + 1) / span * np.diff(Legendre.basis(ell).integ()(mu_edges)) for ell in ells]
-    return Statistic("multipoles", tuple(f"xi{ell}" for ell in ells), np.array(rows), tuple(ells))
+    return Projection("multipoles", tuple(f"xi{ell}" for ell in ells), np.array(rows), tuple(ells))
 
 
 def highest_multipole(mu_edges: Floats) -> int:
@@ -101,7 +104,7 @@ def highest_multipole(mu_edges: Floats) -> int:
     return bins - 1 if mu_edges[0] < -0.5 else 2 * (bins - 1)
 
 
-def wedges(mu_edges: Floats, limits: Sequence[float]) -> Statistic:
+def wedges(mu_edges: Floats, limits: Sequence[float]) -> Projection:
     """The mean of xi between each two ``limits``, which must be edges of mu bins."""
     for limit in limits:
         if np.abs(mu_edges - limit).min() > 1e-4:
@@ -113,34 +116,34 @@ def wedges(mu_edges: Floats, limits: Sequence[float]) -> Statistic:
     if not rows.any(axis=1).all():
         raise LincovError("the limits of the wedges must increase.")
     labels = tuple(f"mu{low:g}-{high:g}" for low, high in pairwise(limits))
-    return Statistic("wedges", labels, rows / rows.sum(axis=1, keepdims=True))
+    return Projection("wedges", labels, rows / rows.sum(axis=1, keepdims=True))
 
 
-def wedge_bins(count: int) -> Statistic:
+def wedge_bins(count: int) -> Projection:
     """xi itself, in so many equal bins of mu."""
     labels = tuple(
         f"mu{low:.3g}-{high:.3g}" for low, high in pairwise(np.linspace(0, 1, count + 1))
     )
-    return Statistic("bins", labels, np.eye(count))
+    return Projection("bins", labels, np.eye(count))
 
 
-def for_tracers(statistic: Statistic, pairs: Sequence[tuple[str, str]]) -> Statistic:
+def for_tracers(statistic: Projection, pairs: Sequence[tuple[str, str]]) -> Projection:
     """With labels for the joint vector of these pairs of tracers."""
     if len(pairs) == 1:
         return statistic
     each = zip(pairs, statistic.by_pair(len(pairs)), strict=True)
-    labels = tuple(f"{label}_{a}{b}" for (a, b), own in each for label in own.labels)
+    labels = tuple(f"{label}_{a}{b}" for (a, b), of_pair in each for label in of_pair.labels)
     return replace(statistic, labels=labels)
 
 
-def projected(pi_edges: Floats) -> Statistic:
+def projected(pi_edges: Floats) -> Projection:
     """wp, in Mpc/h: the integral of xi over pi, on both sides of 0."""
     sides = 1 if pi_edges[0] < 0 else 2
-    return Statistic("wp", ("wp",), sides * np.diff(pi_edges)[None])
+    return Projection("wp", ("wp",), sides * np.diff(pi_edges)[None])
 
 
-def isotropic(angular: bool = False) -> Statistic:
+def isotropic(angular: bool = False) -> Projection:
     """xi(s) or w(theta) itself, for counts with one axis."""
     if angular:
-        return Statistic("w", ("w",), np.ones((1, 1)))
-    return Statistic("xi", ("xi",), np.ones((1, 1)), (0,))
+        return Projection("w", ("w",), np.ones((1, 1)))
+    return Projection("xi", ("xi",), np.ones((1, 1)), (0,))

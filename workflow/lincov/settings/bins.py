@@ -10,7 +10,7 @@ from lincov.errors import LincovError, about
 from lincov.estimators import statistics
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import unsigned
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 from lincov.settings.sections import AnalysisSettings, AxisSettings, BinningSettings, given
 
 MAX_VECTOR = 10_000
@@ -73,7 +73,7 @@ def rebinnings_from(
     return rebinnings
 
 
-def statistics_from(section: AnalysisSettings, binning: Binning) -> tuple[Statistic, ...]:
+def statistics_from(section: AnalysisSettings, binning: Binning) -> tuple[Projection, ...]:
     """The first is the campaign's data vector."""
     if binning.mode != "smu":
         if section.wedges or any(section.multipoles or ()):
@@ -97,7 +97,7 @@ def statistics_from(section: AnalysisSettings, binning: Binning) -> tuple[Statis
     return multipoles, wedges
 
 
-def check_odd_multipoles(statistic: Statistic, tracers: int) -> None:
+def check_odd_multipoles(statistic: Projection, tracers: int) -> None:
     """Of a campaign that counts its own pairs."""
     if statistic.has_odd and tracers == 1:
         raise LincovError(
@@ -112,6 +112,6 @@ def check_odd_multipoles(statistic: Statistic, tracers: int) -> None:
         )
 
 
-def components_in(statistic: Statistic, pairs: int) -> int:
+def components_in(statistic: Projection, pairs: int) -> int:
     """Of the data vector of so many pairs of tracers."""
-    return sum(len(own.labels) for own in statistic.by_pair(pairs))
+    return sum(len(of_pair.labels) for of_pair in statistic.by_pair(pairs))

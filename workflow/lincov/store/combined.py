@@ -14,17 +14,23 @@ from lincov.store.measurement import Cost, Count, Measurement
 DD_NORMS = "dd_norms"  # of imported counts, which are stored normalised: DD's norm in each bin
 
 
+def norms_of(a: str, b: str) -> str:
+    """The name of DD_NORMS for tracers ``a`` and ``b``."""
+    return DD_NORMS if a == b == "1" else f"{DD_NORMS}_{a}{b}"
+
+
 def weight_of(region: Measurement, a: str, b: str) -> float | Floats:
     """Its weight among the regions, for tracers ``a`` and ``b``: the norm of its DD."""
     if DD_NORMS in region.counts:
-        return region.counts[DD_NORMS].pairs
+        return region.counts[norms_of(a, b)].pairs
     return region.counts[f"D{a}D{b}"].norm
 
 
-def combined(regions: Sequence[Measurement]) -> Measurement:
+def combined(regions: Sequence[Measurement], order: int = 2) -> Measurement:
     """Each normalised count is averaged over the regions, weighted by the norm of their DD.
 
-    That equals pycorr's sum of normalised correlation functions.
+    That equals pycorr's sum of normalised correlation functions. Other counts against
+    randoms involve ``order`` points, and take the norm of the first tracer's DD to half that power.
     """
     counts = {}
     if len({region.shifted for region in regions}) > 1:
@@ -35,15 +41,16 @@ def combined(regions: Sequence[Measurement]) -> Measurement:
     for name in regions[0].counts:
         if found := re.fullmatch(r"(?:\w+/)?[DRS](\d)[DRS](\d)", name):
             norms = [weight_of(region, found[1], found[2]) for region in regions]
-            own = [region.counts[name] for region in regions]
-            pairs = [
-                c.pairs.astype(np.float64) * (n / c.norm) for c, n in zip(own, norms, strict=True)
-            ]
-            summed, total = np.sum(pairs, axis=0), sum(norms)
-            if isinstance(total, np.ndarray):  # a bin without a norm has no pairs
-                counts[name] = Count(summed / np.where(total > 0, total, 1), 1.0)
-            else:
-                counts[name] = Count(summed, total)
+        elif name.startswith("randoms"):
+            norms = [weight_of(region, "1", "1") ** (order / 2) for region in regions]
+        else:
+            continue
+        each = zip((region.counts[name] for region in regions), norms, strict=True)
+        summed = np.sum([c.pairs.astype(np.float64) * (n / c.norm) for c, n in each], axis=0)
+        if isinstance(total := sum(norms), np.ndarray):  # a bin without a norm has no pairs
+            counts[name] = Count(summed / np.where(total > 0, total, 1), 1.0)
+        else:
+            counts[name] = Count(summed, total)
     return Measurement(
         counts,
         points=tuple(np.sum([region.points for region in regions], axis=0).tolist()),
@@ -57,12 +64,12 @@ def combined(regions: Sequence[Measurement]) -> Measurement:
 class CombinedStock(Stock):
     """Of the mocks that all these regions have."""
 
-    def __init__(self, regions: Sequence[Stock]) -> None:
+    def __init__(self, regions: Sequence[Stock], order: int = 2) -> None:
         super().__init__()
-        self._regions = regions
+        self._regions, self._order = regions, order
         for kind, paths in list(regions[0].files.items()):
             in_all = [mock for mock in paths if all(mock in r.files[kind] for r in regions)]
             self.files[kind] = {mock: paths[mock] for mock in in_all}
 
     def load(self, kind: str, mock: int) -> Measurement:
-        return combined([region.load(kind, mock) for region in self._regions])
+        return combined([region.load(kind, mock) for region in self._regions], self._order)

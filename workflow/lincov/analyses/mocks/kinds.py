@@ -20,7 +20,7 @@ from lincov.store.measurement import Count, Measurement
 from lincov.survey.catalog import Catalog
 
 _TABLE_MB = 800
-_GROUPS = {Role.RANDOMS_1: "randoms_1", Role.RANDOMS_2: "randoms_2", Role.RANDOMS_FULL: "randoms"}
+GROUPS = {Role.RANDOMS_1: "randoms_1", Role.RANDOMS_2: "randoms_2", Role.RANDOMS_FULL: "randoms"}
 
 
 class SmallRandoms(Kind):
@@ -54,12 +54,10 @@ class SmallRandoms(Kind):
     def count(self, mock: Mock) -> dict[str, Count]:
         parts = range(self.sample.randoms.small_parts)
         small = [(role, k) for role in (Role.RANDOMS_1, Role.RANDOMS_2) for k in parts]
-        return mock.against_randoms(small, _GROUPS)
+        return mock.against_randoms(small, GROUPS)
 
     def measure(self, mock: Mock) -> Measurement:
-        if isinstance(source := self.sample.source, ImportedSource):
-            return source.measurement(mock.number, full=False)
-        return super().measure(mock)
+        return _imported(mock, full=False) or super().measure(mock)
 
 
 class FullRandoms(Kind):
@@ -81,12 +79,10 @@ class FullRandoms(Kind):
         return [(Role.RANDOMS_FULL, k) for k in range(self.sample.randoms.full_parts)]
 
     def count(self, mock: Mock) -> dict[str, Count]:
-        return mock.against_randoms(self.parts, _GROUPS)
+        return mock.against_randoms(self.parts, GROUPS)
 
     def measure(self, mock: Mock) -> Measurement:
-        if isinstance(source := self.sample.source, ImportedSource):
-            return source.measurement(mock.number, full=True)
-        return super().measure(mock)
+        return _imported(mock, full=True) or super().measure(mock)
 
     def forecast(self, yardstick: Yardstick) -> tuple[float, float]:
         return super().forecast(yardstick)[0], yardstick.full_bytes
@@ -145,6 +141,16 @@ class IntegratedRandoms(InfiniteRandoms):
         return 0 if self.sample.is_rectangular else _TABLE_MB
 
 
+def _imported(mock: Mock, full: bool) -> Measurement | None:
+    """None unless another code has measured the mock."""
+    first, *others = (tracer.source for tracer in mock.sample.tracers)
+    if not isinstance(first, ImportedSource):
+        return None
+    if others:
+        return first.with_second(others[0], mock.number, full)
+    return first.measurement(mock.number, full)
+
+
 def exact_counts(
     sample: Sample, group: str, rr: Floats, dr: Sequence[Floats], rd: Sequence[Floats] | None = None
 ) -> dict[str, Count]:
@@ -153,7 +159,7 @@ def exact_counts(
     float32 keeps seven digits, where the best-measured xi has an error in the fifth.
     """
     found: dict[str, Floats] = {}
-    rd = rd or [own[:, ::-1] if sample.binning.signed else own for own in dr]
+    rd = rd or [pairs[:, ::-1] if sample.binning.signed else pairs for pairs in dr]
     for a, b in sample.tracer_pairs:
         found |= {f"D{a}R{b}": dr[int(a) - 1], f"R{a}R{b}": rr}
         if a != b or sample.follows_first_point:

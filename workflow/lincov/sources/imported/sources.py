@@ -1,15 +1,18 @@
 """Campaigns whose mocks were measured by another code. Their results are copied into the store."""
 
+import re
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any, Self
 
 import numpy as np
 
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.signs import from_sides, unsigned
+from lincov.estimators.statistics import Projection
 from lincov.settings.bins import binning_from, statistics_from
 from lincov.settings.paths import fill, is_glob, is_template
 from lincov.settings.schema import Plain
@@ -20,7 +23,7 @@ from lincov.sources.imported.lsstypes_files import read_lsstypes
 from lincov.sources.imported.xi_rows import read_all_mocks
 from lincov.sources.imported.xi_tables import Imported, read_one_mock
 from lincov.sources.source import MockSource
-from lincov.store.combined import DD_NORMS
+from lincov.store.combined import DD_NORMS, norms_of
 from lincov.store.measurement import Cost, Count, Measurement
 from lincov.survey.catalog import Catalog
 
@@ -30,6 +33,8 @@ _FREE = Cost(0, 0, 0, 0)
 @dataclass(frozen=True)
 class ImportedSource(FileSource, ABC):
     """``path`` alone gives a sample covariance. Nothing is counted, so there is no catalogue."""
+
+    is_cross: bool = False  # of two tracers
 
     @property
     def identity(self) -> Plain:
@@ -50,8 +55,49 @@ class ImportedSource(FileSource, ABC):
     def _binning(self) -> Binning:
         return binning_from(self.context.settings.binning, self.context.settings.analysis)
 
+    @property
+    def _is_even(self) -> bool:
+        """Of two tracers, only the cross-correlation has odd multipoles."""
+        return len(self.context.settings.tracers) > 1 and not self.is_cross
+
+    @cached_property
+    def _cross(self) -> list[Self]:
+        """A second tracer's files include those of its cross-correlation with the first."""
+        if not self.section.cross:
+            return []
+        section = replace(self.section, cross=None, **dict[str, Any](self.section.cross))
+        return [replace(self, section=section, is_cross=True)]
+
+    def paths(self, mock: int) -> list[Path]:
+        """Of one pair of tracers."""
+        return super().inputs(mock)
+
+    def inputs(self, mock: int) -> list[Path]:
+        return [path for source in (self, *self._cross) for path in source.paths(mock)]
+
     @abstractmethod
-    def measurement(self, mock: int, full: bool) -> Measurement: ...
+    def measurement(self, mock: int, full: bool) -> Measurement:
+        """Of one pair of tracers, with the names that the first tracer's counts have."""
+
+    def with_second(self, second: MockSource, mock: int, full: bool) -> Measurement:
+        """The measurement of all three pairs of this tracer and the second."""
+        assert isinstance(second, ImportedSource)
+        sources = {"11": self, "12": second._cross[0], "22": second}
+        pairs = {pair: source.measurement(mock, full) for pair, source in sources.items()}
+        if len({found.shifted for found in pairs.values()}) > 1:
+            files = ", ".join(str(source.paths(mock)[0]) for source in sources.values())
+            raise LincovError(f"Only some of {files} have the counts of shifted randoms.")
+        counts = {
+            _renamed(name, *pair): count
+            for pair, found in pairs.items()
+            for name, count in found.counts.items()
+        }
+        if "xi" in counts:
+            counts["xi"] = Count(
+                np.hstack([found.counts["xi"].pairs for found in pairs.values()]), 1.0
+            )
+        notes = dict.fromkeys(note for found in pairs.values() for note in found.notes)
+        return Measurement(counts, pairs["11"].points + pairs["22"].points, _FREE, tuple(notes))
 
     def require_like(self, mocks: MockSource, mock: int) -> None:
         """Of the data: refuse them if they are plainly not measured as this mock is."""
@@ -74,11 +120,15 @@ class CountsSource(ImportedSource):
                 "mocks.full_path and randoms.full_count go together, and need mocks.path2."
             )
 
+    @cached_property
+    def _read_in(self) -> Binning:
+        return unsigned(self._binning) if self._is_even else self._binning
+
     @abstractmethod
     def read(self, path: Path) -> Saved: ...
 
     def revision(self, mock: int) -> str:
-        return max(self.read(path).revision for path in self.inputs(mock))
+        return max(self.read(path).revision for path in self.paths(mock))
 
     @property
     def _is_region(self) -> bool:
@@ -88,15 +138,15 @@ class CountsSource(ImportedSource):
     def identity(self) -> Plain:
         return super().identity | ({"dd_norms": True} if self._is_region else {})
 
-    def inputs(self, mock: int) -> list[Path]:
+    def paths(self, mock: int) -> list[Path]:
         patterns = [self.section.path2]
         if mock in self.mocks[: self.context.settings.randoms.full_count]:
             patterns.append(self.section.full_path)
-        return super().inputs(mock) + [fill(pattern, mock) for pattern in patterns if pattern]
+        return super().paths(mock) + [fill(pattern, mock) for pattern in patterns if pattern]
 
     def _files(self, mock: int, full: bool) -> dict[str, Path]:
         """By the group of randoms that each stands for."""
-        paths = self.inputs(mock)
+        paths = self.paths(mock)
         if self.context.settings.observed and not full:  # its one file, however the mocks are read
             return dict.fromkeys(("randoms", "randoms_1", "randoms_2"), paths[0])
         if self.section.path2 is not None and not full:
@@ -114,6 +164,10 @@ class CountsSource(ImportedSource):
             r = "S" if first.shifted else "R"
             for name, values in (f"D1{r}1", terms.dr), (f"{r}1{r}1", terms.ss), ("R1R1", terms.rr):
                 counts[f"{group}/{name}"] = Count(values, 1.0)
+        if self._binning.signed and self._is_even:
+            for name, count in counts.items():
+                side = count.pairs if name == DD_NORMS else count.pairs / 2
+                counts[name] = Count(from_sides(self._binning, side, side), 1.0)
         subject = "Data" if self.context.settings.observed else "Mocks"
         note = f"{subject}: counts from {self.section.source}"
         if first.estimator != "landyszalay":
@@ -124,7 +178,7 @@ class CountsSource(ImportedSource):
 
     def _check_for_lc(self, mock: int, read: dict[Path, Saved], full: bool) -> list[str]:
         """Refuses files that are not one mock against different randoms. Gives any warnings."""
-        path, ma, warnings = self.inputs(mock)[0], self.context.settings.randoms.ma, []
+        path, ma, warnings = self.paths(mock)[0], self.context.settings.randoms.ma, []
         first = read.get(path) or self.read(path)
         for other, saved in read.items():
             if saved.estimator != "landyszalay":
@@ -149,12 +203,12 @@ class CountsSource(ImportedSource):
     def require_like(self, mocks: MockSource, mock: int) -> None:
         assert isinstance(mocks, CountsSource)
         try:
-            own, theirs = self.read(self.inputs(0)[0]), mocks.read(mocks.inputs(mock)[0])
+            data, theirs = self.read(self.paths(0)[0]), mocks.read(mocks.paths(mock)[0])
         except LincovError:
             return  # it is told when the file's turn comes, unless its counts are stored
-        if own.shifted != theirs.shifted:
+        if data.shifted != theirs.shifted:
             raise LincovError(
-                f"data.path: only the {'data' if own.shifted else 'mocks'} have the counts of "
+                f"data.path: only the {'data' if data.shifted else 'mocks'} have the counts of "
                 "shifted randoms. Give both from before reconstruction, or both from after it."
             )
 
@@ -164,19 +218,19 @@ class PycorrSource(CountsSource):
     def read(self, path: Path) -> Saved:
         from lincov.sources.imported.pycorr_files import read_pycorr
 
-        return read_pycorr(path, self._binning)
+        return read_pycorr(path, self._read_in)
 
     def revision(self, mock: int) -> str:
         from lincov.sources.imported.pycorr_files import pycorr_revision
 
-        own = max(pycorr_revision(path, self._binning) for path in self.inputs(mock))
-        return own + super().revision(mock)
+        revision = max(pycorr_revision(path, self._read_in) for path in self.paths(mock))
+        return revision + super().revision(mock)
 
 
 @dataclass(frozen=True)
 class LsstypesSource(CountsSource):
     def read(self, path: Path) -> Saved:
-        return read_lsstypes(path, self._binning)
+        return read_lsstypes(path, self._read_in)
 
 
 @dataclass(frozen=True)
@@ -217,8 +271,9 @@ class TableSource(ImportedSource):
         return super().listing
 
     @cached_property
-    def _statistic(self) -> Statistic:
-        return statistics_from(self.context.settings.analysis, self._binning)[0]
+    def _statistic(self) -> Projection:
+        statistic = statistics_from(self.context.settings.analysis, self._binning)[0]
+        return statistic.even_part() if self._is_even else statistic
 
     @property
     def identity(self) -> Plain:
@@ -226,12 +281,12 @@ class TableSource(ImportedSource):
 
     @cached_property
     def _all_mocks(self) -> Imported:
-        return read_all_mocks(self.inputs(0)[0], self._binning, self._statistic, len(self.mocks))
+        return read_all_mocks(self.paths(0)[0], self._binning, self._statistic, len(self.mocks))
 
     def _read(self, mock: int) -> Imported:
         if self._single:
             return self._all_mocks
-        return read_one_mock(self.inputs(mock)[0], self._binning, self._statistic)
+        return read_one_mock(self.paths(mock)[0], self._binning, self._statistic)
 
     def revision(self, mock: int) -> str:
         return self._read(mock).revision
@@ -245,3 +300,10 @@ class TableSource(ImportedSource):
             xi, taken = table.xi, f"{', '.join(self._statistic.labels)} from columns {columns}"
         subject = "Data: a table" if self.context.settings.observed else "Mocks: tables"
         return Measurement({"xi": Count(xi.T, 1.0)}, (0,), _FREE, (f"{subject} of xi, {taken}",))
+
+
+def _renamed(name: str, a: str, b: str) -> str:
+    """A count of the first tracer, as one of the tracers ``a`` and ``b``."""
+    if name == DD_NORMS:
+        return norms_of(a, b)
+    return re.sub(r"([DRS])1([DRS])1$", rf"\g<1>{a}\g<2>{b}", name)
