@@ -14,12 +14,18 @@ import numpy as np
 import pytest
 import yaml
 
+from lincov.analyses.analysis import Request
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.analysis import MocksAnalysis
+from lincov.analyses.mocks.correlation import Correlation
+from lincov.analyses.mocks.estimators import estimated
 from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.stored import vectors_in
 from lincov.cli.main import main
 from lincov.measuring.team import Alone
+from lincov.results.components import components_of
+from lincov.results.measurements import Measurements, Rows
+from lincov.results.result import Result
 
 ROOT = Path(__file__).resolve().parents[1]
 LINCOV = [sys.executable, "-m", "lincov"]
@@ -118,6 +124,31 @@ def method_of(campaign):
 def built_vectors(campaign):
     """Write covariance.h5, and give the mocks' data vectors."""
     return vectors_in(campaign.build_results())
+
+
+def as_results(method, found, fitted=True):
+    """The Results that a campaign would make of these made-up vectors."""
+    results, request = [], Request(None if fitted else method.name)
+    for vectors in found.vectors:
+        small = found.mocks if vectors.lc_rows is None else found.mocks[vectors.lc_rows]
+        rows = {"full": Rows(found.mocks[vectors.full_rows], vectors.full)}
+        if not method.sample_only:
+            rows |= {name: Rows(small, getattr(vectors, name)) for name in ("xi1", "xi2", "xi12")}
+        if vectors.exact is not None:
+            rows["exact"] = Rows(found.mocks, vectors.exact)
+        components = components_of(vectors.edges, vectors.statistic)
+        block = Result(
+            *(vectors.statistic.name, vectors.factor, "s", components, {}, ""),
+            *(found.mocks, vectors.best, vectors.mean),
+            group=f"rebin_{vectors.factor}",
+            details={
+                "projection": vectors.statistic.weights,
+                "pair_fraction": vectors.pair_fraction,
+            },
+            measurements=Measurements(rows, ma=vectors.ma),
+        )
+        results.append(estimated(Correlation(method), block, method.sample.randoms.m, request))
+    return results
 
 
 def validated(campaign):

@@ -5,10 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from campaigns import method_of, settings
+from campaigns import as_results, method_of, settings
 from gaussian import EDGES, PEAKED, box_covariance, draw
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.stored import as_results
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.estimators.statistics import multipoles
 
@@ -45,7 +44,7 @@ def synthetic(random, method, mocks, full=0, fitted=False, mean=PEAKED):
     costs = np.tile([0.0, 1, 6, 7], (len(xi1), 1)), np.tile([0.0, 1, 150, 150], (full, 1))
     points = np.full((mocks, 1), 3000)
     found = MockVectors(np.arange(mocks), points, *costs, np.empty((0, 3)), (), (vectors,))
-    return how, found, list(as_results(how, found, M, without=[] if fitted else ["fitted"]))
+    return how, found, as_results(how, found, fitted)
 
 
 def with_wrong_matrix(how, found, stored, change):

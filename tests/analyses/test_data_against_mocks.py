@@ -8,10 +8,9 @@ import yaml
 from scipy import stats
 
 import clustered
-from campaigns import built_vectors, counted, method_of, record_of, settings, slow
+from campaigns import as_results, built_vectors, counted, method_of, record_of, settings, slow
 from gaussian import PEAKED, draw
 from lincov import sample_precision
-from lincov.analyses.mocks.stored import as_results
 from lincov.analyses.observed.comparison import _steadiest, _xi_check
 from lincov.covariance.chance import chi2_chance
 from lincov.report.verdict import LEVEL
@@ -128,7 +127,7 @@ def test_real_mocks_that_are_held_out_rarely_fail(scratch, shared_data, name):
             if not how.sample_only:
                 own = replace(own, full=own.full[:0], full_rows=own.full_rows[:0])
             part = replace(whole, mocks=np.arange(mocks), vectors=(own,))
-            (result,) = as_results(how, part, how.sample.randoms.m)
+            (result,) = as_results(how, part)
             data = whole.main[0].full[order[mocks : mocks + 100]]
             estimate, p = p_values(result, own.of_all, [*data, *(3 * data[:10])])
             used, found, tripled = used | {estimate}, found + p[:100], tripled + p[100:]

@@ -159,8 +159,9 @@ def of_a_survey(random):
 def of_zeta(random):
     lc = lincov.linear_construction(*random.normal(size=(2, 2, 6)))
     sample = Stub(randoms=Stub(m=50), binning=Stub(mode="rppi"))
-    mocks = Stub(method=Stub(sample=sample), sample=lc.covariance(2), lc=lc)
-    return three_point._checks(mocks, None, {}, False)
+    matrices = {"sample": lc.covariance(2), "lc": lc.covariance(50)}
+    zeta = Stub(covariances=matrices, covariance=matrices.get)
+    return three_point._checks(Stub(sample=sample, stage=None), zeta, None, {})
 
 
 def of_a_split_study(random, bins):

@@ -28,7 +28,8 @@ from lincov import LincovError, open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report import section
 from lincov.analyses.three_point.analysis import ThreePointAnalysis
-from lincov.analyses.three_point.zeta import fit_theory
+from lincov.analyses.three_point.stored import xi_and_zeta
+from lincov.analyses.three_point.theory import fit_theory
 from lincov.covariance.divergence import divergence
 from lincov.covariance.errors import sample_errors
 from reports import assert_plain, figures_in, page_in
@@ -124,17 +125,18 @@ def test_poisson_mocks_agree_with_the_theory_at_a_rescaling_of_one():
     with h5py.File("out/covariance.h5") as file:
         group = {name: file["three_point"][name][()] for name in ("sample", "lc", "semi_analytic")}
     analysis, stock = analysis_of(campaign, ThreePointAnalysis), stock_of(campaign)
-    mocks = analysis.zeta(stock)
-    at_4 = fit_theory(mocks, analysis.stage, stock).samples("zeta", *mocks.measured).mean(axis=0)
+    xi, zeta, joint = xi_and_zeta(open_results("out"))
+    theory = fit_theory(analysis.zeta, xi, joint, stock, 50)
+    at_4 = theory.samples("zeta", *theory.measured).mean(axis=0)
 
     # The mocks measure B far better than its difference from their covariance, which A is.
     b = (at_4 - group["semi_analytic"]) / (1 / 4 - 1 / 50)
-    ratio, tolerance = mean_ratio(mocks.lc.B, b, sample_errors(b, 500))
+    ratio, tolerance = mean_ratio(zeta.covariance("B"), b, sample_errors(b, 500))
     assert abs(ratio - 1) < tolerance < min(abs(0.9 * ratio - 1), abs(1.1 * ratio - 1))
     ratio, tolerance = mean_ratio(group["sample"], at_4, sample_errors(at_4, 500))
     assert abs(ratio - 1) < tolerance < 0.08
     # At M = 50 the two extrapolations agree, and neither is the sample covariance at M = 4.
-    ratio, tolerance = mean_ratio(group["lc"], group["semi_analytic"], mocks.lc.errors(50))
+    ratio, tolerance = mean_ratio(group["lc"], group["semi_analytic"], zeta.named("lc").errors)
     assert abs(ratio - 1) < tolerance < 0.25
     assert divergence(group["semi_analytic"], 5000, group["sample"], 500).p_value < 1e-9
 

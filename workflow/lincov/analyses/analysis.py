@@ -69,7 +69,7 @@ class Analysis(ABC):
     """Every job of a run makes one, so that must be quick, and import nothing heavy."""
 
     name: ClassVar[str]  # of its section of the settings, and of validation.json
-    exports: ClassVar[tuple[str, ...]] = ()  # the statistics that it alone exports
+    exports: tuple[str, ...] = ()  # the further statistics, if its verdict is on their exports
     subject: ClassVar[str] = "mock"  # what messages call one of its sample's catalogues
     sample: Sample
     kinds: tuple[Kind, ...]  # of count, that it needs
@@ -116,10 +116,6 @@ class Analysis(ABC):
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
         raise LincovError(f"The matrices of {self.method} are in covariance.h5, and not exported.")
-
-    def add_to(self, export: "Export", request: Request, stocks: Stocks) -> "Export":
-        """To what another analysis of the same place exports."""
-        return export
 
     def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
         """Each stored measurement of xi, with a name for its file."""

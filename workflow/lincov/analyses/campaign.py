@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from lincov.report.section import Chapter
 
 # Raise this when the same counts come to give other results, so that they are built again.
-_RESULTS_REVISION = 6
+_RESULTS_REVISION = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +45,11 @@ class Campaign:
     @cached_property
     def workloads(self) -> list[Workload]:
         """For each sample, what all its analyses need."""
-        workloads = []
-        for sample in self.samples:
-            kinds = [kind for own in self.analyses if own.sample is sample for kind in own.kinds]
-            workloads.append(Workload(sample, (*kinds, *kinds_for_pairs(sample))))
-        return workloads
+        kinds = [kind for analysis in self.analyses for kind in analysis.kinds]
+        return [
+            Workload(sample, (*(k for k in kinds if k.sample is sample), *kinds_for_pairs(sample)))
+            for sample in self.samples
+        ]
 
     @property
     def places(self) -> list[Place]:
@@ -100,9 +100,9 @@ class Campaign:
     def label(self, stocks: Stocks) -> str:
         """It changes with anything that would change the results. ``stocks`` must be verified."""
         checksums = [stock.checksums for stock in stocks.values()]
-        own = [part.label() for part in self._parts]
+        parts = [part.label() for part in self._parts]
         matters = what_matters(self.settings.plain)
-        return digest([__version__, _RESULTS_REVISION, matters, checksums, own])
+        return digest([__version__, _RESULTS_REVISION, matters, checksums, parts])
 
     def build_results(self) -> Results:
         """Write covariance.h5 from whatever counts the store has."""
@@ -165,7 +165,7 @@ def campaign_of(settings: CampaignSettings, listings: dict[str, list[str]]) -> C
     analyses: list[Analysis] = []
     for kind in ANALYSES:
         parts = []
-        for sample in samples:
+        for sample in (sample for sample in samples if not sample.settings.beside_xi):
             try:
                 parts.append(kind.of(sample))
             except LincovError as error:

@@ -12,7 +12,6 @@ import numpy as np
 from lincov.analyses.analysis import Analysis, Request, Stocks
 from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.analyses.pairs import lacks_separations, with_pairs
-from lincov.analyses.table import ANALYSES
 from lincov.errors import LincovError, about
 from lincov.exchange.euclid import ELLS
 from lincov.exchange.export import Background, Export
@@ -21,7 +20,7 @@ from lincov.exchange.pycorr import write_pycorr
 from lincov.files import read_json, remove_files
 from lincov.report.verdict import PASS
 from lincov.results.folder import COVARIANCE, VALIDATION, results_are_reported
-from lincov.settings.places import Place
+from lincov.settings.places import JOINT, Place
 from lincov.settings.sections import given
 from lincov.store.combined import weight_of
 
@@ -68,13 +67,13 @@ def export_covariance(
         raise LincovError(f"--tracers: give each tracer its own name. This campaign has {tracers}.")
     stocks = campaign.take_stock(verify=True)
     # The joint vector of the redshift bins has only the mocks' estimates.
-    able = [p for p in places if any(own.method == request.estimate for own in campaign.at(p))]
+    able = [p for p in places if any(a.method == request.estimate for a in campaign.at(p))]
     ready, lines, left_out = list[tuple[Path, Export]](), list[str](), list[str]()
     for place in able or places:
-        export = _export_at(campaign, place, request, stocks)
         try:
+            export = _export_at(campaign, place, request, stocks)
             with about(place.title) if place.names else nullcontext():
-                export = _delivered(export, delivery, _background(campaign, place, stocks))
+                export = _delivered(export, delivery, _background(campaign, place, export, stocks))
         except LincovError as error:
             if not ready or not _is_joint(campaign, place):
                 raise
@@ -101,8 +100,8 @@ def export_for_cloelike(
     campaign: Campaign, request: Request, delivery: Delivery, folder: Path | None
 ) -> list[str]:
     """With the multipoles 0, 2 and 4 if the stored counts give them, and else with its own."""
-    own, keys = campaign.samples[0].statistics[0].ells, campaign.settings.plain
-    if delivery.multipoles or not own or not set(own) < set(ELLS):
+    has, keys = campaign.samples[0].statistics[0].ells, campaign.settings.plain
+    if delivery.multipoles or not has or not set(has) < set(ELLS):
         return export_covariance(campaign, request, delivery, folder)
     try:
         analysis = keys.get("analysis", {}) | {"multipoles": list(ELLS)}
@@ -116,7 +115,7 @@ def export_for_cloelike(
             f"analysis.multipoles, and then mend this: {error}",
             *lines,
         ]
-    ells = " ".join(map(str, own))
+    ells = " ".join(map(str, has))
     return [
         f"cloelike takes the multipoles 0, 2 and 4, so all are exported. The report has checked "
         f"only {ells}, which --multipoles {ells} exports alone.",
@@ -126,12 +125,12 @@ def export_for_cloelike(
 
 def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stocks) -> Export:
     analyses = campaign.at(place)
-    analysis = _exporter(analyses, request)
+    judges = [analysis for analysis in analyses if request.statistic in analysis.exports]
+    named = [analysis for analysis in analyses if analysis.method == request.estimate]
+    analysis = named[0] if named and not judges else analyses[0]
     export = analysis.export(request, stocks)
-    others = [other for other in analyses if other is not analysis]
-    for other in others:
-        export = other.add_to(export, request, stocks)
-    hints = [f"--statistic {n} exports that of {o.name}." for o in others for n in o.exports]
+    others = dict.fromkeys(n for other in analyses if other not in judges for n in other.exports)
+    hints = [f"--statistic {name} exports that too." for name in others if name != JOINT]
     result = with_pairs(export.result, place, stocks)
     if result.pairs:
         hints.insert(0, result.pairs)
@@ -144,7 +143,7 @@ def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stock
         export,
         result=result,
         source=f"{place.title}: {export.source}" if place.names else export.source,
-        notes=[*export.notes, *_doubts(campaign, analysis), *hints],
+        notes=[*export.notes, *_doubts(campaign, [analysis, *judges][-1]), *hints],
     )
 
 
@@ -188,8 +187,10 @@ def _delivered(export: Export, delivery: Delivery, background: Background) -> Ex
     return export
 
 
-def _background(campaign: Campaign, place: Place, stocks: Stocks) -> Background:
+def _background(campaign: Campaign, place: Place, export: Export, stocks: Stocks) -> Background:
     sample = campaign.at(place)[0].sample
+    if export.result.statistic == "wp":
+        sample = next(other for other in campaign.samples if other.binning.mode == "rppi")
     catalog, edges = sample.settings.catalog, sample.binning.edges
     redshift = None
     if isinstance(catalog.redshift_space, Mapping):
@@ -219,10 +220,10 @@ def _is_joint(campaign: Campaign, place: Place) -> bool:
 def _norms(campaign: Campaign, place: Place, stocks: Stocks) -> dict[tuple[str, str], float]:
     """Of DD, summed over the regions: the survey's own, or else the first mock's."""
     norms, joint = defaultdict[tuple[str, str], float](float), _is_joint(campaign, place)
-    for own, sample in {sample.place: sample for sample in campaign.samples}.items():
-        if place.region not in (None, own.region):
+    for part, sample in {sample.place: sample for sample in campaign.samples}.items():
+        if place.region not in (None, part.region):
             continue
-        if not joint and own.redshift_bin != place.redshift_bin:
+        if not joint and part.redshift_bin != place.redshift_bin:
             continue
         stock = stocks[sample]
         stored = (stock.load(kind, min(files)) for kind, files in stock.files.items() if files)
@@ -230,7 +231,7 @@ def _norms(campaign: Campaign, place: Place, stocks: Stocks) -> dict[tuple[str, 
         if found is None or "xi" in found.counts:
             continue
         for a, b in sample.tracer_pairs:
-            block = str(own.redshift_bin) if joint else "", a + b
+            block = str(part.redshift_bin) if joint else "", a + b
             norms[block] += float(np.mean(weight_of(found, a, b)))
     return dict(norms)
 
@@ -254,24 +255,12 @@ def _places(campaign: Campaign, request: Request) -> list[Place]:
     return places
 
 
-def _exporter(analyses: Sequence[Analysis], request: Request) -> Analysis:
-    for kind in ANALYSES:
-        if request.statistic in kind.exports:
-            if found := [own for own in analyses if isinstance(own, kind)]:
-                return found[0]
-            raise LincovError(
-                f"This campaign has no {request.statistic}. Add a section `{kind.name}`, and run "
-                "again."
-            )
-    return next((own for own in analyses if own.method == request.estimate), analyses[0])
-
-
 def _doubts(campaign: Campaign, analysis: Analysis) -> list[str]:
     if not results_are_reported(campaign.output):
         return []
     record, place = read_json(campaign.output / VALIDATION), vars(analysis.place)
     record = next(
-        (own for own in record.get("samples", []) if place.items() <= own.items()), record
+        (entry for entry in record.get("samples", []) if place.items() <= entry.items()), record
     )
     verdict = (record if analysis is campaign.at(analysis.place)[0] else record[analysis.name])[
         "verdict"

@@ -47,8 +47,8 @@ def _entry(chapter: Chapter, results: Results) -> Plain:
 def _merged(lines: Mapping[str, Sequence[str]]) -> list[str]:
     """Each line once, with the names of those that have it, unless all do."""
     owners = defaultdict(list)
-    for name, own in lines.items():
-        for line in dict.fromkeys(own):
+    for name, said in lines.items():
+        for line in dict.fromkeys(said):
             owners[line].append(name)
     return [
         line if len(names) == len(lines) else _placed(line, "; ".join(names))
@@ -84,6 +84,6 @@ def _suspects(chapters: Sequence[Chapter]) -> list[Plain]:
                 found[mock]["reason"] += f"; {reason}"
             changes[mock, chapter.is_brief].append(suspect["variance_change"] or 0)
     for mock, suspect in found.items():
-        own = changes[mock, False] or changes[mock, True]
-        suspect["variance_change"] = max(own, key=abs) or None
+        found_in = changes[mock, False] or changes[mock, True]
+        suspect["variance_change"] = max(found_in, key=abs) or None
     return [found[mock] for mock in sorted(found)]

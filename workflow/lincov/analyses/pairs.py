@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from lincov.analyses.analysis import Stocks
+from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import about
 from lincov.exchange.blocks import blocks_of
 from lincov.measuring.kind import Kind
@@ -36,7 +37,8 @@ def with_pairs(result: Result, place: Place, stocks: Stocks) -> Result:
     """Mean separations are left out as long as they are not counted."""
     in_region = [sample for sample in stocks if place.region in (None, sample.place.region)]
     result = replace(result, pairs=pairs_in_words(in_region))
-    counted = [sample for sample in in_region if kinds_for_pairs(sample)]
+    alike = [s for s in in_region if AXIS_NAMES[s.binning.mode][0] == result.separation]
+    counted = [sample for sample in alike if kinds_for_pairs(sample)]
     if not counted or result.quantity != "xi":
         return result
     means, edges = [], counted[0].binning.edges[0]
@@ -79,7 +81,7 @@ def _weights_in_words(sample: Sample) -> str:
     if sample.has_bits:
         origin = columns[0]
         if len(set(columns)) > 1:
-            named = (f"{own} for tracer {k}" for k, own in enumerate(columns, 1) if own)
+            named = (f"{bits} for tracer {k}" for k, bits in enumerate(columns, 1) if bits)
             origin = " and ".join(named)
         parts.append(
             f"bitwise weights from {origin} ({scheme.realisations} realisations, offset "

@@ -1,6 +1,7 @@
 """The analyses. Of those that a campaign asks for, the first leads its report."""
 
 from lincov.analyses.analysis import Analysis
+from lincov.analyses.blocks.further import FurtherStatistics
 from lincov.analyses.jackknife.analysis import JackknifeAnalysis
 from lincov.analyses.mocks.analysis import MocksAnalysis
 from lincov.analyses.observed.analysis import ObservedAnalysis
@@ -12,6 +13,7 @@ ANALYSES: list[type[Analysis]] = [
     SplitStudyAnalysis,
     MocksAnalysis,
     ThreePointAnalysis,
+    FurtherStatistics,
     ObservedAnalysis,
     SurveyAnalysis,
     JackknifeAnalysis,

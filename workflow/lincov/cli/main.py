@@ -92,7 +92,7 @@ def make_parser() -> argparse.ArgumentParser:
     export.add_argument("--rebin", type=int, metavar="K", help="any factor; default: the finest")
     export.add_argument("--redshift-bin", metavar="NAME", help="default: each, in its own folder")
     export.add_argument("--region", metavar="NAME", help="default: all regions combined")
-    export.add_argument("--statistic", choices=["multipoles", "wedges", "zeta"])
+    export.add_argument("--statistic", help="multipoles, wedges, wp, zeta, or joint for all")
     export.add_argument(
         "--format",
         choices=["plain", "lsstypes", "euclid"],

@@ -33,7 +33,10 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     layout = choose_layout(campaign, options.profile == "slurm", len(usable_cores()))
     sample, lead = campaign.samples[0], campaign.analyses[0]
-    further = [k.name for own in campaign.analyses[1:] if own.sample is sample for k in own.kinds]
+    kinds = [kind for analysis in campaign.analyses[1:] for kind in analysis.kinds]
+    further = [kind.name for kind in kinds if kind.sample is sample]
+    if any(other.settings.beside_xi for other in campaign.samples):
+        further.append("wp")
     if any(own.its_mocks for own in campaign.samples):
         further.append("the data")
     if sample.settings.pairs.mean_separations:

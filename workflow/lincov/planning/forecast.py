@@ -69,15 +69,12 @@ def forecast(campaign: Campaign, layout: Layout) -> Forecast:
             parts.append(_of_sample(workload, due, layout, seconds, advise=not parts))
         except LincovError as error:
             raise LincovError(in_its_words(workload.sample.settings, str(error))) from None
-    first = parts[0]
-    alike = [
-        p
-        for p, s in zip(parts, campaign.samples, strict=True)
-        if s.observed == campaign.samples[0].observed
-    ]
+    first, observed = parts[0], campaign.samples[0].observed
+    each = [(p, s) for p, s in zip(parts, campaign.samples, strict=True) if s.observed == observed]
+    alike = [part for part, _ in each]
     return replace(
         first,
-        points=sum(part.points for part in alike),
+        points=sum(p.points for p, s in each if not s.settings.beside_xi),
         memory_mb=max(part.memory_mb for part in parts),
         **{key: _total(alike, key) for key in ("lc", "sample", "infinite")},
         **{key: _total(parts, key) for key in ("campaign", "remaining")},

@@ -47,7 +47,6 @@ def write_results(path: Path, results: Results, provenance: Plain, label: str) -
     with sealing(path, provenance, label) as file:
         file.update(arrays)
         facts = {**results.facts, "results": json.dumps(entries)}
-        facts["odd_mocks"] = json.dumps(results.odd_mocks)
         for result in results:
             facts |= {
                 f"{result.group}/{k}": v for k, v in (_axes(result) | dict(result.facts)).items()
@@ -161,10 +160,9 @@ def read_results(path: Path) -> Results:
         )
         for item in items
     ]
-    odd_mocks = tuple(map(tuple, json.loads(facts.pop("odd_mocks", "[]"))))
     facts |= {f"{group}/{k}": v for group, own in attributes.items() for k, v in own.items()}
     whole = [replace(r, measurements=r.measurements or _measurements_in(r, facts)) for r in whole]
-    return Results(tuple(whole), None, Datasets(arrays), facts, odd_mocks)
+    return Results(tuple(whole), None, Datasets(arrays), facts)
 
 
 def _result(entry: Plain, arrays: Arrays) -> Result:

@@ -54,6 +54,20 @@ class Measurements(HandsOutCopies):
     def method(self) -> str:
         return "infinite" if "exact" in self.rows else "lc" if "xi1" in self.rows else "sample"
 
+    @property
+    def of_all(self) -> Rows:
+        """The best that every mock has."""
+        return self.rows.get("exact") or self.rows.get("xi12") or self.rows["full"]
+
+    @property
+    def best(self) -> Rows:
+        """Each mock against its largest random catalogue."""
+        if self.method != "lc":
+            return self.of_all
+        mocks, values, full = self.of_all.mocks, self.of_all.values, self.rows["full"]
+        values[np.searchsorted(mocks, full.mocks)] = full.values
+        return Rows(mocks, values)
+
     def covariances(self) -> dict[str, Covariance]:
         """Those that need no model."""
         found, full = {}, self.rows.get("full")

@@ -1,6 +1,7 @@
 """One data vector with its covariances."""
 
 import html
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -22,7 +23,7 @@ from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
 from lincov.results.measurements import Measurements
 from lincov.results.selection import chosen_components
-from lincov.settings.places import Place
+from lincov.settings.places import JOINT, Place
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -102,11 +103,13 @@ class Result(HandsOutCopies):
 
     @property
     def blocks(self) -> tuple[str, ...]:
-        """The names of its blocks. A campaign's are its redshift bins, or else its statistic."""
+        """The names of its blocks. A campaign's are its redshift bins, or else its statistics."""
         return tuple(dict.fromkeys(map(self.block_of, self.components)))
 
     def block_of(self, component: Component) -> str:
         """lincov's own helper. For each element's block, use ``to_frame``."""
+        if self.statistic == JOINT and not component.block:  # a campaign's: xi, wp, zeta
+            return re.split(r"[\d_]", component.label)[0]
         return component.block or self.redshift_bin or self.statistic
 
     def separation_of(self, component: Component) -> str:
@@ -163,7 +166,7 @@ class Result(HandsOutCopies):
         observed: a vector to use in place of the survey's own, such as a mock that is not among
             ``mocks``.
         """
-        residual = self._residual(model, observed)
+        residual = self._residual(model, observed, estimate)
         return np.sum(residual @ self.precision(estimate) * residual, axis=-1)
 
     def log_likelihood(
@@ -182,7 +185,7 @@ class Result(HandsOutCopies):
         parameters: how many are fitted. If it is given, credible intervals hold the truth as often
             as they say. Without it they are too narrow where the mocks are few.
         """
-        residual = self._residual(model, observed)
+        residual = self._residual(model, observed, estimate)
         self.precision(estimate)
         count = None if parameters is None else self._checked_parameters(parameters)
         return self.named(estimate).likelihood(count)(residual)
@@ -207,9 +210,15 @@ class Result(HandsOutCopies):
             )
         return int(parameters)
 
-    def _residual(self, model: ArrayLike, observed: ArrayLike | None) -> Floats:
+    def _residual(
+        self, model: ArrayLike, observed: ArrayLike | None, estimate: str | None
+    ) -> Floats:
         if observed is None and self.observed is None:
-            raise LincovError("This campaign has no `data`. Give the vector as observed=...")
+            reason = self.facts.get("no_observed", "This campaign has no `data`.")
+            raise LincovError(f"{reason} Give the vector as observed=...")
+        covariance = self.covariances.get(estimate or self.estimate)
+        if observed is None and covariance and "unlike_observed" in covariance.facts:
+            warn_of([covariance.facts["unlike_observed"]])
         vectors = {"observed": self.observed if observed is None else observed, "model": model}
         checked = []
         for name, values in vectors.items():

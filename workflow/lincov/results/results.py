@@ -30,7 +30,6 @@ class Results(HandsOutCopies):
     # Of covariance.h5, by path: the datasets outside the items' groups, and the attributes.
     details: Mapping[str, Any] = field(default_factory=dict)
     facts: Mapping[str, Any] = field(default_factory=dict)
-    odd_mocks: tuple[tuple[int, str], ...] = ()  # that an analysis found, each with the reason
 
     def __iter__(self) -> Iterator[Result]:
         return iter(self.items)
@@ -45,7 +44,6 @@ class Results(HandsOutCopies):
             tuple(items.values()),
             details={**other.details, **self.details},
             facts={**other.facts, **self.facts},
-            odd_mocks=self.odd_mocks + other.odd_mocks,
         )
 
     def put_at(self, place: Place) -> "Results":

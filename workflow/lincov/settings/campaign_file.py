@@ -14,7 +14,7 @@ from typing import Any
 from lincov.errors import LincovError, about
 from lincov.settings.pairs import SCHEME_KEYS, SHARED_KEYS, TRACER_KEYS, with_pair_keys
 from lincov.settings.paths import is_glob, is_template
-from lincov.settings.places import Place, merged, redshift_bins_in, regions_in
+from lincov.settings.places import Place, filled, merged, redshift_bins_in, regions_in
 from lincov.settings.schema import Plain, checked_section, checked_settings
 from lincov.settings.sections import (
     IMPORTED,
@@ -32,6 +32,7 @@ from lincov.settings.sections import (
 )
 
 _READ_ALIKE = {"columns", "weight", "cuts", "length_unit", "angle_unit", "drop_bad_rows", "hdu"}
+_IMPORTED_PATHS = ("path", "path2", "full_path")
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Settings:
     method: str | None
     line_of_sight: str | None
     observed: bool  # its catalogue is `data`, and not `mocks`
+    beside_xi: bool  # it counts wp, of the same catalogues as the sample that counts xi
     tracers: tuple[TracerSettings, ...]
     geometry: GeometrySettings | None  # cut to its redshift bin
     whole_geometry: GeometrySettings | None
@@ -90,16 +92,19 @@ class CampaignSettings:
 
 def make_settings(keys: Mapping[str, Any]) -> CampaignSettings:
     regions, samples = regions_in(keys), list[Settings]()
-    own_keys = isinstance(keys.get("regions"), Mapping)
+    has_sections = isinstance(keys.get("regions"), Mapping)
     for region, section in regions.items():
-        with about(f"In region {region}") if own_keys else nullcontext():
+        with about(f"In region {region}") if has_sections else nullcontext():
             plain = checked_settings(_with_defaults_of_data(section))
             for (name, limits), part in product(redshift_bins_in(plain).items(), _parts(plain)):
-                samples.append(_sample(part, Place(name, region), limits, "mocks" in plain))
+                in_bin = filled(part, "{redshift_bin}", name)
+                for beside_xi, keys_of_one in enumerate(_by_binning(in_bin, "mocks" in plain)):
+                    one = _sample(keys_of_one, Place(name, region), limits, "mocks" in plain)
+                    samples.append(replace(one, beside_xi=bool(beside_xi)))
     samples.sort(key=lambda sample: sample.observed)
-    _check_together(samples)
+    _check_together([sample for sample in samples if not sample.beside_xi])
     # With keys of their own in the regions, those outside need not be whole by themselves.
-    whole = dict(keys) if own_keys else checked_settings(_with_defaults_of_data(keys))
+    whole = dict(keys) if has_sections else checked_settings(_with_defaults_of_data(keys))
     return CampaignSettings(whole, tuple(samples))
 
 
@@ -142,6 +147,25 @@ def _parts(plain: Plain) -> list[Plain]:
     return [mocks, _of_data(data | {"randoms": data["randoms"] | {"full_count": 0}})]
 
 
+def _by_binning(plain: Plain, has_mocks: bool) -> list[Plain]:
+    """Bins of both s and rp give two samples, each with the store that it would have alone."""
+    binning = plain["binning"]
+    if not binning.keys() >= {"s", "rp", "pi"}:
+        return [plain]
+    is_imported = plain.get("mocks", {}).get("source") in IMPORTED
+    if is_imported or not has_mocks or plain.get("method") == "split_study":
+        raise LincovError(
+            "binning: xi and wp in one vector need catalogues of mocks, and no split study. Give "
+            "each its own campaign. lincov.join makes one vector of two campaigns of mocks."
+        )
+    of_wp = {axis: binning[axis] for axis in ("rp", "pi")}
+    of_xi = {axis: bins for axis, bins in binning.items() if axis not in of_wp}
+    # The keys that choose xi's multipoles and bins are not for wp.
+    shared = {k: v for k, v in plain["analysis"].items() if k in ("accuracy", "estimate")}
+    analysis = checked_section("analysis", shared | {"rebin": [1]})
+    return [plain | {"binning": of_xi}, plain | {"binning": of_wp, "analysis": analysis}]
+
+
 def _check_imported_data(plain: Plain) -> None:
     data, mocks = plain["data"]["source"], plain.get("mocks", {}).get("source")
     if data not in IMPORTED and mocks not in IMPORTED:
@@ -151,6 +175,8 @@ def _check_imported_data(plain: Plain) -> None:
             f"data.source: a covariance from the data themselves needs their catalogue. {data} "
             "goes only beside imported mocks, without `integrals` or `jackknife`."
         )
+    if "tracer2" in plain and not plain["data"].get("tracer2", {}).keys() >= {"path", "cross"}:
+        raise LincovError("data.tracer2: give the data's own files, as `path` and `cross.path`.")
     if data != mocks and {data, mocks} != {"pycorr", "lsstypes"}:
         raise LincovError(
             f"data.source is {data}, and mocks.source is {mocks}. The data must be measured as the "
@@ -176,8 +202,9 @@ def _of_data(plain: Plain) -> Plain:
             raise LincovError("data.randoms.table: the data share it. Give it in `randoms`.")
         if name not in plain:
             raise LincovError(f"data.{name}: it holds what differs from {name}, which is missing.")
+        passed_on = {} if "cross" in changes else _passed_on(plain[name], changes)
         with about("data"):
-            result[name] = checked_section(name, merged(_passed_on(plain[name], changes), changes))
+            result[name] = checked_section(name, merged(passed_on, changes))
     second = result.get("tracer2", {})
     patterns = {
         f"{name}.{key}": randoms.get(key)
@@ -224,6 +251,7 @@ def _sample(plain: Plain, place: Place, limits: list[float] | None, has_mocks: b
         method=plain.get("method"),
         line_of_sight=plain.get("line_of_sight"),
         observed=observed,
+        beside_xi=False,
         tracers=tracers,
         geometry=replace(whole, redshift_range=limits) if whole and limits else whole,
         whole_geometry=whole,
@@ -250,9 +278,7 @@ def _check_together(samples: Sequence[Settings]) -> None:
         for sample in samples:
             if unused := given(sample.pairs, *SCHEME_KEYS):
                 raise LincovError(f"pairs.{min(unused)} needs pairs.bits, the column of the bits.")
-    if not first.place.names:
-        return
-    if first.catalog.source == "xi_tables":
+    if first.place.region and first.catalog.source == "xi_tables":
         raise LincovError(
             "regions: they are combined by their pair counts, and these mocks are measured "
             "already, as tables. Give tables of the combined xi, or each region its own campaign."
@@ -270,6 +296,29 @@ def _check_together(samples: Sequence[Settings]) -> None:
                 f"regions: {other.place.region} and {sample.place.region} have the same "
                 f"{section}.path and cuts. Put {{region}} into the path, or give each its own."
             )
+    if first.catalog.source in IMPORTED:
+        _check_imported_files(samples)
+
+
+def _check_imported_files(samples: Sequence[Settings]) -> None:
+    """No cut can be made in a measurement, so each place and pair of tracers has its own files."""
+    seen: dict[tuple[str, bool, str], str] = {}
+    for sample in samples:
+        second = sample.tracers[-1].catalog
+        sections = {"data" if sample.observed else "mocks": vars(sample.catalog)}
+        if second.cross:
+            sections |= {"tracer2": vars(second), "tracer2.cross": dict(second.cross)}
+        for (section, paths), key in product(sections.items(), _IMPORTED_PATHS):
+            if not (path := paths.get(key)):
+                continue
+            name = " of ".join(filter(None, [f"{section}.{key}", sample.place.title]))
+            if (second.cross or sample.analysis.joint_bins) and is_glob(path):
+                raise LincovError(f"{name} needs {{id}}, so that each mock's files pair up.")
+            if (other := seen.setdefault((key, sample.observed, path), name)) != name:
+                raise LincovError(
+                    f"{other} and {name} are the same files, which are measured already. Give each "
+                    "its own. A path may hold {redshift_bin} and {region}."
+                )
 
 
 def what_matters(plain: Plain) -> Plain:
@@ -300,9 +349,11 @@ def _tracers(plain: Plain, key: str) -> tuple[TracerSettings, ...]:
     if "tracer2" not in plain:
         return (first,)
     if first.catalog.source in IMPORTED:
-        raise LincovError("tracer2: these mocks are measured already, so leave this key out.")
+        return first, replace(first, catalog=_imported_tracer(first.catalog, plain["tracer2"]))
     with about("tracer2"):
         changes = dict(plain["tracer2"])
+        if unused := changes.keys() & {"path2", "full_path", "cross"}:
+            raise LincovError(f"{min(unused)} is only for mocks that another code has measured.")
         differing = changes.pop("randoms", {})
         randoms = typed(RandomSettings, _passed_on(plain["randoms"], differing) | differing)
         pairs = pairs | {name: changes.pop(name) for name in TRACER_KEYS if name in changes}
@@ -316,3 +367,14 @@ def _tracers(plain: Plain, key: str) -> tuple[TracerSettings, ...]:
         if randoms.shifted and not first.randoms.shifted:
             raise LincovError("it has shifted randoms, so the first tracer needs them too.")
     return first, TracerSettings(catalog, randoms)
+
+
+def _imported_tracer(first: CatalogSettings, section: Plain) -> CatalogSettings:
+    """It has the same paths as the first tracer, for itself and for the cross-correlation."""
+    paths = given(first, *_IMPORTED_PATHS).keys()
+    if section.keys() != {*paths, "cross"} or section["cross"].keys() != paths:
+        raise LincovError(
+            f"tracer2: these mocks are measured already. Give just {' and '.join(paths)} of the "
+            "second tracer's files, and the same in tracer2.cross for the cross-correlation's."
+        )
+    return replace(first, **section)

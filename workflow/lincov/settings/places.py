@@ -64,8 +64,8 @@ def regions_in(keys: Mapping[str, Any]) -> dict[str | None, Plain]:
     _check_names("regions", keys["regions"], MAX_REGIONS)
     found: dict[str | None, Plain] = {}
     for name in regions:
-        own = (regions[name] if isinstance(regions, Mapping) else None) or {}
-        for section, changes in own.items():
+        sections = (regions[name] if isinstance(regions, Mapping) else None) or {}
+        for section, changes in sections.items():
             if section not in _OWN_SECTIONS or not isinstance(changes, Mapping):
                 raise LincovError(
                     f"regions.{name}.{section}: a region may have its own keys in the sections "
@@ -75,7 +75,7 @@ def regions_in(keys: Mapping[str, Any]) -> dict[str | None, Plain]:
                 raise LincovError(
                     f"regions.{name}.{section}.{min(shared)}: it must be the same in all regions."
                 )
-        found[name] = _filled(merged(rest, own), name)
+        found[name] = filled(merged(rest, sections), "{region}", name)
     return found
 
 
@@ -85,11 +85,7 @@ def redshift_bins_in(plain: Plain) -> dict[str | None, list[float] | None]:
         return {None: None}
     bins, geometry = plain["redshift_bins"], plain.get("geometry", {})
     _check_names("redshift_bins", bins, MAX_BINS)
-    if plain.get("mocks", {}).get("source") in IMPORTED:
-        raise LincovError(
-            "redshift_bins: these mocks are measured already. Give each bin its own campaign."
-        )
-    if geometry.get("shape") != "survey":
+    if plain.get("mocks", {}).get("source") not in IMPORTED and geometry.get("shape") != "survey":
         raise LincovError("redshift_bins: they need a geometry whose shape is survey.")
     if JOINT in bins and plain["analysis"].get("joint_bins"):
         raise LincovError(f"redshift_bins: the name {JOINT} is taken by analysis.joint_bins.")
@@ -127,10 +123,11 @@ def _check_names(key: str, names: Collection[object], most: int) -> None:
             )
 
 
-def _filled(value: Any, region: str, key: str = "") -> Any:
-    """With the region's name for {region}, in every path."""
+def filled(value: Any, placeholder: str, name: str | None, key: str = "") -> Any:
+    """With the name of a region or redshift bin for its placeholder, in every path."""
     if isinstance(value, Mapping):
-        return {name: _filled(item, region, name) for name, item in value.items()}
+        return {inner: filled(item, placeholder, name, inner) for inner, item in value.items()}
     if isinstance(value, list):
-        return [_filled(item, region, key) for item in value]
-    return value.replace("{region}", region) if key in _PATHS and isinstance(value, str) else value
+        return [filled(item, placeholder, name, key) for item in value]
+    is_path = key in _PATHS and isinstance(value, str)
+    return value.replace(placeholder, name) if name and is_path else value

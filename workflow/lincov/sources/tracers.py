@@ -9,7 +9,7 @@ from lincov.catalogs.expression import parse_weight
 from lincov.errors import LincovError, about
 from lincov.settings.campaign_file import TracerSettings
 from lincov.settings.geometries import cosmology_from
-from lincov.settings.sections import CatalogSettings, given
+from lincov.settings.sections import IMPORTED, CatalogSettings, given
 from lincov.sources.context import READING_KEYS, Context
 from lincov.sources.files import FileSource
 from lincov.sources.generated import LognormalSource, PoissonSource
@@ -73,7 +73,8 @@ def _tracer(tracer: TracerSettings, context: Context) -> Tracer:
                 "neither n(z) nor a footprint."
             )
     make = partial(SOURCES[mocks.source], mocks)
-    cut_from_whole = mocks.source != "files" and context.settings.place.redshift_bin is not None
+    generated = mocks.source not in ("files", *IMPORTED)
+    cut_from_whole = generated and context.settings.place.redshift_bin is not None
     source = InRedshiftBin(make, context) if cut_from_whole else make(context)
 
     def header() -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""The covariance of xi from mocks."""
+"""The covariances of every statistic of the mocks, alone and joint."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -6,30 +6,31 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
+from lincov.analyses.analysis import Analysis, Request, Stocks
+from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.mocks.methods import Method, method_of
+from lincov.analyses.statistics import statistics_of
 from lincov.errors import LincovError
+from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.bins import MAX_VECTOR
-from lincov.settings.places import JOINT, Place
 from lincov.sources.sample import Sample
 from lincov.store.combined import CombinedStock
 
 if TYPE_CHECKING:
-    from lincov.analyses.mocks.vectors import MockVectors
+    from lincov.analyses.mocks.places import MockBlocks
     from lincov.exchange.export import Export
     from lincov.measuring.single import Single
     from lincov.report.section import Section
 
 
-class MocksAnalysis(Analysis):
+class MocksAnalysis(BlockAnalysis):
     name = "mocks"
-    without: tuple[str, ...] = ()  # the estimators that do not apply
-    _last: "tuple[Stocks, int | None, MockVectors] | None" = None
+    _last: "tuple[Stocks, tuple[int | None, int], MockBlocks] | None" = None
 
     def __init__(self, how: Method) -> None:
         self.how, self.sample, self.kinds = how, how.sample, how.kinds
-        self.regions: Sequence[MocksAnalysis] = [self]
+        self.statistics = statistics_of(how)  # the first is of the sample's own pair counts
 
     @classmethod
     def of(cls, sample: Sample) -> Self | None:
@@ -42,6 +43,17 @@ class MocksAnalysis(Analysis):
                 f"set `method: {estimate}`."
             )
         return cls(how) if how else None
+
+    @classmethod
+    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
+        length = sum(c.size for statistic in parts[0].statistics for c in statistic.components)
+        length *= len({part.place.redshift_bin for part in parts})
+        if parts[0].sample.settings.analysis.joint_bins and length > MAX_VECTOR:
+            raise LincovError(
+                f"analysis.joint_bins: the vector has {length:,} elements, and the limit is "
+                f"{MAX_VECTOR:,}."
+            )
+        return super().across(parts)
 
     @property
     def method(self) -> str:
@@ -62,106 +74,66 @@ class MocksAnalysis(Analysis):
         derivatives = self.sample.settings.analysis.derivatives
         return [self.sample.inputs.tag([Path(derivatives).expanduser()])] if derivatives else []
 
-    @classmethod
-    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
-        combined = [RegionsTogether(regions) for regions in by_redshift_bin(parts)]
-        if parts[0].sample.settings.analysis.joint_bins:
-            return [*combined, BinsTogether(combined or parts)]
-        return combined
+    def results(self, stocks: Stocks, request: Request | None = None) -> Results:
+        """All that the settings ask for; or at least the statistic and estimate of a request."""
+        from lincov.analyses.blocks.joining import of_statistics
+        from lincov.analyses.mocks.estimators import estimated
 
-    def vectors(self, stocks: Stocks, rebin: int | None = None) -> "MockVectors":
-        """At the sample's own rebinnings, or at this one. Other analyses ask for them too."""
-        if self._last is None or self._last[0] is not stocks or self._last[1] != rebin:
-            how = replace(self.how, sample=self.sample.rebinned(rebin)) if rebin else self.how
-            self._last = stocks, rebin, self._vectors(how, stocks, rebin)
+        request = request or Request()
+        m, statistics = request.m or self.sample.randoms.m, self.statistics
+        if request.statistic in [projection.name for projection in self.sample.statistics]:
+            statistics = statistics[:1]
+        found = self._measured(stocks, request.rebin, len(statistics))
+        items, sharing, apart = list[Result](), list[Result](), list[Result]()
+        for statistic, blocks in zip(statistics, found.by_statistic, strict=True):
+            variants = [estimated(statistic, block, m, request) for block in blocks]
+            (sharing if statistic.shares_randoms else apart).append(variants[0])
+            items += variants
+        if len(statistics) > 1:
+            items.append(of_statistics(sharing, apart))
+        redshift = items[0].effective_redshift
+        items = [replace(item, effective_redshift=redshift) for item in items]
+        results = replace(found.pairs, items=tuple(items))
+        for statistic in [] if self.bins else statistics:
+            results = statistic.modelled(results, stocks[statistic.sample], m, request.estimate)
+        return results
+
+    def _measured(self, stocks: Stocks, rebin: int | None, count: int) -> "MockBlocks":
+        """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
+        from lincov.analyses.mocks.places import of_all_bins, of_one_bin
+
+        if self._last is None or self._last[0] is not stocks or self._last[1] != (rebin, count):
+            parts = {
+                part.place.names[-1]: part._measured(stocks, rebin, count)
+                for part in self.bins or self.combined
+            }
+            if self.bins:
+                found = of_all_bins(self.how, parts)
+            else:
+                regions = [region.statistics[:count] for region in self.regions]
+                found = of_one_bin(regions, stocks, rebin, parts)
+            self._last = stocks, (rebin, count), found
         return self._last[2]
 
-    def _vectors(self, how: Method, stocks: Stocks, rebin: int | None) -> "MockVectors":
-        from lincov.analyses.mocks.aggregate import aggregate
-
-        return aggregate(how, stocks[self.sample])
-
-    def results(self, stocks: Stocks) -> Results:
-        from lincov.analyses.mocks.stored import as_results
-
-        return as_results(self.how, self.vectors(stocks), self.sample.randoms.m, self.without)
-
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.mocks.report.section import mocks_section
+        from lincov.analyses.mocks.report.section import joint_section, mocks_section
         from lincov.analyses.mocks.stored import vectors_in
 
+        if self.bins:
+            return joint_section(results)
         kinds = [region.how.kinds[0] for region in self.regions]
         return mocks_section(self.how, vectors_in(results), results, kinds)
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
         from lincov.analyses.mocks.export import export_covariance
 
-        if (request.estimate or self.sample.settings.analysis.estimate) in self.without:
-            request = replace(request, estimate=self.method)
-        return export_covariance(self.how, request, partial(self.vectors, stocks))
+        build = partial(self.results, stocks)
+        return export_covariance(self.statistics, request, build, all_bins=bool(self.bins))
 
     def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
         from lincov.analyses.mocks.export import stored_counts
 
-        return stored_counts(self.sample, stocks[self.sample])
-
-
-class RegionsTogether(MocksAnalysis):
-    """Each mock's counts, combined over the regions of one redshift bin."""
-
-    def __init__(self, regions: Sequence[MocksAnalysis]) -> None:
-        super().__init__(regions[0].how)
-        self.regions, self.kinds = regions, ()
-
-    @property
-    def place(self) -> Place:
-        return Place(self.sample.place.redshift_bin)
-
-    def _stock(self, stocks: Stocks) -> CombinedStock:
-        return CombinedStock([stocks[region.sample] for region in self.regions])
-
-    def _vectors(self, how: Method, stocks: Stocks, rebin: int | None) -> "MockVectors":
-        from lincov.analyses.mocks.joining import of_regions
-
-        regions = {str(own.place.region): own.vectors(stocks, rebin) for own in self.regions}
-        return of_regions(how, self._stock(stocks), regions)
-
-    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
-        from lincov.analyses.mocks.export import stored_counts
-
-        return stored_counts(self.sample, self._stock(stocks))
-
-
-class BinsTogether(MocksAnalysis):
-    """The vectors of all redshift bins side by side, for their joint covariance."""
-
-    without = ("fitted",)  # its model is that of one bin
-
-    def __init__(self, bins: Sequence[MocksAnalysis]) -> None:
-        super().__init__(bins[0].how)
-        self.bins, self.kinds = bins, ()
-        length = len(bins) * self.sample.vector_length(self.sample.rebinnings[0])
-        if length > MAX_VECTOR:
-            raise LincovError(
-                f"analysis.joint_bins: the vector has {length:,} elements, and the limit is "
-                f"{MAX_VECTOR:,}."
-            )
-
-    @property
-    def place(self) -> Place:
-        return Place(JOINT)
-
-    def _vectors(self, how: Method, stocks: Stocks, rebin: int | None) -> "MockVectors":
-        from lincov.analyses.mocks.joining import of_redshift_bins
-
-        return of_redshift_bins(
-            {str(b.place.redshift_bin): b.vectors(stocks, rebin) for b in self.bins}
-        )
-
-    def report(self, results: Results) -> "Section":
-        from lincov.analyses.mocks.report.section import joint_section
-
-        return joint_section(results)
-
-    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
-        raise LincovError("Counts belong to one redshift bin. Name it with --redshift-bin.")
+        if self.bins:
+            raise LincovError("Counts belong to one redshift bin. Name it with --redshift-bin.")
+        regions = [stocks[region.sample] for region in self.regions]
+        return stored_counts(self.sample, CombinedStock(regions) if self.combined else regions[0])

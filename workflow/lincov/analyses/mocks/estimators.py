@@ -1,30 +1,47 @@
-"""The covariances that are made of the mocks' vectors.
+"""The covariances of a block.
 
-Each gives none where it does not apply, and raises LincovError where it fails.
+Its measurements give those that need no model. Each of ESTIMATORS gives none where it does not
+apply, and raises LincovError where it fails.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
+from lincov.analyses.analysis import Request
+from lincov.analyses.blocks.joining import as_counted
+from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.fitted import fitted
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.vectors import Vectors
-from lincov.results.covariances import Covariance, constructed, sampled
+from lincov.analyses.mocks.stored import with_datasets
+from lincov.errors import LincovError
+from lincov.results.covariances import Covariance
+from lincov.results.result import Result
 
-Estimator = Callable[[Method, Vectors, float], dict[str, Covariance]]  # the last is M
-
-
-def _constructed(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
-    return {} if method.sample_only else constructed(vectors.estimate, method.name, m)
-
-
-def _sample(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
-    if vectors.sample is None or m != method.sample.randoms.m:
-        return {}
-    return {"sample": sampled(vectors.sample, len(vectors.full))}
+Estimator = Callable[[Method, Result, float], dict[str, Covariance]]  # the last is M
+ESTIMATORS: dict[str, Estimator] = {"fitted": fitted}
 
 
-ESTIMATORS: dict[str, Estimator] = {
-    "constructed": _constructed,
-    "sample": _sample,
-    "fitted": fitted,
-}
+def estimated(statistic: Statistic, block: Result, m: float, request: Request) -> Result:
+    """For M randoms per galaxy. A fit takes seconds, so a request gets only what it names."""
+    measurements, facts = block.measurements, dict(block.facts)
+    assert measurements is not None
+    if measurements.method != "sample":
+        measurements = replace(measurements, m=m)
+    covariances = measurements.covariances()
+    if not statistic.shares_randoms:
+        covariances.setdefault("sample", as_counted(measurements.of_all))
+        facts["m"] = statistic.m
+    for name, estimator in ESTIMATORS.items():
+        if request.estimate not in (None, name) or request.statistic not in (None, block.statistic):
+            continue
+        try:
+            covariances |= estimator(statistic.method, block, m)
+        except LincovError as error:
+            facts[f"no_{name}"] = str(error)
+    chosen = statistic.sample.settings.analysis.estimate
+    if chosen is None or (chosen not in covariances and f"no_{chosen}" not in facts):
+        chosen = measurements.method
+    result = replace(
+        block, covariances=covariances, estimate=chosen, facts=facts, measurements=measurements
+    )
+    return with_datasets(result) if "projection" in result.details else result

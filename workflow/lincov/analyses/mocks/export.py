@@ -5,72 +5,115 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lincov.analyses.analysis import Request
+from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
-from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.stored import as_results
-from lincov.analyses.mocks.vectors import MockVectors
+from lincov.analyses.mocks.stored import vectors_of
 from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import single_of
 from lincov.measuring.separations import by_separation, separation_counts
 from lincov.measuring.single import Single
+from lincov.results.result import Result
+from lincov.results.results import Results
+from lincov.settings.places import JOINT
 from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
 from lincov.store.measurement import Measurement
 
 
 def export_covariance(
-    method: Method, request: Request, rebinned: Callable[[int], MockVectors]
+    statistics: Sequence[Statistic],
+    request: Request,
+    build: Callable[[Request], Results],
+    all_bins: bool,
 ) -> Export:
-    """``rebinned`` gives the vectors for any factor."""
-    sample = method.sample
-    estimate, m = (
-        request.estimate or sample.settings.analysis.estimate or method.name,
-        request.m or sample.randoms.m,
-    )
-    if method.sample_only and estimate not in ("sample", "fitted"):
-        raise LincovError(
-            "Each mock has one measurement, so there is only --estimate sample, or fitted."
-        )
-    if estimate in ("lc", "infinite", "semi_analytic") and estimate != method.name:
-        raise LincovError(f"This campaign's method is {method.name}, and not {estimate}.")
-    if (estimate == "sample" or method.sample_only) and m != sample.randoms.m:
-        raise LincovError(
-            f"The sample covariance exists only at M = {sample.randoms.m:g}. A + B/M gives any M."
-        )
-    offered = [statistic.name for statistic in sample.statistics]
-    if request.statistic not in (None, *offered):
-        raise LincovError(f"This campaign has no {request.statistic}. It has {', '.join(offered)}.")
+    """``build`` makes the results for a request that leaves no choice open."""
+    offered = {v.name: statistic for statistic in statistics for v in statistic.variants(None)}
+    if len(statistics) > 1:
+        offered[JOINT] = statistics[0 if statistics[-1].shares_randoms else -1]
+    name = request.statistic or statistics[0].name
+    if name not in offered:
+        raise LincovError(f"This campaign has no {name}. It has {', '.join(offered)}.")
+    statistic, sample = offered[name], statistics[0].sample
+    estimate, m = _estimate_and_m(statistic, name, request, all_bins)
     factor = request.rebin or sample.rebinnings[0].factor
-    counted = sample.settings.catalog.source != "xi_tables"
-    if factor != 1 and not counted:
-        raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
-    found = rebinned(factor)
-    vectors = found.vectors[offered.index(request.statistic or offered[0])]
-    if estimate == "sample" and vectors.sample is None:
+    folder, facts = f"_m{m:g}", {"m": m if statistic.method.states_m else np.nan}
+    if name == JOINT or statistic is statistics[0]:
+        folder, facts["rebin"] = f"{folder}_rebin{factor}", factor
+    elif request.rebin not in (None, 1):
+        raise LincovError(f"{name} cannot be rebinned. Its bins are those that it is counted in.")
+    result = build(Request(estimate, m, factor, name)).select(statistic=name)
+    if estimate == "sample" and estimate not in result.covariances:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
-    others = () if estimate == "fitted" else ("fitted",)  # a fit takes seconds
-    result = as_results(method, replace(found, vectors=(vectors,)), m, others).select()
-    facts, notes = result.named(estimate).facts, []
-    if facts.get("fault"):
-        notes.append(f"Warning: the fit does not describe the mocks {facts['fault']}")
-    mocks = len(vectors.full) if estimate == "sample" else len(found.mocks)
-    sizes = np.full(len(found.mocks), 2 * sample.randoms.ma)
-    sizes[vectors.full_rows] = sample.randoms.m if method.states_m else np.nan
+    covariance = result.named(estimate)
+    facts["mocks"] = covariance.mocks or len(result.mocks)
+    if "effective_mocks" in covariance.facts:
+        facts["eff_mock"] = round(covariance.facts["effective_mocks"])
+    notes = list(covariance.facts.get("warnings", ()))
+    if covariance.facts.get("fault"):
+        notes.append(f"Warning: the fit does not describe the mocks {covariance.facts['fault']}")
+    if reason := result.facts.get("no_observed"):
+        if statistic is statistics[0]:
+            raise LincovError(reason)
+        notes.append(f"Warning: there is no observed vector. {reason}")
+    if result.observed is not None and m != sample.randoms.m and not statistic.method.sample_only:
+        notes.append(f"Warning: the observed vector is measured at M = {sample.randoms.m:g}.")
+    has_pairs = "pair_fraction" in result.details and sample.settings.catalog.source != "xi_tables"
     return Export(
         result,
         estimate,
-        folder_name="_".join(
-            filter(None, [estimate, request.statistic, f"m{m:g}", f"rebin{factor}"])
-        ),
-        facts={"m": m if method.states_m else np.nan, "mocks": mocks, "rebin": factor}
-        | ({"eff_mock": round(facts["effective_mocks"])} if facts else {}),
+        folder_name="_".join(filter(None, [estimate, request.statistic])) + folder,
+        facts=facts,
         notes=notes,
-        source=f"{estimate} from {mocks} of {len(sample.mocks)} mocks",
-        m_of_mocks=sizes if vectors.exact is None else vectors.m_of_all,
-        random_pairs=by_element(vectors.pair_fraction, result) if counted else None,
+        source=f"{estimate} from {facts['mocks']} of {len(sample.mocks)} mocks",
+        m_of_mocks=_m_of_mocks(statistic, result),
+        random_pairs=by_element(result.details["pair_fraction"], result) if has_pairs else None,
+    )
+
+
+def _estimate_and_m(
+    statistic: Statistic, name: str, request: Request, all_bins: bool
+) -> tuple[str, float]:
+    sample, sample_only = statistic.sample, statistic.method.sample_only
+    method = statistic.method.name if statistic.shares_randoms or sample_only else "lc"
+    is_fitted = statistic.can_be_fitted and not (name == JOINT and statistic.shares_randoms)
+    by_fit = is_fitted and sample.settings.analysis.estimate == "fitted"
+    estimate = request.estimate or ("fitted" if by_fit else method)
+    if all_bins and estimate == "fitted":  # its model is that of one bin
+        estimate = method
+    if sample_only and estimate in ("lc", "infinite", "A", "B"):
+        raise LincovError(
+            "Each mock has one measurement, so there is only --estimate sample, or fitted."
+        )
+    if estimate in ("lc", "infinite") and estimate != method:
+        cure = " --estimate lc --m inf gives infinite randoms." if method == "lc" else ""
+        raise LincovError(f"For {name}, the method is {method}, and not {estimate}.{cure}")
+    if estimate != "sample" and not sample_only:
+        return estimate, request.m or sample.randoms.m
+    if name == JOINT and not (statistic.shares_randoms or sample_only):
+        raise LincovError(
+            f"{statistic.name} and xi are counted at different M, so no export has their sample "
+            "covariance. With `method: sample` the data are counted likewise, and there is one."
+        )
+    if request.m not in (None, statistic.m):
+        raise LincovError(
+            f"The sample covariance exists only at M = {statistic.m:g}. A + B/M gives any M."
+        )
+    return estimate, statistic.m
+
+
+def _m_of_mocks(statistic: Statistic, result: Result) -> ArrayLike:
+    """The randoms per galaxy of each row of ``result.samples``."""
+    measurements, is_one = result.measurements, result.statistic != JOINT
+    if not (measurements and statistic.method.states_m and (is_one or statistic.shares_randoms)):
+        return np.nan
+    if measurements.method == "infinite":
+        return vectors_of(result).m_of_all if is_one else np.nan
+    return np.where(
+        np.isin(result.mocks, measurements.rows["full"].mocks), statistic.m, 2 * statistic.ma
     )
 
 

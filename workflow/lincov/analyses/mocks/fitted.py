@@ -8,6 +8,7 @@ import numpy as np
 
 from lincov.analyses.mocks.derivatives import load_derivatives
 from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.stored import vectors_of
 from lincov.analyses.mocks.vectors import Vectors
 from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.fit import FEWEST_MOCKS, Fit, fit_mocks
@@ -17,6 +18,7 @@ from lincov.errors import LincovError
 from lincov.estimators.signs import folded
 from lincov.estimators.statistics import multipoles
 from lincov.results.covariances import Covariance, of_fit
+from lincov.results.result import Result
 from lincov.settings.schema import Plain
 from lincov.sources.sample import Sample
 
@@ -38,8 +40,11 @@ def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
     return None
 
 
-def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
-    """Its facts hold its checks."""
+def fitted(method: Method, block: Result, m: float) -> dict[str, Covariance]:
+    """Its model is of pair counts in one redshift bin. Its facts hold its checks."""
+    if "projection" not in block.details or block.components[0].block:
+        return {}
+    vectors = vectors_of(block)
     layout = layout_of(method, vectors)
     fit = fit_of(method, vectors, layout)
     findings = check_fit(fit, layout, _derivatives(method.sample, vectors))
@@ -87,13 +92,8 @@ def fit_of(method: Method, vectors: Vectors, layout: Layout, recipes: Plain | No
 
 
 def _derivatives(sample: Sample, vectors: Vectors) -> dict[str, Matrix]:
-    own = load_derivatives(sample)
-    if (
-        own is None
-        or own.factor != vectors.factor
-        or vectors.statistic.name != sample.statistics[0].name
-    ):
+    found = load_derivatives(sample)
+    is_main = vectors.statistic.name == sample.statistics[0].name
+    if found is None or found.factor != vectors.factor or not is_main:
         return {}
-    return {
-        f"parameter {name}": values for name, values in zip(own.names, own.values.T, strict=True)
-    }
+    return {f"parameter {name}": x for name, x in zip(found.names, found.values.T, strict=True)}

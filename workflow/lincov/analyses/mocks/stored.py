@@ -1,20 +1,15 @@
-"""The mocks' vectors as Results, and back."""
+"""What covariance.h5 holds of the mocks' pair counts, and how the report's checks see that."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lincov.analyses.mocks.estimators import ESTIMATORS
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.analyses.suspects.screening import Screening
-from lincov.counting.binning import AXIS_NAMES
-from lincov.errors import LincovError
-from lincov.estimators.statistics import Statistic
-from lincov.results.components import components_of
-from lincov.results.covariances import Covariance
+from lincov.estimators.statistics import Projection
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
@@ -24,82 +19,61 @@ _CAMPAIGN = ("mocks", "points", "lc_cost", "full_cost", "preview", "exact_cost")
 _SAMPLES = ("xi1", "xi2", "xi12", "full", "full_rows", "exact", "lc_rows", "table_noise")
 
 
-def as_results(
-    method: Method, found: MockVectors, m: float, without: Collection[str] = ()
-) -> Results:
-    """For M randoms per galaxy, ``without`` these estimators."""
-    items = tuple(_as_result(method, found, vectors, m, without) for vectors in found.vectors)
-    facts = {
+def facts_of(method: Method, blocks: Sequence[Result]) -> Plain:
+    """The attributes of their place, as they are where nothing is said against the mocks."""
+    return {
         "method": method.sample.settings.method or "lc",
-        "m": m,
+        "m": method.sample.randoms.m,
         "ma": method.sample.randoms.ma,
-        "mocks": len(found.mocks),
-        "full_mocks": len(found.main[0].full),
-        "notes": json.dumps(found.notes),
-        "groups": json.dumps([result.group for result in items]),
-        "screening": found.screening.to_json(),
-        "paired": found.paired,
+        "mocks": len(blocks[0].mocks),
+        "full_mocks": len(vectors_of(blocks[0]).full),
+        "notes": "[]",
+        "groups": json.dumps([block.group for block in blocks]),
+        "screening": Screening().to_json(),
+        "paired": 1.0,
     }
-    details = {f"campaign/{name}": values for name, values in given(found, *_CAMPAIGN).items()}
-    return Results(items, details=details, facts=facts)
 
 
-def _as_result(
-    method: Method, found: MockVectors, vectors: Vectors, m: float, without: Collection[str]
-) -> Result:
-    statistic, covariances = vectors.statistic, dict[str, Covariance]()
-    failures = {}
-    for name, estimator in ESTIMATORS.items():
-        try:
-            covariances |= {} if name in without else estimator(method, vectors, m)
-        except LincovError as error:
-            failures[f"no_{name}"] = str(error)
-    estimate = method.name
-    if (chosen := method.sample.settings.analysis.estimate) and chosen not in without:
-        estimate = chosen
-    details = {f"samples/{name}": values for name, values in given(vectors, *_SAMPLES).items()}
-    details |= {"projection": statistic.weights, "pair_fraction": vectors.pair_fraction}
-    if "sample" in covariances and not isinstance(covariances["sample"].precision, str):
-        details["sample_precision"] = covariances["sample"].precision
-    return Result(
-        statistic=statistic.name,
-        rebin=vectors.factor,
-        separation=AXIS_NAMES[method.sample.binning.mode][0],
-        components=components_of(vectors.edges, statistic),
-        covariances=covariances,
-        estimate=estimate,
-        mocks=found.mocks,
-        samples=vectors.best,
-        mean=vectors.mean,
-        group=f"rebin_{vectors.factor}" + ("" if vectors in found.main else f"/{statistic.name}"),
-        details=details,
-        facts=failures,
-        effective_redshift=found.effective_redshift,
-    )
+def with_datasets(result: Result) -> Result:
+    """Those that docs/outputs.md lists for the group of a rebinning."""
+    details = {f"samples/{k}": rows for k, rows in given(vectors_of(result), *_SAMPLES).items()}
+    sample = result.covariances.get("sample")
+    if sample and not isinstance(sample.precision, str):
+        details["sample_precision"] = sample.precision
+    return replace(result, details={**details, **result.details})
 
 
 def vectors_in(results: Results) -> MockVectors:
-    """With what other analyses have found against the mocks."""
+    """With what other statistics have shown against the mocks."""
     facts, groups = results.facts, json.loads(results.facts["groups"])
-    own: Plain = {name: results.details.get(f"campaign/{name}") for name in _CAMPAIGN}
-    screening, mocks = Screening.from_json(facts.get("screening", "{}")), own["mocks"]
-    further = [(int(np.searchsorted(mocks, mock)), why) for mock, why in results.odd_mocks]
+    arrays: Plain = {name: results.details.get(f"campaign/{name}") for name in _CAMPAIGN}
+    screening = Screening.from_json(facts.get("screening", "{}"))
+    further = [
+        (int(np.searchsorted(arrays["mocks"], mock)), why)
+        for mock, why in json.loads(facts.get("odd_mocks", "[]"))
+    ]
     return MockVectors(
-        **own,
+        **arrays,
         notes=tuple(json.loads(facts["notes"])),
-        vectors=tuple(_vectors(r, float(facts["ma"])) for r in results if r.group in groups),
+        vectors=tuple(vectors_of(result) for result in results if result.group in groups),
         paired=float(facts.get("paired", 1)),
         screening=replace(screening, findings=(*screening.findings, *further)),
     )
 
 
-def _vectors(result: Result, ma: float) -> Vectors:
-    details = result.details
+def vectors_of(block: Result) -> Vectors:
+    """Without small random catalogues, a mock's one xi stands for all three. B is then 0."""
+    assert block.measurements is not None
+    details, rows, mocks = block.details, block.measurements.rows, block.mocks
+    values: Plain = dict.fromkeys(("xi1", "xi2", "xi12"), rows["full"].values)
+    values |= {name: found.values for name, found in rows.items()}
     return Vectors(
-        factor=result.rebin,
-        edges=result.s_edges,
-        statistic=Statistic(result.statistic, result.labels, details["projection"], result.ells),
-        ma=ma,
+        factor=block.rebin,
+        edges=block.s_edges,
+        statistic=Projection(block.statistic, block.labels, details["projection"], block.ells),
+        ma=block.measurements.ma or 1.0,
         pair_fraction=details["pair_fraction"],
-        **{name: details[f"samples/{name}"] for name in _SAMPLES if f"samples/{name}" in details},
+        full_rows=np.searchsorted(mocks, rows["full"].mocks),
+        lc_rows=np.searchsorted(mocks, rows["xi1"].mocks) if "exact" in rows else None,
+        **values,
     )

@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.analyses.mocks.redshifts import Redshifts
 from lincov.analyses.suspects.screening import Screening
 from lincov.covariance.estimate import Estimate
 from lincov.covariance.infinite import infinite_construction, without_table_noise
 from lincov.covariance.linear import linear_construction
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +21,7 @@ class Vectors:
 
     factor: int
     edges: Floats
-    statistic: Statistic
+    statistic: Projection
     ma: float
     xi1: Floats  # against each of the two small random catalogues
     xi2: Floats
@@ -102,8 +101,6 @@ class MockVectors:
     vectors: tuple[Vectors, ...]  # for each rebinning, each statistic
     exact_cost: Floats | None = None
     screening: Screening = field(default_factory=Screening)
-    redshifts: Redshifts | None = None  # it is not kept in covariance.h5
-    effective_redshift: float | None = None
     # Of all pairs of points, the share that lies within one region, and so can be counted.
     paired: float = 1.0
 

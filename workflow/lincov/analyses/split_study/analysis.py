@@ -1,6 +1,5 @@
 """A study of the ways to count RR (Keihänen et al. 2019)."""
 
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -39,9 +38,9 @@ class SplitStudyAnalysis(Analysis):
 
     def report(self, results: Results) -> "Section":
         from lincov.analyses.split_study.comparison import Study, measure_theories
-        from lincov.analyses.split_study.figures import LEADING, STUDY_FIGURES
+        from lincov.analyses.split_study.figures import LEADING, entries
         from lincov.analyses.split_study.measured import study_in
-        from lincov.analyses.suspects.doubts import facts_of_mocks
+        from lincov.analyses.suspects.verdicts import facts_of_mocks
         from lincov.report.section import Section
 
         sample, found = self.sample, study_in(results)
@@ -52,7 +51,7 @@ class SplitStudyAnalysis(Analysis):
             verdict=study.verdict,
             checks=study.checks,
             template=Path(__file__).with_name("section.html"),
-            figures=[(name, title, partial(draw, study)) for name, title, draw in STUDY_FIGURES],
+            figures=entries(study, results.select(statistic=self.kind.treatments[0].name)),
             leading=LEADING,
             record=study.as_json(),
             facts=facts_of_mocks(sample, found.points, found.screening),

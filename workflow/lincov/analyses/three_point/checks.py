@@ -4,9 +4,11 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from lincov.analyses.mocks.report.remedies import Remedies
+from lincov.analyses.mocks.stored import vectors_in
 from lincov.analyses.mocks.suspects import suspects_in
-from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.semi_analytic.checks import (
     convergence,
     convergence_check,
@@ -14,36 +16,41 @@ from lincov.analyses.semi_analytic.checks import (
     more_epochs,
     not_converged,
 )
-from lincov.analyses.semi_analytic.stage import IntegralStage
 from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
+from lincov.analyses.suspects.every_mock import every_mock
 from lincov.analyses.three_point import figures as drawn
-from lincov.analyses.three_point.fitted import NAME, is_chosen
+from lincov.analyses.three_point.fitted import NAME
 from lincov.analyses.three_point.fitted_report import FitReport
-from lincov.analyses.three_point.zeta import MockZeta, Theory, fit_theory
+from lincov.analyses.three_point.stored import xi_and_zeta
+from lincov.analyses.three_point.theory import Theory, fit_theory
+from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import CAUTION, FAIL, NOT_RUN, PASS, Check, Topic, Verdict, status_of
+from lincov.results.result import Result
+from lincov.results.results import Results
 from lincov.settings.schema import Plain
-from lincov.store.counts import Stock
+
+TITLE = "The three-point function"
 
 
-def divergences(mocks: MockZeta, theory: Theory) -> dict[str, Divergence]:
+def divergences(zeta: Result, joint: Result, theory: Theory) -> dict[str, Divergence]:
     """Of "zeta" and "joint", at the mocks' own M."""
     found = {}
-    for name, sample in (("zeta", mocks.sample), ("joint", mocks.joint_sample)):
-        if inverse := theory.inverse(name, *mocks.measured):
-            model = theory.samples(name, *mocks.measured).mean(axis=0)
-            found[name] = divergence(model, inverse.n_eff, sample, len(mocks.mocks))
+    for name, result in (("zeta", zeta), ("joint", joint)):
+        if inverse := theory.inverse(name, *theory.measured):
+            model, sample = theory.samples(name, *theory.measured), result.covariance("sample")
+            found[name] = divergence(model.mean(axis=0), inverse.n_eff, sample, len(result.mocks))
     return found
 
 
 def _checks(
-    mocks: MockZeta, theory: Theory | None, found: dict[str, Divergence], integrated: bool
+    statistic: Zeta, zeta: Result, theory: Theory | None, found: dict[str, Divergence]
 ) -> list[Check]:
-    sample, checks = mocks.method.sample, []
-    for name, matrix in (("sample", mocks.sample), ("lc", mocks.lc.covariance(sample.randoms.m))):
-        spectrum = eigenspectrum(matrix)
+    sample, checks = statistic.sample, []
+    for name in (name for name in ("sample", "lc") if name in zeta.covariances):
+        spectrum = eigenspectrum(zeta.covariance(name))
         title = f"{name}: smallest eigenvalue of the correlation matrix"
         least, status = float(spectrum[0]), status_of(is_positive_definite(spectrum))
         key = f"{name}/positive_definite"
@@ -51,7 +58,7 @@ def _checks(
     reason = "needs a section `integrals`"
     if sample.binning.mode not in ("s", "smu") or sample.binning.edges[0][0] > 0:
         reason += ", and binning.s from 0"
-    if integrated:
+    if statistic.stage:
         reason = "needs converged integrals, and a positive definite model"
         if theory:
             checks.append(convergence_check(theory.history, theory.wanted_n_eff))
@@ -60,24 +67,25 @@ def _checks(
     return checks
 
 
-def _verdict(
-    mocks: MockZeta, theory: Theory | None, checks: list[Check], integrated: bool
-) -> Verdict:
-    status = {check.name: check.status for check in checks}
+def _verdict(statistic: Zeta, zeta: Result, theory: Theory | None, checks: list[Check]) -> Verdict:
+    status, count = {check.name: check.status for check in checks}, len(zeta.mocks)
     usable = [
-        f"three_point/{k}" for k in ("sample", "lc") if status[f"{k}/positive_definite"] == PASS
+        f"three_point/{k}" for k in ("sample", "lc") if status.get(f"{k}/positive_definite") == PASS
     ]
+    of_lc = f", and three_point/lc for M = {statistic.sample.randoms.m:g}"
     details = [
-        f"From {len(mocks.mocks)} mocks, three_point/sample is for M = {mocks.triplets.m:g}, and "
-        f"three_point/lc for M = {mocks.method.sample.randoms.m:g}. "
-        + (f"Positive definite: {', '.join(usable)}." if usable else "Neither can be inverted yet.")
+        f"From {count} mocks, three_point/sample is for M = {statistic.m:g}"
+        f"{of_lc if 'lc' in zeta.covariances else ''}. "
+        + (f"Positive definite: {', '.join(usable)}." if usable else "None can be inverted yet.")
     ]
+    if reason := zeta.facts.get("no_observed"):
+        details.append(f"There is no observed zeta. {reason}")
     if theory is None:
-        if integrated:
+        if statistic.stage:
             details.append("The integrals have no epochs yet. `lincov run` adds them.")
         summary = "Its covariance comes from the mocks alone, and has been compared with nothing."
         if not usable:
-            more = Remedies(mocks.method, len(mocks.mocks)).more_mocks()
+            more = Remedies(statistic.method, count).more_mocks()
             details.append(f"To invert it, {more}, or use fewer bins in three_point.s.")
             return Verdict(FAIL, "It needs more mocks, or fewer bins.", details, None)
         return Verdict(CAUTION, summary, details, None)
@@ -86,10 +94,10 @@ def _verdict(
     if theory.failure:
         summary = f"Do not use its semi-analytic covariance: {theory.failure}."
         return Verdict(FAIL, summary, details, None)
-    zeta, xi = theory.alphas["zeta"], theory.alphas["xi"]
-    details.insert(0, f"The shot noise is rescaled by {zeta:.3f} for zeta, and by {xi:.3f} for xi.")
+    rescaled = "The shot noise is rescaled by {zeta:.3f} for zeta, and by {xi:.3f} for xi."
+    details.insert(0, rescaled.format_map(theory.alphas))
     agrees = {
-        k: {own for name, own in status.items() if name.startswith(f"{k}/")}
+        k: {outcome for name, outcome in status.items() if name.startswith(f"{k}/")}
         for k in ("zeta", "joint")
     }
     if FAIL in agrees["zeta"]:
@@ -121,42 +129,39 @@ def what_is_open(zeta: set[str], joint: set[str]) -> str | None:
     return None
 
 
-def three_point_section(
-    mocks: MockZeta, pairs: MockVectors, stage: IntegralStage | None, stock: Stock
-) -> Section:
-    sample, theory = mocks.method.sample, fit_theory(mocks, stage, stock)
-    found = divergences(mocks, theory) if theory else {}
-    checks = _checks(mocks, theory, found, stage is not None)
-    verdict = _verdict(mocks, theory, checks, stage is not None)
-    fit = FitReport.of(mocks, theory)
+def three_point_section(statistic: Zeta, results: Results) -> Section:
+    sample, stage, pairs = statistic.sample, statistic.stage, vectors_in(results)
+    xi, zeta, joint = xi_and_zeta(results)
+    theory = None
+    if stage:
+        theory = fit_theory(statistic, xi, joint, statistic.stock(verify=True), sample.randoms.m)
+    found = divergences(zeta, joint, theory) if theory else {}
+    checks = _checks(statistic, zeta, theory, found)
+    verdict = _verdict(statistic, zeta, theory, checks)
+    fit = FitReport.of(statistic, xi, joint, theory)
     if theory and not not_converged(theory.history, checks):
-        verdict = fit.verdict(verdict, is_chosen(mocks))
+        verdict = fit.verdict(verdict, sample.settings.analysis.estimate == NAME)
     if stage:
         checks += fit.checks
     suspects = suspects_in(sample, pairs)
     verdict = with_suspects(verdict, sample, suspects, len(pairs.mocks))
     verdict = with_mismatches(verdict, sample, pairs.screening.mismatches)
-    record: Plain = {"mocks": len(mocks.mocks), "m": mocks.triplets.m, NAME: fit.record}
+    record: Plain = {"mocks": len(zeta.mocks), "m": statistic.m, NAME: fit.record}
+    zeta, joint = (drawn.as_measured(result, theory, fit.matrix) for result in (zeta, joint))
+    correction = partial(drawn.survey_correction, statistic.triplets, zeta)
+    each_mock = partial(every_mock, zeta, np.zeros(1), suspects)
     figures: list[Entry] = [
-        ("14_zeta", "Its multipoles, with their errors", partial(drawn.multipoles, mocks)),
-        ("15_survey_correction", "Its survey correction", partial(drawn.survey_correction, mocks)),
-        ("16_zeta_variances", "Its variances", partial(drawn.variances, mocks, theory, fit.matrix)),
-        (
-            "17_zeta_correlation",
-            "Its correlation matrix",
-            partial(drawn.correlations, mocks, theory, fit.matrix),
-        ),
-        ("18_zeta_precision", "Its precision matrix", partial(drawn.precisions, mocks, theory)),
+        ("14_zeta", "Its multipoles, with their errors", partial(drawn.multipoles, zeta)),
+        ("15_survey_correction", "Its survey correction", correction),
+        ("16_zeta_variances", "Its variances", partial(drawn.variances, zeta, theory)),
+        ("17_zeta_correlation", "Its correlation matrix", partial(drawn.correlations, joint)),
+        ("18_zeta_precision", "Its precision matrix", partial(drawn.precisions, zeta, theory)),
         (
             "19_zeta_discriminant",
             "Its discriminant matrix",
-            partial(drawn.discriminant, mocks, found),
+            partial(drawn.discriminant, zeta, found),
         ),
-        (
-            "43_zeta_mocks",
-            "Every mock's three-point function",
-            partial(drawn.each_mock, mocks, suspects),
-        ),
+        ("43_zeta_mocks", "Every mock's three-point function", each_mock),
     ]
     if theory:
         record |= {
@@ -170,6 +175,4 @@ def three_point_section(
         figures.append(("20_zeta_convergence", "Convergence of its integrals", draw))
     template = Path(__file__).with_name("section.html")
     leading = "14_zeta", "17_zeta_correlation", "43_zeta_mocks"
-    return Section(
-        "The three-point function", verdict, checks, template, figures, record, leading=leading
-    )
+    return Section(TITLE, verdict, checks, template, figures, record, leading=leading)

@@ -1,113 +1,103 @@
-"""The three-point function, alone and joined to xi, as Results."""
+"""What the three-point function's theory and its fit add to the results."""
 
 import json
 from dataclasses import replace
 
-import numpy as np
-
-from lincov.analyses.three_point.fitted import NAME, Fitted, is_chosen
-from lincov.analyses.three_point.zeta import MockZeta, Theory
-from lincov.covariance.model import Measured
-from lincov.results.components import components_of
-from lincov.results.covariances import PIECED_TOGETHER, Covariance, constructed, modelled, sampled
+from lincov.analyses.blocks.joining import of_statistics
+from lincov.analyses.semi_analytic.epochs import convergence_warnings
+from lincov.analyses.suspects.naming import described
+from lincov.analyses.three_point.fitted import NAME, JointFit
+from lincov.analyses.three_point.theory import Theory, fit_theory
+from lincov.analyses.three_point.zeta import Zeta
+from lincov.covariance.outliers import outlying_zeta
+from lincov.errors import LincovError
+from lincov.results.covariances import Covariance, modelled
 from lincov.results.result import Result
+from lincov.results.results import Results
+from lincov.settings.places import JOINT
 from lincov.settings.schema import Plain
+from lincov.store.counts import Stock
+
+_THEORY = "semi_analytic"
 
 
-def zeta_result(mocks: MockZeta, theory: Theory | None, fitted: Fitted, m: float) -> Result:
-    """All but the sample covariance are for M randoms per galaxy."""
-    triplets = mocks.triplets
-    covariances = _in_theory(theory, "zeta", Measured(m, triplets.part_size))
-    covariances |= constructed(mocks.lc, "lc", m)
-    covariances["sample"] = sampled(mocks.sample, len(mocks.mocks))
-    details: Plain = {
-        "samples/mocks": mocks.mocks,
-        "samples/zeta": mocks.zeta,
-        "samples/xi": mocks.xi,
-        "uncompressed/s_edges": triplets.edges,
-        "uncompressed/zeta": mocks.uncompressed,
-        "uncompressed/rrr": mocks.mean.rrr,
-        "uncompressed/compression": triplets.compression.weights,
-    }
-    if not isinstance(covariances["lc"].precision, str):
-        details["lc_precision"] = covariances["lc"].precision
-    joined = json.dumps([f"rebin_{mocks.vectors.factor}", "three_point"])
-    facts: Plain = {"m": triplets.m, "joint": joined}
-    if isinstance(fitted, str):
-        facts[f"no_{NAME}"] = fitted
-    else:
-        covariances[NAME] = fitted["zeta"]
+def xi_and_zeta(results: Results) -> tuple[Result, Result, Result]:
+    """xi at its finest rebinning, zeta, and the two side by side."""
+    xi, zeta = results.items[0], results.select(statistic=Zeta.name)
+    return xi, zeta, of_statistics([xi], [zeta])
+
+
+def with_theory(
+    statistic: Zeta, results: Results, stock: Stock, m: float, estimate: str | None
+) -> Results:
+    """The joint vector gets their covariances too, unless it has further statistics."""
+    xi, zeta, joint = xi_and_zeta(results)
+    is_finest = xi.rebin == statistic.sample.rebinnings[0].factor
+    is_wanted = is_finest and estimate in (None, _THEORY, NAME)
+    theory = fit_theory(statistic, xi, joint, stock, m) if is_wanted else None
+    reasons: Plain = {}
     if theory:
-        measured = Measured(m, triplets.part_size)
+        zeta, joint = (_with_semi_analytic(result, theory) for result in (zeta, joint))
+    else:
+        reasons[f"no_{_THEORY}"] = (
+            "there are no integrals in these bins (see the section `integrals`)"
+        )
+    try:
+        fits = (
+            JointFit(statistic, xi, joint, theory).covariances() if estimate in (None, NAME) else {}
+        )
+    except LincovError as error:
+        fits, reasons[f"no_{NAME}"] = {}, str(error)
+    items = {result.group: result for result in results}
+    for result in (_with_datasets(zeta, xi, joint, theory), joint):
+        covariances = dict(result.covariances)
+        if fits:
+            covariances[NAME] = fits[result.statistic]
+        is_chosen = fits and statistic.sample.settings.analysis.estimate == NAME
+        if result.labels == items[result.group].labels:
+            items[result.group] = replace(
+                result,
+                covariances=covariances,
+                estimate=NAME if is_chosen else next(iter(covariances)),
+                facts={**result.facts, **reasons},
+                effective_redshift=zeta.effective_redshift,
+            )
+    of_xi = joint.samples[:, : xi.samples.shape[1]]
+    outlying = described(outlying_zeta(zeta.samples, of_xi), "three-point function")
+    odd_mocks = json.dumps([(int(zeta.mocks[row]), reason) for row, reason in outlying])
+    return replace(
+        results, items=tuple(items.values()), facts={**results.facts, "odd_mocks": odd_mocks}
+    )
+
+
+def _with_semi_analytic(result: Result, theory: Theory) -> Result:
+    matrix = theory.samples(result.statistic, *theory.wanted).mean(axis=0)
+    facts: Plain = {"warnings": convergence_warnings(theory.history, theory.wanted_n_eff)}
+    if theory.failure:
+        found = Covariance(matrix, refusal=f"The shot noise is not rescaled: {theory.failure}.")
+    elif inverse := theory.inverse(result.statistic, *theory.wanted):
+        found = modelled(matrix, inverse.precision, inverse.n_eff)
+        facts["n_eff"] = inverse.n_eff
+    else:
+        found = Covariance(matrix, refusal="The integrals are too noisy.")
+    return replace(result, covariances={_THEORY: replace(found, facts=facts), **result.covariances})
+
+
+def _with_datasets(zeta: Result, xi: Result, joint: Result, theory: Theory | None) -> Result:
+    """Those that docs/outputs.md lists for the group `three_point`."""
+    details = {**zeta.details, "samples/mocks": zeta.mocks, "samples/zeta": zeta.samples}
+    details["samples/xi"] = joint.samples[:, : xi.samples.shape[1]]
+    for name, covariance in joint.covariances.items():
+        details[JOINT if name == "lc" else f"joint_{name}"] = covariance.matrix
+    for result, name, path in (zeta, "lc", "lc_precision"), (joint, _THEORY, "joint_precision"):
+        if name in result.covariances and not isinstance(result.named(name).precision, str):
+            details[path] = result.precision(name)
+    facts = {**zeta.facts, JOINT: json.dumps([xi.group, zeta.group])}
+    if theory:
         for name, model in theory.models.items():
             details |= model.mean_terms(f"terms/{name}/")
             facts[f"terms/{name}/alpha"] = theory.alphas[name]
-        for name, key in (("zeta", "n_eff"), ("joint", "joint_n_eff")):
-            if not theory.failure and (inverse := theory.inverse(name, measured, measured)):
-                facts[key] = inverse.n_eff
-    return Result(
-        statistic="zeta",
-        rebin=1,
-        separation="s",
-        components=components_of(triplets.compression.edges, triplets.statistic),
-        covariances=covariances,
-        estimate=_own_estimate(mocks, covariances),
-        mocks=mocks.mocks,
-        samples=mocks.zeta,
-        mean=mocks.zeta.mean(axis=0),
-        quantity="zeta",
-        group="three_point",
-        details=details,
-        facts=facts,
-    )
-
-
-def joint_result(
-    mocks: MockZeta, theory: Theory | None, fitted: Fitted, zeta: Result, m: float
-) -> Result:
-    """xi at its finest rebinning, and then zeta. Its matrices lie in the group of zeta."""
-    count, samples = len(mocks.mocks), np.hstack([mocks.xi, mocks.zeta])
-    covariances = _in_theory(theory, "joint", Measured(m, mocks.triplets.part_size))
-    covariances["lc"] = Covariance(mocks.joint(m), refusal=PIECED_TOGETHER)
-    covariances["sample"] = sampled(mocks.joint_sample, count)
-    details = {"/three_point/joint": covariances["lc"].matrix}
-    details["/three_point/joint_sample"] = mocks.joint_sample
-    if own := covariances.get("semi_analytic"):
-        details["/three_point/joint_semi_analytic"] = own.matrix
-        if not isinstance(own.precision, str):
-            details["/three_point/joint_precision"] = own.precision
-    facts = {}
-    if isinstance(fitted, str):
-        facts[f"no_{NAME}"] = fitted
-    else:
-        covariances[NAME] = fitted["joint"]
-    return replace(
-        zeta,
-        statistic="joint",
-        components=components_of(mocks.vectors.edges, mocks.vectors.statistic) + zeta.components,
-        covariances=covariances,
-        estimate=_own_estimate(mocks, covariances),
-        samples=samples,
-        mean=samples.mean(axis=0),
-        quantity="vector",
-        group="joint",
-        details=details,
-        facts=facts,
-    )
-
-
-def _own_estimate(mocks: MockZeta, covariances: dict[str, Covariance]) -> str:
-    return NAME if is_chosen(mocks) and NAME in covariances else next(iter(covariances))
-
-
-def _in_theory(theory: Theory | None, name: str, measured: Measured) -> dict[str, Covariance]:
-    if theory is None:
-        return {}
-    matrix = theory.samples(name, measured, measured).mean(axis=0)
-    if theory.failure:
-        own = modelled(matrix, f"The shot noise is not rescaled: {theory.failure}.", 0)
-    elif inverse := theory.inverse(name, measured, measured):
-        own = modelled(matrix, inverse.precision, inverse.n_eff)
-    else:
-        own = modelled(matrix, "The integrals are too noisy.", 0)
-    return {"semi_analytic": own}
+        for result, key in (zeta, "n_eff"), (joint, "joint_n_eff"):
+            if n_eff := result.named(_THEORY).facts.get("n_eff"):
+                facts[key] = n_eff
+    return replace(zeta, details=details, facts=facts)

@@ -14,7 +14,7 @@ from lincov.analyses.semi_analytic.integrals import (
 from lincov.counting.binning import MAX_TRIPLET_BINS, Binning, checked_box, make_binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.estimators.three_point import Compression
 from lincov.settings.bins import axis_edges
 from lincov.settings.sections import AxisSettings
@@ -36,7 +36,7 @@ class ThreePointSettings:
 class Triplets:
     edges: Floats
     ell_max: int
-    parts: int  # of the randoms; an even number
+    parts: int  # of the randoms; for mocks an even number
     part_size: float
     compression: Compression
 
@@ -49,9 +49,9 @@ class Triplets:
         return [[f"{edge:.12g}" for edge in self.edges], self.ell_max, self.parts]
 
     @property
-    def statistic(self) -> Statistic:
+    def statistic(self) -> Projection:
         ells = tuple(range(self.ell_max + 1))
-        return Statistic("zeta", tuple(f"zeta{ell}" for ell in ells), np.eye(len(ells)), ells)
+        return Projection("zeta", tuple(f"zeta{ell}" for ell in ells), np.eye(len(ells)), ells)
 
     def cost(self, binning: Binning) -> float:
         """Roughly, in counts of DD."""
@@ -86,6 +86,11 @@ def triplets_from(section: ThreePointSettings, sample: Sample) -> Triplets:
 def integrals_of_mocks(section: IntegralSettings, sample: Sample) -> Integrals:
     if sample.binning.mode not in ("s", "smu"):
         raise LincovError("integrals: they take xi from binning.s, which is missing.")
+    if sample.place.region is not None:
+        raise LincovError(
+            "integrals: those of three_point are of one region. Leave this section out, for the "
+            "covariance of the mocks; or give each region its own campaign."
+        )
     other_fit = isinstance(section.fit, str) and section.fit != "sample"
     if section.mu_bins or section.reference or section.xi == "reference" or other_fit:
         raise LincovError(

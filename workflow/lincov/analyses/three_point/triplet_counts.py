@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,7 +22,7 @@ from lincov.sources.seeds import Role
 from lincov.store.count_file import load_measurement
 from lincov.store.counts import Stock
 from lincov.store.fingerprints import digest
-from lincov.store.measurement import Count
+from lincov.store.measurement import Count, Measurement
 from lincov.survey.catalog import Catalog
 
 if TYPE_CHECKING:
@@ -56,23 +57,25 @@ class TripletCounts(Kind):
         if size < 3:
             raise LincovError(f"three_point: {size} randoms in a sub-catalogue make no triplet.")
         roles = [(Role.TRIPLETS, part) for part in range(self.triplets.parts)]
-        return (own.randoms for (own,) in draws(self.sample.random_sources, [size], mock, roles))
+        return (draw.randoms for (draw,) in draws(self.sample.random_sources, [size], mock, roles))
 
     def count(self, mock: Mock) -> dict[str, Count]:
-        """One part gives RRR, which is then averaged over mocks."""
+        """One part gives a mock's RRR, which is then averaged over mocks. The data's takes all."""
         triplets, team, box = self.triplets, mock.counter.team, self.sample.box
         data, share = mock.catalogs[0], (team.rank, team.size)
-        counter, nnn = self._counter(mock.counter.counter.threads), []
+        counter, nnn, rrrs = self._counter(mock.counter.counter.threads), [], []
         for randoms in self._parts(mock.number, data):
             nnn.append(count_nnn(counter, data, randoms, share))
+            if not box and (self.sample.observed or len(nnn) == triplets.parts):
+                rrrs.append(count_rrr(counter, randoms, share))
         counts = {
-            name: Count(team.add(np.sum(nnn[k::2], axis=0)), len(nnn) / 2)
+            name: Count(team.add(sum(nnn[k::2], 0 * nnn[0])), len(nnn[k::2]))
             for k, name in enumerate(HALVES)
         }
         if box:
             rrr = periodic_rrr(triplets.edges, triplets.ell_max, box)
         else:
-            rrr = team.add(count_rrr(counter, randoms, share))
+            rrr = team.add(np.mean(rrrs, axis=0))
         w = np.ones(len(data)) if data.weights is None else data.weights
         return counts | {
             "triplets/RRR": Count(rrr, 1),
@@ -93,6 +96,7 @@ class TripletCounts(Kind):
             nnn = count_nnn(counter, data, randoms, (0, parts))
             times.append(time.process_time() - start)
         rrr = 0 if sample.box else (triplets.part_size / (1 + triplets.part_size)) ** 2
+        rrr *= triplets.parts if sample.observed else 1
         seconds = (triplets.parts + rrr) * (times[0] + max(times[1] - times[0], 0) * shares)
         return seconds, yardstick.small_bytes / 5 + 3 * nnn.nbytes
 
@@ -101,13 +105,12 @@ def mean_triplets(triplets: Triplets, stock: Stock) -> tuple[Floats, Floats]:
     """RRR and the shot noise, over the first mocks. All the triangles that are used have an RRR."""
     paths = list(stock.files[TripletCounts.name].values())[:MEAN_OF]
     compression = triplets.compression
-    if len(paths) < 2:
-        raise LincovError(
-            "three_point needs the triplets of at least 2 mocks. `lincov run` counts them."
-        )
+    if not paths:
+        raise LincovError("Fewer than two mocks have their triplets. `lincov run` counts them.")
     counts = [load_measurement(path).counts for path in paths]
     rrr, shot = (
-        np.mean([own[name].pairs for own in counts], axis=0) for name in ("triplets/RRR", "shot")
+        np.mean([found[name].pairs for found in counts], axis=0)
+        for name in ("triplets/RRR", "shot")
     )
     if np.isnan(lacking := compression(edge_correction(rrr)[..., 0, 0])).any():
         low = compression.edges[np.flatnonzero(np.isnan(lacking))[0]]
@@ -116,3 +119,20 @@ def mean_triplets(triplets: Triplets, stock: Stock) -> tuple[Floats, Floats]:
             "an edge correction. Raise three_point.gap, or lower its ell_max or its largest s."
         )
     return rrr, shot
+
+
+class TripletStock(Stock):
+    """A region's triplets, each with the mean RRR, and in the groups that a Counting names."""
+
+    def __init__(self, triplets: Triplets, stock: Stock) -> None:
+        super().__init__(stock.files)
+        self._rrr = Count(mean_triplets(triplets, stock)[0], 1)
+
+    def load(self, kind: str, mock: int) -> Measurement:
+        found = super().load(kind, mock)
+        first, second = (found.counts[name] for name in HALVES)
+        counts = {"D1D1": found.counts["D1D1"]}
+        for group, nnn in ("randoms_1", first), ("randoms_2", second), ("randoms", first + second):
+            if nnn.norm:
+                counts |= {f"{group}/NNN": nnn, f"{group}/RRR": self._rrr}
+        return replace(found, counts=counts)

@@ -1,112 +1,128 @@
-"""The three-point function of the mocks, and its covariances from them and in theory."""
+"""The three-point function as a statistic of a campaign's mocks."""
 
-from dataclasses import dataclass
-from functools import cached_property
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Self
 
 import numpy as np
 
+from lincov.analyses.blocks.statistic import (
+    Counting,
+    Counts,
+    MockCounts,
+    Statistic,
+    against_small_randoms,
+)
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.vectors import MockVectors
-from lincov.analyses.semi_analytic.epochs import Round
-from lincov.analyses.semi_analytic.stage import IntegralStage
-from lincov.analyses.three_point.integrand import ThreePointIntegrand
-from lincov.analyses.three_point.triangles import Triplets
-from lincov.analyses.three_point.triplet_counts import HALVES, TripletCounts, mean_triplets
-from lincov.covariance.errors import sample_errors
-from lincov.covariance.linear import LinearConstruction, linear_construction
-from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, invert
-from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings
+from lincov.analyses.semi_analytic.stage import IntegralStage, Integrand
+from lincov.analyses.three_point.triangles import (
+    ThreePointSettings,
+    integrals_of_mocks,
+    triplets_from,
+)
+from lincov.analyses.three_point.triplet_counts import TripletCounts, TripletStock
 from lincov.errors import LincovError
-from lincov.estimators.three_point import ThreePoint, corrected, edge_correction
-from lincov.store.count_file import load_measurement
+from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.three_point import corrected, edge_correction
+from lincov.measuring.workload import Workload
+from lincov.results.components import components_of
+from lincov.results.results import Results
+from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
+from lincov.store.fingerprints import digest
+
+NEEDS = "three_point: it needs catalogues of mocks with one tracer, and no shifted randoms."
 
 
-class MockZeta:
-    """From the mocks that have both pair and triplet counts. Joint vectors have xi first."""
+class Zeta(Statistic):
+    """It is linear in its parts of the randoms, so A + B/M from their two halves is exact."""
 
-    def __init__(
-        self, method: Method, triplets: Triplets, results: MockVectors, stock: Stock
-    ) -> None:
-        self.method, self.triplets, self.vectors = method, triplets, results.main[0]
-        rrr, paths = mean_triplets(triplets, stock)[0], stock.files[TripletCounts.name]
-        rows = [row for row, mock in enumerate(results.mocks) if mock in paths]
-        correction = edge_correction(rrr)
-        self.mocks = results.mocks[rows]
-        self.xi = self.vectors.of_all[rows]
-        self.uncompressed = np.empty((len(rows), *rrr.shape), np.float32)
-        halves, total = [], np.zeros(rrr.shape)
-        for row, mock in enumerate(self.mocks):
-            counts = load_measurement(paths[mock]).counts
-            nnn = np.array([counts[name].pairs / counts[name].norm for name in HALVES])
-            both = np.array([corrected(half, correction) for half in nnn])
-            halves.append(self.triplets.compression(both).reshape(2, -1))
-            self.uncompressed[row], total = both.mean(axis=0), total + nnn.mean(axis=0)
-        self.halves = np.swapaxes(halves, 0, 1)
-        self.mean = ThreePoint(self.triplets.edges, total / len(rows), rrr)
-        self.zeta = self.halves.mean(axis=0)
-        self.sample = sample_covariance(self.zeta)
-        self.joint_sample = sample_covariance(np.hstack([self.xi, self.zeta]))
+    name, analysis, group = "zeta", "three_point", "three_point"
+    order, shares_randoms = 3, False
+    stage: IntegralStage | None = None
+    _last: tuple[Floats, Floats] | None = None  # an RRR, and its edge correction
 
-    @cached_property
-    def lc(self) -> LinearConstruction:
-        """zeta is linear in its parts of the randoms, so A + B/M is exact."""
-        return linear_construction(self.halves[0], self.halves[1], ma=self.triplets.m / 2)
+    def __init__(self, method: Method, section: ThreePointSettings) -> None:
+        super().__init__(method)
+        sample, triplets = self.sample, triplets_from(section, self.sample)
+        self.triplets, self.m, self.ma = triplets, triplets.m, triplets.m / 2
+        self.components = components_of(triplets.compression.edges, triplets.statistic)
+        if settings := sample.settings.section("integrals", IntegralSettings):
+            integrals, self.can_be_fitted = integrals_of_mocks(settings, sample), True
+            used = Workload(sample, (method.kinds[0], *self.kinds(sample)))
+            identity = {"compression": digest((triplets.compression.weights > 0).tolist())}
+            make = partial(self._integrand, integrals)
+            self.stage = IntegralStage(used, integrals, make, identity)
 
-    @property
-    def measured(self) -> tuple[Measured, Measured]:
-        """The randoms that the mocks' xi, and their zeta, were measured with."""
-        part = self.triplets.part_size
-        return Measured(self.vectors.m_of_all, part), Measured(self.triplets.m, part)
+    @classmethod
+    def of(cls, method: Method) -> Self | None:
+        sample = method.sample
+        if (section := sample.settings.section("three_point", ThreePointSettings)) is None:
+            return None
+        if sample.imported or len(sample.tracers) > 1 or sample.settings.randoms.shifted:
+            raise LincovError(NEEDS)
+        if sample.pair_keys:
+            raise LincovError(
+                "three_point: triplets are counted without cuts on pairs and without pair weights, "
+                "so zeta would not belong to this xi. Measure it in a campaign without `pairs`."
+            )
+        return cls(method, section)
 
-    def joint(self, m: float) -> Matrix:
-        """xi and zeta have other randoms, so the block between them does not depend on M."""
-        size, joint = self.xi.shape[1], self.joint_sample.copy()
-        joint[:size, :size] = self.vectors.estimate.covariance(m)
-        joint[size:, size:] = self.lc.covariance(m)
-        return joint
+    def counting(self, sample: Sample) -> Counting:
+        """The data get the covariance's M, which for the sample covariance is the mocks'."""
+        triplets, m = self.triplets, sample.randoms.m
+        if self.method.sample_only:
+            row = "observed" if sample.observed else "full"
+            return {row: (TripletCounts(sample, triplets), ["randoms"])}
+        if not sample.observed:
+            return against_small_randoms(TripletCounts(sample, triplets))
+        if math.isinf(m):
+            return {}
+        at_full_m = replace(triplets, parts=sample.randoms.full_parts)
+        return {"observed": (TripletCounts(sample, at_full_m), ["randoms"])}
 
+    def vector(self, counts: Counts) -> Floats:
+        return self.triplets.compression(self._uncompressed(counts)).ravel()
 
-@dataclass(frozen=True, eq=False)
-class Theory:
-    models: dict[str, Model]
-    history: list[Round]
-    wanted_n_eff: float
-    fits: dict[str, Fit | str]  # of xi and zeta to the mocks, or why there is none
-    alphas: dict[str, float]  # in use; 1 where a fit failed
-    failure: str | None
+    def _uncompressed(self, counts: Counts) -> Floats:
+        if self._last is None or not np.array_equal(self._last[0], counts["RRR"]):
+            self._last = counts["RRR"], edge_correction(counts["RRR"])
+        return corrected(counts["NNN"], self._last[1])
 
-    def samples(self, name: str, xi: Measured, zeta: Measured) -> Matrix:
-        """Of "zeta" or "joint", for statistics that are measured in these ways."""
-        measured = {"xi": xi, "zeta": zeta, "cross": Measured()}
-        own = {k: model.samples([self.alphas[k]], measured[k]) for k, model in self.models.items()}
-        if name == "zeta":
-            return own["zeta"]
-        return np.block([[own["xi"], np.swapaxes(own["cross"], 1, 2)], [own["cross"], own["zeta"]]])
+    def view(self, sample: Sample, stock: Stock) -> Stock:
+        return TripletStock(self.triplets, stock)
 
-    def inverse(self, name: str, xi: Measured, zeta: Measured) -> Inverse | None:
-        """The correction of the inverse is an expansion in the elements over n_eff."""
-        inverse = invert(self.samples(name, xi, zeta))
-        return inverse if inverse and inverse.n_eff > 2 * len(inverse.precision) else None
+    def checked(
+        self,
+        sample: Sample,
+        mocks: Iterable[MockCounts],
+        rebin: int | None,
+        details: dict[str, Floats],
+    ) -> Iterator[MockCounts]:
+        """Each mock's zeta is kept for every pair of sides too."""
+        each, top = [], f"{self.group}/uncompressed"
+        for found in mocks:
+            *_, counts = found.rows.values()  # against all its randoms
+            each.append(self._uncompressed(counts).astype(np.float32))
+            details[f"{top}/rrr"] = counts["RRR"]
+            yield found
+        details[f"{top}/zeta"], details[f"{top}/s_edges"] = np.array(each), self.triplets.edges
+        details[f"{top}/compression"] = self.triplets.compression.weights
 
+    def modelled(self, results: Results, stock: Stock, m: float, estimate: str | None) -> Results:
+        from lincov.analyses.three_point.stored import with_theory
 
-def fit_theory(mocks: MockZeta, stage: IntegralStage | None, stock: Stock) -> Theory | None:
-    """None without a round of epochs."""
-    if stage is None or not stage.progress(verify=True)[0]:
-        return None
-    integrand = ThreePointIntegrand(mocks.method, mocks.triplets, stage.integrals, stock)
-    subsamples, history = stage.store().history(integrand.n_eff)
-    models, given, fits = integrand.models(subsamples), stage.integrals.fit, dict[str, Fit | str]()
-    vectors = {"xi": mocks.xi, "zeta": mocks.zeta}
-    for (name, values), measured in zip(vectors.items(), mocks.measured, strict=True):
-        errors = sample_errors(models[name].covariance([1], measured), len(values))
-        try:
-            fits[name] = fit_alpha(models[name], sample_covariance(values), errors, measured)
-        except LincovError as error:
-            fits[name] = str(error)
-    alphas = {k: 1.0 if isinstance(fit, str) else fit.alpha for k, fit in fits.items()}
-    failure = next((fit for fit in fits.values() if isinstance(fit, str)), None)
-    if not isinstance(given, str):
-        alphas, failure = dict.fromkeys(alphas, given), None
-    alphas["cross"] = (alphas["xi"] * alphas["zeta"]) ** 0.5
-    return Theory(models, history, stage.integrals.n_eff, fits, alphas, failure)
+        return with_theory(self, results, stock, m, estimate)
+
+    def stock(self, verify: bool) -> Stock:
+        """Of its sample's pairs and triplets."""
+        kinds = *self.method.kinds, *self.kinds(self.sample)
+        return Workload(self.sample, kinds).take_stock(verify)
+
+    def _integrand(self, integrals: Integrals) -> Integrand:
+        from lincov.analyses.three_point.integrand import ThreePointIntegrand
+
+        return ThreePointIntegrand(self.method, self.triplets, integrals, self.stock(verify=False))

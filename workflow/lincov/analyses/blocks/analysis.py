@@ -1,0 +1,42 @@
+"""Analyses of mocks, which exist for each region, for their combination, and for all bins."""
+
+from collections.abc import Sequence
+from copy import copy
+from typing import Self
+
+from lincov.analyses.analysis import Analysis, Stocks, by_redshift_bin
+from lincov.results.results import Results
+from lincov.settings.places import JOINT, Place
+
+
+class BlockAnalysis(Analysis):
+    """MocksAnalysis makes all their results. The others count, check and report."""
+
+    combined: Sequence[Self] = ()  # the regions of its redshift bin, if it is of them together
+    bins: Sequence[Self] = ()  # if it is of all redshift bins side by side
+
+    @classmethod
+    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
+        joined = [regions[0]._joining(combined=regions) for regions in by_redshift_bin(parts)]
+        if parts[0].sample.settings.analysis.joint_bins:
+            joined.append(parts[0]._joining(bins=list(joined or parts)))
+        return joined
+
+    def _joining(self, combined: Sequence[Self] = (), bins: Sequence[Self] = ()) -> Self:
+        whole = copy(self)
+        whole.combined, whole.bins = combined, bins
+        whole.kinds, whole.stage = (), None
+        return whole
+
+    @property
+    def regions(self) -> Sequence[Self]:
+        return self.combined or [self]
+
+    @property
+    def place(self) -> Place:
+        if self.bins:
+            return Place(JOINT)
+        return Place(self.sample.place.redshift_bin) if self.combined else self.sample.place
+
+    def results(self, stocks: Stocks) -> Results:
+        return Results(())

@@ -1,0 +1,39 @@
+"""The statistics beside xi that have no analysis of their own."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Self
+
+from lincov.analyses.blocks.analysis import BlockAnalysis
+from lincov.analyses.blocks.statistic import Statistic
+from lincov.analyses.mocks.methods import method_of
+from lincov.analyses.statistics import statistics_of
+from lincov.results.results import Results
+from lincov.settings.places import JOINT
+from lincov.sources.sample import Sample
+
+if TYPE_CHECKING:
+    from lincov.report.section import Section
+
+
+class FurtherStatistics(BlockAnalysis):
+    name = "statistics"
+
+    def __init__(self, sample: Sample, statistics: Sequence[Statistic]) -> None:
+        self.sample, self.statistics = sample, statistics
+        self.kinds = tuple(kind for s in statistics for kind in s.kinds(s.sample))
+        self.exports = (*(statistic.name for statistic in statistics), JOINT)
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self | None:
+        further = statistics_of(method)[1:] if (method := method_of(sample)) else []
+        statistics = [statistic for statistic in further if statistic.analysis == cls.name]
+        return cls(sample, statistics) if statistics else None
+
+    def report(self, results: Results) -> "Section":
+        from lincov.analyses.blocks.section import section_of
+
+        blocks, checks = [results.select(statistic=name) for name in self.exports], []
+        if not self.bins:  # they have been checked one by one
+            for statistic, block in zip(self.statistics, blocks, strict=False):
+                checks += statistic.checks(block, results)
+        return section_of("Further statistics", blocks, checks, binding=True)

@@ -1,0 +1,114 @@
+"""What a statistic supplies: which counts it needs, and the vector of some counts."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Self
+
+from lincov.analyses.mocks.methods import Method
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.measuring.kind import Kind
+from lincov.results.components import Component
+from lincov.results.result import Result
+from lincov.results.results import Results
+from lincov.sources.sample import Sample
+from lincov.store.counts import Stock
+from lincov.store.measurement import Measurement
+
+if TYPE_CHECKING:
+    from lincov.report.verdict import Check
+
+Counts = Mapping[str, Floats]  # by name, each over its norm
+# For each row that Measurements lists, or for the data's row "observed": the kind of count that it
+# is made from, and the groups of randoms that are pooled in it. Every mock has the first kind.
+Counting = Mapping[str, tuple[Kind, Sequence[str]]]
+
+
+@dataclass(frozen=True, eq=False)
+class MockCounts:
+    mock: int
+    files: Mapping[str, Measurement]  # by kind
+    rows: Mapping[str, Counts]
+
+
+class Statistic(ABC):
+    """Of one sample of mocks. All but ``counting`` and ``vector`` have defaults."""
+
+    name: str  # in results and exports, and of the section of the settings that asks for it
+    components: tuple[Component, ...]
+    separation = "s"
+    rebin = 1
+    order: ClassVar[int] = 2  # 2 for pairs, 3 for triplets. It sets the weight of a region.
+    # It is counted against the randoms of the pairs, so LC gives their joint covariance.
+    shares_randoms: ClassVar[bool] = True
+    analysis: ClassVar[str] = "statistics"  # the name of the one that reports it
+    can_be_fitted = False
+
+    def __init__(self, method: Method) -> None:
+        """``method`` is how the mocks' pairs are counted."""
+        self.method, self.sample = method, method.sample
+        self.m, self.ma = self.sample.randoms.m, self.sample.randoms.ma  # as the mocks are counted
+
+    @classmethod
+    def of(cls, method: Method) -> Self | None:
+        """None if the settings do not ask for it. Raises if they are wrong for it."""
+        return cls(method) if cls.name in method.sample.settings.plain else None
+
+    @abstractmethod
+    def counting(self, sample: Sample) -> Counting:
+        """Of its mocks, or of their data."""
+
+    @abstractmethod
+    def vector(self, counts: Counts) -> Floats:
+        """Ordered as ``components``."""
+
+    @property
+    def quantity(self) -> str:
+        """What its values are called in files."""
+        return self.name
+
+    @property
+    def group(self) -> str:
+        """Of covariance.h5."""
+        return self.name
+
+    def kinds(self, sample: Sample) -> tuple[Kind, ...]:
+        return tuple({kind.name: kind for kind, _ in self.counting(sample).values()}.values())
+
+    def data_among(self, samples: Iterable[Sample]) -> Sample | None:
+        return next((sample for sample in samples if sample.its_mocks is self.sample), None)
+
+    def variants(self, rebin: int | None) -> Sequence["Statistic"]:
+        """All that are made from the same counts: by default those that the settings ask for."""
+        if rebin not in (None, self.rebin):
+            raise LincovError(f"{self.name} cannot be rebinned. Its bins are those of its counts.")
+        return [self]
+
+    def view(self, sample: Sample, stock: Stock) -> Stock:
+        """One region's files, with counts that are named as ``counting`` has them."""
+        return stock
+
+    def checked(
+        self,
+        sample: Sample,
+        mocks: Iterable[MockCounts],
+        rebin: int | None,
+        details: dict[str, Floats],
+    ) -> Iterator[MockCounts]:
+        """Sees each mock's counts, may refuse them, and adds what else is stored to ``details``."""
+        return iter(mocks)
+
+    def modelled(self, results: Results, stock: Stock, m: float, estimate: str | None) -> Results:
+        """With the covariances that a theory of its own gives: all, or at least ``estimate``."""
+        return results
+
+    def checks(self, block: Result, results: Results) -> "list[Check]":
+        """Beyond whether its covariance can be inverted."""
+        return []
+
+
+def against_small_randoms(kind: Kind) -> dict[str, tuple[Kind, Sequence[str]]]:
+    """The rows that the linear construction takes."""
+    groups = ["randoms_1", "randoms_2"]
+    return {"xi1": (kind, groups[:1]), "xi2": (kind, groups[1:]), "xi12": (kind, groups)}

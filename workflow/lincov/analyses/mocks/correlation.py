@@ -1,0 +1,188 @@
+"""The statistics of pair counts: multipoles and wedges of xi, wp and w(theta)."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from lincov.analyses.blocks.statistic import (
+    Counting,
+    Counts,
+    MockCounts,
+    Statistic,
+    against_small_randoms,
+)
+from lincov.analyses.mocks.kinds import AllAtFullM, InfiniteRandoms
+from lincov.analyses.mocks.methods import Method, infinite_kind, method_of
+from lincov.counting.binning import AXIS_NAMES
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.statistics import Projection, Rebinning, for_tracers
+from lincov.measuring.empty_bins import EmptyBins
+from lincov.measuring.exact_randoms import obstacle
+from lincov.measuring.kind import Kind
+from lincov.results.components import components_of
+from lincov.results.result import Result
+from lincov.results.results import Results
+from lincov.sources.sample import Sample
+from lincov.store.combined import CombinedStock
+from lincov.store.counts import Stock
+
+if TYPE_CHECKING:
+    from lincov.report.verdict import Check
+
+_OF_ALL = ("exact", "xi12", "full", "observed")  # the first that a mock has, all have
+
+
+class Correlation(Statistic):
+    """By default the sample's data vector, in its finest bins."""
+
+    can_be_fitted = True
+    quantity = "xi"
+
+    def __init__(
+        self, method: Method, bins: Rebinning | None = None, projection: Projection | None = None
+    ) -> None:
+        super().__init__(method)
+        sample = self.sample
+        self.bins = bins or sample.rebinnings[0]
+        self.projection = projection or sample.statistics[0]
+        self.name, self.rebin = self.projection.name, self.bins.factor
+        self.separation = AXIS_NAMES[sample.binning.mode][0]
+        labelled = for_tracers(self.projection, sample.tracer_pairs)
+        self.components = components_of(self.bins.edges, labelled)
+
+    @classmethod
+    def of(cls, method: Method) -> Self | None:
+        """wp, where it is counted beside xi."""
+        for sample in method.sample.siblings:
+            is_beside = sample.settings.beside_xi and sample.place == method.sample.place
+            if is_beside and (of_wp := method_of(sample)):
+                return cls(of_wp)
+        return None
+
+    @property
+    def group(self) -> str:
+        if self.sample.settings.beside_xi:
+            return self.name
+        is_main = self.projection is self.sample.statistics[0]
+        return f"rebin_{self.rebin}" if is_main else f"rebin_{self.rebin}/{self.name}"
+
+    def counting(self, sample: Sample) -> Counting:
+        """The data are counted at the covariance's M; and as every mock is, for a fair rank."""
+        method, first = self.method, self.method.kinds[0]
+        if sample.observed:
+            as_mocks = type(first)(sample), method.groups
+            return {"data_as_mock": as_mocks, "observed": _at_full_m(sample, as_mocks[0])}
+        if method.sample_only:
+            return {"full": (first, method.groups)}
+        rows: dict[str, tuple[Kind, Sequence[str]]] = {}
+        if isinstance(first, InfiniteRandoms):
+            rows["exact"] = first, method.groups
+            if first.noise_group:
+                rows["table_noise"] = first, [first.noise_group]
+        *_, small, full = method.kinds
+        return rows | against_small_randoms(small) | {"full": (full, ["randoms"])}
+
+    def vector(self, counts: Counts) -> Floats:
+        if "xi" in counts:  # a table
+            return self.bins.add(counts["xi"]).T.ravel()
+        pairs = self.sample.tracer_pairs
+        each = zip(self.projection.by_pair(len(pairs)), pairs, strict=True)
+        return np.concatenate(
+            [rule.vector(self.bins.apply(_terms(counts, *pair)).xi()) for rule, pair in each]
+        )
+
+    def variants(self, rebin: int | None) -> Sequence["Correlation"]:
+        if rebin not in (None, 1) and self.sample.settings.catalog.source == "xi_tables":
+            raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
+        rebinnings = (self.sample.rebinned(rebin) if rebin else self.sample).rebinnings
+        return [Correlation(self.method, *c) for c in product(rebinnings, self.sample.statistics)]
+
+    def view(self, sample: Sample, stock: Stock) -> Stock:
+        """The data's exact counts are stored in single precision, and are added up in double."""
+        return CombinedStock([stock]) if sample.observed and not sample.imported else stock
+
+    def checked(
+        self,
+        sample: Sample,
+        mocks: Iterable[MockCounts],
+        rebin: int | None,
+        details: dict[str, Floats],
+    ) -> Iterator[MockCounts]:
+        """A bin without RR pairs has no xi. The mean RR is kept, to judge how full the bins are."""
+        variants, pairs, count = self.variants(rebin), sample.tracer_pairs, 0
+        empty = EmptyBins(sample.rebinned(rebin) if rebin else sample)
+        total = np.zeros((len(pairs), *sample.binning.shape))
+        for found in mocks:
+            count += 1
+            of_all = next(found.rows[k] for k in _OF_ALL if k in found.rows)
+            if "xi" in of_all:
+                _require_finite(sample, found.mock, self.bins, of_all["xi"])
+            elif empty.look_at([row[f"R{a}R{b}"] for row in found.rows.values() for a, b in pairs]):
+                continue
+            else:
+                total += [of_all[f"R{a}R{b}"] for a, b in pairs]
+            yield found
+        empty.refuse(count)
+        for variant in variants:
+            fraction = np.array([variant.bins.add(rr / count) for rr in total])
+            details[f"{variant.group}/pair_fraction"] = fraction
+            details[f"{variant.group}/projection"] = variant.projection.weights
+
+    def checks(self, block: Result, results: Results) -> "list[Check]":
+        from lincov.analyses.mocks.report.assessment import Assessment
+        from lincov.analyses.mocks.report.checks import run_checks
+        from lincov.analyses.mocks.stored import vectors_in, vectors_of
+
+        found = run_checks(Assessment(self.method, vectors_in(results), vectors_of(block)))
+        return [
+            replace(
+                c, name=f"{self.name}/{c.name.partition('/')[2]}", title=f"{self.name}: {c.title}"
+            )
+            for c in found
+        ]
+
+
+def _terms(counts: Counts, a: str, b: str) -> Terms:
+    """As Measurement.terms."""
+    r = "S" if f"S{a}S{b}" in counts else "R"
+    dr = counts[f"D{a}{r}{b}"]
+    if (rd := counts.get(f"{r}{a}D{b}")) is not None:
+        dr = (dr + rd) / 2
+    return Terms(counts[f"D{a}D{b}"], dr, counts[f"{r}{a}{r}{b}"], counts[f"R{a}R{b}"])
+
+
+def _at_full_m(data: Sample, as_mocks: Kind) -> tuple[Kind, Sequence[str]]:
+    sizes = data.randoms
+    if math.isfinite(sizes.m) and not sizes.m_is_countable:
+        raise LincovError(
+            f"randoms.m: the data are counted with so many randoms, so {sizes.m:g} "
+            f"must be a whole multiple of the sub-catalogue size {sizes.part_size:g}."
+        )
+    if (math.isinf(sizes.m) or isinstance(as_mocks, InfiniteRandoms)) and (why := obstacle(data)):
+        raise LincovError(f"data: they cannot be measured with infinite randoms, since {why}.")
+    if math.isinf(sizes.m):
+        return infinite_kind(data), ["exact"]
+    return AllAtFullM(data), ["randoms"]
+
+
+def _require_finite(sample: Sample, mock: int, bins: Rebinning, table: Floats) -> None:
+    bad = np.flatnonzero(~np.isfinite(bins.add(table)).all(axis=1))
+    if not len(bad):
+        return
+    path, low = " or ".join(map(str, sample.input_files(mock))), bins.edges[bad[-1] + 1]
+    if sample.observed:
+        raise LincovError(
+            f"{path}: xi is not finite in every bin. Leave those out with analysis.s_min or "
+            "analysis.s_max."
+        )
+    cure = "Leave the mock out with mocks.exclude"
+    if low < bins.edges[-1]:
+        cure += f", or set analysis.s_min to {low:g}"
+    elif bad[0]:
+        cure += f", or set analysis.s_max to {bins.edges[bad[0]]:g}"
+    raise LincovError(f"Mock {mock}, {path}: xi is not finite just below {low:g}. {cure}.")
