@@ -12,6 +12,8 @@ from lincov.analyses.campaign import make_campaign
 
 RP = {"rp": {"min": 2, "max": 10, "width": 2}, "pi": {"max": 20, "width": 10}}
 THETA = {"theta": {"min": 0.1, "max": 0.5, "width": 0.1}}
+SMU = {"s": {"min": 2, "max": 10, "width": 4}, "mu_bins": 4}
+ASKED = {"estimate": "jackknife", "multipoles": [0, 2]}
 SLAB = settings(DATA, binning=RP, analysis={"rebin": [1, 2]}, integrals=None)
 FILES = {
     "output": "out",
@@ -117,6 +119,49 @@ def test_beside_mocks_it_is_a_further_estimate_that_they_test(scratch, unfitted,
     assert record["jackknife"]["verdict"]["status"] == status
 
 
+def test_asked_for_by_name_it_is_the_covariance_of_multipoles_too(scratch):
+    write_field("data_a.npy", 1, 1500)
+    write_field("randoms_a.npy", 2, 1500)
+    given = settings(FILES, binning=SMU, analysis=ASKED, integrals={"n_eff": 10})
+    campaign = counted(given)
+    assert campaign.stages == []
+    assert "`integrals` has no effect" in "".join(record_of(campaign)["verdict"]["details"])
+    result = open_results("out").select()
+    edges = result.s_edges, np.linspace(0, 1, 5)
+    single = correlation_function(
+        "data_a.npy", "randoms_a.npy", edges=edges, omega_m=0.3, jackknife="patch"
+    )
+    assert (result.estimate, result.ells) == ("jackknife", (0, 2))
+    np.testing.assert_allclose(result.observed, single.multipoles((0, 2)).ravel(), atol=1e-10)
+    np.testing.assert_allclose(result.covariance(), single.covariance((0, 2)), rtol=1e-7)
+
+
+def test_asked_for_by_name_it_serves_every_region_and_redshift_bin(scratch, undrawn):
+    for seed, name in enumerate("ab"):
+        write_field(f"data_{name}.npy", [1, seed], 3000, 40 * seed)
+        write_field(f"randoms_{name}.npy", [2, seed], 7000, 40 * seed)
+    given = settings(
+        FILES,
+        data__path="data_{region}.npy",
+        randoms__path="randoms_{region}.npy",
+        regions=["a", "b"],
+        redshift_bins={"near": [0.1, 0.12], "far": [0.12, 0.14]},
+        binning=SMU,
+        analysis=ASKED | {"rebin": [1, 2], "wedges": [0, 0.5, 1]},
+    )
+    assert "integrals" not in printed("plan", write(given))
+    record = record_of(counted(given))
+    assert (record["verdict"]["status"], len(record["samples"])) == ("caution", 6)
+    assert not list(Path("out").glob("counts/*/epochs"))
+    results = open_results("out")
+    assert {result.estimate for result in results} == {"jackknife"}
+    call("export", "campaign.yaml", "--statistic", "wedges", "--rebin", 2, "--output", "e")
+    for name in ("near", "far"):
+        wedges = results.select(redshift_bin=name, statistic="wedges", rebin=2)
+        assert wedges.named(None).mocks in (22, 23)  # 24 nearly equal patches, and two means
+        np.testing.assert_array_equal(np.load(f"e/{name}/covariance.npy"), wedges.covariance())
+
+
 def test_the_semi_analytic_covariance_takes_its_patches_from_a_column_too(scratch):
     write_field("data_a.npy", 1, 1500)
     write_field("randoms_a.npy", 2, 1500)
@@ -135,6 +180,8 @@ def test_the_semi_analytic_covariance_takes_its_patches_from_a_column_too(scratc
         (settings(SLAB, jackknife={"column": "patch"}), "generated data have no columns"),
         (settings(FILES, jackknife__patches=5), "give one of"),
         (settings(FILES, jackknife={"boxes": 3}), "no distances"),
+        (settings(analysis=ASKED), "data and no mocks"),
+        (settings(DATA, analysis=ASKED, mocks=settings()["mocks"]), "data and no mocks"),
     ],
 )
 def test_settings_that_cannot_work_are_refused(given, message):

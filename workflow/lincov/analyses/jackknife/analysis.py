@@ -28,12 +28,18 @@ class JackknifeAnalysis(Analysis):
 
     @classmethod
     def of(cls, sample: Sample) -> Self | None:
-        """Where there are integrals, the jackknife only sets their shot noise."""
+        """Beside integrals the jackknife only sets their shot noise, unless it is asked for."""
         settings = sample.settings
         section = settings.section("jackknife", JackknifeSettings)
-        if not sample.observed or "integrals" in settings.plain:
+        if settings.analysis.estimate == cls.name:
+            if not sample.observed or sample.its_mocks:
+                raise LincovError(
+                    "analysis.estimate: jackknife is for a campaign with data and no mocks. Beside "
+                    "mocks, a section `jackknife` adds it as a further estimate."
+                )
+        elif not sample.observed or "integrals" in settings.plain:
             return None
-        if not (section if sample.its_mocks else not settings.binning.s):
+        elif not (section if sample.its_mocks else not settings.binning.s):
             return None
         if not sample.its_mocks and settings.analysis.derivatives:
             raise LincovError("A campaign with data and no mocks has no analysis.derivatives.")

@@ -29,6 +29,8 @@ def jackknife_section(found: DeleteOne | None, results: Results) -> Section:
     finest, layout = own[0], found.layout(sample.rebinnings[0])
     checks = checks_of(own, layout)
     warnings = [line for line in found.notes if line.startswith("Warning:")]
+    if "integrals" in sample.settings.plain:
+        warnings.append("Warning: `integrals` has no effect with `analysis.estimate: jackknife`.")
     verdict = verdict_of(own, layout, checks, warnings)
     verdict = with_mismatches(
         verdict, sample, [cause_of(n) for n in found.notes if n in MISMATCHES]

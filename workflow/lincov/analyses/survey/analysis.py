@@ -92,6 +92,8 @@ class SurveyAnalysis(_SemiAnalytic):
             if jackknife:
                 raise LincovError("jackknife: this section goes with data.")
             return None
+        if sample.settings.analysis.estimate == "jackknife":
+            return None
         by_default = sample.settings.binning.s and not sample.its_mocks
         if not (by_default or "integrals" in sample.settings.plain):
             return None
