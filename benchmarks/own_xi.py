@@ -15,13 +15,13 @@ import yaml
 from scipy.optimize import minimize
 
 from lincov.analyses.campaign import make_campaign
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
+from lincov.analyses.semi_analytic.covariance import BASES
 from lincov.analyses.semi_analytic.epochs import Subsamples
+from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.analyses.semi_analytic.stage import IntegralStage
 from lincov.analyses.semi_analytic.two_point import TwoPointIntegrand
-from lincov.analyses.survey.analysis import SurveyAnalysis
-from lincov.analyses.survey.checks import divergences
-from lincov.analyses.survey.covariance import BASES
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.semi_analytic.verdict import divergences
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured, Model, misfit
 from lincov.estimators.landy_szalay import Floats
@@ -66,17 +66,17 @@ class ShortEpochs:
         return self.integrand.n_eff(subsamples)
 
 
-def counted_survey(folder: Path, seed: int, **integrals: object) -> SurveyAnalysis:
+def counted_survey(folder: Path, seed: int, **integrals: object) -> SemiAnalyticAnalysis:
     keys = example("single-survey.yaml", folder / f"survey_{seed}")
     keys |= {"seed": seed, "randoms": {"m": M}}
     keys["integrals"] |= {"n_eff": N_EFF, **integrals}
     campaign = make_campaign(keys)
     campaign.counter(0, 1, Alone()).complete(0)
-    (analysis,) = (own for own in campaign.analyses if isinstance(own, SurveyAnalysis))
+    (analysis,) = (own for own in campaign.analyses if isinstance(own, SemiAnalyticAnalysis))
     return analysis
 
 
-def fitted(analysis: SurveyAnalysis, stage: IntegralStage | None, share: float) -> SurveyFit:
+def fitted(analysis: SemiAnalyticAnalysis, stage: IntegralStage | None, share: float) -> SurveyFit:
     assert stage is not None
     integrand = stage.make_integrand()
     assert isinstance(integrand, TwoPointIntegrand)

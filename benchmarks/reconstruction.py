@@ -13,11 +13,11 @@ from scipy import fft, ndimage
 
 from commands import LINCOV, UNTIL_COVARIANCE, run
 from lincov.analyses.campaign import load_campaign
-from lincov.analyses.survey.analysis import SurveyAnalysis
-from lincov.analyses.survey.checks import divergences
-from lincov.analyses.survey.combination import Combination
-from lincov.analyses.survey.covariance import SurveyCovariance
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
+from lincov.analyses.semi_analytic.combination import Combination
+from lincov.analyses.semi_analytic.covariance import SurveyCovariance
+from lincov.analyses.semi_analytic.fit import SurveyFit
+from lincov.analyses.semi_analytic.verdict import divergences
 from semi_analytic import add_rascalc_options, print_terms, rascalc
 
 CAPS = {"north": (15.0, 8000), "south": (11.0, 3500)}  # the side in degrees, and the galaxies
@@ -88,7 +88,7 @@ def fits_of(name: str, settings: dict[str, Any]) -> dict[str, SurveyFit]:
     Path(name).write_text(yaml.safe_dump(settings))
     run([*LINCOV, "run", name, *UNTIL_COVARIANCE], Path.cwd())
     analyses = load_campaign(Path(name)).analyses
-    return {str(a.place.region): a.fit() for a in analyses if isinstance(a, SurveyAnalysis)}
+    return {str(a.place.region): a.fit() for a in analyses if isinstance(a, SemiAnalyticAnalysis)}
 
 
 def write_xi_over_rr(fit: SurveyFit, path: str) -> None:
@@ -154,7 +154,7 @@ def compare(options: argparse.Namespace) -> None:
         print_divergences(f"{title}, with alpha fitted to the mocks", found)
     if options.rascalc:
         analyses = load_campaign(Path("shifted.yaml")).analyses
-        survey = next(own for own in analyses if isinstance(own, SurveyAnalysis))
+        survey = next(own for own in analyses if isinstance(own, SemiAnalyticAnalysis))
         print("RascalC, on the north's shifted randoms:")
         print_terms(fits["north"], rascalc(fits["north"], survey.kind.regions(), options)[0])
 

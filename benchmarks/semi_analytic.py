@@ -12,17 +12,17 @@ import yaml
 
 from commands import CMASS_NZ, LINCOV, UNTIL_COVARIANCE, run
 from lincov.analyses.campaign import Campaign, load_campaign
-from lincov.analyses.semi_analytic.some_randoms import randoms_of_tracers
-from lincov.analyses.survey.analysis import SurveyAnalysis
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.jackknife.some_randoms import randoms_of_tracers
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
+from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.counting.pairs import PairCounter
-from lincov.counting.regions import count_regions, index_regions
+from lincov.counting.patches import count_patches, index_patches
 from lincov.covariance.model import Measured
 from lincov.mocks.lognormal import Clustering
 from lincov.mocks.spectrum import built_in_spectrum
 from lincov.sources.seeds import Role
 from lincov.survey.cosmology import Cosmology
-from lincov.survey.regions import Regions
+from lincov.survey.patches import Patches
 
 XI_EDGES, XI_MU = np.linspace(0, 180, 91), np.linspace(0, 1, 21)
 
@@ -59,26 +59,26 @@ def scatter_n_eff(samples: np.ndarray, smooth: np.ndarray) -> float:
     return (len(smooth) + 1) / np.exp(np.linalg.slogdet(bias)[1] / len(smooth))
 
 
-def by_regions_over_plain(survey: SurveyAnalysis) -> float:
+def by_patches_over_plain(survey: SemiAnalyticAnalysis) -> float:
     sample = survey.sample
-    data, regions = sample.load(0, 0), survey.kind.regions()
+    data, patches = sample.load(0, 0), survey.kind.patches()
     counter = PairCounter(sample.binning, sample.los, None, 1)
     counter.warm_up(weighted=True)
     start = time.process_time()
     counter.count(counter.index(data.positions, data.weights))
     middle = time.process_time()
-    count_regions(
-        counter, index_regions(counter, data, regions.of(data.positions), regions.count), None
+    count_patches(
+        counter, index_patches(counter, data, patches.of(data.positions), patches.count), None
     )
     return (time.process_time() - middle) / (middle - start)
 
 
 def rascalc(
-    fit: SurveyFit, regions: Regions, options: argparse.Namespace
+    fit: SurveyFit, patches: Patches, options: argparse.Namespace
 ) -> tuple[dict[str, np.ndarray], float]:
     """Its subsamples of each term in lincov's order, and the seconds of its loops alone."""
     (randoms,) = randoms_of_tracers(fit.sample, [options.randoms], Role.THEORY)
-    labels = regions.of(randoms.positions)
+    labels = patches.of(randoms.positions)
     weights = np.ones(len(randoms)) if randoms.weights is None else randoms.weights
     weights, table = weights / weights.sum(), fit.integrand.xi[0]
     np.savetxt("randoms.txt", np.column_stack([randoms.positions, weights, labels]), fmt="%.9g")
@@ -153,8 +153,8 @@ def main() -> None:
         smooth = model.covariance([1], Measured())
         rate = scatter_n_eff(model.samples([1], Measured()), smooth) / last.seconds
         print(
-            f"Counting by {len(fit.delete_one['bins'])} regions over a plain count: "
-            f"{by_regions_over_plain(survey):.2f}"
+            f"Counting by {len(fit.delete_one['bins'])} patches over a plain count: "
+            f"{by_patches_over_plain(survey):.2f}"
         )
         print(
             f"lincov: n_eff {rate * last.seconds:,.0f} in {last.seconds:.0f} CPU s of "
@@ -162,7 +162,7 @@ def main() -> None:
             f"{usage.peak_bytes / 1e9:.2f} GB"
         )
         if options.rascalc:
-            terms, seconds = rascalc(fit, survey.kind.regions(), options)
+            terms, seconds = rascalc(fit, survey.kind.patches(), options)
             n_eff = scatter_n_eff(sum(v for k, v in terms.items() if k.startswith("bins")), smooth)
             print(
                 f"RascalC: n_eff {n_eff:,.0f} in {seconds:.0f} s; lincov is "

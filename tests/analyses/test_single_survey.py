@@ -25,8 +25,8 @@ from campaigns import (
 )
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
 from lincov.analyses.semi_analytic.input_xi import read_xi
-from lincov.analyses.survey.analysis import SurveyAnalysis
 from lincov.measuring.team import Alone
 from reports import assert_plain, figures_in, page_in
 
@@ -39,7 +39,7 @@ def epochs(output="out"):
 
 
 def fit_of(given):
-    return analysis_of(counted(given), SurveyAnalysis).fit()
+    return analysis_of(counted(given), SemiAnalyticAnalysis).fit()
 
 
 @pytest.mark.slow
@@ -134,7 +134,7 @@ def test_the_reference_can_give_the_input_xi():
     integrals = {"xi": "reference", "reference": write(mocks | {"mocks": source | {"count": 6}})}
     campaign = make_campaign(settings(DATA, integrals=integrals))
     campaign.counter(0, 1, Alone()).complete(0)
-    (table,) = analysis_of(campaign, SurveyAnalysis).stage.make_integrand().xi
+    (table,) = analysis_of(campaign, SemiAnalyticAnalysis).stage.make_integrand().xi
     found = table.averages(np.arange(5.0, 21, 5), np.array([0.0, 1]))[:, 0]
     np.testing.assert_allclose(found, mean[:3], rtol=0.02)
     assert found.min() > 0.1  # the survey itself is unclustered

@@ -9,9 +9,9 @@ import lsstypes_files
 from campaigns import DATA, analysis_of, call, counted, lincov, record_of, settings, write
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.survey.analysis import SurveyAnalysis
-from lincov.analyses.survey.checks import divergences
-from lincov.analyses.survey.combination import jacobian
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
+from lincov.analyses.semi_analytic.combination import jacobian
+from lincov.analyses.semi_analytic.verdict import divergences
 from lincov.estimators.statistics import multipoles
 from lincov.measuring.team import Alone
 from lincov.report.verdict import LEVEL
@@ -56,7 +56,7 @@ def mean_ratio(samples, expected):
 def test_unclustered_galaxies_have_the_shot_noise_of_their_shifted_randoms():
     Path("zero.txt").write_text("1 0\n50 0\n")
     given = shifted_survey(integrals={"xi": "zero.txt", "n_eff": 5000}, jackknife__patches=100)
-    fit = analysis_of(counted(given), SurveyAnalysis).fit()
+    fit = analysis_of(counted(given), SemiAnalyticAnalysis).fit()
     terms = fit.bases["bins"][0].apply(fit.integrand.whole[0])
     ss, rr = terms.ss.T.ravel(), terms.rr.T.ravel()
     samples = fit.models["bins"].terms["C2"].samples
@@ -84,7 +84,7 @@ def test_shifted_mocks_agree_with_the_rule_and_not_with_unshifted_integrals():
     given = settings(given, data__randoms={"shifted": "s.npy"})
     twin = settings(plain, output="twin", integrals__reference=write(given))
     ours, theirs = (
-        divergences(analysis_of(counted(own), SurveyAnalysis).fit())["bins"]
+        divergences(analysis_of(counted(own), SemiAnalyticAnalysis).fit())["bins"]
         for own in (given, twin)
     )
     print(f"KL {ours.kl:.3f}, twin {theirs.kl:.3f}; {ours.expected:.3f} ± {ours.error:.3f}")
@@ -94,7 +94,7 @@ def test_shifted_mocks_agree_with_the_rule_and_not_with_unshifted_integrals():
 def test_the_input_xi_is_the_numerator_over_ss():
     campaign = make_campaign(shifted_survey(twins=True))
     campaign.counter(0, 1, Alone()).complete(0)
-    integrand = analysis_of(campaign, SurveyAnalysis).stage.make_integrand()
+    integrand = analysis_of(campaign, SemiAnalyticAnalysis).stage.make_integrand()
     terms = integrand.whole[0]
     found = integrand.measured[0].table().averages(np.arange(5.0, 16, 5), np.linspace(0, 1, 5))
     np.testing.assert_allclose(found, (terms.xi() * terms.rr / terms.ss)[1:3], atol=2e-3)
@@ -125,7 +125,7 @@ def test_regions_combine_as_one_poisson_catalogue_of_their_pairs():
     integrals = {"xi": "zero.txt", "fit": 1, "n_eff": 1000}
     campaign = counted(two_regions(integrals=integrals))
     results = campaign.build_results()
-    fits = [own.fit() for own in campaign.analyses if isinstance(own, SurveyAnalysis)]
+    fits = [own.fit() for own in campaign.analyses if isinstance(own, SemiAnalyticAnalysis)]
     pairs = sum(
         fit.counts.points[0] ** 2 / 2 * fit.bases["bins"][0].add(fit.integrand.whole[0].rr)
         for fit in fits

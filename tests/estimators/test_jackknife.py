@@ -1,4 +1,4 @@
-"""Counts by region and both jackknives, against counts of the regions one by one."""
+"""Counts by patch and both jackknives, against counts of the patches one by one."""
 
 import numpy as np
 import pytest
@@ -7,14 +7,14 @@ from brute_force import brute_force
 from lincov import Catalog
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
-from lincov.counting.regions import count_regions, index_regions
+from lincov.counting.patches import count_patches, index_patches
 from lincov.estimators import jackknife
 from lincov.estimators.statistics import rebinning, wedge_bins
-from lincov.survey.regions import Boxes, Patches, Pixels
+from lincov.survey.patches import Boxes, EqualPatches, Pixels
 
 EDGES = np.linspace(0, 30, 4), np.linspace(0, 1, 3)
 BASIS = rebinning(EDGES[0], 1, 0, 99), wedge_bins(2)
-REGIONS = 9  # the last has no points
+PATCHES = 9  # the last has no points
 
 
 def catalog(seed, size, weighted=True):
@@ -39,28 +39,28 @@ def pairs_of(one, two, **how):
     return np.append(found, first.sum() * second.sum() - (first @ first if two is None else 0))
 
 
-def by_region(one, two, threads=1, shares=1, los="midpoint", box=None):
+def by_patch(one, two, threads=1, shares=1, los="midpoint", box=None):
     counter = PairCounter(make_binning("smu", EDGES), los, box, threads)
-    indexed = [c and index_regions(counter, c, labels(c), REGIONS) for c in (one, two)]
-    parts = [count_regions(counter, *indexed, (k, shares)) for k in range(shares)]
-    return jackknife.RegionCount(sum(pairs for pairs, _ in parts), parts[0][1])
+    indexed = [c and index_patches(counter, c, labels(c), PATCHES) for c in (one, two)]
+    parts = [count_patches(counter, *indexed, (k, shares)) for k in range(shares)]
+    return jackknife.PatchPairs(sum(pairs for pairs, _ in parts), parts[0][1])
 
 
 @pytest.mark.parametrize(
     "how", [{"los": "midpoint"}, {"los": "z", "box": 100}], ids=["survey", "box"]
 )
 @pytest.mark.parametrize("cross", [False, True])
-def test_each_regions_pairs_are_those_of_a_brute_force(how, cross):
+def test_the_pairs_of_each_patch_are_those_of_a_brute_force(how, cross):
     one, two = catalog(1, 900, weighted=cross), catalog(2, 700) if cross else None
-    found = by_region(one, two, threads=2, shares=3, **how)
-    for region in range(REGIONS - 1):
-        inside = [c and c[labels(c) == region] for c in (one, two)]
-        outside = [c and c[labels(c) != region] for c in (one, two)]
+    found = by_patch(one, two, threads=2, shares=3, **how)
+    for patch in range(PATCHES - 1):
+        inside = [c and c[labels(c) == patch] for c in (one, two)]
+        outside = [c and c[labels(c) != patch] for c in (one, two)]
         own = pairs_of(*inside, **how)
         across = pairs_of(one, two, **how) - own - pairs_of(*outside, **how)
         for k, expected in enumerate((own, across)):
             np.testing.assert_allclose(
-                np.append(found.pairs[k, region], found.norms[k, region]), expected, rtol=1e-10
+                np.append(found.pairs[k, patch], found.norms[k, patch]), expected, rtol=1e-10
             )
     assert not found.pairs[:, -1].any()
 
@@ -68,25 +68,25 @@ def test_each_regions_pairs_are_those_of_a_brute_force(how, cross):
 @pytest.fixture(scope="module")
 def survey():
     data, randoms = catalog(1, 500), catalog(2, 900)
-    dd, dr, rr = by_region(data, None), by_region(data, randoms), by_region(randoms, None)
-    return data, randoms, jackknife.RegionTerms(dd, (dr,), rr)
+    dd, dr, rr = by_patch(data, None), by_patch(data, randoms), by_patch(randoms, None)
+    return data, randoms, jackknife.PatchTerms(dd, (dr,), rr)
 
 
 def test_the_unrestricted_jackknife_is_the_papers(survey):
-    """Eqs. 2.9, 2.11, 3.28 and 3.29. The empty region changes nothing."""
+    """Eqs. 2.9, 2.11, 3.28 and 3.29. The empty patch changes nothing."""
     data, randoms, terms = survey
 
-    def half_and_half(one, two, region):
+    def half_and_half(one, two, patch):
         counts = [
-            pairs_of(a[labels(a) == region], b, los="midpoint")[:-1]
+            pairs_of(a[labels(a) == patch], b, los="midpoint")[:-1]
             for a, b in ((one, two), (two, one))
         ]
         if one is two:  # without each point's pair with itself
-            counts[0][0] -= 2 * np.sum(one.weights[labels(one) == region] ** 2)
+            counts[0][0] -= 2 * np.sum(one.weights[labels(one) == patch] ** 2)
         return sum(counts) / 2 / pairs_of(one, None if one is two else two, los="midpoint")[-1]
 
     dd, dr, rr = (
-        np.array([half_and_half(a, b, region) for region in range(8)])[:, [0, 2, 4, 1, 3, 5]]
+        np.array([half_and_half(a, b, patch) for patch in range(8)])[:, [0, 2, 4, 1, 3, 5]]
         for a, b in ((data, data), (data, randoms), (randoms, randoms))
     )
     xi, weights = (dd - 2 * dr + rr) / rr, rr / rr.sum(axis=0)
@@ -101,7 +101,7 @@ def test_the_unrestricted_jackknife_is_the_papers(survey):
 
 def test_delete_one_removes_the_mohammad_percival_share_of_the_pairs_across(survey):
     data, randoms, terms = survey
-    share = REGIONS / (2 + np.sqrt(2) * (REGIONS - 1))
+    share = PATCHES / (2 + np.sqrt(2) * (PATCHES - 1))
 
     def without(one, two):
         parts = [[c and c[(labels(c) == 2) == side] for c in (one, two)] for side in (True, False)]
@@ -121,7 +121,7 @@ def test_delete_one_removes_the_mohammad_percival_share_of_the_pairs_across(surv
 def test_patches_have_equal_weight_and_are_compact(on_sky):
     randoms = catalog(1, 20_000)
     randoms.weights[:] *= randoms.positions[:, 0]
-    found = Patches.of_randoms(randoms, 23, on_sky, None).of(randoms.positions)
+    found = EqualPatches.of_randoms(randoms, 23, on_sky, None).of(randoms.positions)
     np.testing.assert_allclose(
         np.bincount(found, randoms.weights) * 23 / randoms.weights.sum(), 1, atol=0.01
     )
@@ -132,7 +132,7 @@ def test_patches_have_equal_weight_and_are_compact(on_sky):
     )
 
 
-def test_a_point_outside_the_randoms_pixels_has_a_region_of_its_own():
+def test_a_point_outside_the_randoms_pixels_has_a_patch_of_its_own():
     pixels = Pixels.over([catalog(1, 5000)], 2)
     assert set(pixels.of(catalog(2, 100).positions)) <= set(range(pixels.count - 1))
     assert pixels.of(np.array([[-1.0, -1, -1]])) == [pixels.count - 1]
@@ -140,8 +140,8 @@ def test_a_point_outside_the_randoms_pixels_has_a_region_of_its_own():
 
 def test_with_shifted_randoms_the_jackknife_is_theirs_over_the_unshifted_rr(survey):
     data, shifted, plain = survey
-    rr = by_region(catalog(3, 700), None)
-    terms = jackknife.RegionTerms(plain.dd, plain.dr, rr, shifted=plain.rr)
+    rr = by_patch(catalog(3, 700), None)
+    terms = jackknife.PatchTerms(plain.dd, plain.dr, rr, shifted=plain.rr)
     counts = [
         pairs_of(*pair, los="midpoint")
         for pair in ((data, None), (data, shifted), (shifted, None), (catalog(3, 700), None))
@@ -151,5 +151,5 @@ def test_with_shifted_randoms_the_jackknife_is_theirs_over_the_unshifted_rr(surv
     np.testing.assert_allclose(found.xi, (dd - 2 * ds + ss) / unshifted, rtol=1e-8)
     scale = np.outer(ss / unshifted, ss / unshifted)
     np.testing.assert_allclose(found.covariance, over_ss.covariance * scale, rtol=1e-8)
-    # Without the empty region, the survey is whole.
+    # Without the empty patch, the survey is whole.
     np.testing.assert_allclose(jackknife.delete_one([terms], *BASIS)[-1], found.xi, rtol=1e-8)

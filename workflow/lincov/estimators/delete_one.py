@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from lincov.estimators.jackknife import RegionCount
+from lincov.estimators.jackknife import PatchPairs
 from lincov.estimators.landy_szalay import Floats
 
 FEWEST_PATCHES = 3
@@ -17,7 +17,7 @@ LEAST_EVEN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Partition:
     """How a survey is shared among its patches."""
 
     shares: Floats  # of the randoms' weight
@@ -25,7 +25,7 @@ class Layout:
     across: Floats  # for each separation, the share of random pairs that cross a border
 
     @classmethod
-    def of(cls, dd: RegionCount, rr: RegionCount) -> Self:
+    def of(cls, dd: PatchPairs, rr: PatchPairs) -> Self:
         inside, crossing = rr.pairs.sum(axis=(1, 3))
         total = 2 * inside + crossing
         across = np.divide(crossing, total, out=np.zeros(len(total)), where=total > 0)

@@ -1,4 +1,4 @@
-"""Jackknife estimates of xi and its covariance, from the pairs of each region."""
+"""Jackknife estimates of xi and its covariance, from the pairs of each patch."""
 
 import math
 from collections.abc import Callable
@@ -11,74 +11,74 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Rebinning, Statistic
 
-# How much of a pair across a border goes with one of its two regions, of so many in all. The names
+# How much of a pair across a border goes with one of its two patches, of so many in all. The names
 # are TreeCorr's, and "match" is Eq. 27 of Mohammad & Percival (2022).
 BORDERS: dict[str, Callable[[int], float]] = {
-    "match": lambda regions: regions / (2 + math.sqrt(2) * (regions - 1)),
+    "match": lambda patches: patches / (2 + math.sqrt(2) * (patches - 1)),
     "mean": lambda _: 0.5,
     "simple": lambda _: 1.0,
 }
 _MOST_VALUES = 3e7
 
 
-def require_room(regions: int, shape: tuple[int, ...]) -> None:
-    """For the counts of so many regions in bins of this shape."""
-    if regions * math.prod(shape) > _MOST_VALUES:
+def require_room(patches: int, shape: tuple[int, ...]) -> None:
+    """For the counts of so many patches in bins of this shape."""
+    if patches * math.prod(shape) > _MOST_VALUES:
         raise LincovError(
-            f"jackknife: {regions:,} regions of {math.prod(shape):,} bins are more than "
+            f"jackknife: {patches:,} patches of {math.prod(shape):,} bins are more than "
             f"{_MOST_VALUES:,.0f} values. Use fewer of either."
         )
 
 
 @dataclass(frozen=True, eq=False)
-class RegionCount:
-    """Pairs with both points in a region, then those with one."""
+class PatchPairs:
+    """Pairs with both points in a patch, then those with one."""
 
-    pairs: Floats  # (2, regions, separations, mu)
-    norms: Floats  # (2, regions)
+    pairs: Floats  # (2, patches, separations, mu)
+    norms: Floats  # (2, patches)
 
     @property
     def shares(self) -> Floats:
-        """Each region's part of the normalised count. A pair across a border is half in each."""
+        """Each patch's part of the normalised count. A pair across a border is half in each."""
         return (self.pairs[0] + self.pairs[1] / 2) / (self.norms[0] + self.norms[1] / 2).sum()
 
     @property
     def patch_shares(self) -> Floats:
-        """Each region's part of the norm, which is its part of the points' weight."""
+        """Each patch's part of the norm, which is its part of the points' weight."""
         own = self.norms[0] + self.norms[1] / 2
         return own / own.sum()
 
-    def of_regions(self, kept: NDArray[np.bool_]) -> "RegionCount":
-        return RegionCount(self.pairs[:, kept], self.norms[:, kept])
+    def of_patches(self, kept: NDArray[np.bool_]) -> "PatchPairs":
+        return PatchPairs(self.pairs[:, kept], self.norms[:, kept])
 
     def without_each(self, across: float) -> Floats:
-        """Normalised, less a region's own pairs and ``across`` times those over its border."""
+        """Normalised, less a patch's own pairs and ``across`` times those over its border."""
         pairs, norms = (_left(x, across) for x in (self.pairs, self.norms))
         norms = norms[:, None, None]
         return np.divide(pairs, norms, out=np.full(pairs.shape, np.nan), where=norms > 0)
 
 
 def _left(values: Floats, across: float) -> Floats:
-    """Where one region holds all, nothing is left, and not an error of rounding."""
+    """Where one patch holds all, nothing is left, and not an error of rounding."""
     whole = (values[0] + values[1] / 2).sum(axis=0)
     left = whole - values[0] - across * values[1]
     return np.where(np.abs(left) > 1e-12 * np.abs(whole), left, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class RegionTerms:
+class PatchTerms:
     """Of one pair of tracers. ``dr`` has one count for an auto-correlation, and else two.
 
     After reconstruction ``dr`` is against the shifted randoms, whose own pairs are ``shifted``.
     """
 
-    dd: RegionCount
-    dr: tuple[RegionCount, ...]
-    rr: RegionCount
-    shifted: RegionCount | None = None
+    dd: PatchPairs
+    dr: tuple[PatchPairs, ...]
+    rr: PatchPairs
+    shifted: PatchPairs | None = None
 
     @property
-    def ss(self) -> RegionCount:
+    def ss(self) -> PatchPairs:
         return self.shifted or self.rr
 
     @property
@@ -97,15 +97,15 @@ class RegionTerms:
 
 @dataclass(frozen=True, eq=False)
 class Unrestricted:
-    """The jackknife of Philcox et al. (2020). Rows are regions, and columns the data vector."""
+    """The jackknife of Philcox et al. (2020). Rows are patches, and columns the data vector."""
 
     xi: Floats
-    weights: Floats  # a region's share of SS, which is RR without shifted randoms
-    departures: Floats  # weight times (the region's xi less the survey's)
+    weights: Floats  # a patch's share of SS, which is RR without shifted randoms
+    departures: Floats  # weight times (the patch's xi less the survey's)
 
     @property
     def vectors(self) -> Floats:
-        """Each region's own xi. It is NaN where the region has no random pairs."""
+        """Each patch's own xi. It is NaN where the patch has no random pairs."""
         empty = np.full(self.weights.shape, np.nan)
         return self.xi + np.divide(self.departures, self.weights, out=empty, where=self.weights > 0)
 
@@ -115,13 +115,13 @@ class Unrestricted:
         return self.departures.T @ self.departures / (1 - self.weights.T @ self.weights)
 
 
-def unrestricted(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic) -> Unrestricted:
-    """A region is set against its own SS, so that the randoms' shifts add no scatter."""
+def unrestricted(pairs: list[PatchTerms], bins: Rebinning, statistic: Statistic) -> Unrestricted:
+    """A patch is set against its own SS, so that the randoms' shifts add no scatter."""
     parts = []
     for terms in pairs:
         dr = np.mean([count.shares for count in terms.dr], axis=0)
         excess, ss, rr = (
-            np.array([bins.add(region) for region in shares])
+            np.array([bins.add(patch) for patch in shares])
             for shares in (
                 terms.dd.shares - 2 * dr + terms.ss.shares,
                 terms.ss.shares,
@@ -136,14 +136,14 @@ def unrestricted(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic
             (
                 statistic.vector(xi),
                 weights / weights.sum(axis=0),
-                np.array([statistic.vector(region) for region in departures]),
+                np.array([statistic.vector(patch) for patch in departures]),
             )
         )
     return Unrestricted(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
 
 
-def delete_one(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic) -> Floats:
-    """The data vector without each region in turn, as (regions, elements)."""
+def delete_one(pairs: list[PatchTerms], bins: Rebinning, statistic: Statistic) -> Floats:
+    """The data vector without each patch in turn, as (patches, elements)."""
     return np.hstack(
         [
             [statistic.vector(bins.apply(own).xi()) for own in terms.without_each()]

@@ -117,7 +117,9 @@ def correlation_function(
     others = {"randoms": randoms, "shifted": shifted, "data2": data2}
     others |= {"randoms2": randoms2, "shifted2": shifted2}
     others |= {"parent": parent, "parent2": parent2, "fibred": fibred, "fibred2": fibred2}
-    sources = {"data": data} | {name: own for name, own in others.items() if own is not None}
+    sources = {"data": data} | {
+        name: source for name, source in others.items() if source is not None
+    }
     parts, bearing = parts_of_all(sources, reading, omega_m, mode == "theta")
     of_files = _reading_options(reading, parts)
     options = XiOptions(
@@ -164,7 +166,9 @@ def correlation_function(
         tuple(notes),
         separations=single.mean_separations(estimator),
         mean_separations=single.mean_separations(estimator, joined=True),
-        angular_weights={kind: (own.theta, own.weights) for kind, own in single.angular.items()},
+        angular_weights={
+            kind: (table.theta, table.weights) for kind, table in single.angular.items()
+        },
         _jackknife=patches,
     )
 
@@ -174,7 +178,9 @@ def _reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
     if unknown := reading.keys() - set(_READING):
         raise LincovError(f"{min(unknown)} is no argument of correlation_function.")
     options = {key: value for key, value in reading.items() if value is not None}
-    at_hand = [name for name, own in parts.items() if any(isinstance(p, Catalog) for p in own)]
+    at_hand = [
+        name for name, listed in parts.items() if any(isinstance(p, Catalog) for p in listed)
+    ]
     for key in options.keys() & {"weight", "cuts", "length_unit", "random_weight", "bits"}:
         if missed := [name for name in at_hand if name.startswith(_REACHED.get(key, ""))]:
             raise LincovError(

@@ -5,29 +5,29 @@ from dataclasses import dataclass
 
 from lincov.counting.pairs import Indexed, PairCounter
 from lincov.counting.pairwise.angular import AngularWeights
-from lincov.counting.regions import Regional, count_regions, index_regions
-from lincov.estimators.jackknife import RegionCount, require_room
+from lincov.counting.patches import PatchIndex, count_patches, index_patches
+from lincov.estimators.jackknife import PatchPairs, require_room
 from lincov.measuring.team import Team
 from lincov.measuring.team_counter import TeamCounter
 from lincov.store.measurement import Count
 from lincov.survey.catalog import Catalog
-from lincov.survey.regions import Labels
+from lincov.survey.patches import Labels
 
 
 @dataclass(frozen=True, eq=False)
 class PatchCount(Count):
-    patches: RegionCount
+    patches: PatchPairs
 
     def __add__(self, other: Count) -> "PatchCount":
         assert isinstance(other, PatchCount)
         one, two = self.patches, other.patches
-        both = RegionCount(one.pairs + two.pairs, one.norms + two.norms)
+        both = PatchPairs(one.pairs + two.pairs, one.norms + two.norms)
         return PatchCount(self.pairs + other.pairs, self.norm + other.norm, both)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _ByPatch(Indexed):
-    regional: Regional
+    by_patch: PatchIndex
     catalog: Catalog
 
 
@@ -42,8 +42,8 @@ class PatchCounter(TeamCounter):
         self._labels_of, self._patches = labels_of, patches
 
     def index(self, catalog: Catalog) -> Indexed:
-        regional = index_regions(self.counter, catalog, self._labels_of(catalog), self._patches)
-        return _ByPatch(**vars(regional.indexed), regional=regional, catalog=catalog)
+        by_patch = index_patches(self.counter, catalog, self._labels_of(catalog), self._patches)
+        return _ByPatch(**vars(by_patch.indexed), by_patch=by_patch, catalog=catalog)
 
     def count(
         self,
@@ -59,12 +59,12 @@ class PatchCounter(TeamCounter):
             second = first if two is one else super().index(two.catalog)
             return super().count(first, second, angular, by_separation)
         start, share = self.clock(), (self.team.rank, self.team.size)
-        partner = None if two is one else two.regional
-        pairs, norms = count_regions(self.counter, one.regional, partner, share, angular)
+        partner = None if two is one else two.by_patch
+        pairs, norms = count_patches(self.counter, one.by_patch, partner, share, angular)
         pairs = self.team.add(pairs)
         self.seconds += self.clock() - start
         inside, across = pairs.sum(axis=1)
         # A pair across a border is there for both of its patches.
         whole = inside + (across // 2 if pairs.dtype.kind == "i" else across / 2)
-        patches = RegionCount(pairs.reshape(*pairs.shape[:3], -1), norms)
+        patches = PatchPairs(pairs.reshape(*pairs.shape[:3], -1), norms)
         return PatchCount(whole, float(norms[0].sum() + norms[1].sum() / 2), patches)

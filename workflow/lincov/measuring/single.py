@@ -40,7 +40,7 @@ class RandomPairs:
 
 
 @dataclass(frozen=True, eq=False)
-class Single:
+class XiCounts:
     """Counts by pycorr's names, in which 2 is the second tracer or the first again."""
 
     counts: dict[str, Count]
@@ -68,7 +68,7 @@ class Single:
         """A count's mean s, rp or theta in each bin, or ``joined`` over mu or pi. NaN if empty."""
         sums, pairs = self.by_separation[name].pairs, self.counts[name].pairs
         if joined:
-            sums, pairs = (own.reshape(len(own), -1).sum(axis=1) for own in (sums, pairs))
+            sums, pairs = (values.reshape(len(values), -1).sum(axis=1) for values in (sums, pairs))
         return np.divide(sums, pairs, out=np.full(sums.shape, np.nan), where=pairs != 0)
 
     def mean_separations(self, estimator: str, joined: bool = False) -> Floats | None:
@@ -123,7 +123,7 @@ def measure(
     method: RandomPairs,
     angular: Mapping[str, AngularWeights] | None = None,
     mean_separations: bool = False,
-) -> Single:
+) -> XiCounts:
     """``angular`` has the tables by the kind of count: DD, DR and RD."""
     auto, binning, box = len(tracers) == 1, counter.counter.binning, counter.counter.box
     rules, angular = counter.counter.rules, angular or {}
@@ -169,9 +169,9 @@ def measure(
             add_counts(counts, counter.count_names(with_data, named, whole, angular))
     if empty := [name for name, counted in counts.items() if not counted.norm > 0]:
         raise LincovError(f"The norm of {empty[0]} is not positive. Check the weights.")
-    totals = {name: own.by_bits for name, own in named.items() if own.by_bits}
+    totals = {name: indexed.by_bits for name, indexed in named.items() if indexed.by_bits}
     always = reruns_of_all(totals["D1"], totals["D2"]) if len(totals) == 2 else 0
-    return Single(
+    return XiCounts(
         counts,
         sizes,
         binning,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
-from lincov.survey.regions import Labels, seen
+from lincov.survey.patches import Labels, seen
 from lincov.survey.sky import Floats
 
 MOST_PATCHES = 4096
@@ -76,11 +76,11 @@ def labelled_patches(
     guide = next((name for name in randoms if name in few), next(iter(galaxies)))
     tested = some(few[guide], _TESTED)
     views = [Nearest(few[guide], names, sky, box) for sky in (skies if box is None else [False])]
-    own = views[0].of_catalog(tested)
+    stated = views[0].of_catalog(tested)
     found = [view.neighbours(tested.positions, 2) for view in views]
-    strays = [float(np.mean(labels != own)) for _, labels in found]
+    strays = [float(np.mean(labels != stated)) for _, labels in found]
     best = int(np.argmin(strays))  # patches of the sky, or of space
-    by_chance = 1 - np.sum((np.bincount(own) / len(own)) ** 2)
+    by_chance = 1 - np.sum((np.bincount(stated) / len(stated)) ** 2)
     if strays[best] > (1 - _LEAST_COMPACT) * by_chance:
         raise LincovError(
             f"The labels of {guide} do not describe places: {strays[best]:.0%} of the points have "
@@ -127,14 +127,17 @@ def with_labels(catalog: Catalog, labels: Any, name: str) -> Catalog:
 
 def _names(labelled: Mapping[str, Catalog]) -> NDArray[Any]:
     """The distinct labels, in order."""
-    distinct = {name: np.unique(np.asarray(own.patches)) for name, own in labelled.items()}
-    for name, own in distinct.items():
-        if own.dtype.kind == "f" and (bad := ~np.isfinite(own) | (own != np.round(own))).any():
+    distinct = {name: np.unique(np.asarray(catalog.patches)) for name, catalog in labelled.items()}
+    for name, stated in distinct.items():
+        if (
+            stated.dtype.kind == "f"
+            and (bad := ~np.isfinite(stated) | (stated != np.round(stated))).any()
+        ):
             raise LincovError(
-                f"{name} has the label {own[bad][0]:g}. Every point needs a whole number as the "
+                f"{name} has the label {stated[bad][0]:g}. Every point needs a whole number as the "
                 "label of its patch."
             )
-    if len({own.dtype.kind == "U" for own in distinct.values()}) > 1:
+    if len({stated.dtype.kind == "U" for stated in distinct.values()}) > 1:
         raise LincovError(f"Of {' and '.join(distinct)}, only some have strings as labels.")
     names = np.unique(np.concatenate(list(distinct.values())))
     if not 3 <= len(names) <= MOST_PATCHES:
@@ -150,13 +153,17 @@ def _require_same_places(
 ) -> None:
     """Only points within ``reach`` of the guide's count, since two tracers' skies may differ."""
     distances, there = view.neighbours(points.positions, 1)
-    own, there = view.of_catalog(points)[distances <= reach], there[distances <= reach]
-    if not len(own):
+    stated, there = view.of_catalog(points)[distances <= reach], there[distances <= reach]
+    if not len(stated):
         return
-    sizes, strays = (np.bincount(x, minlength=view.count) for x in (own, own[own != there]))
+    sizes, strays = (
+        np.bincount(x, minlength=view.count) for x in (stated, stated[stated != there])
+    )
     shares = np.where(sizes >= _FEWEST_TO_TELL, strays / np.maximum(sizes, 1), 0)
-    if strays.sum() > allowed * len(own) + 4 * np.sqrt(allowed * len(own)):
-        fault = f"{strays.sum() / len(own):.0%} of the points of {name} lie among another label's"
+    if strays.sum() > allowed * len(stated) + 4 * np.sqrt(allowed * len(stated)):
+        fault = (
+            f"{strays.sum() / len(stated):.0%} of the points of {name} lie among another label's"
+        )
     elif shares.max() > max(0.9, allowed):
         label = view.names[shares.argmax()]
         label = int(label) if view.names.dtype.kind == "f" else label

@@ -1,1 +1,1 @@
-"""The covariance of one survey from its jackknife alone."""
+"""A survey's counts by patch, and the covariance that its jackknife gives."""

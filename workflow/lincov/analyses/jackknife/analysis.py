@@ -6,7 +6,7 @@ from itertools import product
 from typing import TYPE_CHECKING, Self
 
 from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
-from lincov.analyses.survey.region_counts import JackknifeSettings, RegionCounts
+from lincov.analyses.jackknife.counts import JackknifeSettings, PatchCounts
 from lincov.errors import LincovError
 from lincov.results.results import Results
 from lincov.settings.places import Place
@@ -23,7 +23,7 @@ class JackknifeAnalysis(Analysis):
     subject = "survey"
 
     def __init__(self, sample: Sample, section: JackknifeSettings) -> None:
-        self.regions: Sequence[RegionCounts] = [RegionCounts(sample, section)]
+        self.regions: Sequence[PatchCounts] = [PatchCounts(sample, section)]
         self.sample, self.kinds = sample, tuple(self.regions)
 
     @classmethod
@@ -37,9 +37,11 @@ class JackknifeAnalysis(Analysis):
                     "analysis.estimate: jackknife is for a campaign with data and no mocks. Beside "
                     "mocks, a section `jackknife` adds it as a further estimate."
                 )
-        elif not sample.observed or "integrals" in settings.plain:
-            return None
-        elif not (section if sample.its_mocks else not settings.binning.s):
+        elif (
+            not sample.observed
+            or "integrals" in settings.plain
+            or not (section if sample.its_mocks else not settings.binning.s)
+        ):
             return None
         if not sample.its_mocks and settings.analysis.derivatives:
             raise LincovError("A campaign with data and no mocks has no analysis.derivatives.")
@@ -88,14 +90,14 @@ class JackknifeAnalysis(Analysis):
         factor = request.rebin or self.sample.rebinnings[0].factor
         (bins,) = self.sample.rebinned(factor).rebinnings
         result = found.result(bins, statistics[request.statistic or next(iter(statistics))])
-        layout = found.layout(bins)
+        partition = found.partition(bins)
         return Export(
             result,
             self.name,
             folder_name="_".join(filter(None, [self.name, request.statistic, f"rebin{factor}"])),
-            facts={"m": found.m, "patches": layout.count, "rebin": factor},
-            source=f"delete-one {self.name} of {layout.count} patches",
-            notes=layout.warnings(bins.edges, result.separation),
+            facts={"m": found.m, "patches": partition.count, "rebin": factor},
+            source=f"delete-one {self.name} of {partition.count} patches",
+            notes=partition.warnings(bins.edges, result.separation),
             random_pairs=by_element([bins.add(terms.rr) for terms in found.whole], result),
         )
 

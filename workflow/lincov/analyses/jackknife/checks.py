@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
-from lincov.estimators.delete_one import LEAST_EVEN, MOST_ACROSS, Layout
+from lincov.estimators.delete_one import LEAST_EVEN, MOST_ACROSS, Partition
 from lincov.report.verdict import (
     CAUTION,
     FAIL,
@@ -25,10 +25,10 @@ _LEEWAY = 1.15
 _AGAINST_MOCKS = "mocks", "The error that differs most from the mocks', over theirs"
 
 
-def checks_of(results: Sequence[Result], layout: Layout) -> list[Check]:
-    """``results`` go by rebinning, the finest first, and ``layout`` is that of the finest."""
-    even, across = layout.effective / layout.count, float(layout.across.max())
-    lacking = int(np.count_nonzero((layout.shares == 0) & (layout.galaxies > 0)))
+def checks_of(results: Sequence[Result], partition: Partition) -> list[Check]:
+    """``results`` go by rebinning, the finest first, and ``partition`` is that of the finest."""
+    even, across = partition.effective / partition.count, float(partition.across.max())
+    lacking = int(np.count_nonzero((partition.shares == 0) & (partition.galaxies > 0)))
     rows = [
         ("borders", "The largest share of a bin's pairs that cross a border", across),
         ("even", "What the patches are worth in equal ones, over their number", even),
@@ -79,13 +79,16 @@ def _against_mocks(result: Result) -> Check:
 
 
 def verdict_of(
-    results: Sequence[Result], layout: Layout, checks: Sequence[Check], warnings: Sequence[str]
+    results: Sequence[Result],
+    partition: Partition,
+    checks: Sequence[Check],
+    warnings: Sequence[str],
 ) -> Verdict:
     """``warnings`` are those of the input."""
     finest, status = results[0], {check.name: check.status for check in checks}
     safe = next((r.rebin for r in results if status[f"rebin_{r.rebin}/inverse"] == PASS), None)
-    doubts = [*layout.warnings(finest.s_edges, finest.separation), *warnings]
-    details = [f"Each error bar is itself uncertain by {layout.error_of_errors:.0%}.", *doubts]
+    doubts = [*partition.warnings(finest.s_edges, finest.separation), *warnings]
+    details = [f"Each error bar is itself uncertain by {partition.error_of_errors:.0%}.", *doubts]
     if status["mocks"] == FAIL:
         summary = "Do not use the jackknife: its errors differ from the mocks' beyond their noise."
         cure = (
@@ -99,7 +102,7 @@ def verdict_of(
         return Verdict(FAIL, summary, [str(own.precision), cure, *details], None)
     if status["mocks"] != PASS:
         details.append(f"It has not been compared with mocks. For that, add {MIN_MOCKS} `mocks`.")
-    if (limit := layout.trusted_below(finest.s_edges)) is not None:
+    if (limit := partition.trusted_below(finest.s_edges)) is not None:
         where = f"{finest.separation} = {limit:.3g} {finest.unit}"
         if limit == finest.s_edges[0]:
             summary = f"Do not use the jackknife: its patches are too small already at {where}."

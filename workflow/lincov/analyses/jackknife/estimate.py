@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from lincov.analyses.jackknife.counts import PatchCounts, patch_terms
 from lincov.analyses.mocks.redshifts import Redshifts, effective_of_regions
-from lincov.analyses.survey.region_counts import RegionCounts, region_terms
 from lincov.counting.binning import AXIS_NAMES
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-from lincov.estimators.delete_one import Layout
-from lincov.estimators.jackknife import RegionCount, delete_one_covariance
+from lincov.estimators.delete_one import Partition
+from lincov.estimators.jackknife import PatchPairs, delete_one_covariance
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Rebinning, Statistic, for_tracers
 from lincov.measuring.empty_bins import require_random_pairs
@@ -22,11 +22,11 @@ from lincov.results.result import Result, components_of
 class DeleteOne:
     """Of one or several regions, whose counts are weighted as store/combined.py has it."""
 
-    def __init__(self, regions: Sequence[RegionCounts]) -> None:
+    def __init__(self, regions: Sequence[PatchCounts]) -> None:
         self.regions, self.sample = regions, regions[0].sample
         self.counts = [kind.stored() for kind in regions]
         # These go by region, and then by pair of tracers.
-        self._terms = [region_terms(self.sample, own, occupied=True) for own in self.counts]
+        self._terms = [patch_terms(self.sample, own, occupied=True) for own in self.counts]
         pairs = self.sample.tracer_pairs
         norms = np.array([[c.counts[f"D{a}D{b}"].norm for a, b in pairs] for c in self.counts])
         self._weights = norms / norms.sum(axis=0)
@@ -36,15 +36,15 @@ class DeleteOne:
         self.m = min(float(own.counts["regions/m"].pairs[0]) for own in self.counts)
         self.notes = list(dict.fromkeys(note for own in self.counts for note in own.notes))
 
-    def layout(self, bins: Rebinning) -> Layout:
+    def partition(self, bins: Rebinning) -> Partition:
         """Of the first tracer."""
 
-        def rebinned(count: RegionCount) -> RegionCount:
+        def rebinned(count: PatchPairs) -> PatchPairs:
             pairs = np.array([list(map(bins.add, side)) for side in count.pairs])
             return replace(count, pairs=pairs)
 
-        parts = [Layout.of(terms[0].dd, rebinned(terms[0].rr)) for terms in self._terms]
-        return Layout.together(parts, self._random_pairs(bins))
+        parts = [Partition.of(terms[0].dd, rebinned(terms[0].rr)) for terms in self._terms]
+        return Partition.together(parts, self._random_pairs(bins))
 
     def _random_pairs(self, bins: Rebinning) -> list[float]:
         """Each region's part in the first tracer's xi."""
@@ -70,14 +70,14 @@ class DeleteOne:
     def result(self, bins: Rebinning, statistic: Statistic) -> Result:
         sample = self.sample
         require_random_pairs(replace(sample, rebinnings=(bins,)), self.whole)
-        vectors, layout = self.vectors(bins, statistic), self.layout(bins)
+        vectors, partition = self.vectors(bins, statistic), self.partition(bins)
         matrix: Matrix = np.sum(list(map(delete_one_covariance, vectors)), axis=0)
         separation, group = AXIS_NAMES[sample.binning.mode][0], f"rebin_{bins.factor}"
         _require_errors(matrix, bins, separation)
         if statistic.name != sample.statistics[0].name:
             group += f"/{statistic.name}"
         # Each region's own mean is taken out, which costs it one patch.
-        worth = round(layout.effective) - (len(self.regions) - 1)
+        worth = round(partition.effective) - (len(self.regions) - 1)
         each = zip(statistic.by_pair(len(self.whole)), self.whole, strict=True)
         return Result(
             statistic=statistic.name,
@@ -95,8 +95,8 @@ class DeleteOne:
             details={
                 "jackknife/delete_one": matrix,
                 "jackknife/delete_one_xi": np.concatenate(vectors),
-                "jackknife/shares": layout.shares,
-                "jackknife/across": layout.across,
+                "jackknife/shares": partition.shares,
+                "jackknife/across": partition.across,
             },
         )
 

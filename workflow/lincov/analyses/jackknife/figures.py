@@ -4,7 +4,7 @@ import numpy as np
 
 from lincov.analyses.jackknife.checks import mocks_errors
 from lincov.analyses.jackknife.estimate import DeleteOne
-from lincov.estimators.delete_one import MOST_ACROSS, Layout
+from lincov.estimators.delete_one import MOST_ACROSS, Partition
 from lincov.estimators.statistics import Statistic
 from lincov.report.drawing import (
     CYCLE,
@@ -54,7 +54,7 @@ def matrix(result: Result, frame: Frame) -> Drawing:
     )
 
 
-def patches(found: DeleteOne, layout: Layout) -> Drawing:
+def patches(found: DeleteOne, partition: Partition) -> Drawing:
     points = np.concatenate([counts.preview for counts in found.counts])
     labels = np.concatenate([counts.counts["regions/preview"].pairs for counts in found.counts])
     colours = [CYCLE[label % len(CYCLE)] for label in labels]
@@ -69,8 +69,9 @@ def patches(found: DeleteOne, layout: Layout) -> Drawing:
         ax.invert_xaxis()
     return Drawing(
         figure,
-        f"{len(labels):,} galaxies, by patch, in colours that repeat. The {layout.count} "
-        f"patches hold {layout.shares.min():.2%} to {layout.shares.max():.2%} of the randoms each.",
+        f"{len(labels):,} galaxies, by patch, in colours that repeat. The {partition.count} "
+        f"patches hold {partition.shares.min():.2%} to {partition.shares.max():.2%} of the "
+        "randoms each.",
     )
 
 
@@ -81,16 +82,16 @@ def _unbroken(ra: np.ndarray) -> np.ndarray:
     return np.where(ra > last, ra - 360, ra)
 
 
-def errors(result: Result, frame: Frame, layout: Layout) -> Drawing:
+def errors(result: Result, frame: Frame, partition: Partition) -> Drawing:
     figure, ((left, right),) = panels(1, 2, 3.8)
     block, name = frame.block(0), frame.names[0]
     sigma, theirs = result.sigma("jackknife")[block], mocks_errors(result)
-    noise = layout.error_of_errors * sigma
+    noise = partition.error_of_errors * sigma
     left.errorbar(frame.s, sigma, noise, fmt="o", color=REFERENCE, ms=4, label="jackknife")
     if theirs is not None:
         left.plot(frame.s, theirs[block], color=LC, label=f"{len(result.mocks)} mocks")
     left.set(yscale="log", ylabel=f"error of ${name}${frame.unit(frame.dimension)}")
-    right.plot(frame.s, layout.across, "o-", color=REFERENCE, ms=4)
+    right.plot(frame.s, partition.across, "o-", color=REFERENCE, ms=4)
     right.axhline(MOST_ACROSS, color=LIMIT, linestyle="--", label="limit")
     right.set(ylim=(0, 1), ylabel="share of pairs across a border")
     frame.label_x([left, right])

@@ -26,12 +26,12 @@ def jackknife_section(found: DeleteOne | None, results: Results) -> Section:
     sample, beside_mocks = found.sample, found.sample.its_mocks is not None
     vector = sample.statistics[0]
     own = [r for r in results if r.statistic == vector.name and "jackknife" in r.covariances]
-    finest, layout = own[0], found.layout(sample.rebinnings[0])
-    checks = checks_of(own, layout)
+    finest, partition = own[0], found.partition(sample.rebinnings[0])
+    checks = checks_of(own, partition)
     warnings = [line for line in found.notes if line.startswith("Warning:")]
     if "integrals" in sample.settings.plain:
         warnings.append("Warning: `integrals` has no effect with `analysis.estimate: jackknife`.")
-    verdict = verdict_of(own, layout, checks, warnings)
+    verdict = verdict_of(own, partition, checks, warnings)
     verdict = with_mismatches(
         verdict, sample, [cause_of(n) for n in found.notes if n in MISMATCHES]
     )
@@ -39,8 +39,12 @@ def jackknife_section(found: DeleteOne | None, results: Results) -> Section:
     entries: list[Entry] = [
         ("correlation", "The measurement, with its errors", partial(figures.signal, finest, frame)),
         ("matrix", "The correlation matrix", partial(figures.matrix, finest, frame)),
-        ("patches", "The patches", partial(figures.patches, found, layout)),
-        ("errors", "The errors, and the borders", partial(figures.errors, finest, frame, layout)),
+        ("patches", "The patches", partial(figures.patches, found, partition)),
+        (
+            "errors",
+            "The errors, and the borders",
+            partial(figures.errors, finest, frame, partition),
+        ),
     ]
     first = _FIRST_BESIDE_MOCKS if beside_mocks else 1
     drawn = [
@@ -50,10 +54,10 @@ def jackknife_section(found: DeleteOne | None, results: Results) -> Section:
     record = {
         "m": found.m,
         "notes": found.notes,
-        "patches": layout.count,
+        "patches": partition.count,
         "equal_patches": finest.named("jackknife").mocks,
-        "error_of_errors": layout.error_of_errors,
-        "across": layout.across.tolist(),
+        "error_of_errors": partition.error_of_errors,
+        "across": partition.across.tolist(),
         "elements": len(finest.covariance("jackknife")),
     }
     points = zip(*(counts.points for counts in found.counts), strict=True)

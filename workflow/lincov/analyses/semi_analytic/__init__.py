@@ -1,1 +1,1 @@
-"""The covariance integrals, which the survey and three-point analyses share."""
+"""The semi-analytic covariance of one survey. The three-point analysis shares its integrals."""

@@ -14,8 +14,8 @@ from lincov.catalogs.headings import Headings, read_headings
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Terms
-from lincov.semianalytic.correlation import XiTable, from_bins, from_multipoles
-from lincov.semianalytic.smoothing import BinnedXi
+from lincov.semi_analytic.correlation import XiTable, from_bins, from_multipoles
+from lincov.semi_analytic.smoothing import BinnedXi
 from lincov.sources.imported.xi_columns import (
     as_grid,
     axis_columns,
@@ -68,7 +68,7 @@ def read_tables(paths: Sequence[Path], largest: float) -> list[XiTable]:
 
 
 @dataclass(frozen=True)
-class _Columns:
+class _XiColumns:
     s: list[int]  # the edges of the bins, or the points
     mu: list[int]  # likewise; none in a table of multipoles
     xi: dict[int, int]  # by l
@@ -110,10 +110,10 @@ def read_xi(path: Path) -> XiTable:
         return from_multipoles(s[start:], list(columns.xi), values[start:])
 
 
-def _columns(headings: Headings) -> _Columns:
+def _columns(headings: Headings) -> _XiColumns:
     if not headings.named and len(headings.columns) > 1:
         refuse_hidden_errors(headings)
-        return _Columns([0], [], {2 * k: k + 1 for k in range(len(headings.columns) - 1)})
+        return _XiColumns([0], [], {2 * k: k + 1 for k in range(len(headings.columns) - 1)})
     s, mu = axis_columns(headings, "s"), axis_columns(headings, "mu")
     xi = {ell: k for ell, k in multipole_columns(headings).items() if ell % 2 == 0}
     if not s or 0 not in xi or "pi" in map(axis_of, headings.roles):
@@ -123,10 +123,10 @@ def _columns(headings: Headings) -> _Columns:
         )
     for column in s:
         headings.require_h_units(column, "Mpc/h")
-    return _Columns(s, mu, xi)
+    return _XiColumns(s, mu, xi)
 
 
-def _first_releases_columns(stated: Sequence[str]) -> _Columns | None:
+def _first_releases_columns(stated: Sequence[str]) -> _XiColumns | None:
     """It knew fewer names, and passed over all others. None for a table that it refused."""
     names = [re.sub(r"^r$", "s", re.sub(r"^xi_", "xi", name.lower())) for name in stated]
     if not any(names):
@@ -134,8 +134,8 @@ def _first_releases_columns(stated: Sequence[str]) -> _Columns | None:
     places = {name: k for k, name in enumerate(names)}
     s, mu = ([places.get(f"{axis}_{end}", -1) for end in ("low", "high")] for axis in ("s", "mu"))
     if -1 not in s + mu and "xi" in places:
-        return _Columns(s, mu, {0: places["xi"]})
+        return _XiColumns(s, mu, {0: places["xi"]})
     xi = {int(n[2:] or 0): k for n, k in places.items() if re.fullmatch(r"xi(\d*[02468])?", n)}
     if -1 in s:
         s = [places.get("s", -1)]
-    return _Columns(s, [], xi) if 0 in xi and -1 not in s else None
+    return _XiColumns(s, [], xi) if 0 in xi and -1 not in s else None

@@ -23,7 +23,7 @@ def reference_method(sample: Sample, integrals: Integrals) -> Method | None:
         with about(path):
             settings = make_settings(keys)
             samples = make_samples(settings, Inputs(settings.output / "inputs"))
-            other = next((own for own in samples if own.place == sample.place), None)
+            other = next((theirs for theirs in samples if theirs.place == sample.place), None)
             if other is None:
                 raise LincovError("its regions and redshift bins must be this campaign's.")
             method = method_of(other)

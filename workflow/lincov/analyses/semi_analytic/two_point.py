@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from lincov.analyses.jackknife.some_randoms import randoms_of_tracers
 from lincov.analyses.semi_analytic.epochs import Subsamples, epoch_size
 from lincov.analyses.semi_analytic.input_xi import measured_xi, read_tables
 from lincov.analyses.semi_analytic.integrals import MEAN_OF, Integrals
 from lincov.analyses.semi_analytic.reference import reference_method
-from lincov.analyses.semi_analytic.some_randoms import randoms_of_tracers
 from lincov.covariance.model import Measured, Model, Term, invert
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms
-from lincov.semianalytic.basis import Basis, make_basis
-from lincov.semianalytic.cells import Kernel, Pool, Tracer
-from lincov.semianalytic.correlation import XiTable
-from lincov.semianalytic.epoch import mean_over_anchors
-from lincov.semianalytic.smoothing import BinnedXi, SmoothedXi, smooth_xi
-from lincov.semianalytic.two_point import disconnected, finish_two_point, sample_two_point
+from lincov.semi_analytic.basis import Basis, make_basis
+from lincov.semi_analytic.cells import Kernel, PointPool, TracerRandoms
+from lincov.semi_analytic.correlation import XiTable
+from lincov.semi_analytic.epoch import mean_over_anchors
+from lincov.semi_analytic.smoothing import BinnedXi, SmoothedXi, smooth_xi
+from lincov.semi_analytic.two_point import disconnected, finish_two_point, sample_two_point
 from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
-from lincov.survey.regions import Regions
+from lincov.survey.patches import Patches
 
 _RANDOMS, _LEAST_RANDOMS, _MOST_RANDOMS = 10, 100_000, 4_000_000  # per galaxy, and in all
 _POINTS_A_CELL = 4
@@ -39,17 +39,17 @@ class TwoPointIntegrand:
         whole: list[Terms],
         points: Floats,
         shot: Floats,
-        jackknife: tuple[Callable[[], Regions], Floats] | None = None,
+        jackknife: tuple[Callable[[], Patches], Floats] | None = None,
         smooth: bool = False,
     ) -> None:
-        """``jackknife`` is what draws up the regions, and their shares of each bin's pairs.
+        """``jackknife`` is what draws up the patches, and their shares of each bin's pairs.
 
         ``smooth`` is for counts of one survey, whose xi is noisy.
         """
         self._smooth = smooth
         self.sample, self.integrals, self.bins = sample, integrals, sample.rebinnings[0]
         self.whole, self.points, self.shot = whole, points, shot
-        self._regions = jackknife[0] if jackknife else None
+        self._patches = jackknife[0] if jackknife else None
         self.shares = jackknife[1] if jackknife else np.empty((0, len(self.bins.edges) - 1))
         self.statistic = sample.statistics[0]
         # Multipoles of the same bins of mu follow from those bins, and need not be sampled.
@@ -59,7 +59,7 @@ class TwoPointIntegrand:
     def xi(self) -> list[XiTable]:
         if self.integrals.xi:
             return read_tables(self.integrals.xi, self.bins.edges[-1])
-        return [own.table for own in self.smoothed] or [own.table() for own in self.measured]
+        return [xi.table for xi in self.smoothed] or [xi.table() for xi in self.measured]
 
     @cached_property
     def smoothed(self) -> list[SmoothedXi]:
@@ -68,7 +68,7 @@ class TwoPointIntegrand:
             return []
         one, two = float(self.shot[0]), float(self.shot[-1])
         kinds = ((one, one), True), ((one, two), False), ((two, two), True)
-        return [smooth_xi(own, *kind) for own, kind in zip(self.measured, kinds, strict=False)]
+        return [smooth_xi(xi, *kind) for xi, kind in zip(self.measured, kinds, strict=False)]
 
     @cached_property
     def measured(self) -> list[BinnedXi]:
@@ -91,26 +91,28 @@ class TwoPointIntegrand:
             self.bins.edges, rr, self.integrals.mu_bins, weights, self.shares, self.sample.rules
         )
 
-    def make_pool(self, reach: float) -> tuple[Pool, int]:
+    def make_pool(self, reach: float) -> tuple[PointPool, int]:
         """For kernels out to ``reach``. With it, the anchors of a first epoch."""
         sample, edges = self.sample, self.bins.edges
-        regions, tracers = self._regions() if self._regions else None, []
+        patches, tracers = self._patches() if self._patches else None, []
         most = _MOST_RANDOMS / len(self.points)
         sizes = [int(np.clip(_RANDOMS * points, _LEAST_RANDOMS, most)) for points in self.points]
         for number, randoms in enumerate(randoms_of_tracers(sample, sizes, Role.INTEGRALS)):
             if len(randoms) < 30:
                 raise LincovError("The integrals need at least 30 randoms.")
-            labels = regions.of(randoms.positions) if regions else np.zeros(len(randoms), np.int64)
-            tracers.append(Tracer(randoms, labels, float(self.shot[number])))
+            labels = patches.of(randoms.positions) if patches else np.zeros(len(randoms), np.int64)
+            tracers.append(TracerRandoms(randoms, labels, float(self.shot[number])))
         size = sum(len(tracer.randoms) for tracer in tracers)
         volume = 4 / 3 * np.pi * np.diff(edges**3)[0] / self.bins.add(self.whole[0].rr)[0].sum()
         cell = min((_POINTS_A_CELL * volume / size) ** (1 / 3), edges[-1] / 4)
         box = None if sample.box is None else np.array(sample.box)
-        pool = Pool(tracers, self.xi, sample.los, box, (cell, max(edges[0], edges[-1] / 8), reach))
+        pool = PointPool(
+            tracers, self.xi, sample.los, box, (cell, max(edges[0], edges[-1] / 8), reach)
+        )
         return pool, size // _POINTS_AN_ANCHOR + 1
 
     @cached_property
-    def _sampling(self) -> tuple[Pool, tuple[Kernel, Kernel], int]:
+    def _sampling(self) -> tuple[PointPool, tuple[Kernel, Kernel], int]:
         near, far = self.bins.edges[[0, -1]]
         reach = far + max(table.reach for table in self.xi)
         pool, anchors = self.make_pool(reach)
@@ -134,7 +136,7 @@ class TwoPointIntegrand:
         return finish_two_point(means, self.basis)
 
     def models(self, subsamples: Subsamples) -> dict[str, Model]:
-        """By name: "bins", "multipoles", and where there are regions "jackknife"."""
+        """By name: "bins", "multipoles", and where there are patches "jackknife"."""
         stored, pairs = dict[str, Any](subsamples.terms), len(self.whole)
         if self._projected:
             rows = np.kron(

@@ -24,26 +24,26 @@ def parts_of_all(
 ) -> tuple[dict[str, list[Part]], set[str]]:
     """With the options that bore on an array, which is read by ``columns`` if those are given."""
     items = {
-        name: list(own)
-        if isinstance(own, list | tuple) and own and isinstance(own[0], _PARTS)
-        else [own]
-        for name, own in sources.items()
+        name: list(listed)
+        if isinstance(listed, list | tuple) and listed and isinstance(listed[0], _PARTS)
+        else [listed]
+        for name, listed in sources.items()
     }
     columns, bearing = reading.get("columns"), set[str]()
-    if columns and all(isinstance(item, Catalog) for own in items.values() for item in own):
+    if columns and all(isinstance(item, Catalog) for listed in items.values() for item in listed):
         raise LincovError("columns applies to files and arrays. A Catalog holds x, y and z.")
-    of_files = any(isinstance(item, str | PathLike) for own in items.values() for item in own)
+    of_files = any(isinstance(item, str | PathLike) for listed in items.values() for item in listed)
 
     def part(name: str, item: Any) -> Part:
         if isinstance(item, str | PathLike):
             return Path(item).expanduser()
-        own = reading.get("random_columns") if name.startswith(("randoms", "shifted")) else None
-        own = own or (None if of_files else columns)  # beside files, those are the files' columns
-        if item is None or isinstance(item, Catalog) or not own:
+        names = reading.get("random_columns") if name.startswith(("randoms", "shifted")) else None
+        names = names or (None if of_files else columns)
+        if item is None or isinstance(item, Catalog) or not names:
             return as_catalog(name, item, sky_is_refused=bool(omega_m or columns))
         array = item.to_records(index=False) if hasattr(item, "to_records") else np.asarray(item)
         how = Reading(
-            own,
+            names,
             distances=distances_for(omega_m),
             angular=angular,
             angle_unit=reading.get("angle_unit"),
@@ -55,4 +55,4 @@ def parts_of_all(
         bearing.update(taken.options)
         return as_catalog(name, taken.catalog)
 
-    return {name: [part(name, item) for item in own] for name, own in items.items()}, bearing
+    return {name: [part(name, item) for item in listed] for name, listed in items.items()}, bearing

@@ -15,7 +15,7 @@ from lincov.factorised.histograms import Histograms
 from lincov.interface.factorised import MARGIN, histograms_of
 from lincov.interface.xi.options import XiOptions
 from lincov.interface.xi.pair_weights import weighted_pairs
-from lincov.measuring.single import Catalogs, Single
+from lincov.measuring.single import Catalogs, XiCounts
 from lincov.store.measurement import Count
 from lincov.survey.cosmology import Cosmology
 
@@ -96,10 +96,12 @@ def _is_cartesian(options: XiOptions) -> bool:
         return "x" in chosen.coordinates(prefer_sky=True, angular=False)
 
 
-def integrated(histograms: Histograms, cosmology: Cosmology, binning: Binning, los: str) -> Single:
+def integrated(
+    histograms: Histograms, cosmology: Cosmology, binning: Binning, los: str
+) -> XiCounts:
     """Randoms are given the data's size and norm, as analytic ones are."""
     terms, norm = histograms.terms(cosmology, binning, los), histograms.norm
     shares = {"D1D2": terms.dd, "D1R2": terms.dr, "R1R2": terms.rr}
     counts = {name: Count(share * norm, norm) for name, share in shares.items()}
     sizes = dict.fromkeys(("D1", "D2", "R1", "R2"), histograms.points)
-    return Single(counts, sizes, binning, True, "factorised randoms")
+    return XiCounts(counts, sizes, binning, True, "factorised randoms")

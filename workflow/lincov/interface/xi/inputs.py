@@ -41,7 +41,8 @@ def read_tracers(options: XiOptions, angular: bool) -> tuple[list[Catalogs], lis
             tracer = replace(tracer, data=with_labels(tracer.data, options.labels, "data"))
         tracers.append(tracer)
         if any(
-            own is not None and own.bits is not None for own in (tracer.randoms, tracer.shifted)
+            catalog is not None and catalog.bits is not None
+            for catalog in (tracer.randoms, tracer.shifted)
         ):
             raise LincovError("Randoms get no fibres, and so can have no bits. Leave them out.")
         if tracer.data.bits is not None:
@@ -116,7 +117,7 @@ class Reader:
                 f"Only some of {', '.join(map(str, paths)) or 'the parts'} have weights."
             )
         bits = [part.bits for part in parts if part.bits is not None]
-        if bits and (len(bits) < len(parts) or len({own.shape[1] for own in bits}) > 1):
+        if bits and (len(bits) < len(parts) or len({words.shape[1] for words in bits}) > 1):
             raise LincovError(f"{name}: its parts must all have bits, and as many words of them.")
         whole = parts[0]
         if len(parts) > 1:

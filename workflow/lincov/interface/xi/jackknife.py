@@ -10,19 +10,19 @@ import numpy as np
 from lincov.counting.binning import AXES, AXIS_NAMES
 from lincov.counting.pairs import PairCounter
 from lincov.errors import LincovError
-from lincov.estimators.delete_one import FEWEST_PATCHES, Layout
-from lincov.estimators.jackknife import BORDERS, RegionCount, delete_one_covariance
+from lincov.estimators.delete_one import FEWEST_PATCHES, Partition
+from lincov.estimators.jackknife import BORDERS, PatchPairs, delete_one_covariance
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.exchange.tables import write_text
 from lincov.interface.xi.options import XiOptions
 from lincov.measuring.by_patch import PatchCount, PatchCounter
-from lincov.measuring.single import Catalogs, Single
+from lincov.measuring.single import Catalogs, XiCounts
 from lincov.measuring.team import Team
 from lincov.store.measurement import Count
 from lincov.survey.catalog import Catalog
 from lincov.survey.labels import MOST_PATCHES, labelled_patches, some
-from lincov.survey.regions import Patches
+from lincov.survey.patches import EqualPatches
 
 _SAMPLE = 500_000  # randoms, from which the patches are drawn up
 
@@ -59,7 +59,7 @@ def patch_counter(
         guide = some(randoms["randoms"], _SAMPLE)
         if options.jackknife > len(guide):
             raise LincovError(f"--jackknife is {options.jackknife}, more than there are randoms.")
-        cut = Patches.of_randoms(guide, options.jackknife, on_sky, counter.box)
+        cut = EqualPatches.of_randoms(guide, options.jackknife, on_sky, counter.box)
         line = f"Jackknife: {cut.count} patches of {'the sky' if on_sky else 'space'}, equal in "
         made = PatchCounter(counter, team, lambda own: cut.of(own.positions), cut.count)
         return made, [f"{line}the randoms' weight."]
@@ -89,12 +89,12 @@ def _named(tracers: Sequence[Catalogs], *kinds: str) -> dict[str, Catalog]:
 class Jackknife:
     """A measurement's counts in each patch that has any points."""
 
-    single: Single
+    single: XiCounts
     estimator: str
-    counts: Mapping[str, RegionCount]
+    counts: Mapping[str, PatchPairs]
 
     @classmethod
-    def of(cls, single: Single, estimator: str) -> Self | None:
+    def of(cls, single: XiCounts, estimator: str) -> Self | None:
         """None unless it was counted by patches."""
         counts = {k: c.patches for k, c in single.counts.items() if isinstance(c, PatchCount)}
         if not counts:
@@ -105,17 +105,17 @@ class Jackknife:
                 "randoms cover the data's own sky, or use more patches."
             )
         kept = np.any([own.norms for own in counts.values()], axis=(0, 1))
-        return cls(single, estimator, {k: own.of_regions(kept) for k, own in counts.items()})
+        return cls(single, estimator, {k: own.of_patches(kept) for k, own in counts.items()})
 
     @property
-    def layout(self) -> Layout:
-        return Layout.of(self.counts["D1D2"], self.counts["R1R2"])
+    def partition(self) -> Partition:
+        return Partition.of(self.counts["D1D2"], self.counts["R1R2"])
 
     def _each(self, borders: str) -> Floats:
         """xi without each patch in turn."""
         if borders not in BORDERS:
             raise LincovError(f"borders is {borders!r}; it must be one of {', '.join(BORDERS)}.")
-        patches = self.layout.count
+        patches = self.partition.count
         left = {k: own.without_each(BORDERS[borders](patches)) for k, own in self.counts.items()}
         each = (
             replace(self.single, counts={name: Count(own[patch], 1) for name, own in left.items()})
@@ -137,10 +137,10 @@ class Jackknife:
         return {f"{label}_error": own for label, own in zip(labels, errors, strict=True)}
 
     def notes(self) -> list[str]:
-        layout, binning = self.layout, self.single.binning
+        partition, binning = self.partition, self.single.binning
         edges, name = binning.edges[0], AXIS_NAMES[binning.mode][0]
-        lines = [f"Each jackknife error is itself uncertain by {layout.error_of_errors:.0%}."]
-        lines += layout.warnings(edges, name)
+        lines = [f"Each jackknife error is itself uncertain by {partition.error_of_errors:.0%}."]
+        lines += partition.warnings(edges, name)
         has_xi = np.isfinite(self.single.xi(self.estimator)).all(axis=1)
         if len(lost := np.flatnonzero(has_xi & np.isnan(self._each("match")).any(axis=(0, 2)))):
             lines.append(
@@ -151,7 +151,7 @@ class Jackknife:
 
     def write(self, folder: Path, statistic: Statistic) -> list[Path]:
         """The covariance, and the vectors from which that of any derived quantity follows."""
-        vectors, worth = self.vectors(statistic), round(self.layout.effective)
+        vectors, worth = self.vectors(statistic), round(self.partition.effective)
         patches, size = vectors.shape
         order = f"{size} elements, by component ({', '.join(statistic.labels)}), then as in xi.txt"
         inverse = f"Do not invert it whole: that needs more than {size + 2} equal patches."

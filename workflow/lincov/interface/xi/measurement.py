@@ -24,7 +24,7 @@ from lincov.interface.xi.pair_weights import (
 from lincov.interface.xi.parents import read_targets
 from lincov.interface.xi.unused import unused_in_counting
 from lincov.measuring.angular_weights import measure_angular_weights
-from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
+from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
 from lincov.measuring.team import Team
 from lincov.measuring.team_counter import TeamCounter
 from lincov.survey.cosmology import Cosmology
@@ -32,7 +32,7 @@ from lincov.survey.cosmology import Cosmology
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    single: Single
+    single: XiCounts
     tracer: Catalogs  # the first
     counter: PairCounter
     seconds: float
@@ -82,7 +82,7 @@ def count_xi(
     return Counted(single, tracers[0], counter, seconds, histograms, jackknife)
 
 
-def empty_bins_warning(xi: Floats, single: Single) -> list[str]:
+def empty_bins_warning(xi: Floats, single: XiCounts) -> list[str]:
     binning, cuts = single.binning, " and ".join(cuts_in_words(single.rules))
     edges, empty = binning.edges[0], np.flatnonzero(np.isnan(xi).any(axis=1))
     if not len(empty):

@@ -13,7 +13,7 @@ from lincov.exchange.single_files import write_single
 from lincov.files import remove_files
 from lincov.interface.xi.jackknife import Jackknife
 from lincov.interface.xi.measurement import empty_bins_warning
-from lincov.measuring.single import Single
+from lincov.measuring.single import XiCounts
 from lincov.settings.schema import Plain
 
 _RESULTS = r"counts\.h5|xi\.(txt|png)|xi_2d\.(csv|png)|pycorr\.npy|randoms_(theory|covariance)\.txt"
@@ -47,7 +47,7 @@ def _was_integrated_from(inner: Path, folder: Path) -> bool:
 def write_measurement(
     folder: Path,
     options: Plain,
-    single: Single,
+    single: XiCounts,
     statistic: Statistic,
     frame: tuple[str, Any],
     notes: list[str],

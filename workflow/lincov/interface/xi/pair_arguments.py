@@ -57,8 +57,8 @@ def _tables(given: Any, cross: bool) -> list[Path | AngularWeights]:
     elif not (isinstance(given, list | tuple) and all(map(_is_path, given))):
         given = [given]
     return [
-        Path(own).expanduser() if _is_path(own) else checked_angular("angular_weights", own)
-        for own in given
+        Path(table).expanduser() if _is_path(table) else checked_angular("angular_weights", table)
+        for table in given
     ]
 
 

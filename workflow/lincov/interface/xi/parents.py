@@ -44,8 +44,8 @@ def read_targets(
         of_others, fibred = replace(of_others, columns=None, weight="none", hdu=None), tracer.data
         parent = reader.read(parents, _for_angles(parents, of_others, galaxies), galaxies)
         if observed:
-            own = options.weight if tracer.data.bits is None else "none"
-            how = replace(of_others, bits=options.bits, weight=own)
+            weight = options.weight if tracer.data.bits is None else "none"
+            how = replace(of_others, bits=options.bits, weight=weight)
             fibred = reader.read(observed, _for_angles(observed, how, galaxies), galaxies)
         elif cuts != options.cuts:
             fibred = reader.read(data, of_data, None)

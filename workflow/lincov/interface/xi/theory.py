@@ -14,7 +14,7 @@ from lincov.exchange.tables import write_text
 from lincov.interface.theory import CENTRES, theory_of
 from lincov.interface.xi.options import XiOptions
 from lincov.interface.xi.pair_weights import weighted_pairs
-from lincov.measuring.single import Catalogs, Single
+from lincov.measuring.single import Catalogs, XiCounts
 
 FILES = ("randoms_theory.txt", "randoms_covariance.txt")
 _ACCURACY = 0.01
@@ -48,7 +48,7 @@ def wants_theory(options: XiOptions) -> bool:
 
 def apply_theory(
     options: XiOptions,
-    single: Single,
+    single: XiCounts,
     tracer: Catalogs,
     counter: PairCounter,
     statistic: Statistic,

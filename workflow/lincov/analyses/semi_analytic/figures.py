@@ -4,9 +4,9 @@ from itertools import cycle
 
 import numpy as np
 
-from lincov.analyses.survey.combination import Combination
-from lincov.analyses.survey.covariance import BASES, SurveyCovariance
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.semi_analytic.combination import Combination
+from lincov.analyses.semi_analytic.covariance import BASES, SurveyCovariance
+from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.model import Measured, misfit
 from lincov.covariance.sample import Matrix

@@ -1,4 +1,4 @@
-"""Cut a survey into regions for the jackknife. Each gives every point a number from 0."""
+"""Cut a survey into patches for the jackknife. Each gives every point a number from 0."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -12,7 +12,7 @@ from lincov.survey.sky import Floats
 Labels = NDArray[np.int64]
 
 
-class Regions(Protocol):
+class Patches(Protocol):
     @property
     def count(self) -> int: ...
 
@@ -21,7 +21,7 @@ class Regions(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Pixels:
-    """The HEALPix pixels that ``catalogs`` touch. Points in any other share one last region."""
+    """The HEALPix pixels that ``catalogs`` touch. Points in any other share one last patch."""
 
     nside: int
     pixels: Labels
@@ -66,7 +66,7 @@ class Boxes:
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class EqualPatches:
     """Of equal weight in the randoms: each cut halves a patch across its longest direction."""
 
     count: int
@@ -77,7 +77,7 @@ class Patches:
     @classmethod
     def of_randoms(
         cls, randoms: Catalog, count: int, on_sky: bool, box: Floats | None
-    ) -> "Patches":
+    ) -> "EqualPatches":
         weights = np.ones(len(randoms)) if randoms.weights is None else np.abs(randoms.weights)
         planes: list[Floats] = []
 

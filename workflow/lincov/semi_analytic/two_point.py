@@ -18,9 +18,9 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import cached, helper
 from lincov.estimators.landy_szalay import Floats
-from lincov.semianalytic.basis import Basis, row_of
-from lincov.semianalytic.cells import REGION, SHOT, TRACER, WEIGHT, Kernel, Space
-from lincov.semianalytic.sampler import (
+from lincov.semi_analytic.basis import Basis, row_of
+from lincov.semi_analytic.cells import PATCH, SHOT, TRACER, WEIGHT, DealtPoints, Kernel
+from lincov.semi_analytic.sampler import (
     DX,
     DY,
     DZ,
@@ -45,7 +45,7 @@ REDS, BLUES, CLOUD = 8, 32, 800  # centres of each colour in a group, and tries 
 GROUPS_A_BATCH = 4
 
 
-class Work(NamedTuple):
+class PairScratch(NamedTuple):
     """One task's memory. Vectors have the bins first, and then the multipoles."""
 
     state: State
@@ -58,18 +58,18 @@ class Work(NamedTuple):
     sizes: NDArray[np.int64]
     measured: Singles  # (2, CLOUD): s and mu
     rows: Singles  # (2, pairs, vector): U times the pair's weight, and V
-    home: Singles  # (2, pairs, bins): their parts in the centre's region, then the jackknife's
+    home: Singles  # (2, pairs, bins): their parts in the centre's patch, then the jackknife's
     c2: Floats  # (2, bins): full and jackknife
     c2_poles: Floats  # (multipoles, multipoles)
     c3: Floats  # (tracers, 2, bins, bins)
     c3_poles: Floats  # (tracers, multipoles, multipoles)
-    regional: Floats  # (2, regions, bins): RR, and RR times xi
+    by_patch: Floats  # (2, patches, bins): RR, and RR times xi
 
 
-def make_work(basis: Basis, tracers: int, seed: int) -> Work:
+def make_work(basis: Basis, tracers: int, seed: int) -> PairScratch:
     bins, poles = len(basis.per_rr), basis.legendre[:, :, 0].size
     pairs, jack = GROUPS_A_BATCH * REDS * BLUES, bins * bool(len(basis.shares))
-    return Work(
+    return PairScratch(
         state=np.array([seed], np.uint64),
         found=np.empty(CLOUD, np.int64),
         weights=np.empty(CLOUD),
@@ -85,12 +85,12 @@ def make_work(basis: Basis, tracers: int, seed: int) -> Work:
         c2_poles=np.zeros((poles, poles)),
         c3=np.zeros((tracers, 1 + bool(jack), bins, bins)),
         c3_poles=np.zeros((tracers, poles, poles)),
-        regional=np.zeros((2, len(basis.shares), bins)),
+        by_patch=np.zeros((2, len(basis.shares), bins)),
     )
 
 
 def sample_two_point(
-    space: Space,
+    space: DealtPoints,
     basis: Basis,
     kernels: tuple[Kernel, Kernel],
     anchors: NDArray[np.int64],
@@ -115,7 +115,8 @@ def sample_two_point(
     if len(basis.shares):
         sums |= {"jackknife/C4": 2 * c4_jack, "jackknife/C2": np.diag(work.c2[1])}
         sums |= {f"jackknife/C3_{t + 1}": c3[1] for t, c3 in enumerate(work.c3)}
-        sums |= {"regions/RR": work.regional[0], "regions/EE": work.regional[1]}
+        # Stored epochs call the patches regions.
+        sums |= {"regions/RR": work.by_patch[0], "regions/EE": work.by_patch[1]}
     return sums
 
 
@@ -132,7 +133,7 @@ def finish_two_point(means: dict[str, Floats], basis: Basis) -> dict[str, Floats
 
 
 def disconnected(rr: Singles, ee: Singles, shares: Floats) -> Floats:
-    """The jackknife's disconnected term (Eq. 2.16), from (subsamples, regions, bins) of both.
+    """The jackknife's disconnected term (Eq. 2.16), from (subsamples, patches, bins) of both.
 
     Each subsample is multiplied by the mean of the others, so that no noise is squared.
     """
@@ -145,7 +146,12 @@ def disconnected(rr: Singles, ee: Singles, shares: Floats) -> Floats:
 
 @cached
 def _sample(
-    space: Space, basis: Basis, legs: Kernel, near: Kernel, anchors: NDArray[np.int64], work: Work
+    space: DealtPoints,
+    basis: Basis,
+    legs: Kernel,
+    near: Kernel,
+    anchors: NDArray[np.int64],
+    work: PairScratch,
 ) -> int:
     """Fill the rows for the pairs of each group. Gives their number."""
     state, scratch, filled = work.state, (work.found, work.weights), 0
@@ -191,9 +197,9 @@ def _is_cut(basis: Basis, start: Triple, d: Triple, s: float, mu: float) -> bool
 
 @helper
 def _histogram(
-    space: Space,
+    space: DealtPoints,
     basis: Basis,
-    work: Work,
+    work: PairScratch,
     row: int,
     side: int,
     viewer: int,
@@ -251,7 +257,7 @@ def _histogram(
 
 @helper
 def _add_pair(
-    space: Space, basis: Basis, work: Work, row: int, r: int, blue: int, weight: float
+    space: DealtPoints, basis: Basis, work: PairScratch, row: int, r: int, blue: int, weight: float
 ) -> None:
     """``weight`` is one over the pair's probability."""
     red = work.reds[r]
@@ -266,11 +272,11 @@ def _add_pair(
         _add_shot_terms(basis, work, row, ends, (place, mu, xi), weight)
 
     weight32 = np.float32(weight * ends[0][WEIGHT] * ends[1][WEIGHT])
-    together = np.float32(0.25 * (ends[0][REGION] == ends[1][REGION]))
+    together = np.float32(0.25 * (ends[0][PATCH] == ends[1][PATCH]))
     for side in range(2 if len(basis.shares) else 0):
         vector, home = work.rows[side, row], work.home[side, row]
         shares, scale = (
-            basis.shares[int(ends[1 - side][REGION])],
+            basis.shares[int(ends[1 - side][PATCH])],
             weight32 if side == 0 else np.float32(1),
         )
         for k in range(len(home)):
@@ -283,7 +289,7 @@ def _add_pair(
 @helper
 def _add_shot_terms(
     basis: Basis,
-    work: Work,
+    work: PairScratch,
     row: int,
     ends: tuple[Singles, Singles],
     where: tuple[int, float, float],
@@ -298,8 +304,8 @@ def _add_shot_terms(
         basis.per_rr[flat],
     )
     first, jackknife = pair * poles * separations + place, len(basis.shares) > 0
-    regions = int(ends[0][REGION]), int(ends[1][REGION])
-    together = regions[0] == regions[1]
+    patches = int(ends[0][PATCH]), int(ends[1][PATCH])
+    together = patches[0] == patches[1]
 
     two = 2 * weight * ends[0][SHOT] * ends[1][SHOT] * (1 + xi)
     work.c2[0, flat] += two * per_rr**2
@@ -309,12 +315,12 @@ def _add_shot_terms(
                 two * kernel[p] * kernel[q]
             )
     if jackknife:
-        shares = basis.shares[regions[0], flat] + basis.shares[regions[1], flat]
+        shares = basis.shares[patches[0], flat] + basis.shares[patches[1], flat]
         work.c2[1, flat] += two * per_rr**2 * (0.5 + 0.5 * together - shares)
-        for region in regions:
+        for patch in patches:
             half = weight * ends[0][WEIGHT] * ends[1][WEIGHT] * per_rr / 2
-            work.regional[0, region, flat] += half
-            work.regional[1, region, flat] += half * xi
+            work.by_patch[0, patch, flat] += half
+            work.by_patch[1, patch, flat] += half * xi
 
     for side in range(2):  # the centre that both pairs share, each with half of the factor 4
         three = 2 * weight * ends[side][SHOT] * ends[1 - side][WEIGHT]
@@ -329,8 +335,8 @@ def _add_shot_terms(
         if jackknife:
             total, one, other = (
                 work.c3[tracer, 1, flat],
-                basis.shares[regions[0]],
-                basis.shares[regions[1]],
+                basis.shares[patches[0]],
+                basis.shares[patches[1]],
             )
             for k in range(bins):
                 factor = 0.25 + 0.5 * together - one[k] - other[k]

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from lincov.analyses.jackknife.counts import PatchCounts, patch_terms
 from lincov.analyses.mocks.redshifts import Redshifts
 from lincov.analyses.mocks.suspects import suspects_in
+from lincov.analyses.semi_analytic.covariance import SurveyCovariance
 from lincov.analyses.semi_analytic.epochs import convergence_warnings
 from lincov.analyses.semi_analytic.integrals import Integrals
 from lincov.analyses.semi_analytic.reference import reference_method
 from lincov.analyses.semi_analytic.stage import IntegralStage
 from lincov.analyses.semi_analytic.two_point import TwoPointIntegrand
-from lincov.analyses.survey.covariance import SurveyCovariance
-from lincov.analyses.survey.region_counts import RegionCounts, region_terms
 from lincov.analyses.suspects.naming import Suspects
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, invert
@@ -55,22 +55,22 @@ def bins_basis(sample: Sample, integrals: Integrals) -> tuple[Rebinning, Statist
 
 
 def survey_integrand(
-    kind: RegionCounts, integrals: Integrals, counts: Measurement, smooth: bool
+    kind: PatchCounts, integrals: Integrals, counts: Measurement, smooth: bool
 ) -> TwoPointIntegrand:
     sample, points = kind.sample, np.array(counts.points, float)
-    terms = region_terms(sample, counts, occupied=False)
+    terms = patch_terms(sample, counts, occupied=False)
     whole, shot = [pair.whole for pair in terms], counts.counts["shot"].pairs
     require_random_pairs(sample, whole)
     if sample.settings.randoms.shifted:
         require_random_pairs(sample, [replace(pair, rr=pair.ss) for pair in whole])
     shares = jackknife.unrestricted(terms, *bins_basis(sample, integrals)).weights
-    return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.regions, shares), smooth)
+    return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.patches, shares), smooth)
 
 
 class SurveyFit(SurveyCovariance):
     """All that follows from the stored counts and epochs."""
 
-    def __init__(self, stage: IntegralStage, kind: RegionCounts) -> None:
+    def __init__(self, stage: IntegralStage, kind: PatchCounts) -> None:
         sample = self.sample = kind.sample
         self.kind = kind
         self.integrals, self.tracers = stage.integrals, len(sample.tracers)
@@ -87,11 +87,11 @@ class SurveyFit(SurveyCovariance):
             "multipoles": (sample.rebinnings[0], sample.statistics[0]),
             "bins": bins_basis(sample, self.integrals),
         }
-        terms = region_terms(sample, self.counts, occupied=True)
+        terms = patch_terms(sample, self.counts, occupied=True)
         self.unrestricted = {
             k: jackknife.unrestricted(terms, *basis) for k, basis in self.bases.items()
         }
-        with np.errstate(invalid="ignore", divide="ignore"):  # a bin's only pairs are in one region
+        with np.errstate(invalid="ignore", divide="ignore"):  # a bin's only pairs are in one patch
             self.delete_one = {
                 k: jackknife.delete_one(terms, *basis) for k, basis in self.bases.items()
             }
@@ -111,11 +111,11 @@ class SurveyFit(SurveyCovariance):
     @cached_property
     def targets(self) -> dict[str, Target]:
         own, model = self.unrestricted["bins"], self.models["jackknife"]
-        regions = round(float(np.mean(1 / (own.weights**2).sum(axis=0))))  # as if they were equal
+        patches = round(float(np.mean(1 / (own.weights**2).sum(axis=0))))  # as if they were equal
         ideal = model.covariance([1, 1], self.measured)
         targets = {
             "jackknife": Target(
-                model, own.covariance, sample_errors(ideal, max(regions, 2)), self.measured
+                model, own.covariance, sample_errors(ideal, max(patches, 2)), self.measured
             )
         }
         if self.mocks:

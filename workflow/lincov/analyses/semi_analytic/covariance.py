@@ -8,7 +8,7 @@ import numpy as np
 
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.semi_analytic.integrals import Integrals
-from lincov.analyses.survey.mocks import Mocks, reference_mocks
+from lincov.analyses.semi_analytic.reference_mocks import Mocks, reference_mocks
 from lincov.covariance.model import Inverse, Measured, invert
 from lincov.covariance.sample import Matrix
 from lincov.estimators.landy_szalay import Floats

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import linalg
 
 from lincov.analyses.mocks.redshifts import effective_of_regions
-from lincov.analyses.survey.covariance import BASES, SurveyCovariance
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.semi_analytic.covariance import BASES, SurveyCovariance
+from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.covariance.model import Inverse, Measured
 from lincov.covariance.sample import Matrix
 from lincov.estimators.landy_szalay import Floats, Terms

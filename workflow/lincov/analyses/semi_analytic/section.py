@@ -5,18 +5,18 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
+from lincov.analyses.semi_analytic import figures
 from lincov.analyses.semi_analytic.checks import convergence
-from lincov.analyses.survey import figures
-from lincov.analyses.survey.checks import (
+from lincov.analyses.semi_analytic.combination import Combination, in_region
+from lincov.analyses.semi_analytic.covariance import SurveyCovariance
+from lincov.analyses.semi_analytic.fit import SurveyFit
+from lincov.analyses.semi_analytic.verdict import (
     DIFFERS,
     divergences,
     reference_checks,
     survey_checks,
     survey_verdict,
 )
-from lincov.analyses.survey.combination import Combination, in_region
-from lincov.analyses.survey.covariance import SurveyCovariance
-from lincov.analyses.survey.fit import SurveyFit
 from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.report.drawing import Drawing
 from lincov.report.section import Entry, Section

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import helper, inlined
 from lincov.counting.plan import AXIS, BISECTOR
-from lincov.semianalytic.cells import REGION, TRACER, WEIGHT, Kernel, Space
+from lincov.semi_analytic.cells import PATCH, TRACER, WEIGHT, DealtPoints, Kernel
 
 Triple = tuple[float, float, float]
 Places = tuple[int, int, int]
 State = NDArray[np.uint64]
 # The rows of a cloud: a point less the centre, its weight times xi, its tracer, and whether it lies
-# in the centre's region.
+# in the centre's patch.
 DX, DY, DZ, VALUE, KIND, HOME = range(6)
 
 
@@ -29,13 +29,13 @@ def uniform(state: State) -> float:
 
 
 @inlined
-def position(space: Space, point: int) -> Triple:
+def position(space: DealtPoints, point: int) -> Triple:
     row = space.points[point]
     return row[0], row[1], row[2]
 
 
 @inlined
-def places_of(space: Space, point: int) -> Places:
+def places_of(space: DealtPoints, point: int) -> Places:
     x, y, z = position(space, point)
     low, cell = space.low, space.cell
     return int((x - low[0]) / cell[0]), int((y - low[1]) / cell[1]), int((z - low[2]) / cell[2])
@@ -49,7 +49,7 @@ def wrapped(length: float, side: float) -> float:
 
 
 @inlined
-def less(space: Space, a: Triple, b: Triple) -> Triple:
+def less(space: DealtPoints, a: Triple, b: Triple) -> Triple:
     box = space.box
     return wrapped(a[0] - b[0], box[0]), wrapped(a[1] - b[1], box[1]), wrapped(a[2] - b[2], box[2])
 
@@ -74,7 +74,7 @@ def s_and_mu(sight: int, axis: int, start: Triple, d: Triple) -> tuple[Any, Any]
 
 
 @helper
-def xi_of(space: Space, pair: int, start: Triple, d: Triple) -> float:
+def xi_of(space: DealtPoints, pair: int, start: Triple, d: Triple) -> float:
     """``pair`` is the sum of the two tracers' numbers."""
     s, mu = s_and_mu(space.sight, space.axis, start, d)
     if s >= space.xi_reach[pair]:
@@ -89,7 +89,7 @@ def xi_of(space: Space, pair: int, start: Triple, d: Triple) -> float:
 
 @helper
 def draw(
-    space: Space,
+    space: DealtPoints,
     kernel: Kernel,
     colour: int,
     about: Places,
@@ -127,7 +127,7 @@ def draw(
 
 @helper
 def fill_cloud(
-    space: Space,
+    space: DealtPoints,
     kernel: Kernel,
     colour: int,
     centre: int,
@@ -138,19 +138,21 @@ def fill_cloud(
     """Points of the centre's colour. VALUE sums to that of weight times xi with the centre."""
     found, weights = scratch
     size = draw(space, kernel, colour, places_of(space, centre), state, found, weights)
-    own, start, kept = space.points[centre], position(space, centre), 0
+    central, start, kept = space.points[centre], position(space, centre), 0
     for k in range(size):
         cloud[DX, k], cloud[DY, k], cloud[DZ, k] = position(space, found[k])
     for k in range(size):
         other = space.points[found[k]]
         d = less(space, (cloud[DX, k], cloud[DY, k], cloud[DZ, k]), start)
         value = (
-            weights[k] * other[WEIGHT] * xi_of(space, int(own[TRACER] + other[TRACER]), start, d)
+            weights[k]
+            * other[WEIGHT]
+            * xi_of(space, int(central[TRACER] + other[TRACER]), start, d)
         )
-        if other[TRACER] == own[TRACER]:
-            value *= space.partners[colour, int(own[TRACER])]
+        if other[TRACER] == central[TRACER]:
+            value *= space.partners[colour, int(central[TRACER])]
         cloud[DX, kept], cloud[DY, kept], cloud[DZ, kept] = d
         cloud[VALUE, kept], cloud[KIND, kept] = value, other[TRACER]
-        cloud[HOME, kept] = other[REGION] == own[REGION]
+        cloud[HOME, kept] = other[PATCH] == central[PATCH]
         kept += found[k] != centre and value != 0
     return kept

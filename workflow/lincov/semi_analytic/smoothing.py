@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.semianalytic.correlation import XiTable, from_bins
-from lincov.semianalytic.template import Templates
+from lincov.semi_analytic.correlation import XiTable, from_bins
+from lincov.semi_analytic.template import Templates
 
 _REACH = 1.5  # of the table, over that of the bins
 _LOOSENESS = 0.03, 0.1, 0.3, 1.0, 3.0  # the correction over xi, at large separations

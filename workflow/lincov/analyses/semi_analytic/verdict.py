@@ -11,8 +11,8 @@ from lincov.analyses.semi_analytic.checks import (
     more_epochs,
     not_converged,
 )
-from lincov.analyses.survey.covariance import BASES, SurveyCovariance
-from lincov.analyses.survey.fit import SurveyFit
+from lincov.analyses.semi_analytic.covariance import BASES, SurveyCovariance
+from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured

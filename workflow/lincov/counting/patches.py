@@ -1,4 +1,4 @@
-"""The pairs of every region of a survey, from one pass over them."""
+"""The pairs of every patch of a survey, from one pass over them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,36 +17,36 @@ _LEAVES_A_TASK = 512
 
 
 @dataclass(frozen=True, eq=False)
-class Regional:
-    """A catalogue with a tree for each region that has points."""
+class PatchIndex:
+    """A catalogue with a tree for each patch that has points."""
 
     indexed: Indexed
-    present: NDArray[np.int64]  # those regions
+    present: NDArray[np.int64]  # those patches
     roots: NDArray[np.int64]
-    totals: Totals  # of every region
+    totals: Totals  # of every patch
 
 
-def index_regions(
-    counter: PairCounter, catalog: Catalog, labels: NDArray[np.int64], regions: int
-) -> Regional:
-    indexed = counter.index(catalog.positions, catalog.weights, regions=labels, bits=catalog.bits)
-    sizes = np.bincount(labels, minlength=regions)
+def index_patches(
+    counter: PairCounter, catalog: Catalog, labels: NDArray[np.int64], patches: int
+) -> PatchIndex:
+    indexed = counter.index(catalog.positions, catalog.weights, patches=labels, bits=catalog.bits)
+    sizes = np.bincount(labels, minlength=patches)
     scheme = counter.rules.bitwise
-    totals = totals_of(len(catalog), catalog.weights, catalog.bits, scheme, labels, regions)
-    return Regional(indexed, np.flatnonzero(sizes), forest(sizes[sizes > 0])[1], totals)
+    totals = totals_of(len(catalog), catalog.weights, catalog.bits, scheme, labels, patches)
+    return PatchIndex(indexed, np.flatnonzero(sizes), forest(sizes[sizes > 0])[1], totals)
 
 
-def count_regions(
+def count_patches(
     counter: PairCounter,
-    one: Regional,
-    two: Regional | None,
+    one: PatchIndex,
+    two: PatchIndex | None,
     share: tuple[int, int] = (0, 1),
     angular: AngularWeights | None = None,
 ) -> tuple[NDArray[Any], NDArray[np.float64]]:
-    """The pairs as (2, regions, bins), and their norms as (2, regions).
+    """The pairs as (2, patches, bins), and their norms as (2, patches).
 
-    First come the pairs with both points in a region, and then those with one. A pair across a
-    border so appears for two regions. The bins must not be signed.
+    First come the pairs with both points in a patch, and then those with one. A pair across a
+    border so appears for two patches. The bins must not be signed.
     """
     other = one if two is None else two
     kind = kind_of_sums(one.indexed, other.indexed, angular)
@@ -56,24 +56,24 @@ def count_regions(
     nodes, near = one.indexed.tree.nodes, _within_reach(counter, one, other)
     leaves = np.flatnonzero(nodes[:, LEAVES] == 1)[share[0] :: share[1]]
     tasks = [
-        (tree, own[start : start + _LEAVES_A_TASK].copy(), np.flatnonzero(partners))
-        for tree, own in enumerate(np.split(leaves, np.searchsorted(leaves, one.roots[1:])))
+        (tree, of_tree[start : start + _LEAVES_A_TASK].copy(), np.flatnonzero(partners))
+        for tree, of_tree in enumerate(np.split(leaves, np.searchsorted(leaves, one.roots[1:])))
         if (partners := near[tree] & (both_orders | (other.present >= one.present[tree]))).any()
-        for start in range(0, len(own), _LEAVES_A_TASK)
+        for start in range(0, len(of_tree), _LEAVES_A_TASK)
     ]
     parts = counter.in_threads(lambda task: count_task(task[1], other.roots[task[2]]), tasks)
     for (tree, _, partners), part in zip(tasks, parts, strict=True):
-        region, met = one.present[tree], other.present[partners]
-        same = met == region
-        pairs[0, region] += part[same].sum(axis=0)
+        patch, met = one.present[tree], other.present[partners]
+        same = met == patch
+        pairs[0, patch] += part[same].sum(axis=0)
         part[same] = 0
-        pairs[1, region] += part.sum(axis=0)
+        pairs[1, patch] += part.sum(axis=0)
         pairs[1, met] += part
     partner = None if two is None else two.totals
     return pairs, np.array(norms(one.totals, partner, counter.rules.bitwise))
 
 
-def _within_reach(counter: PairCounter, one: Regional, two: Regional) -> NDArray[np.bool_]:
+def _within_reach(counter: PairCounter, one: PatchIndex, two: PatchIndex) -> NDArray[np.bool_]:
     """Whether the bounds of each tree of ``one`` come near those of each of ``two``."""
     a, b = one.indexed.tree.bounds[one.roots][:, None], two.indexed.tree.bounds[two.roots]
     centres = np.abs(a[..., :3] + a[..., 3:] - b[:, :3] - b[:, 3:]) / 2

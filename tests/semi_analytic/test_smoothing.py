@@ -5,8 +5,8 @@ import pytest
 
 from lincov.mocks.lognormal import Clustering
 from lincov.mocks.spectrum import built_in_spectrum
-from lincov.semianalytic.smoothing import BinnedXi, smooth_xi
-from lincov.semianalytic.template import Templates
+from lincov.semi_analytic.smoothing import BinnedXi, smooth_xi
+from lincov.semi_analytic.template import Templates
 from lincov.survey.cosmology import Cosmology
 
 EDGES, MU = np.arange(0.0, 101, 10), np.linspace(0, 1, 3)

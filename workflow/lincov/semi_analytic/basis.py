@@ -14,7 +14,7 @@ from lincov.estimators.landy_szalay import Floats
 _RULER = 8192
 
 
-class Ruler(NamedTuple):
+class BinLookup(NamedTuple):
     """Rows are numbered from 1. Row 0 and the last are outside the edges."""
 
     edges: NDArray[np.float32]  # the upper one of each row
@@ -28,27 +28,27 @@ class Basis(NamedTuple):
     Both go by pair of tracers, then by bin of mu or by multipole, then by s.
     """
 
-    ruler: Ruler
+    ruler: BinLookup
     fine: int  # bins of mu
     coarse: int
     per_rr: NDArray[np.float32]  # of the first vector
     # (pairs of tracers, s, fine mu, multipoles): (2l + 1) L_l(mu) Phi(s, mu) over the shell's pairs
     legendre: NDArray[np.float32]
-    shares: NDArray[np.float32]  # (regions, first vector) of RR; no rows without a jackknife
+    shares: NDArray[np.float32]  # (patches, first vector) of RR; no rows without a jackknife
     rp_min: float  # no bin holds a pair that is closer than this, or than theta_min
     least_haversine: float  # sin^2(theta_min / 2)
 
 
-def make_ruler(edges: Floats) -> Ruler:
+def make_ruler(edges: Floats) -> BinLookup:
     scale = _RULER / edges[-1]
     guesses = np.searchsorted(edges, (np.arange(_RULER + 2) - 0.01) / scale, side="right")
-    return Ruler(
+    return BinLookup(
         np.append(edges, np.inf).astype(np.float32), guesses.astype(np.int32), np.float32(scale)
     )
 
 
 @inlined
-def row_of(ruler: Ruler, s: float) -> int:
+def row_of(ruler: BinLookup, s: float) -> int:
     row = ruler.guesses[np.uint32(min(s * ruler.scale, np.float32(_RULER + 1)))]
     while s >= ruler.edges[np.uint32(row)]:
         row += 1

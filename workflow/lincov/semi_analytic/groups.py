@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import cached, helper
 from lincov.estimators.landy_szalay import Floats
-from lincov.semianalytic.basis import Basis, row_of
-from lincov.semianalytic.cells import SHOT, WEIGHT, Kernel, Space
-from lincov.semianalytic.sampler import (
+from lincov.semi_analytic.basis import Basis, row_of
+from lincov.semi_analytic.cells import SHOT, WEIGHT, DealtPoints, Kernel
+from lincov.semi_analytic.sampler import (
     DX,
     DY,
     DZ,
@@ -34,7 +34,7 @@ from lincov.semianalytic.sampler import (
     uniform,
     xi_of,
 )
-from lincov.semianalytic.triangles import (
+from lincov.semi_analytic.triangles import (
     LANES,
     TRIANGLE_ROWS,
     WEIGHTS,
@@ -51,7 +51,7 @@ LEGS, CLOUD, PICKS = (
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-class Work(NamedTuple):
+class GroupScratch(NamedTuple):
     """One task's memory. The last seven are the results of a batch of groups."""
 
     state: State
@@ -71,10 +71,10 @@ class Work(NamedTuple):
     clustering: Floats  # (groups,): the sum over the centre's cloud
 
 
-def make_work(shapes: Shapes, basis: Basis, groups: int, seed: int) -> Work:
+def make_work(shapes: Shapes, basis: Basis, groups: int, seed: int) -> GroupScratch:
     sides = int(shapes.places.max()) + 1
     size, triples = sides * shapes.polynomials.shape[1], groups * LEGS**2
-    return Work(
+    return GroupScratch(
         state=np.array([seed], np.uint64),
         found=np.empty(CLOUD, np.int64),
         weights=np.empty(CLOUD),
@@ -95,13 +95,13 @@ def make_work(shapes: Shapes, basis: Basis, groups: int, seed: int) -> Work:
 
 @cached
 def sample_groups(
-    space: Space,
+    space: DealtPoints,
     shapes: Shapes,
     basis: Basis,
     legs: Kernel,
     near: Kernel,
     centres: NDArray[np.int64],
-    work: Work,
+    work: GroupScratch,
 ) -> int:
     """Gives the number of triples."""
     state, scratch, filled = work.state, (work.found, work.weights), 0
@@ -153,9 +153,9 @@ def _three(rows: Singles) -> tuple[Singles, Singles, Singles]:
 
 @helper
 def _add_triple(
-    space: Space,
+    space: DealtPoints,
     shapes: Shapes,
-    work: Work,
+    work: GroupScratch,
     row: int,
     ends: tuple[int, int, int],
     legs: tuple[int, int],
@@ -194,9 +194,9 @@ def _add_triple(
 
 @helper
 def _sum(
-    space: Space,
+    space: DealtPoints,
     shapes: Shapes,
-    work: Work,
+    work: GroupScratch,
     corners: tuple[int, int, int],
     clouded: tuple[bool, bool, bool],
     size: int,
@@ -234,9 +234,9 @@ def _sum(
 
 @helper
 def _sum_pairs(
-    space: Space,
+    space: DealtPoints,
     basis: Basis,
-    work: Work,
+    work: GroupScratch,
     start: Triple,
     point: int,
     clouded: bool,
@@ -246,9 +246,9 @@ def _sum_pairs(
     cloud, shift, zero = work.clouds[point], work.offsets[point], np.float32(0)
     _, separations, fine, poles = basis.legendre.shape
     for k in range(work.sizes[point] if clouded else 1):
-        own = (cloud[DX, k], cloud[DY, k], cloud[DZ, k]) if clouded else (zero, zero, zero)
+        offset = (cloud[DX, k], cloud[DY, k], cloud[DZ, k]) if clouded else (zero, zero, zero)
         s, mu = s_and_mu(
-            space.sight, space.axis, start, less(space, own, (-shift[0], -shift[1], -shift[2]))
+            space.sight, space.axis, start, less(space, offset, (-shift[0], -shift[1], -shift[2]))
         )
         place, value = row_of(basis.ruler, s) - 1, cloud[VALUE, k] if clouded else np.float32(1)
         for pole in range(poles if 0 <= place < separations else 0):

@@ -1,4 +1,4 @@
-"""Count a survey by regions for the jackknife, and read those counts back."""
+"""Count a survey by patches for the jackknife, and read those counts back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.analyses.semi_analytic.some_randoms import shifted_available, some_randoms
+from lincov.analyses.jackknife.some_randoms import shifted_available, some_randoms
 from lincov.errors import LincovError
-from lincov.estimators.jackknife import RegionCount, RegionTerms, require_room
+from lincov.estimators.jackknife import PatchPairs, PatchTerms, require_room
 from lincov.measuring.kind import Kind, Yardstick
 from lincov.measuring.mock import Mock, named_randoms
 from lincov.settings.sections import given
@@ -20,9 +20,9 @@ from lincov.store.count_file import load_measurement
 from lincov.store.fingerprints import digest
 from lincov.store.measurement import Count, Measurement, count_names
 from lincov.survey.catalog import Catalog
-from lincov.survey.regions import Boxes, Patches, Pixels, Regions
+from lincov.survey.patches import Boxes, EqualPatches, Patches, Pixels
 
-_SAMPLE = 500_000  # randoms, from which the regions are drawn up
+_SAMPLE = 500_000  # randoms, from which the patches are drawn up
 
 
 @dataclass(frozen=True)
@@ -53,8 +53,8 @@ class JackknifeSettings:
             )
 
 
-class RegionCounts(Kind):
-    """The survey against its randoms, by jackknife region."""
+class PatchCounts(Kind):
+    """The survey against its randoms, by jackknife patch."""
 
     name = "regions"
 
@@ -85,18 +85,18 @@ class RegionCounts(Kind):
             )
         return load_measurement(self.path)
 
-    def regions(self) -> Regions:
-        return _regions(self.sample, self.section)
+    def patches(self) -> Patches:
+        return _patches(self.sample, self.section)
 
     def count(self, mock: Mock) -> dict[str, Count]:
         shot = np.array([tracer.squares / tracer.total**2 for tracer in mock.data])
-        regions = mock.counter.team.everyone(self.regions)
-        return _count_by_region(mock, regions) | {"shot": Count(shot, 1)}
+        patches = mock.counter.team.everyone(self.patches)
+        return _count_by_patch(mock, patches) | {"shot": Count(shot, 1)}
 
 
-def _regions(sample: Sample, section: JackknifeSettings) -> Regions:
+def _patches(sample: Sample, section: JackknifeSettings) -> Patches:
     if section.column:
-        from lincov.analyses.survey.from_column import patches_from_column
+        from lincov.analyses.jackknife.from_column import patches_from_column
 
         return patches_from_column(sample, section.column)
     box = None if sample.box is None else np.array(sample.box)
@@ -105,7 +105,7 @@ def _regions(sample: Sample, section: JackknifeSettings) -> Regions:
         return Pixels.over(drawn, section.nside)
     if section.boxes is None:
         on_sky = sample.binning.mode == "theta" or not sample.is_rectangular
-        return Patches.of_randoms(drawn[0], section.patches or 100, on_sky, box)
+        return EqualPatches.of_randoms(drawn[0], section.patches or 100, on_sky, box)
     divisions = np.broadcast_to(section.boxes, 3).tolist()
     positions = np.concatenate([randoms.positions for randoms in drawn])
     low, sides = positions.min(axis=0), np.ptp(positions, axis=0)
@@ -115,16 +115,16 @@ def _regions(sample: Sample, section: JackknifeSettings) -> Regions:
     return Boxes(low, sides, tuple(divisions), box is not None)
 
 
-def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
+def _count_by_patch(mock: Mock, patches: Patches) -> dict[str, Count]:
     """All counts of xi. Files with fewer than randoms.m per galaxy give the parts they hold."""
-    from lincov.counting.regions import Regional, count_regions, index_regions
+    from lincov.counting.patches import PatchIndex, count_patches, index_patches
 
     sample, data, preview = mock.sample, mock.catalogs, mock.dd.preview
     counter, team = mock.counter.counter, mock.counter.team
-    require_room(regions.count, counter.binning.shape)
+    require_room(patches.count, counter.binning.shape)
 
-    def index(catalog: Catalog) -> Regional:
-        return index_regions(counter, catalog, regions.of(catalog.positions), regions.count)
+    def index(catalog: Catalog) -> PatchIndex:
+        return index_patches(counter, catalog, patches.of(catalog.positions), patches.count)
 
     indexed = {f"D{k + 1}": index(catalog) for k, catalog in enumerate(data)}
     totals: dict[str, Count] = {}
@@ -135,13 +135,13 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
         for name in names:
             one, two = indexed[name[:2]], indexed[name[2:]]
             partner = None if two is one else two
-            pairs, norms = count_regions(counter, one, partner, share, tables.get(name))
+            pairs, norms = count_patches(counter, one, partner, share, tables.get(name))
             for key, values in ((f"regions/{name}", pairs), (f"regions/{name}_norms", norms)):
                 totals[key] = totals[key] + Count(values, 0) if key in totals else Count(values, 1)
 
     add([f"D{a}D{b}" for a, b in sample.tracer_pairs], {})
     if np.count_nonzero(indexed["D1"].totals.squares.sum(axis=1)) < 3:
-        raise LincovError("jackknife: fewer than 3 regions have galaxies. Use more regions.")
+        raise LincovError("jackknife: fewer than 3 patches have galaxies. Use more patches.")
     sizes = [round(len(catalog) * sample.randoms.part_size) for catalog in data]
     parts = _available_parts(sample, sizes)
     roles = [(Role.RANDOMS_FULL, part) for part in range(parts)]
@@ -151,7 +151,7 @@ def _count_by_region(mock: Mock, regions: Regions) -> dict[str, Count]:
     totals = {
         k: v if k.endswith("norms") else Count(team.add(v.pairs), 1) for k, v in totals.items()
     }
-    totals["regions/preview"] = Count(regions.of(preview.astype(np.float64)), 1)
+    totals["regions/preview"] = Count(patches.of(preview.astype(np.float64)), 1)
     return totals | {"regions/m": Count(np.array([parts * sample.randoms.part_size]), 1)}
 
 
@@ -169,16 +169,16 @@ def _available_parts(sample: Sample, sizes: list[int]) -> int:
     return int(min(sample.randoms.full_parts, available + 1e-9))
 
 
-def region_terms(sample: Sample, measurement: Measurement, occupied: bool) -> list[RegionTerms]:
-    """For each pair of tracers. With ``occupied``, regions without any point are left out."""
+def patch_terms(sample: Sample, measurement: Measurement, occupied: bool) -> list[PatchTerms]:
+    """For each pair of tracers. With ``occupied``, patches without any point are left out."""
     counts = measurement.counts
     norms = [c.pairs for name, c in counts.items() if name.endswith("_norms")]
     kept = np.any(norms, axis=(0, 1)) | (not occupied)
 
-    def read(a: str, b: str, letters: str) -> RegionCount:
+    def read(a: str, b: str, letters: str) -> PatchPairs:
         name = f"regions/{letters[0]}{a}{letters[1]}{b}"
         pairs = counts[name].pairs[:, kept].astype(np.float64)
-        return RegionCount(
+        return PatchPairs(
             pairs.reshape(*pairs.shape[:3], -1), counts[f"{name}_norms"].pairs[:, kept]
         )
 
@@ -187,5 +187,5 @@ def region_terms(sample: Sample, measurement: Measurement, occupied: bool) -> li
     for a, b in sample.tracer_pairs:
         of = partial(read, a, b)
         dr = (of(f"D{r}"), of(f"{r}D")) if f"regions/{r}{a}D{b}" in counts else (of(f"D{r}"),)
-        terms.append(RegionTerms(of("DD"), dr, of("RR"), of("SS") if shifted else None))
+        terms.append(PatchTerms(of("DD"), dr, of("RR"), of("SS") if shifted else None))
     return terms

@@ -10,11 +10,11 @@ from lincov.counting.binning import make_binning
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.choices import periodic_pair_fraction
 from lincov.estimators.statistics import multipoles
-from lincov.semianalytic.basis import make_basis
-from lincov.semianalytic.cells import Pool, Tracer
-from lincov.semianalytic.correlation import from_bins, from_multipoles
-from lincov.semianalytic.epoch import mean_over_anchors
-from lincov.semianalytic.two_point import finish_two_point, sample_two_point
+from lincov.semi_analytic.basis import make_basis
+from lincov.semi_analytic.cells import PointPool, TracerRandoms
+from lincov.semi_analytic.correlation import from_bins, from_multipoles
+from lincov.semi_analytic.epoch import mean_over_anchors
+from lincov.semi_analytic.two_point import finish_two_point, sample_two_point
 from tiny import assert_unbiased, pair_geometry
 
 EDGES, FINE, COARSE = np.array([5.0, 14, 24]), 4, 2
@@ -46,7 +46,7 @@ def brute_force(tracers, tables, los, box, cuts):
     shot = np.concatenate(
         [t.shot * t.randoms.weights**2 / np.mean(t.randoms.weights**2) for t in tracers]
     )
-    regions = np.eye(3)[np.concatenate([t.regions for t in tracers])]
+    patches = np.eye(3)[np.concatenate([t.patches for t in tracers])]
     s, mu = pair_geometry(points, los, box)
     pair, blocks = kinds[:, None] + kinds, 2 * len(tracers) - 1
     xi = np.choose(pair, [t.at(s, mu) for t in tables])
@@ -67,8 +67,8 @@ def brute_force(tracers, tables, los, box, cuts):
         * share,
     }
     shares = np.random.default_rng(6).dirichlet([9] * 3, kernels["bins"].shape[2]).T
-    # Eq. 2.14: a last axis of regions, which the full terms lack.
-    jack = ((regions[:, None] + regions) / 2)[:, :, None] - shares.T
+    # Eq. 2.14: a last axis of patches, which the full terms lack.
+    jack = ((patches[:, None] + patches) / 2)[:, :, None] - shares.T
     kernels = {name: k[..., None] for name, k in kernels.items()} | {
         "jackknife": kernels["bins"][..., None] * jack
     }
@@ -121,12 +121,12 @@ def test_every_term_equals_a_brute_force_sum(case, count):
     for size in sizes:
         positions = random.random((size, 3)) * 24 + ([30, 0, 10] if box is None else -12)
         randoms = Catalog(positions, random.uniform(0.5, 1.5, size))
-        tracers.append(Tracer(randoms, random.integers(3, size=size), 1 / size))
+        tracers.append(TracerRandoms(randoms, random.integers(3, size=size), 1 / size))
     tables = [table(amplitude) for amplitude in (1, 0.7, 0.4)[: 2 * len(sizes) - 1]]
     expected, basis = brute_force(tracers, tables, los, box, cuts)
     found = list(
         epochs(
-            Pool(tracers, tables, los, box, (cell, 2.5 * cell if box is None else 10, 46)),
+            PointPool(tracers, tables, los, box, (cell, 2.5 * cell if box is None else 10, 46)),
             basis,
             46,
             64,
@@ -170,8 +170,8 @@ def test_the_total_is_the_gaussian_covariance_of_a_periodic_box():
     expected += 2 / galaxies**2 * np.block([[np.diag(x) for x in row] for row in shot])
 
     randoms = Catalog(np.random.default_rng(1).random((200_000, 3)) * side)
-    pool = Pool(
-        [Tracer(randoms, np.zeros(len(randoms), int), 1 / galaxies)],
+    pool = PointPool(
+        [TracerRandoms(randoms, np.zeros(len(randoms), int), 1 / galaxies)],
         [xi],
         "z",
         np.full(3, side),

@@ -15,8 +15,8 @@ from lincov.counting.jit import helper, inlined
 from lincov.counting.vector import F32, I64, Simd
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.three_point import Compression
-from lincov.semianalytic.basis import Ruler, make_ruler, row_of
-from lincov.semianalytic.sampler import Triple, dot, wrapped
+from lincov.semi_analytic.basis import BinLookup, make_ruler, row_of
+from lincov.semi_analytic.sampler import Triple, dot, wrapped
 
 Singles = NDArray[np.float32]
 LANES = 16  # room for every multipole
@@ -27,7 +27,7 @@ TRIANGLE_ROWS = 16
 class Shapes(NamedTuple):
     """The estimator is linear in NNN, so a corner adds a polynomial in its cosine."""
 
-    ruler: Ruler
+    ruler: BinLookup
     slots: NDArray[np.int32]  # by the rows of the corner's sides; -1 where it adds nothing
     places: NDArray[np.int32]  # of each slot's long side in the data vector
     polynomials: Singles  # (slots, powers, LANES)

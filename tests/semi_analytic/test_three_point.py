@@ -10,12 +10,12 @@ from scipy import stats
 from campaigns import slow
 from lincov import Catalog
 from lincov.estimators.three_point import Compression, edge_correction, periodic_rrr, shell_volumes
-from lincov.semianalytic.basis import make_basis
-from lincov.semianalytic.cells import Pool, Tracer
-from lincov.semianalytic.correlation import from_multipoles
-from lincov.semianalytic.epoch import mean_over_anchors
-from lincov.semianalytic.three_point import finish_three_point, sample_three_point
-from lincov.semianalytic.triangles import make_shapes
+from lincov.semi_analytic.basis import make_basis
+from lincov.semi_analytic.cells import PointPool, TracerRandoms
+from lincov.semi_analytic.correlation import from_multipoles
+from lincov.semi_analytic.epoch import mean_over_anchors
+from lincov.semi_analytic.three_point import finish_three_point, sample_three_point
+from lincov.semi_analytic.triangles import make_shapes
 from tiny import assert_unbiased, pair_geometry, separations
 
 S = np.linspace(1, 24, 30)
@@ -115,7 +115,9 @@ def test_every_term_equals_a_brute_force_sum(los, box, centred, count):
     correction = np.eye(3) + random.uniform(-0.2, 0.2, (3, 3, 3, 3))  # any matrices must do
     mean_h = centred * random.uniform(-0.3, 0.3, 6)
     expected = brute_force(randoms, table, los, box, edges, correction, compression, mean_h)
-    pool = Pool([Tracer(randoms, np.zeros(12, int), 1 / 12)], [table], los, box, (7, 7, 40))
+    pool = PointPool(
+        [TracerRandoms(randoms, np.zeros(12, int), 1 / 12)], [table], los, box, (7, 7, 40)
+    )
     found = list(epochs(pool, make_shapes(edges, correction, compression), mean_h, 40, 64, count))
     assert found[0].keys() == expected.keys()
     for name, truth in expected.items():
@@ -161,8 +163,8 @@ def test_the_three_point_term_of_a_periodic_box_has_its_closed_form():
 
     randoms = Catalog(np.random.default_rng(1).random((200_000, 3)) * side)
     unclustered = from_multipoles(S, [0], np.zeros((len(S), 1)))
-    pool = Pool(
-        [Tracer(randoms, np.zeros(len(randoms), int), 1 / galaxies)],
+    pool = PointPool(
+        [TracerRandoms(randoms, np.zeros(len(randoms), int), 1 / galaxies)],
         [unclustered],
         "z",
         box,

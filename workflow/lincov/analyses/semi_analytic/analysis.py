@@ -8,9 +8,9 @@ from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
+from lincov.analyses.jackknife.counts import JackknifeSettings, PatchCounts
 from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings, integrals_from
 from lincov.analyses.semi_analytic.stage import IntegralStage, Integrand
-from lincov.analyses.survey.region_counts import JackknifeSettings, RegionCounts
 from lincov.errors import LincovError
 from lincov.results.jackknives import NOT_THE_COVARIANCE
 from lincov.results.results import Results
@@ -18,9 +18,9 @@ from lincov.settings.places import Place
 from lincov.sources.sample import Sample
 
 if TYPE_CHECKING:
-    from lincov.analyses.survey.combination import Combination
-    from lincov.analyses.survey.covariance import SurveyCovariance
-    from lincov.analyses.survey.fit import SurveyFit
+    from lincov.analyses.semi_analytic.combination import Combination
+    from lincov.analyses.semi_analytic.covariance import SurveyCovariance
+    from lincov.analyses.semi_analytic.fit import SurveyFit
     from lincov.exchange.export import Export
     from lincov.report.section import Section
 
@@ -30,7 +30,7 @@ _SMOOTHING_VERSION = 1  # raise this when the same counts come to give another i
 class _SemiAnalytic(Analysis):
     name = "semi_analytic"
     subject = "survey"
-    regions: Sequence["SurveyAnalysis"]
+    regions: Sequence["SemiAnalyticAnalysis"]
 
     @abstractmethod
     def fit(self) -> "SurveyCovariance": ...
@@ -69,12 +69,12 @@ class _SemiAnalytic(Analysis):
         return Export(result, self.name, name, facts, self.name, notes=notes, random_pairs=pairs)
 
 
-class SurveyAnalysis(_SemiAnalytic):
+class SemiAnalyticAnalysis(_SemiAnalytic):
     stage: IntegralStage
     _last: "tuple[list[object], SurveyFit] | None" = None
 
     def __init__(self, sample: Sample, jackknife: JackknifeSettings, integrals: Integrals) -> None:
-        self.kind = RegionCounts(sample, jackknife)
+        self.kind = PatchCounts(sample, jackknife)
         self.sample, self.kinds, self.regions = sample, (self.kind,), [self]
         self.stage = IntegralStage(self.workload, integrals, partial(self._integrand, False))
         if not (integrals.xi or integrals.xi_of_reference):
@@ -115,12 +115,12 @@ class SurveyAnalysis(_SemiAnalytic):
         return [SurveyRegions(regions) for regions in by_redshift_bin(parts)]
 
     def _integrand(self, smooth: bool) -> Integrand:
-        from lincov.analyses.survey.fit import survey_integrand
+        from lincov.analyses.semi_analytic.fit import survey_integrand
 
         return survey_integrand(self.kind, self.stage.integrals, self.kind.stored(), smooth)
 
     def fit(self) -> "SurveyFit":
-        from lincov.analyses.survey.fit import SurveyFit
+        from lincov.analyses.semi_analytic.fit import SurveyFit
 
         label = self.stage.label()  # the combination of regions asks for the same fit again
         if self._last is None or self._last[0] != label:
@@ -136,7 +136,7 @@ class SurveyAnalysis(_SemiAnalytic):
         return Results(tuple(map(fit.result, fit.bases)), facts=facts)
 
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.survey.section import pending_section, survey_section
+        from lincov.analyses.semi_analytic.section import pending_section, survey_section
 
         return pending_section() if self._is_pending else survey_section(self.fit())
 
@@ -144,7 +144,7 @@ class SurveyAnalysis(_SemiAnalytic):
 class SurveyRegions(_SemiAnalytic):
     """Combined over the regions of one redshift bin."""
 
-    def __init__(self, regions: Sequence[SurveyAnalysis]) -> None:
+    def __init__(self, regions: Sequence[SemiAnalyticAnalysis]) -> None:
         self.regions, self.sample, self.kinds = regions, regions[0].sample, ()
 
     @classmethod
@@ -156,7 +156,7 @@ class SurveyRegions(_SemiAnalytic):
         return Place(self.sample.place.redshift_bin)
 
     def fit(self) -> "Combination":
-        from lincov.analyses.survey.combination import Combination
+        from lincov.analyses.semi_analytic.combination import Combination
 
         return Combination({str(own.place.region): own.fit() for own in self.regions})
 
@@ -168,7 +168,7 @@ class SurveyRegions(_SemiAnalytic):
         return Results(tuple(map(both.result, both.bases)), facts=facts)
 
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.survey.section import combination_section, pending_section
+        from lincov.analyses.semi_analytic.section import combination_section, pending_section
 
         return pending_section() if self._is_pending else combination_section(self.fit())
 

@@ -10,17 +10,17 @@ from numpy.typing import NDArray
 from lincov.counting.binning import AXES
 from lincov.counting.plan import AXIS, BISECTOR, MIDPOINT
 from lincov.estimators.landy_szalay import Floats
-from lincov.semianalytic.correlation import XiTable
+from lincov.semi_analytic.correlation import XiTable
 from lincov.survey.catalog import Catalog
 
-X, Y, Z, WEIGHT, SHOT, TRACER, REGION = range(7)  # columns of Space.points
+X, Y, Z, WEIGHT, SHOT, TRACER, PATCH = range(7)  # columns of DealtPoints.points
 OUTSIDE = -(1 << 40)
 _SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR} | dict.fromkeys(AXES, AXIS)
 _MOST_CELLS = 1.5e7
 _MOST_STEPS = 50  # of a kernel along an axis
 
 
-class Space(NamedTuple):
+class DealtPoints(NamedTuple):
     """One epoch's points, dealt at random into colours.
 
     Points that a term must keep distinct are drawn from different colours. Summed over a colour,
@@ -51,13 +51,13 @@ class Kernel(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Tracer:
+class TracerRandoms:
     randoms: Catalog
-    regions: NDArray[np.int64]
+    patches: NDArray[np.int64]
     shot: float  # sum w^2 / (sum w)^2 of the galaxies
 
 
-class Pool:
+class PointPool:
     """The randoms of all tracers, sorted into cells of about ``cell`` Mpc/h.
 
     ``reach`` is that of the longest kernel, and ``block`` the wanted side of a block.
@@ -65,7 +65,7 @@ class Pool:
 
     def __init__(
         self,
-        tracers: Sequence[Tracer],
+        tracers: Sequence[TracerRandoms],
         xi: Sequence[XiTable],
         los: str,
         box: Floats | None,
@@ -98,10 +98,10 @@ class Pool:
         del positions
         start = 0
         for number, tracer in enumerate(tracers):
-            own, w = points[start : (start := start + len(tracer.randoms))], tracer.randoms.weights
-            own[:, WEIGHT] = 1 if w is None else w / w.mean()
-            own[:, SHOT] = tracer.shot * (1 if w is None else w**2 / np.mean(w**2))
-            own[:, TRACER], own[:, REGION] = number, tracer.regions
+            rows, w = points[start : (start := start + len(tracer.randoms))], tracer.randoms.weights
+            rows[:, WEIGHT] = 1 if w is None else w / w.mean()
+            rows[:, SHOT] = tracer.shot * (1 if w is None else w**2 / np.mean(w**2))
+            rows[:, TRACER], rows[:, PATCH] = number, tracer.patches
         origin, cells = low - margin * self.cell, np.zeros(len(points), np.int64)
         for axis, count in enumerate(self.counts):
             places = ((points[:, axis] - origin[axis]) / self.cell[axis]).astype(np.int64)
@@ -121,7 +121,7 @@ class Pool:
             np.array([table.reach for table in xi]),
         )
 
-    def dealt(self, colours: int, random: np.random.Generator) -> Space:
+    def dealt(self, colours: int, random: np.random.Generator) -> DealtPoints:
         """Each tracer is shared evenly among the colours."""
         dealt = np.empty(len(self._points), np.uint8)
         for tracer in range(self._tracers):
@@ -132,14 +132,14 @@ class Pool:
         walls = np.searchsorted(dealt[order], np.arange(colours + 1))
         starts, partners = np.empty((colours, self.counts.prod() + 1), np.int32), []
         for colour, row in enumerate(starts):
-            own = slice(*walls[colour : colour + 2])
-            row[0], row[1:] = own.start, np.bincount(cells[own], minlength=len(row) - 1)
+            rows = slice(*walls[colour : colour + 2])
+            row[0], row[1:] = rows.start, np.bincount(cells[rows], minlength=len(row) - 1)
             np.cumsum(row, out=row)
-            tracers = points[own, TRACER].astype(np.int64)
+            tracers = points[rows, TRACER].astype(np.int64)
             sizes = np.bincount(tracers, minlength=self._tracers)
-            points[own, WEIGHT : SHOT + 1] /= sizes[tracers, None]
+            points[rows, WEIGHT : SHOT + 1] /= sizes[tracers, None]
             partners.append(sizes / (sizes - 1))
-        return Space(points, starts, np.array(partners), *self._fixed)
+        return DealtPoints(points, starts, np.array(partners), *self._fixed)
 
     def kernel(self, density: Callable[[Floats], Floats], reach: float) -> Kernel:
         """Every cell that can hold a point within ``reach``, in proportion to ``density``."""

@@ -1,1 +1,0 @@
-"""The covariance of one survey without mocks: jackknife and integrals."""
