@@ -16,12 +16,12 @@ from scipy.optimize import minimize
 
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
+from lincov.analyses.semi_analytic.assessment import divergences
 from lincov.analyses.semi_analytic.covariance import BASES
 from lincov.analyses.semi_analytic.epochs import Subsamples
 from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.analyses.semi_analytic.stage import IntegralStage
 from lincov.analyses.semi_analytic.two_point import TwoPointIntegrand
-from lincov.analyses.semi_analytic.verdict import divergences
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured, Model, misfit
 from lincov.estimators.landy_szalay import Floats
@@ -82,7 +82,7 @@ def fitted(analysis: SemiAnalyticAnalysis, stage: IntegralStage | None, share: f
     assert isinstance(integrand, TwoPointIntegrand)
     short = replace(stage, make_integrand=lambda: ShortEpochs(integrand, share))
     short.run(1, Alone(), lambda line: None)
-    return SurveyFit(stage, analysis.kind)
+    return SurveyFit(stage, analysis.regions[0])
 
 
 def score(fit: SurveyFit, ideal: SurveyFit, basis: str) -> dict[str, float]:
@@ -150,7 +150,10 @@ def main() -> None:
     for seed in range(101, 101 + options.surveys):
         analysis = counted_survey(options.folder, seed, reference=reference)
         fits = {}
-        for name, stage in (("as measured", analysis.stage.earlier), ("smoothed", analysis.stage)):
+        for name, stage in (
+            ("as measured", analysis.parts[0].stage.earlier),
+            ("smoothed", analysis.stage),
+        ):
             fits[name] = fitted(analysis, stage, SHARE)
             fits[name].mocks = ideal.mocks  # they are read once
         fits["with the jackknife's amplitude"] = with_amplitude(fits["smoothed"])

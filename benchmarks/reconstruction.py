@@ -14,10 +14,10 @@ from scipy import fft, ndimage
 from commands import LINCOV, UNTIL_COVARIANCE, run
 from lincov.analyses.campaign import load_campaign
 from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
+from lincov.analyses.semi_analytic.assessment import divergences
 from lincov.analyses.semi_analytic.combination import Combination
 from lincov.analyses.semi_analytic.covariance import SurveyCovariance
 from lincov.analyses.semi_analytic.fit import SurveyFit
-from lincov.analyses.semi_analytic.verdict import divergences
 from semi_analytic import add_rascalc_options, print_terms, rascalc
 
 CAPS = {"north": (15.0, 8000), "south": (11.0, 3500)}  # the side in degrees, and the galaxies
@@ -88,7 +88,8 @@ def fits_of(name: str, settings: dict[str, Any]) -> dict[str, SurveyFit]:
     Path(name).write_text(yaml.safe_dump(settings))
     run([*LINCOV, "run", name, *UNTIL_COVARIANCE], Path.cwd())
     analyses = load_campaign(Path(name)).analyses
-    return {str(a.place.region): a.fit() for a in analyses if isinstance(a, SemiAnalyticAnalysis)}
+    surveys = [a for a in analyses if isinstance(a, SemiAnalyticAnalysis) and not a.combined]
+    return {str(survey.place.region): survey.parts[0].fit() for survey in surveys}
 
 
 def write_xi_over_rr(fit: SurveyFit, path: str) -> None:
@@ -156,7 +157,7 @@ def compare(options: argparse.Namespace) -> None:
         analyses = load_campaign(Path("shifted.yaml")).analyses
         survey = next(own for own in analyses if isinstance(own, SemiAnalyticAnalysis))
         print("RascalC, on the north's shifted randoms:")
-        print_terms(fits["north"], rascalc(fits["north"], survey.kind.regions(), options)[0])
+        print_terms(fits["north"], rascalc(fits["north"], survey.regions[0].patches(), options)[0])
 
 
 def main() -> None:

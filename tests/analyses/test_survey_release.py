@@ -10,8 +10,8 @@ from campaigns import DATA, analysis_of, call, counted, lincov, record_of, setti
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
+from lincov.analyses.semi_analytic.assessment import divergences
 from lincov.analyses.semi_analytic.combination import jacobian
-from lincov.analyses.semi_analytic.verdict import divergences
 from lincov.estimators.statistics import multipoles
 from lincov.measuring.team import Alone
 from lincov.report.verdict import LEVEL
@@ -68,7 +68,7 @@ def test_unclustered_galaxies_have_the_shot_noise_of_their_shifted_randoms():
     # 12 variances go as alpha^2 + (2 alpha + 1) / 5, and the shifts make the regions unequal.
     regions = np.mean(1 / (fit.unrestricted["bins"].weights ** 2).sum(axis=0))
     assert abs(alpha.alpha - 1) < 3.5 * np.sqrt(2 / regions / 12) * (1 + 3 / 5) / (2 + 2 / 5)
-    assert np.abs(fit.xi("bins") / np.sqrt(np.diag(fit.covariance("bins")))).max() < 4
+    assert np.abs(fit.result("bins").observed / np.sqrt(np.diag(fit.covariance("bins")))).max() < 4
 
 
 @pytest.mark.slow
@@ -125,7 +125,7 @@ def test_regions_combine_as_one_poisson_catalogue_of_their_pairs():
     integrals = {"xi": "zero.txt", "fit": 1, "n_eff": 1000}
     campaign = counted(two_regions(integrals=integrals))
     results = campaign.build_results()
-    fits = [own.fit() for own in campaign.analyses if isinstance(own, SemiAnalyticAnalysis)]
+    fits = [own.fit() for own in campaign.analyses if own.stage]
     pairs = sum(
         fit.counts.points[0] ** 2 / 2 * fit.bases["bins"][0].add(fit.integrand.whole[0].rr)
         for fit in fits
@@ -148,7 +148,7 @@ def test_regions_combine_as_one_poisson_catalogue_of_their_pairs():
     found = lsstypes_files.load("e/covariance.h5")
     np.testing.assert_allclose(found["value"], poles.corrected_covariance(2))
     np.testing.assert_array_equal(lsstypes_files.vector(found["observable"]), poles.observed)
-    own = [fit.bases["multipoles"][0].add(fit.random_pairs[0]).sum(axis=1) for fit in fits]
+    own = [fit.bases["multipoles"][0].add(fit.integrand.whole[0].rr).sum(axis=1) for fit in fits]
     norms = [fit.counts.counts["D1D1"].norm for fit in fits]
     monopole = lsstypes_files.leaves(found["observable"])[0]
     np.testing.assert_allclose(monopole["RR0"], np.average(own, axis=0, weights=norms))
@@ -190,12 +190,15 @@ def test_beside_mocks_it_is_a_further_estimate_of_the_same_result():
     checks = {check["name"]: check["status"] for check in record["checks"]}
     assert checks["semi_analytic/multipoles/kl"] == checks["semi_analytic/bins/kl"] == "pass"
     # The data are counted apart for the comparison with the mocks, and combined by other code.
-    np.testing.assert_allclose(campaign.analyses[-1].fit().xi("multipoles"), both.observed, 1e-5)
+    np.testing.assert_allclose(
+        campaign.analyses[-1].fit().result("multipoles").observed, both.observed, 1e-5
+    )
     call("export", write(beside_mocks()), "--estimate", "semi_analytic", "--output", "e")
     np.testing.assert_array_equal(np.load("e/covariance.npy"), both.covariance("semi_analytic"))
     np.testing.assert_array_equal(np.load("e/precision.npy"), both.precision("semi_analytic"))
-    names = [name for s in campaign.chapters()[1].sections.values() for name, _, _ in s.figures]
-    assert len({name[:2] for name in names}) == len(names)
+    sections = campaign.chapters()[1].sections.values()
+    numbers = [{name[:2] for name, _, _ in section.figures} for section in sections]
+    assert len(set().union(*numbers)) == sum(map(len, numbers))  # no two sections share one
 
 
 def test_the_mocks_have_results_before_the_integrals_are_done():

@@ -9,6 +9,7 @@ from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.counting.patches import count_patches, index_patches
 from lincov.estimators import jackknife
+from lincov.estimators.delete_one import DeleteOne
 from lincov.estimators.statistics import rebinning, wedge_bins
 from lincov.survey.patches import Boxes, EqualPatches, Pixels
 
@@ -110,11 +111,10 @@ def test_delete_one_removes_the_mohammad_percival_share_of_the_pairs_across(surv
         return kept[[0, 2, 4, 1, 3, 5]] / kept[-1]
 
     dd, dr, rr = without(data, None), without(data, randoms), without(randoms, None)
-    vectors = jackknife.delete_one([terms], *BASIS)
+    delete_one = DeleteOne([[terms]])
+    vectors = delete_one.vectors(*BASIS)
     np.testing.assert_allclose(vectors[2], (dd - 2 * dr + rr) / rr, rtol=1e-8)
-    np.testing.assert_allclose(
-        jackknife.delete_one_covariance(vectors), 8 * np.cov(vectors.T, ddof=0)
-    )
+    np.testing.assert_allclose(delete_one.covariance(vectors), 8 * np.cov(vectors.T, ddof=0))
 
 
 @pytest.mark.parametrize("on_sky", [True, False])
@@ -152,4 +152,4 @@ def test_with_shifted_randoms_the_jackknife_is_theirs_over_the_unshifted_rr(surv
     scale = np.outer(ss / unshifted, ss / unshifted)
     np.testing.assert_allclose(found.covariance, over_ss.covariance * scale, rtol=1e-8)
     # Without the empty patch, the survey is whole.
-    np.testing.assert_allclose(jackknife.delete_one([terms], *BASIS)[-1], found.xi, rtol=1e-8)
+    np.testing.assert_allclose(DeleteOne([[terms]]).vectors(*BASIS)[-1], found.xi, rtol=1e-8)

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from lincov.estimators.jackknife import PatchPairs
-from lincov.estimators.landy_szalay import Floats
+from lincov.errors import LincovError
+from lincov.estimators.choices import estimate
+from lincov.estimators.jackknife import BORDERS, PatchTerms
+from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.statistics import Rebinning, Statistic
 
-FEWEST_PATCHES = 3
 # Beyond this share of a bin's pairs across borders, the patches are no larger than its scale.
 MOST_ACROSS = 0.5
 # The effective number of patches may be this much of their number.
@@ -23,23 +24,6 @@ class Partition:
     shares: Floats  # of the randoms' weight
     galaxies: Floats  # likewise, of the galaxies'
     across: Floats  # for each separation, the share of random pairs that cross a border
-
-    @classmethod
-    def of(cls, dd: PatchPairs, rr: PatchPairs) -> Self:
-        inside, crossing = rr.pairs.sum(axis=(1, 3))
-        total = 2 * inside + crossing
-        across = np.divide(crossing, total, out=np.zeros(len(total)), where=total > 0)
-        return cls(rr.patch_shares, dd.patch_shares, across)
-
-    @classmethod
-    def together(cls, parts: Sequence[Self], weights: Sequence[float]) -> Self:
-        """Of surveys that lie apart, each with this weight in the whole."""
-        own = list(zip(parts, np.divide(weights, sum(weights)), strict=True))
-        return cls(
-            np.concatenate([weight * part.shares for part, weight in own]),
-            np.concatenate([weight * part.galaxies for part, weight in own]),
-            np.sum([weight * part.across for part, weight in own], axis=0),
-        )
 
     @property
     def count(self) -> int:
@@ -77,3 +61,87 @@ class Partition:
             if lacking := np.count_nonzero(shares == 0):
                 lines.append(f"{lacking} of the {self.count} patches have no {what}.")
         return [f"Warning: {line}" for line in lines]
+
+
+class DeleteOne:
+    """A survey measured again without each patch in turn.
+
+    ``regions`` has each region's terms for each pair of tracers. A region's counts are weighted by
+    the norm of its DD, as store/combined.py has it.
+    """
+
+    def __init__(
+        self, regions: Sequence[Sequence[PatchTerms]], estimator: str = "landy-szalay"
+    ) -> None:
+        self.regions, self.estimator = regions, estimator
+        norms = np.array([[terms.dd.norm for terms in region] for region in regions])
+        self._weights = norms / norms.sum(axis=0)
+        # (regions, pairs of tracers, PatchTerms.counts, separations, mu or pi)
+        totals = [[[c.shares.sum(axis=0) for c in terms.counts] for terms in r] for r in regions]
+        self._parts = self._weights[..., None, None, None] * np.array(totals)
+        self._whole = self._parts.sum(axis=0)
+
+    @property
+    def whole(self) -> list[Terms]:
+        """The normalised counts of all patches together, for each pair of tracers."""
+        return [Terms(dd, (dr + rd) / 2, ss, rr) for dd, dr, rd, ss, rr in self._whole]
+
+    def random_pairs(self, bins: Rebinning) -> Floats:
+        """Each region's part of RR, as (regions, pairs of tracers, separations, mu or pi)."""
+        return np.array([list(map(bins.add, region)) for region in self._parts[:, :, -1]])
+
+    def vector(self, bins: Rebinning, statistic: Statistic) -> Floats:
+        """That of the whole survey."""
+        pairs = zip(statistic.by_pair(len(self._whole)), self._whole, strict=True)
+        return np.concatenate([of_pair.vector(self._xi(bins, whole)) for of_pair, whole in pairs])
+
+    def vectors(self, bins: Rebinning, statistic: Statistic, borders: str = "match") -> Floats:
+        """The same without each patch, as (patches, elements). The patches go by region."""
+        by_pair, regions = statistic.by_pair(len(self._whole)), range(len(self.regions))
+        blocks = [
+            [
+                np.array([of_pair.vector(xi) for xi in self._each(bins, region, pair, borders)])
+                for pair, of_pair in enumerate(by_pair)
+            ]
+            for region in regions
+        ]
+        return np.block(blocks)
+
+    def covariance(self, vectors: Floats) -> Floats:
+        """Of what ``vectors`` gives. Regions are independent, and each has its own mean."""
+        sizes = [terms[0].dd.norms.shape[1] for terms in self.regions]
+        parts = [rows - rows.mean(axis=0) for rows in np.split(vectors, np.cumsum(sizes)[:-1])]
+        return np.sum([rows.T @ rows * (1 - 1 / len(rows)) for rows in parts], axis=0)
+
+    def lost_bins(self, bins: Rebinning) -> Floats:
+        """(low, high) of each bin that has a xi but no error, as all its pairs are in one patch."""
+        kept = np.isfinite([self._xi(bins, whole) for whole in self._whole]).all(axis=(0, 2))
+        lost = np.zeros_like(kept)
+        for region, pair in np.ndindex(self._weights.shape):
+            lost |= np.isnan(self._each(bins, region, pair, "match")).any(axis=(0, 2))
+        return np.column_stack([bins.edges[:-1], bins.edges[1:]])[kept & lost]
+
+    def partition(self, bins: Rebinning) -> Partition:
+        """Of the first tracer. Each region counts by its part of the random pairs."""
+        parts = self.random_pairs(bins)[:, 0].sum(axis=(1, 2))
+        weights = parts / parts.sum() if parts.any() else self._weights[:, 0]
+        shares, galaxies, across = [], [], []
+        for weight, (terms, *_) in zip(weights, self.regions, strict=True):
+            inside, crossing = (bins.add(side).sum(axis=1) for side in terms.rr.pairs.sum(axis=1))
+            total = 2 * inside + crossing
+            across.append(weight * crossing / np.where(total > 0, total, np.inf))
+            shares.append(weight * terms.rr.patch_shares)
+            galaxies.append(weight * terms.dd.patch_shares)
+        return Partition(np.concatenate(shares), np.concatenate(galaxies), np.sum(across, axis=0))
+
+    def _each(self, bins: Rebinning, region: int, pair: int, borders: str) -> list[Floats]:
+        """xi without each patch of this region. Pairs across a border are removed in part."""
+        if borders not in BORDERS:
+            raise LincovError(f"borders is {borders!r}; it must be one of {', '.join(BORDERS)}.")
+        terms, others = self.regions[region][pair], self._whole[pair] - self._parts[region, pair]
+        across = BORDERS[borders](terms.dd.norms.shape[1])
+        left = np.stack([count.without_each(across) for count in terms.counts], axis=1)
+        return [self._xi(bins, others + self._weights[region, pair] * counts) for counts in left]
+
+    def _xi(self, bins: Rebinning, counts: Floats) -> Floats:
+        return estimate(self.estimator, *map(bins.add, counts))

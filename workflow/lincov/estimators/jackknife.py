@@ -1,14 +1,13 @@
-"""Jackknife estimates of xi and its covariance, from the pairs of each patch."""
+"""The pairs of each patch of a survey, and the unrestricted jackknife that they give."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Rebinning, Statistic
 
 # How much of a pair across a border goes with one of its two patches, of so many in all. The names
@@ -18,6 +17,7 @@ BORDERS: dict[str, Callable[[int], float]] = {
     "mean": lambda _: 0.5,
     "simple": lambda _: 1.0,
 }
+FEWEST_PATCHES = 3
 _MOST_VALUES = 3e7
 
 
@@ -38,18 +38,19 @@ class PatchPairs:
     norms: Floats  # (2, patches)
 
     @property
+    def norm(self) -> float:
+        """Of all patches together."""
+        return float((self.norms[0] + self.norms[1] / 2).sum())
+
+    @property
     def shares(self) -> Floats:
         """Each patch's part of the normalised count. A pair across a border is half in each."""
-        return (self.pairs[0] + self.pairs[1] / 2) / (self.norms[0] + self.norms[1] / 2).sum()
+        return (self.pairs[0] + self.pairs[1] / 2) / self.norm
 
     @property
     def patch_shares(self) -> Floats:
         """Each patch's part of the norm, which is its part of the points' weight."""
-        own = self.norms[0] + self.norms[1] / 2
-        return own / own.sum()
-
-    def of_patches(self, kept: NDArray[np.bool_]) -> "PatchPairs":
-        return PatchPairs(self.pairs[:, kept], self.norms[:, kept])
+        return (self.norms[0] + self.norms[1] / 2) / self.norm
 
     def without_each(self, across: float) -> Floats:
         """Normalised, less a patch's own pairs and ``across`` times those over its border."""
@@ -82,17 +83,43 @@ class PatchTerms:
         return self.shifted or self.rr
 
     @property
-    def whole(self) -> Terms:
-        dd, ss, rr = (count.shares.sum(axis=0) for count in (self.dd, self.ss, self.rr))
-        dr = np.mean([count.shares.sum(axis=0) for count in self.dr], axis=0)
-        return Terms(dd, dr, ss, rr)
+    def counts(self) -> tuple[PatchPairs, ...]:
+        """DD, DR, RD, SS and RR, as an estimator takes them."""
+        return self.dd, self.dr[0], self.dr[-1], self.ss, self.rr
 
-    def without_each(self) -> list[Terms]:
-        """Pairs across the border are removed in part."""
-        across = BORDERS["match"](self.dd.norms.shape[1])
-        dd, ss, rr = (count.without_each(across) for count in (self.dd, self.ss, self.rr))
-        dr = np.mean([count.without_each(across) for count in self.dr], axis=0)
-        return [Terms(*own) for own in zip(dd, dr, ss, rr, strict=True)]
+
+def patch_terms(
+    counts: Mapping[str, PatchPairs],
+    tracer_pairs: Sequence[tuple[str, str]],
+    keep_empty: bool = False,
+    mirrored: bool = False,
+) -> list[PatchTerms]:
+    """From counts by their names, such as D1R2. Patches without any point are left out.
+
+    ``mirrored`` is for signed bins: where RD was not counted, it is DR with the sign reversed.
+    """
+    kept = np.any([count.norms for count in counts.values()], axis=(0, 1)) | keep_empty
+    counts = {
+        name: PatchPairs(count.pairs[:, kept].astype(np.float64), count.norms[:, kept])
+        for name, count in counts.items()
+    }
+    terms = []
+    for a, b in tracer_pairs:
+        shifted = counts.get(f"S{a}S{b}")
+        r = "S" if shifted else "R"
+        dr = [counts[name] for name in (f"D{a}{r}{b}", f"{r}{a}D{b}") if name in counts]
+        if mirrored and len(dr) == 1:
+            dr.append(PatchPairs(dr[0].pairs[..., ::-1], dr[0].norms))
+        terms.append(PatchTerms(counts[f"D{a}D{b}"], tuple(dr), counts[f"R{a}R{b}"], shifted))
+    return terms
+
+
+def require_galaxies(dd: PatchPairs) -> None:
+    if np.count_nonzero(dd.patch_shares) < FEWEST_PATCHES:
+        raise LincovError(
+            f"jackknife: fewer than {FEWEST_PATCHES} patches have galaxies. Check that the "
+            "randoms cover the data's own sky, or use more patches."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +142,9 @@ class Unrestricted:
         return self.departures.T @ self.departures / (1 - self.weights.T @ self.weights)
 
 
-def unrestricted(pairs: list[PatchTerms], bins: Rebinning, statistic: Statistic) -> Unrestricted:
+def unrestricted(
+    pairs: Sequence[PatchTerms], bins: Rebinning, statistic: Statistic
+) -> Unrestricted:
     """A patch is set against its own SS, so that the randoms' shifts add no scatter."""
     parts = []
     for terms in pairs:
@@ -140,18 +169,3 @@ def unrestricted(pairs: list[PatchTerms], bins: Rebinning, statistic: Statistic)
             )
         )
     return Unrestricted(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
-
-
-def delete_one(pairs: list[PatchTerms], bins: Rebinning, statistic: Statistic) -> Floats:
-    """The data vector without each patch in turn, as (patches, elements)."""
-    return np.hstack(
-        [
-            [statistic.vector(bins.apply(own).xi()) for own in terms.without_each()]
-            for terms in pairs
-        ]
-    )
-
-
-def delete_one_covariance(vectors: Floats) -> Floats:
-    departures = vectors - vectors.mean(axis=0)
-    return departures.T @ departures * (1 - 1 / len(vectors))

@@ -1,6 +1,6 @@
 """A counter that keeps the pairs of each jackknife patch beside their sum."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lincov.counting.pairs import Indexed, PairCounter
@@ -11,7 +11,7 @@ from lincov.measuring.team import Team
 from lincov.measuring.team_counter import TeamCounter
 from lincov.store.measurement import Count
 from lincov.survey.catalog import Catalog
-from lincov.survey.patches import Labels
+from lincov.survey.patches import Patches
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +32,16 @@ class _ByPatch(Indexed):
 
 
 class PatchCounter(TeamCounter):
-    """Its counts are PatchCounts. ``labels_of`` numbers a catalogue's points below ``patches``."""
+    """Its counts are of the class PatchCount."""
 
-    def __init__(
-        self, counter: PairCounter, team: Team, labels_of: Callable[[Catalog], Labels], patches: int
-    ) -> None:
-        require_room(patches, counter.binning.shape)
+    def __init__(self, counter: PairCounter, team: Team, patches: Patches) -> None:
+        require_room(patches.count, counter.binning.shape)
         super().__init__(counter, team)
-        self._labels_of, self._patches = labels_of, patches
+        self.patches = patches
 
     def index(self, catalog: Catalog) -> Indexed:
-        by_patch = index_patches(self.counter, catalog, self._labels_of(catalog), self._patches)
+        labels = self.patches.of_catalog(catalog)
+        by_patch = index_patches(self.counter, catalog, labels, self.patches.count)
         return _ByPatch(**vars(by_patch.indexed), by_patch=by_patch, catalog=catalog)
 
     def count(
@@ -68,3 +67,8 @@ class PatchCounter(TeamCounter):
         whole = inside + (across // 2 if pairs.dtype.kind == "i" else across / 2)
         patches = PatchPairs(pairs.reshape(*pairs.shape[:3], -1), norms)
         return PatchCount(whole, float(norms[0].sum() + norms[1].sum() / 2), patches)
+
+
+def pairs_by_patch(counts: Mapping[str, Count]) -> dict[str, PatchPairs]:
+    """Empty unless a PatchCounter counted them."""
+    return {name: count.patches for name, count in counts.items() if isinstance(count, PatchCount)}

@@ -132,12 +132,12 @@ class PointPool:
         walls = np.searchsorted(dealt[order], np.arange(colours + 1))
         starts, partners = np.empty((colours, self.counts.prod() + 1), np.int32), []
         for colour, row in enumerate(starts):
-            rows = slice(*walls[colour : colour + 2])
-            row[0], row[1:] = rows.start, np.bincount(cells[rows], minlength=len(row) - 1)
+            span = slice(*walls[colour : colour + 2])
+            row[0], row[1:] = span.start, np.bincount(cells[span], minlength=len(row) - 1)
             np.cumsum(row, out=row)
-            tracers = points[rows, TRACER].astype(np.int64)
+            tracers = points[span, TRACER].astype(np.int64)
             sizes = np.bincount(tracers, minlength=self._tracers)
-            points[rows, WEIGHT : SHOT + 1] /= sizes[tracers, None]
+            points[span, WEIGHT : SHOT + 1] /= sizes[tracers, None]
             partners.append(sizes / (sizes - 1))
         return DealtPoints(points, starts, np.array(partners), *self._fixed)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
-from lincov.survey.patches import Labels, seen
+from lincov.survey.patches import Labels, Patches, seen
 from lincov.survey.sky import Floats
 
 MOST_PATCHES = 4096
@@ -23,7 +23,7 @@ _STRAYS, _MOVED_STRAYS = 0.05, 0.3
 _FEWEST_TO_TELL = 10  # points of one label
 
 
-class Nearest:
+class Nearest(Patches):
     """A point has the patch of the nearest labelled point, which may be itself."""
 
     def __init__(self, points: Catalog, names: NDArray[Any], on_sky: bool, box: Floats | None):
@@ -60,13 +60,13 @@ class Nearest:
 def labelled_patches(
     galaxies: Mapping[str, Catalog],
     randoms: Mapping[str, Catalog],
-    skies: Sequence[bool],
+    angular: bool,
     box: Floats | None,
     moved: bool,
 ) -> Nearest:
     """The catalogues go by their names in messages. The first galaxies must have labels.
 
-    ``skies`` says what the patches may be of: True is the sky, and False is space.
+    The patches may be of the sky or of space, but only of the sky for ``angular`` bins.
     ``moved`` says that the points were shifted by a reconstruction.
     """
     labelled = {k: c for k, c in {**galaxies, **randoms}.items() if c.patches is not None}
@@ -75,6 +75,7 @@ def labelled_patches(
     # Randoms fill the patches evenly, and so show best where the borders are.
     guide = next((name for name in randoms if name in few), next(iter(galaxies)))
     tested = some(few[guide], _TESTED)
+    skies = [True] if angular else [True, False]
     views = [Nearest(few[guide], names, sky, box) for sky in (skies if box is None else [False])]
     stated = views[0].of_catalog(tested)
     found = [view.neighbours(tested.positions, 2) for view in views]

@@ -1,7 +1,7 @@
 """Cut a survey into patches for the jackknife. Each gives every point a number from 0."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,17 +10,23 @@ from lincov.survey.catalog import Catalog
 from lincov.survey.sky import Floats
 
 Labels = NDArray[np.int64]
+GUIDING_RANDOMS = 500_000  # from which the patches are drawn up
 
 
-class Patches(Protocol):
+class Patches(ABC):
     @property
+    @abstractmethod
     def count(self) -> int: ...
 
+    @abstractmethod
     def of(self, positions: Floats) -> Labels: ...
+
+    def of_catalog(self, catalog: Catalog) -> Labels:
+        return self.of(catalog.positions)
 
 
 @dataclass(frozen=True, eq=False)
-class Pixels:
+class Pixels(Patches):
     """The HEALPix pixels that ``catalogs`` touch. Points in any other share one last patch."""
 
     nside: int
@@ -49,7 +55,7 @@ def _pixels(positions: Floats, nside: int) -> Labels:
 
 
 @dataclass(frozen=True, eq=False)
-class Boxes:
+class Boxes(Patches):
     low: Floats
     sides: Floats
     divisions: tuple[int, int, int]
@@ -66,13 +72,16 @@ class Boxes:
 
 
 @dataclass(frozen=True, eq=False)
-class EqualPatches:
+class EqualPatches(Patches):
     """Of equal weight in the randoms: each cut halves a patch across its longest direction."""
 
-    count: int
     on_sky: bool  # the cuts are between directions, and not between positions
     box: Floats | None
     planes: Floats  # (count - 1, 4) in pre-order: a normal, and the offset along it
+
+    @property
+    def count(self) -> int:
+        return len(self.planes) + 1
 
     @classmethod
     def of_randoms(
@@ -108,7 +117,7 @@ class EqualPatches:
                 cut(points.take(rows, axis=0), weights[rows], share)
 
         cut(seen(randoms.positions, on_sky, box), weights, count)
-        return cls(count, on_sky, box, np.array(planes))
+        return cls(on_sky, box, np.array(planes))
 
     def of(self, positions: Floats) -> Labels:
         points = seen(positions, self.on_sky, self.box)

@@ -47,11 +47,11 @@ def checks_of(results: Sequence[Result], partition: Partition) -> list[Check]:
 
 
 def _inversion(result: Result) -> Check:
-    own, name = result.named("jackknife"), f"rebin_{result.rebin}/inverse"
-    status = status_of(not isinstance(own.precision, str))
+    jackknife, name = result.named("jackknife"), f"rebin_{result.rebin}/inverse"
+    status = status_of(not isinstance(jackknife.precision, str))
     title = f"rebin_{result.rebin}: it can be inverted with so many equal patches"
-    expected = f"more than {len(own.matrix) + 2}, and a positive definite matrix"
-    return Check(name, own.mocks, expected, status, Topic.INVERSION, title)
+    expected = f"more than {len(jackknife.matrix) + 2}, and a positive definite matrix"
+    return Check(name, jackknife.mocks, expected, status, Topic.INVERSION, title)
 
 
 def mocks_errors(result: Result) -> np.ndarray | None:
@@ -96,10 +96,10 @@ def verdict_of(
         )
         return Verdict(FAIL, summary, [cure, *details], safe)
     if safe is None:
-        own = results[-1].named("jackknife")
+        reason = results[-1].named("jackknife").precision
         summary = "The jackknife gives error bars, but its matrix must not be inverted whole."
         cure = "Fit fewer bins, with analysis.rebin or a cut of scales, or use more patches."
-        return Verdict(FAIL, summary, [str(own.precision), cure, *details], None)
+        return Verdict(FAIL, summary, [str(reason), cure, *details], None)
     if status["mocks"] != PASS:
         details.append(f"It has not been compared with mocks. For that, add {MIN_MOCKS} `mocks`.")
     if (limit := partition.trusted_below(finest.s_edges)) is not None:

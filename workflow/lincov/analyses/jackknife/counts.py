@@ -1,15 +1,14 @@
-"""Count a survey by patches for the jackknife, and read those counts back."""
+"""Count a survey by patch for the jackknife, and read those counts back."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from lincov.analyses.jackknife.some_randoms import shifted_available, some_randoms
 from lincov.errors import LincovError
-from lincov.estimators.jackknife import PatchPairs, PatchTerms, require_room
+from lincov.estimators.jackknife import PatchPairs, require_galaxies, require_room
 from lincov.measuring.kind import Kind, Yardstick
 from lincov.measuring.mock import Mock, named_randoms
 from lincov.settings.sections import given
@@ -18,11 +17,9 @@ from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
 from lincov.store.count_file import load_measurement
 from lincov.store.fingerprints import digest
-from lincov.store.measurement import Count, Measurement, count_names
+from lincov.store.measurement import Count, Measurement, add_counts, count_names
 from lincov.survey.catalog import Catalog
-from lincov.survey.patches import Boxes, EqualPatches, Patches, Pixels
-
-_SAMPLE = 500_000  # randoms, from which the patches are drawn up
+from lincov.survey.patches import GUIDING_RANDOMS, Boxes, EqualPatches, Patches, Pixels
 
 
 @dataclass(frozen=True)
@@ -53,8 +50,8 @@ class JackknifeSettings:
             )
 
 
-class PatchCounts(Kind):
-    """The survey against its randoms, by jackknife patch."""
+class CountsByPatch(Kind):
+    """The survey against its randoms, by jackknife patch. The store calls a patch a region."""
 
     name = "regions"
 
@@ -100,7 +97,9 @@ def _patches(sample: Sample, section: JackknifeSettings) -> Patches:
 
         return patches_from_column(sample, section.column)
     box = None if sample.box is None else np.array(sample.box)
-    drawn = [some_randoms(sample, t, _SAMPLE, Role.REGIONS) for t in range(len(sample.tracers))]
+    drawn = [
+        some_randoms(sample, t, GUIDING_RANDOMS, Role.REGIONS) for t in range(len(sample.tracers))
+    ]
     if section.nside:
         return Pixels.over(drawn, section.nside)
     if section.boxes is None:
@@ -117,42 +116,29 @@ def _patches(sample: Sample, section: JackknifeSettings) -> Patches:
 
 def _count_by_patch(mock: Mock, patches: Patches) -> dict[str, Count]:
     """All counts of xi. Files with fewer than randoms.m per galaxy give the parts they hold."""
-    from lincov.counting.patches import PatchIndex, count_patches, index_patches
+    from lincov.measuring.by_patch import PatchCounter, pairs_by_patch
 
-    sample, data, preview = mock.sample, mock.catalogs, mock.dd.preview
-    counter, team = mock.counter.counter, mock.counter.team
-    require_room(patches.count, counter.binning.shape)
-
-    def index(catalog: Catalog) -> PatchIndex:
-        return index_patches(counter, catalog, patches.of(catalog.positions), patches.count)
-
-    indexed = {f"D{k + 1}": index(catalog) for k, catalog in enumerate(data)}
-    totals: dict[str, Count] = {}
+    sample, totals = mock.sample, dict[str, Count]()
+    counter = PatchCounter(mock.counter.counter, mock.counter.team, patches)
+    preview = patches.of(mock.dd.preview.astype(np.float64))
+    data = {f"D{k}": counter.index(catalog) for k, catalog in enumerate(mock.catalogs, 1)}
 
     def add(names: list[str], randoms: dict[str, Catalog]) -> None:
-        indexed.update({name: index(catalog) for name, catalog in randoms.items()})
-        tables, share = mock.angular_weights(names, randoms)[0], (team.rank, team.size)
-        for name in names:
-            one, two = indexed[name[:2]], indexed[name[2:]]
-            partner = None if two is one else two
-            pairs, norms = count_patches(counter, one, partner, share, tables.get(name))
-            for key, values in ((f"regions/{name}", pairs), (f"regions/{name}_norms", norms)):
-                totals[key] = totals[key] + Count(values, 0) if key in totals else Count(values, 1)
+        tables = mock.angular_weights(names, randoms)[0]
+        add_counts(totals, counter.count_names(names, data, randoms, tables))
 
     add([f"D{a}D{b}" for a, b in sample.tracer_pairs], {})
-    if np.count_nonzero(indexed["D1"].totals.squares.sum(axis=1)) < 3:
-        raise LincovError("jackknife: fewer than 3 patches have galaxies. Use more patches.")
-    sizes = [round(len(catalog) * sample.randoms.part_size) for catalog in data]
-    parts = _available_parts(sample, sizes)
-    roles = [(Role.RANDOMS_FULL, part) for part in range(parts)]
-    for drawn in mock.draws(roles):
+    require_galaxies(pairs_by_patch(totals)["D1D1"])
+    parts = _available_parts(sample, mock.part_sizes)
+    for drawn in mock.draws([(Role.RANDOMS_FULL, part) for part in range(parts)]):
         randoms = named_randoms(drawn)
         add(count_names(sample.tracer_pairs, "S1" in randoms, sample.follows_first_point), randoms)
-    totals = {
-        k: v if k.endswith("norms") else Count(team.add(v.pairs), 1) for k, v in totals.items()
-    }
-    totals["regions/preview"] = Count(patches.of(preview.astype(np.float64)), 1)
-    return totals | {"regions/m": Count(np.array([parts * sample.randoms.part_size]), 1)}
+    arrays = {}
+    for name, count in pairs_by_patch(totals).items():
+        arrays[name] = count.pairs.reshape(2, patches.count, *counter.counter.binning.shape)
+        arrays[f"{name}_norms"] = count.norms
+    arrays |= {"preview": preview, "m": np.array([parts * sample.randoms.part_size])}
+    return {f"regions/{name}": Count(values, 1) for name, values in arrays.items()}
 
 
 def _available_parts(sample: Sample, sizes: list[int]) -> int:
@@ -169,23 +155,12 @@ def _available_parts(sample: Sample, sizes: list[int]) -> int:
     return int(min(sample.randoms.full_parts, available + 1e-9))
 
 
-def patch_terms(sample: Sample, measurement: Measurement, occupied: bool) -> list[PatchTerms]:
-    """For each pair of tracers. With ``occupied``, patches without any point are left out."""
-    counts = measurement.counts
-    norms = [c.pairs for name, c in counts.items() if name.endswith("_norms")]
-    kept = np.any(norms, axis=(0, 1)) | (not occupied)
-
-    def read(a: str, b: str, letters: str) -> PatchPairs:
-        name = f"regions/{letters[0]}{a}{letters[1]}{b}"
-        pairs = counts[name].pairs[:, kept].astype(np.float64)
-        return PatchPairs(
-            pairs.reshape(*pairs.shape[:3], -1), counts[f"{name}_norms"].pairs[:, kept]
-        )
-
-    terms, shifted = [], "regions/S1S1" in counts
-    r = "S" if shifted else "R"
-    for a, b in sample.tracer_pairs:
-        of = partial(read, a, b)
-        dr = (of(f"D{r}"), of(f"{r}D")) if f"regions/{r}{a}D{b}" in counts else (of(f"D{r}"),)
-        terms.append(PatchTerms(of("DD"), dr, of("RR"), of("SS") if shifted else None))
-    return terms
+def stored_pairs(measurement: Measurement) -> dict[str, PatchPairs]:
+    """The counts of each patch by their names, such as D1R1."""
+    found = {}
+    for key, norms in measurement.counts.items():
+        if key.endswith("_norms"):
+            name = key.removeprefix("regions/").removesuffix("_norms")
+            pairs = measurement.counts[f"regions/{name}"].pairs
+            found[name] = PatchPairs(pairs.reshape(*pairs.shape[:3], -1), norms.pairs)
+    return found

@@ -3,62 +3,28 @@
 import numpy as np
 
 from lincov.analyses.jackknife.checks import mocks_errors
-from lincov.analyses.jackknife.estimate import DeleteOne
 from lincov.estimators.delete_one import MOST_ACROSS, Partition
-from lincov.estimators.statistics import Statistic
 from lincov.report.drawing import (
     CYCLE,
     LC,
     LIMIT,
     REFERENCE,
     Drawing,
-    Frame,
-    correlation,
     legend_above,
     panels,
     points_by_axis,
 )
+from lincov.report.result_figures import panels_of
 from lincov.results.result import Result
+from lincov.results.results import Results
 
 
-def frame_of(result: Result, statistic: Statistic) -> Frame:
-    """With the labels of every pair of tracers."""
-    return Frame(result.s_edges, Statistic(statistic.name, result.labels, statistic.weights))
-
-
-def signal(result: Result, frame: Frame) -> Drawing:
-    assert result.observed is not None
-    blocks, factor = list(frame.blocks()), frame.s**frame.power
-    figure, axes = panels(1, len(blocks), 3.8)
-    for ax, (name, block) in zip(axes[0], blocks, strict=True):
-        values, sigma = result.observed[block], result.sigma("jackknife")[block]
-        ax.errorbar(frame.s, factor * values, factor * sigma, fmt="o", color=REFERENCE, ms=4)
-        ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
-        ax.set_ylabel(frame.signal(name))
-    frame.label_x(axes[0])
-    return Drawing(
-        figure,
-        f"The data in rebin_{result.rebin}, with the jackknife's errors. Nearby bins are "
-        "correlated, so they scatter less about a smooth curve than their error bars suggest.",
+def patches(results: Results, rectangular: bool) -> Drawing:
+    points, labels, shares = (
+        results.details[f"jackknife/{name}"] for name in ("preview", "labels", "shares")
     )
-
-
-def matrix(result: Result, frame: Frame) -> Drawing:
-    own = result.named("jackknife")
-    figure, ((ax,),) = panels(1, 1, 4.6)
-    frame.image(ax, correlation(own.matrix), "", limit=1)
-    return Drawing(
-        figure,
-        f"The correlations between the elements of rebin_{result.rebin}. With these patches, one "
-        f"that is truly 0 scatters by {((own.mocks or 2) - 1) ** -0.5:.2f}.",
-    )
-
-
-def patches(found: DeleteOne, partition: Partition) -> Drawing:
-    points = np.concatenate([counts.preview for counts in found.counts])
-    labels = np.concatenate([counts.counts["regions/preview"].pairs for counts in found.counts])
     colours = [CYCLE[label % len(CYCLE)] for label in labels]
-    if found.sample.is_rectangular:
+    if rectangular:
         figure = points_by_axis(points, colours)
     else:
         figure, ((ax,),) = panels(1, 1, 3.8)
@@ -69,8 +35,8 @@ def patches(found: DeleteOne, partition: Partition) -> Drawing:
         ax.invert_xaxis()
     return Drawing(
         figure,
-        f"{len(labels):,} galaxies, by patch, in colours that repeat. The {partition.count} "
-        f"patches hold {partition.shares.min():.2%} to {partition.shares.max():.2%} of the "
+        f"{len(labels):,} galaxies, by patch, in colours that repeat. The {len(shares)} "
+        f"patches hold {shares.min():.2%} to {shares.max():.2%} of the "
         "randoms each.",
     )
 
@@ -82,9 +48,11 @@ def _unbroken(ra: np.ndarray) -> np.ndarray:
     return np.where(ra > last, ra - 360, ra)
 
 
-def errors(result: Result, frame: Frame, partition: Partition) -> Drawing:
+def errors(result: Result, partition: Partition) -> Drawing:
     figure, ((left, right),) = panels(1, 2, 3.8)
-    block, name = frame.block(0), frame.names[0]
+    first = panels_of(result)[0]
+    frame, block, name = first.frame, first.elements, first.name
+    assert frame is not None
     sigma, theirs = result.sigma("jackknife")[block], mocks_errors(result)
     noise = partition.error_of_errors * sigma
     left.errorbar(frame.s, sigma, noise, fmt="o", color=REFERENCE, ms=4, label="jackknife")

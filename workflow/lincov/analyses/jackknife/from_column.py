@@ -29,10 +29,9 @@ def patches_from_column(sample: Sample, column: str) -> Nearest:
             reader = tracer.randoms.readers.get("path")
             if reader and (found := _labelled_randoms(reader, column)):
                 randoms[f"the randoms{suffix}"] = found
-        skies = [True] if sample.binning.mode == "theta" else [True, False]
         box = None if sample.box is None else np.array(sample.box)
         moved = bool(sample.settings.randoms.shifted)
-        return labelled_patches(galaxies, randoms, skies, box, moved)
+        return labelled_patches(galaxies, randoms, sample.binning.mode == "theta", box, moved)
 
 
 def _labelled_randoms(reader: PoolReader, column: str) -> Catalog | None:

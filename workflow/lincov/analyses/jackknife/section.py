@@ -1,74 +1,85 @@
-"""The jackknife's section of the report."""
+"""The jackknife's section of the report, and what the semi-analytic one shares with it."""
 
+import json
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from lincov.analyses.jackknife import figures
 from lincov.analyses.jackknife.checks import checks_of, verdict_of
-from lincov.analyses.jackknife.estimate import DeleteOne
+from lincov.analyses.jackknife.counts import CountsByPatch
 from lincov.analyses.suspects.doubts import with_mismatches
 from lincov.analyses.suspects.sky_figures import sky_figures
+from lincov.errors import warnings_in
+from lincov.estimators.delete_one import Partition
+from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import CAUTION, Verdict
 from lincov.results.results import Results
+from lincov.sources.sample import Sample
 from lincov.survey.coverage import MISMATCHES, cause_of
 
-_TITLE, _TEMPLATE = "Jackknife covariance", Path(__file__).with_suffix(".html")
 _FIRST_BESIDE_MOCKS = 31  # the figures of the mocks and of the data have the lower numbers
 
 
-def jackknife_section(found: DeleteOne | None, results: Results) -> Section:
-    if found is None:
-        verdict = Verdict(
-            CAUTION, "The data are not counted yet. `lincov run` counts them.", [], None
-        )
-        return Section(_TITLE, verdict, [], _TEMPLATE, values={"beside_mocks": True})
-    sample, beside_mocks = found.sample, found.sample.its_mocks is not None
-    vector = sample.statistics[0]
-    own = [r for r in results if r.statistic == vector.name and "jackknife" in r.covariances]
-    finest, partition = own[0], found.partition(sample.rebinnings[0])
-    checks = checks_of(own, partition)
-    warnings = [line for line in found.notes if line.startswith("Warning:")]
-    if "integrals" in sample.settings.plain:
-        warnings.append("Warning: `integrals` has no effect with `analysis.estimate: jackknife`.")
-    verdict = verdict_of(own, partition, checks, warnings)
-    verdict = with_mismatches(
-        verdict, sample, [cause_of(n) for n in found.notes if n in MISMATCHES]
-    )
-    frame = figures.frame_of(finest, vector)
-    entries: list[Entry] = [
-        ("correlation", "The measurement, with its errors", partial(figures.signal, finest, frame)),
-        ("matrix", "The correlation matrix", partial(figures.matrix, finest, frame)),
-        ("patches", "The patches", partial(figures.patches, found, partition)),
-        (
-            "errors",
-            "The errors, and the borders",
-            partial(figures.errors, finest, frame, partition),
-        ),
-    ]
-    first = _FIRST_BESIDE_MOCKS if beside_mocks else 1
-    drawn = [
+def pending_section(title: str, summary: str) -> Section:
+    template = Path(__file__).with_name("pending.html")
+    return Section(title, Verdict(CAUTION, summary, [], None), [], template)
+
+
+def numbered(sample: Sample, *entries: Entry) -> list[Entry]:
+    first = _FIRST_BESIDE_MOCKS if sample.its_mocks else 1
+    return [
         (f"{k:02d}_{name}", title, draw) for k, (name, title, draw) in enumerate(entries, first)
     ]
-    sky = [] if beside_mocks else sky_figures(found.regions)
+
+
+def jackknife_section(regions: Sequence[CountsByPatch], results: Results) -> Section:
+    sample, notes = regions[0].sample, json.loads(results.facts["jackknife/notes"])
+    by_rebin = [
+        result
+        for result in results
+        if result.statistic == sample.statistics[0].name and "jackknife" in result.covariances
+    ]
+    finest = by_rebin[0]
+    partition = Partition(
+        *(finest.details[f"jackknife/{name}"] for name in ("shares", "galaxies", "across"))
+    )
+    checks, warnings = checks_of(by_rebin, partition), warnings_in(notes)
+    if "integrals" in sample.settings.plain:
+        warnings.append("Warning: `integrals` has no effect with `analysis.estimate: jackknife`.")
+    verdict = verdict_of(by_rebin, partition, checks, warnings)
+    verdict = with_mismatches(verdict, sample, [cause_of(n) for n in notes if n in MISMATCHES])
+    shown, worth = replace(finest, estimate="jackknife"), finest.named("jackknife").mocks or 2
+    noise = (
+        f"With these patches, a correlation that is truly 0 scatters by {(worth - 1) ** -0.5:.2f}."
+    )
+    drawn = numbered(
+        sample,
+        ("correlation", "The measurement, with its errors", partial(result_figures.signal, shown)),
+        ("matrix", "The correlation matrix", partial(result_figures.matrix, shown, note=noise)),
+        ("patches", "The patches", partial(figures.patches, results, sample.is_rectangular)),
+        ("errors", "The errors, and the borders", partial(figures.errors, finest, partition)),
+    )
     record = {
-        "m": found.m,
-        "notes": found.notes,
+        "m": float(results.facts["jackknife/m"]),
+        "notes": notes,
         "patches": partition.count,
-        "equal_patches": finest.named("jackknife").mocks,
+        "equal_patches": worth,
         "error_of_errors": partition.error_of_errors,
         "across": partition.across.tolist(),
         "elements": len(finest.covariance("jackknife")),
     }
-    points = zip(*(counts.points for counts in found.counts), strict=True)
+    beside_mocks = sample.its_mocks is not None
     return Section(
-        _TITLE,
+        "Jackknife covariance",
         verdict,
         checks,
-        _TEMPLATE,
-        [*drawn, *sky],
+        Path(__file__).with_suffix(".html"),
+        drawn if beside_mocks else drawn + sky_figures(regions),
         record,
         {"beside_mocks": beside_mocks},
-        {"Galaxies": " and ".join(f"{sum(tracer):,}" for tracer in points)},
+        {"Galaxies": results.facts["jackknife/galaxies"]},
         leading=[] if beside_mocks else [name for name, _, _ in drawn[:3]],
     )

@@ -1,25 +1,23 @@
 """The semi-analytic covariance of one survey, without mocks or beside them."""
 
-import json
-from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
-from lincov.analyses.jackknife.counts import JackknifeSettings, PatchCounts
+from lincov.analyses.jackknife.analysis import SurveyAnalysis
+from lincov.analyses.jackknife.counts import CountsByPatch, JackknifeSettings
 from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings, integrals_from
 from lincov.analyses.semi_analytic.stage import IntegralStage, Integrand
 from lincov.errors import LincovError
+from lincov.measuring.workload import Workload
 from lincov.results.jackknives import NOT_THE_COVARIANCE
 from lincov.results.results import Results
-from lincov.settings.places import Place
 from lincov.sources.sample import Sample
 
 if TYPE_CHECKING:
     from lincov.analyses.semi_analytic.combination import Combination
-    from lincov.analyses.semi_analytic.covariance import SurveyCovariance
     from lincov.analyses.semi_analytic.fit import SurveyFit
     from lincov.exchange.export import Export
     from lincov.report.section import Section
@@ -27,56 +25,14 @@ if TYPE_CHECKING:
 _SMOOTHING_VERSION = 1  # raise this when the same counts come to give another input xi
 
 
-class _SemiAnalytic(Analysis):
-    name = "semi_analytic"
-    subject = "survey"
-    regions: Sequence["SemiAnalyticAnalysis"]
+class RegionIntegrals:
+    """The integrals of one region, and the fit that follows from them."""
 
-    @abstractmethod
-    def fit(self) -> "SurveyCovariance": ...
-
-    @property
-    def _is_pending(self) -> bool:
-        """Beside mocks, an unfinished campaign has the mocks' results without these."""
-        return self.sample.its_mocks is not None and not all(
-            region.stage.for_results().progress(verify=True)[0] for region in self.regions
-        )
-
-    def export(self, request: Request, stocks: Stocks) -> "Export":
-        """Of the multipoles, or with "wedges" of the bins of (s, mu)."""
-        from lincov.exchange.export import Export, by_element
-
-        factor, vector = self.sample.rebinnings[0].factor, self.sample.statistics[0].name
-        if request.estimate not in (None, self.name):
-            why = f" {NOT_THE_COVARIANCE}" if "jackknife" in str(request.estimate) else ""
-            raise LincovError(f"A campaign with data alone has one estimate, {self.name}.{why}")
-        if request.rebin not in (None, factor):
-            raise LincovError(
-                f"The semi-analytic covariance exists only at the finest analysis.rebin, {factor}."
-            )
-        if request.statistic not in (None, vector, "multipoles", "wedges"):
-            raise LincovError(f"The semi-analytic covariance has no {request.statistic}.")
-        fit = self.fit()
-        measured = replace(fit.measured, m=request.m) if request.m else None
-        result = fit.result("bins" if request.statistic == "wedges" else "multipoles", measured)
-        name, notes = f"{self.name}_{request.statistic or 'multipoles'}", fit.export_notes()
-        if request.m:
-            name += f"_m{request.m:g}"
-        if request.statistic == "wedges" and self.sample.settings.analysis.wedges:
-            notes.append("These wedges are those of integrals.mu_bins, and not analysis.wedges.")
-        facts = {"m": request.m or fit.measured.m}
-        pairs = by_element(list(map(self.sample.rebinnings[0].add, fit.random_pairs)), result)
-        return Export(result, self.name, name, facts, self.name, notes=notes, random_pairs=pairs)
-
-
-class SemiAnalyticAnalysis(_SemiAnalytic):
-    stage: IntegralStage
     _last: "tuple[list[object], SurveyFit] | None" = None
 
-    def __init__(self, sample: Sample, jackknife: JackknifeSettings, integrals: Integrals) -> None:
-        self.kind = PatchCounts(sample, jackknife)
-        self.sample, self.kinds, self.regions = sample, (self.kind,), [self]
-        self.stage = IntegralStage(self.workload, integrals, partial(self._integrand, False))
+    def __init__(self, kind: CountsByPatch, integrals: Integrals) -> None:
+        self.kind, workload = kind, Workload(kind.sample, (kind,))
+        self.stage = IntegralStage(workload, integrals, partial(self._integrand, False))
         if not (integrals.xi or integrals.xi_of_reference):
             self.stage = replace(
                 self.stage,
@@ -84,6 +40,27 @@ class SemiAnalyticAnalysis(_SemiAnalytic):
                 identity={"smoothing": _SMOOTHING_VERSION},
                 earlier=self.stage,
             )
+
+    def _integrand(self, smooth: bool) -> Integrand:
+        from lincov.analyses.semi_analytic.fit import survey_integrand
+
+        return survey_integrand(self.kind, self.stage.integrals, self.kind.stored(), smooth)
+
+    def fit(self) -> "SurveyFit":
+        from lincov.analyses.semi_analytic.fit import SurveyFit
+
+        label = self.stage.label()  # the combination of regions asks for the same fit again
+        if self._last is None or self._last[0] != label:
+            self._last = label, SurveyFit(self.stage, self.kind)
+        return self._last[1]
+
+
+class SemiAnalyticAnalysis(SurveyAnalysis):
+    name = "semi_analytic"
+
+    def __init__(self, parts: Sequence[RegionIntegrals], combined: bool = False) -> None:
+        super().__init__([part.kind for part in parts], combined)
+        self.parts, self.stage = parts, None if combined else parts[0].stage
 
     @classmethod
     def of(cls, sample: Sample) -> Self | None:
@@ -108,69 +85,61 @@ class SemiAnalyticAnalysis(_SemiAnalytic):
             raise LincovError(
                 f"integrals.{needy} needs a campaign of mocks in integrals.reference."
             )
-        return cls(sample, jackknife, integrals)
+        return cls([RegionIntegrals(CountsByPatch(sample, jackknife), integrals)])
 
     @classmethod
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
-        return [SurveyRegions(regions) for regions in by_redshift_bin(parts)]
+        return [cls([p.parts[0] for p in of_bin], True) for of_bin in by_redshift_bin(parts)]
 
-    def _integrand(self, smooth: bool) -> Integrand:
-        from lincov.analyses.semi_analytic.fit import survey_integrand
-
-        return survey_integrand(self.kind, self.stage.integrals, self.kind.stored(), smooth)
-
-    def fit(self) -> "SurveyFit":
-        from lincov.analyses.semi_analytic.fit import SurveyFit
-
-        label = self.stage.label()  # the combination of regions asks for the same fit again
-        if self._last is None or self._last[0] != label:
-            self._last = label, SurveyFit(self.stage, self.kind)
-        return self._last[1]
-
-    def results(self, stocks: Stocks) -> Results:
-        if self._is_pending:
-            return Results(())
-        fit = self.fit()
-        facts = {"method": self.name, "m": fit.measured.m, "alpha": fit.alphas}
-        facts |= {"epochs": fit.history[-1].epochs, "notes": json.dumps(fit.counts.notes)}
-        return Results(tuple(map(fit.result, fit.bases)), facts=facts)
-
-    def report(self, results: Results) -> "Section":
-        from lincov.analyses.semi_analytic.section import pending_section, survey_section
-
-        return pending_section() if self._is_pending else survey_section(self.fit())
-
-
-class SurveyRegions(_SemiAnalytic):
-    """Combined over the regions of one redshift bin."""
-
-    def __init__(self, regions: Sequence[SemiAnalyticAnalysis]) -> None:
-        self.regions, self.sample, self.kinds = regions, regions[0].sample, ()
-
-    @classmethod
-    def of(cls, sample: Sample) -> None:
-        """No single sample asks for it."""
-
-    @property
-    def place(self) -> Place:
-        return Place(self.sample.place.redshift_bin)
-
-    def fit(self) -> "Combination":
+    def fit(self) -> "SurveyFit | Combination":
         from lincov.analyses.semi_analytic.combination import Combination
 
-        return Combination({str(own.place.region): own.fit() for own in self.regions})
+        if self.combined:
+            return Combination({str(p.kind.sample.place.region): p.fit() for p in self.parts})
+        return self.parts[0].fit()
 
     def results(self, stocks: Stocks) -> Results:
-        if self._is_pending:
-            return Results(())
-        both = self.fit()
-        facts = {"method": self.name, "m": both.measured.m}
-        return Results(tuple(map(both.result, both.bases)), facts=facts)
+        """Beside mocks, an unfinished campaign has the mocks' results without these."""
+        from lincov.analyses.semi_analytic.stored import as_results
+
+        begun = (part.stage.for_results().progress(verify=True)[0] for part in self.parts)
+        return Results(()) if self.sample.its_mocks and not all(begun) else as_results(self.fit())
 
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.semi_analytic.section import combination_section, pending_section
+        from lincov.analyses.semi_analytic.section import semi_analytic_section
 
-        return pending_section() if self._is_pending else combination_section(self.fit())
+        return semi_analytic_section(self.regions, results)
+
+    def export(self, request: Request, stocks: Stocks) -> "Export":
+        """Of the multipoles, or with "wedges" of the bins of (s, mu)."""
+        from lincov.covariance.model import Measured
+        from lincov.exchange.export import Export, by_element
+
+        factor, vector = self.sample.rebinnings[0].factor, self.sample.statistics[0].name
+        if request.estimate not in (None, self.name):
+            why = f" {NOT_THE_COVARIANCE} For delete-one, set `analysis.estimate: jackknife`."
+            raise LincovError(
+                f"A campaign with data alone has one estimate, {self.name}."
+                + (why if "jackknife" in str(request.estimate) else "")
+            )
+        if request.rebin not in (None, factor):
+            raise LincovError(
+                f"The semi-analytic covariance exists only at the finest analysis.rebin, {factor}."
+            )
+        if request.statistic not in (None, vector, "multipoles", "wedges"):
+            raise LincovError(f"The semi-analytic covariance has no {request.statistic}.")
+        fit = self.fit()
+        measured = Measured(request.m, self.sample.randoms.part_size) if request.m else None
+        result = fit.result("bins" if request.statistic == "wedges" else "multipoles", measured)
+        name, notes = f"{self.name}_{request.statistic or 'multipoles'}", fit.export_notes()
+        if request.m:
+            name += f"_m{request.m:g}"
+        if request.statistic == "wedges" and self.sample.settings.analysis.wedges:
+            notes.append("These wedges are those of integrals.mu_bins, and not analysis.wedges.")
+        facts = {"m": request.m or fit.survey.m}
+        bins = self.sample.rebinnings[0]
+        pairs = by_element([bins.add(terms.rr) for terms in fit.survey.delete_one.whole], result)
+        return Export(result, self.name, name, facts, self.name, notes=notes, random_pairs=pairs)
 
 
 def _check_sample(sample: Sample) -> None:
@@ -185,5 +154,6 @@ def _check_sample(sample: Sample) -> None:
     ):
         raise LincovError(
             "A campaign with data and no mocks has one analysis.rebin, no analysis.wedges (see "
-            "integrals.mu_bins) and no analysis.derivatives."
+            "integrals.mu_bins) and no analysis.derivatives. With `analysis.estimate: jackknife` "
+            "it may have several rebinnings, and wedges."
         )

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from lincov.analyses.jackknife.counts import PatchCounts, patch_terms
-from lincov.analyses.mocks.redshifts import Redshifts
+from lincov.analyses.jackknife.counts import CountsByPatch, stored_pairs
+from lincov.analyses.jackknife.estimate import CountedSurvey
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.semi_analytic.covariance import SurveyCovariance
 from lincov.analyses.semi_analytic.epochs import convergence_warnings
@@ -20,8 +20,8 @@ from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, invert
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
-from lincov.estimators import jackknife
-from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.delete_one import DeleteOne
+from lincov.estimators.jackknife import patch_terms, unrestricted
 from lincov.estimators.statistics import Rebinning, Statistic, wedge_bins
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.sources.sample import Sample
@@ -41,10 +41,10 @@ class Target:
 
     def of_tracer(self, tracer: int, tracers: int) -> "Target":
         size = len(self.matrix) // (2 * tracers - 1)
-        own = (slice(2 * tracer * size, (2 * tracer + 1) * size),) * 2
-        errors = CovarianceErrors(tuple((w, u[own]) for w, u in self.errors.terms))
+        block = (slice(2 * tracer * size, (2 * tracer + 1) * size),) * 2
+        errors = CovarianceErrors(tuple((w, u[block]) for w, u in self.errors.terms))
         return Target(
-            self.model.of_tracer(tracer, tracers), self.matrix[own], errors, self.measured
+            self.model.of_tracer(tracer, tracers), self.matrix[block], errors, self.measured
         )
 
 
@@ -55,51 +55,45 @@ def bins_basis(sample: Sample, integrals: Integrals) -> tuple[Rebinning, Statist
 
 
 def survey_integrand(
-    kind: PatchCounts, integrals: Integrals, counts: Measurement, smooth: bool
+    kind: CountsByPatch, integrals: Integrals, counts: Measurement, smooth: bool
 ) -> TwoPointIntegrand:
     sample, points = kind.sample, np.array(counts.points, float)
-    terms = patch_terms(sample, counts, occupied=False)
-    whole, shot = [pair.whole for pair in terms], counts.counts["shot"].pairs
+    terms = patch_terms(stored_pairs(counts), sample.tracer_pairs, keep_empty=True)
+    whole, shot = DeleteOne([terms]).whole, counts.counts["shot"].pairs
     require_random_pairs(sample, whole)
     if sample.settings.randoms.shifted:
         require_random_pairs(sample, [replace(pair, rr=pair.ss) for pair in whole])
-    shares = jackknife.unrestricted(terms, *bins_basis(sample, integrals)).weights
+    shares = unrestricted(terms, *bins_basis(sample, integrals)).weights
     return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.patches, shares), smooth)
 
 
 class SurveyFit(SurveyCovariance):
     """All that follows from the stored counts and epochs."""
 
-    def __init__(self, stage: IntegralStage, kind: PatchCounts) -> None:
+    def __init__(self, stage: IntegralStage, kind: CountsByPatch) -> None:
         sample = self.sample = kind.sample
         self.kind = kind
         self.integrals, self.tracers = stage.integrals, len(sample.tracers)
-        self.counts = kind.stored()
+        self.survey = CountedSurvey([kind])
+        (self.counts,) = self.survey.counts
         used = stage.for_results()
         self._outdated, smooth = used is not stage, used.earlier is not None
         self.integrand = survey_integrand(kind, self.integrals, self.counts, smooth)
         subsamples, self.history = used.store().history(self.integrand.n_eff)
         self.models = self.integrand.models(subsamples)
-        self.measured = Measured(
-            float(self.counts.counts["regions/m"].pairs[0]), sample.randoms.part_size
-        )
+        self.measured = Measured(self.survey.m, sample.randoms.part_size)
         self.bases = {
             "multipoles": (sample.rebinnings[0], sample.statistics[0]),
             "bins": bins_basis(sample, self.integrals),
         }
-        terms = patch_terms(sample, self.counts, occupied=True)
+        delete_one = self.survey.delete_one
         self.unrestricted = {
-            k: jackknife.unrestricted(terms, *basis) for k, basis in self.bases.items()
+            k: unrestricted(delete_one.regions[0], *basis) for k, basis in self.bases.items()
         }
-        with np.errstate(invalid="ignore", divide="ignore"):  # a bin's only pairs are in one patch
-            self.delete_one = {
-                k: jackknife.delete_one(terms, *basis) for k, basis in self.bases.items()
-            }
+        # The vectors without each patch. They are NaN where a bin's only pairs are in one.
+        self.left_out = {k: delete_one.vectors(*basis) for k, basis in self.bases.items()}
         reference = reference_method(sample, self.integrals)
         self.references = [reference] if reference else []
-        profiles = [profile.redshifts for profile in self.counts.profiles[:1]]
-        self.redshifts = Redshifts.of(profiles, sample.fiducial)
-        self.effective_redshift = self.redshifts.effective if self.redshifts else None
 
     @cached_property
     def suspects(self) -> Suspects:
@@ -110,12 +104,14 @@ class SurveyFit(SurveyCovariance):
 
     @cached_property
     def targets(self) -> dict[str, Target]:
-        own, model = self.unrestricted["bins"], self.models["jackknife"]
-        patches = round(float(np.mean(1 / (own.weights**2).sum(axis=0))))  # as if they were equal
+        jackknife, model = self.unrestricted["bins"], self.models["jackknife"]
+        patches = round(
+            float(np.mean(1 / (jackknife.weights**2).sum(axis=0)))
+        )  # as if they were equal
         ideal = model.covariance([1, 1], self.measured)
         targets = {
             "jackknife": Target(
-                model, own.covariance, sample_errors(ideal, max(patches, 2)), self.measured
+                model, jackknife.covariance, sample_errors(ideal, max(patches, 2)), self.measured
             )
         }
         if self.mocks:
@@ -136,10 +132,10 @@ class SurveyFit(SurveyCovariance):
         """For each target, each tracer's rescaling, or why there is none."""
         fits: dict[str, list[Fit] | str] = {}
         for name, target in self.targets.items():
-            own = [target.of_tracer(tracer, self.tracers) for tracer in range(self.tracers)]
+            parts = [target.of_tracer(tracer, self.tracers) for tracer in range(self.tracers)]
             try:
                 fits[name] = [
-                    fit_alpha(t.model, t.matrix, t.errors, t.measured, self.tracers) for t in own
+                    fit_alpha(t.model, t.matrix, t.errors, t.measured, self.tracers) for t in parts
                 ]
             except LincovError as error:
                 fits[name] = str(error)
@@ -176,7 +172,7 @@ class SurveyFit(SurveyCovariance):
     @property
     def amplitude_error(self) -> float:
         """Of the smoothed xi, relative. Tracers share their structure, and so this error."""
-        return min((own.amplitude_error for own in self.integrand.smoothed), default=0.0)
+        return min((xi.amplitude_error for xi in self.integrand.smoothed), default=0.0)
 
     def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
         model, alphas = self.models[basis], np.array(self.alphas)
@@ -196,12 +192,6 @@ class SurveyFit(SurveyCovariance):
             ]
             changes.append(self.amplitude_error * np.sum(parts, axis=0))
         return changes
-
-    def xi(self, basis: str) -> Floats:
-        return self.unrestricted[basis].xi
-
-    def delete_one_covariance(self, basis: str) -> Matrix:
-        return jackknife.delete_one_covariance(self.delete_one[basis])
 
     @cached_property
     def inverses(self) -> dict[str, Inverse | None]:
@@ -247,7 +237,7 @@ class SurveyFit(SurveyCovariance):
             mu = np.linspace(0, 1, len(statistic.labels) + 1)
             tables = zip(self.integrand.xi, map(bins.apply, self.integrand.whole), strict=True)
             given = np.concatenate(
-                [(xi.averages(bins.edges, mu) * own.ss / own.rr).T.ravel() for xi, own in tables]
+                [(xi.averages(bins.edges, mu) * t.ss / t.rr).T.ravel() for xi, t in tables]
             )
             pulls = (self.unrestricted["bins"].xi - given) ** 2 / np.diag(self.covariance("bins"))
             if (rms := np.sqrt(np.abs(pulls).mean())) > _OTHER_XI:
@@ -257,22 +247,18 @@ class SurveyFit(SurveyCovariance):
                 )
         return found
 
-    @property
-    def random_pairs(self) -> list[Floats]:
-        return [own.rr for own in self.integrand.whole]
-
     def export_notes(self) -> list[str]:
         return convergence_warnings(self.history, self.integrals.n_eff) + self.warnings
 
     def details(self, basis: str) -> dict[str, Any]:
-        own = self.unrestricted[basis]
+        jackknife = self.unrestricted[basis]
         details = self.models[basis].mean_terms() | {
-            "jackknife/unrestricted": own.covariance,
-            "jackknife/unrestricted_xi": own.vectors,
-            "jackknife/weights": own.weights,
+            "jackknife/unrestricted": jackknife.covariance,
+            "jackknife/unrestricted_xi": jackknife.vectors,
+            "jackknife/weights": jackknife.weights,
         }
-        if np.isfinite(vectors := self.delete_one[basis]).all():
-            details["jackknife/delete_one"] = self.delete_one_covariance(basis)
+        if np.isfinite(vectors := self.left_out[basis]).all():
+            details["jackknife/delete_one"] = self.survey.delete_one.covariance(vectors)
             details["jackknife/delete_one_xi"] = vectors
         if basis == "bins":
             details |= self.models["jackknife"].mean_terms("jackknife/")

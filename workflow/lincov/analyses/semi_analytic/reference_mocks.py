@@ -14,7 +14,7 @@ from lincov.store.combined import CombinedStock
 
 
 @dataclass(frozen=True, eq=False)
-class Mocks:
+class ReferenceMocks:
     vectors: Vectors
     m: float  # randoms per galaxy
     part: float  # the same, in one sub-catalogue
@@ -42,7 +42,9 @@ class Mocks:
         return self._best[1]
 
 
-def reference_mocks(regions: Sequence[Method], bins: Rebinning, statistic: Statistic) -> Mocks:
+def reference_mocks(
+    regions: Sequence[Method], bins: Rebinning, statistic: Statistic
+) -> ReferenceMocks:
     """Several regions are combined mock by mock."""
     sample = replace(regions[0].sample, rebinnings=(bins,), statistics=(statistic,))
     method = replace(regions[0], sample=sample)
@@ -53,4 +55,6 @@ def reference_mocks(regions: Sequence[Method], bins: Rebinning, statistic: Stati
         else:
             found = aggregate(method, CombinedStock(stocks), screened=False)
     sizes = sample.randoms
-    return Mocks(found.vectors[0], sizes.m, sizes.part_size, found.points.mean(axis=0), found)
+    return ReferenceMocks(
+        found.vectors[0], sizes.m, sizes.part_size, found.points.mean(axis=0), found
+    )

@@ -66,6 +66,7 @@ def count_xi(
         weighted=any(tracer.data.weights is not None for tracer in tracers),
         pairwise=bool(weighted_pairs(options)) or options.mean_separations,
     )
+    by_patch = options.jackknife is not None or options.labelled
     start, histograms = time.perf_counter(), None
     if options.method == "factorised":
         histograms, warnings = take_factorised(options, tracers[0], counter)
@@ -74,11 +75,12 @@ def count_xi(
     else:
         how = RandomPairs(options.method, options.split, options.dilution, options.subsets_seed)
         shared = TeamCounter(counter, team)
-        if options.jackknife is not None or options.labelled:
+        if by_patch:
             shared, lines = team.everyone(lambda: patch_counter(options, tracers, counter, team))
             say(lines)
         single = measure(tracers, shared, how, tables, options.mean_separations)
-    seconds, jackknife = time.perf_counter() - start, Jackknife.of(single, options.estimator)
+    seconds = time.perf_counter() - start
+    jackknife = Jackknife(single, options.estimator) if by_patch else None
     return Counted(single, tracers[0], counter, seconds, histograms, jackknife)
 
 

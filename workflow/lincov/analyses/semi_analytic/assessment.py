@@ -1,6 +1,6 @@
 """The checks and the verdict of a semi-analytic covariance."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from lincov.analyses.semi_analytic.checks import (
     more_epochs,
     not_converged,
 )
+from lincov.analyses.semi_analytic.combination import in_region
 from lincov.analyses.semi_analytic.covariance import BASES, SurveyCovariance
 from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
@@ -18,7 +19,17 @@ from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.covariance.sample import Matrix
-from lincov.report.verdict import CAUTION, FAIL, LEVEL, PASS, Check, Topic, Verdict, status_of
+from lincov.report.verdict import (
+    CAUTION,
+    FAIL,
+    LEVEL,
+    PASS,
+    Check,
+    Topic,
+    Verdict,
+    status_of,
+    worst,
+)
 from lincov.survey.coverage import MISMATCHES, cause_of
 
 # The rescaling stands in for a few per cent of non-Gaussian terms, or a few tens at most.
@@ -71,7 +82,7 @@ def survey_checks(fit: SurveyFit, found: dict[str, Divergence]) -> list[Check]:
 def _remedies(fit: SurveyFit) -> Iterator[str]:
     """For a covariance that differs from the mocks'."""
     if not isinstance(fits := fit.fits["sample"], str):
-        alphas = [own.alpha for own in fits]
+        alphas = [found.alpha for found in fits]
         found = divergences(fit, lambda b, how: fit.models[b].covariance(alphas, how)).values()
         if all(
             min(d.rms_p_value, d.ratio_p_value, 1 if d.p_value is None else d.p_value) > LEVEL
@@ -124,7 +135,7 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
             "Check the weights and the input xi, or raise analysis.s_min."
         )
     doubts = bool(details)
-    alphas, m = " and ".join(f"{alpha:.3f}" for alpha in fit.alphas), fit.measured.m
+    alphas, m = " and ".join(f"{alpha:.3f}" for alpha in fit.alphas), fit.survey.m
     details.insert(0, f"The shot noise is rescaled by {alphas}, for {m:g} randoms per galaxy.")
     compared = [check.status for check in checks if check.topic == Topic.AGREEMENT]
     if PASS in compared or FAIL in compared:
@@ -142,3 +153,25 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     return Verdict(
         PASS, f"The covariance in rebin_{factor} can go into a likelihood.", details, factor
     )
+
+
+def combined_verdict(
+    regions: Mapping[str, Verdict], checks: Sequence[Check], factor: int
+) -> Verdict:
+    """It is no better than the worst region's. ``checks`` are those of the combination."""
+    status = worst(verdict.status for verdict in regions.values())
+    lines = {name: [verdict.summary, *verdict.details] for name, verdict in regions.items()}
+    common = set.intersection(*map(set, lines.values()))
+    said = (x if x in common else in_region(name, x) for name in lines for x in lines[name])
+    name = next(name for name, verdict in regions.items() if verdict.status == status)
+    summary = regions[name].summary
+    if summary not in common:
+        summary = in_region(name, summary)
+    if status != FAIL and any(check.status == FAIL for check in checks):
+        status, summary = FAIL, DIFFERS
+    # What would approve of a region does not hold for the combination.
+    approvals = {v.summary for v in regions.values() if v.status == PASS or status == FAIL}
+    approvals -= {v.summary for v in regions.values() if v.status == FAIL}
+    details = [x for x in dict.fromkeys(said) if x != summary and not x.endswith(tuple(approvals))]
+    usable = all(verdict.safe_rebin for verdict in regions.values())
+    return Verdict(status, summary, details, factor if usable else None)
