@@ -29,7 +29,9 @@ def test_pulls_of_a_right_covariance_have_unit_width(method, mocks, full, fitted
         own = [trial for trial in fits.made if trial.estimate == fits.estimate]
         assert len(own) == (2 if full else 1)
         assert {check.status for check in fits.checks} == {"pass"}
-        squares.append([np.mean([pulls.width**2 for pulls in trial.pulls]) for trial in own])
+        squares.append(
+            [np.mean([np.mean(pulls.values**2) for pulls in trial.pulls]) for trial in own]
+        )
     # The corrections for noise are good to 3%.
     errors = 0.03 + 3 * np.std(squares, axis=0, ddof=1) / 20**0.5
     assert (np.abs(np.mean(squares, axis=0) - 1) < errors).all()
@@ -88,7 +90,7 @@ def test_every_estimate_is_in_the_table_the_figure_and_the_record():
     macros = _environment(ROOT / "workflow/lincov/analyses/mocks/report").get_template("pulls.html")
     table = macros.module.pulls_table(fits)
     assert "Not fitted: it cannot be inverted in rebin_1." in table
-    assert table.count("dilation along</td>") == 3
+    assert table.count("\N{GREEK SMALL LETTER ALPHA}∥</td>") == 3
     assert f"<td>{record['fits'][3]['parameters']['amplitude']['scatter']:#.3g}</td>" in table
     assert len(draw_pulls(fits).figure.axes) == 2 * len(record["parameters"])
 

@@ -2,6 +2,7 @@
 
 from lincov.report.terms import Term
 
+_ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
 GLOSSARY = (
     Term(
         "rebin_1, rebin_2, …",
@@ -122,9 +123,10 @@ GLOSSARY = (
         "A mock that looks broken: far from the others, a duplicate, or lacking galaxies.",
     ),
     Term(
-        "Dilation",
-        r"\b[Dd]ilations?\b",
-        "A stretch of all separations, by which a fit measures distances from the acoustic peak.",
+        f"Dilation: {_ALPHA}, {_ALPHA}∥, {_ALPHA}⊥",
+        rf"\b[Dd]ilations?\b|{_ALPHA}[∥⊥]|{_ALPHA} and the amplitude",
+        "A stretch of the separations, by which a fit measures distances from the acoustic peak: "
+        "of all of them, or parallel and perpendicular to the line of sight.",
     ),
     Term(
         "Semi-analytic covariance",
@@ -149,7 +151,7 @@ GLOSSARY = (
         "delete-one jackknife leaves out one patch at a time.",
     ),
     Term(
-        "Rescaling, \N{GREEK SMALL LETTER ALPHA}",
+        f"Rescaling, {_ALPHA}",
         r"\b[Rr]escal(ing|ed)\b",
         "A fitted factor on the shot noise, which stands in for non-Gaussian terms. It should be "
         "near 1.",

@@ -1,30 +1,22 @@
 """Compare a fitted covariance with mocks that the fit has not seen."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from lincov.covariance.cross_validation import Fold, cross_validate, departures
 from lincov.covariance.divergence import Divergence, divergence, gamma_tail
 from lincov.covariance.fitted.fit import Part
 from lincov.covariance.fitted.scoring import information_of, whitener
 from lincov.covariance.sample import Matrix, sample_covariance
 
-FOLDS = 5
+
+def folds_of(vectors: Matrix, fit: Callable[[Matrix], Part]) -> list[Fold[Part]]:
+    return cross_validate(lambda kept: fit(vectors[kept]), len(vectors))
 
 
-@dataclass(frozen=True, eq=False)
-class Fold:
-    rows: slice  # of the mocks that were left out
-    fit: Part  # to all the others
-
-
-def folds_of(vectors: Matrix, fit: Callable[[Matrix], Part]) -> list[Fold]:
-    parts = [slice(first, None, FOLDS) for first in range(FOLDS)]
-    return [Fold(rows, fit(np.delete(vectors, rows, axis=0))) for rows in parts]
-
-
-def own_noise(fit: Part, elements: slice) -> float:
+def noise_of_fit(fit: Part, elements: slice) -> float:
     """The mean KL divergence of these elements' fit from the truth, if the model were right.
 
     What the model misses is left out of this, or a check that allows for it could not fail.
@@ -39,7 +31,7 @@ def own_noise(fit: Part, elements: slice) -> float:
 
 
 def left_out_divergence(
-    vectors: Matrix, folds: Sequence[Fold], n_eff: float, elements: slice
+    vectors: Matrix, folds: Sequence[Fold[Part]], n_eff: float, elements: slice
 ) -> Divergence:
     """Each mock is scored by the fit that left it out. ``n_eff`` is that of the integrals.
 
@@ -49,18 +41,18 @@ def left_out_divergence(
     vectors = vectors[:, elements]
     mocks, size = vectors.shape
     sample = sample_covariance(vectors)
-    deviations = (vectors - vectors.mean(axis=0)) * np.sqrt(mocks / (mocks - 1))
-    matrices = [fold.fit.matrix[elements, elements] for fold in folds]
+    deviations = departures(vectors)
+    matrices = [fold.estimate.matrix[elements, elements] for fold in folds]
     common = np.mean(matrices, axis=0)
     w = whitener(common)
     score, squares, noise = -_score(common, sample), 0.0, 0.0
     for fold, matrix in zip(folds, matrices, strict=True):
-        own = deviations[fold.rows]
+        own = deviations[fold.left_out]
         share, unseen = len(own) / mocks, own.T @ own / len(own)
         score += share * _score(matrix, unseen)
         apart, scatter = (np.sum((w @ (unseen - x) @ w.T) ** 2) for x in (matrix, sample))
         squares += share * (apart - scatter)
-        noise += share * own_noise(fold.fit, elements)
+        noise += share * noise_of_fit(fold.estimate, elements)
     seen = divergence(common, n_eff, sample, mocks)
     # A KL divergence is a quarter of the discriminant's sum of squares.
     fixed = (size * seen.expected_rms) ** 2

@@ -1,23 +1,24 @@
 """Check a fit against mocks that it has not seen."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 from scipy import linalg, special
 
+from lincov.covariance.cross_validation import Fold, cross_validate, mean_square_test
 from lincov.covariance.fitted.fit import Fit, Part
 from lincov.covariance.fitted.layout import Layout
 from lincov.covariance.sample import Matrix
+from lincov.covariance.template.pulls import Pulls, fit_folds
+from lincov.covariance.template.terms import Template, rough_template
 
 LEVEL = 1e-3  # for each of the four kinds of check, over all its cases
-_FOLDS = 5
 # Smaller departures than these do no harm, however well they are measured.
 _HARMLESS_CHI2, _HARMLESS_ERROR = 0.1, 0.05
 _HARMLESS_MISFIT = 1000  # as the noise of so many mocks
-_BROAD_BAND = (0, -1, -2)  # powers of the separation
 
 
 @dataclass(frozen=True)
@@ -32,32 +33,25 @@ class Finding:
     scales: tuple[float, float] | None = None  # where it is at fault, if that can be told
 
 
-@dataclass(frozen=True, eq=False)
-class _Fold:
-    covariance: Matrix  # fitted to the other mocks
-    deviations: Matrix  # of those left out, from the others' mean, scaled to the same covariance
-
-
 def check_fit(fit: Fit, layout: Layout, derivatives: Mapping[str, Matrix]) -> list[Finding]:
     """They are of the vectors as they were measured. ``derivatives`` are the user's parameters."""
-    part = fit.main
-    folds, mean = _folds(part), part.vectors.mean(axis=0)
-    findings = _chi_squared(folds, layout)
-    errors = list(_parameter_errors(folds, *_template_fit(layout, mean)))
+    part, vectors = fit.main, fit.main.vectors
+    folds = cross_validate(lambda kept: part.from_only(kept) + part.solution.offset, len(vectors))
+    unseen = np.empty_like(vectors)  # each mock less the mean of its fit, with a mock's covariance
+    for fold in folds:
+        kept = vectors[~fold.left_out]
+        unseen[fold.left_out] = vectors[fold.left_out] - kept.mean(axis=0)
+        unseen[fold.left_out] /= math.sqrt(1 + 1 / len(kept))
+    templates = [rough_template(layout, vectors.mean(axis=0))]
     if derivatives:
-        errors += _parameter_errors(folds, derivatives, np.empty((0, len(mean))))
-    findings += [_judged(finding, len(errors), _HARMLESS_ERROR) for finding in errors]
-    return [*findings, _whole_residual(part, layout), _worst_mode(part, layout)]
-
-
-def _folds(part: Part) -> list[_Fold]:
-    folds = []
-    for fold in range(_FOLDS):
-        left_out = np.arange(len(part.vectors)) % _FOLDS == fold
-        kept = part.vectors[~left_out]
-        deviations = (part.vectors[left_out] - kept.mean(axis=0)) / math.sqrt(1 + 1 / len(kept))
-        folds.append(_Fold(part.from_only(~left_out) + part.solution.offset, deviations))
-    return folds
+        templates.append(Template(tuple(derivatives), np.array(list(derivatives.values())), ()))
+    pulls = [p for template in templates for p in fit_folds(template, unseen, folds, len(unseen))]
+    return [
+        *_chi_squared(unseen, folds, layout),
+        *(_judged(_parameter_error(p), len(pulls), _HARMLESS_ERROR) for p in pulls),
+        _whole_residual(part, layout),
+        _worst_mode(part, layout),
+    ]
 
 
 def _judged(finding: Finding, cases: int, harmless: float) -> Finding:
@@ -65,18 +59,7 @@ def _judged(finding: Finding, cases: int, harmless: float) -> Finding:
     return replace(finding, passed=passed)
 
 
-def _mean_square(squares: Matrix, freedom: int) -> tuple[float, float, float]:
-    """Of values that should be chi^2 / freedom: their mean, its error, and its p-value.
-
-    Long tails widen the error, as far as the values show them.
-    """
-    mean = float(squares.mean())
-    relative = max(squares.var(ddof=1) / mean**2, 2 / freedom) / len(squares)
-    below = special.gammainc(1 / relative, mean / relative)
-    return mean, float(relative**0.5), float(2 * min(below, 1 - below))
-
-
-def _chi_squared(folds: Sequence[_Fold], layout: Layout) -> list[Finding]:
+def _chi_squared(unseen: Matrix, folds: Sequence[Fold[Matrix]], layout: Layout) -> list[Finding]:
     """For each component, over each third of the separations."""
     elements, findings = np.arange(np.prod(layout.shape)).reshape(layout.shape), []
     thirds = [own for own in np.array_split(np.arange(layout.shape[2]), 3) if len(own)]
@@ -85,12 +68,10 @@ def _chi_squared(folds: Sequence[_Fold], layout: Layout) -> list[Finding]:
     ):
         chosen, squares = elements[pair, k, bins], []
         for fold in folds:
-            deviations = fold.deviations[:, chosen].T
-            solved = linalg.solve(
-                fold.covariance[np.ix_(chosen, chosen)], deviations, assume_a="pos"
-            )
+            deviations = unseen[np.ix_(fold.left_out, chosen)].T
+            solved = linalg.solve(fold.estimate[np.ix_(chosen, chosen)], deviations, assume_a="pos")
             squares += list(np.sum(deviations * solved, axis=0) / len(bins))
-        value, error, p = _mean_square(np.array(squares), len(bins))
+        value, error, p = mean_square_test(np.array(squares), len(squares), len(bins))
         name = label if layout.tracers == 1 else f"{label}_{a + 1}{b + 1}"
         low, high = float(layout.edges[bins[0]]), float(layout.edges[bins[-1] + 1])
         title = f"χ² per element of mocks left out, for {name} from {low:g} to {high:g}"
@@ -100,34 +81,10 @@ def _chi_squared(folds: Sequence[_Fold], layout: Layout) -> list[Finding]:
     return [_judged(finding, len(findings), _HARMLESS_CHI2) for finding in findings]
 
 
-def _template_fit(layout: Layout, mean: Matrix) -> tuple[dict[str, Matrix], Matrix]:
-    """The derivatives of a usual fit with the mocks' mean as its template, and its free terms."""
-    s = layout.centres
-    derivatives = {"amplitude": mean}
-    if len(s) > 2:
-        derivatives["dilation"] = layout.slopes(mean).ravel()
-        if layout.shape[1] > 1:
-            slopes = layout.on_grid(derivatives["dilation"])
-            derivatives["warp"] = layout.of_grid(slopes * layout.legendre(2)).ravel()
-    powers = np.array([(s / s.mean()) ** n for n in _BROAD_BAND[: len(s) // 5]]).reshape(-1, len(s))
-    return derivatives, np.kron(np.eye(layout.shape[0] * layout.shape[1]), powers)
-
-
-def _parameter_errors(
-    folds: Sequence[_Fold], derivatives: Mapping[str, Matrix], free: Matrix
-) -> Iterator[Finding]:
-    basis, pulls = np.vstack([*derivatives.values(), free]), []
-    for fold in folds:
-        weighted = linalg.solve(fold.covariance, basis.T, assume_a="pos")
-        scale = np.sqrt(np.maximum(np.sum(basis.T * weighted, axis=0), 1e-300))
-        inverse = np.linalg.pinv(basis @ weighted / np.outer(scale, scale), hermitian=True)
-        fitted = fold.deviations @ (weighted / scale) @ inverse
-        pulls.append(fitted / np.sqrt(np.maximum(np.diag(inverse), 1e-300)))
-    for name, own in zip(derivatives, np.vstack(pulls).T, strict=False):
-        if own.any():
-            square, error, p = _mean_square(own**2, 1)
-            title = f"Quoted error over the scatter of mocks left out, for the {name}"
-            yield Finding(f"errors/{name}", title, square**-0.5, 1, error / 2, p, True)
+def _parameter_error(pulls: Pulls) -> Finding:
+    name = pulls.name
+    title = f"Quoted error over the scatter of mocks left out, for the {name}"
+    return Finding(f"errors/{name}", title, pulls.ratio, 1, pulls.ratio_error, pulls.p_value, True)
 
 
 def _whitened(part: Part) -> Matrix:
@@ -166,7 +123,7 @@ def _worst_mode(part: Part, layout: Layout) -> Finding:
         squares += list((whitened[~found_in] @ direction) ** 2)
         blame += direction**2
     # The two halves test each other, and so count as one.
-    value, error, _ = _mean_square(np.array(squares) * len(half) / (len(half) - 1), 1)
+    value, error, _ = mean_square_test(np.array(squares) * len(half) / (len(half) - 1), len(half))
     left = value / (1 + part.mixing * (value - 1))
     p = float(special.gammaincc(0.5 / error**2, 0.5 * value / error**2))
     title = "The variance in the residual's worst direction, over the fit's"

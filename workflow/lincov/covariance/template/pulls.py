@@ -1,25 +1,17 @@
 """Fit mocks with covariances that have not seen them, and set the errors against the scatter."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import linalg, special
+from scipy import linalg
 
+from lincov.covariance.cross_validation import Fold, mean_square_test
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.sample import Matrix
 from lincov.covariance.template.terms import Template
 
-
-@dataclass(frozen=True, eq=False)
-class Fold:
-    """Some of the vectors, and the matrix that they are fitted with."""
-
-    rows: NDArray[np.int64]
-    covariance: Matrix  # made without these mocks, and corrected for its noise
-    # What the vectors' own number of randoms adds to it. It is negative for more than M.
-    of_randoms: Matrix | None = None
+_TINY = 1e-300  # the variance of a parameter that changes nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,37 +22,13 @@ class Pulls:
     values: Matrix  # each mock's fit less their mean, over its quoted error
     error_at_m: float  # that the covariance quotes for a survey
     quoted: float  # the same for vectors with the randoms that these have
-    further_variance: float  # of the mean square, from noise that the matrix does not share
-
-    @property
-    def width(self) -> float:
-        return float(np.sqrt(np.mean(self.values**2)))
+    ratio: float  # of the quoted error to the scatter
+    ratio_error: float  # relative
+    p_value: float  # of a ratio this far from 1, on either side
 
     @property
     def scatter(self) -> float:
-        return self.quoted * self.width
-
-    @property
-    def ratio(self) -> float:
-        """The quoted error over the scatter."""
-        return 1 / self.width
-
-    @property
-    def _relative_variance(self) -> float:
-        """Of the mean square. Long tails raise it, as far as the pulls show them."""
-        squares = (self.values / self.width) ** 2
-        return float(max(squares.var(ddof=1), 2) / (len(squares) - 1) + self.further_variance)
-
-    @property
-    def ratio_error(self) -> float:
-        return float(np.sqrt(self._relative_variance) / 2)
-
-    @property
-    def p_value(self) -> float:
-        """Of a width this far from 1, on either side."""
-        shape = 1 / self._relative_variance
-        tails = special.gammainc, special.gammaincc
-        return float(2 * min(tail(shape, shape * self.width**2) for tail in tails))
+        return self.quoted / self.ratio
 
     def share_within(self, sigmas: float) -> float:
         return float(np.mean(np.abs(self.values) < sigmas))
@@ -68,40 +36,49 @@ class Pulls:
 
 def fit_folds(
     template: Template,
-    vectors: Matrix,
-    folds: Iterable[Fold],
+    departures: Matrix,
+    folds: Sequence[Fold[Matrix]],
+    independent: int,
+    of_randoms: Sequence[Matrix] = (),
     errors: CovarianceErrors | None = None,
 ) -> list[Pulls]:
-    """``errors`` are those of the covariance, if it was not made from these very vectors.
+    """Fit each mock's departure from the mean. A parameter that changes nothing is left out.
+
+    independent: how many of the departures are so.
+    of_randoms: for each fold, what the vectors' own number of randoms adds to its covariance. It
+        is negative for more than M.
+    errors: those of the covariance, if it was not made from these very vectors.
 
     The template has seen every mock. That does no harm: the mean of Gaussian vectors is
     independent of their departures from it.
     """
-    mocks, count = len(vectors), len(template.names)
-    departures = (vectors - vectors.mean(axis=0)) * np.sqrt(mocks / (mocks - 1))
-    shifts, at_m, of_randoms, further = np.zeros((4, mocks, count))
-    for fold in folds:
-        weighted = linalg.cho_solve(linalg.cho_factor(fold.covariance), template.basis.T)
-        inverse = np.linalg.inv(template.basis @ weighted)
-        weights = weighted @ inverse[:, :count]
-        shifts[fold.rows] = departures[fold.rows] @ weights
-        at_m[fold.rows] = np.diag(inverse)[:count]
-        if fold.of_randoms is not None:
-            of_randoms[fold.rows] = _variances(fold.of_randoms, weights)
+    shifts, at_m, added, further = np.zeros((4, len(departures), len(template.names)))
+    for k, fold in enumerate(folds):
+        rows, weights = fold.left_out, _weights(template, fold.estimate)
+        shifts[rows] = departures[rows] @ weights
+        at_m[rows] = np.maximum(_variances(fold.estimate, weights), _TINY)
+        if of_randoms:
+            added[rows] = _variances(of_randoms[k], weights)
         for share, term in errors.terms if errors else ():
-            further[fold.rows] += 2 * share * (_variances(term, weights) / at_m[fold.rows]) ** 2
+            further[rows] += 2 * share * (_variances(term, weights) / at_m[rows]) ** 2
     # Only a wrong matrix quotes less than its randoms' share. It is to fail, and not to give NaN.
-    variances = np.maximum(at_m + of_randoms.mean(axis=0), at_m / 100)
-    return [
-        Pulls(
-            name,
-            shifts[:, k] / np.sqrt(variances[:, k]),
-            float(np.sqrt(at_m[:, k].mean())),
-            float(np.sqrt(variances[:, k].mean())),
-            float(further[:, k].mean()),
-        )
-        for k, name in enumerate(template.names)
-    ]
+    variances, found = np.maximum(at_m + added.mean(axis=0), at_m / 100), []
+    for k in np.flatnonzero(shifts.any(axis=0)):
+        values = shifts[:, k] / np.sqrt(variances[:, k])
+        square, error, p = mean_square_test(values**2, independent, further=further[:, k].mean())
+        for_survey, quoted = (float(np.sqrt(v[:, k].mean())) for v in (at_m, variances))
+        name = template.names[k]
+        found.append(Pulls(name, values, for_survey, quoted, square**-0.5, error / 2, p))
+    return found
+
+
+def _weights(template: Template, covariance: Matrix) -> Matrix:
+    """(elements, named parameters): least squares, in which the terms may mimic each other."""
+    weighted = linalg.solve(covariance, template.basis.T, assume_a="pos")
+    scale = np.sqrt(np.maximum(np.sum(template.basis.T * weighted, axis=0), _TINY))
+    inverse = np.linalg.pinv(template.basis @ weighted / np.outer(scale, scale), hermitian=True)
+    weights = (weighted / scale) @ inverse / scale * template.basis.any(axis=1)
+    return np.asarray(weights[:, : len(template.names)])
 
 
 def _variances(covariance: Matrix, weights: Matrix) -> Matrix:

@@ -13,8 +13,21 @@ from lincov.covariance.precision import eigenspectrum
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 
-ALONG, ACROSS, DILATION, AMPLITUDE = "dilation along", "dilation across", "dilation", "amplitude"
-_CHOICES = (ALONG, ACROSS, AMPLITUDE), (DILATION, AMPLITUDE), (AMPLITUDE,)
+# The parameters' keys in validation.json, and their names in a sentence.
+PARALLEL, PERPENDICULAR, DILATION, AMPLITUDE = (
+    "dilation along",
+    "dilation across",
+    "dilation",
+    "amplitude",
+)
+_ALPHA = "\N{GREEK SMALL LETTER ALPHA}"
+IN_WORDS = {
+    PARALLEL: f"{_ALPHA}∥",
+    PERPENDICULAR: f"{_ALPHA}⊥",
+    DILATION: _ALPHA,
+    AMPLITUDE: "the amplitude",
+}
+_CHOICES = (PARALLEL, PERPENDICULAR, AMPLITUDE), (DILATION, AMPLITUDE), (AMPLITUDE,)
 _BROAD_BAND = 0, -1, -2  # powers of the separation
 _FEWEST_SEPARATIONS = 4  # for a slope
 # A parameter is left out if more of its information than this is the noise of the mean.
@@ -48,6 +61,21 @@ def template_of(layout: Layout, vectors: Matrix, precision: Matrix) -> Template:
             if _is_determined(template, own[:, 1:], precision):
                 return template
     raise LincovError("the mocks' mean is too noisy to be a template: use more mocks")
+
+
+def rough_template(layout: Layout, mean: Matrix) -> Template:
+    """One that every vector has, even of unclustered mocks. Its slopes are not smoothed.
+
+    It shows where a covariance matters to a fit, but its errors need not be those of a real one.
+    """
+    derivatives, powers = {AMPLITUDE: mean}, _BROAD_BAND[: layout.shape[2] // 5]
+    if layout.shape[2] > 2:
+        derivatives[DILATION] = layout.slopes(mean).ravel()
+        if layout.shape[1] > 1:
+            slopes = layout.on_grid(derivatives[DILATION])
+            derivatives["warp"] = layout.of_grid(slopes * layout.legendre(2)).ravel()
+    basis = np.vstack([*derivatives.values(), _broad_band(layout, powers)])
+    return Template(tuple(derivatives), basis, powers)
 
 
 def _models(layout: Layout) -> Iterator[tuple[tuple[str, ...], tuple[int, ...]]]:
@@ -119,8 +147,8 @@ def _derivatives(layout: Layout, smoothers: Matrix, vectors: Matrix) -> dict[str
         found[DILATION] = slope
         if layout.shape[1] > 1:
             whole, along, turning = _angular_maps(layout)
-            found[ALONG] = along @ slope + turning @ xi
-            found[ACROSS] = whole @ slope - found[ALONG]
+            found[PARALLEL] = along @ slope + turning @ xi
+            found[PERPENDICULAR] = whole @ slope - found[PARALLEL]
     return {name: values.reshape(count, -1) for name, values in found.items()}
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.fitted import layout_of
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, REMAKERS, LeftOut
+from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, SUBSET_ESTIMATORS, LeftOut
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
-from lincov.covariance.template.pulls import Pulls, fit_folds
-from lincov.covariance.template.terms import Template, template_of
+from lincov.covariance.template.pulls import Pulls
+from lincov.covariance.template.terms import IN_WORDS, Template, template_of
 from lincov.errors import LincovError
 from lincov.report.verdict import FAIL, LEVEL, Check, Topic, Verdict, not_run, status_of
 from lincov.results.result import Result
@@ -79,12 +79,16 @@ class TemplateFits:
         return [trial for trial in self.trials if trial.pulls]
 
     @property
+    def names(self) -> dict[str, str]:
+        """Of the parameters, for a table or a figure."""
+        return {key: name.removeprefix("the ") for key, name in IN_WORDS.items()}
+
+    @property
     def model(self) -> str:
         """What is fitted, in words."""
         assert self.template is not None
-        words = {1: "an amplitude", 2: "a dilation and an amplitude"}.get(
-            len(self.template.names), "dilations along and across the line of sight, an amplitude"
-        )
+        *others, last = (IN_WORDS[name] for name in self.template.names)
+        words = f"{', '.join(others)} and {last}" if others else last
         count = len(self.template.powers)
         if not count:
             return f"{words}, without broad-band terms"
@@ -99,7 +103,9 @@ class TemplateFits:
         for trial in own:
             for pulls in trial.pulls:
                 name = f"{start}/{trial.vectors}/{pulls.name.replace(' ', '_')}"
-                title = f"Quoted error of the {pulls.name} over its scatter in {trial.fitted_to}"
+                title = (
+                    f"Quoted error of {IN_WORDS[pulls.name]} over its scatter in {trial.fitted_to}"
+                )
                 expected = (
                     f"1 ± {pulls.ratio_error:.2g}, with p > {LEVEL / trial.cases:.1g} "
                     f"or within {HARMLESS:.0%}"
@@ -111,8 +117,9 @@ class TemplateFits:
     def applied_to(self, verdict: Verdict) -> Verdict:
         """The verdict of the other checks, or a failure."""
         faults = [
-            f"In fits of a template to {trial.fitted_to}, the quoted error of the {pulls.name} is "
-            f"{pulls.ratio:.2f} ± {pulls.ratio * pulls.ratio_error:.2f} times its scatter."
+            f"In fits of a template to {trial.fitted_to}, the quoted error of "
+            f"{IN_WORDS[pulls.name]} is {pulls.ratio:.2f} ± {pulls.ratio * pulls.ratio_error:.2f} "
+            "times its scatter."
             for trial in self.trials
             for pulls in trial.pulls
             if trial.estimate == self.estimate and trial.status(pulls) == FAIL
@@ -155,7 +162,9 @@ def fit_templates(
         template = template_of(layout_of(method, vectors), vectors.best, precision)
     except LincovError as error:
         return TemplateFits(rebin, estimate, reason=str(error))
-    names = dict.fromkeys([estimate, *(name for name in REMAKERS if name in result.covariances)])
+    names = dict.fromkeys(
+        [estimate, *(name for name in SUBSET_ESTIMATORS if name in result.covariances)]
+    )
     trials = [own for name in names for own in _trials(method, vectors, result, name, template)]
     return TemplateFits(rebin, estimate, template, trials)
 
@@ -164,7 +173,7 @@ def _invertible(result: Result) -> list[str]:
     return [
         name
         for name, own in result.covariances.items()
-        if name in REMAKERS and isinstance(own.precision, np.ndarray)
+        if name in SUBSET_ESTIMATORS and isinstance(own.precision, np.ndarray)
     ]
 
 
@@ -177,8 +186,7 @@ def _trials(
     sets, trials = left_out.sets(), []
     try:
         for own in sets:
-            errors = left_out.unshared_errors(own)
-            pulls = fit_folds(template, own.vectors, left_out.folds(own), errors)
+            pulls = left_out.pulls(template, own)
             randoms = None if own.m == method.sample.randoms.m else own.m
             trials.append(Trial(name, pulls, "", own.name, randoms, len(sets) * len(pulls)))
     except LincovError as error:

@@ -21,7 +21,7 @@ def draw_pulls(fits: TemplateFits) -> Drawing | str:
     for place, name in enumerate(names):
         _histograms(axes[0, place], trials, place)
         _ratios(axes[1, place], trials, place)
-        axes[0, place].set_title(name.capitalize())
+        axes[0, place].set_title(fits.names[name])
     axes[0, 0].set_ylabel("density")
     legend_above(figure, axes[0, 0])
     return Drawing(
