@@ -15,8 +15,9 @@ from lincov.estimators.delete_one import DeleteOne
 from lincov.estimators.jackknife import patch_terms
 from lincov.estimators.statistics import Rebinning, Statistic, for_tracers
 from lincov.measuring.empty_bins import require_random_pairs
+from lincov.results.components import components_of
 from lincov.results.covariances import Covariance, of_patches
-from lincov.results.result import Result, components_of
+from lincov.results.result import Result
 from lincov.results.results import Results
 
 
