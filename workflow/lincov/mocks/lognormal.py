@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
+from lincov.mocks.bessel import enclosed_bessel
 from lincov.mocks.spectrum import Floats, Spectrum
 from lincov.survey.catalog import Catalog
 from lincov.survey.geometry import Geometry, Triple
@@ -33,17 +34,13 @@ class Clustering:
 
     def multipole(self, ell: int, s_edges: Floats) -> Floats:
         """xi_ell in linear theory (Kaiser 1987), averaged over the volume of each bin."""
-        from scipy.special import spherical_jn
-
         b, f = self.bias, self.growth_rate
         factors = {0: b * b + 2 * b * f / 3 + f * f / 5, 2: -4 * b * f / 3 - 4 * f * f / 7}
         factor = (factors | {4: 8 * f * f / 35}).get(ell, 0.0)
         k = np.arange(2.5e-4, 4 / max(self.smoothing, 0.5), 5e-4)
-        integrand = 5e-4 * k**2 * self.matter(k) / (2 * np.pi**2)
-        nodes, weights = np.polynomial.legendre.leggauss(6)
-        s = s_edges[:-1, None] + np.diff(s_edges)[:, None] * (nodes + 1) / 2
-        xi = np.array([spherical_jn(ell, row[:, None] * k) @ integrand for row in s])
-        return factor * np.average(xi, axis=1, weights=weights * s**2)
+        shells = np.diff(enclosed_bessel(ell, np.outer(s_edges, k)), axis=0)
+        means = 3 * shells / np.outer(np.diff(s_edges**3), k**3)
+        return factor * means @ (5e-4 * k**2 * self.matter(k) / (2 * np.pi**2))
 
 
 @dataclass(frozen=True)
