@@ -25,8 +25,8 @@ from campaigns import (
 )
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
 from lincov.analyses.semi_analytic.input_xi import read_xi
-from lincov.analyses.survey.analysis import SurveyAnalysis
 from lincov.measuring.team import Alone
 from reports import assert_plain, figures_in, page_in
 
@@ -39,7 +39,7 @@ def epochs(output="out"):
 
 
 def fit_of(given):
-    return analysis_of(counted(given), SurveyAnalysis).fit()
+    return analysis_of(counted(given), SemiAnalyticAnalysis).fit()
 
 
 @pytest.mark.slow
@@ -134,7 +134,7 @@ def test_the_reference_can_give_the_input_xi():
     integrals = {"xi": "reference", "reference": write(mocks | {"mocks": source | {"count": 6}})}
     campaign = make_campaign(settings(DATA, integrals=integrals))
     campaign.counter(0, 1, Alone()).complete(0)
-    (table,) = analysis_of(campaign, SurveyAnalysis).stage.make_integrand().xi
+    (table,) = analysis_of(campaign, SemiAnalyticAnalysis).stage.make_integrand().xi
     found = table.averages(np.arange(5.0, 21, 5), np.array([0.0, 1]))[:, 0]
     np.testing.assert_allclose(found, mean[:3], rtol=0.02)
     assert found.min() > 0.1  # the survey itself is unclustered
@@ -155,6 +155,19 @@ def test_a_file_with_fewer_randoms_than_m_gives_its_whole_parts_and_is_exported(
         expected += (alpha**2 + (2 * alpha + 1) / 3) * bins["C2"][()]
         np.testing.assert_allclose(np.load("e/covariance.npy"), expected, rtol=1e-6)
         assert bins["jackknife/delete_one_xi"].shape == (25, 12)
+
+
+@pytest.mark.parametrize("estimate", [None, "jackknife"])
+def test_the_report_needs_covariance_h5_alone(estimate):
+    campaign = counted(settings(DATA, analysis__estimate=estimate))
+    campaign.build_results()
+    expected = campaign.chapters()[0].record
+    shutil.rmtree("out/counts")
+    (chapter,) = make_campaign(campaign.settings.plain).chapters()
+    assert chapter.record == expected
+    (section,) = chapter.sections.values()
+    reasons = [name for name, _, draw in section.figures if isinstance(draw(), str)]
+    assert reasons == ([] if estimate else ["08_discriminant"])  # it needs mocks
 
 
 def test_multipoles_of_fine_bins_are_sampled_as_they_are_projected():

@@ -1,111 +1,138 @@
-"""Jackknife estimates of xi and its covariance, from the pairs of each region."""
+"""The pairs of each patch of a survey, and the unrestricted jackknife that they give."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.estimators.landy_szalay import Floats, Terms
+from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Rebinning, Statistic
 
-# How much of a pair across a border goes with one of its two regions, of so many in all. The names
+# How much of a pair across a border goes with one of its two patches, of so many in all. The names
 # are TreeCorr's, and "match" is Eq. 27 of Mohammad & Percival (2022).
 BORDERS: dict[str, Callable[[int], float]] = {
-    "match": lambda regions: regions / (2 + math.sqrt(2) * (regions - 1)),
+    "match": lambda patches: patches / (2 + math.sqrt(2) * (patches - 1)),
     "mean": lambda _: 0.5,
     "simple": lambda _: 1.0,
 }
+FEWEST_PATCHES = 3
 _MOST_VALUES = 3e7
 
 
-def require_room(regions: int, shape: tuple[int, ...]) -> None:
-    """For the counts of so many regions in bins of this shape."""
-    if regions * math.prod(shape) > _MOST_VALUES:
+def require_room(patches: int, shape: tuple[int, ...]) -> None:
+    """For the counts of so many patches in bins of this shape."""
+    if patches * math.prod(shape) > _MOST_VALUES:
         raise LincovError(
-            f"jackknife: {regions:,} regions of {math.prod(shape):,} bins are more than "
+            f"jackknife: {patches:,} patches of {math.prod(shape):,} bins are more than "
             f"{_MOST_VALUES:,.0f} values. Use fewer of either."
         )
 
 
 @dataclass(frozen=True, eq=False)
-class RegionCount:
-    """Pairs with both points in a region, then those with one."""
+class PatchPairs:
+    """Pairs with both points in a patch, then those with one."""
 
-    pairs: Floats  # (2, regions, separations, mu)
-    norms: Floats  # (2, regions)
+    pairs: Floats  # (2, patches, separations, mu)
+    norms: Floats  # (2, patches)
+
+    @property
+    def norm(self) -> float:
+        """Of all patches together."""
+        return float((self.norms[0] + self.norms[1] / 2).sum())
 
     @property
     def shares(self) -> Floats:
-        """Each region's part of the normalised count. A pair across a border is half in each."""
-        return (self.pairs[0] + self.pairs[1] / 2) / (self.norms[0] + self.norms[1] / 2).sum()
+        """Each patch's part of the normalised count. A pair across a border is half in each."""
+        return (self.pairs[0] + self.pairs[1] / 2) / self.norm
 
     @property
     def patch_shares(self) -> Floats:
-        """Each region's part of the norm, which is its part of the points' weight."""
-        own = self.norms[0] + self.norms[1] / 2
-        return own / own.sum()
-
-    def of_regions(self, kept: NDArray[np.bool_]) -> "RegionCount":
-        return RegionCount(self.pairs[:, kept], self.norms[:, kept])
+        """Each patch's part of the norm, which is its part of the points' weight."""
+        return (self.norms[0] + self.norms[1] / 2) / self.norm
 
     def without_each(self, across: float) -> Floats:
-        """Normalised, less a region's own pairs and ``across`` times those over its border."""
+        """Normalised, less a patch's own pairs and ``across`` times those over its border."""
         pairs, norms = (_left(x, across) for x in (self.pairs, self.norms))
         norms = norms[:, None, None]
         return np.divide(pairs, norms, out=np.full(pairs.shape, np.nan), where=norms > 0)
 
 
 def _left(values: Floats, across: float) -> Floats:
-    """Where one region holds all, nothing is left, and not an error of rounding."""
+    """Where one patch holds all, nothing is left, and not an error of rounding."""
     whole = (values[0] + values[1] / 2).sum(axis=0)
     left = whole - values[0] - across * values[1]
     return np.where(np.abs(left) > 1e-12 * np.abs(whole), left, 0.0)
 
 
 @dataclass(frozen=True, eq=False)
-class RegionTerms:
+class PatchTerms:
     """Of one pair of tracers. ``dr`` has one count for an auto-correlation, and else two.
 
     After reconstruction ``dr`` is against the shifted randoms, whose own pairs are ``shifted``.
     """
 
-    dd: RegionCount
-    dr: tuple[RegionCount, ...]
-    rr: RegionCount
-    shifted: RegionCount | None = None
+    dd: PatchPairs
+    dr: tuple[PatchPairs, ...]
+    rr: PatchPairs
+    shifted: PatchPairs | None = None
 
     @property
-    def ss(self) -> RegionCount:
+    def ss(self) -> PatchPairs:
         return self.shifted or self.rr
 
     @property
-    def whole(self) -> Terms:
-        dd, ss, rr = (count.shares.sum(axis=0) for count in (self.dd, self.ss, self.rr))
-        dr = np.mean([count.shares.sum(axis=0) for count in self.dr], axis=0)
-        return Terms(dd, dr, ss, rr)
+    def counts(self) -> tuple[PatchPairs, ...]:
+        """DD, DR, RD, SS and RR, as an estimator takes them."""
+        return self.dd, self.dr[0], self.dr[-1], self.ss, self.rr
 
-    def without_each(self) -> list[Terms]:
-        """Pairs across the border are removed in part."""
-        across = BORDERS["match"](self.dd.norms.shape[1])
-        dd, ss, rr = (count.without_each(across) for count in (self.dd, self.ss, self.rr))
-        dr = np.mean([count.without_each(across) for count in self.dr], axis=0)
-        return [Terms(*own) for own in zip(dd, dr, ss, rr, strict=True)]
+
+def patch_terms(
+    counts: Mapping[str, PatchPairs],
+    tracer_pairs: Sequence[tuple[str, str]],
+    keep_empty: bool = False,
+    mirrored: bool = False,
+) -> list[PatchTerms]:
+    """From counts by their names, such as D1R2. Patches without any point are left out.
+
+    ``mirrored`` is for signed bins: where RD was not counted, it is DR with the sign reversed.
+    """
+    kept = np.any([count.norms for count in counts.values()], axis=(0, 1)) | keep_empty
+    counts = {
+        name: PatchPairs(count.pairs[:, kept].astype(np.float64), count.norms[:, kept])
+        for name, count in counts.items()
+    }
+    terms = []
+    for a, b in tracer_pairs:
+        shifted = counts.get(f"S{a}S{b}")
+        r = "S" if shifted else "R"
+        dr = [counts[name] for name in (f"D{a}{r}{b}", f"{r}{a}D{b}") if name in counts]
+        if mirrored and len(dr) == 1:
+            dr.append(PatchPairs(dr[0].pairs[..., ::-1], dr[0].norms))
+        terms.append(PatchTerms(counts[f"D{a}D{b}"], tuple(dr), counts[f"R{a}R{b}"], shifted))
+    return terms
+
+
+def require_galaxies(dd: PatchPairs) -> None:
+    if np.count_nonzero(dd.patch_shares) < FEWEST_PATCHES:
+        raise LincovError(
+            f"jackknife: fewer than {FEWEST_PATCHES} patches have galaxies. Check that the "
+            "randoms cover the data's own sky, or use more patches."
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Unrestricted:
-    """The jackknife of Philcox et al. (2020). Rows are regions, and columns the data vector."""
+    """The jackknife of Philcox et al. (2020). Rows are patches, and columns the data vector."""
 
     xi: Floats
-    weights: Floats  # a region's share of SS, which is RR without shifted randoms
-    departures: Floats  # weight times (the region's xi less the survey's)
+    weights: Floats  # a patch's share of SS, which is RR without shifted randoms
+    departures: Floats  # weight times (the patch's xi less the survey's)
 
     @property
     def vectors(self) -> Floats:
-        """Each region's own xi. It is NaN where the region has no random pairs."""
+        """Each patch's own xi. It is NaN where the patch has no random pairs."""
         empty = np.full(self.weights.shape, np.nan)
         return self.xi + np.divide(self.departures, self.weights, out=empty, where=self.weights > 0)
 
@@ -115,13 +142,15 @@ class Unrestricted:
         return self.departures.T @ self.departures / (1 - self.weights.T @ self.weights)
 
 
-def unrestricted(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic) -> Unrestricted:
-    """A region is set against its own SS, so that the randoms' shifts add no scatter."""
+def unrestricted(
+    pairs: Sequence[PatchTerms], bins: Rebinning, statistic: Statistic
+) -> Unrestricted:
+    """A patch is set against its own SS, so that the randoms' shifts add no scatter."""
     parts = []
     for terms in pairs:
         dr = np.mean([count.shares for count in terms.dr], axis=0)
         excess, ss, rr = (
-            np.array([bins.add(region) for region in shares])
+            np.array([bins.add(patch) for patch in shares])
             for shares in (
                 terms.dd.shares - 2 * dr + terms.ss.shares,
                 terms.ss.shares,
@@ -136,22 +165,7 @@ def unrestricted(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic
             (
                 statistic.vector(xi),
                 weights / weights.sum(axis=0),
-                np.array([statistic.vector(region) for region in departures]),
+                np.array([statistic.vector(patch) for patch in departures]),
             )
         )
     return Unrestricted(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
-
-
-def delete_one(pairs: list[RegionTerms], bins: Rebinning, statistic: Statistic) -> Floats:
-    """The data vector without each region in turn, as (regions, elements)."""
-    return np.hstack(
-        [
-            [statistic.vector(bins.apply(own).xi()) for own in terms.without_each()]
-            for terms in pairs
-        ]
-    )
-
-
-def delete_one_covariance(vectors: Floats) -> Floats:
-    departures = vectors - vectors.mean(axis=0)
-    return departures.T @ departures * (1 - 1 / len(vectors))

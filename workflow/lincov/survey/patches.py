@@ -1,7 +1,7 @@
-"""Cut a survey into regions for the jackknife. Each gives every point a number from 0."""
+"""Cut a survey into patches for the jackknife. Each gives every point a number from 0."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +10,24 @@ from lincov.survey.catalog import Catalog
 from lincov.survey.sky import Floats
 
 Labels = NDArray[np.int64]
+GUIDING_RANDOMS = 500_000  # from which the patches are drawn up
 
 
-class Regions(Protocol):
+class Patches(ABC):
     @property
+    @abstractmethod
     def count(self) -> int: ...
 
+    @abstractmethod
     def of(self, positions: Floats) -> Labels: ...
+
+    def of_catalog(self, catalog: Catalog) -> Labels:
+        return self.of(catalog.positions)
 
 
 @dataclass(frozen=True, eq=False)
-class Pixels:
-    """The HEALPix pixels that ``catalogs`` touch. Points in any other share one last region."""
+class Pixels(Patches):
+    """The HEALPix pixels that ``catalogs`` touch. Points in any other share one last patch."""
 
     nside: int
     pixels: Labels
@@ -49,7 +55,7 @@ def _pixels(positions: Floats, nside: int) -> Labels:
 
 
 @dataclass(frozen=True, eq=False)
-class Boxes:
+class Boxes(Patches):
     low: Floats
     sides: Floats
     divisions: tuple[int, int, int]
@@ -66,18 +72,21 @@ class Boxes:
 
 
 @dataclass(frozen=True, eq=False)
-class Patches:
+class EqualPatches(Patches):
     """Of equal weight in the randoms: each cut halves a patch across its longest direction."""
 
-    count: int
     on_sky: bool  # the cuts are between directions, and not between positions
     box: Floats | None
     planes: Floats  # (count - 1, 4) in pre-order: a normal, and the offset along it
 
+    @property
+    def count(self) -> int:
+        return len(self.planes) + 1
+
     @classmethod
     def of_randoms(
         cls, randoms: Catalog, count: int, on_sky: bool, box: Floats | None
-    ) -> "Patches":
+    ) -> "EqualPatches":
         weights = np.ones(len(randoms)) if randoms.weights is None else np.abs(randoms.weights)
         planes: list[Floats] = []
 
@@ -108,7 +117,7 @@ class Patches:
                 cut(points.take(rows, axis=0), weights[rows], share)
 
         cut(seen(randoms.positions, on_sky, box), weights, count)
-        return cls(count, on_sky, box, np.array(planes))
+        return cls(on_sky, box, np.array(planes))
 
     def of(self, positions: Floats) -> Labels:
         points = seen(positions, self.on_sky, self.box)
