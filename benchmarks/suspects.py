@@ -75,7 +75,7 @@ def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
         found = screen.result()
         vectors = tuple(replace(v, xi12=v.xi12[rows]) for v in results.vectors)
         part = replace(results, points=results.points[rows], vectors=vectors, screening=found)
-        return bool(findings_in(part) or found.mismatches or found.doubts)
+        return bool(findings_in(part) or found.mismatches or found.slight_mismatches)
 
     return alarm
 

@@ -89,7 +89,7 @@ def test_every_estimate_is_in_the_table_the_figure_and_the_record():
     ]
     macros = _environment(ROOT / "workflow/lincov/analyses/mocks/report").get_template("pulls.html")
     table = macros.module.pulls_table(fits)
-    assert "Not fitted: it cannot be inverted in rebin_1." in table
+    assert "Not fitted: it cannot be inverted in bins of " in table
     assert table.count("\N{GREEK SMALL LETTER ALPHA}∥</td>") == 3
     assert f"<td>{record['fits'][3]['parameters']['amplitude']['scatter']:#.3g}</td>" in table
     assert len(draw_pulls(fits).figure.axes) == 2 * len(record["parameters"])

@@ -21,8 +21,8 @@ S, RP = np.array([15, 25, 35, 45]), np.array([1.5, 3, 6, 12, 24])
 def result():
     components = (
         Component("near:xi0", 0, np.arange(10.0, 51, 10)),
-        Component("$far_:wp", None, 2.0 ** np.arange(6)),
-        Component("bao:alpha_par", None, np.empty(0)),
+        Component("$far_:wp", None, 2.0 ** np.arange(6), "rp"),
+        Component("bao:alpha_par", None, np.full(2, np.nan), ""),
     )
     covariances = {"sample": sampled(np.cov(ROWS.T), 50), "lc": sampled(np.eye(10), 50)}
     mocks, mean = np.arange(50), ROWS.mean(axis=0)

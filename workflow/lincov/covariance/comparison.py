@@ -4,6 +4,7 @@ COVCOV depends on the true covariance. It is evaluated at the best estimate unde
 that both sides agree, since each side's own noise would otherwise count against it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -207,6 +208,17 @@ def _within_chance(noise: Matrix, mocks: int, expected: Matrix, b_mocks: int) ->
     freedoms = independent_bins * (mocks - 1), independent_bins * (b_mocks - 1)
     allowed = stats.f.isf(_CHANCE, *freedoms) * np.mean(np.diag(expected) / sigma**2)
     return noise * min(float(allowed), 1.0)
+
+
+def between_halves(
+    estimate_of: Callable[[slice], Estimate], vectors: Matrix, m: float, variances: Matrix
+) -> Comparison:
+    """The estimate from the second half of these mocks' vectors against that from the first."""
+    half = len(vectors) // 2
+    one, other = estimate_of(slice(half, None)), estimate_of(slice(half))
+    found = against_other_half(one, other, m, estimate_of(slice(None)))
+    sizes = len(vectors) - half, half
+    return allowing_for_tails(found, np.roll(vectors, -half, axis=0), variances, sizes)
 
 
 def against_other_half(

@@ -79,16 +79,16 @@ class Frame:
 
     @property
     def symbol(self) -> str:
-        return {"wp": "r_p", "w": r"\theta"}.get(self.statistic.name, "s")
+        return {"wp": "r_p", "w": r"\theta", "power": "k"}.get(self.statistic.name, "s")
 
     @property
     def length(self) -> str:
-        return "deg" if self.statistic.name == "w" else LENGTH
+        return {"w": "deg", "power": "h/Mpc"}.get(self.statistic.name, LENGTH)
 
     @property
     def dimension(self) -> int:
-        """The power of length in the statistic itself."""
-        return int(self.statistic.name == "wp")
+        """The power of the scale's unit in the statistic itself."""
+        return {"wp": 1, "power": -3}.get(self.statistic.name, 0)
 
     @property
     def names(self) -> list[str]:
@@ -102,12 +102,12 @@ class Frame:
         return ((name, self.block(k)) for k, name in enumerate(self.names[:most]))
 
     def unit(self, power: int) -> str:
-        return {0: "", 1: f" [{self.length}]"}.get(power, f" [({self.length})$^{power}$]")
+        return {0: "", 1: f" [{self.length}]"}.get(power, f" [({self.length})$^{{{power}}}$]")
 
     @property
     def power(self) -> int:
         """Of the separation, that flattens the signal."""
-        return 1 if self.statistic.name in ("wp", "w") else 2
+        return 1 if self.statistic.name in ("wp", "w", "power") else 2
 
     def signal(self, name: str) -> str:
         """The label of a component that is multiplied by that power."""

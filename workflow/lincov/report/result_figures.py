@@ -32,6 +32,7 @@ from lincov.results.result import Result
 
 _MOST_PANELS = 12
 _TERMS = "A", "B", "fitted_A", "fitted_B", "jackknife_unrestricted"  # not the vector's covariance
+_STATISTICS = {"rp": "wp", "theta": "w", "k": "power"}  # whose axes a Frame knows
 _POINTS: Any = {"fmt": "o", "markersize": 4, "elinewidth": 1}
 
 
@@ -46,7 +47,7 @@ class Panel:
 
     @property
     def x(self) -> Matrix:
-        return self.frame.s if self.frame else np.arange(self.elements.stop - self.elements.start)
+        return self.frame.s if self.frame else np.zeros(1)
 
     @property
     def title(self) -> str:
@@ -70,12 +71,12 @@ def panels_of(result: Result) -> list[Panel]:
     found, start = [], 0
     for component in result.components:
         block, _, label = component.label.rpartition(":")
-        size, frame = max(len(component.edges) - 1, 1), None
-        if len(component.edges) > 1:
-            statistic = Statistic(label.partition("_")[0], (label,), np.ones((1, 1)))
+        separation, frame = result.separation_of(component), None
+        if separation:
+            statistic = Statistic(_STATISTICS.get(separation, "xi"), (label,), np.ones((1, 1)))
             frame, label = Frame(component.edges, statistic), tex(label)
-        found.append(Panel(block, label, slice(start, start + size), frame))
-        start += size
+        found.append(Panel(block, label, slice(start, start + component.size), frame))
+        start += component.size
     return found
 
 
@@ -92,7 +93,7 @@ def _grid(result: Result, below: bool = False) -> tuple[Figure, Iterator[tuple[P
     return figure, zip(shown, cells, strict=False)
 
 
-def _not_shown(result: Result) -> str:
+def not_shown(result: Result) -> str:
     count = len(result.components)
     return f" These are {_MOST_PANELS} of its {count} components." if count > _MOST_PANELS else ""
 
@@ -127,14 +128,14 @@ def signal(
             lower.sharex(ax)
             lower.axhspan(-2, 2, color=LC, alpha=0.12, linewidth=0)
             lower.plot(panel.x, ((points - mean) / sigma)[panel.elements], "o", color=colour, ms=4)
-            lower.set(xlabel=ax.get_xlabel(), ylabel="(data − mean) / error")
+            lower.set(xlabel=ax.get_xlabel(), ylabel=r"residual [$\sigma$]")
             ax.set_xlabel("")
     legend_above(figure, figure.axes[0])
     subjects = [s for s, v in (("data", observed), ("mean of the mocks", mean)) if v is not None]
     caption = (
         f"The {' and the '.join(subjects)}, with the 1σ errors of a single catalogue from "
         f"{estimate_in_words(result.estimate)} in {bins_in_words(result)}. Neighbouring points err "
-        f"together, so a run of them on one side of a model is normal.{_not_shown(result)}"
+        f"together, so a run of them on one side of a model is normal.{not_shown(result)}"
     )
     if lacking := int(np.sum(~(sigma > 0))):
         caption += f" No bar is drawn where the variance is not positive: {lacking} of the points."
@@ -165,7 +166,7 @@ def variances(
     legend_above(figure, figure.axes[0])
     caption = (
         f"The variances in {bins_in_words(result)}, with the 1σ noise of each estimate where that "
-        f"is known. Neighbouring points share their noise.{_not_shown(result)} {note}"
+        f"is known. Neighbouring points share their noise.{not_shown(result)} {note}"
     )
     return Drawing(figure, caption.strip())
 
@@ -183,7 +184,7 @@ def matrix(result: Result, estimates: Sequence[str] = (), note: str = "") -> Dra
     figure, axes = panels(1, len(names), min(5.2, 0.6 + 8 / len(names)))
     for ax, name in zip(axes[0], names, strict=True):
         title = estimate_in_words(name).removeprefix("the ") if estimates else ""
-        image(ax, result, correlation(result.covariances[name].matrix), title, 1)
+        image(ax, result, correlation(result.covariance(name)), title, 1)
     caption = (
         f"How the errors of any two elements go together in "
         f"{' and '.join(map(estimate_in_words, names))} in {bins_in_words(result)}: each "

@@ -6,7 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lincov.report.verdict import Check, Verdict, worst
+from lincov.report.verdict import Check, Verdict
 from lincov.settings.places import Place
 from lincov.settings.schema import Plain
 from lincov.store.sealed import FORMAT_VERSION
@@ -54,17 +54,11 @@ class Chapter:
     def record(self) -> Plain:
         """For validation.json. Each section after the first has its own key, and adds checks."""
         (_, first), *others = self.sections.items()
-        verdict = asdict(first.verdict)
-        record: Plain = {"format_version": FORMAT_VERSION, "verdict": verdict, "notes": []}
+        verdict = first.verdict
+        record: Plain = {"format_version": FORMAT_VERSION, "verdict": None, "notes": []}
         record |= {**first.record, "checks": list(map(asdict, first.checks))}
-        for name, section in others:
-            own = section.verdict
-            record["checks"] += [asdict(c) | {"name": f"{name}/{c.name}"} for c in section.checks]
-            record[name] = {"verdict": asdict(own), **section.record}
-            line = f"{section.title} ({own.status}): {own.summary}"
-            if section.binding and worst([own.status, verdict["status"]]) != verdict["status"]:
-                line = f"{first.title} ({verdict['status']}): {verdict['summary']}"
-                verdict |= {"status": own.status, "summary": own.summary}
-            details = dict.fromkeys([*verdict["details"], line, *own.details])
-            verdict["details"] = list(details)
-        return record
+        for name, part in others:
+            record["checks"] += [asdict(c) | {"name": f"{name}/{c.name}"} for c in part.checks]
+            record[name] = {"verdict": asdict(part.verdict), **part.record}
+            verdict = verdict.with_part(first.title, part.verdict, part.title, part.binding)
+        return record | {"verdict": asdict(verdict)}

@@ -45,6 +45,14 @@ class Verdict:
     details: list[str]
     safe_rebin: int | None  # the finest rebinning that can be inverted
 
+    def with_part(self, title: str, part: "Verdict", its_title: str, binding: bool) -> "Verdict":
+        """With the verdict on another part. If that is binding and worse, it takes the lead."""
+        lead, other = self, f"{its_title} ({part.status}): {part.summary}"
+        if binding and worst([part.status, self.status]) != self.status:
+            lead, other = part, f"{title} ({self.status}): {self.summary}"
+        details = list(dict.fromkeys([*self.details, other, *part.details]))
+        return Verdict(lead.status, lead.summary, details, self.safe_rebin)
+
 
 def worst(statuses: Iterable[str]) -> str:
     return max(statuses, key=(PASS, CAUTION, FAIL).index)

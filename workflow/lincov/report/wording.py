@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from lincov.estimators.landy_szalay import Floats
+from lincov.results.components import UNITS
 from lincov.results.result import Result
 
 _ALIKE = 1.05  # a smaller ratio would be printed as 1.0
@@ -24,11 +26,23 @@ def estimate_in_words(name: str) -> str:
 
 
 def bins_in_words(result: Result) -> str:
-    """Such as "bins of 8 Mpc/h". Bins of several widths are counted."""
-    widths = np.concatenate([np.diff(component.edges) for component in result.components])
-    if len(widths) == result.samples.shape[1] and np.allclose(widths, widths[0]):
-        return f"bins of {widths[0]:.3g} {result.unit}"
-    return f"its vector of {result.samples.shape[1]} elements"
+    """For the middle of a sentence, after "in"."""
+    first = result.components[0].edges
+    alike = len(set(map(result.separation_of, result.components))) == 1
+    if alike and all(np.array_equal(first, component.edges) for component in result.components):
+        return edges_in_words(first, UNITS[result.separation_of(result.components[0])])
+    return f"the vector of {result.samples.shape[1]} elements"
+
+
+def edges_in_words(edges: Floats, unit: str) -> str:
+    """Bins of several widths are counted.
+
+    >>> edges_in_words(np.array([0, 8, 16]), "Mpc/h"), edges_in_words(np.array([1, 2, 4]), "Mpc/h")
+    ('bins of 8 Mpc/h', '2 bins')
+    """
+    widths = np.diff(edges)
+    is_even = np.allclose(widths, widths[0], atol=0)
+    return f"bins of {widths[0]:.3g} {unit}" if is_even else f"{len(widths)} bins"
 
 
 def time_against(ours: float, theirs: float) -> tuple[str, str]:

@@ -11,8 +11,8 @@ from scipy import stats
 
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.observed import figures
-from lincov.analyses.suspects.doubts import with_mismatches
 from lincov.analyses.suspects.sky_figures import sky_figures
+from lincov.analyses.suspects.verdicts import with_mismatches
 from lincov.covariance.chance import chi2_chance, element_chance
 from lincov.covariance.rank import distances_among
 from lincov.errors import warnings_in
@@ -33,6 +33,7 @@ from lincov.report.verdict import (
     not_run,
     status_of,
 )
+from lincov.report.wording import bins_in_words
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
@@ -92,10 +93,9 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
         return Section(title, verdict, [], template)
     result = _steadiest([result for result in main if result.statistic == main[0].statistic])
     vectors = result.details.get("samples/exact", result.details["samples/xi12"])
-    distances = distances_among(np.vstack([result.details["samples/data_as_mock"], vectors]))
-    record, of_xi = _xi_check(result, vectors)
-    record["rank"] = int(np.sum(distances >= distances[0]))  # 1 is the farthest from the mean
-    checks = _if_enough([of_xi], len(vectors))
+    as_mock = result.details["samples/data_as_mock"]
+    record, checks = against_mocks(result, as_mock, vectors)
+    distances = distances_among(np.vstack([as_mock, vectors]))
     for region in regions:
         own = [*_density_checks(region), *_redshift_checks(region)]
         checks += _if_enough(own, len(region.points) - 1)
@@ -114,7 +114,11 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
             ),
         ]
     sky = sky_figures([region.kind for region in regions]) if regions else []
-    verdict = _verdict(record, checks, regions)
+    verdict = verdict_on_data(record, checks, bins_in_words(result))
+    for region in regions:
+        where = f"in {region.name}, " if region.name else ""
+        causes = [where + cause_of(note) for note in region.catalogs[0].notes if note in MISMATCHES]
+        verdict = with_mismatches(verdict, region.kind.sample, causes)
     return Section(
         title,
         verdict,
@@ -122,9 +126,18 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
         template,
         drawn + sky,
         record,
+        values={"bins": bins_in_words(result)},
         binding=True,
         leading=[name for name, _, _ in sky],
     )
+
+
+def against_mocks(result: Result, as_mock: Floats, vectors: Floats) -> tuple[Plain, list[Check]]:
+    """``as_mock`` is the observed vector, measured as the mocks' ``vectors`` are."""
+    record, check = _xi_check(result, vectors)
+    distances = distances_among(np.vstack([as_mock, vectors]))
+    record["rank"] = int(np.sum(distances >= distances[0]))  # 1 is the farthest from the mean
+    return record, _if_enough([check], len(vectors))
 
 
 def _steadiest(results: Sequence[Result]) -> Result:
@@ -148,21 +161,21 @@ def _xi_check(result: Result, vectors: Floats) -> tuple[Plain, Check]:
     """``vectors`` are those of all mocks, measured alike."""
     assert result.observed is not None
     assert result.mean is not None
-    residual, own = result.observed - result.mean, result.named(None)
+    residual, own, name = result.observed - result.mean, result.named(None), result.quantity
     chi2 = None if isinstance(own.precision, str) else float(result.chi2(result.mean))
     if chi2 is not None and _can_judge(result):
         p = chi2_chance(residual, vectors, result.precision(), own.noise.mean_mocks)
-        value, title = chi2 / len(residual), "xi: χ² per element from the mocks' mean"
+        value, title = chi2 / len(residual), f"{name}: χ² per element from the mocks' mean"
         expected = f"about 1, with p > {LEVEL:g}"
     else:
         # The data's randoms may be more than the mocks', or fewer.
         scatter = np.fmax(vectors.std(axis=0, ddof=1), np.fmax(result.sigma(), 1e-150))
         p = element_chance(residual, vectors - vectors.mean(axis=0), scatter)
         value, expected = float(np.max(np.abs(residual) / scatter)), f"p > {LEVEL:g}"
-        title = "xi: largest departure of an element from the mocks' mean, over their scatter"
+        title = f"{name}: largest departure from the mocks' mean, over their scatter"
     record = {"rebin": result.rebin, "estimate": result.estimate, "elements": len(residual)}
     record |= {"chi2": chi2, "mocks": len(vectors), "p_value": p}
-    return record, Check("xi", value, expected, status_of(p > LEVEL), Topic.AGREEMENT, title, p)
+    return record, Check(name, value, expected, status_of(p > LEVEL), Topic.AGREEMENT, title, p)
 
 
 def _if_enough(checks: Sequence[Check], mocks: int) -> list[Check]:
@@ -223,14 +236,14 @@ def _sizes(region: Region) -> Plain:
     }
 
 
-def _verdict(record: Plain, checks: Sequence[Check], regions: Sequence[Region]) -> Verdict:
+def verdict_on_data(record: Plain, checks: Sequence[Check], bins: str) -> Verdict:
     chi2, rank = record["chi2"], f"rank {record['rank']} of {record['mocks'] + 1} from the farthest"
     fit = ""
     if chi2 is not None:
         fit = f"chi-squared is {chi2:.1f} for {record['elements']} elements"
         fit += f" with the estimate {record['estimate']}, and "
-    details = [f"Against the mocks' mean in rebin_{record['rebin']}, {fit}the data have {rank}."]
-    warnings = [note for note in warnings_in(record["notes"]) if note not in MISMATCHES]
+    details = [f"Against the mocks' mean in {bins}, {fit}the data have {rank}."]
+    warnings = [note for note in warnings_in(record.get("notes", [])) if note not in MISMATCHES]
     details += [note.replace("Warning: ", "Warning: of the data, ", 1) for note in warnings]
     verdict = Verdict(PASS, "The data are like their mocks.", details, None)
     if failed := [check for check in checks if check.status == FAIL]:
@@ -242,8 +255,4 @@ def _verdict(record: Plain, checks: Sequence[Check], regions: Sequence[Region]) 
         verdict = Verdict(CAUTION, summary, details, None)
     elif warnings:
         verdict = Verdict(CAUTION, "Look at the warnings on the data.", details, None)
-    for region in regions:
-        where = f"in {region.name}, " if region.name else ""
-        causes = [where + cause_of(note) for note in region.catalogs[0].notes if note in MISMATCHES]
-        verdict = with_mismatches(verdict, region.kind.sample, causes)
     return verdict

@@ -19,7 +19,7 @@ _FEWEST_PAIRS = 30  # with fewer in a bin, sound mocks have far outliers there
 @dataclass(frozen=True)
 class Suspect:
     mock: int
-    file: str | None  # None for a generated mock
+    file: str | None  # None for a generated mock, or a row of an array
     reason: str
     variance_change: float | None  # the largest relative one that it makes, among the sound mocks
 
@@ -60,7 +60,7 @@ def odd_sizes(points: NDArray[np.int64]) -> Iterator[Finding]:
 
 
 def named(
-    sample: Sample, mocks: NDArray[np.int64], vectors: Floats, findings: Sequence[Finding]
+    sample: Sample | None, mocks: NDArray[np.int64], vectors: Floats, findings: Sequence[Finding]
 ) -> Suspects:
     """``mocks`` and ``vectors`` have the rows that the findings refer to."""
     reasons = defaultdict(list)
@@ -73,7 +73,7 @@ def named(
     found = tuple(
         Suspect(
             int(mocks[row]),
-            file_of(sample, int(mocks[row])),
+            file_of(sample, int(mocks[row])) if sample else None,
             "; ".join(reasons[row]),
             variance_excess(vectors, sound, rows == row),
         )

@@ -1,7 +1,7 @@
 """What the stored counts and profiles say against single mocks, or against all of them."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from statistics import mode
 
@@ -21,6 +21,7 @@ from lincov.survey.sky_regions import SLIGHT_DIFFERENCE, mean_difference
 _SIGNATURE = 64  # sums of DD, by which a mock is known again
 _SLIGHT_CONTRAST = 0.02
 _MORE_CONTRAST = 8  # in the mean square
+_STORED_AS = {"slight_mismatches": "doubts"}  # in covariance.h5
 
 Finding = tuple[int, str]  # a mock's row, and what is wrong with it
 
@@ -29,11 +30,12 @@ Finding = tuple[int, str]  # a mock's row, and what is wrong with it
 class Screening:
     findings: tuple[Finding, ...] = ()
     mismatches: tuple[str, ...] = ()  # how mocks and randoms plainly disagree
-    doubts: tuple[str, ...] = ()  # how they disagree slightly
+    slight_mismatches: tuple[str, ...] = ()
     profiled: int = 0  # the number of mocks that have a profile
 
     def to_json(self) -> str:
-        return json.dumps(asdict(self))
+        record = asdict(self)
+        return json.dumps({_STORED_AS.get(name, name): record[name] for name in record})
 
     @classmethod
     def from_json(cls, text: str) -> "Screening":
@@ -42,7 +44,7 @@ class Screening:
         return cls(
             tuple((row, reason) for row, reason in record.get("findings", [])),
             tuple(record.get("mismatches", [])),
-            tuple(record.get("doubts", [])),
+            tuple(record.get(_STORED_AS["slight_mismatches"], [])),
             record.get("profiled", 0),
         )
 
@@ -68,14 +70,14 @@ class Screen:
             self._warned[warning].append(row)
 
     def result(self) -> Screening:
-        findings, mismatches, doubts = list[Finding](), list[str](), list[str]()
+        findings, mismatches, slight = list[Finding](), list[str](), list[str]()
         mocks, warned = len(self._mocks), {k: rows for k, rows in self._warned.items() if rows}
         for tracer, profiles in enumerate(self._profiles):
             of = f"tracer {tracer + 1}: " if len(self._profiles) > 1 else ""
             own = [*self._copies(tracer), *_odd_weights(profiles), *self._holes(profiles)]
             findings += [(row, of + reason) for row, reason in own]
             for contrast, text in _mean_contrasts(list(profiles.values())):
-                (mismatches if contrast > PLAIN_CONTRAST else doubts).append(of + text)
+                (mismatches if contrast > PLAIN_CONTRAST else slight).append(of + text)
         if 2 * len(set().union(*warned.values())) >= mocks:
             mismatches[:0] = [
                 f"{cause_of(warning)} ({len(rows)} of {mocks} mocks)"
@@ -84,7 +86,7 @@ class Screen:
         if not mismatches:  # or else the fault is the whole sample's, and no single mock's
             for warning, rows in warned.items():
                 findings += [(row, cause_of(warning)) for row in self._beyond_chance(rows)]
-        return Screening(tuple(findings), tuple(mismatches), tuple(doubts), len(self._profiles[0]))
+        return Screening(tuple(findings), tuple(mismatches), tuple(slight), len(self._profiles[0]))
 
     def _beyond_chance(self, rows: list[int]) -> list[int]:
         """Of mocks that differ from their randoms, those that do so far more than the others.
@@ -100,12 +102,12 @@ class Screen:
 
     def _copies(self, tracer: int) -> Iterator[Finding]:
         signatures, profiles = np.array(self._signatures[tracer]), self._profiles[tracer]
-        exact, near = exact_copies(signatures), near_copies(signatures)
+        exact, near = dict[int, int](), dict[int, int]()
         if profiles:
             rows, view = list(profiles), "volume" if self._sample.is_rectangular else "sky"
             grids, _ = on_one_grid([p.views[view] for p in profiles.values()])
             cells = grids.reshape(len(rows), -1)
-            near |= {rows[copy]: rows[first] for copy, first in near_copies(cells).items()}
+            near = {rows[copy]: rows[first] for copy, first in near_copies(cells).items()}
             # The same points with other weights have another DD.
             seen: dict[tuple[int, ...], int] = {}
             for row, profile in profiles.items():
@@ -114,10 +116,7 @@ class Screen:
                 if len(own.places) >= 30 and seen.setdefault(mark, row) != row:
                     exact.setdefault(row, seen[mark])
         same = "values" if self._sample.settings.catalog.source == "xi_tables" else "points"
-        for row, first in (near | exact).items():
-            nearly, much = ("", "") if row in exact else ("nearly ", "much ")
-            original = self._mocks[first]
-            yield row, f"it is {nearly}a duplicate of mock {original}, with {much}the same {same}"
+        return copies(signatures, self._mocks, same, exact, near)
 
     def _holes(self, profiles: dict[int, Profile]) -> Iterator[Finding]:
         rows, worst = list(profiles), dict[int, tuple[Hole, str]]()
@@ -140,6 +139,20 @@ class Screen:
         axes = "xyz" if view == "volume" else view
         where = (f"{a} = {sides[a] * c:.0f}" for a, c in zip(axes, centre, strict=True))
         return f"volume near {', '.join(where)}"
+
+
+def copies(
+    signatures: Floats,
+    mocks: Sequence[int],
+    same: str,
+    exact: Mapping[int, int] | None = None,
+    near: Mapping[int, int] | None = None,
+) -> Iterator[Finding]:
+    """The rows that repeat an earlier one. ``exact`` and ``near`` are known by other signs."""
+    exact = {**(exact or {}), **exact_copies(signatures)}
+    for row, first in {**near_copies(signatures), **(near or {}), **exact}.items():
+        nearly, much = ("", "") if row in exact else ("nearly ", "much ")
+        yield row, f"it is {nearly}a duplicate of mock {mocks[first]}, with {much}the same {same}"
 
 
 def _grids(profiles: list[Profile]) -> Iterator[tuple[str, Floats, list[Floats]]]:

@@ -63,7 +63,7 @@ def fit_folds(
             further[rows] += 2 * share * (_variances(term, weights) / at_m[rows]) ** 2
     # Only a wrong matrix quotes less than its randoms' share. It is to fail, and not to give NaN.
     variances, found = np.maximum(at_m + added.mean(axis=0), at_m / 100), []
-    for k in np.flatnonzero(shifts.any(axis=0)):
+    for k in np.flatnonzero(shifts.any(axis=0)).tolist():
         values = shifts[:, k] / np.sqrt(variances[:, k])
         square, error, p = mean_square_test(values**2, independent, further=further[:, k].mean())
         for_survey, quoted = (float(np.sqrt(v[:, k].mean())) for v in (at_m, variances))

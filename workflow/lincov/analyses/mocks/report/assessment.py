@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag
 
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.report.remedies import Remedies
+from lincov.analyses.mocks.report.remedies import GeneralRemedies, Remedies
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.covariance import comparison, precision
 from lincov.covariance.comparison import Comparison
@@ -18,7 +18,7 @@ from lincov.covariance.estimate import Estimate, measured_covariance
 from lincov.covariance.poisson import poisson_terms
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
-from lincov.report.wording import estimate_in_words
+from lincov.report.wording import edges_in_words, estimate_in_words
 from lincov.sources.sample import Sample
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
@@ -64,6 +64,10 @@ class Assessment:
         return f" at M = {m:g}".replace("= inf", "= ∞") if self.states_m else ""
 
     @property
+    def bins(self) -> str:
+        return edges_in_words(self.vectors.edges, self.vectors.unit)
+
+    @property
     def remedies(self) -> Remedies:
         return Remedies(self.how, len(self.results.mocks))
 
@@ -82,11 +86,6 @@ class Assessment:
         if not (diagonal > 0).all():
             diagonal = np.diag(measured_covariance(self.estimate))
         return np.where(diagonal > 0, diagonal, 1.0)
-
-    @cached_property
-    def constant(self) -> list[int]:
-        """The elements that are the same in all mocks."""
-        return [int(k) for k in np.flatnonzero(np.ptp(self.vectors.of_all, axis=0) == 0)]
 
     @cached_property
     def spectrum(self) -> Matrix:
@@ -187,14 +186,13 @@ class Assessment:
         if half < MIN_MOCKS:
             return self.remedies.more_mocks(2 * MIN_MOCKS)
         rows = np.arange(half, self.estimate.mocks)
-        one, other = self.vectors.estimate_of(rows), self.vectors.estimate_of(slice(half))
         m = np.inf if self.key == "infinite" else self.m  # its halves share their B
-        outcome = self._attempt(lambda: comparison.against_other_half(one, other, m, self.estimate))
-        outcome = self._with_tails(outcome, rows)
+        sets = self.vectors.estimate_of, self.vectors.of_all, m, self.variances
+        outcome = self._attempt(lambda: comparison.between_halves(*sets))
         errors = replace(self.estimate, mocks=half).errors(self.m)
         return Reference(
             f"{self.method} covariance of {half} other mocks",
-            other.covariance(self.m),
+            self.vectors.estimate_of(slice(half)).covariance(self.m),
             errors,
             rows,
             outcome,
@@ -240,9 +238,15 @@ class Assessment:
         return next((r for r in choices if not isinstance(r, str)), None)
 
     def _attempt(self, compare: Callable[[], Comparison]) -> Outcome:
-        if self.constant:
-            return "needs mocks that vary in every element"
-        try:
-            return compare()
-        except LincovError as error:
-            return f"{error}: {self.remedies.shorter_vector()}"
+        return attempt(compare, self.vectors.of_all, self.remedies)
+
+
+def attempt(
+    compare: Callable[[], Comparison], vectors: Matrix, remedies: GeneralRemedies
+) -> Outcome:
+    if not np.ptp(vectors, axis=0).all():
+        return "needs mocks that vary in every element"
+    try:
+        return compare()
+    except LincovError as error:
+        return f"{error}: {remedies.shorter_vector()}"

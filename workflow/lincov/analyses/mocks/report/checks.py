@@ -1,16 +1,18 @@
 """The checks of validation.json. docs/validation.md explains each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS, Assessment, Outcome, Reference
+from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.covariance import gaussianity
 from lincov.covariance.efficiency import expected_mean_square, mean_square
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.precision import MAX_PRECISION_BIAS
+from lincov.covariance.sample import Matrix
 from lincov.report.verdict import LEVEL, Check, Topic, not_run, status_of
 
 # With n RR pairs in a bin, the terms that linear construction drops are about this over n.
@@ -18,14 +20,24 @@ SPARSE_BIAS = 6.5
 EXACT_TO = 0.1  # of the error of one mock
 
 
-def run_checks(assessment: Assessment) -> list[Check]:
-    factor = assessment.vectors.factor
-    groups = (_agreement, _closed_form, _gaussianity, _sparseness, _inversion)
-    return [
-        replace(check, name=f"rebin_{factor}/{check.name}", rebin=factor)
-        for group in groups
-        for check in group(assessment)
+def run_checks(a: Assessment) -> list[Check]:
+    checks = [
+        *_agreement(a),
+        *_closed_form(a),
+        *gaussianity_checks([a.vectors.of_all, a.vectors.full], a.remedies),
+        *_sparseness(a),
+        *inversion_checks(a.spectrum, a.precision_bias, a.remedies),
     ]
+    return in_rebinning(checks, a.vectors.factor)
+
+
+def in_rebinning(checks: Sequence[Check], factor: int) -> list[Check]:
+    return [replace(check, name=f"rebin_{factor}/{check.name}", rebin=factor) for check in checks]
+
+
+def halves_checks(outcome: Outcome | Reference) -> Iterator[Check]:
+    """Of a sample covariance."""
+    return _compared("sample_vs_other_half", "One half of the mocks against the other", outcome)
 
 
 def _compared(
@@ -52,9 +64,7 @@ def _compared(
 
 def _agreement(a: Assessment) -> Iterator[Check]:
     if a.sample_only:
-        yield from _compared(
-            "sample_vs_other_half", "One half of the mocks against the other", a.halves
-        )
+        yield from halves_checks(a.halves)
         return
     key, name = a.key, a.method[0].upper() + a.method[1:]
     against = f"{name} against the sample covariance of"
@@ -146,9 +156,10 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
     )
 
 
-def _gaussianity(a: Assessment) -> Iterator[Check]:
-    sets = [s for s in (a.vectors.of_all, a.vectors.full) if len(s) >= MIN_MOCKS]
-    reason = "needs mocks that differ" if sets else a.remedies.more_mocks(MIN_MOCKS)
+def gaussianity_checks(sets: Sequence[Matrix], remedies: GeneralRemedies) -> Iterator[Check]:
+    """Each set holds vectors that were measured alike. The worst one counts."""
+    sets = [s for s in sets if len(s) >= MIN_MOCKS]
+    reason = "needs mocks that differ" if sets else remedies.more_mocks(MIN_MOCKS)
     sets = [s[:, np.ptp(s, axis=0) > 0] for s in sets if np.ptp(s, axis=0).any()]
     for name, title, measure in (
         ("kurtosis", "Gaussianity: mean excess kurtosis", gaussianity.mean_kurtosis),
@@ -181,15 +192,18 @@ def _sparseness(a: Assessment) -> Iterator[Check]:
     yield Check("rr_pairs", fewest, f"at least {needed:.0f}", status, Topic.INVERSION, title)
 
 
-def _inversion(a: Assessment) -> Iterator[Check]:
-    topic, bias = Topic.INVERSION, a.precision_bias
+def inversion_checks(
+    spectrum: Matrix, bias: float | None, remedies: GeneralRemedies
+) -> Iterator[Check]:
+    """``bias`` is that of the plain inverse, or None if the matrix is not positive definite."""
+    topic = Topic.INVERSION
     title = "Positive definite: smallest eigenvalue of the correlation matrix"
     status = status_of(bias is not None)
-    yield Check("positive_definite", float(a.spectrum[0]), "above 0", status, topic, title)
+    yield Check("positive_definite", float(spectrum[0]), "above 0", status, topic, title)
     title = "Largest relative bias of the plain inverse"
     if bias is None:
-        reason = f"needs a positive-definite matrix: {a.remedies.shorter_vector()}"
+        reason = f"needs a positive-definite matrix: {remedies.shorter_vector()}"
         yield not_run("precision_bias", title, topic, reason)
     else:
-        expected = f"at most {MAX_PRECISION_BIAS:g}"
-        yield Check("precision_bias", bias, expected, status_of(a.invertible), topic, title)
+        expected, status = f"at most {MAX_PRECISION_BIAS:g}", status_of(bias <= MAX_PRECISION_BIAS)
+        yield Check("precision_bias", bias, expected, status, topic, title)

@@ -212,9 +212,7 @@ def block_diagonals(validation: Validation) -> Drawing:
             axes[rows * g + row, 0].set_ylabel(frame.scaled(quantity))
     frame.label_x(axes[-1])
     legend_above(figure, axes[0, 0])
-    caption = (
-        f"The covariance of two parts of the vector at one separation, in rebin_{a.vectors.factor}"
-    )
+    caption = f"The covariance of two parts of the vector at one separation, in {a.bins}"
     if reference is not None:
         caption += ", and below it the difference from the reference, with its 1σ shaded"
     caption += ". The estimates should follow each other in every block, the mixed ones included."
@@ -225,7 +223,7 @@ def eigenvalues(validation: Validation) -> Drawing:
     figure, axes = panels(1, 1, 4.2)
     ax, negative = axes[0, 0], False
     for k, a in enumerate(validation.assessments):
-        colour, label = CYCLE[k % len(CYCLE)], f"rebin_{a.vectors.factor}"
+        colour, label = CYCLE[k % len(CYCLE)], a.bins
         ranks = np.arange(1, len(a.spectrum) + 1)
         ax.plot(
             ranks,

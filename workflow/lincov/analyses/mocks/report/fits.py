@@ -10,6 +10,7 @@ from lincov.report.drawing import (
     Drawing,
 )
 from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict, not_run, status_of
+from lincov.report.wording import bins_in_words
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -53,14 +54,13 @@ class Fits:
         return checks
 
     def _why_unsafe(self, result: Result) -> str | None:
+        bins = bins_in_words(result)
         if NAME not in result.covariances:
-            return f"rebin_{result.rebin} has no fitted covariance: {self._reason(result)}."
+            return f"There is no fitted covariance in {bins}: {self._reason(result)}."
         own = result.named(NAME)
         if own.facts["fault"]:
-            return (
-                f"The fit of rebin_{result.rebin} does not describe the mocks {own.facts['fault']}"
-            )
-        return f"rebin_{result.rebin}: {own.precision}" if isinstance(own.precision, str) else None
+            return f"The fit in {bins} does not describe the mocks {own.facts['fault']}"
+        return f"In {bins}: {own.precision}" if isinstance(own.precision, str) else None
 
     def safe(self, ruled_out: Collection[int]) -> Result | None:
         """The finest that passes its checks, apart from these rebinnings."""
@@ -73,8 +73,8 @@ class Fits:
         if safe is None or safe.rebin >= (own_safe or math.inf):
             return []
         return [
-            f"The fitted covariance passes its checks in rebin_{safe.rebin}, and is about as "
-            f"good as that of {_about(safe)} mocks. To use it, set `analysis.estimate: fitted`."
+            f"The fitted covariance passes its checks in {bins_in_words(safe)}, and is about "
+            f"as good as that of {_about(safe)} mocks. To use it, set `analysis.estimate: fitted`."
         ]
 
     def verdict(
@@ -103,9 +103,9 @@ class Fits:
             f"{unseen:.0%}, or a fault that is spread thinly over many elements.",
         ]
         if warnings or Topic.GAUSSIANITY in failed:
-            summary = f"The fitted covariance in rebin_{safe.rebin} can be used, with care."
+            summary = f"The fitted covariance in {bins_in_words(safe)} can be used, with care."
             return Verdict(CAUTION, summary, details, safe.rebin)
-        summary = f"The fitted covariance in rebin_{safe.rebin} can go into a likelihood."
+        summary = f"The fitted covariance in {bins_in_words(safe)} can go into a likelihood."
         return Verdict(PASS, summary, details, safe.rebin)
 
     def as_json(self) -> list[Plain]:

@@ -15,6 +15,7 @@ from lincov.covariance.template.pulls import Pulls
 from lincov.covariance.template.terms import IN_WORDS, Template, template_of
 from lincov.errors import LincovError
 from lincov.report.verdict import FAIL, LEVEL, Check, Topic, Verdict, not_run, status_of
+from lincov.report.wording import bins_in_words, edges_in_words
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -69,6 +70,7 @@ class Trial:
 @dataclass(frozen=True, eq=False)
 class TemplateFits:
     rebin: int
+    bins: str  # the same in words
     estimate: str  # the campaign's own. Only its fits enter the verdict
     template: Template | None = None
     trials: Sequence[Trial] = ()
@@ -150,6 +152,7 @@ def fit_templates(
     results = [own for own in stored if _invertible(own) and safe_rebin in (None, own.rebin)]
     rebin = results[0].rebin if results else safe_rebin or found.main[0].factor
     vectors = next(own for own in found.main if own.factor == rebin)
+    bins = edges_in_words(vectors.edges, vectors.unit)
     try:
         if len(vectors.of_all) < FEWEST_MOCKS:
             raise LincovError(f"it needs {FEWEST_MOCKS} mocks")
@@ -161,12 +164,12 @@ def fit_templates(
         precision = result.precision(steadiest)
         template = template_of(layout_of(method, vectors), vectors.best, precision)
     except LincovError as error:
-        return TemplateFits(rebin, estimate, reason=str(error))
+        return TemplateFits(rebin, bins, estimate, reason=str(error))
     names = dict.fromkeys(
         [estimate, *(name for name in SUBSET_ESTIMATORS if name in result.covariances)]
     )
     trials = [own for name in names for own in _trials(method, vectors, result, name, template)]
-    return TemplateFits(rebin, estimate, template, trials)
+    return TemplateFits(rebin, bins, estimate, template, trials)
 
 
 def _invertible(result: Result) -> list[str]:
@@ -181,7 +184,7 @@ def _trials(
     method: Method, vectors: Vectors, result: Result, name: str, template: Template
 ) -> list[Trial]:
     if name not in _invertible(result):
-        return [Trial(name, reason=f"it cannot be inverted in rebin_{result.rebin}")]
+        return [Trial(name, reason=f"it cannot be inverted in {bins_in_words(result)}")]
     left_out = LeftOut(method, vectors, name, result.named(name), len(template.basis))
     sets, trials = left_out.sets(), []
     try:

@@ -26,7 +26,7 @@ def draw_pulls(fits: TemplateFits) -> Drawing | str:
     legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
-        f"rebin_{fits.rebin}: each mock is fitted with the mocks' mean as a template: "
+        f"In {fits.bins}, each mock is fitted with the mocks' mean as a template: "
         f"{fits.model}. The covariance has not seen the mock that it fits. Above are the pulls, "
         "each fit's departure from the mean over its quoted error. They should follow the curve. "
         f"Any beyond {_REACH} are in the outermost bins. Below is the quoted error over the "

@@ -7,8 +7,27 @@ from lincov.settings.paths import fill, is_glob, is_template
 from lincov.sources.sample import Sample
 
 
+class GeneralRemedies:
+    """For a Result alone, which has no settings."""
+
+    def more_mocks(self, needed: int | None = None) -> str:
+        return f"provide {needed} or more mocks" if needed else "provide more mocks"
+
+    def full_mocks(self, needed: int, mocks: int) -> str:
+        return "for this estimate, only a campaign's report does that"
+
+    def sharper_reference(self) -> str:
+        return "more mocks"
+
+    def shorter_vector(self) -> str:
+        return f"{self.more_mocks()}, or keep fewer elements with `select`"
+
+    def fuller_bins(self) -> str:
+        return "it needs wider bins, or more randoms"
+
+
 @dataclass(frozen=True)
-class Remedies:
+class Remedies(GeneralRemedies):
     method: Method
     counted: int  # mocks
 
@@ -20,11 +39,11 @@ class Remedies:
         planned = len(self.sample.mocks)
         if self.counted < planned and (needed or 0) <= planned:
             return "count the remaining mocks with `lincov run`"
-        if needed is None:
-            return "raise mocks.count" if self._has_spare(1) else "provide more mocks"
-        if self._has_spare(needed - planned):
+        if needed is None and self._has_spare(1):
+            return "raise mocks.count"
+        if needed and self._has_spare(needed - planned):
             return f"set mocks.count to {needed + len(self.sample.excluded)} or more"
-        return f"provide {needed} or more mocks"
+        return super().more_mocks(needed)
 
     def _has_spare(self, more: int) -> bool:
         """Whether a higher mocks.count would find so many more mocks."""
@@ -84,4 +103,4 @@ class Remedies:
         """For more RR pairs in the emptiest bin."""
         if len(self.sample.rebinnings[-1].edges) > 2:
             return "raise analysis.s_min"
-        return "it needs wider bins, or more randoms"
+        return super().fuller_bins()

@@ -12,14 +12,15 @@ from lincov.analyses.mocks.report.pulls import TITLE as PULLS
 from lincov.analyses.mocks.report.pulls_figure import draw_pulls
 from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.vectors import MockVectors
-from lincov.analyses.suspects.doubts import facts_of_mocks
 from lincov.analyses.suspects.sky_figures import sky_figures
+from lincov.analyses.suspects.verdicts import facts_of_mocks
 from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.kind import Kind
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
+from lincov.report.wording import bins_in_words
 from lincov.results.results import Results
 
 # The first eleven are numbered as in Keihänen et al. (2022). One that cannot be drawn says why.
@@ -90,23 +91,22 @@ def mocks_section(
 def joint_section(results: Results) -> Section:
     """The bins have been checked one by one. What is left is whether the whole can be inverted."""
     main = [own.usable() for own in results if own.statistic == results.items[0].statistic]
-    checks, details, safe = [], [], None
+    checks, details, safe = [], [], []
     for result in main:
-        own = result.named(None)
-        least, fails = float(eigenspectrum(own.matrix)[0]), isinstance(own.precision, str)
-        name, title = (
-            f"rebin_{result.rebin}/invertible",
-            f"rebin_{result.rebin}: smallest eigenvalue",
-        )
-        expected = "above 0, and an inverse whose bias can be corrected"
-        checks.append(Check(name, least, expected, status_of(not fails), Topic.INVERSION, title))
-        if fails:
-            details.append(f"rebin_{result.rebin}: {own.precision}")
+        covariance, bins = result.named(None), bins_in_words(result)
+        least = float(eigenspectrum(covariance.matrix)[0])
+        if isinstance(covariance.precision, str):
+            details.append(f"In {bins}: {covariance.precision}")
         else:
-            safe = safe or result.rebin
-    verdict = Verdict(PASS, f"The joint covariance can be inverted in rebin_{safe}.", details, safe)
-    if safe is None:
-        verdict = Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
+            safe.append(result)
+        name, title = f"rebin_{result.rebin}/invertible", f"Smallest eigenvalue in {bins}"
+        expected = "above 0, and an inverse whose bias can be corrected"
+        status = status_of(result in safe)
+        checks.append(Check(name, least, expected, status, Topic.INVERSION, title))
+    verdict = Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
+    if safe:
+        summary = f"The joint covariance can be inverted in {bins_in_words(safe[0])}."
+        verdict = Verdict(PASS, summary, details, safe[0].rebin)
     note = "Redshift bins that overlap share galaxies, and so are strongly correlated."
     draw = partial(result_figures.matrix, main[0], note=note)
     figure = "01_matrix", "The joint correlation matrix", draw

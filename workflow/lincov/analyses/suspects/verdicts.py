@@ -13,23 +13,25 @@ from lincov.sources.absent import how_to_go_without, in_words
 from lincov.sources.sample import Sample
 
 
-def with_doubts(
+def with_screening(
     verdict: Verdict, sample: Sample, screening: Screening, suspects: Suspects, mocks: int
 ) -> Verdict:
     """``verdict`` is that of the checks alone, and ``mocks`` the number that were counted."""
-    details = [*verdict.details, *(f"Warning: {doubt}." for doubt in screening.doubts)]
+    details = [*verdict.details, *(f"Warning: {text}." for text in screening.slight_mismatches)]
     if sample.excluded:
         details.append(f"mocks.exclude leaves out {in_words(sample.excluded)}.")
     verdict = replace(verdict, details=details)
-    if screening.doubts and verdict.status == PASS:
+    if screening.slight_mismatches and verdict.status == PASS:
         summary = "It passes its checks, but mocks and randoms differ slightly: use it with care."
         verdict = replace(verdict, status=CAUTION, summary=summary)
     verdict = with_suspects(verdict, sample, suspects, mocks)
     return with_mismatches(verdict, sample, screening.mismatches)
 
 
-def with_suspects(verdict: Verdict, sample: Sample, suspects: Suspects, mocks: int) -> Verdict:
-    """``sample`` is the one that the suspects belong to."""
+def with_suspects(
+    verdict: Verdict, sample: Sample | None, suspects: Suspects, mocks: int
+) -> Verdict:
+    """``sample`` is the one that the suspects belong to. Arrays have none."""
     if not suspects.mocks:
         return verdict
     numbers = [suspect.mock for suspect in suspects.mocks]
@@ -38,11 +40,11 @@ def with_suspects(verdict: Verdict, sample: Sample, suspects: Suspects, mocks: i
     if suspects.variance_change is not None:
         details[0] += f" With {them}, a variance changes by up to {suspects.variance_change:+.1%}."
     if mocks - len(numbers) >= 2:
-        how = how_to_go_without(sample, numbers)
-        details.append(
-            f"No mock was dropped. To leave {them} out, {how}; nothing is counted again."
-        )
-    if suspects.mocks[0].file is None:
+        how = "join the blocks without those rows"
+        if sample:
+            how = f"{how_to_go_without(sample, numbers)}; nothing is counted again"
+        details.append(f"No mock was dropped. To leave {them} out, {how}.")
+    if sample and suspects.mocks[0].file is None:
         details.append("A generated mock is a fair draw: without it the variances are too low.")
     details += verdict.details
     count = "1 suspect mock" if they == "it" else f"{len(numbers)} suspect mocks"
@@ -76,7 +78,7 @@ def with_mismatches(verdict: Verdict, sample: Sample, causes: Sequence[str]) -> 
     return Verdict(FAIL, summary, [*others, cure, *verdict.details], verdict.safe_rebin)
 
 
-def doubts_as_json(sample: Sample, suspects: Suspects) -> dict[str, Any]:
+def suspects_as_json(sample: Sample, suspects: Suspects) -> dict[str, Any]:
     return {
         "suspect_mocks": list(map(asdict, suspects.mocks)),
         "excluded_mocks": sorted(sample.excluded),
