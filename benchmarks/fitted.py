@@ -21,8 +21,8 @@ import lincov
 from gaussian import box_covariance, draw
 from lincov.analyses.campaign import make_campaign
 from lincov.covariance.fitted.checks import check_fit
-from lincov.covariance.fitted.fit import Fit, fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.fit import SmoothFit, fit_mocks
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
 from lincov.estimators.statistics import Statistic, multipoles
 from lincov.measuring.team import Alone
@@ -53,11 +53,11 @@ OTHER_BINS = {
 
 @dataclass(frozen=True, eq=False)
 class Mocks:
-    layout: Layout
+    layout: VectorLayout
     vectors: np.ndarray
-    fit: Callable[[np.ndarray], Fit] | None = None  # of these rows, if not of ``vectors``
+    fit: Callable[[np.ndarray], SmoothFit] | None = None  # of these rows, if not of ``vectors``
 
-    def fitted(self, rows: np.ndarray, small_scales: bool = True) -> Fit:
+    def fitted(self, rows: np.ndarray, small_scales: bool = True) -> SmoothFit:
         if self.fit:
             return self.fit(rows)
         return fit_mocks(self.layout, self.vectors[rows], small_scales=small_scales)
@@ -120,7 +120,7 @@ def pinocchio(data: Path, output: Path, **changes: object) -> lincov.Results:
 def of_result(result: lincov.Result, tracers: int = 1) -> Mocks:
     weights = result.details["projection"]
     statistic = Statistic(result.statistic, result.labels, weights, result.ells)
-    return Mocks(Layout.of(result.s_edges, statistic, tracers), result.samples)
+    return Mocks(VectorLayout.of(result.s_edges, statistic, tracers), result.samples)
 
 
 def timings() -> None:
@@ -146,19 +146,19 @@ def main() -> None:
     )
     z1 = np.load(data / "patchy-xi/z1_multipoles.npy").astype(np.float64)
     for first in (4, 0):
-        layout = Layout.of(np.arange(5.0 * first, 181, 5), multipoles(MU, (0, 2)), 1)
+        layout = VectorLayout.of(np.arange(5.0 * first, 181, 5), multipoles(MU, (0, 2)), 1)
         patchy = Mocks(layout, z1[:, :, first:].reshape(len(z1), -1))
         score(f"Patchy z1 from {5 * first}", patchy, (25, 100, 400), splits)
     score("The same, without small-scale terms", patchy, (25, 100, 400), splits, whole=False)
     z3 = np.delete(np.load(data / "patchy-xi/z3_monopoles.npy"), [419, 541, 594], axis=0)
-    layout = Layout.of(np.arange(20.0, 201, 5), multipoles(MU, (0,)), 1)
+    layout = VectorLayout.of(np.arange(20.0, 201, 5), multipoles(MU, (0,)), 1)
     score("Patchy z3 monopole", Mocks(layout, z3[:, 4:].astype(np.float64)), (25,), splits)
 
     results = pinocchio(data, options.output, method="lc", randoms={"full_count": 400}, **POLES)
     slab = of_result(poles := results.select())
     xi1, xi2, xi12 = (poles.details[f"samples/{name}"] for name in ("xi1", "xi2", "xi12"))
 
-    def from_lc(rows: np.ndarray) -> Fit:
+    def from_lc(rows: np.ndarray) -> SmoothFit:
         return fit_mocks(slab.layout, xi12[rows], (xi1 - xi2)[rows] / 2**0.5, 2)
 
     score("PINOCCHIO slab", slab, (25, 100), splits)

@@ -38,7 +38,7 @@ from lincov.covariance.divergence import divergence
 from lincov.covariance.fitted.checks import Finding, check_fit
 from lincov.covariance.fitted.fit import FEWEST_MOCKS as FEWEST_FOR_A_FIT
 from lincov.covariance.fitted.fit import fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.estimators import delete_one
 from lincov.estimators.statistics import multipoles
 from lincov.report.verdict import FAIL, NOT_RUN, Check
@@ -90,7 +90,7 @@ def of_mocks(random, mocks, bins, method=None, **kind):
 
 def of_a_fit(random):
     """A term that the model lacks; and the model of other vectors, as if the search went wrong."""
-    layout = Layout.of(EDGES, multipoles(np.linspace(0, 1, 41), (0, 2)), 1)
+    layout = VectorLayout.of(EDGES, multipoles(np.linspace(0, 1, 41), (0, 2)), 1)
     noise = draw(random, box_covariance(), FEWEST_FOR_A_FIT)
     zigzag = noise.std(axis=0) * (-1) ** np.arange(len(MEAN))
     fault = 3 * zigzag * random.normal(size=(len(noise), 1))

@@ -9,7 +9,7 @@ import lincov
 from gaussian import EDGES, MEAN, box_covariance
 from lincov.covariance.fitted.fit import fit_mocks
 from lincov.covariance.fitted.kernels import kernels_of
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.residual import Residual, equivalent_mocks, log_determinant_bias
 from lincov.estimators.statistics import multipoles
 
@@ -42,7 +42,7 @@ def test_25_mocks_are_as_good_as_they_say_and_far_better_than_their_number():
 
 
 def test_the_quick_slopes_are_those_of_the_plain_products():
-    layout = Layout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
+    layout = VectorLayout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
     fit = fit_mocks(layout, draw(TRUTH, 25, 0, MEAN), draw(TRUTH, 25, 1), measured_at=2)
     solution = fit.main.solution
     plain = solution.slopes(solution.whitener)
@@ -69,7 +69,7 @@ def test_the_residual_is_measured_without_bias_in_vectors_with_long_tails():
 
 
 def test_all_bands_together_are_white_noise():
-    layout = Layout.of(np.geomspace(1, 100, 11), multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
+    layout = VectorLayout.of(np.geomspace(1, 100, 11), multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
     for order in (0, 1):
         white = kernels_of(layout).blocks[order, order].sum(axis=0).reshape(10, 10)
         # What lies beyond the last band is about 2 / (pi k width).
@@ -115,7 +115,7 @@ def test_a_mean_of_zero_is_taken_for_shot_noise_only_if_the_covariance_agrees():
 
 
 def test_a_fit_is_made_again_from_its_recipes():
-    layout = Layout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
+    layout = VectorLayout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
     given = layout, draw(TRUTH, 20, 1, MEAN), draw(TRUTH, 20, 2), 10
     fit = fit_mocks(*given)
     again = fit_mocks(*given, recipes=json.loads(json.dumps(fit.recipes())))

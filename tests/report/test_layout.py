@@ -14,6 +14,7 @@ def test_the_labels_of_a_short_logarithmic_axis_stay_apart_and_keep_their_values
     with matplotlib.rc_context(STYLE):
         figure, ((ax, lines, image),) = panels(1, 3, 3)
         ax.loglog([200, 200 * span], [0.011, 0.011 * span])
+        ax.margins(0)
         for k in range(7):
             lines.plot([0, k], label=f"a long entry of the legend, number {k}")
         colour_bar(image, image.pcolormesh(1e-9 * np.eye(3)), "a colour bar")

@@ -13,7 +13,7 @@ from lincov.analyses.glossary import GLOSSARY
 from lincov.analyses.mocks.report import costs
 from lincov.analyses.suspects.naming import odd_sizes
 from lincov.report.lettering import labels_of
-from lincov.report.terms import Term, explained
+from lincov.report.terms import GlossaryEntry, explained
 from lincov.report.wording import time_against
 from reports import assert_plain, page_in, text_of
 
@@ -26,7 +26,11 @@ def entries(page):
 
 
 def test_a_word_is_explained_once_where_it_is_first_seen():
-    terms = [Term("A", "apple", "A fruit."), Term("F", "fruit", "Food."), Term("P", "pear", "No.")]
+    terms = [
+        GlossaryEntry("A", "apple", "A fruit."),
+        GlossaryEntry("F", "fruit", "Food."),
+        GlossaryEntry("P", "pear", "No."),
+    ]
     page = explained(
         "<head>pear</head><h2>apple</h2><details><summary>x</summary>apple pear</details>"
         '<h2>apple</h2><figure><img alt="x" data-labels="pear"></figure><h2>pear</h2></body>',

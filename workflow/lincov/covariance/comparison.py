@@ -23,9 +23,6 @@ _PLAIN = 1e-4  # a p-value so small adds next to nothing to a check's false alar
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    estimate: Matrix  # the two diagonals
-    reference: Matrix
-    covcov: Matrix  # of their difference
     whitened: Matrix  # white noise of unit variance, if they agree
     p_value: float
     excess: float  # the mean over bins of (estimate - reference) / variance
@@ -57,9 +54,7 @@ def compare(
             p_value = float(stats.chi2.sf(whitened @ whitened, len(whitened)))
             weights = 1 / (units * len(units))
             excess, error = float(weights @ difference), float(np.sqrt(weights @ covcov @ weights))
-            return Comparison(
-                np.diag(estimate), np.diag(reference), covcov, whitened, p_value, excess, error
-            )
+            return Comparison(whitened, p_value, excess, error)
     raise LincovError("there are too few mocks to estimate COVCOV for so many bins")
 
 
@@ -74,8 +69,8 @@ def allowing_for_tails(
     between them would widen the very error by which it is judged.
     """
     weights = 1 / (scale * len(scale))
-    sets = [(own - own.mean(axis=0)) ** 2 @ weights for own in np.split(samples, sizes[:1])]
-    relative = np.concatenate([own / max(own.mean(), 1e-300) for own in sets])
+    sets = [(part - part.mean(axis=0)) ** 2 @ weights for part in np.split(samples, sizes[:1])]
+    relative = np.concatenate([part / max(part.mean(), 1e-300) for part in sets])
     measured = relative.var(ddof=1) * (samples.var(axis=0, ddof=1) @ weights) ** 2
     extra = max(measured - 2 * weights @ sample_covariance(samples) ** 2 @ weights, 0)
     variance = comparison.excess_error**2 + extra * sum(1 / size for size in sizes)

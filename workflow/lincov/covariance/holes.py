@@ -45,8 +45,8 @@ def holes(counts: Matrix) -> dict[int, Hole]:
         if not len(rows):
             continue
         shape = 1 / _clustering(points, expected)[windows]
-        own, mean = points[rows, windows], expected[rows, windows]
-        chances = special.betainc(shape, own + 1, shape / (shape + mean))
+        counted, mean = points[rows, windows], expected[rows, windows]
+        chances = special.betainc(shape, counted + 1, shape / (shape + mean))
         for k in np.flatnonzero(chances < _LEVEL / (points.size * len(widths))):
             row = int(rows[k])
             if row not in found or chances[k] < found[row].chance:
@@ -55,7 +55,7 @@ def holes(counts: Matrix) -> dict[int, Hole]:
                     int(first) + min(width, side) // 2
                     for first, side in zip(corner, counts.shape[1:], strict=True)
                 )
-                found[row] = Hole(centre, float(own[k]), float(mean[k]), float(chances[k]))
+                found[row] = Hole(centre, float(counted[k]), float(mean[k]), float(chances[k]))
     return found
 
 
@@ -73,7 +73,7 @@ def _clustering(points: Matrix, expected: Matrix) -> Matrix:
     mocks, mean = len(points), np.maximum(expected.mean(axis=0), 1e-9)
     # The smallest deviation is the median's own, and says nothing.
     deviations = np.sort(np.abs(points - expected), axis=0)[1:]
-    own = ((1.4826 * np.median(deviations, axis=0)) ** 2 - mean) / mean**2
-    usual = max(float(np.median(own[mean >= np.median(mean[mean > 1e-9])])), 0.0)
+    excess = ((1.4826 * np.median(deviations, axis=0)) ** 2 - mean) / mean**2
+    usual = max(float(np.median(excess[mean >= np.median(mean[mean > 1e-9])])), 0.0)
     uncertainty = 3 / np.sqrt(mocks)
-    return np.asarray(np.maximum(own, usual) * (1 + uncertainty) + uncertainty / mean + 1e-6)
+    return np.asarray(np.maximum(excess, usual) * (1 + uncertainty) + uncertainty / mean + 1e-6)

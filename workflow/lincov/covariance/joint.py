@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lincov.covariance.fitted.fit import Part
+from lincov.covariance.fitted.fit import ModelFit
 from lincov.covariance.fitted.parameters import Parameters
 from lincov.covariance.fitted.scoring import solve, whitener
 from lincov.covariance.model import Measured
@@ -53,12 +53,12 @@ class JointModel:
         self._components = np.repeat(np.arange(len(lengths)), lengths)
         # Terms that are not Gaussian fade from the first bin on.
         self._fading = np.concatenate([1 / (1 + np.arange(n)) for n in lengths])
-        self.parameters = own = Parameters()
-        own.add("shot_noise", 0, [0.3, 0.3])
-        own.add("components", 0, np.full(len(lengths), 0.02))
-        own.add("small_scales", 0, np.full(len(lengths), 0.05))
-        own.add("responses", 0, spreads)
-        own.add("modes", -2, np.full(len(self._modes), 2))
+        self.parameters = prior = Parameters()
+        prior.add("shot_noise", 0, [0.3, 0.3])
+        prior.add("components", 0, np.full(len(lengths), 0.02))
+        prior.add("small_scales", 0, np.full(len(lengths), 0.05))
+        prior.add("responses", 0, spreads)
+        prior.add("modes", -2, np.full(len(self._modes), 2))
 
     def covariance(self, values: Matrix, randoms: Randoms | None = None) -> Matrix:
         """By default, of vectors that are measured as the mocks are."""
@@ -66,8 +66,8 @@ class JointModel:
         alphas = np.exp(p["shot_noise"])
         exact = self._gaussian(alphas, _EXACT)
         of_randoms = self._gaussian(alphas, randoms or self._measured) - exact
-        own = self._components
-        scale = np.exp(p["components"][own] + p["small_scales"][own] * self._fading)
+        components = self._components
+        scale = np.exp(p["components"][components] + p["small_scales"][components] * self._fading)
         modes = self._modes * np.exp(p["modes"] / 2)[:, None]
         coupling = np.eye(len(exact))
         coupling[split:, :split] = np.tensordot(p["responses"], self._responses, 1)
@@ -115,5 +115,5 @@ def _scaled_modes(responses: Matrix, mean: Matrix, covariance: Matrix, split: in
     return modes / np.sqrt(np.maximum(squares, 1e-300))[:, None]
 
 
-def fit_joint(model: JointModel, vectors: Matrix) -> Part:
-    return Part(vectors, solve(model, sample_covariance(vectors), len(vectors) - 1))
+def fit_joint(model: JointModel, vectors: Matrix) -> ModelFit:
+    return ModelFit(vectors, solve(model, sample_covariance(vectors), len(vectors) - 1))

@@ -71,7 +71,7 @@ class Student:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise(HandsOutCopies):
+class NoisyModes(HandsOutCopies):
     """A covariance as ``modes @ modes.T``, each mode as noisy as a sample covariance of ``mocks``.
 
     To second order the inverse of a sample covariance of N mocks is too large by (n + 1) / (N - 1),

@@ -30,8 +30,11 @@ class Measured:
 
         Randoms have shot noise too, which each part adds to that of the galaxies.
         """
-        own = math.prod(alphas)
-        return own + (math.prod(a + 1 / self.part for a in alphas) - own) * self.part / self.m
+        of_galaxies = math.prod(alphas)
+        return (
+            of_galaxies
+            + (math.prod(a + 1 / self.part for a in alphas) - of_galaxies) * self.part / self.m
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,10 +83,12 @@ class Model:
     def of_tracer(self, tracer: int, tracers: int) -> "Model":
         """The block of its auto-correlation."""
         size = next(iter(self.terms.values())).samples.shape[1] // (2 * tracers - 1)
-        own = slice(2 * tracer * size, (2 * tracer + 1) * size)
+        block = slice(2 * tracer * size, (2 * tracer + 1) * size)
         return Model(
             {
-                name: Term(t.samples[:, own, own], (t.shared[2 * tracer * (len(t.shared) > 1)],))
+                name: Term(
+                    t.samples[:, block, block], (t.shared[2 * tracer * (len(t.shared) > 1)],)
+                )
                 for name, t in self.terms.items()
             }
         )

@@ -103,8 +103,10 @@ class RandomTheory(HandsOutCopies):
         f, terms, n, xi = self._fractions, self.terms(m), self._galaxies, self.xi
         level, edge = self._level, np.outer(self._level, self._level) * terms.t
         triplets = (f.clustering - f.mean_square * np.outer(xi, xi)) / n - edge
-        own = np.outer(1 + level, 1 + level) * terms.p + 4 * edge + 4 * (n - 2) / (n - 1) * triplets
-        return own + self.extra_covariance(m, split, dilution)
+        shot = (
+            np.outer(1 + level, 1 + level) * terms.p + 4 * edge + 4 * (n - 2) / (n - 1) * triplets
+        )
+        return shot + self.extra_covariance(m, split, dilution)
 
     def advise(
         self,

@@ -50,6 +50,22 @@ def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figu
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
+def cells(count: int, heights: Sequence[float]) -> tuple[Figure, Any]:
+    """So many cells, up to three in a row. Each is a stack of axes of these heights, in inches."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows, stack = -(-count // columns), len(heights)
+    height = 1 + rows * sum(heights)
+    figure, axes = panels(rows * stack, columns, height, height_ratios=[*heights] * rows)
+    stacks = axes.reshape(rows, stack, columns).swapaxes(1, 2).reshape(-1, stack)
+    for ax in stacks[count:].flat:
+        ax.remove()
+    for top, *others in stacks[:count]:
+        for ax in others:
+            ax.sharex(top)
+            top.tick_params(labelbottom=False)
+    return figure, stacks[:count]
+
+
 def legend_above(figure: Figure, *axes: Axes) -> None:
     entries = {
         label: handle
@@ -124,6 +140,21 @@ class Frame:
             ax.set_xlabel(f"${self.symbol}$ [{self.length}]")
             if widths[-1] > 5 * widths[0]:
                 ax.set_xscale("log")
+
+    def against(
+        self, axes: Sequence[Axes], measured: Matrix, errors: Matrix, expected: Matrix, label: str
+    ) -> None:
+        """Above, variances and what is expected of them. Below, their ratio with its errors."""
+        (top, bottom), s, ratio = axes, self.s, measured / expected
+        top.plot(s, s**2 * measured, ".-", color=LC, label=r"measured, $\pm1\sigma$")
+        top.plot(s, s**2 * expected, "--", color=REFERENCE, label=label)
+        top.set_ylim(bottom=min(0, 1.05 * (s**2 * measured).min()))
+        band = ratio - errors / expected, ratio + errors / expected
+        bottom.fill_between(s, *band, color=LC, alpha=0.2, linewidth=0)
+        bottom.plot(s, ratio, ".-", color=LC)
+        bottom.axhline(1, color=REFERENCE, linestyle="--")
+        bottom.set_ylabel("ratio")
+        self.label_x([bottom])
 
     def image(self, ax: Axes, matrix: Matrix, title: str, limit: float | None = None) -> None:
         """The block of one component against separation, or a whole matrix by component."""

@@ -19,7 +19,7 @@ from lincov import __version__
 from lincov.files import write_atomically
 from lincov.report.figure_files import save_figure
 from lincov.report.section import Chapter
-from lincov.report.terms import Term, explained
+from lincov.report.terms import GlossaryEntry, explained
 from lincov.report.wording import time_against
 from lincov.results.folder import FIGURES, REPORT, VALIDATION, results_checksum
 from lincov.settings.campaign_file import CampaignSettings
@@ -31,7 +31,7 @@ def write_report(
     settings: CampaignSettings,
     chapters: Sequence[Chapter],
     counts: str,
-    terms: Sequence[Term],
+    terms: Sequence[GlossaryEntry],
     pairs: str | None = None,
 ) -> None:
     """The first chapter gives the verdict. The page comes last: it is there only if all is.
@@ -60,7 +60,7 @@ def write_report(
     libraries = ", ".join(
         f"{name} {version(name)}" for name in ("numpy", "numba", "scipy", "snakemake")
     )
-    unused = {key for c in chapters for own in c.sections.values() for key in own.unused_settings}
+    unused = {key for c in chapters for part in c.sections.values() for key in part.unused_settings}
     used = {key: value for key, value in settings.plain.items() if key not in unused}
     page = (
         _environment(_FOLDER)
@@ -88,13 +88,13 @@ def _bodies(chapter: Chapter, output: Path, drawn: set[Path]) -> list[Any]:
     """Draw the chapter's figures, note them in ``drawn``, and fill in its sections' templates."""
     folder, bodies = Path(FIGURES, *chapter.place.names), []
     for section in chapter.sections.values():
-        plates = {entry[0]: save_figure(entry, output, folder) for entry in section.figures}
-        drawn |= {output / folder / name for name, plate in plates.items() if plate.png}
+        drawings = {entry[0]: save_figure(entry, output, folder) for entry in section.figures}
+        drawn |= {output / folder / name for name, drawing in drawings.items() if drawing.png}
         values = {
             "record": chapter.record,
             "section": section,
-            "leading": [plates.pop(name) for name in section.leading if name in plates],
-            "plates": list(plates.values()),
+            "leading": [drawings.pop(name) for name in section.leading if name in drawings],
+            "drawings": list(drawings.values()),
             "top": chapter.place.group,
             **section.values,
         }

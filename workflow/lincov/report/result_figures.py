@@ -22,6 +22,7 @@ from lincov.report.drawing import (
     Drawing,
     Frame,
     block_image,
+    cells,
     correlation,
     legend_above,
     panels,
@@ -83,14 +84,8 @@ def panels_of(result: Result) -> list[Panel]:
 def _grid(result: Result, below: bool = False) -> tuple[Figure, Iterator[tuple[Panel, Any]]]:
     """Each of the first components with its axes: one, or two if there is to be one ``below``."""
     shown = panels_of(result)[:_MOST_PANELS]
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    rows, ratios = -(-len(shown) // columns), [3, 1.8] if below else [3]
-    height = 1 + 0.87 * rows * sum(ratios)
-    figure, axes = panels(rows * len(ratios), columns, height, height_ratios=ratios * rows)
-    cells = axes.reshape(rows, -1, columns).swapaxes(1, 2).reshape(rows * columns, -1)
-    for ax in cells[len(shown) :].flat:
-        ax.remove()
-    return figure, zip(shown, cells, strict=False)
+    figure, stacks = cells(len(shown), [2.6, 1.6] if below else [2.6])
+    return figure, zip(shown, stacks, strict=True)
 
 
 def not_shown(result: Result) -> str:
@@ -113,8 +108,8 @@ def signal(
     assert points is not None
     label, colour = ("error of one mock", LC) if observed is None else ("data", REFERENCE)
     lines = {} if mean is None else {f"mean of {len(result.mocks):,} mocks": mean}
-    figure, cells = _grid(result, residuals)
-    for panel, (ax, *below) in cells:
+    figure, stacks = _grid(result, residuals)
+    for panel, (ax, *below) in stacks:
         for (name, vector), shade in zip((lines | dict(curves or {})).items(), cycle(CYCLE)):
             style = "-" if len(panel.x) > 1 else "_"
             ax.plot(panel.x, panel.flattened(vector), style, color=shade, ms=30, label=name)
@@ -125,7 +120,6 @@ def signal(
         panel.label(ax)
         for lower in below:
             assert mean is not None
-            lower.sharex(ax)
             lower.axhspan(-2, 2, color=LC, alpha=0.12, linewidth=0)
             lower.plot(panel.x, ((points - mean) / sigma)[panel.elements], "o", color=colour, ms=4)
             lower.set(xlabel=ax.get_xlabel(), ylabel=r"residual [$\sigma$]")
@@ -150,9 +144,9 @@ def variances(
 ) -> Drawing:
     """By default of all its estimates. The Result's own is the line, and ``curves`` are dashed."""
     names = estimates or [name for name in result.estimates if name not in _TERMS]
-    figure, cells = _grid(result)
+    figure, stacks = _grid(result)
     diagonals = {name: _diagonal(result, name) for name in names}
-    for panel, (ax,) in cells:
+    for panel, (ax,) in stacks:
         scale, colours = panel.x**2 if panel.frame else 1, cycle(CYCLE)
         for name, diagonal in diagonals.items():
             values, errors = scale * diagonal[:, panel.elements]

@@ -26,7 +26,7 @@ class Section:
     verdict: Verdict
     checks: Sequence[Check]
     # HTML with Jinja, which may import files of its own folder. It sees `record`, ``values``, and
-    # the figures as `leading` and `plates`. Its body follows the checks. It may define the macros
+    # the figures as `leading` and `drawings`. Its body follows the checks. It may define the macros
     # `about` (what the report is for), `advice` (for the verdict's list) and `lead` (for the head).
     template: Path
     figures: Sequence[Entry] = ()

@@ -12,18 +12,18 @@ _TAG = re.compile(r'<img [^>]*?data-labels="([^"]*)"[^>]*>|<[^>]*>')
 
 
 @dataclass(frozen=True)
-class Term:
+class GlossaryEntry:
     name: str
     pattern: str  # a regular expression that finds it in running text
     meaning: str
 
 
-def explained(page: str, terms: Sequence[Term]) -> str:
+def explained(page: str, terms: Sequence[GlossaryEntry]) -> str:
     """With a note under each passage, on the terms that are new in its text or in its figure.
 
     A reader may never open what is folded away, so an explanation there holds only within it.
     """
-    known, passages = [set[Term]()], []
+    known, passages = [set[GlossaryEntry]()], []
     for passage in _BORDER.split(page):
         if passage.startswith("<details"):
             is_open = passage.partition(">")[0].endswith(" open")
@@ -35,7 +35,9 @@ def explained(page: str, terms: Sequence[Term]) -> str:
     return "".join(passages)
 
 
-def _new_terms(text: str, terms: Sequence[Term], known: set[Term]) -> list[Term]:
+def _new_terms(
+    text: str, terms: Sequence[GlossaryEntry], known: set[GlossaryEntry]
+) -> list[GlossaryEntry]:
     """In the order of their appearance, and then those that their meanings use."""
     found = [
         (use.start(), t) for t in terms if t not in known and (use := re.search(t.pattern, text))
@@ -45,7 +47,7 @@ def _new_terms(text: str, terms: Sequence[Term], known: set[Term]) -> list[Term]
     return new + _new_terms(" ".join(term.meaning for term in new), terms, known) if new else []
 
 
-def _note(terms: Sequence[Term]) -> str:
+def _note(terms: Sequence[GlossaryEntry]) -> str:
     entries = (
         f"<div><dt>{html.escape(t.name)}</dt> <dd>{html.escape(t.meaning)}</dd></div>"
         for t in terms

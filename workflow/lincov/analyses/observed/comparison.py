@@ -1,16 +1,15 @@
 """The data against their mocks: xi, the number of galaxies, and n(z)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from itertools import chain
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import stats
 
-from lincov.analyses.mocks.methods import Method
 from lincov.analyses.observed import figures
+from lincov.analyses.observed.catalogs import RegionCatalogs
 from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.analyses.suspects.verdicts import with_mismatches
 from lincov.covariance.chance import chi2_chance, element_chance
@@ -18,7 +17,6 @@ from lincov.covariance.rank import distances_among
 from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import Kind
-from lincov.measuring.workload import Workload
 from lincov.report.result_figures import signal
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import (
@@ -37,53 +35,15 @@ from lincov.report.wording import bins_in_words
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
-from lincov.store.measurement import Measurement
 from lincov.survey.coverage import MISMATCHES, cause_of
-from lincov.survey.redshift_counts import on_one_axis
 
-_MOST_MOCKS = 200  # whose sizes and n(z) the data are compared with
 FEWEST_MOCKS = 5  # with fewer, chance explains a departure of 13 standard deviations, or far more
 _OF_MOCKS = ("lc", "infinite", "sample", "fitted")  # other estimates are of the data themselves
-_SHELLS = 8
 _PLAIN = 0.03  # a smaller difference of the density changes no variance by much
 
 
-@dataclass(frozen=True, eq=False)
-class Region:
-    kind: Kind  # the data's, as the mocks are counted
-    mocks: Method
-
-    @property
-    def name(self) -> str:
-        return self.kind.sample.place.region or ""
-
-    @cached_property
-    def catalogs(self) -> list[Measurement]:
-        """The data first, and then the mocks. Their counts are not kept."""
-        own = Workload(self.kind.sample, (self.kind,)).take_stock(verify=False)
-        stock, kind = self.mocks.take_stock(verify=False), self.mocks.kinds[0].name
-        mocks = (stock.load(kind, mock) for mock in list(stock.files[kind])[:_MOST_MOCKS])
-        return [replace(one, counts={}) for one in chain([own.load(self.kind.name, 0)], mocks)]
-
-    @cached_property
-    def points(self) -> Floats:
-        """(catalogues, tracers)"""
-        return np.array([catalog.points for catalog in self.catalogs], dtype=np.float64)
-
-    @cached_property
-    def redshifts(self) -> tuple[Floats, Floats] | None:
-        """Edges, and each catalogue's share of its weight between them."""
-        counts = [own.profiles[0].redshifts for own in self.catalogs if own.profiles]
-        if len(counts) < 3 or not all(counts):
-            return None
-        edges, weights = on_one_axis(counts)
-        walls = np.unique(np.linspace(0, len(edges) - 1, _SHELLS + 1).round().astype(int))
-        shells = np.add.reduceat(weights, walls[:-1], axis=1)
-        return edges[walls], shells / shells.sum(axis=1, keepdims=True)
-
-
-def observed_section(results: Results, regions: Sequence[Region]) -> Section:
-    """Without ``regions``, only xi is compared."""
+def observed_section(results: Results, kinds: Sequence[Kind]) -> Section:
+    """``kinds`` has the data's count in each region. Without any, only xi is compared."""
     title, template = "The data", Path(__file__).with_name("section.html")
     main = [result.usable() for result in results if "samples/data_as_mock" in result.details]
     if not main:
@@ -96,11 +56,12 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
     as_mock = result.details["samples/data_as_mock"]
     record, checks = against_mocks(result, as_mock, vectors)
     distances = distances_among(np.vstack([as_mock, vectors]))
+    regions = [RegionCatalogs.of(results, kind.sample.place.region or "") for kind in kinds]
     for region in regions:
-        own = [*_density_checks(region), *_redshift_checks(region)]
-        checks += _if_enough(own, len(region.points) - 1)
+        of_region = [*_density_checks(region), *_redshift_checks(region)]
+        checks += _if_enough(of_region, len(region.points) - 1)
     record["regions"] = [_sizes(region) for region in regions]
-    record["notes"] = list(dict.fromkeys(n for own in regions for n in own.catalogs[0].notes))
+    record["notes"] = list(dict.fromkeys(n for region in regions for n in region.notes))
     drawn: list[Entry] = []
     if regions:
         shapes = {region.name: region.redshifts for region in regions}
@@ -113,12 +74,12 @@ def observed_section(results: Results, regions: Sequence[Region]) -> Section:
                 partial(figures.redshifts, shapes),
             ),
         ]
-    sky = sky_figures([region.kind for region in regions]) if regions else []
+    sky = sky_figures(kinds) if regions else []
     verdict = verdict_on_data(record, checks, bins_in_words(result))
-    for region in regions:
+    for kind, region in zip(kinds, regions, strict=True):
         where = f"in {region.name}, " if region.name else ""
-        causes = [where + cause_of(note) for note in region.catalogs[0].notes if note in MISMATCHES]
-        verdict = with_mismatches(verdict, region.kind.sample, causes)
+        causes = [where + cause_of(note) for note in region.notes if note in MISMATCHES]
+        verdict = with_mismatches(verdict, kind.sample, causes)
     return Section(
         title,
         verdict,
@@ -151,20 +112,20 @@ def _steadiest(results: Sequence[Result]) -> Result:
 
 def _can_judge(result: Result) -> bool:
     """A fit that fails its checks would blame the data, and a very noisy inverse excuse them."""
-    own = result.named(None)
-    if isinstance(own.precision, str) or own.facts.get("fault"):
+    covariance = result.named(None)
+    if isinstance(covariance.precision, str) or covariance.facts.get("fault"):
         return False
-    return not own.mocks or own.mocks >= 2 * len(own.matrix) + 2
+    return not covariance.mocks or covariance.mocks >= 2 * len(covariance.matrix) + 2
 
 
 def _xi_check(result: Result, vectors: Floats) -> tuple[Plain, Check]:
     """``vectors`` are those of all mocks, measured alike."""
     assert result.observed is not None
     assert result.mean is not None
-    residual, own, name = result.observed - result.mean, result.named(None), result.quantity
-    chi2 = None if isinstance(own.precision, str) else float(result.chi2(result.mean))
+    residual, covariance, name = result.observed - result.mean, result.named(None), result.quantity
+    chi2 = None if isinstance(covariance.precision, str) else float(result.chi2(result.mean))
     if chi2 is not None and _can_judge(result):
-        p = chi2_chance(residual, vectors, result.precision(), own.noise.mean_mocks)
+        p = chi2_chance(residual, vectors, result.precision(), covariance.noise.mean_mocks)
         value, title = chi2 / len(residual), f"{name}: χ² per element from the mocks' mean"
         expected = f"about 1, with p > {LEVEL:g}"
     else:
@@ -182,18 +143,18 @@ def _if_enough(checks: Sequence[Check], mocks: int) -> list[Check]:
     """A failure counts with any number of mocks. A pass with very few would mean nothing."""
     reason = f"needs {FEWEST_MOCKS} mocks"
     return [
-        own
-        if mocks >= FEWEST_MOCKS or own.status == FAIL
-        else not_run(own.name, own.title, own.topic, reason)
-        for own in checks
+        check
+        if mocks >= FEWEST_MOCKS or check.status == FAIL
+        else not_run(check.name, check.title, check.topic, reason)
+        for check in checks
     ]
 
 
-def _named(region: Region, name: str, title: str) -> tuple[str, str]:
+def _named(region: RegionCatalogs, name: str, title: str) -> tuple[str, str]:
     return (f"{region.name}/{name}", f"{region.name}: {title}") if region.name else (name, title)
 
 
-def _density_checks(region: Region) -> Iterator[Check]:
+def _density_checks(region: RegionCatalogs) -> Iterator[Check]:
     for tracer, sizes in enumerate(region.points.T):
         if not sizes.all():  # another code's files need not state them
             continue
@@ -210,7 +171,7 @@ def _density_checks(region: Region) -> Iterator[Check]:
         yield Check(name, float(ratio), expected, status, Topic.AGREEMENT, title, p, float(error))
 
 
-def _redshift_checks(region: Region) -> Iterator[Check]:
+def _redshift_checks(region: RegionCatalogs) -> Iterator[Check]:
     if region.redshifts is None:
         return
     name, title = _named(region, "redshifts", "weighted n(z): rms departure from the mocks' mean")
@@ -226,11 +187,11 @@ def _redshift_checks(region: Region) -> Iterator[Check]:
     yield Check(name, departure, expected, status, Topic.AGREEMENT, title, p)
 
 
-def _sizes(region: Region) -> Plain:
+def _sizes(region: RegionCatalogs) -> Plain:
     mocks = region.points[1:]
     return {
         "region": region.name or None,
-        "galaxies": region.catalogs[0].points,
+        "galaxies": region.points[0].tolist(),
         "mocks_mean": mocks.mean(axis=0).tolist(),
         "mocks_scatter": mocks.std(axis=0, ddof=1).tolist(),
     }

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.report.drawing import LC, REFERENCE, SAMPLE, Drawing, legend_above, panels
+from lincov.report.drawing import LC, REFERENCE, SAMPLE, Drawing, cells, legend_above, panels
 
 
 def rank(distances: Floats) -> Drawing:
@@ -26,10 +26,8 @@ def redshifts(regions: Mapping[str, tuple[Floats, Floats] | None]) -> Drawing | 
     known = {name: shape for name, shape in regions.items() if shape}
     if not known:
         return "the stored counts hold no redshifts"
-    columns = min(len(known), 3)
-    rows = -(-len(known) // columns)
-    figure, axes = panels(rows, columns, 0.6 + 2.8 * rows)
-    for ax, (name, (edges, shares)) in zip(axes.flat, known.items(), strict=False):
+    figure, stacks = cells(len(known), [2.4])
+    for (ax,), (name, (edges, shares)) in zip(stacks, known.items(), strict=True):
         density = shares / np.diff(edges)
         mean, scatter = density[1:].mean(axis=0), density[1:].std(axis=0, ddof=1)
         band = {"baseline": mean - scatter, "fill": True, "alpha": 0.3, "color": LC}
@@ -38,7 +36,5 @@ def redshifts(regions: Mapping[str, tuple[Floats, Floats] | None]) -> Drawing | 
         ax.use_sticky_edges = False
         ax.set(xlabel="redshift", ylabel="weighted d$N$/d$z$, normalised")
         ax.set_title(name, parse_math=False)
-    for ax in axes.flat[len(known) :]:
-        ax.set_visible(False)
-    legend_above(figure, axes[0, 0])
+    legend_above(figure, stacks[0, 0])
     return Drawing(figure, "The weighted n(z) of the data, and its scatter among the mocks.")

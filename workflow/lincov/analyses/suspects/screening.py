@@ -74,8 +74,8 @@ class Screen:
         mocks, warned = len(self._mocks), {k: rows for k, rows in self._warned.items() if rows}
         for tracer, profiles in enumerate(self._profiles):
             of = f"tracer {tracer + 1}: " if len(self._profiles) > 1 else ""
-            own = [*self._copies(tracer), *_odd_weights(profiles), *self._holes(profiles)]
-            findings += [(row, of + reason) for row, reason in own]
+            found = [*self._copies(tracer), *_odd_weights(profiles), *self._holes(profiles)]
+            findings += [(row, of + reason) for row, reason in found]
             for contrast, text in _mean_contrasts(list(profiles.values())):
                 (mismatches if contrast > PLAIN_CONTRAST else slight).append(of + text)
         if 2 * len(set().union(*warned.values())) >= mocks:
@@ -111,9 +111,9 @@ class Screen:
             # The same points with other weights have another DD.
             seen: dict[tuple[int, ...], int] = {}
             for row, profile in profiles.items():
-                own = profile.views[view]
-                mark = (*own.places, *own.counts)
-                if len(own.places) >= 30 and seen.setdefault(mark, row) != row:
+                seen_as = profile.views[view]
+                mark = (*seen_as.places, *seen_as.counts)
+                if len(seen_as.places) >= 30 and seen.setdefault(mark, row) != row:
                     exact.setdefault(row, seen[mark])
         same = "values" if self._sample.settings.catalog.source == "xi_tables" else "points"
         return copies(signatures, self._mocks, same, exact, near)

@@ -13,7 +13,7 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import Kind
 from lincov.measuring.workload import Workload, require_small_mock
-from lincov.report.drawing import LC, REFERENCE, Drawing, colour_bar, legend_above, panels
+from lincov.report.drawing import LC, REFERENCE, Drawing, cells, colour_bar, legend_above, panels
 from lincov.report.section import Entry
 from lincov.sources.loading import load_mock, sky_maps
 from lincov.survey.sky_map import SkyMap
@@ -56,7 +56,7 @@ def mapped(regions: Sequence[Kind]) -> Mapped:
     for kind, stock in zip(regions, stocks, strict=True):
         region = kind.sample.place.region
         try:
-            own = stock.load(kind.name, mock).maps or _from_catalogues(kind, mock)
+            of_tracers = stock.load(kind.name, mock).maps or _from_catalogues(kind, mock)
         except LincovError as error:
             lacking.append(
                 f"the stored counts{f' of {region}' if region else ''} hold no map, and none could "
@@ -64,8 +64,10 @@ def mapped(regions: Sequence[Kind]) -> Mapped:
                 "where they can be read, and counts nothing"
             )
             continue
-        for tracer, one in enumerate(own, 1):
-            maps[", ".join(filter(None, [region, f"tracer {tracer}" if own[1:] else ""]))] = one
+        for tracer, one in enumerate(of_tracers, 1):
+            maps[
+                ", ".join(filter(None, [region, f"tracer {tracer}" if of_tracers[1:] else ""]))
+            ] = one
     return Mapped("data" if regions[0].sample.observed else f"mock {mock}", maps, lacking)
 
 
@@ -83,20 +85,20 @@ def sky(found: Mapped) -> Drawing | str:
     figure, axes = panels(
         *(3 * count, 1, 5.7 * count) if stripes else (count, 3, 0.3 + 2.4 * count)
     )
-    for row, (title, own) in zip(axes.reshape(count, 3), found.maps.items(), strict=True):
-        ra, dec, (data, randoms) = on_a_grid(own)
+    for row, (title, sky_map) in zip(axes.reshape(count, 3), found.maps.items(), strict=True):
+        ra, dec, (data, randoms) = on_a_grid(sky_map)
         top = max(float(np.nanpercentile([data, randoms], 99)), 1.0)
         for ax, values in zip(row, (data, randoms), strict=False):
             mesh = ax.pcolormesh(ra, dec, values, vmin=0, vmax=top, rasterized=True)
         colour_bar(row[1], mesh)
-        wide_ra, wide_dec, (data, randoms) = on_a_grid(own, _merged(own))
+        wide_ra, wide_dec, (data, randoms) = on_a_grid(sky_map, _merged(sky_map))
         limit = max(float(np.nanpercentile(np.abs(data - randoms), 99)), 0.01)
         look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
         colour_bar(row[2], row[2].pcolormesh(wide_ra, wide_dec, data - randoms, **look))
         for ax, name in zip(row, (found.subject, "randoms", "difference"), strict=True):
             ax.set_title(f"{title}: {name}" if title else name, parse_math=False)
             _label_sky(ax, ra, dec, first=stripes or ax is row[0])
-    noise = max(_shot_noise(own) / _merged(own) for own in found.maps.values())
+    noise = max(_shot_noise(sky_map) / _merged(sky_map) for sky_map in found.maps.values())
     return Drawing(
         figure,
         "The weight of the galaxies and of the randoms in cells of equal area, over that of a "
@@ -106,41 +108,43 @@ def sky(found: Mapped) -> Drawing | str:
     )
 
 
-def on_a_grid(own: SkyMap, merged: int = 1) -> tuple[Floats, Floats, Floats]:
+def on_a_grid(sky_map: SkyMap, merged: int = 1) -> tuple[Floats, Floats, Floats]:
     """Edges of RA and Dec, and both weights over a typical cell's. RA runs on beyond 360.
 
     So many cells along each side are ``merged`` into one. An empty cell is NaN.
     """
-    rows, columns = np.divmod(own.cells, own.columns)
+    rows, columns = np.divmod(sky_map.cells, sky_map.columns)
     used = np.unique(columns)
-    first = used[np.argmax(np.diff(used, prepend=used[-1] - own.columns))]  # after the widest gap
-    y, x = (rows - rows.min()) // merged, (columns - first) % own.columns // merged
+    first = used[
+        np.argmax(np.diff(used, prepend=used[-1] - sky_map.columns))
+    ]  # after the widest gap
+    y, x = (rows - rows.min()) // merged, (columns - first) % sky_map.columns // merged
     grid = np.full((2, y.max() + 1, x.max() + 1), np.nan)
     grid[:, y, x] = 0
-    for plane, shares in zip(grid, own.sky_shares, strict=True):
-        np.add.at(plane, (y, x), shares / (_typical(own) * merged**2))
-    ra = own.ra_edges(first + merged * np.arange(x.max() + 2))
-    return ra, own.dec_edges(rows.min() + merged * np.arange(y.max() + 2)), grid
+    for plane, shares in zip(grid, sky_map.sky_shares, strict=True):
+        np.add.at(plane, (y, x), shares / (_typical(sky_map) * merged**2))
+    ra = sky_map.ra_edges(first + merged * np.arange(x.max() + 2))
+    return ra, sky_map.dec_edges(rows.min() + merged * np.arange(y.max() + 2)), grid
 
 
-def _is_a_stripe(own: SkyMap) -> bool:
-    ra, dec, _ = on_a_grid(own)
+def _is_a_stripe(sky_map: SkyMap) -> bool:
+    ra, dec, _ = on_a_grid(sky_map)
     return bool(np.ptp(ra) > 3.5 * np.ptp(dec))
 
 
-def _typical(own: SkyMap) -> float:
+def _typical(sky_map: SkyMap) -> float:
     """The share of the cell that a random point usually lies in."""
-    return float(own.sky_shares[1] @ own.sky_shares[1]) or 1.0
+    return float(sky_map.sky_shares[1] @ sky_map.sky_shares[1]) or 1.0
 
 
-def _shot_noise(own: SkyMap) -> float:
+def _shot_noise(sky_map: SkyMap) -> float:
     """Of the difference in a typical cell."""
-    return float(np.sqrt(np.sum(1 / own.points) / _typical(own)))
+    return float(np.sqrt(np.sum(1 / sky_map.points) / _typical(sky_map)))
 
 
-def _merged(own: SkyMap) -> int:
+def _merged(sky_map: SkyMap) -> int:
     """Enough to show a fault of some tens of per cent, unless that leaves too few cells."""
-    return int(np.clip(min(_shot_noise(own) / 0.12, len(own.cells) ** 0.5 / 5), 2, 8))
+    return int(np.clip(min(_shot_noise(sky_map) / 0.12, len(sky_map.cells) ** 0.5 / 5), 2, 8))
 
 
 def _label_sky(ax: Axes, ra: Floats, dec: Floats, first: bool) -> None:
@@ -156,29 +160,21 @@ def _label_sky(ax: Axes, ra: Floats, dec: Floats, first: bool) -> None:
 def redshifts(found: Mapped) -> Drawing | str:
     if not found.maps:
         return found.lacking[0]
-    columns = 2 if len(found.maps) == 4 else min(len(found.maps), 3)
-    rows = -(-len(found.maps) // columns)
-    figure, axes = panels(2 * rows, columns, 0.4 + 3.8 * rows, height_ratios=(2, 1) * rows)
-    pairs = list(zip(axes[::2].flat, axes[1::2].flat, strict=True))
-    for (top, bottom), (title, own) in zip(pairs, found.maps.items(), strict=False):
-        edges, (data, randoms) = in_shells(own)
+    figure, stacks = cells(len(found.maps), [2.3, 1.2])
+    for (top, bottom), (title, sky_map) in zip(stacks, found.maps.items(), strict=True):
+        edges, (data, randoms) = in_shells(sky_map)
         z, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
-        error = np.sqrt(np.abs(data) * np.sum(1 / own.points))
+        error = np.sqrt(np.abs(data) * np.sum(1 / sky_map.points))
         points = partial(Axes.errorbar, fmt="o", markersize=3.5, elinewidth=1, color=REFERENCE)
         top.stairs(randoms / widths, edges, fill=True, alpha=0.35, color=LC, label="randoms")
         points(top, z, data / widths, error / widths, label=found.subject)
         top.set_title(title, parse_math=False)
-        top.tick_params(labelbottom=False)
         unit = np.where(randoms > 0, randoms, np.nan)
         bottom.axhline(1, color=LC)
         points(bottom, z, data / unit, error / unit)
-        bottom.set(xlabel="redshift", xlim=top.get_xlim())
-    for top, bottom in pairs[::columns]:
         top.set_ylabel("share per unit redshift")
-        bottom.set_ylabel("ratio")
-    for ax in np.ravel(pairs[len(found.maps) :]):
-        ax.set_visible(False)
-    legend_above(figure, axes[0, 0])
+        bottom.set(xlabel="redshift", ylabel="ratio")
+    legend_above(figure, stacks[0, 0])
     return Drawing(
         figure,
         "n(z), the weighted distribution of redshifts, and below it that of the galaxies over that "
@@ -187,9 +183,11 @@ def redshifts(found: Mapped) -> Drawing | str:
     )
 
 
-def in_shells(own: SkyMap) -> tuple[Floats, Floats]:
+def in_shells(sky_map: SkyMap) -> tuple[Floats, Floats]:
     """Edges of redshift, and both catalogues' shares between them."""
-    steps = len(own.redshift_edges) - 1
-    shells = np.clip(own.points[0] // _GALAXIES_IN_A_SHELL, _FEWEST_SHELLS, _MOST_SHELLS)
+    steps = len(sky_map.redshift_edges) - 1
+    shells = np.clip(sky_map.points[0] // _GALAXIES_IN_A_SHELL, _FEWEST_SHELLS, _MOST_SHELLS)
     walls = np.unique(np.linspace(0, steps, shells + 1).round().astype(int))
-    return own.redshift_edges[walls], np.add.reduceat(own.redshift_shares, walls[:-1], axis=1)
+    return sky_map.redshift_edges[walls], np.add.reduceat(
+        sky_map.redshift_shares, walls[:-1], axis=1
+    )

@@ -27,7 +27,7 @@ class FitReport:
             found = fit.divergences()
         except LincovError as error:
             return cls(None, _checks_of("joint", str(error)), {"reason": str(error)})
-        checks = [check for name, own in found.items() for check in _checks_of(name, own)]
+        checks = [check for name, d in found.items() for check in _checks_of(name, d)]
         record = dict(stored.facts)
         if isinstance(stored.precision, str):
             record["reason"] = f"it has no precision matrix. {stored.precision.rstrip('.')}"
@@ -66,6 +66,8 @@ class FitReport:
 
 def _checks_of(name: str, found: Divergence | str) -> list[Check]:
     return [
-        replace(own, name=f"{NAME}/{own.name}", title=f"{NAME}, with mocks left out; {own.title}")
-        for own in divergence_checks(name, found)
+        replace(
+            check, name=f"{NAME}/{check.name}", title=f"{NAME}, with mocks left out; {check.title}"
+        )
+        for check in divergence_checks(name, found)
     ]

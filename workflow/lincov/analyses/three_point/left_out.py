@@ -7,16 +7,16 @@ import numpy as np
 
 from lincov.covariance.cross_validation import Fold, cross_validate, departures
 from lincov.covariance.divergence import Divergence, divergence, gamma_tail
-from lincov.covariance.fitted.fit import Part
+from lincov.covariance.fitted.fit import ModelFit
 from lincov.covariance.fitted.scoring import information_of, whitener
 from lincov.covariance.sample import Matrix, sample_covariance
 
 
-def folds_of(vectors: Matrix, fit: Callable[[Matrix], Part]) -> list[Fold[Part]]:
+def folds_of(vectors: Matrix, fit: Callable[[Matrix], ModelFit]) -> list[Fold[ModelFit]]:
     return cross_validate(lambda kept: fit(vectors[kept]), len(vectors))
 
 
-def noise_of_fit(fit: Part, elements: slice) -> float:
+def noise_of_fit(fit: ModelFit, elements: slice) -> float:
     """The mean KL divergence of these elements' fit from the truth, if the model were right.
 
     What the model misses is left out of this, or a check that allows for it could not fail.
@@ -31,7 +31,7 @@ def noise_of_fit(fit: Part, elements: slice) -> float:
 
 
 def left_out_divergence(
-    vectors: Matrix, folds: Sequence[Fold[Part]], n_eff: float, elements: slice
+    vectors: Matrix, folds: Sequence[Fold[ModelFit]], n_eff: float, elements: slice
 ) -> Divergence:
     """Each mock is scored by the fit that left it out. ``n_eff`` is that of the integrals.
 
@@ -47,8 +47,8 @@ def left_out_divergence(
     w = whitener(common)
     score, squares, noise = -_score(common, sample), 0.0, 0.0
     for fold, matrix in zip(folds, matrices, strict=True):
-        own = deviations[fold.left_out]
-        share, unseen = len(own) / mocks, own.T @ own / len(own)
+        left_out = deviations[fold.left_out]
+        share, unseen = len(left_out) / mocks, left_out.T @ left_out / len(left_out)
         score += share * _score(matrix, unseen)
         apart, scatter = (np.sum((w @ (unseen - x) @ w.T) ** 2) for x in (matrix, sample))
         squares += share * (apart - scatter)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import linalg, special
 
 from lincov.covariance.cross_validation import Fold, cross_validate, mean_square_test
-from lincov.covariance.fitted.fit import Fit, Part
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.fit import ModelFit, SmoothFit
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
 from lincov.covariance.template.pulls import Pulls, fit_folds
 from lincov.covariance.template.terms import Template, rough_template
@@ -33,7 +33,9 @@ class Finding:
     scales: tuple[float, float] | None = None  # where it is at fault, if that can be told
 
 
-def check_fit(fit: Fit, layout: Layout, derivatives: Mapping[str, Matrix]) -> list[Finding]:
+def check_fit(
+    fit: SmoothFit, layout: VectorLayout, derivatives: Mapping[str, Matrix]
+) -> list[Finding]:
     """They are of the vectors as they were measured. ``derivatives`` are the user's parameters."""
     part, vectors = fit.main, fit.main.vectors
     folds = cross_validate(lambda kept: part.from_only(kept) + part.solution.offset, len(vectors))
@@ -59,10 +61,12 @@ def _judged(finding: Finding, cases: int, harmless: float) -> Finding:
     return replace(finding, passed=passed)
 
 
-def _chi_squared(unseen: Matrix, folds: Sequence[Fold[Matrix]], layout: Layout) -> list[Finding]:
+def _chi_squared(
+    unseen: Matrix, folds: Sequence[Fold[Matrix]], layout: VectorLayout
+) -> list[Finding]:
     """For each component, over each third of the separations."""
     elements, findings = np.arange(np.prod(layout.shape)).reshape(layout.shape), []
-    thirds = [own for own in np.array_split(np.arange(layout.shape[2]), 3) if len(own)]
+    thirds = [third for third in np.array_split(np.arange(layout.shape[2]), 3) if len(third)]
     for (pair, (a, b)), (k, label), bins in product(
         enumerate(layout.pairs), enumerate(layout.labels), thirds
     ):
@@ -87,7 +91,7 @@ def _parameter_error(pulls: Pulls) -> Finding:
     return Finding(f"errors/{name}", title, pulls.ratio, 1, pulls.ratio_error, pulls.p_value, True)
 
 
-def _whitened(part: Part) -> Matrix:
+def _whitened(part: ModelFit) -> Matrix:
     """The deviations in units of the model, with each element kept in its place."""
     total = part.solution.matrix + part.solution.offset
     sigma = np.sqrt(np.diag(total))
@@ -96,14 +100,14 @@ def _whitened(part: Part) -> Matrix:
     return np.linalg.solve(root, ((part.vectors - part.vectors.mean(axis=0)) / sigma).T).T
 
 
-def _scales_of(blame: Matrix, layout: Layout) -> tuple[float, float]:
+def _scales_of(blame: Matrix, layout: VectorLayout) -> tuple[float, float]:
     """The separations that hold most of ``blame``, which has a value for each element."""
     by_bin = blame.reshape(-1, layout.shape[2]).sum(axis=0)
     worst = np.flatnonzero(by_bin - np.median(by_bin) >= (by_bin.max() - np.median(by_bin)) / 3)
     return float(layout.edges[worst[0]]), float(layout.edges[worst[-1] + 1])
 
 
-def _whole_residual(part: Part, layout: Layout) -> Finding:
+def _whole_residual(part: ModelFit, layout: VectorLayout) -> Finding:
     residual, size = part.residual, len(part.sample)
     harmless = size * (size + 1) / _HARMLESS_MISFIT
     p = float(special.ndtr((harmless - residual.measured) / residual.error_at(harmless)))
@@ -114,7 +118,7 @@ def _whole_residual(part: Part, layout: Layout) -> Finding:
     return Finding("residual", title, value, 1, error, p, passed, _scales_of(blame, layout))
 
 
-def _worst_mode(part: Part, layout: Layout) -> Finding:
+def _worst_mode(part: ModelFit, layout: VectorLayout) -> Finding:
     """A missing term shows in one direction. It is found in some mocks, and measured in others."""
     whitened, squares, blame = _whitened(part), [], np.zeros(len(part.sample))
     half = np.arange(len(whitened)) % 2 == 0
@@ -133,7 +137,7 @@ def _worst_mode(part: Part, layout: Layout) -> Finding:
     )
 
 
-def what_is_wrong(findings: Sequence[Finding], layout: Layout, keys: bool = False) -> str:
+def what_is_wrong(findings: Sequence[Finding], layout: VectorLayout, keys: bool = False) -> str:
     """The scales at fault and the cure, to end a sentence. It is empty if all checks pass.
 
     With ``keys``, the cure is in the words of a campaign file.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from lincov.covariance.fitted.kernels import kernels_of
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.model import SmoothModel
 from lincov.covariance.fitted.parameters import Parameters
 from lincov.covariance.fitted.residual import Residual, equivalent_mocks
@@ -28,7 +28,7 @@ _HINT = 1  # in standard deviations. So small an excess of variance cannot beat 
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class ModelFit:
     """The fit to one set of vectors."""
 
     vectors: Matrix
@@ -46,9 +46,9 @@ class Part:
 
     @cached_property
     def residual(self) -> Residual:
-        own = self.solution
-        fitted = own.freedom * np.sum(own.posterior() * own.information)
-        return Residual.of((self.vectors - self.vectors.mean(axis=0)) @ own.whitener.T, fitted)
+        solution = self.solution
+        fitted = solution.freedom * np.sum(solution.posterior() * solution.information)
+        return Residual.of((self.vectors - self.vectors.mean(axis=0)) @ solution.whitener.T, fitted)
 
     @cached_property
     def share(self) -> float:
@@ -65,41 +65,48 @@ class Part:
 
         Less an offset, theirs can be indefinite, and is then given less weight.
         """
-        weight, own = self.misfit / (self.misfit + self.residual.noise), self.solution
-        lowest = linalg.eigvalsh(self.sample - own.offset, own.matrix, subset_by_index=[0, 0])[0]
+        weight, solution = self.misfit / (self.misfit + self.residual.noise), self.solution
+        lowest = linalg.eigvalsh(
+            self.sample - solution.offset, solution.matrix, subset_by_index=[0, 0]
+        )[0]
         return float(min(weight, 0.5 / (1 - lowest)) if lowest < -1e-6 else weight)
 
     @cached_property
     def matrix(self) -> Matrix:
-        own = self.solution
-        mixed = (1 - self.mixing) * own.matrix + self.mixing * (self.sample - own.offset)
+        solution = self.solution
+        mixed = (1 - self.mixing) * solution.matrix + self.mixing * (self.sample - solution.offset)
         return (mixed + mixed.T) / 2
 
     def from_only(self, kept: NDArray[np.bool_]) -> Matrix:
         """``matrix`` for some of the vectors. Their fit is one step of the search from this one."""
-        own, vectors = self.solution, self.vectors[kept]
+        solution, vectors = self.solution, self.vectors[kept]
         sample, freedom = sample_covariance(vectors), len(vectors) - 1
-        step = own.posterior(freedom) @ own.gradient(sample, freedom)
-        model = own.model.covariance(own.values + step)
-        return (1 - self.mixing) * model + self.mixing * (sample - own.offset)
+        step = solution.posterior(freedom) @ solution.gradient(sample, freedom)
+        model = solution.model.covariance(solution.values + step)
+        return (1 - self.mixing) * model + self.mixing * (sample - solution.offset)
 
     def divergence(self, w: Matrix | None = None) -> float:
         """The expected KL divergence of its errors, in a covariance that ``w`` whitens."""
-        own, mixing = self.solution, self.mixing
-        information = own.information if w is None else information_of(own.slopes(w))
-        gain = 1 if w is None else (_size_in(own.matrix, w) / self.share) ** 2
+        solution, mixing = self.solution, self.mixing
+        information = solution.information if w is None else information_of(solution.slopes(w))
+        gain = 1 if w is None else (_size_in(solution.matrix, w) / self.share) ** 2
         unmodelled = (1 - mixing) ** 2 * self.misfit + mixing**2 * self.residual.noise
-        of_parameters = (1 - mixing**2) * np.sum(own.posterior() * information) / 2
+        of_parameters = (1 - mixing**2) * np.sum(solution.posterior() * information) / 2
         return float(of_parameters + gain * unmodelled / 4)
 
     def variance_errors(self) -> Matrix:
         """Of each diagonal element, from the parameters and from the mocks' share."""
-        own, steps = self.solution, 1e-4 * np.eye(len(self.solution.values))
+        solution, steps = self.solution, 1e-4 * np.eye(len(self.solution.values))
         slopes = np.array(
-            [np.diag(own.model.covariance(own.values + d) - own.matrix) for d in steps]
+            [
+                np.diag(solution.model.covariance(solution.values + d) - solution.matrix)
+                for d in steps
+            ]
         )
-        squares = np.sum(own.posterior() @ slopes * slopes, axis=0) / 1e-8
-        mixed = 2 * (self.mixing * np.diag(own.matrix + own.offset)) ** 2 / own.freedom
+        squares = np.sum(solution.posterior() @ slopes * slopes, axis=0) / 1e-8
+        mixed = (
+            2 * (self.mixing * np.diag(solution.matrix + solution.offset)) ** 2 / solution.freedom
+        )
         return np.sqrt((1 - self.mixing**2) * squares + mixed)
 
 
@@ -108,11 +115,11 @@ def _size_in(matrix: Matrix, w: Matrix) -> float:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class SmoothFit:
     """``main`` is the covariance itself; or where there is ``randoms``, it is A and that is B."""
 
-    main: Part
-    randoms: Part | None
+    main: ModelFit
+    randoms: ModelFit | None
     measured_at: float  # the M of the main vectors
 
     def covariance(self, m: float) -> Matrix:
@@ -133,13 +140,13 @@ class Fit:
 
 
 def fit_mocks(
-    layout: Layout,
+    layout: VectorLayout,
     vectors: Matrix,
     of_randoms: Matrix | None = None,
     measured_at: float = math.inf,
     small_scales: bool = True,
     recipes: Mapping[str, Any] | None = None,
-) -> Fit:
+) -> SmoothFit:
     """``vectors`` are (mocks, elements), each with ``measured_at`` randoms per galaxy.
 
     ``of_randoms`` are vectors whose covariance is B. Without them A and B are not told apart.
@@ -150,9 +157,11 @@ def fit_mocks(
         raise LincovError(f"a fit needs {FEWEST_MOCKS} mocks, and there are {len(vectors)}")
     kernels, mean = kernels_of(layout), vectors.mean(axis=0)
 
-    def part(name: str, own: Matrix, offset: Matrix | float, like: Part | None = None) -> Part:
-        sample, freedom = sample_covariance(own), len(own) - 1
-        if len(constant := np.flatnonzero(np.ptp(own, axis=0) == 0)):
+    def part(
+        name: str, rows: Matrix, offset: Matrix | float, like: ModelFit | None = None
+    ) -> ModelFit:
+        sample, freedom = sample_covariance(rows), len(rows) - 1
+        if len(constant := np.flatnonzero(np.ptp(rows, axis=0) == 0)):
             raise LincovError(f"all mocks have the same value in element {constant[0]}")
 
         def model(clustered: bool) -> SmoothModel:
@@ -163,20 +172,24 @@ def fit_mocks(
 
         if recipes:
             known = model(recipes[name]["clustered"])
-            return Part(own, Solution(known, offset, np.array(recipes[name]["values"]), freedom))
+            return ModelFit(
+                rows, Solution(known, offset, np.array(recipes[name]["values"]), freedom)
+            )
         if _shows_clustering(vectors):
-            return Part(own, solve(model(clustered=True), sample, freedom, offset))
+            return ModelFit(rows, solve(model(clustered=True), sample, freedom, offset))
         plain = solve(model(clustered=False), sample, freedom, offset)
-        return Part(own, _likelier(plain, model(clustered=True), sample))
+        return ModelFit(rows, _likelier(plain, model(clustered=True), sample))
 
     if of_randoms is None:
-        return Fit(part("main", vectors, 0), None, measured_at)
+        return SmoothFit(part("main", vectors, 0), None, measured_at)
     if len(of_randoms) < 4:
         raise LincovError(f"a fit of B needs LC counts of 4 mocks, and there are {len(of_randoms)}")
     randoms = part("randoms", of_randoms, 0)
     if math.isinf(measured_at):
-        return Fit(part("main", vectors, 0), randoms, measured_at)
-    return Fit(part("main", vectors, randoms.matrix / measured_at, randoms), randoms, measured_at)
+        return SmoothFit(part("main", vectors, 0), randoms, measured_at)
+    return SmoothFit(
+        part("main", vectors, randoms.matrix / measured_at, randoms), randoms, measured_at
+    )
 
 
 def _shows_clustering(vectors: Matrix) -> bool:
@@ -190,7 +203,7 @@ def _shows_clustering(vectors: Matrix) -> bool:
 def _likelier(plain: Solution, clustered: SmoothModel, sample: Matrix) -> Solution:
     """The fit of shot noise, or one with clustering, which is made only if there is a hint."""
     w = plain.whitener
-    usual = [own.covariance(own.parameters.mean) for own in (clustered, plain.model)]
+    usual = [model.covariance(model.parameters.mean) for model in (clustered, plain.model)]
     clustering, excess = w @ (usual[0] - usual[1]) @ w.T, w @ sample @ w.T - np.eye(len(w))
     if np.sum(clustering * excess) < _HINT * np.sqrt(2 * np.sum(clustering**2) / plain.freedom):
         return plain

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
 
 _REACH = 10  # the largest k times the narrowest bin. Beyond it only shot noise is left.
@@ -24,7 +24,7 @@ class Kernels:
     blocks: dict[tuple[int, int], Matrix]  # (bands, separations^2), for places a <= b in orders
 
 
-def kernels_of(layout: Layout) -> Kernels:
+def kernels_of(layout: VectorLayout) -> Kernels:
     edges = layout.edges
     k, steps = _grid(edges)
     bessel = np.array([_bin_means(layout, order, k, steps) for order in layout.orders])
@@ -50,7 +50,7 @@ def _grid(edges: Matrix) -> tuple[Matrix, Matrix]:
     return (walls[1:] + walls[:-1]) / 2, np.diff(walls)
 
 
-def _bin_means(layout: Layout, order: int, k: Matrix, steps: Matrix) -> Matrix:
+def _bin_means(layout: VectorLayout, order: int, k: Matrix, steps: Matrix) -> Matrix:
     """Of i^l j_l(k s), or in a plane of J_0(k s), as (bins, k). It is 0 beyond too wide steps."""
     edges, dimensions = layout.edges, layout.dimensions
     followed = np.outer(edges[1:], steps) <= 1

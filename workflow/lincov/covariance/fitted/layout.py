@@ -16,7 +16,7 @@ _FINE_MU = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class VectorLayout:
     """The vector goes by pair of tracers, then by component, then by separation."""
 
     edges: Matrix

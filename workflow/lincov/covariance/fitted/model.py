@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import Legendre, legendre
 
 from lincov.covariance.fitted.kernels import Kernels
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.parameters import Parameters, smooth, tents
 from lincov.covariance.sample import Matrix
 from lincov.mocks.spectrum import Spectrum, built_in_spectrum
@@ -31,7 +31,7 @@ def _template() -> Spectrum:
 class SmoothModel:
     def __init__(
         self,
-        layout: Layout,
+        layout: VectorLayout,
         kernels: Kernels,
         mean: Matrix,
         variances: Matrix,
@@ -68,27 +68,27 @@ class SmoothModel:
         self.parameters = self._priors(variances, knots, scales)
 
     def _priors(self, variances: Matrix, knots: Matrix, scales: Matrix) -> Parameters:
-        layout, own = self.layout, Parameters()
+        layout, prior = self.layout, Parameters()
         shot_noise = (layout.weights**2).sum(axis=1) * layout.weights.shape[1]
         levels = variances.reshape(layout.shape) * layout.volumes / shot_noise[:, None]
         levels = levels[:, -1] / np.exp(self._log_pairs).mean(axis=2)
         # In a plane the spectrum is a projection, and less like the template.
         freedom = 0.3 if layout.dimensions == 3 else 0.8
         for tracer in range(layout.tracers):
-            own.add(f"shot_noise{tracer}", np.log(np.median(levels[2 * tracer])) - 0.7, 3)
-            own.add(f"spectrum{tracer}", 0, smooth(knots, freedom, 2.5, level=2))
-            own.add(f"distortion{tracer}", [0.3, np.log(3)], [0.4, 0.7])
+            prior.add(f"shot_noise{tracer}", np.log(np.median(levels[2 * tracer])) - 0.7, 3)
+            prior.add(f"spectrum{tracer}", 0, smooth(knots, freedom, 2.5, level=2))
+            prior.add(f"distortion{tracer}", [0.3, np.log(3)], [0.4, 0.7])
         if layout.tracers == 2:
-            own.add("coherence", 2, 1)
-            own.add("shared_points", -3, 1.5)
-        own.add("anisotropy", 0, smooth(np.linspace(0, 4, _ANISOTROPY_KNOTS), 0.25, 2))
-        own.add("edges", [0.2, 0, 0, 0, 0], [0.2, 0.06, 0.03, 0.15, 0.03])
-        own.add("edges_of_clustering", 0, [0.09, 0.06, 0.06])
-        own.add("scales", 0, smooth(scales, 0.015 * max(np.ptp(scales) - 1, 1), 1.5))
-        own.add("close_pairs", [1, 0], [0.4, 0.25])
-        own.add("components", 0, np.full(layout.shape[0] * layout.shape[1], 0.02))
-        own.add("modes", -2, np.full(len(self._modes), 2))
-        return own
+            prior.add("coherence", 2, 1)
+            prior.add("shared_points", -3, 1.5)
+        prior.add("anisotropy", 0, smooth(np.linspace(0, 4, _ANISOTROPY_KNOTS), 0.25, 2))
+        prior.add("edges", [0.2, 0, 0, 0, 0], [0.2, 0.06, 0.03, 0.15, 0.03])
+        prior.add("edges_of_clustering", 0, [0.09, 0.06, 0.06])
+        prior.add("scales", 0, smooth(scales, 0.015 * max(np.ptp(scales) - 1, 1), 1.5))
+        prior.add("close_pairs", [1, 0], [0.4, 0.25])
+        prior.add("components", 0, np.full(layout.shape[0] * layout.shape[1], 0.02))
+        prior.add("modes", -2, np.full(len(self._modes), 2))
+        return prior
 
     def covariance(self, values: Matrix) -> Matrix:
         p, size = self.parameters.named(values), self._modes.shape[1]
@@ -97,7 +97,9 @@ class SmoothModel:
         gaussian = np.zeros(self.layout.shape * 2)
         weights, separations = self.layout.weights, np.arange(self.layout.shape[2])
         for one, other in combinations_with_replacement(range(len(self.layout.pairs)), 2):
-            total, noise = (self._of_pairs(own, one, other) for own in (white + clustering, white))
+            total, noise = (
+                self._of_pairs(spectra, one, other) for spectra in (white + clustering, white)
+            )
             if self.clustered:
                 block = self._clustering(total - noise, of_clustering[one], of_clustering[other])
             else:
@@ -167,14 +169,14 @@ class SmoothModel:
             multipoles[:, a, :, b] = (bands[a, b] @ kernel).reshape(size, size)
             multipoles[:, b, :, a] = multipoles[:, a, :, b].T
         left, right = (
-            (self.layout.weights * own[:, None]) @ self._in_bins.T for own in (one, other)
+            (self.layout.weights * factor[:, None]) @ self._in_bins.T for factor in (one, other)
         )
         half = (left @ multipoles.reshape(size, orders, -1)).reshape(-1, size, orders)
         whole = right @ half.transpose(1, 2, 0)
         return whole.reshape(size, right.shape[1], size, -1).transpose(3, 2, 1, 0).copy()
 
 
-def _modes(layout: Layout, mean: Matrix, xi: Matrix, variances: Matrix) -> Matrix:
+def _modes(layout: VectorLayout, mean: Matrix, xi: Matrix, variances: Matrix) -> Matrix:
     """Shapes in which whole vectors vary together, beyond what is Gaussian. Each has unit chi^2.
 
     A mock with more or denser haloes than another has a higher xi on all scales, and most of all
@@ -191,6 +193,6 @@ def _modes(layout: Layout, mean: Matrix, xi: Matrix, variances: Matrix) -> Matri
     if layout.shape[2] > 1:
         shapes.append(layout.slopes(mean))
     if layout.tracers == 2:  # each tracer's own amplitude
-        shapes += [mean * np.array(own)[:, None, None] for own in ([1, 0.5, 0], [0, 0.5, 1])]
+        shapes += [mean * np.array(shares)[:, None, None] for shares in ([1, 0.5, 0], [0, 0.5, 1])]
     modes = np.reshape(shapes, (len(shapes), -1))
     return modes / np.sqrt(np.maximum(modes**2 @ (1 / variances), 1e-300))[:, None]

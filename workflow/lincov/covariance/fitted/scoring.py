@@ -19,7 +19,7 @@ _ENOUGH = 0.02  # a smaller gain in ln of the posterior ends the search
 _STEP = 1e-5
 
 
-class Model(Protocol):
+class ParametricModel(Protocol):
     parameters: Parameters
 
     def covariance(self, values: Matrix) -> Matrix: ...
@@ -46,7 +46,7 @@ def _upper(size: int) -> tuple[NDArray[np.bool_], Matrix]:
 class Solution:
     """The vectors' covariance is the model's plus ``offset``."""
 
-    model: Model
+    model: ParametricModel
     offset: Matrix | float
     values: Matrix
     freedom: int  # of the sample covariance
@@ -123,7 +123,9 @@ def information_of(slopes: NDArray[np.float32]) -> Matrix:
     return total
 
 
-def solve(model: Model, sample: Matrix, freedom: int, offset: Matrix | float = 0) -> Solution:
+def solve(
+    model: ParametricModel, sample: Matrix, freedom: int, offset: Matrix | float = 0
+) -> Solution:
     """By Fisher scoring. A step that fails is shortened, most of all where the data say least."""
     prior = model.parameters
     best = Solution(model, offset, prior.mean, freedom)

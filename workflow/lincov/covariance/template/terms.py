@@ -8,7 +8,7 @@ from numpy.polynomial import Legendre
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.precision import eigenspectrum
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
@@ -43,7 +43,7 @@ class Template:
     powers: tuple[int, ...]  # of the separation, that are free in each component
 
 
-def template_of(layout: Layout, vectors: Matrix, precision: Matrix) -> Template:
+def template_of(layout: VectorLayout, vectors: Matrix, precision: Matrix) -> Template:
     """The fullest model that these mocks determine, with at most half as many terms as elements.
 
     Without a feature such as the acoustic peak, broad-band terms mimic a dilation, and what is
@@ -56,14 +56,16 @@ def template_of(layout: Layout, vectors: Matrix, precision: Matrix) -> Template:
     derivatives = _derivatives(layout, _smoothers(layout, vectors), np.vstack([mean, noise]))
     for names, powers in _models(layout):
         if set(names) <= derivatives.keys():
-            own = np.array([derivatives[name] for name in names])
-            template = Template(names, np.vstack([own[:, 0], _broad_band(layout, powers)]), powers)
-            if _is_determined(template, own[:, 1:], precision):
+            slopes = np.array([derivatives[name] for name in names])
+            template = Template(
+                names, np.vstack([slopes[:, 0], _broad_band(layout, powers)]), powers
+            )
+            if _is_determined(template, slopes[:, 1:], precision):
                 return template
     raise LincovError("the mocks' mean is too noisy to be a template: use more mocks")
 
 
-def rough_template(layout: Layout, mean: Matrix) -> Template:
+def rough_template(layout: VectorLayout, mean: Matrix) -> Template:
     """One that every vector has, even of unclustered mocks. Its slopes are not smoothed.
 
     It shows where a covariance matters to a fit, but its errors need not be those of a real one.
@@ -78,7 +80,7 @@ def rough_template(layout: Layout, mean: Matrix) -> Template:
     return Template(tuple(derivatives), basis, powers)
 
 
-def _models(layout: Layout) -> Iterator[tuple[tuple[str, ...], tuple[int, ...]]]:
+def _models(layout: VectorLayout) -> Iterator[tuple[tuple[str, ...], tuple[int, ...]]]:
     pairs, components, separations = layout.shape
     for names in _CHOICES:
         for count in range(len(_BROAD_BAND), -1, -1):
@@ -87,7 +89,7 @@ def _models(layout: Layout) -> Iterator[tuple[tuple[str, ...], tuple[int, ...]]]
                 yield names, _BROAD_BAND[:count]
 
 
-def _broad_band(layout: Layout, powers: tuple[int, ...]) -> Matrix:
+def _broad_band(layout: VectorLayout, powers: tuple[int, ...]) -> Matrix:
     shapes = (layout.centres / layout.centres.mean()) ** np.reshape(powers, (-1, 1))
     return np.kron(np.eye(layout.shape[0] * layout.shape[1]), shapes)
 
@@ -109,11 +111,11 @@ def _is_determined(template: Template, noise: Matrix, precision: Matrix) -> bool
     return True
 
 
-def _flattening(layout: Layout) -> Matrix:
+def _flattening(layout: VectorLayout) -> Matrix:
     return layout.centres ** (layout.dimensions - 1)
 
 
-def _smoothers(layout: Layout, vectors: Matrix) -> Matrix:
+def _smoothers(layout: VectorLayout, vectors: Matrix) -> Matrix:
     """(components, separations, separations): each smooths a component of the mean.
 
     It penalises third differences of s^2 xi, by as much as gives the least expected error for the
@@ -121,20 +123,20 @@ def _smoothers(layout: Layout, vectors: Matrix) -> Matrix:
     """
     size, flat = layout.shape[2], _flattening(layout)
     differences, smoothers = np.diff(np.eye(size), 3, axis=0), []
-    for own in np.swapaxes(vectors.reshape(len(vectors), -1, size), 0, 1):
-        sigma = own.std(axis=0, ddof=1) / np.sqrt(len(own))
+    for component in np.swapaxes(vectors.reshape(len(vectors), -1, size), 0, 1):
+        sigma = component.std(axis=0, ddof=1) / np.sqrt(len(component))
         roughness = differences * flat * sigma
         penalties, axes = np.linalg.eigh(roughness.T @ roughness)
         penalties = np.maximum(penalties / max(penalties[-1], 1e-300), 0)
-        modes = own / sigma @ axes
-        signal, noise = modes.mean(axis=0), np.diag(sample_covariance(modes)) / len(own)
+        modes = component / sigma @ axes
+        signal, noise = modes.mean(axis=0), np.diag(sample_covariance(modes)) / len(component)
         kept = 1 / (1 + np.outer(np.geomspace(1e-2, 1e10, 49), penalties))
         risks = (1 - kept) ** 2 @ signal**2 + 2 * kept @ noise
         smoothers.append((sigma[:, None] * axes * kept[np.argmin(risks)]) @ (axes.T / sigma))
     return np.array(smoothers)
 
 
-def _derivatives(layout: Layout, smoothers: Matrix, vectors: Matrix) -> dict[str, Matrix]:
+def _derivatives(layout: VectorLayout, smoothers: Matrix, vectors: Matrix) -> dict[str, Matrix]:
     """Of each vector as a template, by each parameter that its bins allow. All are linear in it."""
     count, size = len(vectors), layout.shape[2]
     smooth = smoothers @ vectors.reshape(count, -1, size).transpose(1, 2, 0)
@@ -152,7 +154,7 @@ def _derivatives(layout: Layout, smoothers: Matrix, vectors: Matrix) -> dict[str
     return {name: values.reshape(count, -1) for name, values in found.items()}
 
 
-def _angular_maps(layout: Layout) -> tuple[Matrix, Matrix, Matrix]:
+def _angular_maps(layout: VectorLayout) -> tuple[Matrix, Matrix, Matrix]:
     """From the components of a function f of mu, to those of f, mu^2 f and mu (1 - mu^2) df/dmu.
 
     Stretching the line of sight changes ln s by mu^2, and mu by mu (1 - mu^2). f is taken to hold
@@ -165,6 +167,7 @@ def _angular_maps(layout: Layout) -> tuple[Matrix, Matrix, Matrix]:
     slopes = np.array([pole.deriv()(mu) for pole in poles])
     to_poles = np.linalg.pinv(weights @ values.T)
     whole, along, turning = (
-        weights @ own.T @ to_poles for own in (values, mu**2 * values, mu * (1 - mu**2) * slopes)
+        weights @ of_mu.T @ to_poles
+        for of_mu in (values, mu**2 * values, mu * (1 - mu**2) * slopes)
     )
     return whole, along, turning

@@ -18,6 +18,7 @@ from lincov.covariance.estimate import Estimate, measured_covariance
 from lincov.covariance.poisson import poisson_terms
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
+from lincov.report.drawing import Frame
 from lincov.report.wording import edges_in_words, estimate_in_words
 from lincov.sources.sample import Sample
 
@@ -62,6 +63,10 @@ class Assessment:
     def at(self, m: float) -> str:
         """For a caption. It is empty where M is not known."""
         return f" at M = {m:g}".replace("= inf", "= ∞") if self.states_m else ""
+
+    @property
+    def frame(self) -> Frame:
+        return Frame(self.vectors.edges, self.vectors.statistic)
 
     @property
     def bins(self) -> str:
@@ -111,8 +116,10 @@ class Assessment:
         pairs = [n[0], (n[0], n[-1]), n[-1]]
         statistics = vectors.statistic.by_pair(len(self.sample.tracer_pairs))
         terms = [
-            poisson_terms(fraction, own.weights, points, size)
-            for fraction, own, points in zip(vectors.pair_fraction, statistics, pairs, strict=False)
+            poisson_terms(fraction, statistic.weights, points, size)
+            for fraction, statistic, points in zip(
+                vectors.pair_fraction, statistics, pairs, strict=False
+            )
         ]
         a, b = (block_diag(*blocks) for blocks in zip(*terms, strict=True))
         return replace(self.estimate, A=a, B=b)

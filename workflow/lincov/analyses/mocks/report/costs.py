@@ -121,7 +121,7 @@ def efficiency_table(assessments: Sequence[Assessment], timing: Timing) -> list[
 
 
 @dataclass(frozen=True)
-class Outlook:
+class AccuracyOutlook:
     """Accuracy is the rms error of an element, over sqrt(variance_i variance_j)."""
 
     rebin: int
@@ -131,11 +131,11 @@ class Outlook:
     more_cpu_hours: float | None
 
 
-def outlook(a: Assessment, timing: Timing) -> Outlook:
+def outlook(a: Assessment, timing: Timing) -> AccuracyOutlook:
     wanted, mocks = a.sample.settings.analysis.accuracy, a.estimate.mocks
     square = expected_mean_square(a.estimate.errors(a.m), a.variances)
     more = max(0, mocks_for_accuracy(square * (mocks - 1), wanted) - mocks)
-    return Outlook(
+    return AccuracyOutlook(
         a.vectors.factor,
         math.sqrt(square),
         wanted,

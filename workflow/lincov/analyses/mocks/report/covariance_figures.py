@@ -16,7 +16,7 @@ from lincov.report.drawing import (
     REFERENCE,
     SAMPLE,
     Drawing,
-    Frame,
+    cells,
     legend_above,
     normalised,
     panels,
@@ -31,39 +31,17 @@ def shot_noise(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
     if not a.results.points.all():
         return "the files do not state how many galaxies a mock has"
-    frame, theory = Frame(a.vectors.edges, a.vectors.statistic), a.shot_noise
+    frame, theory = a.frame, a.shot_noise
     block, name = frame.block(0), frame.names[0]
-    figure, axes = panels(2, 2, 5.6, sharex=True, height_ratios=(3, 2))
+    figure, stacks = cells(2, [2.8, 1.8])
     errors = a.estimate.errors(np.inf), sample_errors(a.estimate.B, len(a.vectors.xi1))
-    for k, (symbol, ours, theirs) in enumerate(
-        (("A", a.estimate.A, theory.A), ("B", a.estimate.B, theory.B))
-    ):
-        measured, expected = np.diag(ours)[block], np.diag(theirs)[block]
-        sigma = np.sqrt(np.diag(errors[k].element_variance()))[block]
-        top, bottom = axes[:, k]
-        top.plot(frame.s, frame.s**2 * measured, ".-", color=LC, label=r"measured, $\pm1\sigma$")
-        top.plot(
-            frame.s,
-            frame.s**2 * expected,
-            "--",
-            color=REFERENCE,
-            label="closed form for unclustered points",
-        )
-        top.set(ylabel=frame.scaled(f"{symbol}_{{ii}}"), title=f"${symbol}$ of ${name}$")
-        top.set_ylim(bottom=min(0, 1.05 * (frame.s**2 * measured).min()))
-        bottom.fill_between(
-            frame.s,
-            (measured - sigma) / expected,
-            (measured + sigma) / expected,
-            color=LC,
-            alpha=0.2,
-            linewidth=0,
-        )
-        bottom.plot(frame.s, measured / expected, ".-", color=LC)
-        bottom.axhline(1, color=REFERENCE, linestyle="--")
-        bottom.set_ylabel("ratio")
-    frame.label_x(axes[-1])
-    legend_above(figure, axes[0, 0])
+    for axes, term, noise in zip(stacks, "AB", errors, strict=True):
+        matrices = getattr(a.estimate, term), noise.element_variance(), getattr(theory, term)
+        measured, variance, expected = (np.diag(matrix)[block] for matrix in matrices)
+        label = "closed form for unclustered points"
+        frame.against(axes, measured, np.sqrt(variance), expected, label)
+        axes[0].set(ylabel=frame.scaled(f"{term}_{{ii}}"), title=f"${term}$ of ${name}$")
+    legend_above(figure, stacks[0, 0])
     look = (
         "These mocks are unclustered, so both ratios should scatter about 1 by the width of the "
         "band."
@@ -77,7 +55,7 @@ def diagonal(validation: Validation) -> Drawing | str:
     a = validation.assessments[0]
     if (reference := a.reference) is None:
         return no_reference(a)
-    frame, vectors = Frame(a.vectors.edges, a.vectors.statistic), a.vectors
+    frame, vectors = a.frame, a.vectors
     block, s = frame.block(0), frame.s
     test = vectors.estimate_of(reference.test_rows)
     errors = replace(a.estimate, mocks=test.mocks).errors(a.m)
@@ -126,7 +104,7 @@ def _test_sample(a: Assessment) -> tuple[np.ndarray, int] | None:
 
 def matrices(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame, vectors = Frame(a.vectors.edges, a.vectors.statistic), a.vectors
+    frame, vectors = a.frame, a.vectors
     block = frame.block(0)
     differences = {}
     if a.reference is not None:
@@ -158,7 +136,7 @@ def matrices(validation: Validation) -> Drawing:
 
 def components(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    frame = a.frame
     figure, axes = panels(1, 2, 4.4)
     frame.image(axes[0, 0], normalised(a.estimate.A, _unit(a)), "$A$: from the galaxies")
     frame.image(axes[0, 1], normalised(a.estimate.B, _unit(a)), "$B$: from the randoms")
@@ -174,7 +152,7 @@ def components(validation: Validation) -> Drawing:
 def block_diagonals(validation: Validation) -> Drawing:
     wide = [a for a in validation.assessments if len(a.vectors.centres) >= 10]
     a = wide[-1] if wide else validation.assessments[0]
-    frame, reference = Frame(a.vectors.edges, a.vectors.statistic), a.reference
+    frame, reference = a.frame, a.reference
     blocks, s = list(frame.blocks()), frame.s
     groups = [[(b, b) for b in blocks]]
     if len(blocks) > 1:

@@ -19,7 +19,6 @@ from lincov.report.drawing import (
     REFERENCE,
     SAMPLE,
     Drawing,
-    Frame,
     legend_above,
     normalised,
     panels,
@@ -113,7 +112,7 @@ def convergence(validation: Validation) -> Drawing | str:
 
 def covcov(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    frame = a.frame
     block = frame.block(0)
     sample, lc = (
         normalised(errors.covcov_diagonal(), a.variances**2)[block, block]
@@ -140,7 +139,7 @@ def whitened(validation: Validation) -> Drawing | str:
         return no_reference(a)
     if isinstance(outcome := a.reference.outcome, str):
         return outcome
-    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    frame = a.frame
     blocks = list(frame.blocks())
     noise = np.random.default_rng(0).standard_normal(len(outcome.whitened))
     figure, axes = panels(1, len(blocks), 3.4, sharey=True)

@@ -39,28 +39,28 @@ class Fits:
                 )
                 checks.append(replace(check, rebin=result.rebin))
                 continue
-            for own in result.named(NAME).facts["checks"]:
-                expected = f"{own['expected']:g} ± {own['error']:.2g}"
-                status = status_of(own["passed"])
+            for finding in result.named(NAME).facts["checks"]:
+                expected = f"{finding['expected']:g} ± {finding['error']:.2g}"
+                status = status_of(finding["passed"])
                 check = Check(
-                    f"{start}/{own['name']}",
-                    own["value"],
+                    f"{start}/{finding['name']}",
+                    finding["value"],
                     expected,
                     status,
                     Topic.INVERSION,
-                    own["title"],
+                    finding["title"],
                 )
-                checks.append(replace(check, p_value=own["p_value"], rebin=result.rebin))
+                checks.append(replace(check, p_value=finding["p_value"], rebin=result.rebin))
         return checks
 
     def _why_unsafe(self, result: Result) -> str | None:
         bins = bins_in_words(result)
         if NAME not in result.covariances:
             return f"There is no fitted covariance in {bins}: {self._reason(result)}."
-        own = result.named(NAME)
-        if own.facts["fault"]:
-            return f"The fit in {bins} does not describe the mocks {own.facts['fault']}"
-        return f"In {bins}: {own.precision}" if isinstance(own.precision, str) else None
+        fit = result.named(NAME)
+        if fit.facts["fault"]:
+            return f"The fit in {bins} does not describe the mocks {fit.facts['fault']}"
+        return f"In {bins}: {fit.precision}" if isinstance(fit.precision, str) else None
 
     def safe(self, ruled_out: Collection[int]) -> Result | None:
         """The finest that passes its checks, apart from these rebinnings."""

@@ -57,8 +57,8 @@ def of_all_mocks(method: Method, vectors: Vectors) -> MockSet:
 
 def _sample(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstimator:
     def of_mocks(kept: Mask) -> Covariance:
-        own = vectors.full[kept[vectors.full_rows]]
-        return sampled(sample_covariance(own), len(own))
+        rows = vectors.full[kept[vectors.full_rows]]
+        return sampled(sample_covariance(rows), len(rows))
 
     return SubsetEstimator(at_full_m(method, vectors), of_mocks, None)
 
@@ -141,7 +141,7 @@ class LeftOut:
         found = [full]
         if self.name != "sample" and len(every.rows) > len(full.rows):
             found.insert(0, every)
-        return [own for own in found if len(own.rows) >= FEWEST_MOCKS]
+        return [mocks for mocks in found if len(mocks.rows) >= FEWEST_MOCKS]
 
     def pulls(self, template: Template, measured: MockSet) -> list[Pulls]:
         lever, b = 1 / measured.m - 1 / self.method.sample.randoms.m, self._estimator.b

@@ -12,7 +12,6 @@ from lincov.report.drawing import (
     LC,
     REFERENCE,
     Drawing,
-    Frame,
     legend_above,
     panels,
     points_by_axis,
@@ -68,7 +67,7 @@ def one_mock(validation: Validation) -> Drawing:
 
 def histograms(validation: Validation) -> Drawing:
     a = validation.assessments[0]
-    frame, vectors = Frame(a.vectors.edges, a.vectors.statistic), a.vectors
+    frame, vectors = a.frame, a.vectors
     at_full = len(vectors.full) >= min(a.estimate.mocks, 1000)
     samples, m = (vectors.full, a.m) if at_full else (vectors.xi12, 2 * vectors.ma)
     if vectors.exact is not None:

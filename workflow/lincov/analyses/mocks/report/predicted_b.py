@@ -10,7 +10,7 @@ from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-from lincov.report.drawing import LC, LIMIT, REFERENCE, Drawing, Frame, legend_above, panels
+from lincov.report.drawing import LIMIT, Drawing, cells, legend_above
 
 _CENTRES, _MOCKS = 2000, 8
 
@@ -63,23 +63,14 @@ def as_json(b: PredictedB | str) -> dict[str, Any]:
 def draw_predicted(a: Assessment, b: PredictedB | str) -> Drawing | str:
     if isinstance(b, str):
         return b
-    frame = Frame(a.vectors.edges, a.vectors.statistic)
+    frame = a.frame
     blocks, s = list(frame.blocks(min(3, len(b.predicted) // len(frame.s)))), frame.s
-    figure, axes = panels(2, len(blocks), 5.4, sharex=True, height_ratios=(3, 2))
-    for (top, bottom), (name, block) in zip(axes.T, blocks, strict=True):
-        measured, errors, predicted = b.measured[block], b.errors[block], b.predicted[block]
-        top.plot(s, s**2 * measured, ".-", color=LC, label=r"measured, $\pm1\sigma$")
-        top.plot(s, s**2 * predicted, "--", color=REFERENCE, label="predicted")
-        top.plot(s, s**2 * b.poisson[block], ":", color=LIMIT, label="its Poisson terms")
-        top.set(title=f"$B$ of ${name}$", ylim=(0, None))
-        band = (measured - errors) / predicted, (measured + errors) / predicted
-        bottom.fill_between(s, *band, color=LC, alpha=0.2, linewidth=0)
-        bottom.plot(s, measured / predicted, ".-", color=LC)
-        bottom.axhline(1, color=REFERENCE, linestyle="--")
-    axes[0, 0].set_ylabel(frame.scaled("B_{ii}"))
-    axes[1, 0].set_ylabel("over the prediction")
-    frame.label_x(axes[-1])
-    legend_above(figure, axes[0, 0])
+    figure, stacks = cells(len(blocks), [2.6, 1.8])
+    for axes, (name, block) in zip(stacks, blocks, strict=True):
+        axes[0].plot(s, s**2 * b.poisson[block], ":", color=LIMIT, label="Poisson terms")
+        frame.against(axes, b.measured[block], b.errors[block], b.predicted[block], "predicted")
+        axes[0].set(title=f"$B$ of ${name}$", ylabel=frame.scaled("B_{ii}"))
+    legend_above(figure, stacks[0, 0])
     return Drawing(
         figure,
         f"B against the theory of Keihänen et al. (2019). The mean ratio is {b.ratio:.2f}. The "

@@ -57,10 +57,10 @@ class Trial:
             return {"estimate": self.estimate, "reason": self.reason}
         numbers = "error_at_m", "quoted", "scatter", "ratio", "ratio_error", "p_value"
         parameters = {
-            own.name: {name: getattr(own, name) for name in numbers}
-            | {"within_1_sigma": own.share_within(1), "within_2_sigma": own.share_within(2)}
-            | {"status": self.status(own)}
-            for own in self.pulls
+            pulls.name: {name: getattr(pulls, name) for name in numbers}
+            | {"within_1_sigma": pulls.share_within(1), "within_2_sigma": pulls.share_within(2)}
+            | {"status": self.status(pulls)}
+            for pulls in self.pulls
         }
         mocks = len(self.pulls[0].values)
         described = {"estimate": self.estimate, "vectors": self.vectors, "mocks": mocks}
@@ -99,10 +99,10 @@ class TemplateFits:
     @property
     def checks(self) -> list[Check]:
         start, checks = f"rebin_{self.rebin}/template", []
-        own = [trial for trial in self.trials if trial.estimate == self.estimate]
-        if reason := self.reason or own[0].reason:
+        counting = [trial for trial in self.trials if trial.estimate == self.estimate]
+        if reason := self.reason or counting[0].reason:
             checks.append(not_run(start, TITLE, Topic.AGREEMENT, reason))
-        for trial in own:
+        for trial in counting:
             for pulls in trial.pulls:
                 name = f"{start}/{trial.vectors}/{pulls.name.replace(' ', '_')}"
                 title = (
@@ -149,9 +149,9 @@ def fit_templates(
 ) -> TemplateFits:
     """In the rebinning that is recommended, or else in the finest that any estimate can fit."""
     estimate = method.sample.settings.analysis.estimate or method.name
-    results = [own for own in stored if _invertible(own) and safe_rebin in (None, own.rebin)]
+    results = [r for r in stored if _invertible(r) and safe_rebin in (None, r.rebin)]
     rebin = results[0].rebin if results else safe_rebin or found.main[0].factor
-    vectors = next(own for own in found.main if own.factor == rebin)
+    vectors = next(v for v in found.main if v.factor == rebin)
     bins = edges_in_words(vectors.edges, vectors.unit)
     try:
         if len(vectors.of_all) < FEWEST_MOCKS:
@@ -168,15 +168,15 @@ def fit_templates(
     names = dict.fromkeys(
         [estimate, *(name for name in SUBSET_ESTIMATORS if name in result.covariances)]
     )
-    trials = [own for name in names for own in _trials(method, vectors, result, name, template)]
+    trials = [trial for name in names for trial in _trials(method, vectors, result, name, template)]
     return TemplateFits(rebin, bins, estimate, template, trials)
 
 
 def _invertible(result: Result) -> list[str]:
     return [
         name
-        for name, own in result.covariances.items()
-        if name in SUBSET_ESTIMATORS and isinstance(own.precision, np.ndarray)
+        for name, covariance in result.covariances.items()
+        if name in SUBSET_ESTIMATORS and isinstance(covariance.precision, np.ndarray)
     ]
 
 
@@ -188,10 +188,10 @@ def _trials(
     left_out = LeftOut(method, vectors, name, result.named(name), len(template.basis))
     sets, trials = left_out.sets(), []
     try:
-        for own in sets:
-            pulls = left_out.pulls(template, own)
-            randoms = None if own.m == method.sample.randoms.m else own.m
-            trials.append(Trial(name, pulls, "", own.name, randoms, len(sets) * len(pulls)))
+        for mocks in sets:
+            pulls = left_out.pulls(template, mocks)
+            randoms = None if mocks.m == method.sample.randoms.m else mocks.m
+            trials.append(Trial(name, pulls, "", mocks.name, randoms, len(sets) * len(pulls)))
     except LincovError as error:
         return [Trial(name, reason=str(error))]
     return trials or [Trial(name, reason=f"it needs {FEWEST_MOCKS} mocks at full M")]

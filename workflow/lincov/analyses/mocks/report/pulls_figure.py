@@ -49,9 +49,9 @@ def _histograms(ax: Axes, trials: Sequence[Trial], place: int) -> None:
 def _ratios(ax: Axes, trials: Sequence[Trial], place: int) -> None:
     reach = 2.5 * HARMLESS
     for row, (trial, colour) in enumerate(zip(trials, CYCLE, strict=False)):
-        own = trial.pulls[place]
-        ax.errorbar(own.ratio, -row, xerr=own.ratio * own.ratio_error, fmt="o", color=colour)
-        reach = max(reach, 1.15 * (abs(own.ratio - 1) + own.ratio * own.ratio_error))
+        pulls = trial.pulls[place]
+        ax.errorbar(pulls.ratio, -row, xerr=pulls.ratio * pulls.ratio_error, fmt="o", color=colour)
+        reach = max(reach, 1.15 * (abs(pulls.ratio - 1) + pulls.ratio * pulls.ratio_error))
     ax.axvspan(1 - HARMLESS, 1 + HARMLESS, color="0.5", alpha=0.15, linewidth=0)
     ax.axvline(1, color=REFERENCE, linewidth=0.8)
     ax.set(xlim=(max(1 - reach, 0), 1 + reach), ylim=(0.4 - len(trials), 0.6), yticks=[])

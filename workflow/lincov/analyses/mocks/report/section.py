@@ -49,7 +49,7 @@ def mocks_section(
     method: Method, found: MockVectors, results: Results, regions: Sequence[Kind]
 ) -> Section:
     """``regions`` has the kind of count that all mocks have, for each region."""
-    stored = [own for own in results if own.group == f"rebin_{own.rebin}"]
+    stored = [result for result in results if result.group == f"rebin_{result.rebin}"]
     sample, validation = method.sample, validate(method, found, stored)
     finest = validation.assessments[0]
     b = predicted_b(finest)
@@ -63,7 +63,7 @@ def mocks_section(
     ):
         figures.append((name, title, partial(validation.fits.draw, draw)))
     figures.append(("25_pulls", PULLS, partial(draw_pulls, validation.template_fits)))
-    figures = [own for own in figures if not (finest.sample_only and own[0] in _OF_A_AND_B)]
+    figures = [entry for entry in figures if not (finest.sample_only and entry[0] in _OF_A_AND_B)]
     sky = sky_figures(regions)
     # The maps of the data lead in their place, where there are data.
     leading_sky = [name for name, _, _ in sky if stored[0].observed is None]
@@ -90,7 +90,7 @@ def mocks_section(
 
 def joint_section(results: Results) -> Section:
     """The bins have been checked one by one. What is left is whether the whole can be inverted."""
-    main = [own.usable() for own in results if own.statistic == results.items[0].statistic]
+    main = [result.usable() for result in results if result.statistic == results.items[0].statistic]
     checks, details, safe = [], [], []
     for result in main:
         covariance, bins = result.named(None), bins_in_words(result)

@@ -13,7 +13,7 @@ from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.analyses.mocks.report.checks import run_checks
 from lincov.analyses.mocks.report.costs import (
-    Outlook,
+    AccuracyOutlook,
     Row,
     Timing,
     efficiency_table,
@@ -57,7 +57,7 @@ class Validation:
     verdict: Verdict
     timing: Timing
     efficiency: list[Row]
-    outlooks: list[Outlook]
+    outlooks: list[AccuracyOutlook]
     parameters: ParameterErrors | None
     suspects: Suspects
     fits: Fits
@@ -174,8 +174,8 @@ def _parameters(
     fitted: Matrix | str = "There is no fit."
     for result in stored:
         try:
-            if result.rebin == derivatives.factor and (own := result.named("fitted")).errors:
-                fitted = fitted_parameter_covariance(own.matrix, own.errors, derivatives.values)
+            if result.rebin == derivatives.factor and (fit := result.named("fitted")).errors:
+                fitted = fitted_parameter_covariance(fit.matrix, fit.errors, derivatives.values)
         except LincovError as error:
             fitted = str(error)
     return ParameterErrors(derivatives.factor, derivatives.names, lc, sample, fitted)
