@@ -22,6 +22,7 @@ from lincov.report.drawing import (
     Drawing,
     Frame,
     block_image,
+    cells,
     correlation,
     legend_above,
     panels,
@@ -32,6 +33,7 @@ from lincov.results.result import Result
 
 _MOST_PANELS = 12
 _TERMS = "A", "B", "fitted_A", "fitted_B", "jackknife_unrestricted"  # not the vector's covariance
+_STATISTICS = {"rp": "wp", "theta": "w", "k": "power"}  # whose axes a Frame knows
 _POINTS: Any = {"fmt": "o", "markersize": 4, "elinewidth": 1}
 
 
@@ -46,7 +48,7 @@ class Panel:
 
     @property
     def x(self) -> Matrix:
-        return self.frame.s if self.frame else np.arange(self.elements.stop - self.elements.start)
+        return self.frame.s if self.frame else np.zeros(1)
 
     @property
     def title(self) -> str:
@@ -70,29 +72,23 @@ def panels_of(result: Result) -> list[Panel]:
     found, start = [], 0
     for component in result.components:
         block, _, label = component.label.rpartition(":")
-        size, frame = max(len(component.edges) - 1, 1), None
-        if len(component.edges) > 1:
-            statistic = Statistic(label.partition("_")[0], (label,), np.ones((1, 1)))
+        separation, frame = result.separation_of(component), None
+        if separation:
+            statistic = Statistic(_STATISTICS.get(separation, "xi"), (label,), np.ones((1, 1)))
             frame, label = Frame(component.edges, statistic), tex(label)
-        found.append(Panel(block, label, slice(start, start + size), frame))
-        start += size
+        found.append(Panel(block, label, slice(start, start + component.size), frame))
+        start += component.size
     return found
 
 
 def _grid(result: Result, below: bool = False) -> tuple[Figure, Iterator[tuple[Panel, Any]]]:
     """Each of the first components with its axes: one, or two if there is to be one ``below``."""
     shown = panels_of(result)[:_MOST_PANELS]
-    columns = 2 if len(shown) == 4 else min(len(shown), 3)
-    rows, ratios = -(-len(shown) // columns), [3, 1.8] if below else [3]
-    height = 1 + 0.87 * rows * sum(ratios)
-    figure, axes = panels(rows * len(ratios), columns, height, height_ratios=ratios * rows)
-    cells = axes.reshape(rows, -1, columns).swapaxes(1, 2).reshape(rows * columns, -1)
-    for ax in cells[len(shown) :].flat:
-        ax.remove()
-    return figure, zip(shown, cells, strict=False)
+    figure, stacks = cells(len(shown), [2.6, 1.6] if below else [2.6])
+    return figure, zip(shown, stacks, strict=True)
 
 
-def _not_shown(result: Result) -> str:
+def not_shown(result: Result) -> str:
     count = len(result.components)
     return f" These are {_MOST_PANELS} of its {count} components." if count > _MOST_PANELS else ""
 
@@ -112,8 +108,8 @@ def signal(
     assert points is not None
     label, colour = ("error of one mock", LC) if observed is None else ("data", REFERENCE)
     lines = {} if mean is None else {f"mean of {len(result.mocks):,} mocks": mean}
-    figure, cells = _grid(result, residuals)
-    for panel, (ax, *below) in cells:
+    figure, stacks = _grid(result, residuals)
+    for panel, (ax, *below) in stacks:
         for (name, vector), shade in zip((lines | dict(curves or {})).items(), cycle(CYCLE)):
             style = "-" if len(panel.x) > 1 else "_"
             ax.plot(panel.x, panel.flattened(vector), style, color=shade, ms=30, label=name)
@@ -124,17 +120,16 @@ def signal(
         panel.label(ax)
         for lower in below:
             assert mean is not None
-            lower.sharex(ax)
             lower.axhspan(-2, 2, color=LC, alpha=0.12, linewidth=0)
             lower.plot(panel.x, ((points - mean) / sigma)[panel.elements], "o", color=colour, ms=4)
-            lower.set(xlabel=ax.get_xlabel(), ylabel="(data − mean) / error")
+            lower.set(xlabel=ax.get_xlabel(), ylabel=r"residual [$\sigma$]")
             ax.set_xlabel("")
     legend_above(figure, figure.axes[0])
     subjects = [s for s, v in (("data", observed), ("mean of the mocks", mean)) if v is not None]
     caption = (
         f"The {' and the '.join(subjects)}, with the 1σ errors of a single catalogue from "
         f"{estimate_in_words(result.estimate)} in {bins_in_words(result)}. Neighbouring points err "
-        f"together, so a run of them on one side of a model is normal.{_not_shown(result)}"
+        f"together, so a run of them on one side of a model is normal.{not_shown(result)}"
     )
     if lacking := int(np.sum(~(sigma > 0))):
         caption += f" No bar is drawn where the variance is not positive: {lacking} of the points."
@@ -149,9 +144,9 @@ def variances(
 ) -> Drawing:
     """By default of all its estimates. The Result's own is the line, and ``curves`` are dashed."""
     names = estimates or [name for name in result.estimates if name not in _TERMS]
-    figure, cells = _grid(result)
+    figure, stacks = _grid(result)
     diagonals = {name: _diagonal(result, name) for name in names}
-    for panel, (ax,) in cells:
+    for panel, (ax,) in stacks:
         scale, colours = panel.x**2 if panel.frame else 1, cycle(CYCLE)
         for name, diagonal in diagonals.items():
             values, errors = scale * diagonal[:, panel.elements]
@@ -165,7 +160,7 @@ def variances(
     legend_above(figure, figure.axes[0])
     caption = (
         f"The variances in {bins_in_words(result)}, with the 1σ noise of each estimate where that "
-        f"is known. Neighbouring points share their noise.{_not_shown(result)} {note}"
+        f"is known. Neighbouring points share their noise.{not_shown(result)} {note}"
     )
     return Drawing(figure, caption.strip())
 
@@ -183,7 +178,7 @@ def matrix(result: Result, estimates: Sequence[str] = (), note: str = "") -> Dra
     figure, axes = panels(1, len(names), min(5.2, 0.6 + 8 / len(names)))
     for ax, name in zip(axes[0], names, strict=True):
         title = estimate_in_words(name).removeprefix("the ") if estimates else ""
-        image(ax, result, correlation(result.covariances[name].matrix), title, 1)
+        image(ax, result, correlation(result.covariance(name)), title, 1)
     caption = (
         f"How the errors of any two elements go together in "
         f"{' and '.join(map(estimate_in_words, names))} in {bins_in_words(result)}: each "
