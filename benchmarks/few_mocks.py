@@ -14,8 +14,8 @@ import numpy as np
 import yaml
 
 from commands import PAPER
+from lincov.analyses.blocks.aggregate import aggregate
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.aggregate import aggregate
 from lincov.analyses.mocks.fitted import fitted
 from lincov.analyses.mocks.kinds import FullRandoms
 from lincov.analyses.mocks.methods import Method, method_of

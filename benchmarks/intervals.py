@@ -17,7 +17,7 @@ import numpy as np
 
 from gaussian import EDGES, PEAKED, box_covariance, draw
 from lincov.covariance.fitted.fit import fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.estimators.statistics import isotropic, multipoles
 from lincov.results.covariances import sampled
 from posteriors import LEVELS, M, as_campaigns_store, estimate, held
@@ -30,7 +30,7 @@ SCORED = 2  # the parameters that count: the others are broad-band terms
 @dataclass(frozen=True, eq=False)
 class Truth:
     name: str
-    layout: Layout
+    layout: VectorLayout
     a: np.ndarray
     b: np.ndarray
     mean: np.ndarray
@@ -38,7 +38,7 @@ class Truth:
     mocks: dict[str, tuple[int, int]]  # few and many. The few are near the least that are accepted
 
 
-def template(layout: Layout, mean: np.ndarray) -> np.ndarray:
+def template(layout: VectorLayout, mean: np.ndarray) -> np.ndarray:
     """An amplitude, a dilation, and three broad-band terms for each multipole."""
     powers = (layout.centres / layout.centres.mean()) ** np.array([[0], [-1], [-2]])
     return np.vstack([mean, layout.slopes(mean).ravel(), np.kron(np.eye(2), powers)])
@@ -51,12 +51,12 @@ def shot_noise() -> Truth:
     basis = np.array([np.ones(12), np.linspace(-1, 1, 12)]) * np.sqrt(np.diag(a))
     mocks = {"sample": (25, 500), "lc": (1100, 4000), "infinite": (40, 500), "fitted": (25, 500)}
     mocks["semi_analytic"] = (200, 5000)
-    layout = Layout.of(edges, isotropic(), 1)
+    layout = VectorLayout.of(edges, isotropic(), 1)
     return Truth("Shot noise", layout, a, 3 * a, np.zeros(12), basis, mocks)
 
 
 def clustered_box() -> Truth:
-    a, layout = box_covariance(), Layout.of(EDGES, POLES, 1)
+    a, layout = box_covariance(), VectorLayout.of(EDGES, POLES, 1)
     mocks = {"sample": (40, 1000), "lc": (600, 4000), "infinite": (70, 1000), "fitted": (25, 500)}
     mocks["semi_analytic"] = (400, 5000)
     b = 2 * (a - box_covariance(noise=0))
@@ -84,7 +84,7 @@ def simulate(truth: Truth, name: str, mocks: int, campaigns: int) -> None:
 
 def patchy(xi: np.ndarray, name: str, mocks: int, splits: int) -> None:
     """The surveys are the mocks that the estimate has not seen. The truth is the mean of all."""
-    layout = Layout.of(np.arange(20.0, 181, 5), POLES, 1)
+    layout = VectorLayout.of(np.arange(20.0, 181, 5), POLES, 1)
     mean, random, found = xi.mean(axis=0), np.random.default_rng([mocks, 2026]), []
     for _ in range(splits):
         seen, unseen = np.split(random.permutation(xi), [mocks])

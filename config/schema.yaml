@@ -387,7 +387,7 @@ properties:
       s_max: *positive
       accuracy: {type: number, exclusiveMinimum: 0, maximum: 1, default: 0.02}
       derivatives: *path
-      estimate: {enum: [lc, infinite, sample, fitted]}
+      estimate: {enum: [lc, infinite, sample, fitted, jackknife]}
       joint_bins: {type: boolean}
 
   cluster:

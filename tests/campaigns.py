@@ -15,12 +15,12 @@ import pytest
 import yaml
 
 from lincov.analyses.analysis import Request
+from lincov.analyses.blocks.correlation import Correlation
+from lincov.analyses.blocks.estimators import estimated
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.analysis import MocksAnalysis
-from lincov.analyses.mocks.correlation import Correlation
-from lincov.analyses.mocks.estimators import estimated
 from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.statistics.analysis import MocksAnalysis
 from lincov.cli.main import main
 from lincov.measuring.team import Alone
 from lincov.results.components import components_of

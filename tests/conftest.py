@@ -95,7 +95,7 @@ def legible(monkeypatch):
 @pytest.fixture(scope="module")
 def unfitted():
     """Results have no fitted covariance in this process. Each takes a third of a second."""
-    from lincov.analyses.mocks.estimators import ESTIMATORS
+    from lincov.analyses.blocks.estimators import ESTIMATORS
 
     with pytest.MonkeyPatch.context() as patch:
         patch.delitem(ESTIMATORS, "fitted")

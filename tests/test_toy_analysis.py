@@ -10,7 +10,7 @@ import pytest
 import lincov
 from campaigns import call, counted, settings, stored_files, write
 from lincov.analyses.analysis import Analysis
-from lincov.analyses.mocks.estimators import ESTIMATORS
+from lincov.analyses.blocks.estimators import ESTIMATORS
 from lincov.analyses.table import ANALYSES
 from lincov.measuring.kind import Kind
 from lincov.report.section import Section

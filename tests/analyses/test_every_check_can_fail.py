@@ -27,11 +27,11 @@ from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS as FEWEST_FOR_PUL
 from lincov.analyses.mocks.report.pulls import fit_templates
 from lincov.analyses.mocks.report.section import joint_section
 from lincov.analyses.observed import comparison as observed
+from lincov.analyses.semi_analytic.assessment import survey_checks
 from lincov.analyses.semi_analytic.checks import divergence_checks
 from lincov.analyses.semi_analytic.epochs import Round
 from lincov.analyses.split_study.comparison import Study
 from lincov.analyses.split_study.treatments import Treatment
-from lincov.analyses.survey.checks import survey_checks
 from lincov.analyses.three_point import checks as three_point
 from lincov.covariance import duplicates, holes, outliers
 from lincov.covariance.divergence import divergence
@@ -134,7 +134,7 @@ def of_data(random, mocks, elements):
 
 def of_jackknife(random):
     samples, shares = random.normal(size=(MIN_MOCKS, 6)), np.array([0.97, 0.02, 0.01, 0])
-    layout = delete_one.Layout(shares, np.full(4, 0.25), np.full(6, 0.9))
+    layout = delete_one.Partition(shares, np.full(4, 0.25), np.full(6, 0.9))
     for variance, patches in ((25, 50), (0.04, 50), (1, 4)):
         result = result_of(samples, {"jackknife": of_patches(variance * np.eye(6), patches)})
         *others, against_mocks = jackknife.checks_of([result], layout)
@@ -244,6 +244,7 @@ def test_every_line_that_makes_a_check_has_a_case():
         (str(path), node.lineno)
         for path in Path(lincov.__path__[0]).rglob("*.py")
         if path.name not in ("verdict.py", "overview.py")  # not_run, and checks that are renamed
+        and not path.match("semi_analytic/section.py")  # it reads back the stored ones
         and re.search(r"(Check|Finding)\(", path.read_text())
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("Check", "Finding"))

@@ -295,7 +295,6 @@ def test_generated_mocks_differ_between_regions_and_are_shared_by_bins(scratch):
         ({"data__randoms": {"m": 9}}, "measured with the campaign's m"),
         ({"randoms__m": 2.5}, "the data are counted with so many randoms"),
         ({"redshift_bins": None}, "analysis.joint_bins: it needs mocks, and redshift_bins"),
-        ({"three_point": {"s": {"max": 60, "width": 5}}}, "regions: three_point takes one sample"),
     ],
 )
 def test_a_release_that_cannot_be_counted_rightly_is_refused(changes, message):

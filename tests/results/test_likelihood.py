@@ -5,7 +5,7 @@ import pytest
 
 import lincov
 from gaussian import draw
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.likelihood import published_factor
 from lincov.estimators.statistics import isotropic
 from lincov.results.covariances import jackknifed, modelled, sampled
@@ -15,7 +15,7 @@ SIZE, SURVEYS = 12, 20_000
 EDGES = np.linspace(20, 80, SIZE + 1)
 SHOT_NOISE = np.diag(1 / np.diff(EDGES**3))
 BASIS = np.array([np.ones(SIZE), np.linspace(-1, 1, SIZE)]) * np.sqrt(np.diag(SHOT_NOISE))
-LAYOUT = Layout.of(EDGES, isotropic(), 1)
+LAYOUT = VectorLayout.of(EDGES, isotropic(), 1)
 WITHIN_TWO_POINTS = pytest.approx(np.array([LEVELS, LEVELS]), abs=0.02)
 
 

@@ -17,7 +17,7 @@ from lincov.store.counts import Stock
 
 if TYPE_CHECKING:
     from lincov.exchange.export import Export
-    from lincov.measuring.single import Single
+    from lincov.measuring.single import XiCounts
     from lincov.report.section import Section
 
 Stocks = Mapping[Sample, Stock]
@@ -117,7 +117,7 @@ class Analysis(ABC):
     def export(self, request: Request, stocks: Stocks) -> "Export":
         raise LincovError(f"The matrices of {self.method} are in covariance.h5, and not exported.")
 
-    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
+    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, XiCounts]]":
         """Each stored measurement of xi, with a name for its file."""
         raise LincovError("Only the counts of lc and infinite campaigns can be exported.")
 

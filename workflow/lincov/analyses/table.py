@@ -1,12 +1,12 @@
 """The analyses. Of those that a campaign asks for, the first leads its report."""
 
 from lincov.analyses.analysis import Analysis
-from lincov.analyses.blocks.further import FurtherStatistics
 from lincov.analyses.jackknife.analysis import JackknifeAnalysis
-from lincov.analyses.mocks.analysis import MocksAnalysis
 from lincov.analyses.observed.analysis import ObservedAnalysis
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
 from lincov.analyses.split_study.analysis import SplitStudyAnalysis
-from lincov.analyses.survey.analysis import SurveyAnalysis
+from lincov.analyses.statistics.analysis import MocksAnalysis
+from lincov.analyses.statistics.further import FurtherStatistics
 from lincov.analyses.three_point.analysis import ThreePointAnalysis
 
 ANALYSES: list[type[Analysis]] = [
@@ -15,6 +15,6 @@ ANALYSES: list[type[Analysis]] = [
     ThreePointAnalysis,
     FurtherStatistics,
     ObservedAnalysis,
-    SurveyAnalysis,
+    SemiAnalyticAnalysis,
     JackknifeAnalysis,
 ]

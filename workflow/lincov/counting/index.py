@@ -21,7 +21,7 @@ class Tree(NamedTuple):
     """Points in tree order, and nodes in pre-order.
 
     A node with n leaves is followed by its 2n - 2 descendants, so a walk needs no stack. Points in
-    regions have a tree for each, one after the other.
+    patches have a tree for each, one after the other.
     """
 
     points: NDArray[np.float64]  # (3, N + PADDING), wrapped into the box if there is one
@@ -37,12 +37,12 @@ def build_tree(
     weights: NDArray[np.float64] | None,
     box: NDArray[np.float64] | None,
     threads: int,
-    regions: NDArray[np.int64] | None = None,
+    patches: NDArray[np.int64] | None = None,
     bits: NDArray[np.uint64] | None = None,
 ) -> Tree:
     """Index ``positions`` of shape (N, 3). The tree does not depend on ``threads``.
 
-    With each point's region, from 0, there is a tree for each region that has points.
+    With each point's patch, from 0, there is a tree for each patch that has points.
     """
     size = len(positions)
     parts = [slice(start, min(start + PART, size)) for start in range(0, size, PART)]
@@ -52,20 +52,20 @@ def build_tree(
     original = points if wrapped is positions else np.zeros_like(points)
     ordered_weights = np.empty(0 if weights is None else size)
     words = np.zeros((0, 0) if bits is None else (size, max(bits.shape[1], 2)), np.uint64)
-    by_region, sizes = None, np.array([size])
-    if regions is not None and size:
-        by_region = np.argsort(regions.astype(np.min_scalar_type(regions.max())), kind="stable")
-        sizes = np.bincount(regions)[np.bincount(regions) > 0]
+    by_patch, sizes = None, np.array([size])
+    if patches is not None and size:
+        by_patch = np.argsort(patches.astype(np.min_scalar_type(patches.max())), kind="stable")
+        sizes = np.bincount(patches)[np.bincount(patches) > 0]
     leaves, roots = forest(sizes)
     nodes = np.empty((roots[-1] + 2 * leaves[-1] - 1, 3), dtype=np.int64)
     bounds = np.empty((len(nodes), 6))
     nodes[roots] = np.column_stack([np.cumsum(sizes) - sizes, np.cumsum(sizes), leaves])
 
     def load(part: slice) -> None:
-        chosen = wrapped[part] if by_region is None else wrapped.take(by_region[part], axis=0)
+        chosen = wrapped[part] if by_patch is None else wrapped.take(by_patch[part], axis=0)
         for axis in range(3):
             rows[part, axis] = chosen[:, axis]
-        rows[part, 3] = np.arange(part.start, part.stop) if by_region is None else by_region[part]
+        rows[part, 3] = np.arange(part.start, part.stop) if by_patch is None else by_patch[part]
 
     def split(node: int) -> None:
         _split_nodes(rows, nodes, bounds, node, node + 1)

@@ -96,12 +96,12 @@ class PairCounter:
         positions: ArrayLike,
         weights: ArrayLike | None,
         suffix: str = "",
-        regions: NDArray[np.int64] | None = None,
+        patches: NDArray[np.int64] | None = None,
         bits: Words | None = None,
     ) -> Indexed:
         """Check and index a catalogue. ``suffix`` completes the arguments' names in messages.
 
-        With ``regions`` the result is for regions.count_regions alone. ``bits`` are as
+        With ``patches`` the result is for patches.count_patches alone. ``bits`` are as
         bitwise.checked_bits gives them.
         """
         points, w = checked_points(positions, weights, suffix)
@@ -112,7 +112,7 @@ class PairCounter:
         if bits is not None:
             self.rules.bitwise.check(f"bits{suffix}", bits)
             by_bits = totals_of(size, w, bits, self.rules.bitwise)
-        tree = build_tree(points, w, self.box, self.threads, regions, bits)
+        tree = build_tree(points, w, self.box, self.threads, patches, bits)
         if w is None:
             return Indexed(tree, size, False, size, size, extent, by_bits)
         return Indexed(tree, size, True, float(w.sum()), float((w * w).sum()), extent, by_bits)

@@ -10,7 +10,7 @@ from lincov.counting.binning import Binning
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import follows_first_point
 from lincov.files import write_atomically
-from lincov.measuring.single import Single
+from lincov.measuring.single import XiCounts
 from lincov.measuring.team_counter import kind_of
 from lincov.store.measurement import Count, Measurement
 
@@ -18,7 +18,7 @@ from lincov.store.measurement import Count, Measurement
 _ESTIMATORS = {"natural": "natural", "davis-peebles": "davispeebles"}
 
 
-def write_pycorr(path: Path, single: Single, los: str, box: Any, estimator: str = "") -> None:
+def write_pycorr(path: Path, single: XiCounts, los: str, box: Any, estimator: str = "") -> None:
     state: dict[str, Any] = {"name": _ESTIMATORS.get(estimator, "landyszalay")}
     for name, count in single.counts.items():
         means = single.means_of(name) if name in single.by_separation else None
@@ -41,7 +41,7 @@ def write_pycorr(path: Path, single: Single, los: str, box: Any, estimator: str 
     write_atomically(path, memory.getvalue())
 
 
-def _pair_state(single: Single, name: str) -> dict[str, Any]:
+def _pair_state(single: XiCounts, name: str) -> dict[str, Any]:
     """The cuts and weights of one count. They are a record: pycorr does not apply them again."""
     rules, scheme = single.rules, single.rules.bitwise
     cuts = {"theta": (float(rules.theta_min), 180.0), "rp": (float(rules.rp_min), np.inf)}
@@ -89,7 +89,7 @@ def _count_state(count: Count, binning: Binning, means: Floats | None) -> dict[s
 
 def single_of(
     measurement: Measurement, group: str, a: str, b: str, binning: Binning, m: float
-) -> Single:
+) -> XiCounts:
     """A stored mock's counts for tracers ``a`` and ``b``, against m randoms per galaxy."""
     counts = {}
     for key, count in measurement.counts.items():
@@ -102,4 +102,4 @@ def single_of(
         for c in "DRS"
         for k, n in enumerate(points)
     }
-    return Single(counts, sizes, binning, a == b, "split")
+    return XiCounts(counts, sizes, binning, a == b, "split")

@@ -12,14 +12,14 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Statistic
 from lincov.exchange.tables import write_csv, write_text
 from lincov.measuring.angular_weights import write_angular_table
-from lincov.measuring.single import Single
+from lincov.measuring.single import XiCounts
 from lincov.store.count_file import write_counts
 from lincov.store.sealed import sealing
 
 
 def write_single(
     folder: Path,
-    single: Single,
+    single: XiCounts,
     xi: Floats,
     statistic: Statistic,
     notes: Sequence[str],

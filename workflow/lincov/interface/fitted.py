@@ -14,8 +14,8 @@ from lincov.counting.binning import make_binning
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.estimate import positive
 from lincov.covariance.fitted.checks import Finding, check_fit, what_is_wrong
-from lincov.covariance.fitted.fit import Fit, fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.fit import SmoothFit, fit_mocks
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.precision import corrected_precision
 from lincov.covariance.sample import Matrix, checked_samples
 from lincov.errors import LincovError, about, warn_of
@@ -37,7 +37,7 @@ class FittedCovariance:
         the `scales` at fault if those can be told.
     """
 
-    _fit: Fit
+    _fit: SmoothFit
     m: float
     mocks: int
     checks: tuple[Finding, ...]
@@ -104,7 +104,7 @@ def fit_covariance(
         raise LincovError(f"tracers is {tracers!r}; it must be 1 or 2.")
     with about("edges"):
         (checked,) = make_binning("theta" if angular else "s", edges).edges
-    layout = Layout.of(checked, _statistic(ells, wedges, pi_max, angular), int(tracers))
+    layout = VectorLayout.of(checked, _statistic(ells, wedges, pi_max, angular), int(tracers))
     if vectors.shape[1] != np.prod(layout.shape):
         pairs, components, bins = layout.shape
         raise LincovError(

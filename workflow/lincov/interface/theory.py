@@ -16,7 +16,7 @@ from lincov.estimators.signs import folded
 from lincov.estimators.statistics import Statistic, rebinning
 from lincov.estimators.triplets import for_theory, measure_fractions
 from lincov.interface.arguments import Points, as_catalog, statistic_for
-from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
+from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
 from lincov.measuring.team import Alone
 from lincov.measuring.team_counter import TeamCounter
 from lincov.survey.catalog import Catalog
@@ -73,7 +73,7 @@ def random_theory(
 
 
 def theory_of(
-    single: Single,
+    single: XiCounts,
     data: Catalog,
     randoms: Catalog,
     counter: PairCounter,

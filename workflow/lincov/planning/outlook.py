@@ -9,7 +9,7 @@ from lincov.analyses.mocks.fitted import NAME as FITTED
 from lincov.analyses.mocks.kinds import SmallRandoms
 from lincov.analyses.mocks.methods import Method
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.infinite import InfiniteConstruction
 from lincov.covariance.linear import LinearConstruction
 from lincov.covariance.precision import MAX_PRECISION_BIAS
@@ -92,7 +92,7 @@ def _prospects(
 
 def _can_be_fitted(own: Method, bins: Rebinning) -> bool:
     try:
-        Layout.of(bins.edges, own.sample.statistics[0], len(own.sample.tracers)).check_size()
+        VectorLayout.of(bins.edges, own.sample.statistics[0], len(own.sample.tracers)).check_size()
     except LincovError:
         return False
     return True

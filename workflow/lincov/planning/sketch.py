@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincov.covariance.fitted.kernels import kernels_of
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Rebinning, isotropic
 from lincov.mocks.spectrum import built_in_spectrum
@@ -55,7 +55,7 @@ def _middle(edges: Matrix) -> Matrix:
 def _powers(sample: Sample, edges: Matrix) -> tuple[Matrix, Matrix]:
     """The covariances of the standard P and of its square, over shot noise."""
     statistic = sample.statistics[0]
-    layout = Layout.of(edges, isotropic() if statistic.ells else statistic, 1)
+    layout = VectorLayout.of(edges, isotropic() if statistic.ells else statistic, 1)
     kernels, size = kernels_of(layout), len(edges) - 1
     k = kernels.wavenumbers
     power = k**-1.2 if layout.angular else built_in_spectrum(_STANDARD)(k)

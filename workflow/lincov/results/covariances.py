@@ -10,7 +10,7 @@ import numpy as np
 from lincov.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.estimate import Estimate
-from lincov.covariance.likelihood import Noise, Student
+from lincov.covariance.likelihood import NoisyModes, Student
 from lincov.covariance.precision import (
     corrected_precision,
     eigenspectrum,
@@ -22,8 +22,8 @@ from lincov.errors import LincovError
 
 if TYPE_CHECKING:
     from lincov.covariance.fitted.checks import Finding
-    from lincov.covariance.fitted.fit import Fit
-    from lincov.covariance.fitted.layout import Layout
+    from lincov.covariance.fitted.fit import SmoothFit
+    from lincov.covariance.fitted.layout import VectorLayout
 
 A_TERM = "It is only a term of the covariance, A + B/M."
 PIECED_TOGETHER = "It is pieced together from blocks, and its noise is not known."
@@ -56,11 +56,11 @@ class Covariance(HandsOutCopies):
             return str(error).replace("mocks", "patches") if "patches" in self.facts else str(error)
 
     @cached_property
-    def noise(self) -> Noise:
+    def noise(self) -> NoisyModes:
         """Of a matrix that has a precision."""
         if self.mocks:
-            return Noise.of_sample(self.matrix, self.mocks)
-        return Noise.of(self.matrix, self.errors or CovarianceErrors(((0, self.matrix),)))
+            return NoisyModes.of_sample(self.matrix, self.mocks)
+        return NoisyModes.of(self.matrix, self.errors or CovarianceErrors(((0, self.matrix),)))
 
     @cached_property
     def _likelihoods(self) -> dict[int | None, Student]:
@@ -127,7 +127,7 @@ def constructed(estimate: Estimate, name: str, m: float) -> dict[str, Covariance
 
 
 def of_fit(
-    fit: "Fit", layout: "Layout", findings: "Sequence[Finding]", m: float, keys: bool
+    fit: "SmoothFit", layout: "VectorLayout", findings: "Sequence[Finding]", m: float, keys: bool
 ) -> dict[str, Covariance]:
     """Its facts hold its checks. With ``keys``, their advice names a campaign's keys."""
     from lincov.covariance.fitted.checks import what_is_wrong

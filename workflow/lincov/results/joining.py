@@ -8,7 +8,7 @@ import numpy as np
 
 from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.fit import fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.errors import LincovError, warn_of
 from lincov.estimators.statistics import multipoles
 from lincov.results import measurements
@@ -135,7 +135,7 @@ def _fitted(parts: Sequence[Result]) -> dict[str, Covariance]:
             'other statistics or between blocks. Use estimate="sample".'
         )
     try:
-        layout = Layout.of(result.s_edges, multipoles(np.linspace(0, 1, 41), result.ells), 1)
+        layout = VectorLayout.of(result.s_edges, multipoles(np.linspace(0, 1, 41), result.ells), 1)
         fit = fit_mocks(layout, result.samples)
     except LincovError as error:
         raise LincovError(f"There is no fitted covariance: {error}.") from None

@@ -27,6 +27,9 @@ from lincov.settings.places import JOINT, Place
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from lincov.analyses.on_results import ResultChecks
 
 
 @plain_numbers
@@ -371,6 +374,30 @@ class Result(HandsOutCopies):
             details={},
             measurements=measurements and measurements.mapped(change),
         )
+
+    def check(self) -> "ResultChecks":
+        """Run the checks that need only this Result, on its own estimate. Print what it gives.
+
+        They ask whether the covariance can be inverted, the mocks are Gaussian, any mock is odd or
+        a copy, and the observed vector is like the mocks. A sample covariance is compared between
+        halves of the mocks, and a fitted one gives its own checks. A campaign's report has more.
+
+        What it gives has a `verdict` with `status`, `summary` and `details`; the `checks`; and the
+        `suspects` among the mocks.
+        """
+        from lincov.analyses.on_results import checks_of
+
+        return checks_of(self)
+
+    def plot(self, what: str = "signal") -> "Figure":
+        """A matplotlib figure, with a panel for each of up to 12 components.
+
+        what: "signal", for the mean and the observed vector with their errors; "variances", of
+            every estimate; or "matrix", for the correlations of all elements.
+        """
+        from lincov.analyses.on_results import plot_of
+
+        return plot_of(self, what)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write it to an HDF5 file, named *.h5. ``open_results(path).select()`` gives it back."""

@@ -1,13 +1,13 @@
 """A section of the report on any Results."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from lincov.covariance.precision import eigenspectrum
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
-from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict, status_of
+from lincov.report.verdict import FAIL, Check, Verdict, worst
 from lincov.results.result import Result
 
 _FIGURES = (
@@ -20,39 +20,37 @@ _FIGURES = (
 def section_of(
     title: str, results: Sequence[Result], comparisons: Sequence[Check] = (), binding: bool = False
 ) -> Section:
-    """Whether each can be inverted, and any ``comparisons`` that its statistic has."""
-    checks, figures = list(comparisons), list[Entry]()
-    details = [f"It fails the check {check.name}." for check in checks if check.status == FAIL]
+    """With the checks that any Result has, and those that only their statistics have.
+
+    If it is ``binding``, a failure here is that of the campaign.
+    """
+    checks, figures, verdicts = list(comparisons), list[Entry](), dict[str, Verdict]()
+    if failed := [check.name for check in checks if check.status == FAIL]:
+        verdicts["Checks"] = Verdict(FAIL, f"Do not use what fails {', '.join(failed)}.", [], None)
     for result in map(Result.usable, results):
-        name, covariance = result.statistic, result.named(None)
-        if fails := isinstance(covariance.precision, str):
-            details.append(f"{name}: {covariance.precision}")
-        check = Check(
-            f"{name}/invertible",
-            float(eigenspectrum(covariance.matrix)[0]),
-            "above 0, and an inverse whose bias can be corrected",
-            status_of(not fails),
-            Topic.INVERSION,
-            f"{name}: smallest eigenvalue",
-        )
-        checks.append(check)
+        name, found = result.statistic, result.check()
+        verdicts[name] = found.verdict
+        named = (of_statistic(name, check) for check in found.checks)
+        checks += [check for check in named if check.name not in {c.name for c in comparisons}]
         figures += [
             (f"50_{name}_{key}", heading.format(name), partial(draw, result))
             for key, heading, draw in _FIGURES
         ]
-    subject = f"covariances of {' and '.join(result.statistic for result in results)}"
-    if details:
-        status, summary = FAIL, f"Do not yet use all the {subject}."
-    elif any(check.status == PASS and check.topic == Topic.AGREEMENT for check in checks):
-        status, summary = PASS, f"The {subject} pass their checks, and can be inverted."
-    else:
-        status, summary = CAUTION, f"The {subject} can be inverted, but have no reference."
+    status = worst(verdict.status for verdict in verdicts.values())
+    summary = " ".join(f"{k}: {v.summary}" for k, v in verdicts.items() if v.status == status)
+    details = [f"{k}: {line}" for k, verdict in verdicts.items() for line in verdict.details]
     return Section(
         title,
         Verdict(status, summary, details, None),
         checks,
         Path(__file__).with_suffix(".html"),
         figures,
-        binding=binding,
+        binding=binding and status == FAIL,
         leading=[figures[0][0], figures[-1][0]],
     )
+
+
+def of_statistic(name: str, check: Check) -> Check:
+    """Named for its statistic, in place of its rebinning."""
+    key = check.name.removeprefix(f"rebin_{check.rebin}/")
+    return replace(check, name=f"{name}/{key}", title=f"{name}: {check.title}")

@@ -104,7 +104,7 @@ class Statistic(ABC):
         return results
 
     def checks(self, block: Result, results: Results) -> "list[Check]":
-        """Beyond whether its covariance can be inverted."""
+        """Beyond those that any Result has."""
         return []
 
 

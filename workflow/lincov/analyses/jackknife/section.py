@@ -9,8 +9,8 @@ from pathlib import Path
 from lincov.analyses.jackknife import figures
 from lincov.analyses.jackknife.checks import checks_of, verdict_of
 from lincov.analyses.jackknife.counts import CountsByPatch
-from lincov.analyses.suspects.doubts import with_mismatches
 from lincov.analyses.suspects.sky_figures import sky_figures
+from lincov.analyses.suspects.verdicts import with_mismatches
 from lincov.errors import warnings_in
 from lincov.estimators.delete_one import Partition
 from lincov.report import result_figures

@@ -11,8 +11,8 @@ from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.stored import vectors_of
 from lincov.analyses.mocks.vectors import Vectors
 from lincov.covariance.fitted.checks import check_fit
-from lincov.covariance.fitted.fit import FEWEST_MOCKS, Fit, fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.fit import FEWEST_MOCKS, SmoothFit, fit_mocks
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.signs import folded
@@ -32,7 +32,7 @@ def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
     if sample.statistics[0].has_odd:
         return "the model has no odd multipoles: leave them out of analysis.multipoles"
     try:
-        Layout.of(
+        VectorLayout.of(
             sample.rebinnings[-1].edges, sample.statistics[0], len(sample.tracers)
         ).check_size()
     except LincovError as error:
@@ -51,14 +51,14 @@ def fitted(method: Method, block: Result, m: float) -> dict[str, Covariance]:
     return of_fit(fit, layout, findings, m, keys=True)
 
 
-def layout_of(method: Method, vectors: Vectors) -> Layout:
+def layout_of(method: Method, vectors: Vectors) -> VectorLayout:
     sample, statistic, pairs = method.sample, vectors.statistic, vectors.pair_fraction[0]
     if sample.binning.signed and not statistic.has_odd:  # wedges
         statistic, pairs = statistic.without_sign(), folded(pairs)
     if sample.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
         # The other code took them from its own bins of mu, which are not the campaign's few.
         statistic = multipoles(np.linspace(0, 1, 41), statistic.ells)
-    layout = Layout.of(vectors.edges, statistic, len(sample.tracers))
+    layout = VectorLayout.of(vectors.edges, statistic, len(sample.tracers))
     if not sample.has_cuts:
         return layout
     if layout.depth is None:
@@ -75,7 +75,9 @@ def _kept(density: Matrix) -> Matrix:
     return density / uncut[:, None]
 
 
-def fit_of(method: Method, vectors: Vectors, layout: Layout, recipes: Plain | None = None) -> Fit:
+def fit_of(
+    method: Method, vectors: Vectors, layout: VectorLayout, recipes: Plain | None = None
+) -> SmoothFit:
     """The mocks at full M tell most of A, if they are at least half of all."""
     fit = partial(fit_mocks, layout, recipes=recipes)
     if method.sample_only:

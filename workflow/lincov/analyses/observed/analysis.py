@@ -2,9 +2,10 @@
 
 from typing import TYPE_CHECKING, Self
 
+from lincov.analyses.analysis import Stocks
 from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.mocks.methods import Method, method_of
-from lincov.analyses.statistics import statistics_of
+from lincov.analyses.statistics.table import statistics_of
 from lincov.errors import LincovError
 from lincov.results.results import Results
 from lincov.sources.imported.sources import ImportedSource
@@ -38,8 +39,15 @@ class ObservedAnalysis(BlockAnalysis):
             if self.kinds and isinstance(data.source, ImportedSource):
                 data.source.require_like(mocks.source, self.mocks.sample.mocks[0])
 
-    def report(self, results: Results) -> "Section":
-        from lincov.analyses.observed.comparison import Region, observed_section
+    def results(self, stocks: Stocks) -> Results:
+        """The sizes and n(z) that the report compares. MocksAnalysis has the observed vectors."""
+        from lincov.analyses.observed.catalogs import catalogs_as_results
 
-        regions = [] if self.bins else [Region(r.as_mocks, r.mocks) for r in self.regions]
-        return observed_section(results, regions)
+        regions = [] if self.bins else self.regions
+        counted = [r for r in regions if stocks[r.sample].files[r.as_mocks.name]]
+        return sum((catalogs_as_results(r.as_mocks, r.mocks) for r in counted), Results(()))
+
+    def report(self, results: Results) -> "Section":
+        from lincov.analyses.observed.comparison import observed_section
+
+        return observed_section(results, [] if self.bins else [r.as_mocks for r in self.regions])

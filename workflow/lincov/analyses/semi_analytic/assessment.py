@@ -14,7 +14,7 @@ from lincov.analyses.semi_analytic.checks import (
 from lincov.analyses.semi_analytic.combination import in_region
 from lincov.analyses.semi_analytic.covariance import BASES, SurveyCovariance
 from lincov.analyses.semi_analytic.fit import SurveyFit
-from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
+from lincov.analyses.suspects.verdicts import with_mismatches, with_suspects
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured
 from lincov.covariance.precision import eigenspectrum, is_positive_definite

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from lincov.analyses.mocks.aggregate import aggregate
+from lincov.analyses.blocks.aggregate import aggregate
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.covariance.sample import Matrix, sample_covariance

@@ -14,8 +14,8 @@ from lincov.analyses.mocks.prediction import affordable_mocks, predict
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.analyses.split_study.measured import StudyResults
 from lincov.analyses.split_study.treatments import Treatment
-from lincov.analyses.suspects.doubts import doubts_as_json, with_doubts
 from lincov.analyses.suspects.naming import Suspects, named, odd_sizes, outliers, well_filled
+from lincov.analyses.suspects.verdicts import suspects_as_json, with_screening
 from lincov.covariance.random_theory import RandomTheory
 from lincov.covariance.sample import Matrix
 from lincov.errors import warnings_in
@@ -171,7 +171,7 @@ class Study:
     @property
     def verdict(self) -> Verdict:
         screening, mocks = self.results.screening, len(self.results.mocks)
-        return with_doubts(self._of_checks(), self.sample, screening, self.suspects, mocks)
+        return with_screening(self._of_checks(), self.sample, screening, self.suspects, mocks)
 
     def _of_checks(self) -> Verdict:
         statuses = [check.status for check in self.checks]
@@ -194,7 +194,7 @@ class Study:
         return {
             "mocks": len(self.results.mocks),
             "mocks_planned": len(self.sample.mocks),
-            **doubts_as_json(self.sample, self.suspects),
+            **suspects_as_json(self.sample, self.suspects),
             "notes": self.results.notes,
             "estimators": [
                 {

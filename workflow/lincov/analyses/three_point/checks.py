@@ -16,8 +16,8 @@ from lincov.analyses.semi_analytic.checks import (
     more_epochs,
     not_converged,
 )
-from lincov.analyses.suspects.doubts import with_mismatches, with_suspects
 from lincov.analyses.suspects.every_mock import every_mock
+from lincov.analyses.suspects.verdicts import with_mismatches, with_suspects
 from lincov.analyses.three_point import figures as drawn
 from lincov.analyses.three_point.fitted import NAME
 from lincov.analyses.three_point.fitted_report import FitReport

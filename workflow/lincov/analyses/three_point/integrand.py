@@ -15,16 +15,16 @@ from lincov.covariance.model import Measured, Model, Term, invert
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.three_point import edge_correction
 from lincov.measuring.empty_bins import require_random_pairs
-from lincov.semianalytic.basis import Basis, make_basis
-from lincov.semianalytic.cells import Kernel, Pool
-from lincov.semianalytic.epoch import mean_over_anchors
-from lincov.semianalytic.three_point import (
+from lincov.semi_analytic.basis import Basis, make_basis
+from lincov.semi_analytic.cells import Kernel, PointPool
+from lincov.semi_analytic.epoch import mean_over_anchors
+from lincov.semi_analytic.three_point import (
     AUTO_TERMS,
     CROSS_TERMS,
     finish_three_point,
     sample_three_point,
 )
-from lincov.semianalytic.triangles import Shapes, make_shapes
+from lincov.semi_analytic.triangles import Shapes, make_shapes
 from lincov.sources.seeds import Role, stream
 from lincov.store.counts import Stock
 
@@ -46,7 +46,7 @@ class ThreePointIntegrand:
         self.two_point = TwoPointIntegrand(self.sample, integrals, whole, points, shot)
 
     @cached_property
-    def _sampling(self) -> tuple[Pool, tuple[Shapes, Basis], tuple[Kernel, Kernel], int]:
+    def _sampling(self) -> tuple[PointPool, tuple[Shapes, Basis], tuple[Kernel, Kernel], int]:
         triplets, two = self.triplets, self.two_point
         shapes = make_shapes(triplets.edges, edge_correction(self._rrr), triplets.compression)
         basis = make_basis(

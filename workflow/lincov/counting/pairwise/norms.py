@@ -11,7 +11,7 @@ from lincov.errors import LincovError
 
 @dataclass(frozen=True, eq=False)
 class Totals:
-    """A catalogue's sums of w and of w^2, as (regions, classes).
+    """A catalogue's sums of w and of w^2, as (patches, classes).
 
     A class is the galaxies with one number of set bits. Without bits there is one class.
     """
@@ -27,11 +27,11 @@ def totals_of(
     weights: Floats | None,
     bits: Words | None,
     scheme: Bitwise,
-    regions: NDArray[np.int64] | None = None,
+    patches: NDArray[np.int64] | None = None,
     count: int = 1,
 ) -> Totals:
-    """``regions`` has each point's, of ``count`` in all."""
-    labels = np.zeros(size, np.int64) if regions is None else regions
+    """``patches`` has each point's, of ``count`` in all."""
+    labels = np.zeros(size, np.int64) if patches is None else patches
     classes, width, held_by_all = np.zeros(1, np.int64), 1, None
     if bits is not None:
         own, width = set_bits(bits), scheme.reruns + 1
@@ -70,7 +70,7 @@ def class_weights(one: Totals, two: Totals, scheme: Bitwise) -> Floats:
 
 
 def norms(one: Totals, two: Totals | None, scheme: Bitwise) -> tuple[Floats, Floats]:
-    """Of the pairs within each region, and of those with one point in it. Without ``two``, auto."""
+    """Of the pairs within each patch, and of those with one point in it. Without ``two``, auto."""
     table = class_weights(one, two or one, scheme)
     first, second = one.sums @ table, (two or one).sums
     inside = (first * second).sum(axis=1)

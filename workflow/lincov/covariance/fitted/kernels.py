@@ -6,10 +6,10 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import special
-from scipy.interpolate import CubicSpline
 
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
+from lincov.mocks.bessel import enclosed_bessel
 
 _REACH = 10  # the largest k times the narrowest bin. Beyond it only shot noise is left.
 _BANDS_AN_E_FOLD = 2.5
@@ -56,18 +56,7 @@ def _bin_means(layout: VectorLayout, order: int, k: Matrix, steps: Matrix) -> Ma
     followed = np.outer(edges[1:], steps) <= 1
     x = np.outer(edges, k)
     x = np.minimum(x, x[1:][followed].max())
-    if dimensions == 2:
-        integrals = x * special.j1(x)
-    else:
-        fine = np.linspace(0, x.max(), int(12 * x.max()) + 100)
-        spline = CubicSpline(fine, fine**2 * special.spherical_jn(order, fine)).antiderivative()
-        # The spline's own error would swamp the first terms of the series.
-        series = (
-            x ** (order + 3)
-            / (order + 3)
-            * (1 - x**2 * (order + 3) / (order + 5) / (4 * order + 6))
-        )
-        integrals = np.where(x < 0.5, series / special.factorial2(2 * order + 1), spline(x))
+    integrals = x * special.j1(x) if dimensions == 2 else enclosed_bessel(order, x)
     means = np.diff(integrals, axis=0) / k**dimensions / layout.volumes[:, None]
     return (-1) ** (order // 2) * means * followed
 

@@ -1,7 +1,7 @@
 """The statistics that a campaign of mocks can measure beside its correlation function."""
 
+from lincov.analyses.blocks.correlation import Correlation
 from lincov.analyses.blocks.statistic import Statistic
-from lincov.analyses.mocks.correlation import Correlation
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.three_point.zeta import Zeta
 

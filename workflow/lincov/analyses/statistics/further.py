@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Self
 from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.methods import method_of
-from lincov.analyses.statistics import statistics_of
+from lincov.analyses.statistics.table import statistics_of
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
 from lincov.sources.sample import Sample
@@ -30,10 +30,12 @@ class FurtherStatistics(BlockAnalysis):
         return cls(sample, statistics) if statistics else None
 
     def report(self, results: Results) -> "Section":
-        from lincov.analyses.blocks.section import section_of
+        from lincov.analyses.blocks.section import of_statistic, section_of
 
         blocks, checks = [results.select(statistic=name) for name in self.exports], []
         if not self.bins:  # they have been checked one by one
             for statistic, block in zip(self.statistics, blocks, strict=False):
-                checks += statistic.checks(block, results)
+                checks += [
+                    of_statistic(block.statistic, c) for c in statistic.checks(block, results)
+                ]
         return section_of("Further statistics", blocks, checks, binding=True)

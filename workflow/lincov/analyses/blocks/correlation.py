@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Self
 
@@ -137,14 +136,10 @@ class Correlation(Statistic):
         from lincov.analyses.mocks.report.assessment import Assessment
         from lincov.analyses.mocks.report.checks import run_checks
         from lincov.analyses.mocks.stored import vectors_in, vectors_of
+        from lincov.report.verdict import Topic
 
         found = run_checks(Assessment(self.method, vectors_in(results), vectors_of(block)))
-        return [
-            replace(
-                c, name=f"{self.name}/{c.name.partition('/')[2]}", title=f"{self.name}: {c.title}"
-            )
-            for c in found
-        ]
+        return [c for c in found if c.topic == Topic.AGREEMENT or c.name.endswith("/rr_pairs")]
 
 
 def _terms(counts: Counts, a: str, b: str) -> Terms:

@@ -15,7 +15,7 @@ from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import single_of
 from lincov.measuring.separations import by_separation, separation_counts
-from lincov.measuring.single import Single
+from lincov.measuring.single import XiCounts
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
@@ -117,7 +117,7 @@ def _m_of_mocks(statistic: Statistic, result: Result) -> ArrayLike:
     )
 
 
-def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, Single]]:
+def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, XiCounts]]:
     """For each mock, random catalogue and pair of tracers."""
     if sample.imported:
         raise LincovError("This campaign's counts came from another code's files. Use those.")
@@ -138,8 +138,8 @@ def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, Single]]:
 
 
 def _with_pairs(
-    single: Single, sample: Sample, tracers: str, separations: Sequence[Measurement]
-) -> Single:
+    single: XiCounts, sample: Sample, tracers: str, separations: Sequence[Measurement]
+) -> XiCounts:
     """With the record of its cuts and weights, and any mean separations."""
     catalogs = [sample.settings.tracers[int(tracer) - 1].catalog for tracer in tracers]
     with_bits = frozenset(f"D{k}" for k, catalog in enumerate(catalogs, 1) if catalog.bits)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Self
 from lincov.analyses.analysis import Analysis, Request, Stocks
 from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.mocks.methods import Method, method_of
-from lincov.analyses.statistics import statistics_of
+from lincov.analyses.statistics.table import statistics_of
 from lincov.errors import LincovError
 from lincov.results.result import Result
 from lincov.results.results import Results
@@ -18,9 +18,9 @@ from lincov.sources.sample import Sample
 from lincov.store.combined import CombinedStock
 
 if TYPE_CHECKING:
-    from lincov.analyses.mocks.places import MockBlocks
+    from lincov.analyses.blocks.places import MockBlocks
     from lincov.exchange.export import Export
-    from lincov.measuring.single import Single
+    from lincov.measuring.single import XiCounts
     from lincov.report.section import Section
 
 
@@ -35,6 +35,8 @@ class MocksAnalysis(BlockAnalysis):
     @classmethod
     def of(cls, sample: Sample) -> Self | None:
         how, estimate = method_of(sample), sample.settings.analysis.estimate
+        if estimate == "jackknife":  # that analysis refuses it beside mocks
+            return None
         if estimate and how is None and not sample.its_mocks:
             raise LincovError("analysis.estimate: it chooses among the covariances of mocks.")
         if how and estimate not in (None, "fitted", how.name):
@@ -76,8 +78,8 @@ class MocksAnalysis(BlockAnalysis):
 
     def results(self, stocks: Stocks, request: Request | None = None) -> Results:
         """All that the settings ask for; or at least the statistic and estimate of a request."""
+        from lincov.analyses.blocks.estimators import estimated
         from lincov.analyses.blocks.joining import of_statistics
-        from lincov.analyses.mocks.estimators import estimated
 
         request = request or Request()
         m, statistics = request.m or self.sample.randoms.m, self.statistics
@@ -100,7 +102,7 @@ class MocksAnalysis(BlockAnalysis):
 
     def _measured(self, stocks: Stocks, rebin: int | None, count: int) -> "MockBlocks":
         """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
-        from lincov.analyses.mocks.places import of_all_bins, of_one_bin
+        from lincov.analyses.blocks.places import of_all_bins, of_one_bin
 
         if self._last is None or self._last[0] is not stocks or self._last[1] != (rebin, count):
             parts = {
@@ -125,13 +127,13 @@ class MocksAnalysis(BlockAnalysis):
         return mocks_section(self.how, vectors_in(results), results, kinds)
 
     def export(self, request: Request, stocks: Stocks) -> "Export":
-        from lincov.analyses.mocks.export import export_covariance
+        from lincov.analyses.blocks.export import export_covariance
 
         build = partial(self.results, stocks)
         return export_covariance(self.statistics, request, build, all_bins=bool(self.bins))
 
-    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, Single]]":
-        from lincov.analyses.mocks.export import stored_counts
+    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, XiCounts]]":
+        from lincov.analyses.blocks.export import stored_counts
 
         if self.bins:
             raise LincovError("Counts belong to one redshift bin. Name it with --redshift-bin.")

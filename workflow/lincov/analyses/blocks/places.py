@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lincov.analyses.analysis import Stocks
+from lincov.analyses.blocks.aggregate import of_pairs
 from lincov.analyses.blocks.joining import of_bins
 from lincov.analyses.blocks.measuring import blocks_of_mocks, stock_of, with_observed
 from lincov.analyses.blocks.statistic import Statistic
-from lincov.analyses.mocks.aggregate import of_pairs
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.redshifts import Redshifts, effective_of_regions
 from lincov.analyses.mocks.stored import facts_of, vectors_in
@@ -70,14 +70,14 @@ def _with_findings(combined: Results, regions: Mapping[str, MockBlocks]) -> Resu
     """What was found against a mock in any region holds against it here."""
     rows = {int(mock): row for row, mock in enumerate(combined.items[0].mocks)}
     parts = {name: vectors_in(region.pairs) for name, region in regions.items()}
-    findings, mismatches, doubts = list[Finding](), list[str](), list[str]()
+    findings, mismatches, slight = list[Finding](), list[str](), list[str]()
     for name, part in parts.items():
         against = [(int(part.mocks[row]), reason) for row, reason in findings_in(part)]
         findings += [(rows[mock], f"in {name}, {why}") for mock, why in against if mock in rows]
         mismatches += [f"in {name}, {text}" for text in part.screening.mismatches]
-        doubts += [f"in {name}, {text}" for text in part.screening.doubts]
+        slight += [f"in {name}, {text}" for text in part.screening.slight_mismatches]
     profiled = min(part.screening.profiled for part in parts.values())
-    screening = Screening(tuple(findings), tuple(mismatches), tuple(doubts), profiled)
+    screening = Screening(tuple(findings), tuple(mismatches), tuple(slight), profiled)
     sizes = np.array([part.points[:, 0].mean() for part in parts.values()])
     paired = float(sizes @ sizes / sizes.sum() ** 2) if sizes.all() else 1.0
     fractions = [part.main[0].pair_fraction[0] for part in parts.values()]

@@ -6,9 +6,9 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
+from lincov.analyses.blocks.correlation import Correlation
 from lincov.analyses.blocks.measuring import blocks_of_mocks
 from lincov.analyses.blocks.statistic import MockCounts
-from lincov.analyses.mocks.correlation import Correlation
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.redshifts import Redshifts

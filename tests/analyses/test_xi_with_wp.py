@@ -1,0 +1,62 @@
+"""xi and wp of the same mocks in one vector."""
+
+import numpy as np
+import pytest
+
+import lincov
+from campaigns import DATA, SMALL, call, counted, printed, record_of, settings, stored_files, write
+from lincov.analyses.campaign import make_campaign
+
+pytestmark = pytest.mark.usefixtures("scratch", "unfitted")
+OF_WP = {"rp": {"edges": [5, 10, 20]}, "pi": {"max": 30, "width": 10}}
+XI = settings(data=DATA["data"], analysis__s_min=15, pairs={"mean_separations": True})
+WP = settings(XI, binning=OF_WP, analysis=None)
+BOTH = settings(XI, binning=SMALL["binning"] | OF_WP)
+
+
+@pytest.mark.parametrize("method", ["lc", "infinite", "sample"])
+def test_it_is_the_join_of_two_campaigns_whose_counts_it_takes_over(method):
+    changes = {"method": method} | ({"randoms__full_count": None} if method == "sample" else {})
+    apart = {}
+    for name, given in ("xi", XI), ("wp", WP):
+        counted(settings(given, **changes)).build_results()
+        apart[name] = lincov.open_results("out").select()
+    stored, expected = stored_files(), lincov.join(apart)
+    record = record_of(counted(settings(BOTH, **changes)))
+    assert stored_files() == stored
+    joint, wp = (lincov.open_results("out").select(statistic=name) for name in ("joint", "wp"))
+    assert (joint.blocks, joint.estimate) == (("xi", "wp"), method)
+    np.testing.assert_array_equal(joint.observed, expected.observed)
+    np.testing.assert_array_equal(wp.mean_separations, apart["wp"].mean_separations)
+    for estimate in expected.estimates:
+        np.testing.assert_allclose(joint.covariance(estimate), expected.covariance(estimate))
+    cut = joint.select(s_range={"xi": (20, 30), "wp": (10, 20)})
+    assert cut.to_frame().s_low.tolist() == [20, 25, 20, 25, 10]
+    checks = [check["name"] for check in record["checks"]]
+    assert "statistics/joint/positive_definite" in checks
+    assert ("statistics/wp/rr_pairs" in checks) == ("rebin_1/rr_pairs" in checks)
+
+
+def test_both_have_the_same_randoms_so_their_noise_is_correlated():
+    bins = {"s": {"edges": [5, 20]}, "rp": {"edges": [5, 20]}, "pi": {"edges": [0, 10]}}
+    given = settings(binning=bins, analysis=None, mocks__count=40, randoms__full_count=0)
+    b = counted(given).build_results().select(statistic="joint").covariance("B")
+    # Most pairs of the sphere lie in the cylinder too.
+    # Independent randoms would give 0 +- 0.16.
+    assert b[0, 1] / np.sqrt(b[0, 0] * b[1, 1]) > 3.5 * 0.16
+
+
+def test_wp_and_the_joint_vector_are_planned_and_exported():
+    assert "wp" in printed("plan", write(BOTH))
+    results = counted(BOTH).build_results()
+    for name in ("wp", "joint"):
+        call("export", "campaign.yaml", "--statistic", name, "--output", name)
+        expected = results.select(statistic=name).covariance()
+        np.testing.assert_allclose(np.load(f"{name}/covariance.npy"), expected)
+    with pytest.raises(SystemExit, match="wp cannot be rebinned"):
+        call("export", "campaign.yaml", "--statistic", "wp", "--rebin", 2)
+
+
+def test_without_mocks_each_needs_its_own_campaign():
+    with pytest.raises(lincov.LincovError, match="need catalogues of mocks"):
+        make_campaign(settings(DATA, binning=BOTH["binning"]))

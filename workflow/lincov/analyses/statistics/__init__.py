@@ -1,0 +1,1 @@
+"""Which statistics a campaign of mocks has, and the analysis that makes all their results."""
