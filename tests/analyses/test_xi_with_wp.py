@@ -60,3 +60,16 @@ def test_wp_and_the_joint_vector_are_planned_and_exported():
 def test_without_mocks_each_needs_its_own_campaign():
     with pytest.raises(lincov.LincovError, match="need catalogues of mocks"):
         make_campaign(settings(DATA, binning=BOTH["binning"]))
+
+
+def test_beside_zeta_the_pairs_keep_their_joint_covariance():
+    triplets = {"s": {"min": 10, "max": 40, "width": 10}, "ell_max": 0, "gap": 0, "m": 2}
+    given = settings(BOTH, data=None, pairs=None, mocks__density=4e-4)
+    expected = counted(given).build_results().select(statistic="joint").covariance()
+    record = record_of(counted(settings(given, three_point=triplets)))
+    joint = lincov.open_results("out").select(statistic="joint")
+    assert joint.blocks == ("xi", "wp", "zeta")
+    np.testing.assert_allclose(joint.select(blocks=["xi", "wp"]).covariance(), expected)
+    with pytest.raises(lincov.LincovError, match="pieced together"):
+        joint.precision()
+    assert "pieced together" not in str(record["verdict"])

@@ -130,7 +130,9 @@ def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stock
     analysis = named[0] if named and not judges else analyses[0]
     export = analysis.export(request, stocks)
     others = dict.fromkeys(n for other in analyses if other not in judges for n in other.exports)
-    hints = [f"--statistic {name} exports that too." for name in others if name != JOINT]
+    hints = [
+        f"--statistic {name} exports the covariance of {name}." for name in others if name != JOINT
+    ]
     result = with_pairs(export.result, place, stocks)
     if result.pairs:
         hints.insert(0, result.pairs)

@@ -92,17 +92,17 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
     arrays[f"{result.group}/ells"] = np.array(result.ells, dtype=np.int64)
     add("s_edges", result.components[0].edges)
     covariances: Plain = {}
-    for name, own in result.covariances.items():
+    for name, covariance in result.covariances.items():
         inverse = "precision" if name == result.estimate else f"{name}_precision"
         covariances[name] = {
-            "matrix": add(name, own.matrix, details),
-            "precision": add(inverse, own.precision, details),
-            "mocks": own.mocks,
-            "refusal": own.refusal,
-            "facts": own.facts,
+            "matrix": add(name, covariance.matrix, details),
+            "precision": add(inverse, covariance.precision, details),
+            "mocks": covariance.mocks,
+            "refusal": covariance.refusal,
+            "facts": covariance.facts,
         }
-    for name, own in result.covariances.items():
-        terms = enumerate(own.errors.terms if own.errors else ())
+    for name, covariance in result.covariances.items():
+        terms = enumerate(covariance.errors.terms if covariance.errors else ())
         covariances[name]["errors"] = [
             (weight, add(f"errors/{name}_{k}", u, added)) for k, (weight, u) in terms
         ]
@@ -160,17 +160,25 @@ def read_results(path: Path) -> Results:
         )
         for item in items
     ]
-    facts |= {f"{group}/{k}": v for group, own in attributes.items() for k, v in own.items()}
+    facts |= {f"{group}/{k}": v for group, found in attributes.items() for k, v in found.items()}
     whole = [replace(r, measurements=r.measurements or _measurements_in(r, facts)) for r in whole]
     return Results(tuple(whole), None, Datasets(arrays), facts)
 
 
 def _result(entry: Plain, arrays: Arrays) -> Result:
-    def covariance(own: Plain) -> Covariance:
-        terms = tuple((weight, arrays[path]) for weight, path in own["errors"])
-        errors, precision = CovarianceErrors(terms) if terms else None, arrays.get(own["precision"])
+    def covariance(described: Plain) -> Covariance:
+        terms = tuple((weight, arrays[path]) for weight, path in described["errors"])
+        errors, precision = (
+            CovarianceErrors(terms) if terms else None,
+            arrays.get(described["precision"]),
+        )
         return Covariance(
-            arrays[own["matrix"]], errors, own["mocks"], own["refusal"], precision, own["facts"]
+            arrays[described["matrix"]],
+            errors,
+            described["mocks"],
+            described["refusal"],
+            precision,
+            described["facts"],
         )
 
     vectors = entry.keys() & {"samples", "mean", "observed", "mean_separations"}
@@ -179,7 +187,9 @@ def _result(entry: Plain, arrays: Arrays) -> Result:
         "components": tuple(
             Component(k, ell, arrays[at], *more) for k, ell, at, *more in entry["components"]
         ),
-        "covariances": {name: covariance(own) for name, own in entry["covariances"].items()},
+        "covariances": {
+            name: covariance(described) for name, described in entry["covariances"].items()
+        },
         "mocks": np.array(entry["mocks"], dtype=np.int64),
     }
     if stored := entry.get("measurements"):

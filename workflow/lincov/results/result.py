@@ -225,10 +225,10 @@ class Result(HandsOutCopies):
         vectors = {"observed": self.observed if observed is None else observed, "model": model}
         checked = []
         for name, values in vectors.items():
-            checked.append(own := np.asarray(values, dtype=np.float64))
-            if own.shape[-1:] != (self._size,) or not np.isfinite(own).all():
+            checked.append(array := np.asarray(values, dtype=np.float64))
+            if array.shape[-1:] != (self._size,) or not np.isfinite(array).all():
                 raise LincovError(
-                    f"{name} has shape {own.shape}. It must be finite, with {self.contents}."
+                    f"{name} has shape {array.shape}. It must be finite, with {self.contents}."
                 )
         return checked[0] - checked[1]
 

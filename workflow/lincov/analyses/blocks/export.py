@@ -40,16 +40,19 @@ def export_covariance(
     statistic, sample = offered[name], statistics[0].sample
     estimate, m = _estimate_and_m(statistic, name, request, all_bins)
     factor = request.rebin or sample.rebinnings[0].factor
-    folder, facts = f"_m{m:g}", {"m": m if statistic.method.states_m else np.nan}
-    if name == JOINT or statistic is statistics[0]:
-        folder, facts["rebin"] = f"{folder}_rebin{factor}", factor
-    elif request.rebin not in (None, 1):
+    is_rebinned = name == JOINT or statistic is statistics[0]
+    if not is_rebinned and request.rebin not in (None, 1):
         raise LincovError(f"{name} cannot be rebinned. Its bins are those that it is counted in.")
     result = build(Request(estimate, m, factor, name)).select(statistic=name)
     if estimate == "sample" and estimate not in result.covariances:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
     covariance = result.named(estimate)
+    facts = {"m": m if statistic.method.states_m else np.nan}
     facts["mocks"] = covariance.mocks or len(result.mocks)
+    folder = [estimate, request.statistic, f"m{m:g}"]
+    if is_rebinned:
+        facts["rebin"] = factor
+        folder.append(f"rebin{factor}")
     if "effective_mocks" in covariance.facts:
         facts["eff_mock"] = round(covariance.facts["effective_mocks"])
     notes = list(covariance.facts.get("warnings", ()))
@@ -65,7 +68,7 @@ def export_covariance(
     return Export(
         result,
         estimate,
-        folder_name="_".join(filter(None, [estimate, request.statistic])) + folder,
+        folder_name="_".join(filter(None, folder)),
         facts=facts,
         notes=notes,
         source=f"{estimate} from {facts['mocks']} of {len(sample.mocks)} mocks",

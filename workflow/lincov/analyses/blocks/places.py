@@ -18,6 +18,7 @@ from lincov.analyses.suspects.screening import Finding, Screening
 from lincov.errors import LincovError
 from lincov.results.result import Result
 from lincov.results.results import Results
+from lincov.settings.schema import Plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,9 @@ def of_all_bins(method: Method, bins: Mapping[str, MockBlocks]) -> MockBlocks:
     ]
     blocks, parts = by_statistic[0], [vectors_in(part.pairs) for part in bins.values()]
     points = sum(part.points[np.isin(part.mocks, blocks[0].mocks)] for part in parts)
-    details = {"campaign/mocks": blocks[0].mocks, "campaign/points": points}
+    details: Plain = {"campaign/mocks": blocks[0].mocks, "campaign/points": points}
+    for name, width in ("lc_cost", 4), ("full_cost", 4), ("preview", 3):  # each bin has its own
+        details[f"campaign/{name}"] = np.empty((0, width))
     return MockBlocks(by_statistic, Results(tuple(blocks), None, details, facts_of(method, blocks)))
 
 

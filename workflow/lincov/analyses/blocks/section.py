@@ -5,11 +5,14 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, Check, Verdict, worst
 from lincov.results.result import Result
 
+# What Result.check adds where it has no reference. Here a statistic may have brought one.
+_ONLY_IN_A_REPORT = f" ({GeneralRemedies().full_mocks(0, 0)})"
 _FIGURES = (
     ("signal", "The vector of {}, with its errors", result_figures.signal),
     ("variances", "The variances of {}", result_figures.variances),
@@ -29,7 +32,10 @@ def section_of(
         verdicts["Checks"] = Verdict(FAIL, f"Do not use what fails {', '.join(failed)}.", [], None)
     for result in map(Result.usable, results):
         name, found = result.statistic, result.check()
-        verdicts[name] = found.verdict
+        lines = [line.replace(_ONLY_IN_A_REPORT, "") for line in found.verdict.details]
+        if any(c.name.startswith(f"{name}/") and c.error for c in comparisons):
+            lines = [line for line in found.verdict.details if _ONLY_IN_A_REPORT not in line]
+        verdicts[name] = replace(found.verdict, details=lines)
         named = (of_statistic(name, check) for check in found.checks)
         checks += [check for check in named if check.name not in {c.name for c in comparisons}]
         figures += [

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Self
 
 from lincov.analyses.mocks.methods import Method
-from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import Kind
 from lincov.results.components import Component
@@ -81,8 +80,6 @@ class Statistic(ABC):
 
     def variants(self, rebin: int | None) -> Sequence["Statistic"]:
         """All that are made from the same counts: by default those that the settings ask for."""
-        if rebin not in (None, self.rebin):
-            raise LincovError(f"{self.name} cannot be rebinned. Its bins are those of its counts.")
         return [self]
 
     def view(self, sample: Sample, stock: Stock) -> Stock:

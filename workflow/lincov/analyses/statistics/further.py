@@ -38,4 +38,6 @@ class FurtherStatistics(BlockAnalysis):
                 checks += [
                     of_statistic(block.statistic, c) for c in statistic.checks(block, results)
                 ]
+        if blocks[-1].named(None).refusal:  # it is pieced together, and is never to be inverted
+            blocks.pop()
         return section_of("Further statistics", blocks, checks, binding=True)

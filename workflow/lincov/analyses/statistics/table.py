@@ -3,10 +3,10 @@
 from lincov.analyses.blocks.correlation import Correlation
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.three_point.zeta import Zeta
+from lincov.analyses.three_point.modelled import ModelledZeta
 
 # Correlation stands here for wp beside xi.
-STATISTICS: list[type[Statistic]] = [Correlation, Zeta]
+STATISTICS: list[type[Statistic]] = [Correlation, ModelledZeta]
 
 
 def statistics_of(method: Method) -> list[Statistic]:

@@ -87,9 +87,9 @@ class ThreePointIntegrand:
         """By name: "zeta", "xi", and "cross" with a row for each element of zeta."""
         stored = dict[str, Any](subsamples.terms)
         zeta = {
-            k: Term(stored[f"zeta/{k}"], ((0,) * n,), own) for k, (n, own) in AUTO_TERMS.items()
+            k: Term(stored[f"zeta/{k}"], ((0,) * n,), rule) for k, (n, rule) in AUTO_TERMS.items()
         }
-        cross = {k: Term(stored[f"cross/{k}"], ((),), own) for k, own in CROSS_TERMS.items()}
+        cross = {k: Term(stored[f"cross/{k}"], ((),), rule) for k, rule in CROSS_TERMS.items()}
         xi = self.two_point.models(subsamples)["multipoles"]
         return {"zeta": Model(zeta), "cross": Model(cross), "xi": xi}
 

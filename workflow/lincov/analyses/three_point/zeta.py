@@ -29,7 +29,6 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.three_point import corrected, edge_correction
 from lincov.measuring.workload import Workload
 from lincov.results.components import components_of
-from lincov.results.results import Results
 from lincov.sources.sample import Sample
 from lincov.store.counts import Stock
 from lincov.store.fingerprints import digest
@@ -111,11 +110,6 @@ class Zeta(Statistic):
             yield found
         details[f"{top}/zeta"], details[f"{top}/s_edges"] = np.array(each), self.triplets.edges
         details[f"{top}/compression"] = self.triplets.compression.weights
-
-    def modelled(self, results: Results, stock: Stock, m: float, estimate: str | None) -> Results:
-        from lincov.analyses.three_point.stored import with_theory
-
-        return with_theory(self, results, stock, m, estimate)
 
     def stock(self, verify: bool) -> Stock:
         """Of its sample's pairs and triplets."""
