@@ -114,7 +114,7 @@ properties:
         then: &measured_data
           additionalProperties: false
           required: [path]
-          properties: {source: {}, path: *path}
+          properties: {source: {}, path: *path, tracer2: {}}
       - if: {required: [source], properties: {source: {const: lsstypes}}}
         then: *measured_data
       - if: {required: [source], properties: {source: {const: xi_tables}}}
@@ -203,6 +203,14 @@ properties:
     additionalProperties: false
     properties:
       path: *path
+      path2: *path
+      full_path: *path
+      cross:
+        description: Of imported mocks, the files of the two tracers' cross-correlation.
+        type: object
+        additionalProperties: false
+        required: [path]
+        properties: {path: *path, path2: *path, full_path: *path}
       columns: *columns
       weight: *weight
       cuts: *cuts

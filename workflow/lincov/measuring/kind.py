@@ -22,7 +22,7 @@ class Yardstick:
 
 
 class Kind(ABC):
-    name: ClassVar[str]
+    name: str
     # Only the first randoms.full_count mocks have it, to check the others against.
     is_reference: ClassVar[bool] = False
     # Its files hold the mock's notes, profile and preview too.

@@ -36,6 +36,7 @@ class CatalogSettings(FileOptions):
     path: str = ""
     path2: str | None = None
     full_path: str | None = None
+    cross: Mapping[str, str] | None = None  # from `tracer2`: these three of the cross-correlation
     count: int | None = None
     first_id: int | None = None
     exclude: Sequence[int | str] = ()

@@ -64,7 +64,7 @@ class Sample:
     rebinnings: tuple[Rebinning, ...]  # finest first
     statistics: tuple[Statistic, ...]  # the first is the data vector
     its_mocks: "Sample | None" = None  # of an observed sample, where the campaign has mocks too
-    siblings: list["Sample"] = field(default_factory=list, repr=False)  # with the same mocks
+    siblings: list["Sample"] = field(default_factory=list, repr=False)  # all mocks', or all data's
 
     @property
     def settings(self) -> Settings:
@@ -313,12 +313,12 @@ def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ..
             sample = make_sample(own, inputs)
         except LincovError as error:
             raise LincovError(in_its_words(own, str(error))) from None
-        mocks = next((other for other in samples if other.place == own.place), None)
+        alike = (other for other in samples if other.settings.beside_xi == own.beside_xi)
+        mocks = next((other for other in alike if other.place == own.place), None)
         samples.append(replace(sample, its_mocks=mocks))
     # A file that mocks.exclude names belongs to one region, and its mock is left out of all.
-    of_mocks = [sample for sample in samples if not sample.observed]
-    for sample in of_mocks:
-        sample.siblings.extend(of_mocks)
+    for sample in samples:
+        sample.siblings.extend(other for other in samples if other.observed == sample.observed)
     return tuple(samples)
 
 

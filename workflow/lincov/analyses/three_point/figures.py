@@ -4,9 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincov.analyses.three_point.zeta import MockZeta, Theory
+from lincov.analyses.three_point.theory import Theory
+from lincov.analyses.three_point.triangles import Triplets
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.sample import Matrix
+from lincov.estimators.three_point import ThreePoint
 from lincov.report import result_figures
 from lincov.report.drawing import (
     CYCLE,
@@ -20,16 +22,14 @@ from lincov.results.covariances import Covariance
 from lincov.results.result import Result
 
 
-def as_measured(
-    result: Result, mocks: MockZeta, theory: Theory | None, fitted: Matrix | None
-) -> Result:
+def as_measured(result: Result, theory: Theory | None, fitted: Matrix | None) -> Result:
     """zeta or the joint vector, with every covariance for the randoms that the mocks have.
 
     ``fitted`` is the joint one, whose last elements are zeta's.
     """
     covariances, size = {"sample": result.named("sample")}, result.samples.shape[1]
     if theory:
-        matrix = theory.samples(result.statistic, *mocks.measured).mean(axis=0)
+        matrix = theory.samples(result.statistic, *theory.measured).mean(axis=0)
         covariances["semi_analytic"] = Covariance(matrix)
     if fitted is not None:
         covariances["fitted"] = Covariance(fitted[-size:, -size:])
@@ -45,12 +45,12 @@ def multipoles(zeta: Result) -> Drawing:
     return result_figures.signal(zeta, note=note)
 
 
-def survey_correction(mocks: MockZeta) -> Drawing:
-    compression = mocks.triplets.compression
-    edges = mocks.triplets.edges
+def survey_correction(triplets: Triplets, zeta: Result) -> Drawing:
+    compression, edges, rrr = triplets.compression, triplets.edges, zeta.details["uncompressed/rrr"]
     chi = np.linspace(-1, 1, 101)
     places, short = np.nonzero(compression.weights)
-    long, phi = places + len(edges) - len(compression.edges), mocks.mean.survey_correction(chi)
+    long = places + len(edges) - len(compression.edges)
+    phi = ThreePoint(edges, rrr, rrr).survey_correction(chi)
     figure, ((ax,),) = panels(1, 1, 3.8)
     shown = np.unique(np.linspace(0, len(long) - 1, 4).astype(int))
     for k, colour in zip(shown, CYCLE, strict=False):
@@ -73,13 +73,13 @@ def survey_correction(mocks: MockZeta) -> Drawing:
     )
 
 
-def variances(zeta: Result, mocks: MockZeta, theory: Theory | None) -> Drawing:
+def variances(zeta: Result, theory: Theory | None) -> Drawing:
     curves = {}
     if theory:
         model, alphas = theory.models["zeta"], [theory.alphas["zeta"]]
         for points in "3456":
             part = replace(model, terms={k: t for k, t in model.terms.items() if k[1] == points})
-            curves[f"$C_{points}$"] = np.diag(part.covariance(alphas, mocks.measured[1]))
+            curves[f"$C_{points}$"] = np.diag(part.covariance(alphas, theory.measured[1]))
     note = "All are at the mocks' own M."
     if curves:
         note += " The dashed lines are the model's terms of three to six points."
@@ -94,11 +94,11 @@ def correlations(joint: Result) -> Drawing:
     return result_figures.matrix(joint, joint.estimates, note)
 
 
-def precisions(zeta: Result, mocks: MockZeta, theory: Theory | None) -> Drawing | str:
+def precisions(zeta: Result, theory: Theory | None) -> Drawing | str:
     if isinstance(of_mocks := zeta.named("sample").precision, str):
         return of_mocks.rstrip(".")
     matrices, scale = {"mocks": of_mocks}, np.diag(of_mocks)
-    if theory and (inverse := theory.inverse("zeta", *mocks.measured)):
+    if theory and (inverse := theory.inverse("zeta", *theory.measured)):
         matrices |= {"semi-analytic": inverse.precision, "difference": of_mocks - inverse.precision}
         scale = np.diag(inverse.precision)
     figure, axes = panels(1, len(matrices), 3.4)

@@ -5,11 +5,13 @@ from typing import Self
 
 from lincov.analyses.semi_analytic.checks import divergence_checks
 from lincov.analyses.three_point.fitted import NAME, JointFit
-from lincov.analyses.three_point.zeta import MockZeta, Theory
+from lincov.analyses.three_point.theory import Theory
+from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.report.verdict import CAUTION, FAIL, NOT_RUN, PASS, Check, Verdict
+from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
 
@@ -20,10 +22,10 @@ class FitReport:
     record: Plain
 
     @classmethod
-    def of(cls, mocks: MockZeta, theory: Theory | None) -> Self:
+    def of(cls, zeta: Zeta, xi: Result, joint: Result, theory: Theory | None) -> Self:
         try:
-            fit = JointFit(mocks, theory)
-            stored = fit.covariances(mocks.method.sample.randoms.m)["joint"]
+            fit = JointFit(zeta, xi, joint, theory)
+            stored = fit.covariances()["joint"]
             found = fit.divergences()
         except LincovError as error:
             return cls(None, _checks_of("joint", str(error)), {"reason": str(error)})
