@@ -1,7 +1,11 @@
 """The text in figures."""
 
+import unicodedata
+
 from matplotlib.figure import Figure
 from matplotlib.text import Text
+
+_GREEK = {unicodedata.name(chr(code)).split()[-1].lower() for code in range(0x3B1, 0x3CA)}
 
 
 def tex(label: str) -> str:
@@ -13,7 +17,7 @@ def tex(label: str) -> str:
     component, _, tracers = label.partition("_")
     letter = component.rstrip("0123456789")
     order = component.removeprefix(letter)
-    base = {"xi": r"\xi", "zeta": r"\zeta", "wp": "w_p"}.get(letter, letter)
+    base = rf"\{letter}" if letter in _GREEK else {"wp": "w_p"}.get(letter, letter)
     if component.startswith("mu"):
         base, order = r"\mu", component[2:].partition("-")[0]
     return base + (f"_{{{order}}}" if order else "") + (f"^{{{tracers}}}" if tracers else "")

@@ -32,7 +32,6 @@ from lincov.report.wording import bins_in_words, estimate_in_words
 from lincov.results.result import Result
 
 _MOST_PANELS = 12
-_TERMS = "A", "B", "fitted_A", "fitted_B", "jackknife_unrestricted"  # not the vector's covariance
 _STATISTICS = {"rp": "wp", "theta": "w", "k": "power"}  # whose axes a Frame knows
 _POINTS: Any = {"fmt": "o", "markersize": 4, "elinewidth": 1}
 
@@ -142,8 +141,13 @@ def variances(
     curves: Mapping[str, Matrix] | None = None,
     note: str = "",
 ) -> Drawing:
-    """By default of all its estimates. The Result's own is the line, and ``curves`` are dashed."""
-    names = estimates or [name for name in result.estimates if name not in _TERMS]
+    """The Result's own estimate is the line, and ``curves`` are dashed.
+
+    By default the others are all but those that are never to be inverted, such as A and B.
+    """
+    names = estimates or [
+        name for name, c in result.covariances.items() if name == result.estimate or not c.refusal
+    ]
     figure, stacks = _grid(result)
     diagonals = {name: _diagonal(result, name) for name in names}
     for panel, (ax,) in stacks:

@@ -37,9 +37,9 @@ def summary(output: Path) -> str:
         ]
         lines += _suspects(validation.get("suspect_mocks", []))
         lines += [f"{verdict['status'].upper()}: {verdict['summary']}"]
-        lines += [f"  {detail}" for detail in verdict["details"]]
         if (verdict["safe_rebin"] or 1) > 1 and verdict["status"] != "fail":
             lines.append("  To choose those bins, give rebin {safe_rebin}.".format_map(verdict))
+        lines += [f"  {detail}" for detail in verdict["details"]]
     names = (COVARIANCE, VALIDATION, FIGURES, REPORT) if current else (COVARIANCE,)
     return "\n".join(["", *lines, "Results:", *(f"  {output / name}" for name in names)])
 

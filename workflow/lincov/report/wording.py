@@ -7,13 +7,7 @@ from lincov.results.components import UNITS
 from lincov.results.result import Result
 
 _ALIKE = 1.05  # a smaller ratio would be printed as 1.0
-_ESTIMATES = {
-    "lc": "the LC covariance",
-    "infinite": "the covariance with infinite randoms",
-    "semi_analytic": "the semi-analytic covariance",
-    "jackknife": "the jackknife",
-    "jackknife_delete_one": "the delete-one jackknife",
-}
+_ESTIMATES = {"lc": "the LC covariance", "infinite": "the covariance with infinite randoms"}
 
 
 def estimate_in_words(name: str) -> str:
@@ -22,7 +16,7 @@ def estimate_in_words(name: str) -> str:
     >>> estimate_in_words("sample")
     'the sample covariance'
     """
-    return _ESTIMATES.get(name, f"the {name} covariance")
+    return _ESTIMATES.get(name, f"the {name.replace('_', '-')} covariance")
 
 
 def bins_in_words(result: Result) -> str:
