@@ -56,6 +56,23 @@ def test_a_column_gives_the_covariance_of_a_single_measurement(scratch, labelled
         np.testing.assert_allclose(product, np.eye(size) * (12 - size - 2) / 11, atol=1e-9)
 
 
+def test_a_bin_whose_random_pairs_are_in_one_patch_has_no_error_in_either(scratch):
+    write_field("data_a.npy", 1, 1500)
+    write_field("randoms_a.npy", 2, 1500)
+    randoms = np.load("randoms_a.npy")
+    randoms[1] = randoms[0]
+    randoms["dec"][1] += 5e-5
+    np.save("randoms_a.npy", randoms)
+    edges = [1e-5, 1e-4, 0.3]
+    with pytest.warns(UserWarning, match=r"1 bins from 1e-05 to 0\.0001 have all their pairs in"):
+        single = correlation_function(
+            "data_a.npy", "randoms_a.npy", mode="theta", edges=edges, jackknife="patch"
+        )
+    assert np.isnan(np.diag(single.covariance())).tolist() == [True, False]
+    with pytest.raises(LincovError, match=r"theta = 1e-05 to 0\.0001 a bin has all its random"):
+        result_of(settings(FILES, binning={"theta": {"edges": edges}}))
+
+
 def test_regions_together_are_weighted_by_their_pairs(scratch, undrawn):
     """Two regions with the same points have the xi of one, and half its variance."""
     for name, ra in (("a", 0), ("b", 40)):
