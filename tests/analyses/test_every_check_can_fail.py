@@ -27,18 +27,18 @@ from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS as FEWEST_FOR_PUL
 from lincov.analyses.mocks.report.pulls import fit_templates
 from lincov.analyses.mocks.report.section import joint_section
 from lincov.analyses.observed import comparison as observed
+from lincov.analyses.semi_analytic.assessment import survey_checks
 from lincov.analyses.semi_analytic.checks import divergence_checks
 from lincov.analyses.semi_analytic.epochs import Round
 from lincov.analyses.split_study.comparison import Study
 from lincov.analyses.split_study.treatments import Treatment
-from lincov.analyses.survey.checks import survey_checks
 from lincov.analyses.three_point import checks as three_point
 from lincov.covariance import duplicates, holes, outliers
 from lincov.covariance.divergence import divergence
 from lincov.covariance.fitted.checks import Finding, check_fit
 from lincov.covariance.fitted.fit import FEWEST_MOCKS as FEWEST_FOR_A_FIT
 from lincov.covariance.fitted.fit import fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.estimators import delete_one
 from lincov.estimators.statistics import multipoles
 from lincov.report.verdict import FAIL, NOT_RUN, Check
@@ -90,7 +90,7 @@ def of_mocks(random, mocks, bins, method=None, **kind):
 
 def of_a_fit(random):
     """A term that the model lacks; and the model of other vectors, as if the search went wrong."""
-    layout = Layout.of(EDGES, multipoles(np.linspace(0, 1, 41), (0, 2)), 1)
+    layout = VectorLayout.of(EDGES, multipoles(np.linspace(0, 1, 41), (0, 2)), 1)
     noise = draw(random, box_covariance(), FEWEST_FOR_A_FIT)
     zigzag = noise.std(axis=0) * (-1) ** np.arange(len(MEAN))
     fault = 3 * zigzag * random.normal(size=(len(noise), 1))
@@ -134,7 +134,7 @@ def of_data(random, mocks, elements):
 
 def of_jackknife(random):
     samples, shares = random.normal(size=(MIN_MOCKS, 6)), np.array([0.97, 0.02, 0.01, 0])
-    layout = delete_one.Layout(shares, np.full(4, 0.25), np.full(6, 0.9))
+    layout = delete_one.Partition(shares, np.full(4, 0.25), np.full(6, 0.9))
     for variance, patches in ((25, 50), (0.04, 50), (1, 4)):
         result = result_of(samples, {"jackknife": of_patches(variance * np.eye(6), patches)})
         *others, against_mocks = jackknife.checks_of([result], layout)
@@ -159,8 +159,9 @@ def of_a_survey(random):
 def of_zeta(random):
     lc = lincov.linear_construction(*random.normal(size=(2, 2, 6)))
     sample = Stub(randoms=Stub(m=50), binning=Stub(mode="rppi"))
-    mocks = Stub(method=Stub(sample=sample), sample=lc.covariance(2), lc=lc)
-    return three_point._checks(mocks, None, {}, False)
+    matrices = {"sample": lc.covariance(2), "lc": lc.covariance(50)}
+    zeta = Stub(covariances=matrices, covariance=matrices.get)
+    return three_point._checks(Stub(sample=sample, stage=None), zeta, None, {})
 
 
 def of_a_split_study(random, bins):
@@ -243,6 +244,7 @@ def test_every_line_that_makes_a_check_has_a_case():
         (str(path), node.lineno)
         for path in Path(lincov.__path__[0]).rglob("*.py")
         if path.name not in ("verdict.py", "overview.py")  # not_run, and checks that are renamed
+        and not path.match("semi_analytic/section.py")  # it reads back the stored ones
         and re.search(r"(Check|Finding)\(", path.read_text())
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("Check", "Finding"))

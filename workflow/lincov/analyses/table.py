@@ -2,17 +2,19 @@
 
 from lincov.analyses.analysis import Analysis
 from lincov.analyses.jackknife.analysis import JackknifeAnalysis
-from lincov.analyses.mocks.analysis import MocksAnalysis
 from lincov.analyses.observed.analysis import ObservedAnalysis
+from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
 from lincov.analyses.split_study.analysis import SplitStudyAnalysis
-from lincov.analyses.survey.analysis import SurveyAnalysis
+from lincov.analyses.statistics.analysis import MocksAnalysis
+from lincov.analyses.statistics.further import FurtherStatistics
 from lincov.analyses.three_point.analysis import ThreePointAnalysis
 
 ANALYSES: list[type[Analysis]] = [
     SplitStudyAnalysis,
     MocksAnalysis,
     ThreePointAnalysis,
+    FurtherStatistics,
     ObservedAnalysis,
-    SurveyAnalysis,
+    SemiAnalyticAnalysis,
     JackknifeAnalysis,
 ]

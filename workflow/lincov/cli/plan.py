@@ -33,12 +33,10 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     layout = choose_layout(campaign, options.profile == "slurm", len(usable_cores()))
     sample, lead = campaign.samples[0], campaign.analyses[0]
-    further = [
-        k.name
-        for analysis in campaign.analyses[1:]
-        if analysis.sample is sample
-        for k in analysis.kinds
-    ]
+    kinds = [kind for analysis in campaign.analyses[1:] for kind in analysis.kinds]
+    further = [kind.name for kind in kinds if kind.sample is sample]
+    if any(other.settings.beside_xi for other in campaign.samples):
+        further.append("wp")
     if any(other.its_mocks for other in campaign.samples):
         further.append("the data")
     if sample.settings.pairs.mean_separations:

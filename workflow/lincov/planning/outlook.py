@@ -9,7 +9,7 @@ from lincov.analyses.mocks.fitted import NAME as FITTED
 from lincov.analyses.mocks.kinds import SmallRandoms
 from lincov.analyses.mocks.methods import Method
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.infinite import InfiniteConstruction
 from lincov.covariance.linear import LinearConstruction
 from lincov.covariance.precision import MAX_PRECISION_BIAS
@@ -98,7 +98,8 @@ def _prospects(
 
 def _can_be_fitted(method: Method, bins: Rebinning) -> bool:
     try:
-        Layout.of(bins.edges, method.sample.statistics[0], len(method.sample.tracers)).check_size()
+        sample = method.sample
+        VectorLayout.of(bins.edges, sample.statistics[0], len(sample.tracers)).check_size()
     except LincovError:
         return False
     return True

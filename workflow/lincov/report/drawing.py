@@ -1,5 +1,6 @@
 """The look that all figures share."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Statistic
-from lincov.report.lettering import lettered
+from lincov.report.lettering import tex
 
 # Okabe and Ito's colours, which stay apart for every common kind of colour blindness.
 LC, SAMPLE, LIMIT, EXTRA, REFERENCE = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#222222"
@@ -22,11 +23,14 @@ STYLE: Any = {
     "legend.fontsize": 9.5,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
-    "axes.titley": 1.0,  # or else it is sought anew at each drawing
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.useoffset": False,
+    "savefig.dpi": "figure",
+    "savefig.bbox": "standard",
     "mathtext.default": "regular",  # as the labels that need no TeX
     "pdf.fonttype": 3,  # to embed TrueType takes as long as all the rest of a figure
 }
-LENGTH = r"$h^{-1}$Mpc"
+LENGTH = "h⁻¹Mpc"
 _WIDTH, _DPI = 10, 130
 
 
@@ -37,13 +41,29 @@ class Drawing:
 
 
 def blank(height: float) -> Figure:
-    """In inches. report/layout.py arranges it when it is saved."""
-    return FigureCanvasAgg(Figure(figsize=(_WIDTH, height), dpi=_DPI)).figure
+    """``height`` is in inches."""
+    return FigureCanvasAgg(Figure((_WIDTH, height), _DPI, layout="constrained")).figure
 
 
 def panels(rows: int, columns: int, height: float, **options: Any) -> tuple[Figure, Any]:
     figure = blank(height)
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
+
+
+def cells(count: int, heights: Sequence[float]) -> tuple[Figure, Any]:
+    """So many cells, up to three in a row. Each is a stack of axes of these heights, in inches."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows, stack = -(-count // columns), len(heights)
+    height = 1 + rows * sum(heights)
+    figure, axes = panels(rows * stack, columns, height, height_ratios=[*heights] * rows)
+    stacks = axes.reshape(rows, stack, columns).swapaxes(1, 2).reshape(-1, stack)
+    for ax in stacks[count:].flat:
+        ax.remove()
+    for top, *others in stacks[:count]:
+        for ax in others:
+            ax.sharex(top)
+            top.tick_params(labelbottom=False)
+    return figure, stacks[:count]
 
 
 def legend_above(figure: Figure, *axes: Axes) -> None:
@@ -52,12 +72,10 @@ def legend_above(figure: Figure, *axes: Axes) -> None:
         for ax in axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    widths = np.array([0.6 + 0.075 * len(lettered(label)) for label in entries])  # inches
-    for rows in range(1, len(entries) + 1):
-        columns = -(-len(entries) // rows)
-        if sum(own.max() for own in np.array_split(widths, columns)) < figure.get_figwidth():
-            break
-    figure.legend(entries.values(), entries.keys(), loc="upper center", ncols=columns)
+    longest = 0.6 + 0.08 * max(map(len, entries))  # inches, with its handle
+    rows = -(-len(entries) // max(int(figure.get_figwidth() / longest), 1))
+    columns = -(-len(entries) // rows)
+    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
 
 def colour_bar(ax: Axes, mesh: Any, label: str = "") -> None:
@@ -77,21 +95,21 @@ class Frame:
 
     @property
     def symbol(self) -> str:
-        return {"wp": "r_p", "w": r"\theta"}.get(self.statistic.name, "s")
+        return {"wp": "r_p", "w": r"\theta", "power": "k"}.get(self.statistic.name, "s")
 
     @property
     def length(self) -> str:
-        return "deg" if self.statistic.name == "w" else LENGTH
+        return {"w": "deg", "power": "h/Mpc"}.get(self.statistic.name, LENGTH)
 
     @property
     def dimension(self) -> int:
-        """The power of length in the statistic itself."""
-        return int(self.statistic.name == "wp")
+        """The power of the scale's unit in the statistic itself."""
+        return {"wp": 1, "power": -3}.get(self.statistic.name, 0)
 
     @property
     def names(self) -> list[str]:
         """Of the components, for use between dollar signs."""
-        return [_tex(label) for label in self.statistic.labels]
+        return [tex(label) for label in self.statistic.labels]
 
     def block(self, component: int) -> slice:
         return slice(component * len(self.s), (component + 1) * len(self.s))
@@ -100,12 +118,12 @@ class Frame:
         return ((name, self.block(k)) for k, name in enumerate(self.names[:most]))
 
     def unit(self, power: int) -> str:
-        return {0: "", 1: f" [{self.length}]"}.get(power, f" [({self.length})$^{power}$]")
+        return {0: "", 1: f" [{self.length}]"}.get(power, f" [({self.length})$^{{{power}}}$]")
 
     @property
     def power(self) -> int:
         """Of the separation, that flattens the signal."""
-        return 1 if self.statistic.name in ("wp", "w") else 2
+        return 1 if self.statistic.name in ("wp", "w", "power") else 2
 
     def signal(self, name: str) -> str:
         """The label of a component that is multiplied by that power."""
@@ -123,44 +141,59 @@ class Frame:
             if widths[-1] > 5 * widths[0]:
                 ax.set_xscale("log")
 
+    def against(
+        self, axes: Sequence[Axes], measured: Matrix, errors: Matrix, expected: Matrix, label: str
+    ) -> None:
+        """Above, variances and what is expected of them. Below, their ratio with its errors."""
+        (top, bottom), s, ratio = axes, self.s, measured / expected
+        top.plot(s, s**2 * measured, ".-", color=LC, label=r"measured, $\pm1\sigma$")
+        top.plot(s, s**2 * expected, "--", color=REFERENCE, label=label)
+        top.set_ylim(bottom=min(0, 1.05 * (s**2 * measured).min()))
+        band = ratio - errors / expected, ratio + errors / expected
+        bottom.fill_between(s, *band, color=LC, alpha=0.2, linewidth=0)
+        bottom.plot(s, ratio, ".-", color=LC)
+        bottom.axhline(1, color=REFERENCE, linestyle="--")
+        bottom.set_ylabel("ratio")
+        self.label_x([bottom])
+
     def image(self, ax: Axes, matrix: Matrix, title: str, limit: float | None = None) -> None:
         """The block of one component against separation, or a whole matrix by component."""
-        limit = limit or float(np.abs(matrix).max()) or 1.0
         size, edges = len(self.s), self.edges
-        look: Any = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit, "rasterized": True}
-        if len(matrix) == size:
-            mesh = ax.pcolormesh(edges, edges, matrix, **look)
-            self.label_x([ax])
-            first = ax is ax.figure.axes[0]
-            ax.set(ylabel=ax.get_xlabel() if first else "", yscale=ax.get_xscale())
-        else:
-            mesh = ax.pcolormesh(matrix, **look)
-            step = 1 + len(self.names) // 10
-            places = (np.arange(0, len(self.names), step) + 0.5) * size
-            labels = [f"${name}$" for name in self.names[::step]]
-            ax.set_xticks(places, labels, rotation=90 if max(map(len, labels)) > 16 else 0)
-            ax.set_yticks(places, labels)
+        if len(matrix) > size:
+            ends = [(f"${name}$", block.stop) for name, block in self.blocks(len(self.names))]
+            block_image(ax, matrix, ends, title, limit)
             ax.set_xlabel(
                 f"each block: ${self.symbol}$ = {edges[0]:g} to {edges[-1]:g} {self.length}"
             )
-            for border in range(size, len(matrix), size):
-                ax.axhline(border, color="0.4", linewidth=0.5)
-                ax.axvline(border, color="0.4", linewidth=0.5)
-        ax.set(title=title, box_aspect=1)
-        colour_bar(ax, mesh)
+            return
+        _mesh(ax, (edges, edges), matrix, title, limit)
+        self.label_x([ax])
+        ax.set(ylabel=ax.get_xlabel() if ax is ax.figure.axes[0] else "", yscale=ax.get_xscale())
 
 
-def _tex(label: str) -> str:
-    component, _, tracers = label.partition("_")
-    letter = component.rstrip("0123456789")
-    order = component.removeprefix(letter)
-    if component.startswith("mu"):
-        base = rf"\mu_{{{component[2:].partition('-')[0]}}}"
-    elif component in ("wp", "w"):
-        base = "w_p" if component == "wp" else "w"
-    else:
-        base = rf"\{letter}_{{{order}}}" if order else rf"\{letter}"
-    return f"{base}^{{{tracers}}}" if tracers else base
+def block_image(
+    ax: Axes, matrix: Matrix, ends: Sequence[tuple[str, int]], title: str, limit: float | None
+) -> None:
+    """``ends`` has each block's label, and the element before which it ends."""
+    _mesh(ax, (), matrix, title, limit)
+    borders, step = np.array([0, *(end for _, end in ends)]), 1 + len(ends) // 10
+    places = (borders[1:] + borders[:-1])[::step] / 2
+    labels = [label for label, _ in ends[::step]]
+    printed = re.sub(r"\\[a-z]+|[$_^{]", "", "".join(labels))  # a brace stands for each symbol
+    ax.set_xticks(places, labels, rotation=90 if len(printed) > 20 else 0)
+    ax.set_yticks(places, labels)
+    for border in borders[1:-1]:
+        ax.axhline(border, color="0.4", linewidth=0.5)
+        ax.axvline(border, color="0.4", linewidth=0.5)
+
+
+def _mesh(
+    ax: Axes, edges: Sequence[Matrix], matrix: Matrix, title: str, limit: float | None
+) -> None:
+    limit = limit or float(np.abs(matrix).max()) or 1.0
+    mesh = ax.pcolormesh(*edges, matrix, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True)
+    ax.set(title=title, box_aspect=1)
+    colour_bar(ax, mesh)
 
 
 def normalised(matrix: Matrix, variances: Matrix) -> Matrix:

@@ -8,15 +8,17 @@ import numpy as np
 
 from lincov.analyses.mocks.derivatives import load_derivatives
 from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.stored import vectors_of
 from lincov.analyses.mocks.vectors import Vectors
 from lincov.covariance.fitted.checks import check_fit
-from lincov.covariance.fitted.fit import FEWEST_MOCKS, Fit, fit_mocks
-from lincov.covariance.fitted.layout import Layout
+from lincov.covariance.fitted.fit import FEWEST_MOCKS, SmoothFit, fit_mocks
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.signs import folded
 from lincov.estimators.statistics import multipoles
 from lincov.results.covariances import Covariance, of_fit
+from lincov.results.result import Result
 from lincov.settings.schema import Plain
 from lincov.sources.sample import Sample
 
@@ -30,7 +32,7 @@ def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
     if sample.statistics[0].has_odd:
         return "the model has no odd multipoles: leave them out of analysis.multipoles"
     try:
-        Layout.of(
+        VectorLayout.of(
             sample.rebinnings[-1].edges, sample.statistics[0], len(sample.tracers)
         ).check_size()
     except LincovError as error:
@@ -38,22 +40,25 @@ def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
     return None
 
 
-def fitted(method: Method, vectors: Vectors, m: float) -> dict[str, Covariance]:
-    """Its facts hold its checks."""
+def fitted(method: Method, block: Result, m: float) -> dict[str, Covariance]:
+    """Its model is of pair counts in one redshift bin. Its facts hold its checks."""
+    if "projection" not in block.details or block.components[0].block:
+        return {}
+    vectors = vectors_of(block)
     layout = layout_of(method, vectors)
     fit = fit_of(method, vectors, layout)
     findings = check_fit(fit, layout, _derivatives(method.sample, vectors))
     return of_fit(fit, layout, findings, m, keys=True)
 
 
-def layout_of(method: Method, vectors: Vectors) -> Layout:
+def layout_of(method: Method, vectors: Vectors) -> VectorLayout:
     sample, statistic, pairs = method.sample, vectors.statistic, vectors.pair_fraction[0]
     if sample.binning.signed and not statistic.has_odd:  # wedges
         statistic, pairs = statistic.without_sign(), folded(pairs)
     if sample.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
         # The other code took them from its own bins of mu, which are not the campaign's few.
         statistic = multipoles(np.linspace(0, 1, 41), statistic.ells)
-    layout = Layout.of(vectors.edges, statistic, len(sample.tracers))
+    layout = VectorLayout.of(vectors.edges, statistic, len(sample.tracers))
     if not sample.has_cuts:
         return layout
     if layout.depth is None:
@@ -70,7 +75,9 @@ def _kept(density: Matrix) -> Matrix:
     return density / uncut[:, None]
 
 
-def fit_of(method: Method, vectors: Vectors, layout: Layout, recipes: Plain | None = None) -> Fit:
+def fit_of(
+    method: Method, vectors: Vectors, layout: VectorLayout, recipes: Plain | None = None
+) -> SmoothFit:
     """The mocks at full M tell most of A, if they are at least half of all."""
     fit = partial(fit_mocks, layout, recipes=recipes)
     if method.sample_only:
@@ -87,13 +94,8 @@ def fit_of(method: Method, vectors: Vectors, layout: Layout, recipes: Plain | No
 
 
 def _derivatives(sample: Sample, vectors: Vectors) -> dict[str, Matrix]:
-    own = load_derivatives(sample)
-    if (
-        own is None
-        or own.factor != vectors.factor
-        or vectors.statistic.name != sample.statistics[0].name
-    ):
+    found = load_derivatives(sample)
+    is_main = vectors.statistic.name == sample.statistics[0].name
+    if found is None or found.factor != vectors.factor or not is_main:
         return {}
-    return {
-        f"parameter {name}": values for name, values in zip(own.names, own.values.T, strict=True)
-    }
+    return {f"parameter {name}": x for name, x in zip(found.names, found.values.T, strict=True)}

@@ -5,11 +5,13 @@ from typing import Self
 
 from lincov.analyses.semi_analytic.checks import divergence_checks
 from lincov.analyses.three_point.fitted import NAME, JointFit
-from lincov.analyses.three_point.zeta import MockZeta, Theory
+from lincov.analyses.three_point.theory import Theory
+from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.divergence import Divergence
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.report.verdict import CAUTION, FAIL, NOT_RUN, PASS, Check, Verdict
+from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
 
@@ -20,14 +22,14 @@ class FitReport:
     record: Plain
 
     @classmethod
-    def of(cls, mocks: MockZeta, theory: Theory | None) -> Self:
+    def of(cls, zeta: Zeta, xi: Result, joint: Result, theory: Theory | None) -> Self:
         try:
-            fit = JointFit(mocks, theory)
-            stored = fit.covariances(mocks.method.sample.randoms.m)["joint"]
+            fit = JointFit(zeta, xi, joint, theory)
+            stored = fit.covariances()["joint"]
             found = fit.divergences()
         except LincovError as error:
             return cls(None, _checks_of("joint", str(error)), {"reason": str(error)})
-        checks = [check for name, own in found.items() for check in _checks_of(name, own)]
+        checks = [check for name, d in found.items() for check in _checks_of(name, d)]
         record = dict(stored.facts)
         if isinstance(stored.precision, str):
             record["reason"] = f"it has no precision matrix. {stored.precision.rstrip('.')}"
@@ -66,6 +68,8 @@ class FitReport:
 
 def _checks_of(name: str, found: Divergence | str) -> list[Check]:
     return [
-        replace(own, name=f"{NAME}/{own.name}", title=f"{NAME}, with mocks left out; {own.title}")
-        for own in divergence_checks(name, found)
+        replace(
+            check, name=f"{NAME}/{check.name}", title=f"{NAME}, with mocks left out; {check.title}"
+        )
+        for check in divergence_checks(name, found)
     ]

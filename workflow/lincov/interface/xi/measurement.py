@@ -24,7 +24,7 @@ from lincov.interface.xi.pair_weights import (
 from lincov.interface.xi.parents import read_targets
 from lincov.interface.xi.unused import unused_in_counting
 from lincov.measuring.angular_weights import measure_angular_weights
-from lincov.measuring.single import Catalogs, RandomPairs, Single, measure
+from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
 from lincov.measuring.team import Team
 from lincov.measuring.team_counter import TeamCounter
 from lincov.survey.cosmology import Cosmology
@@ -32,7 +32,7 @@ from lincov.survey.cosmology import Cosmology
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    single: Single
+    single: XiCounts
     tracer: Catalogs  # the first
     counter: PairCounter
     seconds: float
@@ -66,6 +66,7 @@ def count_xi(
         weighted=any(tracer.data.weights is not None for tracer in tracers),
         pairwise=bool(weighted_pairs(options)) or options.mean_separations,
     )
+    by_patch = options.jackknife is not None or options.labelled
     start, histograms = time.perf_counter(), None
     if options.method == "factorised":
         histograms, warnings = take_factorised(options, tracers[0], counter)
@@ -74,15 +75,16 @@ def count_xi(
     else:
         how = RandomPairs(options.method, options.split, options.dilution, options.subsets_seed)
         shared = TeamCounter(counter, team)
-        if options.jackknife is not None or options.labelled:
+        if by_patch:
             shared, lines = team.everyone(lambda: patch_counter(options, tracers, counter, team))
             say(lines)
         single = measure(tracers, shared, how, tables, options.mean_separations)
-    seconds, jackknife = time.perf_counter() - start, Jackknife.of(single, options.estimator)
+    seconds = time.perf_counter() - start
+    jackknife = Jackknife(single, options.estimator) if by_patch else None
     return Counted(single, tracers[0], counter, seconds, histograms, jackknife)
 
 
-def empty_bins_warning(xi: Floats, single: Single) -> list[str]:
+def empty_bins_warning(xi: Floats, single: XiCounts) -> list[str]:
     binning, cuts = single.binning, " and ".join(cuts_in_words(single.rules))
     edges, empty = binning.edges[0], np.flatnonzero(np.isnan(xi).any(axis=1))
     if not len(empty):

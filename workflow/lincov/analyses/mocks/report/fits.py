@@ -1,25 +1,16 @@
 """The fitted covariance in the report: its checks, its verdict and its figure."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from lincov.analyses.mocks.fitted import NAME
 from lincov.report.drawing import (
-    LC,
-    REFERENCE,
-    SAMPLE,
     Drawing,
-    Frame,
-    correlation,
-    legend_above,
-    normalised,
-    panels,
 )
 from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict, not_run, status_of
+from lincov.report.wording import bins_in_words
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -48,29 +39,28 @@ class Fits:
                 )
                 checks.append(replace(check, rebin=result.rebin))
                 continue
-            for own in result.named(NAME).facts["checks"]:
-                expected = f"{own['expected']:g} ± {own['error']:.2g}"
-                status = status_of(own["passed"])
+            for finding in result.named(NAME).facts["checks"]:
+                expected = f"{finding['expected']:g} ± {finding['error']:.2g}"
+                status = status_of(finding["passed"])
                 check = Check(
-                    f"{start}/{own['name']}",
-                    own["value"],
+                    f"{start}/{finding['name']}",
+                    finding["value"],
                     expected,
                     status,
                     Topic.INVERSION,
-                    own["title"],
+                    finding["title"],
                 )
-                checks.append(replace(check, p_value=own["p_value"], rebin=result.rebin))
+                checks.append(replace(check, p_value=finding["p_value"], rebin=result.rebin))
         return checks
 
     def _why_unsafe(self, result: Result) -> str | None:
+        bins = bins_in_words(result)
         if NAME not in result.covariances:
-            return f"rebin_{result.rebin} has no fitted covariance: {self._reason(result)}."
-        own = result.named(NAME)
-        if own.facts["fault"]:
-            return (
-                f"The fit of rebin_{result.rebin} does not describe the mocks {own.facts['fault']}"
-            )
-        return f"rebin_{result.rebin}: {own.precision}" if isinstance(own.precision, str) else None
+            return f"There is no fitted covariance in {bins}: {self._reason(result)}."
+        fit = result.named(NAME)
+        if fit.facts["fault"]:
+            return f"The fit in {bins} does not describe the mocks {fit.facts['fault']}"
+        return f"In {bins}: {fit.precision}" if isinstance(fit.precision, str) else None
 
     def safe(self, ruled_out: Collection[int]) -> Result | None:
         """The finest that passes its checks, apart from these rebinnings."""
@@ -83,8 +73,8 @@ class Fits:
         if safe is None or safe.rebin >= (own_safe or math.inf):
             return []
         return [
-            f"The fitted covariance passes its checks in rebin_{safe.rebin}, and is about as "
-            f"good as that of {_about(safe)} mocks. To use it, set `analysis.estimate: fitted`."
+            f"The fitted covariance passes its checks in {bins_in_words(safe)}, and is about "
+            f"as good as that of {_about(safe)} mocks. To use it, set `analysis.estimate: fitted`."
         ]
 
     def verdict(
@@ -113,9 +103,9 @@ class Fits:
             f"{unseen:.0%}, or a fault that is spread thinly over many elements.",
         ]
         if warnings or Topic.GAUSSIANITY in failed:
-            summary = f"The fitted covariance in rebin_{safe.rebin} can be used, with care."
+            summary = f"The fitted covariance in {bins_in_words(safe)} can be used, with care."
             return Verdict(CAUTION, summary, details, safe.rebin)
-        summary = f"The fitted covariance in rebin_{safe.rebin} can go into a likelihood."
+        summary = f"The fitted covariance in {bins_in_words(safe)} can go into a likelihood."
         return Verdict(PASS, summary, details, safe.rebin)
 
     def as_json(self) -> list[Plain]:
@@ -129,33 +119,12 @@ class Fits:
             for result in self.results
         ]
 
-    def draw(self, frame_of: Mapping[int, Frame]) -> Drawing | str:
+    def draw(self, figure: Callable[[Result, Sequence[str]], Drawing]) -> Drawing | str:
+        """One of ``result_figures``, of the finest fit beside the estimate that it was made of."""
         if not self.made:
             return self._reason(self.results[-1])
-        result = self.made[0]
-        frame, fit = frame_of[result.rebin], result.named(NAME)
-        own = next(result.covariance(name) for name in result.estimates if name != NAME)
-        figure, axes = panels(2, 2, 7.4, height_ratios=(1, 1.5))
-        for (name, block), colour in zip(frame.blocks(), (LC, SAMPLE, REFERENCE), strict=False):
-            smooth, noisy = np.diag(fit.matrix)[block], np.diag(own)[block]
-            axes[0, 0].plot(frame.s, frame.s**2 * smooth, color=colour, label=f"${name}$")
-            axes[0, 0].plot(frame.s, frame.s**2 * noisy, ".", color=colour)
-            axes[0, 1].plot(frame.s, noisy / smooth, ".-", color=colour, linewidth=0.6)
-        scatter = math.sqrt(2 / (len(result.mocks) - 1))
-        axes[0, 1].axhspan(1 - scatter, 1 + scatter, color="0.5", alpha=0.2, linewidth=0)
-        axes[0, 0].set(ylabel=frame.scaled("C_{ii}"), yscale="log")
-        axes[0, 1].set_ylabel("mocks over fit")
-        frame.label_x(axes[0])
-        frame.image(axes[1, 0], correlation(fit.matrix), "fitted", 1)
-        frame.image(axes[1, 1], normalised(own, np.diag(fit.matrix)), "from the mocks alone", 1)
-        legend_above(figure, axes[0, 0])
-        wider = "; LC's is wider" if "lc" in result.estimates else ""
-        return Drawing(
-            figure,
-            f"rebin_{result.rebin}: the fitted variances (lines) and the mocks' own (points), and "
-            "both correlation matrices. The band is the scatter of a sample variance from so many "
-            f"mocks{wider}. Neighbouring points share their noise.",
-        )
+        result = replace(self.made[0], estimate=NAME)
+        return figure(result, [NAME, next(name for name in result.estimates if name != NAME)])
 
 
 def _about(result: Result) -> str:

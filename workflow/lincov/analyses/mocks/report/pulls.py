@@ -9,12 +9,13 @@ import numpy as np
 from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.fitted import layout_of
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, REMAKERS, LeftOut
+from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, SUBSET_ESTIMATORS, LeftOut
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
-from lincov.covariance.template.pulls import Pulls, fit_folds
-from lincov.covariance.template.terms import Template, template_of
+from lincov.covariance.template.pulls import Pulls
+from lincov.covariance.template.terms import IN_WORDS, Template, template_of
 from lincov.errors import LincovError
 from lincov.report.verdict import FAIL, LEVEL, Check, Topic, Verdict, not_run, status_of
+from lincov.report.wording import bins_in_words, edges_in_words
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -56,10 +57,10 @@ class Trial:
             return {"estimate": self.estimate, "reason": self.reason}
         numbers = "error_at_m", "quoted", "scatter", "ratio", "ratio_error", "p_value"
         parameters = {
-            own.name: {name: getattr(own, name) for name in numbers}
-            | {"within_1_sigma": own.share_within(1), "within_2_sigma": own.share_within(2)}
-            | {"status": self.status(own)}
-            for own in self.pulls
+            pulls.name: {name: getattr(pulls, name) for name in numbers}
+            | {"within_1_sigma": pulls.share_within(1), "within_2_sigma": pulls.share_within(2)}
+            | {"status": self.status(pulls)}
+            for pulls in self.pulls
         }
         mocks = len(self.pulls[0].values)
         described = {"estimate": self.estimate, "vectors": self.vectors, "mocks": mocks}
@@ -69,6 +70,7 @@ class Trial:
 @dataclass(frozen=True, eq=False)
 class TemplateFits:
     rebin: int
+    bins: str  # the same in words
     estimate: str  # the campaign's own. Only its fits enter the verdict
     template: Template | None = None
     trials: Sequence[Trial] = ()
@@ -79,12 +81,16 @@ class TemplateFits:
         return [trial for trial in self.trials if trial.pulls]
 
     @property
+    def names(self) -> dict[str, str]:
+        """Of the parameters, for a table or a figure."""
+        return {key: name.removeprefix("the ") for key, name in IN_WORDS.items()}
+
+    @property
     def model(self) -> str:
         """What is fitted, in words."""
         assert self.template is not None
-        words = {1: "an amplitude", 2: "a dilation and an amplitude"}.get(
-            len(self.template.names), "dilations along and across the line of sight, an amplitude"
-        )
+        *others, last = (IN_WORDS[name] for name in self.template.names)
+        words = f"{', '.join(others)} and {last}" if others else last
         count = len(self.template.powers)
         if not count:
             return f"{words}, without broad-band terms"
@@ -93,13 +99,15 @@ class TemplateFits:
     @property
     def checks(self) -> list[Check]:
         start, checks = f"rebin_{self.rebin}/template", []
-        own = [trial for trial in self.trials if trial.estimate == self.estimate]
-        if reason := self.reason or own[0].reason:
+        counting = [trial for trial in self.trials if trial.estimate == self.estimate]
+        if reason := self.reason or counting[0].reason:
             checks.append(not_run(start, TITLE, Topic.AGREEMENT, reason))
-        for trial in own:
+        for trial in counting:
             for pulls in trial.pulls:
                 name = f"{start}/{trial.vectors}/{pulls.name.replace(' ', '_')}"
-                title = f"Quoted error of the {pulls.name} over its scatter in {trial.fitted_to}"
+                title = (
+                    f"Quoted error of {IN_WORDS[pulls.name]} over its scatter in {trial.fitted_to}"
+                )
                 expected = (
                     f"1 ± {pulls.ratio_error:.2g}, with p > {LEVEL / trial.cases:.1g} "
                     f"or within {HARMLESS:.0%}"
@@ -111,8 +119,9 @@ class TemplateFits:
     def applied_to(self, verdict: Verdict) -> Verdict:
         """The verdict of the other checks, or a failure."""
         faults = [
-            f"In fits of a template to {trial.fitted_to}, the quoted error of the {pulls.name} is "
-            f"{pulls.ratio:.2f} ± {pulls.ratio * pulls.ratio_error:.2f} times its scatter."
+            f"In fits of a template to {trial.fitted_to}, the quoted error of "
+            f"{IN_WORDS[pulls.name]} is {pulls.ratio:.2f} ± {pulls.ratio * pulls.ratio_error:.2f} "
+            "times its scatter."
             for trial in self.trials
             for pulls in trial.pulls
             if trial.estimate == self.estimate and trial.status(pulls) == FAIL
@@ -140,9 +149,10 @@ def fit_templates(
 ) -> TemplateFits:
     """In the rebinning that is recommended, or else in the finest that any estimate can fit."""
     estimate = method.sample.settings.analysis.estimate or method.name
-    results = [own for own in stored if _invertible(own) and safe_rebin in (None, own.rebin)]
+    results = [r for r in stored if _invertible(r) and safe_rebin in (None, r.rebin)]
     rebin = results[0].rebin if results else safe_rebin or found.main[0].factor
-    vectors = next(own for own in found.main if own.factor == rebin)
+    vectors = next(v for v in found.main if v.factor == rebin)
+    bins = edges_in_words(vectors.edges, vectors.unit)
     try:
         if len(vectors.of_all) < FEWEST_MOCKS:
             raise LincovError(f"it needs {FEWEST_MOCKS} mocks")
@@ -154,17 +164,19 @@ def fit_templates(
         precision = result.precision(steadiest)
         template = template_of(layout_of(method, vectors), vectors.best, precision)
     except LincovError as error:
-        return TemplateFits(rebin, estimate, reason=str(error))
-    names = dict.fromkeys([estimate, *(name for name in REMAKERS if name in result.covariances)])
-    trials = [own for name in names for own in _trials(method, vectors, result, name, template)]
-    return TemplateFits(rebin, estimate, template, trials)
+        return TemplateFits(rebin, bins, estimate, reason=str(error))
+    names = dict.fromkeys(
+        [estimate, *(name for name in SUBSET_ESTIMATORS if name in result.covariances)]
+    )
+    trials = [trial for name in names for trial in _trials(method, vectors, result, name, template)]
+    return TemplateFits(rebin, bins, estimate, template, trials)
 
 
 def _invertible(result: Result) -> list[str]:
     return [
         name
-        for name, own in result.covariances.items()
-        if name in REMAKERS and isinstance(own.precision, np.ndarray)
+        for name, covariance in result.covariances.items()
+        if name in SUBSET_ESTIMATORS and isinstance(covariance.precision, np.ndarray)
     ]
 
 
@@ -172,15 +184,14 @@ def _trials(
     method: Method, vectors: Vectors, result: Result, name: str, template: Template
 ) -> list[Trial]:
     if name not in _invertible(result):
-        return [Trial(name, reason=f"it cannot be inverted in rebin_{result.rebin}")]
+        return [Trial(name, reason=f"it cannot be inverted in {bins_in_words(result)}")]
     left_out = LeftOut(method, vectors, name, result.named(name), len(template.basis))
     sets, trials = left_out.sets(), []
     try:
-        for own in sets:
-            errors = left_out.unshared_errors(own)
-            pulls = fit_folds(template, own.vectors, left_out.folds(own), errors)
-            randoms = None if own.m == method.sample.randoms.m else own.m
-            trials.append(Trial(name, pulls, "", own.name, randoms, len(sets) * len(pulls)))
+        for mocks in sets:
+            pulls = left_out.pulls(template, mocks)
+            randoms = None if mocks.m == method.sample.randoms.m else mocks.m
+            trials.append(Trial(name, pulls, "", mocks.name, randoms, len(sets) * len(pulls)))
     except LincovError as error:
         return [Trial(name, reason=str(error))]
     return trials or [Trial(name, reason=f"it needs {FEWEST_MOCKS} mocks at full M")]

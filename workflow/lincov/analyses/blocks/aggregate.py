@@ -1,0 +1,88 @@
+"""The blocks of a sample's pair counts, with what else its stored files say of the mocks."""
+
+import json
+from contextlib import suppress
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from lincov.analyses.blocks.correlation import Correlation
+from lincov.analyses.blocks.measuring import blocks_of_mocks
+from lincov.analyses.blocks.statistic import MockCounts
+from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.redshifts import Redshifts
+from lincov.analyses.mocks.stored import facts_of, vectors_in
+from lincov.analyses.mocks.vectors import MockVectors
+from lincov.analyses.suspects.notes import Notes, mocks_in
+from lincov.analyses.suspects.screening import Screen
+from lincov.errors import LincovError
+from lincov.estimators.landy_szalay import Floats
+from lincov.measuring.workload import require_small_mock
+from lincov.results.results import Results
+from lincov.sources.loading import preview_of
+from lincov.sources.sample import Sample
+from lincov.store.counts import Stock
+from lincov.store.measurement import Measurement
+
+
+def aggregate(method: Method, stock: Stock, screened: bool = True) -> MockVectors:
+    return vectors_in(of_pairs(method, stock, None, screened)[0])
+
+
+def of_pairs(
+    method: Method, stock: Stock, rebin: int | None, screened: bool
+) -> tuple[Results, Redshifts | None]:
+    """At the sample's own rebinnings, or at this one."""
+    sample, main = method.sample, method.kinds[0].name
+    mocks = mocks_in(sample, stock, method.kinds[0])
+    small = main if method.sample_only else SmallRandoms.name
+    if len(stock.files[small].keys() & mocks) < 2:
+        raise LincovError("B needs LC counts of at least 2 mocks. `lincov run` counts them.")
+    points, notes, screen, profiles = [], Notes(), Screen(sample), list[list[float]]()
+    costs = {kind.name: list[tuple[float, ...]]() for kind in method.kinds}
+    first_with: dict[bool, int] = {}  # shifted randoms, and without them
+
+    def watch(counts: MockCounts) -> None:
+        found = counts.files[main]
+        first_with.setdefault(found.shifted, counts.mock)
+        if len(first_with) > 1:
+            after, before = (sample.source.inputs(first_with[k])[0] for k in (True, False))
+            raise LincovError(
+                f"{after} has the counts of shifted randoms, and {before} does not. Give only "
+                "mocks from before reconstruction, or only those from after it."
+            )
+        points.append(found.points)
+        notes.add(found)
+        if screened:
+            screen.add(counts.mock, found)
+        profiles.extend(profile.redshifts for profile in found.profiles[:1])
+        for kind, measurement in counts.files.items():
+            costs[kind].append(astuple(measurement.cost))
+
+    blocks = blocks_of_mocks(Correlation(method), stock, mocks, rebin, watch)
+    details = {
+        "campaign/mocks": np.array(mocks),
+        "campaign/points": np.array(points),
+        "campaign/lc_cost": np.array(costs[small]),
+        "campaign/full_cost": np.array(costs.get(FullRandoms.name, [])).reshape(-1, 4),
+        "campaign/preview": _preview(sample, mocks[0], stock.load(main, mocks[0])),
+    }
+    if main == InfiniteRandoms.name:
+        details["campaign/exact_cost"] = np.array(costs[main])
+    facts = facts_of(method, blocks) | {"notes": json.dumps(notes.said())}
+    if screened:
+        facts["screening"] = screen.result().to_json()
+    redshifts = Redshifts.of(profiles, sample.fiducial)
+    effective = redshifts.effective if redshifts else None
+    items = tuple(replace(block, effective_redshift=effective) for block in blocks)
+    return Results(items, details=details, facts=facts), redshifts
+
+
+def _preview(sample: Sample, mock: int, counts: Measurement) -> Floats:
+    """A mock that was not the first when it was counted has stored none of its points."""
+    if not len(counts.preview) and mock == sample.mocks[0]:
+        with suppress(LincovError):
+            require_small_mock(sample, mock)
+            return preview_of(sample.load(mock, 0)).astype(np.float64)
+    return counts.preview

@@ -1,0 +1,155 @@
+"""The mocks' covariance at any M and rebinning, and their counts, from the store."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lincov.analyses.analysis import Request
+from lincov.analyses.blocks.statistic import Statistic
+from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.stored import vectors_of
+from lincov.errors import LincovError
+from lincov.exchange.export import Export, by_element
+from lincov.exchange.pycorr import single_of
+from lincov.measuring.separations import by_separation, separation_counts
+from lincov.measuring.single import XiCounts
+from lincov.results.result import Result
+from lincov.results.results import Results
+from lincov.settings.places import JOINT
+from lincov.sources.sample import Sample
+from lincov.store.counts import Stock
+from lincov.store.measurement import Measurement
+
+
+def export_covariance(
+    statistics: Sequence[Statistic],
+    request: Request,
+    build: Callable[[Request], Results],
+    all_bins: bool,
+) -> Export:
+    """``build`` makes the results for a request that leaves no choice open."""
+    offered = {v.name: statistic for statistic in statistics for v in statistic.variants(None)}
+    if len(statistics) > 1:
+        offered[JOINT] = statistics[0 if statistics[-1].shares_randoms else -1]
+    name = request.statistic or statistics[0].name
+    if name not in offered:
+        raise LincovError(f"This campaign has no {name}. It has {', '.join(offered)}.")
+    statistic, sample = offered[name], statistics[0].sample
+    estimate, m = _estimate_and_m(statistic, name, request, all_bins)
+    factor = request.rebin or sample.rebinnings[0].factor
+    is_rebinned = name == JOINT or statistic is statistics[0]
+    if not is_rebinned and request.rebin not in (None, 1):
+        raise LincovError(f"{name} cannot be rebinned. Its bins are those that it is counted in.")
+    result = build(Request(estimate, m, factor, name)).select(statistic=name)
+    if estimate == "sample" and estimate not in result.covariances:
+        raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
+    covariance = result.named(estimate)
+    facts = {"m": m if statistic.method.states_m else np.nan}
+    facts["mocks"] = covariance.mocks or len(result.mocks)
+    folder = [estimate, request.statistic, f"m{m:g}"]
+    if is_rebinned:
+        facts["rebin"] = factor
+        folder.append(f"rebin{factor}")
+    if "effective_mocks" in covariance.facts:
+        facts["eff_mock"] = round(covariance.facts["effective_mocks"])
+    notes = list(covariance.facts.get("warnings", ()))
+    if covariance.facts.get("fault"):
+        notes.append(f"Warning: the fit does not describe the mocks {covariance.facts['fault']}")
+    if reason := result.facts.get("no_observed"):
+        if statistic is statistics[0]:
+            raise LincovError(reason)
+        notes.append(f"Warning: there is no observed vector. {reason}")
+    if result.observed is not None and m != sample.randoms.m and not statistic.method.sample_only:
+        notes.append(f"Warning: the observed vector is measured at M = {sample.randoms.m:g}.")
+    has_pairs = "pair_fraction" in result.details and sample.settings.catalog.source != "xi_tables"
+    return Export(
+        result,
+        estimate,
+        folder_name="_".join(filter(None, folder)),
+        facts=facts,
+        notes=notes,
+        source=f"{estimate} from {facts['mocks']} of {len(sample.mocks)} mocks",
+        m_of_mocks=_m_of_mocks(statistic, result),
+        random_pairs=by_element(result.details["pair_fraction"], result) if has_pairs else None,
+    )
+
+
+def _estimate_and_m(
+    statistic: Statistic, name: str, request: Request, all_bins: bool
+) -> tuple[str, float]:
+    sample, sample_only = statistic.sample, statistic.method.sample_only
+    method = statistic.method.name if statistic.shares_randoms or sample_only else "lc"
+    is_fitted = statistic.can_be_fitted and not (name == JOINT and statistic.shares_randoms)
+    by_fit = is_fitted and sample.settings.analysis.estimate == "fitted"
+    estimate = request.estimate or ("fitted" if by_fit else method)
+    if all_bins and estimate == "fitted":  # its model is that of one bin
+        estimate = method
+    if sample_only and estimate in ("lc", "infinite", "A", "B"):
+        raise LincovError(
+            "Each mock has one measurement, so there is only --estimate sample, or fitted."
+        )
+    if estimate in ("lc", "infinite") and estimate != method:
+        cure = " --estimate lc --m inf gives infinite randoms." if method == "lc" else ""
+        raise LincovError(f"For {name}, the method is {method}, and not {estimate}.{cure}")
+    if estimate != "sample" and not sample_only:
+        return estimate, request.m or sample.randoms.m
+    if name == JOINT and not (statistic.shares_randoms or sample_only):
+        raise LincovError(
+            f"{statistic.name} and xi are counted at different M, so no export has their sample "
+            "covariance. With `method: sample` the data are counted likewise, and there is one."
+        )
+    if request.m not in (None, statistic.m):
+        raise LincovError(
+            f"The sample covariance exists only at M = {statistic.m:g}. A + B/M gives any M."
+        )
+    return estimate, statistic.m
+
+
+def _m_of_mocks(statistic: Statistic, result: Result) -> ArrayLike:
+    """The randoms per galaxy of each row of ``result.samples``."""
+    measurements, is_one = result.measurements, result.statistic != JOINT
+    if not (measurements and statistic.method.states_m and (is_one or statistic.shares_randoms)):
+        return np.nan
+    if measurements.method == "infinite":
+        return vectors_of(result).m_of_all if is_one else np.nan
+    return np.where(
+        np.isin(result.mocks, measurements.rows["full"].mocks), statistic.m, 2 * statistic.ma
+    )
+
+
+def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, XiCounts]]:
+    """For each mock, random catalogue and pair of tracers."""
+    if sample.imported:
+        raise LincovError("This campaign's counts came from another code's files. Use those.")
+    separations = separation_counts(stock)
+    for kind, groups, m in (
+        (SmallRandoms.name, ("randoms_1", "randoms_2"), sample.randoms.ma),
+        (FullRandoms.name, ("randoms",), sample.randoms.m),
+        (InfiniteRandoms.name, ("exact",), 1),
+    ):
+        for mock in stock.files[kind]:
+            measurement = stock.load(kind, mock)
+            for group, (a, b) in product(groups, sample.tracer_pairs):
+                name = f"mock_{mock:06d}_{'full' if group == 'randoms' else group}"
+                if len(sample.tracers) > 1:
+                    name += f"_tracers{a}{b}"
+                single = single_of(measurement, group, a, b, sample.binning, m)
+                yield name, _with_pairs(single, sample, a + b, separations)
+
+
+def _with_pairs(
+    single: XiCounts, sample: Sample, tracers: str, separations: Sequence[Measurement]
+) -> XiCounts:
+    """With the record of its cuts and weights, and any mean separations."""
+    catalogs = [sample.settings.tracers[int(tracer) - 1].catalog for tracer in tracers]
+    with_bits = frozenset(f"D{k}" for k, catalog in enumerate(catalogs, 1) if catalog.bits)
+    single = replace(single, rules=sample.rules, with_bits=with_bits, always=None)
+    if sample.has_angular_weights:  # the store keeps no tables
+        single = replace(single, description=f"{single.description}, with angular weights")
+    if separations:
+        sums = by_separation(separations, tracers, single.counts["R1R2"], sample.binning.edges[0])
+        single = replace(single, by_separation={"R1R2": sums})
+    return single

@@ -1,0 +1,74 @@
+"""What the semi-analytic covariance of one region, and that of several, both answer."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from lincov.analyses.jackknife.estimate import CountedSurvey
+from lincov.analyses.mocks.methods import Method
+from lincov.analyses.semi_analytic.integrals import Integrals
+from lincov.analyses.semi_analytic.reference_mocks import ReferenceMocks, reference_mocks
+from lincov.covariance.model import Inverse, Measured, invert
+from lincov.covariance.sample import Matrix
+from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.results.covariances import jackknifed, modelled
+from lincov.results.result import Result
+
+BASES = ("multipoles", "bins")
+_UNTRUSTED = "The integrals have not converged, or the fit failed."
+
+
+class SurveyCovariance(ABC):
+    """A ``basis`` is one of BASES. Where ``measured`` is None, xi is measured as it was counted."""
+
+    survey: CountedSurvey
+    integrals: Integrals
+    bases: dict[str, tuple[Rebinning, Statistic]]
+    references: list[Method]  # the mocks of each region; none without a reference
+
+    @abstractmethod
+    def covariance(self, basis: str, measured: Measured | None = None) -> Matrix: ...
+
+    @abstractmethod
+    def samples(self, basis: str, measured: Measured | None = None) -> Matrix:
+        """The same from each of the independent subsamples of the epochs."""
+
+    @abstractmethod
+    def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
+        """The change of the covariance with one standard error of each fitted number."""
+
+    @abstractmethod
+    def details(self, basis: str) -> dict[str, Any]:
+        """Further datasets of covariance.h5, among them jackknife/unrestricted."""
+
+    @abstractmethod
+    def trusted(self, basis: str) -> Inverse | None:
+        """Its inverse, if the integrals are precise enough for that."""
+
+    @abstractmethod
+    def export_notes(self) -> list[str]: ...
+
+    @cached_property
+    def inverses(self) -> dict[str, Inverse | None]:
+        return {basis: invert(self.samples(basis)) for basis in BASES}
+
+    @cached_property
+    def mocks(self) -> dict[str, ReferenceMocks]:
+        """By basis. Empty without a reference."""
+        if not self.references:
+            return {}
+        return {k: reference_mocks(self.references, *basis) for k, basis in self.bases.items()}
+
+    def result(self, basis: str, measured: Measured | None = None) -> Result:
+        inverse = self.trusted(basis)
+        if inverse and measured:
+            inverse = invert(self.samples(basis, measured))
+        precision, n_eff = (inverse.precision, inverse.n_eff) if inverse else (_UNTRUSTED, 0)
+        details = self.details(basis)
+        covariances = {
+            "semi_analytic": modelled(self.covariance(basis, measured), precision, n_eff),
+            "jackknife": jackknifed(details["jackknife/unrestricted"]),
+        }
+        result = self.survey.result(*self.bases[basis], covariances, details)
+        return replace(result, facts={"n_eff": n_eff}) if inverse else result

@@ -1,0 +1,101 @@
+"""The semi-analytic covariance's section of the report."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from lincov.analyses.jackknife.counts import CountsByPatch
+from lincov.analyses.jackknife.figures import patches
+from lincov.analyses.jackknife.section import numbered, pending_section
+from lincov.analyses.semi_analytic import figures
+from lincov.analyses.semi_analytic.checks import convergence
+from lincov.analyses.semi_analytic.epochs import Round
+from lincov.analyses.semi_analytic.stored import FINDINGS
+from lincov.analyses.suspects.sky_figures import sky_figures
+from lincov.report.result_figures import matrix
+from lincov.report.section import Entry, Section
+from lincov.report.verdict import Check, Verdict
+from lincov.results.results import Results, within
+from lincov.settings.schema import Plain
+from lincov.sources.sample import Sample
+
+_TITLE = "Semi-analytic covariance"
+
+
+def semi_analytic_section(regions: Sequence[CountsByPatch], results: Results) -> Section:
+    if FINDINGS not in results.facts:
+        return pending_section(_TITLE, "Its integrals are not done yet. `lincov run` does them.")
+    sample, findings = regions[0].sample, json.loads(results.facts[FINDINGS])
+    drawn, leading = _figures(sample, results, findings), []
+    if not sample.its_mocks:  # or else other sections lead, and have the maps
+        sky = sky_figures(regions)
+        leading = [name for name, _, _ in drawn if name.endswith(("_correlation", "_matrix"))]
+        drawn, leading = drawn + sky, leading + [name for name, _, _ in sky]
+    values = {
+        "tables": "combination.html" if findings["regions"] else "one_region.html",
+        "regions": findings["regions"],
+        "fitted_to": findings["fitted_to"],
+        "beside_mocks": sample.its_mocks is not None,
+    }
+    return Section(
+        _TITLE,
+        Verdict(**findings["verdict"]),
+        [Check(**check) for check in findings["checks"]],
+        Path(__file__).with_suffix(".html"),
+        drawn,
+        findings["record"],
+        values,
+        {"Galaxies": findings["galaxies"]},
+        leading=leading,
+    )
+
+
+def _figures(sample: Sample, results: Results, findings: Plain) -> list[Entry]:
+    by_group, group = {r.group: r for r in results}, f"rebin_{sample.rebinnings[0].factor}"
+    poles, bins = (replace(by_group[g], estimate="semi_analytic") for g in (group, f"{group}/bins"))
+    curves, record = within("semi_analytic/", results.details), findings["record"]
+    signal = "correlation", "The correlation function, with its errors"
+    variances = partial(figures.variances, poles, curves, record["reference_mocks"])
+    of_matrix: list[Entry] = [
+        ("variances", "Variances", variances),
+        ("matrix", "The correlation matrix", partial(matrix, poles)),
+    ]
+    bases = {"multipoles": poles, "bins": bins}
+    against_mocks = partial(figures.discriminants, bases, curves, findings["discriminants"])
+    if names := list(findings["regions"]):
+        return numbered(
+            sample,
+            (*signal, partial(figures.signal_of_regions, poles, curves, names)),
+            (
+                "shares",
+                "The regions' shares",
+                partial(figures.shares_of_regions, poles, curves, names),
+            ),
+            *of_matrix,
+            ("discriminant", "Against mocks", against_mocks),
+        )
+    history = [Round(**state) for state in record["rounds"]]
+    return numbered(
+        sample,
+        (
+            "regions",
+            "The patches of the jackknife",
+            partial(patches, results, sample.is_rectangular),
+        ),
+        (*signal, partial(figures.signal, poles, curves, bool(sample.settings.randoms.shifted))),
+        (
+            "terms",
+            "The terms of the covariance",
+            partial(figures.terms, bins, curves, len(sample.tracer_pairs)),
+        ),
+        ("rescaling", "The rescaling", partial(figures.rescaling, curves, record)),
+        *of_matrix,
+        (
+            "convergence",
+            "Convergence of the integrals",
+            partial(convergence, history, findings["wanted_n_eff"]),
+        ),
+        ("discriminant", "Against mocks", against_mocks),
+    )

@@ -1,0 +1,141 @@
+"""The covariances of every statistic of the mocks, alone and joint."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
+
+from lincov.analyses.analysis import Analysis, Request, Stocks
+from lincov.analyses.blocks.analysis import BlockAnalysis
+from lincov.analyses.mocks.methods import Method, method_of
+from lincov.analyses.statistics.table import statistics_of
+from lincov.errors import LincovError
+from lincov.results.result import Result
+from lincov.results.results import Results
+from lincov.settings.bins import MAX_VECTOR
+from lincov.sources.sample import Sample
+from lincov.store.combined import CombinedStock
+
+if TYPE_CHECKING:
+    from lincov.analyses.blocks.places import MockBlocks
+    from lincov.exchange.export import Export
+    from lincov.measuring.single import XiCounts
+    from lincov.report.section import Section
+
+
+class MocksAnalysis(BlockAnalysis):
+    name = "mocks"
+    _last: "tuple[Stocks, tuple[int | None, int], MockBlocks] | None" = None
+
+    def __init__(self, how: Method) -> None:
+        self.how, self.sample, self.kinds = how, how.sample, how.kinds
+        self.statistics = statistics_of(how)  # the first is of the sample's own pair counts
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self | None:
+        how, estimate = method_of(sample), sample.settings.analysis.estimate
+        if estimate == "jackknife":  # that analysis refuses it beside mocks
+            return None
+        if estimate and how is None and not sample.its_mocks:
+            raise LincovError("analysis.estimate: it chooses among the covariances of mocks.")
+        if how and estimate not in (None, "fitted", how.name):
+            raise LincovError(
+                f"analysis.estimate: this campaign's are {how.name} and fitted. For {estimate}, "
+                f"set `method: {estimate}`."
+            )
+        return cls(how) if how else None
+
+    @classmethod
+    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
+        length = sum(c.size for statistic in parts[0].statistics for c in statistic.components)
+        length *= len({part.place.redshift_bin for part in parts})
+        if parts[0].sample.settings.analysis.joint_bins and length > MAX_VECTOR:
+            raise LincovError(
+                f"analysis.joint_bins: the vector has {length:,} elements, and the limit is "
+                f"{MAX_VECTOR:,}."
+            )
+        return super().across(parts)
+
+    @property
+    def method(self) -> str:
+        return self.how.name
+
+    def check(self) -> None:
+        if self.sample.settings.analysis.estimate == "fitted":
+            from lincov.analyses.mocks.fitted import obstacle_to_a_fit
+
+            if reason := obstacle_to_a_fit(self.sample, len(self.sample.mocks)):
+                raise LincovError(f"analysis.estimate: {reason}.")
+        if self.sample.settings.analysis.derivatives:
+            from lincov.analyses.mocks.derivatives import load_derivatives
+
+            load_derivatives(self.sample)
+
+    def label(self) -> list[object]:
+        derivatives = self.sample.settings.analysis.derivatives
+        return [self.sample.inputs.tag([Path(derivatives).expanduser()])] if derivatives else []
+
+    def results(self, stocks: Stocks, request: Request | None = None) -> Results:
+        """All that the settings ask for; or at least the statistic and estimate of a request."""
+        from lincov.analyses.blocks.estimators import estimated
+        from lincov.analyses.blocks.joining import of_statistics
+
+        request = request or Request()
+        m, statistics = request.m or self.sample.randoms.m, self.statistics
+        if request.statistic in [projection.name for projection in self.sample.statistics]:
+            statistics = statistics[:1]
+        found = self._measured(stocks, request.rebin, len(statistics))
+        items, sharing, apart = list[Result](), list[Result](), list[Result]()
+        for statistic, blocks in zip(statistics, found.by_statistic, strict=True):
+            variants = [estimated(statistic, block, m, request) for block in blocks]
+            (sharing if statistic.shares_randoms else apart).append(variants[0])
+            items += variants
+        if len(statistics) > 1:
+            items.append(of_statistics(sharing, apart))
+        redshift = items[0].effective_redshift
+        items = [replace(item, effective_redshift=redshift) for item in items]
+        results = replace(found.pairs, items=tuple(items))
+        for statistic in [] if self.bins else statistics:
+            results = statistic.modelled(results, stocks[statistic.sample], m, request.estimate)
+        return results
+
+    def _measured(self, stocks: Stocks, rebin: int | None, count: int) -> "MockBlocks":
+        """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
+        from lincov.analyses.blocks.places import of_all_bins, of_one_bin
+
+        if self._last is None or self._last[0] is not stocks or self._last[1] != (rebin, count):
+            parts = {
+                part.place.names[-1]: part._measured(stocks, rebin, count)
+                for part in self.bins or self.combined
+            }
+            if self.bins:
+                found = of_all_bins(self.how, parts)
+            else:
+                regions = [region.statistics[:count] for region in self.regions]
+                found = of_one_bin(regions, stocks, rebin, parts)
+            self._last = stocks, (rebin, count), found
+        return self._last[2]
+
+    def report(self, results: Results) -> "Section":
+        from lincov.analyses.mocks.report.section import joint_section, mocks_section
+        from lincov.analyses.mocks.stored import vectors_in
+
+        if self.bins:
+            return joint_section(results)
+        kinds = [region.how.kinds[0] for region in self.regions]
+        return mocks_section(self.how, vectors_in(results), results, kinds)
+
+    def export(self, request: Request, stocks: Stocks) -> "Export":
+        from lincov.analyses.blocks.export import export_covariance
+
+        build = partial(self.results, stocks)
+        return export_covariance(self.statistics, request, build, all_bins=bool(self.bins))
+
+    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, XiCounts]]":
+        from lincov.analyses.blocks.export import stored_counts
+
+        if self.bins:
+            raise LincovError("Counts belong to one redshift bin. Name it with --redshift-bin.")
+        regions = [stocks[region.sample] for region in self.regions]
+        return stored_counts(self.sample, CombinedStock(regions) if self.combined else regions[0])
