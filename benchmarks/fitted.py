@@ -24,7 +24,7 @@ from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.fit import SmoothFit, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
-from lincov.estimators.statistics import Statistic, multipoles
+from lincov.estimators.statistics import Projection, multipoles
 from lincov.measuring.team import Alone
 
 MU = np.linspace(0, 1, 41)
@@ -119,7 +119,7 @@ def pinocchio(data: Path, output: Path, **changes: object) -> lincov.Results:
 
 def of_result(result: lincov.Result, tracers: int = 1) -> Mocks:
     weights = result.details["projection"]
-    statistic = Statistic(result.statistic, result.labels, weights, result.ells)
+    statistic = Projection(result.statistic, result.labels, weights, result.ells)
     return Mocks(VectorLayout.of(result.s_edges, statistic, tracers), result.samples)
 
 

@@ -16,7 +16,7 @@ import pytest
 import yaml
 
 from lincov.analyses.analysis import Request
-from lincov.analyses.blocks.correlation import Correlation
+from lincov.analyses.blocks.correlation import TwoPoint
 from lincov.analyses.blocks.estimators import estimated
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report.validation import validate
@@ -148,7 +148,7 @@ def as_results(method, found, fitted=True):
             },
             measurements=Measurements(rows, ma=vectors.ma),
         )
-        results.append(estimated(Correlation(method), block, method.sample.randoms.m, request))
+        results.append(estimated(TwoPoint(method), block, method.sample.randoms.m, request))
     return results
 
 

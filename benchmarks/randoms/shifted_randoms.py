@@ -22,7 +22,7 @@ from lincov.counting.pairs import Indexed, PairCounter
 from lincov.estimators.statistics import multipoles
 from lincov.tabulated.lattice import Lattice, lattice_around
 from lincov.tabulated.layout import on_lattice
-from lincov.tabulated.partition import Partition
+from lincov.tabulated.partition import RandomParts
 from lincov.tabulated.pieces import count_block, count_part
 from lincov.tabulated.table import CountedTable
 
@@ -58,7 +58,7 @@ class Unshifted:
         pool = survey.points(M, random)
         galaxies = len(pool) / M
         outline = pool.positions + random.uniform(-MARGIN, MARGIN, pool.positions.shape)
-        deal = Partition(pool, 1.0, M // 2 + 1, lambda run: np.random.default_rng([3, run]))
+        deal = RandomParts(pool, 1.0, M // 2 + 1, lambda run: np.random.default_rng([3, run]))
         layout = on_lattice(lattice_around(outline, 4 * galaxies), deal, galaxies, COUNTER.reach)
         blocks = [count_block(COUNTER, deal, layout, k) for k in range(layout.blocks)]
         parts = [count_part(COUNTER, deal, k) for k in range(layout.parts)]

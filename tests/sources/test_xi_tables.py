@@ -205,3 +205,11 @@ def test_the_columns_s_and_ell_order_the_derivatives():
         derivatives("s bias", np.repeat(S, 2), slope)
     with pytest.raises(LincovError, match="column s does not hold the 5 bins"):
         derivatives("s bias", np.tile(2 * S, 2), slope)
+
+
+def test_a_count_far_beyond_the_rows_of_one_table_is_one_error():
+    np.save("all.npy", np.ones((14, 5)))
+    mocks = {"source": "xi_tables", "path": "all.npy", "count": 1_000_000}
+    given = {"output": "out", "mocks": mocks, "binning": {"s": {"max": 40, "width": 8}}}
+    with pytest.raises(LincovError, match=r"all\.npy.*14"):
+        make_campaign(given).take_stock(verify=False)

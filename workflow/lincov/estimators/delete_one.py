@@ -9,7 +9,7 @@ from lincov.errors import LincovError
 from lincov.estimators.choices import estimate
 from lincov.estimators.jackknife import BORDERS, PatchTerms
 from lincov.estimators.landy_szalay import Floats, Terms
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 
 # Beyond this share of a bin's pairs across borders, the patches are no larger than its scale.
 MOST_ACROSS = 0.5
@@ -90,12 +90,12 @@ class DeleteOne:
         """Each region's part of RR, as (regions, pairs of tracers, separations, mu or pi)."""
         return np.array([list(map(bins.add, region)) for region in self._parts[:, :, -1]])
 
-    def vector(self, bins: Rebinning, statistic: Statistic) -> Floats:
+    def vector(self, bins: Rebinning, statistic: Projection) -> Floats:
         """That of the whole survey."""
         pairs = zip(statistic.by_pair(len(self._whole)), self._whole, strict=True)
         return np.concatenate([of_pair.vector(self._xi(bins, whole)) for of_pair, whole in pairs])
 
-    def vectors(self, bins: Rebinning, statistic: Statistic, borders: str = "match") -> Floats:
+    def vectors(self, bins: Rebinning, statistic: Projection, borders: str = "match") -> Floats:
         """The same without each patch, as (patches, elements). The patches go by region."""
         by_pair, regions = statistic.by_pair(len(self._whole)), range(len(self.regions))
         blocks = [

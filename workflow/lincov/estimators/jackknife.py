@@ -8,7 +8,7 @@ import numpy as np
 
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 
 # How much of a pair across a border goes with one of its two patches, of so many in all. The names
 # are TreeCorr's, and "match" is Eq. 27 of Mohammad & Percival (2022).
@@ -143,7 +143,7 @@ class Unrestricted:
 
 
 def unrestricted(
-    pairs: Sequence[PatchTerms], bins: Rebinning, statistic: Statistic
+    pairs: Sequence[PatchTerms], bins: Rebinning, statistic: Projection
 ) -> Unrestricted:
     """A patch is set against its own SS, so that the randoms' shifts add no scatter."""
     parts = []

@@ -76,9 +76,6 @@ class Projection:
         return (self.weights @ xi.T).ravel()
 
 
-Statistic = Projection  # as most modules call it
-
-
 def of_independent_bins(weights: Floats, variances: Floats) -> Floats:
     """The covariance of a statistic's vector, from those of bins (separations, mu or pi)."""
     size = len(variances)

@@ -15,7 +15,7 @@ from lincov.counting.pairs import Indexed, PairCounter
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import follows_first_point, unsigned
-from lincov.estimators.statistics import Rebinning, Statistic, of_independent_bins
+from lincov.estimators.statistics import Projection, Rebinning, of_independent_bins
 from lincov.survey.catalog import Catalog
 
 _MOST_NEIGHBOURS = 3_000_000
@@ -23,7 +23,7 @@ _MOST_NEIGHBOURS = 3_000_000
 
 @dataclass(frozen=True, eq=False)
 class Fractions:
-    statistic: Statistic
+    statistic: Projection
     pairs: Floats  # G, as (separations, mu or pi)
     lumpiness: Floats  # (separations,): the mean of w^2 w'^2 over that of w w'; 1 without weights
     mean_square: float  # of the weights
@@ -55,7 +55,7 @@ class Fractions:
         return shot + self.mean_square**2 - 2 * self.edge_of_bins
 
 
-def for_theory(counter: PairCounter, statistic: Statistic) -> tuple[PairCounter, Statistic]:
+def for_theory(counter: PairCounter, statistic: Projection) -> tuple[PairCounter, Projection]:
     """Without the sign of mu or pi. The theory needs a pair and its reverse to share a bin."""
     if follows_first_point(counter.binning, counter.los, counter.rules.rp_min):
         raise LincovError(
@@ -74,7 +74,7 @@ def for_theory(counter: PairCounter, statistic: Statistic) -> tuple[PairCounter,
 def measure_fractions(
     counter: PairCounter,
     bins: Rebinning,
-    statistic: Statistic,
+    statistic: Projection,
     pairs: Floats,
     randoms: Catalog,
     data: Iterable[Catalog],
@@ -144,7 +144,7 @@ def _mean_square(points: Indexed) -> float:
 class _Surroundings:
     counter: PairCounter
     bins: Rebinning
-    statistic: Statistic
+    statistic: Projection
     pairs: Floats
     centres: Indexed
 

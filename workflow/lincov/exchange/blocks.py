@@ -8,7 +8,7 @@ from lincov.results.result import Result
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class PlacedComponent:
     """One component, and its place in the vector."""
 
     name: str  # its label without bin and tracers, such as xi2
@@ -16,12 +16,12 @@ class Run:
     elements: slice
 
 
-def blocks_of(result: Result) -> dict[tuple[str, str], list[Run]]:
+def blocks_of(result: Result) -> dict[tuple[str, str], list[PlacedComponent]]:
     """In the vector's order, by redshift bin and tracers.
 
     A label such as z1:xi2_12 names both. Without them, the bin is "" and the tracers are "11".
     """
-    blocks: dict[tuple[str, str], list[Run]] = {}
+    blocks: dict[tuple[str, str], list[PlacedComponent]] = {}
     start = 0
     for component in result.components:
         redshift_bin, _, name = component.label.rpartition(":")
@@ -29,7 +29,7 @@ def blocks_of(result: Result) -> dict[tuple[str, str], list[Run]]:
         if re.search(r"_[12]{2}$", name):
             name, _, tracers = name.rpartition("_")
         stop = start + len(component.edges) - 1
-        run = Run(name, component, slice(start, stop))
+        run = PlacedComponent(name, component, slice(start, stop))
         blocks.setdefault((redshift_bin, tracers), []).append(run)
         start = stop
     return blocks

@@ -77,8 +77,8 @@ def write_euclid(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     of_vectors = {k: v for k, v in facts.items() if k not in ("noise", "n_params", "ordering")}
     for name, vector in export.vectors.items():
         paths.append(folder / FILES[name])
-        own = of_vectors | {"STAT": "MULTIPOLE"}
-        _write(paths[-1], "CORRELATION", _multipoles(export, vector), own, remarks)
+        header = of_vectors | {"STAT": "MULTIPOLE"}
+        _write(paths[-1], "CORRELATION", _multipoles(export, vector), header, remarks)
     return [export.noise, *remarks], paths
 
 
@@ -151,7 +151,7 @@ def _multipoles(export: Export, vector: Floats) -> dict[str, Any]:
 
 def _stand_in(result: Result, ell: int) -> float:
     """NaN for a multipole that the vector lacks, unless it is odd and the vector has none such."""
-    vanishes = ell % 2 and not any(own % 2 for own in result.ells)
+    vanishes = ell % 2 and not any(order % 2 for order in result.ells)
     return 0.0 if vanishes or ell in result.ells else np.nan
 
 

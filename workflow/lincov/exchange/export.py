@@ -140,4 +140,8 @@ def by_element(pairs: ArrayLike, result: Result) -> Floats:
 
 
 def _names(result: Result) -> list[tuple[str, float]]:
-    return [(own.label, low) for own in result.components for low in own.edges[:-1].tolist()]
+    return [
+        (component.label, low)
+        for component in result.components
+        for low in component.edges[:-1].tolist()
+    ]

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.exchange.blocks import Run, blocks_of
+from lincov.exchange.blocks import PlacedComponent, blocks_of
 from lincov.exchange.export import Export
 from lincov.files import write_atomically
 from lincov.results.result import Result
@@ -65,9 +65,9 @@ def write_lsstypes(folder: Path, export: Export) -> tuple[list[str], list[Path]]
     matrix = {"name": "covariance_matrix", "value": export.matrix, "observable": observable}
     _write(paths[0], matrix, facts | for_the_fit)
     of_vectors = {key: value for key, value in facts.items() if key not in ("noise", "n_params")}
-    for name, own in blocks.items():
+    for name, nodes in blocks.items():
         # desilike takes one block's multipoles as they are, with no tree above them.
-        node = _tree("tree_base", labels, own) if len(own) > 1 else own[0]
+        node = _tree("tree_base", labels, nodes) if len(nodes) > 1 else nodes[0]
         paths.append(folder / FILES[name])
         _write(paths[-1], node, of_vectors)
     return notes, paths
@@ -124,7 +124,7 @@ def _blocks(export: Export, vector: Floats) -> list[Node]:
     return nodes
 
 
-def _block(export: Export, runs: Sequence[Run], leaves: Sequence[Node]) -> Node:
+def _block(export: Export, runs: Sequence[PlacedComponent], leaves: Sequence[Node]) -> Node:
     """Of one pair of tracers in one redshift bin."""
     result = export.result
     if result.ells:
@@ -148,14 +148,14 @@ def _block(export: Export, runs: Sequence[Run], leaves: Sequence[Node]) -> Node:
     return leaves[0] | {"name": "count2_correlation_binned"}
 
 
-def _mu_limits(result: Result, runs: Sequence[Run]) -> Floats:
+def _mu_limits(result: Result, runs: Sequence[PlacedComponent]) -> Floats:
     """(wedges, 2). The labels of equal bins are rounded too much to be read."""
     if result.statistic == "bins":
         return _low_and_high(np.linspace(0, 1, len(runs) + 1))
     return np.array([re.split(r"(?<!e)-", run.name.removeprefix("mu")) for run in runs], float)
 
 
-def _leaf(export: Export, run: Run, vector: Floats, norm: float) -> Node:
+def _leaf(export: Export, run: PlacedComponent, vector: Floats, norm: float) -> Node:
     """lsstypes weights by RR0 when it joins bins, and by norm when it joins regions."""
     axis, edges = export.result.separation, run.component.edges
     if export.random_pairs is None:

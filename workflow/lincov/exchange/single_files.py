@@ -9,7 +9,7 @@ import numpy as np
 
 from lincov.counting.binning import AXIS_NAMES
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.exchange.tables import write_csv, write_text
 from lincov.measuring.angular_weights import write_angular_table
 from lincov.measuring.single import XiCounts
@@ -21,7 +21,7 @@ def write_single(
     folder: Path,
     single: XiCounts,
     xi: Floats,
-    statistic: Statistic,
+    statistic: Projection,
     notes: Sequence[str],
     options: dict[str, Any],
     errors: Mapping[str, Floats],

@@ -20,7 +20,7 @@ from lincov.covariance.precision import corrected_precision
 from lincov.covariance.sample import Matrix, checked_samples
 from lincov.errors import LincovError, about, warn_of
 from lincov.estimators import statistics
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 
 _MU = np.linspace(0, 1, 41)
 
@@ -135,7 +135,7 @@ def fit_covariance(
 
 def _statistic(
     ells: Sequence[int] | None, wedges: Sequence[float] | None, pi_max: float | None, angular: bool
-) -> Statistic:
+) -> Projection:
     if sum(value is not None for value in (ells, wedges, pi_max, angular or None)) > 1:
         raise LincovError("Give one of ells, wedges, pi_max and angular.")
     if pi_max is not None:

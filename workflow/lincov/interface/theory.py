@@ -13,7 +13,7 @@ from lincov.counting.pairs import PairCounter
 from lincov.covariance.random_theory import RandomTheory
 from lincov.errors import LincovError, warn_of
 from lincov.estimators.signs import folded
-from lincov.estimators.statistics import Statistic, rebinning
+from lincov.estimators.statistics import Projection, rebinning
 from lincov.estimators.triplets import for_theory, measure_fractions
 from lincov.interface.arguments import Points, as_catalog, statistic_for
 from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
@@ -77,7 +77,7 @@ def theory_of(
     data: Catalog,
     randoms: Catalog,
     counter: PairCounter,
-    statistic: Statistic,
+    statistic: Projection,
     s_min: float,
     centres: int,
     seed: int,

@@ -16,7 +16,7 @@ from lincov.survey.catalog import Catalog
 from lincov.tabulated.coarse_bins import coarse_binning
 from lincov.tabulated.lattice import lattice_around
 from lincov.tabulated.layout import TablePlan, lay_out
-from lincov.tabulated.partition import Partition
+from lincov.tabulated.partition import RandomParts
 from lincov.tabulated.pieces import NodeBlock, PartCounts, count_block, count_part
 from lincov.tabulated.resolution import Unresolved, unresolved
 from lincov.tabulated.sizes import NODES_A_GALAXY, randoms_used, randoms_wanted
@@ -54,7 +54,7 @@ def counted_table(
     # Should the layout be lost and come out otherwise, the old one's pieces must not be taken.
     mark = hashlib.sha256(layout.cells.tobytes() + layout.totals.tobytes()).hexdigest()[:16]
     folder = home / mark
-    partition = cache(lambda: Partition(_pool(sample), layout.share, layout.parts, streams))
+    partition = cache(lambda: RandomParts(_pool(sample), layout.share, layout.parts, streams))
 
     def block(k: int) -> Piece[NodeBlock]:
         return piece(

@@ -11,7 +11,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from lincov.covariance.sample import Matrix
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.report.lettering import tex
 
 # Okabe and Ito's colours, which stay apart for every common kind of colour blindness.
@@ -87,7 +87,7 @@ class Frame:
     """The axes and labels of one data vector."""
 
     edges: Matrix
-    statistic: Statistic
+    statistic: Projection
 
     @property
     def s(self) -> Matrix:

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lincov.covariance.sample import Matrix
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.report.drawing import (
     CYCLE,
     LC,
@@ -73,7 +73,7 @@ def panels_of(result: Result) -> list[Panel]:
         block, _, label = component.label.rpartition(":")
         separation, frame = result.separation_of(component), None
         if separation:
-            statistic = Statistic(_STATISTICS.get(separation, "xi"), (label,), np.ones((1, 1)))
+            statistic = Projection(_STATISTICS.get(separation, "xi"), (label,), np.ones((1, 1)))
             frame, label = Frame(component.edges, statistic), tex(label)
         found.append(Panel(block, label, slice(start, start + component.size), frame))
         start += component.size

@@ -9,7 +9,7 @@ import numpy as np
 
 from lincov.counting.binning import Binning
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.files import write_atomically
 from lincov.report.drawing import CYCLE, LENGTH, STYLE, Frame, colour_bar, panels
 from lincov.report.images import as_png
@@ -18,7 +18,7 @@ from lincov.report.images import as_png
 def plot_single(
     path: Path,
     edges: Floats,
-    statistic: Statistic,
+    statistic: Projection,
     xi: Floats,
     title: str,
     errors: Sequence[Floats] = (),

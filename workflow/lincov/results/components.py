@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lincov.copies import HandsOutCopies
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 
 Range = Sequence[float | None]
 Ranges = Range | Mapping[int | str, Range]  # one for all, or by multipole or block
@@ -53,7 +53,7 @@ class Component(HandsOutCopies):
         return replace(self, edges=edges[inside]), inside[:-1]
 
 
-def components_of(edges: Floats, statistic: Statistic) -> tuple[Component, ...]:
+def components_of(edges: Floats, statistic: Projection) -> tuple[Component, ...]:
     """Two tracers have labels for three pairs, and the same even multipoles in each."""
     ells = statistic.ells or (None,)
     if statistic.has_odd and statistic.labels[0].endswith("_11"):

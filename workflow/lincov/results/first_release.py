@@ -11,7 +11,7 @@ from lincov.covariance.estimate import Estimate
 from lincov.covariance.infinite import InfiniteConstruction
 from lincov.covariance.linear import LinearConstruction
 from lincov.errors import LincovError
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.results.components import Component, components_of
 from lincov.results.covariances import (
     PIECED_TOGETHER,
@@ -36,7 +36,7 @@ def first_release_results(
     if "m" not in facts:
         raise LincovError(f"{path} is not the covariance.h5 of a campaign.")
     if "groups" not in facts:
-        groups = sorted(name for name, own in attributes.items() if "components" in own)
+        groups = sorted(name for name, stated in attributes.items() if "components" in stated)
         return [_of_survey(_Group(name, arrays, attributes[name])) for name in groups]
     groups = json.loads(facts["groups"])
     results = [_of_mocks(_Group(name, arrays, attributes[name]), facts) for name in groups]
@@ -65,13 +65,13 @@ class _Group:
         return {"semi_analytic": modelled(matrix, inverse, n_eff)}
 
     def result(self, covariances: dict[str, Covariance], mocks: Any, samples: Any) -> Result:
-        own = self.attributes
-        labels, ells = tuple(json.loads(own["components"])), tuple(self["ells"].tolist())
-        statistic = Statistic(own["statistic"], labels, np.empty(0), ells)
+        stated = self.attributes
+        labels, ells = tuple(json.loads(stated["components"])), tuple(self["ells"].tolist())
+        statistic = Projection(stated["statistic"], labels, np.empty(0), ells)
         return Result(
             statistic=statistic.name,
-            rebin=int(own["factor"]),
-            separation=own["separation"],
+            rebin=int(stated["factor"]),
+            separation=stated["separation"],
             components=components_of(self["s_edges"], statistic),
             covariances=covariances,
             estimate=next(iter(covariances)),

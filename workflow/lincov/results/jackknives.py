@@ -17,10 +17,10 @@ def with_jackknife_names(
     covariances: Mapping[str, Covariance], details: Mapping[str, Any]
 ) -> dict[str, Covariance]:
     found = dict(covariances)
-    if (own := found.pop("jackknife", None)) is None:
+    if (jackknife := found.pop("jackknife", None)) is None:
         return found
-    found[DELETE_ONE if "patches" in own.facts else UNRESTRICTED] = own
+    found[DELETE_ONE if "patches" in jackknife.facts else UNRESTRICTED] = jackknife
     if UNRESTRICTED in found and "jackknife/delete_one" in details:
         refusal = "Beside integrals it serves as a check. Fit with semi_analytic."
         found[DELETE_ONE] = Covariance(details["jackknife/delete_one"], refusal=refusal)
-    return found | {"jackknife": own}
+    return found | {"jackknife": jackknife}

@@ -1,7 +1,7 @@
 """Which elements of a Result a choice of scales, multipoles, blocks and tracers keeps."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,12 +9,23 @@ from numpy.typing import NDArray
 from lincov.errors import LincovError
 from lincov.results.components import UNITS, Component, Range, Ranges
 
-if TYPE_CHECKING:
-    from lincov.results.result import Result
+
+class Labelled(Protocol):
+    """What a choice needs to know of a Result."""
+
+    @property
+    def components(self) -> Sequence[Component]: ...
+
+    @property
+    def contents(self) -> str: ...
+
+    def block_of(self, component: Component) -> str: ...
+
+    def separation_of(self, component: Component) -> str: ...
 
 
 def chosen_components(
-    result: "Result",
+    result: Labelled,
     s_range: Ranges | None,
     k_range: Ranges | None,
     ells: Sequence[int] | None,
@@ -22,9 +33,11 @@ def chosen_components(
     tracers: Sequence[Any] | None,
 ) -> tuple[list[Component], NDArray[np.intp]]:
     """With the places of their elements. The arguments are those of Result.select."""
-    orders = result.ells if ells is None else _checked_ells(result, ells)
-    names = result.blocks if blocks is None else np.atleast_1d(blocks).tolist()
-    _require_among("block", names, result.blocks)
+    orders = sorted({c.ell for c in result.components if c.ell is not None})
+    orders = orders if ells is None else _checked_ells(ells, orders)
+    every_block = list(map(result.block_of, result.components))
+    names = every_block if blocks is None else np.atleast_1d(blocks).tolist()
+    _require_among("block", names, every_block)
     pairs = every_pair = list(dict.fromkeys(component.tracers for component in result.components))
     if tracers is not None:
         pairs = [tuple(pair) for pair in np.atleast_2d(tracers).tolist()]
@@ -57,15 +70,19 @@ def chosen_components(
     return components, np.concatenate(elements)
 
 
-def _checked_ells(result: "Result", ells: Sequence[int]) -> list[int]:
-    wanted, there = np.atleast_1d(ells).tolist(), sorted(result.ells)
+def _checked_ells(ells: Sequence[int], there: Sequence[int]) -> list[int]:
+    wanted = np.atleast_1d(ells).tolist()
     if not wanted or [ell for ell in there if ell in wanted] != wanted:
-        have = f"from {tuple(there)}, in that order" if there else f"none for {result.statistic}"
+        have = (
+            f"from {tuple(there)}, in that order"
+            if there
+            else "none, since this vector has no multipoles"
+        )
         raise LincovError(f"ells is {ells!r}. Choose {have}.")
     return wanted
 
 
-def _check_ranges(result: "Result", name: str, ranges: Ranges | None, axes: set[str]) -> None:
+def _check_ranges(result: Labelled, name: str, ranges: Ranges | None, axes: set[str]) -> None:
     """A range that would cut nothing, or be taken in two units, is a mistake."""
     if ranges is None:
         return

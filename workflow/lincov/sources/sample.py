@@ -13,7 +13,7 @@ from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError, about
 from lincov.estimators.signs import follows_first_point
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 from lincov.settings.bins import (
     binning_from,
     check_odd_multipoles,
@@ -65,7 +65,7 @@ class Sample:
     binning: Binning
     randoms: RandomSizes
     rebinnings: tuple[Rebinning, ...]  # finest first
-    statistics: tuple[Statistic, ...]  # the first is the data vector
+    statistics: tuple[Projection, ...]  # the first is the data vector
     its_mocks: "Sample | None" = None  # of an observed sample, where the campaign has mocks too
     siblings: list["Sample"] = field(default_factory=list, repr=False)  # all mocks', or all data's
 

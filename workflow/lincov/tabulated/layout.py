@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lincov.estimators.landy_szalay import Floats
 from lincov.survey.catalog import Catalog
 from lincov.tabulated.lattice import Lattice, in_blocks, lattice_around
-from lincov.tabulated.partition import Partition, Streams, joined, weights_of
+from lincov.tabulated.partition import RandomParts, Streams, joined, weights_of
 from lincov.tabulated.sizes import NODES_A_GALAXY, PART_SIZE, randoms_used
 
 _OUTLINE = 12  # randoms for each galaxy that outline the survey
@@ -53,7 +53,7 @@ def lay_out(
 ) -> TablePlan:
     """For mocks of so many ``galaxies``, with at most ``wanted`` randoms for each."""
     used = randoms_used(wanted, len(pool), galaxies)
-    partition = Partition(
+    partition = RandomParts(
         pool, used * galaxies / len(pool), 2 * round(used / PART_SIZE / 2), stream
     )
     # The last part gives the probes. It is no part of the outline, as the galaxies are not.
@@ -65,7 +65,9 @@ def lay_out(
     )
 
 
-def on_lattice(lattice: Lattice, partition: Partition, galaxies: float, reach: float) -> TablePlan:
+def on_lattice(
+    lattice: Lattice, partition: RandomParts, galaxies: float, reach: float
+) -> TablePlan:
     # A block sorts all randoms within reach of it, so it should be wider than that reach.
     size = np.clip(max((2 * reach / lattice.spacing) ** 3, len(lattice) / _BLOCKS), *BLOCK_NODES)
     lattice, walls = in_blocks(lattice, int(size))

@@ -14,7 +14,7 @@ Streams = Callable[[int], np.random.Generator]
 
 
 @dataclass(frozen=True, eq=False)
-class Partition:
+class RandomParts:
     """Each row draws its part. Even parts are one half, and odd parts the other."""
 
     pool: Catalog

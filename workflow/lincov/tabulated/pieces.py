@@ -10,7 +10,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.tabulated.coarse_bins import as_grid, coarse_binning, summing
 from lincov.tabulated.layout import TablePlan
 from lincov.tabulated.neighbours import weight_about
-from lincov.tabulated.partition import Partition
+from lincov.tabulated.partition import RandomParts
 
 _HELD = 3_000_000  # randoms at a time
 _LEVELS = 255
@@ -39,7 +39,7 @@ class PartCounts:
     norm: float
 
 
-def count_part(counter: PairCounter, partition: Partition, number: int) -> PartCounts:
+def count_part(counter: PairCounter, partition: RandomParts, number: int) -> PartCounts:
     part = partition.part(number)
     counted = counter.count(counter.index(part.positions, part.weights))
     return PartCounts(
@@ -48,7 +48,7 @@ def count_part(counter: PairCounter, partition: Partition, number: int) -> PartC
 
 
 def count_block(
-    counter: PairCounter, partition: Partition, layout: TablePlan, number: int
+    counter: PairCounter, partition: RandomParts, layout: TablePlan, number: int
 ) -> NodeBlock:
     """``counter`` has the campaign's bins."""
     fine, coarse = counter.binning, coarse_binning(counter.binning, layout.spacing)

@@ -6,7 +6,7 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from lincov.analyses.blocks.correlation import Correlation
+from lincov.analyses.blocks.correlation import TwoPoint
 from lincov.analyses.blocks.measuring import blocks_of_mocks
 from lincov.analyses.blocks.statistic import MockCounts
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
@@ -60,7 +60,7 @@ def of_pairs(
         for kind, measurement in counts.files.items():
             costs[kind].append(astuple(measurement.cost))
 
-    blocks = blocks_of_mocks(Correlation(method), stock, mocks, rebin, watch)
+    blocks = blocks_of_mocks(TwoPoint(method), stock, mocks, rebin, watch)
     details = {
         "campaign/mocks": np.array(mocks),
         "campaign/points": np.array(points),

@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _OF_ALL = ("exact", "xi12", "full", "observed")  # the first that a mock has, all have
 
 
-class Correlation(Statistic):
+class TwoPoint(Statistic):
     """By default the sample's data vector, in its finest bins."""
 
     can_be_fitted = True
@@ -95,11 +95,11 @@ class Correlation(Statistic):
             [rule.vector(self.bins.apply(_terms(counts, *pair)).xi()) for rule, pair in each]
         )
 
-    def variants(self, rebin: int | None) -> Sequence["Correlation"]:
+    def variants(self, rebin: int | None) -> Sequence["TwoPoint"]:
         if rebin not in (None, 1) and self.sample.settings.catalog.source == "xi_tables":
             raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
         rebinnings = (self.sample.rebinned(rebin) if rebin else self.sample).rebinnings
-        return [Correlation(self.method, *c) for c in product(rebinnings, self.sample.statistics)]
+        return [TwoPoint(self.method, *c) for c in product(rebinnings, self.sample.statistics)]
 
     def view(self, sample: Sample, stock: Stock) -> Stock:
         """The data's exact counts are stored in single precision, and are added up in double."""

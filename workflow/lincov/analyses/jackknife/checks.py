@@ -87,8 +87,8 @@ def verdict_of(
     """``warnings`` are those of the input."""
     finest, status = results[0], {check.name: check.status for check in checks}
     safe = next((r.rebin for r in results if status[f"rebin_{r.rebin}/inverse"] == PASS), None)
-    doubts = [*partition.warnings(finest.s_edges, finest.separation), *warnings]
-    details = [f"Each error bar is itself uncertain by {partition.error_of_errors:.0%}.", *doubts]
+    cautions = [*partition.warnings(finest.s_edges, finest.separation), *warnings]
+    details = [f"Each error bar is itself uncertain by {partition.error_of_errors:.0%}.", *cautions]
     if status["mocks"] == FAIL:
         summary = "Do not use the jackknife: its errors differ from the mocks' beyond their noise."
         cure = (
@@ -109,7 +109,7 @@ def verdict_of(
             return Verdict(FAIL, summary, details, None)
         summary = f"The jackknife in rebin_{safe} can be used below {where}, with care."
         return Verdict(CAUTION, summary, details, safe)
-    if doubts or status["mocks"] != PASS:
+    if cautions or status["mocks"] != PASS:
         return Verdict(
             CAUTION, f"The jackknife in rebin_{safe} can be used, with care.", details, safe
         )

@@ -13,7 +13,7 @@ from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.estimators.delete_one import DeleteOne
 from lincov.estimators.jackknife import patch_terms
-from lincov.estimators.statistics import Rebinning, Statistic, for_tracers
+from lincov.estimators.statistics import Projection, Rebinning, for_tracers
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.results.components import components_of
 from lincov.results.covariances import Covariance, of_patches
@@ -37,7 +37,7 @@ class CountedSurvey:
     def result(
         self,
         bins: Rebinning,
-        statistic: Statistic,
+        statistic: Projection,
         covariances: Mapping[str, Covariance],
         details: Mapping[str, Any],
     ) -> Result:
@@ -90,7 +90,7 @@ class CountedSurvey:
         return effective_of_regions(redshifts, list(map(bins.add, random_pairs)))
 
 
-def jackknife_result(survey: CountedSurvey, bins: Rebinning, statistic: Statistic) -> Result:
+def jackknife_result(survey: CountedSurvey, bins: Rebinning, statistic: Projection) -> Result:
     delete_one = survey.delete_one
     require_random_pairs(replace(survey.sample, rebinnings=(bins,)), delete_one.whole)
     vectors, partition = delete_one.vectors(bins, statistic), delete_one.partition(bins)

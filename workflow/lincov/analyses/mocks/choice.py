@@ -45,28 +45,31 @@ class Choice:
         return self.counting_hours + self.loading_hours
 
 
-def seconds_by_method(own: Method, seconds: Seconds) -> dict[str, float]:
+def seconds_by_method(campaign_method: Method, seconds: Seconds) -> dict[str, float]:
     """To count a mock, for those that can be used."""
-    m, randoms = own.sample.randoms.m, {"lc": seconds.lc_randoms}
+    m, randoms = campaign_method.sample.randoms.m, {"lc": seconds.lc_randoms}
     if math.isfinite(m):
         randoms = {"sample": m * seconds.per_m} | randoms
     if seconds.exact is not None:
-        randoms["infinite"] = seconds.exact + own.lc_fraction * seconds.lc_randoms
+        randoms["infinite"] = seconds.exact + campaign_method.lc_fraction * seconds.lc_randoms
     return {method: float(seconds.data + spent) for method, spent in randoms.items()}
 
 
 def compare_methods(
-    a: Matrix, b: Matrix, variances: Matrix, own: Method, seconds: Seconds
+    a: Matrix, b: Matrix, variances: Matrix, campaign_method: Method, seconds: Seconds
 ) -> list[Choice]:
     """Those that can be used. ``variances`` are the unit of errors."""
-    randoms, accuracy = own.sample.randoms, own.sample.settings.analysis.accuracy
+    randoms, accuracy = (
+        campaign_method.sample.randoms,
+        campaign_method.sample.settings.analysis.accuracy,
+    )
     m, choices = randoms.m, []
     errors = {
         "sample": sample_errors(a + b / m, 2),
         "lc": LinearConstruction(a, b, randoms.ma, 2).errors(m),
-        "infinite": CovarianceErrors(((1.0, a), (m**-2 / own.lc_fraction, b))),
+        "infinite": CovarianceErrors(((1.0, a), (m**-2 / campaign_method.lc_fraction, b))),
     }
-    for method, each in seconds_by_method(own, seconds).items():
+    for method, each in seconds_by_method(campaign_method, seconds).items():
         variance = expected_mean_square(errors[method], variances)
         mocks = mocks_for_accuracy(variance, accuracy)
         hours = np.multiply([each, seconds.load], mocks / 3600).tolist()

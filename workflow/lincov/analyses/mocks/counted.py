@@ -72,14 +72,14 @@ class TabulatedRandoms(InfiniteRandoms):
         table, scheme = self._table(mock)[0], self.sample.rules.bitwise
         found = [table.look_up(as_against_randoms(data, scheme)) for data in mock.data]
         pairs = zip(found, mock.data, strict=True)
-        self._has_strays = any(own.strays > _MOST_STRAYS * data.size for own, data in pairs)
-        return self._counts(table.rr, [own.dr for own in found])
+        self._has_strays = any(lookup.strays > _MOST_STRAYS * data.size for lookup, data in pairs)
+        return self._counts(table.rr, [lookup.dr for lookup in found])
 
     def _counts(self, rr: Floats, dr: list[Floats]) -> dict[str, Count]:
         """Each array is of the two halves. A half's RR enters only the numerator of its xi."""
         whole = rr.mean(axis=0)
-        half = [own[0] + (whole - rr[0]) / 2 for own in dr]
-        counts = exact_counts(self.sample, "exact", whole, [own.mean(axis=0) for own in dr])
+        half = [halves[0] + (whole - rr[0]) / 2 for halves in dr]
+        counts = exact_counts(self.sample, "exact", whole, [halves.mean(axis=0) for halves in dr])
         return counts | exact_counts(self.sample, self.noise_group, whole, half)
 
     def measure(self, mock: Mock) -> Measurement:

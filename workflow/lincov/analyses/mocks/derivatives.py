@@ -104,12 +104,12 @@ def _order(
     rows, ells = np.arange(length), sample.statistics[0].ells
     component, separation = np.divmod(rows, bins)
     statistics = sample.statistics[0].by_pair(len(sample.tracer_pairs))
-    named = [(pair, ell) for pair, own in enumerate(statistics) for ell in own.ells]
+    named = [(pair, ell) for pair, of_pair in enumerate(statistics) for ell in of_pair.ells]
     for column, places in labels.items():
         role = headings.roles[column]
         if role == "multipole":
             stated = [(named[k][0], ells[n]) for k, n in zip(component, places, strict=True)]
-            component = np.array([named.index(own) if own in named else -1 for own in stated])
+            component = np.array([named.index(label) if label in named else -1 for label in stated])
         elif role == "component":
             component = places
         elif axis_of(role):

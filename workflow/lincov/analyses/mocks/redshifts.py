@@ -22,7 +22,7 @@ class Redshifts:
     @classmethod
     def of(cls, counts: Sequence[Sequence[float]], cosmology: Fiducial | None) -> Self | None:
         """From the catalogues' profiles. None where they hold no redshifts."""
-        if cosmology is None or not (known := [own for own in counts if own]):
+        if cosmology is None or not (known := [shares for shares in counts if shares]):
             return None
         edges, weights = on_one_axis(known)
         return cls(edges, weights, effective_redshift(edges, weights.mean(axis=0), cosmology))

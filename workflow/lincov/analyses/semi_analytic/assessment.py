@@ -134,7 +134,7 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
             "The rescaling is far from 1, where it is a poor stand-in for non-Gaussian terms. "
             "Check the weights and the input xi, or raise analysis.s_min."
         )
-    doubts = bool(details)
+    cautions = bool(details)
     alphas, m = " and ".join(f"{alpha:.3f}" for alpha in fit.alphas), fit.survey.m
     details.insert(0, f"The shot noise is rescaled by {alphas}, for {m:g} randoms per galaxy.")
     compared = [check.status for check in checks if check.topic == Topic.AGREEMENT]
@@ -147,7 +147,7 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
         details.append("It could not be compared with the mocks: the checks say what they need.")
     elif PASS not in compared:
         details.append("It has not been compared with mocks. For that, set integrals.reference.")
-    if doubts or PASS not in compared:
+    if cautions or PASS not in compared:
         summary = f"The integrals have converged. rebin_{factor} can be used, with care."
         return Verdict(CAUTION, summary, details, factor)
     return Verdict(

@@ -12,10 +12,10 @@ from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.covariance.model import Inverse, Measured
 from lincov.covariance.sample import Matrix
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 
 
-def jacobian(statistic: Statistic, shares: Floats) -> Matrix:
+def jacobian(statistic: Projection, shares: Floats) -> Matrix:
     """Expand the vector into bins of mu, weight them by ``shares`` (s, mu), and project back.
 
     The expansion is the projection's pseudo-inverse. With the Legendre polynomials themselves, the
@@ -36,7 +36,7 @@ class Combination(SurveyCovariance):
         self.references = [method for fit in fits for method in fit.references]
         self.jacobians = {basis: self._jacobians(*self.bases[basis]) for basis in BASES}
 
-    def _jacobians(self, bins: Rebinning, statistic: Statistic) -> dict[str, Matrix]:
+    def _jacobians(self, bins: Rebinning, statistic: Projection) -> dict[str, Matrix]:
         parts = self.survey.delete_one.random_pairs(bins)
         return {
             name: linalg.block_diag(*(jacobian(statistic, of_pair) for of_pair in shares))

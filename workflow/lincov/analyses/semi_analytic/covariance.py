@@ -11,7 +11,7 @@ from lincov.analyses.semi_analytic.integrals import Integrals
 from lincov.analyses.semi_analytic.reference_mocks import ReferenceMocks, reference_mocks
 from lincov.covariance.model import Inverse, Measured, invert
 from lincov.covariance.sample import Matrix
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 from lincov.results.covariances import jackknifed, modelled
 from lincov.results.result import Result
 
@@ -24,7 +24,7 @@ class SurveyCovariance(ABC):
 
     survey: CountedSurvey
     integrals: Integrals
-    bases: dict[str, tuple[Rebinning, Statistic]]
+    bases: dict[str, tuple[Rebinning, Projection]]
     references: list[Method]  # the mocks of each region; none without a reference
 
     @abstractmethod

@@ -22,7 +22,7 @@ from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.estimators.delete_one import DeleteOne
 from lincov.estimators.jackknife import patch_terms, unrestricted
-from lincov.estimators.statistics import Rebinning, Statistic, wedge_bins
+from lincov.estimators.statistics import Projection, Rebinning, wedge_bins
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.sources.sample import Sample
 from lincov.store.measurement import Measurement
@@ -48,7 +48,7 @@ class Target:
         )
 
 
-def bins_basis(sample: Sample, integrals: Integrals) -> tuple[Rebinning, Statistic]:
+def bins_basis(sample: Sample, integrals: Integrals) -> tuple[Rebinning, Projection]:
     """What makes the data vector of (s, mu) bins from the counts."""
     fine, coarse = int(np.prod(sample.binning.shape[1:])), integrals.mu_bins
     return replace(sample.rebinnings[0], columns=fine // coarse), wedge_bins(coarse)

@@ -9,7 +9,7 @@ from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import about
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 from lincov.store.combined import CombinedStock
 
 
@@ -43,7 +43,7 @@ class ReferenceMocks:
 
 
 def reference_mocks(
-    regions: Sequence[Method], bins: Rebinning, statistic: Statistic
+    regions: Sequence[Method], bins: Rebinning, statistic: Projection
 ) -> ReferenceMocks:
     """Several regions are combined mock by mock."""
     sample = replace(regions[0].sample, rebinnings=(bins,), statistics=(statistic,))

@@ -89,8 +89,8 @@ class Study:
         difference without the noise of the galaxies.
         """
         xi = self.results.xi[[0, k]]
-        reference, own = (xi - xi.mean(axis=1, keepdims=True)) / math.sqrt(1 - 1 / xi.shape[1])
-        return (own - reference) ** 2 if paired else own**2 - reference**2
+        reference, scatter = (xi - xi.mean(axis=1, keepdims=True)) / math.sqrt(1 - 1 / xi.shape[1])
+        return (scatter - reference) ** 2 if paired else scatter**2 - reference**2
 
     @cached_property
     def ranges(self) -> dict[str, NDArray[np.bool_]]:
@@ -134,15 +134,19 @@ class Study:
         )
         for name, title in titles.items():
             if name == "bias":
-                values, wanted, own = (shift[:, bins] / np.sqrt(unit)).mean(axis=1), 0, 0.0
+                values, wanted, repeats_error = (
+                    (shift[:, bins] / np.sqrt(unit)).mean(axis=1),
+                    0,
+                    0.0,
+                )
                 values /= stats.sem(values)
             else:
                 values = (self.differences(k, name != "variance")[:, bins] / unit).mean(axis=1)
-                wanted, own = 1, float(stats.sem(repeats))
-            error = math.hypot(stats.sem(values), own)
+                wanted, repeats_error = 1, float(stats.sem(repeats))
+            error = math.hypot(stats.sem(values), repeats_error)
             # Welch's degrees of freedom, since the theory's error comes from few repeats.
             freedom = error**4 / (
-                stats.sem(values) ** 4 / (mocks - 1) + own**4 / (len(repeats) - 1)
+                stats.sem(values) ** 4 / (mocks - 1) + repeats_error**4 / (len(repeats) - 1)
             )
             departure = abs(values.mean() - wanted)
             if name == "paired_variance" and values.mean() > 1:

@@ -9,7 +9,7 @@ from numpy.polynomial import Legendre
 
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 
 MAX_ELEMENTS, MAX_SEPARATIONS = 1200, 600
 _FINE_MU = 40
@@ -30,7 +30,7 @@ class VectorLayout:
     kept: Matrix | float = 1.0  # (separations, mu): the share of a bin's pairs that cuts leave
 
     @classmethod
-    def of(cls, edges: Matrix, statistic: Statistic, tracers: int) -> Self:
+    def of(cls, edges: Matrix, statistic: Projection, tracers: int) -> Self:
         if statistic.has_odd:
             raise LincovError(
                 "the model's xi and spectra are even in mu, so it has no odd multipoles"

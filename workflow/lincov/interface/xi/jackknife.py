@@ -11,7 +11,7 @@ from lincov.errors import LincovError
 from lincov.estimators.delete_one import DeleteOne
 from lincov.estimators.jackknife import FEWEST_PATCHES, patch_terms, require_galaxies
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Rebinning, Statistic
+from lincov.estimators.statistics import Projection, Rebinning
 from lincov.exchange.tables import write_text
 from lincov.interface.xi.options import XiOptions
 from lincov.measuring.by_patch import PatchCounter, pairs_by_patch
@@ -90,10 +90,10 @@ class Jackknife:
         self._delete_one = DeleteOne([terms], estimator)
         self._partition = self._delete_one.partition(self._bins)
 
-    def covariance(self, statistic: Statistic, borders: str = "match") -> Floats:
+    def covariance(self, statistic: Projection, borders: str = "match") -> Floats:
         return self._delete_one.covariance(self._delete_one.vectors(self._bins, statistic, borders))
 
-    def errors(self, statistic: Statistic) -> dict[str, Floats]:
+    def errors(self, statistic: Projection) -> dict[str, Floats]:
         """For each component, by the name of its column in a table."""
         vectors, labels = self._delete_one.vectors(self._bins, statistic), statistic.labels
         errors = np.sqrt((len(vectors) - 1) * vectors.var(axis=0)).reshape(len(labels), -1)
@@ -110,7 +110,7 @@ class Jackknife:
             )
         return lines
 
-    def write(self, folder: Path, statistic: Statistic) -> list[Path]:
+    def write(self, folder: Path, statistic: Projection) -> list[Path]:
         """The covariance, and the vectors from which that of any derived quantity follows."""
         vectors, worth = (
             self._delete_one.vectors(self._bins, statistic),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.exchange.pycorr import write_pycorr
 from lincov.exchange.single_files import write_single
 from lincov.files import remove_files
@@ -48,7 +48,7 @@ def write_measurement(
     folder: Path,
     options: Plain,
     single: XiCounts,
-    statistic: Statistic,
+    statistic: Projection,
     frame: tuple[str, Any],
     notes: list[str],
     title: str | None,

@@ -9,7 +9,7 @@ from lincov.counting.pairs import PairCounter
 from lincov.covariance.random_theory import RandomTheory, bias_of_bins
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.exchange.tables import write_text
 from lincov.interface.theory import CENTRES, theory_of
 from lincov.interface.xi.options import XiOptions
@@ -51,7 +51,7 @@ def apply_theory(
     single: XiCounts,
     tracer: Catalogs,
     counter: PairCounter,
-    statistic: Statistic,
+    statistic: Projection,
     folder: Path,
 ) -> tuple[Floats, list[str]]:
     """Write the theory's files. Gives the bias of each bin, and what to tell the user."""

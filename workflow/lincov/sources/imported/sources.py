@@ -27,6 +27,7 @@ from lincov.store.combined import DD_NORMS, norms_of
 from lincov.store.measurement import Cost, Count, Measurement
 from lincov.survey.catalog import Catalog
 
+_MANY_ROWS = 10_000
 _FREE = Cost(0, 0, 0, 0)
 
 
@@ -266,9 +267,12 @@ class TableSource(ImportedSource):
 
     @cached_property
     def listing(self) -> list[str]:
-        if self._single:
-            return [str(Path(self.section.path).expanduser())] * (self.section.count or 0)
-        return super().listing
+        if not self._single:
+            return super().listing
+        path, count = Path(self.section.path).expanduser(), self.section.count or 0
+        if count > _MANY_ROWS and path.exists():  # or else each mock would fail by itself
+            read_all_mocks(path, self._binning, self._statistic, count)
+        return [str(path)] * count
 
     @cached_property
     def _statistic(self) -> Projection:

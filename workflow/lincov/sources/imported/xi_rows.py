@@ -13,7 +13,7 @@ from lincov.catalogs.headings import Headings, key_of, read_headings
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic
+from lincov.estimators.statistics import Projection
 from lincov.sources.imported.xi_bins import are_bins
 from lincov.sources.imported.xi_columns import xi_role
 from lincov.sources.imported.xi_tables import Imported
@@ -23,7 +23,7 @@ _FORMER_BIN = r"(\[\d+\]|_[sr]?[\d.]+)$"  # all that earlier releases knew
 _NUMBER = r"(\d+(?:\.\d+)?)"
 
 
-def read_all_mocks(path: Path, binning: Binning, statistic: Statistic, mocks: int) -> Imported:
+def read_all_mocks(path: Path, binning: Binning, statistic: Projection, mocks: int) -> Imported:
     """Names such as xi2_0 or xi2[0] give a column's multipole, and its place among the bins."""
     labels, edges = statistic.labels, binning.edges[0]
     bins = len(edges) - 1
@@ -105,7 +105,7 @@ def _in_order(names: Sequence[str], columns: list[int]) -> list[int]:
     return ordered
 
 
-def _heading_rows(values: Floats, edges: Floats, statistic: Statistic) -> int:
+def _heading_rows(values: Floats, edges: Floats, statistic: Projection) -> int:
     """How many of the first rows hold separations, multipoles or the columns' numbers."""
     bins, width = len(edges) - 1, values.shape[1]
     labels = [np.arange(width), np.arange(1, width + 1)]
@@ -119,7 +119,9 @@ def _heading_rows(values: Floats, edges: Floats, statistic: Statistic) -> int:
         parts = row.reshape(-1, bins)
         if bins < 3:
             return np.allclose(parts, (edges[1:] + edges[:-1]) / 2)
-        return any((row == own).all() for own in labels) or all(are_bins(s, edges) for s in parts)
+        return any((row == label).all() for label in labels) or all(
+            are_bins(s, edges) for s in parts
+        )
 
     rows = len(list(takewhile(is_heading, values[:-1])))
     rising = [_are_separations(row.reshape(-1, bins)) for row in values[:20]]

@@ -16,7 +16,7 @@ from lincov.catalogs.units import degrees_in
 from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Statistic, multipoles, projected
+from lincov.estimators.statistics import Projection, multipoles, projected
 from lincov.sources.imported.xi_bins import require_bins, stated_unit
 from lincov.sources.imported.xi_columns import (
     Grid,
@@ -43,7 +43,7 @@ class Imported:
     revision: str  # empty, unless an earlier release accepted the table and took other numbers
 
 
-def read_one_mock(path: Path, binning: Binning, statistic: Statistic) -> Imported:
+def read_one_mock(path: Path, binning: Binning, statistic: Projection) -> Imported:
     """A table with a row for each separation, or for each bin of (s, mu), (rp, pi) or (l, s)."""
     with open_table(path) as table:
         headings = read_headings(path, table, xi_role)
@@ -80,13 +80,15 @@ def read_one_mock(path: Path, binning: Binning, statistic: Statistic) -> Importe
     return Imported(xi, columns, "xi by name" if changed else "")
 
 
-def _rows_of_multipoles(ell: Floats, s: Floats, statistic: Statistic) -> NDArray[np.intp]:
+def _rows_of_multipoles(ell: Floats, s: Floats, statistic: Projection) -> NDArray[np.intp]:
     """As (multipoles, separations)."""
     wanted = [int(label[2:] or 0) for label in statistic.labels if re.fullmatch(r"xi\d*", label)]
-    rows = [np.flatnonzero(ell == own) for own in wanted]
-    if not rows or not all(len(own) and np.array_equal(s[own], s[rows[0]]) for own in rows):
+    rows = [np.flatnonzero(ell == order) for order in wanted]
+    if not rows or not all(
+        len(of_order) and np.array_equal(s[of_order], s[rows[0]]) for of_order in rows
+    ):
         raise LincovError(
-            f"its column of multipoles holds {', '.join(f'{own:g}' for own in np.unique(ell)[:9])}"
+            f"its column of multipoles holds {', '.join(f'{order:g}' for order in np.unique(ell)[:9])}"
             f". It needs a row for each bin of each of {', '.join(statistic.labels)}, with the "
             "same separations."
         )
@@ -142,7 +144,9 @@ def _placed_columns(headings: Headings, labels: Sequence[str]) -> list[int]:
         raise _without(headings, labels)
     refuse_hidden_errors(headings)
     unknown = [
-        own for own in headings.columns[spare:] if not _PLACEHOLDER.fullmatch(key_of(own.name))
+        column
+        for column in headings.columns[spare:]
+        if not _PLACEHOLDER.fullmatch(key_of(column.name))
     ]
     if unknown and (any(headings.roles) or not headings.commented):
         raise LincovError(
@@ -164,7 +168,7 @@ def _without(headings: Headings, labels: Sequence[str]) -> LincovError:
     )
 
 
-def _integrated(grid: Grid, binning: Binning, statistic: Statistic) -> Floats:
+def _integrated(grid: Grid, binning: Binning, statistic: Projection) -> Floats:
     """Multipoles or wp, over the table's own bins of mu or pi."""
     if binning.mode == "rppi":
         edges, xi = folded(grid, "pi")
