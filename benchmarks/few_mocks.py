@@ -23,9 +23,9 @@ from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.counting.pairs import PairCounter
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
 from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.measuring.group_counter import GroupCounter
 from lincov.measuring.mock import Mock
-from lincov.measuring.team import Alone
-from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.rank_group import Alone
 
 M, REFERENCE, TIMED_PARTS = 50, 2500, 4
 
@@ -41,18 +41,18 @@ def counted(folder: Path, mocks: int, side: int | None = None) -> tuple[Method, 
         settings["binning"]["s"]["width"] = 5
         settings["analysis"]["rebin"] = [1]
     campaign = make_campaign(settings)
-    (sample,) = campaign.samples
+    (sample,) = campaign.subsurveys
     counter, method = campaign.counter(0, 1, Alone()), method_of(sample)
     assert method
     for mock in sample.mocks:
         counter.complete(mock)
-    return method, aggregate(method, method.take_stock(verify=False), screened=False)
+    return method, aggregate(method, method.scan_store(verify=False), screened=False)
 
 
 def seconds_of_full_randoms(method: Method) -> float:
     """Of one mock. Its sub-catalogues are all alike, so a few are timed."""
     sample = method.sample
-    counter = TeamCounter(PairCounter(sample.binning, sample.los, sample.box, 1), Alone())
+    counter = GroupCounter(PairCounter(sample.binning, sample.los, sample.box, 1), Alone())
     mock, parts = Mock(sample, 0, counter), FullRandoms(sample).parts
     assert mock.data
     start = time.process_time()

@@ -25,7 +25,7 @@ from lincov.covariance.fitted.fit import SmoothFit, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
 from lincov.estimators.statistics import Projection, multipoles
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 
 MU = np.linspace(0, 1, 41)
 SLAB = {"shape": "slab", "size": [150, 300, 300]}

@@ -20,7 +20,7 @@ import yaml
 
 from lincov.analyses.campaign import make_campaign
 from lincov.cli.main import main as command_line
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 
 MOCKS, ELLS, TOLERANCE = 3, [0, 2, 4], 1e-10
 CAPS = {"N": (300, 3), "S": (200, 2)}  # galaxies, and files of randoms
@@ -54,7 +54,7 @@ def results_of(keys):
     keys = {"output": tempfile.mkdtemp(dir="."), **keys}
     Path("campaign.yaml").write_text(yaml.safe_dump(keys))
     campaign = make_campaign(keys)
-    for place, sample in enumerate(campaign.samples):
+    for place, sample in enumerate(campaign.subsurveys):
         counter = campaign.counter(place, 1, Alone())
         for mock in sample.mocks:
             counter.complete(mock)

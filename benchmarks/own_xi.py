@@ -25,7 +25,7 @@ from lincov.analyses.semi_analytic.two_point import TwoPointIntegrand
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured, Model, misfit
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.report.verdict import LEVEL
 
 CONFIG = Path(__file__).resolve().parents[1] / "config"
@@ -43,7 +43,7 @@ def count_mocks(folder: Path, count: int) -> Path:
     keys["mocks"]["count"] = count
     campaign = make_campaign(keys)
     counter = campaign.counter(0, 1, Alone())
-    for mock in campaign.samples[0].mocks:
+    for mock in campaign.subsurveys[0].mocks:
         counter.complete(mock)
     (folder / "mocks.yaml").write_text(yaml.safe_dump(keys))
     return folder / "mocks.yaml"

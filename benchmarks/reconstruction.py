@@ -95,8 +95,8 @@ def fits_of(name: str, settings: dict[str, Any]) -> dict[str, SurveyFit]:
 def write_xi_over_rr(fit: SurveyFit, path: str) -> None:
     """The mocks' mean xi, as their estimator has it."""
     (method,) = fit.references
-    (terms,), _, _ = method.mean_counts(method.take_stock(verify=False))
-    s, mu = fit.sample.binning.edges
+    (terms,), _, _ = method.mean_counts(method.scan_store(verify=False))
+    s, mu = fit.subsurvey.binning.edges
     rows = [(*s[i : i + 2], *mu[j : j + 2], xi) for (i, j), xi in np.ndenumerate(terms.xi())]
     np.savetxt(path, rows, header="s_low s_high mu_low mu_high xi")
 

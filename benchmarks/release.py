@@ -20,7 +20,7 @@ import numpy as np
 from astropy.table import Table
 
 from lincov.analyses.campaign import make_campaign
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.sources.drawing_randoms import draws
 from lincov.sources.seeds import Role
 from lincov.survey.cosmology import Cosmology
@@ -71,7 +71,7 @@ def write_release(folder: Path, scale: float) -> None:
 
 def prepare(folder: Path) -> dict[str, float]:
     """The first rank: it hashes, reads, cuts and converts the files, and checks the pools."""
-    samples = make_campaign(settings(folder)).samples
+    samples = make_campaign(settings(folder)).subsurveys
     start, cpu = time.perf_counter(), time.process_time()
     for sample in samples:
         sample.random_sources[0].pool("path", 0)
@@ -84,10 +84,10 @@ def count(folder: Path) -> dict[str, float]:
     The first also loads libraries and the counter, so the second is timed.
     """
     campaign = make_campaign(settings(folder))
-    counters = [campaign.counter(place, 1, Alone()) for place in range(len(campaign.samples))]
+    counters = [campaign.counter(place, 1, Alone()) for place in range(len(campaign.subsurveys))]
     start = time.process_time()
     for counter in counters:
-        counter.workload.sample.random_sources[0].pool("path", 0)
+        counter.workload.subsurvey.random_sources[0].pool("path", 0)
     mapping = time.process_time() - start
     for counter in counters:
         counter.complete(0)
@@ -100,7 +100,7 @@ def count(folder: Path) -> dict[str, float]:
 def draw_all(folder: Path) -> dict[str, float]:
     """The randoms of a mock at full M, without their counting."""
     start = time.process_time()
-    for sample in make_campaign(settings(folder)).samples:
+    for sample in make_campaign(settings(folder)).subsurveys:
         parts = [(Role.RANDOMS_FULL, part) for part in range(FULL_M)]
         for _ in draws(sample.random_sources, [len(sample.load(0, 0))], 0, parts):
             pass

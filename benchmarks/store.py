@@ -17,7 +17,7 @@ import numpy as np
 from commands import LINCOV, run, standard_campaign
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.kinds import SmallRandoms
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.store.count_file import save_measurement
 from lincov.store.measurement import Count
 
@@ -35,7 +35,7 @@ def main() -> None:
         folder = Path(scratch)
         settings = standard_campaign(folder, mocks, output=str(folder / "out"))
         campaign, random = make_campaign(settings), np.random.default_rng(1)
-        (sample,), (real,) = campaign.samples, campaign.counter(0, 2, Alone()).complete(1)
+        (sample,), (real,) = campaign.subsurveys, campaign.counter(0, 2, Alone()).complete(1)
         paths = [sample.store.path(k, sample.tag(k), SmallRandoms.name) for k in range(2 * mocks)]
         for mock, path in enumerate(paths[:mocks]):
             counts = {

@@ -22,7 +22,7 @@ from lincov.analyses.mocks.suspects import findings_in
 from lincov.analyses.suspects.screening import Screen
 from lincov.covariance.duplicates import near_copies
 from lincov.covariance.outliers import outlying_vectors, outlying_zeta
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 
 SIZES = (6, 20, 50, 150)
 BROKEN, OFFSET = [419, 594], 541  # rows of z3; the last has their offset, at 6 sigma
@@ -56,7 +56,7 @@ Rows = Sequence[int]
 def counted(settings: dict[str, Any]) -> Campaign:
     campaign = make_campaign(settings)
     counter = campaign.counter(0, 1, Alone())
-    for mock in campaign.samples[0].mocks:
+    for mock in campaign.subsurveys[0].mocks:
         counter.complete(mock)
     return campaign
 
@@ -64,9 +64,9 @@ def counted(settings: dict[str, Any]) -> Campaign:
 def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
     """Gives the test of whether a campaign of some of its rows raises any alarm."""
     campaign = counted(settings)
-    ((sample, stock),) = campaign.take_stock(verify=False).items()
+    ((sample, in_store),) = campaign.scan_store(verify=False).items()
     results = vectors_in(campaign.build_results())
-    stored = [stock.load(SmallRandoms.name, mock) for mock in sample.mocks]
+    stored = [in_store.load(SmallRandoms.name, mock) for mock in sample.mocks]
 
     def alarm(rows: Rows) -> bool:
         screen = Screen(sample)

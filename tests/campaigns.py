@@ -23,7 +23,7 @@ from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.stored import vectors_in
 from lincov.analyses.statistics.analysis import MocksAnalysis
 from lincov.cli.main import main
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.results.components import components_of
 from lincov.results.measurements import Measurements, Rows
 from lincov.results.result import Result
@@ -90,7 +90,7 @@ def settings(base=SMALL, **changes):
 def counted(given, threads=1):
     """The Campaign, with all samples counted and all stages run."""
     campaign = make_campaign(given)
-    for place, sample in enumerate(campaign.samples):
+    for place, sample in enumerate(campaign.subsurveys):
         counter = campaign.counter(place, threads, Alone())
         for mock in sample.mocks:
             counter.complete(mock)
@@ -101,16 +101,16 @@ def counted(given, threads=1):
 
 def sample_of(campaign):
     """Of a campaign that has only one."""
-    (sample,) = campaign.samples
+    (sample,) = campaign.subsurveys
     return sample
 
 
-def sample_from(given):
+def subsurvey_from(given):
     return sample_of(make_campaign(given))
 
 
-def stock_of(campaign, verify=True):
-    return campaign.take_stock(verify)[sample_of(campaign)]
+def stored_of(campaign, verify=True):
+    return campaign.scan_store(verify)[sample_of(campaign)]
 
 
 def analysis_of(campaign, kind):
@@ -148,7 +148,7 @@ def as_results(method, found, fitted=True):
             },
             measurements=Measurements(rows, ma=vectors.ma),
         )
-        results.append(estimated(TwoPoint(method), block, method.sample.randoms.m, request))
+        results.append(estimated(TwoPoint(method), block, method.subsurvey.randoms.m, request))
     return results
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from campaigns import assert_same_results, settings
 from lincov.analyses.campaign import make_campaign
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 
 MOCKS, GALAXIES = 5, 500
 SURVEY = {
@@ -58,10 +58,10 @@ def write_all(random):
 def run(keys, output):
     """As a run does: only what the store is found to lack is made."""
     campaign = make_campaign(settings(keys, output=output))
-    stocks = campaign.take_stock(verify=True)
-    for place, sample in enumerate(campaign.samples):
+    in_stores = campaign.scan_store(verify=True)
+    for place, sample in enumerate(campaign.subsurveys):
         counter = campaign.counter(place, 1, Alone())
-        for mock in stocks[sample].missing:
+        for mock in in_stores[sample].missing:
             counter.complete(mock)
     for stage in campaign.stages:
         if not stage.progress(verify=True)[1]:

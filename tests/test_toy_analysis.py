@@ -12,7 +12,7 @@ from campaigns import call, counted, settings, stored_files, write
 from lincov.analyses.analysis import Analysis
 from lincov.analyses.blocks.estimators import ESTIMATORS
 from lincov.analyses.table import ANALYSES
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.report.section import Section
 from lincov.report.verdict import PASS, Check, Topic, Verdict
 from lincov.results.components import Component
@@ -31,7 +31,7 @@ class SliceSettings:
     slices: int
 
 
-class SliceCounts(Kind):
+class SliceCounts(CountKind):
     """The points in slices across the x axis."""
 
     name, cost = "slices", 0.0
@@ -59,10 +59,10 @@ class SliceAnalysis(Analysis):
         section = sample.settings.section("toy", SliceSettings)
         return cls(sample, section) if section else None
 
-    def results(self, stocks):
-        stock = stocks[self.sample]
-        mocks = np.array(list(stock.files["slices"]))
-        counts = np.array([stock.load("slices", m).counts["slices"].pairs for m in mocks], float)
+    def results(self, in_stores):
+        in_store = in_stores[self.sample]
+        mocks = np.array(list(in_store.files["slices"]))
+        counts = np.array([in_store.load("slices", m).counts["slices"].pairs for m in mocks], float)
         components = (Component("points", None, self.kinds[0].edges),)
         covariances = {"sample": sampled(np.cov(counts.T), len(mocks))}
         mean = counts.mean(axis=0)
@@ -104,7 +104,7 @@ def test_a_toy_analysis_is_counted_planned_stored_reported_and_opened(capsys, mo
     call("report", "campaign.yaml")
 
     result = lincov.open_results("out").select(statistic="slices", s_range=(40, 80))
-    x = campaign.samples[0].load(2, 0).positions[:, 0]
+    x = campaign.subsurveys[0].load(2, 0).positions[:, 0]
     assert result.samples[2].sum() == np.count_nonzero(x >= 40)
     record = json.loads(Path("out/validation.json").read_text())
     assert record["toy"]["total"] == pytest.approx(1152)

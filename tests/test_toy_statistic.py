@@ -69,7 +69,7 @@ def test_it_has_regions_bins_an_observed_vector_a_joint_covariance_and_an_export
 
     # Regions count by their galaxies, since this is a statistic of single points.
     for observed in (False, True):
-        samples = [s for s in campaign.samples if s.observed == observed]
+        samples = [s for s in campaign.subsurveys if s.observed == observed]
         sizes = [len(s.load(0, 0)) for s in samples if s.place.redshift_bin == "far"]
         north, south, both = (
             result.observed if observed else result.samples[0]

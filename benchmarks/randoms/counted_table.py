@@ -14,7 +14,7 @@ import lincov
 from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.analyses.mocks.stored import vectors_in
 from lincov.counting.pairs import Indexed
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.store.count_file import load_measurement
 
 M, OTHERS = 50, 10  # randoms per galaxy: in the file, and in each of the two references
@@ -46,14 +46,14 @@ def count_campaign(mocks: int, reach: int) -> Campaign:
     table = time.process_time() - start - own[0].cost.total - sum(m.cost.randoms for m in own[1:])
     for mock in range(1, mocks):
         counter.complete(mock)
-    (stock,) = campaign.take_stock(verify=False).values()
+    (in_store,) = campaign.scan_store(verify=False).values()
     costs = {
         kind: [load_measurement(path).cost for path in files.values()]
-        for kind, files in stock.files.items()
+        for kind, files in in_store.files.items()
     }
     seconds = {kind: np.mean([c.data + c.randoms for c in own]) for kind, own in costs.items()}
     size = sum(
-        path.stat().st_size for path in campaign.samples[0].store.folder.glob("tables/*/*/*")
+        path.stat().st_size for path in campaign.subsurveys[0].store.folder.glob("tables/*/*/*")
     )
     print(f"{own[0].points[0]:,} galaxies.", *(n for n in own[0].notes if "ounted table" in n))
     print(
@@ -67,7 +67,7 @@ def count_campaign(mocks: int, reach: int) -> Campaign:
 
 def compare(campaign: Campaign, survey: UnevenSurvey, mocks: list[lincov.Catalog]) -> None:
     """Against two further random catalogues, which are counted with every mock."""
-    (sample,), random = campaign.samples, np.random.default_rng(2)
+    (sample,), random = campaign.subsurveys, np.random.default_rng(2)
     counter = sample.pair_counter(1)
 
     def index(catalog: lincov.Catalog) -> Indexed:

@@ -185,7 +185,7 @@ def test_the_semi_analytic_covariance_takes_its_patches_from_a_column_too(scratc
     binning = {"s": {"min": 0, "max": 10, "width": 5}, "mu_bins": 4}
     campaign = make_campaign(settings(FILES, binning=binning))
     ((kind,),) = (analysis.kinds for analysis in campaign.analyses)
-    randoms = campaign.samples[0].random_sources[0].pool("path", 0)
+    randoms = campaign.subsurveys[0].random_sources[0].pool("path", 0)
     assert campaign.analyses[0].name == "semi_analytic"
     assert (kind.patches().of(randoms.positions) == np.load("randoms_a.npy")["patch"] - 1).all()
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.polynomial import legendre
 from scipy.linalg import block_diag
 
-from campaigns import TRIPLETS, sample_from, settings
+from campaigns import TRIPLETS, settings, subsurvey_from
 from lincov.analyses.three_point.fitted_report import FitReport
 from lincov.analyses.three_point.left_out import folds_of, left_out_divergence
 from lincov.analyses.three_point.response import responses
@@ -26,7 +26,7 @@ EXACT_INTEGRALS = 1e9
 @pytest.fixture(scope="module")
 def triplets():
     given = settings(TRIPLETS, three_point__s={"min": 10, "max": 50, "width": 10})
-    sample = sample_from(settings(given, three_point__ell_max=1))
+    sample = subsurvey_from(settings(given, three_point__ell_max=1))
     return triplets_from(sample.settings.section("three_point", ThreePointSettings), sample)
 
 

@@ -13,12 +13,12 @@ from campaigns import (
     call,
     counted,
     matrices,
-    sample_from,
     sample_of,
     settings,
     slow,
-    stock_of,
     stored_files,
+    stored_of,
+    subsurvey_from,
     validated,
     write,
 )
@@ -44,7 +44,7 @@ STUDY = settings(
 
 
 def survey_with_a_random_file():
-    randoms = sample_from(SURVEY).geometry.randoms(300_000, np.random.default_rng(1))
+    randoms = subsurvey_from(SURVEY).geometry.randoms(300_000, np.random.default_rng(1))
     np.save("randoms.npy", randoms.positions)
     return settings(SURVEY, **INFINITE, randoms__path="randoms.npy", randoms__columns=list("xyz"))
 
@@ -84,8 +84,8 @@ def test_a_wrong_exact_dr_fails_its_checks(monkeypatch):
 
 def test_a_tenth_of_the_mocks_give_b_and_a_change_of_method_keeps_what_is_counted():
     given = settings(method="infinite", mocks__count=25, randoms__full_count=0)
-    stock = stock_of(counted(given))
-    assert (len(stock.files["exact"]), list(stock.files["lc"])) == (25, [0, 1, 10, 20])
+    in_store = stored_of(counted(given))
+    assert (len(in_store.files["exact"]), list(in_store.files["lc"])) == (25, [0, 1, 10, 20])
     before = stored_files()
     lc = counted(settings(given, method=None))
     assert stored_files().items() > before.items()
@@ -145,7 +145,7 @@ def test_a_split_study_agrees_with_theory_and_tells_dilution_from_splitting():
     assert rows["diluted_0.35"]["cost"] == pytest.approx(rows["split_8"]["cost"], rel=0.01)
     assert rows["diluted_0.35"]["excess"]["50–70"] > 5 * rows["split_8"]["excess"]["50–70"]
 
-    stored = load_measurement(stock_of(campaign).files["study"][0])
+    stored = load_measurement(stored_of(campaign).files["study"][0])
     sample = sample_of(campaign)
     data, n = sample.load(0, 0).positions, stored.points[0]
     expected = brute_force(data, None, mode="s", edges=sample.binning.edges[0])

@@ -14,11 +14,11 @@ from campaigns import (
     call,
     counted,
     record_of,
-    sample_from,
     sample_of,
     settings,
     slow,
-    stock_of,
+    stored_of,
+    subsurvey_from,
     validated,
     write,
 )
@@ -141,7 +141,7 @@ def test_poisson_tracers_have_the_closed_form_and_the_sample_covariance(given, u
 
 def test_with_the_first_point_one_tracer_has_its_own_rd(unfitted):
     """Against brute force, with all the randoms in one sub-catalogue."""
-    geometry = sample_from(SURVEY).geometry
+    geometry = subsurvey_from(SURVEY).geometry
     points = [geometry.randoms(300, np.random.default_rng(k)).positions for k in range(3)]
     for name, own in zip(("mock_0", "mock_1", "randoms"), points, strict=True):
         np.save(name, own)
@@ -156,7 +156,7 @@ def test_with_the_first_point_one_tracer_has_its_own_rd(unfitted):
     how = {"mode": "smu", "edges": sample_of(campaign).binning.edges, "los": "firstpoint"}
     (dr, norm, _), (rd, _, _) = (all_pairs(*points[::2][::order], **how) for order in (1, -1))
     assert (dr != rd).any()
-    found = stock_of(campaign).load("full", 0).terms("randoms")
+    found = stored_of(campaign).load("full", 0).terms("randoms")
     np.testing.assert_allclose(found.dr, (dr + rd) / (2 * norm))
 
 
@@ -181,7 +181,7 @@ def test_with_the_first_point_exact_randoms_agree_with_counted_ones(unfitted):
 def test_derivatives_are_put_in_order_by_their_multipoles():
     ells = np.repeat([2, 0, 3, 2, 1, 0, 2, 0], 6)
     np.savetxt("d.txt", np.column_stack([ells, ells + 0.5]), header="ell p")
-    found = load_derivatives(sample_from(settings(TWO, analysis__derivatives="d.txt")))
+    found = load_derivatives(subsurvey_from(settings(TWO, analysis__derivatives="d.txt")))
     assert found.values[::6, 0].tolist() == [0.5, 2.5, 0.5, 1.5, 2.5, 3.5, 0.5, 2.5]
 
 

@@ -70,9 +70,9 @@ def multipoles(dd, dr, rr):
 
 def test_regions_are_combined_by_the_norms_of_their_dd(release):
     campaign, sums = make_campaign(RELEASE), np.zeros((3, 2, 2))
-    for sample, stock in campaign.take_stock(verify=True).items():
+    for sample, in_store in campaign.scan_store(verify=True).items():
         if sample.observed and sample.place.redshift_bin == "far":
-            counts, cap = stock.load("full", 0).counts, sample.place.region
+            counts, cap = in_store.load("full", 0).counts, sample.place.region
             own = lincov.read_catalog(f"{cap}_data.npy", omega_m=0.3, cuts={"z": BINS["far"]})
             dd = lincov.count_pairs(own.positions, edges=sample.binning.edges, weights=own.weights)
             dr, rr = (counts[f"randoms/{name}"].normalised for name in ("D1R1", "R1R1"))
@@ -145,7 +145,7 @@ def test_a_mocks_file_is_read_once_for_all_bins(release, monkeypatch):
     monkeypatch.setattr(
         formats, "parts_of", lambda path: opened.append(path.name) or parts_of(path)
     )
-    sizes = [len(sample.load(5, 0)) for sample in campaign.samples]
+    sizes = [len(sample.load(5, 0)) for sample in campaign.subsurveys]
     assert opened == ["N_5.npy", "S_5.npy"]
     z = [np.load(f"{cap}_5.npy")["z"] for cap in CAPS]
     assert sizes == [np.sum((own >= a) & (own < b)) for own in z for a, b in BINS.values()]
@@ -268,7 +268,7 @@ def test_generated_mocks_differ_between_regions_and_are_shared_by_bins(scratch):
     bins = {"low": [0.03, 0.045], "all": [0.03, 0.06]}
     given = settings(SURVEY, regions=own, redshift_bins=bins, data={"source": "poisson"})
     low, whole, _, thinner, _, other, _, data, *_ = (
-        s.load(0, 0) for s in make_campaign(given).samples
+        s.load(0, 0) for s in make_campaign(given).subsurveys
     )
     distances, limit = np.linalg.norm(whole.positions, axis=1), Distances(Cosmology(0.3))(0.045)
     np.testing.assert_array_equal(low.positions, whole.positions[distances < limit])

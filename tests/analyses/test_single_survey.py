@@ -27,7 +27,7 @@ from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
 from lincov.analyses.semi_analytic.input_xi import read_xi
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from reports import assert_plain, figures_in, page_in
 
 # In one process, since two would compile the same kernels side by side.

@@ -13,7 +13,7 @@ from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
 from lincov.analyses.semi_analytic.assessment import divergences
 from lincov.analyses.semi_analytic.combination import jacobian
 from lincov.estimators.statistics import multipoles
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.report.verdict import LEVEL
 from lincov.results.file import read_results
 from reports import assert_plain, figures_in, page_in
@@ -104,8 +104,8 @@ def test_the_input_xi_is_the_numerator_over_ss():
 def test_the_shorter_file_of_randoms_sets_m():
     campaign = make_campaign(shifted_survey(shifted=8000))
     campaign.counter(0, 1, Alone()).complete(0)
-    stock = campaign.take_stock(verify=False)[campaign.samples[0]]
-    assert stock.load("regions", 0).counts["regions/m"].pairs[0] == 3
+    in_store = campaign.scan_store(verify=False)[campaign.subsurveys[0]]
+    assert in_store.load("regions", 0).counts["regions/m"].pairs[0] == 3
     with pytest.raises(LincovError, match=r"randoms\.shifted: there are randoms for 0\.8 "):
         counted(shifted_survey(shifted=2000))
 
@@ -131,7 +131,7 @@ def test_regions_combine_as_one_poisson_catalogue_of_their_pairs():
         for fit in fits
     )
     variances, both = (1 + 3 / 4) / pairs, campaign.analyses[-1].fit()
-    weights = campaign.samples[0].statistics[0].weights
+    weights = campaign.subsurveys[0].statistics[0].weights
     for basis, expected in (("bins", variances.T), ("multipoles", weights**2 @ variances.T)):
         ratio, error = mean_ratio(both.samples(basis), expected.ravel())
         assert abs(ratio - 1) < 4 * error

@@ -15,7 +15,7 @@ from campaigns import (
     record_of,
     sample_of,
     settings,
-    stock_of,
+    stored_of,
     validated,
     write_mocks,
 )
@@ -167,7 +167,7 @@ def test_counts_without_profiles_still_show_duplicates_and_odd_sizes():
     shutil.copy("m1.npy", "m5.npy")
     campaign = counted(campaign.settings.plain)
     binning = sample_of(campaign).binning
-    for paths in stock_of(campaign).files.values():
+    for paths in stored_of(campaign).files.values():
         for path in paths.values():
             save_measurement(path, replace(load_measurement(path), profiles=()), binning, {})
     found = reasons(validated(campaign))

@@ -29,9 +29,9 @@ del SLAB["data"]["count"]
 def of_added_triplets(campaign, observed, redshift_bin):
     """zeta of the first catalogue, from the regions' triplets without their norms."""
     nnn = rrr = 0
-    for sample, stock in campaign.take_stock(verify=True).items():
+    for sample, in_store in campaign.scan_store(verify=True).items():
         if sample.observed == observed and sample.place.redshift_bin == redshift_bin:
-            files = [stock.load("triplets", mock).counts for mock in sample.mocks]
+            files = [in_store.load("triplets", mock).counts for mock in sample.mocks]
             both, cube = (
                 files[0]["triplets/NNN_1"] + files[0]["triplets/NNN_2"],
                 len(sample.load(0, 0)) ** 3,

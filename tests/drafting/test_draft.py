@@ -15,7 +15,7 @@ from campaigns import call, printed
 from lincov.analyses.campaign import load_campaign
 from lincov.drafting.file_summary import summarise
 from lincov.drafting.naming import is_randoms, is_reconstructed
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 
 pytestmark = pytest.mark.usefixtures("scratch")
 DESI = ("WEIGHT", "WEIGHT_FKP")
@@ -50,7 +50,7 @@ def draft(*arguments, file="campaign.yaml", warning=None):
     said = printed("init", *(arguments or ["--from", "in"]))
     campaign = load_campaign(Path(file))
     campaign.check()
-    for number, sample in enumerate(campaign.samples):
+    for number, sample in enumerate(campaign.subsurveys):
         assert all(path.exists() for m in sample.mocks for path in sample.input_files(m))
         (made, *_) = campaign.counter(number, 1, Alone()).complete(sample.mocks[0])
         warned = [note for note in made.notes if note.startswith("Warning")]
@@ -177,7 +177,7 @@ def test_desis_archived_mocks_whose_randoms_have_no_coordinates(with_parents):
         "m": 9,
     }
     assert ("Fill in randoms.coordinates_from.randoms" in said) != with_parents
-    of_mocks, *_, of_data = load_campaign(Path("campaign.yaml")).samples
+    of_mocks, *_, of_data = load_campaign(Path("campaign.yaml")).subsurveys
     assert len(of_mocks.load(201, 0).positions) > 490
     assert of_data.settings.randoms.coordinates_from is None
     assert of_data.settings.catalog.weight == "desi"
@@ -201,7 +201,7 @@ def test_boss_data_beside_patchy_mocks_that_name_the_caps_otherwise():
     assert keys["mocks"]["path"] == "in/Patchy-Mocks-DR12{region}-COMPSAM_V6C_{id:04d}.dat"
     assert keys["randoms"]["path"] == "in/Patchy-Mocks-Randoms-DR12{region}-COMPSAM_V6C_x20.dat"
     assert (keys["mocks"]["weight"], keys["data"]["weight"]) == ("patchy", "boss")
-    (of_data,) = load_campaign(Path("campaign.yaml")).samples[-1].random_sources
+    (of_data,) = load_campaign(Path("campaign.yaml")).subsurveys[-1].random_sources
     assert of_data.options.weight == "boss-randoms"
     assert keys["regions"]["SGC"]["data"] == {
         "path": "in/galaxy_DR12v5_CMASS_South.fits.gz",

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from campaigns import sample_from, settings, slow
+from campaigns import settings, slow, subsurvey_from
 from lincov import LincovError, count_pairs
 from lincov.estimators.statistics import multipoles
 from lincov.mocks.lognormal import Clustering
@@ -57,7 +57,7 @@ def test_mean_multipoles_match_the_input(tabulated, mocks, wrong, scratch):
         k = np.geomspace(1e-3, 5, 200)
         np.savetxt("pk.txt", np.column_stack([k, 2e6 * k / (1 + (k / 0.03) ** 2) ** 1.5]))
         given["mocks"]["power_spectrum"] = "pk.txt"
-    source = sample_from(given).source
+    source = subsurvey_from(given).source
     measured, theory = box_multipoles(source, mocks), expected(source.clustering)
     assert hotelling(measured, theory) > LEVEL
     assert hotelling(measured, theory * np.repeat([wrong, 1, 1], 6)) < LEVEL
@@ -72,7 +72,7 @@ def test_radial_velocities_give_the_linear_quadrupole_on_large_scales():
         mocks__box=SIDE + 120,
         geometry={"shape": "slab", "size": SIDE, "observer": [240, 240, -1e6]},
     )
-    sample = sample_from(given)
+    sample = subsurvey_from(given)
     random = np.random.default_rng(1)
 
     def normalised(*points):
@@ -115,6 +115,6 @@ def test_the_built_in_spectrum_follows_camb(shared_data):
 
 def test_a_spectrum_out_of_order_is_refused(scratch):
     np.savetxt("pk.txt", [[1e-3, 5], [0.1, 5], [0.05, 5], [1, 5]])
-    source = sample_from(settings(BASE, mocks__power_spectrum="pk.txt")).source
+    source = subsurvey_from(settings(BASE, mocks__power_spectrum="pk.txt")).source
     with pytest.raises(LincovError, match=r"pk\.txt, row 3: k must be positive and increasing"):
         source.load(0, *np.random.default_rng(1).spawn(2))

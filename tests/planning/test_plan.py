@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from campaigns import SURVEY, call, sample_from, settings, write
+from campaigns import SURVEY, call, settings, subsurvey_from, write
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.planning.recommendation import advice_on_length
@@ -41,8 +41,8 @@ def test_a_vector_that_is_far_too_long_is_refused():
 
 
 def test_a_vector_that_is_longer_than_the_mocks_are_many_gets_a_warning():
-    assert "6 elements" in advice_on_length(sample_from(settings(mocks__count=8)))[0]
-    assert advice_on_length(sample_from(settings(mocks__count=9))) == ()
+    assert "6 elements" in advice_on_length(subsurvey_from(settings(mocks__count=8)))[0]
+    assert advice_on_length(subsurvey_from(settings(mocks__count=9))) == ()
 
 
 def test_derivatives_of_the_wrong_length_are_refused():

@@ -110,7 +110,7 @@ def test_counts_without_maps_get_them_from_the_catalogues_or_say_why_not(survey)
     (stored,) = mapped([kind]).maps.values()
     for path in Path("out").glob("counts/*/*.h5"):
         earlier = replace(load_measurement(path), maps=())
-        save_measurement(path, earlier, kind.sample.binning, {})
+        save_measurement(path, earlier, kind.subsurvey.binning, {})
     before = stored_files()
     (again,) = mapped([kind]).maps.values()
     np.testing.assert_array_equal(again.sky_shares, stored.sky_shares)

@@ -67,7 +67,7 @@ def test_a_part_may_be_inverted_where_the_whole_may_not(scratch):
         ({"statistic": "zeta"}, "have multipoles, wedges"),
         ({"ells": (0, 4)}, r"Choose from \(0, 2\)"),
         ({"ells": (2, 0)}, "in that order"),
-        ({"statistic": "wedges", "ells": (0,)}, "none for wedges"),
+        ({"statistic": "wedges", "ells": (0,)}, "none, since this vector has no multipoles"),
         ({"s_range": (23, 27)}, "No bin lies wholly between 23 and 27"),
         ({"s_range": 30}, "it must be a pair"),
     ],

@@ -12,7 +12,7 @@ import pytest
 from campaigns import SMALL
 from lincov.analyses.campaign import make_campaign
 from lincov.errors import LincovError
-from lincov.measuring.team import launched_ranks
+from lincov.measuring.rank_group import launched_ranks
 from lincov.running import launching, layout
 from lincov.running.processes import Process
 from lincov.running.runs import Run

@@ -137,7 +137,7 @@ def test_status_says_where_it_looked_and_why_nothing_may_be_there(scratch):
     given = settings(mocks__count=3)
     empty = Backlog.of(make_campaign(given), verify=False)
     assert empty.whole_work == empty.work
-    store = counted(given).samples[0].store.folder.absolute()
+    store = counted(given).subsurveys[0].store.folder.absolute()
     assert f"Looked for counts in {store}\n" in printed("status", write(given))
     assert json.loads(printed("status", "campaign.yaml", "--json"))["stores"] == [str(store)]
     other = write(settings(given, seed=2), "other.yaml")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import yaml
 
-from campaigns import ROOT, SMALL, SURVEY, sample_from, settings
+from campaigns import ROOT, SMALL, SURVEY, settings, subsurvey_from
 from lincov import LincovError
 from lincov.analyses.campaign import load_campaign, make_campaign
 from lincov.settings.campaign_file import make_settings
@@ -139,7 +139,7 @@ def test_a_value_means_what_it_says(scratch, text, keys):
 
 def test_yes_and_no_are_truth_values_only_where_a_key_takes_one():
     mocks = FILES | {"centred": "Yes", "drop_bad_rows": "off", "weight": "NO", "count": "1e1"}
-    catalog = make_settings(settings(mocks=mocks)).samples[0].catalog
+    catalog = make_settings(settings(mocks=mocks)).subsurveys[0].catalog
     assert (catalog.centred, catalog.drop_bad_rows) == (True, False)
     assert (catalog.weight, catalog.count) == ("NO", 10)
 
@@ -157,16 +157,16 @@ def test_mocks_that_cannot_fit_into_memory_are_refused(scratch, monkeypatch):
     with pytest.raises(LincovError, match=r"mocks.cell: 0.4 .* 4.48e\+08 cells"):
         make_campaign(settings(mocks__source="lognormal", mocks__cell=0.4))
     with pytest.raises(LincovError, match=r"mocks.density: 100"):
-        sample_from(settings(SURVEY, mocks__density=100)).load(0, 0)
-    for_larger_nodes = sample_from(settings(mocks__density=100, cluster__memory_mb=60_000))
+        subsurvey_from(settings(SURVEY, mocks__density=100)).load(0, 0)
+    for_larger_nodes = subsurvey_from(settings(mocks__density=100, cluster__memory_mb=60_000))
     Path("out/counts").mkdir(parents=True)
-    counted_elsewhere = sample_from(settings(mocks__density=100))
+    counted_elsewhere = subsurvey_from(settings(mocks__density=100))
     assert for_larger_nodes.source.points == counted_elsewhere.source.points == 1.152e8
 
 
 def test_logarithmic_and_listed_edges():
-    log = sample_from(settings(binning__s={"min": 1, "max": 16, "bins": 4, "scale": "log"}))
-    listed = sample_from(settings(binning__s={"edges": [1, 2, 4, 8, 16]}))
+    log = subsurvey_from(settings(binning__s={"min": 1, "max": 16, "bins": 4, "scale": "log"}))
+    listed = subsurvey_from(settings(binning__s={"edges": [1, 2, 4, 8, 16]}))
     np.testing.assert_allclose(log.binning.edges[0], listed.binning.edges[0])
     assert log.identity == listed.identity
 
@@ -177,7 +177,7 @@ def test_logarithmic_and_listed_edges():
     ids=lambda p: p.stem,
 )
 def test_every_shipped_campaign_is_valid(path):
-    for sample in load_campaign(path).samples:
+    for sample in load_campaign(path).subsurveys:
         assert len(sample.source.mocks) > (path.stem != "single-survey")
 
 
@@ -194,14 +194,14 @@ def test_coordinates_from_goes_with_the_random_files_that_it_completes():
             "tracer2": {"randoms": {"path": "o.h5"}},
         },
     )
-    found = [t.randoms.coordinates_from for s in make_settings(keys).samples for t in s.tracers]
+    found = [t.randoms.coordinates_from for s in make_settings(keys).subsurveys for t in s.tracers]
     assert found == [{"randoms": ["dark_N.h5"], "galaxies": "all{id}_N.h5"}, None, None, None]
 
     keys = settings(mocks=FILES, data={"path": "d.h5"}, randoms__coordinates_from={"randoms": "p"})
     with pytest.raises(LincovError, match=r"coordinates_from needs randoms.path"):
         make_settings(keys)
     keys["randoms"]["path"] = "r.h5"
-    assert make_settings(keys).samples[1].randoms.coordinates_from == {"randoms": "p"}
+    assert make_settings(keys).subsurveys[1].randoms.coordinates_from == {"randoms": "p"}
     keys["randoms"]["coordinates_from"] = parents
     with pytest.raises(LincovError, match=r"give theirs in data.randoms.coordinates_from"):
         make_settings(keys)

@@ -8,7 +8,7 @@ from astropy.cosmology import Flatw0waCDM, FlatwCDM, Planck18, w0waCDM
 from astropy.io import fits
 from scipy.special import hyp2f1
 
-from campaigns import SMALL, SURVEY, counted, printed, sample_from, settings, write
+from campaigns import SMALL, SURVEY, counted, printed, settings, subsurvey_from, write
 from histories import SURVEY as IN_FILES
 from histories import write_all
 from lincov import LincovError, open_results
@@ -41,12 +41,12 @@ def table(scratch):
 @pytest.mark.parametrize(("section", "model"), MODELS)
 def test_galaxies_randoms_and_n_of_z_are_at_astropys_distances(section, model):
     write_all(np.random.default_rng(0))
-    sample = sample_from(settings(IN_FILES, cosmology=section, randoms__path="shared_0.npy"))
+    sample = subsurvey_from(settings(IN_FILES, cosmology=section, randoms__path="shared_0.npy"))
     read = {"mock_0": sample.load(0, 0), "shared_0": sample.tracers[0].randoms.pool("path", 0)}
     for name, catalog in read.items():
         expected = distance(model, np.load(f"{name}.npy")["z"])
         np.testing.assert_allclose(np.linalg.norm(catalog.positions, axis=1), expected, rtol=1e-8)
-    radial = sample_from(settings(SURVEY, cosmology=section)).geometry.radial
+    radial = subsurvey_from(settings(SURVEY, cosmology=section)).geometry.radial
     np.testing.assert_allclose(radial.distances[[0, -1]], distance(model, [0.03, 0.06]), rtol=1e-8)
 
 
@@ -57,7 +57,7 @@ def test_velocities_move_points_by_astropys_expansion_rate(section, model):
     np.save("box_0.npy", np.rec.fromarrays(points.T, names="x,y,z,vx,vy,vz"))
     mocks = {"source": "files", "path": "box_{id}.npy", "count": 2}
     mocks["redshift_space"] = {"redshift": 1}
-    sample = sample_from(settings(SMALL, mocks=mocks, cosmology=section))
+    sample = subsurvey_from(settings(SMALL, mocks=mocks, cosmology=section))
     shifts = sample.load(0, 0).positions[:, 0] - positions[:, 0]
     np.testing.assert_allclose(shifts, 300 * 2 / (100 * model.efunc(1)), rtol=1e-7)
     assert (Path("distances.txt") in sample.input_files(0)) == (section is TABLE)
@@ -72,7 +72,7 @@ def test_lognormal_mocks_grow_as_the_closed_form_for_constant_w():
         return a * hyp2f1(-1 / (3 * w), (w - 1) / (2 * w), 1 - 5 / (6 * w), x)
 
     keys = settings(SMALL, mocks=LOGNORMAL, cosmology={"omega_m": 0.3, "w0": w})
-    clustering = sample_from(keys).source.clustering
+    clustering = subsurvey_from(keys).source.clustering
     rate = np.log(growth(0.5 * np.exp(1e-4)) / growth(0.5 * np.exp(-1e-4))) / 2e-4
     assert clustering.growth == pytest.approx(growth(0.5) / growth(1), rel=1e-6)
     assert clustering.growth_rate == pytest.approx(rate, rel=1e-6)
@@ -88,7 +88,7 @@ def test_neutrinos_that_do_not_cluster_slow_the_growth_by_three_fifths_of_their_
 
 def test_parameters_at_their_defaults_keep_the_store_and_others_do_not():
     def store(**keys):
-        return sample_from(settings(SURVEY, cosmology={"omega_m": 0.3} | keys)).store.folder
+        return subsurvey_from(settings(SURVEY, cosmology={"omega_m": 0.3} | keys)).store.folder
 
     assert store() == store(w0=-1, wa=0, omega_k=0)
     others = [{}, {"w0": -0.9}, {"wa": 0.1}, {"h": 0.7, "neff": 3}, {"h": 0.6, "neff": 3}]
@@ -109,7 +109,7 @@ def test_parameters_at_their_defaults_keep_the_store_and_others_do_not():
 )
 def test_a_cosmology_that_cannot_make_lognormal_mocks_is_refused_with_the_reason(section, message):
     with pytest.raises(LincovError, match=message):
-        sample_from(settings(SMALL, mocks=LOGNORMAL, cosmology=section))
+        subsurvey_from(settings(SMALL, mocks=LOGNORMAL, cosmology=section))
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_cosmology_that_cannot_make_lognormal_mocks_is_refused_with_the_reason
 def test_a_table_of_other_distances_or_of_too_few_is_refused(z, factor, message):
     np.savetxt("distances.txt", np.c_[z, distance(FlatwCDM(70, 0.3), z) * factor])
     with pytest.raises(LincovError, match=message):
-        Distances(sample_from(settings(SURVEY, cosmology=TABLE)).fiducial)(np.array([0.5]))
+        Distances(subsurvey_from(settings(SURVEY, cosmology=TABLE)).fiducial)(np.array([0.5]))
 
 
 def test_a_table_gives_the_results_of_its_parameters_and_euclids_header_says_which_it_was():

@@ -12,11 +12,11 @@ from campaigns import (
     call,
     counted,
     matrices,
-    sample_from,
     sample_of,
     settings,
-    stock_of,
     stored_files,
+    stored_of,
+    subsurvey_from,
     write,
     write_mocks,
 )
@@ -66,7 +66,7 @@ def test_an_exclusion_that_names_no_mock_is_refused(entries, message):
 
 
 def test_a_path_that_is_wrong_for_all_mocks_is_one_error():
-    sample = sample_from(settings(mocks=write_mocks("m", 5), mocks__path="n/mock_{id}.npy"))
+    sample = subsurvey_from(settings(mocks=write_mocks("m", 5), mocks__path="n/mock_{id}.npy"))
     with pytest.raises(LincovError, match="5 of the 5 mocks are missing") as caught:
         absent_mocks(sample, sample.mocks)
     assert str(caught.value).count("n/mock_") == 1
@@ -129,5 +129,5 @@ def test_a_count_far_beyond_the_files_is_one_error_and_writes_nothing(command, c
 def test_exclusions_leave_two_mocks_for_b():
     given = settings(method="infinite", mocks__count=12, randoms__full_count=0)
     for excluded, with_lc in ([], [0, 1, 10]), ([0], [1, 10]), ([0, 1, 3], [2, 10]):
-        stock = stock_of(counted(settings(given, mocks__exclude=excluded)))
-        assert list(stock.files["lc"]) == with_lc
+        in_store = stored_of(counted(settings(given, mocks__exclude=excluded)))
+        assert list(in_store.files["lc"]) == with_lc

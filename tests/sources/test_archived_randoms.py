@@ -7,7 +7,7 @@ import hdf5plugin
 import numpy as np
 import pytest
 
-from campaigns import assert_same_results, counted, sample_from, settings, stock_of
+from campaigns import assert_same_results, counted, settings, stored_of, subsurvey_from
 from histories import SURVEY
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
@@ -81,7 +81,7 @@ def test_they_give_the_bits_of_whole_files_from_only_the_parents_that_are_needed
         "read_parent",
         lambda path, spaced=False: whole.append(not spaced) or read(path, spaced),
     )
-    assert "P0 = 7000" in " ".join(load_mock(sample_from(ARCHIVED), 0).notes)
+    assert "P0 = 7000" in " ".join(load_mock(subsurvey_from(ARCHIVED), 0).notes)
     assert sum(whole) == parents_read
 
 
@@ -92,7 +92,7 @@ def test_the_randoms_of_the_data_are_joined_into_a_pool(monkeypatch):
     keys = settings(WHOLE, mocks=None, data={"path": "m0_N.h5"}, randoms__path="whole0_*.h5")
     joined = {"randoms": "parent_*.h5", "galaxies": ["m0_N.h5", "m0_S.h5"]}
     other = settings(keys, randoms__path="archived0_*.h5", randoms__coordinates_from=joined)
-    one, two = (sample_from(own).random_sources[0].pool("path", 0) for own in (keys, other))
+    one, two = (subsurvey_from(own).random_sources[0].pool("path", 0) for own in (keys, other))
     np.testing.assert_array_equal(one.positions, two.positions)
     np.testing.assert_array_equal(one.weights, two.weights)
 
@@ -104,7 +104,7 @@ def test_mocks_are_counted_again_when_their_coordinates_change(files, column):
     for path in Path().glob(files):
         with h5py.File(path, "r+") as file:
             file["LSS"][column][100:110] *= 0.999
-    assert stock_of(make_campaign(ARCHIVED)).missing == [0, 1]
+    assert stored_of(make_campaign(ARCHIVED)).missing == [0, 1]
 
 
 @pytest.mark.parametrize(

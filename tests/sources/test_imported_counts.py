@@ -192,7 +192,7 @@ def test_counts_whose_ss_is_their_rr_are_from_before_reconstruction(source, save
     result = campaign.build_results().select()
     expected = [poles_of(made_up(k)) for k in range(3)]
     np.testing.assert_allclose([*result.samples, result.observed], expected)
-    assert campaign.samples[0].source.measurement(0, False).notes == (
+    assert campaign.subsurveys[0].source.measurement(0, False).notes == (
         f"Mocks: counts from {source}",
     )
 
@@ -209,7 +209,7 @@ def test_only_counts_that_were_taken_for_shifted_are_read_again(source, save):
         [as_desi_saves(made_up(0)), made_up(1), made_up(2, RECONSTRUCTED)]
     ):
         save(f"N_{mock}.h5", counts)
-    (sample,) = make_campaign(settings(ONE, mocks__source=source, mocks__count=3)).samples
+    (sample,) = make_campaign(settings(ONE, mocks__source=source, mocks__count=3)).subsurveys
     kept = [sample.tag(mock) == sample.inputs.tag(sample.input_files(mock)) for mock in range(3)]
     assert kept == [False, True, True]
 

@@ -13,7 +13,7 @@ from astropy.table import Table
 
 import lincov
 from brute_force import all_pairs
-from campaigns import SMALL, call, counted, printed, sample_from, settings, stored_files, write
+from campaigns import SMALL, call, counted, printed, settings, stored_files, subsurvey_from, write
 from lincov import LincovError, PairWeights
 from lincov.analyses.campaign import make_campaign
 from lincov.counting.pairwise.bitwise import Bitwise
@@ -64,7 +64,7 @@ def fibred_campaign(names="a", **changes):
 
 
 def stored(campaign, sample, kind="lc", mock=0):
-    return campaign.take_stock(verify=False)[sample].load(kind, mock)
+    return campaign.scan_store(verify=False)[sample].load(kind, mock)
 
 
 def first_draw(sample, catalogs, mock=0, parts=((Role.RANDOMS_1, 0), (Role.RANDOMS_2, 0))):
@@ -93,12 +93,12 @@ def test_every_count_has_the_cuts_and_those_of_galaxies_the_weights():
     np.savetxt("dr.txt", of_dr := TABLE * [1, 0.7])
     given = fibred_campaign(pairs=keys, mocks__weight="SYS", randoms__weight="none")
     campaign = counted(settings(given, method="sample"))
-    (sample,) = campaign.samples
+    (sample,) = campaign.subsurveys
     galaxies = lincov.read_catalog("a0.fits", omega_m=0.3, weight="SYS", bits="BITWEIGHTS")
     dd = stored(campaign, sample, "full").counts["D1D1"]
     assert_is_brute_force(dd, sample, galaxies, None, TABLE.T, scheme, **cuts)
     # DD is now taken from the other method's file, and DR must have the table all the same.
-    counts = stored(campaign := counted(given), campaign.samples[0]).counts
+    counts = stored(campaign := counted(given), campaign.subsurveys[0]).counts
     randoms = first_draw(sample, [galaxies])[0].randoms
     assert_is_brute_force(counts["D1D1"], sample, galaxies, None, TABLE.T, scheme, **cuts)
     assert_is_brute_force(counts["randoms_1/D1R1"], sample, galaxies, randoms, of_dr.T, **cuts)
@@ -117,7 +117,7 @@ def test_two_tracers_in_a_redshift_bin_have_a_table_for_each_count_from_their_pa
     for mock in range(2):
         sky(2000, np.random.default_rng(mock + 50)).write(f"shifted{mock}.fits")
     campaign = counted(given)
-    sample, how = campaign.samples[1], {"omega_m": 0.3, "cuts": {"Z": (0.105, 0.12)}}
+    sample, how = campaign.subsurveys[1], {"omega_m": 0.3, "cuts": {"Z": (0.105, 0.12)}}
     one, two = (lincov.read_catalog(f"{k}0.fits", bits="BITWEIGHTS", **how) for k in "ab")
     shifted = [draw.shifted for draw in first_draw(sample, [one, two])]
     targets = [
@@ -141,8 +141,8 @@ def test_only_the_data_may_have_bits_and_the_results_say_so():
     given = fibred_campaign(mocks__path="parent_a{id}.fits", pairs={"theta_min": 0.1})
     write_fibred("data", 5)
     campaign = counted(given | {"data": {"path": "data.fits", "pairs": BITS}})
-    mocks, data = campaign.samples
-    assert mocks.identity == sample_from(given).identity
+    mocks, data = campaign.subsurveys
+    assert mocks.identity == subsurvey_from(given).identity
     galaxies = lincov.read_catalog("data.fits", omega_m=0.3, bits="BITWEIGHTS")
     assert_is_brute_force(stored(campaign, data).counts["D1D1"], data, galaxies, theta_min=0.1)
     call("report", path := write(campaign.settings.plain))
@@ -163,14 +163,14 @@ def test_no_counts_with_other_cuts_or_weights_are_used_again():
     choices = [{"theta_min": 0.1}, {"theta_min": 0.2}, {"rp_min": 0.1}, {"bits": "OTHER"}]
     choices += [{"angular_weights": "table.txt"}, {"parent": "parent_a{id}.fits"}]
     choices += [BITS | own for own in ({}, {"offset": 0}, {"normalisation": "counter"})]
-    samples = [sample_from(given | {"pairs": own}) for own in [{}, *choices]]
+    samples = [subsurvey_from(given | {"pairs": own}) for own in [{}, *choices]]
     assert len({sample.store.folder for sample in samples}) == len(samples)
     idle = {"theta_min": 0, "bits": None, "mean_separations": True}
-    assert "pairs" not in sample_from(given | {"pairs": idle}).identity
+    assert "pairs" not in subsurvey_from(given | {"pairs": idle}).identity
     before = [[sample.tag(mock) for mock in (0, 1)] for sample in samples[5:7]]
     np.savetxt("table.txt", TABLE * [1, 1.5])
     sky(500, np.random.default_rng(0)).write("parent_a1.fits", overwrite=True)
-    now = [[sample_from(given | {"pairs": own}).tag(k) for k in (0, 1)] for own in choices[4:6]]
+    now = [[subsurvey_from(given | {"pairs": own}).tag(k) for k in (0, 1)] for own in choices[4:6]]
     assert np.equal(before, now).tolist() == [[False, False], [True, False]]
 
 
@@ -178,7 +178,7 @@ def test_the_checks_of_a_mock_see_the_weights_from_its_bits():
     given = fibred_campaign()
     write_fibred("a0", 0, size=30_000)
     sky(60_000, np.random.default_rng(9)).write("randoms.fits", overwrite=True)
-    samples = sample_from(given), sample_from(given | {"pairs": BITS})
+    samples = subsurvey_from(given), subsurvey_from(given | {"pairs": BITS})
     plain, corrected = (load_mock(sample, 0) for sample in samples)
     # Each cell of the contrast has 1,000 galaxies or more, and so a noise of up to 4%.
     assert np.std(plain.profiles[0].contrast) > 0.12
@@ -210,14 +210,14 @@ def test_a_weight_for_completeness_beside_bits_is_warned_of(columns, weight, war
     for old, new in columns.items():
         table.rename_column(old, new)
     table.write("a0.fits", overwrite=True)
-    found = [note for note in load_mock(sample_from(given), 0).notes if "completeness" in note]
+    found = [note for note in load_mock(subsurvey_from(given), 0).notes if "completeness" in note]
     assert [warning in note for note in found] == ([True] if warning else [])
 
 
 def test_a_parent_without_the_columns_of_the_weight_has_none():
     given = fibred_campaign(pairs={"parent": "parent_a{id}.fits"}, randoms__weight="none")
     alike, lacking = (
-        load_mock(sample_from(settings(given, mocks__weight=weight)), 0).parents[0].weights
+        load_mock(subsurvey_from(settings(given, mocks__weight=weight)), 0).parents[0].weights
         for weight in ("SYS", "SYS * COMP")
     )
     np.testing.assert_array_equal(alike, Table.read("parent_a0.fits")["SYS"])
@@ -239,7 +239,7 @@ def test_files_that_do_not_fit_the_keys_are_refused(keys, message):
     write_fibred("b0", 7)
     Table.read("parent_a0.fits")["RA", "DEC"].write("angles0.fits")
     with pytest.raises(LincovError, match=message):
-        load_mock(sample_from(given), 0)
+        load_mock(subsurvey_from(given), 0)
 
 
 @pytest.mark.parametrize(
@@ -309,7 +309,7 @@ def test_mean_separations_come_later_without_another_count_and_reach_every_expor
     assert {name: at for name, at in stored_files().items() if "separations" not in name} == before
 
     results, edges = lincov.open_results("out"), np.array([4.0, 12, 20])
-    north, south = (random_pairs_by_brute_force(s, edges) for s in campaign.samples)
+    north, south = (random_pairs_by_brute_force(s, edges) for s in campaign.subsurveys)
     alone = results.select(region="N", rebin=2).mean_separations
     np.testing.assert_allclose(alone, np.tile(north[:, 1].sum(0) / north[:, 0].sum(0), 2))
     both = sum(own[:, :2] * own[:, 2:] for own in (north, south)) / (north + south)[:, 2:]

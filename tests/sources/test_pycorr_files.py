@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import sample_from, settings
+from campaigns import settings, subsurvey_from
 from lincov import LincovError
 from lincov.counting.binning import make_binning
 from lincov.sources.imported.pycorr_files import pycorr_revision, read_pycorr
@@ -68,12 +68,12 @@ def test_a_box_whose_dr_is_its_rr_keeps_its_counts():
 def test_what_gives_no_linear_construction_is_refused(estimator, names, message):
     save(estimator, names)
     with pytest.raises(LincovError, match=message):
-        sample_from(LC).source.measurement(0, False)
+        subsurvey_from(LC).source.measurement(0, False)
 
 
 def test_a_sum_of_files_has_no_sizes_to_warn_of():
     save("landyszalay", "D1D2 D1R2 R1R2", size=0)
-    measured = sample_from(settings(LC, randoms__ma=2)).source.measurement(0, False)
+    measured = subsurvey_from(settings(LC, randoms__ma=2)).source.measurement(0, False)
     assert measured.notes == ("Mocks: counts from pycorr",)
 
 

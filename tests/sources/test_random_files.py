@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from campaigns import SURVEY, counted, sample_from, settings, stock_of
+from campaigns import SURVEY, counted, settings, stored_of, subsurvey_from
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.factorised.grid import SkyGrid, Window
@@ -84,14 +84,14 @@ def files_read(monkeypatch):
 @pytest.mark.parametrize("path", ["r_*.npy", ["r_?.npy", "r_10.npy"], ["whole.npy"]])
 def test_several_files_give_the_draws_of_one_that_joins_them_in_natural_order(path):
     np.save("whole.npy", write_randoms())
-    expected = drawn(sample_from(given("whole.npy")))
-    np.testing.assert_array_equal(drawn(sample_from(given(path))), expected)
+    expected = drawn(subsurvey_from(given("whole.npy")))
+    np.testing.assert_array_equal(drawn(subsurvey_from(given(path))), expected)
 
 
 def test_a_file_with_brackets_in_its_name_is_no_glob():
     np.save("r[1].npy", rows(2000, 0))
     np.save("r1.npy", rows(10, 0))
-    assert len(sample_from(given("r[1].npy")).random_sources[0].pool("path", 0)) == 2000
+    assert len(subsurvey_from(given("r[1].npy")).random_sources[0].pool("path", 0)) == 2000
 
 
 @pytest.mark.parametrize(
@@ -110,12 +110,12 @@ def test_a_bad_list_is_refused(path, message):
     shutil.copy("r_1.npy", "copy.npy")
     Table(rows(2000, 0))["ra", "dec", "z"].write("bare.npy", format="fits")
     with pytest.raises(LincovError, match=message):
-        drawn(sample_from(given(path)))
+        drawn(subsurvey_from(given(path)))
 
 
 def test_a_mock_whose_glob_matches_nothing_is_missing():
     write_randoms(), write_randoms("s0"), write_randoms("s2")
-    sample = sample_from(given(shifted="s{id}_*.npy"))
+    sample = subsurvey_from(given(shifted="s{id}_*.npy"))
     assert absent_mocks(sample, sample.mocks) == {1: "s1_*.npy: no file matches this pattern."}
 
 
@@ -128,23 +128,23 @@ def test_counts_are_found_without_the_files_and_a_run_hands_on_only_shared_globs
     campaign.inputs.remember_listings()
     for path in Path().glob("*.npy"):
         path.unlink()
-    assert list(stock_of(make_campaign(keys)).files["lc"]) == [0, 1, 2]
+    assert list(stored_of(make_campaign(keys)).files["lc"]) == [0, 1, 2]
 
 
 def test_tracers_share_no_point_of_a_list_and_may_not_share_a_part_of_it(mapped):
     write_randoms()
     second = {"cuts": {"ra": [0, 90]}}
-    points = drawn(sample_from(given(tracer2=second)))
+    points = drawn(subsurvey_from(given(tracer2=second)))
     assert len(np.unique(points, axis=0)) == 2000
     mapped()
-    np.testing.assert_array_equal(drawn(sample_from(given(tracer2=second))), points)
+    np.testing.assert_array_equal(drawn(subsurvey_from(given(tracer2=second))), points)
     with pytest.raises(LincovError, match="only some of the files"):
-        drawn(sample_from(given(tracer2=second | {"randoms": {"path": "r_?.npy"}})))
+        drawn(subsurvey_from(given(tracer2=second | {"randoms": {"path": "r_?.npy"}})))
 
 
 def test_a_draw_reads_only_the_own_files_that_it_needs_whatever_was_drawn_before(files_read):
     write_randoms("r0", range(6))
-    sample = sample_from(given("r{id}_*.npy"))
+    sample = subsurvey_from(given("r{id}_*.npy"))
     load_mock(sample, 0)
     first = drawn(sample, size=1500)
     assert len(files_read) == 2
@@ -158,7 +158,7 @@ def test_a_draw_reads_only_the_own_files_that_it_needs_whatever_was_drawn_before
 def test_mocks_do_not_all_begin_with_the_same_file(files_read):
     for mock in range(6):
         write_randoms(f"r{mock}", range(4), size=1000)
-    sample = sample_from(given("r{id}_*.npy"))
+    sample = subsurvey_from(given("r{id}_*.npy"))
     for mock in range(6):
         drawn(sample, mock)
     assert len({name.partition("_")[2] for name in files_read}) > 1
@@ -168,11 +168,11 @@ def test_own_files_that_each_hold_a_part_of_the_sky_are_all_read_and_a_lost_one_
     write_randoms()
     for part in range(3):
         np.save(f"s0_{part}.npy", rows(2000, part, ra=(40 * part, 40 * part + 40)))
-    x, y = drawn(sample_from(given(shifted="s{id}_*.npy")), key="shifted").T[:2]
+    x, y = drawn(subsurvey_from(given(shifted="s{id}_*.npy")), key="shifted").T[:2]
     thirds = np.bincount((np.degrees(np.arctan2(y, x)) // 40).astype(int))
     np.testing.assert_allclose(thirds, [1000 / 3] * 3, atol=4 * np.sqrt(1000 * 2 / 9))
     Path("s0_2.npy").unlink()
-    assert OTHER_SKY in load_mock(sample_from(given(shifted="s{id}_*.npy")), 0).notes
+    assert OTHER_SKY in load_mock(subsurvey_from(given(shifted="s{id}_*.npy")), 0).notes
 
 
 @pytest.mark.parametrize("name", ["r.fits", "r.npy", "r.h5", "table.h5", "r.csv"])
@@ -188,13 +188,13 @@ def test_a_mapped_pool_has_the_values_of_one_in_memory(name, mapped):
     else:
         table.write(name, **({"path": "t"} if name == "table.h5" else {}))
     keys = given(name, randoms__drop_bad_rows=True, mocks__cuts={"ntile": [1, None]})
-    sample = sample_from(keys)
+    sample = subsurvey_from(keys)
     held, points = sample.random_sources[0].pool("path", 0), drawn(sample)
     mapped()
-    pool = sample_from(keys).random_sources[0].pool("path", 0)
+    pool = subsurvey_from(keys).random_sources[0].pool("path", 0)
     assert not pool.positions.flags.writeable
     assert (len(pool), pool.dropped, pool.description) == (1999, 2, held.description)
-    np.testing.assert_array_equal(drawn(sample_from(keys)), points)
+    np.testing.assert_array_equal(drawn(subsurvey_from(keys)), points)
 
 
 def test_a_bad_row_is_named_by_its_place_in_the_whole_file(mapped):
@@ -203,14 +203,14 @@ def test_a_bad_row_is_named_by_its_place_in_the_whole_file(mapped):
     np.save("r.npy", table)
     mapped()
     with pytest.raises(LincovError, match=r"r\.npy, row 2500: dec is 91"):
-        drawn(sample_from(given("r.npy")))
+        drawn(subsurvey_from(given("r.npy")))
     assert not list(Path("out/pools").iterdir())
 
 
 @pytest.mark.parametrize("fault", ["none", "deleted", "truncated", "one bit"])
 def test_a_pool_is_made_again_only_if_it_is_lost_or_damaged(fault, mapped, files_read):
     write_randoms(), mapped()
-    sample = sample_from(given())
+    sample = subsurvey_from(given())
     expected = drawn(sample)
     (path,) = Path("out/pools").iterdir()
     content = bytearray(path.read_bytes())
@@ -219,14 +219,14 @@ def test_a_pool_is_made_again_only_if_it_is_lost_or_damaged(fault, mapped, files
         path.unlink()
     elif fault != "none":
         path.write_bytes(content[:5000] if fault == "truncated" else content)
-    np.testing.assert_array_equal(drawn(sample_from(given())), expected)
+    np.testing.assert_array_equal(drawn(subsurvey_from(given())), expected)
     np.testing.assert_array_equal(drawn(sample), expected)
     assert len(files_read) == (3 if fault == "none" else 6)
 
 
 def test_a_replaced_file_replaces_its_pool(mapped):
     write_randoms(), mapped()
-    sample = sample_from(given())
+    sample = subsurvey_from(given())
     drawn(sample)
     np.save("r_2.npy", rows(1000, 7))
     assert len(sample.random_sources[0].pool("path", 0)) == 5000
@@ -262,7 +262,7 @@ def test_a_full_disk_is_named_and_leaves_nothing_behind(mapped, monkeypatch):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     write_randoms(), mapped()
-    sample = sample_from(given())
+    sample = subsurvey_from(given())
     with monkeypatch.context() as patch:
         patch.setattr(pool_file, "_fill", full)
         with pytest.raises(CannotWrite, match=r"out/pools/.*No space left.*Make room"):
@@ -274,7 +274,7 @@ def test_a_full_disk_is_named_and_leaves_nothing_behind(mapped, monkeypatch):
 def test_a_rank_is_not_charged_for_a_whole_mapped_pool():
     with open("r.fits", "wb") as stream:
         stream.truncate(200_000_000 * 32)
-    assert mock_memory_mb(sample_from(given("r.fits")), 0) < 1000
+    assert mock_memory_mb(subsurvey_from(given("r.fits")), 0) < 1000
 
 
 def test_a_job_asks_for_one_copy_of_each_region_s_pool_on_a_node():
@@ -289,7 +289,7 @@ def test_a_job_asks_for_one_copy_of_each_region_s_pool_on_a_node():
 
 def test_randoms_are_factorised_in_pieces_as_they_are_whole(monkeypatch):
     write_randoms()
-    pool = sample_from(given()).random_sources[0].pool("path", 0)
+    pool = subsurvey_from(given()).random_sources[0].pool("path", 0)
     distances = np.linalg.norm(pool.positions, axis=1)
     grid, shells = SkyGrid.over(Window.around([pool.positions], 0), 0.1), Shells.over(140, 190, 5)
     monkeypatch.setattr("lincov.survey.catalog.PIECE", 700)
@@ -322,9 +322,9 @@ def test_a_file_system_without_mmap_gives_the_same_draws_and_is_named(mapped, mo
         raise OSError(errno.ENODEV, "No such device")
 
     write_randoms()
-    expected = drawn(sample_from(given()))
+    expected = drawn(subsurvey_from(given()))
     mapped()
     monkeypatch.setattr("mmap.mmap", refuse)
-    sample = sample_from(given())
+    sample = subsurvey_from(given())
     np.testing.assert_array_equal(drawn(sample), expected)
     assert any("refuses mmap (No such device)" in note for note in load_mock(sample, 0).notes)

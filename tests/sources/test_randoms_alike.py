@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from astropy.table import MaskedColumn, Table
 
-from campaigns import DATA, SURVEY, sample_from, settings
+from campaigns import DATA, SURVEY, settings, subsurvey_from
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.sources.drawing_randoms import draws
@@ -29,7 +29,7 @@ def sample(mock=TABLE, randoms=TABLE, **changes):
         geometry={"shape": "survey"},
         randoms={"path": "r.fits"},
     )
-    return sample_from(settings(given, **changes))
+    return subsurvey_from(settings(given, **changes))
 
 
 def revisions_of(made):
@@ -155,7 +155,7 @@ def test_a_mock_is_counted_again_only_if_its_points_are_others_than_at_first(cha
 
 def test_the_data_may_lie_in_the_home_folder(scratch, monkeypatch):
     monkeypatch.setenv("HOME", str(scratch))
-    made = sample_from(settings(DATA, data={"path": "~/d.npy"}))
+    made = subsurvey_from(settings(DATA, data={"path": "~/d.npy"}))
     assert made.source.inputs(0) == [scratch / "d.npy"]
 
 
@@ -165,9 +165,9 @@ def test_a_random_files_own_length_unit_beats_the_mocks_but_not_its_key():
     np.savetxt("r.txt", xyz, header="x[Mpc/h] y[Mpc/h] z[Mpc/h]")
     mocks = {"source": "files", "path": "m{id}.txt", "count": 2, "length_unit": "kpc/h"}
     given = settings(SURVEY, mocks=mocks, geometry={"shape": "survey"}, randoms={"path": "r.txt"})
-    inherited = sample_from(given)
+    inherited = subsurvey_from(given)
     np.testing.assert_allclose(pool(inherited).positions, xyz)
     assert any(revisions_of(inherited))
-    stated = sample_from(settings(given, randoms__length_unit="kpc/h"))
+    stated = subsurvey_from(settings(given, randoms__length_unit="kpc/h"))
     np.testing.assert_allclose(pool(stated).positions, xyz / 1000)
     assert not any(revisions_of(stated))

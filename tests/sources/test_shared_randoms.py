@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from campaigns import SURVEY, sample_from, settings
+from campaigns import SURVEY, settings, subsurvey_from
 from lincov import LincovError
 from lincov.sources.drawing_randoms import draws, sharing_revision
 from lincov.sources.seeds import Role
@@ -29,7 +29,7 @@ def sources(second):
     mocks = {"source": "files", "path": "m_{id}.npy", "count": 2}
     given = settings(SURVEY, mocks=mocks, geometry__nz=None, randoms__path="r.npy")
     given["tracer2"] = {"path": "n_{id}.npy"} | second
-    return [tracer.randoms for tracer in sample_from(given).tracers]
+    return [tracer.randoms for tracer in subsurvey_from(given).tracers]
 
 
 @pytest.mark.parametrize("case", SECOND)

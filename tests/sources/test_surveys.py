@@ -13,10 +13,10 @@ from campaigns import (
     built_vectors,
     call,
     counted,
-    sample_from,
     sample_of,
     settings,
-    stock_of,
+    stored_of,
+    subsurvey_from,
     validated,
     write,
     write_mocks,
@@ -120,14 +120,14 @@ def test_too_few_randoms_is_a_clear_error_and_lc_counts_are_kept():
         LincovError, match=r"randoms\.fits has 3,\d+ randoms .* 50 disjoint.*lower randoms\.m"
     ):
         counted(given)
-    assert list(stock_of(make_campaign(given)).files["lc"]) == [0]
+    assert list(stored_of(make_campaign(given)).files["lc"]) == [0]
 
 
 def test_other_randoms_are_other_counts_and_a_mismatch_reaches_the_verdict():
     given = sky_campaign()
     counted(given)
     write_sky("randoms.fits", 6000, 99, ra=120)
-    assert stock_of(make_campaign(given)).files["lc"] == {}
+    assert stored_of(make_campaign(given)).files["lc"] == {}
     campaign = counted(given)
     details = validated(campaign).verdict.details
     assert any("cover different regions" in detail for detail in details)
@@ -167,7 +167,9 @@ def test_fkp_weights_reach_both_sides_or_the_user_is_told():
     assert any("only one has FKP" in note for note in built_vectors(counted(drawn_randoms)).notes)
     with pytest.raises(LincovError, match="would apply them again"):
         make_campaign(settings(drawn_randoms, geometry__fkp_power=1e4))
-    both = sample_from(settings(drawn_randoms, geometry__fkp_power=1e4, mocks__weight="WEIGHT_CP"))
+    both = subsurvey_from(
+        settings(drawn_randoms, geometry__fkp_power=1e4, mocks__weight="WEIGHT_CP")
+    )
     plain = read_catalog("a0.fits", omega_m=0.3, weight="WEIGHT_CP", cuts={"z": (0.03, 0.06)})
     fkp = both.geometry.weighted(Catalog(plain.positions)).weights
     assert fkp.max() < 0.34

@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import DATA, counted, sample_from, sample_of, settings, stock_of
+from campaigns import DATA, counted, sample_of, settings, stored_of, subsurvey_from
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.derivatives import load_derivatives
@@ -31,7 +31,7 @@ def save(header, *columns):
 
 
 def imported(mock=0, **changes):
-    source = sample_from(settings(TABLES, **changes)).source
+    source = subsurvey_from(settings(TABLES, **changes)).source
     return source.measurement(mock, False).counts["xi"].pairs.T
 
 
@@ -126,7 +126,7 @@ def test_rows_of_mocks_are_matched_by_name_and_found_under_home(scratch, monkeyp
     monkeypatch.setenv("HOME", str(scratch))
     np.savez("all.npz", xi2=[XI2, 2 * XI2], xi0=[XI0, 2 * XI0])
     np.testing.assert_array_equal(imported(1, mocks__path="~/all.npz"), [2 * XI0, 2 * XI2])
-    assert sample_from(settings(TABLES, mocks__path="all.npz")).source.revision(0)
+    assert subsurvey_from(settings(TABLES, mocks__path="all.npz")).source.revision(0)
     np.savez("all.npz", xi=[XI0, XI0], error=[ERROR, ERROR])
     with pytest.raises(LincovError, match="5 bins of each of xi0, xi2"):
         imported(mocks__path="all.npz")
@@ -144,7 +144,7 @@ def test_a_first_id_needs_a_place_in_the_path(source, path):
     [("s xi2 xi0", False), ("", False), ("s mono quad", False), ("s quadrupole monopole", True)],
 )
 def test_only_tables_that_were_misread_get_new_counts(header, revised):
-    path, sample = save(header, S, XI2, XI0), sample_from(TABLES)
+    path, sample = save(header, S, XI2, XI0), subsurvey_from(TABLES)
     assert (sample.tag(0) != sample.inputs.tag([path])) == revised
 
 
@@ -155,7 +155,7 @@ def test_stored_counts_do_not_stand_for_a_table_that_is_refused():
     path = save("s monopole error", S, XI0, ERROR)
     for stored in list(sample.store.folder.glob("*.h5")):
         stored.rename(str(stored).replace(old_name, sample.inputs.tag([path])))
-    assert stock_of(make_campaign(TABLES), verify=False).missing == [0, 1]
+    assert stored_of(make_campaign(TABLES), verify=False).missing == [0, 1]
 
 
 @pytest.mark.parametrize(("header", "columns"), NAMED[:-1])
@@ -193,7 +193,7 @@ def test_only_a_table_that_was_misread_gets_new_epochs(header, revised, monkeypa
 
 def derivatives(header, *columns):
     given = settings(TABLES, analysis__derivatives=str(save(header, *columns)))
-    return load_derivatives(sample_from(given))
+    return load_derivatives(subsurvey_from(given))
 
 
 def test_the_columns_s_and_ell_order_the_derivatives():
@@ -212,4 +212,4 @@ def test_a_count_far_beyond_the_rows_of_one_table_is_one_error():
     mocks = {"source": "xi_tables", "path": "all.npy", "count": 1_000_000}
     given = {"output": "out", "mocks": mocks, "binning": {"s": {"max": 40, "width": 8}}}
     with pytest.raises(LincovError, match=r"all\.npy.*14"):
-        make_campaign(given).take_stock(verify=False)
+        make_campaign(given).scan_store(verify=False)

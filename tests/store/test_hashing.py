@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 
-from campaigns import settings, stock_of, stored_files, write
+from campaigns import settings, stored_files, stored_of, write
 from histories import OWN, SURVEY, run, write_all
 from lincov.analyses.campaign import make_campaign
 from lincov.sources import pools
@@ -49,7 +49,7 @@ def test_only_the_files_that_are_read_are_hashed_at_first_and_after_a_chmod(hash
     assert sorted(hashed) == sorted(read)
     change_modes()
     hashed.clear()
-    assert stock_of(make_campaign(keys)).missing == []
+    assert stored_of(make_campaign(keys)).missing == []
     assert sorted(hashed) == sorted(read)
 
 

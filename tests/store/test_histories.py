@@ -10,7 +10,7 @@ from campaigns import assert_same_results, counted, settings, slow
 from histories import OWN, SURVEY, assert_as_if_fresh, run, write, write_all
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
-from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.group_counter import GroupCounter
 
 pytestmark = pytest.mark.usefixtures("scratch", "unfitted")
 CAMPAIGNS = {
@@ -53,7 +53,7 @@ def pick(random, choices):
 
 
 def in_use(keys):
-    samples = make_campaign(keys).samples
+    samples = make_campaign(keys).subsurveys
     return sorted({path for s in samples for mock in s.mocks for path in s.input_files(mock)})
 
 
@@ -204,8 +204,8 @@ def finer(keys):
 
 
 def missing(keys):
-    stocks = make_campaign(keys).take_stock(verify=False).values()
-    return {kind for stock in stocks for kind, mocks in stock.due.items() if mocks}
+    in_stores = make_campaign(keys).scan_store(verify=False).values()
+    return {kind for in_store in in_stores for kind, mocks in in_store.due.items() if mocks}
 
 
 @pytest.mark.parametrize("name", [name for name in CAMPAIGNS if name != "tables"])
@@ -222,7 +222,7 @@ def test_a_job_sums_unweighted_pairs_to_the_bit_and_counts_none(monkeypatch):
     write_all(np.random.default_rng(0))
     run(keys, "fresh")
     run(finer(keys), "out")
-    monkeypatch.delattr(TeamCounter, "count")
+    monkeypatch.delattr(GroupCounter, "count")
     counted(keys).build_results()
     assert_same_results("out", "fresh")
 
@@ -249,5 +249,5 @@ def test_finer_counts_of_a_file_that_has_changed_are_not_summed():
     write_all(np.random.default_rng(0))
     counted(finer(SURVEY))
     write(Path("mock_2.npy"), np.random.default_rng(1))
-    (stock,) = make_campaign(SURVEY).take_stock(verify=True).values()
-    assert stock.missing == [2]
+    (in_store,) = make_campaign(SURVEY).scan_store(verify=True).values()
+    assert in_store.missing == [2]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 
-from campaigns import ROOT, counted, settings, stock_of, stored_files
+from campaigns import ROOT, counted, settings, stored_files, stored_of
 from histories import assert_as_if_fresh, run, write, write_all
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
@@ -37,7 +37,7 @@ def test_released_counts_serve_beside_their_files_and_further_mocks_join_them(na
 def test_released_counts_do_not_serve_for_their_files_in_other_lists():
     keys = released("format-1-lists")
     keys["randoms"]["path"].append(keys["randoms"]["shifted"].pop(0))
-    assert stock_of(make_campaign(keys)).missing == [0, 1, 2]
+    assert stored_of(make_campaign(keys)).missing == [0, 1, 2]
     assert_as_if_fresh(keys)
 
 
@@ -45,7 +45,7 @@ def test_a_released_table_does_not_serve_for_mocks_of_another_size():
     keys = released("format-1-counted")
     for mock in range(2):
         write(Path(f"mock_{mock}.npy"), np.random.default_rng(mock), thinned=3)
-    assert stock_of(make_campaign(keys)).missing == [0, 1, 2]
+    assert stored_of(make_campaign(keys)).missing == [0, 1, 2]
     run(keys, "out")
     assert len(list(Path("out").glob("counts/*/tables/*"))) == 2
 
@@ -56,8 +56,8 @@ def test_a_count_file_that_is_copied_over_another_is_counted_again(source):
     (copied,), (target,) = (Path("out").glob(f"counts/*/{n}") for n in (source, "000000-*.lc.h5"))
     right = load_measurement(target).counts["randoms_1/D1R1"].pairs
     shutil.copy(copied, target)
-    stock = stock_of(campaign)
-    assert (stock.missing, stock.damaged) == ([0], [target])
+    in_store = stored_of(campaign)
+    assert (in_store.missing, in_store.damaged) == ([0], [target])
     with pytest.raises(LincovError, match="is a copy of another stored file"):
         load_measurement(target)
     counted(settings())
@@ -73,4 +73,4 @@ def test_a_released_count_file_of_another_mock_or_store_is_noticed(source):
     keys, (copied,) = released("format-1-lists"), ROOT.glob(f"tests/stored/{source}")
     (target,) = Path("out").glob("counts/*/000000-*")
     shutil.copy(copied, target)
-    assert stock_of(make_campaign(keys)).damaged == [target]
+    assert stored_of(make_campaign(keys)).damaged == [target]

@@ -10,7 +10,7 @@ import yaml
 from campaigns import ROOT, counted, matrices, printed
 from lincov import open_results
 from lincov.analyses.campaign import load_campaign
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 
 pytestmark = pytest.mark.usefixtures("scratch")
 FOLDERS = sorted(ROOT.glob("tests/stored/*/"))
@@ -48,11 +48,11 @@ def test_a_campaign_stored_by_a_release_opens_whole_and_is_not_counted_again(fol
     shutil.copytree(folder, ".", dirs_exist_ok=True)
     campaign, stored = load_campaign(Path("campaign.yaml")), counts_and_epochs()
     datasets, opened = matrices(), open_results("campaign.yaml")
-    (sample,) = campaign.samples
+    (sample,) = campaign.subsurveys
     if not sample.observed:
         assert opened.select().mocks.tolist() == list(sample.mocks)
     assert all(stage.for_results().progress(verify=True)[1] for stage in campaign.stages)
-    assert campaign.take_stock(verify=True)[sample].missing == []
+    assert campaign.scan_store(verify=True)[sample].missing == []
 
     for mock in sample.mocks:
         campaign.counter(0, 1, Alone()).complete(mock)

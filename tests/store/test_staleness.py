@@ -12,13 +12,13 @@ from campaigns import (
     call,
     counted,
     settings,
-    stock_of,
+    stored_of,
     write,
     write_mocks,
 )
 from lincov.analyses.campaign import make_campaign
 from lincov.measuring.mock import Mock
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.results.folder import results_are_reported, results_checksum
 from lincov.store.fingerprints import Inputs
 
@@ -60,7 +60,7 @@ def test_a_random_file_that_is_replaced_in_a_job_gives_the_new_files_counts(monk
 
         monkeypatch.setattr(Mock, "against_randoms", replacing)
     counter.complete(1)
-    assert stock_of(make_campaign(given)).missing == [0, 2]
+    assert stored_of(make_campaign(given)).missing == [0, 2]
     counted(given).build_results()
     counted(settings(given, output="fresh")).build_results()
     assert_same_results("out", "fresh")
@@ -80,7 +80,7 @@ def test_results_are_outdated_by_the_m_of_their_reference():
     for m in (5, 20):
         write(settings(mocks, randoms__m=m), "mocks.yaml")
         campaign = make_campaign(settings(DATA, integrals__reference="mocks.yaml"))
-        labels.add(campaign.label(campaign.take_stock(verify=True)))
+        labels.add(campaign.label(campaign.scan_store(verify=True)))
     assert len(labels) == 2
 
 

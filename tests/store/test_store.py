@@ -14,8 +14,8 @@ from campaigns import (
     matrices,
     sample_of,
     settings,
-    stock_of,
     stored_files,
+    stored_of,
     write_mocks,
 )
 from lincov import LincovError, open_results
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.usefixtures("scratch")
 
 
 def stock_for(given):
-    return stock_of(make_campaign(given))
+    return stored_of(make_campaign(given))
 
 
 @pytest.mark.parametrize(("ma", "parts", "size"), [(1, 1, 1), (2, 2, 1), (0.5, 1, 0.5)])
@@ -137,8 +137,8 @@ def test_a_damaged_file_is_found_and_counted_again(damage):
     if "flip" in damage:
         content[30 if "seal" in damage else -99] ^= 1
     path.write_bytes(content[: {"truncate": 2000, "empty": 0}.get(damage)])
-    stock = stock_for(settings())
-    assert (stock.missing, stock.damaged) == ([4], [path])
+    in_store = stock_for(settings())
+    assert (in_store.missing, in_store.damaged) == ([4], [path])
     counted(settings()).build_results()
     assert_same_results("out", "fresh")
 

@@ -10,10 +10,10 @@ from campaigns import (
     SMALL,
     counted,
     printed,
-    sample_from,
     settings,
-    stock_of,
     stored_files,
+    stored_of,
+    subsurvey_from,
     write,
     write_mocks,
 )
@@ -27,7 +27,7 @@ SPECTRUM = {"omega_m": 0.3, "h": 0.6, "omega_b": 0.05, "n_s": 1, "sigma8": 0.7}
 
 
 def missing(keys):
-    return stock_of(make_campaign(keys)).missing
+    return stored_of(make_campaign(keys)).missing
 
 
 def write_box(name, unit, points):
@@ -81,7 +81,7 @@ def test_the_mocks_that_have_a_file_in_mpc_are_counted_again_for_another_h(
 def test_the_spectrums_parameters_name_a_store_only_for_the_built_in_spectrum():
     def store(cosmology, **more):
         mocks = {"source": "lognormal", "count": 2, "density": 1e-3} | more
-        return sample_from(settings(SMALL, mocks=mocks, cosmology=cosmology)).store.folder
+        return subsurvey_from(settings(SMALL, mocks=mocks, cosmology=cosmology)).store.folder
 
     plain, table = {"omega_m": 0.3}, {"power_spectrum": "pk.txt"}
     assert store(plain) != store(plain | {"h": 0.6})
@@ -92,7 +92,7 @@ def test_a_store_that_a_release_named_by_h_is_used_and_gives_wider_bins():
     keys = settings(SMALL, mocks=write_mocks("m", 3), cosmology={"omega_m": 0.3, "h": 0.7})
     released = Path("out/counts/a30419f7d22bd2fe")  # as format 1 names these settings
     released.mkdir(parents=True)
-    assert counted(keys).samples[0].store.folder == released
+    assert counted(keys).subsurveys[0].store.folder == released
     assert missing(settings(keys, binning__s__width=10, analysis__rebin=[1])) == []
     assert ": seed changed" in printed("status", write(settings(keys, seed=2)))
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from campaigns import sample_from, settings
+from campaigns import settings, subsurvey_from
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import OTHER_DISTANCES, OTHER_SKY_WEIGHTS, coverage_warnings
 from lincov.survey.sky import directions
@@ -37,6 +37,6 @@ def test_weights_that_make_up_for_missing_galaxies_raise_no_warning():
 
 def test_dense_and_strongly_clustered_mocks_raise_no_warning():
     mocks = {"source": "lognormal", "count": 20, "density": 5e-3, "bias": 2, "redshift": 0}
-    sample = sample_from(settings(mocks=mocks | {"cell": 8, "box": 192}))
+    sample = subsurvey_from(settings(mocks=mocks | {"cell": 8, "box": 192}))
     randoms = sample.geometry.randoms(20_000, np.random.default_rng(1))
     assert not any(coverage_warnings(sample.load(mock, 0), randoms) for mock in sample.mocks)

@@ -5,7 +5,7 @@ from astropy.table import Table
 from astropy_healpix import HEALPix
 from scipy import stats
 
-from campaigns import SURVEY, sample_from, settings
+from campaigns import SURVEY, settings, subsurvey_from
 from lincov import Catalog, LincovError, read_catalog
 from lincov.catalogs.healpix import read_sky_map
 from lincov.survey.cosmology import Cosmology
@@ -23,7 +23,7 @@ def write_map(name, columns, **header):
 
 
 def footprint(**changes):
-    return sample_from(settings(SURVEY, **changes)).geometry
+    return subsurvey_from(settings(SURVEY, **changes)).geometry
 
 
 @pytest.mark.parametrize("way", ["randoms", "cut"])

@@ -5,7 +5,7 @@ import pytest
 from astropy.io import fits
 from astropy.table import MaskedColumn, Table
 
-from campaigns import SMALL, SURVEY, sample_from, settings
+from campaigns import SMALL, SURVEY, settings, subsurvey_from
 from lincov import LincovError
 from lincov.catalogs.healpix import read_sky_map
 from lincov.settings.geometries import geometry_revision
@@ -88,7 +88,7 @@ def test_a_map_that_leaves_a_doubt_is_refused(columns, header, message):
 
 def radial(nz, limits=(0.03, 0.06)):
     given = settings(SURVEY, geometry__nz=nz, geometry__redshift_range=limits and list(limits))
-    return sample_from(given).geometry.radial
+    return subsurvey_from(given).geometry.radial
 
 
 @pytest.mark.parametrize(
@@ -140,7 +140,7 @@ def test_a_density_table_that_leaves_a_doubt_is_refused(header, width, message):
 
 def lognormal(header, *columns):
     np.savetxt("pk.txt", np.column_stack(columns), header=header)
-    return sample_from(
+    return subsurvey_from(
         settings(SMALL, mocks__source="lognormal", mocks__power_spectrum="pk.txt")
     ).source
 

@@ -31,7 +31,7 @@ from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.counting.pairwise.rules import PairRules
 from lincov.measuring import counted_table
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.tabulated import layout
 from lincov.tabulated.neighbours import weight_about
 

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeVar
 
 from lincov.errors import LincovError
-from lincov.measuring.kind import Kind
-from lincov.measuring.team import Team
+from lincov.measuring.kind import CountKind
+from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.workload import Workload
 from lincov.results.results import Results
-from lincov.settings.places import Place
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.settings.places import BinAndRegion
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 
 if TYPE_CHECKING:
     from lincov.exchange.export import Export
     from lincov.measuring.single import XiCounts
     from lincov.report.section import Section
 
-Stocks = Mapping[Sample, Stock]
+AllStoredCounts = Mapping[Subsurvey, StoredCounts]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Stage(Protocol):
     def run(
         self,
         threads: int,
-        team: Team,
+        rank_group: RankGroup,
         say: Callable[[str], None],
         reach: Callable[[float, float], None] | None = None,
     ) -> None:
@@ -70,24 +70,24 @@ class Analysis(ABC):
 
     name: ClassVar[str]  # of its section of the settings, and of validation.json
     exports: tuple[str, ...] = ()  # the further statistics, if its verdict is on their exports
-    subject: ClassVar[str] = "mock"  # what messages call one of its sample's catalogues
-    sample: Sample
-    kinds: tuple[Kind, ...]  # of count, that it needs
+    subject: ClassVar[str] = "mock"  # what messages call one of its subsurvey's catalogues
+    subsurvey: Subsurvey
+    kinds: tuple[CountKind, ...]  # of count, that it needs
     stage: Stage | None = None
 
     @classmethod
     @abstractmethod
-    def of(cls, sample: Sample) -> Self | None:
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
         """None if the settings do not ask for it. Raises if they are wrong for it."""
 
     @classmethod
     def across(cls, parts: Sequence[Self]) -> Sequence["Analysis"]:
-        """Further analyses that join those of a campaign's samples. They count nothing."""
+        """Further analyses that join those of a campaign's subsurveys. They count nothing."""
         key = "regions" if parts[0].place.region else "redshift_bins"
         raise LincovError(f"{key}: {parts[0].method} takes one sample. Give each its own campaign.")
 
     @abstractmethod
-    def results(self, stocks: Stocks) -> Results:
+    def results(self, in_stores: AllStoredCounts) -> Results:
         """From whatever counts the store has."""
 
     @abstractmethod
@@ -95,8 +95,8 @@ class Analysis(ABC):
         """``results`` are those of all analyses of its place, as covariance.h5 holds them."""
 
     @property
-    def place(self) -> Place:
-        return self.sample.place
+    def place(self) -> BinAndRegion:
+        return self.subsurvey.place
 
     @property
     def method(self) -> str:
@@ -105,7 +105,7 @@ class Analysis(ABC):
 
     @property
     def workload(self) -> Workload:
-        return Workload(self.sample, self.kinds)
+        return Workload(self.subsurvey, self.kinds)
 
     def check(self) -> None:  # noqa: B027
         """Refuse before the counting what would fail after it. It reads only small files."""
@@ -114,10 +114,10 @@ class Analysis(ABC):
         """What the results depend on, beside the settings and the counts."""
         return []
 
-    def export(self, request: Request, stocks: Stocks) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
         raise LincovError(f"The matrices of {self.method} are in covariance.h5, and not exported.")
 
-    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, XiCounts]]":
+    def counts(self, in_stores: AllStoredCounts) -> "Iterator[tuple[str, XiCounts]]":
         """Each stored measurement of xi, with a name for its file."""
         raise LincovError("Only the counts of lc and infinite campaigns can be exported.")
 

@@ -1,4 +1,4 @@
-"""A campaign: its samples, and the analyses that are made of them."""
+"""A campaign: its subsurveys, and the analyses that are made of them."""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lincov import __version__
-from lincov.analyses.analysis import Analysis, Stage, Stocks
+from lincov.analyses.analysis import AllStoredCounts, Analysis, Stage
 from lincov.analyses.pairs import check_angular_table, kinds_for_pairs, pairs_in_words, with_pairs
 from lincov.analyses.table import ANALYSES
 from lincov.errors import LincovError, about
+from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.reach import check_reach
-from lincov.measuring.team import Team
 from lincov.measuring.workload import Workload
 from lincov.results.folder import COVARIANCE, REPORT, VALIDATION, stored_label
 from lincov.results.results import Results
 from lincov.settings.campaign_file import CampaignSettings, make_settings, what_matters
-from lincov.settings.places import Place
+from lincov.settings.places import BinAndRegion
 from lincov.settings.schema import read_settings
-from lincov.sources.sample import Sample, in_its_words, make_samples
+from lincov.sources.subsurvey import Subsurvey, in_its_words, make_subsurveys
 from lincov.store.fingerprints import Inputs, digest
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _RESULTS_REVISION = 7
 class Campaign:
     settings: CampaignSettings
     inputs: Inputs
-    samples: tuple[Sample, ...]
+    subsurveys: tuple[Subsurvey, ...]
     analyses: tuple[Analysis, ...]
 
     @property
@@ -44,21 +44,24 @@ class Campaign:
 
     @cached_property
     def workloads(self) -> list[Workload]:
-        """For each sample, what all its analyses need."""
+        """For each subsurvey, what all its analyses need."""
         kinds = [kind for analysis in self.analyses for kind in analysis.kinds]
         return [
-            Workload(sample, (*(k for k in kinds if k.sample is sample), *kinds_for_pairs(sample)))
-            for sample in self.samples
+            Workload(
+                subsurvey,
+                (*(k for k in kinds if k.subsurvey is subsurvey), *kinds_for_pairs(subsurvey)),
+            )
+            for subsurvey in self.subsurveys
         ]
 
     @property
-    def places(self) -> list[Place]:
+    def places(self) -> list[BinAndRegion]:
         """By redshift bin: first all its regions together, and then each."""
         places = dict.fromkeys(analysis.place for analysis in self.analyses)
         bins = list(dict.fromkeys(place.redshift_bin for place in places))
         return sorted(places, key=lambda p: (bins.index(p.redshift_bin), p.region is not None))
 
-    def at(self, place: Place) -> list[Analysis]:
+    def at(self, place: BinAndRegion) -> list[Analysis]:
         return [analysis for analysis in self.analyses if analysis.place == place]
 
     @property
@@ -71,13 +74,13 @@ class Campaign:
 
     @property
     def stores(self) -> str:
-        return ", ".join(dict.fromkeys(f"counts/{s.store.folder.name}" for s in self.samples))
+        return ", ".join(dict.fromkeys(f"counts/{s.store.folder.name}" for s in self.subsurveys))
 
-    def take_stock(self, verify: bool) -> Stocks:
-        return {work.sample: work.take_stock(verify) for work in self.workloads}
+    def scan_store(self, verify: bool) -> AllStoredCounts:
+        return {work.subsurvey: work.scan_store(verify) for work in self.workloads}
 
-    def counter(self, number: int, threads: int, team: Team) -> "MockCounter":
-        """For the sample with this number."""
+    def counter(self, number: int, threads: int, rank_group: RankGroup) -> "MockCounter":
+        """For the subsurvey with this number."""
         from lincov.measuring.mock_counter import MockCounter
 
         unused = [self.workloads[number]]
@@ -87,19 +90,19 @@ class Campaign:
                 return unused.pop()
             return campaign_of(self.settings, self.inputs.listings).workloads[number]
 
-        return MockCounter(fresh, threads, team)
+        return MockCounter(fresh, threads, rank_group)
 
     def check(self) -> None:
         """Refuse before the counting what would otherwise fail after it."""
-        for sample in self.samples:
-            check_reach(sample)
-            check_angular_table(sample)
+        for subsurvey in self.subsurveys:
+            check_reach(subsurvey)
+            check_angular_table(subsurvey)
         for part in self._parts:
             part.check()
 
-    def label(self, stocks: Stocks) -> str:
-        """It changes with anything that would change the results. ``stocks`` must be verified."""
-        checksums = [stock.checksums for stock in stocks.values()]
+    def label(self, in_stores: AllStoredCounts) -> str:
+        """It changes with anything that would change the results. The counts must be verified."""
+        checksums = [in_store.checksums for in_store in in_stores.values()]
         parts = [part.label() for part in self._parts]
         matters = what_matters(self.settings.plain)
         return digest([__version__, _RESULTS_REVISION, matters, checksums, parts])
@@ -108,12 +111,12 @@ class Campaign:
         """Write covariance.h5 from whatever counts the store has."""
         from lincov.results.file import write_results
 
-        stocks = self.take_stock(verify=True)
-        label = self.label(stocks)
-        first, *others = (_results_of(analysis, stocks) for analysis in self.analyses)
+        in_stores = self.scan_store(verify=True)
+        label = self.label(in_stores)
+        first, *others = (_results_of(analysis, in_stores) for analysis in self.analyses)
         results = sum(others, first)
-        results = replace(results, items=tuple(with_pairs(r, r.place, stocks) for r in results))
-        provenance = {"settings": self.settings.plain, "identity": self.samples[0].identity}
+        results = replace(results, items=tuple(with_pairs(r, r.place, in_stores) for r in results))
+        provenance = {"settings": self.settings.plain, "identity": self.subsurveys[0].identity}
         write_results(self.output / COVARIANCE, results, provenance, label)
         for name in (VALIDATION, REPORT):  # their verdict was on another matrix
             (self.output / name).unlink(missing_ok=True)
@@ -122,7 +125,7 @@ class Campaign:
     def update_results(self) -> None:
         """As `build_results`, unless covariance.h5 is that of these very counts and settings."""
         label = stored_label(self.output / COVARIANCE)
-        if label is None or label != self.label(self.take_stock(verify=True)):
+        if label is None or label != self.label(self.scan_store(verify=True)):
             self.build_results()
 
     def chapters(self) -> list["Chapter"]:
@@ -135,14 +138,16 @@ class Campaign:
         for place in self.places:
             part = results.part_at(place)
             chapters.append(Chapter({a.name: a.report(part) for a in self.at(place)}, place))
-        return [overview(chapters, results), *chapters] if self.samples[0].place.names else chapters
+        return (
+            [overview(chapters, results), *chapters] if self.subsurveys[0].place.names else chapters
+        )
 
     def build_report(self) -> None:
         """Write validation.json, the figures and report.html, from covariance.h5."""
         from lincov.analyses.glossary import GLOSSARY
         from lincov.report.page import write_report
 
-        pairs = pairs_in_words(self.samples)
+        pairs = pairs_in_words(self.subsurveys)
         write_report(self.settings, self.chapters(), self.stores, GLOSSARY, pairs)
 
 
@@ -161,22 +166,24 @@ def make_campaign(
 
 def campaign_of(settings: CampaignSettings, listings: dict[str, list[str]]) -> Campaign:
     inputs = Inputs(settings.output / "inputs", listings)
-    samples = make_samples(settings, inputs)
+    subsurveys = make_subsurveys(settings, inputs)
     analyses: list[Analysis] = []
     for kind in ANALYSES:
         parts = []
-        for sample in (sample for sample in samples if not sample.settings.beside_xi):
+        for subsurvey in (
+            subsurvey for subsurvey in subsurveys if not subsurvey.settings.beside_xi
+        ):
             try:
-                parts.append(kind.of(sample))
+                parts.append(kind.of(subsurvey))
             except LincovError as error:
-                raise LincovError(in_its_words(sample.settings, str(error))) from None
+                raise LincovError(in_its_words(subsurvey.settings, str(error))) from None
         analyses += (asked := [part for part in parts if part])
-        if asked and samples[0].place.names:
+        if asked and subsurveys[0].place.names:
             analyses += kind.across(asked)
-    return Campaign(settings, inputs, samples, tuple(analyses))
+    return Campaign(settings, inputs, subsurveys, tuple(analyses))
 
 
-def _results_of(analysis: Analysis, stocks: Stocks) -> Results:
+def _results_of(analysis: Analysis, in_stores: AllStoredCounts) -> Results:
     place = analysis.place
     with about(place.title) if place.names else nullcontext():
-        return analysis.results(stocks).put_at(place)
+        return analysis.results(in_stores).put_at(place)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.analyses.analysis import Analysis, Request, Stocks
+from lincov.analyses.analysis import AllStoredCounts, Analysis, Request
 from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.analyses.pairs import lacks_separations, with_pairs
 from lincov.errors import LincovError, about
@@ -21,7 +21,7 @@ from lincov.files import read_json, remove_files
 from lincov.report.verdict import PASS
 from lincov.results.folder import COVARIANCE, VALIDATION, results_are_reported
 from lincov.settings.fiducial import cosmology_from
-from lincov.settings.places import JOINT, Place
+from lincov.settings.places import JOINT, BinAndRegion
 from lincov.settings.schema import Plain
 from lincov.settings.sections import DISTANCE_KEYS, CosmologySettings, given
 from lincov.store.combined import weight_of
@@ -64,18 +64,20 @@ def export_covariance(
     places, chosen = _places(campaign, request), FORMATS[delivery.format]
     if delivery.z_eff is not None and len(places) > 1:
         raise LincovError("--z-eff is that of one redshift bin. Name it with --redshift-bin.")
-    tracers = len(campaign.samples[0].tracers)
+    tracers = len(campaign.subsurveys[0].tracers)
     if delivery.tracers and not len(set(delivery.tracers)) == len(delivery.tracers) == tracers:
         raise LincovError(f"--tracers: give each tracer its own name. This campaign has {tracers}.")
-    stocks = campaign.take_stock(verify=True)
+    in_stores = campaign.scan_store(verify=True)
     # The joint vector of the redshift bins has only the mocks' estimates.
     able = [p for p in places if any(a.method == request.estimate for a in campaign.at(p))]
     ready, lines, left_out = list[tuple[Path, Export]](), list[str](), list[str]()
     for place in able or places:
         try:
-            export = _export_at(campaign, place, request, stocks)
+            export = _export_at(campaign, place, request, in_stores)
             with about(place.title) if place.names else nullcontext():
-                export = _delivered(export, delivery, _background(campaign, place, export, stocks))
+                export = _delivered(
+                    export, delivery, _background(campaign, place, export, in_stores)
+                )
         except LincovError as error:
             if not ready or not _is_joint(campaign, place):
                 raise
@@ -102,7 +104,7 @@ def export_for_cloelike(
     campaign: Campaign, request: Request, delivery: Delivery, folder: Path | None
 ) -> list[str]:
     """With the multipoles 0, 2 and 4 if the stored counts give them, and else with its own."""
-    has, keys = campaign.samples[0].statistics[0].ells, campaign.settings.plain
+    has, keys = campaign.subsurveys[0].statistics[0].ells, campaign.settings.plain
     if delivery.multipoles or not has or not set(has) < set(ELLS):
         return export_covariance(campaign, request, delivery, folder)
     try:
@@ -125,20 +127,22 @@ def export_for_cloelike(
     ]
 
 
-def _export_at(campaign: Campaign, place: Place, request: Request, stocks: Stocks) -> Export:
+def _export_at(
+    campaign: Campaign, place: BinAndRegion, request: Request, in_stores: AllStoredCounts
+) -> Export:
     analyses = campaign.at(place)
     judges = [analysis for analysis in analyses if request.statistic in analysis.exports]
     named = [analysis for analysis in analyses if analysis.method == request.estimate]
     analysis = named[0] if named and not judges else analyses[0]
-    export = analysis.export(request, stocks)
+    export = analysis.export(request, in_stores)
     others = dict.fromkeys(n for other in analyses if other not in judges for n in other.exports)
     hints = [
         f"--statistic {name} exports the covariance of {name}." for name in others if name != JOINT
     ]
-    result = with_pairs(export.result, place, stocks)
+    result = with_pairs(export.result, place, in_stores)
     if result.pairs:
         hints.insert(0, result.pairs)
-    if lacks_separations(result, campaign.samples):
+    if lacks_separations(result, campaign.subsurveys):
         hints.append(
             "Warning: the mean separations are not counted yet, so these files have only the "
             "centres of the bins. `lincov run` counts them."
@@ -194,23 +198,27 @@ def _delivered(export: Export, delivery: Delivery, background: Background) -> Ex
     return export
 
 
-def _background(campaign: Campaign, place: Place, export: Export, stocks: Stocks) -> Background:
-    sample = campaign.at(place)[0].sample
+def _background(
+    campaign: Campaign, place: BinAndRegion, export: Export, in_stores: AllStoredCounts
+) -> Background:
+    subsurvey = campaign.at(place)[0].subsurvey
     if export.result.statistic == "wp":
-        sample = next(other for other in campaign.samples if other.binning.mode == "rppi")
-    catalog, edges = sample.settings.catalog, sample.binning.edges
+        subsurvey = next(other for other in campaign.subsurveys if other.binning.mode == "rppi")
+    catalog, edges = subsurvey.settings.catalog, subsurvey.binning.edges
     redshift = None
     if isinstance(catalog.redshift_space, Mapping):
         redshift = catalog.redshift_space["redshift"]
-    elif catalog.source == "lognormal" and not sample.context.light_cone:
+    elif catalog.source == "lognormal" and not subsurvey.context.light_cone:
         redshift = catalog.redshift
     return Background(
-        cosmology=given(sample.settings.cosmology) if sample.settings.cosmology else {},
+        cosmology=given(subsurvey.settings.cosmology) if subsurvey.settings.cosmology else {},
         redshift=redshift,
-        pi_max=float(edges[1][-1]) if sample.binning.mode == "rppi" and not edges[1][0] else None,
-        norms=_norms(campaign, place, stocks),
-        knows_m=not sample.imported or catalog.path2 is not None,
-        tracers=_desi_tracer(catalog.path) if len(sample.tracers) == 1 else (),
+        pi_max=float(edges[1][-1])
+        if subsurvey.binning.mode == "rppi" and not edges[1][0]
+        else None,
+        norms=_norms(campaign, place, in_stores),
+        knows_m=not subsurvey.imported or catalog.path2 is not None,
+        tracers=_desi_tracer(catalog.path) if len(subsurvey.tracers) == 1 else (),
     )
 
 
@@ -220,30 +228,38 @@ def _desi_tracer(path: str) -> list[str]:
     return list(names) if len(names) == 1 else []
 
 
-def _is_joint(campaign: Campaign, place: Place) -> bool:
-    return all(sample.place.redshift_bin != place.redshift_bin for sample in campaign.samples)
+def _is_joint(campaign: Campaign, place: BinAndRegion) -> bool:
+    return all(
+        subsurvey.place.redshift_bin != place.redshift_bin for subsurvey in campaign.subsurveys
+    )
 
 
-def _norms(campaign: Campaign, place: Place, stocks: Stocks) -> dict[tuple[str, str], float]:
+def _norms(
+    campaign: Campaign, place: BinAndRegion, in_stores: AllStoredCounts
+) -> dict[tuple[str, str], float]:
     """Of DD, summed over the regions: the survey's own, or else the first mock's."""
     norms, joint = defaultdict[tuple[str, str], float](float), _is_joint(campaign, place)
-    for part, sample in {sample.place: sample for sample in campaign.samples}.items():
+    for part, subsurvey in {
+        subsurvey.place: subsurvey for subsurvey in campaign.subsurveys
+    }.items():
         if place.region not in (None, part.region):
             continue
         if not joint and part.redshift_bin != place.redshift_bin:
             continue
-        stock = stocks[sample]
-        stored = (stock.load(kind, min(files)) for kind, files in stock.files.items() if files)
+        in_store = in_stores[subsurvey]
+        stored = (
+            in_store.load(kind, min(files)) for kind, files in in_store.files.items() if files
+        )
         found = next(stored, None)
         if found is None or "xi" in found.counts:
             continue
-        for a, b in sample.tracer_pairs:
+        for a, b in subsurvey.tracer_pairs:
             block = str(part.redshift_bin) if joint else "", a + b
             norms[block] += float(np.mean(weight_of(found, a, b)))
     return dict(norms)
 
 
-def _places(campaign: Campaign, request: Request) -> list[Place]:
+def _places(campaign: Campaign, request: Request) -> list[BinAndRegion]:
     """By default every redshift bin, with its regions together."""
     for key, wanted in given(request, "redshift_bin", "region").items():
         names = dict.fromkeys(filter(None, (getattr(place, key) for place in campaign.places)))
@@ -279,18 +295,20 @@ def _doubts(campaign: Campaign, analysis: Analysis) -> list[str]:
 
 def export_counts(campaign: Campaign, request: Request, folder: Path) -> int:
     """A pycorr file for each mock, random catalogue and pair of tracers. Gives their number."""
-    stocks, written = campaign.take_stock(verify=True), 0
+    in_stores, written = campaign.scan_store(verify=True), 0
     places = _places(campaign, request)
     if request.redshift_bin is None:
-        bins = {sample.place.redshift_bin for sample in campaign.samples}
+        bins = {subsurvey.place.redshift_bin for subsurvey in campaign.subsurveys}
         places = [place for place in places if place.redshift_bin in bins]
     for place in places:
         analysis = campaign.at(place)[0]
         target = folder / str(place.redshift_bin) if len(places) > 1 else folder
-        for number, (name, single) in enumerate(analysis.counts(stocks)):
+        for number, (name, single) in enumerate(analysis.counts(in_stores)):
             if number == 0:
                 remove_files(target, r"mock_\d{6,}_(randoms_[12]|full|exact)(_tracers\d\d)?\.npy")
-            write_pycorr(target / f"{name}.npy", single, analysis.sample.los, analysis.sample.box)
+            write_pycorr(
+                target / f"{name}.npy", single, analysis.subsurvey.los, analysis.subsurvey.box
+            )
             written += 1
     if not written:
         raise LincovError(

@@ -6,58 +6,60 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincov.analyses.analysis import Stocks
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import about
 from lincov.exchange.blocks import blocks_of
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.measuring.separations import SeparationCounts, mean_separations, separation_counts
 from lincov.results.result import Result
-from lincov.settings.places import Place
-from lincov.sources.sample import Sample
-from lincov.store.combined import CombinedStock
+from lincov.settings.places import BinAndRegion
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.combined import CombinedCounts
 
 
-def kinds_for_pairs(sample: Sample) -> tuple[Kind, ...]:
+def kinds_for_pairs(subsurvey: Subsurvey) -> tuple[CountKind, ...]:
     """The data beside mocks share the mocks' vector, and so their mean separations."""
-    wanted = sample.settings.pairs.mean_separations and not sample.its_mocks
-    return (SeparationCounts(sample),) if wanted else ()
+    wanted = subsurvey.settings.pairs.mean_separations and not subsurvey.its_mocks
+    return (SeparationCounts(subsurvey),) if wanted else ()
 
 
-def check_angular_table(sample: Sample) -> None:
+def check_angular_table(subsurvey: Subsurvey) -> None:
     """One that is absent is named where a mock needs it."""
-    if paths := [path for path in sample.angular_tables if path.is_file()]:
+    if paths := [path for path in subsurvey.angular_tables if path.is_file()]:
         from lincov.measuring.angular_weights import read_angular_tables
 
         with about("pairs.angular_weights"):
             read_angular_tables(paths)
 
 
-def with_pairs(result: Result, place: Place, stocks: Stocks) -> Result:
+def with_pairs(result: Result, place: BinAndRegion, in_stores: AllStoredCounts) -> Result:
     """Mean separations are left out as long as they are not counted."""
-    in_region = [sample for sample in stocks if place.region in (None, sample.place.region)]
+    in_region = [
+        subsurvey for subsurvey in in_stores if place.region in (None, subsurvey.place.region)
+    ]
     result = replace(result, pairs=pairs_in_words(in_region))
     alike = [s for s in in_region if AXIS_NAMES[s.binning.mode][0] == result.separation]
-    counted = [sample for sample in alike if kinds_for_pairs(sample)]
+    counted = [subsurvey for subsurvey in alike if kinds_for_pairs(subsurvey)]
     if not counted or result.quantity != "xi":
         return result
     means, edges = [], counted[0].binning.edges[0]
     for (joined_bin, tracers), runs in blocks_of(result).items():
         regions = [s for s in counted if s.place.redshift_bin == (joined_bin or place.redshift_bin)]
-        if not (found := separation_counts(CombinedStock([stocks[s] for s in regions]))):
+        if not (found := separation_counts(CombinedCounts([in_stores[s] for s in regions]))):
             return result
         means += [mean_separations(found, tracers, edges, run.component.edges) for run in runs]
     return replace(result, mean_separations=np.concatenate(means))
 
 
-def lacks_separations(result: Result, samples: Iterable[Sample]) -> bool:
-    asked = any(map(kinds_for_pairs, samples)) and result.quantity == "xi"
+def lacks_separations(result: Result, subsurveys: Iterable[Subsurvey]) -> bool:
+    asked = any(map(kinds_for_pairs, subsurveys)) and result.quantity == "xi"
     return asked and result.mean_separations is None
 
 
-def pairs_in_words(samples: Sequence[Sample]) -> str | None:
-    """The cuts and weights of these samples. None if they have none."""
-    rules, sentences = samples[0].rules, []
+def pairs_in_words(subsurveys: Sequence[Subsurvey]) -> str | None:
+    """The cuts and weights of these subsurveys. None if they have none."""
+    rules, sentences = subsurveys[0].rules, []
     cuts = [f"{rules.theta_min:g} degrees on the sky"] if rules.theta_min else []
     if rules.rp_min:
         cuts.append(f"{rules.rp_min:g} Mpc/h across the line of sight")
@@ -65,20 +67,20 @@ def pairs_in_words(samples: Sequence[Sample]) -> str | None:
         sentences.append(f"Pairs closer than {' or '.join(cuts)} are left out.")
     for role, observed in (("mocks", False), ("data", True)):
         regions = defaultdict[str, dict[str, None]](dict)  # that have these weights, in order
-        for sample in samples:
-            if sample.observed == observed:
-                regions[_weights_in_words(sample)][str(sample.place.region)] = None
+        for subsurvey in subsurveys:
+            if subsurvey.observed == observed:
+                regions[_weights_in_words(subsurvey)][str(subsurvey.place.region)] = None
         for weights, names in regions.items():
             where = f" of {' and '.join(names)}" if len(regions) > 1 else ""
-            if any(sample.has_pair_weights for sample in samples):
+            if any(subsurvey.has_pair_weights for subsurvey in subsurveys):
                 sentences.append(f"The {role}{where} have {weights}.")
     return " ".join(sentences) or None
 
 
-def _weights_in_words(sample: Sample) -> str:
-    tracers, scheme, parts = sample.settings.tracers, sample.rules.bitwise, []
+def _weights_in_words(subsurvey: Subsurvey) -> str:
+    tracers, scheme, parts = subsurvey.settings.tracers, subsurvey.rules.bitwise, []
     columns = [", ".join(tracer.catalog.bits or ()) for tracer in tracers]
-    if sample.has_bits:
+    if subsurvey.has_bits:
         origin = columns[0]
         if len(set(columns)) > 1:
             named = (f"{bits} for tracer {k}" for k, bits in enumerate(columns, 1) if bits)
@@ -87,8 +89,8 @@ def _weights_in_words(sample: Sample) -> str:
             f"bitwise weights from {origin} ({scheme.realisations} realisations, offset "
             f"{scheme.offset}, normalisation {scheme.normalisation})"
         )
-    if tables := sample.settings.pairs.tables:
+    if tables := subsurvey.settings.pairs.tables:
         parts.append(f"angular weights from {' and '.join(tables)}")
-    elif sample.has_angular_weights:
+    elif subsurvey.has_angular_weights:
         parts.append("angular weights measured from the parent catalogue")
     return " and ".join(parts) or "no pair weights"

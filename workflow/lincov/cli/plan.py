@@ -19,7 +19,7 @@ from lincov.planning.forecast import Forecast, forecast
 from lincov.planning.outlook import LIKELY, Prospect, RebinningOutlook
 from lincov.running.layout import choose_layout
 from lincov.sources.absent import how_to_go_without, in_words
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 _SHOWN = 10
 _HOW = {
@@ -32,39 +32,39 @@ _HOW = {
 def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     layout = choose_layout(campaign, options.profile == "slurm", len(usable_cores()))
-    sample, lead = campaign.samples[0], campaign.analyses[0]
+    subsurvey, lead = campaign.subsurveys[0], campaign.analyses[0]
     kinds = [kind for analysis in campaign.analyses[1:] for kind in analysis.kinds]
-    further = [kind.name for kind in kinds if kind.sample is sample]
-    if any(other.settings.beside_xi for other in campaign.samples):
+    further = [kind.name for kind in kinds if kind.subsurvey is subsurvey]
+    if any(other.settings.beside_xi for other in campaign.subsurveys):
         further.append("wp")
-    if any(other.its_mocks for other in campaign.samples):
+    if any(other.its_mocks for other in campaign.subsurveys):
         further.append("the data")
-    if sample.settings.pairs.mean_separations:
+    if subsurvey.settings.pairs.mean_separations:
         further.append("mean separations")
-    if not options.json and not sample.imported:
+    if not options.json and not subsurvey.imported:
         print("Timing a pilot, which takes some seconds.", flush=True)
     ahead = forecast(campaign, layout)
     if options.json:
         print(json.dumps(asdict(ahead)))
         return
-    if sample.imported:
+    if subsurvey.imported:
         print(ahead.reason)
         for note in ahead.notes:
             print(f"  {note}")
-        _say_unusable(sample, ahead.unusable_mocks)
-        _say_outlooks(sample, ahead)
+        _say_unusable(subsurvey, ahead.unusable_mocks)
+        _say_outlooks(subsurvey, ahead)
         return
     share = "" if ahead.pilot_share == 1 else f", counting {ahead.pilot_share:.2%} of their pairs"
-    counted = "the survey" if sample.observed else f"{ahead.pilot_mocks} mocks"
+    counted = "the survey" if subsurvey.observed else f"{ahead.pilot_mocks} mocks"
     print(f"Pilot on this machine: {counted} of {ahead.points:,} points{share}.")
-    if sample.place.names:
+    if subsurvey.place.names:
         print(
-            f"That is over all regions and bins. The methods are compared in {sample.place.title}."
+            f"That is over all regions and bins. Methods are compared in {subsurvey.place.title}."
         )
     for note in ahead.notes:
         print(f"  {note}")
-    _say_unusable(sample, ahead.unusable_mocks)
-    if sample.observed:
+    _say_unusable(subsurvey, ahead.unusable_mocks)
+    if subsurvey.observed:
         print(
             f"Counting the survey: {_hours(ahead.campaign.core_hours)} core-hours, of which "
             f"{_hours(ahead.remaining.core_hours)} are still due, and {ahead.memory_mb:,} MB a "
@@ -77,9 +77,9 @@ def main(options: Namespace) -> None:
     for label, need in (
         ("LC alone", ahead.lc),
         ("Infinite randoms alone", ahead.infinite),
-        (f"Sample covariance alone, M = {sample.randoms.m:g}", ahead.sample),
+        (f"Sample covariance alone, M = {subsurvey.randoms.m:g}", ahead.sample),
         (
-            f"This campaign: {lead.method}, and {len(sample.full_mocks):,} at full M"
+            f"This campaign: {lead.method}, and {len(subsurvey.full_mocks):,} at full M"
             + "".join(f", with {name}" for name in further),
             ahead.campaign,
         ),
@@ -94,8 +94,8 @@ def main(options: Namespace) -> None:
     if ahead.recommended not in _HOW:
         return
     if ahead.methods:
-        accuracy = sample.settings.analysis.accuracy
-        factor = sample.rebinnings[0].factor
+        accuracy = subsurvey.settings.analysis.accuracy
+        factor = subsurvey.rebinnings[0].factor
         print(
             f"\nFor an error of {100 * accuracy:g}% in an element of rebin_{factor}, in core-hours:"
         )
@@ -110,10 +110,10 @@ def main(options: Namespace) -> None:
             )
         Console().print(table)
     print(f"Recommended: {_HOW[ahead.recommended]}. {ahead.reason}")
-    _say_outlooks(sample, ahead)
+    _say_outlooks(subsurvey, ahead)
 
 
-def _say_outlooks(sample: Sample, ahead: Forecast) -> None:
+def _say_outlooks(subsurvey: Subsurvey, ahead: Forecast) -> None:
     if not ahead.outlooks:
         return
     print(
@@ -136,7 +136,7 @@ def _say_outlooks(sample: Sample, ahead: Forecast) -> None:
     )
     if not ahead.clustered and any(one.method == "lc" for one in ahead.outlooks[0].prospects):
         print("These figures are for unclustered points. LC does better on clustered ones.")
-    for text, group in groupby(ahead.outlooks, key=partial(_advice, sample)):
+    for text, group in groupby(ahead.outlooks, key=partial(_advice, subsurvey)):
         print(f"{', '.join(f'rebin_{outlook.rebin}' for outlook in group)}: {text}")
 
 
@@ -155,18 +155,18 @@ def _accuracy(prospect: Prospect | None) -> tuple[str, str]:
     return f"{mocks:,.0f}", f"{prospect.element_error:.1%}"
 
 
-def _advice(sample: Sample, outlook: RebinningOutlook) -> str:
-    best, wanted = outlook.advised, f"an error of {100 * sample.settings.analysis.accuracy:g}%"
+def _advice(subsurvey: Subsurvey, outlook: RebinningOutlook) -> str:
+    best, wanted = outlook.advised, f"an error of {100 * subsurvey.settings.analysis.accuracy:g}%"
     if best is None:
         limit = f"{FEWEST_MOCKS} mocks" if outlook.mocks < FEWEST_MOCKS else "fewer bins"
         return f"nothing is likely to invert. A fit needs {limit}."
-    keys = [] if sample.imported else [_HOW[best.method]]
-    if sample.imported or best.estimate == FITTED:
+    keys = [] if subsurvey.imported else [_HOW[best.method]]
+    if subsurvey.imported or best.estimate == FITTED:
         keys.append(f"`analysis.estimate: {best.estimate}`")
     how = " with ".join(keys)
     if not outlook.meets_accuracy:
         return f"take {how}. Nothing gives {wanted} from so few mocks."
-    return f"{how} {'gives' if sample.imported else 'is the cheapest way to'} {wanted}."
+    return f"{how} {'gives' if subsurvey.imported else 'is the cheapest way to'} {wanted}."
 
 
 def _table(*headings: str) -> Table:
@@ -177,7 +177,7 @@ def _table(*headings: str) -> Table:
     return table
 
 
-def _say_unusable(sample: Sample, reasons: dict[int, str]) -> None:
+def _say_unusable(subsurvey: Subsurvey, reasons: dict[int, str]) -> None:
     if not reasons:
         return
     print(f"Warning: {in_words(reasons)} cannot be counted:")
@@ -185,7 +185,7 @@ def _say_unusable(sample: Sample, reasons: dict[int, str]) -> None:
         print(f"  mock {mock}: {reason}")
     print(
         "A run builds its results from the others, and ends with an error. Mend the files, or "
-        f"{how_to_go_without(sample, reasons)}."
+        f"{how_to_go_without(subsurvey, reasons)}."
     )
 
 

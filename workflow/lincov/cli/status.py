@@ -16,7 +16,7 @@ def main(options: Namespace) -> None:
     campaign = load_campaign(options.campaign)
     backlog = Backlog.of(campaign, verify=False)
     status = status_of(backlog)
-    changes = reasons_to_count_again(campaign.workloads, backlog.stocks)
+    changes = reasons_to_count_again(campaign.workloads, backlog.in_stores)
     if options.json:
         record = asdict(status)
         del record["subject"]  # it only words the progress

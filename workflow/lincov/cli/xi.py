@@ -12,20 +12,20 @@ from lincov.interface.xi.factorised import HISTOGRAMS
 from lincov.interface.xi.measurement import count_xi
 from lincov.interface.xi.outputs import clear_folder, write_measurement
 from lincov.interface.xi.theory import FILES, apply_theory, wants_theory
-from lincov.measuring.team import Alone, Team, launched_ranks
+from lincov.measuring.rank_group import Alone, RankGroup, launched_ranks
 from lincov.store.histogram_file import save_histograms
 
 
 def main(options: Namespace) -> int:
-    team = _team()
+    rank_group = _team()
     try:
-        _work(options, team)
+        _work(options, rank_group)
     except LincovError:
-        if team.rank:  # every rank has the same error, and one says it
+        if rank_group.rank:  # every rank has the same error, and one says it
             return 1
         raise
     except Exception:
-        if team.size > 1:
+        if rank_group.size > 1:
             from lincov.measuring.mpi import WORLD
 
             traceback.print_exc()
@@ -34,21 +34,21 @@ def main(options: Namespace) -> int:
     return 0
 
 
-def _team() -> Team:
+def _team() -> RankGroup:
     launched = launched_ranks()
     if launched == 1:
         return Alone()
-    from lincov.measuring.mpi import WORLD, MpiTeam
+    from lincov.measuring.mpi import WORLD, MpiRankGroup
 
     if WORLD.size == 1:
         raise LincovError(
             f"{launched} ranks were launched, but each is an MPI world of 1. The launcher must "
             "belong to the MPI library in use, and srun needs its --mpi option."
         )
-    return MpiTeam(WORLD)
+    return MpiRankGroup(WORLD)
 
 
-def _work(words: Namespace, team: Team) -> None:
+def _work(words: Namespace, rank_group: RankGroup) -> None:
     options, binning = xi_options(words), binning_of(words)
     statistic, theory = statistic_for(binning, words.multipoles), wants_theory(options)
     folder = words.output or Path(f"xi_{Path(words.data.name.removesuffix('.gz')).stem}")
@@ -56,7 +56,7 @@ def _work(words: Namespace, team: Team) -> None:
 
     def say(lines: list[str]) -> None:
         for line in lines:
-            if line not in notes and team.rank == 0:
+            if line not in notes and rank_group.rank == 0:
                 notes.append(line)
                 print(line, flush=True)
 
@@ -64,8 +64,8 @@ def _work(words: Namespace, team: Team) -> None:
     symmetric = not words.data2 and words.los != "firstpoint"
     if symmetric and any(ell % 2 for ell in words.multipoles or ()):
         say(["Warning: the odd --multipoles of one tracer are 0 by symmetry. Give --data2."])
-    counted = count_xi(options, binning, team, say)
-    if team.rank:
+    counted = count_xi(options, binning, rank_group, say)
+    if rank_group.rank:
         return
     single, counter, extras = counted.single, counted.counter, []
     notes.append(f"{options.estimator}, {single.description}, line of sight {counter.los}")

@@ -1,4 +1,4 @@
-"""Count the pairs of a run of leaves: gather blocks, sweep, and settle the near_edges in float64."""
+"""Count the pairs of a run of leaves: gather blocks, sweep, and settle the doubts in float64."""
 
 import math
 from functools import cache
@@ -47,7 +47,7 @@ class Scratch(NamedTuple):
     block_tags: NDArray[np.uint32]  # the TAG row: places in the tree
     near: NDArray[np.float32]  # (ROWS, ROW): the pairs of one point
     masks: NDArray[np.uint16]  # (2, ROW): the lanes that pack_near and tally_outer kept
-    near_edges: NDArray[np.uint32]
+    doubts: NDArray[np.uint32]
     histogram: Histogram
     fences: NDArray[np.float32]
     tallies: NDArray[np.uint32]
@@ -67,7 +67,7 @@ def make_scratch(shape: tuple[int, ...], trees: int) -> Scratch:
         block_tags=block[TAG].view(np.uint32),
         near=near,
         masks=np.zeros((2, ROW), np.uint16),
-        near_edges=np.empty(LEAF_SIZE * ROW, np.uint32),
+        doubts=np.empty(LEAF_SIZE * ROW, np.uint32),
         histogram=histogram,
         fences=np.zeros((2, OUTER_BINS + 1), np.float32),
         tallies=np.zeros((OUTER_BINS, MOST_LANES), np.uint32),
@@ -101,7 +101,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
         own_rows, near, tags = scratch.leaf, scratch.near, scratch.block_tags
         block, histogram = scratch.block, scratch.histogram
         near_masks, outer_masks = scratch.masks[0], scratch.masks[1]
-        fences, tallies, near_edges = scratch.fences, scratch.tallies, scratch.near_edges
+        fences, tallies, doubts = scratch.fences, scratch.tallies, scratch.doubts
         for turn in range(len(roots) * len(leaves)):
             place, leaf = turn // len(leaves), leaves[turn % len(leaves)]
             root, sure, settled = roots[place], scratch.sure[place], scratch.settled[place]
@@ -164,13 +164,13 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             one.weights[first + i] if product or pairwise else 1.0,
                             histogram,
                             sure,
-                            near_edges,
+                            doubts,
                             earlier,
                         )
                         if unweighted and doubted > earlier:
                             if outer:
-                                undo_packing(outer_masks, 0, near_edges, earlier, doubted)
-                            undo_packing(near_masks, skipped, near_edges, earlier, doubted)
+                                undo_packing(outer_masks, 0, doubts, earlier, doubted)
+                            undo_packing(near_masks, skipped, doubts, earlier, doubted)
                     if outer:
                         spill_tallies(tallies, len(plan.edges1) - 1, sure)
                     if doubted:
@@ -207,7 +207,7 @@ def _settle(
     settled: NDArray[np.float64],
 ) -> None:
     for doubt in range(size):
-        entry = np.int64(scratch.near_edges[doubt])
+        entry = np.int64(scratch.doubts[doubt])
         i, j = first + (entry >> 16), np.int64(scratch.block_tags[entry & 0xFFFF])
         # A point's pair with itself lies on the edge at 0, so it always comes here.
         if pairing != WHOLE or i != j:

@@ -10,8 +10,8 @@ from lincov.counting.binning import Binning
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import follows_first_point
 from lincov.files import write_atomically
+from lincov.measuring.group_counter import kind_of
 from lincov.measuring.single import XiCounts
-from lincov.measuring.team_counter import kind_of
 from lincov.store.measurement import Count, Measurement
 
 # pycorr lacks Hamilton's estimator. The counts are the same, so it gets the default.

@@ -73,7 +73,7 @@ def _checked(name: str, section: Any) -> Plain:
     return checked_section(name, json.loads(json.dumps(section, default=plain)))
 
 
-def statistic_for(binning: Binning, multipoles: Sequence[int] | None) -> statistics.Statistic:
+def statistic_for(binning: Binning, multipoles: Sequence[int] | None) -> statistics.Projection:
     ells = [] if multipoles is None else list(multipoles)
     if binning.mode == "smu":
         return statistics.multipoles(binning.edges[1], _checked_multipoles(binning, ells))

@@ -21,7 +21,7 @@ from lincov.interface.xi.arrays import parts_of_all
 from lincov.interface.xi.measurement import count_xi, empty_bins_warning
 from lincov.interface.xi.options import Part, XiOptions
 from lincov.interface.xi.pair_arguments import pair_options
-from lincov.measuring.team import Alone
+from lincov.measuring.rank_group import Alone
 from lincov.settings.schema import Plain
 from lincov.store.measurement import normalised_counts
 from lincov.survey.catalog import Catalog

@@ -16,9 +16,9 @@ from lincov.estimators.signs import folded
 from lincov.estimators.statistics import Projection, rebinning
 from lincov.estimators.triplets import for_theory, measure_fractions
 from lincov.interface.arguments import Points, as_catalog, statistic_for
+from lincov.measuring.group_counter import GroupCounter
+from lincov.measuring.rank_group import Alone
 from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
-from lincov.measuring.team import Alone
-from lincov.measuring.team_counter import TeamCounter
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import coverage_warnings
 
@@ -68,7 +68,7 @@ def random_theory(
     if box is None:
         warn_of(coverage_warnings(galaxies, points))
     how = RandomPairs("split", None, None, seed)
-    single = measure([Catalogs(galaxies, points, None)], TeamCounter(counter, Alone()), how)
+    single = measure([Catalogs(galaxies, points, None)], GroupCounter(counter, Alone()), how)
     return theory_of(single, galaxies, points, counter, statistic, 0, centres, seed)
 
 

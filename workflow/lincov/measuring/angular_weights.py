@@ -17,8 +17,8 @@ from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.files import write_atomically
-from lincov.measuring.team import Alone, Team
-from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.group_counter import GroupCounter
+from lincov.measuring.rank_group import Alone, RankGroup
 from lincov.survey.catalog import Catalog
 
 EDGES = np.logspace(-4, 0, 41)  # in degrees; DESI's
@@ -75,7 +75,7 @@ class ParentCatalogs:
 def measure_angular_weights(
     tracers: Sequence[ParentCatalogs],
     bitwise: Bitwise,
-    team: Team | None = None,
+    rank_group: RankGroup | None = None,
     threads: int | None = None,
     edges: Floats = EDGES,
 ) -> tuple[dict[str, AngularWeights], list[str]]:
@@ -84,7 +84,7 @@ def measure_angular_weights(
     Each is the parent's normalised pairs over the fibred ones, at the mean angle of the former.
     As in pycorr, a bin without pairs has the weight 1 at its centre.
     """
-    counter, notes = angular_counter(bitwise, team or Alone(), threads, edges), list[str]()
+    counter, notes = angular_counter(bitwise, rank_group or Alone(), threads, edges), list[str]()
     alike = [tracer.weighted_alike() for tracer in tracers]
     parents = [counter.index(replace(tracer.parent, bits=None)) for tracer in alike]
     fibred = [counter.index(tracer.fibred) for tracer in alike]
@@ -105,15 +105,15 @@ def measure_angular_weights(
 
 
 def angular_counter(
-    bitwise: Bitwise, team: Team, threads: int | None, edges: Floats = EDGES
-) -> TeamCounter:
+    bitwise: Bitwise, rank_group: RankGroup, threads: int | None, edges: Floats = EDGES
+) -> GroupCounter:
     rules = PairRules(bitwise=bitwise)
     pairs = PairCounter(make_binning("theta", edges), "midpoint", None, threads, rules=rules)
-    return TeamCounter(pairs, team)
+    return GroupCounter(pairs, rank_group)
 
 
 def angular_table(
-    counter: TeamCounter,
+    counter: GroupCounter,
     kind: str,
     whole: Sequence[Indexed],
     part: Sequence[Indexed],

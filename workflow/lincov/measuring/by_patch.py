@@ -7,8 +7,8 @@ from lincov.counting.pairs import Indexed, PairCounter
 from lincov.counting.pairwise.angular import AngularWeights
 from lincov.counting.patches import PatchIndex, count_patches, index_patches
 from lincov.estimators.jackknife import PatchPairs, require_room
-from lincov.measuring.team import Team
-from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.group_counter import GroupCounter
+from lincov.measuring.rank_group import RankGroup
 from lincov.store.measurement import Count
 from lincov.survey.catalog import Catalog
 from lincov.survey.patches import Patches
@@ -31,12 +31,12 @@ class _ByPatch(Indexed):
     catalog: Catalog
 
 
-class PatchCounter(TeamCounter):
+class PatchCounter(GroupCounter):
     """Its counts are of the class PatchCount."""
 
-    def __init__(self, counter: PairCounter, team: Team, patches: Patches) -> None:
+    def __init__(self, counter: PairCounter, rank_group: RankGroup, patches: Patches) -> None:
         require_room(patches.count, counter.binning.shape)
-        super().__init__(counter, team)
+        super().__init__(counter, rank_group)
         self.patches = patches
 
     def index(self, catalog: Catalog) -> Indexed:
@@ -57,10 +57,10 @@ class PatchCounter(TeamCounter):
             first = super().index(one.catalog)
             second = first if two is one else super().index(two.catalog)
             return super().count(first, second, angular, by_separation)
-        start, share = self.clock(), (self.team.rank, self.team.size)
+        start, share = self.clock(), (self.rank_group.rank, self.rank_group.size)
         partner = None if two is one else two.by_patch
         pairs, norms = count_patches(self.counter, one.by_patch, partner, share, angular)
-        pairs = self.team.add(pairs)
+        pairs = self.rank_group.add(pairs)
         self.seconds += self.clock() - start
         inside, across = pairs.sum(axis=1)
         # A pair across a border is there for both of its patches.

@@ -1,4 +1,4 @@
-"""A sample's table of counted randoms, built once by all the processes that come to need it."""
+"""A subsurvey's table of counted randoms, built once by all the processes that come to need it."""
 
 import hashlib
 from collections.abc import Callable
@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from lincov.counting.pairs import PairCounter
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.piece_file import Piece, make_together
 from lincov.survey.catalog import Catalog
 from lincov.tabulated.coarse_bins import coarse_binning
@@ -29,11 +29,15 @@ _MOST_UNRESOLVED = 0.05  # of the variance of shot noise
 
 
 def counted_table(
-    sample: Sample, home: Path, galaxies: float, counter: PairCounter, check: Callable[[], None]
+    subsurvey: Subsurvey,
+    home: Path,
+    galaxies: float,
+    counter: PairCounter,
+    check: Callable[[], None],
 ) -> tuple[CountedTable, tuple[str, ...]]:
     """In the folder ``home``, for mocks of so many ``galaxies``; with notes on it.
 
-    ``check`` raises if the sample's files have changed.
+    ``check`` raises if the subsurvey's files have changed.
     """
 
     def piece(path: Path, kind: type[T], make: Callable[[], T]) -> Piece[T]:
@@ -44,17 +48,17 @@ def counted_table(
 
         return Piece(path, kind, checked)
 
-    streams = partial(stream, sample.settings.seed, 0, Role.TABLE)
-    wanted = randoms_wanted(sample.randoms.m)
+    streams = partial(stream, subsurvey.settings.seed, 0, Role.TABLE)
+    wanted = randoms_wanted(subsurvey.randoms.m)
     layout = piece(
         home / "layout.h5",
         TablePlan,
-        lambda: lay_out(_pool(sample), galaxies, wanted, counter.reach, streams),
+        lambda: lay_out(_pool(subsurvey), galaxies, wanted, counter.reach, streams),
     ).get()
     # Should the layout be lost and come out otherwise, the old one's pieces must not be taken.
     mark = hashlib.sha256(layout.cells.tobytes() + layout.totals.tobytes()).hexdigest()[:16]
     folder = home / mark
-    partition = cache(lambda: RandomParts(_pool(sample), layout.share, layout.parts, streams))
+    partition = cache(lambda: RandomParts(_pool(subsurvey), layout.share, layout.parts, streams))
 
     def block(k: int) -> Piece[NodeBlock]:
         return piece(
@@ -69,37 +73,37 @@ def counted_table(
     blocks, parts = list(map(block, range(layout.blocks))), list(map(part, range(layout.parts)))
     make_together([*blocks, *parts])
     table = CountedTable(
-        sample.binning, layout, [stored.get() for stored in parts], lambda k: blocks[k].get()
+        subsurvey.binning, layout, [stored.get() for stored in parts], lambda k: blocks[k].get()
     )
     missed = piece(folder / "unresolved.h5", Unresolved, lambda: unresolved(table)).get()
-    return table, _notes(sample, layout, missed)
+    return table, _notes(subsurvey, layout, missed)
 
 
-def foreseen(sample: Sample, galaxies: float) -> tuple[float, float]:
+def foreseen(subsurvey: Subsurvey, galaxies: float) -> tuple[float, float]:
     """The randoms per galaxy that the table will take, and its bytes. Nothing is counted."""
-    pool = _pool(sample)
-    used = randoms_used(randoms_wanted(sample.randoms.m), len(pool), galaxies)
+    pool = _pool(subsurvey)
+    used = randoms_used(randoms_wanted(subsurvey.randoms.m), len(pool), galaxies)
     some = pool.positions[:: max(round(len(pool) / (_SKETCH * galaxies)), 1)]
     lattice = lattice_around(np.asarray(some), NODES_A_GALAXY * galaxies)
-    bins = np.prod(coarse_binning(sample.binning, lattice.spacing).shape)
+    bins = np.prod(coarse_binning(subsurvey.binning, lattice.spacing).shape)
     return used, float(len(lattice) * (2 * bins + _BYTES_A_NODE))
 
 
-def _pool(sample: Sample) -> Catalog:
-    pool = sample.tracers[0].randoms.pool("path", sample.mocks[0])
+def _pool(subsurvey: Subsurvey) -> Catalog:
+    pool = subsurvey.tracers[0].randoms.pool("path", subsurvey.mocks[0])
     assert pool is not None
     return pool
 
 
-def _notes(sample: Sample, layout: TablePlan, missed: Unresolved) -> tuple[str, ...]:
+def _notes(subsurvey: Subsurvey, layout: TablePlan, missed: Unresolved) -> tuple[str, ...]:
     """The first names wedges in any case, since a campaign can ask for them after counting."""
     note = (
         f"Counted table: {len(layout.cells):,} nodes, {layout.spacing:.3g} Mpc/h apart. What they "
         f"do not resolve adds {missed.in_multipoles:.1%} of shot noise to the variance of xi"
     )
-    if sample.binning.mode == "smu":
+    if subsurvey.binning.mode == "smu":
         note += f", and {missed.in_wedges:.1%} in narrow wedges"
-    has_wedges = any(statistic.name == "wedges" for statistic in sample.statistics)
+    has_wedges = any(statistic.name == "wedges" for statistic in subsurvey.statistics)
     excess = max(missed.in_multipoles, missed.in_wedges if has_wedges else 0)
     if excess <= _MOST_UNRESOLVED:
         return (note,)

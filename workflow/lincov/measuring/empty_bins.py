@@ -12,15 +12,15 @@ from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Rebinning, rebinning
 from lincov.settings.bins import binning_from, statistics_from
 from lincov.settings.pairs import CUTS
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 
 class EmptyBins:
-    def __init__(self, sample: Sample) -> None:
-        self.asked = sample.rebinnings
-        self.name = AXIS_NAMES[sample.binning.mode][0]
-        edges, finest = sample.binning.edges[0], self.asked[0]
-        high = sample.settings.analysis.s_max
+    def __init__(self, subsurvey: Subsurvey) -> None:
+        self.asked = subsurvey.rebinnings
+        self.name = AXIS_NAMES[subsurvey.binning.mode][0]
+        edges, finest = subsurvey.binning.edges[0], self.asked[0]
+        high = subsurvey.settings.analysis.s_max
         widest = min((len(finest.edges) - 1) * finest.factor, 50)
         factors = {*range(1, widest + 1), *(bins.factor for bins in self.asked)}
         self.tried = [rebinning(edges, factor, finest.edges[0], high) for factor in sorted(factors)]
@@ -28,10 +28,10 @@ class EmptyBins:
             bins.factor: np.zeros(len(bins.edges) - 1, bool) for bins in self.tried
         }
         self.mocks = 0
-        self.cuts = [f"pairs.{k} = {v:g}" for k in CUTS if (v := getattr(sample.rules, k))]
+        self.cuts = [f"pairs.{k} = {v:g}" for k in CUTS if (v := getattr(subsurvey.rules, k))]
         # By how many bins of mu they join: the values of binning.mu_bins that have no empty bin.
-        self.fewer_mu_bins = _fewer_mu_bins(sample) if self.cuts else {}
-        self.has_mu = sample.binning.mode == "smu"
+        self.fewer_mu_bins = _fewer_mu_bins(subsurvey) if self.cuts else {}
+        self.has_mu = subsurvey.binning.mode == "smu"
 
     def look_at(self, rrs: list[Floats]) -> bool:
         """Whether one of the requested rebinnings has an empty bin in this mock."""
@@ -83,9 +83,9 @@ class EmptyBins:
         return float(bins.edges[rows[0]]), float(bins.edges[rows[-1] + 1])
 
 
-def _fewer_mu_bins(sample: Sample) -> dict[int, int]:
+def _fewer_mu_bins(subsurvey: Subsurvey) -> dict[int, int]:
     """Those that divide binning.mu_bins and still give the campaign's statistics."""
-    settings, choices = sample.settings, {}
+    settings, choices = subsurvey.settings, {}
     now = settings.binning.mu_bins or 1
     for count in (count for count in range(1, now) if now % count == 0):
         try:
@@ -93,13 +93,13 @@ def _fewer_mu_bins(sample: Sample) -> dict[int, int]:
             statistics = statistics_from(settings.analysis, binning)
         except LincovError:
             continue
-        if statistics[0].labels == sample.statistics[0].labels:
+        if statistics[0].labels == subsurvey.statistics[0].labels:
             choices[now // count] = count
     return choices
 
 
-def require_random_pairs(sample: Sample, terms: Sequence[Terms]) -> None:
+def require_random_pairs(subsurvey: Subsurvey, terms: Sequence[Terms]) -> None:
     """Of one measurement, or of a mean."""
-    empty = EmptyBins(sample)
+    empty = EmptyBins(subsurvey)
     empty.look_at([of_pair.rr for of_pair in terms])
     empty.refuse(1)

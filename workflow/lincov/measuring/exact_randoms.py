@@ -13,8 +13,8 @@ from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.choices import periodic_pair_fraction
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.team import Team
-from lincov.sources.sample import Sample
+from lincov.measuring.rank_group import RankGroup
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.sealed import Damaged, sealing, unsealing
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
@@ -48,36 +48,38 @@ class _Periodic:
         return self.rr
 
 
-def obstacle(sample: Sample) -> str | None:
+def obstacle(subsurvey: Subsurvey) -> str | None:
     """Why this campaign cannot do without randoms, if it cannot."""
-    sources = sample.random_sources
+    sources = subsurvey.random_sources
     files = sources[0].files
-    if sample.imported:
+    if subsurvey.imported:
         return "these mocks are measured already"
     if "shifted" in files or any(listed.are_own for listed in files.values()):
         return "each mock has randoms of its own"
     if (files, sources[0].identity) != (sources[-1].files, sources[-1].identity):
         return "the tracers have different randoms"
-    if sample.has_angular_weights:
+    if subsurvey.has_angular_weights:
         return "the integrals over the randoms take no angular weights"
-    return _OBSTACLES[sample.settings.randoms.table](sample)
+    return _OBSTACLES[subsurvey.settings.randoms.table](subsurvey)
 
 
-def _obstacle_to_factorising(sample: Sample) -> str | None:
-    if sample.random_sources[0].files and isinstance(sample.geometry, Slab):
-        cure = "" if sample.geometry.periodic else ", or have `randoms.table: counted`"
+def _obstacle_to_factorising(subsurvey: Subsurvey) -> str | None:
+    if subsurvey.random_sources[0].files and isinstance(subsurvey.geometry, Slab):
+        cure = "" if subsurvey.geometry.periodic else ", or have `randoms.table: counted`"
         return f"a box or slab must be uniform, without randoms.path{cure}"
-    return geometry_obstacle(sample.geometry, sample.binning.mode, sample.los, sample.rules)
+    return geometry_obstacle(
+        subsurvey.geometry, subsurvey.binning.mode, subsurvey.los, subsurvey.rules
+    )
 
 
-def _obstacle_to_counting(sample: Sample) -> str | None:
-    if not sample.random_sources[0].files:
+def _obstacle_to_counting(subsurvey: Subsurvey) -> str | None:
+    if not subsurvey.random_sources[0].files:
         return "`randoms.table: counted` needs the random files of randoms.path"
-    if sample.geometry.periodic:
+    if subsurvey.geometry.periodic:
         return "a periodic box needs neither randoms.path nor randoms.table"
-    if sample.binning.mode == "theta":
+    if subsurvey.binning.mode == "theta":
         return "the bins must be of s or rp"
-    if sample.follows_first_point:
+    if subsurvey.follows_first_point:
         return "a counted table holds DR and no RD, which `line_of_sight: firstpoint` needs"
     return None
 
@@ -120,25 +122,27 @@ def as_against_randoms(data: "Indexed", scheme: Bitwise) -> Catalog:
 
 
 def exact_randoms(
-    sample: Sample, threads: int, team: Team, check: Callable[[], None] | None
+    subsurvey: Subsurvey, threads: int, rank_group: RankGroup, check: Callable[[], None] | None
 ) -> tuple[PairIntegrals, tuple[str, ...]]:
     """With any warnings. A survey's table is kept in the store, unless there is no ``check``.
 
     ``check`` is called before the writing, and raises if the table is not to be kept.
     """
-    if isinstance(sample.geometry, Slab):
-        return in_box(sample.geometry, sample.binning, sample.los, sample.rules), ()
+    if isinstance(subsurvey.geometry, Slab):
+        return in_box(subsurvey.geometry, subsurvey.binning, subsurvey.los, subsurvey.rules), ()
     from lincov.factorised.table import SurveyRandoms
 
     table = None
     if check is not None:
-        table = sample.store.folder / "tables" / f"{team.leader(sample.selection_tag)}.h5"
-    made, warnings = team.everyone(lambda: _survey_table(sample, table, threads, check))
-    return SurveyRandoms(made, sample.binning, sample.los, sample.rules), warnings
+        table = (
+            subsurvey.store.folder / "tables" / f"{rank_group.leader(subsurvey.selection_tag)}.h5"
+        )
+    made, warnings = rank_group.everyone(lambda: _survey_table(subsurvey, table, threads, check))
+    return SurveyRandoms(made, subsurvey.binning, subsurvey.los, subsurvey.rules), warnings
 
 
 def _survey_table(
-    sample: Sample, path: Path | None, threads: int, check: Callable[[], None] | None
+    subsurvey: Subsurvey, path: Path | None, threads: int, check: Callable[[], None] | None
 ) -> tuple["SurveyTable", tuple[str, ...]]:
     """Ranks that start together each make it. All get the same bits, so any may write last."""
     from lincov.factorised.grid import SkyGrid
@@ -154,17 +158,17 @@ def _survey_table(
             )
             table = SurveyTable(SkyGrid(**grid), Shells(**shells), *(file[n][()] for n in arrays))
             return table, tuple(file.attrs["warnings"].splitlines())
-    assert isinstance(sample.geometry, Footprint)
-    pool = sample.tracers[0].randoms.pool("path", sample.mocks[0])
-    selection = FromMap(sample.geometry) if pool is None else FromRandoms(pool)
+    assert isinstance(subsurvey.geometry, Footprint)
+    pool = subsurvey.tracers[0].randoms.pool("path", subsurvey.mocks[0])
+    selection = FromMap(subsurvey.geometry) if pool is None else FromRandoms(pool)
     found = [] if pool is None else factorisation_warnings(pool)
     warnings = tuple(
         f"{text} `randoms.table: counted` does that once for all mocks." for text in found
     )
-    table = tabulate(selection, sample.binning, sample.los, threads, sample.rules)
+    table = tabulate(selection, subsurvey.binning, subsurvey.los, threads, subsurvey.rules)
     if path is not None and check is not None:
         check()
-        with sealing(path, {"identity": sample.identity}) as file:
+        with sealing(path, {"identity": subsurvey.identity}) as file:
             file.attrs["warnings"] = "\n".join(warnings)
             file.create_group("grid").attrs.update(asdict(table.grid))
             file.create_group("shells").attrs.update(asdict(table.shells))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from lincov.measuring.mock import Mock
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Count, Measurement
 
 
@@ -21,7 +21,7 @@ class PilotCosts:
     exact_bytes: float
 
 
-class Kind(ABC):
+class CountKind(ABC):
     name: str
     # Only the first randoms.full_count mocks have it, to check the others against.
     is_reference: ClassVar[bool] = False
@@ -31,12 +31,12 @@ class Kind(ABC):
     # and its others do not depend on `binning`. A table's DR and RR do: its grid follows the bins.
     adds_over_bins: ClassVar[bool] = False
 
-    def __init__(self, sample: Sample) -> None:
-        self.sample = sample
+    def __init__(self, subsurvey: Subsurvey) -> None:
+        self.subsurvey = subsurvey
 
     @property
     def suffix(self) -> str:
-        """Of its files. It must differ wherever settings beyond the sample's change the counts."""
+        """Of its files. It must differ wherever settings beyond its store's change the counts."""
         return self.name
 
     @property
@@ -55,7 +55,7 @@ class Kind(ABC):
 
     def is_wanted(self, place: int) -> bool:
         """Of the mock in this place, counted from 0 with the excluded ones."""
-        return not self.is_reference or place < self.sample.randoms.full_count
+        return not self.is_reference or place < self.subsurvey.randoms.full_count
 
     def extra_mb(self) -> float:
         """The memory that it needs beyond a mock and one sub-catalogue of randoms."""
@@ -63,7 +63,7 @@ class Kind(ABC):
 
     def forecast(self, costs: PilotCosts) -> tuple[float, float]:
         """A mock's CPU seconds and bytes."""
-        m = self.cost / self.sample.randoms.cost(1)
+        m = self.cost / self.subsurvey.randoms.cost(1)
         return m * costs.seconds_per_m, costs.small_bytes
 
     def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:

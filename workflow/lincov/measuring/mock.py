@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lincov.measuring.team_counter import TeamCounter, kind_of
+from lincov.measuring.group_counter import GroupCounter, kind_of
 from lincov.sources.drawing_randoms import Draw, draws
 from lincov.sources.loading import load_mock, preview_of, sky_maps
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Cost, Count, Measurement, add_counts, count_names
 from lincov.survey.catalog import Catalog
 
@@ -28,9 +28,9 @@ Parts = Sequence[tuple[Role, int]]  # the random stream of each sub-catalogue
 class Mock:
     def __init__(
         self,
-        sample: Sample,
+        subsurvey: Subsurvey,
         number: int,
-        counter: TeamCounter,
+        counter: GroupCounter,
         earlier: Measurement | None = None,
         require_same_files: Callable[[], None] | None = None,
     ) -> None:
@@ -38,7 +38,7 @@ class Mock:
 
         ``require_same_files`` is to be called before anything is stored. Without it, nothing is.
         """
-        self.sample, self.number, self.counter = sample, number, counter
+        self.subsurvey, self.number, self.counter = subsurvey, number, counter
         self._earlier, self.require_same_files = earlier, require_same_files
 
     @property
@@ -63,13 +63,13 @@ class Mock:
         """The index, a measurement that lacks only its counts, and any parent catalogues."""
         counter = self.counter
         start = counter.clock()
-        loaded = counter.team.everyone(lambda: load_mock(self.sample, self.number))
+        loaded = counter.rank_group.everyone(lambda: load_mock(self.subsurvey, self.number))
         catalogs, loading = loaded.catalogs, counter.clock() - start
         # The report shows the first mock, even where the mock files are not at hand.
-        is_first = self.number == self.sample.mocks[0]
-        maps = sky_maps(self.sample, loaded) if is_first and self.require_same_files else ()
-        weighted = self.sample.has_bits or any(c.weights is not None for c in catalogs)
-        counter.counter.warm_up(weighted, pairwise=self.sample.has_pair_weights)
+        is_first = self.number == self.subsurvey.mocks[0]
+        maps = sky_maps(self.subsurvey, loaded) if is_first and self.require_same_files else ()
+        weighted = self.subsurvey.has_bits or any(c.weights is not None for c in catalogs)
+        counter.counter.warm_up(weighted, pairwise=self.subsurvey.has_pair_weights)
         start = counter.clock()
         data = list(map(counter.index, catalogs))
         blank = Measurement(
@@ -94,11 +94,11 @@ class Mock:
     @cached_property
     def _tables(self) -> dict[str, AngularWeights]:
         """The campaign's own, by the kind of count."""
-        if not (paths := self.sample.angular_tables):
+        if not (paths := self.subsurvey.angular_tables):
             return {}
         from lincov.measuring.angular_weights import read_angular_tables
 
-        return self.counter.team.leader(lambda: read_angular_tables(paths))
+        return self.counter.rank_group.leader(lambda: read_angular_tables(paths))
 
     def angular_weights(
         self, names: Sequence[str], randoms: Mapping[str, Catalog]
@@ -118,12 +118,12 @@ class Mock:
     def dd(self) -> Measurement:
         """DD alone, with all that is known of the mock itself."""
         blank, counter = self._prepared[1], self.counter
-        names = [f"D{a}D{b}" for a, b in self.sample.tracer_pairs]
+        names = [f"D{a}D{b}" for a, b in self.subsurvey.tracer_pairs]
         if self._earlier:
             counts = {name: self._earlier.counts[name] for name in names}
             cost = replace(self._earlier.cost, randoms=0, counting=0)
             # Warnings on angular weights arise only as DD is counted.
-            earlier = self._earlier.notes if self.sample.has_angular_weights else ()
+            earlier = self._earlier.notes if self.subsurvey.has_angular_weights else ()
             notes = tuple(dict.fromkeys(blank.notes + earlier))
             return replace(blank, counts=counts, cost=cost, notes=notes)
         start, before = counter.clock(), counter.seconds
@@ -139,10 +139,10 @@ class Mock:
     @property
     def part_sizes(self) -> list[int]:
         """Of one sub-catalogue of randoms, for each tracer."""
-        return [round(tracer.size * self.sample.randoms.part_size) for tracer in self.data]
+        return [round(tracer.size * self.subsurvey.randoms.part_size) for tracer in self.data]
 
     def draws(self, parts: Parts) -> Iterator[list[Draw]]:
-        return draws(self.sample.random_sources, self.part_sizes, self.number, parts)
+        return draws(self.subsurvey.random_sources, self.part_sizes, self.number, parts)
 
     def against_randoms(self, parts: Parts, groups: Mapping[Role, str]) -> dict[str, Count]:
         """Summed over sub-catalogues, of which only one for each tracer exists at a time."""
@@ -154,7 +154,7 @@ class Mock:
 
     def _against_part(self, drawn: list[Draw]) -> dict[str, Count]:
         randoms = named_randoms(drawn)
-        pairs, with_rd = self.sample.tracer_pairs, self.sample.follows_first_point
+        pairs, with_rd = self.subsurvey.tracer_pairs, self.subsurvey.follows_first_point
         names = count_names(pairs, "S1" in randoms, with_rd)
         return self._count(names, randoms)[0]  # warnings from so few randoms would be of noise
 

@@ -1,13 +1,13 @@
-"""Count a sample's mocks, and put what was missing into the store."""
+"""Count a subsurvey's mocks, and put what was missing into the store."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 from lincov.errors import LincovError
+from lincov.measuring.group_counter import GroupCounter
 from lincov.measuring.mock import Mock
-from lincov.measuring.team import Team
-from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.workload import Workload
 from lincov.store.count_file import load_if_intact, save_measurement
 from lincov.store.measurement import Measurement
@@ -20,16 +20,22 @@ class FilesChanged(LincovError):
 
 
 class MockCounter:
-    def __init__(self, make_workload: Callable[[], Workload], threads: int, team: Team) -> None:
+    def __init__(
+        self, make_workload: Callable[[], Workload], threads: int, rank_group: RankGroup
+    ) -> None:
         """A workload holds on to the files that its mocks share, such as a map or a spectrum.
 
         So ``make_workload`` is called anew whenever one of them has been replaced.
         """
-        self._make_workload, self.workload, self.team = make_workload, make_workload(), team
-        sample = self.workload.sample
-        self.counter = TeamCounter(sample.pair_counter(threads), team)
+        self._make_workload, self.workload, self.rank_group = (
+            make_workload,
+            make_workload(),
+            rank_group,
+        )
+        subsurvey = self.workload.subsurvey
+        self.counter = GroupCounter(subsurvey.pair_counter(threads), rank_group)
         self._fingerprints: dict[str, str] = {}  # of the files of the mock in hand
-        self._listing = sample.store.listing()
+        self._listing = subsurvey.store.listing()
 
     def complete(self, mock: int) -> list[Measurement]:
         """Count and store what the mock lacks. Gives those measurements."""
@@ -41,40 +47,44 @@ class MockCounter:
 
     def _forget_replaced_files(self, mock: int) -> None:
         before = self._fingerprints
-        self._fingerprints = self.team.leader(lambda: self.workload.sample.contents(mock))
+        self._fingerprints = self.rank_group.leader(lambda: self.workload.subsurvey.contents(mock))
         if any(before.get(path, now) != now for path, now in self._fingerprints.items()):
             self.workload = self._make_workload()
 
     def _require_same_files(self, mock: int) -> None:
         """Counts are named by their files' content, which must not have changed since the start."""
-        if self.workload.sample.contents(mock) != self._fingerprints:
+        if self.workload.subsurvey.contents(mock) != self._fingerprints:
             raise FilesChanged
 
     def _complete(self, number: int) -> list[Measurement]:
-        sample, team = self.workload.sample, self.team
-        tag = team.leader(lambda: sample.tag(number))
+        subsurvey, rank_group = self.workload.subsurvey, self.rank_group
+        tag = rank_group.leader(lambda: subsurvey.tag(number))
         paths = {
-            k: sample.store.path(number, tag, k.suffix) for k in self.workload.kinds_of(number)
+            k: subsurvey.store.path(number, tag, k.suffix) for k in self.workload.kinds_of(number)
         }
         lacking = (kind for kind, path in paths.items() if not path.exists())
-        team.leader(lambda: self.workload.finer_stores.supply(number, lacking))
-        stored = team.leader(lambda: [load_if_intact(path) for path in paths.values()])
+        rank_group.leader(lambda: self.workload.finer_stores.supply(number, lacking))
+        stored = rank_group.leader(lambda: [load_if_intact(path) for path in paths.values()])
         due = [kind for kind, found in zip(paths, stored, strict=True) if found is None]
         if not due:
             return []
-        earlier = next(filter(None, stored), None) or team.leader(lambda: self._other(number, tag))
+        earlier = next(filter(None, stored), None) or rank_group.leader(
+            lambda: self._other(number, tag)
+        )
         require_same_files = partial(self._require_same_files, number)
-        mock = Mock(sample, number, self.counter, earlier, require_same_files)
-        origin = team.leader(lambda: sample.origin(number))
+        mock = Mock(subsurvey, number, self.counter, earlier, require_same_files)
+        origin = rank_group.leader(lambda: subsurvey.origin(number))
         made = []
         for kind in due:
             made.append(kind.measure(mock))
-            team.leader(require_same_files)
-            team.leader(partial(save_measurement, paths[kind], made[-1], sample.binning, origin))
+            rank_group.leader(require_same_files)
+            rank_group.leader(
+                partial(save_measurement, paths[kind], made[-1], subsurvey.binning, origin)
+            )
         return made
 
     def _other(self, mock: int, tag: str) -> Measurement | None:
         """A file of any kind holds DD, even one that other settings left."""
-        folder = self.workload.sample.store.folder
+        folder = self.workload.subsurvey.store.folder
         names = sorted(name for name in self._listing.get(mock, ()) if f"-{tag}." in name)
         return next(filter(None, (load_if_intact(folder / name) for name in names)), None)

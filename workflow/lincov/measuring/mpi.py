@@ -18,7 +18,7 @@ WORLD = MPI.COMM_WORLD
 _NAP = 0.005  # seconds; MPI's own waits spin, and would take a core from a rank that counts
 
 
-class MpiTeam:
+class MpiRankGroup:
     """See team.Team."""
 
     def __init__(self, comm: MPI.Comm) -> None:
@@ -51,10 +51,10 @@ def _attempt(step: Callable[[], T]) -> tuple[Any, LincovError | None]:
         return None, error
 
 
-def team_for(mocks: Sequence[int]) -> tuple[MpiTeam, int]:
+def rank_group_for(mocks: Sequence[int]) -> tuple[MpiRankGroup, int]:
     """With more ranks than mocks: this rank's team of neighbouring ranks, and its mock."""
     place = WORLD.rank * len(mocks) // WORLD.size
-    return MpiTeam(WORLD.Split(place)), mocks[place]
+    return MpiRankGroup(WORLD.Split(place)), mocks[place]
 
 
 def dealt(mocks: Sequence[int]) -> Iterator[int]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lincov.counting.pairs import Indexed
 from lincov.counting.pairwise.angular import AngularWeights
 from lincov.measuring.angular_weights import ParentCatalogs, angular_counter, angular_table
-from lincov.measuring.team_counter import TeamCounter, kind_of
+from lincov.measuring.group_counter import GroupCounter, kind_of
 from lincov.survey.catalog import Catalog
 
 
@@ -17,11 +17,11 @@ class Parents:
     """
 
     def __init__(
-        self, parents: Sequence[Catalog], fibred: Sequence[Catalog], main: TeamCounter
+        self, parents: Sequence[Catalog], fibred: Sequence[Catalog], main: GroupCounter
     ) -> None:
         """The time of its counts is added to that of the ``main`` counter."""
         self._main, self._rules = main, main.counter.rules
-        self._counter = angular_counter(self._rules.bitwise, main.team, main.counter.threads)
+        self._counter = angular_counter(self._rules.bitwise, main.rank_group, main.counter.threads)
         self._targets = [
             ParentCatalogs(*tracer_pair, tracer_pair[1])
             for tracer_pair in zip(parents, fibred, strict=True)

@@ -7,19 +7,19 @@ import numpy as np
 from lincov.counting.binning import AXES, AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.estimators.signs import unsigned
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.box import Slab
 from lincov.survey.shell import Shell
 
 
-def check_reach(sample: Sample) -> None:
+def check_reach(subsurvey: Subsurvey) -> None:
     """Every bin of the data vector must hold a pair of points that fits into the geometry's box."""
-    geometry, binning = sample.geometry, unsigned(sample.binning)
+    geometry, binning = subsurvey.geometry, unsigned(subsurvey.binning)
     if not isinstance(geometry, Slab | Shell) or geometry.periodic or binning.mode == "theta":
         return
     along = across = longest = math.hypot(*geometry.size)
-    if sample.los in AXES:
-        along = geometry.size[AXES.index(sample.los)]
+    if subsurvey.los in AXES:
+        along = geometry.size[AXES.index(subsurvey.los)]
         across = math.sqrt(longest**2 - along**2)
     size = " x ".join(f"{side:g}" for side in geometry.size)
     if binning.mode == "rppi":
@@ -32,7 +32,7 @@ def check_reach(sample: Sample) -> None:
     elif binning.mode == "smu" and len(mu := binning.edges[1]) > 2:
         longest = min(longest, along / mu[-2], across / math.sqrt(1 - mu[1] ** 2))
     name = AXIS_NAMES[binning.mode][0]
-    for bins in sample.rebinnings:
+    for bins in subsurvey.rebinnings:
         if len(beyond := np.flatnonzero(bins.edges[:-1] >= longest)):
             first = bins.edges[beyond[0]]
             cure = f"Lower the range of binning.{name}"

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.measuring.mock import Mock
 from lincov.sources.drawing_randoms import share_available
 from lincov.sources.seeds import Role
-from lincov.store.counts import Stock
+from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Count, Measurement, add_counts
 
 _MOCKS = 3  # so that one whose file is missing does no harm
@@ -17,7 +17,7 @@ _PARTS = 24  # sub-catalogues of randoms, over all those mocks
 _PLAIN, _TIMES_SEPARATION = "pairs", "by_separation"
 
 
-class SeparationCounts(Kind):
+class SeparationCounts(CountKind):
     """RR of the first mocks, and the same with each pair multiplied by its s, rp or theta."""
 
     name = "separations"
@@ -26,23 +26,23 @@ class SeparationCounts(Kind):
 
     @property
     def _most_parts(self) -> int:
-        return _PARTS if self.sample.observed else _PARTS // _MOCKS
+        return _PARTS if self.subsurvey.observed else _PARTS // _MOCKS
 
     @property
     def cost(self) -> float:
-        return 3 * self._most_parts * self.sample.randoms.part_size**2
+        return 3 * self._most_parts * self.subsurvey.randoms.part_size**2
 
     def is_wanted(self, place: int) -> bool:
         """An excluded mock is replaced only if none of them is left."""
-        first_in_use = self.sample.mocks[0] - self.sample.source.mocks[0]
+        first_in_use = self.subsurvey.mocks[0] - self.subsurvey.source.mocks[0]
         return place < _MOCKS or place == first_in_use
 
     def count(self, mock: Mock) -> dict[str, Count]:
         """Files of few randoms give the sub-catalogues that they hold."""
-        sample, counter, totals = self.sample, mock.counter, dict[str, Count]()
-        available = share_available(sample.random_sources, mock.number, mock.part_sizes)
+        subsurvey, counter, totals = self.subsurvey, mock.counter, dict[str, Count]()
+        available = share_available(subsurvey.random_sources, mock.number, mock.part_sizes)
         parts = max(int(min(available, self._most_parts)), 1)
-        names = [f"R{a}R{b}" for a, b in sample.tracer_pairs]
+        names = [f"R{a}R{b}" for a, b in subsurvey.tracer_pairs]
         for drawn in mock.draws([(Role.SEPARATIONS, part) for part in range(parts)]):
             indexed = {f"R{k + 1}": counter.index(draw.randoms) for k, draw in enumerate(drawn)}
             for group in (_PLAIN, _TIMES_SEPARATION):
@@ -51,9 +51,9 @@ class SeparationCounts(Kind):
         return totals
 
 
-def separation_counts(stock: Stock) -> list[Measurement]:
+def separation_counts(in_store: StoredCounts) -> list[Measurement]:
     kind = SeparationCounts.name
-    return [stock.load(kind, mock) for mock in stock.files[kind]]
+    return [in_store.load(kind, mock) for mock in in_store.files[kind]]
 
 
 def by_separation(found: Sequence[Measurement], tracers: str, rr: Count, edges: Floats) -> Count:

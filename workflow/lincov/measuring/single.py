@@ -15,7 +15,7 @@ from lincov.errors import LincovError
 from lincov.estimators.choices import estimate, periodic_pair_fraction
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import follows_first_point
-from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.group_counter import GroupCounter
 from lincov.store.measurement import Count, add_counts, normalised_counts
 from lincov.survey.catalog import Catalog
 
@@ -119,7 +119,7 @@ def _halves(catalogs: Sequence[Catalog | None], seed: int) -> list[NDArray[np.bo
 
 def measure(
     tracers: Sequence[Catalogs],
-    counter: TeamCounter,
+    counter: GroupCounter,
     method: RandomPairs,
     angular: Mapping[str, AngularWeights] | None = None,
     mean_separations: bool = False,

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from lincov.errors import LincovError
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.count_file import load_if_intact
 from lincov.store.fingerprints import HashingPostponed
 from lincov.store.sealed import unsealing
@@ -15,12 +15,12 @@ from lincov.tabulated.sizes import table_name
 _SIZED_BY = 3  # mocks
 
 
-def typical_size(sample: Sample) -> float:
+def typical_size(subsurvey: Subsurvey) -> float:
     """Of the larger tracer in the first mocks. It is rounded, so that others would give it too."""
     sizes: list[int] = []
-    for mock in sample.mocks:
+    for mock in subsurvey.mocks:
         try:
-            sizes.append(_size(sample, mock))
+            sizes.append(_size(subsurvey, mock))
         except HashingPostponed:
             raise
         except LincovError:
@@ -32,18 +32,18 @@ def typical_size(sample: Sample) -> float:
     return float(2 ** (np.floor(4 * np.log2(max(np.median(sizes), 1))) / 4))
 
 
-def _size(sample: Sample, mock: int) -> int:
+def _size(subsurvey: Subsurvey, mock: int) -> int:
     """Any of its stored counts has it, even where its file is not at hand."""
-    stored = sample.store.folder.glob(sample.store.path(mock, sample.tag(mock), "*").name)
+    stored = subsurvey.store.folder.glob(subsurvey.store.path(mock, subsurvey.tag(mock), "*").name)
     if counts := next(filter(None, map(load_if_intact, stored)), None):
         return max(counts.points)
-    return max(len(sample.load(mock, tracer)) for tracer in range(len(sample.tracers)))
+    return max(len(subsurvey.load(mock, tracer)) for tracer in range(len(subsurvey.tracers)))
 
 
-def table_folder(sample: Sample, galaxies: float) -> Path:
+def table_folder(subsurvey: Subsurvey, galaxies: float) -> Path:
     """Its name is the tag of the randoms, a hyphen, and the suffix of the counts that use it."""
-    name = f"{sample.selection_tag()}-{table_name(sample.randoms.m)}"
-    unsized = sample.store.folder / "tables" / name
+    name = f"{subsurvey.selection_tag()}-{table_name(subsurvey.randoms.m)}"
+    unsized = subsurvey.store.folder / "tables" / name
     # Earlier releases left the size out. Their table and counts are right if it is this size.
     with suppress(LincovError), unsealing(unsized / "layout.h5") as file:
         if np.isclose(file["galaxies"][()], galaxies):

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError
-from lincov.measuring.kind import Kind
-from lincov.sources.sample import Sample
+from lincov.measuring.kind import CountKind
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.count_file import load_if_intact, save_measurement
 from lincov.store.measurement import Count
 from lincov.store.provenance import stores_in
@@ -21,15 +21,15 @@ _PAIR_COUNT = re.compile(r"(.*/)?[DRS]\d[DRS]\d")
 
 
 class FinerStores:
-    """Those that differ from a sample's store only by bins in which its own nest."""
+    """Those that differ from a subsurvey's store only by bins in which its own nest."""
 
-    def __init__(self, sample: Sample) -> None:
-        self._sample = sample
-        self.found = [] if sample.imported else list(_finer_samples(sample))
+    def __init__(self, subsurvey: Subsurvey) -> None:
+        self._sample = subsurvey
+        self.found = [] if subsurvey.imported else list(_finer_samples(subsurvey))
 
-    def supply(self, mock: int, kinds: Iterable[Kind]) -> bool:
+    def supply(self, mock: int, kinds: Iterable[CountKind]) -> bool:
         """Store the sums for those of these kinds that have any. Gives whether there were."""
-        sample, supplied = self._sample, False
+        subsurvey, supplied = self._sample, False
         for kind in (kind for kind in kinds if kind.adds_over_bins):
             for finer, mocks, walls in self.found:
                 if mock not in mocks:
@@ -39,23 +39,23 @@ class FinerStores:
                         name: _summed(count, walls) if _PAIR_COUNT.fullmatch(name) else count
                         for name, count in fine.counts.items()
                     }
-                    origin = sample.origin(mock) | {"summed_from": finer.store.folder.name}
-                    path = sample.store.path(mock, sample.tag(mock), kind.suffix)
-                    save_measurement(path, replace(fine, counts=counts), sample.binning, origin)
+                    origin = subsurvey.origin(mock) | {"summed_from": finer.store.folder.name}
+                    path = subsurvey.store.path(mock, subsurvey.tag(mock), kind.suffix)
+                    save_measurement(path, replace(fine, counts=counts), subsurvey.binning, origin)
                     supplied = True
                     break
         return supplied
 
 
-def _finer_samples(sample: Sample) -> Iterator[tuple[Sample, set[int], Walls]]:
+def _finer_samples(subsurvey: Subsurvey) -> Iterator[tuple[Subsurvey, set[int], Walls]]:
     """Each with the mocks that its store has."""
-    stores = stores_in(sample.store.folder.parent, besides=[sample.store.folder])
+    stores = stores_in(subsurvey.store.folder.parent, besides=[subsurvey.store.folder])
     binnings = {store.identity["edges"]: store.binning for store in stores}
     for binning in binnings.values():
-        if walls := _walls(sample.binning, binning):
+        if walls := _walls(subsurvey.binning, binning):
             with suppress(LincovError):
-                finer = sample.in_bins(binning)
-                if finer.store.folder != sample.store.folder:
+                finer = subsurvey.in_bins(binning)
+                if finer.store.folder != subsurvey.store.folder:
                     yield finer, set(finer.store.listing()), walls
 
 

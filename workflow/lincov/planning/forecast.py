@@ -14,7 +14,7 @@ from lincov.analyses.mocks.choice import Choice, Seconds
 from lincov.analyses.mocks.kinds import FullRandoms, IntegratedRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import infinite_kind, method_of
 from lincov.errors import LincovError
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload
 from lincov.planning.outlook import RebinningOutlook, outlooks
 from lincov.planning.pilot import Pilot
@@ -24,7 +24,7 @@ from lincov.running.batch import DATA, JobLayout
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks
 from lincov.sources.imported.sources import ImportedSource
-from lincov.sources.sample import Sample, in_its_words
+from lincov.sources.subsurvey import Subsurvey, in_its_words
 
 _TRIED = 5  # imported files. If none of them can be read, the settings are at fault.
 _PILOT_SECONDS = 4.0
@@ -60,17 +60,19 @@ class Forecast:
 
 
 def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
-    """Over all samples. The methods are compared in the first."""
+    """Over all subsurveys. The methods are compared in the first."""
     campaign.check()
     backlog, parts = Backlog.of(campaign, verify=False), list[Forecast]()
     for workload in campaign.workloads:
-        seconds = max(_PILOT_SECONDS / len(campaign.samples), 0.5)
+        seconds = max(_PILOT_SECONDS / len(campaign.subsurveys), 0.5)
         try:
             parts.append(_of_sample(workload, backlog, layout, seconds, advise=not parts))
         except LincovError as error:
-            raise LincovError(in_its_words(workload.sample.settings, str(error))) from None
-    first, observed = parts[0], campaign.samples[0].observed
-    each = [(p, s) for p, s in zip(parts, campaign.samples, strict=True) if s.observed == observed]
+            raise LincovError(in_its_words(workload.subsurvey.settings, str(error))) from None
+    first, observed = parts[0], campaign.subsurveys[0].observed
+    each = [
+        (p, s) for p, s in zip(parts, campaign.subsurveys, strict=True) if s.observed == observed
+    ]
     alike = [part for part, _ in each]
     return replace(
         first,
@@ -84,7 +86,7 @@ def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
 
 
 def _total(parts: Sequence[Forecast], key: str) -> Any:
-    """The samples share their mocks."""
+    """The subsurveys share their mocks."""
     needs = [getattr(part, key) for part in parts]
     if None in needs:
         return None
@@ -95,46 +97,46 @@ def _total(parts: Sequence[Forecast], key: str) -> Any:
 def _of_sample(
     workload: Workload, backlog: Backlog, layout: JobLayout, time: float, advise: bool
 ) -> Forecast:
-    sample, mocks = workload.sample, workload.sample.mocks
-    if sample.imported:
-        return _of_imported(sample, backlog, layout, advise)
-    method = method_of(sample)
-    warnings = advice_on_length(sample) if method else ()
+    subsurvey, mocks = workload.subsurvey, workload.subsurvey.mocks
+    if subsurvey.imported:
+        return _of_imported(subsurvey, backlog, layout, advise)
+    method = method_of(subsurvey)
+    warnings = advice_on_length(subsurvey) if method else ()
     pilot = Pilot(workload, time)
-    stock, mean = backlog.stocks[sample], pilot.mean
+    in_store, mean = backlog.in_stores[subsurvey], pilot.mean
     spent = cache(lambda kind: np.array(kind.forecast(pilot.costs)))
 
     # One job counts all regions and bins of its mocks, and another those of the data.
-    sharing = len(backlog.workloads(sample.observed))
+    sharing = len(backlog.workloads(subsurvey.observed))
 
-    def need(count: int, files: Mapping[Kind, int], jobs: int, if_due: bool = False) -> Need:
+    def need(count: int, files: Mapping[CountKind, int], jobs: int, if_due: bool = False) -> Need:
         needed = [kind for kind, n in files.items() if n]
         once = sum((kind.shared_forecast(pilot.costs, if_due) for kind in needed), np.zeros(2))
         seconds, size = sum((files[kind] * spent(kind) for kind in needed), once)
         seconds += count * mean.data + jobs * layout.ranks * pilot.startup / sharing
         return Need(count, float(seconds) / 3600, int(size))
 
-    def whole(*kinds: Kind) -> Need:
-        work = Workload(sample, kinds)
+    def whole(*kinds: CountKind) -> Need:
+        work = Workload(subsurvey, kinds)
         files = Counter(kind for mock in mocks for kind in work.kinds_of(mock))
         return need(len(mocks), files, len(make_batches([work], layout, mocks)))
 
     advice = Advice([], backlog.campaign.analyses[0].method, "", [], False)
     if method and advise:
         exact = None if pilot.hindrance else pilot.costs.exact_seconds
-        small = 2 * sample.randoms.ma * mean.per_m
+        small = 2 * subsurvey.randoms.ma * mean.per_m
         seconds = Seconds(mean.load, mean.data - mean.load, small, mean.per_m, exact)
         advice = recommend(method, pilot, seconds)
     reason = advice.reason
     if pilot.hindrance:
         reason += f" Infinite randoms cannot be used: {pilot.hindrance}."
-    some_small = SmallRandoms(sample, method.lc_fraction if method else 1)
+    some_small = SmallRandoms(subsurvey, method.lc_fraction if method else 1)
     all_jobs, batches = len(make_batches([workload], layout, mocks)), backlog.batches(layout)
-    its_jobs = sum((batch.name == DATA) == sample.observed for batch in batches)
-    files_due = {kind: stock.due[kind.name] for kind in workload.kinds}
+    its_jobs = sum((batch.name == DATA) == subsurvey.observed for batch in batches)
+    files_due = {kind: in_store.due[kind.name] for kind in workload.kinds}
     at_full_m = None
-    if math.isfinite(sample.randoms.m):
-        at_full_m = need(len(mocks), {FullRandoms(sample): len(mocks)}, all_jobs)
+    if math.isfinite(subsurvey.randoms.m):
+        at_full_m = need(len(mocks), {FullRandoms(subsurvey): len(mocks)}, all_jobs)
     held = sum(
         kind.extra_mb() for kind in workload.kinds if not isinstance(kind, IntegratedRandoms)
     )
@@ -143,11 +145,11 @@ def _of_sample(
         pilot_mocks=len(pilot.measurements),
         pilot_share=1 / pilot.shares,
         memory_mb=math.ceil(pilot.peak_mb + held),
-        lc=whole(SmallRandoms(sample)),
+        lc=whole(SmallRandoms(subsurvey)),
         sample=at_full_m,
-        infinite=None if pilot.hindrance else whole(infinite_kind(sample), some_small),
+        infinite=None if pilot.hindrance else whole(infinite_kind(subsurvey), some_small),
         campaign=whole(*workload.kinds),
-        remaining=need(len(stock.missing), files_due, its_jobs, if_due=True),
+        remaining=need(len(in_store.missing), files_due, its_jobs, if_due=True),
         methods=advice.methods,
         recommended=advice.recommended,
         reason=reason,
@@ -156,16 +158,18 @@ def _of_sample(
         jobs=len(batches),
         layout=layout,
         notes=pilot.measurements[0].notes + warnings,
-        unusable_mocks={m: pilot.unusable[m] for m in stock.missing if m in pilot.unusable},
+        unusable_mocks={m: pilot.unusable[m] for m in in_store.missing if m in pilot.unusable},
     )
 
 
-def _of_imported(sample: Sample, backlog: Backlog, layout: JobLayout, advise: bool) -> Forecast:
+def _of_imported(
+    subsurvey: Subsurvey, backlog: Backlog, layout: JobLayout, advise: bool
+) -> Forecast:
     """One mock is read, to refuse files that the settings do not describe."""
-    source, method = sample.source, method_of(sample)
+    source, method = subsurvey.source, method_of(subsurvey)
     assert isinstance(source, ImportedSource)
-    unusable = absent_mocks(sample, sample.mocks)
-    present, errors = [mock for mock in sample.mocks if mock not in unusable], []
+    unusable = absent_mocks(subsurvey, subsurvey.mocks)
+    present, errors = [mock for mock in subsurvey.mocks if mock not in unusable], []
     for mock in present[:_TRIED]:
         try:
             first = source.measurement(mock, full=False)
@@ -175,7 +179,7 @@ def _of_imported(sample: Sample, backlog: Backlog, layout: JobLayout, advise: bo
             errors.append(error)
     else:
         raise errors[0]
-    nothing = Need(len(sample.mocks), 0.0, 0)
+    nothing = Need(len(subsurvey.mocks), 0.0, 0)
     return Forecast(
         points=sum(first.points),
         pilot_mocks=0,
@@ -185,7 +189,7 @@ def _of_imported(sample: Sample, backlog: Backlog, layout: JobLayout, advise: bo
         sample=None,
         infinite=None,
         campaign=nothing,
-        remaining=Need(len(backlog.stocks[sample].missing), 0.0, 0),
+        remaining=Need(len(backlog.in_stores[subsurvey].missing), 0.0, 0),
         methods=[],
         recommended=backlog.campaign.analyses[0].method,
         reason="These mocks were measured by another code: there is nothing to count.",

@@ -47,13 +47,13 @@ def outlooks(
     method: Method, mocks: int, amplitude: float, timed: Seconds | None
 ) -> list[RebinningOutlook]:
     """``amplitude`` is that of a sketch. Without ``timed`` the counts exist, by one method."""
-    sample, found = method.sample, []
+    subsurvey, found = method.subsurvey, []
     costs = seconds_by_method(method, timed) if timed else {method.name: 0.0}
-    for bins in sample.rebinnings:
+    for bins in subsurvey.rebinnings:
         prospects = list(_prospects(method, list(costs), mocks, bins, amplitude))
         usable = [one for one in prospects if one.chance_to_invert >= LIKELY]
         least = min((one.element_error for one in usable), default=math.inf)
-        accuracy = sample.settings.analysis.accuracy
+        accuracy = subsurvey.settings.analysis.accuracy
         allowed = accuracy if least <= accuracy else _AS_GOOD * least
         # At the same cost, an estimate that assumes no model goes first.
         advised = min(
@@ -61,7 +61,7 @@ def outlooks(
             key=lambda one: (costs[one.method], one.estimate == FITTED),
             default=None,
         )
-        size = sample.vector_length(bins)
+        size = subsurvey.vector_length(bins)
         found.append(
             RebinningOutlook(bins.factor, size, mocks, prospects, advised, least <= accuracy)
         )
@@ -71,9 +71,9 @@ def outlooks(
 def _prospects(
     method: Method, methods: Sequence[str], mocks: int, bins: Rebinning, amplitude: float
 ) -> Iterator[Prospect]:
-    sample, drawn = method.sample, sketch(method.sample, bins, amplitude)
-    m, ma, size = sample.randoms.m, sample.randoms.ma, sample.vector_length(bins)
-    with_lc = sum(map(SmallRandoms(sample, method.lc_fraction).is_wanted, range(mocks)))
+    subsurvey, drawn = method.subsurvey, sketch(method.subsurvey, bins, amplitude)
+    m, ma, size = subsurvey.randoms.m, subsurvey.randoms.ma, subsurvey.vector_length(bins)
+    with_lc = sum(map(SmallRandoms(subsurvey, method.lc_fraction).is_wanted, range(mocks)))
     estimates = {
         "lc": LinearConstruction(drawn.a, drawn.b, ma, mocks),
         "infinite": InfiniteConstruction(drawn.a, drawn.b, ma, mocks, with_lc),
@@ -89,8 +89,8 @@ def _prospects(
         else:
             noise, worth = noises[name], noises[name].equivalent_mocks
             yield Prospect(name, name, noise.chance_to_invert(), worth, noise.element_error)
-        if name == "lc" and 2 * len(sample.full_mocks) >= mocks:  # these are fitted instead
-            worth = max(worth, len(sample.full_mocks))
+        if name == "lc" and 2 * len(subsurvey.full_mocks) >= mocks:  # these are fitted instead
+            worth = max(worth, len(subsurvey.full_mocks))
         if mocks >= FEWEST_MOCKS and _can_be_fitted(method, bins):
             worth = mocks_after_a_fit(worth, size)
             yield Prospect(name, FITTED, 1.0, worth, as_sampled(worth))
@@ -98,8 +98,8 @@ def _prospects(
 
 def _can_be_fitted(method: Method, bins: Rebinning) -> bool:
     try:
-        sample = method.sample
-        VectorLayout.of(bins.edges, sample.statistics[0], len(sample.tracers)).check_size()
+        subsurvey = method.subsurvey
+        VectorLayout.of(bins.edges, subsurvey.statistics[0], len(subsurvey.tracers)).check_size()
     except LincovError:
         return False
     return True

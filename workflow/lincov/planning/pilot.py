@@ -19,10 +19,10 @@ from lincov.analyses.mocks.methods import infinite_kind
 from lincov.errors import LincovError
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.measuring.exact_randoms import obstacle
+from lincov.measuring.group_counter import GroupCounter
 from lincov.measuring.kind import PilotCosts
 from lincov.measuring.mock import Mock
-from lincov.measuring.team import Alone
-from lincov.measuring.team_counter import TeamCounter
+from lincov.measuring.rank_group import Alone
 from lincov.measuring.workload import Workload, seconds_per_count
 from lincov.sources.absent import absent_mocks
 from lincov.store.count_file import save_measurement
@@ -64,38 +64,38 @@ class Pilot:
     """A large mock is read whole, and a share of its pairs is counted."""
 
     def __init__(self, workload: Workload, seconds: float) -> None:
-        sample = self.sample = workload.sample
-        self.workload, self.unusable = workload, absent_mocks(sample, sample.mocks)
-        self.present = len(sample.mocks) - len(self.unusable)  # whose files are there
-        whole = sample.randoms.lc_cost * seconds_per_count(sample, indexing=False)
+        subsurvey = self.subsurvey = workload.subsurvey
+        self.workload, self.unusable = workload, absent_mocks(subsurvey, subsurvey.mocks)
+        self.present = len(subsurvey.mocks) - len(self.unusable)  # whose files are there
+        whole = subsurvey.randoms.lc_cost * seconds_per_count(subsurvey, indexing=False)
         self.shares = math.ceil(whole / seconds)
-        counter = sample.pair_counter(1)
+        counter = subsurvey.pair_counter(1)
         counter.warm_up(weighted=False)
-        self._counter = TeamCounter(counter, _Share(self.shares))
+        self._counter = GroupCounter(counter, _Share(self.shares))
         self.startup = min(time.process_time(), 3.0)  # of a rank
         self.measurements: list[Measurement] = []
         timings, readable = list[Timed](), self._readable_mocks()
-        deadline, most = time.monotonic() + seconds, min(_MOST_MOCKS, len(sample.mocks))
+        deadline, most = time.monotonic() + seconds, min(_MOST_MOCKS, len(subsurvey.mocks))
         while len(timings) < 2 or (len(timings) < most and time.monotonic() < deadline):
             timings.append(self._time(next(readable)))
         # The first mock pays for what a rank does only once, such as setting up a lognormal grid.
         self.mean = Timed(*np.mean(list(map(astuple, timings[1:])), axis=0).tolist())
         self.startup += max(timings[0].data - self.mean.data, 0)
         self.peak_mb = _peak_mb()
-        self.hindrance = "there are no mocks" if sample.observed else obstacle(sample)
+        self.hindrance = "there are no mocks" if subsurvey.observed else obstacle(subsurvey)
         self.costs = self._costs()
 
     @property
     def usable(self) -> list[int]:
-        return [mock for mock in self.sample.mocks if mock not in self.unusable]
+        return [mock for mock in self.subsurvey.mocks if mock not in self.unusable]
 
     def _readable_mocks(self) -> Iterator[Mock]:
         """The mocks in turn, over and over. One that cannot be read is noted as unusable."""
-        mocks, errors = self.sample.mocks, []
+        mocks, errors = self.subsurvey.mocks, []
         for number in cycle(mocks):
             if number in self.unusable:
                 continue
-            mock = Mock(self.sample, number, self._counter)
+            mock = Mock(self.subsurvey, number, self._counter)
             try:
                 assert mock.data
             except LincovError as error:
@@ -108,14 +108,14 @@ class Pilot:
                 yield mock
 
     def _time(self, mock: Mock) -> Timed:
-        sizes, shares = self.sample.randoms, self.shares
+        sizes, shares = self.subsurvey.randoms, self.shares
         of_dd = mock.dd.cost.counting
-        small = replace(SmallRandoms(self.sample).measure(mock), preview=np.empty((0, 3)))
+        small = replace(SmallRandoms(self.subsurvey).measure(mock), preview=np.empty((0, 3)))
         self.measurements.append(small)
         self._refuse_empty_bins(mock.number, small)
         kinds = self.workload.kinds_of(mock.number)
         if any(isinstance(kind, FullRandoms) for kind in kinds):  # refuses too few randoms
-            next(mock.draws(FullRandoms(self.sample).parts))
+            next(mock.draws(FullRandoms(self.subsurvey).parts))
         start = time.process_time()
         small_bytes = self._size_of(small)
         storing = time.process_time() - start
@@ -128,7 +128,9 @@ class Pilot:
         # The team's clock multiplies all work by its size, but only the counting is shared out.
         cost = small.cost
         counting = cost.counting * (1 - 1 / sizes.lc_cost)
-        if self.sample.has_pair_weights:  # a pair of galaxies then costs more than one of randoms
+        if (
+            self.subsurvey.has_pair_weights
+        ):  # a pair of galaxies then costs more than one of randoms
             counting = cost.counting - of_dd
         randoms = counting + max(cost.randoms - counting, 0) / shares
         return Timed(
@@ -141,32 +143,32 @@ class Pilot:
         )
 
     def _size_of(self, measurement: Measurement) -> int:
-        files = list(map(str, self.sample.input_files(self.sample.mocks[0])))
-        origin = {"identity": self.sample.identity, "mock": 0, "inputs": files}
+        files = list(map(str, self.subsurvey.input_files(self.subsurvey.mocks[0])))
+        origin = {"identity": self.subsurvey.identity, "mock": 0, "inputs": files}
         with tempfile.TemporaryDirectory() as folder:
             save_measurement(
-                path := Path(folder, "pilot.h5"), measurement, self.sample.binning, origin
+                path := Path(folder, "pilot.h5"), measurement, self.subsurvey.binning, origin
             )
             return path.stat().st_size
 
     def _refuse_empty_bins(self, mock: int, small: Measurement) -> None:
         """The pilot's random pairs are the run's own, unless it counted a share or another kind."""
-        sample, groups = self.sample, ("randoms_1", "randoms_2")
-        terms = [small.terms(group, *pair) for group in groups for pair in sample.tracer_pairs]
+        subsurvey, groups = self.subsurvey, ("randoms_1", "randoms_2")
+        terms = [small.terms(group, *pair) for group in groups for pair in subsurvey.tracer_pairs]
         has_lc = any(isinstance(kind, SmallRandoms) for kind in self.workload.kinds_of(mock))
         # More randoms would fill the smallest bins, but not those beyond the survey's size.
-        out_of_reach = not any((sample.rebinnings[0].add(t.rr)[-1] > 0).all() for t in terms)
+        out_of_reach = not any((subsurvey.rebinnings[0].add(t.rr)[-1] > 0).all() for t in terms)
         if (has_lc and self.shares == 1) or out_of_reach:
-            require_random_pairs(sample, terms)
+            require_random_pairs(subsurvey, terms)
 
     def _costs(self) -> PilotCosts:
         """Infinite randoms are timed last, so that their memory is apart from the others'."""
         mean, seconds, size = self.mean, 0.0, 0
-        mock = Mock(self.sample, self.usable[0], self._counter, self.measurements[0])
+        mock = Mock(self.subsurvey, self.usable[0], self._counter, self.measurements[0])
         wanted = any(isinstance(other, InfiniteRandoms) for other in self.workload.kinds)
         if not self.hindrance:
             try:
-                exact, warnings = infinite_kind(self.sample).rehearse(mock)
+                exact, warnings = infinite_kind(self.subsurvey).rehearse(mock)
             except LincovError as error:
                 if wanted:
                     raise

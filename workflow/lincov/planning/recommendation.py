@@ -16,7 +16,7 @@ from lincov.estimators.statistics import Rebinning
 from lincov.planning.outlook import RebinningOutlook, outlooks
 from lincov.planning.pilot import Pilot
 from lincov.planning.sketch import amplitude_for, sketch
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Measurement
 
 _CENTRES, _MOCKS = 600, 2
@@ -36,15 +36,15 @@ class Advice:
 
 def recommend(method: Method, pilot: Pilot, timed: Seconds) -> Advice:
     """Every cost, in the table of methods and in the advice, comes from ``timed``."""
-    sample, pilots = method.sample, pilot.measurements[:_MOCKS]
+    subsurvey, pilots = method.subsurvey, pilot.measurements[:_MOCKS]
     try:
-        amplitude, caveat = _amplitude(sample, pilot.usable, pilots), ""
+        amplitude, caveat = _amplitude(subsurvey, pilot.usable, pilots), ""
     except LincovError as error:
         amplitude, caveat = 0.0, f" Clustering was not predicted: {str(error).rstrip('.')}."
-    drawn = sketch(sample, sample.rebinnings[0], amplitude)
+    drawn = sketch(subsurvey, subsurvey.rebinnings[0], amplitude)
     copies = min(round(drawn.copies), _MOST_ELEMENTS // len(drawn.a))
     a, b = (block_diag(*[term] * copies) for term in (drawn.a, drawn.b))
-    variances = np.diag(a + b / sample.randoms.m)
+    variances = np.diag(a + b / subsurvey.randoms.m)
     best, *others = sorted(compare_methods(a, b, variances, method, timed), key=lambda c: c.hours)
     slower = " and ".join(
         f"{TITLES[other.method].lower()} costs {other.hours / best.hours:.1f} times as much"
@@ -62,35 +62,35 @@ def recommend(method: Method, pilot: Pilot, timed: Seconds) -> Advice:
     )
 
 
-def _finest_affordable(sample: Sample) -> Rebinning:
-    for bins in sample.rebinnings:
-        if len(sample.statistics[0].labels) * (len(bins.edges) - 1) <= _MOST_ELEMENTS:
+def _finest_affordable(subsurvey: Subsurvey) -> Rebinning:
+    for bins in subsurvey.rebinnings:
+        if len(subsurvey.statistics[0].labels) * (len(bins.edges) - 1) <= _MOST_ELEMENTS:
             return bins
     raise LincovError(f"that takes too long for over {_MOST_ELEMENTS:,} elements")
 
 
-def _amplitude(sample: Sample, mocks: Sequence[int], pilots: Sequence[Measurement]) -> float:
+def _amplitude(subsurvey: Subsurvey, mocks: Sequence[int], pilots: Sequence[Measurement]) -> float:
     """Of the first tracer's clustering, by split-random theory.
 
     Its matrices are too noisy from so few centres, but the mean of their diagonal is not.
     """
-    bins, statistic = _finest_affordable(sample), sample.statistics[0].even_part()
-    sample = replace(sample, rebinnings=(bins,))
+    bins, statistic = _finest_affordable(subsurvey), subsurvey.statistics[0].even_part()
+    subsurvey = replace(subsurvey, rebinnings=(bins,))
     terms = bins.apply(pool([m.terms(f"randoms_{k}") for m in pilots for k in (1, 2)]))
     if (terms.rr <= 0).any():
         raise LincovError("the pilot found bins without random pairs")
     points = float(np.mean([m.points[0] for m in pilots]))
-    mocks = affordable_mocks(sample, mocks, _MOCKS)
-    theory = predict(sample, mocks, terms.rr, statistic.vector(terms.xi()), points, _CENTRES)
-    shot = np.diag(theory.terms(sample.randoms.part_size).p)
+    mocks = affordable_mocks(subsurvey, mocks, _MOCKS)
+    theory = predict(subsurvey, mocks, terms.rr, statistic.vector(terms.xi()), points, _CENTRES)
+    shot = np.diag(theory.terms(subsurvey.randoms.part_size).p)
     excess = float(np.mean(np.diag(theory.covariance(math.inf)) / shot)) - 1
-    return amplitude_for(sample, bins, excess)
+    return amplitude_for(subsurvey, bins, excess)
 
 
-def advice_on_length(sample: Sample) -> tuple[str, ...]:
+def advice_on_length(subsurvey: Subsurvey) -> tuple[str, ...]:
     """A warning if no rebinning can be inverted. Raises if it is far beyond any use, too."""
-    length, mocks = sample.vector_length(sample.rebinnings[-1]), len(sample.mocks)
-    if length + 2 < mocks or sample.settings.analysis.estimate == "fitted":
+    length, mocks = subsurvey.vector_length(subsurvey.rebinnings[-1]), len(subsurvey.mocks)
+    if length + 2 < mocks or subsurvey.settings.analysis.estimate == "fitted":
         return ()
     text = (
         f"the data vector has {length:,} elements at the widest analysis.rebin, and {mocks:,} "

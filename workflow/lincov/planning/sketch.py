@@ -15,7 +15,7 @@ from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Rebinning, isotropic
 from lincov.mocks.spectrum import built_in_spectrum
 from lincov.sources.generated import LognormalSource
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.cosmology import Cosmology
 
 _STANDARD = Cosmology(omega_m=0.31, omega_b=0.048, h=0.68)
@@ -29,21 +29,21 @@ class Sketch:
     copies: float  # of these, in the whole vector
 
 
-def sketch(sample: Sample, bins: Rebinning, amplitude: float) -> Sketch:
+def sketch(subsurvey: Subsurvey, bins: Rebinning, amplitude: float) -> Sketch:
     """An amplitude of 0 is for unclustered points."""
     edges = _middle(bins.edges)
     unit = np.eye(len(edges) - 1)
-    power, square = _powers(sample, edges) if amplitude else (unit, unit)
+    power, square = _powers(subsurvey, edges) if amplitude else (unit, unit)
     return Sketch(
         a=unit + 2 * amplitude * power + amplitude**2 * square,
-        b=(2 + 1 / sample.randoms.part_size) * unit + 2 * amplitude * power,
-        copies=sample.vector_length(bins) / len(unit),
+        b=(2 + 1 / subsurvey.randoms.part_size) * unit + 2 * amplitude * power,
+        copies=subsurvey.vector_length(bins) / len(unit),
     )
 
 
-def amplitude_for(sample: Sample, bins: Rebinning, excess: float) -> float:
+def amplitude_for(subsurvey: Subsurvey, bins: Rebinning, excess: float) -> float:
     """``excess`` is the mean of what 2 P adds to a variance in these bins, over its shot noise."""
-    power = _powers(sample, _middle(bins.edges))[0]
+    power = _powers(subsurvey, _middle(bins.edges))[0]
     return max(excess, 0) / (2 * float(np.diag(power).mean()))
 
 
@@ -52,15 +52,15 @@ def _middle(edges: Matrix) -> Matrix:
     return edges[first : first + _MOST_SEPARATIONS + 1]
 
 
-def _powers(sample: Sample, edges: Matrix) -> tuple[Matrix, Matrix]:
+def _powers(subsurvey: Subsurvey, edges: Matrix) -> tuple[Matrix, Matrix]:
     """The covariances of the standard P and of its square, over shot noise."""
-    statistic = sample.statistics[0]
+    statistic = subsurvey.statistics[0]
     layout = VectorLayout.of(edges, isotropic() if statistic.ells else statistic, 1)
     kernels, size = kernels_of(layout), len(edges) - 1
     k = kernels.wavenumbers
     power = k**-1.2 if layout.angular else built_in_spectrum(_STANDARD)(k)
-    if isinstance(sample.source, LognormalSource) and not layout.angular:
-        power = power * np.exp(-((k * sample.source.clustering.smoothing) ** 2))
+    if isinstance(subsurvey.source, LognormalSource) and not layout.angular:
+        power = power * np.exp(-((k * subsurvey.source.clustering.smoothing) ** 2))
     unit = np.sqrt(np.outer(layout.volumes, layout.volumes))
     bands = kernels.blocks[0, 0]
     return unit * (power @ bands).reshape(size, size), unit * (power**2 @ bands).reshape(size, size)

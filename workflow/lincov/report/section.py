@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from lincov.report.verdict import Check, Verdict
-from lincov.settings.places import Place
+from lincov.settings.places import BinAndRegion
 from lincov.settings.schema import Plain
 from lincov.store.sealed import FORMAT_VERSION
 
@@ -43,7 +43,7 @@ class Chapter:
     """The sections on one region and redshift bin, by the names of their analyses."""
 
     sections: Mapping[str, Section]
-    place: Place = field(default_factory=Place)
+    place: BinAndRegion = field(default_factory=BinAndRegion)
 
     @property
     def is_brief(self) -> bool:

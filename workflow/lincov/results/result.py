@@ -23,7 +23,7 @@ from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
 from lincov.results.measurements import Measurements
 from lincov.results.selection import chosen_components
-from lincov.settings.places import JOINT, Place
+from lincov.settings.places import JOINT, BinAndRegion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,9 +81,9 @@ class Result(HandsOutCopies):
     measurements: Measurements | None = None  # from which a joint covariance can be estimated
 
     @property
-    def place(self) -> Place:
+    def place(self) -> BinAndRegion:
         """The redshift bin and the region, as one key."""
-        return Place(self.redshift_bin, self.region)
+        return BinAndRegion(self.redshift_bin, self.region)
 
     @property
     def s_edges(self) -> Floats:

@@ -10,7 +10,7 @@ from lincov.copies import Datasets, HandsOutCopies
 from lincov.errors import LincovError
 from lincov.results.components import Ranges
 from lincov.results.result import Result
-from lincov.settings.places import Place
+from lincov.settings.places import BinAndRegion
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -46,7 +46,7 @@ class Results(HandsOutCopies):
             facts={**other.facts, **self.facts},
         )
 
-    def put_at(self, place: Place) -> "Results":
+    def put_at(self, place: BinAndRegion) -> "Results":
         """As a part of a campaign's results."""
         top = place.group
         return replace(
@@ -56,7 +56,7 @@ class Results(HandsOutCopies):
             facts={top + path: value for path, value in self.facts.items()},
         )
 
-    def part_at(self, place: Place) -> "Results":
+    def part_at(self, place: BinAndRegion) -> "Results":
         """The reverse of put_at."""
         top = place.group
         items = [replace(r, group=r.group.removeprefix(top)) for r in self if r.place == place]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-DATA, EPOCHS = "data", "epochs"  # the batches of the observed samples, and of the stages
+DATA, EPOCHS = "data", "epochs"  # the batches of the observed subsurveys, and of the stages
 
 
 @dataclass(frozen=True)

@@ -9,18 +9,18 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from lincov.analyses.analysis import Stocks
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.measuring.workload import Workload
 from lincov.settings.schema import Plain
 from lincov.sources.absent import in_words
-from lincov.sources.sample import Sample, in_its_words
-from lincov.store.counts import CountStore, Stock
+from lincov.sources.subsurvey import Subsurvey, in_its_words
+from lincov.store.counts import CountStore, StoredCounts
 from lincov.store.provenance import Provenance, provenance_of, stores_in
 
-_LOOKED_AT = 20  # mocks of a sample, since a file of each is read
-# From a place in Sample.identity to the key that sets it. Each is applied in turn.
+_LOOKED_AT = 20  # mocks of a subsurvey, since a file of each is read
+# From a place in Subsurvey.identity to the key that sets it. Each is applied in turn.
 _KEYS = {
     r".*\.(cosmology\.\w+)": r"\1",
     r".*\.cosmology": "cosmology.distances",
@@ -47,44 +47,52 @@ _OF_BINS = ("geometry.redshift_range", "seed")  # a redshift bin's limits set bo
 _OF_METHODS = {"lc", "m", "exact", "counted", "study"}
 
 
-def reasons_to_count_again(workloads: Collection[Workload], stocks: Stocks) -> list[str]:
+def reasons_to_count_again(
+    workloads: Collection[Workload], in_stores: AllStoredCounts
+) -> list[str]:
     """A sentence for each change. Counts that were never made need no reason."""
-    kinds = [files for stock in stocks.values() for files in stock.files.values()]
+    kinds = [files for in_store in in_stores.values() for files in in_store.files.values()]
     in_use = {path for files in kinds for path in files.values()}
-    folders, reasons = [work.sample.store.folder for work in workloads], []
+    folders, reasons = [work.subsurvey.store.folder for work in workloads], []
     for work in workloads:
-        sample, stock = work.sample, stocks[work.sample]
-        if stock.missing:
-            found = _within_store(work, stock, in_use) or _of_store(sample, stock.missing, folders)
-            reasons += [f"To count again: {in_its_words(sample.settings, text)}" for text in found]
+        subsurvey, in_store = work.subsurvey, in_stores[work.subsurvey]
+        if in_store.missing:
+            found = _within_store(work, in_store, in_use) or _of_store(
+                subsurvey, in_store.missing, folders
+            )
+            reasons += [
+                f"To count again: {in_its_words(subsurvey.settings, text)}" for text in found
+            ]
     return list(dict.fromkeys(reasons))
 
 
-def _within_store(work: Workload, stock: Stock, in_use: set[Path]) -> list[str]:
-    """Of the missing mocks that have other files in the sample's store."""
-    sample, mocks = work.sample, defaultdict(list)
-    listing = sample.store.listing()
-    begun = [mock for mock in stock.missing if mock in listing]
+def _within_store(work: Workload, in_store: StoredCounts, in_use: set[Path]) -> list[str]:
+    """Of the missing mocks that have other files in the subsurvey's store."""
+    subsurvey, mocks = work.subsurvey, defaultdict(list)
+    listing = subsurvey.store.listing()
+    begun = [mock for mock in in_store.missing if mock in listing]
     for mock in begun[:_LOOKED_AT]:
-        unused = {sample.store.folder / name for name in listing[mock]} - in_use
-        lacking = [kind for kind in work.kinds_of(mock) if mock not in stock.files[kind.name]]
+        unused = {subsurvey.store.folder / name for name in listing[mock]} - in_use
+        lacking = [kind for kind in work.kinds_of(mock) if mock not in in_store.files[kind.name]]
         with suppress(LincovError):  # an input file is absent, which its job says
-            if changed := _of_mock(sample, mock, unused, [kind.suffix for kind in lacking]):
+            if changed := _of_mock(subsurvey, mock, unused, [kind.suffix for kind in lacking]):
                 mocks[", ".join(changed)].append(mock)
     scope = f" Only {_LOOKED_AT} mocks were looked at." if len(begun) > _LOOKED_AT else ""
     return [
-        f"{what} changed, for {'the data' if sample.observed else in_words(numbers)}.{scope}"
+        f"{what} changed, for {'the data' if subsurvey.observed else in_words(numbers)}.{scope}"
         for what, numbers in mocks.items()
     ]
 
 
-def _of_store(sample: Sample, missing: Collection[int], in_use: Collection[Path]) -> list[str]:
+def _of_store(
+    subsurvey: Subsurvey, missing: Collection[int], in_use: Collection[Path]
+) -> list[str]:
     """How the nearest other store differs, of those that have one of the ``missing`` mocks."""
-    namings = sample.namings()
+    namings = subsurvey.namings()
     found = [
         (list(dict.fromkeys(_changed_keys(named, store))), store.path.parent)
-        for store in stores_in(sample.store.folder.parent, besides=in_use)
-        if CountStore(store.path.parent, sample.tag).listing().keys() & missing
+        for store in stores_in(subsurvey.store.folder.parent, besides=in_use)
+        if CountStore(store.path.parent, subsurvey.tag).listing().keys() & missing
         for named in namings
     ]
     if not found:
@@ -93,12 +101,12 @@ def _of_store(sample: Sample, missing: Collection[int], in_use: Collection[Path]
     return [f"{', '.join(keys)} changed. The counts in {folder} serve if that is undone."]
 
 
-def _changed_keys(sample: Sample, stored: Provenance) -> Iterator[str]:
-    now, then = _flat(json.loads(json.dumps(sample.identity))), _flat(stored.identity)
+def _changed_keys(subsurvey: Subsurvey, stored: Provenance) -> Iterator[str]:
+    now, then = _flat(json.loads(json.dumps(subsurvey.identity))), _flat(stored.identity)
     places = sorted(
         place for place in now.keys() | then.keys() if now.get(place) != then.get(place)
     )
-    if len(sample.tracers) != len(stored.identity["tracers"]):
+    if len(subsurvey.tracers) != len(stored.identity["tracers"]):
         places = ["tracer2", *(place for place in places if not place.startswith("tracers.1"))]
     for place in places:
         # What the randoms and the second tracer take over from the mocks is named once.
@@ -107,10 +115,14 @@ def _changed_keys(sample: Sample, stored: Provenance) -> Iterator[str]:
             continue
         if place.endswith(".cuts.redshift") and "geometry.redshift_range" in places:
             continue
-        if sample.place.redshift_bin and "geometry.redshift_range" in places and place in _OF_BINS:
+        if (
+            subsurvey.place.redshift_bin
+            and "geometry.redshift_range" in places
+            and place in _OF_BINS
+        ):
             place = "redshift_bins"
         if place in ("mode", "edges"):
-            yield from _changed_axes(sample, stored)
+            yield from _changed_axes(subsurvey, stored)
             continue
         for pattern, key in _KEYS.items():
             place = re.sub(f"^{pattern}$", key, place)
@@ -129,8 +141,8 @@ def _flat(value: Any, place: str = "") -> Plain:
     return {name: item for part in parts for name, item in part.items()}
 
 
-def _changed_axes(sample: Sample, stored: Provenance) -> list[str]:
-    now, then = sample.binning, stored.binning
+def _changed_axes(subsurvey: Subsurvey, stored: Provenance) -> list[str]:
+    now, then = subsurvey.binning, stored.binning
     if now.mode != then.mode:
         return ["binning"]
     if now.signed != then.signed:
@@ -140,9 +152,9 @@ def _changed_axes(sample: Sample, stored: Provenance) -> list[str]:
     return ["binning.mu_bins" if name == "mu" else f"binning.{name}" for name in names]
 
 
-def _of_mock(sample: Sample, mock: int, unused: set[Path], lacking: list[str]) -> list[str]:
+def _of_mock(subsurvey: Subsurvey, mock: int, unused: set[Path], lacking: list[str]) -> list[str]:
     """What has put its ``unused`` files out of use. It is ``lacking`` these suffixes."""
-    tag = sample.tag(mock)
+    tag = subsurvey.tag(mock)
     alike = {_word(path.suffixes[0]) for path in unused if f"-{tag}." in path.name}
     for word in map(_word, lacking):
         if word in alike:
@@ -150,7 +162,7 @@ def _of_mock(sample: Sample, mock: int, unused: set[Path], lacking: list[str]) -
         if word in _OF_METHODS and alike & _OF_METHODS:
             return ["randoms.table" if {"exact", "counted"} <= alike | {word} else "method"]
     others = (provenance_of(path) for path in sorted(unused) if f"-{tag}." not in path.name)
-    changes = [_changed_files(sample, mock, stored) for stored in others if stored]
+    changes = [_changed_files(subsurvey, mock, stored) for stored in others if stored]
     return min(changes, key=len, default=[])
 
 
@@ -158,7 +170,7 @@ def _word(suffix: str) -> str:
     return re.split("[^a-z]", suffix.lstrip("."))[0]
 
 
-def _changed_files(sample: Sample, mock: int, stored: Provenance) -> list[str]:
+def _changed_files(subsurvey: Subsurvey, mock: int, stored: Provenance) -> list[str]:
     """Where an earlier release left no fingerprint, the file's time tells."""
 
     def differs(path: str, content: str) -> bool:
@@ -168,8 +180,10 @@ def _changed_files(sample: Sample, mock: int, stored: Provenance) -> list[str]:
             return os.path.exists(path) and os.path.getctime(path) > stored.path.stat().st_mtime
         return stored.contents[path] != content
 
-    if files := [path for path, content in sample.contents(mock).items() if differs(path, content)]:
+    if files := [
+        path for path, content in subsurvey.contents(mock).items() if differs(path, content)
+    ]:
         return files
-    if stored.h not in (None, sample.context.h):
+    if stored.h not in (None, subsurvey.context.h):
         return ["cosmology.h"]
     return ["the list of input files, or how lincov reads them,"]

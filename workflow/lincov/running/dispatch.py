@@ -124,7 +124,7 @@ class Dispatch:
         """The inputs of covariance.h5: none if it is that of these very counts and settings."""
         label = stored_label(self.output / COVARIANCE)
         with _without_traceback():
-            if self._batches or label != self.campaign.label(self._backlog.stocks):
+            if self._batches or label != self.campaign.label(self._backlog.in_stores):
                 self._outdated = label
             elif not self._absent:  # or else the run must begin, to name them and to fail
                 return []
@@ -188,7 +188,7 @@ class Dispatch:
         atexit.register(self.finish, succeeded=False)
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, self._interrupt)
-        for path in (path for stock in backlog.stocks.values() for path in stock.damaged):
+        for path in (path for in_store in backlog.in_stores.values() for path in in_store.damaged):
             say(f"{path} fails its checksum or is a copy of another file, and is counted again.")
         self.run.note_absent(self._absent)
         progress.say_failures()
@@ -204,7 +204,7 @@ class Dispatch:
         backlog, parts = self._backlog, []
         if workloads := backlog.workloads(observed=False):
             missing = len(backlog.missing(observed=False))
-            stored = len(workloads[0].sample.mocks) - missing
+            stored = len(workloads[0].subsurvey.mocks) - missing
             unchecked = len(backlog.unchecked - self._absent.keys())
             text = f"{missing - len(self._absent) - unchecked} mocks to count, "
             if unchecked:
@@ -212,7 +212,7 @@ class Dispatch:
             parts.append(f"{text}{stored} in the store")
         if backlog.workloads(observed=True):
             state = "to be counted" if DATA in self._batches else "counted already"
-            subject = next(a.subject for a in self.campaign.analyses if a.sample.observed)
+            subject = next(a.subject for a in self.campaign.analyses if a.subsurvey.observed)
             parts.append(f"{'the' if parts else 'The'} {subject} is {state}")
         if EPOCHS in self._batches:
             parts += dict.fromkeys(f"then {stage.title}" for stage in self.campaign.stages)
@@ -293,7 +293,7 @@ class Dispatch:
                 "they were counted. The same command counts them again."
             )
         if failed := failed.intersection(self._lacking):
-            cure = how_to_go_without(self.campaign.samples[0], failed)
+            cure = how_to_go_without(self.campaign.subsurveys[0], failed)
             say(
                 f"error: the results lack counts of {in_words(failed)}, for the reasons above. "
                 f"Mend that and run again, or {cure}."

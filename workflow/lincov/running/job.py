@@ -21,7 +21,7 @@ from lincov.store.verified import VERIFIED
 if TYPE_CHECKING:
     from lincov.analyses.campaign import Campaign
     from lincov.measuring.mock_counter import MockCounter
-    from lincov.measuring.team import Team
+    from lincov.measuring.rank_group import RankGroup
     from lincov.store.measurement import Measurement
 
 
@@ -38,33 +38,35 @@ def work(run: Run, batch: str) -> int:
     with quick_imports():
         import lincov.measuring.mock_counter  # noqa: F401
         from lincov.analyses.campaign import make_campaign
-        from lincov.measuring.team import Alone
+        from lincov.measuring.rank_group import Alone
 
     campaign = make_campaign(record["settings"], record["listings"])
-    team: Team = Alone()
+    rank_group: RankGroup = Alone()
     queue: Iterable[int] = mocks
     if layout.ranks > 1:
         from lincov.measuring import mpi
 
         if batch == EPOCHS:
-            team = mpi.MpiTeam(mpi.WORLD)
+            rank_group = mpi.MpiRankGroup(mpi.WORLD)
         elif layout.ranks > len(mocks):
-            team, mock = mpi.team_for(mocks)
+            rank_group, mock = mpi.rank_group_for(mocks)
             queue = [mock]
         else:
             queue = mpi.dealt(mocks)
     if batch == EPOCHS:
-        return _run_stages(run, campaign, layout.threads, team)
+        return _run_stages(run, campaign, layout.threads, rank_group)
     observed = batch == DATA
-    places = [k for k, sample in enumerate(campaign.samples) if sample.observed == observed]
-    counters = [campaign.counter(place, layout.threads, team) for place in places]
+    places = [
+        k for k, subsurvey in enumerate(campaign.subsurveys) if subsurvey.observed == observed
+    ]
+    counters = [campaign.counter(place, layout.threads, rank_group) for place in places]
     failures, counting, disk_full = 0, 0.0, False
     for mock in queue:
         if disk_full:
             continue
         start = time.process_time()
         try:
-            with run.marked("counting", mock) if team.rank == 0 else nullcontext():
+            with run.marked("counting", mock) if rank_group.rank == 0 else nullcontext():
                 made = [one for counter in counters for one in _complete(counter, mock)]
         except Exception as error:
             expected = isinstance(error, LincovError)
@@ -77,11 +79,11 @@ def work(run: Run, batch: str) -> int:
             else:
                 run.note_failure(mock, reason)
             _log(f"mock {mock} failed: {reason if expected else traceback.format_exc()}")
-            if team.size > 1 and (disk_full or not expected):
+            if rank_group.size > 1 and (disk_full or not expected):
                 raise  # the team may be waiting for this rank
         else:
             run.note_failure(DATA if observed else mock, None)
-            counting += sum(m.cost.counting for m in made) / team.size
+            counting += sum(m.cost.counting for m in made) / rank_group.size
             for note in warnings_in(note for m in made for note in m.notes):
                 run.note_warning(note)
             spent = time.process_time() - start
@@ -92,29 +94,29 @@ def work(run: Run, batch: str) -> int:
 
 
 def _complete(counter: "MockCounter", mock: int) -> list["Measurement"]:
-    from lincov.sources.sample import in_its_words
+    from lincov.sources.subsurvey import in_its_words
 
     try:
         return counter.complete(mock)
     except LincovError as error:
-        raise type(error)(in_its_words(counter.workload.sample.settings, str(error))) from None
+        raise type(error)(in_its_words(counter.workload.subsurvey.settings, str(error))) from None
 
 
-def _run_stages(run: Run, campaign: "Campaign", threads: int, team: "Team") -> int:
+def _run_stages(run: Run, campaign: "Campaign", threads: int, rank_group: "RankGroup") -> int:
     stages = campaign.stages
     try:
         for place, stage in enumerate(stages, 1):
             title = f"Computing {stage.title}"
             if len(stages) > 1:
                 title += f", {place} of {len(stages)}"
-            if team.rank == 0:
+            if rank_group.rank == 0:
                 run.note_step(EPOCHS, Step(title))
-            stage.run(threads, team, _log, _reporter(run, title))
+            stage.run(threads, rank_group, _log, _reporter(run, title))
     except LincovError as error:
         run.note_failure(EPOCHS, str(error))
         _log(str(error))
         return 1
-    if team.rank == 0:
+    if rank_group.rank == 0:
         VERIFIED.hand_on(run.verified)
     run.note_failure(EPOCHS, None)
     return 0

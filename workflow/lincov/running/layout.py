@@ -28,7 +28,7 @@ def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> JobLayout:
     """``cores`` is what Snakemake may use on this machine."""
     cluster = campaign.settings.cluster
     threads, template = (cluster.threads or 1), cluster.launcher
-    if all(sample.imported for sample in campaign.samples):
+    if all(subsurvey.imported for subsurvey in campaign.subsurveys):
         return JobLayout(1, 1, [], slurm)
     if slurm:
         ranks = cluster.ranks or SLURM_RANKS
@@ -77,17 +77,17 @@ def _local_launcher(mpiexec: str) -> str:
 def make_batches(
     workloads: Sequence[Workload], layout: JobLayout, mocks: Sequence[int]
 ) -> list[Batch]:
-    """Each mock is counted in all these samples by one job.
+    """Each mock is counted in all these subsurveys by one job.
 
     Mocks with and without the reference's counts differ twentyfold in cost, and are not mixed.
     """
     if not mocks:
         return []
-    for tracer in (tracer for work in workloads for tracer in work.sample.tracers):
+    for tracer in (tracer for work in workloads for tracer in work.subsurvey.tracers):
         if isinstance(tracer.source, PoissonSource):
             tracer.source.require_memory()
-    sample = workloads[0].sample
-    cluster, at_full_m, batches = sample.settings.cluster, set(sample.full_mocks), []
+    subsurvey = workloads[0].subsurvey
+    cluster, at_full_m, batches = subsurvey.settings.cluster, set(subsurvey.full_mocks), []
     memory = cluster.memory_mb or math.ceil(rank_memory_mb(workloads, mocks[0]))
     shared = sum(work.shared_seconds(layout.threads) for work in workloads)
     shared /= min(layout.ranks, _SHARING_RANKS)
@@ -97,7 +97,7 @@ def make_batches(
             continue
         seconds = sum(work.seconds(alike, layout.threads) for work in workloads)
         most = _MOCKS_PER_RANK if layout.slurm else _LOCAL_MOCKS_PER_RANK
-        per_rank = len(alike) if sample.imported else min(_BATCH_SECONDS / seconds, most)
+        per_rank = len(alike) if subsurvey.imported else min(_BATCH_SECONDS / seconds, most)
         # Where one mock outlasts a batch, the ranks share it.
         size = int(per_rank) * layout.ranks or int(per_rank * layout.ranks) or 1
         size = cluster.batch_size or size
@@ -105,7 +105,7 @@ def make_batches(
             part = alike[start : start + size]
             rounds = math.ceil(len(part) / layout.ranks) / max(1, layout.ranks // len(part))
             minutes = cluster.minutes or math.ceil(10 + 3 * (rounds * seconds + shared) / 60)
-            name = DATA if sample.observed else f"{part[0]}-{part[-1]}"
+            name = DATA if subsurvey.observed else f"{part[0]}-{part[-1]}"
             batches.append(Batch(name, part, minutes, memory))
     return batches
 
@@ -113,6 +113,6 @@ def make_batches(
 def epochs_batch(campaign: Campaign) -> Batch:
     """If its time runs out, the next attempt goes on from the stored epochs."""
     cluster = campaign.settings.cluster
-    memory = max(work.memory_mb(work.sample.mocks[0]) for work in campaign.workloads)
+    memory = max(work.memory_mb(work.subsurvey.mocks[0]) for work in campaign.workloads)
     memory += max(stage.extra_mb for stage in campaign.stages)
     return Batch(EPOCHS, [], cluster.minutes or 60, cluster.memory_mb or math.ceil(memory))

@@ -48,8 +48,10 @@ def take_status(campaign: Campaign) -> Status:
 def status_of(backlog: Backlog) -> Status:
     campaign = backlog.campaign
     run = Run.latest(campaign.output)
-    record, sample = run.record if run else {}, campaign.samples[0]
-    begun = any(paths for stock in backlog.stocks.values() for paths in stock.files.values())
+    record, subsurvey = run.record if run else {}, campaign.subsurveys[0]
+    begun = any(
+        paths for in_store in backlog.in_stores.values() for paths in in_store.files.values()
+    )
     progress = [stage.progress(verify=False) for stage in campaign.stages]
     enough = all(enough for _, enough in progress)
     state = "stopped" if begun else "not started"
@@ -67,22 +69,24 @@ def status_of(backlog: Backlog) -> Status:
         left = backlog.work
         if 0 < left < record["work"]:
             # The store's folder was last changed by the last mock to finish.
-            folders = [s.store.folder for s in campaign.samples if s.store.folder.exists()]
+            folders = [s.store.folder for s in campaign.subsurveys if s.store.folder.exists()]
             elapsed = max(folder.stat().st_mtime for folder in folders) - record["started"]
             since = time.time() - record["started"] - elapsed if state == "running" else 0
             pace = elapsed / (record["work"] - left)
             seconds_left = max(left * pace - since, left * pace / 2) if elapsed > 0 else None
-    done = _count(backlog, sample.mocks, reference=False)
-    full_done = _count(backlog, sample.full_mocks, reference=True)
+    done = _count(backlog, subsurvey.mocks, reference=False)
+    full_done = _count(backlog, subsurvey.full_mocks, reference=True)
     epochs = sum(epochs for epochs, _ in progress) if progress else None
-    counts = len(sample.mocks), done, len(sample.full_mocks), full_done
+    counts = len(subsurvey.mocks), done, len(subsurvey.full_mocks), full_done
     return Status(
         state, *counts, running, failed, seconds_left, epochs, campaign.analyses[0].subject
     )
 
 
 def store_folders(campaign: Campaign) -> list[Path]:
-    return list(dict.fromkeys(sample.store.folder.absolute() for sample in campaign.samples))
+    return list(
+        dict.fromkeys(subsurvey.store.folder.absolute() for subsurvey in campaign.subsurveys)
+    )
 
 
 def where_it_looked(campaign: Campaign, file: Path) -> list[str]:
@@ -105,10 +109,10 @@ def where_it_looked(campaign: Campaign, file: Path) -> list[str]:
 
 def _count(backlog: Backlog, mocks: Sequence[int], reference: bool) -> int:
     """How many of the ``mocks`` have all the files of the reference, or all the others."""
-    workloads = backlog.workloads(backlog.campaign.samples[0].observed)
+    workloads = backlog.workloads(backlog.campaign.subsurveys[0].observed)
     return sum(
         all(
-            mock in backlog.stocks[work.sample].files[kind.name]
+            mock in backlog.in_stores[work.subsurvey].files[kind.name]
             for work in workloads
             for kind in work.kinds_of(mock)
             if kind.is_reference == reference

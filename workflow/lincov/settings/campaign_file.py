@@ -1,4 +1,4 @@
-"""A whole campaign file, checked and typed: the settings of each of its samples."""
+"""A whole campaign file, checked and typed: the settings of each of its subsurveys."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ from typing import Any
 from lincov.errors import LincovError, about
 from lincov.settings.pairs import SCHEME_KEYS, SHARED_KEYS, TRACER_KEYS, with_pair_keys
 from lincov.settings.paths import is_glob, is_template
-from lincov.settings.places import Place, filled, merged, redshift_bins_in, regions_in
+from lincov.settings.places import BinAndRegion, filled, merged, redshift_bins_in, regions_in
 from lincov.settings.schema import Plain, checked_section, checked_settings
 from lincov.settings.sections import (
     IMPORTED,
@@ -43,17 +43,17 @@ class TracerSettings:
 
 @dataclass(frozen=True)
 class Settings:
-    """Of one sample."""
+    """Of one subsurvey."""
 
     plain: Plain  # the same as plain data
-    place: Place
+    place: BinAndRegion
     output: Path
     seed: int  # of its randoms
     mock_seed: int  # of generated mocks, which all redshift bins share
     method: str | None
     line_of_sight: str | None
     observed: bool  # its catalogue is `data`, and not `mocks`
-    beside_xi: bool  # it counts wp, of the same catalogues as the sample that counts xi
+    beside_xi: bool  # it counts wp, of the same catalogues as the subsurvey that counts xi
     tracers: tuple[TracerSettings, ...]
     geometry: GeometrySettings | None  # cut to its redshift bin
     whole_geometry: GeometrySettings | None
@@ -79,19 +79,19 @@ class Settings:
 @dataclass(frozen=True)
 class CampaignSettings:
     plain: Plain  # for the records of runs and results
-    samples: tuple[Settings, ...]  # the mocks' before the data's; by region, and then by bin
+    subsurveys: tuple[Settings, ...]  # the mocks' before the data's; by region, and then by bin
 
     @property
     def output(self) -> Path:
-        return self.samples[0].output
+        return self.subsurveys[0].output
 
     @property
     def cluster(self) -> ClusterSettings:
-        return self.samples[0].cluster
+        return self.subsurveys[0].cluster
 
 
 def make_settings(keys: Mapping[str, Any]) -> CampaignSettings:
-    regions, samples = regions_in(keys), list[Settings]()
+    regions, subsurveys = regions_in(keys), list[Settings]()
     has_sections = isinstance(keys.get("regions"), Mapping)
     for region, section in regions.items():
         with about(f"In region {region}") if has_sections else nullcontext():
@@ -99,13 +99,13 @@ def make_settings(keys: Mapping[str, Any]) -> CampaignSettings:
             for (name, limits), part in product(redshift_bins_in(plain).items(), _parts(plain)):
                 in_bin = filled(part, "{redshift_bin}", name)
                 for beside_xi, keys_of_one in enumerate(_by_binning(in_bin, "mocks" in plain)):
-                    one = _sample(keys_of_one, Place(name, region), limits, "mocks" in plain)
-                    samples.append(replace(one, beside_xi=bool(beside_xi)))
-    samples.sort(key=lambda sample: sample.observed)
-    _check_together([sample for sample in samples if not sample.beside_xi])
+                    one = _sample(keys_of_one, BinAndRegion(name, region), limits, "mocks" in plain)
+                    subsurveys.append(replace(one, beside_xi=bool(beside_xi)))
+    subsurveys.sort(key=lambda subsurvey: subsurvey.observed)
+    _check_together([subsurvey for subsurvey in subsurveys if not subsurvey.beside_xi])
     # With keys of their own in the regions, those outside need not be whole by themselves.
     whole = dict(keys) if has_sections else checked_settings(_with_defaults_of_data(keys))
-    return CampaignSettings(whole, tuple(samples))
+    return CampaignSettings(whole, tuple(subsurveys))
 
 
 def _with_defaults_of_data(keys: Mapping[str, Any]) -> Plain:
@@ -148,7 +148,7 @@ def _parts(plain: Plain) -> list[Plain]:
 
 
 def _by_binning(plain: Plain, has_mocks: bool) -> list[Plain]:
-    """Bins of both s and rp give two samples, each with the store that it would have alone."""
+    """Bins of both s and rp give two subsurveys, each with the store that it would have alone."""
     binning = plain["binning"]
     if not binning.keys() >= {"s", "rp", "pi"}:
         return [plain]
@@ -230,7 +230,9 @@ def _passed_on(section: Plain, changes: Plain) -> Plain:
     return {k: v for k, v in section.items() if k != "coordinates_from" or "path" not in changes}
 
 
-def _sample(plain: Plain, place: Place, limits: list[float] | None, has_mocks: bool) -> Settings:
+def _sample(
+    plain: Plain, place: BinAndRegion, limits: list[float] | None, has_mocks: bool
+) -> Settings:
     observed = "data" in plain
     tracers = _tracers(plain, "data" if observed else "mocks")
     if any(tracer.randoms.coordinates_from and not tracer.randoms.path for tracer in tracers):
@@ -238,7 +240,7 @@ def _sample(plain: Plain, place: Place, limits: list[float] | None, has_mocks: b
             "randoms.coordinates_from needs randoms.path, the files that it completes."
         )
     whole = _section(plain, "geometry", GeometrySettings)
-    # Generated points must differ between samples. Those from files do, and keep their store.
+    # Generated points must differ between subsurveys. Those from files do, and keep their store.
     generated = tracers[0].catalog.source in ("poisson", "lognormal")
     realisation = [place.region, generated and observed and has_mocks]
     drawn = generated or not all(tracer.randoms.path for tracer in tracers)
@@ -264,19 +266,19 @@ def _sample(plain: Plain, place: Place, limits: list[float] | None, has_mocks: b
 
 
 def _varied(seed: int, marks: list[Any]) -> int:
-    """Another seed for each sample. A campaign of one sample keeps its own."""
+    """Another seed for each subsurvey. A campaign of one subsurvey keeps its own."""
     if not any(marks):
         return seed
     return int(hashlib.sha256(json.dumps([seed, marks]).encode()).hexdigest()[:15], 16)
 
 
-def _check_together(samples: Sequence[Settings]) -> None:
-    first = samples[0]
+def _check_together(subsurveys: Sequence[Settings]) -> None:
+    first = subsurveys[0]
     if first.analysis.joint_bins and (first.observed or first.place.redshift_bin is None):
         raise LincovError("analysis.joint_bins: it needs mocks, and redshift_bins.")
-    if not any(tracer.catalog.bits for sample in samples for tracer in sample.tracers):
-        for sample in samples:
-            if unused := given(sample.pairs, *SCHEME_KEYS):
+    if not any(tracer.catalog.bits for subsurvey in subsurveys for tracer in subsurvey.tracers):
+        for subsurvey in subsurveys:
+            if unused := given(subsurvey.pairs, *SCHEME_KEYS):
                 raise LincovError(f"pairs.{min(unused)} needs pairs.bits, the column of the bits.")
     if first.place.region and first.catalog.source == "xi_tables":
         raise LincovError(
@@ -284,37 +286,39 @@ def _check_together(samples: Sequence[Settings]) -> None:
             "already, as tables. Give tables of the combined xi, or each region its own campaign."
         )
     seen: dict[str, Settings] = {}
-    for sample in samples:
-        if not sample.catalog.path or sample.place.region is None:
+    for subsurvey in subsurveys:
+        if not subsurvey.catalog.path or subsurvey.place.region is None:
             continue
-        section = "data" if sample.observed else "mocks"
-        if is_glob(sample.catalog.path) and not sample.observed:
+        section = "data" if subsurvey.observed else "mocks"
+        if is_glob(subsurvey.catalog.path) and not subsurvey.observed:
             raise LincovError("mocks.path needs {id} with regions, so that their files pair up.")
-        mark = repr([section, sample.place.redshift_bin, sample.catalog.path, sample.catalog.cuts])
-        if (other := seen.setdefault(mark, sample)) is not sample:
+        mark = repr(
+            [section, subsurvey.place.redshift_bin, subsurvey.catalog.path, subsurvey.catalog.cuts]
+        )
+        if (other := seen.setdefault(mark, subsurvey)) is not subsurvey:
             raise LincovError(
-                f"regions: {other.place.region} and {sample.place.region} have the same "
+                f"regions: {other.place.region} and {subsurvey.place.region} have the same "
                 f"{section}.path and cuts. Put {{region}} into the path, or give each its own."
             )
     if first.catalog.source in IMPORTED:
-        _check_imported_files(samples)
+        _check_imported_files(subsurveys)
 
 
-def _check_imported_files(samples: Sequence[Settings]) -> None:
+def _check_imported_files(subsurveys: Sequence[Settings]) -> None:
     """No cut can be made in a measurement, so each place and pair of tracers has its own files."""
     seen: dict[tuple[str, bool, str], str] = {}
-    for sample in samples:
-        second = sample.tracers[-1].catalog
-        sections = {"data" if sample.observed else "mocks": vars(sample.catalog)}
+    for subsurvey in subsurveys:
+        second = subsurvey.tracers[-1].catalog
+        sections = {"data" if subsurvey.observed else "mocks": vars(subsurvey.catalog)}
         if second.cross:
             sections |= {"tracer2": vars(second), "tracer2.cross": dict(second.cross)}
         for (section, paths), key in product(sections.items(), _IMPORTED_PATHS):
             if not (path := paths.get(key)):
                 continue
-            name = " of ".join(filter(None, [f"{section}.{key}", sample.place.title]))
-            if (second.cross or sample.analysis.joint_bins) and is_glob(path):
+            name = " of ".join(filter(None, [f"{section}.{key}", subsurvey.place.title]))
+            if (second.cross or subsurvey.analysis.joint_bins) and is_glob(path):
                 raise LincovError(f"{name} needs {{id}}, so that each mock's files pair up.")
-            if (other := seen.setdefault((key, sample.observed, path), name)) != name:
+            if (other := seen.setdefault((key, subsurvey.observed, path), name)) != name:
                 raise LincovError(
                     f"{other} and {name} are the same files, which are measured already. Give each "
                     "its own. A path may hold {redshift_bin} and {region}."

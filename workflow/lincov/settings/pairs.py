@@ -12,7 +12,7 @@ from lincov.settings.sections import IMPORTED, CatalogSettings, PairSettings, gi
 
 CUTS = ("theta_min", "rp_min")
 SCHEME_KEYS = ("realisations", "offset", "normalisation")
-# All samples of a campaign share these, or their results could not be combined or compared.
+# All subsurveys of a campaign share these, or their results could not be combined or compared.
 SHARED_KEYS = (*CUTS, "mean_separations")
 TRACER_KEYS = ("bits", "parent")
 
@@ -32,7 +32,7 @@ def rules_from(pairs: PairSettings, has_bits: bool) -> PairRules:
 
 
 def check_pairs(pairs: PairSettings, catalogs: Sequence[CatalogSettings], observed: bool) -> None:
-    """Of one sample, with the catalogue of each tracer."""
+    """Of one subsurvey, with the catalogue of each tracer."""
     first = catalogs[0]
     if first.source in IMPORTED:
         if used := [key for key, value in given(pairs).items() if value]:

@@ -34,7 +34,7 @@ _PATHS |= {"angular_weights", "parent", "randoms", "galaxies"}  # these two of c
 
 
 @dataclass(frozen=True)
-class Place:
+class BinAndRegion:
     """None is a campaign without bins, or all its regions together."""
 
     redshift_bin: str | None = None

@@ -11,25 +11,25 @@ from pathlib import Path
 from lincov.catalogs.parts import has_first_part, parts_of
 from lincov.errors import LincovError
 from lincov.settings.paths import has_wildcards
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 
 _LISTED = 30
 _NAMED = 5
 
 
-def absent_mocks(sample: Sample, due: Sequence[int]) -> dict[int, str]:
+def absent_mocks(subsurvey: Subsurvey, due: Sequence[int]) -> dict[int, str]:
     """Of the mocks that are ``due`` to be counted, those that lack a file, each with the reason.
 
     Raises where too few would be left for a result, as when a path is wrong for all of them.
     """
-    lacking = _lacking(sample, due)
-    left = len(sample.mocks) - len(lacking)
-    if lacking and left < min(2, len(sample.mocks)):
+    lacking = _lacking(subsurvey, due)
+    left = len(subsurvey.mocks) - len(lacking)
+    if lacking and left < min(2, len(subsurvey.mocks)):
         path, needed_by = Counter(lacking.values()).most_common(1)[0]
         extent = ""
         if needed_by < len(lacking):
-            extent = f" Files of {len(lacking)} of the {len(sample.mocks)} mocks are missing."
+            extent = f" Files of {len(lacking)} of the {len(subsurvey.mocks)} mocks are missing."
         raise LincovError(
             f"{_fault(path)}{extent} Check the path in the campaign file. A relative one starts "
             f"from the working directory, {Path.cwd()}."
@@ -37,27 +37,29 @@ def absent_mocks(sample: Sample, due: Sequence[int]) -> dict[int, str]:
     return {mock: _fault(path, thorough=len(lacking) <= _LISTED) for mock, path in lacking.items()}
 
 
-def warning_on_absent_files(stocks: Mapping[Sample, Stock]) -> str | None:
-    """Of the samples of the mocks, or those of the data."""
+def warning_on_absent_files(in_stores: Mapping[Subsurvey, StoredCounts]) -> str | None:
+    """Of the subsurveys of the mocks, or those of the data."""
     lacking: dict[int, Path] = {}
-    for sample, stock in stocks.items():
-        lacking = _lacking(sample, sorted(set(sample.mocks) - set(stock.missing))) | lacking
+    for subsurvey, in_store in in_stores.items():
+        lacking = (
+            _lacking(subsurvey, sorted(set(subsurvey.mocks) - set(in_store.missing))) | lacking
+        )
     if not lacking:
         return None
-    sample, paths = next(iter(stocks)), list(dict.fromkeys(map(str, lacking.values())))
+    subsurvey, paths = next(iter(in_stores)), list(dict.fromkeys(map(str, lacking.values())))
     names = ", ".join(paths[:_NAMED]) + (", ..." if len(paths) > _NAMED else "")
-    whose = "the data" if sample.observed else in_words(lacking)
+    whose = "the data" if subsurvey.observed else in_words(lacking)
     text = f"Warning: files of {whose} are absent ({names}). The stored counts stay in the results."
-    if len(sample.mocks) - len(lacking) < 2:
+    if len(subsurvey.mocks) - len(lacking) < 2:
         return text
-    return f"{text} To leave them out, {how_to_go_without(sample, lacking)}."
+    return f"{text} To leave them out, {how_to_go_without(subsurvey, lacking)}."
 
 
-def _lacking(sample: Sample, mocks: Iterable[int]) -> dict[int, Path]:
+def _lacking(subsurvey: Subsurvey, mocks: Iterable[int]) -> dict[int, Path]:
     """The first absent file of each mock that has one."""
     is_there, lacking = cache(_is_there), {}
     for mock in mocks:
-        if path := next((p for p in sample.input_files(mock) if not is_there(p)), None):
+        if path := next((p for p in subsurvey.input_files(mock) if not is_there(p)), None):
             lacking[mock] = path
     return lacking
 
@@ -102,9 +104,9 @@ def in_words(mocks: Iterable[int]) -> str:
     return f"{'mock' if len(numbers) == 1 else 'mocks'} {', '.join(spans)}"
 
 
-def how_to_go_without(sample: Sample, mocks: Iterable[int]) -> str:
+def how_to_go_without(subsurvey: Subsurvey, mocks: Iterable[int]) -> str:
     """The setting that leaves these mocks out, besides those that are left out already."""
-    entries = sorted({*sample.excluded, *mocks})
+    entries = sorted({*subsurvey.excluded, *mocks})
     if len(entries) > _LISTED:
         return "list them in mocks.exclude"
     return f"set mocks.exclude to {entries}"

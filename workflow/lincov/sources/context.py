@@ -1,4 +1,4 @@
-"""What a source of mocks or of randoms needs to know of its sample."""
+"""What a source of mocks or of randoms needs to know of its subsurvey."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields

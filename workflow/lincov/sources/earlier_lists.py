@@ -37,7 +37,7 @@ class EarlierLists:
 
     @cached_property
     def _recorded(self) -> list[tuple[Settings, Inputs]]:
-        """The settings that this sample has had, each with the files of its globs."""
+        """The settings that this subsurvey has had, each with the files of its globs."""
         output, found = self.settings.output, []
         records = list(filter(None, map(read_json, output.glob("runs/*/run.json"))))
         with suppress(LincovError), unsealing(output / "covariance.h5") as file:
@@ -46,9 +46,9 @@ class EarlierLists:
         for keys, listings in {digest(pair): pair for pair in pairs}.values():
             with suppress(LincovError):
                 found += [
-                    (sample, Inputs(self.inputs.folder, listings))
-                    for sample in make_settings(keys).samples
-                    if (sample.place, sample.observed)
+                    (subsurvey, Inputs(self.inputs.folder, listings))
+                    for subsurvey in make_settings(keys).subsurveys
+                    if (subsurvey.place, subsurvey.observed)
                     == (self.settings.place, self.settings.observed)
                 ]
         return found

@@ -18,8 +18,8 @@ from lincov.sources.fibres import (
 )
 from lincov.sources.files import FileSource
 from lincov.sources.randoms import FILE_KEYS
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import FKP_NAMES, Coverage, compare_coverage
 from lincov.survey.profile import Profile, views_of
@@ -44,37 +44,39 @@ class Loaded:
     parents: list[Catalog]  # of each tracer, where angular weights are measured from them
 
 
-def load_mock(sample: Sample, mock: int) -> Loaded:
-    catalogs = [_countable(sample, mock, number) for number in range(len(sample.tracers))]
+def load_mock(subsurvey: Subsurvey, mock: int) -> Loaded:
+    catalogs = [_countable(subsurvey, mock, number) for number in range(len(subsurvey.tracers))]
     # No more files are read than the first draw of randoms will need.
-    needs = [round(len(catalog) * sample.randoms.ma) for catalog in catalogs]
+    needs = [round(len(catalog) * subsurvey.randoms.ma) for catalog in catalogs]
     plain, shifted = (
-        pools_for(sample.random_sources, key, mock, needs, Role.RANDOMS_1) for key in FILE_KEYS
+        pools_for(subsurvey.random_sources, key, mock, needs, Role.RANDOMS_1) for key in FILE_KEYS
     )
-    parents = _parents(sample, mock, catalogs)
-    profiles, notes = [], _notes_on_angles(sample, catalogs, parents)
+    parents = _parents(subsurvey, mock, catalogs)
+    profiles, notes = [], _notes_on_angles(subsurvey, catalogs, parents)
     for number, with_bits in enumerate(catalogs):
-        catalog = individually_weighted(with_bits, sample.rules.bitwise)
+        catalog = individually_weighted(with_bits, subsurvey.rules.bitwise)
         if catalog.description:
-            notes.append(f"{'Data' if sample.observed else 'Mocks'}: {catalog.description}")
-        notes += _warnings_on_bits(sample, number, with_bits)
+            notes.append(f"{'Data' if subsurvey.observed else 'Mocks'}: {catalog.description}")
+        notes += _warnings_on_bits(subsurvey, number, with_bits)
         pools = [pool for pool in (plain[number], shifted[number]) if pool is not None]
         for pool in pools:
             dropped = f"; {pool.dropped} bad rows dropped" if pool.dropped else ""
             notes.append(f"Randoms: {pool.description}{dropped}")
         notes += [warning for read in (catalog, *pools) for warning in read.warnings]
         coverage = Coverage([])
-        if (pools or catalog.description) and not sample.geometry.periodic:
+        if (pools or catalog.description) and not subsurvey.geometry.periodic:
             randoms = plain[number]
             if randoms is None:
                 size = min(4 * len(catalog), _DRAWN)
-                randoms = sample.geometry.randoms(size, np.random.default_rng([mock, number, size]))
+                randoms = subsurvey.geometry.randoms(
+                    size, np.random.default_rng([mock, number, size])
+                )
             coverage = compare_coverage(catalog, randoms)
-        if (moved := shifted[number]) is not None and not sample.geometry.periodic:
+        if (moved := shifted[number]) is not None and not subsurvey.geometry.periodic:
             notes += compare_coverage(catalog, moved).warnings
         notes += coverage.warnings
-        profiles.append(_profile(sample, catalog, coverage))
-    if sample.settings.geometry and (guessed := guessed_files(sample.settings.geometry)):
+        profiles.append(_profile(subsurvey, catalog, coverage))
+    if subsurvey.settings.geometry and (guessed := guessed_files(subsurvey.settings.geometry)):
         notes.append(
             f"Warning: {guessed[0].name} was guessed from the galaxies. It misses holes and fine "
             "edges, which biases xi. For a result, give randoms.path, or your own map and n(z)."
@@ -82,21 +84,23 @@ def load_mock(sample: Sample, mock: int) -> Loaded:
     return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)), plain, parents)
 
 
-def _parents(sample: Sample, mock: int, catalogs: list[Catalog]) -> list[Catalog]:
+def _parents(subsurvey: Subsurvey, mock: int, catalogs: list[Catalog]) -> list[Catalog]:
     parents = []
-    for number, (tracer, fibred) in enumerate(zip(sample.tracers, catalogs, strict=True)):
+    for number, (tracer, fibred) in enumerate(zip(subsurvey.tracers, catalogs, strict=True)):
         if isinstance(tracer.source, FileSource) and tracer.source.section.parent:
             source = tracer.source.parent(mock)
             try:
-                parents.append(sample.load(mock, number, source))
+                parents.append(subsurvey.load(mock, number, source))
             except LincovError as error:
                 raise LincovError(f"{error} {_PARENT_IS_READ_ALIKE}") from None
             with about(source.inputs(mock)[0]):
-                require_parent(parents[-1], fibred, sample.rules.bitwise)
+                require_parent(parents[-1], fibred, subsurvey.rules.bitwise)
     return parents
 
 
-def _notes_on_angles(sample: Sample, catalogs: list[Catalog], parents: list[Catalog]) -> list[str]:
+def _notes_on_angles(
+    subsurvey: Subsurvey, catalogs: list[Catalog], parents: list[Catalog]
+) -> list[str]:
     notes = [f"Parent: {parent.description}" for parent in parents]
     for fibred, parent in zip(catalogs, parents, strict=False):
         notes += [
@@ -108,16 +112,18 @@ def _notes_on_angles(sample: Sample, catalogs: list[Catalog], parents: list[Cata
                 "Warning: the galaxies have FKP weights and their parent has none, so the angular "
                 "weights undo their effect too. Give the parent the columns of the weight."
             )
-    if sample.settings.randoms.shifted and (sample.has_angular_weights or sample.rules.theta_min):
+    if subsurvey.settings.randoms.shifted and (
+        subsurvey.has_angular_weights or subsurvey.rules.theta_min
+    ):
         notes.append(ANGLES_HAVE_MOVED)
     return notes
 
 
-def _warnings_on_bits(sample: Sample, tracer: int, catalog: Catalog) -> list[str]:
-    source, scheme = sample.tracers[tracer].source, sample.rules.bitwise
+def _warnings_on_bits(subsurvey: Subsurvey, tracer: int, catalog: Catalog) -> list[str]:
+    source, scheme = subsurvey.tracers[tracer].source, subsurvey.rules.bitwise
     if catalog.bits is None or not isinstance(source, FileSource):
         return []
-    key = "tracer2" if tracer else "data" if sample.observed else "mocks"
+    key = "tracer2" if tracer else "data" if subsurvey.observed else "mocks"
     keys = f"{key}.weight:", "tracer2.randoms.weight:" if tracer else "randoms.weight:"
     return bits_warnings("pairs.bits", catalog, source.header, scheme, keys)
 
@@ -128,25 +134,25 @@ def preview_of(catalog: Catalog) -> NDArray[np.float32]:
     return catalog.positions[rows].astype(np.float32)
 
 
-def sky_maps(sample: Sample, loaded: Loaded) -> tuple[SkyMap, ...]:
+def sky_maps(subsurvey: Subsurvey, loaded: Loaded) -> tuple[SkyMap, ...]:
     """Of each tracer against its randoms. Only a survey has any."""
-    if not sample.context.light_cone:
+    if not subsurvey.context.light_cone:
         return ()
     catalogs = (
-        individually_weighted(galaxies, sample.rules.bitwise) for galaxies in loaded.catalogs
+        individually_weighted(galaxies, subsurvey.rules.bitwise) for galaxies in loaded.catalogs
     )
     return tuple(
-        sky_map(catalog, _mapped_randoms(sample, pool, len(catalog)), sample.fiducial)
+        sky_map(catalog, _mapped_randoms(subsurvey, pool, len(catalog)), subsurvey.fiducial)
         for catalog, pool in zip(catalogs, loaded.randoms, strict=True)
     )
 
 
-def _mapped_randoms(sample: Sample, pool: Catalog | None, galaxies: int) -> Iterator[Catalog]:
+def _mapped_randoms(subsurvey: Subsurvey, pool: Catalog | None, galaxies: int) -> Iterator[Catalog]:
     """In parts. Of a large pool, rows are picked at random, since it may be in any order."""
     random, wanted = np.random.default_rng(0), min(_MAPPED_A_GALAXY * galaxies, _MOST_MAPPED)
     if pool is None:
         for start in range(0, wanted, _PART):
-            yield sample.geometry.randoms(min(_PART, wanted - start), random)
+            yield subsurvey.geometry.randoms(min(_PART, wanted - start), random)
         return
     size = len(pool)
     rows = (
@@ -158,14 +164,14 @@ def _mapped_randoms(sample: Sample, pool: Catalog | None, galaxies: int) -> Iter
         yield pool[rows[start : start + _PART]]
 
 
-def _countable(sample: Sample, mock: int, tracer: int) -> Catalog:
-    catalog = sample.load(mock, tracer)
-    files, scheme = sample.tracers[tracer].source.inputs(mock), sample.rules.bitwise
+def _countable(subsurvey: Subsurvey, mock: int, tracer: int) -> Catalog:
+    catalog = subsurvey.load(mock, tracer)
+    files, scheme = subsurvey.tracers[tracer].source.inputs(mock), subsurvey.rules.bitwise
     if catalog.bits is not None:
         with about(files[0]):
             scheme.check("pairs.bits", catalog.bits)
     weights = individually_weighted(catalog, scheme).weights
-    if round(len(catalog) * sample.randoms.part_size) < 2 or (
+    if round(len(catalog) * subsurvey.randoms.part_size) < 2 or (
         weights is not None and weights.sum() ** 2 <= weights @ weights
     ):
         raise LincovError(
@@ -175,15 +181,15 @@ def _countable(sample: Sample, mock: int, tracer: int) -> Catalog:
     return catalog
 
 
-def _profile(sample: Sample, catalog: Catalog, coverage: Coverage) -> Profile:
+def _profile(subsurvey: Subsurvey, catalog: Catalog, coverage: Coverage) -> Profile:
     weights, contrast = catalog.weights, coverage.contrast
     return Profile(
         points=len(catalog),
         weight=float(len(catalog) if weights is None else weights.sum()),
         weight_scatter=0.0 if weights is None else float(weights.std()),
-        views=views_of(catalog, sample.geometry, not sample.is_rectangular),
+        views=views_of(catalog, subsurvey.geometry, not subsurvey.is_rectangular),
         contrast=np.r_[contrast.along(0), contrast.along(1)].round(4).tolist() if contrast else [],
         randoms_noise=coverage.randoms_noise,
-        redshifts=redshift_counts(catalog, fiducial) if (fiducial := sample.fiducial) else [],
+        redshifts=redshift_counts(catalog, fiducial) if (fiducial := subsurvey.fiducial) else [],
         region_ratios=np.round(coverage.region_ratios, 5).tolist(),
     )

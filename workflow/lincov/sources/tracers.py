@@ -1,4 +1,4 @@
-"""A sample's one or two tracers, each with its mocks and its randoms."""
+"""A subsurvey's one or two tracers, each with its mocks and its randoms."""
 
 import re
 from collections.abc import Callable

@@ -8,7 +8,7 @@ import numpy as np
 
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.store.counts import Stock
+from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Cost, Count, Measurement
 
 DD_NORMS = "dd_norms"  # of imported counts, which are stored normalised: DD's norm in each bin
@@ -61,10 +61,10 @@ def combined(regions: Sequence[Measurement], order: int = 2) -> Measurement:
     )
 
 
-class CombinedStock(Stock):
+class CombinedCounts(StoredCounts):
     """Of the mocks that all these regions have."""
 
-    def __init__(self, regions: Sequence[Stock], order: int = 2) -> None:
+    def __init__(self, regions: Sequence[StoredCounts], order: int = 2) -> None:
         super().__init__()
         self._regions, self._order = regions, order
         for kind, paths in list(regions[0].files.items()):

@@ -14,8 +14,8 @@ from lincov.store.sealed import Damaged, seal_of
 
 
 @dataclass
-class Stock:
-    """The stored files of a sample's mocks, and the mocks that lack one. Kinds go by name."""
+class StoredCounts:
+    """The stored files of a subsurvey's mocks, and the mocks that lack one. Kinds go by name."""
 
     files: dict[str, dict[int, Path]] = field(default_factory=lambda: defaultdict(dict))
     due: Counter[str] = field(default_factory=Counter)
@@ -30,7 +30,7 @@ class Stock:
 
 @dataclass(frozen=True)
 class CountStore:
-    """One sample's. A mock's tag is a name for the content of the files that it is made from."""
+    """One subsurvey's. A mock's tag is a name for the content of the files that it is made from."""
 
     folder: Path
     tag: Callable[[int], str]
@@ -46,19 +46,19 @@ class CountStore:
                 names[int(number)].add(name)
         return names
 
-    def take_stock(self, wanted: Mapping[int, Mapping[str, str]], verify: bool) -> Stock:
+    def scan_store(self, wanted: Mapping[int, Mapping[str, str]], verify: bool) -> StoredCounts:
         """``wanted`` has the suffix of each kind that a mock needs.
 
         With ``verify`` every file is read, and one that fails its checksum counts as missing.
         """
-        stored, stock = self.listing(), Stock()
+        stored, in_store = self.listing(), StoredCounts()
         for mock, suffixes in wanted.items():
             tag = ""
             if mock in stored:  # only then is a large file worth hashing here
                 try:
                     tag = self.tag(mock)
                 except HashingPostponed:
-                    stock.unchecked.append(mock)
+                    in_store.unchecked.append(mock)
                 except LincovError:
                     pass  # the job that counts it says what is wrong
             for kind, suffix in suffixes.items():
@@ -67,11 +67,11 @@ class CountStore:
                     continue
                 try:
                     if verify:
-                        stock.checksums.append(seal_of(path)["sha256"])
-                    stock.files[kind][mock] = path
+                        in_store.checksums.append(seal_of(path)["sha256"])
+                    in_store.files[kind][mock] = path
                 except Damaged:
-                    stock.damaged.append(path)
-            if due := [kind for kind in suffixes if mock not in stock.files[kind]]:
-                stock.due.update(due)
-                stock.missing.append(mock)
-        return stock
+                    in_store.damaged.append(path)
+            if due := [kind for kind in suffixes if mock not in in_store.files[kind]]:
+                in_store.due.update(due)
+                in_store.missing.append(mock)
+        return in_store

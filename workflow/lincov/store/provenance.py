@@ -17,7 +17,7 @@ class Provenance:
     """Of one file of counts."""
 
     path: Path
-    identity: Plain  # see Sample.identity
+    identity: Plain  # see Subsurvey.identity
     binning: Binning
     contents: dict[str, str | None]  # the fingerprint of each input file; earlier releases had none
     h: float | None

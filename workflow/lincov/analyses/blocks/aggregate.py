@@ -1,4 +1,4 @@
-"""The blocks of a sample's pair counts, with what else its stored files say of the mocks."""
+"""The blocks of a subsurvey's pair counts, with what else its stored files say of the mocks."""
 
 import json
 from contextlib import suppress
@@ -21,25 +21,25 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.workload import require_small_mock
 from lincov.results.results import Results
 from lincov.sources.loading import preview_of
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 
-def aggregate(method: Method, stock: Stock, screened: bool = True) -> MockVectors:
-    return vectors_in(of_pairs(method, stock, None, screened)[0])
+def aggregate(method: Method, in_store: StoredCounts, screened: bool = True) -> MockVectors:
+    return vectors_in(of_pairs(method, in_store, None, screened)[0])
 
 
 def of_pairs(
-    method: Method, stock: Stock, rebin: int | None, screened: bool
+    method: Method, in_store: StoredCounts, rebin: int | None, screened: bool
 ) -> tuple[Results, Redshifts | None]:
-    """At the sample's own rebinnings, or at this one."""
-    sample, main = method.sample, method.kinds[0].name
-    mocks = mocks_in(sample, stock, method.kinds[0])
+    """At the subsurvey's own rebinnings, or at this one."""
+    subsurvey, main = method.subsurvey, method.kinds[0].name
+    mocks = mocks_in(subsurvey, in_store, method.kinds[0])
     small = main if method.sample_only else SmallRandoms.name
-    if len(stock.files[small].keys() & mocks) < 2:
+    if len(in_store.files[small].keys() & mocks) < 2:
         raise LincovError("B needs LC counts of at least 2 mocks. `lincov run` counts them.")
-    points, notes, screen, profiles = [], Notes(), Screen(sample), list[list[float]]()
+    points, notes, screen, profiles = [], Notes(), Screen(subsurvey), list[list[float]]()
     costs = {kind.name: list[tuple[float, ...]]() for kind in method.kinds}
     first_with: dict[bool, int] = {}  # shifted randoms, and without them
 
@@ -47,7 +47,7 @@ def of_pairs(
         found = counts.files[main]
         first_with.setdefault(found.shifted, counts.mock)
         if len(first_with) > 1:
-            after, before = (sample.source.inputs(first_with[k])[0] for k in (True, False))
+            after, before = (subsurvey.source.inputs(first_with[k])[0] for k in (True, False))
             raise LincovError(
                 f"{after} has the counts of shifted randoms, and {before} does not. Give only "
                 "mocks from before reconstruction, or only those from after it."
@@ -60,29 +60,29 @@ def of_pairs(
         for kind, measurement in counts.files.items():
             costs[kind].append(astuple(measurement.cost))
 
-    blocks = blocks_of_mocks(TwoPoint(method), stock, mocks, rebin, watch)
+    blocks = blocks_of_mocks(TwoPoint(method), in_store, mocks, rebin, watch)
     details = {
         "campaign/mocks": np.array(mocks),
         "campaign/points": np.array(points),
         "campaign/lc_cost": np.array(costs[small]),
         "campaign/full_cost": np.array(costs.get(FullRandoms.name, [])).reshape(-1, 4),
-        "campaign/preview": _preview(sample, mocks[0], stock.load(main, mocks[0])),
+        "campaign/preview": _preview(subsurvey, mocks[0], in_store.load(main, mocks[0])),
     }
     if main == InfiniteRandoms.name:
         details["campaign/exact_cost"] = np.array(costs[main])
     facts = facts_of(method, blocks) | {"notes": json.dumps(notes.said())}
     if screened:
         facts["screening"] = screen.result().to_json()
-    redshifts = Redshifts.of(profiles, sample.fiducial)
+    redshifts = Redshifts.of(profiles, subsurvey.fiducial)
     effective = redshifts.effective if redshifts else None
     items = tuple(replace(block, effective_redshift=effective) for block in blocks)
     return Results(items, details=details, facts=facts), redshifts
 
 
-def _preview(sample: Sample, mock: int, counts: Measurement) -> Floats:
+def _preview(subsurvey: Subsurvey, mock: int, counts: Measurement) -> Floats:
     """A mock that was not the first when it was counted has stored none of its points."""
-    if not len(counts.preview) and mock == sample.mocks[0]:
+    if not len(counts.preview) and mock == subsurvey.mocks[0]:
         with suppress(LincovError):
-            require_small_mock(sample, mock)
-            return preview_of(sample.load(mock, 0)).astype(np.float64)
+            require_small_mock(subsurvey, mock)
+            return preview_of(subsurvey.load(mock, 0)).astype(np.float64)
     return counts.preview

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from copy import copy
 from typing import Self
 
-from lincov.analyses.analysis import Analysis, Stocks, by_redshift_bin
+from lincov.analyses.analysis import AllStoredCounts, Analysis, by_redshift_bin
 from lincov.results.results import Results
-from lincov.settings.places import JOINT, Place
+from lincov.settings.places import JOINT, BinAndRegion
 
 
 class BlockAnalysis(Analysis):
@@ -18,7 +18,7 @@ class BlockAnalysis(Analysis):
     @classmethod
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
         joined = [regions[0]._joining(combined=regions) for regions in by_redshift_bin(parts)]
-        if parts[0].sample.settings.analysis.joint_bins:
+        if parts[0].subsurvey.settings.analysis.joint_bins:
             joined.append(parts[0]._joining(bins=list(joined or parts)))
         return joined
 
@@ -33,10 +33,14 @@ class BlockAnalysis(Analysis):
         return self.combined or [self]
 
     @property
-    def place(self) -> Place:
+    def place(self) -> BinAndRegion:
         if self.bins:
-            return Place(JOINT)
-        return Place(self.sample.place.redshift_bin) if self.combined else self.sample.place
+            return BinAndRegion(JOINT)
+        return (
+            BinAndRegion(self.subsurvey.place.redshift_bin)
+            if self.combined
+            else self.subsurvey.place
+        )
 
-    def results(self, stocks: Stocks) -> Results:
+    def results(self, in_stores: AllStoredCounts) -> Results:
         return Results(())

@@ -22,13 +22,13 @@ from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Projection, Rebinning, for_tracers
 from lincov.measuring.empty_bins import EmptyBins
 from lincov.measuring.exact_randoms import obstacle
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.results.components import components_of
 from lincov.results.result import Result
 from lincov.results.results import Results
-from lincov.sources.sample import Sample
-from lincov.store.combined import CombinedStock
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.combined import CombinedCounts
+from lincov.store.counts import StoredCounts
 
 if TYPE_CHECKING:
     from lincov.report.verdict import Check
@@ -37,7 +37,7 @@ _OF_ALL = ("exact", "xi12", "full", "observed")  # the first that a mock has, al
 
 
 class TwoPoint(Statistic):
-    """By default the sample's data vector, in its finest bins."""
+    """By default the subsurvey's data vector, in its finest bins."""
 
     can_be_fitted = True
     quantity = "xi"
@@ -46,39 +46,39 @@ class TwoPoint(Statistic):
         self, method: Method, bins: Rebinning | None = None, projection: Projection | None = None
     ) -> None:
         super().__init__(method)
-        sample = self.sample
-        self.bins = bins or sample.rebinnings[0]
-        self.projection = projection or sample.statistics[0]
+        subsurvey = self.subsurvey
+        self.bins = bins or subsurvey.rebinnings[0]
+        self.projection = projection or subsurvey.statistics[0]
         self.name, self.rebin = self.projection.name, self.bins.factor
-        self.separation = AXIS_NAMES[sample.binning.mode][0]
-        labelled = for_tracers(self.projection, sample.tracer_pairs)
+        self.separation = AXIS_NAMES[subsurvey.binning.mode][0]
+        labelled = for_tracers(self.projection, subsurvey.tracer_pairs)
         self.components = components_of(self.bins.edges, labelled)
 
     @classmethod
     def of(cls, method: Method) -> Self | None:
         """wp, where it is counted beside xi."""
-        for sample in method.sample.siblings:
-            is_beside = sample.settings.beside_xi and sample.place == method.sample.place
-            if is_beside and (of_wp := method_of(sample)):
+        for subsurvey in method.subsurvey.siblings:
+            is_beside = subsurvey.settings.beside_xi and subsurvey.place == method.subsurvey.place
+            if is_beside and (of_wp := method_of(subsurvey)):
                 return cls(of_wp)
         return None
 
     @property
     def group(self) -> str:
-        if self.sample.settings.beside_xi:
+        if self.subsurvey.settings.beside_xi:
             return self.name
-        is_main = self.projection is self.sample.statistics[0]
+        is_main = self.projection is self.subsurvey.statistics[0]
         return f"rebin_{self.rebin}" if is_main else f"rebin_{self.rebin}/{self.name}"
 
-    def counting(self, sample: Sample) -> Counting:
+    def counting(self, subsurvey: Subsurvey) -> Counting:
         """The data are counted at the covariance's M; and as every mock is, for a fair rank."""
         method, first = self.method, self.method.kinds[0]
-        if sample.observed:
-            as_mocks = type(first)(sample), method.groups
-            return {"data_as_mock": as_mocks, "observed": _at_full_m(sample, as_mocks[0])}
+        if subsurvey.observed:
+            as_mocks = type(first)(subsurvey), method.groups
+            return {"data_as_mock": as_mocks, "observed": _at_full_m(subsurvey, as_mocks[0])}
         if method.sample_only:
             return {"full": (first, method.groups)}
-        rows: dict[str, tuple[Kind, Sequence[str]]] = {}
+        rows: dict[str, tuple[CountKind, Sequence[str]]] = {}
         if isinstance(first, InfiniteRandoms):
             rows["exact"] = first, method.groups
             if first.noise_group:
@@ -89,38 +89,42 @@ class TwoPoint(Statistic):
     def vector(self, counts: Counts) -> Floats:
         if "xi" in counts:  # a table
             return self.bins.add(counts["xi"]).T.ravel()
-        pairs = self.sample.tracer_pairs
+        pairs = self.subsurvey.tracer_pairs
         each = zip(self.projection.by_pair(len(pairs)), pairs, strict=True)
         return np.concatenate(
             [rule.vector(self.bins.apply(_terms(counts, *pair)).xi()) for rule, pair in each]
         )
 
     def variants(self, rebin: int | None) -> Sequence["TwoPoint"]:
-        if rebin not in (None, 1) and self.sample.settings.catalog.source == "xi_tables":
+        if rebin not in (None, 1) and self.subsurvey.settings.catalog.source == "xi_tables":
             raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
-        rebinnings = (self.sample.rebinned(rebin) if rebin else self.sample).rebinnings
-        return [TwoPoint(self.method, *c) for c in product(rebinnings, self.sample.statistics)]
+        rebinnings = (self.subsurvey.rebinned(rebin) if rebin else self.subsurvey).rebinnings
+        return [TwoPoint(self.method, *c) for c in product(rebinnings, self.subsurvey.statistics)]
 
-    def view(self, sample: Sample, stock: Stock) -> Stock:
+    def view(self, subsurvey: Subsurvey, in_store: StoredCounts) -> StoredCounts:
         """The data's exact counts are stored in single precision, and are added up in double."""
-        return CombinedStock([stock]) if sample.observed and not sample.imported else stock
+        return (
+            CombinedCounts([in_store])
+            if subsurvey.observed and not subsurvey.imported
+            else in_store
+        )
 
     def checked(
         self,
-        sample: Sample,
+        subsurvey: Subsurvey,
         mocks: Iterable[MockCounts],
         rebin: int | None,
         details: dict[str, Floats],
     ) -> Iterator[MockCounts]:
         """A bin without RR pairs has no xi. The mean RR is kept, to judge how full the bins are."""
-        variants, pairs, count = self.variants(rebin), sample.tracer_pairs, 0
-        empty = EmptyBins(sample.rebinned(rebin) if rebin else sample)
-        total = np.zeros((len(pairs), *sample.binning.shape))
+        variants, pairs, count = self.variants(rebin), subsurvey.tracer_pairs, 0
+        empty = EmptyBins(subsurvey.rebinned(rebin) if rebin else subsurvey)
+        total = np.zeros((len(pairs), *subsurvey.binning.shape))
         for found in mocks:
             count += 1
             of_all = next(found.rows[k] for k in _OF_ALL if k in found.rows)
             if "xi" in of_all:
-                _require_finite(sample, found.mock, self.bins, of_all["xi"])
+                _require_finite(subsurvey, found.mock, self.bins, of_all["xi"])
             elif empty.look_at([row[f"R{a}R{b}"] for row in found.rows.values() for a, b in pairs]):
                 continue
             else:
@@ -151,7 +155,7 @@ def _terms(counts: Counts, a: str, b: str) -> Terms:
     return Terms(counts[f"D{a}D{b}"], dr, counts[f"{r}{a}{r}{b}"], counts[f"R{a}R{b}"])
 
 
-def _at_full_m(data: Sample, as_mocks: Kind) -> tuple[Kind, Sequence[str]]:
+def _at_full_m(data: Subsurvey, as_mocks: CountKind) -> tuple[CountKind, Sequence[str]]:
     sizes = data.randoms
     if math.isfinite(sizes.m) and not sizes.m_is_countable:
         raise LincovError(
@@ -165,12 +169,12 @@ def _at_full_m(data: Sample, as_mocks: Kind) -> tuple[Kind, Sequence[str]]:
     return AllAtFullM(data), ["randoms"]
 
 
-def _require_finite(sample: Sample, mock: int, bins: Rebinning, table: Floats) -> None:
+def _require_finite(subsurvey: Subsurvey, mock: int, bins: Rebinning, table: Floats) -> None:
     bad = np.flatnonzero(~np.isfinite(bins.add(table)).all(axis=1))
     if not len(bad):
         return
-    path, low = " or ".join(map(str, sample.input_files(mock))), bins.edges[bad[-1] + 1]
-    if sample.observed:
+    path, low = " or ".join(map(str, subsurvey.input_files(mock))), bins.edges[bad[-1] + 1]
+    if subsurvey.observed:
         raise LincovError(
             f"{path}: xi is not finite in every bin. Leave those out with analysis.s_min or "
             "analysis.s_max."

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from lincov.analyses.blocks.statistic import Counting, Statistic, against_small_randoms
 from lincov.analyses.mocks.kinds import GROUPS
 from lincov.errors import LincovError
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.measuring.mock import Mock, Parts, named_randoms
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import digest
 from lincov.store.measurement import Count, add_counts
 from lincov.survey.catalog import Catalog
@@ -25,44 +25,49 @@ class CountedStatistic(Statistic):
         Counts and norms are added over the sub-catalogues.
         """
 
-    def counting(self, sample: Sample) -> Counting:
-        sizes = sample.randoms
-        if sample.imported or self.method.name == "infinite" or not sizes.m_is_countable:
+    def counting(self, subsurvey: Subsurvey) -> Counting:
+        sizes = subsurvey.randoms
+        if subsurvey.imported or self.method.name == "infinite" or not sizes.m_is_countable:
             raise LincovError(
                 f"{self.name}: it is counted against randoms, so it needs catalogues, the method "
                 "lc or sample, and a randoms.m that is a whole number of sub-catalogues."
             )
-        of_all = sample.observed or self.method.sample_only
+        of_all = subsurvey.observed or self.method.sample_only
         parts = [(Role.RANDOMS_FULL, k) for k in range(sizes.full_parts)]
-        full = StatisticCounts(self, sample, f"m{sizes.m:g}", parts, of_all), ["randoms"]
+        full = StatisticCounts(self, subsurvey, f"m{sizes.m:g}", parts, of_all), ["randoms"]
         if of_all:
-            return {"observed" if sample.observed else "full": full}
+            return {"observed" if subsurvey.observed else "full": full}
         parts = [(r, k) for r in (Role.RANDOMS_1, Role.RANDOMS_2) for k in range(sizes.small_parts)]
-        small = StatisticCounts(self, sample, "lc", parts, of_all=True)
+        small = StatisticCounts(self, subsurvey, "lc", parts, of_all=True)
         return against_small_randoms(small) | {"full": full}
 
 
-class StatisticCounts(Kind):
+class StatisticCounts(CountKind):
     describes_the_mock = False
 
     def __init__(
-        self, statistic: CountedStatistic, sample: Sample, randoms: str, parts: Parts, of_all: bool
+        self,
+        statistic: CountedStatistic,
+        subsurvey: Subsurvey,
+        randoms: str,
+        parts: Parts,
+        of_all: bool,
     ) -> None:
-        super().__init__(sample)
+        super().__init__(subsurvey)
         self.name = f"{statistic.name}-{randoms}"
         self.statistic, self.parts, self.of_all = statistic, parts, of_all
 
     @property
     def suffix(self) -> str:
-        return f"{self.name}-{digest(self.statistic.sample.settings.plain[self.statistic.name])}"
+        return f"{self.name}-{digest(self.statistic.subsurvey.settings.plain[self.statistic.name])}"
 
     @property
     def cost(self) -> float:
         """As if it counted pairs."""
-        return self.sample.randoms.cost(len(self.parts) * self.sample.randoms.part_size)
+        return self.subsurvey.randoms.cost(len(self.parts) * self.subsurvey.randoms.part_size)
 
     def is_wanted(self, place: int) -> bool:
-        return self.of_all or place < self.sample.randoms.full_count
+        return self.of_all or place < self.subsurvey.randoms.full_count
 
     def count(self, mock: Mock) -> dict[str, Count]:
         totals: dict[str, Count] = {}

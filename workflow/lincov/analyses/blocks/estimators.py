@@ -38,7 +38,7 @@ def estimated(statistic: Statistic, block: Result, m: float, request: Request) -
             covariances |= estimator(statistic.method, block, m)
         except LincovError as error:
             facts[f"no_{name}"] = str(error)
-    chosen = statistic.sample.settings.analysis.estimate
+    chosen = statistic.subsurvey.settings.analysis.estimate
     if chosen is None or (chosen not in covariances and f"no_{chosen}" not in facts):
         chosen = measurements.method
     result = replace(

@@ -19,8 +19,8 @@ from lincov.measuring.single import XiCounts
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 
@@ -37,9 +37,9 @@ def export_covariance(
     name = request.statistic or statistics[0].name
     if name not in offered:
         raise LincovError(f"This campaign has no {name}. It has {', '.join(offered)}.")
-    statistic, sample = offered[name], statistics[0].sample
+    statistic, subsurvey = offered[name], statistics[0].subsurvey
     estimate, m = _estimate_and_m(statistic, name, request, all_bins)
-    factor = request.rebin or sample.rebinnings[0].factor
+    factor = request.rebin or subsurvey.rebinnings[0].factor
     is_rebinned = name == JOINT or statistic is statistics[0]
     if not is_rebinned and request.rebin not in (None, 1):
         raise LincovError(f"{name} cannot be rebinned. Its bins are those that it is counted in.")
@@ -62,16 +62,22 @@ def export_covariance(
         if statistic is statistics[0]:
             raise LincovError(reason)
         notes.append(f"Warning: there is no observed vector. {reason}")
-    if result.observed is not None and m != sample.randoms.m and not statistic.method.sample_only:
-        notes.append(f"Warning: the observed vector is measured at M = {sample.randoms.m:g}.")
-    has_pairs = "pair_fraction" in result.details and sample.settings.catalog.source != "xi_tables"
+    if (
+        result.observed is not None
+        and m != subsurvey.randoms.m
+        and not statistic.method.sample_only
+    ):
+        notes.append(f"Warning: the observed vector is measured at M = {subsurvey.randoms.m:g}.")
+    has_pairs = (
+        "pair_fraction" in result.details and subsurvey.settings.catalog.source != "xi_tables"
+    )
     return Export(
         result,
         estimate,
         folder_name="_".join(filter(None, folder)),
         facts=facts,
         notes=notes,
-        source=f"{estimate} from {facts['mocks']} of {len(sample.mocks)} mocks",
+        source=f"{estimate} from {facts['mocks']} of {len(subsurvey.mocks)} mocks",
         m_of_mocks=_m_of_mocks(statistic, result),
         random_pairs=by_element(result.details["pair_fraction"], result) if has_pairs else None,
     )
@@ -80,10 +86,10 @@ def export_covariance(
 def _estimate_and_m(
     statistic: Statistic, name: str, request: Request, all_bins: bool
 ) -> tuple[str, float]:
-    sample, sample_only = statistic.sample, statistic.method.sample_only
+    subsurvey, sample_only = statistic.subsurvey, statistic.method.sample_only
     method = statistic.method.name if statistic.shares_randoms or sample_only else "lc"
     is_fitted = statistic.can_be_fitted and not (name == JOINT and statistic.shares_randoms)
-    by_fit = is_fitted and sample.settings.analysis.estimate == "fitted"
+    by_fit = is_fitted and subsurvey.settings.analysis.estimate == "fitted"
     estimate = request.estimate or ("fitted" if by_fit else method)
     if all_bins and estimate == "fitted":  # its model is that of one bin
         estimate = method
@@ -95,7 +101,7 @@ def _estimate_and_m(
         cure = " --estimate lc --m inf gives infinite randoms." if method == "lc" else ""
         raise LincovError(f"For {name}, the method is {method}, and not {estimate}.{cure}")
     if estimate != "sample" and not sample_only:
-        return estimate, request.m or sample.randoms.m
+        return estimate, request.m or subsurvey.randoms.m
     if name == JOINT and not (statistic.shares_randoms or sample_only):
         raise LincovError(
             f"{statistic.name} and xi are counted at different M, so no export has their sample "
@@ -120,36 +126,38 @@ def _m_of_mocks(statistic: Statistic, result: Result) -> ArrayLike:
     )
 
 
-def stored_counts(sample: Sample, stock: Stock) -> Iterator[tuple[str, XiCounts]]:
+def stored_counts(subsurvey: Subsurvey, in_store: StoredCounts) -> Iterator[tuple[str, XiCounts]]:
     """For each mock, random catalogue and pair of tracers."""
-    if sample.imported:
+    if subsurvey.imported:
         raise LincovError("This campaign's counts came from another code's files. Use those.")
-    separations = separation_counts(stock)
+    separations = separation_counts(in_store)
     for kind, groups, m in (
-        (SmallRandoms.name, ("randoms_1", "randoms_2"), sample.randoms.ma),
-        (FullRandoms.name, ("randoms",), sample.randoms.m),
+        (SmallRandoms.name, ("randoms_1", "randoms_2"), subsurvey.randoms.ma),
+        (FullRandoms.name, ("randoms",), subsurvey.randoms.m),
         (InfiniteRandoms.name, ("exact",), 1),
     ):
-        for mock in stock.files[kind]:
-            measurement = stock.load(kind, mock)
-            for group, (a, b) in product(groups, sample.tracer_pairs):
+        for mock in in_store.files[kind]:
+            measurement = in_store.load(kind, mock)
+            for group, (a, b) in product(groups, subsurvey.tracer_pairs):
                 name = f"mock_{mock:06d}_{'full' if group == 'randoms' else group}"
-                if len(sample.tracers) > 1:
+                if len(subsurvey.tracers) > 1:
                     name += f"_tracers{a}{b}"
-                single = single_of(measurement, group, a, b, sample.binning, m)
-                yield name, _with_pairs(single, sample, a + b, separations)
+                single = single_of(measurement, group, a, b, subsurvey.binning, m)
+                yield name, _with_pairs(single, subsurvey, a + b, separations)
 
 
 def _with_pairs(
-    single: XiCounts, sample: Sample, tracers: str, separations: Sequence[Measurement]
+    single: XiCounts, subsurvey: Subsurvey, tracers: str, separations: Sequence[Measurement]
 ) -> XiCounts:
     """With the record of its cuts and weights, and any mean separations."""
-    catalogs = [sample.settings.tracers[int(tracer) - 1].catalog for tracer in tracers]
+    catalogs = [subsurvey.settings.tracers[int(tracer) - 1].catalog for tracer in tracers]
     with_bits = frozenset(f"D{k}" for k, catalog in enumerate(catalogs, 1) if catalog.bits)
-    single = replace(single, rules=sample.rules, with_bits=with_bits, always=None)
-    if sample.has_angular_weights:  # the store keeps no tables
+    single = replace(single, rules=subsurvey.rules, with_bits=with_bits, always=None)
+    if subsurvey.has_angular_weights:  # the store keeps no tables
         single = replace(single, description=f"{single.description}, with angular weights")
     if separations:
-        sums = by_separation(separations, tracers, single.counts["R1R2"], sample.binning.edges[0])
+        sums = by_separation(
+            separations, tracers, single.counts["R1R2"], subsurvey.binning.edges[0]
+        )
         single = replace(single, by_separation={"R1R2": sums})
     return single

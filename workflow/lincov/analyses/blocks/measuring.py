@@ -5,31 +5,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincov.analyses.analysis import Stocks
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.blocks.statistic import Counts, MockCounts, Statistic
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.results.measurements import Measurements, Rows
 from lincov.results.result import Result
 from lincov.results.results import within
-from lincov.sources.sample import Sample
-from lincov.store.combined import CombinedStock
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.combined import CombinedCounts
+from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 NOT_COUNTED = "The data are not counted yet. `lincov run` counts them."
 
 
-def stock_of(regions: Sequence[Statistic], samples: Sequence[Sample], stocks: Stocks) -> Stock:
+def stored_of(
+    regions: Sequence[Statistic], subsurveys: Sequence[Subsurvey], in_stores: AllStoredCounts
+) -> StoredCounts:
     """Of the same statistic in each region, for its mocks or for their data."""
-    each = zip(regions, samples, strict=True)
-    views = [statistic.view(sample, stocks[sample]) for statistic, sample in each]
-    return CombinedStock(views, regions[0].order) if len(views) > 1 else views[0]
+    each = zip(regions, subsurveys, strict=True)
+    views = [statistic.view(subsurvey, in_stores[subsurvey]) for statistic, subsurvey in each]
+    return CombinedCounts(views, regions[0].order) if len(views) > 1 else views[0]
 
 
 def blocks_of_mocks(
     statistic: Statistic,
-    stock: Stock,
+    in_store: StoredCounts,
     mocks: Sequence[int],
     rebin: int | None,
     watch: Callable[[MockCounts], None] | None = None,
@@ -37,9 +39,9 @@ def blocks_of_mocks(
     """One for each variant. Memory grows with the vectors only: one mock's counts are held."""
     details: dict[str, Floats] = {}
     variants, blocks = statistic.variants(rebin), []
-    stored = _stored(statistic, statistic.sample, stock, mocks, watch)
-    checked = statistic.checked(statistic.sample, stored, rebin, details)
-    for variant, rows in zip(variants, _rows(variants, statistic.sample, checked), strict=True):
+    stored = _stored(statistic, statistic.subsurvey, in_store, mocks, watch)
+    checked = statistic.checked(statistic.subsurvey, stored, rebin, details)
+    for variant, rows in zip(variants, _rows(variants, statistic.subsurvey, checked), strict=True):
         if "table_noise" in rows:  # so far the vector from half of the table
             noise = rows["table_noise"].values - rows["exact"].values
             rows["table_noise"] = replace(rows["table_noise"], values=noise)
@@ -66,18 +68,23 @@ def blocks_of_mocks(
 
 
 def with_observed(
-    blocks: Sequence[Result], regions: Sequence[Statistic], stocks: Stocks, rebin: int | None
+    blocks: Sequence[Result],
+    regions: Sequence[Statistic],
+    in_stores: AllStoredCounts,
+    rebin: int | None,
 ) -> list[Result]:
     """Where there are data and yet no vector of them, the fact `no_observed` says why."""
     statistic = regions[0]
-    data = [sample for region in regions if (sample := region.data_among(stocks))]
+    data = [subsurvey for region in regions if (subsurvey := region.data_among(in_stores))]
     if not data:
         return list(blocks)
     kinds = statistic.kinds(data[0])
-    if not kinds or not all(stocks[sample].files[kind.name] for sample in data for kind in kinds):
+    if not kinds or not all(
+        in_stores[subsurvey].files[kind.name] for subsurvey in data for kind in kinds
+    ):
         reason = NOT_COUNTED if kinds else "The data cannot be counted with infinite randoms."
         return [replace(block, facts={"no_observed": reason}) for block in blocks]
-    stored = _stored(statistic, data[0], stock_of(regions, data, stocks), [0])
+    stored = _stored(statistic, data[0], stored_of(regions, data, in_stores), [0])
     found = _rows(statistic.variants(rebin), data[0], statistic.checked(data[0], stored, rebin, {}))
     complete = []
     for block, rows in zip(blocks, found, strict=True):
@@ -89,14 +96,17 @@ def with_observed(
 
 def _stored(
     statistic: Statistic,
-    sample: Sample,
-    stock: Stock,
+    subsurvey: Subsurvey,
+    in_store: StoredCounts,
     mocks: Sequence[int],
     watch: Callable[[MockCounts], None] | None = None,
 ) -> Iterator[MockCounts]:
-    counting, kinds = statistic.counting(sample), [kind.name for kind in statistic.kinds(sample)]
+    counting, kinds = (
+        statistic.counting(subsurvey),
+        [kind.name for kind in statistic.kinds(subsurvey)],
+    )
     for mock in mocks:
-        files = {kind: stock.load(kind, mock) for kind in kinds if mock in stock.files[kind]}
+        files = {kind: in_store.load(kind, mock) for kind in kinds if mock in in_store.files[kind]}
         rows = {
             row: _pooled(files[kind.name], groups)
             for row, (kind, groups) in counting.items()
@@ -118,9 +128,9 @@ def _pooled(found: Measurement, groups: Sequence[str]) -> Counts:
 
 
 def _rows(
-    variants: Sequence[Statistic], sample: Sample, mocks: Iterable[MockCounts]
+    variants: Sequence[Statistic], subsurvey: Subsurvey, mocks: Iterable[MockCounts]
 ) -> list[dict[str, Rows]]:
-    names = variants[0].counting(sample)
+    names = variants[0].counting(subsurvey)
     numbers: dict[str, list[int]] = {name: [] for name in names}
     vectors = [{name: list[Floats]() for name in names} for _ in variants]
     for found in mocks:
@@ -129,7 +139,7 @@ def _rows(
             for variant, rows in zip(variants, vectors, strict=True):
                 rows[name].append(variant.vector(counts))
                 if not np.isfinite(rows[name][-1]).all():
-                    who = "The data" if sample.observed else f"Mock {found.mock}"
+                    who = "The data" if subsurvey.observed else f"Mock {found.mock}"
                     raise LincovError(f"{who}: {variant.name} is not finite in every bin.")
     sizes = [sum(component.size for component in variant.components) for variant in variants]
     return [

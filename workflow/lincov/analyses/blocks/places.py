@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lincov.analyses.analysis import Stocks
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.blocks.aggregate import of_pairs
 from lincov.analyses.blocks.joining import of_bins
-from lincov.analyses.blocks.measuring import blocks_of_mocks, stock_of, with_observed
+from lincov.analyses.blocks.measuring import blocks_of_mocks, stored_of, with_observed
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.redshifts import Redshifts, effective_of_regions
@@ -30,28 +30,31 @@ class MockBlocks:
 
 def of_one_bin(
     regions: Sequence[Sequence[Statistic]],
-    stocks: Stocks,
+    in_stores: AllStoredCounts,
     rebin: int | None,
     apart: Mapping[str, MockBlocks],
 ) -> MockBlocks:
     """From each region's statistics. A combination has what they give ``apart``, by name."""
     first, *further = zip(*regions, strict=True)
-    stock = stock_of(first, [statistic.sample for statistic in first], stocks)
-    pairs, redshifts = of_pairs(first[0].method, stock, rebin, screened=not apart)
+    in_store = stored_of(first, [statistic.sample for statistic in first], in_stores)
+    pairs, redshifts = of_pairs(first[0].method, in_store, rebin, screened=not apart)
     if apart:
         pairs = _with_findings(pairs, apart)
-    by_statistic = [with_observed(pairs.items, first, stocks, rebin)]
+    by_statistic = [with_observed(pairs.items, first, in_stores, rebin)]
     for each in further:
-        statistic, stock = each[0], stock_of(each, [region.sample for region in each], stocks)
-        counted = stock.files[statistic.kinds(statistic.sample)[0].name]
+        statistic, in_store = (
+            each[0],
+            stored_of(each, [region.sample for region in each], in_stores),
+        )
+        counted = in_store.files[statistic.kinds(statistic.sample)[0].name]
         mocks = [mock for mock in pairs.items[0].mocks.tolist() if mock in counted]
         if len(mocks) < 2:
             raise LincovError(
                 f"Fewer than two mocks have the counts of {statistic.name}. "
                 "`lincov run` counts them."
             )
-        blocks = blocks_of_mocks(statistic, stock, mocks, None)
-        by_statistic.append(with_observed(blocks, each, stocks, None))
+        blocks = blocks_of_mocks(statistic, in_store, mocks, None)
+        by_statistic.append(with_observed(blocks, each, in_stores, None))
     return MockBlocks(by_statistic, pairs, redshifts)
 
 

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, ClassVar, Self
 
 from lincov.analyses.mocks.methods import Method
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.results.components import Component
 from lincov.results.result import Result
 from lincov.results.results import Results
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 Counts = Mapping[str, Floats]  # by name, each over its norm
 # For each row that Measurements lists, or for the data's row "observed": the kind of count that it
 # is made from, and the groups of randoms that are pooled in it. Every mock has the first kind.
-Counting = Mapping[str, tuple[Kind, Sequence[str]]]
+Counting = Mapping[str, tuple[CountKind, Sequence[str]]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class MockCounts:
 
 
 class Statistic(ABC):
-    """Of one sample of mocks. All but ``counting`` and ``vector`` have defaults."""
+    """Of one subsurvey of mocks. All but ``counting`` and ``vector`` have defaults."""
 
     name: str  # in results and exports, and of the section of the settings that asks for it
     components: tuple[Component, ...]
@@ -46,16 +46,19 @@ class Statistic(ABC):
 
     def __init__(self, method: Method) -> None:
         """``method`` is how the mocks' pairs are counted."""
-        self.method, self.sample = method, method.sample
-        self.m, self.ma = self.sample.randoms.m, self.sample.randoms.ma  # as the mocks are counted
+        self.method, self.subsurvey = method, method.subsurvey
+        self.m, self.ma = (
+            self.subsurvey.randoms.m,
+            self.subsurvey.randoms.ma,
+        )  # as the mocks are counted
 
     @classmethod
     def of(cls, method: Method) -> Self | None:
         """None if the settings do not ask for it. Raises if they are wrong for it."""
-        return cls(method) if cls.name in method.sample.settings.plain else None
+        return cls(method) if cls.name in method.subsurvey.settings.plain else None
 
     @abstractmethod
-    def counting(self, sample: Sample) -> Counting:
+    def counting(self, subsurvey: Subsurvey) -> Counting:
         """Of its mocks, or of their data."""
 
     @abstractmethod
@@ -72,23 +75,25 @@ class Statistic(ABC):
         """Of covariance.h5."""
         return self.name
 
-    def kinds(self, sample: Sample) -> tuple[Kind, ...]:
-        return tuple({kind.name: kind for kind, _ in self.counting(sample).values()}.values())
+    def kinds(self, subsurvey: Subsurvey) -> tuple[CountKind, ...]:
+        return tuple({kind.name: kind for kind, _ in self.counting(subsurvey).values()}.values())
 
-    def data_among(self, samples: Iterable[Sample]) -> Sample | None:
-        return next((sample for sample in samples if sample.its_mocks is self.sample), None)
+    def data_among(self, subsurveys: Iterable[Subsurvey]) -> Subsurvey | None:
+        return next(
+            (subsurvey for subsurvey in subsurveys if subsurvey.its_mocks is self.subsurvey), None
+        )
 
     def variants(self, rebin: int | None) -> Sequence["Statistic"]:
         """All that are made from the same counts: by default those that the settings ask for."""
         return [self]
 
-    def view(self, sample: Sample, stock: Stock) -> Stock:
+    def view(self, subsurvey: Subsurvey, in_store: StoredCounts) -> StoredCounts:
         """One region's files, with counts that are named as ``counting`` has them."""
-        return stock
+        return in_store
 
     def checked(
         self,
-        sample: Sample,
+        subsurvey: Subsurvey,
         mocks: Iterable[MockCounts],
         rebin: int | None,
         details: dict[str, Floats],
@@ -96,7 +101,9 @@ class Statistic(ABC):
         """Sees each mock's counts, may refuse them, and adds what else is stored to ``details``."""
         return iter(mocks)
 
-    def modelled(self, results: Results, stock: Stock, m: float, estimate: str | None) -> Results:
+    def modelled(
+        self, results: Results, in_store: StoredCounts, m: float, estimate: str | None
+    ) -> Results:
         """With the covariances that a theory of its own gives: all, or at least ``estimate``."""
         return results
 
@@ -105,7 +112,7 @@ class Statistic(ABC):
         return []
 
 
-def against_small_randoms(kind: Kind) -> dict[str, tuple[Kind, Sequence[str]]]:
+def against_small_randoms(kind: CountKind) -> dict[str, tuple[CountKind, Sequence[str]]]:
     """The rows that the linear construction takes."""
     groups = ["randoms_1", "randoms_2"]
     return {"xi1": (kind, groups[:1]), "xi2": (kind, groups[1:]), "xi12": (kind, groups)}

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Self
 
-from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
+from lincov.analyses.analysis import AllStoredCounts, Analysis, Request, by_redshift_bin
 from lincov.analyses.jackknife.counts import CountsByPatch, JackknifeSettings
 from lincov.errors import LincovError
 from lincov.results.results import Results
-from lincov.settings.places import Place
-from lincov.sources.sample import Sample
+from lincov.settings.places import BinAndRegion
+from lincov.sources.subsurvey import Subsurvey
 
 if TYPE_CHECKING:
     from lincov.exchange.export import Export
@@ -25,12 +25,16 @@ class SurveyAnalysis(Analysis):
     subject = "survey"
 
     def __init__(self, regions: Sequence[CountsByPatch], combined: bool = False) -> None:
-        self.regions, self.combined, self.sample = regions, combined, regions[0].sample
+        self.regions, self.combined, self.subsurvey = regions, combined, regions[0].subsurvey
         self.kinds = () if combined else tuple(regions)
 
     @property
-    def place(self) -> Place:
-        return Place(self.sample.place.redshift_bin) if self.combined else self.sample.place
+    def place(self) -> BinAndRegion:
+        return (
+            BinAndRegion(self.subsurvey.place.redshift_bin)
+            if self.combined
+            else self.subsurvey.place
+        )
 
     def label(self) -> list[object]:
         return [_FILE_VERSION]
@@ -40,24 +44,24 @@ class JackknifeAnalysis(SurveyAnalysis):
     name = "jackknife"
 
     @classmethod
-    def of(cls, sample: Sample) -> Self | None:
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
         """Beside integrals the jackknife only sets their shot noise, unless it is asked for."""
-        settings = sample.settings
+        settings = subsurvey.settings
         section = settings.section("jackknife", JackknifeSettings)
         asked = settings.analysis.estimate == cls.name
-        if asked and (not sample.observed or sample.its_mocks):
+        if asked and (not subsurvey.observed or subsurvey.its_mocks):
             raise LincovError(
                 "analysis.estimate: jackknife is for a campaign with data and no mocks. Beside "
                 "mocks, a section `jackknife` adds it as a further estimate."
             )
-        implied = section if sample.its_mocks else not settings.binning.s
-        if not asked and (not sample.observed or not implied or "integrals" in settings.plain):
+        implied = section if subsurvey.its_mocks else not settings.binning.s
+        if not asked and (not subsurvey.observed or not implied or "integrals" in settings.plain):
             return None
-        if not sample.its_mocks and settings.analysis.derivatives:
+        if not subsurvey.its_mocks and settings.analysis.derivatives:
             raise LincovError("A campaign with data and no mocks has no analysis.derivatives.")
         section = section or JackknifeSettings()
-        section.check(sample)
-        return cls([CountsByPatch(sample, section)])
+        section.check(subsurvey)
+        return cls([CountsByPatch(subsurvey, section)])
 
     @classmethod
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
@@ -67,15 +71,15 @@ class JackknifeAnalysis(SurveyAnalysis):
     def _is_pending(self) -> bool:
         """Beside mocks, an unfinished campaign has the mocks' results without these."""
         counted = all(region.path.exists() for region in self.regions)
-        return self.sample.its_mocks is not None and not counted
+        return self.subsurvey.its_mocks is not None and not counted
 
-    def results(self, stocks: Stocks) -> Results:
+    def results(self, in_stores: AllStoredCounts) -> Results:
         from lincov.analyses.jackknife.estimate import CountedSurvey, jackknife_result
 
         if self._is_pending:
             return Results(())
         survey = CountedSurvey(self.regions)
-        choices = product(self.sample.rebinnings, self.sample.statistics)
+        choices = product(self.subsurvey.rebinnings, self.subsurvey.statistics)
         return survey.results(self.name, [jackknife_result(survey, *c) for c in choices], {})
 
     def report(self, results: Results) -> "Section":
@@ -85,13 +89,13 @@ class JackknifeAnalysis(SurveyAnalysis):
             return pending_section("Jackknife covariance", NOT_COUNTED)
         return jackknife_section(self.regions, results)
 
-    def export(self, request: Request, stocks: Stocks) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
         from lincov.analyses.jackknife.estimate import CountedSurvey, jackknife_result
         from lincov.exchange.export import Export, by_element
 
         if request.estimate not in (None, self.name):
             raise LincovError(f"This campaign has one estimate, {self.name}.")
-        statistics = {statistic.name: statistic for statistic in self.sample.statistics}
+        statistics = {statistic.name: statistic for statistic in self.subsurvey.statistics}
         if request.statistic not in (None, *statistics):
             raise LincovError(
                 f"This campaign has no {request.statistic}. It has {', '.join(statistics)}."
@@ -101,8 +105,8 @@ class JackknifeAnalysis(SurveyAnalysis):
         survey = CountedSurvey(self.regions)
         if request.m not in (None, survey.m):
             raise LincovError(f"The jackknife exists only as it was counted, at M = {survey.m:g}.")
-        factor = request.rebin or self.sample.rebinnings[0].factor
-        (bins,) = self.sample.rebinned(factor).rebinnings
+        factor = request.rebin or self.subsurvey.rebinnings[0].factor
+        (bins,) = self.subsurvey.rebinned(factor).rebinnings
         statistic = statistics[request.statistic or next(iter(statistics))]
         result = jackknife_result(survey, bins, statistic)
         partition = survey.delete_one.partition(bins)

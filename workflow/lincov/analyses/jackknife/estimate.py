@@ -25,9 +25,9 @@ class CountedSurvey:
     """The counts by patch of one region, or of several together."""
 
     def __init__(self, regions: Sequence[CountsByPatch]) -> None:
-        self.sample = regions[0].sample
+        self.subsurvey = regions[0].subsurvey
         self.counts = [region.stored() for region in regions]
-        pairs = self.sample.tracer_pairs
+        pairs = self.subsurvey.tracer_pairs
         self.delete_one = DeleteOne([patch_terms(stored_pairs(c), pairs) for c in self.counts])
         self.m = min(float(stored.counts["regions/m"].pairs[0]) for stored in self.counts)
         self.notes = list(dict.fromkeys(note for stored in self.counts for note in stored.notes))
@@ -42,15 +42,15 @@ class CountedSurvey:
         details: Mapping[str, Any],
     ) -> Result:
         """The survey's vector with these covariances, of which the first is its estimate."""
-        sample, observed = self.sample, self.delete_one.vector(bins, statistic)
+        subsurvey, observed = self.subsurvey, self.delete_one.vector(bins, statistic)
         group = f"rebin_{bins.factor}"
-        if statistic.name != sample.statistics[0].name:
+        if statistic.name != subsurvey.statistics[0].name:
             group += f"/{statistic.name}"
         return Result(
             statistic=statistic.name,
             rebin=bins.factor,
-            separation=AXIS_NAMES[sample.binning.mode][0],
-            components=components_of(bins.edges, for_tracers(statistic, sample.tracer_pairs)),
+            separation=AXIS_NAMES[subsurvey.binning.mode][0],
+            components=components_of(bins.edges, for_tracers(statistic, subsurvey.tracer_pairs)),
             covariances=covariances,
             estimate=next(iter(covariances)),
             mocks=np.empty(0, np.int64),
@@ -69,7 +69,7 @@ class CountedSurvey:
         """
         counted = {"m": self.m, "notes": json.dumps(self.notes)}
         shown = {
-            "shares": self.delete_one.partition(self.sample.rebinnings[0]).shares,
+            "shares": self.delete_one.partition(self.subsurvey.rebinnings[0]).shares,
             "preview": np.concatenate([stored.preview for stored in self.counts]),
             "labels": np.concatenate([c.counts["regions/preview"].pairs for c in self.counts]),
         }
@@ -83,7 +83,7 @@ class CountedSurvey:
 
     def _effective_redshift(self, bins: Rebinning) -> float | None:
         redshifts = [
-            Redshifts.of([profile.redshifts for profile in c.profiles[:1]], self.sample.fiducial)
+            Redshifts.of([profile.redshifts for profile in c.profiles[:1]], self.subsurvey.fiducial)
             for c in self.counts
         ]
         random_pairs = [terms[0].rr.shares.sum(axis=0) for terms in self.delete_one.regions]
@@ -92,10 +92,10 @@ class CountedSurvey:
 
 def jackknife_result(survey: CountedSurvey, bins: Rebinning, statistic: Projection) -> Result:
     delete_one = survey.delete_one
-    require_random_pairs(replace(survey.sample, rebinnings=(bins,)), delete_one.whole)
+    require_random_pairs(replace(survey.subsurvey, rebinnings=(bins,)), delete_one.whole)
     vectors, partition = delete_one.vectors(bins, statistic), delete_one.partition(bins)
     if not np.isfinite(vectors).all():
-        lost, separation = delete_one.lost_bins(bins), AXIS_NAMES[survey.sample.binning.mode][0]
+        lost, separation = delete_one.lost_bins(bins), AXIS_NAMES[survey.subsurvey.binning.mode][0]
         raise LincovError(
             f"At {separation} = {lost.min():g} to {lost.max():g} a bin has all its random pairs in "
             "one patch, and so no jackknife error. Leave those scales out with analysis.s_min or "

@@ -11,17 +11,17 @@ from lincov.catalogs.table import PIECE_ROWS
 from lincov.errors import about
 from lincov.sources.files import FileSource
 from lincov.sources.pools import PoolReader
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.catalog import Catalog
 from lincov.survey.labels import MOST_RANDOMS, Nearest, joined_labels, labelled_patches
 
 
-def patches_from_column(sample: Sample, column: str) -> Nearest:
+def patches_from_column(subsurvey: Subsurvey, column: str) -> Nearest:
     """The files are read again for it. Randoms that lack the column lend no labels."""
-    galaxies, randoms, seed = {}, {}, sample.settings.mock_seed
+    galaxies, randoms, seed = {}, {}, subsurvey.settings.mock_seed
     with about("jackknife.column"):
-        for number, tracer in enumerate(sample.tracers):
+        for number, tracer in enumerate(subsurvey.tracers):
             suffix = " of tracer2" if number else ""
             assert isinstance(tracer.source, FileSource)
             streams = stream(seed, 0, Role.DATA), stream(seed, 0, Role.SAMPLING, 0, number)
@@ -29,9 +29,9 @@ def patches_from_column(sample: Sample, column: str) -> Nearest:
             reader = tracer.randoms.readers.get("path")
             if reader and (found := _labelled_randoms(reader, column)):
                 randoms[f"the randoms{suffix}"] = found
-        box = None if sample.box is None else np.array(sample.box)
-        moved = bool(sample.settings.randoms.shifted)
-        return labelled_patches(galaxies, randoms, sample.binning.mode == "theta", box, moved)
+        box = None if subsurvey.box is None else np.array(subsurvey.box)
+        moved = bool(subsurvey.settings.randoms.shifted)
+        return labelled_patches(galaxies, randoms, subsurvey.binning.mode == "theta", box, moved)
 
 
 def _labelled_randoms(reader: PoolReader, column: str) -> Catalog | None:

@@ -17,7 +17,7 @@ from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import CAUTION, Verdict
 from lincov.results.results import Results
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.coverage import MISMATCHES, cause_of
 
 _FIRST_BESIDE_MOCKS = 31  # the figures of the mocks and of the data have the lower numbers
@@ -28,38 +28,38 @@ def pending_section(title: str, summary: str) -> Section:
     return Section(title, Verdict(CAUTION, summary, [], None), [], template)
 
 
-def numbered(sample: Sample, *entries: Entry) -> list[Entry]:
-    first = _FIRST_BESIDE_MOCKS if sample.its_mocks else 1
+def numbered(subsurvey: Subsurvey, *entries: Entry) -> list[Entry]:
+    first = _FIRST_BESIDE_MOCKS if subsurvey.its_mocks else 1
     return [
         (f"{k:02d}_{name}", title, draw) for k, (name, title, draw) in enumerate(entries, first)
     ]
 
 
 def jackknife_section(regions: Sequence[CountsByPatch], results: Results) -> Section:
-    sample, notes = regions[0].sample, json.loads(results.facts["jackknife/notes"])
+    subsurvey, notes = regions[0].subsurvey, json.loads(results.facts["jackknife/notes"])
     by_rebin = [
         result
         for result in results
-        if result.statistic == sample.statistics[0].name and "jackknife" in result.covariances
+        if result.statistic == subsurvey.statistics[0].name and "jackknife" in result.covariances
     ]
     finest = by_rebin[0]
     partition = Partition(
         *(finest.details[f"jackknife/{name}"] for name in ("shares", "galaxies", "across"))
     )
     checks, warnings = checks_of(by_rebin, partition), warnings_in(notes)
-    if "integrals" in sample.settings.plain:
+    if "integrals" in subsurvey.settings.plain:
         warnings.append("Warning: `integrals` has no effect with `analysis.estimate: jackknife`.")
     verdict = verdict_of(by_rebin, partition, checks, warnings)
-    verdict = with_mismatches(verdict, sample, [cause_of(n) for n in notes if n in MISMATCHES])
+    verdict = with_mismatches(verdict, subsurvey, [cause_of(n) for n in notes if n in MISMATCHES])
     shown, worth = replace(finest, estimate="jackknife"), finest.named("jackknife").mocks or 2
     noise = (
         f"With these patches, a correlation that is truly 0 scatters by {(worth - 1) ** -0.5:.2f}."
     )
     drawn = numbered(
-        sample,
+        subsurvey,
         ("correlation", "The measurement, with its errors", partial(result_figures.signal, shown)),
         ("matrix", "The correlation matrix", partial(result_figures.matrix, shown, note=noise)),
-        ("patches", "The patches", partial(figures.patches, results, sample.is_rectangular)),
+        ("patches", "The patches", partial(figures.patches, results, subsurvey.is_rectangular)),
         ("errors", "The errors, and the borders", partial(figures.errors, finest, partition)),
     )
     record = {
@@ -71,7 +71,7 @@ def jackknife_section(regions: Sequence[CountsByPatch], results: Results) -> Sec
         "across": partition.across.tolist(),
         "elements": len(finest.covariance("jackknife")),
     }
-    beside_mocks = sample.its_mocks is not None
+    beside_mocks = subsurvey.its_mocks is not None
     return Section(
         "Jackknife covariance",
         verdict,

@@ -1,42 +1,42 @@
-"""Randoms that stand for a sample's selection, and are the same every time."""
+"""Randoms that stand for a subsurvey's selection, and are the same every time."""
 
 import numpy as np
 
 from lincov.sources.choosing import choose
 from lincov.sources.drawing_randoms import apart, draws, share_a_file, share_available, share_points
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.catalog import Catalog
 
 
-def some_randoms(sample: Sample, tracer: int, size: int, role: Role) -> Catalog:
+def some_randoms(subsurvey: Subsurvey, tracer: int, size: int, role: Role) -> Catalog:
     """At most ``size`` of them, and always the same."""
-    random = stream(sample.settings.seed, 0, role, 0, tracer)
-    pool = sample.tracers[tracer].randoms.pool("path", sample.mocks[0])
+    random = stream(subsurvey.settings.seed, 0, role, 0, tracer)
+    pool = subsurvey.tracers[tracer].randoms.pool("path", subsurvey.mocks[0])
     if pool is None:
-        return sample.geometry.randoms(size, random)
+        return subsurvey.geometry.randoms(size, random)
     return pool[np.sort(choose(random, len(pool), min(size, len(pool))))]
 
 
-def randoms_of_tracers(sample: Sample, sizes: list[int], role: Role) -> list[Catalog]:
+def randoms_of_tracers(subsurvey: Subsurvey, sizes: list[int], role: Role) -> list[Catalog]:
     """For each tracer, those of the estimator's numerator. No point is among those of both."""
-    sources, mock = sample.random_sources, sample.mocks[0]
-    if sample.settings.randoms.shifted:
-        share = min(share_available(sources, mock, sizes), shifted_available(sample, sizes), 1)
+    sources, mock = subsurvey.random_sources, subsurvey.mocks[0]
+    if subsurvey.settings.randoms.shifted:
+        share = min(share_available(sources, mock, sizes), shifted_available(subsurvey, sizes), 1)
         drawn = next(draws(sources, [int(share * size) for size in sizes], mock, [(role, 0)]))
         return [draw.shifted for draw in drawn if draw.shifted is not None]
     if not share_points(sources, "path", mock):
-        return [some_randoms(sample, tracer, size, role) for tracer, size in enumerate(sizes)]
+        return [some_randoms(subsurvey, tracer, size, role) for tracer, size in enumerate(sizes)]
     share = min(share_available(sources, mock, sizes), 1)
     needs = [int(share * size) for size in sizes]
-    chosen = apart(sources, "path", mock, needs, stream(sample.settings.seed, 0, role))
+    chosen = apart(sources, "path", mock, needs, stream(subsurvey.settings.seed, 0, role))
     pools = [source.pool("path", mock) for source in sources]
     return [pool[np.sort(rows)] for pool, rows in zip(pools, chosen, strict=True) if pool]
 
 
-def shifted_available(sample: Sample, needs: list[int]) -> float:
+def shifted_available(subsurvey: Subsurvey, needs: list[int]) -> float:
     """How many times over the shifted randoms can meet these needs. It is infinite without any."""
-    sources, mock = sample.random_sources, sample.mocks[0]
+    sources, mock = subsurvey.random_sources, subsurvey.mocks[0]
     pools = [source.pool("shifted", mock) for source in sources]
     lengths = [len(pool) for pool in pools if pool is not None]
     if not lengths:

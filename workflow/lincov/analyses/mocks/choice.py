@@ -47,7 +47,7 @@ class Choice:
 
 def seconds_by_method(campaign_method: Method, seconds: Seconds) -> dict[str, float]:
     """To count a mock, for those that can be used."""
-    m, randoms = campaign_method.sample.randoms.m, {"lc": seconds.lc_randoms}
+    m, randoms = campaign_method.subsurvey.randoms.m, {"lc": seconds.lc_randoms}
     if math.isfinite(m):
         randoms = {"sample": m * seconds.per_m} | randoms
     if seconds.exact is not None:
@@ -60,8 +60,8 @@ def compare_methods(
 ) -> list[Choice]:
     """Those that can be used. ``variances`` are the unit of errors."""
     randoms, accuracy = (
-        campaign_method.sample.randoms,
-        campaign_method.sample.settings.analysis.accuracy,
+        campaign_method.subsurvey.randoms,
+        campaign_method.subsurvey.settings.analysis.accuracy,
     )
     m, choices = randoms.m, []
     errors = {

@@ -39,11 +39,11 @@ class TabulatedRandoms(InfiniteRandoms):
 
     @cached_property
     def _galaxies(self) -> float:
-        return typical_size(self.sample)
+        return typical_size(self.subsurvey)
 
     @cached_property
     def _folder(self) -> Path:
-        return table_folder(self.sample, self._galaxies)
+        return table_folder(self.subsurvey, self._galaxies)
 
     @property
     def suffix(self) -> str:
@@ -54,22 +54,26 @@ class TabulatedRandoms(InfiniteRandoms):
 
     @property
     def shared_cost(self) -> float:
-        return sizes.cost_of_table(sizes.randoms_wanted(self.sample.randoms.m))
+        return sizes.cost_of_table(sizes.randoms_wanted(self.subsurvey.randoms.m))
 
     def _table(self, mock: Mock) -> "tuple[CountedTable, tuple[str, ...]]":
         """With notes on it."""
         from lincov.measuring.counted_table import counted_table
 
         if self._made is None:
-            counter, team, check = mock.counter.counter, mock.counter.team, mock.require_same_files
+            counter, rank_group, check = (
+                mock.counter.counter,
+                mock.counter.rank_group,
+                mock.require_same_files,
+            )
             assert check is not None  # a pilot only rehearses
-            self._made = team.everyone(
-                lambda: counted_table(self.sample, self._folder, self._galaxies, counter, check)
+            self._made = rank_group.everyone(
+                lambda: counted_table(self.subsurvey, self._folder, self._galaxies, counter, check)
             )
         return self._made
 
     def count(self, mock: Mock) -> dict[str, Count]:
-        table, scheme = self._table(mock)[0], self.sample.rules.bitwise
+        table, scheme = self._table(mock)[0], self.subsurvey.rules.bitwise
         found = [table.look_up(as_against_randoms(data, scheme)) for data in mock.data]
         pairs = zip(found, mock.data, strict=True)
         self._has_strays = any(lookup.strays > _MOST_STRAYS * data.size for lookup, data in pairs)
@@ -79,8 +83,10 @@ class TabulatedRandoms(InfiniteRandoms):
         """Each array is of the two halves. A half's RR enters only the numerator of its xi."""
         whole = rr.mean(axis=0)
         half = [halves[0] + (whole - rr[0]) / 2 for halves in dr]
-        counts = exact_counts(self.sample, "exact", whole, [halves.mean(axis=0) for halves in dr])
-        return counts | exact_counts(self.sample, self.noise_group, whole, half)
+        counts = exact_counts(
+            self.subsurvey, "exact", whole, [halves.mean(axis=0) for halves in dr]
+        )
+        return counts | exact_counts(self.subsurvey, self.noise_group, whole, half)
 
     def measure(self, mock: Mock) -> Measurement:
         assert mock.data  # a mock that cannot be read fails before the table is made
@@ -91,25 +97,27 @@ class TabulatedRandoms(InfiniteRandoms):
         return replace(measured, notes=measured.notes + notes)
 
     def extra_mb(self) -> float:
-        return _BUILDING_MB + _MB_A_GALAXY * max(t.source.points for t in self.sample.tracers)
+        return _BUILDING_MB + _MB_A_GALAXY * max(t.source.points for t in self.subsurvey.tracers)
 
     @cached_property
     def _foreseen(self) -> tuple[float, float]:
         from lincov.measuring.counted_table import foreseen
 
-        return foreseen(self.sample, self._galaxies)
+        return foreseen(self.subsurvey, self._galaxies)
 
     def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:
         """The table takes too long for a pilot. So the time is priced, and the counts are noise."""
         base, tracers = mock.dd, len(mock.data)
         seconds = _GALAXY * sum(base.points) + _BYTE * self._foreseen[1] * tracers
-        rr, *dr = 1 + np.random.default_rng(0).random((1 + tracers, 2, *self.sample.binning.shape))
-        cost = replace(base.cost, randoms=seconds * mock.counter.team.size)
+        rr, *dr = 1 + np.random.default_rng(0).random(
+            (1 + tracers, 2, *self.subsurvey.binning.shape)
+        )
+        cost = replace(base.cost, randoms=seconds * mock.counter.rank_group.size)
         return replace(base, counts=base.counts | self._counts(rr, dr), cost=cost), ()
 
     def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:
         if if_due and any(self._folder.glob("*/unresolved.h5")):  # the last of its pieces
             return 0.0, 0.0
         randoms, size = self._foreseen
-        m = sizes.cost_of_table(randoms) / self.sample.randoms.cost(1)
+        m = sizes.cost_of_table(randoms) / self.subsurvey.randoms.cost(1)
         return m * costs.seconds_per_m, size

@@ -11,7 +11,7 @@ from lincov.catalogs.headings import Headings, key_of, read_headings
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, about
 from lincov.sources.imported.xi_columns import axis_of, xi_role
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 _ROLES = {"ell": "multipole", "l": "multipole", "multipole": "multipole", "pole": "multipole"}
 _ROLES |= {"component": "component", "index": "row", "row": "row", "unnamed0": "row"}
@@ -25,33 +25,33 @@ class Derivatives:
     values: Matrix  # (bins, parameters)
 
 
-def load_derivatives(sample: Sample) -> Derivatives | None:
+def load_derivatives(subsurvey: Subsurvey) -> Derivatives | None:
     """A table with a column per parameter. Its number of rows selects the rebinning.
 
     Columns named as the separation or the multipole are no parameters: they put the rows in order.
     """
-    if not sample.settings.analysis.derivatives:
+    if not subsurvey.settings.analysis.derivatives:
         return None
-    path = Path(sample.settings.analysis.derivatives).expanduser()
+    path = Path(subsurvey.settings.analysis.derivatives).expanduser()
     with about("analysis.derivatives"), open_table(path) as table:
         headings = read_headings(path, table, _role)
         width = len(table.names)
         if width > 1 and not table.names[-1] and np.isnan(table.read([width - 1], True)).all():
             width -= 1  # each row ends with a separator
         values = np.column_stack(table.read(range(width), False))
-        choices = {sample.vector_length(b): b for b in reversed(sample.rebinnings)}
+        choices = {subsurvey.vector_length(b): b for b in reversed(subsurvey.rebinnings)}
         if len(values) not in choices or not np.isfinite(values).all():
             lengths = " or ".join(f"{n} (rebin {bins.factor})" for n, bins in choices.items())
             raise LincovError(f"{path} has {len(values)} rows. It needs {lengths}, all finite.")
         bins = choices[len(values)]
         with about(path):
-            labels = _labels(headings, values, bins.edges, sample.statistics[0].ells)
+            labels = _labels(headings, values, bins.edges, subsurvey.statistics[0].ells)
             kept = [k for k in range(values.shape[1]) if k not in labels]
             stated = [c.name for c in headings.columns] if labels else table.names
             names = tuple(stated[k] or f"p{n + 1}" for n, k in enumerate(kept))
             if not names:
                 raise LincovError(f"{headings.listing}, and none is a parameter's derivative.")
-            order = _order(sample, headings, labels, len(bins.edges) - 1, len(values))
+            order = _order(subsurvey, headings, labels, len(bins.edges) - 1, len(values))
     return Derivatives(bins.factor, names, values[order][:, kept])
 
 
@@ -94,16 +94,16 @@ def _labels(
 
 
 def _order(
-    sample: Sample,
+    subsurvey: Subsurvey,
     headings: Headings,
     labels: dict[int, NDArray[np.int64]],
     bins: int,
     length: int,
 ) -> NDArray[np.int64]:
     """The table's row for each element. What no column states is as in the data vector."""
-    rows, ells = np.arange(length), sample.statistics[0].ells
+    rows, ells = np.arange(length), subsurvey.statistics[0].ells
     component, separation = np.divmod(rows, bins)
-    statistics = sample.statistics[0].by_pair(len(sample.tracer_pairs))
+    statistics = subsurvey.statistics[0].by_pair(len(subsurvey.tracer_pairs))
     named = [(pair, ell) for pair, of_pair in enumerate(statistics) for ell in of_pair.ells]
     for column, places in labels.items():
         role = headings.roles[column]

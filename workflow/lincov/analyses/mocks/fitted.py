@@ -20,20 +20,20 @@ from lincov.estimators.statistics import multipoles
 from lincov.results.covariances import Covariance, of_fit
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 NAME = "fitted"
 
 
-def obstacle_to_a_fit(sample: Sample, mocks: int) -> str | None:
+def obstacle_to_a_fit(subsurvey: Subsurvey, mocks: int) -> str | None:
     """At the widest rebinning, as far as the settings show."""
     if mocks < FEWEST_MOCKS:
         return f"a fit needs {FEWEST_MOCKS} mocks, and there are {mocks}"
-    if sample.statistics[0].has_odd:
+    if subsurvey.statistics[0].has_odd:
         return "the model has no odd multipoles: leave them out of analysis.multipoles"
     try:
         VectorLayout.of(
-            sample.rebinnings[-1].edges, sample.statistics[0], len(sample.tracers)
+            subsurvey.rebinnings[-1].edges, subsurvey.statistics[0], len(subsurvey.tracers)
         ).check_size()
     except LincovError as error:
         return f"{error}: raise analysis.rebin"
@@ -47,19 +47,19 @@ def fitted(method: Method, block: Result, m: float) -> dict[str, Covariance]:
     vectors = vectors_of(block)
     layout = layout_of(method, vectors)
     fit = fit_of(method, vectors, layout)
-    findings = check_fit(fit, layout, _derivatives(method.sample, vectors))
+    findings = check_fit(fit, layout, _derivatives(method.subsurvey, vectors))
     return of_fit(fit, layout, findings, m, keys=True)
 
 
 def layout_of(method: Method, vectors: Vectors) -> VectorLayout:
-    sample, statistic, pairs = method.sample, vectors.statistic, vectors.pair_fraction[0]
-    if sample.binning.signed and not statistic.has_odd:  # wedges
+    subsurvey, statistic, pairs = method.subsurvey, vectors.statistic, vectors.pair_fraction[0]
+    if subsurvey.binning.signed and not statistic.has_odd:  # wedges
         statistic, pairs = statistic.without_sign(), folded(pairs)
-    if sample.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
+    if subsurvey.settings.catalog.source == "xi_tables" and statistic.name == "multipoles":
         # The other code took them from its own bins of mu, which are not the campaign's few.
         statistic = multipoles(np.linspace(0, 1, 41), statistic.ells)
-    layout = VectorLayout.of(vectors.edges, statistic, len(sample.tracers))
-    if not sample.has_cuts:
+    layout = VectorLayout.of(vectors.edges, statistic, len(subsurvey.tracers))
+    if not subsurvey.has_cuts:
         return layout
     if layout.depth is None:
         return replace(layout, kept=_kept(pairs / layout.volumes[:, None]))
@@ -89,13 +89,13 @@ def fit_of(
         of_randoms = np.vstack([of_randoms, departures * math.sqrt(2 * vectors.ma)])
         return fit(vectors.exact, of_randoms, vectors.m_of_all)
     if len(vectors.full) >= max(len(vectors.xi12) / 2, FEWEST_MOCKS):
-        return fit(vectors.full, of_randoms, method.sample.randoms.m)
+        return fit(vectors.full, of_randoms, method.subsurvey.randoms.m)
     return fit(vectors.xi12, of_randoms, 2 * vectors.ma)
 
 
-def _derivatives(sample: Sample, vectors: Vectors) -> dict[str, Matrix]:
-    found = load_derivatives(sample)
-    is_main = vectors.statistic.name == sample.statistics[0].name
+def _derivatives(subsurvey: Subsurvey, vectors: Vectors) -> dict[str, Matrix]:
+    found = load_derivatives(subsurvey)
+    is_main = vectors.statistic.name == subsurvey.statistics[0].name
     if found is None or found.factor != vectors.factor or not is_main:
         return {}
     return {f"parameter {name}": x for name, x in zip(found.names, found.values.T, strict=True)}

@@ -11,11 +11,11 @@ import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.exact_randoms import PairIntegrals, as_against_randoms, exact_randoms
-from lincov.measuring.kind import Kind, PilotCosts
+from lincov.measuring.kind import CountKind, PilotCosts
 from lincov.measuring.mock import Mock, Parts
 from lincov.sources.imported.sources import ImportedSource
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Count, Measurement
 from lincov.survey.catalog import Catalog
 
@@ -23,19 +23,19 @@ _TABLE_MB = 800
 GROUPS = {Role.RANDOMS_1: "randoms_1", Role.RANDOMS_2: "randoms_2", Role.RANDOMS_FULL: "randoms"}
 
 
-class SmallRandoms(Kind):
+class SmallRandoms(CountKind):
     """Against two small random catalogues."""
 
     name = "lc"
     adds_over_bins = True
 
-    def __init__(self, sample: Sample, fraction: float = 1.0) -> None:
-        super().__init__(sample)
+    def __init__(self, subsurvey: Subsurvey, fraction: float = 1.0) -> None:
+        super().__init__(subsurvey)
         self.fraction = fraction  # of the mocks
 
     @property
     def cost(self) -> float:
-        return self.sample.randoms.lc_cost - 1
+        return self.subsurvey.randoms.lc_cost - 1
 
     def is_wanted(self, place: int) -> bool:
         return self._is_chosen(place) or place in self._replacements
@@ -43,7 +43,7 @@ class SmallRandoms(Kind):
     @cached_property
     def _replacements(self) -> list[int]:
         """The places of the first mocks in use, where exclusions leave B fewer than two."""
-        places = [mock - self.sample.source.mocks[0] for mock in self.sample.mocks]
+        places = [mock - self.subsurvey.source.mocks[0] for mock in self.subsurvey.mocks]
         lacking = max(2 - sum(map(self._is_chosen, places)), 0)
         return [place for place in places if not self._is_chosen(place)][:lacking]
 
@@ -53,7 +53,7 @@ class SmallRandoms(Kind):
         return place < 2 or passed[1] > passed[0]
 
     def count(self, mock: Mock) -> dict[str, Count]:
-        parts = range(self.sample.randoms.small_parts)
+        parts = range(self.subsurvey.randoms.small_parts)
         small = [(role, k) for role in (Role.RANDOMS_1, Role.RANDOMS_2) for k in parts]
         return mock.against_randoms(small, GROUPS)
 
@@ -61,7 +61,7 @@ class SmallRandoms(Kind):
         return _imported(mock, full=False) or super().measure(mock)
 
 
-class FullRandoms(Kind):
+class FullRandoms(CountKind):
     """Against M randoms per galaxy."""
 
     name = "full"
@@ -70,15 +70,15 @@ class FullRandoms(Kind):
 
     @property
     def suffix(self) -> str:
-        return f"m{self.sample.randoms.m:g}"
+        return f"m{self.subsurvey.randoms.m:g}"
 
     @property
     def cost(self) -> float:
-        return self.sample.randoms.cost(self.sample.randoms.m)
+        return self.subsurvey.randoms.cost(self.subsurvey.randoms.m)
 
     @property
     def parts(self) -> Parts:
-        return [(Role.RANDOMS_FULL, k) for k in range(self.sample.randoms.full_parts)]
+        return [(Role.RANDOMS_FULL, k) for k in range(self.subsurvey.randoms.full_parts)]
 
     def count(self, mock: Mock) -> dict[str, Count]:
         return mock.against_randoms(self.parts, GROUPS)
@@ -96,7 +96,7 @@ class AllAtFullM(FullRandoms):
     is_reference = False
 
 
-class InfiniteRandoms(Kind):
+class InfiniteRandoms(CountKind):
     """Against infinitely many: no mock's DR and RR are counted."""
 
     name, cost = "exact", 0.0
@@ -119,16 +119,16 @@ class IntegratedRandoms(InfiniteRandoms):
     def prepare(self, mock: Mock) -> tuple[PairIntegrals, tuple[str, ...]]:
         """What all mocks share, and any warnings."""
         if self._made is None:
-            threads, team = mock.counter.counter.threads, mock.counter.team
-            self._made = exact_randoms(self.sample, threads, team, mock.require_same_files)
+            threads, rank_group = mock.counter.counter.threads, mock.counter.rank_group
+            self._made = exact_randoms(self.subsurvey, threads, rank_group, mock.require_same_files)
             self._made[0].dr(Catalog(np.ones((1, 3))))  # loads the compiled code
         return self._made
 
     def count(self, mock: Mock) -> dict[str, Count]:
-        sample, randoms = self.sample, self.prepare(mock)[0]
-        catalogs = [as_against_randoms(data, sample.rules.bitwise) for data in mock.data]
-        rd = list(map(randoms.rd, catalogs)) if sample.follows_first_point else None
-        return exact_counts(sample, "exact", randoms.rr, list(map(randoms.dr, catalogs)), rd)
+        subsurvey, randoms = self.subsurvey, self.prepare(mock)[0]
+        catalogs = [as_against_randoms(data, subsurvey.rules.bitwise) for data in mock.data]
+        rd = list(map(randoms.rd, catalogs)) if subsurvey.follows_first_point else None
+        return exact_counts(subsurvey, "exact", randoms.rr, list(map(randoms.dr, catalogs)), rd)
 
     def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:
         return self.measure(mock), self.prepare(mock)[1]
@@ -140,12 +140,12 @@ class IntegratedRandoms(InfiniteRandoms):
         return replace(measured, notes=measured.notes + warnings)
 
     def extra_mb(self) -> float:
-        return 0 if self.sample.is_rectangular else _TABLE_MB
+        return 0 if self.subsurvey.is_rectangular else _TABLE_MB
 
 
 def _imported(mock: Mock, full: bool) -> Measurement | None:
     """None unless another code has measured the mock."""
-    first, *others = (tracer.source for tracer in mock.sample.tracers)
+    first, *others = (tracer.source for tracer in mock.subsurvey.tracers)
     if not isinstance(first, ImportedSource):
         return None
     if others:
@@ -154,16 +154,20 @@ def _imported(mock: Mock, full: bool) -> Measurement | None:
 
 
 def exact_counts(
-    sample: Sample, group: str, rr: Floats, dr: Sequence[Floats], rd: Sequence[Floats] | None = None
+    subsurvey: Subsurvey,
+    group: str,
+    rr: Floats,
+    dr: Sequence[Floats],
+    rd: Sequence[Floats] | None = None,
 ) -> dict[str, Count]:
     """From each tracer's DR, and its RD where that is more than DR's mirror image.
 
     float32 keeps seven digits, where the best-measured xi has an error in the fifth.
     """
     found: dict[str, Floats] = {}
-    rd = rd or [pairs[:, ::-1] if sample.binning.signed else pairs for pairs in dr]
-    for a, b in sample.tracer_pairs:
+    rd = rd or [pairs[:, ::-1] if subsurvey.binning.signed else pairs for pairs in dr]
+    for a, b in subsurvey.tracer_pairs:
         found |= {f"D{a}R{b}": dr[int(a) - 1], f"R{a}R{b}": rr}
-        if a != b or sample.follows_first_point:
+        if a != b or subsurvey.follows_first_point:
             found[f"R{a}D{b}"] = rd[int(b) - 1]
     return {f"{group}/{name}": Count(x.astype(np.float32), 1.0) for name, x in found.items()}

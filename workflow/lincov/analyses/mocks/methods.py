@@ -16,13 +16,13 @@ from lincov.analyses.mocks.kinds import (
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms, pool
 from lincov.measuring.exact_randoms import obstacle
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 
 LC_FRACTION = 0.1
-_TABLES: dict[str, Callable[[Sample], InfiniteRandoms]] = {
+_TABLES: dict[str, Callable[[Subsurvey], InfiniteRandoms]] = {
     "factorised": IntegratedRandoms,
     "counted": TabulatedRandoms,
 }
@@ -30,9 +30,9 @@ _TABLES: dict[str, Callable[[Sample], InfiniteRandoms]] = {
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    sample: Sample
+    subsurvey: Subsurvey
     name: str  # which its own estimate has too
-    kinds: tuple[Kind, ...]
+    kinds: tuple[CountKind, ...]
     groups: tuple[str, ...]  # of the counts against randoms in a file of the first kind
 
     @property
@@ -43,66 +43,68 @@ class Method:
     @property
     def states_m(self) -> bool:
         """One result of each mock from another code does not say how many randoms it took."""
-        return not (self.sample.imported and self.sample_only)
+        return not (self.subsurvey.imported and self.sample_only)
 
     @property
     def lc_fraction(self) -> float:
         """The share of the mocks that give B, where A comes from exact randoms."""
-        return self.sample.settings.randoms.lc_fraction or LC_FRACTION
+        return self.subsurvey.settings.randoms.lc_fraction or LC_FRACTION
 
-    def take_stock(self, verify: bool) -> Stock:
-        return Workload(self.sample, self.kinds).take_stock(verify)
+    def scan_store(self, verify: bool) -> StoredCounts:
+        return Workload(self.subsurvey, self.kinds).scan_store(verify)
 
-    def mean_counts(self, stock: Stock, most: int | None = None) -> tuple[list[Terms], Floats, int]:
+    def mean_counts(
+        self, in_store: StoredCounts, most: int | None = None
+    ) -> tuple[list[Terms], Floats, int]:
         """Over the first mocks: each pair of tracers' counts, each tracer's size, and how many."""
         sums, points, kind = np.zeros(()), [], self.kinds[0].name
-        for mock in list(stock.files[kind])[:most]:
-            found = stock.load(kind, mock)
+        for mock in list(in_store.files[kind])[:most]:
+            found = in_store.load(kind, mock)
             points.append(found.points)
-            pairs = self.sample.tracer_pairs
+            pairs = self.subsurvey.tracer_pairs
             terms = [pool([found.terms(group, *pair) for group in self.groups]) for pair in pairs]
             sums = sums + np.array(list(map(astuple, terms)))
         means = [Terms(*terms) for terms in sums / len(points)]
         return means, np.mean(points, axis=0), len(points)
 
 
-def infinite_kind(sample: Sample) -> InfiniteRandoms:
-    return _TABLES[sample.settings.randoms.table](sample)
+def infinite_kind(subsurvey: Subsurvey) -> InfiniteRandoms:
+    return _TABLES[subsurvey.settings.randoms.table](subsurvey)
 
 
-def _linear_construction(sample: Sample) -> Method:
-    if sample.imported and not sample.settings.catalog.path2:
-        return Method(sample, "sample", (SmallRandoms(sample),), ("randoms",))
-    kinds = SmallRandoms(sample), FullRandoms(sample)
-    return Method(sample, "lc", kinds, ("randoms_1", "randoms_2"))
+def _linear_construction(subsurvey: Subsurvey) -> Method:
+    if subsurvey.imported and not subsurvey.settings.catalog.path2:
+        return Method(subsurvey, "sample", (SmallRandoms(subsurvey),), ("randoms",))
+    kinds = SmallRandoms(subsurvey), FullRandoms(subsurvey)
+    return Method(subsurvey, "lc", kinds, ("randoms_1", "randoms_2"))
 
 
-def _infinite_randoms(sample: Sample) -> Method:
-    if reason := obstacle(sample):
+def _infinite_randoms(subsurvey: Subsurvey) -> Method:
+    if reason := obstacle(subsurvey):
         raise LincovError(f"method: infinite cannot be used, since {reason}. Use `method: lc`.")
-    small = SmallRandoms(sample, sample.settings.randoms.lc_fraction or LC_FRACTION)
-    kinds = infinite_kind(sample), small, FullRandoms(sample)
-    return Method(sample, "infinite", kinds, ("exact",))
+    small = SmallRandoms(subsurvey, subsurvey.settings.randoms.lc_fraction or LC_FRACTION)
+    kinds = infinite_kind(subsurvey), small, FullRandoms(subsurvey)
+    return Method(subsurvey, "infinite", kinds, ("exact",))
 
 
-def _sample_covariance(sample: Sample) -> Method:
-    if not sample.imported:
-        return Method(sample, "sample", (AllAtFullM(sample),), ("randoms",))
-    if sample.settings.catalog.path2:
+def _sample_covariance(subsurvey: Subsurvey) -> Method:
+    if not subsurvey.imported:
+        return Method(subsurvey, "sample", (AllAtFullM(subsurvey),), ("randoms",))
+    if subsurvey.settings.catalog.path2:
         raise LincovError("method: sample takes one file of each mock, so leave mocks.path2 out.")
-    return _linear_construction(sample)
+    return _linear_construction(subsurvey)
 
 
-METHODS: dict[str, Callable[[Sample], Method]] = {
+METHODS: dict[str, Callable[[Subsurvey], Method]] = {
     "lc": _linear_construction,
     "infinite": _infinite_randoms,
     "sample": _sample_covariance,
 }
 
 
-def method_of(sample: Sample) -> Method | None:
-    """None for a sample that is analysed in another way."""
-    name = sample.settings.method or "lc"
-    if sample.settings.randoms.lc_fraction and name != "infinite":
+def method_of(subsurvey: Subsurvey) -> Method | None:
+    """None for a subsurvey that is analysed in another way."""
+    name = subsurvey.settings.method or "lc"
+    if subsurvey.settings.randoms.lc_fraction and name != "infinite":
         raise LincovError("randoms.lc_fraction goes with `method: infinite`.")
-    return METHODS[name](sample) if name in METHODS and not sample.observed else None
+    return METHODS[name](subsurvey) if name in METHODS and not subsurvey.observed else None

@@ -1,4 +1,4 @@
-"""Split-random theory of a sample's first tracer, from its geometry and a few of its mocks."""
+"""Split-random theory of a subsurvey's first tracer, from its geometry and a few of its mocks."""
 
 from collections.abc import Sequence
 
@@ -11,30 +11,30 @@ from lincov.estimators.signs import folded
 from lincov.estimators.triplets import for_theory, measure_fractions
 from lincov.measuring.workload import require_small_mock
 from lincov.sources.choosing import choose
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
+from lincov.sources.subsurvey import Subsurvey
 
 _MOST_WORK = 6e8  # bytes of all the mocks that are loaded, which stand for their time
 _RANDOMS = 20  # per galaxy
 _MOST_RANDOMS, _KEPT_RANDOMS = 10_000_000, 3_000_000  # of a large pool; no more would be used
 
 
-def affordable_mocks(sample: Sample, mocks: Sequence[int], most: int) -> Sequence[int]:
+def affordable_mocks(subsurvey: Subsurvey, mocks: Sequence[int], most: int) -> Sequence[int]:
     """The first few of ``mocks``. Raises where no prediction can be made."""
-    tracer = sample.tracers[0]
-    if sample.imported or "shifted" in tracer.randoms.files:
+    tracer = subsurvey.tracers[0]
+    if subsurvey.imported or "shifted" in tracer.randoms.files:
         raise LincovError("it needs the mocks' own points, and randoms that are not shifted")
-    if sample.has_pair_weights:
+    if subsurvey.has_pair_weights:
         raise LincovError("the theory takes weights of single points, and none of pairs")
-    if sample.follows_first_point:
+    if subsurvey.follows_first_point:
         raise LincovError("the theory puts a pair and its reverse into one bin, unlike firstpoint")
-    require_small_mock(sample, mocks[0])
+    require_small_mock(subsurvey, mocks[0])
     work = tracer.source.workspace + 400 * tracer.source.points
     return mocks[: int(np.clip(_MOST_WORK // max(work, 1), 1, most))]
 
 
 def predict(
-    sample: Sample,
+    subsurvey: Subsurvey,
     mocks: Sequence[int],
     pairs: Floats,
     xi: Floats,
@@ -42,17 +42,17 @@ def predict(
     centres: int,
 ) -> RandomTheory:
     """At the finest rebinning. ``pairs`` is its normalised RR, and ``xi`` its mean data vector."""
-    tracer, seed = sample.tracers[0], sample.settings.seed
-    counter, statistic = for_theory(sample.pair_counter(1), sample.statistics[0].even_part())
-    bins, pairs = sample.rebinnings[0], folded(pairs) if sample.binning.signed else pairs
+    tracer, seed = subsurvey.tracers[0], subsurvey.settings.seed
+    counter, statistic = for_theory(subsurvey.pair_counter(1), subsurvey.statistics[0].even_part())
+    bins, pairs = subsurvey.rebinnings[0], folded(pairs) if subsurvey.binning.signed else pairs
     random = stream(seed, mocks[0], Role.THEORY)
     size = 3 * centres + round(min(_RANDOMS * points, max(points, 1e6)))
     randoms = tracer.randoms.pool_for("path", mocks[0], size, Role.THEORY)
     if randoms is None:
-        randoms = sample.geometry.randoms(size, random)
+        randoms = subsurvey.geometry.randoms(size, random)
     elif len(randoms) > _MOST_RANDOMS:
         randoms = randoms[np.sort(choose(random, len(randoms), _KEPT_RANDOMS + centres))]
-    data = (sample.load(mock, 0) for mock in mocks)
+    data = (subsurvey.load(mock, 0) for mock in mocks)
     fractions = measure_fractions(counter, bins, statistic, pairs, randoms, data, centres, random)
     # The smoothest xi over mu or pi that has these components.
     grid = np.linalg.pinv(statistic.weights) @ xi.reshape(len(statistic.weights), -1)

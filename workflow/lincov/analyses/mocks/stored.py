@@ -22,9 +22,9 @@ _SAMPLES = ("xi1", "xi2", "xi12", "full", "full_rows", "exact", "lc_rows", "tabl
 def facts_of(method: Method, blocks: Sequence[Result]) -> Plain:
     """The attributes of their place, as they are where nothing is said against the mocks."""
     return {
-        "method": method.sample.settings.method or "lc",
-        "m": method.sample.randoms.m,
-        "ma": method.sample.randoms.ma,
+        "method": method.subsurvey.settings.method or "lc",
+        "m": method.subsurvey.randoms.m,
+        "ma": method.subsurvey.randoms.ma,
         "mocks": len(blocks[0].mocks),
         "full_mocks": len(vectors_of(blocks[0]).full),
         "notes": "[]",

@@ -5,11 +5,11 @@ import numpy as np
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.naming import Suspects, named, odd_sizes, outliers, well_filled
 from lincov.analyses.suspects.screening import Finding
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 
-def suspects_in(sample: Sample, results: MockVectors) -> Suspects:
-    return named(sample, results.mocks, results.main[0].of_all, findings_in(results))
+def suspects_in(subsurvey: Subsurvey, results: MockVectors) -> Suspects:
+    return named(subsurvey, results.mocks, results.main[0].of_all, findings_in(results))
 
 
 def findings_in(results: MockVectors) -> list[Finding]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lincov.analyses.mocks.methods import Method
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload
 from lincov.results.results import Results
 from lincov.survey.redshift_counts import on_one_axis
@@ -22,16 +22,16 @@ def _group(region: str) -> str:
     return f"catalogs/{region}/" if region else "catalogs/"
 
 
-def catalogs_as_results(kind: Kind, mocks: Method) -> Results:
+def catalogs_as_results(kind: CountKind, mocks: Method) -> Results:
     """Of one region. ``kind`` is the data's count, as the mocks are counted."""
-    data = Workload(kind.sample, (kind,)).take_stock(verify=False).load(kind.name, 0)
-    stock, name = mocks.take_stock(verify=False), mocks.kinds[0].name
-    of_mocks = (stock.load(name, mock) for mock in list(stock.files[name])[:_MOST_MOCKS])
+    data = Workload(kind.subsurvey, (kind,)).scan_store(verify=False).load(kind.name, 0)
+    in_store, name = mocks.scan_store(verify=False), mocks.kinds[0].name
+    of_mocks = (in_store.load(name, mock) for mock in list(in_store.files[name])[:_MOST_MOCKS])
     points, redshifts = [], []
     for catalog in chain([data], of_mocks):
         points.append(catalog.points)
         redshifts += [profile.redshifts for profile in catalog.profiles[:1]]
-    group = _group(kind.sample.place.region or "")
+    group = _group(kind.subsurvey.place.region or "")
     details = {f"{group}points": np.array(points)}
     if len(redshifts) >= 3 and all(redshifts):
         edges, weights = on_one_axis(redshifts)

@@ -16,7 +16,7 @@ from lincov.covariance.chance import chi2_chance, element_chance
 from lincov.covariance.rank import distances_among
 from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.report.result_figures import signal
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import (
@@ -42,7 +42,7 @@ _OF_MOCKS = ("lc", "infinite", "sample", "fitted")  # other estimates are of the
 _PLAIN = 0.03  # a smaller difference of the density changes no variance by much
 
 
-def observed_section(results: Results, kinds: Sequence[Kind]) -> Section:
+def observed_section(results: Results, kinds: Sequence[CountKind]) -> Section:
     """``kinds`` has the data's count in each region. Without any, only xi is compared."""
     title, template = "The data", Path(__file__).with_name("section.html")
     main = [result.usable() for result in results if "samples/data_as_mock" in result.details]
@@ -56,7 +56,7 @@ def observed_section(results: Results, kinds: Sequence[Kind]) -> Section:
     as_mock = result.details["samples/data_as_mock"]
     record, checks = against_mocks(result, as_mock, vectors)
     distances = distances_among(np.vstack([as_mock, vectors]))
-    regions = [RegionCatalogs.of(results, kind.sample.place.region or "") for kind in kinds]
+    regions = [RegionCatalogs.of(results, kind.subsurvey.place.region or "") for kind in kinds]
     for region in regions:
         of_region = [*_density_checks(region), *_redshift_checks(region)]
         checks += _if_enough(of_region, len(region.points) - 1)
@@ -79,7 +79,7 @@ def observed_section(results: Results, kinds: Sequence[Kind]) -> Section:
     for kind, region in zip(kinds, regions, strict=True):
         where = f"in {region.name}, " if region.name else ""
         causes = [where + cause_of(note) for note in region.notes if note in MISMATCHES]
-        verdict = with_mismatches(verdict, kind.sample, causes)
+        verdict = with_mismatches(verdict, kind.subsurvey, causes)
     return Section(
         title,
         verdict,

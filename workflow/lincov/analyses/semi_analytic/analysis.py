@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from lincov.analyses.analysis import Analysis, Request, Stocks, by_redshift_bin
+from lincov.analyses.analysis import AllStoredCounts, Analysis, Request, by_redshift_bin
 from lincov.analyses.jackknife.analysis import SurveyAnalysis
 from lincov.analyses.jackknife.counts import CountsByPatch, JackknifeSettings
 from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings, integrals_from
@@ -14,7 +14,7 @@ from lincov.errors import LincovError
 from lincov.measuring.workload import Workload
 from lincov.results.jackknives import NOT_THE_COVARIANCE
 from lincov.results.results import Results
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 if TYPE_CHECKING:
     from lincov.analyses.semi_analytic.combination import Combination
@@ -31,7 +31,7 @@ class RegionIntegrals:
     _last: "tuple[list[object], SurveyFit] | None" = None
 
     def __init__(self, kind: CountsByPatch, integrals: Integrals) -> None:
-        self.kind, workload = kind, Workload(kind.sample, (kind,))
+        self.kind, workload = kind, Workload(kind.subsurvey, (kind,))
         self.stage = IntegralStage(workload, integrals, partial(self._integrand, False))
         if not (integrals.xi or integrals.xi_of_reference):
             self.stage = replace(
@@ -63,29 +63,29 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         self.parts, self.stage = parts, None if combined else parts[0].stage
 
     @classmethod
-    def of(cls, sample: Sample) -> Self | None:
-        jackknife = sample.settings.section("jackknife", JackknifeSettings)
-        if not sample.observed:
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
+        jackknife = subsurvey.settings.section("jackknife", JackknifeSettings)
+        if not subsurvey.observed:
             if jackknife:
                 raise LincovError("jackknife: this section goes with data.")
             return None
-        if sample.settings.analysis.estimate == "jackknife":
+        if subsurvey.settings.analysis.estimate == "jackknife":
             return None
-        by_default = sample.settings.binning.s and not sample.its_mocks
-        if not (by_default or "integrals" in sample.settings.plain):
+        by_default = subsurvey.settings.binning.s and not subsurvey.its_mocks
+        if not (by_default or "integrals" in subsurvey.settings.plain):
             return None
-        _check_sample(sample)
+        _check_sample(subsurvey)
         jackknife = jackknife or JackknifeSettings()
-        jackknife.check(sample)
-        section = sample.settings.section("integrals", IntegralSettings) or IntegralSettings()
-        integrals = integrals_from(section, sample, n_eff=1e5, fit="jackknife")
-        has_mocks = integrals.reference or sample.its_mocks
+        jackknife.check(subsurvey)
+        section = subsurvey.settings.section("integrals", IntegralSettings) or IntegralSettings()
+        integrals = integrals_from(section, subsurvey, n_eff=1e5, fit="jackknife")
+        has_mocks = integrals.reference or subsurvey.its_mocks
         if not has_mocks and (integrals.xi_of_reference or section.fit in ("sample", "lc")):
             needy = "xi: reference" if integrals.xi_of_reference else f"fit: {section.fit}"
             raise LincovError(
                 f"integrals.{needy} needs a campaign of mocks in integrals.reference."
             )
-        return cls([RegionIntegrals(CountsByPatch(sample, jackknife), integrals)])
+        return cls([RegionIntegrals(CountsByPatch(subsurvey, jackknife), integrals)])
 
     @classmethod
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
@@ -95,27 +95,29 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         from lincov.analyses.semi_analytic.combination import Combination
 
         if self.combined:
-            return Combination({str(p.kind.sample.place.region): p.fit() for p in self.parts})
+            return Combination({str(p.kind.subsurvey.place.region): p.fit() for p in self.parts})
         return self.parts[0].fit()
 
-    def results(self, stocks: Stocks) -> Results:
+    def results(self, in_stores: AllStoredCounts) -> Results:
         """Beside mocks, an unfinished campaign has the mocks' results without these."""
         from lincov.analyses.semi_analytic.stored import as_results
 
         begun = (part.stage.for_results().progress(verify=True)[0] for part in self.parts)
-        return Results(()) if self.sample.its_mocks and not all(begun) else as_results(self.fit())
+        return (
+            Results(()) if self.subsurvey.its_mocks and not all(begun) else as_results(self.fit())
+        )
 
     def report(self, results: Results) -> "Section":
         from lincov.analyses.semi_analytic.section import semi_analytic_section
 
         return semi_analytic_section(self.regions, results)
 
-    def export(self, request: Request, stocks: Stocks) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
         """Of the multipoles, or with "wedges" of the bins of (s, mu)."""
         from lincov.covariance.model import Measured
         from lincov.exchange.export import Export, by_element
 
-        factor, vector = self.sample.rebinnings[0].factor, self.sample.statistics[0].name
+        factor, vector = self.subsurvey.rebinnings[0].factor, self.subsurvey.statistics[0].name
         if request.estimate not in (None, self.name):
             why = f" {NOT_THE_COVARIANCE} For delete-one, set `analysis.estimate: jackknife`."
             raise LincovError(
@@ -129,27 +131,27 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         if request.statistic not in (None, vector, "multipoles", "wedges"):
             raise LincovError(f"The semi-analytic covariance has no {request.statistic}.")
         fit = self.fit()
-        measured = Measured(request.m, self.sample.randoms.part_size) if request.m else None
+        measured = Measured(request.m, self.subsurvey.randoms.part_size) if request.m else None
         result = fit.result("bins" if request.statistic == "wedges" else "multipoles", measured)
         name, notes = f"{self.name}_{request.statistic or 'multipoles'}", fit.export_notes()
         if request.m:
             name += f"_m{request.m:g}"
-        if request.statistic == "wedges" and self.sample.settings.analysis.wedges:
+        if request.statistic == "wedges" and self.subsurvey.settings.analysis.wedges:
             notes.append("These wedges are those of integrals.mu_bins, and not analysis.wedges.")
         facts = {"m": request.m or fit.survey.m}
-        bins = self.sample.rebinnings[0]
+        bins = self.subsurvey.rebinnings[0]
         pairs = by_element([bins.add(terms.rr) for terms in fit.survey.delete_one.whole], result)
         return Export(result, self.name, name, facts, self.name, notes=notes, random_pairs=pairs)
 
 
-def _check_sample(sample: Sample) -> None:
-    settings, analysis = sample.settings, sample.settings.analysis
+def _check_sample(subsurvey: Subsurvey) -> None:
+    settings, analysis = subsurvey.settings, subsurvey.settings.analysis
     if not settings.binning.s:
         raise LincovError(
             "integrals: a semi-analytic covariance needs binning.s. Without this section, the "
             "covariance of wp or w(theta) is the jackknife's."
         )
-    if not sample.its_mocks and (
+    if not subsurvey.its_mocks and (
         len(analysis.rebin) > 1 or analysis.wedges or analysis.derivatives
     ):
         raise LincovError(

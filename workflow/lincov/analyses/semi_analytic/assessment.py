@@ -112,11 +112,11 @@ def survey_verdict(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     verdict = _of_checks(fit, checks)
     if fit.suspects.mocks:
         mocks = len(fit.mocks["multipoles"].results.mocks)
-        verdict = with_suspects(verdict, fit.references[0].sample, fit.suspects, mocks)
+        verdict = with_suspects(verdict, fit.references[0].subsurvey, fit.suspects, mocks)
         whose = f"The mocks, and their settings, are those of {fit.integrals.reference}."
         verdict = replace(verdict, details=[whose, *verdict.details])
     causes = [cause_of(note) for note in fit.counts.notes if note in MISMATCHES]
-    return with_mismatches(verdict, fit.sample, causes)
+    return with_mismatches(verdict, fit.subsurvey, causes)
 
 
 def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:

@@ -51,7 +51,7 @@ class Combination(SurveyCovariance):
     def share(self, region: str) -> float:
         """Its weight in the first tracer's xi, in the mean over the bins."""
         weights = np.diag(self.jacobians["bins"][region])
-        return float(weights[: len(weights) // len(self.survey.sample.tracer_pairs)].mean())
+        return float(weights[: len(weights) // len(self.survey.subsurvey.tracer_pairs)].mean())
 
     def covariance(self, basis: str, measured: Measured | None = None) -> Matrix:
         return self._sum(basis, lambda fit: fit.covariance(basis, measured))

@@ -17,7 +17,7 @@ from lincov.analyses.semi_analytic.integrals import Integrals
 from lincov.errors import LincovError
 from lincov.files import read_json, write_atomically
 from lincov.settings.schema import Plain
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import digest
 from lincov.store.sealed import Damaged, seal_of, sealing, unsealing
 
@@ -63,15 +63,15 @@ class Subsamples:
 
 
 class EpochStore:
-    def __init__(self, sample: Sample, integrals: Integrals, identity: Plain) -> None:
+    def __init__(self, subsurvey: Subsurvey, integrals: Integrals, identity: Plain) -> None:
         """``identity`` is what determines the epochs beside the settings, such as the counts."""
         self._identity = identity | {
             "sampler": SAMPLER_VERSION,
-            "edges": [f"{edge:.12g}" for edge in sample.rebinnings[0].edges],
-            "ells": sample.statistics[0].ells,
+            "edges": [f"{edge:.12g}" for edge in subsurvey.rebinnings[0].edges],
+            "ells": subsurvey.statistics[0].ells,
             "mu_bins": integrals.mu_bins,
         }
-        self.folder = sample.store.folder / "epochs" / digest(self._identity)
+        self.folder = subsurvey.store.folder / "epochs" / digest(self._identity)
         self._verdict = (
             self.folder / f"enough-{digest([integrals.n_eff, integrals.max_epochs])}.json"
         )

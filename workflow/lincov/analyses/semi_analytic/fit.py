@@ -24,7 +24,7 @@ from lincov.estimators.delete_one import DeleteOne
 from lincov.estimators.jackknife import patch_terms, unrestricted
 from lincov.estimators.statistics import Projection, Rebinning, wedge_bins
 from lincov.measuring.empty_bins import require_random_pairs
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Measurement
 
 _OTHER_DENSITY, _OTHER_XI = 0.1, 3.0
@@ -48,32 +48,34 @@ class Target:
         )
 
 
-def bins_basis(sample: Sample, integrals: Integrals) -> tuple[Rebinning, Projection]:
+def bins_basis(subsurvey: Subsurvey, integrals: Integrals) -> tuple[Rebinning, Projection]:
     """What makes the data vector of (s, mu) bins from the counts."""
-    fine, coarse = int(np.prod(sample.binning.shape[1:])), integrals.mu_bins
-    return replace(sample.rebinnings[0], columns=fine // coarse), wedge_bins(coarse)
+    fine, coarse = int(np.prod(subsurvey.binning.shape[1:])), integrals.mu_bins
+    return replace(subsurvey.rebinnings[0], columns=fine // coarse), wedge_bins(coarse)
 
 
 def survey_integrand(
     kind: CountsByPatch, integrals: Integrals, counts: Measurement, smooth: bool
 ) -> TwoPointIntegrand:
-    sample, points = kind.sample, np.array(counts.points, float)
-    terms = patch_terms(stored_pairs(counts), sample.tracer_pairs, keep_empty=True)
+    subsurvey, points = kind.subsurvey, np.array(counts.points, float)
+    terms = patch_terms(stored_pairs(counts), subsurvey.tracer_pairs, keep_empty=True)
     whole, shot = DeleteOne([terms]).whole, counts.counts["shot"].pairs
-    require_random_pairs(sample, whole)
-    if sample.settings.randoms.shifted:
-        require_random_pairs(sample, [replace(pair, rr=pair.ss) for pair in whole])
-    shares = unrestricted(terms, *bins_basis(sample, integrals)).weights
-    return TwoPointIntegrand(sample, integrals, whole, points, shot, (kind.patches, shares), smooth)
+    require_random_pairs(subsurvey, whole)
+    if subsurvey.settings.randoms.shifted:
+        require_random_pairs(subsurvey, [replace(pair, rr=pair.ss) for pair in whole])
+    shares = unrestricted(terms, *bins_basis(subsurvey, integrals)).weights
+    return TwoPointIntegrand(
+        subsurvey, integrals, whole, points, shot, (kind.patches, shares), smooth
+    )
 
 
 class SurveyFit(SurveyCovariance):
     """All that follows from the stored counts and epochs."""
 
     def __init__(self, stage: IntegralStage, kind: CountsByPatch) -> None:
-        sample = self.sample = kind.sample
+        subsurvey = self.subsurvey = kind.subsurvey
         self.kind = kind
-        self.integrals, self.tracers = stage.integrals, len(sample.tracers)
+        self.integrals, self.tracers = stage.integrals, len(subsurvey.tracers)
         self.survey = CountedSurvey([kind])
         (self.counts,) = self.survey.counts
         used = stage.for_results()
@@ -81,10 +83,10 @@ class SurveyFit(SurveyCovariance):
         self.integrand = survey_integrand(kind, self.integrals, self.counts, smooth)
         subsamples, self.history = used.store().history(self.integrand.n_eff)
         self.models = self.integrand.models(subsamples)
-        self.measured = Measured(self.survey.m, sample.randoms.part_size)
+        self.measured = Measured(self.survey.m, subsurvey.randoms.part_size)
         self.bases = {
-            "multipoles": (sample.rebinnings[0], sample.statistics[0]),
-            "bins": bins_basis(sample, self.integrals),
+            "multipoles": (subsurvey.rebinnings[0], subsurvey.statistics[0]),
+            "bins": bins_basis(subsurvey, self.integrals),
         }
         delete_one = self.survey.delete_one
         self.unrestricted = {
@@ -92,7 +94,7 @@ class SurveyFit(SurveyCovariance):
         }
         # The vectors without each patch. They are NaN where a bin's only pairs are in one.
         self.left_out = {k: delete_one.vectors(*basis) for k, basis in self.bases.items()}
-        reference = reference_method(sample, self.integrals)
+        reference = reference_method(subsurvey, self.integrals)
         self.references = [reference] if reference else []
 
     @cached_property
@@ -100,7 +102,7 @@ class SurveyFit(SurveyCovariance):
         """Among the mocks of integrals.reference. The campaign's own are named in their section."""
         if self.integrals.reference is None:
             return Suspects()
-        return suspects_in(self.references[0].sample, self.mocks["multipoles"].results)
+        return suspects_in(self.references[0].subsurvey, self.mocks["multipoles"].results)
 
     @cached_property
     def targets(self) -> dict[str, Target]:
@@ -220,8 +222,8 @@ class SurveyFit(SurveyCovariance):
                 f"Warning: the reference's mocks and randoms disagree, as {cause}."
                 for cause in self.mocks["bins"].results.screening.mismatches
             ]
-            other = self.references[0].sample
-            if self.sample.settings.randoms.shifted and not (
+            other = self.references[0].subsurvey
+            if self.subsurvey.settings.randoms.shifted and not (
                 other.imported or other.settings.randoms.shifted
             ):
                 found.append(

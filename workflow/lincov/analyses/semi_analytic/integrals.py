@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from lincov.errors import LincovError
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 MAX_ELEMENTS = 2000
 MEAN_OF = 100  # the first so many mocks give the mean xi and RRR
@@ -25,13 +25,13 @@ class IntegralSettings:
 
 @dataclass(frozen=True)
 class Integrals:
-    """The same, checked against the sample and with nothing left open."""
+    """The same, checked against the subsurvey and with nothing left open."""
 
     n_eff: float
     max_epochs: int
     mu_bins: int
     xi: list[Path]  # a table for each pair of tracers; none to measure it
-    xi_of_reference: bool  # and not of the sample's own counts
+    xi_of_reference: bool  # and not of the subsurvey's own counts
     fit: str | float
     reference: Path | None
 
@@ -41,36 +41,38 @@ def wedge_count(fine: int, most: int = 10) -> int:
     return max(n for n in range(1, most + 1) if fine % n == 0)
 
 
-def _require_plain_pairs(sample: Sample) -> None:
+def _require_plain_pairs(subsurvey: Subsurvey) -> None:
     instead = "or take the covariance from `mocks`, without the section `integrals`"
-    if sample.los == "firstpoint":
+    if subsurvey.los == "firstpoint":
         raise LincovError(
             "line_of_sight: the integrals put a pair and its reverse into one bin, which "
             f"firstpoint does not. Use midpoint or bisector, {instead}."
         )
-    if sample.binning.signed:
+    if subsurvey.binning.signed:
         raise LincovError(
             "analysis.multipoles: the integrals keep no sign of mu, and so have no odd multipoles. "
             f"Leave those out, {instead}."
         )
-    if sample.has_pair_weights:
+    if subsurvey.has_pair_weights:
         raise LincovError(
             "pairs: the integrals weigh a pair by the product of its points' weights, which "
             f"bitwise and angular weights are not. Use weights of single galaxies, {instead}."
         )
 
 
-def integrals_from(section: IntegralSettings, sample: Sample, n_eff: float, fit: str) -> Integrals:
+def integrals_from(
+    section: IntegralSettings, subsurvey: Subsurvey, n_eff: float, fit: str
+) -> Integrals:
     """``n_eff`` and ``fit`` are the analysis's defaults."""
-    _require_plain_pairs(sample)
-    binning, pairs = sample.binning, len(sample.tracer_pairs)
+    _require_plain_pairs(subsurvey)
+    binning, pairs = subsurvey.binning, len(subsurvey.tracer_pairs)
     fine = int(np.prod(binning.shape[1:]))
     mu_bins = section.mu_bins or wedge_count(fine)
     if fine % mu_bins:
         raise LincovError(
             f"integrals.mu_bins: {mu_bins} does not divide the {fine} that are counted."
         )
-    if (size := pairs * mu_bins * (len(sample.rebinnings[0].edges) - 1)) > MAX_ELEMENTS:
+    if (size := pairs * mu_bins * (len(subsurvey.rebinnings[0].edges) - 1)) > MAX_ELEMENTS:
         raise LincovError(
             f"integrals: there are {size:,} bins of (s, mu), and the limit is {MAX_ELEMENTS:,}. "
             "Raise analysis.rebin, or lower integrals.mu_bins."
@@ -86,7 +88,7 @@ def integrals_from(section: IntegralSettings, sample: Sample, n_eff: float, fit:
             "binning.s: the integrals need xi on all scales. Count from 0 and set analysis.s_min, "
             "or give a table in integrals.xi."
         )
-    if not tables and sample.has_cuts:
+    if not tables and subsurvey.has_cuts:
         raise LincovError(
             "pairs: the integrals need xi of all pairs, and the cut leaves some of it unmeasured. "
             "Give a table in integrals.xi, such as that of `lincov xi` without the cut."

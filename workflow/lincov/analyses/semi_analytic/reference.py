@@ -7,35 +7,35 @@ from lincov.analyses.suspects.notes import mocks_in
 from lincov.errors import LincovError, about
 from lincov.settings.campaign_file import make_settings
 from lincov.settings.schema import read_settings
-from lincov.sources.sample import Sample, make_samples
+from lincov.sources.subsurvey import Subsurvey, make_subsurveys
 from lincov.store.fingerprints import Inputs, digest
 
 
-def reference_method(sample: Sample, integrals: Integrals) -> Method | None:
+def reference_method(subsurvey: Subsurvey, integrals: Integrals) -> Method | None:
     """Those of integrals.reference, which are checked and have counts; else the campaign's own."""
     path = integrals.reference
     if path is None:
-        return method_of(sample.its_mocks) if sample.its_mocks else None
+        return method_of(subsurvey.its_mocks) if subsurvey.its_mocks else None
     with about("integrals.reference"):
         if path.is_dir():
             raise LincovError("give the mocks' campaign file, and not its folder of results.")
         keys = read_settings(path)
         with about(path):
             settings = make_settings(keys)
-            samples = make_samples(settings, Inputs(settings.output / "inputs"))
-            other = next((theirs for theirs in samples if theirs.place == sample.place), None)
+            subsurveys = make_subsurveys(settings, Inputs(settings.output / "inputs"))
+            other = next((theirs for theirs in subsurveys if theirs.place == subsurvey.place), None)
             if other is None:
                 raise LincovError("its regions and redshift bins must be this campaign's.")
             method = method_of(other)
         if method is None or other.settings.catalog.source == "xi_tables":
             raise LincovError("it must be a campaign of mocks, with their pair counts.")
         same = ("mode", "edges") if other.imported else ("mode", "edges", "line_of_sight")
-        alike = all(other.identity[key] == sample.identity[key] for key in same)
-        if not alike or len(other.tracers) != len(sample.tracers):
+        alike = all(other.identity[key] == subsurvey.identity[key] for key in same)
+        if not alike or len(other.tracers) != len(subsurvey.tracers):
             raise LincovError(
                 "its binning, line of sight and number of tracers must be this campaign's."
             )
-        mocks_in(other, method.take_stock(verify=False), method.kinds[0])
+        mocks_in(other, method.scan_store(verify=False), method.kinds[0])
     return method
 
 
@@ -43,7 +43,7 @@ def reference_label(method: Method | None) -> list[str]:
     """It changes with the reference's counts, and is part of the name of stored epochs."""
     if method is None:
         return []
-    files = method.take_stock(verify=False).files
+    files = method.scan_store(verify=False).files
     kinds = (SmallRandoms, FullRandoms, InfiniteRandoms)
     names = [path.name for kind in kinds for path in files[kind.name].values()]
-    return [digest([method.sample.identity, names])]
+    return [digest([method.subsurvey.identity, names])]

@@ -10,7 +10,7 @@ from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import about
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection, Rebinning
-from lincov.store.combined import CombinedStock
+from lincov.store.combined import CombinedCounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +46,15 @@ def reference_mocks(
     regions: Sequence[Method], bins: Rebinning, statistic: Projection
 ) -> ReferenceMocks:
     """Several regions are combined mock by mock."""
-    sample = replace(regions[0].sample, rebinnings=(bins,), statistics=(statistic,))
-    method = replace(regions[0], sample=sample)
+    subsurvey = replace(regions[0].subsurvey, rebinnings=(bins,), statistics=(statistic,))
+    method = replace(regions[0], subsurvey=subsurvey)
     with about("integrals.reference"):
-        stocks = [region.take_stock(verify=True) for region in regions]
-        if len(stocks) == 1:
-            found = aggregate(method, stocks[0])
+        in_stores = [region.scan_store(verify=True) for region in regions]
+        if len(in_stores) == 1:
+            found = aggregate(method, in_stores[0])
         else:
-            found = aggregate(method, CombinedStock(stocks), screened=False)
-    sizes = sample.randoms
+            found = aggregate(method, CombinedCounts(in_stores), screened=False)
+    sizes = subsurvey.randoms
     return ReferenceMocks(
         found.vectors[0], sizes.m, sizes.part_size, found.points.mean(axis=0), found
     )

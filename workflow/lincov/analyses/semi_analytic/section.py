@@ -19,7 +19,7 @@ from lincov.report.section import Entry, Section
 from lincov.report.verdict import Check, Verdict
 from lincov.results.results import Results, within
 from lincov.settings.schema import Plain
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 _TITLE = "Semi-analytic covariance"
 
@@ -27,9 +27,9 @@ _TITLE = "Semi-analytic covariance"
 def semi_analytic_section(regions: Sequence[CountsByPatch], results: Results) -> Section:
     if FINDINGS not in results.facts:
         return pending_section(_TITLE, "Its integrals are not done yet. `lincov run` does them.")
-    sample, findings = regions[0].sample, json.loads(results.facts[FINDINGS])
-    drawn, leading = _figures(sample, results, findings), []
-    if not sample.its_mocks:  # or else other sections lead, and have the maps
+    subsurvey, findings = regions[0].subsurvey, json.loads(results.facts[FINDINGS])
+    drawn, leading = _figures(subsurvey, results, findings), []
+    if not subsurvey.its_mocks:  # or else other sections lead, and have the maps
         sky = sky_figures(regions)
         leading = [name for name, _, _ in drawn if name.endswith(("_correlation", "_matrix"))]
         drawn, leading = drawn + sky, leading + [name for name, _, _ in sky]
@@ -37,7 +37,7 @@ def semi_analytic_section(regions: Sequence[CountsByPatch], results: Results) ->
         "tables": "combination.html" if findings["regions"] else "one_region.html",
         "regions": findings["regions"],
         "fitted_to": findings["fitted_to"],
-        "beside_mocks": sample.its_mocks is not None,
+        "beside_mocks": subsurvey.its_mocks is not None,
     }
     return Section(
         _TITLE,
@@ -52,8 +52,8 @@ def semi_analytic_section(regions: Sequence[CountsByPatch], results: Results) ->
     )
 
 
-def _figures(sample: Sample, results: Results, findings: Plain) -> list[Entry]:
-    by_group, group = {r.group: r for r in results}, f"rebin_{sample.rebinnings[0].factor}"
+def _figures(subsurvey: Subsurvey, results: Results, findings: Plain) -> list[Entry]:
+    by_group, group = {r.group: r for r in results}, f"rebin_{subsurvey.rebinnings[0].factor}"
     poles, bins = (replace(by_group[g], estimate="semi_analytic") for g in (group, f"{group}/bins"))
     curves, record = within("semi_analytic/", results.details), findings["record"]
     signal = "correlation", "The correlation function, with its errors"
@@ -66,7 +66,7 @@ def _figures(sample: Sample, results: Results, findings: Plain) -> list[Entry]:
     against_mocks = partial(figures.discriminants, bases, curves, findings["discriminants"])
     if names := list(findings["regions"]):
         return numbered(
-            sample,
+            subsurvey,
             (*signal, partial(figures.signal_of_regions, poles, curves, names)),
             (
                 "shares",
@@ -78,17 +78,17 @@ def _figures(sample: Sample, results: Results, findings: Plain) -> list[Entry]:
         )
     history = [Round(**state) for state in record["rounds"]]
     return numbered(
-        sample,
+        subsurvey,
         (
             "regions",
             "The patches of the jackknife",
-            partial(patches, results, sample.is_rectangular),
+            partial(patches, results, subsurvey.is_rectangular),
         ),
-        (*signal, partial(figures.signal, poles, curves, bool(sample.settings.randoms.shifted))),
+        (*signal, partial(figures.signal, poles, curves, bool(subsurvey.settings.randoms.shifted))),
         (
             "terms",
             "The terms of the covariance",
-            partial(figures.terms, bins, curves, len(sample.tracer_pairs)),
+            partial(figures.terms, bins, curves, len(subsurvey.tracer_pairs)),
         ),
         ("rescaling", "The rescaling", partial(figures.rescaling, curves, record)),
         *of_matrix,

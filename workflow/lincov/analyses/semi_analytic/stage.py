@@ -14,7 +14,7 @@ from lincov.analyses.semi_analytic.integrals import MEAN_OF, Integrals
 from lincov.analyses.semi_analytic.reference import reference_label, reference_method
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.team import Team
+from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.workload import Workload
 from lincov.settings.campaign_file import what_matters
 from lincov.settings.schema import Plain
@@ -48,26 +48,26 @@ class IntegralStage:
         return self.earlier if (was_enough, before > 0) > (enough, epochs > 0) else self
 
     def store(self) -> EpochStore:
-        sample, integrals = self.workload.sample, self.integrals
-        files = self.workload.take_stock(verify=False).files
+        subsurvey, integrals = self.workload.subsurvey, self.integrals
+        files = self.workload.scan_store(verify=False).files
         names = [
             (mock, place, path.name)
             for place, kind in enumerate(self.workload.kinds)
             for mock, path in list(files[kind.name].items())[:MEAN_OF]
         ]
         identity: Plain = {"counts": [name for _, _, name in sorted(names)]}
-        identity["xi"] = sample.inputs.tag(integrals.xi)
+        identity["xi"] = subsurvey.inputs.tag(integrals.xi)
         if integrals.xi_of_reference:
-            identity["xi"] = reference_label(reference_method(sample, integrals))
-        if share_a_file(sample.random_sources, "path", sample.mocks[0]):
+            identity["xi"] = reference_label(reference_method(subsurvey, integrals))
+        if share_a_file(subsurvey.random_sources, "path", subsurvey.mocks[0]):
             identity["tracers"] = "apart"
         revisions = [
-            sample.inputs.revision("integrals.xi", [table], partial(xi_table_revision, table))
+            subsurvey.inputs.revision("integrals.xi", [table], partial(xi_table_revision, table))
             for table in integrals.xi
         ]
         if any(revisions):
             identity["xi_revisions"] = revisions
-        return EpochStore(sample, integrals, identity | self.identity)
+        return EpochStore(subsurvey, integrals, identity | self.identity)
 
     def progress(self, verify: bool) -> tuple[int, bool]:
         try:
@@ -76,31 +76,34 @@ class IntegralStage:
             return 0, False
 
     def check(self) -> None:
-        sample = self.workload.sample
-        reference_method(sample, self.integrals)
-        read_tables(self.integrals.xi, sample.rebinnings[0].edges[-1])
+        subsurvey = self.workload.subsurvey
+        reference_method(subsurvey, self.integrals)
+        read_tables(self.integrals.xi, subsurvey.rebinnings[0].edges[-1])
 
     def label(self) -> list[object]:
-        other = reference_method(self.workload.sample, self.integrals)
-        settings = other and what_matters(other.sample.settings.plain)
+        other = reference_method(self.workload.subsurvey, self.integrals)
+        settings = other and what_matters(other.subsurvey.settings.plain)
         used = self.for_results()
         return [used.store().folder.name, used.progress(True), reference_label(other), settings]
 
     def run(
         self,
         threads: int,
-        team: Team,
+        rank_group: RankGroup,
         say: Callable[[str], None],
         reach: Callable[[float, float], None] | None = None,
     ) -> None:
-        place = self.workload.sample.place
+        place = self.workload.subsurvey.place
 
         def say_where(line: str) -> None:
             say(f"{place.title}: {line}" if place.names else line)
 
         with about(place.title) if place.names else nullcontext():
-            store, integrand = team.everyone(self.store), team.everyone(self.make_integrand)
-            _add_epochs(store, integrand, self.integrals, threads, team, say_where, reach)
+            store, integrand = (
+                rank_group.everyone(self.store),
+                rank_group.everyone(self.make_integrand),
+            )
+            _add_epochs(store, integrand, self.integrals, threads, rank_group, say_where, reach)
 
 
 def _add_epochs(
@@ -108,7 +111,7 @@ def _add_epochs(
     integrand: Integrand,
     integrals: Integrals,
     threads: int,
-    team: Team,
+    rank_group: RankGroup,
     say: Callable[[str], None],
     reach: Callable[[float, float], None] | None,
 ) -> None:
@@ -135,21 +138,21 @@ def _add_epochs(
         if reach and whole:
             reach(_work_of(subsamples.epochs), whole)
         later = (e for e in count(subsamples.epochs + ROUND) if not store.has(e))
-        return missing + [e for e in islice(later, -len(missing) % team.size) if e < last]
+        return missing + [e for e in islice(later, -len(missing) % rank_group.size) if e < last]
 
     def work(epochs: list[int]) -> None:
-        for epoch in epochs[team.rank :: team.size]:
+        for epoch in epochs[rank_group.rank :: rank_group.size]:
             start = time.process_time()
             terms = integrand.epoch(epoch, threads)
             store.save(epoch, terms, time.process_time() - start)
             if reach and whole:  # the other ranks are about as far
-                reach(_work_of(min(epoch + team.size, epochs[-1] + 1)), whole)
+                reach(_work_of(min(epoch + rank_group.size, epochs[-1] + 1)), whole)
 
-    if epochs := team.leader(due):
-        team.everyone(integrand.prepare)
+    if epochs := rank_group.leader(due):
+        rank_group.everyone(integrand.prepare)
     while epochs:
-        team.everyone(partial(work, epochs))
-        epochs = team.leader(due)
+        rank_group.everyone(partial(work, epochs))
+        epochs = rank_group.leader(due)
 
 
 def _work_of(epochs: int) -> float:

@@ -20,8 +20,8 @@ from lincov.semi_analytic.correlation import XiTable
 from lincov.semi_analytic.epoch import mean_over_anchors
 from lincov.semi_analytic.smoothing import BinnedXi, SmoothedXi, smooth_xi
 from lincov.semi_analytic.two_point import disconnected, finish_two_point, sample_two_point
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.patches import Patches
 
 _RANDOMS, _LEAST_RANDOMS, _MOST_RANDOMS = 10, 100_000, 4_000_000  # per galaxy, and in all
@@ -34,7 +34,7 @@ class TwoPointIntegrand:
 
     def __init__(
         self,
-        sample: Sample,
+        subsurvey: Subsurvey,
         integrals: Integrals,
         whole: list[Terms],
         points: Floats,
@@ -47,11 +47,11 @@ class TwoPointIntegrand:
         ``smooth`` is for counts of one survey, whose xi is noisy.
         """
         self._smooth = smooth
-        self.sample, self.integrals, self.bins = sample, integrals, sample.rebinnings[0]
+        self.subsurvey, self.integrals, self.bins = subsurvey, integrals, subsurvey.rebinnings[0]
         self.whole, self.points, self.shot = whole, points, shot
         self._patches = jackknife[0] if jackknife else None
         self.shares = jackknife[1] if jackknife else np.empty((0, len(self.bins.edges) - 1))
-        self.statistic = sample.statistics[0]
+        self.statistic = subsurvey.statistics[0]
         # Multipoles of the same bins of mu follow from those bins, and need not be sampled.
         self._projected = self.integrals.mu_bins == whole[0].rr.shape[1]
 
@@ -72,14 +72,14 @@ class TwoPointIntegrand:
 
     @cached_property
     def measured(self) -> list[BinnedXi]:
-        whole, sizes, mocks = self.whole, self.points, min(len(self.sample.mocks), MEAN_OF)
+        whole, sizes, mocks = self.whole, self.points, min(len(self.subsurvey.mocks), MEAN_OF)
         if self.integrals.xi_of_reference:
-            other = reference_method(self.sample, self.integrals)
+            other = reference_method(self.subsurvey, self.integrals)
             assert other is not None
-            whole, sizes, mocks = other.mean_counts(other.take_stock(verify=True))
+            whole, sizes, mocks = other.mean_counts(other.scan_store(verify=True))
         pairs = [sizes[0] ** 2 / 2, sizes[0] * sizes[-1], sizes[-1] ** 2 / 2]
         return [
-            measured_xi(self.sample.binning, terms, count * mocks)
+            measured_xi(self.subsurvey.binning, terms, count * mocks)
             for terms, count in zip(whole, pairs, strict=False)
         ]
 
@@ -88,16 +88,16 @@ class TwoPointIntegrand:
         rr = [self.bins.add(terms.rr) for terms in self.whole]
         weights = self.statistic.weights[: 0 if self._projected else None]
         return make_basis(
-            self.bins.edges, rr, self.integrals.mu_bins, weights, self.shares, self.sample.rules
+            self.bins.edges, rr, self.integrals.mu_bins, weights, self.shares, self.subsurvey.rules
         )
 
     def make_pool(self, reach: float) -> tuple[PointPool, int]:
         """For kernels out to ``reach``. With it, the anchors of a first epoch."""
-        sample, edges = self.sample, self.bins.edges
+        subsurvey, edges = self.subsurvey, self.bins.edges
         patches, tracers = self._patches() if self._patches else None, []
         most = _MOST_RANDOMS / len(self.points)
         sizes = [int(np.clip(_RANDOMS * points, _LEAST_RANDOMS, most)) for points in self.points]
-        for number, randoms in enumerate(randoms_of_tracers(sample, sizes, Role.INTEGRALS)):
+        for number, randoms in enumerate(randoms_of_tracers(subsurvey, sizes, Role.INTEGRALS)):
             if len(randoms) < 30:
                 raise LincovError("The integrals need at least 30 randoms.")
             labels = patches.of(randoms.positions) if patches else np.zeros(len(randoms), np.int64)
@@ -105,9 +105,9 @@ class TwoPointIntegrand:
         size = sum(len(tracer.randoms) for tracer in tracers)
         volume = 4 / 3 * np.pi * np.diff(edges**3)[0] / self.bins.add(self.whole[0].rr)[0].sum()
         cell = min((_POINTS_A_CELL * volume / size) ** (1 / 3), edges[-1] / 4)
-        box = None if sample.box is None else np.array(sample.box)
+        box = None if subsurvey.box is None else np.array(subsurvey.box)
         pool = PointPool(
-            tracers, self.xi, sample.los, box, (cell, max(edges[0], edges[-1] / 8), reach)
+            tracers, self.xi, subsurvey.los, box, (cell, max(edges[0], edges[-1] / 8), reach)
         )
         return pool, size // _POINTS_AN_ANCHOR + 1
 
@@ -126,7 +126,7 @@ class TwoPointIntegrand:
         )
 
     def epoch(self, number: int, threads: int, share: float = 1) -> dict[str, Floats]:
-        (pool, kernels, anchors), seed = self._sampling, self.sample.settings.seed
+        (pool, kernels, anchors), seed = self._sampling, self.subsurvey.settings.seed
         random = stream(seed, 0, Role.INTEGRALS, number + 1)
         space = pool.dealt(2, random)
         sample = partial(sample_two_point, space, self.basis, kernels)

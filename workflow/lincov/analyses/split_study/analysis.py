@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from lincov.analyses.analysis import Analysis, Request, Stocks
+from lincov.analyses.analysis import AllStoredCounts, Analysis, Request
 from lincov.analyses.split_study.counts import StudyCounts
 from lincov.analyses.split_study.treatments import StudySettings, treatments_from
 from lincov.errors import LincovError
 from lincov.results.results import Results
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 if TYPE_CHECKING:
     from lincov.exchange.export import Export
@@ -18,23 +18,26 @@ if TYPE_CHECKING:
 class SplitStudyAnalysis(Analysis):
     name = "split_study"
 
-    def __init__(self, sample: Sample, section: StudySettings) -> None:
-        self.kind, self.section = StudyCounts(sample, treatments_from(section, sample)), section
-        self.sample, self.kinds = sample, (self.kind,)
+    def __init__(self, subsurvey: Subsurvey, section: StudySettings) -> None:
+        self.kind, self.section = (
+            StudyCounts(subsurvey, treatments_from(section, subsurvey)),
+            section,
+        )
+        self.subsurvey, self.kinds = subsurvey, (self.kind,)
 
     @classmethod
-    def of(cls, sample: Sample) -> Self | None:
-        section = sample.settings.section("study", StudySettings)
-        if sample.settings.method == cls.name:
-            return cls(sample, section or StudySettings())
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
+        section = subsurvey.settings.section("study", StudySettings)
+        if subsurvey.settings.method == cls.name:
+            return cls(subsurvey, section or StudySettings())
         if section:
             raise LincovError("study: this section goes with `method: split_study`.")
         return None
 
-    def results(self, stocks: Stocks) -> Results:
+    def results(self, in_stores: AllStoredCounts) -> Results:
         from lincov.analyses.split_study.measured import measure_study, study_as_results
 
-        return study_as_results(self.kind, measure_study(self.kind, stocks[self.sample]))
+        return study_as_results(self.kind, measure_study(self.kind, in_stores[self.subsurvey]))
 
     def report(self, results: Results) -> "Section":
         from lincov.analyses.split_study.comparison import Study, measure_theories
@@ -43,9 +46,9 @@ class SplitStudyAnalysis(Analysis):
         from lincov.analyses.suspects.verdicts import facts_of_mocks
         from lincov.report.section import Section
 
-        sample, found = self.sample, study_in(results)
-        theories = measure_theories(sample, found)
-        study = Study(sample, self.kind.treatments, self.section.ranges, found, theories)
+        subsurvey, found = self.subsurvey, study_in(results)
+        theories = measure_theories(subsurvey, found)
+        study = Study(subsurvey, self.kind.treatments, self.section.ranges, found, theories)
         return Section(
             title="Split study",
             verdict=study.verdict,
@@ -54,8 +57,8 @@ class SplitStudyAnalysis(Analysis):
             figures=entries(study, results.select(statistic=self.kind.treatments[0].name)),
             leading=LEADING,
             record=study.as_json(),
-            facts=facts_of_mocks(sample, found.points, found.screening),
+            facts=facts_of_mocks(subsurvey, found.points, found.screening),
         )
 
-    def export(self, request: Request, stocks: Stocks) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
         raise LincovError("A split study's matrices are in its covariance.h5, by estimator.")

@@ -31,7 +31,7 @@ from lincov.report.verdict import (
     not_run,
 )
 from lincov.report.wording import time_against
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 _REPEATS, _MOCKS, _CENTRES = 6, 3, 3000  # the theory is measured so often, to learn its own error
 _PAPER_RANGES = np.array([[0, 2], [5, 15], [80, 120], [150, 200]]) / 200
@@ -39,13 +39,18 @@ _PAPER_RANGES = np.array([[0, 2], [5, 15], [80, 120], [150, 200]]) / 200
 _LARGEST_XI, _FEWEST_PAIRS = 0.5, 1000
 
 
-def measure_theories(sample: Sample, results: StudyResults) -> list[RandomTheory]:
+def measure_theories(subsurvey: Subsurvey, results: StudyResults) -> list[RandomTheory]:
     """Each from other mocks and other randoms."""
     points = float(np.mean(results.points**-2.0) ** -0.5)
     pairs, xi = results.pair_fraction, results.xi[0].mean(axis=0)
     return [
         predict(
-            sample, affordable_mocks(sample, part.tolist(), _MOCKS), pairs, xi, points, _CENTRES
+            subsurvey,
+            affordable_mocks(subsurvey, part.tolist(), _MOCKS),
+            pairs,
+            xi,
+            points,
+            _CENTRES,
         )
         for part in np.array_split(results.mocks, min(_REPEATS, len(results.mocks)))
     ]
@@ -53,7 +58,7 @@ def measure_theories(sample: Sample, results: StudyResults) -> list[RandomTheory
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    sample: Sample
+    subsurvey: Subsurvey
     treatments: tuple[Treatment, ...]
     given_ranges: Sequence[Sequence[float]] | None
     results: StudyResults
@@ -61,7 +66,7 @@ class Study:
 
     @property
     def edges(self) -> Matrix:
-        return self.sample.rebinnings[0].edges
+        return self.subsurvey.rebinnings[0].edges
 
     @cached_property
     def variances(self) -> Matrix:
@@ -170,12 +175,12 @@ class Study:
         points, xi = results.points[:, None], results.xi[0]
         filled = well_filled(results.pair_fraction[None], points)
         findings = [*results.screening.findings, *odd_sizes(points), *outliers(xi[:, filled], "xi")]
-        return named(self.sample, results.mocks, xi, findings)
+        return named(self.subsurvey, results.mocks, xi, findings)
 
     @property
     def verdict(self) -> Verdict:
         screening, mocks = self.results.screening, len(self.results.mocks)
-        return with_screening(self._of_checks(), self.sample, screening, self.suspects, mocks)
+        return with_screening(self._of_checks(), self.subsurvey, screening, self.suspects, mocks)
 
     def _of_checks(self) -> Verdict:
         statuses = [check.status for check in self.checks]
@@ -197,8 +202,8 @@ class Study:
 
         return {
             "mocks": len(self.results.mocks),
-            "mocks_planned": len(self.sample.mocks),
-            **suspects_as_json(self.sample, self.suspects),
+            "mocks_planned": len(self.subsurvey.mocks),
+            **suspects_as_json(self.subsurvey, self.suspects),
             "notes": self.results.notes,
             "estimators": [
                 {

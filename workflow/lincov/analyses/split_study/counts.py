@@ -10,13 +10,13 @@ import numpy as np
 
 from lincov.analyses.split_study.treatments import Treatment
 from lincov.errors import LincovError
-from lincov.measuring.kind import Kind
+from lincov.measuring.group_counter import GroupCounter
+from lincov.measuring.kind import CountKind
 from lincov.measuring.mock import Mock
-from lincov.measuring.team_counter import TeamCounter
 from lincov.measuring.workload import BYTES_PER_POINT
 from lincov.sources.drawing_randoms import draws
-from lincov.sources.sample import Sample
 from lincov.sources.seeds import Role, stream
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import digest
 from lincov.store.measurement import Count, Measurement
 from lincov.survey.catalog import Catalog
@@ -27,14 +27,14 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-class StudyCounts(Kind):
+class StudyCounts(CountKind):
     """Against one catalogue of randoms, which is used in several ways."""
 
     name = "study"
     adds_over_bins = True
 
-    def __init__(self, sample: Sample, treatments: tuple[Treatment, ...]) -> None:
-        super().__init__(sample)
+    def __init__(self, subsurvey: Subsurvey, treatments: tuple[Treatment, ...]) -> None:
+        super().__init__(subsurvey)
         self.treatments, self._seconds = treatments, dict[str, float]()
 
     @property
@@ -47,13 +47,13 @@ class StudyCounts(Kind):
 
     def extra_mb(self) -> float:
         """It holds all its randoms at once, and a few subsets of them."""
-        return 2 * self.sample.randoms.m * BYTES_PER_POINT * self.sample.source.points / 1e6
+        return 2 * self.subsurvey.randoms.m * BYTES_PER_POINT * self.subsurvey.source.points / 1e6
 
     def count(self, mock: Mock) -> dict[str, Count]:
-        sample, data = self.sample, mock.data[0]
-        size = round(sample.randoms.m * data.size)
-        (drawn,) = next(draws(sample.random_sources, [size], mock.number, [(Role.STUDY, 0)]))
-        order = stream(sample.settings.seed, mock.number, Role.STUDY, 1).permutation(size)
+        subsurvey, data = self.subsurvey, mock.data[0]
+        size = round(subsurvey.randoms.m * data.size)
+        (drawn,) = next(draws(subsurvey.random_sources, [size], mock.number, [(Role.STUDY, 0)]))
+        order = stream(subsurvey.settings.seed, mock.number, Role.STUDY, 1).permutation(size)
         counts, self._seconds = _count(self.treatments, data, drawn.randoms[order], mock.counter)
         return counts
 
@@ -63,7 +63,7 @@ class StudyCounts(Kind):
 
 
 def _count(
-    treatments: Sequence[Treatment], data: "Indexed", randoms: Catalog, counter: TeamCounter
+    treatments: Sequence[Treatment], data: "Indexed", randoms: Catalog, counter: GroupCounter
 ) -> tuple[dict[str, Count], dict[str, float]]:
     """The counts, and the seconds that each treatment would take for them on its own.
 

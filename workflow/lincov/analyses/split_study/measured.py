@@ -16,7 +16,7 @@ from lincov.results.components import Component
 from lincov.results.covariances import sampled
 from lincov.results.result import Result
 from lincov.results.results import Results
-from lincov.store.counts import Stock
+from lincov.store.counts import StoredCounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,14 +32,14 @@ class StudyResults:
     screening: Screening = field(default_factory=Screening)
 
 
-def measure_study(kind: StudyCounts, stock: Stock) -> StudyResults:
-    sample = kind.sample
-    mocks, names = mocks_in(sample, stock, kind), [t.name for t in kind.treatments]
-    bins, empty, notes = sample.rebinnings[0], EmptyBins(sample), Notes()
+def measure_study(kind: StudyCounts, in_store: StoredCounts) -> StudyResults:
+    subsurvey = kind.subsurvey
+    mocks, names = mocks_in(subsurvey, in_store, kind), [t.name for t in kind.treatments]
+    bins, empty, notes = subsurvey.rebinnings[0], EmptyBins(subsurvey), Notes()
     xi, seconds, points, rr = [], [], [], []
-    screen = Screen(sample)
+    screen = Screen(subsurvey)
     for mock in mocks:
-        counted = stock.load(kind.name, mock)
+        counted = in_store.load(kind.name, mock)
         terms = [counted.terms(name) for name in names]
         notes.add(counted)
         screen.add(mock, counted)
@@ -62,7 +62,7 @@ def measure_study(kind: StudyCounts, stock: Stock) -> StudyResults:
 
 def study_as_results(kind: StudyCounts, study: StudyResults) -> Results:
     """A Result for each treatment, under its name."""
-    bins, names = kind.sample.rebinnings[0], [t.name for t in kind.treatments]
+    bins, names = kind.subsurvey.rebinnings[0], [t.name for t in kind.treatments]
     items = tuple(
         Result(
             statistic=name,
@@ -81,7 +81,7 @@ def study_as_results(kind: StudyCounts, study: StudyResults) -> Results:
     )
     details = {"campaign/mocks": study.mocks, "campaign/points": study.points}
     facts = {
-        "m": kind.sample.randoms.m,
+        "m": kind.subsurvey.randoms.m,
         "mocks": len(study.mocks),
         "notes": json.dumps(study.notes),
     }

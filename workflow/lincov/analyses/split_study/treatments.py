@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lincov.errors import LincovError
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 
 @dataclass(frozen=True)
@@ -41,19 +41,19 @@ class Treatment:
         return 1 + 2 * self.m + (self.dilution * self.m) ** 2 / self.split
 
 
-def treatments_from(section: StudySettings, sample: Sample) -> tuple[Treatment, ...]:
+def treatments_from(section: StudySettings, subsurvey: Subsurvey) -> tuple[Treatment, ...]:
     """The first is the reference."""
-    m, shifted = sample.randoms.m, sample.settings.randoms.shifted
-    if sample.binning.mode != "s" or len(sample.rebinnings) > 1:
+    m, shifted = subsurvey.randoms.m, subsurvey.settings.randoms.shifted
+    if subsurvey.binning.mode != "s" or len(subsurvey.rebinnings) > 1:
         raise LincovError("method: a split study needs binning.s alone, and one analysis.rebin.")
-    if len(sample.tracers) > 1 or shifted or sample.randoms.full_count or not 1 < m < 1e4:
+    if len(subsurvey.tracers) > 1 or shifted or subsurvey.randoms.full_count or not 1 < m < 1e4:
         raise LincovError(
             "method: a split study needs one tracer, randoms.m between 1 and 10,000, and neither "
             "randoms.shifted nor randoms.full_count."
         )
-    if sample.imported:
+    if subsurvey.imported:
         raise LincovError("method: these mocks are measured already, so leave this key out.")
-    if sample.pair_keys:
+    if subsurvey.pair_keys:
         raise LincovError(
             "method: a split study counts all pairs, without cuts or pair weights. Leave out the "
             "section `pairs`."

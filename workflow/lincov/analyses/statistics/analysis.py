@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from lincov.analyses.analysis import Analysis, Request, Stocks
+from lincov.analyses.analysis import AllStoredCounts, Analysis, Request
 from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.mocks.methods import Method, method_of
 from lincov.analyses.statistics.table import statistics_of
@@ -14,8 +14,8 @@ from lincov.errors import LincovError
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.bins import MAX_VECTOR
-from lincov.sources.sample import Sample
-from lincov.store.combined import CombinedStock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.combined import CombinedCounts
 
 if TYPE_CHECKING:
     from lincov.analyses.blocks.places import MockBlocks
@@ -26,18 +26,18 @@ if TYPE_CHECKING:
 
 class MocksAnalysis(BlockAnalysis):
     name = "mocks"
-    _last: "tuple[Stocks, tuple[int | None, int], MockBlocks] | None" = None
+    _last: "tuple[AllStoredCounts, tuple[int | None, int], MockBlocks] | None" = None
 
     def __init__(self, how: Method) -> None:
-        self.how, self.sample, self.kinds = how, how.sample, how.kinds
-        self.statistics = statistics_of(how)  # the first is of the sample's own pair counts
+        self.how, self.subsurvey, self.kinds = how, how.subsurvey, how.kinds
+        self.statistics = statistics_of(how)  # the first is of the subsurvey's own pair counts
 
     @classmethod
-    def of(cls, sample: Sample) -> Self | None:
-        how, estimate = method_of(sample), sample.settings.analysis.estimate
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
+        how, estimate = method_of(subsurvey), subsurvey.settings.analysis.estimate
         if estimate == "jackknife":  # that analysis refuses it beside mocks
             return None
-        if estimate and how is None and not sample.its_mocks:
+        if estimate and how is None and not subsurvey.its_mocks:
             raise LincovError("analysis.estimate: it chooses among the covariances of mocks.")
         if how and estimate not in (None, "fitted", how.name):
             raise LincovError(
@@ -50,7 +50,7 @@ class MocksAnalysis(BlockAnalysis):
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
         length = sum(c.size for statistic in parts[0].statistics for c in statistic.components)
         length *= len({part.place.redshift_bin for part in parts})
-        if parts[0].sample.settings.analysis.joint_bins and length > MAX_VECTOR:
+        if parts[0].subsurvey.settings.analysis.joint_bins and length > MAX_VECTOR:
             raise LincovError(
                 f"analysis.joint_bins: the vector has {length:,} elements, and the limit is "
                 f"{MAX_VECTOR:,}."
@@ -62,30 +62,30 @@ class MocksAnalysis(BlockAnalysis):
         return self.how.name
 
     def check(self) -> None:
-        if self.sample.settings.analysis.estimate == "fitted":
+        if self.subsurvey.settings.analysis.estimate == "fitted":
             from lincov.analyses.mocks.fitted import obstacle_to_a_fit
 
-            if reason := obstacle_to_a_fit(self.sample, len(self.sample.mocks)):
+            if reason := obstacle_to_a_fit(self.subsurvey, len(self.subsurvey.mocks)):
                 raise LincovError(f"analysis.estimate: {reason}.")
-        if self.sample.settings.analysis.derivatives:
+        if self.subsurvey.settings.analysis.derivatives:
             from lincov.analyses.mocks.derivatives import load_derivatives
 
-            load_derivatives(self.sample)
+            load_derivatives(self.subsurvey)
 
     def label(self) -> list[object]:
-        derivatives = self.sample.settings.analysis.derivatives
-        return [self.sample.inputs.tag([Path(derivatives).expanduser()])] if derivatives else []
+        derivatives = self.subsurvey.settings.analysis.derivatives
+        return [self.subsurvey.inputs.tag([Path(derivatives).expanduser()])] if derivatives else []
 
-    def results(self, stocks: Stocks, request: Request | None = None) -> Results:
+    def results(self, in_stores: AllStoredCounts, request: Request | None = None) -> Results:
         """All that the settings ask for; or at least the statistic and estimate of a request."""
         from lincov.analyses.blocks.estimators import estimated
         from lincov.analyses.blocks.joining import of_statistics
 
         request = request or Request()
-        m, statistics = request.m or self.sample.randoms.m, self.statistics
-        if request.statistic in [projection.name for projection in self.sample.statistics]:
+        m, statistics = request.m or self.subsurvey.randoms.m, self.statistics
+        if request.statistic in [projection.name for projection in self.subsurvey.statistics]:
             statistics = statistics[:1]
-        found = self._measured(stocks, request.rebin, len(statistics))
+        found = self._measured(in_stores, request.rebin, len(statistics))
         items, sharing, apart = list[Result](), list[Result](), list[Result]()
         for statistic, blocks in zip(statistics, found.by_statistic, strict=True):
             variants = [estimated(statistic, block, m, request) for block in blocks]
@@ -97,24 +97,26 @@ class MocksAnalysis(BlockAnalysis):
         items = [replace(item, effective_redshift=redshift) for item in items]
         results = replace(found.pairs, items=tuple(items))
         for statistic in [] if self.bins else statistics:
-            results = statistic.modelled(results, stocks[statistic.sample], m, request.estimate)
+            results = statistic.modelled(
+                results, in_stores[statistic.subsurvey], m, request.estimate
+            )
         return results
 
-    def _measured(self, stocks: Stocks, rebin: int | None, count: int) -> "MockBlocks":
+    def _measured(self, in_stores: AllStoredCounts, rebin: int | None, count: int) -> "MockBlocks":
         """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
         from lincov.analyses.blocks.places import of_all_bins, of_one_bin
 
-        if self._last is None or self._last[0] is not stocks or self._last[1] != (rebin, count):
+        if self._last is None or self._last[0] is not in_stores or self._last[1] != (rebin, count):
             parts = {
-                part.place.names[-1]: part._measured(stocks, rebin, count)
+                part.place.names[-1]: part._measured(in_stores, rebin, count)
                 for part in self.bins or self.combined
             }
             if self.bins:
                 found = of_all_bins(self.how, parts)
             else:
                 regions = [region.statistics[:count] for region in self.regions]
-                found = of_one_bin(regions, stocks, rebin, parts)
-            self._last = stocks, (rebin, count), found
+                found = of_one_bin(regions, in_stores, rebin, parts)
+            self._last = in_stores, (rebin, count), found
         return self._last[2]
 
     def report(self, results: Results) -> "Section":
@@ -126,16 +128,18 @@ class MocksAnalysis(BlockAnalysis):
         kinds = [region.how.kinds[0] for region in self.regions]
         return mocks_section(self.how, vectors_in(results), results, kinds)
 
-    def export(self, request: Request, stocks: Stocks) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
         from lincov.analyses.blocks.export import export_covariance
 
-        build = partial(self.results, stocks)
+        build = partial(self.results, in_stores)
         return export_covariance(self.statistics, request, build, all_bins=bool(self.bins))
 
-    def counts(self, stocks: Stocks) -> "Iterator[tuple[str, XiCounts]]":
+    def counts(self, in_stores: AllStoredCounts) -> "Iterator[tuple[str, XiCounts]]":
         from lincov.analyses.blocks.export import stored_counts
 
         if self.bins:
             raise LincovError("Counts belong to one redshift bin. Name it with --redshift-bin.")
-        regions = [stocks[region.sample] for region in self.regions]
-        return stored_counts(self.sample, CombinedStock(regions) if self.combined else regions[0])
+        regions = [in_stores[region.subsurvey] for region in self.regions]
+        return stored_counts(
+            self.subsurvey, CombinedCounts(regions) if self.combined else regions[0]
+        )

@@ -9,7 +9,7 @@ from lincov.analyses.mocks.methods import method_of
 from lincov.analyses.statistics.table import statistics_of
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 if TYPE_CHECKING:
     from lincov.report.section import Section
@@ -18,16 +18,16 @@ if TYPE_CHECKING:
 class FurtherStatistics(BlockAnalysis):
     name = "statistics"
 
-    def __init__(self, sample: Sample, statistics: Sequence[Statistic]) -> None:
-        self.sample, self.statistics = sample, statistics
-        self.kinds = tuple(kind for s in statistics for kind in s.kinds(s.sample))
+    def __init__(self, subsurvey: Subsurvey, statistics: Sequence[Statistic]) -> None:
+        self.subsurvey, self.statistics = subsurvey, statistics
+        self.kinds = tuple(kind for s in statistics for kind in s.kinds(s.subsurvey))
         self.exports = (*(statistic.name for statistic in statistics), JOINT)
 
     @classmethod
-    def of(cls, sample: Sample) -> Self | None:
-        further = statistics_of(method)[1:] if (method := method_of(sample)) else []
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
+        further = statistics_of(method)[1:] if (method := method_of(subsurvey)) else []
         statistics = [statistic for statistic in further if statistic.analysis == cls.name]
-        return cls(sample, statistics) if statistics else None
+        return cls(subsurvey, statistics) if statistics else None
 
     def report(self, results: Results) -> "Section":
         from lincov.analyses.blocks.section import of_statistic, section_of

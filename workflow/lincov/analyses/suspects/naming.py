@@ -1,4 +1,4 @@
-"""The mocks of a sample that look broken, each with the reason and its effect."""
+"""The mocks of a subsurvey that look broken, each with the reason and its effect."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lincov.analyses.suspects.screening import Finding
 from lincov.covariance.outliers import odd_values, outlying_vectors, variance_excess
 from lincov.estimators.landy_szalay import Floats
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 _FEWEST_PAIRS = 30  # with fewer in a bin, sound mocks have far outliers there
 
@@ -60,7 +60,10 @@ def odd_sizes(points: NDArray[np.int64]) -> Iterator[Finding]:
 
 
 def named(
-    sample: Sample | None, mocks: NDArray[np.int64], vectors: Floats, findings: Sequence[Finding]
+    subsurvey: Subsurvey | None,
+    mocks: NDArray[np.int64],
+    vectors: Floats,
+    findings: Sequence[Finding],
 ) -> Suspects:
     """``mocks`` and ``vectors`` have the rows that the findings refer to."""
     reasons = defaultdict(list)
@@ -73,7 +76,7 @@ def named(
     found = tuple(
         Suspect(
             int(mocks[row]),
-            file_of(sample, int(mocks[row])) if sample else None,
+            file_of(subsurvey, int(mocks[row])) if subsurvey else None,
             "; ".join(reasons[row]),
             variance_excess(vectors, sound, rows == row),
         )
@@ -82,7 +85,7 @@ def named(
     return Suspects(found, variance_excess(vectors, sound, ~sound))
 
 
-def file_of(sample: Sample, mock: int) -> str | None:
-    if sample.settings.catalog.source in ("poisson", "lognormal"):
+def file_of(subsurvey: Subsurvey, mock: int) -> str | None:
+    if subsurvey.settings.catalog.source in ("poisson", "lognormal"):
         return None
-    return str(sample.source.inputs(mock)[0])
+    return str(subsurvey.source.inputs(mock)[0])

@@ -3,20 +3,20 @@
 from collections import Counter
 
 from lincov.errors import LincovError, warnings_in
-from lincov.measuring.kind import Kind
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.measuring.kind import CountKind
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 _SHOWN_NOTES = 10
 
 
-def mocks_in(sample: Sample, stock: Stock, kind: Kind) -> list[int]:
-    mocks = sorted(stock.files[kind.name])
+def mocks_in(subsurvey: Subsurvey, in_store: StoredCounts, kind: CountKind) -> list[int]:
+    mocks = sorted(in_store.files[kind.name])
     if len(mocks) < 2:
         raise LincovError(
-            f"{sample.settings.output} has counts of {len(mocks)} mocks for these settings, and a "
-            "covariance needs at least 2. `lincov run` counts them."
+            f"{subsurvey.settings.output} has counts of {len(mocks)} mocks for these settings, and "
+            "a covariance needs at least 2. `lincov run` counts them."
         )
     return mocks
 

@@ -11,7 +11,7 @@ from lincov.covariance.duplicates import exact_copies, near_copies
 from lincov.covariance.holes import Hole, holes
 from lincov.covariance.outliers import mean_offset, odd_values
 from lincov.estimators.landy_szalay import Floats
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Count, Measurement
 from lincov.survey.contrast import PLAIN_CONTRAST, SHELLS
 from lincov.survey.coverage import MISMATCHES, cause_of
@@ -52,11 +52,11 @@ class Screening:
 class Screen:
     """Takes the mocks in the order of their rows, and keeps little of each."""
 
-    def __init__(self, sample: Sample) -> None:
-        self._sample = sample
+    def __init__(self, subsurvey: Subsurvey) -> None:
+        self._sample = subsurvey
         self._mocks: list[int] = []
-        self._signatures: list[list[Floats]] = [[] for _ in sample.tracers]
-        self._profiles: list[dict[int, Profile]] = [{} for _ in sample.tracers]
+        self._signatures: list[list[Floats]] = [[] for _ in subsurvey.tracers]
+        self._profiles: list[dict[int, Profile]] = [{} for _ in subsurvey.tracers]
         self._warned: dict[str, list[int]] = {warning: [] for warning in MISMATCHES}
 
     def add(self, mock: int, measurement: Measurement) -> None:

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload, require_small_mock
 from lincov.report.drawing import LC, REFERENCE, Drawing, cells, colour_bar, legend_above, panels
 from lincov.report.section import Entry
@@ -34,29 +34,29 @@ class Mapped:
         return "".join(f" Not drawn: {reason}." for reason in self.lacking)
 
 
-def sky_figures(regions: Sequence[Kind]) -> list[Entry]:
+def sky_figures(regions: Sequence[CountKind]) -> list[Entry]:
     """Of the first catalogue that has this kind of count in each region. Only a survey has any."""
-    sample = regions[0].sample
-    if sample.imported or not sample.context.light_cone:
+    subsurvey = regions[0].subsurvey
+    if subsurvey.imported or not subsurvey.context.light_cone:
         return []
     found = cache(lambda: mapped(regions))
     names, whose = ("29_mock_sky", "30_mock_nz"), "The first mock and its"
-    if sample.observed:
+    if subsurvey.observed:
         names, whose = ("41_data_sky", "42_data_nz"), "The data and their"
     entries: list[Entry] = [(names[0], f"{whose} randoms on the sky", lambda: sky(found()))]
-    if sample.fiducial:
+    if subsurvey.fiducial:
         entries.append((names[1], f"{whose} randoms in redshift", lambda: redshifts(found())))
     return entries
 
 
-def mapped(regions: Sequence[Kind]) -> Mapped:
-    stocks = [Workload(kind.sample, (kind,)).take_stock(verify=False) for kind in regions]
-    files = [stock.files[kind.name] for stock, kind in zip(stocks, regions, strict=True)]
+def mapped(regions: Sequence[CountKind]) -> Mapped:
+    in_stores = [Workload(kind.subsurvey, (kind,)).scan_store(verify=False) for kind in regions]
+    files = [in_store.files[kind.name] for in_store, kind in zip(in_stores, regions, strict=True)]
     mock, maps, lacking = min(set(files[0]).intersection(*files)), {}, []
-    for kind, stock in zip(regions, stocks, strict=True):
-        region = kind.sample.place.region
+    for kind, in_store in zip(regions, in_stores, strict=True):
+        region = kind.subsurvey.place.region
         try:
-            of_tracers = stock.load(kind.name, mock).maps or _from_catalogues(kind, mock)
+            of_tracers = in_store.load(kind.name, mock).maps or _from_catalogues(kind, mock)
         except LincovError as error:
             lacking.append(
                 f"the stored counts{f' of {region}' if region else ''} hold no map, and none could "
@@ -68,13 +68,13 @@ def mapped(regions: Sequence[Kind]) -> Mapped:
             maps[
                 ", ".join(filter(None, [region, f"tracer {tracer}" if of_tracers[1:] else ""]))
             ] = one
-    return Mapped("data" if regions[0].sample.observed else f"mock {mock}", maps, lacking)
+    return Mapped("data" if regions[0].subsurvey.observed else f"mock {mock}", maps, lacking)
 
 
-def _from_catalogues(kind: Kind, mock: int) -> tuple[SkyMap, ...]:
+def _from_catalogues(kind: CountKind, mock: int) -> tuple[SkyMap, ...]:
     """For counts of an earlier release, and where the mock that holds the maps is left out."""
-    require_small_mock(kind.sample, mock)
-    return sky_maps(kind.sample, load_mock(kind.sample, mock))
+    require_small_mock(kind.subsurvey, mock)
+    return sky_maps(kind.subsurvey, load_mock(kind.subsurvey, mock))
 
 
 def sky(found: Mapped) -> Drawing | str:

@@ -10,28 +10,28 @@ from lincov.analyses.suspects.naming import Suspects
 from lincov.analyses.suspects.screening import Screening
 from lincov.report.verdict import CAUTION, FAIL, PASS, Verdict
 from lincov.sources.absent import how_to_go_without, in_words
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 
 def with_screening(
-    verdict: Verdict, sample: Sample, screening: Screening, suspects: Suspects, mocks: int
+    verdict: Verdict, subsurvey: Subsurvey, screening: Screening, suspects: Suspects, mocks: int
 ) -> Verdict:
     """``verdict`` is that of the checks alone, and ``mocks`` the number that were counted."""
     details = [*verdict.details, *(f"Warning: {text}." for text in screening.slight_mismatches)]
-    if sample.excluded:
-        details.append(f"mocks.exclude leaves out {in_words(sample.excluded)}.")
+    if subsurvey.excluded:
+        details.append(f"mocks.exclude leaves out {in_words(subsurvey.excluded)}.")
     verdict = replace(verdict, details=details)
     if screening.slight_mismatches and verdict.status == PASS:
         summary = "It passes its checks, but mocks and randoms differ slightly: use it with care."
         verdict = replace(verdict, status=CAUTION, summary=summary)
-    verdict = with_suspects(verdict, sample, suspects, mocks)
-    return with_mismatches(verdict, sample, screening.mismatches)
+    verdict = with_suspects(verdict, subsurvey, suspects, mocks)
+    return with_mismatches(verdict, subsurvey, screening.mismatches)
 
 
 def with_suspects(
-    verdict: Verdict, sample: Sample | None, suspects: Suspects, mocks: int
+    verdict: Verdict, subsurvey: Subsurvey | None, suspects: Suspects, mocks: int
 ) -> Verdict:
-    """``sample`` is the one that the suspects belong to. Arrays have none."""
+    """``subsurvey`` is the one that the suspects belong to. Arrays have none."""
     if not suspects.mocks:
         return verdict
     numbers = [suspect.mock for suspect in suspects.mocks]
@@ -41,10 +41,10 @@ def with_suspects(
         details[0] += f" With {them}, a variance changes by up to {suspects.variance_change:+.1%}."
     if mocks - len(numbers) >= 2:
         how = "join the blocks without those rows"
-        if sample:
-            how = f"{how_to_go_without(sample, numbers)}; nothing is counted again"
+        if subsurvey:
+            how = f"{how_to_go_without(subsurvey, numbers)}; nothing is counted again"
         details.append(f"No mock was dropped. To leave {them} out, {how}.")
-    if sample and suspects.mocks[0].file is None:
+    if subsurvey and suspects.mocks[0].file is None:
         details.append("A generated mock is a fair draw: without it the variances are too low.")
     details += verdict.details
     count = "1 suspect mock" if they == "it" else f"{len(numbers)} suspect mocks"
@@ -54,16 +54,16 @@ def with_suspects(
     return replace(verdict, status=CAUTION, summary=summary, details=details)
 
 
-def with_mismatches(verdict: Verdict, sample: Sample, causes: Sequence[str]) -> Verdict:
+def with_mismatches(verdict: Verdict, subsurvey: Subsurvey, causes: Sequence[str]) -> Verdict:
     if not causes:
         return verdict
-    section = "data" if sample.observed else "mocks"
+    section = "data" if subsurvey.observed else "mocks"
     if any("`regions`" in cause for cause in causes):
         cure = (
             "Give each region its own files: list their names under `regions`, and put {region} "
             f"in {section}.path and randoms.path."
         )
-    elif "path" in sample.tracers[0].randoms.files:
+    elif "path" in subsurvey.tracers[0].randoms.files:
         cure = (
             f"Check that randoms.path belongs to these catalogues, and that {section}.weight and "
             "randoms.weight give both the same weighted distribution."
@@ -78,18 +78,20 @@ def with_mismatches(verdict: Verdict, sample: Sample, causes: Sequence[str]) -> 
     return Verdict(FAIL, summary, [*others, cure, *verdict.details], verdict.safe_rebin)
 
 
-def suspects_as_json(sample: Sample, suspects: Suspects) -> dict[str, Any]:
+def suspects_as_json(subsurvey: Subsurvey, suspects: Suspects) -> dict[str, Any]:
     return {
         "suspect_mocks": list(map(asdict, suspects.mocks)),
-        "excluded_mocks": sorted(sample.excluded),
+        "excluded_mocks": sorted(subsurvey.excluded),
     }
 
 
-def facts_of_mocks(sample: Sample, points: np.ndarray, screening: Screening) -> dict[str, str]:
+def facts_of_mocks(
+    subsurvey: Subsurvey, points: np.ndarray, screening: Screening
+) -> dict[str, str]:
     facts = {}
     if points.all():  # tables of xi do not say, nor do sums of pycorr files
         facts["Points in a mock"] = f"{points.min():,} to {points.max():,}"
-    if not sample.imported and screening.profiled < len(points):
+    if not subsurvey.imported and screening.profiled < len(points):
         facts["Not searched"] = (
             f"{len(points) - screening.profiled} mocks were counted by a release that stored too "
             "little to search them for lost sky or odd weights."

@@ -8,7 +8,7 @@ from lincov.analyses.three_point.zeta import NEEDS, Zeta
 from lincov.errors import LincovError
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 if TYPE_CHECKING:
     from lincov.report.section import Section
@@ -18,16 +18,16 @@ class ThreePointAnalysis(BlockAnalysis):
     name, exports = Zeta.analysis, (Zeta.name, JOINT)
 
     def __init__(self, zeta: Zeta) -> None:
-        self.zeta, self.sample = zeta, zeta.sample
-        self.kinds, self.stage = zeta.kinds(zeta.sample), zeta.stage
+        self.zeta, self.subsurvey = zeta, zeta.subsurvey
+        self.kinds, self.stage = zeta.kinds(zeta.subsurvey), zeta.stage
 
     @classmethod
-    def of(cls, sample: Sample) -> Self | None:
-        if cls.name not in sample.settings.plain:
-            if "integrals" in sample.settings.plain and not sample.observed:
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
+        if cls.name not in subsurvey.settings.plain:
+            if "integrals" in subsurvey.settings.plain and not subsurvey.observed:
                 raise LincovError("integrals: this section goes with data, or with three_point.")
             return None
-        if not ((method := method_of(sample)) and (zeta := Zeta.of(method))):
+        if not ((method := method_of(subsurvey)) and (zeta := Zeta.of(method))):
             raise LincovError(NEEDS)
         return cls(zeta)
 

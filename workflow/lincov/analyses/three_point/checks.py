@@ -48,7 +48,7 @@ def divergences(zeta: Result, joint: Result, theory: Theory) -> dict[str, Diverg
 def _checks(
     statistic: Zeta, zeta: Result, theory: Theory | None, found: dict[str, Divergence]
 ) -> list[Check]:
-    sample, checks = statistic.sample, []
+    subsurvey, checks = statistic.subsurvey, []
     for name in (name for name in ("sample", "lc") if name in zeta.covariances):
         spectrum = eigenspectrum(zeta.covariance(name))
         title = f"{name}: smallest eigenvalue of the correlation matrix"
@@ -56,7 +56,7 @@ def _checks(
         key = f"{name}/positive_definite"
         checks.append(Check(key, least, "above 0", status, Topic.INVERSION, title))
     reason = "needs a section `integrals`"
-    if sample.binning.mode not in ("s", "smu") or sample.binning.edges[0][0] > 0:
+    if subsurvey.binning.mode not in ("s", "smu") or subsurvey.binning.edges[0][0] > 0:
         reason += ", and binning.s from 0"
     if statistic.stage:
         reason = "needs converged integrals, and a positive definite model"
@@ -72,7 +72,7 @@ def _verdict(statistic: Zeta, zeta: Result, theory: Theory | None, checks: list[
     usable = [
         f"three_point/{k}" for k in ("sample", "lc") if status.get(f"{k}/positive_definite") == PASS
     ]
-    of_lc = f", and three_point/lc for M = {statistic.sample.randoms.m:g}"
+    of_lc = f", and three_point/lc for M = {statistic.subsurvey.randoms.m:g}"
     details = [
         f"From {count} mocks, three_point/sample is for M = {statistic.m:g}"
         f"{of_lc if 'lc' in zeta.covariances else ''}. "
@@ -130,22 +130,24 @@ def what_is_open(zeta: set[str], joint: set[str]) -> str | None:
 
 
 def three_point_section(statistic: Zeta, results: Results) -> Section:
-    sample, stage, pairs = statistic.sample, statistic.stage, vectors_in(results)
+    subsurvey, stage, pairs = statistic.subsurvey, statistic.stage, vectors_in(results)
     xi, zeta, joint = xi_and_zeta(results)
     theory = None
     if stage:
-        theory = fit_theory(statistic, xi, joint, statistic.stock(verify=True), sample.randoms.m)
+        theory = fit_theory(
+            statistic, xi, joint, statistic.in_store(verify=True), subsurvey.randoms.m
+        )
     found = divergences(zeta, joint, theory) if theory else {}
     checks = _checks(statistic, zeta, theory, found)
     verdict = _verdict(statistic, zeta, theory, checks)
     fit = FitReport.of(statistic, xi, joint, theory)
     if theory and not not_converged(theory.history, checks):
-        verdict = fit.verdict(verdict, sample.settings.analysis.estimate == NAME)
+        verdict = fit.verdict(verdict, subsurvey.settings.analysis.estimate == NAME)
     if stage:
         checks += fit.checks
-    suspects = suspects_in(sample, pairs)
-    verdict = with_suspects(verdict, sample, suspects, len(pairs.mocks))
-    verdict = with_mismatches(verdict, sample, pairs.screening.mismatches)
+    suspects = suspects_in(subsurvey, pairs)
+    verdict = with_suspects(verdict, subsurvey, suspects, len(pairs.mocks))
+    verdict = with_mismatches(verdict, subsurvey, pairs.screening.mismatches)
     record: Plain = {"mocks": len(zeta.mocks), "m": statistic.m, NAME: fit.record}
     zeta, joint = (drawn.as_measured(result, theory, fit.matrix) for result in (zeta, joint))
     correction = partial(drawn.survey_correction, statistic.triplets, zeta)

@@ -46,7 +46,7 @@ class JointFit:
         if inverse is None:
             raise LincovError("the integrals are too noisy: raise integrals.n_eff")
         self._theory, self._n_eff = theory, inverse.n_eff
-        self._projection = zeta.sample.statistics[0]
+        self._projection = zeta.subsurvey.statistics[0]
         self._of_mocks = joint.covariance("sample" if zeta.method.sample_only else "lc")
         self._gaussian = partial(_gaussian, {k: _averaged(m) for k, m in theory.models.items()})
         self._vectors = joint.samples

@@ -26,7 +26,7 @@ from lincov.semi_analytic.three_point import (
 )
 from lincov.semi_analytic.triangles import Shapes, make_shapes
 from lincov.sources.seeds import Role, stream
-from lincov.store.counts import Stock
+from lincov.store.counts import StoredCounts
 
 _PILOT = 2000  # groups, for the mean of H. Its error enters the covariance squared.
 _GROUPS, _TWO_POINT_SHARE = 16, 0.25  # over the anchors of an epoch of xi alone
@@ -37,13 +37,13 @@ class ThreePointIntegrand:
     """Each epoch also has the terms of xi, for the joint covariance."""
 
     def __init__(
-        self, method: Method, triplets: Triplets, integrals: Integrals, stock: Stock
+        self, method: Method, triplets: Triplets, integrals: Integrals, in_store: StoredCounts
     ) -> None:
-        self.sample, self.triplets = method.sample, triplets
-        self._rrr, shot = mean_triplets(triplets, stock)
-        whole, points, _ = method.mean_counts(stock, MEAN_OF)
-        require_random_pairs(self.sample, whole)
-        self.two_point = TwoPointIntegrand(self.sample, integrals, whole, points, shot)
+        self.subsurvey, self.triplets = method.subsurvey, triplets
+        self._rrr, shot = mean_triplets(triplets, in_store)
+        whole, points, _ = method.mean_counts(in_store, MEAN_OF)
+        require_random_pairs(self.subsurvey, whole)
+        self.two_point = TwoPointIntegrand(self.subsurvey, integrals, whole, points, shot)
 
     @cached_property
     def _sampling(self) -> tuple[PointPool, tuple[Shapes, Basis], tuple[Kernel, Kernel], int]:
@@ -61,7 +61,7 @@ class ThreePointIntegrand:
 
     def _mean(self, part: int, groups: int, mean_h: Floats, threads: int) -> dict[str, Floats]:
         pool, tables, kernels, _ = self._sampling
-        random = stream(self.sample.settings.seed, 0, Role.TRIANGLES, part)
+        random = stream(self.subsurvey.settings.seed, 0, Role.TRIANGLES, part)
         space = pool.dealt(3, random)
         sample = partial(sample_three_point, space, tables, kernels, mean_h)
         return finish_three_point(

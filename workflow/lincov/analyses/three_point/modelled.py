@@ -2,11 +2,13 @@
 
 from lincov.analyses.three_point.zeta import Zeta
 from lincov.results.results import Results
-from lincov.store.counts import Stock
+from lincov.store.counts import StoredCounts
 
 
 class ModelledZeta(Zeta):
-    def modelled(self, results: Results, stock: Stock, m: float, estimate: str | None) -> Results:
+    def modelled(
+        self, results: Results, in_store: StoredCounts, m: float, estimate: str | None
+    ) -> Results:
         from lincov.analyses.three_point.stored import with_theory
 
-        return with_theory(self, results, stock, m, estimate)
+        return with_theory(self, results, in_store, m, estimate)

@@ -16,7 +16,7 @@ from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
 from lincov.settings.schema import Plain
-from lincov.store.counts import Stock
+from lincov.store.counts import StoredCounts
 
 _THEORY = "semi_analytic"
 
@@ -28,13 +28,13 @@ def xi_and_zeta(results: Results) -> tuple[Result, Result, Result]:
 
 
 def with_theory(
-    statistic: Zeta, results: Results, stock: Stock, m: float, estimate: str | None
+    statistic: Zeta, results: Results, in_store: StoredCounts, m: float, estimate: str | None
 ) -> Results:
     """The joint vector gets their covariances too, unless it has further statistics."""
     xi, zeta, joint = xi_and_zeta(results)
-    is_finest = xi.rebin == statistic.sample.rebinnings[0].factor
+    is_finest = xi.rebin == statistic.subsurvey.rebinnings[0].factor
     is_wanted = is_finest and estimate in (None, _THEORY, NAME)
-    theory = fit_theory(statistic, xi, joint, stock, m) if is_wanted else None
+    theory = fit_theory(statistic, xi, joint, in_store, m) if is_wanted else None
     reasons: Plain = {}
     if theory:
         zeta, joint = (_with_semi_analytic(result, theory) for result in (zeta, joint))
@@ -53,7 +53,7 @@ def with_theory(
         covariances = dict(result.covariances)
         if fits:
             covariances[NAME] = fits[result.statistic]
-        is_chosen = fits and statistic.sample.settings.analysis.estimate == NAME
+        is_chosen = fits and statistic.subsurvey.settings.analysis.estimate == NAME
         if result.labels == items[result.group].labels:
             items[result.group] = replace(
                 result,

@@ -13,7 +13,7 @@ from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, in
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.results.result import Result
-from lincov.store.counts import Stock
+from lincov.store.counts import StoredCounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +41,18 @@ class Theory:
         return inverse if inverse and inverse.n_eff > 2 * len(inverse.precision) else None
 
 
-def fit_theory(zeta: Zeta, xi: Result, joint: Result, stock: Stock, m: float) -> Theory | None:
+def fit_theory(
+    zeta: Zeta, xi: Result, joint: Result, in_store: StoredCounts, m: float
+) -> Theory | None:
     """None without a round of epochs. ``joint`` is of xi and zeta alone."""
     stage, part = zeta.stage, zeta.triplets.part_size
     if stage is None or not stage.progress(verify=True)[0]:
         return None
-    integrand = ThreePointIntegrand(zeta.method, zeta.triplets, stage.integrals, stock)
+    integrand = ThreePointIntegrand(zeta.method, zeta.triplets, stage.integrals, in_store)
     subsamples, history = stage.store().history(integrand.n_eff)
     models, given, fits = integrand.models(subsamples), stage.integrals.fit, dict[str, Fit | str]()
     if zeta.method.sample_only:
-        measured = wanted = Measured(zeta.sample.randoms.m, part), Measured(zeta.m, part)
+        measured = wanted = Measured(zeta.subsurvey.randoms.m, part), Measured(zeta.m, part)
     else:
         measured = Measured(vectors_of(xi).m_of_all, part), Measured(zeta.m, part)
         wanted = Measured(m, part), Measured(m, part)

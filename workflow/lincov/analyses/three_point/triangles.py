@@ -18,7 +18,7 @@ from lincov.estimators.statistics import Projection
 from lincov.estimators.three_point import Compression
 from lincov.settings.bins import axis_edges
 from lincov.settings.sections import AxisSettings
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 _DEFAULT_M = 4
 _COST_OF_A_PAIR = 6  # over that in a count of DD; it is met from both ends
@@ -60,8 +60,8 @@ class Triplets:
         return float(_COST_OF_A_PAIR * counts * reach**3)
 
 
-def triplets_from(section: ThreePointSettings, sample: Sample) -> Triplets:
-    part, geometry = sample.randoms.part_size, sample.geometry
+def triplets_from(section: ThreePointSettings, subsurvey: Subsurvey) -> Triplets:
+    part, geometry = subsurvey.randoms.part_size, subsurvey.geometry
     with about("three_point.s"):
         binning = make_binning("s", axis_edges(section.s))
         if binning.shape[0] > MAX_TRIPLET_BINS:
@@ -83,10 +83,10 @@ def triplets_from(section: ThreePointSettings, sample: Sample) -> Triplets:
     return Triplets(binning.edges[0], ell_max, 2 * round(halves), part, compression)
 
 
-def integrals_of_mocks(section: IntegralSettings, sample: Sample) -> Integrals:
-    if sample.binning.mode not in ("s", "smu"):
+def integrals_of_mocks(section: IntegralSettings, subsurvey: Subsurvey) -> Integrals:
+    if subsurvey.binning.mode not in ("s", "smu"):
         raise LincovError("integrals: they take xi from binning.s, which is missing.")
-    if sample.place.region is not None:
+    if subsurvey.place.region is not None:
         raise LincovError(
             "integrals: those of three_point are of one region. Leave this section out, for the "
             "covariance of the mocks; or give each region its own campaign."
@@ -97,4 +97,4 @@ def integrals_of_mocks(section: IntegralSettings, sample: Sample) -> Integrals:
             "integrals: with three_point there is neither mu_bins nor a reference, and the fit is "
             "`sample` or a number."
         )
-    return integrals_from(replace(section, mu_bins=1), sample, n_eff=1e4, fit="sample")
+    return integrals_from(replace(section, mu_bins=1), subsurvey, n_eff=1e4, fit="sample")

@@ -29,8 +29,8 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.three_point import corrected, edge_correction
 from lincov.measuring.workload import Workload
 from lincov.results.components import components_of
-from lincov.sources.sample import Sample
-from lincov.store.counts import Stock
+from lincov.sources.subsurvey import Subsurvey
+from lincov.store.counts import StoredCounts
 from lincov.store.fingerprints import digest
 
 NEEDS = "three_point: it needs catalogues of mocks with one tracer, and no shifted randoms."
@@ -46,42 +46,42 @@ class Zeta(Statistic):
 
     def __init__(self, method: Method, section: ThreePointSettings) -> None:
         super().__init__(method)
-        sample, triplets = self.sample, triplets_from(section, self.sample)
+        subsurvey, triplets = self.subsurvey, triplets_from(section, self.subsurvey)
         self.triplets, self.m, self.ma = triplets, triplets.m, triplets.m / 2
         self.components = components_of(triplets.compression.edges, triplets.statistic)
-        if settings := sample.settings.section("integrals", IntegralSettings):
-            integrals, self.can_be_fitted = integrals_of_mocks(settings, sample), True
-            used = Workload(sample, (method.kinds[0], *self.kinds(sample)))
+        if settings := subsurvey.settings.section("integrals", IntegralSettings):
+            integrals, self.can_be_fitted = integrals_of_mocks(settings, subsurvey), True
+            used = Workload(subsurvey, (method.kinds[0], *self.kinds(subsurvey)))
             identity = {"compression": digest((triplets.compression.weights > 0).tolist())}
             make = partial(self._integrand, integrals)
             self.stage = IntegralStage(used, integrals, make, identity)
 
     @classmethod
     def of(cls, method: Method) -> Self | None:
-        sample = method.sample
-        if (section := sample.settings.section("three_point", ThreePointSettings)) is None:
+        subsurvey = method.subsurvey
+        if (section := subsurvey.settings.section("three_point", ThreePointSettings)) is None:
             return None
-        if sample.imported or len(sample.tracers) > 1 or sample.settings.randoms.shifted:
+        if subsurvey.imported or len(subsurvey.tracers) > 1 or subsurvey.settings.randoms.shifted:
             raise LincovError(NEEDS)
-        if sample.pair_keys:
+        if subsurvey.pair_keys:
             raise LincovError(
                 "three_point: triplets are counted without cuts on pairs and without pair weights, "
                 "so zeta would not belong to this xi. Measure it in a campaign without `pairs`."
             )
         return cls(method, section)
 
-    def counting(self, sample: Sample) -> Counting:
+    def counting(self, subsurvey: Subsurvey) -> Counting:
         """The data get the covariance's M, which for the sample covariance is the mocks'."""
-        triplets, m = self.triplets, sample.randoms.m
+        triplets, m = self.triplets, subsurvey.randoms.m
         if self.method.sample_only:
-            row = "observed" if sample.observed else "full"
-            return {row: (TripletCounts(sample, triplets), ["randoms"])}
-        if not sample.observed:
-            return against_small_randoms(TripletCounts(sample, triplets))
+            row = "observed" if subsurvey.observed else "full"
+            return {row: (TripletCounts(subsurvey, triplets), ["randoms"])}
+        if not subsurvey.observed:
+            return against_small_randoms(TripletCounts(subsurvey, triplets))
         if math.isinf(m):
             return {}
-        at_full_m = replace(triplets, parts=sample.randoms.full_parts)
-        return {"observed": (TripletCounts(sample, at_full_m), ["randoms"])}
+        at_full_m = replace(triplets, parts=subsurvey.randoms.full_parts)
+        return {"observed": (TripletCounts(subsurvey, at_full_m), ["randoms"])}
 
     def vector(self, counts: Counts) -> Floats:
         return self.triplets.compression(self._uncompressed(counts)).ravel()
@@ -91,12 +91,12 @@ class Zeta(Statistic):
             self._last = counts["RRR"], edge_correction(counts["RRR"])
         return corrected(counts["NNN"], self._last[1])
 
-    def view(self, sample: Sample, stock: Stock) -> Stock:
-        return TripletStock(self.triplets, stock)
+    def view(self, subsurvey: Subsurvey, in_store: StoredCounts) -> StoredCounts:
+        return TripletStock(self.triplets, in_store)
 
     def checked(
         self,
-        sample: Sample,
+        subsurvey: Subsurvey,
         mocks: Iterable[MockCounts],
         rebin: int | None,
         details: dict[str, Floats],
@@ -111,12 +111,14 @@ class Zeta(Statistic):
         details[f"{top}/zeta"], details[f"{top}/s_edges"] = np.array(each), self.triplets.edges
         details[f"{top}/compression"] = self.triplets.compression.weights
 
-    def stock(self, verify: bool) -> Stock:
-        """Of its sample's pairs and triplets."""
-        kinds = *self.method.kinds, *self.kinds(self.sample)
-        return Workload(self.sample, kinds).take_stock(verify)
+    def in_store(self, verify: bool) -> StoredCounts:
+        """Of its subsurvey's pairs and triplets."""
+        kinds = *self.method.kinds, *self.kinds(self.subsurvey)
+        return Workload(self.subsurvey, kinds).scan_store(verify)
 
     def _integrand(self, integrals: Integrals) -> Integrand:
         from lincov.analyses.three_point.integrand import ThreePointIntegrand
 
-        return ThreePointIntegrand(self.method, self.triplets, integrals, self.stock(verify=False))
+        return ThreePointIntegrand(
+            self.method, self.triplets, integrals, self.in_store(verify=False)
+        )

@@ -1,7 +1,7 @@
 """The second vector loop: bin the near pairs of one point, and add them to the histogram.
 
 A pair is binned here only if the whole interval of each of its coordinates lies in one bin. The
-others are listed as near_edges.
+others are listed as doubts.
 """
 
 import math
@@ -119,12 +119,12 @@ def sweep(
     weight: Any,
     histogram: Any,
     sums: Any,
-    near_edges: Any,
+    doubts: Any,
     listed: Any,
 ) -> Emitted | None:
     """Add the sure pairs in near[:, :size], which are those of point i of ``leaf``.
 
-    Each unsure pair adds its PLACE, and i in the upper 16 bits, to ``near_edges``, which has ``listed``
+    Each unsure pair adds its PLACE, and i in the upper 16 bits, to ``doubts``, which has ``listed``
     entries already. Without weights it adds its place in ``near``. Gives the number of entries.
     """
     if not isinstance(name, types.StringLiteral):
@@ -139,7 +139,7 @@ def sweep(
         centre, rows = point_of(read, leaf, values[4], values[5]), rows_of(read, near, values[6])
         point, end = (simd.broadcast(builder.trunc(values[k], I32)) for k in (5, 7))
         h: Any = Histogram(**read.fields(histogram, values[9]))
-        sum_data, doubt_data = read.data(sums, values[10]), read.data(near_edges, values[11])
+        sum_data, doubt_data = read.data(sums, values[10]), read.data(doubts, values[11])
         added, doubted = simd.variable(I64(0)), simd.variable(values[12])
         idle = h.idle + simd.lanes() + WHOLE_BITS
         rounder = simd.load(h.copies, I64(0), F32) + WHOLE
@@ -148,7 +148,7 @@ def sweep(
         add = partial(add_queued, simd, h, sum_data, rows[PLACE], own_weight)
 
         # Without mask registers, testing each lane's place would slow every turn. So the lanes
-        # outside the pairs are NaN, and are dropped where the near_edges are listed.
+        # outside the pairs are NaN, and are dropped where the doubts are listed.
         if not simd.has_masks:
             for row in (ACROSS, SQUARED):
                 simd.store(rows[row], values[7], simd.broadcast(F32(math.nan)))
@@ -182,4 +182,4 @@ def sweep(
         return builder.load(doubted)
 
     arguments = (frame, rulers, types.boolean, leaf, whole, near, whole, types.float64)
-    return whole(name, *arguments, histogram, sums, near_edges, whole), emit
+    return whole(name, *arguments, histogram, sums, doubts, whole), emit

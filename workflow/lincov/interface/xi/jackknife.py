@@ -15,8 +15,8 @@ from lincov.estimators.statistics import Projection, Rebinning
 from lincov.exchange.tables import write_text
 from lincov.interface.xi.options import XiOptions
 from lincov.measuring.by_patch import PatchCounter, pairs_by_patch
+from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.single import Catalogs, XiCounts
-from lincov.measuring.team import Team
 from lincov.survey.catalog import Catalog
 from lincov.survey.labels import MOST_PATCHES, labelled_patches, some
 from lincov.survey.patches import GUIDING_RANDOMS, EqualPatches
@@ -44,7 +44,7 @@ def check_jackknife(options: XiOptions) -> None:
 
 
 def patch_counter(
-    options: XiOptions, tracers: Sequence[Catalogs], counter: PairCounter, team: Team
+    options: XiOptions, tracers: Sequence[Catalogs], counter: PairCounter, rank_group: RankGroup
 ) -> tuple[PatchCounter, list[str]]:
     """With lines on where the patches come from."""
     angular = counter.binning.mode == "theta"
@@ -56,7 +56,7 @@ def patch_counter(
             raise LincovError(f"--jackknife is {options.jackknife}, more than there are randoms.")
         cut = EqualPatches.of_randoms(guide, options.jackknife, on_sky, counter.box)
         line = f"Jackknife: {cut.count} patches of {'the sky' if on_sky else 'space'}, equal in "
-        return PatchCounter(counter, team, cut), [f"{line}the randoms' weight."]
+        return PatchCounter(counter, rank_group, cut), [f"{line}the randoms' weight."]
     if galaxies["data"].patches is None:
         raise LincovError(
             "--jackknife: the data have no labels. A column is read from files alone, so give "
@@ -66,7 +66,7 @@ def patch_counter(
     line = f"Jackknife: {found.count} patches by their labels."
     if bare := [name for name, points in (galaxies | randoms).items() if points.patches is None]:
         line += f" Each point of {' and '.join(bare)} has that of the nearest labelled point."
-    return PatchCounter(counter, team, found), [line]
+    return PatchCounter(counter, rank_group, found), [line]
 
 
 def _named(tracers: Sequence[Catalogs], *kinds: str) -> dict[str, Catalog]:

@@ -24,9 +24,9 @@ from lincov.interface.xi.pair_weights import (
 from lincov.interface.xi.parents import read_targets
 from lincov.interface.xi.unused import unused_in_counting
 from lincov.measuring.angular_weights import measure_angular_weights
+from lincov.measuring.group_counter import GroupCounter
+from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
-from lincov.measuring.team import Team
-from lincov.measuring.team_counter import TeamCounter
 from lincov.survey.cosmology import Cosmology
 
 
@@ -41,26 +41,26 @@ class Counted:
 
 
 def count_xi(
-    options: XiOptions, binning: Binning, team: Team, say: Callable[[list[str]], None]
+    options: XiOptions, binning: Binning, rank_group: RankGroup, say: Callable[[list[str]], None]
 ) -> Counted:
     """``say`` gets the lines on what was read, and the warnings, as soon as they are known."""
     options.check()
     check_jackknife(options)
     check_pair_options(options)
     if options.method == "factorised":
-        check_factorised(options, binning, team.size)
+        check_factorised(options, binning, rank_group.size)
     box = options.box and (options.box[0] if len(options.box) == 1 else options.box)
-    threads = 1 if options.threads is None and team.size > 1 else options.threads
+    threads = 1 if options.threads is None and rank_group.size > 1 else options.threads
     counter = PairCounter(binning, options.line_of_sight, box, threads, rules=options.rules)
-    tables = team.everyone(lambda: given_tables(options))
-    tracers, notes = team.everyone(lambda: read_tracers(options, binning.mode == "theta"))
+    tables = rank_group.everyone(lambda: given_tables(options))
+    tracers, notes = rank_group.everyone(lambda: read_tracers(options, binning.mode == "theta"))
     say(notes + unused_in_counting(options, binning) + pair_notes(options, counter.rules, tracers))
     if options.parent:
-        targets, notes = team.everyone(
+        targets, notes = rank_group.everyone(
             lambda: read_targets(options, tracers, binning.mode == "theta")
         )
         say(notes)
-        tables, notes = measure_angular_weights(targets, counter.rules.bitwise, team, threads)
+        tables, notes = measure_angular_weights(targets, counter.rules.bitwise, rank_group, threads)
         say(notes)
     counter.warm_up(
         weighted=any(tracer.data.weights is not None for tracer in tracers),
@@ -74,9 +74,11 @@ def count_xi(
         say(warnings)
     else:
         how = RandomPairs(options.method, options.split, options.dilution, options.subsets_seed)
-        shared = TeamCounter(counter, team)
+        shared = GroupCounter(counter, rank_group)
         if by_patch:
-            shared, lines = team.everyone(lambda: patch_counter(options, tracers, counter, team))
+            shared, lines = rank_group.everyone(
+                lambda: patch_counter(options, tracers, counter, rank_group)
+            )
             say(lines)
         single = measure(tracers, shared, how, tables, options.mean_separations)
     seconds = time.perf_counter() - start

@@ -88,7 +88,7 @@ def _rows_of_multipoles(ell: Floats, s: Floats, statistic: Projection) -> NDArra
         len(of_order) and np.array_equal(s[of_order], s[rows[0]]) for of_order in rows
     ):
         raise LincovError(
-            f"its column of multipoles holds {', '.join(f'{order:g}' for order in np.unique(ell)[:9])}"
+            f"its column of multipoles holds {', '.join(f'{k:g}' for k in np.unique(ell)[:9])}"
             f". It needs a row for each bin of each of {', '.join(statistic.labels)}, with the "
             "same separations."
         )

@@ -20,7 +20,7 @@ from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.report.drawing import Frame
 from lincov.report.wording import edges_in_words, estimate_in_words
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
 _TABLE_NOISES = -3, 1
@@ -45,8 +45,8 @@ class Assessment:
     vectors: Vectors
 
     @property
-    def sample(self) -> Sample:
-        return self.how.sample
+    def subsurvey(self) -> Subsurvey:
+        return self.how.subsurvey
 
     @property
     def sample_only(self) -> bool:
@@ -54,7 +54,7 @@ class Assessment:
 
     @property
     def m(self) -> float:
-        return self.sample.randoms.m
+        return self.subsurvey.randoms.m
 
     @property
     def states_m(self) -> bool:
@@ -111,10 +111,10 @@ class Assessment:
     @cached_property
     def shot_noise(self) -> Estimate:
         """The covariance that so many points would have if they were unclustered."""
-        vectors, size = self.vectors, self.sample.randoms.part_size
+        vectors, size = self.vectors, self.subsurvey.randoms.part_size
         n = self.results.paired_points.mean(axis=0)
         pairs = [n[0], (n[0], n[-1]), n[-1]]
-        statistics = vectors.statistic.by_pair(len(self.sample.tracer_pairs))
+        statistics = vectors.statistic.by_pair(len(self.subsurvey.tracer_pairs))
         terms = [
             poisson_terms(fraction, statistic.weights, points, size)
             for fraction, statistic, points in zip(
@@ -130,12 +130,12 @@ class Assessment:
 
         A pair and its reverse must lie in one bin, but for the sign.
         """
-        sample = self.sample
-        if sample.has_pair_weights or sample.follows_first_point:
+        subsurvey = self.subsurvey
+        if subsurvey.has_pair_weights or subsurvey.follows_first_point:
             return False
-        plain = not any(tracer.randoms.files for tracer in sample.tracers)
-        poisson = sample.settings.catalog.source == "poisson"
-        geometry = sample.settings.geometry
+        plain = not any(tracer.randoms.files for tracer in subsurvey.tracers)
+        poisson = subsurvey.settings.catalog.source == "poisson"
+        geometry = subsurvey.settings.geometry
         return (
             poisson and plain and self.results.paired == 1 and not (geometry and geometry.fkp_power)
         )
@@ -156,7 +156,7 @@ class Assessment:
     def against_closed_form(
         self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int, cure: str = ""
     ) -> Outcome:
-        """``cure`` gives more ``mocks``, where they are not all of the sample's."""
+        """``cure`` gives more ``mocks``, where they are not all of the subsurvey's."""
         if mocks < MIN_MOCKS:
             return cure or self.remedies.more_mocks(MIN_MOCKS)
         return self._attempt(lambda: comparison.compare(estimate, truth, errors, truth))

@@ -182,7 +182,7 @@ def _sparseness(a: Assessment) -> Iterator[Check]:
     if not a.results.points.all():
         yield not_run("rr_pairs", title, Topic.INVERSION, "needs files that state their sizes")
         return
-    randoms = a.sample.randoms
+    randoms = a.subsurvey.randoms
     size = a.results.paired_points.mean(axis=0).min() * randoms.part_size
     fewest = float(a.vectors.pair_fraction.min() * size * (size - 1) / 2 * randoms.small_parts)
     needed = SPARSE_BIAS / np.sqrt(2 / (a.estimate.mocks - 1))

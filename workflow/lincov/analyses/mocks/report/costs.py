@@ -13,7 +13,7 @@ from lincov.covariance.efficiency import expected_mean_square, mocks_for_accurac
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.linear import LinearConstruction
 from lincov.measuring.exact_randoms import obstacle
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 _SIZES = (10.0, 20.0, 50.0, 100.0)
 
@@ -36,19 +36,19 @@ class Timing(Seconds):
         return self.load + self.data + m * self.per_m
 
 
-def timing_of(sample: Sample, results: MockVectors) -> Timing:
-    sizes = sample.randoms
+def timing_of(subsurvey: Subsurvey, results: MockVectors) -> Timing:
+    sizes = subsurvey.randoms
     untimed = Timing(0, 1, sizes.lc_cost - 1, sizes.cost(1), None, None, in_seconds=False)
-    if sample.imported:
+    if subsurvey.imported:
         return untimed
     load, data, randoms, _ = map(float, np.median(results.lc_cost, axis=0))
     if not randoms:  # the mocks take less than a tick of a coarse CPU clock
         return untimed
-    if sample.settings.method == "sample":
+    if subsurvey.settings.method == "sample":
         return Timing(
             load, data, randoms * 2 * sizes.ma / sizes.m, randoms / sizes.m, None, sizes.m
         )
-    exact = None if obstacle(sample) else 0.0
+    exact = None if obstacle(subsurvey) else 0.0
     if results.exact_cost is not None:
         load, data, exact, _ = map(float, np.median(results.exact_cost, axis=0))
     if len(results.full_cost):
@@ -97,7 +97,7 @@ class Row:
 
 
 def efficiency_table(assessments: Sequence[Assessment], timing: Timing) -> list[Row]:
-    randoms, rows = assessments[0].sample.randoms, []
+    randoms, rows = assessments[0].subsurvey.randoms, []
     for m in sorted(size for size in {*_SIZES, randoms.m} if math.isfinite(size)):
         for a in assessments:
             sample = expected_mean_square(sample_errors(a.estimate.covariance(m), 2), a.variances)
@@ -132,7 +132,7 @@ class AccuracyOutlook:
 
 
 def outlook(a: Assessment, timing: Timing) -> AccuracyOutlook:
-    wanted, mocks = a.sample.settings.analysis.accuracy, a.estimate.mocks
+    wanted, mocks = a.subsurvey.settings.analysis.accuracy, a.estimate.mocks
     square = expected_mean_square(a.estimate.errors(a.m), a.variances)
     more = max(0, mocks_for_accuracy(square * (mocks - 1), wanted) - mocks)
     return AccuracyOutlook(

@@ -45,7 +45,7 @@ class SubsetEstimator:
 
 
 def at_full_m(method: Method, vectors: Vectors) -> MockSet:
-    return MockSet("full", vectors.full, vectors.full_rows, method.sample.randoms.m)
+    return MockSet("full", vectors.full, vectors.full_rows, method.subsurvey.randoms.m)
 
 
 def of_all_mocks(method: Method, vectors: Vectors) -> MockSet:
@@ -65,7 +65,7 @@ def _sample(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstim
 
 def _constructed(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstimator:
     def of_mocks(kept: Mask) -> Covariance:
-        estimate, m = vectors.estimate_of(np.flatnonzero(kept)), method.sample.randoms.m
+        estimate, m = vectors.estimate_of(np.flatnonzero(kept)), method.subsurvey.randoms.m
         return Covariance(estimate.covariance(m), estimate.errors(m))
 
     def b(kept: Mask) -> Matrix:
@@ -82,7 +82,7 @@ def _fitted(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstim
     fit = fit_of(method, vectors, layout_of(method, vectors), stored.facts.get("recipes"))
     made_of = (at_full_m if fit.main.vectors is vectors.full else of_all_mocks)(method, vectors)
     randoms = fit.randoms
-    of_randoms = randoms.matrix / method.sample.randoms.m if randoms else 0
+    of_randoms = randoms.matrix / method.subsurvey.randoms.m if randoms else 0
 
     def of_mocks(kept: Mask) -> Covariance:
         return Covariance(fit.main.from_only(kept[made_of.rows]) + of_randoms, stored.errors)
@@ -144,7 +144,7 @@ class LeftOut:
         return [mocks for mocks in found if len(mocks.rows) >= FEWEST_MOCKS]
 
     def pulls(self, template: Template, measured: MockSet) -> list[Pulls]:
-        lever, b = 1 / measured.m - 1 / self.method.sample.randoms.m, self._estimator.b
+        lever, b = 1 / measured.m - 1 / self.method.subsurvey.randoms.m, self._estimator.b
         of_randoms = [lever * b(~fold.left_out) for fold in self._folds] if lever and b else []
         folds = [Fold(fold.left_out[measured.rows], fold.estimate) for fold in self._folds]
         vectors, errors = departures(measured.vectors), self._unshared_errors(measured)

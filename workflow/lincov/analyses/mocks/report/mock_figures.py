@@ -21,7 +21,7 @@ from lincov.sources.generated import LognormalSource
 
 def geometry(validation: Validation) -> Drawing | str:
     points = validation.assessments[0].results.preview
-    if validation.assessments[0].sample.imported:
+    if validation.assessments[0].subsurvey.imported:
         return "another code measured the mocks, so there are no points"
     if not len(points):
         return "the store holds no points of the campaign's first mock"
@@ -52,7 +52,7 @@ def one_mock(validation: Validation) -> Drawing:
     a, result = validation.assessments[0], replace(validation.result_at(0), observed=None)
     curves = {"one mock": a.vectors.full[0] if len(a.vectors.full) else a.vectors.of_all[0]}
     note = "The single mock should lie within the errors in about two bins of three."
-    source = a.sample.source
+    source = a.subsurvey.source
     if isinstance(source, LognormalSource) and all(p.exists() for p in source.inputs(0)):
         ells = a.vectors.statistic.even_part().ells
         curves["input, linear theory"] = theory = np.full(len(a.covariance), np.nan)

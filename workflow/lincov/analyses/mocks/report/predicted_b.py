@@ -32,19 +32,19 @@ class PredictedB:
 
 def predicted_b(a: Assessment) -> PredictedB | str:
     """Or the reason why there is none."""
-    if a.results.paired < 1 or a.sample.place.region:
+    if a.results.paired < 1 or a.subsurvey.place.region:
         return "B is predicted only in a campaign without regions"
     if a.sample_only:
         return "a sample covariance measures no B"
-    sample, vectors = a.sample, a.vectors
+    subsurvey, vectors = a.subsurvey, a.vectors
     size = len(vectors.statistic.even_part().weights) * len(vectors.centres)
     sizes = np.maximum(a.results.points[:, 0], 1)  # another code may not state them
     points = float(np.mean(sizes**-2.0) ** -0.5)
     try:
-        mocks = affordable_mocks(sample, a.results.mocks.tolist(), _MOCKS)
+        mocks = affordable_mocks(subsurvey, a.results.mocks.tolist(), _MOCKS)
         pairs, xi = vectors.pair_fraction[0], vectors.mean[:size]
-        theory = predict(sample, mocks, pairs, xi, points, _CENTRES)
-        m = sample.randoms.part_size  # one sub-catalogue
+        theory = predict(subsurvey, mocks, pairs, xi, points, _CENTRES)
+        m = subsurvey.randoms.part_size  # one sub-catalogue
         predicted, terms = m * np.diag(theory.extra_covariance(m)), theory.terms(m)
     except LincovError as error:
         return f"B was not predicted: {str(error).rstrip('.')}"

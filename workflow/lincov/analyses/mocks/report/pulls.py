@@ -148,7 +148,7 @@ def fit_templates(
     method: Method, found: MockVectors, stored: Sequence[Result], safe_rebin: int | None
 ) -> TemplateFits:
     """In the rebinning that is recommended, or else in the finest that any estimate can fit."""
-    estimate = method.sample.settings.analysis.estimate or method.name
+    estimate = method.subsurvey.settings.analysis.estimate or method.name
     results = [r for r in stored if _invertible(r) and safe_rebin in (None, r.rebin)]
     rebin = results[0].rebin if results else safe_rebin or found.main[0].factor
     vectors = next(v for v in found.main if v.factor == rebin)
@@ -190,7 +190,7 @@ def _trials(
     try:
         for mocks in sets:
             pulls = left_out.pulls(template, mocks)
-            randoms = None if mocks.m == method.sample.randoms.m else mocks.m
+            randoms = None if mocks.m == method.subsurvey.randoms.m else mocks.m
             trials.append(Trial(name, pulls, "", mocks.name, randoms, len(sets) * len(pulls)))
     except LincovError as error:
         return [Trial(name, reason=str(error))]

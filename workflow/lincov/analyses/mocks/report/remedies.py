@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from lincov.analyses.mocks.methods import Method
 from lincov.settings.paths import fill, is_glob, is_template
-from lincov.sources.sample import Sample
+from lincov.sources.subsurvey import Subsurvey
 
 
 class GeneralRemedies:
@@ -32,33 +32,33 @@ class Remedies(GeneralRemedies):
     counted: int  # mocks
 
     @property
-    def sample(self) -> Sample:
-        return self.method.sample
+    def subsurvey(self) -> Subsurvey:
+        return self.method.subsurvey
 
     def more_mocks(self, needed: int | None = None) -> str:
-        planned = len(self.sample.mocks)
+        planned = len(self.subsurvey.mocks)
         if self.counted < planned and (needed or 0) <= planned:
             return "count the remaining mocks with `lincov run`"
         if needed is None and self._has_spare(1):
             return "raise mocks.count"
         if needed and self._has_spare(needed - planned):
-            return f"set mocks.count to {needed + len(self.sample.excluded)} or more"
+            return f"set mocks.count to {needed + len(self.subsurvey.excluded)} or more"
         return super().more_mocks(needed)
 
     def _has_spare(self, more: int) -> bool:
         """Whether a higher mocks.count would find so many more mocks."""
-        path, mocks = self.sample.settings.catalog.path, self.sample.source.mocks
+        path, mocks = self.subsurvey.settings.catalog.path, self.subsurvey.source.mocks
         if not path:
             return True
         if is_template(path):
             return fill(path, mocks[-1] + more).exists()
-        return is_glob(path) and len(self.sample.inputs.listing(path)) >= len(mocks) + more
+        return is_glob(path) and len(self.subsurvey.inputs.listing(path)) >= len(mocks) + more
 
     def full_mocks(self, needed: int, mocks: int) -> str:
         """For ``needed`` mocks at full M, among ``mocks`` in all."""
-        sample, steps = self.sample, []
-        if not self.method.sample_only and len(sample.full_mocks) < needed:
-            count = needed + len(sample.excluded)
+        subsurvey, steps = self.subsurvey, []
+        if not self.method.sample_only and len(subsurvey.full_mocks) < needed:
+            count = needed + len(subsurvey.excluded)
             steps.append(self._at_full_m(f"set randoms.full_count to {count} or more"))
         if self.counted < mocks:
             steps.append(self.more_mocks(mocks))
@@ -66,18 +66,18 @@ class Remedies(GeneralRemedies):
 
     def sharper_reference(self) -> str:
         """At most half of the mocks serve as the reference."""
-        if self.method.sample_only or 2 * len(self.sample.full_mocks) >= self.counted:
+        if self.method.sample_only or 2 * len(self.subsurvey.full_mocks) >= self.counted:
             return f"more mocks: {self.more_mocks()}"
         return f"more mocks at full M: {self._at_full_m('raise randoms.full_count')}"
 
     def _at_full_m(self, step: str) -> str:
         """``step``, with what else it takes."""
-        sample, randoms = self.sample, self.sample.randoms
+        subsurvey, randoms = self.subsurvey, self.subsurvey.randoms
         if not randoms.m_is_countable:
             step = f"set randoms.m to a finite multiple of {randoms.part_size:g}, then {step}"
-        if sample.imported:
+        if subsurvey.imported:
             return f"{step}, with those mocks' counts at full M in mocks.full_path"
-        if any(tracer.randoms.files for tracer in sample.tracers) and not randoms.full_count:
+        if any(tracer.randoms.files for tracer in subsurvey.tracers) and not randoms.full_count:
             return f"{step}, with random files of at least M times a mock's points"
         return step
 
@@ -91,9 +91,9 @@ class Remedies(GeneralRemedies):
 
     def shorter_vector(self) -> str:
         """For fewer elements per mock."""
-        rebinnings, steps = self.sample.rebinnings, [self.more_mocks()]
+        rebinnings, steps = self.subsurvey.rebinnings, [self.more_mocks()]
         if len(rebinnings[-1].edges) > 2:
-            if self.sample.settings.catalog.source == "xi_tables":
+            if self.subsurvey.settings.catalog.source == "xi_tables":
                 steps.append("keep fewer bins with analysis.s_min and analysis.s_max")
             else:
                 steps.append("raise analysis.rebin")
@@ -101,6 +101,6 @@ class Remedies(GeneralRemedies):
 
     def fuller_bins(self) -> str:
         """For more RR pairs in the emptiest bin."""
-        if len(self.sample.rebinnings[-1].edges) > 2:
+        if len(self.subsurvey.rebinnings[-1].edges) > 2:
             return "raise analysis.s_min"
         return super().fuller_bins()

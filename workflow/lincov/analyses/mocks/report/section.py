@@ -16,7 +16,7 @@ from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.analyses.suspects.verdicts import facts_of_mocks
 from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
-from lincov.measuring.kind import Kind
+from lincov.measuring.kind import CountKind
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
@@ -46,11 +46,11 @@ _LEADING = ("26_xi", "27_correlation_matrix", "25_pulls", "28_mocks")
 
 
 def mocks_section(
-    method: Method, found: MockVectors, results: Results, regions: Sequence[Kind]
+    method: Method, found: MockVectors, results: Results, regions: Sequence[CountKind]
 ) -> Section:
     """``regions`` has the kind of count that all mocks have, for each region."""
     stored = [result for result in results if result.group == f"rebin_{result.rebin}"]
-    sample, validation = method.sample, validate(method, found, stored)
+    subsurvey, validation = method.subsurvey, validate(method, found, stored)
     finest = validation.assessments[0]
     b = predicted_b(finest)
     figures: list[Entry] = [
@@ -81,10 +81,10 @@ def mocks_section(
             "chosen": validation.assessments[validation.chosen],
             "outlook": validation.outlooks[validation.chosen],
             "titles": TITLES,
-            "by_fit": sample.settings.analysis.estimate == "fitted",
-            "no_infinite": None if sample.imported else obstacle(sample),
+            "by_fit": subsurvey.settings.analysis.estimate == "fitted",
+            "no_infinite": None if subsurvey.imported else obstacle(subsurvey),
         },
-        facts=facts_of_mocks(sample, found.points, found.screening),
+        facts=facts_of_mocks(subsurvey, found.points, found.screening),
     )
 
 

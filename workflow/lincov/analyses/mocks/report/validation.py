@@ -86,9 +86,9 @@ class Validation:
         }
         return {
             "mocks": first.estimate.mocks,
-            "mocks_planned": len(first.sample.mocks),
+            "mocks_planned": len(first.subsurvey.mocks),
             "full_mocks": len(first.vectors.full),
-            **suspects_as_json(first.sample, self.suspects),
+            **suspects_as_json(first.subsurvey, self.suspects),
             "notes": first.results.notes,
             "efficiency": list(map(asdict, self.efficiency)),
             "methods": list(map(asdict, self.methods.values())),
@@ -101,13 +101,13 @@ class Validation:
 
 def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()) -> Validation:
     """``stored`` are the Results of the same rebinnings, which hold the fitted covariances."""
-    sample = method.sample
+    subsurvey = method.subsurvey
     assessments = [Assessment(method, results, vectors) for vectors in results.main]
     checks = [check for a in assessments for check in run_checks(a)]
-    timing, suspects = timing_of(sample, results), suspects_in(sample, results)
+    timing, suspects = timing_of(subsurvey, results), suspects_in(subsurvey, results)
     sound = not suspects.mocks and not results.screening.mismatches
     warnings = warnings_in(results.notes) + constant_warnings(results.main[0].of_all)
-    fits, by_fit = Fits(stored), sample.settings.analysis.estimate == "fitted"
+    fits, by_fit = Fits(stored), subsurvey.settings.analysis.estimate == "fitted"
     remedies, bins = assessments[0].remedies, {a.vectors.factor: a.bins for a in assessments}
     checks, verdict = judged(checks, fits if by_fit else None, warnings, remedies, sound, bins)
     if not by_fit:
@@ -119,7 +119,7 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()
     return Validation(
         assessments,
         checks,
-        with_screening(verdict, sample, results.screening, suspects, len(results.mocks)),
+        with_screening(verdict, subsurvey, results.screening, suspects, len(results.mocks)),
         timing,
         [] if method.sample_only else efficiency_table(assessments, timing),
         [outlook(a, timing) for a in assessments],
@@ -142,7 +142,11 @@ def _sample_in_its_place(assessments: Sequence[Assessment], safe: int | None) ->
                 f"The sample covariance of the {len(a.vectors.full)} mocks at full M can be "
                 f"inverted in {a.bins}: take its estimate `sample`, with `sample_precision`."
             ]
-        if a.estimate.mocks >= needed and a.sample.randoms.m_is_countable and not a.sample.imported:
+        if (
+            a.estimate.mocks >= needed
+            and a.subsurvey.randoms.m_is_countable
+            and not a.subsurvey.imported
+        ):
             return [
                 f"A sample covariance of these {a.estimate.mocks} mocks could be inverted in "
                 f"{a.bins}. `method: sample` counts them all at full M."
@@ -153,7 +157,7 @@ def _sample_in_its_place(assessments: Sequence[Assessment], safe: int | None) ->
 def _parameters(
     assessments: Sequence[Assessment], stored: Sequence[Result]
 ) -> ParameterErrors | None:
-    derivatives = load_derivatives(assessments[0].sample)
+    derivatives = load_derivatives(assessments[0].subsurvey)
     if derivatives is None:
         return None
     a = next(a for a in assessments if a.vectors.factor == derivatives.factor)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
-from lincov.measuring.team import Team
+from lincov.measuring.rank_group import RankGroup
 from lincov.store.measurement import Count
 from lincov.survey.catalog import Catalog
 
@@ -15,16 +15,16 @@ if TYPE_CHECKING:
     from lincov.counting.pairwise.angular import AngularWeights
 
 
-class TeamCounter:
+class GroupCounter:
     """A pair counter whose work a team shares."""
 
-    def __init__(self, counter: PairCounter, team: Team) -> None:
-        self.counter, self.team = counter, team
+    def __init__(self, counter: PairCounter, rank_group: RankGroup) -> None:
+        self.counter, self.rank_group = counter, rank_group
         self.seconds = 0.0  # spent in the pair counter so far
 
     def clock(self) -> float:
         """CPU seconds of the whole team."""
-        return time.process_time() * self.team.size
+        return time.process_time() * self.rank_group.size
 
     def index(self, catalog: Catalog) -> Indexed:
         return self.counter.index(catalog.positions, catalog.weights, bits=catalog.bits)
@@ -37,11 +37,11 @@ class TeamCounter:
         by_separation: bool = False,
     ) -> Count:
         """An auto count if ``two`` is ``one``. The rest is as in PairCounter.count."""
-        start, share = self.clock(), (self.team.rank, self.team.size)
+        start, share = self.clock(), (self.rank_group.rank, self.rank_group.size)
         counted = self.counter.count(
             one, None if two is one else two, share, angular, by_separation
         )
-        pairs = self.team.add(counted.pairs)
+        pairs = self.rank_group.add(counted.pairs)
         self.seconds += self.clock() - start
         return Count(pairs, counted.norm)
 

@@ -1,4 +1,4 @@
-"""A sample: one set of catalogues with its tracers, geometry, randoms and bins."""
+"""A subsurvey: one set of catalogues with its tracers, geometry, randoms and bins."""
 
 import glob
 import os
@@ -26,7 +26,7 @@ from lincov.settings.fiducial import cosmology_from
 from lincov.settings.geometries import GEOMETRIES, geometry_identity
 from lincov.settings.pairs import CUTS, check_pairs, rules_from
 from lincov.settings.paths import fill, is_template, matches
-from lincov.settings.places import Place
+from lincov.settings.places import BinAndRegion
 from lincov.settings.random_sizes import RandomSizes, random_sizes
 from lincov.settings.schema import Plain
 from lincov.settings.sections import IMPORTED, SPECTRUM_KEYS, GeometrySettings, given
@@ -57,8 +57,8 @@ _OF_LISTS = "L"  # ends the tag of a mock whose randoms are lists of files
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    """Its realisations are called mocks. An observed sample has one, with the number 0."""
+class Subsurvey:
+    """Its realisations are called mocks. An observed subsurvey has one, with the number 0."""
 
     context: Context
     tracers: tuple[Tracer, ...]
@@ -66,8 +66,12 @@ class Sample:
     randoms: RandomSizes
     rebinnings: tuple[Rebinning, ...]  # finest first
     statistics: tuple[Projection, ...]  # the first is the data vector
-    its_mocks: "Sample | None" = None  # of an observed sample, where the campaign has mocks too
-    siblings: list["Sample"] = field(default_factory=list, repr=False)  # all mocks', or all data's
+    its_mocks: "Subsurvey | None" = (
+        None  # of an observed subsurvey, where the campaign has mocks too
+    )
+    siblings: list["Subsurvey"] = field(
+        default_factory=list, repr=False
+    )  # all mocks', or all data's
 
     @property
     def settings(self) -> Settings:
@@ -86,7 +90,7 @@ class Sample:
         return self.context.inputs
 
     @property
-    def place(self) -> Place:
+    def place(self) -> BinAndRegion:
         return self.settings.place
 
     @property
@@ -160,7 +164,7 @@ class Sample:
         return [Path(path).expanduser() for path in self.settings.pairs.tables]
 
     def pair_counter(self, threads: int | None) -> "PairCounter":
-        """With the sample's bins, line of sight, box and rules."""
+        """With the subsurvey's bins, line of sight, box and rules."""
         from lincov.counting.pairs import PairCounter
 
         return PairCounter(self.binning, self.los, self.box, threads, rules=self.rules)
@@ -170,7 +174,7 @@ class Sample:
         if not (entries := self.settings.catalog.exclude):
             return frozenset()
         with about("mocks.exclude"):
-            sources = [t.source for sample in self.siblings or [self] for t in sample.tracers]
+            sources = [t.source for subsurvey in self.siblings or [self] for t in subsurvey.tracers]
             return excluded_mocks(entries, sources)
 
     @cached_property
@@ -205,7 +209,7 @@ class Sample:
     def vector_length(self, bins: Rebinning) -> int:
         return components_in(self.statistics[0], len(self.tracer_pairs)) * (len(bins.edges) - 1)
 
-    def rebinned(self, factor: int) -> "Sample":
+    def rebinned(self, factor: int) -> "Subsurvey":
         """With this one rebinning in place of its own."""
         section = replace(self.settings.analysis, rebin=[factor])
         components = max(
@@ -322,12 +326,12 @@ class Sample:
     def store(self) -> CountStore:
         return CountStore(self.settings.output / "counts" / digest(self.identity), self.tag)
 
-    def in_bins(self, binning: Binning) -> "Sample":
+    def in_bins(self, binning: Binning) -> "Subsurvey":
         """With the store of these bins: the one that an earlier release began, if there is one."""
-        namings = [replace(sample, binning=binning) for sample in self.namings()]
+        namings = [replace(subsurvey, binning=binning) for subsurvey in self.namings()]
         return namings[-1] if os.path.isdir(namings[-1].store.folder) else namings[0]
 
-    def namings(self) -> list["Sample"]:
+    def namings(self) -> list["Subsurvey"]:
         """With its store named as now, and then as by earlier releases, if that may differ."""
         cosmology = self.settings.cosmology
         if not (cosmology and given(cosmology, *SPECTRUM_KEYS)):
@@ -336,23 +340,27 @@ class Sample:
         return [replace(self, context=named, tracers=make_tracers(named)) for named in contexts]
 
 
-def make_samples(settings: CampaignSettings, inputs: Inputs) -> tuple[Sample, ...]:
-    samples: list[Sample] = []
-    for of_sample in settings.samples:
+def make_subsurveys(settings: CampaignSettings, inputs: Inputs) -> tuple[Subsurvey, ...]:
+    subsurveys: list[Subsurvey] = []
+    for of_subsurvey in settings.subsurveys:
         try:
-            sample = make_sample(of_sample, inputs)
+            subsurvey = make_subsurvey(of_subsurvey, inputs)
         except LincovError as error:
-            raise LincovError(in_its_words(of_sample, str(error))) from None
-        alike = (other for other in samples if other.settings.beside_xi == of_sample.beside_xi)
-        mocks = next((other for other in alike if other.place == of_sample.place), None)
-        samples.append(replace(sample, its_mocks=mocks))
+            raise LincovError(in_its_words(of_subsurvey, str(error))) from None
+        alike = (
+            other for other in subsurveys if other.settings.beside_xi == of_subsurvey.beside_xi
+        )
+        mocks = next((other for other in alike if other.place == of_subsurvey.place), None)
+        subsurveys.append(replace(subsurvey, its_mocks=mocks))
     # A file that mocks.exclude names belongs to one region, and its mock is left out of all.
-    for sample in samples:
-        sample.siblings.extend(other for other in samples if other.observed == sample.observed)
-    return tuple(samples)
+    for subsurvey in subsurveys:
+        subsurvey.siblings.extend(
+            other for other in subsurveys if other.observed == subsurvey.observed
+        )
+    return tuple(subsurveys)
 
 
-def make_sample(settings: Settings, inputs: Inputs) -> Sample:
+def make_subsurvey(settings: Settings, inputs: Inputs) -> Subsurvey:
     """Check everything that can be checked without opening another file."""
     binning = binning_from(settings.binning, settings.analysis)
     check_pairs(settings.pairs, [tracer.catalog for tracer in settings.tracers], settings.observed)
@@ -366,17 +374,17 @@ def make_sample(settings: Settings, inputs: Inputs) -> Sample:
         check_odd_multipoles(statistics[0], len(tracers))
     components = max(components_in(statistic, 2 * len(tracers) - 1) for statistic in statistics)
     rebinnings = rebinnings_from(settings.analysis, binning, components)
-    sample = Sample(context, tracers, binning, sizes, rebinnings, statistics)
-    _require_possible_pairs(sample)
-    return sample.in_bins(binning)  # raises if a key that a source depends on is missing
+    subsurvey = Subsurvey(context, tracers, binning, sizes, rebinnings, statistics)
+    _require_possible_pairs(subsurvey)
+    return subsurvey.in_bins(binning)  # raises if a key that a source depends on is missing
 
 
-def _require_possible_pairs(sample: Sample) -> None:
-    rules, geometry = sample.rules, sample.geometry
+def _require_possible_pairs(subsurvey: Subsurvey) -> None:
+    rules, geometry = subsurvey.rules, subsurvey.geometry
     with about("pairs"):
-        rules.require_possible(sample.binning.mode, sample.los, geometry.periodic)
-    if (rules.theta_min or sample.has_angular_weights) and not geometry.has_observer:
-        table = "angular_weights" if sample.settings.pairs.angular_weights else "parent"
+        rules.require_possible(subsurvey.binning.mode, subsurvey.los, geometry.periodic)
+    if (rules.theta_min or subsurvey.has_angular_weights) and not geometry.has_observer:
+        table = "angular_weights" if subsurvey.settings.pairs.angular_weights else "parent"
         remedy = "A periodic box has none" if geometry.periodic else "Set geometry.observer"
         raise LincovError(
             f"pairs.{'theta_min' if rules.theta_min else table} needs an observer, to see the "
@@ -385,7 +393,7 @@ def _require_possible_pairs(sample: Sample) -> None:
 
 
 def in_its_words(settings: Settings, message: str) -> str:
-    """A message about a sample, with its place and with the keys that it has."""
+    """A message about a subsurvey, with its place and with the keys that it has."""
     if settings.observed:
         message = re.sub(r"(?<![\w/.-])mocks\.(?=[a-z_]+\b[^.]|[a-z_]+\.$)", "data.", message)
     return f"{settings.place.title}: {message}" if settings.place.names else message

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 T = TypeVar("T")
 
 
-class Team(Protocol):
+class RankGroup(Protocol):
     """Each member holds the whole catalogues, and counts its share of the pairs."""
 
     @property
