@@ -51,7 +51,7 @@ def counted(folder: Path, mocks: int, side: int | None = None) -> tuple[Method, 
 
 def seconds_of_full_randoms(method: Method) -> float:
     """Of one mock. Its sub-catalogues are all alike, so a few are timed."""
-    sample = method.sample
+    sample = method.subsurvey
     counter = GroupCounter(PairCounter(sample.binning, sample.los, sample.box, 1), Alone())
     mock, parts = Mock(sample, 0, counter), FullRandoms(sample).parts
     assert mock.data

@@ -29,7 +29,7 @@ def main() -> None:
         size = np.mean([p.stat().st_size for p in Path(scratch).glob("out/counts/*/*.exact.h5")])
     settings["randoms"]["lc_fraction"] = 0.1
     (analysis,) = make_campaign(settings).analyses
-    timing = timing_of(analysis.sample, results)
+    timing = timing_of(analysis.subsurvey, results)
     print(
         f"CPU seconds a mock: {timing.load:.2f} to make it, {timing.data:.2f} for DD, "
         f"{timing.exact:.3f} for exact DR. On disk: {size / 1e3:.0f} kB."

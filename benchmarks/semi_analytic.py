@@ -60,7 +60,7 @@ def scatter_n_eff(samples: np.ndarray, smooth: np.ndarray) -> float:
 
 
 def by_patches_over_plain(survey: SemiAnalyticAnalysis) -> float:
-    sample = survey.sample
+    sample = survey.subsurvey
     data, patches = sample.load(0, 0), survey.regions[0].patches()
     counter = PairCounter(sample.binning, sample.los, None, 1)
     counter.warm_up(weighted=True)
@@ -77,7 +77,7 @@ def rascalc(
     fit: SurveyFit, patches: Patches, options: argparse.Namespace
 ) -> tuple[dict[str, np.ndarray], float]:
     """Its subsamples of each term in lincov's order, and the seconds of its loops alone."""
-    (randoms,) = randoms_of_tracers(fit.sample, [options.randoms], Role.THEORY)
+    (randoms,) = randoms_of_tracers(fit.subsurvey, [options.randoms], Role.THEORY)
     labels = patches.of(randoms.positions)
     weights = np.ones(len(randoms)) if randoms.weights is None else randoms.weights
     weights, table = weights / weights.sum(), fit.integrand.xi[0]

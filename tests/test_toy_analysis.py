@@ -52,7 +52,7 @@ class SliceAnalysis(Analysis):
     name = "toy"
 
     def __init__(self, sample, section):
-        self.sample, self.kinds = sample, (SliceCounts(sample, section.slices),)
+        self.subsurvey, self.kinds = sample, (SliceCounts(sample, section.slices),)
 
     @classmethod
     def of(cls, sample):
@@ -60,7 +60,7 @@ class SliceAnalysis(Analysis):
         return cls(sample, section) if section else None
 
     def results(self, in_stores):
-        in_store = in_stores[self.sample]
+        in_store = in_stores[self.subsurvey]
         mocks = np.array(list(in_store.files["slices"]))
         counts = np.array([in_store.load("slices", m).counts["slices"].pairs for m in mocks], float)
         components = (Component("points", None, self.kinds[0].edges),)

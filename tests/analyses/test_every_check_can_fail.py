@@ -161,7 +161,7 @@ def of_zeta(random):
     sample = Stub(randoms=Stub(m=50), binning=Stub(mode="rppi"))
     matrices = {"sample": lc.covariance(2), "lc": lc.covariance(50)}
     zeta = Stub(covariances=matrices, covariance=matrices.get)
-    return three_point._checks(Stub(sample=sample, stage=None), zeta, None, {})
+    return three_point._checks(Stub(subsurvey=sample, stage=None), zeta, None, {})
 
 
 def of_a_split_study(random, bins):

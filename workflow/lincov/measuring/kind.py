@@ -30,6 +30,7 @@ class CountKind(ABC):
     # Its counts that have names such as D1R2 are sums over pairs, with the bins as their last axes,
     # and its others do not depend on `binning`. A table's DR and RR do: its grid follows the bins.
     adds_over_bins: ClassVar[bool] = False
+    suffix_keys: ClassVar[str] = "its settings"  # those that its suffix depends on, for messages
 
     def __init__(self, subsurvey: Subsurvey) -> None:
         self.subsurvey = subsurvey

@@ -12,6 +12,7 @@ from typing import Any
 from lincov.analyses.analysis import AllStoredCounts
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
+from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload
 from lincov.settings.schema import Plain
 from lincov.sources.absent import in_words
@@ -34,14 +35,6 @@ _KEYS = {
     r"(.*\.(cuts|columns))\..*": r"\1",
     "ma": "randoms.ma",
     "algorithm": "the release of lincov",
-}
-# The keys in the suffix of each kind's files, by the word that it begins with.
-_SUFFIX_KEYS = {
-    "m": "randoms.m",
-    "counted": "randoms.m or the size of the first mocks",
-    "study": "study or randoms.m",
-    "regions": "jackknife or randoms.m",
-    "triplets": "three_point",
 }
 _OF_BINS = ("geometry.redshift_range", "seed")  # a redshift bin's limits set both
 _OF_METHODS = {"lc", "m", "exact", "counted", "study"}
@@ -75,7 +68,7 @@ def _within_store(work: Workload, in_store: StoredCounts, in_use: set[Path]) -> 
         unused = {subsurvey.store.folder / name for name in listing[mock]} - in_use
         lacking = [kind for kind in work.kinds_of(mock) if mock not in in_store.files[kind.name]]
         with suppress(LincovError):  # an input file is absent, which its job says
-            if changed := _of_mock(subsurvey, mock, unused, [kind.suffix for kind in lacking]):
+            if changed := _of_mock(subsurvey, mock, unused, lacking):
                 mocks[", ".join(changed)].append(mock)
     scope = f" Only {_LOOKED_AT} mocks were looked at." if len(begun) > _LOOKED_AT else ""
     return [
@@ -152,13 +145,15 @@ def _changed_axes(subsurvey: Subsurvey, stored: Provenance) -> list[str]:
     return ["binning.mu_bins" if name == "mu" else f"binning.{name}" for name in names]
 
 
-def _of_mock(subsurvey: Subsurvey, mock: int, unused: set[Path], lacking: list[str]) -> list[str]:
-    """What has put its ``unused`` files out of use. It is ``lacking`` these suffixes."""
+def _of_mock(
+    subsurvey: Subsurvey, mock: int, unused: set[Path], lacking: list[CountKind]
+) -> list[str]:
+    """What has put its ``unused`` files out of use. It is ``lacking`` these kinds."""
     tag = subsurvey.tag(mock)
     alike = {_word(path.suffixes[0]) for path in unused if f"-{tag}." in path.name}
-    for word in map(_word, lacking):
-        if word in alike:
-            return [_SUFFIX_KEYS.get(word, word)]
+    for kind in lacking:
+        if (word := _word(kind.suffix)) in alike:
+            return [kind.suffix_keys]
         if word in _OF_METHODS and alike & _OF_METHODS:
             return ["randoms.table" if {"exact", "counted"} <= alike | {word} else "method"]
     others = (provenance_of(path) for path in sorted(unused) if f"-{tag}." not in path.name)

@@ -36,7 +36,7 @@ def of_one_bin(
 ) -> MockBlocks:
     """From each region's statistics. A combination has what they give ``apart``, by name."""
     first, *further = zip(*regions, strict=True)
-    in_store = stored_of(first, [statistic.sample for statistic in first], in_stores)
+    in_store = stored_of(first, [statistic.subsurvey for statistic in first], in_stores)
     pairs, redshifts = of_pairs(first[0].method, in_store, rebin, screened=not apart)
     if apart:
         pairs = _with_findings(pairs, apart)
@@ -44,9 +44,9 @@ def of_one_bin(
     for each in further:
         statistic, in_store = (
             each[0],
-            stored_of(each, [region.sample for region in each], in_stores),
+            stored_of(each, [region.subsurvey for region in each], in_stores),
         )
-        counted = in_store.files[statistic.kinds(statistic.sample)[0].name]
+        counted = in_store.files[statistic.kinds(statistic.subsurvey)[0].name]
         mocks = [mock for mock in pairs.items[0].mocks.tolist() if mock in counted]
         if len(mocks) < 2:
             raise LincovError(

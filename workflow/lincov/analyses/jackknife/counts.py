@@ -57,6 +57,7 @@ class CountsByPatch(CountKind):
 
     name = "regions"
     adds_over_bins = True
+    suffix_keys = "jackknife or randoms.m"
 
     def __init__(self, subsurvey: Subsurvey, section: JackknifeSettings) -> None:
         super().__init__(subsurvey)

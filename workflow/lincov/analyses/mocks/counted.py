@@ -34,6 +34,7 @@ class TabulatedRandoms(InfiniteRandoms):
     """DR is looked up in a table, and RR is counted with it."""
 
     noise_group = "half_table"
+    suffix_keys = "randoms.m or the size of the first mocks"
     _made: "tuple[CountedTable, tuple[str, ...]] | None" = None
     _has_strays = False  # of the mock in hand
 

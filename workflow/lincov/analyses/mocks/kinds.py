@@ -66,6 +66,7 @@ class FullRandoms(CountKind):
 
     name = "full"
     adds_over_bins = True
+    suffix_keys = "randoms.m"
     is_reference = True
 
     @property

@@ -32,6 +32,7 @@ class StudyCounts(CountKind):
 
     name = "study"
     adds_over_bins = True
+    suffix_keys = "study or randoms.m"
 
     def __init__(self, subsurvey: Subsurvey, treatments: tuple[Treatment, ...]) -> None:
         super().__init__(subsurvey)

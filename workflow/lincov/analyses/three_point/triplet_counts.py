@@ -35,6 +35,7 @@ HALVES = ("triplets/NNN_1", "triplets/NNN_2")  # each against half of the parts 
 class TripletCounts(CountKind):
     name, describes_the_mock = "triplets", False
     adds_over_bins = True
+    suffix_keys = "three_point"
 
     def __init__(self, subsurvey: Subsurvey, triplets: Triplets) -> None:
         super().__init__(subsurvey)
