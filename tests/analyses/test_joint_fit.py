@@ -6,7 +6,7 @@ from numpy.polynomial import legendre
 from scipy.linalg import block_diag
 
 from campaigns import TRIPLETS, settings, subsurvey_from
-from lincov.analyses.three_point.fitted_report import FitReport
+from lincov.analyses.three_point.checks import FitReport
 from lincov.analyses.three_point.left_out import folds_of, left_out_divergence
 from lincov.analyses.three_point.response import responses
 from lincov.analyses.three_point.triangles import ThreePointSettings, triplets_from

@@ -4,7 +4,7 @@ import matplotlib
 import numpy as np
 import pytest
 
-from lincov.report.drawing import STYLE, colour_bar, legend_above, panels
+from lincov.report.drawing import STYLE, Drawing, colour_bar, panels
 from lincov.report.images import arrange
 from reports import illegible
 
@@ -18,8 +18,7 @@ def test_the_labels_of_a_short_logarithmic_axis_stay_apart_and_keep_their_values
         for k in range(7):
             lines.plot([0, k], label=f"a long entry of the legend, number {k}")
         colour_bar(image, image.pcolormesh(1e-9 * np.eye(3)), "a colour bar")
-        legend_above(figure, lines)
-        arrange(figure)
+        arrange(Drawing(figure, "").figure)
         assert illegible(figure) == []
     for axis in (ax.xaxis, ax.yaxis):
         (low, high), places = axis.get_view_interval(), axis.get_ticklocs()

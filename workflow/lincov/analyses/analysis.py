@@ -4,23 +4,21 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Protocol, Self, TypeVar
+from typing import ClassVar, Protocol, Self, TypeVar
 
 from lincov.errors import LincovError
+from lincov.exchange.export import Export
 from lincov.measuring.kind import CountKind
 from lincov.measuring.rank_group import RankGroup
-from lincov.measuring.workload import Workload
+from lincov.measuring.single import XiCounts
+from lincov.report.section import Section
 from lincov.results.results import Results
 from lincov.settings.places import BinAndRegion
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.counts import StoredCounts
 
-if TYPE_CHECKING:
-    from lincov.exchange.export import Export
-    from lincov.measuring.single import XiCounts
-    from lincov.report.section import Section
-
 AllStoredCounts = Mapping[Subsurvey, StoredCounts]
+NOT_COUNTED = "The data are not counted yet. `lincov run` counts them."
 
 
 @dataclass(frozen=True)
@@ -91,7 +89,7 @@ class Analysis(ABC):
         """From whatever counts the store has."""
 
     @abstractmethod
-    def report(self, results: Results) -> "Section":
+    def report(self, results: Results) -> Section:
         """``results`` are those of all analyses of its place, as covariance.h5 holds them."""
 
     @property
@@ -103,10 +101,6 @@ class Analysis(ABC):
         """For messages."""
         return self.name
 
-    @property
-    def workload(self) -> Workload:
-        return Workload(self.subsurvey, self.kinds)
-
     def check(self) -> None:  # noqa: B027
         """Refuse before the counting what would fail after it. It reads only small files."""
 
@@ -114,10 +108,10 @@ class Analysis(ABC):
         """What the results depend on, beside the settings and the counts."""
         return []
 
-    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         raise LincovError(f"The matrices of {self.method} are in covariance.h5, and not exported.")
 
-    def counts(self, in_stores: AllStoredCounts) -> "Iterator[tuple[str, XiCounts]]":
+    def counts(self, in_stores: AllStoredCounts) -> Iterator[tuple[str, XiCounts]]:
         """Each stored measurement of xi, with a name for its file."""
         raise LincovError("Only the counts of lc and infinite campaigns can be exported.")
 

@@ -15,6 +15,7 @@ from lincov.errors import LincovError, about
 from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.reach import check_reach
 from lincov.measuring.workload import Workload
+from lincov.report.section import Chapter
 from lincov.results.folder import COVARIANCE, REPORT, VALIDATION, stored_label
 from lincov.results.results import Results
 from lincov.settings.campaign_file import CampaignSettings, make_settings, what_matters
@@ -25,7 +26,6 @@ from lincov.store.fingerprints import Inputs, digest
 
 if TYPE_CHECKING:
     from lincov.measuring.mock_counter import MockCounter
-    from lincov.report.section import Chapter
 
 # Raise this when the same counts come to give other results, so that they are built again.
 _RESULTS_REVISION = 7
@@ -128,10 +128,9 @@ class Campaign:
         if label is None or label != self.label(self.scan_store(verify=True)):
             self.build_results()
 
-    def chapters(self) -> list["Chapter"]:
+    def chapters(self) -> list[Chapter]:
         """Of the report. Several regions or bins get an overview first."""
         from lincov.analyses.overview import overview
-        from lincov.report.section import Chapter
         from lincov.results.file import read_results
 
         results, chapters = read_results(self.output / COVARIANCE), []

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from lincov.report.section import Chapter, Section
-from lincov.report.verdict import Check, Verdict, worst
+from lincov.report.verdict import Check, Verdict, said_of, worst
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
 
@@ -51,16 +51,9 @@ def _merged(lines: Mapping[str, Sequence[str]]) -> list[str]:
         for line in dict.fromkeys(said):
             owners[line].append(name)
     return [
-        line if len(names) == len(lines) else _placed(line, "; ".join(names))
+        line if len(names) == len(lines) else said_of("; ".join(names), line)
         for line, names in owners.items()
     ]
-
-
-def _placed(line: str, names: str) -> str:
-    """A warning is told by its first word."""
-    if line.startswith("Warning: "):
-        return f"Warning: {names}: {line.removeprefix('Warning: ')}"
-    return f"{names}: {line}"
 
 
 def _suspects(chapters: Sequence[Chapter]) -> list[Plain]:

@@ -9,7 +9,7 @@ import numpy as np
 from lincov.analyses.analysis import AllStoredCounts
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import about
-from lincov.exchange.blocks import blocks_of
+from lincov.exchange.export import blocks_of
 from lincov.measuring.kind import CountKind
 from lincov.measuring.separations import SeparationCounts, mean_separations, separation_counts
 from lincov.results.result import Result
@@ -48,7 +48,7 @@ def with_pairs(result: Result, place: BinAndRegion, in_stores: AllStoredCounts) 
         regions = [s for s in counted if s.place.redshift_bin == (joined_bin or place.redshift_bin)]
         if not (found := separation_counts(CombinedCounts([in_stores[s] for s in regions]))):
             return result
-        means += [mean_separations(found, tracers, edges, run.component.edges) for run in runs]
+        means += [mean_separations(found, tracers, edges, c.edges) for c, _ in runs]
     return replace(result, mean_separations=np.concatenate(means))
 
 

@@ -5,8 +5,7 @@ from lincov.analyses.jackknife.analysis import JackknifeAnalysis
 from lincov.analyses.observed.analysis import ObservedAnalysis
 from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
 from lincov.analyses.split_study.analysis import SplitStudyAnalysis
-from lincov.analyses.statistics.analysis import MocksAnalysis
-from lincov.analyses.statistics.further import FurtherStatistics
+from lincov.analyses.statistics.analysis import FurtherStatistics, MocksAnalysis
 from lincov.analyses.three_point.analysis import ThreePointAnalysis
 
 ANALYSES: list[type[Analysis]] = [

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.exchange.blocks import blocks_of
-from lincov.exchange.export import Background, Export
-from lincov.exchange.fits_files import fill_header, write_fits
+from lincov.exchange.export import Background, Export, blocks_of
+from lincov.exchange.tables import fill_header, write_fits
 from lincov.results.result import Result
 from lincov.survey.cosmology import Cosmology
 

@@ -1,5 +1,6 @@
 """What is exported, whatever the format."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,7 +13,7 @@ from lincov import __version__
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.estimators.landy_szalay import Floats
-from lincov.exchange.blocks import blocks_of
+from lincov.results.components import Component, with_elements
 from lincov.results.result import Result
 
 
@@ -131,6 +132,18 @@ class Export:
         if warnings := warnings_in(self.notes):
             facts["warnings"] = " ".join(warnings)
         return facts
+
+
+def blocks_of(result: Result) -> dict[tuple[str, str], list[tuple[Component, slice]]]:
+    """The components and their places, in the vector's order, by redshift bin and tracers.
+
+    A label such as z1:xi2_12 names both. Without them, the bin is "" and the tracers are "11".
+    """
+    blocks: dict[tuple[str, str], list[tuple[Component, slice]]] = {}
+    for component, elements in with_elements(result.components):
+        tracers = found[1] if (found := re.search(r"_([12]{2})$", component.name)) else "11"
+        blocks.setdefault((component.block, tracers), []).append((component, elements))
+    return blocks
 
 
 def by_element(pairs: ArrayLike, result: Result) -> Floats:

@@ -8,8 +8,8 @@ from pathlib import Path
 from lincov.errors import LincovError
 from lincov.exchange import euclid, lsstypes
 from lincov.exchange.export import Export
-from lincov.exchange.fits_files import is_exported_fits
 from lincov.exchange.plain import write_plain
+from lincov.exchange.tables import is_exported_fits
 from lincov.files import remove_files
 from lincov.results.result import Result
 

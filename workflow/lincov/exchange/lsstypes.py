@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.exchange.blocks import PlacedComponent, blocks_of
-from lincov.exchange.export import Export
+from lincov.exchange.export import Export, blocks_of
 from lincov.files import write_atomically
+from lincov.results.components import Component
 from lincov.results.result import Result
 
 FILES = {"covariance": "covariance.h5", "mean": "xi_mean.h5", "observed": "xi_observed.h5"}
@@ -120,15 +120,16 @@ def _blocks(export: Export, vector: Floats) -> list[Node]:
     nodes = []
     for block, runs in blocks_of(export.result).items():
         norm = export.background.norms.get(block, 1.0)
-        nodes.append(_block(export, runs, [_leaf(export, run, vector, norm) for run in runs]))
+        leaves = {c: _leaf(export, c.edges, elements, vector, norm) for c, elements in runs}
+        nodes.append(_block(export, list(leaves), list(leaves.values())))
     return nodes
 
 
-def _block(export: Export, runs: Sequence[PlacedComponent], leaves: Sequence[Node]) -> Node:
+def _block(export: Export, runs: Sequence[Component], leaves: Sequence[Node]) -> Node:
     """Of one pair of tracers in one redshift bin."""
     result = export.result
     if result.ells:
-        ells = [run.component.ell for run in runs]
+        ells = [run.ell for run in runs]
         poles = [
             leaf | {"name": "count2_correlation_pole", "meta": {"ell": ell}}
             for leaf, ell in zip(leaves, ells, strict=True)
@@ -148,27 +149,28 @@ def _block(export: Export, runs: Sequence[PlacedComponent], leaves: Sequence[Nod
     return leaves[0] | {"name": "count2_correlation_binned"}
 
 
-def _mu_limits(result: Result, runs: Sequence[PlacedComponent]) -> Floats:
+def _mu_limits(result: Result, runs: Sequence[Component]) -> Floats:
     """(wedges, 2). The labels of equal bins are rounded too much to be read."""
     if result.statistic == "bins":
         return _low_and_high(np.linspace(0, 1, len(runs) + 1))
-    return np.array([re.split(r"(?<!e)-", run.name.removeprefix("mu")) for run in runs], float)
+    limits = (run.name.removeprefix("mu").partition("_")[0] for run in runs)
+    return np.array([re.split(r"(?<!e)-", pair) for pair in limits], float)
 
 
-def _leaf(export: Export, run: PlacedComponent, vector: Floats, norm: float) -> Node:
+def _leaf(export: Export, edges: Floats, elements: slice, vector: Floats, norm: float) -> Node:
     """lsstypes weights by RR0 when it joins bins, and by norm when it joins regions."""
-    axis, edges = export.result.separation, run.component.edges
+    axis = export.result.separation
     if export.random_pairs is None:
         pairs = np.diff(edges ** (3 if axis == "s" else 2))
     else:
-        pairs = export.random_pairs[run.elements]
+        pairs = export.random_pairs[elements]
     return {
         "values_names": ["value", "RR0", "norm"],
         "coords_names": [axis],
-        "value": vector[run.elements],
+        "value": vector[elements],
         "RR0": pairs,
         "norm": np.full(len(pairs), norm),
-        axis: export.separations[run.elements],
+        axis: export.separations[elements],
         f"{axis}_edges": _low_and_high(edges),
     }
 

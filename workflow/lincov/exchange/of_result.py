@@ -27,7 +27,7 @@ def export_result(
     if format not in FORMATS:
         raise LincovError(f"format is {format!r}; give one of {', '.join(FORMATS)}.")
     if len(result.blocks) == 1:  # the formats name a block only among others
-        components = [replace(c, label=c.label.split(":")[-1]) for c in result.components]
+        components = [replace(c, label=c.name) for c in result.components]
         result = replace(result, components=tuple(components))
     if obstacle := FORMATS[format].obstacle(result):
         raise LincovError(obstacle)

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from lincov.covariance.sample import Matrix
 from lincov.exchange import euclid
 from lincov.exchange.export import Export
-from lincov.exchange.fits_files import fill_header, is_exported_fits, write_fits
-from lincov.exchange.tables import write_csv, write_text
+from lincov.exchange.tables import fill_header, is_exported_fits, write_csv, write_fits, write_text
 from lincov.files import remove_files, write_atomically
 from lincov.results.result import Result
 

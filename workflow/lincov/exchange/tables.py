@@ -1,7 +1,8 @@
-"""Tables as text and CSV."""
+"""Tables as text, CSV and FITS."""
 
 import csv
 import io
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -27,3 +28,29 @@ def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
     writer.writerow(columns)
     writer.writerows(zip(*fields, strict=True))
     write_atomically(path, text.getvalue())
+
+
+def fill_header(header: Any, facts: Mapping[str, Any]) -> None:
+    """FITS holds only ASCII, and neither infinity nor NaN."""
+    for key, value in facts.items():
+        if isinstance(value, str):
+            value = value.encode("ascii", "backslashreplace").decode().replace("\n", " ")
+        elif isinstance(value, float) and not math.isfinite(value):
+            value = str(value)
+        header[key.upper()] = value
+
+
+def write_fits(path: Path, *units: Any) -> None:
+    from astropy.io import fits
+
+    fits.HDUList(list(units)).writeto(memory := io.BytesIO())
+    write_atomically(path, memory.getvalue())
+
+
+def is_exported_fits(path: Path) -> bool:
+    """Whether lincov wrote it. Its first header then has the key LINCOV in its first block."""
+    try:
+        with path.open("rb") as stream:
+            return b"LINCOV  = " in stream.read(2880)
+    except OSError:
+        return False

@@ -32,12 +32,36 @@ STYLE: Any = {
 }
 LENGTH = "h⁻¹Mpc"
 _WIDTH, _DPI = 10, 130
+# By statistic: the scale's symbol and unit, the power of that unit in the statistic itself, and
+# the power of the scale that flattens the signal.
+_AXES = {
+    "xi": ("s", LENGTH, 0, 2),
+    "wp": ("r_p", LENGTH, 1, 1),
+    "w": (r"\theta", "deg", 0, 1),
+    "power": ("k", "h/Mpc", -3, 1),
+}
 
 
 @dataclass(frozen=True)
 class Drawing:
+    """Whatever has a label in the figure's axes enters one legend above them."""
+
     figure: Figure
     caption: str
+
+    def __post_init__(self) -> None:
+        entries: dict[str, Any] = {}
+        for ax in self.figure.axes:
+            for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+                entries.setdefault(label, handle)
+        if not entries:
+            return
+        longest = 0.6 + 0.08 * max(map(len, entries))  # inches, with its handle
+        rows = -(-len(entries) // max(int(self.figure.get_figwidth() / longest), 1))
+        columns = -(-len(entries) // rows)
+        self.figure.legend(
+            entries.values(), entries.keys(), loc="outside upper center", ncols=columns
+        )
 
 
 def blank(height: float) -> Figure:
@@ -66,50 +90,19 @@ def cells(count: int, heights: Sequence[float]) -> tuple[Figure, Any]:
     return figure, stacks[:count]
 
 
-def legend_above(figure: Figure, *axes: Axes) -> None:
-    entries = {
-        label: handle
-        for ax in axes
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
-    longest = 0.6 + 0.08 * max(map(len, entries))  # inches, with its handle
-    rows = -(-len(entries) // max(int(figure.get_figwidth() / longest), 1))
-    columns = -(-len(entries) // rows)
-    figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
-
-
 def colour_bar(ax: Axes, mesh: Any, label: str = "") -> None:
     ax.figure.colorbar(mesh, cax=ax.inset_axes((1.04, 0, 0.05, 1)), label=label)
 
 
-@dataclass(frozen=True)
 class Frame:
     """The axes and labels of one data vector."""
 
-    edges: Matrix
-    statistic: Projection
-
-    @property
-    def s(self) -> Matrix:
-        return (self.edges[1:] + self.edges[:-1]) / 2
-
-    @property
-    def symbol(self) -> str:
-        return {"wp": "r_p", "w": r"\theta", "power": "k"}.get(self.statistic.name, "s")
-
-    @property
-    def length(self) -> str:
-        return {"w": "deg", "power": "h/Mpc"}.get(self.statistic.name, LENGTH)
-
-    @property
-    def dimension(self) -> int:
-        """The power of the scale's unit in the statistic itself."""
-        return {"wp": 1, "power": -3}.get(self.statistic.name, 0)
-
-    @property
-    def names(self) -> list[str]:
-        """Of the components, for use between dollar signs."""
-        return [tex(label) for label in self.statistic.labels]
+    def __init__(self, edges: Matrix, statistic: Projection) -> None:
+        self.edges = edges
+        self.s = (edges[1:] + edges[:-1]) / 2
+        self.names = [tex(label) for label in statistic.labels]  # for use between dollar signs
+        axis = _AXES.get(statistic.name, _AXES["xi"])
+        self.symbol, self.length, self.dimension, self.power = axis
 
     def block(self, component: int) -> slice:
         return slice(component * len(self.s), (component + 1) * len(self.s))
@@ -119,11 +112,6 @@ class Frame:
 
     def unit(self, power: int) -> str:
         return {0: "", 1: f" [{self.length}]"}.get(power, f" [({self.length})$^{{{power}}}$]")
-
-    @property
-    def power(self) -> int:
-        """Of the separation, that flattens the signal."""
-        return 1 if self.statistic.name in ("wp", "w", "power") else 2
 
     def signal(self, name: str) -> str:
         """The label of a component that is multiplied by that power."""

@@ -24,11 +24,11 @@ from lincov.report.drawing import (
     block_image,
     cells,
     correlation,
-    legend_above,
     panels,
 )
 from lincov.report.lettering import literal, tex
 from lincov.report.wording import bins_in_words, estimate_in_words
+from lincov.results.components import with_elements
 from lincov.results.result import Result
 
 _MOST_PANELS = 12
@@ -68,15 +68,13 @@ class Panel:
 
 
 def panels_of(result: Result) -> list[Panel]:
-    found, start = [], 0
-    for component in result.components:
-        block, _, label = component.label.rpartition(":")
-        separation, frame = result.separation_of(component), None
-        if separation:
+    found = []
+    for component, elements in with_elements(result.components):
+        label, frame = component.name, None
+        if separation := result.separation_of(component):
             statistic = Projection(_STATISTICS.get(separation, "xi"), (label,), np.ones((1, 1)))
             frame, label = Frame(component.edges, statistic), tex(label)
-        found.append(Panel(block, label, slice(start, start + component.size), frame))
-        start += component.size
+        found.append(Panel(component.block, label, elements, frame))
     return found
 
 
@@ -123,7 +121,6 @@ def signal(
             lower.plot(panel.x, ((points - mean) / sigma)[panel.elements], "o", color=colour, ms=4)
             lower.set(xlabel=ax.get_xlabel(), ylabel=r"residual [$\sigma$]")
             ax.set_xlabel("")
-    legend_above(figure, figure.axes[0])
     subjects = [s for s, v in (("data", observed), ("mean of the mocks", mean)) if v is not None]
     caption = (
         f"The {' and the '.join(subjects)}, with the 1σ errors of a single catalogue from "
@@ -161,7 +158,6 @@ def variances(
             ax.plot(panel.x, scale * vector[panel.elements], "--", color=next(colours), label=label)
         ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
         panel.label(ax, variance=True)
-    legend_above(figure, figure.axes[0])
     caption = (
         f"The variances in {bins_in_words(result)}, with the 1σ noise of each estimate where that "
         f"is known. Neighbouring points share their noise.{not_shown(result)} {note}"

@@ -34,6 +34,13 @@ def status_of(passed: bool) -> str:
     return PASS if passed else FAIL
 
 
+def by_chance(
+    name: str, title: str, value: float | None, expected: str, p: float, error: float | None = None
+) -> Check:
+    """A comparison, which passes unless chance gives such a value more rarely than LEVEL."""
+    return Check(name, value, expected, status_of(p > LEVEL), Topic.AGREEMENT, title, p, error)
+
+
 def not_run(name: str, title: str, topic: Topic, reason: str) -> Check:
     return Check(name, None, "", NOT_RUN, topic, title, reason=reason)
 
@@ -56,3 +63,10 @@ class Verdict:
 
 def worst(statuses: Iterable[str]) -> str:
     return max(statuses, key=(PASS, CAUTION, FAIL).index)
+
+
+def said_of(name: str, line: str) -> str:
+    """With the name of a region or bin in front. A warning is still told by its first word."""
+    if line.startswith("Warning: "):
+        return f"Warning: {name}: {line.removeprefix('Warning: ')}"
+    return f"{name}: {line}"

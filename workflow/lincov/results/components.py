@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +40,11 @@ class Component(HandsOutCopies):
         return self.label.rpartition(":")[0]
 
     @property
+    def name(self) -> str:
+        """Its label without its block."""
+        return self.label.rpartition(":")[2]
+
+    @property
     def tracers(self) -> tuple[int, int]:
         found = self.separation != "" and re.search(r"_([1-9])([1-9])$", self.label)
         return (int(found[1]), int(found[2])) if found else (1, 1)
@@ -51,6 +57,12 @@ class Component(HandsOutCopies):
         edges = self.edges
         inside = np.flatnonzero((edges >= low * (1 - 1e-9)) & (edges <= high * (1 + 1e-9)))
         return replace(self, edges=edges[inside]), inside[:-1]
+
+
+def with_elements(components: Sequence[Component]) -> list[tuple[Component, slice]]:
+    """Each with its place in the vector."""
+    borders = accumulate((component.size for component in components), initial=0)
+    return list(zip(components, starmap(slice, pairwise(borders)), strict=True))
 
 
 def components_of(edges: Floats, statistic: Projection) -> tuple[Component, ...]:

@@ -1,6 +1,6 @@
 """A covariance matrix with its own noise, from which its inverse is corrected."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,7 +21,6 @@ from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
 if TYPE_CHECKING:
-    from lincov.covariance.fitted.checks import Finding
     from lincov.covariance.fitted.fit import SmoothFit
     from lincov.covariance.fitted.layout import VectorLayout
 
@@ -127,11 +126,12 @@ def constructed(estimate: Estimate, name: str, m: float) -> dict[str, Covariance
 
 
 def of_fit(
-    fit: "SmoothFit", layout: "VectorLayout", findings: "Sequence[Finding]", m: float, keys: bool
+    fit: "SmoothFit", layout: "VectorLayout", derivatives: dict[str, Matrix], m: float, keys: bool
 ) -> dict[str, Covariance]:
     """Its facts hold its checks. With ``keys``, their advice names a campaign's keys."""
-    from lincov.covariance.fitted.checks import what_is_wrong
+    from lincov.covariance.fitted.checks import check_fit, what_is_wrong
 
+    findings = check_fit(fit, layout, derivatives)
     matrix, mocks = fit.covariance(m), fit.effective_mocks(m)
     facts = {
         "effective_mocks": mocks,

@@ -26,15 +26,18 @@ from lincov.settings.sections import given
 from lincov.store.sealed import sealing, unsealing
 
 Arrays = dict[str, Any]  # by their paths in the file
-_PLAIN_FIELDS: tuple[str, ...] = (
+_PLAIN_FIELDS = (
     "statistic",
     "rebin",
     "separation",
     "estimate",
     "quantity",
     "group",
+    "redshift_bin",
+    "region",
+    "effective_redshift",
+    "pairs",
 )
-_PLAIN_FIELDS += ("redshift_bin", "region", "effective_redshift", "pairs")
 
 
 def write_results(path: Path, results: Results, provenance: Plain, label: str) -> None:

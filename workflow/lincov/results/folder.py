@@ -15,10 +15,7 @@ FIGURES = "figures"
 
 def results_checksum(output: Path) -> str | None:
     """Of covariance.h5. validation.json repeats it, to say which matrices its verdict is on."""
-    try:
-        return str(seal_of(output / COVARIANCE)["sha256"])
-    except LincovError:
-        return None
+    return stored_label(output / COVARIANCE, "sha256")
 
 
 def results_are_reported(output: Path) -> bool:
@@ -39,8 +36,8 @@ def verdict_on(path: Path) -> Plain | None:
     return validation.get("verdict")
 
 
-def stored_label(path: Path) -> str | None:
+def stored_label(path: Path, key: str = "label") -> str | None:
     try:
-        return str(seal_of(path)["label"])
+        return str(seal_of(path)[key])
     except LincovError:
         return None

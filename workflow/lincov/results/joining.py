@@ -6,7 +6,6 @@ from functools import reduce
 
 import numpy as np
 
-from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.fit import fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.errors import LincovError, warn_of
@@ -95,7 +94,7 @@ def named(result: Result, name: str | None = None) -> Result:
         block = result.block_of(component)
         if name is not None:
             block = f"{checked_name(name)}_{block}" if several else checked_name(name)
-        components.append(replace(component, label=f"{block}:{component.label.split(':')[-1]}"))
+        components.append(replace(component, label=f"{block}:{component.name}"))
     return replace(result, components=tuple(components))
 
 
@@ -139,7 +138,7 @@ def _fitted(parts: Sequence[Result]) -> dict[str, Covariance]:
         fit = fit_mocks(layout, result.samples)
     except LincovError as error:
         raise LincovError(f"There is no fitted covariance: {error}.") from None
-    found = of_fit(fit, layout, check_fit(fit, layout, {}), np.inf, keys=False)
+    found = of_fit(fit, layout, {}, np.inf, keys=False)
     if fault := found["fitted"].facts["fault"]:
         warn_of([f"The fit does not describe the mocks {fault}"])
     return found

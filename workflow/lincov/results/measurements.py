@@ -72,19 +72,27 @@ class Measurements(HandsOutCopies):
         """Those that need no model."""
         found, full = {}, self.rows.get("full")
         if self.m is not None and len(self.rows["xi1"].mocks) > 1:
-            found = constructed(self._construction(), self.method, self.m)
+            assert self.ma is not None
+            values = {name: rows.values for name, rows in self.rows.items()}
+            found = constructed(construction(values, self.ma), self.method, self.m)
         if full and len(full.mocks) > 1:
             found["sample"] = sampled(sample_covariance(full.values), len(full.mocks))
         return found
 
-    def _construction(self) -> Estimate:
-        values = {name: rows.values for name, rows in self.rows.items()}
-        assert self.ma is not None
-        if "exact" not in values:
-            return linear_construction(values["xi1"], values["xi2"], values["xi12"], self.ma)
-        found = infinite_construction(values["exact"], values["xi1"], values["xi2"], self.ma)
-        noise = values.get("table_noise")
-        return found if noise is None else without_table_noise(found, noise)
+
+def construction(
+    values: Mapping[str, Floats], ma: float, mocks: Numbers | slice = slice(None)
+) -> Estimate:
+    """A and B from these rows of ``values``, which are named as in Measurements.
+
+    With exact randoms only A depends on the choice: B is independent of any mock's xi.
+    """
+    xi1, xi2 = values["xi1"], values["xi2"]
+    if (exact := values.get("exact")) is None:
+        return linear_construction(xi1[mocks], xi2[mocks], values["xi12"][mocks], ma)
+    found = infinite_construction(exact[mocks], xi1, xi2, ma)
+    noise = values.get("table_noise")
+    return found if noise is None else without_table_noise(found, noise[mocks])
 
 
 def joined(parts: Sequence[Measurements]) -> Measurements:

@@ -205,11 +205,10 @@ class Result(HandsOutCopies):
         return self.named(estimate).noise.corrected(self._checked_parameters(parameters))
 
     def _checked_parameters(self, parameters: int) -> int:
-        size = self._size
-        if np.ndim(parameters) or parameters not in range(size + 1):
+        if np.ndim(parameters) or parameters not in range(self._size + 1):
             raise LincovError(
                 f"parameters is {parameters!r}; it must be the number of fitted parameters, from 0 "
-                f"to the {size} elements."
+                f"to the {self._size} elements."
             )
         return int(parameters)
 

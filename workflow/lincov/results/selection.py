@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.results.components import UNITS, Component, Range, Ranges
+from lincov.results.components import UNITS, Component, Range, Ranges, with_elements
 
 
 class Labelled(Protocol):
@@ -46,8 +46,8 @@ def chosen_components(
         result, "s_range", s_range, set(map(result.separation_of, result.components)) - {"k", ""}
     )
     _check_ranges(result, "k_range", k_range, {"k"})
-    components, elements, start = [], [], 0
-    for component in result.components:
+    components, elements = [], []
+    for component, run in with_elements(result.components):
         block, separation = result.block_of(component), result.separation_of(component)
         limits = {"": None, "k": k_range}.get(separation, s_range)
         if isinstance(limits, Mapping):
@@ -57,8 +57,7 @@ def chosen_components(
         is_wanted = block in names and component.tracers in pairs
         if len(places) and is_wanted and component.ell in (None, *orders):
             components.append(part)
-            elements.append(start + places)
-        start += component.size
+            elements.append(run.start + places)
     if not components:
         limits = s_range or k_range
         if isinstance(limits, Sequence):

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
@@ -23,15 +23,13 @@ from lincov.estimators.statistics import Projection, Rebinning, for_tracers
 from lincov.measuring.empty_bins import EmptyBins
 from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.kind import CountKind
+from lincov.report.verdict import Check, Topic
 from lincov.results.components import components_of
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.combined import CombinedCounts
 from lincov.store.counts import StoredCounts
-
-if TYPE_CHECKING:
-    from lincov.report.verdict import Check
 
 _OF_ALL = ("exact", "xi12", "full", "observed")  # the first that a mock has, all have
 
@@ -136,11 +134,10 @@ class TwoPoint(Statistic):
             details[f"{variant.group}/pair_fraction"] = fraction
             details[f"{variant.group}/projection"] = variant.projection.weights
 
-    def checks(self, block: Result, results: Results) -> "list[Check]":
+    def checks(self, block: Result, results: Results) -> list[Check]:
         from lincov.analyses.mocks.report.assessment import Assessment
         from lincov.analyses.mocks.report.checks import run_checks
         from lincov.analyses.mocks.stored import vectors_in, vectors_of
-        from lincov.report.verdict import Topic
 
         found = run_checks(Assessment(self.method, vectors_in(results), vectors_of(block)))
         return [c for c in found if c.topic == Topic.AGREEMENT or c.name.endswith("/rr_pairs")]

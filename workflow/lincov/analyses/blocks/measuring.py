@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lincov.analyses.analysis import AllStoredCounts
+from lincov.analyses.analysis import NOT_COUNTED, AllStoredCounts
 from lincov.analyses.blocks.statistic import Counts, MockCounts, Statistic
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -16,8 +16,6 @@ from lincov.sources.subsurvey import Subsurvey
 from lincov.store.combined import CombinedCounts
 from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
-
-NOT_COUNTED = "The data are not counted yet. `lincov run` counts them."
 
 
 def stored_of(

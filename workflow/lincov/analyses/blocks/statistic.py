@@ -3,20 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import ClassVar, Self
 
 from lincov.analyses.mocks.methods import Method
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import CountKind
+from lincov.report.verdict import Check
 from lincov.results.components import Component
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
-
-if TYPE_CHECKING:
-    from lincov.report.verdict import Check
 
 Counts = Mapping[str, Floats]  # by name, each over its norm
 # For each row that Measurements lists, or for the data's row "observed": the kind of count that it
@@ -107,7 +105,7 @@ class Statistic(ABC):
         """With the covariances that a theory of its own gives: all, or at least ``estimate``."""
         return results
 
-    def checks(self, block: Result, results: Results) -> "list[Check]":
+    def checks(self, block: Result, results: Results) -> list[Check]:
         """Beyond those that any Result has."""
         return []
 

@@ -2,20 +2,23 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
-from lincov.analyses.analysis import AllStoredCounts, Analysis, Request, by_redshift_bin
+from lincov.analyses.analysis import (
+    NOT_COUNTED,
+    AllStoredCounts,
+    Analysis,
+    Request,
+    by_redshift_bin,
+)
 from lincov.analyses.jackknife.counts import CountsByPatch, JackknifeSettings
 from lincov.errors import LincovError
+from lincov.exchange.export import Export, by_element
+from lincov.report.section import Section
 from lincov.results.results import Results
 from lincov.settings.places import BinAndRegion
 from lincov.sources.subsurvey import Subsurvey
 
-if TYPE_CHECKING:
-    from lincov.exchange.export import Export
-    from lincov.report.section import Section
-
-NOT_COUNTED = "The data are not counted yet. `lincov run` counts them."
 _FILE_VERSION = 1  # raise this when a report comes to need more of covariance.h5
 
 
@@ -82,16 +85,15 @@ class JackknifeAnalysis(SurveyAnalysis):
         choices = product(self.subsurvey.rebinnings, self.subsurvey.statistics)
         return survey.results(self.name, [jackknife_result(survey, *c) for c in choices], {})
 
-    def report(self, results: Results) -> "Section":
+    def report(self, results: Results) -> Section:
         from lincov.analyses.jackknife.section import jackknife_section, pending_section
 
         if "jackknife/m" not in results.facts:
             return pending_section("Jackknife covariance", NOT_COUNTED)
         return jackknife_section(self.regions, results)
 
-    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         from lincov.analyses.jackknife.estimate import CountedSurvey, jackknife_result
-        from lincov.exchange.export import Export, by_element
 
         if request.estimate not in (None, self.name):
             raise LincovError(f"This campaign has one estimate, {self.name}.")

@@ -10,7 +10,6 @@ from lincov.report.drawing import (
     LIMIT,
     REFERENCE,
     Drawing,
-    legend_above,
     panels,
     points_by_axis,
 )
@@ -63,7 +62,6 @@ def errors(result: Result, partition: Partition) -> Drawing:
     right.axhline(MOST_ACROSS, color=LIMIT, linestyle="--", label="limit")
     right.set(ylim=(0, 1), ylabel="share of pairs across a border")
     frame.label_x([left, right])
-    legend_above(figure, left, right)
     return Drawing(
         figure,
         "Left: each error, with its own noise. Right: the jackknife takes its patches to be "

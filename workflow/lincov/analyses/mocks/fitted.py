@@ -10,7 +10,6 @@ from lincov.analyses.mocks.derivatives import load_derivatives
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.stored import vectors_of
 from lincov.analyses.mocks.vectors import Vectors
-from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.fit import FEWEST_MOCKS, SmoothFit, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
@@ -47,8 +46,7 @@ def fitted(method: Method, block: Result, m: float) -> dict[str, Covariance]:
     vectors = vectors_of(block)
     layout = layout_of(method, vectors)
     fit = fit_of(method, vectors, layout)
-    findings = check_fit(fit, layout, _derivatives(method.subsurvey, vectors))
-    return of_fit(fit, layout, findings, m, keys=True)
+    return of_fit(fit, layout, _derivatives(method.subsurvey, vectors), m, keys=True)
 
 
 def layout_of(method: Method, vectors: Vectors) -> VectorLayout:

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from lincov.analyses.suspects.screening import Screening
 from lincov.covariance.estimate import Estimate
-from lincov.covariance.infinite import infinite_construction, without_table_noise
-from lincov.covariance.linear import linear_construction
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection
+from lincov.results.measurements import construction
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,22 +33,12 @@ class Vectors:
     lc_rows: NDArray[np.int64] | None = None
     table_noise: Floats | None = None  # xi from half of a counted table's randoms, less ``exact``
 
-    @property
-    def centres(self) -> Floats:
-        return (self.edges[1:] + self.edges[:-1]) / 2
-
     @cached_property
     def estimate(self) -> Estimate:
         return self.estimate_of(slice(None))
 
     def estimate_of(self, rows: NDArray[np.int64] | slice) -> Estimate:
-        """With exact randoms only A depends on ``rows``: B is independent of any mock's xi."""
-        if self.exact is None:
-            return linear_construction(self.xi1[rows], self.xi2[rows], self.xi12[rows], self.ma)
-        found = infinite_construction(self.exact[rows], self.xi1, self.xi2, self.ma)
-        if self.table_noise is None:
-            return found
-        return without_table_noise(found, self.table_noise[rows])
+        return construction(vars(self), self.ma, rows)
 
     @property
     def unit(self) -> str:

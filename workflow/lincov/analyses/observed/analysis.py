@@ -1,18 +1,16 @@
 """The survey itself, counted as its mocks are, and compared with them."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.mocks.methods import Method, method_of
 from lincov.analyses.statistics.table import statistics_of
 from lincov.errors import LincovError
+from lincov.report.section import Section
 from lincov.results.results import Results
 from lincov.sources.imported.sources import ImportedSource
 from lincov.sources.subsurvey import Subsurvey
-
-if TYPE_CHECKING:
-    from lincov.report.section import Section
 
 
 class ObservedAnalysis(BlockAnalysis):
@@ -49,7 +47,7 @@ class ObservedAnalysis(BlockAnalysis):
         counted = [r for r in regions if in_stores[r.subsurvey].files[r.as_mocks.name]]
         return sum((catalogs_as_results(r.as_mocks, r.mocks) for r in counted), Results(()))
 
-    def report(self, results: Results) -> "Section":
+    def report(self, results: Results) -> Section:
         from lincov.analyses.observed.comparison import observed_section
 
         return observed_section(results, [] if self.bins else [r.as_mocks for r in self.regions])

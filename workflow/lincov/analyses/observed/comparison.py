@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy import stats
 
+from lincov.analyses.analysis import NOT_COUNTED
 from lincov.analyses.observed import figures
 from lincov.analyses.observed.catalogs import RegionCatalogs
 from lincov.analyses.suspects.sky_figures import sky_figures
@@ -28,6 +29,7 @@ from lincov.report.verdict import (
     Check,
     Topic,
     Verdict,
+    by_chance,
     not_run,
     status_of,
 )
@@ -47,10 +49,7 @@ def observed_section(results: Results, kinds: Sequence[CountKind]) -> Section:
     title, template = "The data", Path(__file__).with_name("section.html")
     main = [result.usable() for result in results if "samples/data_as_mock" in result.details]
     if not main:
-        verdict = Verdict(
-            CAUTION, "The data are not counted yet. `lincov run` counts them.", [], None
-        )
-        return Section(title, verdict, [], template)
+        return Section(title, Verdict(CAUTION, NOT_COUNTED, [], None), [], template)
     result = _steadiest([result for result in main if result.statistic == main[0].statistic])
     vectors = result.details.get("samples/exact", result.details["samples/xi12"])
     as_mock = result.details["samples/data_as_mock"]
@@ -136,7 +135,7 @@ def _xi_check(result: Result, vectors: Floats) -> tuple[Plain, Check]:
         title = f"{name}: largest departure from the mocks' mean, over their scatter"
     record = {"rebin": result.rebin, "estimate": result.estimate, "elements": len(residual)}
     record |= {"chi2": chi2, "mocks": len(vectors), "p_value": p}
-    return record, Check(name, value, expected, status_of(p > LEVEL), Topic.AGREEMENT, title, p)
+    return record, by_chance(name, title, value, expected, p)
 
 
 def _if_enough(checks: Sequence[Check], mocks: int) -> list[Check]:
@@ -206,14 +205,13 @@ def verdict_on_data(record: Plain, checks: Sequence[Check], bins: str) -> Verdic
     details = [f"Against the mocks' mean in {bins}, {fit}the data have {rank}."]
     warnings = [note for note in warnings_in(record.get("notes", [])) if note not in MISMATCHES]
     details += [note.replace("Warning: ", "Warning: of the data, ", 1) for note in warnings]
-    verdict = Verdict(PASS, "The data are like their mocks.", details, None)
     if failed := [check for check in checks if check.status == FAIL]:
         details += [f"Unlike the mocks: {check.title} is {check.value:.3g}." for check in failed]
         summary = "The data are unlike their mocks, whose covariance may then not be theirs."
-        verdict = Verdict(CAUTION, summary, details, None)
-    elif any(check.status == NOT_RUN for check in checks):
+        return Verdict(CAUTION, summary, details, None)
+    if any(check.status == NOT_RUN for check in checks):
         summary = f"It takes {FEWEST_MOCKS} mocks to tell whether the data are like them."
-        verdict = Verdict(CAUTION, summary, details, None)
-    elif warnings:
-        verdict = Verdict(CAUTION, "Look at the warnings on the data.", details, None)
-    return verdict
+        return Verdict(CAUTION, summary, details, None)
+    if warnings:
+        return Verdict(CAUTION, "Look at the warnings on the data.", details, None)
+    return Verdict(PASS, "The data are like their mocks.", details, None)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.report.drawing import LC, REFERENCE, SAMPLE, Drawing, cells, legend_above, panels
+from lincov.report.drawing import LC, REFERENCE, SAMPLE, Drawing, cells, panels
 
 
 def rank(distances: Floats) -> Drawing:
@@ -14,7 +14,6 @@ def rank(distances: Floats) -> Drawing:
     ax.hist(distances[1:], bins=bins, color=LC, alpha=0.55, label="mocks")
     ax.axvline(distances[0], color=SAMPLE, linewidth=2, label="data")
     ax.set(xlabel=r"$\chi^2$ from the mean", ylabel="mocks")
-    legend_above(figure, ax)
     return Drawing(
         figure,
         "For this, the data are measured with the mocks' number of randoms, and join the mean and "
@@ -36,5 +35,4 @@ def redshifts(regions: Mapping[str, tuple[Floats, Floats] | None]) -> Drawing | 
         ax.use_sticky_edges = False
         ax.set(xlabel="redshift", ylabel="weighted d$N$/d$z$, normalised")
         ax.set_title(name, parse_math=False)
-    legend_above(figure, stacks[0, 0])
     return Drawing(figure, "The weighted n(z) of the data, and its scatter among the mocks.")

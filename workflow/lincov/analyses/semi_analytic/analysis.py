@@ -11,7 +11,9 @@ from lincov.analyses.jackknife.counts import CountsByPatch, JackknifeSettings
 from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings, integrals_from
 from lincov.analyses.semi_analytic.stage import IntegralStage, Integrand
 from lincov.errors import LincovError
+from lincov.exchange.export import Export, by_element
 from lincov.measuring.workload import Workload
+from lincov.report.section import Section
 from lincov.results.jackknives import NOT_THE_COVARIANCE
 from lincov.results.results import Results
 from lincov.sources.subsurvey import Subsurvey
@@ -19,8 +21,6 @@ from lincov.sources.subsurvey import Subsurvey
 if TYPE_CHECKING:
     from lincov.analyses.semi_analytic.combination import Combination
     from lincov.analyses.semi_analytic.fit import SurveyFit
-    from lincov.exchange.export import Export
-    from lincov.report.section import Section
 
 _SMOOTHING_VERSION = 1  # raise this when the same counts come to give another input xi
 
@@ -107,15 +107,14 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
             Results(()) if self.subsurvey.its_mocks and not all(begun) else as_results(self.fit())
         )
 
-    def report(self, results: Results) -> "Section":
+    def report(self, results: Results) -> Section:
         from lincov.analyses.semi_analytic.section import semi_analytic_section
 
         return semi_analytic_section(self.regions, results)
 
-    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         """Of the multipoles, or with "wedges" of the bins of (s, mu)."""
         from lincov.covariance.model import Measured
-        from lincov.exchange.export import Export, by_element
 
         factor, vector = self.subsurvey.rebinnings[0].factor, self.subsurvey.statistics[0].name
         if request.estimate not in (None, self.name):

@@ -11,7 +11,6 @@ from lincov.analyses.semi_analytic.checks import (
     more_epochs,
     not_converged,
 )
-from lincov.analyses.semi_analytic.combination import in_region
 from lincov.analyses.semi_analytic.covariance import BASES, SurveyCovariance
 from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.analyses.suspects.verdicts import with_mismatches, with_suspects
@@ -27,6 +26,7 @@ from lincov.report.verdict import (
     Check,
     Topic,
     Verdict,
+    said_of,
     status_of,
     worst,
 )
@@ -162,11 +162,11 @@ def combined_verdict(
     status = worst(verdict.status for verdict in regions.values())
     lines = {name: [verdict.summary, *verdict.details] for name, verdict in regions.items()}
     common = set.intersection(*map(set, lines.values()))
-    said = (x if x in common else in_region(name, x) for name in lines for x in lines[name])
+    said = (x if x in common else said_of(name, x) for name in lines for x in lines[name])
     name = next(name for name, verdict in regions.items() if verdict.status == status)
     summary = regions[name].summary
     if summary not in common:
-        summary = in_region(name, summary)
+        summary = said_of(name, summary)
     if status != FAIL and any(check.status == FAIL for check in checks):
         status, summary = FAIL, DIFFERS
     # What would approve of a region does not hold for the combination.

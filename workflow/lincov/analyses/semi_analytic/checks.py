@@ -6,8 +6,8 @@ import numpy as np
 
 from lincov.analyses.semi_analytic.epochs import Round
 from lincov.covariance.divergence import LEAST_RATIO, Divergence
-from lincov.report.drawing import LC, REFERENCE, Drawing, legend_above, panels
-from lincov.report.verdict import LEVEL, PASS, Check, Topic, not_run, status_of
+from lincov.report.drawing import LC, REFERENCE, Drawing, panels
+from lincov.report.verdict import LEVEL, PASS, Check, Topic, by_chance, not_run, status_of
 
 
 def convergence_check(history: Sequence[Round], wanted: float) -> Check:
@@ -18,28 +18,20 @@ def convergence_check(history: Sequence[Round], wanted: float) -> Check:
 
 def divergence_checks(name: str, found: Divergence | str) -> Iterator[Check]:
     """``found`` may be the reason why there is none."""
-    topic = Topic.AGREEMENT
     title = f"{name}: KL divergence of the mocks' covariance"
     if isinstance(found, str) or found.p_value is None:
         reason = found if isinstance(found, str) else "needs more mocks than elements"
-        yield not_run(f"{name}/kl", title, topic, reason)
+        yield not_run(f"{name}/kl", title, Topic.AGREEMENT, reason)
     else:
         expected = f"{found.expected:.3g} ± {found.error:.2g}, with p > {LEVEL:g}"
-        status = status_of(found.p_value > LEVEL)
-        yield Check(
-            f"{name}/kl", found.kl, expected, status, topic, title, found.p_value, found.error
-        )
+        yield by_chance(f"{name}/kl", title, found.kl, expected, found.p_value, found.error)
     if not isinstance(found, str):
         title = f"{name}: rms of the discriminant matrix"
         expected, p = f"{found.expected_rms:.3g}, with p > {LEVEL:g}", found.rms_p_value
-        yield Check(
-            f"{name}/discriminant", found.rms, expected, status_of(p > LEVEL), topic, title, p
-        )
+        yield by_chance(f"{name}/discriminant", title, found.rms, expected, p)
         title, p = f"{name}: the mocks' mean variance over the model's", found.ratio_p_value
         expected = f"at least {LEAST_RATIO:g}, or p > {LEVEL:g}"
-        yield Check(
-            f"{name}/amplitude", found.ratio, expected, status_of(p > LEVEL), topic, title, p
-        )
+        yield by_chance(f"{name}/amplitude", title, found.ratio, expected, p)
 
 
 def not_converged(history: Sequence[Round], checks: Sequence[Check]) -> str | None:
@@ -82,7 +74,6 @@ def convergence(history: Sequence[Round], wanted: float) -> Drawing | str:
     )
     ax.axhline(wanted, color=REFERENCE, linestyle=":", label="wanted")
     ax.set(xlabel="CPU time of the epochs [s]", ylabel=r"$n_\mathrm{eff}$")
-    legend_above(figure, ax)
     return Drawing(
         figure,
         f"The noise of the integrals, as a number of mocks: {last.n_eff / last.seconds:,.0f} for "

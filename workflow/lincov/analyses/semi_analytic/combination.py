@@ -13,6 +13,7 @@ from lincov.covariance.model import Inverse, Measured
 from lincov.covariance.sample import Matrix
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection, Rebinning
+from lincov.report.verdict import said_of
 
 
 def jacobian(statistic: Projection, shares: Floats) -> Matrix:
@@ -73,9 +74,7 @@ class Combination(SurveyCovariance):
 
     def export_notes(self) -> list[str]:
         return [
-            in_region(name, note)
-            for name, fit in self.regions.items()
-            for note in fit.export_notes()
+            said_of(name, note) for name, fit in self.regions.items() for note in fit.export_notes()
         ]
 
     def details(self, basis: str) -> dict[str, Any]:
@@ -87,10 +86,3 @@ class Combination(SurveyCovariance):
         if np.isfinite(matrix).all():
             details["jackknife/delete_one"] = matrix
         return details
-
-
-def in_region(name: str, line: str) -> str:
-    """A warning is told by its first word."""
-    if line.startswith("Warning: "):
-        return f"Warning: {name}: {line.removeprefix('Warning: ')}"
-    return f"{name}: {line}"

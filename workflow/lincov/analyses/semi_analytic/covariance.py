@@ -1,22 +1,50 @@
 """What the semi-analytic covariance of one region, and that of several, both answer."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from lincov.analyses.blocks.aggregate import aggregate
 from lincov.analyses.jackknife.estimate import CountedSurvey
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.semi_analytic.integrals import Integrals
-from lincov.analyses.semi_analytic.reference_mocks import ReferenceMocks, reference_mocks
 from lincov.covariance.model import Inverse, Measured, invert
-from lincov.covariance.sample import Matrix
+from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.errors import about
 from lincov.estimators.statistics import Projection, Rebinning
 from lincov.results.covariances import jackknifed, modelled
 from lincov.results.result import Result
+from lincov.store.combined import CombinedCounts
 
 BASES = ("multipoles", "bins")
 _UNTRUSTED = "The integrals have not converged, or the fit failed."
+
+
+class ReferenceMocks:
+    """The reference's mocks, in the bins of a survey's covariance.
+
+    Several regions are combined mock by mock. ``sample`` is the covariance of ``count`` of them:
+    those at full M if they are at least half of all, and else all. They have ``sample_m`` randoms.
+    """
+
+    def __init__(self, regions: Sequence[Method], bins: Rebinning, statistic: Projection) -> None:
+        subsurvey = replace(regions[0].subsurvey, rebinnings=(bins,), statistics=(statistic,))
+        method = replace(regions[0], subsurvey=subsurvey)
+        with about("integrals.reference"):
+            in_stores = [region.scan_store(verify=True) for region in regions]
+            in_store = CombinedCounts(in_stores) if len(regions) > 1 else in_stores[0]
+            self.results = aggregate(method, in_store, screened=len(regions) == 1)
+        self.vectors = vectors = self.results.vectors[0]
+        self.points = self.results.points.mean(axis=0)  # of each tracer
+        self.m = subsurvey.randoms.m
+        self.part = subsurvey.randoms.part_size
+        at_full_m = 2 * len(vectors.full) >= len(vectors.of_all)
+        best = vectors.full if at_full_m else vectors.of_all
+        self.sample = sample_covariance(best)
+        self.count = len(best)
+        self.sample_m = self.m if at_full_m else vectors.m_of_all
 
 
 class SurveyCovariance(ABC):
@@ -58,7 +86,7 @@ class SurveyCovariance(ABC):
         """By basis. Empty without a reference."""
         if not self.references:
             return {}
-        return {k: reference_mocks(self.references, *basis) for k, basis in self.bases.items()}
+        return {k: ReferenceMocks(self.references, *basis) for k, basis in self.bases.items()}
 
     def result(self, basis: str, measured: Measured | None = None) -> Result:
         inverse = self.trusted(basis)

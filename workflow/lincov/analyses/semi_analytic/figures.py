@@ -20,7 +20,6 @@ from lincov.report.drawing import (
     SAMPLE,
     Drawing,
     Frame,
-    legend_above,
     panels,
 )
 from lincov.report.lettering import literal
@@ -70,7 +69,6 @@ def shares_of_regions(result: Result, curves: Curves, regions: Sequence[str]) ->
     left.set(ylabel="share", ylim=(0, 1), title=f"of ${frame.names[0]}$")
     right.set_title("of its variance")
     frame.label_x([left, right])
-    legend_above(figure, left)
     return Drawing(
         figure,
         "Each region's weight in the combination, which is its share of the weighted pairs, and "
@@ -97,7 +95,6 @@ def terms(bins: Result, curves: Curves, tracer_pairs: int) -> Drawing:
     left.set(title="the survey's covariance", ylabel=frame.scaled("C_{ii}") + r", in bins of $\mu$")
     right.set_title("the jackknife's")
     frame.label_x([left, right])
-    legend_above(figure, right)
     return Drawing(
         figure,
         "The diagonal of each term for the first tracer, averaged over the bins of mu. The "
@@ -121,7 +118,6 @@ def rescaling(curves: Curves, record: Plain) -> Drawing | str:
             ax.errorbar(best["alpha"], 0, xerr=best["error"], fmt="o", color=colour, capsize=4)
         whose = f" of tracer {tracer + 1}" if tracers > 1 else ""
         ax.set(xlabel=rf"rescaling $\alpha${whose}", ylabel="KL divergence above its least")
-    legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
         "The fit of the shot-noise rescaling, with its error. That of the jackknife treats the "

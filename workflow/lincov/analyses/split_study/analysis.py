@@ -1,18 +1,16 @@
 """A study of the ways to count RR (Keihänen et al. 2019)."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from lincov.analyses.analysis import AllStoredCounts, Analysis, Request
 from lincov.analyses.split_study.counts import StudyCounts
 from lincov.analyses.split_study.treatments import StudySettings, treatments_from
 from lincov.errors import LincovError
+from lincov.exchange.export import Export
+from lincov.report.section import Section
 from lincov.results.results import Results
 from lincov.sources.subsurvey import Subsurvey
-
-if TYPE_CHECKING:
-    from lincov.exchange.export import Export
-    from lincov.report.section import Section
 
 
 class SplitStudyAnalysis(Analysis):
@@ -35,16 +33,15 @@ class SplitStudyAnalysis(Analysis):
         return None
 
     def results(self, in_stores: AllStoredCounts) -> Results:
-        from lincov.analyses.split_study.measured import measure_study, study_as_results
+        from lincov.analyses.split_study.measured import measure_study
 
-        return study_as_results(self.kind, measure_study(self.kind, in_stores[self.subsurvey]))
+        return measure_study(self.kind, in_stores[self.subsurvey])
 
-    def report(self, results: Results) -> "Section":
+    def report(self, results: Results) -> Section:
         from lincov.analyses.split_study.comparison import Study, measure_theories
         from lincov.analyses.split_study.figures import LEADING, entries
         from lincov.analyses.split_study.measured import study_in
         from lincov.analyses.suspects.verdicts import facts_of_mocks
-        from lincov.report.section import Section
 
         subsurvey, found = self.subsurvey, study_in(results)
         theories = measure_theories(subsurvey, found)
@@ -60,5 +57,5 @@ class SplitStudyAnalysis(Analysis):
             facts=facts_of_mocks(subsurvey, found.points, found.screening),
         )
 
-    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         raise LincovError("A split study's matrices are in its covariance.h5, by estimator.")

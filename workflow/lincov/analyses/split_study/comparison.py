@@ -19,6 +19,8 @@ from lincov.analyses.suspects.verdicts import suspects_as_json, with_screening
 from lincov.covariance.random_theory import RandomTheory
 from lincov.covariance.sample import Matrix
 from lincov.errors import warnings_in
+from lincov.estimators.statistics import isotropic
+from lincov.report.drawing import Frame
 from lincov.report.verdict import (
     CAUTION,
     FAIL,
@@ -28,6 +30,7 @@ from lincov.report.verdict import (
     Check,
     Topic,
     Verdict,
+    by_chance,
     not_run,
 )
 from lincov.report.wording import time_against
@@ -65,8 +68,8 @@ class Study:
     theories: list[RandomTheory]
 
     @property
-    def edges(self) -> Matrix:
-        return self.subsurvey.rebinnings[0].edges
+    def frame(self) -> Frame:
+        return Frame(self.subsurvey.rebinnings[0].edges, isotropic())
 
     @cached_property
     def variances(self) -> Matrix:
@@ -100,8 +103,8 @@ class Study:
     @cached_property
     def ranges(self) -> dict[str, NDArray[np.bool_]]:
         """The bins of each column of the table. An empty range is left out."""
-        given = self.given_ranges or (_PAPER_RANGES * self.edges[-1]).tolist()
-        low, high = self.edges[:-1], self.edges[1:]
+        given = self.given_ranges or (_PAPER_RANGES * self.frame.edges[-1]).tolist()
+        low, high = self.frame.edges[:-1], self.frame.edges[1:]
         chosen = [(high > a + 1e-9) & (low < b - 1e-9) for a, b in given]
         return {f"{low[c][0]:g}–{high[c][-1]:g}": c for c in chosen if c.any()}
 
@@ -158,13 +161,11 @@ class Study:
                 # Its error grows with it, so only on a scale of logarithms can it lie far off.
                 departure = values.mean() * math.log(values.mean())
             p = float(2 * stats.t.sf(departure / error, freedom))
-            yield Check(
+            yield by_chance(
                 f"{t.name}/{name}",
+                f"{t.name}: {title}",
                 float(values.mean()),
                 f"{wanted} ± {error:.2g}, with p > {LEVEL:g}",
-                PASS if p > LEVEL else FAIL,
-                Topic.AGREEMENT,
-                f"{t.name}: {title}",
                 p,
                 error,
             )

@@ -12,7 +12,6 @@ from scipy import stats
 from lincov.analyses.split_study.comparison import Study
 from lincov.analyses.split_study.treatments import Treatment
 from lincov.analyses.suspects.every_mock import every_mock
-from lincov.estimators.statistics import isotropic
 from lincov.report import result_figures
 from lincov.report.drawing import (
     EXTRA,
@@ -21,8 +20,6 @@ from lincov.report.drawing import (
     REFERENCE,
     SAMPLE,
     Drawing,
-    Frame,
-    legend_above,
     panels,
 )
 from lincov.report.section import Entry
@@ -41,12 +38,8 @@ def _looks(study: Study, first: int = 1) -> Iterator[tuple[int, Treatment, dict[
         yield k, t, look | {"color": _COLOURS[t.family]}
 
 
-def _frame(study: Study) -> Frame:
-    return Frame(study.edges, isotropic())
-
-
 def scatter_and_bias(study: Study) -> Drawing:
-    frame, reference = _frame(study), study.treatments[0]
+    frame, reference = study.frame, study.treatments[0]
     figure, ((ax,),) = panels(1, 1, 5.6)
     ax.semilogy(frame.s, np.abs(study.theories[0].xi), color=LIMIT, label=r"mean $|\xi|$")
     cheapest = {
@@ -80,7 +73,6 @@ def scatter_and_bias(study: Study) -> Drawing:
     ax.plot(frame.s, np.sqrt(plain), ":", color=EXTRA, label="the same without q")
     ax.set_ylabel(r"$\xi$")
     frame.label_x([ax])
-    legend_above(figure, ax)
     return Drawing(
         figure,
         "The mean xi, its measured scatter, and the bias in theory. The scatters of the three "
@@ -91,7 +83,7 @@ def scatter_and_bias(study: Study) -> Drawing:
 
 
 def terms(study: Study) -> Drawing:
-    frame = _frame(study)
+    frame = study.frame
     each = [theory.terms(study.treatments[0].m) for theory in study.theories]
     figure, ((ax,),) = panels(1, 1, 5)
     for letter, colour in zip("ptq", (LC, SAMPLE, LIMIT), strict=True):
@@ -107,7 +99,6 @@ def terms(study: Study) -> Drawing:
                 )
     ax.set_ylabel("diagonal")
     frame.label_x([ax])
-    legend_above(figure, ax)
     return Drawing(
         figure,
         "The terms of the variance in theory. p is the shot noise of pairs, t comes from the edges "
@@ -119,7 +110,7 @@ def terms(study: Study) -> Drawing:
 
 
 def variance_differences(study: Study) -> Drawing:
-    frame = _frame(study)
+    frame = study.frame
     s, shown = frame.s, study.compared if study.compared.any() else slice(None)
     figure, ((direct, paired),) = panels(1, 2, 5.6)
     for k, t, look in _looks(study):
@@ -131,12 +122,12 @@ def variance_differences(study: Study) -> Drawing:
                 for v in (values.mean(axis=0), stats.sem(values), study.predicted(t))
             )
             if ax is paired or t.m > study.treatments[0].m / 10:
-                ax.errorbar(s[rows], mean, error, linestyle="", elinewidth=0.6, **look)
+                style = look if ax is paired else look | {"label": None}  # the left lacks some
+                ax.errorbar(s[rows], mean, error, linestyle="", elinewidth=0.6, **style)
                 ax.plot(s[rows], theory, "--", color=look["color"], linewidth=0.9)
     direct.set(title="difference of the variances", ylabel=frame.scaled(r"\Delta\mathrm{var}\,\xi"))
     paired.set(title="variance of the difference", yscale="log")
     frame.label_x([direct, paired])
-    legend_above(figure, paired)
     return Drawing(
         figure,
         "Each estimator's variance minus that of the reference, with the theory dashed. On the "
@@ -148,7 +139,7 @@ def variance_differences(study: Study) -> Drawing:
 
 
 def widening(study: Study) -> Drawing | str:
-    frame, reference = _frame(study), study.treatments[0]
+    frame, reference = study.frame, study.treatments[0]
     ideal = study.variances[0] - study.extra(reference).mean(axis=0)
     if not (ideal > 0).any():
         return "the mocks are too few to tell the galaxies' share of the variance"
@@ -167,7 +158,6 @@ def widening(study: Study) -> Drawing | str:
         ax.axhline(level, color="0.6", linestyle=":", linewidth=0.8)
     ax.set_ylabel(r"scatter over that at $M=\infty$, minus 1 [%]")
     frame.label_x([ax])
-    legend_above(figure, ax)
     return Drawing(
         figure,
         "How much the randoms widen the error bars, in theory. Dotted lines mark 0.3%, 0.5% and "
@@ -177,7 +167,7 @@ def widening(study: Study) -> Drawing | str:
 
 
 def mean_differences(study: Study) -> Drawing:
-    frame, xi = _frame(study), study.results.xi
+    frame, xi = study.frame, study.results.xi
     figure, axes = panels(1, 3, 4, sharey=True)
     by_family = dict(zip(_COLOURS, axes[0], strict=True))
     for k, t, look in _looks(study):
@@ -187,7 +177,6 @@ def mean_differences(study: Study) -> Drawing:
         ax.plot(frame.s, theory, "--", color=look["color"], linewidth=0.9)
     axes[0, 0].set_ylabel(rf"$s\,\Delta\xi${frame.unit(1)}")
     frame.label_x(axes[0])
-    legend_above(figure, *axes[0])
     return Drawing(
         figure,
         "The mean of each estimator minus that of the reference, with the theory dashed. Dilution "
@@ -233,7 +222,6 @@ def variance_against_time(study: Study) -> Drawing | str:
     )
     ax.set_yscale("symlog", linthresh=0.01)
     ax.set_ylim(-0.002, 2 * ax.get_ylim()[1])
-    legend_above(figure, ax)
     return Drawing(
         figure,
         "Variance against cost. Points are measured, by the variance of the departure from the "

@@ -1,7 +1,7 @@
 """A split study's xi by mock and estimator: from the store to Results, and back."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,10 +29,11 @@ class StudyResults:
     seconds: Floats  # (treatments, mocks): CPU time of DD, DR and RR, with indexing
     pair_fraction: Floats  # (bins, 1)
     notes: tuple[str, ...]
-    screening: Screening = field(default_factory=Screening)
+    screening: Screening
 
 
-def measure_study(kind: StudyCounts, in_store: StoredCounts) -> StudyResults:
+def measure_study(kind: StudyCounts, in_store: StoredCounts) -> Results:
+    """A Result for each treatment, under its name."""
     subsurvey = kind.subsurvey
     mocks, names = mocks_in(subsurvey, in_store, kind), [t.name for t in kind.treatments]
     bins, empty, notes = subsurvey.rebinnings[0], EmptyBins(subsurvey), Notes()
@@ -49,47 +50,38 @@ def measure_study(kind: StudyCounts, in_store: StoredCounts) -> StudyResults:
             points.append(counted.points[0])
             rr.append(bins.add(terms[0].rr))
     empty.refuse(len(mocks))
-    return StudyResults(
-        np.array(mocks),
-        np.array(points),
-        np.swapaxes(xi, 0, 1),
-        np.transpose(seconds),
-        np.mean(rr, axis=0),
-        notes.said(),
-        screen.result(),
-    )
-
-
-def study_as_results(kind: StudyCounts, study: StudyResults) -> Results:
-    """A Result for each treatment, under its name."""
-    bins, names = kind.subsurvey.rebinnings[0], [t.name for t in kind.treatments]
     items = tuple(
         Result(
             statistic=name,
             rebin=bins.factor,
             separation="s",
             components=(Component("xi", 0, bins.edges),),
-            covariances={"sample": sampled(sample_covariance(xi), len(xi))},
+            covariances={"sample": sampled(sample_covariance(rows), len(rows))},
             estimate="sample",
-            mocks=study.mocks,
-            samples=xi,
-            mean=xi.mean(axis=0),
+            mocks=np.array(mocks),
+            samples=rows,
+            mean=rows.mean(axis=0),
             group=name,
-            details={"xi": xi, "seconds": seconds},
+            details={"xi": rows, "seconds": times},
         )
-        for name, xi, seconds in zip(names, study.xi, study.seconds, strict=True)
+        for name, rows, times in zip(
+            names, np.swapaxes(xi, 0, 1), np.transpose(seconds), strict=True
+        )
     )
-    details = {"campaign/mocks": study.mocks, "campaign/points": study.points}
-    facts = {
-        "m": kind.subsurvey.randoms.m,
-        "mocks": len(study.mocks),
-        "notes": json.dumps(study.notes),
+    details = {
+        "campaign/mocks": np.array(mocks),
+        "campaign/points": np.array(points),
+        "s_edges": bins.edges,
+        "pair_fraction": np.mean(rr, axis=0),
     }
-    return Results(
-        items,
-        details=details | {"s_edges": bins.edges, "pair_fraction": study.pair_fraction},
-        facts=facts | {"estimators": json.dumps(names), "screening": study.screening.to_json()},
-    )
+    facts = {
+        "m": subsurvey.randoms.m,
+        "mocks": len(mocks),
+        "notes": json.dumps(notes.said()),
+        "estimators": json.dumps(names),
+        "screening": screen.result().to_json(),
+    }
+    return Results(items, details=details, facts=facts)
 
 
 def study_in(results: Results) -> StudyResults:

@@ -8,20 +8,22 @@ from typing import TYPE_CHECKING, Self
 
 from lincov.analyses.analysis import AllStoredCounts, Analysis, Request
 from lincov.analyses.blocks.analysis import BlockAnalysis
+from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.methods import Method, method_of
 from lincov.analyses.statistics.table import statistics_of
 from lincov.errors import LincovError
+from lincov.exchange.export import Export
+from lincov.measuring.single import XiCounts
+from lincov.report.section import Section
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.bins import MAX_VECTOR
+from lincov.settings.places import JOINT
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.combined import CombinedCounts
 
 if TYPE_CHECKING:
     from lincov.analyses.blocks.places import MockBlocks
-    from lincov.exchange.export import Export
-    from lincov.measuring.single import XiCounts
-    from lincov.report.section import Section
 
 
 class MocksAnalysis(BlockAnalysis):
@@ -119,7 +121,7 @@ class MocksAnalysis(BlockAnalysis):
             self._last = in_stores, (rebin, count), found
         return self._last[2]
 
-    def report(self, results: Results) -> "Section":
+    def report(self, results: Results) -> Section:
         from lincov.analyses.mocks.report.section import joint_section, mocks_section
         from lincov.analyses.mocks.stored import vectors_in
 
@@ -128,13 +130,13 @@ class MocksAnalysis(BlockAnalysis):
         kinds = [region.how.kinds[0] for region in self.regions]
         return mocks_section(self.how, vectors_in(results), results, kinds)
 
-    def export(self, request: Request, in_stores: AllStoredCounts) -> "Export":
+    def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         from lincov.analyses.blocks.export import export_covariance
 
         build = partial(self.results, in_stores)
         return export_covariance(self.statistics, request, build, all_bins=bool(self.bins))
 
-    def counts(self, in_stores: AllStoredCounts) -> "Iterator[tuple[str, XiCounts]]":
+    def counts(self, in_stores: AllStoredCounts) -> Iterator[tuple[str, XiCounts]]:
         from lincov.analyses.blocks.export import stored_counts
 
         if self.bins:
@@ -143,3 +145,31 @@ class MocksAnalysis(BlockAnalysis):
         return stored_counts(
             self.subsurvey, CombinedCounts(regions) if self.combined else regions[0]
         )
+
+
+class FurtherStatistics(BlockAnalysis):
+    name = "statistics"
+
+    def __init__(self, subsurvey: Subsurvey, statistics: Sequence[Statistic]) -> None:
+        self.subsurvey, self.statistics = subsurvey, statistics
+        self.kinds = tuple(kind for s in statistics for kind in s.kinds(s.subsurvey))
+        self.exports = (*(statistic.name for statistic in statistics), JOINT)
+
+    @classmethod
+    def of(cls, subsurvey: Subsurvey) -> Self | None:
+        further = statistics_of(method)[1:] if (method := method_of(subsurvey)) else []
+        statistics = [statistic for statistic in further if statistic.analysis == cls.name]
+        return cls(subsurvey, statistics) if statistics else None
+
+    def report(self, results: Results) -> Section:
+        from lincov.analyses.blocks.section import of_statistic, section_of
+
+        blocks, checks = [results.select(statistic=name) for name in self.exports], []
+        if not self.bins:  # they have been checked one by one
+            for statistic, block in zip(self.statistics, blocks, strict=False):
+                checks += [
+                    of_statistic(block.statistic, c) for c in statistic.checks(block, results)
+                ]
+        if blocks[-1].named(None).refusal:  # it is pieced together, and is never to be inverted
+            blocks.pop()
+        return section_of("Further statistics", blocks, checks, binding=True)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from lincov.analyses.suspects.naming import Suspects
 from lincov.covariance.outliers import FEWEST_MOCKS, robust_spread
 from lincov.estimators.landy_szalay import Floats
-from lincov.report.drawing import CYCLE, REFERENCE, Drawing, blank, legend_above
+from lincov.report.drawing import CYCLE, REFERENCE, Drawing, blank
 from lincov.report.result_figures import panels_of
 from lincov.results.result import Result
 
@@ -49,7 +49,6 @@ def every_mock(result: Result, points: NDArray[Any], suspects: Suspects) -> Draw
         else:
             ax.locator_params(axis="y", integer=label == "galaxies")
         ax.locator_params(axis="x", integer=True)
-    legend_above(figure, figure.axes[0])
     return Drawing(figure, _caption(len(mocks), bool(points.all()), len(suspects.mocks)))
 
 

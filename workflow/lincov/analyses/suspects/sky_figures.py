@@ -13,7 +13,7 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload, require_small_mock
-from lincov.report.drawing import LC, REFERENCE, Drawing, cells, colour_bar, legend_above, panels
+from lincov.report.drawing import LC, REFERENCE, Drawing, cells, colour_bar, panels
 from lincov.report.section import Entry
 from lincov.sources.loading import load_mock, sky_maps
 from lincov.survey.sky_map import SkyMap
@@ -174,7 +174,6 @@ def redshifts(found: Mapped) -> Drawing | str:
         points(bottom, z, data / unit, error / unit)
         top.set_ylabel("share per unit redshift")
         bottom.set(xlabel="redshift", ylabel="ratio")
-    legend_above(figure, stacks[0, 0])
     return Drawing(
         figure,
         "n(z), the weighted distribution of redshifts, and below it that of the galaxies over that "

@@ -1,17 +1,15 @@
 """The three-point function's counts, integrals and section of the report."""
 
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.mocks.methods import method_of
 from lincov.analyses.three_point.zeta import NEEDS, Zeta
 from lincov.errors import LincovError
+from lincov.report.section import Section
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
 from lincov.sources.subsurvey import Subsurvey
-
-if TYPE_CHECKING:
-    from lincov.report.section import Section
 
 
 class ThreePointAnalysis(BlockAnalysis):
@@ -31,7 +29,7 @@ class ThreePointAnalysis(BlockAnalysis):
             raise LincovError(NEEDS)
         return cls(zeta)
 
-    def report(self, results: Results) -> "Section":
+    def report(self, results: Results) -> Section:
         from lincov.analyses.blocks.section import section_of
         from lincov.analyses.three_point.checks import TITLE, three_point_section
 

@@ -14,7 +14,6 @@ from lincov.report.drawing import (
     CYCLE,
     LENGTH,
     Drawing,
-    legend_above,
     normalised,
     panels,
 )
@@ -65,7 +64,6 @@ def survey_correction(triplets: Triplets, zeta: Result) -> Drawing:
         )
     ax.set(xlabel=r"cosine of the angle, $\chi$", ylabel=r"$\Phi$, over its least")
     ax.set_ylim(0.95, max(ax.get_ylim()[1], 1.1))
-    legend_above(figure, ax)
     return Drawing(
         figure,
         "By what factor the edges deplete triangles with these two sides, from the multipoles of "

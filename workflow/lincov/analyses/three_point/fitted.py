@@ -16,7 +16,7 @@ from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.fitted.residual import equivalent_mocks
 from lincov.covariance.fitted.scoring import whitener
 from lincov.covariance.joint import JointModel, Randoms, fit_joint
-from lincov.covariance.model import Measured, Model
+from lincov.covariance.model import Model
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
@@ -48,7 +48,9 @@ class JointFit:
         self._theory, self._n_eff = theory, inverse.n_eff
         self._projection = zeta.subsurvey.statistics[0]
         self._of_mocks = joint.covariance("sample" if zeta.method.sample_only else "lc")
-        self._gaussian = partial(_gaussian, {k: _averaged(m) for k, m in theory.models.items()})
+        self._gaussian = partial(
+            _gaussian, replace(theory, models={k: _averaged(m) for k, m in theory.models.items()})
+        )
         self._vectors = joint.samples
         self._responses = responses(zeta.triplets, (xi.s_edges[1:] + xi.s_edges[:-1]) / 2)
         self._elements = {"zeta": slice(xi.samples.shape[1], None), "joint": slice(None)}
@@ -108,8 +110,6 @@ def _averaged(model: Model) -> Model:
     return Model({k: replace(term, samples=means[k][None]) for k, term in model.terms.items()})
 
 
-def _gaussian(models: dict[str, Model], alphas: Matrix, randoms: Randoms) -> Matrix:
-    xi = models["xi"].samples([alphas[0]], randoms[0])[0]
-    zeta = models["zeta"].samples([alphas[1]], randoms[1])[0]
-    cross = models["cross"].samples([np.sqrt(alphas.prod())], Measured())[0]
-    return np.block([[xi, cross.T], [cross, zeta]])
+def _gaussian(theory: Theory, alphas: Matrix, randoms: Randoms) -> Matrix:
+    named = {"xi": alphas[0], "zeta": alphas[1], "cross": np.sqrt(alphas.prod())}
+    return replace(theory, alphas=named).samples("joint", *randoms)[0]

@@ -20,7 +20,6 @@ from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.report.drawing import Frame
 from lincov.report.wording import edges_in_words, estimate_in_words
-from lincov.sources.subsurvey import Subsurvey
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
 _TABLE_NOISES = -3, 1
@@ -38,51 +37,27 @@ class Reference:
     outcome: Outcome
 
 
-@dataclass(frozen=True, eq=False)
 class Assessment:
-    how: Method
-    results: MockVectors
-    vectors: Vectors
-
-    @property
-    def subsurvey(self) -> Subsurvey:
-        return self.how.subsurvey
-
-    @property
-    def sample_only(self) -> bool:
-        return self.how.sample_only
-
-    @property
-    def m(self) -> float:
-        return self.subsurvey.randoms.m
-
-    @property
-    def states_m(self) -> bool:
-        return self.how.states_m
+    def __init__(self, how: Method, results: MockVectors, vectors: Vectors) -> None:
+        self.how = how
+        self.results = results
+        self.vectors = vectors
+        self.subsurvey = how.subsurvey
+        self.sample_only = how.sample_only
+        self.states_m = how.states_m
+        self.m = how.subsurvey.randoms.m
+        self.key = how.name  # of the matrix
+        self.method = {"lc": "LC", "infinite": "infinite randoms"}.get(self.key, self.key)
+        self.title = estimate_in_words(self.key)
+        self.estimate = vectors.estimate  # for "sample", it has the sample covariance as A
+        self.covariance = self.estimate.covariance(self.m)
+        self.frame = Frame(vectors.edges, vectors.statistic)
+        self.bins = edges_in_words(vectors.edges, vectors.unit)
+        self.remedies = Remedies(how, len(results.mocks))
 
     def at(self, m: float) -> str:
         """For a caption. It is empty where M is not known."""
         return f" at M = {m:g}".replace("= inf", "= ∞") if self.states_m else ""
-
-    @property
-    def frame(self) -> Frame:
-        return Frame(self.vectors.edges, self.vectors.statistic)
-
-    @property
-    def bins(self) -> str:
-        return edges_in_words(self.vectors.edges, self.vectors.unit)
-
-    @property
-    def remedies(self) -> Remedies:
-        return Remedies(self.how, len(self.results.mocks))
-
-    @property
-    def estimate(self) -> Estimate:
-        return self.vectors.estimate
-
-    @cached_property
-    def covariance(self) -> Matrix:
-        return self.estimate.covariance(self.m)
 
     @cached_property
     def variances(self) -> Matrix:
@@ -139,19 +114,6 @@ class Assessment:
         return (
             poisson and plain and self.results.paired == 1 and not (geometry and geometry.fkp_power)
         )
-
-    @property
-    def key(self) -> str:
-        """The matrix's name. For "sample", ``estimate`` has the sample covariance as A."""
-        return self.how.name
-
-    @property
-    def method(self) -> str:
-        return {"lc": "LC", "infinite": "infinite randoms"}.get(self.key, self.key)
-
-    @property
-    def title(self) -> str:
-        return estimate_in_words(self.key)
 
     def against_closed_form(
         self, estimate: Matrix, truth: Matrix, errors: CovarianceErrors, mocks: int, cure: str = ""

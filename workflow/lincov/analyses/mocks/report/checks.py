@@ -13,7 +13,7 @@ from lincov.covariance.efficiency import expected_mean_square, mean_square
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.precision import MAX_PRECISION_BIAS
 from lincov.covariance.sample import Matrix
-from lincov.report.verdict import LEVEL, Check, Topic, not_run, status_of
+from lincov.report.verdict import LEVEL, Check, Topic, by_chance, not_run, status_of
 
 # With n RR pairs in a bin, the terms that linear construction drops are about this over n.
 SPARSE_BIAS = 6.5
@@ -50,16 +50,13 @@ def _compared(
     if not np.isfinite([outcome.p_value, outcome.excess_p_value]).all():
         yield not_run(name, title, Topic.AGREEMENT, "needs mocks that vary in every element")
         return
-    p, expected = outcome.p_value, f"about 1, with p > {LEVEL:g}"
+    expected = f"about 1, with p > {LEVEL:g}"
     label = f"{title}: whitened χ² per bin"
-    yield Check(
-        name, outcome.chi2_per_bin, expected, status_of(p > LEVEL), Topic.AGREEMENT, label, p
-    )
+    yield by_chance(name, label, outcome.chi2_per_bin, expected, outcome.p_value)
     if amplitude:
         p, expected = outcome.excess_p_value, f"1 ± {outcome.excess_error:.2g}, with p > {LEVEL:g}"
         label, ratio = f"{title}: mean ratio of variances", 1 + outcome.excess
-        status, error = status_of(p > LEVEL), outcome.excess_error
-        yield Check(f"{name}_amplitude", ratio, expected, status, Topic.AGREEMENT, label, p, error)
+        yield by_chance(f"{name}_amplitude", label, ratio, expected, p, outcome.excess_error)
 
 
 def _agreement(a: Assessment) -> Iterator[Check]:
@@ -145,15 +142,7 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
     below = stats.chi2.cdf(freedom * measured / predicted, freedom)
     p = float(2 * min(below, 1 - below))
     expected_text = f"{np.sqrt(predicted):.2f}, with p > {LEVEL:g}"
-    yield Check(
-        f"{a.key}_scatter",
-        float(np.sqrt(measured)),
-        expected_text,
-        status_of(p > LEVEL),
-        Topic.AGREEMENT,
-        title,
-        p,
-    )
+    yield by_chance(f"{a.key}_scatter", title, float(np.sqrt(measured)), expected_text, p)
 
 
 def gaussianity_checks(sets: Sequence[Matrix], remedies: GeneralRemedies) -> Iterator[Check]:

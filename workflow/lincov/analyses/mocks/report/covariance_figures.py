@@ -17,7 +17,6 @@ from lincov.report.drawing import (
     SAMPLE,
     Drawing,
     cells,
-    legend_above,
     normalised,
     panels,
 )
@@ -41,7 +40,6 @@ def shot_noise(validation: Validation) -> Drawing | str:
         label = "closed form for unclustered points"
         frame.against(axes, measured, np.sqrt(variance), expected, label)
         axes[0].set(ylabel=frame.scaled(f"{term}_{{ii}}"), title=f"${term}$ of ${name}$")
-    legend_above(figure, stacks[0, 0])
     look = (
         "These mocks are unclustered, so both ratios should scatter about 1 by the width of the "
         "band."
@@ -78,7 +76,6 @@ def diagonal(validation: Validation) -> Drawing | str:
     bottom.axhline(0, color=REFERENCE, linewidth=0.8)
     bottom.set_ylabel("minus the reference [%]")
     frame.label_x([bottom])
-    legend_above(figure, top)
     return Drawing(
         figure,
         f"Variances{a.at(a.m)} against the reference, with the predicted 1σ of the difference "
@@ -150,7 +147,7 @@ def components(validation: Validation) -> Drawing:
 
 
 def block_diagonals(validation: Validation) -> Drawing:
-    wide = [a for a in validation.assessments if len(a.vectors.centres) >= 10]
+    wide = [a for a in validation.assessments if len(a.frame.s) >= 10]
     a = wide[-1] if wide else validation.assessments[0]
     frame, reference = a.frame, a.reference
     blocks, s = list(frame.blocks()), frame.s
@@ -189,7 +186,6 @@ def block_diagonals(validation: Validation) -> Drawing:
         for row, quantity in zip(range(rows), ("C", r"\Delta C"), strict=False):
             axes[rows * g + row, 0].set_ylabel(frame.scaled(quantity))
     frame.label_x(axes[-1])
-    legend_above(figure, axes[0, 0])
     caption = f"The covariance of two parts of the vector at one separation, in {a.bins}"
     if reference is not None:
         caption += ", and below it the difference from the reference, with its 1σ shaded"
@@ -227,7 +223,6 @@ def eigenvalues(validation: Validation) -> Drawing:
         ax.set_yscale("log")
     ax.set(xlabel="rank", ylabel="eigenvalue of the correlation matrix")
     ax.xaxis.get_major_locator().set_params(integer=True)
-    legend_above(figure, ax)
     caption = "Eigenvalues at each rebinning. "
     if a.key == "lc":
         caption += "LC is a difference of two matrices, "

@@ -19,7 +19,6 @@ from lincov.report.drawing import (
     REFERENCE,
     SAMPLE,
     Drawing,
-    legend_above,
     normalised,
     panels,
 )
@@ -106,7 +105,6 @@ def convergence(validation: Validation) -> Drawing | str:
         caption += " On the right, the lowest line is the cheapest way to a given error."
     if timing.in_seconds:
         caption += " Times include the making of the mocks."
-    legend_above(figure, left)
     return Drawing(figure, caption)
 
 
@@ -163,7 +161,6 @@ def whitened(validation: Validation) -> Drawing | str:
         ax.set_title(f"variance of ${name}$")
     axes[0, 0].set_ylabel(r"whitened difference [$\sigma$]")
     frame.label_x(axes[0])
-    legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
         f"The variances minus those of the reference ({a.reference.name}), whitened with the "

@@ -42,15 +42,18 @@ class Fits:
             for finding in result.named(NAME).facts["checks"]:
                 expected = f"{finding['expected']:g} ± {finding['error']:.2g}"
                 status = status_of(finding["passed"])
-                check = Check(
-                    f"{start}/{finding['name']}",
-                    finding["value"],
-                    expected,
-                    status,
-                    Topic.INVERSION,
-                    finding["title"],
+                checks.append(
+                    Check(
+                        f"{start}/{finding['name']}",
+                        finding["value"],
+                        expected,
+                        status,
+                        Topic.INVERSION,
+                        finding["title"],
+                        finding["p_value"],
+                        rebin=result.rebin,
+                    )
                 )
-                checks.append(replace(check, p_value=finding["p_value"], rebin=result.rebin))
         return checks
 
     def _why_unsafe(self, result: Result) -> str | None:

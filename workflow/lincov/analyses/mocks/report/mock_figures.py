@@ -12,7 +12,6 @@ from lincov.report.drawing import (
     LC,
     REFERENCE,
     Drawing,
-    legend_above,
     panels,
     points_by_axis,
 )
@@ -96,7 +95,6 @@ def histograms(validation: Validation) -> Drawing:
             )
             ax.locator_params(axis="x", nbins=4)
         row[0].set_ylabel("mocks")
-    legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
         f"Single bins over {len(samples)} mocks{a.at(m)}, with the Gaussian of the same mean "

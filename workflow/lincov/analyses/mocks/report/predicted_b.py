@@ -10,7 +10,7 @@ from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-from lincov.report.drawing import LIMIT, Drawing, cells, legend_above
+from lincov.report.drawing import LIMIT, Drawing, cells
 
 _CENTRES, _MOCKS = 2000, 8
 
@@ -37,7 +37,7 @@ def predicted_b(a: Assessment) -> PredictedB | str:
     if a.sample_only:
         return "a sample covariance measures no B"
     subsurvey, vectors = a.subsurvey, a.vectors
-    size = len(vectors.statistic.even_part().weights) * len(vectors.centres)
+    size = len(vectors.statistic.even_part().weights) * len(a.frame.s)
     sizes = np.maximum(a.results.points[:, 0], 1)  # another code may not state them
     points = float(np.mean(sizes**-2.0) ** -0.5)
     try:
@@ -70,7 +70,6 @@ def draw_predicted(a: Assessment, b: PredictedB | str) -> Drawing | str:
         axes[0].plot(s, s**2 * b.poisson[block], ":", color=LIMIT, label="Poisson terms")
         frame.against(axes, b.measured[block], b.errors[block], b.predicted[block], "predicted")
         axes[0].set(title=f"$B$ of ${name}$", ylabel=frame.scaled("B_{ii}"))
-    legend_above(figure, stacks[0, 0])
     return Drawing(
         figure,
         f"B against the theory of Keihänen et al. (2019). The mean ratio is {b.ratio:.2f}. The "

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from lincov.analyses.mocks.report.pulls import HARMLESS, TemplateFits, Trial
-from lincov.report.drawing import CYCLE, REFERENCE, Drawing, legend_above, panels
+from lincov.report.drawing import CYCLE, REFERENCE, Drawing, panels
 
 _REACH = 4  # of the histograms, in quoted errors
 
@@ -23,7 +23,6 @@ def draw_pulls(fits: TemplateFits) -> Drawing | str:
         _ratios(axes[1, place], trials, place)
         axes[0, place].set_title(fits.names[name])
     axes[0, 0].set_ylabel("density")
-    legend_above(figure, axes[0, 0])
     return Drawing(
         figure,
         f"In {fits.bins}, each mock is fitted with the mocks' mean as a template: "

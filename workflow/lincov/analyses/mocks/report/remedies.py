@@ -1,10 +1,7 @@
 """What a user can do about a shortcoming, in the settings that this campaign accepts."""
 
-from dataclasses import dataclass
-
 from lincov.analyses.mocks.methods import Method
 from lincov.settings.paths import fill, is_glob, is_template
-from lincov.sources.subsurvey import Subsurvey
 
 
 class GeneralRemedies:
@@ -26,14 +23,11 @@ class GeneralRemedies:
         return "it needs wider bins, or more randoms"
 
 
-@dataclass(frozen=True)
 class Remedies(GeneralRemedies):
-    method: Method
-    counted: int  # mocks
-
-    @property
-    def subsurvey(self) -> Subsurvey:
-        return self.method.subsurvey
+    def __init__(self, method: Method, counted: int) -> None:
+        self.method = method
+        self.subsurvey = method.subsurvey
+        self.counted = counted  # mocks
 
     def more_mocks(self, needed: int | None = None) -> str:
         planned = len(self.subsurvey.mocks)
