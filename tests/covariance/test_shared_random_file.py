@@ -1,4 +1,4 @@
-"""Mocks that draw their randoms from one file, as docs/surveys.md derives it."""
+"""Mocks that draw their randoms from one file, as docs/methods.md derives it."""
 
 import numpy as np
 import pytest
