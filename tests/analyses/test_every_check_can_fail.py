@@ -219,6 +219,8 @@ def outcome(case):
         def noted(self, *arguments, **named):
             initialise(self, *arguments, **named)
             caller = sys._getframe(1)
+            if caller.f_code.co_name == "by_chance":
+                caller = caller.f_back
             made_at[self.title].add((caller.f_code.co_filename, caller.f_lineno))
 
         return noted
@@ -245,9 +247,10 @@ def test_every_line_that_makes_a_check_has_a_case():
         for path in Path(lincov.__path__[0]).rglob("*.py")
         if path.name not in ("verdict.py", "overview.py")  # not_run, and checks that are renamed
         and not path.match("semi_analytic/section.py")  # it reads back the stored ones
-        and re.search(r"(Check|Finding)\(", path.read_text())
+        and re.search(r"(Check|Finding|by_chance)\(", path.read_text())
         for node in ast.walk(ast.parse(path.read_text()))
-        if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("Check", "Finding"))
+        if isinstance(node, ast.Call)
+        and ast.unparse(node.func).endswith(("Check", "Finding", "by_chance"))
     }
     assert len(makers) > 20
     assert makers - {line for case in CASES for line in outcome(case)[1]} == set()
