@@ -13,8 +13,6 @@ from campaigns import call, counted, method_of, printed, settings, write
 from lincov import LincovError, linear_construction
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.choice import TITLES, Seconds
-from lincov.analyses.mocks.fitted import fitted
-from lincov.analyses.mocks.stored import vectors_in
 from lincov.planning.outlook import outlooks
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -87,8 +85,7 @@ def test_a_fit_reports_about_the_effective_mocks_that_were_foreseen():
     (outlook,) = json.loads(printed("plan", write(given), "--json"))["outlooks"]
     assert (outlook["advised"]["method"], outlook["advised"]["estimate"]) == ("infinite", "fitted")
     campaign = counted(given)
-    (vectors,) = vectors_in(campaign.build_results()).main
-    reported = fitted(method_of(campaign), vectors, 50)["fitted"].facts["effective_mocks"]
+    reported = campaign.build_results().select().effective_mocks
     assert 0.5 < outlook["advised"]["equivalent_mocks"] / reported < 2
 
 
