@@ -14,23 +14,25 @@ import numpy as np
 import yaml
 
 from commands import PAPER
-from lincov.analyses.blocks.aggregate import aggregate
+from lincov.analyses.blocks.aggregate import of_pairs
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.fitted import fitted
 from lincov.analyses.mocks.kinds import FullRandoms
 from lincov.analyses.mocks.methods import Method, method_of
-from lincov.analyses.mocks.vectors import MockVectors, Vectors
-from lincov.counting.pairs import PairCounter
+from lincov.analyses.mocks.stored import vectors_in, vectors_of
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.measuring.group_counter import GroupCounter
 from lincov.measuring.mock import Mock
 from lincov.measuring.rank_group import Alone
+from lincov.results.measurements import Rows
+from lincov.results.result import Result
+from lincov.results.results import Results
 
 M, REFERENCE, TIMED_PARTS = 50, 2500, 4
 
 
-def counted(folder: Path, mocks: int, side: int | None = None) -> tuple[Method, MockVectors]:
+def counted(folder: Path, mocks: int, side: int | None = None) -> tuple[Method, Results]:
     settings = yaml.safe_load(PAPER.read_text()) | {"output": str(folder), "method": "infinite"}
     settings["mocks"]["count"] = mocks
     settings["randoms"]["full_count"] = 0
@@ -41,19 +43,19 @@ def counted(folder: Path, mocks: int, side: int | None = None) -> tuple[Method, 
         settings["binning"]["s"]["width"] = 5
         settings["analysis"]["rebin"] = [1]
     campaign = make_campaign(settings)
-    (sample,) = campaign.subsurveys
-    counter, method = campaign.counter(0, 1, Alone()), method_of(sample)
+    (subsurvey,) = campaign.subsurveys
+    counter, method = campaign.counter(0, 1, Alone()), method_of(subsurvey)
     assert method
-    for mock in sample.mocks:
+    for mock in subsurvey.mocks:
         counter.complete(mock)
-    return method, aggregate(method, method.scan_store(verify=False), screened=False)
+    return method, of_pairs(method, method.scan_store(verify=False), None, screened=False)[0]
 
 
 def seconds_of_full_randoms(method: Method) -> float:
     """Of one mock. Its sub-catalogues are all alike, so a few are timed."""
-    sample = method.subsurvey
-    counter = GroupCounter(PairCounter(sample.binning, sample.los, sample.box, 1), Alone())
-    mock, parts = Mock(sample, 0, counter), FullRandoms(sample).parts
+    subsurvey = method.subsurvey
+    counter = GroupCounter(subsurvey.pair_counter(1), Alone())
+    mock, parts = Mock(subsurvey, 0, counter), FullRandoms(subsurvey).parts
     assert mock.data
     start = time.process_time()
     mock.against_randoms(parts[:TIMED_PARTS], {parts[0][0]: "randoms"})
@@ -64,18 +66,20 @@ def lc_mocks(method: Method, mocks: int) -> int:
     return sum(map(method.kinds[1].is_wanted, range(mocks)))
 
 
-def some(vectors: Vectors, of_lc: np.ndarray, others: np.ndarray) -> Vectors:
-    """A smaller campaign. ``of_lc`` are places among the mocks with LC counts."""
-    assert vectors.exact is not None
-    assert vectors.lc_rows is not None
-    return replace(
-        vectors,
-        xi1=vectors.xi1[of_lc],
-        xi2=vectors.xi2[of_lc],
-        xi12=vectors.xi12[of_lc],
-        exact=vectors.exact[np.concatenate([vectors.lc_rows[of_lc], others])],
-        lc_rows=np.arange(len(of_lc)),
-    )
+def some(block: Result, of_lc: np.ndarray, others: np.ndarray) -> Result:
+    """The block of a smaller campaign, as far as a fit reads it.
+
+    ``of_lc`` are places among the mocks with LC counts, and ``others`` among all mocks.
+    """
+    assert block.measurements is not None
+    rows = block.measurements.rows
+    mocks = np.union1d(rows["xi1"].mocks[of_lc], block.mocks[others])
+    kept = {}
+    for name, own in rows.items():
+        chosen = np.isin(own.mocks, mocks)
+        kept[name] = Rows(own.mocks[chosen], own.values[chosen])
+    measurements = replace(block.measurements, rows=kept)
+    return replace(block, mocks=mocks, samples=kept["exact"].values, measurements=measurements)
 
 
 def divergence(matrix: Matrix, unseen: Matrix) -> float:
@@ -90,12 +94,13 @@ def divergence_noise(mocks: int, size: int) -> float:
     return math.sqrt((-math.log(1 - size / mocks) - size / mocks) / 2)
 
 
-def score(method: Method, vectors: Vectors, sizes: list[int], splits: int) -> None:
+def score(method: Method, block: Result, sizes: list[int], splits: int) -> None:
+    vectors = vectors_of(block)
     assert vectors.exact is not None
     assert vectors.lc_rows is not None
     random, (count, length) = np.random.default_rng(0), vectors.exact.shape
     # Counting the unseen mocks at M would take 100 times as long, so their randoms' noise is drawn.
-    b = fitted(method, vectors, M)["fitted_B"].matrix
+    b = fitted(method, block, M)["fitted_B"].matrix
     at_m = vectors.exact + random.multivariate_normal(np.zeros(length), b / M, count)
     plain = np.setdiff1d(np.arange(count), vectors.lc_rows)
     print("Mocks, KL, its error; equivalent mocks, their range; the fit's own effective_mocks")
@@ -104,7 +109,7 @@ def score(method: Method, vectors: Vectors, sizes: list[int], splits: int) -> No
         for _ in range(splits):
             of_lc = random.choice(len(vectors.lc_rows), lc_mocks(method, size), replace=False)
             others = random.choice(plain, size - len(of_lc), replace=False)
-            fit = fitted(method, some(vectors, of_lc, others), M)["fitted"]
+            fit = fitted(method, some(block, of_lc, others), M)["fitted"]
             unseen = np.delete(at_m, np.concatenate([vectors.lc_rows[of_lc], others]), axis=0)
             scores.append(divergence(fit.matrix, unseen))
             claims.append(fit.facts["effective_mocks"])
@@ -120,12 +125,13 @@ def score(method: Method, vectors: Vectors, sizes: list[int], splits: int) -> No
         )
 
 
-def cost(method: Method, results: MockVectors, sizes: list[int]) -> None:
-    (vectors,) = results.main
-    assert results.exact_cost is not None
+def cost(method: Method, results: Results, sizes: list[int]) -> None:
+    (block,), found = results, vectors_in(results)
+    (vectors,) = found.main
+    assert found.exact_cost is not None
     assert vectors.lc_rows is not None
-    load, data, exact, _ = results.exact_cost.mean(axis=0)
-    small, full = results.lc_cost[:, 2].mean(), seconds_of_full_randoms(method)
+    load, data, exact, _ = found.exact_cost.mean(axis=0)
+    small, full = found.lc_cost[:, 2].mean(), seconds_of_full_randoms(method)
     reference = REFERENCE * (load + data + full)
     print(
         f"CPU seconds a mock: {load:.2f} to make it, {data:.2f} for DD, {exact:.2f} for exact DR, "
@@ -136,9 +142,9 @@ def cost(method: Method, results: MockVectors, sizes: list[int]) -> None:
     for size in sizes:
         of_lc = np.arange(lc_mocks(method, size))
         spent, claim = size * (load + data + exact) + len(of_lc) * small, "not counted"
-        if size <= len(results.mocks):
+        if size <= len(found.mocks):
             start, others = time.process_time(), np.setdiff1d(np.arange(size), vectors.lc_rows)
-            fit = fitted(method, some(vectors, of_lc, others), M)["fitted"]
+            fit = fitted(method, some(block, of_lc, others), M)["fitted"]
             fitting, claim = time.process_time() - start, f"{fit.facts['effective_mocks']:,.0f}"
         gain = reference / (spent + fitting)
         print(f"{size:4} {spent:6.1f} {fitting:4.1f}; {gain:6,.0f}; {claim}", flush=True)
@@ -157,7 +163,7 @@ def main() -> None:
         parser.error("the smallest of --sizes must not exceed --mocks")
     cost(*counted(options.folder / "slab", options.mocks), sorted(options.sizes))
     method, results = counted(options.folder / "narrow", options.narrow, options.side)
-    score(method, results.main[0], sorted(options.sizes), options.splits)
+    score(method, results.items[0], sorted(options.sizes), options.splits)
 
 
 if __name__ == "__main__":
