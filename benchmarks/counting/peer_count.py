@@ -88,13 +88,18 @@ def treecorr_counter(work: Workload) -> Callable[[], np.ndarray]:
     return count
 
 
-given = Workload.load(Path("in.pickle"))
-counters = {
-    "Corrfunc": corrfunc_counter,
-    "pycorr": pycorr_counter,
-    "treecorr": treecorr_counter,
-    "lincov": lincov_counter,
-}
-timing = timed(counters[sys.argv[1]](given), given.calls)
-print("seconds", timing.seconds)
-np.save("out.npy", timing.pairs)
+def main() -> None:
+    given = Workload.load(Path("in.pickle"))
+    counters = {
+        "Corrfunc": corrfunc_counter,
+        "pycorr": pycorr_counter,
+        "treecorr": treecorr_counter,
+        "lincov": lincov_counter,
+    }
+    timing = timed(counters[sys.argv[1]](given), given.calls)
+    print("seconds", timing.seconds)
+    np.save("out.npy", timing.pairs)
+
+
+if __name__ == "__main__":
+    main()
