@@ -54,9 +54,9 @@ def results_of(keys):
     keys = {"output": tempfile.mkdtemp(dir="."), **keys}
     Path("campaign.yaml").write_text(yaml.safe_dump(keys))
     campaign = make_campaign(keys)
-    for place, sample in enumerate(campaign.subsurveys):
+    for place, subsurvey in enumerate(campaign.subsurveys):
         counter = campaign.counter(place, 1, Alone())
-        for mock in sample.mocks:
+        for mock in subsurvey.mocks:
             counter.complete(mock)
     return campaign.build_results()
 

@@ -71,10 +71,10 @@ def write_release(folder: Path, scale: float) -> None:
 
 def prepare(folder: Path) -> dict[str, float]:
     """The first rank: it hashes, reads, cuts and converts the files, and checks the pools."""
-    samples = make_campaign(settings(folder)).subsurveys
+    subsurveys = make_campaign(settings(folder)).subsurveys
     start, cpu = time.perf_counter(), time.process_time()
-    for sample in samples:
-        sample.random_sources[0].pool("path", 0)
+    for subsurvey in subsurveys:
+        subsurvey.random_sources[0].pool("path", 0)
     return {"CPU s": time.process_time() - cpu, "wall s": time.perf_counter() - start}
 
 
@@ -100,9 +100,9 @@ def count(folder: Path) -> dict[str, float]:
 def draw_all(folder: Path) -> dict[str, float]:
     """The randoms of a mock at full M, without their counting."""
     start = time.process_time()
-    for sample in make_campaign(settings(folder)).subsurveys:
+    for subsurvey in make_campaign(settings(folder)).subsurveys:
         parts = [(Role.RANDOMS_FULL, part) for part in range(FULL_M)]
-        for _ in draws(sample.random_sources, [len(sample.load(0, 0))], 0, parts):
+        for _ in draws(subsurvey.random_sources, [len(subsurvey.load(0, 0))], 0, parts):
             pass
     return {"CPU s": time.process_time() - start}
 

@@ -60,9 +60,9 @@ def scatter_n_eff(samples: np.ndarray, smooth: np.ndarray) -> float:
 
 
 def by_patches_over_plain(survey: SemiAnalyticAnalysis) -> float:
-    sample = survey.subsurvey
-    data, patches = sample.load(0, 0), survey.regions[0].patches()
-    counter = PairCounter(sample.binning, sample.los, None, 1)
+    subsurvey = survey.subsurvey
+    data, patches = subsurvey.load(0, 0), survey.regions[0].patches()
+    counter = PairCounter(subsurvey.binning, subsurvey.los, None, 1)
     counter.warm_up(weighted=True)
     start = time.process_time()
     counter.count(counter.index(data.positions, data.weights))

@@ -35,13 +35,15 @@ def main() -> None:
         folder = Path(scratch)
         settings = standard_campaign(folder, mocks, output=str(folder / "out"))
         campaign, random = make_campaign(settings), np.random.default_rng(1)
-        (sample,), (real,) = campaign.subsurveys, campaign.counter(0, 2, Alone()).complete(1)
-        paths = [sample.store.path(k, sample.tag(k), SmallRandoms.name) for k in range(2 * mocks)]
+        (subsurvey,), (real,) = campaign.subsurveys, campaign.counter(0, 2, Alone()).complete(1)
+        paths = [
+            subsurvey.store.path(k, subsurvey.tag(k), SmallRandoms.name) for k in range(2 * mocks)
+        ]
         for mock, path in enumerate(paths[:mocks]):
             counts = {
                 n: Count(2 * random.poisson(c.pairs / 2), c.norm) for n, c in real.counts.items()
             }
-            save_measurement(path, replace(real, counts=counts), sample.binning, {"mock": mock})
+            save_measurement(path, replace(real, counts=counts), subsurvey.binning, {"mock": mock})
         for stored, further in zip(paths[:mocks], paths[mocks:], strict=True):
             os.link(stored, further)
         start = time.perf_counter()

@@ -64,14 +64,14 @@ def counted(settings: dict[str, Any]) -> Campaign:
 def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
     """Gives the test of whether a campaign of some of its rows raises any alarm."""
     campaign = counted(settings)
-    ((sample, in_store),) = campaign.scan_store(verify=False).items()
+    ((subsurvey, in_store),) = campaign.scan_store(verify=False).items()
     results = vectors_in(campaign.build_results())
-    stored = [in_store.load(SmallRandoms.name, mock) for mock in sample.mocks]
+    stored = [in_store.load(SmallRandoms.name, mock) for mock in subsurvey.mocks]
 
     def alarm(rows: Rows) -> bool:
-        screen = Screen(sample)
+        screen = Screen(subsurvey)
         for row in rows:
-            screen.add(sample.mocks[row], stored[row])
+            screen.add(subsurvey.mocks[row], stored[row])
         found = screen.result()
         vectors = tuple(replace(v, xi12=v.xi12[rows]) for v in results.vectors)
         part = replace(results, points=results.points[rows], vectors=vectors, screening=found)

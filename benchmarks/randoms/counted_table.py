@@ -67,8 +67,8 @@ def count_campaign(mocks: int, reach: int) -> Campaign:
 
 def compare(campaign: Campaign, survey: UnevenSurvey, mocks: list[lincov.Catalog]) -> None:
     """Against two further random catalogues, which are counted with every mock."""
-    (sample,), random = campaign.subsurveys, np.random.default_rng(2)
-    counter = sample.pair_counter(1)
+    (subsurvey,), random = campaign.subsurveys, np.random.default_rng(2)
+    counter = subsurvey.pair_counter(1)
 
     def index(catalog: lincov.Catalog) -> Indexed:
         return counter.index(catalog.positions, catalog.weights)
@@ -78,9 +78,9 @@ def compare(campaign: Campaign, survey: UnevenSurvey, mocks: list[lincov.Catalog
         return found.pairs / found.norm
 
     others = [index(survey.points(OTHERS, random)) for _ in range(2)]
-    pool = sample.tracers[0].randoms.pool("path", 0)
+    pool = subsurvey.tracers[0].randoms.pool("path", 0)
     with warnings.catch_warnings(action="ignore"):
-        product = lincov.exact_randoms(pool, edges=sample.binning.edges, threads=1)
+        product = lincov.exact_randoms(pool, edges=subsurvey.binning.edges, threads=1)
     rr, numerators = np.array([*map(pairs, others), product.rr]), []
     for mock in mocks:
         data = index(mock)
@@ -89,7 +89,7 @@ def compare(campaign: Campaign, survey: UnevenSurvey, mocks: list[lincov.Catalog
     rr[:2] = rr[:2].mean(axis=0)
     print("Bins  Table       Excess variance   A over the reference's   rms offset of the mean")
     for bins, vectors in zip(
-        sample.rebinnings, vectors_in(campaign.build_results()).main, strict=True
+        subsurvey.rebinnings, vectors_in(campaign.build_results()).main, strict=True
     ):
         one, other, factorised = (
             np.array(
