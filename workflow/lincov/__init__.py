@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
+# For editors and type checkers, which cannot follow __getattr__.
+# ruff: noqa: F401
 if TYPE_CHECKING:
     from lincov.catalogs.read import read_catalog
     from lincov.counting.pairs import PairCounts
@@ -39,45 +41,6 @@ if TYPE_CHECKING:
     from lincov.results.result import Result
     from lincov.results.results import Results
     from lincov.survey.catalog import Catalog
-
-__all__ = [
-    "Block",
-    "Catalog",
-    "Correlation",
-    "CovarianceErrors",
-    "ExactRandoms",
-    "Factorised",
-    "FittedCovariance",
-    "InfiniteConstruction",
-    "LincovError",
-    "LinearConstruction",
-    "PairCounts",
-    "PairWeights",
-    "RandomAdvice",
-    "RandomTerms",
-    "RandomTheory",
-    "Result",
-    "Results",
-    "ThreePoint",
-    "correlation_function",
-    "count_pairs",
-    "count_triplets",
-    "eigenspectrum",
-    "exact_randoms",
-    "factorise",
-    "fit_covariance",
-    "infinite_construction",
-    "join",
-    "linear_construction",
-    "open_results",
-    "random_theory",
-    "read_catalog",
-    "sample_covariance",
-    "sample_errors",
-    "sample_parameter_covariance",
-    "sample_precision",
-    "three_point",
-]
 
 # Imported on first use, so that the command line and the Snakefile start without numba or scipy.
 _HOMES = {
@@ -118,6 +81,7 @@ _HOMES = {
     "read_catalog": "catalogs.read",
     "sample_covariance": "covariance.sample",
 }
+__all__ = sorted(_HOMES)
 
 
 def __getattr__(name: str) -> Any:

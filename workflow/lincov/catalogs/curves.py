@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from lincov.catalogs.formats import open_table
 from lincov.catalogs.headings import (
     DERIVED,
     ERROR_NAMES,
@@ -13,7 +12,7 @@ from lincov.catalogs.headings import (
     MIDDLE,
     Headings,
     by_patterns,
-    read_headings,
+    open_with_headings,
 )
 from lincov.catalogs.table import Column
 from lincov.errors import LincovError, about
@@ -72,8 +71,7 @@ class Curve:
 
 def read_density(path: Path) -> Curve:
     """z, and the comoving density in (h/Mpc)^3."""
-    with open_table(path) as table:
-        headings = read_headings(path, table, _OF_DENSITY)
+    with open_with_headings(path, _OF_DENSITY) as (table, headings):
         with about(path):
             z = headings.find("redshift", "mean redshift")
             low, high = headings.find("lower edge"), headings.find("upper edge")
@@ -97,8 +95,7 @@ def read_density(path: Path) -> Curve:
 
 def read_distances(path: Path) -> Curve:
     """z, and the comoving distance along the line of sight in Mpc/h."""
-    with open_table(path) as table:
-        headings = read_headings(path, table, _OF_DISTANCES)
+    with open_with_headings(path, _OF_DISTANCES) as (table, headings):
         with about(path):
             z, distance = _completed(headings, headings.find("redshift"), headings.find("distance"))
             if z is None or distance is None:
@@ -113,8 +110,7 @@ def read_distances(path: Path) -> Curve:
 
 def read_power(path: Path) -> Curve:
     """k in h/Mpc, and P(k) in (Mpc/h)^3."""
-    with open_table(path) as table:
-        headings = read_headings(path, table, _OF_POWER)
+    with open_with_headings(path, _OF_POWER) as (table, headings):
         with about(path):
             k = headings.find("wavenumber", "mean wavenumber")
             k, power = _completed(headings, k, headings.find("linear power", "power"))
@@ -133,8 +129,7 @@ def read_power(path: Path) -> Curve:
 
 def read_angular_curve(path: Path) -> Curve:
     """Theta in degrees, and the weight of a pair at that angle."""
-    with open_table(path) as table:
-        headings = read_headings(path, table, _OF_ANGULAR)
+    with open_with_headings(path, _OF_ANGULAR) as (table, headings):
         with about(path):
             theta = headings.find("mean angle", "angle", "central angle")
             theta, weight = _completed(headings, theta, headings.find("weight"))

@@ -5,11 +5,12 @@ Which comment of a text file names the columns depends on the words that its rea
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from lincov.catalogs.formats import text_layout
+from lincov.catalogs.formats import open_table, text_layout
 from lincov.catalogs.names import is_derived
 from lincov.catalogs.readers.header import remark
 from lincov.catalogs.readers.text_layout import TextLayout
@@ -122,6 +123,12 @@ def by_patterns(patterns: Mapping[str, str]) -> RoleOf:
     return lambda key: next(
         (r for r, pattern in patterns.items() if re.fullmatch(pattern, key)), ""
     )
+
+
+@contextmanager
+def open_with_headings(path: Path, role_of: RoleOf) -> Iterator[tuple[Table, Headings]]:
+    with open_table(path) as table:
+        yield table, read_headings(path, table, role_of)
 
 
 def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:

@@ -9,14 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from lincov.catalogs.formats import open_table
 from lincov.catalogs.headings import (
     ERROR_NAMES,
     Heading,
     Headings,
     by_patterns,
     key_of,
-    read_headings,
+    open_with_headings,
 )
 from lincov.catalogs.readers.fits import first_fits_table
 from lincov.catalogs.table import Column
@@ -26,8 +25,14 @@ from lincov.survey.footprint import Completeness
 
 _UNSEEN = -1e30  # HEALPix marks a pixel without a value by -1.6375e30
 _ORDERINGS = {"RING": "ring", "NESTED": "nested", "NEST": "nested"}
-_NESTED_IF = {"TRUE": "nested", "T": "nested", "1": "nested"}
-_NESTED_IF |= {"FALSE": "ring", "F": "ring", "0": "ring"}
+_NESTED_IF = {
+    "TRUE": "nested",
+    "T": "nested",
+    "1": "nested",
+    "FALSE": "ring",
+    "F": "ring",
+    "0": "ring",
+}
 _ROLE_OF = by_patterns(
     {
         "pixel number": r"((hpx?|healpix|i)?pix(el)?s?|hpx|healpix(el)?)"
@@ -86,8 +91,7 @@ def _open_map(path: Path) -> Iterator[_MapFile]:
     with reading(path) as stream:
         start = stream.read(9)
     if start != b"SIMPLE  =":
-        with open_table(path) as table:
-            headings = read_headings(path, table, _ROLE_OF)
+        with open_with_headings(path, _ROLE_OF) as (table, headings):
             said = re.findall(
                 r"\b(ORDERING|(?:HPX)?NSIDE|HPXNEST|COORDSYS)\s*[=:]\s*'?(\w+)",
                 "\n".join(headings.remarks).upper(),

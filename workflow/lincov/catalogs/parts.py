@@ -26,6 +26,14 @@ def parts_of(path: Path) -> list[Path]:
     return [Path(f"{stem}.{number}{end}") for number in numbers] or [path]
 
 
+def size_of(path: Path) -> int:
+    """Of all its parts in bytes, and 0 if any is absent or a link that leads nowhere."""
+    try:
+        return sum(part.stat().st_size for part in parts_of(path))
+    except (OSError, LincovError):
+        return 0
+
+
 def has_first_part(path: Path) -> bool:
     """This is quick in a folder of many files, whereas `parts_of` searches it."""
     return Path(".0".join(_around_number(path))).exists()

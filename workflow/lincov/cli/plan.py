@@ -49,9 +49,7 @@ def main(options: Namespace) -> None:
         return
     if subsurvey.imported:
         print(ahead.reason)
-        for note in ahead.notes:
-            print(f"  {note}")
-        _say_unusable(subsurvey, ahead.unusable_mocks)
+        _say_inputs(subsurvey, ahead.notes, ahead.unusable_mocks)
         _say_outlooks(subsurvey, ahead)
         return
     share = "" if ahead.pilot_share == 1 else f", counting {ahead.pilot_share:.2%} of their pairs"
@@ -61,9 +59,7 @@ def main(options: Namespace) -> None:
         print(
             f"That is over all regions and bins. Methods are compared in {subsurvey.place.title}."
         )
-    for note in ahead.notes:
-        print(f"  {note}")
-    _say_unusable(subsurvey, ahead.unusable_mocks)
+    _say_inputs(subsurvey, ahead.notes, ahead.unusable_mocks)
     if subsurvey.observed:
         print(
             f"Counting the survey: {_hours(ahead.campaign.core_hours)} core-hours, of which "
@@ -177,7 +173,9 @@ def _table(*headings: str) -> Table:
     return table
 
 
-def _say_unusable(subsurvey: Subsurvey, reasons: dict[int, str]) -> None:
+def _say_inputs(subsurvey: Subsurvey, notes: tuple[str, ...], reasons: dict[int, str]) -> None:
+    for note in notes:
+        print(f"  {note}")
     if not reasons:
         return
     print(f"Warning: {in_words(reasons)} cannot be counted:")

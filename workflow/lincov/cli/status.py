@@ -20,10 +20,12 @@ def main(options: Namespace) -> None:
     if options.json:
         record = asdict(status)
         del record["subject"]  # it only words the progress
-        record["output"] = str(campaign.output.absolute())
-        record["stores"] = list(map(str, store_folders(campaign)))
-        record["warnings"] = backlog.warnings()
-        record["changes"] = changes
+        record |= {
+            "output": str(campaign.output.absolute()),
+            "stores": list(map(str, store_folders(campaign))),
+            "warnings": backlog.warnings(),
+            "changes": changes,
+        }
         print(json.dumps(record))
         return
     print(f"{campaign.output}: {status.state}\n{status.progress()}")

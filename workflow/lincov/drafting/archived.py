@@ -8,7 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from lincov.catalogs.formats import open_table
-from lincov.drafting.file_summary import FileSummary, size_of
+from lincov.catalogs.parts import size_of
+from lincov.drafting.file_summary import FileSummary
 from lincov.errors import LincovError
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
+from lincov.catalogs.parts import size_of
 from lincov.drafting.draft_file import DraftFile
-from lincov.drafting.file_summary import size_of
 from lincov.drafting.naming import CAP, programme
 from lincov.drafting.roles import FileRole, Roles
 from lincov.drafting.series import Cap

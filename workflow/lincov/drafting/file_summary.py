@@ -8,17 +8,19 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from lincov.catalogs import units
-from lincov.catalogs.parts import parts_of
+from lincov.catalogs.parts import size_of
 from lincov.catalogs.plan import Reading, ReadingPlan, make_plan
-from lincov.catalogs.read import distances_for, open_catalog
+from lincov.catalogs.read import open_catalog
 from lincov.catalogs.selection import POSITION, Columns
 from lincov.catalogs.table import Column, Table
 from lincov.drafting.columns import name_columns, other_redshift
 from lincov.errors import LincovError
 from lincov.files import text_blocks
-from lincov.survey.sky import MAX_REDSHIFT, Floats, directions
+from lincov.survey.cosmology import Cosmology
+from lincov.survey.sky import MAX_REDSHIFT, Distances, Floats, directions
 
 OMEGA_M, H = 0.315, 0.674  # Planck 2018; they stand in for what no catalogue states
+DISTANCES = Distances(Cosmology(OMEGA_M))
 _ROWS = 100_000  # that are looked at, from all over the file
 LARGE_TEXT = 1 << 25  # bytes, from which only some lines are parsed
 _TO_NAME = 5000
@@ -51,14 +53,6 @@ class FileSummary:
         return (
             float(((self.redshifts >= limits[0]) & (self.redshifts < limits[1])).sum()) / self.share
         )
-
-
-def size_of(path: Path) -> int:
-    """In bytes, and 0 for a link that leads nowhere."""
-    try:
-        return sum(part.stat().st_size for part in parts_of(path))
-    except (OSError, LincovError):
-        return 0
 
 
 def summarise(path: Path, h: float = H) -> FileSummary:
@@ -126,7 +120,7 @@ def _summarise(path: Path, h: float) -> FileSummary:
 def _plan(path: Path, table: Table, h: float) -> tuple[Columns | None, ReadingPlan]:
     def plan_for(columns: Columns | None) -> ReadingPlan:
         # A model is only needed to say that the sky is preferred, and is never evaluated here.
-        how = Reading(columns, "none", distances=distances_for(OMEGA_M), h=h)
+        how = Reading(columns, "none", distances=DISTANCES, h=h)
         return make_plan(path, table, how)
 
     columns: Columns | None = None
@@ -161,13 +155,11 @@ def _look_like_radians(found: dict[str, Column]) -> bool:
 def _points(found: dict[str, Column]) -> tuple[Floats, Floats | None]:
     if "x" in found:
         return np.column_stack([found[role] for role in POSITION]), None
-    distances = distances_for(OMEGA_M)
-    assert distances is not None
     if "distance" in found:
         grid = np.linspace(0, MAX_REDSHIFT, 30_001)
-        radii, redshifts = found["distance"], np.interp(found["distance"], distances(grid), grid)
+        radii, redshifts = found["distance"], np.interp(found["distance"], DISTANCES(grid), grid)
     else:
-        radii, redshifts = distances(found["redshift"]), found["redshift"]
+        radii, redshifts = DISTANCES(found["redshift"]), found["redshift"]
     return directions(found["ra"], found["dec"]) * radii[:, None], redshifts
 
 

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from lincov.catalogs.parts import size_of
 from lincov.drafting import naming
 from lincov.drafting.archived import could_be_parent, summarise_archived
-from lincov.drafting.file_summary import FileSummary, H, overlap, size_of, summarise
+from lincov.drafting.file_summary import FileSummary, H, overlap, summarise
 from lincov.drafting.series import Cap, Series, mock_counter, realisations
 from lincov.errors import LincovError
 

@@ -5,10 +5,10 @@ import math
 
 import numpy as np
 
-from lincov.catalogs.read import distances_for
+from lincov.catalogs.parts import size_of
 from lincov.drafting.draft_file import DraftFile
 from lincov.drafting.file_keys import FileKeys
-from lincov.drafting.file_summary import OMEGA_M, FileSummary, size_of, summarise
+from lincov.drafting.file_summary import DISTANCES, OMEGA_M, FileSummary, summarise
 from lincov.drafting.reading_keys import has_fkp
 from lincov.drafting.roles import FileRole, Roles
 from lincov.drafting.series import Cap
@@ -187,12 +187,10 @@ def _as_fits(completeness: Floats) -> bytes:
 
 
 def _density_table(summaries: list[FileSummary], limits: Limits, area: float) -> str:
-    distances = distances_for(OMEGA_M)
-    assert distances is not None
     shells = int(np.clip(math.sqrt(sum(len(g.positions) for g in summaries)) / 10, 3, 30))
     edges = np.linspace(*limits, shells + 1)
     counts = [np.histogram(np.asarray(g.redshifts), edges)[0] / g.share for g in summaries]
-    density = np.mean(counts, axis=0) / (area * np.diff(distances(edges) ** 3) / 3)
+    density = np.mean(counts, axis=0) / (area * np.diff(DISTANCES(edges) ** 3) / 3)
     rows = zip((edges[1:] + edges[:-1]) / 2, edges[:-1], edges[1:], density, strict=True)
     return "# zmid zlow zhigh nbar\n" + "".join(
         "{:.8f} {:.8f} {:.8f} {:.5e}\n".format(*r) for r in rows

@@ -17,7 +17,7 @@ from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.files import write_atomically
-from lincov.measuring.group_counter import GroupCounter
+from lincov.measuring.group_counter import GroupCounter, kind_of
 from lincov.measuring.rank_group import Alone, RankGroup
 from lincov.survey.catalog import Catalog
 
@@ -39,18 +39,13 @@ def read_angular_tables(given: Sequence[Path | AngularWeights]) -> dict[str, Ang
         table if isinstance(table, AngularWeights) else read_angular_table(table) for table in given
     ]
     if len(tables) == 1:
-        return for_every_count(tables[0])
+        return dict.fromkeys(("DD", "DR", "RD"), tables[0])
     return {"DD": tables[0], "DR": tables[1], "RD": tables[-1]} if tables else {}
 
 
 def write_angular_table(path: Path, table: AngularWeights) -> None:
     rows = zip(table.theta.tolist(), table.weights.tolist(), strict=True)
     write_atomically(path, "# theta[deg] weight\n" + "".join(f"{t!r} {w!r}\n" for t, w in rows))
-
-
-def for_every_count(table: AngularWeights) -> dict[str, AngularWeights]:
-    """One table for all pairs with a galaxy."""
-    return dict.fromkeys(("DD", "DR", "RD"), table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +67,54 @@ class ParentCatalogs:
         return ParentCatalogs(self.parent, fibred, randoms)
 
 
+class Parents:
+    """It measures a table for each count, with the very randoms of that count.
+
+    The table's noise then cancels that of the count, and what is left falls as 1/M, as LC needs.
+    """
+
+    def __init__(
+        self, parents: Sequence[Catalog], fibred: Sequence[Catalog], counter: GroupCounter
+    ) -> None:
+        """``counter`` is an angular_counter."""
+        self.counter = counter
+        self._targets = [
+            ParentCatalogs(*tracer_pair, tracer_pair[1])
+            for tracer_pair in zip(parents, fibred, strict=True)
+        ]
+        self._whole: dict[str, Indexed] = {}
+        self._fibred: dict[str, Indexed] = {}
+        for number, tracer in enumerate(self._targets, 1):
+            alike = tracer.weighted_alike()
+            self._whole[f"D{number}"] = self.counter.index(replace(alike.parent, bits=None))
+            self._fibred[f"D{number}"] = self.counter.index(alike.fibred)
+
+    def tables(
+        self, names: Sequence[str], randoms: Mapping[str, Catalog], theta_min: float = 0.0
+    ) -> tuple[dict[str, AngularWeights], list[str]]:
+        """By the names of those counts that have galaxies, such as D1R2; and warnings."""
+        names = [name for name in names if "D" in name]
+        indexed = {
+            name: self.counter.index(self._alike(name, catalog))
+            for name, catalog in randoms.items()
+            if any(name in count for count in names)
+        }
+        tables, warnings = {}, []
+        for name in names:
+            whole, part = (
+                [(galaxies | indexed)[half] for half in (name[:2], name[2:])]
+                for galaxies in (self._whole, self._fibred)
+            )
+            tables[name], notes = _measured_table(
+                self.counter, kind_of(name), whole, part, theta_min
+            )
+            warnings += notes
+        return tables, warnings
+
+    def _alike(self, name: str, randoms: Catalog) -> Catalog:
+        return replace(self._targets[int(name[1]) - 1], randoms=randoms).weighted_alike().randoms
+
+
 def measure_angular_weights(
     tracers: Sequence[ParentCatalogs],
     bitwise: Bitwise,
@@ -84,24 +127,12 @@ def measure_angular_weights(
     Each is the parent's normalised pairs over the fibred ones, at the mean angle of the former.
     As in pycorr, a bin without pairs has the weight 1 at its centre.
     """
-    counter, notes = angular_counter(bitwise, rank_group or Alone(), threads, edges), list[str]()
-    alike = [tracer.weighted_alike() for tracer in tracers]
-    parents = [counter.index(replace(tracer.parent, bits=None)) for tracer in alike]
-    fibred = [counter.index(tracer.fibred) for tracer in alike]
-    randoms = [counter.index(replace(tracer.randoms, bits=None)) for tracer in alike]
-
-    def table(kind: str, whole: Sequence[Indexed], part: Sequence[Indexed]) -> AngularWeights:
-        found, warnings = angular_table(counter, kind, whole, part)
-        notes.extend(warnings)
-        return found
-
-    tables = {
-        "DD": table("DD", [parents[0], parents[-1]], [fibred[0], fibred[-1]]),
-        "DR": table("DR", [parents[0], randoms[-1]], [fibred[0], randoms[-1]]),
-    }
-    if len(tracers) == 1:
-        return tables | {"RD": tables["DR"]}, notes
-    return tables | {"RD": table("RD", [randoms[0], parents[1]], [randoms[0], fibred[1]])}, notes
+    counter = angular_counter(bitwise, rank_group or Alone(), threads, edges)
+    parents = Parents([t.parent for t in tracers], [t.fibred for t in tracers], counter)
+    randoms = {f"R{k}": replace(t.randoms, bits=None) for k, t in enumerate(tracers, 1)}
+    names = ["D1D1", "D1R1"] if len(tracers) == 1 else ["D1D2", "D1R2", "R1D2"]
+    tables, notes = parents.tables(names, randoms)
+    return read_angular_tables(list(tables.values())), notes
 
 
 def angular_counter(
@@ -112,12 +143,12 @@ def angular_counter(
     return GroupCounter(pairs, rank_group)
 
 
-def angular_table(
+def _measured_table(
     counter: GroupCounter,
     kind: str,
     whole: Sequence[Indexed],
     part: Sequence[Indexed],
-    theta_min: float = 0.0,
+    theta_min: float,
 ) -> tuple[AngularWeights, list[str]]:
     """From the parent's two catalogues and the fibred two. Warnings ignore what a cut removes."""
     edges = counter.counter.binning.edges[0]

@@ -44,8 +44,7 @@ class _Periodic:
     def dr(self, catalog: Catalog) -> Floats:
         return self.rr
 
-    def rd(self, catalog: Catalog) -> Floats:
-        return self.rr
+    rd = dr
 
 
 def obstacle(subsurvey: Subsurvey) -> str | None:

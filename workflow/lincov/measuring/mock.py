@@ -20,7 +20,7 @@ from lincov.survey.catalog import Catalog
 if TYPE_CHECKING:
     from lincov.counting.pairs import Indexed
     from lincov.counting.pairwise.angular import AngularWeights
-    from lincov.measuring.parents import Parents
+    from lincov.measuring.angular_weights import Parents
 
 Parts = Sequence[tuple[Role, int]]  # the random stream of each sub-catalogue
 
@@ -86,10 +86,14 @@ class Mock:
 
     @cached_property
     def _parents(self) -> Parents | None:
-        from lincov.measuring.parents import Parents
+        from lincov.measuring.angular_weights import Parents, angular_counter
 
         parents = self._prepared[2]
-        return Parents(parents, self.catalogs, self.counter) if parents else None
+        if not parents:
+            return None
+        bitwise, threads = self.subsurvey.rules.bitwise, self.counter.counter.threads
+        counter = angular_counter(bitwise, self.counter.rank_group, threads)
+        return Parents(parents, self.catalogs, counter)
 
     @cached_property
     def _tables(self) -> dict[str, AngularWeights]:
@@ -105,14 +109,18 @@ class Mock:
     ) -> tuple[dict[str, AngularWeights], list[str]]:
         """The table of each of these counts that has one, by its name; and warnings."""
         if self._parents:
-            return self._parents.tables(names, randoms)
+            before = self._parents.counter.seconds
+            found = self._parents.tables(names, randoms, self.subsurvey.rules.theta_min)
+            self.counter.seconds += self._parents.counter.seconds - before
+            return found
         return {n: self._tables[kind_of(n)] for n in names if kind_of(n) in self._tables}, []
 
     def _count(
         self, names: Sequence[str], randoms: Mapping[str, Catalog]
     ) -> tuple[dict[str, Count], list[str]]:
         tables, warnings = self.angular_weights(names, randoms)
-        return self.counter.count_names(names, self._named_data, randoms, tables), warnings
+        data = {f"D{k}": tracer for k, tracer in enumerate(self.data, 1)}
+        return self.counter.count_names(names, data, randoms, tables), warnings
 
     @cached_property
     def dd(self) -> Measurement:
@@ -131,10 +139,6 @@ class Mock:
         spent = blank.cost.data + counter.clock() - start
         cost = replace(blank.cost, data=spent, counting=counter.seconds - before)
         return replace(blank, counts=counts, cost=cost, notes=(*blank.notes, *warnings))
-
-    @property
-    def _named_data(self) -> dict[str, Indexed]:
-        return {f"D{k + 1}": tracer for k, tracer in enumerate(self.data)}
 
     @property
     def part_sizes(self) -> list[int]:

@@ -19,7 +19,7 @@ _NAP = 0.005  # seconds; MPI's own waits spin, and would take a core from a rank
 
 
 class MpiRankGroup:
-    """See team.Team."""
+    """See RankGroup."""
 
     def __init__(self, comm: MPI.Comm) -> None:
         self.comm, self.rank, self.size = comm, comm.rank, comm.size

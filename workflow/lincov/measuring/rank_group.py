@@ -12,11 +12,8 @@ T = TypeVar("T")
 class RankGroup(Protocol):
     """Each member holds the whole catalogues, and counts its share of the pairs."""
 
-    @property
-    def rank(self) -> int: ...
-
-    @property
-    def size(self) -> int: ...
+    rank: int
+    size: int
 
     def add(self, pairs: NDArray[Any]) -> NDArray[Any]:
         """The sum over the team, for everyone."""

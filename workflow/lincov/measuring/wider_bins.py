@@ -12,9 +12,8 @@ from lincov.counting.binning import Binning
 from lincov.errors import LincovError
 from lincov.measuring.kind import CountKind
 from lincov.sources.subsurvey import Subsurvey
-from lincov.store.count_file import load_if_intact, save_measurement
+from lincov.store.count_file import load_if_intact, save_measurement, stores_in
 from lincov.store.measurement import Count
-from lincov.store.provenance import stores_in
 
 Walls = list[NDArray[np.intp]]  # on each axis, the places of the wide edges among the fine ones
 _PAIR_COUNT = re.compile(r"(.*/)?[DRS]\d[DRS]\d")

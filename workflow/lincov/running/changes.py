@@ -17,8 +17,8 @@ from lincov.measuring.workload import Workload
 from lincov.settings.schema import Plain
 from lincov.sources.absent import in_words
 from lincov.sources.subsurvey import Subsurvey, in_its_words
+from lincov.store.count_file import Provenance, provenance_of, stores_in
 from lincov.store.counts import CountStore, StoredCounts
-from lincov.store.provenance import Provenance, provenance_of, stores_in
 
 _LOOKED_AT = 20  # mocks of a subsurvey, since a file of each is read
 # From a place in Subsurvey.identity to the key that sets it. Each is applied in turn.

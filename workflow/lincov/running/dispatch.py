@@ -30,7 +30,7 @@ from lincov.running.display.terminal import say
 from lincov.running.layout import choose_layout, epochs_batch
 from lincov.running.runs import Run
 from lincov.running.slurm import slurm_resources
-from lincov.running.status import take_status
+from lincov.running.status import status_of
 from lincov.settings.yaml_file import as_written
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.store.verified import VERIFIED
@@ -87,32 +87,32 @@ class Dispatch:
         return Run.next(self.output)
 
     @cached_property
+    @_without_traceback()
     def _backlog(self) -> Backlog:
         assert self.run  # numbered before the scan, so that a run that begins meanwhile is noticed
-        with _without_traceback():
-            return Backlog.of(self.campaign, verify=True)
+        return Backlog.of(self.campaign, verify=True)
 
     @cached_property
+    @_without_traceback()
     def _layout(self) -> JobLayout:
-        with _without_traceback():
-            return choose_layout(self.campaign, self._slurm, self._cores)
+        return choose_layout(self.campaign, self._slurm, self._cores)
 
     @cached_property
+    @_without_traceback()
     def _absent(self) -> dict[int, str]:
-        with _without_traceback():
-            return self._backlog.absent()
+        return self._backlog.absent()
 
     @cached_property
+    @_without_traceback()
     def _batches(self) -> dict[str, Batch]:
-        with _without_traceback():
-            countable = set(self._backlog.missing(observed=False)) - set(self._absent)
-            batches = []
-            if countable or self._backlog.missing(observed=True):
-                batches = self._backlog.batches(self._layout, self._absent)
-            # New counts may change what the stages take.
-            stages = self.campaign.stages
-            if stages and (batches or not all(stage.progress(True)[1] for stage in stages)):
-                batches.append(epochs_batch(self.campaign))
+        countable = set(self._backlog.missing(observed=False)) - set(self._absent)
+        batches = []
+        if countable or self._backlog.missing(observed=True):
+            batches = self._backlog.batches(self._layout, self._absent)
+        # New counts may change what the stages take.
+        stages = self.campaign.stages
+        if stages and (batches or not all(stage.progress(True)[1] for stage in stages)):
+            batches.append(epochs_batch(self.campaign))
         return {batch.name: batch for batch in batches}
 
     def receipts(self, _: Any) -> list[str]:
@@ -250,7 +250,7 @@ class Dispatch:
             say(f"error: {self._why_it_ended(logs)}")
         older = any((self.output / name).exists() for name in (COVARIANCE, REPORT))
         stale = " Results in the folder may be from an earlier run." if older else ""
-        status = replace(take_status(self.campaign), seconds_left=None)
+        status = replace(status_of(Backlog.of(self.campaign, verify=False)), seconds_left=None)
         say(
             f"{status.progress()}. What is stored is kept, and the same command goes on from "
             f"there.{stale}"

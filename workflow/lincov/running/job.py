@@ -74,10 +74,7 @@ def work(run: Run, batch: str) -> int:
             disk_full = isinstance(error, CannotWrite)
             if disk_full or not expected or observed:
                 failures += 1
-            if observed:
-                run.note_failure(DATA, reason)
-            else:
-                run.note_failure(mock, reason)
+            run.note_failure(DATA if observed else mock, reason)
             _log(f"mock {mock} failed: {reason if expected else traceback.format_exc()}")
             if rank_group.size > 1 and (disk_full or not expected):
                 raise  # the team may be waiting for this rank

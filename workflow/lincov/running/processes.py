@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 
@@ -31,9 +32,10 @@ class Process:
 class Liveness:
     """Asks SLURM at most once, so make a new one for each look."""
 
-    def __init__(self) -> None:
-        self._asked = False
-        self._jobs: set[str] | None = None
+    @cached_property
+    def _jobs(self) -> set[str] | None:
+        listed = output_of(["squeue", "--all", "--noheader", "--format=%A"])
+        return None if listed is None else set(listed.split())
 
     def __call__(self, process: Process) -> bool | None:
         """True if it runs, False if it is provably gone, None if that cannot be told from here."""
@@ -42,8 +44,6 @@ class Liveness:
         # That this very allocation lasts says nothing about a process on another of its nodes.
         if process.slurm_job in ("", os.environ.get("SLURM_JOB_ID")):
             return None
-        if not self._asked:
-            self._asked, self._jobs = True, _queued_jobs()
         return None if self._jobs is None else process.slurm_job in self._jobs
 
 
@@ -58,11 +58,6 @@ def _born(pid: int) -> str | None:
     except OSError:
         return None
     return None if fields[0] in "ZX" else fields[19]
-
-
-def _queued_jobs() -> set[str] | None:
-    listed = output_of(["squeue", "--all", "--noheader", "--format=%A"])
-    return None if listed is None else set(listed.split())
 
 
 def output_of(command: list[str]) -> str | None:

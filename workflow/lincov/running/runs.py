@@ -21,6 +21,7 @@ from lincov.errors import LincovError
 from lincov.files import CannotWrite, read_json, write_atomically
 from lincov.running.batch import Step
 from lincov.running.processes import Liveness, Process
+from lincov.store.fingerprints import remember
 
 SETUP = "setup"  # the subject of a failure that no retry can cure
 _GRACE = 15.0  # seconds for the ranks of a run that was just stopped to go
@@ -140,8 +141,7 @@ class Run:
 
     def note_absent(self, reasons: dict[int, str]) -> None:
         """The mocks that fail since a file of theirs is not there. They can be thousands."""
-        with suppress(CannotWrite):
-            write_atomically(self.folder / "absent.json", json.dumps(reasons), durable=False)
+        remember(self.folder / "absent.json", reasons, durable=False)
 
     def note_failure(self, subject: int | str, reason: str | None) -> None:
         """A reason of None withdraws the failure."""
@@ -159,8 +159,7 @@ class Run:
             / hashlib.sha256(text.encode(errors="replace")).hexdigest()[:16]
         )
         if not path.exists():
-            with suppress(CannotWrite):
-                write_atomically(path, json.dumps(text), durable=False)
+            remember(path, text, durable=False)
 
     def step(self, name: str) -> Step | None:
         """None before it has begun."""
@@ -168,8 +167,7 @@ class Run:
         return Step(**news) if news else None
 
     def note_step(self, name: str, step: Step) -> None:
-        with suppress(CannotWrite):
-            write_atomically(self.folder / "steps" / name, json.dumps(asdict(step)), durable=False)
+        remember(self.folder / "steps" / name, asdict(step), durable=False)
 
     @contextmanager
     def marked(self, kind: str, name: object) -> Iterator[None]:

@@ -41,10 +41,6 @@ def duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
 
 
-def take_status(campaign: Campaign) -> Status:
-    return status_of(Backlog.of(campaign, verify=False))
-
-
 def status_of(backlog: Backlog) -> Status:
     campaign = backlog.campaign
     run = Run.latest(campaign.output)

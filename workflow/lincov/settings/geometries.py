@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from lincov.catalogs.curves import read_density
+from lincov.catalogs.healpix import read_sky_map, sky_map_revision
 from lincov.errors import LincovError, about
 from lincov.settings.fiducial import cosmology_from, distances_identity
 from lincov.settings.schema import Plain
@@ -49,16 +51,12 @@ def _survey(section: GeometrySettings, cosmology: CosmologySettings | None) -> G
 
 
 def _sky_map(section: GeometrySettings) -> Completeness:
-    from lincov.catalogs.healpix import read_sky_map
-
     if section.footprint is None:
         return built_in_sky_map()
     return read_sky_map(Path(section.footprint).expanduser(), section.ordering)
 
 
 def _radial(section: GeometrySettings, cosmology: CosmologySettings | None) -> Radial:
-    from lincov.catalogs.curves import read_density
-
     with about("geometry.nz"):
         limits = None
         if isinstance(section.nz, str):
@@ -85,9 +83,6 @@ def _radial(section: GeometrySettings, cosmology: CosmologySettings | None) -> R
 
 def geometry_revision(section: GeometrySettings) -> str:
     """Empty, unless the first release read this geometry's files otherwise and accepted them."""
-    from lincov.catalogs.curves import read_density
-    from lincov.catalogs.healpix import sky_map_revision
-
     found = []
     if section.footprint:
         path = Path(section.footprint).expanduser()

@@ -29,8 +29,20 @@ _SHARED = {
     "shape",
     *SHARED_KEYS,
 }
-_PATHS = {"path", "path2", "full_path", "shifted", "footprint", "nz", "power_spectrum", "xi"}
-_PATHS |= {"angular_weights", "parent", "randoms", "galaxies"}  # these two of coordinates_from
+_PATHS = {
+    "path",
+    "path2",
+    "full_path",
+    "shifted",
+    "footprint",
+    "nz",
+    "power_spectrum",
+    "xi",
+    "angular_weights",
+    "parent",
+    "randoms",  # this and the next are of coordinates_from
+    "galaxies",
+}
 
 
 @dataclass(frozen=True)

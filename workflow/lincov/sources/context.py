@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.catalogs.cuts import checked_cuts
+from lincov.catalogs.cuts import Cuts, checked_cuts
 from lincov.catalogs.plan import Reading
 from lincov.counting.binning import AXES
 from lincov.errors import LincovError
@@ -21,7 +21,6 @@ from lincov.survey.geometry import Geometry, Triple
 from lincov.survey.sky import Distances
 
 READING_KEYS = tuple(field.name for field in fields(FileOptions))
-Cuts = Mapping[str, Sequence[float | None]]
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,7 @@ def share_a_file(sources: Sequence[RandomSource], key: str, mock: int) -> bool:
     """It is known by its content, so another path to it, or a copy, is the same file."""
     if len(sources) < 2 or not all(key in source.files for source in sources):
         return False
-    first, second = (source.paths(key, mock) for source in sources)
+    first, second = (source.readers[key].paths(mock) for source in sources)
     contents = sources[0].context.inputs.contents(first + second)
     one, two = contents[: len(first)], contents[len(first) :]
     if one != two and set(one) & set(two):

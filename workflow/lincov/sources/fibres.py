@@ -10,6 +10,7 @@ from lincov.catalogs.expression import parse_weight
 from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
+from lincov.survey.patches import seen
 
 _TWICE = "Bitwise weights replace the completeness weight, so this corrects twice."
 # Of ln(weight) against ln(inverse probability). It is 1 for a weight that undoes the losses alone.
@@ -92,12 +93,9 @@ def share_without_partner(fibred: Catalog, parent: Catalog) -> float:
     """Of the fibred galaxies, those that the parent does not hold."""
     from scipy.spatial import KDTree  # slow to import
 
-    def directions(catalog: Catalog) -> np.ndarray:
-        lengths = np.linalg.norm(catalog.positions, axis=1, keepdims=True)
-        return np.asarray(catalog.positions / np.maximum(lengths, 1e-300))
-
-    tree = KDTree(directions(parent), balanced_tree=False)
-    chords, _ = tree.query(directions(fibred[:: 1 + len(fibred) // 10_000]))
+    some = fibred.positions[:: 1 + len(fibred) // 10_000]
+    tree = KDTree(seen(parent.positions, on_sky=True, box=None), balanced_tree=False)
+    chords, _ = tree.query(seen(some, on_sky=True, box=None))
     return float(np.mean(chords > np.radians(_SAME_DIRECTION)))
 
 

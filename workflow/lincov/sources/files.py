@@ -11,7 +11,6 @@ import numpy as np
 
 from lincov.catalogs.expression import parse_weight
 from lincov.catalogs.first_release import reads_otherwise
-from lincov.catalogs.parts import parts_of
 from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import header_of, take
 from lincov.errors import LincovError, about
@@ -21,6 +20,7 @@ from lincov.settings.paths import fill, is_glob, is_template
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, given
 from lincov.sources.context import Context
+from lincov.sources.random_files import unpacked_bytes
 from lincov.sources.recent import opener
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
@@ -104,12 +104,7 @@ class FileSource:
 
     @cached_property
     def _rows(self) -> float:
-        sizes = []
-        for mock in self.mocks[:20]:
-            with suppress(OSError, LincovError):
-                path = self.inputs(mock)[0]
-                size = sum(part.stat().st_size for part in parts_of(path))
-                sizes.append(size * (3 if path.suffix == ".gz" else 1))
+        sizes = [unpacked_bytes(self.inputs(mock)[:1]) for mock in self.mocks[:20]]
         return max(sizes, default=0) / _BYTES_PER_ROW
 
     @property

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lincov.catalogs.curves import read_power
 from lincov.errors import LincovError
 from lincov.mocks.lognormal import PADDING, Clustering, LognormalMocks
 from lincov.mocks.poisson import PoissonMocks
@@ -152,8 +153,6 @@ class LognormalSource(PoissonSource):
 
     def revision(self, mock: int) -> str:
         """The first release took k and P(k) from the first two columns."""
-        from lincov.catalogs.curves import read_power
-
         moved = any(read_power(table).columns != (0, 1) for table in self.inputs(mock))
         return "P(k) by name" if moved else ""
 
@@ -186,7 +185,5 @@ class LognormalSource(PoissonSource):
 
 
 def _read_spectrum(path: Path) -> Spectrum:
-    from lincov.catalogs.curves import read_power
-
     curve = read_power(path)
     return checked_spectrum(path, curve.x, curve.y)

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -130,7 +131,8 @@ class PoolReader:
             if sum(len(pool.catalog) for pool in chosen.values()) >= points:
                 break
         held.single = chosen
-        return self._checked(_joined(_with_all_notes(chosen.values())), mock).catalog
+        catalogs = accumulate((pool.catalog for pool in chosen.values()), _after)
+        return self._checked(_joined(map(RandomPool, catalogs)), mock).catalog
 
     def _current(self, mock: int) -> _Held:
         """A file that is replaced must not live on here."""
@@ -245,13 +247,6 @@ def _after(earlier: Catalog, catalog: Catalog) -> Catalog:
         dropped=earlier.dropped + catalog.dropped,
         warnings=tuple(dict.fromkeys(earlier.warnings + catalog.warnings)),
     )
-
-
-def _with_all_notes(pools: Iterable[RandomPool]) -> Iterator[RandomPool]:
-    catalog = Catalog(np.empty((0, 3)))
-    for pool in pools:
-        catalog = _after(catalog, pool.catalog)
-        yield RandomPool(catalog)
 
 
 def _joined(pieces: Iterable[RandomPool]) -> RandomPool:

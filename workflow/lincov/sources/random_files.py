@@ -2,11 +2,10 @@
 
 import os
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from lincov.catalogs.parts import parts_of
+from lincov.catalogs.parts import parts_of, size_of
 from lincov.errors import LincovError
 from lincov.settings.paths import fill, has_wildcards, is_template
 from lincov.store.fingerprints import Inputs
@@ -99,9 +98,4 @@ class RandomFiles:
 
 def unpacked_bytes(paths: Iterable[Path]) -> int:
     """Roughly, and of those that are there."""
-    total = 0
-    for path in paths:
-        with suppress(OSError, LincovError):
-            size = sum(part.stat().st_size for part in parts_of(path))
-            total += size * (3 if path.suffix == ".gz" else 1)
-    return total
+    return sum(size_of(path) * (3 if path.suffix == ".gz" else 1) for path in paths)

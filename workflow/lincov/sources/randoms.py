@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.catalogs.cuts import checked_cuts, coordinate_role, has_usual_coordinate_name
+from lincov.catalogs.cuts import Cuts, checked_cuts, coordinate_role, has_usual_coordinate_name
 from lincov.catalogs.expression import for_randoms
 from lincov.catalogs.first_release import reads_otherwise
 from lincov.catalogs.inheritance import Galaxies
@@ -21,7 +21,7 @@ from lincov.settings.geometries import triple
 from lincov.settings.paths import is_glob
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, FileOptions, given
-from lincov.sources.context import READING_KEYS, Context, Cuts
+from lincov.sources.context import READING_KEYS, Context
 from lincov.sources.coordinate_files import CoordinateFiles
 from lincov.sources.pools import PoolReader
 from lincov.sources.random_files import RandomFiles
@@ -103,9 +103,6 @@ class RandomSource:
     def has_lists(self, mock: int) -> bool:
         """Whether the randoms of any key come from several files."""
         return len(self.inputs(mock)) > len(self.files)
-
-    def paths(self, key: str, mock: int) -> list[Path]:
-        return self.files[key].paths(mock, self.context.inputs)
 
     def revision(self, mock: int) -> str:
         """Empty, unless an earlier release read this mock's random files otherwise."""

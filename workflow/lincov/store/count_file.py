@@ -1,13 +1,16 @@
 """One mock's file of counts. docs/outputs.md describes it."""
 
 import json
-from dataclasses import asdict
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lincov.counting.binning import AXIS_NAMES, Binning
+from lincov.counting.binning import AXIS_NAMES, Binning, make_binning
+from lincov.errors import LincovError
 from lincov.settings.schema import Plain
 from lincov.store.measurement import Cost, Count, Measurement
 from lincov.store.sealed import Damaged, sealing, unsealing
@@ -80,3 +83,38 @@ def load_if_intact(path: Path) -> Measurement | None:
         return load_measurement(path) if path.exists() else None
     except Damaged:
         return None
+
+
+@dataclass(frozen=True, eq=False)
+class Provenance:
+    """What a file of counts says of the settings and files that it was made from."""
+
+    path: Path
+    identity: Plain  # see Subsurvey.identity
+    binning: Binning
+    contents: dict[str, str | None]  # the fingerprint of each input file; earlier releases had none
+    h: float | None
+
+
+def provenance_of(path: Path) -> Provenance | None:
+    """None for a damaged file."""
+    with suppress(LincovError), unsealing(path) as file:
+        record = json.loads(file.attrs["provenance"])
+        mode = record["identity"]["mode"]
+        binning = make_binning(mode, [file[f"{axis}_edges"][()] for axis in AXIS_NAMES[mode]])
+        contents = dict.fromkeys(record["inputs"]) | record.get("contents", {})
+        return Provenance(path, record["identity"], binning, contents, record.get("h"))
+    return None
+
+
+_KNOWN: dict[Path, Provenance] = {}  # by folder, whose name fixes the identity and the bins
+
+
+def stores_in(counts: Path, besides: Collection[Path]) -> Iterator[Provenance]:
+    """Of one intact file in each store of an output's folder ``counts``."""
+    for folder in sorted(set(counts.glob("*/")) - set(besides)):
+        if (key := folder.absolute()) not in _KNOWN:
+            if not (found := next(filter(None, map(provenance_of, folder.glob("*-*.h5"))), None)):
+                continue
+            _KNOWN[key] = found
+        yield _KNOWN[key]

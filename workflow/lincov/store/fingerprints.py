@@ -81,7 +81,7 @@ class Inputs:
         """Call this before such a file is read."""
         entry = self._reading_entry(self.sampled_fingerprint(path), mock)
         if read_json(entry) is None:
-            _remember(entry, self.fingerprint(path))
+            remember(entry, self.fingerprint(path))
 
     def _reading_entry(self, sampled: str, mock: int) -> Path:
         """It is kept with the counts, whose names mean less without it."""
@@ -111,7 +111,7 @@ class Inputs:
                 return known
             raise LincovError(f"{path}: {error.strerror}.") from None
         if entry != known:
-            _remember(Path(record), entry)
+            remember(Path(record), entry)
         return entry
 
     def _hash(self, files: Sequence[Path]) -> str:
@@ -157,7 +157,7 @@ class Inputs:
                 if not all(parts_of(path)[0].exists() for path in paths):
                     return read_json(self.folder / f"revision-{key}.json") or ""
                 found = find()
-                _remember(entry, found)
+                remember(entry, found)
             self._revisions[key] = found
         return self._revisions[key]
 
@@ -175,7 +175,7 @@ class Inputs:
             entry = self._listing_entry(pattern)
             found, known = matches(pattern), read_json(entry)
             if found and found != known:
-                _remember(entry, found)
+                remember(entry, found)
             self._own_listings[pattern] = found or known or []
         return self._own_listings[pattern]
 
@@ -212,6 +212,7 @@ def _sample(parts: Sequence[Path]) -> str:
     return running.hexdigest()[:16]
 
 
-def _remember(entry: Path, value: object) -> None:
+def remember(entry: Path, value: object, durable: bool = True) -> None:
+    """Write a small record as JSON, if that can be done."""
     with suppress(CannotWrite):  # someone else's results can still be read
-        write_atomically(entry, json.dumps(value))
+        write_atomically(entry, json.dumps(value), durable)

@@ -4,15 +4,14 @@ A file stays trusted while its inode, its size and both its times are the same. 
 the time of the last change, and no program can set that back. The trust ends with the run.
 """
 
-import json
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from lincov.files import CannotWrite, read_json, write_atomically
-from lincov.store.fingerprints import CLOCK_GRAIN
+from lincov.files import read_json
+from lincov.store.fingerprints import CLOCK_GRAIN, remember
 
 Seal = dict[str, Any]
 
@@ -50,8 +49,7 @@ class Verified:
 
     def hand_on(self, path: Path) -> None:
         """To the run's other processes. Without this list they only check the files again."""
-        with suppress(CannotWrite):
-            write_atomically(path, json.dumps(self._files), durable=False)
+        remember(path, self._files, durable=False)
 
     def take_over(self, path: Path) -> None:
         if self._files is not None:

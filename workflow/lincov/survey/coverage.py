@@ -113,9 +113,8 @@ def _shares(unit: list[Floats], weights: list[Floats], cells: int) -> NDArray[np
     """Each catalogue's share of its weight in the cells of one grid over both."""
     shares = []
     for points, weight in zip(unit, weights, strict=True):
-        flat = np.zeros(len(weight), dtype=np.int64)
-        for axis in points:
-            flat = flat * cells + (axis * (cells - 1e-6)).astype(np.int64)
+        places = tuple((points * (cells - 1e-6)).astype(np.int64))
+        flat = np.ravel_multi_index(places, (cells,) * len(points))
         shares.append(np.bincount(flat, weight, cells ** len(points)))
     return np.array(shares)
 

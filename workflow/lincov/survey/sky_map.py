@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +44,7 @@ def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Fiducial | Non
     columns = _columns_for(data)
     cells, weights, redshifts, sizes = [], [], [], []
 
-    def add(part: Catalog) -> None:
+    for part in chain([data], randoms):
         filled, places = np.unique(_cells(part.positions, columns), return_inverse=True)
         cells.append(filled)
         weights.append(np.bincount(places, part.weights))
@@ -51,9 +52,6 @@ def sky_map(data: Catalog, randoms: Iterable[Catalog], cosmology: Fiducial | Non
         if cosmology:
             redshifts.append(redshift_counts(part, cosmology))
 
-    add(data)
-    for part in randoms:
-        add(part)
     occupied = np.unique(np.concatenate(cells))
     sky = np.zeros((len(cells), len(occupied)))
     for row, filled, values in zip(sky, cells, weights, strict=True):

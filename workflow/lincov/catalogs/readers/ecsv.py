@@ -1,6 +1,5 @@
 """astropy's ECSV: a text table whose comments describe its columns in YAML."""
 
-from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -47,11 +46,10 @@ def vector_ecsv_table(path: Path) -> Table:
     except ValueError as error:
         raise LincovError(f"{path}: {' '.join(str(error).split())}") from None
     shapes = {name: table[name].shape for name in table.colnames}
-    made = table_of_arrays(
+    return table_of_arrays(
         path,
-        "",
+        "ECSV",
         shapes,
         lambda name, k: pick(table[name].data, k),
         {n: str(table[n].unit or "") for n in shapes},
     )
-    return replace(made, kind="ECSV")

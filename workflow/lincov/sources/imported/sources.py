@@ -20,6 +20,7 @@ from lincov.settings.sections import given
 from lincov.sources.files import FileSource
 from lincov.sources.imported.counts import Saved
 from lincov.sources.imported.lsstypes_files import read_lsstypes
+from lincov.sources.imported.pycorr_files import pycorr_revision, read_pycorr
 from lincov.sources.imported.xi_rows import read_all_mocks
 from lincov.sources.imported.xi_tables import Imported, read_one_mock
 from lincov.sources.source import MockSource
@@ -41,12 +42,8 @@ class ImportedSource(FileSource, ABC):
     def identity(self) -> Plain:
         return {"source": self.section.source, "lc": self.section.path2 is not None}
 
-    @property
-    def points(self) -> float:
-        return 0.0
-
-    @property
-    def workspace(self) -> float:
+    @cached_property
+    def _rows(self) -> float:
         return 0.0
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
@@ -132,12 +129,8 @@ class CountsSource(ImportedSource):
         return max(self.read(path).revision for path in self.paths(mock))
 
     @property
-    def _is_region(self) -> bool:
-        return self.context.settings.place.region is not None
-
-    @property
     def identity(self) -> Plain:
-        return super().identity | ({"dd_norms": True} if self._is_region else {})
+        return super().identity | ({"dd_norms": True} if self.context.settings.place.region else {})
 
     def paths(self, mock: int) -> list[Path]:
         patterns = [self.section.path2]
@@ -217,13 +210,9 @@ class CountsSource(ImportedSource):
 @dataclass(frozen=True)
 class PycorrSource(CountsSource):
     def read(self, path: Path) -> Saved:
-        from lincov.sources.imported.pycorr_files import read_pycorr
-
         return read_pycorr(path, self._read_in)
 
     def revision(self, mock: int) -> str:
-        from lincov.sources.imported.pycorr_files import pycorr_revision
-
         revision = max(pycorr_revision(path, self._read_in) for path in self.paths(mock))
         return revision + super().revision(mock)
 

@@ -19,8 +19,13 @@ _AXES = {
 }
 _PARTS = {"": f"{MIDDLE}?", "_mean": MEAN, "_low": LOW, "_high": HIGH}
 _XI = "(?:xi|corr|cf|2pcf)"
-_POLES = {"mono(pole)?": 0, "dipole": 1, "quad(r[ua]pole)?": 2, "octupole": 3}
-_POLES |= {"hex(a|adeca|adecapole)?": 4}
+_POLES = {
+    "mono(pole)?": 0,
+    "dipole": 1,
+    "quad(r[ua]pole)?": 2,
+    "octupole": 3,
+    "hex(a|adeca|adecapole)?": 4,
+}
 # Pair counts, xi times a power of s, and the like.
 _NO_XI = (
     r"[drs][12]?[drs][12]?|.*(pair|count|weight|norm|wedge).*|n|(s|r|rp)\d?(xi|wp|mono|quad).*"
@@ -56,8 +61,14 @@ def xi_role(key: str) -> str:
     for word, ell in _POLES.items():
         if re.fullmatch(f"{_XI}?{word}", key):
             return f"xi{ell}"
-    plain = {"l|ell|pole|multipole|order": "ell", f"{_XI}(l|ell)s?": "xiell"}
-    plain |= {rf"{_XI}(iso|s|r)?": "xi", "wp(rp)?": "wp", "w(theta)?": "w", _NO_XI: "other"}
+    plain = {
+        "l|ell|pole|multipole|order": "ell",
+        f"{_XI}(l|ell)s?": "xiell",
+        rf"{_XI}(iso|s|r)?": "xi",
+        "wp(rp)?": "wp",
+        "w(theta)?": "w",
+        _NO_XI: "other",
+    }
     return next((role for pattern, role in plain.items() if re.fullmatch(pattern, key)), "")
 
 

@@ -8,8 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lincov.catalogs.formats import open_table
-from lincov.catalogs.headings import Headings, key_of, read_headings
+from lincov.catalogs.headings import Headings, key_of, open_with_headings
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
@@ -27,8 +26,7 @@ def read_all_mocks(path: Path, binning: Binning, statistic: Projection, mocks: i
     """Names such as xi2_0 or xi2[0] give a column's multipole, and its place among the bins."""
     labels, edges = statistic.labels, binning.edges[0]
     bins = len(edges) - 1
-    with open_table(path) as table:
-        headings = read_headings(path, table, lambda key: "")
+    with open_with_headings(path, lambda key: "") as (table, headings):
         everything = list(range(len(table.names)))
         names = table.names if table.origins else [column.name for column in headings.columns]
         with about(path):

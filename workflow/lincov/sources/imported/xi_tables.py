@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.catalogs.formats import open_table
 from lincov.catalogs.former import former_table
-from lincov.catalogs.headings import Headings, key_of, read_headings
+from lincov.catalogs.headings import Headings, key_of, open_with_headings
 from lincov.catalogs.names import plain
 from lincov.catalogs.units import degrees_in
 from lincov.counting.binning import AXIS_NAMES, Binning
@@ -45,8 +44,7 @@ class Imported:
 
 def read_one_mock(path: Path, binning: Binning, statistic: Projection) -> Imported:
     """A table with a row for each separation, or for each bin of (s, mu), (rp, pi) or (l, s)."""
-    with open_table(path) as table:
-        headings = read_headings(path, table, xi_role)
+    with open_with_headings(path, xi_role) as (table, headings):
         with about(path):
             first = _separation_columns(headings, binning)
             name = "pi" if binning.mode == "rppi" else "mu"
