@@ -247,3 +247,16 @@ def test_the_randoms_own_unit_holds_unless_the_user_corrected_it(of_galaxies, of
     galaxies = Galaxies(None, None, (), None, lambda: header_of(Path("g"), how), "", False, "kpc/h")
     np.testing.assert_allclose(take(Path("r"), how, galaxies).catalog.positions, XYZ * factor)
     assert bool(reads_otherwise(Path("r"), how, how, galaxies)) == (factor != 1e-3)
+
+
+@pytest.mark.parametrize("key", ["scale_factor", "add_offset"])
+def test_a_packed_column_is_refused_only_where_it_is_used(tmp_path, key):
+    path, positions = tmp_path / "packed.h5", np.arange(15.0).reshape(5, 3)
+    with h5py.File(path, "w") as file:
+        file["pos"] = positions
+        file["pos"].attrs["scale_factor"] = 0.5  # of the snapshot
+        file["weight"] = np.full(5, 100, np.int16)
+        file["weight"].attrs[key] = [0.01]
+    with pytest.raises(LincovError, match=f"weight is packed into integers, with netCDF's {key}"):
+        read_catalog(path)
+    np.testing.assert_array_equal(read_catalog(path, weight="none").positions, positions)

@@ -19,6 +19,7 @@ from lincov.files import binary_source
 
 _ASTROPY_META = ".__table_column_meta__"
 _MISSING_KEYS = ("_FillValue", "missing_value")  # netCDF's, which xarray writes
+_UNPACKED = {"scale_factor": 1, "add_offset": 0}  # netCDF's too, for numbers stored as integers
 _FILES_KEYS = ("NumFilesPerSnapshot", "NumFiles", "NumberOfFiles")  # of Gadget and its kin
 # Without such a column, a file would be read in another way and not refused.
 _NEVER_PASSED_OVER = (*ALIASES["weight"], *ALIASES["redshift"], *ALIASES["ra"])
@@ -70,6 +71,15 @@ def open_hdf5(path: Path) -> Iterator[Table]:
 
     def load(name: str, part: int | None, rows: slice) -> Any:
         (dataset, field), filters = sources[name], filters_of(name)
+        # Beside floats, scale_factor may as well be the snapshot's.
+        packing = [
+            k for k, usual in _UNPACKED.items() if np.any(dataset.attrs.get(k, usual) != usual)
+        ]
+        if packing and dataset.dtype.kind in "iu":
+            raise LincovError(
+                f"{path}: {name} is packed into integers, with netCDF's {packing[0]}. Save its "
+                "values as floats."
+            )
         try:
             if field is not None:
                 values = pick(dataset.fields(field)[rows], part)
