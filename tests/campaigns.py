@@ -25,7 +25,7 @@ from lincov.analyses.statistics.analysis import MocksAnalysis
 from lincov.cli.main import main
 from lincov.measuring.rank_group import Alone
 from lincov.results.components import components_of
-from lincov.results.measurements import Measurements, Rows
+from lincov.results.measurements import MockRows, Rows
 from lincov.results.result import Result
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -146,7 +146,7 @@ def as_results(method, found, fitted=True):
                 "projection": vectors.statistic.weights,
                 "pair_fraction": vectors.pair_fraction,
             },
-            measurements=Measurements(rows, ma=vectors.ma),
+            measurements=MockRows(rows, ma=vectors.ma),
         )
         results.append(estimated(TwoPoint(method), block, method.subsurvey.randoms.m, request))
     return results

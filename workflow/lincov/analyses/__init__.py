@@ -1,1 +1,1 @@
-"""What a campaign makes of its samples. table.py lists the analyses."""
+"""What a campaign makes of its subsurveys. table.py lists the analyses."""

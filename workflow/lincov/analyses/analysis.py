@@ -82,7 +82,7 @@ class Analysis(ABC):
     def across(cls, parts: Sequence[Self]) -> Sequence["Analysis"]:
         """Further analyses that join those of a campaign's subsurveys. They count nothing."""
         key = "regions" if parts[0].place.region else "redshift_bins"
-        raise LincovError(f"{key}: {parts[0].method} takes one sample. Give each its own campaign.")
+        raise LincovError(f"{key}: {parts[0].method} takes one region and bin. Run each by itself.")
 
     @abstractmethod
     def results(self, in_stores: AllStoredCounts) -> Results:

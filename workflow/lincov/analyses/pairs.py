@@ -20,7 +20,7 @@ from lincov.store.combined import CombinedCounts
 
 def kinds_for_pairs(subsurvey: Subsurvey) -> tuple[CountKind, ...]:
     """The data beside mocks share the mocks' vector, and so their mean separations."""
-    wanted = subsurvey.settings.pairs.mean_separations and not subsurvey.its_mocks
+    wanted = subsurvey.settings.pairs.mean_separations and not subsurvey.mock_subsurvey
     return (SeparationCounts(subsurvey),) if wanted else ()
 
 

@@ -37,7 +37,7 @@ def main(options: Namespace) -> None:
     further = [kind.name for kind in kinds if kind.subsurvey is subsurvey]
     if any(other.settings.beside_xi for other in campaign.subsurveys):
         further.append("wp")
-    if any(other.its_mocks for other in campaign.subsurveys):
+    if any(other.mock_subsurvey for other in campaign.subsurveys):
         further.append("the data")
     if subsurvey.settings.pairs.mean_separations:
         further.append("mean separations")

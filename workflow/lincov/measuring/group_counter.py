@@ -16,14 +16,14 @@ if TYPE_CHECKING:
 
 
 class GroupCounter:
-    """A pair counter whose work a team shares."""
+    """A pair counter whose work a group shares."""
 
     def __init__(self, counter: PairCounter, rank_group: RankGroup) -> None:
         self.counter, self.rank_group = counter, rank_group
         self.seconds = 0.0  # spent in the pair counter so far
 
     def clock(self) -> float:
-        """CPU seconds of the whole team."""
+        """CPU seconds of the whole group."""
         return time.process_time() * self.rank_group.size
 
     def index(self, catalog: Catalog) -> Indexed:

@@ -52,7 +52,7 @@ def _attempt(step: Callable[[], T]) -> tuple[Any, LincovError | None]:
 
 
 def rank_group_for(mocks: Sequence[int]) -> tuple[MpiRankGroup, int]:
-    """With more ranks than mocks: this rank's team of neighbouring ranks, and its mock."""
+    """With more ranks than mocks: this rank's group of neighbouring ranks, and its mock."""
     place = WORLD.rank * len(mocks) // WORLD.size
     return MpiRankGroup(WORLD.Split(place)), mocks[place]
 

@@ -16,7 +16,7 @@ class RankGroup(Protocol):
     size: int
 
     def add(self, pairs: NDArray[Any]) -> NDArray[Any]:
-        """The sum over the team, for everyone."""
+        """The sum over the group, for everyone."""
 
     def everyone(self, step: Callable[[], T]) -> T:
         """Each does the step. If it fails for one, it fails for all."""

@@ -33,7 +33,7 @@ _MOST_UNREADABLE = 5  # so many, and none that can be read, are no accident
 
 
 class _Share(Alone):
-    """One rank of an imagined team. The others' pairs are drawn, to give files their real size."""
+    """One rank of an imagined group. The others' pairs are drawn, to give files their real size."""
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -125,7 +125,7 @@ class Pilot:
             for name, count in small.counts.items()
             if not name.startswith("randoms_2")
         }
-        # The team's clock multiplies all work by its size, but only the counting is shared out.
+        # The group's clock multiplies all work by its size, but only the counting is shared out.
         cost = small.cost
         counting = cost.counting * (1 - 1 / sizes.lc_cost)
         if (

@@ -12,7 +12,7 @@ from lincov.covariance.sample import checked_samples
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
 from lincov.results.components import Component, checked_name, parameters
-from lincov.results.measurements import Measurements, Numbers, Rows
+from lincov.results.measurements import MockRows, Numbers, Rows
 from lincov.results.result import Result
 
 # For each statistic with multipoles: what its bins are of, and the start of its labels.
@@ -75,7 +75,7 @@ class Block:
             mean=values.mean(axis=0),
             observed=survey,
             quantity="xi" if is_xi else "vector",
-            measurements=Measurements({"full": Rows(numbers[order], values[order])}),
+            measurements=MockRows({"full": Rows(numbers[order], values[order])}),
         )
 
     def __repr__(self) -> str:

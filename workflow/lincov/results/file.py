@@ -18,7 +18,7 @@ from lincov.errors import LincovError
 from lincov.results.components import Component
 from lincov.results.covariances import Covariance
 from lincov.results.first_release import first_release_results
-from lincov.results.measurements import Measurements, Rows
+from lincov.results.measurements import MockRows, Rows
 from lincov.results.result import Result
 from lincov.results.results import Results, within
 from lincov.settings.schema import Plain
@@ -200,20 +200,20 @@ def _result(entry: Plain, arrays: Arrays) -> Result:
             name: Rows(np.array(mocks, dtype=np.int64), arrays[at])
             for name, (mocks, at) in stored["rows"].items()
         }
-        read["measurements"] = Measurements(rows, stored["m"], stored["ma"])
+        read["measurements"] = MockRows(rows, stored["m"], stored["ma"])
     return Result(**entry | read)
 
 
-def _measurements_in(result: Result, facts: Plain) -> Measurements | None:
+def _measurements_in(result: Result, facts: Plain) -> MockRows | None:
     """From the datasets of a campaign of mocks. ``facts`` are the file's attributes."""
     details, mocks, top = result.details, result.mocks, result.place.group
     if "samples/full_rows" not in details:
         return None
     numbers = {"full": mocks[details["samples/full_rows"]]}
     if "A" not in result.covariances:
-        return Measurements({"full": Rows(numbers["full"], details["samples/full"])})
+        return MockRows({"full": Rows(numbers["full"], details["samples/full"])})
     small = mocks[details["samples/lc_rows"]] if "samples/lc_rows" in details else mocks
     numbers |= dict.fromkeys(("xi1", "xi2", "xi12"), small)
     numbers |= {name: mocks for name in ("exact", "table_noise") if f"samples/{name}" in details}
     rows = {name: Rows(numbers[name], details[f"samples/{name}"]) for name in numbers}
-    return Measurements(rows, float(facts[f"{top}m"]), float(facts[f"{top}ma"]))
+    return MockRows(rows, float(facts[f"{top}m"]), float(facts[f"{top}ma"]))

@@ -32,7 +32,7 @@ def side_by_side(parts: Sequence[Rows]) -> Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Measurements(HandsOutCopies):
+class MockRows(HandsOutCopies):
     """``rows`` has some of these.
 
     full: against M randoms per galaxy, or as another code has measured them.
@@ -95,7 +95,7 @@ def construction(
     return found if noise is None else without_table_noise(found, noise[mocks])
 
 
-def joined(parts: Sequence[Measurements]) -> Measurements:
+def joined(parts: Sequence[MockRows]) -> MockRows:
     """A part that has only `full` stands in with it: no noise of small randoms is in it.
 
     Parts that were extrapolated in different ways keep only `full`, since their M differ.
@@ -103,9 +103,9 @@ def joined(parts: Sequence[Measurements]) -> Measurements:
     extrapolated = [part for part in parts if part.method != "sample"]
     ways = {(part.method, part.m, part.ma) for part in extrapolated}
     if len(ways) != 1:
-        return Measurements({"full": side_by_side([part.rows["full"] for part in parts])})
+        return MockRows({"full": side_by_side([part.rows["full"] for part in parts])})
 
-    def rows_of(part: Measurements, name: str) -> Rows:
+    def rows_of(part: MockRows, name: str) -> Rows:
         rows = part.rows.get(name) or part.rows.get("exact") or part.rows["full"]
         is_zero = name == "table_noise" and name not in part.rows
         return replace(rows, values=0 * rows.values) if is_zero else rows

@@ -21,7 +21,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.results.components import UNITS, Component, Ranges, parameters
 from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
-from lincov.results.measurements import Measurements
+from lincov.results.measurements import MockRows
 from lincov.results.selection import chosen_components
 from lincov.settings.places import JOINT, BinAndRegion
 
@@ -78,7 +78,7 @@ class Result(HandsOutCopies):
     facts: Mapping[str, Any] = field(default_factory=dict)
     mean_separations: Floats | None = None
     pairs: str | None = None
-    measurements: Measurements | None = None  # from which a joint covariance can be estimated
+    measurements: MockRows | None = None  # from which a joint covariance can be estimated
 
     @property
     def place(self) -> BinAndRegion:

@@ -77,7 +77,7 @@ def work(run: Run, batch: str) -> int:
             run.note_failure(DATA if observed else mock, reason)
             _log(f"mock {mock} failed: {reason if expected else traceback.format_exc()}")
             if rank_group.size > 1 and (disk_full or not expected):
-                raise  # the team may be waiting for this rank
+                raise  # the group may be waiting for this rank
         else:
             run.note_failure(DATA if observed else mock, None)
             counting += sum(m.cost.counting for m in made) / rank_group.size

@@ -66,7 +66,7 @@ class Subsurvey:
     randoms: RandomSizes
     rebinnings: tuple[Rebinning, ...]  # finest first
     statistics: tuple[Projection, ...]  # the first is the data vector
-    its_mocks: "Subsurvey | None" = (
+    mock_subsurvey: "Subsurvey | None" = (
         None  # of an observed subsurvey, where the campaign has mocks too
     )
     siblings: list["Subsurvey"] = field(
@@ -351,7 +351,7 @@ def make_subsurveys(settings: CampaignSettings, inputs: Inputs) -> tuple[Subsurv
             other for other in subsurveys if other.settings.beside_xi == of_subsurvey.beside_xi
         )
         mocks = next((other for other in alike if other.place == of_subsurvey.place), None)
-        subsurveys.append(replace(subsurvey, its_mocks=mocks))
+        subsurveys.append(replace(subsurvey, mock_subsurvey=mocks))
     # A file that mocks.exclude names belongs to one region, and its mock is left out of all.
     for subsurvey in subsurveys:
         subsurvey.siblings.extend(

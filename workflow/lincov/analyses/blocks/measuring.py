@@ -9,7 +9,7 @@ from lincov.analyses.analysis import NOT_COUNTED, AllStoredCounts
 from lincov.analyses.blocks.statistic import Counts, MockCounts, Statistic
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.results.measurements import Measurements, Rows
+from lincov.results.measurements import MockRows, Rows
 from lincov.results.result import Result
 from lincov.results.results import within
 from lincov.sources.subsurvey import Subsurvey
@@ -44,7 +44,7 @@ def blocks_of_mocks(
             noise = rows["table_noise"].values - rows["exact"].values
             rows["table_noise"] = replace(rows["table_noise"], values=noise)
         rows.setdefault("full", Rows(np.empty(0, np.int64), next(iter(rows.values())).values[:0]))
-        measurements = Measurements(rows, ma=statistic.ma)
+        measurements = MockRows(rows, ma=statistic.ma)
         best = measurements.best
         block = Result(
             statistic=variant.name,

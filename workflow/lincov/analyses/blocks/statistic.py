@@ -17,7 +17,7 @@ from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 Counts = Mapping[str, Floats]  # by name, each over its norm
-# For each row that Measurements lists, or for the data's row "observed": the kind of count that it
+# For each row that MockRows lists, or for the data's row "observed": the kind of count that it
 # is made from, and the groups of randoms that are pooled in it. Every mock has the first kind.
 Counting = Mapping[str, tuple[CountKind, Sequence[str]]]
 
@@ -78,7 +78,8 @@ class Statistic(ABC):
 
     def data_among(self, subsurveys: Iterable[Subsurvey]) -> Subsurvey | None:
         return next(
-            (subsurvey for subsurvey in subsurveys if subsurvey.its_mocks is self.subsurvey), None
+            (subsurvey for subsurvey in subsurveys if subsurvey.mock_subsurvey is self.subsurvey),
+            None,
         )
 
     def variants(self, rebin: int | None) -> Sequence["Statistic"]:

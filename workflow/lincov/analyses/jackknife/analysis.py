@@ -52,15 +52,15 @@ class JackknifeAnalysis(SurveyAnalysis):
         settings = subsurvey.settings
         section = settings.section("jackknife", JackknifeSettings)
         asked = settings.analysis.estimate == cls.name
-        if asked and (not subsurvey.observed or subsurvey.its_mocks):
+        if asked and (not subsurvey.observed or subsurvey.mock_subsurvey):
             raise LincovError(
                 "analysis.estimate: jackknife is for a campaign with data and no mocks. Beside "
                 "mocks, a section `jackknife` adds it as a further estimate."
             )
-        implied = section if subsurvey.its_mocks else not settings.binning.s
+        implied = section if subsurvey.mock_subsurvey else not settings.binning.s
         if not asked and (not subsurvey.observed or not implied or "integrals" in settings.plain):
             return None
-        if not subsurvey.its_mocks and settings.analysis.derivatives:
+        if not subsurvey.mock_subsurvey and settings.analysis.derivatives:
             raise LincovError("A campaign with data and no mocks has no analysis.derivatives.")
         section = section or JackknifeSettings()
         section.check(subsurvey)
@@ -74,7 +74,7 @@ class JackknifeAnalysis(SurveyAnalysis):
     def _is_pending(self) -> bool:
         """Beside mocks, an unfinished campaign has the mocks' results without these."""
         counted = all(region.path.exists() for region in self.regions)
-        return self.subsurvey.its_mocks is not None and not counted
+        return self.subsurvey.mock_subsurvey is not None and not counted
 
     def results(self, in_stores: AllStoredCounts) -> Results:
         from lincov.analyses.jackknife.estimate import CountedSurvey, jackknife_result

@@ -29,7 +29,7 @@ def pending_section(title: str, summary: str) -> Section:
 
 
 def numbered(subsurvey: Subsurvey, *entries: Entry) -> list[Entry]:
-    first = _FIRST_BESIDE_MOCKS if subsurvey.its_mocks else 1
+    first = _FIRST_BESIDE_MOCKS if subsurvey.mock_subsurvey else 1
     return [
         (f"{k:02d}_{name}", title, draw) for k, (name, title, draw) in enumerate(entries, first)
     ]
@@ -71,7 +71,7 @@ def jackknife_section(regions: Sequence[CountsByPatch], results: Results) -> Sec
         "across": partition.across.tolist(),
         "elements": len(finest.covariance("jackknife")),
     }
-    beside_mocks = subsurvey.its_mocks is not None
+    beside_mocks = subsurvey.mock_subsurvey is not None
     return Section(
         "Jackknife covariance",
         verdict,

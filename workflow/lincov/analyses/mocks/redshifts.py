@@ -1,4 +1,4 @@
-"""The weighted n(z) of a sample's catalogues, and its effective redshift."""
+"""The weighted n(z) of a subsurvey's catalogues, and its effective redshift."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -25,7 +25,7 @@ class ObservedAnalysis(BlockAnalysis):
 
     @classmethod
     def of(cls, subsurvey: Subsurvey) -> Self | None:
-        mocks = method_of(subsurvey.its_mocks) if subsurvey.its_mocks else None
+        mocks = method_of(subsurvey.mock_subsurvey) if subsurvey.mock_subsurvey else None
         if mocks is None:
             return None
         if bool(subsurvey.settings.randoms.shifted) != bool(

@@ -71,7 +71,7 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
             return None
         if subsurvey.settings.analysis.estimate == "jackknife":
             return None
-        by_default = subsurvey.settings.binning.s and not subsurvey.its_mocks
+        by_default = subsurvey.settings.binning.s and not subsurvey.mock_subsurvey
         if not (by_default or "integrals" in subsurvey.settings.plain):
             return None
         _check_sample(subsurvey)
@@ -79,7 +79,7 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         jackknife.check(subsurvey)
         section = subsurvey.settings.section("integrals", IntegralSettings) or IntegralSettings()
         integrals = integrals_from(section, subsurvey, n_eff=1e5, fit="jackknife")
-        has_mocks = integrals.reference or subsurvey.its_mocks
+        has_mocks = integrals.reference or subsurvey.mock_subsurvey
         if not has_mocks and (integrals.xi_of_reference or section.fit in ("sample", "lc")):
             needy = "xi: reference" if integrals.xi_of_reference else f"fit: {section.fit}"
             raise LincovError(
@@ -104,7 +104,9 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
 
         begun = (part.stage.for_results().progress(verify=True)[0] for part in self.parts)
         return (
-            Results(()) if self.subsurvey.its_mocks and not all(begun) else as_results(self.fit())
+            Results(())
+            if self.subsurvey.mock_subsurvey and not all(begun)
+            else as_results(self.fit())
         )
 
     def report(self, results: Results) -> Section:
@@ -150,7 +152,7 @@ def _check_sample(subsurvey: Subsurvey) -> None:
             "integrals: a semi-analytic covariance needs binning.s. Without this section, the "
             "covariance of wp or w(theta) is the jackknife's."
         )
-    if not subsurvey.its_mocks and (
+    if not subsurvey.mock_subsurvey and (
         len(analysis.rebin) > 1 or analysis.wedges or analysis.derivatives
     ):
         raise LincovError(

@@ -1,4 +1,4 @@
-"""The xi that enters the integrals: measured in the sample's own bins, or read from a table."""
+"""The xi that enters the integrals: measured in the subsurvey's own bins, or read from a table."""
 
 import re
 from collections.abc import Sequence

@@ -15,7 +15,7 @@ def reference_method(subsurvey: Subsurvey, integrals: Integrals) -> Method | Non
     """Those of integrals.reference, which are checked and have counts; else the campaign's own."""
     path = integrals.reference
     if path is None:
-        return method_of(subsurvey.its_mocks) if subsurvey.its_mocks else None
+        return method_of(subsurvey.mock_subsurvey) if subsurvey.mock_subsurvey else None
     with about("integrals.reference"):
         if path.is_dir():
             raise LincovError("give the mocks' campaign file, and not its folder of results.")

@@ -29,7 +29,7 @@ def semi_analytic_section(regions: Sequence[CountsByPatch], results: Results) ->
         return pending_section(_TITLE, "Its integrals are not done yet. `lincov run` does them.")
     subsurvey, findings = regions[0].subsurvey, json.loads(results.facts[FINDINGS])
     drawn, leading = _figures(subsurvey, results, findings), []
-    if not subsurvey.its_mocks:  # or else other sections lead, and have the maps
+    if not subsurvey.mock_subsurvey:  # or else other sections lead, and have the maps
         sky = sky_figures(regions)
         leading = [name for name, _, _ in drawn if name.endswith(("_correlation", "_matrix"))]
         drawn, leading = drawn + sky, leading + [name for name, _, _ in sky]
@@ -37,7 +37,7 @@ def semi_analytic_section(regions: Sequence[CountsByPatch], results: Results) ->
         "tables": "combination.html" if findings["regions"] else "one_region.html",
         "regions": findings["regions"],
         "fitted_to": findings["fitted_to"],
-        "beside_mocks": subsurvey.its_mocks is not None,
+        "beside_mocks": subsurvey.mock_subsurvey is not None,
     }
     return Section(
         _TITLE,

@@ -39,7 +39,7 @@ class MocksAnalysis(BlockAnalysis):
         how, estimate = method_of(subsurvey), subsurvey.settings.analysis.estimate
         if estimate == "jackknife":  # that analysis refuses it beside mocks
             return None
-        if estimate and how is None and not subsurvey.its_mocks:
+        if estimate and how is None and not subsurvey.mock_subsurvey:
             raise LincovError("analysis.estimate: it chooses among the covariances of mocks.")
         if how and estimate not in (None, "fitted", how.name):
             raise LincovError(

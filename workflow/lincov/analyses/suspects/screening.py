@@ -83,7 +83,7 @@ class Screen:
                 f"{cause_of(warning)} ({len(rows)} of {mocks} mocks)"
                 for warning, rows in warned.items()
             ]
-        if not mismatches:  # or else the fault is the whole sample's, and no single mock's
+        if not mismatches:  # or else the fault is the subsurvey's, and no single mock's
             for warning, rows in warned.items():
                 findings += [(row, cause_of(warning)) for row in self._beyond_chance(rows)]
         return Screening(tuple(findings), tuple(mismatches), tuple(slight), len(self._profiles[0]))
