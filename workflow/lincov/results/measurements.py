@@ -83,7 +83,7 @@ class MockRows(HandsOutCopies):
 def construction(
     values: Mapping[str, Floats], ma: float, mocks: Numbers | slice = slice(None)
 ) -> Estimate:
-    """A and B from these rows of ``values``, which are named as in Measurements.
+    """A and B from these rows of ``values``, which are named as in MockRows.
 
     With exact randoms only A depends on the choice: B is independent of any mock's xi.
     """

@@ -399,7 +399,7 @@ class Result(HandsOutCopies):
         return plot_of(self, what)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write it to an HDF5 file, named *.h5. ``open_results(path).select()`` gives it back."""
+        """Write it to a file that ends in .h5. ``open_results(path).select()`` gives it back."""
         from lincov.results.file import write_result
 
         write_result(Path(path).expanduser(), self)
