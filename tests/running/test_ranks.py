@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import threading
 from dataclasses import asdict
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,6 +17,7 @@ from lincov.measuring.rank_group import launched_ranks
 from lincov.running import launching, layout
 from lincov.running.processes import Process
 from lincov.running.runs import Run
+from lincov.settings.sections import ClusterSettings
 from stand_ins import StandIns
 
 STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
@@ -119,3 +121,23 @@ def test_open_mpi_gets_a_slot_for_each_hardware_thread(slurm, monkeypatch, versi
     launcher = layout.choose_layout(campaign, False, 8).launcher
     assert launcher[-2:] == ["-n", "8"]
     assert ("--use-hwthread-cpus" in launcher) == told
+
+
+def test_a_rank_watches_for_its_runs_end_only_once_mpi_has_started(tmp_path, monkeypatch):
+    """A rank that is starting MPI holds the GIL, and waits for all the others."""
+    events, watching = [], threading.Event()
+
+    def start_mpi(*_):
+        watching.wait(0.2)
+        events.append("MPI")
+
+    def watch(*_):
+        events.append("watch")
+        watching.set()
+
+    monkeypatch.setattr(launching, "_cluster", lambda _: ClusterSettings())
+    monkeypatch.setattr(launching, "_check_world", start_mpi)
+    monkeypatch.setattr(launching, "_leave_when_orphaned", watch)
+    launching.join_job(Run(tmp_path), None)
+    assert watching.wait(30)
+    assert events == ["MPI", "watch"]

@@ -49,11 +49,12 @@ def join_job(run: Run, layout: JobLayout) -> None:
     """What each rank does before it counts. It does not return if the set-up is wrong."""
     if SETUP in run.failures():
         sys.exit("Another job of this run found its set-up wrong.")
-    threading.Thread(target=_leave_when_orphaned, args=(run, layout), daemon=True).start()
     try:
         _check_world(layout, _cluster(run).oversubscribe)
     except LincovError as error:
         _give_up(run, str(error))
+    # Only now: if a rank left before MPI has started, the others would wait for it for ever.
+    threading.Thread(target=_leave_when_orphaned, args=(run, layout), daemon=True).start()
 
 
 def _check_world(layout: JobLayout, oversubscribe: bool) -> None:
