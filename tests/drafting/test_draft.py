@@ -23,6 +23,12 @@ BOSS = ("WEIGHT_SYSTOT", "WEIGHT_CP", "WEIGHT_NOZ", "WEIGHT_FKP")
 RANDOM = np.random.default_rng(1)
 
 
+@pytest.fixture(autouse=True)
+def same_draws():
+    """Whichever tests ran before in this process."""
+    RANDOM.bit_generator.state = np.random.default_rng(1).bit_generator.state
+
+
 def points(name, rows, z=(0.4, 0.5)):
     """The southern cap crosses RA = 0."""
     south = any(word in name for word in ("SGC", "South", "_S_"))
@@ -178,7 +184,10 @@ def test_desis_archived_mocks_whose_randoms_have_no_coordinates(with_parents):
     }
     assert ("Fill in randoms.coordinates_from.randoms" in said) != with_parents
     of_mocks, *_, of_data = load_campaign(Path("campaign.yaml")).subsurveys
-    assert len(of_mocks.load(201, 0).positions) > 490
+    low, high = keys["geometry"]["redshift_range"]
+    with h5py.File(of_mocks.source.inputs(201)[0]) as file:
+        z = file["LSS/Z"][()]
+    assert len(of_mocks.load(201, 0)) == np.count_nonzero((z >= low) & (z < high))
     assert of_data.settings.randoms.coordinates_from is None
     assert of_data.settings.catalog.weight == "desi"
 
