@@ -21,7 +21,8 @@ from lincov.results.results import Results
 from lincov.settings.campaign_file import CampaignSettings, make_settings, what_matters
 from lincov.settings.places import BinAndRegion
 from lincov.settings.schema import read_settings
-from lincov.sources.subsurvey import Subsurvey, in_its_words, make_subsurveys
+from lincov.sources.making import in_its_words, make_subsurveys
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import Inputs, digest
 
 if TYPE_CHECKING:

@@ -24,7 +24,8 @@ from lincov.running.batch import DATA, JobLayout
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks
 from lincov.sources.imported.sources import ImportedSource
-from lincov.sources.subsurvey import Subsurvey, in_its_words
+from lincov.sources.making import in_its_words
+from lincov.sources.subsurvey import Subsurvey
 
 _TRIED = 5  # imported files. If none of them can be read, the settings are at fault.
 _PILOT_SECONDS = 4.0

@@ -16,7 +16,8 @@ from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload
 from lincov.settings.schema import Plain
 from lincov.sources.absent import in_words
-from lincov.sources.subsurvey import Subsurvey, in_its_words
+from lincov.sources.making import in_its_words
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.count_file import Provenance, provenance_of, stores_in
 from lincov.store.counts import CountStore, StoredCounts
 

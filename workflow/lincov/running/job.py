@@ -91,7 +91,7 @@ def work(run: Run, batch: str) -> int:
 
 
 def _complete(counter: "MockCounter", mock: int) -> list["Measurement"]:
-    from lincov.sources.subsurvey import in_its_words
+    from lincov.sources.making import in_its_words
 
     try:
         return counter.complete(mock)

@@ -7,7 +7,8 @@ from lincov.analyses.suspects.notes import mocks_in
 from lincov.errors import LincovError, about
 from lincov.settings.campaign_file import make_settings
 from lincov.settings.schema import read_settings
-from lincov.sources.subsurvey import Subsurvey, make_subsurveys
+from lincov.sources.making import make_subsurveys
+from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import Inputs, digest
 
 
