@@ -21,7 +21,7 @@ import lincov
 from gaussian import box_covariance, draw
 from lincov.analyses.campaign import make_campaign
 from lincov.covariance.fitted.checks import check_fit
-from lincov.covariance.fitted.fit import SmoothFit, fit_mocks
+from lincov.covariance.fitted.fit import MeasuredBlocks, SmoothFit, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
 from lincov.estimators.statistics import Projection, multipoles
@@ -60,7 +60,9 @@ class Mocks:
     def fitted(self, rows: np.ndarray, small_scales: bool = True) -> SmoothFit:
         if self.fit:
             return self.fit(rows)
-        return fit_mocks(self.layout, self.vectors[rows], small_scales=small_scales)
+        return fit_mocks(
+            MeasuredBlocks([self.layout], self.vectors[rows]), small_scales=small_scales
+        )
 
 
 def divergence(matrix: np.ndarray, others: np.ndarray) -> float:
@@ -89,7 +91,7 @@ def score(name: str, mocks: Mocks, sizes: tuple[int, ...], splits: int, whole: b
             order = random.permutation(len(mocks.vectors))
             fit, others = mocks.fitted(order[:size], whole), mocks.vectors[order[size:]]
             matrix = fit.covariance(50)
-            alarm = not all(check.passed for check in check_fit(fit, mocks.layout, {}))
+            alarm = not all(check.passed for check in check_fit(fit, {}))
             errors = quoted_over_true(mocks, matrix, others)
             rows.append([divergence(matrix, others), fit.effective_mocks(50), alarm, *errors])
         kl, _, alarms, amplitude, dilation = np.mean(rows, axis=0)
@@ -159,7 +161,7 @@ def main() -> None:
     xi1, xi2, xi12 = (poles.details[f"samples/{name}"] for name in ("xi1", "xi2", "xi12"))
 
     def from_lc(rows: np.ndarray) -> SmoothFit:
-        return fit_mocks(slab.layout, xi12[rows], (xi1 - xi2)[rows] / 2**0.5, 2)
+        return fit_mocks(MeasuredBlocks([slab.layout], xi12[rows], (xi1 - xi2)[rows] / 2**0.5, 2))
 
     score("PINOCCHIO slab", slab, (25, 100), splits)
     score("from LC counts", Mocks(slab.layout, slab.vectors, from_lc), (100,), splits)

@@ -16,7 +16,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 import numpy as np
 
 from gaussian import EDGES, PEAKED, box_covariance, draw
-from lincov.covariance.fitted.fit import fit_mocks
+from lincov.covariance.fitted.fit import MeasuredBlocks, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.estimators.statistics import isotropic, multipoles
 from lincov.results.covariances import sampled
@@ -89,7 +89,7 @@ def patchy(xi: np.ndarray, name: str, mocks: int, splits: int) -> None:
     for _ in range(splits):
         seen, unseen = np.split(random.permutation(xi), [mocks])
         if name == "fitted":
-            own = as_campaigns_store(fit_mocks(layout, seen))
+            own = as_campaigns_store(fit_mocks(MeasuredBlocks([layout], seen)))
         else:
             own = sampled(np.cov(seen.T), mocks)
         found.append(held(own, template(layout, mean), unseen - mean, SCORED))

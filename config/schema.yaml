@@ -420,3 +420,42 @@ properties:
       nodes: *many
       memory_mb: {type: integer, minimum: 100}
       minutes: *many
+
+$defs:
+  join:
+    description: A campaign that joins the results of others. docs/joint.md explains its keys.
+    type: object
+    additionalProperties: false
+    required: [output, join]
+    properties:
+      output: *path
+      join:
+        type: object
+        minProperties: 1
+        additionalProperties:
+          type: object
+          additionalProperties: false
+          required: [campaign]
+          properties:
+            campaign: *path
+            redshift_bins: {type: array, minItems: 1, uniqueItems: true, items: *path}
+            region: *path
+            statistic: *path
+            rebin: {type: integer, minimum: 1}
+            multipoles: {type: array, minItems: 1, items: {type: integer, minimum: 0}}
+            s_range:
+              <<: &range {type: array, minItems: 2, maxItems: 2, items: {type: [number, "null"]}}
+              type: [array, object]
+              additionalProperties: *range
+            tracers:
+              type: array
+              minItems: 1
+              items: {type: array, minItems: 2, maxItems: 2, items: {type: integer}}
+            compress: {type: [boolean, array], minItems: 1, uniqueItems: true, items: *path}
+            observable: {type: string, pattern: "^[\\w.]+$"}
+      analysis:
+        type: object
+        default: {}
+        additionalProperties: false
+        properties:
+          estimate: {enum: [lc, infinite, sample, fitted], default: fitted}

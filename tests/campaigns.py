@@ -139,14 +139,16 @@ def as_results(method, found, fitted=True):
             rows["exact"] = Rows(found.mocks, vectors.exact)
         components = components_of(vectors.edges, vectors.statistic)
         block = Result(
-            *(vectors.statistic.name, vectors.factor, "s", components, {}, ""),
+            *(vectors.statistic.name, vectors.factor, "s", components, {}, method.name),
             *(found.mocks, vectors.best, vectors.mean),
             group=f"rebin_{vectors.factor}",
             details={
                 "projection": vectors.statistic.weights,
                 "pair_fraction": vectors.pair_fraction,
             },
-            measurements=MockRows(rows, ma=vectors.ma),
+            measurements=MockRows(
+                rows, None if method.sample_only else method.subsurvey.randoms.m, vectors.ma
+            ),
         )
         results.append(estimated(TwoPoint(method), block, method.subsurvey.randoms.m, request))
     return results

@@ -6,7 +6,7 @@ from scipy import stats
 import lincov
 from gaussian import draw
 from lincov.covariance.errors import CovarianceErrors
-from lincov.covariance.fitted.fit import fit_mocks
+from lincov.covariance.fitted.fit import MeasuredBlocks, fit_mocks
 from lincov.covariance.model import invert
 from lincov.results.components import Component
 from lincov.results.covariances import Covariance, constructed, modelled, sampled
@@ -39,7 +39,7 @@ def estimate(name, mocks, random, a, b, layout=None, mean=0):
         return constructed(both, "own", M)["own"]
     full = signal + draw(random, b / M, mocks)
     if name == "fitted":
-        return as_campaigns_store(fit_mocks(layout, full))
+        return as_campaigns_store(fit_mocks(MeasuredBlocks([layout], full)))
     if name == "semi_analytic":  # its integrals are the mean of independent subsamples
         parts = np.array([own.T @ own / len(own) for own in np.array_split(full - mean, 20)])
         inverse = invert(parts)

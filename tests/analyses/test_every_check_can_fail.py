@@ -19,13 +19,13 @@ import pytest
 import clustered
 import lincov
 from gaussian import EDGES, MEAN, box_covariance, draw, truth
+from lincov.analyses.blocks.joint_section import of_redshift_bins
 from lincov.analyses.jackknife import checks as jackknife
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS, Assessment
 from lincov.analyses.mocks.report.checks import run_checks
 from lincov.analyses.mocks.report.fits import Fits
 from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS as FEWEST_FOR_PULLS
 from lincov.analyses.mocks.report.pulls import fit_templates
-from lincov.analyses.mocks.report.section import joint_section
 from lincov.analyses.observed import comparison as observed
 from lincov.analyses.semi_analytic.assessment import survey_checks
 from lincov.analyses.semi_analytic.checks import divergence_checks
@@ -35,9 +35,10 @@ from lincov.analyses.split_study.treatments import Treatment
 from lincov.analyses.three_point import checks as three_point
 from lincov.covariance import duplicates, holes, outliers
 from lincov.covariance.divergence import divergence
-from lincov.covariance.fitted.checks import Finding, check_fit
+from lincov.covariance.fitted.checks import check_fit
+from lincov.covariance.fitted.findings import Finding
 from lincov.covariance.fitted.fit import FEWEST_MOCKS as FEWEST_FOR_A_FIT
-from lincov.covariance.fitted.fit import fit_mocks
+from lincov.covariance.fitted.fit import MeasuredBlocks, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.estimators import delete_one
 from lincov.estimators.statistics import multipoles
@@ -94,13 +95,20 @@ def of_a_fit(random):
     noise = draw(random, box_covariance(), FEWEST_FOR_A_FIT)
     zigzag = noise.std(axis=0) * (-1) ** np.arange(len(MEAN))
     fault = 3 * zigzag * random.normal(size=(len(noise), 1))
-    yield from check_fit(fit_mocks(layout, MEAN + noise + fault), layout, {})
-    fit = fit_mocks(layout, MEAN + noise)
+    yield from check_fit(fit_mocks(MeasuredBlocks([layout], MEAN + noise + fault)), {})
+    fit = fit_mocks(MeasuredBlocks([layout], MEAN + noise))
     for factor in (0.3, 3):
         part = replace(fit.main, vectors=MEAN + factor * noise)
         vars(part)["from_only"] = fit.main.from_only
         vars(part)["mixing"] = fit.main.mixing
-        yield from check_fit(replace(fit, main=part), layout, {})
+        yield from check_fit(replace(fit, main=part), {})
+
+
+def of_a_repeated_block(random):
+    one = VectorLayout.of(EDGES, multipoles(np.linspace(0, 1, 41), (0, 2)), 1)
+    vectors = np.tile(MEAN + draw(random, box_covariance(), FEWEST_FOR_A_FIT), 2)
+    fit = fit_mocks(MeasuredBlocks([one, replace(one, pairs=((1, 1),))], vectors))
+    return [finding for finding in check_fit(fit, {}) if finding.name == "distinct"]
 
 
 def of_stored_fits(random):
@@ -117,7 +125,7 @@ def of_pulls(random):
 
 
 def of_joint_bins(random):
-    return joint_section(Results((result_of(random.normal(size=(2, 6))),))).checks
+    return of_redshift_bins(Results((result_of(random.normal(size=(2, 6))),)), None).checks
 
 
 def of_data(random, mocks, elements):
@@ -195,6 +203,7 @@ CASES = {
         for bins in (1, 12)
     },
     "fit": (of_a_fit, {}),
+    "repeated block": (of_a_repeated_block, {}),
     "stored fit": (of_stored_fits, {}),
     "pulls": (of_pulls, {}),
     "joint bins": (of_joint_bins, {}),

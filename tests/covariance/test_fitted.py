@@ -7,10 +7,11 @@ import pytest
 
 import lincov
 from gaussian import EDGES, MEAN, box_covariance
-from lincov.covariance.fitted.fit import fit_mocks
-from lincov.covariance.fitted.kernels import kernels_of
+from lincov.covariance.fitted.fit import MeasuredBlocks, fit_mocks
+from lincov.covariance.fitted.kernels import Kernels
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.residual import Residual, equivalent_mocks, log_determinant_bias
+from lincov.covariance.fitted.scoring import ParametricModel
 from lincov.estimators.statistics import multipoles
 
 TRUTH = box_covariance()
@@ -41,13 +42,19 @@ def test_25_mocks_are_as_good_as_they_say_and_far_better_than_their_number():
     np.testing.assert_allclose(fit.precision() @ fit.covariance(), hartlap * np.eye(24), atol=0.003)
 
 
-def test_the_quick_slopes_are_those_of_the_plain_products():
-    layout = VectorLayout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
-    fit = fit_mocks(layout, draw(TRUTH, 25, 0, MEAN), draw(TRUTH, 25, 1), measured_at=2)
-    solution = fit.main.solution
-    plain = solution.slopes(solution.whitener)
-    assert np.abs(plain).max() > 0.1
-    np.testing.assert_allclose(solution.own_slopes, plain, atol=1e-5)
+def test_the_fisher_matrix_of_a_long_vector_is_that_of_the_plain_trace():
+    """It is summed over 160 of the 250 directions. A derivative of rank 1 is the worst case."""
+    edges = np.linspace(20, 145, 126)
+    layout = VectorLayout.of(edges, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
+    mean = np.kron([80, -40], edges[1:] ** -2)
+    vectors = draw(box_covariance(edges=edges), 12, 0, mean)
+    solution = fit_mocks(MeasuredBlocks([layout], vectors)).main.solution
+    plain = ParametricModel.derivatives(solution.model, solution.values)
+    ratios = [np.linalg.solve(solution.matrix, blocks[0][2]) for blocks in plain]
+    exact = np.array([np.sum(ratio * ratio.T) / 2 for ratio in ratios])
+    error = np.sqrt(2 / 160 * (1 - 160 / 250))
+    np.testing.assert_allclose(np.diag(solution.information), exact, rtol=4 * error)
+    np.testing.assert_allclose(solution.slopes.traces, list(map(np.trace, ratios)), atol=1e-3)
 
 
 def test_equivalent_mocks_are_those_of_simulated_sample_covariances():
@@ -71,7 +78,7 @@ def test_the_residual_is_measured_without_bias_in_vectors_with_long_tails():
 def test_all_bands_together_are_white_noise():
     layout = VectorLayout.of(np.geomspace(1, 100, 11), multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
     for order in (0, 1):
-        white = kernels_of(layout).blocks[order, order].sum(axis=0).reshape(10, 10)
+        white = Kernels([layout]).between(layout, layout)[order, order].sum(axis=0).reshape(10, 10)
         # What lies beyond the last band is about 2 / (pi k width).
         unit = np.sqrt(np.outer(layout.volumes, layout.volumes))
         np.testing.assert_allclose(white * unit, np.eye(10), atol=0.08)
@@ -116,9 +123,9 @@ def test_a_mean_of_zero_is_taken_for_shot_noise_only_if_the_covariance_agrees():
 
 def test_a_fit_is_made_again_from_its_recipes():
     layout = VectorLayout.of(EDGES, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
-    given = layout, draw(TRUTH, 20, 1, MEAN), draw(TRUTH, 20, 2), 10
-    fit = fit_mocks(*given)
-    again = fit_mocks(*given, recipes=json.loads(json.dumps(fit.recipes())))
+    given = MeasuredBlocks([layout], draw(TRUTH, 20, 1, MEAN), draw(TRUTH, 20, 2), 10)
+    fit = fit_mocks(given)
+    again = fit_mocks(given, recipes=json.loads(json.dumps(fit.recipes())))
     np.testing.assert_allclose(again.covariance(50), fit.covariance(50), rtol=1e-9)
 
 

@@ -33,11 +33,11 @@ if TYPE_CHECKING:
     from lincov.interface.exact import ExactRandoms, exact_randoms
     from lincov.interface.factorised import Factorised, factorise
     from lincov.interface.fitted import FittedCovariance, fit_covariance
-    from lincov.interface.open_results import open_results
     from lincov.interface.theory import random_theory
     from lincov.interface.three_point import three_point
     from lincov.results.block import Block
     from lincov.results.joining import join
+    from lincov.results.opening import open_results
     from lincov.results.result import Result
     from lincov.results.results import Results
     from lincov.survey.catalog import Catalog
@@ -59,7 +59,7 @@ _HOMES = {
     "correlation_function": "interface.correlation_function",
     "fit_covariance": "interface.fitted",
     "FittedCovariance": "interface.fitted",
-    "open_results": "interface.open_results",
+    "open_results": "results.opening",
     "Block": "results.block",
     "join": "results.joining",
     "Result": "results.result",

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from lincov.measuring.mock_counter import MockCounter
 
 # Raise this when the same counts come to give other results, so that they are built again.
-_RESULTS_REVISION = 7
+RESULTS_REVISION = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +106,7 @@ class Campaign:
         checksums = [in_store.checksums for in_store in in_stores.values()]
         parts = [part.label() for part in self._parts]
         matters = what_matters(self.settings.plain)
-        return digest([__version__, _RESULTS_REVISION, matters, checksums, parts])
+        return digest([__version__, RESULTS_REVISION, matters, checksums, parts])
 
     def build_results(self) -> Results:
         """Write covariance.h5 from whatever counts the store has."""

@@ -34,10 +34,10 @@ def main(options: Namespace) -> None:
         print(f"Wrote {export_counts(campaign, request, folder)} files to {folder}")
     else:
         export = export_for_cloelike if options.format == "euclid" else export_covariance
-        print(*export(campaign, request, _delivery(options), options.output), sep="\n")
+        print(*export(campaign, request, delivery_of(options), options.output), sep="\n")
 
 
-def _delivery(options: Namespace) -> Delivery:
+def delivery_of(options: Namespace) -> Delivery:
     if options.s_range and not options.s_range[0] < options.s_range[1]:
         raise LincovError("--s-range: give the lower end first, and then the upper one.")
     if options.z_eff is not None and not 0 <= options.z_eff < math.inf:

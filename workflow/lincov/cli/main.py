@@ -175,11 +175,19 @@ def _not_understood(parser: argparse.ArgumentParser, command: str, word: str) ->
     return f"`lincov {command}` has no option {flag}. {close}{see}"
 
 
+def _module_for(options: argparse.Namespace) -> str:
+    if "campaign" not in options:
+        return str(options.command)
+    from lincov.settings.joined import joins_others
+
+    return "join" if joins_others(options.campaign) else str(options.command)
+
+
 def main(argv: Sequence[str] | None = None) -> NoReturn:
     try:
         options = _parse(list(sys.argv[1:] if argv is None else argv))
         with quick_imports() if argv is None else nullcontext():
-            command = import_module(f"lincov.cli.{options.command}")
+            command = import_module(f"lincov.cli.{_module_for(options)}")
         sys.exit(command.main(options))
     except WrongOption as error:
         print(f"lincov: error: {error}", file=sys.stderr)

@@ -12,11 +12,11 @@ from rich.table import Table
 
 from lincov.analyses.campaign import load_campaign
 from lincov.analyses.mocks.choice import TITLES
-from lincov.analyses.mocks.fitted import NAME as FITTED
 from lincov.counting.cores import usable_cores
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
 from lincov.planning.forecast import Forecast, forecast
 from lincov.planning.outlook import LIKELY, Prospect, RebinningOutlook
+from lincov.results.fitting import NAME as FITTED
 from lincov.running.layout import choose_layout
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.sources.subsurvey import Subsurvey

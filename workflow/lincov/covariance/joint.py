@@ -13,18 +13,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lincov.covariance.fitted.fit import ModelFit
+from lincov.covariance.fitted.mixing import ModelFit
 from lincov.covariance.fitted.parameters import Parameters
-from lincov.covariance.fitted.scoring import solve, whitener
+from lincov.covariance.fitted.scoring import ParametricModel, solve, whitener
 from lincov.covariance.model import Measured
-from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.covariance.sample import Matrix
 
 Randoms = tuple[Measured, Measured]  # of xi and of zeta
 Gaussian = Callable[[Matrix, Randoms], Matrix]  # from the shot-noise rescalings of xi and zeta
 _EXACT = Measured(), Measured()
 
 
-class JointModel:
+class JointModel(ParametricModel):
     def __init__(
         self,
         gaussian: Gaussian,
@@ -116,4 +116,4 @@ def _scaled_modes(responses: Matrix, mean: Matrix, covariance: Matrix, split: in
 
 
 def fit_joint(model: JointModel, vectors: Matrix) -> ModelFit:
-    return ModelFit(vectors, solve(model, sample_covariance(vectors), len(vectors) - 1))
+    return ModelFit(vectors, solve(model, vectors))

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,16 +12,14 @@ from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.estimate import positive
-from lincov.covariance.fitted.checks import Finding, check_fit, what_is_wrong
-from lincov.covariance.fitted.fit import SmoothFit, fit_mocks
+from lincov.covariance.fitted.checks import check_fit
+from lincov.covariance.fitted.findings import Finding, what_is_wrong
+from lincov.covariance.fitted.fit import MeasuredBlocks, SmoothFit, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.precision import corrected_precision
 from lincov.covariance.sample import Matrix, checked_samples
 from lincov.errors import LincovError, about, warn_of
-from lincov.estimators import statistics
-from lincov.estimators.statistics import Projection
-
-_MU = np.linspace(0, 1, 41)
+from lincov.results.block import projection_of
 
 
 @plain_numbers
@@ -61,7 +58,7 @@ class FittedCovariance:
         return corrected_precision(self.covariance(m), self.errors(m))
 
     def _checked(self, m: float | None) -> float:
-        if m is not None and self._fit.randoms is None:
+        if m is not None and not any(self._fit.randoms):
             raise LincovError("m needs a fit that tells A from B. Give xi2 to fit_covariance.")
         return self.m if m is None else positive("m", m)
 
@@ -104,7 +101,7 @@ def fit_covariance(
         raise LincovError(f"tracers is {tracers!r}; it must be 1 or 2.")
     with about("edges"):
         (checked,) = make_binning("theta" if angular else "s", edges).edges
-    layout = VectorLayout.of(checked, _statistic(ells, wedges, pi_max, angular), int(tracers))
+    layout = VectorLayout.of(checked, projection_of(ells, wedges, pi_max, angular), int(tracers))
     if vectors.shape[1] != np.prod(layout.shape):
         pairs, components, bins = layout.shape
         raise LincovError(
@@ -124,35 +121,10 @@ def fit_covariance(
             "ma and m go with xi2. Without it, the covariance is that of xi as it is."
         )
     try:
-        fit = fit_mocks(layout, vectors, of_randoms, measured_at)
+        fit = fit_mocks(MeasuredBlocks([layout], vectors, of_randoms, measured_at))
     except LincovError as error:
         raise LincovError(f"There is no fitted covariance: {error}.") from None
-    checks = check_fit(fit, layout, {})
-    if advice := what_is_wrong(checks, layout):
+    checks = check_fit(fit, {})
+    if advice := what_is_wrong(checks, [layout]):
         warn_of([f"The fit does not describe the mocks {advice}"])
     return FittedCovariance(fit, positive("m", m), len(vectors), tuple(checks))
-
-
-def _statistic(
-    ells: Sequence[int] | None, wedges: Sequence[float] | None, pi_max: float | None, angular: bool
-) -> Projection:
-    if sum(value is not None for value in (ells, wedges, pi_max, angular or None)) > 1:
-        raise LincovError("Give one of ells, wedges, pi_max and angular.")
-    if pi_max is not None:
-        if not (isinstance(pi_max, Real) and 0 < float(pi_max) < math.inf):
-            raise LincovError(f"pi_max is {pi_max!r}; it must be a positive length.")
-        return statistics.projected(np.array([0, pi_max], dtype=np.float64))
-    if wedges is not None:
-        limits = np.atleast_1d(wedges)
-        if len(limits) < 2 or not (limits.min() >= 0 and limits.max() <= 1):
-            raise LincovError(f"wedges is {wedges!r}; give two or more limits of mu, from 0 to 1.")
-        with about("wedges"):
-            return statistics.wedges(
-                np.linspace(0, 1, 121), (np.round(120 * limits) / 120).tolist()
-            )
-    if ells is None:
-        return statistics.isotropic(angular)
-    orders = np.atleast_1d(ells).tolist()
-    if not orders or orders != [ell for ell in range(0, 11, 2) if ell in orders]:
-        raise LincovError(f"ells is {ells!r}; give even multipoles up to 10, in increasing order.")
-    return statistics.multipoles(_MU, [int(ell) for ell in orders])

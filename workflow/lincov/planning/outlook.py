@@ -5,11 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from lincov.analyses.mocks.choice import Seconds, seconds_by_method
-from lincov.analyses.mocks.fitted import NAME as FITTED
 from lincov.analyses.mocks.kinds import SmallRandoms
 from lincov.analyses.mocks.methods import Method
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
-from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.layout import VectorLayout, check_size
 from lincov.covariance.infinite import InfiniteConstruction
 from lincov.covariance.linear import LinearConstruction
 from lincov.covariance.precision import MAX_PRECISION_BIAS
@@ -17,6 +16,7 @@ from lincov.errors import LincovError
 from lincov.estimators.statistics import Rebinning
 from lincov.planning.noise import EstimateNoise, mocks_after_a_fit
 from lincov.planning.sketch import sketch
+from lincov.results.fitting import NAME as FITTED
 
 LIKELY = 0.9  # a chance to invert from which an estimate is advised
 _AS_GOOD = 1.1  # errors within this factor are not worth more counting
@@ -99,7 +99,7 @@ def _prospects(
 def _can_be_fitted(method: Method, bins: Rebinning) -> bool:
     try:
         subsurvey = method.subsurvey
-        VectorLayout.of(bins.edges, subsurvey.statistics[0], len(subsurvey.tracers)).check_size()
+        check_size([VectorLayout.of(bins.edges, subsurvey.statistics[0], len(subsurvey.tracers))])
     except LincovError:
         return False
     return True

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincov.covariance.fitted.kernels import kernels_of
+from lincov.covariance.fitted.kernels import Kernels
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
 from lincov.estimators.statistics import Rebinning, isotropic
@@ -56,11 +56,11 @@ def _powers(subsurvey: Subsurvey, edges: Matrix) -> tuple[Matrix, Matrix]:
     """The covariances of the standard P and of its square, over shot noise."""
     statistic = subsurvey.statistics[0]
     layout = VectorLayout.of(edges, isotropic() if statistic.ells else statistic, 1)
-    kernels, size = kernels_of(layout), len(edges) - 1
+    kernels, size = Kernels([layout]), len(edges) - 1
     k = kernels.wavenumbers
     power = k**-1.2 if layout.angular else built_in_spectrum(_STANDARD)(k)
     if isinstance(subsurvey.source, LognormalSource) and not layout.angular:
         power = power * np.exp(-((k * subsurvey.source.clustering.smoothing) ** 2))
     unit = np.sqrt(np.outer(layout.volumes, layout.volumes))
-    bands = kernels.blocks[0, 0]
+    bands = kernels.between(layout, layout)[0, 0]
     return unit * (power @ bands).reshape(size, size), unit * (power**2 @ bands).reshape(size, size)

@@ -23,12 +23,13 @@ from lincov.report.terms import GlossaryEntry, explained
 from lincov.report.wording import time_against
 from lincov.results.folder import FIGURES, REPORT, VALIDATION, results_checksum
 from lincov.settings.campaign_file import CampaignSettings
+from lincov.settings.joined import JoinSettings
 
 _FOLDER = Path(__file__).parent
 
 
 def write_report(
-    settings: CampaignSettings,
+    settings: CampaignSettings | JoinSettings,
     chapters: Sequence[Chapter],
     counts: str,
     terms: Sequence[GlossaryEntry],

@@ -14,7 +14,8 @@ def summary(output: Path) -> str:
     validation, lines = read_json(output / VALIDATION), []
     current = results_are_reported(output)
     if current:
-        checks, verdict = validation["checks"], validation["verdict"]
+        verdict = validation["verdict"]
+        checks = [check for check in validation["checks"] if not check.get("apart")]
         tally = {
             word: sum(c["status"] == word for c in checks) for word in ("pass", "fail", "not run")
         }

@@ -1,7 +1,7 @@
 """Checks, and the verdict that follows from them. docs/validation.md explains both."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 # A report has some twenty statistical checks, so about one healthy campaign in fifty fails one.
@@ -28,6 +28,11 @@ class Check:
     error: float | None = None  # of a ratio
     reason: str = ""  # what would let a check run
     rebin: int = 0
+    apart: bool = False  # it is of another estimate than the one that the verdict is on
+
+
+def set_apart(check: Check) -> Check:
+    return replace(check, apart=True)
 
 
 def status_of(passed: bool) -> str:

@@ -1,16 +1,21 @@
 """One statistic of each mock, from arrays."""
 
+import math
 from collections.abc import Sequence
-from numbers import Integral
+from dataclasses import replace
+from numbers import Integral, Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
+from lincov.covariance.fitted.layout import FINE_MU
 from lincov.covariance.sample import checked_samples
 from lincov.errors import LincovError, about
+from lincov.estimators import statistics
 from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Projection
 from lincov.results.components import Component, checked_name, parameters
 from lincov.results.measurements import MockRows, Numbers, Rows
 from lincov.results.result import Result
@@ -32,7 +37,10 @@ class Block:
     name: by which the block is selected, and by default its statistic.
     mocks: the number of each row's mock, by default 0, 1, ...
     observed: (n,), the same statistic of the survey.
-    tracers: the numbers of the two tracers, such as (1, 2) for a cross-correlation.
+    tracers: the numbers of the two tracers, such as (1, 2) for a cross-correlation. A
+        cross-correlation is of the galaxies of the nearest blocks that have these numbers.
+    wedges, pi_max: in place of ``ells``, for a correlation function. Its rows then hold the wedges
+        between these limits of mu; or wp, integrated to this pi, in bins of rp.
     """
 
     def __init__(
@@ -47,13 +55,22 @@ class Block:
         mocks: ArrayLike | None = None,
         observed: ArrayLike | None = None,
         tracers: Sequence[int] = (1, 1),
+        wedges: Sequence[float] | None = None,
+        pi_max: float | None = None,
     ) -> None:
         if statistic not in (*_BINNED, "parameters"):
             raise LincovError(f"statistic is {statistic!r}; give correlation, power or parameters.")
         name = checked_name(statistic if name is None else name)
         with about(f"Block {name}"):
-            if statistic in _BINNED and edges is not None and labels is None:
-                components = _multipoles(statistic, name, edges, ells, tracers)
+            kind = "multipoles" if statistic == "correlation" else statistic
+            if wedges is not None or pi_max is not None:
+                if statistic != "correlation" or edges is None or labels is not None:
+                    raise LincovError("wedges and pi_max go with a correlation and its edges.")
+                projection = projection_of(ells, wedges, pi_max, angular=False)
+                kind, components = projection.name, _projected(projection, edges)
+                components = _labelled(components, name, tracers)
+            elif statistic in _BINNED and edges is not None and labels is None:
+                components = _labelled(_multipoles(statistic, edges, ells), name, tracers)
             elif statistic not in _BINNED and labels is not None and edges is ells is None:
                 components = parameters(name, labels)
             else:
@@ -62,9 +79,8 @@ class Block:
             numbers = _checked_mocks(mocks, len(values))
             survey = None if observed is None else _flat("observed", observed, components, axes=0)
         order = np.argsort(numbers)
-        is_xi = statistic == "correlation"
         self._result = Result(
-            statistic="multipoles" if is_xi else statistic,
+            statistic=kind,
             rebin=1,
             separation=components[0].separation or "",
             components=components,
@@ -74,7 +90,7 @@ class Block:
             samples=values[order],
             mean=values.mean(axis=0),
             observed=survey,
-            quantity="xi" if is_xi else "vector",
+            quantity="xi" if statistic == "correlation" else "vector",
             measurements=MockRows({"full": Rows(numbers[order], values[order])}),
         )
 
@@ -84,23 +100,40 @@ class Block:
 
 
 def _multipoles(
-    statistic: str, name: str, edges: ArrayLike, ells: Sequence[int] | None, tracers: Sequence[int]
+    statistic: str, edges: ArrayLike, ells: Sequence[int] | None
 ) -> tuple[Component, ...]:
-    with about("edges"):
-        (checked,) = make_binning("s", edges).edges
     orders = [0] if ells is None else np.atleast_1d(ells).tolist()
     if not orders or orders != [ell for ell in range(21) if ell in orders]:
         raise LincovError(f"ells is {ells!r}; give multipoles up to 20, in increasing order.")
+    separation, symbol = _BINNED[statistic]
+    return tuple(
+        Component(f"{symbol}{ell}", ell, _checked_edges(edges), separation)
+        for ell in map(int, orders)
+    )
+
+
+def _projected(projection: Projection, edges: ArrayLike) -> tuple[Component, ...]:
+    separation = "rp" if projection.name == "wp" else "s"
+    return tuple(
+        Component(label, None, _checked_edges(edges), separation, weights)
+        for label, weights in zip(projection.labels, projection.weights, strict=True)
+    )
+
+
+def _checked_edges(edges: ArrayLike) -> Floats:
+    with about("edges"):
+        return make_binning("s", edges).edges[0].copy()
+
+
+def _labelled(
+    components: Sequence[Component], name: str, tracers: Sequence[int]
+) -> tuple[Component, ...]:
     if np.shape(tracers) != (2,) or not all(
         isinstance(k, Integral) and 0 < k < 10 for k in tracers
     ):
         raise LincovError(f"tracers is {tracers!r}; give two numbers from 1 to 9, such as (1, 2).")
-    separation, symbol = _BINNED[statistic]
     pair = "" if tuple(tracers) == (1, 1) else f"_{tracers[0]}{tracers[1]}"
-    return tuple(
-        Component(f"{name}:{symbol}{ell}{pair}", ell, checked.copy(), separation)
-        for ell in map(int, orders)
-    )
+    return tuple(replace(c, label=f"{name}:{c.label}{pair}") for c in components)
 
 
 def _flat(name: str, values: ArrayLike, components: Sequence[Component], axes: int) -> Floats:
@@ -126,3 +159,29 @@ def _checked_mocks(mocks: ArrayLike | None, count: int) -> Numbers:
     if times.max() > 1:
         raise LincovError(f"mocks has the number {distinct[times.argmax()]} more than once.")
     return numbers.astype(np.int64)
+
+
+def projection_of(
+    ells: Sequence[int] | None, wedges: Sequence[float] | None, pi_max: float | None, angular: bool
+) -> Projection:
+    """From the arguments of ``fit_covariance``."""
+    if sum(value is not None for value in (ells, wedges, pi_max, angular or None)) > 1:
+        raise LincovError("Give one of ells, wedges, pi_max and angular.")
+    if pi_max is not None:
+        if not (isinstance(pi_max, Real) and 0 < float(pi_max) < math.inf):
+            raise LincovError(f"pi_max is {pi_max!r}; it must be a positive length.")
+        return statistics.projected(np.array([0, pi_max], dtype=np.float64))
+    if wedges is not None:
+        limits = np.atleast_1d(wedges)
+        if len(limits) < 2 or not (limits.min() >= 0 and limits.max() <= 1):
+            raise LincovError(f"wedges is {wedges!r}; give two or more limits of mu, from 0 to 1.")
+        with about("wedges"):
+            return statistics.wedges(
+                np.linspace(0, 1, 121), (np.round(120 * limits) / 120).tolist()
+            )
+    if ells is None:
+        return statistics.isotropic(angular)
+    orders = np.atleast_1d(ells).tolist()
+    if not orders or orders != [ell for ell in range(0, 11, 2) if ell in orders]:
+        raise LincovError(f"ells is {ells!r}; give even multipoles up to 10, in increasing order.")
+    return statistics.multipoles(FINE_MU, [int(ell) for ell in orders])

@@ -30,6 +30,9 @@ class Component(HandsOutCopies):
     ell: int | None
     edges: Floats  # of a parameter, two NaN
     separation: str | None = None  # one of UNITS; "" for a parameter; None for that of its Result
+    # What the fitted model needs to know of it, if that is more than its multipole.
+    weights: Floats | None = None  # of xi in equal bins of |mu|, or in the bins of pi
+    kept: Floats | None = None  # (bins, mu): the share of the pairs that cuts on them leave
 
     @property
     def size(self) -> int:
@@ -56,7 +59,8 @@ class Component(HandsOutCopies):
         low, high = _checked_range(limits)
         edges = self.edges
         inside = np.flatnonzero((edges >= low * (1 - 1e-9)) & (edges <= high * (1 + 1e-9)))
-        return replace(self, edges=edges[inside]), inside[:-1]
+        kept = None if self.kept is None else self.kept[inside[:-1]]
+        return replace(self, edges=edges[inside], kept=kept), inside[:-1]
 
 
 def with_elements(components: Sequence[Component]) -> list[tuple[Component, slice]]:

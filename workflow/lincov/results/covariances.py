@@ -1,9 +1,9 @@
 """A covariance matrix with its own noise, from which its inverse is corrected."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,10 +19,6 @@ from lincov.covariance.precision import (
 )
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-
-if TYPE_CHECKING:
-    from lincov.covariance.fitted.fit import SmoothFit
-    from lincov.covariance.fitted.layout import VectorLayout
 
 A_TERM = "It is only a term of the covariance, A + B/M."
 PIECED_TOGETHER = "It is pieced together from blocks, and its noise is not known."
@@ -123,31 +119,6 @@ def constructed(estimate: Estimate, name: str, m: float) -> dict[str, Covariance
         "A": Covariance(estimate.A, refusal=A_TERM),
         "B": Covariance(estimate.B, refusal=A_TERM),
     }
-
-
-def of_fit(
-    fit: "SmoothFit", layout: "VectorLayout", derivatives: dict[str, Matrix], m: float, keys: bool
-) -> dict[str, Covariance]:
-    """Its facts hold its checks. With ``keys``, their advice names a campaign's keys."""
-    from lincov.covariance.fitted.checks import check_fit, what_is_wrong
-
-    findings = check_fit(fit, layout, derivatives)
-    matrix, mocks = fit.covariance(m), fit.effective_mocks(m)
-    facts = {
-        "effective_mocks": mocks,
-        "mocks": len(fit.main.vectors),
-        "sample_weight": fit.main.mixing,
-        "variance_error": float(np.median(fit.main.variance_errors() / np.diag(matrix))),
-        "checks": list(map(asdict, findings)),
-        "fault": what_is_wrong(findings, layout, keys=keys),
-        "recipes": fit.recipes(),
-    }
-    errors = CovarianceErrors(((1 / (mocks - 1), matrix),))
-    found = {"fitted": Covariance(matrix, errors, facts=facts)}
-    if fit.randoms:
-        found["fitted_A"] = Covariance(fit.main.matrix, refusal=A_TERM)
-        found["fitted_B"] = Covariance(fit.randoms.matrix, refusal=A_TERM)
-    return found
 
 
 def modelled(matrix: Matrix, precision: Matrix | str, n_eff: float) -> Covariance:

@@ -38,6 +38,7 @@ _PLAIN_FIELDS = (
     "effective_redshift",
     "pairs",
 )
+_OF_COMPONENTS = "weights", "kept"
 
 
 def write_results(path: Path, results: Results, provenance: Plain, label: str) -> None:
@@ -118,6 +119,8 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
             for name, r in measured.rows.items()
         }
         entry["measurements"] = {"rows": rows, "m": measured.m, "ma": measured.ma}
+    for name in _OF_COMPONENTS:
+        entry[name] = [add(f"{name}/{c.label}", getattr(c, name), added) for c in result.components]
     return entry | {
         "components": [
             (
@@ -186,10 +189,13 @@ def _result(entry: Plain, arrays: Arrays) -> Result:
 
     vectors = entry.keys() & {"samples", "mean", "observed", "mean_separations"}
     read: Plain = {key: arrays.get(entry[key]) for key in vectors}
+    components = [Component(k, ell, arrays[at], *more) for k, ell, at, *more in entry["components"]]
+    for name in _OF_COMPONENTS:
+        for k, path in enumerate(entry.pop(name, ())):
+            further: Plain = {name: arrays.get(path)}
+            components[k] = replace(components[k], **further)
     read |= {
-        "components": tuple(
-            Component(k, ell, arrays[at], *more) for k, ell, at, *more in entry["components"]
-        ),
+        "components": tuple(components),
         "covariances": {
             name: covariance(described) for name, described in entry["covariances"].items()
         },

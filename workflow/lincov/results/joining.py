@@ -3,18 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from itertools import groupby
 
 import numpy as np
 
-from lincov.covariance.fitted.fit import fit_mocks
-from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.layout import VectorLayout, with_runs
+from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warn_of
-from lincov.estimators.statistics import multipoles
 from lincov.results import measurements
 from lincov.results.block import Block
 from lincov.results.components import checked_name
-from lincov.results.covariances import Covariance, of_fit
-from lincov.results.measurements import Rows, side_by_side
+from lincov.results.covariances import Covariance
+from lincov.results.fitting import NAME, Part, beside_parameters, covariances_of, fit_of
+from lincov.results.layouts import layouts_of
+from lincov.results.measurements import MockRows, Rows, side_by_side
 from lincov.results.result import Result
 
 _NAMED = 10  # mocks, in a warning
@@ -30,8 +32,9 @@ def join(
 
     blocks: in the order of the vector. A dict gives them new names, as two campaigns' results need.
     estimate: "sample"; "lc" or "infinite", where results of such campaigns are among the blocks;
-        or "fitted", for one block of multipoles of xi. The default is the campaigns' method, and
-        otherwise "sample".
+        or "fitted", for 10 or more mocks of any correlation functions, and of parameters that were
+        fitted to those. A UserWarning says if it fails its checks. The default is the campaigns'
+        method, and otherwise "sample".
     """
     parts = _named_parts(blocks)
     result = side_by_side_results(parts)
@@ -43,8 +46,8 @@ def join(
     unobserved = [name for part in parts if part.observed is None for name in part.blocks]
     if 0 < len(unobserved) < len(result.blocks):
         warn_of([f"The result has no observed vector, since {', '.join(unobserved)} has none."])
-    if estimate == "fitted":
-        result = replace(result, covariances={**result.covariances, **_fitted(parts)})
+    if estimate == NAME:
+        result = _with_fit(result, parts)
     if not result.covariances:
         raise LincovError(
             "These blocks have no joint covariance. Results must have one method, randoms.m and "
@@ -122,23 +125,58 @@ def _named_parts(blocks: Sequence[Block | Result] | Mapping[str, Block | Result]
     return parts
 
 
-def _fitted(parts: Sequence[Result]) -> dict[str, Covariance]:
-    result, *others = parts
-    if not others and "fitted" in result.covariances:
-        return {"fitted": result.covariances["fitted"]}
-    assert result.measurements is not None
-    is_plain = result.statistic == "multipoles" and result.measurements.method == "sample"
-    if others or not is_plain or len(result.labels) > len(result.ells):
-        raise LincovError(
-            "The fitted covariance models one block of multipoles of xi, and has no terms for "
-            'other statistics or between blocks. Use estimate="sample".'
-        )
+def fitted_covariances(
+    parts: Sequence[Result],
+    m: float | None = None,
+    derivatives: Mapping[str, Matrix] | None = None,
+    keys: bool = False,
+) -> dict[str, Covariance]:
+    """Of these parts side by side, by default each at its own M. See ``covariances_of``."""
+    components = [component for part in parts for component in part.components]
+    binned = list(filter(None, map(_without_parameters, parts)))
+    if not binned:
+        raise LincovError("parameters have no model without the block that they were fitted to")
+    layouts = layouts_of(side_by_side_results(binned) if len(binned) > 1 else binned[0])
+    groups = _measured_alike(layouts, [p.measurements for p in binned if p.measurements])
+    wanted = m or [measured.m or np.inf for _, measured in groups]
+    found = covariances_of(fit_of(groups), wanted, derivatives or {}, keys)
+    is_parameter = np.array([c.separation == "" for c in components for _ in range(c.size)])
+    if not is_parameter.any():
+        return found
+    order = np.argsort(is_parameter, kind="stable")
+    rows = side_by_side([p.measurements.rows["full"] for p in parts if p.measurements])
+    names = [component.label for component in components if component.separation == ""]
+    rows = replace(rows, values=rows.values[:, order])
+    joint = beside_parameters(found[NAME], layouts, rows, names)
+    return {NAME: joint.mapped(lambda values: values[..., np.argsort(order)])}
+
+
+def _without_parameters(part: Result) -> Result | None:
+    binned = [part.block_of(c) for c in part.components if part.separation_of(c)]
+    return part.select(blocks=binned) if binned else None
+
+
+def _measured_alike(layouts: Sequence[VectorLayout], parts: Sequence[MockRows]) -> list[Part]:
+    """Runs of blocks that have one method, M and Ma."""
+    groups, start = list[Part](), 0
+    for _, alike in groupby(parts, lambda part: part.way):
+        measured = measurements.joined(list(alike))
+        end = start + measured.of_all.values.shape[1]
+        own = [layout for layout, run in with_runs(layouts) if start < run.stop <= end]
+        if sum(layout.size for layout in own) != end - start:
+            raise LincovError("a cross-correlation must be measured as its tracers are")
+        groups.append((own, measured))
+        start = end
+    return groups
+
+
+def _with_fit(result: Result, parts: Sequence[Result]) -> Result:
+    if len(parts) == 1 and NAME in parts[0].covariances:
+        return replace(result, covariances={**result.covariances, NAME: parts[0].named(NAME)})
     try:
-        layout = VectorLayout.of(result.s_edges, multipoles(np.linspace(0, 1, 41), result.ells), 1)
-        fit = fit_mocks(layout, result.samples)
+        found = fitted_covariances(parts)
     except LincovError as error:
         raise LincovError(f"There is no fitted covariance: {error}.") from None
-    found = of_fit(fit, layout, {}, np.inf, keys=False)
-    if fault := found["fitted"].facts["fault"]:
+    if fault := found[NAME].facts["fault"]:
         warn_of([f"The fit does not describe the mocks {fault}"])
-    return found
+    return replace(result, covariances={**result.covariances, **found})

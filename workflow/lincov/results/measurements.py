@@ -45,9 +45,12 @@ class MockRows(HandsOutCopies):
     m: float | None = None  # these two go with xi1
     ma: float | None = None
 
-    def mapped(self, change: Callable[[Floats], Floats]) -> Self:
-        """``change`` is linear, and acts on the last axis."""
-        rows = {name: replace(r, values=change(r.values)) for name, r in self.rows.items()}
+    def mapped(self, change: Callable[[Floats], Floats], shift: Floats | float = 0) -> Self:
+        """``change`` is linear, and acts on the last axis. ``shift`` is then added to a vector."""
+        rows = {
+            name: replace(r, values=change(r.values) + (0 if name == "table_noise" else shift))
+            for name, r in self.rows.items()
+        }
         return replace(self, rows=rows)
 
     @property
@@ -58,6 +61,15 @@ class MockRows(HandsOutCopies):
     def of_all(self) -> Rows:
         """The best that every mock has."""
         return self.rows.get("exact") or self.rows.get("xi12") or self.rows["full"]
+
+    @property
+    def m_of_all(self) -> float:
+        return randoms_of_all({name: r.values for name, r in self.rows.items()}, self.ma or 1.0)
+
+    @property
+    def way(self) -> tuple[str, float | None, float | None]:
+        """How its covariance follows from its rows."""
+        return ("sample", None, None) if self.method == "sample" else (self.method, self.m, self.ma)
 
     @property
     def best(self) -> Rows:
@@ -95,14 +107,26 @@ def construction(
     return found if noise is None else without_table_noise(found, noise[mocks])
 
 
+def randoms_of_all(values: Mapping[str, Floats], ma: float) -> float:
+    """Per galaxy, in the best row that every mock has. A counted table is worth so many."""
+    exact, of_table = values.get("exact"), values.get("table_noise")
+    if exact is None:
+        return 2 * ma
+    if of_table is None:
+        return np.inf
+    variances = exact.var(axis=0)
+    weights = np.divide(1, variances, np.zeros_like(variances), where=variances > 0)
+    noise = of_table.var(axis=0, ddof=1) @ weights
+    return float(np.diag(construction(values, ma).B) @ weights / noise) if noise else np.inf
+
+
 def joined(parts: Sequence[MockRows]) -> MockRows:
     """A part that has only `full` stands in with it: no noise of small randoms is in it.
 
     Parts that were extrapolated in different ways keep only `full`, since their M differ.
     """
     extrapolated = [part for part in parts if part.method != "sample"]
-    ways = {(part.method, part.m, part.ma) for part in extrapolated}
-    if len(ways) != 1:
+    if len({part.way for part in extrapolated}) != 1:
         return MockRows({"full": side_by_side([part.rows["full"] for part in parts])})
 
     def rows_of(part: MockRows, name: str) -> Rows:

@@ -16,7 +16,7 @@ from lincov.catalogs.quantities import plain_numbers
 from lincov.copies import HandsOutCopies
 from lincov.covariance.precision import eigenspectrum
 from lincov.covariance.sample import Matrix
-from lincov.errors import LincovError, warn_of
+from lincov.errors import LincovError, about, warn_of
 from lincov.estimators.landy_szalay import Floats
 from lincov.results.components import UNITS, Component, Ranges, parameters
 from lincov.results.covariances import A_TERM, Covariance
@@ -157,7 +157,9 @@ class Result(HandsOutCopies):
         """
         precision = self.named(estimate).precision
         if isinstance(precision, str):
-            raise LincovError(f"{estimate or self.estimate} has no precision matrix. {precision}")
+            name = estimate or self.estimate
+            other = ' Or take estimate="fitted".' if "fitted" in {*self.estimates} - {name} else ""
+            raise LincovError(f"{name} has no precision matrix. {precision}{other}")
         return precision
 
     def chi2(
@@ -322,13 +324,47 @@ class Result(HandsOutCopies):
         names = [str(k) for k in range(len(linear))] if labels is None else labels
         if len(components := parameters("transformed", names)) != len(linear):
             raise LincovError(f"There are {len(names)} labels for the matrix's {len(linear)} rows.")
-        return replace(
-            self._mapped(lambda values: values @ linear.T, components),
-            statistic="parameters",
-            quantity="vector",
-            separation="",
-            mean_separations=None,
-        )
+        return self._mapped(lambda values: values @ linear.T, components)._relabelled()
+
+    def compress(
+        self,
+        block: str | None = None,
+        derivatives: Mapping[str, ArrayLike] | None = None,
+        keep: Sequence[str] | None = None,
+    ) -> "Result":
+        """The Result in which a block is replaced by the parameters of a template, to first order.
+
+        They keep their covariance with every other block. The default template is the mocks' mean,
+        dilated, with broad-band terms. Its parameters are 1 at that mean: `alpha_par`,
+        `alpha_perp` and `amplitude`; or `alpha` for both, if the mocks cannot tell them apart.
+
+        block: its name. It is needed where there are several.
+        derivatives: your own template, as the derivative of the block's elements by each named
+            parameter. These parameters are 0 at the mocks' mean.
+        keep: the parameters to keep, by default all. The others are marginalised over.
+        """
+        from lincov.results import compression
+
+        if block is None and len(self.blocks) > 1:
+            raise LincovError(f"Name the block to compress: {', '.join(self.blocks)}.")
+        part = self.select(blocks=[name := self.blocks[0] if block is None else block])
+        with about(f"Compressing {name}"):
+            matrix = compression.smooth_covariance(part, part.covariances, part.measurements)
+            if derivatives is None:
+                template = compression.of_the_mean(part, part.samples, matrix)
+            else:
+                template = compression.of_derivatives(derivatives, matrix)
+            labels, weights = compression.kept_weights(template, matrix, keep)
+        at_mean = (derivatives is None) - (0 if part.mean is None else weights @ part.mean)
+        components, linear, shift = compression.in_place(self, name, labels, weights, at_mean)
+        return self._mapped(lambda values: values @ linear.T, components, shift)._relabelled()
+
+    def _relabelled(self) -> "Result":
+        """After some or all of its elements have become parameters."""
+        mixed = replace(self, statistic=JOINT, quantity="vector", mean_separations=None)
+        if any(map(self.separation_of, self.components)):
+            return mixed
+        return replace(mixed, statistic="parameters", separation="")
 
     def with_systematics(self, matrix: ArrayLike) -> "Result":
         """The Result with a further covariance added to each estimate, such as that of systematics.
@@ -359,19 +395,22 @@ class Result(HandsOutCopies):
         return checked
 
     def _mapped(
-        self, change: Callable[[Floats], Floats], components: Sequence[Component]
+        self,
+        change: Callable[[Floats], Floats],
+        components: Sequence[Component],
+        shift: Floats | float = 0,
     ) -> "Result":
-        """``change`` is linear, and acts on the last axis."""
+        """``change`` is linear, and acts on the last axis. ``shift`` is then added to a vector."""
         mean, observed, measurements = self.mean, self.observed, self.measurements
         return replace(
             self,
             components=tuple(components),
             covariances={name: c.mapped(change) for name, c in self.covariances.items()},
-            samples=change(self.samples),
-            mean=None if mean is None else change(mean),
-            observed=None if observed is None else change(observed),
+            samples=change(self.samples) + shift,
+            mean=None if mean is None else change(mean) + shift,
+            observed=None if observed is None else change(observed) + shift,
             details={},
-            measurements=measurements and measurements.mapped(change),
+            measurements=measurements and measurements.mapped(change, shift),
         )
 
     def check(self) -> "ResultChecks":

@@ -42,6 +42,11 @@ def checked_settings(given: Mapping[str, Any]) -> Plain:
     return _checked(given, schema())
 
 
+def checked_join(given: Mapping[str, Any]) -> Plain:
+    """As checked_settings, for a campaign that joins the results of others."""
+    return _checked(given, schema()["$defs"]["join"])
+
+
 def checked_section(name: str, given: Any) -> Plain:
     """As checked_settings, for one section alone."""
     return _checked({name: given}, {"properties": {name: schema()["properties"][name]}})[name]

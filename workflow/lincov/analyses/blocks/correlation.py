@@ -1,7 +1,7 @@
 """The statistics of pair counts: multipoles and wedges of xi, wp and w(theta)."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import Self
 
@@ -24,7 +24,7 @@ from lincov.measuring.empty_bins import EmptyBins
 from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.kind import CountKind
 from lincov.report.verdict import Check, Topic
-from lincov.results.components import components_of
+from lincov.results.components import Component, components_of
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.sources.subsurvey import Subsurvey
@@ -133,6 +133,12 @@ class TwoPoint(Statistic):
             fraction = np.array([variant.bins.add(rr / count) for rr in total])
             details[f"{variant.group}/pair_fraction"] = fraction
             details[f"{variant.group}/projection"] = variant.projection.weights
+
+    def described(self, details: Mapping[str, Floats]) -> tuple[Component, ...]:
+        from lincov.analyses.mocks.fitted import described
+
+        pairs = details["pair_fraction"][0]
+        return described(self.components, self.subsurvey, self.projection, pairs)
 
     def checks(self, block: Result, results: Results) -> list[Check]:
         from lincov.analyses.mocks.report.assessment import Assessment

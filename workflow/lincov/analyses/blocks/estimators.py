@@ -4,7 +4,7 @@ Its measurements give those that need no model. Each of ESTIMATORS gives none wh
 apply, and raises LincovError where it fails.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lincov.analyses.analysis import Request
@@ -17,7 +17,7 @@ from lincov.errors import LincovError
 from lincov.results.covariances import Covariance
 from lincov.results.result import Result
 
-Estimator = Callable[[Method, Result, float], dict[str, Covariance]]  # the last is M
+Estimator = Callable[[Method, Sequence[Result], float], dict[str, Covariance]]  # the last is M
 ESTIMATORS: dict[str, Estimator] = {"fitted": fitted}
 
 
@@ -31,17 +31,23 @@ def estimated(statistic: Statistic, block: Result, m: float, request: Request) -
     if not statistic.shares_randoms:
         covariances.setdefault("sample", as_counted(measurements.of_all))
         facts["m"] = statistic.m
-    for name, estimator in ESTIMATORS.items():
-        if request.estimate not in (None, name) or request.statistic not in (None, block.statistic):
-            continue
-        try:
-            covariances |= estimator(statistic.method, block, m)
-        except LincovError as error:
-            facts[f"no_{name}"] = str(error)
-    chosen = statistic.subsurvey.settings.analysis.estimate
-    if chosen is None or (chosen not in covariances and f"no_{chosen}" not in facts):
-        chosen = measurements.method
-    result = replace(
-        block, covariances=covariances, estimate=chosen, facts=facts, measurements=measurements
-    )
+    result = replace(block, covariances=covariances, facts=facts, measurements=measurements)
+    result = with_models(statistic.method, result, [block], m, request)
     return with_datasets(result) if "projection" in result.details else result
+
+
+def with_models(
+    method: Method, result: Result, blocks: Sequence[Result], m: float, request: Request
+) -> Result:
+    """``result`` is these blocks side by side. It gets the estimate that the settings choose."""
+    covariances, facts = dict(result.covariances), dict(result.facts)
+    for name, estimator in ESTIMATORS.items():
+        if request.estimate in (None, name) and request.statistic in (None, result.statistic):
+            try:
+                covariances |= estimator(method, blocks, m)
+            except LincovError as error:
+                facts[f"no_{name}"] = str(error)
+    chosen = method.subsurvey.settings.analysis.estimate
+    if chosen is None or (chosen not in covariances and f"no_{chosen}" not in facts):
+        chosen = result.estimate
+    return replace(result, covariances=covariances, estimate=chosen, facts=facts)

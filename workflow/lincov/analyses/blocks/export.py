@@ -28,7 +28,6 @@ def export_covariance(
     statistics: Sequence[Statistic],
     request: Request,
     build: Callable[[Request], Results],
-    all_bins: bool,
 ) -> Export:
     """``build`` makes the results for a request that leaves no choice open."""
     offered = {v.name: statistic for statistic in statistics for v in statistic.variants(None)}
@@ -38,7 +37,9 @@ def export_covariance(
     if name not in offered:
         raise LincovError(f"This campaign has no {name}. It has {', '.join(offered)}.")
     statistic, subsurvey = offered[name], statistics[0].subsurvey
-    estimate, m = _estimate_and_m(statistic, name, request, all_bins)
+    estimate, m = _estimate_and_m(
+        statistic, name, request, all(s.can_be_fitted for s in statistics)
+    )
     factor = request.rebin or subsurvey.rebinnings[0].factor
     is_rebinned = name == JOINT or statistic is statistics[0]
     if not is_rebinned and request.rebin not in (None, 1):
@@ -84,15 +85,13 @@ def export_covariance(
 
 
 def _estimate_and_m(
-    statistic: Statistic, name: str, request: Request, all_bins: bool
+    statistic: Statistic, name: str, request: Request, all_are_fitted: bool
 ) -> tuple[str, float]:
     subsurvey, sample_only = statistic.subsurvey, statistic.method.sample_only
     method = statistic.method.name if statistic.shares_randoms or sample_only else "lc"
-    is_fitted = statistic.can_be_fitted and not (name == JOINT and statistic.shares_randoms)
+    is_fitted = all_are_fitted if name == JOINT else statistic.can_be_fitted
     by_fit = is_fitted and subsurvey.settings.analysis.estimate == "fitted"
     estimate = request.estimate or ("fitted" if by_fit else method)
-    if all_bins and estimate == "fitted":  # its model is that of one bin
-        estimate = method
     if sample_only and estimate in ("lc", "infinite", "A", "B"):
         raise LincovError(
             "Each mock has one measurement, so there is only --estimate sample, or fitted."

@@ -45,12 +45,14 @@ def blocks_of_mocks(
             rows["table_noise"] = replace(rows["table_noise"], values=noise)
         rows.setdefault("full", Rows(np.empty(0, np.int64), next(iter(rows.values())).values[:0]))
         measurements = MockRows(rows, ma=statistic.ma)
-        best = measurements.best
+        if measurements.method != "sample":
+            measurements = replace(measurements, m=statistic.m)
+        best, own = measurements.best, within(f"{variant.group}/", details)
         block = Result(
             statistic=variant.name,
             rebin=variant.rebin,
             separation=variant.separation,
-            components=variant.components,
+            components=variant.described(own),
             covariances={},
             estimate=measurements.method,
             mocks=best.mocks,
@@ -58,7 +60,7 @@ def blocks_of_mocks(
             mean=best.values.mean(axis=0),
             quantity=variant.quantity,
             group=variant.group,
-            details=within(f"{variant.group}/", details),
+            details=own,
             measurements=measurements,
         )
         blocks.append(block)

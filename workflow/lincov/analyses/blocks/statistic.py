@@ -100,6 +100,10 @@ class Statistic(ABC):
         """Sees each mock's counts, may refuse them, and adds what else is stored to ``details``."""
         return iter(mocks)
 
+    def described(self, details: Mapping[str, Floats]) -> tuple[Component, ...]:
+        """Its components, once ``checked`` has given the ``details`` of its group."""
+        return self.components
+
     def modelled(
         self, results: Results, in_store: StoredCounts, m: float, estimate: str | None
     ) -> Results:

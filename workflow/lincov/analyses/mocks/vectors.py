@@ -11,7 +11,7 @@ from lincov.covariance.estimate import Estimate
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection
-from lincov.results.measurements import construction
+from lincov.results.measurements import construction, randoms_of_all
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +55,7 @@ class Vectors:
 
     @cached_property
     def m_of_all(self) -> float:
-        """Its randoms per galaxy. For a counted table, as many as would add the table's noise."""
-        if self.exact is None:
-            return 2 * self.ma
-        if self.table_noise is None:
-            return np.inf
-        variances = self.exact.var(axis=0)
-        weights = np.divide(1, variances, np.zeros_like(variances), where=variances > 0)
-        noise = self.table_noise.var(axis=0, ddof=1) @ weights
-        return float(np.diag(self.estimate.B) @ weights / noise) if noise else np.inf
+        return randoms_of_all(vars(self), self.ma)
 
     @property
     def best(self) -> Floats:

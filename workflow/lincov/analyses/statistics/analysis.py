@@ -67,7 +67,7 @@ class MocksAnalysis(BlockAnalysis):
         if self.subsurvey.settings.analysis.estimate == "fitted":
             from lincov.analyses.mocks.fitted import obstacle_to_a_fit
 
-            if reason := obstacle_to_a_fit(self.subsurvey, len(self.subsurvey.mocks)):
+            if reason := obstacle_to_a_fit(self.subsurvey, len(self.bins) or 1):
                 raise LincovError(f"analysis.estimate: {reason}.")
         if self.subsurvey.settings.analysis.derivatives:
             from lincov.analyses.mocks.derivatives import load_derivatives
@@ -80,7 +80,7 @@ class MocksAnalysis(BlockAnalysis):
 
     def results(self, in_stores: AllStoredCounts, request: Request | None = None) -> Results:
         """All that the settings ask for; or at least the statistic and estimate of a request."""
-        from lincov.analyses.blocks.estimators import estimated
+        from lincov.analyses.blocks.estimators import estimated, with_models
         from lincov.analyses.blocks.joining import of_statistics
 
         request = request or Request()
@@ -94,7 +94,8 @@ class MocksAnalysis(BlockAnalysis):
             (sharing if statistic.shares_randoms else apart).append(variants[0])
             items += variants
         if len(statistics) > 1:
-            items.append(of_statistics(sharing, apart))
+            joint, firsts = of_statistics(sharing, apart), [of[0] for of in found.by_statistic]
+            items.append(joint if apart else with_models(self.how, joint, firsts, m, request))
         redshift = items[0].effective_redshift
         items = [replace(item, effective_redshift=redshift) for item in items]
         results = replace(found.pairs, items=tuple(items))
@@ -122,11 +123,12 @@ class MocksAnalysis(BlockAnalysis):
         return self._last[2]
 
     def report(self, results: Results) -> Section:
-        from lincov.analyses.mocks.report.section import joint_section, mocks_section
+        from lincov.analyses.blocks.joint_section import of_redshift_bins
+        from lincov.analyses.mocks.report.section import mocks_section
         from lincov.analyses.mocks.stored import vectors_in
 
         if self.bins:
-            return joint_section(results)
+            return of_redshift_bins(results, self.subsurvey.settings.analysis.estimate)
         kinds = [region.how.kinds[0] for region in self.regions]
         return mocks_section(self.how, vectors_in(results), results, kinds)
 
@@ -134,7 +136,7 @@ class MocksAnalysis(BlockAnalysis):
         from lincov.analyses.blocks.export import export_covariance
 
         build = partial(self.results, in_stores)
-        return export_covariance(self.statistics, request, build, all_bins=bool(self.bins))
+        return export_covariance(self.statistics, request, build)
 
     def counts(self, in_stores: AllStoredCounts) -> Iterator[tuple[str, XiCounts]]:
         from lincov.analyses.blocks.export import stored_counts

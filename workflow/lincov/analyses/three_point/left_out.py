@@ -7,8 +7,8 @@ import numpy as np
 
 from lincov.covariance.cross_validation import Fold, cross_validate, departures
 from lincov.covariance.divergence import Divergence, divergence, gamma_tail
-from lincov.covariance.fitted.fit import ModelFit
-from lincov.covariance.fitted.scoring import information_of, whitener
+from lincov.covariance.fitted.mixing import ModelFit
+from lincov.covariance.fitted.scoring import whitener
 from lincov.covariance.sample import Matrix, sample_covariance
 
 
@@ -27,7 +27,7 @@ def noise_of_fit(fit: ModelFit, elements: slice) -> float:
     scatter = posterior @ (solution.freedom * solution.information) @ posterior
     of_parameters = (1 - fit.mixing) ** 2 * scatter + 2 * fit.mixing * (1 - fit.mixing) * posterior
     of_sample = fit.mixing**2 * len(w) * (len(w) + 1) / (4 * solution.freedom)
-    return float(np.sum(of_parameters * information_of(solution.slopes(w))) / 2 + of_sample)
+    return float(np.sum(of_parameters * solution.slopes_in(w).information) / 2 + of_sample)
 
 
 def left_out_divergence(

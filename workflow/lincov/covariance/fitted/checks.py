@@ -1,126 +1,154 @@
 """Check a fit against mocks that it has not seen."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import linalg, special
 
 from lincov.covariance.cross_validation import Fold, cross_validate, mean_square_test
-from lincov.covariance.fitted.fit import ModelFit, SmoothFit
-from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.cross_blocks import Matched, least_own_share, matched_elements
+from lincov.covariance.fitted.findings import LEVEL, Finding, judged
+from lincov.covariance.fitted.fit import SmoothFit
+from lincov.covariance.fitted.layout import VectorLayout, with_runs
+from lincov.covariance.fitted.mixing import ModelFit
 from lincov.covariance.sample import Matrix
-from lincov.covariance.template.pulls import Pulls, fit_folds
+from lincov.covariance.template.pulls import fit_folds
 from lincov.covariance.template.terms import Template, rough_template
 
-LEVEL = 1e-3  # for each of the four kinds of check, over all its cases
 # Smaller departures than these do no harm, however well they are measured.
 _HARMLESS_CHI2, _HARMLESS_ERROR = 0.1, 0.05
 _HARMLESS_MISFIT = 1000  # as the noise of so many mocks
+_LEAST_OWN_SHARE = 2e-3  # before and after reconstruction, about 0.03 is left
 
 
-@dataclass(frozen=True)
-class Finding:
-    name: str
-    title: str
-    value: float
-    expected: float
-    error: float
-    p_value: float
-    passed: bool
-    scales: tuple[float, float] | None = None  # where it is at fault, if that can be told
+@dataclass(frozen=True, eq=False)
+class _Unseen:
+    """Each mock less the mean of the fit that left it out, with a mock's covariance."""
+
+    vectors: Matrix
+    folds: Sequence[Fold[Matrix]]
+
+    def part(self, chosen: NDArray[np.intp] | slice) -> "_Unseen":
+        folds = [replace(fold, estimate=fold.estimate[chosen][:, chosen]) for fold in self.folds]
+        return _Unseen(self.vectors[:, chosen], folds)
+
+    def mapped(self, matrix: Matrix) -> "_Unseen":
+        folds = [replace(fold, estimate=matrix @ fold.estimate @ matrix.T) for fold in self.folds]
+        return _Unseen(self.vectors @ matrix.T, folds)
+
+    def chi_squared(self, name: str, subject: str) -> Finding:
+        squares, size = [], self.vectors.shape[1]
+        for fold in self.folds:
+            deviations = self.vectors[fold.left_out].T
+            solved = linalg.cho_solve(linalg.cho_factor(fold.estimate), deviations)
+            squares += list(np.sum(deviations * solved, axis=0) / size)
+        value, error, p = mean_square_test(np.array(squares), len(squares), size)
+        title = f"χ² per element of mocks left out, for {subject}"
+        return Finding(name, title, value, 1, error, p, True)
+
+    def errors(self, template: Template, of: str = "") -> Iterator[Finding]:
+        for pulls in fit_folds(template, self.vectors, self.folds, len(self.vectors)):
+            name = f"{pulls.name} of {of}" if of else pulls.name
+            title = f"Quoted error over the scatter of mocks left out, for the {name}"
+            ratio, error = pulls.ratio, pulls.ratio_error
+            yield Finding(f"errors/{name}", title, ratio, 1, error, pulls.p_value, True)
 
 
-def check_fit(
-    fit: SmoothFit, layout: VectorLayout, derivatives: Mapping[str, Matrix]
-) -> list[Finding]:
+def check_fit(fit: SmoothFit, derivatives: Mapping[str, Matrix]) -> list[Finding]:
     """They are of the vectors as they were measured. ``derivatives`` are the user's parameters."""
-    part, vectors = fit.main, fit.main.vectors
+    part, vectors, layouts = fit.main, fit.main.vectors, fit.layouts
     folds = cross_validate(lambda kept: part.from_only(kept) + part.solution.offset, len(vectors))
-    unseen = np.empty_like(vectors)  # each mock less the mean of its fit, with a mock's covariance
+    unseen, mean = _Unseen(np.empty_like(vectors), folds), vectors.mean(axis=0)
     for fold in folds:
         kept = vectors[~fold.left_out]
-        unseen[fold.left_out] = vectors[fold.left_out] - kept.mean(axis=0)
-        unseen[fold.left_out] /= math.sqrt(1 + 1 / len(kept))
-    templates = [rough_template(layout, vectors.mean(axis=0))]
+        deviations = vectors[fold.left_out] - kept.mean(axis=0)
+        unseen.vectors[fold.left_out] = deviations / math.sqrt(1 + 1 / len(kept))
+    several, by_scale = len(layouts) > 1, list[Finding]()
+    errors = list(unseen.errors(rough_template(layouts, mean), "all blocks" if several else ""))
+    for layout, run in with_runs(layouts):
+        by_scale += _by_scale(unseen.part(run), layout, layout.name if several else "")
+        if several:
+            errors += unseen.part(run).errors(rough_template([layout], mean[run]), layout.name)
     if derivatives:
-        templates.append(Template(tuple(derivatives), np.array(list(derivatives.values())), ()))
-    pulls = [p for template in templates for p in fit_folds(template, unseen, folds, len(unseen))]
+        basis = np.array(list(derivatives.values()))
+        errors += unseen.errors(Template(tuple(derivatives), basis, ()))
+    crossed = [f for two in matched_elements(layouts, part.total) for f in _crossed(unseen, two)]
+    whitened = _whitened(part)
     return [
-        *_chi_squared(unseen, folds, layout),
-        *(_judged(_parameter_error(p), len(pulls), _HARMLESS_ERROR) for p in pulls),
-        _whole_residual(part, layout),
-        _worst_mode(part, layout),
+        *judged(by_scale, _HARMLESS_CHI2),
+        *judged(errors, _HARMLESS_ERROR),
+        *judged(crossed, _HARMLESS_CHI2),
+        *([_distinct(part)] if several else []),
+        _placed(*_whole_residual(part, whitened), layouts),
+        _placed(*_worst_mode(part, whitened), layouts),
     ]
 
 
-def _judged(finding: Finding, cases: int, harmless: float) -> Finding:
-    passed = finding.p_value > LEVEL / cases or abs(finding.value - 1) < harmless
-    return replace(finding, passed=passed)
+def _by_scale(unseen: _Unseen, layout: VectorLayout, block: str) -> Iterator[Finding]:
+    """For each component, over each third of its separations."""
+    for (pair, suffix), (k, label) in product(enumerate(layout.suffixes), enumerate(layout.labels)):
+        places, name = layout.places[pair, k], f"{block}:{label}{suffix}".removeprefix(":")
+        for bins in filter(len, np.array_split(np.flatnonzero(places >= 0), 3)):
+            low, high = float(layout.edges[bins[0]]), float(layout.edges[bins[-1] + 1])
+            subject = f"{name} from {low:g} to {high:g}"
+            finding = unseen.part(places[bins]).chi_squared(f"chi2/{name}/{low:g}", subject)
+            yield replace(finding, scales=(low, high), blocks=block)
 
 
-def _chi_squared(
-    unseen: Matrix, folds: Sequence[Fold[Matrix]], layout: VectorLayout
-) -> list[Finding]:
-    """For each component, over each third of the separations."""
-    elements, findings = np.arange(np.prod(layout.shape)).reshape(layout.shape), []
-    thirds = [third for third in np.array_split(np.arange(layout.shape[2]), 3) if len(third)]
-    for (pair, (a, b)), (k, label), bins in product(
-        enumerate(layout.pairs), enumerate(layout.labels), thirds
-    ):
-        chosen, squares = elements[pair, k, bins], []
-        for fold in folds:
-            deviations = unseen[np.ix_(fold.left_out, chosen)].T
-            solved = linalg.solve(fold.estimate[np.ix_(chosen, chosen)], deviations, assume_a="pos")
-            squares += list(np.sum(deviations * solved, axis=0) / len(bins))
-        value, error, p = mean_square_test(np.array(squares), len(squares), len(bins))
-        name = label if layout.tracers == 1 else f"{label}_{a + 1}{b + 1}"
-        low, high = float(layout.edges[bins[0]]), float(layout.edges[bins[-1] + 1])
-        title = f"χ² per element of mocks left out, for {name} from {low:g} to {high:g}"
-        findings.append(
-            Finding(f"chi2/{name}/{low:g}", title, value, 1, error, p, True, (low, high))
-        )
-    return [_judged(finding, len(findings), _HARMLESS_CHI2) for finding in findings]
+def _crossed(unseen: _Unseen, two: Matched) -> Iterator[Finding]:
+    """A correlation that is wrong makes one of these too large, and the other too small."""
+    names = " and ".join(two.names)
+    for kind, sign in ("difference", -1), ("sum", 1):
+        combined = unseen.part(two.elements).mapped(two.one + sign * two.other)
+        name = f"cross/{'/'.join(two.names)}/{kind}"
+        yield replace(combined.chi_squared(name, f"the {kind} of {names}"), blocks=names)
 
 
-def _parameter_error(pulls: Pulls) -> Finding:
-    name = pulls.name
-    title = f"Quoted error over the scatter of mocks left out, for the {name}"
-    return Finding(f"errors/{name}", title, pulls.ratio, 1, pulls.ratio_error, pulls.p_value, True)
+def _distinct(part: ModelFit) -> Finding:
+    share = least_own_share(part.total, part.solution.model.runs)
+    title = f"The least variance of any mixture of blocks, which must be above {_LEAST_OWN_SHARE:g}"
+    return Finding("distinct", title, share, 1, 1 - _LEAST_OWN_SHARE, 1, share > _LEAST_OWN_SHARE)
 
 
 def _whitened(part: ModelFit) -> Matrix:
     """The deviations in units of the model, with each element kept in its place."""
-    total = part.solution.matrix + part.solution.offset
-    sigma = np.sqrt(np.diag(total))
-    spectrum, axes = np.linalg.eigh(total / np.outer(sigma, sigma))
-    root = (axes * np.sqrt(spectrum)) @ axes.T
-    return np.linalg.solve(root, ((part.vectors - part.vectors.mean(axis=0)) / sigma).T).T
+    sigma = np.sqrt(np.diag(part.total))
+    spectrum, axes = np.linalg.eigh(part.total / np.outer(sigma, sigma))
+    return (
+        (part.vectors - part.vectors.mean(axis=0))
+        / sigma
+        @ (axes / np.sqrt(np.abs(spectrum)))
+        @ axes.T
+    )
 
 
-def _scales_of(blame: Matrix, layout: VectorLayout) -> tuple[float, float]:
-    """The separations that hold most of ``blame``, which has a value for each element."""
-    by_bin = blame.reshape(-1, layout.shape[2]).sum(axis=0)
+def _placed(finding: Finding, blame: Matrix, layouts: Sequence[VectorLayout]) -> Finding:
+    """With the block and the separations that hold most of ``blame``, a value for each element."""
+    layout, run = max(with_runs(layouts), key=lambda block: blame[block[1]].mean())
+    by_bin = np.where(layout.places >= 0, blame[run][layout.places], 0).sum(axis=(0, 1))
     worst = np.flatnonzero(by_bin - np.median(by_bin) >= (by_bin.max() - np.median(by_bin)) / 3)
-    return float(layout.edges[worst[0]]), float(layout.edges[worst[-1] + 1])
+    scales = float(layout.edges[worst[0]]), float(layout.edges[worst[-1] + 1])
+    return replace(finding, scales=scales, blocks=layout.name if len(layouts) > 1 else "")
 
 
-def _whole_residual(part: ModelFit, layout: VectorLayout) -> Finding:
+def _whole_residual(part: ModelFit, whitened: Matrix) -> tuple[Finding, Matrix]:
     residual, size = part.residual, len(part.sample)
     harmless = size * (size + 1) / _HARMLESS_MISFIT
     p = float(special.ndtr((harmless - residual.measured) / residual.error_at(harmless)))
     passed = p > LEVEL or (1 - part.mixing) * residual.measured < harmless
-    blame = np.sum((np.cov(_whitened(part).T).reshape(size, size) - np.eye(size)) ** 2, axis=1)
+    blame = np.sum((np.cov(whitened.T).reshape(size, size) - np.eye(size)) ** 2, axis=1)
     value, error = 1 + residual.measured / residual.noise, residual.error / residual.noise
     title = "The whitened residual's mean square, over the mocks' noise"
-    return Finding("residual", title, value, 1, error, p, passed, _scales_of(blame, layout))
+    return Finding("residual", title, value, 1, error, p, passed), blame
 
 
-def _worst_mode(part: ModelFit, layout: VectorLayout) -> Finding:
+def _worst_mode(part: ModelFit, whitened: Matrix) -> tuple[Finding, Matrix]:
     """A missing term shows in one direction. It is found in some mocks, and measured in others."""
-    whitened, squares, blame = _whitened(part), [], np.zeros(len(part.sample))
+    squares, blame = [], np.zeros(len(part.sample))
     half = np.arange(len(whitened)) % 2 == 0
     for found_in in (half, ~half):
         direction = np.linalg.svd(whitened[found_in], full_matrices=False)[2][0]
@@ -131,32 +159,4 @@ def _worst_mode(part: ModelFit, layout: VectorLayout) -> Finding:
     left = value / (1 + part.mixing * (value - 1))
     p = float(special.gammaincc(0.5 / error**2, 0.5 * value / error**2))
     title = "The variance in the residual's worst direction, over the fit's"
-    passed = p > LEVEL or left < 1.5
-    return Finding(
-        "worst_mode", title, left, 1, error * 2**0.5, p, passed, _scales_of(blame, layout)
-    )
-
-
-def what_is_wrong(findings: Sequence[Finding], layout: VectorLayout, keys: bool = False) -> str:
-    """The scales at fault and the cure, to end a sentence. It is empty if all checks pass.
-
-    With ``keys``, the cure is in the words of a campaign file.
-    """
-    failed = [finding for finding in findings if not finding.passed]
-    if not failed:
-        return ""
-    more = "use more mocks, since the fit moves towards them as they grow in number"
-    placed = [finding.scales for finding in failed if finding.scales]
-    if not placed:
-        names = ", ".join(finding.name.partition("/")[2] for finding in failed)
-        return f"in the error of the {names}. Narrow the range of scales, or {more}."
-    low, high = min(scales[0] for scales in placed), max(scales[1] for scales in placed)
-    first, last = layout.edges[[0, -1]]
-    where = f"from {low:g} to {high:g} {'degrees' if layout.angular else 'Mpc/h'}"
-    if low == first and high == last:
-        return f"{where}. Look for broken mocks, or {more}."
-    if low - first <= last - high:
-        cut = f"Set analysis.s_min to {high:g}" if keys else f"Leave out the bins below {high:g}"
-    else:
-        cut = f"Set analysis.s_max to {low:g}" if keys else f"Leave out the bins above {low:g}"
-    return f"{where}. {cut}, or {more}."
+    return Finding("worst_mode", title, left, 1, error * 2**0.5, p, p > LEVEL or left < 1.5), blame

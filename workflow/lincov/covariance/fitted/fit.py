@@ -1,21 +1,21 @@
-"""Fit the smooth model to the mocks, and move it towards them as far as they show it wrong."""
+"""Fit the smooth model to the mocks: B and then A, and each block alone and then all together."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import linalg
+from scipy.linalg import block_diag
 
-from lincov.covariance.fitted.kernels import kernels_of
-from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.block import BlockModel
+from lincov.covariance.fitted.kernels import Kernels
+from lincov.covariance.fitted.layout import VectorLayout, check_size, with_runs
+from lincov.covariance.fitted.mixing import ModelFit, size_in
 from lincov.covariance.fitted.model import SmoothModel
-from lincov.covariance.fitted.parameters import Parameters
-from lincov.covariance.fitted.residual import Residual, equivalent_mocks
-from lincov.covariance.fitted.scoring import Solution, information_of, solve, whitener
+from lincov.covariance.fitted.residual import equivalent_mocks
+from lincov.covariance.fitted.scoring import Solution, solution_at, solve, whitener
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 
@@ -26,170 +26,161 @@ _NO_SIGNAL = 0.1
 _LOG_ODDS = 3  # in favour of shot noise alone, for such a mean
 _HINT = 1  # in standard deviations. So small an excess of variance cannot beat those odds
 
+Recipe = dict[str, Any]  # plain data, from which a fit is made again without a search
+
 
 @dataclass(frozen=True, eq=False)
-class ModelFit:
-    """The fit to one set of vectors."""
+class MeasuredBlocks:
+    """Blocks whose mocks have the same numbers of randoms."""
 
-    vectors: Matrix
-    solution: Solution
-
-    def recipe(self) -> dict[str, Any]:
-        """Plain data, from which ``fit_mocks`` makes it again without a search."""
-        model = self.solution.model
-        assert isinstance(model, SmoothModel)
-        return {"clustered": model.clustered, "values": self.solution.values.tolist()}
-
-    @cached_property
-    def sample(self) -> Matrix:
-        return sample_covariance(self.vectors)
-
-    @cached_property
-    def residual(self) -> Residual:
-        solution = self.solution
-        fitted = solution.freedom * np.sum(solution.posterior() * solution.information)
-        return Residual.of((self.vectors - self.vectors.mean(axis=0)) @ solution.whitener.T, fitted)
-
-    @cached_property
-    def share(self) -> float:
-        """Of the vectors' covariance, that is the model's and not the offset's."""
-        return _size_in(self.solution.matrix, self.solution.whitener)
-
-    @cached_property
-    def misfit(self) -> float:
-        return self.residual.expected(len(self.sample), self.share)
-
-    @cached_property
-    def mixing(self) -> float:
-        """The weight of the mocks' own covariance. It tends to 1 as they grow in number.
-
-        Less an offset, theirs can be indefinite, and is then given less weight.
-        """
-        weight, solution = self.misfit / (self.misfit + self.residual.noise), self.solution
-        lowest = linalg.eigvalsh(
-            self.sample - solution.offset, solution.matrix, subset_by_index=[0, 0]
-        )[0]
-        return float(min(weight, 0.5 / (1 - lowest)) if lowest < -1e-6 else weight)
-
-    @cached_property
-    def matrix(self) -> Matrix:
-        solution = self.solution
-        mixed = (1 - self.mixing) * solution.matrix + self.mixing * (self.sample - solution.offset)
-        return (mixed + mixed.T) / 2
-
-    def from_only(self, kept: NDArray[np.bool_]) -> Matrix:
-        """``matrix`` for some of the vectors. Their fit is one step of the search from this one."""
-        solution, vectors = self.solution, self.vectors[kept]
-        sample, freedom = sample_covariance(vectors), len(vectors) - 1
-        step = solution.posterior(freedom) @ solution.gradient(sample, freedom)
-        model = solution.model.covariance(solution.values + step)
-        return (1 - self.mixing) * model + self.mixing * (sample - solution.offset)
-
-    def divergence(self, w: Matrix | None = None) -> float:
-        """The expected KL divergence of its errors, in a covariance that ``w`` whitens."""
-        solution, mixing = self.solution, self.mixing
-        information = solution.information if w is None else information_of(solution.slopes(w))
-        gain = 1 if w is None else (_size_in(solution.matrix, w) / self.share) ** 2
-        unmodelled = (1 - mixing) ** 2 * self.misfit + mixing**2 * self.residual.noise
-        of_parameters = (1 - mixing**2) * np.sum(solution.posterior() * information) / 2
-        return float(of_parameters + gain * unmodelled / 4)
-
-    def variance_errors(self) -> Matrix:
-        """Of each diagonal element, from the parameters and from the mocks' share."""
-        solution, steps = self.solution, 1e-4 * np.eye(len(self.solution.values))
-        slopes = np.array(
-            [
-                np.diag(solution.model.covariance(solution.values + d) - solution.matrix)
-                for d in steps
-            ]
-        )
-        squares = np.sum(solution.posterior() @ slopes * slopes, axis=0) / 1e-8
-        mixed = (
-            2 * (self.mixing * np.diag(solution.matrix + solution.offset)) ** 2 / solution.freedom
-        )
-        return np.sqrt((1 - self.mixing**2) * squares + mixed)
-
-
-def _size_in(matrix: Matrix, w: Matrix) -> float:
-    return float(np.sqrt(np.sum((w @ matrix @ w.T) ** 2) / len(w)))
+    layouts: Sequence[VectorLayout]
+    vectors: Matrix  # (mocks, elements), each with ``measured_at`` randoms per galaxy
+    of_randoms: Matrix | None = None  # their covariance is B. Without them, it stays a part of A
+    measured_at: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
 class SmoothFit:
-    """``main`` is the covariance itself; or where there is ``randoms``, it is A and that is B."""
+    """An M is one for all, or one for each of the ``parts``. No B lies between two of those."""
 
-    main: ModelFit
-    randoms: ModelFit | None
-    measured_at: float  # the M of the main vectors
+    parts: Sequence[MeasuredBlocks]
+    main: ModelFit  # of A
+    randoms: Sequence[ModelFit | None]  # of each part's B
 
-    def covariance(self, m: float) -> Matrix:
-        return self.main.matrix + (self.randoms.matrix / m if self.randoms else 0)
+    @property
+    def layouts(self) -> list[VectorLayout]:
+        return [layout for part in self.parts for layout in part.layouts]
 
-    def recipes(self) -> dict[str, Any]:
-        parts = {"main": self.main, "randoms": self.randoms}
-        return {name: part.recipe() for name, part in parts.items() if part}
+    def of_randoms(self, m: float | Sequence[float]) -> Matrix:
+        """B / M."""
+        return _over_m(self.parts, self.randoms, m)
 
-    def effective_mocks(self, m: float) -> float:
+    def covariance(self, m: float | Sequence[float]) -> Matrix:
+        return self.main.matrix + self.of_randoms(m)
+
+    def recipes(self) -> list[Recipe | None]:
+        return [_recipe(fit.solution) if fit else None for fit in (*self.randoms, self.main)]
+
+    def effective_mocks(self, m: float | Sequence[float]) -> float:
         """A sample covariance of so many mocks would be as far from the truth, by KL divergence."""
         size = len(self.main.matrix)
-        if self.randoms is None or m == self.measured_at:
+        extrapolation = self.main.solution.offset - self.of_randoms(m)
+        if not extrapolation.any():
             return equivalent_mocks(self.main.divergence(), size)
-        w, lever = whitener(self.covariance(m)), 1 / self.measured_at - 1 / m
-        of_b = self.randoms.divergence() * (lever * _size_in(self.randoms.matrix, w)) ** 2
+        w = whitener(self.covariance(m))
+        of_b = sum(fit.divergence() for fit in self.randoms if fit) * size_in(extrapolation, w) ** 2
         return equivalent_mocks(self.main.divergence(w) + of_b, size)
 
 
-def fit_mocks(
-    layout: VectorLayout,
-    vectors: Matrix,
-    of_randoms: Matrix | None = None,
-    measured_at: float = math.inf,
-    small_scales: bool = True,
-    recipes: Mapping[str, Any] | None = None,
-) -> SmoothFit:
-    """``vectors`` are (mocks, elements), each with ``measured_at`` randoms per galaxy.
+def _over_m(
+    parts: Sequence[MeasuredBlocks], randoms: Sequence[ModelFit | None], m: float | Sequence[float]
+) -> Matrix:
+    blocks = [
+        fit.matrix / each if fit else np.zeros((part.vectors.shape[1],) * 2)
+        for part, fit, each in zip(parts, randoms, np.broadcast_to(m, len(parts)), strict=True)
+    ]
+    return np.asarray(block_diag(*blocks))
 
-    ``of_randoms`` are vectors whose covariance is B. Without them A and B are not told apart.
-    ``recipes`` are those of an earlier fit to the same vectors.
-    """
-    layout.check_size()
+
+def fit_mocks(
+    *parts: MeasuredBlocks, small_scales: bool = True, recipes: Sequence[Recipe | None] = ()
+) -> SmoothFit:
+    """The parts have the same mocks. ``recipes`` are those of an earlier fit to them."""
+    layouts = [layout for part in parts for layout in part.layouts]
+    check_size(layouts)
+    if len({layout.angular for layout in layouts}) > 1:
+        raise LincovError("w(theta) has no distances, by which the model could join it to xi or wp")
+    vectors = np.hstack([part.vectors for part in parts])
     if len(vectors) < FEWEST_MOCKS:
         raise LincovError(f"a fit needs {FEWEST_MOCKS} mocks, and there are {len(vectors)}")
-    kernels, mean = kernels_of(layout), vectors.mean(axis=0)
+    *of_b, of_a = recipes or [None] * (len(parts) + 1)
+    kernels, randoms = Kernels(layouts), list[ModelFit | None]()
+    edges_of_b: dict[VectorLayout, tuple[Matrix, Matrix]] = {}
+    for part, recipe in zip(parts, of_b, strict=True):
+        if part.of_randoms is None:
+            randoms.append(None)
+            continue
+        if (count := len(part.of_randoms)) < 4:
+            raise LincovError(f"a fit of B needs LC counts of 4 mocks, and there are {count}")
+        search = _Search(part.layouts, kernels, part.vectors, part.of_randoms, small_scales, {})
+        randoms.append(fit := search.fit(0, recipe))
+        if math.isfinite(part.measured_at):
+            edges_of_b |= _edges(part.layouts, fit.solution)
+    offset = _over_m(parts, randoms, [part.measured_at for part in parts])
+    search = _Search(layouts, kernels, vectors, vectors, small_scales, edges_of_b)
+    return SmoothFit(parts, search.fit(offset if offset.any() else 0, of_a), randoms)
 
-    def part(
-        name: str, rows: Matrix, offset: Matrix | float, like: ModelFit | None = None
-    ) -> ModelFit:
-        sample, freedom = sample_covariance(rows), len(rows) - 1
+
+def _recipe(solution: Solution) -> Recipe:
+    assert isinstance(solution.model, SmoothModel)
+    clustered = [block.clustered for block in solution.model.blocks]
+    return {"clustered": clustered, "values": solution.values.tolist()}
+
+
+def _edges(
+    layouts: Sequence[VectorLayout], of_b: Solution
+) -> dict[VectorLayout, tuple[Matrix, Matrix]]:
+    """The parameters of the survey's edges in each block, with their covariance."""
+    posterior = of_b.posterior()
+    places = [of_b.model.parameters.places["edges", n] for n in range(len(layouts))]
+    return {x: (of_b.values[at], posterior[at, at]) for x, at in zip(layouts, places, strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class _Search:
+    layouts: Sequence[VectorLayout]
+    kernels: Kernels
+    signal: Matrix  # the mocks' vectors, whose mean gives the model its shapes
+    rows: Matrix  # whose covariance is fitted
+    small_scales: bool
+    # A and B see the same survey. Where A is a small difference, B knows its edges better.
+    edges_of_b: dict[VectorLayout, tuple[Matrix, Matrix]]
+
+    @cached_property
+    def _runs(self) -> list[slice]:
+        return [run for _, run in with_runs(self.layouts)]
+
+    def fit(self, offset: Matrix | float, recipe: Recipe | None) -> ModelFit:
+        rows = self.rows
         if len(constant := np.flatnonzero(np.ptp(rows, axis=0) == 0)):
             raise LincovError(f"all mocks have the same value in element {constant[0]}")
+        if recipe:
+            model = self._model(dict(enumerate(recipe["clustered"])))
+            return ModelFit(rows, solution_at(model, rows, offset, np.array(recipe["values"])))
+        alone = [self._alone(number, offset) for number in range(len(self.layouts))]
+        if len(alone) == 1:
+            return ModelFit(rows, alone[0])
+        model = self._model({n: _recipe(found)["clustered"][0] for n, found in enumerate(alone)})
+        start = model.independent([found.model.parameters.named(found.values) for found in alone])
+        if math.isinf(
+            solution_at(model, rows, offset, start).cost
+        ):  # blocks with one tracer differ
+            start = model.independent([])
+        return ModelFit(rows, solve(model, rows, offset, start))
 
-        def model(clustered: bool) -> SmoothModel:
-            made = SmoothModel(layout, kernels, mean, np.diag(sample), small_scales, clustered)
-            if like:
-                _borrow_edges(made.parameters, like.solution)
-            return made
+    def _model(self, clustered: dict[int, bool]) -> SmoothModel:
+        """Of the blocks with these numbers."""
+        blocks = []
+        for n, is_clustered in clustered.items():
+            mean = self.signal[:, self._runs[n]].mean(axis=0)
+            variances = self.rows[:, self._runs[n]].var(axis=0, ddof=1)
+            layout = self.layouts[n]
+            blocks.append(BlockModel(n, layout, mean, variances, is_clustered, self.small_scales))
+        model = SmoothModel(blocks, self.kernels)
+        for block in blocks:
+            if known := self.edges_of_b.get(block.layout):
+                name, prior = ("edges", block.number), model.parameters
+                prior.change(name, known[0], known[1] + prior.covariance_of(name) / 9)
+        return model
 
-        if recipes:
-            known = model(recipes[name]["clustered"])
-            return ModelFit(
-                rows, Solution(known, offset, np.array(recipes[name]["values"]), freedom)
-            )
-        if _shows_clustering(vectors):
-            return ModelFit(rows, solve(model(clustered=True), sample, freedom, offset))
-        plain = solve(model(clustered=False), sample, freedom, offset)
-        return ModelFit(rows, _likelier(plain, model(clustered=True), sample))
-
-    if of_randoms is None:
-        return SmoothFit(part("main", vectors, 0), None, measured_at)
-    if len(of_randoms) < 4:
-        raise LincovError(f"a fit of B needs LC counts of 4 mocks, and there are {len(of_randoms)}")
-    randoms = part("randoms", of_randoms, 0)
-    if math.isinf(measured_at):
-        return SmoothFit(part("main", vectors, 0), randoms, measured_at)
-    return SmoothFit(
-        part("main", vectors, randoms.matrix / measured_at, randoms), randoms, measured_at
-    )
+    def _alone(self, number: int, offset: Matrix | float) -> Solution:
+        run = self._runs[number]
+        rows, clustered = self.rows[:, run], self._model({number: True})
+        if isinstance(offset, np.ndarray):
+            offset = offset[run, run]
+        if _shows_clustering(self.signal[:, run]):
+            return solve(clustered, rows, offset)
+        return _likelier(solve(self._model({number: False}), rows, offset), clustered, rows)
 
 
 def _shows_clustering(vectors: Matrix) -> bool:
@@ -200,20 +191,12 @@ def _shows_clustering(vectors: Matrix) -> bool:
     return bool(squares.mean() > _NO_SIGNAL + by_chance)
 
 
-def _likelier(plain: Solution, clustered: SmoothModel, sample: Matrix) -> Solution:
+def _likelier(plain: Solution, clustered: SmoothModel, rows: Matrix) -> Solution:
     """The fit of shot noise, or one with clustering, which is made only if there is a hint."""
-    w = plain.whitener
+    w, sample = plain.whitener, sample_covariance(rows)
     usual = [model.covariance(model.parameters.mean) for model in (clustered, plain.model)]
     clustering, excess = w @ (usual[0] - usual[1]) @ w.T, w @ sample @ w.T - np.eye(len(w))
     if np.sum(clustering * excess) < _HINT * np.sqrt(2 * np.sum(clustering**2) / plain.freedom):
         return plain
-    whole = solve(clustered, sample, plain.freedom, plain.offset)
-    return plain if plain.log_evidence(sample) + _LOG_ODDS > whole.log_evidence(sample) else whole
-
-
-def _borrow_edges(prior: Parameters, of_b: Solution) -> None:
-    """A and B see the same survey. Where A is a small difference, B knows its edges better."""
-    place = prior.places["edges"]
-    slack = np.linalg.inv(prior.precision[place, place]) / 9
-    prior.mean[place] = of_b.values[place]
-    prior.precision[place, place] = np.linalg.inv(of_b.posterior()[place, place] + slack)
+    whole = solve(clustered, rows, plain.offset)
+    return plain if plain.log_evidence() + _LOG_ODDS > whole.log_evidence() else whole

@@ -1,10 +1,11 @@
 """The covariance of binned multipoles that each narrow band of wavenumbers gives."""
 
 import math
-from dataclasses import dataclass
-from itertools import combinations_with_replacement
+from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
+from numpy.polynomial import Legendre
 from scipy import special
 
 from lincov.covariance.fitted.layout import VectorLayout
@@ -14,51 +15,89 @@ from lincov.mocks.bessel import enclosed_bessel
 _REACH = 10  # the largest k times the narrowest bin. Beyond it only shot noise is left.
 _BANDS_AN_E_FOLD = 2.5
 _BAO_BANDS, _BAO_END = 25, 0.25  # further bands per unit of k, up to this k in h/Mpc
+_SHELLS = 400  # of s, from which the cylinders of wp are put together
+
+# For a place in the orders of each of two blocks: (bands, separations of one times the other's).
+Kernel = dict[tuple[int, int], Matrix]
 
 
-@dataclass(frozen=True, eq=False)
 class Kernels:
     """Band b is a tent in ln k about ``wavenumbers[b]``. All bands add up to white noise."""
 
-    wavenumbers: Matrix
-    blocks: dict[tuple[int, int], Matrix]  # (bands, separations^2), for places a <= b in orders
+    def __init__(self, layouts: Sequence[VectorLayout]) -> None:
+        largest = max(layout.edges[-1] for layout in layouts)
+        narrowest = min(np.diff(layout.edges).min() for layout in layouts)
+        self._k, self._steps = _grid(largest, narrowest, max(len(x.edges) for x in layouts))
+        self.wavenumbers = _nodes(0.3 / largest, self._k[-1], layouts[0].angular)
+        self._made: dict[tuple[object, ...], Kernel] = {}
+
+    def between(self, one: VectorLayout, other: VectorLayout) -> Kernel:
+        """wp beside xi takes the orders of xi. For equal bins, only a <= b is there."""
+        key = _bins_of(one), _bins_of(other)
+        if key not in self._made:
+            self._made[key] = self._kernel(one, other, symmetric=key[0] == key[1])
+        return self._made[key]
+
+    def _kernel(self, one: VectorLayout, other: VectorLayout, symmetric: bool) -> Kernel:
+        k, nodes = self._k, self.wavenumbers
+        is_plane = one.dimensions == other.dimensions == 2
+        measure = k * self._steps if is_plane else 2 / np.pi * k**2 * self._steps
+        left, right = self._responses(one, other), self._responses(other, one)
+        places = product(range(len(left)), range(len(right)))
+        shape = len(nodes), one.shape[2] * other.shape[2]
+        kernel = {(a, b): np.zeros(shape) for a, b in places if a <= b or not symmetric}
+        for band, corners in enumerate(np.eye(len(nodes))):
+            tent = np.interp(np.log(k), np.log(nodes), corners)
+            weighted = left[:, :, tent > 0] * (tent * measure)[tent > 0]
+            for a, b in kernel:
+                kernel[a, b][band] = (weighted[a] @ right[b][:, tent > 0].T).ravel()
+        return kernel
+
+    def _responses(self, layout: VectorLayout, beside: VectorLayout) -> Matrix:
+        """Of its bins to a wave, as (orders, bins, k)."""
+        if layout.dimensions >= beside.dimensions:
+            return np.array(
+                [self._bin_means(layout.edges, layout.dimensions, n) for n in layout.orders]
+            )
+        shells, shares = _cylinders(layout, beside.orders)
+        each = zip(shares, beside.orders, strict=True)
+        return np.array([share @ self._bin_means(shells, 3, order) for share, order in each])
+
+    def _bin_means(self, edges: Matrix, dimensions: int, order: int) -> Matrix:
+        """Of i^l j_l(k s), or in a plane of J_0(k s). They are 0 beyond too wide steps."""
+        followed = np.outer(edges[1:], self._steps) <= 1
+        x = np.outer(edges, self._k)
+        x = np.minimum(x, x[1:][followed].max())
+        integrals = x * special.j1(x) if dimensions == 2 else enclosed_bessel(order, x)
+        volumes = np.diff(edges**dimensions) / dimensions
+        means = np.diff(integrals, axis=0) / self._k**dimensions / volumes[:, None]
+        return (-1) ** (order // 2) * means * followed
 
 
-def kernels_of(layout: VectorLayout) -> Kernels:
-    edges = layout.edges
-    k, steps = _grid(edges)
-    bessel = np.array([_bin_means(layout, order, k, steps) for order in layout.orders])
-    measure = k * steps if layout.dimensions == 2 else 2 / np.pi * k**2 * steps
-    nodes = _nodes(0.3 / edges[-1], k[-1], layout.angular)
-    places = list(combinations_with_replacement(range(len(bessel)), 2))
-    blocks = {place: np.zeros((len(nodes), (len(edges) - 1) ** 2)) for place in places}
-    for band, corners in enumerate(np.eye(len(nodes))):
-        tent = np.interp(np.log(k), np.log(nodes), corners)
-        roots = bessel[:, :, tent > 0] * np.sqrt(tent * measure)[tent > 0]
-        for a, b in places:
-            blocks[a, b][band] = (roots[a] @ roots[b].T).ravel()
-    return Kernels(nodes, blocks)
+def _bins_of(layout: VectorLayout) -> tuple[object, ...]:
+    return layout.edges.tobytes(), layout.orders, layout.depth
 
 
-def _grid(edges: Matrix) -> tuple[Matrix, Matrix]:
+def _cylinders(layout: VectorLayout, orders: Sequence[int]) -> tuple[Matrix, Matrix]:
+    """Edges of thin shells, and as (orders, bins, shells) what xi_l in each adds to wp."""
+    assert layout.depth is not None
+    height = layout.depth / 2
+    shells = np.geomspace(layout.centres[0] / 20, np.hypot(layout.edges[-1], height), _SHELLS + 1)
+    s = (shells[1:] + shells[:-1]) / 2
+    # The mu at which a shell crosses each wall of rp, or else the cylinder's end.
+    mu = np.minimum(np.sqrt(np.maximum(1 - (layout.edges[:, None] / s) ** 2, 0)), height / s)
+    integrals = [-np.diff(Legendre.basis(order).integ()(mu), axis=0) for order in orders]
+    return shells, 2 * np.array(integrals) * np.diff(shells**3) / 3 / layout.volumes[:, None]
+
+
+def _grid(largest: float, narrowest: float, edges: int) -> tuple[Matrix, Matrix]:
     """Wavenumbers and their steps. These grow where only the small bins are left to follow."""
-    step, largest, even = 0.5 / edges[-1], _REACH / np.diff(edges).min(), 30 * len(edges) + 300
-    walls = np.arange(min(even, math.ceil(largest / step)) + 1) * step
-    if walls[-1] < largest:
-        more = np.arange(1, math.ceil(even * math.log(largest / walls[-1])) + 1)
+    step, last, even = 0.5 / largest, _REACH / narrowest, 30 * edges + 300
+    walls = np.arange(min(even, math.ceil(last / step)) + 1) * step
+    if walls[-1] < last:
+        more = np.arange(1, math.ceil(even * math.log(last / walls[-1])) + 1)
         walls = np.concatenate([walls, walls[-1] * np.exp(more / even)])
     return (walls[1:] + walls[:-1]) / 2, np.diff(walls)
-
-
-def _bin_means(layout: VectorLayout, order: int, k: Matrix, steps: Matrix) -> Matrix:
-    """Of i^l j_l(k s), or in a plane of J_0(k s), as (bins, k). It is 0 beyond too wide steps."""
-    edges, dimensions = layout.edges, layout.dimensions
-    followed = np.outer(edges[1:], steps) <= 1
-    x = np.outer(edges, k)
-    x = np.minimum(x, x[1:][followed].max())
-    integrals = x * special.j1(x) if dimensions == 2 else enclosed_bessel(order, x)
-    means = np.diff(integrals, axis=0) / k**dimensions / layout.volumes[:, None]
-    return (-1) ** (order // 2) * means * followed
 
 
 def _nodes(first: float, last: float, angular: bool) -> Matrix:

@@ -1,60 +1,81 @@
 """What the elements of a data vector are, as far as the model needs to know."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cache, cached_property
+from itertools import accumulate, combinations_with_replacement, pairwise, starmap
 from typing import Self
 
 import numpy as np
 from numpy.polynomial import Legendre
+from numpy.typing import NDArray
 
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.statistics import Projection
 
-MAX_ELEMENTS, MAX_SEPARATIONS = 1200, 600
-_FINE_MU = 40
+MAX_ELEMENTS, MAX_SEPARATIONS, MAX_BLOCKS = 2400, 600, 24
+NO_ODD = "the model's xi and spectra are even in mu, so it has no odd multipoles"
+FINE_MU = np.linspace(0, 1, 41)  # for vectors whose bins of mu are not known
 
 
 @dataclass(frozen=True, eq=False)
 class VectorLayout:
-    """The vector goes by pair of tracers, then by component, then by separation."""
+    """One block. Its grid goes by pair of tracers, then by component, then by separation."""
 
     edges: Matrix
     labels: tuple[str, ...]  # of the components of one pair of tracers
     weights: Matrix  # (components, equal bins of mu from 0 to 1), as a Statistic has them
     ells: tuple[int, ...] = ()  # where the components are multipoles
-    tracers: int = 1
+    # Tracers are numbered from 0 through all blocks. Two blocks have the same number only where
+    # one is a cross-correlation with the other's galaxies.
+    pairs: tuple[tuple[int, int], ...] = ((0, 0),)
+    suffixes: tuple[str, ...] = ("",)  # of each pair's labels, such as _12
     # wp and w(theta) are in a plane. For wp, this is the length over which xi is integrated.
     depth: float | None = None
     angular: bool = False
     kept: Matrix | float = 1.0  # (separations, mu): the share of a bin's pairs that cuts leave
+    name: str = ""
+    # The vector's places in the grid, where its components have different ranges.
+    elements: NDArray[np.intp] | slice = field(default_factory=lambda: slice(None))
 
     @classmethod
     def of(cls, edges: Matrix, statistic: Projection, tracers: int) -> Self:
+        """With all pairs of so many tracers."""
         if statistic.has_odd:
-            raise LincovError(
-                "the model's xi and spectra are even in mu, so it has no odd multipoles"
-            )
+            raise LincovError(NO_ODD)
+        pairs = tuple(combinations_with_replacement(range(tracers), 2))
         labels = statistic.labels[: len(statistic.weights)]
-        if tracers > 1:
-            labels = tuple(label.removesuffix("_11") for label in labels)
+        suffixes = ("",) if tracers == 1 else tuple(f"_{a + 1}{b + 1}" for a, b in pairs)
         if statistic.name in ("wp", "w"):
             depth = float(statistic.weights.sum())
-            return cls(edges, labels, np.ones((1, 1)), (), tracers, depth, statistic.name == "w")
+            is_angular = statistic.name == "w"
+            return cls(edges, labels, np.ones((1, 1)), (), pairs, suffixes, depth, is_angular)
         weights = statistic.weights
         if statistic.name == "xi":  # its anisotropy is not seen, but is still there
-            weights = np.full((1, _FINE_MU), 1 / _FINE_MU)
-        return cls(edges, labels, weights, statistic.ells, tracers)
+            weights = np.diff(FINE_MU)[None]
+        return cls(edges, labels, weights, statistic.ells, pairs, suffixes)
 
     @property
-    def pairs(self) -> list[tuple[int, int]]:
-        return [(0, 0), (0, 1), (1, 1)][: 2 * self.tracers - 1]
+    def tracers(self) -> list[int]:
+        return sorted({tracer for pair in self.pairs for tracer in pair})
 
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.pairs), len(self.labels), len(self.edges) - 1
 
+    @cached_property
+    def places(self) -> NDArray[np.intp]:
+        """On the grid: each element's place in the block's vector, or -1 if it is not there."""
+        places = np.full(np.prod(self.shape), -1)
+        places[self.elements] = np.arange(len(places[self.elements]))
+        return places.reshape(self.shape)
+
     @property
+    def size(self) -> int:
+        return int(self.places.max()) + 1
+
+    @cached_property
     def centres(self) -> Matrix:
         return (self.edges[1:] + self.edges[:-1]) / 2
 
@@ -63,6 +84,21 @@ class VectorLayout:
         return 3 if self.depth is None else 2
 
     @property
+    def length(self) -> float:
+        """A variance is proportional to it, in the units that the spectra have for xi."""
+        return 1 if self.depth is None else 2 * self.depth
+
+    @cached_property
+    def mu_edges(self) -> Matrix:
+        return np.linspace(0, 1, self.weights.shape[1] + 1)
+
+    @cached_property
+    def derivative(self) -> Matrix:
+        """The matrix that differentiates by the separation. It is 0 for a single bin."""
+        unit = np.eye(self.shape[2])
+        return np.asarray(np.gradient(unit, self.centres, axis=0)) if len(unit) > 1 else 0 * unit
+
+    @cached_property
     def volumes(self) -> Matrix:
         """Of the bins, per unit of angle."""
         return np.diff(self.edges**self.dimensions) / self.dimensions
@@ -80,6 +116,19 @@ class VectorLayout:
         """Its mean in each bin of mu."""
         return _legendre_means(order, self.weights.shape[1]).copy()
 
+    def filled(self, vector: Matrix) -> Matrix:
+        """On the grid. Beyond its own range, a component is continued with its last slope."""
+        rows = []
+        for places in self.places.reshape(-1, self.shape[2]):
+            there = np.flatnonzero(places >= 0)
+            lacking = there[0], len(places) - 1 - there[-1]
+            rows.append(np.pad(vector[places[there]], lacking, "reflect", reflect_type="odd"))
+        return np.reshape(rows, self.shape)
+
+    def vector(self, grid: Matrix) -> Matrix:
+        """The reverse of ``filled``."""
+        return grid.ravel()[self.elements]
+
     def on_grid(self, vector: Matrix) -> Matrix:
         """The smoothest xi, as (pairs, separations, mu), that has these components."""
         grid = np.linalg.pinv(self.weights) @ vector.reshape(self.shape)
@@ -92,12 +141,23 @@ class VectorLayout:
         """Its derivative by ln s, which a dilation adds to it."""
         return np.asarray(np.gradient(vector.reshape(self.shape), np.log(self.centres), axis=2))
 
-    def check_size(self) -> None:
-        if np.prod(self.shape) > MAX_ELEMENTS or self.shape[2] > MAX_SEPARATIONS:
-            raise LincovError(
-                f"a fit takes up to {MAX_ELEMENTS:,} elements and {MAX_SEPARATIONS} separations, "
-                f"and this vector has {np.prod(self.shape):,} and {self.shape[2]}"
-            )
+
+def with_runs(layouts: Sequence[VectorLayout]) -> list[tuple[VectorLayout, slice]]:
+    """Each block with its place in the joint vector."""
+    borders = accumulate((layout.size for layout in layouts), initial=0)
+    return list(zip(layouts, starmap(slice, pairwise(borders)), strict=True))
+
+
+def check_size(layouts: Sequence[VectorLayout]) -> None:
+    size = sum(layout.size for layout in layouts)
+    separations = max(layout.shape[2] for layout in layouts)
+    if size > MAX_ELEMENTS or separations > MAX_SEPARATIONS:
+        raise LincovError(
+            f"a fit takes up to {MAX_ELEMENTS:,} elements and {MAX_SEPARATIONS} separations, "
+            f"and this vector has {size:,} and {separations}"
+        )
+    if len(layouts) > MAX_BLOCKS:
+        raise LincovError(f"a fit takes up to {MAX_BLOCKS} blocks, and there are {len(layouts)}")
 
 
 @cache

@@ -61,12 +61,17 @@ def log_determinant_bias(freedom: float, size: int) -> float:
     )
 
 
+def divergence_of_mocks(mocks: float, size: int) -> float:
+    """The mean KL divergence of a sample covariance of so many, with Hartlap's factor."""
+    hartlap = size * math.log((mocks - size - 2) / (mocks - 1))
+    return (log_determinant_bias(mocks - 1, size) - hartlap) / 2
+
+
 def equivalent_mocks(divergence: float, size: int) -> float:
-    """The mocks whose sample covariance, with Hartlap's factor, has this mean KL divergence."""
+    """The reverse of ``divergence_of_mocks``."""
 
     def excess(mocks: float) -> float:
-        hartlap = size * math.log((mocks - size - 2) / (mocks - 1))
-        return (log_determinant_bias(mocks - 1, size) - hartlap) / 2 - divergence
+        return divergence_of_mocks(mocks, size) - divergence
 
     fewest, most = size + 2 + 1e-6, 1e8
     if excess(most) >= 0:

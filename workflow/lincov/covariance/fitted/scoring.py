@@ -1,10 +1,9 @@
-"""Find the most probable parameters of a model, for the sample covariance of Gaussian vectors."""
+"""Find the most probable parameters of a model, for Gaussian vectors."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import Protocol
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,32 +13,44 @@ from lincov.covariance.fitted.parameters import Parameters
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
+STEP = 1e-5  # of a parameter, for a derivative
 _MOST_STEPS = 60
 _ENOUGH = 0.02  # a smaller gain in ln of the posterior ends the search
-_STEP = 1e-5
+# The Fisher matrix is a trace. For a long vector it is taken over some directions only: so many
+# over the number of elements, but at least the second number.
+_DIRECTIONS = 40_000, 32
+
+# Blocks of a symmetric matrix, with their rows and columns. Their mirror images are left out.
+Blocks = list[tuple[slice, slice, Matrix]]
 
 
-class ParametricModel(Protocol):
+class ParametricModel:
     parameters: Parameters
+    runs: Sequence[slice] = (slice(None),)  # the places of its blocks
 
-    def covariance(self, values: Matrix) -> Matrix: ...
+    def covariance(self, values: Matrix) -> Matrix:
+        raise NotImplementedError
+
+    def derivatives(self, values: Matrix) -> Iterator[Blocks]:
+        """Of the covariance, by each parameter in turn. Blocks that are 0 may be left out."""
+        matrix, whole = self.covariance(values), slice(None)
+        for step in STEP * np.eye(len(values)):
+            yield [(whole, whole, (self.covariance(values + step) - matrix) / STEP)]
 
 
 def whitener(covariance: Matrix) -> Matrix:
     """The lower triangular W for which W C W^T is the unit matrix."""
-    root = linalg.cholesky(covariance, lower=True)
-    return linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+    return np.asarray(linalg.lapack.dtrtri(linalg.cholesky(covariance, lower=True), lower=1)[0])
 
 
-def packed(matrix: Matrix) -> Matrix:
-    """A symmetric matrix as a vector of half its size, whose products are those of the matrices."""
-    return matrix[_upper(len(matrix))[0]] * _upper(len(matrix))[1]
+@dataclass(frozen=True, eq=False)
+class Slopes:
+    """What is needed of the derivatives D of a covariance C. Each has a row for a parameter."""
 
-
-@lru_cache(maxsize=1)
-def _upper(size: int) -> tuple[NDArray[np.bool_], Matrix]:
-    mask = np.triu(np.ones((size, size), dtype=bool))
-    return mask, np.where(np.eye(size, dtype=bool), 1, 2**0.5)[mask]
+    information: Matrix  # the Fisher matrix of one vector
+    traces: Matrix  # of D / C
+    squares: Matrix  # y D y, for each y = deviation / C
+    diagonals: Matrix  # of D
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +60,8 @@ class Solution:
     model: ParametricModel
     offset: Matrix | float
     values: Matrix
-    freedom: int  # of the sample covariance
+    deviations: Matrix  # rows whose outer products add up to ``freedom`` sample covariances
+    freedom: int
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -59,92 +71,122 @@ class Solution:
     def whitener(self) -> Matrix:
         return whitener(self.matrix + self.offset)
 
-    def slopes(self, w: Matrix) -> NDArray[np.float32]:
-        """The matrix's derivative by each parameter, whitened by ``w`` and packed."""
-        return self._slopes(lambda change: w @ change @ w.T, len(w))
-
     @cached_property
-    def own_slopes(self) -> NDArray[np.float32]:
-        """By its own whitener. LAPACK makes just the packed triangle, in a quarter of the work."""
-        root = np.asfortranarray(linalg.cholesky(self.matrix + self.offset, lower=True))
-        return self._slopes(
-            lambda change: linalg.lapack.dsygst(change.T, root, lower=1)[0].T, len(root)
-        )
+    def slopes(self) -> Slopes:
+        return self.slopes_in(self.whitener)
 
-    def _slopes(self, whitened: Callable[[Matrix], Matrix], size: int) -> NDArray[np.float32]:
-        rows = np.empty((len(self.values), size * (size + 1) // 2), np.float32)
-        for row, step in zip(rows, _STEP * np.eye(len(self.values)), strict=True):
-            change = self.model.covariance(self.values + step) - self.matrix
-            row[:] = packed(whitened(change)) / _STEP
-        return rows
+    def slopes_in(self, w: Matrix) -> Slopes:
+        """For the covariance that ``w`` whitens. It may have fewer rows than elements."""
+        precision, directions = w.T @ w, _directions(len(w))
+        count, parameters = directions.shape[1], len(self.values)
+        columns = np.hstack([w.T @ directions, precision @ self.deviations.T])
+        whitened = np.empty((parameters, len(w), count), np.float32)
+        traces, diagonals = np.zeros(parameters), np.zeros((parameters, len(precision)))
+        squares = np.empty((parameters, len(self.deviations)))
+        for k, blocks in enumerate(self.model.derivatives(self.values)):
+            product = np.zeros_like(columns)
+            for one, other, block in blocks:
+                product[one] += block @ columns[other]
+                if one == other:
+                    diagonals[k, one] = np.diag(block)
+                else:
+                    product[other] += block.T @ columns[one]
+                traces[k] += (1 if one == other else 2) * np.sum(block * precision[one, other])
+            whitened[k] = w @ product[:, :count]
+            squares[k] = np.sum(product[:, count:] * columns[:, count:], axis=0)
+        return Slopes(_products(whitened.reshape(parameters, -1)) / 2, traces, squares, diagonals)
 
-    @cached_property
+    @property
     def information(self) -> Matrix:
-        """The Fisher matrix of one vector."""
-        return information_of(self.own_slopes)
+        return self.slopes.information
 
     def posterior(self, freedom: int | None = None) -> Matrix:
         """The covariance of the parameters."""
         total = (freedom or self.freedom) * self.information + self.model.parameters.precision
         return np.asarray(np.linalg.inv(total), dtype=np.float64)
 
-    def gradient(self, sample: Matrix, freedom: int) -> Matrix:
-        """Of ln of the posterior, for a sample covariance with so many degrees of freedom."""
-        w, prior = self.whitener, self.model.parameters
-        residual = packed(w @ sample @ w.T - np.eye(len(w))).astype(np.float32)
-        return freedom / 2 * (self.own_slopes @ residual) - prior.precision @ (
-            self.values - prior.mean
-        )
+    def gradient(self, rows: NDArray[np.bool_] | slice = slice(None)) -> Matrix:
+        """Of ln of the posterior, if there were only these rows of ``deviations``."""
+        prior, squares = self.model.parameters, self.slopes.squares[:, rows]
+        freedom = self.freedom * squares.shape[1] / len(self.deviations)
+        of_vectors = (squares.sum(axis=1) - freedom * self.slopes.traces) / 2
+        return of_vectors - prior.precision @ (self.values - prior.mean)
 
-    def cost(self, sample: Matrix) -> float:
-        """Minus ln of the posterior. It is infinite where the matrix cannot be used."""
+    @cached_property
+    def cost(self) -> float:
+        """Minus ln of the posterior. It is infinite where the model is not positive definite."""
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
                 w = self.whitener
+                if np.ndim(self.offset):
+                    linalg.cholesky(self.matrix)
         except (linalg.LinAlgError, FloatingPointError, ValueError):
             return math.inf
         prior = self.model.parameters
         apart = self.values - prior.mean
-        misfit = np.sum(w @ sample * w) / 2 - np.log(np.diag(w)).sum()
-        return float(self.freedom * misfit + apart @ prior.precision @ apart / 2)
+        misfit = np.sum((self.deviations @ w.T) ** 2) / 2 - self.freedom * np.log(np.diag(w)).sum()
+        return float(misfit + apart @ prior.precision @ apart / 2)
 
-    def log_evidence(self, sample: Matrix) -> float:
+    def log_evidence(self) -> float:
         """Of the model, with its parameters integrated out, up to a constant (Laplace's method)."""
         narrowing = self.posterior() @ self.model.parameters.precision
-        return float(np.linalg.slogdet(narrowing)[1] / 2 - self.cost(sample))
+        return float(np.linalg.slogdet(narrowing)[1] / 2 - self.cost)
 
 
-def information_of(slopes: NDArray[np.float32]) -> Matrix:
-    """Summed in double precision, a part at a time, so that it stays positive semi-definite."""
-    total = np.zeros((len(slopes),) * 2)
-    for start in range(0, slopes.shape[1], 20_000):
-        part = slopes[:, start : start + 20_000].astype(np.float64)
-        total += part @ part.T / 2
+def _directions(size: int) -> Matrix:
+    """As columns. A sum of squares over them is, on average, the sum over all axes."""
+    count = max(_DIRECTIONS[0] // size, _DIRECTIONS[1])
+    if count >= size:
+        return np.eye(size)
+    drawn = np.random.default_rng(0).normal(size=(size, count))
+    return np.linalg.qr(drawn)[0] * math.sqrt(size / count)
+
+
+def _products(rows: NDArray[np.float32]) -> Matrix:
+    """Summed in double precision, a part at a time, so that they stay positive semi-definite."""
+    total = np.zeros((len(rows),) * 2)
+    for start in range(0, rows.shape[1], 5_000):
+        part = rows[:, start : start + 5_000].astype(np.float64)
+        total += part @ part.T
     return total
 
 
-def solve(
-    model: ParametricModel, sample: Matrix, freedom: int, offset: Matrix | float = 0
+def solution_at(
+    model: ParametricModel, vectors: Matrix, offset: Matrix | float, values: Matrix
 ) -> Solution:
+    return Solution(model, offset, values, vectors - vectors.mean(axis=0), len(vectors) - 1)
+
+
+def solve(
+    model: ParametricModel, vectors: Matrix, offset: Matrix | float = 0, start: Matrix | None = None
+) -> Solution:
+    """By default it starts from the prior's mean."""
+    first = solution_at(model, vectors, offset, model.parameters.mean if start is None else start)
+    if len(vectors) <= vectors.shape[1]:
+        return _search(first)
+    # So many rows as there are elements give the same sample covariance.
+    root = np.asarray(np.linalg.qr(first.deviations, mode="r"))
+    return replace(first, values=_search(replace(first, deviations=root)).values)
+
+
+def _search(best: Solution) -> Solution:
     """By Fisher scoring. A step that fails is shortened, most of all where the data say least."""
-    prior = model.parameters
-    best = Solution(model, offset, prior.mean, freedom)
-    cost, damping = best.cost(sample), 1.0
-    if math.isinf(cost):
+    prior, damping = best.model.parameters, 1.0
+    if math.isinf(best.cost):
         raise LincovError("the model cannot describe vectors like these")
     for _ in range(_MOST_STEPS):
-        gradient, fisher = best.gradient(sample, freedom), freedom * best.information
+        gradient, fisher = best.gradient(), best.freedom * best.information
         while damping < 1e9:
             step = np.linalg.solve(fisher + (1 + damping) * prior.precision, gradient)
             if gradient @ step / 2 < _ENOUGH and damping <= 1:
                 return best
             trial = replace(best, values=best.values + step)
-            if (new := trial.cost(sample)) < cost:
+            if trial.cost < best.cost:
                 break
             damping = 4 * damping + 1
         else:
             return best
-        if cost - new < _ENOUGH:
+        if best.cost - trial.cost < _ENOUGH:
             return best
-        best, cost, damping = trial, new, damping / 4
+        best, damping = trial, damping / 4
     return best

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
 
 from lincov.covariance.cross_validation import Fold, mean_square_test
 from lincov.covariance.errors import CovarianceErrors
@@ -54,7 +53,7 @@ def fit_folds(
     """
     shifts, at_m, added, further = np.zeros((4, len(departures), len(template.names)))
     for k, fold in enumerate(folds):
-        rows, weights = fold.left_out, _weights(template, fold.estimate)
+        rows, weights = fold.left_out, template.weights(fold.estimate)
         shifts[rows] = departures[rows] @ weights
         at_m[rows] = np.maximum(_variances(fold.estimate, weights), _TINY)
         if of_randoms:
@@ -70,15 +69,6 @@ def fit_folds(
         name = template.names[k]
         found.append(Pulls(name, values, for_survey, quoted, square**-0.5, error / 2, p))
     return found
-
-
-def _weights(template: Template, covariance: Matrix) -> Matrix:
-    """(elements, named parameters): least squares, in which the terms may mimic each other."""
-    weighted = linalg.solve(covariance, template.basis.T, assume_a="pos")
-    scale = np.sqrt(np.maximum(np.sum(template.basis.T * weighted, axis=0), _TINY))
-    inverse = np.linalg.pinv(template.basis @ weighted / np.outer(scale, scale), hermitian=True)
-    weights = (weighted / scale) @ inverse / scale * template.basis.any(axis=1)
-    return np.asarray(weights[:, : len(template.names)])
 
 
 def _variances(covariance: Matrix, weights: Matrix) -> Matrix:

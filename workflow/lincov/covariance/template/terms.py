@@ -1,14 +1,15 @@
 """The linear model that is fitted to every mock: their mean, dilated, with broad-band terms."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Legendre
-from scipy import special
+from scipy import linalg, special
 from scipy.interpolate import CubicSpline
 
-from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.layout import VectorLayout, with_runs
 from lincov.covariance.precision import eigenspectrum
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
@@ -42,6 +43,18 @@ class Template:
     basis: Matrix  # (terms, elements): the derivative by each named parameter, then the others
     powers: tuple[int, ...]  # of the separation, that are free in each component
 
+    def weights(self, covariance: Matrix) -> Matrix:
+        """(elements, named parameters): least squares, in which the terms may mimic each other."""
+        weighted = linalg.cho_solve(linalg.cho_factor(covariance), self.basis.T)
+        scale = np.sqrt(np.maximum(np.sum(self.basis.T * weighted, axis=0), 1e-300))
+        inverse = np.linalg.pinv(self.basis @ weighted / np.outer(scale, scale), hermitian=True)
+        weights = (weighted / scale) @ inverse / scale * self.basis.any(axis=1)
+        return np.asarray(weights[:, : len(self.names)])
+
+    def tells_apart(self, precision: Matrix) -> bool:
+        """Whether no term is a sum of the others."""
+        return bool(eigenspectrum(self.basis @ precision @ self.basis.T)[0] >= 1e-10)
+
 
 def template_of(layout: VectorLayout, vectors: Matrix, precision: Matrix) -> Template:
     """The fullest model that these mocks determine, with at most half as many terms as elements.
@@ -52,54 +65,71 @@ def template_of(layout: VectorLayout, vectors: Matrix, precision: Matrix) -> Tem
     (mocks, size), mean = vectors.shape, vectors.mean(axis=0)
     if mocks * mean @ precision @ mean < 2 * special.chdtri(size, 1e-3):
         raise LincovError("the mocks' mean shows no clustering to make a template of")
-    noise = (vectors[:_NOISE_MOCKS] - mean) / np.sqrt(mocks - 1)
-    derivatives = _derivatives(layout, _smoothers(layout, vectors), np.vstack([mean, noise]))
-    for names, powers in _models(layout):
-        if set(names) <= derivatives.keys():
-            slopes = np.array([derivatives[name] for name in names])
-            template = Template(
-                names, np.vstack([slopes[:, 0], _broad_band(layout, powers)]), powers
-            )
-            if _is_determined(template, slopes[:, 1:], precision):
-                return template
+    for template, noise in _with_noise(layout, vectors):
+        if _is_determined(template, noise, precision):
+            return template
     raise LincovError("the mocks' mean is too noisy to be a template: use more mocks")
 
 
-def rough_template(layout: VectorLayout, mean: Matrix) -> Template:
+def templates_for(layout: VectorLayout, vectors: Matrix) -> list[Template]:
+    """All from which ``template_of`` chooses."""
+    return [template for template, _ in _with_noise(layout, vectors)]
+
+
+def _with_noise(layout: VectorLayout, vectors: Matrix) -> Iterator[tuple[Template, Matrix]]:
+    """The fullest first. The noise is as ``_is_determined`` takes it."""
+    grids = np.array([layout.filled(vector).ravel() for vector in vectors])
+    mean = grids.mean(axis=0)
+    noise = (grids[:_NOISE_MOCKS] - mean) / np.sqrt(len(grids) - 1)
+    derivatives = _derivatives(layout, _smoothers(layout, grids), np.vstack([mean, noise]))
+    for names, powers in _models(layout):
+        if set(names) <= derivatives.keys():
+            slopes = np.array([derivatives[name][:, layout.elements] for name in names])
+            basis = np.vstack([slopes[:, 0], _broad_band(layout, powers)])
+            yield Template(names, basis, powers), slopes[:, 1:]
+
+
+def rough_template(layouts: Sequence[VectorLayout], mean: Matrix) -> Template:
     """One that every vector has, even of unclustered mocks. Its slopes are not smoothed.
 
     It shows where a covariance matters to a fit, but its errors need not be those of a real one.
+    The blocks share its parameters, and each has its own broad-band terms.
     """
-    derivatives, powers = {AMPLITUDE: mean}, _BROAD_BAND[: layout.shape[2] // 5]
-    if layout.shape[2] > 2:
-        derivatives[DILATION] = layout.slopes(mean).ravel()
-        if layout.shape[1] > 1:
-            slopes = layout.on_grid(derivatives[DILATION])
-            derivatives["warp"] = layout.of_grid(slopes * layout.legendre(2)).ravel()
-    basis = np.vstack([*derivatives.values(), _broad_band(layout, powers)])
+    derivatives, broad_band = defaultdict[str, Matrix](lambda: 0 * mean), []
+    derivatives[AMPLITUDE] = mean
+    for layout, run in with_runs(layouts):
+        powers = _BROAD_BAND[: layout.size // (5 * layout.shape[0] * layout.shape[1])]
+        broad_band.append(_broad_band(layout, powers))
+        if layout.shape[2] > 2:
+            slopes = layout.slopes(layout.filled(mean[run]))
+            derivatives[DILATION][run] = layout.vector(slopes)
+            if layout.shape[1] > 1:
+                warp = layout.of_grid(layout.on_grid(slopes) * layout.legendre(2))
+                derivatives["warp"][run] = layout.vector(warp)
+    basis = np.vstack([*derivatives.values(), linalg.block_diag(*broad_band)])
     return Template(tuple(derivatives), basis, powers)
 
 
 def _models(layout: VectorLayout) -> Iterator[tuple[tuple[str, ...], tuple[int, ...]]]:
-    pairs, components, separations = layout.shape
+    pairs, components, _ = layout.shape
     for names in _CHOICES:
         for count in range(len(_BROAD_BAND), -1, -1):
             terms = len(names) + count * pairs * components
-            if terms <= max(pairs * components * separations // 2, 1):
+            if terms <= max(layout.size // 2, 1):
                 yield names, _BROAD_BAND[:count]
 
 
 def _broad_band(layout: VectorLayout, powers: tuple[int, ...]) -> Matrix:
     shapes = (layout.centres / layout.centres.mean()) ** np.reshape(powers, (-1, 1))
-    return np.kron(np.eye(layout.shape[0] * layout.shape[1]), shapes)
+    return np.kron(np.eye(layout.shape[0] * layout.shape[1]), shapes)[:, layout.elements]
 
 
 def _is_determined(template: Template, noise: Matrix, precision: Matrix) -> bool:
     """``noise`` is (named parameters, draws, elements): what the mean's noise adds to the basis."""
-    fisher, count = template.basis @ precision @ template.basis.T, len(template.names)
-    if eigenspectrum(fisher)[0] < 1e-10:
+    if not template.tells_apart(precision):
         return False
-    inverse = np.linalg.inv(fisher)
+    inverse = np.linalg.inv(template.basis @ precision @ template.basis.T)
+    count = len(template.names)
     for k, name in enumerate(template.names):
         # What the others cannot mimic of this parameter is this sum of the terms.
         draws = np.tensordot(inverse[k, :count] / inverse[k, k], noise, 1)

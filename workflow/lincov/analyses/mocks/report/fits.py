@@ -1,16 +1,15 @@
 """The fitted covariance in the report: its checks, its verdict and its figure."""
 
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
-from lincov.analyses.mocks.fitted import NAME
-from lincov.report.drawing import (
-    Drawing,
-)
+from lincov.report.drawing import Drawing
 from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict, not_run, status_of
-from lincov.report.wording import bins_in_words
+from lincov.report.wording import bins_in_words, estimate_in_words
+from lincov.results.fitting import NAME
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -105,6 +104,7 @@ class Fits:
             f"So few mocks could not have shown a parameter's error that is wrong by under "
             f"{unseen:.0%}, or a fault that is spread thinly over many elements.",
         ]
+        details += _of_joined_blocks(facts)
         if warnings or Topic.GAUSSIANITY in failed:
             summary = f"The fitted covariance in {bins_in_words(safe)} can be used, with care."
             return Verdict(CAUTION, summary, details, safe.rebin)
@@ -128,6 +128,33 @@ class Fits:
             return self._reason(self.results[-1])
         result = replace(self.made[0], estimate=NAME)
         return figure(result, [NAME, next(name for name in result.estimates if name != NAME)])
+
+
+def in_place_of(estimate: str, of_fit: Verdict, results: Sequence[Result]) -> Verdict:
+    """The verdict on the fit, for a campaign whose own ``estimate`` cannot be inverted."""
+    bins = next(bins_in_words(result) for result in results if result.rebin == of_fit.safe_rebin)
+    summary = f"Use the fitted covariance in {bins}: set `analysis.estimate: fitted`."
+    why = (
+        f"Until then the results and exports give {estimate_in_words(estimate)} by default, which "
+        "cannot be inverted with so few mocks."
+    )
+    details = [line for line in of_fit.details if not line.startswith("The covariance in")]
+    return Verdict(CAUTION, summary, [why, *details], of_fit.safe_rebin)
+
+
+def _of_joined_blocks(facts: Mapping[str, Any]) -> list[str]:
+    lines = [
+        f"A linear fit of {found['block']} explains {found['share']:.0%} of the variance of "
+        f"{name}. The rest is taken from the mocks alone, as independent of all blocks."
+        for name, found in facts.get("explained", {}).items()
+    ]
+    if (gain := facts.get("shared_randoms", 0)) >= 0.005:
+        lines.append(
+            "If the blocks share their random catalogue, its noise may be more alike in them than "
+            f"the mocks' small ones show. That adds at most {gain:.1%} to the error of a common "
+            "amplitude or dilation."
+        )
+    return lines
 
 
 def _about(result: Result) -> str:

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.analyses.mocks.fitted import fit_of, layout_of
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.vectors import Vectors
 from lincov.covariance.cross_validation import Fold, Mask, cross_validate, departures
@@ -19,6 +18,9 @@ from lincov.covariance.template.pulls import Pulls, fit_folds
 from lincov.covariance.template.terms import Template
 from lincov.errors import LincovError
 from lincov.results.covariances import Covariance, sampled
+from lincov.results.fitting import NAME, fit_of
+from lincov.results.layouts import layouts_of
+from lincov.results.result import Result
 
 FEWEST_MOCKS = 10
 _FOLDS, _MOST_FOLDS = 10, 40
@@ -55,7 +57,7 @@ def of_all_mocks(method: Method, vectors: Vectors) -> MockSet:
     return MockSet(name, vectors.of_all, np.arange(len(vectors.of_all)), m)
 
 
-def _sample(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstimator:
+def _sample(method: Method, vectors: Vectors, result: Result) -> SubsetEstimator:
     def of_mocks(kept: Mask) -> Covariance:
         rows = vectors.full[kept[vectors.full_rows]]
         return sampled(sample_covariance(rows), len(rows))
@@ -63,7 +65,7 @@ def _sample(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstim
     return SubsetEstimator(at_full_m(method, vectors), of_mocks, None)
 
 
-def _constructed(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstimator:
+def _constructed(method: Method, vectors: Vectors, result: Result) -> SubsetEstimator:
     def of_mocks(kept: Mask) -> Covariance:
         estimate, m = vectors.estimate_of(np.flatnonzero(kept)), method.subsurvey.randoms.m
         return Covariance(estimate.covariance(m), estimate.errors(m))
@@ -78,19 +80,21 @@ def _constructed(method: Method, vectors: Vectors, stored: Covariance) -> Subset
     return SubsetEstimator(of_all_mocks(method, vectors), of_mocks, b)
 
 
-def _fitted(method: Method, vectors: Vectors, stored: Covariance) -> SubsetEstimator:
-    fit = fit_of(method, vectors, layout_of(method, vectors), stored.facts.get("recipes"))
-    made_of = (at_full_m if fit.main.vectors is vectors.full else of_all_mocks)(method, vectors)
-    randoms = fit.randoms
-    of_randoms = randoms.matrix / method.subsurvey.randoms.m if randoms else 0
+def _fitted(method: Method, vectors: Vectors, result: Result) -> SubsetEstimator:
+    assert result.measurements is not None
+    stored, m = result.named(NAME), method.subsurvey.randoms.m
+    fit = fit_of([(layouts_of(result), result.measurements)], stored.facts.get("recipes", ()))
+    is_full = np.array_equal(fit.main.vectors, vectors.full)
+    made_of = (at_full_m if is_full else of_all_mocks)(method, vectors)
 
     def of_mocks(kept: Mask) -> Covariance:
-        return Covariance(fit.main.from_only(kept[made_of.rows]) + of_randoms, stored.errors)
+        return Covariance(fit.main.from_only(kept[made_of.rows]) + fit.of_randoms(m), stored.errors)
 
-    return SubsetEstimator(made_of, of_mocks, None if randoms is None else lambda _: randoms.matrix)
+    b = fit.of_randoms(1)
+    return SubsetEstimator(made_of, of_mocks, (lambda _: b) if b.any() else None)
 
 
-SUBSET_ESTIMATORS: dict[str, Callable[[Method, Vectors, Covariance], SubsetEstimator]] = {
+SUBSET_ESTIMATORS: dict[str, Callable[[Method, Vectors, Result], SubsetEstimator]] = {
     "lc": _constructed,
     "infinite": _constructed,
     "sample": _sample,
@@ -104,13 +108,17 @@ class LeftOut:
 
     method: Method
     vectors: Vectors
+    result: Result
     name: str
-    stored: Covariance
     parameters: int
 
     @cached_property
+    def stored(self) -> Covariance:
+        return self.result.named(self.name)
+
+    @cached_property
     def _estimator(self) -> SubsetEstimator:
-        return SUBSET_ESTIMATORS[self.name](self.method, self.vectors, self.stored)
+        return SUBSET_ESTIMATORS[self.name](self.method, self.vectors, self.result)
 
     @cached_property
     def _folds(self) -> list[Fold[Matrix]]:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lincov.analyses.mocks.choice import TITLES
-from lincov.analyses.mocks.fitted import layout_of
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, SUBSET_ESTIMATORS, LeftOut
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
@@ -16,6 +15,7 @@ from lincov.covariance.template.terms import IN_WORDS, Template, template_of
 from lincov.errors import LincovError
 from lincov.report.verdict import FAIL, LEVEL, Check, Topic, Verdict, not_run, status_of
 from lincov.report.wording import bins_in_words, edges_in_words
+from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -145,10 +145,17 @@ class TemplateFits:
 
 
 def fit_templates(
-    method: Method, found: MockVectors, stored: Sequence[Result], safe_rebin: int | None
+    method: Method,
+    found: MockVectors,
+    stored: Sequence[Result],
+    safe_rebin: int | None,
+    estimate: str | None = None,
 ) -> TemplateFits:
-    """In the rebinning that is recommended, or else in the finest that any estimate can fit."""
-    estimate = method.subsurvey.settings.analysis.estimate or method.name
+    """In the rebinning that is recommended, or else in the finest that any estimate can fit.
+
+    ``estimate`` is the one that the verdict is on, by default the campaign's own.
+    """
+    estimate = estimate or method.subsurvey.settings.analysis.estimate or method.name
     results = [r for r in stored if _invertible(r) and safe_rebin in (None, r.rebin)]
     rebin = results[0].rebin if results else safe_rebin or found.main[0].factor
     vectors = next(v for v in found.main if v.factor == rebin)
@@ -162,7 +169,7 @@ def fit_templates(
         # The fit is the least noisy, and so is best for choosing the terms.
         steadiest = max(_invertible(result), key=lambda name: name == "fitted")
         precision = result.precision(steadiest)
-        template = template_of(layout_of(method, vectors), vectors.best, precision)
+        template = template_of(layouts_of(result)[0], vectors.best, precision)
     except LincovError as error:
         return TemplateFits(rebin, bins, estimate, reason=str(error))
     names = dict.fromkeys(
@@ -185,7 +192,7 @@ def _trials(
 ) -> list[Trial]:
     if name not in _invertible(result):
         return [Trial(name, reason=f"it cannot be inverted in {bins_in_words(result)}")]
-    left_out = LeftOut(method, vectors, name, result.named(name), len(template.basis))
+    left_out = LeftOut(method, vectors, result, name, len(template.basis))
     sets, trials = left_out.sets(), []
     try:
         for mocks in sets:

@@ -14,13 +14,10 @@ from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.analyses.suspects.verdicts import facts_of_mocks
-from lincov.covariance.precision import eigenspectrum
 from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.kind import CountKind
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
-from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, status_of
-from lincov.report.wording import bins_in_words
 from lincov.results.results import Results
 
 # The first eleven are numbered as in Keihänen et al. (2022). One that cannot be drawn says why.
@@ -81,34 +78,9 @@ def mocks_section(
             "chosen": validation.assessments[validation.chosen],
             "outlook": validation.outlooks[validation.chosen],
             "titles": TITLES,
-            "by_fit": subsurvey.settings.analysis.estimate == "fitted",
+            "by_fit": validation.estimate == "fitted",
+            "fit_is_chosen": subsurvey.settings.analysis.estimate == "fitted",
             "no_infinite": None if subsurvey.imported else obstacle(subsurvey),
         },
         facts=facts_of_mocks(subsurvey, found.points, found.screening),
     )
-
-
-def joint_section(results: Results) -> Section:
-    """The bins have been checked one by one. What is left is whether the whole can be inverted."""
-    main = [result.usable() for result in results if result.statistic == results.items[0].statistic]
-    checks, details, safe = [], [], []
-    for result in main:
-        covariance, bins = result.named(None), bins_in_words(result)
-        least = float(eigenspectrum(covariance.matrix)[0])
-        if isinstance(covariance.precision, str):
-            details.append(f"In {bins}: {covariance.precision}")
-        else:
-            safe.append(result)
-        name, title = f"rebin_{result.rebin}/invertible", f"Smallest eigenvalue in {bins}"
-        expected = "above 0, and an inverse whose bias can be corrected"
-        status = status_of(result in safe)
-        checks.append(Check(name, least, expected, status, Topic.INVERSION, title))
-    verdict = Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
-    if safe:
-        summary = f"The joint covariance can be inverted in {bins_in_words(safe[0])}."
-        verdict = Verdict(PASS, summary, details, safe[0].rebin)
-    note = "Redshift bins that overlap share galaxies, and so are strongly correlated."
-    draw = partial(result_figures.matrix, main[0], note=note)
-    figure = "01_matrix", "The joint correlation matrix", draw
-    template = Path(__file__).with_name("joint.html")
-    return Section("All redshift bins", verdict, checks, template, [figure], leading=[figure[0]])

@@ -1,8 +1,8 @@
 """All that a campaign's report says of its mocks."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from lincov.analyses.mocks.report.costs import (
     outlook,
     timing_of,
 )
-from lincov.analyses.mocks.report.fits import Fits
+from lincov.analyses.mocks.report.fits import Fits, in_place_of
 from lincov.analyses.mocks.report.pulls import TemplateFits, fit_templates
 from lincov.analyses.mocks.report.verdicts import constant_warnings, judged, too_sparse
 from lincov.analyses.mocks.suspects import suspects_in
@@ -35,7 +35,8 @@ from lincov.covariance.precision import (
 )
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
-from lincov.report.verdict import Check, Verdict
+from lincov.report.verdict import FAIL, Check, Verdict, set_apart
+from lincov.results.fitting import NAME
 from lincov.results.result import Result
 
 
@@ -64,6 +65,11 @@ class Validation:
     template_fits: TemplateFits
 
     @property
+    def estimate(self) -> str:
+        """The one that the verdict is on."""
+        return self.template_fits.estimate
+
+    @property
     def chosen(self) -> int:
         """The place of the rebinning that is recommended, or else of the finest."""
         factors = [a.vectors.factor for a in self.assessments]
@@ -72,7 +78,8 @@ class Validation:
     def result_at(self, place: int) -> Result:
         """The stored Result of that assessment."""
         factor = self.assessments[place].vectors.factor
-        return next(result for result in self.fits.results if result.rebin == factor).usable()
+        result = next(result for result in self.fits.results if result.rebin == factor)
+        return replace(result, estimate=self.estimate).usable()
 
     @cached_property
     def methods(self) -> dict[str, Choice]:
@@ -107,13 +114,19 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()
     timing, suspects = timing_of(subsurvey, results), suspects_in(subsurvey, results)
     sound = not suspects.mocks and not results.screening.mismatches
     warnings = warnings_in(results.notes) + constant_warnings(results.main[0].of_all)
-    fits, by_fit = Fits(stored), subsurvey.settings.analysis.estimate == "fitted"
+    fits, chosen = Fits(stored), subsurvey.settings.analysis.estimate
     remedies, bins = assessments[0].remedies, {a.vectors.factor: a.bins for a in assessments}
-    checks, verdict = judged(checks, fits if by_fit else None, warnings, remedies, sound, bins)
-    if not by_fit:
+    judge = partial(judged, checks, warnings=warnings, remedies=remedies, sound=sound, bins=bins)
+    estimate, (checks, verdict) = chosen or method.name, judge(fits if chosen == NAME else None)
+    if chosen is None and verdict.safe_rebin is None and (of_fit := judge(fits))[1].status != FAIL:
+        checks = of_fit[0] + [set_apart(check) for check in checks if check not in of_fit[0]]
+        estimate, verdict = NAME, in_place_of(method.name, of_fit[1], stored)
+    elif chosen != NAME:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, too_sparse(checks)))
-        verdict.details.extend(_sample_in_its_place(assessments, verdict.safe_rebin))
-    template_fits = fit_templates(method, results, stored, verdict.safe_rebin)
+    if chosen != NAME:
+        own_safe = None if estimate == NAME else verdict.safe_rebin
+        verdict.details.extend(_sample_in_its_place(assessments, own_safe))
+    template_fits = fit_templates(method, results, stored, verdict.safe_rebin, estimate)
     checks += template_fits.checks
     verdict = template_fits.applied_to(verdict)
     return Validation(

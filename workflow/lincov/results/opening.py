@@ -11,7 +11,7 @@ from lincov.results.folder import COVARIANCE, verdict_on
 from lincov.results.jackknives import with_jackknife_names
 from lincov.results.results import Results
 from lincov.settings.campaign_file import make_settings, what_matters
-from lincov.settings.schema import Plain, read_settings
+from lincov.settings.schema import Plain, checked_join, read_settings
 
 
 def open_results(path: str | PathLike[str]) -> Results:
@@ -35,13 +35,17 @@ def open_results(path: str | PathLike[str]) -> Results:
     if keys is not None:
         stored = json.loads(results.facts["provenance"])["settings"]
         with about(path):
-            then, now = (what_matters(make_settings(plain).plain) for plain in (stored, keys))
+            then, now = _what_matters(stored), _what_matters(keys)
         if changed := sorted(k for k in then.keys() | now.keys() if then.get(k) != now.get(k)):
             warn_of([f"{file} was built with other {', '.join(changed)} than {path} has now."])
     items = [
         replace(r, covariances=with_jackknife_names(r.covariances, r.details)) for r in results
     ]
     return replace(results, items=tuple(items), verdict=verdict_on(file))
+
+
+def _what_matters(keys: Plain) -> Plain:
+    return checked_join(keys) if "join" in keys else what_matters(make_settings(keys).plain)
 
 
 def _output_of(campaign: Path, keys: Plain) -> Path:

@@ -1,0 +1,121 @@
+"""The report's section on a joint covariance of several blocks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import combinations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lincov.analyses.mocks.report.fits import Fits, in_place_of
+from lincov.covariance.precision import eigenspectrum
+from lincov.covariance.sample import sample_covariance
+from lincov.report import result_figures
+from lincov.report.drawing import CYCLE, Drawing, cells, correlation
+from lincov.report.section import Entry, Section
+from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, set_apart, status_of
+from lincov.report.wording import bins_in_words, estimate_in_words
+from lincov.results.fitting import NAME
+from lincov.results.result import Result
+from lincov.results.results import Results
+
+_MOST_PAIRS = 6
+
+
+def of_redshift_bins(results: Results, chosen: str | None) -> Section:
+    """The bins have been checked one by one. ``chosen`` is analysis.estimate."""
+    main = [result for result in results if result.statistic == results.items[0].statistic]
+    fits, usable = Fits(main), [result.usable() for result in main]
+    checks, verdict = _inversion(usable)
+    if chosen == NAME:
+        checks, verdict = fits.checks, fits.verdict([], [], ())
+    elif chosen is None and verdict.status == FAIL and fits.safe(()):
+        checks = [*map(set_apart, checks), *fits.checks]
+        verdict = in_place_of(main[0].estimate, fits.verdict([], [], ()), main)
+        usable = [replace(result, estimate=NAME) for result in fits.made]
+    else:
+        verdict.details.extend(fits.pointer(verdict.safe_rebin, ()))
+    shown = next((result for result in usable if result.rebin == verdict.safe_rebin), usable[0])
+    return joint_section("All redshift bins", shown, verdict, checks, {"fitted": fits.as_json()})
+
+
+def _inversion(results: Sequence[Result]) -> tuple[list[Check], Verdict]:
+    checks, details, safe = [], [], []
+    for result in results:
+        covariance, bins = result.named(None), bins_in_words(result)
+        least = float(eigenspectrum(covariance.matrix)[0])
+        if isinstance(covariance.precision, str):
+            details.append(f"In {bins}: {covariance.precision}")
+        else:
+            safe.append(result)
+        name, title = f"rebin_{result.rebin}/invertible", f"Smallest eigenvalue in {bins}"
+        expected = "above 0, and an inverse whose bias can be corrected"
+        status = status_of(result in safe)
+        checks.append(Check(name, least, expected, status, Topic.INVERSION, title))
+    if not safe:
+        return checks, Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
+    summary = f"The joint covariance can be inverted in {bins_in_words(safe[0])}."
+    return checks, Verdict(PASS, summary, details, safe[0].rebin)
+
+
+def joint_section(
+    title: str, result: Result, verdict: Verdict, checks: Sequence[Check], record: Mapping[str, Any]
+) -> Section:
+    note = "Blocks that share galaxies are strongly correlated."
+    figures: list[Entry] = [
+        (
+            "01_matrix",
+            "The joint correlation matrix",
+            partial(result_figures.matrix, result, (), note),
+        ),
+        ("02_between", "How the blocks go together", partial(_between_blocks, result)),
+        ("03_signal", "The joint vector, with its errors", partial(result_figures.signal, result)),
+        ("04_variances", "The variances", partial(result_figures.variances, result)),
+    ]
+    facts = result.named(None).facts
+    return Section(
+        title,
+        verdict,
+        checks,
+        Path(__file__).with_name("joint.html"),
+        figures,
+        record={key: facts[key] for key in ("effective_mocks", "correlations") if key in facts}
+        | dict(record),
+        values={"correlations": facts.get("correlations", ())},
+        leading=[name for name, _, _ in figures[:2]],
+    )
+
+
+def _between_blocks(result: Result) -> Drawing | str:
+    """For the pairs of blocks that are correlated most, at the same separations."""
+    own = correlation(result.covariance())
+    panels = [panel for panel in result_figures.panels_of(result) if panel.frame]
+    lines: dict[str, list[Any]] = {}
+    for one, other in combinations(panels, 2):
+        if one.block != other.block and one.name == other.name:
+            nearest = np.abs(np.subtract.outer(one.x, other.x)).argmin(axis=1)
+            inside = np.flatnonzero((one.x >= other.x[0]) & (one.x <= other.x[-1]))
+            places = one.elements.start + inside, other.elements.start + nearest[inside]
+            lines.setdefault(f"{one.block} and {other.block}", []).append((one, inside, places))
+    if not lines:
+        return "no two blocks have the same statistic"
+    titles = sorted(lines, key=lambda title: -np.nansum(np.abs(own[lines[title][0][2]])))
+    figure, stacks = cells(len(titles[:_MOST_PAIRS]), [2.6])
+    of_mocks = correlation(sample_covariance(result.samples))
+    for title, (ax,) in zip(titles, stacks, strict=False):
+        for (panel, inside, places), colour in zip(lines[title], CYCLE, strict=False):
+            ax.plot(panel.x[inside], own[places], color=colour, label=panel.title)
+            ax.plot(panel.x[inside], of_mocks[places], "o", color=colour, markersize=3)
+        ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
+        ax.set(ylabel="correlation", ylim=(min(ax.get_ylim()[0], -0.1), 1))
+        ax.set_title(title, parse_math=False)
+        panel.frame.label_x([ax])
+    caption = (
+        "The correlation of two blocks at the same separation. The lines are those of "
+        f"{estimate_in_words(result.estimate)}, and the points those of the {len(result.mocks):,} "
+        f"mocks, whose noise is up to {len(result.mocks) ** -0.5:.2f}. A mock that is counted with "
+        "few randoms has their noise too, and so a lower correlation."
+    )
+    return Drawing(figure, caption)

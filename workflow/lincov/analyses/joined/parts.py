@@ -1,0 +1,66 @@
+"""The blocks that a joining campaign takes from the results of each of the others."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from lincov.errors import LincovError, about
+from lincov.report.verdict import FAIL
+from lincov.results.opening import open_results
+from lincov.results.result import Result
+from lincov.results.results import Results
+from lincov.settings.joined import JoinedPart
+from lincov.settings.places import JOINT
+
+
+@dataclass(frozen=True, eq=False)
+class OpenedPart:
+    name: str
+    settings: JoinedPart
+    results: Results
+
+    @classmethod
+    def of(cls, name: str, settings: JoinedPart) -> "OpenedPart":
+        with about(f"join.{name}.campaign"), warnings.catch_warnings():
+            warnings.simplefilter("error", UserWarning)
+            try:
+                return cls(name, settings, open_results(settings.campaign))
+            except UserWarning as outdated:
+                raise LincovError(f"{outdated} Run that campaign again.") from None
+
+    def blocks(self) -> Mapping[str, Result]:
+        """One for each redshift bin, which is then a part of its name."""
+        given, found = self.settings, {}
+        every = dict.fromkeys(r.redshift_bin for r in self.results if r.redshift_bin != JOINT)
+        with about(f"join.{self.name}"):
+            for redshift_bin in given.redshift_bins or every:
+                result = self.results.select(
+                    redshift_bin=redshift_bin,
+                    region=given.region,
+                    statistic=given.statistic,
+                    rebin=given.rebin,
+                )
+                name = f"{self.name}_{redshift_bin}" if redshift_bin else self.name
+                found[name] = result.select(
+                    s_range=given.s_range, ells=given.multipoles, tracers=given.tracers
+                )
+        return found
+
+    @property
+    def observable(self) -> str | None:
+        """lsstypes' label, where it is not the usual one."""
+        keys = json.loads(self.results.facts["provenance"]).get("settings", {})
+        sections = [keys, *(keys["regions"].values() if type(keys.get("regions")) is dict else ())]
+        is_shifted = any("shifted" in (section or {}).get("randoms", {}) for section in sections)
+        return self.settings.observable or ("correlation2recon" if is_shifted else None)
+
+    @property
+    def notes(self) -> list[str]:
+        """On the verdict of its own report."""
+        verdict = self.results.verdict
+        if verdict is None:
+            return [f"Warning: {self.name} has no report, so its mocks and counts are not checked."]
+        if verdict["status"] == FAIL:
+            return [f"Warning: {self.name} fails its own checks: {verdict['summary']}"]
+        return []

@@ -1,0 +1,87 @@
+"""Measures of how the blocks of a joint covariance go together."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import linalg
+
+from lincov.covariance.fitted.layout import VectorLayout, with_runs
+from lincov.covariance.fitted.parameters import tents
+from lincov.covariance.sample import Matrix
+from lincov.covariance.template.terms import rough_template
+
+# Of each component: its separations, and its places in the joint vector.
+Components = list[tuple[Matrix, NDArray[np.intp]]]
+
+
+@dataclass(frozen=True, eq=False)
+class Matched:
+    """Two blocks, or two pairs of tracers, at the same separations and in units of their errors."""
+
+    names: tuple[str, str]
+    elements: NDArray[np.intp]  # of both, in the joint vector
+    one: Matrix  # (separations of all components, those elements)
+    other: Matrix
+
+    def correlation(self, covariance: Matrix) -> float:
+        """Its mean over the separations."""
+        part = covariance[np.ix_(self.elements, self.elements)]
+        one, other = self.one @ part, self.other @ part
+        variances = np.sum(one * self.one) * np.sum(other * self.other)
+        return float(np.sum(one * self.other) / np.sqrt(variances))
+
+
+def matched_elements(layouts: Sequence[VectorLayout], covariance: Matrix) -> Iterator[Matched]:
+    """The first component goes with the first, and so on: wp goes with xi's monopole."""
+    blocks: list[tuple[str, Components]] = []
+    for layout, run in with_runs(layouts):
+        for suffix, places in zip(layout.suffixes, layout.places, strict=True):
+            components = [(layout.centres[row >= 0], run.start + row[row >= 0]) for row in places]
+            blocks.append((f"{layout.name or 'xi'}{suffix}", components))
+    for (name, one), (other_name, other) in combinations(blocks, 2):
+        rows = [_at_common_scales(a, b, len(covariance)) for a, b in zip(one, other, strict=False)]
+        maps = np.concatenate(rows, axis=1)
+        if len(elements := np.flatnonzero(maps.any(axis=(0, 1)))):
+            maps = maps[..., elements]
+            variances = np.sum(maps @ covariance[np.ix_(elements, elements)] * maps, axis=2)
+            yield Matched((name, other_name), elements, *maps / np.sqrt(variances)[..., None])
+
+
+def _at_common_scales(
+    one: tuple[Matrix, NDArray[np.intp]], other: tuple[Matrix, NDArray[np.intp]], size: int
+) -> Matrix:
+    """(2, separations, size): each interpolates, at the bins of the one that has fewer there."""
+    if not len(one[0]) or not len(other[0]):
+        return np.zeros((2, 0, size))
+    low, high = max(one[0][0], other[0][0]), min(one[0][-1], other[0][-1])
+    common = min((s[(s >= low) & (s <= high)] for s, _ in (one, other)), key=len)
+    maps = np.zeros((2, len(common), size))
+    for rows, (s, places) in zip(maps, (one, other), strict=True):
+        rows[:, places] = tents(common, s)
+    return maps
+
+
+def least_own_share(covariance: Matrix, runs: Sequence[slice]) -> float:
+    """Of any mixture of the blocks: its variance, over what it would be if they were independent."""
+    apart = linalg.block_diag(*(covariance[run, run] for run in runs))
+    return float(linalg.eigvalsh(covariance, apart, subset_by_index=[0, 0])[0])
+
+
+def gain_by_shared_randoms(
+    layouts: Sequence[VectorLayout], mean: Matrix, covariance: Matrix, of_randoms: Matrix
+) -> float:
+    """The most by which the error of a common amplitude or dilation could be larger than it says.
+
+    That is so if the noise of the randoms, B / M, is in truth wholly correlated between the blocks.
+    """
+    weights = rough_template(layouts, mean).weights(covariance)
+    each = [
+        np.sum(weights[run] * (of_randoms[run, run] @ weights[run]), axis=0)
+        for _, run in with_runs(layouts)
+    ]
+    further = np.sqrt(each).sum(axis=0) ** 2 - np.sum(weights * (of_randoms @ weights), axis=0)
+    variances = np.maximum(np.sum(weights * (covariance @ weights), axis=0), 1e-300)
+    return float(np.sqrt(1 + np.max(further / variances)) - 1)

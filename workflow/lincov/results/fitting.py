@@ -1,0 +1,115 @@
+"""The estimate `fitted` of any blocks, from whichever vectors their mocks have."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.fitted.checks import check_fit
+from lincov.covariance.fitted.cross_blocks import gain_by_shared_randoms, matched_elements
+from lincov.covariance.fitted.findings import what_is_wrong
+from lincov.covariance.fitted.fit import FEWEST_MOCKS, MeasuredBlocks, Recipe, SmoothFit, fit_mocks
+from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.regression import regressions, with_parameters
+from lincov.covariance.fitted.residual import divergence_of_mocks, equivalent_mocks
+from lincov.covariance.sample import Matrix
+from lincov.errors import LincovError
+from lincov.results.covariances import A_TERM, Covariance
+from lincov.results.measurements import MockRows, Rows
+
+NAME = "fitted"
+Part = tuple[Sequence[VectorLayout], MockRows]
+
+
+def fit_of(parts: Sequence[Part], recipes: Sequence[Recipe | None] = ()) -> SmoothFit:
+    """To the mocks that all have. Each MockRows has the M of its own `full`."""
+    found = [_vectors_for_a(measurements) for _, measurements in parts]
+    mocks = reduce(np.intersect1d, [rows.mocks for rows, _ in found])
+    blocks = [
+        MeasuredBlocks(layouts, rows.values[np.isin(rows.mocks, mocks)], _of_randoms(measured), m)
+        for (layouts, measured), (rows, m) in zip(parts, found, strict=True)
+    ]
+    return fit_mocks(*blocks, recipes=recipes)
+
+
+def _vectors_for_a(measured: MockRows) -> tuple[Rows, float]:
+    """With their randoms per galaxy. Those at full M tell most, if they are at least half of all."""
+    full, every = measured.rows["full"], measured.of_all
+    if measured.method == "sample":
+        return full, math.inf
+    if measured.method == "lc" and len(full.mocks) >= max(len(every.mocks) / 2, FEWEST_MOCKS):
+        return full, measured.m or math.inf
+    return every, measured.m_of_all
+
+
+def _of_randoms(measured: MockRows) -> Matrix | None:
+    """Vectors whose covariance is B."""
+    if measured.method == "sample" or measured.ma is None:
+        return None
+    first, second = measured.rows["xi1"], measured.rows["xi2"].values
+    vectors = (first.values - second) * math.sqrt(measured.ma / 2)
+    if not (exact := measured.rows.get("exact")):
+        return vectors
+    # Each pair of small catalogues also departs from the exact xi, independently.
+    departures = (first.values + second) / 2 - exact.values[np.isin(exact.mocks, first.mocks)]
+    return np.vstack([vectors, departures * math.sqrt(2 * measured.ma)])
+
+
+def covariances_of(
+    fit: SmoothFit, m: float | Sequence[float], derivatives: Mapping[str, Matrix], keys: bool
+) -> dict[str, Covariance]:
+    """Its facts hold its checks. With ``keys``, their advice names a campaign's keys."""
+    findings, layouts, main = check_fit(fit, derivatives), fit.layouts, fit.main
+    matrix, of_randoms = fit.covariance(m), fit.of_randoms(m)
+    facts: dict[str, Any] = {
+        "mocks": len(main.vectors),
+        "sample_weight": main.mixing,
+        "variance_error": float(np.median(main.variance_errors() / np.diag(matrix))),
+        "checks": list(map(asdict, findings)),
+        "fault": what_is_wrong(findings, layouts, keys=keys),
+        "recipes": fit.recipes(),
+    }
+    if len(layouts) > 1:
+        facts["correlations"] = [
+            {"blocks": two.names, NAME: two.correlation(matrix)}
+            | {"as_measured": two.correlation(main.total), "mocks": two.correlation(main.sample)}
+            for two in matched_elements(layouts, matrix)
+        ]
+        mean = main.vectors.mean(axis=0)
+        facts["shared_randoms"] = gain_by_shared_randoms(layouts, mean, matrix, of_randoms)
+    found = {NAME: _as_good_as(matrix, fit.effective_mocks(m), facts)}
+    if any(fit.randoms):
+        found["fitted_A"] = Covariance(main.matrix, refusal=A_TERM)
+        found["fitted_B"] = Covariance(fit.of_randoms(1), refusal=A_TERM)
+    return found
+
+
+def _as_good_as(matrix: Matrix, mocks: float, facts: Mapping[str, Any]) -> Covariance:
+    errors = CovarianceErrors(((1 / (mocks - 1), matrix),))
+    return Covariance(matrix, errors, facts={**facts, "effective_mocks": mocks})
+
+
+def beside_parameters(
+    fitted: Covariance, layouts: Sequence[VectorLayout], rows: Rows, names: Sequence[str]
+) -> Covariance:
+    """``rows`` have the vectors at full M, and after them the parameters that were fitted there."""
+    size, mocks = len(fitted.matrix), len(rows.mocks)
+    if mocks < FEWEST_MOCKS:
+        raise LincovError(
+            f"parameters need {FEWEST_MOCKS} mocks whose vectors have all the randoms that they "
+            f"were fitted with, and there are {mocks}. Raise randoms.full_count"
+        )
+    values = dict(zip(names, rows.values[:, size:].T, strict=True))
+    found = regressions(layouts, fitted.matrix, rows.values[:, :size], values)
+    free = sum(one.terms for one in found.values()) + len(names) * (len(names) + 1) / 2
+    divergence = divergence_of_mocks(fitted.facts["effective_mocks"], size) + free / (2 * mocks - 2)
+    explained = {name: {"block": one.block, "share": one.explained} for name, one in found.items()}
+    return _as_good_as(
+        with_parameters(fitted.matrix, list(found.values())),
+        equivalent_mocks(divergence, size + len(names)),
+        {**fitted.facts, "explained": explained},
+    )
