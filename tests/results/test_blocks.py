@@ -131,8 +131,9 @@ def test_every_format_gets_the_corrected_matrix():
     np.testing.assert_array_equal(read.covariance["0-2"], matrix[:4, 4:8])
     join(blocks()).export("joint")
     assert "bao:perp" in Path("joint/vector.csv").read_text()
-    with pytest.raises(LincovError, match="lsstypes has no type for joint"):
-        join(blocks()).export("desi", "lsstypes")
+    join(blocks()).export("desi", "lsstypes", parameters=3)
+    with h5py.File("desi/covariance.h5") as file:
+        np.testing.assert_array_equal(file["value"], join(blocks()).corrected_covariance(3))
 
 
 def test_the_fit_to_one_block_is_that_of_fit_covariance():

@@ -1,6 +1,5 @@
 """What is exported, whatever the format."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -28,7 +27,9 @@ class Background:
     norms: Mapping[tuple[str, str], float] = field(default_factory=dict)
     knows_m: bool = True  # another code's measurements do not say how many randoms they had
     tracers: Sequence[str] = ()  # their names, such as LRG
-    observable: str | None = None  # lsstypes' label, where it is not to be the usual one
+    observable: str | None = None  # lsstypes' label for the first statistic, if not the usual one
+    observables: Mapping[str, str] = field(default_factory=dict)  # the same, by block
+    of_redshift_bins: bool = True  # whether the blocks that the labels name are such bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +136,13 @@ class Export:
 
 
 def blocks_of(result: Result) -> dict[tuple[str, str], list[tuple[Component, slice]]]:
-    """The components and their places, in the vector's order, by redshift bin and tracers.
+    """The components and their places, in the vector's order, by block and tracers.
 
-    A label such as z1:xi2_12 names both. Without them, the bin is "" and the tracers are "11".
+    A label such as z1:xi2_12 names both. Without them, the block is "" and the tracers are "11".
     """
     blocks: dict[tuple[str, str], list[tuple[Component, slice]]] = {}
     for component, elements in with_elements(result.components):
-        tracers = found[1] if (found := re.search(r"_([12]{2})$", component.name)) else "11"
+        tracers = "".join(map(str, component.tracers))
         blocks.setdefault((component.block, tracers), []).append((component, elements))
     return blocks
 

@@ -1,51 +1,78 @@
 """A covariance and its data vectors in lsstypes, the HDF5 format of DESI and desilike.
 
 A file is a tree of groups, and each has a dataset `name`, its type. A leaf holds arrays along the
-separation. Any other group holds branches, each under a label.
+separation, or one parameter. Any other group holds branches, each under a label.
 """
 
 import io
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.exchange.export import Export, blocks_of
+from lincov.exchange.export import Export
 from lincov.files import write_atomically
-from lincov.results.components import Component
+from lincov.results.components import Component, with_elements
 from lincov.results.result import Result
 
 FILES = {"covariance": "covariance.h5", "mean": "xi_mean.h5", "observed": "xi_observed.h5"}
-_OBSERVABLES = {
-    "multipoles": "correlation2poles",  # desilike looks for this name
-    "xi": "correlation2poles",
-    "wedges": "correlation2wedges",
-    "bins": "correlation2wedges",
+_OBSERVABLES = {  # by the letters with which a component's name begins
+    "xi": "correlation2poles",  # desilike looks for this name
+    "mu": "correlation2wedges",
     "wp": "correlation2wp",
     "w": "correlation2theta",
+    "P": "spectrum2poles",  # and for this one
 }
+_BAO = {"alpha_par": "qpar", "alpha_perp": "qper", "alpha": "qiso"}  # as DESI calls them
+_TAKEN = {"name", "attrs", "meta", "branches", "labels_names", "labels_values", "labels_reprs"}
 Node = dict[str, Any]  # a group: its datasets and its groups, by name
+# The components and their places, by block, statistic and pair of tracers.
+Branches = dict[tuple[str, str, tuple[int, int]], list[tuple[Component, slice]]]
 
 
 def obstacle(result: Result) -> str:
     """Why the format cannot hold this vector; empty if it can."""
-    if result.statistic not in _OBSERVABLES:
+    branches = _branches(result)
+    if unknown := {kind for _, kind, _ in branches} - {
+        *_OBSERVABLES.values(),
+        "baorecon",
+        "parameters",
+    }:
         return (
-            f"lsstypes has no type for {result.statistic} as a function of one separation. Leave "
+            f"lsstypes has no type for {min(unknown)} as a function of one separation. Leave "
             "--format out, for text, .npy and FITS."
         )
-    names = {redshift_bin for redshift_bin, _ in blocks_of(result)}
+    names = {block for block, _, _ in branches}
     if len(set(map(_label_of, names))) < len(names):
-        return "lsstypes' labels have _ for -, so two redshift bins get one name. Rename either."
+        return (
+            "lsstypes' labels have _ for -, so two blocks or redshift bins get one name. Rename "
+            "either."
+        )
     return ""
 
 
-def _label_of(redshift_bin: str) -> str:
+def _branches(result: Result) -> Branches:
+    """A statistic goes by its usual label, where it has one."""
+    bao = {c.block for c in result.components if _BAO.get(c.name, c.name) in _BAO.values()}
+    branches: Branches = {}
+    for component, elements in with_elements(result.components):
+        if result.separation_of(component):
+            letters = re.split(r"[\d_]", component.name)[0]
+            kind = _OBSERVABLES.get(letters, letters)
+        else:
+            kind = "baorecon" if component.block in bao else "parameters"
+        key = component.block, kind, component.tracers
+        branches.setdefault(key, []).append((component, elements))
+    return branches
+
+
+def _label_of(name: str) -> str:
     """A hyphen would end it."""
-    return redshift_bin.replace("-", "_")
+    return name.replace("-", "_")
 
 
 def write_lsstypes(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
@@ -53,21 +80,34 @@ def write_lsstypes(folder: Path, export: Export) -> tuple[list[str], list[Path]]
     facts, notes, paths = export.full_header, [export.noise], [folder / FILES["covariance"]]
     if export.random_pairs is None:
         notes.append("There are no pair counts, so RR0 holds the volume of each bin, and norm 1.")
-    blocks = {name: _blocks(export, vector) for name, vector in export.vectors.items()}
-    labels, for_the_fit = _labels(export, blocks_of(export.result)), _for_the_fit(export)
+    trees = {name: observable_of(export, vector) for name, vector in export.vectors.items()}
+    branches, for_the_fit = _branches(export.result), _for_the_fit(export)
+    labels = (
+        f"{key}={' or '.join(map(repr, dict.fromkeys(values)))}"
+        for key, values in _labels(export, branches).items()
+    )
     notes.append(
-        f"Its labels are {', '.join(f'{key}={values[0]!r}' for key, values in labels.items())}. "
+        f"Its labels are {', '.join(labels)}. "
         "DESI's pipeline matches them: set them with --observable and --tracers."
     )
     if "desilike" in for_the_fit:
         notes.append(for_the_fit["desilike"])
-    observable = _tree("tree_base", labels, next(iter(blocks.values())))
-    matrix = {"name": "covariance_matrix", "value": export.matrix, "observable": observable}
+    # A branch is all in one place, even if its block was joined in pieces with others between.
+    runs = [run for branch in branches.values() for run in branch]
+    order = np.concatenate([np.r_[elements] for _, elements in runs])
+    facts["ordering"] = facts["ordering"].replace(
+        ", ".join(export.result.labels), ", ".join(component.label for component, _ in runs)
+    )
+    matrix = {
+        "name": "covariance_matrix",
+        "value": export.matrix[np.ix_(order, order)],
+        "observable": next(iter(trees.values())),
+    }
     _write(paths[0], matrix, facts | for_the_fit)
     of_vectors = {key: value for key, value in facts.items() if key not in ("noise", "n_params")}
-    for name, nodes in blocks.items():
+    for name, tree in trees.items():
         # desilike takes one block's multipoles as they are, with no tree above them.
-        node = _tree("tree_base", labels, nodes) if len(nodes) > 1 else nodes[0]
+        node = tree if len(branches) > 1 else tree[tree["labels_values"][0]]
         paths.append(folder / FILES[name])
         _write(paths[-1], node, of_vectors)
     return notes, paths
@@ -101,48 +141,73 @@ def _for_the_fit(export: Export) -> dict[str, Any]:
     }
 
 
-def _labels(export: Export, blocks: Collection[tuple[str, str]]) -> dict[str, list[Any]]:
-    """Tracers without names are labelled only if there are two, and then by their numbers."""
-    names, kind = export.background.tracers, _OBSERVABLES[export.result.statistic]
-    labels: dict[str, list[Any]] = {
-        "observables": [export.background.observable or kind] * len(blocks)
-    }
-    if names or any(pair != "11" for _, pair in blocks):
+def observable_of(export: Export, vector: Floats) -> Node:
+    """The tree of all branches. Raises if two of anything in it would have the same labels."""
+    branches, nodes = _branches(export.result), []
+    for (block, _, (a, b)), runs in branches.items():
+        norm = export.background.norms.get((block, f"{a}{b}"), 1.0)
+        leaves = [_leaf(export, component, elements, vector, norm) for component, elements in runs]
+        nodes.append(_branch(export, [component for component, _ in runs], leaves))
+    return _tree("tree_base", _labels(export, branches), nodes)
+
+
+def _labels(export: Export, branches: Branches) -> dict[str, list[Any]]:
+    """Tracers without names are labelled only if there are several, and then by their numbers."""
+    names, blocks = export.background.tracers, [_label_of(block) for block, _, _ in branches]
+    labels: dict[str, list[Any]] = {"observables": _observables(export, branches)}
+    if names or any(pair != (1, 1) for _, _, pair in branches):
         labels["tracers"] = [
-            tuple((names or (1, 2))[int(k) - 1] for k in pair) for _, pair in blocks
+            tuple(_label_of(names[k - 1]) if names else k for k in pair) for _, _, pair in branches
         ]
-    if any(redshift_bin for redshift_bin, _ in blocks):
-        labels["redshift_bins"] = [_label_of(redshift_bin) for redshift_bin, _ in blocks]
+    if export.background.of_redshift_bins and any(blocks):
+        labels["redshift_bins"] = blocks
+    elif len(set(zip(*labels.values(), strict=True))) < len(branches):
+        labels["blocks"] = blocks
     return labels
 
 
-def _blocks(export: Export, vector: Floats) -> list[Node]:
-    nodes = []
-    for block, runs in blocks_of(export.result).items():
-        norm = export.background.norms.get(block, 1.0)
-        leaves = {c: _leaf(export, c.edges, elements, vector, norm) for c, elements in runs}
-        nodes.append(_block(export, list(leaves), list(leaves.values())))
-    return nodes
+def _observables(export: Export, branches: Branches) -> list[str]:
+    """desilike tells blocks apart by this label alone, so blocks that are alike add their names.
+
+    A label that the user gives is for the first statistic of its block, and not for wp beside it.
+    """
+    background, labels, first = export.background, [], dict[str, str]()
+    keys = [(kind, pair) for _, kind, pair in branches]
+    alike = {kind for kind, pair in keys if keys.count((kind, pair)) > 1}
+    for (block, kind, _), runs in branches.items():
+        name = export.result.block_of(runs[0][0])
+        label = kind
+        if kind in alike and not background.of_redshift_bins:
+            label = f"{kind}_{_label_of(block)}"
+        if kind == keys[0][0]:
+            label = background.observable or label
+        if kind == first.setdefault(name, kind):
+            label = background.observables.get(name, label)
+        labels.append(label)
+    return labels
 
 
-def _block(export: Export, runs: Sequence[Component], leaves: Sequence[Node]) -> Node:
-    """Of one pair of tracers in one redshift bin."""
-    result = export.result
-    if result.ells:
-        ells = [run.ell for run in runs]
+def _branch(export: Export, runs: Sequence[Component], leaves: Sequence[Node]) -> Node:
+    """Of one statistic and one pair of tracers, in one block."""
+    result, axis = export.result, export.result.separation_of(runs[0])
+    if not axis:
+        names = [_BAO.get(run.name, _label_of(run.name)) for run in runs]
+        return _tree("tree_base", {"parameters": names}, leaves)
+    if runs[0].ell is not None:
+        kind = "mesh2_spectrum_pole" if axis == "k" else "count2_correlation_pole"
         poles = [
-            leaf | {"name": "count2_correlation_pole", "meta": {"ell": ell}}
-            for leaf, ell in zip(leaves, ells, strict=True)
+            leaf | {"name": kind, "meta": {"ell": run.ell}}
+            for leaf, run in zip(leaves, runs, strict=True)
         ]
-        return _tree("count2_correlation_poles", {"ells": ells}, poles)
-    if result.separation == "s":
+        return _tree(f"{kind}s", {"ells": [run.ell for run in runs]}, poles)
+    if axis == "s":
         wedges = [
             leaf | {"name": "count2_correlation_wedge", "meta": {"mu_edges": limits}}
             for leaf, limits in zip(leaves, _mu_limits(result, runs), strict=True)
         ]
         names = [f"w{k + 1}" for k in range(len(wedges))]
         return _tree("count2_correlation_wedges", {"wedges": names}, wedges)
-    if result.separation == "rp":
+    if axis == "rp":
         pi_max = export.background.pi_max
         meta = {"meta": {"pi_edges": np.array([-pi_max, pi_max])}} if pi_max else {}
         return leaves[0] | {"name": "count2_correlation_wp"} | meta
@@ -157,21 +222,22 @@ def _mu_limits(result: Result, runs: Sequence[Component]) -> Floats:
     return np.array([re.split(r"(?<!e)-", pair) for pair in limits], float)
 
 
-def _leaf(export: Export, edges: Floats, elements: slice, vector: Floats, norm: float) -> Node:
-    """lsstypes weights by RR0 when it joins bins, and by norm when it joins regions."""
-    axis = export.result.separation
+def _leaf(export: Export, run: Component, elements: slice, vector: Floats, norm: float) -> Node:
+    """lsstypes weights by RR0 or nmodes when it joins bins, and by norm when it joins regions."""
+    if not (axis := export.result.separation_of(run)):
+        return {"name": "leaf_base", "values_names": ["value"], "value": vector[elements]}
     if export.random_pairs is None:
-        pairs = np.diff(edges ** (3 if axis == "s" else 2))
+        weights = np.diff(run.edges ** (3 if axis in ("s", "k") else 2))
     else:
-        pairs = export.random_pairs[elements]
+        weights = export.random_pairs[elements]
+    own = {"num_shotnoise": 0 * weights, "nmodes": weights} if axis == "k" else {"RR0": weights}
+    values = {"value": vector[elements], **own, "norm": np.full(len(weights), norm)}
     return {
-        "values_names": ["value", "RR0", "norm"],
+        "values_names": list(values),
         "coords_names": [axis],
-        "value": vector[elements],
-        "RR0": pairs,
-        "norm": np.full(len(pairs), norm),
+        **values,
         axis: export.separations[elements],
-        f"{axis}_edges": _low_and_high(edges),
+        f"{axis}_edges": _low_and_high(run.edges),
     }
 
 
@@ -183,8 +249,14 @@ def _tree(kind: str, labels: Mapping[str, Sequence[Any]], branches: Sequence[Nod
     """A branch's group is named by its labels, joined with hyphens."""
     rows = list(zip(*labels.values(), strict=True))
     keys = ["-".join(map(_as_key, row)) for row in rows]
+    if twice := [key for key in keys if key in _TAKEN or keys.count(key) > 1]:
+        raise LincovError(
+            f"In lsstypes, two things would be called {twice[0]}. Change the "
+            f"{' or '.join(labels)} of one."
+        )
     node: Node = {"name": kind, "labels_names": "-".join(labels), "labels_values": keys}
-    if len(labels) > 1:  # or else lsstypes reads a name such as z_1 as a tuple
+    # Without these, lsstypes reads a name such as z_1 as a tuple.
+    if len(labels) > 1 or any("_" in key for key in keys):
         node["labels_reprs"] = [list(map(repr, row)) for row in rows]
     return node | dict(zip(keys, branches, strict=True))
 

@@ -1,15 +1,18 @@
 """Export a Result that is in memory."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from lincov.errors import LincovError, about, warn_of, warnings_in
+from lincov.errors import LincovError, about
 from lincov.exchange.export import Background, Export
 from lincov.exchange.formats import FORMATS
+from lincov.exchange.lsstypes import observable_of
 from lincov.results.result import Result
+from lincov.settings.places import JOINT
 from lincov.settings.schema import checked_section
 
 
@@ -22,11 +25,21 @@ def export_result(
     z_eff: float | None,
     cosmology: Mapping[str, float] | None,
     tracers: Sequence[str],
-) -> list[Path]:
-    """See Result.export."""
+    observables: Mapping[str, str] | None = None,
+) -> tuple[list[str], list[Path]]:
+    """See Result.export. Gives what the user is to be told, and the files."""
     if format not in FORMATS:
         raise LincovError(f"format is {format!r}; give one of {', '.join(FORMATS)}.")
-    if len(result.blocks) == 1:  # the formats name a block only among others
+    blocks, observables = result.blocks, {} if observables is None else observables
+    if not (isinstance(observables, Mapping) and set(observables) <= set(blocks)):
+        raise LincovError(
+            f"observables is {observables!r}; give a dict with labels for some of the blocks "
+            f"{', '.join(blocks)}."
+        )
+    for label in observables.values():
+        if not (isinstance(label, str) and re.fullmatch(r"\w[\w+.]*", label)):
+            raise LincovError(f"{label!r} cannot be a label. Use letters, digits, _, + and dots.")
+    if len(blocks) == 1:  # the formats name a block only among others
         components = [replace(c, label=c.name) for c in result.components]
         result = replace(result, components=tuple(components))
     if obstacle := FORMATS[format].obstacle(result):
@@ -45,10 +58,18 @@ def export_result(
         source="",
         m_of_mocks=np.nan,
         parameters=parameters,
-        background=Background(cosmology or {}, redshift, knows_m=False, tracers=tracers),
+        background=Background(
+            cosmology or {},
+            redshift,
+            knows_m=False,
+            tracers=tracers,
+            observable=observables.get(blocks[0]) if len(blocks) == 1 else None,
+            observables=observables,
+            of_redshift_bins=result.redshift_bin == JOINT,
+        ),
     )
     assert export.matrix.size  # a matrix that cannot be corrected fails before a file is replaced
+    if format == "lsstypes":  # and so do labels that cannot be told apart
+        observable_of(export, np.diag(export.matrix))
     FORMATS[format].check_folder(folder)
-    notes, paths = FORMATS[format].write(folder, export)
-    warn_of(note.removeprefix("Warning: ") for note in warnings_in(notes))
-    return paths
+    return FORMATS[format].write(folder, export)

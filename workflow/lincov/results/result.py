@@ -16,7 +16,7 @@ from lincov.catalogs.quantities import plain_numbers
 from lincov.copies import HandsOutCopies
 from lincov.covariance.precision import eigenspectrum
 from lincov.covariance.sample import Matrix
-from lincov.errors import LincovError, warn_of
+from lincov.errors import LincovError, warn_of, warnings_in
 from lincov.estimators.landy_szalay import Floats
 from lincov.results.components import UNITS, Component, Ranges, parameters
 from lincov.results.covariances import A_TERM, Covariance
@@ -414,6 +414,7 @@ class Result(HandsOutCopies):
         z_eff: float | None = None,
         cosmology: Mapping[str, float] | None = None,
         tracers: Sequence[str] = (),
+        observables: Mapping[str, str] | None = None,
     ) -> list[Path]:
         """Write it for another code, as `lincov export` does. Gives the files.
 
@@ -421,11 +422,17 @@ class Result(HandsOutCopies):
         parameters: how many are fitted. The matrix is then that of ``corrected_covariance``.
         z_eff, cosmology: for the files' headers, such as {"omega_m": 0.31, "h": 0.68}.
         tracers: their names for lsstypes, such as ["LRG"].
+        observables: lsstypes' label for some of the blocks, such as {"post": "correlation2recon"}.
+            By default it names the statistic, and the block too where two would be alike.
         """
         from lincov.exchange.of_result import export_result
 
         folder = Path(folder).expanduser()
-        return export_result(self, folder, format, parameters, estimate, z_eff, cosmology, tracers)
+        notes, paths = export_result(
+            self, folder, format, parameters, estimate, z_eff, cosmology, tracers, observables
+        )
+        warn_of(warnings_in(notes))
+        return paths
 
     @property
     def _size(self) -> int:
