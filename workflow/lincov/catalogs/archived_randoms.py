@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.catalogs.formats import open_table
-from lincov.catalogs.groups import group_of
 from lincov.catalogs.names import find_column, plain
+from lincov.catalogs.selection import group_of
 from lincov.catalogs.table import ALL_ROWS, Column, Table, table_of_arrays
 from lincov.errors import LincovError
 
@@ -47,8 +47,8 @@ def _read_targets(
     ids, values = [], []
     for path in paths:
         with open_table(path) as table:
-            if spaced and table.read_rows is not None:
-                table = table.part(slice(0, None, max(table.lengths[0] // _SPACED_ROWS, 1)))
+            if spaced:
+                table = table.spaced(0, _SPACED_ROWS)
             ids.append(_ids(path, table, "TARGETID"))
             there = [*names, *(name for name in optional if _has(table, name))]
             columns = table.read([find_column(path, table.names, name) for name in there], True)

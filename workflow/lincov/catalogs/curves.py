@@ -73,10 +73,10 @@ def read_density(path: Path) -> Curve:
     """z, and the comoving density in (h/Mpc)^3."""
     with open_with_headings(path, _OF_DENSITY) as (table, headings):
         with about(path):
-            z = headings.find("redshift", "mean redshift")
+            z, density = _pair(
+                headings, ["redshift", "mean redshift"], ["density", "number density"]
+            )
             low, high = headings.find("lower edge"), headings.find("upper edge")
-            density = headings.find("density", "number density")
-            z, density = _completed(headings, z, density)
             edges = [] if low is None or high is None else [low, high]
             if density is None or (z is None and not edges):
                 raise LincovError(
@@ -97,7 +97,7 @@ def read_distances(path: Path) -> Curve:
     """z, and the comoving distance along the line of sight in Mpc/h."""
     with open_with_headings(path, _OF_DISTANCES) as (table, headings):
         with about(path):
-            z, distance = _completed(headings, headings.find("redshift"), headings.find("distance"))
+            z, distance = _pair(headings, ["redshift"], ["distance"])
             if z is None or distance is None:
                 raise LincovError(
                     f"{headings.listing}. It needs two, z and the comoving distance, or among "
@@ -112,8 +112,7 @@ def read_power(path: Path) -> Curve:
     """k in h/Mpc, and P(k) in (Mpc/h)^3."""
     with open_with_headings(path, _OF_POWER) as (table, headings):
         with about(path):
-            k = headings.find("wavenumber", "mean wavenumber")
-            k, power = _completed(headings, k, headings.find("linear power", "power"))
+            k, power = _pair(headings, ["wavenumber", "mean wavenumber"], ["linear power", "power"])
             if len(headings.columns) > 2 and not any(headings.roles):
                 k, power = 0, 1
             if k is None or power is None:
@@ -131,8 +130,7 @@ def read_angular_curve(path: Path) -> Curve:
     """Theta in degrees, and the weight of a pair at that angle."""
     with open_with_headings(path, _OF_ANGULAR) as (table, headings):
         with about(path):
-            theta = headings.find("mean angle", "angle", "central angle")
-            theta, weight = _completed(headings, theta, headings.find("weight"))
+            theta, weight = _pair(headings, ["mean angle", "angle", "central angle"], ["weight"])
             if len(headings.columns) == 4 and not any(headings.roles):
                 low, high, middle = table.read([0, 1, 2], False)
                 if ((low <= middle) & (middle <= high)).all():  # as pycorr's reference has them
@@ -147,13 +145,8 @@ def read_angular_curve(path: Path) -> Curve:
     return Curve(x * factor, y, (theta, weight))
 
 
-def _completed(headings: Headings, x: int | None, y: int | None) -> tuple[int | None, int | None]:
-    """Of just two columns, one whose name says nothing is that which is still wanted."""
-    if len(headings.columns) != 2:
-        return x, y
-    spare = [k for k, role in enumerate(headings.roles) if not role]
-    if x is None and spare:
-        x = spare.pop(0)
-    if y is None and spare:
-        y = spare.pop(0)
-    return x, y
+def _pair(headings: Headings, of_x: list[str], of_y: list[str]) -> tuple[int | None, int | None]:
+    """By their roles. Of just two columns, one whose name says nothing is that which is wanted."""
+    x, y = headings.find(*of_x), headings.find(*of_y)
+    spare = (k for k, role in enumerate(headings.roles) if not role and len(headings.roles) == 2)
+    return next(spare, None) if x is None else x, next(spare, None) if y is None else y

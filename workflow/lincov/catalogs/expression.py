@@ -1,6 +1,7 @@
 """Weights as arithmetic on columns. The text is parsed and walked, never run as code."""
 
 import ast
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -51,12 +52,11 @@ def for_randoms(weight: str | None) -> str | None:
 class Expression:
     text: str
     names: tuple[str, ...]
-    _compute: Callable[[Mapping[str, Column]], Any]
+    tree: ast.expr
 
     def __call__(self, columns: Mapping[str, Column], rows: int) -> Column:
         """Where the arithmetic fails the result is not finite, for the caller to name the row."""
-        with np.errstate(all="ignore"):
-            result = self._compute(columns)
+        result = _value(self.tree, columns)
         return result if np.ndim(result) else np.full(rows, result)
 
 
@@ -70,29 +70,28 @@ def parse_weight(text: str) -> Expression:
         raise LincovError(f"The weight {text!r:.80} is not arithmetic on columns.") from None
     if sum(isinstance(node, ast.expr) for node in ast.walk(tree)) > MAX_NODES:
         raise LincovError(f"The weight has more than {MAX_NODES} names, numbers and operations.")
-    names: list[str] = []
+    # A trial refuses all that is no arithmetic, and shows which columns are asked for.
+    asked: dict[str, Any] = defaultdict(np.float64)
+    _value(tree, asked)
+    return Expression(text, tuple(asked), tree)
 
-    def build(node: ast.expr) -> Callable[[Mapping[str, Column]], Any]:
-        match node:
-            case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
-                return lambda _: np.float64(value)
-            case ast.Name() | ast.Subscript(value=ast.Name(), slice=ast.Constant(value=int())):
-                names.append(name := ast.unparse(node))
-                return lambda columns: columns[name]
-            case ast.BinOp(op=operator) | ast.UnaryOp(op=operator) if type(operator) in _OPERATORS:
-                function = _OPERATORS[type(operator)]
-                operands = [n for n in ast.iter_child_nodes(node) if isinstance(n, ast.expr)]
-            case ast.Call(func=ast.Name(id=called), args=[only], keywords=[]) if (
-                called in _FUNCTIONS
-            ):
-                function, operands = _FUNCTIONS[called], [only]
-            case _:
-                raise LincovError(
-                    f"The weight cannot contain {ast.unparse(node)!r:.80}. It may have columns, "
-                    f"numbers, + - * / **, brackets, and {', '.join(_FUNCTIONS)}."
-                )
-        parts = list(map(build, operands))
-        return lambda columns: function(*(part(columns) for part in parts))
 
-    compute = build(tree)
-    return Expression(text, tuple(dict.fromkeys(names)), compute)
+def _value(node: ast.expr, columns: Mapping[str, Column]) -> Any:
+    match node:
+        case ast.Constant(value=int() | float() as value) if abs(value) < 1e308:
+            return np.float64(value)
+        case ast.Name() | ast.Subscript(value=ast.Name(), slice=ast.Constant(value=int())):
+            return columns[ast.unparse(node)]
+        case ast.BinOp(left, operator, right) if type(operator) in _OPERATORS:
+            function, operands = _OPERATORS[type(operator)], [left, right]
+        case ast.UnaryOp(sign, operand) if type(sign) in _OPERATORS:
+            function, operands = _OPERATORS[type(sign)], [operand]
+        case ast.Call(func=ast.Name(id=called), args=[only], keywords=[]) if called in _FUNCTIONS:
+            function, operands = _FUNCTIONS[called], [only]
+        case _:
+            raise LincovError(
+                f"The weight cannot contain {ast.unparse(node)!r:.80}. It may have columns, "
+                f"numbers, + - * / **, brackets, and {', '.join(_FUNCTIONS)}."
+            )
+    with np.errstate(all="ignore"):
+        return function(*(_value(operand, columns) for operand in operands))

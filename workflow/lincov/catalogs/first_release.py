@@ -13,9 +13,9 @@ import numpy as np
 
 from lincov.catalogs.cuts import Cut
 from lincov.catalogs.former import former_table
-from lincov.catalogs.inheritance import Galaxies
+from lincov.catalogs.inheritance import Galaxies, planned
 from lincov.catalogs.plan import Reading, ReadingPlan, make_plan
-from lincov.catalogs.read import open_catalog, planned
+from lincov.catalogs.read import open_catalog
 from lincov.catalogs.selection import POSITION
 from lincov.catalogs.table import PIECE_ROWS, Column, Table
 from lincov.errors import LincovError
@@ -36,13 +36,13 @@ def reads_otherwise(
     """
     try:
         with open_catalog(path, now, galaxies) as table:
-            new, former = planned(path, table, now, galaxies)[1], former_table(path, table)
+            new, former = planned(path, table, now, galaxies), former_table(path, table)
             if table.read_rows:  # which refuses a virtual dataset that lacks a part
                 table.read_rows(slice(0, 0), new.columns, True)
-            said, then = planned(path, former, now, galaxies and _formerly(galaxies))
+            then = planned(path, former, now, galaxies and _formerly(galaxies))
             if _taken(then) != _taken(new):
                 return _AGAIN
-            return "reread" if first and _first_differs(former, first, then, said.how) else ""
+            return "reread" if first and _first_differs(former, first, then) else ""
     except LincovError:  # counts of a file that is refused now must not be used
         return _AGAIN
 
@@ -61,14 +61,14 @@ def _taken(plan: ReadingPlan) -> tuple[object, ...]:
     return plan.roles, plan.factors, _weight(plan), cuts, plan.bits
 
 
-def _first_differs(table: Table, first: Reading, new: ReadingPlan, now: Reading) -> bool:
+def _first_differs(table: Table, first: Reading, new: ReadingPlan) -> bool:
     try:
         old = make_plan(new.chosen.path, table, first)
         return (
             old.roles != new.roles
             or _weight(old) != _weight(new)
             or _other_units(table, new, first)
-            or _other_rows(table, old, new, now.drop_bad_rows)
+            or _other_rows(table, old, new)
         )
     except LincovError:
         return True
@@ -92,7 +92,7 @@ def _other_units(table: Table, plan: ReadingPlan, first: Reading) -> bool:
     return False
 
 
-def _other_rows(table: Table, old: ReadingPlan, new: ReadingPlan, drop_bad_rows: bool) -> bool:
+def _other_rows(table: Table, old: ReadingPlan, new: ReadingPlan) -> bool:
     """It kept the last cut on each column, took RA as any other number, and saw few masks."""
     last = dict(old.cuts)
     marked = [column for column in new.columns if table.names[column] in table.marked]
@@ -103,17 +103,12 @@ def _other_rows(table: Table, old: ReadingPlan, new: ReadingPlan, drop_bad_rows:
     pieces = table.pieces(columns[0], PIECE_ROWS)
     new = new.for_pieces(pieces)
     return any(
-        _differ(new.read(piece, columns, lenient=True), last, marked, new, drop_bad_rows)
-        for piece in pieces
+        _differ(new.read(piece, columns, lenient=True), last, marked, new) for piece in pieces
     )
 
 
 def _differ(
-    values: dict[int, Column],
-    last: dict[int, Cut],
-    marked: list[int],
-    new: ReadingPlan,
-    drop_bad_rows: bool,
+    values: dict[int, Column], last: dict[int, Cut], marked: list[int], new: ReadingPlan
 ) -> bool:
     rows = len(next(iter(values.values())))
     before, masked = np.ones(rows, dtype=bool), np.zeros(rows, dtype=bool)
@@ -123,6 +118,6 @@ def _differ(
         before &= unknown | ((values[column] >= cut.low) & (values[column] < cut.high))
     for column in marked:
         masked |= np.isnan(values[column])
-    if masked.any() and not drop_bad_rows:
+    if masked.any() and not new.how.drop_bad_rows:
         return True
     return not np.array_equal(before, new.within_cuts(values, rows)[0] & ~masked)

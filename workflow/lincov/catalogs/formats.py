@@ -1,11 +1,14 @@
-"""Recognise a file's format by its content."""
+"""Open a file as a table. Its format is recognised by its content."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from lincov.catalogs.masks import with_masks
+import numpy as np
+
 from lincov.catalogs.parts import joined, parts_of, require_all_parts
 from lincov.catalogs.readers import ecsv, pinocchio
 from lincov.catalogs.readers.fits import Hdu, open_fits
@@ -16,7 +19,7 @@ from lincov.catalogs.readers.numpy_files import open_npy, open_npz
 from lincov.catalogs.readers.parquet import open_parquet
 from lincov.catalogs.readers.text import head_lines, text_table
 from lincov.catalogs.readers.text_layout import TextLayout, sniff
-from lincov.catalogs.table import Table
+from lincov.catalogs.table import ALL_ROWS, Column, Table, Word
 from lincov.errors import LincovError
 from lincov.files import reading
 
@@ -72,9 +75,57 @@ def open_table(
                     opener = partial(open_fits, hdu=hdu, suits=suits)
                 elif hdu is not None:
                     raise LincovError(f"{part}: it is no FITS file, so leave out hdu (--hdu).")
-                tables[part] = with_masks(stack.enter_context(opener(part)))
+                tables[part] = _with_masks(stack.enter_context(opener(part)))
         tables = {part: table for part, table in tables.items() if table.names}
         if not tables:
             raise LincovError(f"{path}: the file is empty, or has no columns of numbers.")
         require_all_parts(path, parts, max(table.files for table in tables.values()))
         yield tables[path] if parts == [path] else joined(tables)
+
+
+def _with_masks(table: Table) -> Table:
+    """With NaN where a column of masks, as astropy and numpy.ma store them, marks a cell.
+
+    The masks stay, so that columns keep their numbers.
+    """
+    places = {name: column for column, name in enumerate(table.names)}
+    masks = {
+        column: places[mask]
+        for column, name in enumerate(table.names)
+        for mask in _mask_names(name)
+        if mask in places
+    }
+    if not masks:
+        return table
+
+    def read(rows: slice, columns: Sequence[int], lenient: bool) -> list[Column]:
+        wanted = sorted({*columns, *(masks[k] for k in columns if k in masks)})
+        values = dict(zip(wanted, table.part(rows).read(wanted, lenient), strict=True))
+        return [
+            np.where(values[masks[k]] != 0, np.nan, values[k]) if k in masks else values[k]
+            for k in columns
+        ]
+
+    def read_words(columns: Sequence[int], lenient: bool, rows: slice = ALL_ROWS) -> list[Word]:
+        part = table.part(rows)
+        return [
+            np.ma.masked_where(part.read([masks[k]], lenient)[0] != 0, word) if k in masks else word
+            for k, word in zip(columns, part.read_words(columns, lenient), strict=True)
+        ]
+
+    return replace(
+        table,
+        read=partial(read, ALL_ROWS),
+        read_words=read_words,
+        read_rows=read if table.read_rows else None,
+        marked=table.marked | {table.names[k] for k in masks},
+    )
+
+
+def _mask_names(name: str) -> list[str]:
+    """z.mask for z, pos.mask[0] for pos[0], and mask for an array called data."""
+    stem, bracket, part = name.partition("[")
+    stems = [f"{stem}.mask"]
+    if re.fullmatch(r"(.*[/.])?_?data", stem):
+        stems.append(stem.removesuffix("data") + "mask")
+    return [f"{mask}{bracket}{part}" for mask in stems]

@@ -10,7 +10,7 @@ from lincov.catalogs import units
 from lincov.catalogs.cuts import Cut, coordinate_role, given_role, has_usual_coordinate_name
 from lincov.catalogs.expression import for_randoms, parse_weight
 from lincov.catalogs.names import ALIASES, find_column, plain
-from lincov.catalogs.plan import Reading
+from lincov.catalogs.plan import Reading, ReadingPlan, make_plan
 from lincov.catalogs.selection import Columns, ColumnSelection
 from lincov.catalogs.table import Table
 from lincov.errors import LincovError
@@ -38,15 +38,12 @@ class Galaxies:
     length_unit: str | None = None  # only if the randoms were given none of their own
 
 
-@dataclass(frozen=True)
-class Inherited:
-    how: Reading
-    remarks: list[str]  # for the catalogue's description
-    warnings: list[str]
-
-
-def inherit(path: Path, table: Table, of_randoms: Reading, galaxies: Galaxies) -> Inherited:
-    """``of_randoms`` is what was said of the randoms themselves, and always holds."""
+def planned(
+    path: Path, table: Table, of_randoms: Reading, galaxies: Galaxies | None
+) -> ReadingPlan:
+    """With ``galaxies``, the table holds their randoms. What is said of those always holds."""
+    if galaxies is None:
+        return make_plan(path, table, of_randoms)
     how, remarks, warnings = of_randoms, [], []
     if of_randoms.columns is None and galaxies.columns:
         how = replace(how, columns=_columns(path, table, of_randoms, galaxies))
@@ -57,7 +54,7 @@ def inherit(path: Path, table: Table, of_randoms: Reading, galaxies: Galaxies) -
         numbered = re.fullmatch(r"col\d+", name) and name not in table.names
         if numbered and galaxies.header() != table.names:
             return False
-        return _succeeds(lambda: chosen.named(name))
+        return chosen.has(name)
 
     if of_randoms.weight is None:
         wanted, preset = galaxies.weight, for_randoms(galaxies.weight)
@@ -90,15 +87,8 @@ def inherit(path: Path, table: Table, of_randoms: Reading, galaxies: Galaxies) -
         stated = _stated_length(table, chosen)
         holds = stated and stated not in getattr(galaxies.header(), "units", ())
         how = replace(how, length_unit=None if holds else galaxies.length_unit)
-    return Inherited(replace(how, cuts=tuple(cuts)), remarks, warnings)
-
-
-def _succeeds(attempt: Callable[[], object]) -> bool:
-    try:
-        attempt()
-    except LincovError:
-        return False
-    return True
+    plan = make_plan(path, table, replace(how, cuts=tuple(cuts)))
+    return replace(plan, remarks=remarks, warnings=warnings)
 
 
 def coordinates_of(path: Path, table: Table, how: Reading) -> dict[str, int] | None:
@@ -115,7 +105,11 @@ def _columns(path: Path, table: Table, of_randoms: Reading, galaxies: Galaxies) 
         return wanted if _places_hold(path, table, of_randoms, wanted, galaxies) else None
 
     def present(column: str | int) -> bool:
-        return _succeeds(lambda: find_column(path, table.names, column))
+        try:
+            find_column(path, table.names, column)
+        except LincovError:
+            return False
+        return True
 
     found = {role: column for role, column in wanted.items() if present(column)}
     named = {role: column for role, column in found.items() if isinstance(column, str)}

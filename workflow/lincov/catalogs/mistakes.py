@@ -6,9 +6,8 @@ from collections.abc import Mapping, Set
 
 import numpy as np
 
-from lincov.catalogs.groups import group_of
 from lincov.catalogs.names import ALIASES, is_derived, plain
-from lincov.catalogs.selection import POSITION, ColumnSelection
+from lincov.catalogs.selection import POSITION, ColumnSelection, group_of
 from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from lincov.catalogs.mistakes import refuse_look_alikes, refuse_rows_of_points
 from lincov.catalogs.selection import POSITION, SKY, VELOCITY, Columns, ColumnSelection, select
 from lincov.catalogs.table import Column, Table
 from lincov.errors import LincovError, about
-from lincov.survey.sky import MAX_REDSHIFT, Distances
+from lincov.survey.sky import MAX_REDSHIFT, Distances, directions
 
 LENGTHS = (*POSITION, "distance")
 
@@ -52,6 +53,7 @@ class Reading:
 class ReadingPlan:
     """Columns go by their numbers."""
 
+    how: Reading
     chosen: ColumnSelection
     roles: dict[str, int]  # the coordinates and velocities
     cut_roles: dict[str, int]  # RA, Dec and redshift, where they are only cut on
@@ -62,10 +64,18 @@ class ReadingPlan:
     cuts: list[tuple[int, Cut]]  # their limits are in lincov's units
     bits: list[int]  # the words of the bitwise weights
     patches: int | None
+    # Of randoms, on what they could not take over from their galaxies.
+    remarks: Sequence[str] = ()  # for the catalogue's description
+    warnings: Sequence[str] = ()
 
     @property
     def columns(self) -> list[int]:
         return sorted({*self.roles.values(), *self.terms.values(), *(k for k, _ in self.cuts)})
+
+    @property
+    def needs_h(self) -> bool:
+        """Whether its lengths are in Mpc."""
+        return any(units.needs_h(self.units.get(role, "")) for role in LENGTHS)
 
     def read(self, table: Table, columns: list[int], lenient: bool) -> dict[int, Column]:
         """In lincov's units."""
@@ -83,6 +93,30 @@ class ReadingPlan:
             if self.factors.get(column, 1) != 1 and units.unit_in_name(name):
                 terms[name] = terms[name] / units.factor_in_name(name)
         return self.formula(terms, rows)
+
+    def positions(self, values: Mapping[int, Column], rows: NDArray[Any] | slice) -> Column:
+        """Of some rows. They are unit vectors where only angles are read."""
+
+        def column(role: str) -> Column:
+            return values[self.roles[role]][rows]
+
+        if "x" in self.roles:
+            return np.column_stack([column(role) for role in POSITION])
+        positions = directions(column("ra"), column("dec"))
+        if "distance" in self.roles:
+            positions *= column("distance")[:, None]
+        elif self.how.distances and "redshift" in self.roles:
+            positions *= self.how.distances(column("redshift"))[:, None]
+        return positions
+
+    def may_be_radians(self, values: Mapping[int, Column], rows: NDArray[np.bool_]) -> bool:
+        """Whether the angles of these rows have no stated unit, and are as small as radians."""
+        if "ra" not in self.roles or self.units["ra"]:
+            return False
+        return all(
+            np.abs(values[self.roles[role]]).max(where=rows, initial=0) <= limit + 1e-4
+            for role, limit in (("ra", 2 * np.pi), ("dec", np.pi / 2))
+        )
 
     def is_ra(self, column: int) -> bool:
         return column == (self.roles | self.cut_roles).get("ra")
@@ -145,7 +179,7 @@ def make_plan(path: Path, table: Table, how: Reading) -> ReadingPlan:
     bits = [] if how.bits is None else bit_columns(chosen, how.bits, in_use)
     patches = None if how.patches is None else chosen.named(how.patches)
     return ReadingPlan(
-        chosen, roles, cut_roles, stated, factors, formula, terms, cuts, bits, patches
+        how, chosen, roles, cut_roles, stated, factors, formula, terms, cuts, bits, patches
     )
 
 

@@ -15,18 +15,18 @@ from lincov.catalogs.bits import BitColumns, read_bits
 from lincov.catalogs.cuts import Cuts, checked_cuts
 from lincov.catalogs.formats import open_table
 from lincov.catalogs.former import former_table
-from lincov.catalogs.inheritance import Galaxies, Inherited, Names, coordinates_of, inherit
+from lincov.catalogs.inheritance import Galaxies, Names, coordinates_of, planned
 from lincov.catalogs.mistakes import likely_mistakes, magnitude_warnings, unit_warnings
-from lincov.catalogs.plan import LENGTHS, Reading, ReadingPlan, make_plan
+from lincov.catalogs.plan import LENGTHS, Reading, ReadingPlan
 from lincov.catalogs.quantities import plain_numbers
 from lincov.catalogs.readers.in_memory import in_memory
-from lincov.catalogs.selection import POSITION, VELOCITY, Columns
+from lincov.catalogs.selection import VELOCITY, Columns
 from lincov.catalogs.table import DROP_ADVICE, Column, Table
 from lincov.errors import LincovError, warn_of
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import Cosmology
 from lincov.survey.redshift_space import wrap
-from lincov.survey.sky import MAX_REDSHIFT, Distances, directions
+from lincov.survey.sky import MAX_REDSHIFT, Distances
 
 Opener = Callable[[Path, Reading, Galaxies | None], AbstractContextManager[Table]]
 _Test = tuple[Callable[[Column], NDArray[np.bool_]], str]
@@ -140,8 +140,7 @@ def take(
 ) -> Taken:
     """With ``galaxies``, the file holds their randoms."""
     with opener(path, how, galaxies) as table:
-        said, plan = planned(path, table, how, galaxies)
-        return next(_taken(plan, said, [table]))
+        return next(_taken(planned(path, table, how, galaxies), [table]))
 
 
 def take_in_pieces(
@@ -149,9 +148,9 @@ def take_in_pieces(
 ) -> Iterator[Taken]:
     """``size`` rows at a time, where the format allows. The last piece describes the whole file."""
     with open_catalog(path, how, galaxies) as table:
-        said, plan = planned(path, table, how, galaxies)
+        plan = planned(path, table, how, galaxies)
         pieces = table.pieces(plan.columns[0], size)
-        yield from _taken(plan.for_pieces(pieces), said, pieces)
+        yield from _taken(plan.for_pieces(pieces), pieces)
 
 
 def take_spaced_rows(
@@ -161,20 +160,17 @@ def take_spaced_rows(
     with open_catalog(path, how, galaxies) as table:
         if table.read_rows is None:
             return None
-        said, plan = planned(path, table, how, galaxies)
-        step = max(table.lengths[plan.columns[0]] // rows, 1)
-        return next(_taken(plan, said, [table.part(slice(0, None, step))]))
+        plan = planned(path, table, how, galaxies)
+        return next(_taken(plan, [table.spaced(plan.columns[0], rows)]))
 
 
-def planned(
-    path: Path, table: Table, how: Reading, galaxies: Galaxies | None
-) -> tuple[Inherited, ReadingPlan]:
-    said = inherit(path, table, how, galaxies) if galaxies else Inherited(how, [], [])
-    return said, make_plan(path, table, said.how)
+def plan_of(path: Path, how: Reading, galaxies: Galaxies | None) -> ReadingPlan:
+    with open_catalog(path, how, galaxies) as table:
+        return planned(path, table, how, galaxies)
 
 
-def _taken(plan: ReadingPlan, said: Inherited, pieces: Sequence[Table]) -> Iterator[Taken]:
-    how, sound, dropped, small_angles = said.how, 0, 0, True
+def _taken(plan: ReadingPlan, pieces: Sequence[Table]) -> Iterator[Taken]:
+    how, sound, dropped, small_angles = plan.how, 0, 0, True
     for table in pieces:
         values = plan.read(table, plan.columns, how.drop_bad_rows)
         rows = len(values[plan.columns[0]])
@@ -184,7 +180,7 @@ def _taken(plan: ReadingPlan, said: Inherited, pieces: Sequence[Table]) -> Itera
                 "catalogue has one row per point: transpose it."
             )
         weights = plan.weights(values, rows)
-        good = _good_rows(plan, table, values, weights, how.drop_bad_rows, len(pieces) == 1)
+        good = good_rows(plan, table, values, weights, how.drop_bad_rows, len(pieces) == 1)
         bits = None
         if plan.bits:
             bits, whole = read_bits(plan.chosen, table, plan.bits, rows, how.drop_bad_rows)
@@ -194,18 +190,18 @@ def _taken(plan: ReadingPlan, said: Inherited, pieces: Sequence[Table]) -> Itera
         wanted = slice(None) if kept.all() else kept
         sound += int(good.sum())
         dropped += rows - int(good.sum())
-        small_angles = small_angles and _look_like_radians(plan, values, good)
-        remarks, notes = _remarks(said, idle, small_angles and sound >= _FEWEST_TO_TELL_RADIANS)
+        small_angles = small_angles and plan.may_be_radians(values, good)
+        remarks, notes = _remarks(plan, idle, small_angles and sound >= _FEWEST_TO_TELL_RADIANS)
         used = {*plan.roles.values(), *plan.terms.values()}
         notes += likely_mistakes(plan.chosen, table, used, how.weight is None and not plan.formula)
         notes += unit_warnings(table, {role for role, unit in plan.units.items() if not unit})
         if "redshift" in plan.roles and "redshift" not in plan.chosen.given:
             notes += magnitude_warnings(values[plan.roles["redshift"]][good])
-        positions, velocities = _coordinates(plan, how, values, wanted)
+        velocities = [values[plan.roles[role]][wanted] for role in VELOCITY if how.velocities]
         catalog = Catalog(
-            positions,
+            plan.positions(values, wanted),
             None if weights is None else weights[wanted],
-            velocities,
+            np.column_stack(velocities) if how.velocities else None,
             _description(table, plan, remarks),
             dropped,
             tuple(notes),
@@ -216,30 +212,9 @@ def _taken(plan: ReadingPlan, said: Inherited, pieces: Sequence[Table]) -> Itera
         yield Taken(catalog, kept, _options_that_bear(plan), tuple(idle))
 
 
-def _coordinates(
-    plan: ReadingPlan, how: Reading, values: dict[int, Column], wanted: NDArray[np.bool_] | slice
-) -> tuple[Column, Column | None]:
-    """Positions and velocities."""
-
-    def column(role: str) -> Column:
-        return values[plan.roles[role]][wanted]
-
-    if "x" in plan.roles:
-        positions = np.column_stack([column(role) for role in POSITION])
-    else:
-        positions = directions(column("ra"), column("dec"))
-        if "distance" in plan.roles:
-            positions *= column("distance")[:, None]
-        elif how.distances and "redshift" in plan.roles:
-            positions *= how.distances(column("redshift"))[:, None]
-    if not how.velocities:
-        return positions, None
-    return positions, np.column_stack([column(role) for role in VELOCITY])
-
-
-def _remarks(said: Inherited, idle: list[str], radians: bool) -> tuple[list[str], list[str]]:
+def _remarks(plan: ReadingPlan, idle: list[str], radians: bool) -> tuple[list[str], list[str]]:
     """For the description, and warnings."""
-    remarks, notes = list(said.remarks), list(said.warnings)
+    remarks, notes = list(plan.remarks), list(plan.warnings)
     for name in idle:
         remarks.append(f"not cut on {name}")
         notes.append(f"Warning: no random passes the cut on {name}, so only the galaxies are cut.")
@@ -260,25 +235,13 @@ def header_of(path: Path, how: Reading) -> Names:
         return names
 
 
-def _look_like_radians(
-    plan: ReadingPlan, values: dict[int, Column], good: NDArray[np.bool_]
-) -> bool:
-    if "ra" not in plan.roles or plan.units["ra"]:
-        return False
-    return all(
-        np.abs(values[plan.roles[role]]).max(where=good, initial=0) <= limit + 1e-4
-        for role, limit in (("ra", 2 * np.pi), ("dec", np.pi / 2))
-    )
-
-
 def _options_that_bear(plan: ReadingPlan) -> frozenset[str]:
-    lengths = [unit for role, unit in plan.units.items() if role in LENGTHS]
     by_redshift = any(cut.name == "redshift" for _, cut in plan.cuts) and "distance" in plan.roles
     bear = {
         "omega_m": "redshift" in plan.roles or by_redshift,
-        "length_unit": bool(lengths),
+        "length_unit": bool(plan.units.keys() & LENGTHS),
         "angle_unit": bool(plan.units.keys() & {"ra", "dec"}),
-        "h": any(map(units.needs_h, lengths)),
+        "h": plan.needs_h,
     }
     return frozenset(option for option, bears in bear.items() if bears)
 
@@ -300,7 +263,7 @@ def _checked_sides(box: float | Sequence[float]) -> tuple[float, float, float]:
     return x, y, z
 
 
-def _good_rows(
+def good_rows(
     plan: ReadingPlan,
     table: Table,
     values: dict[int, Column],

@@ -70,6 +70,12 @@ class Table:
             read_rows=None,
         )
 
+    def spaced(self, column: int, rows: int) -> "Table":
+        """About so many rows from all over the table, or all if its format cannot skip any."""
+        if self.read_rows is None:
+            return self
+        return self.part(slice(0, None, max(self.lengths[column] // rows, 1)))
+
     def pieces(self, column: int, size: int) -> list["Table"]:
         """Of ``size`` rows each, or the whole table if its format has no parts."""
         if self.read_rows is None or self.lengths[column] <= size:

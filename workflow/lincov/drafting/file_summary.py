@@ -7,17 +7,17 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from lincov.catalogs import units
+from lincov.catalogs.formats import open_table
 from lincov.catalogs.parts import size_of
 from lincov.catalogs.plan import Reading, ReadingPlan, make_plan
-from lincov.catalogs.read import open_catalog
-from lincov.catalogs.selection import POSITION, Columns
+from lincov.catalogs.read import good_rows, open_catalog
+from lincov.catalogs.selection import Columns
 from lincov.catalogs.table import Column, Table
 from lincov.drafting.columns import name_columns, other_redshift
 from lincov.errors import LincovError
 from lincov.files import text_blocks
 from lincov.survey.cosmology import Cosmology
-from lincov.survey.sky import MAX_REDSHIFT, Distances, Floats, directions
+from lincov.survey.sky import MAX_REDSHIFT, Distances, Floats
 
 OMEGA_M, H = 0.315, 0.674  # Planck 2018; they stand in for what no catalogue states
 DISTANCES = Distances(Cosmology(OMEGA_M))
@@ -41,7 +41,7 @@ class FileSummary:
     positions: Floats  # of some rows, in Mpc/h
     redshifts: Floats | None  # of the same rows. None where the file has x, y and z
     share: float  # of the sound rows, that those are
-    is_archived: bool = False  # randoms without coordinates, as archived.py describes them
+    is_archived: bool = False  # randoms without coordinates; see summarise_archived
 
     @property
     def on_sky(self) -> bool:
@@ -82,23 +82,19 @@ def _thin(path: Path, thinned: Path) -> float:
 def _summarise(path: Path, h: float) -> FileSummary:
     with open_catalog(path, Reading()) as table:
         columns, plan = _plan(path, table, h)
-        step = max(table.lengths[plan.columns[0]] // _ROWS, 1) if table.read_rows else 1
-        part = table.part(slice(0, None, step)) if step > 1 else table
+        part = table.spaced(plan.columns[0], _ROWS)
         values = plan.read(part, plan.columns, lenient=True)
-        rows = table.lengths[plan.columns[0]] if step > 1 else len(values[plan.columns[0]])
-        unit = plan.units.get("x") or plan.units.get("distance") or ""
-    found = {role: values[column] for role, column in plan.roles.items()}
-    sound = np.isfinite(sum(found.values(), np.zeros(1)))
-    for role, low, high in (("redshift", 0, MAX_REDSHIFT), ("dec", -90, 90)):
-        if role in found:
-            sound &= (found[role] >= low) & (found[role] <= high)
+    sound = good_rows(plan, part, values, weights=None, drop=True, whole=False)
     if sound.sum() < max(_FEWEST, len(sound) / 2):
         raise LincovError(f"{path}: only {sound.sum()} of its rows are points.")
+    rows = table.lengths[plan.columns[0]] if table.read_rows else len(sound)
     kept = np.flatnonzero(sound)[:: max(int(sound.sum()) // _ROWS, 1)]
-    found = {role: column[kept] for role, column in found.items()}
-    radians = "ra" in found and not plan.units["ra"] and _look_like_radians(found)
-    if radians:
-        found |= {role: np.degrees(found[role]) for role in ("ra", "dec")}
+    if radians := plan.may_be_radians(values, sound):
+        values |= {plan.roles[role]: np.degrees(values[plan.roles[role]]) for role in ("ra", "dec")}
+    redshifts = values[plan.roles["redshift"]][kept] if "redshift" in plan.roles else None
+    if "distance" in plan.roles:
+        grid = np.linspace(0, MAX_REDSHIFT, 30_001)
+        redshifts = np.interp(values[plan.roles["distance"]][kept], DISTANCES(grid), grid)
     names = tuple(plan.chosen.names)
     return FileSummary(
         path,
@@ -109,19 +105,18 @@ def _summarise(path: Path, h: float) -> FileSummary:
             for role, k in plan.roles.items()
         },
         not sound.all(),
-        units.needs_h(unit),
+        plan.needs_h,
         radians,
         plan.chosen.find("vz") is not None,
-        *_points(found),
+        plan.positions(values, kept),
+        redshifts,
         share=len(kept) / (rows * sound.mean()),
     )
 
 
 def _plan(path: Path, table: Table, h: float) -> tuple[Columns | None, ReadingPlan]:
     def plan_for(columns: Columns | None) -> ReadingPlan:
-        # A model is only needed to say that the sky is preferred, and is never evaluated here.
-        how = Reading(columns, "none", distances=DISTANCES, h=h)
-        return make_plan(path, table, how)
+        return make_plan(path, table, Reading(columns, "none", distances=DISTANCES, h=h))
 
     columns: Columns | None = None
     if table.names_are_prose or not any(table.names):
@@ -141,26 +136,9 @@ def _all_columns(table: Table) -> list[Column]:
     """Of some rows that are numbers throughout."""
     if not 3 <= len(table.names) <= _MOST_COLUMNS:
         return []
-    if table.read_rows:
-        table = table.part(slice(0, None, max(table.lengths[0] // _TO_NAME, 1)))
-    values = np.array(table.read(range(len(table.names)), True))
+    values = np.array(table.spaced(0, _TO_NAME).read(range(len(table.names)), True))
     values = values[:, np.isfinite(values).all(axis=0)]
     return list(values[:, :: max(values.shape[1] // _TO_NAME, 1)])
-
-
-def _look_like_radians(found: dict[str, Column]) -> bool:
-    return bool(np.abs(found["ra"]).max() < 6.2833 and np.abs(found["dec"]).max() < 1.5709)
-
-
-def _points(found: dict[str, Column]) -> tuple[Floats, Floats | None]:
-    if "x" in found:
-        return np.column_stack([found[role] for role in POSITION]), None
-    if "distance" in found:
-        grid = np.linspace(0, MAX_REDSHIFT, 30_001)
-        radii, redshifts = found["distance"], np.interp(found["distance"], DISTANCES(grid), grid)
-    else:
-        radii, redshifts = DISTANCES(found["redshift"]), found["redshift"]
-    return directions(found["ra"], found["dec"]) * radii[:, None], redshifts
 
 
 def overlap(one: FileSummary, other: FileSummary) -> float:
@@ -174,3 +152,43 @@ def overlap(one: FileSummary, other: FileSummary) -> float:
         return np.floor((summary.positions - low) / side) @ [1, 1e3, 1e6]
 
     return float(np.isin(cells(one), cells(other)).mean())
+
+
+def _rows_by_column(path: Path) -> dict[str, int]:
+    """By name, without the group. Empty if the file is no table with a length."""
+    if not size_of(path):
+        return {}
+    try:
+        with open_table(path) as table:
+            return dict(zip(_bare(table.names), table.lengths, strict=False))
+    except LincovError:
+        return {}
+
+
+def _bare(names: tuple[str, ...]) -> list[str]:
+    return [name.rpartition("/")[2].upper() for name in names]
+
+
+def could_be_parent(path: Path) -> bool:
+    """Randoms with redshifts have been cut to one catalogue's footprint."""
+    names = _rows_by_column(path).keys()
+    return names >= {"TARGETID", "RA", "DEC"} and "Z" not in names
+
+
+def summarise_archived(path: Path, galaxies: FileSummary) -> FileSummary | None:
+    """Of randoms as DESI archives them (catalogs/archived_randoms.py). None for any other file.
+
+    They hold no coordinates, so the galaxies stand for their volume and n(z).
+    """
+    rows = _rows_by_column(path)
+    if "RA" in rows or not rows.keys() >= {"TARGETID", "TARGETID_DATA"} or not galaxies.on_sky:
+        return None
+    return replace(
+        galaxies,
+        path=path,
+        names=tuple(dict.fromkeys([*rows, *_bare(galaxies.names)])),
+        columns=None,
+        has_bad_rows=False,
+        share=len(galaxies.positions) / max(rows["TARGETID"], 1),
+        is_archived=True,
+    )

@@ -6,8 +6,14 @@ from pathlib import Path
 
 from lincov.catalogs.parts import size_of
 from lincov.drafting import naming
-from lincov.drafting.archived import could_be_parent, summarise_archived
-from lincov.drafting.file_summary import FileSummary, H, overlap, summarise
+from lincov.drafting.file_summary import (
+    FileSummary,
+    H,
+    could_be_parent,
+    overlap,
+    summarise,
+    summarise_archived,
+)
 from lincov.drafting.series import Cap, Series, mock_counter, realisations
 from lincov.errors import LincovError
 

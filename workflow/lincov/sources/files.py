@@ -139,12 +139,9 @@ class FileSource:
         path = parent.inputs(mock)[0]
         with opener(self.context, mock)(path, parent._reading, None) as table:
             chosen = replace(parent._reading, weight=None).selection(path, table)
-        try:
-            for name in parse_weight(section.weight).names:
-                chosen.named(name)
-        except LincovError:
-            return FileSource(replace(section, weight="none"), self.context)
-        return parent
+        if all(map(chosen.has, parse_weight(section.weight).names)):
+            return parent
+        return FileSource(replace(section, weight="none"), self.context)
 
     def revision(self, mock: int) -> str:
         """Empty, unless an earlier release read this mock's file otherwise."""

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import open_catalog, planned
-from lincov.catalogs.units import needs_h
+from lincov.catalogs.read import plan_of
 from lincov.errors import LincovError
 from lincov.settings.paths import fill
 from lincov.settings.sections import IMPORTED
@@ -48,6 +47,4 @@ def _converted(context: Context, tracer: Tracer, mock: int, galaxies: bool) -> I
 
 
 def _unit(path: Path, reading: Callable[[], Reading], galaxies: Galaxies | None) -> str:
-    with open_catalog(path, how := reading(), galaxies) as table:
-        units = planned(path, table, how, galaxies)[1].units
-    return "Mpc" if any(map(needs_h, units.values())) else ""
+    return "Mpc" if plan_of(path, reading(), galaxies).needs_h else ""

@@ -12,9 +12,8 @@ import numpy as np
 from lincov import __version__
 from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import Taken, open_catalog, planned, take_in_pieces, take_spaced_rows
+from lincov.catalogs.read import Taken, plan_of, take_in_pieces, take_spaced_rows
 from lincov.catalogs.table import PIECE_ROWS
-from lincov.catalogs.units import needs_h
 from lincov.errors import LincovError, about
 from lincov.files import CannotWrite
 from lincov.settings.geometries import geometry_identity
@@ -180,12 +179,11 @@ class PoolReader:
 
     def _plan_of(self, path: Path, how: Reading) -> str:
         """With all that is inherited from the galaxies, which the identity does not show."""
-        with open_catalog(path, how, self.galaxies) as table:
-            said, plan = planned(path, table, how, self.galaxies)
+        plan = plan_of(path, how, self.galaxies)
         cuts = [(column, vars(cut)) for column, cut in plan.cuts]
         formula = plan.formula and plan.formula.text
-        h = [how.h] if any(map(needs_h, plan.units.values())) else []
-        return json.dumps([plan.roles, plan.units, formula, plan.terms, cuts, said.warnings, *h])
+        h = [how.h] if plan.needs_h else []
+        return json.dumps([plan.roles, plan.units, formula, plan.terms, cuts, plan.warnings, *h])
 
     def _pieces(self, paths: Sequence[Path], numbered: bool, mock: int) -> Iterator[RandomPool]:
         """The last describes them all."""

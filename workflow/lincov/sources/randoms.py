@@ -14,7 +14,7 @@ from lincov.catalogs.expression import for_randoms
 from lincov.catalogs.first_release import reads_otherwise
 from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import open_catalog, planned
+from lincov.catalogs.read import plan_of
 from lincov.errors import LincovError, about
 from lincov.settings.campaign_file import TracerSettings
 from lincov.settings.geometries import triple
@@ -145,8 +145,7 @@ class RandomSource:
             found = []
             readers = self.readers.values()
             for path, how in ((p, r.reading(mock)) for r in readers for p in r.paths(mock)):
-                with open_catalog(path, how, self.galaxies) as table:
-                    plan = planned(path, table, how, self.galaxies)[1]
+                plan = plan_of(path, how, self.galaxies)
                 cuts = sorted({(column, cut.low, cut.high) for column, cut in plan.cuts})
                 formula = plan.formula and plan.formula.text
                 found.append([plan.roles, plan.units, formula, plan.terms, cuts])

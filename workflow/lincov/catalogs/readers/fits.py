@@ -125,9 +125,7 @@ def _table(path: Path, table: Any) -> Table:
         return np.ma.masked_equal(values, null) if isinstance(null, int) else values
 
     def load_word(name: str, part: int | None, rows: slice) -> Any:
-        if table.columns[stored_names[name]].format.endswith(
-            "X"
-        ):  # bits, eight to each of its columns
+        if table.columns[stored_names[name]].format.endswith("X"):  # bits, eight to a column
             return pick(stored[stored_names[name]], part, rows)
         return load(name, part, rows)
 

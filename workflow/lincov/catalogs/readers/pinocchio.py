@@ -145,12 +145,7 @@ class _Records:
             raise self.fault("is truncated", max(rest, 0))
         if self.next_size() != count * size:
             raise self.fault("is damaged: its record markers do not match")
-        halos = np.frombuffer(self.data, self.halo(size), count, self.at + 4)
-        self.at += 4 + halos.nbytes
-        if self.next_size() != count * size:
-            raise self.fault("is damaged: its record markers do not match")
-        self.at += 4
-        return halos
+        return self.take((self.halo(size), (count,)))[0]
 
 
 def _blocks(records: _Records) -> Iterator[Any]:

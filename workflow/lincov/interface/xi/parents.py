@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from lincov.catalogs.cuts import coordinate_role
-from lincov.catalogs.inheritance import Galaxies
+from lincov.catalogs.inheritance import Galaxies, planned
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import open_catalog, planned
+from lincov.catalogs.read import open_catalog
 from lincov.counting.pairwise.bitwise import Bitwise, set_bits
 from lincov.errors import LincovError
 from lincov.interface.xi.inputs import Reader, readings
@@ -62,7 +62,7 @@ def _for_angles(parts: Sequence[Part], how: Reading, galaxies: Galaxies) -> Read
     if isinstance(parts[0], Path) and not how.on_sky:
         with open_catalog(parts[0], how, galaxies) as table:
             try:
-                if "x" in planned(parts[0], table, how, galaxies)[1].roles:
+                if "x" in planned(parts[0], table, how, galaxies).roles:
                     return how
             except LincovError:
                 pass
