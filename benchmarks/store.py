@@ -37,7 +37,8 @@ def main() -> None:
         campaign, random = make_campaign(settings), np.random.default_rng(1)
         (subsurvey,), (real,) = campaign.subsurveys, campaign.counter(0, 2, Alone()).complete(1)
         paths = [
-            subsurvey.store.path(k, subsurvey.tag(k), SmallRandoms.name) for k in range(2 * mocks)
+            subsurvey.store.path(k, subsurvey.files.tag(k), SmallRandoms.name)
+            for k in range(2 * mocks)
         ]
         for mock, path in enumerate(paths[:mocks]):
             counts = {

@@ -57,7 +57,7 @@ def draft(*arguments, file="campaign.yaml", warning=None):
     campaign = load_campaign(Path(file))
     campaign.check()
     for number, sample in enumerate(campaign.subsurveys):
-        assert all(path.exists() for m in sample.mocks for path in sample.input_files(m))
+        assert all(path.exists() for m in sample.mocks for path in sample.files.of(m))
         (made, *_) = campaign.counter(number, 1, Alone()).complete(sample.mocks[0])
         warned = [note for note in made.notes if note.startswith("Warning")]
         assert len(warned) == (1 if warning else 0), warned

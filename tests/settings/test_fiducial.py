@@ -60,7 +60,7 @@ def test_velocities_move_points_by_astropys_expansion_rate(section, model):
     sample = subsurvey_from(settings(SMALL, mocks=mocks, cosmology=section))
     shifts = sample.load(0, 0).positions[:, 0] - positions[:, 0]
     np.testing.assert_allclose(shifts, 300 * 2 / (100 * model.efunc(1)), rtol=1e-7)
-    assert (Path("distances.txt") in sample.input_files(0)) == (section is TABLE)
+    assert (Path("distances.txt") in sample.files.of(0)) == (section is TABLE)
 
 
 def test_lognormal_mocks_grow_as_the_closed_form_for_constant_w():

@@ -12,7 +12,7 @@ from histories import SURVEY
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.catalogs import archived_randoms
-from lincov.sources import coordinate_files, pools
+from lincov.sources import pools, random_files
 from lincov.sources.loading import load_mock
 
 pytestmark = pytest.mark.usefixtures("scratch", "unfitted")
@@ -77,7 +77,7 @@ def test_they_give_the_bits_of_whole_files_from_only_the_parents_that_are_needed
 
     whole, read = [], archived_randoms.read_parent
     monkeypatch.setattr(
-        coordinate_files,
+        random_files,
         "read_parent",
         lambda path, spaced=False: whole.append(not spaced) or read(path, spaced),
     )

@@ -210,7 +210,7 @@ def test_only_counts_that_were_taken_for_shifted_are_read_again(source, save):
     ):
         save(f"N_{mock}.h5", counts)
     (sample,) = make_campaign(settings(ONE, mocks__source=source, mocks__count=3)).subsurveys
-    kept = [sample.tag(mock) == sample.inputs.tag(sample.input_files(mock)) for mock in range(3)]
+    kept = [sample.files.tag(mock) == sample.inputs.tag(sample.files.of(mock)) for mock in range(3)]
     assert kept == [False, True, True]
 
 

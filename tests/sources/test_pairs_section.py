@@ -167,10 +167,13 @@ def test_no_counts_with_other_cuts_or_weights_are_used_again():
     assert len({sample.store.folder for sample in samples}) == len(samples)
     idle = {"theta_min": 0, "bits": None, "mean_separations": True}
     assert "pairs" not in subsurvey_from(given | {"pairs": idle}).identity
-    before = [[sample.tag(mock) for mock in (0, 1)] for sample in samples[5:7]]
+    before = [[sample.files.tag(mock) for mock in (0, 1)] for sample in samples[5:7]]
     np.savetxt("table.txt", TABLE * [1, 1.5])
     sky(500, np.random.default_rng(0)).write("parent_a1.fits", overwrite=True)
-    now = [[subsurvey_from(given | {"pairs": own}).tag(k) for k in (0, 1)] for own in choices[4:6]]
+    now = [
+        [subsurvey_from(given | {"pairs": own}).files.tag(k) for k in (0, 1)]
+        for own in choices[4:6]
+    ]
     assert np.equal(before, now).tolist() == [[False, False], [True, False]]
 
 

@@ -145,13 +145,13 @@ def test_a_first_id_needs_a_place_in_the_path(source, path):
 )
 def test_only_tables_that_were_misread_get_new_counts(header, revised):
     path, sample = save(header, S, XI2, XI0), subsurvey_from(TABLES)
-    assert (sample.tag(0) != sample.inputs.tag([path])) == revised
+    assert (sample.files.tag(0) != sample.inputs.tag([path])) == revised
 
 
 def test_stored_counts_do_not_stand_for_a_table_that_is_refused():
     save("s xi0 xi2", S, XI0, XI2)
     sample = sample_of(counted(TABLES))
-    old_name = sample.tag(0)
+    old_name = sample.files.tag(0)
     path = save("s monopole error", S, XI0, ERROR)
     for stored in list(sample.store.folder.glob("*.h5")):
         stored.rename(str(stored).replace(old_name, sample.inputs.tag([path])))

@@ -54,7 +54,7 @@ def pick(random, choices):
 
 def in_use(keys):
     samples = make_campaign(keys).subsurveys
-    return sorted({path for s in samples for mock in s.mocks for path in s.input_files(mock)})
+    return sorted({path for s in samples for mock in s.mocks for path in s.files.of(mock)})
 
 
 def replace_a_file(keys, random):

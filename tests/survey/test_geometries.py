@@ -5,10 +5,9 @@ from scipy.integrate import solve_ivp
 from scipy.stats import kstest
 
 from lincov import Catalog, LincovError
-from lincov.survey.box import Slab
+from lincov.survey.box import Shell, Slab
 from lincov.survey.cosmology import Cosmology, displacement_per_velocity
 from lincov.survey.redshift_space import shift_along_axis, shift_radially, wrap
-from lincov.survey.shell import Shell
 
 PAPER_SHELL = Shell((1500,) * 3, (750 - 2284.63, 750, 750), (2201.34, 2367.92))
 

@@ -26,7 +26,7 @@ def kinds_for_pairs(subsurvey: Subsurvey) -> tuple[CountKind, ...]:
 
 def check_angular_table(subsurvey: Subsurvey) -> None:
     """One that is absent is named where a mock needs it."""
-    if paths := [path for path in subsurvey.angular_tables if path.is_file()]:
+    if paths := [path for path in subsurvey.context.angular_tables if path.is_file()]:
         from lincov.measuring.angular_weights import read_angular_tables
 
         with about("pairs.angular_weights"):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -28,7 +28,6 @@ from lincov.survey.cosmology import Cosmology
 from lincov.survey.redshift_space import wrap
 from lincov.survey.sky import MAX_REDSHIFT, Distances
 
-Opener = Callable[[Path, Reading, Galaxies | None], AbstractContextManager[Table]]
 _Test = tuple[Callable[[Column], NDArray[np.bool_]], str]
 _LIMITS: dict[str, _Test] = {
     "ra": (lambda ra: np.abs(ra) <= 720, "is not an angle in degrees"),
@@ -132,15 +131,14 @@ def open_catalog(path: Path, how: Reading, galaxies: Galaxies | None = None) -> 
         yield how.complete(path, table) if how.complete else table
 
 
-def take(
-    path: Path,
-    how: Reading,
-    galaxies: Galaxies | None = None,
-    opener: Opener = open_catalog,
-) -> Taken:
+def take(path: Path, how: Reading, galaxies: Galaxies | None = None) -> Taken:
     """With ``galaxies``, the file holds their randoms."""
-    with opener(path, how, galaxies) as table:
-        return next(_taken(planned(path, table, how, galaxies), [table]))
+    with open_catalog(path, how, galaxies) as table:
+        return take_table(planned(path, table, how, galaxies), table)
+
+
+def take_table(plan: ReadingPlan, table: Table) -> Taken:
+    return next(_taken(plan, [table]))
 
 
 def take_in_pieces(
@@ -161,7 +159,7 @@ def take_spaced_rows(
         if table.read_rows is None:
             return None
         plan = planned(path, table, how, galaxies)
-        return next(_taken(plan, [table.spaced(plan.columns[0], rows)]))
+        return take_table(plan, table.spaced(plan.columns[0], rows))
 
 
 def plan_of(path: Path, how: Reading, galaxies: Galaxies | None) -> ReadingPlan:

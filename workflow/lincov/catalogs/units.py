@@ -124,8 +124,7 @@ def redshift_factor(unit: str) -> float:
 
 
 def is_unit(text: str) -> bool:
-    known = _length(text) or degrees_in(text) or kilometres_per_second_in(text)
-    return bool(known)
+    return bool(_length(text) or degrees_in(text) or kilometres_per_second_in(text))
 
 
 def spelled_out(unit: str) -> str:

@@ -9,7 +9,6 @@ from lincov.drafting import naming
 from lincov.drafting.box_keys import fills_a_box, put_box, stated_cosmology
 from lincov.drafting.draft_file import DraftFile
 from lincov.drafting.file_keys import FileKeys, require_plain
-from lincov.drafting.file_summary import H
 from lincov.drafting.listing import Listing, list_folder
 from lincov.drafting.reading_keys import put_reading
 from lincov.drafting.roles import RoleFinder, Roles
@@ -121,7 +120,7 @@ def _fill(keys: FileKeys, stem: str, stated: dict[str, float]) -> None:
         extent = put_survey(keys, stem)
         usual, most = extent / 2, extent * 0.75
     if not is_box or summary.needs_h or stated:
-        put_cosmology(draft_file, stated, stated.get("h", H) if summary.needs_h else None)
+        put_cosmology(draft_file, stated, summary.needs_h)
     _put_bins(draft_file, max(usual, _PAST_BAO) if most >= _PAST_BAO else usual)
     series = by_role.lead.series
     if lacking := [cap for cap in series.caps if cap is not None and cap not in by_role.caps]:

@@ -156,13 +156,10 @@ def overlap(one: FileSummary, other: FileSummary) -> float:
 
 def _rows_by_column(path: Path) -> dict[str, int]:
     """By name, without the group. Empty if the file is no table with a length."""
-    if not size_of(path):
-        return {}
-    try:
-        with open_table(path) as table:
+    if size_of(path):
+        with suppress(LincovError), open_table(path) as table:
             return dict(zip(_bare(table.names), table.lengths, strict=False))
-    except LincovError:
-        return {}
+    return {}
 
 
 def _bare(names: tuple[str, ...]) -> list[str]:

@@ -1,7 +1,8 @@
 """Choose which series of files are the mocks, the data and the randoms."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from lincov.catalogs.parts import size_of
@@ -71,7 +72,7 @@ class RoleFinder:
             else:
                 self.galaxies += realisations(one)
         self.faults: dict[Series, str] = {}  # why a series is no catalogue, or does not fit
-        self._glances: dict[Series, dict[Cap, FileSummary] | None] = {}
+        self._summaries: dict[Series, dict[Cap, FileSummary] | None] = {}
 
     def by_role(self, convention: str = "", before: Roles | None = None) -> Roles | None:
         """Before reconstruction, or after one of this ``convention`` of the galaxies ``before``.
@@ -87,11 +88,7 @@ class RoleFinder:
         singles = [series for series in galaxies if not series.counters]
         by_role = Roles(self._first(sorted((s for s in galaxies if s.counters), key=_as_mocks)))
         if by_role.mocks:
-            by_role.mocks = FileRole(
-                by_role.mocks.series,
-                by_role.mocks.summaries,
-                mock_counter(by_role.mocks.series),
-            )
+            by_role.mocks = replace(by_role.mocks, mock_slots=mock_counter(by_role.mocks.series))
             if by_role.mocks.summary.on_sky or any(
                 naming.is_called_data(s.example) for s in singles
             ):
@@ -114,22 +111,19 @@ class RoleFinder:
         plain = [s for s in self.randoms if _is_of(s, "")]
         moved = [s for s in self.randoms if convention and _is_of(s, convention)]
         mocks, data = by_role.mocks, by_role.data
-
-        def shared(among: list[Series]) -> list[Series]:
-            return [series for series in among if not (mocks and _mock_slots(series, mocks))]
-
         by_role.randoms = self._match(plain, by_role.lead)
         if not mocks:
             by_role.shifted = self._match(moved, by_role.lead)
             return
-        by_role.shifted = self._match([s for s in moved if s not in shared(moved)], mocks)
+        by_role.shifted = self._match([s for s in moved if _mock_slots(s, mocks)], mocks)
         if not data:
             return
         if by_role.randoms:
-            by_role.data_randoms = self._match(shared(plain), data, whole=True)
-        by_role.data_shifted = (
-            self._match(shared(moved), data, whole=True) if by_role.shifted else None
-        )
+            shared = [s for s in plain if not _mock_slots(s, mocks)]
+            by_role.data_randoms = self._match(shared, data, whole=True)
+        if by_role.shifted:
+            shared = [s for s in moved if not _mock_slots(s, mocks)]
+            by_role.data_shifted = self._match(shared, data, whole=True)
         lacks_randoms = by_role.randoms and by_role.randoms.mock_slots and not by_role.data_randoms
         if lacks_randoms or (by_role.shifted and not by_role.data_shifted):
             self.faults[data.series] = "it may be the observed catalogue, but has no randoms here"
@@ -212,14 +206,14 @@ class RoleFinder:
 
     def _open(self, series: Series) -> dict[Cap, FileSummary] | None:
         """One file of each cap."""
-        if series not in self._glances:
+        if series not in self._summaries:
             try:
-                self._glances[series] = {cap: self._one_of(series, cap) for cap in series.caps}
+                self._summaries[series] = {cap: self._one_of(series, cap) for cap in series.caps}
             except LincovError as error:
-                self._glances[series] = None
+                self._summaries[series] = None
                 reason = str(error).removeprefix(f"{self.folder}/")
                 self.faults[series] = reason.partition(": ")[2].partition(". ")[0].rstrip(".")
-        return self._glances[series]
+        return self._summaries[series]
 
     def _open_archived(self, series: Series, lead: FileRole) -> dict[Cap, FileSummary] | None:
         """They go with the galaxies beside them, whose TARGETID they name."""
@@ -239,10 +233,8 @@ class RoleFinder:
         files = series.of(cap)
         tried = files[:: max(len(files) // _TRIES, 1)][:_TRIES]
         for file in tried[:-1]:
-            try:
+            with suppress(LincovError):
                 return summarise(self.folder / file.path, self._h)
-            except LincovError:
-                continue
         return summarise(self.folder / tried[-1].path, self._h)
 
 

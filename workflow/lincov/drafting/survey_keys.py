@@ -2,13 +2,14 @@
 
 import io
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from lincov.catalogs.parts import size_of
 from lincov.drafting.draft_file import DraftFile
 from lincov.drafting.file_keys import FileKeys
-from lincov.drafting.file_summary import DISTANCES, OMEGA_M, FileSummary, summarise
+from lincov.drafting.file_summary import DISTANCES, OMEGA_M, FileSummary, H, summarise
 from lincov.drafting.reading_keys import has_fkp
 from lincov.drafting.roles import FileRole, Roles
 from lincov.drafting.series import Cap
@@ -148,10 +149,8 @@ def _several(keys: FileKeys, role: FileRole, cap: Cap) -> list[FileSummary]:
     summaries = [role.summaries[cap]]
     for file in role.series.of(cap)[:_STACKED]:
         if (path := keys.folder / file.path) != summaries[0].path:
-            try:
+            with suppress(LincovError):  # the run names it
                 summaries.append(summarise(path))
-            except LincovError:  # the run names it
-                continue
     return [summary for summary in summaries if summary.on_sky]
 
 
@@ -197,16 +196,14 @@ def _density_table(summaries: list[FileSummary], limits: Limits, area: float) ->
     )
 
 
-def put_cosmology(draft_file: DraftFile, stated: dict[str, float], needs_h: float | None) -> None:
-    """``stated`` is what a parameter file says. ``needs_h`` is h, for files in Mpc."""
-    unknown = "NOT KNOWN from the files; this is Planck's"
-    reason = "from the parameter file" if "omega_m" in stated else unknown
-    draft_file.guess("cosmology.omega_m", stated.get("omega_m", OMEGA_M), reason)
+def put_cosmology(draft_file: DraftFile, stated: dict[str, float], needs_h: bool) -> None:
+    """``stated`` is what a parameter file says: both `omega_m` and `h`, or neither."""
+    values = stated or {"omega_m": OMEGA_M, "h": H}
+    reason = "from the parameter file" if stated else "NOT KNOWN from the files; this is Planck's"
+    draft_file.guess("cosmology.omega_m", values["omega_m"], reason)
     if needs_h:
-        draft_file.guess(
-            "cosmology.h", needs_h, "from the parameter file" if "h" in stated else unknown
-        )
-    if "omega_m" not in stated:
+        draft_file.guess("cosmology.h", values["h"], reason)
+    if not stated:
         draft_file.to_check.append(
             f"The files do not state their cosmology. Set cosmology.omega_m, now {OMEGA_M}, to the "
             "one in which you measure xi."

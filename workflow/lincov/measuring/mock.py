@@ -98,7 +98,7 @@ class Mock:
     @cached_property
     def _tables(self) -> dict[str, AngularWeights]:
         """The campaign's own, by the kind of count."""
-        if not (paths := self.subsurvey.angular_tables):
+        if not (paths := self.subsurvey.context.angular_tables):
             return {}
         from lincov.measuring.angular_weights import read_angular_tables
 

@@ -47,18 +47,20 @@ class MockCounter:
 
     def _forget_replaced_files(self, mock: int) -> None:
         before = self._fingerprints
-        self._fingerprints = self.rank_group.leader(lambda: self.workload.subsurvey.contents(mock))
+        self._fingerprints = self.rank_group.leader(
+            lambda: self.workload.subsurvey.files.contents(mock)
+        )
         if any(before.get(path, now) != now for path, now in self._fingerprints.items()):
             self.workload = self._make_workload()
 
     def _require_same_files(self, mock: int) -> None:
         """Counts are named by their files' content, which must not have changed since the start."""
-        if self.workload.subsurvey.contents(mock) != self._fingerprints:
+        if self.workload.subsurvey.files.contents(mock) != self._fingerprints:
             raise FilesChanged
 
     def _complete(self, number: int) -> list[Measurement]:
         subsurvey, rank_group = self.workload.subsurvey, self.rank_group
-        tag = rank_group.leader(lambda: subsurvey.tag(number))
+        tag = rank_group.leader(lambda: subsurvey.files.tag(number))
         paths = {
             k: subsurvey.store.path(number, tag, k.suffix) for k in self.workload.kinds_of(number)
         }

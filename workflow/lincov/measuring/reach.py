@@ -8,8 +8,7 @@ from lincov.counting.binning import AXES, AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.estimators.signs import unsigned
 from lincov.sources.subsurvey import Subsurvey
-from lincov.survey.box import Slab
-from lincov.survey.shell import Shell
+from lincov.survey.box import Shell, Slab
 
 
 def check_reach(subsurvey: Subsurvey) -> None:

@@ -34,7 +34,9 @@ def typical_size(subsurvey: Subsurvey) -> float:
 
 def _size(subsurvey: Subsurvey, mock: int) -> int:
     """Any of its stored counts has it, even where its file is not at hand."""
-    stored = subsurvey.store.folder.glob(subsurvey.store.path(mock, subsurvey.tag(mock), "*").name)
+    stored = subsurvey.store.folder.glob(
+        subsurvey.store.path(mock, subsurvey.files.tag(mock), "*").name
+    )
     if counts := next(filter(None, map(load_if_intact, stored)), None):
         return max(counts.points)
     return max(len(subsurvey.load(mock, tracer)) for tracer in range(len(subsurvey.tracers)))

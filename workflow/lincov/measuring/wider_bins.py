@@ -33,13 +33,15 @@ class FinerStores:
             for finer, mocks, walls in self.found:
                 if mock not in mocks:
                     continue
-                if fine := load_if_intact(finer.store.path(mock, finer.tag(mock), kind.suffix)):
+                if fine := load_if_intact(
+                    finer.store.path(mock, finer.files.tag(mock), kind.suffix)
+                ):
                     counts = {
                         name: _summed(count, walls) if _PAIR_COUNT.fullmatch(name) else count
                         for name, count in fine.counts.items()
                     }
                     origin = subsurvey.origin(mock) | {"summed_from": finer.store.folder.name}
-                    path = subsurvey.store.path(mock, subsurvey.tag(mock), kind.suffix)
+                    path = subsurvey.store.path(mock, subsurvey.files.tag(mock), kind.suffix)
                     save_measurement(path, replace(fine, counts=counts), subsurvey.binning, origin)
                     supplied = True
                     break

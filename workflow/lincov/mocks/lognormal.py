@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.mocks.bessel import enclosed_bessel
-from lincov.mocks.spectrum import Floats, Spectrum
+from lincov.mocks.spectrum import Spectrum, enclosed_bessel
 from lincov.survey.catalog import Catalog
+from lincov.survey.cosmology import Floats
 from lincov.survey.geometry import Geometry, Triple
 from lincov.survey.redshift_space import shift_radially
 

@@ -143,7 +143,7 @@ class Pilot:
         )
 
     def _size_of(self, measurement: Measurement) -> int:
-        files = list(map(str, self.subsurvey.input_files(self.subsurvey.mocks[0])))
+        files = list(map(str, self.subsurvey.files.of(self.subsurvey.mocks[0])))
         origin = {"identity": self.subsurvey.identity, "mock": 0, "inputs": files}
         with tempfile.TemporaryDirectory() as folder:
             save_measurement(

@@ -86,7 +86,7 @@ def _of_store(
     found = [
         (list(dict.fromkeys(_changed_keys(named, store))), store.path.parent)
         for store in stores_in(subsurvey.store.folder.parent, besides=in_use)
-        if CountStore(store.path.parent, subsurvey.tag).listing().keys() & missing
+        if CountStore(store.path.parent, subsurvey.files.tag).listing().keys() & missing
         for named in namings
     ]
     if not found:
@@ -150,7 +150,7 @@ def _of_mock(
     subsurvey: Subsurvey, mock: int, unused: set[Path], lacking: list[CountKind]
 ) -> list[str]:
     """What has put its ``unused`` files out of use. It is ``lacking`` these kinds."""
-    tag = subsurvey.tag(mock)
+    tag = subsurvey.files.tag(mock)
     alike = {_word(path.suffixes[0]) for path in unused if f"-{tag}." in path.name}
     for kind in lacking:
         if (word := _word(kind.suffix)) in alike:
@@ -177,7 +177,7 @@ def _changed_files(subsurvey: Subsurvey, mock: int, stored: Provenance) -> list[
         return stored.contents[path] != content
 
     if files := [
-        path for path, content in subsurvey.contents(mock).items() if differs(path, content)
+        path for path, content in subsurvey.files.contents(mock).items() if differs(path, content)
     ]:
         return files
     if stored.h not in (None, subsurvey.context.h):

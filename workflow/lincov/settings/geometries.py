@@ -12,10 +12,9 @@ from lincov.errors import LincovError, about
 from lincov.settings.fiducial import cosmology_from, distances_identity
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CosmologySettings, GeometrySettings, Lengths, given
-from lincov.survey.box import PeriodicBox, Slab
+from lincov.survey.box import PeriodicBox, Shell, Slab
 from lincov.survey.footprint import Completeness, Footprint, Radial, built_in_sky_map
 from lincov.survey.geometry import Geometry, Triple
-from lincov.survey.shell import Shell
 from lincov.survey.sky import MAX_REDSHIFT, Distances
 
 _RADIAL_STEPS = 4096
@@ -85,13 +84,10 @@ def geometry_revision(section: GeometrySettings) -> str:
     """Empty, unless the first release read this geometry's files otherwise and accepted them."""
     found = []
     if section.footprint:
-        path = Path(section.footprint).expanduser()
-        found.append(sky_map_revision(path, section.ordering))
+        found.append(sky_map_revision(Path(section.footprint).expanduser(), section.ordering))
     # It took tables of two columns only, and z from the first.
-    if isinstance(table := section.nz, str) and read_density(Path(table).expanduser()).columns == (
-        1,
-        0,
-    ):
+    table = section.nz
+    if isinstance(table, str) and read_density(Path(table).expanduser()).columns == (1, 0):
         found.append("n(z) by name")
     return ", ".join(filter(None, found))
 

@@ -1,12 +1,11 @@
 """Mocks of which a file is not there. They cannot be counted, but their stored counts serve."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from functools import cache
 from itertools import groupby
 from pathlib import Path
+from stat import S_ISDIR
 
 from lincov.catalogs.parts import has_first_part, parts_of
 from lincov.errors import LincovError
@@ -31,8 +30,8 @@ def absent_mocks(subsurvey: Subsurvey, due: Sequence[int]) -> dict[int, str]:
         if needed_by < len(lacking):
             extent = f" Files of {len(lacking)} of the {len(subsurvey.mocks)} mocks are missing."
         raise LincovError(
-            f"{_fault(path)}{extent} Check the path in the campaign file. A relative one starts "
-            f"from the working directory, {Path.cwd()}."
+            f"{_fault(path, thorough=True)}{extent} Check the path in the campaign file. A "
+            f"relative one starts from the working directory, {Path.cwd()}."
         )
     return {mock: _fault(path, thorough=len(lacking) <= _LISTED) for mock, path in lacking.items()}
 
@@ -57,35 +56,27 @@ def warning_on_absent_files(in_stores: Mapping[Subsurvey, StoredCounts]) -> str 
 
 def _lacking(subsurvey: Subsurvey, mocks: Iterable[int]) -> dict[int, Path]:
     """The first absent file of each mock that has one."""
-    is_there, lacking = cache(_is_there), {}
+    fault, lacking = cache(_fault), {}
     for mock in mocks:
-        if path := next((p for p in subsurvey.input_files(mock) if not is_there(p)), None):
+        if path := next(filter(fault, subsurvey.files.of(mock)), None):
             lacking[mock] = path
     return lacking
 
 
-def _is_there(path: Path) -> bool:
-    """Whole, or in parts."""
-    if os.path.exists(path):
-        return not os.path.isdir(path)
-    with suppress(LincovError, OSError):
-        return has_first_part(path) and bool(parts_of(path))
-    return False
+def _fault(path: Path, thorough: bool = False) -> str:
+    """Empty if the file is there, whole or in parts.
 
-
-def _fault(path: Path, thorough: bool = True) -> str:
-    """Only a ``thorough`` look tells a catalogue that lacks its first part from an absent one."""
+    Only a ``thorough`` look tells a catalogue that lacks its first part from an absent one.
+    """
     try:
-        if thorough or has_first_part(path):
-            parts_of(path)
-        path.stat()
+        first = parts_of(path)[0] if thorough or has_first_part(path) else path
+        return f"{path}: Is a directory." if S_ISDIR(first.stat().st_mode) else ""
     except LincovError as error:
         return str(error)
     except OSError as error:
         if isinstance(error, FileNotFoundError) and has_wildcards(str(path)):
             return f"{path}: no file matches this pattern."
         return f"{path}: {error.strerror}."
-    return f"{path}: Is a directory."
 
 
 def in_words(mocks: Iterable[int]) -> str:

@@ -55,6 +55,10 @@ class Context:
         tables = cosmology_files(settings.cosmology) if self.light_cone or moved else []
         return geometry_files(settings.geometry) + tables
 
+    @property
+    def angular_tables(self) -> list[Path]:
+        return [Path(path).expanduser() for path in self.settings.pairs.tables]
+
     def check_box(self, box: Triple) -> None:
         """Mocks in this periodic box must fill the geometry."""
         size = self.geometry.size
@@ -70,7 +74,7 @@ class Context:
         """As plain data: they are part of the counts' identity."""
         options, cuts = given(section, *READING_KEYS), dict(cuts)
         cosmology, geometry = self.settings.cosmology, self.settings.geometry
-        if self.h and self.names_unused_keys:  # otherwise see needs_h.py
+        if self.h and self.names_unused_keys:  # otherwise see revisions.h_revisions
             options["h"] = self.h
         if self.light_cone and geometry:
             if geometry.redshift_range:

@@ -43,7 +43,7 @@ def draws(
             chosen = _choose(sources, pools[key], key, mock, needs, parts[0][0], rows)
         except _TooFew as shortage:
             raise LincovError(
-                f"{shortage} are needed for {len(parts)} disjoint sub-catalogues. Use more "
+                f"{shortage} for {len(parts)} disjoint sub-catalogues. Use more "
                 f"randoms, or lower {_SIZE_KEYS.get(parts[0][0], 'randoms.m')}."
             ) from None
         rows |= {(key, tracer): picked.reshape(len(parts), -1) for tracer, picked in chosen.items()}
@@ -76,8 +76,8 @@ def pools_for(
     return [s.pool_for(key, mock, need, role) for s, need in zip(sources, needs, strict=True)]
 
 
-class _TooFew(Exception):
-    """Its text is the start of a sentence: what a file has, and the number that is wanted."""
+class _TooFew(LincovError):
+    """Its text says what a file has, and how many are needed."""
 
 
 def _choose(
@@ -105,7 +105,7 @@ def _choose(
         if needed > len(pool):
             raise _TooFew(
                 f"{source.files[key].name(mock)} has {len(pool):,} randoms after its cuts, and "
-                f"{needed:,}"
+                f"{needed:,} are needed"
             )
         order = choose(stream(seed, mock, role, 0, group[0]), len(pool), needed)
         chosen |= dict(zip(group, np.split(order, [needs[group[0]]]), strict=False))
@@ -132,7 +132,7 @@ def apart(
         raise _TooFew(
             f"{sources[0].files[key].name(mock)} has {len(in_file[0]):,} and "
             f"{len(in_file[1]):,} randoms after the cuts of the two tracers, which may share "
-            f"none, and {needs[0]:,} and {needs[1]:,}"
+            f"none, and {needs[0]:,} and {needs[1]:,} are needed"
         )
     return chosen
 

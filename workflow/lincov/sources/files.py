@@ -11,8 +11,8 @@ import numpy as np
 
 from lincov.catalogs.expression import parse_weight
 from lincov.catalogs.first_release import reads_otherwise
-from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import header_of, take
+from lincov.catalogs.plan import Reading, make_plan
+from lincov.catalogs.read import header_of, take_table
 from lincov.errors import LincovError, about
 from lincov.settings.fiducial import cosmology_files, cosmology_from
 from lincov.settings.geometries import triple
@@ -21,7 +21,7 @@ from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, given
 from lincov.sources.context import Context
 from lincov.sources.random_files import unpacked_bytes
-from lincov.sources.recent import opener
+from lincov.sources.recent import open_recent
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import displacement_per_velocity
@@ -137,7 +137,7 @@ class FileSource:
         if not section.weight or section.weight.lower() == "none":
             return parent
         path = parent.inputs(mock)[0]
-        with opener(self.context, mock)(path, parent._reading, None) as table:
+        with open_recent(self.context, mock, path, parent._reading) as table:
             chosen = replace(parent._reading, weight=None).selection(path, table)
         if all(map(chosen.has, parse_weight(section.weight).names)):
             return parent
@@ -161,7 +161,8 @@ class FileSource:
         path, box, shift = self.inputs(mock)[0], self._box, self._shift
         geometry, axis = self.context.geometry, self.context.axis
         how = replace(self._reading, patches=self.patches)
-        catalog = take(path, how, opener=opener(self.context, mock)).catalog
+        with open_recent(self.context, mock, path, how) as table:
+            catalog = take_table(make_plan(path, table, how), table).catalog
         if catalog.weights is not None and not self.context.settings.randoms.path:
             catalog = replace(catalog, description=f"{catalog.description} (not on drawn randoms)")
         if isinstance(geometry, Footprint):

@@ -1,24 +1,32 @@
 """Mocks that lincov generates itself."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+import resource
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from lincov.catalogs.curves import read_power
 from lincov.errors import LincovError
 from lincov.mocks.lognormal import PADDING, Clustering, LognormalMocks
-from lincov.mocks.poisson import PoissonMocks
-from lincov.mocks.spectrum import Spectrum, built_in_spectrum, checked_spectrum
+from lincov.mocks.spectrum import built_in_spectrum, checked_spectrum
 from lincov.settings.fiducial import cosmology_from
-from lincov.settings.geometries import triple
-from lincov.settings.memory import require_memory
+from lincov.settings.geometries import GEOMETRIES, triple
 from lincov.settings.schema import Plain
-from lincov.settings.sections import SPECTRUM_KEYS, CatalogSettings, CosmologySettings, given
+from lincov.settings.sections import (
+    SPECTRUM_KEYS,
+    CatalogSettings,
+    ClusterSettings,
+    CosmologySettings,
+    given,
+)
 from lincov.sources.context import Context
+from lincov.sources.recent import kept_for
+from lincov.sources.source import MockSource
 from lincov.survey.catalog import Catalog
 from lincov.survey.cosmology import T_CMB, Cosmology
 from lincov.survey.footprint import Footprint
@@ -30,6 +38,8 @@ _LEAST_PER_POINT, _LEAST_PER_CELL = 100, 40  # bytes
 
 @dataclass(frozen=True)
 class PoissonSource:
+    """Unclustered mocks. All are of one size, as the closed form of their covariance assumes."""
+
     section: CatalogSettings
     context: Context
 
@@ -64,7 +74,7 @@ class PoissonSource:
 
     def require_memory(self) -> None:
         cause = f"mocks.density: {self.density:g} (h/Mpc)^3 gives {self.points:.3g} points"
-        require_memory(cause, _LEAST_PER_POINT * self.points, self.context.settings.cluster)
+        _require_memory(cause, _LEAST_PER_POINT * self.points, self.context.settings.cluster)
 
     @property
     def workspace(self) -> float:
@@ -78,7 +88,7 @@ class PoissonSource:
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
         self.require_memory()
-        return PoissonMocks(self.context.geometry, self.density).generate(sampling)
+        return self.context.geometry.randoms(round(self.points), sampling)
 
 
 @dataclass(frozen=True)
@@ -127,7 +137,7 @@ class LognormalSource(PoissonSource):
         super().require_memory()
         cells = float(np.prod(self._box)) / self.section.cell**3
         cause = f"mocks.cell: {self.section.cell:g} Mpc/h gives {cells:.3g} cells"
-        require_memory(cause, _LEAST_PER_CELL * cells, self.context.settings.cluster)
+        _require_memory(cause, _LEAST_PER_CELL * cells, self.context.settings.cluster)
 
     @property
     def _smoothing(self) -> float:
@@ -159,9 +169,13 @@ class LognormalSource(PoissonSource):
     @cached_property
     def clustering(self) -> Clustering:
         cosmology, redshift = self._cosmology, self.section.redshift
-        tables = self.inputs(0)
+        if tables := self.inputs(0):
+            curve = read_power(tables[0])
+            spectrum = checked_spectrum(tables[0], curve.x, curve.y)
+        else:
+            spectrum = built_in_spectrum(cosmology)
         return Clustering(
-            spectrum=_read_spectrum(tables[0]) if tables else built_in_spectrum(cosmology),
+            spectrum=spectrum,
             bias=self.section.bias,
             growth=cosmology.growth(redshift),
             growth_rate=cosmology.growth_rate(redshift) if self.section.redshift_space else 0.0,
@@ -170,13 +184,9 @@ class LognormalSource(PoissonSource):
 
     @cached_property
     def _generator(self) -> LognormalMocks:
-        geometry, density, cell = (
-            self.context.geometry,
-            self.density,
-            self.section.cell,
-        )
+        context, cell = self.context, self.section.cell
         return LognormalMocks(
-            geometry, density, self.clustering, self._box, cell, self.context.axis
+            context.geometry, self.density, self.clustering, self._box, cell, context.axis
         )
 
     def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
@@ -184,6 +194,46 @@ class LognormalSource(PoissonSource):
         return self._generator.generate(field, sampling)
 
 
-def _read_spectrum(path: Path) -> Spectrum:
-    curve = read_power(path)
-    return checked_spectrum(path, curve.x, curve.y)
+class InRedshiftBin:
+    """Generated mocks in a redshift bin. All bins are cut from one realisation of the survey."""
+
+    def __init__(self, make: Callable[[Context], MockSource], context: Context) -> None:
+        whole, cosmology = context.settings.whole_geometry, context.settings.cosmology
+        assert whole is not None
+        self._context, self._whole = context, whole
+        self._source = make(replace(context, geometry=GEOMETRIES[whole.shape](whole, cosmology)))
+
+    @property
+    def identity(self) -> Plain:
+        return self._source.identity | {"cut_from": self._whole.redshift_range}
+
+    def __getattr__(self, name: str) -> Any:
+        """All else is as in the whole survey."""
+        return getattr(self._source, name)
+
+    def load(self, mock: int, field: np.random.Generator, sampling: np.random.Generator) -> Catalog:
+        context = self._context
+        assert isinstance(context.geometry, Footprint)
+        files = context.inputs.tag(self.inputs(mock) + context.geometry_files)
+        made_of = [self.identity, self._whole, context.settings.cosmology, context.los, files]
+        kept, key = kept_for(context, mock), repr([made_of, sampling.bit_generator.state])
+        if key not in kept:
+            kept[key] = self._source.load(mock, field, sampling)
+        near, far = context.geometry.radial.distances[[0, -1]]
+        distances = np.linalg.norm(kept[key].positions, axis=1)
+        return kept[key][(distances >= near) & (distances < far)]
+
+
+def _require_memory(cause: str, size: float, cluster: ClusterSettings) -> None:
+    """Refuse a setting that asks for more memory than there is, before any of it is taken.
+
+    ``cause`` names the key and what follows from it, which takes at least ``size`` bytes.
+    """
+    most = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+        most = min(most, cap)
+    if size > max(most, 1e6 * (cluster.memory_mb or 0)):
+        raise LincovError(
+            f"{cause}. That takes over {size / 1e9:,.1f} GB, and there are {most / 1e9:,.1f} "
+            "here. If it is meant for larger nodes, give a rank's memory in cluster.memory_mb."
+        )

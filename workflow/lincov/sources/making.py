@@ -5,13 +5,7 @@ from dataclasses import replace
 
 from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.errors import LincovError, about
-from lincov.settings.bins import (
-    binning_from,
-    check_odd_multipoles,
-    components_in,
-    rebinnings_from,
-    statistics_from,
-)
+from lincov.settings.bins import binning_from, check_odd_multipoles, statistics_from
 from lincov.settings.campaign_file import CampaignSettings, Settings
 from lincov.settings.geometries import GEOMETRIES
 from lincov.settings.pairs import check_pairs
@@ -49,16 +43,13 @@ def make_subsurvey(settings: Settings, inputs: Inputs) -> Subsurvey:
     binning = binning_from(settings.binning, settings.analysis)
     check_pairs(settings.pairs, [tracer.catalog for tracer in settings.tracers], settings.observed)
     geometry, los = _geometry_and_sight(settings, binning)
-    context, sizes = (
-        Context(settings, geometry, los, inputs),
-        random_sizes(settings.randoms, settings.method == "sample"),
-    )
+    context = Context(settings, geometry, los, inputs)
+    sizes = random_sizes(settings.randoms, settings.method == "sample")
     tracers, statistics = make_tracers(context), statistics_from(settings.analysis, binning)
     if settings.catalog.source not in IMPORTED:
         check_odd_multipoles(statistics[0], len(tracers))
-    components = max(components_in(statistic, 2 * len(tracers) - 1) for statistic in statistics)
-    rebinnings = rebinnings_from(settings.analysis, binning, components)
-    subsurvey = Subsurvey(context, tracers, binning, sizes, rebinnings, statistics)
+    subsurvey = Subsurvey(context, tracers, binning, sizes, (), statistics)
+    subsurvey = subsurvey.rebinned(*settings.analysis.rebin)
     _require_possible_pairs(subsurvey)
     return subsurvey.in_bins(binning)  # raises if a key that a source depends on is missing
 

@@ -19,15 +19,14 @@ from lincov.files import CannotWrite
 from lincov.settings.geometries import geometry_identity
 from lincov.settings.schema import Plain
 from lincov.sources.context import Context
-from lincov.sources.coordinate_files import CoordinateFiles
-from lincov.sources.random_files import RandomFiles, unpacked_bytes
+from lincov.sources.random_files import CoordinateFiles, RandomFiles, unpacked_bytes
 from lincov.store.fingerprints import digest
 from lincov.store.pool_file import RandomPool, mapped_pool, stamp_of
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
+from lincov.survey.contrast import are_alike
 from lincov.survey.coverage import require_span
 from lincov.survey.footprint import Footprint
-from lincov.survey.likeness import are_alike
 
 LARGE_BYTES = 64e6  # shared files beyond this in all are converted once, into pools/
 _SPACED_ROWS = 5000  # of each of a mock's files, to see whether any can stand for all

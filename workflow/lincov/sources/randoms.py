@@ -22,9 +22,8 @@ from lincov.settings.paths import is_glob
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, FileOptions, given
 from lincov.sources.context import READING_KEYS, Context
-from lincov.sources.coordinate_files import CoordinateFiles
 from lincov.sources.pools import PoolReader
-from lincov.sources.random_files import RandomFiles
+from lincov.sources.random_files import CoordinateFiles, RandomFiles
 from lincov.sources.seeds import Role, stream
 from lincov.survey.catalog import Catalog
 
@@ -42,9 +41,7 @@ class RandomSource:
     context: Context
     files: Mapping[str, RandomFiles] = field(default_factory=dict)  # by FILE_KEYS
     options: FileOptions = field(default_factory=FileOptions)
-    cuts: Cuts = field(
-        default_factory=dict
-    )  # those of the galaxies that are plainly on coordinates
+    cuts: Cuts = field(default_factory=dict)  # the galaxies', where plainly on coordinates
     offset: list[float] | None = None  # for a box that is centred on zero
     galaxies: Galaxies | None = None
     inherited: str | None = None  # see set_apart_from
@@ -76,10 +73,14 @@ class RandomSource:
         with about("mocks.cuts"):
             cuts = checked_cuts(mocks.cuts)
         galaxies = Galaxies(
-            mocks.columns, mocks.weight, cuts, mocks.angle_unit, header, "randoms.weight"
+            mocks.columns,
+            mocks.weight,
+            cuts,
+            mocks.angle_unit,
+            header,
+            "randoms.weight",
+            length_unit=None if randoms.length_unit else mocks.length_unit,
         )
-        if not randoms.length_unit:
-            galaxies = replace(galaxies, length_unit=mocks.length_unit)
         joined = CoordinateFiles.of(tracer, files["path"]) if randoms.coordinates_from else None
         return cls(context, files, options, usual, offset, galaxies, coordinates=joined)
 
@@ -141,7 +142,6 @@ class RandomSource:
         """What is taken from the files, as text. It is remembered for where they are absent."""
 
         def find() -> str:
-            assert self.galaxies is not None
             found = []
             readers = self.readers.values()
             for path, how in ((p, r.reading(mock)) for r in readers for p in r.paths(mock)):

@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lincov.counting.binning import Binning
@@ -14,26 +13,22 @@ from lincov.counting.pairwise.rules import PairRules
 from lincov.errors import LincovError, about
 from lincov.estimators.signs import follows_first_point
 from lincov.estimators.statistics import Projection, Rebinning
-from lincov.settings.bins import (
-    components_in,
-    rebinnings_from,
-)
+from lincov.settings.bins import components_in, rebinnings_from
 from lincov.settings.campaign_file import Settings
 from lincov.settings.fiducial import cosmology_from
 from lincov.settings.geometries import geometry_identity
 from lincov.settings.pairs import CUTS, rules_from
-from lincov.settings.paths import fill, is_template, matches
+from lincov.settings.paths import is_template, matches
 from lincov.settings.places import BinAndRegion
 from lincov.settings.random_sizes import RandomSizes
 from lincov.settings.schema import Plain
 from lincov.settings.sections import SPECTRUM_KEYS, given
 from lincov.sources.context import Context
-from lincov.sources.earlier_lists import EarlierLists
 from lincov.sources.exclusion import excluded_mocks
 from lincov.sources.imported.sources import ImportedSource
-from lincov.sources.needs_h import h_revisions
+from lincov.sources.input_files import InputFiles
 from lincov.sources.randoms import RandomSource
-from lincov.sources.revisions import mock_revisions, revised, selection_revisions, source_revisions
+from lincov.sources.revisions import h_revisions, revised, selection_revisions
 from lincov.sources.seeds import Role, stream
 from lincov.sources.source import MockSource
 from lincov.sources.tracers import Tracer, make_tracers
@@ -50,7 +45,6 @@ if TYPE_CHECKING:
 # Raise this when the same settings come to give other counts, so that old and new never mix.
 ALGORITHM_VERSION = 1
 _MANY_MOCKS = 10_000
-_OF_LISTS = "L"  # ends the tag of a mock whose randoms are lists of files
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,12 +57,8 @@ class Subsurvey:
     randoms: RandomSizes
     rebinnings: tuple[Rebinning, ...]  # finest first
     statistics: tuple[Projection, ...]  # the first is the data vector
-    mock_subsurvey: "Subsurvey | None" = (
-        None  # of an observed subsurvey, where the campaign has mocks too
-    )
-    siblings: list["Subsurvey"] = field(
-        default_factory=list, repr=False
-    )  # all mocks', or all data's
+    mock_subsurvey: "Subsurvey | None" = None  # of the data, where the campaign has mocks too
+    siblings: list["Subsurvey"] = field(default_factory=list, repr=False)  # all mocks', or data's
 
     @property
     def settings(self) -> Settings:
@@ -156,10 +146,6 @@ class Subsurvey:
         """Bitwise or angular weights: a pair's weight is not the product of its points'."""
         return self.has_bits or self.has_angular_weights
 
-    @property
-    def angular_tables(self) -> list[Path]:
-        return [Path(path).expanduser() for path in self.settings.pairs.tables]
-
     def pair_counter(self, threads: int | None) -> "PairCounter":
         """With the subsurvey's bins, line of sight, box and rules."""
         from lincov.counting.pairs import PairCounter
@@ -206,84 +192,31 @@ class Subsurvey:
     def vector_length(self, bins: Rebinning) -> int:
         return components_in(self.statistics[0], len(self.tracer_pairs)) * (len(bins.edges) - 1)
 
-    def rebinned(self, factor: int) -> "Subsurvey":
-        """With this one rebinning in place of its own."""
-        section = replace(self.settings.analysis, rebin=[factor])
+    def rebinned(self, *factors: int) -> "Subsurvey":
+        """With these rebinnings in place of its own."""
+        section = replace(self.settings.analysis, rebin=factors)
         components = max(
             components_in(statistic, len(self.tracer_pairs)) for statistic in self.statistics
         )
         return replace(self, rebinnings=rebinnings_from(section, self.binning, components))
 
-    def input_files(self, mock: int) -> list[Path]:
-        """Every file whose content enters the mock's counts."""
-        of_tracers = [
-            p for t in self.tracers for p in t.source.inputs(mock) + t.randoms.inputs(mock)
-        ]
-        return of_tracers + self._other_files(mock)
-
-    def _other_files(self, mock: int) -> list[Path]:
-        parents = [fill(t.catalog.parent, mock) for t in self.settings.tracers if t.catalog.parent]
-        return self.context.geometry_files + self.angular_tables + parents
-
-    def fingerprints(self, mock: int) -> list[dict[Path, str]]:
-        """Of the input files: those of each key of the randoms, and last all the others."""
-        readers = [reader for t in self.tracers for reader in t.randoms.readers.values()]
-        lists = [files for reader in readers for files in reader.lists]
-        others = [p for t in self.tracers for p in t.source.inputs(mock)] + self._other_files(mock)
-        of_randoms = [files.fingerprints(mock, self.inputs) for files in lists]
-        return [*of_randoms, {path: self.inputs.fingerprint(path) for path in others}]
-
-    def contents(self, mock: int) -> dict[str, str]:
-        """The same fingerprints, by path."""
-        return {
-            str(p): content for group in self.fingerprints(mock) for p, content in group.items()
-        }
+    @cached_property
+    def files(self) -> InputFiles:
+        """Those whose content enters the counts."""
+        return InputFiles(self.context, self.tracers, lambda: self.store.listing())
 
     def origin(self, mock: int) -> Plain:
         """What a file of this mock's counts records of them."""
-        files = {"inputs": list(map(str, self.input_files(mock))), "contents": self.contents(mock)}
-        return {"identity": self.identity, "mock": mock, "h": self.context.h} | files
-
-    def tag(self, mock: int) -> str:
-        """A name for the content of the files that the mock is made from, and for their roles."""
-        if not any(source.has_lists(mock) for source in self.random_sources):
-            return self._flat_tag(mock)
-        # Earlier releases gave lists a flat tag too, and their counts serve where they are right.
-        stored = self._stored_tags.get(mock, set())
-        flat = {tag for tag in stored if not tag.endswith(_OF_LISTS)}
-        may_be_flat = flat == stored or self._tag_of_lists(mock) not in stored
-        if flat and may_be_flat and not self._earlier_lists.were_divided_otherwise(mock):
-            tag = self._flat_tag(mock)
-            if tag in flat:
-                return tag
-        return self._tag_of_lists(mock)
-
-    def _flat_tag(self, mock: int) -> str:
-        """Where each key names one file, a file's place among them all gives its role."""
-        tag = self.inputs.tag(self.input_files(mock))
-        h = h_revisions(self.context, self.tracers, mock, galaxies=True)
-        return revised(tag, mock_revisions(self.context, self.tracers, mock) + h)
-
-    def _tag_of_lists(self, mock: int) -> str:
-        contents = [list(group.values()) for group in self.fingerprints(mock)]
-        # The draws depend on whether the mocks, and the tracers, share the files of a key.
-        first, last = self.random_sources[0].files, self.random_sources[-1].files
-        sharing = [(files.are_own, files == first.get(key)) for key, files in last.items()]
-        revisions = source_revisions(self.context, self.tracers, mock)
-        revisions += h_revisions(self.context, self.tracers, mock, galaxies=True)
-        return revised(digest([contents, sharing]), revisions) + _OF_LISTS
-
-    @cached_property
-    def _stored_tags(self) -> dict[int, set[str]]:
-        names = self.store.listing().items()
-        return {mock: {re.split("[-.]", name)[1] for name in files} for mock, files in names}
-
-    @cached_property
-    def _earlier_lists(self) -> EarlierLists:
-        return EarlierLists(self.settings, self.inputs)
+        return {
+            "identity": self.identity,
+            "mock": mock,
+            "h": self.context.h,
+            "inputs": list(map(str, self.files.of(mock))),
+            "contents": self.files.contents(mock),
+        }
 
     def selection_tag(self) -> str:
-        """Likewise for the geometry and the randoms, where all mocks share them."""
+        """A name for the files of the geometry and the randoms, where all mocks share them."""
         tag = self.inputs.tag(self.context.geometry_files + self.tracers[0].randoms.inputs(0))
         h = h_revisions(self.context, self.tracers, self.mocks[0], galaxies=False)
         return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]) + h)
@@ -321,7 +254,7 @@ class Subsurvey:
 
     @cached_property
     def store(self) -> CountStore:
-        return CountStore(self.settings.output / "counts" / digest(self.identity), self.tag)
+        return CountStore(self.settings.output / "counts" / digest(self.identity), self.files.tag)
 
     def in_bins(self, binning: Binning) -> "Subsurvey":
         """With the store of these bins: the one that an earlier release began, if there is one."""

@@ -12,10 +12,9 @@ from lincov.settings.fiducial import cosmology_from
 from lincov.settings.sections import IMPORTED, CatalogSettings, given
 from lincov.sources.context import READING_KEYS, Context
 from lincov.sources.files import FileSource
-from lincov.sources.generated import LognormalSource, PoissonSource
-from lincov.sources.imported.sources import LsstypesSource, PycorrSource, TableSource
+from lincov.sources.generated import InRedshiftBin, LognormalSource, PoissonSource
+from lincov.sources.imported.sources import CountsSource, TableSource
 from lincov.sources.randoms import FILE_KEYS, RandomSource
-from lincov.sources.redshift_bin import InRedshiftBin
 from lincov.sources.source import MockSource
 from lincov.survey.coverage import FKP_NAMES
 
@@ -23,8 +22,8 @@ SOURCES: dict[str, Callable[[CatalogSettings, Context], MockSource]] = {
     "poisson": PoissonSource,
     "lognormal": LognormalSource,
     "files": FileSource,
-    "pycorr": PycorrSource,
-    "lsstypes": LsstypesSource,
+    "pycorr": CountsSource,
+    "lsstypes": CountsSource,
     "xi_tables": TableSource,
 }
 

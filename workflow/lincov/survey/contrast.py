@@ -1,5 +1,6 @@
 """The weighted distribution of data over that of their randoms, in distance and on the sky."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +19,9 @@ _LEVEL = 1e-6
 _MOST_POINTS = 200_000
 _ENOUGH = 10_000  # randoms, to place the walls between patches
 _WEIGHTS_TO_BLAME = 9  # in chi-squared: 3 sigma against weights that correct the data
+_FEWEST_POINTS = 300
+_LEVEL_OF_LIKENESS = 1e-5  # of each test; a false alarm only costs time
+_UNEVEN_WEIGHTS = 1.5  # allows for weights that scatter more in some cells than in others
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,3 +159,34 @@ def _dispersion_of_neighbours(data: Floats, randoms: Floats, shot_noise: float) 
     ratios = np.divide(data, randoms, out=np.ones(PATCHES), where=randoms > 0)
     variance = np.mean((ratios[::2] - ratios[1::2]) ** 2) / 2
     return max(float(variance / (PATCHES * shot_noise)), 1.0)
+
+
+def are_alike(catalogs: Sequence[Catalog]) -> bool:
+    """Whether they are fair samples of one distribution. With too few points, False.
+
+    It is tested by chi-squared in shells, in patches of sky and in both.
+    """
+    from scipy.special import chdtri  # slow to import
+
+    positions = np.concatenate([catalog.positions for catalog in catalogs])
+    weights = np.concatenate(
+        [np.ones(len(c)) if c.weights is None else c.weights for c in catalogs]
+    )
+    whole = seen_from_origin(Catalog(positions, weights))
+    for sample in map(seen_from_origin, catalogs):
+        if len(sample.weights) < _FEWEST_POINTS:
+            return False
+        found = contrast_of(sample, whole)
+        # The sample is a part of the whole, which takes that share out of their difference.
+        rest = 1 - len(sample.weights) / sum(map(len, catalogs))
+        for observed, usual, noise in (
+            (found.unweighted_data, found.unweighted_randoms, 1 / len(sample.weights)),
+            (found.data, found.randoms, _UNEVEN_WEIGHTS * sample.shot_noise),
+        ):
+            for summed in ((0,), (1,), ()):
+                shares, expected = observed.sum(axis=summed), usual.sum(axis=summed)
+                filled = expected > 0
+                square = ((shares - expected)[filled] ** 2 / expected[filled]).sum()
+                if square > chdtri(max(filled.sum() - 1, 1), _LEVEL_OF_LIKENESS) * noise * rest:
+                    return False
+    return True

@@ -176,7 +176,7 @@ def _require_finite(subsurvey: Subsurvey, mock: int, bins: Rebinning, table: Flo
     bad = np.flatnonzero(~np.isfinite(bins.add(table)).all(axis=1))
     if not len(bad):
         return
-    path, low = " or ".join(map(str, subsurvey.input_files(mock))), bins.edges[bad[-1] + 1]
+    path, low = " or ".join(map(str, subsurvey.files.of(mock))), bins.edges[bad[-1] + 1]
     if subsurvey.observed:
         raise LincovError(
             f"{path}: xi is not finite in every bin. Leave those out with analysis.s_min or "

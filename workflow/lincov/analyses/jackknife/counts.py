@@ -76,7 +76,7 @@ class CountsByPatch(CountKind):
 
     @property
     def path(self) -> Path:
-        return self.subsurvey.store.path(0, self.subsurvey.tag(0), self.suffix)
+        return self.subsurvey.store.path(0, self.subsurvey.files.tag(0), self.suffix)
 
     def stored(self) -> Measurement:
         if not self.path.exists():

@@ -10,7 +10,7 @@ from scipy import special
 
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.sample import Matrix
-from lincov.mocks.bessel import enclosed_bessel
+from lincov.mocks.spectrum import enclosed_bessel
 
 _REACH = 10  # the largest k times the narrowest bin. Beyond it only shot noise is left.
 _BANDS_AN_E_FOLD = 2.5

@@ -29,6 +29,7 @@ from lincov.store.measurement import Cost, Count, Measurement
 from lincov.survey.catalog import Catalog
 
 _MANY_ROWS = 10_000
+_READERS = {"pycorr": read_pycorr, "lsstypes": read_lsstypes}
 _FREE = Cost(0, 0, 0, 0)
 
 
@@ -122,11 +123,14 @@ class CountsSource(ImportedSource):
     def _read_in(self) -> Binning:
         return unsigned(self._binning) if self._is_even else self._binning
 
-    @abstractmethod
-    def read(self, path: Path) -> Saved: ...
+    def read(self, path: Path) -> Saved:
+        return _READERS[self.section.source](path, self._read_in)
 
     def revision(self, mock: int) -> str:
-        return max(self.read(path).revision for path in self.paths(mock))
+        paths, of_estimator = self.paths(mock), ""
+        if self.section.source == "pycorr":
+            of_estimator = max(pycorr_revision(path, self._read_in) for path in paths)
+        return of_estimator + max(self.read(path).revision for path in paths)
 
     @property
     def identity(self) -> Plain:
@@ -205,22 +209,6 @@ class CountsSource(ImportedSource):
                 f"data.path: only the {'data' if data.shifted else 'mocks'} have the counts of "
                 "shifted randoms. Give both from before reconstruction, or both from after it."
             )
-
-
-@dataclass(frozen=True)
-class PycorrSource(CountsSource):
-    def read(self, path: Path) -> Saved:
-        return read_pycorr(path, self._read_in)
-
-    def revision(self, mock: int) -> str:
-        revision = max(pycorr_revision(path, self._read_in) for path in self.paths(mock))
-        return revision + super().revision(mock)
-
-
-@dataclass(frozen=True)
-class LsstypesSource(CountsSource):
-    def read(self, path: Path) -> Saved:
-        return read_lsstypes(path, self._read_in)
 
 
 @dataclass(frozen=True)

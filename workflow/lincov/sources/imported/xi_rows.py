@@ -13,8 +13,7 @@ from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection
-from lincov.sources.imported.xi_bins import are_bins
-from lincov.sources.imported.xi_columns import xi_role
+from lincov.sources.imported.xi_columns import are_bins, xi_role
 from lincov.sources.imported.xi_tables import Imported
 
 _BIN = r"(\[\d+\]|\(\d+\)|(_|_?bin_?|_(s|r|rp|theta)_?)[\d.]+)$"

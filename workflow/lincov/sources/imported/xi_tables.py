@@ -16,7 +16,6 @@ from lincov.counting.binning import AXIS_NAMES, Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection, multipoles, projected
-from lincov.sources.imported.xi_bins import require_bins, stated_unit
 from lincov.sources.imported.xi_columns import (
     Grid,
     as_grid,
@@ -25,7 +24,9 @@ from lincov.sources.imported.xi_columns import (
     folded,
     refuse_hidden_errors,
     require_all_mu,
+    require_bins,
     require_plain_xi,
+    stated_unit,
     xi_role,
 )
 
