@@ -14,6 +14,7 @@ import lincov
 from campaigns import ROOT, built_vectors, call, counted, settings, validated
 from lincov.analyses.campaign import make_campaign
 from lincov.cli.main import make_parser
+from lincov.settings.joined import make_join_settings
 from lincov.settings.schema import schema_keys
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -45,7 +46,7 @@ def test_links_lead_somewhere_and_whole_campaigns_are_valid(page):
         link for link in re.findall(r"\]\(([^)#]+)", text) if not (page.parent / link).exists()
     ] == []
     for block in re.findall(r"```yaml\n(output:.*?)```", text, re.DOTALL):
-        make_campaign(yaml.safe_load(block))
+        (make_join_settings if "\njoin:" in block else make_campaign)(yaml.safe_load(block))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

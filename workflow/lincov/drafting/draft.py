@@ -16,6 +16,7 @@ from lincov.drafting.series import Series, series_of
 from lincov.drafting.survey_keys import put_cosmology, put_survey
 from lincov.errors import LincovError
 
+_STEMS, _JOINT = ("campaign", "campaign-reconstructed"), "campaign-joint.yaml"
 _SHOWN = 12  # of the series that are left out
 # By the largest separation: the width of a counted bin, and the data vector's lowest separation.
 _BINS = {
@@ -49,7 +50,7 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
     prefix, beside = _prefixes(folder, home)
     files: dict[str, bytes] = {}
     lines: list[str] = []
-    for by_role, stem in zip(choices, ("campaign", "campaign-reconstructed"), strict=False):
+    for by_role, stem in zip(choices, _STEMS, strict=False):
         draft_file = DraftFile()
         _fill(FileKeys(draft_file, by_role, folder, prefix, beside), stem, stated)
         heading = (
@@ -64,8 +65,24 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
             new = [line for line in draft_file.found if f"  {line}" not in lines]
             to_check += [f"In {stem}.yaml: {n}" for n in draft_file.to_check if n not in to_check]
             lines += _section(f"After reconstruction, in {stem}.yaml:", new)
+    if len(choices) > 1 and all(by_role.mocks for by_role in choices):
+        files[_JOINT] = _joint_draft(beside).encode()
+        lines += [f"{_JOINT} joins the two. Run it after them, for their joint covariance.", ""]
     lines += _section("Left out:", _left_out(listing, finder, choices))
     return Draft(files, "\n".join(lines + _section("To check:", list(dict.fromkeys(to_check)))))
+
+
+def _joint_draft(beside: str) -> str:
+    draft_file = DraftFile()
+    draft_file.put("output", "results-joint")
+    for name, stem in zip(("pre", "post"), _STEMS, strict=True):
+        draft_file.put(f"join.{name}.campaign", f"{beside}{stem}.yaml")
+        draft_file.put(f"join.{name}.s_range", [None, None], "the scales that your fit takes")
+    draft_file.put("join.post.compress", False, "true gives its BAO parameters in its place")
+    return draft_file.text(
+        "The joint covariance before and after reconstruction. It counts nothing, and takes the "
+        "results of the two campaigns by the numbers of their mocks."
+    )
 
 
 def _choices(listing: Listing, finder: RoleFinder) -> list[Roles]:

@@ -11,6 +11,7 @@ import yaml
 
 _ORDER = (
     "output",
+    "join",
     "method",
     "regions",
     "mocks",

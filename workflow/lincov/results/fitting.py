@@ -37,7 +37,7 @@ def fit_of(parts: Sequence[Part], recipes: Sequence[Recipe | None] = ()) -> Smoo
 
 
 def _vectors_for_a(measured: MockRows) -> tuple[Rows, float]:
-    """With their randoms per galaxy. Those at full M tell most, if they are at least half of all."""
+    """With their randoms per galaxy. Those at full M tell most, if they are half of all."""
     full, every = measured.rows["full"], measured.of_all
     if measured.method == "sample":
         return full, math.inf

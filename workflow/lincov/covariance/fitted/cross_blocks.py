@@ -65,7 +65,7 @@ def _at_common_scales(
 
 
 def least_own_share(covariance: Matrix, runs: Sequence[slice]) -> float:
-    """Of any mixture of the blocks: its variance, over what it would be if they were independent."""
+    """Of any mixture of the blocks: its variance, over that for independent blocks."""
     apart = linalg.block_diag(*(covariance[run, run] for run in runs))
     return float(linalg.eigvalsh(covariance, apart, subset_by_index=[0, 0])[0])
 

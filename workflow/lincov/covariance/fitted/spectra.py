@@ -74,7 +74,7 @@ class Spectra:
         narrowest = min(np.diff(block.layout.edges).min() for block in blocks)
         log_distance = np.log(min(2, 0.4 * narrowest))
         for pair in combinations(sorted(self._tracers), 2):
-            # Tracers that are cross-correlated are mostly other galaxies, and others often the same.
+            # Cross-correlated tracers are mostly different galaxies. Others are often the same.
             is_crossed = pair in crossed
             prior.add(("coherence", *pair), 2.5, 1)
             prior.add(("shared_points", *pair), -2.5 if is_crossed else 2.5, 2.5)
