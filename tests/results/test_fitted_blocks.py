@@ -16,6 +16,7 @@ from lincov.covariance.fitted.kernels import Kernels
 from lincov.covariance.fitted.layout import MAX_BLOCKS
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
 from lincov.covariance.fitted.scoring import ParametricModel
+from lincov.results.covariances import Covariance
 from lincov.results.layouts import layouts_of
 from lincov.results.measurements import MockRows, Rows
 
@@ -67,7 +68,8 @@ def test_25_mocks_of_three_overlapping_bins_are_as_good_as_they_say():
 
 def test_blocks_that_share_no_volume_come_out_independent():
     found = {tuple(row["blocks"]): row for row in three_bins(0).named(None).facts["correlations"]}
-    noise = (MOCKS * 24) ** -0.5
+    # That of the mocks' own mean correlation, whose elements are far from independent.
+    noise = np.sqrt(np.sum(ONE**2 / np.outer(np.diag(ONE), np.diag(ONE))) / (MOCKS - 1)) / 24
     assert found["z0", "z2"]["fitted"] == pytest.approx(0, abs=3 * noise)
     assert found["z0", "z1"]["fitted"] == pytest.approx(0.5, abs=3 * noise)
 
@@ -194,7 +196,8 @@ def test_lc_counts_give_each_block_at_its_own_m(second_m):
 
 
 def test_a_compressed_block_gives_back_the_parameters_and_their_covariance_with_the_rest():
-    result, truth = three_bins(0), overlapping(0.5, 0.5)
+    truth = overlapping(0.5, 0.5)
+    result = replace(three_bins(0), covariances={"fitted": Covariance(truth)})
     derivatives = {"amplitude": PEAKED, "offset": np.r_[np.ones(12), np.zeros(12)]}
     moved = result.mean + np.r_[np.zeros(24), 0.1 * PEAKED + derivatives["offset"], np.zeros(24)]
     small = replace(result, observed=moved).compress("z1", derivatives, keep=["amplitude"])
@@ -204,10 +207,7 @@ def test_a_compressed_block_gives_back_the_parameters_and_their_covariance_with_
     basis = np.array(list(derivatives.values()))
     weighted = np.linalg.solve(ONE, basis.T)
     linear = block_diag(np.eye(24), np.linalg.solve(basis @ weighted, weighted.T)[:1], np.eye(24))
-    expected = linear @ truth @ linear.T
-    found, true = (c[24] / np.sqrt(c[24, 24] * np.diag(c)) for c in (small.covariance(), expected))
-    assert np.abs(true[:24]).max() > 0.25
-    np.testing.assert_allclose(found, true, atol=0.1)
+    np.testing.assert_allclose(small.covariance(), linear @ truth @ linear.T, atol=1e-12)
 
 
 def test_the_default_template_finds_a_dilation():

@@ -85,7 +85,7 @@ class BlockPair:
             noise, clustering = amplitudes.of_shot_noise[[i, j]], amplitudes.of_clustering[[i, j]]
             grid[i, :, :, j] = block = self._gaussian(terms, *noise, *clustering)
             grid[j, :, :, i] = block.transpose(2, 3, 0, 1)
-        return self._of_elements(grid, amplitudes.modes.T @ amplitudes.modes)
+        return self._of_elements(p, grid, amplitudes.modes.T @ amplitudes.modes)
 
     def _gaussian(
         self, terms: GaussianTerms, noise: Matrix, other_noise: Matrix, *clustering: Matrix
@@ -108,9 +108,10 @@ class BlockPair:
         whole = right @ half.reshape(-1, *multipoles.shape[2:]).transpose(1, 2, 0)
         return whole.reshape(*right.shape[:2], *left.shape[:2]).transpose(3, 2, 1, 0)
 
-    def _of_elements(self, gaussian: Matrix, modes: Matrix) -> Matrix:
+    def _of_elements(self, p: Values, gaussian: Matrix, modes: Matrix) -> Matrix:
         x, y = self._layouts
-        return (gaussian.reshape(modes.shape) + modes)[x.elements][:, y.elements]
+        block = (gaussian.reshape(modes.shape) + modes)[x.elements][:, y.elements]
+        return self.other.rescaled(p, self.one.rescaled(p, block).T).T
 
 
 class TwoBlocks(BlockPair):
@@ -122,7 +123,7 @@ class TwoBlocks(BlockPair):
         mean, spread = (3, 1) if set(x.tracers) & set(y.tracers) else (0.5, 1.5)
         priors = {
             "overlap": (mean, spread),
-            "thinning": ([0.3, 0.7], [0.4, 0.7]),
+            "thinning": ([0.3, 1], [0.4, 0.8]),
             "shared_modes": (2.5, 1),
             "infall": (0, 1e-6 if x.angular else 5),
         }
@@ -147,7 +148,7 @@ class TwoBlocks(BlockPair):
         grid = grid @ _shift(y, -infall / 2).T
         grid = _shift(x, infall / 2) @ grid.reshape(-1, x.shape[2], y.places.size)
         modes = np.tanh(shared_modes) * left.modes.T @ self._same_modes @ right.modes
-        return share * self._of_elements(grid, modes)
+        return share * self._of_elements(p, grid, modes)
 
 
 def _still_shared(layout: VectorLayout, rate: Matrix) -> Matrix:

@@ -3,12 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.parameters import Parameters, Values, smooth, tents
 from lincov.covariance.sample import Matrix
 
-OF_A_BLOCK = "edges", "edges_of_clustering", "scales", "close_pairs", "components", "modes"
+OF_A_BLOCK = (
+    "edges",
+    "edges_of_clustering",
+    "scales",
+    "close_pairs",
+    "components",
+    "modes",
+    "amplitude",
+)
+# The usual ln of each mode's chi^2, where that is not -2.
+_USUAL_MODES = {"square": -4, "anisotropy": -0.7}
 _SCALE_KNOTS = 5
 
 
@@ -43,6 +54,8 @@ class BlockModel:
         self.modes = {"mean": np.zeros(mean.size)}
         if small_scales and clustered:
             self.modes = _modes(layout, mean, xi, variances)
+        self._monopole = layout.vector(self.modes.get("order 0", self.modes["mean"]))
+        self._of_amplitude = np.zeros(layout.size)
         log_s = np.log(layout.centres)
         self._knots = np.linspace(log_s[0], log_s[-1] + 1e-3, _SCALE_KNOTS)
         self._of_knots = tents(log_s, self._knots)
@@ -66,7 +79,22 @@ class BlockModel:
         prior.add(("scales", n), 0, smooth(knots, 0.015 * max(np.ptp(knots) - 1, 1), 1.5))
         prior.add(("close_pairs", n), [1, 0], [0.4, 0.25])
         prior.add(("components", n), 0, np.full(shape[0] * shape[1], 0.02))
-        prior.add(("modes", n), -2, np.full(len(self.modes), 2))
+        usual = [_USUAL_MODES.get(name, -2) for name in self.modes]
+        prior.add(("modes", n), usual, np.full(len(usual), 2))
+        prior.add(("amplitude", n), 0, 0.18)
+
+    def find_amplitude(self, covariance: Matrix) -> None:
+        """The weights that estimate the monopole's amplitude, for a rough ``covariance``."""
+        weighted = linalg.cho_solve(linalg.cho_factor(covariance), self._monopole)
+        self._of_amplitude = weighted / max(weighted @ self._monopole, 1e-300)
+
+    def rescaled(self, p: Values, rows: Matrix) -> Matrix:
+        """With the error of that amplitude times a free factor. ``rows`` go by its elements.
+
+        Modes can only add to it. But reconstruction leaves it less than Gaussian terms give.
+        """
+        gain = np.expm1(p["amplitude", self.number])
+        return rows + np.outer(gain * self._monopole, self._of_amplitude @ rows)
 
     def amplitudes(self, p: Values) -> Amplitudes:
         """Edges leave fewer pairs at large separations, and clustering more at small ones."""

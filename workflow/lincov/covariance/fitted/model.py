@@ -44,6 +44,9 @@ class SmoothModel(ParametricModel):
             names: list[Hashable] = [*product(OF_A_BLOCK, {one.number, other.number})]
             if isinstance(pair, TwoBlocks):
                 names += pair.add_priors(prior)
+            else:
+                usual = prior.means
+                one.find_amplitude(pair.covariance(usual, pair.integrals(self._spectra, usual)))
             for name in names:
                 self._entered[name].append((pair, False))
             for name in Spectra.names(one.layout.tracers, other.layout.tracers):
