@@ -35,9 +35,9 @@ def unsynced():
 
 @pytest.fixture(autouse=True)
 def rough_prediction(request, monkeypatch):
-    """A report predicts B from few centres, which spares a second, unless the test needs it."""
+    """B is predicted from few centres, which spares a second, unless the test needs it."""
     if not request.node.get_closest_marker("full_prediction"):
-        monkeypatch.setattr("lincov.analyses.mocks.report.predicted_b._CENTRES", 100)
+        monkeypatch.setattr("lincov.analyses.mocks.prediction._CENTRES", 100)
 
 
 @pytest.fixture(scope="session")

@@ -21,7 +21,6 @@ from campaigns import (
     record_of,
     settings,
     stored_files,
-    stored_of,
     write,
 )
 from lincov import LincovError, open_results
@@ -124,9 +123,9 @@ def test_poisson_mocks_agree_with_the_theory_at_a_rescaling_of_one():
     assert abs(fit["alpha"] - 1) < 3.5 * fit["error"] < 0.08
     with h5py.File("out/covariance.h5") as file:
         group = {name: file["three_point"][name][()] for name in ("sample", "lc", "semi_analytic")}
-    analysis, in_store = analysis_of(campaign, ThreePointAnalysis), stored_of(campaign)
+    analysis, in_stores = analysis_of(campaign, ThreePointAnalysis), campaign.scan_store(True)
     xi, zeta, joint = xi_and_zeta(open_results("out"))
-    theory = fit_theory(analysis.zeta, xi, joint, in_store, 50)
+    theory = fit_theory([analysis.zeta], xi, joint, in_stores, 50)
     at_4 = theory.samples("zeta", *theory.measured).mean(axis=0)
 
     # The mocks measure B far better than its difference from their covariance, which A is.

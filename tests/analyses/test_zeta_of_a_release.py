@@ -7,7 +7,6 @@ import pytest
 
 from campaigns import SURVEY, TRIPLETS, call, counted, record_of, settings, write
 from lincov import LincovError, open_results
-from lincov.analyses.campaign import make_campaign
 from lincov.estimators.three_point import ThreePoint
 
 pytestmark = [pytest.mark.usefixtures("scratch", "unfitted"), pytest.mark.xdist_group("integrals")]
@@ -93,6 +92,28 @@ def test_with_infinite_m_there_is_no_observed_zeta_and_that_is_said():
         results.select(statistic="zeta").chi2(np.zeros(2))
 
 
-def test_the_integrals_of_several_regions_are_refused():
-    with pytest.raises(LincovError, match="those of three_point are of one region"):
-        make_campaign(settings(RELEASE, integrals={}))
+def test_the_integrals_of_regions_are_added_with_the_weights_of_their_pairs_and_triplets():
+    regions = {"N": {}, "S": {"mocks": {"density": 2e-4}}}
+    given = settings(TRIPLETS, three_point__ell_max=1, integrals__fit=1, regions=regions)
+    record, results = record_of(counted(given)), open_results("out")
+    parts = [results.select(statistic="joint", region=name) for name in regions]
+    points = np.array(
+        [results.details[f"regions/{name}/campaign/points"].mean() for name in regions]
+    )
+
+    def added(power_for_zeta):
+        """Both regions have one shape, so their weights are powers of their sizes alone."""
+        weights = points[:, None] ** np.repeat([2, power_for_zeta], [6, 4])
+        shares = weights / weights.sum(axis=0)
+        each = zip(shares, parts, strict=True)
+        return sum(np.outer(w, w) * part.covariance("semi_analytic") for w, part in each)
+
+    joint = results.select(statistic="joint")
+    found = joint.covariance("semi_analytic")
+    unit = np.sqrt(np.outer(np.diag(found), np.diag(found)))
+    # The regions' mean RR and RRR differ by their noise, which is about 1% in a bin.
+    assert np.abs((added(3) - found) / unit).max() < 0.03 < np.abs((added(2) - found) / unit).max()
+    np.testing.assert_array_equal(results.select(statistic="zeta").covariance(), found[6:, 6:])
+    assert joint.precision("fitted").shape == found.shape
+    checks = {check["name"]: check["status"] for check in record["checks"]}
+    assert checks["three_point/joint/kl"] == checks["three_point/fitted/joint/kl"] == "pass"

@@ -10,7 +10,8 @@ from astropy.table import Table
 
 from campaigns import ROOT, SURVEY, counted, matrices, settings, stored_files
 from lincov.analyses.campaign import load_campaign, make_campaign
-from lincov.analyses.suspects.sky_figures import in_shells, mapped, on_a_grid
+from lincov.analyses.suspects.sky_figures import in_shells, on_a_grid
+from lincov.analyses.suspects.sky_maps import mapped
 from lincov.report.images import arrange
 from lincov.store.count_file import load_measurement, save_measurement
 from reports import illegible

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Self
 
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.mocks.methods import Method
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import CountKind
@@ -105,9 +106,17 @@ class Statistic(ABC):
         return self.components
 
     def modelled(
-        self, results: Results, in_store: StoredCounts, m: float, estimate: str | None
+        self,
+        results: Results,
+        regions: Sequence[Self],
+        in_stores: AllStoredCounts,
+        m: float,
+        estimate: str | None,
     ) -> Results:
-        """With the covariances that a theory of its own gives: all, or at least ``estimate``."""
+        """With the covariances that a theory of its own gives: all, or at least ``estimate``.
+
+        ``regions`` has this statistic in each of the regions that ``results`` combine.
+        """
         return results
 
     def checks(self, block: Result, results: Results) -> list[Check]:

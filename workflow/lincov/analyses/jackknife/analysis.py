@@ -42,6 +42,14 @@ class SurveyAnalysis(Analysis):
     def label(self) -> list[object]:
         return [_FILE_VERSION]
 
+    def with_maps(self, results: Results) -> Results:
+        """Beside mocks, the analysis of the data has them."""
+        from lincov.analyses.suspects.sky_maps import maps_as_results
+
+        if self.subsurvey.mock_subsurvey:
+            return results
+        return results + maps_as_results(self.place, self.regions)
+
 
 class JackknifeAnalysis(SurveyAnalysis):
     name = "jackknife"
@@ -83,14 +91,15 @@ class JackknifeAnalysis(SurveyAnalysis):
             return Results(())
         survey = CountedSurvey(self.regions)
         choices = product(self.subsurvey.rebinnings, self.subsurvey.statistics)
-        return survey.results(self.name, [jackknife_result(survey, *c) for c in choices], {})
+        items = [jackknife_result(survey, *choice) for choice in choices]
+        return self.with_maps(survey.results(self.name, items, {}))
 
     def report(self, results: Results) -> Section:
         from lincov.analyses.jackknife.section import jackknife_section, pending_section
 
         if "jackknife/m" not in results.facts:
             return pending_section("Jackknife covariance", NOT_COUNTED)
-        return jackknife_section(self.regions, results)
+        return jackknife_section(self.subsurvey, results)
 
     def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         from lincov.analyses.jackknife.estimate import CountedSurvey, jackknife_result

@@ -1,14 +1,12 @@
 """The jackknife's section of the report, and what the semi-analytic one shares with it."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from lincov.analyses.jackknife import figures
 from lincov.analyses.jackknife.checks import checks_of, verdict_of
-from lincov.analyses.jackknife.counts import CountsByPatch
 from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.analyses.suspects.verdicts import with_mismatches
 from lincov.errors import warnings_in
@@ -35,8 +33,8 @@ def numbered(subsurvey: Subsurvey, *entries: Entry) -> list[Entry]:
     ]
 
 
-def jackknife_section(regions: Sequence[CountsByPatch], results: Results) -> Section:
-    subsurvey, notes = regions[0].subsurvey, json.loads(results.facts["jackknife/notes"])
+def jackknife_section(subsurvey: Subsurvey, results: Results) -> Section:
+    notes = json.loads(results.facts["jackknife/notes"])
     by_rebin = [
         result
         for result in results
@@ -77,7 +75,7 @@ def jackknife_section(regions: Sequence[CountsByPatch], results: Results) -> Sec
         verdict,
         checks,
         Path(__file__).with_suffix(".html"),
-        drawn if beside_mocks else drawn + sky_figures(regions),
+        drawn if beside_mocks else drawn + sky_figures(subsurvey, results),
         record,
         {"beside_mocks": beside_mocks},
         {"Galaxies": results.facts["jackknife/galaxies"]},

@@ -40,14 +40,18 @@ class ObservedAnalysis(BlockAnalysis):
                 data.source.require_like(mocks.source, self.mocks.subsurvey.mocks[0])
 
     def results(self, in_stores: AllStoredCounts) -> Results:
-        """The sizes and n(z) that the report compares. MocksAnalysis has the observed vectors."""
+        """The sizes, n(z) and maps for the report. MocksAnalysis has the observed vectors."""
         from lincov.analyses.observed.catalogs import catalogs_as_results
+        from lincov.analyses.suspects.sky_maps import maps_as_results
 
         regions = [] if self.bins else self.regions
         counted = [r for r in regions if in_stores[r.subsurvey].files[r.as_mocks.name]]
-        return sum((catalogs_as_results(r.as_mocks, r.mocks) for r in counted), Results(()))
+        results = sum((catalogs_as_results(r.as_mocks, r.mocks) for r in counted), Results(()))
+        if counted and counted == list(regions):
+            results += maps_as_results(self.place, [r.as_mocks for r in regions])
+        return results
 
     def report(self, results: Results) -> Section:
         from lincov.analyses.observed.comparison import observed_section
 
-        return observed_section(results, [] if self.bins else [r.as_mocks for r in self.regions])
+        return observed_section(results, [] if self.bins else [r.subsurvey for r in self.regions])

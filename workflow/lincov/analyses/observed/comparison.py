@@ -17,7 +17,6 @@ from lincov.covariance.chance import chi2_chance, element_chance
 from lincov.covariance.rank import distances_among
 from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.kind import CountKind
 from lincov.report.result_figures import signal
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import (
@@ -37,6 +36,7 @@ from lincov.report.wording import bins_in_words
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.coverage import MISMATCHES, cause_of
 
 FEWEST_MOCKS = 5  # with fewer, chance explains a departure of 13 standard deviations, or far more
@@ -44,8 +44,8 @@ _OF_MOCKS = ("lc", "infinite", "sample", "fitted")  # other estimates are of the
 _PLAIN = 0.03  # a smaller difference of the density changes no variance by much
 
 
-def observed_section(results: Results, kinds: Sequence[CountKind]) -> Section:
-    """``kinds`` has the data's count in each region. Without any, only xi is compared."""
+def observed_section(results: Results, subsurveys: Sequence[Subsurvey]) -> Section:
+    """``subsurveys`` are the data of each region. Without any, only xi is compared."""
     title, template = "The data", Path(__file__).with_name("section.html")
     main = [result.usable() for result in results if "samples/data_as_mock" in result.details]
     if not main:
@@ -55,7 +55,7 @@ def observed_section(results: Results, kinds: Sequence[CountKind]) -> Section:
     as_mock = result.details["samples/data_as_mock"]
     record, checks = against_mocks(result, as_mock, vectors)
     distances = distances_among(np.vstack([as_mock, vectors]))
-    regions = [RegionCatalogs.of(results, kind.subsurvey.place.region or "") for kind in kinds]
+    regions = [RegionCatalogs.of(results, data.place.region or "") for data in subsurveys]
     for region in regions:
         of_region = [*_density_checks(region), *_redshift_checks(region)]
         checks += _if_enough(of_region, len(region.points) - 1)
@@ -73,12 +73,12 @@ def observed_section(results: Results, kinds: Sequence[CountKind]) -> Section:
                 partial(figures.redshifts, shapes),
             ),
         ]
-    sky = sky_figures(kinds) if regions else []
+    sky = sky_figures(subsurveys[0], results) if regions else []
     verdict = verdict_on_data(record, checks, bins_in_words(result))
-    for kind, region in zip(kinds, regions, strict=True):
+    for data, region in zip(subsurveys, regions, strict=True):
         where = f"in {region.name}, " if region.name else ""
         causes = [where + cause_of(note) for note in region.notes if note in MISMATCHES]
-        verdict = with_mismatches(verdict, kind.subsurvey, causes)
+        verdict = with_mismatches(verdict, data, causes)
     return Section(
         title,
         verdict,

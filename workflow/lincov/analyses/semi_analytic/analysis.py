@@ -106,13 +106,13 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         return (
             Results(())
             if self.subsurvey.mock_subsurvey and not all(begun)
-            else as_results(self.fit())
+            else self.with_maps(as_results(self.fit()))
         )
 
     def report(self, results: Results) -> Section:
         from lincov.analyses.semi_analytic.section import semi_analytic_section
 
-        return semi_analytic_section(self.regions, results)
+        return semi_analytic_section(self.subsurvey, results)
 
     def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         """Of the multipoles, or with "wedges" of the bins of (s, mu)."""

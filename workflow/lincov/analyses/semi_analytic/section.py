@@ -1,12 +1,10 @@
 """The semi-analytic covariance's section of the report."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from lincov.analyses.jackknife.counts import CountsByPatch
 from lincov.analyses.jackknife.figures import patches
 from lincov.analyses.jackknife.section import numbered, pending_section
 from lincov.analyses.semi_analytic import figures
@@ -24,13 +22,13 @@ from lincov.sources.subsurvey import Subsurvey
 _TITLE = "Semi-analytic covariance"
 
 
-def semi_analytic_section(regions: Sequence[CountsByPatch], results: Results) -> Section:
+def semi_analytic_section(subsurvey: Subsurvey, results: Results) -> Section:
     if FINDINGS not in results.facts:
         return pending_section(_TITLE, "Its integrals are not done yet. `lincov run` does them.")
-    subsurvey, findings = regions[0].subsurvey, json.loads(results.facts[FINDINGS])
+    findings = json.loads(results.facts[FINDINGS])
     drawn, leading = _figures(subsurvey, results, findings), []
     if not subsurvey.mock_subsurvey:  # or else other sections lead, and have the maps
-        sky = sky_figures(regions)
+        sky = sky_figures(subsurvey, results)
         leading = [name for name, _, _ in drawn if name.endswith(("_correlation", "_matrix"))]
         drawn, leading = drawn + sky, leading + [name for name, _, _ in sky]
     values = {

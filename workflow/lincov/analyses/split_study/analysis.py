@@ -38,13 +38,13 @@ class SplitStudyAnalysis(Analysis):
         return measure_study(self.kind, in_stores[self.subsurvey])
 
     def report(self, results: Results) -> Section:
-        from lincov.analyses.split_study.comparison import Study, measure_theories
+        from lincov.analyses.split_study.comparison import Study
         from lincov.analyses.split_study.figures import LEADING, entries
-        from lincov.analyses.split_study.measured import study_in
+        from lincov.analyses.split_study.measured import study_in, theories_in
         from lincov.analyses.suspects.verdicts import facts_of_mocks
 
         subsurvey, found = self.subsurvey, study_in(results)
-        theories = measure_theories(subsurvey, found)
+        theories = theories_in(results, found)
         study = Study(subsurvey, self.kind.treatments, self.section.ranges, found, theories)
         return Section(
             title="Split study",

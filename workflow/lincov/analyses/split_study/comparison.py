@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from lincov.analyses.mocks.prediction import affordable_mocks, predict
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.analyses.split_study.measured import StudyResults
 from lincov.analyses.split_study.treatments import Treatment
@@ -36,27 +35,9 @@ from lincov.report.verdict import (
 from lincov.report.wording import time_against
 from lincov.sources.subsurvey import Subsurvey
 
-_REPEATS, _MOCKS, _CENTRES = 6, 3, 3000  # the theory is measured so often, to learn its own error
 _PAPER_RANGES = np.array([[0, 2], [5, 15], [80, 120], [150, 200]]) / 200
 # The theory is of second order in the noise of the counts, and evaluated at the mean xi.
 _LARGEST_XI, _FEWEST_PAIRS = 0.5, 1000
-
-
-def measure_theories(subsurvey: Subsurvey, results: StudyResults) -> list[RandomTheory]:
-    """Each from other mocks and other randoms."""
-    points = float(np.mean(results.points**-2.0) ** -0.5)
-    pairs, xi = results.pair_fraction, results.xi[0].mean(axis=0)
-    return [
-        predict(
-            subsurvey,
-            affordable_mocks(subsurvey, part.tolist(), _MOCKS),
-            pairs,
-            xi,
-            points,
-            _CENTRES,
-        )
-        for part in np.array_split(results.mocks, min(_REPEATS, len(results.mocks)))
-    ]
 
 
 @dataclass(frozen=True, eq=False)

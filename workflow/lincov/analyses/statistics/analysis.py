@@ -99,11 +99,20 @@ class MocksAnalysis(BlockAnalysis):
         redshift = items[0].effective_redshift
         items = [replace(item, effective_redshift=redshift) for item in items]
         results = replace(found.pairs, items=tuple(items))
-        for statistic in [] if self.bins else statistics:
-            results = statistic.modelled(
-                results, in_stores[statistic.subsurvey], m, request.estimate
-            )
-        return results
+        if self.bins:
+            return results
+        for k, statistic in enumerate(statistics):
+            regions = [region.statistics[k] for region in self.regions]
+            results = statistic.modelled(results, regions, in_stores, m, request.estimate)
+        return results + self._for_report(results) if request == Request() else results
+
+    def _for_report(self, results: Results) -> Results:
+        from lincov.analyses.mocks.prediction import b_in_theory
+        from lincov.analyses.mocks.stored import vectors_in
+        from lincov.analyses.suspects.sky_maps import maps_as_results
+
+        maps = maps_as_results(self.place, [region.how.kinds[0] for region in self.regions])
+        return maps + b_in_theory(self.how, vectors_in(results))
 
     def _measured(self, in_stores: AllStoredCounts, rebin: int | None, count: int) -> "MockBlocks":
         """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
@@ -129,8 +138,7 @@ class MocksAnalysis(BlockAnalysis):
 
         if self.bins:
             return of_redshift_bins(results, self.subsurvey.settings.analysis.estimate)
-        kinds = [region.how.kinds[0] for region in self.regions]
-        return mocks_section(self.how, vectors_in(results), results, kinds)
+        return mocks_section(self.how, vectors_in(results), results)
 
     def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         from lincov.analyses.blocks.export import export_covariance

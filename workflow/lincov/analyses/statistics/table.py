@@ -3,7 +3,7 @@
 from lincov.analyses.blocks.correlation import TwoPoint
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.three_point.modelled import ModelledZeta
+from lincov.analyses.three_point.analysis import ModelledZeta
 
 # TwoPoint stands here for wp beside xi.
 STATISTICS: list[type[Statistic]] = [TwoPoint, ModelledZeta]

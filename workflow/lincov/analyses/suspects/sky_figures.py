@@ -1,80 +1,34 @@
 """A survey's catalogue against its randoms: on the sky, and in redshift."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from lincov.errors import LincovError
+from lincov.analyses.suspects.sky_maps import Mapped, maps_in
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.kind import CountKind
-from lincov.measuring.workload import Workload, require_small_mock
 from lincov.report.drawing import LC, REFERENCE, Drawing, cells, colour_bar, panels
 from lincov.report.section import Entry
-from lincov.sources.loading import load_mock, sky_maps
+from lincov.results.results import Results
+from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.sky_map import SkyMap
 
 _GALAXIES_IN_A_SHELL, _FEWEST_SHELLS, _MOST_SHELLS = 200, 6, 50
 
 
-@dataclass(frozen=True, eq=False)
-class Mapped:
-    """The maps of each region and tracer by their titles, and why any are missing."""
-
-    subject: str  # "data", or a mock by its number
-    maps: dict[str, SkyMap]
-    lacking: list[str]
-
-    @property
-    def note(self) -> str:
-        return "".join(f" Not drawn: {reason}." for reason in self.lacking)
-
-
-def sky_figures(regions: Sequence[CountKind]) -> list[Entry]:
-    """Of the first catalogue that has this kind of count in each region. Only a survey has any."""
-    subsurvey = regions[0].subsurvey
-    if subsurvey.imported or not subsurvey.context.light_cone:
+def sky_figures(subsurvey: Subsurvey, results: Results) -> list[Entry]:
+    """Only a survey has any."""
+    if (found := maps_in(results, subsurvey)) is None:
         return []
-    found = cache(lambda: mapped(regions))
     names, whose = ("29_mock_sky", "30_mock_nz"), "The first mock and its"
     if subsurvey.observed:
         names, whose = ("41_data_sky", "42_data_nz"), "The data and their"
-    entries: list[Entry] = [(names[0], f"{whose} randoms on the sky", lambda: sky(found()))]
+    entries: list[Entry] = [(names[0], f"{whose} randoms on the sky", partial(sky, found))]
     if subsurvey.fiducial:
-        entries.append((names[1], f"{whose} randoms in redshift", lambda: redshifts(found())))
+        entries.append((names[1], f"{whose} randoms in redshift", partial(redshifts, found)))
     return entries
-
-
-def mapped(regions: Sequence[CountKind]) -> Mapped:
-    in_stores = [Workload(kind.subsurvey, (kind,)).scan_store(verify=False) for kind in regions]
-    files = [in_store.files[kind.name] for in_store, kind in zip(in_stores, regions, strict=True)]
-    mock, maps, lacking = min(set(files[0]).intersection(*files)), {}, []
-    for kind, in_store in zip(regions, in_stores, strict=True):
-        region = kind.subsurvey.place.region
-        try:
-            of_tracers = in_store.load(kind.name, mock).maps or _from_catalogues(kind, mock)
-        except LincovError as error:
-            lacking.append(
-                f"the stored counts{f' of {region}' if region else ''} hold no map, and none could "
-                f"be made from the catalogues ({str(error).rstrip('.')}). `lincov report` draws it "
-                "where they can be read, and counts nothing"
-            )
-            continue
-        for tracer, one in enumerate(of_tracers, 1):
-            maps[
-                ", ".join(filter(None, [region, f"tracer {tracer}" if of_tracers[1:] else ""]))
-            ] = one
-    return Mapped("data" if regions[0].subsurvey.observed else f"mock {mock}", maps, lacking)
-
-
-def _from_catalogues(kind: CountKind, mock: int) -> tuple[SkyMap, ...]:
-    """For counts of an earlier release, and where the mock that holds the maps is left out."""
-    require_small_mock(kind.subsurvey, mock)
-    return sky_maps(kind.subsurvey, load_mock(kind.subsurvey, mock))
 
 
 def sky(found: Mapped) -> Drawing | str:

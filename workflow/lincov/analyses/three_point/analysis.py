@@ -1,7 +1,9 @@
 """The three-point function's counts, integrals and section of the report."""
 
+from collections.abc import Sequence
 from typing import Self
 
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.mocks.methods import method_of
 from lincov.analyses.three_point.zeta import NEEDS, Zeta
@@ -10,6 +12,22 @@ from lincov.report.section import Section
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
 from lincov.sources.subsurvey import Subsurvey
+
+
+class ModelledZeta(Zeta):
+    """With its theory, which is too heavy for every job to import."""
+
+    def modelled(
+        self,
+        results: Results,
+        regions: Sequence[Self],
+        in_stores: AllStoredCounts,
+        m: float,
+        estimate: str | None,
+    ) -> Results:
+        from lincov.analyses.three_point.stored import with_theory
+
+        return with_theory(regions, results, in_stores, m, estimate)
 
 
 class ThreePointAnalysis(BlockAnalysis):
@@ -31,7 +49,7 @@ class ThreePointAnalysis(BlockAnalysis):
 
     def report(self, results: Results) -> Section:
         from lincov.analyses.blocks.section import section_of
-        from lincov.analyses.three_point.checks import TITLE, three_point_section
+        from lincov.analyses.three_point.section import TITLE, three_point_section
 
         if self.bins:
             return section_of(TITLE, [results.select(statistic=Zeta.name)])

@@ -1,40 +1,25 @@
 """The checks and the verdict of the three-point function's covariance."""
 
 from dataclasses import asdict, dataclass, replace
-from functools import partial
-from pathlib import Path
 from typing import Self
 
-import numpy as np
-
 from lincov.analyses.mocks.report.remedies import Remedies
-from lincov.analyses.mocks.stored import vectors_in
-from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.semi_analytic.checks import (
-    convergence,
     convergence_check,
     divergence_checks,
     more_epochs,
     not_converged,
 )
-from lincov.analyses.suspects.every_mock import every_mock
-from lincov.analyses.suspects.verdicts import with_mismatches, with_suspects
-from lincov.analyses.three_point import figures as drawn
 from lincov.analyses.three_point.fitted import NAME, JointFit
-from lincov.analyses.three_point.stored import xi_and_zeta
-from lincov.analyses.three_point.theory import Theory, fit_theory
+from lincov.analyses.three_point.theory import Theory
 from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-from lincov.report.section import Entry, Section
 from lincov.report.verdict import CAUTION, FAIL, NOT_RUN, PASS, Check, Topic, Verdict, status_of
 from lincov.results.result import Result
-from lincov.results.results import Results
 from lincov.settings.schema import Plain
-
-TITLE = "The three-point function"
 
 
 def divergences(zeta: Result, joint: Result, theory: Theory) -> dict[str, Divergence]:
@@ -140,13 +125,14 @@ class FitReport:
     record: Plain
 
     @classmethod
-    def of(cls, zeta: Zeta, xi: Result, joint: Result, theory: Theory | None) -> Self:
+    def of(cls, fit: JointFit | str) -> Self:
+        """``fit`` may be the reason why there is none."""
+        if isinstance(fit, str):
+            return cls(None, _checks_of_fit("joint", fit), {"reason": fit})
         try:
-            fit = JointFit(zeta, xi, joint, theory)
-            stored = fit.covariances()["joint"]
-            found = fit.divergences()
+            found, stored = fit.divergences(), fit.covariances["joint"]
         except LincovError as error:
-            return cls(None, _checks_of_fit("joint", str(error)), {"reason": str(error)})
+            return cls.of(str(error))
         checks = [check for name, d in found.items() for check in _checks_of_fit(name, d)]
         record = dict(stored.facts)
         if isinstance(stored.precision, str):
@@ -193,52 +179,25 @@ def _checks_of_fit(name: str, found: Divergence | str) -> list[Check]:
     ]
 
 
-def three_point_section(statistic: Zeta, results: Results) -> Section:
-    subsurvey, stage, pairs = statistic.subsurvey, statistic.stage, vectors_in(results)
-    xi, zeta, joint = xi_and_zeta(results)
-    theory = None
-    if stage:
-        theory = fit_theory(
-            statistic, xi, joint, statistic.in_store(verify=True), subsurvey.randoms.m
-        )
-    found = divergences(zeta, joint, theory) if theory else {}
+def findings(
+    statistic: Zeta,
+    zeta: Result,
+    theory: Theory | None,
+    found: dict[str, Divergence],
+    fit: FitReport,
+) -> Plain:
+    """The checks, the verdict on them, and the record for validation.json."""
     checks = _checks(statistic, zeta, theory, found)
     verdict = _verdict(statistic, zeta, theory, checks)
-    fit = FitReport.of(statistic, xi, joint, theory)
     if theory and not not_converged(theory.history, checks):
-        verdict = fit.verdict(verdict, subsurvey.settings.analysis.estimate == NAME)
-    if stage:
+        verdict = fit.verdict(verdict, statistic.subsurvey.settings.analysis.estimate == NAME)
+    if statistic.stage:
         checks += fit.checks
-    suspects = suspects_in(subsurvey, pairs)
-    verdict = with_suspects(verdict, subsurvey, suspects, len(pairs.mocks))
-    verdict = with_mismatches(verdict, subsurvey, pairs.screening.mismatches)
     record: Plain = {"mocks": len(zeta.mocks), "m": statistic.m, NAME: fit.record}
-    zeta, joint = (drawn.as_measured(result, theory, fit.matrix) for result in (zeta, joint))
-    correction = partial(drawn.survey_correction, statistic.triplets, zeta)
-    each_mock = partial(every_mock, zeta, np.zeros(1), suspects)
-    figures: list[Entry] = [
-        ("14_zeta", "Its multipoles, with their errors", partial(drawn.multipoles, zeta)),
-        ("15_survey_correction", "Its survey correction", correction),
-        ("16_zeta_variances", "Its variances", partial(drawn.variances, zeta, theory)),
-        ("17_zeta_correlation", "Its correlation matrix", partial(drawn.correlations, joint)),
-        ("18_zeta_precision", "Its precision matrix", partial(drawn.precisions, zeta, theory)),
-        (
-            "19_zeta_discriminant",
-            "Its discriminant matrix",
-            partial(drawn.discriminant, zeta, found),
-        ),
-        ("43_zeta_mocks", "Every mock's three-point function", each_mock),
-    ]
     if theory:
         record |= {
             "alpha": theory.alphas,
-            "fits": {
-                k: fit if isinstance(fit, str) else asdict(fit) for k, fit in theory.fits.items()
-            },
+            "fits": {k: v if isinstance(v, str) else asdict(v) for k, v in theory.fits.items()},
             "rounds": list(map(asdict, theory.history)),
         }
-        draw = partial(convergence, theory.history, theory.wanted_n_eff)
-        figures.append(("20_zeta_convergence", "Convergence of its integrals", draw))
-    template = Path(__file__).with_name("section.html")
-    leading = "14_zeta", "17_zeta_correlation", "43_zeta_mocks"
-    return Section(TITLE, verdict, checks, template, figures, record, leading=leading)
+    return {"verdict": asdict(verdict), "checks": list(map(asdict, checks)), "record": record}

@@ -56,6 +56,7 @@ class JointFit:
         self._elements = {"zeta": slice(xi.samples.shape[1], None), "joint": slice(None)}
         self._model = self._model_of(self._vectors)
         self.part = fit_joint(self._model, self._vectors)
+        self.covariances = self._covariances()
 
     def _model_of(self, vectors: Matrix) -> JointModel:
         statistic = self._projection
@@ -68,7 +69,7 @@ class JointFit:
         except linalg.LinAlgError:
             raise LincovError("the integrals are too noisy: raise integrals.n_eff") from None
 
-    def covariances(self) -> dict[str, Covariance]:
+    def _covariances(self) -> dict[str, Covariance]:
         """Of "zeta" and "joint", for the randoms that the theory's are for."""
         theory, m = self._theory, self._theory.wanted[1].m
         model = self._model.covariance(self.part.solution.values, theory.wanted)

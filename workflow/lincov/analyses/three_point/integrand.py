@@ -40,7 +40,7 @@ class ThreePointIntegrand:
         self, method: Method, triplets: Triplets, integrals: Integrals, in_store: StoredCounts
     ) -> None:
         self.subsurvey, self.triplets = method.subsurvey, triplets
-        self._rrr, shot = mean_triplets(triplets, in_store)
+        self.rrr, shot, self.dd_norm = mean_triplets(triplets, in_store)
         whole, points, _ = method.mean_counts(in_store, MEAN_OF)
         require_random_pairs(self.subsurvey, whole)
         self.two_point = TwoPointIntegrand(self.subsurvey, integrals, whole, points, shot)
@@ -48,7 +48,7 @@ class ThreePointIntegrand:
     @cached_property
     def _sampling(self) -> tuple[PointPool, tuple[Shapes, Basis], tuple[Kernel, Kernel], int]:
         triplets, two = self.triplets, self.two_point
-        shapes = make_shapes(triplets.edges, edge_correction(self._rrr), triplets.compression)
+        shapes = make_shapes(triplets.edges, edge_correction(self.rrr), triplets.compression)
         basis = make_basis(
             two.bins.edges, [two.bins.add(two.whole[0].rr)], 1, two.statistic.weights, two.shares
         )

@@ -1,11 +1,16 @@
 """What the three-point function's theory and its fit add to the results."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.blocks.joining import of_statistics
 from lincov.analyses.semi_analytic.epochs import convergence_warnings
 from lincov.analyses.suspects.naming import described
+from lincov.analyses.three_point.checks import FitReport, divergences, findings
 from lincov.analyses.three_point.fitted import NAME, JointFit
 from lincov.analyses.three_point.theory import Theory, fit_theory
 from lincov.analyses.three_point.zeta import Zeta
@@ -16,9 +21,9 @@ from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
 from lincov.settings.schema import Plain
-from lincov.store.counts import StoredCounts
 
 _THEORY = "semi_analytic"
+FOR_REPORT = "three_point/report/"  # the group of its curves, and of the attribute `findings`
 
 
 def xi_and_zeta(results: Results) -> tuple[Result, Result, Result]:
@@ -28,13 +33,21 @@ def xi_and_zeta(results: Results) -> tuple[Result, Result, Result]:
 
 
 def with_theory(
-    statistic: Zeta, results: Results, in_store: StoredCounts, m: float, estimate: str | None
+    regions: Sequence[Zeta],
+    results: Results,
+    in_stores: AllStoredCounts,
+    m: float,
+    estimate: str | None,
 ) -> Results:
-    """The joint vector gets their covariances too, unless it has further statistics."""
+    """The joint vector gets their covariances too, unless it has further statistics.
+
+    With all estimates comes what the report needs, since the checks need the epochs.
+    """
+    statistic = regions[0]
     xi, zeta, joint = xi_and_zeta(results)
     is_finest = xi.rebin == statistic.subsurvey.rebinnings[0].factor
     is_wanted = is_finest and estimate in (None, _THEORY, NAME)
-    theory = fit_theory(statistic, xi, joint, in_store, m) if is_wanted else None
+    theory = fit_theory(regions, xi, joint, in_stores, m) if is_wanted else None
     reasons: Plain = {}
     if theory:
         zeta, joint = (_with_semi_analytic(result, theory) for result in (zeta, joint))
@@ -42,18 +55,20 @@ def with_theory(
         reasons[f"no_{_THEORY}"] = (
             "there are no integrals in these bins (see the section `integrals`)"
         )
+    fit = None
     try:
-        fits = (
-            JointFit(statistic, xi, joint, theory).covariances() if estimate in (None, NAME) else {}
-        )
+        if estimate in (None, NAME):
+            fit = JointFit(statistic, xi, joint, theory)
     except LincovError as error:
-        fits, reasons[f"no_{NAME}"] = {}, str(error)
+        reasons[f"no_{NAME}"] = str(error)
+    if estimate is None:
+        results += _for_report(statistic, zeta, joint, theory, fit or reasons[f"no_{NAME}"])
     items = {result.group: result for result in results}
     for result in (_with_datasets(zeta, xi, joint, theory), joint):
         covariances = dict(result.covariances)
-        if fits:
-            covariances[NAME] = fits[result.statistic]
-        is_chosen = fits and statistic.subsurvey.settings.analysis.estimate == NAME
+        if fit:
+            covariances[NAME] = fit.covariances[result.statistic]
+        is_chosen = fit and statistic.subsurvey.settings.analysis.estimate == NAME
         if result.labels == items[result.group].labels:
             items[result.group] = replace(
                 result,
@@ -67,6 +82,34 @@ def with_theory(
     odd_mocks = json.dumps([(int(zeta.mocks[row]), reason) for row, reason in outlying])
     return replace(
         results, items=tuple(items.values()), facts={**results.facts, "odd_mocks": odd_mocks}
+    )
+
+
+def _for_report(
+    statistic: Zeta, zeta: Result, joint: Result, theory: Theory | None, fit: JointFit | str
+) -> Results:
+    """The matrices are for the randoms that the mocks have."""
+    curves, found = {}, divergences(zeta, joint, theory) if theory else {}
+    if theory:
+        curves[_THEORY] = theory.samples("joint", *theory.measured).mean(axis=0)
+        model, alphas = theory.models["zeta"], [theory.alphas["zeta"]]
+        for points in "3456":
+            part = replace(model, terms={k: t for k, t in model.terms.items() if k[1] == points})
+            curves[f"variances/{points}"] = np.diag(part.covariance(alphas, theory.measured[1]))
+        if inverse := theory.inverse("zeta", *theory.measured):
+            curves["precision"] = inverse.precision
+    if of_zeta := found.get("zeta"):
+        curves["discriminant"] = of_zeta.discriminant
+        curves["discriminant_rms"] = np.array([of_zeta.rms, of_zeta.expected_rms])
+    report = FitReport.of(fit)
+    if report.matrix is not None:
+        curves[NAME] = report.matrix
+    return Results(
+        (),
+        details={FOR_REPORT + name: values for name, values in curves.items()},
+        facts={
+            f"{FOR_REPORT}findings": json.dumps(findings(statistic, zeta, theory, found, report))
+        },
     )
 
 

@@ -1,25 +1,27 @@
 """The semi-analytic covariance of the three-point function, with its shot noise from the mocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.mocks.stored import vectors_of
 from lincov.analyses.semi_analytic.epochs import Round
 from lincov.analyses.three_point.integrand import ThreePointIntegrand
+from lincov.analyses.three_point.regions import combined_models
 from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, invert
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.results.result import Result
-from lincov.store.counts import StoredCounts
 
 
 @dataclass(frozen=True, eq=False)
 class Theory:
     models: dict[str, Model]
-    history: list[Round]
+    history: list[Round]  # of the region that has converged least
     wanted_n_eff: float
     fits: dict[str, Fit | str]  # of xi and zeta to the mocks, or why there is none
     alphas: dict[str, float]  # in use; 1 where a fit failed
@@ -42,15 +44,27 @@ class Theory:
 
 
 def fit_theory(
-    zeta: Zeta, xi: Result, joint: Result, in_store: StoredCounts, m: float
+    regions: Sequence[Zeta], xi: Result, joint: Result, in_stores: AllStoredCounts, m: float
 ) -> Theory | None:
-    """None without a round of epochs. ``joint`` is of xi and zeta alone."""
-    stage, part = zeta.stage, zeta.triplets.part_size
-    if stage is None or not stage.progress(verify=True)[0]:
-        return None
-    integrand = ThreePointIntegrand(zeta.method, zeta.triplets, stage.integrals, in_store)
-    subsamples, history = stage.store().history(integrand.n_eff)
-    models, given, fits = integrand.models(subsamples), stage.integrals.fit, dict[str, Fit | str]()
+    """None until each region has a round of epochs. ``joint`` is of xi and zeta alone.
+
+    Several regions share one rescaling, which is fitted to their combined mocks.
+    """
+    integrands, each, histories = [], [], []
+    for zeta in regions:
+        if (stage := zeta.stage) is None or not stage.progress(verify=True)[0]:
+            return None
+        in_store = in_stores[zeta.subsurvey]
+        integrand = ThreePointIntegrand(zeta.method, zeta.triplets, stage.integrals, in_store)
+        subsamples, history = stage.store().history(integrand.n_eff)
+        integrands.append(integrand)
+        each.append(integrand.models(subsamples))
+        histories.append(history)
+    models = combined_models(integrands, each) if len(regions) > 1 else each[0]
+    history = min(histories, key=lambda rounds: rounds[-1].n_eff)
+    # These settings are the same in all regions.
+    zeta, integrals = regions[0], integrands[0].two_point.integrals
+    part, fits = zeta.triplets.part_size, dict[str, Fit | str]()
     if zeta.method.sample_only:
         measured = wanted = Measured(zeta.subsurvey.randoms.m, part), Measured(zeta.m, part)
     else:
@@ -65,7 +79,7 @@ def fit_theory(
             fits[name] = str(error)
     alphas = {k: 1.0 if isinstance(fit, str) else fit.alpha for k, fit in fits.items()}
     failure = next((fit for fit in fits.values() if isinstance(fit, str)), None)
-    if not isinstance(given, str):
-        alphas, failure = dict.fromkeys(alphas, given), None
+    if not isinstance(integrals.fit, str):
+        alphas, failure = dict.fromkeys(alphas, integrals.fit), None
     alphas["cross"] = (alphas["xi"] * alphas["zeta"]) ** 0.5
-    return Theory(models, history, stage.integrals.n_eff, fits, alphas, failure, measured, wanted)
+    return Theory(models, history, integrals.n_eff, fits, alphas, failure, measured, wanted)

@@ -86,11 +86,6 @@ def triplets_from(section: ThreePointSettings, subsurvey: Subsurvey) -> Triplets
 def integrals_of_mocks(section: IntegralSettings, subsurvey: Subsurvey) -> Integrals:
     if subsurvey.binning.mode not in ("s", "smu"):
         raise LincovError("integrals: they take xi from binning.s, which is missing.")
-    if subsurvey.place.region is not None:
-        raise LincovError(
-            "integrals: those of three_point are of one region. Leave this section out, for the "
-            "covariance of the mocks; or give each region its own campaign."
-        )
     other_fit = isinstance(section.fit, str) and section.fit != "sample"
     if section.mu_bins or section.reference or section.xi == "reference" or other_fit:
         raise LincovError(

@@ -107,8 +107,11 @@ class TripletCounts(CountKind):
         return seconds, costs.small_bytes / 5 + 3 * nnn.nbytes
 
 
-def mean_triplets(triplets: Triplets, in_store: StoredCounts) -> tuple[Floats, Floats]:
-    """RRR and the shot noise, over the first mocks. All the triangles that are used have an RRR."""
+def mean_triplets(triplets: Triplets, in_store: StoredCounts) -> tuple[Floats, Floats, float]:
+    """RRR, the shot noise and the norm of DD, over the first mocks.
+
+    All the triangles that are used have an RRR.
+    """
     paths = list(in_store.files[TripletCounts.name].values())[:MEAN_OF]
     compression = triplets.compression
     if not paths:
@@ -124,7 +127,7 @@ def mean_triplets(triplets: Triplets, in_store: StoredCounts) -> tuple[Floats, F
             f"three_point: the randoms have too few triangles with a long side of {low:g} for "
             "an edge correction. Raise three_point.gap, or lower its ell_max or its largest s."
         )
-    return rrr, shot
+    return rrr, shot, float(np.mean([found["D1D1"].norm for found in counts]))
 
 
 class TripletStock(StoredCounts):

@@ -53,7 +53,7 @@ class Zeta(Statistic):
             integrals, self.can_be_fitted = integrals_of_mocks(settings, subsurvey), True
             used = Workload(subsurvey, (method.kinds[0], *self.kinds(subsurvey)))
             identity = {"compression": digest((triplets.compression.weights > 0).tolist())}
-            make = partial(self._integrand, integrals)
+            make = partial(self._integrand, used, integrals)
             self.stage = IntegralStage(used, integrals, make, identity)
 
     @classmethod
@@ -111,14 +111,8 @@ class Zeta(Statistic):
         details[f"{top}/zeta"], details[f"{top}/s_edges"] = np.array(each), self.triplets.edges
         details[f"{top}/compression"] = self.triplets.compression.weights
 
-    def in_store(self, verify: bool) -> StoredCounts:
-        """Of its subsurvey's pairs and triplets."""
-        kinds = *self.method.kinds, *self.kinds(self.subsurvey)
-        return Workload(self.subsurvey, kinds).scan_store(verify)
-
-    def _integrand(self, integrals: Integrals) -> Integrand:
+    def _integrand(self, used: Workload, integrals: Integrals) -> Integrand:
         from lincov.analyses.three_point.integrand import ThreePointIntegrand
 
-        return ThreePointIntegrand(
-            self.method, self.triplets, integrals, self.in_store(verify=False)
-        )
+        in_store = used.scan_store(verify=False)
+        return ThreePointIntegrand(self.method, self.triplets, integrals, in_store)

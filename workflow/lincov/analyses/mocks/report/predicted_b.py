@@ -1,18 +1,17 @@
 """B as split-random theory predicts it, beside the B that was measured."""
 
+import json
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from lincov.analyses.mocks.prediction import affordable_mocks, predict
+from lincov.analyses.mocks.prediction import PREDICTED_B
 from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.sample import Matrix
-from lincov.errors import LincovError
 from lincov.report.drawing import LIMIT, Drawing, cells
-
-_CENTRES, _MOCKS = 2000, 8
+from lincov.results.results import Results
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,34 +23,21 @@ class PredictedB:
     predicted: Matrix
     poisson: Matrix  # the part of the prediction that unclustered galaxies would have
     mocks: int  # whose clustering entered the prediction
+    centres: int  # about which it was measured
 
     @property
     def ratio(self) -> float:
         return float(np.mean(self.measured / self.predicted))
 
 
-def predicted_b(a: Assessment) -> PredictedB | str:
+def predicted_b(a: Assessment, results: Results) -> PredictedB | str:
     """Or the reason why there is none."""
-    if a.results.paired < 1 or a.subsurvey.place.region:
-        return "B is predicted only in a campaign without regions"
-    if a.sample_only:
-        return "a sample covariance measures no B"
-    subsurvey, vectors = a.subsurvey, a.vectors
-    size = len(vectors.statistic.even_part().weights) * len(a.frame.s)
-    sizes = np.maximum(a.results.points[:, 0], 1)  # another code may not state them
-    points = float(np.mean(sizes**-2.0) ** -0.5)
-    try:
-        mocks = affordable_mocks(subsurvey, a.results.mocks.tolist(), _MOCKS)
-        pairs, xi = vectors.pair_fraction[0], vectors.mean[:size]
-        theory = predict(subsurvey, mocks, pairs, xi, points, _CENTRES)
-        m = subsurvey.randoms.part_size  # one sub-catalogue
-        predicted, terms = m * np.diag(theory.extra_covariance(m)), theory.terms(m)
-    except LincovError as error:
-        return f"B was not predicted: {str(error).rstrip('.')}"
-    b = a.estimate.B[:size, :size]
-    errors = np.sqrt(np.diag(sample_errors(b, len(vectors.xi1)).element_variance()))
-    poisson = m * np.diag(4 * terms.p_c + terms.p_r)
-    return PredictedB(np.diag(b), errors, predicted, poisson, len(mocks))
+    if isinstance(stored := json.loads(results.facts[PREDICTED_B]), str):
+        return stored
+    predicted, poisson = np.array([stored["predicted"], stored["poisson"]])
+    b = a.estimate.B[: len(predicted), : len(predicted)]
+    errors = np.sqrt(np.diag(sample_errors(b, len(a.vectors.xi1)).element_variance()))
+    return PredictedB(np.diag(b), errors, predicted, poisson, stored["mocks"], stored["centres"])
 
 
 def as_json(b: PredictedB | str) -> dict[str, Any]:
@@ -74,6 +60,6 @@ def draw_predicted(a: Assessment, b: PredictedB | str) -> Drawing | str:
         figure,
         f"B against the theory of Keihänen et al. (2019). The mean ratio is {b.ratio:.2f}. The "
         f"prediction takes the shape of the volume, and the clustering of {b.mocks} "
-        f"{'mock' if b.mocks == 1 else 'mocks'} about {_CENTRES:,} random points, so it is itself "
+        f"{'mock' if b.mocks == 1 else 'mocks'} about {b.centres:,} random points, so it is itself "
         "uncertain by 5 to 10% in a bin. It falls short in bins with few RR pairs.",
     )

@@ -1,6 +1,5 @@
 """The mocks' section of the report."""
 
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -15,7 +14,6 @@ from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.analyses.suspects.verdicts import facts_of_mocks
 from lincov.measuring.exact_randoms import obstacle
-from lincov.measuring.kind import CountKind
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.results.results import Results
@@ -42,14 +40,11 @@ _OF_A_AND_B = ("04_shot_noise", "08_components", "13_predicted")  # a sample cov
 _LEADING = ("26_xi", "27_correlation_matrix", "25_pulls", "28_mocks")
 
 
-def mocks_section(
-    method: Method, found: MockVectors, results: Results, regions: Sequence[CountKind]
-) -> Section:
-    """``regions`` has the kind of count that all mocks have, for each region."""
+def mocks_section(method: Method, found: MockVectors, results: Results) -> Section:
     stored = [result for result in results if result.group == f"rebin_{result.rebin}"]
     subsurvey, validation = method.subsurvey, validate(method, found, stored)
     finest = validation.assessments[0]
-    b = predicted_b(finest)
+    b = predicted_b(finest, results)
     figures: list[Entry] = [
         (n, title, partial(draw, validation)) for n, title, draw in FIGURE_TABLE
     ]
@@ -61,7 +56,7 @@ def mocks_section(
         figures.append((name, title, partial(validation.fits.draw, draw)))
     figures.append(("25_pulls", PULLS, partial(draw_pulls, validation.template_fits)))
     figures = [entry for entry in figures if not (finest.sample_only and entry[0] in _OF_A_AND_B)]
-    sky = sky_figures(regions)
+    sky = sky_figures(subsurvey, results)
     # The maps of the data lead in their place, where there are data.
     leading_sky = [name for name, _, _ in sky if stored[0].observed is None]
     return Section(
