@@ -32,6 +32,8 @@ class PredictedB:
 
 def predicted_b(a: Assessment, results: Results) -> PredictedB | str:
     """Or the reason why there is none."""
+    if PREDICTED_B not in results.facts:
+        return "the release that built these results stored no prediction of B"
     if isinstance(stored := json.loads(results.facts[PREDICTED_B]), str):
         return stored
     predicted, poisson = np.array([stored["predicted"], stored["poisson"]])
