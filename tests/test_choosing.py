@@ -89,5 +89,11 @@ def test_a_cell_says_whether_a_campaign_gives_that_covariance(statistic, method,
         results_of(given).select(statistic=name).covariance(method)
 
 
+def test_zeta_has_the_same_covariances_with_regions(results_of):
+    name, given = campaign_for("zeta", "fitted")
+    in_regions = results_of(settings(given, regions=["N", "S"])).select(statistic=name)
+    assert in_regions.estimates == results_of(given).select(statistic=name).estimates
+
+
 def test_the_table_has_every_statistic():
     assert [row[0] for row in ROWS] == list(STATISTICS)

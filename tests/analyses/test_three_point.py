@@ -194,6 +194,14 @@ def test_the_fitted_covariance_is_stored_exported_and_inverted_after_a_cut(store
     np.testing.assert_allclose(exported, zeta.covariance())
 
 
+def test_the_checks_of_the_theory_need_no_counts_and_no_epochs(stored):
+    shutil.copytree(stored[0], "out")
+    expected = record_of(make_campaign(SHORT))
+    shutil.rmtree("out/counts")
+    assert make_campaign(SHORT).chapters()[0].record == expected
+    assert expected["three_point"]["rounds"]
+
+
 def test_without_integrals_the_results_say_why_there_is_no_fit(stored):
     shutil.copytree(stored[0], "out")
     make_campaign(settings(SHORT, integrals=None)).build_results()

@@ -13,6 +13,7 @@ from astropy.table import Table
 
 from campaigns import call, printed
 from lincov.analyses.campaign import load_campaign
+from lincov.analyses.joined.campaign import load_joined
 from lincov.drafting.file_summary import summarise
 from lincov.drafting.naming import is_randoms, is_reconstructed
 from lincov.measuring.rank_group import Alone
@@ -104,6 +105,11 @@ def test_a_desi_release_with_two_tracers_reconstruction_and_a_gap():
     assert after["randoms"]["shifted"] == f"in/mocks/mock{{id}}/{shifted}"
     assert after["data"]["randoms"] == {"shifted": f"in/data/{shifted}"}
     assert after["randoms"]["path"] == keys["randoms"]["path"]
+    joined = load_joined(Path("campaign-joint.yaml")).settings.parts
+    assert [part.campaign for part in joined.values()] == [
+        "campaign.yaml",
+        "campaign-reconstructed.yaml",
+    ]
 
 
 def drafted(file="campaign.yaml"):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from campaigns import ROOT, SURVEY, counted, matrices, settings, stored_files
+from campaigns import ROOT, SURVEY, counted, matrices, record_of, settings, stored_files
 from lincov.analyses.campaign import load_campaign, make_campaign
 from lincov.analyses.suspects.sky_figures import in_shells, on_a_grid
 from lincov.analyses.suspects.sky_maps import mapped
@@ -121,6 +121,19 @@ def test_counts_without_maps_get_them_from_the_catalogues_or_say_why_not(survey)
     assert "hold no map" in reason
     assert "data.npy" in reason
     assert stored_files() == before
+
+
+def test_a_report_needs_neither_the_store_nor_the_catalogues(survey):
+    campaign, _ = survey
+    expected = record_of(campaign)
+    shutil.rmtree("out/counts")
+    for path in Path().glob("*.npy"):
+        path.unlink()
+    campaign = make_campaign(campaign.settings.plain)
+    assert campaign.chapters()[0].record == expected
+    assert expected["predicted_B"]["ratio"] > 0
+    for name in ("29_mock_sky", "41_data_sky"):
+        assert drawn(campaign, name).figure.axes[1].get_title() == "randoms"
 
 
 def test_a_survey_of_the_first_release_gets_its_maps():

@@ -6,6 +6,11 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.results.components import UNITS
 from lincov.results.result import Result
 
+# For what a report lacks, since the catalogues could not be read when its results were built.
+BUILD_AGAIN = (
+    "Where the catalogues can be read, delete covariance.h5 and run `lincov report`, which counts "
+    "nothing"
+)
 _ALIKE = 1.05  # a smaller ratio would be printed as 1.0
 _ESTIMATES = {"lc": "the LC covariance", "infinite": "the covariance with infinite randoms"}
 

@@ -11,10 +11,6 @@ COVARIANCE = "covariance.h5"
 VALIDATION = "validation.json"
 REPORT = "report.html"
 FIGURES = "figures"
-# Where a part of the report needed the catalogues, and lacked them.
-BUILD_AGAIN = (
-    f"Where they can be read, delete {COVARIANCE} and run `lincov report`, which counts nothing"
-)
 
 
 def results_checksum(output: Path) -> str | None:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.three_point import shell_volumes
 from lincov.semi_analytic.correlation import XiTable, from_bins
 from lincov.semi_analytic.template import Templates
 
@@ -49,6 +50,8 @@ class _Posterior:
 
 def smooth_xi(measured: BinnedXi, shots: tuple[float, float], auto: bool) -> SmoothedXi:
     """``shots`` is sum w^2 / (sum w)^2 of the two tracers, which are the same if ``auto``."""
+    from scipy.special import softmax
+
     (size, wedges), xi = measured.xi.shape, measured.xi.ravel()
     last = measured.s_edges[-1]
     beyond = last * _REACH ** (np.arange(1, 33) / 8)
@@ -63,7 +66,7 @@ def smooth_xi(measured: BinnedXi, shots: tuple[float, float], auto: bool) -> Smo
         noise = _noise(measured, inside, np.abs(templates.power(amplitudes)), shots, auto)
         priors = [_prior(measured, looseness) for looseness in _LOOSENESS]
         fits = [_fit(xi, expected, templates.log_prior, noise, p, constrain) for p in priors]
-        chances = _normalised(np.array([fit.log_evidence for fit in fits]))
+        chances = softmax(np.array([fit.log_evidence for fit in fits]))
         each = chances[:, None, None] * [fit.amplitudes for fit in fits]
         amplitudes = each.sum(axis=0)
 
@@ -81,14 +84,10 @@ def smooth_xi(measured: BinnedXi, shots: tuple[float, float], auto: bool) -> Smo
     return SmoothedXi(smooth.table(), float(values @ shares), error)
 
 
-def _volumes(s_edges: Floats) -> Floats:
-    return 4 / 3 * np.pi * np.diff(s_edges**3)
-
-
 def _all_shares(measured: BinnedXi, beyond: Floats) -> Floats:
     """Beyond the bins, the pairs per volume go on falling as they did, until all are used up."""
     edges = np.append(measured.s_edges, beyond)
-    s, volumes, size = (edges[1:] + edges[:-1]) / 2, _volumes(edges), len(measured.xi)
+    s, volumes, size = (edges[1:] + edges[:-1]) / 2, shell_volumes(edges), len(measured.xi)
     density = measured.pairs.sum(axis=1) / volumes[:size]
     middle = (size - 1) // 2
     slope = 0.0
@@ -105,7 +104,7 @@ def _noise(
 ) -> Floats:
     """The Gaussian covariance of a box, scaled to the pairs that the survey has in each bin."""
     wedges = measured.xi.shape[1]
-    volumes = _volumes(measured.s_edges)[:, None] / wedges / measured.pairs
+    volumes = shell_volumes(measured.s_edges)[:, None] / wedges / measured.pairs
     volume = 1 / np.mean(1 / volumes[0])
     clustering = 2 * power**2 + power * volume * sum(shots) * (2 if auto else 1)
     scale = np.sqrt(volumes.ravel()) / volume
@@ -130,24 +129,19 @@ def _prior(measured: BinnedXi, looseness: float) -> Floats:
 def _fit(
     xi: Floats, expected: Floats, log_prior: Floats, noise: Floats, prior: Floats, constrain: Floats
 ) -> _Posterior:
-    from scipy.linalg import solve_triangular
+    from scipy import linalg, special
 
     lower = np.linalg.cholesky(noise + constrain @ prior @ constrain.T)
-    whitener = solve_triangular(lower, np.eye(len(xi)), lower=True)
+    whitener = linalg.solve_triangular(lower, np.eye(len(xi)), lower=True)
     data = whitener @ xi
     shapes = (expected.reshape(-1, len(xi)) @ whitener.T).reshape(expected.shape)
     overlaps = shapes @ data
     best = overlaps / np.einsum("pdb,pdb->pd", shapes, shapes)
     logs = log_prior - (data @ data - best * overlaps) / 2 - np.log(np.diag(lower)).sum()
-    amplitudes = best * _normalised(logs)
+    amplitudes = best * special.softmax(logs)
     residual = whitener.T @ (data - np.tensordot(amplitudes, shapes))
     evidence = logs.max() + np.log(np.exp(logs - logs.max()).sum())
     return _Posterior(float(evidence), amplitudes, prior @ constrain.T @ residual)
-
-
-def _normalised(logs: Floats) -> Floats:
-    chances = np.exp(logs - logs.max())
-    return chances / chances.sum()
 
 
 def _amplitude_error(smooth: Floats, noise: Floats, prior: Floats) -> float:

@@ -48,8 +48,13 @@ class Templates:
 
     @cached_property
     def _radial(self) -> Floats:
-        """(ells, separations, k): i^l j_l(k s) in the mean over a bin."""
+        """(ells, separations, k): i^l j_l(k s) in the mean over a bin.
+
+        mocks/bessel.py has a more exact integral. It would change the smoothed xi by far more than
+        rounding, and so every stored epoch.
+        """
         from scipy.integrate import cumulative_trapezoid
+        from scipy.interpolate import CubicSpline
         from scipy.special import spherical_jn
 
         x = np.arange(0, np.clip(_K[-1] * self.s_edges[-1], 10, 3000), 0.05)
@@ -59,7 +64,8 @@ class Templates:
         means = []
         for ell in _ELLS:
             running = cumulative_trapezoid(x**2 * spherical_jn(ell, x), x, initial=0)
-            mean = 3 * np.diff(_interpolated(walls, x, running), axis=0) / np.diff(walls**3, axis=0)
+            enclosed = CubicSpline(x, running)(np.minimum(walls, x[-1]))
+            mean = 3 * np.diff(enclosed, axis=0) / np.diff(walls**3, axis=0)
             small = walls[1:] < 1
             mean[small] = spherical_jn(ell, middles[small])
             means.append((-1) ** (ell // 2) * mean)
@@ -98,9 +104,3 @@ class Templates:
 def _modes() -> Floats:
     """At each k, in a unit volume."""
     return _K**2 * np.gradient(_K) / (2 * np.pi**2)
-
-
-def _interpolated(at: Floats, x: Floats, y: Floats) -> Floats:
-    from scipy.interpolate import CubicSpline
-
-    return np.asarray(CubicSpline(x, y)(np.minimum(at, x[-1])))

@@ -19,8 +19,6 @@ from lincov.results.results import Results
 from lincov.settings.places import BinAndRegion
 from lincov.sources.subsurvey import Subsurvey
 
-_FILE_VERSION = 1  # raise this when a report comes to need more of covariance.h5
-
 
 class SurveyAnalysis(Analysis):
     """Of a survey that is counted by patch: one region, or all those of a redshift bin."""
@@ -38,9 +36,6 @@ class SurveyAnalysis(Analysis):
             if self.combined
             else self.subsurvey.place
         )
-
-    def label(self) -> list[object]:
-        return [_FILE_VERSION]
 
     def with_maps(self, results: Results) -> Results:
         """Beside mocks, the analysis of the data has them."""

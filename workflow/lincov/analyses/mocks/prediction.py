@@ -13,6 +13,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import folded
 from lincov.estimators.triplets import Fractions, for_theory, measure_fractions
 from lincov.measuring.workload import require_small_mock
+from lincov.report.wording import BUILD_AGAIN
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
 from lincov.sources.choosing import choose
@@ -80,6 +81,8 @@ def b_in_theory(method: Method, found: MockVectors) -> Results:
         prediction = _diagonal_of_b(method, found)
     except LincovError as error:
         prediction = f"B was not predicted: {str(error).rstrip('.')}"
+        if not all(path.exists() for path in method.subsurvey.input_files(int(found.mocks[0]))):
+            prediction += f". {BUILD_AGAIN}"
     return Results((), facts={PREDICTED_B: json.dumps(prediction)})
 
 

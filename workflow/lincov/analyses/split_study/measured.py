@@ -16,8 +16,8 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import isotropic
 from lincov.estimators.triplets import Fractions
 from lincov.measuring.empty_bins import EmptyBins
+from lincov.report.wording import BUILD_AGAIN
 from lincov.results.components import Component
-from lincov.results.folder import BUILD_AGAIN
 from lincov.results.measurements import MockRows, Rows
 from lincov.results.result import Result
 from lincov.results.results import Results, within
@@ -130,7 +130,7 @@ def _measure_theories(subsurvey: Subsurvey, study: StudyResults) -> Results:
 
 def theories_in(results: Results, study: StudyResults) -> list[RandomTheory]:
     if reason := results.facts.get("no_theory"):
-        raise LincovError(f"The theory needs the catalogues: {reason}. {BUILD_AGAIN}.")
+        raise LincovError(f"The theory was not measured: {reason}. {BUILD_AGAIN}.")
     edges, xi = results.details["s_edges"], study.xi[0].mean(axis=0)[:, None]
     stored = [
         within(f"theory/{k}/", results.details) for k in range(results.facts["theory/repeats"])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from lincov.errors import LincovError
 from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload, require_small_mock
-from lincov.results.folder import BUILD_AGAIN
+from lincov.report.wording import BUILD_AGAIN
 from lincov.results.results import Results, within
 from lincov.settings.places import BinAndRegion
 from lincov.sources.loading import load_mock, sky_maps
@@ -33,7 +33,8 @@ def maps_as_results(place: BinAndRegion, regions: Sequence[CountKind]) -> Result
     subsurvey = regions[0].subsurvey
     if subsurvey.imported or not subsurvey.context.light_cone or place.region:
         return Results(())
-    found, group, details = mapped(regions), _group(subsurvey), {}
+    found, group = mapped(regions), _group(subsurvey)
+    details: dict[str, object] = {}
     for number, sky_map in enumerate(found.maps.values()):
         details |= {f"{group}{number}/{name}": values for name, values in vars(sky_map).items()}
     described = json.dumps([found.subject, list(found.maps), found.lacking])
