@@ -113,8 +113,8 @@ def test_a_toy_analysis_is_counted_planned_stored_reported_and_opened(capsys, mo
 
 
 def test_a_toy_estimator_is_stored_and_opened(monkeypatch):
-    def diagonal(method, block, m):
-        matrix = np.diag(block.samples.var(axis=0, ddof=1))
+    def diagonal(method, blocks, m):
+        matrix = np.diag(blocks[0].samples.var(axis=0, ddof=1))
         return {"diagonal": Covariance(matrix, refusal="It is a toy.")}
 
     monkeypatch.setitem(ESTIMATORS, "diagonal", diagonal)

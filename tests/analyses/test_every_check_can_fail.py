@@ -255,7 +255,9 @@ def test_every_line_that_makes_a_check_has_a_case():
         (str(path), node.lineno)
         for path in Path(lincov.__path__[0]).rglob("*.py")
         if path.name not in ("verdict.py", "overview.py")  # not_run, and checks that are renamed
-        and not path.match("semi_analytic/section.py")  # it reads back the stored ones
+        and not any(  # these read back the stored ones
+            path.match(f"{name}/section.py") for name in ("semi_analytic", "three_point")
+        )
         and re.search(r"(Check|Finding|by_chance)\(", path.read_text())
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Call)

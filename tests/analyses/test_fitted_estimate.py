@@ -16,8 +16,10 @@ FEW = settings(mocks__count=14, randoms={"m": 4}, analysis={"multipoles": [0, 2]
 @pytest.mark.parametrize("method", ["lc", "infinite", "sample"])
 def test_it_gives_the_shot_noise_of_poisson_mocks_where_their_own_estimate_has_no_inverse(method):
     record = record_of(counted(settings(FEW, method=method)))
-    assert record["verdict"]["status"] == "fail"
-    assert "set `analysis.estimate: fitted`" in " ".join(record["verdict"]["details"])
+    assert record["verdict"]["status"] == "caution"
+    assert "set `analysis.estimate: fitted`" in record["verdict"]["summary"]
+    failed = [check for check in record["checks"] if check["status"] == "fail"]
+    assert [(check["topic"], check["apart"]) for check in failed] == [("inversion", True)]
     result = lincov.open_results("out").select()
     assert result.estimate == method
     pairs = result.details["pair_fraction"][0] * 1152**2 / 2
@@ -27,6 +29,12 @@ def test_it_gives_the_shot_noise_of_poisson_mocks_where_their_own_estimate_has_n
     assert np.log(np.diag(result.covariance("fitted")) / expected).mean() == pytest.approx(
         0, abs=3 * error
     )
+
+
+def test_an_estimate_that_is_chosen_and_has_no_inverse_fails():
+    verdict = record_of(counted(settings(FEW, analysis__estimate="lc")))["verdict"]
+    assert verdict["status"] == "fail"
+    assert "set `analysis.estimate: fitted`" in " ".join(verdict["details"])
 
 
 def test_when_it_is_chosen_the_verdict_the_precision_and_the_export_are_its_own():
@@ -74,15 +82,14 @@ def test_tables_of_xi_give_what_fit_covariance_gives():
     np.testing.assert_allclose(lincov.open_results("out").select().covariance("fitted"), expected)
 
 
-def test_the_joint_covariance_of_redshift_bins_stays_the_mocks_own():
+def test_the_joint_covariance_of_redshift_bins_is_fitted_from_lc_counts():
     bins = {"a": [0.03, 0.045], "b": [0.04, 0.06]}
     analysis = {"multipoles": [0], "estimate": "fitted", "joint_bins": True}
     given = settings(SURVEY, mocks__count=10, redshift_bins=bins, analysis=analysis)
     counted(given).build_results()
     results = lincov.open_results("out")
-    assert [results.select(redshift_bin=name).estimate for name in ("a", "joint")] == [
-        "fitted",
-        "lc",
-    ]
+    joint = results.select(redshift_bin="joint")
+    assert (joint.estimate, joint.blocks) == ("fitted", ("a", "b"))
     call("export", write(given), "--output", "files")
-    assert "estimate: lc" in Path("files/joint/covariance.txt").read_text()
+    np.testing.assert_allclose(np.loadtxt("files/joint/covariance.txt"), joint.covariance())
+    assert Path("files/joint/precision.txt").exists()

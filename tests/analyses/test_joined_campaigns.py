@@ -21,7 +21,7 @@ def of_tables(name, **changes):
     given = {
         "output": name,
         "mocks": {"source": "xi_tables", "path": f"{name}_{{id}}.txt", "count": MOCKS},
-        "binning": {"s": {"edges": EDGES.tolist()}},
+        "binning": {"s": {"edges": EDGES.tolist()}, "mu_bins": 10},
         "analysis": {"multipoles": [0, 2], "estimate": "fitted"},
     }
     return settings(given, **changes)

@@ -33,7 +33,7 @@ def test_alone_it_counts_one_file_a_mock():
 def test_a_verdict_points_to_a_sample_covariance_that_can_be_inverted(full_count, words):
     given = settings(mocks__count=30, mocks__density=5e-4, randoms__full_count=full_count)
     verdict = record_of(counted(settings(given, analysis__rebin=[1])))["verdict"]
-    assert verdict["safe_rebin"] is None
+    assert "analysis.estimate: fitted" in verdict["summary"]
     assert words in " ".join(verdict["details"])
 
 

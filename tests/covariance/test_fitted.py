@@ -43,7 +43,7 @@ def test_25_mocks_are_as_good_as_they_say_and_far_better_than_their_number():
 
 
 def test_the_fisher_matrix_of_a_long_vector_is_that_of_the_plain_trace():
-    """It is summed over 160 of the 250 directions. A derivative of rank 1 is the worst case."""
+    """It is summed over 80 of the 250 directions. A derivative of rank 1 is the worst case."""
     edges = np.linspace(20, 145, 126)
     layout = VectorLayout.of(edges, multipoles(np.linspace(0, 1, 11), (0, 2)), 1)
     mean = np.kron([80, -40], edges[1:] ** -2)
@@ -52,7 +52,7 @@ def test_the_fisher_matrix_of_a_long_vector_is_that_of_the_plain_trace():
     plain = ParametricModel.derivatives(solution.model, solution.values)
     ratios = [np.linalg.solve(solution.matrix, blocks[0][2]) for blocks in plain]
     exact = np.array([np.sum(ratio * ratio.T) / 2 for ratio in ratios])
-    error = np.sqrt(2 / 160 * (1 - 160 / 250))
+    error = np.sqrt(2 / 80 * (1 - 80 / 250))
     np.testing.assert_allclose(np.diag(solution.information), exact, rtol=4 * error)
     np.testing.assert_allclose(solution.slopes.traces, list(map(np.trace, ratios)), atol=1e-3)
 

@@ -22,15 +22,7 @@ def open_results(path: str | PathLike[str]) -> Results:
     """
     if not isinstance(path, str | PathLike):
         raise LincovError(f"path is {path!r}; it must name a folder of results or a campaign file.")
-    path, keys = Path(path).expanduser(), None
-    if not path.exists():
-        raise LincovError(f"{path}: No such file or directory.")
-    file = path / COVARIANCE if path.is_dir() else path
-    if not path.is_dir() and path.suffix != ".h5":
-        keys = read_settings(path)
-        file = _output_of(path, keys) / COVARIANCE
-    if not file.exists():
-        raise LincovError(f"{file.parent} has no {COVARIANCE}. `lincov run` or `report` builds it.")
+    file, keys = results_file(path := Path(path).expanduser())
     results = read_results(file)
     if keys is not None:
         stored = json.loads(results.facts["provenance"])["settings"]
@@ -42,6 +34,19 @@ def open_results(path: str | PathLike[str]) -> Results:
         replace(r, covariances=with_jackknife_names(r.covariances, r.details)) for r in results
     ]
     return replace(results, items=tuple(items), verdict=verdict_on(file))
+
+
+def results_file(path: Path) -> tuple[Path, Plain | None]:
+    """With the keys of the campaign file, if ``path`` is one."""
+    if not path.exists():
+        raise LincovError(f"{path}: No such file or directory.")
+    file, keys = path / COVARIANCE if path.is_dir() else path, None
+    if not path.is_dir() and path.suffix != ".h5":
+        keys = read_settings(path)
+        file = _output_of(path, keys) / COVARIANCE
+    if not file.exists():
+        raise LincovError(f"{file.parent} has no {COVARIANCE}. `lincov run` or `report` builds it.")
+    return file, keys
 
 
 def _what_matters(keys: Plain) -> Plain:

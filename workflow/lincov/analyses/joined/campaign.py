@@ -37,7 +37,7 @@ class JoinedCampaign:
     @cached_property
     def label(self) -> str:
         """It changes with anything that would change the results."""
-        others = [[part.results.facts["sha256"], part.notes] for part in self.parts]
+        others = [[part.checksum, part.notes] for part in self.parts]
         return digest([__version__, RESULTS_REVISION, self.settings.plain, others])
 
     @property
@@ -61,7 +61,7 @@ class JoinedCampaign:
     def _require_own_folder(self) -> None:
         path = self.settings.output / COVARIANCE
         is_counted = path.with_name("counts").exists()
-        is_part = stored_label(path, "sha256") in [p.results.facts["sha256"] for p in self.parts]
+        is_part = stored_label(path, "sha256") in [part.checksum for part in self.parts]
         if is_counted or is_part:
             raise LincovError(
                 f"output: {path.parent} is that of another campaign, whose results would be lost."

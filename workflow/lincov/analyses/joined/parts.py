@@ -4,10 +4,12 @@ import json
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 from lincov.errors import LincovError, about
 from lincov.report.verdict import FAIL
-from lincov.results.opening import open_results
+from lincov.results.folder import stored_label
+from lincov.results.opening import open_results, results_file
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.joined import JoinedPart
@@ -19,15 +21,18 @@ class OpenedPart:
     name: str
     settings: JoinedPart
     results: Results
+    checksum: str | None  # of their file
 
     @classmethod
     def of(cls, name: str, settings: JoinedPart) -> "OpenedPart":
         with about(f"join.{name}.campaign"), warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
             try:
-                return cls(name, settings, open_results(settings.campaign))
+                results = open_results(settings.campaign)
             except UserWarning as outdated:
                 raise LincovError(f"{outdated} Run that campaign again.") from None
+        file = results_file(Path(settings.campaign).expanduser())[0]
+        return cls(name, settings, results, stored_label(file, "sha256"))
 
     def blocks(self) -> Mapping[str, Result]:
         """One for each redshift bin, which is then a part of its name."""

@@ -81,7 +81,7 @@ def b_in_theory(method: Method, found: MockVectors) -> Results:
         prediction = _diagonal_of_b(method, found)
     except LincovError as error:
         prediction = f"B was not predicted: {str(error).rstrip('.')}"
-        if not all(path.exists() for path in method.subsurvey.input_files(int(found.mocks[0]))):
+        if not all(path.exists() for path in method.subsurvey.files.of(int(found.mocks[0]))):
             prediction += f". {BUILD_AGAIN}"
     return Results((), facts={PREDICTED_B: json.dumps(prediction)})
 

@@ -115,7 +115,8 @@ def study_in(results: Results) -> StudyResults:
 
 def _measure_theories(subsurvey: Subsurvey, study: StudyResults) -> Results:
     """Each from other mocks and other randoms. Without them there are results, but no report."""
-    details, repeats = {}, min(_REPEATS, len(study.mocks))
+    repeats = min(_REPEATS, len(study.mocks))
+    details: dict[str, Floats] = {}
     try:
         for k, part in enumerate(np.array_split(study.mocks, repeats)):
             mocks = affordable_mocks(subsurvey, part.tolist(), _MOCKS)

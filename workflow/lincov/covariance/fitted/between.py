@@ -1,12 +1,13 @@
 """The model's covariance of one block with another, or with itself."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from numpy.polynomial import Legendre
 
-from lincov.covariance.fitted.block import BlockModel
+from lincov.covariance.fitted.block import Amplitudes, BlockModel
 from lincov.covariance.fitted.kernels import Kernels
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.parameters import Parameters, Values
@@ -27,6 +28,7 @@ class GaussianTerms:
 
 
 Integrals = dict[tuple[int, int], GaussianTerms]  # by the places of a pair in each block
+Factors = Mapping[BlockModel, Amplitudes]
 
 
 class BlockPair:
@@ -77,9 +79,9 @@ class BlockPair:
                 multipoles[:, b, :, a] = multipoles[:, a, :, b].T
         return multipoles
 
-    def covariance(self, p: Values, integrals: Integrals) -> Matrix:
+    def covariance(self, p: Values, integrals: Integrals, factors: Factors) -> Matrix:
         """Of a block with itself."""
-        amplitudes, layout = self.one.amplitudes(p), self.one.layout
+        amplitudes, layout = factors[self.one], self.one.layout
         grid = np.empty(layout.shape * 2)
         for (i, j), terms in integrals.items():
             noise, clustering = amplitudes.of_shot_noise[[i, j]], amplitudes.of_clustering[[i, j]]
@@ -132,10 +134,10 @@ class TwoBlocks(BlockPair):
             prior.add(name, *of_group)
         return self._names
 
-    def covariance(self, p: Values, integrals: Integrals) -> Matrix:
+    def covariance(self, p: Values, integrals: Integrals, factors: Factors) -> Matrix:
         overlap, thinning, shared_modes, infall = (p[name] for name in self._names)
         (x, y), share = self._layouts, np.tanh(overlap)
-        left, right = self.one.amplitudes(p), self.other.amplitudes(p)
+        left, right = factors[self.one], factors[self.other]
         # A wide pair less often lies wholly in the common volume, above all across a thin shell.
         rate = (1 - share) * thinning / max(x.edges[-1], y.edges[-1])
         of_x, of_y = _still_shared(x, rate), _still_shared(y, rate)

@@ -1,6 +1,10 @@
-"""Fit the smooth model to the mocks: B and then A, and each block alone and then all together."""
+"""Fit the smooth model to the mocks: B and then A.
+
+Each block is fitted alone, then what lies between the blocks, and last all of that together.
+"""
 
 import math
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -151,11 +155,11 @@ class _Search:
         if len(alone) == 1:
             return ModelFit(rows, alone[0])
         model = self._model({n: _recipe(found)["clustered"][0] for n, found in enumerate(alone)})
-        start = model.independent([found.model.parameters.named(found.values) for found in alone])
-        if math.isinf(
-            solution_at(model, rows, offset, start).cost
-        ):  # blocks with one tracer differ
-            start = model.independent([])
+        # Of blocks with the same tracer, the first gives its spectrum.
+        fixed = ChainMap(*(found.model.parameters.named(found.values) for found in alone))
+        between = model.holding(dict(fixed))
+        found = solve(between, rows, offset, between.independent())
+        start = model.parameters.joined({**fixed, **between.parameters.named(found.values)})
         return ModelFit(rows, solve(model, rows, offset, start))
 
     def _model(self, clustered: dict[int, bool]) -> SmoothModel:

@@ -10,6 +10,7 @@ where they do not overlap. The search starts there, and never takes a step that 
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from copy import copy
 from itertools import combinations_with_replacement, product
 
 import numpy as np
@@ -27,6 +28,7 @@ from lincov.covariance.sample import Matrix
 class SmoothModel(ParametricModel):
     def __init__(self, blocks: Sequence[BlockModel], kernels: Kernels) -> None:
         self.blocks = blocks
+        self._fixed: Values = {}
         self.parameters = prior = Parameters()
         for block in blocks:
             block.add_priors(prior)
@@ -46,37 +48,47 @@ class SmoothModel(ParametricModel):
                 names += pair.add_priors(prior)
             else:
                 usual = prior.means
-                one.find_amplitude(pair.covariance(usual, pair.integrals(self._spectra, usual)))
+                terms, amplitudes = pair.integrals(self._spectra, usual), one.amplitudes(usual)
+                one.find_amplitude(pair.covariance(usual, terms, {one: amplitudes}))
             for name in names:
                 self._entered[name].append((pair, False))
             for name in Spectra.names(one.layout.tracers, other.layout.tracers):
                 self._entered[name].append((pair, True))
 
-    def independent(self, alone: Sequence[Values]) -> Matrix:
-        """The values at which the blocks do not overlap, and are as they were fitted ``alone``."""
+    def holding(self, fixed: Values) -> "SmoothModel":
+        """The same model, whose parameters are only those that are not ``fixed``."""
+        model = copy(self)
+        model._fixed, model.parameters = fixed, self.parameters.without(fixed)
+        return model
+
+    def independent(self) -> Matrix:
+        """The prior's mean, but with blocks that do not overlap."""
         values = dict(self.parameters.means)
-        for fitted in reversed(alone):
-            values |= fitted
         for one, other in product(self.blocks, repeat=2):
             values["overlap", one.number, other.number] = np.zeros(1)
         return self.parameters.joined(values)
 
     def covariance(self, values: Matrix) -> Matrix:
-        p, matrix = self.parameters.named(values), np.empty((self.runs[-1].stop,) * 2)
+        p, matrix = self._fixed | self.parameters.named(values), np.empty((self.runs[-1].stop,) * 2)
+        amplitudes = {block: block.amplitudes(p) for block in self.blocks}
         for pair, (rows, columns) in self._places.items():
-            matrix[rows, columns] = block = pair.covariance(p, pair.integrals(self._spectra, p))
-            matrix[columns, rows] = block.T
+            block = pair.covariance(p, pair.integrals(self._spectra, p), amplitudes)
+            matrix[rows, columns], matrix[columns, rows] = block, block.T
         return matrix
 
     def derivatives(self, values: Matrix) -> Iterator[Blocks]:
-        p = self.parameters.named(values)
+        free = self.parameters.named(values)
+        p = self._fixed | free
+        amplitudes = {block: block.amplitudes(p) for block in self.blocks}
         integrals = {pair: pair.integrals(self._spectra, p) for pair in self._places}
-        plain = {pair: pair.covariance(p, integrals[pair]) for pair in self._places}
-        for name, group in p.items():
+        plain = {pair: pair.covariance(p, integrals[pair], amplitudes) for pair in self._places}
+        for name, group in free.items():
+            owners = [block for block in self.blocks if name in product(OF_A_BLOCK, [block.number])]
             for step in STEP * np.eye(len(group)):
                 moved, blocks = p | {name: group + step}, []
+                factors = amplitudes | {block: block.amplitudes(moved) for block in owners}
                 for pair, by_spectrum in self._entered[name]:
                     terms = pair.integrals(self._spectra, moved) if by_spectrum else integrals[pair]
-                    change = pair.covariance(moved, terms) - plain[pair]
+                    change = pair.covariance(moved, terms, factors) - plain[pair]
                     blocks.append((*self._places[pair], change / STEP))
                 yield blocks

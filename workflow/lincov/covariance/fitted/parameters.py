@@ -1,6 +1,6 @@
 """Named groups of parameters, with their Gaussian prior."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Sequence
 from functools import cached_property
 from itertools import product
 
@@ -56,6 +56,14 @@ class Parameters:
                 block = inverse[i, j] * whiteners[a].T @ whiteners[b]
                 precision[self.places[a], self.places[b]] = block
         return precision
+
+    def without(self, names: Container[Hashable]) -> "Parameters":
+        """The other groups, none of which is made alike."""
+        rest = Parameters()
+        for name in self.places:
+            if name not in names:
+                rest.add(name, self.means[name], self.covariance_of(name))
+        return rest
 
     def named(self, values: Matrix) -> Values:
         return {name: values[place] for name, place in self.places.items()}

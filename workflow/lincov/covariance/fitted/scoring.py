@@ -15,10 +15,10 @@ from lincov.errors import LincovError
 
 STEP = 1e-5  # of a parameter, for a derivative
 _MOST_STEPS = 60
-_ENOUGH = 0.02  # a smaller gain in ln of the posterior ends the search
+_ENOUGH = 0.02  # for each pair of blocks. A smaller gain in ln of the posterior ends the search
 # The Fisher matrix is a trace. For a long vector it is taken over some directions only: so many
 # over the number of elements, but at least the second number.
-_DIRECTIONS = 40_000, 32
+_DIRECTIONS = 20_000, 32
 
 # Blocks of a symmetric matrix, with their rows and columns. Their mirror images are left out.
 Blocks = list[tuple[slice, slice, Matrix]]
@@ -80,6 +80,7 @@ class Solution:
         precision, directions = w.T @ w, _directions(len(w))
         count, parameters = directions.shape[1], len(self.values)
         columns = np.hstack([w.T @ directions, precision @ self.deviations.T])
+        single = w.astype(np.float32)
         whitened = np.empty((parameters, len(w), count), np.float32)
         traces, diagonals = np.zeros(parameters), np.zeros((parameters, len(precision)))
         squares = np.empty((parameters, len(self.deviations)))
@@ -92,7 +93,9 @@ class Solution:
                 else:
                     product[other] += block.T @ columns[one]
                 traces[k] += (1 if one == other else 2) * np.sum(block * precision[one, other])
-            whitened[k] = w @ product[:, :count]
+            rows = np.flatnonzero(product.any(axis=1))
+            changed = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
+            whitened[k] = single[:, changed] @ product[changed, :count].astype(np.float32)
             squares[k] = np.sum(product[:, count:] * columns[:, count:], axis=0)
         return Slopes(_products(whitened.reshape(parameters, -1)) / 2, traces, squares, diagonals)
 
@@ -172,13 +175,14 @@ def solve(
 def _search(best: Solution) -> Solution:
     """By Fisher scoring. A step that fails is shortened, most of all where the data say least."""
     prior, damping = best.model.parameters, 1.0
+    enough = _ENOUGH * math.comb(len(best.model.runs) + 1, 2)
     if math.isinf(best.cost):
         raise LincovError("the model cannot describe vectors like these")
     for _ in range(_MOST_STEPS):
         gradient, fisher = best.gradient(), best.freedom * best.information
         while damping < 1e9:
             step = np.linalg.solve(fisher + (1 + damping) * prior.precision, gradient)
-            if gradient @ step / 2 < _ENOUGH and damping <= 1:
+            if gradient @ step / 2 < enough and damping <= 1:
                 return best
             trial = replace(best, values=best.values + step)
             if trial.cost < best.cost:
@@ -186,7 +190,7 @@ def _search(best: Solution) -> Solution:
             damping = 4 * damping + 1
         else:
             return best
-        if best.cost - trial.cost < _ENOUGH:
+        if best.cost - trial.cost < enough:
             return best
         best, damping = trial, damping / 4
     return best
