@@ -1,7 +1,7 @@
 """Score the fitted covariance on mocks that it has not seen, and time it.
 
-python benchmarks/fitted.py DATA, where DATA holds patchy-xi/ and pinocchio-boxes/. It counts the
-PINOCCHIO boxes in several ways, which takes about five minutes the first time.
+python benchmarks/fitted.py DATA, where DATA holds patchy-xi/, mgs-xi/ and pinocchio-boxes/. It
+counts the boxes in several ways, which takes about five minutes the first time.
 """
 
 import argparse
@@ -16,6 +16,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import lincov
 from gaussian import box_covariance, draw
@@ -79,9 +80,20 @@ def quoted_over_true(mocks: Mocks, matrix: np.ndarray, others: np.ndarray) -> np
     powers = (layout.centres / layout.centres.mean()) ** np.array([[0], [-1], [-2]])
     free = np.kron(np.eye(layout.shape[0] * layout.shape[1]), powers)
     basis = np.vstack([mean, layout.slopes(mean).ravel(), free])
+    return errors_over_scatter(basis, matrix, others)[:2]
+
+
+def of_amplitudes(mocks: Mocks, matrix: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The same for the amplitudes of the first two components, with no other term."""
+    count = mocks.layout.shape[0] * mocks.layout.shape[1]
+    basis = block_diag(*mocks.vectors.mean(axis=0).reshape(count, -1))
+    return errors_over_scatter(basis, matrix, others)[[0, min(1, count - 1)]]
+
+
+def errors_over_scatter(basis: np.ndarray, matrix: np.ndarray, others: np.ndarray) -> np.ndarray:
     weighted = np.linalg.solve(matrix, basis.T)
     inverse = np.linalg.inv(basis @ weighted)
-    return (np.sqrt(np.diag(inverse)) / (others @ weighted @ inverse).std(axis=0, ddof=1))[:2]
+    return np.sqrt(np.diag(inverse)) / (others @ weighted @ inverse).std(axis=0, ddof=1)
 
 
 def score(name: str, mocks: Mocks, sizes: tuple[int, ...], splits: int, whole: bool = True) -> None:
@@ -92,12 +104,12 @@ def score(name: str, mocks: Mocks, sizes: tuple[int, ...], splits: int, whole: b
             fit, others = mocks.fitted(order[:size], whole), mocks.vectors[order[size:]]
             matrix = fit.covariance(50)
             alarm = not all(check.passed for check in check_fit(fit, {}))
-            errors = quoted_over_true(mocks, matrix, others)
+            errors = *quoted_over_true(mocks, matrix, others), *of_amplitudes(mocks, matrix, others)
             rows.append([divergence(matrix, others), fit.effective_mocks(50), alarm, *errors])
-        kl, _, alarms, amplitude, dilation = np.mean(rows, axis=0)
+        kl, _, alarms, *ratios = np.mean(rows, axis=0)
         print(
             f"| {name} | {len(matrix)} | {size} | {equivalent_mocks(kl, len(matrix)):,.0f} | "
-            f"{np.median(np.array(rows)[:, 1]):,.0f} | {amplitude:.3f}, {dilation:.3f} | "
+            f"{np.median(np.array(rows)[:, 1]):,.0f} | {np.round(ratios, 3)} | "
             f"{alarms * splits:.0f} of {splits} |",
             flush=True,
         )
@@ -155,6 +167,10 @@ def main() -> None:
     z3 = np.delete(np.load(data / "patchy-xi/z3_monopoles.npy"), [419, 541, 594], axis=0)
     layout = VectorLayout.of(np.arange(20.0, 201, 5), multipoles(MU, (0,)), 1)
     score("Patchy z3 monopole", Mocks(layout, z3[:, 4:].astype(np.float64)), (25,), splits)
+    layout = VectorLayout.of(np.arange(24.0, 161, 8), multipoles(MU, (0, 2)), 1)
+    for name in ("before", "after"):
+        xi = np.load(data / f"mgs-xi/{name}.npy")[:, :, 3:20].astype(np.float64)
+        score(f"MGS {name} reconstruction", Mocks(layout, xi.reshape(len(xi), -1)), (25,), splits)
 
     results = pinocchio(data, options.output, method="lc", randoms={"full_count": 400}, **POLES)
     slab = of_result(poles := results.select())

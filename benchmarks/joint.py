@@ -20,7 +20,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 import lincov
-from fitted import divergence
+from fitted import divergence, errors_over_scatter
 from gaussian import box_covariance, draw
 from lincov.analyses.analysis import Request
 from lincov.analyses.campaign import make_campaign
@@ -68,12 +68,6 @@ def shared_template(blocks: Blocks) -> np.ndarray:
     return np.vstack([*shared, block_diag(*free)])
 
 
-def quoted_over_true(basis: np.ndarray, matrix: np.ndarray, others: np.ndarray) -> np.ndarray:
-    weighted = np.linalg.solve(matrix, basis.T)
-    inverse = np.linalg.inv(basis @ weighted)
-    return (np.sqrt(np.diag(inverse)) / (others @ weighted @ inverse).std(axis=0, ddof=1))[:2]
-
-
 def score(name: str, blocks: Blocks, most: int) -> None:
     """Over disjoint sets of mocks. `alone` is each block's divergence, fitted by itself."""
     vectors, basis, found = np.hstack([rows for rows, _ in blocks]), shared_template(blocks), []
@@ -86,7 +80,7 @@ def score(name: str, blocks: Blocks, most: int) -> None:
             own += divergence(result.select(blocks=[str(k)]).covariance(), unseen)
             alone += divergence(joined([block], mocks).covariance(), unseen)
         failed = bool(result.named(None).facts["fault"])
-        errors = quoted_over_true(basis, matrix, others)
+        errors = errors_over_scatter(basis, matrix, others)[:2]
         found.append(
             [divergence(matrix, others), result.effective_mocks, own, alone, failed, *errors]
         )

@@ -15,7 +15,8 @@ from lincov.covariance.fitted.spectra import MU, MU_WEIGHTS, Spectra
 from lincov.covariance.sample import Matrix
 
 # In Mpc/h: the mean infall of a pair of galaxies rises up to the first, and fades from the second.
-_INFALL = 10, 50
+_INFALL = 10, 45
+_AT_EDGES = 0.05  # two catalogues of one volume differ at its edges, as if so much were not shared
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +123,10 @@ class TwoBlocks(BlockPair):
     def add_priors(self, prior: Parameters) -> list[tuple[str, int, int]]:
         """Gives the parameters' names."""
         x, y = self._layouts
-        mean, spread = (3, 1) if set(x.tracers) & set(y.tracers) else (0.5, 1.5)
+        mean, spread = (3, 1) if set(x.tracers) & set(y.tracers) else (0.8, 1)
         priors = {
             "overlap": (mean, spread),
-            "thinning": ([0.3, 1], [0.4, 0.8]),
+            "thinning": ([0.5, 1], [0.25, 0.7]),
             "shared_modes": (2.5, 1),
             "infall": (0, 1e-6 if x.angular else 5),
         }
@@ -139,7 +140,7 @@ class TwoBlocks(BlockPair):
         (x, y), share = self._layouts, np.tanh(overlap)
         left, right = factors[self.one], factors[self.other]
         # A wide pair less often lies wholly in the common volume, above all across a thin shell.
-        rate = (1 - share) * thinning / max(x.edges[-1], y.edges[-1])
+        rate = (1 - share + _AT_EDGES) * thinning / max(x.edges[-1], y.edges[-1])
         of_x, of_y = _still_shared(x, rate), _still_shared(y, rate)
         grid = np.empty(x.shape + y.shape)
         for (i, j), terms in integrals.items():

@@ -11,7 +11,7 @@ from scipy.linalg import cholesky
 from lincov.covariance.sample import Matrix
 
 Values = dict[Hashable, Matrix]  # by the groups' names
-_ALIKE = 0.7  # the prior correlation of a parameter in two blocks of one survey
+_ALIKE = 0.85  # the prior correlation of a parameter in two blocks of one survey
 
 
 class Parameters:

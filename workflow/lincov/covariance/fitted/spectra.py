@@ -78,7 +78,8 @@ class Spectra:
             is_crossed = pair in crossed
             prior.add(("coherence", *pair), 2.5, 1)
             prior.add(("shared_points", *pair), -2.5 if is_crossed else 2.5, 2.5)
-            prior.add(("displacement", *pair), [log_distance - is_crossed, 0, 0.2], [1.2, 0.3, 0.3])
+            usual = [log_distance - is_crossed, 0, 0.15]
+            prior.add(("displacement", *pair), usual, [1.2, 0.15, 0.15])
 
     @staticmethod
     def names(one: Sequence[int], other: Sequence[int]) -> list[Hashable]:
