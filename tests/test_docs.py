@@ -70,6 +70,12 @@ def test_the_python_example_runs(scratch):
     np.testing.assert_allclose(names["precision"] @ names["covariance"], np.eye(10), atol=0.1)
 
 
+def test_the_example_of_a_joint_fit_runs():
+    exec("".join(blocks("joint.md", "python")), names := {})
+    assert names["joint"].check().verdict.status == "pass"
+    assert names["smaller"].labels == ("pre:xi0", "post:amplitude")
+
+
 def test_the_examples_of_pair_weights_run():
     exec("".join(blocks("pair-weights.md", "python")), names := {})
     assert np.abs(names["measured"].multipoles([0])).max() < 0.1  # the points are unclustered

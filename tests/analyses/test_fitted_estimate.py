@@ -82,14 +82,27 @@ def test_tables_of_xi_give_what_fit_covariance_gives():
     np.testing.assert_allclose(lincov.open_results("out").select().covariance("fitted"), expected)
 
 
-def test_the_joint_covariance_of_redshift_bins_is_fitted_from_lc_counts():
+@pytest.mark.parametrize(("most", "estimate"), [(24, "fitted"), (1, "lc")])
+def test_redshift_bins_are_fitted_together_unless_they_are_too_many(most, estimate, monkeypatch):
+    monkeypatch.setattr("lincov.covariance.fitted.layout.MAX_BLOCKS", most)
     bins = {"a": [0.03, 0.045], "b": [0.04, 0.06]}
     analysis = {"multipoles": [0], "estimate": "fitted", "joint_bins": True}
     given = settings(SURVEY, mocks__count=10, redshift_bins=bins, analysis=analysis)
     counted(given).build_results()
     results = lincov.open_results("out")
     joint = results.select(redshift_bin="joint")
-    assert (joint.estimate, joint.blocks) == ("fitted", ("a", "b"))
+    assert (joint.estimate, joint.blocks) == (estimate, ("a", "b"))
     call("export", write(given), "--output", "files")
     np.testing.assert_allclose(np.loadtxt("files/joint/covariance.txt"), joint.covariance())
-    assert Path("files/joint/precision.txt").exists()
+    assert f"estimate: {estimate}" in Path("files/joint/covariance.txt").read_text()
+
+
+def test_xi_with_wp_is_fitted_as_one_vector_and_takes_the_place_of_lc():
+    bins = FEW["binning"] | {"rp": {"edges": [5, 10, 20]}, "pi": {"max": 30, "width": 10}}
+    record = record_of(counted(settings(FEW, binning=bins)))
+    assert record["statistics"]["verdict"]["status"] == record["verdict"]["status"] == "caution"
+    assert "joint: Use the fitted covariance" in record["statistics"]["verdict"]["summary"]
+    results = lincov.open_results("out")
+    apart = {"xi": results.select(), "wp": results.select(statistic="wp")}
+    expected = lincov.join(apart, estimate="fitted").covariance()
+    np.testing.assert_allclose(results.select(statistic="joint").covariance("fitted"), expected)

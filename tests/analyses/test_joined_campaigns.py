@@ -6,15 +6,22 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 import lincov
-from campaigns import call, counted, printed, settings, stored_files, write
+from campaigns import call, counted, printed, settings, stored_files
 from gaussian import EDGES, PEAKED, S, box_covariance, draw
 from lincov.analyses.campaign import make_campaign
 
 pytestmark = pytest.mark.xdist_group("joined")
 MOCKS, SHARE = 20, 0.6
 JOINT = {"output": "joint", "join": {"pre": {"campaign": "pre.yaml"}, "post": {"campaign": "post"}}}
+
+
+def write(given, path):
+    """The blocks keep their order."""
+    Path(path).write_text(yaml.safe_dump(given, sort_keys=False))
+    return path
 
 
 def of_tables(name, **changes):
@@ -72,6 +79,10 @@ def test_two_campaigns_are_joined_with_their_own_cuts_and_reported(vectors):
     printed("export", "joint.yaml", "--parameters", 3, "--output", "fit")
     np.testing.assert_allclose(np.load("fit/covariance.npy"), result.corrected_covariance(3))
     assert "'correlation2poles_post'" in printed("export", "joint.yaml", "--format", "lsstypes")
+
+    keys = yaml.safe_load(Path("joint.yaml").read_text())
+    write(keys | {"join": dict(reversed(keys["join"].items()))}, "reversed.yaml")
+    assert "still to be built" in printed("status", "reversed.yaml")
 
     counted(of_tables("post", mocks__exclude=[3])).build_results()
     assert "still to be built" in printed("status", "joint.yaml")

@@ -99,7 +99,7 @@ def _layout(runs: Sequence[_Run], pairs: Sequence[tuple[int, int]]) -> VectorLay
 
 def _weights(component: Component) -> Floats:
     if component.separation == "k":
-        raise LincovError('the model has no terms for P(k). Use estimate="sample"')
+        raise LincovError("the model has no terms for P(k)")
     if component.ell is not None and re.fullmatch(r"xi\d*(_\d\d)?", component.name):
         if component.ell % 2:
             raise LincovError(NO_ODD)

@@ -50,7 +50,9 @@ def results_file(path: Path) -> tuple[Path, Plain | None]:
 
 
 def _what_matters(keys: Plain) -> Plain:
-    return checked_join(keys) if "join" in keys else what_matters(make_settings(keys).plain)
+    if "join" in keys:
+        return checked_join(keys) | {"order of blocks": list(keys["join"])}
+    return what_matters(make_settings(keys).plain)
 
 
 def _output_of(campaign: Path, keys: Plain) -> Path:

@@ -48,6 +48,8 @@ def with_models(
             except LincovError as error:
                 facts[f"no_{name}"] = str(error)
     chosen = method.subsurvey.settings.analysis.estimate
-    if chosen is None or (chosen not in covariances and f"no_{chosen}" not in facts):
+    # Blocks whose joint vector is too long for a fit keep their joint covariance from the mocks.
+    has_failed = f"no_{chosen}" in facts and len(result.blocks) == 1
+    if chosen is None or (chosen not in covariances and not has_failed):
         chosen = result.estimate
     return replace(result, covariances=covariances, estimate=chosen, facts=facts)

@@ -45,6 +45,8 @@ def export_covariance(
     if not is_rebinned and request.rebin not in (None, 1):
         raise LincovError(f"{name} cannot be rebinned. Its bins are those that it is counted in.")
     result = build(Request(estimate, m, factor, name)).select(statistic=name)
+    if request.estimate is None and len(result.blocks) > 1:  # it may be too long for a fit
+        estimate = result.estimate if estimate == "fitted" else estimate
     if estimate == "sample" and estimate not in result.covariances:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
     covariance = result.named(estimate)

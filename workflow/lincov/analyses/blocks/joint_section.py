@@ -29,7 +29,7 @@ def of_redshift_bins(results: Results, chosen: str | None) -> Section:
     main = [result for result in results if result.statistic == results.items[0].statistic]
     fits, usable = Fits(main), [result.usable() for result in main]
     checks, verdict = _inversion(usable)
-    if chosen == NAME:
+    if chosen == NAME and fits.made:
         checks, verdict = fits.checks, fits.verdict([], [], ())
     elif chosen is None and verdict.status == FAIL and fits.safe(()):
         checks = [*map(set_apart, checks), *fits.checks]
@@ -37,6 +37,8 @@ def of_redshift_bins(results: Results, chosen: str | None) -> Section:
         usable = [replace(result, estimate=NAME) for result in fits.made]
     else:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, ()))
+        if chosen == NAME:
+            verdict.details.extend(fits.verdict([], [], ()).details)  # why there is none
     shown = next((result for result in usable if result.rebin == verdict.safe_rebin), usable[0])
     return joint_section("All redshift bins", shown, verdict, checks, {"fitted": fits.as_json()})
 

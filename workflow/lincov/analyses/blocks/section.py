@@ -5,10 +5,12 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from lincov.analyses.mocks.report.fits import in_place_of
 from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, Check, Verdict, worst
+from lincov.results.fitting import NAME
 from lincov.results.result import Result
 
 # What Result.check adds where it has no reference. Here a statistic may have brought one.
@@ -21,17 +23,32 @@ _FIGURES = (
 
 
 def section_of(
-    title: str, results: Sequence[Result], comparisons: Sequence[Check] = (), binding: bool = False
+    title: str,
+    results: Sequence[Result],
+    comparisons: Sequence[Check] = (),
+    binding: bool = False,
+    or_fitted: bool = False,
 ) -> Section:
     """With the checks that any Result has, and those that only their statistics have.
 
-    If it is ``binding``, a failure here is that of the campaign.
+    If it is ``binding``, a failure here is that of the campaign. With ``or_fitted``, a sound fit
+    takes the place of an estimate that cannot be inverted.
     """
     checks, figures, verdicts = list(comparisons), list[Entry](), dict[str, Verdict]()
     if failed := [check.name for check in checks if check.status == FAIL]:
         verdicts["Checks"] = Verdict(FAIL, f"Do not use what fails {', '.join(failed)}.", [], None)
     for result in map(Result.usable, results):
         name, found = result.statistic, result.check()
+        if (
+            or_fitted
+            and NAME in result.covariances
+            and isinstance(result.named(None).precision, str)
+        ):
+            of_fit = replace(result, estimate=NAME).check()
+            if of_fit.verdict.status != FAIL:
+                found = replace(
+                    of_fit, verdict=in_place_of(result.estimate, of_fit.verdict, [result])
+                )
         lines = [line.replace(_ONLY_IN_A_REPORT, "") for line in found.verdict.details]
         if any(c.name.startswith(f"{name}/") and c.error for c in comparisons):
             lines = [line for line in found.verdict.details if _ONLY_IN_A_REPORT not in line]

@@ -37,7 +37,7 @@ class JoinedCampaign:
     @cached_property
     def label(self) -> str:
         """It changes with anything that would change the results."""
-        others = [[part.checksum, part.notes] for part in self.parts]
+        others = [[part.name, part.checksum, part.notes] for part in self.parts]
         return digest([__version__, RESULTS_REVISION, self.settings.plain, others])
 
     @property

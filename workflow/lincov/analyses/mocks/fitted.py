@@ -20,15 +20,15 @@ from lincov.results.result import Result
 from lincov.sources.subsurvey import Subsurvey
 
 
-def obstacle_to_a_fit(subsurvey: Subsurvey, bins: int) -> str | None:
-    """At the widest rebinning of so many joint redshift bins, as far as the settings show."""
+def obstacle_to_a_fit(subsurvey: Subsurvey) -> str | None:
+    """At the widest rebinning, as far as the settings show."""
     if (mocks := len(subsurvey.mocks)) < FEWEST_MOCKS:
         return f"a fit needs {FEWEST_MOCKS} mocks, and there are {mocks}"
     if subsurvey.statistics[0].has_odd:
         return "the model has no odd multipoles: leave them out of analysis.multipoles"
     edges, tracers = subsurvey.rebinnings[-1].edges, len(subsurvey.tracers)
     try:
-        check_size([VectorLayout.of(edges, subsurvey.statistics[0], tracers)] * bins)
+        check_size([VectorLayout.of(edges, subsurvey.statistics[0], tracers)])
     except LincovError as error:
         return f"{error}: raise analysis.rebin"
     return None

@@ -67,7 +67,7 @@ class MocksAnalysis(BlockAnalysis):
         if self.subsurvey.settings.analysis.estimate == "fitted":
             from lincov.analyses.mocks.fitted import obstacle_to_a_fit
 
-            if reason := obstacle_to_a_fit(self.subsurvey, len(self.bins) or 1):
+            if reason := obstacle_to_a_fit(self.subsurvey):
                 raise LincovError(f"analysis.estimate: {reason}.")
         if self.subsurvey.settings.analysis.derivatives:
             from lincov.analyses.mocks.derivatives import load_derivatives
@@ -182,4 +182,5 @@ class FurtherStatistics(BlockAnalysis):
                 ]
         if blocks[-1].named(None).refusal:  # it is pieced together, and is never to be inverted
             blocks.pop()
-        return section_of("Further statistics", blocks, checks, binding=True)
+        is_open = self.subsurvey.settings.analysis.estimate is None
+        return section_of("Further statistics", blocks, checks, binding=True, or_fitted=is_open)

@@ -110,8 +110,8 @@ def _crossed(unseen: _Unseen, two: Matched) -> Iterator[Finding]:
 
 def _distinct(part: ModelFit) -> Finding:
     share = least_own_share(part.total, part.solution.model.runs)
-    title = f"The least variance of any mixture of blocks, which must be above {_LEAST_OWN_SHARE:g}"
-    return Finding("distinct", title, share, 1, 1 - _LEAST_OWN_SHARE, 1, share > _LEAST_OWN_SHARE)
+    title = "The least variance of any mixture of the blocks, over that of independent ones"
+    return Finding("distinct", title, share, _LEAST_OWN_SHARE, 0, 1, share > _LEAST_OWN_SHARE)
 
 
 def _whitened(part: ModelFit) -> Matrix:

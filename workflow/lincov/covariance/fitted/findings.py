@@ -14,7 +14,7 @@ class Finding:
     name: str
     title: str
     value: float
-    expected: float
+    expected: float  # or without an error, the least that passes
     error: float
     p_value: float
     passed: bool

@@ -14,7 +14,8 @@ from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.statistics import Projection
 
-MAX_ELEMENTS, MAX_SEPARATIONS, MAX_BLOCKS = 2400, 600, 24
+MAX_ELEMENTS, MAX_BLOCKS = 2400, 24
+MAX_OF_A_PAIR, MAX_SEPARATIONS = 1200, 600  # of one pair of tracers in one block
 NO_ODD = "the model's xi and spectra are even in mu, so it has no odd multipoles"
 FINE_MU = np.linspace(0, 1, 41)  # for vectors whose bins of mu are not known
 
@@ -150,12 +151,14 @@ def with_runs(layouts: Sequence[VectorLayout]) -> list[tuple[VectorLayout, slice
 
 def check_size(layouts: Sequence[VectorLayout]) -> None:
     size = sum(layout.size for layout in layouts)
-    separations = max(layout.shape[2] for layout in layouts)
-    if size > MAX_ELEMENTS or separations > MAX_SEPARATIONS:
-        raise LincovError(
-            f"a fit takes up to {MAX_ELEMENTS:,} elements and {MAX_SEPARATIONS} separations, "
-            f"and this vector has {size:,} and {separations}"
-        )
+    if size > MAX_ELEMENTS:
+        raise LincovError(f"a fit takes up to {MAX_ELEMENTS:,} elements, and there are {size:,}")
+    for _, components, separations in (layout.shape for layout in layouts):
+        if components * separations > MAX_OF_A_PAIR or separations > MAX_SEPARATIONS:
+            raise LincovError(
+                f"a fit takes up to {MAX_OF_A_PAIR:,} elements and {MAX_SEPARATIONS} separations "
+                f"in a block, and this one has {components * separations:,} and {separations}"
+            )
     if len(layouts) > MAX_BLOCKS:
         raise LincovError(f"a fit takes up to {MAX_BLOCKS} blocks, and there are {len(layouts)}")
 

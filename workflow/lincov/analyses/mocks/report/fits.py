@@ -40,6 +40,8 @@ class Fits:
                 continue
             for finding in result.named(NAME).facts["checks"]:
                 expected = f"{finding['expected']:g} ± {finding['error']:.2g}"
+                if not finding["error"]:
+                    expected = f"above {finding['expected']:g}"
                 status = status_of(finding["passed"])
                 checks.append(
                     Check(
