@@ -78,7 +78,7 @@ def test_two_campaigns_are_joined_with_their_own_cuts_and_reported(vectors):
     assert "Nothing to do" in printed("run", "joint.yaml")
     printed("export", "joint.yaml", "--parameters", 3, "--output", "fit")
     np.testing.assert_allclose(np.load("fit/covariance.npy"), result.corrected_covariance(3))
-    assert "'correlation2poles_post'" in printed("export", "joint.yaml", "--format", "lsstypes")
+    assert "blocks='pre' or 'post'" in printed("export", "joint.yaml", "--format", "lsstypes")
 
     keys = yaml.safe_load(Path("joint.yaml").read_text())
     write(keys | {"join": dict(reversed(keys["join"].items()))}, "reversed.yaml")

@@ -188,9 +188,9 @@ def test_lc_counts_give_each_block_at_its_own_m(second_m):
         for one, other in ((50, second_m), (2, 2))
     )
     assert divergence(result.covariance(), truth) < divergence(as_counted, truth) / 3
-    # The bound on the noise of shared randoms holds where they are wholly shared.
+    # The bound on the noise of shared randoms holds where all in the common volume are shared.
     roots = np.array([50, second_m]) ** -0.5
-    shared = overlapping(0.7) + np.kron(np.outer(roots, roots), SHOT_NOISE)
+    shared = overlapping(0.7) + np.kron(np.outer(roots, roots) * [[1, 0.7], [0.7, 1]], SHOT_NOISE)
     gain = error_of_amplitude(shared) / error_of_amplitude(truth) - 1
     assert 0 < gain < result.named(None).facts["shared_randoms"] < 0.1
 

@@ -9,7 +9,7 @@ from scipy import linalg
 from lincov.covariance.sample import Matrix
 from lincov.covariance.template import terms
 from lincov.covariance.template.terms import Template
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warn_of
 from lincov.results.components import Component, parameters
 from lincov.results.covariances import Covariance
 from lincov.results.fitting import NAME, fit_of
@@ -17,6 +17,7 @@ from lincov.results.layouts import layouts_of
 from lincov.results.measurements import MockRows
 from lincov.results.selection import Labelled
 
+_ENOUGH_MOCKS = 100
 _LABELS = {
     terms.PARALLEL: "alpha_par",
     terms.PERPENDICULAR: "alpha_perp",
@@ -48,6 +49,9 @@ def of_the_mean(block: Labelled, vectors: Matrix, covariance: Matrix) -> Templat
     if others or len(vectors) < 2:
         raise LincovError("the mocks' mean is a template for one block only. Give derivatives.")
     found = terms.template_of(layout, vectors, linalg.inv(covariance))
+    if len(vectors) < _ENOUGH_MOCKS:
+        mean = f"The template of {layout.name} is the noisy mean of only {len(vectors)} mocks"
+        warn_of([f"{mean}, so its parameters may answer a true change by some 30% more or less."])
     return Template(tuple(_LABELS[name] for name in found.names), found.basis, found.powers)
 
 

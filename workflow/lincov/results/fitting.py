@@ -64,7 +64,7 @@ def covariances_of(
 ) -> dict[str, Covariance]:
     """Its facts hold its checks. With ``keys``, their advice names a campaign's keys."""
     findings, layouts, main = check_fit(fit, derivatives), fit.layouts, fit.main
-    matrix, of_randoms = fit.covariance(m), fit.of_randoms(m)
+    matrix = fit.covariance(m)
     facts: dict[str, Any] = {
         "mocks": len(main.vectors),
         "sample_weight": main.mixing,
@@ -79,8 +79,7 @@ def covariances_of(
             | {"as_measured": two.correlation(main.total), "mocks": two.correlation(main.sample)}
             for two in matched_elements(layouts, matrix)
         ]
-        mean = main.vectors.mean(axis=0)
-        facts["shared_randoms"] = gain_by_shared_randoms(layouts, mean, matrix, of_randoms)
+        facts["shared_randoms"] = gain_by_shared_randoms(fit, m)
     found = {NAME: _as_good_as(matrix, fit.effective_mocks(m), facts)}
     if any(fit.randoms):
         found["fitted_A"] = Covariance(main.matrix, refusal=A_TERM)

@@ -74,21 +74,21 @@ class JoinedCampaign:
                 if name in blocks:
                     raise LincovError(f"join: two blocks would be called {name}. Rename either.")
                 blocks[name], owners[name] = block, part
+        observables = {}
         with warnings.catch_warnings(record=True) as said, about("join"):
             warnings.simplefilter("always", UserWarning)
             result = join(blocks, self.settings.estimate)
-        notes = [str(w.message) for w in said if not str(w.message).startswith("The fit")]
-        observables = {}
-        for name in result.blocks:  # those of a joint statistic go on after their part's name
-            part = owners[max((known for known in owners if name.startswith(known)), key=len)]
-            if keep := part.settings.compress:
-                with about(f"join.{part.name}.compress"):
+            for name in result.blocks:  # those of a joint statistic go on after their part's name
+                part = owners[max((known for known in owners if name.startswith(known)), key=len)]
+                if keep := part.settings.compress:
                     result = result.compress(name, keep=None if keep is True else keep)
-            if part.settings.observable or (part.observable and not keep):
-                observables[name] = part.observable
+                if part.settings.observable or result.select(blocks=[name]).ells:
+                    observables[name] = part.observable
+        # A fault of the fit is left to the verdict.
+        notes = [str(w.message) for w in said if not str(w.message).startswith("The fit")]
         notes += [note for part in self.parts for note in part.notes]
         facts = {"notes": json.dumps(notes), "observables": json.dumps(observables)}
-        return Results((replace(result, group=JOINT),), facts=facts)
+        return Results((replace(result, group=JOINT, rebin=1),), facts=facts)
 
     def build_report(self) -> None:
         results = self.results()

@@ -53,12 +53,12 @@ class OpenedPart:
         return found
 
     @property
-    def observable(self) -> str | None:
-        """lsstypes' label, where it is not the usual one."""
+    def observable(self) -> str:
+        """Its label in lsstypes. The default, for multipoles, is that of DESI's pipeline."""
         keys = json.loads(self.results.facts["provenance"]).get("settings", {})
         sections = [keys, *(keys["regions"].values() if type(keys.get("regions")) is dict else ())]
         is_shifted = any("shifted" in (section or {}).get("randoms", {}) for section in sections)
-        return self.settings.observable or ("correlation2recon" if is_shifted else None)
+        return self.settings.observable or ("correlation2recon" if is_shifted else "correlation2")
 
     @property
     def notes(self) -> list[str]:

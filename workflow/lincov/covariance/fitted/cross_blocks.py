@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
 
+from lincov.covariance.fitted.fit import SmoothFit
 from lincov.covariance.fitted.layout import VectorLayout, with_runs
 from lincov.covariance.fitted.parameters import tents
 from lincov.covariance.sample import Matrix
@@ -70,18 +71,21 @@ def least_own_share(covariance: Matrix, runs: Sequence[slice]) -> float:
     return float(linalg.eigvalsh(covariance, apart, subset_by_index=[0, 0])[0])
 
 
-def gain_by_shared_randoms(
-    layouts: Sequence[VectorLayout], mean: Matrix, covariance: Matrix, of_randoms: Matrix
-) -> float:
+def gain_by_shared_randoms(fit: SmoothFit, m: float | Sequence[float]) -> float:
     """The most by which the error of a common amplitude or dilation could be larger than it says.
 
-    That is so if the noise of the randoms, B / M, is in truth wholly correlated between the blocks.
+    That is so if B / M is in truth wholly correlated, as far as the blocks' volumes overlap.
     """
-    weights = rough_template(layouts, mean).weights(covariance)
-    each = [
-        np.sum(weights[run] * (of_randoms[run, run] @ weights[run]), axis=0)
-        for _, run in with_runs(layouts)
-    ]
-    further = np.sqrt(each).sum(axis=0) ** 2 - np.sum(weights * (of_randoms @ weights), axis=0)
+    solution, covariance, of_randoms = fit.main.solution, fit.covariance(m), fit.of_randoms(m)
+    weights = rough_template(fit.layouts, fit.main.vectors.mean(axis=0)).weights(covariance)
+    p, runs = solution.model.parameters.named(solution.values), solution.model.runs
+
+    def between(one: slice, other: slice) -> Matrix:
+        return np.sum(weights[one] * (of_randoms[one, other] @ weights[other]), axis=0)
+
+    further = np.zeros(weights.shape[1])
+    for (a, one), (b, other) in combinations(enumerate(runs), 2):
+        most = np.tanh(p["overlap", a, b]) * np.sqrt(between(one, one) * between(other, other))
+        further += 2 * np.maximum(most - between(one, other), 0)
     variances = np.maximum(np.sum(weights * (covariance @ weights), axis=0), 1e-300)
     return float(np.sqrt(1 + np.max(further / variances)) - 1)

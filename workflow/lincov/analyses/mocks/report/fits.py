@@ -13,6 +13,9 @@ from lincov.results.fitting import NAME
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
+# By which shared randoms may enlarge an error. The first is said, and the second is a caution.
+_LEAST_GAIN, _MOST_GAIN = 0.005, 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Fits:
@@ -107,7 +110,7 @@ class Fits:
             f"{unseen:.0%}, or a fault that is spread thinly over many elements.",
         ]
         details += _of_joined_blocks(facts)
-        if warnings or Topic.GAUSSIANITY in failed:
+        if warnings or Topic.GAUSSIANITY in failed or facts.get("shared_randoms", 0) > _MOST_GAIN:
             summary = f"The fitted covariance in {bins_in_words(safe)} can be used, with care."
             return Verdict(CAUTION, summary, details, safe.rebin)
         summary = f"The fitted covariance in {bins_in_words(safe)} can go into a likelihood."
@@ -150,11 +153,11 @@ def _of_joined_blocks(facts: Mapping[str, Any]) -> list[str]:
         f"{name}. The rest is taken from the mocks alone, as independent of all blocks."
         for name, found in facts.get("explained", {}).items()
     ]
-    if (gain := facts.get("shared_randoms", 0)) >= 0.005:
+    if (gain := facts.get("shared_randoms", 0)) >= _LEAST_GAIN:
         lines.append(
             "If the blocks share their random catalogue, its noise may be more alike in them than "
             f"the mocks' small ones show. That adds at most {gain:.1%} to the error of a common "
-            "amplitude or dilation."
+            "amplitude or dilation, and less with a larger randoms.m."
         )
     return lines
 
