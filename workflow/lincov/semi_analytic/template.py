@@ -50,7 +50,7 @@ class Templates:
     def _radial(self) -> Floats:
         """(ells, separations, k): i^l j_l(k s) in the mean over a bin.
 
-        mocks/spectrum.py has a more exact integral. It would change the smoothed xi by far more than
+        mocks/spectrum.py has a finer integral. It would change the smoothed xi by far more than
         rounding, and so every stored epoch.
         """
         from scipy.integrate import cumulative_trapezoid

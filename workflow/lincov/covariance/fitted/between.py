@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 from numpy.polynomial import Legendre
+from numpy.typing import ArrayLike
 
 from lincov.covariance.fitted.block import Amplitudes, BlockModel
 from lincov.covariance.fitted.kernels import Kernels
@@ -124,7 +125,7 @@ class TwoBlocks(BlockPair):
         """Gives the parameters' names."""
         x, y = self._layouts
         mean, spread = (3, 1) if set(x.tracers) & set(y.tracers) else (0.8, 1)
-        priors = {
+        priors: dict[str, tuple[ArrayLike, ArrayLike]] = {
             "overlap": (mean, spread),
             "thinning": ([0.5, 1], [0.25, 0.7]),
             "shared_modes": (2.5, 1),

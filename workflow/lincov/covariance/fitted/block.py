@@ -48,6 +48,7 @@ class BlockModel:
         Gaussian, which serves to test the checks.
         """
         self.number, self.layout, self.clustered = number, layout, clustered
+        self.names = [(kind, number) for kind in OF_A_BLOCK]  # of its parameters
         mean, self._variances = layout.filled(mean), np.exp(layout.filled(np.log(variances)))
         xi = np.maximum(layout.on_grid(mean), -0.5)
         self._log_pairs = np.log1p(xi) if small_scales else np.zeros(xi.shape)

@@ -43,7 +43,7 @@ class SmoothModel(ParametricModel):
         for (one, rows), (other, columns) in combinations_with_replacement(each, 2):
             pair = (BlockPair if one is other else TwoBlocks)(one, other, kernels)
             self._places[pair] = rows, columns
-            names: list[Hashable] = [*product(OF_A_BLOCK, {one.number, other.number})]
+            names: list[Hashable] = [*{*one.names, *other.names}]
             if isinstance(pair, TwoBlocks):
                 names += pair.add_priors(prior)
             else:
@@ -83,7 +83,7 @@ class SmoothModel(ParametricModel):
         integrals = {pair: pair.integrals(self._spectra, p) for pair in self._places}
         plain = {pair: pair.covariance(p, integrals[pair], amplitudes) for pair in self._places}
         for name, group in free.items():
-            owners = [block for block in self.blocks if name in product(OF_A_BLOCK, [block.number])]
+            owners = [block for block in self.blocks if name in block.names]
             for step in STEP * np.eye(len(group)):
                 moved, blocks = p | {name: group + step}, []
                 factors = amplitudes | {block: block.amplitudes(moved) for block in owners}
