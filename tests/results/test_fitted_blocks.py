@@ -188,6 +188,9 @@ def test_lc_counts_give_each_block_at_its_own_m(second_m):
         for one, other in ((50, second_m), (2, 2))
     )
     assert divergence(result.covariance(), truth) < divergence(as_counted, truth) / 3
+    broken = replace(result, samples=result.samples * np.where(result.mocks == 7, 9, 1)[:, None])
+    if second_m != 50:  # then the checks have no other vectors
+        assert [suspect.mock for suspect in broken.check().suspects] == [7]
     # The bound on the noise of shared randoms holds where all in the common volume are shared.
     roots = np.array([50, second_m]) ** -0.5
     shared = overlapping(0.7) + np.kron(np.outer(roots, roots) * [[1, 0.7], [0.7, 1]], SHOT_NOISE)
@@ -282,6 +285,7 @@ def test_what_cannot_be_fitted_is_refused_with_the_reason(parts, message):
         ({"block": "z0", "derivatives": {"a": PEAKED, "b": 2 * PEAKED}}, "a sum of the others"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The template of z0")
 def test_a_wrong_compression_is_refused(arguments, message):
     with pytest.raises(LincovError, match=message):
         three_bins(0).compress(**arguments)

@@ -86,7 +86,9 @@ def checks_of(result: Result) -> ResultChecks:
 def _measured_alike(result: Result) -> list[Matrix]:
     """Sets of vectors with one number of randoms: first all mocks, and last those at full M."""
     rows = result.measurements.rows if result.measurements else {}
-    return [rows[k].values for k in ("exact", "xi12", "full") if k in rows] or [result.samples]
+    sets = [rows[k].values for k in ("exact", "xi12", "full") if k in rows]
+    # Blocks with different randoms have only their mocks at full M in common, which may be none.
+    return sets if sets and len(sets[0]) == len(result.mocks) else [result.samples, *sets]
 
 
 def _halves(vectors: Matrix) -> Iterator[Check]:
