@@ -49,14 +49,11 @@ class JoinedCampaign:
         output = self.settings.output
         if not self.is_built:
             self._require_own_folder()
-            write_results(output / COVARIANCE, self._joined(), self._provenance, self.label)
+            provenance = {"settings": self.settings.plain}
+            write_results(output / COVARIANCE, self._joined(), provenance, self.label)
             for name in (VALIDATION, REPORT):  # their verdict was on another matrix
                 (output / name).unlink(missing_ok=True)
         return read_results(output / COVARIANCE)
-
-    @property
-    def _provenance(self) -> dict[str, object]:
-        return {"settings": self.settings.plain}
 
     def _require_own_folder(self) -> None:
         path = self.settings.output / COVARIANCE

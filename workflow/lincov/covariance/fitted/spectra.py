@@ -27,8 +27,8 @@ def _template() -> Spectrum:
     return built_in_spectrum(_TEMPLATE)
 
 
-class Tracer:
-    """Its spectrum is free within the wavenumbers that its first block sees."""
+class TracerSpectrum:
+    """It is free within the wavenumbers that the tracer's first block sees."""
 
     def __init__(self, number: int, block: BlockModel, k: Matrix, prior: Parameters) -> None:
         self._number, self._k, self._clustered = number, k[:, None], block.clustered
@@ -63,11 +63,11 @@ class Spectra:
     """Of all tracers of some blocks, at the wavenumbers ``k``."""
 
     def __init__(self, blocks: Sequence[BlockModel], k: Matrix, prior: Parameters) -> None:
-        self._k, self._tracers = k, dict[int, Tracer]()
+        self._k, self._tracers = k, dict[int, TracerSpectrum]()
         for block in blocks:
             for number in block.layout.tracers:
                 if number not in self._tracers:
-                    self._tracers[number] = Tracer(number, block, k, prior)
+                    self._tracers[number] = TracerSpectrum(number, block, k, prior)
         for name in _OF_A_TRACER[1:]:
             prior.make_alike([(name, number) for number in self._tracers])
         crossed = {pair for block in blocks for pair in block.layout.pairs}
