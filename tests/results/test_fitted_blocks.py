@@ -245,7 +245,7 @@ def test_parameters_of_another_code_are_joined_by_the_block_that_they_were_fitte
         join([first, unrelated], estimate="fitted")
 
 
-def test_what_the_model_needs_of_wedges_and_wp_is_saved_with_them():
+def test_what_the_model_needs_of_wedges_and_wp_is_saved_with_them(scratch):
     rows = drawn(overlapping(0), 10)
     parts = [
         Block("correlation", rows[:, :24], edges=EDGES, wedges=[0, 0.5, 1], name="wedges"),
