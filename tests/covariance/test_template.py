@@ -7,7 +7,7 @@ from scipy.interpolate import CubicSpline
 from gaussian import draw
 from lincov import LincovError
 from lincov.covariance.fitted.layout import VectorLayout
-from lincov.covariance.template.terms import template_of
+from lincov.covariance.template.terms import Signal, template_of
 from lincov.estimators.statistics import isotropic, multipoles, projected, wedges
 
 MU_EDGES = np.linspace(0, 1, 121)
@@ -28,7 +28,8 @@ def xi(statistic, along=1.0, across=1.0, peak=1.0, edges=EDGES):
 def template(statistic, mean, noise=1e-3, edges=EDGES, tracers=1):
     truth = noise**2 * np.eye(len(mean))
     vectors = mean + draw(np.random.default_rng(1), truth, 400)
-    return template_of(VectorLayout.of(edges, statistic, tracers), vectors, np.linalg.inv(truth))
+    layout = VectorLayout.of(edges, statistic, tracers)
+    return template_of(layout, Signal.of_mocks(vectors), np.linalg.inv(truth))
 
 
 @pytest.mark.parametrize("statistic", [POLES, wedges(MU_EDGES, [0, 0.3, 0.7, 1])])
@@ -46,7 +47,7 @@ def test_the_slope_of_a_noisy_mean_is_smoothed():
     exact = (xi(isotropic(), 1.001, 1.001) - xi(isotropic(), 0.999, 0.999)) / 0.002
     truth, layout, errors = 1e-6 * np.eye(len(s)), VectorLayout.of(EDGES, isotropic(), 1), []
     for vectors in mean + draw(np.random.default_rng(1), truth, 10, 20):
-        ours = template_of(layout, vectors, np.linalg.inv(truth)).basis[0]
+        ours = template_of(layout, Signal.of_mocks(vectors), np.linalg.inv(truth)).basis[0]
         unsmoothed = s * CubicSpline(s, vectors.mean(axis=0))(s, 1)
         errors.append([np.sum((own - exact) ** 2) for own in (ours, unsmoothed)])
     smoothed, plain = np.mean(errors, axis=0)

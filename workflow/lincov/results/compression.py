@@ -48,7 +48,7 @@ def of_the_mean(block: Labelled, vectors: Matrix, covariance: Matrix) -> Templat
     layout, *others = layouts_of(block)
     if others or len(vectors) < 2:
         raise LincovError("the mocks' mean is a template for one block only. Give derivatives.")
-    found = terms.template_of(layout, vectors, linalg.inv(covariance))
+    found = terms.template_of(layout, terms.Signal.of_mocks(vectors), linalg.inv(covariance))
     if len(vectors) < _ENOUGH_MOCKS:
         mean = f"The template of {layout.name} is the noisy mean of only {len(vectors)} mocks"
         warn_of([f"{mean}, so its parameters may answer a true change by some 30% more or less."])

@@ -21,6 +21,8 @@ OF_A_BLOCK = (
 # The usual ln of each mode's chi^2, where that is not -2.
 _USUAL_MODES = {"square": -4, "anisotropy": -0.7}
 _SCALE_KNOTS = 5
+# The modes whose amplitudes have a free error, with the prior's mean and spread for ln of that.
+_FREE_AMPLITUDES = {"order 0": (-0.03, 0.18), "anisotropy": (-0.02, 0.1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +57,16 @@ class BlockModel:
         self.modes = {"mean": np.zeros(mean.size)}
         if small_scales and clustered:
             self.modes = _modes(layout, mean, xi, variances)
-        self._monopole = layout.vector(self.modes.get("order 0", self.modes["mean"]))
-        self._of_amplitude = np.zeros(layout.size)
+        shapes = [self.modes.get(name, 0 * self.modes["mean"]) for name in _FREE_AMPLITUDES]
+        self._signal = np.transpose([layout.vector(shape) for shape in shapes])
+        self._of_amplitudes = 0 * self._signal.T
         log_s = np.log(layout.centres)
         self._knots = np.linspace(log_s[0], log_s[-1] + 1e-3, _SCALE_KNOTS)
         self._of_knots = tents(log_s, self._knots)
         x = (layout.centres / layout.edges[-1])[:, None]
         second, fourth = layout.legendre(2), layout.legendre(4)
-        shapes = x - 0.5, (2 * x - 1) ** 2, second, x * second, x * fourth
-        self._edge_shapes = np.stack(np.broadcast_arrays(*shapes), axis=-1)
+        of_edges = x - 0.5, (2 * x - 1) ** 2, second, x * second, x * fourth
+        self._edge_shapes = np.stack(np.broadcast_arrays(*of_edges), axis=-1)
 
     def rough_shot_noise(self, tracer: int) -> float:
         """Its square, from the variances of the pair that has most of this tracer."""
@@ -82,20 +85,20 @@ class BlockModel:
         prior.add(("components", n), 0, np.full(shape[0] * shape[1], 0.02))
         usual = [_USUAL_MODES.get(name, -2) for name in self.modes]
         prior.add(("modes", n), usual, np.full(len(usual), 2))
-        prior.add(("amplitude", n), 0, 0.18)
+        prior.add(("amplitude", n), *np.transpose(list(_FREE_AMPLITUDES.values())))
 
-    def find_amplitude(self, covariance: Matrix) -> None:
-        """The weights that estimate the monopole's amplitude, for a rough ``covariance``."""
-        weighted = linalg.cho_solve(linalg.cho_factor(covariance), self._monopole)
-        self._of_amplitude = weighted / max(weighted @ self._monopole, 1e-300)
+    def find_amplitudes(self, covariance: Matrix) -> None:
+        """The weights that estimate the free amplitudes, for a rough ``covariance``."""
+        weighted = linalg.cho_solve(linalg.cho_factor(covariance), self._signal).T
+        self._of_amplitudes = np.linalg.pinv(weighted @ self._signal, hermitian=True) @ weighted
 
     def rescaled(self, p: Values, rows: Matrix) -> Matrix:
-        """With the error of that amplitude times a free factor. ``rows`` go by its elements.
+        """With the error of each amplitude times a free factor. ``rows`` go by its elements.
 
         Modes can only add to it. But reconstruction leaves it less than Gaussian terms give.
         """
-        gain = np.expm1(p["amplitude", self.number])
-        return rows + np.outer(gain * self._monopole, self._of_amplitude @ rows)
+        gains = np.expm1(p["amplitude", self.number])
+        return rows + (self._signal * gains) @ (self._of_amplitudes @ rows)
 
     def amplitudes(self, p: Values) -> Amplitudes:
         """Edges leave fewer pairs at large separations, and clustering more at small ones."""

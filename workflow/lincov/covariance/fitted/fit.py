@@ -21,6 +21,7 @@ from lincov.covariance.fitted.model import SmoothModel
 from lincov.covariance.fitted.residual import equivalent_mocks
 from lincov.covariance.fitted.scoring import Solution, solution_at, solve, whitener
 from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.covariance.template.terms import Signal, smoothed_mean
 from lincov.errors import LincovError
 
 FEWEST_MOCKS = 10
@@ -166,9 +167,9 @@ class _Search:
         """Of the blocks with these numbers."""
         blocks = []
         for n, is_clustered in clustered.items():
-            mean = self.signal[:, self._runs[n]].mean(axis=0)
-            variances = self.rows[:, self._runs[n]].var(axis=0, ddof=1)
-            layout = self.layouts[n]
+            layout, variances = self.layouts[n], self.rows[:, self._runs[n]].var(axis=0, ddof=1)
+            # Noise in a mode's shape would seem to let a fit subtract that mode.
+            mean = smoothed_mean(layout, Signal.of_mocks(self.signal[:, self._runs[n]]))
             blocks.append(BlockModel(n, layout, mean, variances, is_clustered, self.small_scales))
         model = SmoothModel(blocks, self.kernels)
         for block in blocks:

@@ -49,7 +49,7 @@ class SmoothModel(ParametricModel):
             else:
                 usual = prior.means
                 terms, amplitudes = pair.integrals(self._spectra, usual), one.amplitudes(usual)
-                one.find_amplitude(pair.covariance(usual, terms, {one: amplitudes}))
+                one.find_amplitudes(pair.covariance(usual, terms, {one: amplitudes}))
             for name in names:
                 self._entered[name].append((pair, False))
             for name in Spectra.names(one.layout.tracers, other.layout.tracers):

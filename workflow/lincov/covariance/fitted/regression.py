@@ -13,7 +13,7 @@ from scipy import special
 
 from lincov.covariance.fitted.layout import VectorLayout, with_runs
 from lincov.covariance.sample import Matrix
-from lincov.covariance.template.terms import rough_template, templates_for
+from lincov.covariance.template.terms import Signal, rough_template, templates_for
 from lincov.errors import LincovError
 
 _LEVEL = 0.05  # the chance that an unrelated parameter is taken to be explained
@@ -67,7 +67,7 @@ def _estimators(
     whole = rough_template(layouts, vectors.mean(axis=0)).weights(covariance)
     yield "all blocks" if len(layouts) > 1 else layouts[0].name, whole
     for layout, run in with_runs(layouts):
-        for template in templates_for(layout, vectors[:, run]):
+        for template in templates_for(layout, Signal.of_mocks(vectors[:, run])):
             weights = np.zeros((len(covariance), len(template.names)))
             weights[run] = template.weights(covariance[run, run])
             yield layout.name, weights

@@ -99,6 +99,15 @@ class Solution:
             squares[k] = np.sum(product[:, count:] * columns[:, count:], axis=0)
         return Slopes(_products(whitened.reshape(parameters, -1)) / 2, traces, squares, diagonals)
 
+    def slopes_along(self, columns: Matrix) -> Matrix:
+        """(parameters, columns): the derivative of x C x, for each column x."""
+        slopes = np.zeros((len(self.values), columns.shape[1]))
+        for row, blocks in zip(slopes, self.model.derivatives(self.values), strict=True):
+            for one, other, block in blocks:
+                products = columns[one] * (block @ columns[other])
+                row += (1 if one == other else 2) * products.sum(axis=0)
+        return slopes
+
     @property
     def information(self) -> Matrix:
         return self.slopes.information

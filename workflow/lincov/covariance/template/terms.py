@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.polynomial import Legendre
@@ -11,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from lincov.covariance.fitted.layout import VectorLayout, with_runs
 from lincov.covariance.precision import eigenspectrum
-from lincov.covariance.sample import Matrix, sample_covariance
+from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
 # The parameters' keys in validation.json, and their names in a sentence.
@@ -38,6 +39,28 @@ _NOISE_MOCKS = 100  # so many are enough to measure that noise
 
 
 @dataclass(frozen=True, eq=False)
+class Signal:
+    """A measured vector that serves as the template: the mocks' mean, or the survey's own."""
+
+    mean: Matrix
+    noise: Matrix  # rows whose outer products add up to its covariance
+    mocks: int = 1
+
+    @classmethod
+    def of_mocks(cls, vectors: Matrix) -> Self:
+        mean, mocks = vectors.mean(axis=0), len(vectors)
+        noise = vectors[:_NOISE_MOCKS] - mean
+        return cls(mean, noise / np.sqrt(len(noise) * (mocks - 1)), mocks)
+
+    def part(self, run: slice) -> "Signal":
+        return Signal(self.mean[run], self.noise[:, run], self.mocks)
+
+    def on_grid(self, layout: VectorLayout) -> Matrix:
+        """The mean, and then the rows of its noise."""
+        return np.array([layout.filled(vector).ravel() for vector in (self.mean, *self.noise)])
+
+
+@dataclass(frozen=True, eq=False)
 class Template:
     names: tuple[str, ...]
     basis: Matrix  # (terms, elements): the derivative by each named parameter, then the others
@@ -56,37 +79,53 @@ class Template:
         return bool(eigenspectrum(self.basis @ precision @ self.basis.T)[0] >= 1e-10)
 
 
-def template_of(layout: VectorLayout, vectors: Matrix, precision: Matrix) -> Template:
-    """The fullest model that these mocks determine, with at most half as many terms as elements.
+def template_of(layout: VectorLayout, signal: Signal, precision: Matrix) -> Template:
+    """The fullest model that the signal determines, with at most half as many terms as elements.
 
     Without a feature such as the acoustic peak, broad-band terms mimic a dilation, and what is
     left to fit is the noise of the mean. Then they are dropped in turn, and so are the dilations.
     """
-    (mocks, size), mean = vectors.shape, vectors.mean(axis=0)
-    if mocks * mean @ precision @ mean < 2 * special.chdtri(size, 1e-3):
+    mean = signal.mean
+    if signal.mocks * mean @ precision @ mean < 2 * special.chdtri(len(mean), 1e-3):
         raise LincovError("the mocks' mean shows no clustering to make a template of")
-    for template, noise in _with_noise(layout, vectors):
+    for template, noise in _with_noise(layout, signal):
         if _is_determined(template, noise, precision):
             return template
     raise LincovError("the mocks' mean is too noisy to be a template: use more mocks")
 
 
-def templates_for(layout: VectorLayout, vectors: Matrix) -> list[Template]:
-    """All from which ``template_of`` chooses."""
-    return [template for template, _ in _with_noise(layout, vectors)]
+def templates_for(layout: VectorLayout, signal: Signal) -> list[Template]:
+    """All from which ``template_of`` chooses, the fullest first."""
+    return [template for template, _ in _with_noise(layout, signal)]
 
 
-def _with_noise(layout: VectorLayout, vectors: Matrix) -> Iterator[tuple[Template, Matrix]]:
-    """The fullest first. The noise is as ``_is_determined`` takes it."""
-    grids = np.array([layout.filled(vector).ravel() for vector in vectors])
-    mean = grids.mean(axis=0)
-    noise = (grids[:_NOISE_MOCKS] - mean) / np.sqrt(len(grids) - 1)
-    derivatives = _derivatives(layout, _smoothers(layout, grids), np.vstack([mean, noise]))
+def smoothed_mean(layout: VectorLayout, signal: Signal) -> Matrix:
+    """Without the part of its noise that is rough."""
+    grids = signal.on_grid(layout)
+    return layout.vector(_smoothers(layout, grids) @ grids[0].reshape(-1, layout.shape[2], 1))
+
+
+def _with_noise(layout: VectorLayout, signal: Signal) -> Iterator[tuple[Template, Matrix]]:
+    """The noise is as ``_is_determined`` takes it."""
+    grids = signal.on_grid(layout)
+    derivatives = _derivatives(layout, _smoothers(layout, grids), grids)
     for names, powers in _models(layout):
         if set(names) <= derivatives.keys():
             slopes = np.array([derivatives[name][:, layout.elements] for name in names])
             basis = np.vstack([slopes[:, 0], _broad_band(layout, powers)])
             yield Template(names, basis, powers), slopes[:, 1:]
+
+
+def shared_template(layouts: Sequence[VectorLayout], signal: Signal) -> Template:
+    """Each block's fullest model, with the named parameters in common."""
+    derivatives, broad_band = defaultdict[str, Matrix](lambda: 0 * signal.mean), []
+    for layout, run in with_runs(layouts):
+        template = templates_for(layout, signal.part(run))[0]
+        broad_band.append(template.basis[len(template.names) :])
+        for name, slope in zip(template.names, template.basis, strict=False):
+            derivatives[name][run] = slope
+    basis = np.vstack([*derivatives.values(), linalg.block_diag(*broad_band)])
+    return Template(tuple(derivatives), basis, ())
 
 
 def rough_template(layouts: Sequence[VectorLayout], mean: Matrix) -> Template:
@@ -133,7 +172,7 @@ def _is_determined(template: Template, noise: Matrix, precision: Matrix) -> bool
     for k, name in enumerate(template.names):
         # What the others cannot mimic of this parameter is this sum of the terms.
         draws = np.tensordot(inverse[k, :count] / inverse[k, k], noise, 1)
-        from_noise = np.mean(np.sum(draws @ precision * draws, axis=1))
+        from_noise = np.sum(draws @ precision * draws)
         if from_noise * inverse[k, k] > _MOST_NOISE:
             return False
         if name != AMPLITUDE and inverse[k, k] > _LARGEST_DILATION**2:
@@ -148,18 +187,19 @@ def _flattening(layout: VectorLayout) -> Matrix:
 def _smoothers(layout: VectorLayout, vectors: Matrix) -> Matrix:
     """(components, separations, separations): each smooths a component of the mean.
 
+    ``vectors`` are the mean, and then the rows of its noise.
     It penalises third differences of s^2 xi, by as much as gives the least expected error for the
     mean's own noise (Stein's estimate of the risk). So the mean of many mocks is hardly changed.
     """
     size, flat = layout.shape[2], _flattening(layout)
     differences, smoothers = np.diff(np.eye(size), 3, axis=0), []
     for component in np.swapaxes(vectors.reshape(len(vectors), -1, size), 0, 1):
-        sigma = component.std(axis=0, ddof=1) / np.sqrt(len(component))
+        sigma = np.maximum(np.linalg.norm(component[1:], axis=0), 1e-150)
         roughness = differences * flat * sigma
         penalties, axes = np.linalg.eigh(roughness.T @ roughness)
         penalties = np.maximum(penalties / max(penalties[-1], 1e-300), 0)
         modes = component / sigma @ axes
-        signal, noise = modes.mean(axis=0), np.diag(sample_covariance(modes)) / len(component)
+        signal, noise = modes[0], np.sum(modes[1:] ** 2, axis=0)
         kept = 1 / (1 + np.outer(np.geomspace(1e-2, 1e10, 49), penalties))
         risks = (1 - kept) ** 2 @ signal**2 + 2 * kept @ noise
         smoothers.append((sigma[:, None] * axes * kept[np.argmin(risks)]) @ (axes.T / sigma))

@@ -11,7 +11,7 @@ from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, SUBSET_ESTIMATORS, LeftOut
 from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.covariance.template.pulls import Pulls
-from lincov.covariance.template.terms import IN_WORDS, Template, template_of
+from lincov.covariance.template.terms import IN_WORDS, Signal, Template, template_of
 from lincov.errors import LincovError
 from lincov.report.verdict import FAIL, LEVEL, Check, Topic, Verdict, not_run, status_of
 from lincov.report.wording import bins_in_words, edges_in_words
@@ -169,7 +169,7 @@ def fit_templates(
         # The fit is the least noisy, and so is best for choosing the terms.
         steadiest = max(_invertible(result), key=lambda name: name == "fitted")
         precision = result.precision(steadiest)
-        template = template_of(layouts_of(result)[0], vectors.best, precision)
+        template = template_of(layouts_of(result)[0], Signal.of_mocks(vectors.best), precision)
     except LincovError as error:
         return TemplateFits(rebin, bins, estimate, reason=str(error))
     names = dict.fromkeys(
