@@ -52,6 +52,17 @@ def test_the_same_mocks_agree_however_few_give_b(mocks, small):
     assert np.sum(np.array(p_values) < 0.5) > trials / 4
 
 
+@pytest.mark.parametrize(("mocks", "full"), [(25, 25), (40, 20), (100, 50)])
+def test_lc_fails_against_the_same_mocks_as_rarely_as_it_says(mocks, full):
+    random, trials, p_values = np.random.default_rng(1), 600, []
+    for _ in range(trials):
+        method, results = synthetic(random, mocks, full, bins=60)
+        p_values.append(Assessment(method, results, results.vectors[0]).paired.p_value)
+    for level in (0.01, LEVEL):
+        assert np.sum(np.array(p_values) < level) <= stats.binom.isf(1e-3, trials, level)
+    assert np.sum(np.array(p_values) < 0.5) > trials / 3
+
+
 @pytest.mark.parametrize(("mocks", "small"), [(20, 2), (100, 10), (40, 0)])
 def test_noise_that_the_randoms_cannot_explain_does_not_excuse_itself(mocks, small):
     random = np.random.default_rng(1)

@@ -4,11 +4,11 @@ COVCOV depends on the true covariance. It is evaluated at the best estimate unde
 that both sides agree, since each side's own noise would otherwise count against it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.estimate import Estimate, measured_covariance
@@ -17,8 +17,10 @@ from lincov.errors import LincovError
 
 _TRIALS = 200
 _MAX_SIMULATED_BINS = 700
+_MOST_BY_MOCK = 1000  # with more mocks, COVCOV is good enough by itself
+_MOST_INFLATION = 2  # of chi-squared, by the noise of COVCOV
 _CHANCE = 0.01
-_PLAIN = 1e-4  # a p-value so small adds next to nothing to a check's false alarms
+_PLAIN = 5e-4  # a p-value so small adds next to nothing to a check's false alarms
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +40,17 @@ class Comparison:
 
 
 def compare(
-    estimate: Matrix, reference: Matrix, errors: CovarianceErrors, scale: Matrix
+    estimate: Matrix,
+    reference: Matrix,
+    errors: CovarianceErrors,
+    scale: Matrix,
+    by_mock: Matrix | None = None,
 ) -> Comparison:
     """Whiten with the symmetric inverse root of COVCOV (LC paper, Eq. 59).
 
     ``errors`` are those of the difference, and the diagonal of ``scale`` is the unit of the excess.
+    ``by_mock`` has independent rows that add up to the difference of the variances. They give a
+    p-value that holds even where COVCOV is noisy.
     """
     difference, covcov = np.diag(estimate - reference), errors.covcov_diagonal()
     variances, units = np.diag(covcov), np.diag(scale)
@@ -50,12 +58,39 @@ def compare(
         sigma = np.sqrt(variances)
         values, vectors = np.linalg.eigh(covcov / np.outer(sigma, sigma))
         if values[0] > 1e-10:
-            whitened = vectors @ (vectors.T @ (difference / sigma) / np.sqrt(values))
-            p_value = float(stats.chi2.sf(whitened @ whitened, len(whitened)))
+            whitener = (vectors / np.sqrt(values)) @ vectors.T / sigma
+            whitened = whitener @ difference
+            chi2, cumulants = whitened @ whitened, _cumulants_of_chi2(errors)
+            p_value = _tail(chi2, *cumulants)
+            if by_mock is not None:  # signs alone say little in few bins, however gross the fault
+                by_signs = _tail(chi2, *_cumulants_for_any_signs(by_mock @ whitener.T))
+                p_value = min(by_signs, _tail(chi2 / _MOST_INFLATION, *cumulants))
             weights = 1 / (units * len(units))
             excess, error = float(weights @ difference), float(np.sqrt(weights @ covcov @ weights))
             return Comparison(whitened, p_value, excess, error)
     raise LincovError("there are too few mocks to estimate COVCOV for so many bins")
+
+
+def _cumulants_of_chi2(errors: CovarianceErrors) -> tuple[float, float, float]:
+    """The first three. A variance of few mocks has the long tail of a gamma distribution."""
+    parts = np.array([abs(w) * np.diag(u) ** 2 for w, u in errors.terms])
+    kurtosis = 12 * np.abs([w for w, _ in errors.terms]) @ (parts / parts.sum(axis=0)) ** 2
+    third = 8 + 56 / 3 * kurtosis + 10 / 3 * kurtosis**2
+    return len(kurtosis), float(np.sum(2 + kurtosis)), float(np.sum(third))
+
+
+def _cumulants_for_any_signs(rows: Matrix) -> tuple[float, float, float]:
+    """Of the square of the rows' sum, if each row were as likely to have the other sign."""
+    products = rows @ rows.T
+    mean = float(np.trace(products))
+    np.fill_diagonal(products, 0)
+    return mean, float(2 * np.sum(products**2)), float(8 * np.sum(products @ products * products))
+
+
+def _tail(value: float, mean: float, variance: float, third: float) -> float:
+    """Of the shifted gamma distribution that has these cumulants."""
+    spread = max(variance, 1e-100) ** 0.5
+    return float(stats.pearson3.sf(value, max(third, 0) / spread**3, mean, spread))
 
 
 def allowing_for_tails(
@@ -166,7 +201,12 @@ def _root(matrix: Matrix) -> Matrix:
 
 
 def against_same_mocks(
-    test: Estimate, m: float, full: Matrix, measured: Matrix, everything: Estimate
+    test: Estimate,
+    m: float,
+    full: Matrix,
+    measured: Matrix,
+    everything: Estimate,
+    small: Sequence[Matrix] = (),
 ) -> Comparison:
     """Against the sample covariance of ``full``: the mocks of ``test``, with ``m`` other randoms.
 
@@ -174,6 +214,8 @@ def against_same_mocks(
     and cancels, so this finds a much smaller bias. What is left is the randoms' noise, alone and
     times the data's. A separate B may come from a handful of mocks, and errors from it would fail
     healthy campaigns. They then come from the noise that these very mocks have.
+
+    For LC, ``small`` is their xi with each of the two small catalogues.
     """
     sample = sample_covariance(full)
     b, noise = everything.B, everything._own_noise + everything.B / m
@@ -188,7 +230,12 @@ def against_same_mocks(
     product = CovarianceErrors(((weight, a + noise), (-weight, a), (-weight, noise)))
     randoms = replace(everything, A=np.zeros_like(a), B=b, mocks=test.mocks)
     errors = product + randoms.errors(m) + sample_errors(b / m, test.mocks)
-    return compare(test.covariance(m), sample, errors, sample)
+    by_mock = None
+    if small and len(full) <= _MOST_BY_MOCK:
+        contrasts = linalg.helmert(len(full))  # departures from the mean that are independent
+        one, two, both, whole = ((contrasts @ xi) ** 2 * weight for xi in (*small, measured, full))
+        by_mock = both + (2 * test.ma / m - 1) * ((one + two) / 2 - both) - whole
+    return compare(test.covariance(m), sample, errors, sample, by_mock)
 
 
 def _within_chance(noise: Matrix, mocks: int, expected: Matrix, b_mocks: int) -> Matrix:

@@ -24,6 +24,10 @@ class Measured:
 
     m: float = math.inf
     part: float = 1.0
+    # For another survey than the one that was integrated: its shot noise over that one's, for each
+    # tracer; and a factor on all terms.
+    shot_noise: Sequence[float] = (1.0, 1.0)
+    scale: float = 1.0
 
     def factor(self, alphas: Sequence[float]) -> float:
         """Of a term in which points with these rescalings are shared.
@@ -45,7 +49,11 @@ class Term:
     galaxies: int = 0  # further shared points, of the first tracer, that cannot be randoms
 
     def factors(self, alphas: Sequence[float], measured: Measured) -> Matrix:
-        each = [measured.factor([alphas[t] for t in tracers]) for tracers in self.shared]
+        each = [
+            measured.factor([alphas[t] for t in tracers])
+            * math.prod((measured.shot_noise[t] for t in tracers), start=measured.scale)
+            for tracers in self.shared
+        ]
         return (
             np.repeat(each, self.samples.shape[1] // len(each))[:, None]
             * alphas[0] ** self.galaxies

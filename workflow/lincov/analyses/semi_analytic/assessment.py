@@ -47,9 +47,8 @@ def divergences(
     found = {}
     for basis, mocks in fit.mocks.items():
         measured, inverse = Measured(mocks.sample_m, mocks.part), fit.inverses[basis]
-        model = (covariance or fit.covariance)(basis, measured)
+        model, *errors = [covariance(basis, measured)] if covariance else fit.for_mocks(basis, measured)
         if inverse and is_positive_definite(eigenspectrum(model)):
-            errors = [] if covariance else fit.fit_errors(basis, measured)
             found[basis] = divergence(model, inverse.n_eff, mocks.sample, mocks.count, errors)
     return found
 

@@ -63,8 +63,11 @@ class SurveyCovariance(ABC):
         """The same from each of the independent subsamples of the epochs."""
 
     @abstractmethod
-    def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
-        """The change of the covariance with one standard error of each fitted number."""
+    def for_mocks(self, basis: str, measured: Measured) -> list[Matrix]:
+        """The covariance that the reference's mocks should have.
+
+        Then follows its change with one standard error of each fitted number.
+        """
 
     @abstractmethod
     def details(self, basis: str) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from lincov.analyses.jackknife.estimate import CountedSurvey
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.semi_analytic.covariance import SurveyCovariance
 from lincov.analyses.semi_analytic.epochs import convergence_warnings
-from lincov.analyses.semi_analytic.integrals import Integrals
+from lincov.analyses.semi_analytic.integrals import MEAN_OF, Integrals
 from lincov.analyses.semi_analytic.reference import reference_method
 from lincov.analyses.semi_analytic.stage import IntegralStage
 from lincov.analyses.semi_analytic.two_point import TwoPointIntegrand
@@ -176,7 +176,28 @@ class SurveyFit(SurveyCovariance):
         """Of the smoothed xi, relative. Tracers share their structure, and so this error."""
         return min((xi.amplitude_error for xi in self.integrand.smoothed), default=0.0)
 
+    def for_mocks(self, basis: str, measured: Measured) -> list[Matrix]:
+        """A small survey differs from the mocks' mean by chance, and the integrals are its own.
+
+        It has more or fewer galaxies, and reconstruction shrinks or swells it as a whole.
+        """
+        if self.integrals.fit not in ("sample", "lc"):  # or else the rescaling has taken that up
+            mocks, denser = self.mocks[basis], self._mocks_compression
+            fewer = np.where(mocks.points > 0, self.counts.points / np.fmax(mocks.points, 1), 1)
+            measured = replace(measured, shot_noise=list(fewer / denser), scale=denser**3)
+        return [self.covariance(basis, measured), *self.fit_errors(basis, measured)]
+
+    @cached_property
+    def _mocks_compression(self) -> float:
+        """The density of their shifted randoms, over that of the survey's."""
+        if not self.counts.shifted:
+            return 1.0
+        (method,), own = self.references, self.integrand.whole[0]
+        theirs = method.mean_counts(method.scan_store(verify=False), MEAN_OF)[0][0]
+        return float(theirs.ss.sum() / theirs.rr.sum() * own.rr.sum() / own.ss.sum())
+
     def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
+        """The change of the covariance with one standard error of each fitted number."""
         model, alphas = self.models[basis], np.array(self.alphas)
         changes = []
         for error, step in zip(self.alpha_errors, np.eye(self.tracers), strict=False):
