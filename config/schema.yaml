@@ -400,7 +400,8 @@ properties:
       s_max: *positive
       accuracy: {type: number, exclusiveMinimum: 0, maximum: 1, default: 0.02}
       derivatives: *path
-      estimate: {enum: [lc, infinite, sample, fitted, jackknife]}
+      estimate: {enum: [lc, infinite, sample, fitted, calibrated, jackknife]}
+      calibrate: {type: boolean}
       joint_bins: {type: boolean}
 
   cluster:

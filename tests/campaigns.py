@@ -156,7 +156,9 @@ def as_results(method, found, fitted=True):
 
 def validated(campaign):
     """Write covariance.h5, and check the mocks' covariance."""
-    return validate(method_of(campaign), built_vectors(campaign))
+    results = campaign.build_results()
+    stored = [result for result in results if result.group == f"rebin_{result.rebin}"]
+    return validate(method_of(campaign), vectors_in(results), stored)
 
 
 def record_of(campaign):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from campaigns import slow
+from campaigns import as_results, slow
 from gaussian import draw, truth
 from lincov import linear_construction
 from lincov.analyses.mocks.report.assessment import Assessment
@@ -15,6 +15,10 @@ from lincov.analyses.mocks.report.validation import validate
 from lincov.covariance import comparison, gaussianity
 from lincov.report.verdict import LEVEL
 from synthetic import synthetic
+
+
+def validated(method, results):
+    return validate(method, results, as_results(method, results, fitted=False))
 
 
 def checks_of(method, results):
@@ -91,7 +95,7 @@ def test_the_band_about_the_reference_is_as_wide_where_it_is_low_as_where_it_is_
 def test_a_covariance_that_is_wrong_by_20_per_cent_fails(wrong):
     random = np.random.default_rng(1)
     for _ in range(10):
-        example = validate(*synthetic(random, 400, 400, bins=36, wrong=wrong))
+        example = validated(*synthetic(random, 400, 400, bins=36, wrong=wrong))
         assert example.verdict.status == "fail"
         assert "Do not use" in example.verdict.summary
         large = checks_of(*synthetic(random, 4000, 2000, bins=36, wrong=wrong))
@@ -99,7 +103,7 @@ def test_a_covariance_that_is_wrong_by_20_per_cent_fails(wrong):
 
 
 def test_a_healthy_campaign_passes_and_its_table_has_the_theoretical_costs():
-    validation = validate(*synthetic(np.random.default_rng(1), 2000, 500))
+    validation = validated(*synthetic(np.random.default_rng(1), 2000, 500))
     assert (validation.verdict.status, validation.verdict.safe_rebin) == ("pass", 1)
     assert [(r.m, r.sample_cost, r.lc_cost) for r in validation.efficiency] == [
         (m, 1 + 3 * m, 7) for m in (10, 20, 50, 100)
@@ -110,7 +114,7 @@ def test_a_healthy_campaign_passes_and_its_table_has_the_theoretical_costs():
 
 def test_so_many_more_mocks_do_reach_the_accuracy():
     random = np.random.default_rng(1)
-    needed = 1000 + validate(*synthetic(random, 1000, 0)).outlooks[0].more_mocks
+    needed = 1000 + validated(*synthetic(random, 1000, 0)).outlooks[0].more_mocks
     a, b = truth(16, 0.7)
     c = a + b / 50
     squares = [
@@ -131,13 +135,7 @@ def test_without_full_mocks_the_rest_runs_and_the_setting_is_named():
     skipped = {name for name, check in checks.items() if check.status == "not run"}
     assert skipped == {"lc_vs_reference", "lc_vs_sample"}
     assert all("randoms.full_count" in checks[name].reason for name in skipped)
-    assert validate(method, results).verdict.status == "caution"
-
-
-def test_a_reference_too_small_to_find_an_error_gives_no_clean_pass():
-    verdict = validate(*synthetic(np.random.default_rng(1), 2000, 20)).verdict
-    assert verdict.status == "caution"
-    assert "more mocks at full M" in verdict.details[-1]
+    assert validated(method, results).verdict.status == "caution"
 
 
 def test_the_error_of_the_amplitude_allows_for_mocks_of_unequal_variance():

@@ -132,12 +132,14 @@ class Campaign:
     def chapters(self) -> list[Chapter]:
         """Of the report. Several regions or bins get an overview first."""
         from lincov.analyses.overview import overview
+        from lincov.report.differences import differences
         from lincov.results.file import read_results
 
         results, chapters = read_results(self.output / COVARIANCE), []
         for place in self.places:
             part = results.part_at(place)
-            chapters.append(Chapter({a.name: a.report(part) for a in self.at(place)}, place))
+            sections = {analysis.name: analysis.report(part) for analysis in self.at(place)}
+            chapters.append(Chapter(sections, place, differences(part)))
         return (
             [overview(chapters, results), *chapters] if self.subsurveys[0].place.names else chapters
         )

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from lincov.analyses.mocks.report import checks as of_mocks
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS, attempt
-from lincov.analyses.mocks.report.fits import Fits
 from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.analyses.mocks.report.verdicts import constant_warnings, judged
 from lincov.analyses.observed.comparison import against_mocks, verdict_on_data
@@ -19,14 +18,15 @@ from lincov.analyses.suspects.screening import Finding, copies
 from lincov.analyses.suspects.verdicts import with_suspects
 from lincov.covariance.comparison import between_halves
 from lincov.covariance.linear import linear_construction
-from lincov.covariance.precision import eigenspectrum, is_positive_definite, precision_bias
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.report import result_figures
+from lincov.report.differences import differences
 from lincov.report.drawing import STYLE
 from lincov.report.images import arrange, as_png
-from lincov.report.verdict import FAIL, Check, Verdict
+from lincov.report.verdict import FAIL, Check, Verdict, accuracy_lines, set_apart
 from lincov.report.wording import bins_in_words
+from lincov.results.fitting import CALIBRATED, NAME
 from lincov.results.result import Result
 
 _FEWEST_ELEMENTS = 5  # in fewer, two mocks' rounded parameters may agree by chance
@@ -38,6 +38,7 @@ class ResultChecks:
     """What ``Result.check`` has found. Print it to read it.
 
     verdict: its `status` is "pass", "caution" or "fail". `summary` and `details` say why.
+        `accuracy` says how good the errors of `parameters` are, and has a paragraph of `methods`.
     checks: each has a `name`, `title`, `value`, `expected` and `status`, as in validation.json.
     suspects: the mocks that look broken, each with its number `mock` and the `reason`.
     """
@@ -47,7 +48,8 @@ class ResultChecks:
     suspects: tuple[Suspect, ...] = ()
 
     def __repr__(self) -> str:
-        lines = [f"{self.verdict.status.upper()}: {self.verdict.summary}", *self.verdict.details]
+        lines = [f"{self.verdict.status.upper()}: {self.verdict.summary}"]
+        lines += [*accuracy_lines(self.verdict.accuracy), *self.verdict.details]
         lines += [f"Mock {suspect.mock}: {suspect.reason}." for suspect in self.suspects]
         for check in self.checks:
             outcome = check.reason or f"{check.value:.3g}, expected {check.expected}"
@@ -56,28 +58,29 @@ class ResultChecks:
 
 
 def checks_of(result: Result) -> ResultChecks:
-    covariance, bins = result.named(None), {result.rebin: bins_in_words(result)}
+    covariance = result.named(None)
     if covariance.refusal or covariance.errors is None:
         summary = f"Do not invert this covariance. {covariance.refusal}"
         return ResultChecks(Verdict(FAIL, summary.strip(), [], None))
     sets = _measured_alike(result)
-    vectors, spectrum = sets[0], eigenspectrum(covariance.matrix)
-    is_definite = is_positive_definite(spectrum)
-    bias = precision_bias(covariance.matrix, covariance.errors) if is_definite else None
+    vectors = sets[0]
     checks = [
         *(_halves(sets[-1]) if result.estimate == "sample" else ()),
         *of_mocks.gaussianity_checks(sets, _REMEDIES),
-        *of_mocks.inversion_checks(spectrum, bias, _REMEDIES),
     ]
     checks = of_mocks.in_rebinning(checks, result.rebin)
+    checks += of_mocks.checks_of_inverse(result, _REMEDIES)
     suspects = named(None, result.mocks, vectors, list(_findings(result, vectors)))
-    fits = Fits([result]) if "checks" in covariance.facts else None
     warnings = constant_warnings(vectors)
-    checks, verdict = judged(checks, fits, warnings, _REMEDIES, not suspects.mocks, bins)
+    _, checks, verdict = judged([result], checks, _REMEDIES, warnings, not suspects.mocks)
+    verdict.details.extend(differences([result]))
     verdict = with_suspects(verdict, None, suspects, len(vectors))
     if result.observed is not None and len(vectors):
-        record, of_data = against_mocks(result, result.observed, vectors)
-        on_data = verdict_on_data(record, of_data, bins[result.rebin])
+        is_calibrated = result.estimate == CALIBRATED
+        of_mocks_alone = replace(result, estimate=NAME) if is_calibrated else result
+        record, of_data = against_mocks(of_mocks_alone, result.observed, vectors)
+        of_data = list(map(set_apart, of_data)) if is_calibrated else of_data
+        on_data = verdict_on_data(record, of_data, bins_in_words(result))
         verdict = verdict.with_part("The covariance", on_data, "The data", binding=True)
         checks += [replace(check, name=f"data/{check.name}") for check in of_data]
     return ResultChecks(verdict, tuple(checks), suspects.mocks)

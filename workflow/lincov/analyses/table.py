@@ -1,6 +1,7 @@
 """The analyses. Of those that a campaign asks for, the first leads its report."""
 
 from lincov.analyses.analysis import Analysis
+from lincov.analyses.calibration.analysis import CalibrationAnalysis
 from lincov.analyses.jackknife.analysis import JackknifeAnalysis
 from lincov.analyses.observed.analysis import ObservedAnalysis
 from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
@@ -14,6 +15,7 @@ ANALYSES: list[type[Analysis]] = [
     ThreePointAnalysis,
     FurtherStatistics,
     ObservedAnalysis,
+    CalibrationAnalysis,
     SemiAnalyticAnalysis,
     JackknifeAnalysis,
 ]

@@ -80,6 +80,7 @@ def make_parser() -> argparse.ArgumentParser:
             "infinite",
             "sample",
             "fitted",
+            "calibrated",
             "A",
             "B",
             "semi_analytic",

@@ -107,11 +107,15 @@ class DeleteOne:
         ]
         return np.block(blocks)
 
-    def covariance(self, vectors: Floats) -> Floats:
+    def deviations(self, vectors: Floats) -> Floats:
         """Of what ``vectors`` gives. Regions are independent, and each has its own mean."""
         sizes = [terms[0].dd.norms.shape[1] for terms in self.regions]
-        parts = [rows - rows.mean(axis=0) for rows in np.split(vectors, np.cumsum(sizes)[:-1])]
-        return np.sum([rows.T @ rows * (1 - 1 / len(rows)) for rows in parts], axis=0)
+        parts = np.split(vectors, np.cumsum(sizes)[:-1])
+        return np.vstack([(x - x.mean(axis=0)) * np.sqrt(1 - 1 / len(x)) for x in parts])
+
+    def covariance(self, vectors: Floats) -> Floats:
+        rows = self.deviations(vectors)
+        return rows.T @ rows
 
     def lost_bins(self, bins: Rebinning) -> Floats:
         """(low, high) of each bin that has a xi but no error, as all its pairs are in one patch."""

@@ -90,7 +90,7 @@ def _amplitude(subsurvey: Subsurvey, mocks: Sequence[int], pilots: Sequence[Meas
 def advice_on_length(subsurvey: Subsurvey) -> tuple[str, ...]:
     """A warning if no rebinning can be inverted. Raises if it is far beyond any use, too."""
     length, mocks = subsurvey.vector_length(subsurvey.rebinnings[-1]), len(subsurvey.mocks)
-    if length + 2 < mocks or subsurvey.settings.analysis.estimate == "fitted":
+    if length + 2 < mocks or subsurvey.settings.analysis.by_fit:
         return ()
     text = (
         f"the data vector has {length:,} elements at the widest analysis.rebin, and {mocks:,} "

@@ -78,7 +78,7 @@ def panels_of(result: Result) -> list[Panel]:
     return found
 
 
-def _grid(result: Result, below: bool = False) -> tuple[Figure, Iterator[tuple[Panel, Any]]]:
+def with_axes(result: Result, below: bool = False) -> tuple[Figure, Iterator[tuple[Panel, Any]]]:
     """Each of the first components with its axes: one, or two if there is to be one ``below``."""
     shown = panels_of(result)[:_MOST_PANELS]
     figure, stacks = cells(len(shown), [2.6, 1.6] if below else [2.6])
@@ -105,7 +105,7 @@ def signal(
     assert points is not None
     label, colour = ("error of one mock", LC) if observed is None else ("data", REFERENCE)
     lines = {} if mean is None else {f"mean of {len(result.mocks):,} mocks": mean}
-    figure, stacks = _grid(result, residuals)
+    figure, stacks = with_axes(result, residuals)
     for panel, (ax, *below) in stacks:
         for (name, vector), shade in zip((lines | dict(curves or {})).items(), cycle(CYCLE)):
             style = "-" if len(panel.x) > 1 else "_"
@@ -145,7 +145,7 @@ def variances(
     names = estimates or [
         name for name, c in result.covariances.items() if name == result.estimate or not c.refusal
     ]
-    figure, stacks = _grid(result)
+    figure, stacks = with_axes(result)
     diagonals = {name: _diagonal(result, name) for name in names}
     for panel, (ax,) in stacks:
         scale, colours = panel.x**2 if panel.frame else 1, cycle(CYCLE)

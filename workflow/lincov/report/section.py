@@ -1,12 +1,12 @@
 """What an analysis adds to the report."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from lincov.report.verdict import Check, Verdict
+from lincov.report.verdict import Check, Verdict, set_apart
 from lincov.settings.places import BinAndRegion
 from lincov.settings.schema import Plain
 from lincov.store.sealed import FORMAT_VERSION
@@ -44,6 +44,7 @@ class Chapter:
 
     sections: Mapping[str, Section]
     place: BinAndRegion = field(default_factory=BinAndRegion)
+    remarks: Sequence[str] = ()  # on all its sections together, for the verdict's details
 
     @property
     def is_brief(self) -> bool:
@@ -58,7 +59,9 @@ class Chapter:
         record: Plain = {"format_version": FORMAT_VERSION, "verdict": None, "notes": []}
         record |= {**first.record, "checks": list(map(asdict, first.checks))}
         for name, part in others:
-            record["checks"] += [asdict(c) | {"name": f"{name}/{c.name}"} for c in part.checks]
+            checks = part.checks if part.binding else map(set_apart, part.checks)
+            record["checks"] += [asdict(c) | {"name": f"{name}/{c.name}"} for c in checks]
             record[name] = {"verdict": asdict(part.verdict), **part.record}
             verdict = verdict.with_part(first.title, part.verdict, part.title, part.binding)
+        verdict = replace(verdict, details=[*verdict.details, *self.remarks])
         return record | {"verdict": asdict(verdict)}

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from lincov.files import read_json
+from lincov.report.verdict import accuracy_lines
 from lincov.results.folder import COVARIANCE, FIGURES, REPORT, VALIDATION, results_are_reported
 
 _SHOWN_SUSPECTS = 20
@@ -40,7 +41,10 @@ def summary(output: Path) -> str:
         lines += [f"{verdict['status'].upper()}: {verdict['summary']}"]
         if (verdict["safe_rebin"] or 1) > 1 and verdict["status"] != "fail":
             lines.append("  To choose those bins, give rebin {safe_rebin}.".format_map(verdict))
-        lines += [f"  {detail}" for detail in verdict["details"]]
+        said = [*accuracy_lines(verdict.get("accuracy")), *verdict["details"]]
+        if verdict.get("accuracy"):
+            said.append(f"{REPORT} has a paragraph for a paper's methods.")
+        lines += [f"  {line}" for line in said]
     names = (COVARIANCE, VALIDATION, FIGURES, REPORT) if current else (COVARIANCE,)
     return "\n".join(["", *lines, "Results:", *(f"  {output / name}" for name in names)])
 

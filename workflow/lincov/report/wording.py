@@ -1,5 +1,7 @@
 """Numbers, bins and estimates in words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
@@ -22,6 +24,15 @@ def estimate_in_words(name: str) -> str:
     'the sample covariance'
     """
     return _ESTIMATES.get(name, f"the {name.replace('_', '-')} covariance")
+
+
+def listed(phrases: Sequence[str]) -> str:
+    """With "and" before the last.
+
+    >>> listed(["a"]), listed(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return " and ".join(filter(None, [", ".join(phrases[:-1]), *phrases[-1:]]))
 
 
 def bins_in_words(result: Result) -> str:

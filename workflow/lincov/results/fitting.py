@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.fitted.accuracy import accuracy_of_fit
 from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.cross_blocks import gain_by_shared_randoms, matched_elements
 from lincov.covariance.fitted.findings import what_is_wrong
@@ -17,11 +18,13 @@ from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.regression import regressions, with_parameters
 from lincov.covariance.fitted.residual import divergence_of_mocks, equivalent_mocks
 from lincov.covariance.sample import Matrix
+from lincov.covariance.template.accuracy import Weights, accuracies, own_weights, parameter_weights
+from lincov.covariance.template.terms import Signal
 from lincov.errors import LincovError
 from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.measurements import MockRows, Rows
 
-NAME = "fitted"
+NAME, CALIBRATED = "fitted", "calibrated"
 Part = tuple[Sequence[VectorLayout], MockRows]
 
 
@@ -65,8 +68,11 @@ def covariances_of(
     """Its facts hold its checks. With ``keys``, their advice names a campaign's keys."""
     findings, layouts, main = check_fit(fit, derivatives), fit.layouts, fit.main
     matrix = fit.covariance(m)
+    weights = weights_of_fit(fit, matrix, derivatives)
     facts: dict[str, Any] = {
         "mocks": len(main.vectors),
+        "elements": len(matrix),
+        "accuracy": list(map(asdict, accuracy_of_fit(fit, m, weights))),
         "sample_weight": main.mixing,
         "variance_error": float(np.median(main.variance_errors() / np.diag(matrix))),
         "checks": list(map(asdict, findings)),
@@ -80,14 +86,20 @@ def covariances_of(
             for two in matched_elements(layouts, matrix)
         ]
         facts["shared_randoms"] = gain_by_shared_randoms(fit, m)
-    found = {NAME: _as_good_as(matrix, fit.effective_mocks(m), facts)}
+    found = {NAME: as_good_as(matrix, fit.effective_mocks(m), facts)}
     if any(fit.randoms):
         found["fitted_A"] = Covariance(main.matrix, refusal=A_TERM)
         found["fitted_B"] = Covariance(fit.of_randoms(1), refusal=A_TERM)
     return found
 
 
-def _as_good_as(matrix: Matrix, mocks: float, facts: Mapping[str, Any]) -> Covariance:
+def weights_of_fit(fit: SmoothFit, matrix: Matrix, derivatives: Mapping[str, Matrix]) -> Weights:
+    """Of the parameters whose errors the verdict is on."""
+    signal = Signal.of_mocks(fit.main.vectors)
+    return parameter_weights(fit.layouts, signal, matrix) | own_weights(derivatives, matrix)
+
+
+def as_good_as(matrix: Matrix, mocks: float, facts: Mapping[str, Any]) -> Covariance:
     errors = CovarianceErrors(((1 / (mocks - 1), matrix),))
     return Covariance(matrix, errors, facts={**facts, "effective_mocks": mocks})
 
@@ -107,8 +119,14 @@ def beside_parameters(
     free = sum(one.terms for one in found.values()) + len(names) * (len(names) + 1) / 2
     divergence = divergence_of_mocks(fitted.facts["effective_mocks"], size) + free / (2 * mocks - 2)
     explained = {name: {"block": one.block, "share": one.explained} for name, one in found.items()}
-    return _as_good_as(
+    # The scale of each regression is measured on the mocks, as a sample variance is.
+    of_regressions = accuracies(
+        names, lambda n: (np.full(len(names), 0.5 / (n - 1)), np.zeros(len(names))), mocks
+    )
+    facts: dict[str, Any] = {"explained": explained, "elements": size + len(names)}
+    facts["accuracy"] = [*fitted.facts["accuracy"], *map(asdict, of_regressions)]
+    return as_good_as(
         with_parameters(fitted.matrix, list(found.values())),
         equivalent_mocks(divergence, size + len(names)),
-        {**fitted.facts, "explained": explained},
+        {**fitted.facts, **facts},
     )

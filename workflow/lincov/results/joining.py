@@ -7,16 +7,16 @@ from itertools import groupby
 
 import numpy as np
 
-from lincov.covariance.fitted.layout import VectorLayout, with_runs
+from lincov.covariance.fitted.layout import with_runs
 from lincov.covariance.sample import Matrix
-from lincov.errors import LincovError, warn_of
-from lincov.results import measurements
+from lincov.errors import LincovError, about, warn_of
+from lincov.results import calibration, measurements
 from lincov.results.block import Block
 from lincov.results.components import checked_name
 from lincov.results.covariances import Covariance
-from lincov.results.fitting import NAME, Part, beside_parameters, covariances_of, fit_of
+from lincov.results.fitting import CALIBRATED, NAME, Part, beside_parameters, covariances_of, fit_of
 from lincov.results.layouts import layouts_of
-from lincov.results.measurements import MockRows, Rows, side_by_side
+from lincov.results.measurements import Rows, side_by_side
 from lincov.results.result import Result
 
 _NAMED = 10  # mocks, in a warning
@@ -33,8 +33,8 @@ def join(
     blocks: in the order of the vector. A dict gives them new names, as two campaigns' results need.
     estimate: "sample"; "lc" or "infinite", where results of such campaigns are among the blocks;
         or "fitted", for 10 or more mocks of any correlation functions, and of parameters that were
-        fitted to those. A UserWarning says if it fails its checks. The default is the campaigns'
-        method, and otherwise "sample".
+        fitted to those. A UserWarning says if it fails its checks. "calibrated" is that fit with
+        each Result's own calibration. The default is the campaigns' method, and otherwise "sample".
     """
     parts = _named_parts(blocks)
     result = side_by_side_results(parts)
@@ -46,8 +46,13 @@ def join(
     unobserved = [name for part in parts if part.observed is None for name in part.blocks]
     if 0 < len(unobserved) < len(result.blocks):
         warn_of([f"The result has no observed vector, since {', '.join(unobserved)} has none."])
-    if estimate == NAME:
+    if estimate in (NAME, CALIBRATED):
         result = _with_fit(result, parts)
+    if estimate == CALIBRATED:
+        with about("Each block must be calibrated"):
+            each = [(part.named(NAME), part.named(CALIBRATED)) for part in parts]
+        joint = calibration.side_by_side(result.named(NAME), each)
+        result = replace(result, covariances={**result.covariances, CALIBRATED: joint})
     if not result.covariances:
         raise LincovError(
             "These blocks have no joint covariance. Results must have one method, randoms.m and "
@@ -136,8 +141,8 @@ def fitted_covariances(
     binned = list(filter(None, map(_without_parameters, parts)))
     if not binned:
         raise LincovError("parameters have no model without the block that they were fitted to")
-    layouts = layouts_of(side_by_side_results(binned) if len(binned) > 1 else binned[0])
-    groups = _measured_alike(layouts, [p.measurements for p in binned if p.measurements])
+    groups = measured_alike(binned)
+    layouts = [layout for own, _ in groups for layout in own]
     wanted = m or [measured.m or np.inf for _, measured in groups]
     found = covariances_of(fit_of(groups), wanted, derivatives or {}, keys)
     is_parameter = np.array([c.separation == "" for c in components for _ in range(c.size)])
@@ -156,10 +161,11 @@ def _without_parameters(part: Result) -> Result | None:
     return part.select(blocks=binned) if binned else None
 
 
-def _measured_alike(layouts: Sequence[VectorLayout], parts: Sequence[MockRows]) -> list[Part]:
+def measured_alike(parts: Sequence[Result]) -> list[Part]:
     """Runs of blocks that have one method, M and Ma."""
+    layouts = layouts_of(side_by_side_results(parts) if len(parts) > 1 else parts[0])
     groups, start = list[Part](), 0
-    for _, alike in groupby(parts, lambda part: part.way):
+    for _, alike in groupby((p.measurements for p in parts if p.measurements), lambda p: p.way):
         measured = measurements.joined(list(alike))
         end = start + measured.of_all.values.shape[1]
         own = [layout for layout, run in with_runs(layouts) if start < run.stop <= end]

@@ -223,15 +223,17 @@ class Result(HandsOutCopies):
         covariance = self.covariances.get(estimate or self.estimate)
         if observed is None and covariance and "unlike_observed" in covariance.facts:
             warn_of([covariance.facts["unlike_observed"]])
-        vectors = {"observed": self.observed if observed is None else observed, "model": model}
-        checked = []
-        for name, values in vectors.items():
-            checked.append(array := np.asarray(values, dtype=np.float64))
-            if array.shape[-1:] != (self._size,) or not np.isfinite(array).all():
-                raise LincovError(
-                    f"{name} has shape {array.shape}. It must be finite, with {self.contents}."
-                )
-        return checked[0] - checked[1]
+        data = self.checked_vector("observed", self.observed if observed is None else observed)
+        return data - self.checked_vector("model", model)
+
+    def checked_vector(self, name: str, values: Any) -> Floats:
+        """lincov's own helper, for an argument that holds one or more of its vectors."""
+        array = np.asarray(values, dtype=np.float64)
+        if array.shape[-1:] != (self._size,) or not np.isfinite(array).all():
+            raise LincovError(
+                f"{name} has shape {array.shape}. It must be finite, with {self.contents}."
+            )
+        return array
 
     def named(self, estimate: str | None) -> Covariance:
         """lincov's own record of an estimate. For its matrix, use ``covariance``."""
@@ -380,6 +382,30 @@ class Result(HandsOutCopies):
         whole = {name: c for name, c in self.covariances.items() if c.refusal != A_TERM}
         added = {name: c.plus((known + known.T) / 2) for name, c in whole.items()}
         return replace(self, covariances=added, details={}, measurements=None)
+
+    def scaled(self, factor: float | Mapping[str, float]) -> "Result":
+        """The Result with every covariance times a factor, as DESI multiplies that of its mocks.
+
+        factor: on the variances. A dict has one for some of the blocks, which keep their
+            correlations. Join results first.
+        """
+        from lincov.results.rescaling import scaled
+
+        return scaled(self, factor)
+
+    def recomputed(self, mean: ArrayLike | None = None, density: ArrayLike = 1) -> "Result":
+        """The Result whose estimate, "calibrated", is the fitted one for another survey.
+
+        The model's spectrum follows the smooth part of the change of xi. The volume stays the same.
+
+        mean: (n,), that survey's expected vector, such as a theory at another cosmology. It must
+            have no noise. By default it is the mocks' mean.
+        density: its number of galaxies over the mocks', or a list with one for each tracer of each
+            block. With weights, that number is (sum w)^2 / sum w^2.
+        """
+        from lincov.results.rescaling import recomputed
+
+        return recomputed(self, mean, density)
 
     def _checked_matrix(self, matrix: ArrayLike, square: bool) -> Matrix:
         try:

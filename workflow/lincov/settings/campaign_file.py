@@ -274,6 +274,8 @@ def _varied(seed: int, marks: list[Any]) -> int:
 
 def _check_together(subsurveys: Sequence[Settings]) -> None:
     first = subsurveys[0]
+    if first.analysis.calibrates and len({one.observed for one in subsurveys}) < 2:
+        raise LincovError("analysis.calibrate: it needs `mocks`, and the survey itself in `data`.")
     if first.analysis.joint_bins and (first.observed or first.place.redshift_bin is None):
         raise LincovError("analysis.joint_bins: it needs mocks, and redshift_bins.")
     if not any(tracer.catalog.bits for subsurvey in subsurveys for tracer in subsurvey.tracers):

@@ -166,7 +166,17 @@ class AnalysisSettings:
     s_max: float = math.inf
     derivatives: str | None = None
     estimate: str | None = None
+    calibrate: bool = False
     joint_bins: bool = False
+
+    @property
+    def calibrates(self) -> bool:
+        return self.calibrate or self.estimate == "calibrated"
+
+    @property
+    def by_fit(self) -> bool:
+        """The chosen estimate is a fit to the mocks."""
+        return self.estimate in ("fitted", "calibrated")
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,7 @@ def write_counts(file: Any, binning: Binning, counts: dict[str, Count]) -> None:
     for name, count in counts.items():
         pairs = count.pairs
         if pairs.dtype.kind in "iu":
-            pairs = pairs.astype(np.min_scalar_type(pairs.max()))
+            pairs = pairs.astype(np.min_scalar_type(pairs.max(initial=0)))
         packing = {"chunks": pairs.shape, "shuffle": True, "compression": 1}
         dataset = file.create_dataset(name, data=pairs, **packing if pairs.size > 999 else {})
         dataset.attrs["norm"] = count.norm

@@ -10,15 +10,16 @@ from dataclasses import replace
 from lincov.analyses.analysis import Request
 from lincov.analyses.blocks.joining import as_counted
 from lincov.analyses.blocks.statistic import Statistic
-from lincov.analyses.mocks.fitted import fitted
+from lincov.analyses.mocks.fitted import Found, calibrated, fitted
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.stored import with_datasets
 from lincov.errors import LincovError
 from lincov.results.covariances import Covariance
 from lincov.results.result import Result
 
-Estimator = Callable[[Method, Sequence[Result], float], dict[str, Covariance]]  # the last is M
-ESTIMATORS: dict[str, Estimator] = {"fitted": fitted}
+# After the blocks come M, and the covariances that have been found so far.
+Estimator = Callable[[Method, Sequence[Result], float, Found], dict[str, Covariance]]
+ESTIMATORS: dict[str, Estimator] = {"fitted": fitted, "calibrated": calibrated}
 
 
 def estimated(statistic: Statistic, block: Result, m: float, request: Request) -> Result:
@@ -42,9 +43,12 @@ def with_models(
     """``result`` is these blocks side by side. It gets the estimate that the settings choose."""
     covariances, facts = dict(result.covariances), dict(result.facts)
     for name, estimator in ESTIMATORS.items():
-        if request.estimate in (None, name) and request.statistic in (None, result.statistic):
+        if request.estimate in (None, name, "calibrated") and request.statistic in (
+            None,
+            result.statistic,
+        ):
             try:
-                covariances |= estimator(method, blocks, m)
+                covariances |= estimator(method, blocks, m, covariances)
             except LincovError as error:
                 facts[f"no_{name}"] = str(error)
     chosen = method.subsurvey.settings.analysis.estimate

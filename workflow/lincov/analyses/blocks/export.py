@@ -46,7 +46,7 @@ def export_covariance(
         raise LincovError(f"{name} cannot be rebinned. Its bins are those that it is counted in.")
     result = build(Request(estimate, m, factor, name)).select(statistic=name)
     if request.estimate is None and len(result.blocks) > 1:  # it may be too long for a fit
-        estimate = result.estimate if estimate == "fitted" else estimate
+        estimate = result.estimate if estimate in ("fitted", "calibrated") else estimate
     if estimate == "sample" and estimate not in result.covariances:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
     covariance = result.named(estimate)
@@ -92,8 +92,14 @@ def _estimate_and_m(
     subsurvey, sample_only = statistic.subsurvey, statistic.method.sample_only
     method = statistic.method.name if statistic.shares_randoms or sample_only else "lc"
     is_fitted = all_are_fitted if name == JOINT else statistic.can_be_fitted
-    by_fit = is_fitted and subsurvey.settings.analysis.estimate == "fitted"
-    estimate = request.estimate or ("fitted" if by_fit else method)
+    analysis = subsurvey.settings.analysis
+    estimate = request.estimate or (
+        str(analysis.estimate) if is_fitted and analysis.by_fit else method
+    )
+    if estimate == "calibrated" and not analysis.calibrates:
+        raise LincovError(
+            "There is no calibrated covariance. Set analysis.calibrate, and run again."
+        )
     if sample_only and estimate in ("lc", "infinite", "A", "B"):
         raise LincovError(
             "Each mock has one measurement, so there is only --estimate sample, or fitted."

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from lincov.analyses.mocks.fitted import JACKKNIVES
 from lincov.covariance.sample import sample_covariance
 from lincov.errors import LincovError
 from lincov.results.covariances import PIECED_TOGETHER, Covariance, sampled
@@ -31,7 +32,7 @@ def of_bins(bins: Mapping[str, Result]) -> Result:
     first, details = parts[0], [part.details for part in parts]
     stacked = {
         name: np.concatenate([of_bin[name] for of_bin in details])
-        for name in ("pair_fraction", "samples/data_as_mock")
+        for name in ("pair_fraction", "samples/data_as_mock", *JACKKNIVES)
         if all(name in of_bin for of_bin in details)
     }
     return replace(

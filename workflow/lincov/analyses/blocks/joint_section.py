@@ -9,14 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from lincov.analyses.mocks.report.fits import Fits, in_place_of
-from lincov.covariance.precision import eigenspectrum
+from lincov.analyses.mocks.report.checks import checks_of_inverse
+from lincov.analyses.mocks.report.fits import FITS, Fits
+from lincov.analyses.mocks.report.remedies import GeneralRemedies
+from lincov.analyses.mocks.report.verdicts import judged
 from lincov.covariance.sample import sample_covariance
 from lincov.report import result_figures
 from lincov.report.drawing import CYCLE, Drawing, cells, correlation
 from lincov.report.section import Entry, Section
-from lincov.report.verdict import FAIL, PASS, Check, Topic, Verdict, set_apart, status_of
-from lincov.report.wording import bins_in_words, estimate_in_words
+from lincov.report.verdict import Check, Verdict
+from lincov.report.wording import estimate_in_words
 from lincov.results.fitting import NAME
 from lincov.results.result import Result
 from lincov.results.results import Results
@@ -24,42 +26,26 @@ from lincov.results.results import Results
 _MOST_PAIRS = 6
 
 
+class _OfAllBins(GeneralRemedies):
+    is_tested_elsewhere = True
+
+    def shorter_vector(self) -> str:
+        return "provide more mocks, or raise analysis.rebin"
+
+
 def of_redshift_bins(results: Results, chosen: str | None) -> Section:
     """The bins have been checked one by one. ``chosen`` is analysis.estimate."""
-    main = [result for result in results if result.statistic == results.items[0].statistic]
-    fits, usable = Fits(main), [result.usable() for result in main]
-    checks, verdict = _inversion(usable)
-    if chosen == NAME and fits.made:
-        checks, verdict = fits.checks, fits.verdict([], [], ())
-    elif chosen is None and verdict.status == FAIL and fits.safe(()):
-        checks = [*map(set_apart, checks), *fits.checks]
-        verdict = in_place_of(main[0].estimate, fits.verdict([], [], ()), main)
-        usable = [replace(result, estimate=NAME) for result in fits.made]
-    else:
+    main = [result.usable() for result in results if result.statistic == results.items[0].statistic]
+    remedies, fits = _OfAllBins(), Fits(main, chosen if chosen in FITS else NAME)
+    checks = [check for result in main for check in checks_of_inverse(result, remedies)]
+    estimate, checks, verdict = judged(main, checks, remedies, or_fitted=chosen is None)
+    if estimate not in FITS:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, ()))
-        if chosen == NAME:
-            verdict.details.extend(fits.verdict([], [], ()).details)  # why there is none
-    shown = next((result for result in usable if result.rebin == verdict.safe_rebin), usable[0])
+    if chosen in FITS and estimate != chosen:
+        verdict.details.extend(fits.verdict([], [], ()).details)  # why there is none
+    shown = next((result for result in main if result.rebin == verdict.safe_rebin), main[0])
+    shown = replace(shown, estimate=estimate).usable()
     return joint_section("All redshift bins", shown, verdict, checks, {"fitted": fits.as_json()})
-
-
-def _inversion(results: Sequence[Result]) -> tuple[list[Check], Verdict]:
-    checks, details, safe = [], [], []
-    for result in results:
-        covariance, bins = result.named(None), bins_in_words(result)
-        least = float(eigenspectrum(covariance.matrix)[0])
-        if isinstance(covariance.precision, str):
-            details.append(f"In {bins}: {covariance.precision}")
-        else:
-            safe.append(result)
-        name, title = f"rebin_{result.rebin}/invertible", f"Smallest eigenvalue in {bins}"
-        expected = "above 0, and an inverse whose bias can be corrected"
-        status = status_of(result in safe)
-        checks.append(Check(name, least, expected, status, Topic.INVERSION, title))
-    if not safe:
-        return checks, Verdict(FAIL, "Do not invert the joint covariance yet.", details, None)
-    summary = f"The joint covariance can be inverted in {bins_in_words(safe[0])}."
-    return checks, Verdict(PASS, summary, details, safe[0].rebin)
 
 
 def joint_section(

@@ -60,11 +60,12 @@ def section_of(
             for key, heading, draw in _FIGURES
         ]
     status = worst(verdict.status for verdict in verdicts.values())
+    lead = next(verdict for verdict in verdicts.values() if verdict.status == status)
     summary = " ".join(f"{k}: {v.summary}" for k, v in verdicts.items() if v.status == status)
     details = [f"{k}: {line}" for k, verdict in verdicts.items() for line in verdict.details]
     return Section(
         title,
-        Verdict(status, summary, details, None),
+        Verdict(status, summary, details, None, lead.accuracy),
         checks,
         Path(__file__).with_suffix(".html"),
         figures,

@@ -1,14 +1,15 @@
 """The checks and the verdict of a jackknife."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import stats
 
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.estimators.delete_one import LEAST_EVEN, MOST_ACROSS, Partition
+from lincov.report.accuracy import stated_accuracy
 from lincov.report.verdict import (
-    CAUTION,
     FAIL,
     LEVEL,
     PASS,
@@ -17,11 +18,14 @@ from lincov.report.verdict import (
     Verdict,
     not_run,
     status_of,
+    usable,
 )
+from lincov.results.accuracy import Approximation
 from lincov.results.result import Result
 
 # The jackknife is an approximation, so its errors may differ from the mocks' by this factor.
 _LEEWAY = 1.15
+_USUAL_ERROR = (_LEEWAY - 1) / 2  # the rms of that difference
 _AGAINST_MOCKS = "mocks", "The error that differs most from the mocks', over theirs"
 
 
@@ -51,7 +55,9 @@ def _inversion(result: Result) -> Check:
     status = status_of(not isinstance(jackknife.precision, str))
     title = f"rebin_{result.rebin}: it can be inverted with so many equal patches"
     expected = f"more than {len(jackknife.matrix) + 2}, and a positive definite matrix"
-    return Check(name, jackknife.mocks, expected, status, Topic.INVERSION, title)
+    return Check(
+        name, jackknife.mocks, expected, status, Topic.INVERSION, title, rebin=result.rebin
+    )
 
 
 def mocks_errors(result: Result) -> np.ndarray | None:
@@ -102,15 +108,13 @@ def verdict_of(
         return Verdict(FAIL, summary, [str(reason), cure, *details], None)
     if status["mocks"] != PASS:
         details.append(f"It has not been compared with mocks. For that, add {MIN_MOCKS} `mocks`.")
+    result = replace(next(r for r in results if r.rebin == safe), estimate="jackknife")
+    subject = f"The jackknife in rebin_{safe}"
     if (limit := partition.trusted_below(finest.s_edges)) is not None:
         where = f"{finest.separation} = {limit:.3g} {finest.unit}"
         if limit == finest.s_edges[0]:
             summary = f"Do not use the jackknife: its patches are too small already at {where}."
             return Verdict(FAIL, summary, details, None)
-        summary = f"The jackknife in rebin_{safe} can be used below {where}, with care."
-        return Verdict(CAUTION, summary, details, safe)
-    if cautions or status["mocks"] != PASS:
-        return Verdict(
-            CAUTION, f"The jackknife in rebin_{safe} can be used, with care.", details, safe
-        )
-    return Verdict(PASS, f"The jackknife in rebin_{safe} can go into a likelihood.", details, safe)
+        subject += f", below {where},"
+    accuracy = stated_accuracy(result, approximation=Approximation(_USUAL_ERROR))
+    return usable(subject, accuracy, details, safe, bool(cautions) or status["mocks"] != PASS)

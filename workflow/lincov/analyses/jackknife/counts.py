@@ -86,13 +86,18 @@ class CountsByPatch(CountKind):
             )
         return load_measurement(self.path)
 
+    @property
+    def parts(self) -> int:
+        """The sub-catalogues of randoms that it asks for."""
+        return self.subsurvey.randoms.full_parts
+
     def patches(self) -> Patches:
         return _patches(self.subsurvey, self.section)
 
     def count(self, mock: Mock) -> dict[str, Count]:
         shot = np.array([tracer.squares / tracer.total**2 for tracer in mock.data])
         patches = mock.counter.rank_group.everyone(self.patches)
-        return _count_by_patch(mock, patches) | {"shot": Count(shot, 1)}
+        return _count_by_patch(mock, patches, self.parts) | {"shot": Count(shot, 1)}
 
 
 def _patches(subsurvey: Subsurvey, section: JackknifeSettings) -> Patches:
@@ -119,8 +124,8 @@ def _patches(subsurvey: Subsurvey, section: JackknifeSettings) -> Patches:
     return Boxes(low, sides, tuple(divisions), box is not None)
 
 
-def _count_by_patch(mock: Mock, patches: Patches) -> dict[str, Count]:
-    """All counts of xi. Files with fewer than randoms.m per galaxy give the parts they hold."""
+def _count_by_patch(mock: Mock, patches: Patches, wanted: int) -> dict[str, Count]:
+    """All counts of xi. Files with fewer sub-catalogues than ``wanted`` give those they hold."""
     from lincov.measuring.by_patch import PatchCounter, pairs_by_patch
 
     subsurvey, totals = mock.subsurvey, dict[str, Count]()
@@ -134,7 +139,7 @@ def _count_by_patch(mock: Mock, patches: Patches) -> dict[str, Count]:
 
     add([f"D{a}D{b}" for a, b in subsurvey.tracer_pairs], {})
     require_galaxies(pairs_by_patch(totals)["D1D1"])
-    parts = _available_parts(subsurvey, mock.part_sizes)
+    parts = int(min(wanted, _available_parts(mock) + 1e-9))
     for drawn in mock.draws([(Role.RANDOMS_FULL, part) for part in range(parts)]):
         randoms = named_randoms(drawn)
         add(
@@ -149,10 +154,11 @@ def _count_by_patch(mock: Mock, patches: Patches) -> dict[str, Count]:
     return {f"regions/{name}": Count(values, 1) for name, values in arrays.items()}
 
 
-def _available_parts(subsurvey: Subsurvey, sizes: list[int]) -> int:
+def _available_parts(mock: Mock) -> float:
+    subsurvey, sizes = mock.subsurvey, mock.part_sizes
     available, key = min(
-        (share_available(subsurvey.random_sources, subsurvey.mocks[0], sizes), "path"),
-        (shifted_available(subsurvey, sizes), "shifted"),
+        (share_available(subsurvey.random_sources, mock.number, sizes), "path"),
+        (shifted_available(subsurvey, sizes, mock.number), "shifted"),
     )
     if available < 1:
         raise LincovError(
@@ -160,7 +166,7 @@ def _available_parts(subsurvey: Subsurvey, sizes: list[int]) -> int:
             f"{sum(sizes):,}, fewer than one. Use more, or make the sub-catalogues smaller with a "
             "randoms.ma below 1."
         )
-    return int(min(subsurvey.randoms.full_parts, available + 1e-9))
+    return available
 
 
 def stored_pairs(measurement: Measurement) -> dict[str, PatchPairs]:

@@ -13,7 +13,7 @@ from lincov.errors import warnings_in
 from lincov.estimators.delete_one import Partition
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
-from lincov.report.verdict import CAUTION, Verdict
+from lincov.report.verdict import CAUTION, Verdict, for_rebinning
 from lincov.results.results import Results
 from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.coverage import MISMATCHES, cause_of
@@ -73,7 +73,7 @@ def jackknife_section(subsurvey: Subsurvey, results: Results) -> Section:
     return Section(
         "Jackknife covariance",
         verdict,
-        checks,
+        for_rebinning(checks, verdict.safe_rebin),
         Path(__file__).with_suffix(".html"),
         drawn if beside_mocks else drawn + sky_figures(subsurvey, results),
         record,

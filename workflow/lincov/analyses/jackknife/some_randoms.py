@@ -22,7 +22,9 @@ def randoms_of_tracers(subsurvey: Subsurvey, sizes: list[int], role: Role) -> li
     """For each tracer, those of the estimator's numerator. No point is among those of both."""
     sources, mock = subsurvey.random_sources, subsurvey.mocks[0]
     if subsurvey.settings.randoms.shifted:
-        share = min(share_available(sources, mock, sizes), shifted_available(subsurvey, sizes), 1)
+        share = min(
+            share_available(sources, mock, sizes), shifted_available(subsurvey, sizes, mock), 1
+        )
         drawn = next(draws(sources, [int(share * size) for size in sizes], mock, [(role, 0)]))
         return [draw.shifted for draw in drawn if draw.shifted is not None]
     if not share_points(sources, "path", mock):
@@ -34,9 +36,9 @@ def randoms_of_tracers(subsurvey: Subsurvey, sizes: list[int], role: Role) -> li
     return [pool[np.sort(rows)] for pool, rows in zip(pools, chosen, strict=True) if pool]
 
 
-def shifted_available(subsurvey: Subsurvey, needs: list[int]) -> float:
+def shifted_available(subsurvey: Subsurvey, needs: list[int], mock: int) -> float:
     """How many times over the shifted randoms can meet these needs. It is infinite without any."""
-    sources, mock = subsurvey.random_sources, subsurvey.mocks[0]
+    sources = subsurvey.random_sources
     pools = [source.pool("shifted", mock) for source in sources]
     lengths = [len(pool) for pool in pools if pool is not None]
     if not lengths:

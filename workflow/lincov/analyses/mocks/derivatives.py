@@ -24,6 +24,11 @@ class Derivatives:
     names: tuple[str, ...]
     values: Matrix  # (bins, parameters)
 
+    @property
+    def by_name(self) -> dict[str, Matrix]:
+        """With the names that they have in a sentence."""
+        return {f"parameter {name}": x for name, x in zip(self.names, self.values.T, strict=True)}
+
 
 def load_derivatives(subsurvey: Subsurvey) -> Derivatives | None:
     """A table with a column per parameter. Its number of rows selects the rebinning.

@@ -1,23 +1,31 @@
-"""The estimate `fitted` of a campaign's blocks."""
+"""The estimates `fitted` and `calibrated` of a campaign's blocks."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lincov.analyses.mocks.derivatives import load_derivatives
 from lincov.analyses.mocks.methods import Method
+from lincov.covariance.calibration.measuring import Jackknives
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
 from lincov.covariance.fitted.layout import VectorLayout, check_size
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 from lincov.estimators.signs import folded
 from lincov.estimators.statistics import Projection
+from lincov.results import calibration
+from lincov.results.calibration import Target
 from lincov.results.components import Component
 from lincov.results.covariances import Covariance
-from lincov.results.joining import fitted_covariances
+from lincov.results.fitting import CALIBRATED, NAME, fit_of
+from lincov.results.joining import fitted_covariances, measured_alike, side_by_side_results
 from lincov.results.result import Result
 from lincov.sources.subsurvey import Subsurvey
+
+Found = Mapping[str, Covariance]
+# A block's details for calibration, as Jackknives has them. Blocks join along their first axis.
+JACKKNIVES = DEVIATIONS, _, _ = "calibration/patches", "calibration/shot_noise", "calibration/m"
 
 
 def obstacle_to_a_fit(subsurvey: Subsurvey) -> str | None:
@@ -34,12 +42,42 @@ def obstacle_to_a_fit(subsurvey: Subsurvey) -> str | None:
     return None
 
 
-def fitted(method: Method, blocks: Sequence[Result], m: float) -> dict[str, Covariance]:
+def fitted(
+    method: Method, blocks: Sequence[Result], m: float, found: Found
+) -> dict[str, Covariance]:
     """Of statistics of pair counts, side by side. Its facts hold its checks."""
     if not all("projection" in block.details for block in blocks):
         return {}
     derivatives = _derivatives(method.subsurvey, blocks[0]) if len(blocks) == 1 else {}
     return fitted_covariances(blocks, m, derivatives, keys=True)
+
+
+def calibrated(
+    method: Method, blocks: Sequence[Result], m: float, found: Found
+) -> dict[str, Covariance]:
+    """The blocks' details have their jackknives, once those are counted."""
+    if not method.subsurvey.settings.analysis.calibrates:
+        return {}
+    if NAME not in found:
+        raise LincovError("it needs a fitted covariance")
+    if any(block.observed is None or DEVIATIONS not in block.details for block in blocks):
+        raise LincovError("the data and their jackknife are not counted yet: run `lincov run`")
+    deviations, shot_noise, at = (
+        np.concatenate([block.details[name] for block in blocks]) for name in JACKKNIVES
+    )
+    if not np.isfinite(deviations).all():
+        raise LincovError("a bin has all its random pairs in one patch: raise analysis.s_min")
+    jackknives, whole = (
+        Jackknives(deviations, shot_noise, float(at[0])),
+        side_by_side_results(blocks),
+    )
+    assert whole.observed is not None
+    assert whole.mean is not None
+    difference, noise = whole.observed - whole.mean, 1 + 1 / len(whole.mocks)
+    target = Target(difference, noise, jackknives.log_factors[:, 0], jackknives)
+    fit = fit_of(measured_alike(blocks), found[NAME].facts["recipes"])
+    derivatives = _derivatives(method.subsurvey, blocks[0]) if len(blocks) == 1 else {}
+    return {CALIBRATED: calibration.calibrated(fit, found[NAME], m, target, derivatives)}
 
 
 def described(
@@ -76,6 +114,4 @@ def _derivatives(subsurvey: Subsurvey, block: Result) -> dict[str, Matrix]:
     """They are those of one redshift bin."""
     found = load_derivatives(subsurvey)
     is_main = block.statistic == subsurvey.statistics[0].name and len(block.blocks) == 1
-    if found is None or found.factor != block.rebin or not is_main:
-        return {}
-    return {f"parameter {name}": x for name, x in zip(found.names, found.values.T, strict=True)}
+    return found.by_name if found and found.factor == block.rebin and is_main else {}

@@ -30,9 +30,11 @@ from lincov.report.verdict import (
     Verdict,
     by_chance,
     not_run,
+    set_apart,
     status_of,
 )
 from lincov.report.wording import bins_in_words
+from lincov.results.fitting import CALIBRATED, NAME
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
@@ -45,11 +47,16 @@ _PLAIN = 0.03  # a smaller difference of the density changes no variance by much
 
 
 def observed_section(results: Results, subsurveys: Sequence[Subsurvey]) -> Section:
-    """``subsurveys`` are the data of each region. Without any, only xi is compared."""
+    """``subsurveys`` are the data of each region. Without any, only xi is compared.
+
+    A calibrated covariance allows for data that are unlike the mocks, and has warnings of its own.
+    """
     title, template = "The data", Path(__file__).with_name("section.html")
     main = [result.usable() for result in results if "samples/data_as_mock" in result.details]
     if not main:
         return Section(title, Verdict(CAUTION, NOT_COUNTED, [], None), [], template)
+    is_calibrated = main[0].estimate == CALIBRATED
+    main = [replace(r, estimate=NAME) if r.estimate == CALIBRATED else r for r in main]
     result = _steadiest([result for result in main if result.statistic == main[0].statistic])
     vectors = result.details.get("samples/exact", result.details["samples/xi12"])
     as_mock = result.details["samples/data_as_mock"]
@@ -74,7 +81,11 @@ def observed_section(results: Results, subsurveys: Sequence[Subsurvey]) -> Secti
             ),
         ]
     sky = sky_figures(subsurveys[0], results) if regions else []
+    if is_calibrated:
+        checks = list(map(set_apart, checks))
     verdict = verdict_on_data(record, checks, bins_in_words(result))
+    if regions and CALIBRATED not in result.covariances and any(c.status == FAIL for c in checks):
+        verdict.details.append("`analysis.calibrate: true` moves the covariance to the data.")
     for data, region in zip(subsurveys, regions, strict=True):
         where = f"in {region.name}, " if region.name else ""
         causes = [where + cause_of(note) for note in region.notes if note in MISMATCHES]
@@ -207,6 +218,7 @@ def verdict_on_data(record: Plain, checks: Sequence[Check], bins: str) -> Verdic
     details += [note.replace("Warning: ", "Warning: of the data, ", 1) for note in warnings]
     if failed := [check for check in checks if check.status == FAIL]:
         details += [f"Unlike the mocks: {check.title} is {check.value:.3g}." for check in failed]
+    if not all(check.apart for check in failed):
         summary = "The data are unlike their mocks, whose covariance may then not be theirs."
         return Verdict(CAUTION, summary, details, None)
     if any(check.status == NOT_RUN for check in checks):
@@ -214,4 +226,8 @@ def verdict_on_data(record: Plain, checks: Sequence[Check], bins: str) -> Verdic
         return Verdict(CAUTION, summary, details, None)
     if warnings:
         return Verdict(CAUTION, "Look at the warnings on the data.", details, None)
+    if failed:
+        return Verdict(
+            PASS, "The data are unlike their mocks, and calibration allows for that.", details, None
+        )
     return Verdict(PASS, "The data are like their mocks.", details, None)

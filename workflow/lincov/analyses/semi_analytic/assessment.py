@@ -18,8 +18,8 @@ from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.covariance.sample import Matrix
+from lincov.report.accuracy import stated_accuracy
 from lincov.report.verdict import (
-    CAUTION,
     FAIL,
     LEVEL,
     PASS,
@@ -28,12 +28,16 @@ from lincov.report.verdict import (
     Verdict,
     said_of,
     status_of,
-    worst,
+    usable,
 )
+from lincov.results.accuracy import Approximation
 from lincov.survey.coverage import MISMATCHES, cause_of
 
 # The rescaling stands in for a few per cent of non-Gaussian terms, or a few tens at most.
 USUAL_ALPHA = 0.8, 1.5
+_MILD_XI = 0.1
+# The rms of ln(quoted error / true error) of the model, for such clustering and for more.
+_USUAL_ERRORS = 0.07, 0.2
 DIFFERS = "Do not use this covariance: it differs from the mocks' by more than their noise."
 
 
@@ -47,8 +51,9 @@ def divergences(
     found = {}
     for basis, mocks in fit.mocks.items():
         measured, inverse = Measured(mocks.sample_m, mocks.part), fit.inverses[basis]
-        model, *errors = [covariance(basis, measured)] if covariance else fit.for_mocks(basis, measured)
+        model = (covariance or fit.for_mocks)(basis, measured)
         if inverse and is_positive_definite(eigenspectrum(model)):
+            errors = [] if covariance else fit.fit_errors(basis, measured)
             found[basis] = divergence(model, inverse.n_eff, mocks.sample, mocks.count, errors)
     return found
 
@@ -140,37 +145,62 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
     if PASS in compared or FAIL in compared:
         details += _allowances(fit)
     if FAIL in compared:
-        details += _remedies(fit)
+        details += [*_too_clustered(fit), *_remedies(fit)]
         return Verdict(FAIL, DIFFERS, details, factor)
     if PASS not in compared and fit.mocks:
         details.append("It could not be compared with the mocks: the checks say what they need.")
     elif PASS not in compared:
         details.append("It has not been compared with mocks. For that, set integrals.reference.")
-    if cautions or PASS not in compared:
-        summary = f"The integrals have converged. rebin_{factor} can be used, with care."
-        return Verdict(CAUTION, summary, details, factor)
-    return Verdict(
-        PASS, f"The covariance in rebin_{factor} can go into a likelihood.", details, factor
+    return _usable(fit, details, cautions or PASS not in compared)
+
+
+def _too_clustered(fit: SurveyCovariance) -> list[str]:
+    """Where xi is large, its amplitude varies by more than Gaussian terms give."""
+    bins, statistic = fit.bases["bins"]
+    xi = fit.survey.delete_one.vector(bins, statistic).reshape(-1, len(bins.edges) - 1).mean(axis=0)
+    if not len(large := np.flatnonzero(xi > _MILD_XI)):
+        return []
+    return [
+        f"Warning: xi is above {_MILD_XI:g} up to {bins.edges[large[-1] + 1]:g} Mpc/h. The model "
+        "lacks the non-Gaussian terms of such clustering, and errors of an amplitude may be 30% "
+        "too small. Raise analysis.s_min, or take a fitted covariance from mocks."
+    ]
+
+
+def _usable(fit: SurveyCovariance, details: list[str], doubts: bool) -> Verdict:
+    result, warnings, test = fit.result("multipoles"), _too_clustered(fit), None
+    if isinstance(reason := result.named(None).precision, str):
+        return Verdict(FAIL, f"Do not invert this covariance yet. {reason}", details, None)
+    if mocks := fit.mocks.get("multipoles"):
+        expected = fit.for_mocks("multipoles", Measured(mocks.sample_m, mocks.part))
+        test = expected, mocks.sample, mocks.count
+    known = Approximation(_USUAL_ERRORS[bool(warnings)], fit.fit_errors("multipoles"), test)
+    subject, accuracy = (
+        f"The covariance in rebin_{result.rebin}",
+        stated_accuracy(result, {}, known),
     )
+    details = list(dict.fromkeys([*details, *warnings]))
+    return usable(subject, accuracy, details, result.rebin, doubts or bool(warnings))
 
 
 def combined_verdict(
-    regions: Mapping[str, Verdict], checks: Sequence[Check], factor: int
+    both: SurveyCovariance, regions: Mapping[str, Verdict], checks: Sequence[Check]
 ) -> Verdict:
     """It is no better than the worst region's. ``checks`` are those of the combination."""
-    status = worst(verdict.status for verdict in regions.values())
-    lines = {name: [verdict.summary, *verdict.details] for name, verdict in regions.items()}
+    lines = {
+        name: verdict.details if verdict.accuracy else [verdict.summary, *verdict.details]
+        for name, verdict in regions.items()
+    }
     common = set.intersection(*map(set, lines.values()))
     said = (x if x in common else said_of(name, x) for name in lines for x in lines[name])
-    name = next(name for name, verdict in regions.items() if verdict.status == status)
-    summary = regions[name].summary
-    if summary not in common:
-        summary = said_of(name, summary)
-    if status != FAIL and any(check.status == FAIL for check in checks):
-        status, summary = FAIL, DIFFERS
-    # What would approve of a region does not hold for the combination.
-    approvals = {v.summary for v in regions.values() if v.status == PASS or status == FAIL}
-    approvals -= {v.summary for v in regions.values() if v.status == FAIL}
-    details = [x for x in dict.fromkeys(said) if x != summary and not x.endswith(tuple(approvals))]
-    usable = all(verdict.safe_rebin for verdict in regions.values())
-    return Verdict(status, summary, details, factor if usable else None)
+    details = list(dict.fromkeys(said))
+    faults = [
+        v.summary if v.summary in common else said_of(name, v.summary)
+        for name, v in regions.items()
+        if v.status == FAIL
+    ]
+    if faults or any(check.status == FAIL for check in checks):
+        summary, safe = [*faults, DIFFERS][0], [v.safe_rebin for v in regions.values()]
+        details = [line for line in details if line != summary]
+        return Verdict(FAIL, summary, details, safe[0] if all(safe) else None)
+    return _usable(both, details, any(verdict.status != PASS for verdict in regions.values()))

@@ -60,12 +60,15 @@ class Combination(SurveyCovariance):
     def samples(self, basis: str, measured: Measured | None = None) -> Matrix:
         return self._sum(basis, lambda fit: fit.samples(basis, measured))
 
-    def for_mocks(self, basis: str, measured: Measured) -> list[Matrix]:
-        parts = [
-            [j @ matrix @ j.T for matrix in self.regions[name].for_mocks(basis, measured)]
+    def fit_errors(self, basis: str, measured: Measured | None = None) -> list[Matrix]:
+        return [
+            j @ change @ j.T
             for name, j in self.jacobians[basis].items()
+            for change in self.regions[name].fit_errors(basis, measured)
         ]
-        return [np.sum([p[0] for p in parts], axis=0), *(x for p in parts for x in p[1:])]
+
+    def for_mocks(self, basis: str, measured: Measured) -> Matrix:
+        return self._sum(basis, lambda fit: fit.for_mocks(basis, measured))
 
     def trusted(self, basis: str) -> Inverse | None:
         if all(fit.trusted(basis) for fit in self.regions.values()):

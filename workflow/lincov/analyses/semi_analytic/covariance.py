@@ -63,11 +63,12 @@ class SurveyCovariance(ABC):
         """The same from each of the independent subsamples of the epochs."""
 
     @abstractmethod
-    def for_mocks(self, basis: str, measured: Measured) -> list[Matrix]:
-        """The covariance that the reference's mocks should have.
+    def fit_errors(self, basis: str, measured: Measured | None = None) -> list[Matrix]:
+        """The change of the covariance with one standard error of each fitted number."""
 
-        Then follows its change with one standard error of each fitted number.
-        """
+    @abstractmethod
+    def for_mocks(self, basis: str, measured: Measured) -> Matrix:
+        """The covariance that the reference's mocks should have."""
 
     @abstractmethod
     def details(self, basis: str) -> dict[str, Any]:

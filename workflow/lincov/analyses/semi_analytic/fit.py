@@ -176,7 +176,7 @@ class SurveyFit(SurveyCovariance):
         """Of the smoothed xi, relative. Tracers share their structure, and so this error."""
         return min((xi.amplitude_error for xi in self.integrand.smoothed), default=0.0)
 
-    def for_mocks(self, basis: str, measured: Measured) -> list[Matrix]:
+    def for_mocks(self, basis: str, measured: Measured) -> Matrix:
         """A small survey differs from the mocks' mean by chance, and the integrals are its own.
 
         It has more or fewer galaxies, and reconstruction shrinks or swells it as a whole.
@@ -185,7 +185,7 @@ class SurveyFit(SurveyCovariance):
             mocks, denser = self.mocks[basis], self._mocks_compression
             fewer = np.where(mocks.points > 0, self.counts.points / np.fmax(mocks.points, 1), 1)
             measured = replace(measured, shot_noise=list(fewer / denser), scale=denser**3)
-        return [self.covariance(basis, measured), *self.fit_errors(basis, measured)]
+        return self.covariance(basis, measured)
 
     @cached_property
     def _mocks_compression(self) -> float:
@@ -196,9 +196,12 @@ class SurveyFit(SurveyCovariance):
         theirs = method.mean_counts(method.scan_store(verify=False), MEAN_OF)[0][0]
         return float(theirs.ss.sum() / theirs.rr.sum() * own.rr.sum() / own.ss.sum())
 
-    def fit_errors(self, basis: str, measured: Measured) -> list[Matrix]:
-        """The change of the covariance with one standard error of each fitted number."""
-        model, alphas = self.models[basis], np.array(self.alphas)
+    def fit_errors(self, basis: str, measured: Measured | None = None) -> list[Matrix]:
+        model, alphas, measured = (
+            self.models[basis],
+            np.array(self.alphas),
+            measured or self.measured,
+        )
         changes = []
         for error, step in zip(self.alpha_errors, np.eye(self.tracers), strict=False):
             up, down = (

@@ -71,7 +71,7 @@ def _findings(fit: SurveyFit | Combination, found: dict[str, Divergence]) -> Pla
         regions = {name: _findings(part, divergences(part)) for name, part in fit.regions.items()}
         verdicts = {name: Verdict(**part["verdict"]) for name, part in regions.items()}
         checks = reference_checks(fit, found)
-        verdict = combined_verdict(verdicts, checks, fit.bases["bins"][0].factor)
+        verdict = combined_verdict(fit, verdicts, checks)
         record["shares"] = {name: fit.share(name) for name in regions}
     return {
         "verdict": asdict(verdict),

@@ -41,10 +41,10 @@ class MocksAnalysis(BlockAnalysis):
             return None
         if estimate and how is None and not subsurvey.mock_subsurvey:
             raise LincovError("analysis.estimate: it chooses among the covariances of mocks.")
-        if how and estimate not in (None, "fitted", how.name):
+        if how and estimate not in (None, "fitted", "calibrated", how.name):
             raise LincovError(
-                f"analysis.estimate: this campaign's are {how.name} and fitted. For {estimate}, "
-                f"set `method: {estimate}`."
+                f"analysis.estimate: this campaign's are {how.name}, fitted and calibrated. For "
+                f"{estimate}, set `method: {estimate}`."
             )
         return cls(how) if how else None
 
@@ -64,12 +64,14 @@ class MocksAnalysis(BlockAnalysis):
         return self.how.name
 
     def check(self) -> None:
-        if self.subsurvey.settings.analysis.estimate == "fitted":
+        analysis = self.subsurvey.settings.analysis
+        if analysis.by_fit or analysis.calibrate:
             from lincov.analyses.mocks.fitted import obstacle_to_a_fit
 
             if reason := obstacle_to_a_fit(self.subsurvey):
-                raise LincovError(f"analysis.estimate: {reason}.")
-        if self.subsurvey.settings.analysis.derivatives:
+                key = "estimate" if analysis.by_fit else "calibrate"
+                raise LincovError(f"analysis.{key}: {reason}.")
+        if analysis.derivatives:
             from lincov.analyses.mocks.derivatives import load_derivatives
 
             load_derivatives(self.subsurvey)
@@ -117,6 +119,7 @@ class MocksAnalysis(BlockAnalysis):
     def _measured(self, in_stores: AllStoredCounts, rebin: int | None, count: int) -> "MockBlocks":
         """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
         from lincov.analyses.blocks.places import of_all_bins, of_one_bin
+        from lincov.analyses.calibration.jackknives import with_jackknives
 
         if self._last is None or self._last[0] is not in_stores or self._last[1] != (rebin, count):
             parts = {
@@ -128,6 +131,8 @@ class MocksAnalysis(BlockAnalysis):
             else:
                 regions = [region.statistics[:count] for region in self.regions]
                 found = of_one_bin(regions, in_stores, rebin, parts)
+                if self.subsurvey.settings.analysis.calibrates:
+                    found = with_jackknives(found, regions, in_stores, rebin)
             self._last = in_stores, (rebin, count), found
         return self._last[2]
 

@@ -17,7 +17,17 @@ from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-from lincov.report.verdict import CAUTION, FAIL, NOT_RUN, PASS, Check, Topic, Verdict, status_of
+from lincov.report.verdict import (
+    CAUTION,
+    FAIL,
+    NOT_RUN,
+    PASS,
+    Check,
+    Topic,
+    Verdict,
+    set_apart,
+    status_of,
+)
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -190,9 +200,17 @@ def findings(
     checks = _checks(statistic, zeta, theory, found)
     verdict = _verdict(statistic, zeta, theory, checks)
     if theory and not not_converged(theory.history, checks):
-        verdict = fit.verdict(verdict, statistic.subsurvey.settings.analysis.estimate == NAME)
+        verdict = fit.verdict(verdict, statistic.subsurvey.settings.analysis.by_fit)
+    is_of_fit = bool(theory) and statistic.subsurvey.settings.analysis.by_fit
+    if theory:  # the verdict is on a model, and not on the mocks' own matrices
+        checks = [
+            set_apart(c)
+            if c.topic == Topic.INVERSION or (is_of_fit and c.topic == Topic.AGREEMENT)
+            else c
+            for c in checks
+        ]
     if statistic.stage:
-        checks += fit.checks
+        checks += fit.checks if is_of_fit else map(set_apart, fit.checks)
     record: Plain = {"mocks": len(zeta.mocks), "m": statistic.m, NAME: fit.record}
     if theory:
         record |= {

@@ -23,6 +23,7 @@ from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.sample import Matrix
 from lincov.estimators.three_point import ThreePoint
 from lincov.report import result_figures
+from lincov.report.accuracy import stated_accuracy
 from lincov.report.drawing import (
     CYCLE,
     LENGTH,
@@ -31,12 +32,14 @@ from lincov.report.drawing import (
     panels,
 )
 from lincov.report.section import Entry, Section
-from lincov.report.verdict import Check, Verdict
+from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Verdict, usable
+from lincov.results.accuracy import Approximation
 from lincov.results.covariances import Covariance
 from lincov.results.result import Result
 from lincov.results.results import Results, within
 
 TITLE = "The three-point function"
+_USUAL_ERROR = 0.2  # of the errors of a model that has only Gaussian terms
 Curves = Mapping[str, Matrix]
 
 
@@ -45,9 +48,10 @@ def three_point_section(statistic: Zeta, results: Results) -> Section:
     findings = json.loads(results.facts[f"{FOR_REPORT}findings"])
     curves, record = within(FOR_REPORT, results.details), findings["record"]
     suspects = suspects_in(subsurvey, pairs)
-    verdict = with_suspects(Verdict(**findings["verdict"]), subsurvey, suspects, len(pairs.mocks))
-    verdict = with_mismatches(verdict, subsurvey, pairs.screening.mismatches)
     zeta, joint = (_as_measured(result, curves) for result in xi_and_zeta(results)[1:])
+    verdict = _with_accuracy(Verdict(**findings["verdict"]), xi_and_zeta(results)[1], zeta)
+    verdict = with_suspects(verdict, subsurvey, suspects, len(pairs.mocks))
+    verdict = with_mismatches(verdict, subsurvey, pairs.screening.mismatches)
     correction = partial(survey_correction, statistic.triplets, zeta)
     each_mock = partial(every_mock, zeta, np.zeros(1), suspects)
     figures: list[Entry] = [
@@ -73,6 +77,20 @@ def three_point_section(statistic: Zeta, results: Results) -> Section:
         {"heading": "Figures that test the three-point covariance"},
         leading=("14_zeta", "17_zeta_correlation", "43_zeta_mocks"),
     )
+
+
+def _with_accuracy(verdict: Verdict, zeta: Result, as_measured: Result) -> Verdict:
+    """A model of zeta is as good as the mocks have shown it to be."""
+    if verdict.status == FAIL:
+        return verdict
+    if isinstance(zeta.usable().named(None).precision, str):
+        return replace(verdict, status=CAUTION)
+    zeta, known = zeta.usable(), None
+    if zeta.estimate in ("semi_analytic", "fitted"):
+        test = as_measured.covariance(zeta.estimate), as_measured.covariance(), len(zeta.mocks)
+        known = Approximation(_USUAL_ERROR, test=test)
+    accuracy = stated_accuracy(zeta, {}, known)
+    return usable(f"{verdict.summary} It", accuracy, verdict.details, None, verdict.status != PASS)
 
 
 def _as_measured(result: Result, curves: Curves) -> Result:

@@ -68,7 +68,7 @@ def with_theory(
         covariances = dict(result.covariances)
         if fit:
             covariances[NAME] = fit.covariances[result.statistic]
-        is_chosen = fit and statistic.subsurvey.settings.analysis.estimate == NAME
+        is_chosen = fit and statistic.subsurvey.settings.analysis.by_fit
         if result.labels == items[result.group].labels:
             items[result.group] = replace(
                 result,

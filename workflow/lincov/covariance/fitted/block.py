@@ -49,11 +49,11 @@ class BlockModel:
         If it is not ``clustered``, it is shot noise alone. Without ``small_scales`` it is
         Gaussian, which serves to test the checks.
         """
-        self.number, self.layout, self.clustered = number, layout, clustered
+        self.number, self.layout, self.clustered, self.mean = number, layout, clustered, mean
         self.names = [(kind, number) for kind in OF_A_BLOCK]  # of its parameters
         mean, self._variances = layout.filled(mean), np.exp(layout.filled(np.log(variances)))
         xi = np.maximum(layout.on_grid(mean), -0.5)
-        self._log_pairs = np.log1p(xi) if small_scales else np.zeros(xi.shape)
+        self._xi = xi * small_scales
         self.modes = {"mean": np.zeros(mean.size)}
         if small_scales and clustered:
             self.modes = _modes(layout, mean, xi, variances)
@@ -74,7 +74,7 @@ class BlockModel:
         pair = np.argmax([pair.count(tracer) for pair in layout.pairs])
         of_weights = (layout.weights[-1] ** 2).sum() * layout.weights.shape[1] * layout.length
         levels = self._variances[pair, -1] * layout.volumes / of_weights
-        return float(np.median(levels / np.exp(self._log_pairs[pair]).mean(axis=1)))
+        return float(np.median(levels / (1 + self._xi[pair]).mean(axis=1)))
 
     def add_priors(self, prior: Parameters) -> None:
         n, knots, shape = self.number, self._knots, self.layout.shape
@@ -107,12 +107,15 @@ class BlockModel:
         further = self._edge_shapes[..., [0, 1, 3]] @ p["edges_of_clustering", n]
         of_noise, of_clustering = p["close_pairs", n]
         weights = np.exp(p["components", n]).reshape(*layout.shape[:2], 1) * layout.weights
-        noise = np.exp(both + of_noise / 2 * self._log_pairs) / np.sqrt(layout.kept)
-        clustering = np.exp(both + further + of_clustering * self._log_pairs)
+        more_xi = np.broadcast_to(p.get(("more_xi", n), 1), layout.shape[0])  # in another survey
+        log_pairs = np.log1p(np.maximum(more_xi[:, None, None] * self._xi, -0.5))
+        noise = np.exp(both + of_noise / 2 * log_pairs) / np.sqrt(layout.kept)
+        clustering = np.exp(both + further + of_clustering * log_pairs)
+        modes = np.array(list(self.modes.values())) * np.repeat(more_xi, np.prod(layout.shape[1:]))
         return Amplitudes(
             noise[:, :, None] * weights[:, None],
             clustering[:, :, None] * weights[:, None],
-            np.array(list(self.modes.values())) * np.exp(p["modes", n] / 2)[:, None],
+            modes * np.exp(p["modes", n] / 2)[:, None],
         )
 
 

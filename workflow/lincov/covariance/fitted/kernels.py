@@ -9,6 +9,7 @@ from numpy.polynomial import Legendre
 from scipy import special
 
 from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.parameters import tents
 from lincov.covariance.sample import Matrix
 from lincov.mocks.spectrum import enclosed_bessel
 
@@ -37,6 +38,12 @@ class Kernels:
         if key not in self._made:
             self._made[key] = self._kernel(one, other, symmetric=key[0] == key[1])
         return self._made[key]
+
+    def transforms(self, layout: VectorLayout) -> Matrix:
+        """(orders, bins, bands): what each band of a spectrum's multipole adds to xi's."""
+        bands = tents(np.log(self._k), np.log(self.wavenumbers))
+        measure = self._k ** (layout.dimensions - 1) * self._steps
+        return self._responses(layout, layout) * measure @ bands
 
     def _kernel(self, one: VectorLayout, other: VectorLayout, symmetric: bool) -> Kernel:
         k, nodes = self._k, self.wavenumbers

@@ -27,14 +27,14 @@ from lincov.covariance.sample import Matrix
 
 class SmoothModel(ParametricModel):
     def __init__(self, blocks: Sequence[BlockModel], kernels: Kernels) -> None:
-        self.blocks = blocks
+        self.blocks, self.kernels = blocks, kernels
         self._fixed: Values = {}
         self.parameters = prior = Parameters()
         for block in blocks:
             block.add_priors(prior)
         for kind in OF_A_BLOCK:
             prior.make_alike([(kind, block.number) for block in blocks])
-        self._spectra = Spectra(blocks, kernels.wavenumbers, prior)
+        self.spectra = Spectra(blocks, kernels.wavenumbers, prior)
         self.runs = [run for _, run in with_runs([block.layout for block in blocks])]
         self._places: dict[BlockPair, tuple[slice, slice]] = {}
         # The pairs of blocks that each group of parameters enters, and if it does so by a spectrum.
@@ -48,7 +48,7 @@ class SmoothModel(ParametricModel):
                 names += pair.add_priors(prior)
             else:
                 usual = prior.means
-                terms, amplitudes = pair.integrals(self._spectra, usual), one.amplitudes(usual)
+                terms, amplitudes = pair.integrals(self.spectra, usual), one.amplitudes(usual)
                 one.find_amplitudes(pair.covariance(usual, terms, {one: amplitudes}))
             for name in names:
                 self._entered[name].append((pair, False))
@@ -72,15 +72,20 @@ class SmoothModel(ParametricModel):
         p, matrix = self._fixed | self.parameters.named(values), np.empty((self.runs[-1].stop,) * 2)
         amplitudes = {block: block.amplitudes(p) for block in self.blocks}
         for pair, (rows, columns) in self._places.items():
-            block = pair.covariance(p, pair.integrals(self._spectra, p), amplitudes)
+            block = pair.covariance(p, pair.integrals(self.spectra, p), amplitudes)
             matrix[rows, columns], matrix[columns, rows] = block, block.T
         return matrix
+
+    def of_block(self, block: BlockModel, p: Values) -> Matrix:
+        """Its covariance with itself."""
+        pair = next(pair for pair in self._places if pair.one is pair.other is block)
+        return pair.covariance(p, pair.integrals(self.spectra, p), {block: block.amplitudes(p)})
 
     def derivatives(self, values: Matrix) -> Iterator[Blocks]:
         free = self.parameters.named(values)
         p = self._fixed | free
         amplitudes = {block: block.amplitudes(p) for block in self.blocks}
-        integrals = {pair: pair.integrals(self._spectra, p) for pair in self._places}
+        integrals = {pair: pair.integrals(self.spectra, p) for pair in self._places}
         plain = {pair: pair.covariance(p, integrals[pair], amplitudes) for pair in self._places}
         for name, group in free.items():
             owners = [block for block in self.blocks if name in block.names]
@@ -88,7 +93,7 @@ class SmoothModel(ParametricModel):
                 moved, blocks = p | {name: group + step}, []
                 factors = amplitudes | {block: block.amplitudes(moved) for block in owners}
                 for pair, by_spectrum in self._entered[name]:
-                    terms = pair.integrals(self._spectra, moved) if by_spectrum else integrals[pair]
+                    terms = pair.integrals(self.spectra, moved) if by_spectrum else integrals[pair]
                     change = pair.covariance(moved, terms, factors) - plain[pair]
                     blocks.append((*self._places[pair], change / STEP))
                 yield blocks

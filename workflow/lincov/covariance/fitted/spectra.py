@@ -47,7 +47,10 @@ class TracerSpectrum:
         prior.add(("anisotropy", number), 0, smooth(np.linspace(0, 4, len(few)), 0.25, 2))
 
     def roots(self, p: Values) -> tuple[float, Matrix]:
-        """Of its shot noise, and of its clustering as (k, mu)."""
+        """Of its shot noise, and of its clustering as (k, mu).
+
+        For another survey than the mocks', ``p`` has factors on both.
+        """
         log_noise, spectrum, (beta, log_dispersion), anisotropy = (
             p[name, self._number] for name in _OF_A_TRACER
         )
@@ -56,7 +59,9 @@ class TracerSpectrum:
         kaiser = (1 + beta * MU**2) ** 2 / (1 + beta / 3) ** 2
         fingers = 1 + (self._k * MU * np.exp(log_dispersion)) ** 2 / 2
         noise = float(np.exp(log_noise[0] / 4))
-        return noise, self._clustered * noise * np.sqrt(np.exp(log_power) * kaiser / fingers)
+        power = np.exp(log_power) * kaiser / fingers * p.get(("more_power", self._number), 1)
+        more_noise = float(p.get(("more_noise", self._number), 1))
+        return noise * more_noise**0.5, self._clustered * noise * np.sqrt(power)
 
 
 class Spectra:

@@ -145,7 +145,9 @@ class Assessment:
         if len(vectors.full) < MIN_MOCKS:
             return self.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
         lc, measured = vectors.estimate_of(vectors.full_rows), vectors.of_all[vectors.full_rows]
-        small = [xi[vectors.full_rows] for xi in (vectors.xi1, vectors.xi2) if vectors.exact is None]
+        small = [
+            xi[vectors.full_rows] for xi in (vectors.xi1, vectors.xi2) if vectors.exact is None
+        ]
         sets = lc, self.m, vectors.full, measured, self.estimate, small
         return self._attempt(lambda: comparison.against_same_mocks(*sets))
 

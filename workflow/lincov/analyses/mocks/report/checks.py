@@ -11,9 +11,15 @@ from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.covariance import gaussianity
 from lincov.covariance.efficiency import expected_mean_square, mean_square
 from lincov.covariance.errors import sample_errors
-from lincov.covariance.precision import MAX_PRECISION_BIAS
+from lincov.covariance.precision import (
+    MAX_PRECISION_BIAS,
+    eigenspectrum,
+    is_positive_definite,
+    precision_bias,
+)
 from lincov.covariance.sample import Matrix
 from lincov.report.verdict import LEVEL, Check, Topic, by_chance, not_run, status_of
+from lincov.results.result import Result
 
 # With n RR pairs in a bin, the terms that linear construction drops are about this over n.
 SPARSE_BIAS = 6.5
@@ -196,3 +202,12 @@ def inversion_checks(
     else:
         expected, status = f"at most {MAX_PRECISION_BIAS:g}", status_of(bias <= MAX_PRECISION_BIAS)
         yield Check("precision_bias", bias, expected, status, topic, title)
+
+
+def checks_of_inverse(result: Result, remedies: GeneralRemedies) -> list[Check]:
+    """Of its own estimate."""
+    covariance, bias = result.named(None), None
+    spectrum = eigenspectrum(covariance.matrix)
+    if is_positive_definite(spectrum) and covariance.errors:
+        bias = precision_bias(covariance.matrix, covariance.errors)
+    return in_rebinning(list(inversion_checks(spectrum, bias, remedies)), result.rebin)

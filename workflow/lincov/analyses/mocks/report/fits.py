@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS
+from lincov.report.accuracy import rounded, stated_accuracy
 from lincov.report.drawing import Drawing
-from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict, not_run, status_of
+from lincov.report.verdict import CAUTION, FAIL, Check, Topic, Verdict, not_run, status_of, usable
 from lincov.report.wording import bins_in_words, estimate_in_words
-from lincov.results.fitting import NAME
+from lincov.results.fitting import CALIBRATED, NAME
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
+FITS = NAME, CALIBRATED
 # By which shared randoms may enlarge an error. The first is said, and the second is a caution.
 _LEAST_GAIN, _MOST_GAIN = 0.005, 0.1
 
@@ -22,26 +25,27 @@ class Fits:
     """Of the campaign's data vector at each rebinning, finest first."""
 
     results: Sequence[Result]
+    name: str = NAME  # one of FITS
 
     @property
     def made(self) -> list[Result]:
-        return [result for result in self.results if NAME in result.covariances]
+        return [result for result in self.results if self.name in result.covariances]
 
     def _reason(self, result: Result) -> str:
-        return str(result.facts.get(f"no_{NAME}", "it was not made: run `lincov report`"))
+        return str(result.facts.get(f"no_{self.name}", "it was not made: run `lincov report`"))
 
     @cached_property
     def checks(self) -> list[Check]:
         checks = []
         for result in self.results:
             start = f"rebin_{result.rebin}/{NAME}"
-            if NAME not in result.covariances:
+            if self.name not in result.covariances:
                 check = not_run(
                     start, "The fitted covariance", Topic.INVERSION, self._reason(result)
                 )
                 checks.append(replace(check, rebin=result.rebin))
                 continue
-            for finding in result.named(NAME).facts["checks"]:
+            for finding in result.named(self.name).facts["checks"]:
                 expected = f"{finding['expected']:g} ± {finding['error']:.2g}"
                 if not finding["error"]:
                     expected = f"above {finding['expected']:g}"
@@ -62,17 +66,17 @@ class Fits:
 
     def _why_unsafe(self, result: Result) -> str | None:
         bins = bins_in_words(result)
-        if NAME not in result.covariances:
-            return f"There is no fitted covariance in {bins}: {self._reason(result)}."
-        fit = result.named(NAME)
+        if self.name not in result.covariances:
+            return f"There is no {self.name} covariance in {bins}: {self._reason(result)}."
+        fit = result.named(self.name)
         if fit.facts["fault"]:
             return f"The fit in {bins} does not describe the mocks {fit.facts['fault']}"
         return f"In {bins}: {fit.precision}" if isinstance(fit.precision, str) else None
 
     def safe(self, ruled_out: Collection[int]) -> Result | None:
         """The finest that passes its checks, apart from these rebinnings."""
-        usable = (r for r in self.made if r.rebin not in ruled_out and not self._why_unsafe(r))
-        return next(usable, None)
+        sound = (r for r in self.made if r.rebin not in ruled_out and not self._why_unsafe(r))
+        return next(sound, None)
 
     def pointer(self, own_safe: int | None, ruled_out: Collection[int]) -> list[str]:
         """For a verdict on another estimate, which is safe from the rebinning ``own_safe`` on."""
@@ -81,7 +85,8 @@ class Fits:
             return []
         return [
             f"The fitted covariance passes its checks in {bins_in_words(safe)}, and is about "
-            f"as good as that of {_about(safe)} mocks. To use it, set `analysis.estimate: fitted`."
+            f"as good as that of {rounded(safe.effective_mocks or 0)} mocks. To use it, set "
+            "`analysis.estimate: fitted`."
         ]
 
     def verdict(
@@ -97,24 +102,18 @@ class Fits:
             )
             return Verdict(FAIL, summary, details, safe.rebin if safe else None)
         if safe is None:
-            return Verdict(FAIL, "Do not use the fitted covariance yet.", details, None)
+            return Verdict(FAIL, f"Do not use the {self.name} covariance yet.", details, None)
         if Topic.GAUSSIANITY in failed:
             details.append("The data vectors are not Gaussian, so the fit is noisier than stated.")
-        facts = safe.named(NAME).facts
-        # An error of this size would fail its check in half of all campaigns.
-        unseen = math.expm1(3.6 / math.sqrt(2 * facts["mocks"]))
-        details[:0] = [
-            f"From {facts['mocks']} mocks, it is about as good as a sample covariance of "
-            f"{_about(safe)}. A variance is uncertain by {facts['variance_error']:.0%}.",
-            f"So few mocks could not have shown a parameter's error that is wrong by under "
-            f"{unseen:.0%}, or a fault that is spread thinly over many elements.",
-        ]
-        details += _of_joined_blocks(facts)
-        if warnings or Topic.GAUSSIANITY in failed or facts.get("shared_randoms", 0) > _MOST_GAIN:
-            summary = f"The fitted covariance in {bins_in_words(safe)} can be used, with care."
-            return Verdict(CAUTION, summary, details, safe.rebin)
-        summary = f"The fitted covariance in {bins_in_words(safe)} can go into a likelihood."
-        return Verdict(PASS, summary, details, safe.rebin)
+        facts = safe.named(self.name).facts
+        if facts["mocks"] < MIN_MOCKS:
+            details.append(f"It takes {MIN_MOCKS} mocks for the checks to test the model.")
+        details += [*facts.get("warnings", ()), *_of_joined_blocks(facts)]
+        doubts = [*warnings, *facts.get("warnings", ()), Topic.GAUSSIANITY in failed]
+        doubts += [facts["mocks"] < MIN_MOCKS, facts.get("shared_randoms", 0) > _MOST_GAIN]
+        subject = f"The {self.name} covariance in {bins_in_words(safe)}"
+        accuracy = stated_accuracy(replace(safe, estimate=self.name))
+        return usable(subject, accuracy, details, safe.rebin, any(doubts))
 
     def as_json(self) -> list[Plain]:
         return [
@@ -144,7 +143,7 @@ def in_place_of(estimate: str, of_fit: Verdict, results: Sequence[Result]) -> Ve
         "cannot be inverted with so few mocks."
     )
     details = [line for line in of_fit.details if not line.startswith("The covariance in")]
-    return Verdict(CAUTION, summary, [why, *details], of_fit.safe_rebin)
+    return Verdict(CAUTION, summary, [why, *details], of_fit.safe_rebin, of_fit.accuracy)
 
 
 def _of_joined_blocks(facts: Mapping[str, Any]) -> list[str]:
@@ -160,7 +159,3 @@ def _of_joined_blocks(facts: Mapping[str, Any]) -> list[str]:
             "amplitude or dilation, and less with a larger randoms.m."
         )
     return lines
-
-
-def _about(result: Result) -> str:
-    return f"{float(f'{result.effective_mocks:.2g}'):,.0f}"

@@ -7,14 +7,13 @@ from lincov.settings.paths import fill, is_glob, is_template
 class GeneralRemedies:
     """For a Result alone, which has no settings."""
 
+    is_tested_elsewhere = False  # its blocks have each been compared with a reference
+
     def more_mocks(self, needed: int | None = None) -> str:
         return f"provide {needed} or more mocks" if needed else "provide more mocks"
 
     def full_mocks(self, needed: int, mocks: int) -> str:
         return "for this estimate, only a campaign's report does that"
-
-    def sharper_reference(self) -> str:
-        return "more mocks"
 
     def shorter_vector(self) -> str:
         return f"{self.more_mocks()}, or keep fewer elements with `select`"
@@ -57,12 +56,6 @@ class Remedies(GeneralRemedies):
         if self.counted < mocks:
             steps.append(self.more_mocks(mocks))
         return ", and ".join(steps) or "count the remaining mocks with `lincov run`"
-
-    def sharper_reference(self) -> str:
-        """At most half of the mocks serve as the reference."""
-        if self.method.sample_only or 2 * len(self.subsurvey.full_mocks) >= self.counted:
-            return f"more mocks: {self.more_mocks()}"
-        return f"more mocks at full M: {self._at_full_m('raise randoms.full_count')}"
 
     def _at_full_m(self, step: str) -> str:
         """``step``, with what else it takes."""

@@ -43,7 +43,7 @@ _LEADING = ("26_xi", "27_correlation_matrix", "25_pulls", "28_mocks")
 def mocks_section(method: Method, found: MockVectors, results: Results) -> Section:
     stored = [result for result in results if result.group == f"rebin_{result.rebin}"]
     subsurvey, validation = method.subsurvey, validate(method, found, stored)
-    finest = validation.assessments[0]
+    finest, analysis = validation.assessments[0], subsurvey.settings.analysis
     b = predicted_b(finest, results)
     figures: list[Entry] = [
         (n, title, partial(draw, validation)) for n, title, draw in FIGURE_TABLE
@@ -74,7 +74,7 @@ def mocks_section(method: Method, found: MockVectors, results: Results) -> Secti
             "outlook": validation.outlooks[validation.chosen],
             "titles": TITLES,
             "by_fit": validation.estimate == "fitted",
-            "fit_is_chosen": subsurvey.settings.analysis.estimate == "fitted",
+            "chosen_fit": analysis.estimate if analysis.by_fit else None,
             "no_infinite": None if subsurvey.imported else obstacle(subsurvey),
         },
         facts=facts_of_mocks(subsurvey, found.points, found.screening),

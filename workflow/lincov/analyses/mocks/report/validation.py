@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lincov.analyses.mocks.choice import Choice
-from lincov.analyses.mocks.derivatives import load_derivatives
+from lincov.analyses.mocks.derivatives import Derivatives, load_derivatives
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.analyses.mocks.report.checks import run_checks
@@ -21,7 +21,7 @@ from lincov.analyses.mocks.report.costs import (
     outlook,
     timing_of,
 )
-from lincov.analyses.mocks.report.fits import Fits, in_place_of
+from lincov.analyses.mocks.report.fits import FITS, Fits
 from lincov.analyses.mocks.report.pulls import TemplateFits, fit_templates
 from lincov.analyses.mocks.report.verdicts import constant_warnings, judged, too_sparse
 from lincov.analyses.mocks.suspects import suspects_in
@@ -35,7 +35,7 @@ from lincov.covariance.precision import (
 )
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
-from lincov.report.verdict import FAIL, Check, Verdict, set_apart
+from lincov.report.verdict import Check, Verdict
 from lincov.results.fitting import NAME
 from lincov.results.result import Result
 
@@ -106,7 +106,7 @@ class Validation:
         }
 
 
-def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()) -> Validation:
+def validate(method: Method, results: MockVectors, stored: Sequence[Result]) -> Validation:
     """``stored`` are the Results of the same rebinnings, which hold the fitted covariances."""
     subsurvey = method.subsurvey
     assessments = [Assessment(method, results, vectors) for vectors in results.main]
@@ -115,17 +115,18 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()
     sound = not suspects.mocks and not results.screening.mismatches
     warnings = warnings_in(results.notes) + constant_warnings(results.main[0].of_all)
     fits, chosen = Fits(stored), subsurvey.settings.analysis.estimate
-    remedies, bins = assessments[0].remedies, {a.vectors.factor: a.bins for a in assessments}
-    judge = partial(judged, checks, warnings=warnings, remedies=remedies, sound=sound, bins=bins)
-    estimate, (checks, verdict) = chosen or method.name, judge(fits if chosen == NAME else None)
-    if chosen is None and verdict.safe_rebin is None and (of_fit := judge(fits))[1].status != FAIL:
-        checks = of_fit[0] + [set_apart(check) for check in checks if check not in of_fit[0]]
-        estimate, verdict = NAME, in_place_of(method.name, of_fit[1], stored)
-    elif chosen != NAME:
+    own = [replace(result, estimate=chosen or method.name) for result in stored]
+    derivatives = {found.factor: found.by_name} if (found := load_derivatives(subsurvey)) else {}
+    estimate, checks, verdict = judged(
+        own, checks, assessments[0].remedies, warnings, sound, chosen is None, derivatives
+    )
+    if estimate not in FITS:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, too_sparse(checks)))
-    if chosen != NAME:
+    if chosen not in FITS:
         own_safe = None if estimate == NAME else verdict.safe_rebin
         verdict.details.extend(_sample_in_its_place(assessments, own_safe))
+    # The mocks cannot test what calibration has changed.
+    estimate = NAME if estimate in FITS else estimate
     template_fits = fit_templates(method, results, stored, verdict.safe_rebin, estimate)
     checks += template_fits.checks
     verdict = template_fits.applied_to(verdict)
@@ -136,7 +137,7 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result] = ()
         timing,
         [] if method.sample_only else efficiency_table(assessments, timing),
         [outlook(a, timing) for a in assessments],
-        _parameters(assessments, stored),
+        _parameters(assessments, stored, found) if found else None,
         suspects,
         fits,
         template_fits,
@@ -168,11 +169,8 @@ def _sample_in_its_place(assessments: Sequence[Assessment], safe: int | None) ->
 
 
 def _parameters(
-    assessments: Sequence[Assessment], stored: Sequence[Result]
-) -> ParameterErrors | None:
-    derivatives = load_derivatives(assessments[0].subsurvey)
-    if derivatives is None:
-        return None
+    assessments: Sequence[Assessment], stored: Sequence[Result], derivatives: Derivatives
+) -> ParameterErrors:
     a = next(a for a in assessments if a.vectors.factor == derivatives.factor)
     lc: Matrix | str = "These mocks have no small random catalogues."
     sample: Matrix | str = "No mocks were counted at full M."

@@ -5,10 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
-from lincov.analyses.mocks.report.fits import Fits
+from lincov.analyses.mocks.report.fits import FITS, Fits, in_place_of
 from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.covariance.sample import Matrix
-from lincov.report.verdict import CAUTION, FAIL, PASS, Check, Topic, Verdict
+from lincov.report.accuracy import stated_accuracy
+from lincov.report.verdict import FAIL, Check, Topic, Verdict, for_rebinning, set_apart, usable
+from lincov.report.wording import bins_in_words
+from lincov.results.fitting import NAME
+from lincov.results.result import Result
 
 _VALIDATING = {
     "sample_vs_other_half_amplitude",
@@ -18,7 +22,6 @@ _VALIDATING = {
         for other in ("reference", "closed_form")
     ),
 }
-_USEFUL_ERROR = 0.08  # a reference that is noisier than this would pass a matrix wrong by a quarter
 
 
 def constant_warnings(vectors: Matrix) -> list[str]:
@@ -36,37 +39,54 @@ def too_sparse(checks: Sequence[Check]) -> list[int]:
 
 
 def judged(
+    results: Sequence[Result],
     checks: Sequence[Check],
-    fits: Fits | None,
-    warnings: Sequence[str],
     remedies: GeneralRemedies,
-    sound: bool,
-    bins: Mapping[int, str],
-) -> tuple[list[Check], Verdict]:
-    """The checks that count, and their verdict. It is on the ``fits``, if they are given.
+    warnings: Sequence[str] = (),
+    sound: bool = True,
+    or_fitted: bool = False,
+    derivatives: Mapping[int, Mapping[str, Matrix]] | None = None,
+) -> tuple[str, list[Check], Verdict]:
+    """The estimate that the verdict is on, with its checks and that verdict.
 
-    ``sound`` says that nothing was found against the mocks. ``bins`` has each rebinning in words.
+    results: one vector in each rebinning, the finest first.
+    sound: nothing was found against the mocks.
+    or_fitted: a sound fit takes the place of their own estimate, if that cannot be inverted.
+    derivatives: the user's parameters, by rebinning.
     """
-    if fits is None:
-        return list(checks), _verdict_of(checks, warnings, remedies, sound, bins)
-    kept = [c for c in checks if c.topic != Topic.INVERSION or c.name.endswith("/rr_pairs")]
-    verdict = fits.verdict(kept, warnings, too_sparse(kept))
-    verdict.details.extend(_why_unsafe(kept, remedies, bins).values())
-    return kept + fits.checks, verdict
+    by_rebin = {result.rebin: result for result in results}
+    estimate = next((r.estimate for r in results if r.estimate in FITS), results[0].estimate)
+    fits = Fits(results, estimate if estimate in FITS else NAME)
+    of_counts = [c for c in checks if c.topic != Topic.INVERSION or c.name.endswith("/rr_pairs")]
+
+    def of_fit() -> Verdict:
+        found = fits.verdict(of_counts, warnings, too_sparse(checks))
+        found.details.extend(_why_unsafe(of_counts, remedies, by_rebin).values())
+        return found
+
+    if estimate in FITS:
+        checks, verdict = of_counts + fits.checks, of_fit()
+    else:
+        verdict = _verdict_of(by_rebin, checks, remedies, warnings, sound, derivatives or {})
+        if or_fitted and verdict.safe_rebin is None and of_fit().status != FAIL:
+            checks = of_counts + fits.checks + [set_apart(c) for c in checks if c not in of_counts]
+            estimate, verdict = NAME, in_place_of(estimate, of_fit(), results)
+    return estimate, for_rebinning(checks, verdict.safe_rebin), verdict
 
 
 def _verdict_of(
+    results: Mapping[int, Result],
     checks: Sequence[Check],
-    warnings: Sequence[str],
     remedies: GeneralRemedies,
+    warnings: Sequence[str],
     sound: bool,
-    bins: Mapping[int, str],
+    derivatives: Mapping[int, Mapping[str, Matrix]],
 ) -> Verdict:
     failed = {
         topic: [c for c in checks if c.status == FAIL and c.topic == topic] for topic in Topic
     }
-    unsafe = _why_unsafe(checks, remedies, bins)
-    safe = min(bins.keys() - unsafe.keys(), default=None)
+    unsafe = _why_unsafe(checks, remedies, results)
+    safe = min(results.keys() - unsafe.keys(), default=None)
     details = [*unsafe.values(), *warnings]
     if failed[Topic.GAUSSIANITY] and not sound:
         details.append("The data vectors are not Gaussian, which faulty mocks would explain.")
@@ -81,35 +101,28 @@ def _verdict_of(
             f"Do not use this covariance: it fails {count} of its comparisons with a reference."
         )
         return Verdict(FAIL, summary, details, safe)
-    errors = [c.error for c in checks if c.error and c.name.partition("/")[2] in _VALIDATING]
-    validated = min(errors, default=1) <= _USEFUL_ERROR
-    if not errors:
+    is_tested = any(check.name.partition("/")[2] in _VALIDATING for check in checks)
+    if not is_tested and not remedies.is_tested_elsewhere:
         cure = next(
             (c.reason for c in checks if f"{c.name.partition('/')[2]}_amplitude" in _VALIDATING),
             remedies.full_mocks(MIN_MOCKS, 2 * MIN_MOCKS),
         )
         details.append(f"It has not been compared with an independent reference ({cure}).")
-    elif not validated:
-        details.append(
-            f"The reference pins its variances down to {min(errors):.1%} only. A sharper test "
-            f"needs {remedies.sharper_reference()}."
-        )
     if safe is None:
-        agrees = "It agrees with its reference, but it" if errors else "It"
+        agrees = "It agrees with its reference, but it" if is_tested else "It"
         summary = f"Do not invert this covariance yet. {agrees} needs fewer bins or more mocks."
         details.append(f"To invert it, {remedies.shorter_vector()}.")
         return Verdict(FAIL, summary, details, None)
-    if validated and not failed[Topic.GAUSSIANITY] and not warnings:
-        return Verdict(
-            PASS, f"The covariance in {bins[safe]} can go into a likelihood.", details, safe
-        )
-    return Verdict(
-        CAUTION, f"The covariance in {bins[safe]} can be used, with care.", details, safe
+    doubts = (
+        not (is_tested or remedies.is_tested_elsewhere) or failed[Topic.GAUSSIANITY] or warnings
     )
+    accuracy = stated_accuracy(results[safe], derivatives.get(safe))
+    subject = f"The covariance in {bins_in_words(results[safe])}"
+    return usable(subject, accuracy, details, safe, bool(doubts))
 
 
 def _why_unsafe(
-    checks: Sequence[Check], remedies: GeneralRemedies, bins: Mapping[int, str]
+    checks: Sequence[Check], remedies: GeneralRemedies, results: Mapping[int, Result]
 ) -> dict[int, str]:
     """A sentence for each rebinning that must not be inverted."""
     reasons = {
@@ -121,4 +134,7 @@ def _why_unsafe(
     for check in checks:
         if check.status == FAIL and check.topic == Topic.INVERSION:
             found.setdefault(check.rebin, []).append(reasons[check.name.partition("/")[2]])
-    return {k: f"The covariance in {bins[k]} {', and '.join(why)}." for k, why in found.items()}
+    return {
+        k: f"The covariance in {bins_in_words(results[k])} {', and '.join(why)}."
+        for k, why in found.items()
+    }

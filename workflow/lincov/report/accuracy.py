@@ -1,0 +1,89 @@
+"""What a verdict says of the errors of parameters, and its paragraph for a paper."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+from lincov import __version__
+from lincov.covariance.sample import Matrix
+from lincov.covariance.template.accuracy import GOAL, ErrorAccuracy
+from lincov.report.wording import bins_in_words, estimate_in_words, listed
+from lincov.results.accuracy import Approximation, accuracy_of
+from lincov.results.result import Result
+from lincov.settings.schema import Plain
+
+_LC = "Keihänen et al. 2022, A&A 666, A129"
+_FITTED = (
+    "by fitting a smooth model, of Gaussian terms with a free power spectrum and shot noise, to "
+    "{mocks} mock catalogues (compare Fumagalli et al. 2022, JCAP 12, 022)"
+)
+# By estimate: how it is made, to follow "estimated with lincov".
+_METHODS = {
+    "sample": "as the sample covariance of {mocks} mock catalogues",
+    "lc": f"from {{mocks}} mock catalogues by linear construction ({_LC})",
+    "infinite": (
+        "from {mocks} mock catalogues measured against exact random pair counts, with the noise of "
+        f"a finite random catalogue added as in linear construction ({_LC})"
+    ),
+    "fitted": _FITTED,
+    "calibrated": (
+        f"{_FITTED}. The model's spectrum was then moved to the survey's own correlation function, "
+        "and its shot noise to the survey's own"
+    ),
+    "semi_analytic": (
+        "by integrating the Gaussian terms over the survey, with a rescaled shot noise (Philcox & "
+        "Eisenstein 2019, MNRAS 490, 5931; Philcox et al. 2020, MNRAS 491, 3290)"
+    ),
+    "jackknife": (
+        "by a delete-one jackknife of the survey, with pairs across borders weighted as in "
+        "Mohammad & Percival (2022, MNRAS 514, 1289)"
+    ),
+}
+
+
+def stated_accuracy(
+    result: Result,
+    derivatives: Mapping[str, Matrix] | None = None,
+    approximation: Approximation | None = None,
+) -> Plain:
+    """For ``Verdict.accuracy``, of the result's own estimate. docs/outputs.md lists the keys."""
+    covariance, found = result.named(None), accuracy_of(result, derivatives or {}, approximation)
+    facts, size = covariance.facts, len(covariance.matrix)
+    mocks = facts.get("mocks") or covariance.mocks or len(result.mocks)
+    is_of_mocks = bool(len(result.mocks)) and result.estimate not in ("semi_analytic", "jackknife")
+    notes = [_more_mocks(found, mocks)] if is_of_mocks and not approximation else []
+    if facts.get("elements", size) != size:
+        notes.append(f"These figures are for all {facts['elements']} elements that were fitted.")
+    if "effective_mocks" in facts:
+        notes.append(
+            f"Over all directions it is as close to the truth as a sample covariance of "
+            f"{rounded(facts['effective_mocks'])} mocks. That number grows with the vector's "
+            "length. It sets the correction of the inverse, and says how far χ² can be trusted."
+        )
+    errors = listed([f"{one.good_to:.0%} for {one.name}" for one in found])
+    methods = (
+        f"The covariance of the {size} elements was estimated with lincov {__version__} "
+        f"{_METHODS[result.estimate].format(mocks=f'{mocks:,}')}. We correct its inverse for the "
+        "noise of the estimate (Hartlap et al. 2007, A&A 464, 399; Percival et al. 2022, MNRAS "
+        f"510, 3207). The errors that it gives are accurate, at 68% confidence, to {errors}."
+    )
+    return {
+        "of": f"{estimate_in_words(result.estimate)} in {bins_in_words(result)}",
+        "estimate": result.estimate,
+        "noise_of": f"{mocks:,} mocks" if is_of_mocks else "the survey",
+        "parameters": list(map(asdict, found)),
+        "notes": notes,
+        "methods": methods,
+    }
+
+
+def _more_mocks(found: Sequence[ErrorAccuracy], mocks: int) -> str:
+    more = {one.name: one.mocks_for_goal - mocks for one in found if one.mocks_for_goal}
+    steps = [f"{rounded(count)} for {name}" for name, count in more.items() if count > 0]
+    sentences = [f"To reach {GOAL:.0%} takes more mocks: about {listed(steps)}."] if steps else []
+    if beyond := [one.name for one in found if one.name not in more]:
+        sentences.append(f"More mocks alone do not bring {listed(beyond)} to {GOAL:.0%}.")
+    return " ".join(sentences) or f"No more mocks are needed for {GOAL:.0%}."
+
+
+def rounded(count: float) -> str:
+    return f"{float(f'{count:.2g}'):,.0f}"

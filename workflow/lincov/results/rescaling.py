@@ -1,0 +1,60 @@
+"""A Result's covariance for another survey than its mocks'. Result's methods explain these."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lincov.errors import LincovError, about, warn_of
+from lincov.results.calibration import Target, calibrated
+from lincov.results.covariances import A_TERM
+from lincov.results.fitting import CALIBRATED, NAME, fit_of
+from lincov.results.joining import join
+from lincov.results.layouts import layouts_of
+from lincov.results.result import Result
+
+
+def scaled(result: Result, factor: float | Mapping[str, float]) -> Result:
+    by_block = factor if isinstance(factor, Mapping) else dict.fromkeys(result.blocks, factor)
+    if unknown := by_block.keys() - set(result.blocks):
+        raise LincovError(
+            f"There is no block {min(unknown)}. There are {', '.join(result.blocks)}."
+        )
+    each = [by_block.get(result.block_of(c), 1) for c in result.components for _ in range(c.size)]
+    roots = np.sqrt(_positive("factor", each, len(each)))
+    covariances = {
+        name: covariance.mapped(lambda values: values * roots)
+        for name, covariance in result.covariances.items()
+        if covariance.refusal != A_TERM
+    }
+    return replace(result, covariances=covariances, details={}, measurements=None)
+
+
+def recomputed(result: Result, mean: ArrayLike | None, density: ArrayLike) -> Result:
+    if result.measurements is None or result.mean is None:
+        raise LincovError("Only a covariance of mocks can be recomputed, and before it is scaled.")
+    wanted = result.mean if mean is None else result.checked_vector("mean", mean)
+    if wanted.ndim != 1:
+        raise LincovError(f"mean has shape {wanted.shape}. Give one vector.")
+    with about("Recomputing needs a fitted covariance"):
+        fitted = (result if NAME in result.covariances else join([result], NAME)).named(NAME)
+        fit = fit_of([(layouts_of(result), result.measurements)])
+    tracers = 1 + max(tracer for layout in fit.layouts for tracer in layout.tracers)
+    shot_noise = np.outer(-np.log(_positive("density", density, tracers)), [1, 1])
+    target = Target(wanted - result.mean, 1 / len(result.mocks), shot_noise)
+    found = calibrated(fit, fitted, result.measurements.m or math.inf, target, {})
+    warn_of(found.facts["warnings"])
+    covariances = {**result.covariances, NAME: fitted, CALIBRATED: found}
+    return replace(result, covariances=covariances, estimate=CALIBRATED, details={})
+
+
+def _positive(name: str, values: ArrayLike, count: int) -> np.ndarray:
+    try:
+        numbers = np.broadcast_to(np.asarray(values, dtype=np.float64), count)
+    except (TypeError, ValueError):
+        numbers = np.zeros(1)
+    if not (np.isfinite(numbers) & (numbers > 0)).all():
+        raise LincovError(f"{name} must be a positive number, or one for each block or tracer.")
+    return numbers
