@@ -14,7 +14,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 import lincov
-from lincov.analyses.campaign import Campaign, make_campaign
+from lincov.analyses.analysis import Request
+from lincov.analyses.campaign import make_campaign
 from lincov.covariance.template.accuracy import parameter_weights
 from lincov.covariance.template.terms import Signal
 from lincov.measuring.rank_group import Alone
@@ -71,13 +72,14 @@ def in_files(galaxies: Galaxies, folder: Path, count: int) -> str:
     return str(folder / f"{galaxies.seed}_{{id}}.npy")
 
 
-def counted(keys: dict) -> Campaign:
+def result_of(keys: dict) -> lincov.Result:
     campaign = make_campaign(COMMON | keys)
     for number, subsurvey in enumerate(campaign.subsurveys):
         counter = campaign.counter(number, 1, Alone())
         for mock in subsurvey.mocks:
             counter.complete(mock)
-    return campaign
+    in_stores = campaign.scan_store(verify=False)
+    return campaign.analyses[0].results(in_stores, Request("calibrated")).select()
 
 
 def matching_mocks(folder: Path, count: int) -> np.ndarray:
@@ -121,7 +123,7 @@ def main() -> None:
     parser.add_argument("--mocks", type=int, default=100, help="at hand for each survey")
     parser.add_argument("--pool", type=int, default=300, help="from which those are taken in turn")
     parser.add_argument("--surveys", type=int, default=30)
-    parser.add_argument("--truth", type=int, default=2000)
+    parser.add_argument("--truth", type=int, default=1500)
     options = parser.parse_args()
     folder, count = options.folder.resolve(), options.mocks
     folder.mkdir(parents=True, exist_ok=True)
@@ -139,11 +141,13 @@ def main() -> None:
                 "analysis": COMMON["analysis"] | {"calibrate": True},
             }
             keys["mocks"]["weight"] = "w"
-            result = counted(keys).build_results().select()
+            result = result_of(keys)
             plain = result.covariance("fitted")
             best = np.trace(np.linalg.solve(plain, np.cov(truth.T))) / len(plain)
             matrices = {"fitted": plain, "best single factor": best * plain}
-            for name, matrix in (matrices | {"calibrated": result.covariance("calibrated")}).items():
+            for name, matrix in (
+                matrices | {"calibrated": result.covariance("calibrated")}
+            ).items():
                 ratios.setdefault(name, []).append(quoted_over_true(result, matrix, truth))
             pulled += pulls(result, truth, others)
         print(title)

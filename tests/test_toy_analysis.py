@@ -113,7 +113,7 @@ def test_a_toy_analysis_is_counted_planned_stored_reported_and_opened(capsys, mo
 
 
 def test_a_toy_estimator_is_stored_and_opened(monkeypatch):
-    def diagonal(method, blocks, m):
+    def diagonal(method, blocks, m, found):
         matrix = np.diag(blocks[0].samples.var(axis=0, ddof=1))
         return {"diagonal": Covariance(matrix, refusal="It is a toy.")}
 

@@ -41,7 +41,7 @@ def test_when_it_is_chosen_the_verdict_the_precision_and_the_export_are_its_own(
     given = settings(FEW, method="infinite", analysis__estimate="fitted")
     record = record_of(counted(given))
     assert record["verdict"]["summary"].startswith("The fitted covariance in bins of 5 Mpc/h can")
-    assert "could not have shown" in " ".join(record["verdict"]["details"])
+    assert record["verdict"]["accuracy"]["estimate"] == "fitted"
     found, result = matrices(), lincov.open_results("out").select()
     np.testing.assert_array_equal(result.covariance(), found["rebin_1/fitted"])
     np.testing.assert_array_equal(result.precision(), found["rebin_1/precision"])

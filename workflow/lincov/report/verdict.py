@@ -66,7 +66,7 @@ class Verdict:
     summary: str
     details: list[str]
     safe_rebin: int | None  # the finest rebinning that can be inverted
-    accuracy: Mapping[str, Any] | None = None  # from report/accuracy.py. A failure has none
+    accuracy: Mapping[str, Any] | None = None  # from analyses/accuracy.py. A failure has none
 
     def with_part(self, title: str, part: "Verdict", its_title: str, binding: bool) -> "Verdict":
         """With the verdict on another part. If that is binding and worse, it takes the lead."""

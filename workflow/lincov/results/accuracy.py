@@ -22,6 +22,8 @@ from lincov.errors import LincovError
 from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
 
+_USUAL_PARAMETERS = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Approximation:
@@ -72,7 +74,8 @@ def accuracy_of(
         noise += share / 2 * (variances_along(term, weights) / quoted) ** 2
     # The weights follow the noise too. That leaves fewer mocks for the variance, and makes the true
     # error vary. ``spent`` is the share of the mocks that goes into the weights.
-    spent = 1 - (quoted / variances_along(covariance.noise.corrected(1), weights)) ** 0.5
+    corrected = covariance.noise.corrected(min(_USUAL_PARAMETERS, len(covariance.matrix)))
+    spent = 1 - (quoted / variances_along(corrected, weights)) ** 0.5
     if approximation:
         noise *= (1 + spent) / (1 - spent)
         for change in approximation.changes:

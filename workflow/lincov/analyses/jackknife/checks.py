@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
+from lincov.analyses.accuracy import stated_accuracy
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.estimators.delete_one import LEAST_EVEN, MOST_ACROSS, Partition
-from lincov.report.accuracy import stated_accuracy
 from lincov.report.verdict import (
     FAIL,
     LEVEL,
@@ -20,12 +20,10 @@ from lincov.report.verdict import (
     status_of,
     usable,
 )
-from lincov.results.accuracy import Approximation
 from lincov.results.result import Result
 
 # The jackknife is an approximation, so its errors may differ from the mocks' by this factor.
 _LEEWAY = 1.15
-_USUAL_ERROR = (_LEEWAY - 1) / 2  # the rms of that difference
 _AGAINST_MOCKS = "mocks", "The error that differs most from the mocks', over theirs"
 
 
@@ -116,5 +114,5 @@ def verdict_of(
             summary = f"Do not use the jackknife: its patches are too small already at {where}."
             return Verdict(FAIL, summary, details, None)
         subject += f", below {where},"
-    accuracy = stated_accuracy(result, approximation=Approximation(_USUAL_ERROR))
+    accuracy = stated_accuracy(result)
     return usable(subject, accuracy, details, safe, bool(cautions) or status["mocks"] != PASS)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lincov.analyses.accuracy import USUAL_ERRORS, stated_accuracy
 from lincov.analyses.semi_analytic.checks import (
     convergence_check,
     divergence_checks,
@@ -18,7 +19,6 @@ from lincov.covariance.divergence import Divergence, divergence
 from lincov.covariance.model import Measured
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
 from lincov.covariance.sample import Matrix
-from lincov.report.accuracy import stated_accuracy
 from lincov.report.verdict import (
     FAIL,
     LEVEL,
@@ -36,8 +36,7 @@ from lincov.survey.coverage import MISMATCHES, cause_of
 # The rescaling stands in for a few per cent of non-Gaussian terms, or a few tens at most.
 USUAL_ALPHA = 0.8, 1.5
 _MILD_XI = 0.1
-# The rms of ln(quoted error / true error) of the model, for such clustering and for more.
-_USUAL_ERRORS = 0.07, 0.2
+_ERROR_BEYOND = 0.2  # the rms of ln(quoted error / true error) of the model, for a larger xi
 DIFFERS = "Do not use this covariance: it differs from the mocks' by more than their noise."
 
 
@@ -174,7 +173,8 @@ def _usable(fit: SurveyCovariance, details: list[str], doubts: bool) -> Verdict:
     if mocks := fit.mocks.get("multipoles"):
         expected = fit.for_mocks("multipoles", Measured(mocks.sample_m, mocks.part))
         test = expected, mocks.sample, mocks.count
-    known = Approximation(_USUAL_ERRORS[bool(warnings)], fit.fit_errors("multipoles"), test)
+    usual = _ERROR_BEYOND if warnings else USUAL_ERRORS["semi_analytic"]
+    known = Approximation(usual, fit.fit_errors("multipoles"), test)
     subject, accuracy = (
         f"The covariance in rebin_{result.rebin}",
         stated_accuracy(result, {}, known),

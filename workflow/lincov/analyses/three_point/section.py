@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from lincov.analyses.accuracy import stated_accuracy
 from lincov.analyses.mocks.stored import vectors_in
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.semi_analytic.checks import convergence
@@ -23,7 +24,6 @@ from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.sample import Matrix
 from lincov.estimators.three_point import ThreePoint
 from lincov.report import result_figures
-from lincov.report.accuracy import stated_accuracy
 from lincov.report.drawing import (
     CYCLE,
     LENGTH,

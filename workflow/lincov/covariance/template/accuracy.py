@@ -17,7 +17,7 @@ from lincov.covariance.template.terms import IN_WORDS, Signal, Template, shared_
 
 GOAL = 0.05  # the accuracy for which the verdict says how many mocks it takes
 _MOST_AMPLITUDES = 3
-_MOCKS_FOR_TAILS = 25  # the kurtosis of so many counts half
+_MOCKS_FOR_TAILS = 100  # their kurtosis counts half: its noise is then that of real mocks, 0.5
 
 Weights = dict[str, Matrix]  # by the parameters' names
 # For a number of mocks: the square of each parameter's accuracy, from noise and from the model.

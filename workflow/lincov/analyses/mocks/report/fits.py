@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from lincov.analyses.accuracy import rounded, stated_accuracy
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
-from lincov.report.accuracy import rounded, stated_accuracy
 from lincov.report.drawing import Drawing
 from lincov.report.verdict import CAUTION, FAIL, Check, Topic, Verdict, not_run, status_of, usable
 from lincov.report.wording import bins_in_words, estimate_in_words

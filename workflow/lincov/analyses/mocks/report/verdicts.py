@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lincov.analyses.accuracy import stated_accuracy
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.analyses.mocks.report.fits import FITS, Fits, in_place_of
 from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.covariance.sample import Matrix
-from lincov.report.accuracy import stated_accuracy
 from lincov.report.verdict import FAIL, Check, Topic, Verdict, for_rebinning, set_apart, usable
 from lincov.report.wording import bins_in_words
 from lincov.results.fitting import NAME
@@ -55,8 +55,9 @@ def judged(
     derivatives: the user's parameters, by rebinning.
     """
     by_rebin = {result.rebin: result for result in results}
-    estimate = next((r.estimate for r in results if r.estimate in FITS), results[0].estimate)
-    fits = Fits(results, estimate if estimate in FITS else NAME)
+    of_fits = list(filter(_is_on_a_fit, results))
+    estimate = (of_fits or results)[0].estimate
+    fits = Fits(results, estimate if of_fits else NAME)
     of_counts = [c for c in checks if c.topic != Topic.INVERSION or c.name.endswith("/rr_pairs")]
 
     def of_fit() -> Verdict:
@@ -64,7 +65,7 @@ def judged(
         found.details.extend(_why_unsafe(of_counts, remedies, by_rebin).values())
         return found
 
-    if estimate in FITS:
+    if of_fits:
         checks, verdict = of_counts + fits.checks, of_fit()
     else:
         verdict = _verdict_of(by_rebin, checks, remedies, warnings, sound, derivatives or {})
@@ -72,6 +73,12 @@ def judged(
             checks = of_counts + fits.checks + [set_apart(c) for c in checks if c not in of_counts]
             estimate, verdict = NAME, in_place_of(estimate, of_fit(), results)
     return estimate, for_rebinning(checks, verdict.safe_rebin), verdict
+
+
+def _is_on_a_fit(result: Result) -> bool:
+    """One that has its checks with it, or that has failed. That of zeta has them in its report."""
+    own = result.covariances.get(result.estimate)
+    return result.estimate in FITS and (own is None or "checks" in own.facts)
 
 
 def _verdict_of(

@@ -38,6 +38,9 @@ _METHODS = {
         "Mohammad & Percival (2022, MNRAS 514, 1289)"
     ),
 }
+# Of the estimates that may be biased: the rms of ln(quoted error / true error), before any test.
+# A fit that has stored its own accuracy does not need this.
+USUAL_ERRORS = {"semi_analytic": 0.07, "jackknife": 0.075, "fitted": 0.15}
 
 
 def stated_accuracy(
@@ -46,11 +49,13 @@ def stated_accuracy(
     approximation: Approximation | None = None,
 ) -> Plain:
     """For ``Verdict.accuracy``, of the result's own estimate. docs/outputs.md lists the keys."""
-    covariance, found = result.named(None), accuracy_of(result, derivatives or {}, approximation)
+    covariance, name = result.named(None), result.estimate.removesuffix("_delete_one")
     facts, size = covariance.facts, len(covariance.matrix)
+    if name in USUAL_ERRORS and "accuracy" not in facts:
+        approximation = approximation or Approximation(USUAL_ERRORS[name])
+    found = accuracy_of(result, derivatives or {}, approximation)
     mocks = facts.get("mocks") or covariance.mocks or len(result.mocks)
-    is_of_mocks = bool(len(result.mocks)) and result.estimate not in ("semi_analytic", "jackknife")
-    notes = [_more_mocks(found, mocks)] if is_of_mocks and not approximation else []
+    notes = [] if approximation else [_more_mocks(found, mocks)]
     if facts.get("elements", size) != size:
         notes.append(f"These figures are for all {facts['elements']} elements that were fitted.")
     if "effective_mocks" in facts:
@@ -62,14 +67,14 @@ def stated_accuracy(
     errors = listed([f"{one.good_to:.0%} for {one.name}" for one in found])
     methods = (
         f"The covariance of the {size} elements was estimated with lincov {__version__} "
-        f"{_METHODS[result.estimate].format(mocks=f'{mocks:,}')}. We correct its inverse for the "
+        f"{_METHODS.get(name, f'by the method {name}').format(mocks=f'{mocks:,}')}. We correct its inverse for the "
         "noise of the estimate (Hartlap et al. 2007, A&A 464, 399; Percival et al. 2022, MNRAS "
         f"510, 3207). The errors that it gives are accurate, at 68% confidence, to {errors}."
     )
     return {
         "of": f"{estimate_in_words(result.estimate)} in {bins_in_words(result)}",
         "estimate": result.estimate,
-        "noise_of": f"{mocks:,} mocks" if is_of_mocks else "the survey",
+        "noise_of": "its own noise" if approximation else f"{mocks:,} mocks",
         "parameters": list(map(asdict, found)),
         "notes": notes,
         "methods": methods,
