@@ -70,7 +70,7 @@ def _home_of(tracer: int, run: _Run, runs: Sequence[_Run]) -> str:
 def _layout(runs: Sequence[_Run], pairs: Sequence[tuple[int, int]]) -> VectorLayout:
     first, edges = runs[0], runs[0].edges
     weights = [_weights(component) for component in first.components]
-    is_plane = first.separation != "s"
+    is_plane = first.separation not in ("s", "k")
     elements, kept = [], np.ones((len(edges) - 1, 1 if is_plane else len(weights[0])))
     for row, component in enumerate(c for run in runs for c in run.components):
         places = np.searchsorted(edges, component.edges)
@@ -91,6 +91,7 @@ def _layout(runs: Sequence[_Run], pairs: Sequence[tuple[int, int]]) -> VectorLay
         suffixes=suffixes,
         depth=float(weights[0].sum()) if is_plane else None,
         angular=first.separation == "theta",
+        fourier=first.separation == "k",
         kept=kept,
         name=name,
         elements=slice(None) if len(chosen) == len(elements) * (len(edges) - 1) else chosen,
@@ -98,16 +99,14 @@ def _layout(runs: Sequence[_Run], pairs: Sequence[tuple[int, int]]) -> VectorLay
 
 
 def _weights(component: Component) -> Floats:
-    if component.separation == "k":
-        raise LincovError("the model has no terms for P(k)")
-    if component.ell is not None and re.fullmatch(r"xi\d*(_\d\d)?", component.name):
+    if component.ell is not None and re.fullmatch(r"(xi|P)\d*(_\d\d)?", component.name):
         if component.ell % 2:
             raise LincovError(NO_ODD)
         if component.weights is None:
             return multipoles(FINE_MU, [component.ell]).weights[0]
     if component.weights is None:
         raise LincovError(
-            f"the model is of two-point correlation functions, and {component.label} is not known "
+            f"the model is of two-point statistics, and {component.label} is not known "
             "to be one. If it is, `lincov report` stores what the model needs to know of it"
         )
     return component.weights

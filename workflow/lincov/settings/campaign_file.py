@@ -161,7 +161,9 @@ def _by_binning(plain: Plain, has_mocks: bool) -> list[Plain]:
     of_wp = {axis: binning[axis] for axis in ("rp", "pi")}
     of_xi = {axis: bins for axis, bins in binning.items() if axis not in of_wp}
     # The keys that choose xi's multipoles and bins are not for wp.
-    shared = {k: v for k, v in plain["analysis"].items() if k in ("accuracy", "estimate")}
+    shared = {
+        k: v for k, v in plain["analysis"].items() if k in ("accuracy", "estimate", "calibrate")
+    }
     analysis = checked_section("analysis", shared | {"rebin": [1]})
     return [plain | {"binning": of_xi}, plain | {"binning": of_wp, "analysis": analysis}]
 

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial import Legendre
 from scipy import linalg
 
 from lincov.covariance.fitted.model import SmoothModel
 from lincov.covariance.fitted.parameters import Values, smooth, tents
-from lincov.covariance.fitted.spectra import MU, MU_WEIGHTS
+from lincov.covariance.fitted.spectra import MU, MU_WEIGHTS, polynomials
 from lincov.covariance.sample import Matrix
 
 _SHAPES = 6
@@ -37,8 +36,7 @@ class ChangedBlock:
         self._shares = np.array(
             [[pair.count(t) / 2 for pair in layout.pairs] for t in layout.tracers]
         )
-        ends = np.log([1 / layout.edges[-1], 3 / np.diff(layout.edges, prepend=0)[:2].max()])
-        knots = np.linspace(ends[0], ends[1], _SHAPES)
+        knots = np.linspace(*np.log(layout.wavenumbers), _SHAPES)
         shapes = tents(np.log(model.kernels.wavenumbers), knots)
         self._shapes = (shapes @ linalg.cholesky(smooth(knots, 1, 1.5), lower=True)).T[..., None]
 
@@ -65,9 +63,12 @@ class ChangedBlock:
     def _in_bins(self, power: Matrix) -> Matrix:
         """The xi of a spectrum and of each change of its shape, as (spectra, components, bins)."""
         layout, spectra = self.layout, np.array([power, *(power * self._shapes)])
-        of_mu = np.array([(2 * n + 1) * Legendre.basis(n)(MU) * MU_WEIGHTS for n in layout.orders])
+        of_mu = polynomials(layout.orders) * MU_WEIGHTS
         multipoles = spectra @ of_mu.T if layout.dimensions == 3 else spectra[..., MU == 0]
-        xi = np.einsum("lbk,skl->sbl", self._model.kernels.transforms(layout), multipoles)
+        kernels = self._model.kernels
+        xi = np.einsum(
+            "lbk,skl->sbl", kernels.transforms(layout), multipoles[:, kernels.places(layout)]
+        )
         return layout.of_grid(xi @ np.array([layout.legendre(n) for n in layout.orders]))
 
     def covariance(self, change: Change, m: float) -> Matrix:
@@ -81,7 +82,7 @@ class ChangedBlock:
             factor = factor + anisotropy * (1 - power @ MU_WEIGHTS[:, None] / power)
             p["more_power", tracer] = np.maximum(factor, _LEAST_POWER)
         amplitudes = np.maximum(1 + change.spectrum[:, 0], _LEAST_POWER)
-        p["more_xi", self._block.number] = np.exp(np.log(amplitudes) @ self._shares)
+        p["more_signal", self._block.number] = np.exp(np.log(amplitudes) @ self._shares)
 
         def with_noise(factors: Matrix) -> Matrix:
             each = zip(self.layout.tracers, factors, strict=True)

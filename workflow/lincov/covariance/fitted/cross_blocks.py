@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 from scipy import linalg
+from scipy.special import spherical_jn
 
 from lincov.covariance.fitted.fit import SmoothFit
 from lincov.covariance.fitted.layout import VectorLayout, with_runs
@@ -37,13 +38,19 @@ class Matched:
 
 def matched_elements(layouts: Sequence[VectorLayout], covariance: Matrix) -> Iterator[Matched]:
     """The first component goes with the first, and so on: wp goes with xi's monopole."""
-    blocks: list[tuple[str, Components]] = []
+    blocks: list[tuple[str, VectorLayout, Components]] = []
     for layout, run in with_runs(layouts):
         for suffix, places in zip(layout.suffixes, layout.places, strict=True):
             components = [(layout.centres[row >= 0], run.start + row[row >= 0]) for row in places]
-            blocks.append((f"{layout.name or 'xi'}{suffix}", components))
-    for (name, one), (other_name, other) in combinations(blocks, 2):
-        rows = [_at_common_scales(a, b, len(covariance)) for a, b in zip(one, other, strict=False)]
+            blocks.append((f"{layout.name or 'xi'}{suffix}", layout, components))
+    for (name, x, one), (other_name, y, other) in combinations(blocks, 2):
+        each, size = zip(one, other, strict=False), len(covariance)
+        if x.fourier == y.fourier:
+            rows = [_at_common_scales(a, b, size) for a, b in each]
+        else:
+            order = slice(None, None, 1 if x.fourier else -1)
+            each_pole = zip(each, (x, y)[order][0].ells, strict=False)
+            rows = [_transformed(*two[order], ell, size)[order] for two, ell in each_pole]
         maps = np.concatenate(rows, axis=1)
         if len(elements := np.flatnonzero(maps.any(axis=(0, 1)))):
             maps = maps[..., elements]
@@ -62,6 +69,17 @@ def _at_common_scales(
     maps = np.zeros((2, len(common), size))
     for rows, (s, places) in zip(maps, (one, other), strict=True):
         rows[:, places] = tents(common, s)
+    return maps
+
+
+def _transformed(
+    power: tuple[Matrix, NDArray[np.intp]], xi: tuple[Matrix, NDArray[np.intp]], ell: int, size: int
+) -> Matrix:
+    """Likewise, with the waves of a power spectrum summed to xi at each separation."""
+    (k, of_power), (s, of_xi) = power, xi
+    maps, steps = np.zeros((2, len(s), size)), np.diff(k, prepend=0)
+    maps[0][:, of_power] = (-1) ** (ell // 2) * k**2 * steps * spherical_jn(ell, np.outer(s, k))
+    maps[1][:, of_xi] = np.eye(len(s))
     return maps
 
 

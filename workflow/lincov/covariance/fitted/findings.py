@@ -55,12 +55,13 @@ def what_is_wrong(
     layout = next((layout for layout in layouts if layout.name == block), layouts[0])
     ends = [end for f in placed if f.blocks == block for end in f.scales or ()]
     (low, high), (first, last) = (min(ends), max(ends)), layout.edges[[0, -1]]
-    where = f"from {low:g} to {high:g} {'degrees' if layout.angular else 'Mpc/h'}"
+    where = f"from {low:g} to {high:g} {layout.unit}"
     where += f" in {block}" if block else ""
     if low == first and high == last:
         return f"{where}. Look for broken mocks, or {_MORE}."
+    key = "binning.k." if layout.fourier else "analysis.s_"
     if low - first <= last - high:
-        cut = f"Set analysis.s_min to {high:g}" if keys else f"Leave out the bins below {high:g}"
+        cut = f"Set {key}min to {high:g}" if keys else f"Leave out the bins below {high:g}"
     else:
-        cut = f"Set analysis.s_max to {low:g}" if keys else f"Leave out the bins above {low:g}"
+        cut = f"Set {key}max to {low:g}" if keys else f"Leave out the bins above {low:g}"
     return f"{where}. {cut}, or {_MORE}."

@@ -14,10 +14,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from lincov.covariance.fitted.block import BlockModel
+from lincov.covariance.fitted.correlation import CorrelationBlock
 from lincov.covariance.fitted.kernels import Kernels
 from lincov.covariance.fitted.layout import VectorLayout, check_size, with_runs
 from lincov.covariance.fitted.mixing import ModelFit, size_in
 from lincov.covariance.fitted.model import SmoothModel
+from lincov.covariance.fitted.power import PowerBlock
 from lincov.covariance.fitted.residual import equivalent_mocks
 from lincov.covariance.fitted.scoring import Solution, solution_at, solve, whitener
 from lincov.covariance.sample import Matrix, sample_covariance
@@ -94,7 +96,7 @@ def fit_mocks(
     layouts = [layout for part in parts for layout in part.layouts]
     check_size(layouts)
     if len({layout.angular for layout in layouts}) > 1:
-        raise LincovError("w(theta) has no distances, by which the model could join it to xi or wp")
+        raise LincovError("w(theta) has no distances, by which the model could join it to others")
     vectors = np.hstack([part.vectors for part in parts])
     if len(vectors) < FEWEST_MOCKS:
         raise LincovError(f"a fit needs {FEWEST_MOCKS} mocks, and there are {len(vectors)}")
@@ -165,12 +167,13 @@ class _Search:
 
     def _model(self, clustered: dict[int, bool]) -> SmoothModel:
         """Of the blocks with these numbers."""
-        blocks = []
+        blocks = list[BlockModel]()
         for n, is_clustered in clustered.items():
             layout, variances = self.layouts[n], self.rows[:, self._runs[n]].var(axis=0, ddof=1)
             # Noise in a mode's shape would seem to let a fit subtract that mode.
             mean = smoothed_mean(layout, Signal.of_mocks(self.signal[:, self._runs[n]]))
-            blocks.append(BlockModel(n, layout, mean, variances, is_clustered, self.small_scales))
+            kind = PowerBlock if layout.fourier else CorrelationBlock
+            blocks.append(kind(n, layout, mean, variances, is_clustered, self.small_scales))
         model = SmoothModel(blocks, self.kernels)
         for block in blocks:
             if known := self.edges_of_b.get(block.layout):
@@ -183,6 +186,11 @@ class _Search:
         rows, clustered = self.rows[:, run], self._model({number: True})
         if isinstance(offset, np.ndarray):
             offset = offset[run, run]
+        if self.layouts[number].fourier:  # of a survey, or of a Gaussian field in a periodic box
+            both = [
+                solve(model, rows, offset) for model in (clustered, self._model({number: False}))
+            ]
+            return max(both, key=Solution.log_evidence)
         if _shows_clustering(self.signal[:, run]):
             return solve(clustered, rows, offset)
         return _likelier(solve(self._model({number: False}), rows, offset), clustered, rows)

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 from numpy.polynomial import Legendre
+from numpy.typing import NDArray
 from scipy import special
 
 from lincov.covariance.fitted.layout import VectorLayout
@@ -23,14 +24,41 @@ Kernel = dict[tuple[int, int], Matrix]
 
 
 class Kernels:
-    """Band b is a tent in ln k about ``wavenumbers[b]``. All bands add up to white noise."""
+    """Band b is a tent in ln k about ``wavenumbers[b]``. All bands add up to white noise.
+
+    The bins of any power spectra follow the bands in ``wavenumbers``, at their ``places``.
+    """
 
     def __init__(self, layouts: Sequence[VectorLayout]) -> None:
-        largest = max(layout.edges[-1] for layout in layouts)
-        narrowest = min(np.diff(layout.edges).min() for layout in layouts)
-        self._k, self._steps = _grid(largest, narrowest, max(len(x.edges) for x in layouts))
-        self.wavenumbers = _nodes(0.3 / largest, self._k[-1], layouts[0].angular)
+        self._nodes = np.empty(0)
+        if of_xi := [layout for layout in layouts if not layout.fourier]:
+            largest = max(layout.edges[-1] for layout in of_xi)
+            narrowest = min(np.diff(layout.edges).min() for layout in of_xi)
+            self._k, self._steps = _grid(largest, narrowest, max(len(x.edges) for x in of_xi))
+            self._nodes = _nodes(0.3 / largest, self._k[-1], of_xi[0].angular)
+        self._bins = np.unique([k for x in layouts if x.fourier for k in x.centres])
+        self.wavenumbers = np.append(self._nodes, self._bins)
         self._made: dict[tuple[object, ...], Kernel] = {}
+
+    def places(self, layout: VectorLayout) -> NDArray[np.intp]:
+        if layout.fourier:
+            return len(self._nodes) + np.searchsorted(self._bins, layout.centres)
+        return np.arange(len(self._nodes))
+
+    def to_waves(self, layout: VectorLayout, power: VectorLayout) -> Matrix:
+        """(orders, bins of xi or wp, bins of k): the mean response to the waves in each of those."""
+        if layout.dimensions == 2:
+            shells, shares = _cylinders(layout, power.orders)
+        count = 2 + int(np.diff(power.edges).max() * layout.edges[-1])
+        x, weights = np.polynomial.legendre.leggauss(count)
+        k = power.edges[:-1, None] + np.diff(power.edges)[:, None] * (1 + x) / 2
+        weights = weights * k**2 / (k**2 @ weights)[:, None]
+        edges, found = layout.edges if layout.dimensions == 3 else shells, []
+        for order in layout.orders if layout.dimensions == 3 else power.orders:
+            enclosed = enclosed_bessel(order, edges[:, None, None] * k) / k**3
+            means = np.diff(np.sum(enclosed * weights, axis=2), axis=0)
+            found.append((-1) ** (order // 2) * 3 * means / np.diff(edges**3)[:, None])
+        return np.array(found) if layout.dimensions == 3 else shares @ np.array(found)
 
     def between(self, one: VectorLayout, other: VectorLayout) -> Kernel:
         """wp beside xi takes the orders of xi. For equal bins, only a <= b is there."""
@@ -40,13 +68,15 @@ class Kernels:
         return self._made[key]
 
     def transforms(self, layout: VectorLayout) -> Matrix:
-        """(orders, bins, bands): what each band of a spectrum's multipole adds to xi's."""
-        bands = tents(np.log(self._k), np.log(self.wavenumbers))
+        """(orders, bins, bands): what a spectrum's multipole at ``places`` adds to the block's."""
+        if layout.fourier:
+            return np.tile(np.eye(layout.shape[2]), (len(layout.orders), 1, 1))
+        bands = tents(np.log(self._k), np.log(self._nodes))
         measure = self._k ** (layout.dimensions - 1) * self._steps
         return self._responses(layout, layout) * measure @ bands
 
     def _kernel(self, one: VectorLayout, other: VectorLayout, symmetric: bool) -> Kernel:
-        k, nodes = self._k, self.wavenumbers
+        k, nodes = self._k, self._nodes
         is_plane = one.dimensions == other.dimensions == 2
         measure = k * self._steps if is_plane else 2 / np.pi * k**2 * self._steps
         left, right = self._responses(one, other), self._responses(other, one)

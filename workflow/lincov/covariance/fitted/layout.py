@@ -35,7 +35,9 @@ class VectorLayout:
     # wp and w(theta) are in a plane. For wp, this is the length over which xi is integrated.
     depth: float | None = None
     angular: bool = False
-    kept: Matrix | float = 1.0  # (separations, mu): the share of a bin's pairs that cuts leave
+    fourier: bool = False  # it is a power spectrum, in bins of k
+    # (separations, mu): the share of a bin's pairs that cuts leave; or a bin's number of modes.
+    kept: Matrix | float = 1.0
     name: str = ""
     # The vector's places in the grid, where its components have different ranges.
     elements: NDArray[np.intp] | slice = field(default_factory=lambda: slice(None))
@@ -55,7 +57,8 @@ class VectorLayout:
         weights = statistic.weights
         if statistic.name == "xi":  # its anisotropy is not seen, but is still there
             weights = np.diff(FINE_MU)[None]
-        return cls(edges, labels, weights, statistic.ells, pairs, suffixes)
+        fourier = statistic.name == "power"
+        return cls(edges, labels, weights, statistic.ells, pairs, suffixes, fourier=fourier)
 
     @property
     def tracers(self) -> list[int]:
@@ -83,6 +86,17 @@ class VectorLayout:
     @property
     def dimensions(self) -> int:
         return 3 if self.depth is None else 2
+
+    @property
+    def unit(self) -> str:
+        return "degrees" if self.angular else "h/Mpc" if self.fourier else "Mpc/h"
+
+    @property
+    def wavenumbers(self) -> tuple[float, float]:
+        """The range to which it is sensitive."""
+        if self.fourier:
+            return self.centres[0], self.edges[-1]
+        return 1 / self.edges[-1], 3 / np.diff(self.edges).min()
 
     @property
     def length(self) -> float:
@@ -139,8 +153,10 @@ class VectorLayout:
         return np.swapaxes(grid @ self.weights.T, 1, 2)
 
     def slopes(self, vector: Matrix) -> Matrix:
-        """Its derivative by ln s, which a dilation adds to it."""
-        return np.asarray(np.gradient(vector.reshape(self.shape), np.log(self.centres), axis=2))
+        """What a dilation adds to it: xi's derivative by ln s, or the transform of that."""
+        grid = vector.reshape(self.shape)
+        slopes = np.asarray(np.gradient(grid, np.log(self.centres), axis=2))
+        return -3 * grid - slopes if self.fourier else slopes
 
 
 def with_runs(layouts: Sequence[VectorLayout]) -> list[tuple[VectorLayout, slice]]:

@@ -16,7 +16,7 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from lincov.covariance.fitted.between import BlockPair, TwoBlocks
-from lincov.covariance.fitted.block import OF_A_BLOCK, BlockModel
+from lincov.covariance.fitted.block import BlockModel
 from lincov.covariance.fitted.kernels import Kernels
 from lincov.covariance.fitted.layout import with_runs
 from lincov.covariance.fitted.parameters import Parameters, Values
@@ -32,8 +32,9 @@ class SmoothModel(ParametricModel):
         self.parameters = prior = Parameters()
         for block in blocks:
             block.add_priors(prior)
-        for kind in OF_A_BLOCK:
-            prior.make_alike([(kind, block.number) for block in blocks])
+        for alike in {type(b): [c for c in blocks if type(c) is type(b)] for b in blocks}.values():
+            for names in zip(*(block.names for block in alike), strict=True):
+                prior.make_alike(names)
         self.spectra = Spectra(blocks, kernels.wavenumbers, prior)
         self.runs = [run for _, run in with_runs([block.layout for block in blocks])]
         self._places: dict[BlockPair, tuple[slice, slice]] = {}
@@ -52,7 +53,7 @@ class SmoothModel(ParametricModel):
                 one.find_amplitudes(pair.covariance(usual, terms, {one: amplitudes}))
             for name in names:
                 self._entered[name].append((pair, False))
-            for name in Spectra.names(one.layout.tracers, other.layout.tracers):
+            for name in self.spectra.names(one.layout.tracers, other.layout.tracers):
                 self._entered[name].append((pair, True))
 
     def holding(self, fixed: Values) -> "SmoothModel":

@@ -30,7 +30,8 @@ IN_WORDS = {
     AMPLITUDE: "the amplitude",
 }
 _CHOICES = (PARALLEL, PERPENDICULAR, AMPLITUDE), (DILATION, AMPLITUDE), (AMPLITUDE,)
-_BROAD_BAND = 0, -1, -2  # powers of the separation
+_BROAD_BAND = 0, -1, -2  # powers of the separation, or of 1 / k
+_STRETCHED = {DILATION: 3, PARALLEL: 1, PERPENDICULAR: 2}  # so many axes
 _FEWEST_SEPARATIONS = 4  # for a slope
 # A parameter is left out if more of its information than this is the noise of the mean.
 _MOST_NOISE = 0.25
@@ -159,7 +160,8 @@ def _models(layout: VectorLayout) -> Iterator[tuple[tuple[str, ...], tuple[int, 
 
 
 def _broad_band(layout: VectorLayout, powers: tuple[int, ...]) -> Matrix:
-    shapes = (layout.centres / layout.centres.mean()) ** np.reshape(powers, (-1, 1))
+    scales = 1 / layout.centres if layout.fourier else layout.centres
+    shapes = (scales / scales.mean()) ** np.reshape(powers, (-1, 1))
     return np.kron(np.eye(layout.shape[0] * layout.shape[1]), shapes)[:, layout.elements]
 
 
@@ -180,8 +182,9 @@ def _is_determined(template: Template, noise: Matrix, precision: Matrix) -> bool
     return True
 
 
-def _flattening(layout: VectorLayout) -> Matrix:
-    return layout.centres ** (layout.dimensions - 1)
+def _flattening(layout: VectorLayout) -> int:
+    """The power of the separation, or of k, with which the signal is about flat."""
+    return 1 if layout.fourier else layout.dimensions - 1
 
 
 def _smoothers(layout: VectorLayout, vectors: Matrix) -> Matrix:
@@ -191,7 +194,7 @@ def _smoothers(layout: VectorLayout, vectors: Matrix) -> Matrix:
     It penalises third differences of s^2 xi, by as much as gives the least expected error for the
     mean's own noise (Stein's estimate of the risk). So the mean of many mocks is hardly changed.
     """
-    size, flat = layout.shape[2], _flattening(layout)
+    size, flat = layout.shape[2], layout.centres ** _flattening(layout)
     differences, smoothers = np.diff(np.eye(size), 3, axis=0), []
     for component in np.swapaxes(vectors.reshape(len(vectors), -1, size), 0, 1):
         sigma = np.maximum(np.linalg.norm(component[1:], axis=0), 1e-150)
@@ -213,14 +216,17 @@ def _derivatives(layout: VectorLayout, smoothers: Matrix, vectors: Matrix) -> di
     xi = smooth.transpose(2, 0, 1).reshape(count, *layout.shape)
     found = {AMPLITUDE: xi}
     if size >= _FEWEST_SEPARATIONS:
-        flat, log_s = _flattening(layout), np.log(layout.centres)
+        flat, log_s = layout.centres ** _flattening(layout), np.log(layout.centres)
         of_flat = CubicSpline(log_s, np.eye(size))(log_s, 1)
-        slope = (xi * flat) @ of_flat.T / flat - (layout.dimensions - 1) * xi
+        slope = (xi * flat) @ of_flat.T / flat - _flattening(layout) * xi
         found[DILATION] = slope
         if layout.shape[1] > 1:
             whole, along, turning = _angular_maps(layout)
             found[PARALLEL] = along @ slope + turning @ xi
             found[PERPENDICULAR] = whole @ slope - found[PARALLEL]
+    for name, axes in _STRETCHED.items():
+        if layout.fourier and name in found:  # the waves shrink, and the volume of each with them
+            found[name] = -found[name] - axes * xi
     return {name: values.reshape(count, -1) for name, values in found.items()}
 
 
