@@ -104,7 +104,8 @@ class BlockModel(ABC):
         return np.broadcast_to(p.get(("more_signal", self.number), 1), self.layout.shape[0])
 
     def _scaled_modes(self, p: Values) -> Matrix:
-        factors = np.repeat(self._more_signal(p), np.prod(self.layout.shape[1:]))
+        """Their variance is a trispectrum, which goes as the cube of the spectrum."""
+        factors = np.repeat(self._more_signal(p) ** 1.5, np.prod(self.layout.shape[1:]))
         return np.outer(np.exp(p["modes", self.number] / 2), factors) * list(self.modes.values())
 
     @abstractmethod

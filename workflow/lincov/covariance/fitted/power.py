@@ -4,22 +4,33 @@ from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
+from numpy.polynomial.legendre import legvander
 
 from lincov.covariance.fitted.block import Amplitudes, BlockModel
 from lincov.covariance.fitted.parameters import Parameters, Values, smooth, tents
-from lincov.covariance.fitted.spectra import MU, polynomials
+from lincov.covariance.fitted.spectra import polynomials
 from lincov.covariance.sample import Matrix
 
 _SCALE_KNOTS = 6
-T = dict(w=-5.8, ws=1.2, along=(0.3, 0.5), tail=(0, 1), sc=0.03, comp=0.02, mu=0.05)
+# The window's parameters are logarithms, in Mpc/h. Each has the mean and spread of its prior.
+_WINDOW = {
+    "rate of its fall across the line of sight": (-6.5, 1.2),
+    "that along it, over this": (0.6, 0.8),
+    "power of the fall across, less 1": (0.5, 1),
+    "and along": (-0.7, 1),
+    "roundness of the edges": (-2.3, 1),
+    "isotropic share": (-3.7, 1),
+    "1 over the survey's distance": (-7.1, 0.6),
+    "height of the coupling": (-0.6, 1.2),
+    "range of k that it couples": (-2.4, 0.4),
+}
 
 
 class PowerBlock(BlockModel):
     """Its simplest form is that of a Gaussian field in a periodic box."""
 
-    kinds = "window", "scales_of_power", "multipoles", "coupling"
-    usual_modes: ClassVar = {}
+    kinds = "window", "scales_of_power", "multipoles"
+    usual_modes: ClassVar = {"mean": 0, "anisotropy": -0.5, "constant 0": -1.3}
 
     @cached_property
     def _knots(self) -> tuple[Matrix, Matrix]:
@@ -31,9 +42,10 @@ class PowerBlock(BlockModel):
     @cached_property
     def _of_modes(self) -> Matrix:
         """A factor on each bin's error. The modes of a grid fill the first bins unevenly."""
-        if np.ndim(self.layout.kept) == 0 or (self.layout.kept == 1).all():
-            return np.ones(self.layout.shape[2])
-        density = self.layout.kept[:, 0] / self.layout.volumes
+        modes = np.broadcast_to(
+            self.layout.kept, (self.layout.shape[2], self.layout.weights.shape[1])
+        )
+        density = modes[:, 0] / self.layout.volumes if np.ptp(modes) else modes[:, 0]
         return np.sqrt(np.median(density) / density)
 
     def _shapes(self) -> dict[str, Matrix]:
@@ -45,16 +57,10 @@ class PowerBlock(BlockModel):
         return super()._shapes() | {name: layout.of_grid(x) for name, x in own.items()}
 
     def add_priors(self, prior: Parameters) -> None:
-        n, shape = self.number, self.layout.shape
-        free = 1 if self.clustered else 1e-3
-        prior.add(
-            ("window", n),
-            [T["w"], T["along"][0], T["tail"][0], 0],
-            [T["ws"], T["along"][1], T["tail"][1], 0.7],
-        )
-        prior.add(("scales_of_power", n), 0, smooth(self._knots[0], T["sc"] * free, 1.5))
-        prior.add(("multipoles", n), 0, np.full(shape[0] * shape[1], T["comp"] * free))
-        prior.add(("coupling", n), [T.get("c", -3), -3], [1.5, 0.7])
+        n, shape, free = self.number, self.layout.shape, 1 if self.clustered else 1e-3
+        prior.add(("window", n), *np.transpose(list(_WINDOW.values())))
+        prior.add(("scales_of_power", n), 0, smooth(self._knots[0], 0.025 * free, 1.5))
+        prior.add(("multipoles", n), 0, np.full(shape[0] * shape[1], 0.015 * free))
         super().add_priors(prior)
 
     def amplitudes(self, p: Values) -> Amplitudes:
@@ -65,24 +71,26 @@ class PowerBlock(BlockModel):
         both = factors[:, None, None] * of_multipoles * polynomials(layout.ells)
         return Amplitudes(both, both, self._scaled_modes(p))
 
-    def window(self, p: Values, apart: Matrix) -> Matrix:
-        """(mu, wavenumbers ``apart``): what a wave leaks to another, integrated twice over k.
+    def window(self, p: Values, s: Matrix, mu: Matrix) -> Matrix:
+        """(s, mu): the chance that a pair lies within the survey if one of its points does.
 
-        It has a Gaussian core and, since a survey has sharp edges, Lorentz's tails. A thin shell
-        spreads the waves along the line of sight further.
+        In a slab it falls in a straight line, and in a thin shell fastest along the line of sight.
+        The non-Gaussian coupling of waves adds to it at small s.
         """
         if not self.clustered:
-            return np.tile(apart / 2, (len(MU), 1))
-        log_width, along, tails, of_tails = p["window", self.number]
-        width, share = np.exp(log_width + along * MU**2)[:, None], special.expit(tails)
-        log_share, log_reach = p["coupling", self.number]
-        wide = width * np.exp(of_tails)
-        x = apart / wide
-        lorentz = wide * (x * np.arctan(x) - np.log1p(x**2) / 2) / np.pi
-        coupled = np.exp(log_share) * _gaussian(apart, np.exp(log_reach))
-        return (1 - share) * _gaussian(apart, width) + share * lorentz + coupled
+            return np.ones((len(s), len(mu)))
+        rate, along, *shapes, roundness, isotropic, _, coupling, reach = np.exp(
+            p["window", self.number]
+        )
+        x = rate * np.multiply.outer(s, [np.sqrt(1 - mu**2), along * mu])
+        x, powers = np.hypot(x, roundness) - roundness, 1 + np.array(shapes)[:, None]
+        inside = np.prod(np.maximum(1 - x / powers, 0) ** powers, axis=1)
+        inside += isotropic * (inside @ np.gradient(mu))[:, None]
+        return inside + coupling * np.exp(-((s[:, None] * reach) ** 2) / 2)
 
-
-def _gaussian(apart: Matrix, width: Matrix) -> Matrix:
-    x = apart / width / 2**0.5
-    return apart * special.erf(x) / 2 + width * np.expm1(-(x**2)) / (2 * np.pi) ** 0.5
+    def polynomials(self, p: Values, s: Matrix, mu: Matrix, highest: int) -> Matrix:
+        """(even orders, s, mu): Legendre's, in the mean over the lines of sight to two points."""
+        nearness = self.clustered * np.exp(p["window", self.number][-3])
+        angles = nearness * np.outer(s, np.sqrt(1 - mu**2))
+        ends = np.cos(np.arccos(mu) + np.array([angles, -angles]) / 2)
+        return np.moveaxis(legvander(ends, highest)[..., ::2].mean(axis=0), -1, 0)

@@ -1,41 +1,77 @@
 """The Gaussian covariance of a power spectrum with another, or with xi."""
 
 import numpy as np
+from numpy.polynomial import legendre
 
 from lincov.covariance.fitted.block import BlockModel, Sides
 from lincov.covariance.fitted.kernels import Kernels
+from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.parameters import Values
 from lincov.covariance.fitted.power import PowerBlock
 from lincov.covariance.fitted.spectra import MU_WEIGHTS, polynomials
-from lincov.covariance.fitted.xi_terms import in_bins_of_mu
+from lincov.covariance.fitted.xi_terms import in_bins_of_mu, overlaps, projected
 from lincov.covariance.sample import Matrix
+from lincov.mocks.spectrum import enclosed_bessel
+
+_REACH, _MOST_STEPS = 3000, 3000  # of s, in Mpc/h
+_MU, _WEIGHTS = (values[24:] for values in legendre.leggauss(48))  # a thin shell needs so many
 
 
 class PowerTerms:
-    """In a periodic box, a bin has 2 (P + 1/n)^2 over its number of modes. A window spreads that."""
+    """In a periodic box, a bin has 2 (P + 1/n)^2 over its number of modes. A window spreads that.
+
+    The weight of each wave, times P + 1/n, is expanded in Legendre polynomials. The window then
+    acts on those as it does on white noise, which is a product in configuration space.
+    """
 
     def __init__(self, one: PowerBlock, other: PowerBlock, kernels: Kernels) -> None:
-        self._blocks, (x, y) = {one, other}, (one.layout, other.layout)
-        self._places = kernels.places(x), kernels.places(y)
-        apart = np.abs(np.subtract.outer(x.edges, y.edges)).round(12)
-        self._apart, self._of_edges = np.unique(apart, return_inverse=True)
-        sizes = [np.sqrt(layout.volumes * np.diff(layout.edges)) for layout in (x, y)]
-        self._unit = 8 * np.pi**3 * MU_WEIGHTS[:, None, None] / np.outer(*sizes)
+        self._blocks, layouts = (one, other), (one.layout, other.layout)
+        self._places = list(map(kernels.places, layouts))
+        self._orders = tuple(range(0, max(one.layout.ells + other.layout.ells) + 5, 2))
+        step = 2 / max(layout.edges[-1] for layout in layouts)
+        self._s = step * (0.5 + np.arange(min(_REACH // step + 1, _MOST_STEPS)))
+        self._measure = 2 / np.pi * self._s**2 * step
+        self._bessels = [
+            np.array([_bin_means(layout, order, self._s) for order in self._orders])
+            for layout in layouts
+        ]
+        common = overlaps(*(layout.edges**3 for layout in layouts)) / 3
+        self._of_a_box = common / np.outer(*(layout.volumes for layout in layouts))
+        self._made: dict[bytes, Matrix] = {}
 
     def integrals(self, noise: Matrix, total: Matrix) -> Sides:
-        left, right = (np.sqrt(np.abs(total[places]))[:, None] for places in self._places)
-        return left * np.sign(total[self._places[0]])[:, None], right
+        left, right = (total[places, None] for places in self._places)
+        return np.sign(left) * np.sqrt(np.abs(left)), np.sqrt(np.abs(right))
 
     def covariance(self, p: Values, integrals: Sides, noise: Sides, clustering: Sides) -> Matrix:
-        twice = np.mean([block.window(p, self._apart) for block in self._blocks], axis=0)
-        window = -np.diff(np.diff(twice[:, self._of_edges], axis=1), axis=2) * self._unit
-        left, right = (side * roots for side, roots in zip(clustering, integrals, strict=True))
-        half = window.transpose(1, 0, 2)[:, :, None] * right.T
-        return (
-            (left @ half.reshape(*half.shape[:2], -1))
-            .swapaxes(0, 1)
-            .reshape(-1, len(left), *half.shape[2:])
-        )
+        expand = (polynomials(self._orders) * MU_WEIGHTS).T
+        left, right = (side * x @ expand for side, x in zip(clustering, integrals, strict=True))
+        return 8 * np.pi**3 * projected(self._of_white_noise(p), left, right)
+
+    def _of_white_noise(self, p: Values) -> Matrix:
+        """(k, orders) twice over. Most steps of a derivative leave it as it is, so it is kept."""
+        if (
+            key := np.array([p["window", b.number] for b in self._blocks]).tobytes()
+        ) not in self._made:
+            self._made = dict(list(self._made.items())[-1:]) | {key: self._through_window(p)}
+        return self._made[key]
+
+    def _through_window(self, p: Values) -> Matrix:
+        """What is left of the window at the largest s is taken as that of a periodic box."""
+        window = np.sqrt(np.prod([b.window(p, self._s, _MU) for b in self._blocks], axis=0))
+        left, right = (b.polynomials(p, self._s, _MU, self._orders[-1]) for b in self._blocks)
+        of_pairs = np.einsum("asm,bsm->abs", left * window * _WEIGHTS, right)
+        ends = window[-1].min() * (left[:, -1] * right[:, -1]) @ _WEIGHTS
+        weights = (of_pairs - np.diag(ends)[..., None]) * self._measure
+        found = (self._bessels[0][:, None] * weights[:, :, None]) @ self._bessels[1].swapaxes(1, 2)
+        found += np.multiply.outer(np.diag(ends), self._of_a_box)
+        return np.ascontiguousarray(found.transpose(2, 0, 3, 1))
+
+
+def _bin_means(layout: VectorLayout, order: int, s: Matrix) -> Matrix:
+    """Of i^l j_l(k s), as (bins of k, s)."""
+    enclosed = enclosed_bessel(order, np.outer(layout.edges, s)) / s**3
+    return (-1) ** (order // 2) * np.diff(enclosed, axis=0) / layout.volumes[:, None]
 
 
 class PowerWithXi:

@@ -32,10 +32,10 @@ class XiTerms:
         lengths = np.sqrt(x.length * y.length)
         if x.dimensions == y.dimensions == 2:
             self._of_mu = lengths * (MU == 0)[None, None]
-        volumes = _overlaps(x.edges**x.dimensions, y.edges**y.dimensions) / x.dimensions
+        volumes = overlaps(x.edges**x.dimensions, y.edges**y.dimensions) / x.dimensions
         self._same_bins = np.nonzero(volumes)
         self._same_volume = (lengths * volumes / np.outer(x.volumes, y.volumes))[self._same_bins]
-        self._same_mu = _overlaps(x.mu_edges, y.mu_edges) * x.weights.shape[1] * y.weights.shape[1]
+        self._same_mu = overlaps(x.mu_edges, y.mu_edges) * x.weights.shape[1] * y.weights.shape[1]
 
     def integrals(self, noise: Matrix, total: Matrix) -> XiIntegrals:
         noise, total, (x, y) = noise[self._bands], total[self._bands], self._layouts
@@ -71,10 +71,14 @@ class XiTerms:
         return block
 
     def _projected(self, multipoles: Matrix, left: Matrix, right: Matrix) -> Matrix:
-        left, right = left @ self._in_bins[0], right @ self._in_bins[1]
-        half = left @ multipoles.reshape(*multipoles.shape[:2], -1)
-        whole = right @ half.reshape(-1, *multipoles.shape[2:]).transpose(1, 2, 0)
-        return whole.reshape(*right.shape[:2], *left.shape[:2]).transpose(3, 2, 1, 0)
+        return projected(multipoles, left @ self._in_bins[0], right @ self._in_bins[1])
+
+
+def projected(multipoles: Matrix, left: Matrix, right: Matrix) -> Matrix:
+    """From (bins, orders) twice over to (components, bins), by (bins, components, orders)."""
+    half = left @ multipoles.reshape(*multipoles.shape[:2], -1)
+    whole = right @ half.reshape(-1, *multipoles.shape[2:]).transpose(1, 2, 0)
+    return whole.reshape(*right.shape[:2], *left.shape[:2]).transpose(3, 2, 1, 0)
 
 
 def in_bins_of_mu(layout: VectorLayout, orders: tuple[int, ...]) -> Matrix:
@@ -82,7 +86,7 @@ def in_bins_of_mu(layout: VectorLayout, orders: tuple[int, ...]) -> Matrix:
     return np.transpose([layout.legendre(n) if layout.depth is None else [1] for n in orders])
 
 
-def _overlaps(one: Matrix, other: Matrix) -> Matrix:
+def overlaps(one: Matrix, other: Matrix) -> Matrix:
     """The length that each bin has in common with each of the other bins."""
     lengths = np.minimum.outer(one[1:], other[1:]) - np.maximum.outer(one[:-1], other[:-1])
     return np.maximum(lengths, 0)
