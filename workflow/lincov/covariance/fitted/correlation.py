@@ -38,7 +38,7 @@ class CorrelationBlock(BlockModel):
         return np.stack(np.broadcast_arrays(*shapes), axis=-1)
 
     def _shapes(self) -> dict[str, Matrix]:
-        """They differ most where xi is large. A small survey's mean density shifts all of 1 + xi."""
+        """They differ most where xi is large. A small survey's density shifts all of 1 + xi."""
         xi, isotropic = self._xi, self._xi.mean(axis=2, keepdims=True)
         own = {"square": xi**2, "density": 1 + isotropic + 0 * xi}
         return super()._shapes() | {name: self.layout.of_grid(x) for name, x in own.items()}

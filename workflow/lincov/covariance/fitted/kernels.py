@@ -46,7 +46,7 @@ class Kernels:
         return np.arange(len(self._nodes))
 
     def to_waves(self, layout: VectorLayout, power: VectorLayout) -> Matrix:
-        """(orders, bins of xi or wp, bins of k): the mean response to the waves in each of those."""
+        """(orders, bins of xi or wp, bins of k): the mean response to the waves in each."""
         if layout.dimensions == 2:
             shells, shares = _cylinders(layout, power.orders)
         count = 2 + int(np.diff(power.edges).max() * layout.edges[-1])
