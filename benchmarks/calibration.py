@@ -1,6 +1,7 @@
 """Calibrate mocks that are wrong in known ways, and compare with mocks that match the surveys.
 
-python benchmarks/calibration.py FOLDER writes 2 GB of lognormal boxes there, and takes half an hour.
+python benchmarks/calibration.py FOLDER writes 2 GB of lognormal boxes there, and takes half an
+hour.
 """
 
 import argparse

@@ -65,9 +65,10 @@ def stated_accuracy(
             "length. It sets the correction of the inverse, and says how far χ² can be trusted."
         )
     errors = listed([f"{one.good_to:.0%} for {one.name}" for one in found])
+    method = _METHODS.get(name, f"by the method {name}").format(mocks=f"{mocks:,}")
     methods = (
         f"The covariance of the {size} elements was estimated with lincov {__version__} "
-        f"{_METHODS.get(name, f'by the method {name}').format(mocks=f'{mocks:,}')}. We correct its inverse for the "
+        f"{method}. We correct its inverse for the "
         "noise of the estimate (Hartlap et al. 2007, A&A 464, 399; Percival et al. 2022, MNRAS "
         f"510, 3207). The errors that it gives are accurate, at 68% confidence, to {errors}."
     )
