@@ -36,7 +36,8 @@ class ChangedBlock:
         self._shares = np.array(
             [[pair.count(t) / 2 for pair in layout.pairs] for t in layout.tracers]
         )
-        knots = np.linspace(*np.log(layout.wavenumbers), _SHAPES)
+        lowest, highest = np.log(layout.wavenumbers)
+        knots = np.linspace(lowest, highest, _SHAPES)
         shapes = tents(np.log(model.kernels.wavenumbers), knots)
         self._shapes = (shapes @ linalg.cholesky(smooth(knots, 1, 1.5), lower=True)).T[..., None]
 
@@ -48,7 +49,7 @@ class ChangedBlock:
         whole, *shapes = np.swapaxes(of_model, 0, 1)
         # The model's spectra come from variances, so their xi lacks a factor of the volume.
         weights = precision @ layout.vector(whole)
-        unit = weights @ self._block.mean / max(weights @ layout.vector(whole), 1e-300)
+        unit = weights @ self._block.mean / max(float(weights @ layout.vector(whole)), 1e-300)
         anisotropy = layout.of_grid(xi - xi.mean(axis=2, keepdims=True))
         grids = [mean, anisotropy, *(unit * shape for shape in shapes)]
         return np.array(

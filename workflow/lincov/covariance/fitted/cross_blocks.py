@@ -49,8 +49,9 @@ def matched_elements(layouts: Sequence[VectorLayout], covariance: Matrix) -> Ite
             rows = [_at_common_scales(a, b, size) for a, b in each]
         else:
             order = slice(None, None, 1 if x.fourier else -1)
-            each_pole = zip(each, (x, y)[order][0].ells, strict=False)
-            rows = [_transformed(*two[order], ell, size)[order] for two, ell in each_pole]
+            each_pole = zip(each, (x if x.fourier else y).ells, strict=False)
+            pairs = [([*two][order], ell) for two, ell in each_pole]
+            rows = [_transformed(a, b, ell, size)[order] for (a, b), ell in pairs]
         maps = np.concatenate(rows, axis=1)
         if len(elements := np.flatnonzero(maps.any(axis=(0, 1)))):
             maps = maps[..., elements]

@@ -44,14 +44,14 @@ class SmoothModel(ParametricModel):
         for (one, rows), (other, columns) in combinations_with_replacement(each, 2):
             pair = (BlockPair if one is other else TwoBlocks)(one, other, kernels)
             self._places[pair] = rows, columns
-            names: list[Hashable] = [*{*one.names, *other.names}]
+            shared: list[Hashable] = [*{*one.names, *other.names}]
             if isinstance(pair, TwoBlocks):
-                names += pair.add_priors(prior)
+                shared += pair.add_priors(prior)
             else:
                 usual = prior.means
                 terms, amplitudes = pair.integrals(self.spectra, usual), one.amplitudes(usual)
                 one.find_amplitudes(pair.covariance(usual, terms, {one: amplitudes}))
-            for name in names:
+            for name in shared:
                 self._entered[name].append((pair, False))
             for name in self.spectra.names(one.layout.tracers, other.layout.tracers):
                 self._entered[name].append((pair, True))

@@ -79,7 +79,7 @@ class PowerWithXi:
 
     def __init__(self, one: BlockModel, other: BlockModel, kernels: Kernels) -> None:
         self._order = slice(None, None, 1 if one.layout.fourier else -1)
-        power, xi = (one.layout, other.layout)[self._order]
+        power, xi = [one.layout, other.layout][self._order]
         orders = (xi if xi.dimensions == 3 else power).orders
         self._places, self._in_bins = kernels.places(power), in_bins_of_mu(xi, orders)
         self._responses = 4 * np.pi * kernels.to_waves(xi, power)
