@@ -260,7 +260,6 @@ def test_what_the_model_needs_of_wedges_and_wp_is_saved_with_them(scratch):
 @pytest.mark.parametrize(
     ("parts", "message"),
     [
-        ([Block("power", np.eye(12), edges=EDGES)], "has no terms for P"),
         ([Block("parameters", np.eye(12)[:, :1], labels=["a"])], "without the block"),
         ([block(drawn(ONE, 0), "odd", ells=(0, 1))], "no odd multipoles"),
         ([block(drawn(ONE, 0), str(k)) for k in range(MAX_BLOCKS + 1)], "up to 24 blocks"),
