@@ -98,5 +98,5 @@ def unfitted():
     from lincov.analyses.blocks.estimators import ESTIMATORS
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.delitem(ESTIMATORS, "fitted")
+        patch.setitem(ESTIMATORS, "fitted", lambda *_: {})
         yield

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import lincov
-from gaussian import EDGES, MEAN, box_covariance, draw
+from gaussian import EDGES, MEAN, box_covariance, box_mean, draw
 from lincov import LincovError
 from lincov.covariance.calibration.measuring import Jackknives
 from lincov.results.calibration import Target, calibrated
@@ -14,8 +14,8 @@ from lincov.results.fitting import fit_of
 from lincov.results.layouts import layouts_of
 
 
-def block(name="xi", seed=1, mocks=300):
-    rows = MEAN + draw(np.random.default_rng(seed), box_covariance(), mocks)
+def block(name="xi", seed=1, mocks=300, mean=MEAN):
+    rows = mean + draw(np.random.default_rng(seed), box_covariance(), mocks)
     return lincov.Block("correlation", rows, edges=EDGES, ells=(0, 2), name=name)
 
 
@@ -42,10 +42,13 @@ def test_the_same_survey_keeps_its_covariance():
     assert fitted().recomputed().covariance() == pytest.approx(fitted().covariance(), rel=1e-6)
 
 
-def test_more_power_on_large_scales_alone_raises_the_variances_there():
-    centres = np.tile(EDGES[1:] + EDGES[:-1], 2) / 2
-    found = factors(fitted().recomputed(fitted().mean * (centres / 25) ** 0.2))
-    assert found[11] > found[0] * 0.98 > 1
+@pytest.mark.parametrize("tilt", [-0.2, 0.2])
+def test_a_tilted_spectrum_gives_its_errors(tilt):
+    """They change by up to 30%, and in some bins the other way."""
+    result = lincov.join([block(mean=box_mean())], "fitted")
+    found = result.recomputed(result.mean + box_mean(tilt) - box_mean())
+    truth = np.diag(box_covariance(tilt=tilt)) / np.diag(box_covariance())
+    assert np.sqrt(factors(found)) == pytest.approx(np.sqrt(truth), rel=0.05)
 
 
 @pytest.mark.parametrize("factor", [1, 1.3])
