@@ -140,7 +140,7 @@ def fails(found: Divergence) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--mocks", type=int, default=200)
+    parser.add_argument("--mocks", type=int, default=2000)
     parser.add_argument("--surveys", type=int, default=16)
     options = parser.parse_args()
     reference = str(count_mocks(options.folder, options.mocks))

@@ -459,4 +459,4 @@ $defs:
         default: {}
         additionalProperties: false
         properties:
-          estimate: {enum: [lc, infinite, sample, fitted], default: fitted}
+          estimate: {enum: [lc, infinite, sample, fitted, calibrated], default: fitted}

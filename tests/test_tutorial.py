@@ -51,7 +51,8 @@ def test_the_page_shows_what_the_code_prints(tutorial):
     stated, printed = (re.search(line, text).groups() for text in (shown, tutorial["printed"]))
     # Another release of numpy or of the fitted model may move the last digit.
     np.testing.assert_allclose(np.float64(printed), np.float64(stated), atol=0.25)
-    assert tutorial["verdict"]["status"] == "pass"
+    assert tutorial["verdict"]["status"] == "caution"
+    assert any("20 mocks" in line for line in tutorial["verdict"]["details"])
 
 
 def test_reconstruction_moves_randoms_out_of_overdensities(tutorial):

@@ -107,9 +107,9 @@ def test_pinocchio_lc_agrees_with_the_sample_covariance(pinocchio):
 def test_pinocchio_is_indefinite_at_its_finest_binning_and_says_so(pinocchio):
     output, done = pinocchio
     validation = json.loads((output / "validation.json").read_text())
-    failed = [check["name"] for check in validation["checks"] if check["status"] == "fail"]
-    assert failed == ["rebin_1/positive_definite"]
-    assert "FAILED rebin_1/positive_definite" in done.text
+    (failed,) = [check for check in validation["checks"] if check["status"] == "fail"]
+    assert (failed["name"], failed["apart"]) == ("rebin_1/positive_definite", True)
+    assert "is not positive definite, and must not be inverted" in done.text
     assert validation["verdict"]["safe_rebin"] == 3
     assert done.stdout.rstrip().endswith("results/pinocchio/report.html")
     found = matrices(output)

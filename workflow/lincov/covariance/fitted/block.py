@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from lincov.covariance.fitted.layout import VectorLayout
-from lincov.covariance.fitted.parameters import Parameters, Values
+from lincov.covariance.fitted.parameters import Parameters, Values, tents
 from lincov.covariance.sample import Matrix
 
 # The modes whose amplitudes have a free error, with the prior's mean and spread for ln of that.
@@ -36,6 +36,7 @@ class BlockModel(ABC):
     """
 
     kinds: tuple[str, ...]  # of its own groups of parameters
+    scale_knots: int  # of a factor on its errors that varies slowly with the scale
     usual_modes: ClassVar[Mapping[str, float]]  # ln of each mode's chi^2, where that is not -2
 
     def __init__(
@@ -62,6 +63,13 @@ class BlockModel(ABC):
     def signal(self) -> Matrix:
         """The mean, as (pairs, bins, mu)."""
         return self.layout.on_grid(self.layout.filled(self.mean))
+
+    @cached_property
+    def _knots(self) -> tuple[Matrix, Matrix]:
+        """In ln s or ln k, with the matrix that interpolates between them."""
+        logs = np.log(self.layout.centres)
+        knots = np.linspace(logs[0], logs[-1] + 1e-3, self.scale_knots)
+        return knots, tents(logs, knots)
 
     def _shapes(self) -> dict[str, Matrix]:
         """In which whole vectors vary together, beyond what is Gaussian.

@@ -6,28 +6,20 @@ from typing import ClassVar
 import numpy as np
 
 from lincov.covariance.fitted.block import Amplitudes, BlockModel
-from lincov.covariance.fitted.parameters import Parameters, Values, smooth, tents
+from lincov.covariance.fitted.parameters import Parameters, Values, smooth
 from lincov.covariance.sample import Matrix
-
-_SCALE_KNOTS = 5
 
 
 class CorrelationBlock(BlockModel):
     """Its simplest form is shot noise alone."""
 
     kinds = "edges", "edges_of_clustering", "scales", "close_pairs", "components"
+    scale_knots = 5
     usual_modes: ClassVar = {"square": -4, "anisotropy": -0.7}
 
     @cached_property
     def _xi(self) -> Matrix:
         return np.maximum(self.signal, -0.5) * self._small_scales
-
-    @cached_property
-    def _knots(self) -> tuple[Matrix, Matrix]:
-        """In ln s, with the matrix that interpolates between them."""
-        log_s = np.log(self.layout.centres)
-        knots = np.linspace(log_s[0], log_s[-1] + 1e-3, _SCALE_KNOTS)
-        return knots, tents(log_s, knots)
 
     @cached_property
     def _edge_shapes(self) -> Matrix:

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from lincov.covariance.fitted.block import Amplitudes, BlockModel
-from lincov.covariance.fitted.parameters import Parameters, Values, smooth, tents
+from lincov.covariance.fitted.parameters import Parameters, Values, smooth
 from lincov.covariance.fitted.spectra import polynomials
 from lincov.covariance.sample import Matrix
 
-_SCALE_KNOTS = 6
 # The window's parameters are logarithms, in Mpc/h. Each has the mean and spread of its prior.
 _WINDOW = {
     "rate of its fall across the line of sight": (-6.5, 1.2),
@@ -30,14 +29,8 @@ class PowerBlock(BlockModel):
     """Its simplest form is that of a Gaussian field in a periodic box."""
 
     kinds = "window", "scales_of_power", "multipoles"
+    scale_knots = 6
     usual_modes: ClassVar = {"mean": 0, "anisotropy": -0.5, "constant 0": -1.3}
-
-    @cached_property
-    def _knots(self) -> tuple[Matrix, Matrix]:
-        """In ln k, with the matrix that interpolates between them."""
-        log_k = np.log(self.layout.centres)
-        knots = np.linspace(log_k[0], log_k[-1] + 1e-3, _SCALE_KNOTS)
-        return knots, tents(log_k, knots)
 
     @cached_property
     def _of_modes(self) -> Matrix:
