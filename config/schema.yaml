@@ -28,7 +28,7 @@ properties:
     description: The observed catalogue.
     type: object
     properties:
-      source: {enum: [files, lognormal, poisson, pycorr, lsstypes, xi_tables], default: files}
+      source: {enum: [files, lognormal, poisson, pycorr, lsstypes, xi_tables, pk_tables], default: files}
       randoms: {type: object}  # what differs from `randoms`, and is checked as that is
       tracer2: {type: object}
       pairs: {type: object}
@@ -116,7 +116,16 @@ properties:
           required: [path]
           properties: {source: {}, path: *path, tracer2: {}}
       - if: {required: [source], properties: {source: {const: lsstypes}}}
-        then: *measured_data
+        then: &data_of_spectra
+          <<: *measured_data
+          properties:
+            source: {}
+            path: *path
+            tracer2: {}
+            shot_noise: &shot_noise {enum: [subtracted, included]}
+            norm: *positive
+      - if: {required: [source], properties: {source: {const: pk_tables}}}
+        then: *data_of_spectra
       - if: {required: [source], properties: {source: {const: xi_tables}}}
         then: *measured_data
 
@@ -125,7 +134,7 @@ properties:
     type: object
     required: [source]
     properties:
-      source: {enum: [poisson, lognormal, files, pycorr, lsstypes, xi_tables]}
+      source: {enum: [poisson, lognormal, files, pycorr, lsstypes, xi_tables, pk_tables]}
     allOf:
       - if: {required: [source], properties: {source: {const: poisson}}}
         then:
@@ -153,7 +162,7 @@ properties:
         then: &counted_mocks
           additionalProperties: false
           required: [path]
-          properties:
+          properties: &counted_keys
             source: {}
             path: *path
             path2: *path
@@ -162,12 +171,19 @@ properties:
             first_id: *first
             exclude: *exclude
       - if: {required: [source], properties: {source: {const: lsstypes}}}
-        then: *counted_mocks
+        then:
+          <<: *counted_mocks
+          properties: {<<: *counted_keys, shot_noise: *shot_noise, norm: *positive}
       - if: {required: [source], properties: {source: {const: xi_tables}}}
         then:
           additionalProperties: false
           required: [path]
-          properties: {source: {}, path: *path, count: *count, first_id: *first, exclude: *exclude}
+          properties: &table_keys
+            {source: {}, path: *path, count: *count, first_id: *first, exclude: *exclude}
+      - if: {required: [source], properties: {source: {const: pk_tables}}}
+        then:
+          <<: *counted_mocks
+          properties: {<<: *table_keys, shot_noise: *shot_noise, norm: *positive}
 
   jackknife:
     description: How the survey is divided into patches, for a covariance without mocks.
@@ -313,7 +329,7 @@ properties:
             fkp_power: {type: number, minimum: 0}
 
   binning:
-    description: The bins in which pairs are counted.
+    description: The bins in which pairs are counted, or a power spectrum is read.
     type: object
     additionalProperties: false
     properties:
@@ -331,6 +347,7 @@ properties:
       rp: *axis
       pi: *axis
       theta: *axis
+      k: *axis
 
   three_point:
     description: Adds the three-point function to a campaign of mocks.
@@ -436,18 +453,22 @@ $defs:
         additionalProperties:
           type: object
           additionalProperties: false
-          required: [campaign]
           properties:
             campaign: *path
+            path: *path
+            count: *count
+            first_id: *first
+            data: *path
             redshift_bins: {type: array, minItems: 1, uniqueItems: true, items: *path}
             region: *path
             statistic: *path
             rebin: {type: integer, minimum: 1}
             multipoles: {type: array, minItems: 1, items: {type: integer, minimum: 0}}
-            s_range:
+            s_range: &ranges
               <<: &range {type: array, minItems: 2, maxItems: 2, items: {type: [number, "null"]}}
               type: [array, object]
               additionalProperties: *range
+            k_range: *ranges
             tracers:
               type: array
               minItems: 1

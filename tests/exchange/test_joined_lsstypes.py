@@ -86,9 +86,9 @@ def test_power_spectra_and_parameters_have_desis_names_and_types(block):
     bao = block("bao", ["alpha_par", "alpha_perp", "amplitude"])
     result = join([power, block("post"), bao, block("other", ["b_12"])])
     tree = exported(result)
-    labels = ["spectrum2poles", "correlation2poles", "baorecon", "parameters"]
+    labels = ["spectrum", "correlation2poles", "baorecon", "parameters"]
     assert tree["labels_values"] == labels
-    pole = tree["spectrum2poles"]["2"]
+    pole = tree["spectrum"]["2"]
     assert (pole["name"], pole["coords_names"]) == ("mesh2_spectrum_pole", ["k"])
     np.testing.assert_allclose(pole["nmodes"], [0.007, 0.056])
     assert tree["baorecon"]["labels_names"] == "parameters"

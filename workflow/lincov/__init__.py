@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from lincov.covariance.sample import sample_covariance
     from lincov.errors import LincovError
     from lincov.estimators.three_point import ThreePoint
+    from lincov.exchange.lsstypes_blocks import read_block
     from lincov.interface.correlation import Correlation
     from lincov.interface.correlation_function import correlation_function
     from lincov.interface.count_pairs import PairWeights, count_pairs
@@ -61,6 +62,7 @@ _HOMES = {
     "FittedCovariance": "interface.fitted",
     "open_results": "results.opening",
     "Block": "results.block",
+    "read_block": "exchange.lsstypes_blocks",
     "join": "results.joining",
     "Result": "results.result",
     "Results": "results.results",

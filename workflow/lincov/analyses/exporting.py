@@ -14,7 +14,7 @@ from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.analyses.pairs import lacks_separations, with_pairs
 from lincov.errors import LincovError, about
 from lincov.exchange.euclid import ELLS
-from lincov.exchange.export import Background, Export
+from lincov.exchange.export import Background, ByBlock, Export
 from lincov.exchange.formats import FORMATS
 from lincov.exchange.pycorr import write_pycorr
 from lincov.files import read_json, remove_files
@@ -25,6 +25,7 @@ from lincov.settings.places import JOINT, BinAndRegion
 from lincov.settings.schema import Plain
 from lincov.settings.sections import DISTANCE_KEYS, CosmologySettings, given
 from lincov.store.combined import weight_of
+from lincov.store.poles import SHOT_NOISE
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Delivery:
 
     format: str = "plain"
     s_range: Sequence[float] | None = None
+    k_range: Sequence[float] | None = None
     multipoles: Sequence[int] | None = None
     parameters: int | None = None
     cosmology: Mapping[str, float] | None = None  # what the campaign does not state
@@ -44,8 +46,9 @@ class Delivery:
     def suffix(self) -> str:
         """Of the default folder, so that one choice does not replace another."""
         parts = []
-        if self.s_range:
-            parts.append(f"s{self.s_range[0]:g}-{self.s_range[1]:g}")
+        for axis, limits in ("s", self.s_range), ("k", self.k_range):
+            if limits:
+                parts.append(f"{axis}{limits[0]:g}-{limits[1]:g}")
         if self.multipoles:
             parts.append("l" + "-".join(map(str, self.multipoles)))
         if self.parameters is not None:
@@ -162,7 +165,7 @@ def _delivered(export: Export, delivery: Delivery, background: Background) -> Ex
         have = " ".join(map(str, ells)) or f"none, since it is {export.result.statistic}"
         cure = " To add one, list it in analysis.multipoles." if ells else ""
         raise LincovError(f"--multipoles: this data vector has {have}.{cure}")
-    export = export.select(delivery.s_range, delivery.multipoles)
+    export = export.select(delivery.s_range, delivery.multipoles, delivery.k_range)
     if reason := FORMATS[delivery.format].obstacle(export.result):
         raise LincovError(reason)
     fixed: Plain = dict(background.cosmology)
@@ -183,7 +186,7 @@ def _delivered(export: Export, delivery: Delivery, background: Background) -> Ex
         observable=delivery.observable,
     )
     notes, edges = list(export.notes), export.result.components[0].edges
-    if delivery.s_range:
+    if delivery.s_range or delivery.k_range:
         span = f"from {edges[0]:g} to {edges[-1]:g} {export.result.unit}"
         notes.insert(0, f"It keeps {len(edges) - 1} bins, {span}.")
     export = replace(
@@ -210,13 +213,15 @@ def _background(
         redshift = catalog.redshift_space["redshift"]
     elif catalog.source == "lognormal" and not subsurvey.context.light_cone:
         redshift = catalog.redshift
+    norms, shot_noise = _norms(campaign, place, in_stores)
     return Background(
         cosmology=given(subsurvey.settings.cosmology) if subsurvey.settings.cosmology else {},
         redshift=redshift,
         pi_max=float(edges[1][-1])
         if subsurvey.binning.mode == "rppi" and not edges[1][0]
         else None,
-        norms=_norms(campaign, place, in_stores),
+        norms=norms,
+        shot_noise=shot_noise,
         knows_m=not subsurvey.imported or catalog.path2 is not None,
         tracers=_desi_tracer(catalog.path) if len(subsurvey.tracers) == 1 else (),
     )
@@ -236,9 +241,13 @@ def _is_joint(campaign: Campaign, place: BinAndRegion) -> bool:
 
 def _norms(
     campaign: Campaign, place: BinAndRegion, in_stores: AllStoredCounts
-) -> dict[tuple[str, str], float]:
-    """Of DD, summed over the regions: the survey's own, or else the first mock's."""
-    norms, joint = defaultdict[tuple[str, str], float](float), _is_joint(campaign, place)
+) -> tuple[ByBlock, ByBlock]:
+    """Of DD, summed over the regions: the survey's own, or else the first mock's.
+
+    The shot noise of a power spectrum follows, in the mean over the regions.
+    """
+    norms, noises = (defaultdict[tuple[str, str], float](float) for _ in range(2))
+    joint = _is_joint(campaign, place)
     for part, subsurvey in {
         subsurvey.place: subsurvey for subsurvey in campaign.subsurveys
     }.items():
@@ -255,8 +264,10 @@ def _norms(
             continue
         for a, b in subsurvey.tracer_pairs:
             block = str(part.redshift_bin) if joint else "", a + b
-            norms[block] += float(np.mean(weight_of(found, a, b)))
-    return dict(norms)
+            norms[block] += (norm := float(np.mean(weight_of(found, a, b))))
+            noise = found.counts.get(SHOT_NOISE.format(a=a, b=b))
+            noises[block] += norm * noise.pairs[0] if noise else np.nan
+    return dict(norms), {k: noise / norms[k] for k, noise in noises.items() if np.isfinite(noise)}
 
 
 def _places(campaign: Campaign, request: Request) -> list[BinAndRegion]:

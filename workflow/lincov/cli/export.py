@@ -38,8 +38,9 @@ def main(options: Namespace) -> None:
 
 
 def delivery_of(options: Namespace) -> Delivery:
-    if options.s_range and not options.s_range[0] < options.s_range[1]:
-        raise LincovError("--s-range: give the lower end first, and then the upper one.")
+    for flag, limits in ("--s-range", options.s_range), ("--k-range", options.k_range):
+        if limits and not limits[0] < limits[1]:
+            raise LincovError(f"{flag}: give the lower end first, and then the upper one.")
     if options.z_eff is not None and not 0 <= options.z_eff < math.inf:
         raise LincovError(f"--z-eff is {options.z_eff:g}. A redshift is a number from 0 up.")
     for label in filter(None, [*(options.tracers or ()), options.observable]):
@@ -48,6 +49,7 @@ def delivery_of(options: Namespace) -> Delivery:
     return Delivery(
         format=options.format or "plain",
         s_range=options.s_range,
+        k_range=options.k_range,
         multipoles=sorted(set(options.multipoles)) if options.multipoles else None,
         parameters=options.parameters,
         cosmology=_cosmology(options.cosmology or ()),

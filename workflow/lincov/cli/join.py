@@ -41,7 +41,9 @@ def _export(campaign: JoinedCampaign, options: Namespace) -> None:
                 "section `join` chooses them."
             )
     delivery, results, output = delivery_of(options), campaign.results(), campaign.settings.output
-    result = results.items[0].select(s_range=delivery.s_range, ells=delivery.multipoles)
+    result = results.items[0].select(
+        s_range=delivery.s_range, k_range=delivery.k_range, ells=delivery.multipoles
+    )
     estimate = options.estimate or result.estimate
     folder = options.output or output / "export" / f"{estimate}{delivery.suffix}"
     if delivery.format != "plain" and folder.resolve() == output.resolve():

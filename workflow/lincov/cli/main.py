@@ -99,13 +99,14 @@ def make_parser() -> argparse.ArgumentParser:
         choices=["plain", "lsstypes", "euclid"],
         help="default: plain, which is text, .npy, FITS and CSV",
     )
-    export.add_argument(
-        "--s-range",
-        type=float,
-        nargs=2,
-        metavar=("MIN", "MAX"),
-        help="keep the bins that lie wholly within these separations",
-    )
+    for flag, scales in ("--s-range", "separations"), ("--k-range", "wavenumbers"):
+        export.add_argument(
+            flag,
+            type=float,
+            nargs=2,
+            metavar=("MIN", "MAX"),
+            help=f"keep the bins that lie wholly within these {scales}",
+        )
     export.add_argument("--multipoles", type=int, nargs="+", metavar="L", help="keep only these")
     export.add_argument(
         "--parameters",

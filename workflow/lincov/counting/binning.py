@@ -1,5 +1,6 @@
 """Validated bin edges."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from lincov.errors import LincovError
 
-AXIS_NAMES = {"s": ("s",), "smu": ("s", "mu"), "rppi": ("rp", "pi"), "theta": ("theta",)}
+_OF_PAIRS = {"s": ("s",), "smu": ("s", "mu"), "rppi": ("rp", "pi"), "theta": ("theta",)}
+AXIS_NAMES = _OF_PAIRS | {"k": ("k",)}  # power spectra are read, and never counted
 AXES = ("x", "y", "z")
 LINES_OF_SIGHT = (*AXES, "midpoint", "bisector", "firstpoint")
 MAX_BINS_PER_AXIS = 60_000
@@ -21,6 +23,7 @@ _LIMITS = {
     "pi": (-MAX_LENGTH, MAX_LENGTH),
     "mu": (-1.0, 1.0),
     "theta": (0.0, 180.0),
+    "k": (0.0, MAX_LENGTH),
 }
 
 
@@ -44,10 +47,10 @@ class Binning:
         return len(self.edges) == 2 and bool(self.edges[1][0] < 0)
 
 
-def make_binning(mode: str, edges: object) -> Binning:
+def make_binning(mode: str, edges: object, modes: Collection[str] = _OF_PAIRS) -> Binning:
     """Check ``edges``: one array for a 1-D mode, a pair of arrays for a 2-D mode."""
-    if mode not in AXIS_NAMES:
-        raise LincovError(f"mode is {mode!r}; use one of {', '.join(AXIS_NAMES)}.")
+    if mode not in modes:
+        raise LincovError(f"mode is {mode!r}; use one of {', '.join(modes)}.")
     names = AXIS_NAMES[mode]
     if not isinstance(edges, list | tuple | np.ndarray | range) or getattr(edges, "ndim", 1) == 0:
         raise LincovError(f"edges must be an array of bin edges, not {edges!r}.")

@@ -49,8 +49,8 @@ def compare(
     """Whiten with the symmetric inverse root of COVCOV (LC paper, Eq. 59).
 
     ``errors`` are those of the difference, and the diagonal of ``scale`` is the unit of the excess.
-    ``by_mock`` has independent rows that add up to the difference of the variances. They give a
-    p-value that holds even where COVCOV is noisy.
+    ``by_mock`` has independent rows that add up to the difference of the variances. They show if a
+    low p-value is only that of a noisy COVCOV, and so can raise it.
     """
     difference, covcov = np.diag(estimate - reference), errors.covcov_diagonal()
     variances, units = np.diag(covcov), np.diag(scale)
@@ -64,10 +64,10 @@ def compare(
             p_value = _tail(chi2, *cumulants)
             if by_mock is not None:  # signs alone say little in few bins, however gross the fault
                 by_signs = _tail(chi2, *_cumulants_for_any_signs(by_mock @ whitener.T))
-                p_value = min(by_signs, _tail(chi2 / _MOST_INFLATION, *cumulants))
+                p_value = np.clip(by_signs, p_value, _tail(chi2 / _MOST_INFLATION, *cumulants))
             weights = 1 / (units * len(units))
             excess, error = float(weights @ difference), float(np.sqrt(weights @ covcov @ weights))
-            return Comparison(whitened, p_value, excess, error)
+            return Comparison(whitened, float(p_value), excess, error)
     raise LincovError("there are too few mocks to estimate COVCOV for so many bins")
 
 

@@ -11,6 +11,8 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.signs import folded
 
+FINE_MU = np.linspace(0, 1, 41)  # for vectors whose bins of mu are not known
+
 
 @dataclass(frozen=True, eq=False)
 class Rebinning:
@@ -88,6 +90,12 @@ def multipoles(mu_edges: Floats, ells: Sequence[int]) -> Projection:
     span = mu_edges[-1] - mu_edges[0]
     rows = [(2 * ell + 1) / span * np.diff(Legendre.basis(ell).integ()(mu_edges)) for ell in ells]
     return Projection("multipoles", tuple(f"xi{ell}" for ell in ells), np.array(rows), tuple(ells))
+
+
+def power(ells: Sequence[int]) -> Projection:
+    """The multipoles of a power spectrum."""
+    labels = tuple(f"P{ell}" for ell in ells)
+    return replace(multipoles(FINE_MU, ells), name="power", labels=labels)
 
 
 def highest_multipole(mu_edges: Floats) -> int:

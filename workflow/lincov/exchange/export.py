@@ -15,6 +15,9 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.results.components import Component, with_elements
 from lincov.results.result import Result
 
+# By redshift bin or block ("" but in a joint vector) and pair of tracers, such as "12".
+ByBlock = Mapping[tuple[str, str], float]
+
 
 @dataclass(frozen=True, eq=False)
 class Background:
@@ -23,8 +26,8 @@ class Background:
     cosmology: Mapping[str, float] = field(default_factory=dict)  # only what the user has stated
     redshift: float | None = None
     pi_max: float | None = None  # of wp, if its integral begins at 0
-    # The norm of DD, by redshift bin ("" but for a joint vector) and pair of tracers, such as "12".
-    norms: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    norms: ByBlock = field(default_factory=dict)  # of DD, or of a power spectrum
+    shot_noise: ByBlock = field(default_factory=dict)
     knows_m: bool = True  # another code's measurements do not say how many randoms they had
     tracers: Sequence[str] = ()  # their names, such as LRG
     observable: str | None = None  # lsstypes' label for the first statistic, if not the usual one
@@ -47,9 +50,17 @@ class Export:
     parameters: int | None = None  # the matrix is corrected for its noise in a fit of so many
     background: Background = field(default_factory=Background)
 
-    def select(self, s_range: Sequence[float] | None, ells: Sequence[int] | None) -> "Export":
+    def select(
+        self,
+        s_range: Sequence[float] | None,
+        ells: Sequence[int] | None,
+        k_range: Sequence[float] | None = None,
+    ) -> "Export":
         """As Result.select."""
-        part, pairs = self.result.select(s_range=s_range, ells=ells), self.random_pairs
+        part, pairs = (
+            self.result.select(s_range=s_range, k_range=k_range, ells=ells),
+            self.random_pairs,
+        )
         if pairs is not None:
             kept = set(_names(part))
             pairs = pairs[[name in kept for name in _names(self.result)]]

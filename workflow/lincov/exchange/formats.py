@@ -41,5 +41,5 @@ FORMATS = {
     "lsstypes": Format(
         lsstypes.write_lsstypes, lsstypes.obstacle, lsstypes.FILES.values(), lsstypes.is_exported_h5
     ),
-    "euclid": Format(euclid.write_euclid, euclid.obstacle, euclid.FILES.values(), is_exported_fits),
+    "euclid": Format(euclid.write_euclid, euclid.obstacle, euclid.FILES, is_exported_fits),
 }

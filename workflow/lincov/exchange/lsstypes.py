@@ -25,9 +25,9 @@ _OBSERVABLES = {  # by the letters with which a component's name begins
     "mu": "correlation2wedges",
     "wp": "correlation2wp",
     "w": "correlation2theta",
-    "P": "spectrum2poles",  # and for this one
+    "P": "spectrum",  # as in DESI's releases
 }
-_BAO = {"alpha_par": "qpar", "alpha_perp": "qper", "alpha": "qiso"}  # as DESI calls them
+BAO = {"alpha_par": "qpar", "alpha_perp": "qper", "alpha": "qiso"}  # as DESI calls them
 _TAKEN = {"name", "attrs", "meta", "branches", "labels_names", "labels_values", "labels_reprs"}
 Node = dict[str, Any]  # a group: its datasets and its groups, by name
 # The components and their places, by block, statistic and pair of tracers.
@@ -57,7 +57,7 @@ def obstacle(result: Result) -> str:
 
 def _branches(result: Result) -> Branches:
     """A statistic goes by its usual label, where it has one."""
-    bao = {c.block for c in result.components if _BAO.get(c.name, c.name) in _BAO.values()}
+    bao = {c.block for c in result.components if BAO.get(c.name, c.name) in BAO.values()}
     branches: Branches = {}
     for component, elements in with_elements(result.components):
         if result.separation_of(component):
@@ -78,8 +78,13 @@ def _label_of(name: str) -> str:
 def write_lsstypes(folder: Path, export: Export) -> tuple[list[str], list[Path]]:
     """Gives what the user is to be told, and the files."""
     facts, notes, paths = export.full_header, [export.noise], [folder / FILES["covariance"]]
-    if export.random_pairs is None:
-        notes.append("There are no pair counts, so RR0 holds the volume of each bin, and norm 1.")
+    axes = {(export.result.separation_of(c), c.kept is None) for c in export.result.components}
+    if export.random_pairs is None and {axis for axis, _ in axes} - {"k", ""}:
+        notes.append("There are no pair counts, so RR0 holds the volume of each bin.")
+    if ("k", True) in axes:
+        notes.append("The numbers of modes are not known, so nmodes holds the volume of each bin.")
+    if any(axis == "k" for axis, _ in axes) and not export.background.shot_noise:
+        notes.append("The shot noise is not known, so num_shotnoise holds 0.")
     trees = {name: observable_of(export, vector) for name, vector in export.vectors.items()}
     branches, for_the_fit = _branches(export.result), _for_the_fit(export)
     labels = (
@@ -191,7 +196,7 @@ def _branch(export: Export, runs: Sequence[Component], leaves: Sequence[Node]) -
     """Of one statistic and one pair of tracers, in one block."""
     result, axis = export.result, export.result.separation_of(runs[0])
     if not axis:
-        names = [_BAO.get(run.name, _label_of(run.name)) for run in runs]
+        names = [BAO.get(run.name, _label_of(run.name)) for run in runs]
         return _tree("tree_base", {"parameters": names}, leaves)
     if runs[0].ell is not None:
         kind = "mesh2_spectrum_pole" if axis == "k" else "count2_correlation_pole"
@@ -230,7 +235,11 @@ def _leaf(export: Export, run: Component, elements: slice, vector: Floats, norm:
         weights = np.diff(run.edges ** (3 if axis in ("s", "k") else 2))
     else:
         weights = export.random_pairs[elements]
-    own = {"num_shotnoise": 0 * weights, "nmodes": weights} if axis == "k" else {"RR0": weights}
+    own = {"RR0": weights}
+    if axis == "k":
+        noise = export.background.shot_noise.get((run.block, "{}{}".format(*run.tracers)), 0)
+        own = {"num_shotnoise": np.full(len(weights), noise * norm * (run.ell == 0))}
+        own["nmodes"] = weights if run.kept is None else run.kept[:, 0]
     values = {"value": vector[elements], **own, "norm": np.full(len(weights), norm)}
     return {
         "values_names": list(values),

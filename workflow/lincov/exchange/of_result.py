@@ -26,6 +26,7 @@ def export_result(
     cosmology: Mapping[str, float] | None,
     tracers: Sequence[str],
     observables: Mapping[str, str] | None = None,
+    shot_noise: float | None = None,
 ) -> tuple[list[str], list[Path]]:
     """See Result.export. Gives what the user is to be told, and the files."""
     if format not in FORMATS:
@@ -49,6 +50,9 @@ def export_result(
         raise LincovError(f"tracers is {tracers!r}; give a list of {count} different names.")
     with about("cosmology"):
         checked_section("cosmology", {"omega_m": 1, **(cosmology or {})})
+    spectra = {c.block for c in result.components if result.separation_of(c) == "k"}
+    if shot_noise is not None and not (len(spectra) == count == 1 and 0 < shot_noise < np.inf):
+        raise LincovError("shot_noise must be positive, and is for a single power spectrum.")
     redshift = result.effective_redshift if z_eff is None else z_eff
     export = Export(
         result,
@@ -61,6 +65,7 @@ def export_result(
         background=Background(
             cosmology or {},
             redshift,
+            shot_noise={(block, "11"): shot_noise for block in spectra if shot_noise},
             knows_m=False,
             tracers=tracers,
             observable=observables.get(blocks[0]) if len(blocks) == 1 else None,

@@ -67,7 +67,7 @@ def _clear(folder: Path) -> None:
         if header:
             remove_files(folder, rf"{header[1]}(_mocks)?\.csv")
     remove_files(folder, _FILES)
-    for name in euclid.FILES.values():  # their covariance.fits is gone
+    for name in euclid.FILES:  # their covariance.fits is gone
         if is_exported_fits(folder / name):
             remove_files(folder, re.escape(name))
 

@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 
 from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
-from lincov.covariance.fitted.layout import FINE_MU
 from lincov.covariance.sample import checked_samples
 from lincov.errors import LincovError, about
 from lincov.estimators import statistics
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import Projection
+from lincov.estimators.statistics import FINE_MU, Projection
 from lincov.results.components import Component, checked_name, parameters
 from lincov.results.measurements import MockRows, Numbers, Rows
 from lincov.results.result import Result
@@ -41,6 +40,8 @@ class Block:
         cross-correlation is of the galaxies of the nearest blocks that have these numbers.
     wedges, pi_max: in place of ``ells``, for a correlation function. Its rows then hold the wedges
         between these limits of mu; or wp, integrated to this pi, in bins of rp.
+    modes: the number of modes in each bin of a power spectrum. It sharpens a fit in the first few
+        bins, and goes into the exports.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Block:
         tracers: Sequence[int] = (1, 1),
         wedges: Sequence[float] | None = None,
         pi_max: float | None = None,
+        modes: ArrayLike | None = None,
     ) -> None:
         if statistic not in (*_BINNED, "parameters"):
             raise LincovError(f"statistic is {statistic!r}; give correlation, power or parameters.")
@@ -75,6 +77,8 @@ class Block:
                 components = parameters(name, labels)
             else:
                 raise LincovError("multipoles take edges and ells, and parameters take labels.")
+            if modes is not None:
+                components = _with_modes(components, modes)
             values = checked_samples("rows", _flat("rows", rows, components, axes=1))
             numbers = _checked_mocks(mocks, len(values))
             survey = None if observed is None else _flat("observed", observed, components, axes=0)
@@ -118,6 +122,15 @@ def _projected(projection: Projection, edges: ArrayLike) -> tuple[Component, ...
         Component(label, None, _checked_edges(edges), separation, weights)
         for label, weights in zip(projection.labels, projection.weights, strict=True)
     )
+
+
+def _with_modes(components: Sequence[Component], modes: ArrayLike) -> tuple[Component, ...]:
+    if components[0].separation != "k":
+        raise LincovError("modes goes with a power spectrum.")
+    counts = _flat("modes", modes, components[:1], axes=0)
+    if not (counts > 0).all():
+        raise LincovError("modes: a bin without modes has no power. Leave it out.")
+    return tuple(replace(component, kept=counts[:, None]) for component in components)
 
 
 def _checked_edges(edges: ArrayLike) -> Floats:

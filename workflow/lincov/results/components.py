@@ -32,7 +32,8 @@ class Component(HandsOutCopies):
     separation: str | None = None  # one of UNITS; "" for a parameter; None for that of its Result
     # What the fitted model needs to know of it, if that is more than its multipole.
     weights: Floats | None = None  # of xi in equal bins of |mu|, or in the bins of pi
-    kept: Floats | None = None  # (bins, mu): the share of the pairs that cuts on them leave
+    # (bins, mu): the share of the pairs that cuts on them leave. In bins of k, the modes.
+    kept: Floats | None = None
 
     @property
     def size(self) -> int:

@@ -7,10 +7,10 @@ from itertools import groupby
 
 import numpy as np
 
-from lincov.covariance.fitted.layout import FINE_MU, NO_ODD, VectorLayout
+from lincov.covariance.fitted.layout import NO_ODD, VectorLayout
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.estimators.statistics import multipoles
+from lincov.estimators.statistics import FINE_MU, multipoles
 from lincov.results.components import Component
 from lincov.results.selection import Labelled
 

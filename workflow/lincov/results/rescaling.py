@@ -3,10 +3,14 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lincov.covariance.calibration.changes import mapping_between
+from lincov.covariance.precision import eigenspectrum, is_positive_definite
+from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, about, warn_of
 from lincov.results.calibration import Target, calibrated
 from lincov.results.covariances import A_TERM
@@ -29,6 +33,21 @@ def scaled(result: Result, factor: float | Mapping[str, float]) -> Result:
         for name, covariance in result.covariances.items()
         if covariance.refusal != A_TERM
     }
+    return replace(result, covariances=covariances, details={}, measurements=None)
+
+
+def with_covariance(result: Result, block: str, matrix: Matrix) -> Result:
+    if not (np.allclose(matrix, matrix.T, atol=0) and is_positive_definite(eigenspectrum(matrix))):
+        raise LincovError("matrix is no covariance: it is asymmetric, or not positive definite.")
+    own = np.array([result.block_of(c) == block for c in result.components for _ in range(c.size)])
+    places, covariances = np.ix_(own, own), {}
+    for name, covariance in result.covariances.items():
+        before, linear = covariance.matrix[places], np.eye(len(own))
+        if covariance.refusal != A_TERM and is_positive_definite(eigenspectrum(before)):
+            linear[places] = mapping_between(before, matrix)
+            covariances[name] = covariance.mapped(partial(np.dot, b=linear.T))
+    if result.estimate not in covariances:
+        raise LincovError(f"The covariance of {block} is not positive definite, as it must be.")
     return replace(result, covariances=covariances, details={}, measurements=None)
 
 

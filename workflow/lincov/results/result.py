@@ -393,6 +393,19 @@ class Result(HandsOutCopies):
 
         return scaled(self, factor)
 
+    def with_covariance(self, block: str, matrix: ArrayLike) -> "Result":
+        """The Result in which one block has a given covariance, such as that of the data's BAO fit.
+
+        The block's noise is stretched to it, and keeps its correlation with the other blocks.
+
+        matrix: for the block's elements, symmetric and positive definite.
+        """
+        from lincov.results.rescaling import with_covariance
+
+        return with_covariance(
+            self, block, self.select(blocks=[block])._checked_matrix(matrix, True)
+        )
+
     def recomputed(self, mean: ArrayLike | None = None, density: ArrayLike = 1) -> "Result":
         """The Result whose estimate, "calibrated", is the fitted one for another survey.
 
@@ -480,6 +493,7 @@ class Result(HandsOutCopies):
         cosmology: Mapping[str, float] | None = None,
         tracers: Sequence[str] = (),
         observables: Mapping[str, str] | None = None,
+        shot_noise: float | None = None,
     ) -> list[Path]:
         """Write it for another code, as `lincov export` does. Gives the files.
 
@@ -489,12 +503,22 @@ class Result(HandsOutCopies):
         tracers: their names for lsstypes, such as ["LRG"].
         observables: lsstypes' label for some of the blocks, such as {"post": "correlation2recon"}.
             By default it names the statistic, and the block too where two would be alike.
+        shot_noise: that of its power spectrum, which both formats state.
         """
         from lincov.exchange.of_result import export_result
 
         folder = Path(folder).expanduser()
         notes, paths = export_result(
-            self, folder, format, parameters, estimate, z_eff, cosmology, tracers, observables
+            self,
+            folder,
+            format,
+            parameters,
+            estimate,
+            z_eff,
+            cosmology,
+            tracers,
+            observables,
+            shot_noise,
         )
         warn_of(warnings_in(notes))
         return paths

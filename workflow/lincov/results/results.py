@@ -76,6 +76,7 @@ class Results(HandsOutCopies):
         rebin: int | None = None,
         s_range: Ranges | None = None,
         ells: Sequence[int] | None = None,
+        k_range: Ranges | None = None,
     ) -> Result:
         """Choose one Result, and cut it to some scales and multipoles.
 
@@ -83,7 +84,7 @@ class Results(HandsOutCopies):
         region: by default all regions combined.
         statistic: by default the campaign's data vector. ``to_frame()`` lists the others.
         rebin: one of the factors in analysis.rebin, by default the finest.
-        s_range, ells: as in ``Result.select``, which has further choices.
+        s_range, k_range, ells: as in ``Result.select``, which has further choices.
         """
         choices = tuple(sorted(self.items, key=lambda result: result.region is not None))
         asked = {"redshift_bin": redshift_bin, "region": region}
@@ -98,7 +99,7 @@ class Results(HandsOutCopies):
                 )
             chosen = offered[0] if wanted is None else wanted
             choices = tuple(result for result in choices if getattr(result, key) == chosen)
-        return choices[0].select(s_range=s_range, ells=ells)
+        return choices[0].select(s_range=s_range, k_range=k_range, ells=ells)
 
     def _rows(self) -> list[dict[str, Any]]:
         keys = ("redshift_bin", "region", "effective_redshift")

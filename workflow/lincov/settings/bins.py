@@ -14,7 +14,13 @@ from lincov.estimators.statistics import Projection, Rebinning
 from lincov.settings.sections import AnalysisSettings, AxisSettings, BinningSettings, given
 
 MAX_VECTOR = 10_000
-_MODES = {("s",): "s", ("mu_bins", "s"): "smu", ("pi", "rp"): "rppi", ("theta",): "theta"}
+_MODES = {
+    ("s",): "s",
+    ("mu_bins", "s"): "smu",
+    ("pi", "rp"): "rppi",
+    ("theta",): "theta",
+    ("k",): "k",
+}
 
 
 def binning_from(section: BinningSettings, analysis: AnalysisSettings) -> Binning:
@@ -32,7 +38,7 @@ def binning_from(section: BinningSettings, analysis: AnalysisSettings) -> Binnin
     if mode == "smu" and any(ell % 2 for ell in analysis.multipoles or ()):
         edges[1] = np.concatenate([-edges[1][:0:-1], edges[1]])
     with about("binning"):
-        return make_binning(mode, edges)
+        return make_binning(mode, edges, AXIS_NAMES)
 
 
 def axis_edges(axis: AxisSettings) -> Floats:
@@ -75,6 +81,14 @@ def rebinnings_from(
 
 def statistics_from(section: AnalysisSettings, binning: Binning) -> tuple[Projection, ...]:
     """The first is the campaign's data vector."""
+    if binning.mode == "k":
+        ells = sorted(section.multipoles or [0, 2, 4])
+        if section.wedges or any(ell % 2 for ell in ells):
+            raise LincovError(
+                "analysis: a power spectrum's files give even multipoles, and no wedges. The odd "
+                "ones are imaginary: join those parts as a lincov.Block."
+            )
+        return (statistics.power(ells),)
     if binning.mode != "smu":
         if section.wedges or any(section.multipoles or ()):
             raise LincovError("analysis: multipoles and wedges need binning.s and binning.mu_bins.")

@@ -116,7 +116,8 @@ def _with_defaults_of_data(keys: Mapping[str, Any]) -> Plain:
     if not isinstance(mocks, Mapping):
         return {"geometry": {"shape": "survey"}} | dict(keys)
     if mocks.get("source") in IMPORTED:
-        return dict(keys) | {"data": {"source": mocks["source"]} | dict(data)}
+        shared = mocks.keys() & {"source", "shot_noise", "norm"}
+        return dict(keys) | {"data": {key: mocks[key] for key in shared} | dict(data)}
     source = data.get("source", "files")
     if source != mocks.get("source"):
         return dict(keys)
@@ -179,10 +180,10 @@ def _check_imported_data(plain: Plain) -> None:
         )
     if "tracer2" in plain and not plain["data"].get("tracer2", {}).keys() >= {"path", "cross"}:
         raise LincovError("data.tracer2: give the data's own files, as `path` and `cross.path`.")
-    if data != mocks and {data, mocks} != {"pycorr", "lsstypes"}:
+    if data != mocks and {data, mocks} not in ({"pycorr", "lsstypes"}, {"pk_tables", "lsstypes"}):
         raise LincovError(
             f"data.source is {data}, and mocks.source is {mocks}. The data must be measured as the "
-            "mocks are: both from catalogues, both as pair counts, or both as tables of xi."
+            "mocks are: both from catalogues, both as pair counts, or both as tables of xi or P(k)."
         )
 
 

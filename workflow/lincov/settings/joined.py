@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from lincov.errors import LincovError
 from lincov.settings.schema import Plain, checked_join, read_settings
 
 
@@ -12,13 +13,18 @@ from lincov.settings.schema import Plain, checked_join, read_settings
 class JoinedPart:
     """What is taken of one campaign. docs/joint.md explains the keys."""
 
-    campaign: str
+    campaign: str | None = None
+    path: str | None = None  # these four are of fitted parameters, in files of lsstypes
+    count: int | None = None
+    first_id: int = 0
+    data: str | None = None
     redshift_bins: Sequence[str] | None = None
     region: str | None = None
     statistic: str | None = None
     rebin: int | None = None
     multipoles: Sequence[int] | None = None
     s_range: Any = None
+    k_range: Any = None
     tracers: Sequence[Sequence[int]] | None = None
     compress: bool | Sequence[str] = False
     observable: str | None = None
@@ -39,8 +45,12 @@ def joins_others(path: Path) -> bool:
 def make_join_settings(keys: Mapping[str, Any]) -> JoinSettings:
     plain, parts = checked_join(keys), {}
     for name, given in plain["join"].items():
-        if isinstance(ranges := given.get("s_range"), Mapping):
-            given = given | {"s_range": {int(k) if k.isdigit() else k: ranges[k] for k in ranges}}
+        of_files = given.keys() & {"path", "count", "first_id", "data"}
+        if bool(of_files) if "campaign" in given else not of_files >= {"path", "count"}:
+            raise LincovError(f"join.{name}: give either campaign, or path with count.")
+        for key in ("s_range", "k_range"):
+            if isinstance(ranges := given.get(key), Mapping):
+                given = given | {key: {int(k) if k.isdigit() else k: ranges[k] for k in ranges}}
         parts[name] = JoinedPart(**given)
     output = Path(plain["output"]).expanduser()
     return JoinSettings(plain, output, parts, plain["analysis"]["estimate"])

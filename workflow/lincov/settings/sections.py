@@ -13,8 +13,8 @@ from lincov.errors import LincovError
 from lincov.settings.schema import Plain
 from lincov.survey.cosmology import Cosmology
 
-# The sources that another code has measured: as pair counts, or as tables of xi.
-IMPORTED = ("pycorr", "lsstypes", "xi_tables")
+# The sources that another code has measured: as pair counts, or as xi or P(k) itself.
+IMPORTED = ("pycorr", "lsstypes", "xi_tables", "pk_tables")
 # The keys of `cosmology` that a table of distances replaces, and those that one of P(k) does.
 DISTANCE_KEYS = ("omega_m", "omega_k", "w0", "wa", "t_cmb", "neff", "m_nu")
 SPECTRUM_KEYS = ("omega_b", "h", "n_s", "sigma8")
@@ -56,6 +56,8 @@ class CatalogSettings(FileOptions):
     cell: float = math.nan
     power_spectrum: str | None = None
     smoothing: float | None = None
+    shot_noise: str | None = None  # these two are of power spectra
+    norm: float | None = None
     bits: Sequence[str] | None = None  # these two are from `pairs`, or from `tracer2`
     parent: str | None = None
 
@@ -154,6 +156,7 @@ class BinningSettings:
     rp: AxisSettings | None = None
     pi: AxisSettings | None = None
     theta: AxisSettings | None = None
+    k: AxisSettings | None = None
 
 
 @dataclass(frozen=True)

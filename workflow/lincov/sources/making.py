@@ -89,7 +89,7 @@ def _geometry_and_sight(settings: Settings, binning: Binning) -> tuple[Geometry,
         needy = "binning.theta" if binning.mode == "theta" else f"line_of_sight: {los}"
         remedy = "A periodic box has none" if geometry.periodic else "Set geometry.observer"
         raise LincovError(f"{needy} needs an observer. {remedy}.")
-    if geometry.periodic:
+    if geometry.periodic and binning.mode != "k":  # which is refused with its source
         with about("binning"):
             checked_box(geometry.size, binning, los)
     return geometry, los

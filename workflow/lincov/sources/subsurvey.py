@@ -150,7 +150,9 @@ class Subsurvey:
         """With the subsurvey's bins, line of sight, box and rules."""
         from lincov.counting.pairs import PairCounter
 
-        return PairCounter(self.binning, self.los, self.box, threads, rules=self.rules)
+        # Every job has a counter, even one that only reads power spectra.
+        binning = replace(self.binning, mode="s") if self.binning.mode == "k" else self.binning
+        return PairCounter(binning, self.los, self.box, threads, rules=self.rules)
 
     @cached_property
     def excluded(self) -> frozenset[int]:

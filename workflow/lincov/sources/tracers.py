@@ -14,6 +14,7 @@ from lincov.sources.context import READING_KEYS, Context
 from lincov.sources.files import FileSource
 from lincov.sources.generated import InRedshiftBin, LognormalSource, PoissonSource
 from lincov.sources.imported.sources import CountsSource, TableSource
+from lincov.sources.imported.spectra import SpectrumSource
 from lincov.sources.randoms import FILE_KEYS, RandomSource
 from lincov.sources.source import MockSource
 from lincov.survey.coverage import FKP_NAMES
@@ -25,6 +26,7 @@ SOURCES: dict[str, Callable[[CatalogSettings, Context], MockSource]] = {
     "pycorr": CountsSource,
     "lsstypes": CountsSource,
     "xi_tables": TableSource,
+    "pk_tables": SpectrumSource,
 }
 
 
@@ -71,7 +73,13 @@ def _tracer(tracer: TracerSettings, context: Context) -> Tracer:
                 "draw points and for FKP weights; with catalogue files and randoms.path it needs "
                 "neither n(z) nor a footprint."
             )
-    make = partial(SOURCES[mocks.source], mocks)
+    in_k = context.settings.binning.k is not None
+    if in_k and mocks.source not in ("pk_tables", "lsstypes"):
+        raise LincovError(
+            "binning.k: lincov reads the power spectra that your own code has measured. Give them "
+            "with the source pk_tables or lsstypes."
+        )
+    make = partial(SpectrumSource if in_k else SOURCES[mocks.source], mocks)
     generated = mocks.source not in ("files", *IMPORTED)
     cut_from_whole = generated and context.settings.place.redshift_bin is not None
     source = InRedshiftBin(make, context) if cut_from_whole else make(context)

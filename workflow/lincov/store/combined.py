@@ -10,6 +10,7 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Cost, Count, Measurement
+from lincov.store.poles import holds_table
 
 DD_NORMS = "dd_norms"  # of imported counts, which are stored normalised: DD's norm in each bin
 
@@ -29,8 +30,9 @@ def weight_of(region: Measurement, a: str, b: str) -> float | Floats:
 def combined(regions: Sequence[Measurement], order: int = 2) -> Measurement:
     """Each normalised count is averaged over the regions, weighted by the norm of their DD.
 
-    That equals pycorr's sum of normalised correlation functions. Other counts against
-    randoms involve ``order`` points, and take the norm of the first tracer's DD to half that power.
+    That equals pycorr's sum of normalised correlation functions, and lsstypes' of multipoles.
+    Other counts against randoms involve ``order`` points, and take the norm of the first tracer's
+    DD to half that power.
     """
     counts = {}
     if len({region.shifted for region in regions}) > 1:
@@ -38,8 +40,12 @@ def combined(regions: Sequence[Measurement], order: int = 2) -> Measurement:
             "regions: some have the counts of shifted randoms, and some do not. Give each its "
             "files from before reconstruction, or each those from after it."
         )
+    if len({holds_table(region.counts) for region in regions}) > 1:
+        raise LincovError("regions: some files hold pair counts, and some multipoles.")
     for name in regions[0].counts:
-        if found := re.fullmatch(r"(?:\w+/)?[DRS](\d)[DRS](\d)", name):
+        if any(name not in region.counts for region in regions):
+            continue
+        if found := re.fullmatch(r"(?:\w+[/_])?[DRS](\d)[DRS](\d)", name):
             norms = [weight_of(region, found[1], found[2]) for region in regions]
         elif name.startswith("randoms"):
             norms = [weight_of(region, "1", "1") ** (order / 2) for region in regions]

@@ -101,7 +101,8 @@ def provenance_of(path: Path) -> Provenance | None:
     with suppress(LincovError), unsealing(path) as file:
         record = json.loads(file.attrs["provenance"])
         mode = record["identity"]["mode"]
-        binning = make_binning(mode, [file[f"{axis}_edges"][()] for axis in AXIS_NAMES[mode]])
+        edges = [file[f"{axis}_edges"][()] for axis in AXIS_NAMES[mode]]
+        binning = make_binning(mode, edges, AXIS_NAMES)
         contents = dict.fromkeys(record["inputs"]) | record.get("contents", {})
         return Provenance(path, record["identity"], binning, contents, record.get("h"))
     return None

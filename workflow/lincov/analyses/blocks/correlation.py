@@ -1,7 +1,8 @@
-"""The statistics of pair counts: multipoles and wedges of xi, wp and w(theta)."""
+"""The two-point statistics: multipoles and wedges of xi, wp, w(theta), and multipoles of P(k)."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Self
 
@@ -14,6 +15,7 @@ from lincov.analyses.blocks.statistic import (
     Statistic,
     against_small_randoms,
 )
+from lincov.analyses.blocks.tables import in_bins, require_finite, weights_of
 from lincov.analyses.mocks.kinds import AllAtFullM, InfiniteRandoms
 from lincov.analyses.mocks.methods import Method, infinite_kind, method_of
 from lincov.counting.binning import AXIS_NAMES
@@ -30,6 +32,7 @@ from lincov.results.results import Results
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.combined import CombinedCounts
 from lincov.store.counts import StoredCounts
+from lincov.store.poles import holds_table
 
 _OF_ALL = ("exact", "xi12", "full", "observed")  # the first that a mock has, all have
 
@@ -38,7 +41,6 @@ class TwoPoint(Statistic):
     """By default the subsurvey's data vector, in its finest bins."""
 
     can_be_fitted = True
-    quantity = "xi"
 
     def __init__(
         self, method: Method, bins: Rebinning | None = None, projection: Projection | None = None
@@ -60,6 +62,10 @@ class TwoPoint(Statistic):
             if is_beside and (of_wp := method_of(subsurvey)):
                 return cls(of_wp)
         return None
+
+    @property
+    def quantity(self) -> str:
+        return "power" if self.separation == "k" else "xi"
 
     @property
     def group(self) -> str:
@@ -85,17 +91,15 @@ class TwoPoint(Statistic):
         return rows | against_small_randoms(small) | {"full": (full, ["randoms"])}
 
     def vector(self, counts: Counts) -> Floats:
-        if "xi" in counts:  # a table
-            return self.bins.add(counts["xi"]).T.ravel()
         pairs = self.subsurvey.tracer_pairs
+        if holds_table(counts):
+            return in_bins(counts, self.bins, self.projection, pairs).T.ravel()
         each = zip(self.projection.by_pair(len(pairs)), pairs, strict=True)
         return np.concatenate(
             [rule.vector(self.bins.apply(_terms(counts, *pair)).xi()) for rule, pair in each]
         )
 
     def variants(self, rebin: int | None) -> Sequence["TwoPoint"]:
-        if rebin not in (None, 1) and self.subsurvey.settings.catalog.source == "xi_tables":
-            raise LincovError("Tables of xi have no counts, so they cannot be rebinned.")
         rebinnings = (self.subsurvey.rebinned(rebin) if rebin else self.subsurvey).rebinnings
         return [TwoPoint(self.method, *c) for c in product(rebinnings, self.subsurvey.statistics)]
 
@@ -121,8 +125,11 @@ class TwoPoint(Statistic):
         for found in mocks:
             count += 1
             of_all = next(found.rows[k] for k in _OF_ALL if k in found.rows)
-            if "xi" in of_all:
-                _require_finite(subsurvey, found.mock, self.bins, of_all["xi"])
+            if holds_table(of_all):
+                table = in_bins(of_all, variants[0].bins, self.projection, pairs)
+                require_finite(subsurvey, found.mock, variants[0].bins, table)
+                if self.separation == "k" and (modes := weights_of(of_all)) is not None:
+                    details |= {f"{v.group}/modes": v.bins.add(modes) for v in variants}
             elif empty.look_at([row[f"R{a}R{b}"] for row in found.rows.values() for a, b in pairs]):
                 continue
             else:
@@ -137,6 +144,8 @@ class TwoPoint(Statistic):
     def described(self, details: Mapping[str, Floats]) -> tuple[Component, ...]:
         from lincov.analyses.mocks.fitted import described
 
+        if "modes" in details:
+            return tuple(replace(c, kept=details["modes"]) for c in self.components)
         pairs = details["pair_fraction"][0]
         return described(self.components, self.subsurvey, self.projection, pairs)
 
@@ -170,21 +179,3 @@ def _at_full_m(data: Subsurvey, as_mocks: CountKind) -> tuple[CountKind, Sequenc
     if math.isinf(sizes.m):
         return infinite_kind(data), ["exact"]
     return AllAtFullM(data), ["randoms"]
-
-
-def _require_finite(subsurvey: Subsurvey, mock: int, bins: Rebinning, table: Floats) -> None:
-    bad = np.flatnonzero(~np.isfinite(bins.add(table)).all(axis=1))
-    if not len(bad):
-        return
-    path, low = " or ".join(map(str, subsurvey.files.of(mock))), bins.edges[bad[-1] + 1]
-    if subsurvey.observed:
-        raise LincovError(
-            f"{path}: xi is not finite in every bin. Leave those out with analysis.s_min or "
-            "analysis.s_max."
-        )
-    cure = "Leave the mock out with mocks.exclude"
-    if low < bins.edges[-1]:
-        cure += f", or set analysis.s_min to {low:g}"
-    elif bad[0]:
-        cure += f", or set analysis.s_max to {bins.edges[bad[0]]:g}"
-    raise LincovError(f"Mock {mock}, {path}: xi is not finite just below {low:g}. {cure}.")

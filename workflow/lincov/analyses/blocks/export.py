@@ -71,9 +71,7 @@ def export_covariance(
         and not statistic.method.sample_only
     ):
         notes.append(f"Warning: the observed vector is measured at M = {subsurvey.randoms.m:g}.")
-    has_pairs = (
-        "pair_fraction" in result.details and subsurvey.settings.catalog.source != "xi_tables"
-    )
+    has_pairs = np.any(result.details.get("pair_fraction", 0))
     return Export(
         result,
         estimate,

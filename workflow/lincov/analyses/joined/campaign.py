@@ -79,7 +79,8 @@ class JoinedCampaign:
                 part = owners[max((known for known in owners if name.startswith(known)), key=len)]
                 if keep := part.settings.compress:
                     result = result.compress(name, keep=None if keep is True else keep)
-                if part.settings.observable or result.select(blocks=[name]).ells:
+                first = next(c for c in result.components if c.block == name)
+                if part.settings.observable or (first.ell is not None and first.separation == "s"):
                     observables[name] = part.observable
         # A fault of the fit is left to the verdict.
         notes = [str(w.message) for w in said if not str(w.message).startswith("The fit")]
@@ -97,7 +98,9 @@ class JoinedCampaign:
         record = {"notes": notes, "suspect_mocks": list(map(asdict, found.suspects))}
         record |= dict.fromkeys(("mocks", "mocks_planned"), len(result.mocks))
         section = joint_section("Joint covariance", result, verdict, found.checks, record)
-        sources = ", ".join(f"those of {part.settings.campaign}" for part in self.parts)
+        sources = ", ".join(
+            f"those of {p.settings.campaign or p.settings.path}" for p in self.parts
+        )
         write_report(self.settings, [Chapter({JOINT: section})], sources, GLOSSARY)
 
 

@@ -84,7 +84,7 @@ def described(
     components: Sequence[Component], subsurvey: Subsurvey, projection: Projection, pairs: Matrix
 ) -> tuple[Component, ...]:
     """With what the model needs to know of them. ``pairs`` is RR, as (separations, mu or pi)."""
-    is_table = subsurvey.settings.catalog.source == "xi_tables"
+    is_table = not pairs.any()
     # Another code took its multipoles from its own bins of mu, which are not the campaign's few.
     if projection.has_odd or (is_table and projection.ells):
         return tuple(components)

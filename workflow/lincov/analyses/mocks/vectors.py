@@ -42,7 +42,7 @@ class Vectors:
 
     @property
     def unit(self) -> str:
-        return "degrees" if self.statistic.name == "w" else "Mpc/h"
+        return {"w": "degrees", "power": "h/Mpc"}.get(self.statistic.name, "Mpc/h")
 
     @cached_property
     def sample(self) -> Matrix | None:

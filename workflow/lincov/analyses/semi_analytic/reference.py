@@ -10,6 +10,7 @@ from lincov.settings.schema import read_settings
 from lincov.sources.making import make_subsurveys
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import Inputs, digest
+from lincov.store.poles import holds_table
 
 
 def reference_method(subsurvey: Subsurvey, integrals: Integrals) -> Method | None:
@@ -28,7 +29,7 @@ def reference_method(subsurvey: Subsurvey, integrals: Integrals) -> Method | Non
             if other is None:
                 raise LincovError("its regions and redshift bins must be this campaign's.")
             method = method_of(other)
-        if method is None or other.settings.catalog.source == "xi_tables":
+        if method is None or _has_tables(method):
             raise LincovError("it must be a campaign of mocks, with their pair counts.")
         same = ("mode", "edges") if other.imported else ("mode", "edges", "line_of_sight")
         alike = all(other.identity[key] == subsurvey.identity[key] for key in same)
@@ -38,6 +39,13 @@ def reference_method(subsurvey: Subsurvey, integrals: Integrals) -> Method | Non
             )
         mocks_in(other, method.scan_store(verify=False), method.kinds[0])
     return method
+
+
+def _has_tables(method: Method) -> bool:
+    if method.subsurvey.settings.catalog.source in ("xi_tables", "pk_tables"):
+        return True
+    in_store, kind = method.scan_store(verify=False), method.kinds[0].name
+    return any(holds_table(in_store.load(kind, k).counts) for k in list(in_store.files[kind])[:1])
 
 
 def reference_label(method: Method | None) -> list[str]:

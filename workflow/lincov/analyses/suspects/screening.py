@@ -13,6 +13,7 @@ from lincov.covariance.outliers import mean_offset, odd_values
 from lincov.estimators.landy_szalay import Floats
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Count, Measurement
+from lincov.store.poles import holds_table
 from lincov.survey.contrast import PLAIN_CONTRAST, SHELLS
 from lincov.survey.coverage import MISMATCHES, cause_of
 from lincov.survey.profile import FARTHEST, Profile, on_one_grid
@@ -55,6 +56,7 @@ class Screen:
     def __init__(self, subsurvey: Subsurvey) -> None:
         self._sample = subsurvey
         self._mocks: list[int] = []
+        self._are_tables = False
         self._signatures: list[list[Floats]] = [[] for _ in subsurvey.tracers]
         self._profiles: list[dict[int, Profile]] = [{} for _ in subsurvey.tracers]
         self._warned: dict[str, list[int]] = {warning: [] for warning in MISMATCHES}
@@ -62,8 +64,10 @@ class Screen:
     def add(self, mock: int, measurement: Measurement) -> None:
         row, counts = len(self._mocks), measurement.counts
         self._mocks.append(mock)
+        self._are_tables = holds_table(counts)
         for tracer, signatures in enumerate(self._signatures):
-            signatures.append(_signature(counts.get("xi") or counts[f"D{tracer + 1}D{tracer + 1}"]))
+            own = ("xi", f"D{tracer + 1}D{tracer + 1}")  # the lowest multipole's name ends so too
+            signatures.append(_signature(next(counts[k] for k in counts if k.endswith(own))))
         for profiles, profile in zip(self._profiles, measurement.profiles, strict=False):
             profiles[row] = profile
         for warning in self._warned.keys() & measurement.notes:
@@ -115,7 +119,7 @@ class Screen:
                 mark = (*seen_as.places, *seen_as.counts)
                 if len(seen_as.places) >= 30 and seen.setdefault(mark, row) != row:
                     exact.setdefault(row, seen[mark])
-        same = "values" if self._sample.settings.catalog.source == "xi_tables" else "points"
+        same = "values" if self._are_tables else "points"
         return copies(signatures, self._mocks, same, exact, near)
 
     def _holes(self, profiles: dict[int, Profile]) -> Iterator[Finding]:

@@ -4,7 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 from pathlib import Path
 
@@ -20,6 +20,7 @@ _SAMPLE = 200
 _NUMBER = re.compile(
     r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[eEdD]([-+]?\d+)|(?<=\d{2})([-+]\d{3}))?", re.ASCII
 )
+_COMPLEX = re.compile(r"\(?([-+]?(?:[\d.]+(?:e[-+]\d+)?|nan))[-+]+(?:[\d.]+(?:e[-+]\d+)?|nan)j\)?")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity)", re.IGNORECASE)
 _WITH_DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+,\d+([eEdD][-+]?\d+)?")
 # Above the rows: their number, or the header that pandas gives a column without a name.
@@ -32,6 +33,7 @@ class Dialect:
     delimiter: str | None  # None for any whitespace
     decimal_comma: bool
     booleans: bool = False  # True and False are numbers
+    real_parts: bool = False  # the table is of complex numbers, as power spectra are saved
 
     def fields(self, line: str) -> list[str]:
         """A line's fields; none for a blank row or a comment."""
@@ -50,6 +52,8 @@ class Dialect:
         field = field.strip('"').replace("\u2212", "-")
         if self.booleans and field in ("True", "False"):
             return float(field == "True")
+        if self.real_parts and (match := _COMPLEX.fullmatch(field)):
+            field = match[1]
         if self.decimal_comma:
             field = field.translate({ord(","): ".", ord("."): ","})
         if match := _NUMBER.fullmatch(field):
@@ -82,7 +86,9 @@ def sniff(path: Path, lines: Sequence[str]) -> TextLayout:
         raise LincovError(f"{path}: there are no rows of numbers.")
     typical = content[len(content) // 2 :]
     dialect = Counter(map(_dialect_of, reversed(typical))).most_common(1)[0][0]
-    if dialect.delimiter != ",":
+    if any(map(_COMPLEX.fullmatch, dialect.fields(typical[0]))):
+        dialect = replace(dialect, real_parts=True)
+    elif dialect.delimiter != ",":
         fields = [field.strip('"') for line in typical for field in dialect.fields(line)]
         commas = [field for field in fields if _WITH_DECIMAL_COMMA.fullmatch(field)]
         points = [field for field in fields if "." in field and _NUMBER.fullmatch(field)]

@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
-from lincov.estimators.statistics import Projection
+from lincov.estimators.statistics import FINE_MU, Projection
 
 MAX_ELEMENTS, MAX_BLOCKS = 2400, 24
 MAX_OF_A_PAIR, MAX_SEPARATIONS = 1200, 600  # of one pair of tracers in one block
 NO_ODD = "the model's xi and spectra are even in mu, so it has no odd multipoles"
-FINE_MU = np.linspace(0, 1, 41)  # for vectors whose bins of mu are not known
 
 
 @dataclass(frozen=True, eq=False)

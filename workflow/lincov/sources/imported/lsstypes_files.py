@@ -1,22 +1,28 @@
-"""Read pair counts from lsstypes' HDF5 files. exchange/lsstypes.py describes their tree."""
+"""Read counts, multipoles and parameters from lsstypes' files. See exchange/lsstypes.py."""
 
 import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lincov.catalogs.readers.hdf5_links import is_hdf5
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError, about
 from lincov.estimators.landy_szalay import Floats
 from lincov.files import binary_source, reading
 from lincov.sources.imported.counts import FileCount, Saved, normalised, saved_counts
+from lincov.sources.imported.poles import SavedPoles
 
 _ESTIMATORS = ("landyszalay", "natural")
+# By axis: the type of its multipoles, and what each of their bins is weighted by.
+_POLES = {"k": ("mesh2_spectrum_poles", "nmodes"), "s": ("count2_correlation_poles", "RR0")}
 
 
-def read_lsstypes(path: Path, binning: Binning) -> Saved:
-    """Normalised counts in ``binning``, whose edges must be among the file's."""
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     import h5py
 
     source = binary_source(path)
@@ -26,22 +32,82 @@ def read_lsstypes(path: Path, binning: Binning) -> Saved:
             raise LincovError("this is a .npy file. For pycorr's, set `source: pycorr`.")
         try:
             with h5py.File(stream if source is path else source, "r") as file:
-                return _saved(file, binning)
+                yield file
         except LincovError:
             raise
         except (OSError, RuntimeError) as error:
             raise LincovError(f"this is not a whole HDF5 file ({error}).") from None
         except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
-            raise LincovError(f"its counts are not laid out as lsstypes' ({error}).") from None
+            raise LincovError(f"its contents are not laid out as lsstypes' ({error}).") from None
+
+
+def is_lsstypes(path: Path) -> bool:
+    with reading(path) as stream:
+        if not is_hdf5(stream.read(4096)):
+            return False
+    with _opened(path) as file:
+        return "name" in file and ("labels_values" in file or "observable" in file)
+
+
+def read_lsstypes(path: Path, binning: Binning) -> Saved:
+    """Normalised counts in ``binning``, whose edges must be among the file's."""
+    with _opened(path) as file:
+        return _saved(file, binning)
+
+
+def read_lsstypes_poles(path: Path, axis: str) -> SavedPoles | None:
+    """None if it holds no multipoles along this axis. Its values never have shot noise."""
+    kind, weights = _POLES[axis]
+    with _opened(path) as file:
+        if (tree := _only(file, kind, lambda group: _is(group, kind))) is None:
+            return None
+        poles = {int(ell): tree[ell] for ell in _words(tree["labels_values"])}
+        first = poles[min(poles)]
+        edges, norm = _edges(first, axis), _floats(first["norm"]).max()
+        if not all(np.array_equal(edges, _edges(pole, axis)) for pole in poles.values()):
+            raise LincovError("its multipoles differ in their bins. Save them before any cut.")
+        values = {
+            ell: _floats(pole["value"])
+            for ell, pole in poles.items()
+            if axis == "s" or ell % 2 == 0
+        }
+        noise = np.nanmax(_floats(first["num_shotnoise"])) / norm if axis == "k" else None
+        return SavedPoles(axis, edges, values, _floats(first[weights]), norm, noise, False)
+
+
+def read_lsstypes_parameters(path: Path) -> dict[str, float]:
+    """By name. There are none in a file of something else."""
+
+    def holds_them(group: Any) -> bool:
+        return "labels_names" in group and _words(group["labels_names"]) == ["parameters"]
+
+    with _opened(path) as file:
+        if (tree := _only(file, "sets of parameters", holds_them)) is None:
+            return {}
+        return {key: _floats(tree[key]["value"]).item() for key in _words(tree["labels_values"])}
+
+
+def _only(file: Any, what: str, is_wanted: Callable[[Any], bool]) -> Any:
+    """The one such branch, or None. Of a likelihood or a covariance, it is in the `observable`."""
+
+    def below(group: Any) -> list[Any]:
+        if is_wanted(group):
+            return [group]
+        keys = _words(group["labels_values"]) if _is(group, "tree_base") else []
+        return [branch for key in keys for branch in below(group[key])]
+
+    if "name" not in file:
+        raise LincovError("this HDF5 file is not one of lsstypes.")
+    if len(found := below(file.get("observable", file))) > 1:
+        raise LincovError(f"it holds {len(found)} {what}. Save each in a file of its own.")
+    return found[0] if found else None
 
 
 def _saved(file: Any, binning: Binning) -> Saved:
-    if "name" not in file:
-        raise LincovError("this HDF5 file is not one of lsstypes.")
     if not _is(file, "count2_correlation", "count2_jackknife_correlation"):
         raise LincovError(
-            f"it holds a {_words(file['name'])[0]}, and no pair counts. Give the file of the "
-            "count2_correlation, from before it is projected."
+            f"it holds a {_words(file['name'])[0]}, and neither pair counts nor multipoles of xi. "
+            "A power spectrum needs binning.k, and parameters go into a campaign with `join`."
         )
     (estimator,) = _words(file["meta/estimator"])
     if estimator not in _ESTIMATORS:
@@ -100,4 +166,4 @@ def _words(dataset: Any) -> list[str]:
 
 
 def _floats(dataset: Any) -> Floats:
-    return np.asarray(dataset[()], dtype=np.float64)
+    return np.asarray(np.real(dataset[()]), dtype=np.float64)

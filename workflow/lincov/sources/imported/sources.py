@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from lincov.counting.binning import Binning
-from lincov.errors import LincovError
+from lincov.errors import LincovError, about
 from lincov.estimators.signs import from_sides, unsigned
 from lincov.estimators.statistics import Projection
 from lincov.settings.bins import binning_from, statistics_from
@@ -19,7 +19,8 @@ from lincov.settings.schema import Plain
 from lincov.settings.sections import given
 from lincov.sources.files import FileSource
 from lincov.sources.imported.counts import Saved
-from lincov.sources.imported.lsstypes_files import read_lsstypes
+from lincov.sources.imported.lsstypes_files import read_lsstypes, read_lsstypes_poles
+from lincov.sources.imported.poles import SavedPoles
 from lincov.sources.imported.pycorr_files import pycorr_revision, read_pycorr
 from lincov.sources.imported.xi_rows import read_all_mocks
 from lincov.sources.imported.xi_tables import Imported, read_one_mock
@@ -30,7 +31,7 @@ from lincov.survey.catalog import Catalog
 
 _MANY_ROWS = 10_000
 _READERS = {"pycorr": read_pycorr, "lsstypes": read_lsstypes}
-_FREE = Cost(0, 0, 0, 0)
+FREE = Cost(0, 0, 0, 0)  # what the reading of a mock is taken to cost
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ class ImportedSource(FileSource, ABC):
                 np.hstack([found.counts["xi"].pairs for found in pairs.values()]), 1.0
             )
         notes = dict.fromkeys(note for found in pairs.values() for note in found.notes)
-        return Measurement(counts, pairs["11"].points + pairs["22"].points, _FREE, tuple(notes))
+        return Measurement(counts, pairs["11"].points + pairs["22"].points, FREE, tuple(notes))
 
     def require_like(self, mocks: MockSource, mock: int) -> None:
         """Of the data: refuse them if they are plainly not measured as this mock is."""
@@ -108,6 +109,8 @@ class CountsSource(ImportedSource):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if unused := given(self.section, "shot_noise", "norm"):
+            raise LincovError(f"mocks.{min(unused)}: it is for power spectra, with binning.k.")
         others = given(self.section, "path2", "full_path")
         if others and not all(map(is_template, (self.section.path, *others.values()))):
             raise LincovError(
@@ -126,7 +129,24 @@ class CountsSource(ImportedSource):
     def read(self, path: Path) -> Saved:
         return _READERS[self.section.source](path, self._read_in)
 
+    def _poles(self, path: Path) -> SavedPoles | None:
+        """Of a file that holds xi's multipoles, and not the counts that they came from."""
+        return read_lsstypes_poles(path, "s") if self.section.source == "lsstypes" else None
+
+    def _of_poles(self, path: Path, poles: SavedPoles) -> Measurement:
+        settings = self.context.settings
+        with about(path):
+            if self.section.path2 or self._binning.mode not in ("s", "smu"):
+                raise LincovError(
+                    "it holds multipoles of xi(s), which need binning.s and no mocks.path2."
+                )
+            counts = poles.in_bins(self._binning.edges[0]).counts(bool(settings.place.region))
+        note = f"{'Data' if settings.observed else 'Mocks'}: multipoles from lsstypes"
+        return Measurement(counts, (0,), FREE, (note,))
+
     def revision(self, mock: int) -> str:
+        if self._poles(self.paths(mock)[0]):
+            return ""
         paths, of_estimator = self.paths(mock), ""
         if self.section.source == "pycorr":
             of_estimator = max(pycorr_revision(path, self._read_in) for path in paths)
@@ -153,6 +173,8 @@ class CountsSource(ImportedSource):
 
     def measurement(self, mock: int, full: bool) -> Measurement:
         files = self._files(mock, full)
+        if poles := self._poles(path := next(iter(files.values()))):
+            return self._of_poles(path, poles)
         read = {path: self.read(path) for path in dict.fromkeys(files.values())}
         first = next(iter(read.values()))
         warnings = self._check_for_lc(mock, read, full) if self.section.path2 else []
@@ -172,7 +194,7 @@ class CountsSource(ImportedSource):
             note += f", with its {first.estimator} estimator"
         if first.shifted:
             note += ", after reconstruction"
-        return Measurement(counts, (first.points,), _FREE, (note, *warnings))
+        return Measurement(counts, (first.points,), FREE, (note, *warnings))
 
     def _check_for_lc(self, mock: int, read: dict[Path, Saved], full: bool) -> list[str]:
         """Refuses files that are not one mock against different randoms. Gives any warnings."""
@@ -215,7 +237,7 @@ class CountsSource(ImportedSource):
 class TableSource(ImportedSource):
     """A table per mock with a row per separation; or one table with a row per mock."""
 
-    def __post_init__(self) -> None:
+    def _check_settings(self) -> None:
         analysis = self.context.settings.analysis
         if (
             list(analysis.rebin) != [1]
@@ -226,6 +248,9 @@ class TableSource(ImportedSource):
                 "Tables of xi have no counts, so no analysis.rebin, analysis.wedges or "
                 "randoms.full_count."
             )
+
+    def __post_init__(self) -> None:
+        self._check_settings()
         if self.context.settings.observed:
             super().__post_init__()
         elif not is_glob(self.section.path) and self.section.count is None:
@@ -280,7 +305,7 @@ class TableSource(ImportedSource):
             columns = ", ".join(map(str, table.columns))
             xi, taken = table.xi, f"{', '.join(self._statistic.labels)} from columns {columns}"
         subject = "Data: a table" if self.context.settings.observed else "Mocks: tables"
-        return Measurement({"xi": Count(xi.T, 1.0)}, (0,), _FREE, (f"{subject} of xi, {taken}",))
+        return Measurement({"xi": Count(xi.T, 1.0)}, (0,), FREE, (f"{subject} of xi, {taken}",))
 
 
 def _renamed(name: str, a: str, b: str) -> str:

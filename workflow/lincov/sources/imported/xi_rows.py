@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -26,6 +27,8 @@ def read_all_mocks(path: Path, binning: Binning, statistic: Projection, mocks: i
     labels, edges = statistic.labels, binning.edges[0]
     bins = len(edges) - 1
     with open_with_headings(path, lambda key: "") as (table, headings):
+        if statistic.name == "power":
+            headings, labels = _as_xi(headings), tuple(f"xi{ell}" for ell in statistic.ells)
         everything = list(range(len(table.names)))
         names = table.names if table.origins else [column.name for column in headings.columns]
         with about(path):
@@ -41,12 +44,19 @@ def read_all_mocks(path: Path, binning: Binning, statistic: Projection, mocks: i
         raise LincovError(
             f"{path} has {len(values) - heading} rows of {len(everything)}{below}, and "
             f"{headings.listing}. It needs a row for each of {mocks} mocks, with {bins} bins of "
-            f"each of {', '.join(labels)}."
+            f"each of {', '.join(statistic.labels)}."
         )
     revision = "xi by name" if len(columns) == len(everything) and columns != everything else ""
     if heading or columns != _columns(headings, labels, bins, _FORMER_BIN):
         revision = "rows and bins by name"
     return Imported(values[heading:].reshape(-1, len(labels), bins), columns, revision)
+
+
+def _as_xi(headings: Headings) -> Headings:
+    """Columns such as P2_0 are found as xi2_0 is."""
+    names = (re.sub(r"(?i)^pk?(?=_?\d)", "xi", column.name) for column in headings.columns)
+    columns = (replace(c, name=name) for c, name in zip(headings.columns, names, strict=True))
+    return replace(headings, columns=tuple(columns))
 
 
 def _roles(headings: Headings, suffix: str) -> list[str]:
