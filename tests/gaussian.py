@@ -59,3 +59,15 @@ def box_covariance(noise=3000.0, edges=EDGES, ells=(0, 2), tilt=0.0):
     clustering = np.block([[j * (variance @ (a * b)) @ i.T for i, b in pairs] for j, a in pairs])
     shot = 2 * noise**2 / (4 * np.pi / 3 * np.diff(edges**3))
     return (clustering + np.diag(np.kron(2 * np.array(ells) + 1, shot))) / 1e9
+
+
+K_EDGES = np.linspace(0.02, 0.2, 19)
+
+
+def power_in_a_box(edges=K_EDGES, ells=(0, 2), noise=3000.0):
+    """The mean and the covariance of P(k)'s multipoles in 1 (Gpc/h)^3, and each bin's modes."""
+    power, modes = box_power((edges[1:] + edges[:-1]) / 2), 1e9 * np.diff(edges**3) / 6 / np.pi**2
+    shapes = [(2 * ell + 1) * special.eval_legendre(ell, NODES) for ell in ells]
+    variance = (power + noise) ** 2 * WEIGHTS / modes[:, None]
+    matrix = np.block([[np.diag(variance @ (a * b)) for b in shapes] for a in shapes])
+    return np.concatenate([power @ (a * WEIGHTS / 2) for a in shapes]), matrix, modes

@@ -66,3 +66,21 @@ def leaves(node):
 
 def vector(node, name="value"):
     return np.concatenate([leaf[name] for leaf in leaves(node)])
+
+
+def poles(axis, edges, values, weights, norm=1.0, shot_noise=0.0):
+    """Of a power spectrum if ``axis`` is k, and else of xi. ``values`` are by l."""
+    kind = "mesh2_spectrum_pole" if axis == "k" else "count2_correlation_pole"
+    bins = {axis: (edges[1:] + edges[:-1]) / 2, f"{axis}_edges": np.c_[edges[:-1], edges[1:]]}
+    ones, leaves = np.ones(len(weights)), {}
+    for ell, value in values.items():
+        own = {"RR0": weights}
+        if axis == "k":
+            own = {"nmodes": weights, "num_shotnoise": ones * norm * shot_noise * (ell == 0)}
+        leaves[str(ell)] = {"name": kind, "value": value, "norm": norm * ones, **own, **bins}
+    return tree(f"{kind}s", "ells", leaves)
+
+
+def parameters(**values):
+    leaves = {name: {"name": "leaf_base", "value": [value]} for name, value in values.items()}
+    return tree("tree_base", "parameters", leaves)

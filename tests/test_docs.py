@@ -134,3 +134,10 @@ def test_lc_inverts_with_the_mocks_that_the_manual_asks_for_and_not_with_half(ro
     fewest = stats.binom.ppf(1e-3, 30, 0.9)
     assert sum(inverts(needed // 2) for _ in range(30)) < fewest
     assert sum(inverts(needed) for _ in range(30)) >= fewest
+
+
+def test_desis_recipe_runs(scratch):
+    exec("".join(blocks("power.md", "python")), names := {})
+    assert names["final"].sigma()[-1] == pytest.approx(0.008)
+    assert names["final"].samples.shape == (25, 19)
+    assert Path("desi/covariance.h5").exists()

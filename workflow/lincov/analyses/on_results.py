@@ -28,6 +28,7 @@ from lincov.report.verdict import FAIL, Check, Verdict, accuracy_lines, set_apar
 from lincov.report.wording import bins_in_words
 from lincov.results.fitting import CALIBRATED, NAME
 from lincov.results.result import Result
+from lincov.results.same_field import SAME_FIELD
 
 _FEWEST_ELEMENTS = 5  # in fewer, two mocks' rounded parameters may agree by chance
 _REMEDIES = GeneralRemedies()
@@ -72,6 +73,9 @@ def checks_of(result: Result) -> ResultChecks:
     checks += of_mocks.checks_of_inverse(result, _REMEDIES)
     suspects = named(None, result.mocks, vectors, list(_findings(result, vectors)))
     warnings = constant_warnings(vectors)
+    warnings += (
+        [f"Warning: {covariance.facts[SAME_FIELD]}"] if SAME_FIELD in covariance.facts else []
+    )
     _, checks, verdict = judged([result], checks, _REMEDIES, warnings, not suspects.mocks)
     verdict.details.extend(differences([result]))
     verdict = with_suspects(verdict, None, suspects, len(vectors))

@@ -33,7 +33,7 @@ def overview(chapters: Sequence[Chapter], results: Results) -> Chapter:
     record["notes"] = _merged({c.place.title: c.record["notes"] for c in regions or main})
     record["suspect_mocks"] = _suspects([*regions, *main])
     record["samples"] = [_entry(chapter, results) for chapter in chapters]
-    if accuracy := verdicts[at_fault[0]]["accuracy"]:
+    if (accuracy := verdicts[at_fault[0]]["accuracy"]) and at_fault[0]:
         accuracy = accuracy | {"of": f"{accuracy['of']}, for {at_fault[0]}"}
     verdict = Verdict(status, summary, details, None if None in rebins else max(rebins), accuracy)
     template = Path(__file__).with_suffix(".html")

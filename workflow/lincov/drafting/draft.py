@@ -10,6 +10,7 @@ from lincov.drafting.box_keys import fills_a_box, put_box, stated_cosmology
 from lincov.drafting.draft_file import DraftFile
 from lincov.drafting.file_keys import FileKeys, require_plain
 from lincov.drafting.listing import Listing, list_folder
+from lincov.drafting.measured import MeasuredSeries, fill_measured, measured_among
 from lincov.drafting.reading_keys import put_reading
 from lincov.drafting.roles import RoleFinder, Roles
 from lincov.drafting.series import Series, series_of
@@ -43,6 +44,11 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
     folder = Path(os.path.abspath(folder))
     listing = list_folder(folder)
     series = series_of(listing.files)
+    measured = measured_among(folder, series)
+    tables = {file for one in measured for file in one.series.files}
+    series = [one for one in series if one.files[0] not in tables]
+    if measured and measured[0].series.counters and not RoleFinder(folder, series).by_role():
+        return _of_measured(folder, home, measured)
     choices = _choices(listing, finder := RoleFinder(folder, series))
     stated = stated_cosmology(listing, choices[0].lead.summary.path)
     if "h" in stated and choices[0].lead.summary.needs_h:  # the lengths depend on it
@@ -53,11 +59,7 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
     for by_role, stem in zip(choices, _STEMS, strict=False):
         draft_file = DraftFile()
         _fill(FileKeys(draft_file, by_role, folder, prefix, beside), stem, stated)
-        heading = (
-            f"A lincov campaign, drafted from the files in {folder}. Read each line that is marked "
-            "as a guess before you trust a result. Lengths are Mpc/h."
-        )
-        files |= {f"{stem}.yaml": draft_file.text(heading).encode()} | draft_file.files
+        files |= {f"{stem}.yaml": draft_file.text(_heading(folder)).encode()} | draft_file.files
         if by_role is choices[0]:
             lines += _section(f"Guessed from {folder}:", draft_file.found)
             to_check = draft_file.to_check
@@ -70,6 +72,21 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
         lines += [f"{_JOINT} joins the two. Run it after them, for their joint covariance.", ""]
     lines += _section("Left out:", _left_out(listing, finder, choices))
     return Draft(files, "\n".join(lines + _section("To check:", list(dict.fromkeys(to_check)))))
+
+
+def _of_measured(folder: Path, home: Path, measured: list[MeasuredSeries]) -> Draft:
+    fill_measured(draft_file := DraftFile(), measured, _prefixes(folder, home)[0])
+    _put_estimate(draft_file)
+    lines = _section(f"Guessed from {folder}:", draft_file.found)
+    lines += _section("To check:", draft_file.to_check[:_SHOWN])
+    return Draft({"campaign.yaml": draft_file.text(_heading(folder)).encode()}, "\n".join(lines))
+
+
+def _heading(folder: Path) -> str:
+    return (
+        f"A lincov campaign, drafted from the files in {folder}. Read each line that is marked "
+        "as a guess before you trust a result. Lengths are Mpc/h."
+    )
 
 
 def _joint_draft(beside: str) -> str:
@@ -170,6 +187,10 @@ def _put_bins(draft_file: DraftFile, farthest: float) -> None:
     draft_file.put("analysis.multipoles", [0, 2], "changing `analysis` counts no mock again")
     draft_file.put("analysis.rebin", [2], "so many bins of s are joined")
     draft_file.put("analysis.s_min", lowest or 4 * width)
+    _put_estimate(draft_file)
+
+
+def _put_estimate(draft_file: DraftFile) -> None:
     if 0 < draft_file.mocks < FEWEST_MOCKS:
         draft_file.to_check.append(
             f"{draft_file.mocks} mocks give no usable covariance. A fit needs {FEWEST_MOCKS}."

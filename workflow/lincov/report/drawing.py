@@ -111,7 +111,8 @@ class Frame:
         return ((name, self.block(k)) for k, name in enumerate(self.names[:most]))
 
     def unit(self, power: int) -> str:
-        return {0: "", 1: f" [{self.length}]"}.get(power, f" [({self.length})$^{{{power}}}$]")
+        length, power = ("Mpc/h", -power) if self.symbol == "k" else (self.length, power)
+        return {0: "", 1: f" [{length}]"}.get(power, f" [({length})$^{{{power}}}$]")
 
     def signal(self, name: str) -> str:
         """The label of a component that is multiplied by that power."""
@@ -128,6 +129,8 @@ class Frame:
             ax.set_xlabel(f"${self.symbol}$ [{self.length}]")
             if widths[-1] > 5 * widths[0]:
                 ax.set_xscale("log")
+            elif self.symbol == "k":  # whose numbers are long
+                ax.locator_params("x", nbins=5)
 
     def against(
         self, axes: Sequence[Axes], measured: Matrix, errors: Matrix, expected: Matrix, label: str

@@ -100,7 +100,7 @@ def _describe(result: Result, arrays: Arrays) -> Plain:
         inverse = "precision" if name == result.estimate else f"{name}_precision"
         covariances[name] = {
             "matrix": add(name, covariance.matrix, details),
-            "precision": add(inverse, covariance.precision, details),
+            "precision": add(inverse, result.in_this_vector(name).precision, details),
             "mocks": covariance.mocks,
             "refusal": covariance.refusal,
             "facts": covariance.facts,

@@ -12,7 +12,7 @@ from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.fitted.accuracy import accuracy_of_fit
 from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.cross_blocks import gain_by_shared_randoms, matched_elements
-from lincov.covariance.fitted.findings import what_is_wrong
+from lincov.covariance.fitted.findings import too_narrow, what_is_wrong
 from lincov.covariance.fitted.fit import FEWEST_MOCKS, MeasuredBlocks, Recipe, SmoothFit, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.regression import regressions, with_parameters
@@ -77,6 +77,7 @@ def covariances_of(
         "variance_error": float(np.median(main.variance_errors() / np.diag(matrix))),
         "checks": list(map(asdict, findings)),
         "fault": what_is_wrong(findings, layouts, keys=keys),
+        "warnings": too_narrow(layouts, matrix),
         "recipes": fit.recipes(),
     }
     if len(layouts) > 1:

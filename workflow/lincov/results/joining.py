@@ -9,7 +9,7 @@ import numpy as np
 
 from lincov.covariance.fitted.layout import with_runs
 from lincov.covariance.sample import Matrix
-from lincov.errors import LincovError, about, warn_of
+from lincov.errors import LincovError, about, warn_of, warnings_in
 from lincov.results import calibration, measurements
 from lincov.results.block import Block
 from lincov.results.components import checked_name
@@ -18,6 +18,7 @@ from lincov.results.fitting import CALIBRATED, NAME, Part, beside_parameters, co
 from lincov.results.layouts import layouts_of
 from lincov.results.measurements import Rows, side_by_side
 from lincov.results.result import Result
+from lincov.results.same_field import SAME_FIELD
 
 _NAMED = 10  # mocks, in a warning
 
@@ -59,7 +60,8 @@ def join(
             "randoms.ma, or else have 2 mocks in common that are counted at full M."
         )
     result = replace(result, estimate=estimate or result.estimates[0])
-    result.named(None)  # raises if there is no such estimate
+    if doubt := result.named(None).facts.get(SAME_FIELD):  # which raises if there is none
+        warn_of([doubt])
     return result
 
 
@@ -178,11 +180,12 @@ def measured_alike(parts: Sequence[Result]) -> list[Part]:
 
 def _with_fit(result: Result, parts: Sequence[Result]) -> Result:
     if len(parts) == 1 and NAME in parts[0].covariances:
-        return replace(result, covariances={**result.covariances, NAME: parts[0].named(NAME)})
+        return replace(result, covariances={**result.covariances, NAME: parts[0].covariances[NAME]})
     try:
         found = fitted_covariances(parts)
     except LincovError as error:
         raise LincovError(f"There is no fitted covariance: {error}.") from None
     if fault := found[NAME].facts["fault"]:
         warn_of([f"The fit does not describe the mocks {fault}"])
+    warn_of(warnings_in(found[NAME].facts["warnings"]))
     return replace(result, covariances={**result.covariances, **found})

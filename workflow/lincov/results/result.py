@@ -4,6 +4,7 @@ import html
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import groupby
 from os import PathLike
 from pathlib import Path
@@ -245,7 +246,25 @@ class Result(HandsOutCopies):
             )
         if name == "jackknife" and UNRESTRICTED in self.covariances:
             warn_of([NOT_THE_COVARIANCE])
-        return self.covariances[name]
+        return self.in_this_vector(name)
+
+    def in_this_vector(self, name: str) -> Covariance:
+        """lincov's own helper. Whether a matrix may be inverted depends on the blocks in it."""
+        if name not in self._as_used:
+            self._as_used[name] = self._with_same_field(self.covariances[name])
+        return self._as_used[name]
+
+    @cached_property
+    def _as_used(self) -> dict[str, Covariance]:
+        return {}
+
+    def _with_same_field(self, covariance: Covariance) -> Covariance:
+        axes = [self.separation_of(c) for c in self.components for _ in range(c.size)]
+        if not {"k", "s"} <= set(axes):
+            return covariance
+        from lincov.results.same_field import allowing_for_same_field
+
+        return allowing_for_same_field(covariance, np.array(axes) == "k")
 
     def usable(self) -> "Result":
         """This result, or if its own estimate has failed, a copy whose own is the first it has."""

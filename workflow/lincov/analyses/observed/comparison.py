@@ -72,7 +72,11 @@ def observed_section(results: Results, subsurveys: Sequence[Subsurvey]) -> Secti
     if regions:
         shapes = {region.name: region.redshifts for region in regions}
         drawn = [
-            ("21_data", "The data's correlation function", partial(signal, result, residuals=True)),
+            (
+                "21_data",
+                "The data against the mocks' mean",
+                partial(signal, result, residuals=True),
+            ),
             ("22_data_rank", "Their rank among the mocks", partial(figures.rank, distances)),
             (
                 "23_data_redshifts",

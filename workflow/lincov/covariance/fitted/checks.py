@@ -10,7 +10,12 @@ from numpy.typing import NDArray
 from scipy import linalg, special
 
 from lincov.covariance.cross_validation import Fold, cross_validate, mean_square_test
-from lincov.covariance.fitted.cross_blocks import Matched, least_own_share, matched_elements
+from lincov.covariance.fitted.cross_blocks import (
+    LEAST_OWN_SHARE,
+    Matched,
+    least_own_share,
+    matched_elements,
+)
 from lincov.covariance.fitted.findings import LEVEL, Finding, judged
 from lincov.covariance.fitted.fit import SmoothFit
 from lincov.covariance.fitted.layout import VectorLayout, with_runs
@@ -22,7 +27,6 @@ from lincov.covariance.template.terms import Template, rough_template
 # Smaller departures than these do no harm, however well they are measured.
 _HARMLESS_CHI2, _HARMLESS_ERROR = 0.1, 0.05
 _HARMLESS_MISFIT = 1000  # as the noise of so many mocks
-_LEAST_OWN_SHARE = 2e-3  # before and after reconstruction, about 0.03 is left
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +115,7 @@ def _crossed(unseen: _Unseen, two: Matched) -> Iterator[Finding]:
 def _distinct(part: ModelFit) -> Finding:
     share = least_own_share(part.total, part.solution.model.runs)
     title = "The least variance of any mixture of the blocks, over that of independent ones"
-    return Finding("distinct", title, share, _LEAST_OWN_SHARE, 0, 1, share > _LEAST_OWN_SHARE)
+    return Finding("distinct", title, share, LEAST_OWN_SHARE, 0, 1, share > LEAST_OWN_SHARE)
 
 
 def _whitened(part: ModelFit) -> Matrix:

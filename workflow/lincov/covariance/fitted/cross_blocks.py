@@ -15,6 +15,7 @@ from lincov.covariance.fitted.parameters import tents
 from lincov.covariance.sample import Matrix
 from lincov.covariance.template.terms import rough_template
 
+LEAST_OWN_SHARE = 2e-3  # before and after reconstruction, about 0.03 is left
 # Of each component: its separations, and its places in the joint vector.
 Components = list[tuple[Matrix, NDArray[np.intp]]]
 
@@ -84,9 +85,12 @@ def _transformed(
     return maps
 
 
-def least_own_share(covariance: Matrix, runs: Sequence[slice]) -> float:
+def least_own_share(covariance: Matrix, blocks: Sequence[slice | NDArray[np.intp]]) -> float:
     """Of any mixture of the blocks: its variance, over that for independent blocks."""
-    apart = linalg.block_diag(*(covariance[run, run] for run in runs))
+    numbers = np.empty(len(covariance))
+    for number, elements in enumerate(blocks):
+        numbers[elements] = number
+    apart = covariance * np.equal.outer(numbers, numbers)
     return float(linalg.eigvalsh(covariance, apart, subset_by_index=[0, 0])[0])
 
 

@@ -3,9 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from lincov.covariance.fitted.layout import VectorLayout
+import numpy as np
+
+from lincov.covariance.fitted.layout import VectorLayout, with_runs
+from lincov.covariance.sample import Matrix
 
 LEVEL = 1e-3  # for each kind of check, over all its cases
+_MOST_ALIKE = 0.5  # the correlation of a bin of k with the next but one
 _MORE = "use more mocks, since the fit moves towards them as they grow in number"
 
 
@@ -30,6 +34,22 @@ def judged(findings: Sequence[Finding], harmless: float) -> list[Finding]:
     ]
 
 
+def too_narrow(layouts: Sequence[VectorLayout], covariance: Matrix) -> list[str]:
+    """Warnings for power spectra whose window spans some five bins or more."""
+    lines = []
+    for layout, run in with_runs(layouts):
+        own = covariance[run, run]
+        if layout.fourier and layout.shape[2] > 4:
+            variances = np.diag(own)
+            if np.median(np.diag(own, 2) / np.sqrt(variances[2:] * variances[:-2])) > _MOST_ALIKE:
+                lines.append(
+                    f"Warning: the bins of {layout.name or 'k'} are far narrower than the survey's "
+                    "window. They then differ mostly by the grid of the Fourier transform, which "
+                    "the model does not know, and errors may be 20% too small. Join them."
+                )
+    return lines
+
+
 def what_is_wrong(
     findings: Sequence[Finding], layouts: Sequence[VectorLayout], keys: bool = False
 ) -> str:
@@ -43,7 +63,8 @@ def what_is_wrong(
     if any(finding.name == "distinct" for finding in failed):
         return (
             "in any way that can be inverted, since some blocks hold nearly the same pairs of "
-            "galaxies. Leave out what one block repeats of another."
+            "galaxies, which makes the matrix nearly singular. "
+            "Leave out what one block repeats of another."
         )
     placed = [finding for finding in failed if finding.scales]
     if between := [f.blocks for f in failed if f.name.startswith("cross/")]:

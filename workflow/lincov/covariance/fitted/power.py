@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from scipy.special import expit
 
 from lincov.covariance.fitted.block import Amplitudes, BlockModel
 from lincov.covariance.fitted.parameters import Parameters, Values, smooth
@@ -23,18 +24,24 @@ _WINDOW = {
     "height of the coupling": (-0.6, 1.2),
     "range of k that it couples": (-2.4, 0.4),
 }
+# Likewise for the survey's periodic images in the box of the Fourier transform.
+_IMAGES = {
+    "their level far away": (-3.5, 1.2),
+    "the share of that at any distance": (-2, 1),
+    "the distance at which they begin": (7.8, 0.4),
+}
 
 
 class PowerBlock(BlockModel):
     """Its simplest form is that of a Gaussian field in a periodic box."""
 
-    kinds = "window", "scales_of_power", "multipoles"
+    kinds = "window", "images", "scales_of_power", "multipoles"
     scale_knots = 6
     usual_modes: ClassVar = {"mean": 0, "anisotropy": -0.5, "constant 0": -1.3}
 
     @cached_property
-    def _of_modes(self) -> Matrix:
-        """A factor on each bin's error. The modes of a grid fill the first bins unevenly."""
+    def of_modes(self) -> Matrix:
+        """A factor on each bin's error in a box, whose modes fill the first bins unevenly."""
         modes = np.broadcast_to(
             self.layout.kept, (self.layout.shape[2], self.layout.weights.shape[1])
         )
@@ -52,6 +59,7 @@ class PowerBlock(BlockModel):
     def add_priors(self, prior: Parameters) -> None:
         n, shape, free = self.number, self.layout.shape, 1 if self.clustered else 1e-3
         prior.add(("window", n), *np.transpose(list(_WINDOW.values())))
+        prior.add(("images", n), *np.transpose(list(_IMAGES.values())))
         prior.add(("scales_of_power", n), 0, smooth(self._knots[0], 0.025 * free, 1.5))
         prior.add(("multipoles", n), 0, np.full(shape[0] * shape[1], 0.015 * free))
         super().add_priors(prior)
@@ -59,7 +67,7 @@ class PowerBlock(BlockModel):
     def amplitudes(self, p: Values) -> Amplitudes:
         """Their last axis is that of MU, with each multipole's polynomial."""
         n, layout = self.number, self.layout
-        factors = np.exp(self._knots[1] @ p["scales_of_power", n]) * self._of_modes
+        factors = np.exp(self._knots[1] @ p["scales_of_power", n])
         of_multipoles = np.exp(p["multipoles", n]).reshape(layout.shape[0], 1, -1, 1)
         both = factors[:, None, None] * of_multipoles * polynomials(layout.ells)
         return Amplitudes(both, both, self._scaled_modes(p))
@@ -80,6 +88,11 @@ class PowerBlock(BlockModel):
         inside = np.prod(np.maximum(1 - x / powers, 0) ** powers, axis=1)
         inside += isotropic * (inside @ np.gradient(mu))[:, None]
         return inside + coupling * np.exp(-((s[:, None] * reach) ** 2) / 2)
+
+    def images(self, p: Values, s: Matrix) -> Matrix:
+        """What they add to the window. Only bins narrower than the window reach so far."""
+        level, anywhere, distance = np.exp(p["images", self.number])
+        return self.clustered * level * (anywhere + expit(10 * (s / distance - 1)))
 
     def polynomials(self, p: Values, s: Matrix, mu: Matrix, highest: int) -> Matrix:
         """(even orders, s, mu): Legendre's, in the mean over the lines of sight to two points."""

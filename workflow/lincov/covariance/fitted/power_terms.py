@@ -37,6 +37,7 @@ class PowerTerms:
         ]
         common = overlaps(*(layout.edges**3 for layout in layouts)) / 3
         self._of_a_box = common / np.outer(*(layout.volumes for layout in layouts))
+        self._of_a_box *= np.outer(one.of_modes, other.of_modes)
         self._made: dict[bytes, Matrix] = {}
 
     def integrals(self, noise: Matrix, total: Matrix) -> Sides:
@@ -50,21 +51,23 @@ class PowerTerms:
 
     def _of_white_noise(self, p: Values) -> Matrix:
         """(k, orders) twice over. Most steps of a derivative leave it as it is, so it is kept."""
-        if (
-            key := np.array([p["window", b.number] for b in self._blocks]).tobytes()
-        ) not in self._made:
+        groups = [p[kind, block.number] for block in self._blocks for kind in ("window", "images")]
+        if (key := np.concatenate(groups).tobytes()) not in self._made:
             self._made = dict(list(self._made.items())[-1:]) | {key: self._through_window(p)}
         return self._made[key]
 
     def _through_window(self, p: Values) -> Matrix:
         """What is left of the window at the largest s is taken as that of a periodic box."""
         window = np.sqrt(np.prod([b.window(p, self._s, _MU) for b in self._blocks], axis=0))
+        images = np.sqrt(np.prod([b.images(p, self._s) for b in self._blocks], axis=0))
         left, right = (b.polynomials(p, self._s, _MU, self._orders[-1]) for b in self._blocks)
-        of_pairs = np.einsum("asm,bsm->abs", left * window * _WEIGHTS, right)
-        ends = window[-1].min() * (left[:, -1] * right[:, -1]) @ _WEIGHTS
-        weights = (of_pairs - np.diag(ends)[..., None]) * self._measure
+        of_images = np.multiply.outer(np.diag(1 / (2 * np.array(self._orders) + 1)), images)
+        of_pairs = np.einsum("asm,bsm->abs", left * window * _WEIGHTS, right) + of_images
+        ends = np.diag(window[-1].min() * (left[:, -1] * right[:, -1]) @ _WEIGHTS)
+        ends += of_images[..., -1]
+        weights = (of_pairs - ends[..., None]) * self._measure
         found = (self._bessels[0][:, None] * weights[:, :, None]) @ self._bessels[1].swapaxes(1, 2)
-        found += np.multiply.outer(np.diag(ends), self._of_a_box)
+        found += np.multiply.outer(ends, self._of_a_box)
         return np.ascontiguousarray(found.transpose(2, 0, 3, 1))
 
 

@@ -54,8 +54,9 @@ def read_spectrum(path: Path, ells: Sequence[int], edges: Floats | None) -> Save
     """In the file's own bins, as far as they lie within ``edges``."""
     with open_with_headings(path, pk_role) as (table, headings):
         headings = _with_fits_header(path, headings) if table.kind == "FITS" else _listed(headings)
+        remarks = [" ".join(line.split()) for line in headings.remarks]
         with about(path):
-            pk_headers.require_plain_power(headings.remarks)
+            pk_headers.require_plain_power(remarks)
             places = _by_name(headings, ells) or _by_place(headings, ells)
         columns = dict(zip(places, table.read(list(places.values()), False), strict=True))
     with about(path):
@@ -73,15 +74,15 @@ def read_spectrum(path: Path, ells: Sequence[int], edges: Floats | None) -> Save
             own_edges = _edges_about(columns[axis], _PLACES[axis], edges, k)
         if not any(headings.roles) and "k_mean" in columns:
             _require_second_k(columns["k_mean"], own_edges)
-    shot_noise = pk_headers.stated_shot_noise(headings.remarks)
+    shot_noise = pk_headers.stated_shot_noise(remarks)
     return SavedPoles(
         "k",
         own_edges,
         {ell: columns[f"P{ell}"] for ell in ells},
         columns.get("modes"),
-        pk_headers.stated_norm(headings.remarks),
+        pk_headers.stated_norm(remarks),
         float(np.nanmedian(columns["shot_noise"])) if "shot_noise" in columns else shot_noise,
-        pk_headers.has_shot_noise(headings.remarks),
+        pk_headers.has_shot_noise(remarks),
     )
 
 

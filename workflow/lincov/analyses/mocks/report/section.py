@@ -21,7 +21,7 @@ from lincov.results.results import Results
 # The first eleven are numbered as in Keihänen et al. (2022). One that cannot be drawn says why.
 FIGURE_TABLE = (
     ("01_geometry", "The points of the first mock", mock_figures.geometry),
-    ("02_correlation", "Correlation function", mock_figures.one_mock),
+    ("02_correlation", "The mean and one mock", mock_figures.one_mock),
     ("03_histograms", "Are the mocks Gaussian?", mock_figures.histograms),
     ("04_shot_noise", "A and B against shot noise", covariance_figures.shot_noise),
     ("05_convergence", "How the error of the matrix falls", error_figures.convergence),
@@ -32,7 +32,7 @@ FIGURE_TABLE = (
     ("10_covcov", "Covariance of the covariance", error_figures.covcov),
     ("11_whitened", "Is the difference from the reference noise?", error_figures.whitened),
     ("12_eigenvalues", "Eigenvalues", covariance_figures.eigenvalues),
-    ("26_xi", "The correlation function, with its errors", mock_figures.signal),
+    ("26_xi", "The data vector, with its errors", mock_figures.signal),
     ("27_correlation_matrix", "The correlation matrix", mock_figures.matrix),
     ("28_mocks", "Every mock", mock_figures.mocks),
 )
