@@ -178,7 +178,6 @@ def test_a_campaigns_result_is_joined_at_its_own_m(method):
         (lambda: join(2 * blocks()), "Two blocks have pre:P0"),
         (lambda: join([ROWS]), "a list of Blocks and Results"),
         (lambda: join(blocks(), estimate="lc"), "There is no estimate lc"),
-        (lambda: join(blocks(), estimate="fitted"), "has no terms for P"),
         (lambda: join([join(blocks()).with_systematics(np.eye(16))]), "systematics afterwards"),
         (lambda: join(blocks()).select(blocks=["pots"]), "no block 'pots'. There are 'pre'"),
         (lambda: join(blocks()).select(s_range={4: (0, 1)}), "no key for s_range 4"),

@@ -46,8 +46,8 @@ def draft_campaign(folder: Path, home: Path) -> Draft:
     series = series_of(listing.files)
     measured = measured_among(folder, series)
     tables = {file for one in measured for file in one.series.files}
-    series = [one for one in series if one.files[0] not in tables]
-    if measured and measured[0].series.counters and not RoleFinder(folder, series).by_role():
+    others = [one for one in series if one.files[0] not in tables]
+    if measured and measured[0].series.counters and not RoleFinder(folder, others).by_role():
         return _of_measured(folder, home, measured)
     choices = _choices(listing, finder := RoleFinder(folder, series))
     stated = stated_cosmology(listing, choices[0].lead.summary.path)

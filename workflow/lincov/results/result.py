@@ -23,6 +23,7 @@ from lincov.results.components import UNITS, Component, Ranges, parameters
 from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
 from lincov.results.measurements import MockRows
+from lincov.results.same_field import allowing_for_same_field, before_mixing
 from lincov.results.selection import chosen_components
 from lincov.settings.places import JOINT, BinAndRegion
 
@@ -251,20 +252,12 @@ class Result(HandsOutCopies):
     def in_this_vector(self, name: str) -> Covariance:
         """lincov's own helper. Whether a matrix may be inverted depends on the blocks in it."""
         if name not in self._as_used:
-            self._as_used[name] = self._with_same_field(self.covariances[name])
+            self._as_used[name] = allowing_for_same_field(self, self.covariances[name])
         return self._as_used[name]
 
     @cached_property
     def _as_used(self) -> dict[str, Covariance]:
         return {}
-
-    def _with_same_field(self, covariance: Covariance) -> Covariance:
-        axes = [self.separation_of(c) for c in self.components for _ in range(c.size)]
-        if not {"k", "s"} <= set(axes):
-            return covariance
-        from lincov.results.same_field import allowing_for_same_field
-
-        return allowing_for_same_field(covariance, np.array(axes) == "k")
 
     def usable(self) -> "Result":
         """This result, or if its own estimate has failed, a copy whose own is the first it has."""
@@ -341,7 +334,9 @@ class Result(HandsOutCopies):
         """
         linear = self._checked_matrix(matrix, square=False)
         if labels is None and len(linear) == self._size:
-            return self._mapped(lambda values: values @ linear.T, self.components)
+            judged = {k: before_mixing(self, c, linear) for k, c in self.covariances.items()}
+            whole = replace(self, covariances=judged)
+            return whole._mapped(lambda values: values @ linear.T, self.components)
         names = [str(k) for k in range(len(linear))] if labels is None else labels
         if len(components := parameters("transformed", names)) != len(linear):
             raise LincovError(f"There are {len(names)} labels for the matrix's {len(linear)} rows.")

@@ -5,23 +5,43 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.covariance.fitted.cross_blocks import LEAST_OWN_SHARE, least_own_share
+from lincov.covariance.sample import Matrix
 from lincov.results.covariances import Covariance
+from lincov.results.selection import Labelled
 
 SAME_FIELD = "same_field"  # the fact that says so
-_DOUBTFUL_SHARE = 5 * LEAST_OWN_SHARE
+_MIXED = "mixed"  # the fact that its elements are no longer either P(k) or xi
 
 
-def allowing_for_same_field(covariance: Covariance, is_power: NDArray[np.bool_]) -> Covariance:
-    """``is_power`` goes by its elements. The result may refuse its inverse."""
+def _axes(result: Labelled) -> NDArray[np.str_]:
+    return np.array([result.separation_of(c) for c in result.components for _ in range(c.size)])
+
+
+def before_mixing(result: Labelled, covariance: Covariance, linear: Matrix) -> Covariance:
+    """A map that mixes P(k) with xi hides their likeness, or feigns it. So it is judged before."""
+    is_power = _axes(result) == "k"
+    if not linear[np.not_equal.outer(is_power, is_power)].any():
+        return covariance
+    judged = allowing_for_same_field(result, covariance)
+    return replace(judged, facts={**judged.facts, _MIXED: True})
+
+
+def allowing_for_same_field(result: Labelled, covariance: Covariance) -> Covariance:
+    """It may refuse its inverse."""
+    axes = _axes(result)
+    if not {"k", "s"} <= set(axes) or _MIXED in covariance.facts:
+        return covariance
     if isinstance(covariance.precision, str):
         return covariance
+    from lincov.covariance.fitted.cross_blocks import LEAST_OWN_SHARE, least_own_share
+
+    is_power = axes == "k"
     share = least_own_share(
         covariance.matrix, [np.flatnonzero(is_power), np.flatnonzero(~is_power)]
     )
     if covariance.mocks:  # whose noise alone lowers it
         share /= 1 - len(is_power) / covariance.mocks
-    if share > _DOUBTFUL_SHARE:
+    if share > 5 * LEAST_OWN_SHARE:
         return covariance
     reason = (
         "P(k) and xi seem to be of the same field, so their joint matrix is nearly singular: one "

@@ -96,17 +96,22 @@ def _only(file: Any, what: str, is_wanted: Callable[[Any], bool]) -> Any:
         keys = _words(group["labels_values"]) if _is(group, "tree_base") else []
         return [branch for key in keys for branch in below(group[key])]
 
-    if "name" not in file:
-        raise LincovError("this HDF5 file is not one of lsstypes.")
+    _require_lsstypes(file)
     if len(found := below(file.get("observable", file))) > 1:
         raise LincovError(f"it holds {len(found)} {what}. Save each in a file of its own.")
     return found[0] if found else None
 
 
+def _require_lsstypes(file: Any) -> None:
+    if "name" not in file:
+        raise LincovError("this HDF5 file is not one of lsstypes.")
+
+
 def _saved(file: Any, binning: Binning) -> Saved:
+    _require_lsstypes(file)
     if not _is(file, "count2_correlation", "count2_jackknife_correlation"):
         raise LincovError(
-            f"it holds a {_words(file['name'])[0]}, and neither pair counts nor multipoles of xi. "
+            f"it holds a {_words(file['name'])[0]}, and no pair counts or multipoles of xi. "
             "A power spectrum needs binning.k, and parameters go into a campaign with `join`."
         )
     (estimator,) = _words(file["meta/estimator"])
