@@ -50,7 +50,7 @@ def test_other_units_and_masks_are_refused(call, message):
 
 
 def test_every_public_function_looks_for_masks():
-    for name in set(lincov.__all__) - {"open_results", "join"}:  # these take no arrays
+    for name in set(lincov.__all__) - {"open_results", "join", "read_block"}:  # take no arrays
         public = getattr(lincov, name)
         if inspect.isfunction(public):
             with pytest.raises(LincovError, match="masked entries"):

@@ -45,7 +45,7 @@ def too_narrow(layouts: Sequence[VectorLayout], covariance: Matrix) -> list[str]
                 lines.append(
                     f"Warning: the bins of {layout.name or 'k'} are far narrower than the survey's "
                     "window. They then differ mostly by the grid of the Fourier transform, which "
-                    "the model does not know, and errors may be 20% too small. Join them."
+                    "the model does not know, and errors may be 25% too small. Join them."
                 )
     return lines
 
