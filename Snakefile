@@ -1,46 +1,59 @@
 # A lincov campaign: snakemake --cores all --configfile CAMPAIGN.yaml
+# In a workflow of your own, it is the module lincov.SNAKEFILE.
 
 import sys
 
-from lincov.running.dispatch import Dispatch
 from lincov.results.folder import COVARIANCE, FIGURES, REPORT, VALIDATION
+from lincov.running.dispatch import Dispatch
+from lincov.settings.bundled import ROOT
 
-if not config:
+IS_MODULE = Path(workflow.basedir).resolve() != ROOT
+
+if not config and not IS_MODULE:
 
     configfile: workflow.source_path("config/demo.yaml")
 
 
-dispatch = Dispatch(config, workflow)
+dispatch = Dispatch(config, workflow, IS_MODULE)
 OUTPUT = dispatch.output
 RUN = OUTPUT / "runs" / "{run}"
-SCRIPTS = Path(workflow.basedir) / "scripts"
+SCRIPTS = ROOT / "scripts"
 
 
 wildcard_constraints:
     run=r"\d+",
     batch=r"\d+-\d+|data",
+    mock=r"\d+",
 
 
+if not IS_MODULE:
+
+    rule all:
+        input:
+            OUTPUT / COVARIANCE,
+            OUTPUT / REPORT,
+            OUTPUT / VALIDATION,
+            OUTPUT / FIGURES,
+
+
+include: "rules/report.smk"
+include: "rules/covariance.smk"
 include: "rules/count.smk"
 include: "rules/integrals.smk"
-include: "rules/covariance.smk"
-include: "rules/report.smk"
 
 
-rule all:
-    default_target: True
-    input:
-        OUTPUT / COVARIANCE,
-        rules.report.output,
+if dispatch.maker:
+
+    include: "rules/make.smk"
 
 
 onstart:
-    dispatch.start()
+    dispatch.supervisor.start()
 
 
 onsuccess:
-    dispatch.finish(succeeded=True)
+    dispatch.supervisor.finish(succeeded=True)
 
 
 onerror:
-    dispatch.finish(succeeded=False, logs=log)
+    dispatch.supervisor.finish(succeeded=False, logs=log)

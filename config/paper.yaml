@@ -7,6 +7,7 @@
 #
 # For real halo boxes, replace `mocks` by
 #   {source: files, path: "halos_{id:04d}.npy", count: 10000, box: 1500, redshift_space: {redshift: 1}}
+# docs/workflows.md shows how to run PINOCCHIO for each box as it is needed, and keep none.
 output: results/paper
 seed: 1
 mocks:

@@ -157,6 +157,8 @@ properties:
             <<: *files
             count: *count
             first_id: &first {type: integer, minimum: 0, maximum: 1000000000}
+            make: {type: string, minLength: 1}
+            keep: {type: boolean}
             exclude: *exclude
       - if: {required: [source], properties: {source: {const: pycorr}}}
         then: &counted_mocks
@@ -435,9 +437,15 @@ properties:
       oversubscribe: {type: boolean}
       partition: {type: string, pattern: "^[\\w.,-]+$"}
       account: {type: [string, integer], pattern: "^[\\w.@-]+$"}
+      constraint: {type: string, pattern: "^[\\w.,&|*()\\[\\]-]+$"}
       nodes: *many
-      memory_mb: {type: integer, minimum: 100}
+      memory_mb: &memory {type: integer, minimum: 100}
       minutes: *many
+      mocks_on_disk: *many
+      maker:
+        type: object
+        additionalProperties: false
+        properties: {ranks: *many, threads: *many, memory_mb: *memory, minutes: *many}
 
 $defs:
   join:

@@ -25,5 +25,6 @@ dependencies:
   - pyyaml>=6.0
   - rich>=13.7
   - scipy>=1.16
+  - psutil>=5.9
   - snakemake>=9.27,<10
   - snakemake-executor-plugin-slurm>=2.8,<3

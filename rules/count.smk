@@ -1,10 +1,14 @@
 # The counts go to the store, which Snakemake must not know of: it deletes the outputs of a job
 # that fails or runs again. The output here is a receipt.
 rule count_pairs:
+    """Count a batch of the mocks that the store lacks, into OUTPUT/counts."""
+    input:
+        dispatch.to_be_counted,
     output:
         touch(RUN / "receipts" / "{batch}"),
     log:
         RUN / "logs" / "count-{batch}.log",
+    priority: dispatch.COUNTING_FIRST
     conda:
         "../envs/lincov.yaml"
     threads: dispatch.threads
@@ -19,6 +23,7 @@ rule count_pairs:
 
 
 rule counted:
+    """All batches are in the store."""
     input:
         dispatch.receipts,
     output:

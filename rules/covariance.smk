@@ -1,4 +1,5 @@
 rule covariance:
+    """Build the matrices from OUTPUT/counts. It has no input while they are current."""
     input:
         dispatch.counted,
     output:

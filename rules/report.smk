@@ -1,4 +1,5 @@
 rule report:
+    """Check the matrices, and draw the evidence."""
     input:
         dispatch.covariance,
     output:

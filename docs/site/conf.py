@@ -53,6 +53,8 @@ def front_page() -> str:
 
 
 def entry(name: str) -> str:
+    if isinstance(getattr(lincov, name), str):
+        return f".. py:data:: lincov.{name}"
     if not inspect.isclass(getattr(lincov, name)):
         return f".. autofunction:: lincov.{name}"
     lines = [f".. autoclass:: lincov.{name}" + ("" if name in CONSTRUCTED else "()")]

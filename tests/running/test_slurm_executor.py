@@ -52,7 +52,7 @@ class Job:
     @property
     def resources(self):
         layout = JobLayout(2, 1, ["srun"], True)
-        given = slurm_resources(ClusterSettings(), layout, lambda _: (layout, self.batch))
+        given = slurm_resources(ClusterSettings(), lambda _: (layout, self.batch))
         return Resources({k: v(None, self.attempt) if callable(v) else v for k, v in given.items()})
 
 
@@ -347,3 +347,25 @@ def test_a_campaign_outlasts_a_submit_limit_and_a_cancelled_job(slurm, monkeypat
     assert (said.count("submit limit is reached"), said.count("was cancelled")) == (1, 1)
     assert len({request(call) for call in slurm.calls("sbatch")}) == 1
     assert len(stored_files()) == 6
+
+
+@pytest.mark.parametrize("has_stored", [True, False])
+def test_a_preemption_after_new_counts_spends_no_retry(slurm, has_stored):
+    executor, job = with_running_job(slurm)
+    if has_stored:
+        RUN.note_headway(job.batch.name)
+    show(slurm, "PREEMPTED", "PREEMPTED")
+    executor.poll()
+    executor.poll()
+    assert (executor.failed, retried(slurm, executor, job)) == ([job], (10, 1000))
+    assert job.attempt == (1 if has_stored else 2)
+
+
+def test_a_maker_that_runs_out_of_time_at_last_fails_its_mock_and_not_its_batch(slurm):
+    executor, job = make_executor(), Job()
+    job.output, job.attempt = [str(RUN.folder / "made" / "3")], 3
+    executor.run_job(job)
+    show(slurm, "TIMEOUT", "TIMEOUT")
+    executor.poll()
+    assert (executor.failed, executor.finished) == ([], [job])
+    assert RUN.failure_of(3).startswith("mocks.make ran out of time")

@@ -179,3 +179,20 @@ def test_regions_redshift_bins_and_the_data_are_counted_by_teams_and_by_single_r
     lincov(*RUN, *UNTIL_COVARIANCE)
     assert "redshift_bins/far/regions/S/rebin_1/xi" in matrices()
     assert_undisturbed(given)
+
+
+def test_a_maker_has_its_own_resources_and_its_mocks_are_deleted():
+    points = "import numpy, sys; numpy.save(sys.argv[1], numpy.random.rand(900, 3) * 100)"
+    make = f"{shlex.quote(LINCOV[0])} -c '{points}' {{path}}; echo $SLURM_NTASKS >>tasks"
+    given = settings(
+        mocks={"source": "files", "path": "m/{id}.npy", "count": 3, "make": make, "keep": False},
+        geometry={"shape": "box", "size": 100},
+        line_of_sight="z",
+        randoms__full_count=0,
+        cluster={"ranks": 1, "maker": {"ranks": 2, "minutes": 7, "memory_mb": 200}},
+    )
+    write(given)
+    lincov(*RUN, *UNTIL_COVARIANCE)
+    assert squeue("--states=all", "--format=%l,%m").count("7:00,200M") == 3
+    assert Path("tasks").read_text().split() == ["2"] * 3
+    assert (len(stored_files()), list(Path("m").iterdir())) == (3, [])

@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from lincov.results.opening import open_results
     from lincov.results.result import Result
     from lincov.results.results import Results
+    from lincov.settings.bundled import SNAKEFILE
     from lincov.survey.catalog import Catalog
 
 # Imported on first use, so that the command line and the Snakefile start without numba or scipy.
@@ -61,6 +62,7 @@ _HOMES = {
     "fit_covariance": "interface.fitted",
     "FittedCovariance": "interface.fitted",
     "open_results": "results.opening",
+    "SNAKEFILE": "settings.bundled",
     "Block": "results.block",
     "read_block": "exchange.lsstypes_blocks",
     "join": "results.joining",

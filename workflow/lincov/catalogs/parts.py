@@ -18,7 +18,7 @@ def parts_of(path: Path) -> list[Path]:
     """The file itself, or if it does not exist, its parts. A missing last part cannot be seen."""
     if path.exists():
         return [path]
-    stem, end = _around_number(path)
+    stem, end = around_number(path)
     found = (name[len(stem) + 1 :] for name in glob.glob(f"{glob.escape(stem)}.[0-9]*{end}"))
     numbers = sorted(int(n) for name in found if (n := name.removesuffix(end)).isdigit())
     if missing := set(range(len(numbers))) - set(numbers):
@@ -36,10 +36,10 @@ def size_of(path: Path) -> int:
 
 def has_first_part(path: Path) -> bool:
     """This is quick in a folder of many files, whereas `parts_of` searches it."""
-    return Path(".0".join(_around_number(path))).exists()
+    return Path(".0".join(around_number(path))).exists()
 
 
-def _around_number(path: Path) -> tuple[str, str]:
+def around_number(path: Path) -> tuple[str, str]:
     """What stands before and after the number of a part."""
     # Gadget puts the number before the suffix. So do many who number their mocks, but then the
     # file that lacks it is refused when it is opened.

@@ -80,6 +80,7 @@ def main(options: Namespace) -> None:
             ahead.campaign,
         ),
         ("Of that, still to count", ahead.remaining),
+        ("Still to make with mocks.make, if all were kept", ahead.making),
     ):
         if need is not None:
             hours = _hours(need.core_hours)

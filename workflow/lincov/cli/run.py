@@ -5,14 +5,18 @@ from argparse import Namespace
 from pathlib import Path
 
 from lincov.analyses.campaign import Campaign, load_campaign
+from lincov.counting.cores import usable_cores
 from lincov.files import write_atomically
 from lincov.report.summary import summary
+from lincov.results.folder import COVARIANCE
 from lincov.running import snakemake_flags as flags
-from lincov.running.backlog import BYTES_BEFORE_JOBS, finished
-from lincov.running.dispatch import Dispatch, Owner
+from lincov.running.backlog import BYTES_BEFORE_JOBS, Backlog, finished
+from lincov.running.dispatch import COMMAND_LINE
 from lincov.running.display.terminal import say
+from lincov.running.due import Due
 from lincov.running.runs import Run
 from lincov.running.snakemake_call import Listener, call_snakemake
+from lincov.running.supervisor import LEFT_OUTDATED
 from lincov.settings.bundled import ROOT
 from lincov.store.fingerprints import digest
 from lincov.store.verified import VERIFIED
@@ -30,34 +34,43 @@ def main(options: Namespace) -> int:
         campaign.inputs.most_bytes = BYTES_BEFORE_JOBS
         if backlog := finished(campaign, with_report=goal == "report"):
             say(f"Nothing to do: the results in {campaign.output} are up to date.")
-            print(summary(campaign.output), flush=True)
-            for warning in backlog.warnings():
-                say(warning)
+            _repeat_verdict(backlog)
             return 0
 
-    # Snakemake and its jobs get the checked settings, under a name that is safe in any shell.
-    settings = Path(".snakemake", "lincov", f"{digest(campaign.settings.plain)}.json")
-    arguments = _arguments(options, settings)
-    parser, given = flags.parse(arguments, options.profile)
+    parser, given = flags.parse(_arguments(options), options.profile)
     looking, talking = flags.only_looks(given), flags.asks_for_lines(given)
     if not goal and not looking:
         _require_free(campaign, options.unlock)
-    write_atomically(settings, json.dumps(campaign.settings.plain))
+    # Snakemake and its jobs get the checked settings, under a name that is safe in any shell.
+    on_slurm = given.executor not in (None, "local", "dryrun", "touch")
+    keys = campaign.settings.plain | {COMMAND_LINE: {"slurm": on_slurm, "bar": not talking}}
+    given.configfile = [settings := Path(".snakemake", "lincov", f"{digest(keys)}.json")]
+    write_atomically(settings, json.dumps(keys))
 
-    listener = Listener(hide=not talking)
-    owner = Dispatch.owner = Owner(bar=not talking)
-    try:
-        code = call_snakemake(arguments, parser, given, listener)
-    finally:
-        Dispatch.owner = None
-        if owner.dispatch and owner.dispatch.began:
-            owner.dispatch.finish(succeeded=False)  # unless it has finished
+    listener, last = Listener(hide=not talking), Run.latest(campaign.output)
+    code = call_snakemake(parser, given, listener)
     if code and listener.errors:
         where = f" Its log is {listener.log}." if listener.log else ""
         say(f"error: Snakemake stopped: {'. '.join(listener.errors)}.{where}")
-    if owner.dispatch and not looking and (code == 0 or owner.dispatch.began):
-        owner.dispatch.conclude()
+    if code == 0 and given.dryrun:
+        _say_cost(Due(campaign, False, len(usable_cores()), lambda: on_slurm))
+    elif code == 0 and not looking and Run.latest(campaign.output) == last:  # no run has begun
+        if backlog := finished(campaign, with_report=False):
+            _repeat_verdict(backlog)
+        elif (campaign.output / COVARIANCE).exists():
+            say(LEFT_OUTDATED.format(campaign.output))
     return code
+
+
+def _repeat_verdict(backlog: Backlog) -> None:
+    print(summary(backlog.campaign.output), flush=True)
+    for warning in backlog.warnings():
+        say(warning)
+
+
+def _say_cost(due: Due) -> None:
+    for line in [*due.in_words(), due.cost_in_words()] if due.backlog.anything else ():
+        say(line)
 
 
 def _require_free(campaign: Campaign, unlock: bool) -> None:
@@ -68,10 +81,10 @@ def _require_free(campaign: Campaign, unlock: bool) -> None:
             last.require_over()
 
 
-def _arguments(options: Namespace, settings: Path) -> list[str]:
+def _arguments(options: Namespace) -> list[str]:
     bundled = options.profile in _BUNDLED
     profile = ROOT / "profiles" / options.profile if bundled else options.profile
     arguments = [*options.rest, "--snakefile", ROOT / "Snakefile", "--profile", profile]
     if options.profile == "local":
         arguments += flags.cores_for_jobs(options.rest)
-    return [*map(str, arguments), "--configfile", str(settings)]
+    return list(map(str, arguments))

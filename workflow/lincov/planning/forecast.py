@@ -5,6 +5,7 @@ from collections import ChainMap, Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from lincov.analyses.campaign import Campaign
 from lincov.analyses.mocks.choice import Choice, Seconds
 from lincov.analyses.mocks.kinds import FullRandoms, IntegratedRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import infinite_kind, method_of
-from lincov.errors import LincovError
+from lincov.errors import LincovError, about
 from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload
 from lincov.planning.outlook import RebinningOutlook, outlooks
@@ -21,14 +22,18 @@ from lincov.planning.pilot import Pilot
 from lincov.planning.recommendation import Advice, advice_on_length, recommend
 from lincov.running.backlog import Backlog
 from lincov.running.batch import DATA, JobLayout
+from lincov.running.display.terminal import say
 from lincov.running.layout import make_batches
+from lincov.running.maker import Maker
+from lincov.running.runs import Run
 from lincov.sources.absent import absent_mocks
 from lincov.sources.imported.sources import ImportedSource
 from lincov.sources.making import in_its_words
+from lincov.sources.random_files import unpacked_bytes
 from lincov.sources.subsurvey import Subsurvey
 
 _TRIED = 5  # imported files. If none of them can be read, the settings are at fault.
-_PILOT_SECONDS = 4.0
+_PILOT_SECONDS, _PILOT_MOCKS = 4.0, 2
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,15 @@ class Forecast:
     layout: JobLayout
     notes: tuple[str, ...]  # what was taken from the files, and warnings
     unusable_mocks: dict[int, str]  # missing ones, and those that the pilot could not read
+    making: Need | None = None  # the mocks that mocks.make has still to make
 
 
 def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
     """Over all subsurveys. The methods are compared in the first."""
     campaign.check()
     backlog, parts = Backlog.of(campaign, verify=False), list[Forecast]()
+    maker = Maker.of(campaign.settings)
+    making = _making(maker, backlog) if maker else None
     for workload in campaign.workloads:
         seconds = max(_PILOT_SECONDS / len(campaign.subsurveys), 0.5)
         try:
@@ -77,6 +85,7 @@ def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
     alike = [part for part, _ in each]
     return replace(
         first,
+        making=making,
         points=sum(p.points for p, s in each if not s.settings.beside_xi),
         memory_mb=max(part.memory_mb for part in parts),
         **{key: _total(alike, key) for key in ("lc", "sample", "infinite")},
@@ -84,6 +93,27 @@ def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
         notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
         unusable_mocks=dict(sorted(ChainMap(*(part.unusable_mocks for part in alike)).items())),
     )
+
+
+def _making(maker: Maker, backlog: Backlog) -> Need:
+    """The pilot needs two mocks. Any that are made for it are timed, and left for the run."""
+    campaign, due = backlog.campaign, backlog.missing(observed=False)
+    if last := Run.latest(campaign.output):
+        last.require_over()
+    backlog.absent()  # raises for a file that the maker does not make
+    there = [mock for mock in campaign.subsurveys[0].mocks if not maker.is_needed(mock)]
+    needed = list(filter(maker.is_needed, due))
+    if len(there) + len(needed) < _PILOT_MOCKS:
+        raise LincovError(
+            f"A pilot needs two mocks. {len(due)} are left to count, and the others are deleted."
+        )
+    for mock in needed[: max(_PILOT_MOCKS - len(there), 0)]:
+        say(f"Making mock {mock} with mocks.make, for the pilot.")
+        with about(f"Mock {mock}"):
+            maker.make(mock)
+        there.append(needed.pop(0))
+    size = sum(unpacked_bytes([Path(path)]) for path in maker.paths(there[0]))
+    return Need(len(needed), (maker.core_seconds or 0) * len(needed) / 3600, size * len(needed))
 
 
 def _total(parts: Sequence[Forecast], key: str) -> Any:
@@ -126,7 +156,9 @@ def _of_sample(
     if method and advise:
         exact = None if pilot.hindrance else pilot.costs.exact_seconds
         small = 2 * subsurvey.randoms.ma * mean.per_m
-        seconds = Seconds(mean.load, mean.data - mean.load, small, mean.per_m, exact)
+        maker = Maker.of(backlog.campaign.settings)
+        making = (maker and maker.core_seconds) or 0
+        seconds = Seconds(mean.load + making, mean.data - mean.load, small, mean.per_m, exact)
         advice = recommend(method, pilot, seconds)
     reason = advice.reason
     if pilot.hindrance:
@@ -138,6 +170,7 @@ def _of_sample(
     at_full_m = None
     if math.isfinite(subsurvey.randoms.m):
         at_full_m = need(len(mocks), {FullRandoms(subsurvey): len(mocks)}, all_jobs)
+    unusable = pilot.unusable.keys() - pilot.to_be_made
     held = sum(
         kind.extra_mb() for kind in workload.kinds if not isinstance(kind, IntegratedRandoms)
     )
@@ -159,7 +192,7 @@ def _of_sample(
         jobs=len(batches),
         layout=layout,
         notes=pilot.measurements[0].notes + warnings,
-        unusable_mocks={m: pilot.unusable[m] for m in in_store.missing if m in pilot.unusable},
+        unusable_mocks={m: pilot.unusable[m] for m in in_store.missing if m in unusable},
     )
 
 

@@ -65,8 +65,10 @@ class Pilot:
 
     def __init__(self, workload: Workload, seconds: float) -> None:
         subsurvey = self.subsurvey = workload.subsurvey
-        self.workload, self.unusable = workload, absent_mocks(subsurvey, subsurvey.mocks)
-        self.present = len(subsurvey.mocks) - len(self.unusable)  # whose files are there
+        self.workload, self.unusable = workload, absent_mocks(subsurvey, subsurvey.mocks, now=True)
+        self.to_be_made = set(self.unusable if subsurvey.settings.catalog.make else ())
+        # Those whose files are there, or will be.
+        self.present = len(subsurvey.mocks) - len(self.unusable) + len(self.to_be_made)
         whole = subsurvey.randoms.lc_cost * seconds_per_count(subsurvey, indexing=False)
         self.shares = math.ceil(whole / seconds)
         counter = subsurvey.pair_counter(1)

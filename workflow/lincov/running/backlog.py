@@ -80,9 +80,12 @@ class Backlog:
         )
         return list(filter(None, found))
 
-    def batches(self, layout: JobLayout, without: Collection[int] = ()) -> list[Batch]:
+    def batches(
+        self, layout: JobLayout, without: Collection[int] = (), are_made: bool = False
+    ) -> list[Batch]:
         mocks = [mock for mock in self.missing(observed=False) if mock not in without]
-        batches = make_batches(self.workloads(observed=False), layout, mocks)
+        are_made |= bool(self.campaign.subsurveys[0].settings.catalog.make)
+        batches = make_batches(self.workloads(observed=False), layout, mocks, are_made)
         return batches + make_batches(self.workloads(True), layout, self.missing(observed=True))
 
 

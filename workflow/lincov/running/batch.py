@@ -14,6 +14,11 @@ class JobLayout:
     launcher: list[str]  # empty for one rank without MPI
     slurm: bool
 
+    @property
+    def cores(self) -> int:
+        """Snakemake's `threads`: on SLURM the cores of one rank, and else those of all."""
+        return self.threads * (1 if self.slurm else self.ranks)
+
 
 @dataclass(frozen=True)
 class Batch:

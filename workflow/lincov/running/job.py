@@ -7,6 +7,7 @@ import traceback
 import uuid
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,7 @@ from lincov.files import CannotWrite
 from lincov.running.batch import DATA, EPOCHS, JobLayout, Step
 from lincov.running.importing import quick_imports
 from lincov.running.launching import join_job
+from lincov.running.maker import MadeMocks
 from lincov.running.runs import Run
 from lincov.store.verified import VERIFIED
 
@@ -39,6 +41,7 @@ def work(run: Run, batch: str) -> int:
         import lincov.measuring.mock_counter  # noqa: F401
         from lincov.analyses.campaign import make_campaign
         from lincov.measuring.rank_group import Alone
+        from lincov.running.waiting import require_whole, wait_for_counts
 
     campaign = make_campaign(record["settings"], record["listings"])
     rank_group: RankGroup = Alone()
@@ -54,20 +57,30 @@ def work(run: Run, batch: str) -> int:
         else:
             queue = mpi.dealt(mocks)
     if batch == EPOCHS:
-        return _run_stages(run, campaign, layout.threads, rank_group)
+        fresh = partial(make_campaign, record["settings"], record["listings"])
+        ready = partial(wait_for_counts, run, fresh, with_epochs=False)
+        return _run_stages(run, ready, layout.threads, rank_group)
     observed = batch == DATA
     places = [
         k for k, subsurvey in enumerate(campaign.subsurveys) if subsurvey.observed == observed
     ]
     counters = [campaign.counter(place, layout.threads, rank_group) for place in places]
     failures, counting, disk_full = 0, 0.0, False
+    made_mocks, maker = MadeMocks(campaign.output), record["maker"]
+    # The stages may look into the first mock.
+    needed_later = campaign.subsurveys[0].mocks[: bool(campaign.stages)]
     for mock in queue:
         if disk_full:
             continue
         start = time.process_time()
         try:
             with run.marked("counting", mock) if rank_group.rank == 0 else nullcontext():
+                if not observed:
+                    latency = record["latency"] if maker else 0
+                    rank_group.leader(partial(require_whole, run, made_mocks, mock, latency))
                 made = [one for counter in counters for one in _complete(counter, mock)]
+                if maker and not (maker["keep"] or observed or mock in needed_later):
+                    rank_group.leader(partial(made_mocks.delete, mock))
         except Exception as error:
             expected = isinstance(error, LincovError)
             reason = str(error) if expected else f"{type(error).__name__}: {error}"
@@ -80,6 +93,8 @@ def work(run: Run, batch: str) -> int:
                 raise  # the group may be waiting for this rank
         else:
             run.note_failure(DATA if observed else mock, None)
+            if made:
+                run.note_headway(batch)
             counting += sum(m.cost.counting for m in made) / rank_group.size
             for note in warnings_in(note for m in made for note in m.notes):
                 run.note_warning(note)
@@ -99,9 +114,11 @@ def _complete(counter: "MockCounter", mock: int) -> list["Measurement"]:
         raise type(error)(in_its_words(counter.workload.subsurvey.settings, str(error))) from None
 
 
-def _run_stages(run: Run, campaign: "Campaign", threads: int, rank_group: "RankGroup") -> int:
-    stages = campaign.stages
+def _run_stages(
+    run: Run, ready: Callable[[], "Campaign"], threads: int, rank_group: "RankGroup"
+) -> int:
     try:
+        stages = ready().stages
         for place, stage in enumerate(stages, 1):
             title = f"Computing {stage.title}"
             if len(stages) > 1:
@@ -127,6 +144,8 @@ def _reporter(run: Run, title: str) -> Callable[[float, float], None]:
         if len(marks) < 2:
             marks.append((time.monotonic(), done))
         spent, gained = time.monotonic() - marks[-1][0], done - marks[-1][1]
+        if gained > 0:
+            run.note_headway(EPOCHS)
         left = max(whole - done, 0) * spent / gained if gained > 0 else None
         run.note_step(EPOCHS, Step(title, min(done / whole, 1), left))
 

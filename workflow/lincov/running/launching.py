@@ -11,11 +11,10 @@ from typing import NoReturn
 from lincov.counting.cores import usable_cores
 from lincov.errors import LincovError
 from lincov.running.batch import JobLayout
+from lincov.running.maker import THREAD_LIMITS
 from lincov.running.processes import Liveness, Process
 from lincov.running.runs import SETUP, Run
 from lincov.settings.sections import ClusterSettings, typed
-
-_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 
 
 def launch(folder: str, batch: str) -> NoReturn:
@@ -24,7 +23,7 @@ def launch(folder: str, batch: str) -> NoReturn:
     record = run.record
     launcher = JobLayout(**record["layout"]).launcher
     # The counter has its own threads. Those of other libraries would only crowd the ranks.
-    environment = os.environ | dict.fromkeys(_THREAD_LIMITS, "1")
+    environment = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
     if library := _cluster(run).mpi_library:
         environment["MPI4PY_LIBMPI"] = library
     # `-m mpi4py` ends all ranks when one has an uncaught exception.

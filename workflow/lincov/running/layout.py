@@ -20,12 +20,19 @@ SLURM_LAUNCHER = "srun --mpi=pmi2 -n {ranks} -c {threads}"
 SLURM_RANKS = 8
 _OPEN_MPI_OPTIONS = ["--use-hwthread-cpus", "--oversubscribe", "--bind-to", "none"]
 _BATCH_SECONDS, _MOCKS_PER_RANK = 1200, 100
+_MADE_PER_RANK, BATCHES_ON_DISK = 5, 3
 _SHARING_RANKS = 8  # what is made once for all mocks may have no more pieces
 _LOCAL_MOCKS_PER_RANK = 500  # there jobs run in turn, and each further one only costs its start
 
 
-def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> JobLayout:
-    """``cores`` is what Snakemake may use on this machine."""
+def choose_layout(
+    campaign: Campaign, slurm: bool, cores: int, by_other_rules: bool = False
+) -> JobLayout:
+    """``cores`` is what Snakemake may use on this machine. It shares them with any makers.
+
+    Where the mocks are made ``by_other_rules``, a job must fit into the core that one of those
+    frees, or else they would go on until the disk is full.
+    """
     cluster = campaign.settings.cluster
     threads, template = (cluster.threads or 1), cluster.launcher
     if all(subsurvey.imported for subsurvey in campaign.subsurveys):
@@ -35,7 +42,12 @@ def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> JobLayout:
         template = template or (SLURM_LAUNCHER if ranks > 1 else "")
     else:
         cores = min(cores, len(usable_cores()))
-        ranks = cluster.ranks or max(1, cores // threads)
+        share = (
+            1
+            if by_other_rules
+            else cores // (2 if campaign.subsurveys[0].settings.catalog.make else 1)
+        )
+        ranks = cluster.ranks or max(1, share // threads)
         if template is None and (mpiexec := _find_mpiexec(cluster)):
             template = _local_launcher(mpiexec) if ranks > 1 else ""
         elif template is None:
@@ -44,7 +56,7 @@ def choose_layout(campaign: Campaign, slurm: bool, cores: int) -> JobLayout:
                     "cluster.ranks: no mpiexec was found. Install lincov with its `mpich` extra, "
                     "load your site's MPI, or set cluster.launcher."
                 )
-            ranks, threads, template = 1, (cluster.threads or cores), ""
+            ranks, threads, template = 1, (cluster.threads or max(share, 1)), ""
         if ranks * threads > cores and cluster.launcher is None and not cluster.oversubscribe:
             raise LincovError(
                 f"cluster: {ranks} ranks of {threads} threads need {ranks * threads} cores, and "
@@ -75,11 +87,12 @@ def _local_launcher(mpiexec: str) -> str:
 
 
 def make_batches(
-    workloads: Sequence[Workload], layout: JobLayout, mocks: Sequence[int]
+    workloads: Sequence[Workload], layout: JobLayout, mocks: Sequence[int], are_made: bool = False
 ) -> list[Batch]:
     """Each mock is counted in all these subsurveys by one job.
 
     Mocks with and without the reference's counts differ twentyfold in cost, and are not mixed.
+    Those that ``are_made`` during the run go into small batches, which soon leave the disk.
     """
     if not mocks:
         return []
@@ -100,7 +113,12 @@ def make_batches(
         per_rank = len(alike) if subsurvey.imported else min(_BATCH_SECONDS / seconds, most)
         # Where one mock outlasts a batch, the ranks share it.
         size = int(per_rank) * layout.ranks or int(per_rank * layout.ranks) or 1
-        size = cluster.batch_size or size
+        if are_made:
+            room = cluster.mocks_on_disk or len(mocks) * BATCHES_ON_DISK
+            size = min(size, _MADE_PER_RANK * layout.ranks, max(room // BATCHES_ON_DISK, 1))
+            size = min(cluster.batch_size or size, room)
+        else:
+            size = cluster.batch_size or size
         for start in range(0, len(alike), size):
             part = alike[start : start + size]
             rounds = math.ceil(len(part) / layout.ranks) / max(1, layout.ranks // len(part))

@@ -139,6 +139,9 @@ class Run:
         reasons = (read_json(self.folder / "absent.json") or {}) | self._read("failures")
         return dict(sorted(reasons.items(), key=lambda item: item[0].zfill(12)))
 
+    def failure_of(self, mock: int) -> str:
+        return read_json(self.folder / "failures" / str(mock)) or ""
+
     def note_absent(self, reasons: dict[int, str]) -> None:
         """The mocks that fail since a file of theirs is not there. They can be thousands."""
         remember(self.folder / "absent.json", reasons, durable=False)
@@ -148,6 +151,16 @@ class Run:
         path = self.folder / "failures" / str(subject)
         with suppress(CannotWrite, OSError):  # a full disk is reported by the run's owner
             write_atomically(path, json.dumps(reason)) if reason else path.unlink(missing_ok=True)
+
+    def log_of_maker(self, mock: int) -> Path:
+        return self.folder / "logs" / f"make-{mock}.log"
+
+    def headway(self, batch: str) -> str | None:
+        """It changes whenever the job of this batch has stored something."""
+        return read_json(self.folder / "headway" / batch)
+
+    def note_headway(self, batch: str) -> None:
+        remember(self.folder / "headway" / batch, uuid.uuid4().hex, durable=False)
 
     def warnings(self) -> list[str]:
         return list(self._read("warnings").values())

@@ -10,6 +10,12 @@ from lincov.settings.sections import ClusterSettings, given
 
 # By batch, and "minutes" or "memory_mb": the attempts that ended early, but not for lack of that.
 SUFFICED: Counter[tuple[str, str]] = Counter()
+_OF_SITE = {
+    "partition": "slurm_partition",
+    "account": "slurm_account",
+    "constraint": "constraint",
+    "nodes": "nodes",
+}
 _SITE_VARIABLES = ("SLURM_CONF", "SLURM_CONF_SERVER")
 
 
@@ -26,27 +32,35 @@ def keep_site_variables() -> None:
 
 
 def slurm_resources(
-    cluster: ClusterSettings, layout: JobLayout, job: Callable[[Any], tuple[JobLayout, Batch]]
+    cluster: ClusterSettings, job: Callable[[Any], tuple[JobLayout, Batch]]
 ) -> dict[str, Any]:
-    """A retry asks for more of what the attempt before it may have lacked."""
+    """Each is a function, and gives None on one machine.
 
-    def factor(batch: Batch, key: str, attempt: int) -> int:
-        return 1 if given(cluster, key) else attempt - SUFFICED[batch.name, key]
+    A retry asks for more of what the attempt before it may have lacked.
+    """
 
-    def runtime(wildcards: Any, attempt: int) -> int:
-        _, batch = job(wildcards)
-        return batch.minutes * factor(batch, "minutes", attempt)
-
-    def memory(wildcards: Any, attempt: int) -> int:
+    def asked(name: str, wildcards: Any, attempt: int) -> int | str | None:
         layout, batch = job(wildcards)
-        return -(-batch.memory_mb * factor(batch, "memory_mb", attempt) // layout.threads)
+        if not layout.slurm:
+            return None
+        factors = {
+            key: 1 if given(cluster, key) else attempt - SUFFICED[batch.name, key]
+            for key in ("minutes", "memory_mb")
+        }
+        values: dict[str, int | str | None] = {
+            "runtime": batch.minutes * factors["minutes"],
+            "mem_mb_per_cpu": -(-batch.memory_mb * factors["memory_mb"] // layout.threads),
+            "cpus_per_task": layout.threads,
+            # Without `mpi`, the job-step plugin calls an srun of its own, and without SLURM_CONF.
+            # With a value, the executor plugin refuses a job of one task.
+            "mpi": "lincov" if layout.ranks > 1 else "",
+            "tasks": layout.ranks if layout.ranks > 1 else None,
+        }
+        return (values | of_site)[name]
 
-    resources = {"runtime": runtime, "mem_mb_per_cpu": memory, "cpus_per_task": layout.threads}
-    if layout.ranks > 1:
-        resources |= {"mpi": "lincov", "tasks": layout.ranks}
-    else:
-        # Without the key, the job-step plugin calls an srun of its own, and without SLURM_CONF.
-        # With a value, the executor plugin refuses a job of one task.
-        resources["mpi"] = ""
-    names = {"partition": "slurm_partition", "account": "slurm_account", "nodes": "nodes"}
-    return resources | {names[key]: value for key, value in given(cluster, *names).items()}
+    def function_for(name: str) -> Callable[[Any, int], int | str | None]:
+        return lambda wildcards, attempt: asked(name, wildcards, attempt)
+
+    of_site = {_OF_SITE[key]: value for key, value in given(cluster, *_OF_SITE).items()}
+    names = ("runtime", "mem_mb_per_cpu", "cpus_per_task", "mpi", "tasks", *of_site)
+    return {name: function_for(name) for name in names}

@@ -15,7 +15,6 @@ from snakemake_interface_executor_plugins.executors.base import SubmittedJobInfo
 
 from lincov.running.batch import EPOCHS
 from lincov.running.display.terminal import say
-from lincov.running.quoting import quote_job_commands
 from lincov.running.runs import Run
 from lincov.running.slurm import SUFFICED, keep_site_variables
 from lincov.running.slurm_queue import (
@@ -53,6 +52,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         self._unanswered = 0
         self._stopping, self._try_again = threading.Event(), threading.Event()
         self._said: set[object] = set()
+        self._headway: dict[str, str | None] = {}  # by SLURM job, as it was before that began
         self._first_pause = workflow.executor_settings.init_seconds_before_status_checks or 40
         self._pause = self._first_pause
         super().__init__(workflow, logger)
@@ -109,11 +109,12 @@ class Executor(plugin.Executor):  # type: ignore[misc]
             f"It asked for {asked.get('tasks', 1)} ranks of {asked.get('cpus_per_task')} threads, "
             f"{asked.get('runtime')} minutes and {asked.get('mem_mb_per_cpu')} MB a thread. Set "
             "what the site allows in cluster.partition, cluster.account, cluster.ranks, "
-            "cluster.minutes or cluster.memory_mb."
+            "cluster.minutes or cluster.memory_mb"
+            + (", or in cluster.maker." if _is_a_maker(job) else ".")
         )
         if Refusal.of(reason) is Refusal.NO_ANSWER:
             remedy = "Run again when `squeue` answers."
-        run = Run(_receipt(job).parents[1])
+        run = _run_of(job)
         if SUBMISSION not in run.failures():
             run.note_failure(SUBMISSION, f"SLURM did not take {_title(job)}: {reason}. {remedy}")
         job.attempt = max(job.attempt, job.restart_times + 1)
@@ -125,6 +126,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
 
     def report_job_submission(self, job_info: SubmittedJobInfo, register_job: bool = True) -> None:
         self._submitted[job_info.external_jobid] = job_info
+        self._headway[job_info.external_jobid] = _headway_of(job_info.job)
         super().report_job_submission(job_info, register_job)
 
     async def check_active_jobs(
@@ -167,6 +169,12 @@ class Executor(plugin.Executor):  # type: ignore[misc]
             return
         if end in (GONE, "CANCELLED", "FAILED"):
             end = limit_in_logs([log, *map(Path, job.log)]) or end
+        said = f"SLURM job {info.external_jobid}, {_title(job)}, {FAILURES[end]}."
+        if end == "PREEMPTED" and _headway_of(job) != self._headway[info.external_jobid]:
+            say(f"{said} It had stored new counts, so it is submitted again at no retry's cost.")
+            job.attempt -= 1
+            self.report_job_error(info, aux_logs=[str(log)])
+            return
         if end != "TIMEOUT":
             SUFFICED[_receipt(job).name, "minutes"] += 1
         # Not every site tells a rank that was killed for its memory from any other failure.
@@ -175,7 +183,11 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         sequel = f"No retry is left. Its log is {log}."
         if job.attempt <= job.restart_times:
             sequel = f"It is submitted again (retry {job.attempt} of {job.restart_times})."
-        say(f"SLURM job {info.external_jobid}, {_title(job)}, {FAILURES[end]}. {sequel}")
+        say(f"{said} {sequel}")
+        if _is_a_maker(job) and job.attempt > job.restart_times:  # the rest of its batch goes on
+            _run_of(job).note_failure(_receipt(job).name, f"mocks.make {FAILURES[end]}. See {log}.")
+            self.report_job_success(info)
+            return
         self.report_job_error(info, aux_logs=[str(log)])
 
     async def sleep(self) -> None:
@@ -213,16 +225,20 @@ def _receipt(job: Any) -> Path:
     return Path(job.output[0])
 
 
+def _run_of(job: Any) -> Run:
+    return Run(_receipt(job).parents[1])
+
+
+def _headway_of(job: Any) -> str | None:
+    return _run_of(job).headway(_receipt(job).name)
+
+
+def _is_a_maker(job: Any) -> bool:
+    return _receipt(job).parent.name == "made"
+
+
 def _title(job: Any) -> str:
     batch = _receipt(job).name
+    if _is_a_maker(job):
+        return f"the maker of mock {batch}"
     return "the job of the epochs" if batch == EPOCHS else f"batch {batch}"
-
-
-def adapt_executor() -> None:
-    """Called as the Snakefile is read, by the run and by each of its jobs."""
-    from snakemake_interface_executor_plugins.registry import ExecutorPluginRegistry
-
-    quote_job_commands()
-    keep_site_variables()
-    SUFFICED.clear()
-    ExecutorPluginRegistry().get_plugin("slurm").executor = Executor

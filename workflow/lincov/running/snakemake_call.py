@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-import sys
 from argparse import Namespace
 from dataclasses import dataclass, field
 from typing import Any
@@ -44,15 +43,13 @@ class Listener:
                 self.errors.append(text)
 
 
-def call_snakemake(arguments: list[str], parser: Any, given: Namespace, listener: Listener) -> int:
-    """``given`` is what ``parser`` made of ``arguments``. Gives the exit code."""
+def call_snakemake(parser: Any, given: Namespace, listener: Listener) -> int:
+    """``given`` is what ``parser`` made of the arguments. Gives the exit code."""
     from snakemake.cli import args_to_api
 
     logger, raising = logging.getLogger("snakemake.logging"), logging.raiseExceptions
     logger.addFilter(listener)
     logging.raiseExceptions = False  # on a full disk, each line of the log would be a traceback
-    # The Snakefile looks there for the executor, as it does under plain `snakemake`.
-    argv, sys.argv = sys.argv, ["snakemake", *arguments]
     try:
         return 0 if args_to_api(given, parser) else 1
     except SystemExit as done:
@@ -61,5 +58,5 @@ def call_snakemake(arguments: list[str], parser: Any, given: Namespace, listener
         listener.note(str(error) or type(error).__name__)
         return 1
     finally:
-        sys.argv, logging.raiseExceptions = argv, raising
+        logging.raiseExceptions = raising
         logger.removeFilter(listener)

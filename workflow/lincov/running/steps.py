@@ -2,13 +2,18 @@
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.errors import LincovError
 from lincov.files import write_atomically
+from lincov.running.backlog import Backlog
 from lincov.running.batch import Step
+from lincov.running.maker import Maker
 from lincov.running.runs import Run
+from lincov.running.waiting import wait_for_counts
+from lincov.sources.absent import how_to_go_without, in_words
 from lincov.store.verified import VERIFIED
 
 TITLES = {"covariance": "Building the covariances", "report": "Writing the report"}
@@ -23,7 +28,8 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
     try:
         with VERIFIED.during():
             VERIFIED.take_over(run.verified)
-            step(make_campaign(record["settings"], record["listings"]))
+            fresh = partial(make_campaign, record["settings"], record["listings"])
+            step(_ready(run, fresh) if name == "covariance" else fresh())
             VERIFIED.hand_on(run.verified)
     except LincovError as error:
         reason = str(error)
@@ -36,5 +42,24 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
         log = Path(output, "logs", f"{name}.log")
         run.note_failure(name, f"The {name} failed: {type(error).__name__}: {error}. See {log}.")
         raise
+    if record.get("maker") and name == "covariance":
+        _delete_counted(Maker(**record["maker"]), fresh())
     run.note_failure(name, None)
     write_atomically(run.folder / "done" / name, "", durable=False)
+
+
+def _ready(run: Run, fresh: Callable[[], Campaign]) -> Campaign:
+    """A module has no exit code of its own, and later rules must not take a part for the whole."""
+    campaign = wait_for_counts(run, fresh, with_epochs=True)
+    if run.record.get("is_module") and (lacking := Backlog.of(campaign, False).missing(False)):
+        cure = how_to_go_without(campaign.subsurveys[0], lacking)
+        raise LincovError(f"There are no counts of {in_words(lacking)}. Mend that, or {cure}.")
+    return campaign
+
+
+def _delete_counted(maker: Maker, campaign: Campaign) -> None:
+    """Those that their jobs have left: for the stages, or by being killed."""
+    if not maker.keep and (on_disk := set(maker.made.on_disk())):
+        lacking = Backlog.of(campaign, verify=True).missing(observed=False)
+        for mock in on_disk.intersection(campaign.subsurveys[0].mocks).difference(lacking):
+            maker.made.delete(mock)

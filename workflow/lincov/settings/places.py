@@ -21,6 +21,8 @@ _SHARED = {
     "count",
     "first_id",
     "exclude",
+    "make",
+    "keep",
     "m",
     "ma",
     "full_count",

@@ -46,6 +46,8 @@ class CatalogSettings(FileOptions):
     count: int | None = None
     first_id: int | None = None
     exclude: Sequence[int | str] = ()
+    make: str | None = None
+    keep: bool | None = None
     cuts: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     centred: bool | None = None
     box: Lengths | None = None
@@ -183,6 +185,16 @@ class AnalysisSettings:
 
 
 @dataclass(frozen=True)
+class MakerSettings:
+    """What one call of mocks.make is given. The memory is that of a rank."""
+
+    ranks: int = 1
+    threads: int = 1
+    memory_mb: int | None = None
+    minutes: int | None = None
+
+
+@dataclass(frozen=True)
 class ClusterSettings:
     ranks: int | None = None
     threads: int | None = None
@@ -192,9 +204,12 @@ class ClusterSettings:
     oversubscribe: bool = False
     partition: str | None = None
     account: str | int | None = None
+    constraint: str | None = None
     nodes: int | None = None
     memory_mb: int | None = None
     minutes: int | None = None
+    maker: MakerSettings = MakerSettings()
+    mocks_on_disk: int | None = None
 
 
 def typed(kind: type[Section], section: Mapping[str, Any]) -> Section:

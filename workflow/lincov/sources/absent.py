@@ -17,12 +17,13 @@ _LISTED = 30
 _NAMED = 5
 
 
-def absent_mocks(subsurvey: Subsurvey, due: Sequence[int]) -> dict[int, str]:
+def absent_mocks(subsurvey: Subsurvey, due: Sequence[int], now: bool = False) -> dict[int, str]:
     """Of the mocks that are ``due`` to be counted, those that lack a file, each with the reason.
 
     Raises where too few would be left for a result, as when a path is wrong for all of them.
+    What mocks.make is to make does not count as lacking, unless it is needed ``now``.
     """
-    lacking = _lacking(subsurvey, due)
+    lacking = _lacking(subsurvey, due, now)
     left = len(subsurvey.mocks) - len(lacking)
     if lacking and left < min(2, len(subsurvey.mocks)):
         path, needed_by = Counter(lacking.values()).most_common(1)[0]
@@ -54,13 +55,23 @@ def warning_on_absent_files(in_stores: Mapping[Subsurvey, StoredCounts]) -> str 
     return f"{text} To leave them out, {how_to_go_without(subsurvey, lacking)}."
 
 
-def _lacking(subsurvey: Subsurvey, mocks: Iterable[int]) -> dict[int, Path]:
+def _lacking(subsurvey: Subsurvey, mocks: Iterable[int], now: bool = False) -> dict[int, Path]:
     """The first absent file of each mock that has one."""
     fault, lacking = cache(_fault), {}
+    if subsurvey.settings.catalog.make and not now:
+        first, second = map(subsurvey.files.of, subsurvey.source.mocks[:2])
+        shared = next((path for path in first if path in second and fault(path)), None)
+        return dict.fromkeys(mocks, shared) if shared else {}
     for mock in mocks:
         if path := next(filter(fault, subsurvey.files.of(mock)), None):
             lacking[mock] = path
     return lacking
+
+
+def files_to_ask_for(subsurvey: Subsurvey, mock: int) -> list[Path]:
+    """Of a workflow whose rules may make them. A catalogue in parts goes by its first."""
+    paths = subsurvey.files.of(mock)
+    return [parts_of(path)[0] if has_first_part(path) else path for path in paths]
 
 
 def _fault(path: Path, thorough: bool = False) -> str:

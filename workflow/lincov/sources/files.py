@@ -50,6 +50,10 @@ class FileSource:
             raise LincovError(
                 "mocks.first_id needs {id}, or a form such as {id:04d}, in mocks.path."
             )
+        if self.section.make and not is_template(path):
+            raise LincovError("mocks.make needs {id}, or a form such as {id:04d}, in mocks.path.")
+        if self.section.keep is False and not self.section.make:
+            raise LincovError("mocks.keep: lincov deletes only what mocks.make has made.")
         if self.context.light_cone and (boxed := given(self.section, *_OF_A_BOX)):
             raise LincovError(f"mocks.{min(boxed)}: a survey's files are light cones, not boxes.")
         if self._box:
