@@ -13,7 +13,7 @@ from workloads import Timing, Workload
 
 
 def run_fcfc(folder: Path, work: Workload) -> Timing:
-    """Time FCFC's count, less a second run with one tiny bin.
+    """Time FCFC's count, less a second run with one tiny bin of s.
 
     That takes off the time to read its file, and in its favour the time to build its tree.
     """
@@ -23,16 +23,18 @@ def run_fcfc(folder: Path, work: Workload) -> Timing:
         here = Path(scratch)
         weights = np.ones(len(work.positions)) if work.weights is None else work.weights
         np.savetxt(here / "points.txt", np.column_stack([work.positions, weights]), fmt="%.17g")
+        no_pairs = replace(work, mode="s", edges=(np.array([0, 1e-3]),))
         idle, whole = (
-            min(_call_fcfc(folder, here, work, edges) for _ in range(work.calls))
-            for edges in (np.array([0, 1e-3]), work.edges[0])
+            min(_call_fcfc(folder, here, one) for _ in range(work.calls))
+            for one in (no_pairs, work)
         )
         table = np.loadtxt(here / "dd.txt")
     total = weights.sum()
     return Timing(whole - idle, table[:, -1].reshape(work.shape[::-1]).T * total * (total - 1))
 
 
-def _call_fcfc(folder: Path, here: Path, work: Workload, edges: np.ndarray) -> float:
+def _call_fcfc(folder: Path, here: Path, work: Workload) -> float:
+    edges = work.edges[0]
     settings: dict[str, object] = {
         "CATALOG": "points.txt",
         "CATALOG_LABEL": "D",

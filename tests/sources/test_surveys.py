@@ -253,5 +253,5 @@ def test_the_figures_of_an_angular_campaign_have_no_lengths():
     counted(given := sky_campaign(**ANGULAR))
     call("report", write(given))
     page = Path("out/report.html").read_text()
-    assert 'alt="Correlation function"' in page
+    assert 'alt="The mean and one mock"' in page
     assert "Mpc" not in re.sub(r'src="[^"]*"', "", page).split("<h2>Checks")[0]
