@@ -369,3 +369,24 @@ def test_a_maker_that_runs_out_of_time_at_last_fails_its_mock_and_not_its_batch(
     executor.poll()
     assert (executor.failed, executor.finished) == ([], [job])
     assert RUN.failure_of(3).startswith("mocks.make ran out of time")
+
+
+@pytest.mark.parametrize(
+    ("reason", "warnings"),
+    [
+        ("PartitionConfig", 1),
+        ("PartitionTimeLimit", 1),
+        ("QOSMaxWallDurationPerJobLimit", 1),
+        ("Priority", 0),
+        ("QOSMaxJobsPerUserLimit", 0),
+        ("PartitionDown", 0),
+    ],
+)
+def test_a_queued_job_that_can_never_start_is_named_once(slurm, capsys, reason, warnings):
+    executor, _ = with_running_job(slurm)
+    show(slurm, f"PENDING|{reason}", "PENDING")
+    executor.poll()
+    executor.poll()
+    said = " ".join(capsys.readouterr().err.split())
+    assert said.count(f"cannot start it ({reason}). It asked for 2 ranks") == warnings
+    assert len(executor.active_jobs) == 1

@@ -104,14 +104,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
 
     def _give_up(self, job: Any, reason: str) -> None:
         """A retry would be refused alike. The jobs that SLURM has taken go on."""
-        asked = job.resources
-        remedy = (
-            f"It asked for {asked.get('tasks', 1)} ranks of {asked.get('cpus_per_task')} threads, "
-            f"{asked.get('runtime')} minutes and {asked.get('mem_mb_per_cpu')} MB a thread. Set "
-            "what the site allows in cluster.partition, cluster.account, cluster.ranks, "
-            "cluster.minutes or cluster.memory_mb"
-            + (", or in cluster.maker." if _is_a_maker(job) else ".")
-        )
+        remedy = _request_of(job)
         if Refusal.of(reason) is Refusal.NO_ANSWER:
             remedy = "Run again when `squeue` answers."
         run = _run_of(job)
@@ -146,7 +139,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
             self._pause = min(longer, _LONGEST_PAUSE * self._first_pause)
 
     def _poll(self, jobs: set[str]) -> dict[str, str]:
-        squeue = job_status_query.query_job_status_squeue(self.run_uuid)
+        squeue = f"squeue --format=%i|%T|%r --states=all --noheader --name {self.run_uuid}"
         if self._submitted_job_clusters:
             squeue += " --clusters=all"
         sacct = job_status_query.query_job_status_sacct(self.run_uuid)
@@ -154,6 +147,10 @@ class Executor(plugin.Executor):  # type: ignore[misc]
         ends = self._queue.poll(jobs, squeue, sacct, self.get_status_command() == "sacct")
         if answered and not self._queue.answers:
             say("squeue does not answer. The jobs are taken to go on, and it is asked again.")
+        for number in jobs & self._queue.blocked.keys():
+            job, reason = self._submitted[number].job, self._queue.blocked[number]
+            said = f"Warning: SLURM has queued {_title(job)}, but cannot start it ({reason})."
+            self._say_once(reason, f"{said} {_request_of(job)} Ctrl-C ends the wait.")
         return ends
 
     def _conclude(self, info: SubmittedJobInfo, end: str) -> None:
@@ -235,6 +232,16 @@ def _headway_of(job: Any) -> str | None:
 
 def _is_a_maker(job: Any) -> bool:
     return _receipt(job).parent.name == "made"
+
+
+def _request_of(job: Any) -> str:
+    asked = job.resources
+    return (
+        f"It asked for {asked.get('tasks', 1)} ranks of {asked.get('cpus_per_task')} threads, "
+        f"{asked.get('runtime')} minutes and {asked.get('mem_mb_per_cpu')} MB a thread. Set what "
+        "the site allows in cluster.partition, cluster.account, cluster.ranks, cluster.minutes or "
+        "cluster.memory_mb" + (", or in cluster.maker." if _is_a_maker(job) else ".")
+    )
 
 
 def _title(job: Any) -> str:

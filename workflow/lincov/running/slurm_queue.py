@@ -25,6 +25,11 @@ FAILURES = {
 }
 # A job can show one of these for a moment, and then be back in the queue.
 _MAY_RETURN = {"PREEMPTED", "NODE_FAIL", "BOOT_FAIL", GONE}
+# The reasons for which a job stays in the queue until the site changes its limits.
+_NEVER_STARTS = re.compile(
+    r"^ *(\S+)\|PENDING\|(Partition(?:Config|\w+Limit)|BadConstraints|Invalid\w+|\w*Max\w+PerJob\w*)",
+    re.MULTILINE,
+)
 _LOG_TAIL = 1 << 16  # bytes
 
 
@@ -34,16 +39,20 @@ class Queue:
     def __init__(self) -> None:
         self.answers = True  # whether the last poll got any answer
         self.doubtful: set[str] = set()  # the jobs that the next poll is to confirm as ended
+        self.blocked: dict[str, str] = {}  # the jobs that cannot start, with SLURM's reason
         self._ever_listed: set[str] = set()
 
     def poll(self, jobs: set[str], squeue: str, sacct: str, prefer_sacct: bool) -> dict[str, str]:
         """The jobs that have ended, each with COMPLETED or a key of FAILURES.
 
-        ``squeue`` and ``sacct`` are commands that print a line ID|STATE for each job.
+        ``squeue`` and ``sacct`` are commands that print a line ID|STATE for each job. The first
+        adds |REASON.
         """
-        listed = _states(squeue)
+        printed = output_of(shlex.split(squeue))
+        listed, self.blocked = _states(printed), dict(_NEVER_STARTS.findall(printed or ""))
         self._ever_listed.update(listed or ())
-        recorded = _states(sacct) if prefer_sacct or jobs.difference(listed or ()) else None
+        needs_sacct = prefer_sacct or jobs.difference(listed or ())
+        recorded = _states(output_of(shlex.split(sacct))) if needs_sacct else None
         self.answers = listed is not None or (prefer_sacct and recorded is not None)
         ends = {job: self._end(job, listed, recorded or {}) for job in jobs}
         doubtful = {job for job, end in ends.items() if end in _MAY_RETURN}
@@ -66,9 +75,8 @@ def _is_end(state: str | None) -> bool:
     return state == COMPLETED or state in FAILURES
 
 
-def _states(command: str) -> dict[str, str] | None:
-    """None if the command fails. Of "CANCELLED by 1000" or "CANCELLED+" the word is kept."""
-    printed = output_of(shlex.split(command))
+def _states(printed: str | None) -> dict[str, str] | None:
+    """None if the command failed. Of "CANCELLED by 1000" or "CANCELLED+" the word is kept."""
     if printed is None:
         return None
     states = dict(re.findall(r"^ *(\d\S*?) *\| *([A-Z_]+)", printed, re.MULTILINE))
