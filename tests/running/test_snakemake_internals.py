@@ -52,6 +52,15 @@ def test_force():
     assert Path("order").read_text().split()[2:] == ["b"]
 
 
+def test_allow_other_inputs():
+    run()
+    before = [Path("out", name).stat().st_mtime_ns for name in "ab"]
+    without = RULES.replace('input: "in/{{name}}"', "input: []")
+    run("internals.allow_other_inputs(workflow, Path('out/a'))", text=without)
+    assert Path("out/a").stat().st_mtime_ns == before[0]
+    assert Path("out/b").stat().st_mtime_ns > before[1]
+
+
 @pytest.mark.parametrize(("executor", "runs"), [("local", True), ("dryrun", False)])
 def test_after_planning_has_jobs_in_will_run_jobs_submits_jobs_and_rules_that_write(executor, runs):
     facts = (

@@ -101,6 +101,7 @@ class Dispatch:
             return []
         assert self._is_watched
         if not (due.outdated or due.absent):  # for absent mocks a run must begin, to name them
+            internals.allow_other_inputs(self._workflow, due.campaign.output / COVARIANCE)
             return []
         internals.force(self._workflow, *(due.campaign.output / n for n in (COVARIANCE, REPORT)))
         return [

@@ -16,6 +16,16 @@ def force(workflow: Any, *outputs: Path) -> None:
     workflow.dag.forcefiles.update(map(str, outputs))
 
 
+def allow_other_inputs(workflow: Any, output: Path) -> None:
+    """Left alone, Snakemake runs a job again if its inputs are not those of last time."""
+    original = workflow.persistence.input_changed
+
+    def input_changed(job: Any, file: Any = None) -> Any:
+        return () if output in map(Path, job.output) else original(job, file)
+
+    workflow.persistence.input_changed = input_changed
+
+
 def with_prefix(workflow: Any, path: Path) -> Path:
     """Where the `prefix:` of the module that is being read puts an output."""
     return Path(workflow.modifier.path_modifier.replace_prefix(str(path)))
