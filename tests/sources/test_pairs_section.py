@@ -116,6 +116,7 @@ def test_two_tracers_in_a_redshift_bin_have_a_table_for_each_count_from_their_pa
     )
     for mock in range(2):
         sky(2000, np.random.default_rng(mock + 50)).write(f"shifted{mock}.fits")
+    counted(settings(given, tracer2=None))  # whose DD is then taken over
     campaign = counted(given)
     sample, how = campaign.subsurveys[1], {"omega_m": 0.3, "cuts": {"Z": (0.105, 0.12)}}
     one, two = (lincov.read_catalog(f"{k}0.fits", bits="BITWEIGHTS", **how) for k in "ab")
@@ -124,9 +125,12 @@ def test_two_tracers_in_a_redshift_bin_have_a_table_for_each_count_from_their_pa
         ParentCatalogs(lincov.read_catalog(f"parent_{k}0.fits", **how), own, randoms)
         for k, own, randoms in zip("ab", (one, two), shifted, strict=True)
     ]
-    cross, second = (measure_angular_weights(own, Bitwise())[0] for own in (targets, targets[1:]))
+    cross, first, second = (
+        measure_angular_weights(own, Bitwise())[0] for own in (targets, targets[:1], targets[1:])
+    )
     counts = stored(campaign, sample).counts
     for name, catalogs, table in (
+        ("D1D1", (one, None), first["DD"]),
         ("D1D2", (one, two), cross["DD"]),
         ("D2D2", (two, None), second["DD"]),
         ("randoms_1/D1S2", (one, shifted[1]), cross["DR"]),

@@ -30,6 +30,8 @@ class CountKind(ABC):
     # Its counts that have names such as D1R2 are sums over pairs, with the bins as their last axes,
     # and its others do not depend on `binning`. A table's DR and RR do: its grid follows the bins.
     adds_over_bins: ClassVar[bool] = False
+    # Its counts are those of Mock.against_randoms, which can take over the first tracer's.
+    takes_first_tracer: ClassVar[bool] = False
     suffix_keys: ClassVar[str] = "its settings"  # those that its suffix depends on, for messages
 
     def __init__(self, subsurvey: Subsurvey) -> None:
@@ -77,7 +79,8 @@ class CountKind(ABC):
         start, before = counter.clock(), counter.seconds
         counts = base.counts | self.count(mock)
         counting = base.cost.counting + counter.seconds - before
-        cost = replace(base.cost, randoms=counter.clock() - start, counting=counting)
+        earlier = mock.of_first_tracer.cost.randoms if mock.of_first_tracer else 0
+        cost = replace(base.cost, randoms=earlier + counter.clock() - start, counting=counting)
         mock.dd = replace(base, cost=replace(base.cost, counting=0))  # the counter ran only once
         if self.describes_the_mock:
             return replace(base, counts=counts, cost=cost)

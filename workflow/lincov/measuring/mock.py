@@ -40,6 +40,7 @@ class Mock:
         """
         self.subsurvey, self.number, self.counter = subsurvey, number, counter
         self._earlier, self.require_same_files = earlier, require_same_files
+        self.of_first_tracer: Measurement | None = None  # alone, and of the kind in hand
 
     @property
     def data(self) -> list[Indexed]:
@@ -135,10 +136,15 @@ class Mock:
             notes = tuple(dict.fromkeys(blank.notes + earlier))
             return replace(blank, counts=counts, cost=cost, notes=notes)
         start, before = counter.clock(), counter.seconds
-        counts, warnings = self._count(names, {})
+        alone = self.of_first_tracer
+        counts, warnings = self._count(names[bool(alone) :], {})
         spent = blank.cost.data + counter.clock() - start
+        if alone:
+            counts, spent = {names[0]: alone.counts[names[0]]} | counts, spent + alone.cost.data
+            warnings += alone.notes if self.subsurvey.has_angular_weights else ()
         cost = replace(blank.cost, data=spent, counting=counter.seconds - before)
-        return replace(blank, counts=counts, cost=cost, notes=(*blank.notes, *warnings))
+        notes = tuple(dict.fromkeys((*blank.notes, *warnings)))
+        return replace(blank, counts=counts, cost=cost, notes=notes)
 
     @property
     def part_sizes(self) -> list[int]:
@@ -151,16 +157,16 @@ class Mock:
     def against_randoms(self, parts: Parts, groups: Mapping[Role, str]) -> dict[str, Count]:
         """Summed over sub-catalogues, of which only one for each tracer exists at a time."""
         totals, drawn = dict[str, Count](), self.draws(parts)
-        for role, _ in parts:
-            counts = self._against_part(next(drawn))
-            add_counts(totals, {f"{groups[role]}/{name}": count for name, count in counts.items()})
-        return totals
-
-    def _against_part(self, drawn: list[Draw]) -> dict[str, Count]:
-        randoms = named_randoms(drawn)
         pairs, with_rd = self.subsurvey.tracer_pairs, self.subsurvey.follows_first_point
-        names = count_names(pairs, "S1" in randoms, with_rd)
-        return self._count(names, randoms)[0]  # warnings from so few randoms would be of noise
+        known = self.of_first_tracer.counts if self.of_first_tracer else {}
+        for role, _ in parts:
+            randoms, group = named_randoms(next(drawn)), groups[role]
+            names = count_names(pairs, "S1" in randoms, with_rd)
+            due = [name for name in names if f"{group}/{name}" not in known]
+            counts = self._count(due, randoms)[0]  # warnings from so few randoms would be of noise
+            add_counts(totals, {f"{group}/{name}": count for name, count in counts.items()})
+            del randoms
+        return {name: count for name, count in known.items() if "/" in name} | totals
 
 
 def named_randoms(drawn: Sequence[Draw]) -> dict[str, Catalog]:

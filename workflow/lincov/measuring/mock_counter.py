@@ -71,22 +71,18 @@ class MockCounter:
         if not due:
             return []
         earlier = next(filter(None, stored), None) or rank_group.leader(
-            lambda: self._other(number, tag)
+            lambda: subsurvey.store.any_of(self._listing.get(number, ()), tag)
         )
         require_same_files = partial(self._require_same_files, number)
         mock = Mock(subsurvey, number, self.counter, earlier, require_same_files)
         origin = rank_group.leader(lambda: subsurvey.origin(number))
         made = []
         for kind in due:
+            alone = partial(self.workload.first_tracer.stored, number, kind)
+            mock.of_first_tracer = rank_group.leader(alone)
             made.append(kind.measure(mock))
             rank_group.leader(require_same_files)
             rank_group.leader(
                 partial(save_measurement, paths[kind], made[-1], subsurvey.binning, origin)
             )
         return made
-
-    def _other(self, mock: int, tag: str) -> Measurement | None:
-        """A file of any kind holds DD, even one that other settings left."""
-        folder = self.workload.subsurvey.store.folder
-        names = sorted(name for name in self._listing.get(mock, ()) if f"-{tag}." in name)
-        return next(filter(None, (load_if_intact(folder / name) for name in names)), None)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from lincov.errors import LincovError
+from lincov.measuring.first_tracer import FirstTracer
 from lincov.measuring.kind import CountKind
 from lincov.measuring.wider_bins import FinerStores
 from lincov.sources.choosing import SPARSE
@@ -39,6 +40,10 @@ class Workload:
     @cached_property
     def finer_stores(self) -> FinerStores:
         return FinerStores(self.subsurvey)
+
+    @cached_property
+    def first_tracer(self) -> FirstTracer:
+        return FirstTracer(self.subsurvey)
 
     def scan_store(self, verify: bool) -> StoredCounts:
         """What the store lacks, and another has in finer bins, is summed and stored first."""

@@ -2,12 +2,12 @@
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lincov.errors import LincovError
-from lincov.store.count_file import load_measurement
+from lincov.store.count_file import load_if_intact, load_measurement
 from lincov.store.fingerprints import HashingPostponed
 from lincov.store.measurement import Measurement
 from lincov.store.sealed import Damaged, seal_of
@@ -45,6 +45,11 @@ class CountStore:
             if (number := name.partition("-")[0]).isdigit() and name.endswith(".h5"):
                 names[int(number)].add(name)
         return names
+
+    def any_of(self, names: Iterable[str], tag: str) -> Measurement | None:
+        """Of a mock's files, one with this tag. A file of any kind holds DD."""
+        tagged = sorted(name for name in names if f"-{tag}." in name)
+        return next(filter(None, (load_if_intact(self.folder / name) for name in tagged)), None)
 
     def scan_store(self, wanted: Mapping[int, Mapping[str, str]], verify: bool) -> StoredCounts:
         """``wanted`` has the suffix of each kind that a mock needs.

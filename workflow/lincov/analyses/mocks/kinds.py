@@ -28,6 +28,7 @@ class SmallRandoms(CountKind):
 
     name = "lc"
     adds_over_bins = True
+    takes_first_tracer = True
 
     def __init__(self, subsurvey: Subsurvey, fraction: float = 1.0) -> None:
         super().__init__(subsurvey)
@@ -66,6 +67,7 @@ class FullRandoms(CountKind):
 
     name = "full"
     adds_over_bins = True
+    takes_first_tracer = True
     suffix_keys = "randoms.m"
     is_reference = True
 
