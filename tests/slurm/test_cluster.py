@@ -183,7 +183,8 @@ def test_regions_redshift_bins_and_the_data_are_counted_by_teams_and_by_single_r
 
 def test_a_maker_has_its_own_resources_and_its_mocks_are_deleted():
     points = "import numpy, sys; numpy.save(sys.argv[1], numpy.random.rand(900, 3) * 100)"
-    make = f"{shlex.quote(LINCOV[0])} -c '{points}' {{path}}; echo $SLURM_NTASKS >>tasks"
+    ranks = "srun -n {ranks} printenv SLURM_PROCID >>tasks"
+    make = f"{shlex.quote(LINCOV[0])} -c '{points}' {{path}}; {ranks}"
     given = settings(
         mocks={"source": "files", "path": "m/{id}.npy", "count": 3, "make": make, "keep": False},
         geometry={"shape": "box", "size": 100},
@@ -194,5 +195,5 @@ def test_a_maker_has_its_own_resources_and_its_mocks_are_deleted():
     write(given)
     lincov(*RUN, *UNTIL_COVARIANCE)
     assert squeue("--states=all", "--format=%l,%m").count("7:00,200M") == 3
-    assert Path("tasks").read_text().split() == ["2"] * 3
+    assert sorted(Path("tasks").read_text().split()) == list("000111")
     assert (len(stored_files()), list(Path("m").iterdir())) == (3, [])
