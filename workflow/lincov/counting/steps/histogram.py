@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import helper
 from lincov.counting.steps.block import ROW
-from lincov.counting.vector import F64, I64, WHOLE_BITS, Simd
+from lincov.counting.vector import F64, I64, Simd
 
 _COPIED_BINS = 2048
 MOST_LANES = 16
@@ -27,7 +27,7 @@ class Histogram(NamedTuple):
     row_length: int
     idle: int  # the first idle bin
     copies: NDArray[np.float32]  # the start of each lane's copy of the bins
-    # The bins that wait to be added to, each plus WHOLE_BITS. A vector before it may be written.
+    # The bins that wait to be added to. A vector before it may be written.
     queue: NDArray[np.uint32]
     counts: NDArray[np.uint16]  # pairs without weights that are not yet in the sums
     weights: NDArray[np.float64]  # of the block's points
@@ -85,7 +85,7 @@ def add_queued(
     builder = simd.builder
     for lane in range(simd.width):
         pair = builder.add(offset, I64(lane))
-        flat = builder.sub(simd.index(histogram.queue, pair), I64(WHOLE_BITS))
+        flat = simd.index(histogram.queue, pair)
         if weight is None:
             _add_count(simd, histogram, sums, flat)
         else:

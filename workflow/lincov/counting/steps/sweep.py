@@ -25,7 +25,7 @@ from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
 
 # Pairs from the binning of one to its increment. The vector and scalar units then work side by
 # side, and neither waits for the other.
-_QUEUE_LAG = 128
+_QUEUE_LAG = 64
 
 Reading = tuple[Vector, Vector, Vector]  # the bin; a number that rounds to it; whether it is sure
 
@@ -141,7 +141,7 @@ def sweep(
         h: Any = Histogram(**read.fields(histogram, values[9]))
         sum_data, doubt_data = read.data(sums, values[10]), read.data(doubts, values[11])
         added, doubted = simd.variable(I64(0)), simd.variable(values[12])
-        idle = h.idle + simd.lanes() + WHOLE_BITS
+        idle = h.idle + simd.lanes()
         rounder = simd.load(h.copies, I64(0), F32) + WHOLE
 
         own_weight = None if variant.weighting == UNWEIGHTED else values[8]
@@ -162,10 +162,11 @@ def sweep(
             flat = bins[-1][1] + rounder
             if len(bins) == 2:
                 flat = bins[0][0].times_plus(h.row_length.cast("sitofp", F32), flat)
-            simd.store(h.queue, offset, flat.bits().where(possible, idle))
+            flat = flat.bits() - WHOLE_BITS
+            simd.store(h.queue, offset, flat.where(possible, idle))
             unsure = builder.xor(possible.mask(), sure.mask())
             with builder.if_then(builder.icmp_unsigned("!=", unsure, I64(0)), likely=False):
-                simd.store(h.queue, offset, flat.bits().where(sure, idle))
+                simd.store(h.queue, offset, flat.where(sure, idle))
                 # Made anew, so that the loop need not keep ``running`` for this rare case.
                 places = simd.broadcast(builder.trunc(offset, I32)) + simd.lanes()
                 other = places if own_weight is None else simd.load(rows[PLACE], offset, I32)
