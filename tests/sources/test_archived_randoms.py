@@ -85,6 +85,24 @@ def test_they_give_the_bits_of_whole_files_from_only_the_parents_that_are_needed
     assert sum(whole) == parents_read
 
 
+def test_redshift_bins_share_the_joining(monkeypatch):
+    monkeypatch.setattr(archived_randoms, "_SPACED_ROWS", 3000)
+    write_release()
+    whole, read = [], archived_randoms.read_parent
+    monkeypatch.setattr(
+        random_files,
+        "read_parent",
+        lambda path, spaced=False: whole.append(not spaced) or read(path, spaced),
+    )
+    bins, found = {"near": [0.2, 0.215], "far": [0.215, 0.23]}, []
+    for keys in (WHOLE, ARCHIVED):
+        in_bins = settings(keys, redshift_bins=bins, geometry__redshift_range=None)
+        found.append([load_mock(one, 0).randoms[0] for one in make_campaign(in_bins).subsurveys])
+    assert sum(whole) == 1
+    for one, other in zip(*found, strict=True):
+        np.testing.assert_array_equal(one.positions, other.positions)
+
+
 def test_the_randoms_of_the_data_are_joined_into_a_pool(monkeypatch):
     monkeypatch.setattr(pools, "LARGE_BYTES", 0)
     monkeypatch.setattr(pools, "PIECE_ROWS", 700)

@@ -17,7 +17,7 @@ from lincov.factorised.grid import SkyGrid, Window
 from lincov.factorised.selection import FromRandoms, Shells
 from lincov.files import CannotWrite
 from lincov.measuring.workload import mock_memory_mb, rank_memory_mb
-from lincov.sources import choosing, pools
+from lincov.sources import choosing, pools, recent
 from lincov.sources.absent import absent_mocks
 from lincov.sources.drawing_randoms import draws
 from lincov.sources.loading import load_mock
@@ -86,6 +86,27 @@ def test_several_files_give_the_draws_of_one_that_joins_them_in_natural_order(pa
     np.save("whole.npy", write_randoms())
     expected = drawn(subsurvey_from(given("whole.npy")))
     np.testing.assert_array_equal(drawn(subsurvey_from(given(path))), expected)
+
+
+@pytest.mark.parametrize("shifted", ["s0_1.npy", "s0_*.npy"])
+def test_the_redshift_bins_of_a_mock_read_its_own_randoms_once(shifted, monkeypatch):
+    write_randoms(size=3000)
+    write_randoms("s0", size=3000)
+    bins = {"near": [0.05, 0.055], "far": [0.055, 0.06]}
+    keys = given("r_1.npy", shifted.replace("0", "{id}"), redshift_bins=bins)
+    opened, original = [], recent.open_catalog
+    monkeypatch.setattr(recent, "open_catalog", lambda *a: opened.append(a[0].name) or original(*a))
+    subsurveys = make_campaign(keys).subsurveys
+    for _ in range(2):
+        opened.clear()
+        found = [drawn(subsurvey, size=200, key="shifted") for subsurvey in subsurveys]
+        assert sum(name.startswith("s0") for name in opened) == 1
+        for points, limits in zip(found, bins.values(), strict=True):
+            alone = settings(keys, redshift_bins=None, geometry__redshift_range=limits)
+            assert np.array_equal(points, drawn(subsurvey_from(alone), size=200, key="shifted"))
+        write_randoms("new", size=3100)
+        for path in Path().glob("new_*"):
+            path.replace(path.name.replace("new", "s0"))
 
 
 def test_a_file_with_brackets_in_its_name_is_no_glob():

@@ -185,7 +185,7 @@ def _taken(plan: ReadingPlan, pieces: Sequence[Table]) -> Iterator[Taken]:
             good &= whole
         kept, idle = plan.within_cuts(values, rows)
         kept &= good
-        wanted = slice(None) if kept.all() else kept
+        wanted = slice(None) if kept.all() else np.flatnonzero(kept)
         sound += int(good.sum())
         dropped += rows - int(good.sum())
         small_angles = small_angles and plan.may_be_radians(values, good)

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from lincov import __version__
-from lincov.catalogs.inheritance import Galaxies
+from lincov.catalogs.inheritance import Galaxies, planned
 from lincov.catalogs.plan import Reading
-from lincov.catalogs.read import Taken, plan_of, take_in_pieces, take_spaced_rows
+from lincov.catalogs.read import Taken, plan_of, take_in_pieces, take_spaced_rows, take_table
 from lincov.catalogs.table import PIECE_ROWS
 from lincov.errors import LincovError, about
 from lincov.files import CannotWrite
@@ -20,6 +20,7 @@ from lincov.settings.geometries import geometry_identity
 from lincov.settings.schema import Plain
 from lincov.sources.context import Context
 from lincov.sources.random_files import CoordinateFiles, RandomFiles, unpacked_bytes
+from lincov.sources.recent import open_recent
 from lincov.store.fingerprints import digest
 from lincov.store.pool_file import RandomPool, mapped_pool, stamp_of
 from lincov.survey.box import Slab
@@ -190,7 +191,7 @@ class PoolReader:
         earlier = Catalog(np.empty((0, 3)))
         for path in paths:
             self.files.note_reading(path, mock, self.context.inputs)
-            for taken in take_in_pieces(path, self.reading(mock), self.galaxies, PIECE_ROWS):
+            for taken in self._taken(path, mock, is_alone=len(paths) == 1):
                 first = first or taken
                 _require_same_reading(paths[0], first, path, taken)
                 piece = self.placed(taken, start if numbered else None)
@@ -202,6 +203,14 @@ class PoolReader:
         if not points:
             name = paths[0] if len(paths) == 1 else self.files.name(mock)
             raise LincovError(f"{name}: no random is left after the cuts and in the geometry.")
+
+    def _taken(self, path: Path, mock: int, is_alone: bool) -> Iterable[Taken]:
+        """A mock's own file is kept for its other redshift bins, unless all of many are read."""
+        how, has_bins = self.reading(mock), self.context.settings.place.redshift_bin is not None
+        if not (is_alone and has_bins and self.files.are_own):
+            return take_in_pieces(path, how, self.galaxies, PIECE_ROWS)
+        with open_recent(self.context, mock, path, how, self.galaxies, self._held.tag) as table:
+            return [take_table(planned(path, table, how, self.galaxies), table)]
 
     def placed(self, taken: Taken, first_row: int | None) -> RandomPool:
         """In the geometry. Only two tracers need the rows' numbers."""

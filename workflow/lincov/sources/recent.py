@@ -7,6 +7,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import open_catalog
 from lincov.catalogs.table import ALL_ROWS, Column, Table, Word
@@ -25,14 +26,25 @@ def _kept(*owner: object) -> dict[object, Any]:
 
 
 @contextmanager
-def open_recent(context: Context, mock: int, path: Path, how: Reading) -> Iterator[Table]:
-    """As open_catalog, for the galaxies of a mock. Only a column that is new opens the file."""
+def open_recent(
+    context: Context,
+    mock: int,
+    path: Path,
+    how: Reading,
+    galaxies: Galaxies | None = None,
+    tag: str = "",
+) -> Iterator[Table]:
+    """As open_catalog, for a mock's own file. Only a column that is new opens the file.
+
+    Randoms give the ``tag`` of their content, since other files may complete them.
+    """
     with ExitStack() as stack:
-        file = cache(lambda: stack.enter_context(open_catalog(path, how)))
+        file = cache(lambda: stack.enter_context(open_catalog(path, how, galaxies)))
         if context.settings.place.redshift_bin is None:
             yield file()
             return
-        content = path, context.inputs.fingerprint(path), repr((how.hdu, how.columns))
+        choice = repr((how.hdu, how.columns, galaxies and galaxies.columns))
+        content = path, tag or context.inputs.fingerprint(path), choice
         kept = kept_for(context, mock).setdefault(content, {})
 
         def read(columns: Sequence[int], lenient: bool) -> list[Column]:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -115,9 +116,13 @@ def _table(path: Path, table: Any) -> Table:
         if _is_stored_otherwise(table.columns[original], stored.dtype[original])
     }
 
+    @lru_cache(maxsize=1)
+    def some(start: int | None, stop: int | None, step: int | None) -> Any:
+        return table.data[start:stop:step]
+
     def load(name: str, part: int | None, rows: slice) -> Any:
         # The rows are chosen first, since astropy scales all of a column that it is asked for.
-        data = table.data if rows == ALL_ROWS else table.data[rows]
+        data = table.data if rows == ALL_ROWS else some(rows.start, rows.stop, rows.step)
         values, null = pick(data[stored_names[name]], part), table.columns[stored_names[name]].null
         if name in marked:
             missing = _is_null(pick(stored[stored_names[name]], part, rows), null)
