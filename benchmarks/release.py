@@ -2,7 +2,7 @@
 
 1 million galaxies in two caps and three redshift bins, as dense as DESI's LRGs, with 100 million
 randoms in 18 FITS files. One mock is timed, and stands for 25. The fit, whose cost does not depend
-on the galaxies, takes 25 mocks of a hundredth of the sky. It needs 8 GB of disk and Linux, whose
+on the galaxies, takes 25 mocks of 4% of the sky. It needs 8 GB of disk and Linux, whose
 RssAnon is a process's private memory.
 """
 
@@ -31,7 +31,7 @@ from lincov.survey.sky import Distances
 GALAXIES, RANDOMS, FILES, DENSITY = 1e6, 1e8, 9, 4e-4  # files of each cap
 CAPS = {"NGC": (180.0, 0.65), "SGC": (0.0, 0.35)}  # central RA, and share of the sky
 REDSHIFTS = np.linspace(0.4, 0.8, 401)
-FULL_M, MOCKS, SMALL_SKY = 50, 25, 0.01
+FULL_M, MOCKS, SMALL_SKY = 50, 25, 0.04
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}  # as a rank of a run has
 
 
@@ -121,7 +121,7 @@ def fit(folder: Path) -> dict[str, float]:
     start = time.process_time()
     joint = max(campaign.build_results(), key=lambda result: len(result.mean))
     seconds = time.process_time() - start
-    return {"CPU s": seconds, "elements": len(joint.mean), "mocks' worth": joint.effective_mocks()}
+    return {"CPU s": seconds, "elements": len(joint.mean), "mocks' worth": joint.effective_mocks}
 
 
 def dd_by_pycorr(folder: Path, python: Path) -> float:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +22,7 @@ from lincov.sources.randoms import FILE_KEYS
 from lincov.sources.seeds import Role
 from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.catalog import Catalog
+from lincov.survey.contrast import thinned
 from lincov.survey.coverage import FKP_NAMES, Coverage, compare_coverage
 from lincov.survey.profile import Profile, views_of
 from lincov.survey.redshift_counts import redshift_counts
@@ -33,6 +35,7 @@ _PARENT_IS_READ_ALIKE = (
 _SHOWN = 4000  # points
 _DRAWN = 20_000  # randoms, to compare a mock with the geometry
 _MAPPED_A_GALAXY, _MOST_MAPPED, _PART = 20, 2_000_000, 100_000  # randoms, for a map of the sky
+_THINNED: WeakKeyDictionary[Catalog, Catalog] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,7 @@ def load_mock(subsurvey: Subsurvey, mock: int) -> Loaded:
                 randoms = subsurvey.geometry.randoms(
                     size, np.random.default_rng([mock, number, size])
                 )
-            coverage = compare_coverage(catalog, randoms)
+            coverage = compare_coverage(catalog, _thinned_once(randoms))
         if (moved := shifted[number]) is not None and not subsurvey.geometry.periodic:
             notes += compare_coverage(catalog, moved).warnings
         notes += coverage.warnings
@@ -82,6 +85,15 @@ def load_mock(subsurvey: Subsurvey, mock: int) -> Loaded:
             "edges, which biases xi. For a result, give randoms.path, or your own map and n(z)."
         )
     return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)), plain, parents)
+
+
+def _thinned_once(randoms: Catalog) -> Catalog:
+    """All mocks are compared with the same rows of a pool, which lie far apart on disk."""
+    if randoms in _THINNED:
+        return _THINNED[randoms]
+    if (some := thinned(randoms)) is not randoms:
+        _THINNED[randoms] = some
+    return some
 
 
 def _parents(subsurvey: Subsurvey, mock: int, catalogs: list[Catalog]) -> list[Catalog]:

@@ -83,12 +83,18 @@ class Contrast:
         return bool(_mean_square(self.data, alike, axis) > limit)
 
 
+def thinned(catalog: Catalog) -> Catalog:
+    """To the points that a comparison takes. At random, since a file may be in a regular order."""
+    if len(catalog) <= _MOST_POINTS:
+        return catalog
+    return catalog[np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)]
+
+
 def seen_from_origin(catalog: Catalog) -> SeenPoints:
-    if len(catalog) > _MOST_POINTS:  # at random, since a file may be in any regular order
-        rows = np.random.default_rng(0).choice(len(catalog), _MOST_POINTS, False)
-        catalog = catalog[rows]
+    catalog = thinned(catalog)
     weights = np.ones(len(catalog)) if catalog.weights is None else np.abs(catalog.weights)
-    positions, weights = catalog.positions[weights > 0], weights[weights > 0]
+    rows = np.flatnonzero(weights)
+    positions, weights = catalog.positions.take(rows, axis=0), weights[rows]
     distances = np.sqrt(np.einsum("ij,ij->i", positions, positions))
     directions = positions / np.maximum(distances, 1e-300)[:, None]
     return SeenPoints(directions, distances, weights / weights.sum())
