@@ -218,6 +218,34 @@ def test_a_mapped_pool_has_the_values_of_one_in_memory(name, mapped):
     np.testing.assert_array_equal(drawn(subsurvey_from(keys)), points)
 
 
+@pytest.mark.parametrize(("name", "pieces"), [("r.fits", 5), ("r.csv", 1)])
+def test_the_pools_of_all_redshift_bins_come_from_one_reading(name, pieces, mapped, monkeypatch):
+    table = Table(rows(3000, 0))
+    table["ra"].unit = "deg"
+    table.write(name)
+    bins = {"near": [0.05, 0.056], "empty": [0.07, 0.08], "far": [0.054, 0.06]}
+    keys = given(name, redshift_bins=bins)
+    expected = [drawn(one) for one in make_campaign(keys).subsurveys[::2]]
+    mapped()
+    read, original = [], recent.Table.part
+
+    def noting(table, some):
+        read.append((some.start, table.read_rows))
+        return original(table, some)
+
+    monkeypatch.setattr(recent.Table, "part", noting)
+    near, empty, far = make_campaign(keys).subsurveys
+    np.testing.assert_array_equal(drawn(near), expected[0])
+    assert [path.suffix for path in Path("out/pools").iterdir()] == [".pool"] * 2
+    of_the_file = [start for start, reader in read if "LastPiece" not in repr(reader)]
+    assert len(of_the_file) == pieces
+    read.clear()
+    np.testing.assert_array_equal(drawn(far), expected[1])
+    assert not read
+    with pytest.raises(LincovError, match="no random is left"):
+        drawn(empty)
+
+
 def test_a_bad_row_is_named_by_its_place_in_the_whole_file(mapped):
     table = rows(3000, 0)
     table["dec"][2499] = 91

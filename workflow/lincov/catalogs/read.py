@@ -207,6 +207,7 @@ def _taken(plan: ReadingPlan, pieces: Sequence[Table]) -> Iterator[Taken]:
             # A bad label drops no row: asking for errors must not change what is measured.
             None if plan.patches is None else table.read([plan.patches], True)[0][wanted],
         )
+        del values, weights  # several readers may be waiting here
         yield Taken(catalog, kept, _options_that_bear(plan), tuple(idle))
 
 

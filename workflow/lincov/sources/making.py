@@ -1,6 +1,7 @@
 """Make a campaign's subsurveys from its settings, and refuse those that cannot be counted."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 from lincov.counting.binning import AXES, Binning, checked_box
@@ -35,7 +36,21 @@ def make_subsurveys(settings: CampaignSettings, inputs: Inputs) -> tuple[Subsurv
         subsurvey.siblings.extend(
             other for other in subsurveys if other.observed == subsurvey.observed
         )
+    _link_readers(subsurveys)
     return tuple(subsurveys)
+
+
+def _link_readers(subsurveys: list[Subsurvey]) -> None:
+    """Those that take one tracer's randoms from the same files, in other redshift bins."""
+    groups = defaultdict(list)
+    for one in subsurveys:
+        for tracer, source in enumerate(one.random_sources):
+            for reader in source.readers.values():
+                survey = one.observed, one.settings.beside_xi, one.place.region
+                groups[survey, tracer, reader.files].append(reader)
+    for readers in groups.values():
+        for reader in readers:
+            reader.other_bins.extend(other for other in readers if other is not reader)
 
 
 def make_subsurvey(settings: Settings, inputs: Inputs) -> Subsurvey:

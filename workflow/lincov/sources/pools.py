@@ -1,7 +1,8 @@
 """Read a tracer's random files into a pool to draw from, and hold no more of them than needed."""
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import accumulate
@@ -20,9 +21,9 @@ from lincov.settings.geometries import geometry_identity
 from lincov.settings.schema import Plain
 from lincov.sources.context import Context
 from lincov.sources.random_files import CoordinateFiles, RandomFiles, unpacked_bytes
-from lincov.sources.recent import open_recent
+from lincov.sources.recent import LastPiece, open_recent
 from lincov.store.fingerprints import digest
-from lincov.store.pool_file import RandomPool, mapped_pool, stamp_of
+from lincov.store.pool_file import Making, RandomPool, mapped_pool, stamp_of
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
 from lincov.survey.contrast import are_alike
@@ -33,7 +34,7 @@ LARGE_BYTES = 64e6  # shared files beyond this in all are converted once, into p
 _SPACED_ROWS = 5000  # of each of a mock's files, to see whether any can stand for all
 
 
-class _Replaced(Exception):
+class _Replaced(LincovError):
     """A file changed while it was read."""
 
 
@@ -61,6 +62,7 @@ class PoolReader:
     offset: list[float] | None
     identity: Plain  # of the reading
     coordinates: CoordinateFiles | None = None
+    other_bins: list["PoolReader"] = field(default_factory=list, repr=False)  # of the same files
     _held: _Held = field(default_factory=lambda: _Held(""))
 
     def paths(self, mock: int) -> list[Path]:
@@ -156,26 +158,40 @@ class PoolReader:
         return len(readings) == 1 and are_alike(catalogs)
 
     def _mapped(self, held: _Held, mock: int, numbered: bool) -> RandomPool:
+        last = LastPiece() if self.other_bins else None
+        held.file, pieces = self._making(mock, numbered, last)
+        if self._current(mock) is not held:
+            raise _Replaced
+
+        def others() -> Iterator[Making]:
+            for other in self.other_bins:
+                with suppress(LincovError):  # that bin names its own faults
+                    path, its_pieces = other._making(mock, numbered, last)
+                    yield path, its_pieces()
+
+        pool = mapped_pool(held.file, pieces, others())
+        held.stamp = stamp_of(held.file)
+        return pool
+
+    def _making(
+        self, mock: int, numbered: bool, last: LastPiece | None
+    ) -> tuple[Path, Callable[[], Iterator[RandomPool]]]:
+        """The file of its pool, and what gives the pieces of that."""
         paths, settings = self.paths(mock), self.context.settings
         assert settings.geometry is not None
         files = self.inputs(mock) + self.context.geometry_files
         content = partial(self.context.inputs.tag, files)
         tag = content()
-        if self._current(mock) is not held:
-            raise _Replaced
 
         def pieces() -> Iterator[RandomPool]:
-            yield from self._pieces(paths, numbered, mock)
+            yield from self._pieces(paths, numbered, mock, last)
             if content() != tag:
                 raise _Replaced
 
         geometry = geometry_identity(settings.geometry, settings.cosmology)
         plans = sorted({self._plan_of(path, self.reading(mock)) for path in paths})
         kind = digest([self.files.patterns, self.identity, geometry, plans, numbered])
-        held.file = settings.output / "pools" / f"{kind}-{digest([tag, __version__])}.pool"
-        pool = mapped_pool(held.file, pieces)
-        held.stamp = stamp_of(held.file)
-        return pool
+        return settings.output / "pools" / f"{kind}-{digest([tag, __version__])}.pool", pieces
 
     def _plan_of(self, path: Path, how: Reading) -> str:
         """With all that is inherited from the galaxies, which the identity does not show."""
@@ -185,13 +201,16 @@ class PoolReader:
         h = [how.h] if plan.needs_h else []
         return json.dumps([plan.roles, plan.units, formula, plan.terms, cuts, plan.warnings, *h])
 
-    def _pieces(self, paths: Sequence[Path], numbered: bool, mock: int) -> Iterator[RandomPool]:
+    def _pieces(
+        self, paths: Sequence[Path], numbered: bool, mock: int, last: LastPiece | None = None
+    ) -> Iterator[RandomPool]:
         """The last describes them all."""
         start, points, first = 0, 0, None
-        earlier = Catalog(np.empty((0, 3)))
+        earlier, how = Catalog(np.empty((0, 3))), self.reading(mock)
+        how = last.shared_in(how) if last else how
         for path in paths:
             self.files.note_reading(path, mock, self.context.inputs)
-            for taken in self._taken(path, mock, is_alone=len(paths) == 1):
+            for taken in self._taken(path, how, mock, is_alone=len(paths) == 1):
                 first = first or taken
                 _require_same_reading(paths[0], first, path, taken)
                 piece = self.placed(taken, start if numbered else None)
@@ -204,9 +223,9 @@ class PoolReader:
             name = paths[0] if len(paths) == 1 else self.files.name(mock)
             raise LincovError(f"{name}: no random is left after the cuts and in the geometry.")
 
-    def _taken(self, path: Path, mock: int, is_alone: bool) -> Iterable[Taken]:
+    def _taken(self, path: Path, how: Reading, mock: int, is_alone: bool) -> Iterable[Taken]:
         """A mock's own file is kept for its other redshift bins, unless all of many are read."""
-        how, has_bins = self.reading(mock), self.context.settings.place.redshift_bin is not None
+        has_bins = self.context.settings.place.redshift_bin is not None
         if not (is_alone and has_bins and self.files.are_own):
             return take_in_pieces(path, how, self.galaxies, PIECE_ROWS)
         with open_recent(self.context, mock, path, how, self.galaxies, self._held.tag) as table:

@@ -1,9 +1,9 @@
-"""What was last read or generated, so that a mock's redshift bins need it only once."""
+"""What was last read or generated, so that the redshift bins need it only once."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -63,3 +63,25 @@ def open_recent(
         yield replace(
             kept["header"], read=read, read_words=read_words, locate=lambda row: file().locate(row)
         )
+
+
+class LastPiece:
+    """For readers that go through the same files side by side, with other cuts."""
+
+    def __init__(self) -> None:
+        self._key: object = None
+        self._columns: list[Column] = []
+
+    def shared_in(self, how: Reading) -> Reading:
+        def complete(path: Path, table: Table) -> Table:
+            table = how.complete(path, table) if how.complete else table
+
+            def read(rows: slice, columns: Sequence[int], lenient: bool) -> list[Column]:
+                if (key := (path, how.hdu, table.names, rows, [*columns], lenient)) != self._key:
+                    self._columns, self._key = table.part(rows).read(columns, lenient), key
+                return [column.copy() for column in self._columns]
+
+            in_parts = read if table.read_rows else None
+            return replace(table, read=partial(read, ALL_ROWS), read_rows=in_parts)
+
+        return replace(how, complete=complete)

@@ -10,15 +10,17 @@ import re
 import struct
 import uuid
 import zlib
-from collections.abc import Callable, Iterable
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lincov.errors import LincovError
 from lincov.files import CannotWrite, remove_files
 from lincov.store.claims import turn_to_make
 from lincov.survey.catalog import Catalog
@@ -36,10 +38,16 @@ class RandomPool:
     rows: NDArray[np.int64] | None = None  # of each point in its files, counted through them all
 
 
-def mapped_pool(path: Path, pieces: Callable[[], Iterable[RandomPool]]) -> RandomPool:
+Making = tuple[Path, Iterable[RandomPool]]  # a pool's file, and its pieces
+
+
+def mapped_pool(
+    path: Path, pieces: Callable[[], Iterable[RandomPool]], others: Iterable[Making] = ()
+) -> RandomPool:
     """The pool in this file, which one process makes from ``pieces`` if it is absent or damaged.
 
-    The last piece's description stands for all.
+    The last piece's description stands for all. Any ``others`` that are absent are made beside
+    it, piece by piece, so that they can share what is read.
     """
     attempts = 0
     while (pool := _open(path)) is None:
@@ -51,7 +59,7 @@ def mapped_pool(path: Path, pieces: Callable[[], Iterable[RandomPool]]) -> Rando
                     return pool
                 if mine:
                     attempts += 1
-                    _write(path, pieces())
+                    _write_together(_writing(path, pieces()), others)
         except OSError as error:
             raise CannotWrite(
                 f"Cannot write {path}: {error.strerror or error}. It holds the randoms for all "
@@ -78,13 +86,24 @@ def _record(weighted: bool, numbered: bool) -> np.dtype[Any]:
     return np.dtype(fields)
 
 
-def _write(path: Path, pieces: Iterable[RandomPool]) -> None:
+def _write_together(writing: Iterator[None], others: Iterable[Making]) -> None:
+    with ExitStack() as stack:
+        absent = (_writing(path, pieces) for path, pieces in others if not path.exists())
+        beside = [stack.enter_context(closing(other)) for other in absent]
+        for _ in chain(writing, [None]):  # the last turn ends them
+            for other in beside:
+                with suppress(LincovError, OSError):  # whoever needs that pool will meet it again
+                    next(other, None)
+
+
+def _writing(path: Path, pieces: Iterable[RandomPool]) -> Generator[None, None, None]:
+    """It pauses after each piece."""
     kind = re.escape(path.name.partition("-")[0])
     remove_files(path.parent, rf"{kind}-\w+\.pool(\.\w+\.partial)?")
     partial = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with partial.open("wb") as stream:
-            _fill(stream, pieces)
+            yield from _fill(stream, pieces)
             stream.flush()
             os.fsync(stream.fileno())
         with suppress(FileNotFoundError):  # another process took this one for dead
@@ -93,7 +112,7 @@ def _write(path: Path, pieces: Iterable[RandomPool]) -> None:
         partial.unlink(missing_ok=True)
 
 
-def _fill(stream: IO[bytes], pieces: Iterable[RandomPool]) -> None:
+def _fill(stream: IO[bytes], pieces: Iterable[RandomPool]) -> Iterator[None]:
     checksum, points = 0, 0
     for piece in pieces:
         catalog = piece.catalog
@@ -106,6 +125,7 @@ def _fill(stream: IO[bytes], pieces: Iterable[RandomPool]) -> None:
         stream.write(content)
         checksum = zlib.crc32(content, checksum)
         points += len(catalog)
+        yield
     about = [points, layout, catalog.description, catalog.dropped, catalog.warnings]
     text = json.dumps(about).encode()
     stream.write(text + _END.pack(len(text), zlib.crc32(text, checksum)))
