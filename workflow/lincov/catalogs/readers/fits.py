@@ -28,9 +28,9 @@ def _fits_tables(path: Path) -> Iterator[Iterator[tuple[int, Any]]]:
 
     source = binary_source(path)
     size = source.stat().st_size if isinstance(source, Path) else source.getbuffer().nbytes
+    found: list[Any] = []
 
     def tables(units: Any) -> Iterator[tuple[int, Any]]:
-        found = False
         for number, table in enumerate(units):
             if isinstance(table, fits.BinTableHDU | fits.TableHDU):
                 rows, width = table.header["NAXIS2"], table.header["NAXIS1"]
@@ -40,7 +40,7 @@ def _fits_tables(path: Path) -> Iterator[Iterator[tuple[int, Any]]]:
                         f"{path}, row {present + 1}: the file is truncated; it should have "
                         f"{rows} rows."
                     )
-                found = True
+                found.append(table)
                 yield number, table
         if not found:
             raise LincovError(f"{path}: the FITS file has no table, or is truncated before it.")
@@ -53,6 +53,9 @@ def _fits_tables(path: Path) -> Iterator[Iterator[tuple[int, Any]]]:
             raise LincovError(f"{path}: the FITS file is truncated or damaged ({error}).") from None
         with units:
             yield tables(units)
+            # astropy would copy every column of the file into memory as it lets go of a table.
+            for column in (column for table in found for column in table.columns):
+                del column.array
 
 
 def _can_be_mapped(path: Path) -> bool:
