@@ -27,7 +27,8 @@ FAILURES = {
 _MAY_RETURN = {"PREEMPTED", "NODE_FAIL", "BOOT_FAIL", GONE}
 # The reasons for which a job stays in the queue until the site changes its limits.
 _NEVER_STARTS = re.compile(
-    r"^ *(\S+)\|PENDING\|(Partition(?:Config|\w+Limit)|BadConstraints|Invalid\w+|\w*Max\w+PerJob\w*)",
+    r"^ *(\S+)\|PENDING\|"
+    r"(Partition(?:Config|\w+Limit)|BadConstraints|Invalid\w+|\w*Max\w+PerJob\w*)",
     re.MULTILINE,
 )
 _LOG_TAIL = 1 << 16  # bytes
