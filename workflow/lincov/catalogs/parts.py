@@ -18,12 +18,19 @@ def parts_of(path: Path) -> list[Path]:
     """The file itself, or if it does not exist, its parts. A missing last part cannot be seen."""
     if path.exists():
         return [path]
-    stem, end = around_number(path)
-    found = (name[len(stem) + 1 :] for name in glob.glob(f"{glob.escape(stem)}.[0-9]*{end}"))
-    numbers = sorted(int(n) for name in found if (n := name.removesuffix(end)).isdigit())
+    stem, end = _around_number(path)
+    numbers = sorted(parts_present(path).values())
     if missing := set(range(len(numbers))) - set(numbers):
         raise LincovError(f"{path}: part {min(missing)} of its {numbers[-1] + 1} parts is missing.")
     return [Path(f"{stem}.{number}{end}") for number in numbers] or [path]
+
+
+def parts_present(path: Path) -> dict[str, int]:
+    """The number of each file that is named as one of its parts. Some may be missing."""
+    stem, end = _around_number(path)
+    names = glob.glob(f"{glob.escape(stem)}.[0-9]*{end}")
+    between = {name: name[len(stem) + 1 :].removesuffix(end) for name in names}
+    return {name: int(number) for name, number in between.items() if number.isdigit()}
 
 
 def size_of(path: Path) -> int:
@@ -36,10 +43,10 @@ def size_of(path: Path) -> int:
 
 def has_first_part(path: Path) -> bool:
     """This is quick in a folder of many files, whereas `parts_of` searches it."""
-    return Path(".0".join(around_number(path))).exists()
+    return Path(".0".join(_around_number(path))).exists()
 
 
-def around_number(path: Path) -> tuple[str, str]:
+def _around_number(path: Path) -> tuple[str, str]:
     """What stands before and after the number of a part."""
     # Gadget puts the number before the suffix. So do many who number their mocks, but then the
     # file that lacks it is refused when it is opened.

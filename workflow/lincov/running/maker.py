@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from lincov.catalogs.parts import around_number, has_first_part
+from lincov.catalogs.parts import has_first_part, parts_present
 from lincov.errors import LincovError
 from lincov.files import read_json, write_atomically
 from lincov.settings.paths import fill, has_wildcards, is_template
@@ -191,11 +191,7 @@ def _files_of(paths: list[str]) -> dict[str, list[int]]:
     for path in paths:
         found += [path, *glob.glob(path)] if has_wildcards(path) else [path]
         if not os.path.exists(path):
-            before, after = around_number(Path(path))
-            parts = glob.glob(f"{glob.escape(before)}.[0-9]*{glob.escape(after)}")
-            found += [
-                p for p in parts if p.removeprefix(f"{before}.").removesuffix(after).isdigit()
-            ]
+            found += parts_present(Path(path))
     statuses = {path: os.lstat(path) for path in found if os.path.isfile(path)}
     return {path: [status.st_size, status.st_mtime_ns] for path, status in statuses.items()}
 
