@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -157,16 +157,20 @@ class Mock:
     def against_randoms(self, parts: Parts, groups: Mapping[Role, str]) -> dict[str, Count]:
         """Summed over sub-catalogues, of which only one for each tracer exists at a time."""
         totals, drawn = dict[str, Count](), self.draws(parts)
-        pairs, with_rd = self.subsurvey.tracer_pairs, self.subsurvey.follows_first_point
         known = self.of_first_tracer.counts if self.of_first_tracer else {}
         for role, _ in parts:
-            randoms, group = named_randoms(next(drawn)), groups[role]
-            names = count_names(pairs, "S1" in randoms, with_rd)
-            due = [name for name in names if f"{group}/{name}" not in known]
-            counts = self._count(due, randoms)[0]  # warnings from so few randoms would be of noise
-            add_counts(totals, {f"{group}/{name}": count for name, count in counts.items()})
-            del randoms
+            add_counts(totals, self._against_part(next(drawn), groups[role], known))
         return {name: count for name, count in known.items() if "/" in name} | totals
+
+    def _against_part(
+        self, drawn: list[Draw], group: str, known: Container[str]
+    ) -> dict[str, Count]:
+        randoms = named_randoms(drawn)
+        pairs, with_rd = self.subsurvey.tracer_pairs, self.subsurvey.follows_first_point
+        names = count_names(pairs, "S1" in randoms, with_rd)
+        due = [name for name in names if f"{group}/{name}" not in known]
+        counts = self._count(due, randoms)[0]  # warnings from so few randoms would be of noise
+        return {f"{group}/{name}": count for name, count in counts.items()}
 
 
 def named_randoms(drawn: Sequence[Draw]) -> dict[str, Catalog]:
