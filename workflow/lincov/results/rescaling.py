@@ -1,4 +1,4 @@
-"""A Result's covariance for another survey than its mocks'. Result's methods explain these."""
+"""Change a Result's covariances and leave its vector. Result's methods explain these."""
 
 import math
 from collections.abc import Mapping
@@ -18,6 +18,15 @@ from lincov.results.fitting import CALIBRATED, NAME, fit_of
 from lincov.results.joining import join
 from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
+
+
+def with_systematics(result: Result, known: Matrix) -> Result:
+    scale = np.sqrt(np.abs(np.outer(np.diag(known), np.diag(known))))
+    if (np.abs(known - known.T) > 1e-6 * scale).any() or eigenspectrum(known)[0] < -1e-6:
+        raise LincovError("matrix is no covariance: it is asymmetric, or has a negative mode.")
+    whole = {name: c for name, c in result.covariances.items() if c.refusal != A_TERM}
+    added = {name: c.plus((known + known.T) / 2) for name, c in whole.items()}
+    return replace(result, covariances=added, details={}, measurements=None)
 
 
 def scaled(result: Result, factor: float | Mapping[str, float]) -> Result:

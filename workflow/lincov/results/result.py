@@ -15,12 +15,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from lincov.catalogs.quantities import plain_numbers
 from lincov.copies import HandsOutCopies
-from lincov.covariance.precision import eigenspectrum
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, about, warn_of, warnings_in
 from lincov.estimators.landy_szalay import Floats
 from lincov.results.components import UNITS, Component, Ranges, parameters
-from lincov.results.covariances import A_TERM, Covariance
+from lincov.results.covariances import Covariance
 from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
 from lincov.results.measurements import MockRows
 from lincov.results.same_field import allowing_for_same_field, before_mixing
@@ -389,13 +388,9 @@ class Result(HandsOutCopies):
 
         matrix: (n, n), symmetric and without a negative eigenvalue.
         """
-        known = self._checked_matrix(matrix, square=True)
-        scale = np.sqrt(np.abs(np.outer(np.diag(known), np.diag(known))))
-        if (np.abs(known - known.T) > 1e-6 * scale).any() or eigenspectrum(known)[0] < -1e-6:
-            raise LincovError("matrix is no covariance: it is asymmetric, or has a negative mode.")
-        whole = {name: c for name, c in self.covariances.items() if c.refusal != A_TERM}
-        added = {name: c.plus((known + known.T) / 2) for name, c in whole.items()}
-        return replace(self, covariances=added, details={}, measurements=None)
+        from lincov.results.rescaling import with_systematics
+
+        return with_systematics(self, self._checked_matrix(matrix, square=True))
 
     def scaled(self, factor: float | Mapping[str, float]) -> "Result":
         """The Result with every covariance times a factor, as DESI multiplies that of its mocks.
