@@ -50,7 +50,7 @@ class Supervisor:
         due, run = self._due, self._due.run
         if self._has_begun or not internals.has_jobs_in(self._workflow, self.output):
             return
-        self._require_single_jobs()
+        self._require_that_slurm_can_run()
         if not due.by_other_rules:  # or else its files are yet to be made
             self.campaign.check()
         run.begin(due.record() | {"latency": self._workflow.execution_settings.latency_wait})
@@ -70,8 +70,7 @@ class Supervisor:
             say(line)
         progress.start()
 
-    def _require_single_jobs(self) -> None:
-        """Or whatever else keeps SLURM from running them."""
+    def _require_that_slurm_can_run(self) -> None:
         if not self._due.on_slurm():
             return
         own = internals.rules_that_write(self._workflow, self.output / "runs")
