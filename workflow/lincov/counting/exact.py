@@ -21,13 +21,12 @@ def add_exact_pair(
     j: int,
     image: int,
     weight: float,
-    by_separation: bool,
     both_orders: bool,
     totals: NDArray[np.float64],
 ) -> None:
     """Add the pair of point i of ``one`` and point j of ``two``, met through a periodic image.
 
-    With ``by_separation`` its weight is multiplied by its s, rp or theta.
+    ``totals`` is (s or rp, mu or pi, sums). A second sum takes the weight times s, rp or theta.
     """
     a, b = point_at(one.original, i), point_at(two.original, j)
     d = (b[0] - a[0], b[1] - a[1], b[2] - a[2])
@@ -48,8 +47,6 @@ def add_exact_pair(
         second = max(-1.0, min(1.0, pi / first))
     elif plan.mode == RPPI:
         first, second = math.sqrt(rp_squared), pi
-    if by_separation:
-        weight *= math.degrees(2 * math.asin(min(first / 2, 1.0))) if plan.angles else first
     row = _bin(plan.edges1, first)
     if 0 <= row < totals.shape[0]:
         for order in range(1 + both_orders):
@@ -58,7 +55,14 @@ def add_exact_pair(
             if plan.mode == SMU and value == 1 and plan.edges2[-1] == 1:
                 column -= 1
             if 0 <= column < totals.shape[1]:
-                totals[row, column] += weight
+                totals[row, column, 0] += weight
+                if totals.shape[2] > 1:
+                    totals[row, column, 1] += weight * (in_degrees(first) if plan.angles else first)
+
+
+@inlined
+def in_degrees(chord: float) -> float:
+    return math.degrees(2 * math.asin(min(chord / 2, 1.0)))
 
 
 @inlined

@@ -14,25 +14,28 @@ from lincov.counting.pairwise.factors import (
     Factors,
     list_close,
     load_block,
+    load_points,
     pair_factor,
     weigh_block,
+    with_separations,
 )
 from lincov.counting.plan import (
     OUTER_BINS,
     PAIRWISE,
     PRODUCT,
+    SEPARATIONS,
     STEEP,
     UNWEIGHTED,
     CountingPlan,
     Variant,
 )
 from lincov.counting.steps.block import CHUNK, ROW, ROWS, TAG, X, gather
-from lincov.counting.steps.histogram import MOST_LANES, Histogram, make_histogram, spill
+from lincov.counting.steps.histogram import Histogram, make_histogram, spill
 from lincov.counting.steps.near import pack_near
 from lincov.counting.steps.outer import fence_edges, spill_tallies, tally_outer
 from lincov.counting.steps.places import undo_packing
 from lincov.counting.steps.sweep import sweep
-from lincov.counting.steps.walk import leaf_frame, next_run
+from lincov.counting.steps.walk import are_apart, leaf_frame, next_run
 
 # How two trees are paired. HALF meets each pair of one tree once. WHOLE meets it in both orders,
 # for the first point's line of sight and for signed bins that are not their own mirror image.
@@ -50,17 +53,18 @@ class Scratch(NamedTuple):
     doubts: NDArray[np.uint32]
     histogram: Histogram
     fences: NDArray[np.float32]
-    tallies: NDArray[np.uint32]
-    # The last two have a row for each tree of the second catalogue that is visited.
+    tallies: NDArray[np.int64]
+    # The last two have a row for each tree of the second catalogue that is visited, and their last
+    # axis has a bin's sums.
     sure: NDArray[np.float64]  # the histogram's flat sums
     settled: NDArray[np.float64]  # pairs binned in float64, in both orders under HALF
 
 
-def make_scratch(shape: tuple[int, ...], trees: int) -> Scratch:
+def make_scratch(shape: tuple[int, ...], trees: int, sums: int) -> Scratch:
     memory = np.zeros(3 * ROWS * ROW + 16, np.float32)
     aligned = memory[-memory.ctypes.data % 64 // 4 :][: 3 * ROWS * ROW]
     leaf, block, near = aligned.reshape(3, ROWS, ROW)
-    histogram = make_histogram(shape)
+    histogram = make_histogram(shape, sums)
     return Scratch(
         leaf=leaf,
         block=block,
@@ -70,9 +74,9 @@ def make_scratch(shape: tuple[int, ...], trees: int) -> Scratch:
         doubts=np.empty(LEAF_SIZE * ROW, np.uint32),
         histogram=histogram,
         fences=np.zeros((2, OUTER_BINS + 1), np.float32),
-        tallies=np.zeros((OUTER_BINS, MOST_LANES), np.uint32),
-        sure=np.zeros((trees, len(histogram.counts))),
-        settled=np.zeros((trees, shape[0], math.prod(shape[1:]))),
+        tallies=np.zeros(OUTER_BINS, np.int64),
+        sure=np.zeros((trees, len(histogram.counts), sums)),
+        settled=np.zeros((trees, shape[0], math.prod(shape[1:]), sums)),
     )
 
 
@@ -80,7 +84,8 @@ def make_scratch(shape: tuple[int, ...], trees: int) -> Scratch:
 def compiled_kernel(variant: Variant) -> Compiled:
     """The counting function of one variant. It compiles, or loads from disk, at its first call."""
     name, mode, sight = variant.name, variant.mode, variant.sight
-    product, pairwise = variant.weighting == PRODUCT, variant.weighting == PAIRWISE
+    product, separations = variant.weighting == PRODUCT, variant.weighting == SEPARATIONS
+    pairwise = variant.weighting in (PAIRWISE, SEPARATIONS)
     unweighted = variant.weighting == UNWEIGHTED
     outer = unweighted and variant.first == STEEP
 
@@ -93,7 +98,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
         leaves: NDArray[np.int64],
         roots: NDArray[np.int64],
         scratch: Scratch,
-        factors: Factors,  # None but for the PAIRWISE variants
+        factors: Factors,  # None but for PAIRWISE and SEPARATIONS
     ) -> None:
         p, q, r = plan.axes
         own_columns = (one.points[p], one.points[q], one.points[r])
@@ -109,6 +114,9 @@ def compiled_kernel(variant: Variant) -> Compiled:
             first, last = one.nodes[leaf, START], one.nodes[leaf, STOP]
             gathered = 0
             for image in range(len(plan.images)):
+                shift, reach = plan.images[image], plan.reach * (1 + 1e-9) + 4 * grain
+                if are_apart(one.bounds[leaf], two.bounds[root], shift, reach):
+                    continue
                 f = leaf_frame(plan, one.bounds[leaf], image, grain)
                 # Under HALF a leaf meets later leaves, and itself through half of the images.
                 after = 0 if pairing != HALF else last if image and image % 2 == 0 else first
@@ -131,16 +139,20 @@ def compiled_kernel(variant: Variant) -> Compiled:
                         for k in range(np.uint64(size)):
                             histogram.weights[k] = two.weights[tags[k]]
                     if pairwise:
-                        load_block(plan, factors, two, image, tags, size)
+                        load_block(factors, two, tags, size)
                         close = list_close(factors, first, last, tags, size)
+                    if separations:
+                        load_points(plan, factors, two, image, tags, size)
                     if outer:
                         fence_edges(plan.edges1, f, fences)
                     doubted = 0
                     for i in range(gathered):
                         if pairwise:
-                            out = histogram.weights
-                            weigh_block(
-                                mode, sight, plan, factors, one, first + i, size, close, out
+                            out = factors.weighed if separations else histogram.weights
+                            weigh_block(factors, one, first + i, size, close, out)
+                        if separations:
+                            with_separations(
+                                mode, sight, plan, factors, one, first + i, size, histogram.weights
                             )
                         # The first block of a triangle begins with the leaf itself.
                         skipped = i + 1 if triangle else 0
@@ -212,10 +224,6 @@ def _settle(
         # A point's pair with itself lies on the edge at 0, so it always comes here.
         if pairing != WHOLE or i != j:
             weight = one.weights[i] * two.weights[j] if len(one.weights) else 1.0
-            by_separation = False
             if factors is not None:
                 weight *= pair_factor(factors, one, i, two, j)
-                by_separation = factors.by_separation
-            add_exact_pair(
-                plan, one, i, two, j, image, weight, by_separation, pairing == HALF, settled
-            )
+            add_exact_pair(plan, one, i, two, j, image, weight, pairing == HALF, settled)

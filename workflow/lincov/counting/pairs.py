@@ -19,7 +19,7 @@ from lincov.counting.pairwise.bitwise import Words, set_bits
 from lincov.counting.pairwise.factors import Factors, make_factors
 from lincov.counting.pairwise.norms import Totals, norms, reruns_of_all, totals_of
 from lincov.counting.pairwise.rules import NO_ANGLES, PairRules
-from lincov.counting.plan import FIRSTPOINT, PAIRWISE, PRODUCT, UNWEIGHTED, make_plan
+from lincov.counting.plan import FIRSTPOINT, PAIRWISE, PRODUCT, SEPARATIONS, UNWEIGHTED, make_plan
 from lincov.counting.steps.histogram import unflattened
 from lincov.errors import LincovError
 
@@ -123,32 +123,42 @@ class PairCounter:
         two: Indexed | None = None,
         share: tuple[int, int] = (0, 1),
         angular: AngularWeights | None = None,
-        by_separation: bool = False,
     ) -> PairCounts:
         """The auto count of ``one``, or its cross count with ``two``.
 
         ``share`` = (k, n) counts the k-th of n equal shares of the pairs. The norm stays whole.
-        ``by_separation`` multiplies each pair's weight by its s, rp or theta.
         """
-        other = one if two is None else two
-        pairs = np.zeros(self.binning.shape, kind_of_sums(one, other, angular, by_separation))
-        if one.size and other.size:
-            count_task = self.task(one, two, angular, by_separation)
-            for part in self.in_threads(
-                lambda leaves: count_task(leaves, _ROOT), split_leaves(one.tree, *share)
-            ):
-                pairs += part[0]
-        norm = one.total * other.total - (one.squares if two is None else 0)
-        if one.size and other.size and (one.by_bits or other.by_bits):
-            norm = norms(one.totals, None if two is None else two.totals, self.rules.bitwise)[
-                0
-            ].item()
-        return PairCounts(pairs, float(norm), self.binning.mode, self.binning.edges)
+        return self.count_with_separations(one, two, share, angular, wanted=False)[0]
 
-    def around(self, centres: Indexed, two: Indexed) -> Iterator[NDArray[Any]]:
+    def count_with_separations(
+        self,
+        one: Indexed,
+        two: Indexed | None = None,
+        share: tuple[int, int] = (0, 1),
+        angular: AngularWeights | None = None,
+        wanted: bool = True,
+    ) -> tuple[PairCounts, NDArray[np.float64] | None]:
+        """With each bin's sum of the pairs' weights times their s, rp or theta, if ``wanted``."""
+        other = one if two is None else two
+        pairs = np.zeros(self.binning.shape, kind_of_sums(one, other, angular))
+        by_separation = np.zeros(self.binning.shape) if wanted else None
+        norm = one.total * other.total - (one.squares if two is None else 0)
+        if one.size and other.size:
+            count_task = self.task(one, two, angular, SEPARATIONS if wanted else UNWEIGHTED)
+            tasks = split_leaves(one.tree, *share)
+            for part in self.in_threads(lambda leaves: count_task(leaves, _ROOT)[0], tasks):
+                pairs += part[..., 0].astype(pairs.dtype)
+                if by_separation is not None:
+                    by_separation += part[..., 1]
+            if one.by_bits or other.by_bits:
+                partner = None if two is None else two.totals
+                norm = norms(one.totals, partner, self.rules.bitwise)[0].item()
+        return PairCounts(pairs, float(norm), self.binning.mode, self.binning.edges), by_separation
+
+    def around(self, centres: Indexed, two: Indexed) -> Iterator[NDArray[np.float64]]:
         """The cross count of each of ``centres`` alone, in the order of their tree."""
         count_task = self.task(replace(centres, tree=separate_points(centres.tree)), two)
-        return (count_task(leaf, _ROOT)[0] for leaf in np.arange(centres.size)[:, None])
+        return (count_task(leaf, _ROOT)[0, ..., 0] for leaf in np.arange(centres.size)[:, None])
 
     def in_threads(self, work: Callable[[T], U], tasks: Sequence[T]) -> Iterator[U]:
         """The results, in the order of the tasks."""
@@ -158,15 +168,17 @@ class PairCounter:
             with ThreadPoolExecutor(self.threads) as pool:
                 yield from pool.map(work, tasks)
 
-    def warm_up(self, weighted: bool, pairwise: bool = False) -> None:
+    def warm_up(self, weighted: bool, pairwise: bool = False, separations: bool = False) -> None:
         """Compile or load the kernel now, so that no later timing includes that.
 
-        ``pairwise`` adds the one for bitwise and angular weights, and for mean separations.
+        ``pairwise`` adds the one for bitwise and angular weights, and ``separations`` their own.
         """
         points = self.index(np.ones((2, 3)), np.ones(2) if weighted else None)
         self.count(points)
         if pairwise:
-            self.count(points, by_separation=True)
+            self.task(points, None, least=PAIRWISE)(_ROOT, _ROOT)
+        if separations:
+            self.count_with_separations(points)
 
     @property
     def auto_pairing(self) -> int:
@@ -183,27 +195,32 @@ class PairCounter:
         one: Indexed,
         two: Indexed | None,
         angular: AngularWeights | None = None,
-        by_separation: bool = False,
-    ) -> Callable[[NDArray[np.int64], NDArray[np.int64]], NDArray[Any]]:
-        """The function that counts some leaves of ``one`` against each of some roots of ``two``."""
+        least: int = UNWEIGHTED,
+    ) -> Callable[[NDArray[np.int64], NDArray[np.int64]], NDArray[np.float64]]:
+        """The function that counts some leaves of ``one`` against each of some roots of ``two``.
+
+        It gives (roots, *bins, sums). ``least`` is the simplest weighting that it may use.
+        """
         pairing, two = (self.auto_pairing, one) if two is None else (CROSS, two)
-        shape, kind = self.binning.shape, kind_of_sums(one, two, angular, by_separation)
-        plan, new_factors = self._plan, self._factors(one, two, angular, by_separation)
-        weighting = PAIRWISE if new_factors else PRODUCT if kind == np.float64 else UNWEIGHTED
-        kernel = compiled_kernel(replace(self._variant, weighting=weighting))
+        shape, plan = self.binning.shape, self._plan
+        new_factors = self._factors(one, two, angular, always=least >= PAIRWISE)
+        has_weights = kind_of_sums(one, two, angular) == np.float64
+        weighting = max(least, PAIRWISE if new_factors else PRODUCT if has_weights else UNWEIGHTED)
+        variant = replace(self._variant, weighting=weighting)
+        kernel = compiled_kernel(variant)
         trees = [one.tree, two.tree]
         if weighting != UNWEIGHTED:
             trees = [self._with_weights(one, two), self._with_weights(two, one)]
         grain = 16 * np.finfo(float).eps * (max(one.extent, two.extent) + plan.box.max())
 
-        def count_task(leaves: NDArray[np.int64], roots: NDArray[np.int64]) -> NDArray[Any]:
-            scratch = make_scratch(shape, len(roots))
+        def count_task(leaves: NDArray[np.int64], roots: NDArray[np.int64]) -> NDArray[np.float64]:
+            scratch = make_scratch(shape, len(roots), variant.sums)
             factors = new_factors and new_factors()
             kernel(plan, *trees, pairing, grain, leaves, roots, scratch, factors)
             sure = unflattened(scratch.sure, shape)
             if pairing == HALF:
-                sure = sure + (sure[..., ::-1] if plan.signed else sure)
-            return (sure + scratch.settled.reshape(sure.shape)).astype(kind, copy=False)
+                sure = sure + (sure[..., ::-1, :] if plan.signed else sure)
+            return sure + scratch.settled.reshape(sure.shape)
 
         return count_task
 
@@ -217,25 +234,23 @@ class PairCounter:
         return indexed.tree._replace(weights=weights)
 
     def _factors(
-        self, one: Indexed, two: Indexed, angular: AngularWeights | None, by_separation: bool
+        self, one: Indexed, two: Indexed, angular: AngularWeights | None, always: bool
     ) -> Callable[[], Factors] | None:
-        """What makes them for a task, if pairs have factors of their own."""
+        """What makes them for a task, if pairs have factors of their own, or ``always``."""
         if angular and self.box is not None:
             raise LincovError(f"{NO_ANGLES} angular weights.")
         curve, scheme = make_curve(angular, self.rules.theta_min), self.rules.bitwise
         words, corrections = 0, np.empty((0, 0))
         if one.by_bits and two.by_bits:
-            always, words = reruns_of_all(one.by_bits, two.by_bits), one.tree.bits.shape[1]
-            corrections = scheme.corrections(one.by_bits.classes, always)
-        if not (words or curve.limit or by_separation):
+            in_all, words = reruns_of_all(one.by_bits, two.by_bits), one.tree.bits.shape[1]
+            corrections = scheme.corrections(one.by_bits.classes, in_all)
+        if not (words or curve.limit or always):
             return None
         directions = others = np.empty((3, 0))
         if curve.limit:
             directions = self._on_sky(one)
             others = directions if two is one else self._on_sky(two)
-        return partial(
-            make_factors, scheme, words, corrections, curve, (directions, others), by_separation
-        )
+        return partial(make_factors, scheme, words, corrections, curve, (directions, others))
 
     def _on_sky(self, catalogue: Indexed) -> NDArray[np.float64]:
         """The unit vectors as (3, N)."""
@@ -250,11 +265,11 @@ class PairCounter:
 
 
 def kind_of_sums(
-    one: Indexed, two: Indexed, angular: AngularWeights | None, by_separation: bool = False
+    one: Indexed, two: Indexed, angular: AngularWeights | None
 ) -> type[np.float64] | type[np.int64]:
     """Whole numbers, unless anything gives pairs a weight."""
     weighted = one.weighted or two.weighted or one.by_bits or two.by_bits
-    return np.float64 if weighted or angular or by_separation else np.int64
+    return np.float64 if weighted or angular else np.int64
 
 
 def split_leaves(tree: Tree, share: int, shares: int) -> list[NDArray[np.int64]]:

@@ -62,7 +62,8 @@ def count_patches(
         for start in range(0, len(of_tree), _LEAVES_A_TASK)
     ]
     parts = counter.in_threads(lambda task: count_task(task[1], other.roots[task[2]]), tasks)
-    for (tree, _, partners), part in zip(tasks, parts, strict=True):
+    for (tree, _, partners), sums in zip(tasks, parts, strict=True):
+        part = sums[..., 0].astype(kind)
         patch, met = one.present[tree], other.present[partners]
         same = met == patch
         pairs[0, patch] += part[same].sum(axis=0)

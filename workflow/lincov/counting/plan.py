@@ -14,8 +14,9 @@ from lincov.counting.rulers import LINEAR, LOGARITHMIC, Ruler, make_ruler
 S, SMU, RPPI = range(3)
 AXIS, MIDPOINT, BISECTOR, FIRSTPOINT = range(4)
 _SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR, "firstpoint": FIRSTPOINT}
-# No weights; the product of the points' weights; that times factors of the pair itself.
-UNWEIGHTED, PRODUCT, PAIRWISE = range(3)
+# No weights; the product of the points' weights; that times factors of the pair itself; and the
+# same with a second sum in each bin, of the weight times the pair's s, rp or theta.
+UNWEIGHTED, PRODUCT, PAIRWISE, SEPARATIONS = range(4)
 # Linear bins of every value that a near pair can have, which spare a test of their range.
 COVERING = "covering"
 # Logarithmic bins of s whose last few hold most of the pairs, which outer.py then counts.
@@ -32,6 +33,11 @@ class Variant:
     second: str
     weighting: int
     cuts_rp: bool
+
+    @property
+    def sums(self) -> int:
+        """In each bin."""
+        return 2 if self.weighting == SEPARATIONS else 1
 
     @property
     def name(self) -> str:

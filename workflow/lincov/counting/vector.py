@@ -77,6 +77,9 @@ class Vector:
     def __and__(self, other: Vector | int) -> Vector:
         return self._emit("and_", other)
 
+    def __or__(self, other: Vector | int) -> Vector:
+        return self._emit("or_", other)
+
     def __lshift__(self, other: Vector | int) -> Vector:
         return self._emit("shl", other)
 

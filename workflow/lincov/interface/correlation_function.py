@@ -101,7 +101,7 @@ def correlation_function(
         RD, or the ``angular_weights`` of an earlier Correlation.
     parent, parent2: all targets, with a fibre or not. Angular weights are measured from them.
     fibred, fibred2: the targets that got a fibre, where the data are only a selection of those.
-    mean_separations: also give the mean s, rp or theta in each bin. DD and RR are counted twice.
+    mean_separations: also give the mean s, rp or theta in each bin.
 
     A bin without random pairs is NaN. A UserWarning says what looks wrong.
     """

@@ -85,7 +85,7 @@ def count_pairs(
     pair_weights: bitwise and angular weights.
     theta_min, rp_min: leave out the pairs that are closer than this angle in degrees, or than this
         distance across the line of sight. A pair at the limit is kept, and the norm stays.
-    mean_separations: also give the mean s, rp or theta in each bin. It takes a second count.
+    mean_separations: also give the mean s, rp or theta in each bin.
 
     >>> count_pairs([[0, 0, 0], [3, 4, 0], [0, 0, 1]], mode="s", edges=[0, 5, 10]).pairs
     array([2, 4])
@@ -114,10 +114,11 @@ def count_pairs(
     one = index(positions, weights, given.bits, "")
     two = None if positions2 is None else index(positions2, weights2, given.bits2, "2")
     warn_of(notes)
-    counted = counter.count(one, two, angular=angular)
-    if not mean_separations:
+    counted, sums = counter.count_with_separations(
+        one, two, angular=angular, wanted=mean_separations
+    )
+    if sums is None:
         return counted
-    sums = counter.count(one, two, angular=angular, by_separation=True).pairs
     means = np.divide(
         sums, counted.pairs, out=np.full(sums.shape, np.nan), where=counted.pairs != 0
     )

@@ -152,8 +152,9 @@ def _measured_table(
 ) -> tuple[AngularWeights, list[str]]:
     """From the parent's two catalogues and the fibred two. Warnings ignore what a cut removes."""
     edges = counter.counter.binning.edges[0]
-    above, below = counter.count(whole[0], whole[1]), counter.count(part[0], part[1])
-    angles = counter.count(whole[0], whole[1], by_separation=True).pairs
+    above = counter.count(whole[0], whole[1], separations=True)
+    below, angles = counter.count(part[0], part[1]), above.by_separation
+    assert angles is not None
     wanted, seen = above.pairs > 0, below.pairs > 0
     theta = np.divide(angles, above.pairs, out=(edges[1:] + edges[:-1]) / 2, where=wanted)
     ratio = np.ones(len(theta))

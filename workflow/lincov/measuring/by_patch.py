@@ -22,7 +22,7 @@ class PatchCount(Count):
         assert isinstance(other, PatchCount)
         one, two = self.patches, other.patches
         both = PatchPairs(one.pairs + two.pairs, one.norms + two.norms)
-        return PatchCount(self.pairs + other.pairs, self.norm + other.norm, both)
+        return PatchCount(**vars(super().__add__(other)), patches=both)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,14 +49,15 @@ class PatchCounter(GroupCounter):
         one: Indexed,
         two: Indexed,
         angular: AngularWeights | None = None,
-        by_separation: bool = False,
+        separations: bool = False,
     ) -> Count:
         assert isinstance(one, _ByPatch)
         assert isinstance(two, _ByPatch)
-        if by_separation:  # mean separations are those of the whole survey
+        sums = None
+        if separations:  # they are those of the whole survey
             first = super().index(one.catalog)
             second = first if two is one else super().index(two.catalog)
-            return super().count(first, second, angular, by_separation)
+            sums = super().count(first, second, angular, separations).by_separation
         start, share = self.clock(), (self.rank_group.rank, self.rank_group.size)
         partner = None if two is one else two.by_patch
         pairs, norms = count_patches(self.counter, one.by_patch, partner, share, angular)
@@ -66,7 +67,8 @@ class PatchCounter(GroupCounter):
         # A pair across a border is there for both of its patches.
         whole = inside + (across // 2 if pairs.dtype.kind == "i" else across / 2)
         patches = PatchPairs(pairs.reshape(*pairs.shape[:3], -1), norms)
-        return PatchCount(whole, float(norms[0].sum() + norms[1].sum() / 2), patches)
+        norm = float(norms[0].sum() + norms[1].sum() / 2)
+        return PatchCount(whole, norm, patches, by_separation=sums)
 
 
 def pairs_by_patch(counts: Mapping[str, Count]) -> dict[str, PatchPairs]:

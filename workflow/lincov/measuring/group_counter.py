@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from lincov.measuring.rank_group import RankGroup
@@ -34,16 +34,17 @@ class GroupCounter:
         one: Indexed,
         two: Indexed,
         angular: AngularWeights | None = None,
-        by_separation: bool = False,
+        separations: bool = False,
     ) -> Count:
         """An auto count if ``two`` is ``one``. The rest is as in PairCounter.count."""
         start, share = self.clock(), (self.rank_group.rank, self.rank_group.size)
-        counted = self.counter.count(
-            one, None if two is one else two, share, angular, by_separation
+        counted, sums = self.counter.count_with_separations(
+            one, None if two is one else two, share, angular, separations
         )
         pairs = self.rank_group.add(counted.pairs)
+        sums = None if sums is None else self.rank_group.add(sums)
         self.seconds += self.clock() - start
-        return Count(pairs, counted.norm)
+        return Count(pairs, counted.norm, by_separation=sums)
 
     def count_names(
         self,
@@ -51,11 +52,12 @@ class GroupCounter:
         data: Mapping[str, Indexed],
         randoms: Mapping[str, Catalog],
         angular: Mapping[str, AngularWeights] | None = None,
-        by_separation: bool = False,
+        separations: Container[str] = (),
     ) -> dict[str, Count]:
         """A name such as D1R2 pairs two catalogues, which may go by two names: R1 may be R2.
 
         ``angular`` has the tables by the kind of count: DD, DR and RD; or by these names.
+        The names in ``separations`` also get their sums for mean separations.
         """
         once = {id(catalog): catalog for catalog in randoms.values()}
         made = {key: self.index(catalog) for key, catalog in once.items()}
@@ -63,7 +65,9 @@ class GroupCounter:
         given = angular or {}
         tables = {name: given.get(name) or given.get(kind_of(name)) for name in names}
         return {
-            name: self.count(indexed[name[:2]], indexed[name[2:]], tables[name], by_separation)
+            name: self.count(
+                indexed[name[:2]], indexed[name[2:]], tables[name], name in separations
+            )
             for name in tables
         }
 

@@ -30,7 +30,7 @@ class SeparationCounts(CountKind):
 
     @property
     def cost(self) -> float:
-        return 3 * self._most_parts * self.subsurvey.randoms.part_size**2
+        return 2 * self._most_parts * self.subsurvey.randoms.part_size**2
 
     def is_wanted(self, place: int) -> bool:
         """An excluded mock is replaced only if none of them is left."""
@@ -45,10 +45,13 @@ class SeparationCounts(CountKind):
         names = [f"R{a}R{b}" for a, b in subsurvey.tracer_pairs]
         for drawn in mock.draws([(Role.SEPARATIONS, part) for part in range(parts)]):
             indexed = {f"R{k + 1}": counter.index(draw.randoms) for k, draw in enumerate(drawn)}
-            for group in (_PLAIN, _TIMES_SEPARATION):
-                counts = counter.count_names(names, indexed, {}, None, group == _TIMES_SEPARATION)
-                add_counts(totals, {f"{group}/{name}": count for name, count in counts.items()})
-        return totals
+            add_counts(totals, counter.count_names(names, indexed, {}, separations=names))
+        stored = {}
+        for name, count in totals.items():
+            assert count.by_separation is not None
+            stored[f"{_PLAIN}/{name}"] = Count(count.pairs, count.norm)
+            stored[f"{_TIMES_SEPARATION}/{name}"] = Count(count.by_separation, count.norm)
+        return stored
 
 
 def separation_counts(in_store: StoredCounts) -> list[Measurement]:
@@ -56,12 +59,12 @@ def separation_counts(in_store: StoredCounts) -> list[Measurement]:
     return [in_store.load(kind, mock) for mock in in_store.files[kind]]
 
 
-def by_separation(found: Sequence[Measurement], tracers: str, rr: Count, edges: Floats) -> Count:
-    """The pairs of another RR, each at the mean separation of its bin of s and mu, or rp and pi."""
+def with_separations(found: Sequence[Measurement], tracers: str, rr: Count, edges: Floats) -> Count:
+    """Another RR, with each pair at the mean separation of its bin of s and mu, or rp and pi."""
     pairs, sums = (_summed(found, group, tracers) for group in (_PLAIN, _TIMES_SEPARATION))
     centres = np.broadcast_to((edges[1:] + edges[:-1])[:, None] / 2, pairs.shape)
     means = np.divide(sums, pairs, out=centres.copy(), where=pairs > 0)
-    return Count(rr.pairs * means.reshape(rr.pairs.shape), rr.norm)
+    return Count(rr.pairs, rr.norm, by_separation=rr.pairs * means.reshape(rr.pairs.shape))
 
 
 def _summed(found: Sequence[Measurement], group: str, tracers: str) -> Floats:

@@ -54,8 +54,11 @@ class XiCounts:
     angular: Mapping[str, AngularWeights] = field(default_factory=dict)  # for DD, DR and RD
     with_bits: frozenset[str] = frozenset()  # those of D1 and D2 that have bitwise weights
     always: int | None = 0  # the reruns in which all their galaxies got a fibre, if known
-    # On request, the sums over pairs of weight times separation: for D1D2, and a counted R1R2.
-    by_separation: Mapping[str, Count] = field(default_factory=dict)
+
+    @property
+    def by_separation(self) -> dict[str, Floats]:
+        """On request, the sums over pairs of weight times separation: of D1D2, and a counted RR."""
+        return {k: c.by_separation for k, c in self.counts.items() if c.by_separation is not None}
 
     def xi(self, estimator: str) -> Floats:
         """As (separations, mu or pi)."""
@@ -66,7 +69,7 @@ class XiCounts:
 
     def means_of(self, name: str, joined: bool = False) -> Floats:
         """A count's mean s, rp or theta in each bin, or ``joined`` over mu or pi. NaN if empty."""
-        sums, pairs = self.by_separation[name].pairs, self.counts[name].pairs
+        sums, pairs = self.by_separation[name], self.counts[name].pairs
         if joined:
             sums, pairs = (values.reshape(len(values), -1).sum(axis=1) for values in (sums, pairs))
         return np.divide(sums, pairs, out=np.full(sums.shape, np.nan), where=pairs != 0)
@@ -130,8 +133,8 @@ def measure(
     mirrored = auto and not follows_first_point(binning, counter.counter.los, rules.rp_min)
     data = [counter.index(tracer.data) for tracer in tracers]
     named = {"D1": data[0], "D2": data[-1]}
-    counts = counter.count_names(["D1D2"], named, {}, angular)
-    sums = counter.count_names(["D1D2"], named, {}, angular, True) if mean_separations else {}
+    separations = ("D1D2", "R1R2") if mean_separations else ()
+    counts = counter.count_names(["D1D2"], named, {}, angular, separations)
     sizes = {name: indexed.size for name, indexed in named.items()}
     description, parts, fraction = "analytic RR", 1, 1.0
     if tracers[0].randoms is None:
@@ -161,9 +164,7 @@ def measure(
             part = [catalog[rows] for catalog, rows in zip(catalogs, subset, strict=True)]
             names = [f"{r}1{r}2"] if method.name == "diluted" else [f"{r}1{r}2", *with_data]
             randoms = {f"{r}1": part[0], f"{r}2": part[-1]}
-            add_counts(counts, counter.count_names(names, named, randoms, angular))
-            if mean_separations and r == "R":
-                add_counts(sums, counter.count_names(["R1R2"], {}, randoms, by_separation=True))
+            add_counts(counts, counter.count_names(names, named, randoms, angular, separations))
         if with_data and method.name == "diluted":
             whole = {f"{r}1": catalogs[0], f"{r}2": catalogs[-1]}
             add_counts(counts, counter.count_names(with_data, named, whole, angular))
@@ -183,7 +184,6 @@ def measure(
         angular=angular,
         with_bits=frozenset(totals),
         always=always,
-        by_separation=sums,
     )
 
 

@@ -16,9 +16,13 @@ from lincov.survey.sky_map import SkyMap
 class Count:
     pairs: NDArray[Any]
     norm: float
+    # On request, the pairs' weights times their s, rp or theta. It is not stored.
+    by_separation: Floats | None = field(default=None, kw_only=True)
 
     def __add__(self, other: "Count") -> "Count":
-        return Count(self.pairs + other.pairs, self.norm + other.norm)
+        one, two = self.by_separation, other.by_separation
+        both = None if one is None or two is None else one + two
+        return Count(self.pairs + other.pairs, self.norm + other.norm, by_separation=both)
 
     @property
     def normalised(self) -> Floats:

@@ -14,7 +14,7 @@ from lincov.analyses.mocks.stored import vectors_of
 from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import single_of
-from lincov.measuring.separations import by_separation, separation_counts
+from lincov.measuring.separations import separation_counts, with_separations
 from lincov.measuring.single import XiCounts
 from lincov.results.result import Result
 from lincov.results.results import Results
@@ -161,8 +161,7 @@ def _with_pairs(
     if subsurvey.has_angular_weights:  # the store keeps no tables
         single = replace(single, description=f"{single.description}, with angular weights")
     if separations:
-        sums = by_separation(
-            separations, tracers, single.counts["R1R2"], subsurvey.binning.edges[0]
-        )
-        single = replace(single, by_separation={"R1R2": sums})
+        edges = subsurvey.binning.edges[0]
+        rr = with_separations(separations, tracers, single.counts["R1R2"], edges)
+        single = replace(single, counts=single.counts | {"R1R2": rr})
     return single

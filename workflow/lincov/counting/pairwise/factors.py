@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.counting.emitting import ones
-from lincov.counting.exact import dot, first_coordinate, point_at, squared_distance
+from lincov.counting.exact import dot, first_coordinate, in_degrees, point_at, squared_distance
 from lincov.counting.index import Tree
 from lincov.counting.jit import helper, inlined
 from lincov.counting.pairwise.angular import AngularCurve
 from lincov.counting.pairwise.bitwise import Bitwise
-from lincov.counting.plan import CountingPlan
+from lincov.counting.plan import CountingPlan, S
 from lincov.counting.steps.block import ROW
 from lincov.counting.steps.near import WIDE_SQUARED, select_near
 
@@ -31,9 +31,8 @@ class Factors(NamedTuple):
     by_own_bits: Floats  # (bits of one, bits of the other), or empty
     curve: AngularCurve
     directions: tuple[Floats, Floats]  # of both trees' points as (3, N), where the curve needs them
-    by_separation: bool  # the sums are then those behind mean separations
     # A column for each point of the block.
-    spare: Floats
+    weighed: Floats  # for mean separations: its weight with one point of the leaf
     common: NDArray[np.uint64]  # the bits shared with one point of the leaf
     weights: Floats
     points: Floats  # (3, ROW), shifted to the periodic image, with an axis line of sight last
@@ -52,7 +51,6 @@ def make_factors(
     by_own_bits: Floats,
     curve: AngularCurve,
     directions: tuple[Floats, Floats],
-    by_separation: bool,
 ) -> Factors:
     """Without bitwise weights, ``words`` is 0."""
     return Factors(
@@ -61,8 +59,7 @@ def make_factors(
         by_own_bits,
         curve,
         directions,
-        by_separation,
-        spare=np.empty(ROW),
+        weighed=np.empty(ROW),
         common=np.empty(ROW, np.uint64),
         weights=np.empty(ROW),
         points=np.empty((3, ROW)),
@@ -105,7 +102,7 @@ def _weight_on(curve: AngularCurve, squared_chord: float, cosine: float) -> floa
 
 @helper
 def pair_factor(factors: Factors, one: Tree, i: int, two: Tree, j: int) -> float:
-    """Of one pair by itself, and without its separation."""
+    """Of one pair by itself."""
     factor = 1.0
     if len(factors.bits):
         factor = _inverse(factors, _common_bits(one, i, two, j))
@@ -126,20 +123,23 @@ def _take(source: NDArray[Any], places: NDArray[np.uint32], size: int, out: NDAr
 
 
 @helper
-def load_block(
-    plan: CountingPlan, factors: Factors, two: Tree, image: int, tags: NDArray[np.uint32], size: int
-) -> None:
+def load_block(factors: Factors, two: Tree, tags: NDArray[np.uint32], size: int) -> None:
     _take(two.weights, tags, size, factors.weights)
     for word in range(len(factors.bits)):
         _take(two.bits[:, word], tags, size, factors.bits[word])
     if len(factors.by_own_bits):
         for k in range(np.uint64(size)):
             factors.own_bits[k] = _common_bits(two, tags[k], two, tags[k])
-    if factors.by_separation:
-        for row, axis in enumerate(plan.axes):
-            source, target, shift = two.points[axis], factors.points[row], plan.images[image, axis]
-            for k in range(np.uint64(size)):
-                target[k] = source[tags[k]] + shift
+
+
+@helper
+def load_points(
+    plan: CountingPlan, factors: Factors, two: Tree, image: int, tags: NDArray[np.uint32], size: int
+) -> None:
+    for row, axis in enumerate(plan.axes):
+        source, target, shift = two.points[axis], factors.points[row], plan.images[image, axis]
+        for k in range(np.uint64(size)):
+            target[k] = source[tags[k]] + shift
 
 
 @helper
@@ -187,42 +187,6 @@ def _weigh_by_bits(factors: Factors, one: Tree, i: int, size: int, out: Floats) 
         out[k] = _inverse(factors, common[k]) * weights[k]
 
 
-@inlined
-def _weigh_by_separation(
-    mode: int,
-    sight: int,
-    plan: CountingPlan,
-    factors: Factors,
-    one: Tree,
-    i: int,
-    size: int,
-    out: Floats,
-) -> None:
-    """Multiply the block's weights by their s, rp or theta from point i."""
-    p, q, r = plan.axes
-    point = one.points[p, i], one.points[q, i], one.points[r, i]
-    xs, ys, zs, lengths = factors.points[0], factors.points[1], factors.points[2], factors.spare
-    for k in range(np.uint64(size)):
-        lengths[k] = first_coordinate(mode, sight, point, (xs[k], ys[k], zs[k]))
-    if plan.angles:
-        _chords_to_degrees(lengths, size, plan.reach)
-    for k in range(np.uint64(size)):
-        out[k] *= lengths[k]
-
-
-@helper
-def _chords_to_degrees(chords: Floats, size: int, longest: float) -> None:
-    if longest > 0.2:
-        for k in range(np.uint64(size)):
-            chords[k] = math.degrees(2 * math.asin(min(chords[k] / 2, 1.0)))
-        return
-    for k in range(np.uint64(size)):  # the arc sine's series is vectorised, and good to 3e-12
-        x = chords[k] * chords[k] / 4
-        chords[k] *= (
-            180 / math.pi * (1 + x * (1 / 6 + x * (3 / 40 + x * (5 / 112 + x * 35 / 1152))))
-        )
-
-
 @helper
 def _weigh_by_angle(factors: Factors, i: int, close: int, out: Floats) -> None:
     """Multiply the block's weights by the curve's at their angle from point i."""
@@ -238,7 +202,19 @@ def _weigh_by_angle(factors: Factors, i: int, close: int, out: Floats) -> None:
 
 
 @inlined
-def weigh_block(
+def weigh_block(factors: Factors, one: Tree, i: int, size: int, close: int, out: Floats) -> None:
+    """Set ``out`` to the block's weights, times all factors of their pairs with point i."""
+    _weigh_by_bits(factors, one, i, size, out)
+    if len(factors.by_own_bits):
+        corrections = factors.by_own_bits[_common_bits(one, i, one, i)]
+        for k in range(np.uint64(size)):
+            out[k] *= corrections[factors.own_bits[k]]
+    if close:
+        _weigh_by_angle(factors, i, close, out)
+
+
+@inlined
+def with_separations(
     mode: int,
     sight: int,
     plan: CountingPlan,
@@ -246,16 +222,23 @@ def weigh_block(
     one: Tree,
     i: int,
     size: int,
-    close: int,
     out: Floats,
 ) -> None:
-    """Set ``out`` to the block's weights, times all factors of their pairs with point i."""
-    _weigh_by_bits(factors, one, i, size, out)
-    if len(factors.by_own_bits):
-        corrections = factors.by_own_bits[_common_bits(one, i, one, i)]
-        for k in range(np.uint64(size)):
-            out[k] *= corrections[factors.own_bits[k]]
-    if factors.by_separation:
-        _weigh_by_separation(mode, sight, plan, factors, one, i, size, out)
-    if close:
-        _weigh_by_angle(factors, i, close, out)
+    """Fill ``out`` with each of the block's weights, and that times its s, rp or theta from i."""
+    p, q, r = plan.axes
+    point, weights = (one.points[p, i], one.points[q, i], one.points[r, i]), factors.weighed
+    xs, ys, zs = factors.points[0], factors.points[1], factors.points[2]
+    angles, are_small = plan.angles, plan.reach < 0.2
+    for k in range(size):
+        length = first_coordinate(mode, sight, point, (xs[k], ys[k], zs[k]))
+        if mode == S and angles:
+            length = _small_angle(length) if are_small else in_degrees(length)
+        out[np.uint64(2 * k)] = weights[k]
+        out[np.uint64(2 * k + 1)] = weights[k] * length
+
+
+@inlined
+def _small_angle(chord: float) -> float:
+    """In degrees. The arc sine's series is vectorised, and good to 3e-12 for a chord of 0.2."""
+    x = chord * chord / 4
+    return math.degrees(chord * (1 + x * (1 / 6 + x * (3 / 40 + x * (5 / 112 + x * 35 / 1152)))))

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import helper
 from lincov.counting.steps.block import ROW
-from lincov.counting.vector import F64, I64, Simd
+from lincov.counting.vector import F64, I64, Simd, Vector
 
 _COPIED_BINS = 2048
 MOST_LANES = 16
@@ -30,32 +30,33 @@ class Histogram(NamedTuple):
     # The bins that wait to be added to. A vector before it may be written.
     queue: NDArray[np.uint32]
     counts: NDArray[np.uint16]  # pairs without weights that are not yet in the sums
-    weights: NDArray[np.float64]  # of the block's points
+    weights: NDArray[np.float64]  # of the block's points, with one for each sum in turn
 
 
-def make_histogram(shape: tuple[int, ...]) -> Histogram:
+def make_histogram(shape: tuple[int, ...], sums: int) -> Histogram:
     padded = math.prod(bins + 2 for bins in shape)
-    copies = int(np.clip(_COPIED_BINS // padded, 1, MOST_LANES))
+    copies = int(np.clip(_COPIED_BINS // (sums * padded), 1, MOST_LANES))
     return Histogram(
         row_length=shape[-1] + 2,
         idle=copies * padded,
         copies=np.arange(MOST_LANES, dtype=np.float32) % copies * padded,
         queue=np.empty(MOST_LANES + ROW, np.uint32)[MOST_LANES:],
         counts=np.zeros(copies * padded + MOST_LANES, np.uint16),
-        weights=np.zeros(ROW),
+        weights=np.zeros(sums * ROW),
     )
 
 
 def unflattened(sums: NDArray[np.float64], shape: tuple[int, ...]) -> NDArray[np.float64]:
-    """Each row of flat sums in the shape of the bins."""
-    copies = sums[:, :-MOST_LANES].reshape(len(sums), -1, *(bins + 2 for bins in shape))
+    """From (trees, flat bins, sums) to (trees, *shape, sums)."""
+    padded = (bins + 2 for bins in shape)
+    copies = sums[:, :-MOST_LANES].reshape(len(sums), -1, *padded, sums.shape[2])
     return copies.sum(axis=1)[:, *(slice(1, -1),) * len(shape)]
 
 
 @helper
 def spill(counts: NDArray[np.uint16], sums: NDArray[np.float64]) -> None:
     for k in range(len(counts)):
-        sums[k] += counts[k]
+        sums[k, 0] += counts[k]
         counts[k] = 0
 
 
@@ -75,12 +76,13 @@ def add_queued(
     histogram: Any,
     sums: ir.Value,
     places: ir.Value,
-    weight: ir.Value | None,
+    weight: Vector | None,
     offset: ir.Value,
 ) -> None:
     """Emit the adding of one vector of the queue.
 
-    ``weight`` is that of the leaf's point, and ``places`` has each other point's in the block.
+    ``weight`` is that of the leaf's point, with a lane for each sum of a bin. ``places`` has each
+    other point's in the block.
     """
     builder = simd.builder
     for lane in range(simd.width):
@@ -89,7 +91,7 @@ def add_queued(
         if weight is None:
             _add_count(simd, histogram, sums, flat)
         else:
-            total = builder.gep(sums, [flat])
-            other = builder.load(builder.gep(histogram.weights, [simd.index(places, pair)]))
-            operands = [weight, other, builder.load(total)]
-            builder.store(simd.call("llvm.fmuladd.f64", F64, operands), total)
+            of_bin, step = weight.simd, I64(weight.simd.width)
+            total, place = builder.mul(flat, step), builder.mul(simd.index(places, pair), step)
+            other = of_bin.load(histogram.weights, place, F64)
+            of_bin.store(sums, total, other.times_plus(weight, of_bin.load(sums, total, F64)))

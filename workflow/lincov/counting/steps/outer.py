@@ -16,9 +16,8 @@ from lincov.counting.jit import helper
 from lincov.counting.plan import OUTER_BINS
 from lincov.counting.rulers import ROUNDING
 from lincov.counting.steps.block import LeafFrame, rows_of
-from lincov.counting.steps.histogram import MOST_LANES
 from lincov.counting.steps.near import SQUARED
-from lincov.counting.vector import F32, I32, I64
+from lincov.counting.vector import F32, I64
 
 
 @helper
@@ -37,7 +36,7 @@ def tally_outer(
 ) -> Emitted:
     """Take the pairs that surely lie in an outer bin out of near[:, :size]. Gives the number left.
 
-    Row k of ``tallies`` gains, lane by lane, those in outer bin k or beyond it.
+    tallies[k] gains those in outer bin k.
     """
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, values: list[ir.Value]) -> ir.Value:
@@ -49,26 +48,23 @@ def tally_outer(
             for k in range(2 * (OUTER_BINS + 1))
         ]
         inside, outside = limits[: OUTER_BINS + 1], limits[OUTER_BINS + 1 :]
-        starts = [I64(k * MOST_LANES) for k in range(OUTER_BINS)]
-        totals = [simd.variable(simd.load(tally_data, start, I32).value) for start in starts]
+        stored = [builder.gep(tally_data, [I64(k)]) for k in range(OUTER_BINS)]
+        totals = [simd.variable(builder.load(tally)) for tally in stored]
         left = simd.variable(I64(0))
         # Pairs at 0 fill the last vector. They are all kept, last, and then dropped.
         simd.store(row, values[2], simd.broadcast(F32(0.0)))
         with simd.steps(I64(0), values[2]) as (offset, _):
             squared = simd.load(row, offset, F32)
-            beyond = [squared > fence for fence in inside[:-1]]
-            floor = outside[0]
-            for fence, is_beyond in zip(outside[1:-1], beyond[1:], strict=True):
-                floor = fence.where(is_beyond, floor)
-            sure = (squared > floor) & (squared < inside[-1])
-            for total, is_beyond in zip(totals, beyond, strict=True):
-                gained = simd.read(total) + (is_beyond & sure).cast("zext", I32)
-                builder.store(gained.value, total)
+            sure = simd.unmasked(I64(0))
+            for total, low, high in zip(totals, outside[:-1], inside[1:], strict=True):
+                within = (squared > low) & (squared < high)
+                simd.advance(total, within)
+                sure |= within
             simd.append(row, builder.load(left), squared, ~sure)
             simd.advance(left, ~sure)
             simd.store_mask(read.data(masks, values[3]), offset, ~sure)
-        for total, start in zip(totals, starts, strict=True):
-            simd.store(tally_data, start, simd.read(total))
+        for total, tally in zip(totals, stored, strict=True):
+            builder.store(builder.load(total), tally)
         filling = builder.and_(builder.neg(values[2]), I64(simd.width - 1))
         return builder.sub(builder.load(left), filling)
 
@@ -76,13 +72,8 @@ def tally_outer(
 
 
 @helper
-def spill_tallies(tallies: NDArray[np.uint32], bins: int, sums: NDArray[np.float64]) -> None:
+def spill_tallies(tallies: NDArray[np.int64], bins: int, sums: NDArray[np.float64]) -> None:
     """Move the tallies to the histogram's flat sums, whose bins are numbered from 1."""
-    beyond = 0
-    for k in range(OUTER_BINS - 1, -1, -1):
-        total = 0
-        for lane in range(MOST_LANES):
-            total += int(np.int64(tallies[k, lane]))
-            tallies[k, lane] = 0
-        sums[bins - OUTER_BINS + k + 1] += total - beyond
-        beyond = total
+    for k in range(OUTER_BINS):
+        sums[bins - OUTER_BINS + k + 1, 0] += tallies[k]
+        tallies[k] = 0

@@ -21,7 +21,7 @@ from lincov.counting.steps.block import LeafFrame, point_of, rows_of
 from lincov.counting.steps.coordinates import Coordinate, measure
 from lincov.counting.steps.histogram import Histogram, add_queued
 from lincov.counting.steps.near import ACROSS, PLACE, SQUARED
-from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Vector
+from lincov.counting.vector import F32, F64, I32, I64, WHOLE, WHOLE_BITS, Simd, Vector
 
 # Pairs from the binning of one to its increment. The vector and scalar units then work side by
 # side, and neither waits for the other.
@@ -144,7 +144,9 @@ def sweep(
         idle = h.idle + simd.lanes()
         rounder = simd.load(h.copies, I64(0), F32) + WHOLE
 
-        own_weight = None if variant.weighting == UNWEIGHTED else values[8]
+        own_weight = None
+        if variant.weighting != UNWEIGHTED:
+            own_weight = Simd(builder, variant.sums).broadcast(values[8])
         add = partial(add_queued, simd, h, sum_data, rows[PLACE], own_weight)
 
         # Without mask registers, testing each lane's place would slow every turn. So the lanes

@@ -7,10 +7,21 @@ from numpy.typing import NDArray
 
 from lincov.counting.exact import Point, dot
 from lincov.counting.index import LEAVES, START, STOP, Tree
-from lincov.counting.jit import helper
+from lincov.counting.jit import helper, inlined
 from lincov.counting.plan import AXIS, BISECTOR, MIDPOINT, RPPI, CountingPlan
 from lincov.counting.rulers import ROUNDING
 from lincov.counting.steps.block import LeafFrame
+
+
+@inlined
+def are_apart(
+    one: NDArray[np.float64], two: NDArray[np.float64], shift: NDArray[np.float64], reach: float
+) -> bool:
+    """Whether two nodes' bounds are over ``reach`` apart along an axis, once ``two`` is shifted."""
+    for k in range(3):
+        if max(two[k] + shift[k] - one[k + 3], one[k] - two[k + 3] - shift[k]) > reach:
+            return True
+    return False
 
 
 @helper

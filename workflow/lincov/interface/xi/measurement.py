@@ -64,7 +64,8 @@ def count_xi(
         say(notes)
     counter.warm_up(
         weighted=any(tracer.data.weights is not None for tracer in tracers),
-        pairwise=bool(weighted_pairs(options)) or options.mean_separations,
+        pairwise=bool(weighted_pairs(options)),
+        separations=options.mean_separations,
     )
     by_patch = options.jackknife is not None or options.labelled
     start, histograms = time.perf_counter(), None
