@@ -160,3 +160,10 @@ def test_other_tables_refuse_formulas_and_unknown_units(tmp_path, read, header):
 def test_only_a_file_that_was_misread_gets_a_new_revision(tmp_path, header, columns, revision):
     how = Reading(columns)
     assert reads_otherwise(saved(tmp_path, header, VALUES[:, :3]), how, how, None) == revision
+
+
+def test_a_bad_row_of_four_nameless_columns_names_the_file_once(tmp_path):
+    (tmp_path / "w.txt").write_text("0 1 0.5 3\n1 2 1.5 2\n2 3 oops 1\n3 4 3.5 1\n4 5 4.5 1\n")
+    with pytest.raises(LincovError, match="line 3") as refusal:
+        read_angular_curve(tmp_path / "w.txt")
+    assert str(refusal.value).count("w.txt") == 1

@@ -15,7 +15,7 @@ from lincov.catalogs.headings import (
     open_with_headings,
 )
 from lincov.catalogs.table import Column
-from lincov.errors import LincovError, about
+from lincov.errors import LincovError
 
 _Z = "(z|redshift)"
 _OF_DENSITY = by_patterns(
@@ -72,18 +72,15 @@ class Curve:
 def read_density(path: Path) -> Curve:
     """z, and the comoving density in (h/Mpc)^3."""
     with open_with_headings(path, _OF_DENSITY) as (table, headings):
-        with about(path):
-            z, density = _pair(
-                headings, ["redshift", "mean redshift"], ["density", "number density"]
+        z, density = _pair(headings, ["redshift", "mean redshift"], ["density", "number density"])
+        low, high = headings.find("lower edge"), headings.find("upper edge")
+        edges = [] if low is None or high is None else [low, high]
+        if density is None or (z is None and not edges):
+            raise LincovError(
+                f"{headings.listing}. It needs two, z and the comoving density n(z), or "
+                "among more the names z (or zlow and zhigh) and nbar."
             )
-            low, high = headings.find("lower edge"), headings.find("upper edge")
-            edges = [] if low is None or high is None else [low, high]
-            if density is None or (z is None and not edges):
-                raise LincovError(
-                    f"{headings.listing}. It needs two, z and the comoving density n(z), or "
-                    "among more the names z (or zlow and zhigh) and nbar."
-                )
-            headings.require_h_units(density, "(h/Mpc)^3")
+        headings.require_h_units(density, "(h/Mpc)^3")
         columns = (*edges, density) if z is None else (z, *edges, density)
         values = dict(zip(columns, table.read(columns, False), strict=True))
     if not len(values[density]):
@@ -96,14 +93,13 @@ def read_density(path: Path) -> Curve:
 def read_distances(path: Path) -> Curve:
     """z, and the comoving distance along the line of sight in Mpc/h."""
     with open_with_headings(path, _OF_DISTANCES) as (table, headings):
-        with about(path):
-            z, distance = _pair(headings, ["redshift"], ["distance"])
-            if z is None or distance is None:
-                raise LincovError(
-                    f"{headings.listing}. It needs two, z and the comoving distance, or among "
-                    "more the names z and distance."
-                )
-            headings.require_h_units(distance, "Mpc/h")
+        z, distance = _pair(headings, ["redshift"], ["distance"])
+        if z is None or distance is None:
+            raise LincovError(
+                f"{headings.listing}. It needs two, z and the comoving distance, or among "
+                "more the names z and distance."
+            )
+        headings.require_h_units(distance, "Mpc/h")
         x, y = table.read([z, distance], False)
     return Curve(x, y, (z, distance))
 
@@ -111,17 +107,16 @@ def read_distances(path: Path) -> Curve:
 def read_power(path: Path) -> Curve:
     """k in h/Mpc, and P(k) in (Mpc/h)^3."""
     with open_with_headings(path, _OF_POWER) as (table, headings):
-        with about(path):
-            k, power = _pair(headings, ["wavenumber", "mean wavenumber"], ["linear power", "power"])
-            if len(headings.columns) > 2 and not any(headings.roles):
-                k, power = 0, 1
-            if k is None or power is None:
-                raise LincovError(
-                    f"{headings.listing}. A power spectrum needs two columns, k and the linear "
-                    "P(k), or among more the names k and P."
-                )
-            headings.require_h_units(k, "h/Mpc")
-            headings.require_h_units(power, "(Mpc/h)^3")
+        k, power = _pair(headings, ["wavenumber", "mean wavenumber"], ["linear power", "power"])
+        if len(headings.columns) > 2 and not any(headings.roles):
+            k, power = 0, 1
+        if k is None or power is None:
+            raise LincovError(
+                f"{headings.listing}. A power spectrum needs two columns, k and the linear "
+                "P(k), or among more the names k and P."
+            )
+        headings.require_h_units(k, "h/Mpc")
+        headings.require_h_units(power, "(Mpc/h)^3")
         x, y = table.read([k, power], False)
     return Curve(x, y, (k, power))
 
@@ -129,18 +124,17 @@ def read_power(path: Path) -> Curve:
 def read_angular_curve(path: Path) -> Curve:
     """Theta in degrees, and the weight of a pair at that angle."""
     with open_with_headings(path, _OF_ANGULAR) as (table, headings):
-        with about(path):
-            theta, weight = _pair(headings, ["mean angle", "angle", "central angle"], ["weight"])
-            if len(headings.columns) == 4 and not any(headings.roles):
-                low, high, middle = table.read([0, 1, 2], False)
-                if ((low <= middle) & (middle <= high)).all():  # as pycorr's reference has them
-                    theta, weight = 2, 3
-            if theta is None or weight is None:
-                raise LincovError(
-                    f"{headings.listing}. Angular weights need two columns, theta in degrees and "
-                    "the weight, or among more the names theta and weight."
-                )
-            factor = headings.degrees_per_unit(theta)
+        theta, weight = _pair(headings, ["mean angle", "angle", "central angle"], ["weight"])
+        if len(headings.columns) == 4 and not any(headings.roles):
+            low, high, middle = table.read([0, 1, 2], False)
+            if ((low <= middle) & (middle <= high)).all():  # as pycorr's reference has them
+                theta, weight = 2, 3
+        if theta is None or weight is None:
+            raise LincovError(
+                f"{headings.listing}. Angular weights need two columns, theta in degrees and "
+                "the weight, or among more the names theta and weight."
+            )
+        factor = headings.degrees_per_unit(theta)
         x, y = table.read([theta, weight], False)
     return Curve(x * factor, y, (theta, weight))
 

@@ -127,8 +127,14 @@ def by_patterns(patterns: Mapping[str, str]) -> RoleOf:
 
 @contextmanager
 def open_with_headings(path: Path, role_of: RoleOf) -> Iterator[tuple[Table, Headings]]:
+    """An error from the block gets the file's name in front, unless it has that already."""
     with open_table(path) as table:
-        yield table, read_headings(path, table, role_of)
+        try:
+            yield table, read_headings(path, table, role_of)
+        except LincovError as error:
+            if re.match(rf"{re.escape(str(path))}[:,. ]", str(error)):
+                raise
+            raise LincovError(f"{path}: {error}") from None
 
 
 def read_headings(path: Path, table: Table, role_of: RoleOf) -> Headings:

@@ -63,13 +63,13 @@ class _MapFile:
 
 def read_sky_map(path: Path, ordering: str | None) -> Completeness:
     """A table with a value per pixel, or with pixel numbers and their values, in RA and Dec."""
-    with _open_map(path.expanduser()) as file, about(path):
+    with _open_map(path.expanduser()) as file:
         return _read(file, ordering)
 
 
 def sky_map_revision(path: Path, ordering: str | None) -> str:
     """Empty, unless the first release, which took columns by their places, saw another sky."""
-    with _open_map(path) as file, about(path):
+    with _open_map(path) as file:
         now = _read(file, ordering)
         values = file.values(int(file.explicit))
         pixels = file.values(0) if file.explicit else np.arange(len(values), dtype=np.float64)
@@ -100,7 +100,7 @@ def _open_map(path: Path) -> Iterator[_MapFile]:
         return
     from astropy.io import fits
 
-    with first_fits_table(path) as unit:
+    with first_fits_table(path) as unit, about(path):
 
         def values(column: int) -> Column:
             stored = np.asarray(unit.data.field(column))

@@ -20,7 +20,7 @@ from lincov.catalogs.headings import (
     open_with_headings,
 )
 from lincov.catalogs.readers.fits import first_fits_table
-from lincov.errors import LincovError, about
+from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.sources.imported import pk_headers
 from lincov.sources.imported.poles import SavedPoles
@@ -55,11 +55,9 @@ def read_spectrum(path: Path, ells: Sequence[int], edges: Floats | None) -> Save
     with open_with_headings(path, pk_role) as (table, headings):
         headings = _with_fits_header(path, headings) if table.kind == "FITS" else _listed(headings)
         remarks = [" ".join(line.split()) for line in headings.remarks]
-        with about(path):
-            pk_headers.require_plain_power(remarks)
-            places = _by_name(headings, ells) or _by_place(headings, ells)
+        pk_headers.require_plain_power(remarks)
+        places = _by_name(headings, ells) or _by_place(headings, ells)
         columns = dict(zip(places, table.read(list(places.values()), False), strict=True))
-    with about(path):
         columns = _by_multipole(columns, ells)
         axis = next(role for role in ("k_low", *_PLACES) if role in columns)
         k = columns[axis]

@@ -11,7 +11,7 @@ import numpy as np
 
 from lincov.catalogs.headings import Headings, key_of, open_with_headings
 from lincov.counting.binning import Binning
-from lincov.errors import LincovError, about
+from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection
 from lincov.sources.imported.xi_columns import are_bins, xi_role
@@ -31,15 +31,12 @@ def read_all_mocks(path: Path, binning: Binning, statistic: Projection, mocks: i
             headings, labels = _as_xi(headings), tuple(f"xi{ell}" for ell in statistic.ells)
         everything = list(range(len(table.names)))
         names = table.names if table.origins else [column.name for column in headings.columns]
-        with about(path):
-            columns = _in_order(names, _columns(headings, labels, bins, _BIN))
-            _require_xi(headings, columns, labels)
+        columns = _in_order(names, _columns(headings, labels, bins, _BIN))
+        _require_xi(headings, columns, labels)
         values = np.column_stack(table.read(columns or everything, False))
-    heading = 0
-    if len(columns) == len(labels) * bins:
-        with about(path):
-            heading = _heading_rows(values, edges, statistic)
-    if len(columns) != len(labels) * bins or len(values) - heading < mocks:
+        fits = len(columns) == len(labels) * bins
+        heading = _heading_rows(values, edges, statistic) if fits else 0
+    if not fits or len(values) - heading < mocks:
         below = " below its header of separations" if heading else ""
         raise LincovError(
             f"{path} has {len(values) - heading} rows of {len(everything)}{below}, and "

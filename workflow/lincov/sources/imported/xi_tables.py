@@ -13,7 +13,7 @@ from lincov.catalogs.headings import Headings, key_of, open_with_headings
 from lincov.catalogs.names import plain
 from lincov.catalogs.units import degrees_in
 from lincov.counting.binning import AXIS_NAMES, Binning
-from lincov.errors import LincovError, about
+from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection, multipoles, projected
 from lincov.sources.imported.xi_columns import (
@@ -46,23 +46,21 @@ class Imported:
 def read_one_mock(path: Path, binning: Binning, statistic: Projection) -> Imported:
     """A table with a row for each separation, or for each bin of (s, mu), (rp, pi) or (l, s)."""
     with open_with_headings(path, xi_role) as (table, headings):
-        with about(path):
-            first = _separation_columns(headings, binning)
-            name = "pi" if binning.mode == "rppi" else "mu"
-            second = axis_columns(headings, name)
-            for column in second if name == "pi" else ():
-                headings.require_h_units(column, "Mpc/h")
-            ell = None if second else headings.find("ell")
-            stacked = bool(second) or ell is not None
-            columns = _named_columns(headings, ["xi"] if stacked else statistic.labels, stacked)
-            if columns is None:
-                columns = _placed_columns(headings, statistic.labels)
-                first = list(range(columns[0]))
-            first = first or [0]
+        first = _separation_columns(headings, binning)
+        name = "pi" if binning.mode == "rppi" else "mu"
+        second = axis_columns(headings, name)
+        for column in second if name == "pi" else ():
+            headings.require_h_units(column, "Mpc/h")
+        ell = None if second else headings.find("ell")
+        stacked = bool(second) or ell is not None
+        columns = _named_columns(headings, ["xi"] if stacked else statistic.labels, stacked)
+        if columns is None:
+            columns = _placed_columns(headings, statistic.labels)
+            first = list(range(columns[0]))
+        first = first or [0]
         used = [*first, *second, *columns, *([] if ell is None else [ell])]
         values = dict(zip(used, table.read(used, False), strict=True))
         before = _first_releases_columns(former_table(path, table).names, statistic.labels)
-    with about(path):
         separations, xi = [values[k] for k in first], np.array([values[k] for k in columns])
         if second:
             grid = as_grid(separations, [values[k] for k in second], xi[0], name)
