@@ -6,7 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincov.catalogs.headings import DERIVED, ERROR_NAMES, HIGH, LOW, MEAN, MIDDLE, Headings, key_of
+from lincov.catalogs.headings import (
+    DERIVED,
+    ERROR_NAMES,
+    HIGH,
+    LOW,
+    MEAN,
+    MIDDLE,
+    Headings,
+    by_patterns,
+    key_of,
+)
 from lincov.catalogs.units import length_factor
 from lincov.counting.binning import Binning
 from lincov.errors import LincovError
@@ -21,17 +31,30 @@ _AXES = {
 }
 _PARTS = {"": f"{MIDDLE}?", "_mean": MEAN, "_low": LOW, "_high": HIGH}
 _XI = "(?:xi|corr|cf|2pcf)"
-_POLES = {
-    "mono(pole)?": 0,
-    "dipole": 1,
-    "quad(r[ua]pole)?": 2,
-    "octupole": 3,
-    "hex(a|adeca|adecapole)?": 4,
-}
 # Pair counts, xi times a power of s, and the like.
 _NO_XI = (
     r"[drs][12]?[drs][12]?|.*(pair|count|weight|norm|wedge).*|n|(s|r|rp)\d?(xi|wp|mono|quad).*"
     rf"|{DERIVED}|{ERROR_NAMES}"
+)
+_ROLE_OF = by_patterns(
+    {
+        **{
+            axis + part: f"{stem}{mark}|{mark}{stem}"
+            for axis, stem in _AXES.items()
+            for part, mark in _PARTS.items()
+        },
+        "xi0": f"{_XI}?mono(pole)?",
+        "xi1": f"{_XI}?dipole",
+        "xi2": f"{_XI}?quad(r[ua]pole)?",
+        "xi3": f"{_XI}?octupole",
+        "xi4": f"{_XI}?hex(a|adeca|adecapole)?",
+        "ell": "l|ell|pole|multipole|order",
+        "xiell": f"{_XI}(l|ell)s?",
+        "xi": f"{_XI}(iso|s|r)?",
+        "wp": "wp(rp)?",
+        "w": "w(theta)?",
+        "other": _NO_XI,
+    }
 )
 # What a header may say in a sentence: that some column is an error, or that xi is transformed.
 _OF_ERRORS = re.compile(
@@ -62,24 +85,9 @@ def xi_role(key: str) -> str:
     >>> [xi_role(key) for key in ("scen", "sperpmin", "corr2", "monopole", "std0", "note")]
     ['s', 'rp_low', 'xi2', 'xi0', 'other', '']
     """
-    for axis, stem in _AXES.items():
-        for part, mark in _PARTS.items():
-            if re.fullmatch(f"{stem}{mark}|{mark}{stem}", key):
-                return axis + part
     if match := re.fullmatch(rf"(?:{_XI}(?:l|ell)?|l|ell|pole)(\d+)s?", key):
         return f"xi{int(match[1])}"
-    for word, ell in _POLES.items():
-        if re.fullmatch(f"{_XI}?{word}", key):
-            return f"xi{ell}"
-    plain = {
-        "l|ell|pole|multipole|order": "ell",
-        f"{_XI}(l|ell)s?": "xiell",
-        rf"{_XI}(iso|s|r)?": "xi",
-        "wp(rp)?": "wp",
-        "w(theta)?": "w",
-        _NO_XI: "other",
-    }
-    return next((role for pattern, role in plain.items() if re.fullmatch(pattern, key)), "")
+    return _ROLE_OF(key)
 
 
 def axis_of(role: str) -> str:
