@@ -52,7 +52,23 @@ def is_lsstypes(path: Path) -> bool:
 def read_lsstypes(path: Path, binning: Binning) -> Saved:
     """Normalised counts in ``binning``, whose edges must be among the file's."""
     with _opened(path) as file:
-        return _saved(file, binning)
+        _require_lsstypes(file)
+        if not _is(file, "count2_correlation", "count2_jackknife_correlation"):
+            raise LincovError(
+                f"it holds a {_words(file['name'])[0]}, and no pair counts or multipoles of xi. "
+                "A power spectrum needs binning.k, and parameters go into a campaign with `join`."
+            )
+        (estimator,) = _words(file["meta/estimator"])
+        if estimator not in _ESTIMATORS:
+            raise LincovError(
+                f"its estimator is {estimator}. Save it with {' or '.join(_ESTIMATORS)}."
+            )
+        groups = {
+            f"{key[0]}1{key[1]}2": file[key]
+            for key in _words(file["labels_values"])
+            if re.fullmatch("[DRS]{2}", key)
+        }
+        return saved_counts(groups, lambda name: _count(groups[name]), estimator, binning)
 
 
 def read_lsstypes_poles(path: Path, axis: str) -> SavedPoles | None:
@@ -105,24 +121,6 @@ def _only(file: Any, what: str, is_wanted: Callable[[Any], bool]) -> Any:
 def _require_lsstypes(file: Any) -> None:
     if "name" not in file:
         raise LincovError("this HDF5 file is not one of lsstypes.")
-
-
-def _saved(file: Any, binning: Binning) -> Saved:
-    _require_lsstypes(file)
-    if not _is(file, "count2_correlation", "count2_jackknife_correlation"):
-        raise LincovError(
-            f"it holds a {_words(file['name'])[0]}, and no pair counts or multipoles of xi. "
-            "A power spectrum needs binning.k, and parameters go into a campaign with `join`."
-        )
-    (estimator,) = _words(file["meta/estimator"])
-    if estimator not in _ESTIMATORS:
-        raise LincovError(f"its estimator is {estimator}. Save it with {' or '.join(_ESTIMATORS)}.")
-    groups = {
-        f"{key[0]}1{key[1]}2": file[key]
-        for key in _words(file["labels_values"])
-        if re.fullmatch("[DRS]{2}", key)
-    }
-    return saved_counts(groups, lambda name: _count(groups[name]), estimator, binning)
 
 
 def _count(group: Any) -> FileCount:

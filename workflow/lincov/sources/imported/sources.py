@@ -60,6 +60,15 @@ class ImportedSource(FileSource, ABC):
         """Of two tracers, only the cross-correlation has odd multipoles."""
         return len(self.context.settings.tracers) > 1 and not self.is_cross
 
+    @property
+    def _is_region(self) -> bool:
+        return bool(self.context.settings.place.region)
+
+    @property
+    def _subject(self) -> str:
+        """With which a note begins."""
+        return "Data" if self.context.settings.observed else "Mocks"
+
     @cached_property
     def _cross(self) -> list[Self]:
         """A second tracer's files include those of its cross-correlation with the first."""
@@ -134,15 +143,13 @@ class CountsSource(ImportedSource):
         return read_lsstypes_poles(path, "s") if self.section.source == "lsstypes" else None
 
     def _of_poles(self, path: Path, poles: SavedPoles) -> Measurement:
-        settings = self.context.settings
         with about(path):
             if self.section.path2 or self._binning.mode not in ("s", "smu"):
                 raise LincovError(
                     "it holds multipoles of xi(s), which need binning.s and no mocks.path2."
                 )
-            counts = poles.in_bins(self._binning.edges[0]).counts(bool(settings.place.region))
-        note = f"{'Data' if settings.observed else 'Mocks'}: multipoles from lsstypes"
-        return Measurement(counts, (0,), FREE, (note,))
+            counts = poles.in_bins(self._binning.edges[0]).counts(self._is_region)
+        return Measurement(counts, (0,), FREE, (f"{self._subject}: multipoles from lsstypes",))
 
     def revision(self, mock: int) -> str:
         if self._poles(self.paths(mock)[0]):
@@ -154,7 +161,7 @@ class CountsSource(ImportedSource):
 
     @property
     def identity(self) -> Plain:
-        return super().identity | ({"dd_norms": True} if self.context.settings.place.region else {})
+        return super().identity | ({"dd_norms": True} if self._is_region else {})
 
     def paths(self, mock: int) -> list[Path]:
         patterns = [self.section.path2]
@@ -188,8 +195,7 @@ class CountsSource(ImportedSource):
             for name, count in counts.items():
                 side = count.pairs if name == DD_NORMS else count.pairs / 2
                 counts[name] = Count(from_sides(self._binning, side, side), 1.0)
-        subject = "Data" if self.context.settings.observed else "Mocks"
-        note = f"{subject}: counts from {self.section.source}"
+        note = f"{self._subject}: counts from {self.section.source}"
         if first.estimator != "landyszalay":
             note += f", with its {first.estimator} estimator"
         if first.shifted:

@@ -1,7 +1,6 @@
 """Mocks whose power spectra another code has measured."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -38,35 +37,30 @@ class SpectrumSource(TableSource):
 
     @property
     def identity(self) -> Plain:
-        is_region = {"dd_norms": True} if self.context.settings.place.region else {}
-        return super().identity | given(self.section, "shot_noise", "norm") | is_region
+        stated = given(self.section, "shot_noise", "norm")
+        return super().identity | stated | ({"dd_norms": True} if self._is_region else {})
 
     def revision(self, mock: int) -> str:
         return ""
 
-    @cached_property
-    def _ells(self) -> tuple[int, ...]:
-        return self._statistic.ells
-
     def _in_file(self, mock: int, path: Path) -> SavedPoles:
-        edges = self._binning.edges[0]
+        edges, ells = self._binning.edges[0], self._statistic.ells
         if is_lsstypes(path) or self.section.source == "lsstypes":
             if not (found := read_lsstypes_poles(path, "k")):
                 raise LincovError(f"{path}: it holds no mesh2_spectrum_poles.")
             return found
         if not self._single:
-            return read_spectrum(path, self._ells, edges)
-        return SavedPoles("k", edges, dict(zip(self._ells, self._all_mocks.xi[mock], strict=True)))
+            return read_spectrum(path, ells, edges)
+        return SavedPoles("k", edges, dict(zip(ells, self._all_mocks.xi[mock], strict=True)))
 
     def measurement(self, mock: int, full: bool) -> Measurement:
-        path, settings = self.paths(mock)[0], self.context.settings
+        path = self.paths(mock)[0]
         found = self._in_file(mock, path)
         with about(path):
             found = self._without_shot_noise(found.in_bins(self._binning.edges[0]))
             found = replace(found, norm=self.section.norm or found.norm)
-            counts = found.counts(is_region=bool(settings.place.region))
-        subject = "Data" if settings.observed else "Mocks"
-        notes = [f"{subject}: power spectra, {_IN_WORDS[found.has_shot_noise]}"]
+            counts = found.counts(self._is_region)
+        notes = [f"{self._subject}: power spectra, {_IN_WORDS[found.has_shot_noise]}"]
         if 0 in found.values and not self.is_cross:
             peak = np.abs(np.nan_to_num(found.values[0])).max()
             if not _USUAL_POWER[0] < peak < _USUAL_POWER[1]:
