@@ -1,6 +1,5 @@
 """A Result's covariance and data vector as text, .npy, FITS and CSV."""
 
-import io
 import re
 from collections.abc import Mapping
 from contextlib import suppress
@@ -13,8 +12,15 @@ from numpy.typing import ArrayLike
 from lincov.covariance.sample import Matrix
 from lincov.exchange import euclid
 from lincov.exchange.export import Export
-from lincov.exchange.tables import fill_header, is_exported_fits, write_csv, write_fits, write_text
-from lincov.files import remove_files, write_atomically
+from lincov.exchange.tables import (
+    fill_header,
+    is_exported_fits,
+    write_csv,
+    write_fits,
+    write_npy,
+    write_text,
+)
+from lincov.files import remove_files
 from lincov.results.result import Result
 
 _FILES = r"(covariance|precision)\.(txt|npy|fits)|(data_vector|observed)\.txt"
@@ -81,8 +87,7 @@ def _write_matrix(
 
     paths = [folder / f"{name}.{kind}" for kind in ("txt", "npy", "fits")]
     write_text(paths[0], matrix, [f"{key}: {value}" for key, value in facts.items()])
-    np.save(memory := io.BytesIO(), matrix)
-    write_atomically(paths[1], memory.getvalue())
+    write_npy(paths[1], matrix)
     primary = fits.PrimaryHDU(matrix)
     fill_header(primary.header, facts)
     labels = np.char.encode(vector["component"], "ascii", "backslashreplace")

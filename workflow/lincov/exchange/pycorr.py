@@ -1,6 +1,5 @@
 """Write counts as pycorr saves a correlation function. sources/imported reads such files."""
 
-import io
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from lincov.counting.binning import Binning
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import follows_first_point
-from lincov.files import write_atomically
+from lincov.exchange.tables import write_npy
 from lincov.measuring.group_counter import kind_of
 from lincov.measuring.single import XiCounts
 from lincov.store.measurement import Count, Measurement
@@ -36,9 +35,7 @@ def write_pycorr(path: Path, single: XiCounts, los: str, box: Any, estimator: st
                 "attrs": {"line_of_sight": los, "randoms": single.description},
             }
         )
-    memory = io.BytesIO()
-    np.save(memory, np.array(state, dtype=object))
-    write_atomically(path, memory.getvalue())
+    write_npy(path, np.array(state, dtype=object))
 
 
 def _pair_state(single: XiCounts, name: str) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Tables as text, CSV and FITS."""
+"""Tables as text, .npy, CSV and FITS."""
 
 import csv
 import io
@@ -18,6 +18,11 @@ def write_text(path: Path, values: Matrix, comments: Sequence[str]) -> None:
     text = io.StringIO()
     np.savetxt(text, values, fmt="%.17g", header="\n".join(comments))
     write_atomically(path, text.getvalue())
+
+
+def write_npy(path: Path, array: Any) -> None:
+    np.save(memory := io.BytesIO(), array)
+    write_atomically(path, memory.getvalue())
 
 
 def write_csv(path: Path, columns: Mapping[str, Any]) -> None:
