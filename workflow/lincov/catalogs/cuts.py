@@ -32,24 +32,20 @@ class Cut:
     def keeps(self, values: Column, circular: bool) -> NDArray[np.bool_]:
         """With ``circular`` the values are degrees of RA, and the range runs east from ``low``."""
         low, high = self.low, self.high
-        if not (circular and abs(high - low) <= 360):
-            if low > high:
-                raise self.refusal()
-            return (values >= low) & (values < high)
-        if low > high:
+        wraps = circular and abs(high - low) <= 360
+        if wraps and low > high:
             high += 360
-        if low == high:
-            raise self.refusal()
+        if low > high or (wraps and low == high):
+            raise LincovError(
+                f"The cut on {self.name} is {self.low:g} to {self.high:g}; give a lower and a "
+                "higher limit."
+            )
+        if not wraps:
+            return (values >= low) & (values < high)
         kept = np.zeros(len(values), dtype=bool)
         for turn in range(-1080, 1081, 360):
             kept |= (values >= low + turn) & (values < high + turn)
         return kept
-
-    def refusal(self) -> LincovError:
-        return LincovError(
-            f"The cut on {self.name} is {self.low:g} to {self.high:g}; give a lower and a higher "
-            "limit."
-        )
 
     def on(self, role: str) -> "Cut":
         """The same cut by the role's name, and so in its unit if the column's name has another."""

@@ -28,12 +28,7 @@ def ecsv_layout(path: Path, lines: list[str]) -> TextLayout | None:
         return None
     units = {column["name"]: column.get("unit", "") for column in columns}
     return TextLayout(
-        Dialect("," if comma else None, False, booleans=True),
-        len(comments) + 1,
-        names,
-        units,
-        None,
-        None,
+        Dialect("," if comma else None, False, booleans=True), len(comments) + 1, names, units
     )
 
 

@@ -65,7 +65,7 @@ def pinocchio_layout(lines: list[str]) -> TextLayout:
         names += [f"{field}[{k}]" for k in range(3)] if field in _VECTORS else [field]
     length = "Mpc" if "(Mpc)" in text else "Mpc/h"
     units = {name: length for name in names if name.startswith(_VECTORS[:3])}
-    return TextLayout(Dialect(None, False), 0, tuple(names[:width]), units, None, None)
+    return TextLayout(Dialect(None, False), 0, tuple(names[:width]), units)
 
 
 def _kind(start: bytes) -> tuple[str, str] | None:

@@ -28,13 +28,12 @@ _ENOUGH_WORDS = 20
 
 
 def text_table(path: Path, kind: str, layout: TextLayout) -> Table:
-    read, locate = partial(_read, path, layout), partial(_locate, path, layout)
     return Table(
         kind,
         layout.names,
-        read,
+        partial(_read, path, layout),
         partial(_read_words, path, layout),
-        locate,
+        partial(_locate, path, layout),
         layout.units,
         layout.names_are_prose,
         layout.units_aside or {},

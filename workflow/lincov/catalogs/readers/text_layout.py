@@ -67,8 +67,8 @@ class TextLayout:
     skip: int  # lines before the first row
     names: tuple[str, ...]
     units: dict[str, str]
-    promised: int | None  # the number of rows, where a line above them states it
-    last_decimals: int | None  # digits after the point in the last column, if all rows agree
+    promised: int | None = None  # the number of rows, where a line above them states it
+    last_decimals: int | None = None  # digits after the last column's point, if all rows agree
     names_are_prose: bool = False
     units_aside: dict[str, str] | None = None  # from a row of units
     above: tuple[str, ...] = ()  # the lines before the first row
