@@ -16,8 +16,9 @@ from lincov.catalogs.table import Column, Table
 from lincov.drafting.columns import name_columns, other_redshift
 from lincov.errors import LincovError
 from lincov.files import text_blocks
+from lincov.survey.catalog import Floats
 from lincov.survey.cosmology import Cosmology
-from lincov.survey.sky import MAX_REDSHIFT, Distances, Floats
+from lincov.survey.sky import MAX_REDSHIFT, Distances
 
 OMEGA_M, H = 0.315, 0.674  # Planck 2018; they stand in for what no catalogue states
 DISTANCES = Distances(Cosmology(OMEGA_M))
@@ -81,7 +82,7 @@ def _thin(path: Path, thinned: Path) -> float:
 
 def _summarise(path: Path, h: float) -> FileSummary:
     with open_catalog(path, Reading()) as table:
-        columns, plan = _plan(path, table, h)
+        plan = _plan(path, table, h)
         part = table.spaced(plan.columns[0], _ROWS)
         values = plan.read(part, plan.columns, lenient=True)
     sound = good_rows(plan, part, values, weights=None, drop=True, whole=False)
@@ -99,7 +100,7 @@ def _summarise(path: Path, h: float) -> FileSummary:
     return FileSummary(
         path,
         names,
-        columns,
+        plan.how.columns,
         {
             "cz" if role == "redshift" and plan.factors[k] != 1 else role: names[k]
             for role, k in plan.roles.items()
@@ -114,22 +115,20 @@ def _summarise(path: Path, h: float) -> FileSummary:
     )
 
 
-def _plan(path: Path, table: Table, h: float) -> tuple[Columns | None, ReadingPlan]:
+def _plan(path: Path, table: Table, h: float) -> ReadingPlan:
     def plan_for(columns: Columns | None) -> ReadingPlan:
         return make_plan(path, table, Reading(columns, "none", distances=DISTANCES, h=h))
 
-    columns: Columns | None = None
     if table.names_are_prose or not any(table.names):
         if (columns := name_columns(_all_columns(table))) is None:
             raise LincovError(f"{path}: its columns have no names, and look like no coordinates.")
-        return columns, plan_for(columns)
+        return plan_for(columns)
     try:
-        return None, plan_for(None)
+        return plan_for(None)
     except LincovError:
         if (redshift := other_redshift(table.names)) is None:
             raise
-        columns = {"redshift": redshift}
-        return columns, plan_for(columns)
+        return plan_for({"redshift": redshift})
 
 
 def _all_columns(table: Table) -> list[Column]:

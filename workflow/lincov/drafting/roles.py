@@ -185,8 +185,7 @@ class RoleFinder:
     def _of_another(self, series: Series, lead: Series) -> bool:
         """Whether it is named for another tracer, or for a sibling of the lead."""
         ours, theirs = naming.tracers(lead.example), naming.tracers(series.example)
-        beside = Path(series.example).parent == Path(lead.example).parent
-        if beside and naming.are_other_selections(series.example, lead.example):
+        if series.is_beside(lead) and naming.are_other_selections(series.example, lead.example):
             return True
         if ours and theirs:
             return naming.are_other_tracers(ours, theirs)
@@ -217,8 +216,9 @@ class RoleFinder:
 
     def _open_archived(self, series: Series, lead: FileRole) -> dict[Cap, FileSummary] | None:
         """They go with the galaxies beside them, whose TARGETID they name."""
-        beside = Path(series.example).parent == Path(lead.series.example).parent
-        goes_with_them = _mock_slots(series, lead) if lead.mock_slots else beside
+        goes_with_them = (
+            _mock_slots(series, lead) if lead.mock_slots else series.is_beside(lead.series)
+        )
         if not goes_with_them or not _is_of(series, "") or not _is_of(lead.series, ""):
             return None
         found = {
@@ -262,7 +262,7 @@ def _mock_slots(series: Series, mocks: FileRole) -> tuple[int, ...]:
         word, pieces = series.word_before(counter), series.files[0].pieces
         called_alike = word != "" and word == mocks.series.word_before(mocks.mock_slots)
         in_folders = "/" in "".join(pieces[counter[0] :])
-        beside = Path(series.example).parent == Path(mocks.series.example).parent
+        beside = series.is_beside(mocks.series)
         if called_alike or in_folders or len(numbers) > 20 or (beside and numbers == wanted):
             return counter
     return ()

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from lincov.drafting.naming import CAP, CAPS, NUMBER, can_number_files, cap_of, word_before
 
@@ -43,6 +44,9 @@ class Series:
 
     def cap_name(self, cap: int) -> str:
         return CAPS[self.spelling][cap]
+
+    def is_beside(self, other: "Series") -> bool:
+        return Path(self.example).parent == Path(other.example).parent
 
     def of(self, cap: Cap) -> list[File]:
         return [file for file in self.files if file.cap == cap]

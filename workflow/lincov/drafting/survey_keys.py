@@ -15,7 +15,7 @@ from lincov.drafting.roles import FileRole, Roles
 from lincov.drafting.series import Cap
 from lincov.errors import LincovError
 from lincov.settings.geometries import GUESSED
-from lincov.survey.sky import Floats
+from lincov.survey.catalog import Floats
 
 _STACKED = 10  # mocks that show a footprint
 _PER_PIXEL = 25  # of their galaxies, at least

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from lincov.errors import LincovError
 from lincov.mocks.spectrum import Spectrum, enclosed_bessel
-from lincov.survey.catalog import Catalog
-from lincov.survey.cosmology import Floats
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.geometry import Geometry, Triple
 from lincov.survey.redshift_space import shift_radially
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from lincov.errors import LincovError
-from lincov.survey.cosmology import Cosmology, Floats
+from lincov.survey.catalog import Floats
+from lincov.survey.cosmology import T_CMB, Cosmology
 
-_CMB = 2.7255 / 2.7
+_CMB = T_CMB / 2.7
 
 
 @dataclass(frozen=True, eq=False)

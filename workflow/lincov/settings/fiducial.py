@@ -6,7 +6,8 @@ from typing import Any
 
 from lincov.errors import LincovError, about
 from lincov.settings.sections import CosmologySettings, given
-from lincov.survey.cosmology import T_CMB, Cosmology, DistanceTable, Fiducial, Floats
+from lincov.survey.catalog import Floats
+from lincov.survey.cosmology import T_CMB, Cosmology, DistanceTable, Fiducial
 
 
 def cosmology_from(section: CosmologySettings | None, needed_for: str) -> Fiducial:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.geometry import Triple
 
 _STEPS = 1000
@@ -77,7 +77,7 @@ class Shell:
             )
 
     @cached_property
-    def _bounds(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    def _bounds(self) -> tuple[Floats, Floats]:
         """Corners of a box around the shell, seen from the observer."""
         outer = self.radii[1]
         low, high = -np.array(self.observer), np.subtract(self.size, self.observer)
@@ -109,6 +109,6 @@ class Shell:
             filled += len(kept)
         return Catalog(points)
 
-    def _between_radii(self, points: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def _between_radii(self, points: Floats) -> NDArray[np.bool_]:
         squared = np.einsum("ij,ij->i", points, points)
         return (squared >= self.radii[0] ** 2) & (squared < self.radii[1] ** 2)

@@ -7,8 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.catalog import Catalog
-from lincov.survey.sky import Floats
+from lincov.survey.catalog import Catalog, Floats
 
 SHELLS, _HALVINGS = 6, 4
 PATCHES = 2**_HALVINGS
@@ -139,10 +138,14 @@ def _patches(data: SeenPoints, randoms: SeenPoints) -> list[NDArray[np.int64]]:
     return labels
 
 
+def chi_squared(shares: Floats, expected: Floats) -> float:
+    """Pearson's, over the cells in which anything is expected."""
+    filled = expected > 0
+    return float(((shares - expected)[filled] ** 2 / expected[filled]).sum())
+
+
 def _mean_square(data: Floats, randoms: Floats, axis: int) -> float:
-    data, randoms = data.sum(axis=1 - axis), randoms.sum(axis=1 - axis)
-    filled = randoms > 0
-    return float(((data - randoms)[filled] ** 2 / randoms[filled]).sum())
+    return chi_squared(data.sum(axis=1 - axis), randoms.sum(axis=1 - axis))
 
 
 def _interaction(data: Floats, randoms: Floats) -> float:
@@ -156,8 +159,7 @@ def _interaction(data: Floats, randoms: Floats) -> float:
         model *= data.sum(axis=axis, keepdims=True) / np.where(sums > 0, sums, 1)
     filled = model > 0
     freedom = filled.sum() - filled.any(axis=0).sum() - filled.any(axis=1).sum() + 1
-    squares = ((data - model)[filled] ** 2 / model[filled]).sum()
-    return float(squares / max(freedom, 1))
+    return float(chi_squared(data, model) / max(freedom, 1))
 
 
 def _dispersion_of_neighbours(data: Floats, randoms: Floats, shot_noise: float) -> float:
@@ -191,8 +193,7 @@ def are_alike(catalogs: Sequence[Catalog]) -> bool:
         ):
             for summed in ((0,), (1,), ()):
                 shares, expected = observed.sum(axis=summed), usual.sum(axis=summed)
-                filled = expected > 0
-                square = ((shares - expected)[filled] ** 2 / expected[filled]).sum()
-                if square > chdtri(max(filled.sum() - 1, 1), _LEVEL_OF_LIKENESS) * noise * rest:
+                limit = chdtri(max((expected > 0).sum() - 1, 1), _LEVEL_OF_LIKENESS) * noise * rest
+                if chi_squared(shares, expected) > limit:
                     return False
     return True

@@ -7,11 +7,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.errors import LincovError
+from lincov.survey.catalog import Floats
 
-Floats = NDArray[np.float64]
 HUBBLE_DISTANCE = 2997.92458  # Mpc/h
 T_CMB = 2.7255  # K
 _FIRST_SCALE_FACTOR = 1e-8  # so early that only the growing mode is left

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.contrast import Contrast, SeenPoints, contrast_of, seen_from_origin
-from lincov.survey.sky import Floats
 from lincov.survey.sky_regions import ratios_differ, region_shares
 
 FKP_NAMES = "FKP|fkp|NBAR|nbar"  # in a weight's formula

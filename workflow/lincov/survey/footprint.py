@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.geometry import Triple
-from lincov.survey.sky import Floats, directions
+from lincov.survey.sky import directions
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.patches import Labels, Patches, seen
-from lincov.survey.sky import Floats
 
 MOST_PATCHES = 4096
 MOST_RANDOMS = 1_000_000  # of a catalogue, that tell other points their patch

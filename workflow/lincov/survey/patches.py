@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.catalog import Catalog
-from lincov.survey.sky import Floats
+from lincov.survey.catalog import Catalog, Floats
 
 Labels = NDArray[np.int64]
 GUIDING_RANDOMS = 500_000  # from which the patches are drawn up

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.geometry import Geometry
-from lincov.survey.sky import Floats
 
 FARTHEST = 16384.0  # Mpc/h, beyond the horizon
 _MOST_POINTS = 500_000

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from lincov.errors import LincovError
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.cosmology import HUBBLE_DISTANCE, DistanceTable, Fiducial
-from lincov.survey.sky import MAX_REDSHIFT, Floats
+from lincov.survey.sky import MAX_REDSHIFT
 
 STEP = 0.002
 

@@ -4,12 +4,11 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.errors import LincovError
+from lincov.survey.catalog import Floats
 from lincov.survey.cosmology import Cosmology, DistanceTable, Fiducial
 
-Floats = NDArray[np.float64]
 MAX_REDSHIFT = 30.0
 
 

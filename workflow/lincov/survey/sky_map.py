@@ -7,10 +7,9 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.cosmology import Fiducial
 from lincov.survey.redshift_counts import on_one_axis, redshift_counts
-from lincov.survey.sky import Floats
 
 _POINTS_IN_A_CELL, _FEWEST_CELLS, _MOST_CELLS = 4, 64, 12_000
 _ENOUGH = 60_000  # points, to choose the size of the cells

@@ -7,8 +7,8 @@ covariance.
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.contrast import Contrast, SeenPoints
-from lincov.survey.sky import Floats
+from lincov.survey.catalog import Floats
+from lincov.survey.contrast import Contrast, SeenPoints, chi_squared
 
 SLIGHT_DIFFERENCE = 0.02  # between the highest and the lowest ratio
 _CELLS = (60, 40, 28, 20, 14, 10)  # across the sphere; the first are 2 degrees wide
@@ -47,7 +47,7 @@ def ratios_differ(shares: Floats, contrast: Contrast) -> bool:
     if not len(data) or np.ptp(data / randoms) < SLIGHT_DIFFERENCE:
         return False
     noise = contrast.shot_noise * (1 + _MORE_POWER * (contrast.dispersion - 1))
-    return bool(((data - randoms) ** 2 / randoms).sum() > chdtri(len(data) - 1, _LEVEL) * noise)
+    return bool(chi_squared(data, randoms) > chdtri(len(data) - 1, _LEVEL) * noise)
 
 
 def mean_difference(ratios: Floats, randoms_noise: float) -> float:
