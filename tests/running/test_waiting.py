@@ -10,7 +10,6 @@ import pytest
 
 from campaigns import counted, settings, write_mocks
 from lincov import LincovError
-from lincov.analyses.campaign import make_campaign
 from lincov.running import waiting
 from lincov.running.batch import Batch
 from lincov.running.runs import Run
@@ -20,9 +19,10 @@ from lincov.running.runs import Run
 def hidden(scratch):
     """A run that has counted 3 mocks, a call that waits for them, and one that shows the last."""
     given, run = settings(mocks=write_mocks("m", 3), randoms__full_count=0), Run(Path("out/runs/1"))
-    run.begin({"batches": {"0-2": asdict(Batch("0-2", [0, 1, 2], 1, 1))}})
+    batches = {"0-2": asdict(Batch("0-2", [0, 1, 2], 1, 1))}
+    run.begin({"settings": given, "listings": {}, "batches": batches})
     (last,) = counted(given).subsurveys[0].store.folder.glob("000002-*")
-    wait = partial(waiting.wait_for_counts, run, partial(make_campaign, given), True)
+    wait = partial(waiting.wait_for_counts, run, True)
     return run, wait, partial(last.rename("hidden").rename, last)
 
 

@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from lincov.analyses.campaign import make_campaign
@@ -54,13 +53,10 @@ class Dispatch:
         cores = workflow.resource_settings.cores or os.cpu_count() or 1
         self._due = due = Due(campaign, is_module, cores, on_slurm)
         self.maker, self.supervisor = due.maker, Supervisor(due, workflow, how.get("bar", False))
-        self._cluster = campaign.settings.cluster
+        self._cluster, self._is_watched = campaign.settings.cluster, False
 
     def _in_run(self, *names: object) -> str:
         return str(self.output.joinpath("runs", self._due.run.folder.name, *map(str, names)))
-
-    def _record(self, wildcards: Any) -> dict[str, Any]:
-        return Run(self._due.campaign.output / "runs" / wildcards.run).record
 
     @without_traceback()
     def room_on_disk(self, wildcards: Any) -> list[str]:
@@ -81,10 +77,8 @@ class Dispatch:
         if due.is_module and not due.maker:
             inputs += [ancient(local(path)) for path in due.files_of(name, mocks)]
         # The first mocks set the size of a counted table, so they must be there for all.
-        is_made, table = (
-            due.maker or due.by_other_rules,
-            due.campaign.subsurveys[0].settings.randoms.table,
-        )
+        is_made = due.maker or due.by_other_rules
+        table = due.campaign.subsurveys[0].settings.randoms.table
         if is_made and table == "counted" and name != DATA and name != due.of_mocks[0].name:
             inputs.append(self._in_run("receipts", due.of_mocks[0].name))
         return inputs
@@ -99,7 +93,9 @@ class Dispatch:
         due = self._due
         if not self._main:  # a job of a later rule
             return []
-        assert self._is_watched
+        if due.is_module and not self._is_watched:  # its run begins once the jobs are planned
+            internals.after_planning(self._workflow, self._planned)
+            self._is_watched = True
         if not (due.outdated or due.absent):  # for absent mocks a run must begin, to name them
             internals.allow_other_inputs(self._workflow, due.campaign.output / COVARIANCE)
             return []
@@ -120,13 +116,6 @@ class Dispatch:
         internals.force(self._workflow, output / REPORT)
         return path
 
-    @cached_property
-    def _is_watched(self) -> bool:
-        """A module's run begins once the jobs are planned."""
-        if self._due.is_module:
-            internals.after_planning(self._workflow, self._planned)
-        return True
-
     def _planned(self) -> None:
         due = self._due
         if due.by_other_rules:
@@ -139,7 +128,7 @@ class Dispatch:
     def _counting_job(self, wildcards: Any) -> tuple[JobLayout, Batch]:
         if self._main:
             return self._due.layout, self._due.batches[wildcards.batch]
-        record = self._record(wildcards)
+        record = Run(self._due.campaign.output / "runs" / wildcards.run).record
         return JobLayout(**record["layout"]), Batch(**record["batches"][wildcards.batch])
 
     def _making_job(self, wildcards: Any) -> tuple[JobLayout, Batch]:

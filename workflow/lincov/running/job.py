@@ -39,11 +39,9 @@ def work(run: Run, batch: str) -> int:
 
     with quick_imports():
         import lincov.measuring.mock_counter  # noqa: F401
-        from lincov.analyses.campaign import make_campaign
         from lincov.measuring.rank_group import Alone
-        from lincov.running.waiting import require_whole, wait_for_counts
+        from lincov.running.waiting import recorded_campaign, require_whole, wait_for_counts
 
-    campaign = make_campaign(record["settings"], record["listings"])
     rank_group: RankGroup = Alone()
     queue: Iterable[int] = mocks
     if layout.ranks > 1:
@@ -57,10 +55,9 @@ def work(run: Run, batch: str) -> int:
         else:
             queue = mpi.dealt(mocks)
     if batch == EPOCHS:
-        fresh = partial(make_campaign, record["settings"], record["listings"])
-        ready = partial(wait_for_counts, run, fresh, with_epochs=False)
+        ready = partial(wait_for_counts, run, with_epochs=False)
         return _run_stages(run, ready, layout.threads, rank_group)
-    observed = batch == DATA
+    campaign, observed = recorded_campaign(record), batch == DATA
     places = [
         k for k, subsurvey in enumerate(campaign.subsurveys) if subsurvey.observed == observed
     ]

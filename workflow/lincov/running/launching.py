@@ -20,8 +20,7 @@ from lincov.settings.sections import ClusterSettings, typed
 def launch(folder: str, batch: str) -> NoReturn:
     """Become the launcher. Its words go to it as they are, past no shell."""
     run = Run(Path(folder))
-    record = run.record
-    launcher = JobLayout(**record["layout"]).launcher
+    launcher = JobLayout(**run.record["layout"]).launcher
     # The counter has its own threads. Those of other libraries would only crowd the ranks.
     environment = os.environ | dict.fromkeys(THREAD_LIMITS, "1")
     if library := _cluster(run).mpi_library:

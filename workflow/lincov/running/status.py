@@ -70,12 +70,17 @@ def status_of(backlog: Backlog) -> Status:
             since = time.time() - record["started"] - elapsed if state == "running" else 0
             pace = elapsed / (record["work"] - left)
             seconds_left = max(left * pace - since, left * pace / 2) if elapsed > 0 else None
-    done = _count(backlog, subsurvey.mocks, reference=False)
-    full_done = _count(backlog, subsurvey.full_mocks, reference=True)
-    epochs = sum(epochs for epochs, _ in progress) if progress else None
-    counts = len(subsurvey.mocks), done, len(subsurvey.full_mocks), full_done
     return Status(
-        state, *counts, running, failed, seconds_left, epochs, campaign.analyses[0].subject
+        state=state,
+        mocks=len(subsurvey.mocks),
+        done=_count(backlog, subsurvey.mocks, reference=False),
+        full_mocks=len(subsurvey.full_mocks),
+        full_done=_count(backlog, subsurvey.full_mocks, reference=True),
+        running=running,
+        failed=failed,
+        seconds_left=seconds_left,
+        epochs=sum(epochs for epochs, _ in progress) if progress else None,
+        subject=campaign.analyses[0].subject,
     )
 
 

@@ -2,17 +2,16 @@
 
 import sys
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-from lincov.analyses.campaign import Campaign, make_campaign
+from lincov.analyses.campaign import Campaign
 from lincov.errors import LincovError
 from lincov.files import write_atomically
 from lincov.running.backlog import Backlog
 from lincov.running.batch import Step
 from lincov.running.maker import Maker
 from lincov.running.runs import Run
-from lincov.running.waiting import wait_for_counts
+from lincov.running.waiting import recorded_campaign, wait_for_counts
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.store.verified import VERIFIED
 
@@ -28,8 +27,7 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
     try:
         with VERIFIED.during():
             VERIFIED.take_over(run.verified)
-            fresh = partial(make_campaign, record["settings"], record["listings"])
-            step(_ready(run, fresh) if name == "covariance" else fresh())
+            step(_ready(run) if name == "covariance" else recorded_campaign(record))
             VERIFIED.hand_on(run.verified)
     except LincovError as error:
         reason = str(error)
@@ -43,14 +41,14 @@ def run_step(name: str, step: Callable[[Campaign], object], output: str) -> None
         run.note_failure(name, f"The {name} failed: {type(error).__name__}: {error}. See {log}.")
         raise
     if record.get("maker") and name == "covariance":
-        _delete_counted(Maker(**record["maker"]), fresh())
+        _delete_counted(Maker(**record["maker"]), recorded_campaign(record))
     run.note_failure(name, None)
     write_atomically(run.folder / "done" / name, "", durable=False)
 
 
-def _ready(run: Run, fresh: Callable[[], Campaign]) -> Campaign:
+def _ready(run: Run) -> Campaign:
     """A module has no exit code of its own, and later rules must not take a part for the whole."""
-    campaign = wait_for_counts(run, fresh, with_epochs=True)
+    campaign = wait_for_counts(run, with_epochs=True)
     if run.record.get("is_module") and (lacking := Backlog.of(campaign, False).missing(False)):
         cure = how_to_go_without(campaign.subsurveys[0], lacking)
         raise LincovError(f"There are no counts of {in_words(lacking)}. Mend that, or {cure}.")

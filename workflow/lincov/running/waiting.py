@@ -1,15 +1,16 @@
 """Wait for files that another node has written, and that a slow file system shows late."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Iterator
 from contextlib import suppress
 
-from lincov.analyses.campaign import Campaign
+from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.errors import LincovError
 from lincov.running.backlog import Backlog
 from lincov.running.batch import DATA, EPOCHS
 from lincov.running.maker import MadeMocks
 from lincov.running.runs import Run
+from lincov.settings.schema import Plain
 from lincov.sources.absent import in_words
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import CLOCK_GRAIN
@@ -17,47 +18,45 @@ from lincov.store.fingerprints import CLOCK_GRAIN
 LEAST_PATIENCE = 120.0  # seconds for counts. Snakemake's --latency-wait can raise it
 
 
-def _comes_true(condition: Callable[[], bool], seconds: float) -> bool:
+def _looks(seconds: float) -> Iterator[None]:
+    """One at once, and more after ever longer pauses, until so many seconds have passed."""
     start = time.monotonic()
-    while not condition():
-        if (waited := time.monotonic() - start) > seconds:
-            return False
+    yield
+    while (waited := time.monotonic() - start) <= seconds:
         time.sleep(min(0.2 + waited / 10, 5))
-    return True
+        yield
 
 
 def require_whole(run: Run, made: MadeMocks, mock: int, latency: float) -> None:
     """A mock is not counted unless its maker has finished."""
     if (reason := run.failure_of(mock)).startswith("mocks.make"):
         raise LincovError(reason)
-    if not _comes_true(lambda: not made.is_unfinished(mock), latency):
+    if all(made.is_unfinished(mock) for _ in _looks(latency)):
         raise LincovError("mocks.make was stopped half-way, so its files are not counted.")
 
 
-def wait_for_counts(run: Run, fresh: Callable[[], Campaign], with_epochs: bool) -> Campaign:
+def recorded_campaign(record: Plain) -> Campaign:
+    """As a run's record states it. It is made anew, and so remembers nothing of the stores."""
+    return make_campaign(record["settings"], record["listings"])
+
+
+def wait_for_counts(run: Run, with_epochs: bool) -> Campaign:
     """Gives the campaign, once all that the run's jobs have stored is in sight."""
-    record, late = run.record, list[str]()
+    record = run.record
     patience = max(LEAST_PATIENCE, record.get("latency", 0))
-
-    def is_in_sight() -> bool:
-        late[:] = _late(run, record["batches"], record["started"], fresh(), with_epochs)
-        return not late
-
-    if record["batches"] and not _comes_true(is_in_sight, patience):
-        raise LincovError(
-            f"The jobs have stored {' and '.join(late)}, which this machine does not see after "
-            f"{patience:g} s. If the file system is so slow, run again, or raise --latency-wait."
-        )
-    return fresh()
+    for _ in _looks(patience):
+        campaign = recorded_campaign(record)
+        late = _late(run, record, campaign, with_epochs) if record["batches"] else []
+        if not late:
+            return campaign
+    raise LincovError(
+        f"The jobs have stored {' and '.join(late)}, which this machine does not see after "
+        f"{patience:g} s. If the file system is so slow, run again, or raise --latency-wait."
+    )
 
 
-def _late(
-    run: Run,
-    batches: dict[str, dict[str, list[int]]],
-    started: float,
-    campaign: Campaign,
-    with_epochs: bool,
-) -> list[str]:
+def _late(run: Run, record: Plain, campaign: Campaign, with_epochs: bool) -> list[str]:
+    batches, started = record["batches"], record["started"]
     failures, mocks, late = run.failures(), set[int](), []
     counted = {mock for name in batches.keys() - {DATA} for mock in batches[name]["mocks"]}
     for subsurvey, in_store in Backlog.of(campaign, verify=False).in_stores.items():

@@ -6,7 +6,6 @@ import threading
 import time
 from dataclasses import replace
 
-from lincov.analyses.campaign import Campaign
 from lincov.errors import LincovError
 from lincov.running.backlog import Backlog
 from lincov.running.batch import EPOCHS, Step
@@ -24,7 +23,7 @@ _SETTLED = 120.0  # seconds after which a run's mean pace will do, where there i
 class Progress:
     def __init__(self, backlog: Backlog, run: Run, bar: bool) -> None:
         """Without ``bar`` a terminal gets plain lines too, as where Snakemake writes to it."""
-        self._campaign: Campaign = backlog.campaign
+        self._campaign = backlog.campaign
         self._run, self._bar = run, bar
         layout = run.record["layout"]
         self._queued = bool(layout and layout["slurm"])
