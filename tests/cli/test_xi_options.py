@@ -12,8 +12,8 @@ from lincov.cli.xi_options import binning_of, unused_in_binning, xi_options
 from lincov.counting.binning import make_binning
 from lincov.interface.arguments import statistic_for
 from lincov.interface.xi.inputs import read_tracers
+from lincov.interface.xi.notes import unused_in_counting
 from lincov.interface.xi.outputs import clear_folder
-from lincov.interface.xi.unused import unused_in_counting
 
 pytestmark = pytest.mark.usefixtures("scratch")
 VALUES = np.random.default_rng(1).uniform([0, 0, 0.05, 0], [40, 20, 0.08, 1], (400, 4))

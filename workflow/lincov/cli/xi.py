@@ -17,7 +17,7 @@ from lincov.store.histogram_file import save_histograms
 
 
 def main(options: Namespace) -> int:
-    rank_group = _team()
+    rank_group = _rank_group()
     try:
         _work(options, rank_group)
     except LincovError:
@@ -34,7 +34,7 @@ def main(options: Namespace) -> int:
     return 0
 
 
-def _team() -> RankGroup:
+def _rank_group() -> RankGroup:
     launched = launched_ranks()
     if launched == 1:
         return Alone()

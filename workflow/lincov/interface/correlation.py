@@ -9,6 +9,7 @@ from lincov.copies import HandsOutCopies
 from lincov.counting.binning import AXIS_NAMES, make_binning
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
+from lincov.estimators.statistics import Projection
 from lincov.interface.arguments import statistic_for
 
 if TYPE_CHECKING:
@@ -50,13 +51,13 @@ class Correlation(HandsOutCopies):
         """The multipoles as (ells, s), by default 0, 2 and 4. Flattened, that is a data vector."""
         if self.mode not in ("s", "smu"):
             raise LincovError(f"Mode {self.mode} has no multipoles. Use mode smu.")
-        return self._projected(ells)[1]
+        return self._projected(self._statistic(ells))
 
     def wp(self) -> Floats:
         """The projected correlation function in Mpc/h: the integral of xi over pi, for each rp."""
         if self.mode != "rppi":
             raise LincovError(f"Mode {self.mode} has no wp. Use mode rppi.")
-        return self._projected(None)[1][0]
+        return self._projected(self._statistic(None))[0]
 
     def covariance(self, ells: Sequence[int] | None = None, borders: str = "match") -> Floats:
         """The jackknife's covariance of the flattened multipoles, or of xi(s), wp or w(theta).
@@ -68,8 +69,7 @@ class Correlation(HandsOutCopies):
         """
         if self._jackknife is None:
             raise LincovError("There is no covariance. Give correlation_function jackknife=100.")
-        statistic = statistic_for(make_binning(self.mode, self.edges), ells)
-        return self._jackknife.covariance(statistic, borders)
+        return self._jackknife.covariance(self._statistic(ells), borders)
 
     def to_frame(self, ells: Sequence[int] | None = None) -> "pd.DataFrame":
         """A pandas table with a row for each separation, as `lincov xi` writes it."""
@@ -80,15 +80,17 @@ class Correlation(HandsOutCopies):
         columns[name] = (edges[1:] + edges[:-1]) / 2
         if self.mean_separations is not None:
             columns[f"{name}_mean"] = self.mean_separations
-        columns |= dict(zip(*self._projected(ells), strict=True))
+        statistic = self._statistic(ells)
+        columns |= dict(zip(statistic.labels, self._projected(statistic), strict=True))
         if self._jackknife:
-            statistic = statistic_for(make_binning(self.mode, self.edges), ells)
             columns |= self._jackknife.errors(statistic)
         return pd.DataFrame(columns)
 
-    def _projected(self, ells: Sequence[int] | None) -> tuple[tuple[str, ...], Floats]:
-        statistic = statistic_for(make_binning(self.mode, self.edges), ells)
-        return statistic.labels, statistic.weights @ self.xi.reshape(len(self.xi), -1).T
+    def _statistic(self, ells: Sequence[int] | None) -> Projection:
+        return statistic_for(make_binning(self.mode, self.edges), ells)
+
+    def _projected(self, statistic: Projection) -> Floats:
+        return statistic.weights @ self.xi.reshape(len(self.xi), -1).T
 
     def __repr__(self) -> str:
         axes = [

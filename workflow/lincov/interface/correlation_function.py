@@ -1,7 +1,7 @@
 """What `lincov xi` does, from Python."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from numbers import Integral
 from os import PathLike
 from typing import Any
@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lincov.catalogs.cuts import checked_cuts
 from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.errors import LincovError, warn_of, warnings_in
@@ -17,28 +16,21 @@ from lincov.estimators.choices import ESTIMATORS
 from lincov.interface.arguments import Points
 from lincov.interface.correlation import Correlation
 from lincov.interface.count_pairs import PairWeights
-from lincov.interface.xi.arrays import parts_of_all
-from lincov.interface.xi.measurement import count_xi, empty_bins_warning
-from lincov.interface.xi.options import Part, XiOptions
-from lincov.interface.xi.pair_arguments import pair_options
+from lincov.interface.xi.keywords import (
+    jackknife_options,
+    pair_options,
+    parts_of_all,
+    reading_options,
+)
+from lincov.interface.xi.measurement import count_xi
+from lincov.interface.xi.notes import empty_bins_warning
+from lincov.interface.xi.options import XiOptions
 from lincov.measuring.rank_group import Alone
-from lincov.settings.schema import Plain
 from lincov.store.measurement import normalised_counts
 from lincov.survey.catalog import Catalog
 
 Source = Points | str | PathLike[str] | Sequence[Catalog | str | PathLike[str]]
 _METHODS = ("split", "standard", "diluted", "factorised")
-_READING = (
-    *("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows", "bits"),
-    *("hdu", "random_columns", "random_weight", "random_hdu"),
-)
-
-# The catalogues that an option is for, where those are not all.
-_REACHED = {
-    "random_weight": ("randoms", "shifted"),
-    "weight": ("data", "randoms", "shifted"),
-    "bits": ("data", "fibred"),
-}
 
 
 @plain_numbers
@@ -114,17 +106,25 @@ def correlation_function(
     for name, number in (("split", split), ("seed", seed)):
         if number is not None and not isinstance(number, Integral):
             raise LincovError(f"{name} is {number!r}; it must be a whole number.")
-    others = {"randoms": randoms, "shifted": shifted, "data2": data2}
-    others |= {"randoms2": randoms2, "shifted2": shifted2}
-    others |= {"parent": parent, "parent2": parent2, "fibred": fibred, "fibred2": fibred2}
+    others = {
+        "randoms": randoms,
+        "shifted": shifted,
+        "data2": data2,
+        "randoms2": randoms2,
+        "shifted2": shifted2,
+        "parent": parent,
+        "parent2": parent2,
+        "fibred": fibred,
+        "fibred2": fibred2,
+    }
     sources = {"data": data} | {name: given for name, given in others.items() if given is not None}
     parts = parts_of_all(sources, reading, omega_m)
-    of_files = _reading_options(reading, parts)
+    of_files = reading_options(reading, parts)
     options = XiOptions(
         **dict[str, Any](parts)
         | of_files
         | pair_options(pair_weights, angular_weights, parts)
-        | _jackknife_options(jackknife),
+        | jackknife_options(jackknife),
         theta_min=theta_min,
         rp_min=rp_min,
         mean_separations=mean_separations,
@@ -168,36 +168,6 @@ def correlation_function(
         },
         _jackknife=patches,
     )
-
-
-def _reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
-    """As fields of XiOptions. None may reach only some of the points without a word."""
-    if unknown := reading.keys() - set(_READING):
-        raise LincovError(f"{min(unknown)} is no argument of correlation_function.")
-    options = {key: value for key, value in reading.items() if value is not None}
-    at_hand = [
-        name for name, listed in parts.items() if any(isinstance(p, Catalog) for p in listed)
-    ]
-    for key in options.keys() & {"weight", "cuts", "length_unit", "random_weight", "bits"}:
-        if missed := [name for name in at_hand if name.startswith(_REACHED.get(key, ""))]:
-            raise LincovError(
-                f"{key} applies to files, and would not reach {missed[0]}. Give files or tables, "
-                "or read all of them with read_catalog."
-            )
-    options["cuts"], options["hubble"] = checked_cuts(options.get("cuts")), options.pop("h", None)
-    return options
-
-
-def _jackknife_options(jackknife: Any) -> Plain:
-    if isinstance(jackknife, bool | np.bool_):
-        return {"labelled": bool(jackknife)}
-    if jackknife is None or isinstance(jackknife, str | Integral):
-        return {"jackknife": int(jackknife) if isinstance(jackknife, Integral) else jackknife}
-    if not np.ndim(jackknife):
-        raise LincovError(
-            f"jackknife is {jackknife!r}; give a whole number, a column's name or labels."
-        )
-    return {"labelled": True, "labels": jackknife}
 
 
 def _without_flags(message: str) -> str:

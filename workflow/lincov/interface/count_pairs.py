@@ -46,6 +46,13 @@ class PairWeights:
         angular_of(self)
 
 
+def checked_pair_weights(weights: object) -> PairWeights:
+    """None stands for no weights."""
+    if not isinstance(weights, PairWeights | None):
+        raise LincovError(f"pair_weights must be a PairWeights, not {type(weights).__name__}.")
+    return weights or PairWeights()
+
+
 def scheme_of(weights: PairWeights) -> Bitwise:
     return Bitwise(weights.realisations, weights.offset, weights.normalisation)
 
@@ -90,9 +97,7 @@ def count_pairs(
     >>> count_pairs([[0, 0, 0], [3, 4, 0], [0, 0, 1]], mode="s", edges=[0, 5, 10]).pairs
     array([2, 4])
     """
-    if not isinstance(pair_weights, PairWeights | None):
-        raise LincovError(f"pair_weights must be a PairWeights, not {type(pair_weights).__name__}.")
-    given = pair_weights or PairWeights()
+    given = checked_pair_weights(pair_weights)
     cuts = [0.0 if cut is None else cut for cut in (theta_min, rp_min)]
     rules = PairRules(cuts[0], cuts[1], scheme_of(given))
     angular = angular_of(given)

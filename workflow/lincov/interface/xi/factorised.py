@@ -14,7 +14,6 @@ from lincov.errors import LincovError
 from lincov.factorised.histograms import Histograms
 from lincov.interface.factorised import MARGIN, histograms_of
 from lincov.interface.xi.options import XiOptions
-from lincov.interface.xi.pair_weights import weighted_pairs
 from lincov.measuring.single import Catalogs, XiCounts
 from lincov.store.measurement import Count
 from lincov.survey.cosmology import Cosmology
@@ -28,7 +27,7 @@ def check_factorised(options: XiOptions, binning: Binning, ranks: int) -> None:
             "--method factorised is for one tracer on the sky: it does not go with --box, --data2, "
             "--shifted, --signed or --mode theta."
         )
-    if flags := weighted_pairs(options):
+    if flags := options.pair_weight_flags:
         raise LincovError(
             f"--method factorised does not go with {flags[0]}: its histograms hold products of the "
             "galaxies' weights, and no weights of pairs. Use --method split."

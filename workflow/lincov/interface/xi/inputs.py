@@ -12,8 +12,8 @@ from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import distances_for, header_of, take
 from lincov.errors import LincovError, about
+from lincov.interface.xi.notes import unused_in_reading
 from lincov.interface.xi.options import Part, XiOptions
-from lincov.interface.xi.unused import unused_in_reading
 from lincov.measuring.single import Catalogs, without_shared_randoms
 from lincov.sources.fibres import bits_warnings, individually_weighted
 from lincov.survey.catalog import Catalog
@@ -76,9 +76,14 @@ def readings(
         patches=options.jackknife if isinstance(options.jackknife, str) else None,
     )
     of_data = replace(
-        common, columns=columns, weight=options.weight, cuts=cuts, angle_unit=options.angle_unit
+        common,
+        columns=columns,
+        weight=options.weight,
+        cuts=cuts,
+        length_unit=options.length_unit,
+        angle_unit=options.angle_unit,
+        hdu=options.hdu,
     )
-    of_data = replace(of_data, length_unit=options.length_unit, hdu=options.hdu)
     of_randoms = replace(
         common, columns=options.random_columns, weight=options.random_weight, hdu=options.random_hdu
     )

@@ -4,26 +4,16 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from lincov.counting.binning import Binning
 from lincov.counting.pairs import PairCounter
-from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.histograms import Histograms
 from lincov.interface.xi.factorised import check_factorised, integrated, take_factorised
 from lincov.interface.xi.inputs import read_tracers
 from lincov.interface.xi.jackknife import Jackknife, check_jackknife, patch_counter
+from lincov.interface.xi.notes import pair_notes, unused_in_counting
 from lincov.interface.xi.options import XiOptions
-from lincov.interface.xi.pair_weights import (
-    check_pair_options,
-    cuts_in_words,
-    given_tables,
-    pair_notes,
-    weighted_pairs,
-)
 from lincov.interface.xi.parents import read_targets
-from lincov.interface.xi.unused import unused_in_counting
-from lincov.measuring.angular_weights import measure_angular_weights
+from lincov.measuring.angular_weights import measure_angular_weights, read_angular_tables
 from lincov.measuring.group_counter import GroupCounter
 from lincov.measuring.rank_group import RankGroup
 from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
@@ -46,13 +36,13 @@ def count_xi(
     """``say`` gets the lines on what was read, and the warnings, as soon as they are known."""
     options.check()
     check_jackknife(options)
-    check_pair_options(options)
+    options.check_pair_weights()
     if options.method == "factorised":
         check_factorised(options, binning, rank_group.size)
     box = options.box and (options.box[0] if len(options.box) == 1 else options.box)
     threads = 1 if options.threads is None and rank_group.size > 1 else options.threads
     counter = PairCounter(binning, options.line_of_sight, box, threads, rules=options.rules)
-    tables = rank_group.everyone(lambda: given_tables(options))
+    tables = rank_group.everyone(lambda: read_angular_tables(options.angular_weights))
     tracers, notes = rank_group.everyone(lambda: read_tracers(options, binning.mode == "theta"))
     say(notes + unused_in_counting(options, binning) + pair_notes(options, counter.rules, tracers))
     if options.parent:
@@ -64,7 +54,7 @@ def count_xi(
         say(notes)
     counter.warm_up(
         weighted=any(tracer.data.weights is not None for tracer in tracers),
-        pairwise=bool(weighted_pairs(options)),
+        pairwise=bool(options.pair_weight_flags),
         separations=options.mean_separations,
     )
     by_patch = options.jackknife is not None or options.labelled
@@ -85,26 +75,3 @@ def count_xi(
     seconds = time.perf_counter() - start
     jackknife = Jackknife(single, options.estimator) if by_patch else None
     return Counted(single, tracers[0], counter, seconds, histograms, jackknife)
-
-
-def empty_bins_warning(xi: Floats, single: XiCounts) -> list[str]:
-    binning, cuts = single.binning, " and ".join(cuts_in_words(single.rules))
-    edges, empty = binning.edges[0], np.flatnonzero(np.isnan(xi).any(axis=1))
-    if not len(empty):
-        return []
-    end, advice = edges[empty[-1] + 1], "Use wider bins, fewer of mu or pi, or another range."
-    # A cut empties the first bins, and of mu those next to 1. Other empty bins are not its doing.
-    if cuts and empty[0] == 0 and end < edges[-1]:
-        advice = f"The cut {cuts} leaves none in the smallest bins. Start the bins at {end:g}."
-        if binning.mode == "smu":
-            advice = (
-                f"At small s the cut {cuts} leaves none near mu = 1, and a multipole needs every "
-                f"bin of mu. Start the bins at {end:g}, use fewer bins of mu, or use xi(s, mu) "
-                "where it is not nan."
-            )
-    elif cuts:
-        advice += f" The cut {cuts} removes the pairs close to the line of sight."
-    return [
-        f"Warning: {len(empty)} bins from {edges[empty[0]]:g} to {end:g} lack random pairs, and "
-        f"are nan. {advice}"
-    ]

@@ -11,7 +11,7 @@ from lincov.catalogs.cuts import Cut, coordinate_role
 from lincov.catalogs.selection import Columns
 from lincov.counting.pairwise.angular import AngularWeights
 from lincov.counting.pairwise.bitwise import Bitwise
-from lincov.counting.pairwise.rules import PairRules
+from lincov.counting.pairwise.rules import NO_ANGLES, PairRules
 from lincov.errors import LincovError
 from lincov.settings.sections import given
 from lincov.survey.catalog import Catalog
@@ -89,6 +89,17 @@ class XiOptions:
     def subsets_seed(self) -> int:
         return 1 if self.seed is None else self.seed
 
+    @property
+    def pair_weight_flags(self) -> list[str]:
+        """The flags that give each pair a weight of its own."""
+        at_hand = [p for p in (*self.data, *self.data2) if isinstance(p, Catalog)]
+        flags = {
+            "--bits": self.bits is not None or any(part.bits is not None for part in at_hand),
+            "--angular-weights": self.angular_weights,
+            "--parent": self.parent,
+        }
+        return [flag for flag, is_given in flags.items() if is_given]
+
     def check(self) -> None:
         if self.split is not None and (self.split < 1 or self.method != "split"):
             raise LincovError("--split takes a number from 1, and goes with --method split.")
@@ -104,6 +115,30 @@ class XiOptions:
             raise LincovError(f"--{flag} goes with --method factorised.")
         if self.subsets_seed < 0:
             raise LincovError("--seed must not be negative.")
+
+    def check_pair_weights(self) -> None:
+        if self.angular_weights and self.parent:
+            raise LincovError("Give --angular-weights, or --parent to measure them, but not both.")
+        if self.box and (self.angular_weights or self.parent):
+            raise LincovError(f"{NO_ANGLES} angular weights. Give randoms, and no --box.")
+        if bool(self.parent2) != bool(self.parent and self.data2):
+            raise LincovError("--parent2 is needed with --data2 and --parent, and only with both.")
+        for suffix, parent, fibred, shifted in (
+            ("", self.parent, self.fibred, self.shifted),
+            ("2", self.parent2, self.fibred2, self.shifted2),
+        ):
+            if fibred and not parent:
+                raise LincovError(f"--fibred{suffix} goes with --parent{suffix}.")
+            if parent and shifted and not fibred:
+                raise LincovError(
+                    f"Reconstruction has moved the galaxies, and not those of --parent{suffix}. "
+                    f"Give them as they were observed as --fibred{suffix}."
+                )
+        if len(self.angular_weights) not in (0, 1, 3 if self.data2 else 2):
+            raise LincovError(
+                "--angular-weights takes one table for all counts, or one for each: DD and DR, and "
+                "with --data2 also RD."
+            )
 
     def check_catalogs(self) -> None:
         if self.box and len(self.box) not in (1, 3):

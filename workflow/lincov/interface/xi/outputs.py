@@ -12,7 +12,7 @@ from lincov.exchange.pycorr import write_pycorr
 from lincov.exchange.single_files import write_single
 from lincov.files import remove_files
 from lincov.interface.xi.jackknife import Jackknife
-from lincov.interface.xi.measurement import empty_bins_warning
+from lincov.interface.xi.notes import empty_bins_warning
 from lincov.measuring.single import XiCounts
 from lincov.settings.schema import Plain
 

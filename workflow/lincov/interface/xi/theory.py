@@ -13,7 +13,6 @@ from lincov.estimators.statistics import Projection
 from lincov.exchange.tables import write_text
 from lincov.interface.theory import CENTRES, theory_of
 from lincov.interface.xi.options import XiOptions
-from lincov.interface.xi.pair_weights import weighted_pairs
 from lincov.measuring.single import Catalogs, XiCounts
 
 FILES = ("randoms_theory.txt", "randoms_covariance.txt")
@@ -31,7 +30,7 @@ def wants_theory(options: XiOptions) -> bool:
             "The theory of randoms is that of Landy-Szalay for one tracer, with counted randoms "
             "(--randoms) that are not shifted."
         )
-    if flags := weighted_pairs(options):
+    if flags := options.pair_weight_flags:
         raise LincovError(
             f"The theory of randoms does not go with {flags[0]}: in it a pair weighs the product "
             "of its points' weights. For advice on M, run it once without."

@@ -1,11 +1,17 @@
-"""Warnings for the options of a measurement that do nothing beside the others."""
+"""What a measurement tells the user: options without effect, weights of pairs, and empty bins."""
 
-from collections.abc import Set
+from collections.abc import Sequence, Set
+from pathlib import Path
+
+import numpy as np
 
 from lincov.counting.binning import Binning
+from lincov.counting.pairwise.rules import PairRules
+from lincov.estimators.landy_szalay import Floats
 from lincov.interface.xi.options import XiOptions
-from lincov.interface.xi.pair_weights import weighted_pairs
+from lincov.measuring.single import Catalogs, XiCounts
 from lincov.settings.sections import given
+from lincov.sources.fibres import ANGLES_HAVE_MOVED
 
 
 def _warnings(unused: dict[str, tuple[object, str]]) -> list[str]:
@@ -39,7 +45,7 @@ def unused_in_counting(options: XiOptions, binning: Binning) -> list[str]:
             ),
         }
         | {
-            f"--{name}": ("--bits" not in weighted_pairs(options), "without --bits")
+            f"--{name}": ("--bits" not in options.pair_weight_flags, "without --bits")
             for name in given(options, "realisations", "offset", "normalisation")
         }
     )
@@ -68,3 +74,51 @@ def unused_in_reading(options: XiOptions, bearing: Set[str]) -> list[str]:
             ),
         }
     )
+
+
+def pair_notes(options: XiOptions, rules: PairRules, tracers: Sequence[Catalogs]) -> list[str]:
+    """A line on what is done to pairs, and any warning."""
+    done = _cuts_in_words(rules)
+    if any(tracer.data.bits is not None for tracer in tracers):
+        scheme = rules.bitwise
+        done.append(
+            f"bitwise weights of {scheme.realisations} realisations with an offset of "
+            f"{scheme.offset} and the normalisation {scheme.normalisation}"
+        )
+    if options.parent:
+        done.append("angular weights measured from the parent catalogue")
+    elif options.angular_weights:
+        paths = [str(table) for table in options.angular_weights if isinstance(table, Path)]
+        done.append(f"angular weights from {', '.join(paths) or 'a table'}")
+    notes = [f"Pairs: {'; '.join(done)}"] if done else []
+    if options.shifted and (options.parent or options.angular_weights or rules.theta_min):
+        notes.append(ANGLES_HAVE_MOVED)
+    return notes
+
+
+def _cuts_in_words(rules: PairRules) -> list[str]:
+    cuts = {"theta": (rules.theta_min, "degrees"), "rp": (rules.rp_min, "Mpc/h")}
+    return [f"{name} >= {limit:g} {unit}" for name, (limit, unit) in cuts.items() if limit]
+
+
+def empty_bins_warning(xi: Floats, single: XiCounts) -> list[str]:
+    binning, cuts = single.binning, " and ".join(_cuts_in_words(single.rules))
+    edges, empty = binning.edges[0], np.flatnonzero(np.isnan(xi).any(axis=1))
+    if not len(empty):
+        return []
+    end, advice = edges[empty[-1] + 1], "Use wider bins, fewer of mu or pi, or another range."
+    # A cut empties the first bins, and of mu those next to 1. Other empty bins are not its doing.
+    if cuts and empty[0] == 0 and end < edges[-1]:
+        advice = f"The cut {cuts} leaves none in the smallest bins. Start the bins at {end:g}."
+        if binning.mode == "smu":
+            advice = (
+                f"At small s the cut {cuts} leaves none near mu = 1, and a multipole needs every "
+                f"bin of mu. Start the bins at {end:g}, use fewer bins of mu, or use xi(s, mu) "
+                "where it is not nan."
+            )
+    elif cuts:
+        advice += f" The cut {cuts} removes the pairs close to the line of sight."
+    return [
+        f"Warning: {len(empty)} bins from {edges[empty[0]]:g} to {end:g} lack random pairs, and "
+        f"are nan. {advice}"
+    ]
