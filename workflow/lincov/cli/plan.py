@@ -22,11 +22,6 @@ from lincov.sources.absent import how_to_go_without, in_words
 from lincov.sources.subsurvey import Subsurvey
 
 _SHOWN = 10
-_HOW = {
-    "sample": "`method: sample`",
-    "lc": "`method: lc`",
-    "infinite": "`method: infinite`",
-}
 
 
 def main(options: Namespace) -> None:
@@ -88,7 +83,7 @@ def main(options: Namespace) -> None:
     Console().print(table)
     print(f"Memory: {ahead.memory_mb:,} MB a rank.")
     print(f"Jobs: {ahead.jobs}; ranks a job: {layout.ranks}; threads a rank: {layout.threads}.")
-    if ahead.recommended not in _HOW:
+    if ahead.recommended not in TITLES:
         return
     if ahead.methods:
         accuracy = subsurvey.settings.analysis.accuracy
@@ -106,7 +101,7 @@ def main(options: Namespace) -> None:
                 _hours(row.hours),
             )
         Console().print(table)
-    print(f"Recommended: {_HOW[ahead.recommended]}. {ahead.reason}")
+    print(f"Recommended: `method: {ahead.recommended}`. {ahead.reason}")
     _say_outlooks(subsurvey, ahead)
 
 
@@ -157,7 +152,7 @@ def _advice(subsurvey: Subsurvey, outlook: RebinningOutlook) -> str:
     if best is None:
         limit = f"{FEWEST_MOCKS} mocks" if outlook.mocks < FEWEST_MOCKS else "fewer bins"
         return f"nothing is likely to invert. A fit needs {limit}."
-    keys = [] if subsurvey.imported else [_HOW[best.method]]
+    keys = [] if subsurvey.imported else [f"`method: {best.method}`"]
     if subsurvey.imported or best.estimate == FITTED:
         keys.append(f"`analysis.estimate: {best.estimate}`")
     how = " with ".join(keys)

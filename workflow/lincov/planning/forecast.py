@@ -75,7 +75,7 @@ def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
     for workload in campaign.workloads:
         seconds = max(_PILOT_SECONDS / len(campaign.subsurveys), 0.5)
         try:
-            parts.append(_of_sample(workload, backlog, layout, seconds, advise=not parts))
+            parts.append(_of_subsurvey(workload, backlog, layout, seconds, advise=not parts))
         except LincovError as error:
             raise LincovError(in_its_words(workload.subsurvey.settings, str(error))) from None
     first, observed = parts[0], campaign.subsurveys[0].observed
@@ -125,7 +125,7 @@ def _total(parts: Sequence[Forecast], key: str) -> Any:
     return Need(max(need.mocks for need in needs), hours, size)
 
 
-def _of_sample(
+def _of_subsurvey(
     workload: Workload, backlog: Backlog, layout: JobLayout, time: float, advise: bool
 ) -> Forecast:
     subsurvey, mocks = workload.subsurvey, workload.subsurvey.mocks

@@ -99,7 +99,9 @@ def make_settings(keys: Mapping[str, Any]) -> CampaignSettings:
             for (name, limits), part in product(redshift_bins_in(plain).items(), _parts(plain)):
                 in_bin = filled(part, "{redshift_bin}", name)
                 for beside_xi, keys_of_one in enumerate(_by_binning(in_bin, "mocks" in plain)):
-                    one = _sample(keys_of_one, BinAndRegion(name, region), limits, "mocks" in plain)
+                    one = _subsurvey(
+                        keys_of_one, BinAndRegion(name, region), limits, "mocks" in plain
+                    )
                     subsurveys.append(replace(one, beside_xi=bool(beside_xi)))
     subsurveys.sort(key=lambda subsurvey: subsurvey.observed)
     _check_together([subsurvey for subsurvey in subsurveys if not subsurvey.beside_xi])
@@ -233,7 +235,7 @@ def _passed_on(section: Plain, changes: Plain) -> Plain:
     return {k: v for k, v in section.items() if k != "coordinates_from" or "path" not in changes}
 
 
-def _sample(
+def _subsurvey(
     plain: Plain, place: BinAndRegion, limits: list[float] | None, has_mocks: bool
 ) -> Settings:
     observed = "data" in plain

@@ -30,13 +30,10 @@ def save_histograms(path: Path, histograms: Histograms) -> None:
 
 
 def load_histograms(path: Path) -> Histograms:
-    refusal = LincovError(
-        f"{path} is damaged, or is not the histograms.h5 of `lincov xi --method factorised`."
-    )
     try:
         with unsealing(path) as file:
             if "u" not in file:
-                raise refusal
+                raise Damaged
             mode = file.attrs["mode"]
             shells = Shells(**{key: value.item() for key, value in file["profile"].attrs.items()})
             return Histograms(
@@ -53,4 +50,6 @@ def load_histograms(path: Path) -> Histograms:
                 **{name: file.attrs[name].item() for name in _NUMBERS},
             )
     except Damaged:
-        raise refusal from None
+        raise LincovError(
+            f"{path} is damaged, or is not the histograms.h5 of `lincov xi --method factorised`."
+        ) from None
