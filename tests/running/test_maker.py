@@ -3,6 +3,7 @@
 import json
 import shlex
 import sys
+import threading
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -101,9 +102,13 @@ def test_a_file_that_a_killed_job_left_is_not_counted_and_is_made_again():
 def test_making_stops_while_mocks_that_cannot_be_counted_fill_the_disk():
     run = Run(Path("out/runs/1"))
     run.begin({"maker": asdict(TOUCH), "layout": asdict(JobLayout(1, 1, [], False))})
+    threads = set(threading.enumerate())
     for mock in range(8):
         run_maker(str(run.folder), str(mock))
         run.note_failure(mock, run.failure_of(mock) or "it has no columns")
+    run.call_off()  # or the makers' watchers would live on, and advance a later test's clock
+    for watcher in set(threading.enumerate()) - threads:
+        watcher.join(30)
     assert TOUCH.made.on_disk() == [0, 1, 2, 3, 4]
     assert "is not run" in run.failure_of(7)
 
