@@ -82,7 +82,7 @@ def fitted(analysis: SemiAnalyticAnalysis, stage: IntegralStage | None, share: f
     assert isinstance(integrand, TwoPointIntegrand)
     short = replace(stage, make_integrand=lambda: ShortEpochs(integrand, share))
     short.run(1, Alone(), lambda line: None)
-    return SurveyFit(stage, analysis.regions[0])
+    return SurveyFit(stage, analysis.kind)
 
 
 def score(fit: SurveyFit, ideal: SurveyFit, basis: str) -> dict[str, float]:
@@ -151,7 +151,7 @@ def main() -> None:
         analysis = counted_survey(options.folder, seed, reference=reference)
         fits = {}
         for name, stage in (
-            ("as measured", analysis.parts[0].stage.earlier),
+            ("as measured", analysis.integration.earlier),
             ("smoothed", analysis.stage),
         ):
             fits[name] = fitted(analysis, stage, SHARE)

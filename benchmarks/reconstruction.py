@@ -89,7 +89,7 @@ def fits_of(name: str, settings: dict[str, Any]) -> dict[str, SurveyFit]:
     run([*LINCOV, "run", name, *UNTIL_COVARIANCE], Path.cwd())
     analyses = load_campaign(Path(name)).analyses
     surveys = [a for a in analyses if isinstance(a, SemiAnalyticAnalysis) and not a.combined]
-    return {str(survey.place.region): survey.parts[0].fit() for survey in surveys}
+    return {str(survey.place.region): survey.region_fit() for survey in surveys}
 
 
 def write_xi_over_rr(fit: SurveyFit, path: str) -> None:
@@ -157,7 +157,7 @@ def compare(options: argparse.Namespace) -> None:
         analyses = load_campaign(Path("shifted.yaml")).analyses
         survey = next(own for own in analyses if isinstance(own, SemiAnalyticAnalysis))
         print("RascalC, on the north's shifted randoms:")
-        print_terms(fits["north"], rascalc(fits["north"], survey.regions[0].patches(), options)[0])
+        print_terms(fits["north"], rascalc(fits["north"], survey.kind.patches(), options)[0])
 
 
 def main() -> None:

@@ -61,7 +61,7 @@ def scatter_n_eff(samples: np.ndarray, smooth: np.ndarray) -> float:
 
 def by_patches_over_plain(survey: SemiAnalyticAnalysis) -> float:
     subsurvey = survey.subsurvey
-    data, patches = subsurvey.load(0, 0), survey.regions[0].patches()
+    data, patches = subsurvey.load(0, 0), survey.kind.patches()
     counter = PairCounter(subsurvey.binning, subsurvey.los, None, 1)
     counter.warm_up(weighted=True)
     start = time.process_time()
@@ -148,7 +148,7 @@ def main() -> None:
         campaign = write_campaign(options.footprint, options.n_eff)
         usage = run([*LINCOV, "run", "campaign.yaml", *UNTIL_COVARIANCE], Path.cwd())
         (survey,) = campaign.analyses
-        fit = survey.parts[0].fit()
+        fit = survey.region_fit()
         last, model = fit.history[-1], fit.models["bins"]
         smooth = model.covariance([1], Measured())
         rate = scatter_n_eff(model.samples([1], Measured()), smooth) / last.seconds
@@ -162,7 +162,7 @@ def main() -> None:
             f"{usage.peak_bytes / 1e9:.2f} GB"
         )
         if options.rascalc:
-            terms, seconds = rascalc(fit, survey.regions[0].patches(), options)
+            terms, seconds = rascalc(fit, survey.kind.patches(), options)
             n_eff = scatter_n_eff(sum(v for k, v in terms.items() if k.startswith("bins")), smooth)
             print(
                 f"RascalC: n_eff {n_eff:,.0f} in {seconds:.0f} s; lincov is "

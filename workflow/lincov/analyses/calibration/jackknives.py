@@ -10,11 +10,10 @@ from lincov.analyses.blocks.correlation import TwoPoint
 from lincov.analyses.blocks.places import MockBlocks
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.calibration.counts import MOCKS, CalibrationCounts
-from lincov.analyses.jackknife.counts import stored_pairs
+from lincov.analyses.jackknife.counts import stored_terms
 from lincov.analyses.mocks.fitted import JACKKNIVES
 from lincov.errors import LincovError
 from lincov.estimators.delete_one import DeleteOne
-from lincov.estimators.jackknife import patch_terms
 from lincov.estimators.landy_szalay import Floats
 
 _KIND = CalibrationCounts.name
@@ -50,8 +49,7 @@ def _details(
     variants, deviations, shot_noise, m = first.variants(rebin), [], [], set[float]()
     for stores, mock in catalogues:
         counts = [store.load(_KIND, mock) for store in stores]
-        pairs = first.subsurvey.tracer_pairs
-        found = DeleteOne([patch_terms(stored_pairs(region), pairs) for region in counts])
+        found = DeleteOne([stored_terms(first.subsurvey, region) for region in counts])
         deviations.append([found.deviations(found.vectors(v.bins, v.projection)) for v in variants])
         shot_noise.append(
             [[c.counts[k].pairs for k in ("shot", "shot_of_randoms")] for c in counts]

@@ -11,31 +11,31 @@ from lincov.analyses.analysis import (
     Request,
     by_redshift_bin,
 )
+from lincov.analyses.blocks.analysis import BlockAnalysis
 from lincov.analyses.jackknife.counts import CountsByPatch, JackknifeSettings
 from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
 from lincov.report.section import Section
 from lincov.results.results import Results
-from lincov.settings.places import BinAndRegion
 from lincov.sources.subsurvey import Subsurvey
 
 
-class SurveyAnalysis(Analysis):
+class SurveyAnalysis(BlockAnalysis):
     """Of a survey that is counted by patch: one region, or all those of a redshift bin."""
 
     subject = "survey"
 
-    def __init__(self, regions: Sequence[CountsByPatch], combined: bool = False) -> None:
-        self.regions, self.combined, self.subsurvey = regions, combined, regions[0].subsurvey
-        self.kinds = () if combined else tuple(regions)
+    def __init__(self, kind: CountsByPatch) -> None:
+        self.kind, self.kinds, self.subsurvey = kind, (kind,), kind.subsurvey
+
+    @classmethod
+    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
+        """Only mocks give the covariance between redshift bins, so those are not joined."""
+        return [regions[0]._joining(combined=regions) for regions in by_redshift_bin(parts)]
 
     @property
-    def place(self) -> BinAndRegion:
-        return (
-            BinAndRegion(self.subsurvey.place.redshift_bin)
-            if self.combined
-            else self.subsurvey.place
-        )
+    def region_kinds(self) -> list[CountsByPatch]:
+        return [region.kind for region in self.regions]
 
     def with_maps(self, results: Results) -> Results:
         """Beside mocks, the analysis of the data has them."""
@@ -43,7 +43,7 @@ class SurveyAnalysis(Analysis):
 
         if self.subsurvey.mock_subsurvey:
             return results
-        return results + maps_as_results(self.place, self.regions)
+        return results + maps_as_results(self.place, self.region_kinds)
 
 
 class JackknifeAnalysis(SurveyAnalysis):
@@ -67,16 +67,12 @@ class JackknifeAnalysis(SurveyAnalysis):
             raise LincovError("A campaign with data and no mocks has no analysis.derivatives.")
         section = section or JackknifeSettings()
         section.check(subsurvey)
-        return cls([CountsByPatch(subsurvey, section)])
-
-    @classmethod
-    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
-        return [cls([p.regions[0] for p in of_bin], True) for of_bin in by_redshift_bin(parts)]
+        return cls(CountsByPatch(subsurvey, section))
 
     @property
     def _is_pending(self) -> bool:
         """Beside mocks, an unfinished campaign has the mocks' results without these."""
-        counted = all(region.path.exists() for region in self.regions)
+        counted = all(kind.path.exists() for kind in self.region_kinds)
         return self.subsurvey.mock_subsurvey is not None and not counted
 
     def results(self, in_stores: AllStoredCounts) -> Results:
@@ -84,7 +80,7 @@ class JackknifeAnalysis(SurveyAnalysis):
 
         if self._is_pending:
             return Results(())
-        survey = CountedSurvey(self.regions)
+        survey = CountedSurvey(self.region_kinds)
         choices = product(self.subsurvey.rebinnings, self.subsurvey.statistics)
         items = [jackknife_result(survey, *choice) for choice in choices]
         return self.with_maps(survey.results(self.name, items, {}))
@@ -108,7 +104,7 @@ class JackknifeAnalysis(SurveyAnalysis):
             )
         if self._is_pending:
             raise LincovError(NOT_COUNTED)
-        survey = CountedSurvey(self.regions)
+        survey = CountedSurvey(self.region_kinds)
         if request.m not in (None, survey.m):
             raise LincovError(f"The jackknife exists only as it was counted, at M = {survey.m:g}.")
         factor = request.rebin or self.subsurvey.rebinnings[0].factor

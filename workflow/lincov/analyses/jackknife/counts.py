@@ -8,7 +8,13 @@ import numpy as np
 
 from lincov.analyses.jackknife.some_randoms import shifted_available, some_randoms
 from lincov.errors import LincovError
-from lincov.estimators.jackknife import PatchPairs, require_galaxies, require_room
+from lincov.estimators.jackknife import (
+    PatchPairs,
+    PatchTerms,
+    patch_terms,
+    require_galaxies,
+    require_room,
+)
 from lincov.measuring.kind import CountKind, PilotCosts
 from lincov.measuring.mock import Mock, named_randoms
 from lincov.settings.sections import given
@@ -92,36 +98,33 @@ class CountsByPatch(CountKind):
         return self.subsurvey.randoms.full_parts
 
     def patches(self) -> Patches:
-        return _patches(self.subsurvey, self.section)
+        subsurvey, section = self.subsurvey, self.section
+        if section.column:
+            from lincov.analyses.jackknife.from_column import patches_from_column
+
+            return patches_from_column(subsurvey, section.column)
+        box = None if subsurvey.box is None else np.array(subsurvey.box)
+        drawn = [
+            some_randoms(subsurvey, t, GUIDING_RANDOMS, Role.REGIONS)
+            for t in range(len(subsurvey.tracers))
+        ]
+        if section.nside:
+            return Pixels.over(drawn, section.nside)
+        if section.boxes is None:
+            on_sky = subsurvey.binning.mode == "theta" or not subsurvey.is_rectangular
+            return EqualPatches.of_randoms(drawn[0], section.patches or 100, on_sky, box)
+        divisions = np.broadcast_to(section.boxes, 3).tolist()
+        positions = np.concatenate([randoms.positions for randoms in drawn])
+        low, sides = positions.min(axis=0), np.ptp(positions, axis=0)
+        if subsurvey.is_rectangular:
+            low = -np.array(subsurvey.geometry.observer or (0.0,) * 3)
+            sides = np.array(subsurvey.geometry.size)
+        return Boxes(low, sides, tuple(divisions), box is not None)
 
     def count(self, mock: Mock) -> dict[str, Count]:
         shot = np.array([tracer.squares / tracer.total**2 for tracer in mock.data])
         patches = mock.counter.rank_group.everyone(self.patches)
         return _count_by_patch(mock, patches, self.parts) | {"shot": Count(shot, 1)}
-
-
-def _patches(subsurvey: Subsurvey, section: JackknifeSettings) -> Patches:
-    if section.column:
-        from lincov.analyses.jackknife.from_column import patches_from_column
-
-        return patches_from_column(subsurvey, section.column)
-    box = None if subsurvey.box is None else np.array(subsurvey.box)
-    drawn = [
-        some_randoms(subsurvey, t, GUIDING_RANDOMS, Role.REGIONS)
-        for t in range(len(subsurvey.tracers))
-    ]
-    if section.nside:
-        return Pixels.over(drawn, section.nside)
-    if section.boxes is None:
-        on_sky = subsurvey.binning.mode == "theta" or not subsurvey.is_rectangular
-        return EqualPatches.of_randoms(drawn[0], section.patches or 100, on_sky, box)
-    divisions = np.broadcast_to(section.boxes, 3).tolist()
-    positions = np.concatenate([randoms.positions for randoms in drawn])
-    low, sides = positions.min(axis=0), np.ptp(positions, axis=0)
-    if subsurvey.is_rectangular:
-        low = -np.array(subsurvey.geometry.observer or (0.0,) * 3)
-        sides = np.array(subsurvey.geometry.size)
-    return Boxes(low, sides, tuple(divisions), box is not None)
 
 
 def _count_by_patch(mock: Mock, patches: Patches, wanted: int) -> dict[str, Count]:
@@ -169,12 +172,14 @@ def _available_parts(mock: Mock) -> float:
     return available
 
 
-def stored_pairs(measurement: Measurement) -> dict[str, PatchPairs]:
-    """The counts of each patch by their names, such as D1R1."""
+def stored_terms(
+    subsurvey: Subsurvey, measurement: Measurement, keep_empty: bool = False
+) -> list[PatchTerms]:
+    """The counts of each patch, for each pair of tracers. ``keep_empty`` is patch_terms's."""
     found = {}
     for key, norms in measurement.counts.items():
         if key.endswith("_norms"):
             name = key.removeprefix("regions/").removesuffix("_norms")
             pairs = measurement.counts[f"regions/{name}"].pairs
             found[name] = PatchPairs(pairs.reshape(*pairs.shape[:3], -1), norms.pairs)
-    return found
+    return patch_terms(found, subsurvey.tracer_pairs, keep_empty)

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lincov.analyses.jackknife.counts import CountsByPatch, stored_pairs
+from lincov.analyses.jackknife.counts import CountsByPatch, stored_terms
 from lincov.analyses.mocks.redshifts import Redshifts, effective_of_regions
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
 from lincov.estimators.delete_one import DeleteOne
-from lincov.estimators.jackknife import patch_terms
 from lincov.estimators.statistics import Projection, Rebinning, for_tracers
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.results.components import components_of
@@ -27,8 +26,7 @@ class CountedSurvey:
     def __init__(self, regions: Sequence[CountsByPatch]) -> None:
         self.subsurvey = regions[0].subsurvey
         self.counts = [region.stored() for region in regions]
-        pairs = self.subsurvey.tracer_pairs
-        self.delete_one = DeleteOne([patch_terms(stored_pairs(c), pairs) for c in self.counts])
+        self.delete_one = DeleteOne([stored_terms(self.subsurvey, c) for c in self.counts])
         self.m = min(float(stored.counts["regions/m"].pairs[0]) for stored in self.counts)
         self.notes = list(dict.fromkeys(note for stored in self.counts for note in stored.notes))
         points = np.sum([stored.points for stored in self.counts], axis=0)

@@ -1,11 +1,10 @@
 """The semi-analytic covariance of one survey, without mocks or beside them."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from lincov.analyses.analysis import AllStoredCounts, Analysis, Request, by_redshift_bin
+from lincov.analyses.analysis import AllStoredCounts, Request
 from lincov.analyses.jackknife.analysis import SurveyAnalysis
 from lincov.analyses.jackknife.counts import CountsByPatch, JackknifeSettings
 from lincov.analyses.semi_analytic.integrals import Integrals, IntegralSettings, integrals_from
@@ -25,42 +24,22 @@ if TYPE_CHECKING:
 _SMOOTHING_VERSION = 1  # raise this when the same counts come to give another input xi
 
 
-class RegionIntegrals:
-    """The integrals of one region, and the fit that follows from them."""
-
+class SemiAnalyticAnalysis(SurveyAnalysis):
+    name = "semi_analytic"
     _last: "tuple[list[object], SurveyFit] | None" = None
 
     def __init__(self, kind: CountsByPatch, integrals: Integrals) -> None:
-        self.kind, workload = kind, Workload(kind.subsurvey, (kind,))
-        self.stage = IntegralStage(workload, integrals, partial(self._integrand, False))
+        super().__init__(kind)
+        workload = Workload(kind.subsurvey, (kind,))
+        stage = IntegralStage(workload, integrals, partial(self._integrand, smooth=False))
         if not (integrals.xi or integrals.xi_of_reference):
-            self.stage = replace(
-                self.stage,
-                make_integrand=partial(self._integrand, True),
+            stage = replace(
+                stage,
+                make_integrand=partial(self._integrand, smooth=True),
                 identity={"smoothing": _SMOOTHING_VERSION},
-                earlier=self.stage,
+                earlier=stage,
             )
-
-    def _integrand(self, smooth: bool) -> Integrand:
-        from lincov.analyses.semi_analytic.fit import survey_integrand
-
-        return survey_integrand(self.kind, self.stage.integrals, self.kind.stored(), smooth)
-
-    def fit(self) -> "SurveyFit":
-        from lincov.analyses.semi_analytic.fit import SurveyFit
-
-        label = self.stage.label()  # the combination of regions asks for the same fit again
-        if self._last is None or self._last[0] != label:
-            self._last = label, SurveyFit(self.stage, self.kind)
-        return self._last[1]
-
-
-class SemiAnalyticAnalysis(SurveyAnalysis):
-    name = "semi_analytic"
-
-    def __init__(self, parts: Sequence[RegionIntegrals], combined: bool = False) -> None:
-        super().__init__([part.kind for part in parts], combined)
-        self.parts, self.stage = parts, None if combined else parts[0].stage
+        self.stage = self.integration = stage
 
     @classmethod
     def of(cls, subsurvey: Subsurvey) -> Self | None:
@@ -85,24 +64,34 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
             raise LincovError(
                 f"integrals.{needy} needs a campaign of mocks in integrals.reference."
             )
-        return cls([RegionIntegrals(CountsByPatch(subsurvey, jackknife), integrals)])
+        return cls(CountsByPatch(subsurvey, jackknife), integrals)
 
-    @classmethod
-    def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
-        return [cls([p.parts[0] for p in of_bin], True) for of_bin in by_redshift_bin(parts)]
+    def _integrand(self, smooth: bool) -> Integrand:
+        from lincov.analyses.semi_analytic.fit import survey_integrand
+
+        return survey_integrand(self.kind, self.integration.integrals, self.kind.stored(), smooth)
+
+    def region_fit(self) -> "SurveyFit":
+        """Of a single region. It is kept, since the combination of regions asks for it again."""
+        from lincov.analyses.semi_analytic.fit import SurveyFit
+
+        label = self.integration.label()
+        if self._last is None or self._last[0] != label:
+            self._last = label, SurveyFit(self.integration, self.kind)
+        return self._last[1]
 
     def fit(self) -> "SurveyFit | Combination":
         from lincov.analyses.semi_analytic.combination import Combination
 
         if self.combined:
-            return Combination({str(p.kind.subsurvey.place.region): p.fit() for p in self.parts})
-        return self.parts[0].fit()
+            return Combination({str(r.place.region): r.region_fit() for r in self.combined})
+        return self.region_fit()
 
     def results(self, in_stores: AllStoredCounts) -> Results:
         """Beside mocks, an unfinished campaign has the mocks' results without these."""
         from lincov.analyses.semi_analytic.stored import as_results
 
-        begun = (part.stage.for_results().progress(verify=True)[0] for part in self.parts)
+        begun = (r.integration.for_results().progress(verify=True)[0] for r in self.regions)
         return (
             Results(())
             if self.subsurvey.mock_subsurvey and not all(begun)

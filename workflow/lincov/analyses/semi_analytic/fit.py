@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lincov.analyses.jackknife.counts import CountsByPatch, stored_pairs
+from lincov.analyses.jackknife.counts import CountsByPatch, stored_terms
 from lincov.analyses.jackknife.estimate import CountedSurvey
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.semi_analytic.covariance import SurveyCovariance
@@ -21,7 +21,7 @@ from lincov.covariance.model import Fit, Inverse, Measured, Model, fit_alpha, in
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.estimators.delete_one import DeleteOne
-from lincov.estimators.jackknife import patch_terms, unrestricted
+from lincov.estimators.jackknife import unrestricted
 from lincov.estimators.statistics import Projection, Rebinning, wedge_bins
 from lincov.measuring.empty_bins import require_random_pairs
 from lincov.sources.subsurvey import Subsurvey
@@ -58,7 +58,7 @@ def survey_integrand(
     kind: CountsByPatch, integrals: Integrals, counts: Measurement, smooth: bool
 ) -> TwoPointIntegrand:
     subsurvey, points = kind.subsurvey, np.array(counts.points, float)
-    terms = patch_terms(stored_pairs(counts), subsurvey.tracer_pairs, keep_empty=True)
+    terms = stored_terms(subsurvey, counts, keep_empty=True)
     whole, shot = DeleteOne([terms]).whole, counts.counts["shot"].pairs
     require_random_pairs(subsurvey, whole)
     if subsurvey.settings.randoms.shifted:
