@@ -88,7 +88,10 @@ class SlabRandoms:
     def _excess(self, points: Floats, weights: Floats, corners: range) -> Floats:
         """DR - RR in the unsigned bins, were all moves like those towards these corners."""
         staying, chosen = np.zeros(self._uniform.shape), (corners.start, corners.stop)
-        _count_staying(points, weights, self._sides, self._steps, chosen, staying)
+        _spread_points(points, weights, self._sides, self._steps, chosen, staying)
+        backwards = np.flip(staying)  # a view: a point stays inside for all shorter moves too
+        for axis in (2, 1, 0):
+            np.cumsum(backwards, axis, out=backwards)
         excess = staying / (len(corners) * weights.sum()) - self._uniform
         by_radius = self._around @ excess.reshape(-1, len(excess))
         return np.asarray((self._over_bins @ by_radius.ravel()).reshape(self._shape))
@@ -128,7 +131,7 @@ def _bilinear(
 
 
 @cached
-def _count_staying(
+def _spread_points(
     points: Floats,
     weights: Floats,
     sides: Floats,
@@ -138,8 +141,7 @@ def _count_staying(
 ) -> None:
     """Spread each point linearly over its distances to three faces, for a range of corners.
 
-    The last four of the eight are at the far end of the line of sight. Then sum the grid from
-    its far end along each axis.
+    The last four of the eight are at the far end of the line of sight.
     """
     last = len(grid) - 1
     for n in range(len(points)):
@@ -155,14 +157,3 @@ def _count_staying(
                 p, q = np.uint64(i + (side & 1)), np.uint64(j + (side >> 1))
                 grid[p, q, np.uint64(k)] += weight * (1 + k - z)
                 grid[p, q, np.uint64(k + 1)] += weight * (z - k)
-    for i in range(last, -1, -1):
-        for j in range(last, -1, -1):
-            for k in range(last - 1, -1, -1):
-                grid[i, j, k] += grid[i, j, k + 1]
-            if j < last:
-                for k in range(last + 1):
-                    grid[i, j, k] += grid[i, j + 1, k]
-        if i < last:
-            for j in range(last + 1):
-                for k in range(last + 1):
-                    grid[i, j, k] += grid[i + 1, j, k]
