@@ -88,7 +88,7 @@ def fitted(analysis: SemiAnalyticAnalysis, stage: IntegralStage | None, share: f
 def score(fit: SurveyFit, ideal: SurveyFit, basis: str) -> dict[str, float]:
     """An excess is the KL divergence of the matrix as it is, less what noise would give."""
     mocks, inverse, ideal_inverse = fit.mocks[basis], fit.inverses[basis], ideal.inverses[basis]
-    model, best = (own.covariance(basis, Measured(mocks.sample_m)) for own in (fit, ideal))
+    model, best = (own.covariance(basis, Measured(mocks.measured.m)) for own in (fit, ideal))
     assert inverse is not None
     assert ideal_inverse is not None
     rigid = divergence(model, inverse.n_eff, mocks.sample, mocks.count)

@@ -25,22 +25,20 @@ def plot_single(
 ) -> None:
     """``errors`` are those of each component, if there are any."""
     frame, values = Frame(edges, statistic), statistic.vector(xi)
+    scale = frame.s**frame.power
     with matplotlib.rc_context(STYLE):
-        figure, axes = panels(1, 1, 5)
-        ax = axes[0, 0]
+        figure, ((ax,),) = panels(1, 1, 5)
         for k, (name, block) in enumerate(frame.blocks(most=6)):
-            style = "os^vDP"[k] + "-"
-            ax.plot(
+            bars = scale * errors[k] if errors else None
+            ax.errorbar(
                 frame.s,
-                frame.s**frame.power * values[block],
-                style,
+                scale * values[block],
+                bars,
+                fmt="os^vDP"[k] + "-",
                 color=CYCLE[k],
                 markersize=4,
                 label=f"${name}$",
             )
-            if errors:
-                scaled = frame.s**frame.power * np.array([values[block], errors[k]])
-                ax.errorbar(frame.s, *scaled, fmt="none", color=CYCLE[k])
         ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
         ax.set_ylabel(frame.signal(frame.names[0] if len(frame.names) == 1 else r"\xi_\ell"))
         ax.set_title(title, parse_math=False)

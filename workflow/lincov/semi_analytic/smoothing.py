@@ -12,7 +12,7 @@ import numpy as np
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.three_point import shell_volumes
 from lincov.semi_analytic.correlation import XiTable, from_bins
-from lincov.semi_analytic.template import Templates
+from lincov.semi_analytic.template import LOG_PRIOR, Templates
 
 _REACH = 1.5  # of the table, over that of the bins
 _LOOSENESS = 0.03, 0.1, 0.3, 1.0, 3.0  # the correction over xi, at large separations
@@ -61,11 +61,11 @@ def smooth_xi(measured: BinnedXi, shots: tuple[float, float], auto: bool) -> Smo
     expected = templates.xi[..., : xi.size] - offsets[..., None]
     constrain = np.eye(xi.size) - measured.pairs.ravel()
 
+    priors = [_prior(measured, looseness) for looseness in _LOOSENESS]
     amplitudes = np.zeros(offsets.shape)
     for _ in range(3):  # the noise depends on the clustering that is found
         noise = _noise(measured, inside, np.abs(templates.power(amplitudes)), shots, auto)
-        priors = [_prior(measured, looseness) for looseness in _LOOSENESS]
-        fits = [_fit(xi, expected, templates.log_prior, noise, p, constrain) for p in priors]
+        fits = [_fit(xi, expected, noise, p, constrain) for p in priors]
         chances = softmax(np.array([fit.log_evidence for fit in fits]))
         each = chances[:, None, None] * [fit.amplitudes for fit in fits]
         amplitudes = each.sum(axis=0)
@@ -127,7 +127,7 @@ def _prior(measured: BinnedXi, looseness: float) -> Floats:
 
 
 def _fit(
-    xi: Floats, expected: Floats, log_prior: Floats, noise: Floats, prior: Floats, constrain: Floats
+    xi: Floats, expected: Floats, noise: Floats, prior: Floats, constrain: Floats
 ) -> _Posterior:
     from scipy import linalg, special
 
@@ -137,7 +137,7 @@ def _fit(
     shapes = (expected.reshape(-1, len(xi)) @ whitener.T).reshape(expected.shape)
     overlaps = shapes @ data
     best = overlaps / np.einsum("pdb,pdb->pd", shapes, shapes)
-    logs = log_prior - (data @ data - best * overlaps) / 2 - np.log(np.diag(lower)).sum()
+    logs = LOG_PRIOR - (data @ data - best * overlaps) / 2 - np.log(np.diag(lower)).sum()
     amplitudes = best * special.softmax(logs)
     residual = whitener.T @ (data - np.tensordot(amplitudes, shapes))
     evidence = logs.max() + np.log(np.exp(logs - logs.max()).sum())

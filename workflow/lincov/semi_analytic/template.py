@@ -13,6 +13,7 @@ from lincov.survey.cosmology import Cosmology
 
 _ELLS = np.arange(0, 10, 2)  # the square of Kaiser's spectrum has no others
 _K = np.concatenate([np.arange(1e-3, 0.5, 2e-3), np.geomspace(0.501, 4, 250)])  # h/Mpc
+_MODES = _K**2 * np.gradient(_K) / (2 * np.pi**2)  # at each k, in a unit volume
 _MU, _MU_WEIGHTS = (x[8:] for x in legendre.leggauss(16))
 _LEGENDRE = legendre.legvander(_MU, _ELLS[-1])[:, _ELLS]
 
@@ -20,6 +21,8 @@ _LEGENDRE = legendre.legvander(_MU, _ELLS[-1])[:, _ELLS]
 _OMEGA_M, _OMEGA_M_ERROR, _OMEGA_M_STEPS = 0.31, 0.07, np.arange(-3.0, 4)
 _DAMPINGS = np.array([0.7, 2, *np.arange(3, 14.1, 0.5)])  # Mpc/h
 _DISTORTIONS = np.arange(0, 1.21, 0.05)
+_KAISER = (1 + _DISTORTIONS[:, None] * _MU**2) ** 2
+LOG_PRIOR = np.repeat(-(_OMEGA_M_STEPS**2) / 2, len(_DAMPINGS))[:, None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,20 +41,12 @@ class Templates:
         linear = [built_in_spectrum(Cosmology(omega_m))(_K) for omega_m in densities]
         return np.array([p * np.exp(-((_K * d) ** 2)) for p, d in product(linear, _DAMPINGS)])
 
-    @property
-    def _kaiser(self) -> Floats:
-        return (1 + _DISTORTIONS[:, None] * _MU**2) ** 2
-
-    @property
-    def log_prior(self) -> Floats:
-        return np.repeat(-(_OMEGA_M_STEPS**2) / 2, len(_DAMPINGS))[:, None]
-
     @cached_property
     def _radial(self) -> Floats:
         """(ells, separations, k): i^l j_l(k s) in the mean over a bin.
 
-        mocks/spectrum.py has a finer integral. It would change the smoothed xi by far more than
-        rounding, and so every stored epoch.
+        mocks/spectrum.py has a finer integral. It would change the templates by 1e-4, so that
+        stored epochs would no longer be those of a fresh run.
         """
         from scipy.integrate import cumulative_trapezoid
         from scipy.interpolate import CubicSpline
@@ -81,26 +76,21 @@ class Templates:
     @cached_property
     def xi(self) -> Floats:
         """(spectra, distortions, bins)."""
-        radial = self._radial @ (self._spectra * _modes()).T
-        factors = (self._kaiser * _MU_WEIGHTS) @ _LEGENDRE
+        radial = self._radial @ (self._spectra * _MODES).T
+        factors = (_KAISER * _MU_WEIGHTS) @ _LEGENDRE
         xi = np.einsum("lsp,dl,lw->pdsw", radial, factors, self._angular, optimize=True)
         return xi.reshape(*xi.shape[:2], -1)
 
     def power(self, amplitudes: Floats) -> Floats:
         """(k, mu): the sum of all templates with these amplitudes."""
-        return self._spectra.T @ amplitudes @ self._kaiser
+        return self._spectra.T @ amplitudes @ _KAISER
 
     def covariance(self, squared: Floats) -> Floats:
         """Of the bins in a unit volume, if that of a mode is ``squared`` (k, mu)."""
         size = len(self.s_edges) - 1
         total = np.zeros((size * self.wedges,) * 2)
         for a, b in product(range(len(_ELLS)), repeat=2):
-            weights = squared @ (_MU_WEIGHTS * _LEGENDRE[:, a] * _LEGENDRE[:, b]) * _modes()
+            weights = squared @ (_MU_WEIGHTS * _LEGENDRE[:, a] * _LEGENDRE[:, b]) * _MODES
             radial = (self._radial[a] * weights) @ self._radial[b].T
             total += np.kron(radial, np.outer(self._angular[a], self._angular[b]))
         return total
-
-
-def _modes() -> Floats:
-    """At each k, in a unit volume."""
-    return _K**2 * np.gradient(_K) / (2 * np.pi**2)

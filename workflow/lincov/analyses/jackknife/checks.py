@@ -31,19 +31,31 @@ def checks_of(results: Sequence[Result], partition: Partition) -> list[Check]:
     """``results`` go by rebinning, the finest first, and ``partition`` is that of the finest."""
     even, across = partition.effective / partition.count, float(partition.across.max())
     lacking = int(np.count_nonzero((partition.shares == 0) & (partition.galaxies > 0)))
-    rows = [
-        ("borders", "The largest share of a bin's pairs that cross a border", across),
-        ("even", "What the patches are worth in equal ones, over their number", even),
-        ("randoms", "Patches with galaxies and no randoms", lacking),
-    ]
-    limits = [
-        (f"at most {MOST_ACROSS:g}", across <= MOST_ACROSS),
-        (f"at least {LEAST_EVEN:g}", even >= LEAST_EVEN),
-        ("none", not lacking),
-    ]
     checks = [
-        Check(name, value, expected, status_of(passed), Topic.AGREEMENT, title)
-        for (name, title, value), (expected, passed) in zip(rows, limits, strict=True)
+        Check(
+            "borders",
+            across,
+            f"at most {MOST_ACROSS:g}",
+            status_of(across <= MOST_ACROSS),
+            Topic.AGREEMENT,
+            "The largest share of a bin's pairs that cross a border",
+        ),
+        Check(
+            "even",
+            even,
+            f"at least {LEAST_EVEN:g}",
+            status_of(even >= LEAST_EVEN),
+            Topic.AGREEMENT,
+            "What the patches are worth in equal ones, over their number",
+        ),
+        Check(
+            "randoms",
+            lacking,
+            "none",
+            status_of(not lacking),
+            Topic.AGREEMENT,
+            "Patches with galaxies and no randoms",
+        ),
     ]
     return [*checks, *map(_inversion, results), _against_mocks(results[0])]
 

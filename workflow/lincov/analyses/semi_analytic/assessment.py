@@ -49,7 +49,7 @@ def divergences(
     """
     found = {}
     for basis, mocks in fit.mocks.items():
-        measured, inverse = Measured(mocks.sample_m, mocks.part), fit.inverses[basis]
+        measured, inverse = mocks.measured, fit.inverses[basis]
         model = (covariance or fit.for_mocks)(basis, measured)
         if inverse and is_positive_definite(eigenspectrum(model)):
             errors = [] if covariance else fit.fit_errors(basis, measured)
@@ -171,7 +171,7 @@ def _usable(fit: SurveyCovariance, details: list[str], doubts: bool) -> Verdict:
     if isinstance(reason := result.named(None).precision, str):
         return Verdict(FAIL, f"Do not invert this covariance yet. {reason}", details, None)
     if mocks := fit.mocks.get("multipoles"):
-        expected = fit.for_mocks("multipoles", Measured(mocks.sample_m, mocks.part))
+        expected = fit.for_mocks("multipoles", mocks.measured)
         test = expected, mocks.sample, mocks.count
     usual = _ERROR_BEYOND if warnings else USUAL_ERRORS["semi_analytic"]
     known = Approximation(usual, fit.fit_errors("multipoles"), test)

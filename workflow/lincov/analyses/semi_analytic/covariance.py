@@ -26,7 +26,7 @@ class ReferenceMocks:
     """The reference's mocks, in the bins of a survey's covariance.
 
     Several regions are combined mock by mock. ``sample`` is the covariance of ``count`` of them:
-    those at full M if they are at least half of all, and else all. They have ``sample_m`` randoms.
+    those at full M if they are at least half of all, and else all. ``measured`` has their randoms.
     """
 
     def __init__(self, regions: Sequence[Method], bins: Rebinning, statistic: Projection) -> None:
@@ -44,7 +44,7 @@ class ReferenceMocks:
         best = vectors.full if at_full_m else vectors.of_all
         self.sample = sample_covariance(best)
         self.count = len(best)
-        self.sample_m = self.m if at_full_m else vectors.m_of_all
+        self.measured = Measured(self.m if at_full_m else vectors.m_of_all, self.part)
 
 
 class SurveyCovariance(ABC):

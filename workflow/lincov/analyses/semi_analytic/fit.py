@@ -118,10 +118,9 @@ class SurveyFit(SurveyCovariance):
         }
         if self.mocks:
             mocks, model = self.mocks["bins"], self.models["bins"]
-            measured, estimate = Measured(mocks.sample_m, mocks.part), mocks.vectors.estimate
-            errors = sample_errors(model.covariance([1, 1], measured), mocks.count)
-            targets["sample"] = Target(model, mocks.sample, errors, measured)
-            measured = Measured(mocks.m, mocks.part)
+            errors = sample_errors(model.covariance([1, 1], mocks.measured), mocks.count)
+            targets["sample"] = Target(model, mocks.sample, errors, mocks.measured)
+            measured, estimate = Measured(mocks.m, mocks.part), mocks.vectors.estimate
             a = model.covariance([1, 1], Measured())
             smooth = replace(estimate, A=a, B=model.covariance([1, 1], Measured(1, mocks.part)) - a)
             targets["lc"] = Target(

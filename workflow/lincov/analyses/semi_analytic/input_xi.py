@@ -84,7 +84,6 @@ def xi_table_revision(path: Path) -> str:
 
 def read_xi(path: Path) -> XiTable:
     """Multipoles at points or averaged over bins, or xi in bins of (s, mu)."""
-    path = path.expanduser()
     with open_table(path) as table:
         headings = read_headings(path, table, xi_role)
         with about(path):

@@ -19,7 +19,7 @@ from lincov.analyses.semi_analytic.combination import Combination
 from lincov.analyses.semi_analytic.covariance import BASES
 from lincov.analyses.semi_analytic.fit import SurveyFit
 from lincov.covariance.divergence import Divergence
-from lincov.covariance.model import Measured, misfit
+from lincov.covariance.model import misfit
 from lincov.estimators.landy_szalay import Floats
 from lincov.report.verdict import Verdict
 from lincov.results.results import Results
@@ -39,7 +39,7 @@ def as_results(fit: SurveyFit | Combination) -> Results:
     curves |= {f"discriminant/{basis}": d.discriminant for basis, d in found.items()}
     if mocks := fit.mocks.get("multipoles"):
         # They are carried to the survey's M by the model's own dependence on it.
-        there = fit.covariance("multipoles", Measured(mocks.sample_m, mocks.part))
+        there = fit.covariance("multipoles", mocks.measured)
         scale = np.diag(fit.covariance("multipoles")) / np.diag(there)
         curves["reference_variances"] = np.diag(mocks.sample) * scale
     results = fit.survey.results("semi_analytic", list(map(fit.result, BASES)), facts)
