@@ -27,10 +27,10 @@ def imports_of(path):
 
 def test_no_module_imports_itself_by_any_path():
     graph = {name: imports_of(path) for name, path in MODULES.items()}
-    # A Result's methods that save, rescale, export, check and plot it only hand it on.
+    # A Result's methods that save, change, export, check and plot it only hand it on.
     graph["lincov.results.result"] -= {
         "lincov.results.file",
-        "lincov.results.rescaling",
+        "lincov.results.derived",
         "lincov.exchange.of_result",
         "lincov.analyses.on_results",
     }

@@ -22,6 +22,14 @@ def sample_covariance(xi: ArrayLike) -> Matrix:
     return deviations.T @ deviations / (len(samples) - 1)
 
 
+def as_numbers(name: str, values: ArrayLike) -> Matrix:
+    """A copy of the argument that has this name."""
+    try:
+        return np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise LincovError(f"{name} must be an array of numbers: {error}") from None
+
+
 def checked_samples(name: str, xi: ArrayLike) -> Matrix:
     try:
         samples = np.asarray(xi, dtype=np.float64)

@@ -19,6 +19,7 @@ from lincov.covariance.template.accuracy import (
 )
 from lincov.covariance.template.terms import Signal
 from lincov.errors import LincovError
+from lincov.results.components import by_element
 from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
 
@@ -55,7 +56,7 @@ def weights_of(result: Result, derivatives: Mapping[str, Matrix]) -> Weights:
     try:
         found = parameter_weights(layouts_of(result), signal, matrix)
     except LincovError:
-        labels = [c.name for c in result.components for _ in range(c.size)]
+        labels = by_element(result.components, lambda c: c.name).tolist()
         found = amplitude_weights(labels, np.where(signal.mean == 0, 1, signal.mean), matrix)
     return found | own_weights(derivatives, matrix)
 

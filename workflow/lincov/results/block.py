@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
-from lincov.covariance.sample import checked_samples
+from lincov.covariance.sample import as_numbers, checked_samples
 from lincov.errors import LincovError, about
 from lincov.estimators import statistics
 from lincov.estimators.landy_szalay import Floats
@@ -151,10 +151,7 @@ def _labelled(
 
 def _flat(name: str, values: ArrayLike, components: Sequence[Component], axes: int) -> Floats:
     """A copy with the elements on one axis, which follows so many other ``axes``."""
-    try:
-        array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise LincovError(f"{name} must be an array of numbers: {error}") from None
+    array = as_numbers(name, values)
     count, bins = len(components), components[0].size
     if array.shape[axes:] not in ((count * bins,), (count, bins)):
         parts = f"{count} multipoles in {bins} bins" if components[0].separation else "the labels"

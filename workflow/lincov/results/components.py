@@ -2,14 +2,15 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise, starmap
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lincov.copies import HandsOutCopies
+from lincov.covariance.fitted.layout import runs_of
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection
@@ -66,8 +67,14 @@ class Component(HandsOutCopies):
 
 def with_elements(components: Sequence[Component]) -> list[tuple[Component, slice]]:
     """Each with its place in the vector."""
-    borders = accumulate((component.size for component in components), initial=0)
-    return list(zip(components, starmap(slice, pairwise(borders)), strict=True))
+    return list(zip(components, runs_of(c.size for c in components), strict=True))
+
+
+def by_element(
+    components: Sequence[Component], value_of: Callable[[Component], Any]
+) -> NDArray[Any]:
+    """Each component's value, repeated for each of its elements."""
+    return np.repeat([value_of(c) for c in components], [c.size for c in components])
 
 
 def components_of(edges: Floats, statistic: Projection) -> tuple[Component, ...]:

@@ -1,6 +1,7 @@
 """Compress a block to the parameters of a template, to first order."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +11,7 @@ from lincov.covariance.sample import Matrix
 from lincov.covariance.template import terms
 from lincov.covariance.template.terms import Template
 from lincov.errors import LincovError, warn_of
-from lincov.results.components import Component, parameters
+from lincov.results.components import Component, by_element, parameters
 from lincov.results.covariances import Covariance
 from lincov.results.fitting import NAME, fit_of
 from lincov.results.layouts import layouts_of
@@ -52,7 +53,7 @@ def of_the_mean(block: Labelled, vectors: Matrix, covariance: Matrix) -> Templat
     if len(vectors) < _ENOUGH_MOCKS:
         mean = f"The template of {layout.name} is the noisy mean of only {len(vectors)} mocks"
         warn_of([f"{mean}, so its parameters may answer a true change by some 30% more or less."])
-    return Template(tuple(_LABELS[name] for name in found.names), found.basis, found.powers)
+    return replace(found, names=tuple(_LABELS[name] for name in found.names))
 
 
 def of_derivatives(derivatives: Mapping[str, ArrayLike], covariance: Matrix) -> Template:
@@ -82,13 +83,12 @@ def in_place(
     whole: Labelled, block: str, labels: Sequence[str], weights: Matrix, shift: Matrix | float
 ) -> tuple[list[Component], Matrix, Matrix]:
     """The new components, and the matrix and the shift that give them from the whole vector."""
-    components = list(whole.components)
-    inside = [whole.block_of(component) == block for component in components]
-    is_own = np.repeat(inside, [component.size for component in components])
+    is_own = by_element(whole.components, whole.block_of) == block
     rows = np.zeros((len(labels), len(is_own)))
     rows[:, is_own] = weights
-    first, start = inside.index(True), np.full(len(labels), np.argmax(is_own))
-    kept = [c for c, is_inside in zip(components, inside, strict=True) if not is_inside]
+    first = list(map(whole.block_of, whole.components)).index(block)
+    start = np.full(len(labels), np.argmax(is_own))
+    kept = [c for c in whole.components if whole.block_of(c) != block]
     return (
         [*kept[:first], *parameters(block, labels), *kept[first:]],
         np.insert(np.eye(len(is_own))[~is_own], start, rows, axis=0),

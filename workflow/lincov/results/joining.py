@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
 from itertools import groupby
 
 import numpy as np
@@ -12,7 +11,7 @@ from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, about, warn_of, warnings_in
 from lincov.results import calibration, measurements
 from lincov.results.block import Block
-from lincov.results.components import checked_name
+from lincov.results.components import by_element, checked_name
 from lincov.results.covariances import Covariance
 from lincov.results.fitting import CALIBRATED, NAME, Part, beside_parameters, covariances_of, fit_of
 from lincov.results.layouts import layouts_of
@@ -67,9 +66,9 @@ def join(
 
 def side_by_side_results(parts: Sequence[Result]) -> Result:
     """With the covariances that need no model. The parts' labels name their blocks."""
-    if len(reduce(np.intersect1d, [part.mocks for part in parts])) < 2:
-        raise LincovError("The blocks have fewer than 2 mocks in common. Check their numbers.")
     best = side_by_side([Rows(part.mocks, part.samples) for part in parts])
+    if len(best.mocks) < 2:
+        raise LincovError("The blocks have fewer than 2 mocks in common. Check their numbers.")
     measured = measurements.joined([part.measurements for part in parts if part.measurements])
     observed = [part.observed for part in parts if part.observed is not None]
     means = [part.mean_separations for part in parts if part.mean_separations is not None]
@@ -147,7 +146,7 @@ def fitted_covariances(
     layouts = [layout for own, _ in groups for layout in own]
     wanted = m or [measured.m or np.inf for _, measured in groups]
     found = covariances_of(fit_of(groups), wanted, derivatives or {}, keys)
-    is_parameter = np.array([c.separation == "" for c in components for _ in range(c.size)])
+    is_parameter = by_element(components, lambda c: c.separation == "")
     if not is_parameter.any():
         return found
     order = np.argsort(is_parameter, kind="stable")

@@ -16,13 +16,13 @@ from numpy.typing import ArrayLike, NDArray
 from lincov.catalogs.quantities import plain_numbers
 from lincov.copies import HandsOutCopies
 from lincov.covariance.sample import Matrix
-from lincov.errors import LincovError, about, warn_of, warnings_in
+from lincov.errors import LincovError, warn_of, warnings_in
 from lincov.estimators.landy_szalay import Floats
-from lincov.results.components import UNITS, Component, Ranges, parameters
+from lincov.results.components import UNITS, Component, Ranges, by_element
 from lincov.results.covariances import Covariance
 from lincov.results.jackknives import NOT_THE_COVARIANCE, UNRESTRICTED
 from lincov.results.measurements import MockRows
-from lincov.results.same_field import allowing_for_same_field, before_mixing
+from lincov.results.same_field import allowing_for_same_field
 from lincov.results.selection import chosen_components
 from lincov.settings.places import JOINT, BinAndRegion
 
@@ -271,7 +271,7 @@ class Result(HandsOutCopies):
         """
         low = np.concatenate([component.edges[:-1] for component in self.components])
         high = np.concatenate([component.edges[1:] for component in self.components])
-        labels = np.repeat(self.labels, [len(c.edges) - 1 for c in self.components])
+        labels = by_element(self.components, lambda c: c.label)
         columns = {"component": labels, "s_low": low, "s_high": high, "s": (high + low) / 2}
         means = self.mean_separations
         return columns if means is None else columns | {"s_mean": means}
@@ -294,8 +294,9 @@ class Result(HandsOutCopies):
             values["sigma"] = self.sigma(estimate)
         columns = self.elements() | {k: v for k, v in values.items() if v is not None}
         if self.components[0].block:
-            kinds = [(c.block, self.separation_of(c)) for c in self.components for _ in c.edges[1:]]
-            columns = dict(zip(("block", "separation"), np.transpose(kinds), strict=True)) | columns
+            blocks = by_element(self.components, lambda c: c.block)
+            separations = by_element(self.components, self.separation_of)
+            columns = {"block": blocks, "separation": separations} | columns
         return pd.DataFrame(columns)
 
     def select(
@@ -331,15 +332,9 @@ class Result(HandsOutCopies):
         labels: the names of the new elements, which then form the block "transformed". Without
             them they are numbered, but those of a square matrix keep the old bins and names.
         """
-        linear = self._checked_matrix(matrix, square=False)
-        if labels is None and len(linear) == self._size:
-            judged = {k: before_mixing(self, c, linear) for k, c in self.covariances.items()}
-            whole = replace(self, covariances=judged)
-            return whole._mapped(lambda values: values @ linear.T, self.components)
-        names = [str(k) for k in range(len(linear))] if labels is None else labels
-        if len(components := parameters("transformed", names)) != len(linear):
-            raise LincovError(f"There are {len(names)} labels for the matrix's {len(linear)} rows.")
-        return self._mapped(lambda values: values @ linear.T, components)._relabelled()
+        from lincov.results.derived import transformed
+
+        return transformed(self, matrix, labels)
 
     def compress(
         self,
@@ -358,28 +353,9 @@ class Result(HandsOutCopies):
             parameter. These parameters are 0 at the mocks' mean.
         keep: the parameters to keep, by default all. The others are marginalised over.
         """
-        from lincov.results import compression
+        from lincov.results.derived import compressed
 
-        if block is None and len(self.blocks) > 1:
-            raise LincovError(f"Name the block to compress: {', '.join(self.blocks)}.")
-        part = self.select(blocks=[name := self.blocks[0] if block is None else block])
-        with about(f"Compressing {name}"):
-            matrix = compression.smooth_covariance(part, part.covariances, part.measurements)
-            if derivatives is None:
-                template = compression.of_the_mean(part, part.samples, matrix)
-            else:
-                template = compression.of_derivatives(derivatives, matrix)
-            labels, weights = compression.kept_weights(template, matrix, keep)
-        at_mean = (derivatives is None) - (0 if part.mean is None else weights @ part.mean)
-        components, linear, shift = compression.in_place(self, name, labels, weights, at_mean)
-        return self._mapped(lambda values: values @ linear.T, components, shift)._relabelled()
-
-    def _relabelled(self) -> "Result":
-        """After some or all of its elements have become parameters."""
-        mixed = replace(self, statistic=JOINT, quantity="vector", mean_separations=None)
-        if any(map(self.separation_of, self.components)):
-            return mixed
-        return replace(mixed, statistic="parameters", separation="")
+        return compressed(self, block, derivatives, keep)
 
     def with_systematics(self, matrix: ArrayLike) -> "Result":
         """The Result with a further covariance added to each estimate, such as that of systematics.
@@ -388,9 +364,9 @@ class Result(HandsOutCopies):
 
         matrix: (n, n), symmetric and without a negative eigenvalue.
         """
-        from lincov.results.rescaling import with_systematics
+        from lincov.results.derived import with_systematics
 
-        return with_systematics(self, self._checked_matrix(matrix, square=True))
+        return with_systematics(self, matrix)
 
     def scaled(self, factor: float | Mapping[str, float]) -> "Result":
         """The Result with every covariance times a factor, as DESI multiplies that of its mocks.
@@ -398,7 +374,7 @@ class Result(HandsOutCopies):
         factor: on the variances. A dict has one for some of the blocks, which keep their
             correlations. Join results first.
         """
-        from lincov.results.rescaling import scaled
+        from lincov.results.derived import scaled
 
         return scaled(self, factor)
 
@@ -409,11 +385,9 @@ class Result(HandsOutCopies):
 
         matrix: for the block's elements, symmetric and positive definite.
         """
-        from lincov.results.rescaling import with_covariance
+        from lincov.results.derived import with_covariance
 
-        return with_covariance(
-            self, block, self.select(blocks=[block])._checked_matrix(matrix, True)
-        )
+        return with_covariance(self, block, matrix)
 
     def recomputed(self, mean: ArrayLike | None = None, density: ArrayLike = 1) -> "Result":
         """The Result whose estimate, "calibrated", is the fitted one for another survey.
@@ -425,22 +399,9 @@ class Result(HandsOutCopies):
         density: its number of galaxies over the mocks', or a list with one for each tracer of each
             block. With weights, that number is (sum w)^2 / sum w^2.
         """
-        from lincov.results.rescaling import recomputed
+        from lincov.results.derived import recomputed
 
         return recomputed(self, mean, density)
-
-    def _checked_matrix(self, matrix: ArrayLike, square: bool) -> Matrix:
-        try:
-            checked = np.atleast_2d(np.array(matrix, dtype=np.float64))
-        except (TypeError, ValueError) as error:
-            raise LincovError(f"matrix must be an array of numbers: {error}") from None
-        rows = self._size if square else max(len(checked), 1)
-        if checked.shape != (rows, self._size) or not np.isfinite(checked).all():
-            raise LincovError(
-                f"matrix has shape {checked.shape}. It must be finite, of shape "
-                f"{(rows, self._size)}, for the {self.contents}."
-            )
-        return checked
 
     def _mapped(
         self,
@@ -534,7 +495,7 @@ class Result(HandsOutCopies):
 
     @property
     def _size(self) -> int:
-        return sum(len(component.edges) - 1 for component in self.components)
+        return sum(component.size for component in self.components)
 
     @property
     def contents(self) -> str:

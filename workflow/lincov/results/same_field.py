@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lincov.covariance.sample import Matrix
+from lincov.results.components import by_element
 from lincov.results.covariances import Covariance
 from lincov.results.selection import Labelled
 
@@ -13,13 +13,9 @@ SAME_FIELD = "same_field"  # the fact that says so
 _MIXED = "mixed"  # the fact that its elements are no longer either P(k) or xi
 
 
-def _axes(result: Labelled) -> NDArray[np.str_]:
-    return np.array([result.separation_of(c) for c in result.components for _ in range(c.size)])
-
-
 def before_mixing(result: Labelled, covariance: Covariance, linear: Matrix) -> Covariance:
     """A map that mixes P(k) with xi hides their likeness, or feigns it. So it is judged before."""
-    is_power = _axes(result) == "k"
+    is_power = by_element(result.components, result.separation_of) == "k"
     if not linear[np.not_equal.outer(is_power, is_power)].any():
         return covariance
     judged = allowing_for_same_field(result, covariance)
@@ -28,7 +24,7 @@ def before_mixing(result: Labelled, covariance: Covariance, linear: Matrix) -> C
 
 def allowing_for_same_field(result: Labelled, covariance: Covariance) -> Covariance:
     """It may refuse its inverse."""
-    axes = _axes(result)
+    axes = by_element(result.components, result.separation_of)
     if not {"k", "s"} <= set(axes) or _MIXED in covariance.facts:
         return covariance
     if isinstance(covariance.precision, str):

@@ -1,11 +1,11 @@
 """The accuracy of the errors that a fit gives to parameters."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from lincov.covariance.fitted.fit import SmoothFit
+from lincov.covariance.fitted.layout import runs_of
 from lincov.covariance.sample import Matrix
 from lincov.covariance.template.accuracy import (
     ErrorAccuracy,
@@ -48,12 +48,12 @@ def accuracy_of_fit(
 
 def _of_randoms(fit: SmoothFit, m: float | Sequence[float], columns: Matrix) -> Matrix:
     """The variance that the fits of B add to each w C w, by the extrapolation to M."""
-    borders = pairwise(accumulate((part.vectors.shape[1] for part in fit.parts), initial=0))
-    each = zip(fit.parts, fit.randoms, np.broadcast_to(m, len(fit.parts)), borders, strict=True)
+    runs = runs_of(part.vectors.shape[1] for part in fit.parts)
+    each = zip(fit.parts, fit.randoms, np.broadcast_to(m, len(fit.parts)), runs, strict=True)
     total = np.zeros(columns.shape[1])
-    for part, of_b, wanted, (start, stop) in each:
+    for part, of_b, wanted, run in each:
         if of_b:
-            slopes = of_b.solution.slopes_along(columns[start:stop])
+            slopes = of_b.solution.slopes_along(columns[run])
             lever = 1 / part.measured_at - 1 / wanted
             total += lever**2 * np.sum(slopes * (of_b.solution.posterior() @ slopes), axis=0)
     return total

@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 from lincov.covariance.fitted.block import BlockModel
 from lincov.covariance.fitted.correlation import CorrelationBlock
 from lincov.covariance.fitted.kernels import Kernels
-from lincov.covariance.fitted.layout import VectorLayout, check_size, with_runs
+from lincov.covariance.fitted.layout import VectorLayout, check_size, runs_of
 from lincov.covariance.fitted.mixing import ModelFit, size_in
 from lincov.covariance.fitted.model import SmoothModel
 from lincov.covariance.fitted.power import PowerBlock
@@ -145,7 +145,7 @@ class _Search:
 
     @cached_property
     def _runs(self) -> list[slice]:
-        return [run for _, run in with_runs(self.layouts)]
+        return runs_of(layout.size for layout in self.layouts)
 
     def fit(self, offset: Matrix | float, recipe: Recipe | None) -> ModelFit:
         rows = self.rows

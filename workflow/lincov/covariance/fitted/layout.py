@@ -1,6 +1,6 @@
 """What the elements of a data vector are, as far as the model needs to know."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import accumulate, combinations_with_replacement, pairwise, starmap
@@ -158,10 +158,14 @@ class VectorLayout:
         return -3 * grid - slopes if self.fourier else slopes
 
 
+def runs_of(sizes: Iterable[int]) -> list[slice]:
+    """The places that parts of these sizes have, when they are put side by side."""
+    return list(starmap(slice, pairwise(accumulate(sizes, initial=0))))
+
+
 def with_runs(layouts: Sequence[VectorLayout]) -> list[tuple[VectorLayout, slice]]:
     """Each block with its place in the joint vector."""
-    borders = accumulate((layout.size for layout in layouts), initial=0)
-    return list(zip(layouts, starmap(slice, pairwise(borders)), strict=True))
+    return list(zip(layouts, runs_of(layout.size for layout in layouts), strict=True))
 
 
 def check_size(layouts: Sequence[VectorLayout]) -> None:

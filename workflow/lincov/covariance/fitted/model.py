@@ -18,7 +18,7 @@ import numpy as np
 from lincov.covariance.fitted.between import BlockPair, TwoBlocks
 from lincov.covariance.fitted.block import BlockModel
 from lincov.covariance.fitted.kernels import Kernels
-from lincov.covariance.fitted.layout import with_runs
+from lincov.covariance.fitted.layout import runs_of
 from lincov.covariance.fitted.parameters import Parameters, Values
 from lincov.covariance.fitted.scoring import STEP, Blocks, ParametricModel
 from lincov.covariance.fitted.spectra import Spectra
@@ -36,7 +36,7 @@ class SmoothModel(ParametricModel):
             for names in zip(*(block.names for block in alike), strict=True):
                 prior.make_alike(names)
         self.spectra = Spectra(blocks, kernels.wavenumbers, prior)
-        self.runs = [run for _, run in with_runs([block.layout for block in blocks])]
+        self.runs = runs_of(block.layout.size for block in blocks)
         self._places: dict[BlockPair, tuple[slice, slice]] = {}
         # The pairs of blocks that each group of parameters enters, and if it does so by a spectrum.
         self._entered = defaultdict[Hashable, list[tuple[BlockPair, bool]]](list)

@@ -1,7 +1,10 @@
-"""Change a Result's covariances and leave its vector. Result's methods explain these."""
+"""The Results that follow from one, by a linear map of its vector or a change of its covariances.
+
+Result's methods explain these.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,17 +13,66 @@ from numpy.typing import ArrayLike
 
 from lincov.covariance.calibration.changes import mapping_between
 from lincov.covariance.precision import eigenspectrum, is_positive_definite
-from lincov.covariance.sample import Matrix
+from lincov.covariance.sample import Matrix, as_numbers
 from lincov.errors import LincovError, about, warn_of
+from lincov.results import compression
 from lincov.results.calibration import Target, calibrated
+from lincov.results.components import Component, by_element, parameters
 from lincov.results.covariances import A_TERM
 from lincov.results.fitting import CALIBRATED, NAME, fit_of
 from lincov.results.joining import join
 from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
+from lincov.results.same_field import before_mixing
+from lincov.settings.places import JOINT
 
 
-def with_systematics(result: Result, known: Matrix) -> Result:
+def transformed(result: Result, matrix: ArrayLike, labels: Sequence[str] | None) -> Result:
+    linear = _checked_matrix(result, matrix, square=False)
+    if labels is None and len(linear) == result._size:
+        judged = {k: before_mixing(result, c, linear) for k, c in result.covariances.items()}
+        whole = replace(result, covariances=judged)
+        return whole._mapped(lambda values: values @ linear.T, result.components)
+    names = [str(k) for k in range(len(linear))] if labels is None else labels
+    if len(components := parameters("transformed", names)) != len(linear):
+        raise LincovError(f"There are {len(names)} labels for the matrix's {len(linear)} rows.")
+    return _to_parameters(result, components, linear)
+
+
+def compressed(
+    result: Result,
+    block: str | None,
+    derivatives: Mapping[str, ArrayLike] | None,
+    keep: Sequence[str] | None,
+) -> Result:
+    if block is None and len(result.blocks) > 1:
+        raise LincovError(f"Name the block to compress: {', '.join(result.blocks)}.")
+    name = result.blocks[0] if block is None else block
+    part = result.select(blocks=[name])
+    with about(f"Compressing {name}"):
+        matrix = compression.smooth_covariance(part, part.covariances, part.measurements)
+        if derivatives is None:
+            template = compression.of_the_mean(part, part.samples, matrix)
+        else:
+            template = compression.of_derivatives(derivatives, matrix)
+        labels, weights = compression.kept_weights(template, matrix, keep)
+    at_mean = (derivatives is None) - (0 if part.mean is None else weights @ part.mean)
+    return _to_parameters(result, *compression.in_place(result, name, labels, weights, at_mean))
+
+
+def _to_parameters(
+    result: Result, components: Sequence[Component], linear: Matrix, shift: Matrix | float = 0
+) -> Result:
+    """By a map after which some or all of the elements are parameters."""
+    mapped = result._mapped(lambda values: values @ linear.T, components, shift)
+    mixed = replace(mapped, statistic=JOINT, quantity="vector", mean_separations=None)
+    if any(map(result.separation_of, components)):
+        return mixed
+    return replace(mixed, statistic="parameters", separation="")
+
+
+def with_systematics(result: Result, matrix: ArrayLike) -> Result:
+    known = _checked_matrix(result, matrix, square=True)
     scale = np.sqrt(np.abs(np.outer(np.diag(known), np.diag(known))))
     if (np.abs(known - known.T) > 1e-6 * scale).any() or eigenspectrum(known)[0] < -1e-6:
         raise LincovError("matrix is no covariance: it is asymmetric, or has a negative mode.")
@@ -35,7 +87,7 @@ def scaled(result: Result, factor: float | Mapping[str, float]) -> Result:
         raise LincovError(
             f"There is no block {min(unknown)}. There are {', '.join(result.blocks)}."
         )
-    each = [by_block.get(result.block_of(c), 1) for c in result.components for _ in range(c.size)]
+    each = [by_block.get(block, 1) for block in by_element(result.components, result.block_of)]
     roots = np.sqrt(_positive("factor", each, len(each)))
     covariances = {
         name: covariance.mapped(lambda values: values * roots)
@@ -45,10 +97,11 @@ def scaled(result: Result, factor: float | Mapping[str, float]) -> Result:
     return replace(result, covariances=covariances, details={}, measurements=None)
 
 
-def with_covariance(result: Result, block: str, matrix: Matrix) -> Result:
+def with_covariance(result: Result, block: str, given: ArrayLike) -> Result:
+    matrix = _checked_matrix(result.select(blocks=[block]), given, square=True)
     if not (np.allclose(matrix, matrix.T, atol=0) and is_positive_definite(eigenspectrum(matrix))):
         raise LincovError("matrix is no covariance: it is asymmetric, or not positive definite.")
-    own = np.array([result.block_of(c) == block for c in result.components for _ in range(c.size)])
+    own = by_element(result.components, result.block_of) == block
     places, covariances = np.ix_(own, own), {}
     for name, covariance in result.covariances.items():
         before, linear = covariance.matrix[places], np.eye(len(own))
@@ -76,6 +129,17 @@ def recomputed(result: Result, mean: ArrayLike | None, density: ArrayLike) -> Re
     warn_of(found.facts["warnings"])
     covariances = {**result.covariances, NAME: fitted, CALIBRATED: found}
     return replace(result, covariances=covariances, estimate=CALIBRATED, details={})
+
+
+def _checked_matrix(result: Result, matrix: ArrayLike, square: bool) -> Matrix:
+    checked = np.atleast_2d(as_numbers("matrix", matrix))
+    rows = result._size if square else max(len(checked), 1)
+    if checked.shape != (rows, result._size) or not np.isfinite(checked).all():
+        raise LincovError(
+            f"matrix has shape {checked.shape}. It must be finite, of shape "
+            f"{(rows, result._size)}, for the {result.contents}."
+        )
+    return checked
 
 
 def _positive(name: str, values: ArrayLike, count: int) -> np.ndarray:
