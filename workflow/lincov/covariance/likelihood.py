@@ -10,6 +10,7 @@ import numpy as np
 
 from lincov.copies import HandsOutCopies
 from lincov.covariance.errors import CovarianceErrors
+from lincov.covariance.precision import bias_of_inverse
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
@@ -85,8 +86,7 @@ class NoisyModes(HandsOutCopies):
     @classmethod
     def of(cls, covariance: Matrix, errors: CovarianceErrors) -> Self:
         size, root = len(covariance), np.linalg.cholesky(covariance)
-        w = np.linalg.inv(root)
-        bias, axes = np.linalg.eigh(w @ errors.sandwich(w.T @ w) @ w.T)
+        bias, axes = np.linalg.eigh(bias_of_inverse(np.linalg.inv(root), errors))
         mocks = 1 + (size + 1) / np.maximum(bias, _LEAST_BIAS)
         if mocks.min() <= size + 2:
             raise LincovError(

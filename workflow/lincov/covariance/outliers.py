@@ -5,12 +5,10 @@ tails of real mocks. benchmarks/suspects.py measures the false alarms.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
+from lincov.covariance.cross_validation import Mask
 from lincov.covariance.sample import Matrix
-
-Mask = NDArray[np.bool_]
 
 FEWEST_MOCKS = 5
 LEVEL = 0.005

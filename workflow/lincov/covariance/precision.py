@@ -40,19 +40,19 @@ def _whitener(covariance: Matrix) -> Matrix:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(covariance)), dtype=np.float64)
 
 
-def _bias(covariance: Matrix, errors: CovarianceErrors) -> tuple[Matrix, Matrix]:
-    """W, and the K with which the mean of the inverse is W^T (1 + K) W (LC paper, Eqs. 42, 48)."""
-    w = _whitener(covariance)
-    return w, w @ errors.sandwich(w.T @ w) @ w.T
+def bias_of_inverse(w: Matrix, errors: CovarianceErrors) -> Matrix:
+    """The K with which the mean of the inverse is W^T (1 + K) W (LC paper, Eqs. 42, 48)."""
+    return w @ errors.sandwich(w.T @ w) @ w.T
 
 
 def precision_bias(covariance: Matrix, errors: CovarianceErrors) -> float:
     """The relative bias of the plain inverse, in the direction where it is largest."""
-    return float(np.linalg.eigvalsh(_bias(covariance, errors)[1])[-1])
+    return float(np.linalg.eigvalsh(bias_of_inverse(_whitener(covariance), errors))[-1])
 
 
 def _trusted_bias(covariance: Matrix, errors: CovarianceErrors) -> tuple[Matrix, Matrix]:
-    w, bias = _bias(covariance, errors)
+    w = _whitener(covariance)
+    bias = bias_of_inverse(w, errors)
     if (largest := np.linalg.eigvalsh(bias)[-1]) > MAX_PRECISION_BIAS:
         raise LincovError(
             f"The covariance is too noisy to invert: its inverse is biased by up to {largest:.0%}, "
@@ -75,10 +75,8 @@ def corrected_precision(covariance: Matrix, errors: CovarianceErrors) -> Matrix:
 @plain_numbers
 def sample_precision(covariance: ArrayLike, mocks: int) -> Matrix:
     """The unbiased inverse of a sample covariance of ``mocks`` mocks (Hartlap et al. 2007)."""
-    matrix = checked_matrix(covariance)
-    _require_mocks(mocks, len(matrix))
-    w = _whitener(matrix)
-    return (mocks - len(matrix) - 2) / (mocks - 1) * w.T @ w
+    w = _sample_whitener(covariance, mocks)
+    return (mocks - len(w) - 2) / (mocks - 1) * w.T @ w
 
 
 @plain_numbers
@@ -93,9 +91,7 @@ def sample_parameter_covariance(
     d = bins - parameters. That is exact for Gaussian data vectors. The factor that they print is
     too large where N is only a few times the bins.
     """
-    matrix = checked_matrix(covariance)
-    _require_mocks(mocks, len(matrix))
-    w = _whitener(matrix)
+    w = _sample_whitener(covariance, mocks)
     beta = _checked_derivatives(derivatives, w.T @ w)
     spare = beta.shape[0] - beta.shape[1]
     # The estimate's own 1/F falls short of the true one.
@@ -142,6 +138,8 @@ def _checked_derivatives(derivatives: ArrayLike, precision: Matrix) -> Matrix:
     return beta
 
 
-def _require_mocks(mocks: int, bins: int) -> None:
-    if mocks <= bins + 2:
+def _sample_whitener(covariance: ArrayLike, mocks: int) -> Matrix:
+    matrix = checked_matrix(covariance)
+    if mocks <= (bins := len(matrix)) + 2:
         raise LincovError(f"{bins} bins need more than {bins + 2} mocks, and there are {mocks}.")
+    return _whitener(matrix)

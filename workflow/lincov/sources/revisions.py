@@ -44,7 +44,7 @@ def source_revisions(context: Context, tracers: Sequence[Tracer], mock: int) -> 
 def selection_revisions(context: Context, tracers: Sequence[Tracer], mock: int) -> list[str]:
     """Of the randoms and the geometry."""
     inputs, geometry = context.inputs, context.settings.geometry
-    found = [
+    of_randoms = [
         inputs.revision(
             [
                 "randoms",
@@ -58,12 +58,10 @@ def selection_revisions(context: Context, tracers: Sequence[Tracer], mock: int) 
         for tracer in tracers
     ]
     geometry = geometry or GeometrySettings("survey")
-    found.append(
-        inputs.revision(
-            ["geometry", geometry_identity(geometry, context.settings.cosmology)],
-            geometry_files(geometry),
-            partial(geometry_revision, geometry),
-        )
+    of_geometry = inputs.revision(
+        ["geometry", geometry_identity(geometry, context.settings.cosmology)],
+        geometry_files(geometry),
+        partial(geometry_revision, geometry),
     )
     sources = [tracer.randoms for tracer in tracers]
     files = [path for source in sources for path in source.inputs(mock)]
@@ -71,14 +69,12 @@ def selection_revisions(context: Context, tracers: Sequence[Tracer], mock: int) 
         [t.source.identity, t.randoms.identity, {k: f.setting for k, f in t.randoms.files.items()}]
         for t in tracers
     ]
-    found.append(
-        inputs.revision(
-            ["sharing", subject],
-            files if len(sources) > 1 else [],
-            partial(sharing_revision, sources, mock),
-        )
+    of_sharing = inputs.revision(
+        ["sharing", subject],
+        files if len(sources) > 1 else [],
+        partial(sharing_revision, sources, mock),
     )
-    return found
+    return [*of_randoms, of_geometry, of_sharing]
 
 
 def h_revisions(

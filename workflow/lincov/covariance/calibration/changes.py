@@ -33,9 +33,7 @@ class ChangedBlock:
         self.layout = layout = block.layout
         self.none = Change(*(np.zeros((len(layout.tracers), n)) for n in (len(USUAL_SIZES), 2)))
         # The share of each tracer in each pair.
-        self._shares = np.array(
-            [[pair.count(t) / 2 for pair in layout.pairs] for t in layout.tracers]
-        )
+        self._shares = np.array([layout.shares_of(tracer) for tracer in layout.tracers])
         lowest, highest = np.log(layout.wavenumbers)
         knots = np.linspace(lowest, highest, _SHAPES)
         shapes = tents(np.log(model.kernels.wavenumbers), knots)

@@ -85,8 +85,7 @@ class BlockModel(ABC):
         if layout.shape[2] > 1:
             shapes["dilation"] = layout.slopes(mean)
         for tracer in layout.tracers if len(layout.pairs) > 1 else ():  # each one's own amplitude
-            shares = np.array([pair.count(tracer) / 2 for pair in layout.pairs])
-            shapes[f"tracer {tracer}"] = mean * shares[:, None, None]
+            shapes[f"tracer {tracer}"] = mean * layout.shares_of(tracer)[:, None, None]
         return shapes
 
     def add_priors(self, prior: Parameters) -> None:

@@ -38,7 +38,7 @@ class CorrelationBlock(BlockModel):
     def rough_shot_noise(self, tracer: int) -> float:
         """Its square, from the variances of the pair that has most of this tracer."""
         layout = self.layout
-        pair = np.argmax([pair.count(tracer) for pair in layout.pairs])
+        pair = np.argmax(layout.shares_of(tracer))
         of_weights = (layout.weights[-1] ** 2).sum() * layout.weights.shape[1] * layout.length
         levels = self.variances[pair, -1] * layout.volumes / of_weights
         return float(np.median(levels / (1 + self._xi[pair]).mean(axis=1)))

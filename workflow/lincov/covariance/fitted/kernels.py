@@ -83,8 +83,7 @@ class Kernels:
         places = product(range(len(left)), range(len(right)))
         shape = len(nodes), one.shape[2] * other.shape[2]
         kernel = {(a, b): np.zeros(shape) for a, b in places if a <= b or not symmetric}
-        for band, corners in enumerate(np.eye(len(nodes))):
-            tent = np.interp(np.log(k), np.log(nodes), corners)
+        for band, tent in enumerate(tents(np.log(k), np.log(nodes)).T):
             weighted = left[:, :, tent > 0] * (tent * measure)[tent > 0]
             for a, b in kernel:
                 kernel[a, b][band] = (weighted[a] @ right[b][:, tent > 0].T).ravel()

@@ -63,6 +63,10 @@ class VectorLayout:
     def tracers(self) -> list[int]:
         return sorted({tracer for pair in self.pairs for tracer in pair})
 
+    def shares_of(self, tracer: int) -> Matrix:
+        """In each pair: 1 in the tracer's autocorrelation, 1/2 in a cross-correlation, or 0."""
+        return np.array([pair.count(tracer) / 2 for pair in self.pairs])
+
     @property
     def shape(self) -> tuple[int, int, int]:
         return len(self.pairs), len(self.labels), len(self.edges) - 1

@@ -94,7 +94,7 @@ class MeasuredSpectrum(TracerSpectrum):
     def __init__(self, number: int, block: BlockModel, k: Matrix, prior: Parameters) -> None:
         super().__init__(number)
         layout = block.layout
-        pair = np.argmax([pair.count(number) for pair in layout.pairs])
+        pair = np.argmax(layout.shares_of(number))
         poles = layout.filled(block.mean)[pair].T @ [Legendre.basis(n)(MU) for n in layout.ells]
         power = np.maximum(poles, _LEAST_POWER * np.abs(poles).mean(axis=1, keepdims=True))
         self._power = tents(k, layout.centres) @ power

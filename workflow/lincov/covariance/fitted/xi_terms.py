@@ -64,14 +64,11 @@ class XiTerms:
             block[:, rows, :, columns] = (
                 integrals.white * self._same_volume[:, None, None] * products
             )
-        if integrals.further_noise is not None:
-            block += self._projected(integrals.further_noise, *noise)
-        if integrals.clustering is not None:
-            block += self._projected(integrals.clustering, *clustering)
+        smooth_terms = (integrals.further_noise, noise), (integrals.clustering, clustering)
+        for multipoles, (one, other) in smooth_terms:
+            if multipoles is not None:
+                block += projected(multipoles, one @ self._in_bins[0], other @ self._in_bins[1])
         return block
-
-    def _projected(self, multipoles: Matrix, left: Matrix, right: Matrix) -> Matrix:
-        return projected(multipoles, left @ self._in_bins[0], right @ self._in_bins[1])
 
 
 def projected(multipoles: Matrix, left: Matrix, right: Matrix) -> Matrix:
