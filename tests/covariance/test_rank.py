@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lincov.covariance.rank import distances_among
+from lincov.covariance.chance import distances_among
 
 
 @pytest.mark.parametrize(("rows", "elements"), [(20, 5), (10, 30)])

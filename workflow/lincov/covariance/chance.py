@@ -1,4 +1,4 @@
-"""The chance that a vector like the mocks lies as far from their mean as a given one does."""
+"""How far a vector lies from mocks that should be like it, and the chance of that."""
 
 import numpy as np
 from scipy import stats
@@ -34,3 +34,20 @@ def element_chance(vector: Matrix, mocks: Matrix, least: Matrix | float = 1e-150
     errors = np.maximum(mocks.std(axis=0, ddof=1), least) * np.sqrt(1 + 1 / count)
     worst = np.max(np.abs(vector - mocks.mean(axis=0)) / errors)
     return float(min(2 * size * stats.t.sf(worst, count - 1), 1))
+
+
+def distances_among(vectors: Matrix) -> Matrix:
+    """Each row's chi-squared from the mean of all rows, with the covariance of all rows.
+
+    No row is treated otherwise than the rest. So if all come from one distribution, each has the
+    same chance of any rank, however noisy the covariance. With few rows the correlations are
+    halved, or else all rows would lie equally far.
+    """
+    deviations = vectors - vectors.mean(axis=0)
+    deviations = deviations[:, deviations.any(axis=0)]
+    deviations /= deviations.std(axis=0, ddof=1)
+    rows, elements = deviations.shape
+    correlation = deviations.T @ deviations / (rows - 1)
+    if rows < 2 * elements + 2:
+        correlation = (correlation + np.eye(elements)) / 2
+    return np.sum(deviations * (deviations @ np.linalg.pinv(correlation, hermitian=True)), axis=1)

@@ -13,8 +13,7 @@ from lincov.analyses.observed import figures
 from lincov.analyses.observed.catalogs import RegionCatalogs
 from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.analyses.suspects.verdicts import with_mismatches
-from lincov.covariance.chance import chi2_chance, element_chance
-from lincov.covariance.rank import distances_among
+from lincov.covariance.chance import chi2_chance, distances_among, element_chance
 from lincov.errors import warnings_in
 from lincov.estimators.landy_szalay import Floats
 from lincov.report.result_figures import signal
