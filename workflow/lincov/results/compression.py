@@ -12,11 +12,9 @@ from lincov.covariance.template import terms
 from lincov.covariance.template.terms import Template
 from lincov.errors import LincovError, warn_of
 from lincov.results.components import Component, by_element, parameters
-from lincov.results.covariances import Covariance
 from lincov.results.fitting import NAME, fit_of
 from lincov.results.layouts import layouts_of
-from lincov.results.measurements import MockRows
-from lincov.results.selection import Labelled
+from lincov.results.result import Result
 
 _ENOUGH_MOCKS = 100
 _LABELS = {
@@ -27,31 +25,30 @@ _LABELS = {
 }
 
 
-def smooth_covariance(
-    block: Labelled, covariances: Mapping[str, Covariance], measured: MockRows | None
-) -> Matrix:
+def smooth_covariance(block: Result) -> Matrix:
     """To weight the elements. Weights that followed the mocks' noise would understate an error."""
     for name in (NAME, "semi_analytic"):
-        if name in covariances:
-            return covariances[name].matrix
+        if name in block.covariances:
+            return block.covariances[name].matrix
     try:
-        if measured is None:
+        if block.measurements is None:
             raise LincovError("it has no vectors of mocks")
-        return fit_of([(layouts_of(block), measured)]).covariance(measured.m or np.inf)
+        fit = fit_of([(layouts_of(block), block.measurements)])
+        return fit.covariance(block.measurements.m or np.inf)
     except LincovError as error:
         raise LincovError(
             f"its weights need a fitted covariance, but {error}. `transform` takes your own."
         ) from None
 
 
-def of_the_mean(block: Labelled, vectors: Matrix, covariance: Matrix) -> Template:
+def of_the_mean(block: Result, covariance: Matrix) -> Template:
     """The mocks' mean, dilated, with broad-band terms."""
     layout, *others = layouts_of(block)
-    if others or len(vectors) < 2:
+    if others or len(block.samples) < 2:
         raise LincovError("the mocks' mean is a template for one block only. Give derivatives.")
-    found = terms.template_of(layout, terms.Signal.of_mocks(vectors), linalg.inv(covariance))
-    if len(vectors) < _ENOUGH_MOCKS:
-        mean = f"The template of {layout.name} is the noisy mean of only {len(vectors)} mocks"
+    found = terms.template_of(layout, terms.Signal.of_mocks(block.samples), linalg.inv(covariance))
+    if len(block.samples) < _ENOUGH_MOCKS:
+        mean = f"The template of {layout.name} is the noisy mean of only {len(block.samples)} mocks"
         warn_of([f"{mean}, so its parameters may answer a true change by some 30% more or less."])
     return replace(found, names=tuple(_LABELS[name] for name in found.names))
 
@@ -80,7 +77,7 @@ def kept_weights(
 
 
 def in_place(
-    whole: Labelled, block: str, labels: Sequence[str], weights: Matrix, shift: Matrix | float
+    whole: Result, block: str, labels: Sequence[str], weights: Matrix, shift: Matrix | float
 ) -> tuple[list[Component], Matrix, Matrix]:
     """The new components, and the matrix and the shift that give them from the whole vector."""
     is_own = by_element(whole.components, whole.block_of) == block

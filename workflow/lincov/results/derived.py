@@ -50,9 +50,9 @@ def compressed(
     name = result.blocks[0] if block is None else block
     part = result.select(blocks=[name])
     with about(f"Compressing {name}"):
-        matrix = compression.smooth_covariance(part, part.covariances, part.measurements)
+        matrix = compression.smooth_covariance(part)
         if derivatives is None:
-            template = compression.of_the_mean(part, part.samples, matrix)
+            template = compression.of_the_mean(part, matrix)
         else:
             template = compression.of_derivatives(derivatives, matrix)
         labels, weights = compression.kept_weights(template, matrix, keep)
