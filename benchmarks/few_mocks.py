@@ -19,7 +19,7 @@ from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.fitted import fitted
 from lincov.analyses.mocks.kinds import FullRandoms
 from lincov.analyses.mocks.methods import Method, method_of
-from lincov.analyses.mocks.stored import vectors_in, vectors_of
+from lincov.analyses.mocks.stored import MeasuredMocks, rows_of
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.measuring.group_counter import GroupCounter
@@ -27,12 +27,11 @@ from lincov.measuring.mock import Mock
 from lincov.measuring.rank_group import Alone
 from lincov.results.measurements import Rows
 from lincov.results.result import Result
-from lincov.results.results import Results
 
 M, REFERENCE, TIMED_PARTS = 50, 2500, 4
 
 
-def counted(folder: Path, mocks: int, side: int | None = None) -> tuple[Method, Results]:
+def counted(folder: Path, mocks: int, side: int | None = None) -> tuple[Method, MeasuredMocks]:
     settings = yaml.safe_load(PAPER.read_text()) | {"output": str(folder), "method": "infinite"}
     settings["mocks"]["count"] = mocks
     settings["randoms"]["full_count"] = 0
@@ -95,22 +94,20 @@ def divergence_noise(mocks: int, size: int) -> float:
 
 
 def score(method: Method, block: Result, sizes: list[int], splits: int) -> None:
-    vectors = vectors_of(block)
-    assert vectors.exact is not None
-    assert vectors.lc_rows is not None
-    random, (count, length) = np.random.default_rng(0), vectors.exact.shape
+    exact, lc_rows = rows_of(block)["exact"], rows_of(block).places("xi1")
+    random, (count, length) = np.random.default_rng(0), exact.shape
     # Counting the unseen mocks at M would take 100 times as long, so their randoms' noise is drawn.
     b = fitted(method, block, M)["fitted_B"].matrix
-    at_m = vectors.exact + random.multivariate_normal(np.zeros(length), b / M, count)
-    plain = np.setdiff1d(np.arange(count), vectors.lc_rows)
+    at_m = exact + random.multivariate_normal(np.zeros(length), b / M, count)
+    plain = np.setdiff1d(np.arange(count), lc_rows)
     print("Mocks, KL, its error; equivalent mocks, their range; the fit's own effective_mocks")
     for size in sizes:
         scores, claims = [], []
         for _ in range(splits):
-            of_lc = random.choice(len(vectors.lc_rows), lc_mocks(method, size), replace=False)
+            of_lc = random.choice(len(lc_rows), lc_mocks(method, size), replace=False)
             others = random.choice(plain, size - len(of_lc), replace=False)
             fit = fitted(method, some(block, of_lc, others), M)["fitted"]
-            unseen = np.delete(at_m, np.concatenate([vectors.lc_rows[of_lc], others]), axis=0)
+            unseen = np.delete(at_m, np.concatenate([lc_rows[of_lc], others]), axis=0)
             scores.append(divergence(fit.matrix, unseen))
             claims.append(fit.facts["effective_mocks"])
         mean = float(np.mean(scores))
@@ -125,11 +122,10 @@ def score(method: Method, block: Result, sizes: list[int], splits: int) -> None:
         )
 
 
-def cost(method: Method, results: Results, sizes: list[int]) -> None:
-    (block,), found = results, vectors_in(results)
-    (vectors,) = found.main
+def cost(method: Method, found: MeasuredMocks, sizes: list[int]) -> None:
+    (block,) = found.blocks
+    lc_rows = rows_of(block).places("xi1")
     assert found.exact_cost is not None
-    assert vectors.lc_rows is not None
     load, data, exact, _ = found.exact_cost.mean(axis=0)
     small, full = found.lc_cost[:, 2].mean(), seconds_of_full_randoms(method)
     reference = REFERENCE * (load + data + full)
@@ -143,7 +139,7 @@ def cost(method: Method, results: Results, sizes: list[int]) -> None:
         of_lc = np.arange(lc_mocks(method, size))
         spent, claim = size * (load + data + exact) + len(of_lc) * small, "not counted"
         if size <= len(found.mocks):
-            start, others = time.process_time(), np.setdiff1d(np.arange(size), vectors.lc_rows)
+            start, others = time.process_time(), np.setdiff1d(np.arange(size), lc_rows)
             fit = fitted(method, some(block, of_lc, others), M)["fitted"]
             fitting, claim = time.process_time() - start, f"{fit.facts['effective_mocks']:,.0f}"
         gain = reference / (spent + fitting)
@@ -162,8 +158,8 @@ def main() -> None:
     if min(options.sizes) > options.mocks:
         parser.error("the smallest of --sizes must not exceed --mocks")
     cost(*counted(options.folder / "slab", options.mocks), sorted(options.sizes))
-    method, results = counted(options.folder / "narrow", options.narrow, options.side)
-    score(method, results.items[0], sorted(options.sizes), options.splits)
+    method, found = counted(options.folder / "narrow", options.narrow, options.side)
+    score(method, found.blocks[0], sorted(options.sizes), options.splits)
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from lincov import open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.choice import compare_methods
 from lincov.analyses.mocks.report.costs import timing_of
-from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.stored import measured_mocks
 
 
 def main() -> None:
@@ -25,7 +25,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "campaign.yaml").write_text(yaml.safe_dump(settings))
         run([*LINCOV, "run", "campaign.yaml", *UNTIL_COVARIANCE], Path(scratch))
-        results = vectors_in(open_results(Path(scratch, "out")))
+        results = measured_mocks(open_results(Path(scratch, "out")))
         size = np.mean([p.stat().st_size for p in Path(scratch).glob("out/counts/*/*.exact.h5")])
     settings["randoms"]["lc_fraction"] = 0.1
     (analysis,) = make_campaign(settings).analyses
@@ -34,10 +34,10 @@ def main() -> None:
         f"CPU seconds a mock: {timing.load:.2f} to make it, {timing.data:.2f} for DD, "
         f"{timing.exact:.3f} for exact DR. On disk: {size / 1e3:.0f} kB."
     )
-    for vectors in results.main:
-        a, b = vectors.estimate.A, vectors.estimate.B
+    for result in results.main:
+        a, b = result.covariance("A"), result.covariance("B")
         sample, lc, infinite = compare_methods(a, b, np.diag(a + b / 50), analysis.how, timing)
-        print(f"Bins of {vectors.factor} Mpc/h")
+        print(f"Bins of {result.rebin} Mpc/h")
         for row in (sample, lc, infinite):
             print(
                 f"  {row.method:9}{row.seconds:7.2f} s a mock, variance {row.variance:5.2f}; over "

@@ -18,7 +18,7 @@ import numpy as np
 from campaigns import counted, method_of
 from clustered import WRONG, synthetic, with_wrong_matrix
 from lincov.analyses.mocks.report.pulls import TemplateFits, fit_templates
-from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.stored import measured_mocks
 
 # The method, the mocks, those at full M, and whether the estimate is `fitted`.
 CAMPAIGNS = (
@@ -42,7 +42,7 @@ def patchy(name: str, xi: np.ndarray, ells: list[int], folder: Path) -> None:
     campaign = counted(given)
     results = campaign.build_results()
     start = time.process_time()
-    fits = fit_templates(method_of(campaign), vectors_in(results), list(results), 1)
+    fits = fit_templates(method_of(campaign), measured_mocks(results), 1)
     seconds = time.process_time() - start
     for trial in fits.made:
         for own in trial.pulls:

@@ -17,12 +17,13 @@ import yaml
 
 from lincov.analyses.campaign import Campaign, make_campaign
 from lincov.analyses.mocks.kinds import SmallRandoms
-from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.stored import measured_mocks, rows_of
 from lincov.analyses.mocks.suspects import findings_in
 from lincov.analyses.suspects.screening import Screen
 from lincov.covariance.duplicates import near_copies
 from lincov.covariance.outliers import outlying_vectors, outlying_zeta
 from lincov.measuring.rank_group import Alone
+from lincov.results.result import Result
 
 SIZES = (6, 20, 50, 150)
 BROKEN, OFFSET = [419, 594], 541  # rows of z3; the last has their offset, at 6 sigma
@@ -61,11 +62,18 @@ def counted(settings: dict[str, Any]) -> Campaign:
     return campaign
 
 
+def of_rows(block: Result, rows: Rows) -> Result:
+    """As far as the search for outliers reads it."""
+    vectors = rows_of(block)
+    some = replace(vectors.of_all, mocks=np.arange(len(rows)), values=vectors["xi12"][rows])
+    return replace(block, measurements=replace(vectors, rows={**vectors.rows, "xi12": some}))
+
+
 def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
     """Gives the test of whether a campaign of some of its rows raises any alarm."""
     campaign = counted(settings)
     ((subsurvey, in_store),) = campaign.scan_store(verify=False).items()
-    results = vectors_in(campaign.build_results())
+    results = measured_mocks(campaign.build_results())
     stored = [in_store.load(SmallRandoms.name, mock) for mock in subsurvey.mocks]
 
     def alarm(rows: Rows) -> bool:
@@ -73,8 +81,8 @@ def counted_pool(settings: dict[str, Any]) -> Callable[[Rows], bool]:
         for row in rows:
             screen.add(subsurvey.mocks[row], stored[row])
         found = screen.result()
-        vectors = tuple(replace(v, xi12=v.xi12[rows]) for v in results.vectors)
-        part = replace(results, points=results.points[rows], vectors=vectors, screening=found)
+        blocks = tuple(of_rows(block, rows) for block in results.blocks)
+        part = replace(results, points=results.points[rows], blocks=blocks, screening=found)
         return bool(findings_in(part) or found.mismatches or found.slight_mismatches)
 
     return alarm
@@ -97,7 +105,7 @@ def three_point(settings: dict[str, Any], trials: int) -> None:
     mocks = settings["mocks"] | {"count": 200}
     campaign = counted(settings | {"three_point": section, "mocks": mocks, "seed": 4})
     results = campaign.build_results()
-    xi, zeta = vectors_in(results).main[0].of_all, results.select(statistic="zeta").samples
+    xi, zeta = rows_of(results.select()).of_all.values, results.select(statistic="zeta").samples
     score("  its zeta", lambda rows: bool(outlying_zeta(zeta[rows], xi[rows])), 200, trials)
 
 

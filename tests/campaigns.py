@@ -8,6 +8,7 @@ import subprocess
 import sys
 import time
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -20,7 +21,7 @@ from lincov.analyses.blocks.correlation import TwoPoint
 from lincov.analyses.blocks.estimators import estimated
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report.validation import validate
-from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.stored import MeasuredMocks, measured_mocks
 from lincov.analyses.statistics.analysis import MocksAnalysis
 from lincov.cli.main import main
 from lincov.measuring.rank_group import Alone
@@ -122,43 +123,56 @@ def method_of(campaign):
     return analysis_of(campaign, MocksAnalysis).how
 
 
+def built_mocks(campaign):
+    """Write covariance.h5, and give what it holds of the mocks."""
+    return measured_mocks(campaign.build_results())
+
+
 def built_vectors(campaign):
-    """Write covariance.h5, and give the mocks' data vectors."""
-    return vectors_in(campaign.build_results())
+    """Likewise, the rows of their data vector at the finest rebinning."""
+    return built_mocks(campaign).main[0].measurements
 
 
-def as_results(method, found, fitted=True):
-    """The Results that a campaign would make of these made-up vectors."""
-    results, request = [], Request(None if fitted else method.name)
-    for vectors in found.vectors:
-        small = found.mocks if vectors.lc_rows is None else found.mocks[vectors.lc_rows]
-        rows = {"full": Rows(found.mocks[vectors.full_rows], vectors.full)}
-        if not method.sample_only:
-            rows |= {name: Rows(small, getattr(vectors, name)) for name in ("xi1", "xi2", "xi12")}
-        if vectors.exact is not None:
-            rows["exact"] = Rows(found.mocks, vectors.exact)
-        components = components_of(vectors.edges, vectors.statistic)
-        block = Result(
-            *(vectors.statistic.name, vectors.factor, "s", components, {}, method.name),
-            *(found.mocks, vectors.best, vectors.mean),
-            group=f"rebin_{vectors.factor}",
-            details={
-                "projection": vectors.statistic.weights,
-                "pair_fraction": vectors.pair_fraction,
-            },
-            measurements=MockRows(
-                rows, None if method.sample_only else method.subsurvey.randoms.m, vectors.ma
-            ),
-        )
-        results.append(estimated(TwoPoint(method), block, method.subsurvey.randoms.m, request))
-    return results
+def made_up(method, edges, projection, pair_fraction, rows, points):
+    """Mocks with these ``rows``, by name. Each is (mocks, values), or the first mocks' values."""
+    rows = {
+        name: Rows(*row) if isinstance(row, tuple) else Rows(np.arange(len(row)), row)
+        for name, row in rows.items()
+    }
+    vectors = MockRows(rows, None if method.sample_only else method.subsurvey.randoms.m, 1)
+    best = vectors.best
+    block = Result(
+        *(projection.name, 1, "s", components_of(edges, projection), {}, method.name),
+        *(best.mocks, best.values, best.values.mean(axis=0)),
+        group="rebin_1",
+        details={"projection": projection.weights, "pair_fraction": pair_fraction},
+        measurements=vectors,
+    )
+    return MeasuredMocks(
+        (block,),
+        np.full((len(best.mocks), 1), points),
+        lc_cost=np.tile([0.0, 1, 6, 7], (len(vectors["xi1"]), 1)),
+        full_cost=np.tile([0.0, 1, 150, 150], (len(vectors["full"]), 1)),
+    )
+
+
+def with_values(block, **values):
+    """With other values in some rows of its measurements."""
+    rows = block.measurements.rows
+    rows |= {name: replace(rows[name], values=values[name]) for name in values}
+    return replace(block, measurements=replace(block.measurements, rows=rows))
+
+
+def with_covariances(method, found, fitted=True):
+    """Those that a campaign would give to these made-up mocks."""
+    m, request = method.subsurvey.randoms.m, Request(None if fitted else method.name)
+    blocks = tuple(estimated(TwoPoint(method), block, m, request) for block in found.blocks)
+    return replace(found, blocks=blocks)
 
 
 def validated(campaign):
     """Write covariance.h5, and check the mocks' covariance."""
-    results = campaign.build_results()
-    stored = [result for result in results if result.group == f"rebin_{result.rebin}"]
-    return validate(method_of(campaign), vectors_in(results), stored)
+    return validate(method_of(campaign), built_mocks(campaign))
 
 
 def record_of(campaign):

@@ -5,10 +5,9 @@ from functools import cache
 
 import numpy as np
 
-from campaigns import as_results, method_of, settings
+from campaigns import made_up, method_of, settings, with_covariances
 from gaussian import EDGES, PEAKED, box_covariance, draw
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.estimators.statistics import multipoles
 
 M = 10
@@ -33,23 +32,21 @@ def _method(name, fitted):
 def synthetic(random, method, mocks, full=0, fitted=False, mean=PEAKED):
     """The arguments of `validate`."""
     how, exact = _method(method, fitted), mean + draw(random, A, mocks)
-    whole, more = exact + draw(random, B / M, mocks), {}
+    whole = exact + draw(random, B / M, mocks)
     xi1, xi2 = exact + draw(random, B, 2, mocks)
+    small = {"xi1": xi1, "xi2": xi2, "xi12": (xi1 + xi2) / 2}
+    rows = {"full": whole[:full]} | small
     if method == "sample":
-        xi1, xi2, full = whole, whole, mocks
+        rows = {"full": whole}
     if method == "infinite":
-        xi1, xi2, more = xi1[:30], xi2[:30], {"exact": exact, "lc_rows": np.arange(30)}
-    samples = xi1, xi2, (xi1 + xi2) / 2, whole[:full], np.arange(full)
-    vectors = Vectors(1, EDGES, POLES, 1, *samples, np.full((1, 12, 40), 1e-3), **more)
-    costs = np.tile([0.0, 1, 6, 7], (len(xi1), 1)), np.tile([0.0, 1, 150, 150], (full, 1))
-    points = np.full((mocks, 1), 3000)
-    found = MockVectors(np.arange(mocks), points, *costs, np.empty((0, 3)), (), (vectors,))
-    return how, found, as_results(how, found, fitted)
+        rows |= {name: xi[:30] for name, xi in small.items()} | {"exact": exact}
+    found = made_up(how, EDGES, POLES, np.full((1, 12, 40), 1e-3), rows, 3000)
+    return how, with_covariances(how, found, fitted)
 
 
-def with_wrong_matrix(how, found, stored, change):
-    (result,) = stored
+def with_wrong_matrix(how, found, change):
+    (result,) = found.blocks
     own = result.named(None)
     matrix = change(own.matrix)
     wrong = {result.estimate: replace(own, matrix=matrix, known_precision=np.linalg.inv(matrix))}
-    return how, found, [replace(result, covariances={**result.covariances, **wrong})]
+    return how, replace(found, blocks=(replace(result, covariances=result.covariances | wrong),))

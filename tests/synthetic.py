@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from campaigns import method_of, settings
+from campaigns import made_up, method_of, settings
 from gaussian import draw, simulate, truth
 from lincov.analyses.campaign import make_campaign
-from lincov.analyses.mocks.vectors import MockVectors, Vectors
 from lincov.estimators.statistics import isotropic
 
 FILES = {"source": "files", "path": "m{id}.npy", "count": 400}
@@ -22,30 +21,16 @@ def synthetic(random, mocks, full, bins=16, correlation=0.7, wrong=1.0, poisson=
         a = 2 / (POINTS * (POINTS - 1)) * (np.eye(bins) / FRACTION - 1)
         b = 3 * a
     xi1, xi2, whole = simulate(random, a, b, 1, 50, mocks)
-    infinite = {}
+    infinite, rows = {}, np.arange(mocks)
     if small:
         exact, rows = draw(random, a, mocks), np.arange(small) * (mocks // small)
         xi1, xi2 = exact[rows] + draw(random, b, 2, small)
-        whole, infinite = exact + draw(random, b / 50, mocks), {"exact": exact, "lc_rows": rows}
+        whole, infinite = exact + draw(random, b / 50, mocks), {"exact": exact}
     xi1, xi2 = xi1 * np.sqrt(wrong), xi2 * np.sqrt(wrong)
-    vectors = Vectors(
-        1,
-        np.arange(bins + 1.0),
-        isotropic(),
-        1,
-        xi1,
-        xi2,
-        (xi1 + xi2) / 2,
-        whole[:full],
-        np.arange(full),
-        np.full((1, bins, 1), FRACTION),
-        **infinite,
-    )
-    costs = np.tile([0.0, 1, 6, 7], (mocks, 1)), np.tile([0.0, 1, 150, 150], (full, 1))
-    results = MockVectors(
-        np.arange(mocks), np.full((mocks, 1), POINTS), *costs, np.empty((0, 3)), (), (vectors,)
-    )
-    return METHODS[2 if small else poisson], results
+    of_small = {"xi1": (rows, xi1), "xi2": (rows, xi2), "xi12": (rows, (xi1 + xi2) / 2)}
+    how, edges = METHODS[2 if small else poisson], np.arange(bins + 1.0)
+    measured = {"full": whole[:full]} | of_small | infinite
+    return how, made_up(how, edges, isotropic(), np.full((1, bins, 1), FRACTION), measured, POINTS)
 
 
 METHODS = [

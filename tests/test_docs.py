@@ -11,7 +11,7 @@ from astropy.table import Table
 from scipy import stats
 
 import lincov
-from campaigns import ROOT, built_vectors, call, counted, settings, validated
+from campaigns import ROOT, built_mocks, call, counted, settings, validated
 from lincov.analyses.campaign import make_campaign
 from lincov.cli.main import make_parser
 from lincov.settings.joined import make_join_settings
@@ -102,9 +102,9 @@ def test_the_way_from_fits_mocks_to_a_likelihood(scratch):
             columns | {f"WEIGHT_{w}": np.ones(size) for w in ("FKP", "CP", "NOZ", "SYSTOT")}
         ).write(name)
     given = settings(yaml.safe_load(blocks("surveys.md", "yaml")[0]), mocks__count=mocks)
-    vectors = built_vectors(counted(given)).main[1]
+    result = built_mocks(counted(given)).main[1]
     call(*shlex.split(blocks("surveys.md", "sh")[-1])[1:])
-    np.testing.assert_allclose(np.loadtxt("data/xi.txt")[:, 0], vectors.edges[:-1])
+    np.testing.assert_allclose(np.loadtxt("data/xi.txt")[:, 0], result.s_edges[:-1])
 
     # Three mocks give no precision matrix, so the residual is held against shot noise.
     with pytest.raises(lincov.LincovError, match="no precision matrix"):

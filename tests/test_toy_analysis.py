@@ -90,7 +90,7 @@ def with_toy(monkeypatch):
 @pytest.mark.usefixtures("with_toy")
 def test_a_toy_analysis_is_counted_planned_stored_reported_and_opened(capsys, monkeypatch):
     monkeypatch.setattr(
-        "lincov.analyses.mocks.report.section.FIGURE_TABLE", ()
+        "lincov.analyses.mocks.report.section._figures", lambda *_: []
     )  # they take seconds
     counted(settings(mocks__count=3))
     before, given = stored_files(), settings(mocks__count=3, toy={"slices": 4})

@@ -117,7 +117,7 @@ def test_its_linear_construction_is_the_multinomial_covariance():
 
 
 def test_the_report_checks_and_draws_it(monkeypatch):
-    monkeypatch.setattr("lincov.analyses.mocks.report.section.FIGURE_TABLE", ())
+    monkeypatch.setattr("lincov.analyses.mocks.report.section._figures", lambda *_: [])
     counted(given := settings(heights={}, method="sample", randoms={"m": 2}))
     call("report", write(given))
     drawn = {name for name in figures_in() if name.startswith("50_")}

@@ -12,7 +12,7 @@ from uneven_survey import UnevenSurvey, Universe
 
 import lincov
 from lincov.analyses.campaign import Campaign, make_campaign
-from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.stored import measured_mocks, projection_of, rows_of
 from lincov.counting.pairs import Indexed
 from lincov.measuring.rank_group import Alone
 from lincov.store.count_file import load_measurement
@@ -88,18 +88,17 @@ def compare(campaign: Campaign, survey: UnevenSurvey, mocks: list[lincov.Catalog
         numerators.append(pairs(data) - 2 * dr + rr)
     rr[:2] = rr[:2].mean(axis=0)
     print("Bins  Table       Excess variance   A over the reference's   rms offset of the mean")
-    for bins, vectors in zip(
-        subsurvey.rebinnings, vectors_in(campaign.build_results()).main, strict=True
+    for bins, block in zip(
+        subsurvey.rebinnings, measured_mocks(campaign.build_results()).main, strict=True
     ):
+        vectors, projection = rows_of(block), projection_of(block)
         one, other, factorised = (
-            np.array(
-                [vectors.statistic.vector(bins.add(n[k]) / bins.add(rr[k])) for n in numerators]
-            )
+            np.array([projection.vector(bins.add(n[k]) / bins.add(rr[k])) for n in numerators])
             for k in range(3)
         )
         for name, xi, noise in (
-            ("counted", vectors.exact, vectors.table_noise),
-            ("noise kept", vectors.exact, 0 * one),
+            ("counted", vectors["exact"], vectors["table_noise"]),
+            ("noise kept", vectors["exact"], 0 * one),
             ("factorised", factorised, 0 * one),
         ):
             print(f"{4 * bins.factor:4}  {name:10}  {judged(xi, noise, one, other)}", flush=True)

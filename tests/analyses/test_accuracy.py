@@ -52,7 +52,7 @@ def test_true_errors_lie_within_the_stated_range_as_often_as_it_says(estimate, m
 
 def test_so_it_is_with_linear_construction():
     random, truth = np.random.default_rng(1), clustered.A + clustered.B / clustered.M
-    found = [pulls(clustered.synthetic(random, "lc", 2000)[2][0], truth) for _ in range(100)]
+    found = [pulls(clustered.synthetic(random, "lc", 2000)[1].blocks[0], truth) for _ in range(100)]
     assert np.std(found) == pytest.approx(1, abs=0.15)
 
 

@@ -1,12 +1,10 @@
 """Calibration and power of the checks, on synthetic campaigns."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import stats
 
-from campaigns import as_results, slow
+from campaigns import slow, with_covariances, with_values
 from gaussian import draw, truth
 from lincov import linear_construction
 from lincov.analyses.mocks.report.assessment import Assessment
@@ -18,11 +16,11 @@ from synthetic import synthetic
 
 
 def validated(method, results):
-    return validate(method, results, as_results(method, results, fitted=False))
+    return validate(method, with_covariances(method, results, fitted=False))
 
 
 def checks_of(method, results):
-    found = run_checks(Assessment(method, results, results.vectors[0]))
+    found = run_checks(Assessment(method, results, results.blocks[0]))
     return {check.name.partition("/")[2]: check for check in found}
 
 
@@ -50,7 +48,7 @@ def test_the_same_mocks_agree_however_few_give_b(mocks, small):
     random, trials, p_values = np.random.default_rng(1), 300, []
     for _ in range(trials):
         method, results = synthetic(random, mocks, 20, bins=48, small=small)
-        p_values.append(Assessment(method, results, results.vectors[0]).paired.p_value)
+        p_values.append(Assessment(method, results, results.blocks[0]).paired.p_value)
     for level in (0.05, LEVEL):
         assert np.sum(np.array(p_values) < level) <= stats.binom.isf(1e-3, trials, level)
     assert np.sum(np.array(p_values) < 0.5) > trials / 4
@@ -61,7 +59,7 @@ def test_lc_fails_against_the_same_mocks_as_rarely_as_it_says(mocks, full):
     random, trials, p_values = np.random.default_rng(1), 600, []
     for _ in range(trials):
         method, results = synthetic(random, mocks, full, bins=60)
-        p_values.append(Assessment(method, results, results.vectors[0]).paired.p_value)
+        p_values.append(Assessment(method, results, results.blocks[0]).paired.p_value)
     for level in (0.01, LEVEL):
         assert np.sum(np.array(p_values) < level) <= stats.binom.isf(1e-3, trials, level)
     assert np.sum(np.array(p_values) < 0.5) > trials / 3
@@ -72,8 +70,9 @@ def test_noise_that_the_randoms_cannot_explain_does_not_excuse_itself(mocks, sma
     random = np.random.default_rng(1)
     for _ in range(10):
         method, results = synthetic(random, mocks, 20, bins=48, small=small)
-        (vectors,) = results.vectors
-        noisy = replace(vectors, full=vectors.full + draw(random, 3 * truth(48, 0.7)[0], 20))
+        (block,) = results.blocks
+        noise = draw(random, 3 * truth(48, 0.7)[0], 20)
+        noisy = with_values(block, full=block.measurements["full"] + noise)
         assert Assessment(method, results, noisy).paired.p_value < LEVEL
 
 
@@ -82,9 +81,9 @@ def test_the_band_about_the_reference_is_as_wide_where_it_is_low_as_where_it_is_
     random, pulls = np.random.default_rng(1), []
     for _ in range(25):
         method, results = synthetic(random, 1000, 20, bins=40, correlation=0)
-        assessment = Assessment(method, results, results.vectors[0])
+        assessment = Assessment(method, results, results.blocks[0])
         reference = assessment.independent
-        test = assessment.vectors.estimate_of(reference.test_rows)
+        test = assessment.vectors.construction(reference.test_rows)
         variance = (test.errors(50) + reference.errors).element_variance()
         pulls += list(np.diag(test.covariance(50) - reference.matrix) / np.diag(variance) ** 0.5)
     assert np.std(pulls) == pytest.approx(1, abs=4 / np.sqrt(2 * len(pulls)))
@@ -117,12 +116,10 @@ def test_so_many_more_mocks_do_reach_the_accuracy():
     needed = 1000 + validated(*synthetic(random, 1000, 0)).outlooks[0].more_mocks
     a, b = truth(16, 0.7)
     c = a + b / 50
+    campaigns = (synthetic(random, needed, 0)[1].blocks[0].measurements for _ in range(100))
     squares = [
-        np.mean(
-            (synthetic(random, needed, 0)[1].vectors[0].estimate.covariance(50) - c) ** 2
-            / np.outer(*[np.diag(c)] * 2)
-        )
-        for _ in range(100)
+        np.mean((vectors.construction().covariance(50) - c) ** 2 / np.outer(*[np.diag(c)] * 2))
+        for vectors in campaigns
     ]
     assert np.sqrt(np.mean(squares)) == pytest.approx(
         0.02, rel=0.06

@@ -8,9 +8,19 @@ import yaml
 from scipy import stats
 
 import clustered
-from campaigns import as_results, built_vectors, counted, method_of, record_of, settings, slow
+from campaigns import (
+    built_mocks,
+    counted,
+    made_up,
+    method_of,
+    record_of,
+    settings,
+    slow,
+    with_covariances,
+)
 from gaussian import PEAKED, draw
 from lincov import sample_precision
+from lincov.analyses.mocks.stored import projection_of
 from lincov.analyses.observed.comparison import _steadiest, _xi_check
 from lincov.covariance.chance import chi2_chance
 from lincov.report.verdict import LEVEL
@@ -83,9 +93,9 @@ def test_a_sample_covariance_gives_uniform_p_values_and_plain_chi_squared_does_n
 def test_each_estimate_passes_gaussian_data_and_fails_them_tripled(method, mocks, estimate):
     random, shares = np.random.default_rng(1), []
     for _ in range(20):
-        _, found, (result,) = clustered.synthetic(random, method, mocks, 0, estimate == "fitted")
+        (result,) = clustered.synthetic(random, method, mocks, 0, estimate == "fitted")[1].blocks
         data = PEAKED + draw(random, clustered.A + clustered.B / clustered.M, 40)
-        name, p = p_values(result, found.main[0].of_all, [*data, 3 * data[0]])
+        name, p = p_values(result, result.measurements.of_all.values, [*data, 3 * data[0]])
         shares.append(np.mean(np.array(p[:-1]) < 0.05))
         assert p[-1] < LEVEL
     assert name == estimate
@@ -94,13 +104,15 @@ def test_each_estimate_passes_gaussian_data_and_fails_them_tripled(method, mocks
     assert (excess if mocks == 6 else abs(excess)) < 3.5 * error
 
 
-def of_rows(vectors, rows):
-    """The first tenth of them, or 20, give B for infinite randoms."""
-    few = rows if vectors.exact is None else rows[: max(len(rows) // 10, 20)]
-    own = {name: getattr(vectors, name)[few] for name in ("xi1", "xi2", "xi12")}
-    if vectors.exact is not None:
-        own |= {"exact": vectors.exact[rows], "lc_rows": np.arange(len(few))}
-    return replace(vectors, full=vectors.full[rows], full_rows=np.arange(len(rows)), **own)
+def of_rows(how, block, rows):
+    """A campaign of these mocks. The first tenth of them, or 20, give B for infinite randoms."""
+    vectors = block.measurements
+    own = {name: vectors[name][rows] for name in vectors.rows}
+    if not how.sample_only:
+        own["full"] = own["full"][:0]
+    if "exact" in own:
+        own |= {name: own[name][: max(len(rows) // 10, 20)] for name in ("xi1", "xi2", "xi12")}
+    return made_up(how, block.s_edges, projection_of(block), block.details["pair_fraction"], own, 0)
 
 
 @pytest.mark.slow
@@ -118,18 +130,14 @@ def test_real_mocks_that_are_held_out_rarely_fail(scratch, shared_data, name):
         given = settings(given, output="out", method=name, randoms=randoms, mocks__path=path)
         given["analysis"] |= {"rebin": [1], "multipoles": [0, 2]}
     campaign, random = counted(given), np.random.default_rng(1)
-    how, whole = method_of(campaign), built_vectors(campaign)
+    how, whole = method_of(campaign), built_mocks(campaign).main[0]
     for mocks in (5, 10, 30, 300):
         used, found, tripled = set(), [], []
         for _ in range(20):
             order = random.permutation(len(whole.mocks))
-            own = of_rows(whole.main[0], order[:mocks])
-            if not how.sample_only:
-                own = replace(own, full=own.full[:0], full_rows=own.full_rows[:0])
-            part = replace(whole, mocks=np.arange(mocks), vectors=(own,))
-            (result,) = as_results(how, part)
-            data = whole.main[0].full[order[mocks : mocks + 100]]
-            estimate, p = p_values(result, own.of_all, [*data, *(3 * data[:10])])
+            (result,) = with_covariances(how, of_rows(how, whole, order[:mocks])).blocks
+            data, own = whole.measurements["full"][order[mocks : mocks + 100]], result.measurements
+            estimate, p = p_values(result, own.of_all.values, [*data, *(3 * data[:10])])
             used, found, tripled = used | {estimate}, found + p[:100], tripled + p[100:]
         alarms, power = (np.mean(np.array(p) < LEVEL) for p in (found, tripled))
         print(f"\n{name}, {mocks} mocks, {sorted(used)}: {alarms:.2%} fail; tripled, {power:.0%}")

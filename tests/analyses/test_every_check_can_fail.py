@@ -18,6 +18,7 @@ import pytest
 
 import clustered
 import lincov
+from campaigns import with_values
 from gaussian import EDGES, MEAN, box_covariance, draw, truth
 from lincov.analyses.blocks.joint_section import of_redshift_bins
 from lincov.analyses.jackknife import checks as jackknife
@@ -62,14 +63,16 @@ def result_of(samples, covariances=None, **fields):
 
 def of_mocks(random, mocks, bins, method=None, **kind):
     how, results = synthetic(random, mocks, MIN_MOCKS, bins=bins, **kind)
-    (good,), first = results.vectors, np.arange(mocks)[:, None] < mocks // 2
-    every = [k for k in ("xi1", "xi2", "xi12", "exact") if getattr(good, k) is not None]
+    (good,), first = results.blocks, np.arange(mocks)[:, None] < mocks // 2
+    vectors = good.measurements
+    every = [k for k in ("xi1", "xi2", "xi12", "exact") if k in vectors.rows]
 
     def changed(names, change):
-        return replace(good, **{name: change(getattr(good, name)) for name in names})
+        return with_values(good, **{name: change(good.measurements[name]) for name in names})
 
     if method:
-        how, good = method, replace(good, xi1=good.xi12, xi2=good.xi12)
+        how, good = method, with_values(good, xi1=vectors["xi12"], xi2=vectors["xi12"])
+    sparse = good.details | {"pair_fraction": good.details["pair_fraction"] / 1e6}
     faults = [
         changed(["full"], lambda x: GROSS * x),
         changed(["full"], lambda x: x / GROSS),
@@ -81,10 +84,10 @@ def of_mocks(random, mocks, bins, method=None, **kind):
         changed(every, lambda x: x + GROSS * x.std() * (np.arange(len(x)) == 0)[:, None]),
         changed(every, lambda x: 0 * x),
         changed(["xi1"], lambda x: 1.4 * x),
-        changed(["pair_fraction"], lambda x: x / 1e6),
+        replace(good, details=sparse),
     ]
-    for vectors in faults:
-        checks = run_checks(Assessment(how, results, vectors))
+    for block in faults:
+        checks = run_checks(Assessment(how, results, block))
         # The inverse of one number is never too biased, with so many mocks.
         yield from (own for own in checks if bins > 1 or "precision_bias" not in own.name)
 

@@ -243,7 +243,7 @@ def test_lsstypes_holds_the_joint_matrix_and_euclids_files_hold_each_bin(release
 
 def test_names_stay_text(release, monkeypatch):
     monkeypatch.setattr(
-        "lincov.analyses.mocks.report.section.FIGURE_TABLE", ()
+        "lincov.analyses.mocks.report.section._figures", lambda *_: []
     )  # they take seconds
     names = {"N": "01", "S": "<b>$x_ & é'"}
     for path in list(Path().glob("[NS]_*.npy")):

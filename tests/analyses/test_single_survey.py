@@ -11,7 +11,7 @@ from campaigns import (
     DATA,
     UNTIL_COVARIANCE,
     analysis_of,
-    built_vectors,
+    built_mocks,
     call,
     counted,
     lincov,
@@ -130,7 +130,7 @@ def test_integrals_are_extended_repaired_and_equal_to_those_on_threads(where):
 def test_the_reference_can_give_the_input_xi():
     source = {"source": "lognormal", "density": 1e-3, "cell": 10, "box": 200}
     mocks = settings(DATA, data=None, jackknife=None, integrals=None, output="mocks")
-    mean = built_vectors(counted(mocks | {"mocks": source | {"count": 6}})).main[0].mean
+    mean = built_mocks(counted(mocks | {"mocks": source | {"count": 6}})).main[0].mean
     integrals = {"xi": "reference", "reference": write(mocks | {"mocks": source | {"count": 6}})}
     campaign = make_campaign(settings(DATA, integrals=integrals))
     campaign.counter(0, 1, Alone()).complete(0)

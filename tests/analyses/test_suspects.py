@@ -144,7 +144,7 @@ def test_each_kind_of_broken_mock_is_named_and_can_be_left_out():
     assert "duplicate of mock 0" in found[15]
     assert validation.verdict.status != "pass"
 
-    xi = validation.assessments[0].vectors.xi12
+    xi = validation.assessments[0].vectors["xi12"]
     sound = np.delete(xi, list(found), axis=0)
     changes = np.r_[sound, xi[[9]]].var(axis=0, ddof=1) / sound.var(axis=0, ddof=1) - 1
     record = validation.as_json()

@@ -87,7 +87,7 @@ def test_triplets_are_added_to_a_counted_campaign_and_reported(stored, monkeypat
     folder, pairs = stored
     assert pairs.items() < stored_files(folder).items()
     shutil.copytree(folder, "out")
-    monkeypatch.setattr(section, "FIGURE_TABLE", ())  # those of xi have their own tests
+    monkeypatch.setattr(section, "_figures", lambda *_: [])  # those of xi have their own tests
     assert_reported(printed("report", write(SHORT)), mocks=40)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from campaigns import built_vectors, counted, settings
+from campaigns import built_mocks, counted, settings
 from lincov.covariance.poisson import poisson_terms
 
 CELLS, POINTS = 200, 2000
@@ -44,10 +44,9 @@ def test_a_campaign_with_one_file_has_that_covariance(scratch, unfitted):
     np.save("randoms.npy", np.rec.fromarrays(file.T, names=list("xyz")))
     randoms = {"m": m, "full_count": 300, "path": "randoms.npy"}
     given = settings(mocks__count=300, randoms=randoms, binning__s__width=2, analysis__rebin=[1])
-    (vectors,) = built_vectors(counted(given)).main
-    a, b = map(
-        np.diag, poisson_terms(vectors.pair_fraction[0], vectors.statistic.weights, points, 1)
-    )
-    variances, tolerance = np.diag(vectors.sample), 3.5 * np.sqrt(2 / 299 / len(a))
+    (result,) = built_mocks(counted(given)).main
+    pairs, weights = result.details["pair_fraction"][0], result.details["projection"]
+    a, b = map(np.diag, poisson_terms(pairs, weights, points, 1))
+    variances, tolerance = np.diag(result.covariance("sample")), 3.5 * np.sqrt(2 / 299 / len(a))
     right, wrong = (np.mean(variances / (a + b / m - lack)) for lack in (a / f**2, b / f))
     assert abs(right - 1) < tolerance < abs(wrong - 1)

@@ -11,7 +11,7 @@ from astropy.io import fits
 
 from campaigns import (
     UNTIL_COVARIANCE,
-    built_vectors,
+    built_mocks,
     call,
     counted,
     lincov,
@@ -95,7 +95,7 @@ def test_counts_survive_the_way_through_pycorrs_format(campaign):
             matrices("again")[f"rebin_2/{name}"], matrices()[f"rebin_2/{name}"], rtol=1e-8
         )
 
-    doubled = built_vectors(counted(settings(given, output="other", randoms__ma=2)))
+    doubled = built_mocks(counted(settings(given, output="other", randoms__ma=2)))
     assert doubled.notes[0].startswith("Warning: randoms.ma is 2")
 
     coarser = {"s": {"min": 10, "max": 40, "width": 10}, "mu_bins": 4}

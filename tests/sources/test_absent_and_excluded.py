@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from campaigns import (
-    built_vectors,
+    built_mocks,
     call,
     counted,
     matrices,
@@ -48,7 +48,7 @@ def test_an_excluded_mock_needs_no_file():
     Path("m/mock_0.npy").unlink()
     campaign = counted(given)
     assert absent_mocks(sample_of(campaign), sample_of(campaign).mocks) == {}
-    assert len(built_vectors(campaign).preview) > 0
+    assert len(built_mocks(campaign).preview) > 0
 
 
 @pytest.mark.parametrize(

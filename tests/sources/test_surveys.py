@@ -10,6 +10,7 @@ from astropy.table import Table
 from brute_force import brute_force
 from campaigns import (
     SURVEY,
+    built_mocks,
     built_vectors,
     call,
     counted,
@@ -96,7 +97,7 @@ def test_both_autos_and_the_cross_equal_a_brute_force(shifted):
         tracer2={"path": "b{id}.fits"}, randoms__shifted="s{id}.fits" if shifted else None
     )
     campaign = counted(given)
-    vectors = built_vectors(campaign).main[0]
+    result = built_mocks(campaign).main[0]
     d = [
         read_catalog(f"{t}2.fits", omega_m=0.3, weight="boss", cuts={"z": (0.03, 0.06)})
         for t in "ab"
@@ -107,8 +108,8 @@ def test_both_autos_and_the_cross_equal_a_brute_force(shifted):
     for a, b in ((0, 0), (0, 1), (1, 1)):
         dd, ss, rr = (normalised(x[a], None if a == b else x[b]) for x in (d, s, r))
         expected.append((dd - normalised(d[a], s[b]) - normalised(s[a], d[b]) + ss) / rr)
-    np.testing.assert_allclose(vectors.xi2[2], np.concatenate(expected), atol=1e-11)
-    assert vectors.statistic.labels == ("xi_11", "xi_12", "xi_22")
+    np.testing.assert_allclose(result.measurements["xi2"][2], np.concatenate(expected), atol=1e-11)
+    assert result.labels == ("xi_11", "xi_12", "xi_22")
     assert (s[0] is not r[0]) == shifted
 
 
@@ -138,19 +139,19 @@ def test_dropped_rows_are_counted():
     table = np.load("m/mock_1.npy")
     table["x"][:2] = np.nan
     np.save("m/mock_1.npy", table)
-    assert "2 bad rows of the mocks were dropped." in built_vectors(counted(given)).notes
+    assert "2 bad rows of the mocks were dropped." in built_mocks(counted(given)).notes
 
 
 def test_a_centred_box_needs_saying_and_then_gives_the_same_counts():
     given = settings(mocks=write_mocks("m", 2, points=2400), randoms__full_count=0)
-    expected = built_vectors(counted(given)).main[0].xi12
+    expected = built_vectors(counted(given))["xi12"]
     for path in Path("m").iterdir():
         table = np.load(path)
         np.save(path, np.column_stack([table[axis] for axis in "xyz"]) - [40, 60, 60])
     with pytest.raises(LincovError, match=r"mocks\.centred"):
         counted(given)
     np.testing.assert_array_equal(
-        built_vectors(counted(settings(given, mocks__centred=True))).main[0].xi12, expected
+        built_vectors(counted(settings(given, mocks__centred=True)))["xi12"], expected
     )
 
 
@@ -164,7 +165,7 @@ def test_cuts_on_coordinates_apply_to_the_randoms_too():
 
 def test_fkp_weights_reach_both_sides_or_the_user_is_told():
     drawn_randoms = sky_campaign(randoms__path=None, geometry__nz=SURVEY["geometry"]["nz"])
-    assert any("only one has FKP" in note for note in built_vectors(counted(drawn_randoms)).notes)
+    assert any("only one has FKP" in note for note in built_mocks(counted(drawn_randoms)).notes)
     with pytest.raises(LincovError, match="would apply them again"):
         make_campaign(settings(drawn_randoms, geometry__fkp_power=1e4))
     both = subsurvey_from(
@@ -211,7 +212,7 @@ def test_two_lognormal_tracers_share_their_field():
         randoms=None,
         analysis__multipoles=[0],
     )
-    first, cross, second = built_vectors(counted(given)).main[0].xi12.reshape(30, 3, -1)[:, :, 0].T
+    first, cross, second = built_vectors(counted(given))["xi12"].reshape(30, 3, -1)[:, :, 0].T
     for measured, ratio in ((cross, 1.5), (second, 1.5**2)):
         residual = measured - ratio * first
         assert abs(residual.mean()) < 4 * residual.std() / np.sqrt(30) < 0.5 * measured.mean()
@@ -234,15 +235,16 @@ def test_an_angular_campaign_needs_no_cosmology_and_equals_a_brute_force():
     campaign = counted(sky_campaign(**ANGULAR))
     assessment = validated(campaign).assessments[0]
     vectors = assessment.vectors
-    assert (vectors.unit, vectors.full.shape) == ("degrees", (2, 5))
+    assert (assessment.result.unit, vectors["full"].shape) == ("degrees", (2, 5))
     assert (
-        np.abs(vectors.full).max() < 4 * np.diag(assessment.shot_noise.covariance(3)).max() ** 0.5
+        np.abs(vectors["full"]).max()
+        < 4 * np.diag(assessment.shot_noise.covariance(3)).max() ** 0.5
     )
 
     d = read_catalog("a2.fits", omega_m=0.3, weight="boss", cuts={"z": (0.03, 0.06)})
     r = drawn(campaign, 2, [len(d)])[1][0].randoms
     w = (angular_fraction(d, d) - 2 * angular_fraction(d, r)) / angular_fraction(r, r) + 1
-    np.testing.assert_allclose(vectors.xi2[2], w, rtol=0, atol=1e-11)
+    np.testing.assert_allclose(vectors["xi2"][2], w, rtol=0, atol=1e-11)
     assert np.abs(w).min() > 1e-6  # so w = 0 would fail in every bin
     campaign.build_report()
     assert "Mpc" not in Path("out/report.html").read_text().split("<h2>Checks")[0]

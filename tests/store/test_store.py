@@ -9,6 +9,7 @@ import pytest
 from brute_force import brute_force
 from campaigns import (
     assert_same_results,
+    built_mocks,
     built_vectors,
     counted,
     matrices,
@@ -34,7 +35,7 @@ def stock_for(given):
 @pytest.mark.parametrize(("ma", "parts", "size"), [(1, 1, 1), (2, 2, 1), (0.5, 1, 0.5)])
 def test_xi_equals_a_brute_force_landy_szalay(ma, parts, size):
     campaign = counted(settings(mocks__count=2, mocks__density=5e-4, randoms__ma=ma, randoms__m=3))
-    vectors = built_vectors(campaign).vectors[1]
+    vectors = built_mocks(campaign).blocks[1].measurements
     sample = sample_of(campaign)
     data = sample.source.load(1, None, stream(1, 1, Role.SAMPLING)).positions
     options = {"mode": "smu", "edges": (np.arange(10, 41, 10), np.linspace(0, 1, 5)), "los": "x"}
@@ -49,7 +50,7 @@ def test_xi_equals_a_brute_force_landy_szalay(ma, parts, size):
     first, second = ([(role, k) for k in range(parts)] for role in (Role.RANDOMS_1, Role.RANDOMS_2))
     full = [(Role.RANDOMS_FULL, k) for k in range(round(3 / size))]
     for found, draws in zip(
-        (vectors.xi1, vectors.xi2, vectors.xi12, vectors.full),
+        (vectors["xi1"], vectors["xi2"], vectors["xi12"], vectors["full"]),
         (first, second, first + second, full),
         strict=True,
     ):
@@ -174,7 +175,7 @@ def test_empty_rr_bins_are_named_with_cures_that_work():
     )
     for cure in ({"analysis__s_min": s_min}, {"analysis__rebin": [factor]}):
         assert np.isfinite(
-            built_vectors(make_campaign(settings(given, **cure))).main[0].estimate.A
+            built_vectors(make_campaign(settings(given, **cure))).construction().A
         ).all()
 
 

@@ -4,7 +4,7 @@ import json
 import re
 import shutil
 import threading
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from scipy import stats
 
 from brute_force import brute_force
 from campaigns import (
+    built_mocks,
     built_vectors,
     counted,
     method_of,
@@ -21,12 +22,14 @@ from campaigns import (
     sample_of,
     settings,
     stored_files,
+    with_values,
     write,
 )
 from lincov import Catalog, LincovError, exact_randoms, open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.analyses.mocks.report.checks import run_checks
+from lincov.analyses.mocks.stored import projection_of
 from lincov.counting.binning import make_binning
 from lincov.counting.pairs import PairCounter
 from lincov.counting.pairwise.rules import PairRules
@@ -88,8 +91,8 @@ def measured(tmp_path_factory, unfitted):
         patch.chdir(folder := tmp_path_factory.mktemp("counted"))
         write_survey(MOCKS)
         campaign = counted(CAMPAIGN)
-        built, sample = built_vectors(campaign), sample_of(campaign)
-    (vectors,), stated = built.main, re.search(r"adds (\S+)% of shot noise", " ".join(built.notes))
+        built, sample = built_mocks(campaign), sample_of(campaign)
+    (block,), stated = built.main, re.search(r"adds (\S+)% of shot noise", " ".join(built.notes))
     counter, edges = sample.pair_counter(1), sample.binning.edges
 
     def index(catalog):
@@ -107,9 +110,9 @@ def measured(tmp_path_factory, unfitted):
         dd = pairs(data := index(mock))
         grids = [(dd - 2 * pairs(data, r)) / own + 1 for r, own in zip(others, rr, strict=True)]
         grids.append((dd - 2 * mapped.dr(mock)) / mapped.rr + 1)
-        xi.append(list(map(vectors.statistic.vector, grids)))
+        xi.append(list(map(projection_of(block).vector, grids)))
     xi = np.swapaxes(xi, 0, 1)
-    return Measured(folder, vectors, xi[:2], xi[2], float(stated[1]) / 100)
+    return Measured(folder, block.measurements, xi[:2], xi[2], float(stated[1]) / 100)
 
 
 def excess(measured, xi, noise):
@@ -134,14 +137,16 @@ def offset_is_chance(measured, xi):
 
 def test_it_is_unbiased_where_n_of_z_varies_and_the_mask_has_holes(measured):
     vectors, limit = measured.vectors, stats.norm.isf(LEVEL)
-    assert offset_is_chance(measured, vectors.exact)
-    found, error = excess(measured, vectors.exact, vectors.table_noise)
+    assert offset_is_chance(measured, vectors["exact"])
+    found, error = excess(measured, vectors["exact"], vectors["table_noise"])
     assert abs(found - measured.unresolved) < limit * error
     np.testing.assert_allclose(
-        vectors.estimate.A, np.cov(vectors.exact.T) - np.cov(vectors.table_noise.T), atol=1e-15
+        vectors.construction().A,
+        np.cov(vectors["exact"].T) - np.cov(vectors["table_noise"].T),
+        atol=1e-15,
     )
     # Neither a table whose own noise is left in would pass, nor a map times n(z).
-    for wrong in (vectors.exact, measured.factorised):
+    for wrong in (vectors["exact"], measured.factorised):
         found, error = excess(measured, wrong, np.zeros_like(wrong))
         assert found - measured.unresolved > limit * error
     assert not offset_is_chance(measured, measured.factorised)
@@ -150,16 +155,16 @@ def test_it_is_unbiased_where_n_of_z_varies_and_the_mask_has_holes(measured):
 def test_its_checks_against_small_randoms_pass_and_fail_a_wrong_mean(measured, monkeypatch):
     monkeypatch.chdir(measured.folder)
     campaign = make_campaign(CAMPAIGN)
-    built = built_vectors(campaign)
+    built = built_mocks(campaign)
     assert not any("Warning" in note for note in built.notes)
 
-    def statuses(vectors):
-        checks = run_checks(Assessment(method_of(campaign), built, vectors))
+    def statuses(block):
+        checks = run_checks(Assessment(method_of(campaign), built, block))
         return {c.name.partition("/")[2]: c.status for c in checks if "/exact" in c.name}
 
-    (vectors,) = built.main
-    assert set(statuses(vectors).values()) == {"pass"}
-    assert statuses(replace(vectors, exact=measured.factorised))["exact_mean"] == "fail"
+    (block,) = built.main
+    assert set(statuses(block).values()) == {"pass"}
+    assert statuses(with_values(block, exact=measured.factorised))["exact_mean"] == "fail"
 
 
 @pytest.mark.parametrize(
@@ -193,7 +198,7 @@ def table_files():
 def test_jobs_share_the_work_and_only_lost_pieces_are_counted_again(scratch, monkeypatch):
     write_survey(3)
     monkeypatch.setattr(layout, "BLOCK_NODES", (1000, 1000))
-    alone = built_vectors(counted(FEW)).main[0]
+    alone = built_vectors(counted(FEW))
     whole = table_files()
     blocks = [path for path in whole if path.name.startswith("nodes")]
     blocks[0].unlink()
@@ -210,15 +215,15 @@ def test_jobs_share_the_work_and_only_lost_pieces_are_counted_again(scratch, mon
         list(map(step, jobs))
     assert sorted(made) == [0, 1]
     assert [path for path, now in table_files().items() if now != whole[path]] == blocks[:2]
-    again = built_vectors(make_campaign(FEW)).main[0]
-    np.testing.assert_array_equal(again.exact, alone.exact)
-    np.testing.assert_array_equal(again.table_noise, alone.table_noise)
+    again = built_vectors(make_campaign(FEW))
+    np.testing.assert_array_equal(again["exact"], alone["exact"])
+    np.testing.assert_array_equal(again["table_noise"], alone["table_noise"])
 
     before = stored_files()
     counted(settings(FEW, method="lc", mocks__count=2, randoms__lc_fraction=None))
     assert stored_files() == before
     save("randoms.npy", survey(10, 2000))
-    assert (built_vectors(counted(FEW)).main[0].exact != alone.exact).all()
+    assert (built_vectors(counted(FEW))["exact"] != alone["exact"]).all()
 
 
 def test_a_plan_foresees_the_table_and_does_not_count_it(measured, scratch, monkeypatch):
@@ -243,7 +248,7 @@ def test_galaxies_beyond_the_randoms_get_a_warning(scratch):
     beyond = survey(1, 2)
     beyond.positions[:15, 1] += 200
     save("mock_2.npy", beyond)
-    (note,) = (note for note in built_vectors(counted(FEW)).notes if "has no randoms" in note)
+    (note,) = (note for note in built_mocks(counted(FEW)).notes if "has no randoms" in note)
     assert note.endswith("(1 of 3 mocks)")
 
 

@@ -17,6 +17,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.results.covariances import Covariance, constructed, sampled
 
 Numbers = NDArray[np.int64]
+SMALL = "xi1", "xi2", "xi12"  # the rows against small random catalogues
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,15 @@ class MockRows(HandsOutCopies):
     m: float | None = None  # these two go with xi1
     ma: float | None = None
 
+    def __getitem__(self, name: str) -> Floats:
+        """The values of a row. Without small random catalogues `full` stands in, so that B is 0."""
+        stands_in = name in SMALL and self.method == "sample"
+        return self.rows["full" if stands_in else name].values
+
+    def places(self, name: str) -> Numbers:
+        """Those of a row's mocks among all."""
+        return np.searchsorted(self.of_all.mocks, self.rows[name].mocks)
+
     def mapped(self, change: Callable[[Floats], Floats], shift: Floats | float = 0) -> Self:
         """``change`` is linear, and acts on the last axis. ``shift`` is then added to a vector."""
         rows = {
@@ -64,7 +74,15 @@ class MockRows(HandsOutCopies):
 
     @property
     def m_of_all(self) -> float:
-        return randoms_of_all({name: r.values for name, r in self.rows.items()}, self.ma or 1.0)
+        """Randoms per galaxy in ``of_all``. A counted table is worth so many."""
+        if self.method != "infinite":
+            return 2 * (self.ma or 1.0)
+        if "table_noise" not in self.rows:
+            return np.inf
+        variances = self["exact"].var(axis=0)
+        weights = np.divide(1, variances, np.zeros_like(variances), where=variances > 0)
+        noise = self["table_noise"].var(axis=0, ddof=1) @ weights
+        return float(np.diag(self.construction().B) @ weights / noise) if noise else np.inf
 
     @property
     def way(self) -> tuple[str, float | None, float | None]:
@@ -76,48 +94,32 @@ class MockRows(HandsOutCopies):
         """Each mock against its largest random catalogue."""
         if self.method != "lc":
             return self.of_all
-        mocks, values, full = self.of_all.mocks, self.of_all.values, self.rows["full"]
-        values[np.searchsorted(mocks, full.mocks)] = full.values
-        return Rows(mocks, values)
+        values = self["xi12"]
+        values[self.places("full")] = self["full"]
+        return Rows(self.of_all.mocks, values)
+
+    def construction(self, places: Numbers | slice = slice(None)) -> Estimate:
+        """A and B from the mocks in these places.
+
+        With exact randoms only A depends on the choice: B is independent of any mock's xi.
+        """
+        ma = self.ma or 1.0
+        if self.method != "infinite":
+            xi1, xi2, xi12 = (self[name][places] for name in SMALL)
+            return linear_construction(xi1, xi2, xi12, ma)
+        found = infinite_construction(self["exact"][places], self["xi1"], self["xi2"], ma)
+        if "table_noise" in self.rows:
+            return without_table_noise(found, self["table_noise"][places])
+        return found
 
     def covariances(self) -> dict[str, Covariance]:
         """Those that need no model."""
         found, full = {}, self.rows.get("full")
         if self.m is not None and len(self.rows["xi1"].mocks) > 1:
-            assert self.ma is not None
-            values = {name: rows.values for name, rows in self.rows.items()}
-            found = constructed(construction(values, self.ma), self.method, self.m)
+            found = constructed(self.construction(), self.method, self.m)
         if full and len(full.mocks) > 1:
             found["sample"] = sampled(sample_covariance(full.values), len(full.mocks))
         return found
-
-
-def construction(
-    values: Mapping[str, Floats], ma: float, mocks: Numbers | slice = slice(None)
-) -> Estimate:
-    """A and B from these rows of ``values``, which are named as in MockRows.
-
-    With exact randoms only A depends on the choice: B is independent of any mock's xi.
-    """
-    xi1, xi2 = values["xi1"], values["xi2"]
-    if (exact := values.get("exact")) is None:
-        return linear_construction(xi1[mocks], xi2[mocks], values["xi12"][mocks], ma)
-    found = infinite_construction(exact[mocks], xi1, xi2, ma)
-    noise = values.get("table_noise")
-    return found if noise is None else without_table_noise(found, noise[mocks])
-
-
-def randoms_of_all(values: Mapping[str, Floats], ma: float) -> float:
-    """Per galaxy, in the best row that every mock has. A counted table is worth so many."""
-    exact, of_table = values.get("exact"), values.get("table_noise")
-    if exact is None:
-        return 2 * ma
-    if of_table is None:
-        return np.inf
-    variances = exact.var(axis=0)
-    weights = np.divide(1, variances, np.zeros_like(variances), where=variances > 0)
-    noise = of_table.var(axis=0, ddof=1) @ weights
-    return float(np.diag(construction(values, ma).B) @ weights / noise) if noise else np.inf
 
 
 def joined(parts: Sequence[MockRows]) -> MockRows:

@@ -1,8 +1,7 @@
 """The blocks of a subsurvey's pair counts, with what else its stored files say of the mocks."""
 
-import json
 from contextlib import suppress
-from dataclasses import astuple, replace
+from dataclasses import astuple
 
 import numpy as np
 
@@ -12,27 +11,21 @@ from lincov.analyses.blocks.statistic import MockCounts
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.redshifts import Redshifts
-from lincov.analyses.mocks.stored import facts_of, vectors_in
-from lincov.analyses.mocks.vectors import MockVectors
+from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.analyses.suspects.notes import Notes, mocks_in
-from lincov.analyses.suspects.screening import Screen
+from lincov.analyses.suspects.screening import Screen, Screening
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.workload import require_small_mock
-from lincov.results.results import Results
 from lincov.sources.loading import preview_of
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 
-def aggregate(method: Method, in_store: StoredCounts, screened: bool = True) -> MockVectors:
-    return vectors_in(of_pairs(method, in_store, None, screened)[0])
-
-
 def of_pairs(
     method: Method, in_store: StoredCounts, rebin: int | None, screened: bool
-) -> tuple[Results, Redshifts | None]:
+) -> tuple[MeasuredMocks, Redshifts | None]:
     """At the subsurvey's own rebinnings, or at this one."""
     subsurvey, main = method.subsurvey, method.kinds[0].name
     mocks = mocks_in(subsurvey, in_store, method.kinds[0])
@@ -61,22 +54,17 @@ def of_pairs(
             costs[kind].append(astuple(measurement.cost))
 
     blocks = blocks_of_mocks(TwoPoint(method), in_store, mocks, rebin, watch)
-    details = {
-        "campaign/mocks": np.array(mocks),
-        "campaign/points": np.array(points),
-        "campaign/lc_cost": np.array(costs[small]),
-        "campaign/full_cost": np.array(costs.get(FullRandoms.name, [])).reshape(-1, 4),
-        "campaign/preview": _preview(subsurvey, mocks[0], in_store.load(main, mocks[0])),
-    }
-    if main == InfiniteRandoms.name:
-        details["campaign/exact_cost"] = np.array(costs[main])
-    facts = facts_of(method, blocks) | {"notes": json.dumps(notes.said())}
-    if screened:
-        facts["screening"] = screen.result().to_json()
-    redshifts = Redshifts.of(profiles, subsurvey.fiducial)
-    effective = redshifts.effective if redshifts else None
-    items = tuple(replace(block, effective_redshift=effective) for block in blocks)
-    return Results(items, details=details, facts=facts), redshifts
+    measured = MeasuredMocks(
+        tuple(blocks),
+        np.array(points),
+        lc_cost=np.array(costs[small]),
+        full_cost=np.array(costs.get(FullRandoms.name, [])).reshape(-1, 4),
+        exact_cost=np.array(costs[main]) if main == InfiniteRandoms.name else None,
+        preview=_preview(subsurvey, mocks[0], in_store.load(main, mocks[0])),
+        notes=tuple(notes.said()),
+        screening=screen.result() if screened else Screening(),
+    )
+    return measured, Redshifts.of(profiles, subsurvey.fiducial)
 
 
 def _preview(subsurvey: Subsurvey, mock: int, counts: Measurement) -> Floats:

@@ -152,9 +152,9 @@ class TwoPoint(Statistic):
     def checks(self, block: Result, results: Results) -> list[Check]:
         from lincov.analyses.mocks.report.assessment import Assessment
         from lincov.analyses.mocks.report.checks import run_checks
-        from lincov.analyses.mocks.stored import vectors_in, vectors_of
+        from lincov.analyses.mocks.stored import measured_mocks
 
-        found = run_checks(Assessment(self.method, vectors_in(results), vectors_of(block)))
+        found = run_checks(Assessment(self.method, measured_mocks(results), block))
         return [c for c in found if c.topic == Topic.AGREEMENT or c.name.endswith("/rr_pairs")]
 
 

@@ -12,7 +12,7 @@ from lincov.analyses.blocks.joining import as_counted
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.fitted import Found, calibrated, fitted
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.stored import with_datasets
+from lincov.analyses.mocks.stored import rows_of, with_datasets
 from lincov.errors import LincovError
 from lincov.results.covariances import Covariance
 from lincov.results.result import Result
@@ -24,8 +24,7 @@ ESTIMATORS: dict[str, Estimator] = {"fitted": fitted, "calibrated": calibrated}
 
 def estimated(statistic: Statistic, block: Result, m: float, request: Request) -> Result:
     """For M randoms per galaxy. A fit takes seconds, so a request gets only what it names."""
-    measurements, facts = block.measurements, dict(block.facts)
-    assert measurements is not None
+    measurements, facts = rows_of(block), dict(block.facts)
     if measurements.method != "sample":
         measurements = replace(measurements, m=m)
     covariances = measurements.covariances()

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from lincov.analyses.analysis import Request
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
-from lincov.analyses.mocks.stored import vectors_of
 from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import single_of
@@ -125,7 +124,7 @@ def _m_of_mocks(statistic: Statistic, result: Result) -> ArrayLike:
     if not (measurements and statistic.method.states_m and (is_one or statistic.shares_randoms)):
         return np.nan
     if measurements.method == "infinite":
-        return vectors_of(result).m_of_all if is_one else np.nan
+        return measurements.m_of_all if is_one else np.nan
     return np.where(
         np.isin(result.mocks, measurements.rows["full"].mocks), statistic.m, 2 * statistic.ma
     )

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from lincov.analyses.mocks.fitted import JACKKNIVES
+from lincov.analyses.mocks.stored import rows_of
 from lincov.covariance.sample import sample_covariance
 from lincov.errors import LincovError
 from lincov.results.covariances import PIECED_TOGETHER, Covariance, sampled
@@ -40,7 +41,6 @@ def of_bins(bins: Mapping[str, Result]) -> Result:
         group=first.group,
         details=stacked | {k: v for k, v in details[0].items() if k == "projection"},
         facts={name: fact for part in parts for name, fact in part.facts.items()},
-        effective_redshift=None,
     )
 
 
@@ -57,15 +57,14 @@ def of_statistics(sharing: Sequence[Result], apart: Sequence[Result]) -> Result:
         group=JOINT,
         facts={k: v for part in parts for k, v in part.facts.items() if k == "no_observed"},
     )
-    measured = [part.measurements for part in parts if part.measurements]
+    measured = list(map(rows_of, parts))
     if not apart or measured[0].method == "sample":
         return joint
     rows = side_by_side([measurements.of_all for measurements in measured])
     sample, start = as_counted(rows), 0
     matrix = sample.matrix
     for part in [side_by_side_results(sharing), *apart]:
-        assert part.measurements
-        block = part.covariance(part.measurements.method)
+        block = part.covariance(rows_of(part).method)
         matrix[start : start + len(block), start : start + len(block)] = block
         start += len(block)
     return replace(

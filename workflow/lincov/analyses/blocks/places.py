@@ -10,21 +10,19 @@ from lincov.analyses.blocks.aggregate import of_pairs
 from lincov.analyses.blocks.joining import of_bins
 from lincov.analyses.blocks.measuring import blocks_of_mocks, stored_of, with_observed
 from lincov.analyses.blocks.statistic import Statistic
-from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.redshifts import Redshifts, effective_of_regions
-from lincov.analyses.mocks.stored import facts_of, vectors_in
+from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.analyses.mocks.suspects import findings_in
 from lincov.analyses.suspects.screening import Finding, Screening
 from lincov.errors import LincovError
 from lincov.results.result import Result
-from lincov.results.results import Results
-from lincov.settings.schema import Plain
 
 
 @dataclass(frozen=True, eq=False)
 class MockBlocks:
     by_statistic: list[list[Result]]  # the blocks of each one's variants
-    pairs: Results  # the first statistic's again, with what its files say of the mocks
+    pairs: MeasuredMocks  # the first statistic's again, with what its files say of the mocks
+    effective_redshift: float | None = None
     redshifts: Redshifts | None = None
 
 
@@ -38,16 +36,19 @@ def of_one_bin(
     first, *further = zip(*regions, strict=True)
     in_store = stored_of(first, [statistic.subsurvey for statistic in first], in_stores)
     pairs, redshifts = of_pairs(first[0].method, in_store, rebin, screened=not apart)
+    effective = redshifts.effective if redshifts else None
     if apart:
-        pairs = _with_findings(pairs, apart)
-    by_statistic = [with_observed(pairs.items, first, in_stores, rebin)]
+        pairs = _with_findings(pairs, {name: region.pairs for name, region in apart.items()})
+        fractions = [part.pairs.main[0].details["pair_fraction"][0] for part in apart.values()]
+        effective = effective_of_regions([part.redshifts for part in apart.values()], fractions)
+    by_statistic = [with_observed(pairs.blocks, first, in_stores, rebin)]
     for each in further:
         statistic, in_store = (
             each[0],
             stored_of(each, [region.subsurvey for region in each], in_stores),
         )
         counted = in_store.files[statistic.kinds(statistic.subsurvey)[0].name]
-        mocks = [mock for mock in pairs.items[0].mocks.tolist() if mock in counted]
+        mocks = [mock for mock in pairs.mocks.tolist() if mock in counted]
         if len(mocks) < 2:
             raise LincovError(
                 f"Fewer than two mocks have the counts of {statistic.name}. "
@@ -55,27 +56,23 @@ def of_one_bin(
             )
         blocks = blocks_of_mocks(statistic, in_store, mocks, None)
         by_statistic.append(with_observed(blocks, each, in_stores, None))
-    return MockBlocks(by_statistic, pairs, redshifts)
+    return MockBlocks(by_statistic, pairs, effective, redshifts)
 
 
-def of_all_bins(method: Method, bins: Mapping[str, MockBlocks]) -> MockBlocks:
+def of_all_bins(bins: Mapping[str, MockBlocks]) -> MockBlocks:
     """One long vector for each mock that all bins have."""
     by_statistic = [
         [of_bins(dict(zip(bins, blocks, strict=True))) for blocks in zip(*variants, strict=True)]
         for variants in zip(*(part.by_statistic for part in bins.values()), strict=True)
     ]
-    blocks, parts = by_statistic[0], [vectors_in(part.pairs) for part in bins.values()]
-    points = sum(part.points[np.isin(part.mocks, blocks[0].mocks)] for part in parts)
-    details: Plain = {"campaign/mocks": blocks[0].mocks, "campaign/points": points}
-    for name, width in ("lc_cost", 4), ("full_cost", 4), ("preview", 3):  # each bin has its own
-        details[f"campaign/{name}"] = np.empty((0, width))
-    return MockBlocks(by_statistic, Results(tuple(blocks), None, details, facts_of(method, blocks)))
+    blocks, parts = tuple(by_statistic[0]), [part.pairs for part in bins.values()]
+    points = np.sum([part.points[np.isin(part.mocks, blocks[0].mocks)] for part in parts], axis=0)
+    return MockBlocks(by_statistic, MeasuredMocks(blocks, points))  # each bin has its own costs
 
 
-def _with_findings(combined: Results, regions: Mapping[str, MockBlocks]) -> Results:
+def _with_findings(combined: MeasuredMocks, parts: Mapping[str, MeasuredMocks]) -> MeasuredMocks:
     """What was found against a mock in any region holds against it here."""
-    rows = {int(mock): row for row, mock in enumerate(combined.items[0].mocks)}
-    parts = {name: vectors_in(region.pairs) for name, region in regions.items()}
+    rows = {int(mock): row for row, mock in enumerate(combined.mocks)}
     findings, mismatches, slight = list[Finding](), list[str](), list[str]()
     for name, part in parts.items():
         against = [(int(part.mocks[row]), reason) for row, reason in findings_in(part)]
@@ -86,10 +83,4 @@ def _with_findings(combined: Results, regions: Mapping[str, MockBlocks]) -> Resu
     screening = Screening(tuple(findings), tuple(mismatches), tuple(slight), profiled)
     sizes = np.array([part.points[:, 0].mean() for part in parts.values()])
     paired = float(sizes @ sizes / sizes.sum() ** 2) if sizes.all() else 1.0
-    fractions = [part.main[0].pair_fraction[0] for part in parts.values()]
-    redshift = effective_of_regions([region.redshifts for region in regions.values()], fractions)
-    return replace(
-        combined,
-        items=tuple(replace(block, effective_redshift=redshift) for block in combined),
-        facts={**combined.facts, "screening": screening.to_json(), "paired": paired},
-    )
+    return replace(combined, screening=screening, paired=paired)

@@ -48,8 +48,7 @@ def fitted(
     """Of statistics of pair counts, side by side. Its facts hold its checks."""
     if not all("projection" in block.details for block in blocks):
         return {}
-    derivatives = _derivatives(method.subsurvey, blocks[0]) if len(blocks) == 1 else {}
-    return fitted_covariances(blocks, m, derivatives, keys=True)
+    return fitted_covariances(blocks, m, _derivatives(method.subsurvey, blocks), keys=True)
 
 
 def calibrated(
@@ -76,7 +75,7 @@ def calibrated(
     difference, noise = whole.observed - whole.mean, 1 + 1 / len(whole.mocks)
     target = Target(difference, noise, jackknives.log_factors[:, 0], jackknives)
     fit = fit_of(measured_alike(blocks), found[NAME].facts["recipes"])
-    derivatives = _derivatives(method.subsurvey, blocks[0]) if len(blocks) == 1 else {}
+    derivatives = _derivatives(method.subsurvey, blocks)
     return {CALIBRATED: calibration.calibrated(fit, found[NAME], m, target, derivatives)}
 
 
@@ -110,8 +109,10 @@ def _kept(density: Matrix) -> Matrix:
     return density / uncut[:, None]
 
 
-def _derivatives(subsurvey: Subsurvey, block: Result) -> dict[str, Matrix]:
-    """They are those of one redshift bin."""
+def _derivatives(subsurvey: Subsurvey, blocks: Sequence[Result]) -> dict[str, Matrix]:
+    """They are those of the campaign's data vector alone, in one redshift bin."""
+    block = blocks[0]
+    if len(blocks) > 1 or len(block.blocks) > 1 or block.statistic != subsurvey.statistics[0].name:
+        return {}
     found = load_derivatives(subsurvey)
-    is_main = block.statistic == subsurvey.statistics[0].name and len(block.blocks) == 1
-    return found.by_name if found and found.factor == block.rebin and is_main else {}
+    return found.by_name if found and found.factor == block.rebin else {}

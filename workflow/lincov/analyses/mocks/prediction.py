@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.vectors import MockVectors
+from lincov.analyses.mocks.stored import MeasuredMocks, projection_of
 from lincov.covariance.random_theory import RandomTheory
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -75,7 +75,7 @@ def fractions_of(
     return measure_fractions(counter, bins, statistic, pairs, randoms, data, centres, random)
 
 
-def b_in_theory(method: Method, found: MockVectors) -> Results:
+def b_in_theory(method: Method, found: MeasuredMocks) -> Results:
     """What the report compares B with, or the reason why there is nothing."""
     try:
         prediction = _diagonal_of_b(method, found)
@@ -86,18 +86,18 @@ def b_in_theory(method: Method, found: MockVectors) -> Results:
     return Results((), facts={PREDICTED_B: json.dumps(prediction)})
 
 
-def _diagonal_of_b(method: Method, found: MockVectors) -> Plain | str:
+def _diagonal_of_b(method: Method, found: MeasuredMocks) -> Plain | str:
     """For the first tracer at the finest rebinning."""
-    subsurvey, vectors = method.subsurvey, found.main[0]
+    subsurvey, block = method.subsurvey, found.main[0]
     if subsurvey.place.region:
         return "B is predicted only in a campaign without regions"
     if method.sample_only:
         return "a sample covariance measures no B"
-    size = len(vectors.statistic.even_part().weights) * (len(vectors.edges) - 1)
+    size = len(projection_of(block).even_part().weights) * block.components[0].size
     sizes = np.maximum(found.points[:, 0], 1)  # another code may not state them
     points = float(np.mean(sizes**-2.0) ** -0.5)
     mocks = affordable_mocks(subsurvey, found.mocks.tolist(), _MOCKS)
-    pairs, xi = vectors.pair_fraction[0], vectors.mean[:size]
+    pairs, xi = block.details["pair_fraction"][0], block.samples.mean(axis=0)[:size]
     theory = predict(subsurvey, mocks, pairs, xi, points, _CENTRES)
     m = subsurvey.randoms.part_size  # one sub-catalogue
     terms = theory.terms(m)

@@ -6,9 +6,10 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from lincov.analyses.blocks.aggregate import aggregate
+from lincov.analyses.blocks.aggregate import of_pairs
 from lincov.analyses.jackknife.estimate import CountedSurvey
 from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.stored import rows_of
 from lincov.analyses.semi_analytic.integrals import Integrals
 from lincov.covariance.model import Inverse, Measured, invert
 from lincov.covariance.sample import Matrix, sample_covariance
@@ -35,13 +36,13 @@ class ReferenceMocks:
         with about("integrals.reference"):
             in_stores = [region.scan_store(verify=True) for region in regions]
             in_store = CombinedCounts(in_stores) if len(regions) > 1 else in_stores[0]
-            self.results = aggregate(method, in_store, screened=len(regions) == 1)
-        self.vectors = vectors = self.results.vectors[0]
+            self.results = of_pairs(method, in_store, None, screened=len(regions) == 1)[0]
+        self.vectors = vectors = rows_of(self.results.blocks[0])
         self.points = self.results.points.mean(axis=0)  # of each tracer
         self.m = subsurvey.randoms.m
         self.part = subsurvey.randoms.part_size
-        at_full_m = 2 * len(vectors.full) >= len(vectors.of_all)
-        best = vectors.full if at_full_m else vectors.of_all
+        at_full_m = 2 * len(vectors["full"]) >= len(vectors.of_all.values)
+        best = vectors["full"] if at_full_m else vectors.of_all.values
         self.sample = sample_covariance(best)
         self.count = len(best)
         self.measured = Measured(self.m if at_full_m else vectors.m_of_all, self.part)

@@ -120,7 +120,7 @@ class SurveyFit(SurveyCovariance):
             mocks, model = self.mocks["bins"], self.models["bins"]
             errors = sample_errors(model.covariance([1, 1], mocks.measured), mocks.count)
             targets["sample"] = Target(model, mocks.sample, errors, mocks.measured)
-            measured, estimate = Measured(mocks.m, mocks.part), mocks.vectors.estimate
+            measured, estimate = Measured(mocks.m, mocks.part), mocks.vectors.construction()
             a = model.covariance([1, 1], Measured())
             smooth = replace(estimate, A=a, B=model.covariance([1, 1], Measured(1, mocks.part)) - a)
             targets["lc"] = Target(

@@ -98,23 +98,21 @@ class MocksAnalysis(BlockAnalysis):
         if len(statistics) > 1:
             joint, firsts = of_statistics(sharing, apart), [of[0] for of in found.by_statistic]
             items.append(joint if apart else with_models(self.how, joint, firsts, m, request))
-        redshift = items[0].effective_redshift
-        items = [replace(item, effective_redshift=redshift) for item in items]
-        results = replace(found.pairs, items=tuple(items))
+        items = [replace(item, effective_redshift=found.effective_redshift) for item in items]
+        results = replace(found.pairs.as_results(self.how), items=tuple(items))
         if self.bins:
             return results
         for k, statistic in enumerate(statistics):
             regions = [region.statistics[k] for region in self.regions]
             results = statistic.modelled(results, regions, in_stores, m, request.estimate)
-        return results + self._for_report(results) if request == Request() else results
+        return results + self._for_report(found) if request == Request() else results
 
-    def _for_report(self, results: Results) -> Results:
+    def _for_report(self, found: "MockBlocks") -> Results:
         from lincov.analyses.mocks.prediction import b_in_theory
-        from lincov.analyses.mocks.stored import vectors_in
         from lincov.analyses.suspects.sky_maps import maps_as_results
 
         maps = maps_as_results(self.place, [region.how.kinds[0] for region in self.regions])
-        return maps + b_in_theory(self.how, vectors_in(results))
+        return maps + b_in_theory(self.how, found.pairs)
 
     def _measured(self, in_stores: AllStoredCounts, rebin: int | None, count: int) -> "MockBlocks":
         """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
@@ -127,7 +125,7 @@ class MocksAnalysis(BlockAnalysis):
                 for part in self.bins or self.combined
             }
             if self.bins:
-                found = of_all_bins(self.how, parts)
+                found = of_all_bins(parts)
             else:
                 regions = [region.statistics[:count] for region in self.regions]
                 found = of_one_bin(regions, in_stores, rebin, parts)
@@ -139,11 +137,10 @@ class MocksAnalysis(BlockAnalysis):
     def report(self, results: Results) -> Section:
         from lincov.analyses.blocks.joint_section import of_redshift_bins
         from lincov.analyses.mocks.report.section import mocks_section
-        from lincov.analyses.mocks.stored import vectors_in
 
         if self.bins:
             return of_redshift_bins(results, self.subsurvey.settings.analysis.estimate)
-        return mocks_section(self.how, vectors_in(results), results)
+        return mocks_section(self.how, results)
 
     def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         from lincov.analyses.blocks.export import export_covariance

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from lincov.analyses.accuracy import stated_accuracy
-from lincov.analyses.mocks.stored import vectors_in
+from lincov.analyses.mocks.stored import measured_mocks
 from lincov.analyses.mocks.suspects import suspects_in
 from lincov.analyses.semi_analytic.checks import convergence
 from lincov.analyses.semi_analytic.epochs import Round
@@ -44,7 +44,7 @@ Curves = Mapping[str, Matrix]
 
 
 def three_point_section(statistic: Zeta, results: Results) -> Section:
-    subsurvey, pairs = statistic.subsurvey, vectors_in(results)
+    subsurvey, pairs = statistic.subsurvey, measured_mocks(results)
     findings = json.loads(results.facts[f"{FOR_REPORT}findings"])
     curves, record = within(FOR_REPORT, results.details), findings["record"]
     suspects = suspects_in(subsurvey, pairs)

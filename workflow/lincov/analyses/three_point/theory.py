@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincov.analyses.analysis import AllStoredCounts
-from lincov.analyses.mocks.stored import vectors_of
+from lincov.analyses.mocks.stored import rows_of
 from lincov.analyses.semi_analytic.epochs import Round
 from lincov.analyses.three_point.integrand import ThreePointIntegrand
 from lincov.analyses.three_point.regions import combined_models
@@ -68,7 +68,7 @@ def fit_theory(
     if zeta.method.sample_only:
         measured = wanted = Measured(zeta.subsurvey.randoms.m, part), Measured(zeta.m, part)
     else:
-        measured = Measured(vectors_of(xi).m_of_all, part), Measured(zeta.m, part)
+        measured = Measured(rows_of(xi).m_of_all, part), Measured(zeta.m, part)
         wanted = Measured(m, part), Measured(m, part)
     vectors = np.hsplit(joint.samples, [xi.samples.shape[1]])
     for name, values, randoms in zip(("xi", "zeta"), vectors, measured, strict=True):

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report.remedies import GeneralRemedies, Remedies
-from lincov.analyses.mocks.vectors import MockVectors, Vectors
+from lincov.analyses.mocks.stored import MeasuredMocks, projection_of, rows_of
 from lincov.covariance import comparison, precision
 from lincov.covariance.comparison import Comparison
 from lincov.covariance.errors import CovarianceErrors, sample_errors
@@ -19,7 +19,8 @@ from lincov.covariance.poisson import poisson_terms
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.errors import LincovError
 from lincov.report.drawing import Frame
-from lincov.report.wording import edges_in_words, estimate_in_words
+from lincov.report.wording import bins_in_words, estimate_in_words
+from lincov.results.result import Result
 
 MIN_MOCKS = 20  # in each set; with fewer, a variance is too far from Gaussian to be whitened
 _TABLE_NOISES = -3, 1
@@ -38,10 +39,13 @@ class Reference:
 
 
 class Assessment:
-    def __init__(self, how: Method, results: MockVectors, vectors: Vectors) -> None:
+    def __init__(self, how: Method, mocks: MeasuredMocks, result: Result) -> None:
         self.how = how
-        self.results = results
-        self.vectors = vectors
+        self.mocks = mocks
+        self.result = result
+        self.vectors = vectors = rows_of(result)
+        self.of_all = vectors.of_all.values
+        self.full, self.full_rows = vectors["full"], vectors.places("full")
         self.subsurvey = how.subsurvey
         self.sample_only = how.sample_only
         self.states_m = how.states_m
@@ -49,15 +53,20 @@ class Assessment:
         self.key = how.name  # of the matrix
         self.method = {"lc": "LC", "infinite": "infinite randoms"}.get(self.key, self.key)
         self.title = estimate_in_words(self.key)
-        self.estimate = vectors.estimate  # for "sample", it has the sample covariance as A
+        self.estimate = vectors.construction()  # for "sample", it has the sample covariance as A
         self.covariance = self.estimate.covariance(self.m)
-        self.frame = Frame(vectors.edges, vectors.statistic)
-        self.bins = edges_in_words(vectors.edges, vectors.unit)
-        self.remedies = Remedies(how, len(results.mocks))
+        self.frame = Frame(result.s_edges, projection_of(result))
+        self.bins = bins_in_words(result)
+        self.remedies = Remedies(how, len(result.mocks))
 
     def at(self, m: float) -> str:
         """For a caption. It is empty where M is not known."""
         return f" at M = {m:g}".replace("= inf", "= ∞") if self.states_m else ""
+
+    @cached_property
+    def sample(self) -> Matrix | None:
+        """The sample covariance of the mocks at full M."""
+        return sample_covariance(self.full) if len(self.full) > 1 else None
 
     @cached_property
     def variances(self) -> Matrix:
@@ -86,15 +95,13 @@ class Assessment:
     @cached_property
     def shot_noise(self) -> Estimate:
         """The covariance that so many points would have if they were unclustered."""
-        vectors, size = self.vectors, self.subsurvey.randoms.part_size
-        n = self.results.paired_points.mean(axis=0)
+        fractions, size = self.result.details["pair_fraction"], self.subsurvey.randoms.part_size
+        n = self.mocks.paired_points.mean(axis=0)
         pairs = [n[0], (n[0], n[-1]), n[-1]]
-        statistics = vectors.statistic.by_pair(len(self.subsurvey.tracer_pairs))
+        statistics = projection_of(self.result).by_pair(len(self.subsurvey.tracer_pairs))
         terms = [
             poisson_terms(fraction, statistic.weights, points, size)
-            for fraction, statistic, points in zip(
-                vectors.pair_fraction, statistics, pairs, strict=False
-            )
+            for fraction, statistic, points in zip(fractions, statistics, pairs, strict=False)
         ]
         a, b = (block_diag(*blocks) for blocks in zip(*terms, strict=True))
         return replace(self.estimate, A=a, B=b)
@@ -112,7 +119,7 @@ class Assessment:
         poisson = subsurvey.settings.catalog.source == "poisson"
         geometry = subsurvey.settings.geometry
         return (
-            poisson and plain and self.results.paired == 1 and not (geometry and geometry.fkp_power)
+            poisson and plain and self.mocks.paired == 1 and not (geometry and geometry.fkp_power)
         )
 
     def against_closed_form(
@@ -126,13 +133,12 @@ class Assessment:
     @cached_property
     def independent(self) -> Reference | str:
         """The sample covariance of the first full-M mocks, against the estimate from all others."""
-        vectors = self.vectors
-        size = min(len(vectors.full), self.estimate.mocks // 2)
+        size = min(len(self.full), self.estimate.mocks // 2)
         if size < MIN_MOCKS:
             return self.remedies.full_mocks(MIN_MOCKS, 2 * MIN_MOCKS)
-        matrix = sample_covariance(vectors.full[:size])
-        rows = np.setdiff1d(np.arange(self.estimate.mocks), vectors.full_rows[:size])
-        sets = vectors.estimate_of(rows), self.m, matrix, size, self.estimate
+        matrix = sample_covariance(self.full[:size])
+        rows = np.setdiff1d(np.arange(self.estimate.mocks), self.full_rows[:size])
+        sets = self.vectors.construction(rows), self.m, matrix, size, self.estimate
         outcome = self._with_tails(self._attempt(lambda: comparison.against_sample(*sets)), rows)
         # Errors from the reference alone would be too small wherever it is low by chance.
         pooled = matrix if isinstance(outcome, str) else comparison.null_errors(*sets)[1]
@@ -141,14 +147,11 @@ class Assessment:
 
     @cached_property
     def paired(self) -> Outcome:
-        vectors = self.vectors
-        if len(vectors.full) < MIN_MOCKS:
+        if len(self.full) < MIN_MOCKS:
             return self.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
-        lc, measured = vectors.estimate_of(vectors.full_rows), vectors.of_all[vectors.full_rows]
-        small = [
-            xi[vectors.full_rows] for xi in (vectors.xi1, vectors.xi2) if vectors.exact is None
-        ]
-        sets = lc, self.m, vectors.full, measured, self.estimate, small
+        lc, measured = self.vectors.construction(self.full_rows), self.of_all[self.full_rows]
+        small = [self.vectors[k][self.full_rows] for k in ("xi1", "xi2") if self.key != "infinite"]
+        sets = lc, self.m, self.full, measured, self.estimate, small
         return self._attempt(lambda: comparison.against_same_mocks(*sets))
 
     @cached_property
@@ -158,12 +161,12 @@ class Assessment:
             return self.remedies.more_mocks(2 * MIN_MOCKS)
         rows = np.arange(half, self.estimate.mocks)
         m = np.inf if self.key == "infinite" else self.m  # its halves share their B
-        sets = self.vectors.estimate_of, self.vectors.of_all, m, self.variances
+        sets = self.vectors.construction, self.of_all, m, self.variances
         outcome = self._attempt(lambda: comparison.between_halves(*sets))
         errors = replace(self.estimate, mocks=half).errors(self.m)
         return Reference(
             f"{self.method} covariance of {half} other mocks",
-            self.vectors.estimate_of(slice(half)).covariance(self.m),
+            self.vectors.construction(slice(half)).covariance(self.m),
             errors,
             rows,
             outcome,
@@ -172,17 +175,16 @@ class Assessment:
     @cached_property
     def against_small_randoms(self) -> Outcome:
         """If DR and RR are exact, xi departs from that of small randoms by their noise alone."""
-        vectors, mocks = self.vectors, len(self.vectors.xi1)
-        assert vectors.exact is not None
+        vectors, mocks = self.vectors, len(self.vectors["xi1"])
         if mocks < MIN_MOCKS:
             return f"needs LC counts of {MIN_MOCKS} mocks: {self.remedies.lc_mocks(MIN_MOCKS)}"
-        noise = self.estimate.B / (2 * vectors.ma)
+        noise = self.estimate.B / (2 * self.estimate.ma)
         departure = sample_covariance(
-            (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
+            (vectors["xi1"] + vectors["xi2"]) / 2 - vectors["exact"][vectors.places("xi1")]
         )
-        if vectors.table_noise is not None:
+        if "table_noise" in vectors.rows:
             # A counted table adds its noise, but shares some with randoms from the same files.
-            table, scale = sample_covariance(vectors.table_noise), 1 / self.variances
+            table, scale = sample_covariance(vectors["table_noise"]), 1 / self.variances
             times = np.diag(departure - noise) @ scale / (np.diag(table) @ scale)
             noise = noise + np.clip(times, *_TABLE_NOISES) * table
         pooled = (noise + departure) / 2
@@ -193,7 +195,7 @@ class Assessment:
         """``rows`` are one side of the comparison, and all other mocks the other."""
         if isinstance(outcome, str):
             return outcome
-        one, other = self.vectors.of_all[rows], np.delete(self.vectors.of_all, rows, axis=0)
+        one, other = self.of_all[rows], np.delete(self.of_all, rows, axis=0)
         samples, sizes = np.vstack([one, other]), (len(one), len(other))
         return comparison.allowing_for_tails(outcome, samples, self.variances, sizes)
 
@@ -209,7 +211,7 @@ class Assessment:
         return next((r for r in choices if not isinstance(r, str)), None)
 
     def _attempt(self, compare: Callable[[], Comparison]) -> Outcome:
-        return attempt(compare, self.vectors.of_all, self.remedies)
+        return attempt(compare, self.of_all, self.remedies)
 
 
 def attempt(

@@ -30,11 +30,11 @@ def run_checks(a: Assessment) -> list[Check]:
     checks = [
         *_agreement(a),
         *_closed_form(a),
-        *gaussianity_checks([a.vectors.of_all, a.vectors.full], a.remedies),
+        *gaussianity_checks([a.of_all, a.full], a.remedies),
         *_sparseness(a),
         *inversion_checks(a.spectrum, a.precision_bias, a.remedies),
     ]
-    return in_rebinning(checks, a.vectors.factor)
+    return in_rebinning(checks, a.result.rebin)
 
 
 def in_rebinning(checks: Sequence[Check], factor: int) -> list[Check]:
@@ -75,7 +75,7 @@ def _agreement(a: Assessment) -> Iterator[Check]:
     yield from _compared(f"{key}_vs_sample", f"{against} the same mocks", a.paired)
     title = f"{name}: one half against the other"
     yield from _compared(f"{key}_vs_other_half", title, a.halves, amplitude=False)
-    if a.vectors.exact is not None:
+    if a.key == "infinite":
         title = "Scatter of xi with small randoms about xi with exact ones, against B"
         yield from _compared("exact_vs_small_randoms", title, a.against_small_randoms)
         yield _exact_mean(a)
@@ -84,24 +84,21 @@ def _agreement(a: Assessment) -> Iterator[Check]:
 def _exact_mean(a: Assessment) -> Check:
     name, vectors = "exact_mean", a.vectors
     title = "Largest offset of xi with exact randoms from xi with counted ones, in errors of a mock"
-    assert vectors.exact is not None
+    xi1, xi2, xi12, exact = (vectors[k] for k in ("xi1", "xi2", "xi12", "exact"))
     # The small catalogues' bias goes as 1 / M, so this combination has none.
-    departures = 2 * vectors.xi12 - (vectors.xi1 + vectors.xi2) / 2 - vectors.exact[vectors.lc_rows]
-    if (
-        len(vectors.full) * a.m > len(departures) * 2 * vectors.ma
-        and len(vectors.full) >= MIN_MOCKS
-    ):
-        departures = vectors.full - vectors.exact[vectors.full_rows]
+    departures = 2 * xi12 - (xi1 + xi2) / 2 - exact[vectors.places("xi1")]
+    if len(a.full) * a.m > len(departures) * 2 * a.estimate.ma and len(a.full) >= MIN_MOCKS:
+        departures = a.full - exact[a.full_rows]
     if len(departures) < MIN_MOCKS:
         return not_run(name, title, Topic.AGREEMENT, a.remedies.lc_mocks(MIN_MOCKS))
     departures = departures / np.sqrt(a.variances)
     chance = stats.t.isf(LEVEL / (2 * departures.shape[1]), len(departures) - 1)
     offsets, limits = np.abs(departures.mean(axis=0)), EXACT_TO + chance * stats.sem(departures)
-    if vectors.table_noise is not None:
+    if "table_noise" in vectors.rows:
         # A counted table has one error for all mocks. Its halves show that of RR, and the pairs
         # between them add at most as much.
         shape = np.sqrt(np.diag(a.estimate.B))
-        size = np.sqrt(2 * np.mean((vectors.table_noise.mean(axis=0) / shape) ** 2))
+        size = np.sqrt(2 * np.mean((vectors["table_noise"].mean(axis=0) / shape) ** 2))
         limits += chance * size * shape / np.sqrt(a.variances)
     worst = np.argmax(offsets - limits)
     expected = f"0, and at most {limits[worst]:.2f}"
@@ -117,7 +114,7 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
     yield from _compared(
         f"{a.key}_vs_closed_form", f"{a.method} against the closed form", a.reference
     )
-    small = len(a.vectors.xi1)
+    small = len(a.vectors["xi1"])
     for name, estimate, expected, errors, size in (
         ("A", a.estimate.A, theory.A, theory.errors(np.inf), mocks),
         ("B", a.estimate.B, theory.B, sample_errors(theory.B, small), small),
@@ -125,10 +122,10 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
         cure = a.remedies.lc_mocks(MIN_MOCKS) if name == "B" and a.key == "infinite" else ""
         outcome = a.against_closed_form(estimate, expected, errors, size, cure)
         yield from _compared(f"{name}_vs_closed_form", f"{name} against the closed form", outcome)
-    if a.vectors.sample is not None:
-        full = len(a.vectors.full)
+    if a.sample is not None:
+        full = len(a.full)
         errors, cure = sample_errors(truth, full), a.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
-        outcome = a.against_closed_form(a.vectors.sample, truth, errors, full, cure)
+        outcome = a.against_closed_form(a.sample, truth, errors, full, cure)
         yield from _compared(
             "sample_vs_closed_form", "Sample covariance against the closed form", outcome
         )
@@ -174,12 +171,12 @@ def _sparseness(a: Assessment) -> Iterator[Check]:
     if a.sample_only:
         return
     title = "RR pairs of a small random catalogue in the emptiest bin"
-    if not a.results.points.all():
+    if not a.mocks.points.all():
         yield not_run("rr_pairs", title, Topic.INVERSION, "needs files that state their sizes")
         return
-    randoms = a.subsurvey.randoms
-    size = a.results.paired_points.mean(axis=0).min() * randoms.part_size
-    fewest = float(a.vectors.pair_fraction.min() * size * (size - 1) / 2 * randoms.small_parts)
+    randoms, fraction = a.subsurvey.randoms, a.result.details["pair_fraction"].min()
+    size = a.mocks.paired_points.mean(axis=0).min() * randoms.part_size
+    fewest = float(fraction * size * (size - 1) / 2 * randoms.small_parts)
     needed = SPARSE_BIAS / np.sqrt(2 / (a.estimate.mocks - 1))
     if a.key == "infinite":  # B alone errs, by twice as much, and enters over M
         needed *= 2 * randoms.ma / a.m

@@ -8,7 +8,7 @@ import numpy as np
 
 from lincov.analyses.mocks.choice import Choice, Seconds, compare_methods
 from lincov.analyses.mocks.report.assessment import Assessment
-from lincov.analyses.mocks.vectors import MockVectors
+from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.covariance.efficiency import expected_mean_square, mocks_for_accuracy
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.linear import LinearConstruction
@@ -36,12 +36,12 @@ class Timing(Seconds):
         return self.load + self.data + m * self.per_m
 
 
-def timing_of(subsurvey: Subsurvey, results: MockVectors) -> Timing:
+def timing_of(subsurvey: Subsurvey, mocks: MeasuredMocks) -> Timing:
     sizes = subsurvey.randoms
     untimed = Timing(0, 1, sizes.lc_cost - 1, sizes.cost(1), None, None, in_seconds=False)
     if subsurvey.imported:
         return untimed
-    load, data, randoms, _ = map(float, np.median(results.lc_cost, axis=0))
+    load, data, randoms, _ = map(float, np.median(mocks.lc_cost, axis=0))
     if not randoms:  # the mocks take less than a tick of a coarse CPU clock
         return untimed
     if subsurvey.settings.method == "sample":
@@ -49,10 +49,10 @@ def timing_of(subsurvey: Subsurvey, results: MockVectors) -> Timing:
             load, data, randoms * 2 * sizes.ma / sizes.m, randoms / sizes.m, None, sizes.m
         )
     exact = None if obstacle(subsurvey) else 0.0
-    if results.exact_cost is not None:
-        load, data, exact, _ = map(float, np.median(results.exact_cost, axis=0))
-    if len(results.full_cost):
-        per_m = float(np.median(results.full_cost[:, 2])) / sizes.m
+    if mocks.exact_cost is not None:
+        load, data, exact, _ = map(float, np.median(mocks.exact_cost, axis=0))
+    if len(mocks.full_cost):
+        per_m = float(np.median(mocks.full_cost[:, 2])) / sizes.m
         return Timing(load, data, randoms, per_m, exact, sizes.m)
     return Timing(load, data, randoms, randoms / (2 * sizes.ma), exact, None)
 
@@ -106,7 +106,7 @@ def efficiency_table(assessments: Sequence[Assessment], timing: Timing) -> list[
             rows.append(
                 Row(
                     m=m,
-                    rebin=a.vectors.factor,
+                    rebin=a.result.rebin,
                     sample_cost=cost,
                     lc_cost=randoms.lc_cost,
                     sample_variance=sample,
@@ -136,7 +136,7 @@ def outlook(a: Assessment, timing: Timing) -> AccuracyOutlook:
     square = expected_mean_square(a.estimate.errors(a.m), a.variances)
     more = max(0, mocks_for_accuracy(square * (mocks - 1), wanted) - mocks)
     return AccuracyOutlook(
-        a.vectors.factor,
+        a.result.rebin,
         math.sqrt(square),
         wanted,
         more,

@@ -1,12 +1,12 @@
 """Figures of the covariance (the LC paper's Figures 4 and 6 to 9), and its eigenvalues."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS, Assessment
-from lincov.analyses.mocks.report.validation import Validation
 from lincov.covariance.errors import sample_errors
 from lincov.covariance.precision import eigenspectrum
 from lincov.report.drawing import (
@@ -26,14 +26,13 @@ def no_reference(a: Assessment) -> str:
     return f"it needs a reference: {a.remedies.more_mocks(2 * MIN_MOCKS)}"
 
 
-def shot_noise(validation: Validation) -> Drawing | str:
-    a = validation.assessments[0]
-    if not a.results.points.all():
+def shot_noise(a: Assessment) -> Drawing | str:
+    if not a.mocks.points.all():
         return "the files do not state how many galaxies a mock has"
     frame, theory = a.frame, a.shot_noise
     block, name = frame.block(0), frame.names[0]
     figure, stacks = cells(2, [2.8, 1.8])
-    errors = a.estimate.errors(np.inf), sample_errors(a.estimate.B, len(a.vectors.xi1))
+    errors = a.estimate.errors(np.inf), sample_errors(a.estimate.B, len(a.vectors["xi1"]))
     for axes, term, noise in zip(stacks, "AB", errors, strict=True):
         matrices = getattr(a.estimate, term), noise.element_variance(), getattr(theory, term)
         measured, variance, expected = (np.diag(matrix)[block] for matrix in matrices)
@@ -49,13 +48,12 @@ def shot_noise(validation: Validation) -> Drawing | str:
     return Drawing(figure, f"The diagonals of A and B against pure shot noise. {look}")
 
 
-def diagonal(validation: Validation) -> Drawing | str:
-    a = validation.assessments[0]
+def diagonal(a: Assessment) -> Drawing | str:
     if (reference := a.reference) is None:
         return no_reference(a)
     frame, vectors = a.frame, a.vectors
     block, s = frame.block(0), frame.s
-    test = vectors.estimate_of(reference.test_rows)
+    test = vectors.construction(reference.test_rows)
     errors = replace(a.estimate, mocks=test.mocks).errors(a.m)
     curves = [(f"{a.method}, {test.mocks} mocks", LC, test.covariance(a.m), errors)]
     if (sample := _test_sample(a)) is not None:
@@ -93,24 +91,23 @@ def _unit(a: Assessment) -> np.ndarray:
 def _test_sample(a: Assessment) -> tuple[np.ndarray, int] | None:
     """The sample covariance of the full-M mocks that are not in the reference."""
     assert a.reference is not None
-    full = a.vectors.full[np.isin(a.vectors.full_rows, a.reference.test_rows)]
+    full = a.full[np.isin(a.full_rows, a.reference.test_rows)]
     if len(full) < MIN_MOCKS or a.sample_only:
         return None
     return np.atleast_2d(np.cov(full.T)), len(full)
 
 
-def matrices(validation: Validation) -> Drawing:
-    a = validation.assessments[0]
+def matrices(a: Assessment) -> Drawing:
     frame, vectors = a.frame, a.vectors
     block = frame.block(0)
     differences = {}
     if a.reference is not None:
         differences["minus the reference"] = (
-            vectors.estimate_of(a.reference.test_rows).covariance(a.m) - a.reference.matrix
+            vectors.construction(a.reference.test_rows).covariance(a.m) - a.reference.matrix
         )
-    if vectors.sample is not None and not a.sample_only:
+    if a.sample is not None and not a.sample_only:
         differences["minus sample, same mocks"] = (
-            vectors.estimate_of(vectors.full_rows).covariance(a.m) - vectors.sample
+            vectors.construction(a.full_rows).covariance(a.m) - a.sample
         )
     shown = {title: normalised(d, _unit(a))[block, block] for title, d in differences.items()}
     figure, axes = panels(1, 1 + len(shown), 3.2 if len(shown) > 1 else 4.2)
@@ -131,8 +128,7 @@ def matrices(validation: Validation) -> Drawing:
     )
 
 
-def components(validation: Validation) -> Drawing:
-    a = validation.assessments[0]
+def components(a: Assessment) -> Drawing:
     frame = a.frame
     figure, axes = panels(1, 2, 4.4)
     frame.image(axes[0, 0], normalised(a.estimate.A, _unit(a)), "$A$: from the galaxies")
@@ -146,9 +142,9 @@ def components(validation: Validation) -> Drawing:
     )
 
 
-def block_diagonals(validation: Validation) -> Drawing:
-    wide = [a for a in validation.assessments if len(a.frame.s) >= 10]
-    a = wide[-1] if wide else validation.assessments[0]
+def block_diagonals(assessments: Sequence[Assessment]) -> Drawing:
+    wide = [a for a in assessments if len(a.frame.s) >= 10]
+    a = wide[-1] if wide else assessments[0]
     frame, reference = a.frame, a.reference
     blocks, s = list(frame.blocks()), frame.s
     groups = [[(b, b) for b in blocks]]
@@ -158,7 +154,7 @@ def block_diagonals(validation: Validation) -> Drawing:
     figure, axes = panels(
         rows * len(groups), len(blocks), 0.6 + 2.1 * rows * len(groups), sharex=True
     )
-    test = a.estimate if reference is None else a.vectors.estimate_of(reference.test_rows)
+    test = a.estimate if reference is None else a.vectors.construction(reference.test_rows)
     curves = [(a.method, LC, test.covariance(a.m))]
     if reference is not None and (sample := _test_sample(a)) is not None:
         curves.append(("sample", SAMPLE, sample[0]))
@@ -193,10 +189,10 @@ def block_diagonals(validation: Validation) -> Drawing:
     return Drawing(figure, caption)
 
 
-def eigenvalues(validation: Validation) -> Drawing:
+def eigenvalues(assessments: Sequence[Assessment]) -> Drawing:
     figure, axes = panels(1, 1, 4.2)
     ax, negative = axes[0, 0], False
-    for k, a in enumerate(validation.assessments):
+    for k, a in enumerate(assessments):
         colour, label = CYCLE[k % len(CYCLE)], a.bins
         ranks = np.arange(1, len(a.spectrum) + 1)
         ax.plot(
@@ -207,10 +203,10 @@ def eigenvalues(validation: Validation) -> Drawing:
             color=colour,
             label=f"{a.method}, {label}",
         )
-        if a.vectors.sample is not None and len(a.vectors.full) > len(ranks) and not a.sample_only:
+        if a.sample is not None and len(a.full) > len(ranks) and not a.sample_only:
             ax.plot(
                 ranks,
-                eigenspectrum(a.vectors.sample)[::-1],
+                eigenspectrum(a.sample)[::-1],
                 ":",
                 color=colour,
                 label=f"sample, {label}",

@@ -1,17 +1,16 @@
 """Figures of the covariance's own errors (the LC paper's Figures 5, 10 and 11)."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.analyses.mocks.report.assessment import MIN_MOCKS
-from lincov.analyses.mocks.report.costs import lc_errors, seconds_a_mock
+from lincov.analyses.mocks.report.assessment import MIN_MOCKS, Assessment
+from lincov.analyses.mocks.report.costs import Timing, lc_errors, seconds_a_mock
 from lincov.analyses.mocks.report.covariance_figures import no_reference
-from lincov.analyses.mocks.report.validation import Validation
 from lincov.covariance.efficiency import expected_mean_square, mean_square
 from lincov.covariance.errors import CovarianceErrors, sample_errors
+from lincov.covariance.linear import linear_construction
 from lincov.covariance.sample import Matrix, sample_covariance
 from lincov.report.drawing import (
     LC,
@@ -26,9 +25,8 @@ from lincov.report.drawing import (
 _SPLITS = 10
 
 
-def convergence(validation: Validation) -> Drawing | str:
-    a, timing = validation.assessments[0], validation.timing
-    vectors = a.vectors
+def convergence(a: Assessment, timing: Timing) -> Drawing | str:
+    vectors, ma = a.vectors, a.estimate.ma
     if a.estimate.mocks < 2 * MIN_MOCKS:
         return no_reference(a)
     figure, axes = panels(1, 2 if a.states_m else 1, 4.2, sharey=True)
@@ -73,19 +71,21 @@ def convergence(validation: Validation) -> Drawing | str:
         # Its sets of mocks share their B, so these points and their line are of A alone.
         errors = sample_errors(a.estimate.A, 2)
         seconds = seconds_a_mock(a, timing)
-        draw(a.method, LIMIT, seconds, errors, a.estimate.mocks, lambda r: vectors.estimate_of(r).A)
+        draw(
+            a.method, LIMIT, seconds, errors, a.estimate.mocks, lambda r: vectors.construction(r).A
+        )
     if not a.sample_only:
-        small = replace(vectors, exact=None)
+        xi1, xi2, xi12 = vectors["xi1"], vectors["xi2"], vectors["xi12"]
         draw(
             "LC",
             LC,
             timing.lc,
             lc_errors(a, a.m),
-            len(small.xi1),
-            lambda rows: small.estimate_of(rows).covariance(a.m),
+            len(xi1),
+            lambda r: linear_construction(xi1[r], xi2[r], xi12[r], ma).covariance(a.m),
         )
     if np.isfinite(a.m):
-        errors, full = sample_errors(a.covariance, 2), vectors.full
+        errors, full = sample_errors(a.covariance, 2), a.full
         draw(
             "sample",
             SAMPLE,
@@ -108,8 +108,7 @@ def convergence(validation: Validation) -> Drawing | str:
     return Drawing(figure, caption)
 
 
-def covcov(validation: Validation) -> Drawing:
-    a = validation.assessments[0]
+def covcov(a: Assessment) -> Drawing:
     frame = a.frame
     block = frame.block(0)
     sample, lc = (
@@ -131,8 +130,7 @@ def covcov(validation: Validation) -> Drawing:
     return Drawing(figure, caption)
 
 
-def whitened(validation: Validation) -> Drawing | str:
-    a = validation.assessments[0]
+def whitened(a: Assessment) -> Drawing | str:
     if a.reference is None:
         return no_reference(a)
     if isinstance(outcome := a.reference.outcome, str):

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import stats
 
-from lincov.analyses.mocks.report.validation import Validation
-from lincov.analyses.suspects.every_mock import every_mock
+from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.report import result_figures
 from lincov.report.drawing import (
     LC,
@@ -15,12 +14,13 @@ from lincov.report.drawing import (
     panels,
     points_by_axis,
 )
+from lincov.results.result import Result
 from lincov.sources.generated import LognormalSource
 
 
-def geometry(validation: Validation) -> Drawing | str:
-    points = validation.assessments[0].results.preview
-    if validation.assessments[0].subsurvey.imported:
+def geometry(a: Assessment) -> Drawing | str:
+    points = a.mocks.preview
+    if a.subsurvey.imported:
         return "another code measured the mocks, so there are no points"
     if not len(points):
         return "the store holds no points of the campaign's first mock"
@@ -33,44 +33,29 @@ def geometry(validation: Validation) -> Drawing | str:
     )
 
 
-def signal(validation: Validation) -> Drawing:
-    return result_figures.signal(validation.result_at(validation.chosen))
-
-
-def matrix(validation: Validation) -> Drawing:
-    return result_figures.matrix(validation.result_at(validation.chosen))
-
-
-def mocks(validation: Validation) -> Drawing:
-    a = validation.assessments[0]
-    measured_alike = replace(validation.result_at(0), samples=a.vectors.of_all)
-    return every_mock(measured_alike, a.results.points, validation.suspects)
-
-
-def one_mock(validation: Validation) -> Drawing:
-    a, result = validation.assessments[0], replace(validation.result_at(0), observed=None)
-    curves = {"one mock": a.vectors.full[0] if len(a.vectors.full) else a.vectors.of_all[0]}
+def one_mock(a: Assessment, result: Result) -> Drawing:
+    """``result`` is that of ``a``, with the estimate whose errors are shown."""
+    curves = {"one mock": a.full[0] if len(a.full) else a.of_all[0]}
     note = "The single mock should lie within the errors in about two bins of three."
     source = a.subsurvey.source
     if isinstance(source, LognormalSource) and all(p.exists() for p in source.inputs(0)):
-        ells = a.vectors.statistic.even_part().ells
+        ells = [ell for ell in result.ells if ell % 2 == 0]
         curves["input, linear theory"] = theory = np.full(len(a.covariance), np.nan)
         for ell, panel in zip(ells, result_figures.panels_of(result), strict=False):
-            theory[panel.elements] = source.clustering.multipole(ell, a.vectors.edges)
+            theory[panel.elements] = source.clustering.multipole(ell, result.s_edges)
         note += (
             " The mean follows the input beyond three grid cells, except that a small survey "
             "measures its own mean density, which lowers the monopole by a constant."
         )
-    return result_figures.signal(result, curves, note)
+    return result_figures.signal(replace(result, observed=None), curves, note)
 
 
-def histograms(validation: Validation) -> Drawing:
-    a = validation.assessments[0]
-    frame, vectors = a.frame, a.vectors
-    at_full = len(vectors.full) >= min(a.estimate.mocks, 1000)
-    samples, m = (vectors.full, a.m) if at_full else (vectors.xi12, 2 * vectors.ma)
-    if vectors.exact is not None:
-        samples, m = vectors.exact, np.inf
+def histograms(a: Assessment) -> Drawing:
+    frame, samples, m = a.frame, a.of_all, 2 * a.estimate.ma
+    if a.key == "infinite":
+        m = np.inf
+    elif len(a.full) >= min(a.estimate.mocks, 1000):
+        samples, m = a.full, a.m
     places = sorted({len(frame.s) // 20, len(frame.s) * 3 // 5})
     blocks = list(frame.blocks())
     figure, axes = panels(len(places), len(blocks), 0.4 + 2.5 * len(places))

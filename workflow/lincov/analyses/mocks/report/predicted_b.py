@@ -38,7 +38,7 @@ def predicted_b(a: Assessment, results: Results) -> PredictedB | str:
         return stored
     predicted, poisson = np.array([stored["predicted"], stored["poisson"]])
     b = a.estimate.B[: len(predicted), : len(predicted)]
-    errors = np.sqrt(np.diag(sample_errors(b, len(a.vectors.xi1)).element_variance()))
+    errors = np.sqrt(np.diag(sample_errors(b, len(a.vectors["xi1"])).element_variance()))
     return PredictedB(np.diag(b), errors, predicted, poisson, stored["mocks"], stored["centres"])
 
 

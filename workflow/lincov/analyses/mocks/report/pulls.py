@@ -8,13 +8,14 @@ import numpy as np
 
 from lincov.analyses.mocks.choice import TITLES
 from lincov.analyses.mocks.methods import Method
-from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, SUBSET_ESTIMATORS, LeftOut
-from lincov.analyses.mocks.vectors import MockVectors, Vectors
+from lincov.analyses.mocks.report.assessment import Assessment
+from lincov.analyses.mocks.report.left_out import FEWEST_MOCKS, LEFT_OUT
+from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.covariance.template.pulls import Pulls
 from lincov.covariance.template.terms import IN_WORDS, Signal, Template, template_of
 from lincov.errors import LincovError
 from lincov.report.verdict import FAIL, LEVEL, Check, Topic, Verdict, not_run, status_of
-from lincov.report.wording import bins_in_words, edges_in_words
+from lincov.report.wording import bins_in_words, listed
 from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
@@ -89,8 +90,7 @@ class TemplateFits:
     def model(self) -> str:
         """What is fitted, in words."""
         assert self.template is not None
-        *others, last = (IN_WORDS[name] for name in self.template.names)
-        words = f"{', '.join(others)} and {last}" if others else last
+        words = listed([IN_WORDS[name] for name in self.template.names])
         count = len(self.template.powers)
         if not count:
             return f"{words}, without broad-band terms"
@@ -145,37 +145,30 @@ class TemplateFits:
 
 
 def fit_templates(
-    method: Method,
-    found: MockVectors,
-    stored: Sequence[Result],
-    safe_rebin: int | None,
-    estimate: str | None = None,
+    method: Method, mocks: MeasuredMocks, safe_rebin: int | None, estimate: str | None = None
 ) -> TemplateFits:
     """In the rebinning that is recommended, or else in the finest that any estimate can fit.
 
     ``estimate`` is the one that the verdict is on, by default the campaign's own.
     """
     estimate = estimate or method.subsurvey.settings.analysis.estimate or method.name
-    results = [r for r in stored if _invertible(r) and safe_rebin in (None, r.rebin)]
-    rebin = results[0].rebin if results else safe_rebin or found.main[0].factor
-    vectors = next(v for v in found.main if v.factor == rebin)
-    bins = edges_in_words(vectors.edges, vectors.unit)
+    candidates = [result for result in mocks.main if safe_rebin in (None, result.rebin)]
+    result = next(filter(_invertible, candidates), candidates[0])
+    rebin, bins = result.rebin, bins_in_words(result)
     try:
-        if len(vectors.of_all) < FEWEST_MOCKS:
+        if len(result.mocks) < FEWEST_MOCKS:
             raise LincovError(f"it needs {FEWEST_MOCKS} mocks")
-        if not results:
+        if not _invertible(result):
             raise LincovError("it needs a covariance that can be inverted")
-        result = results[0]
         # The fit is the least noisy, and so is best for choosing the terms.
         steadiest = max(_invertible(result), key=lambda name: name == "fitted")
         precision = result.precision(steadiest)
-        template = template_of(layouts_of(result)[0], Signal.of_mocks(vectors.best), precision)
+        template = template_of(layouts_of(result)[0], Signal.of_mocks(result.samples), precision)
     except LincovError as error:
         return TemplateFits(rebin, bins, estimate, reason=str(error))
-    names = dict.fromkeys(
-        [estimate, *(name for name in SUBSET_ESTIMATORS if name in result.covariances)]
-    )
-    trials = [trial for name in names for trial in _trials(method, vectors, result, name, template)]
+    names = dict.fromkeys([estimate, *(name for name in LEFT_OUT if name in result.covariances)])
+    a = Assessment(method, mocks, result)
+    trials = [trial for name in names for trial in _trials(a, name, template)]
     return TemplateFits(rebin, bins, estimate, template, trials)
 
 
@@ -183,21 +176,19 @@ def _invertible(result: Result) -> list[str]:
     return [
         name
         for name, covariance in result.covariances.items()
-        if name in SUBSET_ESTIMATORS and isinstance(covariance.precision, np.ndarray)
+        if name in LEFT_OUT and isinstance(covariance.precision, np.ndarray)
     ]
 
 
-def _trials(
-    method: Method, vectors: Vectors, result: Result, name: str, template: Template
-) -> list[Trial]:
-    if name not in _invertible(result):
-        return [Trial(name, reason=f"it cannot be inverted in {bins_in_words(result)}")]
-    left_out = LeftOut(method, vectors, result, name, len(template.basis))
-    sets, trials = left_out.sets(), []
+def _trials(a: Assessment, name: str, template: Template) -> list[Trial]:
+    if name not in _invertible(a.result):
+        return [Trial(name, reason=f"it cannot be inverted in {a.bins}")]
     try:
+        left_out = LEFT_OUT[name](a, name, len(template.basis))
+        sets, trials = left_out.sets(), []
         for mocks in sets:
             pulls = left_out.pulls(template, mocks)
-            randoms = None if mocks.m == method.subsurvey.randoms.m else mocks.m
+            randoms = None if mocks.m == a.m else mocks.m
             trials.append(Trial(name, pulls, "", mocks.name, randoms, len(sets) * len(pulls)))
     except LincovError as error:
         return [Trial(name, reason=str(error))]

@@ -1,6 +1,6 @@
 """All that a campaign's report says of its mocks."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -24,8 +24,8 @@ from lincov.analyses.mocks.report.costs import (
 from lincov.analyses.mocks.report.fits import FITS, Fits
 from lincov.analyses.mocks.report.pulls import TemplateFits, fit_templates
 from lincov.analyses.mocks.report.verdicts import constant_warnings, judged, too_sparse
+from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.analyses.mocks.suspects import suspects_in
-from lincov.analyses.mocks.vectors import MockVectors
 from lincov.analyses.suspects.naming import Suspects
 from lincov.analyses.suspects.verdicts import suspects_as_json, with_screening
 from lincov.covariance.precision import (
@@ -72,14 +72,12 @@ class Validation:
     @property
     def chosen(self) -> int:
         """The place of the rebinning that is recommended, or else of the finest."""
-        factors = [a.vectors.factor for a in self.assessments]
+        factors = [a.result.rebin for a in self.assessments]
         return factors.index(self.verdict.safe_rebin or factors[0])
 
     def result_at(self, place: int) -> Result:
         """The stored Result of that assessment."""
-        factor = self.assessments[place].vectors.factor
-        result = next(result for result in self.fits.results if result.rebin == factor)
-        return replace(result, estimate=self.estimate).usable()
+        return replace(self.assessments[place].result, estimate=self.estimate).usable()
 
     @cached_property
     def methods(self) -> dict[str, Choice]:
@@ -94,9 +92,9 @@ class Validation:
         return {
             "mocks": first.estimate.mocks,
             "mocks_planned": len(first.subsurvey.mocks),
-            "full_mocks": len(first.vectors.full),
+            "full_mocks": len(first.full),
             **suspects_as_json(first.subsurvey, self.suspects),
-            "notes": first.results.notes,
+            "notes": first.mocks.notes,
             "efficiency": list(map(asdict, self.efficiency)),
             "methods": list(map(asdict, self.methods.values())),
             "accuracy": list(map(asdict, self.outlooks)),
@@ -106,14 +104,13 @@ class Validation:
         }
 
 
-def validate(method: Method, results: MockVectors, stored: Sequence[Result]) -> Validation:
-    """``stored`` are the Results of the same rebinnings, which hold the fitted covariances."""
-    subsurvey = method.subsurvey
-    assessments = [Assessment(method, results, vectors) for vectors in results.main]
+def validate(method: Method, mocks: MeasuredMocks) -> Validation:
+    subsurvey, stored = method.subsurvey, mocks.main
+    assessments = [Assessment(method, mocks, result) for result in stored]
     checks = [check for a in assessments for check in run_checks(a)]
-    timing, suspects = timing_of(subsurvey, results), suspects_in(subsurvey, results)
-    sound = not suspects.mocks and not results.screening.mismatches
-    warnings = warnings_in(results.notes) + constant_warnings(results.main[0].of_all)
+    timing, suspects = timing_of(subsurvey, mocks), suspects_in(subsurvey, mocks)
+    sound = not suspects.mocks and not mocks.screening.mismatches
+    warnings = warnings_in(mocks.notes) + constant_warnings(assessments[0].of_all)
     fits, chosen = Fits(stored), subsurvey.settings.analysis.estimate
     own = [replace(result, estimate=chosen or method.name) for result in stored]
     derivatives = {found.factor: found.by_name} if (found := load_derivatives(subsurvey)) else {}
@@ -127,17 +124,17 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result]) -> 
         verdict.details.extend(_sample_in_its_place(assessments, own_safe))
     # The mocks cannot test what calibration has changed.
     estimate = NAME if estimate in FITS else estimate
-    template_fits = fit_templates(method, results, stored, verdict.safe_rebin, estimate)
+    template_fits = fit_templates(method, mocks, verdict.safe_rebin, estimate)
     checks += template_fits.checks
     verdict = template_fits.applied_to(verdict)
     return Validation(
         assessments,
         checks,
-        with_screening(verdict, subsurvey, results.screening, suspects, len(results.mocks)),
+        with_screening(verdict, subsurvey, mocks.screening, suspects, len(stored[0].mocks)),
         timing,
         [] if method.sample_only else efficiency_table(assessments, timing),
         [outlook(a, timing) for a in assessments],
-        _parameters(assessments, stored, found) if found else None,
+        _parameters(assessments, found) if found else None,
         suspects,
         fits,
         template_fits,
@@ -147,13 +144,13 @@ def validate(method: Method, results: MockVectors, stored: Sequence[Result]) -> 
 def _sample_in_its_place(assessments: Sequence[Assessment], safe: int | None) -> list[str]:
     """Where a sample covariance can be inverted in finer bins than the campaign's own estimate."""
     for a in assessments:
-        factor, elements = a.vectors.factor, len(a.covariance)
-        if a.sample_only or factor == safe or constant_warnings(a.vectors.of_all):
+        factor, elements = a.result.rebin, len(a.covariance)
+        if a.sample_only or factor == safe or constant_warnings(a.of_all):
             break
         needed = 1 + (elements + 1) / MAX_PRECISION_BIAS
-        if len(a.vectors.full) >= needed:
+        if len(a.full) >= needed:
             return [
-                f"The sample covariance of the {len(a.vectors.full)} mocks at full M can be "
+                f"The sample covariance of the {len(a.full)} mocks at full M can be "
                 f"inverted in {a.bins}: take its estimate `sample`, with `sample_precision`."
             ]
         if (
@@ -168,29 +165,24 @@ def _sample_in_its_place(assessments: Sequence[Assessment], safe: int | None) ->
     return []
 
 
-def _parameters(
-    assessments: Sequence[Assessment], stored: Sequence[Result], derivatives: Derivatives
-) -> ParameterErrors:
-    a = next(a for a in assessments if a.vectors.factor == derivatives.factor)
+def _parameters(assessments: Sequence[Assessment], derivatives: Derivatives) -> ParameterErrors:
+    a = next(a for a in assessments if a.result.rebin == derivatives.factor)
+
+    def attempt(covariance: Callable[..., Matrix], *arguments: object) -> Matrix | str:
+        try:
+            return covariance(*arguments, derivatives.values)
+        except LincovError as error:
+            return str(error)
+
+    def of_fit(values: Matrix) -> Matrix:
+        fit = a.result.named(NAME)  # which says why there is none
+        assert fit.errors
+        return fitted_parameter_covariance(fit.matrix, fit.errors, values)
+
     lc: Matrix | str = "These mocks have no small random catalogues."
     sample: Matrix | str = "No mocks were counted at full M."
-    try:
-        if not a.sample_only:
-            lc = a.estimate.parameter_covariance(a.m, derivatives.values)
-    except LincovError as error:
-        lc = str(error)
-    if a.vectors.sample is not None:
-        try:
-            sample = sample_parameter_covariance(
-                a.vectors.sample, len(a.vectors.full), derivatives.values
-            )
-        except LincovError as error:
-            sample = str(error)
-    fitted: Matrix | str = "There is no fit."
-    for result in stored:
-        try:
-            if result.rebin == derivatives.factor and (fit := result.named("fitted")).errors:
-                fitted = fitted_parameter_covariance(fit.matrix, fit.errors, derivatives.values)
-        except LincovError as error:
-            fitted = str(error)
-    return ParameterErrors(derivatives.factor, derivatives.names, lc, sample, fitted)
+    if not a.sample_only:
+        lc = attempt(a.estimate.parameter_covariance, a.m)
+    if a.sample is not None:
+        sample = attempt(sample_parameter_covariance, a.sample, len(a.full))
+    return ParameterErrors(derivatives.factor, derivatives.names, lc, sample, attempt(of_fit))
