@@ -8,6 +8,7 @@ from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ FEWEST_MOCKS = 10
 _NO_SIGNAL = 0.1
 _LOG_ODDS = 3  # in favour of shot noise alone, for such a mean
 _HINT = 1  # in standard deviations. So small an excess of variance cannot beat those odds
+_SLIGHT_OVERLAP = 0.5  # two blocks that a first search finds below it are then taken to lie apart
 
 Recipe = dict[str, Any]  # plain data, from which a fit is made again without a search
 
@@ -121,7 +123,7 @@ def fit_mocks(
 def _recipe(solution: Solution) -> Recipe:
     assert isinstance(solution.model, SmoothModel)
     clustered = [block.clustered for block in solution.model.blocks]
-    return {"clustered": clustered, "values": solution.values.tolist()}
+    return {"clustered": clustered, "values": solution.values.tolist(), "apart": solution.model.apart}
 
 
 def _edges(
@@ -152,21 +154,23 @@ class _Search:
         if len(constant := np.flatnonzero(np.ptp(rows, axis=0) == 0)):
             raise LincovError(f"all mocks have the same value in element {constant[0]}")
         if recipe:
-            model = self._model(dict(enumerate(recipe["clustered"])))
+            model = self._model(dict(enumerate(recipe["clustered"])), recipe.get("apart", []))
             return ModelFit(rows, solution_at(model, rows, offset, np.array(recipe["values"])))
         alone = [self._alone(number, offset) for number in range(len(self.layouts))]
         if len(alone) == 1:
             return ModelFit(rows, alone[0])
-        model = self._model({n: _recipe(found)["clustered"][0] for n, found in enumerate(alone)})
+        clustered = {n: _recipe(found)["clustered"][0] for n, found in enumerate(alone)}
         # Of blocks with the same tracer, the first gives its spectrum.
         fixed = ChainMap(*(found.model.parameters.named(found.values) for found in alone))
-        between = model.holding(dict(fixed))
+        between = self._model(clustered).holding(dict(fixed))
         found = solve(between, rows, offset, between.independent())
-        start = model.parameters.joined({**fixed, **between.parameters.named(found.values)})
-        return ModelFit(rows, solve(model, rows, offset, start))
+        p = {**fixed, **between.parameters.named(found.values)}
+        pairs = combinations(clustered, 2)
+        model = self._model(clustered, [two for two in pairs if p["overlap", *two] < _SLIGHT_OVERLAP])
+        return ModelFit(rows, solve(model, rows, offset, model.parameters.joined(p)))
 
-    def _model(self, clustered: dict[int, bool]) -> SmoothModel:
-        """Of the blocks with these numbers."""
+    def _model(self, clustered: dict[int, bool], apart: Sequence[Sequence[int]] = ()) -> SmoothModel:
+        """Of the blocks with these numbers. The pairs of them in ``apart`` hardly overlap."""
         blocks = list[BlockModel]()
         for n, is_clustered in clustered.items():
             layout, variances = self.layouts[n], self.rows[:, self._runs[n]].var(axis=0, ddof=1)
@@ -174,7 +178,7 @@ class _Search:
             mean = smoothed_mean(layout, Signal.of_mocks(self.signal[:, self._runs[n]]))
             kind = PowerBlock if layout.fourier else CorrelationBlock
             blocks.append(kind(n, layout, mean, variances, is_clustered, self.small_scales))
-        model = SmoothModel(blocks, self.kernels)
+        model = SmoothModel(blocks, self.kernels, apart)
         for block in blocks:
             if known := self.edges_of_b.get(block.layout):
                 name, prior = ("edges", block.number), model.parameters

@@ -26,8 +26,9 @@ from lincov.covariance.sample import Matrix
 
 
 class SmoothModel(ParametricModel):
-    def __init__(self, blocks: Sequence[BlockModel], kernels: Kernels) -> None:
-        self.blocks, self.kernels = blocks, kernels
+    def __init__(self, blocks: Sequence[BlockModel], kernels: Kernels, apart: Sequence[Sequence[int]] = ()) -> None:
+        """``apart`` has the numbers of any two blocks that are known to overlap little."""
+        self.blocks, self.kernels, self.apart = blocks, kernels, list(map(list, apart))
         self._fixed: Values = {}
         self.parameters = prior = Parameters()
         for block in blocks:
@@ -46,7 +47,7 @@ class SmoothModel(ParametricModel):
             self._places[pair] = rows, columns
             shared: list[Hashable] = [*{*one.names, *other.names}]
             if isinstance(pair, TwoBlocks):
-                shared += pair.add_priors(prior)
+                shared += pair.add_priors(prior, [one.number, other.number] in self.apart)
             else:
                 usual = prior.means
                 terms, amplitudes = pair.integrals(self.spectra, usual), one.amplitudes(usual)
