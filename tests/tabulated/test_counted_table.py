@@ -25,6 +25,7 @@ from campaigns import (
     with_values,
     write,
 )
+from holed_survey import CAMPAIGN, save, survey
 from lincov import Catalog, LincovError, exact_randoms, open_results
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.mocks.report.assessment import Assessment
@@ -39,35 +40,8 @@ from lincov.tabulated import layout
 from lincov.tabulated.neighbours import weight_about
 
 pytestmark = [pytest.mark.usefixtures("unfitted"), pytest.mark.xdist_group("counted_table")]
-MOCKS, LEVEL = 60, 1e-3
-HOLES = np.random.default_rng(0).random((40, 40)) < 0.1  # each is 4 Mpc/h wide
-CAMPAIGN = {
-    "output": "out",
-    "method": "infinite",
-    "mocks": {"source": "files", "path": "mock_{id}.npy", "count": MOCKS},
-    "cosmology": {"omega_m": 0.3},
-    "geometry": {"shape": "survey"},
-    "binning": {"s": {"min": 8, "max": 48, "width": 8}, "mu_bins": 4},
-    "randoms": {"path": "randoms.npy", "table": "counted", "m": 10, "lc_fraction": 0.5},
-    "analysis": {"multipoles": [0, 2], "rebin": [1]},
-}
+MOCKS, LEVEL = CAMPAIGN["mocks"]["count"], 1e-3
 FEW = settings(CAMPAIGN, mocks__count=3)
-
-
-def survey(per_galaxy, seed):
-    """About 1,500 galaxies. The peak of n(z) moves across the sky, and the north weighs more."""
-    random = np.random.default_rng(seed)
-    u, v, w, lot = random.random((4, round(3300 * per_galaxy)))
-    kept = lot < np.exp(-0.5 * ((w - 0.35 - 0.3 * u) / 0.22) ** 2)
-    kept &= ~HOLES[(40 * u).astype(int), (40 * v).astype(int)]
-    directions = np.column_stack([np.ones_like(u), 0.16 * (u - 0.5), 0.16 * (v - 0.5)])
-    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    return Catalog((900 + 200 * w[:, None]) * directions, np.where(v > 0.6, 1.5, 1))[kept]
-
-
-def save(path, catalog):
-    columns = [*catalog.positions.T, catalog.weights]
-    np.save(path, np.rec.fromarrays(columns, names=["x", "y", "z", "weight"]))
 
 
 def write_survey(mocks, randoms=10):
@@ -274,7 +248,15 @@ def test_randoms_that_the_nodes_cannot_resolve_get_a_warning(scratch):
     [
         ({"randoms__path": None, "geometry__nz": [[0.1, 1e-4], [0.2, 1e-4]]}, "needs the random"),
         ({"randoms__path": "r{id}.npy"}, "randoms of its own"),
-        ({"randoms__shifted": "s{id}.npy"}, "randoms of its own"),
+        ({"randoms__shifted": "s{id}.npy", "randoms__table": None}, "need `randoms.table"),
+        (
+            {
+                "randoms__shifted": "s{id}.npy",
+                "randoms__m": np.inf,
+                "data": {"path": "d.npy", "randoms": {"shifted": "s.npy"}},
+            },
+            "give a finite randoms.m",
+        ),
         ({"tracer2": {"path": "b{id}.npy", "randoms": {"path": "b.npy"}}}, "different randoms"),
         ({"line_of_sight": "firstpoint"}, "no RD"),
         ({"pairs": {"angular_weights": "w.txt"}}, "no angular weights"),

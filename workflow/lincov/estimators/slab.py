@@ -14,7 +14,7 @@ from lincov.counting.jit import cached
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.quadrature import bin_nodes, narrowest, reach_of
 from lincov.estimators.signs import from_sides, unsigned
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 from lincov.survey.geometry import Triple
 
 _AZIMUTHS = 256
@@ -70,7 +70,7 @@ class SlabRandoms:
 
     def dr(self, catalog: Catalog) -> Floats:
         """Over its norm, as ``rr`` is."""
-        weights = np.ones(len(catalog)) if catalog.weights is None else catalog.weights
+        weights = weights_of(catalog)
         points = np.ascontiguousarray(catalog.positions[:, self._axes] - self._corner)
         weights = np.ascontiguousarray(weights)
         if not self._binning.signed:

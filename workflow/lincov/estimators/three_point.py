@@ -11,7 +11,7 @@ from lincov.catalogs.quantities import plain_numbers
 from lincov.copies import HandsOutCopies
 from lincov.errors import LincovError, warn_of
 from lincov.estimators.landy_szalay import Floats
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 
 if TYPE_CHECKING:  # a campaign file is checked without loading numba
     from lincov.counting.triplets import TripletCounter
@@ -20,7 +20,7 @@ Share = tuple[int, int]
 
 
 def _unit_weights(catalog: Catalog) -> Floats:
-    w = np.ones(len(catalog)) if catalog.weights is None else catalog.weights
+    w = weights_of(catalog)
     return w / w.sum()
 
 

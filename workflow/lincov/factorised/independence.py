@@ -4,7 +4,7 @@ import numpy as np
 
 from lincov.factorised.grid import SkyGrid, Window
 from lincov.factorised.selection import distances_of
-from lincov.survey.catalog import PIECE, Catalog
+from lincov.survey.catalog import PIECE, Catalog, weights_of
 
 _LEVEL = 1e-4
 _MOST_POINTS = 4_000_000
@@ -23,7 +23,7 @@ def factorisation_warnings(randoms: Catalog) -> list[str]:
             for start in range(0, size, PIECE)
         ]
         randoms = randoms[np.concatenate(kept_rows)]
-    weights = np.ones(len(randoms)) if randoms.weights is None else randoms.weights
+    weights = weights_of(randoms)
     distances = distances_of(randoms)
     walls = np.quantile(
         distances[:: 1 + len(distances) // 100_000], np.arange(1, _SHELLS) / _SHELLS

@@ -13,7 +13,7 @@ from lincov.estimators.quadrature import narrowest, reach_of
 from lincov.factorised.discs import Discs, disc_radii, solid_angles
 from lincov.factorised.grid import SkyGrid, Window
 from lincov.factorised.selection import Selection, Shells, distances_of
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 
 MAX_CELLS = 3e7
 _MAX_SHELLS = 4000
@@ -91,7 +91,7 @@ def located(
     grid: SkyGrid, shells: Shells, data: Catalog
 ) -> tuple[NDArray[np.int64], Floats, Floats]:
     """Each galaxy's cell, its place among the shells, and its share of the weight."""
-    weights = np.ones(len(data)) if data.weights is None else data.weights
+    weights = weights_of(data)
     shares = weights / (weights.sum() or 1)
     return grid.cells_of(data.positions), shells.places(distances_of(data)), shares
 

@@ -19,7 +19,7 @@ from lincov.tabulated.layout import TablePlan, lay_out
 from lincov.tabulated.partition import RandomParts
 from lincov.tabulated.pieces import NodeBlock, PartCounts, count_block, count_part
 from lincov.tabulated.resolution import Unresolved, unresolved
-from lincov.tabulated.sizes import NODES_A_GALAXY, randoms_used, randoms_wanted
+from lincov.tabulated.sizes import NODES_A_GALAXY, SHIFT_MARGIN, randoms_used, randoms_wanted
 from lincov.tabulated.table import CountedTable
 
 T = TypeVar("T")
@@ -50,10 +50,11 @@ def counted_table(
 
     streams = partial(stream, subsurvey.settings.seed, 0, Role.TABLE)
     wanted = randoms_wanted(subsurvey.randoms.m)
+    margin = SHIFT_MARGIN if subsurvey.settings.randoms.shifted else 0
     layout = piece(
         home / "layout.h5",
         TablePlan,
-        lambda: lay_out(_pool(subsurvey), galaxies, wanted, counter.reach, streams),
+        lambda: lay_out(_pool(subsurvey), galaxies, wanted, counter.reach, streams, margin),
     ).get()
     # Should the layout be lost and come out otherwise, the old one's pieces must not be taken.
     mark = hashlib.sha256(layout.cells.tobytes() + layout.totals.tobytes()).hexdigest()[:16]

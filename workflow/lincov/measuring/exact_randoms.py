@@ -53,9 +53,14 @@ def obstacle(subsurvey: Subsurvey) -> str | None:
     files = sources[0].files
     if subsurvey.imported:
         return "these mocks are measured already"
-    if "shifted" in files or any(listed.are_own for listed in files.values()):
+    if "path" in files and files["path"].are_own:
         return "each mock has randoms of its own"
-    if (files, sources[0].identity) != (sources[-1].files, sources[-1].identity):
+    if "shifted" in files and subsurvey.settings.randoms.table != "counted":
+        return "shifted randoms need `randoms.table: counted`"
+    first, last = (
+        (source.files.get("path"), source.identity) for source in (sources[0], sources[-1])
+    )
+    if first != last:
         return "the tracers have different randoms"
     if subsurvey.has_angular_weights:
         return "the integrals over the randoms take no angular weights"

@@ -154,7 +154,7 @@ def _of_subsurvey(
 
     advice = Advice([], backlog.campaign.analyses[0].method, "", [], False)
     if method and advise:
-        exact = None if pilot.hindrance else pilot.costs.exact_seconds
+        exact = None if pilot.hindrance else infinite_kind(subsurvey).forecast(pilot.costs)[0]
         small = 2 * subsurvey.randoms.ma * mean.per_m
         maker = Maker.of(backlog.campaign.settings)
         making = (maker and maker.core_seconds) or 0

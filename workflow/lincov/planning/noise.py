@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -37,9 +38,13 @@ class EstimateNoise:
 
     @cached_property
     def _modes(self) -> Estimate:
-        """The same, in the basis where both terms are diagonal."""
-        ratios = linalg.eigvalsh(self.estimate.A, self.estimate.B)
-        return replace(self.estimate, A=np.diag(ratios), B=np.eye(len(ratios)))
+        """The same, in the basis where all terms are diagonal. A table's noise is a share of B."""
+        basis = linalg.eigh(self.estimate.A, self.estimate.B)[1]
+        terms = {name: term for name, term in vars(self.estimate).items() if np.ndim(term) == 2}
+        diagonal: dict[str, Any] = {
+            name: np.diag(np.sum(basis * (term @ basis), axis=0)) for name, term in terms.items()
+        }
+        return replace(self.estimate, **diagonal)
 
     @cached_property
     def _biases(self) -> Matrix:

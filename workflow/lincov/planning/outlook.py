@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from lincov.analyses.mocks.choice import Seconds, seconds_by_method
 from lincov.analyses.mocks.kinds import SmallRandoms
-from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.methods import Method, infinite_kind
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
 from lincov.covariance.fitted.layout import VectorLayout, check_size
 from lincov.covariance.infinite import InfiniteConstruction
@@ -74,9 +74,11 @@ def _prospects(
     subsurvey, drawn = method.subsurvey, sketch(method.subsurvey, bins, amplitude)
     m, ma, size = subsurvey.randoms.m, subsurvey.randoms.ma, subsurvey.vector_length(bins)
     with_lc = sum(map(SmallRandoms(subsurvey, method.lc_fraction).is_wanted, range(mocks)))
+    worth = infinite_kind(subsurvey).equivalent_m
+    table_noise = drawn.b / worth if math.isfinite(worth) else None
     estimates = {
         "lc": LinearConstruction(drawn.a, drawn.b, ma, mocks),
-        "infinite": InfiniteConstruction(drawn.a, drawn.b, ma, mocks, with_lc),
+        "infinite": InfiniteConstruction(drawn.a, drawn.b, ma, mocks, with_lc, table_noise),
     }
     noises = {
         name: EstimateNoise(estimate, m, drawn.copies) for name, estimate in estimates.items()

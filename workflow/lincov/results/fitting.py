@@ -25,6 +25,7 @@ from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.measurements import MockRows, Rows
 
 NAME, CALIBRATED = "fitted", "calibrated"
+_NOISY_TABLE = 20  # randoms per galaxy
 Part = tuple[Sequence[VectorLayout], MockRows]
 
 
@@ -53,6 +54,11 @@ def _of_randoms(measured: MockRows) -> Matrix | None:
     """Vectors whose covariance is B."""
     if measured.method == "sample" or measured.ma is None:
         return None
+    # B / M is taken out of the fit for the noise of a table. Where that is large, as after
+    # reconstruction, its own shape matters more than that of B.
+    if "table_noise" in measured.rows and measured.m_of_all < _NOISY_TABLE:
+        if np.ptp(noise := measured["table_noise"], axis=0).all():
+            return noise * math.sqrt(measured.m_of_all)
     first, second = measured.rows["xi1"], measured.rows["xi2"].values
     vectors = (first.values - second) * math.sqrt(measured.ma / 2)
     if not (exact := measured.rows.get("exact")):

@@ -17,6 +17,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.results.covariances import Covariance, constructed, sampled
 
 Numbers = NDArray[np.int64]
+OFFSET = "samples/offset"  # a block's detail: what was taken from every mock's `exact`
 SMALL = "xi1", "xi2", "xi12"  # the rows against small random catalogues
 
 
@@ -97,6 +98,11 @@ class MockRows(HandsOutCopies):
         values = self["xi12"]
         values[self.places("full")] = self["full"]
         return Rows(self.of_all.mocks, values)
+
+    def exact_less_counted(self) -> Floats:
+        """For the mocks with LC counts. Their bias goes as 1 / M, so this combination has none."""
+        xi1, xi2, xi12 = (self[name] for name in SMALL)
+        return self["exact"][self.places("xi1")] - (2 * xi12 - (xi1 + xi2) / 2)
 
     def construction(self, places: Numbers | slice = slice(None)) -> Estimate:
         """A and B from the mocks in these places.

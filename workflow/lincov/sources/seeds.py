@@ -22,6 +22,8 @@ class Role(IntEnum):
     SEPARATIONS = 15  # the randoms whose pairs give the mean separations
     FILE_ORDER = 20  # in which a mock's own random files are read
     TABLE = 30  # how the randoms of a counted table are dealt
+    SHIFTED = 31  # likewise, a mock's shifted randoms
+    DIFFERENCE = 32  # the points that stand for their difference from the table's
 
 
 def stream(seed: int, mock: int, role: Role, part: int = 0, tracer: int = 0) -> np.random.Generator:

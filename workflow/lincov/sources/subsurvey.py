@@ -219,7 +219,8 @@ class Subsurvey:
 
     def selection_tag(self) -> str:
         """A name for the files of the geometry and the randoms, where all mocks share them."""
-        tag = self.inputs.tag(self.context.geometry_files + self.tracers[0].randoms.inputs(0))
+        reader = self.tracers[0].randoms.readers.get("path")
+        tag = self.inputs.tag(self.context.geometry_files + (reader.inputs(0) if reader else []))
         h = h_revisions(self.context, self.tracers, self.mocks[0], galaxies=False)
         return revised(tag, selection_revisions(self.context, self.tracers, self.mocks[0]) + h)
 

@@ -52,3 +52,7 @@ class Catalog:
     def pieces(self) -> Iterator["Catalog"]:
         """For work on a catalogue that is mapped from disk, and too large to be copied."""
         return (self[start : start + PIECE] for start in range(0, len(self), PIECE))
+
+
+def weights_of(catalog: Catalog) -> Floats:
+    return np.ones(len(catalog)) if catalog.weights is None else catalog.weights

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.catalog import Catalog, Floats
+from lincov.survey.catalog import Catalog, Floats, weights_of
 
 SHELLS, _HALVINGS = 6, 4
 PATCHES = 2**_HALVINGS
@@ -91,7 +91,7 @@ def thinned(catalog: Catalog) -> Catalog:
 
 def seen_from_origin(catalog: Catalog) -> SeenPoints:
     catalog = thinned(catalog)
-    weights = np.ones(len(catalog)) if catalog.weights is None else np.abs(catalog.weights)
+    weights = np.abs(weights_of(catalog))
     rows = np.flatnonzero(weights)
     positions, weights = catalog.positions.take(rows, axis=0), weights[rows]
     distances = np.sqrt(np.einsum("ij,ij->i", positions, positions))
@@ -177,9 +177,7 @@ def are_alike(catalogs: Sequence[Catalog]) -> bool:
     from scipy.special import chdtri  # slow to import
 
     positions = np.concatenate([catalog.positions for catalog in catalogs])
-    weights = np.concatenate(
-        [np.ones(len(c)) if c.weights is None else c.weights for c in catalogs]
-    )
+    weights = np.concatenate([weights_of(c) for c in catalogs])
     whole = seen_from_origin(Catalog(positions, weights))
     for sample in map(seen_from_origin, catalogs):
         if len(sample.weights) < _FEWEST_POINTS:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.survey.catalog import Catalog, Floats
+from lincov.survey.catalog import Catalog, Floats, weights_of
 
 Labels = NDArray[np.int64]
 GUIDING_RANDOMS = 500_000  # from which the patches are drawn up
@@ -86,7 +86,7 @@ class EqualPatches(Patches):
     def of_randoms(
         cls, randoms: Catalog, count: int, on_sky: bool, box: Floats | None
     ) -> "EqualPatches":
-        weights = np.ones(len(randoms)) if randoms.weights is None else np.abs(randoms.weights)
+        weights = np.abs(weights_of(randoms))
         planes: list[Floats] = []
 
         def cut(points: Floats, weights: Floats, parts: int) -> None:

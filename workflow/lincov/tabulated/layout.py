@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 from lincov.tabulated.lattice import Lattice, in_blocks, lattice_around
-from lincov.tabulated.partition import RandomParts, Streams, joined, weights_of
+from lincov.tabulated.partition import RandomParts, Streams, joined
 from lincov.tabulated.sizes import NODES_A_GALAXY, PART_SIZE, randoms_used
 
 _OUTLINE = 12  # randoms for each galaxy that outline the survey
 _MOST_OUTLINE = 20_000_000
+_OF_MARGIN = 2**31  # the number of a random stream that no run of rows has
 _GALAXIES_A_PROBE, _PROBES = 30, (300, 3000)
 _BLOCKS, BLOCK_NODES = 32, (1 << 13, 1 << 17)
 
@@ -49,9 +50,12 @@ class TablePlan:
 
 
 def lay_out(
-    pool: Catalog, galaxies: float, wanted: float, reach: float, stream: Streams
+    pool: Catalog, galaxies: float, wanted: float, reach: float, stream: Streams, margin: float
 ) -> TablePlan:
-    """For mocks of so many ``galaxies``, with at most ``wanted`` randoms for each."""
+    """For mocks of so many ``galaxies``, with at most ``wanted`` randoms for each.
+
+    The nodes reach about ``margin`` beyond the randoms.
+    """
     used = randoms_used(wanted, len(pool), galaxies)
     partition = RandomParts(
         pool, used * galaxies / len(pool), 2 * round(used / PART_SIZE / 2), stream
@@ -60,25 +64,19 @@ def lay_out(
     share = min(_OUTLINE, _MOST_OUTLINE / galaxies) / used
     outlining = min(math.ceil(partition.parts * share), partition.parts - 1)
     outline = joined([run for run, _ in partition.runs(lambda _, parts: parts < outlining)])
-    return on_lattice(
-        lattice_around(outline.positions, NODES_A_GALAXY * galaxies), partition, galaxies, reach
-    )
+    if margin:
+        outline.positions[:] += stream(_OF_MARGIN).uniform(-margin, margin, (len(outline), 3))
+    lattice = lattice_around(outline.positions, NODES_A_GALAXY * galaxies)
+    return _on_lattice(lattice, partition, galaxies, reach)
 
 
-def on_lattice(
+def _on_lattice(
     lattice: Lattice, partition: RandomParts, galaxies: float, reach: float
 ) -> TablePlan:
     # A block sorts all randoms within reach of it, so it should be wider than that reach.
     size = np.clip(max((2 * reach / lattice.spacing) ** 3, len(lattice) / _BLOCKS), *BLOCK_NODES)
     lattice, walls = in_blocks(lattice, int(size))
-
-    totals, spread = np.zeros(2), np.zeros((2, len(lattice)))
-    for run, parts in partition.runs():
-        for half in range(2):
-            of_half = run[np.flatnonzero(parts % 2 == half)]
-            totals[half] += weights_of(of_half).sum()
-            spread[half] += lattice.spread(of_half)[0]
-
+    totals, spread = spread_halves(lattice, partition)
     probes = partition.part(partition.parts - 1)
     probes = probes[:: max(round(len(probes) / np.clip(galaxies / _GALAXIES_A_PROBE, *_PROBES)), 1)]
     blocks = np.searchsorted(walls, lattice.corners(probes.positions)[0][:, 0], side="right") - 1
@@ -91,8 +89,19 @@ def on_lattice(
         cells=lattice.cells,
         walls=walls,
         totals=totals,
-        spread=spread / totals[:, None],
+        spread=spread,
         probes=probes.positions,
         probe_weights=weights_of(probes),
         probe_walls=np.searchsorted(np.sort(blocks), np.arange(len(walls))),
     )
+
+
+def spread_halves(lattice: Lattice, partition: RandomParts) -> tuple[Floats, Floats]:
+    """The weight of each half of the randoms, and the share of it that each node gets."""
+    totals, spread = np.zeros(2), np.zeros((2, len(lattice)))
+    for run, parts in partition.runs():
+        for half in range(2):
+            of_half = run[np.flatnonzero(parts % 2 == half)]
+            totals[half] += weights_of(of_half).sum()
+            spread[half] += lattice.spread(of_half)[0]
+    return totals, spread / totals[:, None]

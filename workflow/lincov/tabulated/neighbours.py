@@ -15,9 +15,8 @@ from lincov.counting.binning import AXES, Binning
 from lincov.counting.jit import cached, inlined
 from lincov.counting.pairs import PairCounter
 from lincov.estimators.landy_szalay import Floats
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 from lincov.tabulated.coarse_bins import as_grid
-from lincov.tabulated.partition import weights_of
 
 Singles = NDArray[np.float32]
 _STEPS = 2048  # at least, along an axis of bins

@@ -70,7 +70,3 @@ def joined(catalogs: Sequence[Catalog]) -> Catalog:
     weights = [catalog.weights for catalog in catalogs if catalog.weights is not None]
     positions = np.concatenate([catalog.positions for catalog in catalogs])
     return Catalog(positions, np.concatenate(weights) if weights else None)
-
-
-def weights_of(catalog: Catalog) -> NDArray[np.float64]:
-    return np.ones(len(catalog)) if catalog.weights is None else catalog.weights

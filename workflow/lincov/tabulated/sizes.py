@@ -7,6 +7,10 @@ NODES_A_GALAXY = 2
 PART_SIZE = 2  # RR is counted within parts of so many randoms for each galaxy
 MOST_ROWS = 32  # of the table's own bins of s or rp
 MOST_COLUMNS = 12  # of mu or pi, on each side of 0
+# After reconstruction: the shifted randoms that are read, and the points that stand for their
+# difference from the table's, in each of two halves.
+SHIFTED_RANDOMS, DIFFERENCE_POINTS = 20, 0.5
+SHIFT_MARGIN = 15.0  # Mpc/h, by which the nodes then reach beyond the survey
 _NODE_PAIR = 1.2  # the time of a node's pair, over that of a pair in DD
 
 

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from lincov.counting.binning import Binning
 from lincov.counting.jit import cached
 from lincov.estimators.landy_szalay import Floats
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 from lincov.tabulated.coarse_bins import Refinement, as_grid, coarse_binning
 from lincov.tabulated.layout import TablePlan
-from lincov.tabulated.partition import weights_of
 from lincov.tabulated.pieces import NodeBlock, PartCounts
 
 
@@ -46,10 +45,18 @@ class CountedTable:
         """Only DR - RR comes from the nodes: the galaxies' excess over one half of the randoms,
         against the other half. Against itself, a half would pair each point with its own image.
         """
-        layout = self.layout
-        galaxies, strays = layout.lattice.spread(catalog)
+        galaxies, strays = self.layout.lattice.spread(catalog)
         galaxies /= weights_of(catalog).sum()
-        excess = layout.lattice.sharpening.T @ (galaxies - layout.spread[::-1]).T
+        return LookedUp(self.rr + self._with_randoms(galaxies - self.layout.spread), strays)
+
+    def against(self, differences: Sequence[Catalog]) -> Floats:
+        """For each half, the pairs of the randoms with points whose weights add up to 0."""
+        return self._with_randoms(np.array([self.layout.lattice.spread(c)[0] for c in differences]))
+
+    def _with_randoms(self, on_nodes: Floats) -> Floats:
+        """From (halves, nodes) to (halves, *bins). Each row meets the other half of the randoms."""
+        layout = self.layout
+        excess = layout.lattice.sharpening.T @ on_nodes[::-1].T
         sums = np.zeros((2, np.prod(self.coarse.shape)))
         for number in range(layout.blocks):
             block, of_block = (
@@ -60,7 +67,7 @@ class CountedTable:
             _add_levels(of_block, block.levels, levels)
             sums += block.low * of_block.sum(axis=0)[:, None] + block.step * levels
         departures = self._refine(sums[::-1].reshape(2, *as_grid(self.coarse)))
-        return LookedUp(self.rr + departures.reshape(self.rr.shape), strays)
+        return departures.reshape(self.rr.shape)
 
     def about(self, positions: Floats) -> Floats:
         """The share of the randoms about each of a few points, as (points, halves, wide bins)."""

@@ -16,7 +16,7 @@ from lincov.analyses.blocks.statistic import (
     against_small_randoms,
 )
 from lincov.analyses.blocks.tables import in_bins, require_finite, weights_of
-from lincov.analyses.mocks.kinds import AllAtFullM, InfiniteRandoms
+from lincov.analyses.mocks.kinds import AllAtFullM, InfiniteRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import Method, infinite_kind, method_of
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import LincovError
@@ -78,7 +78,9 @@ class TwoPoint(Statistic):
         """The data are counted at the covariance's M; and as every mock is, for a fair rank."""
         method, first = self.method, self.method.kinds[0]
         if subsurvey.observed:
-            as_mocks = type(first)(subsurvey), method.groups
+            as_mocks: tuple[CountKind, Sequence[str]] = type(first)(subsurvey), method.groups
+            if method.has_offset:
+                as_mocks = against_small_randoms(SmallRandoms(subsurvey))["xi12"]
             return {"data_as_mock": as_mocks, "observed": _at_full_m(subsurvey, as_mocks[0])}
         if method.sample_only:
             return {"full": (first, method.groups)}
@@ -173,6 +175,10 @@ def _at_full_m(data: Subsurvey, as_mocks: CountKind) -> tuple[CountKind, Sequenc
         raise LincovError(
             f"randoms.m: the data are counted with so many randoms, so {sizes.m:g} "
             f"must be a whole multiple of the sub-catalogue size {sizes.part_size:g}."
+        )
+    if math.isinf(sizes.m) and data.settings.randoms.shifted:
+        raise LincovError(
+            "data: their shifted randoms have to be counted, so give a finite randoms.m."
         )
     if (math.isinf(sizes.m) or isinstance(as_mocks, InfiniteRandoms)) and (why := obstacle(data)):
         raise LincovError(f"data: they cannot be measured with infinite randoms, since {why}.")

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from lincov.analyses.analysis import Request
 from lincov.analyses.blocks.statistic import Statistic
 from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRandoms
+from lincov.analyses.mocks.methods import infinite_kind
 from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import single_of
@@ -140,6 +141,8 @@ def stored_counts(subsurvey: Subsurvey, in_store: StoredCounts) -> Iterator[tupl
         (FullRandoms.name, ("randoms",), subsurvey.randoms.m),
         (InfiniteRandoms.name, ("exact",), 1),
     ):
+        if kind == InfiniteRandoms.name and infinite_kind(subsurvey).has_offset:
+            continue  # another code would give their xi with that offset
         for mock in in_store.files[kind]:
             measurement = in_store.load(kind, mock)
             for group, (a, b) in product(groups, subsurvey.tracer_pairs):

@@ -12,7 +12,7 @@ from lincov.covariance.sample import sample_covariance
 from lincov.errors import LincovError
 from lincov.results.covariances import PIECED_TOGETHER, Covariance, sampled
 from lincov.results.joining import side_by_side_results
-from lincov.results.measurements import Rows, side_by_side
+from lincov.results.measurements import OFFSET, Rows, side_by_side
 from lincov.results.result import Result
 from lincov.settings.places import JOINT
 
@@ -33,7 +33,7 @@ def of_bins(bins: Mapping[str, Result]) -> Result:
     first, details = parts[0], [part.details for part in parts]
     stacked = {
         name: np.concatenate([of_bin[name] for of_bin in details])
-        for name in ("pair_fraction", "samples/data_as_mock", *JACKKNIVES)
+        for name in ("pair_fraction", "samples/data_as_mock", OFFSET, *JACKKNIVES)
         if all(name in of_bin for of_bin in details)
     }
     return replace(

@@ -9,7 +9,7 @@ from lincov.analyses.analysis import NOT_COUNTED, AllStoredCounts
 from lincov.analyses.blocks.statistic import Counts, MockCounts, Statistic
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.results.measurements import MockRows, Rows
+from lincov.results.measurements import OFFSET, MockRows, Rows
 from lincov.results.result import Result
 from lincov.results.results import within
 from lincov.sources.subsurvey import Subsurvey
@@ -43,11 +43,15 @@ def blocks_of_mocks(
         if "table_noise" in rows:  # so far the vector from half of the table
             noise = rows["table_noise"].values - rows["exact"].values
             rows["table_noise"] = replace(rows["table_noise"], values=noise)
+        own = within(f"{variant.group}/", details)
+        if "exact" in rows and statistic.method.has_offset:
+            own[OFFSET] = MockRows(rows).exact_less_counted().mean(axis=0)
+            rows["exact"] = replace(rows["exact"], values=rows["exact"].values - own[OFFSET])
         rows.setdefault("full", Rows(np.empty(0, np.int64), next(iter(rows.values())).values[:0]))
         measurements = MockRows(rows, ma=statistic.ma)
         if measurements.method != "sample":
             measurements = replace(measurements, m=statistic.m)
-        best, own = measurements.best, within(f"{variant.group}/", details)
+        best = measurements.best
         block = Result(
             statistic=variant.name,
             rebin=variant.rebin,

@@ -7,7 +7,7 @@ from lincov.measuring.mock import Mock
 from lincov.sources.seeds import Role
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Count
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 
 MOCKS = 6
 
@@ -45,5 +45,5 @@ class CalibrationCounts(CountsByPatch):
 
 
 def _shot_noise(points: Catalog) -> float:
-    weights = np.ones(len(points)) if points.weights is None else points.weights
+    weights = weights_of(points)
     return float(weights @ weights / weights.sum() ** 2)

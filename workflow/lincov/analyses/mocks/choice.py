@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lincov.analyses.mocks.methods import Method
+from lincov.analyses.mocks.methods import Method, infinite_kind
 from lincov.covariance.efficiency import expected_mean_square, mocks_for_accuracy
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.linear import LinearConstruction
@@ -64,10 +64,13 @@ def compare_methods(
         campaign_method.subsurvey.settings.analysis.accuracy,
     )
     m, choices = randoms.m, []
+    noise = b / infinite_kind(campaign_method.subsurvey).equivalent_m
     errors = {
         "sample": sample_errors(a + b / m, 2),
         "lc": LinearConstruction(a, b, randoms.ma, 2).errors(m),
-        "infinite": CovarianceErrors(((1.0, a), (m**-2 / campaign_method.lc_fraction, b))),
+        "infinite": CovarianceErrors(
+            ((1.0, a + noise), (1.0, noise), (m**-2 / campaign_method.lc_fraction, b))
+        ),
     }
     for method, each in seconds_by_method(campaign_method, seconds).items():
         variance = expected_mean_square(errors[method], variances)

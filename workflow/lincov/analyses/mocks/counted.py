@@ -74,11 +74,15 @@ class TabulatedRandoms(InfiniteRandoms):
         return self._made
 
     def count(self, mock: Mock) -> dict[str, Count]:
+        return self._counts(self._table(mock)[0].rr, self._look_up(mock))
+
+    def _look_up(self, mock: Mock) -> list[Floats]:
+        """Each tracer's DR, for the two halves."""
         table, scheme = self._table(mock)[0], self.subsurvey.rules.bitwise
         found = [table.look_up(as_against_randoms(data, scheme)) for data in mock.data]
         pairs = zip(found, mock.data, strict=True)
         self._has_strays = any(lookup.strays > _MOST_STRAYS * data.size for lookup, data in pairs)
-        return self._counts(table.rr, [lookup.dr for lookup in found])
+        return [lookup.dr for lookup in found]
 
     def _counts(self, rr: Floats, dr: list[Floats]) -> dict[str, Count]:
         """Each array is of the two halves. A half's RR enters only the numerator of its xi."""

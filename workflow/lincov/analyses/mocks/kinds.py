@@ -20,6 +20,7 @@ from lincov.store.measurement import Count, Measurement
 from lincov.survey.catalog import Catalog
 
 _TABLE_MB = 800
+FOR_OFFSET = 40  # the first reconstructed mocks, which all have LC counts
 GROUPS = {Role.RANDOMS_1: "randoms_1", Role.RANDOMS_2: "randoms_2", Role.RANDOMS_FULL: "randoms"}
 
 
@@ -51,7 +52,8 @@ class SmallRandoms(CountKind):
     def _is_chosen(self, place: int) -> bool:
         """Evenly spread: a partial campaign has its share, and more mocks keep the choice."""
         passed = [math.floor(k * self.fraction + 1e-9) for k in (place - 1, place)]
-        return place < 2 or passed[1] > passed[0]
+        first = FOR_OFFSET if self.subsurvey.settings.randoms.shifted else 2
+        return place < first or passed[1] > passed[0]
 
     def count(self, mock: Mock) -> dict[str, Count]:
         parts = range(self.subsurvey.randoms.small_parts)
@@ -105,6 +107,10 @@ class InfiniteRandoms(CountKind):
     name, cost = "exact", 0.0
     # Where DR and RR have a noise, the group of counts that departs from "exact" by as much.
     noise_group: ClassVar[str | None] = None
+    # Where that noise matters to a choice of method, the randoms per galaxy that have as much.
+    equivalent_m: ClassVar[float] = math.inf
+    # Its xi is off by the same amount in every mock, which the mocks with LC counts then measure.
+    has_offset: ClassVar[bool] = False
 
     @abstractmethod
     def rehearse(self, mock: Mock) -> tuple[Measurement, tuple[str, ...]]:

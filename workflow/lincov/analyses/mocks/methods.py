@@ -7,12 +7,14 @@ import numpy as np
 
 from lincov.analyses.mocks.counted import TabulatedRandoms
 from lincov.analyses.mocks.kinds import (
+    FOR_OFFSET,
     AllAtFullM,
     FullRandoms,
     InfiniteRandoms,
     IntegratedRandoms,
     SmallRandoms,
 )
+from lincov.analyses.mocks.shifted import ShiftedRandoms
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms, pool
 from lincov.measuring.exact_randoms import obstacle
@@ -46,6 +48,11 @@ class Method:
         return not (self.subsurvey.imported and self.sample_only)
 
     @property
+    def has_offset(self) -> bool:
+        """As InfiniteRandoms.has_offset. Its LC counts then stand in wherever a mean is needed."""
+        return isinstance(self.kinds[0], InfiniteRandoms) and self.kinds[0].has_offset
+
+    @property
     def lc_fraction(self) -> float:
         """The share of the mocks that give B, where A comes from exact randoms."""
         return self.subsurvey.settings.randoms.lc_fraction or LC_FRACTION
@@ -57,6 +64,8 @@ class Method:
         self, in_store: StoredCounts, most: int | None = None
     ) -> tuple[list[Terms], Floats, int]:
         """Over the first mocks: each pair of tracers' counts, each tracer's size, and how many."""
+        if self.has_offset:
+            return _linear_construction(self.subsurvey).mean_counts(in_store, most or FOR_OFFSET)
         sums, points, kind = np.zeros(()), [], self.kinds[0].name
         for mock in list(in_store.files[kind])[:most]:
             found = in_store.load(kind, mock)
@@ -69,7 +78,8 @@ class Method:
 
 
 def infinite_kind(subsurvey: Subsurvey) -> InfiniteRandoms:
-    return _TABLES[subsurvey.settings.randoms.table](subsurvey)
+    randoms = subsurvey.settings.randoms
+    return (ShiftedRandoms if randoms.shifted else _TABLES[randoms.table])(subsurvey)
 
 
 def _linear_construction(subsurvey: Subsurvey) -> Method:

@@ -34,6 +34,7 @@ from lincov.report.verdict import (
 )
 from lincov.report.wording import bins_in_words
 from lincov.results.fitting import CALIBRATED, NAME
+from lincov.results.measurements import OFFSET
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.schema import Plain
@@ -57,7 +58,8 @@ def observed_section(results: Results, subsurveys: Sequence[Subsurvey]) -> Secti
     is_calibrated = main[0].estimate == CALIBRATED
     main = [replace(r, estimate=NAME) if r.estimate == CALIBRATED else r for r in main]
     result = _steadiest([result for result in main if result.statistic == main[0].statistic])
-    vectors = result.details.get("samples/exact", result.details["samples/xi12"])
+    is_exact = "samples/exact" in result.details and OFFSET not in result.details
+    vectors = result.details["samples/exact" if is_exact else "samples/xi12"]
     as_mock = result.details["samples/data_as_mock"]
     record, checks = against_mocks(result, as_mock, vectors)
     distances = distances_among(np.vstack([as_mock, vectors]))

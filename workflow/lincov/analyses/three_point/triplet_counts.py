@@ -23,7 +23,7 @@ from lincov.store.count_file import load_measurement
 from lincov.store.counts import StoredCounts
 from lincov.store.fingerprints import digest
 from lincov.store.measurement import Count, Measurement
-from lincov.survey.catalog import Catalog
+from lincov.survey.catalog import Catalog, weights_of
 
 if TYPE_CHECKING:
     from lincov.counting.triplets import TripletCounter
@@ -82,7 +82,7 @@ class TripletCounts(CountKind):
             rrr = periodic_rrr(triplets.edges, triplets.ell_max, box)
         else:
             rrr = rank_group.add(np.mean(rrrs, axis=0))
-        w = np.ones(len(data)) if data.weights is None else data.weights
+        w = weights_of(data)
         return counts | {
             "triplets/RRR": Count(rrr, 1),
             "triplets/s_edges": Count(triplets.edges, 1),

@@ -123,7 +123,11 @@ def fit_mocks(
 def _recipe(solution: Solution) -> Recipe:
     assert isinstance(solution.model, SmoothModel)
     clustered = [block.clustered for block in solution.model.blocks]
-    return {"clustered": clustered, "values": solution.values.tolist(), "apart": solution.model.apart}
+    return {
+        "clustered": clustered,
+        "values": solution.values.tolist(),
+        "apart": solution.model.apart,
+    }
 
 
 def _edges(
@@ -166,10 +170,14 @@ class _Search:
         found = solve(between, rows, offset, between.independent())
         p = {**fixed, **between.parameters.named(found.values)}
         pairs = combinations(clustered, 2)
-        model = self._model(clustered, [two for two in pairs if p["overlap", *two] < _SLIGHT_OVERLAP])
+        model = self._model(
+            clustered, [two for two in pairs if p["overlap", *two] < _SLIGHT_OVERLAP]
+        )
         return ModelFit(rows, solve(model, rows, offset, model.parameters.joined(p)))
 
-    def _model(self, clustered: dict[int, bool], apart: Sequence[Sequence[int]] = ()) -> SmoothModel:
+    def _model(
+        self, clustered: dict[int, bool], apart: Sequence[Sequence[int]] = ()
+    ) -> SmoothModel:
         """Of the blocks with these numbers. The pairs of them in ``apart`` hardly overlap."""
         blocks = list[BlockModel]()
         for n, is_clustered in clustered.items():

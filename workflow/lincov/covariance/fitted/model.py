@@ -26,7 +26,9 @@ from lincov.covariance.sample import Matrix
 
 
 class SmoothModel(ParametricModel):
-    def __init__(self, blocks: Sequence[BlockModel], kernels: Kernels, apart: Sequence[Sequence[int]] = ()) -> None:
+    def __init__(
+        self, blocks: Sequence[BlockModel], kernels: Kernels, apart: Sequence[Sequence[int]] = ()
+    ) -> None:
         """``apart`` has the numbers of any two blocks that are known to overlap little."""
         self.blocks, self.kernels, self.apart = blocks, kernels, list(map(list, apart))
         self._fixed: Values = {}

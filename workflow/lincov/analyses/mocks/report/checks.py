@@ -78,17 +78,16 @@ def _agreement(a: Assessment) -> Iterator[Check]:
     if a.key == "infinite":
         title = "Scatter of xi with small randoms about xi with exact ones, against B"
         yield from _compared("exact_vs_small_randoms", title, a.against_small_randoms)
-        yield _exact_mean(a)
+        if not a.how.has_offset:  # its mean is that of the counted randoms by construction
+            yield _exact_mean(a)
 
 
 def _exact_mean(a: Assessment) -> Check:
     name, vectors = "exact_mean", a.vectors
     title = "Largest offset of xi with exact randoms from xi with counted ones, in errors of a mock"
-    xi1, xi2, xi12, exact = (vectors[k] for k in ("xi1", "xi2", "xi12", "exact"))
-    # The small catalogues' bias goes as 1 / M, so this combination has none.
-    departures = 2 * xi12 - (xi1 + xi2) / 2 - exact[vectors.places("xi1")]
+    departures = vectors.exact_less_counted()
     if len(a.full) * a.m > len(departures) * 2 * a.estimate.ma and len(a.full) >= MIN_MOCKS:
-        departures = a.full - exact[a.full_rows]
+        departures = vectors["exact"][a.full_rows] - a.full
     if len(departures) < MIN_MOCKS:
         return not_run(name, title, Topic.AGREEMENT, a.remedies.lc_mocks(MIN_MOCKS))
     departures = departures / np.sqrt(a.variances)

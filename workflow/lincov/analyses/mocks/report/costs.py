@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lincov.analyses.mocks.choice import Choice, Seconds, compare_methods
+from lincov.analyses.mocks.methods import infinite_kind
 from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.covariance.efficiency import expected_mean_square, mocks_for_accuracy
@@ -48,7 +49,7 @@ def timing_of(subsurvey: Subsurvey, mocks: MeasuredMocks) -> Timing:
         return Timing(
             load, data, randoms * 2 * sizes.ma / sizes.m, randoms / sizes.m, None, sizes.m
         )
-    exact = None if obstacle(subsurvey) else 0.0
+    exact = None if obstacle(subsurvey) else infinite_kind(subsurvey).cost * data
     if mocks.exact_cost is not None:
         load, data, exact, _ = map(float, np.median(mocks.exact_cost, axis=0))
     if len(mocks.full_cost):

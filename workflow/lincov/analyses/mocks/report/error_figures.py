@@ -1,6 +1,7 @@
 """Figures of the covariance's own errors (the LC paper's Figures 5, 10 and 11)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -69,7 +70,7 @@ def convergence(a: Assessment, timing: Timing) -> Drawing | str:
 
     if a.key == "infinite":
         # Its sets of mocks share their B, so these points and their line are of A alone.
-        errors = sample_errors(a.estimate.A, 2)
+        errors = replace(a.estimate, mocks=2).errors(np.inf)
         seconds = seconds_a_mock(a, timing)
         draw(
             a.method, LIMIT, seconds, errors, a.estimate.mocks, lambda r: vectors.construction(r).A

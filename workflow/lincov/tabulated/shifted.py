@@ -1,0 +1,34 @@
+"""The difference between a mock's shifted randoms and a table's unshifted ones.
+
+It is smooth and small, so a few points with signed weights stand for it with little noise.
+docs/randoms.md has the method.
+"""
+
+import numpy as np
+
+from lincov.survey.catalog import Catalog, Floats
+from lincov.tabulated.layout import TablePlan, spread_halves
+from lincov.tabulated.partition import RandomParts, Streams
+from lincov.tabulated.sizes import DIFFERENCE_POINTS, SHIFTED_RANDOMS
+
+
+def differences(
+    layout: TablePlan, shifted: Catalog, dealing: Streams, random: np.random.Generator
+) -> list[Catalog]:
+    """S - R for each half of the ``shifted`` randoms. Their weights add up to 0, and S's to 1."""
+    share = min(SHIFTED_RANDOMS * layout.galaxies / len(shifted), 1)
+    on_nodes = spread_halves(layout.lattice, RandomParts(shifted, share, 2, dealing))[1]
+    # A half's DR is counted against the other half of R. With the same here, their noise cancels.
+    changes = on_nodes - layout.spread[::-1]
+    # Spreading to the nodes and drawing within their cells blur 1.5 times as much as interpolation.
+    changes = 1.5 * changes @ layout.lattice.sharpening - 0.5 * changes
+    return [_drawn(layout, change, random) for change in changes]
+
+
+def _drawn(layout: TablePlan, change: Floats, random: np.random.Generator) -> Catalog:
+    """Half of the points stand for the nodes that gain weight, and half for those that lose it."""
+    size, moved = max(round(DIFFERENCE_POINTS * layout.galaxies / 2), 1), np.abs(change).sum() / 2
+    chances = np.maximum([change, -change], 0)
+    nodes = np.concatenate([random.choice(len(change), size, p=p / p.sum()) for p in chances])
+    positions = (layout.cells[nodes] + random.random((2 * size, 3))) * layout.spacing
+    return Catalog(positions, np.repeat([moved, -moved], size) / size)
