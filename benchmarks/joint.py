@@ -17,7 +17,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigvalsh
 
 import lincov
 from fitted import divergence, errors_over_scatter
@@ -170,10 +170,16 @@ def timing(count: int, bins: int) -> Callable[[argparse.Namespace], None]:
         result = joined(blocks, slice(None))
         seconds = time.process_time() - start - apart
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+        matrix, sigma = result.covariance(), result.sigma()
+        between = np.einsum(
+            "iaja->ij", (matrix / np.outer(sigma, sigma)).reshape((count, 2 * bins) * 2)
+        )
+        spurious = between[np.kron(overlap, np.ones((2, 2))) == 0].mean() / (2 * bins)
         print(
             f"{len(mean)} elements in {count} blocks, with the checks: {seconds:.0f} CPU s, which "
             f"is {seconds / apart:.1f} times the blocks' own fits; {peak:.2f} GB so far; "
-            f"{result.check().verdict.status}",
+            f"{result.check().verdict.status}. Independent blocks are correlated by {spurious:.2f}, "
+            f"and one direction has {eigvalsh(truth, matrix)[-1]:.1f} times the fitted variance",
             flush=True,
         )
 

@@ -74,6 +74,19 @@ def test_blocks_that_share_no_volume_come_out_independent():
     assert found["z0", "z1"]["fitted"] == pytest.approx(0.5, abs=3 * noise)
 
 
+def test_only_blocks_that_are_found_apart_get_a_prior_of_no_overlap():
+    result = three_bins(0)
+    (*_, recipe) = recipes = result.named(None).facts["recipes"]
+    part = MeasuredBlocks(layouts_of(result), result.samples)
+    again = fit_mocks(part, recipes=recipes)
+    means = again.main.solution.model.parameters.means
+    assert means["overlap", 0, 2] == 0 < min(means["overlap", 0, 1], means["overlap", 1, 2])
+    assert again.effective_mocks(np.inf) == pytest.approx(result.effective_mocks)
+    earlier = {name: recipe[name] for name in ("clustered", "values")}  # as past releases stored it
+    model = fit_mocks(part, recipes=[None, earlier]).main.solution.model
+    assert model.parameters.means["overlap", 0, 2] > 0
+
+
 def test_a_block_is_no_worse_for_being_joined():
     joined, alone = [], []
     for fit in map(three_bins, range(3)):

@@ -124,7 +124,9 @@ def test_its_mean_is_that_of_the_mocks_with_small_randoms(campaign, reference):
     assert terms[2] == 40
 
 
-def test_the_report_checks_its_noise_and_ranks_the_data_among_the_mocks_with_small_randoms(campaign):
+def test_the_report_checks_its_noise_and_ranks_the_data_among_the_mocks_with_small_randoms(
+    campaign,
+):
     record = record_of(campaign)
     statuses = {check["name"]: check["status"] for check in record["checks"]}
     assert statuses["rebin_1/exact_vs_small_randoms"] == "pass"
