@@ -211,6 +211,27 @@ def test_lc_counts_give_each_block_at_its_own_m(second_m):
     assert 0 < gain < result.named(None).facts["shared_randoms"] < 0.1
 
 
+@pytest.mark.parametrize("other_m", [12, 50, np.inf])
+def test_each_block_loses_the_noise_of_its_own_table(other_m):
+    """The first block's table is as noisy as two randoms per galaxy."""
+    random, numbers, parts = np.random.default_rng(0), np.arange(100), []
+    for name, m in (("post", 2), ("pre", other_m)):
+        truth = PEAKED + draw(random, ONE, 100)
+        noises = draw(random, 4 * SHOT_NOISE, 4, 100)
+        rows = {"xi1": truth + noises[0], "xi2": truth + noises[1], "full": truth[:0]}
+        rows |= {"xi12": truth + noises[:2].mean(axis=0), "exact": truth + noises[2] / m**0.5}
+        if np.isfinite(m):
+            rows["table_noise"] = noises[3] / m**0.5
+        measured = MockRows({k: Rows(numbers[: len(v)], v) for k, v in rows.items()}, 50, 1)
+        parts.append(replace(join([block(rows["exact"], name)]), measurements=measured))
+    joint, alone = join(parts, estimate="fitted"), [join([p], estimate="fitted") for p in parts]
+    for name in ("fitted_A", "fitted_B"):
+        own = np.array([np.diag(result.covariance(name)) for result in alone])
+        ratios = np.diag(joint.covariance(name)).reshape(2, -1) / own
+        # The fits share their mocks, so they differ by less than the error of one variance.
+        np.testing.assert_allclose(ratios.mean(axis=1), 1, atol=np.sqrt(2 / 99) / 2)
+
+
 def test_a_compressed_block_gives_back_the_parameters_and_their_covariance_with_the_rest():
     truth = overlapping(0.5, 0.5)
     result = replace(three_bins(0), covariances={"fitted": Covariance(truth)})

@@ -1,6 +1,7 @@
 """Infinite randoms after reconstruction: a counted table, and each mock's change to it."""
 
 import json
+import shutil
 from itertools import product
 from pathlib import Path
 
@@ -158,6 +159,21 @@ def test_other_shifted_randoms_of_one_mock_leave_the_table_and_the_others(scratc
     counter = make_campaign(few).counter(0, 1, Alone())
     assert [len(counter.complete(mock)) for mock in range(3)] == [2, 0, 0]
     assert {p: p.stat().st_ino for p in Path("out").glob("counts/*/tables/**/*.h5")} == tables
+
+
+def test_excluded_mocks_are_replaced_among_those_that_measure_the_offset(campaign):
+    method = method_of(make_campaign(settings(SHIFTED, mocks__exclude=list(range(15)))))
+    assert sum(map(method.kinds[1].is_wanted, range(15, MOCKS))) == 40
+
+
+def test_too_few_shifted_randoms_and_unshifted_ones_get_a_warning(scratch):
+    write_mocks(range(3))
+    save("shifted_1.npy", moved(survey(3, 1000), 1))
+    shutil.copy("randoms.npy", "shifted_2.npy")
+    counter = make_campaign(settings(SHIFTED, mocks__count=3, data=None)).counter(0, 1, Alone())
+    notes = [" ".join(counter.complete(mock)[0].notes) for mock in range(3)]
+    assert ["fewer than 8 shifted" in text for text in notes] == [False, True, False]
+    assert ["is a copy" in text for text in notes] == [False, False, True]
 
 
 @pytest.mark.slow

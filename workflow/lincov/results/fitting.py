@@ -1,9 +1,10 @@
 """The estimate `fitted` of any blocks, from whichever vectors their mocks have."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import reduce
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.cross_blocks import gain_by_shared_randoms, matched_elements
 from lincov.covariance.fitted.findings import too_narrow, what_is_wrong
 from lincov.covariance.fitted.fit import FEWEST_MOCKS, MeasuredBlocks, Recipe, SmoothFit, fit_mocks
-from lincov.covariance.fitted.layout import VectorLayout
+from lincov.covariance.fitted.layout import VectorLayout, with_runs
 from lincov.covariance.fitted.regression import regressions, with_parameters
 from lincov.covariance.fitted.residual import divergence_of_mocks, equivalent_mocks
 from lincov.covariance.sample import Matrix
@@ -31,34 +32,49 @@ Part = tuple[Sequence[VectorLayout], MockRows]
 
 def fit_of(parts: Sequence[Part], recipes: Sequence[Recipe | None] = ()) -> SmoothFit:
     """To the mocks that all have. Each MockRows has the M of its own `full`."""
-    found = [_vectors_for_a(measurements) for _, measurements in parts]
+    found = [_vectors_for_a(*part) for part in parts]
     mocks = reduce(np.intersect1d, [rows.mocks for rows, _ in found])
     blocks = [
-        MeasuredBlocks(layouts, rows.values[np.isin(rows.mocks, mocks)], _of_randoms(measured), m)
-        for (layouts, measured), (rows, m) in zip(parts, found, strict=True)
+        MeasuredBlocks(layouts, rows.values[np.isin(rows.mocks, mocks)], _of_randoms(own, m), m)
+        for (layouts, own), (rows, m) in zip(parts, found, strict=True)
     ]
     return fit_mocks(*blocks, recipes=recipes)
 
 
-def _vectors_for_a(measured: MockRows) -> tuple[Rows, float]:
+def by_table_noise(layouts: Sequence[VectorLayout], measured: MockRows) -> Iterator[Part]:
+    """Runs of blocks whose B is fitted to the same kind of vectors. See ``_of_randoms``."""
+
+    def is_noisy(block: tuple[VectorLayout, slice]) -> bool:
+        return "table_noise" in measured.rows and measured.part(block[1]).m_of_all < _NOISY_TABLE
+
+    for _, alike in groupby(with_runs(layouts), is_noisy):
+        own, runs = zip(*alike, strict=True)
+        yield own, measured.part(slice(runs[0].start, runs[-1].stop))
+
+
+def _vectors_for_a(
+    layouts: Sequence[VectorLayout], measured: MockRows
+) -> tuple[Rows, float | Matrix]:
     """With their randoms per galaxy. Those at full M tell most, if they are half of all."""
     full, every = measured.rows["full"], measured.of_all
     if measured.method == "sample":
         return full, math.inf
     if measured.method == "lc" and len(full.mocks) >= max(len(every.mocks) / 2, FEWEST_MOCKS):
         return full, measured.m or math.inf
-    return every, measured.m_of_all
+    if "table_noise" not in measured.rows:
+        return every, measured.m_of_all
+    each = [measured.part(run).m_of_all for _, run in with_runs(layouts)]  # each has its own table
+    return every, np.repeat(each, [layout.size for layout in layouts])
 
 
-def _of_randoms(measured: MockRows) -> Matrix | None:
+def _of_randoms(measured: MockRows, m_of_all: float | Matrix) -> Matrix | None:
     """Vectors whose covariance is B."""
     if measured.method == "sample" or measured.ma is None:
         return None
-    # B / M is taken out of the fit for the noise of a table. Where that is large, as after
-    # reconstruction, its own shape matters more than that of B.
-    if "table_noise" in measured.rows and measured.m_of_all < _NOISY_TABLE:
-        if np.ptp(noise := measured["table_noise"], axis=0).all():
-            return noise * math.sqrt(measured.m_of_all)
+    # The fit takes B / M for the noise of a table. Where that is large, as after reconstruction,
+    # its own shape matters more than that of B.
+    if "table_noise" in measured.rows and np.max(m_of_all) < _NOISY_TABLE:
+        return measured["table_noise"] * np.sqrt(m_of_all)
     first, second = measured.rows["xi1"], measured.rows["xi2"].values
     vectors = (first.values - second) * math.sqrt(measured.ma / 2)
     if not (exact := measured.rows.get("exact")):

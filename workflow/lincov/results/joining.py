@@ -13,7 +13,15 @@ from lincov.results import calibration, measurements
 from lincov.results.block import Block
 from lincov.results.components import by_element, checked_name
 from lincov.results.covariances import Covariance
-from lincov.results.fitting import CALIBRATED, NAME, Part, beside_parameters, covariances_of, fit_of
+from lincov.results.fitting import (
+    CALIBRATED,
+    NAME,
+    Part,
+    beside_parameters,
+    by_table_noise,
+    covariances_of,
+    fit_of,
+)
 from lincov.results.layouts import layouts_of
 from lincov.results.measurements import Rows, side_by_side
 from lincov.results.result import Result
@@ -172,7 +180,7 @@ def measured_alike(parts: Sequence[Result]) -> list[Part]:
         own = [layout for layout, run in with_runs(layouts) if start < run.stop <= end]
         if sum(layout.size for layout in own) != end - start:
             raise LincovError("a cross-correlation must be measured as its tracers are")
-        groups.append((own, measured))
+        groups += by_table_noise(own, measured)
         start = end
     return groups
 

@@ -64,6 +64,9 @@ class MockRows(HandsOutCopies):
         }
         return replace(self, rows=rows)
 
+    def part(self, elements: slice) -> Self:
+        return self.mapped(lambda values: values[..., elements])
+
     @property
     def method(self) -> str:
         return "infinite" if "exact" in self.rows else "lc" if "xi1" in self.rows else "sample"

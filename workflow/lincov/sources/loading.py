@@ -18,7 +18,7 @@ from lincov.sources.fibres import (
     require_parent,
 )
 from lincov.sources.files import FileSource
-from lincov.sources.randoms import FILE_KEYS
+from lincov.sources.randoms import FILE_KEYS, RandomSource
 from lincov.sources.seeds import Role
 from lincov.sources.subsurvey import Subsurvey
 from lincov.survey.catalog import Catalog
@@ -79,12 +79,25 @@ def load_mock(subsurvey: Subsurvey, mock: int) -> Loaded:
             notes += compare_coverage(catalog, moved).warnings
         notes += coverage.warnings
         profiles.append(_profile(subsurvey, catalog, coverage))
+    if any(_shifted_are_copies(source, mock) for source in subsurvey.random_sources):
+        notes.append(
+            "Warning: a file of randoms.shifted is a copy of one of randoms.path, and so is not "
+            "shifted. Then xi and its covariance are not those after reconstruction."
+        )
     if subsurvey.settings.geometry and (guessed := guessed_files(subsurvey.settings.geometry)):
         notes.append(
             f"Warning: {guessed[0].name} was guessed from the galaxies. It misses holes and fine "
             "edges, which biases xi. For a result, give randoms.path, or your own map and n(z)."
         )
     return Loaded(catalogs, tuple(profiles), tuple(dict.fromkeys(notes)), plain, parents)
+
+
+def _shifted_are_copies(source: RandomSource, mock: int) -> bool:
+    if len(source.readers) < len(FILE_KEYS):
+        return False
+    plain, shifted = (source.readers[key].paths(mock) for key in FILE_KEYS)
+    contents = source.context.inputs.contents(plain + shifted)
+    return not set(contents[: len(plain)]).isdisjoint(contents[len(plain) :])
 
 
 def _thinned_once(randoms: Catalog) -> Catalog:

@@ -7,6 +7,7 @@ docs/randoms.md has the method.
 import numpy as np
 
 from lincov.survey.catalog import Catalog, Floats
+from lincov.tabulated.lattice import Lattice
 from lincov.tabulated.layout import TablePlan, spread_halves
 from lincov.tabulated.partition import RandomParts, Streams
 from lincov.tabulated.sizes import DIFFERENCE_POINTS, SHIFTED_RANDOMS
@@ -20,9 +21,17 @@ def differences(
     on_nodes = spread_halves(layout.lattice, RandomParts(shifted, share, 2, dealing))[1]
     # A half's DR is counted against the other half of R. With the same here, their noise cancels.
     changes = on_nodes - layout.spread[::-1]
-    # Spreading to the nodes and drawing within their cells blur 1.5 times as much as interpolation.
-    changes = 1.5 * changes @ layout.lattice.sharpening - 0.5 * changes
-    return [_drawn(layout, change, random) for change in changes]
+    return [_drawn(layout, _sharpened(layout.lattice, change), random) for change in changes]
+
+
+def _sharpened(lattice: Lattice, change: Floats) -> Floats:
+    """Spreading to the nodes and drawing within their cells blur a wave by sinc^3 along each axis.
+
+    Two terms of a series undo that. With one, the waves that reconstruction restores stay too weak.
+    """
+    first = change @ lattice.sharpening - change
+    second = first @ lattice.sharpening - first
+    return np.asarray(change + 1.5 * first + 3 * second)
 
 
 def _drawn(layout: TablePlan, change: Floats, random: np.random.Generator) -> Catalog:

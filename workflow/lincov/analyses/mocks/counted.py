@@ -97,9 +97,10 @@ class TabulatedRandoms(InfiniteRandoms):
         assert mock.data  # a mock that cannot be read fails before the table is made
         notes = self._table(mock)[1]
         measured = super().measure(mock)
-        if self._has_strays:
-            notes += (_STRAYS,)
-        return replace(measured, notes=measured.notes + notes)
+        return replace(measured, notes=measured.notes + notes + self._warnings(mock))
+
+    def _warnings(self, mock: Mock) -> tuple[str, ...]:
+        return (_STRAYS,) if self._has_strays else ()
 
     def extra_mb(self) -> float:
         return _BUILDING_MB + _MB_A_GALAXY * max(t.source.points for t in self.subsurvey.tracers)
@@ -118,7 +119,9 @@ class TabulatedRandoms(InfiniteRandoms):
             (1 + tracers, 2, *self.subsurvey.binning.shape)
         )
         cost = replace(base.cost, randoms=seconds * mock.counter.rank_group.size)
-        return replace(base, counts=base.counts | self._counts(rr, dr), cost=cost), ()
+        return replace(base, counts=base.counts | self._counts(rr, dr), cost=cost), self._warnings(
+            mock
+        )
 
     def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:
         if if_due and any(self._folder.glob("*/unresolved.h5")):  # the last of its pieces

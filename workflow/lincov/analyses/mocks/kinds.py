@@ -34,6 +34,7 @@ class SmallRandoms(CountKind):
     def __init__(self, subsurvey: Subsurvey, fraction: float = 1.0) -> None:
         super().__init__(subsurvey)
         self.fraction = fraction  # of the mocks
+        self._fewest = FOR_OFFSET if subsurvey.settings.randoms.shifted else 2
 
     @property
     def cost(self) -> float:
@@ -44,16 +45,15 @@ class SmallRandoms(CountKind):
 
     @cached_property
     def _replacements(self) -> list[int]:
-        """The places of the first mocks in use, where exclusions leave B fewer than two."""
+        """The places of the first mocks in use, where exclusions leave too few."""
         places = [mock - self.subsurvey.source.mocks[0] for mock in self.subsurvey.mocks]
-        lacking = max(2 - sum(map(self._is_chosen, places)), 0)
+        lacking = max(self._fewest - sum(map(self._is_chosen, places)), 0)
         return [place for place in places if not self._is_chosen(place)][:lacking]
 
     def _is_chosen(self, place: int) -> bool:
         """Evenly spread: a partial campaign has its share, and more mocks keep the choice."""
         passed = [math.floor(k * self.fraction + 1e-9) for k in (place - 1, place)]
-        first = FOR_OFFSET if self.subsurvey.settings.randoms.shifted else 2
-        return place < first or passed[1] > passed[0]
+        return place < self._fewest or passed[1] > passed[0]
 
     def count(self, mock: Mock) -> dict[str, Count]:
         parts = range(self.subsurvey.randoms.small_parts)

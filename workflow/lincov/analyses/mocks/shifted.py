@@ -13,7 +13,12 @@ from lincov.sources.drawing_randoms import pools_for
 from lincov.sources.seeds import Role, stream
 from lincov.store.measurement import Count
 from lincov.survey.catalog import Catalog, weights_of
-from lincov.tabulated.sizes import DIFFERENCE_POINTS, SHIFTED_RANDOMS
+from lincov.tabulated.sizes import DIFFERENCE_POINTS, FEWEST_RANDOMS, SHIFTED_RANDOMS
+
+_TOO_FEW = (
+    f"Warning: with fewer than {FEWEST_RANDOMS} shifted randoms per galaxy, `method: infinite` is "
+    "hardly less noisy than `method: lc`. Give more files in randoms.shifted."
+)
 
 
 class ShiftedRandoms(TabulatedRandoms):
@@ -50,20 +55,30 @@ class ShiftedRandoms(TabulatedRandoms):
         groups |= {f"{self.noise_group}/{name}": pairs[0] for name, pairs in halves.items()}
         return {name: Count(pairs.astype(np.float32), 1.0) for name, pairs in groups.items()}
 
+    def _pools(self, mock: Mock) -> list[Catalog]:
+        """Each tracer's shifted randoms, from as many files as are needed."""
+        sources = self.subsurvey.random_sources
+        needs = [round(SHIFTED_RANDOMS * self._galaxies)] * len(sources)
+        pools = pools_for(sources, "shifted", mock.number, needs, Role.TABLE)
+        return [pool for pool in pools if pool is not None]
+
     def _changes(self, mock: Mock) -> list[list[Catalog]]:
         """E, for each tracer and half. A row of two tracers' shifted randoms goes to one half."""
         from lincov.tabulated.shifted import differences
 
-        sources, layout = self.subsurvey.random_sources, self._table(mock)[0].layout
-        needs = [round(SHIFTED_RANDOMS * layout.galaxies)] * len(sources)
-        streams, found = partial(stream, self.subsurvey.settings.seed, mock.number), []
-        for tracer, pool in enumerate(
-            pools_for(sources, "shifted", mock.number, needs, Role.TABLE)
-        ):
-            assert pool is not None
-            dealing, drawing = partial(streams, Role.SHIFTED), streams(Role.DIFFERENCE, 0, tracer)
-            found.append(differences(layout, pool, dealing, drawing))
-        return found
+        streams, layout = (
+            partial(stream, self.subsurvey.settings.seed, mock.number),
+            self._table(mock)[0].layout,
+        )
+        dealing = partial(streams, Role.SHIFTED)
+        return [
+            differences(layout, pool, dealing, streams(Role.DIFFERENCE, 0, tracer))
+            for tracer, pool in enumerate(self._pools(mock))
+        ]
+
+    def _warnings(self, mock: Mock) -> tuple[str, ...]:
+        too_few = min(map(len, self._pools(mock))) < FEWEST_RANDOMS * self._galaxies
+        return super()._warnings(mock) + ((_TOO_FEW,) if too_few else ())
 
     def extra_mb(self) -> float:
         """A mock's shifted randoms are held, with their weights."""

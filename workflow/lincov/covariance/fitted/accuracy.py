@@ -54,6 +54,6 @@ def _of_randoms(fit: SmoothFit, m: float | Sequence[float], columns: Matrix) -> 
     for part, of_b, wanted, run in each:
         if of_b:
             slopes = of_b.solution.slopes_along(columns[run])
-            lever = 1 / part.measured_at - 1 / wanted
+            lever = np.mean(1 / part.measured_at) - 1 / wanted
             total += lever**2 * np.sum(slopes * (of_b.solution.posterior() @ slopes), axis=0)
     return total

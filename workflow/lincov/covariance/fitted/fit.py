@@ -45,7 +45,7 @@ class MeasuredBlocks:
     layouts: Sequence[VectorLayout]
     vectors: Matrix  # (mocks, elements), each with ``measured_at`` randoms per galaxy
     of_randoms: Matrix | None = None  # their covariance is B. Without them, it stays a part of A
-    measured_at: float = math.inf
+    measured_at: float | Matrix = math.inf  # one for all, or one for each element
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class SmoothFit:
 
     def of_randoms(self, m: float | Sequence[float]) -> Matrix:
         """B / M."""
-        return _over_m(self.parts, self.randoms, m)
+        return _over_m(self.parts, self.randoms, list(np.broadcast_to(m, len(self.parts))))
 
     def covariance(self, m: float | Sequence[float]) -> Matrix:
         return self.main.matrix + self.of_randoms(m)
@@ -82,11 +82,13 @@ class SmoothFit:
 
 
 def _over_m(
-    parts: Sequence[MeasuredBlocks], randoms: Sequence[ModelFit | None], m: float | Sequence[float]
+    parts: Sequence[MeasuredBlocks], randoms: Sequence[ModelFit | None], m: Sequence[float | Matrix]
 ) -> Matrix:
     blocks = [
-        fit.matrix / each if fit else np.zeros((part.vectors.shape[1],) * 2)
-        for part, fit, each in zip(parts, randoms, np.broadcast_to(m, len(parts)), strict=True)
+        fit.matrix / np.sqrt(np.outer(each, each))
+        if fit
+        else np.zeros((part.vectors.shape[1],) * 2)
+        for part, fit, each in zip(parts, randoms, m, strict=True)
     ]
     return np.asarray(block_diag(*blocks))
 
@@ -113,7 +115,7 @@ def fit_mocks(
             raise LincovError(f"a fit of B needs LC counts of 4 mocks, and there are {count}")
         search = _Search(part.layouts, kernels, part.vectors, part.of_randoms, small_scales, {})
         randoms.append(fit := search.fit(0, recipe))
-        if math.isfinite(part.measured_at):
+        if np.isfinite(part.measured_at).all():
             edges_of_b |= _edges(part.layouts, fit.solution)
     offset = _over_m(parts, randoms, [part.measured_at for part in parts])
     search = _Search(layouts, kernels, vectors, vectors, small_scales, edges_of_b)

@@ -18,7 +18,7 @@ from lincov.covariance.template.pulls import Pulls, fit_folds
 from lincov.covariance.template.terms import Template
 from lincov.errors import LincovError
 from lincov.results.covariances import Covariance, sampled
-from lincov.results.fitting import fit_of
+from lincov.results.fitting import by_table_noise, fit_of
 from lincov.results.layouts import layouts_of
 
 FEWEST_MOCKS = 10
@@ -124,8 +124,8 @@ class _LeftOutOfConstruction(LeftOut):
 class _LeftOutOfFit(LeftOut):
     def __init__(self, assessment: Assessment, name: str, parameters: int) -> None:
         super().__init__(assessment, name, parameters)
-        part = layouts_of(assessment.result), assessment.vectors
-        self.fit = fit_of([part], self.stored.facts.get("recipes", ()))
+        parts = by_table_noise(layouts_of(assessment.result), assessment.vectors)
+        self.fit = fit_of(list(parts), self.stored.facts.get("recipes", ()))
         if np.array_equal(self.fit.main.vectors, assessment.full):
             self.made_of = self.at_full_m
 
