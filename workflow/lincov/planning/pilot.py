@@ -99,7 +99,7 @@ class Pilot:
                 continue
             mock = Mock(self.subsurvey, number, self._counter)
             try:
-                assert mock.data
+                _ = mock.data
             except LincovError as error:
                 self.unusable[number] = str(error)
                 errors.append(error)

@@ -41,7 +41,7 @@ class Due:
 
     @cached_property
     def backlog(self) -> Backlog:
-        assert self.run  # numbered before the scan, so that a run that begins meanwhile is noticed
+        _ = self.run  # numbered before the scan, so that a run that begins meanwhile is noticed
         return Backlog.of(self.campaign, verify=True)
 
     def files_of(self, batch: str, mocks: list[int]) -> list[str]:

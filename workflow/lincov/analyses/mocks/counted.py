@@ -94,7 +94,7 @@ class TabulatedRandoms(InfiniteRandoms):
         return counts | exact_counts(self.subsurvey, self.noise_group, whole, half)
 
     def measure(self, mock: Mock) -> Measurement:
-        assert mock.data  # a mock that cannot be read fails before the table is made
+        _ = mock.data  # a mock that cannot be read fails before the table is made
         notes = self._table(mock)[1]
         measured = super().measure(mock)
         return replace(measured, notes=measured.notes + notes + self._warnings(mock))

@@ -143,7 +143,7 @@ class IntegratedRandoms(InfiniteRandoms):
         return self.measure(mock), self.prepare(mock)[1]
 
     def measure(self, mock: Mock) -> Measurement:
-        assert mock.data  # a mock that cannot be read fails before the table is made
+        _ = mock.data  # a mock that cannot be read fails before the table is made
         warnings = self.prepare(mock)[1]
         measured = super().measure(mock)
         return replace(measured, notes=measured.notes + warnings)
