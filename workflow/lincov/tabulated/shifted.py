@@ -12,6 +12,8 @@ from lincov.tabulated.layout import TablePlan, spread_halves
 from lincov.tabulated.partition import RandomParts, Streams
 from lincov.tabulated.sizes import DIFFERENCE_POINTS, SHIFTED_RANDOMS
 
+_SHARPENING = 1, 1.5, 3.5, -6  # a polynomial in minus a twelfth of the second differences
+
 
 def differences(
     layout: TablePlan, shifted: Catalog, dealing: Streams, random: np.random.Generator
@@ -27,11 +29,13 @@ def differences(
 def _sharpened(lattice: Lattice, change: Floats) -> Floats:
     """Spreading to the nodes and drawing within their cells blur a wave by sinc^3 along each axis.
 
-    Two terms of a series undo that. With one, the waves that reconstruction restores stay too weak.
+    This undoes that for the waves that reconstruction restores, and drops the shortest, which hold
+    only noise. The linear term alone would leave the variances 2 to 3% too low.
     """
-    first = change @ lattice.sharpening - change
-    second = first @ lattice.sharpening - first
-    return np.asarray(change + 1.5 * first + 3 * second)
+    total = np.zeros_like(change)
+    for coefficient in reversed(_SHARPENING):
+        total = total @ lattice.sharpening - total + coefficient * change
+    return total
 
 
 def _drawn(layout: TablePlan, change: Floats, random: np.random.Generator) -> Catalog:
