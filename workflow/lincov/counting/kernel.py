@@ -17,7 +17,7 @@ from lincov.counting.pairwise.factors import (
     load_points,
     pair_factor,
     weigh_block,
-    with_separations,
+    weigh_with_separations,
 )
 from lincov.counting.plan import (
     OUTER_BINS,
@@ -36,6 +36,7 @@ from lincov.counting.steps.outer import fence_edges, spill_tallies, tally_outer
 from lincov.counting.steps.places import undo_packing
 from lincov.counting.steps.sweep import sweep
 from lincov.counting.steps.walk import are_apart, leaf_frame, next_run
+from lincov.counting.vector import aligned
 
 # How two trees are paired. HALF meets each pair of one tree once. WHOLE meets it in both orders,
 # for the first point's line of sight and for signed bins that are not their own mirror image.
@@ -61,9 +62,7 @@ class Scratch(NamedTuple):
 
 
 def make_scratch(shape: tuple[int, ...], trees: int, sums: int) -> Scratch:
-    memory = np.zeros(3 * ROWS * ROW + 16, np.float32)
-    aligned = memory[-memory.ctypes.data % 64 // 4 :][: 3 * ROWS * ROW]
-    leaf, block, near = aligned.reshape(3, ROWS, ROW)
+    leaf, block, near = aligned(3, ROWS, ROW, dtype=np.float32)
     histogram = make_histogram(shape, sums)
     return Scratch(
         leaf=leaf,
@@ -147,13 +146,13 @@ def compiled_kernel(variant: Variant) -> Compiled:
                         fence_edges(plan.edges1, f, fences)
                     doubted = 0
                     for i in range(gathered):
-                        if pairwise:
-                            out = factors.weighed if separations else histogram.weights
-                            weigh_block(factors, one, first + i, size, close, out)
+                        out = histogram.weights
                         if separations:
-                            with_separations(
-                                mode, sight, plan, factors, one, first + i, size, histogram.weights
+                            weigh_with_separations(
+                                mode, sight, plan, factors, one, first + i, size, close, out
                             )
+                        elif pairwise:
+                            weigh_block(factors, one, first + i, size, close, out)
                         # The first block of a triangle begins with the leaf itself.
                         skipped = i + 1 if triangle else 0
                         pairs = pack_near(

@@ -22,6 +22,7 @@ from lincov.counting.jit import Compiled, cached, helper
 from lincov.counting.plan import CountingPlan
 from lincov.counting.steps.near import WIDE_SQUARED, select_near
 from lincov.counting.steps.walk import leaf_frame, next_run
+from lincov.counting.vector import aligned
 
 _CELLS, _BUCKET_SIZE = 4096, BUCKET_ROWS * BUCKET_ROW
 
@@ -52,11 +53,6 @@ def make_shells(edges: NDArray[np.float64]) -> TripletBins:
     walls, scale = np.maximum(walls, 1e-300), _CELLS / edges[-1] ** 2
     guesses = np.searchsorted(walls[1:-1], (np.arange(_CELLS + 2) - 0.01) / scale)
     return TripletBins(walls, guesses.astype(np.uint32), scale)
-
-
-def aligned(*shape: int) -> NDArray[np.float64]:
-    memory = np.zeros(int(np.prod(shape)) + 8)
-    return memory[-memory.ctypes.data % 64 // 8 :][: len(memory) - 8].reshape(shape)
 
 
 def make_scratch(power: NDArray[np.float64], capacity: int) -> TripletScratch:

@@ -7,7 +7,8 @@ from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import MAX_TRIPLET_BINS, make_binning
 from lincov.counting.pairs import PairCounter, split_leaves
 from lincov.counting.plan import make_plan
-from lincov.counting.triplet_kernel import aligned, compiled_triplets, make_scratch, make_shells
+from lincov.counting.triplet_kernel import compiled_triplets, make_scratch, make_shells
+from lincov.counting.vector import aligned
 from lincov.errors import LincovError
 
 MAX_ORDER = 10

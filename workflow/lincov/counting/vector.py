@@ -6,13 +6,16 @@ machine code for AVX-512 (16 lanes), AVX2 (8) or anything else (4).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numpy.typing import DTypeLike, NDArray
 
 from lincov.counting.jit import target_features
 
@@ -26,6 +29,13 @@ LOG2_ERROR = 2e-5
 def vector_width() -> int:
     features = target_features()
     return 16 if "avx512f" in features else 8 if "avx2" in features else 4
+
+
+def aligned(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
+    """Zeros that begin at a cache line, so that no vector straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + 64, np.uint8)
+    return memory[-memory.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
 
 
 def log2_polynomial() -> list[float]:

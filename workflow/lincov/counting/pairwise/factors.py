@@ -19,6 +19,7 @@ from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.counting.plan import CountingPlan, S
 from lincov.counting.steps.block import ROW
 from lincov.counting.steps.near import WIDE_SQUARED, select_near
+from lincov.counting.vector import aligned
 
 Floats = NDArray[np.float64]
 
@@ -59,15 +60,15 @@ def make_factors(
         by_own_bits,
         curve,
         directions,
-        weighed=np.empty(ROW),
+        weighed=aligned(ROW),
         common=np.empty(ROW, np.uint64),
-        weights=np.empty(ROW),
-        points=np.empty((3, ROW)),
-        bits=np.empty((words, ROW), np.uint64),
+        weights=aligned(ROW),
+        points=aligned(3, ROW),
+        bits=aligned(words, ROW, dtype=np.uint64),
         own_bits=np.empty(ROW, np.uint32),
-        on_sky=np.zeros((WIDE_SQUARED + 1, ROW)),
+        on_sky=aligned(WIDE_SQUARED + 1, ROW),
         places=np.empty(ROW, np.uint32),
-        close=np.zeros((WIDE_SQUARED + 1, ROW)),
+        close=aligned(WIDE_SQUARED + 1, ROW),
         hits=np.empty(ROW, np.uint32),
     )
 
@@ -214,7 +215,7 @@ def weigh_block(factors: Factors, one: Tree, i: int, size: int, close: int, out:
 
 
 @inlined
-def with_separations(
+def weigh_with_separations(
     mode: int,
     sight: int,
     plan: CountingPlan,
@@ -222,11 +223,16 @@ def with_separations(
     one: Tree,
     i: int,
     size: int,
+    close: int,
     out: Floats,
 ) -> None:
-    """Fill ``out`` with each of the block's weights, and that times its s, rp or theta from i."""
+    """Likewise, but each weight is followed by its product with the pair's s, rp or theta."""
+    weights = factors.weights
+    if close or len(factors.bits):
+        weights = factors.weighed
+        weigh_block(factors, one, i, size, close, weights)
     p, q, r = plan.axes
-    point, weights = (one.points[p, i], one.points[q, i], one.points[r, i]), factors.weighed
+    point = one.points[p, i], one.points[q, i], one.points[r, i]
     xs, ys, zs = factors.points[0], factors.points[1], factors.points[2]
     angles, are_small = plan.angles, plan.reach < 0.2
     for k in range(size):

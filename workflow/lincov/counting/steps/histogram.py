@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import helper
 from lincov.counting.steps.block import ROW
-from lincov.counting.vector import F64, I64, Simd, Vector
+from lincov.counting.vector import F64, I64, Simd, Vector, aligned
 
 _COPIED_BINS = 2048
 MOST_LANES = 16
@@ -40,9 +40,9 @@ def make_histogram(shape: tuple[int, ...], sums: int) -> Histogram:
         row_length=shape[-1] + 2,
         idle=copies * padded,
         copies=np.arange(MOST_LANES, dtype=np.float32) % copies * padded,
-        queue=np.empty(MOST_LANES + ROW, np.uint32)[MOST_LANES:],
+        queue=aligned(MOST_LANES + ROW, dtype=np.uint32)[MOST_LANES:],
         counts=np.zeros(copies * padded + MOST_LANES, np.uint16),
-        weights=np.zeros(sums * ROW),
+        weights=aligned(sums * ROW),
     )
 
 
