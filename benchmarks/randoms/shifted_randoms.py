@@ -25,9 +25,9 @@ def save(path: Path, points: Catalog) -> None:
     np.save(path, np.rec.fromarrays(columns, names=["x", "y", "z", "weight"]))
 
 
-def measure(folder: Path, mocks: int, side: float, reach: float, full: int) -> None:
+def measure(folder: Path, mocks: int, side: float, reach: float, full: int, seed: int) -> None:
     """As in a release, every mock shifts the same randoms, which the table also takes."""
-    survey, random = UnevenSurvey(side), np.random.default_rng(1)
+    survey, random = UnevenSurvey(side), np.random.default_rng(seed)
     save(folder / "randoms.npy", randoms := survey.points(TABLE, random))
     for mock in range(mocks):
         universe = Universe(random, shift=SHIFT)
@@ -94,15 +94,16 @@ def report_cost(folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--mocks", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=2, help="the method was tuned on 1")
     parser.add_argument("--cost", action="store_true")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         if options.cost:
-            measure(folder, 4, side=40, reach=180, full=0)
+            measure(folder, 4, side=40, reach=180, full=0, seed=options.seed)
             report_cost(folder)
             return
-        measure(folder, options.mocks, side=10, reach=120, full=options.mocks)
+        measure(folder, options.mocks, side=10, reach=120, full=options.mocks, seed=options.seed)
         for result in open_results(folder / "out"):
             report_bias(result)
 

@@ -26,7 +26,7 @@ class ShiftedRandoms(TabulatedRandoms):
 
     # Of DE and EE, for two halves; and half a count to read the shifted randoms and spread them.
     cost = 2 * (2 * DIFFERENCE_POINTS + DIFFERENCE_POINTS**2) + 0.5
-    equivalent_m = 6.0  # as benchmarks/randoms/shifted_randoms.py measures it
+    equivalent_m = 5.5  # as benchmarks/randoms/shifted_randoms.py measures it
     has_offset = True
 
     def count(self, mock: Mock) -> dict[str, Count]:
