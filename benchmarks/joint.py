@@ -178,8 +178,9 @@ def timing(count: int, bins: int) -> Callable[[argparse.Namespace], None]:
         print(
             f"{len(mean)} elements in {count} blocks, with the checks: {seconds:.0f} CPU s, which "
             f"is {seconds / apart:.1f} times the blocks' own fits; {peak:.2f} GB so far; "
-            f"{result.check().verdict.status}. Independent blocks are correlated by {spurious:.2f}, "
-            f"and one direction has {eigvalsh(truth, matrix)[-1]:.1f} times the fitted variance",
+            f"{result.check().verdict.status}. Independent blocks are correlated by "
+            f"{spurious:.2f}, and one direction has {eigvalsh(truth, matrix)[-1]:.1f} times the "
+            "fitted variance",
             flush=True,
         )
 

@@ -62,7 +62,7 @@ def campaign(folder, monkeypatch):
 
 @pytest.fixture(scope="module")
 def reference(folder):
-    """(3, mocks, elements): against two other sets of shifted randoms, and against unshifted ones."""
+    """(3, mocks, elements): against two other sets of shifted randoms, and unshifted ones."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         campaign = make_campaign(SHIFTED)
@@ -178,7 +178,7 @@ def test_too_few_shifted_randoms_and_unshifted_ones_get_a_warning(scratch):
 
 @pytest.mark.slow
 def test_two_tracers_with_shifts_of_their_own_and_bits_agree_with_counted_randoms(scratch):
-    """The second is moved outwards, so the cross correlation's pairs are not their own mirror image."""
+    """The second moves along the line of sight, so that the order of a pair's points matters."""
     random, mocks = np.random.default_rng(0), 30
     save("randoms.npy", randoms := survey(30, 1000))
     for number, (tracer, mock) in enumerate(product("ab", range(mocks))):

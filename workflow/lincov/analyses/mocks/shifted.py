@@ -32,8 +32,9 @@ class ShiftedRandoms(TabulatedRandoms):
     def count(self, mock: Mock) -> dict[str, Count]:
         subsurvey, counter, table = self.subsurvey, mock.counter, self._table(mock)[0]
         galaxies = [as_against_randoms(data, subsurvey.rules.bitwise) for data in mock.data]
-        dr, changes = self._look_up(mock), counter.rank_group.everyone(lambda: self._changes(mock))
-        er, indexed = list(map(table.against, changes)), [[*map(counter.index, c)] for c in changes]
+        changes = counter.rank_group.everyone(lambda: self._changes(mock))
+        dr, er = self._look_up(mock), list(map(table.against, changes))
+        indexed = [list(map(counter.index, of_tracer)) for of_tracer in changes]
 
         def reverse(pairs: Floats) -> Floats:
             return pairs[..., ::-1] if subsurvey.binning.signed else pairs
@@ -66,10 +67,8 @@ class ShiftedRandoms(TabulatedRandoms):
         """E, for each tracer and half. A row of two tracers' shifted randoms goes to one half."""
         from lincov.tabulated.shifted import differences
 
-        streams, layout = (
-            partial(stream, self.subsurvey.settings.seed, mock.number),
-            self._table(mock)[0].layout,
-        )
+        layout = self._table(mock)[0].layout
+        streams = partial(stream, self.subsurvey.settings.seed, mock.number)
         dealing = partial(streams, Role.SHIFTED)
         return [
             differences(layout, pool, dealing, streams(Role.DIFFERENCE, 0, tracer))
