@@ -184,12 +184,12 @@ SABOTAGE = """
 import os
 if os.environ.get("PMI_RANK") == "1":
     from lincov.counting.pairs import PairCounter
-    count = PairCounter.count
+    count = PairCounter.count_with_separations
     def broken(self, one, *others, **options):
         if one.size > 2:
             raise MemoryError("on one rank")
         return count(self, one, *others, **options)
-    PairCounter.count = broken
+    PairCounter.count_with_separations = broken
 """
 
 
