@@ -74,8 +74,8 @@ def _prospects(
     subsurvey, drawn = method.subsurvey, sketch(method.subsurvey, bins, amplitude)
     m, ma, size = subsurvey.randoms.m, subsurvey.randoms.ma, subsurvey.vector_length(bins)
     with_lc = sum(map(SmallRandoms(subsurvey, method.lc_fraction).is_wanted, range(mocks)))
-    worth = infinite_kind(subsurvey).equivalent_m
-    table_noise = drawn.b / worth if math.isfinite(worth) else None
+    table_m = infinite_kind(subsurvey).equivalent_m
+    table_noise = drawn.b / table_m if math.isfinite(table_m) else None
     estimates = {
         "lc": LinearConstruction(drawn.a, drawn.b, ma, mocks),
         "infinite": InfiniteConstruction(drawn.a, drawn.b, ma, mocks, with_lc, table_noise),

@@ -67,12 +67,7 @@ def lay_out(
     if margin:
         outline.positions[:] += stream(_OF_MARGIN).uniform(-margin, margin, (len(outline), 3))
     lattice = lattice_around(outline.positions, NODES_A_GALAXY * galaxies)
-    return _on_lattice(lattice, partition, galaxies, reach)
 
-
-def _on_lattice(
-    lattice: Lattice, partition: RandomParts, galaxies: float, reach: float
-) -> TablePlan:
     # A block sorts all randoms within reach of it, so it should be wider than that reach.
     size = np.clip(max((2 * reach / lattice.spacing) ** 3, len(lattice) / _BLOCKS), *BLOCK_NODES)
     lattice, walls = in_blocks(lattice, int(size))
