@@ -8,7 +8,7 @@ import lincov
 from gaussian import K_EDGES, draw, power_in_a_box
 from lincov import Block, LincovError, join
 from lincov.covariance.fitted.residual import equivalent_mocks
-from lincov.mocks.spectrum import enclosed_bessel
+from lincov.mocks.bessel import enclosed_bessel
 
 MEAN, MATRIX, MODES = power_in_a_box()
 

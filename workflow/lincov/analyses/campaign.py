@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from lincov.measuring.mock_counter import MockCounter
 
 # Raise this when the same counts come to give other results, so that they are built again.
-RESULTS_REVISION = 11
+RESULTS_REVISION = 12
 
 
 @dataclass(frozen=True, eq=False)

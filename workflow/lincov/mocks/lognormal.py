@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.errors import LincovError
-from lincov.mocks.spectrum import Spectrum, enclosed_bessel
+from lincov.mocks.bessel import bin_means
+from lincov.mocks.spectrum import Spectrum
 from lincov.survey.catalog import Catalog, Floats
 from lincov.survey.geometry import Geometry, Triple
 from lincov.survey.redshift_space import shift_radially
@@ -34,12 +35,11 @@ class Clustering:
     def multipole(self, ell: int, s_edges: Floats) -> Floats:
         """xi_ell in linear theory (Kaiser 1987), averaged over the volume of each bin."""
         b, f = self.bias, self.growth_rate
-        factors = {0: b * b + 2 * b * f / 3 + f * f / 5, 2: -4 * b * f / 3 - 4 * f * f / 7}
+        factors = {0: b * b + 2 * b * f / 3 + f * f / 5, 2: 4 * b * f / 3 + 4 * f * f / 7}
         factor = (factors | {4: 8 * f * f / 35}).get(ell, 0.0)
         k = np.arange(2.5e-4, 4 / max(self.smoothing, 0.5), 5e-4)
-        shells = np.diff(enclosed_bessel(ell, np.outer(s_edges, k)), axis=0)
-        means = 3 * shells / np.outer(np.diff(s_edges**3), k**3)
-        return factor * means @ (5e-4 * k**2 * self.matter(k) / (2 * np.pi**2))
+        modes = 5e-4 * k**2 / (2 * np.pi**2)
+        return factor * bin_means(ell, s_edges, k) @ (modes * self.matter(k))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Linear matter power spectra at z = 0, and the kernel that takes one to bins of separation."""
+"""Linear matter power spectra at z = 0."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -86,24 +86,3 @@ def _transfer(k: Floats, cosmology: Cosmology) -> Floats:
     envelope = pressureless(1, 1) / (1 + (phase / 5.2) ** 2)
     envelope += alpha / (1 + (beta / phase) ** 3) * np.exp(-((k / silk) ** 1.4))
     return share * envelope * np.sinc(shifted / np.pi) + (1 - share) * cold
-
-
-def enclosed_bessel(order: int, x: Floats) -> Floats:
-    """The integral of t^2 j_order(t), a spherical Bessel function, from 0 to each x.
-
-    Its difference between the edges of a bin, at x = k s, gives the bin's mean of j_order(k s).
-
-    >>> x = np.array([0.1, 2, 30])
-    >>> np.allclose(enclosed_bessel(0, x), np.sin(x) - x * np.cos(x))
-    True
-    """
-    from scipy import special
-    from scipy.interpolate import CubicSpline
-
-    fine = np.linspace(0, x.max(), int(12 * x.max()) + 100)
-    spline = CubicSpline(fine, fine**2 * special.spherical_jn(order, fine)).antiderivative()
-    # The spline's own error would swamp the first terms of the series.
-    series = (
-        x ** (order + 3) / (order + 3) * (1 - x**2 * (order + 3) / (order + 5) / (4 * order + 6))
-    )
-    return np.where(x < 0.5, series / special.factorial2(2 * order + 1), spline(x))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from lincov.estimators.landy_szalay import Floats
+from lincov.mocks.bessel import bin_means
 from lincov.mocks.spectrum import built_in_spectrum
 from lincov.survey.cosmology import Cosmology
 
@@ -43,28 +44,8 @@ class Templates:
 
     @cached_property
     def _radial(self) -> Floats:
-        """(ells, separations, k): i^l j_l(k s) in the mean over a bin.
-
-        mocks/spectrum.py has a finer integral. It would change the templates by 1e-4, so that
-        stored epochs would no longer be those of a fresh run.
-        """
-        from scipy.integrate import cumulative_trapezoid
-        from scipy.interpolate import CubicSpline
-        from scipy.special import spherical_jn
-
-        x = np.arange(0, np.clip(_K[-1] * self.s_edges[-1], 10, 3000), 0.05)
-        walls = self.s_edges[:, None] * _K
-        # Where k s is small, the table is too coarse and the bin's rms separation will do.
-        middles = np.sqrt(3 / 5 * np.diff(walls**5, axis=0) / np.diff(walls**3, axis=0))
-        means = []
-        for ell in _ELLS:
-            running = cumulative_trapezoid(x**2 * spherical_jn(ell, x), x, initial=0)
-            enclosed = CubicSpline(x, running)(np.minimum(walls, x[-1]))
-            mean = 3 * np.diff(enclosed, axis=0) / np.diff(walls**3, axis=0)
-            small = walls[1:] < 1
-            mean[small] = spherical_jn(ell, middles[small])
-            means.append((-1) ** (ell // 2) * mean)
-        return np.array(means)
+        """(ells, separations, k): i^l j_l(k s) in the mean over a bin."""
+        return np.array([bin_means(ell, self.s_edges, _K) for ell in _ELLS])
 
     @cached_property
     def _angular(self) -> Floats:

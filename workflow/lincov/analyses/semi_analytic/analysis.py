@@ -21,7 +21,9 @@ if TYPE_CHECKING:
     from lincov.analyses.semi_analytic.combination import Combination
     from lincov.analyses.semi_analytic.fit import SurveyFit
 
-_SMOOTHING_VERSION = 1  # raise this when the same counts come to give another input xi
+# Raise this when the same counts come to give an input xi that differs by over 0.1% of its
+# amplitude. Less is lost in the noise of the integrals, and not worth their time.
+_SMOOTHING_VERSION = 1
 
 
 class SemiAnalyticAnalysis(SurveyAnalysis):

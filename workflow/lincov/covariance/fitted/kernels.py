@@ -12,7 +12,7 @@ from scipy import special
 from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.parameters import tents
 from lincov.covariance.sample import Matrix
-from lincov.mocks.spectrum import enclosed_bessel
+from lincov.mocks.bessel import bin_means, enclosed_bessel
 
 _REACH = 10  # the largest k times the narrowest bin. Beyond it only shot noise is left.
 _BANDS_AN_E_FOLD = 2.5
@@ -47,18 +47,18 @@ class Kernels:
 
     def to_waves(self, layout: VectorLayout, power: VectorLayout) -> Matrix:
         """(orders, bins of xi or wp, bins of k): the mean response to the waves in each."""
-        if layout.dimensions == 2:
-            shells, shares = _cylinders(layout, power.orders)
         count = 2 + int(np.diff(power.edges).max() * layout.edges[-1])
         x, weights = np.polynomial.legendre.leggauss(count)
         k = power.edges[:-1, None] + np.diff(power.edges)[:, None] * (1 + x) / 2
         weights = weights * k**2 / (k**2 @ weights)[:, None]
-        edges, found = layout.edges if layout.dimensions == 3 else shells, []
-        for order in layout.orders if layout.dimensions == 3 else power.orders:
-            enclosed = enclosed_bessel(order, edges[:, None, None] * k) / k**3
-            means = np.diff(np.sum(enclosed * weights, axis=2), axis=0)
-            found.append((-1) ** (order // 2) * 3 * means / np.diff(edges**3)[:, None])
-        return np.array(found) if layout.dimensions == 3 else shares @ np.array(found)
+
+        def responses(edges: Matrix, orders: tuple[int, ...]) -> Matrix:
+            return np.array([np.sum(bin_means(n, edges, k) * weights, axis=2) for n in orders])
+
+        if layout.dimensions == 3:
+            return responses(layout.edges, layout.orders)
+        shells, shares = _cylinders(layout, power.orders)
+        return shares @ responses(shells, power.orders)
 
     def between(self, one: VectorLayout, other: VectorLayout) -> Kernel:
         """wp beside xi takes the orders of xi. For equal bins, only a <= b is there."""

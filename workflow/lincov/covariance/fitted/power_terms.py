@@ -5,13 +5,12 @@ from numpy.polynomial import legendre
 
 from lincov.covariance.fitted.block import BlockModel, Sides
 from lincov.covariance.fitted.kernels import Kernels
-from lincov.covariance.fitted.layout import VectorLayout
 from lincov.covariance.fitted.parameters import Values
 from lincov.covariance.fitted.power import PowerBlock
 from lincov.covariance.fitted.spectra import MU_WEIGHTS, polynomials
 from lincov.covariance.fitted.xi_terms import in_bins_of_mu, overlaps, projected
 from lincov.covariance.sample import Matrix
-from lincov.mocks.spectrum import enclosed_bessel
+from lincov.mocks.bessel import bin_means
 
 _REACH, _MOST_STEPS = 3000, 3000  # of s, in Mpc/h
 _MU, _WEIGHTS = (values[24:] for values in legendre.leggauss(48))  # a thin shell needs so many
@@ -32,7 +31,7 @@ class PowerTerms:
         self._s = step * (0.5 + np.arange(min(_REACH // step + 1, _MOST_STEPS)))
         self._measure = 2 / np.pi * self._s**2 * step
         self._bessels = [
-            np.array([_bin_means(layout, order, self._s) for order in self._orders])
+            np.array([bin_means(order, layout.edges, self._s) for order in self._orders])
             for layout in layouts
         ]
         common = overlaps(*(layout.edges**3 for layout in layouts)) / 3
@@ -69,12 +68,6 @@ class PowerTerms:
         found = (self._bessels[0][:, None] * weights[:, :, None]) @ self._bessels[1].swapaxes(1, 2)
         found += np.multiply.outer(ends, self._of_a_box)
         return np.ascontiguousarray(found.transpose(2, 0, 3, 1))
-
-
-def _bin_means(layout: VectorLayout, order: int, s: Matrix) -> Matrix:
-    """Of i^l j_l(k s), as (bins of k, s)."""
-    enclosed = enclosed_bessel(order, np.outer(layout.edges, s)) / s**3
-    return (-1) ** (order // 2) * np.diff(enclosed, axis=0) / layout.volumes[:, None]
 
 
 class PowerWithXi:
