@@ -36,7 +36,7 @@ def main() -> None:
     )
     for result in results.main:
         a, b = result.covariance("A"), result.covariance("B")
-        sample, lc, infinite = compare_methods(a, b, np.diag(a + b / 50), analysis.how, timing)
+        sample, lc, infinite = compare_methods(a, b, np.diag(a + b / 50), analysis.method, timing)
         print(f"Bins of {result.rebin} Mpc/h")
         for row in (sample, lc, infinite):
             print(

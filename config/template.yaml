@@ -4,7 +4,7 @@
 # Lengths are Mpc/h. Paths are relative to the working directory.
 output: results
 seed: 1
-method: infinite              # exact randoms. With files of randoms: lc, for linear construction
+method: infinite              # infinite randoms. With files of randoms: lc, for linear construction
 
 mocks:
   source: poisson             # or lognormal, or files as below

@@ -120,7 +120,7 @@ def analysis_of(campaign, kind):
 
 
 def method_of(campaign):
-    return analysis_of(campaign, MocksAnalysis).how
+    return analysis_of(campaign, MocksAnalysis).method
 
 
 def built_mocks(campaign):

@@ -72,8 +72,8 @@ def undrawn(monkeypatch):
         ]
 
     monkeypatch.setattr(Campaign, "chapters", without_figures)
-    for name in ("plot_single", "plot_plane"):
-        monkeypatch.setattr(f"lincov.report.single_figure.{name}", lambda *_: None)
+    for name in ("plot_xi", "plot_plane"):
+        monkeypatch.setattr(f"lincov.report.xi_figures.{name}", lambda *_: None)
 
 
 @pytest.fixture

@@ -13,10 +13,10 @@ from campaigns import SURVEY, counted, printed, settings, write
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.running.batch import JobLayout
-from lincov.running.due import Due
 from lincov.running.maker import Maker
 from lincov.running.maker_job import run_maker
 from lincov.running.runs import Run
+from lincov.running.schedule import Schedule
 from lincov.running.waiting import require_whole
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -31,8 +31,8 @@ MADE = settings(
 )
 
 
-def due(given):
-    return Due(make_campaign(given), False, 2, lambda: False)
+def schedule(given):
+    return Schedule(make_campaign(given), False, 2, lambda: False)
 
 
 def files():
@@ -120,32 +120,32 @@ def test_one_call_makes_the_regions_and_the_shifted_randoms():
         mocks={"source": "files", "path": "g{id}{region}", "count": 4, "make": "true"},
         randoms={"shifted": "s{id}{region}", "path": "r{region}"},
     )
-    assert due(given).maker.paths(2) == ["g2N", "g2S", "s2N", "s2S"]
+    assert schedule(given).maker.paths(2) == ["g2N", "g2S", "s2N", "s2S"]
     with pytest.raises(LincovError, match="rN: No such file"):
-        assert due(given).absent
+        assert schedule(given).absent
 
 
 @pytest.mark.parametrize(
     ("cluster", "most"), [({}, 15), ({"mocks_on_disk": 7}, 6), ({"batch_size": 2}, 6)]
 )
 def test_a_maker_waits_for_an_earlier_batch_to_leave_the_disk(cluster, most):
-    work = due(settings(MADE, cluster=cluster))
+    work = schedule(settings(MADE, cluster=cluster))
     assert sum(gone is None for gone in work.to_make.values()) == most
     assert work.to_make[most] == work.of_mocks[0].name
     assert f"at most {most} on disk" in work.in_words()[1]
-    assert set(due(settings(MADE, mocks__keep=True)).to_make.values()) == {None}
+    assert set(schedule(settings(MADE, mocks__keep=True)).to_make.values()) == {None}
 
 
 def test_the_plan_times_two_mocks_that_the_run_then_takes_and_a_change_names_those_that_are_gone():
     ahead = json.loads(printed("plan", write(MADE), "--json"))
     assert (ahead["making"]["mocks"], ahead["unusable_mocks"]) == (28, {})
     assert ahead["making"]["core_hours"] > 0
-    assert list(due(MADE).to_make) == list(range(2, 30))
+    assert list(schedule(MADE).to_make) == list(range(2, 30))
     counted(two := settings(MADE, mocks__count=2)).scan_store(verify=True)
     for mock in range(2):
-        due(two).maker.made.delete(mock)
-    assert (due(two).to_make, due(two).backlog.warnings()) == ({}, [])
-    said = due(settings(MADE, seed=9, mocks__make="other")).in_words()
+        schedule(two).maker.made.delete(mock)
+    assert (schedule(two).to_make, schedule(two).backlog.warnings()) == ({}, [])
+    said = schedule(settings(MADE, seed=9, mocks__make="other")).in_words()
     assert "mocks 0, 1 must be made again" in said[2]
     assert "earlier mocks were made by" in said[3]
 

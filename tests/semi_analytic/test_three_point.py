@@ -27,7 +27,7 @@ def epochs(pool, shapes, mean_h, reach, anchors, count):
     kernels = pool.leg_kernel(shapes.ruler.edges[0], reach / 2, reach), pool.cloud_kernel()
     for epoch in range(count):
         random = np.random.default_rng(epoch)
-        space = pool.dealt(3, random)
+        space = pool.coloured(3, random)
 
         def sample(chosen, seed, space=space):
             return sample_three_point(space, (shapes, basis), kernels, mean_h, chosen, seed)

@@ -30,7 +30,7 @@ def epochs(pool, basis, reach, anchors, count):
     kernels = pool.leg_kernel(*basis.ruler.edges[[0, -2]], reach), pool.cloud_kernel()
     for epoch in range(count):
         random = np.random.default_rng(epoch)
-        space = pool.dealt(2, random)
+        space = pool.coloured(2, random)
 
         def sample(chosen, seed, space=space):
             return sample_two_point(space, basis, kernels, chosen, seed)

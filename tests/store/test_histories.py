@@ -205,7 +205,9 @@ def finer(keys):
 
 def missing(keys):
     in_stores = make_campaign(keys).scan_store(verify=False).values()
-    return {kind for in_store in in_stores for kind, mocks in in_store.due.items() if mocks}
+    return {
+        kind for in_store in in_stores for kind, mocks in in_store.files_lacking.items() if mocks
+    }
 
 
 @pytest.mark.parametrize("name", [name for name in CAMPAIGNS if name != "tables"])

@@ -21,8 +21,8 @@ _METHODS = {
     "sample": "as the sample covariance of {mocks} mock catalogues",
     "lc": f"from {{mocks}} mock catalogues by linear construction ({_LC})",
     "infinite": (
-        "from {mocks} mock catalogues measured against exact random pair counts, with the noise of "
-        f"a finite random catalogue added as in linear construction ({_LC})"
+        "from {mocks} mock catalogues measured against infinite randoms, with the noise of a "
+        f"finite random catalogue added as in linear construction ({_LC})"
     ),
     "fitted": _FITTED,
     "calibrated": (

@@ -10,7 +10,7 @@ from lincov.errors import LincovError
 from lincov.exchange.export import Export
 from lincov.measuring.kind import CountKind
 from lincov.measuring.rank_group import RankGroup
-from lincov.measuring.single import XiCounts
+from lincov.measuring.xi_counts import XiCounts
 from lincov.report.section import Section
 from lincov.results.results import Results
 from lincov.settings.places import BinAndRegion
@@ -82,7 +82,9 @@ class Analysis(ABC):
     def across(cls, parts: Sequence[Self]) -> Sequence["Analysis"]:
         """Further analyses that join those of a campaign's subsurveys. They count nothing."""
         key = "regions" if parts[0].place.region else "redshift_bins"
-        raise LincovError(f"{key}: {parts[0].method} takes one region and bin. Run each by itself.")
+        raise LincovError(
+            f"{key}: {parts[0].method_name} takes one region and bin. Run each by itself."
+        )
 
     @abstractmethod
     def results(self, in_stores: AllStoredCounts) -> Results:
@@ -97,7 +99,7 @@ class Analysis(ABC):
         return self.subsurvey.place
 
     @property
-    def method(self) -> str:
+    def method_name(self) -> str:
         """For messages."""
         return self.name
 
@@ -109,7 +111,9 @@ class Analysis(ABC):
         return []
 
     def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
-        raise LincovError(f"The matrices of {self.method} are in covariance.h5, and not exported.")
+        raise LincovError(
+            f"The matrices of {self.method_name} are in covariance.h5, and not exported."
+        )
 
     def counts(self, in_stores: AllStoredCounts) -> Iterator[tuple[str, XiCounts]]:
         """Each stored measurement of xi, with a name for its file."""

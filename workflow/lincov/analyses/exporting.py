@@ -72,7 +72,7 @@ def export_covariance(
         raise LincovError(f"--tracers: give each tracer its own name. This campaign has {tracers}.")
     in_stores = campaign.scan_store(verify=True)
     # The joint vector of the redshift bins has only the mocks' estimates.
-    able = [p for p in places if any(a.method == request.estimate for a in campaign.at(p))]
+    able = [p for p in places if any(a.method_name == request.estimate for a in campaign.at(p))]
     ready, lines, left_out = list[tuple[Path, Export]](), list[str](), list[str]()
     for place in able or places:
         try:
@@ -135,7 +135,7 @@ def _export_at(
 ) -> Export:
     analyses = campaign.at(place)
     judges = [analysis for analysis in analyses if request.statistic in analysis.exports]
-    named = [analysis for analysis in analyses if analysis.method == request.estimate]
+    named = [analysis for analysis in analyses if analysis.method_name == request.estimate]
     analysis = named[0] if named and not judges else analyses[0]
     export = analysis.export(request, in_stores)
     others = dict.fromkeys(n for other in analyses if other not in judges for n in other.exports)
@@ -154,7 +154,7 @@ def _export_at(
         export,
         result=result,
         source=f"{place.title}: {export.source}" if place.names else export.source,
-        notes=[*export.notes, *_doubts(campaign, [analysis, *judges][-1]), *hints],
+        notes=[*export.notes, *_verdict_warnings(campaign, [analysis, *judges][-1]), *hints],
     )
 
 
@@ -289,7 +289,7 @@ def _places(campaign: Campaign, request: Request) -> list[BinAndRegion]:
     return places
 
 
-def _doubts(campaign: Campaign, analysis: Analysis) -> list[str]:
+def _verdict_warnings(campaign: Campaign, analysis: Analysis) -> list[str]:
     if not results_are_reported(campaign.output):
         return []
     record, place = read_json(campaign.output / VALIDATION), vars(analysis.place)
@@ -314,11 +314,11 @@ def export_counts(campaign: Campaign, request: Request, folder: Path) -> int:
     for place in places:
         analysis = campaign.at(place)[0]
         target = folder / str(place.redshift_bin) if len(places) > 1 else folder
-        for number, (name, single) in enumerate(analysis.counts(in_stores)):
+        for number, (name, xi_counts) in enumerate(analysis.counts(in_stores)):
             if number == 0:
                 remove_files(target, r"mock_\d{6,}_(randoms_[12]|full|exact)(_tracers\d\d)?\.npy")
             write_pycorr(
-                target / f"{name}.npy", single, analysis.subsurvey.los, analysis.subsurvey.box
+                target / f"{name}.npy", xi_counts, analysis.subsurvey.los, analysis.subsurvey.box
             )
             written += 1
     if not written:

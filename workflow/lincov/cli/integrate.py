@@ -29,7 +29,7 @@ def main(options: Namespace) -> None:
     if options.los and binning.mode == "s":
         print("Warning: --los has no effect with --mode s.")
     for cosmology in cosmologies:
-        single = integrated(histograms, cosmology, binning, los)
+        xi_counts = integrated(histograms, cosmology, binning, los)
         if cosmology is cosmologies[0]:
             print("Results:")
         name = f"omega_m_{cosmology.omega_m:g}"
@@ -40,7 +40,7 @@ def main(options: Namespace) -> None:
         notes = [f"{options.estimator}, from {path}, {title}, line of sight {los}"]
         shown = title if options.plot else None
         paths = write_measurement(
-            folder, vars(options), single, statistic, (los, None), notes, shown
+            folder, vars(options), xi_counts, statistic, (los, None), notes, shown
         )
         print(*(f"  {path}" for path in paths), sep="\n")
 

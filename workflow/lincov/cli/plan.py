@@ -12,10 +12,13 @@ from rich.table import Table
 
 from lincov.analyses.campaign import load_campaign
 from lincov.analyses.mocks.choice import TITLES
+from lincov.counting.binning import AXIS_NAMES
 from lincov.counting.cores import usable_cores
 from lincov.covariance.fitted.fit import FEWEST_MOCKS
 from lincov.planning.forecast import Forecast, forecast
 from lincov.planning.outlook import LIKELY, Prospect, RebinningOutlook
+from lincov.report.wording import edges_in_words, listed
+from lincov.results.components import UNITS
 from lincov.results.fitting import NAME as FITTED
 from lincov.running.layout import choose_layout
 from lincov.sources.absent import how_to_go_without, in_words
@@ -70,7 +73,7 @@ def main(options: Namespace) -> None:
         ("Infinite randoms alone", ahead.infinite),
         (f"Sample covariance alone, M = {subsurvey.randoms.m:g}", ahead.sample),
         (
-            f"This campaign: {lead.method}, and {len(subsurvey.full_mocks):,} at full M"
+            f"This campaign: {lead.method_name}, and {len(subsurvey.full_mocks):,} at full M"
             + "".join(f", with {name}" for name in further),
             ahead.campaign,
         ),
@@ -87,10 +90,8 @@ def main(options: Namespace) -> None:
         return
     if ahead.methods:
         accuracy = subsurvey.settings.analysis.accuracy
-        factor = subsurvey.rebinnings[0].factor
-        print(
-            f"\nFor an error of {100 * accuracy:g}% in an element of rebin_{factor}, in core-hours:"
-        )
+        bins = _bins_in_words(subsurvey, subsurvey.rebinnings[0].factor)
+        print(f"\nCore-hours for an error of {100 * accuracy:g}% in an element, in {bins}:")
         table = _table("Mocks", "Counting", "Making the mocks", "In all")
         for row in ahead.methods:
             table.add_row(
@@ -114,7 +115,7 @@ def _say_outlooks(subsurvey: Subsurvey, ahead: Forecast) -> None:
     )
     table = _table("Method", "Inverts", "Worth", "Error", "Fitted: worth", "Error")
     for outlook in ahead.outlooks:
-        label = f"rebin_{outlook.rebin} ({outlook.elements:,})"
+        label = f"{_bins_in_words(subsurvey, outlook.rebin)} ({outlook.elements:,})"
         fits = {one.method: one for one in outlook.prospects if one.estimate == FITTED}
         for prospect in outlook.prospects:
             if prospect.estimate != FITTED:
@@ -129,7 +130,12 @@ def _say_outlooks(subsurvey: Subsurvey, ahead: Forecast) -> None:
     if not ahead.clustered and any(one.method == "lc" for one in ahead.outlooks[0].prospects):
         print("These figures are for unclustered points. LC does better on clustered ones.")
     for text, group in groupby(ahead.outlooks, key=partial(_advice, subsurvey)):
-        print(f"{', '.join(f'rebin_{outlook.rebin}' for outlook in group)}: {text}")
+        print(f"In {listed([_bins_in_words(subsurvey, one.rebin) for one in group])}: {text}")
+
+
+def _bins_in_words(subsurvey: Subsurvey, factor: int) -> str:
+    (bins,) = subsurvey.rebinned(factor).rebinnings
+    return edges_in_words(bins.edges, UNITS[AXIS_NAMES[subsurvey.binning.mode][0]])
 
 
 def _inverts(prospect: Prospect) -> str:

@@ -13,8 +13,8 @@ from lincov.running import snakemake_flags as flags
 from lincov.running.backlog import BYTES_BEFORE_JOBS, Backlog, finished
 from lincov.running.dispatch import COMMAND_LINE
 from lincov.running.display.terminal import say
-from lincov.running.due import Due
 from lincov.running.runs import Run
+from lincov.running.schedule import Schedule
 from lincov.running.snakemake_call import Listener, call_snakemake
 from lincov.running.supervisor import LEFT_OUTDATED
 from lincov.settings.bundled import ROOT
@@ -53,7 +53,7 @@ def main(options: Namespace) -> int:
         where = f" Its log is {listener.log}." if listener.log else ""
         say(f"error: Snakemake stopped: {'. '.join(listener.errors)}.{where}")
     if code == 0 and given.dryrun:
-        _say_cost(Due(campaign, False, len(usable_cores()), lambda: on_slurm))
+        _say_cost(Schedule(campaign, False, len(usable_cores()), lambda: on_slurm))
     elif code == 0 and not looking and Run.latest(campaign.output) == last:  # no run has begun
         if backlog := finished(campaign, with_report=False):
             _repeat_verdict(backlog)
@@ -68,8 +68,10 @@ def _repeat_verdict(backlog: Backlog) -> None:
         say(warning)
 
 
-def _say_cost(due: Due) -> None:
-    for line in [*due.in_words(), due.cost_in_words()] if due.backlog.anything else ():
+def _say_cost(schedule: Schedule) -> None:
+    for line in (
+        [*schedule.in_words(), schedule.cost_in_words()] if schedule.backlog.anything else ()
+    ):
         say(line)
 
 

@@ -67,8 +67,8 @@ def _work(words: Namespace, rank_group: RankGroup) -> None:
     counted = count_xi(options, binning, rank_group, say)
     if rank_group.rank:
         return
-    single, counter, extras = counted.single, counted.counter, []
-    notes.append(f"{options.estimator}, {single.description}, line of sight {counter.los}")
+    xi_counts, counter, extras = counted.xi_counts, counted.counter, []
+    notes.append(f"{options.estimator}, {xi_counts.description}, line of sight {counter.los}")
     print(f"{notes[-1]}; counted in {counted.seconds:.2f} s")
     say(counted.jackknife.notes() if counted.jackknife else [])
     clear_folder(folder, keep_histograms=counted.histograms is not None)
@@ -79,7 +79,7 @@ def _work(words: Namespace, rank_group: RankGroup) -> None:
     if theory:
         try:
             predicted, lines = apply_theory(
-                options, single, counted.tracer, counter, statistic, folder
+                options, xi_counts, counted.tracer, counter, statistic, folder
             )
         except LincovError as error:  # the counts are still worth writing
             say([f"Warning: there is no theory of the randoms, and no bias is subtracted: {error}"])
@@ -92,6 +92,6 @@ def _work(words: Namespace, rank_group: RankGroup) -> None:
     title = " x ".join(path.name for path in (words.data, words.data2) if path)
     recorded, frame = vars(words) | {"seed": options.subsets_seed}, (counter.los, counter.box)
     paths = write_measurement(
-        folder, recorded, single, statistic, frame, notes, title, bias, counted.jackknife
+        folder, recorded, xi_counts, statistic, frame, notes, title, bias, counted.jackknife
     )
     print("Results:", *(f"  {path}" for path in paths + extras), sep="\n")

@@ -1,4 +1,4 @@
-"""Count the pairs of a run of leaves: gather blocks, sweep, and settle the doubts in float64."""
+"""Count the pairs of a run of leaves: gather blocks, sweep, and bin unsure pairs in float64."""
 
 import math
 from functools import cache
@@ -51,7 +51,7 @@ class Scratch(NamedTuple):
     block_tags: NDArray[np.uint32]  # the TAG row: places in the tree
     near: NDArray[np.float32]  # (ROWS, ROW): the pairs of one point
     masks: NDArray[np.uint16]  # (2, ROW): the lanes that pack_near and tally_outer kept
-    doubts: NDArray[np.uint32]
+    unsure_pairs: NDArray[np.uint32]
     histogram: Histogram
     fences: NDArray[np.float32]
     tallies: NDArray[np.int64]
@@ -70,7 +70,7 @@ def make_scratch(shape: tuple[int, ...], trees: int, sums: int) -> Scratch:
         block_tags=block[TAG].view(np.uint32),
         near=near,
         masks=np.zeros((2, ROW), np.uint16),
-        doubts=np.empty(LEAF_SIZE * ROW, np.uint32),
+        unsure_pairs=np.empty(LEAF_SIZE * ROW, np.uint32),
         histogram=histogram,
         fences=np.zeros((2, OUTER_BINS + 1), np.float32),
         tallies=np.zeros(OUTER_BINS, np.int64),
@@ -105,7 +105,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
         own_rows, near, tags = scratch.leaf, scratch.near, scratch.block_tags
         block, histogram = scratch.block, scratch.histogram
         near_masks, outer_masks = scratch.masks[0], scratch.masks[1]
-        fences, tallies, doubts = scratch.fences, scratch.tallies, scratch.doubts
+        fences, tallies, unsure_pairs = scratch.fences, scratch.tallies, scratch.unsure_pairs
         for turn in range(len(roots) * len(leaves)):
             place, leaf = turn // len(leaves), leaves[turn % len(leaves)]
             root, sure, settled = roots[place], scratch.sure[place], scratch.settled[place]
@@ -144,7 +144,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
                         load_points(plan, factors, two, image, tags, size)
                     if outer:
                         fence_edges(plan.edges1, f, fences)
-                    doubted = 0
+                    unsure_count = 0
                     for i in range(gathered):
                         out = histogram.weights
                         if separations:
@@ -162,8 +162,8 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             pairs = tally_outer(fences, near, pairs, outer_masks, tallies)
                             if not pairs:
                                 continue
-                        earlier = doubted
-                        doubted = sweep(
+                        earlier = unsure_count
+                        unsure_count = sweep(
                             name,
                             f,
                             (plan.ruler1, plan.ruler2),
@@ -175,16 +175,16 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             one.weights[first + i] if product or pairwise else 1.0,
                             histogram,
                             sure,
-                            doubts,
+                            unsure_pairs,
                             earlier,
                         )
-                        if unweighted and doubted > earlier:
+                        if unweighted and unsure_count > earlier:
                             if outer:
-                                undo_packing(outer_masks, 0, doubts, earlier, doubted)
-                            undo_packing(near_masks, skipped, doubts, earlier, doubted)
+                                undo_packing(outer_masks, 0, unsure_pairs, earlier, unsure_count)
+                            undo_packing(near_masks, skipped, unsure_pairs, earlier, unsure_count)
                     if outer:
                         spill_tallies(tallies, len(plan.edges1) - 1, sure)
-                    if doubted:
+                    if unsure_count:
                         _settle(
                             plan,
                             factors,
@@ -194,7 +194,7 @@ def compiled_kernel(variant: Variant) -> Compiled:
                             image,
                             pairing,
                             scratch,
-                            doubted,
+                            unsure_count,
                             settled,
                         )
                     triangle = False
@@ -217,8 +217,8 @@ def _settle(
     size: int,
     settled: NDArray[np.float64],
 ) -> None:
-    for doubt in range(size):
-        entry = np.int64(scratch.doubts[doubt])
+    for pair in range(size):
+        entry = np.int64(scratch.unsure_pairs[pair])
         i, j = first + (entry >> 16), np.int64(scratch.block_tags[entry & 0xFFFF])
         # A point's pair with itself lies on the edge at 0, so it always comes here.
         if pairing != WHOLE or i != j:

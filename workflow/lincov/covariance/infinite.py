@@ -59,7 +59,7 @@ class InfiniteConstruction(Estimate):
 def infinite_construction(
     xi: ArrayLike, xi1: ArrayLike, xi2: ArrayLike, ma: float = 1
 ) -> InfiniteConstruction:
-    """The covariance of xi for any number of randoms, from mocks measured with exact ones.
+    """The covariance of xi for any number of randoms, from mocks measured with infinite ones.
 
     A is the sample covariance of ``xi``, and B is ma / 2 times that of xi1 - xi2.
 

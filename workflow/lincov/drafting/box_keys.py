@@ -59,7 +59,7 @@ def put_box(draft_file: DraftFile, by_role: Roles) -> float:
         draft_file.found.append(f"Geometry: a slab of {' x '.join(f'{s:g}' for s in sides)} Mpc/h")
     draft_file.guess("line_of_sight", "z", "the axis of any redshift-space distortion")
     if by_role.mocks:
-        draft_file.put("method", "infinite", "exact randoms, the cheapest way for a box")
+        draft_file.put("method", "infinite", "infinite randoms, the cheapest way for a box")
     draft_file.to_check.append(
         "The files state neither the size of the box nor whether it is periodic. Check geometry."
     )

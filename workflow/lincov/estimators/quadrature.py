@@ -46,7 +46,7 @@ def reach_of(binning: Binning) -> float:
 
 def require_lengths(binning: Binning) -> None:
     if binning.mode == "theta":
-        raise LincovError("Exact randoms need bins of s, (s, mu) or (rp, pi).")
+        raise LincovError("Infinite randoms need bins of s, (s, mu) or (rp, pi).")
 
 
 def bin_nodes(

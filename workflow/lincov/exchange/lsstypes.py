@@ -235,12 +235,12 @@ def _leaf(export: Export, run: Component, elements: slice, vector: Floats, norm:
         weights = np.diff(run.edges ** (3 if axis in ("s", "k") else 2))
     else:
         weights = export.random_pairs[elements]
-    own = {"RR0": weights}
+    of_statistic = {"RR0": weights}
     if axis == "k":
         noise = export.background.shot_noise.get((run.block, "{}{}".format(*run.tracers)), 0)
-        own = {"num_shotnoise": np.full(len(weights), noise * norm * (run.ell == 0))}
-        own["nmodes"] = weights if run.kept is None else run.kept[:, 0]
-    values = {"value": vector[elements], **own, "norm": np.full(len(weights), norm)}
+        of_statistic = {"num_shotnoise": np.full(len(weights), noise * norm * (run.ell == 0))}
+        of_statistic["nmodes"] = weights if run.kept is None else run.kept[:, 0]
+    values = {"value": vector[elements], **of_statistic, "norm": np.full(len(weights), norm)}
     return {
         "values_names": list(values),
         "coords_names": [axis],

@@ -10,49 +10,49 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import follows_first_point
 from lincov.exchange.tables import write_npy
 from lincov.measuring.group_counter import kind_of
-from lincov.measuring.single import XiCounts
+from lincov.measuring.xi_counts import XiCounts
 from lincov.store.measurement import Count, Measurement
 
 # pycorr lacks Hamilton's estimator. The counts are the same, so it gets the default.
 _ESTIMATORS = {"natural": "natural", "davis-peebles": "davispeebles"}
 
 
-def write_pycorr(path: Path, single: XiCounts, los: str, box: Any, estimator: str = "") -> None:
+def write_pycorr(path: Path, xi_counts: XiCounts, los: str, box: Any, estimator: str = "") -> None:
     state: dict[str, Any] = {"name": _ESTIMATORS.get(estimator, "landyszalay")}
-    for name, count in single.counts.items():
-        means = single.means_of(name) if name in single.by_separation else None
-        auto = single.auto and name[0] == name[2]
+    for name, count in xi_counts.counts.items():
+        means = xi_counts.means_of(name) if name in xi_counts.by_separation else None
+        auto = xi_counts.auto and name[0] == name[2]
         state[name] = (
-            _count_state(count, single.binning, means)
-            | _pair_state(single, name)
+            _count_state(count, xi_counts.binning, means)
+            | _pair_state(xi_counts, name)
             | {
                 "autocorr": auto,
-                "is_reversible": auto or not follows_first_point(single.binning, los),
-                "size1": single.sizes[name[:2]],
-                "size2": single.sizes[name[2:]],
+                "is_reversible": auto or not follows_first_point(xi_counts.binning, los),
+                "size1": xi_counts.sizes[name[:2]],
+                "size2": xi_counts.sizes[name[2:]],
                 "los_type": "midpoint" if los == "bisector" else los,
                 "boxsize": None if box is None else np.array(box, dtype=np.float64),
-                "attrs": {"line_of_sight": los, "randoms": single.description},
+                "attrs": {"line_of_sight": los, "randoms": xi_counts.description},
             }
         )
     write_npy(path, np.array(state, dtype=object))
 
 
-def _pair_state(single: XiCounts, name: str) -> dict[str, Any]:
+def _pair_state(xi_counts: XiCounts, name: str) -> dict[str, Any]:
     """The cuts and weights of one count. They are a record: pycorr does not apply them again."""
-    rules, scheme = single.rules, single.rules.bitwise
+    rules, scheme = xi_counts.rules, xi_counts.rules.bitwise
     cuts = {"theta": (float(rules.theta_min), 180.0), "rp": (float(rules.rp_min), np.inf)}
     weights, curve = {}, None
-    if single.with_bits & {name[:2], name[2:]}:
+    if xi_counts.with_bits & {name[:2], name[2:]}:
         weights = {
             "nrealizations": int(scheme.realisations),
             "noffset": int(scheme.offset),
-            "nalways": single.always,
+            "nalways": xi_counts.always,
             "default_value": 0.0,
             "normalization": scheme.normalisation,
             "correction": None,
         }
-    if table := single.angular.get(kind_of(name)):
+    if table := xi_counts.angular.get(kind_of(name)):
         curve = np.cos(np.radians(table.theta[::-1])), table.weights[::-1].copy()
     return {
         "weight_attrs": weights,
@@ -84,7 +84,7 @@ def _count_state(count: Count, binning: Binning, means: Floats | None) -> dict[s
     }
 
 
-def single_of(
+def xi_counts_of(
     measurement: Measurement, group: str, a: str, b: str, binning: Binning, m: float
 ) -> XiCounts:
     """A stored mock's counts for tracers ``a`` and ``b``, against m randoms per galaxy."""

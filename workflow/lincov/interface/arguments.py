@@ -32,14 +32,14 @@ def as_catalog(name: str, points: Points, sky_is_refused: bool = False) -> Catal
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
     if not isinstance(points, Catalog) and _look_like_sky(positions):
-        doubt = (
+        message = (
             f"{name} looks like RA, Dec and redshift, but an array holds x, y and z. Give "
             'correlation_function arrays alone, and columns=["ra", "dec", "redshift"]; or, if '
             "they are positions, a Catalog."
         )
         if sky_is_refused:
-            raise LincovError(doubt)
-        warn_of([doubt])
+            raise LincovError(message)
+        warn_of([message])
     bits = None if given.bits is None else checked_bits(f"{name}.bits", given.bits, len(positions))
     catalog = Catalog(positions, weights, description=given.description, bits=bits)
     return catalog if given.patches is None else with_labels(catalog, given.patches, name)

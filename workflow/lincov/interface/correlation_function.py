@@ -143,13 +143,13 @@ def correlation_function(
         counted = count_xi(options, binning, Alone(), notes.extend)
     except LincovError as error:
         raise LincovError(_without_flags(str(error))) from None
-    single, patches = counted.single, counted.jackknife
-    xi = single.xi(estimator)
-    notes += [f"{estimator}, {single.description}", *empty_bins_warning(xi, single)]
+    xi_counts, patches = counted.xi_counts, counted.jackknife
+    xi = xi_counts.xi(estimator)
+    notes += [f"{estimator}, {xi_counts.description}", *empty_bins_warning(xi, xi_counts)]
     notes += patches.notes() if patches else []
     notes = list(dict.fromkeys(map(_without_flags, notes)))
     warn_of(warnings_in(notes))
-    dd, dr, rd, _, rr = normalised_counts(single.counts, "", "1", "2")
+    dd, dr, rd, _, rr = normalised_counts(xi_counts.counts, "", "1", "2")
     if rd is not None:
         dr = (dr + rd) / 2
     xi, dd, dr, rr = (x.reshape(binning.shape) for x in (xi, dd, dr, rr))
@@ -161,10 +161,10 @@ def correlation_function(
         binning.mode,
         binning.edges,
         tuple(notes),
-        separations=single.mean_separations(estimator),
-        mean_separations=single.mean_separations(estimator, joined=True),
+        separations=xi_counts.mean_separations(estimator),
+        mean_separations=xi_counts.mean_separations(estimator, joined=True),
         angular_weights={
-            kind: (table.theta, table.weights) for kind, table in single.angular.items()
+            kind: (table.theta, table.weights) for kind, table in xi_counts.angular.items()
         },
         _jackknife=patches,
     )

@@ -14,7 +14,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.factorised.table import SurveyRandoms, tabulate
 from lincov.interface.arguments import Points, as_catalog, as_geometry
 from lincov.interface.factorised import selection_of
-from lincov.measuring import exact_randoms as exact
+from lincov.measuring import infinite_randoms as infinite
 from lincov.survey.box import Slab
 from lincov.survey.catalog import Catalog
 from lincov.survey.geometry import Geometry
@@ -25,7 +25,7 @@ from lincov.survey.geometry import Geometry
 class ExactRandoms(HandsOutCopies):
     """The pairs with infinitely many randoms, from ``exact_randoms``."""
 
-    _randoms: exact.PairIntegrals
+    _randoms: infinite.PairIntegrals
     _geometry: Geometry | None
 
     @property
@@ -90,10 +90,10 @@ def exact_randoms(
     box = shape.size if shape and shape.periodic else None
     cuts = PairRules(theta_min or 0.0, rp_min or 0.0)
     threads = PairCounter(binning, los, box, threads, rules=cuts).threads
-    if shape and (reason := exact.geometry_obstacle(shape, mode, los, cuts)):
-        raise LincovError(f"There are no exact randoms, since {reason}.")
+    if shape and (reason := infinite.geometry_obstacle(shape, mode, los, cuts)):
+        raise LincovError(f"There are no infinite randoms, since {reason}.")
     if isinstance(shape, Slab) and boxed:
-        return ExactRandoms(exact.in_box(shape, binning, los, cuts), shape)
+        return ExactRandoms(infinite.in_box(shape, binning, los, cuts), shape)
     catalog = None if randoms is None else as_catalog("randoms", randoms)
     selection, notes = selection_of(catalog, geometry, omega_m)
     warn_of(notes)

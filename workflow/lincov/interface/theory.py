@@ -18,7 +18,7 @@ from lincov.estimators.triplets import for_theory, measure_fractions
 from lincov.interface.arguments import Points, as_catalog, statistic_for
 from lincov.measuring.group_counter import GroupCounter
 from lincov.measuring.rank_group import Alone
-from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
+from lincov.measuring.xi_counts import Catalogs, RandomPairs, XiCounts, measure
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import coverage_warnings
 
@@ -68,12 +68,12 @@ def random_theory(
     if box is None:
         warn_of(coverage_warnings(galaxies, points))
     how = RandomPairs("split", None, None, seed)
-    single = measure([Catalogs(galaxies, points, None)], GroupCounter(counter, Alone()), how)
-    return theory_of(single, galaxies, points, counter, statistic, 0, centres, seed)
+    xi_counts = measure([Catalogs(galaxies, points, None)], GroupCounter(counter, Alone()), how)
+    return theory_of(xi_counts, galaxies, points, counter, statistic, 0, centres, seed)
 
 
 def theory_of(
-    single: XiCounts,
+    xi_counts: XiCounts,
     data: Catalog,
     randoms: Catalog,
     counter: PairCounter,
@@ -82,13 +82,13 @@ def theory_of(
     centres: int,
     seed: int,
 ) -> RandomTheory:
-    """At the xi and RR that ``single`` has measured."""
+    """At the xi and RR that ``xi_counts`` has measured."""
     bins = rebinning(counter.binning.edges[0], 1, s_min, np.inf)
     random = np.random.default_rng(seed)
-    pairs = bins.add(single.counts["R1R2"].normalised)
-    xi = bins.add(single.xi("landy-szalay"))
+    pairs = bins.add(xi_counts.counts["R1R2"].normalised)
+    xi = bins.add(xi_counts.xi("landy-szalay"))
     counter, statistic = for_theory(counter, statistic)
-    if single.binning.signed:
+    if xi_counts.binning.signed:
         pairs, xi = folded(pairs), folded(xi) / 2
     fractions = measure_fractions(counter, bins, statistic, pairs, randoms, [data], centres, random)
     return RandomTheory(bins.edges, len(data), xi, fractions)

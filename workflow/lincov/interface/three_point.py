@@ -29,7 +29,7 @@ def three_point(
 
     data, randoms: a Catalog or positions. A periodic box needs randoms too.
     edges, ell_max, box, threads: as in count_triplets.
-    split: the randoms are dealt into so many parts, by default of the size of the data, as in a
+    split: the randoms are divided into so many parts, by default of the size of the data, as in a
         campaign. The triplet counts are means over the parts. In a periodic box those of the
         randoms alone are exact.
     """

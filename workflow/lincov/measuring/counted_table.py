@@ -1,4 +1,4 @@
-"""A subsurvey's table of counted randoms, built once by all the processes that come to need it."""
+"""A subsurvey's counted table of randoms, built once by all the processes that come to need it."""
 
 import hashlib
 from collections.abc import Callable

@@ -69,8 +69,8 @@ class CountKind(ABC):
         m = self.cost / self.subsurvey.randoms.cost(1)
         return m * costs.seconds_per_m, costs.small_bytes
 
-    def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:
-        """Likewise, of what is made once. ``if_due`` gives nothing where the store has it."""
+    def shared_forecast(self, costs: PilotCosts, if_lacking: bool) -> tuple[float, float]:
+        """Likewise, of what is made once. ``if_lacking`` gives nothing where the store has it."""
         return 0.0, 0.0
 
     def measure(self, mock: Mock) -> Measurement:

@@ -168,8 +168,8 @@ class Mock:
         randoms = named_randoms(drawn)
         pairs, with_rd = self.subsurvey.tracer_pairs, self.subsurvey.follows_first_point
         names = count_names(pairs, "S1" in randoms, with_rd)
-        due = [name for name in names if f"{group}/{name}" not in known]
-        counts = self._count(due, randoms)[0]  # warnings from so few randoms would be of noise
+        to_count = [name for name in names if f"{group}/{name}" not in known]
+        counts = self._count(to_count, randoms)[0]  # warnings from so few randoms would be of noise
         return {f"{group}/{name}": count for name, count in counts.items()}
 
 

@@ -67,8 +67,8 @@ class MockCounter:
         lacking = (kind for kind, path in paths.items() if not path.exists())
         rank_group.leader(lambda: self.workload.finer_stores.supply(number, lacking))
         stored = rank_group.leader(lambda: [load_if_intact(path) for path in paths.values()])
-        due = [kind for kind, found in zip(paths, stored, strict=True) if found is None]
-        if not due:
+        to_count = [kind for kind, found in zip(paths, stored, strict=True) if found is None]
+        if not to_count:
             return []
         earlier = next(filter(None, stored), None) or rank_group.leader(
             lambda: subsurvey.store.any_of(self._listing.get(number, ()), tag)
@@ -77,7 +77,7 @@ class MockCounter:
         mock = Mock(subsurvey, number, self.counter, earlier, require_same_files)
         origin = rank_group.leader(lambda: subsurvey.origin(number))
         made = []
-        for kind in due:
+        for kind in to_count:
             alone = partial(self.workload.first_tracer.stored, number, kind)
             mock.of_first_tracer = rank_group.leader(alone)
             made.append(kind.measure(mock))

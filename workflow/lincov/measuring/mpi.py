@@ -57,7 +57,7 @@ def rank_group_for(mocks: Sequence[int]) -> tuple[MpiRankGroup, int]:
     return MpiRankGroup(WORLD.Split(place)), mocks[place]
 
 
-def dealt(mocks: Sequence[int]) -> Iterator[int]:
+def mocks_of_rank(mocks: Sequence[int]) -> Iterator[int]:
     """This rank's mocks, each taken when it comes free. It must be run to its end.
 
     Rank 0 counts like the others, and answers them from a thread: the kernels release the GIL.
@@ -84,10 +84,10 @@ def dealt(mocks: Sequence[int]) -> Iterator[int]:
             WORLD.send(mock := take(), status.source)
             asking -= mock is None
 
-    dealer = threading.Thread(target=answer, daemon=True)
-    dealer.start()
+    server = threading.Thread(target=answer, daemon=True)
+    server.start()
     yield from iter(take, None)
-    dealer.join()
+    server.join()
 
 
 def _wait_for_message() -> None:

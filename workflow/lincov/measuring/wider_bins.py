@@ -23,12 +23,12 @@ class FinerStores:
     """Those that differ from a subsurvey's store only by bins in which its own nest."""
 
     def __init__(self, subsurvey: Subsurvey) -> None:
-        self._sample = subsurvey
-        self.found = [] if subsurvey.imported else list(_finer_samples(subsurvey))
+        self._subsurvey = subsurvey
+        self.found = [] if subsurvey.imported else list(_finer_subsurveys(subsurvey))
 
     def supply(self, mock: int, kinds: Iterable[CountKind]) -> bool:
         """Store the sums for those of these kinds that have any. Gives whether there were."""
-        subsurvey, supplied = self._sample, False
+        subsurvey, supplied = self._subsurvey, False
         for kind in (kind for kind in kinds if kind.adds_over_bins):
             for finer, mocks, walls in self.found:
                 if mock not in mocks:
@@ -48,7 +48,7 @@ class FinerStores:
         return supplied
 
 
-def _finer_samples(subsurvey: Subsurvey) -> Iterator[tuple[Subsurvey, set[int], Walls]]:
+def _finer_subsurveys(subsurvey: Subsurvey) -> Iterator[tuple[Subsurvey, set[int], Walls]]:
     """Each with the mocks that its store has."""
     stores = stores_in(subsurvey.store.folder.parent, besides=[subsurvey.store.folder])
     binnings = {store.identity["edges"]: store.binning for store in stores}

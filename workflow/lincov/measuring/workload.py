@@ -69,8 +69,8 @@ class Workload:
 
     def work_left(self, in_store: StoredCounts) -> float:
         """In counts of DD."""
-        dd = in_store.due[self.kinds[0].name]
-        return dd + sum(in_store.due[kind.name] * kind.cost for kind in self.kinds)
+        dd = in_store.files_lacking[self.kinds[0].name]
+        return dd + sum(in_store.files_lacking[kind.name] * kind.cost for kind in self.kinds)
 
     def seconds(self, mocks: Sequence[int], threads: int) -> float:
         """For one of these mocks, on average."""

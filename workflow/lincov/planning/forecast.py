@@ -12,7 +12,7 @@ import numpy as np
 
 from lincov.analyses.campaign import Campaign
 from lincov.analyses.mocks.choice import Choice, Seconds
-from lincov.analyses.mocks.kinds import FullRandoms, IntegratedRandoms, SmallRandoms
+from lincov.analyses.mocks.kinds import FactorisedRandoms, FullRandoms, SmallRandoms
 from lincov.analyses.mocks.methods import infinite_kind, method_of
 from lincov.errors import LincovError, about
 from lincov.measuring.kind import CountKind
@@ -97,15 +97,15 @@ def forecast(campaign: Campaign, layout: JobLayout) -> Forecast:
 
 def _making(maker: Maker, backlog: Backlog) -> Need:
     """The pilot needs two mocks. Any that are made for it are timed, and left for the run."""
-    campaign, due = backlog.campaign, backlog.missing(observed=False)
+    campaign, missing = backlog.campaign, backlog.missing(observed=False)
     if last := Run.latest(campaign.output):
         last.require_over()
     backlog.absent()  # raises for a file that the maker does not make
     there = [mock for mock in campaign.subsurveys[0].mocks if not maker.is_needed(mock)]
-    needed = list(filter(maker.is_needed, due))
+    needed = list(filter(maker.is_needed, missing))
     if len(there) + len(needed) < _PILOT_MOCKS:
         raise LincovError(
-            f"A pilot needs two mocks. {len(due)} are left to count, and the others are deleted."
+            f"A pilot needs two mocks. {len(missing)} are left to count, and the others are deleted."
         )
     for mock in needed[: max(_PILOT_MOCKS - len(there), 0)]:
         say(f"Making mock {mock} with mocks.make, for the pilot.")
@@ -140,9 +140,11 @@ def _of_subsurvey(
     # One job counts all regions and bins of its mocks, and another those of the data.
     sharing = len(backlog.workloads(subsurvey.observed))
 
-    def need(count: int, files: Mapping[CountKind, int], jobs: int, if_due: bool = False) -> Need:
+    def need(
+        count: int, files: Mapping[CountKind, int], jobs: int, if_lacking: bool = False
+    ) -> Need:
         needed = [kind for kind, n in files.items() if n]
-        once = sum((kind.shared_forecast(pilot.costs, if_due) for kind in needed), np.zeros(2))
+        once = sum((kind.shared_forecast(pilot.costs, if_lacking) for kind in needed), np.zeros(2))
         seconds, size = sum((files[kind] * spent(kind) for kind in needed), once)
         seconds += count * mean.data + jobs * layout.ranks * pilot.startup / sharing
         return Need(count, float(seconds) / 3600, int(size))
@@ -152,7 +154,7 @@ def _of_subsurvey(
         files = Counter(kind for mock in mocks for kind in work.kinds_of(mock))
         return need(len(mocks), files, len(make_batches([work], layout, mocks)))
 
-    advice = Advice([], backlog.campaign.analyses[0].method, "", [], False)
+    advice = Advice([], backlog.campaign.analyses[0].method_name, "", [], False)
     if method and advise:
         exact = None if pilot.hindrance else infinite_kind(subsurvey).forecast(pilot.costs)[0]
         small = 2 * subsurvey.randoms.ma * mean.per_m
@@ -166,13 +168,13 @@ def _of_subsurvey(
     some_small = SmallRandoms(subsurvey, method.lc_fraction if method else 1)
     all_jobs, batches = len(make_batches([workload], layout, mocks)), backlog.batches(layout)
     its_jobs = sum((batch.name == DATA) == subsurvey.observed for batch in batches)
-    files_due = {kind: in_store.due[kind.name] for kind in workload.kinds}
+    files_lacking = {kind: in_store.files_lacking[kind.name] for kind in workload.kinds}
     at_full_m = None
     if math.isfinite(subsurvey.randoms.m):
         at_full_m = need(len(mocks), {FullRandoms(subsurvey): len(mocks)}, all_jobs)
     unusable = pilot.unusable.keys() - pilot.to_be_made
     held = sum(
-        kind.extra_mb() for kind in workload.kinds if not isinstance(kind, IntegratedRandoms)
+        kind.extra_mb() for kind in workload.kinds if not isinstance(kind, FactorisedRandoms)
     )
     return Forecast(
         points=round(mean.points),
@@ -183,7 +185,7 @@ def _of_subsurvey(
         sample=at_full_m,
         infinite=None if pilot.hindrance else whole(infinite_kind(subsurvey), some_small),
         campaign=whole(*workload.kinds),
-        remaining=need(len(in_store.missing), files_due, its_jobs, if_due=True),
+        remaining=need(len(in_store.missing), files_lacking, its_jobs, if_lacking=True),
         methods=advice.methods,
         recommended=advice.recommended,
         reason=reason,
@@ -225,7 +227,7 @@ def _of_imported(
         campaign=nothing,
         remaining=Need(len(backlog.in_stores[subsurvey].missing), 0.0, 0),
         methods=[],
-        recommended=backlog.campaign.analyses[0].method,
+        recommended=backlog.campaign.analyses[0].method_name,
         reason="These mocks were measured by another code: there is nothing to count.",
         outlooks=outlooks(method, len(present), 0, None) if method and advise else [],
         clustered=False,

@@ -18,8 +18,8 @@ from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRando
 from lincov.analyses.mocks.methods import infinite_kind
 from lincov.errors import LincovError
 from lincov.measuring.empty_bins import require_random_pairs
-from lincov.measuring.exact_randoms import obstacle
 from lincov.measuring.group_counter import GroupCounter
+from lincov.measuring.infinite_randoms import obstacle
 from lincov.measuring.kind import PilotCosts
 from lincov.measuring.mock import Mock
 from lincov.measuring.rank_group import Alone

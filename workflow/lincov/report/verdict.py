@@ -79,11 +79,15 @@ class Verdict:
 
 
 def usable(
-    subject: str, accuracy: Mapping[str, Any], details: list[str], safe: int | None, doubts: bool
+    subject: str,
+    accuracy: Mapping[str, Any],
+    details: list[str],
+    safe: int | None,
+    has_caveats: bool,
 ) -> Verdict:
     """On any estimate that can be inverted and fails no check. Nothing else gives it a pass.
 
-    There are ``doubts`` if it has a warning, or has not been tested on 20 mocks.
+    It ``has_caveats`` if it has a warning, or has not been tested on 20 mocks.
     """
     figures = [parameter["good_to"] for parameter in accuracy["parameters"]]
     ends = list(dict.fromkeys(f"{end(figures):.0%}" for end in (min, max)))
@@ -91,7 +95,7 @@ def usable(
     errors += f"{' and '.join(ends)}."
     if max(figures) > GOOD_ENOUGH:
         details = [f"A pass needs every such error to be good to {GOOD_ENOUGH:.0%}.", *details]
-    elif not doubts:
+    elif not has_caveats:
         return Verdict(
             PASS, f"{subject} can go into a likelihood. {errors}", details, safe, accuracy
         )

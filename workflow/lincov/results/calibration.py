@@ -103,9 +103,9 @@ def calibrated(
         tracers, found = layout.tracers, target.jackknives
         if found:
             found = Jackknives(found.deviations[run], found.shot_noise[tracers], found.m)
-        own = Target(target.difference[run], target.noise, target.shot_noise[tracers], found)
+        of_block = Target(target.difference[run], target.noise, target.shot_noise[tracers], found)
         block = ChangedBlock(model, p, number, fitted_at)
-        blocks.append((run, _CalibratedBlock(block, plain[run, run], m, own)))
+        blocks.append((run, _CalibratedBlock(block, plain[run, run], m, of_block)))
     mapping = linalg.block_diag(*(block.mapping for _, block in blocks))
     matrix = fitted.mapped(lambda values: values @ mapping.T).matrix
     errors = [(run, error) for run, block in blocks for error in block.errors]

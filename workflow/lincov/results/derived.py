@@ -101,10 +101,10 @@ def with_covariance(result: Result, block: str, given: ArrayLike) -> Result:
     matrix = _checked_matrix(result.select(blocks=[block]), given, square=True)
     if not (np.allclose(matrix, matrix.T, atol=0) and is_positive_definite(eigenspectrum(matrix))):
         raise LincovError("matrix is no covariance: it is asymmetric, or not positive definite.")
-    own = by_element(result.components, result.block_of) == block
-    places, covariances = np.ix_(own, own), {}
+    in_block = by_element(result.components, result.block_of) == block
+    places, covariances = np.ix_(in_block, in_block), {}
     for name, covariance in result.covariances.items():
-        before, linear = covariance.matrix[places], np.eye(len(own))
+        before, linear = covariance.matrix[places], np.eye(len(in_block))
         if covariance.refusal != A_TERM and is_positive_definite(eigenspectrum(before)):
             linear[places] = mapping_between(before, matrix)
             covariances[name] = covariance.mapped(partial(np.dot, b=linear.T))

@@ -110,7 +110,7 @@ class MockRows(HandsOutCopies):
     def construction(self, places: Numbers | slice = slice(None)) -> Estimate:
         """A and B from the mocks in these places.
 
-        With exact randoms only A depends on the choice: B is independent of any mock's xi.
+        With infinite randoms only A depends on the choice: B is independent of any mock's xi.
         """
         ma = self.ma or 1.0
         if self.method != "infinite":

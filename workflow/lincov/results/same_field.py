@@ -44,7 +44,7 @@ def allowing_for_same_field(result: Labelled, covariance: Covariance) -> Covaria
         f"mixture of them keeps only {share:.2%} of its variance. Its inverse would magnify the "
         "least error of a model. Take xi after reconstruction, compress it, or leave either out."
     )
-    doubted = replace(covariance, facts={**covariance.facts, SAME_FIELD: reason})
+    with_reason = replace(covariance, facts={**covariance.facts, SAME_FIELD: reason})
     if share > LEAST_OWN_SHARE:
-        return doubted
-    return replace(doubted, refusal=reason, known_precision=None)
+        return with_reason
+    return replace(with_reason, refusal=reason, known_precision=None)

@@ -59,7 +59,7 @@ class Backlog:
             kinds = Counter(
                 kind.name for mock in work.subsurvey.mocks for kind in work.kinds_of(mock)
             )
-            total += work.work_left(StoredCounts(due=kinds))
+            total += work.work_left(StoredCounts(files_lacking=kinds))
         return total
 
     def absent(self) -> dict[int, str]:

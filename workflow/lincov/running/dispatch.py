@@ -12,8 +12,8 @@ from lincov.results.folder import COVARIANCE, REPORT, results_are_reported
 from lincov.running import snakemake_internals as internals
 from lincov.running.backlog import BYTES_BEFORE_JOBS
 from lincov.running.batch import DATA, EPOCHS, Batch, JobLayout
-from lincov.running.due import Due
 from lincov.running.runs import Run
+from lincov.running.schedule import Schedule
 from lincov.running.slurm import keep_site_variables, slurm_resources
 from lincov.running.supervisor import Supervisor, without_traceback
 from lincov.settings.yaml_file import as_written
@@ -51,17 +51,20 @@ class Dispatch:
             return bool(how.get("slurm", internals.submits_jobs(workflow)))
 
         cores = workflow.resource_settings.cores or os.cpu_count() or 1
-        self._due = due = Due(campaign, is_module, cores, on_slurm)
-        self.maker, self.supervisor = due.maker, Supervisor(due, workflow, how.get("bar", False))
+        self._schedule = schedule = Schedule(campaign, is_module, cores, on_slurm)
+        self.maker, self.supervisor = (
+            schedule.maker,
+            Supervisor(schedule, workflow, how.get("bar", False)),
+        )
         self._cluster, self._is_watched = campaign.settings.cluster, False
 
     def _in_run(self, *names: object) -> str:
-        return str(self.output.joinpath("runs", self._due.run.folder.name, *map(str, names)))
+        return str(self.output.joinpath("runs", self._schedule.run.folder.name, *map(str, names)))
 
     @without_traceback()
     def room_on_disk(self, wildcards: Any) -> list[str]:
         """The input of a maker."""
-        gone = self._due.to_make[int(wildcards.mock)] if self._main else None
+        gone = self._schedule.to_make[int(wildcards.mock)] if self._main else None
         return [self._in_run("receipts", gone)] if gone else []
 
     @without_traceback()
@@ -69,46 +72,52 @@ class Dispatch:
         """The receipts of the batch's makers. A module asks its workflow for the files."""
         from snakemake.io import ancient, local
 
-        due, name = self._due, wildcards.batch
+        schedule, name = self._schedule, wildcards.batch
         if not self._main:
             return []
-        mocks = [] if name == DATA and due.maker else due.batches[name].mocks
-        inputs = [self._in_run("made", mock) for mock in mocks if mock in due.to_make]
-        if due.is_module and not due.maker:
-            inputs += [ancient(local(path)) for path in due.files_of(name, mocks)]
+        mocks = [] if name == DATA and schedule.maker else schedule.batches[name].mocks
+        inputs = [self._in_run("made", mock) for mock in mocks if mock in schedule.to_make]
+        if schedule.is_module and not schedule.maker:
+            inputs += [ancient(local(path)) for path in schedule.files_of(name, mocks)]
         # The first mocks set the size of a counted table, so they must be there for all.
-        is_made = due.maker or due.by_other_rules
-        table = due.campaign.subsurveys[0].settings.randoms.table
-        if is_made and table == "counted" and name != DATA and name != due.of_mocks[0].name:
-            inputs.append(self._in_run("receipts", due.of_mocks[0].name))
+        is_made = schedule.maker or schedule.by_other_rules
+        table = schedule.campaign.subsurveys[0].settings.randoms.table
+        if is_made and table == "counted" and name != DATA and name != schedule.of_mocks[0].name:
+            inputs.append(self._in_run("receipts", schedule.of_mocks[0].name))
         return inputs
 
     @without_traceback()
     def receipts(self, _: Any) -> list[str]:
-        return [self._in_run("receipts", name) for name in self._due.batches if name != EPOCHS]
+        return [self._in_run("receipts", name) for name in self._schedule.batches if name != EPOCHS]
 
     @without_traceback()
     def counted(self, _: Any) -> list[str]:
         """The inputs of covariance.h5: none if it is that of these very counts and settings."""
-        due = self._due
+        schedule = self._schedule
         if not self._main:  # a job of a later rule
             return []
-        if due.is_module and not self._is_watched:  # its run begins once the jobs are planned
+        if schedule.is_module and not self._is_watched:  # its run begins once the jobs are planned
             internals.after_planning(self._workflow, self._planned)
             self._is_watched = True
-        if not (due.outdated or due.absent):  # for absent mocks a run must begin, to name them
-            internals.allow_other_inputs(self._workflow, due.campaign.output / COVARIANCE)
+        if not (
+            schedule.outdated or schedule.absent
+        ):  # for absent mocks a run must begin, to name them
+            internals.allow_other_inputs(self._workflow, schedule.campaign.output / COVARIANCE)
             return []
-        internals.force(self._workflow, *(due.campaign.output / n for n in (COVARIANCE, REPORT)))
+        internals.force(
+            self._workflow, *(schedule.campaign.output / n for n in (COVARIANCE, REPORT))
+        )
         return [
-            self._in_run("integrated", EPOCHS) if EPOCHS in due.batches else self._in_run("counted")
+            self._in_run("integrated", EPOCHS)
+            if EPOCHS in schedule.batches
+            else self._in_run("counted")
         ]
 
     def covariance(self, wildcards: Any) -> Any:
         """The input of the report. While the report is current, its time is of no account."""
         from snakemake.io import ancient
 
-        output, path = self._due.campaign.output, str(self.output / COVARIANCE)
+        output, path = self._schedule.campaign.output, str(self.output / COVARIANCE)
         is_forced = self._workflow.dag_settings.forcerun
         if not is_forced and results_are_reported(output) and not self.counted(wildcards):
             return ancient(path)
@@ -117,9 +126,11 @@ class Dispatch:
         return path
 
     def _planned(self) -> None:
-        due = self._due
-        if due.by_other_rules:
-            receipts = [due.run.folder / "receipts" / batch.name for batch in due.of_mocks]
+        schedule = self._schedule
+        if schedule.by_other_rules:
+            receipts = [
+                schedule.run.folder / "receipts" / batch.name for batch in schedule.of_mocks
+            ]
             internals.make_inputs_in_turn(self._workflow, receipts)
         if internals.will_run_jobs(self._workflow):
             self.supervisor.start()
@@ -127,12 +138,12 @@ class Dispatch:
     @without_traceback()
     def _counting_job(self, wildcards: Any) -> tuple[JobLayout, Batch]:
         if self._main:
-            return self._due.layout, self._due.batches[wildcards.batch]
-        record = Run(self._due.campaign.output / "runs" / wildcards.run).record
+            return self._schedule.layout, self._schedule.batches[wildcards.batch]
+        record = Run(self._schedule.campaign.output / "runs" / wildcards.run).record
         return JobLayout(**record["layout"]), Batch(**record["batches"][wildcards.batch])
 
     def _making_job(self, wildcards: Any) -> tuple[JobLayout, Batch]:
-        maker, on_slurm = self._cluster.maker, not self._main or self._due.on_slurm()
+        maker, on_slurm = self._cluster.maker, not self._main or self._schedule.on_slurm()
         minutes, memory = maker.minutes or _MAKER_MINUTES, maker.memory_mb or _MAKER_MB
         layout = JobLayout(maker.ranks, maker.threads, [], on_slurm)
         return layout, Batch(wildcards.mock, [], minutes, memory)
@@ -149,5 +160,7 @@ class Dispatch:
     def maker_resources(self) -> dict[str, Any]:
         """It shares the partition, the account and the constraint."""
         maker = self._cluster.maker
-        own = replace(self._cluster, nodes=None, minutes=maker.minutes, memory_mb=maker.memory_mb)
-        return slurm_resources(own, self._making_job)
+        cluster = replace(
+            self._cluster, nodes=None, minutes=maker.minutes, memory_mb=maker.memory_mb
+        )
+        return slurm_resources(cluster, self._making_job)

@@ -53,7 +53,7 @@ def work(run: Run, batch: str) -> int:
             rank_group, mock = mpi.rank_group_for(mocks)
             queue = [mock]
         else:
-            queue = mpi.dealt(mocks)
+            queue = mpi.mocks_of_rank(mocks)
     if batch == EPOCHS:
         ready = partial(wait_for_counts, run, with_epochs=False)
         return _run_stages(run, ready, layout.threads, rank_group)

@@ -39,7 +39,7 @@ class Queue:
 
     def __init__(self) -> None:
         self.answers = True  # whether the last poll got any answer
-        self.doubtful: set[str] = set()  # the jobs that the next poll is to confirm as ended
+        self.may_return: set[str] = set()  # the jobs that the next poll is to confirm as ended
         self.blocked: dict[str, str] = {}  # the jobs that cannot start, with SLURM's reason
         self._ever_listed: set[str] = set()
 
@@ -56,9 +56,9 @@ class Queue:
         recorded = _states(output_of(shlex.split(sacct))) if needs_sacct else None
         self.answers = listed is not None or (prefer_sacct and recorded is not None)
         ends = {job: self._end(job, listed, recorded or {}) for job in jobs}
-        doubtful = {job for job, end in ends.items() if end in _MAY_RETURN}
-        self.doubtful = doubtful - self.doubtful
-        return {job: end for job, end in ends.items() if end and job not in self.doubtful}
+        may_return = {job for job, end in ends.items() if end in _MAY_RETURN}
+        self.may_return = may_return - self.may_return
+        return {job: end for job, end in ends.items() if end and job not in self.may_return}
 
     def _end(self, job: str, listed: dict[str, str] | None, recorded: dict[str, str]) -> str | None:
         if listed and job in listed:

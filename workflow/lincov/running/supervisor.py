@@ -20,7 +20,7 @@ from lincov.running import snakemake_internals as internals
 from lincov.running.backlog import Backlog
 from lincov.running.display.progress import Progress
 from lincov.running.display.terminal import say
-from lincov.running.due import Due
+from lincov.running.schedule import Schedule
 from lincov.running.status import status_of
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.store.verified import VERIFIED
@@ -38,43 +38,45 @@ def without_traceback() -> Iterator[None]:
 
 
 class Supervisor:
-    def __init__(self, due: Due, workflow: Any, bar: bool) -> None:
+    def __init__(self, schedule: Schedule, workflow: Any, bar: bool) -> None:
         """With ``bar``, Snakemake is silent, so a terminal's last line is free."""
-        self._due, self._workflow, self._bar = due, workflow, bar
-        self.campaign, self.output = due.campaign, due.campaign.output
+        self._schedule, self._workflow, self._bar = schedule, workflow, bar
+        self.campaign, self.output = schedule.campaign, schedule.campaign.output
         self._progress: Progress | None = None  # while the run lasts
         self._has_begun, self._interrupted = False, float("-inf")
 
     @without_traceback()
     def start(self) -> None:
-        due, run = self._due, self._due.run
+        schedule, run = self._schedule, self._schedule.run
         if self._has_begun or not internals.has_jobs_in(self._workflow, self.output):
             return
         self._require_that_slurm_can_run()
-        if not due.by_other_rules:  # or else its files are yet to be made
+        if not schedule.by_other_rules:  # or else its files are yet to be made
             self.campaign.check()
-        run.begin(due.record() | {"latency": self._workflow.execution_settings.latency_wait})
+        run.begin(schedule.record() | {"latency": self._workflow.execution_settings.latency_wait})
         self._has_begun = True
         VERIFIED.hand_on(run.verified)
-        progress = self._progress = Progress(due.backlog, run, self._bar)
+        progress = self._progress = Progress(schedule.backlog, run, self._bar)
         self.campaign.inputs.remember_listings()
         # An interrupt that lands outside Snakemake's scheduler skips its `onerror`.
         atexit.register(self._at_exit)
-        for stop in () if due.is_module else (signal.SIGINT, signal.SIGTERM):
+        for stop in () if schedule.is_module else (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, self._interrupt)
-        for path in (p for in_store in due.backlog.in_stores.values() for p in in_store.damaged):
+        for path in (
+            p for in_store in schedule.backlog.in_stores.values() for p in in_store.damaged
+        ):
             say(f"{path} fails its checksum or is a copy of another file, and is counted again.")
-        run.note_absent(due.absent)
+        run.note_absent(schedule.absent)
         progress.say_failures()
-        for line in due.in_words():
+        for line in schedule.in_words():
             say(line)
         progress.start()
 
     def _require_that_slurm_can_run(self) -> None:
-        if not self._due.on_slurm():
+        if not self._schedule.on_slurm():
             return
-        own = internals.rules_that_write(self._workflow, self.output / "runs")
-        if {"all", *own}.intersection(internals.array_rules(self._workflow)):
+        our_rules = internals.rules_that_write(self._workflow, self.output / "runs")
+        if {"all", *our_rules}.intersection(internals.array_rules(self._workflow)):
             raise LincovError(
                 "--slurm-array-jobs: Snakemake's plugins give every task of such an array the same "
                 "mocks. Leave lincov's rules out of it. For fewer jobs, raise cluster.batch_size."
@@ -90,32 +92,34 @@ class Supervisor:
         # A signal to the whole group can come twice, and the second would break the clean-up.
         previous, self._interrupted = self._interrupted, time.monotonic()
         if self._interrupted - previous > 1:
-            self._due.run.call_off()
+            self._schedule.run.call_off()
             raise KeyboardInterrupt
 
     def _at_exit(self) -> None:
         """A module is told nothing of the workflow's end."""
-        self.finish(succeeded=self._due.is_module and (self._built or not self._due.outdated))
+        self.finish(
+            succeeded=self._schedule.is_module and (self._built or not self._schedule.outdated)
+        )
 
     def finish(self, succeeded: bool, logs: Sequence[str] = ()) -> None:
         """``logs`` are Snakemake's own."""
         progress, self._progress = self._progress, None
         if progress is None:
             return
-        VERIFIED.take_over(self._due.run.verified)
-        self._due.run.end()
+        VERIFIED.take_over(self._schedule.run.verified)
+        self._schedule.run.end()
         failures = progress.stop()
         if succeeded:
             self.campaign.inputs.most_bytes = math.inf
             lacking = Backlog.of(self.campaign, verify=False).missing(observed=False)
             self._conclude(lacking)
-            if lacking and not self._due.is_module:
+            if lacking and not self._schedule.is_module:
                 raise SystemExit(1)
             return
         # Beside the failures of mocks, a job may have ended without a word.
-        if self._due.run.called_off and all(map(str.isdigit, failures)):
+        if self._schedule.run.called_off and all(map(str.isdigit, failures)):
             say("Stopped.")
-        elif not self._due.is_module and all(
+        elif not self._schedule.is_module and all(
             k.isdigit() and "Cannot write" not in text for k, text in failures.items()
         ):
             say(f"error: {self._why_it_ended(logs)}")
@@ -128,7 +132,7 @@ class Supervisor:
         )
 
     def _why_it_ended(self, snakemakes: Sequence[str]) -> str:
-        folder = self._due.run.folder
+        folder = self._schedule.run.folder
         try:
             write_atomically(folder / "probe", bytes(1 << 16))
             (folder / "probe").unlink()
@@ -156,15 +160,15 @@ class Supervisor:
         """The last words of a run: its results, and the mocks that they are without."""
         if stored_label(self.output / COVARIANCE) is None:
             return
-        if self._due.outdated and not self._built:
+        if self._schedule.outdated and not self._built:
             say(LEFT_OUTDATED.format(self.output))
             return
         print(summary(self.output), flush=True)
-        if self._due.is_module and not (self.output / REPORT).exists():
+        if self._schedule.is_module and not (self.output / REPORT).exists():
             say(f"These results have no verdict yet. For that, ask for {self.output / REPORT}.")
-        for warning in () if self._due.is_module else self._due.backlog.warnings():
+        for warning in () if self._schedule.is_module else self._schedule.backlog.warnings():
             say(warning)
-        failed = {int(subject) for subject in self._due.run.failures() if subject.isdigit()}
+        failed = {int(subject) for subject in self._schedule.run.failures() if subject.isdigit()}
         if changed := set(lacking) - failed:
             say(
                 f"error: the results are without {in_words(changed)}, since a file changed after "
@@ -179,4 +183,4 @@ class Supervisor:
 
     @property
     def _built(self) -> bool:
-        return (self._due.run.folder / "done" / "covariance").exists()
+        return (self._schedule.run.folder / "done" / "covariance").exists()

@@ -60,8 +60,8 @@ def _late(run: Run, record: Plain, campaign: Campaign, with_epochs: bool) -> lis
     failures, mocks, late = run.failures(), set[int](), []
     counted = {mock for name in batches.keys() - {DATA} for mock in batches[name]["mocks"]}
     for subsurvey, in_store in Backlog.of(campaign, verify=False).in_stores.items():
-        due = ({0} if DATA in batches else set()) if subsurvey.observed else counted
-        lacking = due.intersection(in_store.missing)
+        expected = ({0} if DATA in batches else set()) if subsurvey.observed else counted
+        lacking = expected.intersection(in_store.missing)
         lacking = {
             k for k in lacking if str(k) not in failures and not _has_changed(subsurvey, k, started)
         }

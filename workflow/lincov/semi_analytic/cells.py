@@ -13,15 +13,15 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.semi_analytic.correlation import XiTable
 from lincov.survey.catalog import Catalog
 
-X, Y, Z, WEIGHT, SHOT, TRACER, PATCH = range(7)  # columns of DealtPoints.points
+X, Y, Z, WEIGHT, SHOT, TRACER, PATCH = range(7)  # columns of ColouredPoints.points
 OUTSIDE = -(1 << 40)
 _SIGHTS = {"midpoint": MIDPOINT, "bisector": BISECTOR} | dict.fromkeys(AXES, AXIS)
 _MOST_CELLS = 1.5e7
 _MOST_STEPS = 50  # of a kernel along an axis
 
 
-class DealtPoints(NamedTuple):
-    """One epoch's points, dealt at random into colours.
+class ColouredPoints(NamedTuple):
+    """One epoch's points, divided at random into sets, called colours.
 
     Points that a term must keep distinct are drawn from different colours. Summed over a colour,
     WEIGHT gives the mean over a tracer's normalised density, and SHOT that over its shot noise.
@@ -121,15 +121,15 @@ class PointPool:
             np.array([table.reach for table in xi]),
         )
 
-    def dealt(self, colours: int, random: np.random.Generator) -> DealtPoints:
+    def coloured(self, colours: int, random: np.random.Generator) -> ColouredPoints:
         """Each tracer is shared evenly among the colours."""
-        dealt = np.empty(len(self._points), np.uint8)
+        colour_of = np.empty(len(self._points), np.uint8)
         for tracer in range(self._tracers):
             rows = np.flatnonzero(self._points[:, TRACER] == tracer)
-            dealt[rows] = random.permutation(np.arange(len(rows)) % colours)
-        order = np.argsort(dealt, kind="stable")
+            colour_of[rows] = random.permutation(np.arange(len(rows)) % colours)
+        order = np.argsort(colour_of, kind="stable")
         points, cells = self._points.take(order, axis=0), self._cells[order]
-        walls = np.searchsorted(dealt[order], np.arange(colours + 1))
+        walls = np.searchsorted(colour_of[order], np.arange(colours + 1))
         starts, partners = np.empty((colours, self.counts.prod() + 1), np.int32), []
         for colour, row in enumerate(starts):
             span = slice(*walls[colour : colour + 2])
@@ -139,7 +139,7 @@ class PointPool:
             sizes = np.bincount(tracers, minlength=self._tracers)
             points[span, WEIGHT : SHOT + 1] /= sizes[tracers, None]
             partners.append(sizes / (sizes - 1))
-        return DealtPoints(points, starts, np.array(partners), *self._fixed)
+        return ColouredPoints(points, starts, np.array(partners), *self._fixed)
 
     def kernel(self, density: Callable[[Floats], Floats], reach: float) -> Kernel:
         """Every cell that can hold a point within ``reach``, in proportion to ``density``."""

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.semi_analytic.cells import DealtPoints
+from lincov.semi_analytic.cells import ColouredPoints
 
 Terms = dict[str, Floats]
 _ANCHORS_A_TASK = 64
 
 
 def mean_over_anchors(
-    space: DealtPoints,
+    space: ColouredPoints,
     anchors: int,
     sample: Callable[[NDArray[np.int64], int], Terms],
     random: np.random.Generator,

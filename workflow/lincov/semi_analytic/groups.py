@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from lincov.counting.jit import cached, helper
 from lincov.estimators.landy_szalay import Floats
 from lincov.semi_analytic.basis import Basis, row_of
-from lincov.semi_analytic.cells import SHOT, WEIGHT, DealtPoints, Kernel
+from lincov.semi_analytic.cells import SHOT, WEIGHT, ColouredPoints, Kernel
 from lincov.semi_analytic.sampler import (
     DX,
     DY,
@@ -95,7 +95,7 @@ def make_work(shapes: Shapes, basis: Basis, groups: int, seed: int) -> GroupScra
 
 @cached
 def sample_groups(
-    space: DealtPoints,
+    space: ColouredPoints,
     shapes: Shapes,
     basis: Basis,
     legs: Kernel,
@@ -153,7 +153,7 @@ def _three(rows: Singles) -> tuple[Singles, Singles, Singles]:
 
 @helper
 def _add_triple(
-    space: DealtPoints,
+    space: ColouredPoints,
     shapes: Shapes,
     work: GroupScratch,
     row: int,
@@ -194,7 +194,7 @@ def _add_triple(
 
 @helper
 def _sum(
-    space: DealtPoints,
+    space: ColouredPoints,
     shapes: Shapes,
     work: GroupScratch,
     corners: tuple[int, int, int],
@@ -234,7 +234,7 @@ def _sum(
 
 @helper
 def _sum_pairs(
-    space: DealtPoints,
+    space: ColouredPoints,
     basis: Basis,
     work: GroupScratch,
     start: Triple,

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lincov.counting.jit import helper, inlined
 from lincov.counting.plan import AXIS, BISECTOR
-from lincov.semi_analytic.cells import PATCH, TRACER, WEIGHT, DealtPoints, Kernel
+from lincov.semi_analytic.cells import PATCH, TRACER, WEIGHT, ColouredPoints, Kernel
 
 Triple = tuple[float, float, float]
 Places = tuple[int, int, int]
@@ -29,13 +29,13 @@ def uniform(state: State) -> float:
 
 
 @inlined
-def position(space: DealtPoints, point: int) -> Triple:
+def position(space: ColouredPoints, point: int) -> Triple:
     row = space.points[point]
     return row[0], row[1], row[2]
 
 
 @inlined
-def places_of(space: DealtPoints, point: int) -> Places:
+def places_of(space: ColouredPoints, point: int) -> Places:
     x, y, z = position(space, point)
     low, cell = space.low, space.cell
     return int((x - low[0]) / cell[0]), int((y - low[1]) / cell[1]), int((z - low[2]) / cell[2])
@@ -49,7 +49,7 @@ def wrapped(length: float, side: float) -> float:
 
 
 @inlined
-def less(space: DealtPoints, a: Triple, b: Triple) -> Triple:
+def less(space: ColouredPoints, a: Triple, b: Triple) -> Triple:
     box = space.box
     return wrapped(a[0] - b[0], box[0]), wrapped(a[1] - b[1], box[1]), wrapped(a[2] - b[2], box[2])
 
@@ -74,7 +74,7 @@ def s_and_mu(sight: int, axis: int, start: Triple, d: Triple) -> tuple[Any, Any]
 
 
 @helper
-def xi_of(space: DealtPoints, pair: int, start: Triple, d: Triple) -> float:
+def xi_of(space: ColouredPoints, pair: int, start: Triple, d: Triple) -> float:
     """``pair`` is the sum of the two tracers' numbers."""
     s, mu = s_and_mu(space.sight, space.axis, start, d)
     if s >= space.xi_reach[pair]:
@@ -89,7 +89,7 @@ def xi_of(space: DealtPoints, pair: int, start: Triple, d: Triple) -> float:
 
 @helper
 def draw(
-    space: DealtPoints,
+    space: ColouredPoints,
     kernel: Kernel,
     colour: int,
     about: Places,
@@ -127,7 +127,7 @@ def draw(
 
 @helper
 def fill_cloud(
-    space: DealtPoints,
+    space: ColouredPoints,
     kernel: Kernel,
     colour: int,
     centre: int,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lincov.estimators.landy_szalay import Floats
 from lincov.semi_analytic.basis import Basis
-from lincov.semi_analytic.cells import SHOT, WEIGHT, DealtPoints, Kernel
+from lincov.semi_analytic.cells import SHOT, WEIGHT, ColouredPoints, Kernel
 from lincov.semi_analytic.groups import GroupScratch, make_work, sample_groups
 from lincov.semi_analytic.triangles import (
     Shapes,
@@ -33,7 +33,7 @@ CROSS_TERMS = {"C3": 2, "C4_A": 1, "C4_B": 1}
 
 
 def sample_three_point(
-    space: DealtPoints,
+    space: ColouredPoints,
     tables: tuple[Shapes, Basis],
     kernels: tuple[Kernel, Kernel],
     mean_h: Floats,
@@ -56,7 +56,11 @@ def sample_three_point(
 
 
 def _products(
-    space: DealtPoints, work: GroupScratch, centres: NDArray[np.int64], filled: int, mean_h: Floats
+    space: ColouredPoints,
+    work: GroupScratch,
+    centres: NDArray[np.int64],
+    filled: int,
+    mean_h: Floats,
 ) -> dict[str, Floats]:
     def outer(weights: Floats, left: NDArray[Any], right: NDArray[Any]) -> Floats:
         left = weights[..., None] * left

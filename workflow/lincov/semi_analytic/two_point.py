@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from lincov.counting.jit import cached, helper
 from lincov.estimators.landy_szalay import Floats
 from lincov.semi_analytic.basis import Basis, row_of
-from lincov.semi_analytic.cells import PATCH, SHOT, TRACER, WEIGHT, DealtPoints, Kernel
+from lincov.semi_analytic.cells import PATCH, SHOT, TRACER, WEIGHT, ColouredPoints, Kernel
 from lincov.semi_analytic.sampler import (
     DX,
     DY,
@@ -90,7 +90,7 @@ def make_work(basis: Basis, tracers: int, seed: int) -> PairScratch:
 
 
 def sample_two_point(
-    space: DealtPoints,
+    space: ColouredPoints,
     basis: Basis,
     kernels: tuple[Kernel, Kernel],
     anchors: NDArray[np.int64],
@@ -146,7 +146,7 @@ def disconnected(rr: Singles, ee: Singles, shares: Floats) -> Floats:
 
 @cached
 def _sample(
-    space: DealtPoints,
+    space: ColouredPoints,
     basis: Basis,
     legs: Kernel,
     near: Kernel,
@@ -197,7 +197,7 @@ def _is_cut(basis: Basis, start: Triple, d: Triple, s: float, mu: float) -> bool
 
 @helper
 def _histogram(
-    space: DealtPoints,
+    space: ColouredPoints,
     basis: Basis,
     work: PairScratch,
     row: int,
@@ -257,7 +257,13 @@ def _histogram(
 
 @helper
 def _add_pair(
-    space: DealtPoints, basis: Basis, work: PairScratch, row: int, r: int, blue: int, weight: float
+    space: ColouredPoints,
+    basis: Basis,
+    work: PairScratch,
+    row: int,
+    r: int,
+    blue: int,
+    weight: float,
 ) -> None:
     """``weight`` is one over the pair's probability."""
     red = work.reds[r]

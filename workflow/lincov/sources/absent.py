@@ -17,13 +17,15 @@ _LISTED = 30
 _NAMED = 5
 
 
-def absent_mocks(subsurvey: Subsurvey, due: Sequence[int], now: bool = False) -> dict[int, str]:
-    """Of the mocks that are ``due`` to be counted, those that lack a file, each with the reason.
+def absent_mocks(
+    subsurvey: Subsurvey, to_count: Sequence[int], now: bool = False
+) -> dict[int, str]:
+    """Of the mocks ``to_count``, those that lack a file, each with the reason.
 
     Raises where too few would be left for a result, as when a path is wrong for all of them.
     What mocks.make is to make does not count as lacking, unless it is needed ``now``.
     """
-    lacking = _lacking(subsurvey, due, now)
+    lacking = _lacking(subsurvey, to_count, now)
     left = len(subsurvey.mocks) - len(lacking)
     if lacking and left < min(2, len(subsurvey.mocks)):
         path, needed_by = Counter(lacking.values()).most_common(1)[0]

@@ -1,4 +1,4 @@
-"""Deal a mock's random sub-catalogues, from files or from the geometry."""
+"""Draw a mock's random sub-catalogues, from files or from the geometry."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

@@ -48,7 +48,7 @@ class _Held:
     stamp: tuple[int, ...] = ()
     fault: str | None = None  # so that large files are not read in vain for every mock
     alike: bool | None = None
-    single: dict[Path, RandomPool] = field(default_factory=dict)
+    by_file: dict[Path, RandomPool] = field(default_factory=dict)
 
 
 @dataclass(eq=False)
@@ -96,7 +96,7 @@ class PoolReader:
         intact = held.file is None or stamp_of(held.file) == held.stamp
         if held.whole and intact and (held.whole.rows is not None or not numbered):
             return held.whole
-        held.whole, held.single = None, {}
+        held.whole, held.by_file = None, {}
         if not self.is_mapped(mock):
             held.whole = self._checked(_joined(self._pieces(paths, numbered, mock)), mock)
             return held.whole
@@ -128,10 +128,10 @@ class PoolReader:
             return None
         chosen: dict[Path, RandomPool] = {}
         for path in (paths[place] for place in random.permutation(len(paths))):
-            chosen[path] = held.single.get(path) or _joined(self._pieces([path], False, mock))
+            chosen[path] = held.by_file.get(path) or _joined(self._pieces([path], False, mock))
             if sum(len(pool.catalog) for pool in chosen.values()) >= points:
                 break
-        held.single = chosen
+        held.by_file = chosen
         catalogs = accumulate((pool.catalog for pool in chosen.values()), _after)
         return self._checked(_joined(map(RandomPool, catalogs)), mock).catalog
 

@@ -21,7 +21,7 @@ class Role(IntEnum):
     TRIANGLES = 10  # the three-point integrals
     SEPARATIONS = 15  # the randoms whose pairs give the mean separations
     FILE_ORDER = 20  # in which a mock's own random files are read
-    TABLE = 30  # how the randoms of a counted table are dealt
+    TABLE = 30  # how the randoms of a counted table are divided
     SHIFTED = 31  # likewise, a mock's shifted randoms
     DIFFERENCE = 32  # the points that stand for their difference from the table's
 

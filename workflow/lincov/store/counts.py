@@ -18,7 +18,7 @@ class StoredCounts:
     """The stored files of a subsurvey's mocks, and the mocks that lack one. Kinds go by name."""
 
     files: dict[str, dict[int, Path]] = field(default_factory=lambda: defaultdict(dict))
-    due: Counter[str] = field(default_factory=Counter)
+    files_lacking: Counter[str] = field(default_factory=Counter)
     missing: list[int] = field(default_factory=list)
     unchecked: list[int] = field(default_factory=list)  # missing until their files are hashed
     damaged: list[Path] = field(default_factory=list)
@@ -76,7 +76,7 @@ class CountStore:
                     in_store.files[kind][mock] = path
                 except Damaged:
                     in_store.damaged.append(path)
-            if due := [kind for kind in suffixes if mock not in in_store.files[kind]]:
-                in_store.due.update(due)
+            if lacking := [kind for kind in suffixes if mock not in in_store.files[kind]]:
+                in_store.files_lacking.update(lacking)
                 in_store.missing.append(mock)
         return in_store

@@ -16,11 +16,11 @@ _SHARPENING = 1, 1.5, 3.5, -6  # a polynomial in minus a twelfth of the second d
 
 
 def differences(
-    layout: TablePlan, shifted: Catalog, dealing: Streams, random: np.random.Generator
+    layout: TablePlan, shifted: Catalog, split_streams: Streams, random: np.random.Generator
 ) -> list[Catalog]:
     """S - R for each half of the ``shifted`` randoms. Their weights add up to 0, and S's to 1."""
     share = min(SHIFTED_RANDOMS * layout.galaxies / len(shifted), 1)
-    on_nodes = spread_halves(layout.lattice, RandomParts(shifted, share, 2, dealing))[1]
+    on_nodes = spread_halves(layout.lattice, RandomParts(shifted, share, 2, split_streams))[1]
     # A half's DR is counted against the other half of R. With the same here, their noise cancels.
     changes = on_nodes - layout.spread[::-1]
     return [_drawn(layout, _sharpened(layout.lattice, change), random) for change in changes]

@@ -23,7 +23,7 @@ from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms
 from lincov.estimators.statistics import Projection, Rebinning, for_tracers
 from lincov.measuring.empty_bins import EmptyBins
-from lincov.measuring.exact_randoms import obstacle
+from lincov.measuring.infinite_randoms import obstacle
 from lincov.measuring.kind import CountKind
 from lincov.report.verdict import Check, Topic
 from lincov.results.components import Component, components_of

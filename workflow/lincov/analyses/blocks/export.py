@@ -13,9 +13,9 @@ from lincov.analyses.mocks.kinds import FullRandoms, InfiniteRandoms, SmallRando
 from lincov.analyses.mocks.methods import infinite_kind
 from lincov.errors import LincovError
 from lincov.exchange.export import Export, by_element
-from lincov.exchange.pycorr import single_of
+from lincov.exchange.pycorr import xi_counts_of
 from lincov.measuring.separations import separation_counts, with_separations
-from lincov.measuring.single import XiCounts
+from lincov.measuring.xi_counts import XiCounts
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
@@ -149,21 +149,21 @@ def stored_counts(subsurvey: Subsurvey, in_store: StoredCounts) -> Iterator[tupl
                 name = f"mock_{mock:06d}_{'full' if group == 'randoms' else group}"
                 if len(subsurvey.tracers) > 1:
                     name += f"_tracers{a}{b}"
-                single = single_of(measurement, group, a, b, subsurvey.binning, m)
-                yield name, _with_pairs(single, subsurvey, a + b, separations)
+                xi_counts = xi_counts_of(measurement, group, a, b, subsurvey.binning, m)
+                yield name, _with_pairs(xi_counts, subsurvey, a + b, separations)
 
 
 def _with_pairs(
-    single: XiCounts, subsurvey: Subsurvey, tracers: str, separations: Sequence[Measurement]
+    xi_counts: XiCounts, subsurvey: Subsurvey, tracers: str, separations: Sequence[Measurement]
 ) -> XiCounts:
     """With the record of its cuts and weights, and any mean separations."""
     catalogs = [subsurvey.settings.tracers[int(tracer) - 1].catalog for tracer in tracers]
     with_bits = frozenset(f"D{k}" for k, catalog in enumerate(catalogs, 1) if catalog.bits)
-    single = replace(single, rules=subsurvey.rules, with_bits=with_bits, always=None)
+    xi_counts = replace(xi_counts, rules=subsurvey.rules, with_bits=with_bits, always=None)
     if subsurvey.has_angular_weights:  # the store keeps no tables
-        single = replace(single, description=f"{single.description}, with angular weights")
+        xi_counts = replace(xi_counts, description=f"{xi_counts.description}, with angular weights")
     if separations:
         edges = subsurvey.binning.edges[0]
-        rr = with_separations(separations, tracers, single.counts["R1R2"], edges)
-        single = replace(single, counts=single.counts | {"R1R2": rr})
-    return single
+        rr = with_separations(separations, tracers, xi_counts.counts["R1R2"], edges)
+        xi_counts = replace(xi_counts, counts=xi_counts.counts | {"R1R2": rr})
+    return xi_counts

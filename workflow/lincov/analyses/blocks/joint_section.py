@@ -78,7 +78,7 @@ def joint_section(
 
 def _between_blocks(result: Result) -> Drawing | str:
     """For the pairs of blocks that are correlated most, at the same separations."""
-    own = correlation(result.covariance())
+    of_estimate = correlation(result.covariance())
     panels = [panel for panel in result_figures.panels_of(result) if panel.frame]
     lines: dict[str, list[Any]] = {}
     for one, other in combinations(panels, 2):
@@ -89,12 +89,12 @@ def _between_blocks(result: Result) -> Drawing | str:
             lines.setdefault(f"{one.block} and {other.block}", []).append((one, inside, places))
     if not lines:
         return "no two blocks have the same statistic"
-    titles = sorted(lines, key=lambda title: -np.nansum(np.abs(own[lines[title][0][2]])))
+    titles = sorted(lines, key=lambda title: -np.nansum(np.abs(of_estimate[lines[title][0][2]])))
     figure, stacks = cells(len(titles[:_MOST_PAIRS]), [2.6])
     of_mocks = correlation(sample_covariance(result.samples))
     for title, (ax,) in zip(titles, stacks, strict=False):
         for (panel, inside, places), colour in zip(lines[title], CYCLE, strict=False):
-            ax.plot(panel.x[inside], own[places], color=colour, label=panel.title)
+            ax.plot(panel.x[inside], of_estimate[places], color=colour, label=panel.title)
             ax.plot(panel.x[inside], of_mocks[places], "o", color=colour, markersize=3)
         ax.axhline(0, color="0.7", linewidth=0.6, zorder=0)
         ax.set(ylabel="correlation", ylim=(min(ax.get_ylim()[0], -0.1), 1))

@@ -43,10 +43,10 @@ def blocks_of_mocks(
         if "table_noise" in rows:  # so far the vector from half of the table
             noise = rows["table_noise"].values - rows["exact"].values
             rows["table_noise"] = replace(rows["table_noise"], values=noise)
-        own = within(f"{variant.group}/", details)
+        of_variant = within(f"{variant.group}/", details)
         if "exact" in rows and statistic.method.has_offset:
-            own[OFFSET] = MockRows(rows).exact_less_counted().mean(axis=0)
-            rows["exact"] = replace(rows["exact"], values=rows["exact"].values - own[OFFSET])
+            of_variant[OFFSET] = MockRows(rows).exact_less_counted().mean(axis=0)
+            rows["exact"] = replace(rows["exact"], values=rows["exact"].values - of_variant[OFFSET])
         rows.setdefault("full", Rows(np.empty(0, np.int64), next(iter(rows.values())).values[:0]))
         measurements = MockRows(rows, ma=statistic.ma)
         if measurements.method != "sample":
@@ -56,7 +56,7 @@ def blocks_of_mocks(
             statistic=variant.name,
             rebin=variant.rebin,
             separation=variant.separation,
-            components=variant.described(own),
+            components=variant.described(of_variant),
             covariances={},
             estimate=measurements.method,
             mocks=best.mocks,
@@ -64,7 +64,7 @@ def blocks_of_mocks(
             mean=best.values.mean(axis=0),
             quantity=variant.quantity,
             group=variant.group,
-            details=own,
+            details=of_variant,
             measurements=measurements,
         )
         blocks.append(block)

@@ -23,8 +23,8 @@ def in_bins(
     if "xi" in counts:
         return _rebinned(counts["xi"], None, bins)
     parts = [
-        _rebinned(poles_of(counts, own.ells, *pair), weights_of(counts, *pair), bins)
-        for own, pair in zip(statistic.by_pair(len(pairs)), pairs, strict=True)
+        _rebinned(poles_of(counts, of_pair.ells, *pair), weights_of(counts, *pair), bins)
+        for of_pair, pair in zip(statistic.by_pair(len(pairs)), pairs, strict=True)
     ]
     return np.hstack(parts)
 

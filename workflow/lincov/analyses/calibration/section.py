@@ -43,9 +43,9 @@ def _factors(result: Result) -> Drawing:
     errors = np.array(result.named(CALIBRATED).facts["factor_errors"])
     figure, stacks = with_axes(result)
     for panel, (ax,) in stacks:
-        own, error = factors[panel.elements], errors[panel.elements]
-        ax.fill_between(panel.x, own - error, own + error, color=LC, alpha=0.25, linewidth=0)
-        ax.plot(panel.x, own, ".-", color=LC, label="calibrated over fitted")
+        factor, error = factors[panel.elements], errors[panel.elements]
+        ax.fill_between(panel.x, factor - error, factor + error, color=LC, alpha=0.25, linewidth=0)
+        ax.plot(panel.x, factor, ".-", color=LC, label="calibrated over fitted")
         ax.axhline(single_factor(result), color=SAMPLE, linestyle="--", label="a single factor")
         ax.axhline(1, color="0.7", linewidth=0.6, zorder=0)
         panel.label(ax)

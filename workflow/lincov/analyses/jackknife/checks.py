@@ -20,6 +20,7 @@ from lincov.report.verdict import (
     status_of,
     usable,
 )
+from lincov.report.wording import bins_in_words
 from lincov.results.result import Result
 
 # The jackknife is an approximation, so its errors may differ from the mocks' by this factor.
@@ -63,7 +64,7 @@ def checks_of(results: Sequence[Result], partition: Partition) -> list[Check]:
 def _inversion(result: Result) -> Check:
     jackknife, name = result.named("jackknife"), f"rebin_{result.rebin}/inverse"
     status = status_of(not isinstance(jackknife.precision, str))
-    title = f"rebin_{result.rebin}: it can be inverted with so many equal patches"
+    title = f"In {bins_in_words(result)} it can be inverted with so many equal patches"
     expected = f"more than {len(jackknife.matrix) + 2}, and a positive definite matrix"
     return Check(
         name, jackknife.mocks, expected, status, Topic.INVERSION, title, rebin=result.rebin
@@ -119,7 +120,7 @@ def verdict_of(
     if status["mocks"] != PASS:
         details.append(f"It has not been compared with mocks. For that, add {MIN_MOCKS} `mocks`.")
     result = replace(next(r for r in results if r.rebin == safe), estimate="jackknife")
-    subject = f"The jackknife in rebin_{safe}"
+    subject = f"The jackknife in {bins_in_words(result)}"
     if (limit := partition.trusted_below(finest.s_edges)) is not None:
         where = f"{finest.separation} = {limit:.3g} {finest.unit}"
         if limit == finest.s_edges[0]:

@@ -10,7 +10,7 @@ import numpy as np
 from lincov.analyses.mocks.kinds import InfiniteRandoms, exact_counts
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.exact_randoms import as_against_randoms
+from lincov.measuring.infinite_randoms import as_against_randoms
 from lincov.measuring.kind import PilotCosts
 from lincov.measuring.mock import Mock
 from lincov.measuring.table_size import table_folder, typical_size
@@ -30,7 +30,7 @@ _STRAYS = (
 )
 
 
-class TabulatedRandoms(InfiniteRandoms):
+class CountedTableRandoms(InfiniteRandoms):
     """DR is looked up in a table, and RR is counted with it."""
 
     noise_group = "half_table"
@@ -123,8 +123,8 @@ class TabulatedRandoms(InfiniteRandoms):
             mock
         )
 
-    def shared_forecast(self, costs: PilotCosts, if_due: bool) -> tuple[float, float]:
-        if if_due and any(self._folder.glob("*/unresolved.h5")):  # the last of its pieces
+    def shared_forecast(self, costs: PilotCosts, if_lacking: bool) -> tuple[float, float]:
+        if if_lacking and any(self._folder.glob("*/unresolved.h5")):  # the last of its pieces
             return 0.0, 0.0
         randoms, size = self._foreseen
         m = sizes.cost_of_table(randoms) / self.subsurvey.randoms.cost(1)

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.exact_randoms import PairIntegrals, as_against_randoms, exact_randoms
+from lincov.measuring.infinite_randoms import PairIntegrals, as_against_randoms, exact_randoms
 from lincov.measuring.kind import CountKind, PilotCosts
 from lincov.measuring.mock import Mock, Parts
 from lincov.sources.imported.sources import ImportedSource
@@ -120,7 +120,7 @@ class InfiniteRandoms(CountKind):
         return costs.exact_seconds, costs.exact_bytes
 
 
-class IntegratedRandoms(InfiniteRandoms):
+class FactorisedRandoms(InfiniteRandoms):
     """DR and RR are integrals over a box, or over a map times n(z)."""
 
     _made: tuple[PairIntegrals, tuple[str, ...]] | None = None

@@ -5,19 +5,19 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from lincov.analyses.mocks.counted import TabulatedRandoms
+from lincov.analyses.mocks.counted import CountedTableRandoms
 from lincov.analyses.mocks.kinds import (
     FOR_OFFSET,
     AllAtFullM,
+    FactorisedRandoms,
     FullRandoms,
     InfiniteRandoms,
-    IntegratedRandoms,
     SmallRandoms,
 )
 from lincov.analyses.mocks.shifted import ShiftedRandoms
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats, Terms, pool
-from lincov.measuring.exact_randoms import obstacle
+from lincov.measuring.infinite_randoms import obstacle
 from lincov.measuring.kind import CountKind
 from lincov.measuring.workload import Workload
 from lincov.sources.subsurvey import Subsurvey
@@ -25,8 +25,8 @@ from lincov.store.counts import StoredCounts
 
 LC_FRACTION = 0.1
 _TABLES: dict[str, Callable[[Subsurvey], InfiniteRandoms]] = {
-    "factorised": IntegratedRandoms,
-    "counted": TabulatedRandoms,
+    "factorised": FactorisedRandoms,
+    "counted": CountedTableRandoms,
 }
 
 
@@ -54,7 +54,7 @@ class Method:
 
     @property
     def lc_fraction(self) -> float:
-        """The share of the mocks that give B, where A comes from exact randoms."""
+        """The share of the mocks that give B, where A comes from infinite randoms."""
         return self.subsurvey.settings.randoms.lc_fraction or LC_FRACTION
 
     def scan_store(self, verify: bool) -> StoredCounts:

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from lincov.analyses.mocks.counted import TabulatedRandoms
+from lincov.analyses.mocks.counted import CountedTableRandoms
 from lincov.estimators.landy_szalay import Floats
-from lincov.measuring.exact_randoms import as_against_randoms
+from lincov.measuring.infinite_randoms import as_against_randoms
 from lincov.measuring.kind import PilotCosts
 from lincov.measuring.mock import Mock
 from lincov.sources.drawing_randoms import pools_for
@@ -21,7 +21,7 @@ _TOO_FEW = (
 )
 
 
-class ShiftedRandoms(TabulatedRandoms):
+class ShiftedRandoms(CountedTableRandoms):
     """With S = R + E, the table gives all pairs with R, and only those of D and E are counted."""
 
     # Of DE and EE, for two halves; and half a count to read the shifted randoms and spread them.
@@ -69,9 +69,9 @@ class ShiftedRandoms(TabulatedRandoms):
 
         layout = self._table(mock)[0].layout
         streams = partial(stream, self.subsurvey.settings.seed, mock.number)
-        dealing = partial(streams, Role.SHIFTED)
+        split_streams = partial(streams, Role.SHIFTED)
         return [
-            differences(layout, pool, dealing, streams(Role.DIFFERENCE, 0, tracer))
+            differences(layout, pool, split_streams, streams(Role.DIFFERENCE, 0, tracer))
             for tracer, pool in enumerate(self._pools(mock))
         ]
 

@@ -55,7 +55,7 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         by_default = subsurvey.settings.binning.s and not subsurvey.mock_subsurvey
         if not (by_default or "integrals" in subsurvey.settings.plain):
             return None
-        _check_sample(subsurvey)
+        _check_settings(subsurvey)
         jackknife = jackknife or JackknifeSettings()
         jackknife.check(subsurvey)
         section = subsurvey.settings.section("integrals", IntegralSettings) or IntegralSettings()
@@ -136,7 +136,7 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         return Export(result, self.name, name, facts, self.name, notes=notes, random_pairs=pairs)
 
 
-def _check_sample(subsurvey: Subsurvey) -> None:
+def _check_settings(subsurvey: Subsurvey) -> None:
     settings, analysis = subsurvey.settings, subsurvey.settings.analysis
     if not settings.binning.s:
         raise LincovError(

@@ -30,6 +30,7 @@ from lincov.report.verdict import (
     status_of,
     usable,
 )
+from lincov.report.wording import bins_in_words
 from lincov.results.accuracy import Approximation
 from lincov.survey.coverage import MISMATCHES, cause_of
 
@@ -166,7 +167,7 @@ def _too_clustered(fit: SurveyCovariance) -> list[str]:
     ]
 
 
-def _usable(fit: SurveyCovariance, details: list[str], doubts: bool) -> Verdict:
+def _usable(fit: SurveyCovariance, details: list[str], has_caveats: bool) -> Verdict:
     result, warnings, test = fit.result("multipoles"), _too_clustered(fit), None
     if isinstance(reason := result.named(None).precision, str):
         return Verdict(FAIL, f"Do not invert this covariance yet. {reason}", details, None)
@@ -175,12 +176,10 @@ def _usable(fit: SurveyCovariance, details: list[str], doubts: bool) -> Verdict:
         test = expected, mocks.sample, mocks.count
     usual = _ERROR_BEYOND if warnings else USUAL_ERRORS["semi_analytic"]
     known = Approximation(usual, fit.fit_errors("multipoles"), test)
-    subject, accuracy = (
-        f"The covariance in rebin_{result.rebin}",
-        stated_accuracy(result, {}, known),
-    )
+    subject = f"The covariance in {bins_in_words(result)}"
+    accuracy = stated_accuracy(result, {}, known)
     details = list(dict.fromkeys([*details, *warnings]))
-    return usable(subject, accuracy, details, result.rebin, doubts or bool(warnings))
+    return usable(subject, accuracy, details, result.rebin, has_caveats or bool(warnings))
 
 
 def combined_verdict(

@@ -31,7 +31,7 @@ _OTHER_DENSITY, _OTHER_XI = 0.1, 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class RescalingTarget:
     """A covariance in bins of (s, mu) that the rescaling can be fitted to."""
 
     model: Model
@@ -39,11 +39,11 @@ class Target:
     errors: CovarianceErrors
     measured: Measured
 
-    def of_tracer(self, tracer: int, tracers: int) -> "Target":
+    def of_tracer(self, tracer: int, tracers: int) -> "RescalingTarget":
         size = len(self.matrix) // (2 * tracers - 1)
         block = (slice(2 * tracer * size, (2 * tracer + 1) * size),) * 2
         errors = CovarianceErrors(tuple((w, u[block]) for w, u in self.errors.terms))
-        return Target(
+        return RescalingTarget(
             self.model.of_tracer(tracer, tracers), self.matrix[block], errors, self.measured
         )
 
@@ -105,25 +105,25 @@ class SurveyFit(SurveyCovariance):
         return suspects_in(self.references[0].subsurvey, self.mocks["multipoles"].results)
 
     @cached_property
-    def targets(self) -> dict[str, Target]:
+    def targets(self) -> dict[str, RescalingTarget]:
         jackknife, model = self.unrestricted["bins"], self.models["jackknife"]
         patches = round(
             float(np.mean(1 / (jackknife.weights**2).sum(axis=0)))
         )  # as if they were equal
         ideal = model.covariance([1, 1], self.measured)
         targets = {
-            "jackknife": Target(
+            "jackknife": RescalingTarget(
                 model, jackknife.covariance, sample_errors(ideal, max(patches, 2)), self.measured
             )
         }
         if self.mocks:
             mocks, model = self.mocks["bins"], self.models["bins"]
             errors = sample_errors(model.covariance([1, 1], mocks.measured), mocks.count)
-            targets["sample"] = Target(model, mocks.sample, errors, mocks.measured)
+            targets["sample"] = RescalingTarget(model, mocks.sample, errors, mocks.measured)
             measured, estimate = Measured(mocks.m, mocks.part), mocks.vectors.construction()
             a = model.covariance([1, 1], Measured())
             smooth = replace(estimate, A=a, B=model.covariance([1, 1], Measured(1, mocks.part)) - a)
-            targets["lc"] = Target(
+            targets["lc"] = RescalingTarget(
                 model, estimate.covariance(mocks.m), smooth.errors(mocks.m), measured
             )
         return targets
@@ -191,9 +191,9 @@ class SurveyFit(SurveyCovariance):
         """The density of their shifted randoms, over that of the survey's."""
         if not self.counts.shifted:
             return 1.0
-        (method,), own = self.references, self.integrand.whole[0]
+        (method,), ours = self.references, self.integrand.whole[0]
         theirs = method.mean_counts(method.scan_store(verify=False), MEAN_OF)[0][0]
-        return float(theirs.ss.sum() / theirs.rr.sum() * own.rr.sum() / own.ss.sum())
+        return float(theirs.ss.sum() / theirs.rr.sum() * ours.rr.sum() / ours.ss.sum())
 
     def fit_errors(self, basis: str, measured: Measured | None = None) -> list[Matrix]:
         model, alphas, measured = (

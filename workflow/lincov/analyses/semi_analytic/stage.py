@@ -124,7 +124,7 @@ def _add_epochs(
         """Of the next round."""
         return [e for e in range(subsamples.epochs, subsamples.epochs + ROUND) if not store.has(e)]
 
-    def due() -> list[int]:
+    def next_epochs() -> list[int]:
         """Take in every whole round, and give the epochs that come next."""
         nonlocal whole
         while not (missing := lacking()):
@@ -148,11 +148,11 @@ def _add_epochs(
             if reach and whole:  # the other ranks are about as far
                 reach(_work_of(min(epoch + rank_group.size, epochs[-1] + 1)), whole)
 
-    if epochs := rank_group.leader(due):
+    if epochs := rank_group.leader(next_epochs):
         rank_group.everyone(integrand.prepare)
     while epochs:
         rank_group.everyone(partial(work, epochs))
-        epochs = rank_group.leader(due)
+        epochs = rank_group.leader(next_epochs)
 
 
 def _work_of(epochs: int) -> float:

@@ -122,13 +122,17 @@ class TwoPointIntegrand:
         """Do what all epochs share, so that none is timed with it."""
         pool, kernels, _ = self._sampling
         sample_two_point(
-            pool.dealt(2, np.random.default_rng(0)), self.basis, kernels, np.zeros(1, np.int64), 0
+            pool.coloured(2, np.random.default_rng(0)),
+            self.basis,
+            kernels,
+            np.zeros(1, np.int64),
+            0,
         )
 
     def epoch(self, number: int, threads: int, share: float = 1) -> dict[str, Floats]:
         (pool, kernels, anchors), seed = self._sampling, self.subsurvey.settings.seed
         random = stream(seed, 0, Role.INTEGRALS, number + 1)
-        space = pool.dealt(2, random)
+        space = pool.coloured(2, random)
         sample = partial(sample_two_point, space, self.basis, kernels)
         means = mean_over_anchors(
             space, round(share * anchors * epoch_size(number)) or 1, sample, random, threads

@@ -13,7 +13,7 @@ from lincov.analyses.mocks.methods import Method, method_of
 from lincov.analyses.statistics.table import statistics_of
 from lincov.errors import LincovError
 from lincov.exchange.export import Export
-from lincov.measuring.single import XiCounts
+from lincov.measuring.xi_counts import XiCounts
 from lincov.report.section import Section
 from lincov.results.result import Result
 from lincov.results.results import Results
@@ -30,23 +30,23 @@ class MocksAnalysis(BlockAnalysis):
     name = "mocks"
     _last: "tuple[AllStoredCounts, tuple[int | None, int], MockBlocks] | None" = None
 
-    def __init__(self, how: Method) -> None:
-        self.how, self.subsurvey, self.kinds = how, how.subsurvey, how.kinds
-        self.statistics = statistics_of(how)  # the first is of the subsurvey's own pair counts
+    def __init__(self, method: Method) -> None:
+        self.method, self.subsurvey, self.kinds = method, method.subsurvey, method.kinds
+        self.statistics = statistics_of(method)  # the first is of the subsurvey's own pair counts
 
     @classmethod
     def of(cls, subsurvey: Subsurvey) -> Self | None:
-        how, estimate = method_of(subsurvey), subsurvey.settings.analysis.estimate
+        method, estimate = method_of(subsurvey), subsurvey.settings.analysis.estimate
         if estimate == "jackknife":  # that analysis refuses it beside mocks
             return None
-        if estimate and how is None and not subsurvey.mock_subsurvey:
+        if estimate and method is None and not subsurvey.mock_subsurvey:
             raise LincovError("analysis.estimate: it chooses among the covariances of mocks.")
-        if how and estimate not in (None, "fitted", "calibrated", how.name):
+        if method and estimate not in (None, "fitted", "calibrated", method.name):
             raise LincovError(
-                f"analysis.estimate: this campaign's are {how.name}, fitted and calibrated. For "
+                f"analysis.estimate: this campaign's are {method.name}, fitted and calibrated. For "
                 f"{estimate}, set `method: {estimate}`."
             )
-        return cls(how) if how else None
+        return cls(method) if method else None
 
     @classmethod
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
@@ -60,8 +60,8 @@ class MocksAnalysis(BlockAnalysis):
         return super().across(parts)
 
     @property
-    def method(self) -> str:
-        return self.how.name
+    def method_name(self) -> str:
+        return self.method.name
 
     def check(self) -> None:
         analysis = self.subsurvey.settings.analysis
@@ -97,9 +97,9 @@ class MocksAnalysis(BlockAnalysis):
             items += variants
         if len(statistics) > 1:
             joint, firsts = of_statistics(sharing, apart), [of[0] for of in found.by_statistic]
-            items.append(joint if apart else with_models(self.how, joint, firsts, m, request))
+            items.append(joint if apart else with_models(self.method, joint, firsts, m, request))
         items = [replace(item, effective_redshift=found.effective_redshift) for item in items]
-        results = replace(found.pairs.as_results(self.how), items=tuple(items))
+        results = replace(found.pairs.as_results(self.method), items=tuple(items))
         if self.bins:
             return results
         for k, statistic in enumerate(statistics):
@@ -111,8 +111,8 @@ class MocksAnalysis(BlockAnalysis):
         from lincov.analyses.mocks.prediction import b_in_theory
         from lincov.analyses.suspects.sky_maps import maps_as_results
 
-        maps = maps_as_results(self.place, [region.how.kinds[0] for region in self.regions])
-        return maps + b_in_theory(self.how, found.pairs)
+        maps = maps_as_results(self.place, [region.method.kinds[0] for region in self.regions])
+        return maps + b_in_theory(self.method, found.pairs)
 
     def _measured(self, in_stores: AllStoredCounts, rebin: int | None, count: int) -> "MockBlocks":
         """Of the first ``count`` statistics. The analyses that join this one ask for them again."""
@@ -140,7 +140,7 @@ class MocksAnalysis(BlockAnalysis):
 
         if self.bins:
             return of_redshift_bins(results, self.subsurvey.settings.analysis.estimate)
-        return mocks_section(self.how, results)
+        return mocks_section(self.method, results)
 
     def export(self, request: Request, in_stores: AllStoredCounts) -> Export:
         from lincov.analyses.blocks.export import export_covariance

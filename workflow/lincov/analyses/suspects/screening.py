@@ -66,8 +66,11 @@ class Screen:
         self._mocks.append(mock)
         self._are_tables = holds_table(counts)
         for tracer, signatures in enumerate(self._signatures):
-            own = ("xi", f"D{tracer + 1}D{tracer + 1}")  # the lowest multipole's name ends so too
-            signatures.append(_signature(next(counts[k] for k in counts if k.endswith(own))))
+            endings = (
+                "xi",
+                f"D{tracer + 1}D{tracer + 1}",
+            )  # the lowest multipole's name ends so too
+            signatures.append(_signature(next(counts[k] for k in counts if k.endswith(endings))))
         for profiles, profile in zip(self._profiles, measurement.profiles, strict=False):
             profiles[row] = profile
         for warning in self._warned.keys() & measurement.notes:

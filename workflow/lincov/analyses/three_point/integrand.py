@@ -62,7 +62,7 @@ class ThreePointIntegrand:
     def _mean(self, part: int, groups: int, mean_h: Floats, threads: int) -> dict[str, Floats]:
         pool, tables, kernels, _ = self._sampling
         random = stream(self.subsurvey.settings.seed, 0, Role.TRIANGLES, part)
-        space = pool.dealt(3, random)
+        space = pool.coloured(3, random)
         sample = partial(sample_three_point, space, tables, kernels, mean_h)
         return finish_three_point(
             mean_over_anchors(space, groups, sample, random, threads, _GROUPS_A_TASK)

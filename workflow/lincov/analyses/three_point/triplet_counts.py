@@ -130,7 +130,7 @@ def mean_triplets(triplets: Triplets, in_store: StoredCounts) -> tuple[Floats, F
     return rrr, shot, float(np.mean([found["D1D1"].norm for found in counts]))
 
 
-class TripletStock(StoredCounts):
+class StoredTriplets(StoredCounts):
     """A region's triplets, each with the mean RRR, and in the groups that a Counting names."""
 
     def __init__(self, triplets: Triplets, in_store: StoredCounts) -> None:

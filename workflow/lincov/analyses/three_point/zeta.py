@@ -23,7 +23,7 @@ from lincov.analyses.three_point.triangles import (
     integrals_of_mocks,
     triplets_from,
 )
-from lincov.analyses.three_point.triplet_counts import TripletCounts, TripletStock
+from lincov.analyses.three_point.triplet_counts import StoredTriplets, TripletCounts
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.three_point import corrected, edge_correction
@@ -92,7 +92,7 @@ class Zeta(Statistic):
         return corrected(counts["NNN"], self._last[1])
 
     def view(self, subsurvey: Subsurvey, in_store: StoredCounts) -> StoredCounts:
-        return TripletStock(self.triplets, in_store)
+        return StoredTriplets(self.triplets, in_store)
 
     def checked(
         self,

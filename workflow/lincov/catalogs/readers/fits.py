@@ -99,10 +99,10 @@ def open_fits(
                 )
         else:
             chosen = [first]
-        doubt = f"Warning: several tables have coordinates, and the first is read. {advice}"
+        warning = f"Warning: several tables have coordinates, and the first is read. {advice}"
         yield replace(
             _table(path, units[chosen[0]]),
-            warnings=(doubt,) if len(chosen) > 1 else (),
+            warnings=(warning,) if len(chosen) > 1 else (),
             former_columns=None if chosen[0] == first else 0,
         )
 

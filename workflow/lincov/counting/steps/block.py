@@ -99,7 +99,7 @@ def _localise(f: Any, point: list[Vector], sight: int) -> tuple[dict[int, Vector
         excess = dot(offsets, [p + c for p, c in zip(point, centre, strict=True)])
     if sight in (BISECTOR, FIRSTPOINT):
         length = dot(point, point).sqrt()
-        length = length.where(length > 1e-100, float("nan"))  # no direction: always a doubt
+        length = length.where(length > 1e-100, float("nan"))  # no direction: always unsure
         # The bisector is the sum of two half unit vectors.
         scale = f.unit.simd.broadcast(F64(0.5 if sight == BISECTOR else 1.0)) / length
         wide |= {UNIT_X + k: p * scale for k, p in enumerate(point)}

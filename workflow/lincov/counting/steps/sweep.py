@@ -1,7 +1,7 @@
 """The second vector loop: bin the near pairs of one point, and add them to the histogram.
 
 A pair is binned here only if the whole interval of each of its coordinates lies in one bin. The
-others are listed as doubts.
+others are listed as unsure.
 """
 
 import math
@@ -119,13 +119,14 @@ def sweep(
     weight: Any,
     histogram: Any,
     sums: Any,
-    doubts: Any,
+    unsure_pairs: Any,
     listed: Any,
 ) -> Emitted | None:
     """Add the sure pairs in near[:, :size], which are those of point i of ``leaf``.
 
-    Each unsure pair adds its PLACE, and i in the upper 16 bits, to ``doubts``, which has ``listed``
-    entries already. Without weights it adds its place in ``near``. Gives the number of entries.
+    Each unsure pair adds its PLACE, and i in the upper 16 bits, to ``unsure_pairs``, which has
+    ``listed`` entries already. Without weights it adds its place in ``near``. Gives the number of
+    entries.
     """
     if not isinstance(name, types.StringLiteral):
         return None
@@ -139,8 +140,8 @@ def sweep(
         centre, rows = point_of(read, leaf, values[4], values[5]), rows_of(read, near, values[6])
         point, end = (simd.broadcast(builder.trunc(values[k], I32)) for k in (5, 7))
         h: Any = Histogram(**read.fields(histogram, values[9]))
-        sum_data, doubt_data = read.data(sums, values[10]), read.data(doubts, values[11])
-        added, doubted = simd.variable(I64(0)), simd.variable(values[12])
+        sum_data, unsure_data = read.data(sums, values[10]), read.data(unsure_pairs, values[11])
+        added, unsure_count = simd.variable(I64(0)), simd.variable(values[12])
         idle = h.idle + simd.lanes()
         rounder = simd.load(h.copies, I64(0), F32) + WHOLE
 
@@ -150,7 +151,7 @@ def sweep(
         add = partial(add_queued, simd, h, sum_data, rows[PLACE], own_weight)
 
         # Without mask registers, testing each lane's place would slow every turn. So the lanes
-        # outside the pairs are NaN, and are dropped where the doubts are listed.
+        # outside the pairs are NaN, and are dropped where the unsure are listed.
         if not simd.has_masks:
             for row in (ACROSS, SQUARED):
                 simd.store(rows[row], values[7], simd.broadcast(F32(math.nan)))
@@ -173,16 +174,16 @@ def sweep(
                 places = simd.broadcast(builder.trunc(offset, I32)) + simd.lanes()
                 other = places if own_weight is None else simd.load(rows[PLACE], offset, I32)
                 lanes = simd.unmasked(unsure) & (places < end)
-                simd.append(doubt_data, builder.load(doubted), other + (point << 16), lanes)
-                simd.advance(doubted, lanes)
-            due = builder.sub(offset, I64(_QUEUE_LAG))
-            with builder.if_then(builder.icmp_signed(">=", due, I64(0)), likely=True):
-                add(due)
-                builder.store(builder.add(due, I64(simd.width)), added)
+                simd.append(unsure_data, builder.load(unsure_count), other + (point << 16), lanes)
+                simd.advance(unsure_count, lanes)
+            oldest = builder.sub(offset, I64(_QUEUE_LAG))
+            with builder.if_then(builder.icmp_signed(">=", oldest, I64(0)), likely=True):
+                add(oldest)
+                builder.store(builder.add(oldest, I64(simd.width)), added)
 
         with simd.steps(builder.load(added), values[7]) as (offset, _):
             add(offset)
-        return builder.load(doubted)
+        return builder.load(unsure_count)
 
     arguments = (frame, rulers, types.boolean, leaf, whole, near, whole, types.float64)
-    return whole(name, *arguments, histogram, sums, doubts, whole), emit
+    return whole(name, *arguments, histogram, sums, unsure_pairs, whole), emit

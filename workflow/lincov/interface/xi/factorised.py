@@ -14,7 +14,7 @@ from lincov.errors import LincovError
 from lincov.factorised.histograms import Histograms
 from lincov.interface.factorised import MARGIN, histograms_of
 from lincov.interface.xi.options import XiOptions
-from lincov.measuring.single import Catalogs, XiCounts
+from lincov.measuring.xi_counts import Catalogs, XiCounts
 from lincov.store.measurement import Count
 from lincov.survey.cosmology import Cosmology
 

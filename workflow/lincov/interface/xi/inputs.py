@@ -14,7 +14,7 @@ from lincov.catalogs.read import distances_for, header_of, take
 from lincov.errors import LincovError, about
 from lincov.interface.xi.notes import unused_in_reading
 from lincov.interface.xi.options import Part, XiOptions
-from lincov.measuring.single import Catalogs, without_shared_randoms
+from lincov.measuring.xi_counts import Catalogs, without_shared_randoms
 from lincov.sources.fibres import bits_warnings, individually_weighted
 from lincov.survey.catalog import Catalog
 from lincov.survey.coverage import coverage_warnings, require_span

@@ -16,7 +16,7 @@ from lincov.exchange.tables import write_text
 from lincov.interface.xi.options import XiOptions
 from lincov.measuring.by_patch import PatchCounter, pairs_by_patch
 from lincov.measuring.rank_group import RankGroup
-from lincov.measuring.single import Catalogs, XiCounts
+from lincov.measuring.xi_counts import Catalogs, XiCounts
 from lincov.survey.catalog import Catalog
 from lincov.survey.labels import MOST_PATCHES, labelled_patches, some
 from lincov.survey.patches import GUIDING_RANDOMS, EqualPatches

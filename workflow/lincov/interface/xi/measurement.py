@@ -16,13 +16,13 @@ from lincov.interface.xi.parents import read_targets
 from lincov.measuring.angular_weights import measure_angular_weights, read_angular_tables
 from lincov.measuring.group_counter import GroupCounter
 from lincov.measuring.rank_group import RankGroup
-from lincov.measuring.single import Catalogs, RandomPairs, XiCounts, measure
+from lincov.measuring.xi_counts import Catalogs, RandomPairs, XiCounts, measure
 from lincov.survey.cosmology import Cosmology
 
 
 @dataclass(frozen=True, eq=False)
 class Counted:
-    single: XiCounts
+    xi_counts: XiCounts
     tracer: Catalogs  # the first
     counter: PairCounter
     seconds: float
@@ -61,7 +61,7 @@ def count_xi(
     start, histograms = time.perf_counter(), None
     if options.method == "factorised":
         histograms, warnings = take_factorised(options, tracers[0], counter)
-        single = integrated(histograms, Cosmology(histograms.omega_m), binning, counter.los)
+        xi_counts = integrated(histograms, Cosmology(histograms.omega_m), binning, counter.los)
         say(warnings)
     else:
         how = RandomPairs(options.method, options.split, options.dilution, options.subsets_seed)
@@ -71,7 +71,7 @@ def count_xi(
                 lambda: patch_counter(options, tracers, counter, rank_group)
             )
             say(lines)
-        single = measure(tracers, shared, how, tables, options.mean_separations)
+        xi_counts = measure(tracers, shared, how, tables, options.mean_separations)
     seconds = time.perf_counter() - start
-    jackknife = Jackknife(single, options.estimator) if by_patch else None
-    return Counted(single, tracers[0], counter, seconds, histograms, jackknife)
+    jackknife = Jackknife(xi_counts, options.estimator) if by_patch else None
+    return Counted(xi_counts, tracers[0], counter, seconds, histograms, jackknife)

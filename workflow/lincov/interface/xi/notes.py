@@ -9,7 +9,7 @@ from lincov.counting.binning import Binning
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.interface.xi.options import XiOptions
-from lincov.measuring.single import Catalogs, XiCounts
+from lincov.measuring.xi_counts import Catalogs, XiCounts
 from lincov.settings.sections import given
 from lincov.sources.fibres import ANGLES_HAVE_MOVED
 
@@ -101,8 +101,8 @@ def _cuts_in_words(rules: PairRules) -> list[str]:
     return [f"{name} >= {limit:g} {unit}" for name, (limit, unit) in cuts.items() if limit]
 
 
-def empty_bins_warning(xi: Floats, single: XiCounts) -> list[str]:
-    binning, cuts = single.binning, " and ".join(_cuts_in_words(single.rules))
+def empty_bins_warning(xi: Floats, xi_counts: XiCounts) -> list[str]:
+    binning, cuts = xi_counts.binning, " and ".join(_cuts_in_words(xi_counts.rules))
     edges, empty = binning.edges[0], np.flatnonzero(np.isnan(xi).any(axis=1))
     if not len(empty):
         return []

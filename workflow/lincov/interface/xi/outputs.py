@@ -9,11 +9,11 @@ from typing import Any
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import Projection
 from lincov.exchange.pycorr import write_pycorr
-from lincov.exchange.single_files import write_single
+from lincov.exchange.xi_files import write_xi
 from lincov.files import remove_files
 from lincov.interface.xi.jackknife import Jackknife
 from lincov.interface.xi.notes import empty_bins_warning
-from lincov.measuring.single import XiCounts
+from lincov.measuring.xi_counts import XiCounts
 from lincov.settings.schema import Plain
 
 _RESULTS = r"counts\.h5|xi\.(txt|png)|xi_2d\.(csv|png)|pycorr\.npy|randoms_(theory|covariance)\.txt"
@@ -47,7 +47,7 @@ def _was_integrated_from(inner: Path, folder: Path) -> bool:
 def write_measurement(
     folder: Path,
     options: Plain,
-    single: XiCounts,
+    xi_counts: XiCounts,
     statistic: Projection,
     frame: tuple[str, Any],
     notes: list[str],
@@ -59,27 +59,27 @@ def write_measurement(
 
     Without a ``title`` nothing is drawn.
     """
-    estimator, edges = options["estimator"], single.binning.edges[0]
-    xi = single.xi(estimator) - bias
-    for warning in empty_bins_warning(xi, single):
+    estimator, edges = options["estimator"], xi_counts.binning.edges[0]
+    xi = xi_counts.xi(estimator) - bias
+    for warning in empty_bins_warning(xi, xi_counts):
         print(warning, file=sys.stderr)
         notes = [*notes, warning]
     errors = jackknife.errors(statistic) if jackknife else {}
-    paths = write_single(folder, single, xi, statistic, notes, options, errors)
+    paths = write_xi(folder, xi_counts, xi, statistic, notes, options, errors)
     paths += jackknife.write(folder, statistic) if jackknife else []
     paths.append(folder / "pycorr.npy")
-    write_pycorr(paths[-1], single, *frame, estimator)
+    write_pycorr(paths[-1], xi_counts, *frame, estimator)
     if estimator == "hamilton":
         print("Warning: pycorr has no Hamilton estimator, so pycorr.npy gives Landy-Szalay's xi.")
-    if estimator == "davis-peebles" and (single.binning.signed or "R1D2" in single.counts):
+    if estimator == "davis-peebles" and (xi_counts.binning.signed or "R1D2" in xi_counts.counts):
         print("Warning: pycorr's Davis-Peebles xi has DR alone, and xi.txt the mean of DR and RD.")
     remove_files(folder, r"xi(_2d)?\.png")
     if title is not None:
-        from lincov.report.single_figure import plot_plane, plot_single
+        from lincov.report.xi_figures import plot_plane, plot_xi
 
         paths.append(folder / "xi.png")
-        plot_single(paths[-1], edges, statistic, xi, title, list(errors.values()))
-        if len(single.binning.edges) == 2:
+        plot_xi(paths[-1], edges, statistic, xi, title, list(errors.values()))
+        if len(xi_counts.binning.edges) == 2:
             paths.append(folder / "xi_2d.png")
-            plot_plane(paths[-1], single.binning, xi, title)
+            plot_plane(paths[-1], xi_counts.binning, xi, title)
     return paths

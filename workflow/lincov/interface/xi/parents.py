@@ -14,7 +14,7 @@ from lincov.errors import LincovError
 from lincov.interface.xi.inputs import Reader, readings
 from lincov.interface.xi.options import Part, XiOptions
 from lincov.measuring.angular_weights import ParentCatalogs
-from lincov.measuring.single import Catalogs
+from lincov.measuring.xi_counts import Catalogs
 from lincov.sources.fibres import STRAYS, share_without_partner
 from lincov.survey.coverage import FKP_NAMES
 

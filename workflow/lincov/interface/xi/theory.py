@@ -13,7 +13,7 @@ from lincov.estimators.statistics import Projection
 from lincov.exchange.tables import write_text
 from lincov.interface.theory import CENTRES, theory_of
 from lincov.interface.xi.options import XiOptions
-from lincov.measuring.single import Catalogs, XiCounts
+from lincov.measuring.xi_counts import Catalogs, XiCounts
 
 FILES = ("randoms_theory.txt", "randoms_covariance.txt")
 _ACCURACY = 0.01
@@ -47,7 +47,7 @@ def wants_theory(options: XiOptions) -> bool:
 
 def apply_theory(
     options: XiOptions,
-    single: XiCounts,
+    xi_counts: XiCounts,
     tracer: Catalogs,
     counter: PairCounter,
     statistic: Projection,
@@ -55,12 +55,12 @@ def apply_theory(
 ) -> tuple[Floats, list[str]]:
     """Write the theory's files. Gives the bias of each bin, and what to tell the user."""
     assert tracer.randoms is not None
-    edges, rr = counter.binning.edges[0], single.counts["R1R2"].normalised
+    edges, rr = counter.binning.edges[0], xi_counts.counts["R1R2"].normalised
     first = int(np.flatnonzero((rr <= 0).any(axis=1)).max(initial=-1)) + 1
     if first == len(rr):
         raise LincovError("the last bins have no random pairs")
     theory = theory_of(
-        single,
+        xi_counts,
         tracer.data,
         tracer.randoms,
         counter,
@@ -69,7 +69,7 @@ def apply_theory(
         CENTRES,
         options.subsets_seed,
     )
-    used = len(tracer.randoms) / len(tracer.data), single.parts, single.fraction
+    used = len(tracer.randoms) / len(tracer.data), xi_counts.parts, xi_counts.fraction
     extra, total = theory.extra_covariance(*used), np.diag(theory.covariance(*used))
     widening = np.sqrt(np.maximum(total, 0) / np.maximum(total - np.diag(extra), 1e-300)) - 1
     bins, terms = len(theory.edges) - 1, theory.terms(*used)
@@ -97,7 +97,7 @@ def apply_theory(
     bias = np.zeros(rr.shape)
     found = bias_of_bins(theory, *used)
     bias[first:] = np.hstack([found[:, ::-1], found]) if counter.binning.signed else found
-    return bias, said + _advice(options, theory, single.xi("landy-szalay")[first:].mean(axis=1))
+    return bias, said + _advice(options, theory, xi_counts.xi("landy-szalay")[first:].mean(axis=1))
 
 
 def _advice(options: XiOptions, theory: RandomTheory, xi: Floats) -> list[str]:

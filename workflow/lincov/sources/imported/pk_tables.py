@@ -164,9 +164,11 @@ def _by_multipole(columns: dict[str, Floats], ells: Sequence[int]) -> dict[str, 
         return columns
     k = next(column for role, column in columns.items() if role.startswith("k"))
     rows = [np.flatnonzero(columns["ell"] == ell) for ell in ells]
-    if not all(len(own) and np.array_equal(k[own], k[rows[0]], equal_nan=True) for own in rows):
+    if not all(
+        len(of_ell) and np.array_equal(k[of_ell], k[rows[0]], equal_nan=True) for of_ell in rows
+    ):
         raise LincovError(f"it needs a row for each bin of each of the multipoles {list(ells)}.")
-    poles = {f"P{ell}": columns["P"][own] for ell, own in zip(ells, rows, strict=True)}
+    poles = {f"P{ell}": columns["P"][of_ell] for ell, of_ell in zip(ells, rows, strict=True)}
     return {role: column[rows[0]] for role, column in columns.items()} | poles
 
 

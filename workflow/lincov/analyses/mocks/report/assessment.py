@@ -39,25 +39,26 @@ class Reference:
 
 
 class Assessment:
-    def __init__(self, how: Method, mocks: MeasuredMocks, result: Result) -> None:
-        self.how = how
+    def __init__(self, method: Method, mocks: MeasuredMocks, result: Result) -> None:
+        self.method = method
         self.mocks = mocks
         self.result = result
         self.vectors = vectors = rows_of(result)
         self.of_all = vectors.of_all.values
         self.full, self.full_rows = vectors["full"], vectors.places("full")
-        self.subsurvey = how.subsurvey
-        self.sample_only = how.sample_only
-        self.states_m = how.states_m
-        self.m = how.subsurvey.randoms.m
-        self.key = how.name  # of the matrix
-        self.method = {"lc": "LC", "infinite": "infinite randoms"}.get(self.key, self.key)
-        self.title = estimate_in_words(self.key)
+        self.subsurvey = method.subsurvey
+        self.sample_only = method.sample_only
+        self.states_m = method.states_m
+        self.m = method.subsurvey.randoms.m
+        self.label = {"lc": "LC", "infinite": "infinite randoms"}.get(
+            self.method.name, self.method.name
+        )
+        self.title = estimate_in_words(self.method.name)
         self.estimate = vectors.construction()  # for "sample", it has the sample covariance as A
         self.covariance = self.estimate.covariance(self.m)
         self.frame = Frame(result.s_edges, projection_of(result))
         self.bins = bins_in_words(result)
-        self.remedies = Remedies(how, len(result.mocks))
+        self.remedies = Remedies(method, len(result.mocks))
 
     def at(self, m: float) -> str:
         """For a caption. It is empty where M is not known."""
@@ -150,7 +151,11 @@ class Assessment:
         if len(self.full) < MIN_MOCKS:
             return self.remedies.full_mocks(MIN_MOCKS, MIN_MOCKS)
         lc, measured = self.vectors.construction(self.full_rows), self.of_all[self.full_rows]
-        small = [self.vectors[k][self.full_rows] for k in ("xi1", "xi2") if self.key != "infinite"]
+        small = [
+            self.vectors[k][self.full_rows]
+            for k in ("xi1", "xi2")
+            if self.method.name != "infinite"
+        ]
         sets = lc, self.m, self.full, measured, self.estimate, small
         return self._attempt(lambda: comparison.against_same_mocks(*sets))
 
@@ -160,12 +165,12 @@ class Assessment:
         if half < MIN_MOCKS:
             return self.remedies.more_mocks(2 * MIN_MOCKS)
         rows = np.arange(half, self.estimate.mocks)
-        m = np.inf if self.key == "infinite" else self.m  # its halves share their B
+        m = np.inf if self.method.name == "infinite" else self.m  # its halves share their B
         sets = self.vectors.construction, self.of_all, m, self.variances
         outcome = self._attempt(lambda: comparison.between_halves(*sets))
         errors = replace(self.estimate, mocks=half).errors(self.m)
         return Reference(
-            f"{self.method} covariance of {half} other mocks",
+            f"{self.label} covariance of {half} other mocks",
             self.vectors.construction(slice(half)).covariance(self.m),
             errors,
             rows,

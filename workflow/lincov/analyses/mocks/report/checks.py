@@ -69,22 +69,22 @@ def _agreement(a: Assessment) -> Iterator[Check]:
     if a.sample_only:
         yield from halves_checks(a.halves)
         return
-    key, name = a.key, a.method[0].upper() + a.method[1:]
+    key, name = a.method.name, a.label[0].upper() + a.label[1:]
     against = f"{name} against the sample covariance of"
     yield from _compared(f"{key}_vs_reference", f"{against} other mocks", a.independent)
     yield from _compared(f"{key}_vs_sample", f"{against} the same mocks", a.paired)
     title = f"{name}: one half against the other"
     yield from _compared(f"{key}_vs_other_half", title, a.halves, amplitude=False)
-    if a.key == "infinite":
-        title = "Scatter of xi with small randoms about xi with exact ones, against B"
+    if a.method.name == "infinite":
+        title = "Scatter of xi with small randoms about xi with infinite ones, against B"
         yield from _compared("exact_vs_small_randoms", title, a.against_small_randoms)
-        if not a.how.has_offset:  # its mean is that of the counted randoms by construction
+        if not a.method.has_offset:  # its mean is that of the finite randoms by construction
             yield _exact_mean(a)
 
 
 def _exact_mean(a: Assessment) -> Check:
     name, vectors = "exact_mean", a.vectors
-    title = "Largest offset of xi with exact randoms from xi with counted ones, in errors of a mock"
+    title = "Largest offset of xi with infinite randoms from that with finite ones, in errors"
     departures = vectors.exact_less_counted()
     if len(a.full) * a.m > len(departures) * 2 * a.estimate.ma and len(a.full) >= MIN_MOCKS:
         departures = vectors["exact"][a.full_rows] - a.full
@@ -111,14 +111,14 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
     assert a.reference is not None
     theory, truth, mocks = a.shot_noise, a.reference.matrix, a.estimate.mocks
     yield from _compared(
-        f"{a.key}_vs_closed_form", f"{a.method} against the closed form", a.reference
+        f"{a.method.name}_vs_closed_form", f"{a.label} against the closed form", a.reference
     )
     small = len(a.vectors["xi1"])
     for name, estimate, expected, errors, size in (
         ("A", a.estimate.A, theory.A, theory.errors(np.inf), mocks),
         ("B", a.estimate.B, theory.B, sample_errors(theory.B, small), small),
     ):
-        cure = a.remedies.lc_mocks(MIN_MOCKS) if name == "B" and a.key == "infinite" else ""
+        cure = a.remedies.lc_mocks(MIN_MOCKS) if name == "B" and a.method.name == "infinite" else ""
         outcome = a.against_closed_form(estimate, expected, errors, size, cure)
         yield from _compared(f"{name}_vs_closed_form", f"{name} against the closed form", outcome)
     if a.sample is not None:
@@ -129,9 +129,11 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
             "sample_vs_closed_form", "Sample covariance against the closed form", outcome
         )
 
-    title = f"Scatter of {a.method} about the closed form, over that of a sample covariance"
+    title = f"Scatter of {a.label} about the closed form, over that of a sample covariance"
     if mocks < MIN_MOCKS:
-        yield not_run(f"{a.key}_scatter", title, Topic.AGREEMENT, a.remedies.more_mocks(MIN_MOCKS))
+        yield not_run(
+            f"{a.method.name}_scatter", title, Topic.AGREEMENT, a.remedies.more_mocks(MIN_MOCKS)
+        )
         return
     variances = np.diag(truth)
     unit = expected_mean_square(sample_errors(truth, mocks), variances)
@@ -144,7 +146,7 @@ def _closed_form(a: Assessment) -> Iterator[Check]:
     below = stats.chi2.cdf(freedom * measured / predicted, freedom)
     p = float(2 * min(below, 1 - below))
     expected_text = f"{np.sqrt(predicted):.2f}, with p > {LEVEL:g}"
-    yield by_chance(f"{a.key}_scatter", title, float(np.sqrt(measured)), expected_text, p)
+    yield by_chance(f"{a.method.name}_scatter", title, float(np.sqrt(measured)), expected_text, p)
 
 
 def gaussianity_checks(sets: Sequence[Matrix], remedies: GeneralRemedies) -> Iterator[Check]:
@@ -177,7 +179,7 @@ def _sparseness(a: Assessment) -> Iterator[Check]:
     size = a.mocks.paired_points.mean(axis=0).min() * randoms.part_size
     fewest = float(fraction * size * (size - 1) / 2 * randoms.small_parts)
     needed = SPARSE_BIAS / np.sqrt(2 / (a.estimate.mocks - 1))
-    if a.key == "infinite":  # B alone errs, by twice as much, and enters over M
+    if a.method.name == "infinite":  # B alone errs, by twice as much, and enters over M
         needed *= 2 * randoms.ma / a.m
     status = status_of(fewest >= needed)
     yield Check("rr_pairs", fewest, f"at least {needed:.0f}", status, Topic.INVERSION, title)

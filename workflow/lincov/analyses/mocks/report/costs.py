@@ -13,7 +13,7 @@ from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.covariance.efficiency import expected_mean_square, mocks_for_accuracy
 from lincov.covariance.errors import CovarianceErrors, sample_errors
 from lincov.covariance.linear import LinearConstruction
-from lincov.measuring.exact_randoms import obstacle
+from lincov.measuring.infinite_randoms import obstacle
 from lincov.sources.subsurvey import Subsurvey
 
 _SIZES = (10.0, 20.0, 50.0, 100.0)
@@ -61,7 +61,7 @@ def timing_of(subsurvey: Subsurvey, mocks: MeasuredMocks) -> Timing:
 def method_table(a: Assessment, timing: Timing) -> dict[str, Choice]:
     if a.sample_only or not timing.in_seconds:
         return {}
-    rows = compare_methods(a.estimate.A, a.estimate.B, a.variances, a.how, timing)
+    rows = compare_methods(a.estimate.A, a.estimate.B, a.variances, a.method, timing)
     return {row.method: row for row in rows}
 
 
@@ -69,11 +69,11 @@ def seconds_a_mock(a: Assessment, timing: Timing) -> float:
     """By the campaign's own method."""
     if a.sample_only and timing.in_seconds:
         return timing.sample(a.m)
-    if a.key != "infinite":
+    if a.method.name != "infinite":
         return timing.lc
     if not timing.in_seconds:
-        return timing.data + a.how.lc_fraction * timing.lc_randoms
-    return timing.load + method_table(a, timing)[a.key].seconds
+        return timing.data + a.method.lc_fraction * timing.lc_randoms
+    return timing.load + method_table(a, timing)[a.method.name].seconds
 
 
 def lc_errors(a: Assessment, m: float) -> CovarianceErrors:

@@ -55,7 +55,7 @@ def diagonal(a: Assessment) -> Drawing | str:
     block, s = frame.block(0), frame.s
     test = vectors.construction(reference.test_rows)
     errors = replace(a.estimate, mocks=test.mocks).errors(a.m)
-    curves = [(f"{a.method}, {test.mocks} mocks", LC, test.covariance(a.m), errors)]
+    curves = [(f"{a.label}, {test.mocks} mocks", LC, test.covariance(a.m), errors)]
     if (sample := _test_sample(a)) is not None:
         curves.append((f"sample, {sample[1]} mocks", SAMPLE, sample[0], sample_errors(*sample)))
     figure, axes = panels(2, 1, 5.8, sharex=True, height_ratios=(3, 2))
@@ -114,7 +114,7 @@ def matrices(a: Assessment) -> Drawing:
     frame.image(
         axes[0, 0],
         normalised(a.covariance, _unit(a))[block, block],
-        f"{a.method}, ${frame.names[0]}$",
+        f"{a.label}, ${frame.names[0]}$",
     )
     limit = max((float(np.abs(d).max()) for d in shown.values()), default=None)
     for ax, (title, difference) in zip(axes[0, 1:], shown.items(), strict=True):
@@ -155,7 +155,7 @@ def block_diagonals(assessments: Sequence[Assessment]) -> Drawing:
         rows * len(groups), len(blocks), 0.6 + 2.1 * rows * len(groups), sharex=True
     )
     test = a.estimate if reference is None else a.vectors.construction(reference.test_rows)
-    curves = [(a.method, LC, test.covariance(a.m))]
+    curves = [(a.label, LC, test.covariance(a.m))]
     if reference is not None and (sample := _test_sample(a)) is not None:
         curves.append(("sample", SAMPLE, sample[0]))
     for g, pairs in enumerate(groups):
@@ -201,7 +201,7 @@ def eigenvalues(assessments: Sequence[Assessment]) -> Drawing:
             "os^vDP"[k % 6] + "-",
             markersize=4,
             color=colour,
-            label=f"{a.method}, {label}",
+            label=f"{a.label}, {label}",
         )
         if a.sample is not None and len(a.full) > len(ranks) and not a.sample_only:
             ax.plot(
@@ -220,7 +220,7 @@ def eigenvalues(assessments: Sequence[Assessment]) -> Drawing:
     ax.set(xlabel="rank", ylabel="eigenvalue of the correlation matrix")
     ax.xaxis.get_major_locator().set_params(integer=True)
     caption = "Eigenvalues at each rebinning. "
-    if a.key == "lc":
+    if a.method.name == "lc":
         caption += "LC is a difference of two matrices, "
         caption += "whose noise can push the smallest below zero. "
     caption += "A tail that plunges marks a matrix that should not be inverted."

@@ -68,13 +68,11 @@ def convergence(a: Assessment, timing: Timing) -> Drawing | str:
                     label=f"{label}, measured",
                 )
 
-    if a.key == "infinite":
+    if a.method.name == "infinite":
         # Its sets of mocks share their B, so these points and their line are of A alone.
         errors = replace(a.estimate, mocks=2).errors(np.inf)
         seconds = seconds_a_mock(a, timing)
-        draw(
-            a.method, LIMIT, seconds, errors, a.estimate.mocks, lambda r: vectors.construction(r).A
-        )
+        draw(a.label, LIMIT, seconds, errors, a.estimate.mocks, lambda r: vectors.construction(r).A)
     if not a.sample_only:
         xi1, xi2, xi12 = vectors["xi1"], vectors["xi2"], vectors["xi12"]
         draw(
@@ -118,7 +116,7 @@ def covcov(a: Assessment) -> Drawing:
     )
     figure, axes = panels(1, 1, 4) if a.sample_only else panels(1, 3, 3.2)
     for ax, matrix, title in zip(
-        axes[0], (sample, lc, lc - sample), ("sample", a.method, "difference"), strict=False
+        axes[0], (sample, lc, lc - sample), ("sample", a.label, "difference"), strict=False
     ):
         frame.image(ax, 100 * matrix, f"{title} [$10^{{-2}}$]", 100 * float(lc.max()))
     caption = (
@@ -155,7 +153,7 @@ def whitened(a: Assessment) -> Drawing | str:
             outcome.whitened[block],
             ".-",
             color=LC,
-            label=f"{a.method} − reference, whitened",
+            label=f"{a.label} − reference, whitened",
         )
         ax.set_title(f"variance of ${name}$")
     axes[0, 0].set_ylabel(r"whitened difference [$\sigma$]")

@@ -109,11 +109,11 @@ class Fits:
         if facts["mocks"] < MIN_MOCKS:
             details.append(f"It takes {MIN_MOCKS} mocks for the checks to test the model.")
         details += [*facts.get("warnings", ()), *_of_joined_blocks(facts)]
-        doubts = [*warnings, *facts.get("warnings", ()), Topic.GAUSSIANITY in failed]
-        doubts += [facts["mocks"] < MIN_MOCKS, facts.get("shared_randoms", 0) > _MOST_GAIN]
+        caveats = [*warnings, *facts.get("warnings", ()), Topic.GAUSSIANITY in failed]
+        caveats += [facts["mocks"] < MIN_MOCKS, facts.get("shared_randoms", 0) > _MOST_GAIN]
         subject = f"The {self.name} covariance in {bins_in_words(safe)}"
         accuracy = stated_accuracy(replace(safe, estimate=self.name))
-        return usable(subject, accuracy, details, safe.rebin, any(doubts))
+        return usable(subject, accuracy, details, safe.rebin, any(caveats))
 
     def as_json(self) -> list[Plain]:
         return [

@@ -44,7 +44,7 @@ class LeftOut(ABC):
         self.stored, self.parameters = a.result.named(name), parameters
         self.at_full_m = self.largest = MockSet("full", a.full, a.full_rows, a.m)
         if name != "sample" and not a.sample_only:  # a sample covariance serves full M alone
-            randoms = "exact" if a.key == "infinite" else "small"
+            randoms = "exact" if a.method.name == "infinite" else "small"
             self.largest = MockSet(randoms, a.of_all, np.arange(len(a.of_all)), a.vectors.m_of_all)
         self.made_of = self.largest
 
@@ -114,7 +114,7 @@ class _LeftOutOfConstruction(LeftOut):
 
     def b_of_folds(self) -> list[Matrix]:
         a = self.assessment
-        if a.key == "infinite":
+        if a.method.name == "infinite":
             return [a.estimate.B] * len(self._folds)
         # A fit leans on the directions where LC's own B is too large, so B too must be unseen.
         differences = [(a.vectors["xi1"] - a.vectors["xi2"])[f.left_out] for f in self._folds]

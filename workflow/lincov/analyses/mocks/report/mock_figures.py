@@ -52,7 +52,7 @@ def one_mock(a: Assessment, result: Result) -> Drawing:
 
 def histograms(a: Assessment) -> Drawing:
     frame, samples, m = a.frame, a.of_all, 2 * a.estimate.ma
-    if a.key == "infinite":
+    if a.method.name == "infinite":
         m = np.inf
     elif len(a.full) >= min(a.estimate.mocks, 1000):
         samples, m = a.full, a.m

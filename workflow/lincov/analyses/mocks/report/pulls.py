@@ -47,7 +47,7 @@ class Trial:
             has_others = self.cases > len(self.pulls)
             return f"{mocks} at full M" if has_others and self.vectors == "full" else mocks
         if math.isinf(self.randoms):
-            return f"{mocks} with exact randoms"
+            return f"{mocks} with infinite randoms"
         return f"{mocks} with M = {self.randoms:g}"
 
     def status(self, pulls: Pulls) -> str:

@@ -29,7 +29,7 @@ from lincov.analyses.mocks.stored import measured_mocks
 from lincov.analyses.suspects.every_mock import every_mock
 from lincov.analyses.suspects.sky_figures import sky_figures
 from lincov.analyses.suspects.verdicts import facts_of_mocks
-from lincov.measuring.exact_randoms import obstacle
+from lincov.measuring.infinite_randoms import obstacle
 from lincov.report.result_figures import matrix, signal, variances
 from lincov.report.section import Entry, Section
 from lincov.results.results import Results

@@ -112,10 +112,10 @@ def validate(method: Method, mocks: MeasuredMocks) -> Validation:
     sound = not suspects.mocks and not mocks.screening.mismatches
     warnings = warnings_in(mocks.notes) + constant_warnings(assessments[0].of_all)
     fits, chosen = Fits(stored), subsurvey.settings.analysis.estimate
-    own = [replace(result, estimate=chosen or method.name) for result in stored]
+    with_estimate = [replace(result, estimate=chosen or method.name) for result in stored]
     derivatives = {found.factor: found.by_name} if (found := load_derivatives(subsurvey)) else {}
     estimate, checks, verdict = judged(
-        own, checks, assessments[0].remedies, warnings, sound, chosen is None, derivatives
+        with_estimate, checks, assessments[0].remedies, warnings, sound, chosen is None, derivatives
     )
     if estimate not in FITS:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, too_sparse(checks)))

@@ -77,8 +77,8 @@ def judged(
 
 def _is_on_a_fit(result: Result) -> bool:
     """One that has its checks with it, or that has failed. That of zeta has them in its report."""
-    own = result.covariances.get(result.estimate)
-    return result.estimate in FITS and (own is None or "checks" in own.facts)
+    covariance = result.covariances.get(result.estimate)
+    return result.estimate in FITS and (covariance is None or "checks" in covariance.facts)
 
 
 def _verdict_of(
@@ -120,12 +120,12 @@ def _verdict_of(
         summary = f"Do not invert this covariance yet. {agrees} needs fewer bins or more mocks."
         details.append(f"To invert it, {remedies.shorter_vector()}.")
         return Verdict(FAIL, summary, details, None)
-    doubts = (
+    has_caveats = (
         not (is_tested or remedies.is_tested_elsewhere) or failed[Topic.GAUSSIANITY] or warnings
     )
     accuracy = stated_accuracy(results[safe], derivatives.get(safe))
     subject = f"The covariance in {bins_in_words(results[safe])}"
-    return usable(subject, accuracy, details, safe, bool(doubts))
+    return usable(subject, accuracy, details, safe, bool(has_caveats))
 
 
 def _why_unsafe(

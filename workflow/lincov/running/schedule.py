@@ -23,7 +23,7 @@ from lincov.sources.absent import files_to_ask_for, in_words
 
 
 @dataclass(eq=False)
-class Due:
+class Schedule:
     """All that scans the store is lazy, since every SLURM job reads the Snakefile too."""
 
     campaign: Campaign

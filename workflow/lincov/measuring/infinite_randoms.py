@@ -1,4 +1,4 @@
-"""A campaign's infinite randoms: analytic in a box or slab, and tabulated once for a survey."""
+"""A campaign's infinite randoms: analytic in a box or slab, and a factorised table for a survey."""
 
 from collections.abc import Callable
 from contextlib import suppress

@@ -83,16 +83,16 @@ class XiCounts:
 
 
 def without_shared_randoms(tracers: Sequence[Catalogs], seed: int) -> list[Catalogs] | None:
-    """Deal out two tracers' randoms, or RR would pair a point with itself. None if they share none.
+    """Divide two tracers' randoms, or RR would pair a point with itself. None if they share none.
 
-    Every point goes by lot to one tracer, whether the other has it or not. Dealing only the common
+    Every point goes by lot to one tracer, whether the other has it or not. Dividing only the common
     ones would thin the randoms where they overlap.
     """
     randoms = _halves([tracer.randoms for tracer in tracers], seed)
     shifted = _halves([tracer.shifted for tracer in tracers], seed)
     if randoms is None and shifted is None:
         return None
-    dealt = []
+    apart = []
     for number, tracer in enumerate(tracers):
         assert tracer.randoms is not None
         plain, moved = tracer.randoms, tracer.shifted
@@ -102,8 +102,8 @@ def without_shared_randoms(tracers: Sequence[Catalogs], seed: int) -> list[Catal
             moved = moved[randoms[number]]  # each row is still one point, shifted in two ways
         if randoms is not None:
             plain = plain[randoms[number]]
-        dealt.append(Catalogs(tracer.data, plain, moved))
-    return dealt
+        apart.append(Catalogs(tracer.data, plain, moved))
+    return apart
 
 
 def _halves(catalogs: Sequence[Catalog | None], seed: int) -> list[NDArray[np.bool_]] | None:

@@ -15,7 +15,7 @@ from lincov.report.drawing import CYCLE, LENGTH, STYLE, Frame, colour_bar, panel
 from lincov.report.images import as_png
 
 
-def plot_single(
+def plot_xi(
     path: Path,
     edges: Floats,
     statistic: Projection,
