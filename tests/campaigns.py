@@ -20,6 +20,7 @@ from lincov.analyses.analysis import Request
 from lincov.analyses.blocks.correlation import TwoPoint
 from lincov.analyses.blocks.estimators import estimated
 from lincov.analyses.campaign import make_campaign
+from lincov.analyses.mocks.derivatives import derivatives_in
 from lincov.analyses.mocks.report.validation import validate
 from lincov.analyses.mocks.stored import MeasuredMocks, measured_mocks
 from lincov.analyses.statistics.analysis import MocksAnalysis
@@ -172,7 +173,8 @@ def with_covariances(method, found, fitted=True):
 
 def validated(campaign):
     """Write covariance.h5, and check the mocks' covariance."""
-    return validate(method_of(campaign), built_mocks(campaign))
+    results = campaign.build_results()
+    return validate(method_of(campaign), measured_mocks(results), derivatives_in(results))
 
 
 def record_of(campaign):

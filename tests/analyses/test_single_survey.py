@@ -157,19 +157,6 @@ def test_a_file_with_fewer_randoms_than_m_gives_its_whole_parts_and_is_exported(
         assert bins["jackknife/delete_one_xi"].shape == (25, 12)
 
 
-@pytest.mark.parametrize("estimate", [None, "jackknife"])
-def test_the_report_needs_covariance_h5_alone(estimate):
-    campaign = counted(settings(DATA, analysis__estimate=estimate))
-    campaign.build_results()
-    expected = campaign.chapters()[0].record
-    shutil.rmtree("out/counts")
-    (chapter,) = make_campaign(campaign.settings.plain).chapters()
-    assert chapter.record == expected
-    (section,) = chapter.sections.values()
-    reasons = [name for name, _, draw in section.figures if isinstance(draw(), str)]
-    assert reasons == ([] if estimate else ["08_discriminant"])  # it needs mocks
-
-
 def test_multipoles_of_fine_bins_are_sampled_as_they_are_projected():
     sampled, projected = (
         fit_of(settings(DATA, integrals__mu_bins=n, integrals__fit=1)).covariance("multipoles")

@@ -1,5 +1,6 @@
 """A campaign: its subsurveys, and the analyses that are made of them."""
 
+import json
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -24,6 +25,7 @@ from lincov.settings.schema import read_settings
 from lincov.sources.making import in_its_words, make_subsurveys
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.fingerprints import Inputs, digest
+from lincov.store.sealed import unsealing
 
 if TYPE_CHECKING:
     from lincov.measuring.mock_counter import MockCounter
@@ -117,11 +119,35 @@ class Campaign:
         first, *others = (_results_of(analysis, in_stores) for analysis in self.analyses)
         results = sum(others, first)
         results = replace(results, items=tuple(with_pairs(r, r.place, in_stores) for r in results))
-        provenance = {"settings": self.settings.plain, "identity": self.subsurveys[0].identity}
+        provenance = {
+            "settings": self.settings.plain,
+            "identity": self.subsurveys[0].identity,
+            "results_revision": RESULTS_REVISION,
+        }
         write_results(self.output / COVARIANCE, results, provenance, label)
         for name in (VALIDATION, REPORT):  # their verdict was on another matrix
             (self.output / name).unlink(missing_ok=True)
         return results
+
+    def has_results_without_counts(self) -> bool:
+        """As where covariance.h5 was copied from a cluster. Raises if it is not this campaign's."""
+        path = self.output / COVARIANCE
+        if any(self.output.glob("counts/*/*.h5")) or not path.exists():
+            return False
+        with unsealing(path) as file:
+            stored = json.loads(file.attrs["provenance"])
+        if stored.get("results_revision") != RESULTS_REVISION:
+            raise LincovError(
+                f"{path} is from another release, so a report needs the counts as well. "
+                "`open_results` reads it without them."
+            )
+        then, now = what_matters(stored["settings"]), what_matters(self.settings.plain)
+        if changed := [key for key in then | now if digest(then.get(key)) != digest(now.get(key))]:
+            raise LincovError(
+                f"{path} was built with other {', '.join(changed)}, and there are no counts to "
+                "build it anew. Undo that change, or count them with `lincov run`."
+            )
+        return True
 
     def update_results(self) -> None:
         """As `build_results`, unless covariance.h5 is that of these very counts and settings."""

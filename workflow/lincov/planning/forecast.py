@@ -105,7 +105,7 @@ def _making(maker: Maker, backlog: Backlog) -> Need:
     needed = list(filter(maker.is_needed, missing))
     if len(there) + len(needed) < _PILOT_MOCKS:
         raise LincovError(
-            f"A pilot needs two mocks. {len(missing)} are left to count, and the others are deleted."
+            f"A pilot needs two mocks. {len(missing)} are left to count, and the rest are deleted."
         )
     for mock in needed[: max(_PILOT_MOCKS - len(there), 0)]:
         say(f"Making mock {mock} with mocks.make, for the pilot.")

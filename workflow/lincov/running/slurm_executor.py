@@ -132,7 +132,7 @@ class Executor(plugin.Executor):  # type: ignore[misc]
                 self._conclude(info, ends[info.external_jobid])
             else:
                 yield info
-        if ends or self._queue.doubtful or not active_jobs:
+        if ends or self._queue.may_return or not active_jobs:
             self._pause = self._first_pause
         else:
             longer = self._pause + _PAUSE_STEP * self._first_pause

@@ -1,5 +1,6 @@
 """The derivatives of a user's model, for the parameter covariance."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,12 +11,14 @@ from lincov.catalogs.formats import open_table
 from lincov.catalogs.headings import Headings, key_of, read_headings
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, about
+from lincov.results.results import Results
 from lincov.sources.imported.xi_columns import axis_of, xi_role
 from lincov.sources.subsurvey import Subsurvey
 
 _ROLES = {"ell": "multipole", "l": "multipole", "multipole": "multipole", "pole": "multipole"}
 _ROLES |= {"component": "component", "index": "row", "row": "row", "unnamed0": "row"}
 _ALSO_PARAMETERS = ("r", "theta", "l")
+_STORED = "campaign/derivatives"  # in covariance.h5: a dataset, and an attribute with the names
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,17 @@ class Derivatives:
     def by_name(self) -> dict[str, Matrix]:
         """With the names that they have in a sentence."""
         return {f"parameter {name}": x for name, x in zip(self.names, self.values.T, strict=True)}
+
+    def as_results(self) -> Results:
+        facts = {_STORED: json.dumps([self.factor, self.names])}
+        return Results((), details={_STORED: self.values}, facts=facts)
+
+
+def derivatives_in(results: Results) -> Derivatives | None:
+    if _STORED not in results.facts:
+        return None
+    factor, names = json.loads(results.facts[_STORED])
+    return Derivatives(factor, tuple(names), results.details[_STORED])
 
 
 def load_derivatives(subsurvey: Subsurvey) -> Derivatives | None:

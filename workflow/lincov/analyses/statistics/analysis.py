@@ -108,11 +108,14 @@ class MocksAnalysis(BlockAnalysis):
         return results + self._for_report(found) if request == Request() else results
 
     def _for_report(self, found: "MockBlocks") -> Results:
+        from lincov.analyses.mocks.derivatives import load_derivatives
         from lincov.analyses.mocks.prediction import b_in_theory
         from lincov.analyses.suspects.sky_maps import maps_as_results
 
         maps = maps_as_results(self.place, [region.method.kinds[0] for region in self.regions])
-        return maps + b_in_theory(self.method, found.pairs)
+        results = maps + b_in_theory(self.method, found.pairs)
+        derivatives = load_derivatives(self.subsurvey)
+        return results + derivatives.as_results() if derivatives else results
 
     def _measured(self, in_stores: AllStoredCounts, rebin: int | None, count: int) -> "MockBlocks":
         """Of the first ``count`` statistics. The analyses that join this one ask for them again."""

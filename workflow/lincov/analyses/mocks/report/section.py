@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from lincov.analyses.mocks.choice import TITLES
+from lincov.analyses.mocks.derivatives import derivatives_in
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report.covariance_figures import (
     block_diagonals,
@@ -40,7 +41,7 @@ _LEADING = ("26_xi", "27_correlation_matrix", "25_pulls", "28_mocks")
 
 def mocks_section(method: Method, results: Results) -> Section:
     subsurvey, found = method.subsurvey, measured_mocks(results)
-    validation = validate(method, found)
+    validation = validate(method, found, derivatives_in(results))
     finest, analysis = validation.assessments[0], subsurvey.settings.analysis
     b = predicted_b(finest, results)
     sky = sky_figures(subsurvey, results)

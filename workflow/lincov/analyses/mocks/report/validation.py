@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lincov.analyses.mocks.choice import Choice
-from lincov.analyses.mocks.derivatives import Derivatives, load_derivatives
+from lincov.analyses.mocks.derivatives import Derivatives
 from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.report.assessment import Assessment
 from lincov.analyses.mocks.report.checks import run_checks
@@ -104,7 +104,9 @@ class Validation:
         }
 
 
-def validate(method: Method, mocks: MeasuredMocks) -> Validation:
+def validate(
+    method: Method, mocks: MeasuredMocks, derivatives: Derivatives | None = None
+) -> Validation:
     subsurvey, stored = method.subsurvey, mocks.main
     assessments = [Assessment(method, mocks, result) for result in stored]
     checks = [check for a in assessments for check in run_checks(a)]
@@ -113,9 +115,9 @@ def validate(method: Method, mocks: MeasuredMocks) -> Validation:
     warnings = warnings_in(mocks.notes) + constant_warnings(assessments[0].of_all)
     fits, chosen = Fits(stored), subsurvey.settings.analysis.estimate
     with_estimate = [replace(result, estimate=chosen or method.name) for result in stored]
-    derivatives = {found.factor: found.by_name} if (found := load_derivatives(subsurvey)) else {}
+    by_rebin = {derivatives.factor: derivatives.by_name} if derivatives else {}
     estimate, checks, verdict = judged(
-        with_estimate, checks, assessments[0].remedies, warnings, sound, chosen is None, derivatives
+        with_estimate, checks, assessments[0].remedies, warnings, sound, chosen is None, by_rebin
     )
     if estimate not in FITS:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, too_sparse(checks)))
@@ -134,7 +136,7 @@ def validate(method: Method, mocks: MeasuredMocks) -> Validation:
         timing,
         [] if method.sample_only else efficiency_table(assessments, timing),
         [outlook(a, timing) for a in assessments],
-        _parameters(assessments, found) if found else None,
+        _parameters(assessments, derivatives) if derivatives else None,
         suspects,
         fits,
         template_fits,
