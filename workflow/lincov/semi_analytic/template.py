@@ -45,7 +45,7 @@ class Templates:
     @cached_property
     def _radial(self) -> Floats:
         """(ells, separations, k): i^l j_l(k s) in the mean over a bin."""
-        return np.array([bin_means(ell, self.s_edges, _K) for ell in _ELLS])
+        return np.array([bin_means(ell, self.s_edges, _K) for ell in _ELLS.tolist()])
 
     @cached_property
     def _angular(self) -> Floats:
