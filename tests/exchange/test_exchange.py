@@ -1,3 +1,4 @@
+import json
 import os
 import pickle
 import shutil
@@ -10,16 +11,20 @@ import pytest
 from astropy.io import fits
 
 from campaigns import (
+    SURVEY,
     UNTIL_COVARIANCE,
     built_mocks,
     call,
     counted,
     lincov,
     matrices,
+    printed,
     settings,
     write,
 )
-from lincov import LincovError
+from lincov import Block, LincovError, join, open_results
+from lincov.analyses.blocks import estimators
+from lincov.results.folder import results_checksum
 from lincov.sources.imported.pycorr_files import read_state
 
 pytestmark = [pytest.mark.usefixtures("scratch"), pytest.mark.xdist_group("exchange")]
@@ -185,3 +190,45 @@ def test_plain_tables_get_their_figures():
     drawn = {path.stem for path in Path("again/figures").glob("*.png")}
     assert {"02_correlation", "06_diagonal", "07_matrix"} <= drawn
     assert "01_geometry" not in drawn
+
+
+def test_a_sample_covariance_states_its_own_mocks_and_not_all_of_the_campaign(campaign):
+    result = open_results("out").select(rebin=2)
+    with_more = result.with_systematics(np.diag(np.diag(result.covariance())) / 10)
+    for one, estimate, mocks in (
+        (result, "lc", 50),
+        (result, "sample", 45),
+        (with_more, "sample", 45),
+    ):
+        one.export("e", estimate=estimate)
+        assert fits.getheader("e/covariance.fits")["MOCKS"] == mocks
+
+
+def test_an_export_says_if_no_report_has_checked_its_counts_and_settings(campaign):
+    unchecked = "No report has checked"
+    assert unchecked in printed("export", campaign)
+    passed = {"verdict": {"status": "pass"}, "covariance_sha256": results_checksum(Path("out"))}
+    Path("out/validation.json").write_text(json.dumps(passed))
+    assert unchecked not in printed("export", campaign)
+    assert unchecked in printed("export", write(settings(GIVEN, mocks__exclude=[3])))
+
+
+def test_a_fit_that_fails_its_checks_warns_again_when_it_is_exported_from_python():
+    rows = np.random.default_rng(0).normal(size=(200, 12))
+    rows[:, 5] *= 5  # no smooth model has such a bin
+    with pytest.warns(UserWarning, match="does not describe the mocks"):
+        result = join([Block("correlation", rows, edges=np.arange(20, 150, 10))], estimate="fitted")
+    with pytest.warns(UserWarning, match="does not describe the mocks"):
+        result.export("e")
+
+
+def test_an_export_says_why_the_joint_vector_has_not_the_chosen_fit(monkeypatch):
+    def failing(*_):
+        raise LincovError("it is too long")
+
+    monkeypatch.setitem(estimators.ESTIMATORS, "fitted", failing)
+    bins = {"near": [0.03, 0.05], "far": [0.04, 0.06]}
+    analysis = {"multipoles": [0], "joint_bins": True, "estimate": "fitted"}
+    counted(given := settings(SURVEY, mocks__count=10, redshift_bins=bins, analysis=analysis))
+    said = printed("export", write(given), "--redshift-bin", "joint")
+    assert "Warning: this is lc, and not fitted: it is too long." in said

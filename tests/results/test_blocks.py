@@ -191,3 +191,12 @@ def test_a_campaigns_result_is_joined_at_its_own_m(method):
 def test_a_mistake_is_named(call, message):
     with pytest.raises(LincovError, match=message):
         call()
+
+
+def test_results_of_different_m_say_how_few_mocks_their_sample_covariance_has():
+    parts = {
+        f"m{m}": counted(settings(randoms__m=m, output=f"m{m}")).build_results().select()
+        for m in (2, 4)
+    }
+    with pytest.warns(UserWarning, match="of the 3 mocks at full M, and not of all 6"):
+        assert join(parts).estimate == "sample"

@@ -54,7 +54,7 @@ def stated_accuracy(
     if name in USUAL_ERRORS and "accuracy" not in facts:
         approximation = approximation or Approximation(USUAL_ERRORS[name])
     found = accuracy_of(result, derivatives or {}, approximation)
-    mocks = facts.get("mocks") or covariance.mocks or len(result.mocks)
+    mocks = covariance.made_from(len(result.mocks))
     notes = [] if approximation else [_more_mocks(found, mocks)]
     if facts.get("elements", size) != size:
         notes.append(f"These figures are for all {facts['elements']} elements that were fitted.")

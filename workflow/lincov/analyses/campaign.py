@@ -129,6 +129,11 @@ class Campaign:
             (self.output / name).unlink(missing_ok=True)
         return results
 
+    def has_results_of(self, in_stores: AllStoredCounts) -> bool:
+        """Whether covariance.h5 is that of these very counts and settings."""
+        label = stored_label(self.output / COVARIANCE)
+        return label is not None and label == self.label(in_stores)
+
     def has_results_without_counts(self) -> bool:
         """As where covariance.h5 was copied from a cluster. Raises if it is not this campaign's."""
         path = self.output / COVARIANCE
@@ -150,9 +155,8 @@ class Campaign:
         return True
 
     def update_results(self) -> None:
-        """As `build_results`, unless covariance.h5 is that of these very counts and settings."""
-        label = stored_label(self.output / COVARIANCE)
-        if label is None or label != self.label(self.scan_store(verify=True)):
+        """As `build_results`, unless covariance.h5 is up to date."""
+        if not self.has_results_of(self.scan_store(verify=True)):
             self.build_results()
 
     def chapters(self) -> list[Chapter]:
@@ -196,18 +200,18 @@ def campaign_of(settings: CampaignSettings, listings: dict[str, list[str]]) -> C
     inputs = Inputs(settings.output / "inputs", listings)
     subsurveys = make_subsurveys(settings, inputs)
     analyses: list[Analysis] = []
-    for kind in ANALYSES:
+    for analysis_class in ANALYSES:
         parts = []
         for subsurvey in (
             subsurvey for subsurvey in subsurveys if not subsurvey.settings.beside_xi
         ):
             try:
-                parts.append(kind.of(subsurvey))
+                parts.append(analysis_class.of(subsurvey))
             except LincovError as error:
                 raise LincovError(in_its_words(subsurvey.settings, str(error))) from None
         analyses += (asked := [part for part in parts if part])
         if asked and subsurveys[0].place.names:
-            analyses += kind.across(asked)
+            analyses += analysis_class.across(asked)
     return Campaign(settings, inputs, subsurveys, tuple(analyses))
 
 

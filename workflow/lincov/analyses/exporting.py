@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -150,11 +150,12 @@ def _export_at(
             "Warning: the mean separations are not counted yet, so these files have only the "
             "centres of the bins. `lincov run` counts them."
         )
+    on_the_report = _on_the_report(campaign, [analysis, *judges][-1], in_stores)
     return replace(
         export,
         result=result,
         source=f"{place.title}: {export.source}" if place.names else export.source,
-        notes=[*export.notes, *_verdict_warnings(campaign, [analysis, *judges][-1]), *hints],
+        notes=[*export.notes, *on_the_report, *hints],
     )
 
 
@@ -289,19 +290,24 @@ def _places(campaign: Campaign, request: Request) -> list[BinAndRegion]:
     return places
 
 
-def _verdict_warnings(campaign: Campaign, analysis: Analysis) -> list[str]:
+def _on_the_report(campaign: Campaign, analysis: Analysis, in_stores: AllStoredCounts) -> list[str]:
+    """An export is built from the counts, so the last report may be of other results."""
+    unchecked = "No report has checked these very counts and settings. `lincov report` does that."
     if not results_are_reported(campaign.output):
-        return []
+        return [unchecked]
     record, place = read_json(campaign.output / VALIDATION), vars(analysis.place)
     record = next(
         (entry for entry in record.get("samples", []) if place.items() <= entry.items()), record
     )
-    verdict = (record if analysis is campaign.at(analysis.place)[0] else record[analysis.name])[
-        "verdict"
-    ]
-    if verdict["status"] == PASS:
-        return []
-    return [f"Warning: the last report's verdict is: {verdict['summary']}"]
+    if analysis is not campaign.at(analysis.place)[0]:
+        record = record.get(analysis.name, record)
+    lines = [unchecked]
+    with suppress(LincovError):  # a file is missing that only the report needs
+        if campaign.has_results_of(in_stores):
+            lines = []
+    if record["verdict"]["status"] != PASS:
+        lines.append(f"Warning: the last report's verdict is: {record['verdict']['summary']}")
+    return lines
 
 
 def export_counts(campaign: Campaign, request: Request, folder: Path) -> int:

@@ -54,12 +54,14 @@ def export_result(
     if shot_noise is not None and not (len(spectra) == count == 1 and 0 < shot_noise < np.inf):
         raise LincovError("shot_noise must be positive, and is for a single power spectrum.")
     redshift = result.effective_redshift if z_eff is None else z_eff
+    covariance = result.named(estimate)
     export = Export(
         result,
         estimate or result.estimate,
         folder_name="",
-        facts={"mocks": len(result.mocks)},
+        facts={"mocks": covariance.made_from(len(result.mocks))},
         source="",
+        notes=covariance.warnings,
         m_of_mocks=np.nan,
         parameters=parameters,
         background=Background(
@@ -77,4 +79,5 @@ def export_result(
     if format == "lsstypes":  # and so do labels that cannot be told apart
         observable_of(export, np.diag(export.matrix))
     FORMATS[format].check_folder(folder)
-    return FORMATS[format].write(folder, export)
+    notes, paths = FORMATS[format].write(folder, export)
+    return [*notes, *export.notes], paths

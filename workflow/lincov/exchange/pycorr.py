@@ -9,7 +9,7 @@ from lincov.counting.binning import Binning
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.signs import follows_first_point
 from lincov.exchange.tables import write_npy
-from lincov.measuring.group_counter import kind_of
+from lincov.measuring.group_counter import pair_type
 from lincov.measuring.xi_counts import XiCounts
 from lincov.store.measurement import Count, Measurement
 
@@ -52,7 +52,7 @@ def _pair_state(xi_counts: XiCounts, name: str) -> dict[str, Any]:
             "normalization": scheme.normalisation,
             "correction": None,
         }
-    if table := xi_counts.angular.get(kind_of(name)):
+    if table := xi_counts.angular.get(pair_type(name)):
         curve = np.cos(np.radians(table.theta[::-1])), table.weights[::-1].copy()
     return {
         "weight_attrs": weights,

@@ -17,12 +17,12 @@ from lincov.counting.pairwise.bitwise import Bitwise
 from lincov.counting.pairwise.rules import PairRules
 from lincov.estimators.landy_szalay import Floats
 from lincov.files import write_atomically
-from lincov.measuring.group_counter import GroupCounter, kind_of
+from lincov.measuring.group_counter import GroupCounter, pair_type
 from lincov.measuring.rank_group import Alone, RankGroup
 from lincov.survey.catalog import Catalog
 
 EDGES = np.logspace(-4, 0, 41)  # in degrees; DESI's
-Tables = Mapping[str, AngularWeights]  # by the kind of count: DD, DR or RD
+Tables = Mapping[str, AngularWeights]  # by the type of pair: DD, DR or RD
 # So many pairs of the parent would have left one in the fibred catalogue, if any could.
 _MANY_PAIRS = 20
 
@@ -106,7 +106,7 @@ class Parents:
                 for galaxies in (self._whole, self._fibred)
             )
             tables[name], notes = _measured_table(
-                self.counter, kind_of(name), whole, part, theta_min
+                self.counter, pair_type(name), whole, part, theta_min
             )
             warnings += notes
         return tables, warnings

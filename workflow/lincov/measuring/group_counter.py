@@ -56,14 +56,14 @@ class GroupCounter:
     ) -> dict[str, Count]:
         """A name such as D1R2 pairs two catalogues, which may go by two names: R1 may be R2.
 
-        ``angular`` has the tables by the kind of count: DD, DR and RD; or by these names.
+        ``angular`` has the tables by the type of pair: DD, DR and RD; or by these names.
         The names in ``separations`` also get their sums for mean separations.
         """
         once = {id(catalog): catalog for catalog in randoms.values()}
         made = {key: self.index(catalog) for key, catalog in once.items()}
         indexed = {**data, **{name: made[id(catalog)] for name, catalog in randoms.items()}}
         given = angular or {}
-        tables = {name: given.get(name) or given.get(kind_of(name)) for name in names}
+        tables = {name: given.get(name) or given.get(pair_type(name)) for name in names}
         return {
             name: self.count(
                 indexed[name[:2]], indexed[name[2:]], tables[name], name in separations
@@ -72,10 +72,10 @@ class GroupCounter:
         }
 
 
-def kind_of(name: str) -> str:
-    """Shifted randoms are randoms.
+def pair_type(name: str) -> str:
+    """DD, DR, RD or RR, from the name of a count. Shifted randoms are randoms.
 
-    >>> kind_of("D1S2")
+    >>> pair_type("D1S2")
     'DR'
     """
     return (name[0] + name[2]).replace("S", "R")

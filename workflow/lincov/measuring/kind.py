@@ -56,9 +56,9 @@ class CountKind(ABC):
     def count(self, mock: Mock) -> dict[str, Count]:
         """Its counts by name. DD is added to them."""
 
-    def is_wanted(self, place: int) -> bool:
-        """Of the mock in this place, counted from 0 with the excluded ones."""
-        return not self.is_reference or place < self.subsurvey.randoms.full_count
+    def is_wanted(self, position: int) -> bool:
+        """Of the mock in this position, counted from 0 with the excluded ones."""
+        return not self.is_reference or position < self.subsurvey.randoms.full_count
 
     def extra_mb(self) -> float:
         """The memory that it needs beyond a mock and one sub-catalogue of randoms."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lincov.measuring.group_counter import GroupCounter, kind_of
+from lincov.measuring.group_counter import GroupCounter, pair_type
 from lincov.sources.drawing_randoms import Draw, draws
 from lincov.sources.loading import load_mock, preview_of, sky_maps
 from lincov.sources.seeds import Role
@@ -98,7 +98,7 @@ class Mock:
 
     @cached_property
     def _tables(self) -> dict[str, AngularWeights]:
-        """The campaign's own, by the kind of count."""
+        """The campaign's own, by the type of pair."""
         if not (paths := self.subsurvey.context.angular_tables):
             return {}
         from lincov.measuring.angular_weights import read_angular_tables
@@ -114,7 +114,7 @@ class Mock:
             found = self._parents.tables(names, randoms, self.subsurvey.rules.theta_min)
             self.counter.seconds += self._parents.counter.seconds - before
             return found
-        return {n: self._tables[kind_of(n)] for n in names if kind_of(n) in self._tables}, []
+        return {n: self._tables[pair_type(n)] for n in names if pair_type(n) in self._tables}, []
 
     def _count(
         self, names: Sequence[str], randoms: Mapping[str, Catalog]

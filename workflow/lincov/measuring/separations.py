@@ -32,10 +32,10 @@ class SeparationCounts(CountKind):
     def cost(self) -> float:
         return 2 * self._most_parts * self.subsurvey.randoms.part_size**2
 
-    def is_wanted(self, place: int) -> bool:
+    def is_wanted(self, position: int) -> bool:
         """An excluded mock is replaced only if none of them is left."""
         first_in_use = self.subsurvey.mocks[0] - self.subsurvey.source.mocks[0]
-        return place < _MOCKS or place == first_in_use
+        return position < _MOCKS or position == first_in_use
 
     def count(self, mock: Mock) -> dict[str, Count]:
         """Files of few randoms give the sub-catalogues that they hold."""

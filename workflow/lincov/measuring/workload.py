@@ -34,8 +34,8 @@ class Workload:
     kinds: tuple[CountKind, ...]  # in the order of counting; all mocks have the first
 
     def kinds_of(self, mock: int) -> list[CountKind]:
-        place = mock - self.subsurvey.source.mocks[0]
-        return [kind for kind in self.kinds if kind.is_wanted(place)]
+        position = mock - self.subsurvey.source.mocks[0]
+        return [kind for kind in self.kinds if kind.is_wanted(position)]
 
     @cached_property
     def finer_stores(self) -> FinerStores:

@@ -82,7 +82,7 @@ def accuracy_of(
         for change in approximation.changes:
             noise += (variances_along(change, weights) / quoted / 2) ** 2
         return accuracies(weights, lambda _: (noise, approximation.squares(weights)), 0)
-    mocks, noise = covariance.mocks or len(result.mocks), noise * tails(result.samples, weights)
+    mocks, noise = covariance.made_from(len(result.mocks)), noise * tails(result.samples, weights)
 
     def squares(more: int) -> tuple[Matrix, Matrix]:
         gain = (more - 1) / (mocks - 1)

@@ -57,6 +57,21 @@ class Covariance(HandsOutCopies):
             return NoisyModes.of_sample(self.matrix, self.mocks)
         return NoisyModes.of(self.matrix, self.errors or CovarianceErrors(((0, self.matrix),)))
 
+    def made_from(self, all_mocks: int) -> int:
+        """The number of mocks behind it. A sample covariance or a fit may take only some of all."""
+        facts = self.facts
+        return (
+            facts.get("mocks") or self.mocks or facts.get("mocks_beside_systematics") or all_mocks
+        )
+
+    @property
+    def warnings(self) -> list[str]:
+        """Of a fit or of integrals, for whoever takes the matrix."""
+        lines = list(self.facts.get("warnings", ()))
+        if fault := self.facts.get("fault"):
+            lines.append(f"Warning: the fit does not describe the mocks {fault}")
+        return lines
+
     @cached_property
     def _likelihoods(self) -> dict[int | None, Student]:
         return {}

@@ -25,7 +25,7 @@ from lincov.errors import LincovError
 from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.measurements import MockRows, Rows
 
-NAME, CALIBRATED = "fitted", "calibrated"
+FITTED_ESTIMATES = NAME, CALIBRATED = "fitted", "calibrated"
 _NOISY_TABLE = 20  # randoms per galaxy
 Part = tuple[Sequence[VectorLayout], MockRows]
 

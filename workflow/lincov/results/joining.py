@@ -15,6 +15,7 @@ from lincov.results.components import by_element, checked_name
 from lincov.results.covariances import Covariance
 from lincov.results.fitting import (
     CALIBRATED,
+    FITTED_ESTIMATES,
     NAME,
     Part,
     beside_parameters,
@@ -42,7 +43,8 @@ def join(
     estimate: "sample"; "lc" or "infinite", where results of such campaigns are among the blocks;
         or "fitted", for 10 or more mocks of any correlation functions, and of parameters that were
         fitted to those. A UserWarning says if it fails its checks. "calibrated" is that fit with
-        each Result's own calibration. The default is the campaigns' method, and otherwise "sample".
+        each Result's own calibration. The default is the campaigns' method if they share it, and
+        otherwise "sample".
     """
     parts = _named_parts(blocks)
     result = side_by_side_results(parts)
@@ -54,7 +56,7 @@ def join(
     unobserved = [name for part in parts if part.observed is None for name in part.blocks]
     if 0 < len(unobserved) < len(result.blocks):
         warn_of([f"The result has no observed vector, since {', '.join(unobserved)} has none."])
-    if estimate in (NAME, CALIBRATED):
+    if estimate in FITTED_ESTIMATES:
         result = _with_fit(result, parts)
     if estimate == CALIBRATED:
         with about("Each block must be calibrated"):
@@ -67,8 +69,16 @@ def join(
             "randoms.ma, or else have 2 mocks in common that are counted at full M."
         )
     result = replace(result, estimate=estimate or result.estimates[0])
-    if doubt := result.named(None).facts.get(SAME_FIELD):  # which raises if there is none
-        warn_of([doubt])
+    if not estimate and (used := result.named(None).mocks or len(result.mocks)) < len(result.mocks):
+        warn_of(
+            [
+                "These results differ in their method, randoms.m or randoms.ma. So this is the "
+                f"sample covariance of the {used} mocks at full M, and not of all "
+                f'{len(result.mocks)}. estimate="fitted" takes them all.'
+            ]
+        )
+    if same_field := result.named(None).facts.get(SAME_FIELD):  # which raises if there is none
+        warn_of([same_field])
     return result
 
 
@@ -145,7 +155,11 @@ def fitted_covariances(
     derivatives: Mapping[str, Matrix] | None = None,
     keys: bool = False,
 ) -> dict[str, Covariance]:
-    """Of these parts side by side, by default each at its own M. See ``covariances_of``."""
+    """Fit the smooth model to these parts side by side, by default each at its own M.
+
+    Gives `fitted`, and where B is fitted too and there are no parameters, `fitted_A` and
+    `fitted_B`. With ``keys``, the advice on a failed check names a campaign's keys.
+    """
     components = [component for part in parts for component in part.components]
     binned = list(filter(None, map(_without_parameters, parts)))
     if not binned:

@@ -35,7 +35,7 @@ def side_by_side(parts: Sequence[Rows]) -> Rows:
 
 @dataclass(frozen=True, eq=False)
 class MockRows(HandsOutCopies):
-    """``rows`` has some of these.
+    """The mocks' vectors, a row for each mock, by the name of their randoms. It has some of these.
 
     full: against M randoms per galaxy, or as another code has measured them.
     xi1, xi2, xi12: against each of two small random catalogues, and against both.
@@ -48,12 +48,15 @@ class MockRows(HandsOutCopies):
     ma: float | None = None
 
     def __getitem__(self, name: str) -> Floats:
-        """The values of a row. Without small random catalogues `full` stands in, so that B is 0."""
+        """The vectors against the named randoms, such as `xi1` or `full`, as (mocks, elements).
+
+        Without small random catalogues `full` stands in for them, so that B is 0.
+        """
         stands_in = name in SMALL and self.method == "sample"
         return self.rows["full" if stands_in else name].values
 
     def places(self, name: str) -> Numbers:
-        """Those of a row's mocks among all."""
+        """The positions among all mocks of those that were counted against these randoms."""
         return np.searchsorted(self.of_all.mocks, self.rows[name].mocks)
 
     def mapped(self, change: Callable[[Floats], Floats], shift: Floats | float = 0) -> Self:
@@ -132,9 +135,10 @@ class MockRows(HandsOutCopies):
 
 
 def joined(parts: Sequence[MockRows]) -> MockRows:
-    """A part that has only `full` stands in with it: no noise of small randoms is in it.
+    """Put the parts' vectors side by side.
 
-    Parts that were extrapolated in different ways keep only `full`, since their M differ.
+    A part that is measured only once gives its `full` as xi1, xi2 and xi12, and so adds nothing to
+    B. Parts that differ in their method, M or Ma keep only `full`.
     """
     extrapolated = [part for part in parts if part.method != "sample"]
     if len({part.way for part in extrapolated}) != 1:

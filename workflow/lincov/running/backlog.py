@@ -8,7 +8,7 @@ from typing import Self
 from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.campaign import Campaign
 from lincov.measuring.workload import Workload
-from lincov.results.folder import COVARIANCE, FIGURES, REPORT, results_are_reported, stored_label
+from lincov.results.folder import COVARIANCE, FIGURES, REPORT, results_are_reported
 from lincov.running.batch import Batch, JobLayout
 from lincov.running.layout import make_batches
 from lincov.sources.absent import absent_mocks, warning_on_absent_files
@@ -92,11 +92,12 @@ class Backlog:
 def finished(campaign: Campaign, with_report: bool) -> Backlog | None:
     """None unless all counts are stored and sound, and the results are of these very counts."""
     output = campaign.output
-    label = stored_label(output / COVARIANCE)
     written = all((output / name).exists() for name in (REPORT, FIGURES))
-    if label is None or (with_report and not (written and results_are_reported(output))):
+    if not (output / COVARIANCE).exists() or (
+        with_report and not (written and results_are_reported(output))
+    ):
         return None
     backlog = Backlog.of(campaign, verify=True)
     if backlog.anything or not all(stage.progress(verify=True)[1] for stage in campaign.stages):
         return None
-    return backlog if label == campaign.label(backlog.in_stores) else None
+    return backlog if campaign.has_results_of(backlog.in_stores) else None

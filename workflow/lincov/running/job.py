@@ -58,10 +58,11 @@ def work(run: Run, batch: str) -> int:
         ready = partial(wait_for_counts, run, with_epochs=False)
         return _run_stages(run, ready, layout.threads, rank_group)
     campaign, observed = recorded_campaign(record), batch == DATA
-    places = [
-        k for k, subsurvey in enumerate(campaign.subsurveys) if subsurvey.observed == observed
+    counters = [
+        campaign.counter(number, layout.threads, rank_group)
+        for number, subsurvey in enumerate(campaign.subsurveys)
+        if subsurvey.observed == observed
     ]
-    counters = [campaign.counter(place, layout.threads, rank_group) for place in places]
     failures, counting, disk_full = 0, 0.0, False
     made_mocks, maker = MadeMocks(campaign.output), record["maker"]
     # The stages may look into the first mock.
@@ -116,10 +117,10 @@ def _run_stages(
 ) -> int:
     try:
         stages = ready().stages
-        for place, stage in enumerate(stages, 1):
+        for number, stage in enumerate(stages, 1):
             title = f"Computing {stage.title}"
             if len(stages) > 1:
-                title += f", {place} of {len(stages)}"
+                title += f", {number} of {len(stages)}"
             if rank_group.rank == 0:
                 run.note_step(EPOCHS, Step(title))
             stage.run(threads, rank_group, _log, _reporter(run, title))

@@ -12,7 +12,6 @@ from typing import Any
 
 from lincov.analyses.campaign import Campaign
 from lincov.errors import LincovError
-from lincov.results.folder import COVARIANCE, stored_label
 from lincov.running.backlog import Backlog
 from lincov.running.batch import DATA, EPOCHS, Batch, JobLayout
 from lincov.running.layout import BATCHES_ON_DISK, choose_layout, epochs_batch
@@ -104,8 +103,7 @@ class Schedule:
     @cached_property
     def outdated(self) -> bool:
         """Whether covariance.h5 is not that of these very counts and settings."""
-        label = stored_label(self.campaign.output / COVARIANCE)
-        return bool(self.batches) or label != self.campaign.label(self.backlog.in_stores)
+        return bool(self.batches) or not self.campaign.has_results_of(self.backlog.in_stores)
 
     def record(self) -> dict[str, Any]:
         """For the run's jobs."""

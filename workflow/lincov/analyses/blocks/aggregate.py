@@ -26,7 +26,10 @@ from lincov.store.measurement import Measurement
 def of_pairs(
     method: Method, in_store: StoredCounts, rebin: int | None, screened: bool
 ) -> tuple[MeasuredMocks, Redshifts | None]:
-    """At the subsurvey's own rebinnings, or at this one."""
+    """Read and screen each mock's pair counts, and make a block for each projection and rebinning.
+
+    The rebinnings are the subsurvey's own, or else ``rebin`` alone.
+    """
     subsurvey, main = method.subsurvey, method.kinds[0].name
     mocks = mocks_in(subsurvey, in_store, method.kinds[0])
     small = main if method.sample_only else SmallRandoms.name

@@ -13,18 +13,19 @@ class BlockAnalysis(Analysis):
     """MocksAnalysis makes all their results. The others count, check and report."""
 
     combined: Sequence[Self] = ()  # the regions of its redshift bin, if it is of them together
-    bins: Sequence[Self] = ()  # if it is of all redshift bins side by side
+    redshift_bins: Sequence[Self] = ()  # if it is of all redshift bins side by side
 
     @classmethod
     def across(cls, parts: Sequence[Self]) -> Sequence[Analysis]:
         joined = [regions[0]._joining(combined=regions) for regions in by_redshift_bin(parts)]
         if parts[0].subsurvey.settings.analysis.joint_bins:
-            joined.append(parts[0]._joining(bins=list(joined or parts)))
+            joined.append(parts[0]._joining(redshift_bins=list(joined or parts)))
         return joined
 
-    def _joining(self, combined: Sequence[Self] = (), bins: Sequence[Self] = ()) -> Self:
+    def _joining(self, combined: Sequence[Self] = (), redshift_bins: Sequence[Self] = ()) -> Self:
+        """A copy that counts nothing, and stands for these regions or these redshift bins."""
         whole = copy(self)
-        whole.combined, whole.bins = combined, bins
+        whole.combined, whole.redshift_bins = combined, redshift_bins
         whole.kinds, whole.stage = (), None
         return whole
 
@@ -34,7 +35,7 @@ class BlockAnalysis(Analysis):
 
     @property
     def place(self) -> BinAndRegion:
-        if self.bins:
+        if self.redshift_bins:
             return BinAndRegion(JOINT)
         return (
             BinAndRegion(self.subsurvey.place.redshift_bin)

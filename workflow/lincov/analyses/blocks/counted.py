@@ -66,8 +66,8 @@ class StatisticCounts(CountKind):
         """As if it counted pairs."""
         return self.subsurvey.randoms.cost(len(self.parts) * self.subsurvey.randoms.part_size)
 
-    def is_wanted(self, place: int) -> bool:
-        return self.of_all or place < self.subsurvey.randoms.full_count
+    def is_wanted(self, position: int) -> bool:
+        return self.of_all or position < self.subsurvey.randoms.full_count
 
     def count(self, mock: Mock) -> dict[str, Count]:
         totals: dict[str, Count] = {}

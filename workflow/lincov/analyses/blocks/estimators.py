@@ -51,7 +51,7 @@ def with_models(
             except LincovError as error:
                 facts[f"no_{name}"] = str(error)
     chosen = method.subsurvey.settings.analysis.estimate
-    # Blocks whose joint vector is too long for a fit keep their joint covariance from the mocks.
+    # Blocks whose joint fit fails, as where it is too long, keep the mocks' own estimate.
     has_failed = f"no_{chosen}" in facts and len(result.blocks) == 1
     if chosen is None or (chosen not in covariances and not has_failed):
         chosen = result.estimate

@@ -16,6 +16,7 @@ from lincov.exchange.export import Export, by_element
 from lincov.exchange.pycorr import xi_counts_of
 from lincov.measuring.separations import separation_counts, with_separations
 from lincov.measuring.xi_counts import XiCounts
+from lincov.results.fitting import FITTED_ESTIMATES
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
@@ -45,22 +46,25 @@ def export_covariance(
     if not is_rebinned and request.rebin not in (None, 1):
         raise LincovError(f"{name} cannot be rebinned. Its bins are those that it is counted in.")
     result = build(Request(estimate, m, factor, name)).select(statistic=name)
-    if request.estimate is None and len(result.blocks) > 1:  # it may be too long for a fit
-        estimate = result.estimate if estimate in ("fitted", "calibrated") else estimate
+    notes = []
+    # The joint vector of several blocks keeps the mocks' own estimate where its fit fails.
+    is_replaced = estimate in FITTED_ESTIMATES and estimate != result.estimate
+    if is_replaced and request.estimate is None and len(result.blocks) > 1:
+        reason = result.facts.get(f"no_{estimate}", "its statistics have no joint model")
+        notes.append(f"Warning: this is {result.estimate}, and not {estimate}: {reason}.")
+        estimate = result.estimate
     if estimate == "sample" and estimate not in result.covariances:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
     covariance = result.named(estimate)
     facts = {"m": m if statistic.method.states_m else np.nan}
-    facts["mocks"] = covariance.mocks or len(result.mocks)
+    facts["mocks"] = covariance.made_from(len(result.mocks))
     folder = [estimate, request.statistic, f"m{m:g}"]
     if is_rebinned:
         facts["rebin"] = factor
         folder.append(f"rebin{factor}")
     if "effective_mocks" in covariance.facts:
         facts["eff_mock"] = round(covariance.facts["effective_mocks"])
-    notes = list(covariance.facts.get("warnings", ()))
-    if covariance.facts.get("fault"):
-        notes.append(f"Warning: the fit does not describe the mocks {covariance.facts['fault']}")
+    notes += covariance.warnings
     if reason := result.facts.get("no_observed"):
         if statistic is statistics[0]:
             raise LincovError(reason)

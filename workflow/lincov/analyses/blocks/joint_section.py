@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lincov.analyses.mocks.report.checks import checks_of_inverse
-from lincov.analyses.mocks.report.fits import FITS, Fits
+from lincov.analyses.mocks.report.fits import Fits
 from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.analyses.mocks.report.verdicts import judged
 from lincov.covariance.sample import sample_covariance
@@ -19,7 +19,7 @@ from lincov.report.drawing import CYCLE, Drawing, cells, correlation
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import Check, Verdict
 from lincov.report.wording import estimate_in_words
-from lincov.results.fitting import NAME
+from lincov.results.fitting import FITTED_ESTIMATES, NAME
 from lincov.results.result import Result
 from lincov.results.results import Results
 
@@ -36,12 +36,12 @@ class _OfAllBins(GeneralRemedies):
 def of_redshift_bins(results: Results, chosen: str | None) -> Section:
     """The bins have been checked one by one. ``chosen`` is analysis.estimate."""
     main = [result.usable() for result in results if result.statistic == results.items[0].statistic]
-    remedies, fits = _OfAllBins(), Fits(main, chosen if chosen in FITS else NAME)
+    remedies, fits = _OfAllBins(), Fits(main, chosen if chosen in FITTED_ESTIMATES else NAME)
     checks = [check for result in main for check in checks_of_inverse(result, remedies)]
     estimate, checks, verdict = judged(main, checks, remedies, or_fitted=chosen is None)
-    if estimate not in FITS:
+    if estimate not in FITTED_ESTIMATES:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, ()))
-    if chosen in FITS and estimate != chosen:
+    if chosen in FITTED_ESTIMATES and estimate != chosen:
         verdict.details.extend(fits.verdict([], [], ()).details)  # why there is none
     shown = next((result for result in main if result.rebin == verdict.safe_rebin), main[0])
     shown = replace(shown, estimate=estimate).usable()

@@ -18,7 +18,7 @@ from lincov.store.counts import StoredCounts
 from lincov.store.measurement import Measurement
 
 Counts = Mapping[str, Floats]  # by name, each over its norm
-# For each row that MockRows lists, or for the data's row "observed": the kind of count that it
+# For each name of randoms that MockRows lists, or the data's "observed": the kind of count that it
 # is made from, and the groups of randoms that are pooled in it. Every mock has the first kind.
 Counting = Mapping[str, tuple[CountKind, Sequence[str]]]
 

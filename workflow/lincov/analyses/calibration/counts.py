@@ -35,8 +35,8 @@ class CalibrationCounts(CountsByPatch):
         sizes = self.subsurvey.randoms
         return sizes.cost(self.parts * sizes.part_size) + 1
 
-    def is_wanted(self, place: int) -> bool:
-        return place + self.subsurvey.source.mocks[0] in self.subsurvey.mocks[:MOCKS]
+    def is_wanted(self, position: int) -> bool:
+        return position + self.subsurvey.source.mocks[0] in self.subsurvey.mocks[:MOCKS]
 
     def count(self, mock: Mock) -> dict[str, Count]:
         drawn = next(mock.draws([(Role.RANDOMS_FULL, 0)]))

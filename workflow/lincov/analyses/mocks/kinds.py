@@ -40,20 +40,20 @@ class SmallRandoms(CountKind):
     def cost(self) -> float:
         return self.subsurvey.randoms.lc_cost - 1
 
-    def is_wanted(self, place: int) -> bool:
-        return self._is_chosen(place) or place in self._replacements
+    def is_wanted(self, position: int) -> bool:
+        return self._is_chosen(position) or position in self._replacements
 
     @cached_property
     def _replacements(self) -> list[int]:
-        """The places of the first mocks in use, where exclusions leave too few."""
-        places = [mock - self.subsurvey.source.mocks[0] for mock in self.subsurvey.mocks]
-        lacking = max(self._fewest - sum(map(self._is_chosen, places)), 0)
-        return [place for place in places if not self._is_chosen(place)][:lacking]
+        """The positions of the first mocks in use, where exclusions leave too few."""
+        positions = [mock - self.subsurvey.source.mocks[0] for mock in self.subsurvey.mocks]
+        lacking = max(self._fewest - sum(map(self._is_chosen, positions)), 0)
+        return [position for position in positions if not self._is_chosen(position)][:lacking]
 
-    def _is_chosen(self, place: int) -> bool:
+    def _is_chosen(self, position: int) -> bool:
         """Evenly spread: a partial campaign has its share, and more mocks keep the choice."""
-        passed = [math.floor(k * self.fraction + 1e-9) for k in (place - 1, place)]
-        return place < self._fewest or passed[1] > passed[0]
+        passed = [math.floor(k * self.fraction + 1e-9) for k in (position - 1, position)]
+        return position < self._fewest or passed[1] > passed[0]
 
     def count(self, mock: Mock) -> dict[str, Count]:
         parts = range(self.subsurvey.randoms.small_parts)

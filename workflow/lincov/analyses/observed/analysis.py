@@ -44,7 +44,7 @@ class ObservedAnalysis(BlockAnalysis):
         from lincov.analyses.observed.catalogs import catalogs_as_results
         from lincov.analyses.suspects.sky_maps import maps_as_results
 
-        regions = [] if self.bins else self.regions
+        regions = [] if self.redshift_bins else self.regions
         counted = [r for r in regions if in_stores[r.subsurvey].files[r.as_mocks.name]]
         results = sum((catalogs_as_results(r.as_mocks, r.mocks) for r in counted), Results(()))
         if counted and counted == list(regions):
@@ -54,4 +54,6 @@ class ObservedAnalysis(BlockAnalysis):
     def report(self, results: Results) -> Section:
         from lincov.analyses.observed.comparison import observed_section
 
-        return observed_section(results, [] if self.bins else [r.subsurvey for r in self.regions])
+        return observed_section(
+            results, [] if self.redshift_bins else [r.subsurvey for r in self.regions]
+        )

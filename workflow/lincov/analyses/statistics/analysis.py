@@ -100,7 +100,7 @@ class MocksAnalysis(BlockAnalysis):
             items.append(joint if apart else with_models(self.method, joint, firsts, m, request))
         items = [replace(item, effective_redshift=found.effective_redshift) for item in items]
         results = replace(found.pairs.as_results(self.method), items=tuple(items))
-        if self.bins:
+        if self.redshift_bins:
             return results
         for k, statistic in enumerate(statistics):
             regions = [region.statistics[k] for region in self.regions]
@@ -125,9 +125,9 @@ class MocksAnalysis(BlockAnalysis):
         if self._last is None or self._last[0] is not in_stores or self._last[1] != (rebin, count):
             parts = {
                 part.place.names[-1]: part._measured(in_stores, rebin, count)
-                for part in self.bins or self.combined
+                for part in self.redshift_bins or self.combined
             }
-            if self.bins:
+            if self.redshift_bins:
                 found = of_all_bins(parts)
             else:
                 regions = [region.statistics[:count] for region in self.regions]
@@ -141,7 +141,7 @@ class MocksAnalysis(BlockAnalysis):
         from lincov.analyses.blocks.joint_section import of_redshift_bins
         from lincov.analyses.mocks.report.section import mocks_section
 
-        if self.bins:
+        if self.redshift_bins:
             return of_redshift_bins(results, self.subsurvey.settings.analysis.estimate)
         return mocks_section(self.method, results)
 
@@ -154,7 +154,7 @@ class MocksAnalysis(BlockAnalysis):
     def counts(self, in_stores: AllStoredCounts) -> Iterator[tuple[str, XiCounts]]:
         from lincov.analyses.blocks.export import stored_counts
 
-        if self.bins:
+        if self.redshift_bins:
             raise LincovError("Counts belong to one redshift bin. Name it with --redshift-bin.")
         regions = [in_stores[region.subsurvey] for region in self.regions]
         return stored_counts(
@@ -180,7 +180,7 @@ class FurtherStatistics(BlockAnalysis):
         from lincov.analyses.blocks.section import of_statistic, section_of
 
         blocks, checks = [results.select(statistic=name) for name in self.exports], []
-        if not self.bins:  # they have been checked one by one
+        if not self.redshift_bins:  # they have been checked one by one
             for statistic, block in zip(self.statistics, blocks, strict=False):
                 checks += [
                     of_statistic(block.statistic, c) for c in statistic.checks(block, results)

@@ -51,6 +51,6 @@ class ThreePointAnalysis(BlockAnalysis):
         from lincov.analyses.blocks.section import section_of
         from lincov.analyses.three_point.section import TITLE, three_point_section
 
-        if self.bins:
+        if self.redshift_bins:
             return section_of(TITLE, [results.select(statistic=Zeta.name)])
         return three_point_section(self.zeta, results)

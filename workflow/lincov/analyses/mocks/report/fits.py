@@ -11,11 +11,10 @@ from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.report.drawing import Drawing
 from lincov.report.verdict import CAUTION, FAIL, Check, Topic, Verdict, not_run, status_of, usable
 from lincov.report.wording import bins_in_words, estimate_in_words
-from lincov.results.fitting import CALIBRATED, NAME
+from lincov.results.fitting import NAME
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
-FITS = NAME, CALIBRATED
 # By which shared randoms may enlarge an error. The first is said, and the second is a caution.
 _LEAST_GAIN, _MOST_GAIN = 0.005, 0.1
 
@@ -25,7 +24,7 @@ class Fits:
     """Of the campaign's data vector at each rebinning, finest first."""
 
     results: Sequence[Result]
-    name: str = NAME  # one of FITS
+    name: str = NAME  # one of FITTED_ESTIMATES
 
     @property
     def made(self) -> list[Result]:

@@ -21,7 +21,7 @@ from lincov.analyses.mocks.report.costs import (
     outlook,
     timing_of,
 )
-from lincov.analyses.mocks.report.fits import FITS, Fits
+from lincov.analyses.mocks.report.fits import Fits
 from lincov.analyses.mocks.report.pulls import TemplateFits, fit_templates
 from lincov.analyses.mocks.report.verdicts import constant_warnings, judged, too_sparse
 from lincov.analyses.mocks.stored import MeasuredMocks
@@ -36,7 +36,7 @@ from lincov.covariance.precision import (
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.report.verdict import Check, Verdict
-from lincov.results.fitting import NAME
+from lincov.results.fitting import FITTED_ESTIMATES, NAME
 from lincov.results.result import Result
 
 
@@ -119,13 +119,13 @@ def validate(
     estimate, checks, verdict = judged(
         with_estimate, checks, assessments[0].remedies, warnings, sound, chosen is None, by_rebin
     )
-    if estimate not in FITS:
+    if estimate not in FITTED_ESTIMATES:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, too_sparse(checks)))
-    if chosen not in FITS:
+    if chosen not in FITTED_ESTIMATES:
         own_safe = None if estimate == NAME else verdict.safe_rebin
         verdict.details.extend(_sample_in_its_place(assessments, own_safe))
     # The mocks cannot test what calibration has changed.
-    estimate = NAME if estimate in FITS else estimate
+    estimate = NAME if estimate in FITTED_ESTIMATES else estimate
     template_fits = fit_templates(method, mocks, verdict.safe_rebin, estimate)
     checks += template_fits.checks
     verdict = template_fits.applied_to(verdict)

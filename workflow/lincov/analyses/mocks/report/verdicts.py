@@ -6,12 +6,12 @@ import numpy as np
 
 from lincov.analyses.accuracy import stated_accuracy
 from lincov.analyses.mocks.report.assessment import MIN_MOCKS
-from lincov.analyses.mocks.report.fits import FITS, Fits, in_place_of
+from lincov.analyses.mocks.report.fits import Fits, in_place_of
 from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.covariance.sample import Matrix
 from lincov.report.verdict import FAIL, Check, Topic, Verdict, for_rebinning, set_apart, usable
 from lincov.report.wording import bins_in_words
-from lincov.results.fitting import NAME
+from lincov.results.fitting import FITTED_ESTIMATES, NAME
 from lincov.results.result import Result
 
 _VALIDATING = {
@@ -78,7 +78,9 @@ def judged(
 def _is_on_a_fit(result: Result) -> bool:
     """One that has its checks with it, or that has failed. That of zeta has them in its report."""
     covariance = result.covariances.get(result.estimate)
-    return result.estimate in FITS and (covariance is None or "checks" in covariance.facts)
+    return result.estimate in FITTED_ESTIMATES and (
+        covariance is None or "checks" in covariance.facts
+    )
 
 
 def _verdict_of(
