@@ -4,9 +4,10 @@ import astropy.units as u
 import numpy as np
 import pandas as pd
 import pytest
+from astropy.cosmology import w0waCDM
 from astropy.table import MaskedColumn, QTable, Table
 
-from lincov import LincovError, correlation_function, read_catalog
+from lincov import LincovError, correlation_function, count_pairs, read_catalog, three_point
 
 pytestmark = pytest.mark.usefixtures("scratch")
 OPTIONS = {"omega_m": 0.3, "weight": "WEIGHT * FKP", "cuts": {"redshift": (0.205, 0.23)}}
@@ -87,3 +88,32 @@ def test_a_frame_of_three_unknown_columns_holds_positions_and_known_ones_go_by_n
 def test_a_table_that_cannot_be_read_is_refused(table, message):
     with pytest.raises(LincovError, match=message):
         read_catalog(table, omega_m=0.3)
+
+
+def test_where_an_array_is_expected_a_frames_names_still_count():
+    points = np.random.default_rng(0).uniform(0, [100, 100, 20], (300, 3))
+    backwards = pd.DataFrame(points[:, ::-1], columns=["z", "y", "x"])
+    bins = {"edges": ([5, 15], [0, 0.5, 1]), "los": "z"}
+    expected = count_pairs(points, **bins).pairs
+    np.testing.assert_array_equal(count_pairs(backwards, **bins).pairs, expected)
+    on_the_sky = pd.DataFrame(points, columns=["RA", "DEC", "Z"])
+    with pytest.raises(LincovError, match="positions must be x, y and z"):
+        count_pairs(on_the_sky, **bins)
+    with pytest.raises(LincovError, match="data: it must be x, y and z"):
+        three_point(on_the_sky, points, edges=[5, 10, 15])
+
+
+def test_correlation_function_takes_any_of_astropys_cosmologies():
+    random, model = np.random.default_rng(0), w0waCDM(70, 0.3, 0.6, w0=-0.8, wa=0.4)
+    data, randoms = (
+        dict(
+            zip(
+                ["ra", "dec", "z"], random.uniform([0, 0, 0.5], [2, 2, 0.52], (n, 3)).T, strict=True
+            )
+        )
+        for n in (200, 400)
+    )
+    bins = {"mode": "s", "edges": [5, 10, 20]}
+    read = [read_catalog(table, cosmology=model) for table in (data, randoms)]
+    found = correlation_function(data, randoms, cosmology=model, **bins)
+    np.testing.assert_array_equal(found.xi, correlation_function(*read, **bins).xi)

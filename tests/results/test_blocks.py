@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import astropy.units as u
 import euclidlib.le3.twopcf_gc as euclid
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
+from astropy.cosmology.units import littleh
+from astropy.table import Table
 
 import lincov
 from campaigns import counted, settings
@@ -200,3 +204,39 @@ def test_results_of_different_m_say_how_few_mocks_their_sample_covariance_has():
     }
     with pytest.warns(UserWarning, match="of the 3 mocks at full M, and not of all 6"):
         assert join(parts).estimate == "sample"
+
+
+def test_a_tables_names_say_which_parameter_is_which():
+    frame = pd.DataFrame(BAO, columns=["par", "perp"])
+    observed = pd.Series({"par": 1.1, "perp": 0.9})
+    for rows in frame, Table.from_pandas(frame):
+        result = join([Block("parameters", rows, labels=["perp", "par"], observed=observed)])
+        np.testing.assert_array_equal(result.samples, BAO[:, ::-1])
+        assert result.observed.tolist() == [0.9, 1.1]
+    np.testing.assert_array_equal(
+        join([Block("parameters", frame, labels=["a", "b"])]).samples, BAO
+    )
+    with pytest.raises(LincovError, match="but the values are named"):
+        Block("parameters", frame, labels=["perp", "other"])
+    with pytest.warns(UserWarning, match="For its index, give it as mocks"):
+        Block("parameters", frame[::-1], labels=["par", "perp"])
+
+
+def test_a_statistic_is_cut_in_every_block_unless_a_block_has_its_name():
+    def of_bin(name):
+        wp = Block("correlation", BAO, edges=[1, 2, 4], pi_max=40, name=name)
+        return [Block("correlation", XI, edges=S, ells=(0, 2), name=name), wp]
+
+    result = join([*of_bin("near"), *of_bin("far")])
+    assert result.select(blocks=["wp"]).labels == ("near:wp", "far:wp")
+    part = result.select(s_range={"xi": (30, 50), "wp": (2, 4)})
+    np.testing.assert_array_equal(part.samples, np.tile(np.c_[XI[:, [1, 2, 5, 6]], BAO[:, 1]], 2))
+    assert join([*of_bin("xi"), *of_bin("far")]).select(blocks=["xi"]).blocks == ("xi",)
+
+
+def test_wavenumbers_may_have_their_unit_and_no_other():
+    per_mpc = littleh / u.Mpc
+    result = join([Block("power", PK, edges=K / 1000 * littleh / u.kpc, ells=(0, 2))])
+    np.testing.assert_allclose(result.select(k_range=(K[1] * per_mpc, None)).s_edges, K[1:])
+    with pytest.raises(LincovError, match="in h/Mpc, or a Quantity in littleh/Mpc"):
+        Block("power", PK, edges=K / per_mpc, ells=(0, 2))

@@ -96,3 +96,12 @@ def test_a_released_store_gives_the_key_and_the_file_too():
     assert named(settings(keys, cosmology__omega_m=0.25)) == ["cosmology.omega_m"]
     histories.write(Path("mock_1.npy"), np.random.default_rng(1))
     assert changes(keys) == ["mock_1.npy changed, for mock 1."]
+
+
+@pytest.mark.parametrize("section", ["data", "mocks"])
+def test_a_key_is_named_that_parts_the_data_from_the_store_of_their_mocks(section):
+    alike = settings(
+        SURVEY, mocks__weight="weight", data={"path": "mock_0.npy", "weight": "weight"}
+    )
+    assert len({subsurvey.store.folder for subsurvey in counted(alike).subsurveys}) == 1
+    assert named(settings(alike, **{f"{section}__weight": "none"})) == [f"{section}.weight"]

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from lincov.catalogs.cuts import coordinate_role
 from lincov.catalogs.readers.in_memory import has_named_columns
 from lincov.errors import LincovError
 from lincov.survey.catalog import Catalog
@@ -20,9 +21,7 @@ from lincov.survey.catalog import Catalog
 Public = TypeVar("Public", bound=Callable[..., Any])
 _ANGLES = "theta_min|angular|angular_weights"
 _TABLES = r"path|(data|randoms|shifted|parent|fibred)2?"
-_LENGTHS = (
-    r"(positions|data|randoms|shifted|parent|fibred)2?|edges|box|rp_min|pi_max|s_(range|min|max)"
-)
+_LENGTHS = r"(positions|data|randoms|shifted|parent|fibred)2?|box|rp_min|pi_max|s_(range|min|max)"
 
 
 def plain_numbers(public: Public) -> Public:
@@ -38,24 +37,41 @@ def plain_numbers(public: Public) -> Public:
     def checked(*by_place: Any, **by_name: Any) -> Any:
         given = dict(zip(names, by_place, strict=False)) | by_name
         angular = str(given.get("mode")) == "theta" or given.get("angular") is True
-        angles = f"{_ANGLES}|edges" if angular else _ANGLES
-        plain = {name: _plain(name, value, angles) for name, value in given.items()}
+        of_edges = "degrees" if angular else "Mpc/h"
+        if str(given.get("statistic")) == "power":
+            of_edges = "h/Mpc"
+        plain = {name: _plain(name, value, of_edges) for name, value in given.items()}
         first = [plain[name] for name in names[: len(by_place)]]
         return public(*first, *by_place[len(names) :], **{name: plain[name] for name in by_name})
 
     return cast(Public, checked)
 
 
-def _plain(name: str, value: Any, angles: str) -> Any:
-    """``angles`` matches the names of the arguments that are in degrees."""
+def in_xyz_order(name: str, points: Any) -> Any:
+    """Where an array of positions is expected, a frame's names must not be passed over."""
+    names = [column for column in getattr(points, "columns", ()) if isinstance(column, str)]
+    roles = [str(coordinate_role(column, None)) for column in names]
+    if "ra" in roles or "dec" in roles:
+        raise LincovError(f"{name} must be x, y and z. read_catalog turns RA and Dec into those.")
+    if sorted(roles) == ["x", "y", "z"]:
+        return np.column_stack([points[names[roles.index(axis)]] for axis in "xyz"])
+    return points
+
+
+def _plain(name: str, value: Any, of_edges: str) -> Any:
+    """``of_edges`` is the unit of the argument `edges`."""
+    if name.startswith("positions"):
+        value = in_xyz_order(name, value)
     if re.fullmatch(_TABLES, name) and has_named_columns(value):
         return value  # its units and masks are read as those of a file are
     if isinstance(value, Catalog):
-        positions = _plain(name, value.positions, angles)
-        return replace(value, positions=positions, weights=_plain("weights", value.weights, angles))
+        positions = _plain(name, value.positions, of_edges)
+        return replace(
+            value, positions=positions, weights=_plain("weights", value.weights, of_edges)
+        )
     if type(value) in (list, tuple, dict):
         items = list(value.values()) if type(value) is dict else value
-        plain = [item if type(item) is float else _plain(name, item, angles) for item in items]
+        plain = [item if type(item) is float else _plain(name, item, of_edges) for item in items]
         if all(map(is_, plain, items)):
             return value
         return dict(zip(value, plain, strict=True)) if type(value) is dict else type(value)(plain)
@@ -70,19 +86,22 @@ def _plain(name: str, value: Any, angles: str) -> Any:
         return value
     numbers = np.asarray(getattr(value, "magnitude", value))
     if not name.startswith("weights"):  # whose unit drops out of every estimator
-        numbers = numbers * factor if (factor := _factor(name, unit, angles)) != 1 else numbers
+        numbers = numbers * factor if (factor := _factor(name, unit, of_edges)) != 1 else numbers
     return numbers if numbers.ndim else numbers.item()
 
 
-def _factor(name: str, unit: Any, angles: str) -> float:
+def _factor(name: str, unit: Any, of_edges: str) -> float:
     from astropy import units
     from astropy.cosmology.units import littleh
 
+    ours = {"degrees": units.deg, "Mpc/h": units.Mpc / littleh, "h/Mpc": littleh / units.Mpc}
+    patterns = {"edges": of_edges, "k_range": "h/Mpc", _ANGLES: "degrees", _LENGTHS: "Mpc/h"}
     wanted, words = [units.one], "without a unit, or in lincov's: Mpc/h and degrees"
-    if re.fullmatch(angles, name):
-        wanted, words = [units.deg, units.one], "in degrees"
-    elif re.fullmatch(_LENGTHS, name):
-        wanted, words = [units.Mpc / littleh, units.one], "in Mpc/h, or a Quantity in Mpc/littleh"
+    for pattern, in_words in patterns.items():
+        if re.fullmatch(pattern, name):
+            wanted, words = [ours[in_words], units.one], f"in {in_words}"
+            if "h" in in_words:
+                words += f", or a Quantity in {in_words.replace('h', 'littleh')}"
     stated = units.one if str(unit) == "dimensionless" else unit
     for target in wanted:
         if isinstance(stated, units.UnitBase) and stated.is_equivalent(target):

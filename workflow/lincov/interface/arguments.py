@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lincov.catalogs.quantities import in_xyz_order
 from lincov.counting.binning import Binning
 from lincov.counting.pairs import checked_points
 from lincov.counting.pairwise.bitwise import checked_bits
@@ -28,7 +29,7 @@ def as_catalog(name: str, points: Points, sky_is_refused: bool = False) -> Catal
         raise LincovError(f"{name} must be a Catalog or positions, not None.")
     given = points if isinstance(points, Catalog) else Catalog(points)  # type: ignore[arg-type]
     with about(name):
-        positions, weights = checked_points(given.positions, given.weights)
+        positions, weights = checked_points(in_xyz_order("it", given.positions), given.weights)
     if len(positions) < 2 or (weights is not None and not weights.sum() ** 2 > weights @ weights):
         raise LincovError(f"{name} has too few points, or points of no weight.")
     if not isinstance(points, Catalog) and _look_like_sky(positions):

@@ -82,9 +82,10 @@ def correlation_function(
     jackknife: for errors and ``Correlation.covariance``. A number of patches; the name of the
         files' column that labels them; a label for each point of ``data``; or True for the
         Catalogs' own ``patches``. Points without a label take that of the nearest point with one.
-    omega_m, reading: for files, as in read_catalog: columns, weight, cuts, length_unit,
-        angle_unit, h, drop_bad_rows, bits and hdu. All but bits and hdu reach the randoms too,
-        unless random_columns or random_weight says otherwise. Their own table is random_hdu.
+    omega_m, reading: for files, as in read_catalog: cosmology, columns, weight, cuts,
+        length_unit, angle_unit, h, drop_bad_rows, bits and hdu. All but bits and hdu reach the
+        randoms too, unless random_columns or random_weight says otherwise. Their own table is
+        random_hdu.
         With ``columns``, an array is read as a file would be, so it may hold RA, Dec and redshift.
     theta_min, rp_min: leave the closer pairs out of every count, as in count_pairs.
     pair_weights: bitwise weights for the data, and one angular table for DD and DR. Bits that come

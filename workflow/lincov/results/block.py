@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.binning import make_binning
 from lincov.covariance.sample import as_numbers, checked_samples
-from lincov.errors import LincovError, about
+from lincov.errors import LincovError, about, warn_of
 from lincov.estimators import statistics
 from lincov.estimators.landy_szalay import Floats
 from lincov.estimators.statistics import FINE_MU, Projection
@@ -32,7 +33,7 @@ class Block:
     rows: (mocks, n), ordered by multipole and then by bin; or (mocks, multipoles, bins).
     edges: of the bins, in Mpc/h or h/Mpc.
     ells: the multipoles, in increasing order. By default the monopole alone.
-    labels: the names of the parameters.
+    labels: the names of the parameters. Columns of a table that have these names are taken by them.
     name: by which the block is selected, and by default its statistic.
     mocks: the number of each row's mock, by default 0, 1, ...
     observed: (n,), the same statistic of the survey.
@@ -63,6 +64,8 @@ class Block:
         if statistic not in (*_BINNED, "parameters"):
             raise LincovError(f"statistic is {statistic!r}; give correlation, power or parameters.")
         name = checked_name(statistic if name is None else name)
+        if mocks is None and _has_shuffled_index(rows):
+            warn_of([f"Block {name} numbers its mocks 0, 1, ... For its index, give it as mocks."])
         with about(f"Block {name}"):
             kind = "multipoles" if statistic == "correlation" else statistic
             if wedges is not None or pi_max is not None:
@@ -77,6 +80,8 @@ class Block:
                 components = parameters(name, labels)
             else:
                 raise LincovError("multipoles take edges and ells, and parameters take labels.")
+            if labels is not None:
+                rows, observed = (_by_name(given, labels) for given in (rows, observed))
             if modes is not None:
                 components = _with_modes(components, modes)
             values = checked_samples("rows", _flat("rows", rows, components, axes=1))
@@ -101,6 +106,23 @@ class Block:
     def __repr__(self) -> str:
         result = self._result
         return f"Block of {len(result.mocks):,} mocks: {result.contents}"
+
+
+def _has_shuffled_index(rows: Any) -> bool:
+    """Of a pandas frame: whole numbers that are not the rows' positions."""
+    index = np.asarray(getattr(rows, "index", None))
+    return index.dtype.kind in "iu" and not np.array_equal(index, np.arange(len(rows)))
+
+
+def _by_name(given: Any, labels: Sequence[str]) -> Any:
+    """A table's columns, or the entries of a Series or a dict, where the labels name them."""
+    names = list(given.keys()) if hasattr(given, "keys") else []
+    if all(label in names for label in labels):
+        return np.transpose([given[label] for label in labels])
+    for position, label in enumerate(labels):
+        if label in names and names.index(label) != position:
+            raise LincovError(f"labels is {list(labels)}, but the values are named {names}.")
+    return given
 
 
 def _multipoles(

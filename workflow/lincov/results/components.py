@@ -50,6 +50,11 @@ class Component(HandsOutCopies):
         return self.label.rpartition(":")[2]
 
     @property
+    def statistic(self) -> str:
+        """Such as xi, wp or zeta: its name without the multipole and the tracers."""
+        return re.split(r"[\d_]", self.name)[0] if self.separation != "" else ""
+
+    @property
     def tracers(self) -> tuple[int, int]:
         found = self.separation != "" and re.search(r"_([1-9])([1-9])$", self.label)
         return (int(found[1]), int(found[2])) if found else (1, 1)

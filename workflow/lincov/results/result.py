@@ -1,7 +1,6 @@
 """One data vector with its covariances."""
 
 import html
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -113,7 +112,7 @@ class Result(HandsOutCopies):
     def block_of(self, component: Component) -> str:
         """lincov's own helper. For each element's block, use ``to_frame``."""
         if self.statistic == JOINT and not component.block:  # a campaign's: xi, wp, zeta
-            return re.split(r"[\d_]", component.label)[0]
+            return component.statistic
         return component.block or self.redshift_bin or self.statistic
 
     def separation_of(self, component: Component) -> str:
@@ -311,11 +310,12 @@ class Result(HandsOutCopies):
         """Keep some of the elements, in the order that they have.
 
         s_range: (low, high), to keep the bins of s, rp or theta that lie wholly within it. Either
-            may be None. A dict has a range for each multipole, or for each block's name. What it
-            does not name is kept whole.
+            may be None. A dict has a range for each block's name, statistic (such as "xi" or
+            "wp") or multipole, and the first of these that fits counts. What it does not name is
+            kept whole.
         k_range: the same for bins of k.
         ells: the multipoles to keep, in increasing order.
-        blocks: the names of the blocks to keep.
+        blocks: the names of the blocks to keep, or of the statistics to keep in every block.
         tracers: the pair of tracers to keep, such as (1, 2), or a list of pairs.
         """
         components, kept = chosen_components(self, s_range, k_range, ells, blocks, tracers)

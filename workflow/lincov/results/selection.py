@@ -37,7 +37,7 @@ def chosen_components(
     orders = orders if ells is None else _checked_ells(ells, orders)
     every_block = list(map(result.block_of, result.components))
     names = every_block if blocks is None else np.atleast_1d(blocks).tolist()
-    _require_among("block", names, every_block)
+    _require_among("block", names, [*every_block, *_statistics(result.components)])
     pairs = every_pair = list(dict.fromkeys(component.tracers for component in result.components))
     if tracers is not None:
         pairs = [tuple(pair) for pair in np.atleast_2d(tracers).tolist()]
@@ -49,12 +49,14 @@ def chosen_components(
     components, elements = [], []
     for component, run in with_elements(result.components):
         block, separation = result.block_of(component), result.separation_of(component)
+        # A name that is a block's stands for that block alone.
+        statistic = block if component.statistic in every_block else component.statistic
         limits = {"": None, "k": k_range}.get(separation, s_range)
         if isinstance(limits, Mapping):
             by_key: Mapping[Any, Range] = limits
-            limits = by_key.get(block, by_key.get(component.ell))
+            limits = by_key.get(block, by_key.get(statistic, by_key.get(component.ell)))
         part, places = component.within(limits)
-        is_wanted = block in names and component.tracers in pairs
+        is_wanted = (block in names or statistic in names) and component.tracers in pairs
         if len(places) and is_wanted and component.ell in (None, *orders):
             components.append(part)
             elements.append(run.start + places)
@@ -67,6 +69,10 @@ def chosen_components(
             )
         raise LincovError(f"This choice keeps none of the {result.contents}.")
     return components, np.concatenate(elements)
+
+
+def _statistics(components: Sequence[Component]) -> list[str]:
+    return [component.statistic for component in components if component.statistic]
 
 
 def _checked_ells(ells: Sequence[int], there: Sequence[int]) -> list[int]:
@@ -90,7 +96,8 @@ def _check_ranges(result: Labelled, name: str, ranges: Ranges | None, axes: set[
         raise LincovError(f"{name} applies to none of the {result.contents}.")
     if isinstance(ranges, Mapping):
         ells = [component.ell for component in binned if component.ell is not None]
-        _require_among(f"key for {name}", ranges, [*ells, *map(result.block_of, binned)])
+        keys = [*ells, *map(result.block_of, binned), *_statistics(binned)]
+        _require_among(f"key for {name}", ranges, keys)
     elif len(set(map(UNITS.get, axes))) > 1:
         raise LincovError(
             f"{name}: these blocks differ in unit. Give a dict with a range for each."

@@ -47,10 +47,14 @@ def reasons_to_count_again(
     """A sentence for each change. Counts that were never made need no reason."""
     kinds = [files for in_store in in_stores.values() for files in in_store.files.values()]
     in_use = {path for files in kinds for path in files.values()}
-    folders, reasons = [work.subsurvey.store.folder for work in workloads], []
+    subsurveys, reasons = [work.subsurvey for work in workloads], []
     for work in workloads:
         subsurvey, in_store = work.subsurvey, in_stores[work.subsurvey]
         if in_store.missing:
+            left = (
+                other for other in subsurveys if _has_left(subsurvey, other, in_store.missing[0])
+            )
+            folders = {other.store.folder for other in subsurveys} - {o.store.folder for o in left}
             found = _within_store(work, in_store, in_use) or _of_store(
                 subsurvey, in_store.missing, folders
             )
@@ -58,6 +62,16 @@ def reasons_to_count_again(
                 f"To count again: {in_its_words(subsurvey.settings, text)}" for text in found
             ]
     return list(dict.fromkeys(reasons))
+
+
+def _has_left(subsurvey: Subsurvey, other: Subsurvey, mock: int) -> bool:
+    """Data and mocks that are read alike share a store, until a key of either changes."""
+    are_paired = subsurvey.mock_subsurvey is other or other.mock_subsurvey is subsurvey
+    if are_paired and other.store.folder != subsurvey.store.folder:
+        with suppress(LincovError):  # an input file is absent
+            tag = subsurvey.files.tag(mock)
+            return any(f"-{tag}." in name for name in other.store.listing().get(mock, ()))
+    return False
 
 
 def _within_store(work: Workload, in_store: StoredCounts, in_use: set[Path]) -> list[str]:

@@ -56,7 +56,8 @@ def export_covariance(
     if estimate == "sample" and estimate not in result.covariances:
         raise LincovError("There is no sample covariance. Set randoms.full_count, and run again.")
     covariance = result.named(estimate)
-    facts = {"m": m if statistic.method.states_m else np.nan}
+    has_two_m = name == JOINT and statistic.method.sample_only and m != subsurvey.randoms.m
+    facts = {"m": m if statistic.method.states_m and not has_two_m else np.nan}
     facts["mocks"] = covariance.made_from(len(result.mocks))
     folder = [estimate, request.statistic, f"m{m:g}"]
     if is_rebinned:

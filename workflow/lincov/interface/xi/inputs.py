@@ -69,7 +69,7 @@ def readings(
     """How the data are read; how their randoms are; and what these take from the data."""
     columns, cuts = options.columns, options.cuts
     common = Reading(
-        distances=distances_for(options.omega_m),
+        distances=distances_for(options.omega_m, options.cosmology),
         angular=angular,
         h=options.hubble,
         drop_bad_rows=options.drop_bad_rows,

@@ -23,7 +23,7 @@ from lincov.survey.catalog import Catalog
 
 _READING = (
     *("columns", "weight", "cuts", "length_unit", "angle_unit", "h", "drop_bad_rows", "bits"),
-    *("hdu", "random_columns", "random_weight", "random_hdu"),
+    *("hdu", "random_columns", "random_weight", "random_hdu", "cosmology"),
 )
 
 # The catalogues that an option is for, where those are not all.
@@ -51,7 +51,9 @@ def parts_of_all(
         named = named or (None if of_files else columns)  # beside files, those are the files'
         if _is_table(item) or (named and item is not None and not isinstance(item, Catalog)):
             return in_memory(name, item)
-        return as_catalog(name, item, sky_is_refused=bool(omega_m or columns))
+        return as_catalog(
+            name, item, sky_is_refused=bool(omega_m or columns or reading.get("cosmology"))
+        )
 
     return {
         name: [part(f"{name}[{k}]" if listed[1:] else name, item) for k, item in enumerate(listed)]

@@ -60,6 +60,10 @@ def unused_in_reading(options: XiOptions, bearing: Set[str]) -> list[str]:
                 options.omega_m and not cosmology,
                 "where no redshift becomes a distance",
             ),
+            "cosmology": (
+                options.cosmology is not None and not cosmology,
+                "where no redshift becomes a distance",
+            ),
             "--length-unit": (
                 options.length_unit and "length_unit" not in bearing,
                 "where no lengths are read",

@@ -32,6 +32,7 @@ class XiOptions:
     threads: int | None = None
     # How files are read.
     omega_m: float | None = None
+    cosmology: object = None  # one of astropy's, from Python
     columns: Columns | None = None
     random_columns: Columns | None = None
     weight: str | None = None
