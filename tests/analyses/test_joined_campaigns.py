@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -143,3 +144,30 @@ def test_joint_bins_are_fitted_where_their_sample_covariance_is_singular(vectors
     parts = {name: lincov.open_results(name).select() for name in ("pre", "post")}
     expected = lincov.join(parts, estimate="fitted").covariance()
     np.testing.assert_allclose(result.covariance("fitted"), expected, rtol=1e-3)
+
+
+def test_a_join_is_outdated_once_a_part_is_built_again(vectors):
+    assert "has no report" in printed("export", write(JOINT, "joint.yaml"))
+    make_campaign(of_tables("post", mocks__exclude=[3])).build_results()
+    with pytest.warns(UserWarning, match="was built from an earlier .*post/covariance.h5"):
+        lincov.open_results("joint.yaml")
+
+
+def test_an_export_may_cut_a_whole_block_away(vectors):
+    given = settings(JOINT, join__pre__s_range=[EDGES[0].item(), EDGES[5].item()])
+    with pytest.warns(UserWarning, match="No bin of pre:xi0, pre:xi2"):
+        said = printed("export", write(given, "joint.yaml"), "--s-range", EDGES[6], EDGES[-1])
+    assert "elements of post:xi0, post:xi2" in said
+
+
+def test_a_saved_vector_of_all_redshift_bins_is_joined(vectors):
+    replace(lincov.open_results("pre").select(), redshift_bin="joint").save("saved.h5")
+    call("export", write(settings(JOINT, join__pre__campaign="saved.h5"), "joint.yaml"))
+    assert lincov.open_results("joint").select().blocks == ("pre", "post")
+
+
+def test_a_campaign_file_that_may_mean_two_folders_says_which_it_takes(vectors):
+    shutil.copytree("pre", "other/pre")
+    shutil.copy("pre.yaml", "other")
+    with pytest.warns(UserWarning, match="may mean other/pre or pre, which is taken"):
+        lincov.open_results("other/pre.yaml")

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from astropy.cosmology.units import littleh
+from astropy.io import fits
 from astropy.table import Table
 
 import lincov
@@ -203,7 +204,10 @@ def test_results_of_different_m_say_how_few_mocks_their_sample_covariance_has():
         for m in (2, 4)
     }
     with pytest.warns(UserWarning, match="of the 3 mocks at full M, and not of all 6"):
-        assert join(parts).estimate == "sample"
+        both = join(parts)
+    assert both.estimate == "sample"
+    with pytest.warns(UserWarning, match="So only 3 mocks count"):
+        join([both])
 
 
 def test_a_tables_names_say_which_parameter_is_which():
@@ -240,3 +244,40 @@ def test_wavenumbers_may_have_their_unit_and_no_other():
     np.testing.assert_allclose(result.select(k_range=(K[1] * per_mpc, None)).s_edges, K[1:])
     with pytest.raises(LincovError, match="in h/Mpc, or a Quantity in littleh/Mpc"):
         Block("power", PK, edges=K / per_mpc, ells=(0, 2))
+
+
+def test_euclids_multipoles_go_by_their_order_and_not_by_their_place():
+    parts = [Block("correlation", XI[:, 2 * ell :][:, :4], edges=S, ells=[ell]) for ell in (2, 0)]
+    with pytest.warns(UserWarning, match="ell4"):
+        join(parts).export("e", "euclid", z_eff=0.5, cosmology={"omega_m": 0.3})
+    np.testing.assert_allclose(fits.getdata("e/xi_mean.fits")["XI0"], XI[:, :4].mean(axis=0))
+
+
+def test_a_range_loses_no_bin_without_a_word():
+    result = join([Block("power", PK, edges=K.astype(np.float32), ells=(0, 2))])
+    assert len(result.select(k_range=(K[0], K[-1])).mean) == 6
+    with pytest.raises(LincovError, match="it must be a pair"):
+        result.select(k_range={0: (0.08, 0.02)})
+    with pytest.warns(UserWarning, match="No bin of power:P2 lies wholly within its range"):
+        result.select(k_range={2: (20, 80)})
+
+
+def test_the_verdict_says_what_its_checks_have_not_seen():
+    accuracy = join(blocks()[1:2]).scaled(0.5).with_systematics(np.eye(8)).check().verdict.accuracy
+    changes = "scaling it and adding a covariance of systematics."
+    assert accuracy["notes"][-1] == f"No check has tested the effect of {changes}"
+    assert accuracy["methods"].endswith(changes)
+
+
+def test_an_export_warns_of_a_surplus_tracer_and_of_a_dilation_about_zero():
+    result = join([Block("parameters", BAO, labels=["qiso", "other"])])
+    with pytest.warns(UserWarning, match="qiso is near 0|ELG is left out") as said:
+        result.export("e", "lsstypes", parameters=1, tracers=["LRG", "ELG"])
+    assert len(said) == 2
+
+
+def test_mean_separations_outlast_parameters_beside_them():
+    measured = counted(settings(pairs={"mean_separations": True})).build_results().select()
+    both = join([measured, Block("parameters", BAO[:6], labels=["a", "b"])])
+    expected = np.r_[measured.mean_separations, np.nan, np.nan]
+    np.testing.assert_array_equal(both.mean_separations, expected)

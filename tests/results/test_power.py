@@ -77,6 +77,8 @@ def test_bins_far_narrower_than_the_window_are_fitted_with_a_warning():
         )
     assert np.mean(np.diag(result.covariance()) / np.diag(truth)) == pytest.approx(1, abs=0.2)
     assert result.check().verdict.status == "caution"
+    with pytest.warns(UserWarning, match="far narrower"):
+        assert result.recomputed(density=1.1).check().verdict.status == "caution"
 
 
 def of_one_field(mocks):

@@ -72,6 +72,9 @@ def stated_accuracy(
         "noise of the estimate (Hartlap et al. 2007, A&A 464, 399; Percival et al. 2022, MNRAS "
         f"510, 3207). The errors that it gives are accurate, at 68% confidence, to {errors}."
     )
+    if changes := facts.get("changes"):
+        notes.append(f"No check has tested the effect of {listed(changes)}.")
+        methods += f" That is before {listed(changes)}."
     return {
         "of": f"{estimate_in_words(result.estimate)} in {bins_in_words(result)}",
         "estimate": result.estimate,

@@ -48,6 +48,10 @@ def _export(campaign: JoinedCampaign, options: Namespace) -> None:
     folder = options.output or output / "export" / f"{estimate}{delivery.suffix}"
     if delivery.format != "plain" and folder.resolve() == output.resolve():
         raise LincovError(f"{output} holds the campaign's own results. Choose another --output.")
+    notes, verdict = json.loads(results.facts["notes"]), verdict_on(output / COVARIANCE)
+    if verdict and verdict["status"] != PASS:
+        notes.append(f"Warning: the last report's verdict is: {verdict['summary']}")
+    observables = json.loads(results.facts["observables"])
     notes, paths = export_result(
         result,
         folder,
@@ -57,9 +61,7 @@ def _export(campaign: JoinedCampaign, options: Namespace) -> None:
         delivery.z_eff,
         delivery.cosmology,
         delivery.tracers or (),
-        json.loads(results.facts["observables"]),
+        {block: label for block, label in observables.items() if block in result.blocks},
+        notes=notes,
     )
-    verdict = verdict_on(output / COVARIANCE)
-    if verdict and verdict["status"] != PASS:
-        notes.append(f"Warning: the last report's verdict is: {verdict['summary']}")
     print(f"{estimate} of {result.contents}.", *notes, *(f"  {path}" for path in paths), sep="\n")

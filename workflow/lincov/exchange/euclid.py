@@ -14,7 +14,7 @@ from lincov.estimators.landy_szalay import Floats
 from lincov.exchange.export import Background, Export, blocks_of
 from lincov.exchange.lsstypes import BAO
 from lincov.exchange.tables import fill_header, write_fits
-from lincov.results.components import Component
+from lincov.results.components import Component, with_elements
 from lincov.results.result import Result
 from lincov.survey.cosmology import Cosmology
 
@@ -186,7 +186,7 @@ def _multipoles(result: Result, separations: Floats, vector: Floats, axis: str) 
     """The effective k is the mean over a bin's volume."""
     edges, modes = result.s_edges, result.components[0].kept
     s = separations[: len(edges) - 1]
-    measured = dict(zip(result.ells, vector.reshape(-1, len(s)), strict=True))
+    measured = {c.ell: vector[elements] for c, elements in with_elements(result.components)}
     poles = {
         f"{_TABLES[axis][2]}{ell}": measured.get(ell, np.full(len(s), _stand_in(result, ell)))
         for ell in range(5)

@@ -61,8 +61,7 @@ def _branches(result: Result) -> Branches:
     branches: Branches = {}
     for component, elements in with_elements(result.components):
         if result.separation_of(component):
-            letters = re.split(r"[\d_]", component.name)[0]
-            kind = _OBSERVABLES.get(letters, letters)
+            kind = _OBSERVABLES.get(component.statistic, component.statistic)
         else:
             kind = "baorecon" if component.block in bao else "parameters"
         key = component.block, kind, component.tracers

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,8 @@ import numpy as np
 from lincov.errors import LincovError, about
 from lincov.exchange.export import Background, Export
 from lincov.exchange.formats import FORMATS
-from lincov.exchange.lsstypes import observable_of
+from lincov.exchange.lsstypes import BAO, observable_of
+from lincov.results.components import with_elements
 from lincov.results.result import Result
 from lincov.settings.places import JOINT
 from lincov.settings.schema import checked_section
@@ -27,6 +29,7 @@ def export_result(
     tracers: Sequence[str],
     observables: Mapping[str, str] | None = None,
     shot_noise: float | None = None,
+    notes: Sequence[str] = (),
 ) -> tuple[list[str], list[Path]]:
     """See Result.export. Gives what the user is to be told, and the files."""
     if format not in FORMATS:
@@ -46,22 +49,29 @@ def export_result(
     if obstacle := FORMATS[format].obstacle(result):
         raise LincovError(obstacle)
     count = max(max(component.tracers) for component in result.components)
-    if tracers and (isinstance(tracers, str) or len(set(tracers)) < count):
+    if len(tracers) and (isinstance(tracers, str) or len(set(tracers)) < count):
         raise LincovError(f"tracers is {tracers!r}; give a list of {count} different names.")
+    covariance, tracers = result.named(estimate), list(map(str, tracers))
+    notes = [*notes, *covariance.warnings, *_uncentred(result, format)]
+    if len(tracers) > count:
+        notes.append(
+            f"Warning: {tracers[count]} is left out, since no block has tracer {count + 1}."
+        )
+    if z_eff is not None and not (isinstance(z_eff, Real) and 0 <= float(z_eff) < np.inf):
+        raise LincovError(f"z_eff is {z_eff!r}; give a redshift from 0.")
     with about("cosmology"):
         checked_section("cosmology", {"omega_m": 1, **(cosmology or {})})
     spectra = {c.block for c in result.components if result.separation_of(c) == "k"}
     if shot_noise is not None and not (len(spectra) == count == 1 and 0 < shot_noise < np.inf):
         raise LincovError("shot_noise must be positive, and is for a single power spectrum.")
     redshift = result.effective_redshift if z_eff is None else z_eff
-    covariance = result.named(estimate)
     export = Export(
         result,
         estimate or result.estimate,
         folder_name="",
         facts={"mocks": covariance.made_from(len(result.mocks))},
         source="",
-        notes=covariance.warnings,
+        notes=notes,
         m_of_mocks=np.nan,
         parameters=parameters,
         background=Background(
@@ -79,5 +89,16 @@ def export_result(
     if format == "lsstypes":  # and so do labels that cannot be told apart
         observable_of(export, np.diag(export.matrix))
     FORMATS[format].check_folder(folder)
-    notes, paths = FORMATS[format].write(folder, export)
-    return [*notes, *export.notes], paths
+    of_format, paths = FORMATS[format].write(folder, export)
+    return [*of_format, *notes], paths
+
+
+def _uncentred(result: Result, format: str) -> list[str]:
+    """Fitting codes take a BAO parameter to be about 1, and `compress` centres a user's at 0."""
+    if format == "plain" or result.mean is None:
+        return []
+    return [
+        f"Warning: {component.name} is near 0, and a BAO fit's near 1. Add 1 to it in the vectors."
+        for component, elements in with_elements(result.components)
+        if component.name in (*BAO, *BAO.values()) and abs(result.mean[elements][0]) < 0.5
+    ]

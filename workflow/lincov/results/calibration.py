@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -117,7 +118,7 @@ def calibrated(
     records = [block.record for _, block in blocks]
     facts = {
         "accuracy": list(map(asdict, accuracy_of_fit(fit, m, weights, further))),
-        "warnings": [line for record in records for line in _warnings(record)],
+        "warnings": [*fitted.facts["warnings"], *chain(*map(_warnings, records))],
         "calibration": records,
         "factor_errors": (np.sqrt(of_variances) / np.diag(plain)).tolist(),
     }
@@ -169,8 +170,9 @@ def side_by_side(joint: Covariance, parts: Sequence[tuple[Covariance, Covariance
     for one, two in parts:
         for sign, facts in (-1, one.facts), (1, two.facts):
             divergence += sign * divergence_of_mocks(facts["effective_mocks"], facts["elements"])
-        for old, new in zip(one.facts["accuracy"], two.facts["accuracy"], strict=True):
-            square = new["from_model"] ** 2 - old["from_model"] ** 2
+        before = {row["name"]: row["from_model"] for row in one.facts["accuracy"]}
+        for new in two.facts["accuracy"]:
+            square = new["from_model"] ** 2 - before.get(new["name"], 0) ** 2
             added[new["name"]] = max(added.get(new["name"], 0), square)
     accuracy = [
         row
@@ -178,6 +180,6 @@ def side_by_side(joint: Covariance, parts: Sequence[tuple[Covariance, Covariance
         | {"mocks_for_goal": None}
         for row in joint.facts["accuracy"]
     ]
-    warnings = [line for _, two in parts for line in two.facts["warnings"]]
-    facts = {**joint.facts, "accuracy": accuracy, "warnings": warnings}
+    warnings = chain(joint.facts["warnings"], *(two.facts["warnings"] for _, two in parts))
+    facts = {**joint.facts, "accuracy": accuracy, "warnings": list(dict.fromkeys(warnings))}
     return as_good_as(matrix, equivalent_mocks(divergence, size), facts)

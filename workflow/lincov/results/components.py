@@ -17,6 +17,7 @@ from lincov.estimators.statistics import Projection
 
 Range = Sequence[float | None]
 Ranges = Range | Mapping[int | str, Range]  # one for all, or by multipole or block
+_SLACK = 1e-6  # of a range, for edges that were stored in single precision
 UNITS = {"s": "Mpc/h", "rp": "Mpc/h", "theta": "degrees", "k": "h/Mpc"}
 
 
@@ -63,9 +64,9 @@ class Component(HandsOutCopies):
         """Cut to the bins that lie wholly within the limits, with their places."""
         if limits is None:
             return self, np.arange(self.size)
-        low, high = _checked_range(limits)
+        low, high = checked_range(limits)
         edges = self.edges
-        inside = np.flatnonzero((edges >= low * (1 - 1e-9)) & (edges <= high * (1 + 1e-9)))
+        inside = np.flatnonzero((edges >= low * (1 - _SLACK)) & (edges <= high * (1 + _SLACK)))
         kept = None if self.kept is None else self.kept[inside[:-1]]
         return replace(self, edges=edges[inside], kept=kept), inside[:-1]
 
@@ -93,7 +94,7 @@ def components_of(edges: Floats, statistic: Projection) -> tuple[Component, ...]
 
 
 def parameters(block: str, labels: Sequence[str]) -> tuple[Component, ...]:
-    if isinstance(labels, str) or len(set(map(checked_name, labels))) < len(labels):
+    if np.ndim(labels) != 1 or len(set(map(checked_name, labels))) < len(labels):
         raise LincovError(f"labels is {labels!r}; give a different name to each element.")
     return tuple(Component(f"{block}:{label}", None, np.full(2, np.nan), "") for label in labels)
 
@@ -104,9 +105,12 @@ def checked_name(name: str) -> str:
     return name
 
 
-def _checked_range(limits: Range) -> tuple[float, float]:
+def checked_range(limits: Range) -> tuple[float, float]:
     try:
         low, high = limits
-        return 0.0 if low is None else float(low), math.inf if high is None else float(high)
+        low, high = 0.0 if low is None else float(low), math.inf if high is None else float(high)
     except (TypeError, ValueError):
-        raise LincovError(f"A range is {limits!r}; it must be a pair (low, high).") from None
+        low = high = math.nan
+    if not low <= high:
+        raise LincovError(f"A range is {limits!r}; it must be a pair (low, high).")
+    return low, high

@@ -18,7 +18,7 @@ from lincov.errors import LincovError, about, warn_of
 from lincov.results import compression
 from lincov.results.calibration import Target, calibrated
 from lincov.results.components import Component, by_element, parameters
-from lincov.results.covariances import A_TERM
+from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.fitting import CALIBRATED, NAME, fit_of
 from lincov.results.joining import join
 from lincov.results.layouts import layouts_of
@@ -66,9 +66,12 @@ def _to_parameters(
     """By a map after which some or all of the elements are parameters."""
     mapped = result._mapped(lambda values: values @ linear.T, components, shift)
     mixed = replace(mapped, statistic=JOINT, quantity="vector", mean_separations=None)
-    if any(map(result.separation_of, components)):
-        return mixed
-    return replace(mixed, statistic="parameters", separation="")
+    is_binned = by_element(components, result.separation_of) != ""
+    if not is_binned.any():
+        return replace(mixed, statistic="parameters", separation="")
+    if (means := result.mean_separations) is not None:  # the other blocks are as they were
+        means = np.where(is_binned, linear @ np.nan_to_num(means), np.nan)
+    return replace(mixed, mean_separations=means)
 
 
 def with_systematics(result: Result, matrix: ArrayLike) -> Result:
@@ -78,7 +81,7 @@ def with_systematics(result: Result, matrix: ArrayLike) -> Result:
         raise LincovError("matrix is no covariance: it is asymmetric, or has a negative mode.")
     whole = {name: c for name, c in result.covariances.items() if c.refusal != A_TERM}
     added = {name: c.plus((known + known.T) / 2) for name, c in whole.items()}
-    return replace(result, covariances=added, details={}, measurements=None)
+    return _changed(result, added, "adding a covariance of systematics")
 
 
 def scaled(result: Result, factor: float | Mapping[str, float]) -> Result:
@@ -94,7 +97,7 @@ def scaled(result: Result, factor: float | Mapping[str, float]) -> Result:
         for name, covariance in result.covariances.items()
         if covariance.refusal != A_TERM
     }
-    return replace(result, covariances=covariances, details={}, measurements=None)
+    return _changed(result, covariances, "scaling it")
 
 
 def with_covariance(result: Result, block: str, given: ArrayLike) -> Result:
@@ -110,7 +113,16 @@ def with_covariance(result: Result, block: str, given: ArrayLike) -> Result:
             covariances[name] = covariance.mapped(partial(np.dot, b=linear.T))
     if result.estimate not in covariances:
         raise LincovError(f"The covariance of {block} is not positive definite, as it must be.")
-    return replace(result, covariances=covariances, details={}, measurements=None)
+    return _changed(result, covariances, f"replacing the covariance of {block}")
+
+
+def _changed(result: Result, covariances: Mapping[str, Covariance], change: str) -> Result:
+    """They no longer follow from the mocks alone, which their checks have to say."""
+    noted = {
+        name: replace(c, facts={**c.facts, "changes": [*c.facts.get("changes", ()), change]})
+        for name, c in covariances.items()
+    }
+    return replace(result, covariances=noted, details={}, measurements=None)
 
 
 def recomputed(result: Result, mean: ArrayLike | None, density: ArrayLike) -> Result:

@@ -53,6 +53,9 @@ def join(
             listed = ", ".join(map(str, lost[:_NAMED])) + (", ..." if len(lost) > _NAMED else "")
             whose = f"{len(lost)} mocks of {', '.join(part.blocks)}"
             warn_of([f"Not all blocks have {whose}, so they are left out: {listed}."])
+        if part.measurements and len(kept := part.measurements.of_all.mocks) < len(part.mocks):
+            whose = f"{', '.join(part.blocks)} were joined before, and differ in their randoms"
+            warn_of([f"{whose}. So only {len(kept)} mocks count. Join all results at once."])
     unobserved = [name for part in parts if part.observed is None for name in part.blocks]
     if 0 < len(unobserved) < len(result.blocks):
         warn_of([f"The result has no observed vector, since {', '.join(unobserved)} has none."])
@@ -89,7 +92,6 @@ def side_by_side_results(parts: Sequence[Result]) -> Result:
         raise LincovError("The blocks have fewer than 2 mocks in common. Check their numbers.")
     measured = measurements.joined([part.measurements for part in parts if part.measurements])
     observed = [part.observed for part in parts if part.observed is not None]
-    means = [part.mean_separations for part in parts if part.mean_separations is not None]
     alike = len({(part.statistic, part.separation) for part in parts}) == 1
     return Result(
         statistic=parts[0].statistic if alike else "joint",
@@ -108,10 +110,18 @@ def side_by_side_results(parts: Sequence[Result]) -> Result:
         observed=np.concatenate(observed) if len(observed) == len(parts) else None,
         quantity=parts[0].quantity if alike else "vector",
         effective_redshift=parts[0].effective_redshift if len(parts) == 1 else None,
-        mean_separations=np.concatenate(means) if len(means) == len(parts) else None,
+        mean_separations=_mean_separations(parts),
         pairs=" ".join(dict.fromkeys(part.pairs for part in parts if part.pairs)) or None,
         measurements=measured,
     )
+
+
+def _mean_separations(parts: Sequence[Result]) -> Matrix | None:
+    """If all correlation functions have them. Bins of k get their centres, and parameters NaN."""
+    of_pairs = [p for p in parts if set(map(p.separation_of, p.components)) - {"k", ""}]
+    if not of_pairs or any(part.mean_separations is None for part in of_pairs):
+        return None
+    return np.concatenate([e.get("s_mean", e["s"]) for e in map(Result.elements, parts)])
 
 
 def named(result: Result, name: str | None = None) -> Result:

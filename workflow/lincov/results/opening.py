@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lincov.errors import LincovError, about, warn_of
 from lincov.results.file import read_results
-from lincov.results.folder import COVARIANCE, verdict_on
+from lincov.results.folder import COVARIANCE, stored_label, verdict_on
 from lincov.results.jackknives import with_jackknife_names
 from lincov.results.results import Results
 from lincov.settings.campaign_file import make_settings, what_matters
@@ -25,9 +25,12 @@ def open_results(path: str | PathLike[str]) -> Results:
     file, keys = results_file(path := Path(path).expanduser())
     results = read_results(file)
     if keys is not None:
-        stored = json.loads(results.facts["provenance"])["settings"]
+        stored = json.loads(results.facts["provenance"])
+        for part, checksum in stored.get("parts", {}).items():  # of a campaign that joins others
+            if stored_label(Path(part), "sha256") not in (None, checksum):
+                warn_of([f"{file} was built from an earlier {part}."])
         with about(path):
-            then, now = _what_matters(stored), _what_matters(keys)
+            then, now = _what_matters(stored["settings"]), _what_matters(keys)
         if changed := sorted(k for k in then.keys() | now.keys() if then.get(k) != now.get(k)):
             warn_of([f"{file} was built with other {', '.join(changed)} than {path} has now."])
     items = [
@@ -61,4 +64,6 @@ def _output_of(campaign: Path, keys: Plain) -> Path:
         raise LincovError(f"{campaign}: output: this key is missing.")
     output = Path(keys["output"]).expanduser()
     beside = campaign.parent / output
+    if (beside / COVARIANCE).exists() and output.exists() and not beside.samefile(output):
+        warn_of([f"{campaign} may mean {beside} or {output}, which is taken. Give the folder."])
     return beside if beside.exists() and not output.exists() else output

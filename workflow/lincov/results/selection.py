@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from lincov.errors import LincovError
-from lincov.results.components import UNITS, Component, Range, Ranges, with_elements
+from lincov.errors import LincovError, warn_of
+from lincov.results.components import UNITS, Component, Range, Ranges, checked_range, with_elements
 
 
 class Labelled(Protocol):
@@ -46,7 +46,7 @@ def chosen_components(
         result, "s_range", s_range, set(map(result.separation_of, result.components)) - {"k", ""}
     )
     _check_ranges(result, "k_range", k_range, {"k"})
-    components, elements = [], []
+    components, elements, emptied = [], [], []
     for component, run in with_elements(result.components):
         block, separation = result.block_of(component), result.separation_of(component)
         # A name that is a block's stands for that block alone.
@@ -57,17 +57,23 @@ def chosen_components(
             limits = by_key.get(block, by_key.get(statistic, by_key.get(component.ell)))
         part, places = component.within(limits)
         is_wanted = (block in names or statistic in names) and component.tracers in pairs
-        if len(places) and is_wanted and component.ell in (None, *orders):
+        if not is_wanted or component.ell not in (None, *orders):
+            continue
+        if len(places):
             components.append(part)
             elements.append(run.start + places)
+        else:
+            emptied.append(component.label)
     if not components:
-        limits = s_range or k_range
+        limits = k_range if s_range is None else s_range
         if isinstance(limits, Sequence):
-            low, high = limits[0] or 0, np.inf if limits[1] is None else limits[1]
+            low, high = checked_range(limits)
             raise LincovError(
                 f"No bin lies wholly between {low:g} and {high:g}: {result.contents}."
             )
         raise LincovError(f"This choice keeps none of the {result.contents}.")
+    if emptied:
+        warn_of([f"No bin of {', '.join(emptied)} lies wholly within its range, so none is kept."])
     return components, np.concatenate(elements)
 
 

@@ -49,7 +49,8 @@ class JoinedCampaign:
         output = self.settings.output
         if not self.is_built:
             self._require_own_folder()
-            provenance = {"settings": self.settings.plain}
+            parts = {str(part.file): part.checksum for part in self.parts if part.file}
+            provenance = {"settings": self.settings.plain, "parts": parts}
             write_results(output / COVARIANCE, self._joined(), provenance, self.label)
             for name in (VALIDATION, REPORT):  # their verdict was on another matrix
                 (output / name).unlink(missing_ok=True)

@@ -25,6 +25,7 @@ class OpenedPart:
     settings: JoinedPart
     results: Results
     checksum: str | None  # of their file, or of the values in the files of parameters
+    file: Path | None = None
 
     @classmethod
     def of(cls, name: str, settings: JoinedPart) -> "OpenedPart":
@@ -33,11 +34,14 @@ class OpenedPart:
         with about(f"join.{name}.campaign"), warnings.catch_warnings():
             warnings.simplefilter("error", UserWarning)
             try:
+                file = results_file(Path(settings.campaign).expanduser())[0]
+            except UserWarning as ambiguous:
+                raise LincovError(str(ambiguous)) from None
+            try:
                 results = open_results(settings.campaign)
             except UserWarning as outdated:
                 raise LincovError(f"{outdated} Run that campaign again.") from None
-        file = results_file(Path(settings.campaign).expanduser())[0]
-        return cls(name, settings, results, stored_label(file, "sha256"))
+        return cls(name, settings, results, stored_label(file, "sha256"), file.absolute())
 
     @classmethod
     def _of_parameters(cls, name: str, given: JoinedPart) -> "OpenedPart":
@@ -52,7 +56,7 @@ class OpenedPart:
         given, found = self.settings, {}
         every = dict.fromkeys(r.redshift_bin for r in self.results if r.redshift_bin != JOINT)
         with about(f"join.{self.name}"):
-            for redshift_bin in given.redshift_bins or every:
+            for redshift_bin in given.redshift_bins or every or [None]:  # a saved joint vector
                 result = self.results.select(
                     redshift_bin=redshift_bin,
                     region=given.region,
