@@ -5,8 +5,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import SMALL, SURVEY, call, counted, record_of, settings, stored_files, write
-from lincov import LincovError
+from campaigns import (
+    SMALL,
+    SURVEY,
+    call,
+    counted,
+    printed,
+    record_of,
+    settings,
+    stored_files,
+    write,
+)
+from lincov import LincovError, open_results
 from lincov.analyses.calibration.counts import MOCKS
 from lincov.analyses.campaign import make_campaign
 from lincov.report.summary import summary
@@ -140,3 +150,15 @@ def test_reconstructed_catalogues_are_calibrated():
 def test_what_cannot_be_calibrated_is_refused_before_counting(changes, message):
     with pytest.raises(LincovError, match=message):
         make_campaign(settings(THINNER, **changes)).check()
+
+
+def test_zeta_is_not_calibrated_and_says_so():
+    three_point = {"s": {"min": 10, "max": 40, "width": 10}, "ell_max": 0, "gap": 0, "m": 2}
+    given = settings(THINNER, three_point=three_point)
+    record = record_of(counted(given))
+    said = record["calibration"]["verdict"]["details"]
+    assert "Warning: it leaves zeta and joint as the mocks give them." in said
+    assert "not calibrated" in printed("export", write(given), "--statistic", "zeta")
+    zeta = open_results("out").select(statistic="zeta", s_range=(30, 40))
+    with pytest.warns(UserWarning, match="not calibrated to the survey"):
+        zeta.chi2(zeta.mean)

@@ -204,3 +204,10 @@ def test_the_semi_analytic_covariance_takes_its_patches_from_a_column_too(scratc
 def test_settings_that_cannot_work_are_refused(given, message):
     with pytest.raises(LincovError, match=message):
         make_campaign(given)
+
+
+def test_the_jackknife_of_one_region_does_not_stand_for_all(scratch):
+    regions = {"N": {"jackknife": {"patches": 10}}, "S": {}}
+    results = counted(settings(data=DATA["data"], regions=regions)).build_results()
+    assert "jackknife" in results.select(region="N").estimates
+    assert "jackknife" not in results.select().estimates

@@ -1,5 +1,7 @@
 """Campaigns with odd multipoles, and with the first point's line of sight."""
 
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
@@ -206,3 +208,11 @@ OBSERVED = settings(DATA, geometry__observer=[-500, 80, 80])
 def test_what_has_no_odd_multipoles_or_first_point_is_refused_before_any_count(given, words):
     with pytest.raises(LincovError, match=words):
         make_campaign(given).check()
+
+
+def test_derivatives_whose_multipoles_alternate_keep_the_order_of_their_separations(scratch):
+    rows = [f"{ell},{10 * ell + k}\n" for k in range(5) for ell in (0, 2)]
+    Path("d.csv").write_text("".join(["ell,alpha\n", *rows]))
+    analysis = {"multipoles": [0, 2], "derivatives": "d.csv"}
+    subsurvey = subsurvey_from(settings(binning__s__max=35, analysis=analysis))
+    assert load_derivatives(subsurvey).values.ravel().tolist() == [*range(5), *range(20, 25)]

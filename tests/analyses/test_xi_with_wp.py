@@ -1,11 +1,15 @@
 """xi and wp of the same mocks in one vector."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import lincov
 from campaigns import DATA, SMALL, call, counted, printed, record_of, settings, stored_files, write
 from lincov.analyses.campaign import make_campaign
+from lincov.results.folder import results_checksum
 
 pytestmark = pytest.mark.usefixtures("scratch", "unfitted")
 OF_WP = {"rp": {"edges": [5, 10, 20]}, "pi": {"max": 30, "width": 10}}
@@ -73,3 +77,27 @@ def test_beside_zeta_the_pairs_keep_their_joint_covariance():
     with pytest.raises(lincov.LincovError, match="pieced together"):
         joint.precision()
     assert "pieced together" not in str(record["verdict"])
+
+
+def test_the_joint_vector_has_the_mean_separations_of_both():
+    results = counted(BOTH).build_results()
+    apart = [results.select(statistic=name).mean_separations for name in ("multipoles", "wp")]
+    joint = results.select(statistic="joint").mean_separations
+    np.testing.assert_array_equal(joint, np.concatenate(apart))
+
+
+def test_data_that_have_wp_and_not_yet_xi_are_reported_as_not_counted():
+    campaign = counted(BOTH)
+    for subsurvey, in_store in campaign.scan_store(verify=False).items():
+        if subsurvey.observed and not subsurvey.settings.beside_xi:
+            for files in in_store.files.values():
+                files[0].unlink()
+    assert "not counted yet" in record_of(make_campaign(BOTH))["data"]["verdict"]["summary"]
+
+
+def test_an_export_of_wp_repeats_a_failure_of_the_mocks():
+    record = record_of(counted(BOTH))
+    record["verdict"] |= {"status": "fail", "summary": "The randoms are wrong."}
+    record["covariance_sha256"] = results_checksum(Path("out"))
+    Path("out/validation.json").write_text(json.dumps(record))
+    assert "The randoms are wrong." in printed("export", write(BOTH), "--statistic", "wp")

@@ -207,7 +207,10 @@ def test_a_sample_covariance_states_its_own_mocks_and_not_all_of_the_campaign(ca
 def test_an_export_says_if_no_report_has_checked_its_counts_and_settings(campaign):
     unchecked = "No report has checked"
     assert unchecked in printed("export", campaign)
-    passed = {"verdict": {"status": "pass"}, "covariance_sha256": results_checksum(Path("out"))}
+    passed = {
+        "verdict": {"status": "pass", "safe_rebin": 1},
+        "covariance_sha256": results_checksum(Path("out")),
+    }
     Path("out/validation.json").write_text(json.dumps(passed))
     assert unchecked not in printed("export", campaign)
     assert unchecked in printed("export", write(settings(GIVEN, mocks__exclude=[3])))
@@ -232,3 +235,11 @@ def test_an_export_says_why_the_joint_vector_has_not_the_chosen_fit(monkeypatch)
     counted(given := settings(SURVEY, mocks__count=10, redshift_bins=bins, analysis=analysis))
     said = printed("export", write(given), "--redshift-bin", "joint")
     assert "Warning: this is lc, and not fitted: it is too long." in said
+
+
+def test_an_export_warns_of_bins_that_are_finer_than_the_verdict_allows(campaign):
+    verdict = {"status": "pass", "safe_rebin": 2, "accuracy": {"estimate": "lc"}}
+    record = {"verdict": verdict, "covariance_sha256": results_checksum(Path("out"))}
+    Path("out/validation.json").write_text(json.dumps(record))
+    assert "finer than those of --rebin 2" in printed("export", campaign)
+    assert "finer than" not in printed("export", campaign, "--rebin", 2)

@@ -210,7 +210,9 @@ def campaign_of(settings: CampaignSettings, listings: dict[str, list[str]]) -> C
             except LincovError as error:
                 raise LincovError(in_its_words(subsurvey.settings, str(error))) from None
         analyses += (asked := [part for part in parts if part])
-        if asked and subsurveys[0].place.names:
+        # An analysis that only some regions ask for cannot stand for all of them together.
+        regions = {subsurvey.place.region for subsurvey in subsurveys}
+        if subsurveys[0].place.names and {part.place.region for part in asked} == regions:
             analyses += analysis_class.across(asked)
     return Campaign(settings, inputs, subsurveys, tuple(analyses))
 

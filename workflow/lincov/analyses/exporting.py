@@ -1,5 +1,6 @@
 """Export a campaign's covariance, or its counts, from the store."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -18,7 +19,7 @@ from lincov.exchange.export import Background, ByBlock, Export
 from lincov.exchange.formats import FORMATS
 from lincov.exchange.pycorr import write_pycorr
 from lincov.files import read_json, remove_files
-from lincov.report.verdict import PASS
+from lincov.report.verdict import FAIL, PASS
 from lincov.results.folder import COVARIANCE, VALIDATION, results_are_reported
 from lincov.settings.fiducial import cosmology_from
 from lincov.settings.places import JOINT, BinAndRegion
@@ -150,7 +151,7 @@ def _export_at(
             "Warning: the mean separations are not counted yet, so these files have only the "
             "centres of the bins. `lincov run` counts them."
         )
-    on_the_report = _on_the_report(campaign, [analysis, *judges][-1], in_stores)
+    on_the_report = _on_the_report(campaign, [analysis, *judges][-1], export, in_stores)
     return replace(
         export,
         result=result,
@@ -290,23 +291,31 @@ def _places(campaign: Campaign, request: Request) -> list[BinAndRegion]:
     return places
 
 
-def _on_the_report(campaign: Campaign, analysis: Analysis, in_stores: AllStoredCounts) -> list[str]:
+def _on_the_report(
+    campaign: Campaign, analysis: Analysis, export: Export, in_stores: AllStoredCounts
+) -> list[str]:
     """An export is built from the counts, so the last report may be of other results."""
-    unchecked = "No report has checked these very counts and settings. `lincov report` does that."
+    lines = ["No report has checked these very counts and settings. `lincov report` does that."]
     if not results_are_reported(campaign.output):
-        return [unchecked]
-    record, place = read_json(campaign.output / VALIDATION), vars(analysis.place)
-    record = next(
-        (entry for entry in record.get("samples", []) if place.items() <= entry.items()), record
-    )
-    if analysis is not campaign.at(analysis.place)[0]:
-        record = record.get(analysis.name, record)
-    lines = [unchecked]
+        return lines
     with suppress(LincovError):  # a file is missing that only the report needs
         if campaign.has_results_of(in_stores):
             lines = []
-    if record["verdict"]["status"] != PASS:
-        lines.append(f"Warning: the last report's verdict is: {record['verdict']['summary']}")
+    whole, place = read_json(campaign.output / VALIDATION), analysis.place
+    entries = (entry for entry in whole.get("samples", []) if vars(place).items() <= entry.items())
+    of_place = next(entries, whole)
+    is_first = analysis is campaign.at(place)[0]
+    verdict = (of_place if is_first else of_place.get(analysis.name, of_place))["verdict"]
+    # What fails the mocks of a redshift bin fails all that is made of them.
+    of_mocks = (whole if _is_joint(campaign, place) else of_place)["verdict"]
+    if of_mocks["status"] == FAIL and analysis.subject == "mock":
+        verdict = of_mocks
+    if verdict["status"] != PASS:
+        lines.append(f"Warning: the last report's verdict is: {verdict['summary']}")
+    is_judged = (verdict.get("accuracy") or {}).get("estimate") == export.estimate
+    if is_judged and export.facts.get("rebin", math.inf) < (verdict["safe_rebin"] or 0):
+        safe = f"--rebin {verdict['safe_rebin']}"
+        lines.append(f"Warning: the whole vector fails a check in bins finer than those of {safe}.")
     return lines
 
 

@@ -3,19 +3,21 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from lincov.analyses.analysis import AllStoredCounts
 from lincov.counting.binning import AXIS_NAMES
 from lincov.errors import about
-from lincov.exchange.export import blocks_of
+from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.kind import CountKind
 from lincov.measuring.separations import SeparationCounts, mean_separations, separation_counts
 from lincov.results.result import Result
 from lincov.settings.places import BinAndRegion
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.combined import CombinedCounts
+from lincov.store.measurement import Measurement
 
 
 def kinds_for_pairs(subsurvey: Subsurvey) -> tuple[CountKind, ...]:
@@ -39,22 +41,29 @@ def with_pairs(result: Result, place: BinAndRegion, in_stores: AllStoredCounts) 
         subsurvey for subsurvey in in_stores if place.region in (None, subsurvey.place.region)
     ]
     result = replace(result, pairs=pairs_in_words(in_region))
-    alike = [s for s in in_region if AXIS_NAMES[s.binning.mode][0] == result.separation]
-    counted = [subsurvey for subsurvey in alike if kinds_for_pairs(subsurvey)]
-    if not counted or result.quantity != "xi":
+    if not lacks_separations(result, in_region):
         return result
-    means, edges = [], counted[0].binning.edges[0]
-    for (joined_bin, tracers), runs in blocks_of(result).items():
-        regions = [s for s in counted if s.place.redshift_bin == (joined_bin or place.redshift_bin)]
-        if not (found := separation_counts(CombinedCounts([in_stores[s] for s in regions]))):
+
+    @cache
+    def counted(redshift_bin: str | None, axis: str) -> tuple[list[Measurement], Floats]:
+        alike = [s for s in in_region if AXIS_NAMES[s.binning.mode][0] == axis]
+        regions = [s for s in alike if kinds_for_pairs(s) and s.place.redshift_bin == redshift_bin]
+        in_store = CombinedCounts([in_stores[s] for s in regions])
+        return separation_counts(in_store), regions[0].binning.edges[0]
+
+    means = []
+    for c in result.components:
+        found, edges = counted(c.block or place.redshift_bin, result.separation_of(c))
+        if not found:
             return result
-        means += [mean_separations(found, tracers, edges, c.edges) for c, _ in runs]
+        means.append(mean_separations(found, "{}{}".format(*c.tracers), edges, c.edges))
     return replace(result, mean_separations=np.concatenate(means))
 
 
 def lacks_separations(result: Result, subsurveys: Iterable[Subsurvey]) -> bool:
-    asked = any(map(kinds_for_pairs, subsurveys)) and result.quantity == "xi"
-    return asked and result.mean_separations is None
+    """Those of pairs do not serve any other statistic."""
+    of_pairs = result.quantity == "xi" or {c.statistic for c in result.components} == {"xi", "wp"}
+    return of_pairs and any(map(kinds_for_pairs, subsurveys)) and result.mean_separations is None
 
 
 def pairs_in_words(subsurveys: Sequence[Subsurvey]) -> str | None:

@@ -15,6 +15,7 @@ from lincov.analyses.mocks.methods import Method
 from lincov.analyses.mocks.stored import rows_of, with_datasets
 from lincov.errors import LincovError
 from lincov.results.covariances import Covariance
+from lincov.results.fitting import CALIBRATED
 from lincov.results.result import Result
 
 # After the blocks come M, and the covariances that have been found so far.
@@ -34,6 +35,19 @@ def estimated(statistic: Statistic, block: Result, m: float, request: Request) -
     result = replace(block, covariances=covariances, facts=facts, measurements=measurements)
     result = with_models(statistic.method, result, [block], m, request)
     return with_datasets(result) if "projection" in result.details else result
+
+
+def noting_no_calibration(result: Result) -> Result:
+    """In a campaign whose estimate is `calibrated`, some statistics have only the mocks' own."""
+    if result.estimate == CALIBRATED:
+        return result
+    text = f"this covariance of {result.statistic} is the mocks', and not calibrated to the survey."
+    covariances = {}
+    for name, covariance in result.covariances.items():
+        warnings = [*covariance.facts.get("warnings", ()), f"Warning: {text}"]
+        facts = {"unlike_observed": text, **covariance.facts, "warnings": warnings}
+        covariances[name] = replace(covariance, facts=facts)
+    return replace(result, covariances=covariances)
 
 
 def with_models(

@@ -96,9 +96,8 @@ def _estimate_and_m(
     method = statistic.method.name if statistic.shares_randoms or sample_only else "lc"
     is_fitted = all_are_fitted if name == JOINT else statistic.can_be_fitted
     analysis = subsurvey.settings.analysis
-    estimate = request.estimate or (
-        str(analysis.estimate) if is_fitted and analysis.by_fit else method
-    )
+    of_fit = str(analysis.estimate) if statistic.shares_randoms else "fitted"  # zeta's is no other
+    estimate = request.estimate or (of_fit if is_fitted and analysis.by_fit else method)
     if estimate == "calibrated" and not analysis.calibrates:
         raise LincovError(
             "There is no calibrated covariance. Set analysis.calibrate, and run again."

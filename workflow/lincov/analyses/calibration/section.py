@@ -1,5 +1,6 @@
 """The calibration's section of the report."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -9,7 +10,8 @@ from lincov.analyses.mocks.report.fits import Fits
 from lincov.report.drawing import LC, SAMPLE, Drawing
 from lincov.report.result_figures import not_shown, with_axes
 from lincov.report.section import Section
-from lincov.report.wording import bins_in_words
+from lincov.report.verdict import CAUTION, worst
+from lincov.report.wording import bins_in_words, listed
 from lincov.results.fitting import CALIBRATED, NAME
 from lincov.results.result import Result
 from lincov.results.results import Results
@@ -27,9 +29,17 @@ def calibration_section(results: Results, chosen: str | None) -> Section:
     verdict.details.append(f"A single factor on the fitted covariance would be {single:.2f}.")
     if chosen != CALIBRATED:
         verdict.details.append("To use the calibrated one, set `analysis.estimate: calibrated`.")
+    if others := list(dict.fromkeys(r.statistic for r in results if not _is_calibrated(r))):
+        verdict.details.append(f"Warning: it leaves {listed(others)} as the mocks give them.")
+        verdict = replace(verdict, status=worst([verdict.status, CAUTION]))
     figure = "44_calibration", "The factors on the variances", partial(_factors, result)
     record = {"rebin": result.rebin, "single_factor": single, "blocks": blocks}
     return Section(title, verdict, [], template, [figure], record, leading=[figure[0]])
+
+
+def _is_calibrated(result: Result) -> bool:
+    """Or says itself why not."""
+    return CALIBRATED in result.covariances or result.quantity == "xi"
 
 
 def single_factor(result: Result) -> float:

@@ -133,6 +133,8 @@ def _order(
             component = places
         elif axis_of(role):
             separation = places
+    if not any(axis_of(headings.roles[column]) for column in labels):
+        separation[np.argsort(component, kind="stable")] = rows % bins  # rising in each component
     elements = component * bins + separation
     if not np.array_equal(np.sort(elements), rows):
         raise LincovError(

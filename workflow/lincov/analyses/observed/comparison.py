@@ -52,12 +52,13 @@ def observed_section(results: Results, subsurveys: Sequence[Subsurvey]) -> Secti
     A calibrated covariance allows for data that are unlike the mocks, and has warnings of its own.
     """
     title, template = "The data", Path(__file__).with_name("section.html")
-    main = [result.usable() for result in results if "samples/data_as_mock" in result.details]
+    of_xi = [result for result in results if result.statistic == results.items[0].statistic]
+    main = [result.usable() for result in of_xi if "samples/data_as_mock" in result.details]
     if not main:
         return Section(title, Verdict(CAUTION, NOT_COUNTED, [], None), [], template)
     is_calibrated = main[0].estimate == CALIBRATED
     main = [replace(r, estimate=NAME) if r.estimate == CALIBRATED else r for r in main]
-    result = _steadiest([result for result in main if result.statistic == main[0].statistic])
+    result = _steadiest(main)
     is_exact = "samples/exact" in result.details and OFFSET not in result.details
     vectors = result.details["samples/exact" if is_exact else "samples/xi12"]
     as_mock = result.details["samples/data_as_mock"]

@@ -82,7 +82,7 @@ class MocksAnalysis(BlockAnalysis):
 
     def results(self, in_stores: AllStoredCounts, request: Request | None = None) -> Results:
         """All that the settings ask for; or at least the statistic and estimate of a request."""
-        from lincov.analyses.blocks.estimators import estimated, with_models
+        from lincov.analyses.blocks.estimators import estimated, noting_no_calibration, with_models
         from lincov.analyses.blocks.joining import of_statistics
 
         request = request or Request()
@@ -100,12 +100,15 @@ class MocksAnalysis(BlockAnalysis):
             items.append(joint if apart else with_models(self.method, joint, firsts, m, request))
         items = [replace(item, effective_redshift=found.effective_redshift) for item in items]
         results = replace(found.pairs.as_results(self.method), items=tuple(items))
-        if self.redshift_bins:
-            return results
-        for k, statistic in enumerate(statistics):
-            regions = [region.statistics[k] for region in self.regions]
-            results = statistic.modelled(results, regions, in_stores, m, request.estimate)
-        return results + self._for_report(found) if request == Request() else results
+        if not self.redshift_bins:
+            for k, statistic in enumerate(statistics):
+                regions = [region.statistics[k] for region in self.regions]
+                results = statistic.modelled(results, regions, in_stores, m, request.estimate)
+            if request == Request():
+                results += self._for_report(found)
+        if self.subsurvey.settings.analysis.estimate == "calibrated":
+            return replace(results, items=tuple(map(noting_no_calibration, results)))
+        return results
 
     def _for_report(self, found: "MockBlocks") -> Results:
         from lincov.analyses.mocks.derivatives import load_derivatives
