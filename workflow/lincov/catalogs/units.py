@@ -104,7 +104,7 @@ def kilometres_per_second_in(unit: str) -> float | None:
 def velocity_factor(unit: str) -> float:
     """To km/s."""
     factor = 1.0 if is_blank(unit) else kilometres_per_second_in(unit)
-    if factor is None:
+    if factor is None or _length(unit):  # to astropy, Mpc/h is Mpc per hour
         raise LincovError(
             f"the unit of velocity is {unit!r}. Save the velocities in km/s, m/s or cm/s, and "
             "state that unit or none."
