@@ -62,7 +62,7 @@ def open_table(
 ) -> Iterator[Table]:
     """Of a FITS file's tables: that of ``hdu``, or the one that ``suits``, or else the first."""
     if isinstance(path, TableInMemory):
-        yield path.table
+        yield _with_masks(path.table)
         return
     with ExitStack() as stack:
         tables, parts = {}, parts_of(path)

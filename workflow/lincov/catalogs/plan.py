@@ -20,6 +20,7 @@ from lincov.errors import LincovError, about
 from lincov.survey.sky import MAX_REDSHIFT, Distances, directions
 
 LENGTHS = (*POSITION, "distance")
+_TEXTS = {"weight": '"WEIGHT_FKP" or "col3"', "length_unit": '"kpc/h"', "angle_unit": '"rad"'}
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,11 @@ class Reading:
     patches: str | None = None  # the column of the jackknife's labels
     hdu: str | int | None = None
     complete: Callable[[Path, Table], Table] | None = None  # adds columns from other files
+
+    def __post_init__(self) -> None:
+        for key, example in _TEXTS.items():
+            if not isinstance(value := getattr(self, key), str | None):
+                raise LincovError(f"{key} is {value!r}; give text, such as {example}.")
 
     @property
     def on_sky(self) -> bool:

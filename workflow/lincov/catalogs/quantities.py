@@ -14,8 +14,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from lincov.catalogs.cuts import coordinate_role
-from lincov.catalogs.readers.in_memory import has_named_columns
-from lincov.errors import LincovError
+from lincov.catalogs.readers.in_memory import has_named_columns, in_memory
+from lincov.catalogs.units import length_factor
+from lincov.errors import LincovError, about
 from lincov.survey.catalog import Catalog
 
 Public = TypeVar("Public", bound=Callable[..., Any])
@@ -48,18 +49,30 @@ def plain_numbers(public: Public) -> Public:
 
 
 def in_xyz_order(name: str, points: Any) -> Any:
-    """Where an array of positions is expected, a frame's names must not be passed over."""
-    names = [column for column in getattr(points, "columns", ()) if isinstance(column, str)]
-    roles = [str(coordinate_role(column, None)) for column in names]
+    """Where an array of positions is expected, a table's names, units and masks still count."""
+    if not has_named_columns(points):
+        return points
+    table = in_memory(name, points).table
+    roles = [str(coordinate_role(column, None)) for column in table.names]
     if "ra" in roles or "dec" in roles:
         raise LincovError(f"{name} must be x, y and z. read_catalog turns RA and Dec into those.")
-    if sorted(roles) == ["x", "y", "z"]:
-        return np.column_stack([points[names[roles.index(axis)]] for axis in "xyz"])
-    return points
+    if sorted(roles) != ["x", "y", "z"]:
+        return points
+    columns = [roles.index(axis) for axis in "xyz"]
+    with about(f"{name} must go through read_catalog"):
+        factors = [length_factor(table.unit(column), None) for column in columns]
+    return np.column_stack(table.read(columns, False)) * factors
 
 
 def _plain(name: str, value: Any, of_edges: str) -> Any:
     """``of_edges`` is the unit of the argument `edges`."""
+    if name.endswith("columns") and hasattr(value, "tolist"):  # of numpy or pandas
+        return value.tolist()
+    if hasattr(value, "representation_type"):
+        raise LincovError(
+            f"{name} is a SkyCoord. Give read_catalog or correlation_function a table of its "
+            'columns, such as {"ra": sky.ra, "dec": sky.dec, "redshift": z}.'
+        )
     if name.startswith("positions"):
         value = in_xyz_order(name, value)
     if re.fullmatch(_TABLES, name) and has_named_columns(value):

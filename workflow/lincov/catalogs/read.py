@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -92,8 +93,6 @@ def read_catalog(
         one for each word. See PairWeights.
     hdu: the name or number of a FITS file's table. By default, the one that has coordinates.
     """
-    if not isinstance(weight, str | None):
-        raise LincovError(f'weight is {weight!r}; give text, such as "WEIGHT_FKP" or "col3".')
     how = Reading(
         columns,
         weight,
@@ -248,9 +247,9 @@ def _options_that_bear(plan: ReadingPlan) -> frozenset[str]:
 def distances_for(omega_m: float | None, cosmology: Any = None) -> Distances | None:
     if omega_m is None:
         return None if cosmology is None else Distances(cosmology)
-    if cosmology is not None or not 0 < omega_m <= 1:
+    if cosmology is not None or not (isinstance(omega_m, Real) and 0 < omega_m <= 1):
         raise LincovError(
-            f"omega_m is {omega_m}; give a value in (0, 1], or a cosmology, not both."
+            f"omega_m is {omega_m!r}; give a value in (0, 1], or a cosmology, not both."
         )
     return Distances(Cosmology(omega_m))
 

@@ -24,7 +24,9 @@ from lincov.survey.labels import with_labels
 Points = Catalog | ArrayLike
 
 
-def as_catalog(name: str, points: Points, sky_is_refused: bool = False) -> Catalog:
+def as_catalog(
+    name: str, points: Points, sky_is_refused: bool = False, takes_bits: bool = False
+) -> Catalog:
     if points is None:
         raise LincovError(f"{name} must be a Catalog or positions, not None.")
     given = points if isinstance(points, Catalog) else Catalog(points)  # type: ignore[arg-type]
@@ -41,6 +43,8 @@ def as_catalog(name: str, points: Points, sky_is_refused: bool = False) -> Catal
         if sky_is_refused:
             raise LincovError(message)
         warn_of([message])
+    if given.bits is not None and not takes_bits:
+        warn_of([f"The bits of {name} have no effect here. Put individual weights in their place."])
     bits = None if given.bits is None else checked_bits(f"{name}.bits", given.bits, len(positions))
     catalog = Catalog(positions, weights, description=given.description, bits=bits)
     return catalog if given.patches is None else with_labels(catalog, given.patches, name)

@@ -64,7 +64,7 @@ def random_theory(
         random = np.random.default_rng(seed)
         fractions = measure_fractions(counter, bins, statistic, pairs, points, [], centres, random)
         return RandomTheory(bins.edges, int(data), 0 * pairs, fractions)
-    galaxies = as_catalog("data", data)
+    galaxies = as_catalog("data", data, takes_bits=True)
     if box is None:
         warn_of(coverage_warnings(galaxies, points))
     how = RandomPairs("split", None, None, seed)

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 
 from lincov.catalogs.quantities import plain_numbers
 from lincov.counting.triplets import TripletCounter
-from lincov.errors import LincovError, warn_of
+from lincov.errors import LincovError, about, warn_of
 from lincov.estimators.three_point import ThreePoint, count_nnn, count_rrr, periodic_rrr
 from lincov.interface.arguments import Points, as_catalog
-from lincov.survey.coverage import coverage_warnings
+from lincov.survey.coverage import coverage_warnings, require_span
 
 
 @plain_numbers
@@ -37,6 +37,12 @@ def three_point(
     galaxies, points = as_catalog("data", data), as_catalog("randoms", randoms)
     if box is None:
         warn_of(coverage_warnings(galaxies, points))
+    else:
+        for name, catalog in (("data", galaxies), ("randoms", points)):
+            with about(name):
+                require_span(
+                    catalog, np.broadcast_to(box, 3).tolist(), "box and the unit of length"
+                )
     parts = max(round(len(points) / len(galaxies)), 1) if split is None else split
     if not all(isinstance(value, Integral) and value >= 0 for value in (parts, seed)):
         raise LincovError("split and seed must be whole numbers, not negative.")

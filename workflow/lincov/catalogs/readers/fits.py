@@ -91,7 +91,7 @@ def open_fits(
             if len(chosen) != 1:
                 raise LincovError(f"{path}: hdu is {hdu!r}, which is not one table. {advice}")
         elif suits and len(units) > 1:
-            chosen = [k for k, unit in units.items() if suits(_table(path, unit))]
+            chosen = [k for k, unit in units.items() if suits(fits_table(path, unit))]
             if len(chosen) != 1 and first not in chosen:
                 raise LincovError(
                     f"{path}: {'several' if chosen else 'none'} of its tables have coordinates. "
@@ -101,13 +101,13 @@ def open_fits(
             chosen = [first]
         warning = f"Warning: several tables have coordinates, and the first is read. {advice}"
         yield replace(
-            _table(path, units[chosen[0]]),
+            fits_table(path, units[chosen[0]]),
             warnings=(warning,) if len(chosen) > 1 else (),
             former_columns=None if chosen[0] == first else 0,
         )
 
 
-def _table(path: Path, table: Any) -> Table:
+def fits_table(path: Path, table: Any) -> Table:
     renamed = FITS_CONE_NAMES if table.name == "PLC" else {}
     stored_names = {renamed.get(name, name): name for name in table.data.dtype.names}
     shapes = field_shapes(table.data)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
+from itertools import combinations
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 
 from lincov.catalogs.cuts import checked_cuts
 from lincov.catalogs.names import is_known
-from lincov.catalogs.readers.in_memory import has_named_columns, in_memory
+from lincov.catalogs.readers.in_memory import column_keys, has_named_columns, in_memory
 from lincov.counting.pairwise.angular import AngularWeights, checked_angular
 from lincov.counting.pairwise.bitwise import Bitwise, checked_bits
 from lincov.errors import LincovError
@@ -42,6 +43,9 @@ def parts_of_all(
     every, columns = [item for listed in items.values() for item in listed], reading.get("columns")
     if columns and all(isinstance(item, Catalog) for item in every):
         raise LincovError("columns applies to files and arrays. A Catalog holds x, y and z.")
+    for name, listed in items.items():
+        if any(one is other and not _is_path(one) for one, other in combinations(listed, 2)):
+            raise LincovError(f"{name} holds one catalogue twice. Give each once.")
     of_files = any(map(_is_path, every))
 
     def part(name: str, item: Any) -> Part:
@@ -49,11 +53,11 @@ def parts_of_all(
             return Path(item).expanduser()
         named = reading.get("random_columns") if name.startswith(("randoms", "shifted")) else None
         named = named or (None if of_files else columns)  # beside files, those are the files'
-        if _is_table(item) or (named and item is not None and not isinstance(item, Catalog)):
+        is_array = item is not None and not isinstance(item, Catalog)
+        if _is_table(item, columns) or (named and is_array):
             return in_memory(name, item)
-        return as_catalog(
-            name, item, sky_is_refused=bool(omega_m or columns or reading.get("cosmology"))
-        )
+        on_sky = bool(omega_m or columns or reading.get("cosmology"))
+        return as_catalog(name, item, sky_is_refused=on_sky, takes_bits=True)
 
     return {
         name: [part(f"{name}[{k}]" if listed[1:] else name, item) for k, item in enumerate(listed)]
@@ -68,11 +72,15 @@ def _is_list(given: Any) -> bool:
     return isinstance(given[0], str | PathLike | Catalog) or has_named_columns(given[0])
 
 
-def _is_table(item: Any) -> bool:
-    """A frame of three columns with unknown names is an array of x, y and z."""
+def _is_table(item: Any, columns: Any) -> bool:
+    """A frame of three columns is an array of x, y and z, unless a name is known or chosen."""
     if not has_named_columns(item):
         return False
-    return np.shape(item)[1:] != (3,) or any(is_known(str(name)) for name in item.columns)
+    chosen = (
+        [str(name).lower() for name in columns.values()] if isinstance(columns, Mapping) else []
+    )
+    names = [str(key).lower() for key in column_keys(item)]
+    return getattr(item, "shape", ())[1:] != (3,) or any(is_known(n) or n in chosen for n in names)
 
 
 def reading_options(reading: Plain, parts: Mapping[str, list[Part]]) -> Plain:
