@@ -68,6 +68,18 @@ def test_keys_that_change_only_some_counts_are_named():
     assert named(settings(SURVEY, method="sample", randoms__full_count=0)) == ["method"]
 
 
+def test_the_multipoles_of_tables_are_named_by_their_key():
+    np.savez("all.npz", xi0=np.eye(3), xi2=np.eye(3))
+    keys = {
+        "output": "out",
+        "mocks": {"source": "xi_tables", "path": "all.npz", "count": 3},
+        "binning": {"s": {"max": 30, "width": 10}, "mu_bins": 3},
+        "analysis": {"multipoles": [0]},
+    }
+    counted(keys)
+    assert named(settings(keys, analysis__multipoles=[0, 2])) == ["analysis.multipoles"]
+
+
 def test_what_was_never_counted_or_is_not_counted_again_has_no_reason():
     assert changes(SURVEY) == []
     counted(SURVEY)

@@ -34,6 +34,9 @@ _KEYS = {
     r".*randoms\.offset": "mocks.centred",
     r".*\.cut_from": "geometry.redshift_range",
     r"(.*\.(cuts|columns))\..*": r"\1",
+    r".*\.components": "analysis.multipoles",
+    r"(.*)\.lc": r"\1.path2",
+    r".*\.dd_norms": "regions",
     "ma": "randoms.ma",
     "algorithm": "the release of lincov",
 }
