@@ -205,3 +205,15 @@ def test_coordinates_from_goes_with_the_random_files_that_it_completes():
     keys["randoms"]["coordinates_from"] = parents
     with pytest.raises(LincovError, match=r"give theirs in data.randoms.coordinates_from"):
         make_settings(keys)
+
+
+@pytest.mark.parametrize("second", [{"cuts": {"mass": [1, 2]}}, {"path": "b{id}.npy"}])
+def test_each_region_needs_its_own_galaxies_of_the_second_tracer(second):
+    cuts = {"N": {"cuts": {"ra": [90, 300]}}, "S": {"cuts": {"ra": [300, 90]}}}
+    apart = cuts if "cuts" in second else {cap: {"path": cap + "{id}.npy"} for cap in cuts}
+    mocks = {"source": "files", "path": "a{id}.npy", "count": 2}
+    regions = {cap: {"mocks": keys} for cap, keys in apart.items()}
+    given = settings(mocks=mocks, tracer2=second, regions=regions)
+    with pytest.raises(LincovError, match=r"N and S have the same tracer2\.path and cuts"):
+        make_settings(given)
+    make_settings(settings(given, regions__N__tracer2=cuts["N"], regions__S__tracer2=cuts["S"]))

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -62,6 +63,7 @@ class Settings:
     pairs: PairSettings  # for `bits` and `parent`, see each tracer's catalogue
     analysis: AnalysisSettings
     cluster: ClusterSettings
+    data_path: str | None = None  # the data's file, which the mocks' `plain` lacks
 
     @property
     def catalog(self) -> CatalogSettings:
@@ -98,11 +100,12 @@ def make_settings(keys: Mapping[str, Any]) -> CampaignSettings:
             plain = checked_settings(_with_defaults_of_data(section))
             for (name, limits), part in product(redshift_bins_in(plain).items(), _parts(plain)):
                 in_bin = filled(part, "{redshift_bin}", name)
+                data_path = filled(plain.get("data", {}), "{redshift_bin}", name).get("path")
                 for beside_xi, keys_of_one in enumerate(_by_binning(in_bin, "mocks" in plain)):
                     one = _subsurvey(
                         keys_of_one, BinAndRegion(name, region), limits, "mocks" in plain
                     )
-                    subsurveys.append(replace(one, beside_xi=bool(beside_xi)))
+                    subsurveys.append(replace(one, beside_xi=bool(beside_xi), data_path=data_path))
     subsurveys.sort(key=lambda subsurvey: subsurvey.observed)
     _check_together([subsurvey for subsurvey in subsurveys if not subsurvey.beside_xi])
     # With keys of their own in the regions, those outside need not be whole by themselves.
@@ -292,23 +295,41 @@ def _check_together(subsurveys: Sequence[Settings]) -> None:
             "regions: they are combined by their pair counts, and these mocks are measured "
             "already, as tables. Give tables of the combined xi, or each region its own campaign."
         )
-    seen: dict[str, Settings] = {}
-    for subsurvey in subsurveys:
-        if not subsurvey.catalog.path or subsurvey.place.region is None:
-            continue
-        section = "data" if subsurvey.observed else "mocks"
-        if is_glob(subsurvey.catalog.path) and not subsurvey.observed:
-            raise LincovError("mocks.path needs {id} with regions, so that their files pair up.")
-        mark = repr(
-            [section, subsurvey.place.redshift_bin, subsurvey.catalog.path, subsurvey.catalog.cuts]
-        )
-        if (other := seen.setdefault(mark, subsurvey)) is not subsurvey:
-            raise LincovError(
-                f"regions: {other.place.region} and {subsurvey.place.region} have the same "
-                f"{section}.path and cuts. Put {{region}} into the path, or give each its own."
-            )
+    if first.place.region:
+        _check_regions(subsurveys)
     if first.catalog.source in IMPORTED:
         _check_imported_files(subsurveys)
+
+
+def _check_regions(subsurveys: Sequence[Settings]) -> None:
+    """All have the same parts, and each has its own galaxies of each tracer."""
+    seen: dict[str, str | None] = {}
+    having = defaultdict[str, set[str | None]](set)
+    for subsurvey in subsurveys:
+        region = subsurvey.place.region
+        sections = ("data", "data.tracer2") if subsurvey.observed else ("mocks", "tracer2")
+        for section, tracer in zip(sections, subsurvey.tracers, strict=False):
+            catalog = tracer.catalog
+            for key in (section, *(f"{section}.{key}" for key in given(catalog, "path2"))):
+                having[key].add(region)
+            if not catalog.path or catalog.cross:  # the second is for _check_imported_files
+                continue
+            if is_glob(catalog.path) and not subsurvey.observed:
+                raise LincovError(
+                    f"{section}.path needs {{id}} with regions, so that their files pair up."
+                )
+            mark = [section, subsurvey.place.redshift_bin, catalog.path, catalog.hdu, catalog.cuts]
+            if (other := seen.setdefault(repr(mark), region)) != region:
+                raise LincovError(
+                    f"regions: {other} and {region} have the same {section}.path and cuts. Put "
+                    f"{{region}} into the path, or give each region its own {section}.cuts."
+                )
+    for key, regions in having.items():
+        if lacking := [one.place.region for one in subsurveys if one.place.region not in regions]:
+            raise LincovError(
+                f"regions: {lacking[0]} has no {key}, and another has. Give it in all regions, or "
+                "in none."
+            )
 
 
 def _check_imported_files(subsurveys: Sequence[Settings]) -> None:
