@@ -73,6 +73,23 @@ def test_only_the_cross_correlation_gives_odd_multipoles():
     np.testing.assert_allclose(result.samples[2, 6:9], xi @ [-3, -1, 1, 3] * 3 / 16)
 
 
+def test_tables_are_read_again_for_other_odd_multipoles():
+    for pair, mock in product(PAIRS, range(2)):
+        table = np.c_[[15, 25, 35], np.tile(np.arange(4) + mock, (3, 1))]
+        np.savetxt(f"{pair}_{mock}.txt", table, header="s xi0 xi1 xi2 xi3")
+    given = settings(
+        CAMPAIGN,
+        regions=None,
+        data=None,
+        mocks={"source": "xi_tables", "path": "a_{id}.txt", "count": 2},
+        tracer2={"path": "b_{id}.txt", "cross": {"path": "ab_{id}.txt"}},
+        binning__mu_bins=3,
+    )
+    for ells in [0, 1, 2], [0, 2, 3], [0, 1, 2, 3]:
+        result = counted(settings(given, analysis__multipoles=ells)).build_results().select()
+        assert result.samples[0, ::3].tolist() == [0, 2, *ells, 0, 2]
+
+
 def test_tables_of_two_tracers_in_two_bins_make_one_vector():
     rows = np.random.default_rng(0).normal(size=(2, 3, 8, 6))
     for (z, redshift_bin), (p, pair) in product(enumerate(BINS), enumerate(PAIRS)):

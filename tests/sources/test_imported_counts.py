@@ -176,6 +176,28 @@ def test_counts_from_before_and_after_reconstruction_are_not_mixed():
         counted(settings(ONE, mocks__path="*_0.h5")).build_results()
 
 
+def test_counts_and_multipoles_are_not_mixed():
+    for mock in (0, 1):
+        for name in ("a", "b"):
+            save_lsstypes(f"{name}_{mock}.h5", made_up(mock))
+        values = {0: np.ones(3), 2: np.ones(3)}
+        files.save(f"x_{mock}.h5", files.poles("s", BINNING.edges[0], values, np.ones(3)))
+    second = {"path": "b_{id}.h5", "cross": {"path": "x_{id}.h5"}}
+    for changes in {"mocks__path": "[ax]_0.h5"}, {"mocks__path": "a_{id}.h5", "tracer2": second}:
+        with pytest.raises(LincovError, match=r"x_0\.h5 has multipoles .* a_0\.h5 does not"):
+            counted(settings(ONE, **changes)).build_results()
+
+
+def test_a_glob_that_takes_the_data_for_a_mock_gets_a_warning():
+    for seed, name in enumerate([0, 1, 2, "data"]):
+        save_lsstypes(f"N_{name}.h5", made_up(seed))
+    given = settings(ONE, mocks__path="N_*.h5", mocks__count=None, data={"path": "./N_data.h5"})
+    details = record_of(counted(given))["verdict"]["details"]
+    assert any("the data's file ./N_data.h5, as mock 3" in detail for detail in details)
+    without = counted(settings(given, mocks__exclude=["N_data.h5"])).build_results()
+    assert "Warning" not in without.facts["notes"]
+
+
 def as_desi_saves(counts):
     """Counts from before reconstruction, with S for R, and RR once more as SS."""
     return {name.replace("R", "S"): count for name, count in counts.items()} | {"RR": counts["RR"]}
@@ -228,10 +250,23 @@ def test_a_table_of_the_data_goes_beside_tables_of_mocks():
         counted(given).build_results()
 
 
+def only_in_s(**sections):
+    return {"N": None, "S": sections}
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
         ({"mocks__path": "N_{id}.h5"}, "N and S have the same mocks.path"),
+        ({"data": None, "regions": only_in_s(data={"path": "d.h5"})}, "N has no data"),
+        ({"regions": only_in_s(mocks={"path2": "b{id}.h5"})}, "N has no mocks.path2"),
+        (
+            {
+                "data": None,
+                "regions": only_in_s(tracer2={"path": "b{id}", "cross": {"path": "x{id}"}}),
+            },
+            "N has no tracer2",
+        ),
         ({"mocks__path": "{region}_*.h5"}, "needs {id} with regions"),
         ({"data__path": "{region}_{id}.h5"}, "a path names one file"),
         ({"data__source": "files"}, "must be measured as the mocks are"),

@@ -14,6 +14,7 @@ from campaigns import call, counted, printed, record_of, settings, write
 from gaussian import draw, power_in_a_box
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
+from lincov.sources.imported import pk_headers
 from reports import figures_in
 
 pytestmark = pytest.mark.usefixtures("scratch")
@@ -161,6 +162,117 @@ def test_shot_noise_is_taken_out_only_where_it_is_said_to_be_in():
 def test_what_is_not_the_campaigns_spectrum_is_refused(save, changes, message):
     with pytest.raises(LincovError, match=message):
         result_of(save, settings(BASE, **changes))
+
+
+def is_read_again(given):
+    sample = make_campaign(given).subsurveys[0]
+    return sample.files.tag(0) != sample.inputs.tag(sample.files.of(0))
+
+
+@pytest.mark.parametrize(
+    ("value", "number", "misread"),
+    [
+        *((plain, 3000, False) for plain in ("3000", "3000.", "(3.0e+03+0.0e+00j)", "(3000-0j)")),
+        *((f"3000{rest}", 3000, False) for rest in (" (Mpc/h)^3", ", V/N = 2", " +/- 5", " n = 2")),
+        *((full, 3000, True) for full in ("1/nbar = 3000", "V / N = 3e3", "3.0D+03")),
+        *((part, None, True) for part in ("3,000", "3 000", "3.000,5", "3 x 10^3", "0.3+004")),
+        *((formula, None, True) for formula in ("1./nbar", "(1+alpha)/n", "1/n with n = 3e-4")),
+        ("...", None, True),
+    ],
+)
+def test_a_number_in_a_header_is_read_whole_or_not_at_all(value, number, misread):
+    assert pk_headers.stated_shot_noise([f"shot noise = {value}"]) == number
+    assert pk_headers.stated_norm([f"norm: {value}"]) == number
+    assert pk_headers.was_misread([f"norm: {value}"]) == misread
+
+
+@pytest.mark.parametrize(
+    ("header", "left", "again"),
+    [
+        ("shotnoise = 3000\ninclude_shotnoise = 0", 3000, True),
+        ("shotnoise = 3000\nsubtract_shotnoise = F", 0, True),
+        ("shotnoise = 1/nbar = 3000\ninclude_shotnoise = 1", 0, True),
+        ("shotnoise = 3000\ninclude_shotnoise = 1", 0, False),
+        ("shotnoise = 0", 3000, False),
+    ],
+)
+def test_a_switch_says_whether_shot_noise_is_in(header, left, again):
+    result = result_of(text(f"{header}\nk P0 P2 nmodes", K, with_noise, p2, MODES))
+    assert result.samples[:, :8] == pytest.approx(by_modes(ROWS[:2])[:, :8] + left)
+    assert is_read_again(BASE) == again
+
+
+ALL = settings(BASE, mocks__path="all.txt", binning__k={"max": 0.12, "width": 0.005})
+
+
+def names_of(form, ells=(0, 2)):
+    return [form.format(ell=ell, n=n, k=k) for ell in ells for n, k in enumerate(K)]
+
+
+@pytest.mark.parametrize("form", ["P{ell}_k{n}", "PK{ell}_K{n}", "P{ell}_k{k:.4f}"])
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_one_table_of_all_spectra_is_read_by_its_names(form, interleaved):
+    order = np.arange(48).reshape(2, 24).ravel("F" if interleaved else "C")
+    rows = ROWS[:2].reshape(2, -1)
+    np.savetxt("all.txt", rows[:, order], header=" ".join(np.array(names_of(form))[order]))
+    assert counted(ALL).build_results().select().samples == pytest.approx(rows)
+    assert is_read_again(ALL) == interleaved
+
+
+@pytest.mark.parametrize(
+    ("form", "below"), [("P{ell} K{n}", ""), ("P{ell}_{n}", "\n-" + ",-" * 47)]
+)
+def test_names_are_found_as_a_spreadsheet_has_them(form, below):
+    header = ",".join(names_of(form, (2, 0))) + below
+    np.savetxt("all.txt", ROWS[:2, ::-1].reshape(2, -1), delimiter=",", header=header, comments="")
+    assert counted(ALL).build_results().select().samples == pytest.approx(ROWS[:2].reshape(2, -1))
+    assert is_read_again(ALL)
+
+
+def test_shot_noise_is_taken_out_of_one_table_of_all_spectra():
+    rows = (ROWS[:2] + np.array([[300], [0]])).reshape(2, -1)
+    np.savetxt("all.txt", rows, header="shot noise included\nshotnoise = 300")
+    assert counted(ALL).build_results().select().samples == pytest.approx(ROWS[:2].reshape(2, -1))
+    assert is_read_again(ALL)
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("k*P(k)", "a scaled P"),
+        ("P in Mpc^3", "without h"),
+        (" ".join(names_of("P{ell}_k{n}", (0, 4))), "are P0_k0, .* each of P0, P2"),
+        (" ".join(names_of("kP{ell}_{n}")), "kP0_0 is an error, a count, a scaled"),
+        (" ".join(names_of("P{ell}_k1{k:.4f}")), "not the campaign's bins"),
+    ],
+)
+def test_one_table_of_other_things_than_the_spectra_is_refused(header, message):
+    np.savetxt("all.txt", ROWS[:2].reshape(2, -1), header=header)
+    with pytest.raises(LincovError, match=message):
+        counted(ALL)
+
+
+def test_one_file_of_lsstypes_is_not_all_mocks():
+    lsstypes("all.txt", ROWS[0])
+    with pytest.raises(LincovError, match="it holds one mock"):
+        counted(ALL)
+
+
+def test_the_key_norm_is_for_files_that_state_none():
+    for cap, norm, row in ("n", 1, ROWS[0]), ("s", 3, ROWS[1]):
+        for mock in range(2):
+            FORMS["plain"](f"{cap}{mock}", row)
+            lsstypes(f"stated_{cap}{mock}", row, norm)
+    norms = {"n": {"mocks": {"norm": 3}}, "s": {"mocks": {"norm": 1}}}
+    data = {"path": "stated_{region}0"}
+    given = settings(BASE, regions=norms, mocks__path="{region}{id}", data=data)
+    results, (north, south) = counted(given).build_results(), by_modes(ROWS[:2])
+    assert results.select().mean == pytest.approx(0.75 * north + 0.25 * south)
+    assert results.select().observed == pytest.approx(0.25 * north + 0.75 * south)
+    assert "Warning" not in results.facts["notes"]
+    stated = settings(given, mocks__path="stated_{region}{id}")
+    assert "mocks.norm is not used" in counted(stated).build_results().facts["notes"]
+    assert (is_read_again(given), is_read_again(stated)) == (False, True)
 
 
 def test_a_power_in_other_units_gets_a_warning():

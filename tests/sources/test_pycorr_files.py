@@ -72,9 +72,43 @@ def test_what_gives_no_linear_construction_is_refused(estimator, names, message)
 
 
 def test_a_sum_of_files_has_no_sizes_to_warn_of():
+    save("landyszalay", "D1D2 D1R2 R1R2", size=0, shares=SHARES | {"D1R2": 6}).rename("b0.npy")
     save("landyszalay", "D1D2 D1R2 R1R2", size=0)
-    measured = subsurvey_from(settings(LC, randoms__ma=2)).source.measurement(0, False)
+    given = settings(LC, randoms__ma=2, mocks__path2="b{id}.npy")
+    measured = subsurvey_from(given).source.measurement(0, False)
     assert measured.notes == ("Mocks: counts from pycorr",)
+
+
+@pytest.mark.parametrize(
+    ("path2", "full_path"), [("a", "c"), ("copy", "c"), ("b", "copy"), ("b", "b")]
+)
+def test_a_mocks_files_need_different_randoms(path2, full_path):
+    for name, dr in {"b": 6, "c": 7, "copy": 5, "a": 5}.items():
+        save("landyszalay", "D1D2 D1R2 R1R2", shares=SHARES | {"D1R2": dr}).rename(f"{name}0.npy")
+    paths = {"mocks__path2": path2 + "{id}.npy", "mocks__full_path": full_path + "{id}.npy"}
+    sample = subsurvey_from(settings(LC, randoms__full_count=2, **paths))
+    with pytest.raises(LincovError, match="the same randoms"):
+        sample.source.measurement(0, full=full_path != "c")
+    with pytest.raises(LincovError, match="the same randoms"):
+        sample.files.tag(0)  # without which no stored counts are found
+
+
+def test_the_analytic_randoms_of_a_box_may_be_the_same():
+    save("landyszalay", "D1D2 D1R2 R1R2", shares=SHARES | {"D1R2": 4})
+    found = subsurvey_from(LC).source.measurement(0, False)
+    np.testing.assert_allclose(found.terms("randoms_2").xi(), 13 / 4 - 1)
+
+
+@pytest.mark.parametrize("marked", [False, True])
+def test_an_autocorrelation_is_no_cross_correlation(marked):
+    state = np.load(save("landyszalay", "D1D2 D1R2 R1R2" + " R1D2" * marked), allow_pickle=True)
+    state.item()["D1D2"]["autocorr"] = marked
+    for name in "abx":
+        np.save(f"{name}0.npy", state)
+    second = {"path": "b{id}.npy", "cross": {"path": "x{id}.npy"}}
+    sample = subsurvey_from(settings(LC, mocks__path2=None, tracer2=second))
+    with pytest.raises(LincovError, match=r"x0\.npy: it is marked as an autocorrelation, or"):
+        sample.files.tag(0)
 
 
 def test_a_bin_without_pairs_may_have_no_norm():

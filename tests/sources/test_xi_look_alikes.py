@@ -185,6 +185,38 @@ def test_rows_of_the_monopole_are_an_isotropic_xi():
     np.testing.assert_array_equal(read_all_mocks(path, *ISOTROPIC, 4).xi, XI[:, :1])
 
 
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("multiplied by s2\n" + " ".join(f"xi0_{k}" for k in range(12)), "a scaled xi"),
+        ("s^2*xi of each mock", "a scaled xi"),
+        (" ".join(f"xi0_s{s + 80}" for s in S), "not the campaign's bins"),
+        (" ".join(f"xi_{2 * s + 0.5}" for s in S), "not the campaign's bins"),
+        (" ".join(f"xi2_b{k}" for k in range(12)), "the multipole 2"),
+    ],
+)
+def test_rows_whose_header_says_that_they_are_something_else_are_refused(header, message):
+    np.savetxt("a.txt", XI[:, 0], header=header)
+    with pytest.raises(LincovError, match=message):
+        read_all_mocks(Path("a.txt"), *ISOTROPIC, 4)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "from /data/xi/mocks, for the errors",
+        " ".join(f"xi0_s{k + 5}" for k in range(12)),
+        " ".join(f"xi0_{2 * k}" for k in range(12)),
+        " ".join(f"xi0_s{s:.0f}" for s in S),
+    ],
+)
+def test_rows_may_have_remarks_numbered_bins_and_rounded_separations(header):
+    np.savetxt("a.txt", XI[:, 0], header=header)
+    found = read_all_mocks(Path("a.txt"), *ISOTROPIC, 4)
+    np.testing.assert_array_equal(found.xi, XI[:, :1])
+    assert not found.was_misread
+
+
 def test_a_header_of_other_separations_is_refused():
     np.savetxt("a.txt", [2 * S, *XI[:, 0]])
     with pytest.raises(LincovError, match="header of separations"):

@@ -19,6 +19,7 @@ from lincov.settings.sections import IMPORTED, GeometrySettings
 from lincov.sources.context import Context
 from lincov.sources.drawing_randoms import sharing_revision
 from lincov.sources.files import FileSource
+from lincov.sources.imported.sources import ImportedSource
 from lincov.sources.tracers import Tracer
 from lincov.store.fingerprints import digest
 
@@ -37,6 +38,7 @@ def source_revisions(context: Context, tracers: Sequence[Tracer], mock: int) -> 
         context.inputs.revision(
             ["mocks", source.identity], source.inputs(mock), partial(source.revision, mock)
         )
+        + (source.later_revision(mock) if isinstance(source, ImportedSource) else "")
         for source in (tracer.source for tracer in tracers)
     ]
 

@@ -18,7 +18,7 @@ from lincov.settings.campaign_file import Settings
 from lincov.settings.fiducial import cosmology_from
 from lincov.settings.geometries import geometry_identity
 from lincov.settings.pairs import CUTS, rules_from
-from lincov.settings.paths import is_template, matches
+from lincov.settings.paths import is_glob, is_template, matches
 from lincov.settings.places import BinAndRegion
 from lincov.settings.random_sizes import RandomSizes
 from lincov.settings.schema import Plain
@@ -179,6 +179,18 @@ class Subsurvey:
                 f"mocks.count is {count:,}, but {at_hand:,} files match {pattern}. Lower the "
                 "count, or correct the path."
             )
+
+    def glob_warnings(self) -> list[str]:
+        """Of data that the mocks' glob has caught. They may be a mock that stands in for data."""
+        if not (self.settings.data_path and is_glob(self.settings.catalog.path)):
+            return []
+        data = os.path.realpath(os.path.expanduser(self.settings.data_path))
+        return [
+            f"Warning: mocks.path matches the data's file {self.settings.data_path}, as mock "
+            f"{mock}. Unless it is a mock, narrow the glob or name the file in mocks.exclude."
+            for mock in self.mocks
+            if os.path.realpath(self.source.inputs(mock)[0]) == data
+        ]
 
     @cached_property
     def full_mocks(self) -> Sequence[int]:

@@ -17,6 +17,7 @@ from lincov.analyses.suspects.screening import Screen, Screening
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.measuring.workload import require_small_mock
+from lincov.sources.imported.sources import require_one_kind
 from lincov.sources.loading import preview_of
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.counts import StoredCounts
@@ -37,17 +38,13 @@ def of_pairs(
         raise LincovError("B needs LC counts of at least 2 mocks. `lincov run` counts them.")
     points, notes, screen, profiles = [], Notes(), Screen(subsurvey), list[list[float]]()
     costs = {kind.name: list[tuple[float, ...]]() for kind in method.kinds}
-    first_with: dict[bool, int] = {}  # shifted randoms, and without them
+    first = in_store.load(main, mocks[0])
 
     def watch(counts: MockCounts) -> None:
         found = counts.files[main]
-        first_with.setdefault(found.shifted, counts.mock)
-        if len(first_with) > 1:
-            after, before = (subsurvey.source.inputs(first_with[k])[0] for k in (True, False))
-            raise LincovError(
-                f"{after} has the counts of shifted randoms, and {before} does not. Give only "
-                "mocks from before reconstruction, or only those from after it."
-            )
+        if subsurvey.imported:
+            paths = [subsurvey.source.inputs(mock)[0] for mock in (mocks[0], counts.mock)]
+            require_one_kind(paths, [first, found])
         points.append(found.points)
         notes.add(found)
         if screened:
@@ -63,8 +60,8 @@ def of_pairs(
         lc_cost=np.array(costs[small]),
         full_cost=np.array(costs.get(FullRandoms.name, [])).reshape(-1, 4),
         exact_cost=np.array(costs[main]) if main == InfiniteRandoms.name else None,
-        preview=_preview(subsurvey, mocks[0], in_store.load(main, mocks[0])),
-        notes=tuple(notes.said()),
+        preview=_preview(subsurvey, mocks[0], first),
+        notes=(*subsurvey.glob_warnings(), *notes.said()),
         screening=screen.result() if screened else Screening(),
     )
     return measured, Redshifts.of(profiles, subsurvey.fiducial)

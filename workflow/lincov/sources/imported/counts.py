@@ -27,6 +27,7 @@ class FileCount:
     normalised: Floats
     norm: Floats  # one number, or one for each bin
     size: int  # of its first catalogue; 0 if that is not stated
+    is_auto: bool = False  # it is stated to be of one catalogue with itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Saved:
     randoms_per_galaxy: float  # 0 if that is not known
     dd_norms: Floats  # in each bin: the weight of this region among others
     revision: str  # for sources/revisions.py: empty, unless earlier releases took it for shifted
+    is_analytic: bool  # DR is RR, as for a periodic box without a catalogue of randoms
+    is_auto: bool  # it is plainly of one tracer
 
 
 def saved_counts(
@@ -62,6 +65,7 @@ def saved_counts(
     data, randoms = counts["D1D2"], counts[wanted[3]]
     # DESI's files always name their randoms S. Before reconstruction, their SS is a copy of RR.
     copied = r == "S" and _are_equal(randoms, counts[wanted[4]])
+    is_analytic = _are_equal(counts[wanted[1]], randoms)
     ones = np.ones(data.normalised.shape)
     return Saved(
         Terms(dd, (dr + rd) / 2, ss, rr),
@@ -71,6 +75,8 @@ def saved_counts(
         randoms_per_galaxy=randoms.size / data.size if data.size else 0.0,
         dd_norms=_added(data, data.norm * ones, binning) / _added(data, ones, binning),
         revision="SS is RR" if copied else "",
+        is_analytic=is_analytic,
+        is_auto=data.is_auto or (lacks_rd and not is_analytic),
     )
 
 

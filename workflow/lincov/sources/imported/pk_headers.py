@@ -12,9 +12,18 @@ _UNITS = {
     "h/Mpc": r"h(/|over|per)?mpc(-1)?|mpc-1h|\((mpc/h|h-1mpc)\)-1|1/\(mpc/h\)",
     "(Mpc/h)^3": r"\(?(mpc(/|over|per)?h(-1)?|h-1mpc)\)?3|mpc3(/?h3|h-3)|h-3mpc3|\(h/mpc\)-3",
 }
-_NUMBER = r"\s*[=:]\s*\(?([-+]?[\d.]+(?:e[-+]?\d+)?)"
+# It may follow a ratio, as in `1/nbar = 3000`. It is not read if more digits or arithmetic follow.
+_NUMBER = (
+    r"(?:[^\s=,;]+ ?/ ?[^\s=,;]+\s*=\s*)??\(?([-+]?(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?)"
+    r"(?!\.?(?:[,'_]?\d| \d{3}\b|[ed][-+]?\d|-\d+(?![\d.e+-]*j)"
+    r"|\s*(?:[*^\u00d7·]|/(?!/)|x ?\d|\\(?:times|cdot)|\+(?![/-]|[\d.e+-]+j))))"
+)
+_FORMER_NUMBER = r"\(?([-+]?[\d.]+(?:e[-+]?\d+)?)"  # all that earlier releases looked at
 _SHOT_NOISE = r"shot[ _-]?noise"
 _BEUTLER = r"SN\(data\+ran\)"  # Beutler and McDonald's files have subtracted it
+_NOISE_NAMES = rf"{_SHOT_NOISE}|{_BEUTLER}|SN_VALUE|SN|P_?shot"
+_NORM_NAMES = r"w?norm|normali[sz]ation|A\((?:data|ran)\)|I_?22"
+_SWITCHED_OFF = r"[=:][\s\"']*(0|f|n|off|none)[\s\"'.]*($|[#!,;])"
 _OF_A_FORMULA = r"(?i)\bk(\s*(\^|\*\*)\s*[\d.]+)?\s*(\*|times)\s*P|\b(multiplied|scaled) by k\b"
 
 
@@ -47,17 +56,30 @@ def require_plain_power(remarks: Sequence[str]) -> None:
 
 
 def stated_shot_noise(remarks: Sequence[str]) -> float | None:
-    return _number_after(rf"{_SHOT_NOISE}|{_BEUTLER}|SN_VALUE|SN|P_?shot", remarks)
+    return _number_after(_NOISE_NAMES, remarks)
 
 
 def stated_norm(remarks: Sequence[str]) -> float | None:
     in_use = [line for line in remarks if "(not used)" not in line]
-    return _number_after(r"w?norm|normali[sz]ation|A\((?:data|ran)\)|I_?22", in_use)
+    return _number_after(_NORM_NAMES, in_use)
 
 
 def _number_after(names: str, remarks: Sequence[str]) -> float | None:
-    found = (re.match(rf"(?i)\s*(?:{names}){_NUMBER}", line) for line in remarks)
-    return next((float(match[1]) for match in found if match), None)
+    found = _texts_after(names, _NUMBER, remarks)
+    return float(found[0].lower().replace("d", "e")) if found else None
+
+
+def _texts_after(names: str, number: str, remarks: Sequence[str]) -> list[str]:
+    found = (re.match(rf"(?i)\s*(?:{names})\s*[=:]\s*{number}", line) for line in remarks)
+    return [match[1] for match in found if match]
+
+
+def was_misread(remarks: Sequence[str]) -> bool:
+    """Earlier releases took the first digits for the number, and a switch of 0 as on."""
+    names = f"{_NOISE_NAMES}|{_NORM_NAMES}"
+    switched = [line for line in remarks if re.search(_SWITCHED_OFF, line.lower())]
+    now, before = (_texts_after(names, number, remarks) for number in (_NUMBER, _FORMER_NUMBER))
+    return now != before or has_shot_noise(switched) is not None
 
 
 def has_shot_noise(remarks: Sequence[str]) -> bool | None:
@@ -73,7 +95,9 @@ def has_shot_noise(remarks: Sequence[str]) -> bool | None:
         for clause in filter(re.compile(_SHOT_NOISE).search, re.split(r"[,;]|\. ", line)):
             left_in = bool(re.search(r"includ|contain|\bwith shot|\bplus\b", clause))
             taken_out = bool(re.search(r"subtract|remov|without|minus|exclud|corrected", clause))
-            denied = bool(re.search(r"\b(not?|false)\b|n't|\bun(sub|cor)|\bbefore\b", clause))
+            denied = bool(
+                re.search(rf"\b(not?|false|before)\b|n't|\bun(sub|cor)|{_SWITCHED_OFF}", clause)
+            )
             if left_in != taken_out and not re.search(r"\b(to|must|should|can|if)\b", clause):
                 said.add(left_in != denied)
     return said.pop() if len(said) == 1 else None

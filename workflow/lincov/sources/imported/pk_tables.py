@@ -20,6 +20,7 @@ from lincov.catalogs.headings import (
     open_with_headings,
 )
 from lincov.catalogs.readers.fits import first_fits_table
+from lincov.catalogs.table import Table
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
 from lincov.sources.imported import pk_headers
@@ -53,9 +54,7 @@ _PLACES = {"k_centre": "centre", "k": "", "k_mean": "mean"}  # as are_bins calls
 def read_spectrum(path: Path, ells: Sequence[int], edges: Floats | None) -> SavedPoles:
     """In the file's own bins, as far as they lie within ``edges``."""
     with open_with_headings(path, pk_role) as (table, headings):
-        headings = _with_fits_header(path, headings) if table.kind == "FITS" else _listed(headings)
-        remarks = [" ".join(line.split()) for line in headings.remarks]
-        pk_headers.require_plain_power(remarks)
+        headings = _listed(with_checked_header(path, table, headings))
         places = _by_name(headings, ells) or _by_place(headings, ells)
         columns = dict(zip(places, table.read(list(places.values()), False), strict=True))
         columns = _by_multipole(columns, ells)
@@ -72,15 +71,23 @@ def read_spectrum(path: Path, ells: Sequence[int], edges: Floats | None) -> Save
             own_edges = _edges_about(columns[axis], _PLACES[axis], edges, k)
         if not any(headings.roles) and "k_mean" in columns:
             _require_second_k(columns["k_mean"], own_edges)
-    shot_noise = pk_headers.stated_shot_noise(remarks)
-    return SavedPoles(
-        "k",
-        own_edges,
-        {ell: columns[f"P{ell}"] for ell in ells},
-        columns.get("modes"),
-        pk_headers.stated_norm(remarks),
-        float(np.nanmedian(columns["shot_noise"])) if "shot_noise" in columns else shot_noise,
-        pk_headers.has_shot_noise(remarks),
+    poles = SavedPoles(
+        "k", own_edges, {ell: columns[f"P{ell}"] for ell in ells}, columns.get("modes")
+    )
+    poles = as_stated(poles, headings.remarks)
+    if "shot_noise" in columns:
+        return replace(poles, shot_noise=float(np.nanmedian(columns["shot_noise"])))
+    return poles
+
+
+def as_stated(poles: SavedPoles, remarks: Sequence[str]) -> SavedPoles:
+    """With what their header says of them."""
+    return replace(
+        poles,
+        norm=pk_headers.stated_norm(remarks),
+        shot_noise=pk_headers.stated_shot_noise(remarks),
+        has_shot_noise=pk_headers.has_shot_noise(remarks),
+        was_misread=pk_headers.was_misread(remarks),
     )
 
 
@@ -94,10 +101,15 @@ def multipoles_in(path: Path) -> list[int]:
     return [ell for ell in (0, 2, 4) if has_k and {f"P{ell}", f"P{ell or ''}"} & set(roles)]
 
 
-def _with_fits_header(path: Path, headings: Headings) -> Headings:
-    with first_fits_table(path) as table:
-        cards = [(key, value) for key, value in table.header.items() if key[:1] != "T"]
-    return replace(headings, remarks=tuple(f"{key} = {value}" for key, value in cards))
+def with_checked_header(path: Path, table: Table, headings: Headings) -> Headings:
+    """The remarks of a FITS table are its cards. Other units and a scaled P are refused."""
+    lines: Sequence[str] = headings.remarks
+    if table.kind == "FITS":
+        with first_fits_table(path) as fits:
+            lines = [f"{key} = {value}" for key, value in fits.header.items() if key[:1] != "T"]
+    remarks = tuple(" ".join(line.split()) for line in lines)
+    pk_headers.require_plain_power(remarks)
+    return replace(headings, remarks=remarks)
 
 
 def _listed(headings: Headings) -> Headings:

@@ -25,6 +25,7 @@ class SavedPoles:
     norm: float | None = None  # its weight among the regions
     shot_noise: float | None = None
     has_shot_noise: bool | None = None  # in its monopole
+    was_misread: bool = False  # an earlier release took other numbers from its file
 
     def in_bins(self, wanted: Floats) -> "SavedPoles":
         """Its bins are joined by their weights. One without any weight is NaN."""

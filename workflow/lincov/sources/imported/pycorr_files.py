@@ -119,4 +119,6 @@ def _count(state: dict[str, Any]) -> FileCount:
     pairs, norm = (np.asarray(state[key], dtype=np.float64) for key in ("wcounts", "wnorm"))
     edges = [np.asarray(axis, dtype=np.float64) for axis in state["edges"]]
     size = int(state.get("size1") or 0)
-    return FileCount(state["mode"], edges, normalised(pairs, norm), norm, size)
+    return FileCount(
+        state["mode"], edges, normalised(pairs, norm), norm, size, bool(state.get("autocorr"))
+    )

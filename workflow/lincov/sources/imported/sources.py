@@ -2,8 +2,10 @@
 
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from pathlib import Path
 from typing import Any, Self
 
@@ -27,6 +29,7 @@ from lincov.sources.imported.xi_tables import Imported, read_one_mock
 from lincov.sources.source import MockSource
 from lincov.store.combined import DD_NORMS, norms_of
 from lincov.store.measurement import Cost, Count, Measurement
+from lincov.store.poles import holds_table
 from lincov.survey.catalog import Catalog
 
 _MANY_ROWS = 10_000
@@ -88,14 +91,26 @@ class ImportedSource(FileSource, ABC):
     def measurement(self, mock: int, full: bool) -> Measurement:
         """Of one pair of tracers, with the names that the first tracer's counts have."""
 
+    @abstractmethod
+    def _was_misread(self, mock: int) -> bool:
+        """Of one pair of tracers, in ways unknown to `revision`. Raises if it is now refused."""
+
+    def later_revision(self, mock: int) -> str:
+        """Remembered apart from `revision`, whose earlier answers stand in the output folders."""
+
+        def find() -> str:
+            misread = [source._was_misread(mock) for source in (self, *self._cross)]
+            return "names and headers" if any(misread) else ""
+
+        subject = ["imported", self.identity, self._binning.edges[0].tolist()]
+        return self.context.inputs.revision(subject, self.inputs(mock), find)
+
     def with_second(self, second: MockSource, mock: int, full: bool) -> Measurement:
         """The measurement of all three pairs of this tracer and the second."""
         assert isinstance(second, ImportedSource)
         sources = {"11": self, "12": second._cross[0], "22": second}
         pairs = {pair: source.measurement(mock, full) for pair, source in sources.items()}
-        if len({found.shifted for found in pairs.values()}) > 1:
-            files = ", ".join(str(source.paths(mock)[0]) for source in sources.values())
-            raise LincovError(f"Only some of {files} have the counts of shifted randoms.")
+        require_one_kind([source.paths(mock)[0] for source in sources.values()], [*pairs.values()])
         counts = {
             _renamed(name, *pair): count
             for pair, found in pairs.items()
@@ -136,7 +151,13 @@ class CountsSource(ImportedSource):
         return unsigned(self._binning) if self._is_even else self._binning
 
     def read(self, path: Path) -> Saved:
-        return _READERS[self.section.source](path, self._read_in)
+        saved = _READERS[self.section.source](path, self._read_in)
+        if self.is_cross and saved.is_auto:
+            raise LincovError(
+                f"{path}: it is marked as an autocorrelation, or has no R1D2 counts. Give the "
+                "cross-correlation's files in tracer2.cross."
+            )
+        return saved
 
     def _poles(self, path: Path) -> SavedPoles | None:
         """Of a file that holds xi's multipoles, and not the counts that they came from."""
@@ -158,6 +179,11 @@ class CountsSource(ImportedSource):
         if self.section.source == "pycorr":
             of_estimator = max(pycorr_revision(path, self._read_in) for path in paths)
         return of_estimator + max(self.read(path).revision for path in paths)
+
+    def _was_misread(self, mock: int) -> bool:
+        if self.section.path2 or self.is_cross:
+            self.measurement(mock, full=len(self.paths(mock)) > 2)
+        return False
 
     @property
     def identity(self) -> Plain:
@@ -204,8 +230,9 @@ class CountsSource(ImportedSource):
 
     def _check_for_lc(self, mock: int, read: dict[Path, Saved], full: bool) -> list[str]:
         """Refuses files that are not one mock against different randoms. Gives any warnings."""
-        path, ma, warnings = self.paths(mock)[0], self.context.settings.randoms.ma, []
-        first = read.get(path) or self.read(path)
+        paths, ma, warnings = self.paths(mock), self.context.settings.randoms.ma, []
+        by_role = [(p, read.get(p) or self.read(p)) for p in (paths if full else paths[:2])]
+        path, first = by_role[0]
         for other, saved in read.items():
             if saved.estimator != "landyszalay":
                 raise LincovError(
@@ -224,6 +251,12 @@ class CountsSource(ImportedSource):
                     f"Warning: randoms.ma is {ma:g}, but the files have about {ratio:.2g} randoms "
                     "per galaxy."
                 ]
+        for (path, one), (other, two) in combinations(by_role, 2):
+            if not one.is_analytic and np.allclose(one.terms.dr, two.terms.dr, rtol=1e-8, atol=0):
+                raise LincovError(
+                    f"{path} and {other} have the same DR, so the same randoms. Count each against "
+                    "its own, or give mocks.path alone, for the sample covariance."
+                )
         return warnings
 
     def require_like(self, mocks: MockSource, mock: int) -> None:
@@ -289,7 +322,8 @@ class TableSource(ImportedSource):
 
     @property
     def identity(self) -> Plain:
-        return super().identity | {"components": self._statistic.labels}
+        source = self._cross[0] if self._cross else self  # only that has the odd multipoles
+        return super().identity | {"components": source._statistic.labels}
 
     @cached_property
     def _all_mocks(self) -> Imported:
@@ -303,6 +337,9 @@ class TableSource(ImportedSource):
     def revision(self, mock: int) -> str:
         return self._read(mock).revision
 
+    def _was_misread(self, mock: int) -> bool:
+        return self._single and self._all_mocks.was_misread
+
     def measurement(self, mock: int, full: bool) -> Measurement:
         table = self._read(mock)
         if self._single:
@@ -312,6 +349,20 @@ class TableSource(ImportedSource):
             xi, taken = table.xi, f"{', '.join(self._statistic.labels)} from columns {columns}"
         subject = "Data: a table" if self.context.settings.observed else "Mocks: tables"
         return Measurement({"xi": Count(xi.T, 1.0)}, (0,), FREE, (f"{subject} of xi, {taken}",))
+
+
+def require_one_kind(paths: Sequence[Path], measurements: Sequence[Measurement]) -> None:
+    """Refuse a mix of counts and multipoles, or of counts from before and after reconstruction."""
+    kinds = {
+        "multipoles in place of pair counts": [holds_table(one.counts) for one in measurements],
+        "the counts of shifted randoms": [one.shifted for one in measurements],
+    }
+    for kind, have in kinds.items():
+        if any(have) and not all(have):
+            raise LincovError(
+                f"{paths[have.index(True)]} has {kind}, and {paths[have.index(False)]} does not. "
+                "Give only files that have them, or only files that do not."
+            )
 
 
 def _renamed(name: str, a: str, b: str) -> str:

@@ -9,7 +9,7 @@ from lincov.errors import LincovError, about
 from lincov.settings.schema import Plain
 from lincov.settings.sections import given
 from lincov.sources.imported.lsstypes_files import is_lsstypes, read_lsstypes_poles
-from lincov.sources.imported.pk_tables import read_spectrum
+from lincov.sources.imported.pk_tables import as_stated, read_spectrum
 from lincov.sources.imported.poles import SavedPoles
 from lincov.sources.imported.sources import FREE, TableSource
 from lincov.store.measurement import Measurement
@@ -17,7 +17,7 @@ from lincov.store.measurement import Measurement
 _USUAL_POWER = 3, 3e6  # in (Mpc/h)^3: galaxies of any kind lie well within, on any scales
 _IN_WORDS = {
     False: "without shot noise",
-    True: "with shot noise, whose value the files do not state",
+    True: "with shot noise, whose value the files do not state as a plain number",
     None: "as they are: neither the files nor the key shot_noise say if shot noise is in them",
 }
 
@@ -43,24 +43,45 @@ class SpectrumSource(TableSource):
     def revision(self, mock: int) -> str:
         return ""
 
+    def _was_misread(self, mock: int) -> bool:
+        """Earlier releases put the key's norm first, and skipped the header of all mocks' table."""
+        found = self._in_file(mock, self.paths(mock)[0])
+        if self._single and (self._all_mocks.was_misread or found.norm or found.shot_noise):
+            return True
+        return found.was_misread or self._has_other_norm(found)
+
+    def _has_other_norm(self, found: SavedPoles) -> bool:
+        return bool(found.norm and self.section.norm and found.norm != self.section.norm)
+
     def _in_file(self, mock: int, path: Path) -> SavedPoles:
         edges, ells = self._binning.edges[0], self._statistic.ells
         if is_lsstypes(path) or self.section.source == "lsstypes":
             if not (found := read_lsstypes_poles(path, "k")):
                 raise LincovError(f"{path}: it holds no mesh2_spectrum_poles.")
+            if self._single:
+                raise LincovError(f"{path}: it holds one mock. Put {{id}} into mocks.path.")
             return found
         if not self._single:
             return read_spectrum(path, ells, edges)
-        return SavedPoles("k", edges, dict(zip(ells, self._all_mocks.xi[mock], strict=True)))
+        values = dict(zip(ells, self._all_mocks.xi[mock], strict=True))
+        return as_stated(SavedPoles("k", edges, values), self._all_mocks.remarks)
 
     def measurement(self, mock: int, full: bool) -> Measurement:
         path = self.paths(mock)[0]
         found = self._in_file(mock, path)
         with about(path):
             found = self._without_shot_noise(found.in_bins(self._binning.edges[0]))
-            found = replace(found, norm=self.section.norm or found.norm)
+            found = replace(found, norm=found.norm or self.section.norm)
             counts = found.counts(self._is_region)
         notes = [f"{self._subject}: power spectra, {_IN_WORDS[found.has_shot_noise]}"]
+        # The data and a second tracer inherit the key, which need not be meant for them.
+        settings = self.context.settings
+        if (
+            self._has_other_norm(found)
+            and self.section == settings.catalog
+            and not settings.observed
+        ):
+            notes.append("Warning: mocks.norm is not used, since the files state their own norm.")
         if 0 in found.values and not self.is_cross:
             peak = np.abs(np.nan_to_num(found.values[0])).max()
             if not _USUAL_POWER[0] < peak < _USUAL_POWER[1]:

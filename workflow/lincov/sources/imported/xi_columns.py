@@ -1,7 +1,7 @@
 """What the columns of a table of xi are, by their names, and whether they hold what is wanted."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -143,8 +143,18 @@ def require_plain_xi(headings: Headings, column: int, label: str) -> None:
             f"its column {heading.name} is marked {heading.unit}, so it may be scaled or another "
             f"multipole. Save {label} itself, under that name alone."
         )
-    for line in filter(re.compile(_OF_A_FACTOR).search, headings.remarks):
-        raise LincovError(f"its header, {line.strip()!r}, speaks of a scaled xi. Save xi itself.")
+    require_unscaled(headings.remarks, named=True)
+
+
+def require_unscaled(remarks: Sequence[str], named: bool) -> None:
+    """Above columns that are ``named`` xi, a formula may be of something else."""
+    for line in remarks:
+        # A slash is more often that of a path or of a list.
+        formula = not named and _OF_A_FORMULA.search(line.replace("/", " "))
+        if formula or re.search(_OF_A_FACTOR, line):
+            raise LincovError(
+                f"its header, {line.strip()!r}, speaks of a scaled xi. Save xi itself."
+            )
 
 
 @dataclass(frozen=True, eq=False)

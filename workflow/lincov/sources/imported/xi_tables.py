@@ -41,6 +41,8 @@ class Imported:
     xi: Floats  # (components, separations); with a row for each mock, (mocks, ...)
     columns: list[int]  # those that hold xi
     revision: str  # empty, unless an earlier release accepted the table and took other numbers
+    was_misread: bool = False  # likewise, for ImportedSource.later_revision
+    remarks: Sequence[str] = ()  # the header of a table of all mocks' power spectra
 
 
 def read_one_mock(path: Path, binning: Binning, statistic: Projection) -> Imported:
