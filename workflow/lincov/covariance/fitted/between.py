@@ -86,16 +86,11 @@ class TwoBlocks(BlockPair):
     def _same_modes(self) -> NDArray[np.bool_]:
         return np.equal.outer(list(self.one.modes), list(self.other.modes))
 
-    def add_priors(self, prior: Parameters, apart: bool) -> list[tuple[str, int, int]]:
-        """Gives the parameters' names.
-
-        Blocks that lie ``apart`` expect no overlap. The usual prior pulls each pair up a little,
-        and the many pairs of a long vector would pull together.
-        """
+    def add_priors(self, prior: Parameters) -> list[tuple[str, int, int]]:
+        """Gives the parameters' names."""
         x, y = self._layouts
-        mean, spread = (3, 1) if set(x.tracers) & set(y.tracers) else (0.8, 1)
         priors: dict[str, tuple[ArrayLike, ArrayLike]] = {
-            "overlap": (0, 0.15) if apart else (mean, spread),
+            "overlap": (3 if set(x.tracers) & set(y.tracers) else 0.8, 1),
             "thinning": ([0.5, 1], [0.25, 0.7]),
             "shared_modes": (2.5, 1),
             "infall": (0, 1e-6 if x.angular else 5),

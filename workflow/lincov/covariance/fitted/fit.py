@@ -160,27 +160,24 @@ class _Search:
         if len(constant := np.flatnonzero(np.ptp(rows, axis=0) == 0)):
             raise LincovError(f"all mocks have the same value in element {constant[0]}")
         if recipe:
-            model = self._model(dict(enumerate(recipe["clustered"])), recipe.get("apart", []))
+            model = self._model(dict(enumerate(recipe["clustered"])))
+            model.set_apart(recipe.get("apart", []))
             return ModelFit(rows, solution_at(model, rows, offset, np.array(recipe["values"])))
         alone = [self._alone(number, offset) for number in range(len(self.layouts))]
         if len(alone) == 1:
             return ModelFit(rows, alone[0])
-        clustered = {n: _recipe(found)["clustered"][0] for n, found in enumerate(alone)}
+        model = self._model({n: _recipe(found)["clustered"][0] for n, found in enumerate(alone)})
         # Of blocks with the same tracer, the first gives its spectrum.
         fixed = ChainMap(*(found.model.parameters.named(found.values) for found in alone))
-        between = self._model(clustered).holding(dict(fixed))
+        between = model.holding(dict(fixed))
         found = solve(between, rows, offset, between.independent())
         p = {**fixed, **between.parameters.named(found.values)}
-        pairs = combinations(clustered, 2)
-        model = self._model(
-            clustered, [two for two in pairs if p["overlap", *two] < _SLIGHT_OVERLAP]
-        )
+        pairs = combinations(range(len(alone)), 2)
+        model.set_apart(two for two in pairs if p["overlap", *two] < _SLIGHT_OVERLAP)
         return ModelFit(rows, solve(model, rows, offset, model.parameters.joined(p)))
 
-    def _model(
-        self, clustered: dict[int, bool], apart: Sequence[Sequence[int]] = ()
-    ) -> SmoothModel:
-        """Of the blocks with these numbers. The pairs of them in ``apart`` hardly overlap."""
+    def _model(self, clustered: dict[int, bool]) -> SmoothModel:
+        """Of the blocks with these numbers."""
         blocks = list[BlockModel]()
         for n, is_clustered in clustered.items():
             layout, variances = self.layouts[n], self.rows[:, self._runs[n]].var(axis=0, ddof=1)
@@ -188,7 +185,7 @@ class _Search:
             mean = smoothed_mean(layout, Signal.of_mocks(self.signal[:, self._runs[n]]))
             kind = PowerBlock if layout.fourier else CorrelationBlock
             blocks.append(kind(n, layout, mean, variances, is_clustered, self.small_scales))
-        model = SmoothModel(blocks, self.kernels, apart)
+        model = SmoothModel(blocks, self.kernels)
         for block in blocks:
             if known := self.edges_of_b.get(block.layout):
                 name, prior = ("edges", block.number), model.parameters

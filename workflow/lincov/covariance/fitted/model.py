@@ -9,7 +9,7 @@ where they do not overlap. The search starts there, and never takes a step that 
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from copy import copy
 from itertools import combinations_with_replacement, product
 
@@ -26,11 +26,8 @@ from lincov.covariance.sample import Matrix
 
 
 class SmoothModel(ParametricModel):
-    def __init__(
-        self, blocks: Sequence[BlockModel], kernels: Kernels, apart: Sequence[Sequence[int]] = ()
-    ) -> None:
-        """``apart`` has the numbers of any two blocks that are known to overlap little."""
-        self.blocks, self.kernels, self.apart = blocks, kernels, list(map(list, apart))
+    def __init__(self, blocks: Sequence[BlockModel], kernels: Kernels) -> None:
+        self.blocks, self.kernels, self.apart = blocks, kernels, list[list[int]]()
         self._fixed: Values = {}
         self.parameters = prior = Parameters()
         for block in blocks:
@@ -49,7 +46,7 @@ class SmoothModel(ParametricModel):
             self._places[pair] = rows, columns
             shared: list[Hashable] = [*{*one.names, *other.names}]
             if isinstance(pair, TwoBlocks):
-                shared += pair.add_priors(prior, [one.number, other.number] in self.apart)
+                shared += pair.add_priors(prior)
             else:
                 usual = prior.means
                 terms, amplitudes = pair.integrals(self.spectra, usual), one.amplitudes(usual)
@@ -58,6 +55,16 @@ class SmoothModel(ParametricModel):
                 self._entered[name].append((pair, False))
             for name in self.spectra.names(one.layout.tracers, other.layout.tracers):
                 self._entered[name].append((pair, True))
+
+    def set_apart(self, pairs: Iterable[Sequence[int]]) -> None:
+        """Expect no overlap of these pairs of blocks. Call it before the prior is first used.
+
+        The usual prior pulls each pair up a little, and the many pairs of a long vector would pull
+        together.
+        """
+        self.apart = list(map(list, pairs))
+        for pair in self.apart:
+            self.parameters.change(("overlap", *pair), np.zeros(1), np.array([[0.15**2]]))
 
     def holding(self, fixed: Values) -> "SmoothModel":
         """The same model, whose parameters are only those that are not ``fixed``."""
