@@ -189,6 +189,7 @@ def timing(count: int, bins: int) -> Callable[[argparse.Namespace], None]:
 
 PARTS = {"mgs": mgs, "patchy": patchy, "pinocchio": pinocchio, "lognormal": lognormal}
 PARTS |= {"600": timing(6, 50), "2000": timing(10, 100), "2000-in-20": timing(20, 50)}
+PARTS |= {"384-in-16": timing(16, 12)}
 
 
 def main() -> None:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, eigvalsh
 
 import lincov
 from gaussian import EDGES, PEAKED, box_covariance, draw
@@ -15,7 +15,7 @@ from lincov.covariance.fitted.fit import MeasuredBlocks, fit_mocks
 from lincov.covariance.fitted.kernels import Kernels
 from lincov.covariance.fitted.layout import MAX_BLOCKS
 from lincov.covariance.fitted.residual import equivalent_mocks, log_determinant_bias
-from lincov.covariance.fitted.scoring import ParametricModel
+from lincov.covariance.fitted.scoring import ParametricModel, Solution
 from lincov.results.covariances import Covariance
 from lincov.results.layouts import layouts_of
 from lincov.results.measurements import MockRows, Rows
@@ -82,9 +82,45 @@ def test_only_blocks_that_are_found_apart_get_a_prior_of_no_overlap():
     means = again.main.solution.model.parameters.means
     assert means["overlap", 0, 2] == 0 < min(means["overlap", 0, 1], means["overlap", 1, 2])
     assert again.effective_mocks(np.inf) == pytest.approx(result.effective_mocks)
+    kept = np.arange(MOCKS) >= 5
+    np.testing.assert_allclose(again.main.from_only(kept), fit_mocks(part).main.from_only(kept))
     earlier = {name: recipe[name] for name in ("clustered", "values")}  # as past releases stored it
     model = fit_mocks(part, recipes=[None, earlier]).main.solution.model
     assert model.parameters.means["overlap", 0, 2] > 0
+
+
+def chain_of_alike_blocks():
+    """Four overlapping bins, each measured twice. One mixture keeps 1% of its variance."""
+    edges = np.linspace(20, 180, 5)
+    shares = np.kron(np.eye(4) + 0.55 * (np.eye(4, k=1) + np.eye(4, k=-1)), [[1, 0.9], [0.9, 1]])
+    truth = np.kron(shares, box_covariance(edges=edges))
+    rows = np.kron([80, -40] * 8, edges[1:] ** -2) + draw(np.random.default_rng(0), truth, MOCKS)
+    return [block(part, str(k), edges=edges) for k, part in enumerate(np.hsplit(rows, 8))], truth
+
+
+# Of chi^2 per element: 4 times the error of a variance that all of the chain's 64 elements measure.
+CHI2_TOLERANCE = 4 * np.sqrt(2 / (MOCKS - 1) / 64)
+
+
+def test_no_mixture_of_many_alike_blocks_is_fitted_far_too_small_and_the_rest_is_warned_of():
+    parts, truth = chain_of_alike_blocks()
+    with pytest.warns(UserWarning, match="the mocks are few for so many blocks"):
+        result = join(parts, estimate="fitted")
+    ratios = eigvalsh(truth, result.covariance())
+    assert ratios.mean() == pytest.approx(1, abs=CHI2_TOLERANCE)
+    # The worst direction of a sample covariance that is as good (Marchenko and Pastur), with three
+    # times the error of a single variance.
+    edge = (1 - np.sqrt(64 / result.effective_mocks)) ** -2
+    assert ratios[-1] < edge * (1 + 3 * np.sqrt(2 / (MOCKS - 1)))
+    assert result.check().verdict.status == "caution"
+
+
+def test_without_the_allowance_those_blocks_have_too_large_a_chi_squared(monkeypatch):
+    monkeypatch.setattr(Solution, "squared_error", lambda self, w: np.zeros_like(w))
+    parts, truth = chain_of_alike_blocks()
+    joint = join(parts)
+    fit = fit_mocks(MeasuredBlocks(layouts_of(joint), joint.samples))
+    assert eigvalsh(truth, fit.covariance(np.inf)).mean() > 1 + CHI2_TOLERANCE
 
 
 def test_a_block_is_no_worse_for_being_joined():
@@ -124,7 +160,7 @@ def test_a_cross_block_that_is_wrong_fails_the_checks_of_the_difference_and_the_
         assert all(f.passed for name, f in found.items() if name.startswith("chi2"))
 
 
-@pytest.mark.filterwarnings("ignore:The fit does not describe")
+@pytest.mark.filterwarnings("ignore:The fit does not describe", "ignore:the mocks are few")
 def test_a_block_that_repeats_another_in_wider_bins_is_named():
     vectors = drawn(ONE, 3)
     volumes = np.diff(EDGES**3).reshape(6, 2)
@@ -133,6 +169,12 @@ def test_a_block_that_repeats_another_in_wider_bins_is_named():
     verdict = join(parts, estimate="fitted").check().verdict
     assert verdict.status == "fail"
     assert "nearly the same pairs" in verdict.details[0]
+
+
+@pytest.mark.filterwarnings("ignore:The fit does not describe", "ignore:the mocks are few")
+def test_three_copies_of_a_block_fail_the_check_that_blocks_are_distinct():
+    copies = [block(drawn(ONE, 3)[:, :8], name, edges=EDGES[:5]) for name in "abc"]
+    assert "nearly the same pairs" in join(copies, estimate="fitted").check().verdict.details[0]
 
 
 def test_blocks_in_other_bins_and_ranges_are_joined():

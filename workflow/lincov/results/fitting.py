@@ -13,7 +13,7 @@ from lincov.covariance.errors import CovarianceErrors
 from lincov.covariance.fitted.accuracy import accuracy_of_fit
 from lincov.covariance.fitted.checks import check_fit
 from lincov.covariance.fitted.cross_blocks import gain_by_shared_randoms, matched_elements
-from lincov.covariance.fitted.findings import too_narrow, what_is_wrong
+from lincov.covariance.fitted.findings import too_few_mocks, too_narrow, what_is_wrong
 from lincov.covariance.fitted.fit import FEWEST_MOCKS, MeasuredBlocks, Recipe, SmoothFit, fit_mocks
 from lincov.covariance.fitted.layout import VectorLayout, with_runs
 from lincov.covariance.fitted.regression import regressions, with_parameters
@@ -109,6 +109,7 @@ def covariances_of(
             for two in matched_elements(layouts, matrix)
         ]
         facts["shared_randoms"] = gain_by_shared_randoms(fit, m)
+        facts["warnings"] += too_few_mocks(main.worst_factor(matrix))
     found = {NAME: as_good_as(matrix, fit.effective_mocks(m), facts)}
     if any(fit.randoms):
         found["fitted_A"] = Covariance(main.matrix, refusal=A_TERM)

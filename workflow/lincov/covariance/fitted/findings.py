@@ -10,6 +10,7 @@ from lincov.covariance.sample import Matrix
 
 LEVEL = 1e-3  # for each kind of check, over all its cases
 _MOST_ALIKE = 0.5  # the correlation of a bin of k with the next but one
+_MOST_UNDERSTATED = 2.8  # the expected factor on a variance. Two blocks of 25 mocks have about 2
 _MORE = "use more mocks, since the fit moves towards them as they grow in number"
 
 
@@ -48,6 +49,16 @@ def too_narrow(layouts: Sequence[VectorLayout], covariance: Matrix) -> list[str]
                     "the model does not know, and errors may be 25% too small. Join them."
                 )
     return lines
+
+
+def too_few_mocks(worst_factor: float) -> list[str]:
+    """A warning for a joint fit. No check can find its worst direction in the same few mocks."""
+    warning = (
+        "Warning: the mocks are few for so many blocks that are so much alike. Some mixture of the "
+        f"blocks may have about {worst_factor:.0f} times its fitted variance, or more. That "
+        "matters most for differences between blocks. Join fewer blocks, or use more mocks."
+    )
+    return [warning] if worst_factor > _MOST_UNDERSTATED else []
 
 
 def what_is_wrong(

@@ -170,11 +170,13 @@ class _Search:
         # Of blocks with the same tracer, the first gives its spectrum.
         fixed = ChainMap(*(found.model.parameters.named(found.values) for found in alone))
         between = model.holding(dict(fixed))
-        found = solve(between, rows, offset, between.independent())
+        pairs = list(combinations(range(len(alone)), 2))
+        independent = between.parameters.means | {("overlap", *two): np.zeros(1) for two in pairs}
+        found = solve(between, rows, offset, between.parameters.joined(independent))
         p = {**fixed, **between.parameters.named(found.values)}
-        pairs = combinations(range(len(alone)), 2)
         model.set_apart(two for two in pairs if p["overlap", *two] < _SLIGHT_OVERLAP)
-        return ModelFit(rows, solve(model, rows, offset, model.parameters.joined(p)))
+        start = model.parameters.joined(p)
+        return ModelFit(rows, solve(model, rows, offset, start, found.allowance))
 
     def _model(self, clustered: dict[int, bool]) -> SmoothModel:
         """Of the blocks with these numbers."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import linalg
 
 from lincov.covariance.fitted.residual import Residual
-from lincov.covariance.fitted.scoring import Solution
+from lincov.covariance.fitted.scoring import Solution, whitener
 from lincov.covariance.sample import Matrix, sample_covariance
 
 
@@ -66,9 +66,14 @@ class ModelFit:
         return (mixed + mixed.T) / 2
 
     def from_only(self, kept: NDArray[np.bool_]) -> Matrix:
-        """``matrix`` for some of the vectors. Their fit is one step of the search from this one."""
+        """``matrix`` for some of the vectors. Their fit is one step of the search from this one.
+
+        The step follows the change of the gradient, so the allowance's part of it cancels.
+        """
         solution, vectors = self.solution, self.vectors[kept]
-        step = solution.posterior(len(vectors) - 1) @ solution.gradient(kept)
+        step = solution.posterior(len(vectors) - 1) @ (
+            solution.gradient(kept) - solution.gradient()
+        )
         while math.isinf((moved := replace(solution, values=solution.values + step)).cost):
             step /= 2
         sample = sample_covariance(vectors) - solution.offset
@@ -82,6 +87,14 @@ class ModelFit:
         unmodelled = (1 - mixing) ** 2 * self.misfit + mixing**2 * self.residual.noise
         of_parameters = (1 - mixing**2) * np.sum(solution.posterior() * information) / 2
         return float(of_parameters + gain * unmodelled / 4)
+
+    def worst_factor(self, covariance: Matrix) -> float:
+        """The true variance over that of ``covariance``, as expected in the worst direction.
+
+        It is the upper edge of Marchenko and Pastur's law, for the largest squared error.
+        """
+        square = self.solution.squared_error(whitener(covariance))
+        return float((1 + linalg.eigvalsh(square, covariance)[-1] ** 0.5) ** 2)
 
     def variance_errors(self) -> Matrix:
         """Of each diagonal element, from the parameters and from the mocks' share."""

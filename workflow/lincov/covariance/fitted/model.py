@@ -11,7 +11,7 @@ where they do not overlap. The search starts there, and never takes a step that 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from copy import copy
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -71,13 +71,6 @@ class SmoothModel(ParametricModel):
         model = copy(self)
         model._fixed, model.parameters = fixed, self.parameters.without(fixed)
         return model
-
-    def independent(self) -> Matrix:
-        """The prior's mean, but with blocks that do not overlap."""
-        values = dict(self.parameters.means)
-        for one, other in product(self.blocks, repeat=2):
-            values["overlap", one.number, other.number] = np.zeros(1)
-        return self.parameters.joined(values)
 
     def covariance(self, values: Matrix) -> Matrix:
         p, matrix = self._fixed | self.parameters.named(values), np.empty((self.runs[-1].stop,) * 2)

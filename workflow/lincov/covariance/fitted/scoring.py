@@ -1,4 +1,13 @@
-"""Find the most probable parameters of a model, for Gaussian vectors."""
+"""Find the most probable parameters of a model, for Gaussian vectors.
+
+Many blocks have many parameters between them. With few mocks, those can follow a mixture of the
+blocks in which the mocks happen to scatter little, up to a singular matrix, where the likelihood
+has no bound. But that peak is narrow, and holds little probability. So for several blocks the
+search seeks the posterior's height times its width: it adds half of ln det of the parameters'
+precision to the cost. To first order in the model, that is the same as adding an *allowance* to
+the sample covariance: the posterior mean of E C^-1 E, for an error E of the covariance C. This does
+for a fit what Hartlap's factor does for a sample covariance, and most where C is least certain.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -14,8 +23,9 @@ from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError
 
 STEP = 1e-5  # of a parameter, for a derivative
+_DRAWS = 16  # from the posterior, for the allowance
 _MOST_STEPS = 60
-_ENOUGH = 0.02  # for each pair of blocks. A smaller gain in ln of the posterior ends the search
+_ENOUGH = 0.02  # for each pair of blocks. The search ends if it expects less gain in ln posterior
 # The Fisher matrix is a trace. For a long vector it is taken over some directions only: so many
 # over the number of elements, but at least the second number.
 _DIRECTIONS = 20_000, 32
@@ -51,6 +61,7 @@ class Slopes:
     traces: Matrix  # of D / C
     squares: Matrix  # y D y, for each y = deviation / C
     diagonals: Matrix  # of D
+    allowed: Matrix  # the traces of (D / C) (allowance / C)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +73,7 @@ class Solution:
     values: Matrix
     deviations: Matrix  # rows whose outer products add up to ``freedom`` sample covariances
     freedom: int
+    allowance: Matrix | float = 0  # the cost takes it as a part of the sample covariance
 
     @cached_property
     def matrix(self) -> Matrix:
@@ -82,7 +94,8 @@ class Solution:
         columns = np.hstack([w.T @ directions, precision @ self.deviations.T])
         single = w.astype(np.float32)
         whitened = np.empty((parameters, len(w), count), np.float32)
-        traces, diagonals = np.zeros(parameters), np.zeros((parameters, len(precision)))
+        weights = np.array([precision, np.dot(precision, self.allowance) @ precision])
+        traces, diagonals = np.zeros((2, parameters)), np.zeros((parameters, len(precision)))
         squares = np.empty((parameters, len(self.deviations)))
         for k, blocks in enumerate(self.model.derivatives(self.values)):
             product = np.zeros_like(columns)
@@ -92,12 +105,14 @@ class Solution:
                     diagonals[k, one] = np.diag(block)
                 else:
                     product[other] += block.T @ columns[one]
-                traces[k] += (1 if one == other else 2) * np.sum(block * precision[one, other])
+                sums = np.sum(block * weights[:, one, other], axis=(1, 2))
+                traces[:, k] += (1 if one == other else 2) * sums
             rows = np.flatnonzero(product.any(axis=1))
             changed = slice(rows[0], rows[-1] + 1) if len(rows) else slice(0)
             whitened[k] = single[:, changed] @ product[changed, :count].astype(np.float32)
             squares[k] = np.sum(product[:, count:] * columns[:, count:], axis=0)
-        return Slopes(_products(whitened.reshape(parameters, -1)) / 2, traces, squares, diagonals)
+        information = _products(whitened.reshape(parameters, -1)) / 2
+        return Slopes(information, traces[0], squares, diagonals, traces[1])
 
     def slopes_along(self, columns: Matrix) -> Matrix:
         """(parameters, columns): the derivative of x C x, for each column x."""
@@ -122,7 +137,18 @@ class Solution:
         prior, squares = self.model.parameters, self.slopes.squares[:, rows]
         freedom = self.freedom * squares.shape[1] / len(self.deviations)
         of_vectors = (squares.sum(axis=1) - freedom * self.slopes.traces) / 2
+        of_vectors += self.freedom * self.slopes.allowed / 2
         return of_vectors - prior.precision @ (self.values - prior.mean)
+
+    def squared_error(self, w: Matrix) -> Matrix:
+        """The posterior mean of E C^-1 E, for the matrix's error E and the C that ``w`` whitens."""
+        precision = self.freedom * self.information + self.model.parameters.precision
+        # Blocks that repeat each other would make it singular, within rounding.
+        root, total = whitener(precision + 1e-10 * np.diag(np.diag(precision))), np.zeros_like(w)
+        for step in np.random.default_rng(0).normal(size=(_DRAWS, len(root))) @ root:
+            error = w @ (self.model.covariance(self.values + STEP * step) - self.matrix) / STEP
+            total += error.T @ error
+        return total / _DRAWS
 
     @cached_property
     def cost(self) -> float:
@@ -137,6 +163,7 @@ class Solution:
         prior = self.model.parameters
         apart = self.values - prior.mean
         misfit = np.sum((self.deviations @ w.T) ** 2) / 2 - self.freedom * np.log(np.diag(w)).sum()
+        misfit += self.freedom * np.sum(np.dot(w, self.allowance) * w) / 2
         return float(misfit + apart @ prior.precision @ apart / 2)
 
     def log_evidence(self) -> float:
@@ -170,36 +197,40 @@ def solution_at(
 
 
 def solve(
-    model: ParametricModel, vectors: Matrix, offset: Matrix | float = 0, start: Matrix | None = None
+    model: ParametricModel,
+    vectors: Matrix,
+    offset: Matrix | float = 0,
+    start: Matrix | None = None,
+    allowance: Matrix | float = 0,
 ) -> Solution:
     """By default it starts from the prior's mean."""
     first = solution_at(model, vectors, offset, model.parameters.mean if start is None else start)
+    first = replace(first, allowance=allowance)
     if len(vectors) <= vectors.shape[1]:
         return _search(first)
     # So many rows as there are elements give the same sample covariance.
     root = np.asarray(np.linalg.qr(first.deviations, mode="r"))
-    return replace(first, values=_search(replace(first, deviations=root)).values)
+    return replace(_search(replace(first, deviations=root)), deviations=first.deviations)
 
 
 def _search(best: Solution) -> Solution:
-    """By Fisher scoring. A step that fails is shortened, most of all where the data say least."""
-    prior, damping = best.model.parameters, 1.0
-    enough = _ENOUGH * math.comb(len(best.model.runs) + 1, 2)
+    """By Fisher scoring. A step that gains too little is shortened, most where data say least."""
+    prior, damping, blocks = best.model.parameters, 1.0, len(best.model.runs)
     if math.isinf(best.cost):
         raise LincovError("the model cannot describe vectors like these")
     for _ in range(_MOST_STEPS):
         gradient, fisher = best.gradient(), best.freedom * best.information
-        while damping < 1e9:
+        while True:
             step = np.linalg.solve(fisher + (1 + damping) * prior.precision, gradient)
-            if gradient @ step / 2 < enough and damping <= 1:
+            expected = gradient @ step / 2
+            if expected < _ENOUGH * math.comb(blocks + 1, 2) or damping > 1e9:
                 return best
             trial = replace(best, values=best.values + step)
-            if trial.cost < best.cost:
+            if (gain := best.cost - trial.cost) > expected / 4:
                 break
             damping = 4 * damping + 1
-        else:
-            return best
-        if best.cost - trial.cost < enough:
-            return best
-        best, damping = trial, damping / 4
+        if blocks > 1:  # it goes half of the way, or it and the values would swing about each other
+            allowance = (best.allowance + best.squared_error(best.whitener)) / 2
+            trial = replace(trial, allowance=allowance)
+        best, damping = trial, damping / 4 if gain > 3 * expected / 4 else damping
     return best
