@@ -26,7 +26,7 @@ from lincov.report.drawing import STYLE
 from lincov.report.images import arrange, as_png
 from lincov.report.verdict import FAIL, Check, Verdict, accuracy_lines, set_apart
 from lincov.report.wording import bins_in_words
-from lincov.results.fitting import CALIBRATED, NAME
+from lincov.results.fitting import CALIBRATED, FITTED
 from lincov.results.result import Result
 from lincov.results.same_field import SAME_FIELD
 
@@ -81,7 +81,7 @@ def checks_of(result: Result) -> ResultChecks:
     verdict = with_suspects(verdict, None, suspects, len(vectors))
     if result.observed is not None and len(vectors):
         is_calibrated = result.estimate == CALIBRATED
-        of_mocks_alone = replace(result, estimate=NAME) if is_calibrated else result
+        of_mocks_alone = replace(result, estimate=FITTED) if is_calibrated else result
         record, of_data = against_mocks(of_mocks_alone, result.observed, vectors)
         of_data = list(map(set_apart, of_data)) if is_calibrated else of_data
         on_data = verdict_on_data(record, of_data, bins_in_words(result))

@@ -19,7 +19,7 @@ from lincov.planning.forecast import Forecast, forecast
 from lincov.planning.outlook import LIKELY, Prospect, RebinningOutlook
 from lincov.report.wording import edges_in_words, listed
 from lincov.results.components import UNITS
-from lincov.results.fitting import NAME as FITTED
+from lincov.results.fitting import FITTED
 from lincov.running.layout import choose_layout
 from lincov.sources.absent import how_to_go_without, in_words
 from lincov.sources.subsurvey import Subsurvey

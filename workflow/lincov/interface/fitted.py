@@ -108,20 +108,20 @@ def fit_covariance(
             f"xi has {vectors.shape[1]} elements, but {components} components in {bins} bins"
             f"{' for 3 pairs of tracers' if pairs > 1 else ''} make {np.prod(layout.shape)}."
         )
-    of_randoms, measured_at = None, math.inf
+    vectors_for_b, measured_at = None, math.inf
     if xi2 is not None:
         if (second := checked_samples("xi2", xi2)).shape != vectors.shape:
             raise LincovError(f"xi2 has shape {second.shape}, but xi has {vectors.shape}.")
         if math.isinf(positive("ma", ma)):
             raise LincovError("ma must be finite.")
-        of_randoms, measured_at = (vectors - second) * math.sqrt(ma / 2), 2 * ma
+        vectors_for_b, measured_at = (vectors - second) * math.sqrt(ma / 2), 2 * ma
         vectors = (vectors + second) / 2
     elif (ma, m) != (1, 50):
         raise LincovError(
             "ma and m go with xi2. Without it, the covariance is that of xi as it is."
         )
     try:
-        fit = fit_mocks(MeasuredBlocks([layout], vectors, of_randoms, measured_at))
+        fit = fit_mocks(MeasuredBlocks([layout], vectors, vectors_for_b, measured_at))
     except LincovError as error:
         raise LincovError(f"There is no fitted covariance: {error}.") from None
     checks = check_fit(fit, {})

@@ -16,7 +16,7 @@ from lincov.errors import LincovError
 from lincov.estimators.statistics import Rebinning
 from lincov.planning.noise import EstimateNoise, mocks_after_a_fit
 from lincov.planning.sketch import sketch
-from lincov.results.fitting import NAME as FITTED
+from lincov.results.fitting import FITTED
 
 LIKELY = 0.9  # a chance to invert from which an estimate is advised
 _AS_GOOD = 1.1  # errors within this factor are not worth more counting

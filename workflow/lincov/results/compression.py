@@ -12,7 +12,7 @@ from lincov.covariance.template import terms
 from lincov.covariance.template.terms import Template
 from lincov.errors import LincovError, warn_of
 from lincov.results.components import Component, by_element, parameters
-from lincov.results.fitting import NAME, fit_of
+from lincov.results.fitting import FITTED, fit_of
 from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
 
@@ -27,7 +27,7 @@ _LABELS = {
 
 def smooth_covariance(block: Result) -> Matrix:
     """To weight the elements. Weights that followed the mocks' noise would understate an error."""
-    for name in (NAME, "semi_analytic"):
+    for name in (FITTED, "semi_analytic"):
         if name in block.covariances:
             return block.covariances[name].matrix
     try:

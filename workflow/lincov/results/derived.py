@@ -19,7 +19,7 @@ from lincov.results import compression
 from lincov.results.calibration import Target, calibrated
 from lincov.results.components import Component, by_element, parameters
 from lincov.results.covariances import A_TERM, Covariance
-from lincov.results.fitting import CALIBRATED, NAME, fit_of
+from lincov.results.fitting import CALIBRATED, FITTED, fit_of
 from lincov.results.joining import join
 from lincov.results.layouts import layouts_of
 from lincov.results.result import Result
@@ -132,14 +132,14 @@ def recomputed(result: Result, mean: ArrayLike | None, density: ArrayLike) -> Re
     if wanted.ndim != 1:
         raise LincovError(f"mean has shape {wanted.shape}. Give one vector.")
     with about("Recomputing needs a fitted covariance"):
-        fitted = (result if NAME in result.covariances else join([result], NAME)).named(NAME)
+        fitted = (result if FITTED in result.covariances else join([result], FITTED)).named(FITTED)
         fit = fit_of([(layouts_of(result), result.measurements)])
     tracers = 1 + max(tracer for layout in fit.layouts for tracer in layout.tracers)
     shot_noise = np.outer(-np.log(_positive("density", density, tracers)), [1, 1])
     target = Target(wanted - result.mean, 1 / len(result.mocks), shot_noise)
     found = calibrated(fit, fitted, result.measurements.m or math.inf, target, {})
     warn_of(found.facts["warnings"])
-    covariances = {**result.covariances, NAME: fitted, CALIBRATED: found}
+    covariances = {**result.covariances, FITTED: fitted, CALIBRATED: found}
     return replace(result, covariances=covariances, estimate=CALIBRATED, details={})
 
 

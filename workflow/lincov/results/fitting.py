@@ -25,7 +25,7 @@ from lincov.errors import LincovError
 from lincov.results.covariances import A_TERM, Covariance
 from lincov.results.measurements import MockRows, Rows
 
-FITTED_ESTIMATES = NAME, CALIBRATED = "fitted", "calibrated"
+FITTED_ESTIMATES = FITTED, CALIBRATED = "fitted", "calibrated"
 _NOISY_TABLE = 20  # randoms per galaxy
 Part = tuple[Sequence[VectorLayout], MockRows]
 
@@ -35,21 +35,23 @@ def fit_of(parts: Sequence[Part], recipes: Sequence[Recipe | None] = ()) -> Smoo
     found = [_vectors_for_a(*part) for part in parts]
     mocks = reduce(np.intersect1d, [rows.mocks for rows, _ in found])
     blocks = [
-        MeasuredBlocks(layouts, rows.values[np.isin(rows.mocks, mocks)], _of_randoms(own, m), m)
-        for (layouts, own), (rows, m) in zip(parts, found, strict=True)
+        MeasuredBlocks(
+            layouts, rows.values[np.isin(rows.mocks, mocks)], _vectors_for_b(measured, m), m
+        )
+        for (layouts, measured), (rows, m) in zip(parts, found, strict=True)
     ]
     return fit_mocks(*blocks, recipes=recipes)
 
 
 def by_table_noise(layouts: Sequence[VectorLayout], measured: MockRows) -> Iterator[Part]:
-    """Runs of blocks whose B is fitted to the same kind of vectors. See ``_of_randoms``."""
+    """Runs of blocks whose B is fitted to the same kind of vectors. See ``_vectors_for_b``."""
 
     def is_noisy(block: tuple[VectorLayout, slice]) -> bool:
         return "table_noise" in measured.rows and measured.part(block[1]).m_of_all < _NOISY_TABLE
 
     for _, alike in groupby(with_runs(layouts), is_noisy):
-        own, runs = zip(*alike, strict=True)
-        yield own, measured.part(slice(runs[0].start, runs[-1].stop))
+        of_group, runs = zip(*alike, strict=True)
+        yield of_group, measured.part(slice(runs[0].start, runs[-1].stop))
 
 
 def _vectors_for_a(
@@ -67,7 +69,7 @@ def _vectors_for_a(
     return every, np.repeat(each, [layout.size for layout in layouts])
 
 
-def _of_randoms(measured: MockRows, m_of_all: float | Matrix) -> Matrix | None:
+def _vectors_for_b(measured: MockRows, m_of_all: float | Matrix) -> Matrix | None:
     """Vectors whose covariance is B."""
     if measured.method == "sample" or measured.ma is None:
         return None
@@ -104,16 +106,16 @@ def covariances_of(
     }
     if len(layouts) > 1:
         facts["correlations"] = [
-            {"blocks": two.names, NAME: two.correlation(matrix)}
+            {"blocks": two.names, FITTED: two.correlation(matrix)}
             | {"as_measured": two.correlation(main.total), "mocks": two.correlation(main.sample)}
             for two in matched_elements(layouts, matrix)
         ]
         facts["shared_randoms"] = gain_by_shared_randoms(fit, m)
         facts["warnings"] += too_few_mocks(main.worst_factor(matrix))
-    found = {NAME: as_good_as(matrix, fit.effective_mocks(m), facts)}
+    found = {FITTED: as_good_as(matrix, fit.effective_mocks(m), facts)}
     if any(fit.randoms):
         found["fitted_A"] = Covariance(main.matrix, refusal=A_TERM)
-        found["fitted_B"] = Covariance(fit.of_randoms(1), refusal=A_TERM)
+        found["fitted_B"] = Covariance(fit.b_over_m(1), refusal=A_TERM)
     return found
 
 

@@ -15,8 +15,8 @@ from lincov.results.components import by_element, checked_name
 from lincov.results.covariances import Covariance
 from lincov.results.fitting import (
     CALIBRATED,
+    FITTED,
     FITTED_ESTIMATES,
-    NAME,
     Part,
     beside_parameters,
     by_table_noise,
@@ -63,8 +63,8 @@ def join(
         result = _with_fit(result, parts)
     if estimate == CALIBRATED:
         with about("Each block must be calibrated"):
-            each = [(part.named(NAME), part.named(CALIBRATED)) for part in parts]
-        joint = calibration.side_by_side(result.named(NAME), each)
+            each = [(part.named(FITTED), part.named(CALIBRATED)) for part in parts]
+        joint = calibration.side_by_side(result.named(FITTED), each)
         result = replace(result, covariances={**result.covariances, CALIBRATED: joint})
     if not result.covariances:
         raise LincovError(
@@ -175,7 +175,7 @@ def fitted_covariances(
     if not binned:
         raise LincovError("parameters have no model without the block that they were fitted to")
     groups = measured_alike(binned)
-    layouts = [layout for own, _ in groups for layout in own]
+    layouts = [layout for of_group, _ in groups for layout in of_group]
     wanted = m or [measured.m or np.inf for _, measured in groups]
     found = covariances_of(fit_of(groups), wanted, derivatives or {}, keys)
     is_parameter = by_element(components, lambda c: c.separation == "")
@@ -185,8 +185,8 @@ def fitted_covariances(
     rows = side_by_side([p.measurements.rows["full"] for p in parts if p.measurements])
     names = [component.label for component in components if component.separation == ""]
     rows = replace(rows, values=rows.values[:, order])
-    joint = beside_parameters(found[NAME], layouts, rows, names)
-    return {NAME: joint.mapped(lambda values: values[..., np.argsort(order)])}
+    joint = beside_parameters(found[FITTED], layouts, rows, names)
+    return {FITTED: joint.mapped(lambda values: values[..., np.argsort(order)])}
 
 
 def _without_parameters(part: Result) -> Result | None:
@@ -201,22 +201,24 @@ def measured_alike(parts: Sequence[Result]) -> list[Part]:
     for _, alike in groupby((p.measurements for p in parts if p.measurements), lambda p: p.way):
         measured = measurements.joined(list(alike))
         end = start + measured.of_all.values.shape[1]
-        own = [layout for layout, run in with_runs(layouts) if start < run.stop <= end]
-        if sum(layout.size for layout in own) != end - start:
+        of_group = [layout for layout, run in with_runs(layouts) if start < run.stop <= end]
+        if sum(layout.size for layout in of_group) != end - start:
             raise LincovError("a cross-correlation must be measured as its tracers are")
-        groups += by_table_noise(own, measured)
+        groups += by_table_noise(of_group, measured)
         start = end
     return groups
 
 
 def _with_fit(result: Result, parts: Sequence[Result]) -> Result:
-    if len(parts) == 1 and NAME in parts[0].covariances:
-        return replace(result, covariances={**result.covariances, NAME: parts[0].covariances[NAME]})
+    if len(parts) == 1 and FITTED in parts[0].covariances:
+        return replace(
+            result, covariances={**result.covariances, FITTED: parts[0].covariances[FITTED]}
+        )
     try:
         found = fitted_covariances(parts)
     except LincovError as error:
         raise LincovError(f"There is no fitted covariance: {error}.") from None
-    if fault := found[NAME].facts["fault"]:
+    if fault := found[FITTED].facts["fault"]:
         warn_of([f"The fit does not describe the mocks {fault}"])
-    warn_of(warnings_in(found[NAME].facts["warnings"]))
+    warn_of(warnings_in(found[FITTED].facts["warnings"]))
     return replace(result, covariances={**result.covariances, **found})

@@ -19,7 +19,7 @@ from lincov.report.drawing import CYCLE, Drawing, cells, correlation
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import Check, Verdict
 from lincov.report.wording import estimate_in_words
-from lincov.results.fitting import FITTED_ESTIMATES, NAME
+from lincov.results.fitting import FITTED, FITTED_ESTIMATES
 from lincov.results.result import Result
 from lincov.results.results import Results
 
@@ -36,7 +36,7 @@ class _OfAllBins(GeneralRemedies):
 def of_redshift_bins(results: Results, chosen: str | None) -> Section:
     """The bins have been checked one by one. ``chosen`` is analysis.estimate."""
     main = [result.usable() for result in results if result.statistic == results.items[0].statistic]
-    remedies, fits = _OfAllBins(), Fits(main, chosen if chosen in FITTED_ESTIMATES else NAME)
+    remedies, fits = _OfAllBins(), Fits(main, chosen if chosen in FITTED_ESTIMATES else FITTED)
     checks = [check for result in main for check in checks_of_inverse(result, remedies)]
     estimate, checks, verdict = judged(main, checks, remedies, or_fitted=chosen is None)
     if estimate not in FITTED_ESTIMATES:

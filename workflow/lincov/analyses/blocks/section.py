@@ -10,7 +10,7 @@ from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.report import result_figures
 from lincov.report.section import Entry, Section
 from lincov.report.verdict import FAIL, Check, Verdict, worst
-from lincov.results.fitting import NAME
+from lincov.results.fitting import FITTED
 from lincov.results.result import Result
 
 # What Result.check adds where it has no reference. Here a statistic may have brought one.
@@ -41,10 +41,10 @@ def section_of(
         name, found = result.statistic, result.check()
         if (
             or_fitted
-            and NAME in result.covariances
+            and FITTED in result.covariances
             and isinstance(result.named(None).precision, str)
         ):
-            of_fit = replace(result, estimate=NAME).check()
+            of_fit = replace(result, estimate=FITTED).check()
             if of_fit.verdict.status != FAIL:
                 found = replace(
                     of_fit, verdict=in_place_of(result.estimate, of_fit.verdict, [result])

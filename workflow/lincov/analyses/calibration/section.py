@@ -12,7 +12,7 @@ from lincov.report.result_figures import not_shown, with_axes
 from lincov.report.section import Section
 from lincov.report.verdict import CAUTION, worst
 from lincov.report.wording import bins_in_words, listed
-from lincov.results.fitting import CALIBRATED, NAME
+from lincov.results.fitting import CALIBRATED, FITTED
 from lincov.results.result import Result
 from lincov.results.results import Results
 
@@ -44,12 +44,12 @@ def _is_calibrated(result: Result) -> bool:
 
 def single_factor(result: Result) -> float:
     """As DESI takes it: with it, the mocks have a mean χ² of 1 under the survey's covariance."""
-    ratios = np.linalg.solve(result.covariance(CALIBRATED), result.covariance(NAME))
+    ratios = np.linalg.solve(result.covariance(CALIBRATED), result.covariance(FITTED))
     return float(len(ratios) / np.trace(ratios))
 
 
 def _factors(result: Result) -> Drawing:
-    factors = (result.sigma(CALIBRATED) / result.sigma(NAME)) ** 2
+    factors = (result.sigma(CALIBRATED) / result.sigma(FITTED)) ** 2
     errors = np.array(result.named(CALIBRATED).facts["factor_errors"])
     figure, stacks = with_axes(result)
     for panel, (ax,) in stacks:

@@ -18,7 +18,7 @@ from lincov.results import calibration
 from lincov.results.calibration import Target
 from lincov.results.components import Component
 from lincov.results.covariances import Covariance
-from lincov.results.fitting import CALIBRATED, NAME, fit_of
+from lincov.results.fitting import CALIBRATED, FITTED, fit_of
 from lincov.results.joining import fitted_covariances, measured_alike, side_by_side_results
 from lincov.results.result import Result
 from lincov.sources.subsurvey import Subsurvey
@@ -57,7 +57,7 @@ def calibrated(
     """The blocks' details have their jackknives, once those are counted."""
     if not method.subsurvey.settings.analysis.calibrates:
         return {}
-    if NAME not in found:
+    if FITTED not in found:
         raise LincovError("it needs a fitted covariance")
     if any(block.observed is None or DEVIATIONS not in block.details for block in blocks):
         raise LincovError("the data and their jackknife are not counted yet: run `lincov run`")
@@ -74,9 +74,9 @@ def calibrated(
     assert whole.mean is not None
     difference, noise = whole.observed - whole.mean, 1 + 1 / len(whole.mocks)
     target = Target(difference, noise, jackknives.log_factors[:, 0], jackknives)
-    fit = fit_of(measured_alike(blocks), found[NAME].facts["recipes"])
+    fit = fit_of(measured_alike(blocks), found[FITTED].facts["recipes"])
     derivatives = _derivatives(method.subsurvey, blocks)
-    return {CALIBRATED: calibration.calibrated(fit, found[NAME], m, target, derivatives)}
+    return {CALIBRATED: calibration.calibrated(fit, found[FITTED], m, target, derivatives)}
 
 
 def described(

@@ -33,7 +33,7 @@ from lincov.report.verdict import (
     status_of,
 )
 from lincov.report.wording import bins_in_words
-from lincov.results.fitting import CALIBRATED, NAME
+from lincov.results.fitting import CALIBRATED, FITTED
 from lincov.results.measurements import OFFSET
 from lincov.results.result import Result
 from lincov.results.results import Results
@@ -57,7 +57,7 @@ def observed_section(results: Results, subsurveys: Sequence[Subsurvey]) -> Secti
     if not main:
         return Section(title, Verdict(CAUTION, NOT_COUNTED, [], None), [], template)
     is_calibrated = main[0].estimate == CALIBRATED
-    main = [replace(r, estimate=NAME) if r.estimate == CALIBRATED else r for r in main]
+    main = [replace(r, estimate=FITTED) if r.estimate == CALIBRATED else r for r in main]
     result = _steadiest(main)
     is_exact = "samples/exact" in result.details and OFFSET not in result.details
     vectors = result.details["samples/exact" if is_exact else "samples/xi12"]

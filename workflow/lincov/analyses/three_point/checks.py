@@ -10,7 +10,7 @@ from lincov.analyses.semi_analytic.checks import (
     more_epochs,
     not_converged,
 )
-from lincov.analyses.three_point.fitted import NAME, JointFit
+from lincov.analyses.three_point.fitted import JointFit
 from lincov.analyses.three_point.theory import Theory
 from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.divergence import Divergence, divergence
@@ -28,6 +28,7 @@ from lincov.report.verdict import (
     set_apart,
     status_of,
 )
+from lincov.results.fitting import FITTED
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -183,7 +184,9 @@ class FitReport:
 def _checks_of_fit(name: str, found: Divergence | str) -> list[Check]:
     return [
         replace(
-            check, name=f"{NAME}/{check.name}", title=f"{NAME}, with mocks left out; {check.title}"
+            check,
+            name=f"{FITTED}/{check.name}",
+            title=f"{FITTED}, with mocks left out; {check.title}",
         )
         for check in divergence_checks(name, found)
     ]
@@ -211,7 +214,7 @@ def findings(
         ]
     if statistic.stage:
         checks += fit.checks if is_of_fit else map(set_apart, fit.checks)
-    record: Plain = {"mocks": len(zeta.mocks), "m": statistic.m, NAME: fit.record}
+    record: Plain = {"mocks": len(zeta.mocks), "m": statistic.m, FITTED: fit.record}
     if theory:
         record |= {
             "alpha": theory.alphas,

@@ -24,7 +24,6 @@ from lincov.results.covariances import Covariance
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
-NAME = "fitted"
 FEWEST_MOCKS = 20
 MAX_ELEMENTS = 300  # the time of a fit grows as their cube
 

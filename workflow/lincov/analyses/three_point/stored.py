@@ -11,12 +11,13 @@ from lincov.analyses.blocks.joining import of_statistics
 from lincov.analyses.semi_analytic.epochs import convergence_warnings
 from lincov.analyses.suspects.naming import described
 from lincov.analyses.three_point.checks import FitReport, divergences, findings
-from lincov.analyses.three_point.fitted import NAME, JointFit
+from lincov.analyses.three_point.fitted import JointFit
 from lincov.analyses.three_point.theory import Theory, fit_theory
 from lincov.analyses.three_point.zeta import Zeta
 from lincov.covariance.outliers import outlying_zeta
 from lincov.errors import LincovError
 from lincov.results.covariances import Covariance, modelled
+from lincov.results.fitting import FITTED
 from lincov.results.result import Result
 from lincov.results.results import Results
 from lincov.settings.places import JOINT
@@ -46,7 +47,7 @@ def with_theory(
     statistic = regions[0]
     xi, zeta, joint = xi_and_zeta(results)
     is_finest = xi.rebin == statistic.subsurvey.rebinnings[0].factor
-    is_wanted = is_finest and estimate in (None, _THEORY, NAME)
+    is_wanted = is_finest and estimate in (None, _THEORY, FITTED)
     theory = fit_theory(regions, xi, joint, in_stores, m) if is_wanted else None
     reasons: Plain = {}
     if theory:
@@ -57,23 +58,23 @@ def with_theory(
         )
     fit = None
     try:
-        if estimate in (None, NAME):
+        if estimate in (None, FITTED):
             fit = JointFit(statistic, xi, joint, theory)
     except LincovError as error:
-        reasons[f"no_{NAME}"] = str(error)
+        reasons[f"no_{FITTED}"] = str(error)
     if estimate is None:
-        results += _for_report(statistic, zeta, joint, theory, fit or reasons[f"no_{NAME}"])
+        results += _for_report(statistic, zeta, joint, theory, fit or reasons[f"no_{FITTED}"])
     items = {result.group: result for result in results}
     for result in (_with_datasets(zeta, xi, joint, theory), joint):
         covariances = dict(result.covariances)
         if fit:
-            covariances[NAME] = fit.covariances[result.statistic]
+            covariances[FITTED] = fit.covariances[result.statistic]
         is_chosen = fit and statistic.subsurvey.settings.analysis.by_fit
         if result.labels == items[result.group].labels:
             items[result.group] = replace(
                 result,
                 covariances=covariances,
-                estimate=NAME if is_chosen else next(iter(covariances)),
+                estimate=FITTED if is_chosen else next(iter(covariances)),
                 facts={**result.facts, **reasons},
                 effective_redshift=zeta.effective_redshift,
             )
@@ -103,7 +104,7 @@ def _for_report(
         curves["discriminant_rms"] = np.array([of_zeta.rms, of_zeta.expected_rms])
     report = FitReport.of(fit)
     if report.matrix is not None:
-        curves[NAME] = report.matrix
+        curves[FITTED] = report.matrix
     return Results(
         (),
         details={FOR_REPORT + name: values for name, values in curves.items()},

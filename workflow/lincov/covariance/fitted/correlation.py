@@ -32,8 +32,8 @@ class CorrelationBlock(BlockModel):
     def _shapes(self) -> dict[str, Matrix]:
         """They differ most where xi is large. A small survey's density shifts all of 1 + xi."""
         xi, isotropic = self._xi, self._xi.mean(axis=2, keepdims=True)
-        own = {"square": xi**2, "density": 1 + isotropic + 0 * xi}
-        return super()._shapes() | {name: self.layout.of_grid(x) for name, x in own.items()}
+        further = {"square": xi**2, "density": 1 + isotropic + 0 * xi}
+        return super()._shapes() | {name: self.layout.of_grid(x) for name, x in further.items()}
 
     def rough_shot_noise(self, tracer: int) -> float:
         """Its square, from the variances of the pair that has most of this tracer."""

@@ -99,7 +99,7 @@ def gain_by_shared_randoms(fit: SmoothFit, m: float | Sequence[float]) -> float:
 
     That is so if B / M is in truth wholly correlated, as far as the blocks' volumes overlap.
     """
-    solution, covariance, of_randoms = fit.main.solution, fit.covariance(m), fit.of_randoms(m)
+    solution, covariance, of_randoms = fit.main.solution, fit.covariance(m), fit.b_over_m(m)
     weights = rough_template(fit.layouts, fit.main.vectors.mean(axis=0)).weights(covariance)
     p, runs = solution.model.parameters.named(solution.values), solution.model.runs
 

@@ -39,10 +39,13 @@ def too_narrow(layouts: Sequence[VectorLayout], covariance: Matrix) -> list[str]
     """Warnings for power spectra whose window spans some five bins or more."""
     lines = []
     for layout, run in with_runs(layouts):
-        own = covariance[run, run]
+        of_block = covariance[run, run]
         if layout.fourier and layout.shape[2] > 4:
-            variances = np.diag(own)
-            if np.median(np.diag(own, 2) / np.sqrt(variances[2:] * variances[:-2])) > _MOST_ALIKE:
+            variances = np.diag(of_block)
+            if (
+                np.median(np.diag(of_block, 2) / np.sqrt(variances[2:] * variances[:-2]))
+                > _MOST_ALIKE
+            ):
                 lines.append(
                     f"Warning: the bins of {layout.name or 'k'} are far narrower than the survey's "
                     "window. They then differ mostly by the grid of the Fourier transform, which "

@@ -44,7 +44,7 @@ class MeasuredBlocks:
 
     layouts: Sequence[VectorLayout]
     vectors: Matrix  # (mocks, elements), each with ``measured_at`` randoms per galaxy
-    of_randoms: Matrix | None = None  # their covariance is B. Without them, it stays a part of A
+    vectors_for_b: Matrix | None = None  # their covariance is B. Without them, it stays a part of A
     measured_at: float | Matrix = math.inf  # one for all, or one for each element
 
 
@@ -60,12 +60,12 @@ class SmoothFit:
     def layouts(self) -> list[VectorLayout]:
         return [layout for part in self.parts for layout in part.layouts]
 
-    def of_randoms(self, m: float | Sequence[float]) -> Matrix:
+    def b_over_m(self, m: float | Sequence[float]) -> Matrix:
         """B / M."""
         return _over_m(self.parts, self.randoms, list(np.broadcast_to(m, len(self.parts))))
 
     def covariance(self, m: float | Sequence[float]) -> Matrix:
-        return self.main.matrix + self.of_randoms(m)
+        return self.main.matrix + self.b_over_m(m)
 
     def recipes(self) -> list[Recipe | None]:
         return [_recipe(fit.solution) if fit else None for fit in (*self.randoms, self.main)]
@@ -73,7 +73,7 @@ class SmoothFit:
     def effective_mocks(self, m: float | Sequence[float]) -> float:
         """A sample covariance of so many mocks would be as far from the truth, by KL divergence."""
         size = len(self.main.matrix)
-        extrapolation = self.main.solution.offset - self.of_randoms(m)
+        extrapolation = self.main.solution.offset - self.b_over_m(m)
         if not extrapolation.any():
             return equivalent_mocks(self.main.divergence(), size)
         w = whitener(self.covariance(m))
@@ -108,12 +108,12 @@ def fit_mocks(
     kernels, randoms = Kernels(layouts), list[ModelFit | None]()
     edges_of_b: dict[VectorLayout, tuple[Matrix, Matrix]] = {}
     for part, recipe in zip(parts, of_b, strict=True):
-        if part.of_randoms is None:
+        if part.vectors_for_b is None:
             randoms.append(None)
             continue
-        if (count := len(part.of_randoms)) < 4:
+        if (count := len(part.vectors_for_b)) < 4:
             raise LincovError(f"a fit of B needs LC counts of 4 mocks, and there are {count}")
-        search = _Search(part.layouts, kernels, part.vectors, part.of_randoms, small_scales, {})
+        search = _Search(part.layouts, kernels, part.vectors, part.vectors_for_b, small_scales, {})
         randoms.append(fit := search.fit(0, recipe))
         if np.isfinite(part.measured_at).all():
             edges_of_b |= _edges(part.layouts, fit.solution)

@@ -51,10 +51,10 @@ class PowerBlock(BlockModel):
     def _shapes(self) -> dict[str, Matrix]:
         """The mocks differ in their shot noise too, and in the velocities that damp short waves."""
         layout, k = self.layout, self.layout.centres[:, None]
-        own = {f"constant {n}": 0 * self.signal + layout.legendre(n) for n in layout.ells}
-        own["fingers"] = self.signal * k**2 * (2 * layout.legendre(2) + 1)
-        own["short waves"] = self.signal * k
-        return super()._shapes() | {name: layout.of_grid(x) for name, x in own.items()}
+        further = {f"constant {n}": 0 * self.signal + layout.legendre(n) for n in layout.ells}
+        further["fingers"] = self.signal * k**2 * (2 * layout.legendre(2) + 1)
+        further["short waves"] = self.signal * k
+        return super()._shapes() | {name: layout.of_grid(x) for name, x in further.items()}
 
     def add_priors(self, prior: Parameters) -> None:
         n, shape, free = self.number, self.layout.shape, 1 if self.clustered else 1e-3

@@ -134,7 +134,9 @@ class Spectra:
                         else MeasuredSpectrum(number, block, k, prior)
                     )
         for kind in FreeSpectrum.kinds[1:]:
-            prior.make_alike([(kind, n) for n, own in self._tracers.items() if kind in own.kinds])
+            prior.make_alike(
+                [(kind, n) for n, tracer in self._tracers.items() if kind in tracer.kinds]
+            )
         crossed = {pair for block in blocks for pair in block.layout.pairs}
         log_distance = np.log(min(2, 1.2 / max(block.layout.wavenumbers[1] for block in blocks)))
         for pair in combinations(sorted(self._tracers), 2):

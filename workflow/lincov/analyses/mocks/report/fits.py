@@ -11,7 +11,7 @@ from lincov.analyses.mocks.report.assessment import MIN_MOCKS
 from lincov.report.drawing import Drawing
 from lincov.report.verdict import CAUTION, FAIL, Check, Topic, Verdict, not_run, status_of, usable
 from lincov.report.wording import bins_in_words, estimate_in_words
-from lincov.results.fitting import NAME
+from lincov.results.fitting import FITTED
 from lincov.results.result import Result
 from lincov.settings.schema import Plain
 
@@ -24,7 +24,7 @@ class Fits:
     """Of the campaign's data vector at each rebinning, finest first."""
 
     results: Sequence[Result]
-    name: str = NAME  # one of FITTED_ESTIMATES
+    name: str = FITTED  # one of FITTED_ESTIMATES
 
     @property
     def made(self) -> list[Result]:
@@ -37,7 +37,7 @@ class Fits:
     def checks(self) -> list[Check]:
         checks = []
         for result in self.results:
-            start = f"rebin_{result.rebin}/{NAME}"
+            start = f"rebin_{result.rebin}/{FITTED}"
             if self.name not in result.covariances:
                 check = not_run(
                     start, "The fitted covariance", Topic.INVERSION, self._reason(result)
@@ -118,7 +118,7 @@ class Fits:
         return [
             {"rebin": result.rebin}
             | (
-                {k: v for k, v in result.named(NAME).facts.items() if k != "recipes"}
+                {k: v for k, v in result.named(FITTED).facts.items() if k != "recipes"}
                 if result in self.made
                 else {"reason": self._reason(result)}
             )
@@ -129,8 +129,8 @@ class Fits:
         """One of ``result_figures``, of the finest fit beside the estimate that it was made of."""
         if not self.made:
             return self._reason(self.results[-1])
-        result = replace(self.made[0], estimate=NAME)
-        return figure(result, [NAME, next(name for name in result.estimates if name != NAME)])
+        result = replace(self.made[0], estimate=FITTED)
+        return figure(result, [FITTED, next(name for name in result.estimates if name != FITTED)])
 
 
 def in_place_of(estimate: str, of_fit: Verdict, results: Sequence[Result]) -> Verdict:

@@ -131,10 +131,10 @@ class _LeftOutOfFit(LeftOut):
 
     def of_mocks(self, kept: Mask) -> Covariance:
         matrix = self.fit.main.from_only(kept[self.made_of.rows])
-        return Covariance(matrix + self.fit.of_randoms(self.assessment.m), self.stored.errors)
+        return Covariance(matrix + self.fit.b_over_m(self.assessment.m), self.stored.errors)
 
     def b_of_folds(self) -> list[Matrix]:
-        b = self.fit.of_randoms(1)
+        b = self.fit.b_over_m(1)
         return [b] * len(self._folds) if b.any() else []
 
 

@@ -36,7 +36,7 @@ from lincov.covariance.precision import (
 from lincov.covariance.sample import Matrix
 from lincov.errors import LincovError, warnings_in
 from lincov.report.verdict import Check, Verdict
-from lincov.results.fitting import FITTED_ESTIMATES, NAME
+from lincov.results.fitting import FITTED, FITTED_ESTIMATES
 from lincov.results.result import Result
 
 
@@ -122,10 +122,10 @@ def validate(
     if estimate not in FITTED_ESTIMATES:
         verdict.details.extend(fits.pointer(verdict.safe_rebin, too_sparse(checks)))
     if chosen not in FITTED_ESTIMATES:
-        own_safe = None if estimate == NAME else verdict.safe_rebin
+        own_safe = None if estimate == FITTED else verdict.safe_rebin
         verdict.details.extend(_sample_in_its_place(assessments, own_safe))
     # The mocks cannot test what calibration has changed.
-    estimate = NAME if estimate in FITTED_ESTIMATES else estimate
+    estimate = FITTED if estimate in FITTED_ESTIMATES else estimate
     template_fits = fit_templates(method, mocks, verdict.safe_rebin, estimate)
     checks += template_fits.checks
     verdict = template_fits.applied_to(verdict)
@@ -177,7 +177,7 @@ def _parameters(assessments: Sequence[Assessment], derivatives: Derivatives) -> 
             return str(error)
 
     def of_fit(values: Matrix) -> Matrix:
-        fit = a.result.named(NAME)  # which says why there is none
+        fit = a.result.named(FITTED)  # which says why there is none
         assert fit.errors
         return fitted_parameter_covariance(fit.matrix, fit.errors, values)
 

@@ -11,7 +11,7 @@ from lincov.analyses.mocks.report.remedies import GeneralRemedies
 from lincov.covariance.sample import Matrix
 from lincov.report.verdict import FAIL, Check, Topic, Verdict, for_rebinning, set_apart, usable
 from lincov.report.wording import bins_in_words
-from lincov.results.fitting import FITTED_ESTIMATES, NAME
+from lincov.results.fitting import FITTED, FITTED_ESTIMATES
 from lincov.results.result import Result
 
 _VALIDATING = {
@@ -57,7 +57,7 @@ def judged(
     by_rebin = {result.rebin: result for result in results}
     of_fits = list(filter(_is_on_a_fit, results))
     estimate = (of_fits or results)[0].estimate
-    fits = Fits(results, estimate if of_fits else NAME)
+    fits = Fits(results, estimate if of_fits else FITTED)
     of_counts = [c for c in checks if c.topic != Topic.INVERSION or c.name.endswith("/rr_pairs")]
 
     def of_fit() -> Verdict:
@@ -71,7 +71,7 @@ def judged(
         verdict = _verdict_of(by_rebin, checks, remedies, warnings, sound, derivatives or {})
         if or_fitted and verdict.safe_rebin is None and of_fit().status != FAIL:
             checks = of_counts + fits.checks + [set_apart(c) for c in checks if c not in of_counts]
-            estimate, verdict = NAME, in_place_of(estimate, of_fit(), results)
+            estimate, verdict = FITTED, in_place_of(estimate, of_fit(), results)
     return estimate, for_rebinning(checks, verdict.safe_rebin), verdict
 
 
