@@ -6,7 +6,18 @@ import numpy as np
 import pytest
 
 import lsstypes_files
-from campaigns import DATA, analysis_of, call, counted, lincov, record_of, settings, write
+from campaigns import (
+    DATA,
+    SURVEY,
+    analysis_of,
+    call,
+    counted,
+    lincov,
+    printed,
+    record_of,
+    settings,
+    write,
+)
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
 from lincov.analyses.semi_analytic.analysis import SemiAnalyticAnalysis
@@ -223,3 +234,57 @@ def test_one_run_does_the_integrals_of_all_regions_and_bins():
     names = "01_correlation", "04_matrix", "41_data_sky", "42_data_nz", "02_shares", "03_variances"
     assert figures_in() == [f"{z}/{name}" for z in ("z1", "z2") for name in names]
     assert_plain(page_in())
+
+
+def unshifted(**changes):
+    return shifted_survey(**QUICK, randoms__shifted=None) | changes
+
+
+@pytest.mark.parametrize(
+    ("changes", "has"),
+    [
+        ({}, []),
+        ({"pairs": {"rp_min": 2}}, ["pairs.rp_min = 2."]),
+        ({"randoms__shifted": "s{id}.npy"}, ["shifted randoms."]),
+    ],
+)
+def test_a_reference_that_is_measured_otherwise_gets_a_warning(changes, has):
+    for mock in range(3):
+        save(f"d{mock}.npy", 2500, [4, mock], 9)
+        save(f"s{mock}.npy", 6000, [5, mock], 9)
+    given, files = unshifted(), {"source": "files", "path": "d{id}.npy", "count": 3}
+    mocks = settings(given, data=None, jackknife=None, integrals=None, mocks=files, **changes)
+    counted(mocks)
+    campaign = counted(settings(given, integrals__reference=write(mocks)))
+    warnings = analysis_of(campaign, SemiAnalyticAnalysis).fit().warnings
+    assert [line.split("mocks have ")[1] for line in warnings if "the data have" in line] == has
+
+
+def test_a_reference_whose_bin_has_other_redshifts_gets_a_warning():
+    given = settings(SURVEY, binning=DATA["binning"], analysis=DATA["analysis"], randoms__m=2)
+    counted(mocks := settings(given, mocks__count=3, redshift_bins={"z": [0.03, 0.04]}))
+    given = settings(given, **QUICK, mocks=None, data={"source": "poisson"})
+    given = settings(given, redshift_bins={"z": [0.04, 0.05]}, integrals__reference=write(mocks))
+    warnings = analysis_of(counted(given), SemiAnalyticAnalysis).fit().warnings
+    assert any("from 0.04 to 0.05, and the reference's mocks have redshifts" in w for w in warnings)
+
+
+def test_one_mock_at_full_m_is_no_reference_and_an_export_states_the_observed_m():
+    mocks = {"source": "poisson", "count": 2, "density": 1e-3}
+    given = unshifted(mocks=mocks)
+    campaign = counted(settings(given, randoms__full_count=1))
+    assert analysis_of(campaign, SemiAnalyticAnalysis).fit().mocks["bins"].count == 2
+    export = "export", write(campaign.settings.plain), "--estimate", "semi_analytic", "--m"
+    assert "the observed vector is measured at M = 5" in printed(*export, 50)
+    assert "the observed vector is measured" not in printed(*export, 5)
+
+
+def test_one_strongly_clustered_tracer_of_two_gets_a_warning():
+    """The mean over the three pairs of tracers stays below the limit."""
+    second = {"path": save("twins.npy", 900, 7, twins=True)}
+    given = unshifted(data={"path": save("plain.npy", 2500, 1)}, tracer2=second)
+    campaign = counted(given)
+    xi = campaign.build_results().select().observed.reshape(3, 2, -1)[:, 0, 0]
+    assert xi.mean() < 0.1 < xi[2]
+    details = campaign.chapters()[0].record["verdict"]["details"]
+    assert any("xi is above 0.1" in line for line in details)

@@ -128,6 +128,8 @@ class SemiAnalyticAnalysis(SurveyAnalysis):
         name, notes = f"{self.name}_{request.statistic or 'multipoles'}", fit.export_notes()
         if request.m:
             name += f"_m{request.m:g}"
+        if request.m not in (None, fit.survey.m):
+            notes.append(f"Warning: the observed vector is measured at M = {fit.survey.m:g}.")
         if request.statistic == "wedges" and self.subsurvey.settings.analysis.wedges:
             notes.append("These wedges are those of integrals.mu_bins, and not analysis.wedges.")
         facts = {"m": request.m or fit.survey.m}

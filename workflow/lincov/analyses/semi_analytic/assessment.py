@@ -157,7 +157,8 @@ def _of_checks(fit: SurveyFit, checks: Sequence[Check]) -> Verdict:
 def _too_clustered(fit: SurveyCovariance) -> list[str]:
     """Where xi is large, its amplitude varies by more than Gaussian terms give."""
     bins, statistic = fit.bases["bins"]
-    xi = fit.survey.delete_one.vector(bins, statistic).reshape(-1, len(bins.edges) - 1).mean(axis=0)
+    shape = -1, len(statistic.labels), len(bins.edges) - 1  # by pair of tracers, mu and s
+    xi = fit.survey.delete_one.vector(bins, statistic).reshape(shape).mean(axis=1).max(axis=0)
     if not len(large := np.flatnonzero(xi > _MILD_XI)):
         return []
     return [

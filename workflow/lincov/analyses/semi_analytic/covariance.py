@@ -37,11 +37,12 @@ class ReferenceMocks:
             in_stores = [region.scan_store(verify=True) for region in regions]
             in_store = CombinedCounts(in_stores) if len(regions) > 1 else in_stores[0]
             self.results = of_pairs(method, in_store, None, screened=len(regions) == 1)[0]
+        self.shifted = in_store.load(method.kinds[0].name, int(self.results.mocks[0])).shifted
         self.vectors = vectors = rows_of(self.results.blocks[0])
         self.points = self.results.points.mean(axis=0)  # of each tracer
         self.m = subsurvey.randoms.m
         self.part = subsurvey.randoms.part_size
-        at_full_m = 2 * len(vectors["full"]) >= len(vectors.of_all.values)
+        at_full_m = len(vectors["full"]) >= max(len(vectors.of_all.values) / 2, 2)
         best = vectors["full"] if at_full_m else vectors.of_all.values
         self.sample = sample_covariance(best)
         self.count = len(best)

@@ -24,6 +24,7 @@ from lincov.estimators.delete_one import DeleteOne
 from lincov.estimators.jackknife import unrestricted
 from lincov.estimators.statistics import Projection, Rebinning, wedge_bins
 from lincov.measuring.empty_bins import require_random_pairs
+from lincov.settings.pairs import CUTS
 from lincov.sources.subsurvey import Subsurvey
 from lincov.store.measurement import Measurement
 
@@ -67,6 +68,16 @@ def survey_integrand(
     return TwoPointIntegrand(
         subsurvey, integrals, whole, points, shot, (kind.patches, shares), smooth
     )
+
+
+def _made_with(subsurvey: Subsurvey, shifted: bool) -> dict[str, str]:
+    """In words, what a survey and its reference must share. What is not known is left out."""
+    found = {"shifted": "shifted randoms" if shifted else "no shifted randoms"}
+    if subsurvey.imported:  # another code may have stored shifted randoms as plain ones
+        return found if shifted else {}
+    if (geometry := subsurvey.settings.geometry) and geometry.redshift_range:
+        found["redshifts"] = "redshifts from {:g} to {:g}".format(*geometry.redshift_range)
+    return found | {cut: f"pairs.{cut} = {getattr(subsurvey.rules, cut):g}" for cut in CUTS}
 
 
 class SurveyFit(SurveyCovariance):
@@ -245,13 +256,16 @@ class SurveyFit(SurveyCovariance):
                 f"Warning: the reference's mocks and randoms disagree, as {cause}."
                 for cause in self.mocks["bins"].results.screening.mismatches
             ]
-            other = self.references[0].subsurvey
-            if self.subsurvey.settings.randoms.shifted and not (
-                other.imported or other.settings.randoms.shifted
-            ):
-                found.append(
-                    "Warning: the data have shifted randoms, and the reference's mocks have none."
-                )
+            other, shifted = self.references[0].subsurvey, self.mocks["bins"].shifted
+            ours, theirs = (
+                _made_with(self.subsurvey, self.counts.shifted),
+                _made_with(other, shifted),
+            )
+            found += [
+                f"Warning: the data have {ours[key]}, and the reference's mocks have {theirs[key]}."
+                for key in ours
+                if ours[key] != theirs.get(key, ours[key])
+            ]
             ratios = self.mocks["bins"].points / self.counts.points
             if np.abs(np.log(ratios)).max() > _OTHER_DENSITY:
                 found.append(
