@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import DATA, call, counted, printed, record_of, settings, write
+from campaigns import DATA, call, counted, printed, record_of, settings, write, write_mocks
 from lincov import LincovError, correlation_function, open_results
 from lincov.analyses.campaign import make_campaign
 
@@ -211,3 +211,33 @@ def test_the_jackknife_of_one_region_does_not_stand_for_all(scratch):
     results = counted(settings(data=DATA["data"], regions=regions)).build_results()
     assert "jackknife" in results.select(region="N").estimates
     assert "jackknife" not in results.select().estimates
+
+
+@pytest.mark.parametrize(
+    ("given", "keys", "message"),
+    [
+        (SLAB, {"tracer2": {"density": 5e-4}}, "only some have a second tracer"),
+        (settings(), {"tracer2": {"density": 5e-4}}, "only some have a second tracer"),
+        (settings(), {"data": {"path": "mocks/mock_0.npy"}}, "only some have data"),
+    ],
+    ids=["tracer-of-data", "tracer-of-mocks", "data"],
+)
+def test_regions_with_unlike_catalogues_are_not_combined(scratch, unfitted, given, keys, message):
+    write_mocks("mocks", 1)
+    with pytest.raises(LincovError, match=message):
+        counted(settings(given, regions={"N": {}, "S": keys})).build_results()
+
+
+def test_a_reconstructed_region_is_not_combined_with_one_that_is_not(scratch):
+    for seed, name in enumerate(["data_a", "data_b", "randoms_a", "shifted"]):
+        write_field(f"{name}.npy", seed, 1500)
+    regions = {"a": {}, "b": {"randoms": {"shifted": "shifted.npy"}}}
+    given = settings(FILES, regions=regions, data__path="data_{region}.npy", jackknife=None)
+    with pytest.raises(LincovError, match="some have the counts of shifted randoms"):
+        counted(given).build_results()
+
+
+def test_the_mocks_have_results_while_the_file_of_the_data_is_absent(scratch, unfitted):
+    counted(settings())
+    campaign = make_campaign(settings(data={"path": "absent.npy"}, jackknife={"patches": 10}))
+    assert "not counted yet" in record_of(campaign)["jackknife"]["verdict"]["summary"]

@@ -7,7 +7,18 @@ import numpy as np
 import pytest
 
 import lincov
-from campaigns import DATA, SMALL, call, counted, printed, record_of, settings, stored_files, write
+from campaigns import (
+    DATA,
+    SMALL,
+    SURVEY,
+    call,
+    counted,
+    printed,
+    record_of,
+    settings,
+    stored_files,
+    write,
+)
 from lincov.analyses.campaign import make_campaign
 from lincov.results.folder import results_checksum
 
@@ -101,3 +112,30 @@ def test_an_export_of_wp_repeats_a_failure_of_the_mocks():
     record["covariance_sha256"] = results_checksum(Path("out"))
     Path("out/validation.json").write_text(json.dumps(record))
     assert "The randoms are wrong." in printed("export", write(BOTH), "--statistic", "wp")
+
+
+@pytest.mark.parametrize(
+    ("of_xi", "of_wp", "subject"),
+    [([], [1, 2, 3], "wp"), ([0, 1], [2, 3], "all statistics")],
+    ids=["one-mock", "other-mocks"],
+)
+def test_an_unfinished_campaign_with_too_few_lc_counts_says_so(of_xi, of_wp, subject):
+    given = settings(BOTH, method="infinite", data=None, mocks__count=4, randoms__lc_fraction=1)
+    campaign = counted(given)
+    for in_store, lost in zip(campaign.scan_store(False).values(), (of_xi, of_wp), strict=True):
+        for mock in lost:
+            in_store.files["lc"][mock].unlink()
+    with pytest.raises(lincov.LincovError, match=f"2 mocks with LC counts of {subject}"):
+        campaign.build_results()
+
+
+def test_redshift_bins_need_lc_counts_of_the_same_mocks():
+    bins = {"a": [0.03, 0.04], "b": [0.04, 0.05]}
+    given = settings(SURVEY, method="infinite", redshift_bins=bins, randoms={"lc_fraction": 1})
+    analysis = {"multipoles": [0], "joint_bins": True}
+    campaign = counted(settings(given, mocks__count=4, analysis=analysis))
+    for in_store, lost in zip(campaign.scan_store(False).values(), ([0, 1], [2, 3]), strict=True):
+        for mock in lost:
+            in_store.files["lc"][mock].unlink()
+    with pytest.raises(lincov.LincovError, match="2 mocks with LC counts of all redshift bins"):
+        campaign.build_results()

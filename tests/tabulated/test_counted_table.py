@@ -19,6 +19,7 @@ from campaigns import (
     counted,
     method_of,
     printed,
+    record_of,
     sample_of,
     settings,
     stored_files,
@@ -307,3 +308,27 @@ def test_two_tracers_regions_and_data_with_a_cut_and_bits_agree_with_counted_ran
     assert np.abs((exact - full).mean(axis=0) / errors).max() < limit
     assert np.abs(full.mean(axis=0) / errors).max() > 2 * limit  # so that a wrong sign would show
     assert np.abs((result.observed - result.mean) / errors).max() < stats.t.isf(LEVEL / 100, mocks)
+
+
+def test_a_table_that_fails_only_for_wp_gets_a_warning(scratch):
+    """A slice of 25 Mpc/h: the nodes blur its faces, which matters most to pairs at small pi."""
+
+    def sliced(points):
+        return points[np.abs(np.linalg.norm(points.positions, axis=1) - 980) < 12.5]
+
+    save("randoms.npy", sliced(survey(24, 1000)))
+    for mock in range(3):
+        save(f"mock_{mock}.npy", sliced(survey(1, mock)))
+    of_wp = {"rp": {"edges": [2, 12, 22, 32]}, "pi": {"edges": [0, 2, 4]}}
+    given = settings(FEW, binning={"s": {"edges": [20, 40, 60]}} | of_wp, analysis=None)
+    notes = built_mocks(counted(settings(given, randoms__m=20))).notes
+    (note,) = (note for note in notes if "does not resolve these randoms" in note)
+    assert note.startswith("Warning: wp: the counted table")
+
+
+def test_an_observed_vector_from_randoms_that_do_not_factorise_gets_a_warning(scratch):
+    write_survey(4, randoms=20)
+    randoms = {"path": "randoms.npy", "m": np.inf}
+    given = settings(FEW, method="lc", randoms=randoms, data={"path": "mock_3.npy"})
+    details = record_of(counted(given))["verdict"]["details"]
+    assert any(line.startswith("Warning: the data: the randoms do not factor") for line in details)

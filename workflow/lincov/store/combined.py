@@ -27,6 +27,18 @@ def weight_of(region: Measurement, a: str, b: str) -> float | Floats:
     return region.counts[f"D{a}D{b}"].norm
 
 
+def require_alike(regions: Sequence[Measurement]) -> None:
+    if len({region.shifted for region in regions}) > 1:
+        raise LincovError(
+            "regions: some have the counts of shifted randoms, and some do not. Give each its "
+            "files from before reconstruction, or each those from after it."
+        )
+    if len({len(region.points) for region in regions}) > 1:
+        raise LincovError("regions: only some have a second tracer. Give tracer2 to all, or none.")
+    if len({holds_table(region.counts) for region in regions}) > 1:
+        raise LincovError("regions: some files hold pair counts, and some multipoles.")
+
+
 def combined(regions: Sequence[Measurement], order: int = 2) -> Measurement:
     """Each normalised count is averaged over the regions, weighted by the norm of their DD.
 
@@ -34,14 +46,8 @@ def combined(regions: Sequence[Measurement], order: int = 2) -> Measurement:
     Other counts against randoms involve ``order`` points, and take the norm of the first tracer's
     DD to half that power.
     """
+    require_alike(regions)
     counts = {}
-    if len({region.shifted for region in regions}) > 1:
-        raise LincovError(
-            "regions: some have the counts of shifted randoms, and some do not. Give each its "
-            "files from before reconstruction, or each those from after it."
-        )
-    if len({holds_table(region.counts) for region in regions}) > 1:
-        raise LincovError("regions: some files hold pair counts, and some multipoles.")
     for name in regions[0].counts:
         if any(name not in region.counts for region in regions):
             continue

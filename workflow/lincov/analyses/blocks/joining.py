@@ -12,7 +12,7 @@ from lincov.covariance.sample import sample_covariance
 from lincov.errors import LincovError
 from lincov.results.covariances import PIECED_TOGETHER, Covariance, sampled
 from lincov.results.joining import side_by_side_results
-from lincov.results.measurements import OFFSET, Rows, side_by_side
+from lincov.results.measurements import OFFSET, MockRows, Rows, side_by_side
 from lincov.results.result import Result
 from lincov.settings.places import JOINT
 
@@ -20,6 +20,14 @@ _OTHER_RANDOMS = (
     "The estimate `sample` is for the few randoms that all mocks are counted with, and the "
     "observed vector has randoms.m. Its errors are smaller than this matrix says."
 )
+
+
+def require_lc_counts(measurements: MockRows, subject: str) -> None:
+    """With infinite randoms few mocks have them, so an unfinished campaign may have too few."""
+    if measurements.method != "sample" and len(measurements["xi1"]) < 2:
+        raise LincovError(
+            f"B needs at least 2 mocks with LC counts of {subject}. `lincov run` counts them."
+        )
 
 
 def of_bins(bins: Mapping[str, Result]) -> Result:
@@ -36,8 +44,10 @@ def of_bins(bins: Mapping[str, Result]) -> Result:
         for name in ("pair_fraction", "samples/data_as_mock", OFFSET, *JACKKNIVES)
         if all(name in of_bin for of_bin in details)
     }
+    joint = side_by_side_results(parts)
+    require_lc_counts(rows_of(joint), "all redshift bins")
     return replace(
-        side_by_side_results(parts),
+        joint,
         group=first.group,
         details=stacked | {k: v for k, v in details[0].items() if k == "projection"},
         facts={name: fact for part in parts for name, fact in part.facts.items()},
@@ -57,6 +67,7 @@ def of_statistics(sharing: Sequence[Result], apart: Sequence[Result]) -> Result:
         group=JOINT,
         facts={k: v for part in parts for k, v in part.facts.items() if k == "no_observed"},
     )
+    require_lc_counts(rows_of(joint), "all statistics")
     measured = list(map(rows_of, parts))
     if not apart or measured[0].method == "sample":
         return joint

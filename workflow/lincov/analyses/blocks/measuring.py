@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lincov.analyses.analysis import NOT_COUNTED, AllStoredCounts
+from lincov.analyses.blocks.joining import require_lc_counts
 from lincov.analyses.blocks.statistic import Counts, MockCounts, Statistic
 from lincov.errors import LincovError
 from lincov.estimators.landy_szalay import Floats
@@ -40,6 +41,7 @@ def blocks_of_mocks(
     stored = _stored(statistic, statistic.subsurvey, in_store, mocks, watch)
     checked = statistic.checked(statistic.subsurvey, stored, rebin, details)
     for variant, rows in zip(variants, _rows(variants, statistic.subsurvey, checked), strict=True):
+        require_lc_counts(MockRows(rows), variant.name)
         if "table_noise" in rows:  # so far the vector from half of the table
             noise = rows["table_noise"].values - rows["exact"].values
             rows["table_noise"] = replace(rows["table_noise"], values=noise)
@@ -76,19 +78,22 @@ def with_observed(
     regions: Sequence[Statistic],
     in_stores: AllStoredCounts,
     rebin: int | None,
+    watch: Callable[[MockCounts], None],
 ) -> list[Result]:
     """Where there are data and yet no vector of them, the fact `no_observed` says why."""
     statistic = regions[0]
     data = [subsurvey for region in regions if (subsurvey := region.data_among(in_stores))]
     if not data:
         return list(blocks)
+    if len(data) < len(regions):
+        raise LincovError("regions: only some have data. Give data to all, or none.")
     kinds = statistic.kinds(data[0])
     if not kinds or not all(
         in_stores[subsurvey].files[kind.name] for subsurvey in data for kind in kinds
     ):
         reason = NOT_COUNTED if kinds else "The data cannot be counted with infinite randoms."
         return [replace(block, facts={"no_observed": reason}) for block in blocks]
-    stored = _stored(statistic, data[0], stored_of(regions, data, in_stores), [0])
+    stored = _stored(statistic, data[0], stored_of(regions, data, in_stores), [0], watch)
     found = _rows(statistic.variants(rebin), data[0], statistic.checked(data[0], stored, rebin, {}))
     complete = []
     for block, rows in zip(blocks, found, strict=True):

@@ -9,13 +9,16 @@ from lincov.analyses.analysis import AllStoredCounts
 from lincov.analyses.blocks.aggregate import of_pairs
 from lincov.analyses.blocks.joining import of_bins
 from lincov.analyses.blocks.measuring import blocks_of_mocks, stored_of, with_observed
-from lincov.analyses.blocks.statistic import Statistic
+from lincov.analyses.blocks.statistic import MockCounts, Statistic
 from lincov.analyses.mocks.redshifts import Redshifts, effective_of_regions
 from lincov.analyses.mocks.stored import MeasuredMocks
 from lincov.analyses.mocks.suspects import findings_in
+from lincov.analyses.suspects.notes import Notes
 from lincov.analyses.suspects.screening import Finding, Screening
-from lincov.errors import LincovError
+from lincov.errors import LincovError, warnings_in
+from lincov.report.verdict import said_of
 from lincov.results.result import Result
+from lincov.store.counts import StoredCounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +44,8 @@ def of_one_bin(
         pairs = _with_findings(pairs, {name: region.pairs for name, region in apart.items()})
         fractions = [part.pairs.main[0].details["pair_fraction"][0] for part in apart.values()]
         effective = effective_of_regions([part.redshifts for part in apart.values()], fractions)
-    by_statistic = [with_observed(pairs.blocks, first, in_stores, rebin)]
+    data: list[MockCounts] = []
+    by_statistic = [with_observed(pairs.blocks, first, in_stores, rebin, data.append)]
     for each in further:
         statistic, in_store = (
             each[0],
@@ -54,9 +58,28 @@ def of_one_bin(
                 f"Fewer than two mocks have the counts of {statistic.name}. "
                 "`lincov run` counts them."
             )
-        blocks = blocks_of_mocks(statistic, in_store, mocks, None)
-        by_statistic.append(with_observed(blocks, each, in_stores, None))
+        blocks, warnings = _blocks_and_warnings(statistic, in_store, mocks)
+        new = (said_of(statistic.name, text) for text in warnings if text not in pairs.notes)
+        pairs = replace(pairs, notes=(*pairs.notes, *new))
+        by_statistic.append(with_observed(blocks, each, in_stores, None, data.append))
+    pairs = replace(pairs, notes=(*pairs.notes, *_warnings_on_data(data)))
     return MockBlocks(by_statistic, pairs, effective, redshifts)
+
+
+def _blocks_and_warnings(
+    statistic: Statistic, in_store: StoredCounts, mocks: Sequence[int]
+) -> tuple[list[Result], list[str]]:
+    """Of a further statistic. wp has its own table of randoms, which may fail where xi's serves."""
+    notes, kind = Notes(), statistic.kinds(statistic.subsurvey)[0].name
+    blocks = blocks_of_mocks(statistic, in_store, mocks, None, lambda c: notes.add(c.files[kind]))
+    return blocks, warnings_in(notes.said())
+
+
+def _warnings_on_data(data: Sequence[MockCounts]) -> list[str]:
+    """Their own section has those of the first file. The observed vector may be from another."""
+    by_file = [warnings_in(file.notes) for counts in data for file in counts.files.values()]
+    further = dict.fromkeys(text for texts in by_file for text in texts if text not in by_file[0])
+    return [said_of("the data", text) for text in further]
 
 
 def of_all_bins(bins: Mapping[str, MockBlocks]) -> MockBlocks:

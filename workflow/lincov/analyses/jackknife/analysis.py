@@ -69,16 +69,15 @@ class JackknifeAnalysis(SurveyAnalysis):
         section.check(subsurvey)
         return cls(CountsByPatch(subsurvey, section))
 
-    @property
-    def _is_pending(self) -> bool:
+    def _is_pending(self, in_stores: AllStoredCounts) -> bool:
         """Beside mocks, an unfinished campaign has the mocks' results without these."""
-        counted = all(kind.path.exists() for kind in self.region_kinds)
+        counted = all(in_stores[kind.subsurvey].files[kind.name] for kind in self.region_kinds)
         return self.subsurvey.mock_subsurvey is not None and not counted
 
     def results(self, in_stores: AllStoredCounts) -> Results:
         from lincov.analyses.jackknife.estimate import CountedSurvey, jackknife_result
 
-        if self._is_pending:
+        if self._is_pending(in_stores):
             return Results(())
         survey = CountedSurvey(self.region_kinds)
         choices = product(self.subsurvey.rebinnings, self.subsurvey.statistics)
@@ -102,7 +101,7 @@ class JackknifeAnalysis(SurveyAnalysis):
             raise LincovError(
                 f"This campaign has no {request.statistic}. It has {', '.join(statistics)}."
             )
-        if self._is_pending:
+        if self._is_pending(in_stores):
             raise LincovError(NOT_COUNTED)
         survey = CountedSurvey(self.region_kinds)
         if request.m not in (None, survey.m):

@@ -18,6 +18,7 @@ from lincov.results.components import components_of
 from lincov.results.covariances import Covariance, of_patches
 from lincov.results.result import Result
 from lincov.results.results import Results
+from lincov.store.combined import require_alike
 
 
 class CountedSurvey:
@@ -26,6 +27,7 @@ class CountedSurvey:
     def __init__(self, regions: Sequence[CountsByPatch]) -> None:
         self.subsurvey = regions[0].subsurvey
         self.counts = [region.stored() for region in regions]
+        require_alike(self.counts)
         self.delete_one = DeleteOne([stored_terms(self.subsurvey, c) for c in self.counts])
         self.m = min(float(stored.counts["regions/m"].pairs[0]) for stored in self.counts)
         self.notes = list(dict.fromkeys(note for stored in self.counts for note in stored.notes))
