@@ -216,9 +216,9 @@ def test_the_jackknife_of_one_region_does_not_stand_for_all(scratch):
 @pytest.mark.parametrize(
     ("given", "keys", "message"),
     [
-        (SLAB, {"tracer2": {"density": 5e-4}}, "only some have a second tracer"),
-        (settings(), {"tracer2": {"density": 5e-4}}, "only some have a second tracer"),
-        (settings(), {"data": {"path": "mocks/mock_0.npy"}}, "only some have data"),
+        (SLAB, {"tracer2": {"density": 5e-4}}, "N has no (data.)?tracer2"),
+        (settings(), {"tracer2": {"density": 5e-4}}, "N has no (data.)?tracer2"),
+        (settings(), {"data": {"path": "mocks/mock_0.npy"}}, "N has no data"),
     ],
     ids=["tracer-of-data", "tracer-of-mocks", "data"],
 )

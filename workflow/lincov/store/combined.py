@@ -33,8 +33,6 @@ def require_alike(regions: Sequence[Measurement]) -> None:
             "regions: some have the counts of shifted randoms, and some do not. Give each its "
             "files from before reconstruction, or each those from after it."
         )
-    if len({len(region.points) for region in regions}) > 1:
-        raise LincovError("regions: only some have a second tracer. Give tracer2 to all, or none.")
     if len({holds_table(region.counts) for region in regions}) > 1:
         raise LincovError("regions: some files hold pair counts, and some multipoles.")
 

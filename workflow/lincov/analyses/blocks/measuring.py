@@ -85,8 +85,6 @@ def with_observed(
     data = [subsurvey for region in regions if (subsurvey := region.data_among(in_stores))]
     if not data:
         return list(blocks)
-    if len(data) < len(regions):
-        raise LincovError("regions: only some have data. Give data to all, or none.")
     kinds = statistic.kinds(data[0])
     if not kinds or not all(
         in_stores[subsurvey].files[kind.name] for subsurvey in data for kind in kinds
