@@ -172,7 +172,8 @@ class _Search:
         between = model.holding(dict(fixed))
         pairs = list(combinations(range(len(alone)), 2))
         independent = between.parameters.means | {("overlap", *two): np.zeros(1) for two in pairs}
-        found = solve(between, rows, offset, between.parameters.joined(independent))
+        # This is only the start of the last search, so it may end early.
+        found = solve(between, rows, offset, between.parameters.joined(independent), enough=0.5)
         p = {**fixed, **between.parameters.named(found.values)}
         model.set_apart(two for two in pairs if p["overlap", *two] < _SLIGHT_OVERLAP)
         start = model.parameters.joined(p)

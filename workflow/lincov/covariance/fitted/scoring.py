@@ -145,8 +145,10 @@ class Solution:
         precision = self.freedom * self.information + self.model.parameters.precision
         # Blocks that repeat each other would make it singular, within rounding.
         root, total = whitener(precision + 1e-10 * np.diag(np.diag(precision))), np.zeros_like(w)
+        single = w.astype(np.float32)  # which halves the time of a long vector
         for step in np.random.default_rng(0).normal(size=(_DRAWS, len(root))) @ root:
-            error = w @ (self.model.covariance(self.values + STEP * step) - self.matrix) / STEP
+            change = (self.model.covariance(self.values + STEP * step) - self.matrix) / STEP
+            error = single @ change.astype(np.float32)
             total += error.T @ error
         return total / _DRAWS
 
@@ -202,18 +204,19 @@ def solve(
     offset: Matrix | float = 0,
     start: Matrix | None = None,
     allowance: Matrix | float = 0,
+    enough: float = _ENOUGH,
 ) -> Solution:
     """By default it starts from the prior's mean."""
     first = solution_at(model, vectors, offset, model.parameters.mean if start is None else start)
     first = replace(first, allowance=allowance)
     if len(vectors) <= vectors.shape[1]:
-        return _search(first)
+        return _search(first, enough)
     # So many rows as there are elements give the same sample covariance.
     root = np.asarray(np.linalg.qr(first.deviations, mode="r"))
-    return replace(_search(replace(first, deviations=root)), deviations=first.deviations)
+    return replace(_search(replace(first, deviations=root), enough), deviations=first.deviations)
 
 
-def _search(best: Solution) -> Solution:
+def _search(best: Solution, enough: float) -> Solution:
     """By Fisher scoring. A step that gains too little is shortened, most where data say least."""
     prior, damping, blocks = best.model.parameters, 1.0, len(best.model.runs)
     if math.isinf(best.cost):
@@ -223,7 +226,7 @@ def _search(best: Solution) -> Solution:
         while True:
             step = np.linalg.solve(fisher + (1 + damping) * prior.precision, gradient)
             expected = gradient @ step / 2
-            if expected < _ENOUGH * math.comb(blocks + 1, 2) or damping > 1e9:
+            if expected < enough * math.comb(blocks + 1, 2) or damping > 1e9:
                 return best
             trial = replace(best, values=best.values + step)
             if (gain := best.cost - trial.cost) > expected / 4:
