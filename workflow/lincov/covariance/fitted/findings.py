@@ -42,10 +42,8 @@ def too_narrow(layouts: Sequence[VectorLayout], covariance: Matrix) -> list[str]
         of_block = covariance[run, run]
         if layout.fourier and layout.shape[2] > 4:
             variances = np.diag(of_block)
-            if (
-                np.median(np.diag(of_block, 2) / np.sqrt(variances[2:] * variances[:-2]))
-                > _MOST_ALIKE
-            ):
+            two_apart = np.diag(of_block, 2) / np.sqrt(variances[2:] * variances[:-2])
+            if np.median(two_apart) > _MOST_ALIKE:
                 lines.append(
                     f"Warning: the bins of {layout.name or 'k'} are far narrower than the survey's "
                     "window. They then differ mostly by the grid of the Fourier transform, which "
