@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from itertools import product
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -154,14 +155,31 @@ def pinocchio(options: argparse.Namespace) -> None:
     score("PINOCCHIO multipoles with wp", blocks, options.sets)
 
 
+def chain(count: int, edges: np.ndarray, alike: float = 0.8) -> tuple[np.ndarray, ...]:
+    """Pairs of blocks that overlap the next pair: those overlaps, the mean and the covariance."""
+    pairs = count // 2
+    overlap = np.eye(pairs) + 0.4 * (np.eye(pairs, k=1) + np.eye(pairs, k=-1))
+    truth = np.kron(np.kron(overlap, [[1, alike], [alike, 1]]), box_covariance(edges=edges))
+    return overlap, np.kron([80, -40] * count, edges[1:] ** -2), truth
+
+
+def worst_directions(options: argparse.Namespace) -> None:
+    """The largest true variance over the fitted one, and whether the fit warns of it."""
+    edges, random = np.linspace(20, 180, 9), np.random.default_rng(2)
+    for count, mocks, alike in product((4, 6, 10), (10, 25, 50), (0.7, 0.9)):
+        _, mean, truth = chain(count, edges, alike)
+        blocks = poles(edges, *np.hsplit(mean + draw(random, truth, mocks), count))
+        fit = joined(blocks, slice(None)).named(None)
+        factor, said = eigvalsh(truth, fit.matrix)[-1], "warned" if fit.warnings else "not warned"
+        print(f"{count} blocks, alike by {alike}, {mocks} mocks: {factor:.1f}, {said}", flush=True)
+
+
 def timing(count: int, bins: int) -> Callable[[argparse.Namespace], None]:
-    """Of Gaussian mocks in pairs of blocks that are much alike, and overlap the next pair."""
+    """Of Gaussian mocks of a ``chain``."""
 
     def run(options: argparse.Namespace) -> None:
-        edges, pairs = np.linspace(20, 180, bins + 1), count // 2
-        overlap = np.eye(pairs) + 0.4 * (np.eye(pairs, k=1) + np.eye(pairs, k=-1))
-        truth = np.kron(np.kron(overlap, [[1, 0.8], [0.8, 1]]), box_covariance(edges=edges))
-        mean = np.kron([80, -40] * count, edges[1:] ** -2)
+        edges = np.linspace(20, 180, bins + 1)
+        overlap, mean, truth = chain(count, edges)
         vectors = mean + draw(np.random.default_rng(1), truth, MOCKS)
         blocks, start = poles(edges, *np.hsplit(vectors, count)), time.process_time()
         for block in blocks:
@@ -189,7 +207,7 @@ def timing(count: int, bins: int) -> Callable[[argparse.Namespace], None]:
 
 PARTS = {"mgs": mgs, "patchy": patchy, "pinocchio": pinocchio, "lognormal": lognormal}
 PARTS |= {"600": timing(6, 50), "2000": timing(10, 100), "2000-in-20": timing(20, 50)}
-PARTS |= {"384-in-16": timing(16, 12)}
+PARTS |= {"384-in-16": timing(16, 12), "worst": worst_directions}
 
 
 def main() -> None:
