@@ -69,10 +69,9 @@ def _repeat_verdict(backlog: Backlog) -> None:
 
 
 def _say_cost(schedule: Schedule) -> None:
-    for line in (
-        [*schedule.in_words(), schedule.cost_in_words()] if schedule.backlog.anything else ()
-    ):
-        say(line)
+    if schedule.backlog.anything:
+        for line in (*schedule.in_words(), schedule.cost_in_words()):
+            say(line)
 
 
 def _require_free(campaign: Campaign, unlock: bool) -> None:

@@ -130,9 +130,8 @@ class Pilot:
         # The group's clock multiplies all work by its size, but only the counting is shared out.
         cost = small.cost
         counting = cost.counting * (1 - 1 / sizes.lc_cost)
-        if (
-            self.subsurvey.has_pair_weights
-        ):  # a pair of galaxies then costs more than one of randoms
+        # With weights, a pair of galaxies costs more than one of randoms.
+        if self.subsurvey.has_pair_weights:
             counting = cost.counting - of_dd
         randoms = counting + max(cost.randoms - counting, 0) / shares
         return Timed(

@@ -211,9 +211,8 @@ def measured_alike(parts: Sequence[Result]) -> list[Part]:
 
 def _with_fit(result: Result, parts: Sequence[Result]) -> Result:
     if len(parts) == 1 and FITTED in parts[0].covariances:
-        return replace(
-            result, covariances={**result.covariances, FITTED: parts[0].covariances[FITTED]}
-        )
+        fitted = parts[0].covariances[FITTED]
+        return replace(result, covariances={**result.covariances, FITTED: fitted})
     try:
         found = fitted_covariances(parts)
     except LincovError as error:

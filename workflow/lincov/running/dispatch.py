@@ -52,10 +52,8 @@ class Dispatch:
 
         cores = workflow.resource_settings.cores or os.cpu_count() or 1
         self._schedule = schedule = Schedule(campaign, is_module, cores, on_slurm)
-        self.maker, self.supervisor = (
-            schedule.maker,
-            Supervisor(schedule, workflow, how.get("bar", False)),
-        )
+        self.maker = schedule.maker
+        self.supervisor = Supervisor(schedule, workflow, how.get("bar", False))
         self._cluster, self._is_watched = campaign.settings.cluster, False
 
     def _in_run(self, *names: object) -> str:
@@ -99,19 +97,14 @@ class Dispatch:
         if schedule.is_module and not self._is_watched:  # its run begins once the jobs are planned
             internals.after_planning(self._workflow, self._planned)
             self._is_watched = True
-        if not (
-            schedule.outdated or schedule.absent
-        ):  # for absent mocks a run must begin, to name them
-            internals.allow_other_inputs(self._workflow, schedule.campaign.output / COVARIANCE)
+        output = schedule.campaign.output
+        # For absent mocks a run must begin, to name them.
+        if not (schedule.outdated or schedule.absent):
+            internals.allow_other_inputs(self._workflow, output / COVARIANCE)
             return []
-        internals.force(
-            self._workflow, *(schedule.campaign.output / n for n in (COVARIANCE, REPORT))
-        )
-        return [
-            self._in_run("integrated", EPOCHS)
-            if EPOCHS in schedule.batches
-            else self._in_run("counted")
-        ]
+        internals.force(self._workflow, output / COVARIANCE, output / REPORT)
+        has_epochs = EPOCHS in schedule.batches
+        return [self._in_run("integrated", EPOCHS) if has_epochs else self._in_run("counted")]
 
     def covariance(self, wildcards: Any) -> Any:
         """The input of the report. While the report is current, its time is of no account."""

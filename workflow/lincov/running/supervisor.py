@@ -62,9 +62,8 @@ class Supervisor:
         atexit.register(self._at_exit)
         for stop in () if schedule.is_module else (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, self._interrupt)
-        for path in (
-            p for in_store in schedule.backlog.in_stores.values() for p in in_store.damaged
-        ):
+        in_stores = schedule.backlog.in_stores.values()
+        for path in (path for in_store in in_stores for path in in_store.damaged):
             say(f"{path} fails its checksum or is a copy of another file, and is counted again.")
         run.note_absent(schedule.absent)
         progress.say_failures()

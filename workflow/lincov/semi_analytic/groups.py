@@ -43,11 +43,8 @@ from lincov.semi_analytic.triangles import (
     sum_triangles,
 )
 
-LEGS, CLOUD, PICKS = (
-    16,
-    256,
-    24,
-)  # tries for each colour's legs and for a cloud; triangles in U or V
+LEGS, CLOUD = 16, 256  # tries for each colour's legs, and for a cloud
+PICKS = 24  # triangles in U or V
 _GOLDEN = (5**0.5 - 1) / 2
 
 

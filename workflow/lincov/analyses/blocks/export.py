@@ -96,7 +96,8 @@ def _estimate_and_m(
     method = statistic.method.name if statistic.shares_randoms or sample_only else "lc"
     is_fitted = all_are_fitted if name == JOINT else statistic.can_be_fitted
     analysis = subsurvey.settings.analysis
-    of_fit = str(analysis.estimate) if statistic.shares_randoms else "fitted"  # zeta's is no other
+    # zeta is never calibrated.
+    of_fit = str(analysis.estimate) if statistic.shares_randoms else "fitted"
     estimate = request.estimate or (of_fit if is_fitted and analysis.by_fit else method)
     if estimate == "calibrated" and not analysis.calibrates:
         raise LincovError(

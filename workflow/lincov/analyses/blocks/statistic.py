@@ -46,10 +46,8 @@ class Statistic(ABC):
     def __init__(self, method: Method) -> None:
         """``method`` is how the mocks' pairs are counted."""
         self.method, self.subsurvey = method, method.subsurvey
-        self.m, self.ma = (
-            self.subsurvey.randoms.m,
-            self.subsurvey.randoms.ma,
-        )  # as the mocks are counted
+        # As the mocks are counted.
+        self.m, self.ma = self.subsurvey.randoms.m, self.subsurvey.randoms.ma
 
     @classmethod
     def of(cls, method: Method) -> Self | None:

@@ -29,7 +29,7 @@ def calibration_section(results: Results, chosen: str | None) -> Section:
     verdict.details.append(f"A single factor on the fitted covariance would be {single:.2f}.")
     if chosen != CALIBRATED:
         verdict.details.append("To use the calibrated one, set `analysis.estimate: calibrated`.")
-    if others := list(dict.fromkeys(r.statistic for r in results if not _is_calibrated(r))):
+    if others := list(dict.fromkeys(r.statistic for r in results if _is_left_alone(r))):
         verdict.details.append(f"Warning: it leaves {listed(others)} as the mocks give them.")
         verdict = replace(verdict, status=worst([verdict.status, CAUTION]))
     figure = "44_calibration", "The factors on the variances", partial(_factors, result)
@@ -37,9 +37,9 @@ def calibration_section(results: Results, chosen: str | None) -> Section:
     return Section(title, verdict, [], template, [figure], record, leading=[figure[0]])
 
 
-def _is_calibrated(result: Result) -> bool:
-    """Or says itself why not."""
-    return CALIBRATED in result.covariances or result.quantity == "xi"
+def _is_left_alone(result: Result) -> bool:
+    """A xi that could not be calibrated has a verdict of its own, which says why."""
+    return CALIBRATED not in result.covariances and result.quantity != "xi"
 
 
 def single_factor(result: Result) -> float:

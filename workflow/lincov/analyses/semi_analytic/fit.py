@@ -118,9 +118,8 @@ class SurveyFit(SurveyCovariance):
     @cached_property
     def targets(self) -> dict[str, RescalingTarget]:
         jackknife, model = self.unrestricted["bins"], self.models["jackknife"]
-        patches = round(
-            float(np.mean(1 / (jackknife.weights**2).sum(axis=0)))
-        )  # as if they were equal
+        # The number of equal patches that would do as well.
+        patches = round(float(np.mean(1 / (jackknife.weights**2).sum(axis=0))))
         ideal = model.covariance([1, 1], self.measured)
         targets = {
             "jackknife": RescalingTarget(

@@ -54,7 +54,7 @@ class Screen:
     """Takes the mocks in the order of their rows, and keeps little of each."""
 
     def __init__(self, subsurvey: Subsurvey) -> None:
-        self._sample = subsurvey
+        self._subsurvey = subsurvey
         self._mocks: list[int] = []
         self._are_tables = False
         self._signatures: list[list[Floats]] = [[] for _ in subsurvey.tracers]
@@ -66,10 +66,8 @@ class Screen:
         self._mocks.append(mock)
         self._are_tables = holds_table(counts)
         for tracer, signatures in enumerate(self._signatures):
-            endings = (
-                "xi",
-                f"D{tracer + 1}D{tracer + 1}",
-            )  # the lowest multipole's name ends so too
+            # In a table of multipoles, the lowest one's name ends in the tracers too.
+            endings = "xi", f"D{tracer + 1}D{tracer + 1}"
             signatures.append(_signature(next(counts[k] for k in counts if k.endswith(endings))))
         for profiles, profile in zip(self._profiles, measurement.profiles, strict=False):
             profiles[row] = profile
@@ -111,7 +109,7 @@ class Screen:
         signatures, profiles = np.array(self._signatures[tracer]), self._profiles[tracer]
         exact, near = dict[int, int](), dict[int, int]()
         if profiles:
-            rows, view = list(profiles), "volume" if self._sample.is_rectangular else "sky"
+            rows, view = list(profiles), "volume" if self._subsurvey.is_rectangular else "sky"
             grids, _ = on_one_grid([p.views[view] for p in profiles.values()])
             cells = grids.reshape(len(rows), -1)
             near = {rows[copy]: rows[first] for copy, first in near_copies(cells).items()}
@@ -142,7 +140,7 @@ class Screen:
             return f"sky near RA {360 * centre[0]:.0f}, Dec {dec:.0f}"
         if view == "distance":
             return f"a range of redshifts near {FARTHEST * centre[0]:.0f} Mpc/h"
-        sides = dict(zip("xyz", self._sample.geometry.size, strict=True))
+        sides = dict(zip("xyz", self._subsurvey.geometry.size, strict=True))
         axes = "xyz" if view == "volume" else view
         where = (f"{a} = {sides[a] * c:.0f}" for a, c in zip(axes, centre, strict=True))
         return f"volume near {', '.join(where)}"

@@ -68,9 +68,8 @@ class Progress:
                 next_news = elapsed + (1 if elapsed > 10 else 0)
                 if SETUP in self.say_failures():
                     if not self._stop.is_set():
-                        os.kill(
-                            os.getpid(), signal.SIGINT
-                        )  # cancels the jobs: all would fail alike
+                        # This cancels the jobs, which would all fail alike.
+                        os.kill(os.getpid(), signal.SIGINT)
                     return
                 self._say_warnings()
                 self._follow_steps(elapsed)

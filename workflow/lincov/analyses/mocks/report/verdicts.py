@@ -78,9 +78,8 @@ def judged(
 def _is_on_a_fit(result: Result) -> bool:
     """One that has its checks with it, or that has failed. That of zeta has them in its report."""
     covariance = result.covariances.get(result.estimate)
-    return result.estimate in FITTED_ESTIMATES and (
-        covariance is None or "checks" in covariance.facts
-    )
+    is_judged_here = covariance is None or "checks" in covariance.facts
+    return result.estimate in FITTED_ESTIMATES and is_judged_here
 
 
 def _verdict_of(
