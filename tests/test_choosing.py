@@ -89,6 +89,7 @@ def test_a_cell_says_whether_a_campaign_gives_that_covariance(statistic, method,
         results_of(given).select(statistic=name).covariance(method)
 
 
+@pytest.mark.slow
 def test_zeta_has_the_same_covariances_with_regions(results_of):
     name, given = campaign_for("zeta", "fitted")
     in_regions = results_of(settings(given, regions=["N", "S"])).select(statistic=name)

@@ -95,6 +95,7 @@ def test_it_is_added_to_a_finished_campaign_for_less_than_five_full_mocks():
     assert (MOCKS + 1) * kind.cost < 5 * (1 + 3 * 4)
 
 
+@pytest.mark.slow
 def test_regions_and_redshift_bins_have_their_own_factors_in_the_joint_vector():
     given = settings(
         SURVEY,
@@ -114,6 +115,7 @@ def test_regions_and_redshift_bins_have_their_own_factors_in_the_joint_vector():
     assert joint == pytest.approx(np.concatenate(each), rel=0.05)
 
 
+@pytest.mark.slow
 def test_two_tracers_and_wp_beside_xi_are_calibrated_too():
     beside = {"rp": {"min": 10, "max": 30, "width": 10}, "pi": {"max": 20, "width": 20}}
     given = settings(THINNER, mocks__count=12, binning=SMALL["binning"] | beside)

@@ -131,6 +131,7 @@ def test_plan_report_and_export_of_infinite_randoms(capsys):
 
 
 @pytest.mark.usefixtures("legible")
+@pytest.mark.slow
 def test_a_split_study_agrees_with_theory_and_tells_dilution_from_splitting():
     campaign = counted(STUDY)
     campaign.build_results()

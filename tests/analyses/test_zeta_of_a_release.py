@@ -92,6 +92,7 @@ def test_with_infinite_m_there_is_no_observed_zeta_and_that_is_said():
         results.select(statistic="zeta").chi2(np.zeros(2))
 
 
+@pytest.mark.slow
 def test_the_integrals_of_regions_are_added_with_the_weights_of_their_pairs_and_triplets():
     regions = {"N": {}, "S": {"mocks": {"density": 2e-4}}}
     given = settings(TRIPLETS, three_point__ell_max=1, integrals__fit=1, regions=regions)

@@ -23,7 +23,6 @@ from campaigns import (
     matrices,
     printed,
     settings,
-    slow,
     start,
     stored_files,
     wait_until,
@@ -102,7 +101,8 @@ def test_kills_at_random_moments():
     finish_and_compare(given, kept)
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", slow("SIGTERM to all"), slow("SIGTERM to lincov")])
+@pytest.mark.parametrize("how", ["ctrl-c", "SIGTERM to all", "SIGTERM to lincov"])
+@pytest.mark.slow
 def test_a_signal_stops_the_run_and_its_ranks(how):
     write(BUSY)
     running = start_counting()
@@ -193,7 +193,8 @@ if os.environ.get("PMI_RANK") == "1":
 """
 
 
-@pytest.mark.parametrize("batch_size", [1, slow(1000)], ids=["shared mock", "own mocks"])
+@pytest.mark.parametrize("batch_size", [1, 1000], ids=["shared mock", "own mocks"])
+@pytest.mark.slow
 def test_an_exception_on_one_rank_hangs_nothing(batch_size):
     given = settings(
         BUSY, mocks__count=2 if batch_size == 1 else 60, cluster__batch_size=batch_size
@@ -218,7 +219,8 @@ def test_damaged_counts_and_results_are_made_again():
     finish_and_compare(given, stored_files())
 
 
-@pytest.mark.parametrize("ranks", [1, slow(2)])
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.slow
 def test_a_full_disk_is_named_and_loses_nothing(ranks):
     """On a real file system of 300 kB, mounted where only this command can see it."""
     private = ["unshare", "--user", "--map-root-user", "--mount"]

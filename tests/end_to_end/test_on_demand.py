@@ -75,6 +75,7 @@ def assert_as_from_kept_mocks(output="out", **changes):
     shutil.rmtree("m")
 
 
+@pytest.mark.slow
 def test_a_maker_that_fails_is_named_and_each_other_mock_is_made_once():
     given = settings(KEPT, mocks__make=f"{PYTHON} make.py {{id}} {{path}}", mocks__keep=False)
     Path("break_1").touch()

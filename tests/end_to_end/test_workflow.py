@@ -36,6 +36,7 @@ def run(given, *flags, **options):
     return lincov("run", write(given), *UNTIL_COVARIANCE, *flags, **options)
 
 
+@pytest.mark.slow
 def test_awkward_paths_reach_no_shell_and_a_second_run_does_nothing():
     awkward = "a b'c\"d $HOME `touch x` $(touch y);&"
     Path(awkward).mkdir()

@@ -102,6 +102,7 @@ def chain_of_alike_blocks():
 CHI2_TOLERANCE = 4 * np.sqrt(2 / (MOCKS - 1) / 64)
 
 
+@pytest.mark.slow
 def test_no_mixture_of_many_alike_blocks_is_fitted_far_too_small_and_the_rest_is_warned_of():
     parts, truth = chain_of_alike_blocks()
     with pytest.warns(UserWarning, match="the mocks are few for so many blocks"):
@@ -115,6 +116,7 @@ def test_no_mixture_of_many_alike_blocks_is_fitted_far_too_small_and_the_rest_is
     assert result.check().verdict.status == "caution"
 
 
+@pytest.mark.slow
 def test_without_the_allowance_those_blocks_have_too_large_a_chi_squared(monkeypatch):
     monkeypatch.setattr(Solution, "squared_error", lambda self, w: np.zeros_like(w))
     parts, truth = chain_of_alike_blocks()

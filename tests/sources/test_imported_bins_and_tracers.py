@@ -29,6 +29,7 @@ RELEASE = settings(
 )
 
 
+@pytest.mark.slow
 def test_counts_of_two_tracers_in_two_bins_and_two_regions_make_one_vector():
     counts = {}
     for seed, key in enumerate(product([*range(MOCKS), "data"], BINS, PAIRS, "NS")):

@@ -53,6 +53,7 @@ def test_only_the_files_that_are_read_are_hashed_at_first_and_after_a_chmod(hash
     assert sorted(hashed) == sorted(read)
 
 
+@pytest.mark.slow
 def test_a_run_leaves_much_hashing_to_its_jobs_which_count_nothing():
     keys = settings(SURVEY, cluster__ranks=1)
     write_all(np.random.default_rng(0))
