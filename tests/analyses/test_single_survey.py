@@ -19,7 +19,6 @@ from campaigns import (
     printed,
     record_of,
     settings,
-    slow,
     write,
     write_mocks,
 )
@@ -92,7 +91,8 @@ def test_a_table_that_is_not_the_surveys_xi_is_refused_or_warned_of():
     assert "differs from the survey's own" in "".join(details)
 
 
-@pytest.mark.parametrize("where", ["in this process", slow("on two ranks")])
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["in this process", "on two ranks"])
 @pytest.mark.usefixtures("legible")
 def test_integrals_are_extended_repaired_and_equal_to_those_on_threads(where):
     def run(given):

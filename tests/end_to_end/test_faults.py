@@ -163,6 +163,7 @@ def test_a_lock_from_another_machine_is_explained_until_the_user_clears_it():
     assert status()["state"] == "counted"
 
 
+@pytest.mark.slow
 def test_missing_and_unreadable_mocks_are_named_and_the_others_finish():
     given = settings(mocks=write_mocks("m", 8), cluster=CLUSTER, randoms__full_count=8)
     write(given)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from campaigns import assert_same_results, counted, settings, slow
+from campaigns import assert_same_results, counted, settings
 from histories import OWN, SURVEY, assert_as_if_fresh, run, write, write_all
 from lincov import LincovError
 from lincov.analyses.campaign import make_campaign
@@ -164,7 +164,8 @@ CHANGES = [
 
 
 @pytest.mark.parametrize("name", CAMPAIGNS)
-@pytest.mark.parametrize(("seed", "steps"), [(0, 2), slow(1, 8)])
+@pytest.mark.parametrize(("seed", "steps"), [(0, 2), (1, 8)])
+@pytest.mark.slow
 def test_random_changes_of_files_and_settings_give_the_bits_of_a_fresh_run(name, seed, steps):
     random, keys = np.random.default_rng([seed, *name.encode()]), settings(CAMPAIGNS[name])
     write_all(random)
