@@ -4,8 +4,7 @@ import hashlib
 import json
 import os
 import re
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from itertools import product
@@ -13,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from lincov.errors import LincovError, about
-from lincov.settings.pairs import SCHEME_KEYS, SHARED_KEYS, TRACER_KEYS, with_pair_keys
-from lincov.settings.paths import is_glob, is_template
+from lincov.settings.consistency import IMPORTED_PATHS, check_together
+from lincov.settings.of_subsurvey import Settings, TracerSettings, typed_section
+from lincov.settings.pairs import SHARED_KEYS, TRACER_KEYS, with_pair_keys
+from lincov.settings.paths import is_template
 from lincov.settings.places import BinAndRegion, filled, merged, redshift_bins_in, regions_in
 from lincov.settings.schema import Plain, checked_section, checked_settings
 from lincov.settings.sections import (
@@ -27,55 +28,11 @@ from lincov.settings.sections import (
     GeometrySettings,
     PairSettings,
     RandomSettings,
-    Section,
     given,
     typed,
 )
 
 _READ_ALIKE = {"columns", "weight", "cuts", "length_unit", "angle_unit", "drop_bad_rows", "hdu"}
-_IMPORTED_PATHS = ("path", "path2", "full_path")
-
-
-@dataclass(frozen=True)
-class TracerSettings:
-    catalog: CatalogSettings
-    randoms: RandomSettings
-
-
-@dataclass(frozen=True)
-class Settings:
-    """Of one subsurvey."""
-
-    plain: Plain  # the same as plain data
-    place: BinAndRegion
-    output: Path
-    seed: int  # of its randoms
-    mock_seed: int  # of generated mocks, which all redshift bins share
-    method: str | None
-    line_of_sight: str | None
-    observed: bool  # its catalogue is `data`, and not `mocks`
-    beside_xi: bool  # it counts wp, of the same catalogues as the subsurvey that counts xi
-    tracers: tuple[TracerSettings, ...]
-    geometry: GeometrySettings | None  # cut to its redshift bin
-    whole_geometry: GeometrySettings | None
-    cosmology: CosmologySettings | None
-    binning: BinningSettings
-    pairs: PairSettings  # for `bits` and `parent`, see each tracer's catalogue
-    analysis: AnalysisSettings
-    cluster: ClusterSettings
-    data_path: str | None = None  # the data's file, which the mocks' `plain` lacks
-
-    @property
-    def catalog(self) -> CatalogSettings:
-        return self.tracers[0].catalog
-
-    @property
-    def randoms(self) -> RandomSettings:
-        return self.tracers[0].randoms
-
-    def section(self, name: str, kind: type[Section]) -> Section | None:
-        """For an analysis to read a section of its own."""
-        return _section(self.plain, name, kind)
 
 
 @dataclass(frozen=True)
@@ -107,7 +64,7 @@ def make_settings(keys: Mapping[str, Any]) -> CampaignSettings:
                     )
                     subsurveys.append(replace(one, beside_xi=bool(beside_xi), data_path=data_path))
     subsurveys.sort(key=lambda subsurvey: subsurvey.observed)
-    _check_together([subsurvey for subsurvey in subsurveys if not subsurvey.beside_xi])
+    check_together([subsurvey for subsurvey in subsurveys if not subsurvey.beside_xi])
     # With keys of their own in the regions, those outside need not be whole by themselves.
     whole = dict(keys) if has_sections else checked_settings(_with_defaults_of_data(keys))
     return CampaignSettings(whole, tuple(subsurveys))
@@ -247,7 +204,7 @@ def _subsurvey(
         raise LincovError(
             "randoms.coordinates_from needs randoms.path, the files that it completes."
         )
-    whole = _section(plain, "geometry", GeometrySettings)
+    whole = typed_section(plain, "geometry", GeometrySettings)
     # Generated points must differ between subsurveys. Those from files do, and keep their store.
     generated = tracers[0].catalog.source in ("poisson", "lognormal")
     realisation = [place.region, generated and observed and has_mocks]
@@ -265,7 +222,7 @@ def _subsurvey(
         tracers=tracers,
         geometry=replace(whole, redshift_range=limits) if whole and limits else whole,
         whole_geometry=whole,
-        cosmology=_section(plain, "cosmology", CosmologySettings),
+        cosmology=typed_section(plain, "cosmology", CosmologySettings),
         binning=typed(BinningSettings, plain["binning"]),
         pairs=typed(PairSettings, plain.get("pairs", {})),
         analysis=typed(AnalysisSettings, plain["analysis"]),
@@ -280,86 +237,9 @@ def _varied(seed: int, marks: list[Any]) -> int:
     return int(hashlib.sha256(json.dumps([seed, marks]).encode()).hexdigest()[:15], 16)
 
 
-def _check_together(subsurveys: Sequence[Settings]) -> None:
-    first = subsurveys[0]
-    if first.analysis.calibrates and len({one.observed for one in subsurveys}) < 2:
-        raise LincovError("analysis.calibrate: it needs `mocks`, and the survey itself in `data`.")
-    if first.analysis.joint_bins and (first.observed or first.place.redshift_bin is None):
-        raise LincovError("analysis.joint_bins: it needs mocks, and redshift_bins.")
-    if not any(tracer.catalog.bits for subsurvey in subsurveys for tracer in subsurvey.tracers):
-        for subsurvey in subsurveys:
-            if unused := given(subsurvey.pairs, *SCHEME_KEYS):
-                raise LincovError(f"pairs.{min(unused)} needs pairs.bits, the column of the bits.")
-    if first.place.region and first.catalog.source == "xi_tables":
-        raise LincovError(
-            "regions: they are combined by their pair counts, and these mocks are measured "
-            "already, as tables. Give tables of the combined xi, or each region its own campaign."
-        )
-    if first.place.region:
-        _check_regions(subsurveys)
-    if first.catalog.source in IMPORTED:
-        _check_imported_files(subsurveys)
-
-
-def _check_regions(subsurveys: Sequence[Settings]) -> None:
-    """All have the same parts, and each has its own galaxies of each tracer."""
-    seen: dict[str, str | None] = {}
-    having = defaultdict[str, set[str | None]](set)
-    for subsurvey in subsurveys:
-        region = subsurvey.place.region
-        sections = ("data", "data.tracer2") if subsurvey.observed else ("mocks", "tracer2")
-        for section, tracer in zip(sections, subsurvey.tracers, strict=False):
-            catalog = tracer.catalog
-            for key in (section, *(f"{section}.{key}" for key in given(catalog, "path2"))):
-                having[key].add(region)
-            if not catalog.path or catalog.cross:  # the second is for _check_imported_files
-                continue
-            if is_glob(catalog.path) and not subsurvey.observed:
-                raise LincovError(
-                    f"{section}.path needs {{id}} with regions, so that their files pair up."
-                )
-            mark = [section, subsurvey.place.redshift_bin, catalog.path, catalog.hdu, catalog.cuts]
-            if (other := seen.setdefault(repr(mark), region)) != region:
-                raise LincovError(
-                    f"regions: {other} and {region} have the same {section}.path and cuts. Put "
-                    f"{{region}} into the path, or give each region its own {section}.cuts."
-                )
-    for key, regions in having.items():
-        if lacking := [one.place.region for one in subsurveys if one.place.region not in regions]:
-            raise LincovError(
-                f"regions: {lacking[0]} has no {key}, and another has. Give it in all regions, or "
-                "in none."
-            )
-
-
-def _check_imported_files(subsurveys: Sequence[Settings]) -> None:
-    """No cut can be made in a measurement, so each place and pair of tracers has its own files."""
-    seen: dict[tuple[str, bool, str], str] = {}
-    for subsurvey in subsurveys:
-        second = subsurvey.tracers[-1].catalog
-        sections = {"data" if subsurvey.observed else "mocks": vars(subsurvey.catalog)}
-        if second.cross:
-            sections |= {"tracer2": vars(second), "tracer2.cross": dict(second.cross)}
-        for (section, paths), key in product(sections.items(), _IMPORTED_PATHS):
-            if not (path := paths.get(key)):
-                continue
-            name = " of ".join(filter(None, [f"{section}.{key}", subsurvey.place.title]))
-            if (second.cross or subsurvey.analysis.joint_bins) and is_glob(path):
-                raise LincovError(f"{name} needs {{id}}, so that each mock's files pair up.")
-            if (other := seen.setdefault((key, subsurvey.observed, path), name)) != name:
-                raise LincovError(
-                    f"{other} and {name} are the same files, which are measured already. Give each "
-                    "its own. A path may hold {redshift_bin} and {region}."
-                )
-
-
 def what_matters(plain: Plain) -> Plain:
     """The settings that bear on the results."""
     return {key: value for key, value in plain.items() if key not in ("output", "cluster")}
-
-
-def _section(plain: Plain, name: str, kind: type[Section]) -> Section | None:
-    return typed(kind, plain[name]) if name in plain else None
 
 
 def _output(name: str) -> Path:
@@ -403,7 +283,7 @@ def _tracers(plain: Plain, key: str) -> tuple[TracerSettings, ...]:
 
 def _imported_tracer(first: CatalogSettings, section: Plain) -> CatalogSettings:
     """It has the same paths as the first tracer, for itself and for the cross-correlation."""
-    paths = given(first, *_IMPORTED_PATHS).keys()
+    paths = given(first, *IMPORTED_PATHS).keys()
     if section.keys() != {*paths, "cross"} or section["cross"].keys() != paths:
         raise LincovError(
             f"tracer2: these mocks are measured already. Give just {' and '.join(paths)} of the "

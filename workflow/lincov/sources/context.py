@@ -10,9 +10,9 @@ from lincov.catalogs.cuts import Cuts, checked_cuts
 from lincov.catalogs.plan import Reading
 from lincov.counting.binning import AXES
 from lincov.errors import LincovError
-from lincov.settings.campaign_file import Settings
 from lincov.settings.fiducial import cosmology_files, cosmology_from, distances_identity
 from lincov.settings.geometries import geometry_files
+from lincov.settings.of_subsurvey import Settings
 from lincov.settings.schema import Plain
 from lincov.settings.sections import FileOptions, given
 from lincov.store.fingerprints import Inputs

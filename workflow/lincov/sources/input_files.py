@@ -10,7 +10,8 @@ from pathlib import Path
 
 from lincov.errors import LincovError
 from lincov.files import read_json
-from lincov.settings.campaign_file import Settings, make_settings
+from lincov.settings.campaign_file import make_settings
+from lincov.settings.of_subsurvey import Settings
 from lincov.settings.paths import fill
 from lincov.settings.sections import given
 from lincov.sources.context import Context

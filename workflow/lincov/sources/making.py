@@ -7,8 +7,9 @@ from dataclasses import replace
 from lincov.counting.binning import AXES, Binning, checked_box
 from lincov.errors import LincovError, about
 from lincov.settings.bins import binning_from, check_odd_multipoles, statistics_from
-from lincov.settings.campaign_file import CampaignSettings, Settings
+from lincov.settings.campaign_file import CampaignSettings
 from lincov.settings.geometries import GEOMETRIES
+from lincov.settings.of_subsurvey import Settings
 from lincov.settings.pairs import check_pairs
 from lincov.settings.random_sizes import random_sizes
 from lincov.settings.sections import IMPORTED, GeometrySettings, given

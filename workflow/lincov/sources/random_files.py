@@ -9,7 +9,7 @@ from pathlib import Path
 from lincov.catalogs.archived_randoms import ColumnsById, Coordinates, read_parent
 from lincov.catalogs.parts import parts_of, size_of
 from lincov.errors import LincovError
-from lincov.settings.campaign_file import TracerSettings
+from lincov.settings.of_subsurvey import TracerSettings
 from lincov.settings.paths import fill, has_wildcards, is_template
 from lincov.store.fingerprints import Inputs
 

@@ -16,8 +16,8 @@ from lincov.catalogs.inheritance import Galaxies
 from lincov.catalogs.plan import Reading
 from lincov.catalogs.read import plan_of
 from lincov.errors import LincovError, about
-from lincov.settings.campaign_file import TracerSettings
 from lincov.settings.geometries import triple
+from lincov.settings.of_subsurvey import TracerSettings
 from lincov.settings.paths import is_glob
 from lincov.settings.schema import Plain
 from lincov.settings.sections import CatalogSettings, FileOptions, given

@@ -14,9 +14,9 @@ from lincov.errors import LincovError, about
 from lincov.estimators.signs import follows_first_point
 from lincov.estimators.statistics import Projection, Rebinning
 from lincov.settings.bins import components_in, rebinnings_from
-from lincov.settings.campaign_file import Settings
 from lincov.settings.fiducial import cosmology_from
 from lincov.settings.geometries import geometry_identity
+from lincov.settings.of_subsurvey import Settings
 from lincov.settings.pairs import CUTS, rules_from
 from lincov.settings.paths import is_glob, is_template, matches
 from lincov.settings.places import BinAndRegion

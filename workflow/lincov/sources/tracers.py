@@ -7,8 +7,8 @@ from functools import partial
 
 from lincov.catalogs.expression import parse_weight
 from lincov.errors import LincovError, about
-from lincov.settings.campaign_file import TracerSettings
 from lincov.settings.fiducial import cosmology_from
+from lincov.settings.of_subsurvey import TracerSettings
 from lincov.settings.sections import IMPORTED, CatalogSettings, given
 from lincov.sources.context import READING_KEYS, Context
 from lincov.sources.files import FileSource
